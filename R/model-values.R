@@ -1,0 +1,144 @@
+#' A function of time through given points
+#'
+#' Use it as the value of a parameter, for a measured input such as temperature, or as the history
+#' of a state. Before the first time and after the last it keeps the nearest value.
+#'
+#' @param times Numeric, `Date` or `POSIXct` vector: distinct times, in any order.
+#' @param values Numeric vector: the value at each time, or one value for all. Times whose value is
+#'   `NA` are left out.
+#' @param degree Integer: 1 joins the points by straight lines, 0 holds each value until the next
+#'   time, and 3 joins them by local cubics with a continuous slope.
+#' @return An object of class `time_spline`. `predict(x, times)` evaluates it.
+#' @export
+#' @examples
+#' temperature <- time_spline(c(0, 10, 20), c(15, 25, 18))
+#' predict(temperature, c(5, 12))
+time_spline <- function(times, values, degree = 1) {
+  times <- check_finite(as_days(times), "times")
+  if (!is.numeric(values) || !length(values) %in% c(1L, length(times))) {
+    abort_argument("values", sprintf("one number, or %d: one for each time", length(times)), values)
+  }
+  if (!is_number(degree) || !degree %in% c(0, 1, 3)) abort_argument("degree", "0, 1 or 3", degree)
+  values <- rep_len(values, length(times))
+  keep <- order(times)
+  keep <- keep[!is.na(values[keep])]
+  if (anyDuplicated(times[keep]) > 0L) {
+    repeated <- unique(times[keep][duplicated(times[keep])])
+    abort_lagfit("argument", sprintf("`times` repeats %s.", enumerate(format(repeated))),
+                 "Give one value per time. For a function with jumps use `degree = 0`.")
+  }
+  structure(
+    list(times = times[keep], values = check_finite(values[keep], "values"),
+         degree = as.integer(degree)),
+    class = "time_spline"
+  )
+}
+
+#' @export
+print.time_spline <- function(x, ...) {
+  cat(sprintf(
+    "<time_spline> degree %d, %d points from time %s to %s, values from %s to %s\n",
+    x$degree, length(x$times), format(min(x$times)), format(max(x$times)),
+    format(min(x$values)), format(max(x$values))
+  ))
+  invisible(x)
+}
+
+#' @export
+predict.time_spline <- function(object, times = object$times, ...) {
+  check_no_dots(...)
+  check_engine(engine_signal(object, check_finite(as_days(times), "times")))$values
+}
+
+# Times as plain numbers. Dates, date-times and durations count in days.
+as_days <- function(times) {
+  if (!is.object(times)) {
+    times
+  } else if (inherits(times, "POSIXt")) {
+    as.double(as.POSIXct(times)) / 86400
+  } else if (inherits(times, "difftime")) {
+    as.double(times, units = "days")
+  } else if (inherits(times, "Date")) {
+    as.double(times)
+  } else {
+    times
+  }
+}
+
+# An argument such as `start` or `history`, as a named list of numbers and time splines whose names
+# are among `known`.
+check_values <- function(values, argument, known) {
+  if (length(values) == 0L) {
+    return(list())
+  }
+  given <- names(values)
+  if (!is_value_collection(values) || is.null(given) || !all(nzchar(given))) {
+    abort_argument(argument, "a list or numeric vector with a name for every value", values)
+  }
+  check_value_names(given, argument, known)
+  values <- as.list(values)
+  for (name in given) {
+    if (!is_number(values[[name]]) && !inherits(values[[name]], "time_spline")) {
+      abort_argument(sprintf("%s$%s", argument, name), "one finite number or a time_spline()",
+                     values[[name]])
+    }
+  }
+  values
+}
+
+is_value_collection <- function(values) {
+  is.numeric(values) || is.list(values) && !inherits(values, "time_spline")
+}
+
+check_value_names <- function(given, argument, known) {
+  unknown <- given[!given %in% known]
+  if (length(unknown) > 0L) {
+    abort_lagfit(
+      "value",
+      sprintf("`%s` names %s, which the model does not take there.", argument,
+              quote_names(unknown)),
+      suggest_name(unknown[[1L]], known)
+    )
+  }
+  if (anyDuplicated(given) > 0L) {
+    abort_lagfit("value", sprintf("`%s` names %s more than once.", argument,
+                                  quote_names(unique(given[duplicated(given)]))))
+  }
+}
+
+# Lays out a value for every parameter and state, and the histories that were given, in one flat
+# named vector `values`. `first`, `times` and `degree` describe one signal per parameter, initial
+# value and history, in that order; a state with no history of its own points to its initial value.
+# `owner` names the parameter or state that each value belongs to, and is NA for histories.
+bind_values <- function(model, values, history = list()) {
+  states <- model$states
+  has_history <- states %in% names(history)
+  signals <- c(values[c(model$parameters, states)], history[states[has_history]])
+  labels <- c(model$parameters, states, sprintf("history.%s", states[has_history]))
+  n_own <- length(model$parameters) + length(states)
+  times <- rep(list(double()), length(signals))
+  degree <- integer(length(signals))
+  is_curve <- vapply(signals, is.list, NA, USE.NAMES = FALSE)
+  for (i in which(is_curve)) {
+    if (labels[[i]] %in% states) {
+      abort_lagfit("value", sprintf("The initial value of `%s` must be a number.", labels[[i]]),
+                   "Give the state's earlier course in `history`.")
+    }
+    times[[i]] <- signals[[i]]$times
+    degree[[i]] <- signals[[i]]$degree
+    signals[[i]] <- signals[[i]]$values
+  }
+  size <- lengths(signals, use.names = FALSE)
+  flat <- as.double(unlist(signals, use.names = FALSE))
+  names(flat) <- rep(labels, size)
+  node <- rep(is_curve, size)
+  if (any(node)) names(flat)[node] <- sprintf("%s[%d]", names(flat)[node], sequence(size)[node])
+  source <- length(model$parameters) + seq_along(states)
+  source[has_history] <- n_own + seq_len(sum(has_history))
+  index <- c(seq_len(n_own), source)
+  list(
+    values = flat, first = (cumsum(size) - size + 1L)[index], times = times[index],
+    degree = degree[index], has_history = has_history,
+    owner = rep(replace(labels, -seq_len(n_own), NA), size)
+  )
+}

@@ -1,0 +1,128 @@
+#' Write down a differential equation model
+#'
+#' Equations are formulas. `d(X) ~ ...` declares a state, and `name ~ ...` a named quantity that
+#' other equations can use, in any order. `t` is time and `pi` is pi. Every other name is a
+#' parameter, also `T`, `F`, `c`, `beta` and `gamma`. Equations are parsed, never run as R code.
+#'
+#' @section Functions:
+#' * `lag(expr, delay)`: any expression, `delay` earlier. A delay is a number or an expression of
+#'   parameters. It cannot depend on time or on a state.
+#' * `integral(expr)`: the integral of `expr` from the start.
+#' * `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`.
+#' * `exp`, `expm1`, `log`, `log1p`, `log2`, `log10`, `sqrt`, `plogis`, `sin`, `cos`, `tan`,
+#'   `asin`, `acos`, `atan`, `sinh`, `cosh`, `tanh`.
+#' * `abs`, `sign`, `floor`, `ceiling`, and `min`, `max`, `pmin`, `pmax` of any number of terms.
+#' * Comparisons, which are 1 or 0, with `&`, `|`, `!`, `ifelse()` and `if ... else`.
+#'
+#' @section Limits:
+#' A model can have 1000 states, 200 different delays and 50,000 operations. An equation can be
+#' nested 100 levels deep, where a chain of terms such as `a + b - c` counts as one level.
+#'
+#' @param ... Formulas, or lists of formulas: the equations.
+#' @return An object of class `de_model`. It is plain R data, and its elements `states`,
+#'   `quantities` and `parameters` are character vectors of names.
+#' @seealso [de_fit()]
+#' @export
+#' @examples
+#' de_model(d(X) ~ r * X * (1 - lag(X, tau) / (1000 * K)))
+#'
+#' de_model(
+#'   d(S) ~ -infections,
+#'   d(I) ~ lag(infections, latency) - gamma * I,
+#'   infections ~ beta * S * I
+#' )
+de_model <- function(...) {
+  equations <- collect_equations(rlang::enquos(...))
+  declared <- declare_names(equations)
+  table <- tabulate_equations(equations, declared)
+  structure(
+    list(
+      equations = equations,
+      states = declared$name[declared$is_state],
+      quantities = declared$name[!declared$is_state],
+      parameters = table$parameters,
+      table = table[c("op", "args", "value", "rates", "quantities")],
+      format = format_version
+    ),
+    class = "de_model"
+  )
+}
+
+#' @export
+print.de_model <- function(x, ...) {
+  cat("<de_model> ", describe_model(x), "\n", sep = "")
+  cat(paste0("  ", vapply(x$equations, deparse1, "")), sep = "\n")
+  lists <- list(States = x$states, Quantities = x$quantities, Parameters = x$parameters)
+  lists <- lists[lengths(lists) > 0L]
+  cat(paste0(names(lists), ": ", vapply(lists, toString, "")), sep = "\n")
+  invisible(x)
+}
+
+model_uses <- function(model, op) {
+  op %in% model$table$op
+}
+
+describe_model <- function(model) {
+  kind <- c("ordinary differential", "delay differential", "integro-differential",
+            "delay integro-differential")
+  paste(
+    kind[[1L + model_uses(model, "lag") + 2L * model_uses(model, "integral")]],
+    if (length(model$states) > 1L) "equations" else "equation"
+  )
+}
+
+abort_equation <- function(equation, problem, hint = NULL) {
+  shown <- deparse1(equation, nlines = 2L)
+  abort_lagfit("equation", sprintf("In the equation `%s`: %s", shown, problem), hint)
+}
+
+# The equations as bare calls, so that a model holds on to no environment.
+collect_equations <- function(arguments) {
+  hint <- "Write each equation as `d(X) ~ ...` or `name ~ ...`."
+  equations <- lapply(seq_along(arguments), function(i) {
+    written <- rlang::quo_get_expr(arguments[[i]])
+    if (rlang::is_call(written, "~")) {
+      return(list(written))
+    }
+    if (rlang::is_missing(written)) {
+      return(list())
+    }
+    value <- tryCatch(rlang::eval_tidy(arguments[[i]]), error = function(error) NULL)
+    value <- if (is.list(value) && !is.object(value)) value else list(value)
+    if (!all(vapply(value, rlang::is_call, NA, "~"))) {
+      abort_equation(written, "this is not a formula.", hint)
+    }
+    value
+  })
+  equations <- lapply(unname(do.call(c, equations)), function(x) as.call(as.list(unclass(x))))
+  if (length(equations) == 0L) abort_lagfit("equation", "The model has no equations.", hint)
+  equations
+}
+
+# The name that each equation defines, and whether it is a state.
+declare_names <- function(equations) {
+  is_state <- vapply(equations, function(x) length(x) == 3L && is.call(x[[2L]]), NA)
+  name <- vapply(equations, declared_name, "")
+  again <- anyDuplicated(name)
+  if (again > 0L) {
+    abort_equation(equations[[again]], sprintf("`%s` is already defined.", name[[again]]))
+  }
+  if (!any(is_state)) {
+    abort_lagfit("equation", "The model has no state.", "Declare one with `d(X) ~ ...`.")
+  }
+  if (sum(is_state) > 1000L) abort_lagfit("limit", "The model has more than 1000 states.")
+  list(name = name, is_state = is_state)
+}
+
+declared_name <- function(equation) {
+  target <- if (length(equation) == 3L) equation[[2L]]
+  if (rlang::is_call(target, "d", n = 1L)) target <- target[[2L]]
+  if (!is.symbol(target)) {
+    abort_equation(equation, "the left side must be `d(X)` for a state, or a name.")
+  }
+  name <- enc2utf8(as.character(target))
+  if (name %in% c("t", "pi", "time")) {
+    abort_equation(equation, sprintf("the name `%s` is reserved.", name), "Choose another name.")
+  }
+  name
+}

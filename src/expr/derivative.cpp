@@ -1,0 +1,123 @@
+#include "expr/derivative.h"
+
+#include <algorithm>
+#include <limits>
+
+namespace lagfit {
+namespace {
+
+// A node with its graph, so that the rules read as mathematics.
+struct Term {
+  Graph* graph;
+  NodeId id;
+};
+
+Term call(Op op, Term a) { return {a.graph, a.graph->make(op, a.id)}; }
+Term call(Op op, Term a, Term b) { return {a.graph, a.graph->make(op, a.id, b.id)}; }
+Term select(Term test, Term yes, Term no) {
+  return {test.graph, test.graph->make(Op::select, test.id, yes.id, no.id)};
+}
+Term operator+(Term a, Term b) { return call(Op::add, a, b); }
+Term operator-(Term a, Term b) { return call(Op::subtract, a, b); }
+Term operator*(Term a, Term b) { return call(Op::multiply, a, b); }
+Term operator/(Term a, Term b) { return call(Op::divide, a, b); }
+Term operator-(Term a) { return call(Op::negate, a); }
+
+// The derivative of node `id`, given those of its arguments. Op::chain keeps an infinite slope
+// from spoiling a zero inner derivative, as in sqrt(max(0, x)).
+Term rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
+  const Node node = graph[id];
+  const auto number = [&](double value) { return Term{&graph, graph.constant(value)}; };
+  const Term self{&graph, id}, zero{&graph, Graph::kZero}, one{&graph, Graph::kOne};
+  const Term a{&graph, node.args[0]}, b{&graph, node.args[1]};
+  const Term da{&graph, slopes[0]}, db{&graph, slopes[1]}, dc{&graph, slopes[2]};
+  switch (node.op) {
+    case Op::add:
+      return da + db;
+    case Op::subtract:
+      return da - db;
+    case Op::multiply:
+      return da * b + a * db;
+    case Op::chain:
+      return call(Op::chain, da, b) + call(Op::chain, a, db);
+    case Op::divide:
+      return (da - self * db) * (one / b);
+    case Op::negate:
+      return -da;
+    case Op::power: {
+      // The floor makes the derivative of 0^b in b its limit, zero.
+      const Term log_a =
+          call(Op::log, call(Op::max, a, number(std::numeric_limits<double>::min())));
+      return call(Op::chain, da, b * call(Op::power, a, b - one)) + db * (self * log_a);
+    }
+    case Op::exp:
+      return da * self;
+    case Op::expm1:
+      return da * (self + one);
+    case Op::log:
+      return call(Op::chain, da, one / a);
+    case Op::log1p:
+      return da / (one + a);
+    case Op::sqrt:
+      return call(Op::chain, da, number(0.5) / self);
+    case Op::sin:
+      return da * call(Op::cos, a);
+    case Op::cos:
+      return -(da * call(Op::sin, a));
+    case Op::tan:
+      return da * (one + self * self);
+    case Op::asin:
+      return da / call(Op::sqrt, one - a * a);
+    case Op::acos:
+      return -(da / call(Op::sqrt, one - a * a));
+    case Op::atan:
+      return da / (one + a * a);
+    case Op::sinh:
+      return da * call(Op::cosh, a);
+    case Op::cosh:
+      return da * call(Op::sinh, a);
+    case Op::tanh:
+      return da * (one - self * self);
+    case Op::abs:
+      return select(call(Op::less, a, zero), -da, da);
+    case Op::min:
+      return select(call(Op::less, b, a), db, da);
+    case Op::max:
+      return select(call(Op::less, a, b), db, da);
+    case Op::select:
+      return select(a, db, dc);
+    case Op::floor:
+    case Op::less:
+    case Op::less_equal:
+    case Op::equal:
+    // Fused operations occur in programs only, and leaves never get here.
+    case Op::multiply_add:
+    case Op::multiply_sub:
+    case Op::sub_multiply:
+    case Op::multiply_3:
+    case Op::constant:
+    case Op::parameter:
+    case Op::variable:
+      break;
+  }
+  return zero;
+}
+
+}  // namespace
+
+std::vector<NodeId> differentiate(Graph& graph, const std::vector<NodeId>& roots, NodeId leaf) {
+  std::vector<NodeId> slope(graph.size(), Graph::kZero);
+  slope[leaf] = Graph::kOne;
+  const auto slope_of = [&](NodeId id) { return id == kNoNode ? Graph::kZero : slope[id]; };
+  constexpr std::array<NodeId, 3> kAllZero{Graph::kZero, Graph::kZero, Graph::kZero};
+  for (NodeId id : graph.reachable(roots)) {
+    const std::array<NodeId, 3> args = graph[id].args;
+    const std::array<NodeId, 3> slopes{slope_of(args[0]), slope_of(args[1]), slope_of(args[2])};
+    if (slopes != kAllZero) slope[id] = rule(graph, id, slopes).id;
+  }
+  std::vector<NodeId> result(roots.size());
+  std::transform(roots.begin(), roots.end(), result.begin(), slope_of);
+  return result;
+}
+
+}  // namespace lagfit

@@ -1,0 +1,123 @@
+#include "expr/program.h"
+
+#include <algorithm>
+
+namespace lagfit {
+namespace {
+
+// Folds a product into the one instruction that uses it, to save a dispatch and a store.
+// `nodes` is changed in place; a product that was folded is left with no uses.
+void fuse_products(const std::vector<NodeId>& order, std::vector<Node>& nodes,
+                   std::vector<int>& uses) {
+  for (NodeId id : order) {
+    Node& node = nodes[id];
+    if (node.op != Op::add && node.op != Op::subtract && node.op != Op::multiply) continue;
+    for (int side = 0; side < 2; ++side) {
+      const NodeId product = node.args[side];
+      if (nodes[product].op != Op::multiply || !nodes[product].varies || uses[product] != 1) {
+        continue;
+      }
+      if (node.op == Op::subtract) {
+        node.op = side == 0 ? Op::multiply_sub : Op::sub_multiply;
+      } else {
+        node.op = node.op == Op::add ? Op::multiply_add : Op::multiply_3;
+      }
+      node.args = {nodes[product].args[0], nodes[product].args[1], node.args[1 - side]};
+      uses[product] = 0;
+      break;
+    }
+  }
+}
+
+// A result never shares a register with an argument, which lets the compiler vectorise.
+template <int Lanes, class Function>
+inline void map_lanes(double* __restrict result, const double* __restrict a,
+                      const double* __restrict b, const double* __restrict c, Function function) {
+  for (int lane = 0; lane < Lanes; ++lane) result[lane] = function(a[lane], b[lane], c[lane]);
+}
+
+// Registers are `Stride` doubles apart, and the first `Lanes` of each are computed.
+template <int Lanes, std::ptrdiff_t Stride>
+void execute(const std::vector<Instruction>& instructions, double* registers) {
+  for (const Instruction& step : instructions) {
+    switch (step.op) {
+#define LAGFIT_ROW(id, name, arity, value)                                                       \
+  case Op::id:                                                                                   \
+    map_lanes<Lanes>(                                                                            \
+        registers + step.result * Stride, registers + step.a * Stride,                           \
+        registers + step.b * Stride, registers + step.c * Stride,                                \
+        [](double a, [[maybe_unused]] double b, [[maybe_unused]] double c) { return (value); }); \
+    break;
+      LAGFIT_OPERATIONS(LAGFIT_ROW)
+#undef LAGFIT_ROW
+      default:
+        break;
+    }
+  }
+}
+
+}  // namespace
+
+Program::Program(const Graph& graph, const std::vector<NodeId>& roots, int n_variables) {
+  const std::vector<NodeId> order = graph.reachable(roots);
+  std::vector<Node> nodes(graph.size());
+  std::vector<int> uses(graph.size(), 0);
+  for (NodeId root : roots) ++uses[root];
+  for (NodeId id : order) {
+    nodes[id] = graph[id];
+    for (NodeId arg : nodes[id].args) {
+      if (arg != kNoNode) ++uses[arg];
+    }
+  }
+  fuse_products(order, nodes, uses);
+
+  std::vector<int> home(graph.size(), 0);
+  n_registers = n_variables;
+  for (const bool varying : {true, false}) {
+    first_fixed = n_registers;
+    for (NodeId id : order) {
+      if (uses[id] == 0 || nodes[id].varies != varying) continue;
+      home[id] = nodes[id].op == Op::variable ? nodes[id].index : n_registers++;
+    }
+  }
+
+  for (NodeId id : order) {
+    const Node& node = nodes[id];
+    if (uses[id] == 0 || node.op == Op::variable) continue;
+    if (node.op == Op::constant) {
+      constants.emplace_back(home[id], node.value);
+    } else if (node.op == Op::parameter) {
+      parameters.emplace_back(home[id], node.index);
+    } else {
+      const auto arg = [&](int i) { return home[node.args[node.args[i] == kNoNode ? 0 : i]]; };
+      (node.varies ? body : setup).push_back({node.op, home[id], arg(0), arg(1), arg(2)});
+    }
+  }
+  for (NodeId root : roots) outputs.push_back(home[root]);
+}
+
+template <int Lanes>
+Evaluator<Lanes>::Evaluator(const Program& program)
+    : program_(&program), registers_(offset(program.n_registers), 0.0) {
+  for (const auto& [home, value] : program.constants) registers_[offset(home)] = value;
+}
+
+template <int Lanes>
+void Evaluator<Lanes>::set_parameters(const double* values) {
+  for (const auto& [home, index] : program_->parameters) registers_[offset(home)] = values[index];
+  execute<1, Lanes>(program_->setup, registers_.data());
+  for (int home = program_->first_fixed; Lanes > 1 && home < program_->n_registers; ++home) {
+    double* lanes = &registers_[offset(home)];
+    std::fill(lanes + 1, lanes + Lanes, lanes[0]);
+  }
+}
+
+template <int Lanes>
+void Evaluator<Lanes>::run() {
+  execute<Lanes, Lanes>(program_->body, registers_.data());
+}
+
+template class Evaluator<1>;
+template class Evaluator<kBatchLanes>;
+
+}  // namespace lagfit

@@ -1,0 +1,72 @@
+// A model in the one form that every solver and estimator works on.
+#ifndef LAGFIT_EXPR_SYSTEM_H
+#define LAGFIT_EXPR_SYSTEM_H
+
+#include <array>
+#include <string>
+#include <vector>
+
+#include "expr/graph.h"
+#include "spline/signal.h"
+
+namespace lagfit {
+
+// One row of the table that de_model() writes. `op` is the name of an operation, or "number",
+// "parameter", "state" (with `value` the number or index), "time", "lag" or "integral".
+struct ModelRow {
+  std::string op;
+  std::array<int, 3> args;  // earlier rows, or -1
+  double value;
+};
+
+struct Model {
+  std::vector<ModelRow> rows;
+  std::vector<int> rates;       // the row of each state's derivative
+  std::vector<int> quantities;  // the row of each named quantity
+  std::vector<std::string> state_names;
+  std::vector<std::string> parameter_names;
+};
+
+// Where each of the model's unknowns is found in one flat vector of values.
+struct Layout {
+  int n_values = 0;
+  std::vector<Signal> parameters;
+  std::vector<int> initial;       // per declared state
+  std::vector<Signal> history;    // per declared state; the initial value when none was given
+  std::vector<bool> has_history;  // per declared state
+};
+
+constexpr int kNoDelay = -1;
+
+// A leaf that changes with time, read at t minus a delay.
+struct Variable {
+  enum class Kind { state, input, time };
+  Kind kind;
+  int index;  // of the state, or of the parameter that is a function of time
+  int delay;  // index into System::delays, or kNoDelay
+};
+
+// Lags are pushed down to the leaves, so lag(f(x, t), tau) is f(x(t - tau), t - tau), and nested
+// lags add. Each integral() is a further state, which starts at zero with a history of zero; an
+// integral inside another comes first.
+struct System {
+  System(const Model& model, Layout values_layout);
+
+  int n_states() const { return static_cast<int>(rates.size()); }
+  int n_variables() const { return static_cast<int>(variables.size()); }
+  int n_delays() const { return static_cast<int>(delays.size()); }
+
+  Graph graph;  // a parameter leaf's index is a position in the vector of values
+  Layout layout;
+  int n_declared;                        // states declared with d(); integrals follow them
+  std::vector<std::string> state_names;  // integrals included
+  std::vector<Variable> variables;       // begins with every state, undelayed and in order
+  std::vector<NodeId> rates;             // the derivative of each state
+  std::vector<NodeId> outputs;           // the declared states, then the named quantities
+  std::vector<NodeId> delays;            // distinct expressions of parameters
+  std::vector<std::string> delay_names;  // how messages refer to each delay
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,54 @@
+// What the glue files share: reading R objects into the core's types, and the way back for errors.
+#ifndef LAGFIT_GLUE_H
+#define LAGFIT_GLUE_H
+
+#include <Rcpp/Lightest>
+#include <memory>
+#include <vector>
+
+#include "core/executor.h"
+#include "core/failure.h"
+#include "expr/system.h"
+
+namespace lagfit {
+
+// An element of a list, converted; a missing or mistyped one means that the object is damaged.
+template <class Type>
+Type field(const Rcpp::List& list, const char* name) {
+  try {
+    return Rcpp::as<Type>(list[name]);
+  } catch (const std::exception&) {
+    require_intact(false, name);
+    throw;
+  }
+}
+
+// R's positions, which count from one, as indices from zero; each must be under `limit`.
+std::vector<int> read_indices(const Rcpp::List& list, const char* name, int limit);
+
+// From de_model() and bind_values() in R.
+System read_system(const Rcpp::List& model, const Rcpp::List& layout);
+
+// RcppParallel's threads and R's Ctrl-C. Create it on R's thread.
+std::unique_ptr<Executor> make_executor(int threads);
+
+// Runs `work`, which returns a list. A Failure comes back as list(failure = kind, message),
+// which check_engine() in R turns into a classed error.
+template <class Work>
+Rcpp::List guarded(Work work) {
+  try {
+    return work();
+  } catch (const Failure& failure) {
+    return Rcpp::List::create(Rcpp::_["failure"] = failure.kind(),
+                              Rcpp::_["message"] = Rcpp::String(failure.what(), CE_UTF8));
+  } catch (const std::bad_alloc&) {
+    return Rcpp::List::create(Rcpp::_["failure"] = "limit",
+                              Rcpp::_["message"] = "There is not enough memory for this problem.");
+  } catch (const Interrupted&) {
+    throw Rcpp::internal::InterruptedException();
+  }
+}
+
+}  // namespace lagfit
+
+#endif

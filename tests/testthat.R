@@ -1,0 +1,4 @@
+library(testthat)
+library(lagfit)
+
+test_check("lagfit")

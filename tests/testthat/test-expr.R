@@ -1,0 +1,58 @@
+# Columns: the value, the gradient in x and y, and the four entries of the Hessian.
+engine_derivatives <- function(expr, points) {
+  model <- de_model(call("~", quote(d(x)), expr), d(y) ~ k)
+  shim_derivatives(model, bind_values(model, list(k = 0.7, x = 0, y = 0)), points)$values
+}
+
+expect_exact_derivatives <- function(expr, points) {
+  found <- engine_derivatives(expr, points)
+  in_r <- apply(points, 1, function(p) eval(expr, list(x = p[1], y = p[2], k = 0.7)))
+  expect_equal(found[, 1], as.double(in_r), tolerance = 1e-12, label = deparse1(expr))
+  slope <- function(j) {
+    step <- 1e-5 * (col(points) == j)
+    (engine_derivatives(expr, points + step) - engine_derivatives(expr, points - step)) / 2e-5
+  }
+  differences <- cbind(slope(1), slope(2))[, c(1, 8, 2, 9, 3, 10)]
+  expect_lt(max(abs(found[, -1] - differences) / (1 + abs(differences))), 1e-6,
+            label = deparse1(expr))
+}
+
+test_that("every function has R's value and exact first and second derivatives", {
+  withr::local_seed(1)
+  points <- matrix(runif(20, 0.1, 0.9), ncol = 2)
+  unary <- c("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "plogis", "sin", "cos",
+             "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "abs", "sign", "floor",
+             "ceiling", "-", "!")
+  binary <- c("+", "-", "*", "/", "^", "%%", "%/%", "min", "max", "pmin", "pmax", "<", "<=", ">",
+              ">=", "==", "!=", "&", "|", "log")
+  expect_setequal(setdiff(names(engine_operations()), c(unary, binary)), "ifelse")
+  for (name in unary) expect_exact_derivatives(call(name, quote(x * y)), points)
+  for (name in binary) expect_exact_derivatives(call(name, quote(k * x), quote(y^2)), points)
+  others <- expression(
+    ifelse(x > y, x^3, y^-2), if (x < y && y > 0.5) x * y else -x, max(x, y, k), abs(x - y)^1.5,
+    x * exp(y) / exp(y), (x * exp(y) - k * exp(y)) / exp(y), (x + exp(y)) / exp(y)
+  )
+  for (expr in others) expect_exact_derivatives(expr, points)
+})
+
+test_that("random expressions have R's value and exact derivatives", {
+  withr::local_seed(2)
+  grow <- function(depth) {
+    if (depth == 0) {
+      return(sample(list(quote(x), quote(y), quote(k), 0, 1, -1, 2.5), 1)[[1]])
+    }
+    switch(sample(4, 1, prob = c(6, 2, 1, 1)),
+      call(sample(c("+", "-", "*"), 1), grow(depth - 1), grow(depth - 1)),
+      call(sample(c("sin", "tanh", "-"), 1), grow(depth - 1)),
+      call("/", grow(depth - 1), call("exp", call("cos", grow(depth - 1)))),
+      call("^", call("sin", grow(depth - 1)), sample(2:5, 1))
+    )
+  }
+  for (i in 1:40) expect_exact_derivatives(grow(4), matrix(runif(10, -1, 1), ncol = 2))
+})
+
+test_that("a guarded root or power has a finite slope where the guard holds", {
+  points <- cbind(-1, 2)
+  expect_equal(engine_derivatives(quote(sqrt(max(0, x))), points)[1:3], c(0, 0, 0))
+  expect_equal(engine_derivatives(quote(max(0, x)^y), points)[1:3], c(0, 0, 0))
+})
