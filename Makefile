@@ -1,0 +1,61 @@
+# Each target installs the R packages that it needs. All output goes to build/.
+
+LIBRARY := $(CURDIR)/build/library
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
+CPP_FILES := $(filter-out src/RcppExports.cpp,$(wildcard src/*.cpp src/*/*.cpp))
+HEADERS := $(wildcard src/*.h src/*/*.h)
+
+export R_LIBS := $(LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
+
+.PHONY: help install demo test doc lint lint-r lint-cpp format check clean
+.NOTPARALLEL:
+
+help:
+	@echo "make demo     fit a delay equation to the blowfly counts, and plot it"
+	@echo "make test     run the tests, or with FILTER=regex those of matching files"
+	@echo "make install  install the package into build/library"
+	@echo "make doc      regenerate NAMESPACE, man/ and the Rcpp exports"
+	@echo "make lint     run lintr, codetools, clang-format and clang-tidy"
+	@echo "make format   format the C++ code"
+	@echo "make check    run R CMD check, with any CHECK_FLAGS"
+	@echo "make clean    remove all that was built, but for installed dependencies"
+
+install:
+	@Rscript tools/setup.R Depends Imports LinkingTo
+	@MAKEFLAGS=-j$(JOBS) Rscript tools/install.R
+
+demo: install
+	@Rscript tools/demo.R
+
+test: install
+	@Rscript tools/setup.R Suggests
+	@Rscript tools/test.R '$(FILTER)'
+
+doc:
+	@Rscript tools/setup.R Depends Imports LinkingTo roxygen2
+	Rscript -e 'Rcpp::compileAttributes(); roxygen2::roxygenise(load_code = "source")'
+
+lint: lint-r lint-cpp
+
+lint-r: install
+	@Rscript tools/setup.R Suggests lintr codetools
+	Rscript tools/lint.R
+
+lint-cpp:
+	@Rscript tools/setup.R LinkingTo
+	@echo "clang-format and clang-tidy"
+	@clang-format --dry-run --Werror $(CPP_FILES) $(HEADERS)
+	@flags="$$(Rscript tools/includes.R)" && printf '%s\n' $(CPP_FILES) | \
+	  xargs -P $(JOBS) -I {} clang-tidy --quiet {} -- \
+	  -std=c++17 -fno-caret-diagnostics -DEIGEN_DONT_PARALLELIZE -Isrc $$flags
+
+format:
+	clang-format -i $(CPP_FILES) $(HEADERS)
+
+check:
+	@Rscript tools/setup.R Depends Imports LinkingTo Suggests
+	MAKEFLAGS=-j$(JOBS) Rscript tools/check.R $(CHECK_FLAGS)
+
+clean:
+	./cleanup
+	rm -rf build/check build/library/lagfit build/*.log build/*.png

@@ -1,0 +1,29 @@
+# Runs lintr on all R code, and R's usage checks on the functions of the installed package.
+
+# Tests and scripts are read with the names in view that they have when they run.
+library(lagfit)
+library(testthat)
+helpers <- attach(NULL, name = "helpers")
+source("tools/dependencies.R", local = helpers)
+helper_code <- new.env(parent = asNamespace("lagfit"))
+invisible(source_test_helpers("tests/testthat", helper_code))
+invisible(list2env(as.list(helper_code), helpers))
+
+files <- list.files(c("R", "tests", "tools", "bench", "data-raw", "inst", "vignettes"),
+                    "\\.(R|Rmd)$", recursive = TRUE, full.names = TRUE)
+files <- setdiff(files, "R/RcppExports.R")
+
+lint_file <- function(file) {
+  found <- as.data.frame(lintr::lint(file))
+  sprintf("%s:%d: %s [%s]", file, found$line_number, found$message, found$linter)
+}
+workers <- if (.Platform$OS.type == "unix") 2L else 1L
+findings <- unlist(parallel::mclapply(files, lint_file, mc.cores = workers))
+
+findings <- c(findings, utils::capture.output(
+  codetools::checkUsageEnv(asNamespace("lagfit"), suppressPartialMatchArgs = FALSE)
+))
+
+writeLines(findings)
+cat(sprintf("Findings in %d R files: %d\n", length(files), length(findings)))
+quit(status = as.integer(length(findings) > 0L))
