@@ -78,12 +78,16 @@ check_values <- function(values, argument, known) {
   check_value_names(given, argument, known)
   values <- as.list(values)
   for (name in given) {
-    if (!is_number(values[[name]]) && !inherits(values[[name]], "time_spline")) {
+    if (!is_value(values[[name]])) {
       abort_argument(sprintf("%s$%s", argument, name), "one finite number or a time_spline()",
                      values[[name]])
     }
   }
   values
+}
+
+is_value <- function(value) {
+  is_number(value) || inherits(value, "time_spline")
 }
 
 is_value_collection <- function(values) {
