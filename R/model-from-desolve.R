@@ -1,0 +1,136 @@
+#' Read a model written for deSolve
+#'
+#' Turns a right-hand side written for [deSolve::ode()] or [deSolve::dede()] into a [de_model()].
+#' The code is read as algebra and is never run, and the model is as fast as any other.
+#'
+#' @section What is read:
+#' * States and parameters by name or position: `with(as.list(c(y, parms)), ...)`, `y[1]`,
+#'   `y[["S"]]`, `parms["k"]`, `parms$k`, and `parms[2]` if `parameters` is given.
+#' * Local variables, also when assigned again or element by element. Those that the rates use stay
+#'   named quantities, and so do extra outputs.
+#' * The functions of [de_model()], on numbers or vectors, and `c`, `sum`, `prod`, `mean`,
+#'   `cumsum`, `diff`, `rev`, `rep`, `numeric`, `length`, `names`, `seq`, `seq_len`, `seq_along`
+#'   and `:`.
+#' * Matrices: `matrix`, `A[i, j]`, `%*%`, `t`, `drop`, `nrow`, `ncol`, `rowSums` and `colSums`.
+#' * `if`, `else`, `return()`, and `for` over a constant range such as `2:length(y)`.
+#' * `lagvalue(t - tau)` and `lagvalue(t - tau, 2)`, where the delay is constant in time.
+#' * Functions of your own, which are read in turn. Calls that only report or check, such as `cat()`
+#'   and `stopifnot()`, are skipped.
+#'
+#' Anything else, such as `sapply()`, `while`, `<<-` or `lagderiv()`, is an error of class
+#' `lagfit_error_desolve` that shows the line.
+#'
+#' @section Names:
+#' Every variable that the function does not set is a parameter, whether it came from `parms`, a
+#' further argument or the workspace. Its value is not copied, and one name is one parameter.
+#'
+#' A forcing function called as `input(t)`, such as one made by [approxfun()], becomes the
+#' parameter `input`. Give it a [time_spline()] as its value.
+#'
+#' A state or parameter called `t`, `time` or `pi` gets an underscore, as in `pi_`. A bare `pi` is
+#' the number unless `parameters` lists it. A local variable whose name is taken gets a number, as
+#' in `beta_2`.
+#'
+#' @section History:
+#' deSolve code supplies the past by a guard, as in
+#' `if (t < tau) past <- 19 else past <- lagvalue(t - tau)`. By default this is kept, as
+#' `ifelse(t < tau, 19, lag(N, tau))`, so the model gives deSolve's numbers as it stands.
+#'
+#' A guard fixes both the history and the start at time 0. With `keep_guards = FALSE` it becomes a
+#' plain `lag(N, tau)`. Choose that to fit by profiling, which needs no history, to start at another
+#' time, or to give the past through the `history` argument of [de_solve()] and [de_fit()]. A guard
+#' is a test of `t` against the very delay that its later branch uses. Other switches always stay.
+#'
+#' @param func Function of time, states and parameters, whatever it calls them, that returns a list
+#'   with the derivatives first.
+#' @param states Character vector: the names of the states, in the order of the derivatives. Or the
+#'   named numeric vector of initial values, of which only the names are used.
+#' @param parameters Character vector: the names of the elements of `parms`, in order. Or `parms`
+#'   itself, as a named vector or list. Needed only if `func` takes parameters by position, if one
+#'   sets a length or an index, or if one is a vector or matrix: `list(k = c(1, 2))` gives the
+#'   parameters `k1` and `k2`, as [unlist()] does. Variables of the workspace can follow the rest.
+#' @param keep_guards Logical: keep the branch that stands in for `lagvalue()` at early times?
+#' @return A [de_model()].
+#' @seealso [as_desolve()] for the other direction.
+#' @export
+#' @examples
+#' lemmings <- function(t, y, parms) {
+#'   with(as.list(c(y, parms)), {
+#'     if (t < tau) past <- 19 else past <- lagvalue(t - tau)
+#'     dN <- r * N * (1 - past / m)
+#'     list(dN)
+#'   })
+#' }
+#' as_de_model(lemmings, "N")
+#' as_de_model(lemmings, "N", keep_guards = FALSE)
+as_de_model <- function(func, states, parameters = NULL, keep_guards = TRUE) {
+  arguments <- if (is.function(func)) names(formals(func))
+  if (length(arguments) < 3L || "..." %in% arguments[1:2]) {
+    abort_argument("func", "a function of time, states and parameters", func)
+  }
+  if (missing(states)) abort_argument("states", "the names of the states", NULL)
+  states <- check_labels(states, "states")
+  reader <- list2env(list(
+    states = unreserved(states), parameters = parameter_values(parameters),
+    given = as.list(unlist(Filter(is.numeric, as.list(parameters)))),
+    keep_guards = check_flag(keep_guards, "keep_guards"),
+    locals = new.env(), n_locals = 0L, delays = list(), depth = 0L, steps = 0L
+  ))
+  scope <- new_scope(reader, environment(func))
+  scope$variables[arguments[1:3]] <- list(
+    list(quote(t)),
+    stats::setNames(lapply(reader$states, as.name), states),
+    parameter_set(reader$parameters, arguments[[3L]])
+  )
+  result <- read_body(func, scope)
+  equations <- write_equations(reader, result)
+  de_model(equations)
+}
+
+# Names, given as such or as the names of values.
+check_labels <- function(x, argument) {
+  labels <- if (is.character(x)) unname(x) else if (is_value_collection(x)) names(x)
+  if (length(labels) == 0L || anyNA(labels) || !all(nzchar(labels))) {
+    abort_argument(argument, "a character vector of names, or values that all have names", x)
+  }
+  check_value_names(labels, argument, labels)
+  labels
+}
+
+unreserved <- function(names) {
+  ifelse(names %in% c("t", "time", "pi"), paste0(names, "_"), names)
+}
+
+# The symbols that each declared element of `parms` stands for.
+parameter_values <- function(parameters) {
+  if (is.null(parameters)) {
+    return(NULL)
+  }
+  labels <- check_labels(parameters, "parameters")
+  values <- lapply(seq_along(labels), function(i) {
+    value <- parameters[[i]]
+    if (!is.numeric(value) || length(value) == 1L) {
+      return(list(as.name(unreserved(labels[[i]]))))
+    }
+    flat <- names(unlist(stats::setNames(list(value), labels[[i]])))
+    structure(lapply(flat, as.name), dim = dim(value), dimnames = dimnames(value),
+              names = names(value))
+  })
+  check_labels(as.character(unlist(values)), "parameters")
+  stats::setNames(values, labels)
+}
+
+# Stops at the statement that is being read.
+abort_reading <- function(reader, problem, hint = NULL) {
+  shown <- trimws(deparse(reader$statement, width.cutoff = 100L))
+  place <- "`func`"
+  if (!is.null(reader$srcref)) {
+    place <- sprintf("line %d", reader$srcref[[1L]])
+    file <- basename(utils::getSrcFilename(reader$srcref))
+    if (any(grepl("^[^<]", file))) place <- paste(place, "of", file)
+  }
+  abort_lagfit("desolve", sprintf(
+    "Cannot read %s at `%s%s`: %s", place, shown[[1L]], if (length(shown) > 1L) " ..." else "",
+    problem
+  ), hint)
+}

@@ -1,0 +1,196 @@
+#' Write a model as a deSolve function
+#'
+#' Writes the right-hand side of a model as plain R code, for [deSolve::ode()] or, if the model has
+#' delays, [deSolve::dede()]. Print the result to read or copy it. To solve with deSolve in one
+#' step, use `de_solve(solver = de_solver("desolve"))`.
+#'
+#' @section Calling the function:
+#' `y` must hold the states by name, in the model's order, and `parms` the constant parameters.
+#' Each different `integral()` is a further state, after the model's own. These are called
+#' `integral_1`, `integral_2` and so on, and must start at 0. The first line of the function checks
+#' the names of `y`, and so shows them all. Named quantities are returned as extra outputs.
+#'
+#' @param model A [de_model()].
+#' @param history Named list or numeric vector: a number or [time_spline()] for states before the
+#'   start. A state that is left out is constant at its initial value.
+#' @param start Number: the first of the times that deSolve will be given. Only delays use it.
+#' @param inputs Named list of [time_spline()]s: the parameters that change with time. They become
+#'   forcing functions that the result carries with it, and are left out of `parms`.
+#' @return A function of `t`, `y` and `parms`.
+#' @seealso [as_de_model()] for the other direction.
+#' @export
+#' @examples
+#' func <- as_desolve(de_catalog("hutchinson"), history = c(X = 500))
+#' func
+#' deSolve::dede(c(X = 500), 0:5, func, c(r = 0.2, K = 2, tau = 2))
+#'
+#' aphids <- as_desolve(de_catalog("aphid_kpm"))
+#' deSolve::ode(c(N = 1, integral_1 = 0), 0:5, aphids, c(lambda = 1, delta = 0.1))
+as_desolve <- function(model, history = NULL, start = 0, inputs = NULL) {
+  check_stored(model, "model", "de_model")
+  history <- check_values(history, "history", model$states)
+  inputs <- check_values(inputs, "inputs", model$parameters)
+  if (!is_number(start)) abort_argument("start", "one finite number", start)
+  for (name in names(inputs)) {
+    check_made_by(inputs[[name]], paste0("inputs$", name), "time_spline")
+  }
+  write_desolve(model, history, as.double(start), inputs)$func
+}
+
+# The function, the names of all its states, and its delays as expressions of parameters.
+write_desolve <- function(model, history, start, inputs) {
+  targets <- vapply(model$equations, declared_name, "")
+  writer <- list2env(list(
+    model = model, history = history, start = start, inputs = inputs,
+    definitions = stats::setNames(lapply(model$equations, `[[`, 3L), targets),
+    taken = c("t", "pi", targets, model$parameters), states = model$states,
+    statements = list(), written = new.env(), integrands = list(), delays = list(),
+    home = list2env(list(lagvalue = deSolve::lagvalue, plogis = stats::plogis), parent = baseenv())
+  ))
+  outputs <- sapply(model$quantities, write_name, writer, 0, simplify = FALSE)
+  rates <- list()
+  # Writing one rate can add the state of an integral.
+  while (length(rates) < length(writer$states)) {
+    i <- length(rates) + 1L
+    rate <- write_expression(c(writer$definitions[model$states], writer$integrands)[[i]], writer, 0)
+    rates[[i]] <- write_statement(writer, claim_name(writer, paste0("d", writer$states[[i]])), rate)
+  }
+  result <- as.call(c(quote(list), call("as.double", as.call(c(quote(c), rates))), outputs))
+  body <- call(
+    "{",
+    bquote(stopifnot(identical(names(y), .(writer$states)))),
+    call("with", quote(as.list(c(y, parms))), as.call(c(quote(`{`), writer$statements, result)))
+  )
+  list(
+    func = rlang::new_function(formals(function(t, y, parms) NULL), body, writer$home),
+    states = writer$states, delays = writer$delays
+  )
+}
+
+claim_name <- function(writer, name) {
+  writer$taken <- c(fresh_name(name, writer$taken), writer$taken)
+  writer$taken[[1L]]
+}
+
+write_statement <- function(writer, name, expr) {
+  force(expr)
+  writer$statements <- c(writer$statements, call("<-", as.name(name), expr))
+  as.name(name)
+}
+
+# `value`, which is worked out only the first time that `key` is asked for.
+write_once <- function(writer, key, value) {
+  key <- rlang::hash(deparse(key, control = "digits17"))
+  if (is.null(writer$written[[key]])) assign(key, value, envir = writer$written)
+  writer$written[[key]]
+}
+
+# R code for the value of `expr` at the time `delay` before `t`.
+write_expression <- function(expr, writer, delay) {
+  # Long sums lean to the left; walking down them in a loop keeps the recursion shallow.
+  chain <- list()
+  while (rlang::is_call(expr, c("+", "-", "*", "/"), n = 2L)) {
+    chain[[length(chain) + 1L]] <- expr
+    expr <- expr[[2L]]
+  }
+  code <- if (is.call(expr)) write_call(expr, writer, delay) else
+    if (is.symbol(expr)) write_name(as.character(expr), writer, delay) else expr
+  for (link in rev(chain)) {
+    code <- as.call(list(link[[1L]], code, write_expression(link[[3L]], writer, delay)))
+  }
+  code
+}
+
+write_call <- function(expr, writer, delay) {
+  if (rlang::is_call(expr, "lag")) {
+    args <- match.call(function(expr, delay) NULL, expr)
+    total <- simplify_call("+", list(delay, expand_delay(args$delay, writer)))
+    writer$delays <- unique(c(writer$delays, total))
+    write_expression(args$expr, writer, total)
+  } else if (rlang::is_call(expr, "integral")) {
+    state <- write_once(writer, expr[[2L]], add_integral(expr[[2L]], writer))
+    write_name(state, writer, delay)
+  } else {
+    as.call(c(expr[[1L]], lapply(as.list(expr)[-1L], write_expression, writer, delay)))
+  }
+}
+
+# A delay in terms of parameters alone.
+expand_delay <- function(delay, writer) {
+  if (rlang::is_call(delay, "lag")) {
+    return(expand_delay(match.call(function(expr, delay) NULL, delay)$expr, writer))
+  }
+  if (is.call(delay)) {
+    return(as.call(c(delay[[1L]], lapply(as.list(delay)[-1L], expand_delay, writer))))
+  }
+  name <- as.character(delay)
+  if (is.symbol(delay) && name %in% names(writer$inputs)) {
+    abort_lagfit("value", sprintf("`%s` is part of a delay, so it cannot change with time.", name))
+  }
+  if (is.symbol(delay) && name %in% writer$model$quantities) {
+    expand_delay(writer$definitions[[name]], writer)
+  } else {
+    delay
+  }
+}
+
+add_integral <- function(integrand, writer) {
+  writer$integrands <- c(writer$integrands, integrand)
+  name <- claim_name(writer, paste0("integral_", length(writer$integrands)))
+  writer$states <- c(writer$states, name)
+  writer$history[[name]] <- 0
+  name
+}
+
+write_name <- function(name, writer, delay) {
+  is_now <- is_constant(delay, 0)
+  time <- simplify_call("-", list(quote(t), delay))
+  if (name == "t") {
+    time
+  } else if (name %in% names(writer$inputs)) {
+    write_signal(writer, name, writer$inputs[[name]], time)
+  } else if (name %in% writer$model$quantities || name %in% writer$states && !is_now) {
+    write_once(writer, list(name, delay), write_statement(
+      writer, if (is_now) name else claim_name(writer, paste0(name, "_lag")),
+      if (name %in% writer$states) write_past(name, writer, time) else
+        write_expression(writer$definitions[[name]], writer, delay)
+    ))
+  } else {
+    as.name(name)
+  }
+}
+
+# deSolve refuses lagvalue() for a time before the start, and altogether in its first call.
+write_past <- function(state, writer, time) {
+  start <- writer$start
+  known <- writer$history[[state]]
+  index <- as.double(match(state, writer$states))
+  solved <- function(time) {
+    bquote(if (t > .(start)) lagvalue(.(time), .(index)) else .(as.name(state)))
+  }
+  if (is.null(known)) {
+    return(solved(call("max", time, start)))
+  }
+  if (is.list(known)) known <- write_signal(writer, paste0(state, "_history"), known, time)
+  call("if", call("<", time, start), known, solved(time))
+}
+
+# A call to a forcing function, under a name that hides no function in use.
+write_signal <- function(writer, name, spline, time) {
+  label <- write_once(writer, list("signal", name, spline), {
+    in_use <- c(elementwise_functions(), names(writer$home), "c", "list", "with", "names",
+                "as.list", "as.double", "identical", "stopifnot")
+    label <- fresh_name(name, in_use)
+    assign(label, time_function(spline), envir = writer$home)
+    label
+  })
+  call(label, time)
+}
+
+time_function <- function(spline) {
+  if (spline$degree > 1L || length(spline$times) == 1L) {
+    return(structure(function(t) predict.time_spline(spline, t), class = "time_function"))
+  }
+  stats::approxfun(spline$times, spline$values, c("constant", "linear")[[spline$degree + 1L]],
+                   rule = 2L)
+}
