@@ -13,3 +13,11 @@ shim_derivatives <- function(model, layout, states) {
     .Call(`_lagfit_shim_derivatives`, model, layout, states)
 }
 
+engine_solve <- function(model, layout, request, solver) {
+    .Call(`_lagfit_engine_solve`, model, layout, request, solver)
+}
+
+shim_time_switches <- function(model, layout, from, to) {
+    .Call(`_lagfit_shim_time_switches`, model, layout, from, to)
+}
+

@@ -22,7 +22,7 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
     y = initial, times = grid, func = written$func, parms = constants, method = "lsoda",
     rtol = solver$rtol %||% 1e-8, atol = solver$atol %||% 1e-10, maxsteps = 1e5,
     hmax = longest_step(grid, delays, params[is_input]),
-    events = if (!is.null(events)) list(data = events)
+    events = if (!is.null(events)) list(data = events, ties = "ordered")
   )
   solution <- run_desolve(arguments, length(delays) > 0L)
   colnames(solution) <- c("time", written$states, model$quantities)

@@ -43,11 +43,39 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_solve
+Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout, const Rcpp::List& request, const Rcpp::List& solver);
+RcppExport SEXP _lagfit_engine_solve(SEXP modelSEXP, SEXP layoutSEXP, SEXP requestSEXP, SEXP solverSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type layout(layoutSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type request(requestSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type solver(solverSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_solve(model, layout, request, solver));
+    return rcpp_result_gen;
+END_RCPP
+}
+// shim_time_switches
+Rcpp::List shim_time_switches(const Rcpp::List& model, const Rcpp::List& layout, double from, double to);
+RcppExport SEXP _lagfit_shim_time_switches(SEXP modelSEXP, SEXP layoutSEXP, SEXP fromSEXP, SEXP toSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type layout(layoutSEXP);
+    Rcpp::traits::input_parameter< double >::type from(fromSEXP);
+    Rcpp::traits::input_parameter< double >::type to(toSEXP);
+    rcpp_result_gen = Rcpp::wrap(shim_time_switches(model, layout, from, to));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_operations", (DL_FUNC) &_lagfit_engine_operations, 0},
     {"_lagfit_engine_signal", (DL_FUNC) &_lagfit_engine_signal, 2},
     {"_lagfit_shim_derivatives", (DL_FUNC) &_lagfit_shim_derivatives, 3},
+    {"_lagfit_engine_solve", (DL_FUNC) &_lagfit_engine_solve, 4},
+    {"_lagfit_shim_time_switches", (DL_FUNC) &_lagfit_shim_time_switches, 4},
     {NULL, NULL, 0}
 };
 

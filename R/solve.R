@@ -1,0 +1,108 @@
+#' Solve a model
+#'
+#' Solves ordinary, delay and integro-differential equations from `times[1]`. If the solution
+#' cannot be continued, the error has the class `lagfit_error_solve` and names the state and time.
+#'
+#' @param model A [de_model()].
+#' @param times Increasing numeric, `Date` or `POSIXct` vector: the times to report. The first is
+#'   the start. Dates and date-times count in days, and `t` is then days since 1970.
+#' @param params Named list or numeric vector: every parameter, and under each state's name its
+#'   initial value. A parameter that changes with time is a [time_spline()].
+#' @param history Named list or numeric vector, or `NULL`: states before the start, each a number
+#'   or a [time_spline()]. A state with no history was constant at its initial value, and one with
+#'   no initial value starts where its history ends. The two may differ, which makes a jump.
+#' @param events Data frame or `NULL`: sudden changes, with deSolve's columns `var` (a state),
+#'   `time`, `value` and `method` (`"add"`, `"multiply"` or `"replace"`). As in deSolve, the row at
+#'   the time of an event shows the state just before it, also at the start.
+#' @param solver A [de_solver()], or the name of its method.
+#' @return A data frame with a row for each time, and the columns `time`, the states and the named
+#'   quantities.
+#' @seealso [de_sensitivity()]
+#' @export
+#' @examples
+#' hutchinson <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
+#' solution <- de_solve(hutchinson, seq(0, 60, by = 0.2), c(X = 1, r = 0.8, K = 5, tau = 2.2))
+#' plot(X ~ time, solution, type = "l")
+#'
+#' doses <- data.frame(var = "drug", time = c(0, 12), value = 100, method = "add")
+#' de_solve(de_model(d(drug) ~ -k * drug), seq(0, 24, by = 4), c(drug = 0, k = 0.1),
+#'          events = doses)
+de_solve <- function(model, times, params, history = NULL, events = NULL, solver = de_solver()) {
+  task <- check_solve(model, times, params, history, events, solver)
+  if (task$solver$method == "desolve") {
+    solution <- solve_with_desolve(model, task$times, task$params, task$history, task$events,
+                                   task$solver)
+    solution$time <- task$shown_times
+    return(solution)
+  }
+  columns <- c(list(task$shown_times), run_solver(task)$values)
+  names(columns) <- c("time", model$states, model$quantities)
+  new_table(columns)
+}
+
+# A data frame from columns of one length, without the cost of data.frame().
+new_table <- function(columns, class = NULL) {
+  attributes(columns) <- list(names = names(columns), class = c(class, "data.frame"),
+                              row.names = c(NA_integer_, -length(columns[[1L]])))
+  columns
+}
+
+# The arguments of de_solve(), checked. `continued` names the states that start from their history.
+check_solve <- function(model, times, params, history, events, solver) {
+  absent <- c(model = missing(model), times = missing(times))
+  if (any(absent)) {
+    abort_lagfit("argument", sprintf("Give %s.", quote_names(names(absent)[absent])))
+  }
+  check_stored(model, "model", "de_model")
+  days <- check_solve_times(times)
+  known <- c(model$parameters, model$states)
+  params <- check_values(if (!missing(params)) params, "params", known)
+  history <- check_values(history, "history", model$states)
+  continued <- names(history)[!names(history) %in% names(params)]
+  for (state in continued) {
+    past <- history[[state]]
+    params[[state]] <- if (is.list(past)) stats::predict(past, days[[1L]]) else past
+  }
+  if (length(params) < length(known)) {
+    absent <- setdiff(known, names(params))
+    abort_lagfit(
+      "value", sprintf("`params` has no value for %s.", quote_names(absent)),
+      if (any(absent %in% model$states)) "Give a state's initial value under the state's name."
+    )
+  }
+  list(
+    model = model, times = days, shown_times = if (is.object(times)) shown_times(times) else days,
+    params = params, history = history, continued = continued,
+    events = check_events(events, model), solver = check_solver(solver)
+  )
+}
+
+check_solve_times <- function(times) {
+  days <- check_finite(as_days(times), "times")
+  if (is.unsorted(days, strictly = TRUE)) {
+    i <- which(diff(days) <= 0)[[1L]]
+    abort_lagfit(
+      "argument",
+      sprintf("`times` must increase, but %s is followed by %s.", format(times[i]),
+              format(times[i + 1L])),
+      "The first time is the start. Use `sort(unique(times))`."
+    )
+  }
+  if (!is.finite(days[[length(days)]] - days[[1L]])) {
+    abort_lagfit("argument", "`times` spans more than the largest number.")
+  }
+  days
+}
+
+# Dates and durations are reported as they were given.
+shown_times <- function(times) {
+  if (inherits(times, "POSIXt")) times <- as.POSIXct(times)
+  if (inherits(times, c("Date", "POSIXct", "difftime"))) unname(times) else as.double(times)
+}
+
+# The engine's result for a checked task, with sensitivities to the values at positions `free`.
+run_solver <- function(task, layout = bind_values(task$model, task$params, task$history),
+                       free = integer()) {
+  request <- list(times = task$times, events = task$events, free = free)
+  check_engine(engine_solve(task$model, layout, request, task$solver))
+}

@@ -1,0 +1,105 @@
+// The system's expressions along the solution, with their sensitivities.
+#ifndef LAGFIT_SOLVE_DYNAMICS_H
+#define LAGFIT_SOLVE_DYNAMICS_H
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+#include "solve/delays.h"
+#include "solve/history.h"
+#include "solve/plan.h"
+#include "solve/problem.h"
+
+namespace lagfit {
+
+// Vectors y and f are laid out by shape(). Lags are read from history(), which the caller extends.
+class Dynamics {
+ public:
+  explicit Dynamics(const SolvePlan& plan);
+
+  // Prepares a solve that ends at `end`. Throws Failure if a delay is negative or not finite.
+  void bind(const double* values, const SolveRequest& request, double end, bool sensitivities);
+  // Other values for state_rates() alone, until it is called again with the bound ones.
+  void perturb(const double* values);
+
+  const SolvePlan& plan() const { return plan_; }
+  const Shape& shape() const { return shape_; }
+  const Delays& delays() const { return delays_; }
+  const double* values() const { return values_; }
+  History& history() { return history_; }
+  // Of the delays that are not zero and feed back on the rates; infinity if there is none.
+  double shortest_delay() const { return shortest_delay_; }
+
+  // A time that is negligible, yet safely more than the rounding error in `time` less a delay.
+  double nudge(double time) const {
+    return 32.0 * std::numeric_limits<double>::epsilon() * (std::fabs(time) + magnitude_);
+  }
+  // Times are clamped to this window, which lies just inside two breakpoints, so that the ends of
+  // a step see the limits from within.
+  void set_window(double from, double to) {
+    window_from_ = from;
+    window_to_ = to;
+  }
+  double clamp(double time) const { return std::min(std::max(time, window_from_), window_to_); }
+
+  void initial_values(double* y) const;
+  void rates(double time, const double* y, double* f);
+  // The rates of the states alone, at a time that is not clamped.
+  void state_rates(double time, const double* y, double* f);
+  // d rates / d states, row by row. A lag shorter than `reach` counts as the current state.
+  void jacobian(double time, const double* y, double reach, double* matrix);
+  // The plan's quantities, at a time that is not clamped; `rows` takes their sensitivities.
+  void quantities(double time, const double* y, double* values, double* rows);
+
+  int n_switches() const { return plan_.guards.n_roots / 2; }
+  void switch_levels(double time, const double* y, double* levels);
+  // The slope in time of one switch's guard, given the rates f; `row` takes its sensitivities.
+  double guard_slope(int which, double time, const double* y, const double* f, double* row);
+
+ private:
+  // What a run computes. An output reads a lagged state from the left, as it does a current one.
+  struct Mode {
+    bool derivatives;
+    bool rows;
+    bool is_output;
+  };
+
+  ScalarEvaluator& run(FormulaEvaluator& formulas, double time, const double* y, Mode mode);
+  double read(int source, double time, const double* y, Mode mode);
+  double read_signal(int source, const Signal* signal, double time, bool rows);
+  void chain(FormulaEvaluator& formulas, int first, int last, const double* y, const double* f,
+             double* result);
+  void store_rates(const ScalarEvaluator& evaluator, double* f) const;
+  bool is_instant(const Variable& variable) const {
+    return variable.kind == Variable::Kind::state && delays_.length(variable.delay) <= instant_;
+  }
+  double* row(int variable) { return rows_.data() + variable * std::ptrdiff_t{shape_.width}; }
+
+  const SolvePlan& plan_;
+  const System& system_;
+  FormulaEvaluator rates_;
+  FormulaEvaluator quantities_;
+  FormulaEvaluator guards_;
+  Delays delays_;
+  History history_;
+  Shape shape_;
+  const double* values_ = nullptr;
+  const Past* past_ = nullptr;
+  double t0_ = 0.0;
+  double magnitude_ = 0.0;
+  double instant_ = 0.0;  // a delay up to this long is zero
+  bool has_instant_ = false;
+  double shortest_delay_ = 0.0;
+  double window_from_ = 0.0;
+  double window_to_ = 0.0;
+  std::vector<History::Cursor> cursors_;  // per delay
+  std::vector<double> rows_;              // the sensitivities of each variable
+  std::vector<double> slopes_;            // the slope in time of each variable
+  std::vector<double> output_rates_;
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,71 @@
+#include "solve/messages.h"
+
+#include <cmath>
+#include <cstdio>
+
+#include "core/failure.h"
+
+namespace lagfit {
+namespace {
+
+std::string show(double value, int digits) {
+  if (std::isnan(value)) return "NaN";
+  if (std::isinf(value)) return value > 0.0 ? "Inf" : "-Inf";
+  char text[32];
+  std::snprintf(text, sizeof text, "%.*g", digits, value);
+  return text;
+}
+
+std::string named(const Culprit& culprit) { return "`" + culprit.name + "`"; }
+
+std::string with_value(const Culprit& culprit) {
+  return named(culprit) + " (value " + show(culprit.value, 4) + ")";
+}
+
+[[noreturn]] void fail_at(const Culprit& culprit, const std::string& reason) {
+  throw Failure("solve", "The solution stops at t = " + show(culprit.time, 7) + ": " + reason);
+}
+
+}  // namespace
+
+void fail_delay(const std::string& name, double length) {
+  throw Failure("solve", "A delay must be finite and not negative, but " + name + " is " +
+                             show(length, 7) + ".");
+}
+
+void fail_value(const Culprit& culprit) {
+  fail_at(culprit, named(culprit) + " is " + show(culprit.value, 4) + ".");
+}
+
+void fail_rate(const Culprit& culprit) {
+  fail_at(culprit, "the rate of " + with_value(culprit) +
+                       " is not finite. Look for an overflow, a division by zero, or the log, "
+                       "root or power of a negative number.");
+}
+
+void fail_sensitivity(const Culprit& culprit) {
+  fail_at(culprit, "a sensitivity of " + with_value(culprit) +
+                       " is not finite. Its equation may have an infinite slope there, as a root "
+                       "has at zero.");
+}
+
+void fail_step_size(const Culprit& culprit) {
+  fail_at(culprit, with_value(culprit) +
+                       " blows up, or changes too fast for any step. Check the parameters and the "
+                       "signs in its equation.");
+}
+
+void fail_chatter(const Culprit& culprit) {
+  fail_at(culprit, "the rate of " + with_value(culprit) +
+                       " switches back and forth without end, because each side of a condition "
+                       "drives it to the other. Smooth the condition, for example with plogis().");
+}
+
+void fail_budget(const Culprit& culprit, long max_steps, bool may_be_stiff) {
+  fail_at(culprit, "more than " + std::to_string(max_steps) + " steps are needed, and " +
+                       with_value(culprit) + " changes fastest. In de_solver(), " +
+                       (may_be_stiff ? "try `method = \"auto\"`, " : "") +
+                       "raise `max_steps` or loosen the tolerances.");
+}
+
+}  // namespace lagfit

@@ -1,0 +1,26 @@
+// The ways in which a solve fails. Each throws a Failure of the kind "solve".
+#ifndef LAGFIT_SOLVE_MESSAGES_H
+#define LAGFIT_SOLVE_MESSAGES_H
+
+#include <string>
+
+namespace lagfit {
+
+// The state at fault, and where the solve stopped.
+struct Culprit {
+  std::string name;
+  double value;
+  double time;
+};
+
+[[noreturn]] void fail_delay(const std::string& name, double length);
+[[noreturn]] void fail_value(const Culprit& culprit);
+[[noreturn]] void fail_rate(const Culprit& culprit);
+[[noreturn]] void fail_sensitivity(const Culprit& culprit);
+[[noreturn]] void fail_step_size(const Culprit& culprit);
+[[noreturn]] void fail_chatter(const Culprit& culprit);
+[[noreturn]] void fail_budget(const Culprit& culprit, long max_steps, bool may_be_stiff);
+
+}  // namespace lagfit
+
+#endif

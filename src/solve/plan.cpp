@@ -1,0 +1,65 @@
+#include "solve/plan.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/failure.h"
+#include "solve/switch_nodes.h"
+
+namespace lagfit {
+namespace {
+
+void add_state_delays(const System& system, const Formulas& formulas, std::vector<int>& delays) {
+  for (int source : formulas.sources) {
+    const Variable& variable = system.variables[source];
+    if (variable.kind == Variable::Kind::state &&
+        std::find(delays.begin(), delays.end(), variable.delay) == delays.end()) {
+      delays.push_back(variable.delay);
+    }
+  }
+}
+
+// Jumps are watched for. Kinks are left to error control, except inside the guard of a jump,
+// where they could hide a narrow window such as abs(x - 1) < 0.001.
+std::vector<NodeId> watched_roots(Graph& graph, const System& system) {
+  std::vector<NodeId> roots;
+  for (const SwitchNode& found : find_switch_nodes(graph, system, system.rates, true)) {
+    if (found.jumps) roots.push_back(found.node);
+  }
+  if (roots.empty()) return roots;
+  const std::vector<SwitchNode> watched = find_switch_nodes(graph, system, roots, true);
+  roots.clear();
+  for (const SwitchNode& found : watched) roots.push_back(found.guard);
+  for (const SwitchNode& found : watched) roots.push_back(found.level);
+  return roots;
+}
+
+}  // namespace
+
+SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<int> free_values)
+    : system(&solved),
+      outputs(std::move(wanted)),
+      free(std::move(free_values)),
+      column(free_columns(free, solved.layout.n_values)),
+      time_switches(solved, free) {
+  Graph graph = solved.graph;
+  std::vector<NodeId> roots;
+  bool all_states = true;
+  for (int output : outputs) {
+    require_intact(output >= 0 && output < static_cast<int>(solved.outputs.size()), "outputs");
+    roots.push_back(solved.outputs[output]);
+    all_states = all_states && output < solved.n_declared;
+  }
+  delays = Formulas(graph, solved, solved.delays, column, n_free());
+  if (!all_states) quantities = Formulas(graph, solved, roots, column, n_free());
+  guards = Formulas(graph, solved, watched_roots(graph, solved), column, n_free());
+  rates = Formulas(graph, solved, solved.rates, column, n_free());
+  add_state_delays(solved, rates, feedback_delays);
+  memory_delays = feedback_delays;
+  add_state_delays(solved, quantities, memory_delays);
+  uses_time = std::any_of(rates.sources.begin(), rates.sources.end(), [&](int source) {
+    return solved.variables[source].kind == Variable::Kind::time;
+  });
+}
+
+}  // namespace lagfit

@@ -1,0 +1,38 @@
+// Everything about a solve that does not depend on the values.
+#ifndef LAGFIT_SOLVE_PLAN_H
+#define LAGFIT_SOLVE_PLAN_H
+
+#include <vector>
+
+#include "expr/system.h"
+#include "solve/formulas.h"
+#include "solve/time_switches.h"
+
+namespace lagfit {
+
+// Immutable, so threads can share it. The system must outlive it.
+class SolvePlan {
+ public:
+  // `outputs` indexes system.outputs; `free` indexes the vector of values, and may be empty.
+  SolvePlan(const System& system, std::vector<int> outputs, std::vector<int> free);
+
+  int n_outputs() const { return static_cast<int>(outputs.size()); }
+  int n_free() const { return static_cast<int>(free.size()); }
+
+  const System* system;
+  std::vector<int> outputs;
+  std::vector<int> free;
+  std::vector<int> column;  // each value's place in `free`, or -1
+  TimeSwitches time_switches;
+  Formulas rates;
+  Formulas delays;
+  Formulas quantities;  // the outputs; empty if they are all states
+  Formulas guards;      // the guard of each switch that depends on a state, then the level of each
+  std::vector<int> feedback_delays;  // those at which the rates read a state
+  std::vector<int> memory_delays;    // those at which the rates or outputs read a state
+  bool uses_time = false;            // the rates have t in them
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,58 @@
+// What a solve is asked, and what it answers.
+#ifndef LAGFIT_SOLVE_PROBLEM_H
+#define LAGFIT_SOLVE_PROBLEM_H
+
+#include <string>
+#include <vector>
+
+namespace lagfit {
+
+// A tolerance, max_step or max_steps of zero asks for the default.
+struct SolverOptions {
+  enum class Method { automatic, explicit_rk, stiff };
+  Method method = Method::automatic;
+  double rtol = 0.0;      // by default 1e-9
+  double atol = 0.0;      // by default rtol / 100
+  double max_step = 0.0;  // by default the widest gap between outputs if the rates use t
+  long max_steps = 0;     // by default a million, beyond those that outputs and breakpoints force
+  // How many times looser sensitivities are controlled than states; infinity for not at all.
+  double sensitivity_slack = 1.0;
+  std::vector<double> state_scale;  // empty, or a factor on atol per declared state
+};
+
+// As in deSolve, an output at the time of an event shows the state before it, at the start too.
+struct Event {
+  int state = 0;
+  double time = 0.0;
+  double value = 0.0;
+  enum class Method { add, multiply, replace };
+  Method method = Method::add;
+};
+
+// Replaces the initial values and history of all states, integrals included. It has no
+// sensitivities.
+class Past {
+ public:
+  virtual ~Past() = default;
+  virtual double value(int state, double time) const = 0;
+};
+
+struct SolveRequest {
+  double t0 = 0.0;
+  std::vector<double> times;  // ascending, distinct, and none before t0
+  std::vector<Event> events;  // ascending; those outside the span are ignored
+  const Past* past = nullptr;
+};
+
+struct Solution {
+  std::vector<double> values;         // [time * n_outputs + output]
+  std::vector<double> sensitivities;  // [(time * n_outputs + output) * n_free + k]
+  std::string failure;                // empty on success, or else a sentence for the user
+  long steps = 0;                     // accepted
+  long stiff_steps = 0;               // those of them that the stiff method took
+  long rejected_steps = 0;
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,87 @@
+// Linear systems in shift * I - J, for a real or complex shift.
+#ifndef LAGFIT_SOLVE_SHIFTED_LU_H
+#define LAGFIT_SOLVE_SHIFTED_LU_H
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <vector>
+
+#include "solve/shape.h"
+
+namespace lagfit {
+
+// Gaussian elimination with partial pivoting. It skips zeros, so a banded or sparse Jacobian costs
+// far less than a dense one, and it works on whole rows of sensitivities at a time.
+template <class Scalar>
+class ShiftedLu {
+ public:
+  // `jacobian` is n by n, row by row. Returns false if the matrix is singular.
+  bool factor(Scalar shift, const double* jacobian, int n) {
+    n_ = n;
+    matrix_.resize(n_ * n_);
+    pivots_.resize(n);
+    for (std::ptrdiff_t i = 0; i < n_ * n_; ++i) matrix_[i] = -jacobian[i];
+    for (int i = 0; i < n; ++i) row(i)[i] += shift;
+    for (int k = 0; k < n; ++k) {
+      int pivot = k;
+      for (int i = k + 1; i < n; ++i) {
+        if (size(row(i)[k]) > size(row(pivot)[k])) pivot = i;
+      }
+      pivots_[k] = pivot;
+      if (pivot != k) std::swap_ranges(row(k), row(k) + n, row(pivot));
+      if (!(size(row(k)[k]) > 0.0)) return false;
+      row(k)[k] = 1.0 / row(k)[k];
+      for (int i = k + 1; i < n; ++i) {
+        if (row(i)[k] == 0.0) continue;
+        row(i)[k] *= row(k)[k];
+        subtract(row(i) + k + 1, row(i)[k], row(k) + k + 1, n - k - 1);
+      }
+    }
+    return true;
+  }
+
+  // Solves in place for the states, and for each column of sensitivities.
+  void solve(const Shape& shape, Scalar* vector) {
+    solve_rows(vector, 1);
+    if (shape.n_free > 0) solve_rows(vector + shape.head, shape.width);
+  }
+
+ private:
+  static double size(Scalar x) { return std::fabs(std::real(x)) + std::fabs(std::imag(x)); }
+  static double times(double a, double b) { return a * b; }
+  // Without the checks for infinities that operator* makes.
+  static std::complex<double> times(std::complex<double> a, std::complex<double> b) {
+    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+  }
+  static void subtract(Scalar* to, Scalar factor, const Scalar* from, std::ptrdiff_t count) {
+    for (std::ptrdiff_t j = 0; j < count; ++j) to[j] -= times(factor, from[j]);
+  }
+  Scalar* row(int i) { return matrix_.data() + i * n_; }
+
+  void solve_rows(Scalar* rows, std::ptrdiff_t width) {
+    const auto at = [&](int i) { return rows + i * width; };
+    const auto eliminate = [&](int i, int first, int last) {
+      for (int j = first; j < last; ++j) {
+        if (row(i)[j] != 0.0) subtract(at(i), row(i)[j], at(j), width);
+      }
+    };
+    const int n = static_cast<int>(n_);
+    for (int i = 0; i < n; ++i) {
+      if (pivots_[i] != i) std::swap_ranges(at(i), at(i + 1), at(pivots_[i]));
+      eliminate(i, 0, i);
+    }
+    for (int i = n - 1; i >= 0; --i) {
+      eliminate(i, i + 1, n);
+      for (Scalar* entry = at(i); entry != at(i + 1); ++entry) *entry = times(*entry, row(i)[i]);
+    }
+  }
+
+  std::ptrdiff_t n_ = 0;
+  std::vector<Scalar> matrix_;  // L below the diagonal, U above, and U's reciprocals on it
+  std::vector<int> pivots_;
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,34 @@
+// Adaptive solution of a system, with forward sensitivities.
+#ifndef LAGFIT_SOLVE_SOLVER_H
+#define LAGFIT_SOLVE_SOLVER_H
+
+#include <memory>
+
+#include "core/executor.h"
+#include "solve/plan.h"
+#include "solve/problem.h"
+
+namespace lagfit {
+
+class Integrator;
+
+// The working memory of one thread, reusable from solve to solve. The plan must outlive it.
+class Solver {
+ public:
+  explicit Solver(const SolvePlan& plan);
+  Solver(Solver&& other) noexcept;
+  Solver& operator=(Solver&& other) noexcept;
+  ~Solver();
+
+  // Returns false, with the reason in solution.failure, if there is no solution at these values.
+  // Throws only Interrupted. A named quantity that is not finite is passed on as it is.
+  bool solve(const double* values, const SolveRequest& request, const SolverOptions& options,
+             bool sensitivities, const Executor& executor, Solution& solution);
+
+ private:
+  std::unique_ptr<Integrator> integrator_;
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,49 @@
+// The times at which the rates jump or kink for reasons of time alone.
+#ifndef LAGFIT_SOLVE_TIME_SWITCHES_H
+#define LAGFIT_SOLVE_TIME_SWITCHES_H
+
+#include <vector>
+
+#include "expr/system.h"
+#include "solve/formulas.h"
+
+namespace lagfit {
+
+struct Breakpoint {
+  double time = 0.0;
+  std::vector<double> gradient;  // d time / d free values; empty if it does not move
+  int order = 0;                 // the lowest derivative of the rates that may jump: 0, 1 or 2
+};
+
+// Knots of inputs, shifted by their delay, and comparisons, floor, min, max and abs of time,
+// inputs and parameters. Immutable, so threads can share it. The system must outlive it.
+class TimeSwitches {
+ public:
+  // A switch, as the roots {guard, level}.
+  struct Guard {
+    Formulas formulas;
+    bool jumps;
+    bool affine;     // in time, between the breakpoints of what is inside it
+    bool composite;  // it has an input or another switch inside
+  };
+
+  TimeSwitches(const System& system, const std::vector<int>& free);
+
+  bool empty() const { return inputs_.empty() && guards_.empty(); }
+
+  // Those strictly between `from` and `to`, ascending. A time is repeated only if several
+  // switches meet there and move differently. Throws Failure beyond a million of them.
+  std::vector<Breakpoint> find(const double* values, double from, double to) const;
+
+ private:
+  const System* system_;
+  int n_free_;
+  std::vector<int> column_;
+  std::vector<int> inputs_;  // variables
+  std::vector<Guard> guards_;
+  Formulas delays_;
+};
+
+}  // namespace lagfit
+
+#endif

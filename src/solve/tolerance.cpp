@@ -1,0 +1,54 @@
+#include "solve/tolerance.h"
+
+#include <algorithm>
+#include <limits>
+
+namespace lagfit {
+namespace {
+
+constexpr double kDefaultRtol = 1e-9;
+
+Pair larger_size(Pair a, Pair b) {
+  return Pair{std::max(std::fabs(a[0]), std::fabs(b[0])),
+              std::max(std::fabs(a[1]), std::fabs(b[1]))};
+}
+
+}  // namespace
+
+void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
+  shape_ = dynamics.shape();
+  rtol_ = options.rtol > 0.0 ? options.rtol : kDefaultRtol;
+  slack_ = options.sensitivity_slack > 0.0 ? options.sensitivity_slack : 1.0;
+  atol_.assign(shape_.n_states, options.atol > 0.0 ? options.atol : 0.01 * rtol_);
+  for (std::size_t i = 0; i < std::min(atol_.size(), options.state_scale.size()); ++i) {
+    if (options.state_scale[i] > 0.0) atol_[i] *= options.state_scale[i];
+  }
+  inverse_size_.assign(shape_.width, 1.0);
+  for (int k = 0; k < shape_.n_free; ++k) {
+    const double size = std::fabs(dynamics.values()[dynamics.plan().free[k]]);
+    if (size > 1e-100) inverse_size_[k] = 1.0 / size;
+  }
+}
+
+double Tolerance::square_norm(const double* error, const double* y0, const double* y1,
+                              double slack) const {
+  const int width = std::isinf(slack) ? 0 : shape_.width;
+  double states = 0.0;
+  Pair rows{0.0, 0.0};
+  for (int state = 0; state < shape_.n_states; ++state) {
+    const double scale = allowed(state, std::max(std::fabs(y0[state]), std::fabs(y1[state])));
+    const double ratio = error[state] / scale;
+    states += ratio * ratio + 0.0 * y1[state];  // an infinite state must not excuse its error
+    const std::ptrdiff_t row = shape_.row(state);
+    for (int k = 0; k < width; k += 2) {
+      const Pair size = larger_size(load(y0 + row + k), load(y1 + row + k));
+      const Pair ratios = load(error + row + k) / (scale * load(&inverse_size_[k]) + rtol_ * size);
+      rows += ratios * ratios;
+    }
+  }
+  const double others = width == 0 ? 0.0 : (rows[0] + rows[1]) / (shape_.n_free * slack * slack);
+  if (std::isnan(states + others)) return std::numeric_limits<double>::infinity();
+  return std::max(states, others) / shape_.n_states;
+}
+
+}  // namespace lagfit

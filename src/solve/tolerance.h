@@ -1,0 +1,36 @@
+// The norm in which errors are compared with the tolerances.
+#ifndef LAGFIT_SOLVE_TOLERANCE_H
+#define LAGFIT_SOLVE_TOLERANCE_H
+
+#include <cmath>
+#include <vector>
+
+#include "solve/dynamics.h"
+
+namespace lagfit {
+
+// State i is allowed the error e_i = atol_i + rtol |x_i|, and its sensitivity S to a free value p
+// the error e_i / |p| + rtol |S|, so that the units of p do not matter.
+class Tolerance {
+ public:
+  void bind(const Dynamics& dynamics, const SolverOptions& options);
+
+  double slack() const { return slack_; }
+  double allowed(int state, double value) const { return atol_[state] + rtol_ * std::fabs(value); }
+
+  // The mean square of error over allowance, on a step from y0 to y1: the larger of that of the
+  // states and that of the sensitivities, whose allowance is multiplied by `slack`. It is
+  // infinite, never NaN, if anything is not finite.
+  double square_norm(const double* error, const double* y0, const double* y1, double slack) const;
+
+ private:
+  Shape shape_;
+  double rtol_ = 0.0;
+  double slack_ = 1.0;
+  std::vector<double> atol_;
+  std::vector<double> inverse_size_;  // of each free value
+};
+
+}  // namespace lagfit
+
+#endif

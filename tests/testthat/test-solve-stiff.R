@@ -1,0 +1,65 @@
+rate_constants <- c(a = 1, b = 0, c = 0, k1 = 0.04, k2 = 3e7, k3 = 1e4)
+
+test_that("Robertson's problem solves with the default solver", {
+  times <- c(0, 0.4 * 10^(0:10))
+  found <- de_solve(robertson(), times, rate_constants)
+  expect_close(rowSums(found[-1]), rep(1, 12), 1e-10)
+  expect_lt(sum(count_steps(robertson(), times, rate_constants)), 5000)
+  skip_if_not_installed("deSolve")
+  func <- function(t, y, parms) {
+    flows <- c(0.04 * y[1], 1e4 * y[2] * y[3], 3e7 * y[2]^2)
+    list(c(flows[2] - flows[1], flows[1] - flows[2] - flows[3], flows[3]))
+  }
+  wanted <- deSolve::lsoda(c(1, 0, 0), times, func, NULL, rtol = 1e-11, atol = 1e-18)
+  expect_close(found, as.vector(wanted), 1e-6, floor = 1e-5)
+})
+
+test_that("outputs and lags between long stiff steps are accurate", {
+  # x = sin(t) solves this exactly once the lag has left the history.
+  model <- de_model(d(x) ~ -1e6 * (x - sin(t)) + cos(t), d(y) ~ lag(x, 1))
+  times <- c(0, seq(1, 20, by = 0.01))
+  found <- de_solve(model, times, c(x = 0, y = 0))
+  expect_close(found$x, sin(times), 1e-8, floor = 1)
+  expect_close(found$y[-1], 1 - cos(times[-1] - 1), 1e-8, floor = 1)
+  expect_lt(sum(count_steps(model, times, c(x = 0, y = 0))), 5000)
+})
+
+test_that("a stiff equation with a delay agrees with the explicit method in far fewer steps", {
+  model <- de_model(d(x) ~ -k * (x - y), d(y) ~ y * (1 - lag(x, tau)))
+  params <- c(x = 0, y = 0.5, k = 2e4, tau = 1.7)
+  expect_close(de_solve(model, 0:20, params), de_solve(model, 0:20, params, solver = "explicit"),
+               1e-7, floor = 1)
+  expect_lt(20 * count_steps(model, 0:20, params)[["accepted"]],
+            count_steps(model, 0:20, params, solver = "explicit")[["accepted"]])
+})
+
+test_that("stiffness behind a tiny or zero delay is noticed", {
+  model <- de_model(d(x) ~ -1e5 * (lag(x, tau) - y), d(y) ~ -y)
+  for (tau in c(0, 1e-7)) {
+    params <- c(x = 0, y = 1, tau = tau)
+    expect_close(solve_to(model, 3, params)[["x"]], exp(-3) / (exp(tau) - 1e-5), 1e-7)
+    expect_lt(sum(count_steps(model, c(0, 3), params)), 3000)
+  }
+})
+
+test_that("the method switches to stiff and back, and only when it pays", {
+  model <- de_model(d(x) ~ -ifelse(t < 5, 1e5, 1) * (x - cos(t)))
+  early <- count_steps(model, 0:5, c(x = 0))
+  whole <- count_steps(model, 0:200, c(x = 0))
+  expect_gt(early[["stiff"]], 0)
+  expect_lt(whole[["stiff"]], early[["stiff"]] + 50)
+  expect_identical(count_steps(de_model(d(x) ~ y, d(y) ~ -x), 0:99, c(x = 1, y = 0))[["stiff"]], 0)
+})
+
+test_that("stiff sensitivities agree with differences", {
+  times <- c(0, 1, 100, 1e4)
+  found <- de_sensitivity(robertson(), times, rate_constants, wrt = c("k1", "k2", "k3"))
+  for (name in c("k1", "k2", "k3")) {
+    at <- function(factor) {
+      params <- replace(rate_constants, name, rate_constants[[name]] * factor)
+      unlist(de_solve(robertson(), times, params, solver = de_solver(rtol = 1e-12))[-1])
+    }
+    expect_close(found$sensitivity[found$parameter == name] * rate_constants[[name]],
+                 (at(1 + 1e-4) - at(1 - 1e-4)) / 2e-4, 1e-5, floor = 1e-6)
+  }
+})
