@@ -69,8 +69,9 @@ void Integrator::configure(const SolverOptions& options) {
   tolerance_.bind(dynamics_, options);
   for (auto* vector : {&y_, &f_, &y1_, &f1_}) vector->assign(dynamics_.shape().size, 0.0);
   memory_ = 0.0;
-  for (int delay : plan.memory_delays)
+  for (int delay : plan.memory_delays) {
     memory_ = std::max(memory_, dynamics_.delays().length(delay));
+  }
   max_width_ = options.max_step > 0.0 ? options.max_step : INFINITY;
   if (options.max_step <= 0.0 && plan.uses_time) {
     max_width_ = request_->times.front() - time_;
@@ -102,6 +103,7 @@ void Integrator::restart() {
     if (event.time >= request_->t0) apply_event(event, dynamics_.shape(), y_.data());
   }
   require_finite(y_, fail_value);
+  tolerance_.observe(y_.data(), false);
   const double stop = schedule_.next();
   dynamics_.set_window(cluster.last + dynamics_.nudge(time_), stop - dynamics_.nudge(stop));
   // A delay too short to resolve reads the history at this very time.
@@ -198,6 +200,7 @@ void Integrator::commit(const Step& step, double time) {
   time_ = time;
   y_.swap(y1_);
   f_.swap(f1_);
+  tolerance_.observe(y_.data(), true);
   ++solution_->steps;
   if (is_stiff) ++solution_->stiff_steps;
 }
@@ -208,6 +211,7 @@ void Integrator::cross_switch(const Step& step, double time) {
   switches_.cross(step, y1_.data());
   time_ = time;
   y_.swap(y1_);
+  tolerance_.observe(y_.data(), true);
   schedule_.add_jump(time);
   ++solution_->steps;
   --forced_steps_;  // the restart that follows is not one that was scheduled

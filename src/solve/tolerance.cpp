@@ -7,6 +7,8 @@ namespace lagfit {
 namespace {
 
 constexpr double kDefaultRtol = 1e-9;
+constexpr double kDefaultAtolRatio = 0.01;
+constexpr double kSmallestScale = 1e-30;  // far enough above the shortest step
 
 Pair larger_size(Pair a, Pair b) {
   return Pair{std::max(std::fabs(a[0]), std::fabs(b[0])),
@@ -19,7 +21,8 @@ void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
   shape_ = dynamics.shape();
   rtol_ = options.rtol > 0.0 ? options.rtol : kDefaultRtol;
   slack_ = options.sensitivity_slack > 0.0 ? options.sensitivity_slack : 1.0;
-  atol_.assign(shape_.n_states, options.atol > 0.0 ? options.atol : 0.01 * rtol_);
+  atol_.assign(shape_.n_states, options.atol > 0.0 ? options.atol : kDefaultAtolRatio * rtol_);
+  largest_ = options.atol > 0.0 || !options.state_scale.empty() ? 1.0 : 0.0;
   for (std::size_t i = 0; i < std::min(atol_.size(), options.state_scale.size()); ++i) {
     if (options.state_scale[i] > 0.0) atol_[i] *= options.state_scale[i];
   }
@@ -28,6 +31,17 @@ void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
     const double size = std::fabs(dynamics.values()[dynamics.plan().free[k]]);
     if (size > 1e-100) inverse_size_[k] = 1.0 / size;
   }
+}
+
+void Tolerance::follow(const double* y, bool stepped) {
+  const bool was_zero = largest_ == 0.0;
+  for (int state = 0; state < shape_.n_states; ++state) {
+    largest_ = std::max(largest_, std::fabs(y[state]));
+  }
+  if (largest_ == 0.0) return;
+  if (was_zero && stepped) largest_ = 1.0;
+  const double scale = std::clamp(largest_, kSmallestScale, 1.0);
+  std::fill(atol_.begin(), atol_.end(), kDefaultAtolRatio * rtol_ * scale);
 }
 
 double Tolerance::square_norm(const double* error, const double* y0, const double* y1,

@@ -15,6 +15,13 @@ class Tolerance {
  public:
   void bind(const Dynamics& dynamics, const SolverOptions& options);
 
+  // The default atol is meant for states of size one. While all have stayed smaller, it follows
+  // the largest that this has been shown, so that tiny units do not hide them. States that leave
+  // zero by a step, not by an event, say nothing about units: they may be rounding error.
+  void observe(const double* y, bool stepped) {
+    if (largest_ < 1.0) follow(y, stepped);
+  }
+
   double slack() const { return slack_; }
   double allowed(int state, double value) const { return atol_[state] + rtol_ * std::fabs(value); }
 
@@ -24,9 +31,12 @@ class Tolerance {
   double square_norm(const double* error, const double* y0, const double* y1, double slack) const;
 
  private:
+  void follow(const double* y, bool stepped);
+
   Shape shape_;
   double rtol_ = 0.0;
   double slack_ = 1.0;
+  double largest_ = 1.0;  // one if atol was chosen by the caller
   std::vector<double> atol_;
   std::vector<double> inverse_size_;  // of each free value
 };

@@ -62,6 +62,22 @@ test_that("the history grows as needed", {
   expect_gte(count_steps(model, c(0, 24), c(x = 1), solver = solver)[["accepted"]], 24000)
 })
 
+test_that("states in tiny units are solved to the same relative accuracy", {
+  decay <- de_model(d(x) ~ -5 * x)
+  dose <- data.frame(var = "x", time = 0, value = 1e-20, method = "add")
+  for (method in c("auto", "stiff")) {
+    expect_close(solve_to(decay, 1, c(x = 1e-20), solver = method), 1e-20 * exp(-5), 1e-7)
+    dosed <- solve_to(decay, 1, c(x = 0), events = dose, solver = method)
+    expect_close(dosed, 1e-20 * exp(-5), 1e-7)
+  }
+  # A tiny start does not stall states that are then driven to ordinary sizes.
+  driven <- de_model(d(x) ~ 1 - x, d(y) ~ max(0, x - 0.5) - y)
+  expect_close(solve_to(driven, 40, c(x = 1e-200, y = 0)), c(1, 0.5), 1e-8)
+  # Nor is rounding error mistaken for a state in tiny units.
+  balanced <- de_model(d(x) ~ sin(t)^2 + cos(t)^2 - 1)
+  expect_close(solve_to(balanced, 10, c(x = 0)), 0, 1e-14, floor = 1)
+})
+
 test_that("any expression can be lagged", {
   model <- de_model(d(x) ~ -x, y ~ lag(x / 2, 1) + lag(x / 2, 2), z ~ lag(t * lag(x, 0.5), 1))
   expect_close(solve_to(model, 3, c(x = 1))[-1], c(0.251607, 2 * exp(-1.5)), 2e-6)
