@@ -18,10 +18,11 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
   # deSolve needs an interval to integrate over.
   if (length(grid) == 1L) grid <- c(grid, grid + 1e-8 * max(1, abs(grid)))
   delays <- evaluate_delays(written$delays, constants, environment(written$func))
+  rtol <- solver$rtol %||% 1e-9
   arguments <- list(
     y = initial, times = grid, func = written$func, parms = constants, method = "lsoda",
-    rtol = solver$rtol %||% 1e-8, atol = solver$atol %||% 1e-10, maxsteps = 1e5,
-    hmax = longest_step(grid, delays, params[is_input]),
+    rtol = rtol, atol = solver$atol %||% (rtol / 100), maxsteps = solver$max_steps %||% 1e6,
+    hmax = min(solver$max_step, longest_step(grid, delays, params[is_input])),
     events = if (!is.null(events)) list(data = events, ties = "ordered")
   )
   solution <- run_desolve(arguments, length(delays) > 0L)

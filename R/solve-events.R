@@ -1,6 +1,7 @@
 # Events in deSolve's form, as a plain list of vectors in order of time: `var` (the state's name),
-# `state` (its position), `time`, `value` and `method` (a name). Events at one time keep their order.
-check_events <- function(events, model) {
+# `state` (its position), `time`, `value` and `method` (a name). Events at one time keep their
+# order. `times`, if given, are those of the solution, as the user wrote them.
+check_events <- function(events, model, times = NULL) {
   if (is.null(events)) {
     return(list(var = character(), state = integer(), time = double(), value = double(),
                 method = character()))
@@ -10,15 +11,36 @@ check_events <- function(events, model) {
   methods <- c("replace", "add", "multiply")
   method <- methods[match_event_column(events[["method"]], "method", methods, partial = TRUE)]
   time <- check_event_numbers(as_days(events[["time"]]), "time")
+  if (!is.null(times)) check_event_clock(events[["time"]], times)
   value <- check_event_numbers(events[["value"]], "value")
   checked <- list(var = model$states[state], state = state, time = time, value = value,
                   method = method)
   lapply(checked, `[`, order(time))
 }
 
-# The four columns, at one length. deSolve's own `list(data = )` is accepted too.
+# Events outside the span are ignored, so a mix of dates and numbers would silently lose them all.
+check_event_clock <- function(event_times, times) {
+  dated <- c(inherits(event_times, c("Date", "POSIXt")), inherits(times, c("Date", "POSIXt")))
+  if (dated[[1L]] == dated[[2L]] || length(event_times) == 0L) {
+    return(invisible())
+  }
+  days <- as_days(event_times)
+  span <- range(as_days(times))
+  if (all(days < span[[1L]] | days > span[[2L]])) {
+    kinds <- ifelse(dated, "dates", "numbers")
+    abort_lagfit(
+      "events",
+      sprintf("The times of `events` are %s but `times` are %s, and no event falls within them.",
+              kinds[[1L]], kinds[[2L]]),
+      "Give both as dates, or both as numbers."
+    )
+  }
+}
+
+# The four columns, at one length. As in deSolve, a matrix or `list(data = )` is accepted too.
 event_table <- function(events) {
-  if (is.list(events) && is.data.frame(events[["data"]])) events <- events[["data"]]
+  if (is.list(events) && length(dim(events[["data"]])) == 2L) events <- events[["data"]]
+  if (is.matrix(events)) events <- as.data.frame(events)
   columns <- c("var", "time", "value", "method")
   if (!is.list(events)) {
     abort_argument("events", paste("a data frame with the columns", quote_names(columns)), events)

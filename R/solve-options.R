@@ -7,16 +7,19 @@
 #' @param method String. `"explicit"` is the Runge-Kutta pair of orders 5 and 4 of Tsitouras.
 #'   `"stiff"` is the implicit Radau IIA method of order 5. `"auto"` switches between them as the
 #'   equations turn stiff and back. `"desolve"` passes the model to the deSolve package, as a
-#'   cross-check.
+#'   cross-check; it does not look for switches, and needs a `max_step` shorter than any pulse.
 #' @param rtol,atol Positive numbers or `NULL`: the error allowed in a state `x` in one step is
 #'   `atol + rtol * abs(x)`. By default `rtol` is `1e-9` in [de_solve()] and `atol` is a hundredth
-#'   of `rtol`, and a fit chooses both to suit its data. Lower `atol` if states far smaller than it
-#'   matter.
+#'   of `rtol`. If all states start under 1, and not all at 0, the built-in methods multiply that
+#'   default by the largest state so far, up to 1, so that small units lose no accuracy. Lower
+#'   `atol` if some states are far smaller than others, and matter. A fit chooses both tolerances
+#'   to suit its data.
 #' @param ... Must be empty.
 #' @param max_step Positive number or `NULL`: the longest step. By default it is the widest gap
 #'   between output times if the equations use `t`, and otherwise there is no limit.
 #' @param max_steps Whole number or `NULL`: the most steps in one solve, beyond those that output
-#'   times and discontinuities force. By default it is a million in [de_solve()].
+#'   times and discontinuities force. By default it is a million in [de_solve()]. Under
+#'   `"desolve"` it counts the steps between two output times.
 #' @return An object of class `de_solver`.
 #' @seealso [de_solve()]
 #' @export
@@ -30,7 +33,7 @@ de_solver <- function(method = "auto", rtol = NULL, atol = NULL, ..., max_step =
     abort_argument("rtol", "one number from 1e-14 to under 1", rtol)
   }
   solver <- list(
-    method = check_choice(method, "method", c("auto", "explicit", "stiff", "desolve")),
+    method = check_choice(method, "method", solver_methods),
     rtol = rtol,
     atol = if (!is.null(atol)) check_positive(atol, "atol"),
     max_step = if (identical(max_step, Inf)) Inf else
@@ -51,5 +54,10 @@ print.de_solver <- function(x, ...) {
 
 # A de_solver(), or the name of its method.
 check_solver <- function(solver) {
-  if (is_string(solver)) de_solver(solver) else check_made_by(solver, "solver", "de_solver")
+  if (is_string(solver)) {
+    return(de_solver(check_choice(solver, "solver", solver_methods)))
+  }
+  check_made_by(solver, "solver", "de_solver")
 }
+
+solver_methods <- c("auto", "explicit", "stiff", "desolve")

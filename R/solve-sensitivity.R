@@ -8,9 +8,10 @@
 #' @param object A [de_model()], or a fit.
 #' @inheritParams de_solve
 #' @param wrt Character vector or `NULL`: the values to differentiate by, by default all. A state's
-#'   name stands for its initial value, and `"history.X"` for the history of `X`. A [time_spline()]
-#'   has one value per node: `"b"` means them all and `"b[2]"` the second. A state that starts from
-#'   its history moves with it, so by default its initial value is not listed apart.
+#'   name stands for its initial value, and `"history.X"` for the `history` given for `X`. A
+#'   [time_spline()] has one value per node: `"b"` means them all and `"b[2]"` the second. A state
+#'   that starts from its history moves with it, so by default its initial value is not listed
+#'   apart.
 #' @param ... For methods; must otherwise be empty.
 #' @return A data frame of class `de_sensitivity`, with a row for each `time`, `variable` and
 #'   `parameter`. `value` is the variable's value and `sensitivity` its derivative. The attribute
@@ -142,6 +143,6 @@ plot.de_sensitivity <- function(x, scale = c("absolute", "parameter", "relative"
   ) +
     ggplot2::geom_hline(yintercept = 0, colour = "grey70") +
     ggplot2::geom_line() +
-    ggplot2::facet_wrap("variable", scales = "free_y") +
+    ggplot2::facet_wrap("variable", scales = "free_y", ncol = ceiling(nlevels(shown$variable) / 4)) +
     ggplot2::labs(x = "Time", y = paste0("Sensitivity, ", label), colour = "Parameter")
 }

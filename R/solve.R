@@ -13,7 +13,9 @@
 #'   no initial value starts where its history ends. The two may differ, which makes a jump.
 #' @param events Data frame or `NULL`: sudden changes, with deSolve's columns `var` (a state),
 #'   `time`, `value` and `method` (`"add"`, `"multiply"` or `"replace"`). As in deSolve, the row at
-#'   the time of an event shows the state just before it, also at the start.
+#'   the time of an event shows the state just before it, also at the start. Events at one time
+#'   act in the order of their rows, as under deSolve's `ties = "ordered"`. Those outside `times`
+#'   are ignored.
 #' @param solver A [de_solver()], or the name of its method.
 #' @return A data frame with a row for each time, and the columns `time`, the states and the named
 #'   quantities.
@@ -73,7 +75,7 @@ check_solve <- function(model, times, params, history, events, solver) {
   list(
     model = model, times = days, shown_times = if (is.object(times)) shown_times(times) else days,
     params = params, history = history, continued = continued,
-    events = check_events(events, model), solver = check_solver(solver)
+    events = check_events(events, model, times), solver = check_solver(solver)
   )
 }
 

@@ -35,14 +35,17 @@ no initial value starts where its history ends. The two may differ, which makes 
 
 \item{events}{Data frame or \code{NULL}: sudden changes, with deSolve's columns \code{var} (a state),
 \code{time}, \code{value} and \code{method} (\code{"add"}, \code{"multiply"} or \code{"replace"}). As in deSolve, the row at
-the time of an event shows the state just before it, also at the start.}
+the time of an event shows the state just before it, also at the start. Events at one time
+act in the order of their rows, as under deSolve's \code{ties = "ordered"}. Those outside \code{times}
+are ignored.}
 
 \item{solver}{A \code{\link[=de_solver]{de_solver()}}, or the name of its method.}
 
 \item{wrt}{Character vector or \code{NULL}: the values to differentiate by, by default all. A state's
-name stands for its initial value, and \code{"history.X"} for the history of \code{X}. A \code{\link[=time_spline]{time_spline()}}
-has one value per node: \code{"b"} means them all and \code{"b[2]"} the second. A state that starts from
-its history moves with it, so by default its initial value is not listed apart.}
+name stands for its initial value, and \code{"history.X"} for the \code{history} given for \code{X}. A
+\code{\link[=time_spline]{time_spline()}} has one value per node: \code{"b"} means them all and \code{"b[2]"} the second. A state
+that starts from its history moves with it, so by default its initial value is not listed
+apart.}
 }
 \value{
 A data frame of class \code{de_sensitivity}, with a row for each \code{time}, \code{variable} and

@@ -28,7 +28,9 @@ no initial value starts where its history ends. The two may differ, which makes 
 
 \item{events}{Data frame or \code{NULL}: sudden changes, with deSolve's columns \code{var} (a state),
 \code{time}, \code{value} and \code{method} (\code{"add"}, \code{"multiply"} or \code{"replace"}). As in deSolve, the row at
-the time of an event shows the state just before it, also at the start.}
+the time of an event shows the state just before it, also at the start. Events at one time
+act in the order of their rows, as under deSolve's \code{ties = "ordered"}. Those outside \code{times}
+are ignored.}
 
 \item{solver}{A \code{\link[=de_solver]{de_solver()}}, or the name of its method.}
 }

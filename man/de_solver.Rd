@@ -17,12 +17,14 @@ de_solver(
 \item{method}{String. \code{"explicit"} is the Runge-Kutta pair of orders 5 and 4 of Tsitouras.
 \code{"stiff"} is the implicit Radau IIA method of order 5. \code{"auto"} switches between them as the
 equations turn stiff and back. \code{"desolve"} passes the model to the deSolve package, as a
-cross-check.}
+cross-check; it does not look for switches, and needs a \code{max_step} shorter than any pulse.}
 
 \item{rtol, atol}{Positive numbers or \code{NULL}: the error allowed in a state \code{x} in one step is
 \code{atol + rtol * abs(x)}. By default \code{rtol} is \code{1e-9} in \code{\link[=de_solve]{de_solve()}} and \code{atol} is a hundredth
-of \code{rtol}, and a fit chooses both to suit its data. Lower \code{atol} if states far smaller than it
-matter.}
+of \code{rtol}. If all states start under 1, and not all at 0, the built-in methods multiply that
+default by the largest state so far, up to 1, so that small units lose no accuracy. Lower
+\code{atol} if some states are far smaller than others, and matter. A fit chooses both tolerances
+to suit its data.}
 
 \item{...}{Must be empty.}
 
@@ -30,7 +32,8 @@ matter.}
 between output times if the equations use \code{t}, and otherwise there is no limit.}
 
 \item{max_steps}{Whole number or \code{NULL}: the most steps in one solve, beyond those that output
-times and discontinuities force. By default it is a million in \code{\link[=de_solve]{de_solve()}}.}
+times and discontinuities force. By default it is a million in \code{\link[=de_solve]{de_solve()}}. Under
+\code{"desolve"} it counts the steps between two output times.}
 }
 \value{
 An object of class \code{de_solver}.

@@ -68,3 +68,11 @@ test_that("de_solve() takes the solver by name, and keeps dates", {
   expect_equal(found, data.frame(time = days, x = c(1, 0, -0.5)), tolerance = 1e-6)
   expect_error(de_solve(de_model(d(x) ~ x^2), 0:2, c(x = 1), solver = "desolve"), "deSolve could")
 })
+
+test_that("the limits on steps reach deSolve", {
+  pulse <- de_model(d(x) ~ t > 1.234 & t < 1.2345)
+  expect_close(solve_to(pulse, 2, c(x = 0), solver = de_solver("desolve", max_step = 2e-4)), 5e-4,
+               1e-4)
+  expect_error(solve_to(pulse, 2, c(x = 0), solver = de_solver("desolve", max_steps = 3)),
+               "deSolve could not", class = "lagfit_error_solve")
+})

@@ -44,6 +44,7 @@ test_that("faulty arguments are named", {
   expect_fault(de_solve(model, 0:1, c(params, z = 1)), "`z`", "value")
   expect_fault(de_solve(model, 0:1, params, history = c(k = 1)), "`history` names `k`", "value")
   expect_fault(de_solve(model, 0:1, params, solver = 1), "`solver`")
+  expect_fault(de_solve(model, 0:1, params, solver = "lsoda"), "`solver` must be \"auto\"")
   expect_fault(de_solver("euler"), "`method`")
   expect_fault(de_solver(rtol = 1e-20), "`rtol`")
   expect_fault(de_solver(atol = 0), "`atol`")

@@ -16,7 +16,8 @@ test_that("events follow deSolve's conventions", {
                        value = c(1, 5, 3, 1, 9), method = c("add", "rep", "mult", "add", "add"))
   wanted <- deSolve::ode(c(x = 1, y = 0), 0:4, function(t, y, p) list(c(-0.5, 1) * y[[1]]), NULL,
                          events = list(data = events, ties = "ordered"), rtol = 1e-11, atol = 1e-11)
-  for (given in list(events, list(data = events), events[c(5, 3, 4, 1, 2), ])) {
+  coded <- cbind(var = c(1, 2, 1, 1, 1), as.matrix(events[2:3]), method = c(2, 1, 3, 2, 2))
+  for (given in list(events, list(data = events), events[c(5, 3, 4, 1, 2), ], coded)) {
     expect_close(de_solve(decay, 0:4, c(x = 1, y = 0), events = given), as.vector(wanted), 1e-8, 1)
   }
 })
@@ -25,6 +26,18 @@ test_that("rounding does not put an output after its event, and outside events a
   events <- list(var = 1, time = c(-1, 0.3, 9), value = 1, method = 2)
   found <- de_solve(de_model(d(x) ~ 0), c(0, 0.1 * 3, 1), c(x = 0), events = events)
   expect_identical(found$x, c(0, 0, 1))
+})
+
+test_that("dates and numbers cannot be mixed so that every event is lost", {
+  days <- as.Date("2020-03-01") + 0:2
+  last <- function(times, time) {
+    events <- data.frame(var = "x", time = time, value = 1, method = "add")
+    de_solve(de_model(d(x) ~ 0), times, c(x = 0), events = events)$x[[3]]
+  }
+  expect_identical(last(days, days[2]), 1)
+  expect_identical(last(days, as.double(days[2])), 1)
+  expect_error(last(days, 1), "are numbers but `times` are dates", class = "lagfit_error_events")
+  expect_error(last(0:2, days[2]), "are dates but", class = "lagfit_error_events")
 })
 
 test_that("faulty events are named", {
