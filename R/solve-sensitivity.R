@@ -143,6 +143,7 @@ plot.de_sensitivity <- function(x, scale = c("absolute", "parameter", "relative"
   ) +
     ggplot2::geom_hline(yintercept = 0, colour = "grey70") +
     ggplot2::geom_line() +
-    ggplot2::facet_wrap("variable", scales = "free_y", ncol = ceiling(nlevels(shown$variable) / 4)) +
+    ggplot2::facet_wrap("variable", scales = "free_y",
+                        ncol = ceiling(nlevels(shown$variable) / 4)) +
     ggplot2::labs(x = "Time", y = paste0("Sensitivity, ", label), colour = "Parameter")
 }

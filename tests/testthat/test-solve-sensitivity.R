@@ -39,7 +39,8 @@ test_that("breakpoints that coincide each get their own share of the jump", {
 
 test_that("sensitivities to switching times and inputs agree with differences", {
   model <- de_model(d(x) ~ dose * (t %% period < width) - lag(x, tau) + (sin(w * t) > 0.8))
-  expect_sensitivities(model, times, c(x = 1, dose = 2, period = 1.3, width = 0.2, tau = 0.7, w = 2))
+  expect_sensitivities(model, times,
+                       c(x = 1, dose = 2, period = 1.3, width = 0.2, tau = 0.7, w = 2))
   model <- de_model(d(x) ~ lag(u, tau) * cos(x) + (u > level) - max(0, u - 1) * x, y ~ lag(u, tau))
   for (degree in c(0, 1, 3)) {
     input <- time_spline(c(0.2, 1, 2.2, 4), c(0.3, 1.4, 0.2, 0.9), degree)
