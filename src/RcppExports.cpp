@@ -11,6 +11,42 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
+// engine_fit
+Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads);
+RcppExport SEXP _lagfit_engine_fit(SEXP specSEXP, SEXP tasksSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type tasks(tasksSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_fit(spec, tasks, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_trace
+Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const Rcpp::List& request, int threads);
+RcppExport SEXP _lagfit_engine_trace(SEXP specSEXP, SEXP tasksSEXP, SEXP requestSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type tasks(tasksSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type request(requestSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_trace(spec, tasks, request, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// shim_outer_criterion
+Rcpp::List shim_outer_criterion(const Rcpp::List& spec, const Rcpp::List& task);
+RcppExport SEXP _lagfit_shim_outer_criterion(SEXP specSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(shim_outer_criterion(spec, task));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_operations
 Rcpp::IntegerVector engine_operations();
 RcppExport SEXP _lagfit_engine_operations() {
@@ -71,6 +107,9 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
+    {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 3},
+    {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
+    {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},
     {"_lagfit_engine_operations", (DL_FUNC) &_lagfit_engine_operations, 0},
     {"_lagfit_engine_signal", (DL_FUNC) &_lagfit_engine_signal, 2},
     {"_lagfit_shim_derivatives", (DL_FUNC) &_lagfit_shim_derivatives, 3},

@@ -1,0 +1,131 @@
+# Bounds and linear equalities on the unknowns.
+
+# Adds `lower`, `upper` and `equalities` to the task, and moves its start inside them. A start that
+# the user gave, one of `given`, must already be within its bounds.
+constrain_unknowns <- function(unknowns, bounds, given) {
+  free <- unknowns$free
+  task <- unknowns$task
+  task$lower <- spread_bound(bounds$lower, "lower", -Inf, free, bounds$known)
+  task$upper <- spread_bound(bounds$upper, "upper", Inf, free, bounds$known)
+  task$equalities <- matrix(0, 0L, length(free$coefficient))
+  if (length(bounds$lower) + length(bounds$upper) > 0L) {
+    for (k in which(lengths(free$design) > 0L)) {
+      free$least[[k]] <- max(as.list(bounds$lower)[[free$name[[k]]]], -Inf)
+      free$most[[k]] <- min(as.list(bounds$upper)[[free$name[[k]]]], Inf)
+    }
+    task$theta <- start_within(task, free, free$name[free$source] %in% given)
+  }
+  if (length(bounds$constraints) > 0L) {
+    task <- impose_equalities(task, read_constraints(bounds$constraints, free$coefficient))
+    tied <- free$source[which(colSums(task$equalities != 0) > 0)]
+    task$reach[tied] <- 0
+  }
+  list(layout = unknowns$layout, free = free, task = task)
+}
+
+# A bound for each unknown. A parameter's name covers all its nodes, and a coefficient's name itself.
+spread_bound <- function(bound, argument, default, free, known) {
+  result <- rep(default, length(free$source))
+  if (length(bound) == 0L) {
+    return(result)
+  }
+  if (!is_value_collection(bound) || !rlang::is_named(bound)) {
+    abort_argument(argument, "a list or numeric vector with a name for every value", bound)
+  }
+  check_value_names(names(bound), argument, unique(c(known, free$coefficient)))
+  plain <- lengths(free$design)[free$source] == 0L
+  for (name in names(bound)[order(!names(bound) %in% known)]) {
+    at <- c(which(free$name[free$source] == name & plain), which(free$coefficient == name))
+    at <- unique(at)
+    value <- bound[[name]]
+    if (!is.numeric(value) || anyNA(value) || !length(value) %in% c(1L, length(at))) {
+      abort_argument(sprintf("%s$%s", argument, name), "one number, or one for each node", value)
+    }
+    result[at] <- value
+  }
+  result
+}
+
+start_within <- function(task, free, is_given) {
+  labels <- c(free$coefficient, free$label[free$source[seq_along(free$source) > length(free$coefficient)]])
+  crossed <- task$lower > task$upper | task$lower == Inf | task$upper == -Inf
+  if (any(crossed)) {
+    abort_lagfit("value", sprintf("The bounds of %s leave no room: `lower` is above `upper`.",
+                                  quote_names(unique(labels[crossed]))))
+  }
+  outside <- task$theta < task$lower | task$theta > task$upper
+  wrong <- which(outside & is_given & lengths(free$design)[free$source] == 0L)
+  if (length(wrong) > 0L) {
+    i <- wrong[[1L]]
+    abort_lagfit("value", sprintf("The start of `%s`, %s, is outside its bounds, %s to %s.",
+                                  labels[[i]], format(task$theta[[i]]), format(task$lower[[i]]),
+                                  format(task$upper[[i]])), "Change the start or the bounds.")
+  }
+  middle <- (task$lower + task$upper) / 2
+  inside <- ifelse(is.finite(middle), middle, pmin(pmax(task$theta, task$lower), task$upper))
+  ifelse(outside, inside, task$theta)
+}
+
+# Formulas such as `a + 2 * b ~ 1`, as a matrix with a row each: its factors, then its right side.
+read_constraints <- function(constraints, labels) {
+  if (!is.list(constraints)) constraints <- list(constraints)
+  n <- length(labels)
+  rows <- lapply(constraints, function(constraint) {
+    if (!rlang::is_call(constraint, "~", n = 2L)) {
+      abort_argument("constraints", "formulas such as `a + b ~ 1`", constraint)
+    }
+    form <- constraint_form(call("-", constraint[[2L]], constraint[[3L]]), labels, constraint)
+    c(form[seq_len(n)], -form[[n + 1L]])
+  })
+  do.call(rbind, rows)
+}
+
+# The factor of each label in an expression, and then its constant.
+constraint_form <- function(expr, labels, constraint) {
+  fail <- function(problem, hint = NULL) {
+    abort_lagfit("constraint", sprintf("In the constraint `%s`: %s", deparse1(constraint), problem), hint)
+  }
+  if (is_number(expr)) {
+    return(c(double(length(labels)), expr))
+  }
+  if (!rlang::is_call(expr, c("(", "+", "-", "*", "/"))) {
+    name <- if (is.symbol(expr)) as.character(expr) else deparse1(expr)
+    if (!name %in% labels) {
+      fail(sprintf("`%s` is not an estimated coefficient.", name), suggest_name(name, labels))
+    }
+    return(c(labels == name, 0))
+  }
+  parts <- lapply(as.list(expr)[-1L], constraint_form, labels, constraint)
+  operator <- as.character(expr[[1L]])
+  if (operator %in% c("*", "/")) {
+    is_constant <- vapply(parts, function(part) all(part[seq_along(labels)] == 0), NA)
+    side <- if (operator == "*" && is_constant[[1L]]) 1L else 2L
+    parts[[side]] <- parts[[side]][[length(labels) + 1L]]
+    if (!is_constant[[side]] || operator == "/" && parts[[2L]] == 0) fail("it is not linear.")
+  }
+  do.call(operator, parts)
+}
+
+# Moves the start as little as it can, in relative terms, to meet the equalities within its bounds.
+impose_equalities <- function(task, rows) {
+  shared <- seq_len(ncol(rows) - 1L)
+  factors <- rows[, shared, drop = FALSE]
+  theta <- task$theta[shared]
+  size <- ifelse(theta == 0, max(abs(theta), 1), abs(theta))
+  for (round in c(shared, 0L)) {
+    gap <- rows[, ncol(rows)] - drop(factors %*% theta)
+    if (all(abs(gap) <= 1e-12 * drop(abs(factors) %*% abs(theta)))) break
+    scaled <- factors * rep(size, each = nrow(factors))
+    multipliers <- qr.coef(qr(tcrossprod(scaled), tol = 1e-13), gap)
+    moved <- theta + size * drop(crossprod(scaled, replace(multipliers, is.na(multipliers), 0)))
+    theta <- pmin(pmax(moved, task$lower[shared]), task$upper[shared])
+    size[theta != moved] <- 0
+  }
+  gap <- rows[, ncol(rows)] - drop(factors %*% theta)
+  if (any(abs(gap) > 1e-8 * drop(abs(factors) %*% abs(theta)))) {
+    abort_lagfit("constraint", "The constraints contradict each other or the bounds.")
+  }
+  task$theta[shared] <- theta
+  task$equalities <- factors
+  task
+}

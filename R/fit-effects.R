@@ -1,0 +1,125 @@
+# Formulas that make a parameter or initial value depend on the unit.
+
+# A list named by parameter. Each entry has the `design` matrix, with a row per unit, `log_link`,
+# and the `terms`, `levels` and `contrasts` from which to build the design for other units.
+read_effects <- function(effects, contrasts, model, data, read, fixed) {
+  if (length(effects) == 0L) {
+    return(list())
+  }
+  if (!is.list(effects)) effects <- list(effects)
+  if (is.null(read$units)) {
+    abort_lagfit("effects", "`effects` needs `unit`: the columns that identify a series.")
+  }
+  targets <- lapply(effects, effect_target)
+  names(effects) <- vapply(targets, `[[`, "", "name")
+  check_value_names(names(effects), "effects", c(model$parameters, model$states))
+  if (any(names(effects) %in% fixed)) {
+    abort_lagfit("effects", sprintf("%s has effects, so it cannot also be in `fixed`.",
+                                    quote_names(intersect(names(effects), fixed))))
+  }
+  covariates <- unit_covariates(effects, data, read)
+  Map(function(formula, target) {
+    c(build_design(formula, covariates, contrasts), log_link = target$log_link)
+  }, effects, targets)
+}
+
+effect_target <- function(formula) {
+  target <- if (inherits(formula, "formula") && length(formula) == 3L) formula[[2L]]
+  log_link <- rlang::is_call(target, "log", n = 1L)
+  if (log_link) target <- target[[2L]]
+  if (!is.symbol(target)) {
+    abort_lagfit("effects", "Each of `effects` must be a formula with a parameter on its left.",
+                 "Write `r ~ treatment`, or `log(r) ~ treatment`.")
+  }
+  list(name = as.character(target), log_link = log_link)
+}
+
+# The columns that the formulas use, with a row per unit. Text becomes a factor, with levels in an
+# order that does not depend on the locale.
+unit_covariates <- function(effects, data, read) {
+  used <- unique(unlist(lapply(effects, function(formula) {
+    names <- all.vars(formula[[3L]])
+    names[names %in% names(data) | !vapply(names, is_constant_in, NA, environment(formula))]
+  })))
+  observations <- read$observations
+  columns <- lapply(stats::setNames(nm = used), function(column) {
+    values <- data[[check_columns(data, column, "effects")]]
+    if (anyNA(values[observations$row])) {
+      abort_rows(column, "is missing", observations$row[is.na(values[observations$row])])
+    }
+    differs <- values[observations$row] != values[read$first_row][observations$unit]
+    if (any(differs)) {
+      abort_lagfit(
+        "effects",
+        sprintf("The covariate `%s` varies within the unit %s.", column,
+                unit_labels(read$units)[[observations$unit[differs][[1L]]]]),
+        "Add it to `unit`, or make it an input of the model with time_spline()."
+      )
+    }
+    values <- values[read$first_row]
+    if (is.character(values) || is.logical(values)) {
+      values <- factor(values, sort(unique(values), method = "radix"))
+    }
+    if (is.factor(values)) droplevels(values) else values
+  })
+  list2DF(columns, length(read$t0))
+}
+
+is_constant_in <- function(name, environment) {
+  is.atomic(get0(name, environment, ifnotfound = list()))
+}
+
+unit_labels <- function(units) {
+  do.call(paste, c(unname(lapply(units, as.character)), sep = ", "))
+}
+
+build_design <- function(formula, covariates, contrasts) {
+  fail <- function(problem, hint = NULL) {
+    abort_lagfit("effects", sprintf("In the effects `%s`: %s", deparse1(formula), problem), hint)
+  }
+  attempt <- function(expr) tryCatch(expr, error = function(error) fail(conditionMessage(error)))
+  frame <- attempt(stats::model.frame(formula[-2L], covariates, na.action = stats::na.fail))
+  terms <- attr(frame, "terms")
+  if (!is.null(attr(terms, "offset"))) fail("an offset is not supported.")
+  factors <- names(frame)[!vapply(frame, is.numeric, NA)]
+  lone <- factors[vapply(frame[factors], function(x) length(unique(x)) < 2L, NA)]
+  if (length(lone) > 0L) fail(sprintf("%s has only one level.", quote_names(lone)), "Drop the term.")
+  chosen <- lapply(stats::setNames(nm = factors), function(name) {
+    (if (is.list(contrasts)) contrasts[[name]] else contrasts) %||%
+      attr(frame[[name]], "contrasts") %||% "contr.sum"
+  })
+  design <- attempt(stats::model.matrix(terms, frame, if (length(chosen) > 0L) chosen))
+  if (ncol(design) == 0L || !all(is.finite(design))) fail("the design is empty or not finite.")
+  decomposition <- qr(design)
+  if (decomposition$rank < ncol(design)) {
+    aliased <- attr(design, "assign")[decomposition$pivot[-seq_len(decomposition$rank)]]
+    fail(sprintf("%s cannot be told apart from the terms before it (it is aliased).",
+                 quote_names(unique(c("(Intercept)", labels(terms))[aliased + 1L]))),
+         "Drop the term, or add units for the combinations that are missing.")
+  }
+  list(design = design, terms = terms, levels = stats::.getXlevels(terms, frame),
+       contrasts = attr(design, "contrasts"), covariates = covariates)
+}
+
+# The design for the rows of other data.
+design_for <- function(effect, data) {
+  frame <- tryCatch(
+    stats::model.frame(effect$terms, data, xlev = effect$levels, na.action = stats::na.fail),
+    error = function(error) {
+      abort_lagfit("data", paste("The new data do not suit the effects:", conditionMessage(error)))
+    }
+  )
+  stats::model.matrix(effect$terms, frame, effect$contrasts)
+}
+
+# Coefficients that give every unit the value `start`, as nearly as the design can.
+start_effects <- function(effect, start, name) {
+  if (effect$log_link && start <= 0) {
+    abort_lagfit("value", sprintf("The start of `%s` must be positive for its log link.", name))
+  }
+  level <- if (effect$log_link) log(start) else start
+  if (attr(effect$terms, "intercept") == 1L) {
+    return(c(level, double(ncol(effect$design) - 1L)))
+  }
+  qr.coef(qr(effect$design), rep(level, nrow(effect$design)))
+}

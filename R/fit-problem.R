@@ -1,0 +1,122 @@
+# Checks the arguments of de_fit(), and turns them into `spec`, which the engine reads and which is
+# the same for every refit, and `task`, which holds the observed values and the start.
+
+specify_problem <- function(arguments) {
+  model <- check_stored(arguments$model, "model", "de_model")
+  data <- check_data(arguments$data)
+  arguments$data <- data
+  method <- as_method(arguments$method)
+  known <- c(model$parameters, model$states)
+  values <- list(start = check_values(arguments$start, "start", known),
+                 fixed = check_values(arguments$fixed, "fixed", known),
+                 history = check_values(arguments$history, "history", model$states))
+  both <- names(values$start)[names(values$start) %in% names(values$fixed)]
+  if (length(both) > 0L) {
+    abort_lagfit("value", sprintf("%s is in both `start` and `fixed`.", quote_names(both)),
+                 "Use `start` for what is estimated, and `fixed` for what is known.")
+  }
+  read <- read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0)
+  noise <- resolve_noise(arguments$noise, names(read$columns))
+  check_support(noise, read$observations, read$columns)
+  effects <- read_effects(arguments$effects, arguments$contrasts, model, data, read,
+                          names(values$fixed))
+  bounds <- c(arguments[c("lower", "upper", "constraints")], list(known = known))
+  unknowns <- arrange_unknowns(model, values, bounds, effects, read)
+  spec <- list(
+    model = model, layout = unknowns$layout, free = unknowns$free, t0 = read$t0,
+    observations = read$observations, noise = noise, method = method,
+    outputs = match(names(read$columns), c(model$states, model$quantities)),
+    events = check_events(arguments$events, model),
+    splines = specify_splines(method, model, noise, names(read$columns), values$fixed),
+    control = check_made_by(arguments$control, "control", "de_control")
+  )
+  check_enough_data(unknowns$task, read$observations)
+  if (method$name != "trajectory") check_spline_method(spec, read, unknowns$task)
+  list(arguments = arguments, spec = spec, task = c(unknowns$task, list(y = read$observations$y)),
+       columns = read$columns, units = read$units, effects = effects)
+}
+
+# Any kind of data frame, or a matrix such as deSolve returns, as a plain data frame.
+check_data <- function(data, name = "data") {
+  if (is.matrix(data) && !is.null(colnames(data))) data <- as.data.frame(unclass(data))
+  if (!is.data.frame(data)) abort_argument(name, "a data frame", data)
+  if (length(data) == 0L || length(data[[1L]]) == 0L) {
+    abort_lagfit("data", sprintf("`%s` has no rows.", name))
+  }
+  if (length(class(data)) > 1L) new_table(as.list(data)) else data
+}
+
+specify_splines <- function(method, model, noise, variables, fixed) {
+  states <- model$states
+  family <- noise$family[match(states, variables)]
+  starts_positive <- vapply(states, function(x) !is.numeric(fixed[[x]]) || fixed[[x]] > 0, NA)
+  log_scale <- family %in% c("lognormal", "poisson", "negbin") & starts_positive
+  if (method$name == "two_step") log_scale <- log_scale | family %in% "lognormal"
+  scale <- method[["scale"]]
+  if (!is.null(scale)) {
+    if (is.null(names(scale)) && !length(scale) %in% c(1L, length(states))) {
+      abort_argument("scale", "one string, or one for each state", scale)
+    }
+    check_value_names(names(scale), "scale", states)
+    log_scale[names(scale) %||% states] <- scale == "log"
+  }
+  weight <- method[["weight"]]
+  knots <- method[["knots"]]
+  list(
+    rule = if (is.numeric(weight)) "fixed" else weight %||% "settle",
+    weight = if (is.numeric(weight)) weight else 1, degree = method[["degree"]] %||% 3L,
+    count = if (length(knots) == 1L) knots else 0L,
+    positions = if (length(knots) > 1L) knots else double(),
+    log_scale = log_scale, constant_history = method$name == "trajectory"
+  )
+}
+
+check_enough_data <- function(task, observations) {
+  n_free <- sum(task$lower < task$upper) - nrow(task$equalities)
+  if (length(observations$y) <= n_free) {
+    abort_lagfit(
+      "data", sprintf("There are too few observations: %d, for %d unknowns.",
+                      length(observations$y), n_free),
+      "Put what is known, initial values too, in `fixed`."
+    )
+  }
+}
+
+check_spline_method <- function(spec, read, task) {
+  use_trajectory <- "Use `method = \"trajectory\"`."
+  name <- spec$method$name
+  if (length(spec$events$time) > 0L) {
+    abort_lagfit("method", sprintf("The method \"%s\" cannot take `events`.", name), use_trajectory)
+  }
+  observations <- read$observations
+  short <- unit_extreme(observations$time, observations$unit, last = TRUE) <= read$t0
+  if (any(short)) {
+    where <- if (is.null(read$units)) "The data are" else
+      sprintf("The unit %s is", unit_labels(read$units)[short][[1L]])
+    abort_lagfit("data", sprintf("%s observed at the start only, which gives no spline.", where),
+                 paste("Give an earlier `t0`, or drop those rows.", use_trajectory))
+  }
+  n_coefficients <- length(read$t0) * length(spec$model$states) *
+    as.double(max(spec$splines$count, length(spec$splines$positions)))
+  if (n_coefficients > 5e6) {
+    abort_lagfit("limit", "The splines would have over 5 million coefficients.", "Use fewer knots.")
+  }
+  if (name == "two_step") check_two_step(spec, read)
+}
+
+check_two_step <- function(spec, read) {
+  states <- spec$model$states
+  counts <- table(factor(names(read$columns)[read$observations$variable], states),
+                  read$observations$unit)
+  hidden <- states[apply(counts < 3L, 1L, any)]
+  if (length(hidden) > 0L) {
+    abort_lagfit("method", sprintf("two_step() needs three observations of %s in every unit.",
+                                   quote_names(hidden)), "Use profiling or trajectory matching.")
+  }
+  tied <- spec$free$name %in% states & lengths(spec$free$design) > 0L
+  if (any(tied)) {
+    abort_lagfit("method", sprintf("two_step() reads initial values off its smooths, so %s %s",
+                                   quote_names(spec$free$name[tied]), "cannot have effects."),
+                 "Use profiling or trajectory matching.")
+  }
+}

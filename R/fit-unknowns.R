@@ -1,0 +1,83 @@
+# What a fit estimates. `theta` holds the unknowns that units share, then each unit's own.
+
+# `values` holds the checked `start`, `fixed` and `history`. Returns the `layout` of the model's
+# values, the `free` ones among them as the engine reads them, and a task that lacks only data.
+arrange_unknowns <- function(model, values, bounds, effects, read) {
+  given <- c(values$start, values$fixed)
+  initial <- first_values(model, given, values$history, read)
+  guessed <- guess_values(model, c(given, lapply(initial, mean)), read)
+  layout <- bind_values(model, c(given, lapply(initial, mean), guessed), values$history)
+  at <- which(!is.na(layout$owner) & !layout$owner %in% names(values$fixed))
+  owner <- layout$owner[at]
+  labels <- names(layout$values)[at]
+  n_units <- length(read$t0)
+  is_state <- owner %in% model$states
+  design <- lapply(owner, function(name) effects[[name]]$design)
+  has_effects <- lengths(design) > 0L
+  free <- list(
+    value = at, own = is_state & !has_effects & n_units > 1L, design = design, name = owner,
+    label = labels, log_link = vapply(owner, function(x) isTRUE(effects[[x]]$log_link), NA,
+                                      USE.NAMES = FALSE),
+    least = rep(-Inf, length(at)), most = rep(Inf, length(at))
+  )
+  # The free value behind each shared unknown.
+  source <- rep(seq_along(at), ifelse(has_effects, lengths(design) / n_units, !free$own))
+  theta <- layout$values[at][source]
+  for (k in which(has_effects)) {
+    theta[source == k] <- start_effects(effects[[owner[[k]]]], layout$values[[at[[k]]]], labels[[k]])
+    names(theta)[source == k] <- paste(labels[[k]], colnames(design[[k]]), sep = ".")
+  }
+  own <- lapply(which(free$own), function(k) {
+    initial[[owner[[k]]]] %||% rep(layout$values[[at[[k]]]], n_units)
+  })
+  free$source <- c(source, rep(which(free$own), n_units))
+  free$coefficient <- names(theta) %||% character()
+  is_guess <- owner %in% names(guessed)
+  task <- list(
+    theta = c(unname(theta), do.call(rbind, own)), is_guess = any(is_guess & !is_state),
+    reach = log(ifelse(is_guess, 20, 5)) * (labels == owner & !owner %in% names(initial) &
+                                              !owner %in% names(read$columns)),
+    wants_uncertainty = TRUE
+  )
+  constrain_unknowns(list(layout = layout, free = free, task = task), bounds, names(given))
+}
+
+# For each observed state with no start: a value per unit, from its first observations, or else the
+# end of its history.
+first_values <- function(model, given, history, read) {
+  observations <- read$observations
+  states <- model$states[!model$states %in% names(given)]
+  values <- lapply(stats::setNames(nm = states), function(state) {
+    past <- history[[state]]
+    past <- if (is.list(past)) stats::predict(past, read$t0) else rep(past, length(read$t0))
+    at <- which(observations$variable == match(state, names(read$columns)))
+    if (length(at) == 0L || length(past) > 0L && all(past != 0)) {
+      return(past)
+    }
+    y <- observations$y[at]
+    # A zero may be a value too small to count, and a population never leaves zero.
+    if (all(y >= 0) && any(y > 0)) y[y == 0] <- 0.5 * min(y[y > 0])
+    first <- y[match(seq_along(read$t0), observations$unit[at])]
+    replace(first, is.na(first), stats::median(first, na.rm = TRUE))
+  })
+  values[lengths(values) > 0L]
+}
+
+# The model's values in each unit: a matrix with a row per unit, and a column per free value.
+unit_values <- function(free, theta, n_units) {
+  values <- vapply(seq_along(free$value), function(k) {
+    linear <- theta[free$source == k]
+    if (!is.null(free$design[[k]])) linear <- drop(free$design[[k]] %*% linear)
+    rep_len(if (free$log_link[[k]]) exp(linear) else linear, n_units)
+  }, double(n_units))
+  matrix(values, n_units, dimnames = list(NULL, free$label))
+}
+
+# `values` (a named list of numbers and curves) with the entries of the named vector `flat` put in.
+fill_values <- function(values, flat, owner) {
+  for (name in unique(owner)) {
+    new <- unname(flat[owner == name])
+    if (is.list(values[[name]])) values[[name]]$values <- new else values[[name]] <- new
+  }
+  values
+}

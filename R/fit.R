@@ -1,0 +1,189 @@
+#' Fit a model to data
+#'
+#' Estimates a model's parameters, delays and initial values from noisy observations.
+#'
+#' @section Data:
+#' `data` has a row per time, and per unit if there are several series. A column named after a state
+#' or a named quantity is an observation of it. `NA` means "not measured". States may be unobserved,
+#' times may repeat or differ between variables, and rows may be in any order. Dates and date-times
+#' count in days.
+#'
+#' @section What is estimated:
+#' Every parameter and initial value that is not in `fixed`. With several units, each has its own
+#' initial values, unless `effects` gives them a formula (`N ~ 1` shares one). A [time_spline()] in
+#' `start` is estimated node by node.
+#'
+#' What `start` leaves out is guessed from the scales of the data, and other starts around the guess
+#' are scouted. The same is done around your own start if its fit looks poor; see [de_control()].
+#'
+#' @param model A [de_model()].
+#' @param data A data frame.
+#' @param start,fixed Named lists or numeric vectors, or `NULL`: starting values, and values that
+#'   are known. A state's name stands for its initial value. A measured input is a [time_spline()]
+#'   in `fixed`.
+#' @param lower,upper Named lists or numeric vectors, or `NULL`: bounds, by the name of a parameter,
+#'   state or coefficient.
+#' @param history Named list or numeric vector, or `NULL`: states before the start, each a number
+#'   or a [time_spline()]. Profiling needs none.
+#' @param time String: the column of times.
+#' @param observe Named character vector or `NULL`: the columns of variables whose names differ, as
+#'   in `c(X = "count")`.
+#' @param unit Character vector or `NULL`: the columns that together identify a series.
+#' @param effects A formula, a list of formulas, or `NULL`: how parameters and initial values depend
+#'   on the unit, as in `list(r ~ water * nitrogen, log(K) ~ dose)`. The start of each is one number,
+#'   on its natural scale. Bounds under its own name hold in every unit.
+#' @param t0 Number, date or `NULL`: the time of the initial values, by default each unit's first.
+#' @param noise A [noise] family, its name, or a list of them named by variable.
+#' @param method [profiling()], [trajectory()] or [two_step()], or the name of one.
+#' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit. They need
+#'   `method = "trajectory"`.
+#' @param control A [de_control()].
+#' @param constraints A formula, a list of formulas, or `NULL`: linear equalities between
+#'   coefficients, as in `a + 2 * b ~ 1`.
+#' @param contrasts For the factors in `effects`: a string such as `"contr.treatment"`, a list as in
+#'   [model.matrix()], or `NULL` for effects that sum to zero.
+#' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
+#'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight and `path` a
+#'   data frame of the estimates at each weight. `rivals` holds other optima that fit about as well.
+#' @seealso [de_fit_methods] for `coef()`, `summary()` and the like, [predict.de_fit()],
+#'   [plot.de_fit()], [confint.de_fit()], [anova.de_fit()], [de_diagnose()], [de_bootstrap()].
+#' @export
+#' @examples
+#' model <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / (1000 * K)))
+#' fit <- de_fit(model, blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' summary(fit)
+#' plot(fit)
+de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper = NULL,
+                   history = NULL, time = "time", observe = NULL, unit = NULL, effects = NULL,
+                   t0 = NULL, noise = "normal", method = "profiling", events = NULL,
+                   control = de_control(), constraints = NULL, contrasts = NULL) {
+  if (missing(model) || missing(data)) abort_lagfit("argument", "Give `model` and `data`.")
+  arguments <- list(
+    model = model, data = data, start = start, fixed = fixed, lower = lower, upper = upper,
+    history = history, time = time, observe = observe, unit = unit, effects = effects, t0 = t0,
+    noise = noise, method = method, events = events, control = control, constraints = constraints,
+    contrasts = contrasts
+  )
+  run_fit(specify_problem(arguments), match.call())
+}
+
+run_fit <- function(problem, call) {
+  estimate <- run_tasks(problem$spec, list(problem$task))[[1L]]
+  if (estimate$stop == "bad_start") {
+    abort_lagfit("start", c("The model cannot be evaluated at the start, or at any start near it.",
+                            x = estimate$obstacle),
+                 "Check `start` and `fixed`. de_solve() shows what the model does at given values.")
+  }
+  fit <- new_fit(problem, estimate, call)
+  fit$inference$one_sided <- find_one_sided(fit)
+  fit$findings <- diagnose(fit)
+  warn_findings(fit$findings)
+  fit
+}
+
+run_tasks <- function(spec, tasks) {
+  check_engine(engine_fit(spec, tasks, spec$control$threads))
+}
+
+new_fit <- function(problem, estimate, call = NULL) {
+  labels <- problem$spec$free$coefficient
+  shared <- function(theta) stats::setNames(theta[seq_along(labels)], labels)
+  as_table <- function(thetas, columns = list()) {
+    new_table(c(columns, lapply(shared(seq_along(labels)), function(j) vapply(thetas, `[[`, 1, j))))
+  }
+  path <- estimate$path
+  fit <- c(problem, list(
+    coefficients = shared(estimate$theta), converged = estimate$stop == "converged",
+    reason = stop_reasons[[estimate$stop]], estimate = estimate,
+    inference = assess_estimate(problem, estimate), findings = list(), call = call,
+    format = format_version
+  ))
+  if (length(path$weight) > 0L) {
+    fit$weight <- estimate$warm$weight[[c(which(problem$spec$model$states %in%
+                                                  names(problem$columns)), 1L)[[1L]]]]
+    fit$path <- as_table(path$theta, path[c("weight", "knots", if (any(!is.na(path$score))) "score")])
+  }
+  if (length(estimate$rivals) > 0L) fit$rivals <- as_table(estimate$rivals)
+  class(fit) <- "de_fit"
+  fit
+}
+
+stop_reasons <- list(
+  converged = "the minimum was reached",
+  iteration_limit = "the limit on iterations was reached",
+  stalled = "no step improves the fit, though its gradient is not zero",
+  bad_start = "the model could not be evaluated at the start"
+)
+
+# The task of refitting from a fit's own optimum, with its basis and weight. `...` changes fields.
+warm_task <- function(fit, ..., estimate = fit$estimate) {
+  changes <- list(theta = estimate$theta, warm = estimate$warm, wants_uncertainty = FALSE)
+  replace(replace(fit$task, names(changes), changes), ...names(), list(...))
+}
+
+check_fit <- function(fit, name = "fit") {
+  check_stored(fit, name, "de_fit")
+  parts <- c("arguments", "spec", "task", "estimate", "inference", "findings")
+  if (!all(vapply(unclass(fit)[parts], is.list, NA))) {
+    abort_lagfit("damaged", sprintf("`%s` is damaged or was edited. Fit it again.", name))
+  }
+  fit
+}
+
+#' Fit again with some arguments changed
+#'
+#' The new fit starts from the old estimates. A parameter that is newly in `fixed` is no longer
+#' estimated, and one that is no longer there starts from the value that it had.
+#'
+#' @param object A [de_fit()].
+#' @param ... Named arguments of [de_fit()]. Each replaces the old argument whole, except `start`,
+#'   which only overrides the values that it names.
+#' @return A [de_fit()].
+#' @export
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' coef(update(fit, fixed = c(tau = 9)))
+update.de_fit <- function(object, ...) {
+  check_fit(object, "object")
+  changes <- list(...)
+  if (length(changes) > 0L && !rlang::is_named(changes)) {
+    abort_lagfit("argument", "Name each argument to change, as in `update(fit, noise = \"poisson\")`.")
+  }
+  unknown <- setdiff(names(changes), names(object$arguments))
+  if (length(unknown) > 0L) {
+    abort_lagfit("argument", sprintf("de_fit() has no argument %s.", quote_names(unknown)),
+                 suggest_name(unknown[[1L]], names(object$arguments)))
+  }
+  arguments <- replace(object$arguments, names(changes), changes)
+  model <- check_stored(arguments$model, "model", "de_model")
+  old <- fitted_values(object)
+  # Initial values that the data give are better taken from them afresh.
+  keeps <- c(model$parameters, setdiff(model$states, names(object$columns)),
+             intersect(model$states, names(object$arguments$fixed)))
+  old <- old[names(old) %in% setdiff(keeps, c(names(arguments$fixed), names(changes$start)))]
+  arguments$start <- c(as.list(changes$start), within_bounds(old, arguments$lower, arguments$upper))
+  call <- object$call
+  written <- as.list(match.call(expand.dots = FALSE)$...)
+  for (name in names(written)) call[name] <- written[name]
+  run_fit(specify_problem(arguments), call)
+}
+
+within_bounds <- function(values, lower, upper) {
+  for (name in names(values)) {
+    limits <- list(as.list(lower)[[name]] %||% -Inf, as.list(upper)[[name]] %||% Inf)
+    if (!all(vapply(limits, is.numeric, NA))) next
+    flat <- if (is.list(values[[name]])) values[[name]]$values else values[[name]]
+    values <- fill_values(values, pmin(pmax(flat, limits[[1L]]), limits[[2L]]), rep(name, length(flat)))
+  }
+  values
+}
+
+# Every parameter and initial value, as de_solve() takes them: those of one unit, or their means.
+fitted_values <- function(fit, unit = NULL) {
+  free <- fit$spec$free
+  values <- unit_values(free, fit$estimate$theta, length(fit$spec$t0))
+  fill_values(c(as.list(fit$arguments$start), as.list(fit$arguments$fixed)),
+              if (is.null(unit)) colMeans(values) else values[unit, ], free$name)
+}

@@ -1,0 +1,208 @@
+#' Compare nested fits, or test the terms of effects
+#'
+#' With several fits, each is tested against the one before it, from the smallest to the largest.
+#' They must be of the same data, by the same method, and each must be a special case of the next.
+#' Profiling fits are first brought to a common penalty weight.
+#'
+#' With one fit, each term of each formula in `effects` gets a Wald F test, given all the others.
+#' Factors are coded to sum to zero for this, whatever the fit's contrasts.
+#'
+#' The asymptotic p-values assume that the smaller model lies inside the larger, not on a bound of
+#' it. The bootstrap simulates from the smaller model and refits both, so it holds on a bound too.
+#'
+#' @param object,... Fits from [de_fit()].
+#' @param test String: `"asymptotic"` or `"bootstrap"`.
+#' @param statistic String. `"lr"` is twice the log-likelihood ratio. `"residual"` is the statistic
+#'   `n * (J0 - J1) / J1` of Banks and Fitzpatrick, where both sums of squares use the larger fit's
+#'   weights. Both are referred to chi-square. `"F"` is the same comparison as an F test, which is
+#'   closer to exact in small samples. The last two need normal or lognormal noise.
+#' @param replicates Whole number: for the bootstrap.
+#' @param seed Whole number, or `NULL` to continue R's random stream.
+#' @return A data frame with a `p.value` column: a row per fit, or per parameter and term. After a
+#'   bootstrap, `failed` counts the replicates that did not converge and were left out.
+#' @references Banks, H. T. and Fitzpatrick, B. G. (1990). Statistical methods for model comparison
+#'   in parameter estimation problems for distributed systems. *Journal of Mathematical Biology*, 28,
+#'   501-527.
+#' @export
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' anova(update(fit, fixed = c(K = 2)), fit)
+anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
+                         statistic = c("lr", "residual", "F"), replicates = 999, seed = NULL) {
+  test <- check_choice(test, "test", c("asymptotic", "bootstrap"))
+  statistic <- check_choice(statistic, "statistic", c("lr", "residual", "F"))
+  fits <- lapply(list(object, ...), check_fit)
+  if (length(fits) == 1L) {
+    if (test == "bootstrap") {
+      abort_lagfit("argument", "A bootstrap test needs two fits.", "Make the smaller with update().")
+    }
+    return(test_terms(object))
+  }
+  written <- as.list(substitute(list(object, ...)))[-1L]
+  labels <- vapply(seq_along(fits), function(i) {
+    if (is.symbol(written[[i]])) as.character(written[[i]]) else paste("fit", i)
+  }, "")
+  check_comparable(fits, statistic)
+  fits <- share_weight(fits)
+  size <- vapply(fits, count_unknowns, 1)
+  if (anyDuplicated(size) > 0L) {
+    abort_lagfit("comparison", "Two of the fits determine equally many parameters, so are not nested.",
+                 "Compare them with AIC().")
+  }
+  fits <- fits[order(size)]
+  tests <- with_seed(seed, lapply(seq_along(fits)[-1L], function(i) {
+    compare_fits(fits[[i - 1L]], fits[[i]], statistic, if (test == "bootstrap") replicates)
+  }))
+  data.frame(
+    model = labels[order(size)], parameters = sort(size),
+    logLik = vapply(fits, function(fit) fit$estimate$log_likelihood, 1),
+    deviance = vapply(fits, stats::deviance, 1), rbind(NA, do.call(rbind, tests))
+  )
+}
+
+check_comparable <- function(fits, statistic) {
+  lapply(fits, check_likelihood, "anova()")
+  aspects <- list(
+    `of the same data` = function(fit) c(fit$spec$observations[c("time", "y")], names(fit$columns)),
+    `by the same method` = function(fit) fit$spec$method$name,
+    `under the same kind of noise` = function(fit) fit$spec$noise[c("has_scale", "limit")]
+  )
+  for (aspect in names(aspects)) {
+    sorted <- function(fit) lapply(aspects[[aspect]](fit), sort, na.last = TRUE)
+    if (length(unique(lapply(fits, sorted))) > 1L) {
+      abort_lagfit("comparison", sprintf("The fits are not %s, so they cannot be compared.", aspect),
+                   "Refit them alike with update().")
+    }
+  }
+  families <- unique(lapply(fits, function(fit) fit$spec$noise$family))
+  if (statistic != "lr" && (length(families) > 1L || !all(families[[1L]] %in% c("normal", "lognormal")))) {
+    abort_lagfit("comparison", "A statistic of residuals needs the same normal or lognormal noise.",
+                 "Use `statistic = \"lr\"`.")
+  }
+}
+
+# Refits profiling fits at the highest of their weights.
+share_weight <- function(fits) {
+  if (is.null(fits[[1L]]$weight)) {
+    return(fits)
+  }
+  highest <- max(vapply(fits, `[[`, 1, "weight"))
+  lapply(fits, function(fit) {
+    rungs <- ceiling(log10(highest / fit$weight) - 0.01)
+    estimate <- fit$estimate
+    for (rung in seq_len(rungs)) {
+      estimate$warm$weight <- estimate$warm$weight * (highest / fit$weight)^(1 / rungs)
+      estimate <- run_tasks(fit$spec, list(warm_task(fit, wants_uncertainty = TRUE, estimate = estimate)))[[1L]]
+      if (estimate$stop == "bad_start") {
+        abort_lagfit("comparison", "The fits could not be brought to a common penalty weight.",
+                     "Fit both with the same `profiling(weight = )`, or by trajectory matching.")
+      }
+    }
+    fit$estimate <- estimate
+    fit
+  })
+}
+
+# A parameter that is on its bound still counts, but one that equal bounds hold does not.
+count_unknowns <- function(fit) {
+  task <- fit$task
+  sum(task$lower < task$upper) - qr(task$equalities)$rank - ncol(fit$inference$null) +
+    noise_df(fit$spec$noise)
+}
+
+compare_fits <- function(small, large, statistic, replicates) {
+  job <- list(small = small[c("spec", "task", "estimate")], large = large[c("spec", "task", "estimate")],
+              statistic = statistic, df = count_unknowns(large) - count_unknowns(small),
+              df_residual = large$inference$df_residual, threads = large$spec$control$threads)
+  observed <- measure_gain(job, list(small$task$y), list(small$estimate), list(large$estimate))
+  if (large$estimate$log_likelihood < small$estimate$log_likelihood - 0.01) {
+    warn_lagfit("comparison", "The larger model fits worse than the smaller.",
+                "They are not nested, or it is at a local minimum: start it from the smaller's fit.")
+  }
+  result <- data.frame(df = job$df, statistic = observed, p.value = if (statistic == "F") {
+    stats::pf(observed, job$df, job$df_residual, lower.tail = FALSE)
+  } else {
+    stats::pchisq(observed, job$df, lower.tail = FALSE)
+  })
+  if (is.null(replicates)) {
+    return(result)
+  }
+  job$source <- parametric_source(small)
+  job$embedded <- embed_estimate(small, large)
+  gains <- run_replicates(replicate_seeds(replicates, NULL), null_chunk, job)
+  stops <- vapply(gains, `[[`, "", "stop")
+  warn_failures(stops)
+  null <- vapply(gains, `[[`, 1, "gain")[stops == "converged"]
+  result$p.value <- (1 + sum(null >= observed - 1e-6)) / (1 + length(null))
+  result$failed <- sum(stops != "converged")
+  result
+}
+
+# The position in the larger fit's observations of each of the smaller's, as their units may differ.
+align_observations <- function(from, to) {
+  sorted <- function(x) order(x$variable, x$time, x$y)
+  sorted(from$spec$observations)[order(sorted(to$spec$observations))]
+}
+
+# The statistic for each data set in `ys`, from the two models' estimates for it.
+measure_gain <- function(job, ys, small, large) {
+  log_likelihoods <- function(estimates) vapply(estimates, `[[`, 1, "log_likelihood")
+  if (job$statistic == "lr") {
+    return(pmax(2 * (log_likelihoods(large) - log_likelihoods(small)), 0))
+  }
+  to_small <- align_observations(job$large, job$small)
+  spec <- job$small$spec
+  held <- run_tasks(spec, Map(function(y, small, large) {
+    small$warm[c("scale", "factor", "holds_noise")] <- list(large$scale, large$factor[to_small], TRUE)
+    warm_task(job$small, y = y, estimate = small)
+  }, ys, small, large))
+  ratio <- unlist(Map(function(y, held, large) {
+    sigma <- large$scale[spec$observations$variable] * large$factor[to_small]
+    squares <- function(mean) sum(((family_values(spec, y) - mean) / sigma)^2)
+    if (held$stop == "bad_start") NA else max(squares(held$mean) / squares(large$mean[to_small]) - 1, 0)
+  }, ys, held, large))
+  ratio * if (job$statistic == "F") job$df_residual / job$df else length(ys[[1L]])
+}
+
+# The larger model's estimate, moved to where it coincides with the smaller as far as names tell.
+embed_estimate <- function(small, large) {
+  estimate <- large$estimate
+  free <- large$spec$free
+  known <- unit_values(small$spec$free, small$estimate$theta, length(small$spec$t0))
+  same_units <- identical(small$spec$observations$unit, large$spec$observations$unit)
+  for (k in seq_along(free$label)) {
+    label <- free$label[[k]]
+    values <- if (label %in% colnames(known)) known[, label] else small$spec$layout$values[label]
+    if (anyNA(values) || free$own[[k]] && !same_units || free$log_link[[k]] && any(values <= 0)) next
+    values <- rep_len(if (same_units) values else mean(values), length(large$spec$t0))
+    if (free$log_link[[k]]) values <- log(values)
+    estimate$theta[free$source == k] <- if (free$own[[k]]) values else
+      if (is.null(free$design[[k]])) mean(values) else qr.coef(qr(free$design[[k]]), values)
+  }
+  estimate$theta <- pmin(pmax(estimate$theta, large$task$lower), large$task$upper)
+  if (same_units && identical(small$spec$splines, large$spec$splines) &&
+        identical(small$spec$model$states, large$spec$model$states)) {
+    estimate$warm[c("knots", "coefficients")] <- small$estimate$warm[c("knots", "coefficients")]
+  }
+  estimate
+}
+
+null_chunk <- function(seeds, job) {
+  job$small$spec$control$threads <- job$large$spec$control$threads <- job$threads
+  ys <- lapply(seeds, function(seed) with_replicate_seed(seed, draw_from(job$source)))
+  refit <- function(fit, ys, estimate) {
+    run_tasks(fit$spec, lapply(ys, function(y) warm_task(fit, y = y, estimate = estimate)))
+  }
+  small <- refit(job$small, ys, job$small$estimate)
+  large_ys <- lapply(ys, `[`, align_observations(job$small, job$large))
+  large <- refit(job$large, large_ys, job$embedded)
+  stops <- function(estimates) vapply(estimates, `[[`, "", "stop")
+  again <- stops(large) != "converged"
+  large[again] <- refit(job$large, large_ys[again], job$large$estimate)
+  stop <- ifelse(stops(small) == "converged", stops(large), stops(small))
+  good <- stop == "converged"
+  gain <- rep(NA_real_, length(seeds))
+  if (any(good)) gain[good] <- measure_gain(job, ys[good], small[good], large[good])
+  Map(list, gain = gain, stop = replace(stop, good & is.na(gain), "bad_start"))
+}

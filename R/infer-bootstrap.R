@@ -1,0 +1,136 @@
+#' Bootstrap a fit
+#'
+#' Adds new noise to the fitted values and refits, many times. Each refit starts from the fit itself
+#' and, under profiling, keeps its basis and penalty weight. Replicates that do not converge are
+#' counted, reported in a warning, and left out of intervals.
+#'
+#' Replicates run on the threads of [de_control()] or, after `future::plan()`, on its workers. The
+#' same seed gives the same numbers either way. For a progress bar, use `progressr::with_progress()`.
+#'
+#' @param fit A [de_fit()].
+#' @param replicates Whole number.
+#' @param type String. For `de_bootstrap()`, `"parametric"` draws from the noise family and
+#'   `"residual"` resamples each variable's standardised residuals. For `confint()`, `"percentile"`
+#'   takes quantiles of the replicates and `"normal"` uses their standard deviation. For `plot()`,
+#'   `"pairs"` shows the replicates with joint regions and `"fit"` the band of the trajectory.
+#' @param robust Logical: take sigma from the median absolute deviation of the residuals, which
+#'   outliers do not inflate?
+#' @param seed Whole number, or `NULL` to continue R's random stream.
+#' @param object,x A `de_bootstrap`.
+#' @inheritParams confint.de_fit
+#' @param ... Passed on to [predict.de_fit()] by `predict()`; otherwise must be empty.
+#' @return An object of class `de_bootstrap`. `estimates` is a matrix with a row per replicate, `NA`
+#'   where `converged` is `FALSE`, and `failed` counts those. `predict()` gives bands, and
+#'   [de_region()] joint regions.
+#' @export
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' boot <- de_bootstrap(fit, 50, seed = 1)
+#' confint(boot)
+#' predict(boot, times = c(350, 370), interval = "prediction")
+de_bootstrap <- function(fit, replicates = 1000, type = c("parametric", "residual"), robust = FALSE,
+                         seed = NULL) {
+  type <- check_choice(type, "type", c("parametric", "residual"))
+  job <- list(source = bootstrap_source(check_fit(fit), type, check_flag(robust, "robust")),
+              spec = fit$spec, task = warm_task(fit), threads = fit$spec$control$threads)
+  states <- run_replicates(replicate_seeds(replicates, seed), bootstrap_chunk, job)
+  stops <- vapply(states, `[[`, "", "stop")
+  warn_failures(stops)
+  converged <- stops == "converged"
+  labels <- names(fit$coefficients)
+  estimates <- do.call(rbind, lapply(states, function(state) state$theta[seq_along(labels)]))
+  estimates[!converged, ] <- NA
+  colnames(estimates) <- labels
+  structure(list(estimates = estimates, converged = converged, failed = sum(!converged), type = type,
+                 states = states, fit = fit, format = format_version), class = "de_bootstrap")
+}
+
+bootstrap_chunk <- function(seeds, job) {
+  lapply(fit_replicates(seeds, job$source, job$spec, job$task, job$threads), function(estimate) {
+    list(theta = estimate$theta, coefficients = estimate$warm$coefficients, stop = estimate$stop)
+  })
+}
+
+bootstrap_source <- function(fit, type, robust) {
+  if (type == "parametric" && !robust) {
+    return(parametric_source(fit))
+  }
+  noise <- fit$spec$noise
+  variable <- fit$spec$observations$variable
+  if (!all(noise$family %in% c("normal", "lognormal", if (!robust) "student")) ||
+        any(fit$task$y < noise$limit[variable], na.rm = TRUE)) {
+    abort_lagfit("argument", "Residuals are not exchangeable under this noise, or with censoring.",
+                 "Use `type = \"parametric\"` and `robust = FALSE`.")
+  }
+  residuals <- fit_residuals(fit, "pearson") * sqrt(length(variable) / fit$inference$df_residual)
+  if (robust && type == "residual") {
+    abort_lagfit("argument", "`robust` applies to the parametric bootstrap only.")
+  }
+  if (robust) {
+    spread <- tapply(residuals, noise$pool[variable], stats::mad)[as.character(noise$pool)]
+    return(parametric_source(fit, noise_scale(fit) * as.vector(spread)))
+  }
+  c(parametric_source(fit), list(pools = lapply(split(residuals, variable), function(x) x - mean(x))))
+}
+
+check_bootstrap_of <- function(bootstrap, fit) {
+  check_stored(bootstrap, "bootstrap", "de_bootstrap")
+  if (!identical(bootstrap$fit$estimate$theta, fit$estimate$theta)) {
+    abort_lagfit("argument", "`bootstrap` is of another fit.")
+  }
+}
+
+converged_replicates <- function(bootstrap) {
+  check_stored(bootstrap, "object", "de_bootstrap")
+  if (sum(bootstrap$converged) < 2L) {
+    abort_lagfit("replicates", "Fewer than two replicates converged.", "Run de_diagnose() on the fit.")
+  }
+  bootstrap$estimates[bootstrap$converged, , drop = FALSE]
+}
+
+#' @export
+print.de_bootstrap <- function(x, digits = 4L, ...) {
+  cat(sprintf("<de_bootstrap> %d %s replicates, of which %d failed\n", length(x$converged), x$type,
+              x$failed))
+  if (sum(x$converged) >= 2L) {
+    kept <- converged_replicates(x)
+    print(cbind(Estimate = x$fit$coefficients, Bias = colMeans(kept) - x$fit$coefficients,
+                `Std. Error` = apply(kept, 2L, stats::sd), stats::confint(x)), digits = digits)
+  }
+  invisible(x)
+}
+
+#' @rdname de_bootstrap
+#' @export
+confint.de_bootstrap <- function(object, parm = NULL, level = 0.95, type = c("percentile", "normal"),
+                                 ...) {
+  check_no_dots(...)
+  kept <- converged_replicates(object)[, choose_coefficients(object$fit, parm), drop = FALSE]
+  level <- check_level(level)
+  limits <- if (check_choice(type, "type", c("percentile", "normal")) == "percentile") {
+    row_quantiles(t(kept), level)
+  } else {
+    lapply(stats::qt(tails(level), object$fit$inference$df_t), function(reach) {
+      object$fit$coefficients[colnames(kept)] + reach * apply(kept, 2L, stats::sd)
+    })
+  }
+  # Refits start at the estimate, so they would show no spread where the data say nothing.
+  open <- colnames(kept) %in% names(object$fit$coefficients)[!object$fit$inference$determined]
+  interval_matrix(replace(limits[[1L]], open, NA), replace(limits[[2L]], open, NA), colnames(kept),
+                  level)
+}
+
+#' @rdname de_bootstrap
+#' @export
+vcov.de_bootstrap <- function(object, ...) {
+  stats::cov(converged_replicates(object))
+}
+
+#' @rdname de_bootstrap
+#' @param interval String: `"confidence"` or `"prediction"`.
+#' @export
+predict.de_bootstrap <- function(object, ..., interval = "confidence") {
+  stats::predict(check_stored(object, "object", "de_bootstrap")$fit, ..., interval = interval,
+                 bootstrap = object)
+}

@@ -1,0 +1,118 @@
+#' Confidence intervals
+#'
+#' Wald intervals take no time, and are right when the likelihood is close to a parabola. Profile
+#' intervals follow its real shape, and have an infinite end where the data set no limit on that
+#' side. Bootstrap intervals refit simulated data.
+#'
+#' @param object A [de_fit()].
+#' @param parm Character or integer vector: which coefficients, by default all. A parameter's name
+#'   stands for all its effects or nodes.
+#' @param level Number between 0 and 1.
+#' @param method String: `"wald"`, `"profile"` or `"bootstrap"`.
+#' @param ... Passed on to [de_bootstrap()]; otherwise must be empty.
+#' @return A matrix with a row per coefficient, and columns of lower and upper limits.
+#' @seealso [profile.de_fit()], [de_region()]
+#' @export
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' confint(fit)
+#' confint(fit, "tau", method = "profile")
+confint.de_fit <- function(object, parm = NULL, level = 0.95,
+                           method = c("wald", "profile", "bootstrap"), ...) {
+  method <- check_choice(method, "method", c("wald", "profile", "bootstrap"))
+  parm <- choose_coefficients(check_fit(object, "object"), parm)
+  level <- check_level(level)
+  if (method != "bootstrap") check_no_dots(...)
+  switch(
+    method,
+    wald = wald_intervals(object, level)[parm, , drop = FALSE],
+    profile = stats::confint(stats::profile(object, parm, level = level), level = level),
+    bootstrap = stats::confint(de_bootstrap(object, ...), parm, level)
+  )
+}
+
+check_level <- function(level) {
+  if (!is_number(level) || level <= 0 || level >= 1) {
+    abort_argument("level", "one number between 0 and 1", level)
+  }
+  level
+}
+
+tails <- function(level) {
+  c(1 - level, 1 + level) / 2
+}
+
+interval_matrix <- function(lower, upper, names, level) {
+  matrix(c(lower, upper), ncol = 2L,
+         dimnames = list(names, paste(format(100 * tails(level), digits = 3L, trim = TRUE), "%")))
+}
+
+# Positions among the coefficients, from their own names or positions, or their parameters' names.
+choose_coefficients <- function(fit, parm, argument = "parm") {
+  labels <- names(fit$coefficients)
+  if (is.null(parm)) {
+    return(seq_along(labels))
+  }
+  if (is.numeric(parm) && length(parm) > 0L && all(parm %in% seq_along(labels))) {
+    return(as.integer(parm))
+  }
+  if (!is.character(parm) || length(parm) == 0L) {
+    abort_argument(argument, "names or positions of coefficients", parm)
+  }
+  owners <- fit$spec$free$name[fit$spec$free$source[seq_along(labels)]]
+  check_value_names(parm, argument, union(labels, owners))
+  unique(unlist(lapply(parm, function(name) which(labels == name | owners == name))))
+}
+
+# Where a coefficient was found to be bounded on one side only, its profile limits stand instead.
+wald_intervals <- function(fit, level) {
+  reach <- stats::qt((1 + level) / 2, fit$inference$df_t) * standard_errors(fit)
+  shared <- seq_along(reach)
+  limits <- interval_matrix(pmax(fit$coefficients - reach, fit$task$lower[shared]),
+                            pmin(fit$coefficients + reach, fit$task$upper[shared]),
+                            names(fit$coefficients), level)
+  for (name in names(fit$inference$one_sided)) {
+    limits[name, ] <- profile_limits(fit$inference$one_sided[[name]], level, fit$inference$df_t)
+  }
+  limits
+}
+
+#' A joint confidence region for two coefficients
+#'
+#' An ellipse about the estimates. For a fit it comes from `vcov()`. For a bootstrap it has the shape
+#' of the replicates' covariance, and holds the share `level` of them.
+#'
+#' @param object A [de_fit()] or a [de_bootstrap()].
+#' @param parm Character or integer vector: two coefficients.
+#' @param level Number between 0 and 1.
+#' @return A data frame of points around the boundary, with a column for each coefficient.
+#' @export
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' plot(de_region(fit, c("r", "tau")), type = "l")
+de_region <- function(object, parm = 1:2, level = 0.95) {
+  is_bootstrap <- inherits(object, "de_bootstrap")
+  fit <- check_fit(if (is_bootstrap) object$fit else object, "object")
+  parm <- choose_coefficients(fit, parm)
+  if (length(parm) != 2L) abort_argument("parm", "two coefficients", parm)
+  covariance <- stats::vcov(object)[parm, parm]
+  size <- sqrt(diag(covariance))
+  correlation <- covariance[1L, 2L] / prod(size)
+  if (!isTRUE(abs(correlation) < 1)) {
+    abort_lagfit("value", sprintf("%s have no region, as one is not free to vary by itself.",
+                                  quote_names(names(size))))
+  }
+  centre <- fit$coefficients[parm]
+  squared <- if (is_bootstrap) {
+    standard <- scale(object$estimates[object$converged, parm], centre, size)
+    distances <- stats::mahalanobis(standard, c(0, 0), stats::cov2cor(covariance))
+    stats::quantile(distances, check_level(level), names = FALSE)
+  } else {
+    2 * stats::qf(check_level(level), 2, fit$inference$df_t)
+  }
+  angle <- seq(0, 2 * pi, length.out = 101L)
+  turns <- list(cos(angle), cos(angle - acos(correlation)))
+  new_table(Map(function(at, by, turn) at + sqrt(squared) * by * turn, centre, size, turns))
+}

@@ -1,0 +1,89 @@
+# Simulated data sets, and how work on many of them is spread. Each replicate has its own seed, drawn
+# beforehand, so results do not depend on the plan or the number of threads.
+
+# Evaluates `code` after setting `seed`, and puts R's random stream back. NULL leaves it running.
+with_seed <- function(seed, code, ...) {
+  if (is.null(seed)) {
+    return(code)
+  }
+  seed <- check_count(seed, "seed", least = -.Machine$integer.max)
+  saved <- globalenv()$.Random.seed
+  on.exit(if (is.null(saved)) rm(".Random.seed", envir = globalenv()) else
+    assign(".Random.seed", saved, envir = globalenv()))
+  set.seed(seed, ...)
+  code
+}
+
+with_replicate_seed <- function(seed, code) {
+  with_seed(seed, code, "Mersenne-Twister", "Inversion", "Rejection")
+}
+
+replicate_seeds <- function(replicates, seed) {
+  with_seed(seed, sample.int(.Machine$integer.max, check_count(replicates, "replicates", 2L, 1e6L)))
+}
+
+# What draw_from() needs: for each observation its variable, natural mean, sigma and shape.
+parametric_source <- function(fit, scale = noise_scale(fit)) {
+  variable <- fit$spec$observations$variable
+  list(noise = fit$spec$noise, variable = variable, mean = natural_mean(fit),
+       sigma = scale[variable] * fit$estimate$factor, shape = fit$estimate$shape[variable])
+}
+
+# With `pools`, a source resamples standardised residuals within each variable.
+draw_from <- function(source) {
+  if (is.null(source$pools)) {
+    return(by_family(source$noise, source$variable, "quantile", stats::runif(length(source$mean)),
+                     source$mean, source$sigma, source$shape))
+  }
+  drawn <- lapply(source$pools, function(pool) pool[sample.int(length(pool), replace = TRUE)])
+  errors <- source$sigma * unsplit(drawn, source$variable)
+  ifelse(source$noise$family[source$variable] == "lognormal", source$mean * exp(errors),
+         source$mean + errors)
+}
+
+# A function to call after each of `steps`. It shows progress where the user has set up progressr.
+progress_reporter <- function(steps, frame = parent.frame()) {
+  if (!isNamespaceLoaded("progressr")) {
+    return(function() NULL)
+  }
+  progressr::progressor(steps, envir = frame)
+}
+
+# Calls work(seeds, job) on chunks of the seeds, and joins the lists that it returns. `job$threads` is
+# set to 1 where the chunks go to the workers of a future plan.
+run_replicates <- function(seeds, work, job, most_in_chunk = 100L) {
+  workers <- if (isNamespaceLoaded("future")) future::nbrOfWorkers() else 1L
+  size <- min(most_in_chunk, ceiling(length(seeds) / min(4 * workers, 1000)))
+  chunks <- unname(split(seeds, ceiling(seq_along(seeds) / max(size, job$threads))))
+  report <- progress_reporter(length(chunks))
+  if (workers == 1L) {
+    return(do.call(c, lapply(chunks, run_chunk, work, job, report)))
+  }
+  job$threads <- 1L
+  do.call(c, future.apply::future_lapply(chunks, run_chunk, work, job, report, future.seed = NULL,
+                                         future.globals = FALSE, future.packages = "lagfit"))
+}
+
+run_chunk <- function(seeds, work, job, report) {
+  on.exit(report())
+  work(seeds, job)
+}
+
+# Estimates for the data sets of `seeds`, each as a copy of `task`.
+fit_replicates <- function(seeds, source, spec, task, threads) {
+  spec$control$threads <- threads
+  run_tasks(spec, lapply(seeds, function(seed) {
+    replace(task, "y", list(with_replicate_seed(seed, draw_from(source))))
+  }))
+}
+
+# `stops` has the reason why each replicate's fit stopped.
+warn_failures <- function(stops, what = "They are left out.") {
+  failed <- stops[stops != "converged"]
+  if (length(failed) > 0L) {
+    counts <- table(unlist(stop_reasons[failed]))
+    warn_lagfit("replicates", sprintf("%d of %d replicates did not converge: %s.", length(failed),
+                                      length(stops), enumerate(paste("in", counts, names(counts)))),
+                paste(what, "If they are many, run de_diagnose() on the fit."))
+  }
+}

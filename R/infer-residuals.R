@@ -1,0 +1,79 @@
+# Checks of the residuals. Each looks at every observed variable, and reports the worst.
+
+centre_by <- function(values, group) {
+  values - (rowsum(values, group) / tabulate(group))[group]
+}
+
+# Per variable: the share of variance left unexplained, the correlation of neighbouring residuals and
+# that of their size with the fitted value, and their mean square in units of the assumed variance.
+residual_summary <- function(fit) {
+  observations <- fit$spec$observations
+  variable <- observations$variable
+  y <- family_values(fit$spec, fit$task$y)
+  mean <- fit$estimate$mean
+  standard <- sign(y - mean) * sqrt(2 * abs(fit$estimate$loss))
+  n <- length(y)
+  follows <- c(FALSE, variable[-1L] == variable[-n] & observations$unit[-1L] == observations$unit[-n])
+  size <- abs(standard)
+  sums <- rowsum(cbind(
+    1, y, y^2, (y - mean)^2, standard^2, follows * standard * c(0, standard[-n]), size, mean, mean^2,
+    size * mean
+  ), variable, reorder = TRUE)
+  count <- sums[, 1L]
+  about <- function(squares, a, b = a) sums[, squares] - sums[, a] * sums[, b] / count
+  unexplained <- sums[, 4L] / about(3L, 2L)
+  list(
+    names = names(fit$columns), count = count, unexplained = unexplained,
+    is_noisy = unexplained > 1e-6, mean_square = sums[, 5L] / count,
+    autocorrelation = sums[, 6L] / sums[, 5L],
+    trend = about(10L, 7L, 8L) / sqrt(abs(about(5L, 7L) * about(9L, 8L)))
+  )
+}
+
+worst_of <- function(scores) {
+  which.max(replace(scores, !is.finite(scores), -Inf))
+}
+
+check_explained <- function(residuals) {
+  v <- worst_of(residuals$unexplained * (residuals$count > 5))
+  unexplained <- residuals$unexplained[[v]]
+  finding(
+    is.finite(unexplained) && unexplained > 1 + 4 / sqrt(residuals$count[[v]]) ||
+      unexplained > 0.9 && residuals$autocorrelation[[v]] * sqrt(residuals$count[[v]]) > 4,
+    "warning", unexplained,
+    sprintf("The fit of `%s` is hardly better than a flat line, or worse.", residuals$names[[v]]),
+    "Look at plot(fit). Try other starts, and check the equations, the fixed values and the units."
+  )
+}
+
+check_autocorrelation <- function(residuals) {
+  z <- residuals$is_noisy * residuals$autocorrelation * sqrt(residuals$count)
+  v <- worst_of(z)
+  finding(
+    z[[v]] > 3, "note", residuals$autocorrelation[[v]],
+    sprintf("Successive residuals of `%s` are correlated (%.2f), so the intervals are too narrow.",
+            residuals$names[[v]], residuals$autocorrelation[[v]]),
+    "The model misses something that the data show. Look at plot(fit, \"residuals\")."
+  )
+}
+
+check_spread <- function(fit, residuals) {
+  excess <- (fit$spec$noise$family == "poisson") * (residuals$mean_square - 1) * sqrt(residuals$count / 2)
+  v <- worst_of(excess)
+  if (isTRUE(excess[[v]] > 4)) {
+    return(finding(
+      TRUE, "note", residuals$mean_square[[v]],
+      sprintf("The counts of `%s` vary %.2g times as much as Poisson counts would.",
+              residuals$names[[v]], residuals$mean_square[[v]]),
+      "The intervals are too narrow. Use `noise = \"negbin\"`."
+    ))
+  }
+  z <- residuals$is_noisy * fit$spec$noise$has_scale * abs(residuals$trend) * sqrt(residuals$count)
+  v <- worst_of(z)
+  finding(
+    z[[v]] > 3.3, "note", residuals$trend[[v]],
+    sprintf("The residuals of `%s` spread %s where the fitted value is larger.", residuals$names[[v]],
+            if (residuals$trend[[v]] > 0) "more" else "less"),
+    "Look at plot(fit, \"residuals\"), and try another noise family or `noise_normal(power = )`."
+  )
+}

@@ -1,0 +1,154 @@
+#' A simulation study of estimators
+#'
+#' Simulates many data sets, fits each by each method, and reports how the estimates and intervals
+#' behave. All methods see the same data. Every fit is made afresh from the true values, with its own
+#' choice of weight and basis. Replicates are spread as in [de_bootstrap()].
+#'
+#' @param object A [de_model()], or a [de_fit()]. A fit's design, estimates and noise are the truth.
+#' @param times Numeric vector: when the variables are observed. The first is the start.
+#' @param params,history The true values, as in [de_solve()]. Only trajectory matching is told the
+#'   history.
+#' @param sigma Positive numbers: the true sigma, one for all observed variables or one each. Counts
+#'   need none.
+#' @param noise A [noise] family, with any `size` or `df` given.
+#' @param observe Character vector: the states and quantities that are observed, by default all states.
+#' @param fixed Character vector or `NULL`: the names in `params` that are known rather than estimated.
+#' @param methods A character vector, or a list of [de_method] objects whose names label them.
+#' @param replicates Whole number: how many data sets.
+#' @param intervals Character vector: any of `"wald"`, `"profile"` and `"bootstrap"`.
+#' @param parm Character vector or `NULL`: the coefficients to report, by default all.
+#' @param level Number between 0 and 1: the level of the intervals.
+#' @param bootstrap Whole number: the replicates behind each bootstrap interval.
+#' @param seed Whole number, or `NULL` to continue R's random stream.
+#' @param ... For a model, further arguments of the method for fits. For a fit, must be empty.
+#' @return A data frame with a row per method and coefficient: `truth`, `bias`, `sd`, `rmse`, the mean
+#'   standard error `se`, a `coverage_` column per kind of interval, and the number of replicates that
+#'   `failed` to converge and are left out. An interval that could not be found counts as a miss. The
+#'   attribute `estimates` is a list by method of matrices, with a row per replicate.
+#' @export
+#' @examples
+#' de_study(de_model(d(N) ~ r * N * (1 - N / K)), times = 0:20, params = c(N = 2, r = 0.5, K = 100),
+#'          sigma = 0.1, noise = "lognormal", methods = c("trajectory", "two_step"),
+#'          replicates = 50, seed = 1)
+de_study <- function(object, ...) {
+  UseMethod("de_study")
+}
+
+#' @export
+de_study.default <- function(object, ...) {
+  abort_argument("object", "made by de_model() or de_fit()", object)
+}
+
+#' @rdname de_study
+#' @export
+de_study.de_model <- function(object, times, params, sigma = NULL, noise = "normal", history = NULL,
+                              observe = object$states, fixed = NULL, ...) {
+  truth <- de_solve(object, times, params, history)
+  check_value_names(observe, "observe", names(truth)[-1L])
+  params <- check_solve(object, times, params, history, NULL, "auto")$params
+  check_value_names(fixed, "fixed", names(params))
+  arguments <- lapply(formals(de_fit)[-(1:2)], eval)
+  arguments[c("model", "data", "start", "fixed", "history", "noise")] <- list(
+    object, truth[c("time", observe)], params[!names(params) %in% fixed], params[fixed], history, noise
+  )
+  # The truth need not be a possible observation, as when counts have a mean that is not whole.
+  quiet <- function(arguments) {
+    if (as_method(arguments$method)$name != "trajectory") arguments["history"] <- list(NULL)
+    suppressWarnings(specify_problem(arguments), classes = "lagfit_warning_counts")
+  }
+  problem <- quiet(replace(arguments, "method", "trajectory"))
+  noise <- problem$spec$noise
+  if (anyNA(noise$shape)) abort_lagfit("argument", "Give the true `size` or `df` in `noise`.")
+  if (any(noise$has_scale) && !(all(check_finite(sigma, "sigma") > 0) &&
+                                  length(sigma) %in% c(1L, length(observe)))) {
+    abort_argument("sigma", "one positive number, or one for each observed variable", sigma)
+  }
+  sigma <- stats::setNames(rep_len(sigma %||% 1, length(observe)),
+                           if (rlang::is_named(sigma)) names(sigma) else observe)
+  variable <- problem$spec$observations$variable
+  source <- list(noise = noise, variable = variable, mean = problem$task$y, shape = noise$shape[variable],
+                 sigma = unname(sigma[names(problem$columns)])[variable] *
+                   abs(problem$task$y)^noise$power[variable])
+  run_study(arguments, quiet, source, problem$task$theta, ...)
+}
+
+#' @rdname de_study
+#' @export
+de_study.de_fit <- function(object, methods = list(object$spec$method), replicates = 500,
+                            intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200, seed = NULL,
+                            ...) {
+  run_study(check_fit(object, "object")$arguments, specify_problem, parametric_source(object),
+            object$estimate$theta, methods, replicates, intervals, parm, level, bootstrap, seed, ...)
+}
+
+run_study <- function(arguments, specify, source, theta, methods = "profiling", replicates = 500,
+                      intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200, seed = NULL, ...) {
+  check_no_dots(...)
+  methods <- lapply(if (inherits(methods, "de_method")) list(methods) else methods, as_method)
+  labels <- rlang::names2(methods)
+  labels <- make.unique(ifelse(nzchar(labels), labels, vapply(methods, `[[`, "", "name")))
+  for (interval in intervals) check_choice(interval, "intervals", c("wald", "profile", "bootstrap"))
+  seeds <- replicate_seeds(replicates, seed)
+  results <- lapply(methods, function(method) {
+    problem <- specify(replace(arguments, "method", list(method)))
+    problem$task[c("theta", "is_guess")] <- list(theta, FALSE)
+    truth <- stats::setNames(theta[seq_along(problem$spec$free$coefficient)], problem$spec$free$coefficient)
+    chosen <- choose_coefficients(list(coefficients = truth, spec = problem$spec), parm)
+    problem[c("arguments", "effects")] <- list(list(), list())
+    job <- list(problem = problem, source = source, parm = chosen, level = check_level(level),
+                intervals = intervals, bootstrap = check_count(bootstrap, "bootstrap", 2L),
+                threads = problem$spec$control$threads)
+    summarise_study(run_replicates(seeds, study_chunk, job, 20L), truth[chosen], intervals)
+  })
+  table <- do.call(rbind, Map(function(label, result) data.frame(method = label, result$table), labels, results))
+  row.names(table) <- NULL
+  structure(table, estimates = stats::setNames(lapply(results, `[[`, "estimates"), labels))
+}
+
+study_chunk <- function(seeds, job) {
+  problem <- job$problem
+  problem$spec$control$threads <- job$threads
+  estimates <- fit_replicates(seeds, job$source, problem$spec, problem$task, job$threads)
+  Map(function(estimate, seed) {
+    if (estimate$stop != "converged") {
+      return(list(stop = estimate$stop))
+    }
+    problem$task$y <- with_replicate_seed(seed, draw_from(job$source))
+    fit <- new_fit(problem, estimate)
+    limits <- lapply(job$intervals, function(interval) {
+      suppressWarnings(classes = "lagfit_warning", tryCatch(
+        if (interval == "bootstrap") {
+          with_replicate_seed(-seed, stats::confint(fit, job$parm, job$level, interval,
+                                                    replicates = job$bootstrap))
+        } else {
+          stats::confint(fit, job$parm, job$level, interval)
+        },
+        lagfit_error = function(error) matrix(NA_real_, length(job$parm), 2L)
+      ))
+    })
+    list(stop = estimate$stop, estimate = fit$coefficients[job$parm],
+         error = standard_errors(fit)[job$parm], limits = limits)
+  }, estimates, seeds)
+}
+
+summarise_study <- function(replicates, truth, intervals) {
+  stops <- vapply(replicates, `[[`, "", "stop")
+  warn_failures(stops)
+  kept <- stops == "converged"
+  gather <- function(what) matrix(vapply(replicates[kept], what, truth), length(truth))
+  estimates <- gather(function(x) x$estimate)
+  table <- data.frame(
+    coefficient = names(truth), truth = unname(truth), bias = rowMeans(estimates) - unname(truth),
+    sd = apply(estimates, 1L, stats::sd), rmse = sqrt(rowMeans((estimates - truth)^2)),
+    se = rowMeans(gather(function(x) x$error), na.rm = TRUE)
+  )
+  for (i in seq_along(intervals)) {
+    table[[paste0("coverage_", intervals[[i]])]] <- rowMeans(gather(function(x) {
+      as.double((x$limits[[i]][, 1L] <= truth & truth <= x$limits[[i]][, 2L]) %in% TRUE)
+    }))
+  }
+  table$failed <- sum(!kept)
+  all_estimates <- matrix(NA_real_, length(kept), length(truth), dimnames = list(NULL, names(truth)))
+  all_estimates[kept, ] <- t(estimates)
+  list(table = table, estimates = all_estimates)
+}

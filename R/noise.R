@@ -1,0 +1,187 @@
+#' Noise families
+#'
+#' How observations scatter about the model's value. Every estimator maximises the likelihood of
+#' the family, and estimates its sigma or shape along with the model's parameters. In [de_fit()],
+#' `noise` is one of these, its name as a string (`"lognormal"`), or a list of either, named by
+#' observed variable.
+#'
+#' * `noise_normal()`: the standard deviation is `sigma * abs(mean)^power`. With a `power` other
+#'   than zero the fit is generalised least squares, by iterated reweighting.
+#' * `noise_lognormal()`: the logarithm is normal, and the model's value is the median.
+#' * `noise_poisson()` and `noise_negbin()`: counts. The negative binomial's variance is
+#'   `mean + mean^2 / size`.
+#' * `noise_truncnormal()`: a normal about the model's value, cut off below zero.
+#' * `noise_student()`: Student's t, which resists outliers.
+#'
+#' @param power Numeric: one number, or one for each observed variable, by name. 0 is a constant
+#'   error and 1 a relative one.
+#' @param pooled Logical: do the variables share one sigma? By default each has its own.
+#' @param limit Positive number or `NULL`: the limit of detection. A value below it, such as a zero,
+#'   only says that the truth was below it. It may be given for each variable, by name.
+#' @param size Positive number, or `NULL` to estimate it.
+#' @param df Positive number: the degrees of freedom. `NULL` estimates them.
+#' @return An object of class `de_noise`.
+#' @name noise
+#' @examples
+#' noise_normal(power = 1)
+#' list(cases = noise_negbin(), temperature = "normal")
+NULL
+
+#' @rdname noise
+#' @export
+noise_normal <- function(power = 0, pooled = FALSE) {
+  check_finite(power, "power")
+  new_noise("normal", pooled, power = power)
+}
+
+#' @rdname noise
+#' @export
+noise_lognormal <- function(limit = NULL, pooled = FALSE) {
+  for (one in limit) check_positive(one, "limit")
+  new_noise("lognormal", pooled, limit = unlist(limit) %||% NA_real_)
+}
+
+#' @rdname noise
+#' @export
+noise_poisson <- function() {
+  new_noise("poisson")
+}
+
+#' @rdname noise
+#' @export
+noise_negbin <- function(size = NULL) {
+  new_noise("negbin", shape = if (is.null(size)) NA_real_ else check_positive(size, "size"))
+}
+
+#' @rdname noise
+#' @export
+noise_truncnormal <- function(pooled = FALSE) {
+  new_noise("truncnormal", pooled)
+}
+
+#' @rdname noise
+#' @export
+noise_student <- function(df = 4, pooled = FALSE) {
+  new_noise("student", pooled, shape = if (is.null(df)) NA_real_ else check_positive(df, "df"))
+}
+
+# `shape` is NA where it is estimated, and 0 where the family has none.
+new_noise <- function(family, pooled = FALSE, power = 0, limit = NA_real_, shape = 0) {
+  noise <- list(family = family, pooled = check_flag(pooled, "pooled"), power = power,
+                limit = limit, shape = shape)
+  class(noise) <- "de_noise"
+  noise
+}
+
+#' @export
+print.de_noise <- function(x, ...) {
+  cat("<de_noise> ", describe_noise(x), if (x$pooled) ", pooled", "\n", sep = "")
+  invisible(x)
+}
+
+describe_noise <- function(noise) {
+  shape_name <- noise_families[[noise$family]]$shape
+  toString(c(
+    noise$family,
+    if (any(noise$power != 0)) paste("power", toString(noise$power)),
+    if (!anyNA(noise$limit)) paste("limit", toString(noise$limit)),
+    if (isTRUE(noise$shape > 0)) paste(shape_name, noise$shape)
+  ))
+}
+
+# What R needs of each family; its likelihood is in src/noise/family.cpp. `quantile` and `sd` take
+# the model's value, sigma and the shape. `allows` tests observations, and `needs` says what for.
+noise_families <- list(
+  normal = list(
+    make = noise_normal, has_scale = TRUE,
+    quantile = function(p, mean, sigma, shape) stats::qnorm(p, mean, sigma),
+    sd = function(mean, sigma, shape) sigma
+  ),
+  lognormal = list(
+    make = noise_lognormal, has_scale = TRUE,
+    quantile = function(p, mean, sigma, shape) mean * stats::qlnorm(p, 0, sigma),
+    sd = function(mean, sigma, shape) sigma,
+    allows = function(y) y > 0, needs = "positive values",
+    hint = paste("If these are below a limit of detection, use `noise_lognormal(limit = )`. If they",
+                 "are counts, use `noise_negbin()` or `noise_poisson()`. Or set them to NA.")
+  ),
+  poisson = list(
+    make = noise_poisson, has_scale = FALSE,
+    quantile = function(p, mean, sigma, shape) stats::qpois(p, pmax(mean, 0)),
+    sd = function(mean, sigma, shape) sqrt(pmax(mean, 1e-6)),
+    allows = function(y) y >= 0, needs = "counts, which cannot be negative"
+  ),
+  negbin = list(
+    make = noise_negbin, has_scale = FALSE, shape = "size",
+    quantile = function(p, mean, sigma, shape) stats::qnbinom(p, shape, mu = pmax(mean, 0)),
+    sd = function(mean, sigma, shape) sqrt(pmax(mean, 1e-6) + mean^2 / shape),
+    allows = function(y) y >= 0, needs = "counts, which cannot be negative"
+  ),
+  truncnormal = list(
+    make = noise_truncnormal, has_scale = TRUE,
+    quantile = function(p, mean, sigma, shape) {
+      above <- log1p(-p) + stats::pnorm(mean / sigma, log.p = TRUE)
+      pmax(mean - sigma * stats::qnorm(above, log.p = TRUE), 0)
+    },
+    sd = function(mean, sigma, shape) sigma,
+    allows = function(y) y >= 0, needs = "values that are not negative"
+  ),
+  student = list(
+    make = noise_student, has_scale = TRUE, shape = "df",
+    quantile = function(p, mean, sigma, shape) mean + sigma * stats::qt(p, shape),
+    sd = function(mean, sigma, shape) sigma
+  )
+)
+
+as_noise <- function(noise) {
+  if (inherits(noise, "de_noise")) {
+    return(noise)
+  }
+  if (!is.character(noise)) abort_argument("noise", "a noise family, such as noise_normal()", noise)
+  noise_families[[check_choice(noise, "noise", names(noise_families))]]$make()
+}
+
+# The `noise` argument as vectors with an entry per observed variable. `pool` is the first variable
+# that shares its sigma, and `has_scale` says whether there is one.
+resolve_noise <- function(noise, variables) {
+  by_name <- function(values, argument) {
+    if (length(values) == 1L && is.null(names(values))) {
+      return(rep(values, length(variables)))
+    }
+    if (is.null(names(values)) && length(values) == length(variables)) {
+      return(values)
+    }
+    if (!all(variables %in% names(values))) {
+      abort_lagfit("argument", sprintf("`%s` has no entry for the observed %s.", argument,
+                                       quote_names(setdiff(variables, names(values)))),
+                   "Give one for all, or one for each observed variable, by name.")
+    }
+    values[variables]
+  }
+  if (is.function(noise)) abort_argument("noise", "a call, such as noise_normal()", noise)
+  noise <- lapply(if (inherits(noise, "de_noise")) list(noise) else noise, as_noise)
+  noise <- unname(by_name(noise, "noise"))
+  setting <- function(name) {
+    vapply(seq_along(variables), function(v) as.double(by_name(noise[[v]][[name]], name)[[v]]), 1)
+  }
+  family <- vapply(noise, `[[`, "", "family")
+  pools <- ifelse(vapply(noise, `[[`, NA, "pooled"), family, seq_along(family))
+  list(
+    family = family, power = setting("power"), limit = setting("limit"), shape = setting("shape"),
+    pool = match(pools, pools),
+    has_scale = vapply(noise_families[family], `[[`, NA, "has_scale", USE.NAMES = FALSE)
+  )
+}
+
+# Calls one of the families' functions for values of the observed variables `variable`. Each further
+# argument has an entry per value.
+by_family <- function(noise, variable, what, ...) {
+  arguments <- list(...)
+  family <- noise$family[variable]
+  result <- double(length(variable))
+  for (name in unique(family)) {
+    at <- family == name
+    result[at] <- do.call(noise_families[[name]][[what]], lapply(arguments, `[`, at))
+  }
+  result
+}

@@ -1,0 +1,191 @@
+#' Extract the results of a fit
+#'
+#' `fitted()`, `residuals()` and `simulate()` have one entry per observation: variable by variable,
+#' in the order of the data's rows, without the missing ones. [augment.de_fit()] sets them beside the
+#' data.
+#'
+#' `vcov()` is the first-order covariance, within any constraints. Under profiling it allows for the
+#' estimated splines. It is `NA` for a coefficient that is on a bound or that the data do not
+#' determine.
+#'
+#' The degrees of freedom of `logLik()` count the parameters that the data determine, each unit's
+#' initial values, the noise's own parameters and, under profiling, what the splines take for
+#' themselves. So they need not be whole. `AIC()` and `BIC()` warn when they are given fits that
+#' cannot be compared.
+#'
+#' @param object,x A [de_fit()].
+#' @param by `NULL` for the coefficients, or `"unit"` for a data frame of each unit's parameters and
+#'   initial values.
+#' @param type String. `"deviance"` residuals are observed minus fitted on the noise family's scale
+#'   (the logarithm, for lognormal noise), and their squares sum to `deviance()`. `"pearson"` ones
+#'   are divided by the standard deviation. `"response"` ones are plain differences.
+#' @param k Number: the penalty per degree of freedom.
+#' @param ... More fits for `AIC()` and `BIC()`; otherwise unused.
+#' @return As for the generics. `sigma()` has an entry for each observed variable, corrected for the
+#'   degrees of freedom, and is `NA` for counts.
+#' @name de_fit_methods
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' coef(fit)
+#' sigma(fit)
+#' AIC(fit)
+NULL
+
+#' @rdname de_fit_methods
+#' @export
+coef.de_fit <- function(object, by = NULL, ...) {
+  check_fit(object, "object")
+  if (is.null(by)) {
+    return(object$coefficients)
+  }
+  check_choice(by, "by", "unit")
+  values <- unit_values(object$spec$free, object$estimate$theta, length(object$spec$t0))
+  new_table(c(as.list(object$units), as.data.frame(values, optional = TRUE)))
+}
+
+#' @rdname de_fit_methods
+#' @importFrom stats vcov
+#' @export
+vcov.de_fit <- function(object, ...) {
+  inference <- check_fit(object, "object")$inference
+  covariance <- inference$covariance
+  unknown <- inference$on_bound | !inference$determined
+  covariance[unknown, ] <- NA
+  covariance[, unknown] <- NA
+  dimnames(covariance) <- rep(list(names(object$coefficients)), 2L)
+  covariance
+}
+
+#' @rdname de_fit_methods
+#' @export
+fitted.de_fit <- function(object, ...) {
+  natural_mean(check_fit(object, "object"))[data_order(object)]
+}
+
+#' @rdname de_fit_methods
+#' @export
+residuals.de_fit <- function(object, type = c("deviance", "pearson", "response"), ...) {
+  type <- check_choice(type, "type", c("deviance", "pearson", "response"))
+  fit_residuals(check_fit(object, "object"), type)[data_order(object)]
+}
+
+#' @rdname de_fit_methods
+#' @export
+deviance.de_fit <- function(object, ...) {
+  sum(fit_residuals(check_fit(object, "object"), "deviance")^2)
+}
+
+#' @rdname de_fit_methods
+#' @importFrom stats nobs
+#' @export
+nobs.de_fit <- function(object, ...) {
+  length(check_fit(object, "object")$task$y)
+}
+
+#' @rdname de_fit_methods
+#' @importFrom stats df.residual
+#' @export
+df.residual.de_fit <- function(object, ...) {
+  check_fit(object, "object")$inference$df_residual
+}
+
+#' @rdname de_fit_methods
+#' @importFrom stats sigma
+#' @export
+sigma.de_fit <- function(object, ...) {
+  noise <- check_fit(object, "object")$spec$noise
+  sigma <- replace(noise_scale(object), !noise$has_scale, NA)
+  if (length(sigma) > 1L) stats::setNames(sigma, names(object$columns)) else sigma
+}
+
+#' @rdname de_fit_methods
+#' @export
+logLik.de_fit <- function(object, ...) {
+  check_likelihood(check_fit(object, "object"), "logLik()")
+  structure(object$estimate$log_likelihood, nobs = length(object$task$y),
+            df = object$inference$df + noise_df(object$spec$noise), class = "logLik")
+}
+
+#' @rdname de_fit_methods
+#' @importFrom stats AIC
+#' @export
+AIC.de_fit <- function(object, ..., k = 2) {
+  warn_incomparable(list(object, ...))
+  NextMethod()
+}
+
+#' @rdname de_fit_methods
+#' @importFrom stats BIC
+#' @export
+BIC.de_fit <- function(object, ...) {
+  warn_incomparable(list(object, ...))
+  NextMethod()
+}
+
+check_likelihood <- function(fit, what) {
+  if (fit$spec$method$name == "two_step") {
+    abort_lagfit("method", sprintf("A two-step fit maximises no likelihood, so %s cannot work.", what),
+                 "Use `update(fit, method = \"profiling\")`.")
+  }
+}
+
+warn_incomparable <- function(fits) {
+  fits <- Filter(function(fit) inherits(fit, "de_fit"), fits)
+  differs <- function(what) length(unique(lapply(fits, what))) > 1L
+  loose <- any(vapply(fits, function(fit) fit$estimate$uncertainty$share < 0.9, NA))
+  problem <- if (differs(function(fit) sort(fit$task$y))) {
+    "are of different data"
+  } else if (differs(function(fit) fit$spec$method$name)) {
+    "use different methods, which assume different things about the history and the equations"
+  } else if (loose && differs(function(fit) fit$weight)) {
+    "use different penalty weights, and at least one is too low to bind the splines"
+  } else if (differs(function(fit) fit$spec$noise$has_scale)) {
+    "mix probabilities of counts with densities"
+  }
+  if (!is.null(problem)) {
+    warn_lagfit("comparison", sprintf("These fits cannot be compared: they %s.", problem),
+                "Refit them alike with update().")
+  }
+}
+
+# Where each observation, in the order that users see, stands in the engine's order.
+data_order <- function(fit) {
+  order(fit$spec$observations$variable, fit$spec$observations$row)
+}
+
+takes_log <- function(spec) {
+  spec$noise$family[spec$observations$variable] == "lognormal"
+}
+
+natural_mean <- function(fit) {
+  ifelse(takes_log(fit$spec), exp(fit$estimate$mean), fit$estimate$mean)
+}
+
+# Observed values on their family's scale; a censored one stands at its limit.
+family_values <- function(spec, y) {
+  logged <- takes_log(spec)
+  limit <- spec$noise$limit[spec$observations$variable[logged]]
+  replace(y, logged, log(pmax(y[logged], limit, na.rm = TRUE)))
+}
+
+# Each variable's sigma, corrected for the degrees of freedom.
+noise_scale <- function(fit) {
+  fit$estimate$scale * sqrt(length(fit$task$y) / fit$inference$df_residual)
+}
+
+fit_residuals <- function(fit, type) {
+  estimate <- fit$estimate
+  variable <- fit$spec$observations$variable
+  gap <- family_values(fit$spec, fit$task$y) - estimate$mean
+  censored <- which(fit$task$y < fit$spec$noise$limit[variable])
+  switch(
+    type,
+    response = fit$task$y - natural_mean(fit),
+    deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) *
+      estimate$scale[variable],
+    pearson = replace(gap, censored, pmin(gap[censored], 0)) /
+      by_family(fit$spec$noise, variable, "sd", estimate$mean,
+                noise_scale(fit)[variable] * estimate$factor, estimate$shape[variable])
+  )
+}

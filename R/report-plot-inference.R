@@ -1,0 +1,52 @@
+#' @rdname profile.de_fit
+#' @export
+plot.de_profile <- function(x, ...) {
+  check_no_dots(...)
+  table <- data.frame(coefficient = in_order(x$coefficient), value = x$value, z = abs(x$z))
+  draw(
+    ggplot2::ggplot(table, ggplot2::aes(.data$value, .data$z)) +
+      ggplot2::geom_hline(yintercept = stats::qt(0.975, attr(x, "df")), colour = "grey50", linetype = 2L) +
+      ggplot2::geom_line(colour = plot_colours[[1L]]) +
+      ggplot2::geom_point(colour = plot_colours[[1L]], size = 1) +
+      ggplot2::facet_wrap("coefficient", scales = "free_x") +
+      ggplot2::labs(x = "Value", y = "|z| (dashed: the 95% limit)")
+  )
+}
+
+#' @rdname de_bootstrap
+#' @export
+plot.de_bootstrap <- function(x, type = c("pairs", "fit"), parm = NULL, level = 0.95, ...) {
+  check_no_dots(...)
+  kept <- converged_replicates(x)
+  if (check_choice(type, "type", c("pairs", "fit")) == "fit") {
+    return(plot(x$fit, level = level, bootstrap = x))
+  }
+  varies <- which(apply(kept, 2L, stats::sd) > 0)
+  parm <- if (is.null(parm)) utils::head(varies, 5L) else choose_coefficients(x$fit, parm)
+  labels <- colnames(kept)[parm]
+  if (length(labels) < 2L) {
+    return(draw(
+      ggplot2::ggplot(data.frame(value = kept[, c(parm, 1L)[[1L]]]), ggplot2::aes(.data$value)) +
+        ggplot2::geom_histogram(bins = 30L, fill = plot_colours[[1L]]) +
+        ggplot2::labs(x = c(labels, colnames(kept))[[1L]], y = "Replicates")
+    ))
+  }
+  for_pairs <- function(points) {
+    do.call(rbind, utils::combn(labels, 2L, simplify = FALSE, function(pair) {
+      at <- points(pair)
+      data.frame(column = factor(pair[[1L]], labels), row = factor(pair[[2L]], labels), x = at[, 1L],
+                 y = at[, 2L])
+    }))
+  }
+  draw(
+    ggplot2::ggplot(for_pairs(function(pair) kept[, pair]), ggplot2::aes(.data$x, .data$y)) +
+      ggplot2::geom_point(size = 0.5, alpha = 0.4, colour = plot_colours[[1L]]) +
+      ggplot2::geom_path(data = for_pairs(function(pair) de_region(x, pair, level)),
+                         colour = plot_colours[[2L]]) +
+      ggplot2::geom_point(data = for_pairs(function(pair) t(x$fit$coefficients[pair])), shape = 3L, size = 3) +
+      ggplot2::facet_grid(row ~ column, scales = "free", switch = "both") +
+      ggplot2::scale_x_continuous(n.breaks = 4L) +
+      ggplot2::labs(x = NULL, y = NULL,
+                    caption = sprintf("Replicates, the estimate (+) and %s%% regions", 100 * level))
+  )
+}

@@ -1,0 +1,183 @@
+#' Plot a fit
+#'
+#' @param x A [de_fit()].
+#' @param type String.
+#'   * `"fit"`: the data, the fitted curves and their pointwise band, in a panel per variable and unit.
+#'   * `"residuals"`: Pearson residuals against time and against the fitted value.
+#'   * `"path"`: a profiling fit's estimates against the penalty weight.
+#'   * `"effects"`: each parameter that has effects, at each level of its factors or along its
+#'     covariates, averaged over the units, with intervals.
+#' @param level Number between 0 and 1: the level of bands and intervals.
+#' @param bootstrap A [de_bootstrap()] of this fit to take the band from, or `NULL`.
+#' @param log Logical or `NULL`: a logarithmic axis for the fit? By default, for lognormal data that
+#'   span more than three decades.
+#' @param ... Must be empty.
+#' @return The ggplot object, invisibly, after drawing it.
+#' @export
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' plot(fit)
+#' plot(fit, "path")
+plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects"), level = 0.95,
+                        bootstrap = NULL, log = NULL, ...) {
+  check_no_dots(...)
+  check_fit(x, "x")
+  draw(switch(
+    check_choice(type, "type", c("fit", "residuals", "path", "effects")),
+    fit = plot_curves(x, level, bootstrap, log), residuals = plot_residuals(x), path = plot_path(x),
+    effects = plot_effects(x, check_level(level))
+  ))
+}
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
+plot_colours <- c("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+
+draw <- function(plot) {
+  plot <- plot + ggplot2::theme_bw() + ggplot2::theme(panel.grid.minor = ggplot2::element_blank())
+  print(plot)
+  invisible(plot)
+}
+
+in_order <- function(x) {
+  factor(x, unique(x))
+}
+
+# A row per observation, with names that cannot clash with the user's columns of units.
+observation_table <- function(fit) {
+  observations <- fit$spec$observations
+  new_table(c(lapply(fit$units, `[`, observations$unit), list(
+    .unit = observations$unit, .time = from_days(observations$time, time_template(fit)),
+    .variable = factor(names(fit$columns), shown_outputs(fit))[observations$variable],
+    .value = fit$task$y
+  )))
+}
+
+shown_outputs <- function(fit) {
+  union(fit$spec$model$states, names(fit$columns))
+}
+
+curve_table <- function(fit, units, level, bootstrap) {
+  observations <- fit$spec$observations
+  ends <- unit_extreme(observations$time, observations$unit, last = TRUE)
+  n <- if (length(ends) > 1L) 101L else min(max(601L, 2L * length(observations$time)), 4001L)
+  unit <- rep(units, each = n)
+  days <- pmin(fit$spec$t0[unit] + (ends - fit$spec$t0)[unit] * (seq_len(n) - 1) / (n - 1), ends[unit])
+  interval <- if (fit$spec$method$name == "two_step" && is.null(bootstrap)) "none" else "confidence"
+  target <- list(spec = fit$spec, unit = unit, task = identity)
+  found <- predict_target(fit, target, days, interval, check_level(level), bootstrap)
+  outputs <- shown_outputs(fit)
+  stack <- function(suffix) unlist(found[paste0(outputs, suffix)], use.names = FALSE) %||% NA_real_
+  unit <- rep(unit, length(outputs))
+  new_table(c(lapply(fit$units, `[`, unit), list(
+    .unit = unit, .time = from_days(rep(days, length(outputs)), time_template(fit)),
+    .variable = in_order(rep(outputs, each = length(days))), .value = stack(""),
+    .lower = rep_len(stack("_lower"), length(unit)), .upper = rep_len(stack("_upper"), length(unit))
+  )))
+}
+
+plot_curves <- function(fit, level, bootstrap, log) {
+  if (!is.null(bootstrap)) check_bootstrap_of(bootstrap, fit)
+  n_units <- length(fit$spec$t0)
+  units <- seq_len(min(n_units, 60L))
+  points <- observation_table(fit)
+  points <- points[points$.unit %in% units, ]
+  curves <- curve_table(fit, units, level, bootstrap)
+  log <- check_flag(log %||% (all(takes_log(fit$spec)) && all(curves$.value > 0) &&
+                                diff(range(fit$estimate$mean)) > base::log(1000)), "log")
+  if (log) points <- points[points$.value > 0, ]
+  # The last of three or more columns of units, such as a block, goes by colour.
+  keys <- names(fit$units)
+  colour <- if (length(keys) > 2L && length(unique(fit$units[[length(keys)]])) <= 8L) keys[[length(keys)]]
+  points$.colour <- if (is.null(colour)) "" else factor(points[[colour]])
+  curves$.colour <- if (is.null(colour)) "" else factor(curves[[colour]])
+  plot <- ggplot2::ggplot(curves, ggplot2::aes(.data$.time, .data$.value, group = .data$.unit))
+  if (!all(is.na(curves$.lower))) {
+    plot <- plot + ggplot2::geom_ribbon(
+      ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper, fill = .data$.colour), alpha = 0.2, na.rm = TRUE
+    )
+  }
+  outputs <- shown_outputs(fit)
+  plot + ggplot2::geom_line(ggplot2::aes(colour = .data$.colour)) +
+    (if (is.null(colour)) ggplot2::geom_point(data = points, size = 1, colour = "grey20") else
+      ggplot2::geom_point(ggplot2::aes(colour = .data$.colour), points, size = 1)) +
+    ggplot2::scale_colour_manual(colour, values = plot_colours, aesthetics = c("colour", "fill"),
+                                 guide = if (is.null(colour)) "none" else "legend") +
+    facet_design(setdiff(keys, colour), length(outputs)) + (if (log) ggplot2::scale_y_log10()) +
+    ggplot2::labs(x = fit$arguments$time, y = if (length(outputs) == 1L) fit$columns[[1L]] else "Value",
+                  caption = if (n_units > 60L) sprintf("The first 60 of %d units", n_units))
+}
+
+facet_design <- function(keys, n_variables) {
+  columns <- rlang::syms(keys)
+  labels <- ggplot2::labeller(.default = ggplot2::label_both, .variable = ggplot2::label_value)
+  if (length(keys) == 0L) {
+    if (n_variables > 1L) ggplot2::facet_wrap(".variable", scales = "free_y", ncol = if (n_variables < 4L) 1L)
+  } else if (n_variables > 1L) {
+    ggplot2::facet_grid(ggplot2::vars(.data$.variable), ggplot2::vars(!!!columns), "free_y", labeller = labels)
+  } else if (length(keys) == 2L) {
+    ggplot2::facet_grid(ggplot2::vars(!!columns[[1L]]), ggplot2::vars(!!columns[[2L]]), labeller = labels)
+  } else {
+    ggplot2::facet_wrap(ggplot2::vars(!!!columns), labeller = labels)
+  }
+}
+
+plot_residuals <- function(fit) {
+  observations <- fit$spec$observations
+  against <- c(fit$arguments$time, "fitted value")
+  table <- data.frame(
+    panel = in_order(paste0(rep(names(fit$columns)[observations$variable], each = 2L), ", against ", against)),
+    x = c(rbind(observations$time, natural_mean(fit))),
+    residual = rep(fit_residuals(fit, "pearson"), each = 2L)
+  )
+  ggplot2::ggplot(table, ggplot2::aes(.data$x, .data$residual)) +
+    ggplot2::geom_hline(yintercept = 0, colour = "grey60") +
+    ggplot2::geom_point(size = 1, colour = plot_colours[[1L]]) +
+    ggplot2::facet_wrap("panel", scales = "free_x", ncol = 2L) +
+    ggplot2::labs(x = "Time (left) and fitted value (right)", y = "Pearson residual")
+}
+
+plot_path <- function(fit) {
+  if (is.null(fit$path)) abort_lagfit("method", "Only a profiling fit has a path of weights.")
+  shown <- unclass(fit$path)[-(1:2)]
+  table <- data.frame(weight = fit$path[[1L]], name = in_order(rep(names(shown), lengths(shown))),
+                      value = unlist(shown, use.names = FALSE))
+  ggplot2::ggplot(table, ggplot2::aes(.data$weight, .data$value)) +
+    ggplot2::geom_vline(xintercept = fit$weight, colour = "grey60", linetype = 2L) +
+    (if (nrow(fit$path) > 1L) ggplot2::geom_line(colour = plot_colours[[1L]], na.rm = TRUE)) +
+    ggplot2::geom_point(colour = plot_colours[[1L]], na.rm = TRUE) + ggplot2::scale_x_log10() +
+    ggplot2::facet_wrap("name", scales = "free_y") +
+    ggplot2::labs(x = "Penalty weight (dashed: the one used)", y = "Estimate")
+}
+
+plot_effects <- function(fit, level) {
+  choose_effect(fit, names(fit$effects)[1L])
+  table <- do.call(rbind, lapply(names(fit$effects), function(name) {
+    effect <- fit$effects[[name]]
+    at <- effect_positions(fit, name)
+    do.call(rbind, lapply(all.vars(effect$terms), function(covariate) {
+      values <- sort(unique(effect$covariates[[covariate]]))
+      if (length(values) == 0L) {
+        return(NULL)
+      }
+      values <- values[unique(round(seq(1, length(values), length.out = min(length(values), 12L))))]
+      rows <- do.call(rbind, lapply(values, function(value) {
+        colMeans(design_for(effect, replace(effect$covariates, covariate, list(value))))
+      }))
+      centre <- drop(rows %*% fit$coefficients[at])
+      reach <- stats::qt((1 + level) / 2, fit$inference$df_t) *
+        sqrt(rowSums((rows %*% stats::vcov(fit)[at, at]) * rows))
+      link <- if (effect$log_link) exp else identity
+      data.frame(parameter = name, covariate = covariate, value = link(centre),
+                 level = paste(covariate, if (is.numeric(values)) signif(values, 3L) else values, sep = "\r"),
+                 lower = link(centre - reach), upper = link(centre + reach))
+    }))
+  }))
+  if (is.null(table)) abort_lagfit("argument", "The effects of this fit have no terms to plot.")
+  ggplot2::ggplot(table, ggplot2::aes(in_order(.data$level), .data$value)) +
+    ggplot2::geom_pointrange(ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
+                             colour = plot_colours[[1L]], na.rm = TRUE) +
+    ggplot2::scale_x_discrete(labels = function(x) sub(".*\r", "", x)) +
+    ggplot2::facet_grid(in_order(parameter) ~ in_order(covariate), scales = "free") +
+    ggplot2::labs(x = "Level", y = sprintf("Mean over units, with %s%% interval", 100 * level))
+}

@@ -1,0 +1,211 @@
+#' Predict from a fit
+#'
+#' The states and named quantities at any times from the start on. A trajectory fit solves the
+#' equations. A profiling or two-step fit reads its splines, and beyond the record solves the
+#' equations with the splines as their history.
+#'
+#' A row of `newdata` that matches no fitted unit is a new combination of treatments. Its parameters
+#' come from the effects, and it is solved from the typical initial values of the fitted units, whose
+#' uncertainty its intervals leave out.
+#'
+#' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the delta
+#' method. Forecasts of a profiling fit, and two-step fits, have no delta method, so for them a
+#' bootstrap of 200 replicates is run.
+#'
+#' @param object A [de_fit()].
+#' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units
+#'   and covariates. With none of those, every unit is predicted. By default, the observed times.
+#' @param times Numeric or date vector: times for every unit or row of `newdata`, in place of a column.
+#' @param interval String: `"confidence"` for the model's value, or `"prediction"` for a new
+#'   observation of each observed variable.
+#' @param level Number between 0 and 1.
+#' @param bootstrap A [de_bootstrap()] of this fit, or `NULL`.
+#' @param ... Must be empty.
+#' @return A data frame with the columns of units and time, and one for each state and named
+#'   quantity. An interval for `X` adds `X_lower` and `X_upper`.
+#' @export
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' predict(fit, times = c(100, 200), interval = "confidence")
+#' predict(fit, times = c(360, 370, 380))
+predict.de_fit <- function(object, newdata = NULL, times = NULL,
+                           interval = c("none", "confidence", "prediction"), level = 0.95,
+                           bootstrap = NULL, ...) {
+  check_no_dots(...)
+  check_fit(object, "object")
+  interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
+  level <- check_level(level)
+  if (!is.null(bootstrap)) check_bootstrap_of(bootstrap, object)
+  rows <- if (is.data.frame(newdata) || is.null(newdata)) prediction_rows(object, newdata, times) else
+    prediction_rows(object, NULL, newdata)
+  days <- check_times(rows[[object$arguments$time]], "times", time_template(object))
+  unit <- match_units(object, rows)
+  ends <- unit_extreme(object$spec$observations$time, object$spec$observations$unit, last = TRUE)
+  method <- object$spec$method$name
+  if (interval != "none" && is.null(bootstrap) &&
+        (method == "two_step" || method == "profiling" && any(days > ends[unit], na.rm = TRUE))) {
+    bootstrap <- de_bootstrap(object, 200L)
+  }
+  columns <- list()
+  for (at in split(seq_along(unit), is.na(unit))) {
+    target <- if (anyNA(unit[at])) new_units(object, rows[at, , drop = FALSE]) else
+      list(spec = object$spec, unit = unit[at], task = identity)
+    part <- predict_target(object, target, days[at], interval, level, bootstrap)
+    for (name in names(part)) columns[[name]][at] <- part[[name]]
+  }
+  new_table(c(as.list(rows)[!names(rows) %in% names(columns)], columns))
+}
+
+time_template <- function(fit) {
+  fit$arguments$data[[fit$arguments$time]]
+}
+
+covariate_names <- function(fit) {
+  unique(c(names(fit$units), unlist(lapply(fit$effects, function(x) names(x$covariates)))))
+}
+
+# A row for each prediction, with the time and whatever identifies its unit.
+prediction_rows <- function(fit, newdata, times) {
+  time <- fit$arguments$time
+  cross <- function(units, times) {
+    new_table(c(lapply(units, rep, each = length(times)),
+                stats::setNames(list(rep(times, max(lengths(units), 1L))), time)))
+  }
+  if (is.null(newdata) && is.null(times)) {
+    observations <- fit$spec$observations
+    rows <- observations$row[!duplicated(cbind(observations$unit, observations$time))]
+    return(new_table(lapply(fit$arguments$data[c(names(fit$units), time)], `[`, sort(rows))))
+  }
+  if (!is.null(newdata)) newdata <- check_data(newdata, "newdata")
+  keys <- as.list(newdata)[intersect(covariate_names(fit), names(newdata))]
+  if (is.null(times)) {
+    times <- newdata[[check_columns(newdata, time, "time")]]
+    if (length(keys) > 0L) {
+      return(new_table(c(keys, stats::setNames(list(times), time))))
+    }
+  }
+  check_times(times, "times", time_template(fit))
+  cross(if (length(keys) > 0L) keys else as.list(fit$units), times)
+}
+
+# The fitted unit of each row, or NA. A row that changes a unit's covariate is not that unit.
+match_units <- function(fit, rows) {
+  if (is.null(fit$units)) {
+    return(rep(1L, nrow(rows)))
+  }
+  if (!all(names(fit$units) %in% names(rows))) {
+    return(rep(NA_integer_, nrow(rows)))
+  }
+  keys <- intersect(covariate_names(fit), names(rows))
+  first <- fit$spec$observations$row[!duplicated(fit$spec$observations$unit)]
+  match(unit_labels(rows[keys]), unit_labels(fit$arguments$data[first, keys, drop = FALSE]))
+}
+
+# A trajectory problem whose units are the distinct rows, and a function that adapts a task to it.
+new_units <- function(fit, rows) {
+  keys <- rows[intersect(covariate_names(fit), names(rows))]
+  needed <- unlist(lapply(fit$effects, function(x) names(x$covariates)))
+  if (!all(needed %in% names(keys))) {
+    abort_lagfit("data", sprintf("`newdata` has no column %s.",
+                                 quote_names(setdiff(needed, names(keys)), last = "or")),
+                 "A new unit needs every covariate of the effects.")
+  }
+  labels <- unit_labels(keys)
+  distinct <- keys[!duplicated(labels), , drop = FALSE]
+  spec <- fit$spec
+  own <- spec$free$own
+  initial <- unit_values(spec$free, fit$estimate$theta, length(spec$t0))[, own, drop = FALSE]
+  spec$layout$values[spec$free$value[own]] <- apply(initial, 2L, function(x) {
+    if (all(x > 0)) exp(mean(log(x))) else mean(x)
+  })
+  free <- lapply(spec$free[c("value", "own", "log_link", "name")], `[`, !own)
+  free$design <- lapply(fit$effects[free$name], function(x) if (!is.null(x)) design_for(x, distinct))
+  spec$free <- c(free, list(least = rep(-Inf, sum(!own)), most = rep(Inf, sum(!own))))
+  n <- nrow(distinct)
+  spec$t0 <- rep(min(spec$t0), n)
+  spec$observations <- list(unit = seq_len(n), variable = rep(1L, n), time = spec$t0)
+  spec$outputs <- 1L
+  spec$noise <- resolve_noise("normal", "first")
+  if (spec$method$name != "trajectory") spec$method <- trajectory()
+  shared <- seq_along(fit$coefficients)
+  list(spec = spec, unit = match(labels, unique(labels)), task = function(task) {
+    task[c("theta", "lower", "upper")] <- lapply(task[c("theta", "lower", "upper")], `[`, shared)
+    task[c("y", "reach", "warm")] <- list(double(n), double(sum(!own)), NULL)
+    task[names(task) != "warm"]
+  })
+}
+
+# For each task, the engine's curves, with `values` as a matrix: a row per time, a column per output.
+trace_tasks <- function(spec, tasks, unit, days, with_variance = FALSE) {
+  early <- days < spec$t0[unit]
+  if (any(early)) {
+    abort_lagfit("argument", sprintf("Predictions begin at the start of the fit, %s, not at %s.",
+                                     format(spec$t0[unit][early][[1L]]), format(days[early][[1L]])),
+                 "Fit with an earlier `t0` to go further back.")
+  }
+  times <- lapply(split(days, factor(unit, seq_along(spec$t0))), function(x) sort(unique(x)))
+  n_outputs <- length(spec$model$states) + length(spec$model$quantities)
+  size <- lengths(times, use.names = FALSE)
+  place <- unsplit(Map(match, split(days, unit), times[size > 0L]), unit)
+  index <- (cumsum(size) - size)[unit] * n_outputs + place + outer(size[unit], seq_len(n_outputs) - 1L)
+  request <- list(outputs = seq_len(n_outputs), times = unname(times), with_variance = with_variance)
+  lapply(check_engine(engine_trace(spec, tasks, request, spec$control$threads)), function(curves) {
+    curves$values <- matrix(curves$values[index], ncol = n_outputs)
+    c(curves, list(index = index))
+  })
+}
+
+predict_target <- function(fit, target, days, interval, level, bootstrap) {
+  with_variance <- interval != "none" && is.null(bootstrap)
+  curves <- trace_tasks(target$spec, list(target$task(warm_task(fit))), target$unit, days,
+                        with_variance)[[1L]]
+  if (nzchar(curves$obstacle)) abort_lagfit("solve", curves$obstacle)
+  outputs <- c(fit$spec$model$states, fit$spec$model$quantities)
+  columns <- stats::setNames(asplit(curves$values, 2L), outputs)
+  if (interval == "none") {
+    return(columns)
+  }
+  limits <- if (with_variance) delta_limits(fit, curves, interval, level) else
+    bootstrap_limits(fit, bootstrap, target, days, interval, level)
+  for (output in names(limits)) columns[paste0(output, c("_lower", "_upper"))] <- limits[[output]]
+  columns
+}
+
+#' Simulate observations from a fit
+#'
+#' Adds the estimated noise to the fitted values.
+#'
+#' @param object A [de_fit()].
+#' @param nsim Whole number: how many data sets.
+#' @param seed Whole number, or `NULL` to continue R's random stream. With a seed, that stream is
+#'   left as it was.
+#' @param format String. `"columns"` gives a data frame with a column per simulation, in the order of
+#'   `fitted()`. `"data"` gives a list of copies of the data, ready to be fitted.
+#' @param ... Must be empty.
+#' @return A data frame, or a list of them.
+#' @importFrom stats simulate
+#' @export
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
+#'               time = "day", observe = c(X = "count"), noise = "lognormal")
+#' head(simulate(fit, 2, seed = 1))
+simulate.de_fit <- function(object, nsim = 1, seed = NULL, format = c("columns", "data"), ...) {
+  check_no_dots(...)
+  format <- check_choice(format, "format", c("columns", "data"))
+  source <- parametric_source(check_fit(object, "object"))
+  draws <- with_seed(seed, lapply(seq_len(check_count(nsim, "nsim")), function(i) draw_from(source)))
+  names(draws) <- paste0("sim_", seq_along(draws))
+  if (format == "columns") {
+    return(new_table(lapply(draws, `[`, data_order(object))))
+  }
+  observations <- object$spec$observations
+  lapply(draws, function(y) {
+    data <- object$arguments$data
+    for (v in seq_along(object$columns)) {
+      at <- observations$variable == v
+      data[[object$columns[[v]]]][observations$row[at]] <- y[at]
+    }
+    data
+  })
+}

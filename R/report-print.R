@@ -1,0 +1,89 @@
+#' @export
+print.de_fit <- function(x, digits = 4L, ...) {
+  check_fit(x, "x")
+  cat("<de_fit> ", describe_fit(x), "\n", sep = "")
+  if (length(x$coefficients) > 0L) print(noquote(vapply(x$coefficients, format, "", digits = digits)))
+  print_findings(Filter(function(finding) finding$status == "warning", x$findings))
+  invisible(x)
+}
+
+method_titles <- c(profiling = "profiling", trajectory = "trajectory matching",
+                   two_step = "the two-step method")
+
+describe_fit <- function(fit) {
+  n_units <- length(fit$spec$t0)
+  sprintf("%s, fitted to %d observations%s by %s", describe_model(fit$spec$model),
+          length(fit$task$y), if (n_units > 1L) sprintf(" of %d units", n_units) else "",
+          method_titles[[fit$spec$method$name]])
+}
+
+#' @rdname de_fit_methods
+#' @param level Number between 0 and 1: the level of the Wald intervals.
+#' @export
+summary.de_fit <- function(object, level = 0.95, ...) {
+  check_fit(object, "object")
+  coefficients <- cbind(Estimate = object$coefficients, `Std. Error` = standard_errors(object),
+                        wald_intervals(object, check_level(level)))
+  structure(
+    list(title = describe_fit(object), equations = object$spec$model$equations,
+         coefficients = coefficients, remarks = coefficient_remarks(object),
+         details = describe_details(object), findings = object$findings,
+         converged = object$converged, sigma = stats::sigma(object)),
+    class = "summary.de_fit"
+  )
+}
+
+#' @export
+print.summary.de_fit <- function(x, digits = 4L, ...) {
+  cat(strwrap(paste0(toupper(substr(x$title, 1L, 1L)), substring(x$title, 2L))), sep = "\n")
+  cat(paste0("  ", vapply(x$equations, deparse1, "")), "", sep = "\n")
+  if (nrow(x$coefficients) > 0L) {
+    shown <- array(vapply(x$coefficients, format, "", digits = digits), dim(x$coefficients),
+                   dimnames(x$coefficients))
+    if (any(nzchar(x$remarks))) shown <- cbind(shown, ` ` = format(x$remarks))
+    print(shown, quote = FALSE, right = TRUE)
+    cat("\n")
+  }
+  cat(strwrap(x$details, exdent = 2L), sep = "\n")
+  print_findings(x$findings)
+  invisible(x)
+}
+
+coefficient_remarks <- function(fit) {
+  labels <- names(fit$coefficients)
+  remarks <- character(length(labels))
+  remarks[labels %in% fit$spec$model$states] <- "initial value"
+  remarks[!fit$inference$determined] <- "not determined"
+  remarks[fit$inference$on_bound] <- "on a bound"
+  remarks[labels %in% names(fit$inference$one_sided)] <- "bounded on one side"
+  remarks
+}
+
+describe_details <- function(fit) {
+  noise <- fit$spec$noise
+  number <- function(x) vapply(x, format, "", digits = 4L)
+  shape_names <- vapply(noise_families[noise$family], function(family) family$shape %||% "", "")
+  c(
+    paste0("Noise of ", names(fit$columns), ": ", noise$family,
+           ifelse(noise$has_scale, paste(", sigma", number(noise_scale(fit))), ""),
+           ifelse(noise$power != 0, paste(" times the mean to the power", noise$power), ""),
+           ifelse(nzchar(shape_names), paste0(", ", shape_names, " ", number(fit$estimate$shape)), "")),
+    sprintf("Deviance %s on %s degrees of freedom%s", number(stats::deviance(fit)),
+            format(round(fit$inference$df_residual, 1L)),
+            if (fit$spec$method$name == "two_step") "" else paste(", AIC", number(stats::AIC(fit)))),
+    if (!is.null(fit$weight)) {
+      sprintf("Penalty weight %s, on splines of degree %d with %s%d knots",
+              format(fit$weight, digits = 3L), fit$spec$splines$degree,
+              if (length(fit$spec$t0) > 1L) "up to " else "", max(lengths(fit$estimate$warm$knots)))
+    },
+    sprintf("%s after %d iterations: %s", if (fit$converged) "Converged" else "Not converged",
+            fit$estimate$iterations, fit$reason)
+  )
+}
+
+print_findings <- function(findings) {
+  for (finding in findings) {
+    label <- if (finding$status == "warning") "Warning:" else "Note:"
+    cat("", strwrap(paste(label, finding$message, finding$advice), exdent = 2L), sep = "\n")
+  }
+}

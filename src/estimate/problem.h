@@ -1,0 +1,141 @@
+// What every estimator is given, and what it gives back.
+#ifndef LAGFIT_ESTIMATE_PROBLEM_H
+#define LAGFIT_ESTIMATE_PROBLEM_H
+
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "estimate/parameter_map.h"
+#include "expr/system.h"
+#include "noise/noise_model.h"
+#include "solve/solver.h"
+
+namespace lagfit {
+
+// One series. Its observations are `begin` to `end`, ordered by variable and then by time.
+struct Unit {
+  int begin, end;
+  double t0;
+  std::vector<double> times;  // distinct and ascending
+};
+
+// All that stays the same between a fit and its bootstrap replicates.
+struct Problem {
+  int n_units() const { return length(units); }
+  int n_observations() const { return length(variable); }
+  int n_variables() const { return length(outputs); }
+  // The first variable that is this state itself, or -1 if the state is not observed directly.
+  int variable_of(int state) const {
+    for (int v = 0; v < n_variables(); ++v) {
+      if (outputs[v] == state) return v;
+    }
+    return -1;
+  }
+
+  System system;
+  ParameterMap map;
+  std::vector<Unit> units;
+  std::vector<int> outputs;      // per variable: the index into system.outputs that it observes
+  std::vector<NoiseSpec> noise;  // per variable
+  std::vector<int> variable;     // per observation
+  std::vector<double> time;      // per observation
+  std::vector<int> time_index;   // per observation: where that is among its unit's times
+  std::vector<Event> events;
+};
+
+// The splines of a profiling or two-step fit, and the criterion that they minimise.
+struct SplineFit {
+  std::vector<std::vector<double>> knots, coefficients;  // per unit
+  std::vector<double> weight;       // per state: the penalty weight, lambda in the papers
+  std::vector<double> information;  // per state: of one observation, relative to 1 / sigma^2
+  std::vector<double> smoothing;    // per state: the weight on roughness where no equation holds
+  Table free_until;                 // per unit and state: where that stretch ends
+};
+
+// One fit to be made. With `noise` and `spline` from an earlier fit it is a warm refit, which
+// keeps that fit's basis and penalty weight.
+struct Task {
+  std::vector<double> y, theta;
+  Constraints constraints;
+  NoiseState noise;
+  SplineFit spline;
+  bool holds_noise = false;  // the noise keeps the weights that it starts with
+  bool wants_uncertainty = true;
+  std::vector<double> reach{};  // per free value: how far a restart may move its logarithm
+  bool is_guess = false;        // the user left out some starts
+
+  bool is_warm() const { return !noise.scale.empty(); }
+};
+
+// The pieces of the covariance of the shared unknowns, with each unit's own eliminated. For the
+// inverse P of `information`, the covariance is L meat L' with L = P + derived (I + transfer P).
+struct Uncertainty {
+  Table information, meat, transfer;
+  std::vector<char> derived;      // initial values that are read off the spline
+  std::vector<double> influence;  // the diagonal of the information before any elimination
+  double spline_df = 0.0;         // degrees of freedom that the splines take for themselves
+  double share = 1.0;             // how much of a parameter's effect the splines do not absorb
+};
+
+// The state of profiling at one penalty weight.
+struct PathPoint {
+  double weight;  // of the first observed state
+  std::vector<double> theta;
+  int n_knots;
+  double score;  // of cross-validation or prediction error, where asked for
+};
+
+struct Estimate {
+  std::vector<double> theta;
+  std::vector<double> mean;  // per observation, on the noise family's scale
+  std::vector<double> loss;  // per observation: half its squared deviance residual
+  NoiseState noise;          // estimated from the residuals
+  NoiseState working_noise;  // as it weighted the fit; warm refits start from this
+  bool holds_noise = false;  // the splines follow the data too closely to re-estimate that
+  double log_likelihood = 0.0;
+  double mismatch = NAN;  // the criterion of gradient matching, which has no likelihood
+  OptimizerSummary summary;
+  std::string failure;  // why the model could not be evaluated, if so
+  Uncertainty uncertainty;
+  SplineFit spline;
+  std::vector<PathPoint> path;
+  bool settled = true;           // profiling reached the weight that it was after
+  double basis_error = 0.0;      // standard errors by which a finer basis would move the estimates
+  std::vector<double> solution;  // per observation: the equations solved from the splines
+  int starts = 1;                // fits that were made to find this one
+  std::vector<std::vector<double>> rivals;  // other optima that fit about as well
+};
+
+// Outputs of a fitted model to be reported, at ascending times for each unit.
+struct CurveRequest {
+  std::vector<int> outputs;
+  std::vector<std::vector<double>> times;
+  bool with_variance = false;
+};
+
+// One unit's outputs, each at all of its times in turn. The variance of a value is g'Vg for its row
+// g of `gradient` and the covariance V of the shared unknowns, plus its `own_variance`.
+struct Curves {
+  std::vector<double> values, own_variance;
+  Table gradient;
+};
+
+struct Control {
+  OptimizerOptions optimizer;
+  int restarts = 0;  // the most starts to try when a fit looks poor
+};
+
+// Immutable once built, so one estimator serves many threads.
+class Estimator {
+ public:
+  virtual ~Estimator() = default;
+  virtual Estimate fit(const Task& task, const Executor& executor) const = 0;
+  // Per unit. `fitted` is a warm task at its optimum.
+  virtual std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
+                                    const Executor& executor) const = 0;
+};
+
+}  // namespace lagfit
+
+#endif

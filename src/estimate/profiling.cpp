@@ -1,0 +1,49 @@
+#include "estimate/profiling.h"
+
+#include <utility>
+
+#include "core/failure.h"
+#include "estimate/profiling_run.h"
+#include "estimate/spline_curves.h"
+#include "estimate/uncertainty.h"
+#include "estimate/weight_ladder.h"
+
+namespace lagfit {
+
+Profiling::Profiling(const Problem& problem, ProfilingOptions options, const Control& control)
+    : options_(std::move(options)),
+      control_(control),
+      plan_(problem, options_.log_scale, options_.constant_history) {}
+
+Estimate Profiling::fit(const Task& task, const Executor& executor) const {
+  if (!task.is_warm()) return climb_weights(plan_, options_, control_.optimizer, task, executor);
+  ProfilingRun run(plan_, options_.degree, task, executor);
+  OptimizerOptions options = control_.optimizer;
+  options.damping = kWarmDamping;
+  const OptimizerSummary summary = run.optimize(options);
+  if (summary.stop == Stop::bad_start) return failed_estimate(task, run.likelihood.failure());
+  return run.report(summary, task.wants_uncertainty);
+}
+
+std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& request,
+                                     const Executor& executor) const {
+  const Problem& problem = plan_.problem;
+  const SplineCurves curves(plan_, options_.degree, request.outputs);
+  std::vector<Curves> result = trace_splines(curves, problem, fitted, request, executor);
+  if (!request.with_variance) return result;
+  ProfilingRun run(plan_, options_.degree, fitted, executor);
+  if (!run.likelihood.move_to(fitted.theta)) throw Failure("solve", run.likelihood.failure());
+  const NormalEquations equations = run.likelihood.information();
+  executor.for_each(problem.n_units(), [&](int unit) {
+    if (request.times[unit].empty()) return;
+    require_intact(request.times[unit].back() <= problem.units[unit].times.back(), "times");
+    Table local;
+    run.splines.probe(unit, {&curves.groups(), request.times[unit]}, local,
+                      result[unit].own_variance);
+    reduce_curves({problem.map, fitted.theta, equations, unit}, problem.map.n_shared, local,
+                  result[unit]);
+  });
+  return result;
+}
+
+}  // namespace lagfit

@@ -1,0 +1,139 @@
+#include "estimate/profiling_run.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "estimate/knots.h"
+#include "estimate/uncertainty.h"
+
+namespace lagfit {
+namespace {
+
+constexpr double kNegligibleError = 0.1;   // standard errors
+constexpr double kNegligibleMisfit = 0.5;  // of the criterion, per unit
+constexpr double kMostCost = 1e8;          // of a factorisation that may still be doubled
+constexpr int kMostRefinements = 12;
+
+}  // namespace
+
+ProfilingRun::ProfilingRun(const TermPlan& plan, int degree, const Task& task,
+                           const Executor& executor)
+    : noise(noise_of(plan.problem, task, kSplineNoiseFloor)),
+      splines(plan, degree, noise, task.constraints, executor),
+      likelihood(plan.problem, splines, noise, executor),
+      theta(task.theta),
+      plan_(plan),
+      task_(task),
+      executor_(executor),
+      degree_(degree) {
+  if (!task.is_warm()) return;
+  splines.load(task.spline);
+  likelihood.hold_noise(task.holds_noise);
+}
+
+OptimizerSummary ProfilingRun::optimize(const OptimizerOptions& options) {
+  return minimize(likelihood, theta, task_.constraints,
+                  plan_.problem.map.groups(task_.constraints.equalities), options, executor_);
+}
+
+ProfilingRun::Outlook ProfilingRun::look() {
+  Outlook outlook;
+  outlook.dispersion = likelihood.dispersion(likelihood.linearize(outlook.equations));
+  std::vector<double> damping(theta.size());
+  for (int i = 0; i < length(theta); ++i) damping[i] = 1e-9 * outlook.equations.diagonal(i);
+  outlook.step = constrained_step(outlook.equations, damping, theta, task_.constraints);
+  outlook.mean = likelihood.current().mean;
+  return outlook;
+}
+
+// A basis matters if it changes where the next step would go, or the fitted values themselves.
+double ProfilingRun::compare(const Outlook& coarse, const Outlook& fine) const {
+  std::vector<double> gap = fine.step;
+  add_scaled(length(gap), -1.0, coarse.step.data(), gap.data());
+  const double step_squares = dot(length(gap), gap.data(), fine.equations.multiply(gap).data());
+  double mean_squares = 0.0;
+  for (int i = 0; i < noise.size(); ++i) {
+    const double change = fine.mean[i] - coarse.mean[i];
+    mean_squares += noise.loss(i, fine.mean[i]).information * change * change;
+  }
+  const double weighted_means = 0.04 * mean_squares / plan_.problem.n_units();
+  return std::sqrt(std::max(step_squares, weighted_means) / fine.dispersion);
+}
+
+// False if there is nothing to gain.
+bool ProfilingRun::refine(SplineFit& fit) {
+  const int n_units = plan_.problem.n_units();
+  std::vector<double> misfit(n_units), cost(n_units);
+  std::vector<std::vector<double>> errors(n_units);
+  executor_.for_each(n_units, [&](int unit) {
+    errors[unit] = splines.unresolved(unit, cost[unit]);
+    misfit[unit] = std::accumulate(errors[unit].begin(), errors[unit].end(), 0.0);
+  });
+  const double mean_misfit = std::accumulate(misfit.begin(), misfit.end(), 0.0) / n_units;
+  if (mean_misfit < kNegligibleMisfit) return false;
+  at_limit_ = *std::max_element(cost.begin(), cost.end()) > kMostCost;
+  executor_.for_each(n_units, [&](int unit) {
+    if (misfit[unit] < 0.05 * mean_misfit) return;
+    const BSplineBasis coarse(fit.knots[unit], degree_);
+    fit.knots[unit] = refine_knots(fit.knots[unit], errors[unit]);
+    fit.coefficients[unit] =
+        coarse.transfer(fit.coefficients[unit], plan_.problem.system.n_declared,
+                        BSplineBasis(fit.knots[unit], degree_));
+  });
+  return true;
+}
+
+double ProfilingRun::test_basis(bool adopt, bool& refined) {
+  refined = false;
+  Outlook coarse = look();
+  for (int round = 0;; ++round) {
+    SplineFit finer = splines.save();
+    if (!refine(finer)) return 0.0;
+    ProfiledSplines::Snapshot kept = splines.snapshot();
+    Prediction kept_prediction = likelihood.current();
+    splines.load(finer);
+    double error = 0.0;
+    if (likelihood.move_to(theta)) {
+      Outlook fine = look();
+      error = compare(coarse, fine);
+      if (adopt && error > kNegligibleError && !at_limit_ && round < kMostRefinements) {
+        refined = true;
+        coarse = std::move(fine);
+        continue;
+      }
+    }
+    splines.restore(std::move(kept));
+    likelihood.restore(std::move(kept_prediction));
+    return error;
+  }
+}
+
+Estimate ProfilingRun::report(const OptimizerSummary& summary, bool with_uncertainty) {
+  const Problem& problem = plan_.problem;
+  Estimate estimate;
+  estimate.summary = summary;
+  estimate.theta = theta;
+  splines.read_initial_values(estimate.theta);
+  estimate.spline = splines.save();
+  record_fit(likelihood.current().mean, noise, estimate);
+  if (!splines.converged() && summary.stop == Stop::converged)
+    estimate.summary.stop = Stop::stalled;
+  if (!with_uncertainty) return estimate;
+  const SplineInfluence influence = splines.influence(likelihood.current());
+  Uncertainty& uncertainty = estimate.uncertainty;
+  uncertainty = assess_uncertainty(problem, theta, likelihood.information(), noise, estimate.noise,
+                                   likelihood.current(), influence.score);
+  uncertainty.spline_df = std::accumulate(influence.df.begin(), influence.df.end(), 0.0);
+  const std::vector<double> values = problem.map.values(theta, 0);
+  for (int state = 0; problem.n_units() == 1 && state < problem.system.n_declared; ++state) {
+    const int k = splines.derived()[state];
+    if (k == kAbsent) continue;
+    const int at = problem.map.position(k, 0);
+    uncertainty.derived[at] = 1;
+    problem.map.chain(values, 0, influence.initial_motion[state], uncertainty.transfer[at]);
+  }
+  return estimate;
+}
+
+}  // namespace lagfit

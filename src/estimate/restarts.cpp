@@ -1,0 +1,201 @@
+#include "estimate/restarts.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "estimate/scout.h"
+
+namespace lagfit {
+namespace {
+
+constexpr int kMostLeads = 5;
+constexpr double kAboutAsWell = 3.0;  // in log-likelihood
+
+constexpr double kSignChangeCost = 4.0;
+
+// The correlation of neighbouring residuals of each variable, and what is left of its spread.
+struct Misfit {
+  double n = 0.0, unexplained = 0.0, correlation = 0.0;
+};
+
+std::vector<Misfit> measure_misfit(const Problem& problem, const Task& task, const Estimate& fit) {
+  const NoiseModel noise(problem.noise, problem.variable, task.y);
+  std::vector<Misfit> misfits(problem.outputs.size());
+  std::vector<double> squares(misfits.size(), 1e-300);
+  const auto standard = [&](int i) {
+    return std::copysign(std::sqrt(std::max(fit.loss[i], 0.0)), noise.y(i) - fit.mean[i]);
+  };
+  for (const Unit& unit : problem.units) {
+    for (int i = unit.begin; i < unit.end; ++i) {
+      const int v = problem.variable[i];
+      misfits[v].n += 1.0;
+      misfits[v].unexplained += noise.is_censored(i) ? 0.0 : std::pow(noise.y(i) - fit.mean[i], 2);
+      squares[v] += standard(i) * standard(i);
+      if (i > unit.begin && problem.variable[i - 1] == v) {
+        misfits[v].correlation += standard(i) * standard(i - 1);
+      }
+    }
+  }
+  for (int v = 0; v < length(misfits); ++v) {
+    misfits[v].unexplained = std::sqrt(misfits[v].unexplained / misfits[v].n) / noise.spread(v);
+    misfits[v].correlation /= squares[v];
+    if (misfits[v].unexplained < 1e-3) misfits[v].correlation = 0.0;
+  }
+  return misfits;
+}
+
+// Ranks fits by log-likelihood, less what their splines take for themselves. Where even the best
+// leaves correlated residuals, there are fewer independent observations than there seem, and
+// likelihoods count for less. A parameter that has changed sign since the start is suspect: in an
+// oscillation that can mimic half a period's delay.
+class Ranking {
+ public:
+  Ranking(const Problem& problem, const Task& task, const std::vector<Estimate>& fits)
+      : problem_(problem), task_(task) {
+    const Estimate* likeliest = nullptr;
+    for (const Estimate& fit : fits) {
+      if (fit.summary.stop == Stop::bad_start) continue;
+      if (likeliest == nullptr || fit.log_likelihood > likeliest->log_likelihood) likeliest = &fit;
+    }
+    if (likeliest != nullptr && fits.size() > 1) {
+      double correlation = 0.0;
+      for (const Misfit& misfit : measure_misfit(problem, task, *likeliest)) {
+        correlation += std::clamp(misfit.correlation, 0.0, 0.9) / problem.n_variables();
+      }
+      independent_share_ = (1.0 - correlation) / (1.0 + correlation);
+    }
+    // An earlier fit is nearer to what the user asked for, so a later one must beat it clearly.
+    best = &fits.front();
+    for (const Estimate& fit : fits) {
+      std::pair<bool, double> bar = merit(*best);
+      const bool gains_convergence =
+          fit.summary.stop == Stop::converged && best->summary.stop != Stop::converged;
+      bar.second += gains_convergence ? -0.1 : 0.1;
+      if (merit(fit) > bar) best = &fit;
+    }
+  }
+
+  // Profiling that stopped at a low weight fits well for the wrong reason, and ranks below the
+  // rest.
+  std::pair<bool, double> merit(const Estimate& fit) const {
+    if (fit.summary.stop == Stop::bad_start)
+      return {false, -std::numeric_limits<double>::infinity()};
+    double cost = 0.0;
+    for (int k = 0; k < problem_.map.n_free(); ++k) {
+      const int at = problem_.map.position(k, 0);
+      const bool flips = !problem_.map.free[k].log_link && fit.theta[at] * task_.theta[at] < 0.0;
+      if (flips && task_.reach[k] > 0.0) cost = kSignChangeCost;
+    }
+    if (!std::isnan(fit.mismatch)) {
+      return {true, -0.5 * length(fit.mean) * std::log(fit.mismatch) - cost};
+    }
+    return {fit.settled || fit.uncertainty.share > 0.9,
+            independent_share_ * fit.log_likelihood - fit.uncertainty.spline_df - cost};
+  }
+
+  const Estimate* best = nullptr;
+
+ private:
+  const Problem& problem_;
+  const Task& task_;
+  double independent_share_ = 1.0;
+};
+
+// The squared distance between two estimates, in standard errors of the first.
+double separation(const Estimate& fit, const std::vector<double>& theta) {
+  const Table& information = fit.uncertainty.information;
+  std::vector<double> gap(theta.begin(), theta.begin() + information.rows());
+  add_scaled(length(gap), -1.0, fit.theta.data(), gap.data());
+  double squares = 0.0;
+  for (int j = 0; j < length(gap); ++j)
+    squares += gap[j] * dot(length(gap), information[j], gap.data());
+  return squares;
+}
+
+}  // namespace
+
+// A local minimum leaves residuals that run in long stretches, or explains little.
+bool Restarts::looks_poor(const Task& task, const Estimate& fit) const {
+  if (fit.summary.stop != Stop::converged || !fit.settled) return true;
+  if (!std::isnan(fit.mismatch)) return false;
+  double pooled = 0.0;
+  for (const Misfit& misfit : measure_misfit(problem_, task, fit)) {
+    const double z = std::sqrt(misfit.n) * misfit.correlation;
+    if (misfit.unexplained > 0.75 || z > 3.0) return true;
+    pooled += z;
+  }
+  return pooled > 2.5 * std::sqrt(problem_.n_variables());
+}
+
+bool Restarts::is_content(const Task& task, const std::vector<Estimate>& fits) const {
+  return !fits.empty() && !looks_poor(task, *Ranking(problem_, task, fits).best);
+}
+
+void Restarts::try_start(Task task, const std::vector<double>& theta, std::vector<Estimate>& fits,
+                         const Executor& executor) const {
+  task.theta = theta;
+  fits.push_back(estimator_->fit(task, executor));
+  if (!via_profiling_ || !looks_poor(task, fits.back())) return;
+  Control rough;
+  rough.optimizer.tolerance = 0.1;
+  Task scouting = task;
+  scouting.wants_uncertainty = false;
+  const Estimate profiled = Profiling(problem_, splines_, rough).fit(scouting, executor);
+  if (profiled.summary.stop == Stop::bad_start) return;
+  task.theta = profiled.theta;
+  fits.push_back(estimator_->fit(task, executor));
+}
+
+void Restarts::search(const Task& task, std::vector<Estimate>& fits,
+                      const Executor& executor) const {
+  if (!problem_.events.empty()) {
+    std::vector<std::vector<Estimate>> found(control_.restarts);
+    executor.for_each(control_.restarts, [&](int i) {
+      try_start(task, scatter(problem_.map, task, i + 1), found[i], executor);
+    });
+    for (std::vector<Estimate>& more : found) fits.push_back(std::move(more[0]));
+    return;
+  }
+  const std::vector<Lead> leads = scout(problem_, splines_, task, control_.restarts + 1, executor);
+  const bool has_own =
+      !fits.empty() && Ranking(problem_, task, fits).best->summary.stop == Stop::converged;
+  int tried = 0;
+  for (const Lead& lead : leads) {
+    // Once a fit is good, only leads as good as the best can hold a rival.
+    const double slack = is_content(task, fits) ? 0.05
+                         : has_own              ? 0.7
+                                                : std::numeric_limits<double>::infinity();
+    if (tried++ == kMostLeads || lead.misfit > leads.front().misfit + slack) break;
+    try_start(task, lead.theta, fits, executor);
+  }
+}
+
+Estimate Restarts::fit(const Task& task, const Executor& executor) const {
+  if (task.is_warm()) return estimator_->fit(task, executor);
+  std::vector<Estimate> fits;
+  const bool searches = control_.restarts > 0 && std::any_of(task.reach.begin(), task.reach.end(),
+                                                             [](double x) { return x > 0.0; });
+  if (task.is_guess && searches) search(task, fits, executor);
+  if (!is_content(task, fits)) try_start(task, task.theta, fits, executor);
+  if (!task.is_guess && searches && !is_content(task, fits)) search(task, fits, executor);
+
+  if (fits.size() == 1) return std::move(fits.front());
+  const Ranking ranking(problem_, task, fits);
+  Estimate best = *ranking.best;
+  best.starts = length(fits);
+  for (const Estimate& fit : fits) {
+    const auto is_apart = [&](const std::vector<double>& theta) {
+      return separation(fit, theta) > 16.0;
+    };
+    if (fit.summary.stop == Stop::converged && ranking.merit(fit).first &&
+        ranking.merit(fit).second > ranking.merit(best).second - kAboutAsWell &&
+        is_apart(best.theta) && separation(best, fit.theta) > 16.0 &&
+        std::all_of(best.rivals.begin(), best.rivals.end(), is_apart)) {
+      best.rivals.push_back(fit.theta);
+    }
+  }
+  return best;
+}
+
+}  // namespace lagfit

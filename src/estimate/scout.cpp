@@ -1,0 +1,110 @@
+#include "estimate/scout.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "estimate/gradient_matching.h"
+#include "estimate/spline_start.h"
+
+namespace lagfit {
+namespace {
+
+constexpr OptimizerOptions kRough{0.05, 1e-3, 40};
+
+bool sees_every_state(const Problem& problem) {
+  for (const Unit& unit : problem.units) {
+    for (int state = 0; state < problem.system.n_declared; ++state) {
+      const auto first = problem.variable.begin();
+      if (std::count(first + unit.begin, first + unit.end, problem.variable_of(state)) < 4) {
+        return false;
+      }
+    }
+  }
+  return true;
+}
+
+bool are_alike(const ParameterMap& map, const Task& task, const Lead& a, const Lead& b) {
+  if (std::fabs(a.misfit - b.misfit) > 0.02) return false;
+  for (int k = 0; k < map.n_free(); ++k) {
+    const double x = a.theta[map.position(k, 0)], y = b.theta[map.position(k, 0)];
+    const double size = map.free[k].log_link ? 2.0 : std::fabs(x) + std::fabs(y);
+    if (task.reach[k] > 0.0 && std::fabs(x - y) > 0.1 * size) return false;
+  }
+  return true;
+}
+
+}  // namespace
+
+// An additive sequence whose steps are powers of a generalised golden ratio (Roberts 2018).
+std::vector<double> scatter(const ParameterMap& map, const Task& task, int index) {
+  const auto n = static_cast<double>(std::count_if(task.reach.begin(), task.reach.end(),
+                                                   [](double reach) { return reach > 0.0; }));
+  double ratio = 2.0, step = 1.0;
+  for (int round = 0; round < 30; ++round) ratio = std::pow(1.0 + ratio, 1.0 / (n + 1.0));
+  std::vector<double> theta = task.theta;
+  for (int k = 0; k < map.n_free(); ++k) {
+    if (task.reach[k] == 0.0) continue;
+    step /= ratio;
+    const double move = task.reach[k] * (2.0 * std::fmod(0.5 + index * step, 1.0) - 1.0);
+    const FreeValue& free = map.free[k];
+    for (int unit = 0; unit < (free.own ? map.n_units : 1); ++unit) {
+      const int first = map.position(k, unit);
+      for (int i = first; i < first + (free.log_link ? 1 : free.design.columns()); ++i) {
+        theta[i] = std::clamp(free.log_link ? theta[i] + move : theta[i] * std::exp(move),
+                              task.constraints.lower[i], task.constraints.upper[i]);
+      }
+    }
+  }
+  return theta;
+}
+
+std::vector<Lead> scout(const Problem& problem, ProfilingOptions options, const Task& task,
+                        int n_starts, const Executor& executor) {
+  const ParameterMap& map = problem.map;
+  std::vector<Lead> leads(n_starts);
+  for (int i = 0; i < n_starts; ++i) {
+    leads[i] = {scatter(map, task, i), std::numeric_limits<double>::infinity()};
+  }
+  if (sees_every_state(problem)) {
+    const TermPlan plan(problem, options.log_scale, false);
+    const NoiseModel noise(problem.noise, problem.variable, task.y);
+    const SplineFit splines =
+        start_splines(plan, smooth_on_knots(plan, noise, {}, 3, executor), task.theta, executor);
+    executor.for_each(n_starts, [&](int i) {
+      GradientMatching matching(plan, 3, splines, executor);
+      if (minimize(matching, leads[i].theta, task.constraints,
+                   map.groups(task.constraints.equalities), kRough, executor)
+              .stop == Stop::bad_start) {
+        return;
+      }
+      NormalEquations equations;
+      leads[i].misfit = std::log(matching.linearize(equations) + 1e-300);
+    });
+  } else {
+    options.rule = ProfilingOptions::Rule::first_rung;
+    options.knots = {};
+    const Profiling rough(problem, std::move(options), {kRough});
+    executor.for_each(n_starts, [&](int i) {
+      Task start = task;
+      start.theta = leads[i].theta;
+      const Estimate fit = rough.fit(start, executor);
+      if (fit.summary.stop == Stop::bad_start) return;
+      leads[i].theta = fit.theta;
+      leads[i].misfit = 2.0 * (fit.uncertainty.spline_df - fit.log_likelihood) / length(task.y);
+    });
+  }
+  const auto is_lost = [](const Lead& lead) { return !std::isfinite(lead.misfit); };
+  leads.erase(std::remove_if(leads.begin(), leads.end(), is_lost), leads.end());
+  std::stable_sort(leads.begin(), leads.end(),
+                   [](const Lead& a, const Lead& b) { return a.misfit < b.misfit; });
+  std::vector<Lead> distinct;
+  for (const Lead& lead : leads) {
+    const auto is_alike = [&](const Lead& other) { return are_alike(map, task, lead, other); };
+    if (std::none_of(distinct.begin(), distinct.end(), is_alike)) distinct.push_back(lead);
+  }
+  return distinct;
+}
+
+}  // namespace lagfit

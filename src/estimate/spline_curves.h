@@ -1,0 +1,48 @@
+// The outputs of fitted splines, within the record and beyond it.
+#ifndef LAGFIT_ESTIMATE_SPLINE_CURVES_H
+#define LAGFIT_ESTIMATE_SPLINE_CURVES_H
+
+#include <string>
+#include <vector>
+
+#include "estimate/spline_terms.h"
+
+namespace lagfit {
+
+class SplineCurves {
+ public:
+  // `outputs` indexes the system's outputs. The plan must outlive this.
+  SplineCurves(const TermPlan& plan, int degree, const std::vector<int>& outputs);
+
+  // Each output at all of `times` in turn. Up to `handover` they are read from the splines; from
+  // there the equations are solved, with the splines as their history. Throws Failure.
+  std::vector<double> values(int unit, const std::vector<double>& theta, const SplineFit& fit,
+                             const std::vector<double>& times, double handover,
+                             const Executor& executor) const;
+  const std::vector<TermGroup>& groups() const { return groups_; }
+
+ private:
+  const TermPlan& plan_;
+  int degree_;
+  std::vector<TermGroup> groups_;
+  SolvePlan solve_plan_;
+};
+
+// For each observation, on its noise family's scale: the solution of the equations from the first
+// time at which they all hold. Empty if there is none.
+std::vector<double> solve_from_splines(const TermPlan& plan, int degree,
+                                       const std::vector<double>& theta, const SplineFit& fit,
+                                       const Executor& executor);
+
+// When each state's equation begins to hold, in a unit that starts at t0.
+std::vector<double> equation_starts(const TermPlan& plan, const std::vector<double>& values,
+                                    double t0);
+
+// Curves that continue from the end of the record by solving the equations.
+std::vector<Curves> trace_splines(const SplineCurves& curves, const Problem& problem,
+                                  const Task& fitted, const CurveRequest& request,
+                                  const Executor& executor);
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,263 @@
+#include "estimate/weight_ladder.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <utility>
+
+#include "estimate/profiling_run.h"
+#include "estimate/spline_curves.h"
+#include "estimate/spline_start.h"
+#include "spline/roughness.h"
+
+namespace lagfit {
+namespace {
+
+using Rule = ProfilingOptions::Rule;
+
+constexpr int kMostRungs = 11, kFolds = 10;
+constexpr double kSettledMove = 0.25;  // standard errors, over a tenfold weight
+constexpr double kSettledShare = 0.9;
+// Under this share the splines follow the data so closely that residuals say little of the noise.
+constexpr double kNoiseShare = 0.5;
+constexpr double kFirstNoiseFloor = 0.03;
+
+class WeightLadder {
+ public:
+  WeightLadder(const TermPlan& plan, const ProfilingOptions& options,
+               const OptimizerOptions& optimizer, const Task& task, const Executor& executor)
+      : plan_(plan),
+        problem_(plan.problem),
+        options_(options),
+        optimizer_(optimizer),
+        task_(task),
+        executor_(executor),
+        run_(plan, options.degree, task, executor) {}
+
+  Estimate climb() {
+    set_out();
+    const NoiseModel scoring_noise = run_.noise;
+    std::vector<PathPoint> path;
+    Estimate last, best;
+    bool settled = false;
+    double best_score = std::numeric_limits<double>::infinity();
+    for (int rung = 0; !settled && rung < n_rungs_; ++rung) {
+      Estimate next = fit_rung(rung, last);
+      if (next.summary.stop == Stop::bad_start) {
+        if (rung == 0) return next;
+        break;
+      }
+      settled = is_fixed() || options_.rule == Rule::first_rung
+                    ? rung + 1 == n_rungs_
+                    : rung > 0 && has_settled(last, next);
+      path.push_back({next.spline.weight[lead_], next.theta, count_knots(next.spline),
+                      score(next, scoring_noise)});
+      if (path.back().score < best_score) {
+        best_score = path.back().score;
+        best = next;
+      }
+      last = std::move(next);
+    }
+    if (options_.rule == Rule::first_rung) return last;
+    const bool is_scored = !best.theta.empty();
+    Estimate result = finish(is_scored ? best : last);
+    result.settled = settled || is_scored;
+    for (PathPoint& point : path) {
+      if (point.weight != result.spline.weight[lead_]) continue;
+      point.theta = result.theta;
+      point.n_knots = count_knots(result.spline);
+    }
+    result.path = std::move(path);
+    return result;
+  }
+
+ private:
+  bool is_fixed() const { return options_.rule == Rule::fixed; }
+
+  static int count_knots(const SplineFit& fit) {
+    int most = 0;
+    for (const std::vector<double>& knots : fit.knots) most = std::max(most, length(knots));
+    return most;
+  }
+
+  // The first weight lets the equations smooth about as much as cross-validation did without them.
+  void set_out() {
+    const DataSmooth smooth =
+        smooth_on_knots(plan_, run_.noise, options_.knots, options_.degree, executor_);
+    run_.noise.set_floor(kFirstNoiseFloor);
+    run_.noise.update(smooth.mean);
+    run_.noise.set_floor(kSplineNoiseFloor);
+    start_.mean = smooth.mean;
+    start_.theta = task_.theta;
+    start_.spline = start_splines(plan_, smooth, task_.theta, executor_);
+    complete_knots(plan_, smooth, options_.knots, task_.theta, start_.spline);
+    const int n_states = problem_.system.n_declared;
+    const double spacing = typical_spacing(problem_);
+    for (int state = n_states - 1; state >= 0; --state) {
+      if (problem_.variable_of(state) >= 0) lead_ = state;
+    }
+    for (int state = 0; state < n_states; ++state) {
+      const double smoothing =
+          std::max(smooth.variables[leading_variable(problem_, state)].smoothing,
+                   1e-3 * roughness_unit(smooth.bases[0], spacing));
+      start_.spline.smoothing.push_back(options_.knots.is_default() ? smoothing : 0.0);
+    }
+    double df = 0.0;
+    for (const VariableSmooth& variable : smooth.variables) {
+      df += std::accumulate(variable.df.begin(), variable.df.end(), 0.0);
+    }
+    const double reach = std::max(0.5 * problem_.n_observations() / df, 1.0);
+    first_weight_ = reach * reach * spacing;
+    if (options_.rule == Rule::first_rung) n_rungs_ = 1;
+    if (!is_fixed()) return;
+    first_weight_ *= state_information(plan_, run_.noise, smooth.mean, start_.spline)[lead_];
+    const double decades = std::max(std::log10(options_.weight / first_weight_), 0.0);
+    n_rungs_ = 1 + std::min(static_cast<int>(std::ceil(decades / 2.0 - 0.2)), kMostRungs);
+    rise_ = std::pow(10.0, decades / std::max(n_rungs_ - 1, 1));
+  }
+
+  // The user's weight applies as it is to each observed state. The default weighs each equation
+  // against the information in its own state's data, so that units of measurement do not matter.
+  SplineFit weigh(int rung, const Estimate& from) const {
+    SplineFit fit = from.spline;
+    const int n_states = problem_.system.n_declared;
+    fit.information = state_information(plan_, run_.noise, from.mean, fit);
+    fit.weight.resize(n_states);
+    for (int state = 0; state < n_states; ++state) {
+      if (is_fixed()) {
+        const bool is_observed = problem_.variable_of(state) >= 0;
+        fit.weight[state] = options_.weight * std::pow(rise_, rung + 1 - n_rungs_) *
+                            (is_observed ? 1.0 : fit.information[state] / fit.information[lead_]);
+      } else {
+        fit.weight[state] = first_weight_ * std::pow(rise_, rung) * fit.information[state];
+      }
+    }
+    fit.free_until.reset(problem_.n_units(), n_states);
+    for (int unit = 0; unit < problem_.n_units(); ++unit) {
+      const std::vector<double> starts =
+          equation_starts(plan_, problem_.map.values(from.theta, unit), problem_.units[unit].t0);
+      std::copy(starts.begin(), starts.end(), fit.free_until[unit]);
+    }
+    return fit;
+  }
+
+  Estimate fit_rung(int rung, const Estimate& last) {
+    if (rung > 0 && last.uncertainty.share > kNoiseShare) run_.noise.update(last.mean);
+    run_.splines.load(weigh(rung, rung == 0 ? start_ : last));
+    run_.likelihood.hold_noise(true);
+    // Wrong parameters strain any basis, so the first is tested only once they have been fitted.
+    if (rung > 0 && options_.knots.is_default() && run_.likelihood.move_to(run_.theta)) {
+      bool refined = false;
+      run_.test_basis(true, refined);
+    }
+    OptimizerOptions options = optimizer_;
+    options.tolerance = std::max(options.tolerance, is_fixed() ? 0.3 : 0.05);
+    options.max_iterations = std::min(options.max_iterations, 60);
+    if (rung > 0) options.damping = kWarmDamping;
+    const OptimizerSummary summary = run_.optimize(options);
+    if (summary.stop == Stop::bad_start) return failed_estimate(task_, run_.likelihood.failure());
+    iterations_ += summary.iterations;
+    return run_.report(summary, true);
+  }
+
+  // The estimates have stopped moving, and not merely because the splines still ignore them.
+  bool has_settled(const Estimate& last, const Estimate& next) const {
+    const Uncertainty& now = next.uncertainty;
+    const int p = problem_.map.n_shared;
+    std::vector<double> move(next.theta.begin(), next.theta.begin() + p);
+    add_scaled(p, -1.0, last.theta.data(), move.data());
+    double squares = 0.0;
+    for (int j = 0; j < p; ++j) squares += move[j] * dot(p, now.information[j], move.data());
+    double misfit = 0.0;
+    for (int i = 0; i < run_.noise.size(); ++i) misfit += run_.noise.loss(i, next.mean[i]).value;
+    const double share_gain = now.share - last.uncertainty.share;
+    const bool binds = now.share > kSettledShare || std::fabs(share_gain) < 0.02 * now.share;
+    const bool stiff = last.uncertainty.spline_df - now.spline_df < 0.02 * run_.noise.size();
+    return binds && stiff &&
+           squares < kSettledMove * kSettledMove * run_.likelihood.dispersion(misfit);
+  }
+
+  // Losses are taken under one noise for all weights, so that they compare.
+  double score(const Estimate& fit, const NoiseModel& noise) const {
+    std::vector<double> mean;
+    if (options_.rule == Rule::cross_validation) mean = predict_held_out(fit);
+    if (options_.rule == Rule::prediction_error) {
+      mean = solve_from_splines(plan_, options_.degree, fit.theta, fit.spline, executor_);
+    }
+    double sum = mean.empty() ? NAN : 0.0;
+    for (int i = 0; i < length(mean); ++i) sum += noise.loss(i, mean[i]).value;
+    return 2.0 * sum * (noise.state().scale[0] * noise.state().scale[0]);
+  }
+
+  Task warm_task(const Estimate& fit) const {
+    return {task_.y, fit.theta, task_.constraints, fit.working_noise, fit.spline};
+  }
+
+  // Folds interleave, so that each leaves out points all along every series.
+  std::vector<double> predict_held_out(const Estimate& fit) const {
+    const Task task = warm_task(fit);
+    std::vector<double> mean(fit.mean.size(), NAN);
+    executor_.for_each(kFolds, [&](int fold) {
+      ProfilingRun run(plan_, options_.degree, task, executor_);
+      for (int i = fold; i < length(mean); i += kFolds) run.noise.leave_out(i);
+      run.likelihood.hold_noise(true);
+      if (run.optimize({0.02, kWarmDamping, 30}).stop == Stop::bad_start) return;
+      for (int i = fold; i < length(mean); i += kFolds) mean[i] = run.likelihood.current().mean[i];
+    });
+    return mean;
+  }
+
+  // Converges fully at the chosen weight, with the noise set free and the basis tested once more.
+  Estimate finish(const Estimate& chosen) {
+    const bool holds_noise =
+        chosen.uncertainty.share < kNoiseShare && run_.splines.depends_on_noise();
+    if (run_.splines.weight() != chosen.spline.weight) {
+      run_.splines.load(chosen.spline);
+      run_.theta = chosen.theta;
+      run_.noise.set_state(chosen.working_noise);
+    }
+    run_.likelihood.hold_noise(holds_noise);
+    OptimizerOptions options = optimizer_;
+    options.damping = kWarmDamping;
+    OptimizerSummary summary;
+    double basis_error = 0.0;
+    bool refined = true;
+    for (int round = 0; refined; ++round) {
+      summary = run_.optimize(options);
+      if (summary.stop == Stop::bad_start) return failed_estimate(task_, run_.likelihood.failure());
+      iterations_ += summary.iterations;
+      basis_error = run_.test_basis(options_.knots.is_default() && round < 4, refined);
+    }
+    summary.iterations = iterations_;
+    Estimate result = run_.report(summary, true);
+    result.holds_noise = holds_noise;
+    result.basis_error = basis_error;
+    if (task_.wants_uncertainty) {
+      result.solution =
+          solve_from_splines(plan_, options_.degree, result.theta, result.spline, executor_);
+    }
+    return result;
+  }
+
+  const TermPlan& plan_;
+  const Problem& problem_;
+  const ProfilingOptions& options_;
+  const OptimizerOptions& optimizer_;
+  const Task& task_;
+  const Executor& executor_;
+  ProfilingRun run_;
+  Estimate start_;
+  int lead_ = 0, n_rungs_ = kMostRungs, iterations_ = 0;
+  double first_weight_ = 0.0, rise_ = 10.0;
+};
+
+}  // namespace
+
+Estimate climb_weights(const TermPlan& plan, const ProfilingOptions& options,
+                       const OptimizerOptions& optimizer, const Task& task,
+                       const Executor& executor) {
+  return WeightLadder(plan, options, optimizer, task, executor).climb();
+}
+
+}  // namespace lagfit

@@ -1,0 +1,200 @@
+#include "glue_problem.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "estimate/restarts.h"
+#include "estimate/trajectory.h"
+#include "estimate/two_step.h"
+#include "glue_solve.h"
+#include "spline/bspline.h"
+
+namespace lagfit {
+namespace {
+
+using Numbers = std::vector<double>;
+
+template <class Type>
+std::vector<Type> sized(const Rcpp::List& list, const char* name, std::size_t size) {
+  auto values = field<std::vector<Type>>(list, name);
+  require_intact(values.size() == size, name);
+  return values;
+}
+
+bool all_finite(const Numbers& values) {
+  return std::all_of(values.begin(), values.end(), [](double x) { return std::isfinite(x); });
+}
+
+void read_noise(const Rcpp::List& noise, Problem& problem) {
+  const std::size_t n = problem.outputs.size();
+  const auto family = sized<std::string>(noise, "family", n);
+  const auto power = sized<double>(noise, "power", n), limit = sized<double>(noise, "limit", n);
+  const auto shape = sized<double>(noise, "shape", n);
+  const auto pool = sized<int>(noise, "pool", n);
+  for (int v = 0; v < problem.n_variables(); ++v) {
+    require_intact(pool[v] >= 1 && pool[v] <= v + 1, "noise");
+    problem.noise.push_back({&find_family(family[v]), power[v], limit[v], shape[v], pool[v] - 1});
+  }
+}
+
+// Observations come ordered by unit, then variable, then time.
+void read_observations(const Rcpp::List& observations, const Numbers& t0, Problem& problem) {
+  problem.variable = read_indices(observations, "variable", problem.n_variables());
+  problem.time = sized<double>(observations, "time", problem.variable.size());
+  const std::vector<int> unit_of = read_indices(observations, "unit", length(t0));
+  require_intact(unit_of.size() == problem.time.size() && all_finite(problem.time), "observations");
+  int end = 0;
+  for (int index = 0; index < length(t0); ++index) {
+    Unit unit{end, end, t0[index], {}};
+    for (; end < length(unit_of) && unit_of[end] == index; ++end) {
+      require_intact(
+          end == unit.begin || std::pair(problem.variable[end - 1], problem.time[end - 1]) <=
+                                   std::pair(problem.variable[end], problem.time[end]),
+          "observations");
+      unit.times.push_back(problem.time[end]);
+    }
+    unit.end = end;
+    std::sort(unit.times.begin(), unit.times.end());
+    unit.times.erase(std::unique(unit.times.begin(), unit.times.end()), unit.times.end());
+    require_intact(!unit.times.empty() && std::isfinite(unit.t0) && unit.t0 <= unit.times.front(),
+                   "units");
+    for (int i = unit.begin; i < unit.end; ++i) {
+      problem.time_index.push_back(
+          static_cast<int>(std::lower_bound(unit.times.begin(), unit.times.end(), problem.time[i]) -
+                           unit.times.begin()));
+    }
+    problem.units.push_back(std::move(unit));
+  }
+  require_intact(end == length(unit_of) && end > 0, "observations");
+}
+
+ParameterMap read_map(const Rcpp::List& free, Numbers values, int n_units) {
+  ParameterMap map;
+  map.n_units = n_units;
+  map.fixed = std::move(values);
+  const std::vector<int> positions = read_indices(free, "value", length(map.fixed));
+  const std::size_t n = positions.size();
+  const auto own = sized<bool>(free, "own", n), log_link = sized<bool>(free, "log_link", n);
+  const auto least = sized<double>(free, "least", n), most = sized<double>(free, "most", n);
+  const auto designs = field<Rcpp::List>(free, "design");
+  require_intact(static_cast<std::size_t>(designs.size()) == n, "design");
+  for (int k = 0; k < length(positions); ++k) {
+    Table design(n_units, 1);
+    for (int unit = 0; unit < n_units; ++unit) design[unit][0] = 1.0;
+    if (const SEXP given = designs[k]; !Rf_isNull(given)) {
+      require_intact(Rf_isMatrix(given) && Rf_isReal(given) && !own[k], "design");
+      design = read_table(given);
+    }
+    require_intact(design.rows() == n_units && design.columns() > 0, "design");
+    int& count = own[k] ? map.n_own : map.n_shared;
+    const int first = std::exchange(count, count + design.columns());
+    map.free.push_back(
+        {positions[k], own[k], first, log_link[k], least[k], most[k], std::move(design)});
+  }
+  return map;
+}
+
+}  // namespace
+
+Table read_table(const Rcpp::NumericMatrix& matrix) {
+  Table table(matrix.nrow(), matrix.ncol());
+  for (int i = 0; i < table.rows(); ++i) {
+    for (int j = 0; j < table.columns(); ++j) table[i][j] = matrix(i, j);
+  }
+  return table;
+}
+
+Problem read_problem(const Rcpp::List& spec) {
+  const auto layout = field<Rcpp::List>(spec, "layout");
+  Problem problem{
+      read_system(field<Rcpp::List>(spec, "model"), layout), {}, {}, {}, {}, {}, {}, {}, {}};
+  problem.outputs = read_indices(spec, "outputs", length(problem.system.outputs));
+  read_noise(field<Rcpp::List>(spec, "noise"), problem);
+  read_observations(field<Rcpp::List>(spec, "observations"), field<Numbers>(spec, "t0"), problem);
+  problem.map = read_map(field<Rcpp::List>(spec, "free"), field<Numbers>(layout, "values"),
+                         problem.n_units());
+  problem.events = read_events(field<Rcpp::List>(spec, "events"), problem.system.n_declared);
+  return problem;
+}
+
+ProfilingOptions read_profiling(const Rcpp::List& spec, const Problem& problem) {
+  using Rule = ProfilingOptions::Rule;
+  const auto splines = field<Rcpp::List>(spec, "splines");
+  ProfilingOptions options;
+  const auto rule = field<std::string>(splines, "rule");
+  if (rule == "fixed") options.rule = Rule::fixed;
+  if (rule == "cv") options.rule = Rule::cross_validation;
+  if (rule == "sspe") options.rule = Rule::prediction_error;
+  options.weight = field<double>(splines, "weight");
+  options.knots = {field<int>(splines, "count"), field<Numbers>(splines, "positions")};
+  options.degree = field<int>(splines, "degree");
+  options.log_scale = sized<bool>(splines, "log_scale", problem.system.n_declared);
+  options.constant_history = field<bool>(splines, "constant_history");
+  require_intact(options.degree >= 1 && options.degree < kMaxOrder && options.weight > 0.0 &&
+                     options.knots.count >= 0 && options.knots.count <= 1000000,
+                 "method");
+  return options;
+}
+
+std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem& problem) {
+  const auto settings = field<Rcpp::List>(spec, "control");
+  Control control;
+  control.optimizer.tolerance = field<double>(settings, "tolerance");
+  control.optimizer.max_iterations = field<int>(settings, "max_iterations");
+  control.restarts = field<int>(settings, "restarts");
+  require_intact(control.restarts >= 0 && control.restarts <= 10000, "restarts");
+  const auto method = field<Rcpp::List>(spec, "method");
+  const auto name = field<std::string>(method, "name");
+  const ProfilingOptions splines = read_profiling(spec, problem);
+  std::unique_ptr<Estimator> estimator;
+  bool rescue = false;
+  if (name == "trajectory") {
+    estimator = std::make_unique<Trajectory>(
+        problem, read_solver(field<Rcpp::List>(method, "solver")), control);
+    rescue = field<bool>(method, "rescue");
+    if (!rescue) control.restarts = 0;
+  } else if (name == "two_step") {
+    estimator = std::make_unique<TwoStep>(problem, splines, control);
+  } else {
+    require_intact(name == "profiling", "method");
+    estimator = std::make_unique<Profiling>(problem, splines, control);
+  }
+  // A unit that is observed only at its start has no spline.
+  for (const Unit& unit : problem.units) {
+    if (unit.times.back() > unit.t0) continue;
+    require_intact(name == "trajectory", "units");
+    return estimator;
+  }
+  return std::make_unique<Restarts>(problem, std::move(estimator), splines, rescue, control);
+}
+
+Task read_task(const Rcpp::List& task, const Problem& problem) {
+  const std::size_t n = problem.map.size();
+  Task result;
+  result.y = sized<double>(task, "y", problem.variable.size());
+  result.theta = sized<double>(task, "theta", n);
+  result.constraints = {sized<double>(task, "lower", n), sized<double>(task, "upper", n),
+                        read_table(field<Rcpp::NumericMatrix>(task, "equalities"))};
+  require_intact(result.constraints.equalities.columns() == problem.map.n_shared, "equalities");
+  for (std::size_t i = 0; i < n; ++i) {
+    require_intact(result.constraints.lower[i] <= result.constraints.upper[i], "bounds");
+  }
+  result.wants_uncertainty = field<bool>(task, "wants_uncertainty");
+  result.reach = sized<double>(task, "reach", problem.map.free.size());
+  result.is_guess = field<bool>(task, "is_guess");
+  if (!task.containsElementNamed("warm")) return result;
+  const auto warm = field<Rcpp::List>(task, "warm");
+  result.noise = {field<Numbers>(warm, "scale"), field<Numbers>(warm, "shape"),
+                  field<Numbers>(warm, "factor")};
+  result.holds_noise = field<bool>(warm, "holds_noise");
+  result.spline = {field<std::vector<Numbers>>(warm, "knots"),
+                   field<std::vector<Numbers>>(warm, "coefficients"),
+                   field<Numbers>(warm, "weight"),
+                   field<Numbers>(warm, "information"),
+                   field<Numbers>(warm, "smoothing"),
+                   read_table(field<Rcpp::NumericMatrix>(warm, "free_until"))};
+  return result;
+}
+
+}  // namespace lagfit

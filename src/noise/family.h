@@ -1,0 +1,40 @@
+// The distributions of an observation about the model's value.
+#ifndef LAGFIT_NOISE_FAMILY_H
+#define LAGFIT_NOISE_FAMILY_H
+
+#include <string>
+
+namespace lagfit {
+
+// The negative log-likelihood of one observation, less a constant, as a function of the model's
+// value on the family's own scale (its logarithm, for the lognormal).
+struct Loss {
+  double value = 0.0;
+  double slope = 0.0;
+  double curvature = 0.0;
+  double weight = 0.0;       // a curvature that is never negative, for Gauss-Newton steps
+  double information = 0.0;  // the expected curvature, for standard errors
+};
+
+struct Observation {
+  double y;       // on the family's scale; the limit, if censored
+  bool censored;  // known only to lie below y
+  double scale;   // sigma
+  double shape;   // the negative binomial's size, or Student's degrees of freedom
+};
+
+struct Family {
+  const char* name;
+  bool on_log_scale;
+  bool has_scale;
+  bool is_gaussian;  // sigma is the root mean square residual, unless something is censored
+  double least_shape, most_shape;  // the range in which a shape is estimated; 0 if there is none
+  Loss (*loss)(const Observation&, double mean);
+  double (*log_constant)(const Observation&);  // the log density is this minus the loss
+};
+
+const Family& find_family(const std::string& name);
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,152 @@
+#include "noise/noise_model.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/failure.h"
+#include "core/scalar_search.h"
+#include "core/vectors.h"
+
+namespace lagfit {
+namespace {
+
+double relative_change(double before, double after) {
+  return std::fabs(after - before) / std::max(before, after);
+}
+
+}  // namespace
+
+NoiseModel::NoiseModel(const std::vector<NoiseSpec>& specs, const std::vector<int>& variable,
+                       const std::vector<double>& y)
+    : specs_(&specs), variable_(&variable), y_(y), censored_(y.size(), 0), used_(y.size(), 1) {
+  require_intact(y.size() == variable.size(), "observations");
+  for (int i = 0; i < size(); ++i) {
+    const NoiseSpec& spec = specs[variable[i]];
+    censored_[i] = static_cast<char>(y[i] < spec.limit);
+    if (censored_[i] != 0) y_[i] = spec.limit;
+    if (spec.family->on_log_scale) y_[i] = std::log(y_[i]);
+  }
+  // Until there is a fit, the noise is taken to be as wide as the data.
+  state_.factor.assign(y.size(), 1.0);
+  for (int v = 0; v < length(specs); ++v) {
+    update_factors(v, y_, 0.01);
+    double n = 0.0, mean = 0.0, squares = 0.0, factors = 0.0;
+    for (int i = 0; i < size(); ++i) {
+      if (variable[i] != v) continue;
+      const double step = y_[i] - mean;
+      mean += step / ++n;
+      squares += step * (y_[i] - mean);
+      factors += state_.factor[i];
+    }
+    const double spread = std::max(std::sqrt(squares / n), 1e-6 * std::fabs(mean));
+    spread_.push_back(spread > 0.0 ? spread : 1.0);
+    const NoiseSpec& spec = specs[v];
+    const double scale = spec.pool < v ? state_.scale[spec.pool] : spread_[v] * n / factors;
+    state_.scale.push_back(spec.family->has_scale ? scale : 1.0);
+    state_.shape.push_back(std::isnan(spec.shape) ? 5.0 : spec.shape);
+  }
+}
+
+void NoiseModel::set_state(const NoiseState& state) {
+  require_intact(state.scale.size() == specs_->size() && state.shape.size() == specs_->size() &&
+                     state.factor.size() == y_.size(),
+                 "noise");
+  state_ = state;
+}
+
+double NoiseModel::log_density(int i, double mean) const {
+  return is_used(i) ? family(i).log_constant(observation(i)) - loss(i, mean).value : 0.0;
+}
+
+double NoiseModel::log_likelihood(const std::vector<double>& mean) const {
+  double sum = 0.0;
+  for (int i = 0; i < size(); ++i) sum += log_density(i, mean[i]);
+  return sum;
+}
+
+double NoiseModel::update(const std::vector<double>& mean) {
+  double change = 0.0;
+  for (int v = 0; v < length(*specs_); ++v) {
+    change = std::max(change, update_factors(v, mean, 1e-6));
+  }
+  for (int v = 0; v < length(*specs_); ++v) {
+    const NoiseSpec& spec = (*specs_)[v];
+    if (spec.family->has_scale && spec.pool == v) change = std::max(change, update_scale(v, mean));
+    if (spec.family->most_shape > 0.0 && std::isnan(spec.shape)) {
+      change = std::max(change, update_shape(v, mean));
+    }
+  }
+  return change;
+}
+
+// A mean under `least_share` of the largest counts as that much, or its weight would be infinite.
+double NoiseModel::update_factors(int variable, const std::vector<double>& mean,
+                                  double least_share) {
+  const double power = (*specs_)[variable].power;
+  if (power == 0.0) return 0.0;
+  double largest = 1e-100, change = 0.0;
+  for (int i = 0; i < size(); ++i) {
+    if ((*variable_)[i] == variable) largest = std::max(largest, std::fabs(mean[i]));
+  }
+  for (int i = 0; i < size(); ++i) {
+    if ((*variable_)[i] != variable) continue;
+    const double factor = std::pow(std::max(std::fabs(mean[i]), least_share * largest), power);
+    change = std::max(change, relative_change(state_.factor[i], factor));
+    state_.factor[i] = factor;
+  }
+  return change;
+}
+
+double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
+  const auto in_pool = [&](int i) { return is_used(i) && (*specs_)[(*variable_)[i]].pool == pool; };
+  const auto set_scale = [&](double scale) {
+    for (int v = pool; v < length(*specs_); ++v) {
+      if ((*specs_)[v].pool == pool) state_.scale[v] = scale;
+    }
+  };
+  double n = 0.0, squares = 0.0, spreads = 0.0, factors = 0.0;
+  bool closed_form = (*specs_)[pool].family->is_gaussian;
+  for (int i = 0; i < size(); ++i) {
+    if (!in_pool(i)) continue;
+    const double error = (mean[i] - y_[i]) / state_.factor[i];
+    n += 1.0;
+    squares += censored_[i] != 0 && error < 0.0 ? 0.0 : error * error;
+    spreads += spread_[(*variable_)[i]];
+    factors += state_.factor[i];
+    closed_form = closed_form && censored_[i] == 0;
+  }
+  if (n == 0.0) return 0.0;
+  const double before = state_.scale[pool], least = floor_ * spreads / factors;
+  double scale = std::max(std::sqrt(squares / n), least);
+  if (!closed_form) {
+    const auto misfit = [&](double log_scale) {
+      set_scale(std::exp(log_scale));
+      double sum = 0.0;
+      for (int i = 0; i < size(); ++i) sum -= in_pool(i) ? log_density(i, mean[i]) : 0.0;
+      return sum;
+    };
+    scale = std::exp(minimize_scalar(misfit, std::log(least), std::log(20.0 * scale), 1e-6));
+  }
+  set_scale(scale);
+  return relative_change(before, scale);
+}
+
+double NoiseModel::update_shape(int variable, const std::vector<double>& mean) {
+  const auto misfit = [&](double log_shape) {
+    state_.shape[variable] = std::exp(log_shape);
+    double sum = 0.0;
+    for (int i = 0; i < size(); ++i) {
+      if ((*variable_)[i] == variable) sum -= log_density(i, mean[i]);
+    }
+    return sum;
+  };
+  const Family& family = *(*specs_)[variable].family;
+  const double before = state_.shape[variable], misfit_before = misfit(std::log(before));
+  const double best =
+      minimize_scalar(misfit, std::log(family.least_shape), std::log(family.most_shape), 1e-5);
+  // The likelihood is nearly flat in a large shape, so a change counts by what it gains.
+  const double gain = misfit_before - misfit(best);
+  return gain < 1e-6 ? 0.0 : relative_change(before, state_.shape[variable]);
+}
+
+}  // namespace lagfit

@@ -1,0 +1,188 @@
+#include "optim/levenberg_marquardt.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace lagfit {
+namespace {
+
+constexpr double kLeastDamping = 1e-12;
+// Changes of the objective below this may be a solver's error rather than progress.
+constexpr double kResolution = 1e-4;
+// A point that no step improves counts as the minimum within this many standard errors.
+constexpr double kCloseEnough = 0.05;
+
+class LevenbergMarquardt {
+ public:
+  LevenbergMarquardt(Objective& objective, std::vector<double>& x, const Constraints& constraints,
+                     const std::vector<Group>& groups, const OptimizerOptions& options)
+      : objective_(objective),
+        x_(x),
+        constraints_(constraints),
+        groups_(groups),
+        options_(options),
+        damping_(options.damping),
+        scale_(x.size(), 0.0) {}
+
+  OptimizerSummary run(const Executor& executor) {
+    if (!objective_.evaluate(x_)) return summary_;
+    objective_.accept();
+    linearize();
+    bool stuck = false;
+    while (true) {
+      const bool at_minimum = stuck || summary_.distance <= options_.tolerance;
+      if (reweight(at_minimum)) {
+        stuck = false;
+      } else if (at_minimum) {
+        return finish(summary_.distance <= std::max(kCloseEnough, options_.tolerance)
+                          ? Stop::converged
+                          : Stop::stalled);
+      } else if (summary_.iterations >= options_.max_iterations) {
+        return finish(Stop::iteration_limit);
+      } else {
+        stuck = !take_step(executor);
+      }
+    }
+  }
+
+ private:
+  OptimizerSummary finish(Stop stop) {
+    summary_.stop = stop;
+    return summary_;
+  }
+
+  // The scale of an unknown is its diagonal of B (Marquardt), with a fading memory of larger
+  // values so that an unknown that loses its influence cannot run away (More 1978).
+  void linearize() {
+    value_ = objective_.linearize(equations_);
+    dispersion_ = objective_.dispersion(value_);
+    for (int i = 0; i < length(x_); ++i) {
+      scale_[i] = std::max(0.25 * scale_[i], equations_.diagonal(i));
+    }
+    summary_.distance = newton_distance(equations_, x_, constraints_) / std::sqrt(dispersion_);
+  }
+
+  // Weights are renewed only once most of the misfit is noise, since they describe the noise.
+  bool reweight(bool at_minimum) {
+    const double gain = 0.5 * summary_.distance * summary_.distance * dispersion_;
+    const bool near = reweights_here_ == 0 && gain < 0.05 * std::fabs(value_);
+    if (!(at_minimum || near) || reweights_here_ >= 30 || !objective_.reweight(at_minimum)) {
+      return false;
+    }
+    ++reweights_here_;
+    std::fill(scale_.begin(), scale_.end(), 0.0);
+    linearize();
+    return true;
+  }
+
+  // Raises the damping until a step is accepted; false if there is no more progress to be had.
+  bool take_step(const Executor& executor) {
+    std::vector<double> damping(x_.size());
+    double growth = 2.0;
+    for (int attempt = 0; attempt < 14; ++attempt) {
+      executor.poll();
+      for (int i = 0; i < length(x_); ++i) damping[i] = damping_ * scale_[i];
+      const std::vector<double> step = constrained_step(equations_, damping, x_, constraints_);
+      const double predicted = equations_.decrease(step);
+      if (!(predicted > 1e-14 * dispersion_)) return false;
+      const double slack = predicted < kResolution * dispersion_ ? kResolution * dispersion_ : 0.0;
+      const double gain = try_step(step, predicted, slack);
+      if (gain > -slack) return accept(gain / predicted, slack > 0.0);
+      damping_ = std::max(damping_ * growth, std::min(1e3 * damping_, 1e-6));
+      growth *= 2.0;
+    }
+    return false;
+  }
+
+  // The fall in the objective. A step can be taken along a straight line or, for unknowns that
+  // change by a large factor, along a line in their logarithms. Rates often lie in valleys that are
+  // straight only in logarithms, but signs change only on the straight line, so when one does
+  // badly the other gets its turn.
+  double try_step(const std::vector<double>& step, double predicted, double slack) {
+    const auto gain_at = [&](const std::vector<double>& point) {
+      trial_ = point;
+      return value_ - objective_.evaluate(trial_).value_or(std::numeric_limits<double>::infinity());
+    };
+    const std::vector<double> preferred = move(step, logarithmic_);
+    const double gain = gain_at(preferred);
+    if (gain > -slack) {
+      if (gain < 0.5 * predicted) logarithmic_ = !logarithmic_;
+      return gain;
+    }
+    const std::vector<double> other = move(step, !logarithmic_);
+    if (other == preferred) return gain;
+    const double other_gain = gain_at(other);
+    if (other_gain > gain) logarithmic_ = !logarithmic_;
+    return other_gain;
+  }
+
+  std::vector<double> move(const std::vector<double>& step, bool logarithmic) const {
+    std::vector<double> point = x_;
+    add_scaled(length(x_), 1.0, step.data(), point.data());
+    for (const Group& group : groups_) {
+      const double ratio = step[group.first] / x_[group.first];
+      if (!logarithmic || !std::isfinite(ratio) || std::fabs(ratio) < 0.02) continue;
+      const double factor = ratio < 2.0 ? std::exp(std::max(ratio, -4.0)) : 3.7 * ratio;
+      for (int i = group.first; i < group.first + group.size; ++i) {
+        point[i] = (point[i] - ratio * x_[i]) * factor;
+      }
+    }
+    for (int i = 0; i < length(x_); ++i) {
+      const bool reaches_lower = step[i] <= constraints_.lower[i] - x_[i] && !logarithmic;
+      const bool reaches_upper = step[i] >= constraints_.upper[i] - x_[i] && !logarithmic;
+      point[i] = std::clamp(point[i], constraints_.lower[i], constraints_.upper[i]);
+      if (reaches_lower) point[i] = constraints_.lower[i];
+      if (reaches_upper) point[i] = constraints_.upper[i];
+    }
+    return point;
+  }
+
+  // Where the objective is too coarse to judge a step, progress is a shrinking gradient.
+  bool accept(double gain_ratio, bool too_fine) {
+    const double distance_before = summary_.distance;
+    x_ = trial_;
+    objective_.accept();
+    ++summary_.iterations;
+    reweights_here_ = 0;
+    linearize();
+    const bool closer = summary_.distance < 0.95 * distance_before;
+    const double ratio = too_fine && closer ? 1.0 : std::max(gain_ratio, 0.0);
+    // A model that predicted almost exactly deserves a faster release than the classic third.
+    const double classic = std::max(1.0 / 3.0, 1.0 - std::pow(2.0 * ratio - 1.0, 3));
+    damping_ = std::max(damping_ * (std::fabs(ratio - 1.0) < 0.1 ? 0.05 : classic), kLeastDamping);
+    idle_steps_ = too_fine && !closer ? idle_steps_ + 1 : 0;
+    return idle_steps_ < (summary_.distance <= kCloseEnough ? 2 : 12);
+  }
+
+  Objective& objective_;
+  std::vector<double>& x_;
+  const Constraints& constraints_;
+  const std::vector<Group>& groups_;
+  const OptimizerOptions& options_;
+  NormalEquations equations_;
+  OptimizerSummary summary_;
+  double damping_, value_ = 0.0, dispersion_ = 1.0;
+  std::vector<double> scale_, trial_;
+  bool logarithmic_ = false;
+  int reweights_here_ = 0, idle_steps_ = 0;
+};
+
+}  // namespace
+
+double newton_distance(const NormalEquations& equations, const std::vector<double>& x,
+                       const Constraints& constraints) {
+  std::vector<double> damping(x.size());
+  for (int i = 0; i < length(x); ++i) damping[i] = 1e-10 * equations.diagonal(i);
+  const double decrease = equations.decrease(constrained_step(equations, damping, x, constraints));
+  return std::isnan(decrease) ? std::numeric_limits<double>::infinity()
+                              : std::sqrt(2.0 * std::max(decrease, 0.0));
+}
+
+OptimizerSummary minimize(Objective& objective, std::vector<double>& x,
+                          const Constraints& constraints, const std::vector<Group>& groups,
+                          const OptimizerOptions& options, const Executor& executor) {
+  return LevenbergMarquardt(objective, x, constraints, groups, options).run(executor);
+}
+
+}  // namespace lagfit

@@ -1,0 +1,68 @@
+// The one optimiser: Levenberg-Marquardt with gain-ratio damping (Madsen, Nielsen and Tingleff
+// 2004), scaled unknowns, bounds and linear equalities.
+#ifndef LAGFIT_OPTIM_LEVENBERG_MARQUARDT_H
+#define LAGFIT_OPTIM_LEVENBERG_MARQUARDT_H
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "core/executor.h"
+#include "optim/normal_equations.h"
+
+namespace lagfit {
+
+// A negative log-likelihood, or something on that scale, so that a step has a size in standard
+// errors.
+class Objective {
+ public:
+  virtual ~Objective() = default;
+
+  // The value at a trial point, or nothing if it cannot be evaluated there.
+  virtual std::optional<double> evaluate(const std::vector<double>& x) = 0;
+  // Makes the last trial point the current one.
+  virtual void accept() = 0;
+  // The value and the quadratic model at the current point.
+  virtual double linearize(NormalEquations& equations) = 0;
+  // Re-estimates weights at the current point, and says whether they changed. An objective for
+  // which that is costly may wait until `at_minimum`.
+  virtual bool reweight(bool /*at_minimum*/) { return false; }
+  // The factor by which an objective of this value overstates the information.
+  virtual double dispersion(double value) const = 0;
+};
+
+// Unknowns that can be scaled together, such as an intercept (the first) and its effects.
+struct Group {
+  int first, size;
+};
+
+// The damping for a start that is known to be close.
+constexpr double kWarmDamping = 1e-7;
+
+struct OptimizerOptions {
+  double tolerance = 1e-4;  // the distance left to the minimum, in standard errors
+  double damping = 1e-3;    // at first, relative to the diagonal
+  int max_iterations = 200;
+};
+
+enum class Stop : std::uint8_t { converged, iteration_limit, stalled, bad_start };
+
+struct OptimizerSummary {
+  Stop stop = Stop::bad_start;
+  int iterations = 0;
+  double distance = 0.0;  // the Gauss-Newton step that remains, in standard errors
+};
+
+// Moves x, which must satisfy the constraints, to a minimum. Unless the start is bad, x is the
+// objective's current point afterwards.
+OptimizerSummary minimize(Objective& objective, std::vector<double>& x,
+                          const Constraints& constraints, const std::vector<Group>& groups,
+                          const OptimizerOptions& options, const Executor& executor);
+
+// The length in standard errors of the Gauss-Newton step from x, before allowing for dispersion.
+double newton_distance(const NormalEquations& equations, const std::vector<double>& x,
+                       const Constraints& constraints);
+
+}  // namespace lagfit
+
+#endif

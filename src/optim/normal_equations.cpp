@@ -1,0 +1,212 @@
+#include "optim/normal_equations.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace lagfit {
+namespace {
+
+// Minimises the damped model over the unknowns that are not held.
+class HeldSolver {
+ public:
+  HeldSolver(const NormalEquations& equations, const std::vector<double>& damping,
+             const Table& equalities, const std::vector<char>& held)
+      : equations_(equations), damping_(damping), equalities_(equalities), held_(held) {}
+
+  // The slope of the damped model at `step`, with the equalities' share from the last solve().
+  std::vector<double> slope(const std::vector<double>& step) const {
+    std::vector<double> result = equations_.multiply(step);
+    for (int i = 0; i < length(step); ++i) {
+      result[i] += equations_.gradient[i] + damping_[i] * step[i];
+    }
+    for (int row = 0; row < multipliers_.columns(); ++row) {
+      add_scaled(equations_.n_shared(), multipliers_[0][row], equalities_[row], result.data());
+    }
+    return result;
+  }
+
+  // The move from `step` to the minimum. Each unit's own unknowns are eliminated in turn.
+  std::vector<double> solve(const std::vector<double>& step) {
+    const int p = equations_.n_shared(), m = equations_.n_own();
+    multipliers_.reset(1, 0);
+    std::vector<double> move = slope(step);
+    for (int i = 0; i < length(move); ++i) move[i] = held_[i] != 0 ? 0.0 : -move[i];
+    reduced_ = equations_.shared;
+    eliminated_.reset(equations_.own.rows(), p);
+    for (int first = 0; first < equations_.own.rows(); first += m) eliminate(first, move);
+    solve_shared(move);
+    for (int i = 0; i < equations_.own.rows(); ++i) {
+      move[p + i] -= dot(p, eliminated_[i], move.data());
+    }
+    return move;
+  }
+
+ private:
+  void damp_and_hold(Table& matrix, int first) const {
+    for (int i = 0; i < matrix.rows(); ++i) {
+      matrix[i][i] += damping_[first + i];
+      for (int j = 0; held_[first + i] != 0 && j < matrix.rows(); ++j) {
+        matrix[i][j] = matrix[j][i] = 0.0;
+      }
+    }
+  }
+
+  void eliminate(int first, std::vector<double>& move) {
+    const int p = equations_.n_shared(), m = equations_.n_own();
+    block_.reset(m, m);
+    right_.reset(p + 1, m);
+    for (int i = 0; i < m; ++i) {
+      std::copy_n(equations_.own[first + i], m, block_[i]);
+      for (int j = 0; j < p; ++j) right_[j][i] = equations_.cross[first + i][j];
+      right_[p][i] = move[p + first + i];
+    }
+    damp_and_hold(block_, p + first);
+    solve_symmetric(block_, right_);
+    for (int i = 0; i < m; ++i) {
+      const double* cross = equations_.cross[first + i];
+      for (int j = 0; j < p; ++j) {
+        eliminated_[first + i][j] = right_[j][i];
+        add_scaled(p, -right_[j][i], cross, reduced_[j]);
+      }
+      move[p + first + i] = right_[p][i];
+      add_scaled(p, -right_[p][i], cross, move.data());
+    }
+  }
+
+  // With equalities A h = 0, the multipliers solve (A B^-1 A') mu = A B^-1 r. Adding a multiple of
+  // A'A to B changes no solution, and keeps B regular where only the equalities fix the unknowns.
+  void solve_shared(std::vector<double>& move) {
+    const int p = equations_.n_shared(), q = equalities_.rows();
+    right_.reset(q + 1, p);
+    for (int row = 0; row < q; ++row) {
+      const double* a = equalities_[row];
+      double compliance = 0.0;
+      for (int j = 0; j < p; ++j) {
+        if (equations_.shared[j][j] > 0.0) compliance += a[j] * a[j] / equations_.shared[j][j];
+      }
+      for (int j = 0; j < p; ++j) {
+        add_scaled(p, compliance > 0.0 ? a[j] / compliance : a[j], a, reduced_[j]);
+      }
+      std::copy_n(a, p, right_[row]);
+    }
+    std::copy_n(move.data(), p, right_[q]);
+    damp_and_hold(reduced_, 0);
+    solve_symmetric(reduced_, right_);
+    block_.reset(q, q);
+    multipliers_.reset(1, q);
+    for (int row = 0; row < q; ++row) {
+      for (int k = 0; k < q; ++k) block_[row][k] = dot(p, equalities_[row], right_[k]);
+      multipliers_[0][row] = dot(p, equalities_[row], right_[q]);
+    }
+    solve_symmetric(block_, multipliers_);
+    std::copy_n(right_[q], p, move.data());
+    for (int row = 0; row < q; ++row) {
+      add_scaled(p, -multipliers_[0][row], right_[row], move.data());
+    }
+  }
+
+  const NormalEquations& equations_;
+  const std::vector<double>& damping_;
+  const Table& equalities_;
+  const std::vector<char>& held_;
+  Table reduced_, eliminated_, block_, right_, multipliers_;
+};
+
+}  // namespace
+
+void NormalEquations::reset(int n_shared, int n_own, int n_units) {
+  gradient.assign(n_shared + n_own * n_units, 0.0);
+  shared.reset(n_shared, n_shared);
+  cross.reset(n_own * n_units, n_shared);
+  own.reset(n_own * n_units, n_own);
+}
+
+double NormalEquations::diagonal(int i) const {
+  const int row = i - n_shared();
+  return row < 0 ? shared[i][i] : own[row][row % n_own()];
+}
+
+std::vector<double> NormalEquations::multiply(const std::vector<double>& step) const {
+  const int p = n_shared(), m = n_own();
+  std::vector<double> result(step.size(), 0.0);
+  for (int i = 0; i < p; ++i) result[i] = dot(p, shared[i], step.data());
+  for (int i = 0; i < own.rows(); ++i) {
+    result[p + i] = dot(p, cross[i], step.data()) + dot(m, own[i], &step[p + i - i % m]);
+    add_scaled(p, step[p + i], cross[i], result.data());
+  }
+  return result;
+}
+
+double NormalEquations::decrease(const std::vector<double>& step) const {
+  return -dot(size(), gradient.data(), step.data()) -
+         0.5 * dot(size(), multiply(step).data(), step.data());
+}
+
+std::vector<double> constrained_step(const NormalEquations& equations,
+                                     const std::vector<double>& damping,
+                                     const std::vector<double>& x, const Constraints& constraints) {
+  const int n = equations.size();
+  std::vector<double> step(n, 0.0), low(n), high(n);
+  std::vector<char> held(n);
+  for (int i = 0; i < n; ++i) {
+    low[i] = constraints.lower[i] - x[i];
+    high[i] = constraints.upper[i] - x[i];
+    held[i] = static_cast<char>(low[i] >= 0.0 || high[i] <= 0.0);
+  }
+  HeldSolver solver(equations, damping, constraints.equalities, held);
+  for (int round = 0; round < 20 + 3 * equations.n_shared(); ++round) {
+    const std::vector<double> move = solver.solve(step);
+    double share = 1.0;
+    int blocking = -1;
+    for (int i = 0; i < n; ++i) {
+      const double room = (move[i] < 0.0 ? low[i] : high[i]) - step[i];
+      if (held[i] == 0 && move[i] != 0.0 && room / move[i] < share) {
+        share = room / move[i];
+        blocking = i;
+      }
+    }
+    add_scaled(n, share, move.data(), step.data());
+    if (blocking >= 0) {
+      step[blocking] = move[blocking] < 0.0 ? low[blocking] : high[blocking];
+      held[blocking] = 1;
+      continue;
+    }
+    const std::vector<double> slope = solver.slope(step);
+    bool released = false;
+    for (int i = 0; i < n; ++i) {
+      if (held[i] != 0 &&
+          (slope[i] < 0.0 ? step[i] < high[i] : slope[i] > 0.0 && step[i] > low[i])) {
+        held[i] = 0;
+        released = true;
+      }
+    }
+    if (!released) break;
+  }
+  return step;
+}
+
+// L D L' in the upper triangle, with 1 / D on the diagonal. Eigen's LDLT would cost an allocation
+// for each unit, and does not leave singular directions at zero.
+void solve_symmetric(Table& matrix, Table& right) {
+  const int n = matrix.rows();
+  for (int i = 0; i < n; ++i) {
+    double removed = 0.0;
+    for (int k = 0; k < i; ++k) removed += matrix[k][i] * matrix[i][k];
+    const double inverse = matrix[i][i] > 1e-14 * removed + 1e-300 ? 1.0 / matrix[i][i] : 0.0;
+    for (int j = i + 1; j < n; ++j) {
+      matrix[j][i] = matrix[i][j];
+      add_scaled(n - j, -matrix[i][j] * inverse, matrix[i] + j, matrix[j] + j);
+      matrix[i][j] *= inverse;
+    }
+    matrix[i][i] = inverse;
+  }
+  for (int row = 0; row < right.rows(); ++row) {
+    double* y = right[row];
+    for (int i = 0; i < n; ++i) add_scaled(n - i - 1, -y[i], matrix[i] + i + 1, y + i + 1);
+    for (int i = n - 1; i >= 0; --i) {
+      y[i] = y[i] * matrix[i][i] - dot(n - i - 1, matrix[i] + i + 1, y + i + 1);
+    }
+  }
+}
+
+}  // namespace lagfit

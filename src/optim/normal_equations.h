@@ -1,0 +1,46 @@
+// The quadratic model of an objective, and its minimum under bounds and linear constraints.
+#ifndef LAGFIT_OPTIM_NORMAL_EQUATIONS_H
+#define LAGFIT_OPTIM_NORMAL_EQUATIONS_H
+
+#include <vector>
+
+#include "core/vectors.h"
+
+namespace lagfit {
+
+// g'h + h'Bh / 2 for a step h. The unknowns are the shared ones, then each unit's own. Units meet
+// only through the shared unknowns, so B is an arrow and the cost is linear in the units.
+struct NormalEquations {
+  void reset(int n_shared, int n_own, int n_units);
+  int n_shared() const { return shared.rows(); }
+  int n_own() const { return own.columns(); }
+  int size() const { return length(gradient); }
+  double diagonal(int i) const;
+
+  std::vector<double> multiply(const std::vector<double>& step) const;  // B h
+  double decrease(const std::vector<double>& step) const;               // -(g'h + h'Bh / 2)
+
+  std::vector<double> gradient;
+  Table shared;  // shared by shared
+  Table cross;   // a row per own unknown, against the shared ones
+  Table own;     // a row per own unknown, against those of its unit
+};
+
+struct Constraints {
+  std::vector<double> lower, upper;  // equal bounds hold an unknown fixed
+  Table equalities;                  // each row times the shared unknowns keeps its value
+};
+
+// The step from x that minimises the model plus sum(damping * h^2) / 2 within the constraints, by
+// an active-set method.
+std::vector<double> constrained_step(const NormalEquations& equations,
+                                     const std::vector<double>& damping,
+                                     const std::vector<double>& x, const Constraints& constraints);
+
+// Overwrites each row of `right` with its product with the inverse of the symmetric `matrix`, which
+// is destroyed. Directions in which the matrix is singular get zero.
+void solve_symmetric(Table& matrix, Table& right);
+
+}  // namespace lagfit
+
+#endif
