@@ -24,7 +24,8 @@ read_data <- function(data, model, time, observe, unit, t0) {
   observations <- list(unit = series$unit[sorted], variable = cumsum(seen)[variable[sorted]],
                        time = times[row[sorted]], y = y[kept[sorted]], row = row[sorted])
   list(observations = observations, columns = columns[seen], units = series$units,
-       first_row = series$first_row, t0 = read_start(t0, observations, data[[time]], time))
+       first_row = series$first_row,
+       t0 = read_start(t0, first_times(data, times, series, observations), observations, data[[time]], time))
 }
 
 abort_rows <- function(column, problem, rows, hint = NULL) {
@@ -150,8 +151,19 @@ unit_extreme <- function(values, unit, last = FALSE) {
   values[sorted][!duplicated(unit[sorted], fromLast = last)]
 }
 
-read_start <- function(t0, observations, times, time) {
+# Each unit's first time, which may be that of a row in which nothing was measured.
+first_times <- function(data, times, series, observations) {
+  if (is.null(series$units)) {
+    return(min(times, na.rm = TRUE))
+  }
   first <- unit_extreme(observations$time, observations$unit)
+  empty <- setdiff(which(!is.na(times)), observations$row)
+  unit <- match(unit_labels(data[empty, names(series$units), drop = FALSE]), unit_labels(series$units))
+  for (i in which(times[empty] < first[unit])) first[[unit[[i]]]] <- min(first[[unit[[i]]]], times[[empty[[i]]]])
+  first
+}
+
+read_start <- function(t0, first, observations, times, time) {
   if (is.null(t0)) {
     return(first)
   }

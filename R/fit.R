@@ -113,6 +113,7 @@ stop_reasons <- list(
   converged = "the minimum was reached",
   iteration_limit = "the limit on iterations was reached",
   stalled = "no step improves the fit, though its gradient is not zero",
+  ridge = "the estimates drift along a ridge on which the fit hardly changes",
   bad_start = "the model could not be evaluated at the start"
 )
 

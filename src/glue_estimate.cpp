@@ -87,7 +87,7 @@ Rcpp::NumericMatrix write_table(const Table& table) {
 }
 
 Rcpp::List write_estimate(const Estimate& estimate) {
-  constexpr std::array<const char*, 4> kStops{"converged", "iteration_limit", "stalled",
+  constexpr std::array<const char*, 5> kStops{"converged", "iteration_limit", "stalled", "ridge",
                                               "bad_start"};
   return Record()
       .add("theta", estimate.theta)

@@ -117,7 +117,8 @@ double separation(const Estimate& fit, const std::vector<double>& theta) {
 
 // A local minimum leaves residuals that run in long stretches, or explains little.
 bool Restarts::looks_poor(const Task& task, const Estimate& fit) const {
-  if (fit.summary.stop != Stop::converged || !fit.settled) return true;
+  const bool arrived = fit.summary.stop == Stop::converged || fit.summary.stop == Stop::ridge;
+  if (!arrived || !fit.settled) return true;
   if (!std::isnan(fit.mismatch)) return false;
   double pooled = 0.0;
   for (const Misfit& misfit : measure_misfit(problem_, task, fit)) {

@@ -12,6 +12,9 @@ constexpr double kLeastDamping = 1e-12;
 constexpr double kResolution = 1e-4;
 // A point that no step improves counts as the minimum within this many standard errors.
 constexpr double kCloseEnough = 0.05;
+// So many steps that together gain so little log-likelihood are on a ridge.
+constexpr int kRidgeSteps = 20;
+constexpr double kRidgeGain = 0.2;
 
 class LevenbergMarquardt {
  public:
@@ -40,6 +43,8 @@ class LevenbergMarquardt {
                           : Stop::stalled);
       } else if (summary_.iterations >= options_.max_iterations) {
         return finish(Stop::iteration_limit);
+      } else if (is_on_ridge()) {
+        return finish(Stop::ridge);
       } else {
         stuck = !take_step(executor);
       }
@@ -50,6 +55,14 @@ class LevenbergMarquardt {
   OptimizerSummary finish(Stop stop) {
     summary_.stop = stop;
     return summary_;
+  }
+
+  bool is_on_ridge() const {
+    if (length(progress_) <= kRidgeSteps) return false;
+    double gain = 0.0;
+    for (auto step = progress_.end() - kRidgeSteps; step != progress_.end(); ++step) gain += step->gain;
+    const double distance_then = (progress_.end() - kRidgeSteps)->distance;
+    return gain < kRidgeGain && summary_.distance > 0.5 * distance_then && summary_.distance > kCloseEnough;
   }
 
   // The scale of an unknown is its diagonal of B (Marquardt), with a fading memory of larger
@@ -88,7 +101,10 @@ class LevenbergMarquardt {
       if (!(predicted > 1e-14 * dispersion_)) return false;
       const double slack = predicted < kResolution * dispersion_ ? kResolution * dispersion_ : 0.0;
       const double gain = try_step(step, predicted, slack);
-      if (gain > -slack) return accept(gain / predicted, slack > 0.0);
+      if (gain > -slack) {
+        progress_.push_back({gain / dispersion_, summary_.distance});
+        return accept(gain / predicted, slack > 0.0);
+      }
       damping_ = std::max(damping_ * growth, std::min(1e3 * damping_, 1e-6));
       growth *= 2.0;
     }
@@ -164,6 +180,10 @@ class LevenbergMarquardt {
   OptimizerSummary summary_;
   double damping_, value_ = 0.0, dispersion_ = 1.0;
   std::vector<double> scale_, trial_;
+  struct Progress {
+    double gain, distance;
+  };
+  std::vector<Progress> progress_;  // per step
   bool logarithmic_ = false;
   int reweights_here_ = 0, idle_steps_ = 0;
 };

@@ -45,7 +45,8 @@ struct OptimizerOptions {
   int max_iterations = 200;
 };
 
-enum class Stop : std::uint8_t { converged, iteration_limit, stalled, bad_start };
+// On a `ridge`, steps keep gaining next to nothing without nearing a minimum.
+enum class Stop : std::uint8_t { converged, iteration_limit, stalled, ridge, bad_start };
 
 struct OptimizerSummary {
   Stop stop = Stop::bad_start;
