@@ -15,6 +15,10 @@
 #'   population (Kindlmann 1985; Prajneshu 1998).
 #' * `aphid_gmm`: the same with the cumulative population raised to the power `s`, which makes the
 #'   fall steeper than the rise (Matis and others 2007).
+#' * `aphid_stages`: adults `A` and neonates `N` under an insecticide. Neonates are born at rate
+#'   `b` and mature after a time with the density `m`, a [spline_density()]. `dA` and `dN` are the
+#'   natural death rates and `pA` and `pN` those from the insecticide; any rate can be a
+#'   [time_spline()] (Banks, Banks and Joyner 2009).
 #' * `dengue_mosquito`: the aquatic phase `A`, unmated females `I`, mated females `F` and males
 #'   `M`, with egg laying `phi`, capacity `C`, emergence `gamma`, a share `r` of females, mating
 #'   `beta` and death rates `muA`, `muI`, `muF` and `muM` (Benedito and Santos 2017).
@@ -70,6 +74,16 @@ catalog <- list(
   aphid_gmm = list(
     description = "Aphids limited by a power of their cumulative density",
     build = function() de_model(d(N) ~ lambda * N - delta * integral(N)^s * N)
+  ),
+  aphid_stages = list(
+    description = "Adult and neonate aphids with a spread of maturation times",
+    build = function() {
+      de_model(
+        d(A) ~ maturing - (dA + pA) * A,
+        d(N) ~ b * A - (dN + pN) * N - maturing,
+        maturing ~ distributed_lag(N, m)
+      )
+    }
   ),
   dengue_mosquito = list(
     description = "Life stages of the dengue mosquito",

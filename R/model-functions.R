@@ -28,6 +28,8 @@ derived_functions <- list(
 # The names of the arguments, for functions whose arguments people name.
 argument_names <- list(
   lag = c("expr", "delay"),
+  distributed_lag = c("expr", "kernel"),
+  gamma_kernel = c("shape", "rate"),
   integral = "expr",
   ifelse = c("test", "yes", "no"),
   log = c("x", "base"),
@@ -53,7 +55,7 @@ expand_call <- function(name, args) {
 # The fewest and most arguments of every function of the language, by name.
 function_arities <- function() {
   fixed <- c(
-    engine_operations(), lag = 2L, integral = 1L,
+    engine_operations(), lag = 2L, distributed_lag = 2L, gamma_kernel = 2L, integral = 1L,
     vapply(derived_functions, function(f) length(formals(f)), 1L)
   )
   arities <- lapply(fixed, rep, 2L)

@@ -5,7 +5,7 @@
 tabulate_equations <- function(equations, declared) {
   parser <- list2env(list(
     equations = equations, declared = declared, arities = function_arities(),
-    rows = new.env(), n_rows = 0L, parameters = character(),
+    rows = new.env(), n_rows = 0L, parameters = character(), kernels = character(),
     roots = vector("list", length(equations))
   ))
   for (i in order_equations(equations, declared)) {
@@ -25,7 +25,7 @@ tabulate_equations <- function(equations, declared) {
   list(
     op = op, args = vapply(rows, `[[`, integer(3L), "args"), value = value,
     rates = roots[declared$is_state], quantities = roots[!declared$is_state],
-    parameters = parameters
+    parameters = parameters, kernels = intersect(parameters, parser$kernels)
   )
 }
 
@@ -56,7 +56,8 @@ add_row <- function(parser, op, args = list(), value = 0) {
   if (is.null(parser$rows[[key]])) {
     parser$n_rows <- parser$n_rows + 1L
     if (parser$n_rows > 50000L) abort_lagfit("limit", "The model has more than 50,000 operations.")
-    varies <- op %in% c("state", "time", "integral") || any(vapply(args, `[[`, NA, "varies"))
+    varies <- op %in% c("state", "time", "integral", "distributed_lag") ||
+      any(vapply(args, `[[`, NA, "varies"))
     row <- list(id = parser$n_rows, op = op, args = ids, value = value, varies = varies)
     assign(key, row, envir = parser$rows)
   }
@@ -97,13 +98,41 @@ parse_name <- function(parser, name) {
   } else if (name == "pi") {
     add_row(parser, "number", value = pi)
   } else if (is.na(i)) {
-    parser$parameters <- union(parser$parameters, name)
-    add_row(parser, "parameter", value = match(name, parser$parameters) - 1)
+    parse_parameter(parser, name, is_kernel = FALSE)
   } else if (declared$is_state[[i]]) {
     add_row(parser, "state", value = sum(declared$is_state[seq_len(i)]) - 1)
   } else {
     parser$roots[[i]]
   }
+}
+
+parse_parameter <- function(parser, name, is_kernel) {
+  if (name %in% parser$parameters && is_kernel != name %in% parser$kernels) {
+    abort_equation(parser$equation, sprintf("`%s` is used both as a kernel and as a number.", name))
+  }
+  parser$parameters <- union(parser$parameters, name)
+  if (is_kernel) parser$kernels <- union(parser$kernels, name)
+  add_row(parser, "parameter", value = match(name, parser$parameters) - 1)
+}
+
+parse_kernel <- function(parser, expr, depth) {
+  name <- if (is.symbol(expr)) enc2utf8(as.character(expr))
+  if (!is.null(name) && !name %in% c("t", "pi", parser$declared$name)) {
+    return(parse_parameter(parser, name, is_kernel = TRUE))
+  }
+  if (!rlang::is_call(expr, "gamma_kernel", ns = "")) {
+    abort_equation(
+      parser$equation, sprintf("`%s` is not a kernel.", deparse1(expr)),
+      "Write `gamma_kernel(shape, rate)`, or a parameter whose value will be a spline_density()."
+    )
+  }
+  args <- match_arguments(parser, expr, "gamma_kernel")
+  rows <- lapply(args, function(arg) parse_expression(parser, arg, depth + 1L))
+  if (any(vapply(rows, `[[`, NA, "varies"))) {
+    abort_equation(parser$equation, sprintf("the kernel `%s` changes with time.", deparse1(expr)),
+                   "Its shape and rate are numbers or expressions of parameters.")
+  }
+  add_row(parser, "gamma_kernel", rows)
 }
 
 parse_call <- function(parser, expr, depth) {
@@ -113,6 +142,14 @@ parse_call <- function(parser, expr, depth) {
   expansion <- expand_call(name, args)
   if (!is.null(expansion)) {
     return(parse_expression(parser, expansion, depth + 1L))
+  }
+  if (name == "gamma_kernel") {
+    abort_equation(parser$equation, "`gamma_kernel()` has no value of its own.",
+                   "Write `distributed_lag(expr, gamma_kernel(shape, rate))`.")
+  }
+  if (name == "distributed_lag") {
+    averaged <- parse_expression(parser, args[[1L]], depth + 1L)
+    return(add_row(parser, name, list(averaged, parse_kernel(parser, args[[2L]], depth))))
   }
   rows <- vector("list", length(args))
   for (i in seq_along(args)) rows[[i]] <- parse_expression(parser, args[[i]], depth + 1L)
@@ -143,7 +180,9 @@ match_arguments <- function(parser, expr, name) {
     wanted <- if (is.finite(arity[[2L]])) enumerate(unique(arity), last = "or") else "1 or more"
     abort_equation(
       parser$equation, sprintf("`%s` needs %s argument(s).", name, wanted),
-      switch(name, lag = "Write `lag(expr, delay)`.", `if` = "Give the `if` an `else`.")
+      switch(name, lag = "Write `lag(expr, delay)`.", `if` = "Give the `if` an `else`.",
+             distributed_lag = "Write `distributed_lag(expr, kernel)`.",
+             gamma_kernel = "Write `gamma_kernel(shape, rate)`.")
     )
   }
   given <- rlang::names2(args)

@@ -2,7 +2,8 @@
 #'
 #' Writes the right-hand side of a model as plain R code, for [deSolve::ode()] or, if the model has
 #' delays, [deSolve::dede()]. Print the result to read or copy it. To solve with deSolve in one
-#' step, use `de_solve(solver = de_solver("desolve"))`.
+#' step, use `de_solve(solver = de_solver("desolve"))`. A model with a `distributed_lag()` cannot be
+#' written, and gives an error of class `lagfit_error_unsupported`.
 #'
 #' @section Calling the function:
 #' `y` must hold the states by name, in the model's order, and `parms` the constant parameters.
@@ -39,6 +40,10 @@ as_desolve <- function(model, history = NULL, start = 0, inputs = NULL) {
 
 # The function, the names of all its states, and its delays as expressions of parameters.
 write_desolve <- function(model, history, start, inputs) {
+  if (model_uses(model, "distributed_lag")) {
+    abort_lagfit("unsupported", "deSolve has no counterpart of `distributed_lag()`.",
+                 "Use the default solver, and `de_solver(\"spline\")` as a cross-check.")
+  }
   targets <- vapply(model$equations, declared_name, "")
   writer <- list2env(list(
     model = model, history = history, start = start, inputs = inputs,

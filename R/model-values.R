@@ -65,8 +65,8 @@ as_days <- function(times) {
   }
 }
 
-# An argument such as `start` or `history`, as a named list of numbers and time splines whose names
-# are among `known`.
+# An argument such as `start` or `history`, as a named list of numbers, time splines and densities
+# whose names are among `known`. A history is never a density.
 check_values <- function(values, argument, known) {
   if (length(values) == 0L) {
     return(list())
@@ -77,21 +77,22 @@ check_values <- function(values, argument, known) {
   }
   check_value_names(given, argument, known)
   values <- as.list(values)
+  curves <- c("time_spline", if (argument != "history") "spline_density")
   for (name in given) {
-    if (!is_value(values[[name]])) {
-      abort_argument(sprintf("%s$%s", argument, name), "one finite number or a time_spline()",
-                     values[[name]])
+    if (!is_value(values[[name]], curves)) {
+      expected <- enumerate(c("one finite number", sprintf("a %s()", curves)), last = "or")
+      abort_argument(sprintf("%s$%s", argument, name), expected, values[[name]])
     }
   }
   values
 }
 
-is_value <- function(value) {
-  is_number(value) || inherits(value, "time_spline")
+is_value <- function(value, curves = c("time_spline", "spline_density")) {
+  is_number(value) || is.list(value) && inherits(value, curves)
 }
 
 is_value_collection <- function(values) {
-  is.numeric(values) || is.list(values) && !inherits(values, "time_spline")
+  is.numeric(values) || is.list(values) && !inherits(values, c("time_spline", "spline_density"))
 }
 
 check_value_names <- function(given, argument, known) {
@@ -114,7 +115,9 @@ check_value_names <- function(given, argument, known) {
 # named vector `values`. `first`, `times` and `degree` describe one signal per parameter, initial
 # value and history, in that order; a state with no history of its own points to its initial value.
 # `owner` names the parameter or state that each value belongs to, and is NA for histories.
+# `is_density` marks the parameters that are kernels, whose `times` are their nodes.
 bind_values <- function(model, values, history = list()) {
+  check_kernels(model, values)
   states <- model$states
   has_history <- states %in% names(history)
   signals <- c(values[c(model$parameters, states)], history[states[has_history]])
@@ -128,8 +131,8 @@ bind_values <- function(model, values, history = list()) {
       abort_lagfit("value", sprintf("The initial value of `%s` must be a number.", labels[[i]]),
                    "Give the state's earlier course in `history`.")
     }
-    times[[i]] <- signals[[i]]$times
-    degree[[i]] <- signals[[i]]$degree
+    times[[i]] <- signals[[i]][["times"]] %||% signals[[i]]$nodes
+    degree[[i]] <- signals[[i]]$degree %||% 1L
     signals[[i]] <- signals[[i]]$values
   }
   size <- lengths(signals, use.names = FALSE)
@@ -143,6 +146,7 @@ bind_values <- function(model, values, history = list()) {
   list(
     values = flat, first = (cumsum(size) - size + 1L)[index], times = times[index],
     degree = degree[index], has_history = has_history,
+    is_density = model$parameters %in% model$kernels,
     owner = rep(replace(labels, -seq_len(n_own), NA), size)
   )
 }

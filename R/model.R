@@ -7,6 +7,10 @@
 #' @section Functions:
 #' * `lag(expr, delay)`: any expression, `delay` earlier. A delay is a number or an expression of
 #'   parameters. It cannot depend on time or on a state.
+#' * `distributed_lag(expr, kernel)`: any expression averaged over its past, that is, the integral
+#'   of `expr(t - a) * kernel(a)` over the ages `a`. The kernel is either a parameter whose value is
+#'   a [spline_density()], or `gamma_kernel(shape, rate)` of numbers or expressions of parameters.
+#'   The shape need not be whole; the mean delay is `shape / rate`.
 #' * `integral(expr)`: the integral of `expr` from the start.
 #' * `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`.
 #' * `exp`, `expm1`, `log`, `log1p`, `log2`, `log10`, `sqrt`, `plogis`, `sin`, `cos`, `tan`,
@@ -15,12 +19,14 @@
 #' * Comparisons, which are 1 or 0, with `&`, `|`, `!`, `ifelse()` and `if ... else`.
 #'
 #' @section Limits:
-#' A model can have 1000 states, 200 different delays and 50,000 operations. An equation can be
-#' nested 100 levels deep, where a chain of terms such as `a + b - c` counts as one level.
+#' A model can have 1000 states, 200 different delays, 200 distributed lags and 50,000 operations.
+#' An equation can be nested 100 levels deep, where a chain of terms such as `a + b - c` counts as
+#' one level. The shape of a gamma kernel is from 0.001 to 1e8, and its rate from 1e-30 to 1e30.
 #'
 #' @param ... Formulas, or lists of formulas: the equations.
 #' @return An object of class `de_model`. It is plain R data, and its elements `states`,
-#'   `quantities` and `parameters` are character vectors of names.
+#'   `quantities` and `parameters` are character vectors of names, as is `kernels`: the parameters
+#'   that are kernels.
 #' @seealso [de_fit()]
 #' @export
 #' @examples
@@ -31,6 +37,8 @@
 #'   d(I) ~ lag(infections, latency) - gamma * I,
 #'   infections ~ beta * S * I
 #' )
+#'
+#' de_model(d(N) ~ r * N * (1 - distributed_lag(N, gamma_kernel(shape, shape / tau)) / K))
 de_model <- function(...) {
   equations <- collect_equations(rlang::enquos(...))
   declared <- declare_names(equations)
@@ -41,6 +49,7 @@ de_model <- function(...) {
       states = declared$name[declared$is_state],
       quantities = declared$name[!declared$is_state],
       parameters = table$parameters,
+      kernels = table$kernels,
       table = table[c("op", "args", "value", "rates", "quantities")],
       format = format_version
     ),
@@ -65,8 +74,9 @@ model_uses <- function(model, op) {
 describe_model <- function(model) {
   kind <- c("ordinary differential", "delay differential", "integro-differential",
             "delay integro-differential")
+  has_delay <- model_uses(model, "lag") || model_uses(model, "distributed_lag")
   paste(
-    kind[[1L + model_uses(model, "lag") + 2L * model_uses(model, "integral")]],
+    kind[[1L + has_delay + 2L * model_uses(model, "integral")]],
     if (length(model$states) > 1L) "equations" else "equation"
   )
 }

@@ -1,19 +1,39 @@
 #' Choose how equations are solved
 #'
-#' Both built-in methods adapt their steps to the tolerances, and never step across an event, a
+#' The built-in methods adapt their steps to the tolerances, and never step across an event, a
 #' knot of an input, a condition on time or on a state, or the return of any of these after a
 #' delay. A delay may be shorter than a step, or zero.
+#'
+#' @section The spline solver:
+#' `"spline"` is the Galerkin approximation of Banks and Kappel (1979). It holds the past of every
+#' state as a linear spline on equal elements, out to the longest delay, and solves the ordinary
+#' equations of the nodal values by the `"auto"` method. A step costs time in proportion to the
+#' elements. The tolerances bound the error of the steps only; that of the spline falls with the
+#' square of the elements, and [de_convergence()] measures it. A jump in a state, at the start or
+#' at an event, sends ripples along the spline. The error then falls only in proportion to the
+#' elements near the jump, and throughout if an equation is nonlinear in that state's past. Elements
+#' should be shorter than one unit of time, since the method weighs the present against the
+#' integral of the past; [de_solve()] warns if they are not.
+#'
+#' Use it to reproduce work that relies on it, or as a cross-check. The default solver approximates
+#' nothing but its steps, and reaches an error of 0.01% sooner: about 7 times with a gamma kernel,
+#' 20 times with a piecewise-linear one and 300 times with a discrete lag. At an error of 1% the
+#' spline solver is the faster only with a gamma kernel. It is slow where a jump meets a delay that
+#' is a thousandth of the span.
 #'
 #' @param method String. `"explicit"` is the Runge-Kutta pair of orders 5 and 4 of Tsitouras.
 #'   `"stiff"` is the implicit Radau IIA method of order 5. `"auto"` switches between them as the
 #'   equations turn stiff and back. `"desolve"` passes the model to the deSolve package, as a
 #'   cross-check; it does not look for switches, and needs a `max_step` shorter than any pulse.
+#'   `"spline"` is described below.
 #' @param rtol,atol Positive numbers or `NULL`: the error allowed in a state `x` in one step is
 #'   `atol + rtol * abs(x)`. By default `rtol` is `1e-9` in [de_solve()] and `atol` is a hundredth
 #'   of `rtol`. If all states start under 1, and not all at 0, the built-in methods multiply that
 #'   default by the largest state so far, up to 1, so that small units lose no accuracy. Lower
 #'   `atol` if some states are far smaller than others, and matter. A fit chooses both tolerances
-#'   to suit its data.
+#'   to suit its data. Under `"spline"`, `rtol` is by default `1e-6`.
+#' @param elements Whole number from 2 to 4096, or `NULL`: the elements of the `"spline"` method, by
+#'   default 128.
 #' @param ... Must be empty.
 #' @param max_step Positive number or `NULL`: the longest step. By default it is the widest gap
 #'   between output times if the equations use `t`, and otherwise there is no limit.
@@ -26,16 +46,18 @@
 #' @examples
 #' decay <- de_model(d(x) ~ -k * x)
 #' de_solve(decay, 0:3, c(x = 1, k = 0.5), solver = de_solver("stiff", rtol = 1e-6))
-de_solver <- function(method = "auto", rtol = NULL, atol = NULL, ..., max_step = NULL,
-                      max_steps = NULL) {
+de_solver <- function(method = "auto", rtol = NULL, atol = NULL, elements = NULL, ...,
+                      max_step = NULL, max_steps = NULL) {
   check_no_dots(...)
   if (!is.null(rtol) && (!is_number(rtol) || rtol < 1e-14 || rtol >= 1)) {
     abort_argument("rtol", "one number from 1e-14 to under 1", rtol)
   }
+  method <- check_choice(method, "method", solver_methods)
   solver <- list(
-    method = check_choice(method, "method", solver_methods),
+    method = method,
     rtol = rtol,
     atol = if (!is.null(atol)) check_positive(atol, "atol"),
+    elements = method_elements(method, elements),
     max_step = if (identical(max_step, Inf)) Inf else
       if (!is.null(max_step)) check_positive(max_step, "max_step"),
     max_steps = if (!is.null(max_steps)) check_count(max_steps, "max_steps")
@@ -60,4 +82,31 @@ check_solver <- function(solver) {
   check_made_by(solver, "solver", "de_solver")
 }
 
-solver_methods <- c("auto", "explicit", "stiff", "desolve")
+method_elements <- function(method, elements) {
+  if (method == "spline") {
+    return(check_elements(elements %||% 128L))
+  }
+  if (!is.null(elements)) {
+    abort_lagfit("argument", sprintf("The method \"%s\" has no `elements`.", method),
+                 "Write `de_solver(\"spline\", elements = )`.")
+  }
+}
+
+check_elements <- function(elements) {
+  check_count(elements, "elements", 2L, 4096L)
+}
+
+# Passes on the engine's result, with a warning if its elements were too long to trust.
+check_spacing <- function(result) {
+  if (result$spacing > 1) {
+    warn_lagfit(
+      "elements",
+      sprintf("Each spline element is %s units of time long, and over 1 the method is inaccurate.",
+              format(result$spacing, digits = 3L)),
+      "Use more `elements`, a longer unit of time, or the default solver."
+    )
+  }
+  result
+}
+
+solver_methods <- c("auto", "explicit", "stiff", "spline", "desolve")

@@ -11,7 +11,12 @@
 #'   name stands for its initial value, and `"history.X"` for the `history` given for `X`. A
 #'   [time_spline()] has one value per node: `"b"` means them all and `"b[2]"` the second. A state
 #'   that starts from its history moves with it, so by default its initial value is not listed
-#'   apart.
+#'   apart. A [spline_density()] has one value per node too, each of which is moved alone, without
+#'   scaling the density back to an integral of one.
+#' @param direction Named list of [spline_density()]s, or `NULL`. For a kernel `m`, `list(m = q)`
+#'   gives the derivative as the kernel moves from `m` towards `q`: that of `m + s * (q - m)` in `s`
+#'   at zero. `q` can have any nodes. It is listed as the parameter `"direction.m"`, with the value
+#'   1, and other parameters are then listed only if `wrt` names them.
 #' @param ... For methods; must otherwise be empty.
 #' @return A data frame of class `de_sensitivity`, with a row for each `time`, `variable` and
 #'   `parameter`. `value` is the variable's value and `sensitivity` its derivative. The attribute
@@ -22,6 +27,12 @@
 #' hutchinson <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
 #' found <- de_sensitivity(hutchinson, seq(0, 20, by = 0.1), c(X = 1, r = 0.8, K = 5, tau = 2))
 #' subset(found, time == 10)
+#'
+#' # What if maturation came earlier?
+#' renewal <- de_model(d(N) ~ b * distributed_lag(N, m) - mu * N)
+#' values <- list(N = 10, b = 0.3, mu = 0.1, m = spline_density(5:7, c(0, 1, 0)))
+#' plot(de_sensitivity(renewal, seq(0, 30, by = 0.2), values, history = c(N = 0),
+#'                     direction = list(m = spline_density(c(4, 6)))))
 de_sensitivity <- function(object, ...) {
   UseMethod("de_sensitivity")
 }
@@ -34,18 +45,21 @@ de_sensitivity.default <- function(object, ...) {
 #' @rdname de_sensitivity
 #' @export
 de_sensitivity.de_model <- function(object, times, params, history = NULL, events = NULL,
-                                    solver = de_solver(), wrt = NULL, ...) {
+                                    solver = de_solver(), wrt = NULL, direction = NULL, ...) {
   check_no_dots(...)
   task <- check_solve(object, times, params, history, events, solver)
   if (task$solver$method == "desolve") {
     abort_lagfit("argument", "The solver \"desolve\" gives no sensitivities.",
-                 "Use \"auto\", \"explicit\" or \"stiff\".")
+                 "Use \"auto\", \"explicit\", \"stiff\" or \"spline\".")
   }
-  layout <- bind_values(object, task$params, task$history)
-  wanted <- choose_values(wrt, layout, task$continued)
-  starts <- layout$first[length(object$parameters) + match(task$continued, object$states)]
+  task <- add_directions(task, direction)
+  layout <- bind_values(task$model, task$params, task$history)
+  shares <- match(task$shares, names(layout$values))
+  wanted <- if (!is.null(wrt) || length(shares) == 0L) choose_values(wrt, layout, task$continued)
+  wanted <- union(wanted, shares)
+  starts <- layout$first[length(task$model$parameters) + match(task$continued, object$states)]
   free <- union(wanted, starts)
-  result <- run_solver(task, layout, free)
+  result <- check_spacing(run_solver(task, layout, free))
   slopes <- matrix(result$sensitivities, ncol = length(free))
   for (i in seq_along(starts)) {
     weights <- start_weights(task, layout, task$continued[[i]])[free]
@@ -53,7 +67,7 @@ de_sensitivity.de_model <- function(object, times, params, history = NULL, event
     slopes[, moved] <- slopes[, moved] + outer(slopes[, match(starts[[i]], free)], weights[moved])
   }
   sensitivity_table(task$shown_times, c(object$states, object$quantities), unlist(result$values),
-                    layout$values[wanted], slopes[, seq_along(wanted)])
+                    replace(layout$values, shares, 1)[wanted], slopes[, seq_along(wanted)])
 }
 
 # The positions in the layout of the values that `wrt` names.

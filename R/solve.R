@@ -7,7 +7,8 @@
 #' @param times Increasing numeric, `Date` or `POSIXct` vector: the times to report. The first is
 #'   the start. Dates and date-times count in days, and `t` is then days since 1970.
 #' @param params Named list or numeric vector: every parameter, and under each state's name its
-#'   initial value. A parameter that changes with time is a [time_spline()].
+#'   initial value. A parameter that changes with time is a [time_spline()], and the kernel of a
+#'   distributed lag is a [spline_density()].
 #' @param history Named list or numeric vector, or `NULL`: states before the start, each a number
 #'   or a [time_spline()]. A state with no history was constant at its initial value, and one with
 #'   no initial value starts where its history ends. The two may differ, which makes a jump.
@@ -37,7 +38,7 @@ de_solve <- function(model, times, params, history = NULL, events = NULL, solver
     solution$time <- task$shown_times
     return(solution)
   }
-  columns <- c(list(task$shown_times), run_solver(task)$values)
+  columns <- c(list(task$shown_times), check_spacing(run_solver(task))$values)
   names(columns) <- c("time", model$states, model$quantities)
   new_table(columns)
 }
@@ -60,6 +61,7 @@ check_solve <- function(model, times, params, history, events, solver) {
   known <- c(model$parameters, model$states)
   params <- check_values(if (!missing(params)) params, "params", known)
   history <- check_values(history, "history", model$states)
+  check_kernels(model, params)
   continued <- names(history)[!names(history) %in% names(params)]
   for (state in continued) {
     past <- history[[state]]
@@ -103,8 +105,10 @@ shown_times <- function(times) {
 }
 
 # The engine's result for a checked task, with sensitivities to the values at positions `free`.
+# With `kernel_points`, each distributed lag is replaced by about that many discrete ones.
 run_solver <- function(task, layout = bind_values(task$model, task$params, task$history),
-                       free = integer()) {
-  request <- list(times = task$times, events = task$events, free = free)
+                       free = integer(), kernel_points = 0L) {
+  request <- list(times = task$times, events = task$events, free = free,
+                  kernel_points = kernel_points)
   check_engine(engine_solve(task$model, layout, request, task$solver))
 }

@@ -23,7 +23,8 @@ A function of \code{t}, \code{y} and \code{parms}.
 \description{
 Writes the right-hand side of a model as plain R code, for \code{\link[deSolve:ode]{deSolve::ode()}} or, if the model has
 delays, \code{\link[deSolve:dede]{deSolve::dede()}}. Print the result to read or copy it. To solve with deSolve in one
-step, use \code{de_solve(solver = de_solver("desolve"))}.
+step, use \code{de_solve(solver = de_solver("desolve"))}. A model with a \code{distributed_lag()} cannot be
+written, and gives an error of class \code{lagfit_error_unsupported}.
 }
 \section{Calling the function}{
 

@@ -31,6 +31,10 @@ Nisbet 1980).
 population (Kindlmann 1985; Prajneshu 1998).
 \item \code{aphid_gmm}: the same with the cumulative population raised to the power \code{s}, which makes the
 fall steeper than the rise (Matis and others 2007).
+\item \code{aphid_stages}: adults \code{A} and neonates \code{N} under an insecticide. Neonates are born at rate
+\code{b} and mature after a time with the density \code{m}, a \code{\link[=spline_density]{spline_density()}}. \code{dA} and \code{dN} are the
+natural death rates and \code{pA} and \code{pN} those from the insecticide; any rate can be a
+\code{\link[=time_spline]{time_spline()}} (Banks, Banks and Joyner 2009).
 \item \code{dengue_mosquito}: the aquatic phase \code{A}, unmated females \code{I}, mated females \code{F} and males
 \code{M}, with egg laying \code{phi}, capacity \code{C}, emergence \code{gamma}, a share \code{r} of females, mating
 \code{beta} and death rates \code{muA}, \code{muI}, \code{muF} and \code{muM} (Benedito and Santos 2017).

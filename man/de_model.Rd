@@ -11,7 +11,8 @@ de_model(...)
 }
 \value{
 An object of class \code{de_model}. It is plain R data, and its elements \code{states},
-\code{quantities} and \code{parameters} are character vectors of names.
+\code{quantities} and \code{parameters} are character vectors of names, as is \code{kernels}: the parameters
+that are kernels.
 }
 \description{
 Equations are formulas. \code{d(X) ~ ...} declares a state, and \code{name ~ ...} a named quantity that
@@ -23,6 +24,10 @@ parameter, also \code{T}, \code{F}, \code{c}, \code{beta} and \code{gamma}. Equa
 \itemize{
 \item \code{lag(expr, delay)}: any expression, \code{delay} earlier. A delay is a number or an expression of
 parameters. It cannot depend on time or on a state.
+\item \code{distributed_lag(expr, kernel)}: any expression averaged over its past, that is, the integral
+of \code{expr(t - a) * kernel(a)} over the ages \code{a}. The kernel is either a parameter whose value is
+a \code{\link[=spline_density]{spline_density()}}, or \code{gamma_kernel(shape, rate)} of numbers or expressions of parameters.
+The shape need not be whole; the mean delay is \code{shape / rate}.
 \item \code{integral(expr)}: the integral of \code{expr} from the start.
 \item \code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{\%\%}, \code{\%/\%}.
 \item \code{exp}, \code{expm1}, \code{log}, \code{log1p}, \code{log2}, \code{log10}, \code{sqrt}, \code{plogis}, \code{sin}, \code{cos}, \code{tan},
@@ -34,8 +39,9 @@ parameters. It cannot depend on time or on a state.
 
 \section{Limits}{
 
-A model can have 1000 states, 200 different delays and 50,000 operations. An equation can be
-nested 100 levels deep, where a chain of terms such as \code{a + b - c} counts as one level.
+A model can have 1000 states, 200 different delays, 200 distributed lags and 50,000 operations.
+An equation can be nested 100 levels deep, where a chain of terms such as \code{a + b - c} counts as
+one level. The shape of a gamma kernel is from 0.001 to 1e8, and its rate from 1e-30 to 1e30.
 }
 
 \examples{
@@ -46,6 +52,8 @@ de_model(
   d(I) ~ lag(infections, latency) - gamma * I,
   infections ~ beta * S * I
 )
+
+de_model(d(N) ~ r * N * (1 - distributed_lag(N, gamma_kernel(shape, shape / tau)) / K))
 }
 \seealso{
 \code{\link[=de_fit]{de_fit()}}

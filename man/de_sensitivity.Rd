@@ -15,6 +15,7 @@ de_sensitivity(object, ...)
   events = NULL,
   solver = de_solver(),
   wrt = NULL,
+  direction = NULL,
   ...
 )
 }
@@ -27,7 +28,8 @@ de_sensitivity(object, ...)
 the start. Dates and date-times count in days, and \code{t} is then days since 1970.}
 
 \item{params}{Named list or numeric vector: every parameter, and under each state's name its
-initial value. A parameter that changes with time is a \code{\link[=time_spline]{time_spline()}}.}
+initial value. A parameter that changes with time is a \code{\link[=time_spline]{time_spline()}}, and the kernel of a
+distributed lag is a \code{\link[=spline_density]{spline_density()}}.}
 
 \item{history}{Named list or numeric vector, or \code{NULL}: states before the start, each a number
 or a \code{\link[=time_spline]{time_spline()}}. A state with no history was constant at its initial value, and one with
@@ -45,7 +47,13 @@ are ignored.}
 name stands for its initial value, and \code{"history.X"} for the \code{history} given for \code{X}. A
 \code{\link[=time_spline]{time_spline()}} has one value per node: \code{"b"} means them all and \code{"b[2]"} the second. A state
 that starts from its history moves with it, so by default its initial value is not listed
-apart.}
+apart. A \code{\link[=spline_density]{spline_density()}} has one value per node too, each of which is moved alone, without
+scaling the density back to an integral of one.}
+
+\item{direction}{Named list of \code{\link[=spline_density]{spline_density()}}s, or \code{NULL}. For a kernel \code{m}, \code{list(m = q)}
+gives the derivative as the kernel moves from \code{m} towards \code{q}: that of \code{m + s * (q - m)} in \code{s}
+at zero. \code{q} can have any nodes. It is listed as the parameter \code{"direction.m"}, with the value
+1, and other parameters are then listed only if \code{wrt} names them.}
 }
 \value{
 A data frame of class \code{de_sensitivity}, with a row for each \code{time}, \code{variable} and
@@ -62,6 +70,12 @@ time or a threshold.
 hutchinson <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
 found <- de_sensitivity(hutchinson, seq(0, 20, by = 0.1), c(X = 1, r = 0.8, K = 5, tau = 2))
 subset(found, time == 10)
+
+# What if maturation came earlier?
+renewal <- de_model(d(N) ~ b * distributed_lag(N, m) - mu * N)
+values <- list(N = 10, b = 0.3, mu = 0.1, m = spline_density(5:7, c(0, 1, 0)))
+plot(de_sensitivity(renewal, seq(0, 30, by = 0.2), values, history = c(N = 0),
+                    direction = list(m = spline_density(c(4, 6)))))
 }
 \seealso{
 \code{\link[=plot.de_sensitivity]{plot.de_sensitivity()}}

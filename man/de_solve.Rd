@@ -20,7 +20,8 @@ de_solve(
 the start. Dates and date-times count in days, and \code{t} is then days since 1970.}
 
 \item{params}{Named list or numeric vector: every parameter, and under each state's name its
-initial value. A parameter that changes with time is a \code{\link[=time_spline]{time_spline()}}.}
+initial value. A parameter that changes with time is a \code{\link[=time_spline]{time_spline()}}, and the kernel of a
+distributed lag is a \code{\link[=spline_density]{spline_density()}}.}
 
 \item{history}{Named list or numeric vector, or \code{NULL}: states before the start, each a number
 or a \code{\link[=time_spline]{time_spline()}}. A state with no history was constant at its initial value, and one with

@@ -8,6 +8,7 @@ de_solver(
   method = "auto",
   rtol = NULL,
   atol = NULL,
+  elements = NULL,
   ...,
   max_step = NULL,
   max_steps = NULL
@@ -17,14 +18,18 @@ de_solver(
 \item{method}{String. \code{"explicit"} is the Runge-Kutta pair of orders 5 and 4 of Tsitouras.
 \code{"stiff"} is the implicit Radau IIA method of order 5. \code{"auto"} switches between them as the
 equations turn stiff and back. \code{"desolve"} passes the model to the deSolve package, as a
-cross-check; it does not look for switches, and needs a \code{max_step} shorter than any pulse.}
+cross-check; it does not look for switches, and needs a \code{max_step} shorter than any pulse.
+\code{"spline"} is described below.}
 
 \item{rtol, atol}{Positive numbers or \code{NULL}: the error allowed in a state \code{x} in one step is
 \code{atol + rtol * abs(x)}. By default \code{rtol} is \code{1e-9} in \code{\link[=de_solve]{de_solve()}} and \code{atol} is a hundredth
 of \code{rtol}. If all states start under 1, and not all at 0, the built-in methods multiply that
 default by the largest state so far, up to 1, so that small units lose no accuracy. Lower
 \code{atol} if some states are far smaller than others, and matter. A fit chooses both tolerances
-to suit its data.}
+to suit its data. Under \code{"spline"}, \code{rtol} is by default \code{1e-6}.}
+
+\item{elements}{Whole number from 2 to 4096, or \code{NULL}: the elements of the \code{"spline"} method, by
+default 128.}
 
 \item{...}{Must be empty.}
 
@@ -39,10 +44,29 @@ times and discontinuities force. By default it is a million in \code{\link[=de_s
 An object of class \code{de_solver}.
 }
 \description{
-Both built-in methods adapt their steps to the tolerances, and never step across an event, a
+The built-in methods adapt their steps to the tolerances, and never step across an event, a
 knot of an input, a condition on time or on a state, or the return of any of these after a
 delay. A delay may be shorter than a step, or zero.
 }
+\section{The spline solver}{
+
+\code{"spline"} is the Galerkin approximation of Banks and Kappel (1979). It holds the past of every
+state as a linear spline on equal elements, out to the longest delay, and solves the ordinary
+equations of the nodal values by the \code{"auto"} method. A step costs time in proportion to the
+elements. The tolerances bound the error of the steps only; that of the spline falls with the
+square of the elements, and \code{\link[=de_convergence]{de_convergence()}} measures it. A jump in a state, at the start or
+at an event, sends ripples along the spline. The error then falls only in proportion to the
+elements near the jump, and throughout if an equation is nonlinear in that state's past. Elements
+should be shorter than one unit of time, since the method weighs the present against the
+integral of the past; \code{\link[=de_solve]{de_solve()}} warns if they are not.
+
+Use it to reproduce work that relies on it, or as a cross-check. The default solver approximates
+nothing but its steps, and reaches an error of 0.01\% sooner: about 7 times with a gamma kernel,
+20 times with a piecewise-linear one and 300 times with a discrete lag. At an error of 1\% the
+spline solver is the faster only with a gamma kernel. It is slow where a jump meets a delay that
+is a thousandth of the span.
+}
+
 \examples{
 decay <- de_model(d(x) ~ -k * x)
 de_solve(decay, 0:3, c(x = 1, k = 0.5), solver = de_solver("stiff", rtol = 1e-6))

@@ -33,6 +33,7 @@ Layout read_layout(const Rcpp::List& layout, const Model& model) {
   Layout result;
   result.n_values = static_cast<int>(field<Rcpp::NumericVector>(layout, "values").size());
   result.has_history = field<std::vector<bool>>(layout, "has_history");
+  result.is_density = field<std::vector<bool>>(layout, "is_density");
   const std::vector<int> first = read_indices(layout, "first", result.n_values);
   const auto times = field<std::vector<std::vector<double>>>(layout, "times");
   const auto degree = field<std::vector<int>>(layout, "degree");
@@ -63,9 +64,9 @@ std::vector<int> read_indices(const Rcpp::List& list, const char* name, int limi
   return indices;
 }
 
-System read_system(const Rcpp::List& model, const Rcpp::List& layout) {
+System read_system(const Rcpp::List& model, const Rcpp::List& layout, int kernel_points) {
   const Model rows = read_model(model);
-  return {rows, read_layout(layout, rows)};
+  return {rows, read_layout(layout, rows), kernel_points};
 }
 
 }  // namespace lagfit

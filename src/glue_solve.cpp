@@ -35,6 +35,9 @@ SolverOptions read_solver(const Rcpp::List& solver) {
   options.max_step = optional_setting(solver, "max_step");
   options.max_steps =
       static_cast<long>(std::min(optional_setting(solver, "max_steps"), double{INT_MAX}));
+  const double elements = optional_setting(solver, "elements");
+  require_intact(elements <= kMaxElements, "elements");
+  options.elements = static_cast<int>(elements);
   return options;
 }
 
@@ -55,15 +58,16 @@ std::vector<Event> read_events(const Rcpp::List& events, int n_states) {
 
 }  // namespace lagfit
 
-// Solves from times[1]. `request` holds `times`, `events`, and `free`: the positions of the values
-// to which sensitivities are wanted. Returns a vector per output, the sensitivities with time
-// varying fastest and then output, and the counts of accepted, stiff and rejected steps.
+// Solves from times[1]. `request` holds `times`, `events`, `kernel_points` as for System, and
+// `free`: the positions of the values to which sensitivities are wanted. Returns a vector per
+// output, the sensitivities with time varying fastest and then output, the counts of accepted,
+// stiff and rejected steps, and the length of a spline element.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
                         const Rcpp::List& request, const Rcpp::List& solver) {
   using namespace lagfit;
   return guarded([&] {
-    const System system = read_system(model, layout);
+    const System system = read_system(model, layout, field<int>(request, "kernel_points"));
     std::vector<int> outputs(system.outputs.size());
     std::iota(outputs.begin(), outputs.end(), 0);
     const SolvePlan plan(system, outputs, read_indices(request, "free", system.layout.n_values));
@@ -102,7 +106,7 @@ Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
                                     static_cast<double>(solution.stiff_steps),
                                     static_cast<double>(solution.rejected_steps)};
     return Rcpp::List::create(Rcpp::_["values"] = columns, Rcpp::_["sensitivities"] = sensitivities,
-                              Rcpp::_["steps"] = steps);
+                              Rcpp::_["steps"] = steps, Rcpp::_["spacing"] = solution.spacing);
   });
 }
 

@@ -3,34 +3,19 @@
 #include <algorithm>
 #include <limits>
 
+#include "expr/expression.h"
+
 namespace lagfit {
 namespace {
 
-// A node with its graph, so that the rules read as mathematics.
-struct Term {
-  Graph* graph;
-  NodeId id;
-};
-
-Term call(Op op, Term a) { return {a.graph, a.graph->make(op, a.id)}; }
-Term call(Op op, Term a, Term b) { return {a.graph, a.graph->make(op, a.id, b.id)}; }
-Term select(Term test, Term yes, Term no) {
-  return {test.graph, test.graph->make(Op::select, test.id, yes.id, no.id)};
-}
-Term operator+(Term a, Term b) { return call(Op::add, a, b); }
-Term operator-(Term a, Term b) { return call(Op::subtract, a, b); }
-Term operator*(Term a, Term b) { return call(Op::multiply, a, b); }
-Term operator/(Term a, Term b) { return call(Op::divide, a, b); }
-Term operator-(Term a) { return call(Op::negate, a); }
-
 // The derivative of node `id`, given those of its arguments. Op::chain keeps an infinite slope
 // from spoiling a zero inner derivative, as in sqrt(max(0, x)).
-Term rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
+Expression rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
   const Node node = graph[id];
-  const auto number = [&](double value) { return Term{&graph, graph.constant(value)}; };
-  const Term self{&graph, id}, zero{&graph, Graph::kZero}, one{&graph, Graph::kOne};
-  const Term a{&graph, node.args[0]}, b{&graph, node.args[1]};
-  const Term da{&graph, slopes[0]}, db{&graph, slopes[1]}, dc{&graph, slopes[2]};
+  const auto number = [&](double value) { return Expression{&graph, graph.constant(value)}; };
+  const Expression self{&graph, id}, zero{&graph, Graph::kZero}, one{&graph, Graph::kOne};
+  const Expression a{&graph, node.args[0]}, b{&graph, node.args[1]};
+  const Expression da{&graph, slopes[0]}, db{&graph, slopes[1]}, dc{&graph, slopes[2]};
   switch (node.op) {
     case Op::add:
       return da + db;
@@ -46,7 +31,7 @@ Term rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
       return -da;
     case Op::power: {
       // The floor makes the derivative of 0^b in b its limit, zero.
-      const Term log_a =
+      const Expression log_a =
           call(Op::log, call(Op::max, a, number(std::numeric_limits<double>::min())));
       return call(Op::chain, da, b * call(Op::power, a, b - one)) + db * (self * log_a);
     }

@@ -1,23 +1,33 @@
 #include "expr/system.h"
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <sstream>
 #include <tuple>
 #include <utility>
 
 #include "core/failure.h"
+#include "expr/kernel_quadrature.h"
 
 namespace lagfit {
 namespace {
 
 constexpr int kMaxDelays = 200;
+constexpr std::size_t kMaxDistributed = 200;
 constexpr int kMaxDepth = 4000;
+
+bool has_distributed_lag(const Model& model) {
+  return std::any_of(model.rows.begin(), model.rows.end(),
+                     [](const ModelRow& row) { return row.op == "distributed_lag"; });
+}
 
 // Translates rows of the model into nodes of the system's graph.
 class Lowering {
  public:
-  Lowering(const Model& model, System& system) : model_(model), system_(system) {
+  // Leaves room among the states for system.n_accumulators.
+  Lowering(const Model& model, System& system, int kernel_points)
+      : model_(model), system_(system), kernel_points_(kernel_points) {
     for (int state = 0; state < system.n_declared; ++state) leaf(Variable::Kind::state, state);
     for (int row = 0; row < static_cast<int>(model.rows.size()); ++row) {
       for (int arg : model.rows[row].args) require_intact(arg >= -1 && arg < row, "equations");
@@ -26,10 +36,31 @@ class Lowering {
       integrals_.emplace(row, state);
       leaf(Variable::Kind::state, state);
     }
+    first_accumulator_ = system.n_variables();
+    for (int i = 0; i < system.n_accumulators; ++i) {
+      leaf(Variable::Kind::state, first_accumulator_ + i);
+    }
   }
 
-  const std::map<int, int>& integrals() const { return integrals_; }
+  // Returns the number of accumulators that the model needs.
+  int lower_model() {
+    for (int row : model_.rates) system_.rates.push_back(lower(row));
+    for (const auto& [row, state] : integrals_) {
+      system_.rates.push_back(lower(model_.rows[row].args[0]));
+      system_.state_names.push_back("integral " + std::to_string(state - system_.n_declared + 1));
+    }
+    for (int state = 0; state < system_.n_declared; ++state) {
+      system_.outputs.push_back(system_.graph.variable(state));
+    }
+    for (int row : model_.quantities) system_.outputs.push_back(lower(row));
+    for (std::size_t i = 0; i < accumulated_.size(); ++i) {
+      system_.rates.push_back(accumulated_[i]);
+      system_.state_names.push_back("distributed lag " + std::to_string(i + 1));
+    }
+    return static_cast<int>(accumulated_.size());
+  }
 
+ private:
   NodeId lower(int row, int delay = kNoDelay, int depth = 0) {
     require_intact(row >= 0 && row < static_cast<int>(model_.rows.size()), "equations");
     if (depth > kMaxDepth) {
@@ -43,7 +74,6 @@ class Lowering {
     return node;
   }
 
- private:
   NodeId translate(int row_index, int delay, int depth) {
     const ModelRow& row = model_.rows[row_index];
     Graph& graph = system_.graph;
@@ -56,11 +86,15 @@ class Lowering {
     if (row.op == "parameter") {
       const int index = checked_index(row, model_.parameter_names);
       const Signal& signal = system_.layout.parameters[index];
+      require_intact(!system_.layout.is_density[index], "a density in place of a number");
       return signal.is_constant() ? graph.parameter(signal.offset)
                                   : leaf(Variable::Kind::input, index, delay);
     }
     if (row.op == "lag") {
       return lower(row.args[0], extend(delay, lower(row.args[1], kNoDelay, depth)), depth);
+    }
+    if (row.op == "distributed_lag") {
+      return kernel_points_ > 0 ? sum_of_lags(row, delay, depth) : convolution(row, delay, depth);
     }
     const auto& table = operations();
     const auto found = std::find_if(table.begin(), table.end(),
@@ -69,6 +103,67 @@ class Lowering {
     std::array<NodeId, 3> args{kNoNode, kNoNode, kNoNode};
     for (int i = 0; i < found->arity; ++i) args[i] = lower(row.args[i], delay, depth);
     return graph.make(found->op, args[0], args[1], args[2]);
+  }
+
+  KernelSpec read_kernel(int row_index, int depth) {
+    require_intact(row_index >= 0, "equations");
+    const ModelRow& row = model_.rows[row_index];
+    KernelSpec kernel;
+    if (row.op == "gamma_kernel") {
+      for (int i = 0; i < 2; ++i) {
+        kernel.coefficients.push_back(lower(row.args[i], kNoDelay, depth));
+        if (system_.graph[kernel.coefficients.back()].varies) {
+          throw Failure("value",
+                        "The shape and rate of a gamma_kernel() must be constant in time, but one "
+                        "depends on a parameter that was given as a time_spline(). Give that "
+                        "parameter as a number.");
+        }
+      }
+      return kernel;
+    }
+    require_intact(row.op == "parameter", "a kernel");
+    const int index = checked_index(row, model_.parameter_names);
+    const Signal& signal = system_.layout.parameters[index];
+    require_intact(system_.layout.is_density[index] && signal.size() > 1 &&
+                       signal.times.front() >= 0.0 && std::isfinite(signal.times.back()),
+                   "a kernel");
+    kernel.nodes = signal.times;
+    for (int node = 0; node < signal.size(); ++node) {
+      kernel.coefficients.push_back(system_.graph.parameter(signal.offset + node));
+    }
+    return kernel;
+  }
+
+  NodeId sum_of_lags(const ModelRow& row, int delay, int depth) {
+    Graph& graph = system_.graph;
+    NodeId sum = Graph::kZero;
+    const KernelSpec kernel = read_kernel(row.args[1], depth);
+    for (const WeightedDelay& point : kernel_quadrature(graph, kernel, kernel_points_)) {
+      const NodeId lagged = lower(row.args[0], extend(delay, point.delay), depth);
+      sum = graph.make(Op::add, sum, graph.make(Op::multiply, point.weight, lagged));
+    }
+    return sum;
+  }
+
+  // A lag around a distributed lag moves inside it, so the leaf itself has no delay.
+  NodeId convolution(const ModelRow& row, int delay, int depth) {
+    const NodeId expression = lower(row.args[0], delay, depth);
+    const Node node = system_.graph[expression];
+    DistributedLag lag{read_kernel(row.args[1], depth), node.index, false, {}};
+    if (node.op != Op::variable || node.index >= first_accumulator_) {
+      lag.state = first_accumulator_ + static_cast<int>(accumulated_.size());
+      lag.accumulates = true;
+      accumulated_.push_back(expression);
+      for (int variable : system_.graph.leaves({expression}, Op::variable)) {
+        const Variable& inside = system_.variables[variable];
+        if (inside.kind == Variable::Kind::distributed) lag.inner.push_back(inside.index);
+      }
+    }
+    if (system_.distributed.size() == kMaxDistributed) {
+      throw Failure("limit", "The model has more than 200 different distributed lags.");
+    }
+    system_.distributed.push_back(std::move(lag));
+    return leaf(Variable::Kind::distributed, static_cast<int>(system_.distributed.size()) - 1);
   }
 
   static int checked_index(const ModelRow& row, const std::vector<std::string>& names) {
@@ -95,7 +190,13 @@ class Lowering {
     const auto found = std::find(system_.delays.begin(), system_.delays.end(), length);
     if (found != system_.delays.end()) return static_cast<int>(found - system_.delays.begin());
     if (system_.n_delays() == kMaxDelays) {
-      throw Failure("limit", "The model has more than 200 different delays.");
+      std::string message = "The model has more than 200 different delays.";
+      if (kernel_points_ > 0 && has_distributed_lag(model_)) {
+        message +=
+            " Under this method a distributed lag counts as a dozen, or as two per interval of "
+            "its kernel if that is more. Use fewer nodes, or `method = \"trajectory\"`.";
+      }
+      throw Failure("limit", message);
     }
     system_.delays.push_back(length);
     system_.delay_names.push_back(describe(length));
@@ -120,7 +221,10 @@ class Lowering {
 
   const Model& model_;
   System& system_;
-  std::map<int, int> integrals_;  // row, state
+  int kernel_points_;
+  int first_accumulator_ = 0;
+  std::vector<NodeId> accumulated_;  // the rate of each accumulator
+  std::map<int, int> integrals_;     // row, state
   std::map<std::pair<int, int>, NodeId> lowered_;
   std::map<std::tuple<Variable::Kind, int, int>, int> leaves_;
 };
@@ -129,7 +233,8 @@ void check_layout(const Model& model, const Layout& layout) {
   const std::size_t n = model.state_names.size();
   require_intact(n > 0 && model.rates.size() == n && layout.initial.size() == n &&
                      layout.history.size() == n && layout.has_history.size() == n &&
-                     layout.parameters.size() == model.parameter_names.size(),
+                     layout.parameters.size() == model.parameter_names.size() &&
+                     layout.is_density.size() == layout.parameters.size(),
                  "states and parameters");
   for (int offset : layout.initial) {
     require_intact(offset >= 0 && offset < layout.n_values, "initial values");
@@ -147,19 +252,19 @@ void check_layout(const Model& model, const Layout& layout) {
 
 }  // namespace
 
-System::System(const Model& model, Layout values_layout)
+System::System(const Model& model, Layout values_layout, int kernel_points)
     : layout(std::move(values_layout)),
       n_declared(static_cast<int>(model.state_names.size())),
       state_names(model.state_names) {
   check_layout(model, layout);
-  Lowering lowering(model, *this);
-  for (int row : model.rates) rates.push_back(lowering.lower(row));
-  for (const auto& [row, state] : lowering.integrals()) {
-    rates.push_back(lowering.lower(model.rows[row].args[0]));
-    state_names.push_back("integral " + std::to_string(state - n_declared + 1));
+  require_intact(kernel_points == 0 || (kernel_points >= 3 && kernel_points <= kMaxDelays),
+                 "quadrature points");
+  // States lead the variables, so accumulators have to be counted before anything is lowered.
+  if (kernel_points == 0 && has_distributed_lag(model)) {
+    System trial = *this;
+    n_accumulators = Lowering(model, trial, 0).lower_model();
   }
-  for (int state = 0; state < n_declared; ++state) outputs.push_back(graph.variable(state));
-  for (int row : model.quantities) outputs.push_back(lowering.lower(row));
+  Lowering(model, *this, kernel_points).lower_model();
 }
 
 }  // namespace lagfit

@@ -12,7 +12,8 @@
 namespace lagfit {
 
 // One row of the table that de_model() writes. `op` is the name of an operation, or "number",
-// "parameter", "state" (with `value` the number or index), "time", "lag" or "integral".
+// "parameter", "state" (with `value` the number or index), "time", "lag", "integral",
+// "distributed_lag" or "gamma_kernel".
 struct ModelRow {
   std::string op;
   std::array<int, 3> args;  // earlier rows, or -1
@@ -34,23 +35,48 @@ struct Layout {
   std::vector<int> initial;       // per declared state
   std::vector<Signal> history;    // per declared state; the initial value when none was given
   std::vector<bool> has_history;  // per declared state
+  std::vector<bool> is_density;   // per parameter; its signal's times are then ages
 };
 
 constexpr int kNoDelay = -1;
 
 // A leaf that changes with time, read at t minus a delay.
 struct Variable {
-  enum class Kind { state, input, time };
+  enum class Kind { state, input, time, distributed };
   Kind kind;
-  int index;  // of the state, or of the parameter that is a function of time
+  int index;  // of the state, the parameter that is a function of time, or the distributed lag
   int delay;  // index into System::delays, or kNoDelay
 };
 
+// The density of a delay: linear between nodes and zero outside them, or else a gamma density.
+struct KernelSpec {
+  bool is_gamma() const { return nodes.empty(); }
+
+  std::vector<double> nodes;         // ascending ages
+  std::vector<NodeId> coefficients;  // the value at each node, or the shape and the rate
+};
+
+// A kernel applied to the past of a state. Any other expression is given a state of its own, an
+// accumulator, whose rate it is; the kernel then applies to that state's slope.
+struct DistributedLag {
+  KernelSpec kernel;
+  int state;
+  bool accumulates;
+  std::vector<int> inner;  // the distributed lags in its expression, which all come earlier
+};
+
+// Quadrature points per kernel that give solutions to about 1e-3 under a gamma kernel whose shape
+// is 0.5 or more, and to 3e-3 if the history has a jump. A piecewise-linear kernel does better.
+constexpr int kKernelPoints = 12;
+
 // Lags are pushed down to the leaves, so lag(f(x, t), tau) is f(x(t - tau), t - tau), and nested
 // lags add. Each integral() is a further state, which starts at zero with a history of zero; an
-// integral inside another comes first.
+// integral inside another comes first. Accumulators follow the integrals.
 struct System {
-  System(const Model& model, Layout values_layout);
+  // With `kernel_points` of zero, distributed lags are exact, and only Solver can read them. With
+  // three or more, each becomes a weighted sum of about that many discrete lags (see
+  // kernel_quadrature.h), and the system has no distributed leaves and no accumulators.
+  System(const Model& model, Layout values_layout, int kernel_points = 0);
 
   int n_states() const { return static_cast<int>(rates.size()); }
   int n_variables() const { return static_cast<int>(variables.size()); }
@@ -65,6 +91,8 @@ struct System {
   std::vector<NodeId> outputs;           // the declared states, then the named quantities
   std::vector<NodeId> delays;            // distinct expressions of parameters
   std::vector<std::string> delay_names;  // how messages refer to each delay
+  std::vector<DistributedLag> distributed;
+  int n_accumulators = 0;
 };
 
 }  // namespace lagfit

@@ -10,9 +10,9 @@
 namespace lagfit {
 
 // Every function takes kNoDelay too, as a delay of zero that does not move.
-class Delays {
+class BoundDelays {
  public:
-  explicit Delays(const Formulas& formulas)
+  explicit BoundDelays(const Formulas& formulas)
       : evaluator_(formulas),
         width_(formulas.width),
         lengths_(formulas.n_roots + 1, 0.0),

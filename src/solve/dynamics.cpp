@@ -7,10 +7,12 @@ namespace lagfit {
 Dynamics::Dynamics(const SolvePlan& plan)
     : plan_(plan),
       system_(*plan.system),
+      n_(system_.n_states()),
       rates_(plan.rates),
       quantities_(plan.quantities),
       guards_(plan.guards),
       delays_(plan.delays),
+      lags_(plan),
       cursors_(system_.n_delays()),
       rows_(system_.variables.size() * plan.rates.width),
       slopes_(system_.n_variables()),
@@ -27,14 +29,17 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   quantities_.set_parameters(values);
   guards_.set_parameters(values);
   delays_.bind(values, true);
-  double longest = 0.0;
+  phase_ = Phase::model;
+  lags_.bind(values, shape_, t0_);
+  double longest = lags_.longest();
   for (int delay = 0; delay < system_.n_delays(); ++delay) {
     const double length = delays_.length(delay);
     if (!std::isfinite(length) || length < 0.0) fail_delay(system_.delay_names[delay], length);
     longest = std::max(longest, length);
   }
-  const double span = end - t0_;
-  magnitude_ = std::fabs(t0_) + std::min(span, 1.0) + std::min(longest, 1e3 * span);
+  span_ = end - t0_;
+  magnitude_ = std::fabs(t0_) + std::min(span_, 1.0) + std::min(longest, 1e3 * span_);
+  if (magnitude_ == 0.0) magnitude_ = std::min(longest, 1.0);
   instant_ = nudge(t0_);
   has_instant_ = std::any_of(plan_.memory_delays.begin(), plan_.memory_delays.end(),
                              [&](int delay) { return delays_.length(delay) <= instant_; });
@@ -42,6 +47,9 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   for (int delay : plan_.feedback_delays) {
     const double length = delays_.length(delay);
     if (length > instant_) shortest_delay_ = std::min(shortest_delay_, length);
+  }
+  for (int lag : plan_.feedback_lags) {
+    shortest_delay_ = std::min(shortest_delay_, lags_[lag].kernel().shortest());
   }
 }
 
@@ -53,7 +61,7 @@ void Dynamics::perturb(const double* values) {
 
 void Dynamics::initial_values(double* y) const {
   std::fill_n(y, shape_.size, 0.0);
-  for (int state = 0; state < shape_.n_states; ++state) {
+  for (int state = 0; state < first_accumulator(); ++state) {
     if (past_ != nullptr) {
       y[state] = past_->value(state, t0_);
     } else if (state < system_.n_declared) {
@@ -94,6 +102,13 @@ inline double Dynamics::read(int source, double time, const double* y, Mode mode
   if (variable.kind == Variable::Kind::input) {
     return read_signal(source, &system_.layout.parameters[index], time, mode.rows);
   }
+  if (variable.kind == Variable::Kind::distributed) {
+    return read_distributed(index, time, y, mode.rows ? row(source) : nullptr);
+  }
+  if (phase_ == Phase::mesh) {
+    return mesh_.read(index, delays_.length(variable.delay), y, mode.rows ? row(source) : nullptr,
+                      slopes_[source]);
+  }
   if (is_instant(variable)) {
     if (mode.rows) std::copy_n(y + shape_.row(index), shape_.width, row(source));
     return y[index];
@@ -119,10 +134,10 @@ inline ScalarEvaluator& Dynamics::run(FormulaEvaluator& formulas, double time, c
                                       Mode mode) {
   ScalarEvaluator& evaluator = formulas.evaluator(mode.derivatives);
   double* registers = evaluator.variable(0);
-  for (int state = 0; state + 1 < shape_.n_states; state += 2) {
+  for (int state = 0; state + 1 < n_; state += 2) {
     store(registers + state, load(y + state));
   }
-  registers[shape_.n_states - 1] = y[shape_.n_states - 1];
+  registers[n_ - 1] = y[n_ - 1];
   for (int source : formulas.formulas().sources) registers[source] = read(source, time, y, mode);
   evaluator.run();
   return evaluator;
@@ -141,30 +156,36 @@ inline void Dynamics::chain(FormulaEvaluator& formulas, int first, int last, con
     const double slope = slopes_[source];
     for (int k = 0; k < shape_.width; k += 2) store(to + k, load(to + k) - slope * load(shift + k));
   }
-  formulas.chain(first, last, {y + shape_.head, rows_.data(), shape_.n_states}, result);
+  formulas.chain(first, last, {y + shape_.head, rows_.data(), n_}, result);
 }
 
 inline void Dynamics::store_rates(const ScalarEvaluator& evaluator, double* f) const {
-  const int n = shape_.n_states;
-  for (int state = 0; state < n; state += 2) {
+  for (int state = 0; state < n_; state += 2) {
     store(f + state,
-          Pair{*evaluator.output(state), state + 1 < n ? *evaluator.output(state + 1) : 0.0});
+          Pair{*evaluator.output(state), state + 1 < n_ ? *evaluator.output(state + 1) : 0.0});
   }
 }
 
 void Dynamics::rates(double time, const double* y, double* f) {
-  if (shape_.n_free == 0) return state_rates(clamp(time), y, f);
-  store_rates(run(rates_, clamp(time), y, {true, true, false}), f);
-  chain(rates_, 0, shape_.n_states, y, f, f + shape_.head);
+  time = clamp(time);
+  if (shape_.n_free == 0) return state_rates(time, y, f);
+  if (in_prelude()) y = recall(time);
+  store_rates(run(rates_, time, y, {true, true, false}), f);
+  chain(rates_, 0, n_, y, in_prelude() ? earlier_slopes_.data() : f, f + shape_.head);
+  if (in_prelude()) finish_prelude_rates(time, f, true);
+  if (has_mesh()) mesh_.transport(y, f, true);
 }
 
 void Dynamics::state_rates(double time, const double* y, double* f) {
+  if (in_prelude()) y = recall(time);
   store_rates(run(rates_, time, y, {false, false, false}), f);
+  if (in_prelude()) finish_prelude_rates(time, f, false);
+  if (has_mesh()) mesh_.transport(y, f, false);
 }
 
 void Dynamics::jacobian(double time, const double* y, double reach, double* matrix) {
   run(rates_, clamp(time), y, {true, false, false});
-  const std::ptrdiff_t n = shape_.n_states;
+  const std::ptrdiff_t n = n_;
   std::fill_n(matrix, n * n, 0.0);
   for (int state = 0; state < n; ++state) {
     for (int i = plan_.rates.first_term[state]; i < plan_.rates.first_term[state + 1]; ++i) {
@@ -174,6 +195,28 @@ void Dynamics::jacobian(double time, const double* y, double reach, double* matr
       if (variable.kind == Variable::Kind::state && delays_.length(variable.delay) <= reach &&
           std::isfinite(partial)) {
         matrix[state * n + variable.index] += partial;
+      }
+    }
+  }
+  if (!plan_.feedback_lags.empty()) add_short_kernels(reach, matrix);
+}
+
+// A kernel that lies mostly within `reach` counts as the current value of its expression, whose
+// derivatives are the row of its accumulator. Those rows are completed first.
+void Dynamics::add_short_kernels(double reach, double* matrix) {
+  const std::ptrdiff_t n = n_;
+  for (int place = 0; place < n_; ++place) {
+    const int state = (first_accumulator() + place) % n_;
+    for (int i = plan_.rates.first_term[state]; i < plan_.rates.first_term[state + 1]; ++i) {
+      const Variable& variable = system_.variables[plan_.rates.terms[i].variable];
+      const double partial = rates_.partial(plan_.rates.terms[i].home);
+      if (variable.kind != Variable::Kind::distributed || !std::isfinite(partial)) continue;
+      const Convolution& lag = lags_[variable.index];
+      if (lag.kernel().centre() > reach) continue;
+      if (lag.lag().accumulates) {
+        add_multiple(partial, matrix + lag.lag().state * n, n, matrix + state * n);
+      } else {
+        matrix[state * n + lag.lag().state] += partial;
       }
     }
   }
@@ -190,6 +233,7 @@ void Dynamics::quantities(double time, const double* y, double* values, double* 
 }
 
 void Dynamics::switch_levels(double time, const double* y, double* levels) {
+  if (in_prelude()) y = recall(clamp(time));
   const ScalarEvaluator& evaluator = run(guards_, clamp(time), y, {false, false, false});
   const int n = n_switches();
   for (int which = 0; which < n; ++which) levels[which] = *evaluator.output(n + which);
@@ -197,13 +241,14 @@ void Dynamics::switch_levels(double time, const double* y, double* levels) {
 
 double Dynamics::guard_slope(int which, double time, const double* y, const double* f,
                              double* row) {
-  run(guards_, clamp(time), y, {true, true, false});
-  chain(guards_, which, which + 1, y, f, row);
+  time = clamp(time);
+  if (in_prelude()) y = recall(time);
+  run(guards_, time, y, {true, true, false});
+  chain(guards_, which, which + 1, y, in_prelude() ? earlier_slopes_.data() : f, row);
   double slope = 0.0;
   for (int i = plan_.guards.first_term[which]; i < plan_.guards.first_term[which + 1]; ++i) {
     const Formulas::Term& term = plan_.guards.terms[i];
-    const bool is_current = term.variable < shape_.n_states;
-    slope += guards_.partial(term.home) * (is_current ? f[term.variable] : slopes_[term.variable]);
+    slope += guards_.partial(term.home) * slope_in_time(term.variable, time, f);
   }
   return slope;
 }

@@ -8,13 +8,19 @@
 #include <vector>
 
 #include "solve/delays.h"
+#include "solve/distributed_lags.h"
 #include "solve/history.h"
+#include "solve/mesh_convolution.h"
 #include "solve/plan.h"
 #include "solve/problem.h"
 
 namespace lagfit {
 
 // Vectors y and f are laid out by shape(). Lags are read from history(), which the caller extends.
+//
+// A distributed lag or a spline mesh needs the time before the start as steps too. In that
+// prelude the states are read from their histories, and y holds the integral of each over the
+// current step. Under the spline solver, y then grows to hold every node of the mesh.
 class Dynamics {
  public:
   explicit Dynamics(const SolvePlan& plan);
@@ -24,12 +30,32 @@ class Dynamics {
   // Other values for state_rates() alone, until it is called again with the bound ones.
   void perturb(const double* values);
 
+  // Follows bind(). Returns how long the prelude is, or zero if there is none. With `elements`
+  // over zero a mesh is wanted, unless no state is lagged.
+  double begin_prelude(int elements);
+  void end_prelude() { phase_ = Phase::model; }
+  bool in_prelude() const { return phase_ == Phase::prelude; }
+  bool wants_mesh() const { return wants_mesh_; }
+  // Replaces the initial values y by the nodal values, and changes shape() to match.
+  void enter_mesh(std::vector<double>& y);
+  // The reach of the mesh over the span of the solve.
+  double mesh_share() const { return mesh_.spacing() * mesh_.elements() / span_; }
+  // Null until enter_mesh().
+  SplineMesh* mesh() { return phase_ == Phase::mesh ? &mesh_ : nullptr; }
+  bool has_mesh() const { return phase_ == Phase::mesh; }
+  // Call it once a step is in the history, so that the next one counts from zero.
+  void empty_accumulators(double* y) const;
+
+  // Those of the model, which are the first in shape().
+  int n_states() const { return n_; }
+  const DistributedLags& lags() const { return lags_; }
   const SolvePlan& plan() const { return plan_; }
   const Shape& shape() const { return shape_; }
-  const Delays& delays() const { return delays_; }
+  const BoundDelays& delays() const { return delays_; }
   const double* values() const { return values_; }
   History& history() { return history_; }
-  // Of the delays that are not zero and feed back on the rates; infinity if there is none.
+  // Of the kernels, and delays other than zero, that feed back on the rates; infinity if there is
+  // none.
   double shortest_delay() const { return shortest_delay_; }
 
   // A time that is negligible, yet safely more than the rounding error in `time` less a delay.
@@ -59,6 +85,8 @@ class Dynamics {
   double guard_slope(int which, double time, const double* y, const double* f, double* row);
 
  private:
+  enum class Phase { prelude, model, mesh };
+
   // What a run computes. An output reads a lagged state from the left, as it does a current one.
   struct Mode {
     bool derivatives;
@@ -72,6 +100,13 @@ class Dynamics {
   void chain(FormulaEvaluator& formulas, int first, int last, const double* y, const double* f,
              double* result);
   void store_rates(const ScalarEvaluator& evaluator, double* f) const;
+  void add_short_kernels(double reach, double* matrix);
+  double mesh_reach(std::vector<double>& gradient) const;
+  const double* recall(double time);
+  void finish_prelude_rates(double time, double* f, bool rows) const;
+  double read_distributed(int lag, double time, const double* y, double* row);
+  double slope_in_time(int source, double time, const double* f);
+  int first_accumulator() const { return n_ - system_.n_accumulators; }
   bool is_instant(const Variable& variable) const {
     return variable.kind == Variable::Kind::state && delays_.length(variable.delay) <= instant_;
   }
@@ -79,15 +114,22 @@ class Dynamics {
 
   const SolvePlan& plan_;
   const System& system_;
+  int n_;
   FormulaEvaluator rates_;
   FormulaEvaluator quantities_;
   FormulaEvaluator guards_;
-  Delays delays_;
+  BoundDelays delays_;
+  DistributedLags lags_;
+  SplineMesh mesh_;
+  std::vector<MeshConvolution> mesh_lags_;
+  Phase phase_ = Phase::model;
+  bool wants_mesh_ = false;
   History history_;
   Shape shape_;
   const double* values_ = nullptr;
   const Past* past_ = nullptr;
   double t0_ = 0.0;
+  double span_ = 0.0;
   double magnitude_ = 0.0;
   double instant_ = 0.0;  // a delay up to this long is zero
   bool has_instant_ = false;
@@ -98,6 +140,8 @@ class Dynamics {
   std::vector<double> rows_;              // the sensitivities of each variable
   std::vector<double> slopes_;            // the slope in time of each variable
   std::vector<double> output_rates_;
+  std::vector<double> earlier_;  // the states in the prelude, with their sensitivities
+  std::vector<double> earlier_slopes_;
 };
 
 }  // namespace lagfit

@@ -109,13 +109,17 @@ bool ExplicitStepper::iterate_overlap(const Step& step, double* y1, double* f1) 
 // (Hairer and Wanner 1996, section IV.2). The method is stable up to 3.5 / width.
 void ExplicitStepper::watch_stiffness(double width, const double* y1, const double* f1) {
   const double* sixth = inner_.data() + 4 * size_;
-  double rise = 0.0;
-  double run = 0.0;
-  for (int state = 0; state < dynamics_.shape().n_states; ++state) {
-    rise += (f1[state] - sixth[state]) * (f1[state] - sixth[state]);
-    run += (y1[state] - stage_[state]) * (y1[state] - stage_[state]);
+  Pair rise{0.0, 0.0};
+  Pair run{0.0, 0.0};
+  for (int state = 0; state < dynamics_.shape().head; state += 2) {
+    const Pair in_rate = load(f1 + state) - load(sixth + state);
+    const Pair in_state = load(y1 + state) - load(&stage_[state]);
+    rise += in_rate * in_rate;
+    run += in_state * in_state;
   }
-  if (width * width * rise > 4.0 * run) {
+  const SplineMesh* mesh = dynamics_.mesh();
+  const bool at_wave_limit = mesh != nullptr && width * mesh->top_frequency() > 0.9 * kWaveLimit;
+  if (at_wave_limit || width * width * (rise[0] + rise[1]) > 4.0 * (run[0] + run[1])) {
     ++stiff_steps_;
     calm_steps_ = 0;
   } else if (++calm_steps_ >= 6) {

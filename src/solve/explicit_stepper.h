@@ -11,6 +11,10 @@
 
 namespace lagfit {
 
+// The method amplifies an undamped wave markedly once a step is longer than this over its
+// frequency.
+constexpr double kWaveLimit = 1.5;
+
 class ExplicitStepper final : public Stepper {
  public:
   ExplicitStepper(Dynamics& dynamics, const Tolerance& tolerance)

@@ -23,7 +23,7 @@ constexpr long kMaxSamples = 30000000;
 
 GuardSearch::GuardSearch(const System& system, const TimeSwitches::Guard& guard,
                          const std::vector<int>& column, int n_free, const double* values,
-                         const Delays& delays)
+                         const BoundDelays& delays)
     : system_(system),
       guard_(guard),
       column_(column),

@@ -16,7 +16,7 @@ class GuardSearch {
  public:
   GuardSearch(const System& system, const TimeSwitches::Guard& guard,
               const std::vector<int>& column, int n_free, const double* values,
-              const Delays& delays);
+              const BoundDelays& delays);
 
   // `points` holds the ascending breakpoints of the inputs and earlier switches, and is added to.
   void add_roots(double from, double to, std::vector<Breakpoint>& points);
@@ -39,7 +39,7 @@ class GuardSearch {
   const std::vector<int>& column_;
   int n_free_;
   const double* values_;
-  const Delays& delays_;
+  const BoundDelays& delays_;
   FormulaEvaluator evaluator_;
   std::vector<double> slopes_;  // per variable
   std::vector<double> rows_;

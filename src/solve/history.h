@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_HISTORY_H
 #define LAGFIT_SOLVE_HISTORY_H
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -11,6 +12,7 @@
 namespace lagfit {
 
 constexpr int kDenseTerms = 5;
+using DenseWeights = std::array<double, kDenseTerms>;  // one for each term of a quartic
 
 // One step's quartic at one time. Entry i is the sum of terms[j * stride + i] * theta^j, where
 // theta runs from 0 to 1 over the step.
@@ -37,6 +39,19 @@ struct DensePoint {
     const double* c = terms + i;
     return inverse_width * (c[stride] + 2.0 * theta * c[2 * stride] +
                             theta * theta * (3.0 * c[3 * stride] + 4.0 * theta * c[4 * stride]));
+  }
+
+  // Adds `factor` times the weights on the terms that give the value here, or else the slope.
+  void add_weights(bool of_slope, double factor, DenseWeights& weights) const {
+    double power = of_slope ? factor * inverse_width : factor;
+    for (int j = of_slope ? 1 : 0; j < kDenseTerms; ++j, power *= theta) {
+      weights[j] += of_slope ? j * power : power;
+    }
+  }
+  // Adds the weighted sum of the terms of `count` entries, from entry i on, to `to`.
+  void add_combined(const DenseWeights& weights, std::ptrdiff_t i, int count, double* to) const {
+    for (int j = 0; j < kDenseTerms; ++j)
+      add_multiple(weights[j], terms + j * stride + i, count, to);
   }
 };
 
@@ -70,17 +85,21 @@ class History {
   }
   DensePoint latest(double time) { return point(end_ - 1, time); }
 
+  // The steps that are kept run from first() to end() - 1.
+  Cursor first() const { return first_; }
+  Cursor end() const { return end_; }
+  double start(Cursor step) const { return spans_[step & mask_].start; }
+  DensePoint point(Cursor step, double time) {
+    const Span& span = spans_[step & mask_];
+    return {terms(step), size_, (time - span.start) * span.inverse_width, span.inverse_width};
+  }
+
  private:
   struct Span {
     double start, inverse_width;
   };
 
-  double start(Cursor step) const { return spans_[step & mask_].start; }
   double* terms(Cursor step) { return terms_.data() + (step & mask_) * kDenseTerms * size_; }
-  DensePoint point(Cursor step, double time) {
-    const Span& span = spans_[step & mask_];
-    return {terms(step), size_, (time - span.start) * span.inverse_width, span.inverse_width};
-  }
   void grow();
 
   std::ptrdiff_t size_ = 0;

@@ -10,7 +10,9 @@ namespace lagfit {
 namespace {
 
 constexpr long kDefaultMaxSteps = 1000000;
-constexpr long kWorkPerPoll = 4096;  // entries of the solution stepped
+constexpr double kPreludeSteps = 64.0;  // the fewest, where there may be something to step over
+constexpr long kWorkPerPoll = 4096;     // entries of the solution stepped
+constexpr long kWorkPerLag = 256;
 
 void check_request(const SolveRequest& request, int n_states) {
   const std::vector<double>& times = request.times;
@@ -46,15 +48,46 @@ void Integrator::run(const double* values, const SolveRequest& request,
   check_request(request, dynamics_.plan().system->n_states());
   request_ = &request;
   solution_ = &solution;
-  time_ = request.t0;
+  dynamics_.bind(values, request, request.times.back(), sensitivities);
+  const double prelude = dynamics_.begin_prelude(options.elements);
+  if (prelude > 0.0) run_prelude(prelude, options, executor);
+  time_ = start_ = request.t0;
   end_ = request.times.back();
-  dynamics_.bind(values, request, end_, sensitivities);
-  configure(options);
+  y_.resize(dynamics_.shape().size);
   dynamics_.initial_values(y_.data());
   require_finite(y_, fail_value);
   recorder_.start(request.times, solution);
   recorder_.record_at(time_, y_.data());
+  if (dynamics_.wants_mesh()) dynamics_.enter_mesh(y_);
+  if (dynamics_.has_mesh()) solution.spacing = dynamics_.mesh()->spacing();
+  configure(options);
   schedule_.start(request, end_);
+  integrate(executor);
+}
+
+// Fills the history with the time before the start. Nothing feeds back there, so it is not stiff.
+void Integrator::run_prelude(double length, const SolverOptions& options,
+                             const Executor& executor) {
+  static const std::vector<double> no_times;
+  end_ = request_->t0;
+  time_ = start_ = end_ - length;
+  y_.resize(dynamics_.shape().size);
+  configure(options);
+  method_ = SolverOptions::Method::explicit_rk;
+  use(explicit_);
+  memory_ = INFINITY;
+  const bool is_unforeseen = dynamics_.plan().uses_time || request_->past != nullptr;
+  if (options.max_step <= 0.0) max_width_ = is_unforeseen ? length / kPreludeSteps : INFINITY;
+  dynamics_.initial_values(y_.data());
+  tolerance_.observe(y_.data(), false);
+  dynamics_.empty_accumulators(y_.data());
+  recorder_.start(no_times, *solution_);
+  schedule_.start_prelude(*request_, time_);
+  integrate(executor);
+  dynamics_.end_prelude();
+}
+
+void Integrator::integrate(const Executor& executor) {
   while (time_ < end_) {
     restart();
     advance(schedule_.next(), executor);
@@ -67,11 +100,12 @@ void Integrator::run(const double* values, const SolveRequest& request,
 void Integrator::configure(const SolverOptions& options) {
   const SolvePlan& plan = dynamics_.plan();
   tolerance_.bind(dynamics_, options);
-  for (auto* vector : {&y_, &f_, &y1_, &f1_}) vector->assign(dynamics_.shape().size, 0.0);
-  memory_ = 0.0;
+  for (auto* vector : {&f_, &y1_, &f1_}) vector->assign(dynamics_.shape().size, 0.0);
+  memory_ = dynamics_.lags().longest();
   for (int delay : plan.memory_delays) {
     memory_ = std::max(memory_, dynamics_.delays().length(delay));
   }
+  if (dynamics_.has_mesh()) memory_ = 0.0;
   max_width_ = options.max_step > 0.0 ? options.max_step : INFINITY;
   if (options.max_step <= 0.0 && plan.uses_time) {
     max_width_ = request_->times.front() - time_;
@@ -80,8 +114,19 @@ void Integrator::configure(const SolverOptions& options) {
     }
   }
   max_steps_ = options.max_steps > 0 ? options.max_steps : kDefaultMaxSteps;
-  forced_steps_ = plan.uses_time ? static_cast<long>(request_->times.size()) : 0;
+  forced_steps_ = solution_->steps + solution_->rejected_steps;
+  if (plan.uses_time) forced_steps_ += static_cast<long>(request_->times.size());
   method_ = options.method;
+  wave_width_ = INFINITY;
+  if (const SplineMesh* mesh = dynamics_.mesh()) {
+    wave_width_ = kWaveLimit / mesh->top_frequency();
+    // Ripples last for a number of steps that grows with the square of the elements. Only the
+    // implicit method then lets them die away.
+    const double ripple_time = 20.0 * mesh->elements() * mesh->elements() * wave_width_;
+    if (method_ == SolverOptions::Method::automatic && end_ - time_ > ripple_time) {
+      method_ = SolverOptions::Method::stiff;
+    }
+  }
   patience_ = 15;
   width_ = 0.0;
   next_event_ = 0;
@@ -94,14 +139,23 @@ void Integrator::use(Stepper& stepper) {
   stepper.reset();
 }
 
-// Passes the breakpoints at the current time, and finds the rates beyond them.
-void Integrator::restart() {
-  const Schedule::Cluster& cluster = schedule_.pass(time_);
-  for (const auto& events = request_->events;
-       next_event_ < events.size() && events[next_event_].time <= cluster.last; ++next_event_) {
+void Integrator::apply_events(double last) {
+  const std::vector<Event>& events = request_->events;
+  if (next_event_ == events.size() || events[next_event_].time > last) return;
+  SplineMesh* mesh = dynamics_.mesh();
+  if (mesh != nullptr) y1_ = y_;
+  for (; next_event_ < events.size() && events[next_event_].time <= last; ++next_event_) {
     const Event& event = events[next_event_];
     if (event.time >= request_->t0) apply_event(event, dynamics_.shape(), y_.data());
   }
+  if (mesh != nullptr) mesh->project_jump(y1_.data(), y_.data());
+}
+
+// Passes the breakpoints at the current time, and finds the rates beyond them.
+void Integrator::restart() {
+  const Schedule::Cluster& cluster = schedule_.pass(time_);
+  apply_events(cluster.last);
+  forget();
   require_finite(y_, fail_value);
   tolerance_.observe(y_.data(), false);
   const double stop = schedule_.next();
@@ -117,6 +171,10 @@ void Integrator::restart() {
   if (width_ == 0.0) width_ = first_width();
   if (stepper_ == &stiff_ && cluster.order <= 1) stiff_.reset();
   ++forced_steps_;
+}
+
+void Integrator::forget() {
+  dynamics_.history().forget(time_ - memory_ - 4.0 * dynamics_.nudge(time_));
 }
 
 void Integrator::push_tangent() {
@@ -138,7 +196,7 @@ double Integrator::first_width() const {
 
 double Integrator::shortest_width() const {
   return std::max(4.0 * std::numeric_limits<double>::epsilon() * std::fabs(time_),
-                  1e-40 * (end_ - request_->t0));
+                  1e-40 * (end_ - start_));
 }
 
 double Integrator::next_time(double stop) const {
@@ -146,6 +204,7 @@ double Integrator::next_time(double stop) const {
   // A step somewhat longer than a delay is not worth the iteration that it needs.
   const double delay = dynamics_.shortest_delay();
   if (width > delay && width < 3.0 * delay && stepper_ == &explicit_) width = delay;
+  if (stepper_ == &explicit_) width = std::min(width, wave_width_);
   if (!switches_.empty()) width = std::min(width, switches_.limit(time_));
   const double left = stop - time_;
   if (left <= width + 2.0 * shortest_width()) return stop;
@@ -155,13 +214,15 @@ double Integrator::next_time(double stop) const {
 // Steps until `stop`, or until a switch on the states has been crossed.
 void Integrator::advance(double stop, const Executor& executor) {
   while (time_ < stop) {
-    work_since_poll_ += dynamics_.shape().size * (stepper_ == &stiff_ ? 32 : 1);
+    work_since_poll_ += dynamics_.shape().size * (stepper_ == &stiff_ ? 32 : 1) +
+                        kWorkPerLag * dynamics_.lags().size();
     if (work_since_poll_ > kWorkPerPoll) {
       work_since_poll_ = 0;
       executor.poll();
     }
     if (solution_->steps + solution_->rejected_steps - forced_steps_ >= max_steps_) {
-      fail_budget(fastest_state(), max_steps_, method_ == SolverOptions::Method::explicit_rk);
+      fail_budget(fastest_state(), max_steps_,
+                  method_ == SolverOptions::Method::explicit_rk && !dynamics_.in_prelude());
     }
     const double time = next_time(stop);
     const Step step{time_, time - time_, y_.data(), f_.data()};
@@ -192,15 +253,15 @@ void Integrator::advance(double stop, const Executor& executor) {
 void Integrator::commit(const Step& step, double time) {
   const bool is_stiff = stepper_ == &stiff_;
   if (memory_ > 0.0 || is_stiff || recorder_.is_due(time)) {
-    History& history = dynamics_.history();
-    history.forget(time_ - memory_ - 4.0 * dynamics_.nudge(time_));
-    stepper_->dense(step, f1_.data(), history.push(time_, step.width));
+    forget();
+    stepper_->dense(step, f1_.data(), dynamics_.history().push(time_, step.width));
     recorder_.record_through(time);
   }
   time_ = time;
   y_.swap(y1_);
   f_.swap(f1_);
   tolerance_.observe(y_.data(), true);
+  dynamics_.empty_accumulators(y_.data());
   ++solution_->steps;
   if (is_stiff) ++solution_->stiff_steps;
 }
@@ -208,6 +269,7 @@ void Integrator::commit(const Step& step, double time) {
 void Integrator::cross_switch(const Step& step, double time) {
   push_tangent();
   recorder_.record_through(time);
+  dynamics_.empty_accumulators(y_.data());
   switches_.cross(step, y1_.data());
   time_ = time;
   y_.swap(y1_);
@@ -220,8 +282,13 @@ void Integrator::cross_switch(const Step& step, double time) {
 // Each return to the explicit method makes the next switch wait longer, so they do not alternate.
 void Integrator::choose_method() {
   if (stepper_ == &explicit_) {
-    const double break_even = 50.0 + 5.0 * dynamics_.shape().n_states;
-    if (explicit_.unsuited_steps() >= patience_ && end_ - time_ > break_even * width_) use(stiff_);
+    // The implicit method gains nothing on a mesh until its ripples have had time to leave.
+    const SplineMesh* mesh = dynamics_.mesh();
+    const double break_even =
+        50.0 + 5.0 * dynamics_.n_states() + (mesh != nullptr ? 20.0 * mesh->elements() : 0.0);
+    if (explicit_.unsuited_steps() >= patience_ &&
+        end_ - time_ > break_even * std::min(width_, wave_width_))
+      use(stiff_);
   } else if (stiff_.unsuited_steps() >= 15) {
     patience_ = std::min(2 * patience_, 500);
     use(explicit_);
@@ -229,13 +296,13 @@ void Integrator::choose_method() {
 }
 
 Culprit Integrator::culprit(int state) const {
-  return {dynamics_.plan().system->state_names[state], y_[state], time_};
+  return {dynamics_.plan().system->state_names[state % dynamics_.n_states()], y_[state], time_};
 }
 
 Culprit Integrator::fastest_state() const {
   const auto speed = [&](int i) { return std::fabs(f_[i]) / tolerance_.allowed(i, y_[i]); };
   int fastest = 0;
-  for (int state = 1; state < dynamics_.shape().n_states; ++state) {
+  for (int state = 1; state < dynamics_.n_states(); ++state) {
     if (speed(state) > speed(fastest)) fastest = state;
   }
   return culprit(fastest);

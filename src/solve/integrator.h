@@ -27,12 +27,16 @@ class Integrator {
 
  private:
   void configure(const SolverOptions& options);
+  void run_prelude(double length, const SolverOptions& options, const Executor& executor);
+  void integrate(const Executor& executor);
+  void apply_events(double last);
   void restart();
   double first_width() const;
   void advance(double stop, const Executor& executor);
   double next_time(double stop) const;
   void commit(const Step& step, double time);
   void cross_switch(const Step& step, double time);
+  void forget();
   void push_tangent();
   void choose_method();
   void use(Stepper& stepper);
@@ -56,9 +60,11 @@ class Integrator {
   const SolveRequest* request_ = nullptr;
   Solution* solution_ = nullptr;
   SolverOptions::Method method_ = SolverOptions::Method::automatic;
+  double start_ = 0.0;
   double end_ = 0.0;
   double memory_ = 0.0;  // the longest delay at which a state is read
   double max_width_ = 0.0;
+  double wave_width_ = 0.0;  // the longest explicit step that a spline mesh allows
   long max_steps_ = 0;
   long forced_steps_ = 0;  // by outputs and breakpoints, which do not count against max_steps_
   long work_since_poll_ = 0;

@@ -33,6 +33,13 @@ void fail_delay(const std::string& name, double length) {
                              show(length, 7) + ".");
 }
 
+void fail_gamma(double shape, double rate) {
+  throw Failure("solve",
+                "A gamma_kernel() needs a shape from 0.001 to 1e8 and a rate from 1e-30 to 1e30, "
+                "but has the shape " +
+                    show(shape, 7) + " and the rate " + show(rate, 7) + ".");
+}
+
 void fail_value(const Culprit& culprit) {
   fail_at(culprit, named(culprit) + " is " + show(culprit.value, 4) + ".");
 }

@@ -14,6 +14,7 @@ struct Culprit {
 };
 
 [[noreturn]] void fail_delay(const std::string& name, double length);
+[[noreturn]] void fail_gamma(double shape, double rate);
 [[noreturn]] void fail_value(const Culprit& culprit);
 [[noreturn]] void fail_rate(const Culprit& culprit);
 [[noreturn]] void fail_sensitivity(const Culprit& culprit);

@@ -57,6 +57,16 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
   add_state_delays(solved, rates, feedback_delays);
   memory_delays = feedback_delays;
   add_state_delays(solved, quantities, memory_delays);
+  std::vector<NodeId> coefficients;
+  for (const DistributedLag& lag : solved.distributed) {
+    coefficients.insert(coefficients.end(), lag.kernel.coefficients.begin(),
+                        lag.kernel.coefficients.end());
+  }
+  kernels = Formulas(graph, solved, coefficients, column, n_free());
+  for (int source : rates.sources) {
+    const Variable& variable = solved.variables[source];
+    if (variable.kind == Variable::Kind::distributed) feedback_lags.push_back(variable.index);
+  }
   uses_time = std::any_of(rates.sources.begin(), rates.sources.end(), [&](int source) {
     return solved.variables[source].kind == Variable::Kind::time;
   });

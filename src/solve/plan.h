@@ -31,6 +31,8 @@ class SolvePlan {
   std::vector<int> feedback_delays;  // those at which the rates read a state
   std::vector<int> memory_delays;    // those at which the rates or outputs read a state
   bool uses_time = false;            // the rates have t in them
+  Formulas kernels;                  // the coefficients of each distributed lag's kernel in turn
+  std::vector<int> feedback_lags;    // the distributed lags that the rates read
 };
 
 }  // namespace lagfit

@@ -7,17 +7,20 @@
 
 namespace lagfit {
 
+constexpr int kMaxElements = 4096;
+
 // A tolerance, max_step or max_steps of zero asks for the default.
 struct SolverOptions {
   enum class Method { automatic, explicit_rk, stiff };
   Method method = Method::automatic;
-  double rtol = 0.0;      // by default 1e-9
+  double rtol = 0.0;      // by default 1e-9, or 1e-6 on a spline mesh
   double atol = 0.0;      // by default rtol / 100, and less while all states are under one
   double max_step = 0.0;  // by default the widest gap between outputs if the rates use t
   long max_steps = 0;     // by default a million, beyond those that outputs and breakpoints force
   // How many times looser sensitivities are controlled than states; infinity for not at all.
   double sensitivity_slack = 1.0;
   std::vector<double> state_scale;  // empty, or a factor on atol per declared state
+  int elements = 0;  // of the Banks-Kappel spline approximation; zero solves the model itself
 };
 
 // As in deSolve, an output at the time of an event shows the state before it, at the start too.
@@ -30,7 +33,7 @@ struct Event {
 };
 
 // Replaces the initial values and history of all states, integrals included. It has no
-// sensitivities.
+// sensitivities, and is never asked for an accumulator.
 class Past {
  public:
   virtual ~Past() = default;
@@ -51,6 +54,7 @@ struct Solution {
   long steps = 0;                     // accepted
   long stiff_steps = 0;               // those of them that the stiff method took
   long rejected_steps = 0;
+  double spacing = 0.0;  // the length of an element of the spline solver, if it used any
 };
 
 }  // namespace lagfit

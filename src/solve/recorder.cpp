@@ -8,7 +8,6 @@ void Recorder::start(const std::vector<double>& times, Solution& solution) {
   times_ = &times;
   solution_ = &solution;
   next_ = 0;
-  point_.resize(shape.size);
   rows_.resize(n_outputs * shape.width);
   solution.values.resize(times.size() * n_outputs);
   solution.sensitivities.resize(solution.values.size() * shape.n_free);
@@ -37,6 +36,7 @@ void Recorder::record_at(double time, const double* y) {
 
 void Recorder::record_through(double time) {
   const std::ptrdiff_t size = dynamics_.shape().size;
+  point_.resize(size);
   double* y = point_.data();
   while (is_due(time)) {
     const DensePoint point = dynamics_.history().latest((*times_)[next_]);

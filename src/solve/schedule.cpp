@@ -6,6 +6,7 @@ namespace lagfit {
 namespace {
 
 constexpr int kMethodOrder = 5;
+constexpr std::size_t kFewNodes = 12;
 
 }  // namespace
 
@@ -22,26 +23,70 @@ void Schedule::start(const SolveRequest& request, double end) {
   for (const Event& event : request.events) {
     if (event.time > request.t0) push({event.time, 0, nullptr});
   }
-  switches_ = dynamics_.plan().time_switches.find(dynamics_.values(), request.t0, end);
-  for (const Breakpoint& point : switches_) {
-    push({point.time, point.order + 1, point.gradient.empty() ? nullptr : point.gradient.data()});
+  add_time_switches(request.t0);
+  if (dynamics_.has_mesh()) {
+    highest_order_ = 0;  // on a mesh nothing returns as sharply as it left
+    return;
   }
-  if (request.past == nullptr) add_history_knots(request.t0);
+  if (request.past == nullptr) add_lagged_knots(request.t0, request.t0);
   limit_order();
 }
 
-void Schedule::add_history_knots(double t0) {
+void Schedule::start_prelude(const SolveRequest& request, double from) {
+  end_ = request.t0;
+  pending_.clear();
+  highest_order_ = 0;
+  add_time_switches(from);
+  for (int lag = 0; lag < dynamics_.lags().size(); ++lag) {
+    push({request.t0 - dynamics_.lags().lookback(lag), 1, nullptr});
+  }
+  if (request.past != nullptr) return;
+  add_lagged_knots(from, request.t0);
+  for (int state = 0; state < dynamics_.plan().system->n_declared; ++state) {
+    add_history_knots(state, kNoDelay, from, request.t0);
+  }
+}
+
+void Schedule::add_time_switches(double from) {
+  switches_ = dynamics_.plan().time_switches.find(dynamics_.values(), from, end_);
+  for (const Breakpoint& point : switches_) {
+    push({point.time, point.order + 1, point.gradient.empty() ? nullptr : point.gradient.data()});
+  }
+}
+
+void Schedule::add_lagged_knots(double from, double t0) {
   const System& system = *dynamics_.plan().system;
-  const Delays& delays = dynamics_.delays();
   for (int source : dynamics_.plan().rates.sources) {
     const Variable& variable = system.variables[source];
-    if (variable.kind != Variable::Kind::state || variable.index >= system.n_declared) continue;
-    const Signal& signal = system.layout.history[variable.index];
-    for (int knot = 0; knot < static_cast<int>(signal.times.size()); ++knot) {
-      const double time = signal.times[knot] + delays.length(variable.delay);
-      if (signal.times[knot] < t0 && time > t0) {
-        push({time, knot_order(signal, knot) + 1, delays.gradient(variable.delay)});
-      }
+    if (variable.kind == Variable::Kind::state && variable.index < system.n_declared) {
+      add_history_knots(variable.index, variable.delay, from, t0);
+    }
+  }
+}
+
+void Schedule::add_history_knots(int state, int delay, double from, double t0) {
+  const BoundDelays& delays = dynamics_.delays();
+  const Signal& signal = dynamics_.plan().system->layout.history[state];
+  for (int knot = 0; knot < static_cast<int>(signal.times.size()); ++knot) {
+    const double time = signal.times[knot] + delays.length(delay);
+    if (signal.times[knot] < t0 && time > from) {
+      push({time, knot_order(signal, knot) + 1, delays.gradient(delay)});
+    }
+  }
+}
+
+// A jump in what a kernel averages comes back as a kink in the rates at the kernel's first and
+// last node, and one order smoother at the others. The rest, and those others if they are many,
+// are left to error control.
+void Schedule::add_kernel_returns(double time) {
+  for (int lag : dynamics_.plan().feedback_lags) {
+    const DistributedLag& spec = dynamics_.lags()[lag].lag();
+    if (cluster_.order > (spec.accumulates ? 1 : 0)) continue;
+    const std::vector<double>& nodes = spec.kernel.nodes;
+    for (double age : nodes) {
+      if (time + age <= cluster_.last + 2.0 * dynamics_.nudge(time)) continue;
+      const bool is_end = age == nodes.front() || age == nodes.back();
+      if (is_end || nodes.size() <= kFewNodes) push({time + age, is_end ? 2 : 3, nullptr});
     }
   }
 }
@@ -76,6 +121,7 @@ const Schedule::Cluster& Schedule::pass(double time) {
     cluster_.order = std::min(cluster_.order, entry.order);
     if (entry.order == 1 && entry.gradient != nullptr) cluster_.gradients.push_back(entry.gradient);
   }
+  if (highest_order_ > 0) add_kernel_returns(time);
   if (cluster_.order >= highest_order_) return cluster_;
   // The states jump at fixed times only, so the return of such a jump moves as the delay does.
   for (int delay : dynamics_.plan().feedback_delays) {

@@ -23,6 +23,8 @@ class Schedule {
 
   // Lists the start, events, time switches and knots of the history, up to `end`.
   void start(const SolveRequest& request, double end);
+  // Lists the same for the prelude, which runs from `from` to the start.
+  void start_prelude(const SolveRequest& request, double from);
   // Adds a jump in the rates that was found on the way.
   void add_jump(double time) { push({time, 1, nullptr}); }
   // Removes the breakpoints at `time` and schedules their returns.
@@ -39,7 +41,10 @@ class Schedule {
   };
 
   void push(const Entry& entry);
-  void add_history_knots(double t0);
+  void add_time_switches(double from);
+  void add_history_knots(int state, int delay, double from, double t0);
+  void add_lagged_knots(double from, double t0);
+  void add_kernel_returns(double time);
   void limit_order();
 
   const Dynamics& dynamics_;

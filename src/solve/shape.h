@@ -43,6 +43,13 @@ inline void store(double* to, Pair pair) {
   to[1] = pair[1];
 }
 
+// to += factor * from, over `count` entries.
+inline void add_multiple(double factor, const double* from, std::ptrdiff_t count, double* to) {
+  std::ptrdiff_t i = 0;
+  for (; i + 1 < count; i += 2) store(to + i, load(to + i) + factor * load(from + i));
+  if (i < count) to[i] += factor * from[i];
+}
+
 }  // namespace lagfit
 
 #endif

@@ -11,6 +11,12 @@
 
 namespace lagfit {
 
+inline double product(double a, double b) { return a * b; }
+// Without the checks for infinities that operator* makes.
+inline std::complex<double> product(std::complex<double> a, std::complex<double> b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
 // Gaussian elimination with partial pivoting. It skips zeros, so a banded or sparse Jacobian costs
 // far less than a dense one, and it works on whole rows of sensitivities at a time.
 template <class Scalar>
@@ -49,13 +55,8 @@ class ShiftedLu {
 
  private:
   static double size(Scalar x) { return std::fabs(std::real(x)) + std::fabs(std::imag(x)); }
-  static double times(double a, double b) { return a * b; }
-  // Without the checks for infinities that operator* makes.
-  static std::complex<double> times(std::complex<double> a, std::complex<double> b) {
-    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
-  }
   static void subtract(Scalar* to, Scalar factor, const Scalar* from, std::ptrdiff_t count) {
-    for (std::ptrdiff_t j = 0; j < count; ++j) to[j] -= times(factor, from[j]);
+    for (std::ptrdiff_t j = 0; j < count; ++j) to[j] -= product(factor, from[j]);
   }
   Scalar* row(int i) { return matrix_.data() + i * n_; }
 
@@ -73,7 +74,7 @@ class ShiftedLu {
     }
     for (int i = n - 1; i >= 0; --i) {
       eliminate(i, i + 1, n);
-      for (Scalar* entry = at(i); entry != at(i + 1); ++entry) *entry = times(*entry, row(i)[i]);
+      for (Scalar* entry = at(i); entry != at(i + 1); ++entry) *entry = product(*entry, row(i)[i]);
     }
   }
 

@@ -50,7 +50,7 @@ bool StateSwitches::changed_by(const Step& step, const double* y1) {
   dynamics_.state_rates(dynamics_.clamp(end), y1, after_.data());
   double speed = 0.0;
   double largest_jump = 0.0;
-  for (int state = 0; state < dynamics_.shape().n_states; ++state) {
+  for (int state = 0; state < dynamics_.n_states(); ++state) {
     const double allowed = tolerance_.allowed(state, step.y[state]);
     speed =
         std::max({speed, std::fabs(step.f[state]) / allowed, std::fabs(after_[state]) / allowed});

@@ -28,14 +28,13 @@ constexpr double kWorstInterpolated = 0.86;  // where the error of the cubic pea
 }  // namespace
 
 void StiffStepper::reset() {
-  const Shape& shape = dynamics_.shape();
-  size_ = shape.size;
+  size_ = dynamics_.shape().size;
   increments_.resize(3 * size_);
   rates_.resize(3 * size_);
   point_.resize(size_);
   real_.resize(size_);
   complex_.resize(size_);
-  jacobian_.resize(static_cast<std::size_t>(shape.n_states) * shape.n_states);
+  jacobian_.resize(static_cast<std::size_t>(dynamics_.n_states()) * dynamics_.n_states());
   factored_width_ = 0.0;
   just_rejected_ = has_previous_ = false;
   calm_steps_ = 0;
@@ -43,27 +42,30 @@ void StiffStepper::reset() {
 
 bool StiffStepper::factor(const Step& step) {
   if (std::fabs(step.width - factored_width_) <= 1e-6 * step.width) return true;
-  const int n = dynamics_.shape().n_states;
+  const int n = dynamics_.n_states();
   dynamics_.jacobian(step.time, step.y, 0.3 * step.width, jacobian_.data());
-  jacobian_norm_ = 0.0;
+  const SplineMesh* mesh = dynamics_.mesh();
+  // On a mesh, a step costs about as much as four explicit ones.
+  jacobian_norm_ = mesh != nullptr ? 0.25 * mesh->top_frequency() : 0.0;
   for (auto row = jacobian_.begin(); row != jacobian_.end(); row += n) {
     double sum = 0.0;
     std::for_each(row, row + n, [&sum](double entry) { sum += std::fabs(entry); });
     jacobian_norm_ = std::max(jacobian_norm_, sum);
   }
   factored_width_ = step.width;
-  return real_lu_.factor(kGamma / step.width, jacobian_.data(), n) &&
-         complex_lu_.factor({kAlpha / step.width, kBeta / step.width}, jacobian_.data(), n);
+  return real_lu_.factor(kGamma / step.width, jacobian_.data(), n, mesh) &&
+         complex_lu_.factor({kAlpha / step.width, kBeta / step.width}, jacobian_.data(), n, mesh);
 }
 
 // Extrapolates the previous step, unless that has just led Newton astray.
 void StiffStepper::predict(const Step& step) {
   std::fill(increments_.begin(), increments_.end(), 0.0);
   if (!has_previous_) return;
+  const DensePoint start = dynamics_.history().latest(step.time);
   for (int stage = 0; stage < 3; ++stage) {
     const DensePoint point = dynamics_.history().latest(step.time + kNodes[stage] * step.width);
     for (std::ptrdiff_t i = 0; i < size_; i += 2) {
-      store(&increments_[stage * size_ + i], point.pair(i) - load(step.y + i));
+      store(&increments_[stage * size_ + i], point.pair(i) - start.pair(i));
     }
   }
 }

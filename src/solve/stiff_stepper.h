@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "solve/dynamics.h"
-#include "solve/shifted_lu.h"
+#include "solve/newton_matrix.h"
 #include "solve/stepper.h"
 #include "solve/tolerance.h"
 
@@ -41,8 +41,8 @@ class StiffStepper final : public Stepper {
   std::vector<double> real_;
   std::vector<std::complex<double>> complex_;
   std::vector<double> jacobian_;
-  ShiftedLu<double> real_lu_;
-  ShiftedLu<std::complex<double>> complex_lu_;
+  NewtonMatrix<double> real_lu_;
+  NewtonMatrix<std::complex<double>> complex_lu_;
   double jacobian_norm_ = 0.0;
   double factored_width_ = 0.0;  // zero if the factors are not to be used again
   int iterations_ = 0;

@@ -1,6 +1,13 @@
 #include "solve/switch_nodes.h"
 
 namespace lagfit {
+namespace {
+
+bool follows_states(const Variable& variable) {
+  return variable.kind == Variable::Kind::state || variable.kind == Variable::Kind::distributed;
+}
+
+}  // namespace
 
 std::vector<SwitchNode> find_switch_nodes(Graph& graph, const System& system,
                                           const std::vector<NodeId>& roots, bool of_states) {
@@ -8,8 +15,7 @@ std::vector<SwitchNode> find_switch_nodes(Graph& graph, const System& system,
   std::vector<char> uses_state(graph.size(), 0);
   for (NodeId id : graph.reachable(roots)) {
     const Node node = graph[id];
-    bool uses =
-        node.op == Op::variable && system.variables[node.index].kind == Variable::Kind::state;
+    bool uses = node.op == Op::variable && follows_states(system.variables[node.index]);
     for (NodeId arg : node.args) uses = uses || (arg != kNoNode && uses_state[arg] != 0);
     uses_state[id] = static_cast<char>(uses);
     if (!node.varies || uses != of_states) continue;

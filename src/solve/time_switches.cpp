@@ -111,7 +111,7 @@ TimeSwitches::TimeSwitches(const System& system, const std::vector<int>& free)
 std::vector<Breakpoint> TimeSwitches::find(const double* values, double from, double to) const {
   std::vector<Breakpoint> points;
   if (empty() || !(from < to)) return points;
-  Delays delays(delays_);
+  BoundDelays delays(delays_);
   delays.bind(values, true);
   for (int input : inputs_) {
     const Variable& variable = system_->variables[input];

@@ -7,6 +7,8 @@ namespace lagfit {
 namespace {
 
 constexpr double kDefaultRtol = 1e-9;
+constexpr double kMeshRtol = 1e-6;
+constexpr double kShortMesh = 1000.0;  // times into the span
 constexpr double kDefaultAtolRatio = 0.01;
 constexpr double kSmallestScale = 1e-30;  // far enough above the shortest step
 
@@ -19,9 +21,11 @@ Pair larger_size(Pair a, Pair b) {
 
 void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
   shape_ = dynamics.shape();
-  rtol_ = options.rtol > 0.0 ? options.rtol : kDefaultRtol;
+  rtol_ = options.rtol > 0.0 ? options.rtol : (dynamics.has_mesh() ? kMeshRtol : kDefaultRtol);
   slack_ = options.sensitivity_slack > 0.0 ? options.sensitivity_slack : 1.0;
-  atol_.assign(shape_.n_states, options.atol > 0.0 ? options.atol : kDefaultAtolRatio * rtol_);
+  n_ = dynamics.n_states();
+  if (dynamics.has_mesh()) mesh_weight_ = std::min(kShortMesh * dynamics.mesh_share(), 1.0);
+  atol_.assign(n_, options.atol > 0.0 ? options.atol : kDefaultAtolRatio * rtol_);
   largest_ = options.atol > 0.0 || !options.state_scale.empty() ? 1.0 : 0.0;
   for (std::size_t i = 0; i < std::min(atol_.size(), options.state_scale.size()); ++i) {
     if (options.state_scale[i] > 0.0) atol_[i] *= options.state_scale[i];
@@ -35,7 +39,7 @@ void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
 
 void Tolerance::follow(const double* y, bool stepped) {
   const bool was_zero = largest_ == 0.0;
-  for (int state = 0; state < shape_.n_states; ++state) {
+  for (int state = 0; state < n_; ++state) {
     largest_ = std::max(largest_, std::fabs(y[state]));
   }
   if (largest_ == 0.0) return;
@@ -49,7 +53,7 @@ double Tolerance::square_norm(const double* error, const double* y0, const doubl
   const int width = std::isinf(slack) ? 0 : shape_.width;
   double states = 0.0;
   Pair rows{0.0, 0.0};
-  for (int state = 0; state < shape_.n_states; ++state) {
+  for (int state = 0; state < n_; ++state) {
     const double scale = allowed(state, std::max(std::fabs(y0[state]), std::fabs(y1[state])));
     const double ratio = error[state] / scale;
     states += ratio * ratio + 0.0 * y1[state];  // an infinite state must not excuse its error
@@ -61,8 +65,40 @@ double Tolerance::square_norm(const double* error, const double* y0, const doubl
     }
   }
   const double others = width == 0 ? 0.0 : (rows[0] + rows[1]) / (shape_.n_free * slack * slack);
-  if (std::isnan(states + others)) return std::numeric_limits<double>::infinity();
-  return std::max(states, others) / shape_.n_states;
+  const double nodes = shape_.n_states > n_ ? mesh_norm(error, y0, slack) : 0.0;
+  if (std::isnan(states + others + nodes)) return std::numeric_limits<double>::infinity();
+  return std::max({states, others, nodes}) / n_;
+}
+
+double Tolerance::mesh_norm(const double* error, const double* y, double slack) const {
+  const int n_nodes = shape_.n_states / n_;
+  const int width = std::isinf(slack) ? 0 : shape_.width;
+  const std::ptrdiff_t stride = std::ptrdiff_t{n_} * shape_.width;
+  double states = 0.0;
+  Pair rows{0.0, 0.0};
+  for (int state = 0; state < n_; ++state) {
+    double largest = 0.0;
+    double sum = 0.0;
+    for (int i = state; i < shape_.n_states; i += n_) {
+      largest = std::max(largest, std::fabs(y[i]));
+      sum += error[i] * error[i];
+    }
+    const double scale = allowed(state, largest);
+    states += sum / scale / scale;
+    for (int k = 0; k < width; k += 2) {
+      Pair size{0.0, 0.0};
+      Pair sums{0.0, 0.0};
+      for (std::ptrdiff_t i = shape_.row(state) + k; i < shape_.size; i += stride) {
+        size = larger_size(size, load(y + i));
+        sums += load(error + i) * load(error + i);
+      }
+      const Pair scales = scale * load(&inverse_size_[k]) + rtol_ * size;
+      rows += sums / scales / scales;
+    }
+  }
+  const double others = width == 0 ? 0.0 : (rows[0] + rows[1]) / (shape_.n_free * slack * slack);
+  return mesh_weight_ * mesh_weight_ * (others > states || std::isnan(others) ? others : states) /
+         n_nodes;
 }
 
 }  // namespace lagfit

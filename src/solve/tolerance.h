@@ -10,7 +10,10 @@
 namespace lagfit {
 
 // State i is allowed the error e_i = atol_i + rtol |x_i|, and its sensitivity S to a free value p
-// the error e_i / |p| + rtol |S|, so that the units of p do not matter.
+// the error e_i / |p| + rtol |S|, so that the units of p do not matter. On a spline mesh
+// the root mean square over the nodes is held to the same, with x_i and S their largest there.
+// A mesh that is tiny beside the span of the solve counts for less, as its ripples then move the
+// states little and would take millions of steps to follow.
 class Tolerance {
  public:
   void bind(const Dynamics& dynamics, const SolverOptions& options);
@@ -32,10 +35,13 @@ class Tolerance {
 
  private:
   void follow(const double* y, bool stepped);
+  double mesh_norm(const double* error, const double* y, double slack) const;
 
   Shape shape_;
+  int n_ = 0;  // the model's states
   double rtol_ = 0.0;
   double slack_ = 1.0;
+  double mesh_weight_ = 1.0;
   double largest_ = 1.0;  // one if atol was chosen by the caller
   std::vector<double> atol_;
   std::vector<double> inverse_size_;  // of each free value
