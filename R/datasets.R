@@ -21,3 +21,20 @@
 #' @usage blowfly
 #' @keywords datasets
 NULL
+
+#' A simulated cotton aphid experiment
+#'
+#' Simulated densities of aphids in 27 plots: three levels of irrigation by three of nitrogen, in
+#' three blocks, at seven times. They are solutions of `de_catalog("aphid_gmm")` from `N = 0.2`, at
+#' the true values of the first simulation of Wang, Cao and Huang, times lognormal noise with sigma
+#' 0.22. The design is that of a real experiment (Matis and others 2008); the values are not real.
+#'
+#' @format A data frame with 189 rows. Its attribute `truth` holds the true coefficients.
+#' \describe{
+#'   \item{water, nitrogen, block}{Factors that together identify a plot.}
+#'   \item{week}{Numeric: weeks since the first count.}
+#'   \item{N}{Numeric: simulated aphids per leaf.}
+#' }
+#' @examples
+#' plot(N ~ week, cotton_aphids_sim, log = "y")
+"cotton_aphids_sim"

@@ -23,7 +23,7 @@ assess_estimate <- function(problem, estimate) {
   # Profiling counts initial values among the splines' degrees of freedom, unless they are pinned.
   if (problem$spec$method$name != "trajectory") {
     is_own <- is_own & problem$spec$method$name == "profiling" &
-      (is.finite(task$lower) | is.finite(task$upper))
+      (estimate$warm$pins_initial | is.finite(task$lower) | is.finite(task$upper))
   }
   df <- pieces$spline_df + pieces$share * inverse$rank + sum(is_own)
   df_residual <- max(n - df, 1e-3)

@@ -89,7 +89,7 @@ check_convergence <- function(fit) {
 check_identifiability <- function(fit) {
   open <- names(fit$coefficients)[!fit$inference$determined]
   finding(
-    length(open) > 0L, "warning", as.double(ncol(fit$inference$null)),
+    length(open) > 0L && length(fit$inference$one_sided) == 0L, "warning", as.double(ncol(fit$inference$null)),
     {
       combinations <- determined_combinations(fit)
       paste0(sprintf("The data do not determine %s", quote_names(collapse_nodes(open))),

@@ -73,7 +73,8 @@ find_one_sided <- function(fit) {
     return(list())
   }
   looseness <- sqrt(diag(inference$covariance)) / abs(fit$coefficients)
-  suspects <- which(looseness > 0.2 & inference$determined & !inference$on_bound &
+  suspects <- which((fit$estimate$stop == "ridge" | looseness > 0.2 & inference$determined) &
+                      !inference$on_bound &
                       names(fit$coefficients) %in% fit$spec$model$parameters)
   suspects <- utils::head(suspects[order(-looseness[suspects])], 3L)
   profiles <- lapply(suspects, profile_coefficient, fit = fit, most_steps = 15L,

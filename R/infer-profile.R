@@ -66,6 +66,8 @@ confint.de_profile <- function(object, parm = NULL, level = 0.95, ...) {
 # `value` ascends, with `z` beside it. `ends` says what lies beyond on each side, and `gain` by how
 # much any refit's log-likelihood beat the fit's.
 profile_coefficient <- function(fit, j, reach, most_steps = 40L) {
+  fit$spec$control$tolerance <- max(fit$spec$control$tolerance, 0.01)
+  fit$spec$control$max_iterations <- min(fit$spec$control$max_iterations, 40L)
   sides <- lapply(c(-1, 1), function(side) walk_profile(fit, j, side, reach, most_steps))
   list(
     value = c(rev(sides[[1L]]$value), fit$estimate$theta[[j]], sides[[2L]]$value),
@@ -121,7 +123,7 @@ walk_profile <- function(fit, j, side, reach, most_steps) {
     estimate <- refit_holding(fit, j, value, here$estimate, before)
     rise <- if (estimate$stop == "bad_start") Inf else profile_z(fit, j, estimate) - here$z
     # A refit that did not converge overstates z, so it counts only if z is low all the same.
-    if (rise > if (estimate$stop == "converged") 2 else 0.1) {
+    if (rise > if (estimate$stop == "converged") 1.25 else if (is_close(estimate)) 0.8 else 0.1) {
       step <- abs(value - here$estimate$theta[[j]]) * 0.35
       misses <- misses + 1L
       next
@@ -131,10 +133,16 @@ walk_profile <- function(fit, j, side, reach, most_steps) {
     walk$value <- c(walk$value, value)
     walk$z <- c(walk$z, here$z)
     walk$gain <- max(walk$gain, estimate$log_likelihood - fit$estimate$log_likelihood)
-    step <- step * min(0.8 / max(rise, 0.01), 2)
+    # The optimiser has already followed a ridge for as long as that was worth while.
+    if (fit$estimate$stop == "ridge" && here$z < 0.15 && length(walk$z) > 1L) break
+    step <- step * min(0.7 / max(rise, 0.01), 2)
     misses <- max(misses - 2L, 0L)
   }
   walk
+}
+
+is_close <- function(estimate) {
+  estimate$stop != "bad_start" && estimate$distance < 0.3
 }
 
 is_effect <- function(fit, j) {

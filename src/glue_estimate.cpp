@@ -43,6 +43,7 @@ Rcpp::List write_warm(const Estimate& estimate) {
       .add("weight", spline.weight)
       .add("information", spline.information)
       .add("smoothing", spline.smoothing)
+      .add("pins_initial", spline.pins_initial)
       .add("free_until", write_table(spline.free_until))
       .list();
 }

@@ -193,7 +193,8 @@ Task read_task(const Rcpp::List& task, const Problem& problem) {
                    field<Numbers>(warm, "weight"),
                    field<Numbers>(warm, "information"),
                    field<Numbers>(warm, "smoothing"),
-                   read_table(field<Rcpp::NumericMatrix>(warm, "free_until"))};
+                   read_table(field<Rcpp::NumericMatrix>(warm, "free_until")),
+                   field<bool>(warm, "pins_initial")};
   return result;
 }
 

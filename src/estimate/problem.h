@@ -51,6 +51,7 @@ struct SplineFit {
   std::vector<double> information;  // per state: of one observation, relative to 1 / sigma^2
   std::vector<double> smoothing;    // per state: the weight on roughness where no equation holds
   Table free_until;                 // per unit and state: where that stretch ends
+  bool pins_initial = false;        // initial values are unknowns like any other
 };
 
 // One fit to be made. With `noise` and `spline` from an earlier fit it is a warm refit, which

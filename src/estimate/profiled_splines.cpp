@@ -49,19 +49,23 @@ ProfiledSplines::ProfiledSplines(const TermPlan& plan, int degree, const NoiseMo
   for (int state = 0; state < problem.system.n_declared; ++state) {
     const int k = plan.free_index[problem.system.layout.initial[state]];
     const bool is_derived = k != kAbsent && is_unconstrained(problem.map, k, constraints);
-    derived_.push_back(is_derived ? k : kAbsent);
-    if (!is_derived) pinned_.push_back(state);
+    unconstrained_.push_back(is_derived ? k : kAbsent);
   }
 }
 
 void ProfiledSplines::load(const SplineFit& fit) {
-  const int n_units = plan_.problem.n_units(), n_states = length(derived_);
+  const int n_units = plan_.problem.n_units(), n_states = length(unconstrained_);
   require_intact(length(fit.knots) == n_units && length(fit.coefficients) == n_units &&
                      length(fit.weight) == n_states && length(fit.information) == n_states &&
                      length(fit.smoothing) == n_states && fit.free_until.rows() == n_units &&
                      fit.free_until.columns() == n_states,
                  "splines");
-  weights_ = {{}, {}, fit.weight, fit.information, fit.smoothing, fit.free_until};
+  weights_ = {{}, {}, fit.weight, fit.information, fit.smoothing, fit.free_until, fit.pins_initial};
+  derived_ = fit.pins_initial ? std::vector<int>(n_states, kAbsent) : unconstrained_;
+  pinned_.clear();
+  for (int state = 0; state < n_states; ++state) {
+    if (derived_[state] == kAbsent) pinned_.push_back(state);
+  }
   bases_.resize(n_units);
   roughness_.resize(n_units);
   current_.assign(n_units, {});

@@ -32,7 +32,8 @@ class ProfiledSplines : public Predictor {
   };
 
   // An estimated initial value is read off the spline, unless it has bounds, effects or an
-  // equality. Then it is an unknown like any other and the spline is pinned to it.
+  // equality, or the loaded fit says otherwise. Then it is an unknown like any other and the spline
+  // is pinned to it.
   ProfiledSplines(const TermPlan& plan, int degree, const NoiseModel& noise,
                   const Constraints& constraints, const Executor& executor);
 
@@ -72,7 +73,7 @@ class ProfiledSplines : public Predictor {
   const NoiseModel& noise_;
   const Executor& executor_;
   int degree_;
-  std::vector<int> derived_, pinned_;
+  std::vector<int> unconstrained_, derived_, pinned_;
   SplineFit weights_;  // all but the knots and coefficients
   std::vector<BSplineBasis> bases_;
   std::vector<Table> roughness_;

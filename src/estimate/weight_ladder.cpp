@@ -51,6 +51,9 @@ class WeightLadder {
       settled = is_fixed() || options_.rule == Rule::first_rung
                     ? rung + 1 == n_rungs_
                     : rung > 0 && has_settled(last, next);
+      // On a ridge the estimates would move at any weight.
+      settled =
+          settled || (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
       path.push_back({next.spline.weight[lead_], next.theta, count_knots(next.spline),
                       score(next, scoring_noise)});
       if (path.back().score < best_score) {
@@ -133,6 +136,12 @@ class WeightLadder {
         fit.weight[state] = first_weight_ * std::pow(rise_, rung) * fit.information[state];
       }
     }
+    // Under a high weight the search for a free initial value is as hard as trajectory matching,
+    // and can have several minima. It is better left to the outer optimiser.
+    const auto is_open = [](const TermGroup& group) { return !group.open_delays.empty(); };
+    if (options_.rule == Rule::settle && rung > 0 && from.uncertainty.share > kNoiseShare) {
+      fit.pins_initial = std::none_of(plan_.equations.begin(), plan_.equations.end(), is_open);
+    }
     fit.free_until.reset(problem_.n_units(), n_states);
     for (int unit = 0; unit < problem_.n_units(); ++unit) {
       const std::vector<double> starts =
@@ -145,6 +154,7 @@ class WeightLadder {
   Estimate fit_rung(int rung, const Estimate& last) {
     if (rung > 0 && last.uncertainty.share > kNoiseShare) run_.noise.update(last.mean);
     run_.splines.load(weigh(rung, rung == 0 ? start_ : last));
+    if (rung > 0) run_.theta = last.theta;
     run_.likelihood.hold_noise(true);
     // Wrong parameters strain any basis, so the first is tested only once they have been fitted.
     if (rung > 0 && options_.knots.is_default() && run_.likelihood.move_to(run_.theta)) {
@@ -227,6 +237,7 @@ class WeightLadder {
       summary = run_.optimize(options);
       if (summary.stop == Stop::bad_start) return failed_estimate(task_, run_.likelihood.failure());
       iterations_ += summary.iterations;
+      if (summary.stop != Stop::converged) break;
       basis_error = run_.test_basis(options_.knots.is_default() && round < 4, refined);
     }
     summary.iterations = iterations_;

@@ -60,9 +60,11 @@ class LevenbergMarquardt {
   bool is_on_ridge() const {
     if (length(progress_) <= kRidgeSteps) return false;
     double gain = 0.0;
-    for (auto step = progress_.end() - kRidgeSteps; step != progress_.end(); ++step) gain += step->gain;
+    for (auto step = progress_.end() - kRidgeSteps; step != progress_.end(); ++step)
+      gain += step->gain;
     const double distance_then = (progress_.end() - kRidgeSteps)->distance;
-    return gain < kRidgeGain && summary_.distance > 0.5 * distance_then && summary_.distance > kCloseEnough;
+    return gain < kRidgeGain && summary_.distance > 0.5 * distance_then &&
+           summary_.distance > kCloseEnough;
   }
 
   // The scale of an unknown is its diagonal of B (Marquardt), with a fading memory of larger

@@ -1,0 +1,75 @@
+# What the benchmarks share. Each script sources this file, and is run from the top folder.
+
+library(lagfit)
+options(lagfit.threads = 1L, width = 120L)
+
+# The median seconds per call of each function. The functions take turns, so that a change in the
+# machine's load falls on all alike.
+time_together <- function(..., rounds = 7L, least = 0.1) {
+  jobs <- list(...)
+  time_calls <- function(job, calls) {
+    began <- Sys.time()
+    for (i in seq_len(calls)) job()
+    as.double(Sys.time() - began, units = "secs") / calls
+  }
+  first <- vapply(jobs, time_calls, 1, calls = 1L)
+  if (sum(first) > 10) rounds <- 1L else if (sum(first) > 2) rounds <- min(rounds, 3L)
+  calls <- ceiling(least / pmin(first, vapply(names(jobs), function(name) {
+    if (first[[name]] > least) first[[name]] else time_calls(jobs[[name]], 1L)
+  }, 1)))
+  apply(replicate(rounds, mapply(time_calls, jobs, calls)), 1L, stats::median)
+}
+
+# Compiles C code as R would, loads it, and returns the name by which deSolve finds it.
+load_c <- function(name, code) {
+  source <- file.path(tempdir(), paste0(name, ".c"))
+  writeLines(code, source)
+  log <- system2(file.path(R.home("bin"), "R"), c("CMD", "SHLIB", shQuote(source)), stdout = TRUE,
+                 stderr = TRUE)
+  if (!is.null(attr(log, "status"))) stop(paste(log, collapse = "\n"))
+  dyn.load(file.path(tempdir(), paste0(name, .Platform$dynlib.ext)))
+  name
+}
+
+# Stops unless two sides of a comparison reached the same answer.
+check_agreement <- function(ours, theirs, tolerance, what) {
+  gap <- max(abs(ours / theirs - 1))
+  if (!isTRUE(gap <= tolerance)) stop(sprintf("%s: the answers differ by %.2g.", what, gap))
+  invisible(gap)
+}
+
+# The growth of peak resident memory, in MiB, while a fresh R process evaluates `work` after `setup`.
+# Both are quoted. It needs Linux, and is NA elsewhere.
+peak_memory <- function(setup, work) {
+  if (!file.exists("/proc/self/clear_refs")) {
+    return(NA_real_)
+  }
+  script <- tempfile(fileext = ".R")
+  writeLines(unlist(lapply(as.list(bquote({
+    source("bench/common.R")
+    .(setup)
+    resident <- function(field) {
+      as.double(gsub("[^0-9]", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
+    }
+    invisible(gc())
+    writeLines("5", "/proc/self/clear_refs")
+    before <- resident("^VmRSS")
+    invisible(.(work))
+    cat(resident("^VmHWM") - before)
+  }))[-1L], deparse)), script)
+  as.double(system2(file.path(R.home("bin"), "Rscript"), script, stdout = TRUE))
+}
+
+# Prints one row of results, and keeps it for bench/run.R. With `at_most`, the ratio is ours over the
+# peer's and is to stay under the target; otherwise it is the peer's over ours, and is to reach it.
+report <- function(job, beside, ours, peer, target = NA, at_most = FALSE, unit = "s") {
+  ratio <- if (at_most) ours / peer else peer / ours
+  row <- data.frame(job, beside, ours, peer, unit, ratio, target, at_most, row.names = NULL)
+  cat(sprintf("%s | %s | %.3g %s | %.3g %s | %.3gx (target %s%s)\n", job, beside, ours, unit, peer,
+              unit, ratio, if (at_most) "at most " else "", target))
+  path <- Sys.getenv("LAGFIT_BENCH_ROWS")
+  if (nzchar(path)) {
+    utils::write.table(row, path, append = TRUE, sep = "\t", row.names = FALSE, col.names = FALSE)
+  }
+  invisible(row)
+}
