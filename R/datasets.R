@@ -37,4 +37,8 @@ NULL
 #' }
 #' @examples
 #' plot(N ~ week, cotton_aphids_sim, log = "y")
-"cotton_aphids_sim"
+#' @name cotton_aphids_sim
+#' @docType data
+#' @usage cotton_aphids_sim
+#' @keywords datasets
+NULL

@@ -2,12 +2,19 @@
 
 # Adds `lower`, `upper` and `equalities` to the task, and moves its start inside them. A start that
 # the user gave, one of `given`, must already be within its bounds.
-constrain_unknowns <- function(unknowns, bounds, given) {
+constrain_unknowns <- function(unknowns, bounds, given, densities) {
   free <- unknowns$free
   task <- unknowns$task
   task$lower <- spread_bound(bounds$lower, "lower", -Inf, free, bounds$known)
   task$upper <- spread_bound(bounds$upper, "upper", Inf, free, bounds$known)
   task$equalities <- matrix(0, 0L, length(free$coefficient))
+  rows <- if (length(bounds$constraints) > 0L) read_constraints(bounds$constraints, free$coefficient)
+  # A density is never negative, and its integral is one.
+  for (name in names(densities)) {
+    at <- which(free$name[free$source] == name)
+    task$lower[at] <- pmax(task$lower[at], 0)
+    rows <- rbind(rows, c(replace(double(length(free$coefficient)), at, node_areas(densities[[name]]$nodes)), 1))
+  }
   if (length(bounds$lower) + length(bounds$upper) > 0L) {
     for (k in which(lengths(free$design) > 0L)) {
       free$least[[k]] <- max(as.list(bounds$lower)[[free$name[[k]]]], -Inf)
@@ -15,8 +22,8 @@ constrain_unknowns <- function(unknowns, bounds, given) {
     }
     task$theta <- start_within(task, free, free$name[free$source] %in% given)
   }
-  if (length(bounds$constraints) > 0L) {
-    task <- impose_equalities(task, read_constraints(bounds$constraints, free$coefficient))
+  if (!is.null(rows)) {
+    task <- impose_equalities(task, rows)
     tied <- free$source[which(colSums(task$equalities != 0) > 0)]
     task$reach[tied] <- 0
   }

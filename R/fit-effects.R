@@ -17,6 +17,10 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
     abort_lagfit("effects", sprintf("%s has effects, so it cannot also be in `fixed`.",
                                     quote_names(intersect(names(effects), fixed))))
   }
+  if (any(names(effects) %in% model$kernels)) {
+    abort_lagfit("effects", "A spline_density() cannot have effects.",
+                 "Use gamma_kernel(), whose shape and rate can.")
+  }
   covariates <- unit_covariates(effects, data, read)
   Map(function(formula, target) {
     c(build_design(formula, covariates, contrasts), log_link = target$log_link)

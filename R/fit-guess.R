@@ -72,6 +72,8 @@ balance_sizes <- function(model, sizes, open, scales) {
       sqrt = arg[[1L]] / 2,
       integral = arg[[1L]] + sized(scales$span / 3),
       lag = c(balance(arg[[2L]], sized(scales$swing), 3)[0L], arg[[1L]]),
+      gamma_kernel = c(balance(arg[[1L]], sized(4), 10)[0L],
+                       balance(arg[[1L]] - arg[[2L]], sized(scales$swing), 3)[0L]),
       exp = , expm1 = , log1p = , sin = , cos = , tan = , asin = , acos = , atan = , sinh = ,
       cosh = , tanh = c(balance(arg[[1L]], sized(1), 0.3)[0L], sized(1)),
       log = c(balance(arg[[1L]], sized(1), 0.1)[0L], sized(1)),

@@ -15,6 +15,11 @@ specify_problem <- function(arguments) {
     abort_lagfit("value", sprintf("%s is in both `start` and `fixed`.", quote_names(both)),
                  "Use `start` for what is estimated, and `fixed` for what is known.")
   }
+  no_kernel <- model$kernels[!model$kernels %in% c(names(values$start), names(values$fixed))]
+  if (length(no_kernel) > 0L) {
+    abort_lagfit("value", sprintf("The kernel %s has no nodes.", quote_names(no_kernel)),
+                 "Give it as `spline_density(nodes)` in `start` or `fixed`.")
+  }
   read <- read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0)
   noise <- resolve_noise(arguments$noise, names(read$columns))
   check_support(noise, read$observations, read$columns)

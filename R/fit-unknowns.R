@@ -39,7 +39,8 @@ arrange_unknowns <- function(model, values, bounds, effects, read) {
                                               !owner %in% names(read$columns)),
     wants_uncertainty = TRUE
   )
-  constrain_unknowns(list(layout = layout, free = free, task = task), bounds, names(given))
+  constrain_unknowns(list(layout = layout, free = free, task = task), bounds, names(given),
+                     values$start[names(values$start) %in% model$kernels])
 }
 
 # For each observed state with no start: a value per unit, from its first observations, or else the

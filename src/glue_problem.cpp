@@ -107,8 +107,11 @@ Table read_table(const Rcpp::NumericMatrix& matrix) {
 
 Problem read_problem(const Rcpp::List& spec) {
   const auto layout = field<Rcpp::List>(spec, "layout");
-  Problem problem{
-      read_system(field<Rcpp::List>(spec, "model"), layout), {}, {}, {}, {}, {}, {}, {}, {}};
+  const auto model = field<Rcpp::List>(spec, "model");
+  Problem problem{read_system(model, layout), {}, {}, {}, {}, {}, {}, {}, {}, {}};
+  if (!problem.system.distributed.empty()) {
+    problem.exact = std::exchange(problem.system, read_system(model, layout, kKernelPoints));
+  }
   problem.outputs = read_indices(spec, "outputs", length(problem.system.outputs));
   read_noise(field<Rcpp::List>(spec, "noise"), problem);
   read_observations(field<Rcpp::List>(spec, "observations"), field<Numbers>(spec, "t0"), problem);

@@ -3,6 +3,7 @@
 #define LAGFIT_ESTIMATE_PROBLEM_H
 
 #include <cmath>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -33,7 +34,10 @@ struct Problem {
     return -1;
   }
 
-  System system;
+  const System& solved_system() const { return exact ? *exact : system; }
+
+  System system;                // with each distributed lag as a sum of discrete ones
+  std::optional<System> exact;  // where there are any: the form in which only Solver reads them
   ParameterMap map;
   std::vector<Unit> units;
   std::vector<int> outputs;      // per variable: the index into system.outputs that it observes

@@ -119,7 +119,7 @@ Trajectory::Trajectory(const Problem& problem, SolverOptions solver, const Contr
     : problem_(problem),
       solver_(std::move(solver)),
       control_(control),
-      plan_(problem.system, problem.outputs, problem.map.free_values()) {
+      plan_(problem.solved_system(), problem.outputs, problem.map.free_values()) {
   if (solver_.rtol == 0.0) solver_.rtol = kDefaultRtol;
   solver_.sensitivity_slack = 100.0;
 }
@@ -159,7 +159,7 @@ std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& re
     equations = likelihood.information();
   }
   const int n_free = request.with_variance ? map.n_free() : 0, n_outputs = length(request.outputs);
-  const SolvePlan plan(problem_.system, request.outputs,
+  const SolvePlan plan(problem_.solved_system(), request.outputs,
                        request.with_variance ? map.free_values() : std::vector<int>{});
   std::vector<Curves> result(problem_.units.size());
   executor.for_each(problem_.n_units(), [&](int unit) {
