@@ -8,12 +8,15 @@ constrain_unknowns <- function(unknowns, bounds, given, densities) {
   task$lower <- spread_bound(bounds$lower, "lower", -Inf, free, bounds$known)
   task$upper <- spread_bound(bounds$upper, "upper", Inf, free, bounds$known)
   task$equalities <- matrix(0, 0L, length(free$coefficient))
-  rows <- if (length(bounds$constraints) > 0L) read_constraints(bounds$constraints, free$coefficient)
+  rows <- if (length(bounds$constraints) > 0L) {
+    read_constraints(bounds$constraints, free$coefficient)
+  }
   # A density is never negative, and its integral is one.
   for (name in names(densities)) {
     at <- which(free$name[free$source] == name)
     task$lower[at] <- pmax(task$lower[at], 0)
-    rows <- rbind(rows, c(replace(double(length(free$coefficient)), at, node_areas(densities[[name]]$nodes)), 1))
+    areas <- replace(double(length(free$coefficient)), at, node_areas(densities[[name]]$nodes))
+    rows <- rbind(rows, c(areas, 1))
   }
   if (length(bounds$lower) + length(bounds$upper) > 0L) {
     for (k in which(lengths(free$design) > 0L)) {
@@ -30,7 +33,8 @@ constrain_unknowns <- function(unknowns, bounds, given, densities) {
   list(layout = unknowns$layout, free = free, task = task)
 }
 
-# A bound for each unknown. A parameter's name covers all its nodes, and a coefficient's name itself.
+# A bound for each unknown. A parameter's name covers all its nodes, and a coefficient's name
+# itself.
 spread_bound <- function(bound, argument, default, free, known) {
   result <- rep(default, length(free$source))
   if (length(bound) == 0L) {
@@ -54,7 +58,7 @@ spread_bound <- function(bound, argument, default, free, known) {
 }
 
 start_within <- function(task, free, is_given) {
-  labels <- c(free$coefficient, free$label[free$source[seq_along(free$source) > length(free$coefficient)]])
+  labels <- replace(free$label[free$source], seq_along(free$coefficient), free$coefficient)
   crossed <- task$lower > task$upper | task$lower == Inf | task$upper == -Inf
   if (any(crossed)) {
     abort_lagfit("value", sprintf("The bounds of %s leave no room: `lower` is above `upper`.",
@@ -90,7 +94,8 @@ read_constraints <- function(constraints, labels) {
 # The factor of each label in an expression, and then its constant.
 constraint_form <- function(expr, labels, constraint) {
   fail <- function(problem, hint = NULL) {
-    abort_lagfit("constraint", sprintf("In the constraint `%s`: %s", deparse1(constraint), problem), hint)
+    abort_lagfit("constraint", sprintf("In the constraint `%s`: %s", deparse1(constraint), problem),
+                 hint)
   }
   if (is_number(expr)) {
     return(c(double(length(labels)), expr))
@@ -104,12 +109,16 @@ constraint_form <- function(expr, labels, constraint) {
   }
   parts <- lapply(as.list(expr)[-1L], constraint_form, labels, constraint)
   operator <- as.character(expr[[1L]])
-  if (operator %in% c("*", "/")) {
-    is_constant <- vapply(parts, function(part) all(part[seq_along(labels)] == 0), NA)
-    side <- if (operator == "*" && is_constant[[1L]]) 1L else 2L
-    parts[[side]] <- parts[[side]][[length(labels) + 1L]]
-    if (!is_constant[[side]] || operator == "/" && parts[[2L]] == 0) fail("it is not linear.")
-  }
+  form <- if (operator %in% c("*", "/")) scale_form(operator, parts) else do.call(operator, parts)
+  if (!all(is.finite(form))) fail("it is not linear.")
+  form
+}
+
+# The product or quotient of two forms, or NA if that is not linear.
+scale_form <- function(operator, parts) {
+  is_constant <- vapply(parts, function(part) all(part[-length(part)] == 0), NA)
+  side <- if (operator == "*" && is_constant[[1L]]) 1L else 2L
+  parts[[side]] <- if (is_constant[[side]]) parts[[side]][[length(parts[[side]])]] else NA
   do.call(operator, parts)
 }
 

@@ -22,6 +22,10 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
                  "Use gamma_kernel(), whose shape and rate can.")
   }
   covariates <- unit_covariates(effects, data, read)
+  if (is.list(contrasts) && !all(rlang::names2(contrasts) %in% names(covariates))) {
+    abort_lagfit("effects", "A list of `contrasts` must be named by the factors in `effects`.",
+                 sprintf("Choose from %s.", quote_names(names(covariates), last = "or")))
+  }
   Map(function(formula, target) {
     c(build_design(formula, covariates, contrasts), log_link = target$log_link)
   }, effects, targets)
@@ -64,7 +68,8 @@ unit_covariates <- function(effects, data, read) {
     if (is.character(values) || is.logical(values)) {
       values <- factor(values, sort(unique(values), method = "radix"))
     }
-    if (is.factor(values)) droplevels(values) else values
+    # Dropping levels also drops any contrasts that the factor carries.
+    if (is.factor(values) && !all(levels(values) %in% values)) droplevels(values) else values
   })
   list2DF(columns, length(read$t0))
 }
@@ -87,7 +92,9 @@ build_design <- function(formula, covariates, contrasts) {
   if (!is.null(attr(terms, "offset"))) fail("an offset is not supported.")
   factors <- names(frame)[!vapply(frame, is.numeric, NA)]
   lone <- factors[vapply(frame[factors], function(x) length(unique(x)) < 2L, NA)]
-  if (length(lone) > 0L) fail(sprintf("%s has only one level.", quote_names(lone)), "Drop the term.")
+  if (length(lone) > 0L) {
+    fail(sprintf("%s has only one level.", quote_names(lone)), "Drop the term.")
+  }
   chosen <- lapply(stats::setNames(nm = factors), function(name) {
     (if (is.list(contrasts)) contrasts[[name]] else contrasts) %||%
       attr(frame[[name]], "contrasts") %||% "contr.sum"
@@ -107,12 +114,17 @@ build_design <- function(formula, covariates, contrasts) {
 
 # The design for the rows of other data.
 design_for <- function(effect, data) {
-  frame <- tryCatch(
-    stats::model.frame(effect$terms, data, xlev = effect$levels, na.action = stats::na.fail),
-    error = function(error) {
-      abort_lagfit("data", paste("The new data do not suit the effects:", conditionMessage(error)))
-    }
-  )
+  # A level may be written as a number or a logical, and its contrasts are those of the fit.
+  factors <- intersect(names(Filter(is.factor, effect$covariates)), names(data))
+  data[factors] <- lapply(data[factors], as.character)
+  frame <- tryCatch({
+    frame <- stats::model.frame(effect$terms, data, xlev = effect$levels,
+                                na.action = stats::na.fail)
+    stats::.checkMFClasses(attr(effect$terms, "dataClasses"), frame)
+    frame
+  }, error = function(error) {
+    abort_lagfit("data", paste("The new data do not suit the effects:", conditionMessage(error)))
+  })
   stats::model.matrix(effect$terms, frame, effect$contrasts)
 }
 

@@ -5,8 +5,8 @@
 #' @section Profiling:
 #' Each state is a B-spline. For given parameters, the splines minimise the misfit to the data plus
 #' `weight` times the integral of their squared misfit to the equations. The parameters then
-#' maximise the likelihood of the data about those splines (Wang and Cao 2012). No history is needed:
-#' without one, an equation holds from one delay after the start.
+#' maximise the likelihood of the data about those splines (Wang and Cao 2012). No history is
+#' needed: without one, an equation holds from one delay after the start.
 #'
 #' The weight is raised tenfold at a time, each fit starting from the last. By default this stops
 #' when the estimates move by less than a quarter of a standard error and the splines absorb under

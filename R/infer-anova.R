@@ -5,7 +5,8 @@
 #' Profiling fits are first brought to a common penalty weight.
 #'
 #' With one fit, each term of each formula in `effects` gets a Wald F test, given all the others.
-#' Factors are coded to sum to zero for this, whatever the fit's contrasts.
+#' Factors are coded to sum to zero for this, whatever the fit's contrasts. The error is that
+#' of the observations: units of one treatment are taken to have the very same parameters.
 #'
 #' The asymptotic p-values assume that the smaller model lies inside the larger, not on a bound of
 #' it. The bootstrap simulates from the smaller model and refits both, so it holds on a bound too.
@@ -21,8 +22,8 @@
 #' @return A data frame with a `p.value` column: a row per fit, or per parameter and term. After a
 #'   bootstrap, `failed` counts the replicates that did not converge and were left out.
 #' @references Banks, H. T. and Fitzpatrick, B. G. (1990). Statistical methods for model comparison
-#'   in parameter estimation problems for distributed systems. *Journal of Mathematical Biology*, 28,
-#'   501-527.
+#'   in parameter estimation problems for distributed systems. *Journal of Mathematical Biology*,
+#'   28, 501-527.
 #' @export
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
@@ -35,7 +36,8 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   fits <- lapply(list(object, ...), check_fit)
   if (length(fits) == 1L) {
     if (test == "bootstrap") {
-      abort_lagfit("argument", "A bootstrap test needs two fits.", "Make the smaller with update().")
+      abort_lagfit("argument", "A bootstrap test needs two fits.",
+                   "Make the smaller with update().")
     }
     return(test_terms(object))
   }
@@ -47,7 +49,7 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   fits <- share_weight(fits)
   size <- vapply(fits, count_unknowns, 1)
   if (anyDuplicated(size) > 0L) {
-    abort_lagfit("comparison", "Two of the fits determine equally many parameters, so are not nested.",
+    abort_lagfit("comparison", "Two fits determine equally many parameters, so are not nested.",
                  "Compare them with AIC().")
   }
   fits <- fits[order(size)]
@@ -63,21 +65,28 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
 
 check_comparable <- function(fits, statistic) {
   lapply(fits, check_likelihood, "anova()")
+  # The first of each pair is a limit of the second.
+  nests <- function(family) sub("^poisson$", "negbin", sub("^normal$", "student", family))
   aspects <- list(
-    `of the same data` = function(fit) c(fit$spec$observations[c("time", "y")], names(fit$columns)),
+    `of the same data` = function(fit) {
+      list(sort(fit$spec$observations$time), sort(fit$task$y), sort(names(fit$columns)))
+    },
     `by the same method` = function(fit) fit$spec$method$name,
-    `under the same kind of noise` = function(fit) fit$spec$noise[c("has_scale", "limit")]
+    `under the same kind of noise` = function(fit) {
+      c(list(nests(fit$spec$noise$family)), fit$spec$noise[c("limit", "power")])
+    }
   )
   for (aspect in names(aspects)) {
-    sorted <- function(fit) lapply(aspects[[aspect]](fit), sort, na.last = TRUE)
-    if (length(unique(lapply(fits, sorted))) > 1L) {
-      abort_lagfit("comparison", sprintf("The fits are not %s, so they cannot be compared.", aspect),
+    if (length(unique(lapply(fits, aspects[[aspect]]))) > 1L) {
+      abort_lagfit("comparison", sprintf("The fits are not %s, so they are not nested.", aspect),
                    "Refit them alike with update().")
     }
   }
-  families <- unique(lapply(fits, function(fit) fit$spec$noise$family))
-  if (statistic != "lr" && (length(families) > 1L || !all(families[[1L]] %in% c("normal", "lognormal")))) {
-    abort_lagfit("comparison", "A statistic of residuals needs the same normal or lognormal noise.",
+  families <- unlist(lapply(fits, function(fit) fit$spec$noise$family))
+  has_squares <- all(families %in% c("normal", "lognormal")) && !any(is_censored(fits[[1L]]))
+  if (statistic != "lr" && !has_squares) {
+    abort_lagfit("comparison",
+                 "A statistic of residuals needs normal or lognormal noise, and no censoring.",
                  "Use `statistic = \"lr\"`.")
   }
 }
@@ -93,7 +102,8 @@ share_weight <- function(fits) {
     estimate <- fit$estimate
     for (rung in seq_len(rungs)) {
       estimate$warm$weight <- estimate$warm$weight * (highest / fit$weight)^(1 / rungs)
-      estimate <- run_tasks(fit$spec, list(warm_task(fit, wants_uncertainty = TRUE, estimate = estimate)))[[1L]]
+      task <- warm_task(fit, wants_uncertainty = TRUE, estimate = estimate)
+      estimate <- run_tasks(fit$spec, list(task))[[1L]]
       if (estimate$stop == "bad_start") {
         abort_lagfit("comparison", "The fits could not be brought to a common penalty weight.",
                      "Fit both with the same `profiling(weight = )`, or by trajectory matching.")
@@ -112,13 +122,14 @@ count_unknowns <- function(fit) {
 }
 
 compare_fits <- function(small, large, statistic, replicates) {
-  job <- list(small = small[c("spec", "task", "estimate")], large = large[c("spec", "task", "estimate")],
-              statistic = statistic, df = count_unknowns(large) - count_unknowns(small),
+  parts <- c("spec", "task", "estimate")
+  job <- list(small = small[parts], large = large[parts], statistic = statistic,
+              df = count_unknowns(large) - count_unknowns(small),
               df_residual = large$inference$df_residual, threads = large$spec$control$threads)
   observed <- measure_gain(job, list(small$task$y), list(small$estimate), list(large$estimate))
   if (large$estimate$log_likelihood < small$estimate$log_likelihood - 0.01) {
     warn_lagfit("comparison", "The larger model fits worse than the smaller.",
-                "They are not nested, or it is at a local minimum: start it from the smaller's fit.")
+                "They are not nested, or it is at a local minimum: start it from the smaller.")
   }
   result <- data.frame(df = job$df, statistic = observed, p.value = if (statistic == "F") {
     stats::pf(observed, job$df, job$df_residual, lower.tail = FALSE)
@@ -134,7 +145,8 @@ compare_fits <- function(small, large, statistic, replicates) {
   stops <- vapply(gains, `[[`, "", "stop")
   warn_failures(stops)
   null <- vapply(gains, `[[`, 1, "gain")[stops == "converged"]
-  result$p.value <- (1 + sum(null >= observed - 1e-6)) / (1 + length(null))
+  result$p.value <- if (length(null) == 0L) NA_real_ else
+    (1 + sum(null >= observed - 1e-6)) / (1 + length(null))
   result$failed <- sum(stops != "converged")
   result
 }
@@ -154,13 +166,17 @@ measure_gain <- function(job, ys, small, large) {
   to_small <- align_observations(job$large, job$small)
   spec <- job$small$spec
   held <- run_tasks(spec, Map(function(y, small, large) {
-    small$warm[c("scale", "factor", "holds_noise")] <- list(large$scale, large$factor[to_small], TRUE)
+    small$warm[c("scale", "factor", "holds_noise")] <-
+      list(large$scale, large$factor[to_small], TRUE)
     warm_task(job$small, y = y, estimate = small)
   }, ys, small, large))
   ratio <- unlist(Map(function(y, held, large) {
     sigma <- large$scale[spec$observations$variable] * large$factor[to_small]
     squares <- function(mean) sum(((family_values(spec, y) - mean) / sigma)^2)
-    if (held$stop == "bad_start") NA else max(squares(held$mean) / squares(large$mean[to_small]) - 1, 0)
+    if (held$stop == "bad_start") {
+      return(NA_real_)
+    }
+    max(squares(held$mean) / squares(large$mean[to_small]) - 1, 0)
   }, ys, held, large))
   ratio * if (job$statistic == "F") job$df_residual / job$df else length(ys[[1L]])
 }
@@ -171,21 +187,27 @@ embed_estimate <- function(small, large) {
   free <- large$spec$free
   known <- unit_values(small$spec$free, small$estimate$theta, length(small$spec$t0))
   same_units <- identical(small$spec$observations$unit, large$spec$observations$unit)
-  for (k in seq_along(free$label)) {
+  for (k in which(same_units | !free$own)) {
     label <- free$label[[k]]
     values <- if (label %in% colnames(known)) known[, label] else small$spec$layout$values[label]
-    if (anyNA(values) || free$own[[k]] && !same_units || free$log_link[[k]] && any(values <= 0)) next
     values <- rep_len(if (same_units) values else mean(values), length(large$spec$t0))
-    if (free$log_link[[k]]) values <- log(values)
-    estimate$theta[free$source == k] <- if (free$own[[k]]) values else
-      if (is.null(free$design[[k]])) mean(values) else qr.coef(qr(free$design[[k]]), values)
+    if (free$log_link[[k]]) values <- log(pmax(values, 0))
+    if (all(is.finite(values))) estimate$theta[free$source == k] <- unknowns_for(values, free, k)
   }
   estimate$theta <- pmin(pmax(estimate$theta, large$task$lower), large$task$upper)
-  if (same_units && identical(small$spec$splines, large$spec$splines) &&
-        identical(small$spec$model$states, large$spec$model$states)) {
+  basis_of <- function(fit) list(fit$spec$splines, fit$spec$model$states)
+  if (same_units && identical(basis_of(small), basis_of(large))) {
     estimate$warm[c("knots", "coefficients")] <- small$estimate$warm[c("knots", "coefficients")]
   }
   estimate
+}
+
+# The unknowns behind the free value `k` that come nearest to giving each unit its one of `values`.
+unknowns_for <- function(values, free, k) {
+  if (free$own[[k]]) {
+    return(values)
+  }
+  if (is.null(free$design[[k]])) mean(values) else qr.coef(qr(free$design[[k]]), values)
 }
 
 null_chunk <- function(seeds, job) {

@@ -35,7 +35,8 @@ bootstrap_limits <- function(fit, bootstrap, target, days, interval, level) {
   if (!any(solved)) abort_lagfit("solve", "No bootstrap replicate can be solved at these times.")
   if (!all(solved)) {
     warn_lagfit("replicates", sprintf("%d of %d replicates cannot be solved at these times.",
-                                      sum(!solved), length(solved)), "The intervals leave them out.")
+                                      sum(!solved), length(solved)),
+                "The intervals leave them out.")
   }
   for_outputs(fit, interval, function(output, v) {
     means <- matrix(vapply(traced[solved], function(x) x$values[, output], days), length(days))

@@ -5,7 +5,8 @@
 #' counted, reported in a warning, and left out of intervals.
 #'
 #' Replicates run on the threads of [de_control()] or, after `future::plan()`, on its workers. The
-#' same seed gives the same numbers either way. For a progress bar, use `progressr::with_progress()`.
+#' same seed gives the same numbers either way. For a progress bar, use
+#' `progressr::with_progress()`.
 #'
 #' @param fit A [de_fit()].
 #' @param replicates Whole number.
@@ -42,8 +43,9 @@ de_bootstrap <- function(fit, replicates = 1000, type = c("parametric", "residua
   estimates <- do.call(rbind, lapply(states, function(state) state$theta[seq_along(labels)]))
   estimates[!converged, ] <- NA
   colnames(estimates) <- labels
-  structure(list(estimates = estimates, converged = converged, failed = sum(!converged), type = type,
-                 states = states, fit = fit, format = format_version), class = "de_bootstrap")
+  structure(list(estimates = estimates, converged = converged, failed = sum(!converged),
+                 type = type, states = states, fit = fit, format = format_version),
+            class = "de_bootstrap")
 }
 
 bootstrap_chunk <- function(seeds, job) {
@@ -56,55 +58,62 @@ bootstrap_source <- function(fit, type, robust) {
   if (type == "parametric" && !robust) {
     return(parametric_source(fit))
   }
+  check_exchangeable(fit, type, robust)
   noise <- fit$spec$noise
   variable <- fit$spec$observations$variable
-  if (!all(noise$family %in% c("normal", "lognormal", if (!robust) "student")) ||
-        any(fit$task$y < noise$limit[variable], na.rm = TRUE)) {
-    abort_lagfit("argument", "Residuals are not exchangeable under this noise, or with censoring.",
-                 "Use `type = \"parametric\"` and `robust = FALSE`.")
-  }
   residuals <- fit_residuals(fit, "pearson") * sqrt(length(variable) / fit$inference$df_residual)
-  if (robust && type == "residual") {
-    abort_lagfit("argument", "`robust` applies to the parametric bootstrap only.")
-  }
   if (robust) {
     spread <- tapply(residuals, noise$pool[variable], stats::mad)[as.character(noise$pool)]
     return(parametric_source(fit, noise_scale(fit) * as.vector(spread)))
   }
-  c(parametric_source(fit), list(pools = lapply(split(residuals, variable), function(x) x - mean(x))))
+  c(parametric_source(fit), list(pools = split(centre_by(residuals, variable), variable)))
+}
+
+check_exchangeable <- function(fit, type, robust) {
+  if (robust && type == "residual") {
+    abort_lagfit("argument", "`robust` applies to the parametric bootstrap only.")
+  }
+  additive <- c("normal", "lognormal", if (!robust) "student")
+  if (!all(fit$spec$noise$family %in% additive) || any(is_censored(fit))) {
+    abort_lagfit("argument", "Residuals are not exchangeable under this noise, or with censoring.",
+                 "Use `type = \"parametric\"` and `robust = FALSE`.")
+  }
 }
 
 check_bootstrap_of <- function(bootstrap, fit) {
-  check_stored(bootstrap, "bootstrap", "de_bootstrap")
+  check_bootstrap(bootstrap, "bootstrap")
   if (!identical(bootstrap$fit$estimate$theta, fit$estimate$theta)) {
     abort_lagfit("argument", "`bootstrap` is of another fit.")
   }
 }
 
 converged_replicates <- function(bootstrap) {
-  check_stored(bootstrap, "object", "de_bootstrap")
+  check_bootstrap(bootstrap, "object")
   if (sum(bootstrap$converged) < 2L) {
-    abort_lagfit("replicates", "Fewer than two replicates converged.", "Run de_diagnose() on the fit.")
+    abort_lagfit("replicates", "Fewer than two replicates converged.",
+                 "Run de_diagnose() on the fit.")
   }
   bootstrap$estimates[bootstrap$converged, , drop = FALSE]
 }
 
 #' @export
 print.de_bootstrap <- function(x, digits = 4L, ...) {
+  check_bootstrap(x, "x")
   cat(sprintf("<de_bootstrap> %d %s replicates, of which %d failed\n", length(x$converged), x$type,
               x$failed))
   if (sum(x$converged) >= 2L) {
     kept <- converged_replicates(x)
-    print(cbind(Estimate = x$fit$coefficients, Bias = colMeans(kept) - x$fit$coefficients,
-                `Std. Error` = apply(kept, 2L, stats::sd), stats::confint(x)), digits = digits)
+    table <- cbind(Estimate = x$fit$coefficients, Bias = colMeans(kept) - x$fit$coefficients,
+                   `Std. Error` = sqrt(diag(stats::vcov(x))), stats::confint(x))
+    print(format_cells(table, digits), quote = FALSE, right = TRUE)
   }
   invisible(x)
 }
 
 #' @rdname de_bootstrap
 #' @export
-confint.de_bootstrap <- function(object, parm = NULL, level = 0.95, type = c("percentile", "normal"),
-                                 ...) {
+confint.de_bootstrap <- function(object, parm = NULL, level = 0.95,
+                                 type = c("percentile", "normal"), ...) {
   check_no_dots(...)
   kept <- converged_replicates(object)[, choose_coefficients(object$fit, parm), drop = FALSE]
   level <- check_level(level)
@@ -124,13 +133,15 @@ confint.de_bootstrap <- function(object, parm = NULL, level = 0.95, type = c("pe
 #' @rdname de_bootstrap
 #' @export
 vcov.de_bootstrap <- function(object, ...) {
-  stats::cov(converged_replicates(object))
+  covariance <- stats::cov(converged_replicates(object))
+  open <- !object$fit$inference$determined
+  replace(covariance, outer(open, open, `|`), NA)
 }
 
 #' @rdname de_bootstrap
 #' @param interval String: `"confidence"` or `"prediction"`.
 #' @export
 predict.de_bootstrap <- function(object, ..., interval = "confidence") {
-  stats::predict(check_stored(object, "object", "de_bootstrap")$fit, ..., interval = interval,
+  stats::predict(check_bootstrap(object, "object")$fit, ..., interval = interval,
                  bootstrap = object)
 }

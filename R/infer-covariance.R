@@ -30,8 +30,8 @@ assess_estimate <- function(problem, estimate) {
   has_scale <- any(problem$spec$noise$has_scale)
   diagonal <- shared * (p + 1L) - p
   working <- mean((estimate$scale / estimate$warm$scale)^2)
-  open <- if (ncol(inverse$null) > 0L) undetermined(inverse$null, pieces, estimate$theta[shared]) else
-    logical(p)
+  open <- logical(p)
+  if (ncol(inverse$null) > 0L) open <- undetermined(inverse$null, pieces, estimate$theta[shared])
   list(
     covariance = (covariance + t(covariance)) * (if (has_scale) 0.5 * n / df_residual else 0.5),
     determined = !open, on_bound = on_bound[shared], null = inverse$null,

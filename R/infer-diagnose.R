@@ -12,10 +12,10 @@
 #' * `condition`: the condition number of the information, scaled to a unit diagonal.
 #' * `rivals`: no other optimum that was found fits about as well.
 #' * `poor_fit`: the fit explains more than the mean of the data does.
-#' * `weight`, `basis`, `solution`: under profiling, the estimates settled as the weight rose, a finer
-#'   basis would not move them, and the solution of the equations stays near the splines.
-#' * `autocorrelation`, `spread`: the residuals are independent, with the spread that the noise family
-#'   assumes.
+#' * `weight`, `basis`, `solution`: under profiling, the estimates settled as the weight rose, a
+#'   finer basis would not move them, and the solution of the equations stays near the splines.
+#' * `autocorrelation`, `spread`: the residuals are independent, with the spread that the noise
+#'   family assumes.
 #'
 #' @param fit A [de_fit()].
 #' @return A data frame of class `de_diagnosis`, with a row per check and the columns `check`,
@@ -63,8 +63,9 @@ run_checks <- function(fit) {
   residuals <- residual_summary(fit)
   c(
     list(convergence = check_convergence(fit), identifiability = check_identifiability(fit),
-         one_sided = check_one_sided(fit), bounds = check_bounds(fit), condition = check_condition(fit),
-         rivals = check_rivals(fit), poor_fit = check_explained(residuals)),
+         one_sided = check_one_sided(fit), bounds = check_bounds(fit),
+         condition = check_condition(fit), rivals = check_rivals(fit),
+         poor_fit = check_explained(residuals)),
     if (!is.null(fit$weight)) {
       list(weight = check_weight(fit), basis = check_basis(fit), solution = check_solution(fit))
     },
@@ -88,13 +89,15 @@ check_convergence <- function(fit) {
 
 check_identifiability <- function(fit) {
   open <- names(fit$coefficients)[!fit$inference$determined]
+  describe <- function(combinations) {
+    paste0(sprintf("The data do not determine %s", quote_names(collapse_nodes(open))),
+           if (length(combinations) > 0L) sprintf(": only %s", quote_names(combinations)), ".")
+  }
+  # Far along a ridge the information is singular too, and the ridge has its own warning.
+  on_ridge <- length(fit$inference$one_sided) > 0L
   finding(
-    length(open) > 0L && length(fit$inference$one_sided) == 0L, "warning", as.double(ncol(fit$inference$null)),
-    {
-      combinations <- determined_combinations(fit)
-      paste0(sprintf("The data do not determine %s", quote_names(collapse_nodes(open))),
-             if (length(combinations) > 0L) sprintf(": only %s", quote_names(combinations)), ".")
-    },
+    length(open) > 0L, if (on_ridge) "note" else "warning", as.double(ncol(fit$inference$null)),
+    describe(if (!on_ridge) determined_combinations(fit)),
     sprintf("Put %d of the values in `fixed`, or rewrite the model in terms of what is determined.",
             ncol(fit$inference$null))
   )
@@ -134,7 +137,8 @@ check_condition <- function(fit) {
   condition <- fit$inference$condition
   finding(
     condition > 1e6 && all(fit$inference$determined), "note", condition,
-    sprintf("Some estimates are very strongly correlated: the condition number is %.2g.", condition),
+    sprintf("Some estimates are very strongly correlated: the condition number is %.2g.",
+            condition),
     "Look at cov2cor(vcov(fit)), and prefer profile intervals."
   )
 }
@@ -161,8 +165,8 @@ check_basis <- function(fit) {
   error <- fit$estimate$basis_error
   finding(
     error > 0.5, "warning", error,
-    sprintf(paste("The spline basis is too coarse for the penalty weight: a finer one changes the fit",
-                  "by %.2g standard errors."), error),
+    sprintf(paste("The spline basis is too coarse for the penalty weight: a finer one changes",
+                  "the fit by %.2g standard errors."), error),
     if (is.null(fit$spec$method$knots)) "Use a lower weight, or `method = \"trajectory\"`." else
       "Use more knots or a lower weight, or leave `knots` to the default."
   )

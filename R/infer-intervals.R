@@ -4,6 +4,10 @@
 #' intervals follow its real shape, and have an infinite end where the data set no limit on that
 #' side. Bootstrap intervals refit simulated data.
 #'
+#' Wald intervals end at any bound. That of the initial value of a state with lognormal noise is
+#' symmetric in the logarithm. A coefficient that the fit found to be bounded on one side only gets
+#' its profile interval instead.
+#'
 #' @param object A [de_fit()].
 #' @param parm Character or integer vector: which coefficients, by default all. A parameter's name
 #'   stands for all its effects or nodes.
@@ -67,21 +71,28 @@ choose_coefficients <- function(fit, parm, argument = "parm") {
 
 # Where a coefficient was found to be bounded on one side only, its profile limits stand instead.
 wald_intervals <- function(fit, level) {
-  reach <- stats::qt((1 + level) / 2, fit$inference$df_t) * standard_errors(fit)
+  quantile <- stats::qt((1 + level) / 2, fit$inference$df_t)
+  estimate <- fit$coefficients
+  reach <- quantile * standard_errors(fit)
+  logged <- names(estimate) %in% names(fit$columns)[fit$spec$noise$family == "lognormal"] &
+    estimate > 0
+  shifted <- function(by) ifelse(logged, estimate * exp(by / estimate), estimate + by)
   shared <- seq_along(reach)
-  limits <- interval_matrix(pmax(fit$coefficients - reach, fit$task$lower[shared]),
-                            pmin(fit$coefficients + reach, fit$task$upper[shared]),
-                            names(fit$coefficients), level)
+  limits <- interval_matrix(pmax(shifted(-reach), fit$task$lower[shared]),
+                            pmin(shifted(reach), fit$task$upper[shared]), names(estimate), level)
   for (name in names(fit$inference$one_sided)) {
-    limits[name, ] <- profile_limits(fit$inference$one_sided[[name]], level, fit$inference$df_t)
+    # The stored profiles reach the 95% limits and no further.
+    profile <- if (level <= 0.95) fit$inference$one_sided[[name]] else
+      profile_coefficient(fit, match(name, names(estimate)), quantile)
+    limits[name, ] <- profile_limits(profile, level, fit$inference$df_t)
   }
   limits
 }
 
 #' A joint confidence region for two coefficients
 #'
-#' An ellipse about the estimates. For a fit it comes from `vcov()`. For a bootstrap it has the shape
-#' of the replicates' covariance, and holds the share `level` of them.
+#' An ellipse about the estimates. For a fit it comes from `vcov()`. For a bootstrap it has the
+#' shape of the replicates' covariance, and holds the share `level` of them.
 #'
 #' @param object A [de_fit()] or a [de_bootstrap()].
 #' @param parm Character or integer vector: two coefficients.
@@ -94,13 +105,13 @@ wald_intervals <- function(fit, level) {
 #' plot(de_region(fit, c("r", "tau")), type = "l")
 de_region <- function(object, parm = 1:2, level = 0.95) {
   is_bootstrap <- inherits(object, "de_bootstrap")
-  fit <- check_fit(if (is_bootstrap) object$fit else object, "object")
+  fit <- check_fit(if (is_bootstrap) check_bootstrap(object, "object")$fit else object, "object")
   parm <- choose_coefficients(fit, parm)
   if (length(parm) != 2L) abort_argument("parm", "two coefficients", parm)
   covariance <- stats::vcov(object)[parm, parm]
   size <- sqrt(diag(covariance))
   correlation <- covariance[1L, 2L] / prod(size)
-  if (!isTRUE(abs(correlation) < 1)) {
+  if (!isTRUE(abs(correlation) < 1 - 1e-10)) {
     abort_lagfit("value", sprintf("%s have no region, as one is not free to vary by itself.",
                                   quote_names(names(size))))
   }

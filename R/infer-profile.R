@@ -1,9 +1,10 @@
 #' Profile the likelihood
 #'
-#' Holds each coefficient at values on either side of its estimate, and refits the others. `z` is the
-#' signed root of the likelihood-ratio statistic, on the scale of a t statistic where sigma is
+#' Holds each coefficient at values on either side of its estimate, and refits the others. `z` is
+#' the signed root of the likelihood-ratio statistic, on the scale of a t statistic where sigma is
 #' estimated. Under profiling the basis and penalty weight stay as they are, and `z` allows for what
-#' the splines absorb.
+#' the splines absorb. Under `noise_normal(power = )` the estimates do not quite maximise the
+#' likelihood, so the profile is approximate.
 #'
 #' @param fitted A [de_fit()].
 #' @param parm Character or integer vector: which coefficients, as in [confint.de_fit()].
@@ -12,8 +13,8 @@
 #' @param ... Must be empty.
 #' @return A data frame of class `de_profile` with the columns `coefficient`, `value` and `z`.
 #'   `confint()` gives its intervals. An end is infinite, or at a bound, where the likelihood never
-#'   falls far enough, and `NA` where the refits failed before it did. `plot()` draws it, and returns
-#'   the ggplot object invisibly.
+#'   falls far enough, and `NA` where the refits failed before it did. `plot()` draws it, and
+#'   returns the ggplot object invisibly.
 #' @importFrom stats profile
 #' @export
 #' @examples
@@ -40,19 +41,24 @@ profile.de_fit <- function(fitted, parm = NULL, level = 0.99, ...) {
   column <- function(name) unlist(lapply(profiles, `[[`, name), use.names = FALSE)
   table <- new_table(list(coefficient = rep(names(profiles), lengths(lapply(profiles, `[[`, "z"))),
                           value = column("value"), z = column("z")), "de_profile")
-  structure(table, profiles = profiles, df = fitted$inference$df_t, level = level)
+  structure(table, profiles = profiles, df = fitted$inference$df_t, level = level,
+            format = format_version)
 }
 
 #' @rdname profile.de_fit
 #' @export
 confint.de_profile <- function(object, parm = NULL, level = 0.95, ...) {
   check_no_dots(...)
+  check_profile(object, "object")
   if (check_level(level) > attr(object, "level")) {
-    abort_lagfit("argument", sprintf("These profiles reach only the level %s.", attr(object, "level")),
+    abort_lagfit("argument",
+                 sprintf("These profiles reach only the level %s.", attr(object, "level")),
                  "Profile again with a higher `level`.")
   }
   profiles <- attr(object, "profiles")
-  if (is.character(parm)) check_value_names(parm, "parm", names(profiles))
+  if (!all(parm %in% if (is.numeric(parm)) seq_along(profiles) else names(profiles))) {
+    abort_argument("parm", paste("among the profiled", quote_names(names(profiles))), parm)
+  }
   profiles <- profiles[parm %||% seq_along(profiles)]
   limits <- vapply(profiles, profile_limits, double(2L), level, attr(object, "df"))
   if (anyNA(limits)) {
@@ -61,138 +67,4 @@ confint.de_profile <- function(object, parm = NULL, level = 0.95, ...) {
                 "Look at plot(profile(fit)), or use a bootstrap.")
   }
   interval_matrix(limits[1L, ], limits[2L, ], names(profiles), level)
-}
-
-# `value` ascends, with `z` beside it. `ends` says what lies beyond on each side, and `gain` by how
-# much any refit's log-likelihood beat the fit's.
-profile_coefficient <- function(fit, j, reach, most_steps = 40L) {
-  fit$spec$control$tolerance <- max(fit$spec$control$tolerance, 0.01)
-  fit$spec$control$max_iterations <- min(fit$spec$control$max_iterations, 40L)
-  sides <- lapply(c(-1, 1), function(side) walk_profile(fit, j, side, reach, most_steps))
-  list(
-    value = c(rev(sides[[1L]]$value), fit$estimate$theta[[j]], sides[[2L]]$value),
-    z = c(-rev(sides[[1L]]$z), 0, sides[[2L]]$z), centre = length(sides[[1L]]$z) + 1L,
-    ends = c(sides[[1L]]$end, sides[[2L]]$end), gain = max(sides[[1L]]$gain, sides[[2L]]$gain)
-  )
-}
-
-profile_limits <- function(profile, level, df) {
-  reach <- stats::qt((1 + level) / 2, df)
-  sides <- list(rev(seq_len(profile$centre)), seq(profile$centre, length(profile$z)))
-  vapply(1:2, function(side) {
-    z <- abs(profile$z[sides[[side]]])
-    if (max(z) < reach) {
-      return(profile$ends[[side]])
-    }
-    rising <- z > cummax(c(-1, z[-length(z)])) + 1e-6
-    stats::splinefun(z[rising], profile$value[sides[[side]]][rising], method = "monoH.FC")(reach)
-  }, 1)
-}
-
-# The root of the likelihood-ratio statistic of a refit, scaled to be like a t statistic.
-profile_z <- function(fit, j, estimate) {
-  calibration <- fit$inference$calibration[[j]]
-  if (!isTRUE(calibration > 0.01 && calibration < 100) || fit$spec$method$name == "trajectory") {
-    calibration <- 1
-  }
-  ratio <- max(2 * (fit$estimate$log_likelihood - estimate$log_likelihood), 0) * calibration
-  df <- fit$inference$df_t
-  sqrt(if (is.finite(df)) df * expm1(min(ratio / length(fit$task$y), 100)) else ratio)
-}
-
-# Steps away from the estimate, aiming for z to rise by the same amount each time. It gives up, and
-# calls that side open, once the profile has gone flat over a wide range.
-walk_profile <- function(fit, j, side, reach, most_steps) {
-  origin <- fit$estimate$theta[[j]]
-  bound <- if (side < 0) fit$task$lower[[j]] else fit$task$upper[[j]]
-  error <- sqrt(fit$inference$covariance[j, j])
-  size <- if (origin != 0) abs(origin) else 1
-  is_plain <- isTRUE(error > 0) && fit$inference$determined[[j]]
-  step <- if (is_plain && (error < 0.3 * size || is_effect(fit, j))) 0.8 * error else 0.15 * size
-  walk <- list(value = double(), z = double(), end = bound, gain = 0)
-  here <- list(estimate = fit$estimate, z = 0)
-  before <- NULL
-  misses <- 0L
-  while (here$z < reach && here$estimate$theta[[j]] != bound) {
-    if (misses > 10L || length(walk$z) >= most_steps || is_flat(walk, origin)) {
-      if (!is_flat(walk, origin, lenient = TRUE)) walk$end <- NA_real_
-      break
-    }
-    value <- here$estimate$theta[[j]] + side * step
-    value <- if (side < 0) max(value, bound) else min(value, bound)
-    estimate <- refit_holding(fit, j, value, here$estimate, before)
-    rise <- if (estimate$stop == "bad_start") Inf else profile_z(fit, j, estimate) - here$z
-    # A refit that did not converge overstates z, so it counts only if z is low all the same.
-    if (rise > if (estimate$stop == "converged") 1.25 else if (is_close(estimate)) 0.8 else 0.1) {
-      step <- abs(value - here$estimate$theta[[j]]) * 0.35
-      misses <- misses + 1L
-      next
-    }
-    before <- here$estimate
-    here <- list(estimate = estimate, z = here$z + rise)
-    walk$value <- c(walk$value, value)
-    walk$z <- c(walk$z, here$z)
-    walk$gain <- max(walk$gain, estimate$log_likelihood - fit$estimate$log_likelihood)
-    # The optimiser has already followed a ridge for as long as that was worth while.
-    if (fit$estimate$stop == "ridge" && here$z < 0.15 && length(walk$z) > 1L) break
-    step <- step * min(0.7 / max(rise, 0.01), 2)
-    misses <- max(misses - 2L, 0L)
-  }
-  walk
-}
-
-is_close <- function(estimate) {
-  estimate$stop != "bad_start" && estimate$distance < 0.3
-}
-
-is_effect <- function(fit, j) {
-  free <- fit$spec$free
-  k <- free$source[[j]]
-  free$log_link[[k]] || !is.null(free$design[[k]]) && match(k, free$source) != j
-}
-
-# Has z all but stopped rising, while the value moved by a large factor or amount?
-is_flat <- function(walk, origin, lenient = FALSE) {
-  n <- length(walk$z)
-  if (n < 3L) {
-    return(FALSE)
-  }
-  moved <- abs(walk$value - origin)
-  earlier <- max(which(moved <= moved[[n]] / 2), 1L)
-  far <- moved[[n]] > abs(origin) * if (lenient) 0.5 else 3
-  far && walk$z[[n]] - walk$z[[earlier]] < if (lenient) 0.3 else 0.03
-}
-
-# The start extrapolates the last two points, in logarithms for what changes fast, or at first
-# follows the covariance.
-refit_holding <- function(fit, j, value, here, before) {
-  theta <- here$theta
-  shared <- seq_along(fit$coefficients)
-  move <- value - theta[[j]]
-  if (!is.null(before)) {
-    ahead <- move / (theta[[j]] - before$theta[[j]])
-    ratio <- theta / before$theta
-    scales <- is.finite(ratio) & ratio > 0 & !fit$spec$free$log_link[fit$spec$free$source]
-    theta <- ifelse(scales & ratio < 0.8, theta * ratio^ahead, theta + ahead * (theta - before$theta))
-  } else if (fit$inference$covariance[j, j] > 0) {
-    change <- move * fit$inference$covariance[, j] / fit$inference$covariance[j, j]
-    theta[shared] <- theta[shared] + change * min(1, 0.5 * abs(theta[shared] / change)[
-      !vapply(shared, is_effect, NA, fit = fit)
-    ], na.rm = TRUE)
-  }
-  hold <- function(theta) {
-    task <- warm_task(fit, theta = pmin(pmax(theta, fit$task$lower), fit$task$upper), estimate = here)
-    task$theta[[j]] <- task$lower[[j]] <- task$upper[[j]] <- value
-    if (nrow(task$equalities) == 0L) {
-      return(task)
-    }
-    rows <- cbind(task$equalities, task$equalities %*% fit$coefficients)
-    tryCatch(impose_equalities(task, rows), lagfit_error_constraint = function(error) NULL)
-  }
-  estimate <- list(stop = "bad_start")
-  for (start in list(theta, here$theta)) {
-    task <- if (estimate$stop == "bad_start") hold(start)
-    if (!is.null(task)) estimate <- run_tasks(fit$spec, list(task))[[1L]]
-  }
-  estimate
 }

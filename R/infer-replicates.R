@@ -1,5 +1,5 @@
-# Simulated data sets, and how work on many of them is spread. Each replicate has its own seed, drawn
-# beforehand, so results do not depend on the plan or the number of threads.
+# Simulated data sets, and how work on many of them is spread. Each replicate has its own seed,
+# drawn beforehand, so results do not depend on the plan or the number of threads.
 
 # Evaluates `code` after setting `seed`, and puts R's random stream back. NULL leaves it running.
 with_seed <- function(seed, code, ...) {
@@ -49,8 +49,8 @@ progress_reporter <- function(steps, frame = parent.frame()) {
   progressr::progressor(steps, envir = frame)
 }
 
-# Calls work(seeds, job) on chunks of the seeds, and joins the lists that it returns. `job$threads` is
-# set to 1 where the chunks go to the workers of a future plan.
+# Calls work(seeds, job) on chunks of the seeds, and joins the lists that it returns. `job$threads`
+# is set to 1 where the chunks go to the workers of a future plan.
 run_replicates <- function(seeds, work, job, most_in_chunk = 100L) {
   workers <- if (isNamespaceLoaded("future")) future::nbrOfWorkers() else 1L
   size <- min(most_in_chunk, ceiling(length(seeds) / min(4 * workers, 1000)))
@@ -78,12 +78,13 @@ fit_replicates <- function(seeds, source, spec, task, threads) {
 }
 
 # `stops` has the reason why each replicate's fit stopped.
-warn_failures <- function(stops, what = "They are left out.") {
+warn_failures <- function(stops) {
   failed <- stops[stops != "converged"]
   if (length(failed) > 0L) {
     counts <- table(unlist(stop_reasons[failed]))
+    reasons <- paste0(names(counts), " (", counts, ")", collapse = "; ")
     warn_lagfit("replicates", sprintf("%d of %d replicates did not converge: %s.", length(failed),
-                                      length(stops), enumerate(paste("in", counts, names(counts)))),
-                paste(what, "If they are many, run de_diagnose() on the fit."))
+                                      length(stops), reasons),
+                "They are left out. If they are many, run de_diagnose() on the fit.")
   }
 }

@@ -4,8 +4,9 @@ centre_by <- function(values, group) {
   values - (rowsum(values, group) / tabulate(group))[group]
 }
 
-# Per variable: the share of variance left unexplained, the correlation of neighbouring residuals and
-# that of their size with the fitted value, and their mean square in units of the assumed variance.
+# Per variable: the share of variance left unexplained, the correlation of neighbouring residuals
+# and that of their size with the fitted value, and their mean square in units of the assumed
+# variance.
 residual_summary <- function(fit) {
   observations <- fit$spec$observations
   variable <- observations$variable
@@ -13,11 +14,12 @@ residual_summary <- function(fit) {
   mean <- fit$estimate$mean
   standard <- sign(y - mean) * sqrt(2 * abs(fit$estimate$loss))
   n <- length(y)
-  follows <- c(FALSE, variable[-1L] == variable[-n] & observations$unit[-1L] == observations$unit[-n])
+  follows <- c(FALSE, variable[-1L] == variable[-n] &
+                 observations$unit[-1L] == observations$unit[-n])
   size <- abs(standard)
   sums <- rowsum(cbind(
-    1, y, y^2, (y - mean)^2, standard^2, follows * standard * c(0, standard[-n]), size, mean, mean^2,
-    size * mean
+    1, y, y^2, (y - mean)^2, standard^2, follows * standard * c(0, standard[-n]),
+    size, mean, mean^2, size * mean
   ), variable, reorder = TRUE)
   count <- sums[, 1L]
   about <- function(squares, a, b = a) sums[, squares] - sums[, a] * sums[, b] / count
@@ -58,7 +60,8 @@ check_autocorrelation <- function(residuals) {
 }
 
 check_spread <- function(fit, residuals) {
-  excess <- (fit$spec$noise$family == "poisson") * (residuals$mean_square - 1) * sqrt(residuals$count / 2)
+  excess <- (fit$spec$noise$family == "poisson") * (residuals$mean_square - 1) *
+    sqrt(residuals$count / 2)
   v <- worst_of(excess)
   if (isTRUE(excess[[v]] > 4)) {
     return(finding(
@@ -72,8 +75,8 @@ check_spread <- function(fit, residuals) {
   v <- worst_of(z)
   finding(
     z[[v]] > 3.3, "note", residuals$trend[[v]],
-    sprintf("The residuals of `%s` spread %s where the fitted value is larger.", residuals$names[[v]],
-            if (residuals$trend[[v]] > 0) "more" else "less"),
+    sprintf("The residuals of `%s` spread %s where the fitted value is larger.",
+            residuals$names[[v]], if (residuals$trend[[v]] > 0) "more" else "less"),
     "Look at plot(fit, \"residuals\"), and try another noise family or `noise_normal(power = )`."
   )
 }

@@ -1,8 +1,8 @@
 #' A simulation study of estimators
 #'
 #' Simulates many data sets, fits each by each method, and reports how the estimates and intervals
-#' behave. All methods see the same data. Every fit is made afresh from the true values, with its own
-#' choice of weight and basis. Replicates are spread as in [de_bootstrap()].
+#' behave. All methods see the same data. Every fit is made afresh from the true values, with its
+#' own choice of weight and basis. Replicates are spread as in [de_bootstrap()].
 #'
 #' @param object A [de_model()], or a [de_fit()]. A fit's design, estimates and noise are the truth.
 #' @param times Numeric vector: when the variables are observed. The first is the start.
@@ -11,8 +11,10 @@
 #' @param sigma Positive numbers: the true sigma, one for all observed variables or one each. Counts
 #'   need none.
 #' @param noise A [noise] family, with any `size` or `df` given.
-#' @param observe Character vector: the states and quantities that are observed, by default all states.
-#' @param fixed Character vector or `NULL`: the names in `params` that are known rather than estimated.
+#' @param observe Character vector: the states and quantities that are observed, by default all
+#'   states.
+#' @param fixed Character vector or `NULL`: the names in `params` that are known rather than
+#'   estimated.
 #' @param methods A character vector, or a list of [de_method] objects whose names label them.
 #' @param replicates Whole number: how many data sets.
 #' @param intervals Character vector: any of `"wald"`, `"profile"` and `"bootstrap"`.
@@ -21,10 +23,10 @@
 #' @param bootstrap Whole number: the replicates behind each bootstrap interval.
 #' @param seed Whole number, or `NULL` to continue R's random stream.
 #' @param ... For a model, further arguments of the method for fits. For a fit, must be empty.
-#' @return A data frame with a row per method and coefficient: `truth`, `bias`, `sd`, `rmse`, the mean
-#'   standard error `se`, a `coverage_` column per kind of interval, and the number of replicates that
-#'   `failed` to converge and are left out. An interval that could not be found counts as a miss. The
-#'   attribute `estimates` is a list by method of matrices, with a row per replicate.
+#' @return A data frame with a row per method and coefficient: `truth`, `bias`, `sd`, `rmse`, the
+#'   mean standard error `se`, a `coverage_` column per kind of interval, and the number of
+#'   replicates that `failed` to converge and are left out. An interval that is `NA` counts as a
+#'   miss. The attribute `estimates` is a list by method of matrices, with a row per replicate.
 #' @export
 #' @examples
 #' de_study(de_model(d(N) ~ r * N * (1 - N / K)), times = 0:20, params = c(N = 2, r = 0.5, K = 100),
@@ -49,7 +51,8 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
   check_value_names(fixed, "fixed", names(params))
   arguments <- lapply(formals(de_fit)[-(1:2)], eval)
   arguments[c("model", "data", "start", "fixed", "history", "noise")] <- list(
-    object, truth[c("time", observe)], params[!names(params) %in% fixed], params[fixed], history, noise
+    object, truth[c("time", observe)], params[!names(params) %in% fixed], params[fixed], history,
+    noise
   )
   # The truth need not be a possible observation, as when counts have a mean that is not whole.
   quiet <- function(arguments) {
@@ -57,34 +60,40 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
     suppressWarnings(specify_problem(arguments), classes = "lagfit_warning_counts")
   }
   problem <- quiet(replace(arguments, "method", "trajectory"))
+  run_study(arguments, quiet, true_source(problem, sigma, observe), problem$task$theta, ...)
+}
+
+# What draw_from() needs, for a problem whose observations are the true values.
+true_source <- function(problem, sigma, observe) {
   noise <- problem$spec$noise
   if (anyNA(noise$shape)) abort_lagfit("argument", "Give the true `size` or `df` in `noise`.")
-  if (any(noise$has_scale) && !(all(check_finite(sigma, "sigma") > 0) &&
-                                  length(sigma) %in% c(1L, length(observe)))) {
+  if (!any(noise$has_scale)) sigma <- 1
+  if (!all(check_finite(sigma, "sigma") > 0, length(sigma) %in% c(1L, length(observe)),
+           is.null(names(sigma)) || setequal(names(sigma), observe))) {
     abort_argument("sigma", "one positive number, or one for each observed variable", sigma)
   }
-  sigma <- stats::setNames(rep_len(sigma %||% 1, length(observe)),
-                           if (rlang::is_named(sigma)) names(sigma) else observe)
+  sigma <- rep_len(sigma, length(observe))[match(names(problem$columns), names(sigma) %||% observe)]
   variable <- problem$spec$observations$variable
-  source <- list(noise = noise, variable = variable, mean = problem$task$y, shape = noise$shape[variable],
-                 sigma = unname(sigma[names(problem$columns)])[variable] *
-                   abs(problem$task$y)^noise$power[variable])
-  run_study(arguments, quiet, source, problem$task$theta, ...)
+  list(noise = noise, variable = variable, mean = problem$task$y, shape = noise$shape[variable],
+       sigma = sigma[variable] * abs(problem$task$y)^noise$power[variable])
 }
 
 #' @rdname de_study
 #' @export
 de_study.de_fit <- function(object, methods = list(object$spec$method), replicates = 500,
-                            intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200, seed = NULL,
-                            ...) {
+                            intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200,
+                            seed = NULL, ...) {
   run_study(check_fit(object, "object")$arguments, specify_problem, parametric_source(object),
-            object$estimate$theta, methods, replicates, intervals, parm, level, bootstrap, seed, ...)
+            object$estimate$theta, methods, replicates, intervals, parm, level, bootstrap,
+            seed, ...)
 }
 
 run_study <- function(arguments, specify, source, theta, methods = "profiling", replicates = 500,
-                      intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200, seed = NULL, ...) {
+                      intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200,
+                      seed = NULL, ...) {
   check_no_dots(...)
   methods <- lapply(if (inherits(methods, "de_method")) list(methods) else methods, as_method)
+  if (length(methods) == 0L) abort_argument("methods", "one or more methods", methods)
   labels <- rlang::names2(methods)
   labels <- make.unique(ifelse(nzchar(labels), labels, vapply(methods, `[[`, "", "name")))
   for (interval in intervals) check_choice(interval, "intervals", c("wald", "profile", "bootstrap"))
@@ -92,15 +101,18 @@ run_study <- function(arguments, specify, source, theta, methods = "profiling", 
   results <- lapply(methods, function(method) {
     problem <- specify(replace(arguments, "method", list(method)))
     problem$task[c("theta", "is_guess")] <- list(theta, FALSE)
-    truth <- stats::setNames(theta[seq_along(problem$spec$free$coefficient)], problem$spec$free$coefficient)
+    coefficients <- problem$spec$free$coefficient
+    truth <- stats::setNames(theta[seq_along(coefficients)], coefficients)
     chosen <- choose_coefficients(list(coefficients = truth, spec = problem$spec), parm)
-    problem[c("arguments", "effects")] <- list(list(), list())
+    # Formulas would carry their environments to every worker.
+    problem[c("arguments", "effects")] <- list(problem$arguments[c("data", "time")], list())
     job <- list(problem = problem, source = source, parm = chosen, level = check_level(level),
                 intervals = intervals, bootstrap = check_count(bootstrap, "bootstrap", 2L),
                 threads = problem$spec$control$threads)
     summarise_study(run_replicates(seeds, study_chunk, job, 20L), truth[chosen], intervals)
   })
-  table <- do.call(rbind, Map(function(label, result) data.frame(method = label, result$table), labels, results))
+  tables <- Map(function(label, result) data.frame(method = label, result$table), labels, results)
+  table <- do.call(rbind, tables)
   row.names(table) <- NULL
   structure(table, estimates = stats::setNames(lapply(results, `[[`, "estimates"), labels))
 }
@@ -148,7 +160,8 @@ summarise_study <- function(replicates, truth, intervals) {
     }))
   }
   table$failed <- sum(!kept)
-  all_estimates <- matrix(NA_real_, length(kept), length(truth), dimnames = list(NULL, names(truth)))
+  all_estimates <- matrix(NA_real_, length(kept), length(truth),
+                          dimnames = list(NULL, names(truth)))
   all_estimates[kept, ] <- t(estimates)
   list(table = table, estimates = all_estimates)
 }

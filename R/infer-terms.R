@@ -14,13 +14,16 @@ test_terms <- function(fit) {
     effect <- fit$effects[[free$name[[k]]]]
     at <- effect_positions(fit, free$label[[k]])
     frame <- stats::model.frame(effect$terms, effect$covariates)
-    summed <- stats::model.matrix(effect$terms, frame,
-                                  if (length(effect$contrasts) > 0L) lapply(effect$contrasts, function(x) "contr.sum"))
+    sums <- if (length(effect$contrasts) > 0L) lapply(effect$contrasts, function(x) "contr.sum")
+    summed <- stats::model.matrix(effect$terms, frame, sums)
     recode <- qr.coef(qr(summed), effect$design)
     estimate <- drop(recode %*% fit$coefficients[at])
     covariance <- recode %*% tcrossprod(stats::vcov(fit)[at, at, drop = FALSE], recode)
-    terms <- split(seq_along(estimate), factor(attr(summed, "assign"), seq_along(labels(effect$terms))))
-    statistic <- vapply(terms, function(i) wald_statistic(estimate[i], covariance[i, i, drop = FALSE]), 1)
+    terms <- split(seq_along(estimate),
+                   factor(attr(summed, "assign"), seq_along(labels(effect$terms))))
+    statistic <- vapply(terms, function(i) {
+      wald_statistic(estimate[i], covariance[i, i, drop = FALSE])
+    }, 1)
     data.frame(parameter = rep(free$label[[k]], length(terms)), term = labels(effect$terms),
                df = lengths(terms), statistic = statistic / lengths(terms))
   })
@@ -46,16 +49,17 @@ choose_effect <- function(fit, param) {
     return(names(fit$effects))
   }
   if (!is_string(param) || !param %in% names(fit$effects)) {
-    abort_argument("param", paste("the name of", quote_names(names(fit$effects), last = "or")), param)
+    abort_argument("param", paste("the name of", quote_names(names(fit$effects), last = "or")),
+                   param)
   }
   param
 }
 
 #' Marginal means of a parameter
 #'
-#' With the emmeans package, `emmeans(fit, ~ water, param = "lambda")` gives the means of a parameter
-#' over the levels of a factor in its `effects`, and `pairs()` or `contrast()` compares them. With a
-#' log link, add `type = "response"` for the parameter's own scale.
+#' With the emmeans package, `emmeans(fit, ~ water, param = "lambda")` gives the means of a
+#' parameter over the levels of a factor in its `effects`, and `pairs()` or `contrast()` compares
+#' them. With a log link, add `type = "response"` for the parameter's own scale.
 #'
 #' @param object A [de_fit()] with `effects`.
 #' @param param String: the parameter or initial value. It can be left out if only one has effects.

@@ -12,7 +12,8 @@
 #' @param type String: `"density"`, or `"cumulative"` for the distribution function.
 #' @param ... Must be empty.
 #' @return An object of class `spline_density`, with the numeric elements `nodes` and `values`.
-#'   `predict()` returns a numeric vector and `plot()` a ggplot object.
+#'   `predict()` returns a numeric vector and `plot()` draws, and returns the ggplot object
+#'   invisibly.
 #' @seealso [de_model()]
 #' @export
 #' @examples
@@ -90,11 +91,12 @@ plot.spline_density <- function(x, ...) {
   check_no_dots(...)
   points <- data.frame(node = x$nodes, density = x$values)
   outline <- data.frame(node = c(min(x$nodes), x$nodes, max(x$nodes)), density = c(0, x$values, 0))
-  ggplot2::ggplot(outline, ggplot2::aes(.data$node, .data$density)) +
+  plot <- ggplot2::ggplot(outline, ggplot2::aes(.data$node, .data$density)) +
     ggplot2::geom_polygon(fill = "grey85") +
     ggplot2::geom_path() +
     ggplot2::geom_point(data = points) +
     ggplot2::labs(x = "Value", y = "Density")
+  draw(plot)
 }
 
 # The model's kernels, and nothing else among `values`, must be densities of an age.

@@ -102,8 +102,8 @@ noise_families <- list(
     quantile = function(p, mean, sigma, shape) mean * stats::qlnorm(p, 0, sigma),
     sd = function(mean, sigma, shape) sigma,
     allows = function(y) y > 0, needs = "positive values",
-    hint = paste("If these are below a limit of detection, use `noise_lognormal(limit = )`. If they",
-                 "are counts, use `noise_negbin()` or `noise_poisson()`. Or set them to NA.")
+    hint = c("If these are below a limit of detection, use `noise_lognormal(limit = )`.",
+             "If they are counts, use `noise_negbin()` or `noise_poisson()`. Or set them to NA.")
   ),
   poisson = list(
     make = noise_poisson, has_scale = FALSE,

@@ -1,8 +1,8 @@
 #' Extract the results of a fit
 #'
 #' `fitted()`, `residuals()` and `simulate()` have one entry per observation: variable by variable,
-#' in the order of the data's rows, without the missing ones. [augment.de_fit()] sets them beside the
-#' data.
+#' in the order of the data's rows, without the missing ones. [augment.de_fit()] sets them beside
+#' the data.
 #'
 #' `vcov()` is the first-order covariance, within any constraints. Under profiling it allows for the
 #' estimated splines. It is `NA` for a coefficient that is on a bound or that the data do not
@@ -18,7 +18,8 @@
 #'   initial values.
 #' @param type String. `"deviance"` residuals are observed minus fitted on the noise family's scale
 #'   (the logarithm, for lognormal noise), and their squares sum to `deviance()`. `"pearson"` ones
-#'   are divided by the standard deviation. `"response"` ones are plain differences.
+#'   are divided by the standard deviation (by sigma, for Student or truncated noise). `"response"`
+#'   ones are plain differences.
 #' @param k Number: the penalty per degree of freedom.
 #' @param ... More fits for `AIC()` and `BIC()`; otherwise unused.
 #' @return As for the generics. `sigma()` has an entry for each observed variable, corrected for the
@@ -125,7 +126,7 @@ BIC.de_fit <- function(object, ...) {
 
 check_likelihood <- function(fit, what) {
   if (fit$spec$method$name == "two_step") {
-    abort_lagfit("method", sprintf("A two-step fit maximises no likelihood, so %s cannot work.", what),
+    abort_lagfit("method", sprintf("%s needs a likelihood, which a two-step fit lacks.", what),
                  "Use `update(fit, method = \"profiling\")`.")
   }
 }
@@ -158,6 +159,10 @@ takes_log <- function(spec) {
   spec$noise$family[spec$observations$variable] == "lognormal"
 }
 
+is_censored <- function(fit) {
+  (fit$task$y < fit$spec$noise$limit[fit$spec$observations$variable]) %in% TRUE
+}
+
 natural_mean <- function(fit) {
   ifelse(takes_log(fit$spec), exp(fit$estimate$mean), fit$estimate$mean)
 }
@@ -178,7 +183,7 @@ fit_residuals <- function(fit, type) {
   estimate <- fit$estimate
   variable <- fit$spec$observations$variable
   gap <- family_values(fit$spec, fit$task$y) - estimate$mean
-  censored <- which(fit$task$y < fit$spec$noise$limit[variable])
+  censored <- is_censored(fit)
   switch(
     type,
     response = fit$task$y - natural_mean(fit),

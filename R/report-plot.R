@@ -2,7 +2,8 @@
 #'
 #' @param x A [de_fit()].
 #' @param type String.
-#'   * `"fit"`: the data, the fitted curves and their pointwise band, in a panel per variable and unit.
+#'   * `"fit"`: the data, the fitted curves and their pointwise band, in a panel per variable and
+#'     unit.
 #'   * `"residuals"`: Pearson residuals against time and against the fitted value.
 #'   * `"path"`: a profiling fit's estimates against the penalty weight.
 #'   * `"effects"`: each parameter that has effects, at each level of its factors or along its
@@ -30,19 +31,6 @@ plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects"), leve
   ))
 }
 
-# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-plot_colours <- c("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-
-draw <- function(plot) {
-  plot <- plot + ggplot2::theme_bw() + ggplot2::theme(panel.grid.minor = ggplot2::element_blank())
-  print(plot)
-  invisible(plot)
-}
-
-in_order <- function(x) {
-  factor(x, unique(x))
-}
-
 # A row per observation, with names that cannot clash with the user's columns of units.
 observation_table <- function(fit) {
   observations <- fit$spec$observations
@@ -62,7 +50,8 @@ curve_table <- function(fit, units, level, bootstrap) {
   ends <- unit_extreme(observations$time, observations$unit, last = TRUE)
   n <- if (length(ends) > 1L) 101L else min(max(601L, 2L * length(observations$time)), 4001L)
   unit <- rep(units, each = n)
-  days <- pmin(fit$spec$t0[unit] + (ends - fit$spec$t0)[unit] * (seq_len(n) - 1) / (n - 1), ends[unit])
+  days <- pmin(fit$spec$t0[unit] + (ends - fit$spec$t0)[unit] * (seq_len(n) - 1) / (n - 1),
+               ends[unit])
   interval <- if (fit$spec$method$name == "two_step" && is.null(bootstrap)) "none" else "confidence"
   target <- list(spec = fit$spec, unit = unit, task = identity)
   found <- predict_target(fit, target, days, interval, check_level(level), bootstrap)
@@ -83,51 +72,73 @@ plot_curves <- function(fit, level, bootstrap, log) {
   points <- observation_table(fit)
   points <- points[points$.unit %in% units, ]
   curves <- curve_table(fit, units, level, bootstrap)
-  log <- check_flag(log %||% (all(takes_log(fit$spec)) && all(curves$.value > 0) &&
-                                diff(range(fit$estimate$mean)) > base::log(1000)), "log")
+  log <- check_flag(log %||% spans_decades(fit, curves), "log")
   if (log) points <- points[points$.value > 0, ]
-  # The last of three or more columns of units, such as a block, goes by colour.
-  keys <- names(fit$units)
-  colour <- if (length(keys) > 2L && length(unique(fit$units[[length(keys)]])) <= 8L) keys[[length(keys)]]
-  points$.colour <- if (is.null(colour)) "" else factor(points[[colour]])
-  curves$.colour <- if (is.null(colour)) "" else factor(curves[[colour]])
-  plot <- ggplot2::ggplot(curves, ggplot2::aes(.data$.time, .data$.value, group = .data$.unit))
-  if (!all(is.na(curves$.lower))) {
-    plot <- plot + ggplot2::geom_ribbon(
-      ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper, fill = .data$.colour), alpha = 0.2, na.rm = TRUE
-    )
-  }
   outputs <- shown_outputs(fit)
-  plot + ggplot2::geom_line(ggplot2::aes(colour = .data$.colour)) +
-    (if (is.null(colour)) ggplot2::geom_point(data = points, size = 1, colour = "grey20") else
-      ggplot2::geom_point(ggplot2::aes(colour = .data$.colour), points, size = 1)) +
-    ggplot2::scale_colour_manual(colour, values = plot_colours, aesthetics = c("colour", "fill"),
-                                 guide = if (is.null(colour)) "none" else "legend") +
-    facet_design(setdiff(keys, colour), length(outputs)) + (if (log) ggplot2::scale_y_log10()) +
-    ggplot2::labs(x = fit$arguments$time, y = if (length(outputs) == 1L) fit$columns[[1L]] else "Value",
-                  caption = if (n_units > 60L) sprintf("The first 60 of %d units", n_units))
+  colour <- colour_key(fit$units, length(outputs))
+  curves$.colour <- factor(if (is.null(colour)) "" else curves[[colour]])
+  dots <- ggplot2::geom_point(data = points, size = 1, colour = "grey20")
+  if (!is.null(colour)) {
+    points$.colour <- factor(points[[colour]], levels(curves$.colour))
+    dots <- ggplot2::geom_point(ggplot2::aes(colour = .data$.colour), points, size = 1)
+  }
+  band <- if (!all(is.na(curves$.lower))) {
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper,
+                                      fill = .data$.colour), alpha = 0.2, na.rm = TRUE)
+  }
+  notes <- c(if (!is.null(band)) sprintf("Band: pointwise %s%% confidence.", 100 * level),
+             if (n_units > 60L) sprintf("The first 60 of %d units.", n_units))
+  ggplot2::ggplot(curves, ggplot2::aes(.data$.time, .data$.value,
+                                       group = paste(.data$.unit, .data$.variable))) +
+    band + ggplot2::geom_line(ggplot2::aes(colour = .data$.colour)) + dots +
+    scale_groups(nlevels(curves$.colour), if (!identical(colour, ".variable")) colour,
+                 c("colour", "fill"), guide = if (is.null(colour)) "none" else "legend") +
+    facet_design(setdiff(c(names(fit$units), if (length(outputs) > 1L) ".variable"), colour)) +
+    (if (log) ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))) +
+    ggplot2::labs(x = fit$arguments$time, y = if (length(outputs) == 1L) fit$columns else "Value",
+                  caption = paste(notes, collapse = " "))
 }
 
-facet_design <- function(keys, n_variables) {
-  columns <- rlang::syms(keys)
+spans_decades <- function(fit, curves) {
+  all(takes_log(fit$spec), curves$.value > 0) && diff(range(fit$estimate$mean)) > log(1000)
+}
+
+# What goes by colour, to save panels: the variables of many units, or else the last of three or
+# more columns of units, such as a block.
+colour_key <- function(units, n_variables) {
+  last <- length(units)
+  if (n_variables > 1L && NROW(units) > 4L) {
+    ".variable"
+  } else if (last > 2L && length(unique(units[[last]])) <= length(plot_colours)) {
+    names(units)[[last]]
+  }
+}
+
+facet_design <- function(keys) {
+  by <- function(keys) ggplot2::vars(!!!rlang::syms(keys))
   labels <- ggplot2::labeller(.default = ggplot2::label_both, .variable = ggplot2::label_value)
-  if (length(keys) == 0L) {
-    if (n_variables > 1L) ggplot2::facet_wrap(".variable", scales = "free_y", ncol = if (n_variables < 4L) 1L)
-  } else if (n_variables > 1L) {
-    ggplot2::facet_grid(ggplot2::vars(.data$.variable), ggplot2::vars(!!!columns), "free_y", labeller = labels)
+  if (identical(keys, ".variable")) {
+    ggplot2::facet_wrap(by(keys), scales = "free_y", dir = "v")
+  } else if (".variable" %in% keys) {
+    ggplot2::facet_grid(by(".variable"), by(setdiff(keys, ".variable")), "free_y",
+                        labeller = labels)
   } else if (length(keys) == 2L) {
-    ggplot2::facet_grid(ggplot2::vars(!!columns[[1L]]), ggplot2::vars(!!columns[[2L]]), labeller = labels)
-  } else {
-    ggplot2::facet_wrap(ggplot2::vars(!!!columns), labeller = labels)
+    ggplot2::facet_grid(by(keys[[1L]]), by(keys[[2L]]), labeller = labels)
+  } else if (length(keys) > 0L) {
+    ggplot2::facet_wrap(by(keys), labeller = labels)
   }
 }
 
 plot_residuals <- function(fit) {
   observations <- fit$spec$observations
-  against <- c(fit$arguments$time, "fitted value")
+  # Dates cannot share a scale with the fitted values.
+  is_date <- inherits(time_template(fit), c("Date", "POSIXt", "difftime"))
+  times <- observations$time - is_date * min(fit$spec$t0)
+  against <- c(if (is_date) "days since the start" else fit$arguments$time, "fitted value")
+  variable <- names(fit$columns)[observations$variable]
   table <- data.frame(
-    panel = in_order(paste0(rep(names(fit$columns)[observations$variable], each = 2L), ", against ", against)),
-    x = c(rbind(observations$time, natural_mean(fit))),
+    panel = in_order(paste0(rep(variable, each = 2L), ", against ", against)),
+    x = c(rbind(times, natural_mean(fit))),
     residual = rep(fit_residuals(fit, "pearson"), each = 2L)
   )
   ggplot2::ggplot(table, ggplot2::aes(.data$x, .data$residual)) +
@@ -140,6 +151,7 @@ plot_residuals <- function(fit) {
 plot_path <- function(fit) {
   if (is.null(fit$path)) abort_lagfit("method", "Only a profiling fit has a path of weights.")
   shown <- unclass(fit$path)[-(1:2)]
+  if (length(shown) == 0L) abort_lagfit("method", "This fit has no coefficients to follow.")
   table <- data.frame(weight = fit$path[[1L]], name = in_order(rep(names(shown), lengths(shown))),
                       value = unlist(shown, use.names = FALSE))
   ggplot2::ggplot(table, ggplot2::aes(.data$weight, .data$value)) +
@@ -148,36 +160,4 @@ plot_path <- function(fit) {
     ggplot2::geom_point(colour = plot_colours[[1L]], na.rm = TRUE) + ggplot2::scale_x_log10() +
     ggplot2::facet_wrap("name", scales = "free_y") +
     ggplot2::labs(x = "Penalty weight (dashed: the one used)", y = "Estimate")
-}
-
-plot_effects <- function(fit, level) {
-  choose_effect(fit, names(fit$effects)[1L])
-  table <- do.call(rbind, lapply(names(fit$effects), function(name) {
-    effect <- fit$effects[[name]]
-    at <- effect_positions(fit, name)
-    do.call(rbind, lapply(all.vars(effect$terms), function(covariate) {
-      values <- sort(unique(effect$covariates[[covariate]]))
-      if (length(values) == 0L) {
-        return(NULL)
-      }
-      values <- values[unique(round(seq(1, length(values), length.out = min(length(values), 12L))))]
-      rows <- do.call(rbind, lapply(values, function(value) {
-        colMeans(design_for(effect, replace(effect$covariates, covariate, list(value))))
-      }))
-      centre <- drop(rows %*% fit$coefficients[at])
-      reach <- stats::qt((1 + level) / 2, fit$inference$df_t) *
-        sqrt(rowSums((rows %*% stats::vcov(fit)[at, at]) * rows))
-      link <- if (effect$log_link) exp else identity
-      data.frame(parameter = name, covariate = covariate, value = link(centre),
-                 level = paste(covariate, if (is.numeric(values)) signif(values, 3L) else values, sep = "\r"),
-                 lower = link(centre - reach), upper = link(centre + reach))
-    }))
-  }))
-  if (is.null(table)) abort_lagfit("argument", "The effects of this fit have no terms to plot.")
-  ggplot2::ggplot(table, ggplot2::aes(in_order(.data$level), .data$value)) +
-    ggplot2::geom_pointrange(ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
-                             colour = plot_colours[[1L]], na.rm = TRUE) +
-    ggplot2::scale_x_discrete(labels = function(x) sub(".*\r", "", x)) +
-    ggplot2::facet_grid(in_order(parameter) ~ in_order(covariate), scales = "free") +
-    ggplot2::labs(x = "Level", y = sprintf("Mean over units, with %s%% interval", 100 * level))
 }

@@ -5,17 +5,19 @@
 #' equations with the splines as their history.
 #'
 #' A row of `newdata` that matches no fitted unit is a new combination of treatments. Its parameters
-#' come from the effects, and it is solved from the typical initial values of the fitted units, whose
-#' uncertainty its intervals leave out.
+#' come from the effects, and it is solved from the typical initial values of the fitted units,
+#' whose uncertainty its intervals leave out.
 #'
-#' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the delta
-#' method. Forecasts of a profiling fit, and two-step fits, have no delta method, so for them a
-#' bootstrap of 200 replicates is run.
+#' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
+#' delta method. Forecasts of a profiling fit, and two-step fits, have no delta method, so for them
+#' a bootstrap of 200 replicates is run, with a fixed seed.
 #'
 #' @param object A [de_fit()].
 #' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units
-#'   and covariates. With none of those, every unit is predicted. By default, the observed times.
-#' @param times Numeric or date vector: times for every unit or row of `newdata`, in place of a column.
+#'   and covariates. With none of those, every unit is predicted. By default, the observed times. A
+#'   vector stands for `times`.
+#' @param times Numeric or date vector: times for every unit or row of `newdata`, in place of a
+#'   column.
 #' @param interval String: `"confidence"` for the model's value, or `"prediction"` for a new
 #'   observation of each observed variable.
 #' @param level Number between 0 and 1.
@@ -37,15 +39,12 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   level <- check_level(level)
   if (!is.null(bootstrap)) check_bootstrap_of(bootstrap, object)
-  rows <- if (is.data.frame(newdata) || is.null(newdata)) prediction_rows(object, newdata, times) else
-    prediction_rows(object, NULL, newdata)
+  rows <- prediction_rows(object, newdata, times)
   days <- check_times(rows[[object$arguments$time]], "times", time_template(object))
   unit <- match_units(object, rows)
-  ends <- unit_extreme(object$spec$observations$time, object$spec$observations$unit, last = TRUE)
-  method <- object$spec$method$name
-  if (interval != "none" && is.null(bootstrap) &&
-        (method == "two_step" || method == "profiling" && any(days > ends[unit], na.rm = TRUE))) {
-    bootstrap <- de_bootstrap(object, 200L)
+  check_after_start(object, unit, days)
+  if (interval != "none" && is.null(bootstrap) && !has_delta_method(object, unit, days)) {
+    bootstrap <- de_bootstrap(object, 200L, seed = 1L)
   }
   columns <- list()
   for (at in split(seq_along(unit), is.na(unit))) {
@@ -55,6 +54,23 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
     for (name in names(part)) columns[[name]][at] <- part[[name]]
   }
   new_table(c(as.list(rows)[!names(rows) %in% names(columns)], columns))
+}
+
+check_after_start <- function(fit, unit, days) {
+  t0 <- ifelse(is.na(unit), min(fit$spec$t0), fit$spec$t0[unit])
+  early <- which(days < t0)
+  if (length(early) > 0L) {
+    shown <- function(x) format(from_days(x[[early[[1L]]]], time_template(fit)))
+    abort_lagfit("argument", sprintf("Predictions begin at the start of the fit, %s, not at %s.",
+                                     shown(t0), shown(days)),
+                 "Fit with an earlier `t0` to go further back.")
+  }
+}
+
+has_delta_method <- function(fit, unit, days) {
+  ends <- unit_extreme(fit$spec$observations$time, fit$spec$observations$unit, last = TRUE)
+  switch(fit$spec$method$name, two_step = FALSE, profiling = !any(days > ends[unit], na.rm = TRUE),
+         TRUE)
 }
 
 time_template <- function(fit) {
@@ -76,6 +92,9 @@ prediction_rows <- function(fit, newdata, times) {
     observations <- fit$spec$observations
     rows <- observations$row[!duplicated(cbind(observations$unit, observations$time))]
     return(new_table(lapply(fit$arguments$data[c(names(fit$units), time)], `[`, sort(rows))))
+  }
+  if (is.null(times) && is.null(dim(newdata))) {
+    return(prediction_rows(fit, NULL, newdata))
   }
   if (!is.null(newdata)) newdata <- check_data(newdata, "newdata")
   keys <- as.list(newdata)[intersect(covariate_names(fit), names(newdata))]
@@ -120,7 +139,9 @@ new_units <- function(fit, rows) {
     if (all(x > 0)) exp(mean(log(x))) else mean(x)
   })
   free <- lapply(spec$free[c("value", "own", "log_link", "name")], `[`, !own)
-  free$design <- lapply(fit$effects[free$name], function(x) if (!is.null(x)) design_for(x, distinct))
+  free$design <- lapply(fit$effects[free$name], function(effect) {
+    if (!is.null(effect)) design_for(effect, distinct)
+  })
   spec$free <- c(free, list(least = rep(-Inf, sum(!own)), most = rep(Inf, sum(!own))))
   n <- nrow(distinct)
   spec$t0 <- rep(min(spec$t0), n)
@@ -136,20 +157,17 @@ new_units <- function(fit, rows) {
   })
 }
 
-# For each task, the engine's curves, with `values` as a matrix: a row per time, a column per output.
+# For each task, the engine's curves, with `values` as a matrix: a row per time, a column per
+# output.
 trace_tasks <- function(spec, tasks, unit, days, with_variance = FALSE) {
-  early <- days < spec$t0[unit]
-  if (any(early)) {
-    abort_lagfit("argument", sprintf("Predictions begin at the start of the fit, %s, not at %s.",
-                                     format(spec$t0[unit][early][[1L]]), format(days[early][[1L]])),
-                 "Fit with an earlier `t0` to go further back.")
-  }
   times <- lapply(split(days, factor(unit, seq_along(spec$t0))), function(x) sort(unique(x)))
   n_outputs <- length(spec$model$states) + length(spec$model$quantities)
   size <- lengths(times, use.names = FALSE)
   place <- unsplit(Map(match, split(days, unit), times[size > 0L]), unit)
-  index <- (cumsum(size) - size)[unit] * n_outputs + place + outer(size[unit], seq_len(n_outputs) - 1L)
-  request <- list(outputs = seq_len(n_outputs), times = unname(times), with_variance = with_variance)
+  index <- (cumsum(size) - size)[unit] * n_outputs + place +
+    outer(size[unit], seq_len(n_outputs) - 1L)
+  request <- list(outputs = seq_len(n_outputs), times = unname(times),
+                  with_variance = with_variance)
   lapply(check_engine(engine_trace(spec, tasks, request, spec$control$threads)), function(curves) {
     curves$values <- matrix(curves$values[index], ncol = n_outputs)
     c(curves, list(index = index))
@@ -170,42 +188,4 @@ predict_target <- function(fit, target, days, interval, level, bootstrap) {
     bootstrap_limits(fit, bootstrap, target, days, interval, level)
   for (output in names(limits)) columns[paste0(output, c("_lower", "_upper"))] <- limits[[output]]
   columns
-}
-
-#' Simulate observations from a fit
-#'
-#' Adds the estimated noise to the fitted values.
-#'
-#' @param object A [de_fit()].
-#' @param nsim Whole number: how many data sets.
-#' @param seed Whole number, or `NULL` to continue R's random stream. With a seed, that stream is
-#'   left as it was.
-#' @param format String. `"columns"` gives a data frame with a column per simulation, in the order of
-#'   `fitted()`. `"data"` gives a list of copies of the data, ready to be fitted.
-#' @param ... Must be empty.
-#' @return A data frame, or a list of them.
-#' @importFrom stats simulate
-#' @export
-#' @examples
-#' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
-#'               time = "day", observe = c(X = "count"), noise = "lognormal")
-#' head(simulate(fit, 2, seed = 1))
-simulate.de_fit <- function(object, nsim = 1, seed = NULL, format = c("columns", "data"), ...) {
-  check_no_dots(...)
-  format <- check_choice(format, "format", c("columns", "data"))
-  source <- parametric_source(check_fit(object, "object"))
-  draws <- with_seed(seed, lapply(seq_len(check_count(nsim, "nsim")), function(i) draw_from(source)))
-  names(draws) <- paste0("sim_", seq_along(draws))
-  if (format == "columns") {
-    return(new_table(lapply(draws, `[`, data_order(object))))
-  }
-  observations <- object$spec$observations
-  lapply(draws, function(y) {
-    data <- object$arguments$data
-    for (v in seq_along(object$columns)) {
-      at <- observations$variable == v
-      data[[object$columns[[v]]]][observations$row[at]] <- y[at]
-    }
-    data
-  })
 }

@@ -2,9 +2,15 @@
 print.de_fit <- function(x, digits = 4L, ...) {
   check_fit(x, "x")
   cat("<de_fit> ", describe_fit(x), "\n", sep = "")
-  if (length(x$coefficients) > 0L) print(noquote(vapply(x$coefficients, format, "", digits = digits)))
+  if (length(x$coefficients) > 0L) print(format_cells(x$coefficients, digits), quote = FALSE)
   print_findings(Filter(function(finding) finding$status == "warning", x$findings))
   invisible(x)
+}
+
+# Each number by itself, as coefficients differ in size by many orders.
+format_cells <- function(values, digits) {
+  values[] <- vapply(values, format, "", digits = digits)
+  values
 }
 
 method_titles <- c(profiling = "profiling", trajectory = "trajectory matching",
@@ -38,8 +44,7 @@ print.summary.de_fit <- function(x, digits = 4L, ...) {
   cat(strwrap(paste0(toupper(substr(x$title, 1L, 1L)), substring(x$title, 2L))), sep = "\n")
   cat(paste0("  ", vapply(x$equations, deparse1, "")), "", sep = "\n")
   if (nrow(x$coefficients) > 0L) {
-    shown <- array(vapply(x$coefficients, format, "", digits = digits), dim(x$coefficients),
-                   dimnames(x$coefficients))
+    shown <- format_cells(x$coefficients, digits)
     if (any(nzchar(x$remarks))) shown <- cbind(shown, ` ` = format(x$remarks))
     print(shown, quote = FALSE, right = TRUE)
     cat("\n")
@@ -53,6 +58,7 @@ coefficient_remarks <- function(fit) {
   labels <- names(fit$coefficients)
   remarks <- character(length(labels))
   remarks[labels %in% fit$spec$model$states] <- "initial value"
+  remarks[fit$spec$free$log_link[fit$spec$free$source[seq_along(labels)]]] <- "log scale"
   remarks[!fit$inference$determined] <- "not determined"
   remarks[fit$inference$on_bound] <- "on a bound"
   remarks[labels %in% names(fit$inference$one_sided)] <- "bounded on one side"
@@ -63,17 +69,18 @@ describe_details <- function(fit) {
   noise <- fit$spec$noise
   number <- function(x) vapply(x, format, "", digits = 4L)
   shape_names <- vapply(noise_families[noise$family], function(family) family$shape %||% "", "")
+  shapes <- paste0(", ", shape_names, " ", number(fit$estimate$shape))
+  aic <- if (fit$spec$method$name == "two_step") "" else sprintf(", AIC %.1f", stats::AIC(fit))
   c(
     paste0("Noise of ", names(fit$columns), ": ", noise$family,
            ifelse(noise$has_scale, paste(", sigma", number(noise_scale(fit))), ""),
            ifelse(noise$power != 0, paste(" times the mean to the power", noise$power), ""),
-           ifelse(nzchar(shape_names), paste0(", ", shape_names, " ", number(fit$estimate$shape)), "")),
+           ifelse(nzchar(shape_names), shapes, "")),
     sprintf("Deviance %s on %s degrees of freedom%s", number(stats::deviance(fit)),
-            format(round(fit$inference$df_residual, 1L)),
-            if (fit$spec$method$name == "two_step") "" else paste(", AIC", number(stats::AIC(fit)))),
+            format(round(fit$inference$df_residual, 1L)), aic),
     if (!is.null(fit$weight)) {
       sprintf("Penalty weight %s, on splines of degree %d with %s%d knots",
-              format(fit$weight, digits = 3L), fit$spec$splines$degree,
+              format(signif(fit$weight, 3L)), fit$spec$splines$degree,
               if (length(fit$spec$t0) > 1L) "up to " else "", max(lengths(fit$estimate$warm$knots)))
     },
     sprintf("%s after %d iterations: %s", if (fit$converged) "Converged" else "Not converged",

@@ -19,8 +19,8 @@ generics::augment
 #' @param conf.level Number between 0 and 1: their level.
 #' @param conf.method String: their `method`, as in [confint.de_fit()].
 #' @param ... Passed on to [confint.de_fit()] by `tidy()`; otherwise unused.
-#' @return A data frame. `tidy()` has a row per coefficient, with a Wald test of zero. `glance()` has
-#'   one row. `augment()` has a row per observation: the data's own columns, then `.variable`,
+#' @return A data frame. `tidy()` has a row per coefficient, with a Wald test of zero. `glance()`
+#'   has one row. `augment()` has a row per observation: the data's own columns, then `.variable`,
 #'   `.observed`, `.fitted`, `.resid` (see [residuals.de_fit()]) and `.std.resid`.
 #' @export
 #' @examples

@@ -13,7 +13,8 @@
 #' @return A data frame of class `de_convergence`, with a row for each `variable` and number of
 #'   `elements`. `error` is the root mean square difference over `times`, relative to the root mean
 #'   square of the variable. `order` is the power of the elements at which it fell from the row
-#'   before, and `seconds` the time that the solve took. `plot()` returns a ggplot object.
+#'   before, and `seconds` the time that the solve took. `plot()` draws, and returns the ggplot
+#'   object invisibly.
 #' @seealso [de_solver()]
 #' @export
 #' @examples
@@ -74,7 +75,7 @@ plot.de_convergence <- function(x, type = c("error", "solution"), ...) {
   if (!all(columns %in% names(x)) || nrow(x) == 0L) {
     abort_lagfit("argument", sprintf("`x` needs rows, and the columns %s.", quote_names(columns)))
   }
-  if (type == "error") plot_spline_errors(x) else plot_spline_solutions(x)
+  draw(if (type == "error") plot_spline_errors(x) else plot_spline_solutions(x))
 }
 
 plot_spline_errors <- function(x) {
@@ -88,7 +89,7 @@ plot_spline_errors <- function(x) {
     ggplot2::geom_line(ggplot2::aes(colour = .data$variable)) +
     ggplot2::geom_point(ggplot2::aes(colour = .data$variable)) +
     ggplot2::scale_x_log10(breaks = unique(shown$elements), minor_breaks = NULL) +
-    ggplot2::scale_y_log10() +
+    ggplot2::scale_y_log10() + scale_groups(nlevels(shown$variable)) +
     ggplot2::labs(x = "Elements", y = "Relative error", colour = "Variable",
                   caption = "Dashed: second order")
 }
@@ -101,7 +102,9 @@ plot_spline_solutions <- function(x) {
   ggplot2::ggplot(curves[!is_exact, ], ggplot2::aes(.data$time, .data$value)) +
     ggplot2::geom_line(ggplot2::aes(colour = factor(.data$elements))) +
     ggplot2::geom_line(data = curves[is_exact, ], linetype = "dashed") +
+    scale_groups(length(unique(x$elements))) +
     ggplot2::facet_wrap("variable", scales = "free_y",
                         ncol = ceiling(nlevels(curves$variable) / 4)) +
-    ggplot2::labs(x = "Time", y = NULL, colour = "Elements", caption = "Dashed: the default solver")
+    ggplot2::labs(x = "Time", y = "Value", colour = "Elements",
+                  caption = "Dashed: the default solver")
 }

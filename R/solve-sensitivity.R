@@ -131,7 +131,7 @@ sensitivity_table <- function(times, variables, values, parameters, slopes) {
 #'   `"relative"` also divides by `x`, which gives the percentage change in `x` for one percent in
 #'   `p`; times at which `x` is zero are left out.
 #' @param ... Must be empty.
-#' @return A ggplot object.
+#' @return The ggplot object, invisibly, after drawing it.
 #' @export
 #' @examples
 #' logistic <- de_model(d(N) ~ r * N * (1 - N / K))
@@ -151,13 +151,14 @@ plot.de_sensitivity <- function(x, scale = c("absolute", "parameter", "relative"
   shown$variable <- factor(shown$variable, unique(shown$variable))
   shown$parameter <- factor(shown$parameter, unique(shown$parameter))
   label <- c(absolute = "dx / dp", parameter = "p dx / dp", relative = "(p / x) dx / dp")[[scale]]
-  ggplot2::ggplot(
+  plot <- ggplot2::ggplot(
     shown[is.finite(shown$sensitivity), ],
     ggplot2::aes(.data$time, .data$sensitivity, colour = .data$parameter)
   ) +
     ggplot2::geom_hline(yintercept = 0, colour = "grey70") +
-    ggplot2::geom_line() +
+    ggplot2::geom_line() + scale_groups(nlevels(shown$parameter)) +
     ggplot2::facet_wrap("variable", scales = "free_y",
                         ncol = ceiling(nlevels(shown$variable) / 4)) +
     ggplot2::labs(x = "Time", y = paste0("Sensitivity, ", label), colour = "Parameter")
+  draw(plot)
 }

@@ -38,7 +38,8 @@ Profiling fits are first brought to a common penalty weight.
 }
 \details{
 With one fit, each term of each formula in \code{effects} gets a Wald F test, given all the others.
-Factors are coded to sum to zero for this, whatever the fit's contrasts.
+Factors are coded to sum to zero for this, whatever the fit's contrasts. The error is that
+of the observations: units of one treatment are taken to have the very same parameters.
 
 The asymptotic p-values assume that the smaller model lies inside the larger, not on a bound of
 it. The bootstrap simulates from the smaller model and refits both, so it holds on a bound too.
@@ -50,6 +51,6 @@ anova(update(fit, fixed = c(K = 2)), fit)
 }
 \references{
 Banks, H. T. and Fitzpatrick, B. G. (1990). Statistical methods for model comparison
-in parameter estimation problems for distributed systems. \emph{Journal of Mathematical Biology}, 28,
-501-527.
+in parameter estimation problems for distributed systems. \emph{Journal of Mathematical Biology},
+28, 501-527.
 }

@@ -32,6 +32,11 @@ Wald intervals take no time, and are right when the likelihood is close to a par
 intervals follow its real shape, and have an infinite end where the data set no limit on that
 side. Bootstrap intervals refit simulated data.
 }
+\details{
+Wald intervals end at any bound. That of the initial value of a state with lognormal noise is
+symmetric in the logarithm. A coefficient that the fit found to be bounded on one side only gets
+its profile interval instead.
+}
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
               time = "day", observe = c(X = "count"), noise = "lognormal")

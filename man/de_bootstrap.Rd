@@ -68,7 +68,8 @@ counted, reported in a warning, and left out of intervals.
 }
 \details{
 Replicates run on the threads of \code{\link[=de_control]{de_control()}} or, after \code{future::plan()}, on its workers. The
-same seed gives the same numbers either way. For a progress bar, use \code{progressr::with_progress()}.
+same seed gives the same numbers either way. For a progress bar, use
+\code{progressr::with_progress()}.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

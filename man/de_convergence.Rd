@@ -49,7 +49,8 @@ second order. \code{"solution"} plots each solution, with the default solver's d
 A data frame of class \code{de_convergence}, with a row for each \code{variable} and number of
 \code{elements}. \code{error} is the root mean square difference over \code{times}, relative to the root mean
 square of the variable. \code{order} is the power of the elements at which it fell from the row
-before, and \code{seconds} the time that the solve took. \code{plot()} returns a ggplot object.
+before, and \code{seconds} the time that the solve took. \code{plot()} draws, and returns the ggplot
+object invisibly.
 }
 \description{
 Solves a model with \code{de_solver("spline")} at several numbers of elements, and measures each

@@ -28,10 +28,10 @@ they do determine.
 \item \code{condition}: the condition number of the information, scaled to a unit diagonal.
 \item \code{rivals}: no other optimum that was found fits about as well.
 \item \code{poor_fit}: the fit explains more than the mean of the data does.
-\item \code{weight}, \code{basis}, \code{solution}: under profiling, the estimates settled as the weight rose, a finer
-basis would not move them, and the solution of the equations stays near the splines.
-\item \code{autocorrelation}, \code{spread}: the residuals are independent, with the spread that the noise family
-assumes.
+\item \code{weight}, \code{basis}, \code{solution}: under profiling, the estimates settled as the weight rose, a
+finer basis would not move them, and the solution of the equations stays near the splines.
+\item \code{autocorrelation}, \code{spread}: the residuals are independent, with the spread that the noise
+family assumes.
 }
 }
 \examples{

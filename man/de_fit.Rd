@@ -48,8 +48,8 @@ in \code{c(X = "count")}.}
 \item{unit}{Character vector or \code{NULL}: the columns that together identify a series.}
 
 \item{effects}{A formula, a list of formulas, or \code{NULL}: how parameters and initial values depend
-on the unit, as in \code{list(r ~ water * nitrogen, log(K) ~ dose)}. The start of each is one number,
-on its natural scale. Bounds under its own name hold in every unit.}
+on the unit, as in \code{list(r ~ water * nitrogen, log(K) ~ dose)}. The start of each is one
+number, on its natural scale. Bounds under its own name hold in every unit.}
 
 \item{t0}{Number, date or \code{NULL}: the time of the initial values, by default each unit's first.}
 

@@ -50,7 +50,8 @@ initial values.}
 
 \item{type}{String. \code{"deviance"} residuals are observed minus fitted on the noise family's scale
 (the logarithm, for lognormal noise), and their squares sum to \code{deviance()}. \code{"pearson"} ones
-are divided by the standard deviation. \code{"response"} ones are plain differences.}
+are divided by the standard deviation (by sigma, for Student or truncated noise). \code{"response"}
+ones are plain differences.}
 
 \item{k}{Number: the penalty per degree of freedom.}
 
@@ -62,8 +63,8 @@ degrees of freedom, and is \code{NA} for counts.
 }
 \description{
 \code{fitted()}, \code{residuals()} and \code{simulate()} have one entry per observation: variable by variable,
-in the order of the data's rows, without the missing ones. \code{\link[=augment.de_fit]{augment.de_fit()}} sets them beside the
-data.
+in the order of the data's rows, without the missing ones. \code{\link[=augment.de_fit]{augment.de_fit()}} sets them beside
+the data.
 }
 \details{
 \code{vcov()} is the first-order covariance, within any constraints. Under profiling it allows for the

@@ -17,8 +17,8 @@ de_region(object, parm = 1:2, level = 0.95)
 A data frame of points around the boundary, with a column for each coefficient.
 }
 \description{
-An ellipse about the estimates. For a fit it comes from \code{vcov()}. For a bootstrap it has the shape
-of the replicates' covariance, and holds the share \code{level} of them.
+An ellipse about the estimates. For a fit it comes from \code{vcov()}. For a bootstrap it has the
+shape of the replicates' covariance, and holds the share \code{level} of them.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

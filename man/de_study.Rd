@@ -47,9 +47,11 @@ need none.}
 
 \item{noise}{A \link{noise} family, with any \code{size} or \code{df} given.}
 
-\item{observe}{Character vector: the states and quantities that are observed, by default all states.}
+\item{observe}{Character vector: the states and quantities that are observed, by default all
+states.}
 
-\item{fixed}{Character vector or \code{NULL}: the names in \code{params} that are known rather than estimated.}
+\item{fixed}{Character vector or \code{NULL}: the names in \code{params} that are known rather than
+estimated.}
 
 \item{methods}{A character vector, or a list of \link{de_method} objects whose names label them.}
 
@@ -66,15 +68,15 @@ need none.}
 \item{seed}{Whole number, or \code{NULL} to continue R's random stream.}
 }
 \value{
-A data frame with a row per method and coefficient: \code{truth}, \code{bias}, \code{sd}, \code{rmse}, the mean
-standard error \code{se}, a \code{coverage_} column per kind of interval, and the number of replicates that
-\code{failed} to converge and are left out. An interval that could not be found counts as a miss. The
-attribute \code{estimates} is a list by method of matrices, with a row per replicate.
+A data frame with a row per method and coefficient: \code{truth}, \code{bias}, \code{sd}, \code{rmse}, the
+mean standard error \code{se}, a \code{coverage_} column per kind of interval, and the number of
+replicates that \code{failed} to converge and are left out. An interval that is \code{NA} counts as a
+miss. The attribute \code{estimates} is a list by method of matrices, with a row per replicate.
 }
 \description{
 Simulates many data sets, fits each by each method, and reports how the estimates and intervals
-behave. All methods see the same data. Every fit is made afresh from the true values, with its own
-choice of weight and basis. Replicates are spread as in \code{\link[=de_bootstrap]{de_bootstrap()}}.
+behave. All methods see the same data. Every fit is made afresh from the true values, with its
+own choice of weight and basis. Replicates are spread as in \code{\link[=de_bootstrap]{de_bootstrap()}}.
 }
 \examples{
 de_study(de_model(d(N) ~ r * N * (1 - N / K)), times = 0:20, params = c(N = 2, r = 0.5, K = 100),

@@ -17,7 +17,7 @@
 \item{...}{Must be empty.}
 }
 \value{
-A ggplot object.
+The ggplot object, invisibly, after drawing it.
 }
 \description{
 One panel per variable, with a line for each parameter.

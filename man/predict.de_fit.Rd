@@ -18,9 +18,11 @@
 \item{object}{A \code{\link[=de_fit]{de_fit()}}.}
 
 \item{newdata}{Data frame or \code{NULL}: the fit's column of times, and any of its columns of units
-and covariates. With none of those, every unit is predicted. By default, the observed times.}
+and covariates. With none of those, every unit is predicted. By default, the observed times. A
+vector stands for \code{times}.}
 
-\item{times}{Numeric or date vector: times for every unit or row of \code{newdata}, in place of a column.}
+\item{times}{Numeric or date vector: times for every unit or row of \code{newdata}, in place of a
+column.}
 
 \item{interval}{String: \code{"confidence"} for the model's value, or \code{"prediction"} for a new
 observation of each observed variable.}
@@ -42,12 +44,12 @@ equations with the splines as their history.
 }
 \details{
 A row of \code{newdata} that matches no fitted unit is a new combination of treatments. Its parameters
-come from the effects, and it is solved from the typical initial values of the fitted units, whose
-uncertainty its intervals leave out.
+come from the effects, and it is solved from the typical initial values of the fitted units,
+whose uncertainty its intervals leave out.
 
-Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the delta
-method. Forecasts of a profiling fit, and two-step fits, have no delta method, so for them a
-bootstrap of 200 replicates is run.
+Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
+delta method. Forecasts of a profiling fit, and two-step fits, have no delta method, so for them
+a bootstrap of 200 replicates is run, with a fixed seed.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

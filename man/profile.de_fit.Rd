@@ -26,14 +26,15 @@
 \value{
 A data frame of class \code{de_profile} with the columns \code{coefficient}, \code{value} and \code{z}.
 \code{confint()} gives its intervals. An end is infinite, or at a bound, where the likelihood never
-falls far enough, and \code{NA} where the refits failed before it did. \code{plot()} draws it, and returns
-the ggplot object invisibly.
+falls far enough, and \code{NA} where the refits failed before it did. \code{plot()} draws it, and
+returns the ggplot object invisibly.
 }
 \description{
-Holds each coefficient at values on either side of its estimate, and refits the others. \code{z} is the
-signed root of the likelihood-ratio statistic, on the scale of a t statistic where sigma is
+Holds each coefficient at values on either side of its estimate, and refits the others. \code{z} is
+the signed root of the likelihood-ratio statistic, on the scale of a t statistic where sigma is
 estimated. Under profiling the basis and penalty weight stay as they are, and \code{z} allows for what
-the splines absorb.
+the splines absorb. Under \code{noise_normal(power = )} the estimates do not quite maximise the
+likelihood, so the profile is approximate.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

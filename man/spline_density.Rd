@@ -28,7 +28,8 @@ are scaled so that the density integrates to one. By default it is uniform.}
 }
 \value{
 An object of class \code{spline_density}, with the numeric elements \code{nodes} and \code{values}.
-\code{predict()} returns a numeric vector and \code{plot()} a ggplot object.
+\code{predict()} returns a numeric vector and \code{plot()} draws, and returns the ggplot object
+invisibly.
 }
 \description{
 Use it as the value of the kernel in \code{distributed_lag(expr, kernel)}, where its nodes are ages.

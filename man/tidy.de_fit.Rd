@@ -24,8 +24,8 @@
 \item{...}{Passed on to \code{\link[=confint.de_fit]{confint.de_fit()}} by \code{tidy()}; otherwise unused.}
 }
 \value{
-A data frame. \code{tidy()} has a row per coefficient, with a Wald test of zero. \code{glance()} has
-one row. \code{augment()} has a row per observation: the data's own columns, then \code{.variable},
+A data frame. \code{tidy()} has a row per coefficient, with a Wald test of zero. \code{glance()}
+has one row. \code{augment()} has a row per observation: the data's own columns, then \code{.variable},
 \code{.observed}, \code{.fitted}, \code{.resid} (see \code{\link[=residuals.de_fit]{residuals.de_fit()}}) and \code{.std.resid}.
 }
 \description{

@@ -1,0 +1,98 @@
+# Finds the columns that the arguments name, and reads them as numbers.
+
+abort_rows <- function(column, problem, rows, hint = NULL) {
+  rows <- sort(unique(rows))
+  abort_lagfit("data", sprintf("The column `%s` %s in %s %s.", column, problem,
+                               if (length(rows) > 1L) "rows" else "row",
+                               enumerate(rows, most = 12L)), hint)
+}
+
+check_columns <- function(data, columns, argument) {
+  if (!is.character(columns) || length(columns) == 0L || anyNA(columns)) {
+    abort_argument(argument, "the name of a column, as a string", columns)
+  }
+  for (column in columns) check_column(data, column, argument)
+  columns
+}
+
+check_column <- function(data, column, argument) {
+  count <- sum(names(data) == column, na.rm = TRUE)
+  if (count == 0L) {
+    abort_lagfit("data", sprintf("The data have no column `%s`, which `%s` names.", column,
+                                 argument), suggest_name(column, names(data)))
+  }
+  if (count > 1L) {
+    abort_lagfit("data", sprintf("The data have %d columns named `%s`.", count, column),
+                 "Rename or drop all but one.")
+  }
+  values <- .subset2(data, column)
+  if (!is.atomic(values) && !inherits(values, "POSIXlt") || NCOL(values) > 1L) {
+    abort_lagfit("data", sprintf("The column `%s` must hold one value per row.", column))
+  }
+}
+
+observed_columns <- function(data, model, observe, reserved) {
+  outputs <- c(model$states, model$quantities)
+  if (length(observe) > 0L) {
+    observe <- unlist(observe)
+    if (is.null(names(observe)) || !all(nzchar(names(observe)))) {
+      abort_argument("observe", "column names, each named by its state, as in c(X = \"count\")",
+                     observe)
+    }
+    check_value_names(names(observe), "observe", outputs)
+  }
+  spare <- names(data)[!names(data) %in% c(reserved, observe)]
+  own <- outputs[outputs %in% spare & !outputs %in% names(observe)]
+  columns <- c(observe, stats::setNames(own, own))
+  if (is.null(observe)) check_case(outputs[!outputs %in% own], spare[!spare %in% own])
+  if (length(columns) == 0L) {
+    abort_lagfit(
+      "data", sprintf("No column of the data is named %s.", quote_names(outputs, last = "or")),
+      sprintf("Say which column holds what, as in `observe = c(%s = \"%s\")`.", outputs[[1L]],
+              c(spare, "count")[[1L]])
+    )
+  }
+  check_columns(data, columns[outputs[outputs %in% names(columns)]], "observe")
+}
+
+# A column `n` beside an unobserved state `N` is more likely a slip than a coincidence.
+check_case <- function(hidden, spare) {
+  alike <- if (length(hidden) > 0L) spare[match(tolower(hidden), tolower(spare))]
+  if (!all(is.na(alike))) {
+    state <- hidden[!is.na(alike)][[1L]]
+    column <- alike[!is.na(alike)][[1L]]
+    abort_lagfit(
+      "data",
+      sprintf("The column `%s` differs only in case from `%s` in the model.", column, state),
+      sprintf("Use `observe = c(%s = \"%s\")`, or drop the column if it is something else.",
+              state, column)
+    )
+  }
+}
+
+read_numbers <- function(data, column, values = .subset2(data, column)) {
+  if (is.numeric(values) || is.logical(values) && all(is.na(values))) {
+    if (any(is.infinite(values))) {
+      abort_rows(column, "is infinite", which(is.infinite(values)), "Use NA for a missing value.")
+    }
+    return(as.double(values))
+  }
+  text <- trimws(as.character(values))
+  wrong <- which(!is.na(text) & is.na(suppressWarnings(as.double(text))))
+  if (length(wrong) == 0L) {
+    abort_lagfit("data", sprintf("The column `%s` holds text or a factor, not numbers.", column),
+                 "Convert it with as.numeric(as.character()).")
+  }
+  found <- text[wrong]
+  hints <- c(
+    "For decimal commas, read the file with `dec = \",\"`." =
+      any(grepl("^-?[0-9]+,[0-9]+$", found)),
+    "For values under a limit, write 0 and use `noise_lognormal(limit = )`." =
+      any(startsWith(found, "<")),
+    "For dates, convert the column with as.Date() or as.POSIXct()." =
+      any(grepl("[0-9]+[-/.][[:alnum:]]+[-/.][0-9]+", found))
+  )
+  abort_rows(column, sprintf("holds text such as \"%s\", not numbers,", found[[1L]]), wrong,
+             if (any(hints)) names(hints)[hints] else
+               "Write NA for a missing value, and convert the column with as.numeric().")
+}

@@ -1,0 +1,87 @@
+# Checks that a stored result still has the parts that its methods read, in sizes that agree. The
+# engine checks what it reads for itself.
+
+check_fit <- function(fit, name = "fit") {
+  check_stored(fit, name, "de_fit")
+  check_intact(name, "Fit it again.", is_intact_fit(unclass(fit)))
+  fit
+}
+
+check_bootstrap <- function(bootstrap, name) {
+  check_stored(bootstrap, name, "de_bootstrap")
+  check_intact(name, "Run de_bootstrap() again.", {
+    n <- length(bootstrap$converged)
+    all(is_intact_fit(unclass(bootstrap$fit)), is_string(bootstrap$type), is.list(bootstrap$states),
+        has_sizes(bootstrap, is.logical, converged = n), length(bootstrap$states) == n,
+        identical(bootstrap$failed, sum(!bootstrap$converged)), is.double(bootstrap$estimates),
+        identical(dim(bootstrap$estimates), c(n, length(bootstrap$fit$coefficients))),
+        identical(as.character(colnames(bootstrap$estimates)), bootstrap$fit$spec$free$coefficient))
+  })
+  bootstrap
+}
+
+check_profile <- function(profiles, name) {
+  check_intact(name, "Run profile() again.", all(
+    c("coefficient", "value", "z") %in% names(profiles), is.list(attr(profiles, "profiles")),
+    has_sizes(attributes(profiles), is.numeric, df = 1L, level = 1L, format = 1L)
+  ))
+}
+
+# The test of a damaged object may itself fail.
+check_intact <- function(name, hint, test) {
+  if (!isTRUE(tryCatch(test, error = function(error) FALSE))) {
+    abort_lagfit("damaged", sprintf("`%s` is damaged or was edited.", name), hint)
+  }
+}
+
+# Is each part that `...` names of this type, and of the length given there?
+has_sizes <- function(parts, is_type, ...) {
+  sizes <- c(...)
+  parts <- unclass(parts)[names(sizes)]
+  is.list(parts) && all(lengths(parts) == sizes, vapply(parts, is_type, NA))
+}
+
+is_intact_fit <- function(fit) {
+  n <- length(fit$task$y)
+  p <- length(fit$coefficients)
+  k <- length(fit$spec$free$source)
+  v <- length(fit$columns)
+  all(
+    is_intact_spec(fit$spec, n, v), is.list(fit$findings), is.list(fit$effects),
+    is.data.frame(fit$arguments$data), is_string(fit$arguments$time),
+    c(fit$arguments$time, fit$columns) %in% names(fit$arguments$data),
+    fit$spec$observations$row <= nrow(fit$arguments$data),
+    max(nrow(fit$units), 1L) == length(fit$spec$t0),
+    identical(fit$coefficients,
+              stats::setNames(fit$estimate$theta[seq_len(p)], fit$spec$free$coefficient)),
+    has_sizes(fit, is.logical, converged = 1L), has_sizes(fit, is.character, reason = 1L),
+    has_sizes(fit$task, is.numeric, y = n, theta = k, lower = k, upper = k),
+    is.matrix(fit$task$equalities), is_string(fit$estimate$stop),
+    is.list(fit$estimate$warm), is.list(fit$estimate$uncertainty),
+    has_sizes(fit$estimate, is.numeric, theta = k, mean = n, loss = n, factor = n, scale = v,
+              shape = v, log_likelihood = 1L, iterations = 1L, distance = 1L),
+    has_sizes(fit$estimate$warm, is.numeric, scale = v),
+    has_sizes(fit$inference, is.logical, determined = p, on_bound = p),
+    has_sizes(fit$inference, is.numeric, calibration = p, condition = 1L, df = 1L,
+              df_residual = 1L, df_t = 1L),
+    identical(dim(fit$inference$covariance), c(p, p)), is.matrix(fit$inference$null)
+  )
+}
+
+is_intact_spec <- function(spec, n, v) {
+  m <- length(spec$free$value)
+  all(
+    inherits(spec$model, "de_model"), is_string(spec$method$name), is.numeric(spec$t0),
+    is.character(spec$model$states), is.character(spec$model$quantities),
+    is_number(spec$control$threads),
+    has_sizes(spec$observations, is.numeric, unit = n, variable = n, time = n, row = n),
+    spec$observations$variable %in% seq_len(v), spec$observations$unit %in% seq_along(spec$t0),
+    spec$noise$family %in% names(noise_families),
+    has_sizes(spec$noise, is.character, family = v),
+    has_sizes(spec$noise, is.logical, has_scale = v),
+    has_sizes(spec$noise, is.numeric, power = v, limit = v, shape = v, pool = v),
+    has_sizes(spec$free, is.character, name = m, label = m),
+    has_sizes(spec$free, is.logical, own = m, log_link = m),
+    has_sizes(spec$free, is.list, design = m), spec$free$source %in% seq_len(m)
+  )
+}

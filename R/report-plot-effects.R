@@ -1,0 +1,40 @@
+# The plot of effects: marginal means of each parameter, one covariate at a time.
+
+plot_effects <- function(fit, level) {
+  choose_effect(fit, names(fit$effects)[1L])
+  table <- do.call(rbind, lapply(names(fit$effects), function(name) {
+    effect <- fit$effects[[name]]
+    covariates <- intersect(all.vars(effect$terms), names(effect$covariates))
+    do.call(rbind, lapply(covariates, marginal_means, fit = fit, name = name, level = level))
+  }))
+  if (is.null(table)) abort_lagfit("argument", "The effects of this fit have no terms to plot.")
+  table[c("parameter", "covariate")] <- lapply(table[c("parameter", "covariate")], in_order)
+  # Two covariates may have a level of the same name.
+  table$position <- in_order(paste(as.integer(table$covariate), table$level))
+  ggplot2::ggplot(table, ggplot2::aes(.data$position, .data$value)) +
+    ggplot2::geom_pointrange(ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
+                             colour = plot_colours[[1L]], na.rm = TRUE) +
+    ggplot2::scale_x_discrete(labels = function(x) sub("^[0-9]+ ", "", x)) +
+    ggplot2::facet_grid(parameter ~ covariate, scales = "free") +
+    ggplot2::labs(x = "Level", y = sprintf("Mean over units, with %s%% interval", 100 * level))
+}
+
+# The mean over units, on the scale of the link, if all had each value of the covariate in turn.
+marginal_means <- function(covariate, fit, name, level) {
+  effect <- fit$effects[[name]]
+  at <- effect_positions(fit, name)
+  values <- sort(unique(effect$covariates[[covariate]]))
+  if (is.numeric(values) && length(values) > 12L) {
+    values <- seq(min(values), max(values), length.out = 7L)
+  }
+  rows <- do.call(rbind, lapply(values, function(value) {
+    colMeans(design_for(effect, replace(effect$covariates, covariate, list(value))))
+  }))
+  centre <- drop(rows %*% fit$coefficients[at])
+  reach <- stats::qt((1 + level) / 2, fit$inference$df_t) *
+    sqrt(rowSums((rows %*% stats::vcov(fit)[at, at]) * rows))
+  link <- if (effect$log_link) exp else identity
+  data.frame(parameter = name, covariate = covariate,
+             level = as.character(if (is.numeric(values)) signif(values, 4L) else values),
+             value = link(centre), lower = link(centre - reach), upper = link(centre + reach))
+}

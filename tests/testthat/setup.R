@@ -1,0 +1,3 @@
+# Plots are drawn, but to no file.
+grDevices::pdf(NULL)
+withr::defer(grDevices::dev.off(), teardown_env())
