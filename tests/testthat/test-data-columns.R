@@ -1,0 +1,52 @@
+test_that("any names of columns and levels work", {
+  plain <- jar_data()
+  odd <- plain
+  odd$food <- c("a b", "m\u00e9dio", "tr\u00e8s {haut}")[plain$food]
+  names(odd) <- c("jar no.", "food (g)", "light", "dose", "days {since}", "cells / ml")
+  fit <- fit_growth(odd, time = "days {since}", observe = c(N = "cells / ml"), unit = "jar no.",
+                    effects = r ~ `food (g)`)
+  wanted <- fit_jars(r ~ food)
+  expect_identical(unname(coef(fit)), unname(coef(wanted)))
+  expect_named(predict(fit), c("jar no.", "days {since}", "N"))
+  expect_identical(predict(fit, odd[1:3, -1L])$N, predict(wanted, plain[1:3, -1L])$N)
+  expect_identical(anova(fit)$p.value, anova(wanted)$p.value)
+  expect_identical(plot(fit)$labels$y, "cells / ml")
+  expect_setequal(plot(fit, "effects")$data$level, odd[[2L]])
+})
+
+test_that("text in a column of numbers is named, with the fix", {
+  with_text <- function(text) transform(growth_data(), N = replace(as.character(N), 2L, text))
+  expect_refusal(fit_growth(with_text("1,5")), "data", "dec = \",\"")
+  expect_refusal(fit_growth(with_text("<1")), "data", "limit = ")
+  expect_refusal(fit_growth(with_text("n/a")), "data", "\"n/a\", not numbers, in row 2")
+  expect_refusal(fit_growth(with_text("n/a")), "data", "Write NA")
+  expect_refusal(fit_growth(with_text("3")), "data", "as.numeric(as.character())")
+  expect_refusal(fit_growth(transform(growth_data(), N = factor(N))), "data", "a factor")
+  dated <- transform(growth_data(), time = format(as.Date("2020-01-01") + time))
+  expect_refusal(fit_growth(dated), "data", "as.Date()")
+  expect_refusal(fit_growth(transform(growth_data(), N = replace(N, 5:6, Inf))), "data",
+                 "`N` is infinite in rows 5 and 6")
+})
+
+test_that("columns that are absent, doubled or misspelt are named", {
+  data <- growth_data()
+  named <- function(...) setNames(data, c(...))
+  expect_refusal(fit_growth(named("time", "n")), "data", "`n` differs only in case from `N`")
+  expect_refusal(fit_growth(named("Time", "N")), "data", "Did you mean `Time`?")
+  expect_refusal(fit_growth(named("time", "cells")), "data", "observe = c(N = \"cells\")")
+  expect_refusal(fit_growth(cbind(data, data["N"])), "data", "2 columns named `N`")
+  expect_refusal(fit_growth(transform(data, N = I(as.list(N)))), "data", "one value per row")
+  expect_refusal(fit_growth(observe = "N"), "argument", "each named by its state")
+  expect_refusal(fit_growth(observe = c(M = "N")), "value", "`observe` names `M`")
+  expect_refusal(fit_growth(time = 1), "argument", "`time`")
+  expect_refusal(fit_growth(unit = 1), "argument", "`unit`")
+})
+
+test_that("braces and percent signs in a user's text stay text", {
+  name <- "{stop('evaluated')} %s"
+  data <- setNames(transform(growth_data(), N = "{1 + 1}"), c("time", name))
+  expect_refusal(fit_growth(data, observe = c(N = name)), "data",
+                 paste0("`", name, "` holds text such as \"{1 + 1}\""))
+  data[[name]] <- growth_data()$N
+  expect_warning(fit_growth(data, observe = c(N = name), noise = "negbin"), name, fixed = TRUE)
+})

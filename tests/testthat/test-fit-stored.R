@@ -1,0 +1,68 @@
+# The position of every part of a nested list, down to `depth`.
+part_paths <- function(x, depth, path = integer()) {
+  if (!is.list(x) || depth == 0L) {
+    return(list())
+  }
+  unlist(lapply(seq_along(x), function(i) {
+    c(list(c(path, i)), part_paths(x[[i]], depth - 1L, c(path, i)))
+  }), recursive = FALSE)
+}
+
+# The edits of `object` after which `use` fails with an error that is not lagfit's.
+unclassed_failures <- function(object, depth, use) {
+  edits <- list(dropped = function(x) NULL, cut = function(x) x[0L], text = function(x) "text")
+  failures <- character()
+  for (path in part_paths(object, depth)) {
+    for (edit in names(edits)) {
+      damaged <- object
+      part <- object[[path]]
+      damaged[[path]] <- edits[[edit]](if (is.language(part)) list() else part)
+      tryCatch(
+        suppressWarnings(capture.output(use(damaged))), lagfit_error = function(error) NULL,
+        error = function(error) {
+          where <- vapply(seq_along(path), function(i) {
+            rlang::names2(if (i == 1L) object else object[[path[seq_len(i - 1L)]]])[[path[[i]]]]
+          }, "")
+          failures <<- c(failures, paste(edit, paste(where, collapse = "$")))
+        }
+      )
+    }
+  }
+  failures
+}
+
+test_that("a damaged fit works or gives a classed error", {
+  fit <- fit_jars(r ~ light, subset(jar_data(), jar < 5), method = "profiling")
+  expect_identical(unclassed_failures(fit, 3L, function(fit) {
+    list(summary(fit), coef(fit, by = "unit"), de_diagnose(fit), anova(fit), simulate(fit, seed = 1),
+         predict(fit, times = 1, interval = "confidence"), de_bootstrap(fit, 2, seed = 1)$failed)
+  }), character())
+  fit$coefficients[[1L]] <- 1
+  expect_refusal(predict(fit), "damaged", "Fit it again")
+  fit$format <- format_version + 1L
+  expect_refusal(coef(fit), "damaged", "newer lagfit")
+})
+
+test_that("a damaged bootstrap or profile works or gives a classed error", {
+  boot <- de_bootstrap(fit_growth(method = "profiling"), 3, seed = 1)
+  expect_identical(unclassed_failures(boot, 2L, function(boot) list(boot, predict(boot))),
+                   character())
+  profiles <- profile(fit_growth())
+  expect_refusal(confint(structure(profiles, df = NULL)), "damaged", "profile()")
+  expect_refusal(plot(profiles[1:2]), "damaged", "profile()")
+})
+
+test_that("a saved fit and bootstrap work whole in a new process", {
+  skip_unless_installed()
+  use <- function(file) {
+    library(lagfit)
+    boot <- readRDS(file)
+    fit <- boot$fit
+    list(summary(fit)$coefficients, anova(fit), confint(fit, 1L, method = "profile"), confint(boot),
+         predict(boot, data.frame(food = "top", time = 9)), coef(update(fit, effects = NULL)),
+         de_bootstrap(fit, 3, seed = 2)$estimates, simulate(fit, seed = 1), augment(fit))
+  }
+  file <- withr::local_tempfile()
+  saveRDS(de_bootstrap(fit_jars(r ~ food, method = "profiling"), 5, seed = 1), file)
+  expect_identical(callr::r(use, list(file)), use(file))
+})

@@ -1,0 +1,71 @@
+test_that("the KPM model gives what nls() gives for its closed form", {
+  kpm <- function(time, lambda, delta, n0) {
+    b <- sqrt(lambda^2 + 2 * delta * n0)
+    d <- (b + lambda) / (b - lambda)
+    n0 * (1 + d)^2 * exp(-b * time) / (1 + d * exp(-b * time))^2
+  }
+  time <- seq(0, 7, by = 0.25)
+  data <- withr::with_seed(1, data.frame(time, N = kpm(time, 1.5, 0.05, 0.2) * rlnorm(29L, 0, 0.1)))
+  oracle <- nls(log(N) ~ log(kpm(time, lambda, delta, n0)), data,
+                c(lambda = 1.5, delta = 0.05, n0 = 0.2))
+  fit <- de_fit(de_catalog("aphid_kpm"), data, c(lambda = 1, delta = 0.03), noise = "lognormal",
+                method = "trajectory")
+  expect_same(coef(fit), coef(oracle))
+  expect_same(vcov(fit), vcov(oracle), 1e-3)
+  profiled <- update(fit, method = "profiling")
+  expect_lt(max(abs(coef(profiled) - coef(oracle)) / sqrt(diag(vcov(oracle)))), 0.25)
+  expect_same(sqrt(diag(vcov(profiled))), sqrt(diag(vcov(oracle))), 0.05)
+})
+
+test_that("what cannot be fitted is refused by name", {
+  expect_refusal(de_fit(growth_model()), "argument", "`data`")
+  expect_refusal(fit_growth(start = c(rate = 1)), "value", "`start` names `rate`")
+  expect_refusal(de_fit(de_model(d(N) ~ r * log(-N^2)), growth_data(), c(r = 1),
+                        method = "trajectory"), "start", "cannot be evaluated at the start")
+})
+
+test_that("a delay that is negative or longer than the record is named", {
+  model <- de_model(d(N) ~ r * lag(N, tau))
+  for (method in c("trajectory", "profiling", "two_step")) {
+    expect_error(de_fit(model, growth_data(), c(r = 0.2), c(tau = -1), method = method), "tau",
+                 class = "lagfit_error")
+    expect_error(de_fit(model, growth_data(), c(r = 0.2, tau = -1), method = method), "tau",
+                 class = "lagfit_error")
+    expect_error(de_fit(model, growth_data(), c(r = 0.2, tau = 30), method = method), "tau",
+                 class = "lagfit_error")
+  }
+})
+
+test_that("every generic works on every method, or says why it cannot", {
+  skip_if_not_installed("emmeans")
+  uses <- alist(
+    print = capture.output(print(fit)), summary = capture.output(summary(fit)), coef = coef(fit),
+    by_unit = coef(fit, by = "unit")$r, vcov = vcov(fit), wald = confint(fit),
+    profile_interval = confint(fit, 1L, method = "profile"), deviance = deviance(fit),
+    bootstrap_interval = confint(fit, method = "bootstrap", replicates = 5), logLik = logLik(fit),
+    AIC = AIC(fit), BIC = BIC(fit), nobs = nobs(fit), sigma = sigma(fit), fitted = fitted(fit),
+    residuals = residuals(fit), predict = predict(fit, interval = "prediction"),
+    forecast = predict(fit, times = 9), simulate = simulate(fit), update = coef(update(fit)),
+    terms = anova(fit), anova = anova(update(fit, effects = NULL), fit)[2L, ],
+    profile = profile(fit, 1L), plot = plot(fit)$data$.value, path = plot(fit, "path")$data,
+    tidy = tidy(fit), glance = glance(fit)$deviance, augment = augment(fit),
+    emmeans = summary(emmeans::emmeans(fit, ~ food)), de_diagnose = de_diagnose(fit)$status,
+    de_sensitivity = de_sensitivity(fit, unit = 1), de_study = de_study(fit, replicates = 3),
+    de_region = de_region(fit)
+  )
+  cannot <- list(profiling = character(), trajectory = "path",
+                 two_step = c("profile_interval", "logLik", "AIC", "BIC", "anova", "profile",
+                              "path"))
+  withr::local_seed(1)
+  for (method in names(cannot)) {
+    fit <- fit_jars(r ~ food, method = method)
+    for (use in names(uses)) {
+      if (use %in% cannot[[method]]) {
+        expect_error(eval(uses[[use]]), class = "lagfit_error_method", label = paste(method, use))
+      } else {
+        value <- unlist(eval(uses[[use]]))
+        expect_true(length(value) > 0L && !anyNA(value), label = paste(method, use))
+      }
+    }
+  }
+})

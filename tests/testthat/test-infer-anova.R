@@ -1,0 +1,71 @@
+test_that("each statistic is that of the nested linear models", {
+  small <- fit_jars(r ~ food)
+  large <- fit_jars(r ~ food + light + dose)
+  lms <- list(jar_lm(~ food), jar_lm(~ food + light + dose))
+  ratio <- 2 * (logLik(lms[[2L]]) - logLik(lms[[1L]]))[[1L]]
+  table <- anova(large, small)
+  expect_identical(table$model, c("small", "large"))
+  expect_same(table[2L, c("df", "statistic", "p.value")],
+              c(2, ratio, pchisq(ratio, 2, lower.tail = FALSE)))
+  expect_same(anova(small, large, statistic = "F")[2L, c("statistic", "p.value")],
+              anova(lms[[1L]], lms[[2L]])[2L, c("F", "Pr(>F)")])
+  expect_same(anova(small, large, statistic = "residual")$statistic[[2L]],
+              nobs(large) * (deviance(lms[[1L]]) / deviance(lms[[2L]]) - 1))
+  expect_identical(anova(fit_jars(NULL), small, large)$df, c(NA, 2, 2))
+})
+
+test_that("the residual statistic uses the larger fit's weights for both", {
+  large <- fit_growth(noise = noise_normal(power = 1))
+  small <- update(large, fixed = c(r = 0.14))
+  held <- lm(N ~ 0 + exp(0.14 * time), growth_data(), weights = fitted(large)^-2)
+  expect_same(anova(small, large, statistic = "residual")$statistic[[2L]],
+              20 * (deviance(held) / sum((growth_data()$N / fitted(large) - 1)^2) - 1), 1e-3)
+})
+
+test_that("profiling fits are compared at one weight", {
+  at_weight <- function(weight, ...) {
+    with_warnings(fit_growth(..., method = profiling(weight, knots = 20)))$value
+  }
+  large <- at_weight(1e5)
+  compare <- function(weight) anova(at_weight(weight, start = NULL, fixed = c(r = 0.14)), large)
+  expect_same(compare(1)$statistic[[2L]], compare(1e5)$statistic[[2L]], 1e-3)
+})
+
+test_that("the bootstrap test is the exact F test, and halves it on a boundary", {
+  small <- fit_growth(start = NULL, fixed = c(r = 0.145))
+  exact <- coef(summary(lm(log(N) - 0.145 * time ~ time, growth_data())))[[2L, 4L]]
+  for (lower in c(-Inf, 0.145)) {
+    large <- fit_growth(start = c(r = 0.15), lower = c(r = lower))
+    wanted <- if (is.finite(lower)) exact / 2 else exact
+    table <- anova(small, large, test = "bootstrap", replicates = 1999, seed = 1)
+    expect_lt(abs(table$p.value[[2L]] - wanted), 4 * sqrt(wanted * (1 - wanted) / 1999))
+    expect_identical(table$failed[[2L]], 0L)
+  }
+})
+
+test_that("the real aphid counts reject s = 1, and bound s from below only", {
+  kpm <- fit_real_aphids(start = c(lambda = 1.2, delta = 0.05), fixed = c(s = 1))
+  found <- with_warnings(fit_real_aphids(start = c(lambda = 1.2, delta = 0.002, s = 2)))
+  expect_match(found$warnings[["one_sided"]], "`s` a lower bound only")
+  expect_identical(confint(found$value, "s")[[2L]], Inf)
+  table <- anova(kpm, found$value)
+  expect_identical(table$df[[2L]], 1)
+  expect_lt(table$p.value[[2L]], 1e-10)
+  table <- anova(kpm, found$value, test = "bootstrap", replicates = 39, seed = 1)
+  expect_identical(table$p.value[[2L]], 1 / 40)
+})
+
+test_that("fits that are not nested are refused", {
+  large <- fit_growth()
+  small <- function(...) fit_growth(..., start = NULL, fixed = c(r = 0.15))
+  expect_refusal(anova(small(growth_data(0.3)), large), "comparison", "same data")
+  expect_refusal(anova(small(method = "profiling"), large), "comparison", "same method")
+  expect_refusal(anova(small(noise = "normal"), large), "comparison", "same kind of noise")
+  expect_refusal(anova(large, large), "comparison", "equally many")
+  expect_refusal(anova(small(noise = "normal"), fit_growth(noise = "student"), statistic = "F"),
+                 "comparison", "normal or lognormal")
+  expect_refusal(anova(large, test = "bootstrap"), "argument", "two fits")
+  expect_refusal(anova(large, 1), "argument", "de_fit()")
+  expect_warning(anova(fit_jars(r ~ food), fit_jars(r ~ light * dose)), "fits worse",
+                 class = "lagfit_warning_comparison")
+})

@@ -1,0 +1,48 @@
+status_of <- function(fit, check) {
+  table <- de_diagnose(fit)
+  table$status[table$check == check]
+}
+
+test_that("a good fit passes every check", {
+  table <- de_diagnose(fit_sigmoid(method = "profiling"))
+  expect_identical(unique(table$status), "ok")
+  expect_output(print(table), "convergence +ok.*basis +ok")
+  expect_output(print(table[1:2]), "check +status")
+  expect_same(de_diagnose(fit_sigmoid())$value[[5L]],
+              kappa(cov2cor(solve(vcov(sigmoid_nls()))), exact = TRUE), 1e-3)
+})
+
+test_that("a fit that did not converge says so, and what to do", {
+  found <- with_warnings(fit_sigmoid(control = de_control(max_iterations = 1, restarts = 0)))
+  expect_match(found$warnings[["convergence"]], "limit on iterations.*update\\(fit\\)")
+  expect_false(found$value$converged)
+  expect_output(print(found$value), "Warning: The fit did not converge")
+})
+
+test_that("a fit that is no better than a flat line warns", {
+  expect_warning(fit_growth(start = NULL, fixed = c(r = -0.1)), "`N` is hardly better",
+                 class = "lagfit_warning_poor_fit")
+})
+
+test_that("a rival optimum is reported", {
+  found <- with_warnings(de_fit(chain_model(), chain_data()[-2L], fixed = c(B = 0),
+                                method = "trajectory"))
+  expect_match(found$warnings[["rivals"]], "Another optimum")
+  expect_same(found$value$rivals[1L, c("k1", "k2")], coef(found$value)[c("k2", "k1")], 0.01)
+})
+
+test_that("a coarse basis warns, and a spline that strays from the solution is noted", {
+  expect_match(with_warnings(fit_sigmoid(method = profiling(1e8, knots = 3)))$warnings[["basis"]],
+               "too coarse.*more knots")
+  loose <- with_warnings(fit_flies(method = profiling(10, knots = 201)))$value
+  expect_identical(status_of(loose, "solution"), "note")
+  loose$estimate$settled <- FALSE
+  expect_warning(warn_findings(diagnose(loose)["weight"]), "had not settled",
+                 class = "lagfit_warning_weight")
+})
+
+test_that("strongly correlated estimates are noted", {
+  fit <- with_warnings(de_fit(de_model(d(N) ~ (a + b * (t + 1e4)) * N), growth_data(),
+                              c(a = 0.1, b = 0), noise = "lognormal", method = "trajectory"))$value
+  expect_identical(status_of(fit, "condition"), "note")
+})

@@ -1,0 +1,25 @@
+test_that("Wald intervals are those of lm(), and end at a bound", {
+  oracle <- confint(lm(log(N) ~ time, growth_data()), level = 0.9)
+  found <- confint(fit_growth(), level = 0.9)
+  expect_same(found, rbind(oracle[2L, ], exp(oracle[1L, ])))
+  expect_identical(dimnames(found), list(c("r", "N"), colnames(oracle)))
+  expect_identical(confint(fit_growth(start = c(r = 0.15), lower = c(r = 0.145)))[[1L]], 0.145)
+  expect_identical(rownames(confint(fit_jars(r ~ light), "r")), c("r.(Intercept)", "r.light1"))
+})
+
+test_that("a Wald region is where the F test is at its limit", {
+  oracle <- sigmoid_nls()
+  region <- de_region(fit_sigmoid(), c("r", "K"), 0.9)
+  expect_same(mahalanobis(region, coef(oracle)[1:2], vcov(oracle)[1:2, 1:2]),
+              rep(2 * qf(0.9, 2, 22), 101L), 1e-3)
+})
+
+test_that("bad arguments of intervals are named", {
+  fit <- fit_growth()
+  expect_refusal(confint(fit, level = 95), "argument", "`level`")
+  expect_refusal(confint(fit, 3), "argument", "`parm`")
+  expect_refusal(confint(fit, "q"), "value", "`q`")
+  expect_refusal(confint(fit, method = "exact"), "argument", "`method`")
+  expect_refusal(confint(fit, levl = 0.9), "argument", "`levl`")
+  expect_refusal(de_region(fit, "r"), "argument", "two coefficients")
+})

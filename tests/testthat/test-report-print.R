@@ -1,0 +1,20 @@
+test_that("a summary shows the estimates, the noise and how the fit ended", {
+  oracle <- sigmoid_nls()
+  shown <- paste(capture.output(summary(fit_sigmoid())), collapse = " ")
+  expect_match(shown, paste0("K +", signif(coef(oracle)[["k"]], 4L), " +",
+                             signif(sqrt(vcov(oracle)[["k", "k"]]), 4L)))
+  expect_match(shown, sprintf("on 22 degrees of freedom, AIC %.1f Converged", AIC(oracle)))
+  expect_output(print(fit_jars(r ~ food)), "of 11 units by trajectory matching.*r.food1")
+  expect_output(print(summary(fit_flies())), "Penalty weight.*Note: Successive residuals")
+})
+
+test_that("a fit with no shared coefficients is still reported", {
+  for (method in c("trajectory", "profiling")) {
+    fit <- fit_jars(NULL, start = NULL, fixed = c(r = 0.3), method = method)
+    expect_output(print(summary(fit)), "Deviance")
+    expect_identical(nrow(tidy(fit, conf.int = TRUE)), 0L)
+    expect_identical(nrow(predict(fit, times = 1, interval = "confidence")), 11L)
+    expect_refusal(plot(de_bootstrap(fit, 2, seed = 1)), "argument", "no coefficients")
+  }
+  expect_refusal(plot(fit, "path"), "method", "no coefficients")
+})
