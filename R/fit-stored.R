@@ -11,7 +11,8 @@ check_bootstrap <- function(bootstrap, name) {
   check_stored(bootstrap, name, "de_bootstrap")
   check_intact(name, "Run de_bootstrap() again.", {
     n <- length(bootstrap$converged)
-    all(is_intact_fit(unclass(bootstrap$fit)), is_string(bootstrap$type), is.list(bootstrap$states),
+    all(is_intact_fit(unclass(bootstrap$fit)), is_string(bootstrap$type),
+        vapply(bootstrap$states, is.list, NA),
         has_sizes(bootstrap, is.logical, converged = n), length(bootstrap$states) == n,
         identical(bootstrap$failed, sum(!bootstrap$converged)), is.double(bootstrap$estimates),
         identical(dim(bootstrap$estimates), c(n, length(bootstrap$fit$coefficients))),
@@ -47,9 +48,10 @@ is_intact_fit <- function(fit) {
   k <- length(fit$spec$free$source)
   v <- length(fit$columns)
   all(
-    is_intact_spec(fit$spec, n, v), is.list(fit$findings), is.list(fit$effects),
+    is_intact_spec(fit$spec, n, v), is.list(fit$findings), is_intact_design(fit),
+    vapply(fit$findings, has_sizes, NA, is.character, status = 1L, message = 1L, advice = 1L),
     is.data.frame(fit$arguments$data), is_string(fit$arguments$time),
-    c(fit$arguments$time, fit$columns) %in% names(fit$arguments$data),
+    c(fit$arguments$time, fit$columns, names(fit$units)) %in% names(fit$arguments$data),
     fit$spec$observations$row <= nrow(fit$arguments$data),
     max(nrow(fit$units), 1L) == length(fit$spec$t0),
     identical(fit$coefficients,
@@ -57,7 +59,7 @@ is_intact_fit <- function(fit) {
     has_sizes(fit, is.logical, converged = 1L), has_sizes(fit, is.character, reason = 1L),
     has_sizes(fit$task, is.numeric, y = n, theta = k, lower = k, upper = k),
     is.matrix(fit$task$equalities), is_string(fit$estimate$stop),
-    is.list(fit$estimate$warm), is.list(fit$estimate$uncertainty),
+    is_intact_spline(fit), has_sizes(fit$estimate$uncertainty, is.numeric, share = 1L),
     has_sizes(fit$estimate, is.numeric, theta = k, mean = n, loss = n, factor = n, scale = v,
               shape = v, log_likelihood = 1L, iterations = 1L, distance = 1L),
     has_sizes(fit$estimate$warm, is.numeric, scale = v),
@@ -68,12 +70,33 @@ is_intact_fit <- function(fit) {
   )
 }
 
+is_intact_spline <- function(fit) {
+  estimate <- fit$estimate
+  fit$spec$method$name != "profiling" || all(
+    is_number(fit$weight), is.list(estimate$warm$knots), length(estimate$warm$knots) > 0L,
+    is.list(estimate$warm$coefficients), is.numeric(estimate$solution),
+    has_sizes(estimate, is.logical, settled = 1L), has_sizes(estimate, is.numeric, basis_error = 1L)
+  )
+}
+
+is_intact_design <- function(fit) {
+  free <- fit$spec$free
+  is.list(fit$effects) && all(vapply(which(lengths(free$design) > 0L), function(k) {
+    effect <- fit$effects[[free$name[[k]]]]
+    all(identical(effect$design, free$design[[k]]), identical(effect$log_link, free$log_link[[k]]),
+        inherits(effect$terms, "terms"), identical(nrow(effect$covariates), length(fit$spec$t0)),
+        length(effect$covariates) > 0L || length(all.vars(effect$terms)) == 0L,
+        identical(effect$contrasts, attr(effect$design, "contrasts")))
+  }, NA))
+}
+
 is_intact_spec <- function(spec, n, v) {
   m <- length(spec$free$value)
   all(
-    inherits(spec$model, "de_model"), is_string(spec$method$name), is.numeric(spec$t0),
+    inherits(spec$model, "de_model"), is.numeric(spec$t0),
+    isTRUE(spec$method$name %in% names(method_titles)), is_number(spec$splines$degree),
     is.character(spec$model$states), is.character(spec$model$quantities),
-    is_number(spec$control$threads),
+    is.list(spec$model$table), is.list(spec$layout$times), is_number(spec$control$threads),
     has_sizes(spec$observations, is.numeric, unit = n, variable = n, time = n, row = n),
     spec$observations$variable %in% seq_len(v), spec$observations$unit %in% seq_along(spec$t0),
     spec$noise$family %in% names(noise_families),

@@ -69,6 +69,7 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
 }
 
 run_fit <- function(problem, call) {
+  check_delays(problem)
   estimate <- run_tasks(problem$spec, list(problem$task))[[1L]]
   if (estimate$stop == "bad_start") {
     abort_lagfit("start", c("The model cannot be evaluated at the start, or at any start near it.",

@@ -110,6 +110,7 @@ share_weight <- function(fits) {
       }
     }
     fit$estimate <- estimate
+    fit$coefficients[] <- estimate$theta[seq_along(fit$coefficients)]
     fit
   })
 }
@@ -219,7 +220,9 @@ null_chunk <- function(seeds, job) {
   small <- refit(job$small, ys, job$small$estimate)
   large_ys <- lapply(ys, `[`, align_observations(job$small, job$large))
   large <- refit(job$large, large_ys, job$embedded)
-  stops <- function(estimates) vapply(estimates, `[[`, "", "stop")
+  # On a ridge the likelihood is at its height though the estimates are not. Leaving such replicates
+  # out would thin the tail of the statistic.
+  stops <- function(estimates) sub("ridge", "converged", vapply(estimates, `[[`, "", "stop"))
   again <- stops(large) != "converged"
   large[again] <- refit(job$large, large_ys[again], job$large$estimate)
   stop <- ifelse(stops(small) == "converged", stops(large), stops(small))

@@ -63,24 +63,3 @@ collapse_nodes <- function(text) {
   bare <- gsub("\\[[0-9]+\\]", "", text)
   unique(ifelse(bare %in% bare[duplicated(bare)], bare, text))
 }
-
-# The profiles of the coefficients that the data bound on one side only. Profiling takes time, so it
-# is kept for the few parameters that are both imprecise and entangled with others.
-find_one_sided <- function(fit) {
-  inference <- fit$inference
-  if (fit$spec$method$name == "two_step" || inference$condition < 300 ||
-        fit$spec$control$max_iterations < 20L) {
-    return(list())
-  }
-  looseness <- sqrt(diag(inference$covariance)) / abs(fit$coefficients)
-  suspects <- which((fit$estimate$stop == "ridge" | looseness > 0.2 & inference$determined) &
-                      !inference$on_bound &
-                      names(fit$coefficients) %in% fit$spec$model$parameters)
-  suspects <- utils::head(suspects[order(-looseness[suspects])], 3L)
-  profiles <- lapply(suspects, profile_coefficient, fit = fit, most_steps = 15L,
-                     reach = stats::qt(0.975, inference$df_t))
-  names(profiles) <- names(fit$coefficients)[suspects]
-  Filter(function(profile) {
-    sum(is.infinite(profile_limits(profile, 0.95, inference$df_t))) > 0L
-  }, profiles)
-}

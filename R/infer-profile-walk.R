@@ -22,8 +22,20 @@ profile_limits <- function(profile, level, df) {
       return(profile$ends[[side]])
     }
     rising <- z > cummax(c(-1, z[-length(z)])) + 1e-6
-    stats::splinefun(z[rising], profile$value[sides[[side]]][rising], method = "monoH.FC")(reach)
+    interpolate_limit(z[rising], profile$value[sides[[side]]][rising], reach)
   }, 1)
+}
+
+# Interpolates the values, their logarithms or their reciprocals: whichever is straightest in z.
+interpolate_limit <- function(z, value, reach) {
+  scales <- list(c(identity, identity), c(log, exp), c(function(x) 1 / x, function(x) 1 / x))
+  unit <- value[[1L]]
+  if (length(z) < 3L || !all(sign(value) * sign(unit) > 0)) {
+    return(stats::splinefun(z, value, method = "monoH.FC")(reach))
+  }
+  straightness <- vapply(scales, function(scale) abs(stats::cor(z, scale[[1L]](value / unit))), 1)
+  scale <- scales[[which.max(straightness)]]
+  unit * scale[[2L]](stats::splinefun(z, scale[[1L]](value / unit), method = "monoH.FC")(reach))
 }
 
 # The root of the likelihood-ratio statistic of a refit, scaled to be like a t statistic.
@@ -47,16 +59,19 @@ walk_profile <- function(fit, j, side, reach, most_steps) {
   before <- NULL
   step <- first_step(fit, j)
   misses <- 0L
+  zero_is_barred <- FALSE
   while (here$z < reach && here$estimate$theta[[j]] != walk$end) {
     if (any(misses > 10L, length(walk$z) >= most_steps, is_flat(walk, origin))) {
       if (!is_flat(walk, origin, lenient = TRUE)) walk$end <- NA_real_
       break
     }
-    value <- min(max(here$estimate$theta[[j]] + side * step, limits[[1L]]), limits[[2L]])
+    from <- here$estimate$theta[[j]]
+    value <- min(max(next_value(from, side * step, zero_is_barred), limits[[1L]]), limits[[2L]])
     estimate <- refit_holding(fit, j, value, here$estimate, before)
     rise <- trusted_rise(fit, j, estimate, here$z)
     if (is.na(rise)) {
-      step <- abs(value - here$estimate$theta[[j]]) * 0.35
+      zero_is_barred <- any(zero_is_barred, value == 0 & estimate$stop == "bad_start")
+      step <- abs(value - from) * if (value == 0) 0.9 else 0.35
       misses <- misses + 1L
       next
     }
@@ -65,12 +80,21 @@ walk_profile <- function(fit, j, side, reach, most_steps) {
     walk$value <- c(walk$value, value)
     walk$z <- c(walk$z, here$z)
     walk$gain <- max(walk$gain, estimate$log_likelihood - fit$estimate$log_likelihood)
-    # The optimiser has already followed a ridge for as long as that was worth while.
-    if (all(fit$estimate$stop == "ridge", here$z < 0.15, length(walk$z) > 1L)) break
-    step <- step * min(0.7 / max(rise, 0.01), 2)
+    # The optimiser has already followed a ridge outwards for as long as that was worth while.
+    if (all(fit$estimate$stop == "ridge", side * origin > 0, here$z < 0.15, length(walk$z) > 1L)) {
+      break
+    }
+    step <- (if (value == 0) step else abs(value - from)) * min(0.7 / max(rise, 0.01), 2)
     misses <- max(misses - 2L, 0L)
   }
   walk
+}
+
+# A walk stops at zero on its way through, as a model may have a pole there: in K, for logistic
+# growth. If it has, the walk closes in on zero by factors of ten.
+next_value <- function(from, step, zero_is_barred) {
+  if (from == 0 || (from + step) / from > 0.1 * zero_is_barred) from + step else
+    0.1 * from * zero_is_barred
 }
 
 first_step <- function(fit, j) {

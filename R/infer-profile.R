@@ -68,3 +68,23 @@ confint.de_profile <- function(object, parm = NULL, level = 0.95, ...) {
   }
   interval_matrix(limits[1L, ], limits[2L, ], names(profiles), level)
 }
+
+# The profiles of the coefficients that the data bound on one side only. Profiling takes time, so it
+# is kept for a few parameters: on a ridge, very imprecise, or imprecise and entangled with others.
+find_one_sided <- function(fit) {
+  inference <- fit$inference
+  looseness <- sqrt(abs(diag(inference$covariance))) / abs(fit$coefficients)
+  is_loose <- inference$determined & looseness > if (inference$condition < 300) 0.4 else 0.2
+  suspects <- which((is_loose | fit$estimate$stop == "ridge") & !inference$on_bound &
+                      names(fit$coefficients) %in% fit$spec$model$parameters)
+  if (length(suspects) == 0L || fit$spec$method$name == "two_step" ||
+        fit$spec$control$max_iterations < 20L) {
+    return(list())
+  }
+  suspects <- utils::head(suspects[order(-looseness[suspects])], 3L)
+  profiles <- lapply(suspects, profile_coefficient, fit = fit, most_steps = 25L,
+                     reach = stats::qt(0.975, inference$df_t))
+  Filter(function(profile) {
+    any(is.infinite(profile_limits(profile, 0.95, inference$df_t)))
+  }, stats::setNames(profiles, names(fit$coefficients)[suspects]))
+}

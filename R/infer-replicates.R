@@ -8,8 +8,19 @@ with_seed <- function(seed, code, ...) {
   }
   seed <- check_count(seed, "seed", least = -.Machine$integer.max)
   saved <- globalenv()$.Random.seed
-  on.exit(if (is.null(saved)) rm(".Random.seed", envir = globalenv()) else
-    assign(".Random.seed", saved, envir = globalenv()))
+  if (is.null(saved)) {
+    # With no state to put back, the kind of generator must be put back by itself.
+    kinds <- as.list(RNGkind())
+    on.exit({
+      suppressWarnings(do.call(RNGkind, kinds))
+      rm(".Random.seed", envir = globalenv())
+    })
+  } else {
+    on.exit({
+      assign(".Random.seed", saved, envir = globalenv())
+      RNGkind() # Makes R read the kind from that state now.
+    })
+  }
   set.seed(seed, ...)
   code
 }

@@ -105,7 +105,8 @@ run_study <- function(arguments, specify, source, theta, methods = "profiling", 
     truth <- stats::setNames(theta[seq_along(coefficients)], coefficients)
     chosen <- choose_coefficients(list(coefficients = truth, spec = problem$spec), parm)
     # Formulas would carry their environments to every worker.
-    problem[c("arguments", "effects")] <- list(problem$arguments[c("data", "time")], list())
+    problem$arguments <- problem$arguments[c("data", "time")]
+    for (name in names(problem$effects)) environment(problem$effects[[name]]$terms) <- baseenv()
     job <- list(problem = problem, source = source, parm = chosen, level = check_level(level),
                 intervals = intervals, bootstrap = check_count(bootstrap, "bootstrap", 2L),
                 threads = problem$spec$control$threads)

@@ -95,8 +95,8 @@ plot_curves <- function(fit, level, bootstrap, log) {
                  c("colour", "fill"), guide = if (is.null(colour)) "none" else "legend") +
     facet_design(setdiff(c(names(fit$units), if (length(outputs) > 1L) ".variable"), colour)) +
     (if (log) ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))) +
-    ggplot2::labs(x = fit$arguments$time, y = if (length(outputs) == 1L) fit$columns else "Value",
-                  caption = paste(notes, collapse = " "))
+    ggplot2::labs(x = fit$arguments$time, caption = paste(notes, collapse = " "),
+                  y = if (length(outputs) == 1L) fit$columns[[1L]] else "Value")
 }
 
 spans_decades <- function(fit, curves) {

@@ -25,7 +25,7 @@ test_that("tibbles, data.tables and matrices are data frames", {
   for (convert in list(tibble::as_tibble, data.table::as.data.table)) {
     found <- fit_jars(r ~ food, convert(jar_data()))
     expect_identical(augment(found), augment(wanted))
-    expect_identical(predict(found, convert(jar_data())), predict(wanted))
+    expect_identical(predict(found, convert(jar_data())), predict(wanted, jar_data()))
   }
   expect_identical(coef(fit_growth(as.matrix(growth_data()))), coef(fit_growth()))
 })

@@ -28,7 +28,7 @@ unclassed_failures <- function(object, depth, use) {
       )
     }
   }
-  failures
+  toString(failures)
 }
 
 test_that("a damaged fit works or gives a classed error", {
@@ -36,7 +36,7 @@ test_that("a damaged fit works or gives a classed error", {
   expect_identical(unclassed_failures(fit, 3L, function(fit) {
     list(summary(fit), coef(fit, by = "unit"), de_diagnose(fit), anova(fit), simulate(fit, seed = 1),
          predict(fit, times = 1, interval = "confidence"), de_bootstrap(fit, 2, seed = 1)$failed)
-  }), character())
+  }), "")
   fit$coefficients[[1L]] <- 1
   expect_refusal(predict(fit), "damaged", "Fit it again")
   fit$format <- format_version + 1L
@@ -45,8 +45,7 @@ test_that("a damaged fit works or gives a classed error", {
 
 test_that("a damaged bootstrap or profile works or gives a classed error", {
   boot <- de_bootstrap(fit_growth(method = "profiling"), 3, seed = 1)
-  expect_identical(unclassed_failures(boot, 2L, function(boot) list(boot, predict(boot))),
-                   character())
+  expect_identical(unclassed_failures(boot, 2L, function(boot) list(boot, predict(boot))), "")
   profiles <- profile(fit_growth())
   expect_refusal(confint(structure(profiles, df = NULL)), "damaged", "profile()")
   expect_refusal(plot(profiles[1:2]), "damaged", "profile()")
@@ -65,4 +64,29 @@ test_that("a saved fit and bootstrap work whole in a new process", {
   file <- withr::local_tempfile()
   saveRDS(de_bootstrap(fit_jars(r ~ food, method = "profiling"), 5, seed = 1), file)
   expect_identical(callr::r(use, list(file)), use(file))
+})
+
+test_that("stored examples of each class, in every format, still work", {
+  for (version in seq_len(format_version)) {
+    stored <- readRDS(test_path("stored", sprintf("format-%d.rds", version)))
+    for (object in stored) expect_output(print(object))
+    for (fit in stored[c("profiling", "trajectory", "two_step")]) {
+      expect_identical(fit$format, version)
+      expect_same(predict(fit)$X, fitted(fit))
+      expect_same(coef(update(fit)), coef(fit), 0.01)
+      expect_output(print(summary(fit)), "K.food1")
+    }
+    expect_same(de_bootstrap(stored$profiling, 10, seed = 1)$estimates,
+                stored$de_bootstrap$estimates, 1e-3)
+    expect_same(confint(stored$de_profile), confint(stored$profiling, "tau", method = "profile"))
+    refit <- update(stored$profiling, model = stored$de_model, noise = stored$de_noise,
+                    method = stored$de_method, control = stored$de_control)
+    expect_same(coef(refit), coef(stored$profiling), 0.01)
+    expect_same(de_solve(de_model(d(x) ~ u + distributed_lag(1, m)), c(0, 10),
+                         list(x = 0, u = stored$time_spline, m = stored$spline_density),
+                         solver = stored$de_solver)$x[[2L]], 30)
+    for (object in stored[c("de_bootstrap", "de_profile", "de_sensitivity", "de_convergence")]) {
+      expect_s3_class(expect_invisible(plot(object)), "ggplot")
+    }
+  }
 })

@@ -24,18 +24,6 @@ test_that("what cannot be fitted is refused by name", {
                         method = "trajectory"), "start", "cannot be evaluated at the start")
 })
 
-test_that("a delay that is negative or longer than the record is named", {
-  model <- de_model(d(N) ~ r * lag(N, tau))
-  for (method in c("trajectory", "profiling", "two_step")) {
-    expect_error(de_fit(model, growth_data(), c(r = 0.2), c(tau = -1), method = method), "tau",
-                 class = "lagfit_error")
-    expect_error(de_fit(model, growth_data(), c(r = 0.2, tau = -1), method = method), "tau",
-                 class = "lagfit_error")
-    expect_error(de_fit(model, growth_data(), c(r = 0.2, tau = 30), method = method), "tau",
-                 class = "lagfit_error")
-  }
-})
-
 test_that("every generic works on every method, or says why it cannot", {
   skip_if_not_installed("emmeans")
   uses <- alist(

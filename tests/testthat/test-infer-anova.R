@@ -11,7 +11,7 @@ test_that("each statistic is that of the nested linear models", {
               anova(lms[[1L]], lms[[2L]])[2L, c("F", "Pr(>F)")])
   expect_same(anova(small, large, statistic = "residual")$statistic[[2L]],
               nobs(large) * (deviance(lms[[1L]]) / deviance(lms[[2L]]) - 1))
-  expect_identical(anova(fit_jars(NULL), small, large)$df, c(NA, 2, 2))
+  expect_identical(anova(fit_jars(NULL), small, large)$df, c(NA, 2L, 2L))
 })
 
 test_that("the residual statistic uses the larger fit's weights for both", {
@@ -29,6 +29,8 @@ test_that("profiling fits are compared at one weight", {
   large <- at_weight(1e5)
   compare <- function(weight) anova(at_weight(weight, start = NULL, fixed = c(r = 0.14)), large)
   expect_same(compare(1)$statistic[[2L]], compare(1e5)$statistic[[2L]], 1e-3)
+  large$weight <- 1e308
+  expect_refusal(compare(1), "comparison", "common penalty weight")
 })
 
 test_that("the bootstrap test is the exact F test, and halves it on a boundary", {
@@ -49,7 +51,7 @@ test_that("the real aphid counts reject s = 1, and bound s from below only", {
   expect_match(found$warnings[["one_sided"]], "`s` a lower bound only")
   expect_identical(confint(found$value, "s")[[2L]], Inf)
   table <- anova(kpm, found$value)
-  expect_identical(table$df[[2L]], 1)
+  expect_identical(table$df[[2L]], 1L)
   expect_lt(table$p.value[[2L]], 1e-10)
   table <- anova(kpm, found$value, test = "bootstrap", replicates = 39, seed = 1)
   expect_identical(table$p.value[[2L]], 1 / 40)

@@ -25,10 +25,12 @@ test_that("a fit that is no better than a flat line warns", {
 })
 
 test_that("a rival optimum is reported", {
-  found <- with_warnings(de_fit(chain_model(), chain_data()[-2L], fixed = c(B = 0),
-                                method = "trajectory"))
-  expect_match(found$warnings[["rivals"]], "Another optimum")
-  expect_same(found$value$rivals[1L, c("k1", "k2")], coef(found$value)[c("k2", "k1")], 0.01)
+  fit <- fit_growth()
+  rivalled <- new_fit(specify_problem(fit$arguments),
+                      replace(fit$estimate, "rivals", list(list(c(0.25, 2)))))
+  expect_identical(rivalled$rivals, data.frame(r = 0.25, N = 2))
+  expect_warning(warn_findings(diagnose(rivalled)), "about as well: r = 0.25 and N = 2",
+                 class = "lagfit_warning_rivals")
 })
 
 test_that("a coarse basis warns, and a spline that strays from the solution is noted", {

@@ -33,8 +33,23 @@ test_that("a parameter that is bounded on one side has an open interval at any l
   }
 })
 
+test_that("a finite estimate may still have no upper limit", {
+  data <- transform(growth_data(0.1), N = N * exp(-0.0006 * (time - 10)^2))
+  found <- with_warnings(fit_sigmoid(data, c(r = 0.15, K = 500), noise = "lognormal"))
+  unlimited <- deviance(lm(log(N) ~ time, data)) / deviance(found$value) - 1
+  expect_true(found$value$converged && unlimited < qf(0.95, 1, 17) / 17)
+  expect_named(found$warnings, "one_sided")
+})
+
+test_that("a profile passes through zero", {
+  data <- transform(growth_data(), N = N * exp(-0.15 * time))
+  expect_same(confint(fit_growth(data), "r", method = "profile"),
+              confint(lm(log(N) ~ time, data))[2L, ], 1e-3)
+})
+
 test_that("a profile says when it finds a better fit, or its refits fail", {
-  early <- with_warnings(fit_sigmoid(control = de_control(max_iterations = 1, restarts = 0)))$value
+  early <- with_warnings(fit_sigmoid(method = trajectory(rescue = FALSE),
+                                     control = de_control(max_iterations = 0)))$value
   early$spec$control$max_iterations <- 40L
   expect_match(with_warnings(profile(early))$warnings[["convergence"]], "found a better fit")
   walled <- de_fit(de_model(d(N) ~ r * N + 0 * sqrt(0.152 - r)), growth_data(), c(r = 0.1),

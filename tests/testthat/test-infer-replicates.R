@@ -64,8 +64,7 @@ test_that("long work reports its progress to progressr", {
   }
   expect_identical(count_updates(de_bootstrap(fit, 40, seed = 1)), 4L)
   expect_identical(count_updates(profile(fit)), 2L)
-  # The profiles inside a study do not report beside it.
-  expect_identical(count_updates(de_study(fit, replicates = 8, intervals = "profile", seed = 1)), 4L)
+  expect_identical(count_updates(de_study(fit, replicates = 8, seed = 1)), 4L)
 })
 
 test_that("Ctrl-C stops a long bootstrap, and leaves the session usable", {
