@@ -4,6 +4,9 @@
 check_delays <- function(problem) {
   spec <- problem$spec
   table <- spec$model$table
+  if (!any(table$op == "lag")) {
+    return(invisible())
+  }
   given <- c(as.list(problem$arguments$start), as.list(problem$arguments$fixed))
   for (row in table$args[2L, table$op == "lag"]) {
     record <- max(spec$observations$time - spec$t0[spec$observations$unit])

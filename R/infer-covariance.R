@@ -29,7 +29,7 @@ assess_estimate <- function(problem, estimate) {
   df_residual <- max(n - df, 1e-3)
   has_scale <- any(problem$spec$noise$has_scale)
   diagonal <- shared * (p + 1L) - p
-  working <- mean((estimate$scale / estimate$warm$scale)^2)
+  working <- sum((estimate$scale / estimate$warm$scale)^2) / length(estimate$scale)
   open <- logical(p)
   if (ncol(inverse$null) > 0L) open <- undetermined(inverse$null, pieces, estimate$theta[shared])
   list(

@@ -8,6 +8,9 @@
 #' symmetric in the logarithm. A coefficient that the fit found to be bounded on one side only gets
 #' its profile interval instead.
 #'
+#' Under profiling with a delay and no `history`, an initial value is read off a smooth. Its Wald
+#' interval leaves out the bias of smoothing, so prefer its profile interval.
+#'
 #' @param object A [de_fit()].
 #' @param parm Character or integer vector: which coefficients, by default all. A parameter's name
 #'   stands for all its effects or nodes.

@@ -72,6 +72,7 @@ confint.de_profile <- function(object, parm = NULL, level = 0.95, ...) {
 # The profiles of the coefficients that the data bound on one side only. Profiling takes time, so it
 # is kept for a few parameters: on a ridge, very imprecise, or imprecise and entangled with others.
 find_one_sided <- function(fit) {
+  fit <- unclass(fit)
   inference <- fit$inference
   looseness <- sqrt(abs(diag(inference$covariance))) / abs(fit$coefficients)
   is_loose <- inference$determined & looseness > if (inference$condition < 300) 0.4 else 0.2

@@ -17,10 +17,11 @@ residual_summary <- function(fit) {
   follows <- c(FALSE, variable[-1L] == variable[-n] &
                  observations$unit[-1L] == observations$unit[-n])
   size <- abs(standard)
-  sums <- rowsum(cbind(
+  # One unit has its variables in order already.
+  sums <- rowsum.default(cbind(
     1, y, y^2, (y - mean)^2, standard^2, follows * standard * c(0, standard[-n]),
     size, mean, mean^2, size * mean
-  ), variable, reorder = TRUE)
+  ), variable, reorder = length(fit$spec$t0) > 1L)
   count <- sums[, 1L]
   about <- function(squares, a, b = a) sums[, squares] - sums[, a] * sums[, b] / count
   unexplained <- sums[, 4L] / about(3L, 2L)
@@ -33,7 +34,8 @@ residual_summary <- function(fit) {
 }
 
 worst_of <- function(scores) {
-  which.max(replace(scores, !is.finite(scores), -Inf))
+  scores[!is.finite(scores)] <- -Inf
+  which.max(scores)
 }
 
 check_explained <- function(residuals) {

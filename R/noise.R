@@ -135,6 +135,10 @@ noise_families <- list(
 
 as_noise <- function(noise) {
   if (inherits(noise, "de_noise")) {
+    check_intact("noise", "Create it again.", all(
+      isTRUE(noise$family %in% names(noise_families)), is.logical(noise$pooled),
+      is.numeric(noise$power), is.numeric(noise$limit), is.numeric(noise$shape)
+    ))
     return(noise)
   }
   if (!is.character(noise)) abort_argument("noise", "a noise family, such as noise_normal()", noise)
@@ -159,18 +163,22 @@ resolve_noise <- function(noise, variables) {
     values[variables]
   }
   if (is.function(noise)) abort_argument("noise", "a call, such as noise_normal()", noise)
-  noise <- lapply(if (inherits(noise, "de_noise")) list(noise) else noise, as_noise)
-  noise <- unname(by_name(noise, "noise"))
-  setting <- function(name) {
-    vapply(seq_along(variables), function(v) as.double(by_name(noise[[v]][[name]], name)[[v]]), 1)
+  if (inherits(noise, "de_noise")) noise <- list(noise)
+  noise <- by_name(lapply(noise, as_noise), "noise")
+  family <- pools <- character(length(variables))
+  power <- limit <- shape <- double(length(variables))
+  has_scale <- logical(length(variables))
+  for (v in seq_along(variables)) {
+    one <- unclass(noise[[v]])
+    family[[v]] <- one$family
+    pools[[v]] <- if (one$pooled) one$family else v
+    power[[v]] <- by_name(one$power, "power")[[v]]
+    limit[[v]] <- by_name(one$limit, "limit")[[v]]
+    shape[[v]] <- one$shape
+    has_scale[[v]] <- noise_families[[one$family]]$has_scale
   }
-  family <- vapply(noise, `[[`, "", "family")
-  pools <- ifelse(vapply(noise, `[[`, NA, "pooled"), family, seq_along(family))
-  list(
-    family = family, power = setting("power"), limit = setting("limit"), shape = setting("shape"),
-    pool = match(pools, pools),
-    has_scale = vapply(noise_families[family], `[[`, NA, "has_scale", USE.NAMES = FALSE)
-  )
+  list(family = family, power = power, limit = limit, shape = shape, pool = match(pools, pools),
+       has_scale = has_scale)
 }
 
 # Calls one of the families' functions for values of the observed variables `variable`. Each further

@@ -156,7 +156,7 @@ data_order <- function(fit) {
 }
 
 takes_log <- function(spec) {
-  spec$noise$family[spec$observations$variable] == "lognormal"
+  (spec$noise$family == "lognormal")[spec$observations$variable]
 }
 
 is_censored <- function(fit) {
@@ -170,8 +170,11 @@ natural_mean <- function(fit) {
 # Observed values on their family's scale; a censored one stands at its limit.
 family_values <- function(spec, y) {
   logged <- takes_log(spec)
+  if (!any(logged)) {
+    return(y)
+  }
   limit <- spec$noise$limit[spec$observations$variable[logged]]
-  replace(y, logged, log(pmax(y[logged], limit, na.rm = TRUE)))
+  replace(y, logged, log(pmax.int(y[logged], limit, na.rm = TRUE)))
 }
 
 # Each variable's sigma, corrected for the degrees of freedom.

@@ -52,7 +52,8 @@ test_that("a profile says when it finds a better fit, or its refits fail", {
                                      control = de_control(max_iterations = 0)))$value
   early$spec$control$max_iterations <- 40L
   expect_match(with_warnings(profile(early))$warnings[["convergence"]], "found a better fit")
-  walled <- de_fit(de_model(d(N) ~ r * N + 0 * sqrt(0.152 - r)), growth_data(), c(r = 0.1),
+  # The model cannot be evaluated above r = 0.16, which is between the estimate and its limit.
+  walled <- de_fit(de_model(d(N) ~ r * N + 1e-9 * sqrt(0.16 - r)), growth_data(), c(r = 0.1),
                    noise = "lognormal", method = "trajectory")
   expect_warning(limits <- confint(walled, "r", method = "profile"),
                  class = "lagfit_warning_profile")

@@ -78,6 +78,7 @@ test_that("families print, and bad ones are refused", {
   expect_refusal(noise_negbin(-1), "argument", "`size`")
   expect_refusal(noise_student("4"), "argument", "`df`")
   expect_refusal(fit_growth(noise = "gaussian"), "argument", "\"normal\"")
+  expect_refusal(fit_growth(noise = replace(noise_normal(), "family", "x")), "damaged", "`noise`")
   expect_refusal(fit_growth(noise = 1), "argument", "a noise family")
   expect_refusal(fit_growth(noise = noise_normal), "argument", "a call")
   expect_refusal(fit_growth(noise = list(X = "normal")), "argument", "the observed `N`")
