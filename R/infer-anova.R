@@ -28,7 +28,7 @@
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
 #'               time = "day", observe = c(X = "count"), noise = "lognormal")
-#' anova(update(fit, fixed = c(K = 2)), fit)
+#' anova(update(fit, fixed = c(K = 2.5)), fit)
 anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
                          statistic = c("lr", "residual", "F"), replicates = 999, seed = NULL) {
   test <- check_choice(test, "test", c("asymptotic", "bootstrap"))

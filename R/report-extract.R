@@ -13,7 +13,7 @@
 #' themselves. So they need not be whole. `AIC()` and `BIC()` warn when they are given fits that
 #' cannot be compared.
 #'
-#' @param object,x A [de_fit()].
+#' @param object A [de_fit()].
 #' @param by `NULL` for the coefficients, or `"unit"` for a data frame of each unit's parameters and
 #'   initial values.
 #' @param type String. `"deviance"` residuals are observed minus fitted on the noise family's scale

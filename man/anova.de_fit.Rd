@@ -47,7 +47,7 @@ it. The bootstrap simulates from the smaller model and refits both, so it holds 
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
               time = "day", observe = c(X = "count"), noise = "lognormal")
-anova(update(fit, fixed = c(K = 2)), fit)
+anova(update(fit, fixed = c(K = 2.5)), fit)
 }
 \references{
 Banks, H. T. and Fitzpatrick, B. G. (1990). Statistical methods for model comparison

@@ -36,6 +36,9 @@ side. Bootstrap intervals refit simulated data.
 Wald intervals end at any bound. That of the initial value of a state with lognormal noise is
 symmetric in the logarithm. A coefficient that the fit found to be bounded on one side only gets
 its profile interval instead.
+
+Under profiling with a delay and no \code{history}, an initial value is read off a smooth. Its Wald
+interval leaves out the bias of smoothing, so prefer its profile interval.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

@@ -41,7 +41,7 @@
 \method{summary}{de_fit}(object, level = 0.95, ...)
 }
 \arguments{
-\item{object, x}{A \code{\link[=de_fit]{de_fit()}}.}
+\item{object}{A \code{\link[=de_fit]{de_fit()}}.}
 
 \item{by}{\code{NULL} for the coefficients, or \code{"unit"} for a data frame of each unit's parameters and
 initial values.}

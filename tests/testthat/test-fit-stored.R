@@ -34,8 +34,9 @@ unclassed_failures <- function(object, depth, use) {
 test_that("a damaged fit works or gives a classed error", {
   fit <- fit_jars(r ~ light, subset(jar_data(), jar < 5), method = "profiling")
   expect_identical(unclassed_failures(fit, 3L, function(fit) {
-    list(summary(fit), coef(fit, by = "unit"), de_diagnose(fit), anova(fit), simulate(fit, seed = 1),
-         predict(fit, times = 1, interval = "confidence"), de_bootstrap(fit, 2, seed = 1)$failed)
+    list(summary(fit), coef(fit, by = "unit"), de_diagnose(fit), anova(fit),
+         simulate(fit, seed = 1), predict(fit, times = 1, interval = "confidence"),
+         de_bootstrap(fit, 2, seed = 1)$failed)
   }), "")
   fit$coefficients[[1L]] <- 1
   expect_refusal(predict(fit), "damaged", "Fit it again")

@@ -26,7 +26,8 @@ test_that("prediction intervals of counts mix the Poisson with the error of its 
   means <- qlnorm(ppoints(1e4), link$fit, link$se.fit)
   below <- vapply(0:300, function(y) mean(ppois(y, means)), 1)
   found <- predict(fit_growth(data, noise = "poisson"), times = 22, interval = "prediction")
-  expect_lte(max(abs(c(found$N_lower, found$N_upper) - c(sum(below < 0.025), sum(below < 0.975)))), 1)
+  wanted <- c(sum(below < 0.025), sum(below < 0.975))
+  expect_lte(max(abs(c(found$N_lower, found$N_upper) - wanted)), 1)
 })
 
 test_that("replicates that cannot be solved are reported", {

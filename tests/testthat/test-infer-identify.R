@@ -18,7 +18,8 @@ test_that("only the difference of a birth and a death rate is determined", {
 
 test_that("products, ratios and weighted sums are named", {
   named <- function(model, start, data = growth_data(), ...) {
-    with_warnings(de_fit(model, data, start, method = "trajectory", ...))$warnings[["identifiability"]]
+    found <- with_warnings(de_fit(model, data, start, method = "trajectory", ...))
+    found$warnings[["identifiability"]]
   }
   expect_match(named(de_model(d(N) ~ a / b^2 * N), c(a = 0.7, b = 2)), "`a / b^2`", fixed = TRUE)
   expect_match(named(de_model(d(N) ~ (a + 3 * b) * N), c(a = 0.1, b = 0.01)), "`a + 3 * b`",

@@ -56,10 +56,9 @@ test_that("long work reports its progress to progressr", {
   fit <- fit_growth()
   count_updates <- function(code) {
     updates <- 0L
-    progressr::with_progress(
-      withCallingHandlers(code, progression = function(p) updates <<- updates + (p$type == "update")),
-      handlers = progressr::handler_void(), enable = TRUE
-    )
+    count <- function(progress) updates <<- updates + (progress$type == "update")
+    progressr::with_progress(withCallingHandlers(code, progression = count),
+                             handlers = progressr::handler_void(), enable = TRUE)
     updates
   }
   expect_identical(count_updates(de_bootstrap(fit, 40, seed = 1)), 4L)
