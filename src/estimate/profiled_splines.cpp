@@ -79,8 +79,7 @@ void ProfiledSplines::load(const SplineFit& fit) {
     current_[unit].coefficients = fit.coefficients[unit];
     const auto weight = [&](int state, int interval) {
       const double left = basis.edges()[interval], width = basis.edges()[interval + 1] - left;
-      // The weight fades out before the equations begin, where the slope may well have a corner.
-      const double free = std::clamp((fit.free_until[unit][state] - left) / width - 1.0, 0.0, 1.0);
+      const double free = std::clamp((fit.free_until[unit][state] - left) / width, 0.0, 1.0);
       return fit.information[state] *
              (kLeastSmoothing * roughness_unit(basis, width) + free * fit.smoothing[state]);
     };

@@ -11,8 +11,9 @@ namespace lagfit {
 namespace {
 
 constexpr double kNegligibleError = 0.1;   // standard errors
-constexpr double kNegligibleMisfit = 0.5;  // of the criterion, per unit
-constexpr double kMostCost = 1e8;          // of a factorisation that may still be doubled
+constexpr double kNegligibleMisfit = 0.1;  // of the criterion, per unit
+// A basis may be refined while its factorisation costs under the larger of these.
+constexpr double kMostCost = 5e6, kMostCostPerObservation = 1e4;
 constexpr int kMostRefinements = 12;
 
 }  // namespace
@@ -72,7 +73,9 @@ bool ProfilingRun::refine(SplineFit& fit) {
   });
   const double mean_misfit = std::accumulate(misfit.begin(), misfit.end(), 0.0) / n_units;
   if (mean_misfit < kNegligibleMisfit) return false;
-  at_limit_ = *std::max_element(cost.begin(), cost.end()) > kMostCost;
+  const double n_states = plan_.problem.system.n_declared;
+  at_limit_ = *std::max_element(cost.begin(), cost.end()) >
+              n_states * n_states * std::max(kMostCost, kMostCostPerObservation * noise.size() / n_units);
   executor_.for_each(n_units, [&](int unit) {
     if (misfit[unit] < 0.05 * mean_misfit) return;
     const BSplineBasis coarse(fit.knots[unit], degree_);

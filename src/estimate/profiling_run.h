@@ -21,6 +21,8 @@ class ProfilingRun {
   // By how many standard errors a finer basis would change the fit. With `adopt`, the basis is
   // refined until that is negligible or too costly, and `refined` says whether it was.
   double test_basis(bool adopt, bool& refined);
+  // The basis may not grow any further.
+  bool is_at_limit() const { return at_limit_; }
   // The fit at the current point, which must have been evaluated.
   Estimate report(const OptimizerSummary& summary, bool with_uncertainty);
 
@@ -43,7 +45,7 @@ class ProfilingRun {
   const Task& task_;
   const Executor& executor_;
   int degree_;
-  bool at_limit_ = false;  // the basis may not grow any further
+  bool at_limit_ = false;
 };
 
 }  // namespace lagfit

@@ -60,7 +60,10 @@ class WeightLadder {
         best_score = path.back().score;
         best = next;
       }
+      const bool is_stuck = rung > 2 && next.summary.stop != Stop::converged &&
+                            last.summary.stop != Stop::converged;
       last = std::move(next);
+      if (!is_fixed() && (is_stuck || run_.is_at_limit())) break;
     }
     if (options_.rule == Rule::first_rung) return last;
     const bool is_scored = !best.theta.empty();
@@ -146,7 +149,10 @@ class WeightLadder {
     for (int unit = 0; unit < problem_.n_units(); ++unit) {
       const std::vector<double> starts =
           equation_starts(plan_, problem_.map.values(from.theta, unit), problem_.units[unit].t0);
-      std::copy(starts.begin(), starts.end(), fit.free_until[unit]);
+      // With a margin, or a delay that grew would leave a stretch in which anything could happen.
+      for (int state = 0; state < n_states; ++state) {
+        fit.free_until[unit][state] = starts[state] + 0.1 * (starts[state] - problem_.units[unit].t0);
+      }
     }
     return fit;
   }
@@ -172,7 +178,7 @@ class WeightLadder {
   }
 
   // The estimates have stopped moving, and not merely because the splines still ignore them.
-  bool has_settled(const Estimate& last, const Estimate& next) const {
+  bool has_settled(const Estimate& last, const Estimate& next) {
     const Uncertainty& now = next.uncertainty;
     const int p = problem_.map.n_shared;
     std::vector<double> move(next.theta.begin(), next.theta.begin() + p);
@@ -181,11 +187,13 @@ class WeightLadder {
     for (int j = 0; j < p; ++j) squares += move[j] * dot(p, now.information[j], move.data());
     double misfit = 0.0;
     for (int i = 0; i < run_.noise.size(); ++i) misfit += run_.noise.loss(i, next.mean[i]).value;
-    const double share_gain = now.share - last.uncertainty.share;
-    const bool binds = now.share > kSettledShare || std::fabs(share_gain) < 0.02 * now.share;
-    const bool stiff = last.uncertainty.spline_df - now.spline_df < 0.02 * run_.noise.size();
-    return binds && stiff &&
-           squares < kSettledMove * kSettledMove * run_.likelihood.dispersion(misfit);
+    const double df_lost = last.uncertainty.spline_df - now.spline_df, n = run_.noise.size();
+    const bool stiff = std::fabs(df_lost) < 0.5 * problem_.n_units() && now.spline_df < 0.5 * n;
+    const bool binds = stiff || (now.share > kSettledShare && df_lost < 0.02 * n);
+    // The pull of the weight shrinks tenfold each time. Small moves that do not are the basis's.
+    const double distance = std::sqrt(std::max(squares, 0.0) / run_.likelihood.dispersion(misfit));
+    const double distance_before = std::exchange(last_move_, distance);
+    return binds && (distance < kSettledMove || (distance < 1.0 && distance > 0.5 * distance_before));
   }
 
   // Losses are taken under one noise for all weights, so that they compare.
@@ -260,7 +268,7 @@ class WeightLadder {
   ProfilingRun run_;
   Estimate start_;
   int lead_ = 0, n_rungs_ = kMostRungs, iterations_ = 0;
-  double first_weight_ = 0.0, rise_ = 10.0;
+  double first_weight_ = 0.0, rise_ = 10.0, last_move_ = INFINITY;
 };
 
 }  // namespace
