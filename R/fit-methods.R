@@ -40,7 +40,8 @@
 #' @param scale `"log"`, `"natural"`, a vector of these named by state, or `NULL`: what the splines
 #'   represent. By default it is the logarithm for a state observed with lognormal noise or as
 #'   counts, unless its initial value is fixed at zero.
-#' @param solver A [de_solver()], or the name of its method. `rtol` is `1e-7` by default.
+#' @param solver A [de_solver()], or the name of its method. By default `rtol` is from `1e-6` to
+#'   `1e-8`, tighter for data with less noise.
 #' @param rescue Logical: if the fit from `start` looks poor, also try from a profiling fit and from
 #'   other starts, and keep the best?
 #' @return An object of class `de_method`.

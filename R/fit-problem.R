@@ -35,6 +35,7 @@ specify_problem <- function(arguments) {
     splines = specify_splines(method, model, noise, names(read$columns), values$fixed),
     control = check_made_by(arguments$control, "control", "de_control")
   )
+  spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
   check_enough_data(unknowns$task, read$observations)
   if (method$name != "trajectory") check_spline_method(spec, read, unknowns$task)
   list(arguments = arguments, spec = spec, task = c(unknowns$task, list(y = read$observations$y)),

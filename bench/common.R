@@ -39,7 +39,8 @@ check_agreement <- function(ours, theirs, tolerance, what) {
 }
 
 # The growth of peak resident memory, in MiB, while a fresh R process evaluates `work` after `setup`.
-# Both are quoted. It needs Linux, and is NA elsewhere.
+# Both are quoted. It needs Linux and glibc, and is NA elsewhere. Free memory goes back to the
+# system first, or its reuse would hide the growth.
 peak_memory <- function(setup, work) {
   if (!file.exists("/proc/self/clear_refs")) {
     return(NA_real_)
@@ -51,7 +52,8 @@ peak_memory <- function(setup, work) {
     resident <- function(field) {
       as.double(gsub("[^0-9]", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
     }
-    invisible(gc())
+    load_c("trim", c("#include <malloc.h>", "void trim(void) { malloc_trim(0); }"))
+    invisible(list(resident("^VmRSS"), gc(), .C("trim")))
     writeLines("5", "/proc/self/clear_refs")
     before <- resident("^VmRSS")
     invisible(.(work))

@@ -34,7 +34,7 @@ peer_solvers <- function(problem, tolerance) {
   delayed <- "tau" %in% names(problem$truth)
   n_parameters <- length(problem$truth) - n
   library <- compile_rates(problem$name, n_parameters + delayed, problem$c_body, delayed)
-  initial <- function(x) unname(x[n_parameters + seq_len(n)])
+  initial <- function(x) c(unname(x[n_parameters + seq_len(n)]), double(sum(problem$n_integrals)))
   parms <- function(x) unname(x[seq_len(n_parameters + delayed)])
   solve <- if (delayed) deSolve::dede else deSolve::lsoda
   address <- getNativeSymbolInfo("dde_rates", library)
@@ -60,20 +60,35 @@ peer_solvers <- function(problem, tolerance) {
 peer_control <- list(epsfcn = 1e-8)
 
 peer_fit <- function(problem, solver, start = problem$start, observed = problem$observed) {
-  link <- if (problem$noise$family == "lognormal") log else identity
-  target <- link(observed)
-  minpack.lm::nls.lm(start, fn = function(x) c(link(solver(x)) - target), control = peer_control)$par
+  misfit <- switch(
+    problem$noise$family,
+    normal = function(mean) mean - observed,
+    lognormal = function(mean) log(mean / observed),
+    poisson = function(mean) sign(mean - observed) * sqrt(stats::poisson()$dev.resids(observed, mean, 1))
+  )
+  residuals <- function(x) c(misfit(solver(x)))
+  if (!is.null(problem$seen) || !is.null(problem$n_integrals)) {
+    columns <- match(colnames(problem$observed), problem$model$states)
+    residuals <- function(x) c(misfit(solver(replace(problem$truth, names(x), x))[, columns]))
+  }
+  minpack.lm::nls.lm(start, fn = residuals, control = peer_control)$par
 }
 
 our_fit <- function(problem, method, start = problem$start, ...) {
-  de_fit(problem$model, problem$data, start = start, noise = problem$noise, method = method, ...)
+  de_fit(problem$model, problem$data, start = start, noise = problem$noise, method = method,
+         fixed = c(problem$fixed, problem$truth[problem$known]), ...)
 }
 
-simulate_problem <- function(problem, sigma) {
+simulate_problem <- function(problem, sigma = NULL) {
   set.seed(1L)
-  exact <- as.matrix(de_solve(problem$model, problem$times, problem$truth)[problem$model$states])
-  errors <- stats::rnorm(length(exact), 0, sigma)
-  problem$observed <- if (problem$noise$family == "lognormal") exact * exp(errors) else exact + errors
+  solution <- de_solve(problem$model, problem$times, c(problem$truth, problem$fixed))
+  exact <- as.matrix(solution[if (is.null(problem$seen)) problem$model$states else problem$seen])
+  problem$observed <- replace(exact, TRUE, switch(
+    problem$noise$family,
+    normal = stats::rnorm(length(exact), exact, sigma),
+    lognormal = stats::rlnorm(length(exact), log(exact), sigma),
+    poisson = stats::rpois(length(exact), exact)
+  ))
   problem$data <- data.frame(time = problem$times, problem$observed)
   problem
 }
@@ -132,4 +147,17 @@ exact_fit <- function(problem) {
   gap <- abs(coef(our_fit(problem, "trajectory")) - coef(best)) / sqrt(diag(stats::vcov(best)))
   stopifnot(max(gap) < 0.01)
   best
+}
+
+fit_aphids <- function(data, method, ...) {
+  de_fit(de_catalog("aphid_gmm"), data, start = c(lambda = 1, delta = 0.003, s = 2), time = "week",
+         unit = intersect(c("water", "nitrogen", "block", "copy"), names(data)),
+         effects = list(lambda ~ water * nitrogen + block, delta ~ water * nitrogen + block),
+         noise = "lognormal", method = method, ...)
+}
+
+# The simulated aphid experiment, repeated with new noise.
+aphid_copies <- function(copies) {
+  fit <- fit_aphids(cotton_aphids_sim, "trajectory")
+  do.call(rbind, Map(cbind, simulate(fit, copies, seed = 1L, format = "data"), copy = seq_len(copies)))
 }

@@ -102,6 +102,7 @@ Rcpp::List write_estimate(const Estimate& estimate) {
       .add("shape", estimate.noise.shape)
       .add("factor", estimate.noise.factor)
       .add("log_likelihood", estimate.log_likelihood)
+      .add("penalty", estimate.penalty)
       .add("warm", write_warm(estimate))
       .add("uncertainty", write_uncertainty(estimate.uncertainty))
       .add("path", write_path(estimate.path))

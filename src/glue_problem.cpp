@@ -108,7 +108,7 @@ Table read_table(const Rcpp::NumericMatrix& matrix) {
 Problem read_problem(const Rcpp::List& spec) {
   const auto layout = field<Rcpp::List>(spec, "layout");
   const auto model = field<Rcpp::List>(spec, "model");
-  Problem problem{read_system(model, layout), {}, {}, {}, {}, {}, {}, {}, {}, {}};
+  Problem problem{read_system(model, layout), {}, {}, {}, {}, {}, {}, {}, {}, {}, {}};
   if (!problem.system.distributed.empty()) {
     problem.exact = std::exchange(problem.system, read_system(model, layout, kKernelPoints));
   }
@@ -118,6 +118,10 @@ Problem read_problem(const Rcpp::List& spec) {
   problem.map = read_map(field<Rcpp::List>(spec, "free"), field<Numbers>(layout, "values"),
                          problem.n_units());
   problem.events = read_events(field<Rcpp::List>(spec, "events"), problem.system.n_declared);
+  if (spec.containsElementNamed("roughness")) {
+    problem.roughness = read_table(field<Rcpp::NumericMatrix>(spec, "roughness"));
+    require_intact(problem.roughness.columns() == problem.map.n_shared, "roughness");
+  }
   return problem;
 }
 

@@ -13,6 +13,23 @@ void settle(const std::vector<double>& mean, NoiseModel& noise) {
   }
 }
 
+// The penalty on roughness, which is also added to `equations` if they are given.
+double add_penalty(const Table& rows, const std::vector<double>& theta,
+                   NormalEquations* equations) {
+  const int p = rows.columns();
+  double value = 0.0;
+  for (int row = 0; row < rows.rows(); ++row) {
+    const double bend = dot(p, rows[row], theta.data());
+    value += 0.5 * bend * bend;
+    if (equations == nullptr) continue;
+    add_scaled(p, bend, rows[row], equations->gradient.data());
+    for (int j = 0; j < p; ++j) {
+      if (rows[row][j] != 0.0) add_scaled(p, rows[row][j], rows[row], equations->shared[j]);
+    }
+  }
+  return value;
+}
+
 }  // namespace
 
 std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
@@ -32,7 +49,7 @@ std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
     failure_ = std::move(failure);
     return std::nullopt;
   }
-  double value = 0.0, size = 0.0;
+  double value = add_penalty(problem_.roughness, theta, nullptr), size = 0.0;
   for (int i = 0; i < n; ++i) {
     value += noise_.loss(i, trial_.mean[i]).value;
     size += dot(n_free, trial_.jacobian[i], trial_.jacobian[i]);
@@ -59,7 +76,7 @@ double Likelihood::assemble(double Loss::*weight, NormalEquations& equations) co
   const int n_free = map.n_free();
   equations.reset(map.n_shared, map.n_own, map.n_units);
   Table gradient, matrix;
-  double value = 0.0;
+  double value = add_penalty(problem_.roughness, theta_, &equations);
   for (int unit = 0; unit < problem_.n_units(); ++unit) {
     gradient.reset(1, n_free);
     matrix.reset(n_free, n_free);
@@ -103,14 +120,16 @@ double Likelihood::dispersion(double value) const {
   return std::max(2.0 * value / problem_.n_observations(), 1.0);
 }
 
-void record_fit(const std::vector<double>& mean, NoiseModel noise, Estimate& estimate) {
+void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseModel noise,
+                Estimate& estimate) {
   estimate.working_noise = noise.state();
   settle(mean, noise);
   estimate.mean = mean;
   estimate.loss.resize(mean.size());
   for (int i = 0; i < length(mean); ++i) estimate.loss[i] = noise.loss(i, mean[i]).value;
   estimate.noise = noise.state();
-  estimate.log_likelihood = noise.log_likelihood(mean);
+  estimate.penalty = add_penalty(problem.roughness, estimate.theta, nullptr);
+  estimate.log_likelihood = noise.log_likelihood(mean) - estimate.penalty;
 }
 
 Estimate failed_estimate(const Task& task, std::string reason) {

@@ -64,7 +64,8 @@ class Likelihood : public Objective {
 };
 
 // Fills in an estimate's means, losses, noise and log-likelihood, with the noise re-estimated.
-void record_fit(const std::vector<double>& mean, NoiseModel noise, Estimate& estimate);
+void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseModel noise,
+                Estimate& estimate);
 
 // The estimate of a task whose start cannot be evaluated.
 Estimate failed_estimate(const Task& task, std::string reason);

@@ -46,6 +46,7 @@ struct Problem {
   std::vector<double> time;      // per observation
   std::vector<int> time_index;   // per observation: where that is among its unit's times
   std::vector<Event> events;
+  Table roughness;  // half the squares of its rows times the shared unknowns add to the objective
 };
 
 // The splines of a profiling or two-step fit, and the criterion that they minimise.
@@ -93,13 +94,14 @@ struct PathPoint {
 
 struct Estimate {
   std::vector<double> theta;
-  std::vector<double> mean;  // per observation, on the noise family's scale
-  std::vector<double> loss;  // per observation: half its squared deviance residual
-  NoiseState noise;          // estimated from the residuals
-  NoiseState working_noise;  // as it weighted the fit; warm refits start from this
-  bool holds_noise = false;  // the splines follow the data too closely to re-estimate that
-  double log_likelihood = 0.0;
-  double mismatch = NAN;  // the criterion of gradient matching, which has no likelihood
+  std::vector<double> mean;     // per observation, on the noise family's scale
+  std::vector<double> loss;     // per observation: half its squared deviance residual
+  NoiseState noise;             // estimated from the residuals
+  NoiseState working_noise;     // as it weighted the fit; warm refits start from this
+  bool holds_noise = false;     // the splines follow the data too closely to re-estimate that
+  double log_likelihood = 0.0;  // less `penalty`
+  double penalty = 0.0;         // on the roughness of estimated functions
+  double mismatch = NAN;        // the criterion of gradient matching, which has no likelihood
   OptimizerSummary summary;
   std::string failure;  // why the model could not be evaluated, if so
   Uncertainty uncertainty;

@@ -74,8 +74,9 @@ bool ProfilingRun::refine(SplineFit& fit) {
   const double mean_misfit = std::accumulate(misfit.begin(), misfit.end(), 0.0) / n_units;
   if (mean_misfit < kNegligibleMisfit) return false;
   const double n_states = plan_.problem.system.n_declared;
-  at_limit_ = *std::max_element(cost.begin(), cost.end()) >
-              n_states * n_states * std::max(kMostCost, kMostCostPerObservation * noise.size() / n_units);
+  at_limit_ =
+      *std::max_element(cost.begin(), cost.end()) >
+      n_states * n_states * std::max(kMostCost, kMostCostPerObservation * noise.size() / n_units);
   executor_.for_each(n_units, [&](int unit) {
     if (misfit[unit] < 0.05 * mean_misfit) return;
     const BSplineBasis coarse(fit.knots[unit], degree_);
@@ -119,7 +120,7 @@ Estimate ProfilingRun::report(const OptimizerSummary& summary, bool with_uncerta
   estimate.theta = theta;
   splines.read_initial_values(estimate.theta);
   estimate.spline = splines.save();
-  record_fit(likelihood.current().mean, noise, estimate);
+  record_fit(problem, likelihood.current().mean, noise, estimate);
   if (!splines.converged() && summary.stop == Stop::converged)
     estimate.summary.stop = Stop::stalled;
   if (!with_uncertainty) return estimate;

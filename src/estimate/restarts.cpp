@@ -12,7 +12,7 @@ namespace {
 constexpr int kMostLeads = 5;
 constexpr double kAboutAsWell = 3.0;  // in log-likelihood
 
-constexpr double kSignChangeCost = 4.0;
+constexpr double kSignChangeCost = 0.25;  // in log-likelihood, per independent observation
 
 // The correlation of neighbouring residuals of each variable, and what is left of its spread.
 struct Misfit {
@@ -81,12 +81,9 @@ class Ranking {
   std::pair<bool, double> merit(const Estimate& fit) const {
     if (fit.summary.stop == Stop::bad_start)
       return {false, -std::numeric_limits<double>::infinity()};
-    double cost = 0.0;
-    for (int k = 0; k < problem_.map.n_free(); ++k) {
-      const int at = problem_.map.position(k, 0);
-      const bool flips = !problem_.map.free[k].log_link && fit.theta[at] * task_.theta[at] < 0.0;
-      if (flips && task_.reach[k] > 0.0) cost = kSignChangeCost;
-    }
+    const double cost = departure(problem_.map, task_, fit.theta).changes_sign
+                            ? kAboutAsWell + kSignChangeCost * independent_share_ * length(fit.mean)
+                            : 0.0;
     if (!std::isnan(fit.mismatch)) {
       return {true, -0.5 * length(fit.mean) * std::log(fit.mismatch) - cost};
     }
@@ -163,11 +160,11 @@ void Restarts::search(const Task& task, std::vector<Estimate>& fits,
       !fits.empty() && Ranking(problem_, task, fits).best->summary.stop == Stop::converged;
   int tried = 0;
   for (const Lead& lead : leads) {
-    // Once a fit is good, only leads as good as the best can hold a rival.
-    const double slack = is_content(task, fits) ? 0.05
+    // Once a fit is good, only leads nearly as good as the best can hold a rival.
+    const double slack = is_content(task, fits) ? 0.3
                          : has_own              ? 0.7
                                                 : std::numeric_limits<double>::infinity();
-    if (tried++ == kMostLeads || lead.misfit > leads.front().misfit + slack) break;
+    if (tried++ == kMostLeads || lead.rank > leads.front().rank + slack) break;
     try_start(task, lead.theta, fits, executor);
   }
 }

@@ -60,12 +60,25 @@ std::vector<double> scatter(const ParameterMap& map, const Task& task, int index
   return theta;
 }
 
+Departure departure(const ParameterMap& map, const Task& task, const std::vector<double>& theta) {
+  Departure result;
+  for (int k = 0; k < map.n_free(); ++k) {
+    const double from = task.theta[map.position(k, 0)], to = theta[map.position(k, 0)];
+    const bool is_log = map.free[k].log_link;
+    if (task.reach[k] == 0.0 || (!is_log && (from == 0.0 || to == 0.0))) continue;
+    result.changes_sign = result.changes_sign || (!is_log && from * to < 0.0);
+    result.distance =
+        std::max(result.distance, std::fabs(is_log ? to - from : std::log(std::fabs(to / from))));
+  }
+  return result;
+}
+
 std::vector<Lead> scout(const Problem& problem, ProfilingOptions options, const Task& task,
                         int n_starts, const Executor& executor) {
   const ParameterMap& map = problem.map;
   std::vector<Lead> leads(n_starts);
   for (int i = 0; i < n_starts; ++i) {
-    leads[i] = {scatter(map, task, i), std::numeric_limits<double>::infinity()};
+    leads[i] = {scatter(map, task, i), std::numeric_limits<double>::infinity(), 0.0};
   }
   if (sees_every_state(problem)) {
     const TermPlan plan(problem, options.log_scale, false);
@@ -95,10 +108,15 @@ std::vector<Lead> scout(const Problem& problem, ProfilingOptions options, const 
       leads[i].misfit = 2.0 * (fit.uncertainty.spline_df - fit.log_likelihood) / length(task.y);
     });
   }
+  // Among leads that fit alike, those nearer to the start are the more plausible.
+  for (Lead& lead : leads) {
+    const Departure gone = departure(map, task, lead.theta);
+    lead.rank = lead.misfit + (gone.changes_sign ? 0.5 : 0.0) + 0.1 * gone.distance;
+  }
   const auto is_lost = [](const Lead& lead) { return !std::isfinite(lead.misfit); };
   leads.erase(std::remove_if(leads.begin(), leads.end(), is_lost), leads.end());
   std::stable_sort(leads.begin(), leads.end(),
-                   [](const Lead& a, const Lead& b) { return a.misfit < b.misfit; });
+                   [](const Lead& a, const Lead& b) { return a.rank < b.rank; });
   std::vector<Lead> distinct;
   for (const Lead& lead : leads) {
     const auto is_alike = [&](const Lead& other) { return are_alike(map, task, lead, other); };

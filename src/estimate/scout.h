@@ -11,10 +11,19 @@ namespace lagfit {
 struct Lead {
   std::vector<double> theta;
   double misfit;  // on the scale of the logarithm of a sum of squares
+  double rank;    // the misfit, raised for being far from the start
 };
 
 // Start number `index` of a sequence that fills the task's reach evenly. Number 0 is its own.
 std::vector<double> scatter(const ParameterMap& map, const Task& task, int index);
+
+// How far theta is from the task's start: the largest change of a logarithm, and whether any sign
+// has changed.
+struct Departure {
+  double distance = 0.0;
+  bool changes_sign = false;
+};
+Departure departure(const ParameterMap& map, const Task& task, const std::vector<double>& theta);
 
 // The distinct optima, best first, of gradient matching or, if a state is hidden, of profiling at a
 // low weight. Both have far fewer local minima than a fit of the solution itself.

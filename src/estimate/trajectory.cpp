@@ -12,10 +12,25 @@
 namespace lagfit {
 namespace {
 
-constexpr double kDefaultRtol = 1e-7;
+// By default the first steps use rough solutions, and the rest a tolerance that suits the noise.
+constexpr double kRoughRtol = 1e-4, kLoosestRtol = 1e-6, kTightestRtol = 1e-8;
+constexpr OptimizerOptions kRoughSteps{0.03, 1e-3, 15};
 // Sigma is kept this many times above the solver's tolerance, whose errors would otherwise pass for
 // a slope.
 constexpr double kNoiseFloorRatio = 1e3;
+
+double suit_to_noise(const Problem& problem, const NoiseModel& noise) {
+  double rtol = kLoosestRtol;
+  for (int v = 0; v < problem.n_variables(); ++v) {
+    const NoiseSpec& spec = problem.noise[v];
+    const double spread = noise.spread(v);
+    const double relative = !spec.family->has_scale
+                                ? 1.0 / std::sqrt(spread)
+                                : noise.state().scale[v] * std::pow(spread, spec.power - 1.0);
+    rtol = std::min(rtol, 2e-5 * relative);
+  }
+  return std::max(rtol, kTightestRtol);
+}
 
 // The absolute tolerance of a state follows the size of its data: their smallest, if errors are
 // relative.
@@ -97,6 +112,10 @@ class SolvedModel : public Predictor {
     });
   }
 
+  void set_rtol(double rtol) {
+    options_.rtol = rtol;
+    std::fill(steps_.begin(), steps_.end(), 0);
+  }
   void accept() override { steps_ = trial_steps_; }
 
  private:
@@ -120,24 +139,37 @@ Trajectory::Trajectory(const Problem& problem, SolverOptions solver, const Contr
       solver_(std::move(solver)),
       control_(control),
       plan_(problem.solved_system(), problem.outputs, problem.map.free_values()) {
-  if (solver_.rtol == 0.0) solver_.rtol = kDefaultRtol;
   solver_.sensitivity_slack = 100.0;
 }
 
 Estimate Trajectory::fit(const Task& task, const Executor& executor) const {
-  NoiseModel noise = noise_of(problem_, task, std::min(kNoiseFloorRatio * solver_.rtol, 1e-2));
+  NoiseModel noise = noise_of(problem_, task, 10.0 * kRoughRtol);
   SolvedModel model(problem_, plan_, suit_to_data(solver_, problem_, task), executor);
   Likelihood likelihood(problem_, model, noise, executor);
   likelihood.hold_noise(task.holds_noise);
-  OptimizerOptions options = control_.optimizer;
-  if (task.is_warm()) options.damping = kWarmDamping;
   Estimate estimate;
   estimate.theta = task.theta;
-  estimate.summary = minimize(likelihood, estimate.theta, task.constraints,
-                              problem_.map.groups(task.constraints.equalities), options, executor);
+  const std::vector<Group> groups = problem_.map.groups(task.constraints.equalities);
+  OptimizerOptions options = control_.optimizer;
+  if (task.is_warm()) options.damping = kWarmDamping;
+  OptimizerSummary rough;
+  if (solver_.rtol == 0.0 && options.max_iterations > kRoughSteps.max_iterations) {
+    model.set_rtol(kRoughRtol);
+    rough =
+        minimize(likelihood, estimate.theta, task.constraints, groups,
+                 {kRoughSteps.tolerance, options.damping, kRoughSteps.max_iterations}, executor);
+    if (rough.stop == Stop::converged) options.damping = kWarmDamping;
+    options.max_iterations -= rough.iterations;
+  }
+  const double rtol = solver_.rtol > 0.0 ? solver_.rtol : suit_to_noise(problem_, noise);
+  model.set_rtol(rtol);
+  noise.set_floor(std::min(kNoiseFloorRatio * rtol, 1e-2));
+  estimate.summary =
+      minimize(likelihood, estimate.theta, task.constraints, groups, options, executor);
+  estimate.summary.iterations += rough.iterations;
   if (estimate.summary.stop == Stop::bad_start) return failed_estimate(task, likelihood.failure());
   const Prediction& prediction = likelihood.current();
-  record_fit(prediction.mean, noise, estimate);
+  record_fit(problem_, prediction.mean, noise, estimate);
   if (task.wants_uncertainty) {
     estimate.uncertainty =
         assess_uncertainty(problem_, estimate.theta, likelihood.information(), noise,
@@ -149,7 +181,8 @@ Estimate Trajectory::fit(const Task& task, const Executor& executor) const {
 std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& request,
                                       const Executor& executor) const {
   const ParameterMap& map = problem_.map;
-  const SolverOptions options = suit_to_data(solver_, problem_, fitted);
+  SolverOptions options = suit_to_data(solver_, problem_, fitted);
+  if (options.rtol == 0.0) options.rtol = kTightestRtol;
   NormalEquations equations;
   if (request.with_variance) {
     NoiseModel noise = noise_of(problem_, fitted, 0.0);

@@ -69,7 +69,7 @@ Estimate TwoStep::fit(const Task& task, const Executor& executor) const {
                control_.optimizer, executor);
   if (estimate.summary.stop == Stop::bad_start) return failed_estimate(task, matching.failure());
   noise.update(smooth.mean);
-  record_fit(smooth.mean, noise, estimate);
+  record_fit(problem, smooth.mean, noise, estimate);
   NormalEquations equations;
   estimate.mismatch = matching.linearize(equations);
   if (task.wants_uncertainty) {

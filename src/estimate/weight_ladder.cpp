@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "estimate/profiling_run.h"
+#include "estimate/scout.h"
 #include "estimate/spline_curves.h"
 #include "estimate/spline_start.h"
 #include "spline/roughness.h"
@@ -60,7 +61,8 @@ class WeightLadder {
         best_score = path.back().score;
         best = next;
       }
-      const bool is_stuck = rung > 2 && next.summary.stop != Stop::converged &&
+      const bool is_stuck = rung > 2 && !has_run_away(next) &&
+                            next.summary.stop != Stop::converged &&
                             last.summary.stop != Stop::converged;
       last = std::move(next);
       if (!is_fixed() && (is_stuck || run_.is_at_limit())) break;
@@ -142,7 +144,8 @@ class WeightLadder {
     // Under a high weight the search for a free initial value is as hard as trajectory matching,
     // and can have several minima. It is better left to the outer optimiser.
     const auto is_open = [](const TermGroup& group) { return !group.open_delays.empty(); };
-    if (options_.rule == Rule::settle && rung > 0 && from.uncertainty.share > kNoiseShare) {
+    if (options_.rule == Rule::settle && !from.loss.empty() &&
+        from.uncertainty.share > kNoiseShare) {
       fit.pins_initial = std::none_of(plan_.equations.begin(), plan_.equations.end(), is_open);
     }
     fit.free_until.reset(problem_.n_units(), n_states);
@@ -151,26 +154,35 @@ class WeightLadder {
           equation_starts(plan_, problem_.map.values(from.theta, unit), problem_.units[unit].t0);
       // With a margin, or a delay that grew would leave a stretch in which anything could happen.
       for (int state = 0; state < n_states; ++state) {
-        fit.free_until[unit][state] = starts[state] + 0.1 * (starts[state] - problem_.units[unit].t0);
+        fit.free_until[unit][state] =
+            starts[state] + 0.1 * (starts[state] - problem_.units[unit].t0);
       }
     }
     return fit;
   }
 
+  // At a low weight a parameter can grow until a slight misfit of a hidden state's equation
+  // explains the data. A higher weight does not bring it back, so the next rung starts over.
+  bool has_run_away(const Estimate& fit) const {
+    return fit.uncertainty.share < kNoiseShare &&
+           departure(problem_.map, task_, fit.theta).distance > std::log(100.0);
+  }
+
   Estimate fit_rung(int rung, const Estimate& last) {
     if (rung > 0 && last.uncertainty.share > kNoiseShare) run_.noise.update(last.mean);
-    run_.splines.load(weigh(rung, rung == 0 ? start_ : last));
-    if (rung > 0) run_.theta = last.theta;
+    const bool afresh = rung == 0 || has_run_away(last);
+    run_.splines.load(weigh(rung, afresh ? start_ : last));
+    run_.theta = afresh ? start_.theta : last.theta;
     run_.likelihood.hold_noise(true);
     // Wrong parameters strain any basis, so the first is tested only once they have been fitted.
-    if (rung > 0 && options_.knots.is_default() && run_.likelihood.move_to(run_.theta)) {
+    if (!afresh && options_.knots.is_default() && run_.likelihood.move_to(run_.theta)) {
       bool refined = false;
       run_.test_basis(true, refined);
     }
     OptimizerOptions options = optimizer_;
     options.tolerance = std::max(options.tolerance, is_fixed() ? 0.3 : 0.05);
     options.max_iterations = std::min(options.max_iterations, 60);
-    if (rung > 0) options.damping = kWarmDamping;
+    if (!afresh) options.damping = kWarmDamping;
     const OptimizerSummary summary = run_.optimize(options);
     if (summary.stop == Stop::bad_start) return failed_estimate(task_, run_.likelihood.failure());
     iterations_ += summary.iterations;
@@ -188,12 +200,21 @@ class WeightLadder {
     double misfit = 0.0;
     for (int i = 0; i < run_.noise.size(); ++i) misfit += run_.noise.loss(i, next.mean[i]).value;
     const double df_lost = last.uncertainty.spline_df - now.spline_df, n = run_.noise.size();
-    const bool stiff = std::fabs(df_lost) < 0.5 * problem_.n_units() && now.spline_df < 0.5 * n;
+    const bool stiff =
+        std::fabs(df_lost) < 0.5 * problem_.n_units() && now.share > 0.5 * kNoiseShare;
     const bool binds = stiff || (now.share > kSettledShare && df_lost < 0.02 * n);
+    // With nearly exact data a standard error can be far smaller than anyone needs.
+    bool is_tiny = true;
+    for (int j = 0; j < p; ++j) {
+      is_tiny =
+          is_tiny && (now.derived[j] != 0 || std::fabs(move[j]) < 1e-4 * std::fabs(next.theta[j]));
+    }
+    if (is_tiny && now.share > kSettledShare) return true;
     // The pull of the weight shrinks tenfold each time. Small moves that do not are the basis's.
     const double distance = std::sqrt(std::max(squares, 0.0) / run_.likelihood.dispersion(misfit));
     const double distance_before = std::exchange(last_move_, distance);
-    return binds && (distance < kSettledMove || (distance < 1.0 && distance > 0.5 * distance_before));
+    return binds &&
+           (distance < kSettledMove || (distance < 1.0 && distance > 0.5 * distance_before));
   }
 
   // Losses are taken under one noise for all weights, so that they compare.
@@ -243,7 +264,11 @@ class WeightLadder {
     bool refined = true;
     for (int round = 0; refined; ++round) {
       summary = run_.optimize(options);
-      if (summary.stop == Stop::bad_start) return failed_estimate(task_, run_.likelihood.failure());
+      if (summary.stop == Stop::bad_start) {
+        Estimate stuck = chosen;
+        stuck.summary.stop = Stop::stalled;
+        return stuck;
+      }
       iterations_ += summary.iterations;
       if (summary.stop != Stop::converged) break;
       basis_error = run_.test_basis(options_.knots.is_default() && round < 4, refined);

@@ -38,13 +38,14 @@ class LevenbergMarquardt {
       if (reweight(at_minimum)) {
         stuck = false;
       } else if (at_minimum) {
-        return finish(summary_.distance <= std::max(kCloseEnough, options_.tolerance)
+        return finish(summary_.distance <= std::max(kCloseEnough, options_.tolerance) || is_level()
                           ? Stop::converged
                           : Stop::stalled);
       } else if (summary_.iterations >= options_.max_iterations) {
         return finish(Stop::iteration_limit);
       } else if (is_on_ridge()) {
-        return finish(Stop::ridge);
+        return finish(recent_gain(5) < 10.0 * kResolution && is_level() ? Stop::converged
+                                                                        : Stop::ridge);
       } else {
         stuck = !take_step(executor);
       }
@@ -57,14 +58,23 @@ class LevenbergMarquardt {
     return summary_;
   }
 
-  bool is_on_ridge() const {
-    if (length(progress_) <= kRidgeSteps) return false;
+  double recent_gain(int steps) const {
     double gain = 0.0;
-    for (auto step = progress_.end() - kRidgeSteps; step != progress_.end(); ++step)
-      gain += step->gain;
-    const double distance_then = (progress_.end() - kRidgeSteps)->distance;
-    return gain < kRidgeGain && summary_.distance > 0.5 * distance_then &&
-           summary_.distance > kCloseEnough;
+    for (auto step = progress_.end() - steps; step != progress_.end(); ++step) gain += step->gain;
+    return gain;
+  }
+
+  bool is_on_ridge() const {
+    return length(progress_) > kRidgeSteps && recent_gain(kRidgeSteps) < kRidgeGain &&
+           summary_.distance >
+               std::max(0.5 * (progress_.end() - kRidgeSteps)->distance, kCloseEnough);
+  }
+
+  // Where the Jacobian loses rank at the minimum itself, as when two rates coincide, the
+  // Gauss-Newton step stays long though the gradient vanishes.
+  bool is_level() const {
+    return newton_distance(equations_, x_, constraints_, 1e-3) <
+           kCloseEnough * std::sqrt(dispersion_);
   }
 
   // The scale of an unknown is its diagonal of B (Marquardt), with a fading memory of larger
@@ -193,9 +203,9 @@ class LevenbergMarquardt {
 }  // namespace
 
 double newton_distance(const NormalEquations& equations, const std::vector<double>& x,
-                       const Constraints& constraints) {
+                       const Constraints& constraints, double relative_damping) {
   std::vector<double> damping(x.size());
-  for (int i = 0; i < length(x); ++i) damping[i] = 1e-10 * equations.diagonal(i);
+  for (int i = 0; i < length(x); ++i) damping[i] = relative_damping * equations.diagonal(i);
   const double decrease = equations.decrease(constrained_step(equations, damping, x, constraints));
   return std::isnan(decrease) ? std::numeric_limits<double>::infinity()
                               : std::sqrt(2.0 * std::max(decrease, 0.0));

@@ -1,0 +1,45 @@
+# Estimated time splines and kernels, with their pointwise bands.
+
+# A row per function and point. A function is linear in its nodal values, so its variance follows
+# from theirs. With effects it is the mean over the units.
+function_table <- function(fit, level) {
+  curves <- Filter(is.list, fitted_values(fit)[unique(fit$spec$free$name)])
+  if (length(curves) == 0L) {
+    abort_lagfit("argument", "This fit estimates no function.",
+                 "Give a time_spline() or a spline_density() in `start`.")
+  }
+  free <- fit$spec$free
+  reach <- stats::qt((1 + level) / 2, fit$inference$df_t)
+  do.call(rbind, lapply(names(curves), function(name) {
+    curve <- curves[[name]]
+    nodes <- curve_nodes(curve)
+    at <- sort(unique(c(nodes, seq(min(nodes), max(nodes), length.out = 201L))))
+    gradient <- do.call(cbind, Map(function(node, k) {
+      curve$values <- as.double(seq_along(nodes) == node)
+      design <- free$design[[k]] %||% matrix(1)
+      if (free$log_link[[k]]) design <- design * exp(drop(design %*% fit$coefficients[free$source == k]))
+      outer(stats::predict(curve, at), colMeans(design))
+    }, seq_along(nodes), which(free$name == name)))
+    own <- which(free$name[free$source] == name)
+    error <- sqrt(pmax(rowSums((gradient %*% fit$inference$covariance[own, own]) * gradient), 0))
+    error[drop(abs(gradient) %*% !fit$inference$determined[own]) > 0] <- NA
+    value <- stats::predict(curve, at)
+    data.frame(name = name, at = at, is_node = at %in% nodes, value = value,
+               lower = pmax(value - reach * error, if (all(fit$task$lower[own] >= 0) && is.null(fit$effects[[name]])) 0 else -Inf),
+               upper = value + reach * error)
+  }))
+}
+
+plot_functions <- function(fit, level) {
+  table <- function_table(fit, level)
+  table$name <- in_order(table$name)
+  ggplot2::ggplot(table, ggplot2::aes(.data$at, .data$value)) +
+    (if (!all(is.na(table$lower))) {
+      ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper), table[!is.na(table$lower), ],
+                           fill = plot_colours[[1L]], alpha = 0.2)
+    }) +
+    ggplot2::geom_line(colour = plot_colours[[1L]]) +
+    ggplot2::geom_point(data = table[table$is_node, ], colour = plot_colours[[1L]]) +
+    ggplot2::facet_wrap("name", scales = "free") +
+    ggplot2::labs(x = "Time, or age for a kernel", y = sprintf("Estimate, with %s%% band", 100 * level))
+}

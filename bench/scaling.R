@@ -1,0 +1,48 @@
+# How time and memory grow with the observations and the units, and what a second thread gains.
+
+source("bench/common.R")
+source("bench/problems.R")
+
+# `make` builds a function that fits a problem of `size` times the usual one, with some threads.
+compare_sizes <- function(job, make, size, target) {
+  seconds <- time_together(usual = eval(make)(1L), large = eval(make)(size))
+  memory <- vapply(c(1L, size), function(size) {
+    peak_memory(bquote({
+      source("bench/problems.R")
+      work <- .(make)(.(size))
+      invisible(.(make)(1L)())
+    }), quote(work()))
+  }, 1)
+  job <- sprintf("%d times the %s", size, job)
+  report(job, "the usual size", seconds[["large"]], seconds[["usual"]], target, at_most = TRUE)
+  report(job, "the usual size", memory[[2L]], memory[[1L]], target, at_most = TRUE, unit = "MiB")
+}
+
+compare_threads <- function(job, work) {
+  seconds <- time_together(one = work(1L), two = work(2L))
+  report(paste("Two threads:", job), "one thread", seconds[["two"]], seconds[["one"]], 1.7)
+}
+
+series <- quote(function(size, threads = 1L) {
+  problem <- hutchinson_problem(30 * size)
+  method <- profiling(weight = 100, knots = length(problem$times))
+  function() our_fit(problem, method, control = de_control(threads))
+})
+units <- function(method) {
+  bquote(function(size, threads = 1L) {
+    data <- aphid_copies(size)
+    function() fit_aphids(data, .(method), control = de_control(threads))
+  })
+}
+
+compare_sizes("observations, profiling", series, 10L, 12)
+for (method in c("trajectory", "profiling")) {
+  compare_sizes(paste("units,", method), units(method), 10L, 12)
+  compare_sizes(paste("units,", method), units(method), 100L, 130)
+}
+compare_threads("a series of 12,001 points", function(threads) eval(series)(100L, threads))
+compare_threads("270 units", function(threads) eval(units("profiling"))(10L, threads))
+compare_threads("a bootstrap", function(threads) {
+  fit <- our_fit(hutchinson_problem(), "profiling", control = de_control(threads))
+  function() de_bootstrap(fit, 200L, seed = 1L)
+})

@@ -1,0 +1,169 @@
+fit_flies <- function(...) {
+  de_fit(de_catalog("hutchinson"), blowfly, time = "day", observe = c(X = "count"),
+         noise = "lognormal", ...)
+}
+fly_start <- c(r = 0.2, K = 2, tau = 9)
+
+test_that("the blowfly estimates match an independent computation at each weight", {
+  references <- list(`100` = c(r = 0.247, K = 2.50, tau = 9.78), `1000` = c(r = 0.2066, K = 2.328, tau = 9.113),
+                     `10000` = c(r = 0.2025, K = 2.303, tau = 8.988))
+  for (weight in names(references)) {
+    fit <- fit_flies(start = fly_start, method = profiling(as.double(weight), 201))
+    expect_recovers(fit, references[[weight]], 0.015)
+    expect_identical(fit$weight, as.double(weight))
+  }
+})
+
+test_that("the default weight lands where the blowfly estimates have settled, from any start", {
+  fit <- expect_no_warning(fit_flies(start = fly_start))
+  expect_recovers(fit, c(r = 0.222, K = 2.226, tau = 8.781), 0.12)
+  expect_recovers(fit, c(r = 0.2011, K = 2.281, tau = 8.999), 0.01)
+  expect_true(all(diff(fit$path$weight) > 0))
+  expect_identical(fit$path$tau[[nrow(fit$path)]], coef(fit)[["tau"]])
+  expect_recovers(fit_flies(), coef(fit)[names(fly_start)], 0.01)
+})
+
+test_that("a scoring rule takes the weight with the best score", {
+  data <- with_noise(hutchinson_data(by = 0.5), 0.1)
+  for (rule in c("cv", "sspe")) {
+    fit <- de_fit(de_catalog("hutchinson"), data, hutchinson_truth, noise = "lognormal",
+                  method = profiling(rule))
+    expect_identical(fit$weight, fit$path$weight[[which.min(fit$path$score)]])
+    # The model is true, so the lowest weight cannot predict best.
+    expect_gt(fit$weight, fit$path$weight[[1L]])
+    expect_recovers(fit, hutchinson_truth, 0.05)
+  }
+})
+
+test_that("cross-validation scores the held-out points, which are fitted worse than the rest", {
+  fit <- fit_flies(start = fly_start, method = profiling("cv"), control = de_control(restarts = 0))
+  expect_gt(min(fit$path$score), 1.5 * deviance(fit))
+})
+
+test_that("exact data give back their parameters by default", {
+  recover <- function(model, times, truth, initial, start, observed = model$states) {
+    data <- exact_data(model, times, c(truth, initial), observed)
+    expect_recovers(expect_no_warning(de_fit(model, data, start)), truth, 1e-3)
+  }
+  recover(de_catalog("hutchinson"), seq(0, 30, 0.5), hutchinson_truth, c(X = 1000),
+          c(r = 0.8, K = 1.5, tau = 1.5))
+  recover(de_catalog("mackey_glass"), seq(0, 20, 0.2), c(a = 2, b = 1, c = 10, tau = 2), c(X = 0.5),
+          c(a = 1.5, b = 0.8, c = 8, tau = 1.7))
+  for (observed in list(c("V", "R"), "V")) {
+    recover(fitzhugh_nagumo(), seq(0, 20, 0.25), c(a = 0.2, b = 0.2, c = 3), c(V = -1, R = 1),
+            c(a = 0.3, b = 0.3, c = 2), observed)
+  }
+  recover(de_model(d(x) ~ r * x * (1 - lag(x, t1)) - a * x * y, d(y) ~ b * lag(x, t2) - y),
+          seq(0, 30, 0.25), c(r = 1.8, a = 0.3, b = 0.8, t1 = 1, t2 = 2.5), c(x = 0.3, y = 0.2),
+          c(r = 1.5, a = 0.4, b = 1, t1 = 1.2, t2 = 2))
+})
+
+test_that("no history is needed, and a known one is used", {
+  model <- de_catalog("hutchinson")
+  past <- list(X = time_spline(c(-2, -1, 0), c(3000, 200, 1000)))
+  data <- exact_data(model, seq(0, 15, 0.25), hutchinson_truth, history = past)
+  free <- de_fit(model, data, hutchinson_truth * 1.1, noise = "lognormal")
+  expect_recovers(free, hutchinson_truth, 1e-3)
+  noisy <- with_noise(data, 0.05)
+  errors <- lapply(list(NULL, past), function(history) {
+    sqrt(diag(vcov(de_fit(model, noisy, hutchinson_truth, noise = "lognormal", history = history))))
+  })
+  expect_lt(errors[[2L]][["r"]], errors[[1L]][["r"]])
+  wrong <- suppressWarnings(de_fit(model, data, hutchinson_truth, noise = "lognormal", history = c(X = 1000),
+                                   control = de_control(restarts = 0)))
+  expect_gt(deviance(wrong), 1000 * deviance(free))
+  pinned <- de_fit(model, noisy, hutchinson_truth, fixed = c(X = 1234), noise = "lognormal")
+  expect_equal(predict(pinned, times = 0)$X, 1234)
+})
+
+test_that("measured inputs, steps included, drive the equations", {
+  model <- de_model(d(x) ~ a * u - k * x)
+  for (degree in c(0, 1, 3)) {
+    u <- time_spline(c(0, 2.1, 4.4, 7.3), c(1, 4, 0, 2), degree)
+    data <- de_solve(model, seq(0, 10, 0.5), list(a = 2, k = 0.7, x = 1, u = u))
+    expect_recovers(de_fit(model, data, c(a = 1, k = 1), list(u = u)), c(a = 2, k = 0.7), 1e-3)
+  }
+})
+
+test_that("bounds hold, and one that binds is reported", {
+  data <- with_noise(hutchinson_data(by = 0.5), 0.05)
+  expect_warning(
+    fit <- de_fit(de_catalog("hutchinson"), data, c(r = 1, K = 1.5, tau = 1.9), upper = c(K = 1.9),
+                  noise = "lognormal"),
+    class = "lagfit_warning_bounds"
+  )
+  expect_identical(coef(fit)[["K"]], 1.9)
+})
+
+test_that("an integro-differential equation is recovered, and a basis too coarse is reported", {
+  truth <- c(lambda = 1.212, delta = 0.00149, s = 2.3)
+  weeks <- c(0, 1.14, 2.29, 3.57, 4.57, 5.57, 6.57)
+  data <- exact_data(de_catalog("aphid_gmm"), weeks, c(truth, N = 0.2))
+  fit <- function(...) {
+    de_fit(de_catalog("aphid_gmm"), data, c(lambda = 1, delta = 0.003, s = 2), noise = "lognormal", ...)
+  }
+  expect_recovers(fit(), truth, 0.01)
+  # The independent values for these settings are 1.361, 0.0070 and 1.82.
+  found <- NULL
+  coarse <- withCallingHandlers(
+    fit(method = profiling(1e9, weeks, degree = 4), control = de_control(restarts = 0)),
+    lagfit_warning = function(warning) {
+      found <<- c(found, class(warning)[[1L]])
+      invokeRestart("muffleWarning")
+    }
+  )
+  expect_true("lagfit_warning_basis" %in% found)
+  expect_close(coef(coarse)[c("lambda", "s")], c(1.361, 1.82), 0.02)
+})
+
+test_that("results are identical for any number of threads", {
+  long <- with_noise(hutchinson_data(300), 0.1)
+  for (method in list(profiling(100, 1201), "trajectory", "two_step")) {
+    estimates <- lapply(1:2, function(threads) {
+      de_fit(de_catalog("hutchinson"), long, hutchinson_truth, noise = "lognormal", method = method,
+             control = de_control(threads))$estimate
+    })
+    expect_identical(estimates[[1L]], estimates[[2L]])
+  }
+  plots <- lapply(1:2, function(threads) {
+    de_fit(de_catalog("aphid_gmm"), cotton_aphids_sim, time = "week", noise = "lognormal",
+           unit = c("water", "nitrogen", "block"), effects = list(lambda ~ water, delta ~ block),
+           control = de_control(threads))$estimate
+  })
+  expect_identical(plots[[1L]], plots[[2L]])
+})
+
+test_that("two steps come close on dense data, and need every state", {
+  data <- exact_data(fitzhugh_nagumo(), seq(0, 20, 0.05), c(a = 0.2, b = 0.2, c = 3, V = -1, R = 1))
+  fit <- de_fit(fitzhugh_nagumo(), data, c(a = 1, b = 1, c = 1), method = "two_step")
+  expect_recovers(fit, c(a = 0.2, b = 0.2, c = 3), 1e-3)
+  expect_recovers(de_fit(de_catalog("hutchinson"), hutchinson_data(by = 0.1), method = "two_step"),
+                  hutchinson_truth, 1e-3)
+  aphid <- c(lambda = 1.2, delta = 0.0015, s = 2.3)
+  dense <- exact_data(de_catalog("aphid_gmm"), seq(0, 6, 0.1), c(aphid, N = 0.2))
+  expect_recovers(de_fit(de_catalog("aphid_gmm"), dense, noise = "lognormal", method = "two_step"),
+                  aphid, 1e-2)
+  expect_error(de_fit(fitzhugh_nagumo(), data[c("time", "V")], method = "two_step"), "`R`",
+               class = "lagfit_error_method")
+})
+
+test_that("what splines cannot do is refused, with the way out", {
+  model <- de_catalog("hutchinson")
+  data <- hutchinson_data(10, 1)
+  dose <- data.frame(var = "X", time = 1, value = 1, method = "add")
+  expect_error(de_fit(model, data, events = dose), "trajectory", class = "lagfit_error_method")
+  expect_error(de_fit(model, data, fixed = c(tau = 20)), "`tau`.*record", class = "lagfit_error_start")
+  expect_error(de_fit(model, data, fixed = c(tau = -1)), "`tau`.*negative", class = "lagfit_error_start")
+  expect_error(de_fit(model, data, fixed = c(X = 0), method = profiling(scale = "log")), "positive",
+               class = "lagfit_error_start")
+  expect_error(de_fit(model, transform(data, time = 0)), "start only", class = "lagfit_error_data")
+  expect_error(de_fit(model, data[1:4, ]), "too few", class = "lagfit_error_data")
+  expect_error(de_fit(model, data, c(r = 1), c(r = 1)), "both", class = "lagfit_error_value")
+  expect_error(profiling(weight = "gcv"), class = "lagfit_error_argument")
+  expect_error(profiling(scale = "logit"), class = "lagfit_error_argument")
+  expect_error(profiling(knots = 1e9), class = "lagfit_error_argument")
+  expect_error(profiling(knots = seq_len(100001L)), class = "lagfit_error_limit")
+  expect_error(profiling(knots = c(0, 1, 1, 1, 1, 2)), "more than", class = "lagfit_error_argument")
+  expect_error(trajectory("desolve"), class = "lagfit_error_argument")
+  expect_error(de_fit(model, data, method = profiling(scale = c("log", "log"))), class = "lagfit_error_argument")
+})
