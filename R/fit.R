@@ -11,7 +11,9 @@
 #' @section What is estimated:
 #' Every parameter and initial value that is not in `fixed`. With several units, each has its own
 #' initial values, unless `effects` gives them a formula (`N ~ 1` shares one). A [time_spline()] in
-#' `start` is estimated node by node.
+#' `start` is estimated node by node, and so is a [spline_density()], which stays non-negative with
+#' integral one. A bound under such a name holds for every node, or may be a vector; equal bounds
+#' hold a node fixed.
 #'
 #' What `start` leaves out is guessed from the scales of the data, and other starts around the guess
 #' are scouted. The same is done around your own start if its fit looks poor; see [de_control()].
@@ -42,6 +44,10 @@
 #'   coefficients, as in `a + 2 * b ~ 1`.
 #' @param contrasts For the factors in `effects`: a string such as `"contr.treatment"`, a list as in
 #'   [model.matrix()], or `NULL` for effects that sum to zero.
+#' @param roughness Named numeric vector or `NULL`: weights that smooth the time splines and kernels
+#'   in `start`. Each weight, times the integral of the function's squared second derivative, is
+#'   added to minus twice the log-likelihood. Compare weights by `AIC()`. Standard errors leave out
+#'   the bias that smoothing brings.
 #' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
 #'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight and `path` a
 #'   data frame of the estimates at each weight. `rivals` holds other optima that fit about as well.
@@ -57,13 +63,14 @@
 de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper = NULL,
                    history = NULL, time = "time", observe = NULL, unit = NULL, effects = NULL,
                    t0 = NULL, noise = "normal", method = "profiling", events = NULL,
-                   control = de_control(), constraints = NULL, contrasts = NULL) {
+                   control = de_control(), constraints = NULL, contrasts = NULL,
+                   roughness = NULL) {
   if (missing(model) || missing(data)) abort_lagfit("argument", "Give `model` and `data`.")
   arguments <- list(
     model = model, data = data, start = start, fixed = fixed, lower = lower, upper = upper,
     history = history, time = time, observe = observe, unit = unit, effects = effects, t0 = t0,
     noise = noise, method = method, events = events, control = control, constraints = constraints,
-    contrasts = contrasts
+    contrasts = contrasts, roughness = roughness
   )
   run_fit(specify_problem(arguments), match.call())
 }

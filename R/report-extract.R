@@ -104,7 +104,7 @@ sigma.de_fit <- function(object, ...) {
 #' @export
 logLik.de_fit <- function(object, ...) {
   check_likelihood(check_fit(object, "object"), "logLik()")
-  structure(object$estimate$log_likelihood, nobs = length(object$task$y),
+  structure(object$estimate$log_likelihood + object$estimate$penalty, nobs = length(object$task$y),
             df = object$inference$df + noise_df(object$spec$noise), class = "logLik")
 }
 

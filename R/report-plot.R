@@ -8,6 +8,7 @@
 #'   * `"path"`: a profiling fit's estimates against the penalty weight.
 #'   * `"effects"`: each parameter that has effects, at each level of its factors or along its
 #'     covariates, averaged over the units, with intervals.
+#'   * `"functions"`: each estimated time spline and kernel, with its pointwise band.
 #' @param level Number between 0 and 1: the level of bands and intervals.
 #' @param bootstrap A [de_bootstrap()] of this fit to take the band from, or `NULL`.
 #' @param log Logical or `NULL`: a logarithmic axis for the fit? By default, for lognormal data that
@@ -20,13 +21,14 @@
 #'               time = "day", observe = c(X = "count"), noise = "lognormal")
 #' plot(fit)
 #' plot(fit, "path")
-plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects"), level = 0.95,
-                        bootstrap = NULL, log = NULL, ...) {
+plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "functions"),
+                        level = 0.95, bootstrap = NULL, log = NULL, ...) {
   check_no_dots(...)
   check_fit(x, "x")
   draw(switch(
-    check_choice(type, "type", c("fit", "residuals", "path", "effects")),
+    check_choice(type, "type", c("fit", "residuals", "path", "effects", "functions")),
     fit = plot_curves(x, level, bootstrap, log), residuals = plot_residuals(x), path = plot_path(x),
+    functions = plot_functions(x, check_level(level)),
     effects = plot_effects(x, check_level(level))
   ))
 }

@@ -22,7 +22,8 @@ de_fit(
   events = NULL,
   control = de_control(),
   constraints = NULL,
-  contrasts = NULL
+  contrasts = NULL,
+  roughness = NULL
 )
 }
 \arguments{
@@ -67,6 +68,11 @@ coefficients, as in \code{a + 2 * b ~ 1}.}
 
 \item{contrasts}{For the factors in \code{effects}: a string such as \code{"contr.treatment"}, a list as in
 \code{\link[=model.matrix]{model.matrix()}}, or \code{NULL} for effects that sum to zero.}
+
+\item{roughness}{Named numeric vector or \code{NULL}: weights that smooth the time splines and kernels
+in \code{start}. Each weight, times the integral of the function's squared second derivative, is
+added to minus twice the log-likelihood. Compare weights by \code{AIC()}. Standard errors leave out
+the bias that smoothing brings.}
 }
 \value{
 An object of class \code{de_fit}, which is plain R data. \code{converged} is logical, and \code{reason}
@@ -88,7 +94,9 @@ count in days.
 
 Every parameter and initial value that is not in \code{fixed}. With several units, each has its own
 initial values, unless \code{effects} gives them a formula (\code{N ~ 1} shares one). A \code{\link[=time_spline]{time_spline()}} in
-\code{start} is estimated node by node.
+\code{start} is estimated node by node, and so is a \code{\link[=spline_density]{spline_density()}}, which stays non-negative with
+integral one. A bound under such a name holds for every node, or may be a vector; equal bounds
+hold a node fixed.
 
 What \code{start} leaves out is guessed from the scales of the data, and other starts around the guess
 are scouted. The same is done around your own start if its fit looks poor; see \code{\link[=de_control]{de_control()}}.

@@ -28,7 +28,8 @@ times, or \code{NULL}. Each repeat of a time lets one more derivative jump there
 represent. By default it is the logarithm for a state observed with lognormal noise or as
 counts, unless its initial value is fixed at zero.}
 
-\item{solver}{A \code{\link[=de_solver]{de_solver()}}, or the name of its method. \code{rtol} is \code{1e-7} by default.}
+\item{solver}{A \code{\link[=de_solver]{de_solver()}}, or the name of its method. By default \code{rtol} is from \code{1e-6} to
+\code{1e-8}, tighter for data with less noise.}
 
 \item{rescue}{Logical: if the fit from \code{start} looks poor, also try from a profiling fit and from
 other starts, and keep the best?}

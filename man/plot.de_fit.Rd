@@ -6,7 +6,7 @@
 \usage{
 \method{plot}{de_fit}(
   x,
-  type = c("fit", "residuals", "path", "effects"),
+  type = c("fit", "residuals", "path", "effects", "functions"),
   level = 0.95,
   bootstrap = NULL,
   log = NULL,
@@ -24,6 +24,7 @@ unit.
 \item \code{"path"}: a profiling fit's estimates against the penalty weight.
 \item \code{"effects"}: each parameter that has effects, at each level of its factors or along its
 covariates, averaged over the units, with intervals.
+\item \code{"functions"}: each estimated time spline and kernel, with its pointwise band.
 }}
 
 \item{level}{Number between 0 and 1: the level of bands and intervals.}

@@ -84,7 +84,7 @@ test_that("the dengue model is recovered from its stiff start", {
   model <- de_catalog("dengue_mosquito")
   known <- c(phi = 6.353, gamma = 0.121, muA = 0.0583, r = 0.5, beta = 0.7, muI = 0.0337, I = 0)
   truth <- c(muF = 0.0249, C = 3, muM = 0.0666)
-  data <- exact_data(model, 0:50, c(known, truth, A = 0.5, F = 100, M = 30), c("A", "F", "M"))
+  data <- exact_data(model, 0:50, c(known, truth, A = 0, F = 100, M = 30), c("A", "F", "M"))
   expect_recovers(match_trajectory(model, data, c(muF = 0.0337, C = 2, muM = 0.06), known), truth, 1e-4)
 })
 
@@ -119,15 +119,18 @@ test_that("the chytrid model fits its counts, and its product is named", {
   model <- de_model(d(C) ~ -(sr + muz) * C, d(S) ~ sr * fs * lag(C, Tmin) - ds * S,
                     d(Z) ~ eta * S - (sr + muz) * Z)
   data <- real_data("chytrid")
-  fit <- function(start, fixed) {
-    match_trajectory(model, data, start, c(fixed, C = 120, S = 0, Z = 0), t0 = 0, noise = "negbin",
-                     observe = c(Z = "count"), history = c(C = 0))
+  fit <- function(method, start, fixed) {
+    suppressWarnings(de_fit(
+      model, data, start, c(fixed, muz = 0.2, C = 120, S = 0, Z = 0), t0 = 0, noise = "poisson",
+      observe = c(Z = "count"), history = c(C = 0), method = method
+    ))
   }
   start <- c(sr = 2, ds = 2, Tmin = 2.9, eta = 10)
-  good <- suppressWarnings(fit(start, c(fs = 0.9, muz = 0.2)))
-  expect_true(good$converged)
-  expect_gt(stats::cor(fitted(good), data$count), 0.9)
-  open <- suppressWarnings(fit(c(coef(good)[names(start)], fs = 0.9), c(muz = 0.2)))
+  fits <- lapply(c("trajectory", "profiling"), fit, start, c(fs = 0.9))
+  expect_true(fits[[1L]]$converged)
+  expect_gt(stats::cor(fitted(fits[[1L]]), data$count), 0.9)
+  expect_recovers(fits[[2L]], coef(fits[[1L]]), 0.03)
+  open <- fit("trajectory", c(start[-2L], fs = 0.9), c(ds = 3))
   expect_match(de_diagnose(open)$message, "fs * eta", fixed = TRUE, all = FALSE)
 })
 
