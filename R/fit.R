@@ -72,6 +72,9 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
     noise = noise, method = method, events = events, control = control, constraints = constraints,
     contrasts = contrasts, roughness = roughness
   )
+  if (length(averaged_names(check_stored(model, "model", "de_model"), fixed)) > 0L) {
+    return(fit_averaged(arguments, match.call()))
+  }
   run_fit(specify_problem(arguments), match.call())
 }
 

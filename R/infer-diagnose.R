@@ -14,6 +14,7 @@
 #' * `poor_fit`: the fit explains more than the mean of the data does.
 #' * `weight`, `basis`, `solution`: under profiling, the estimates settled as the weight rose, a
 #'   finer basis would not move them, and the solution of the equations stays near the splines.
+#' * `quadrature`: in [de_aggregate()], a finer grid of members would not move the fit.
 #' * `autocorrelation`, `spread`: the residuals are independent, with the spread that the noise
 #'   family assumes.
 #'
@@ -61,7 +62,7 @@ warn_findings <- function(findings) {
 run_checks <- function(fit) {
   fit <- unclass(fit)
   residuals <- residual_summary(fit)
-  c(
+  checks <- c(
     list(convergence = check_convergence(fit), identifiability = check_identifiability(fit),
          one_sided = check_one_sided(fit), bounds = check_bounds(fit),
          condition = check_condition(fit), rivals = check_rivals(fit),
@@ -71,6 +72,7 @@ run_checks <- function(fit) {
     },
     list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals))
   )
+  aggregate_checks(fit, checks)
 }
 
 # The message and advice are worked out only if the check fails.

@@ -19,6 +19,14 @@
 #'   `b` and mature after a time with the density `m`, a [spline_density()]. `dA` and `dN` are the
 #'   natural death rates and `pA` and `pN` those from the insecticide; any rate can be a
 #'   [time_spline()] (Banks, Banks and Joyner 2009).
+#' * `sharpshooter`: eggs `E` and adults `A` of the glassy-winged sharpshooter, with death rates
+#'   `dE` and `dA`. Eggs hatch at Lactin's rate (`rho`, `Tu`, `Delta`, `lambda`) and are adults
+#'   `tau` days later. The birth rate is a net reproductive rate (`a0`, `a1`, `a2`) over a
+#'   generation time (`b0`, `b1`, `b2`). Both rates follow the temperature `shift` days earlier,
+#'   which swings daily from `Tmin` at 04:00 to `Tmax` at 16:00; give those as a [time_spline()]
+#'   over dates (Meade and others 2018). Unlike the published formulas, rates are kept from going
+#'   negative, and the generation time from going under 20 days. [sharpshooter_sim] has the
+#'   published values.
 #' * `dengue_mosquito`: the aquatic phase `A`, unmated females `I`, mated females `F` and males
 #'   `M`, with egg laying `phi`, capacity `C`, emergence `gamma`, a share `r` of females, mating
 #'   `beta` and death rates `muA`, `muI`, `muF` and `muM` (Benedito and Santos 2017).
@@ -82,6 +90,21 @@ catalog <- list(
         d(A) ~ maturing - (dA + pA) * A,
         d(N) ~ b * A - (dN + pN) * N - maturing,
         maturing ~ distributed_lag(N, m)
+      )
+    }
+  ),
+  sharpshooter = list(
+    description = "Eggs and adults of an insect, driven by temperature",
+    build = function() {
+      de_model(
+        d(E) ~ birth * A - (development + dE) * E,
+        d(A) ~ lag(development * E, tau) - dA * A,
+        development ~ max(0, exp(rho * temperature) - exp(rho * Tu - (Tu - temperature) / Delta) +
+                            lambda),
+        birth ~ max(0, a0 + a1 * temperature + a2 * temperature^2) /
+          max(20, b0 + b1 * temperature + b2 * temperature^2),
+        temperature ~ lag(lag(Tmin, 1 / 6) + (lag(Tmax, 2 / 3) - lag(Tmin, 1 / 6)) *
+                            (1 + cos(2 * pi * (t - 2 / 3))) / 2, shift)
       )
     }
   ),

@@ -1,6 +1,7 @@
 #' A piecewise-linear probability density
 #'
-#' Use it as the value of the kernel in `distributed_lag(expr, kernel)`, where its nodes are ages.
+#' Use it as the value of the kernel in `distributed_lag(expr, kernel)`, where its nodes are ages,
+#' or as the distribution of a parameter over a population, in [de_solve()] and [de_aggregate()].
 #' The density is linear between the nodes and zero outside them, so it jumps at an end whose value
 #' is not zero.
 #'
@@ -30,6 +31,16 @@ spline_density <- function(nodes, values = 1) {
   if (n < 2L || n > 1000L || is.unsorted(nodes, strictly = TRUE)) {
     abort_argument("nodes", "2 to 1000 increasing numbers", nodes)
   }
+  values <- check_heights(values, n)
+  values <- values / sum(node_areas(nodes) * values)
+  if (!all(is.finite(values)) || all(values == 0)) {
+    abort_argument("nodes", "a distance apart that is neither huge nor tiny", nodes)
+  }
+  structure(list(nodes = nodes, values = values), class = "spline_density")
+}
+
+# One value for each of `n` nodes, of which the largest is one.
+check_heights <- function(values, n) {
   values <- check_finite(values, "values")
   if (!length(values) %in% c(1L, n)) {
     abort_argument("values", sprintf("one number, or %d: one for each node", n), values)
@@ -37,12 +48,7 @@ spline_density <- function(nodes, values = 1) {
   if (any(values < 0) || all(values == 0)) {
     abort_argument("values", "zero or more, and not all zero", values)
   }
-  values <- rep_len(values / max(values), n)
-  values <- values / sum(node_areas(nodes) * values)
-  if (!all(is.finite(values)) || all(values == 0)) {
-    abort_argument("nodes", "a distance apart that is neither huge nor tiny", nodes)
-  }
-  structure(list(nodes = nodes, values = values), class = "spline_density")
+  rep_len(values / max(values), n)
 }
 
 # The area under the hat at each node: the integral of a density is their sum with its values.
@@ -53,16 +59,7 @@ node_areas <- function(nodes) {
 
 #' @export
 print.spline_density <- function(x, ...) {
-  n <- length(x$nodes)
-  # Simpson's rule is exact on each interval.
-  at <- c(x$nodes, (x$nodes[-1L] + x$nodes[-n]) / 2)
-  mass <- c(node_areas(x$nodes), 2 * diff(x$nodes)) / 3 * stats::predict(x, at)
-  centre <- sum(mass * at)
-  cat(sprintf(
-    "<spline_density> %d nodes from %s to %s, mean %s, standard deviation %s\n",
-    n, format(x$nodes[[1L]]), format(x$nodes[[n]]), format(centre, digits = 4L),
-    format(sqrt(sum(mass * (at - centre)^2)), digits = 4L)
-  ))
+  cat("<spline_density> ", describe_distribution(x), "\n", sep = "")
   invisible(x)
 }
 
@@ -102,11 +99,11 @@ plot.spline_density <- function(x, ...) {
 # The model's kernels, and nothing else among `values`, must be densities of an age.
 check_kernels <- function(model, values) {
   is_density <- vapply(values, inherits, NA, "spline_density")
-  stray <- setdiff(names(values)[is_density], model$kernels)
+  stray <- setdiff(names(Filter(is_distribution, values)), model$kernels)
   if (length(stray) > 0L) {
     abort_lagfit(
-      "value", sprintf("`%s` is given as a spline_density(), but is not a kernel.", stray[[1L]]),
-      "Only the kernel of `distributed_lag(expr, kernel)` can be a density. Give a number."
+      "value", sprintf("`%s` is given as a distribution, but is not a kernel.", stray[[1L]]),
+      "Give a number here. de_solve() averages over a distribution; de_aggregate() estimates one."
     )
   }
   for (name in intersect(names(values), model$kernels)) {

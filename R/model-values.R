@@ -77,7 +77,7 @@ check_values <- function(values, argument, known) {
   }
   check_value_names(given, argument, known)
   values <- as.list(values)
-  curves <- c("time_spline", if (argument != "history") "spline_density")
+  curves <- c("time_spline", if (argument != "history") c("spline_density", "point_masses"))
   for (name in given) {
     if (!is_value(values[[name]], curves)) {
       expected <- enumerate(c("one finite number", sprintf("a %s()", curves)), last = "or")
@@ -92,7 +92,8 @@ is_value <- function(value, curves = c("time_spline", "spline_density")) {
 }
 
 is_value_collection <- function(values) {
-  is.numeric(values) || is.list(values) && !inherits(values, c("time_spline", "spline_density"))
+  is.numeric(values) ||
+    is.list(values) && !inherits(values, c("time_spline", "spline_density", "point_masses"))
 }
 
 check_value_names <- function(given, argument, known) {

@@ -14,7 +14,7 @@ format_cells <- function(values, digits) {
 }
 
 method_titles <- c(profiling = "profiling", trajectory = "trajectory matching",
-                   two_step = "the two-step method")
+                   two_step = "the two-step method", aggregate = "the mean over a population")
 
 describe_fit <- function(fit) {
   n_units <- length(fit$spec$t0)

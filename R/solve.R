@@ -3,6 +3,13 @@
 #' Solves ordinary, delay and integro-differential equations from `times[1]`. If the solution
 #' cannot be continued, the error has the class `lagfit_error_solve` and names the state and time.
 #'
+#' @section Populations:
+#' If a parameter or initial value is given as a [spline_density()] or as [point_masses()], the
+#' result is the mean of the solutions over that distribution. Several are independent. A density is
+#' averaged over a grid, which is made finer until dropping every second point would change no
+#' column by more than the square root of `rtol` times its largest value. The limits are those of
+#' [de_aggregate()].
+#'
 #' @param model A [de_model()].
 #' @param times Increasing numeric, `Date` or `POSIXct` vector: the times to report. The first is
 #'   the start. Dates and date-times count in days, and `t` is then days since 1970.
@@ -31,7 +38,16 @@
 #' de_solve(de_model(d(drug) ~ -k * drug), seq(0, 24, by = 4), c(drug = 0, k = 0.1),
 #'          events = doses)
 de_solve <- function(model, times, params, history = NULL, events = NULL, solver = de_solver()) {
+  distributions <- list()
+  if (!missing(model) && !missing(params) && is.list(params)) {
+    averaged <- averaged_names(check_stored(model, "model", "de_model"), params)
+    distributions <- Map(check_distribution, params[averaged], sprintf("params$%s", averaged))
+    params[averaged] <- 0
+  }
   task <- check_solve(model, times, params, history, events, solver)
+  if (length(distributions) > 0L) {
+    return(solve_average(task, distributions))
+  }
   if (task$solver$method == "desolve") {
     solution <- solve_with_desolve(model, task$times, task$params, task$history, task$events,
                                    task$solver)

@@ -35,6 +35,14 @@ fall steeper than the rise (Matis and others 2007).
 \code{b} and mature after a time with the density \code{m}, a \code{\link[=spline_density]{spline_density()}}. \code{dA} and \code{dN} are the
 natural death rates and \code{pA} and \code{pN} those from the insecticide; any rate can be a
 \code{\link[=time_spline]{time_spline()}} (Banks, Banks and Joyner 2009).
+\item \code{sharpshooter}: eggs \code{E} and adults \code{A} of the glassy-winged sharpshooter, with death rates
+\code{dE} and \code{dA}. Eggs hatch at Lactin's rate (\code{rho}, \code{Tu}, \code{Delta}, \code{lambda}) and are adults
+\code{tau} days later. The birth rate is a net reproductive rate (\code{a0}, \code{a1}, \code{a2}) over a
+generation time (\code{b0}, \code{b1}, \code{b2}). Both rates follow the temperature \code{shift} days earlier,
+which swings daily from \code{Tmin} at 04:00 to \code{Tmax} at 16:00; give those as a \code{\link[=time_spline]{time_spline()}}
+over dates (Meade and others 2018). Unlike the published formulas, rates are kept from going
+negative, and the generation time from going under 20 days. \link{sharpshooter_sim} has the
+published values.
 \item \code{dengue_mosquito}: the aquatic phase \code{A}, unmated females \code{I}, mated females \code{F} and males
 \code{M}, with egg laying \code{phi}, capacity \code{C}, emergence \code{gamma}, a share \code{r} of females, mating
 \code{beta} and death rates \code{muA}, \code{muI}, \code{muF} and \code{muM} (Benedito and Santos 2017).

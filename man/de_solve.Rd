@@ -43,6 +43,15 @@ quantities.
 Solves ordinary, delay and integro-differential equations from \code{times[1]}. If the solution
 cannot be continued, the error has the class \code{lagfit_error_solve} and names the state and time.
 }
+\section{Populations}{
+
+If a parameter or initial value is given as a \code{\link[=spline_density]{spline_density()}} or as \code{\link[=point_masses]{point_masses()}}, the
+result is the mean of the solutions over that distribution. Several are independent. A density is
+averaged over a grid, which is made finer until dropping every second point would change no
+column by more than the square root of \code{rtol} times its largest value. The limits are those of
+\code{\link[=de_aggregate]{de_aggregate()}}.
+}
+
 \examples{
 hutchinson <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
 solution <- de_solve(hutchinson, seq(0, 60, by = 0.2), c(X = 1, r = 0.8, K = 5, tau = 2.2))

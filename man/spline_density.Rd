@@ -32,7 +32,8 @@ An object of class \code{spline_density}, with the numeric elements \code{nodes}
 invisibly.
 }
 \description{
-Use it as the value of the kernel in \code{distributed_lag(expr, kernel)}, where its nodes are ages.
+Use it as the value of the kernel in \code{distributed_lag(expr, kernel)}, where its nodes are ages,
+or as the distribution of a parameter over a population, in \code{\link[=de_solve]{de_solve()}} and \code{\link[=de_aggregate]{de_aggregate()}}.
 The density is linear between the nodes and zero outside them, so it jumps at an end whose value
 is not zero.
 }

@@ -11,6 +11,52 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
+// engine_ensemble
+Rcpp::List engine_ensemble(const Rcpp::List& model, const Rcpp::List& layout, const Rcpp::List& request, const Rcpp::List& solver, int threads);
+RcppExport SEXP _lagfit_engine_ensemble(SEXP modelSEXP, SEXP layoutSEXP, SEXP requestSEXP, SEXP solverSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type layout(layoutSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type request(requestSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type solver(solverSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_ensemble(model, layout, request, solver, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_project
+Rcpp::List engine_project(const Rcpp::NumericMatrix& solutions, const Rcpp::List& weights);
+RcppExport SEXP _lagfit_engine_project(SEXP solutionsSEXP, SEXP weightsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type solutions(solutionsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type weights(weightsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_project(solutions, weights));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_prohorov
+Rcpp::List engine_prohorov(const Rcpp::List& p, const Rcpp::List& q);
+RcppExport SEXP _lagfit_engine_prohorov(SEXP pSEXP, SEXP qSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type p(pSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type q(qSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_prohorov(p, q));
+    return rcpp_result_gen;
+END_RCPP
+}
+// shim_simplex
+Rcpp::List shim_simplex(const Rcpp::List& problem);
+RcppExport SEXP _lagfit_shim_simplex(SEXP problemSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type problem(problemSEXP);
+    rcpp_result_gen = Rcpp::wrap(shim_simplex(problem));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_fit
 Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads);
 RcppExport SEXP _lagfit_engine_fit(SEXP specSEXP, SEXP tasksSEXP, SEXP threadsSEXP) {
@@ -107,6 +153,10 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
+    {"_lagfit_engine_ensemble", (DL_FUNC) &_lagfit_engine_ensemble, 5},
+    {"_lagfit_engine_project", (DL_FUNC) &_lagfit_engine_project, 2},
+    {"_lagfit_engine_prohorov", (DL_FUNC) &_lagfit_engine_prohorov, 2},
+    {"_lagfit_shim_simplex", (DL_FUNC) &_lagfit_shim_simplex, 1},
     {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 3},
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},

@@ -55,6 +55,7 @@ Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const R
                      "times");
     }
     const auto executor = make_executor(threads);
+    estimator->prepare(wanted, *executor);
     std::vector<std::vector<Curves>> curves(work.size());
     std::vector<std::string> obstacles(work.size());
     executor->for_each(length(work), [&](int i) {

@@ -7,6 +7,7 @@
 #include "estimate/restarts.h"
 #include "estimate/trajectory.h"
 #include "estimate/two_step.h"
+#include "glue_aggregate.h"
 #include "glue_solve.h"
 #include "spline/bspline.h"
 
@@ -153,6 +154,7 @@ std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem&
   require_intact(control.restarts >= 0 && control.restarts <= 10000, "restarts");
   const auto method = field<Rcpp::List>(spec, "method");
   const auto name = field<std::string>(method, "name");
+  if (name == "aggregate") return read_aggregate(spec, problem, control);
   const ProfilingOptions splines = read_profiling(spec, problem);
   std::unique_ptr<Estimator> estimator;
   bool rescue = false;

@@ -138,6 +138,8 @@ class Estimator {
  public:
   virtual ~Estimator() = default;
   virtual Estimate fit(const Task& task, const Executor& executor) const = 0;
+  // Does beforehand what all traces of this request have in common.
+  virtual void prepare(const CurveRequest& /*request*/, const Executor& /*executor*/) {}
   // Per unit. `fitted` is a warm task at its optimum.
   virtual std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                                     const Executor& executor) const = 0;

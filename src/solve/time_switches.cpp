@@ -10,6 +10,8 @@ namespace lagfit {
 namespace {
 
 constexpr int kCurved = 2;
+constexpr int kDenseKnots = 100;
+constexpr double kStepsPerKnot = 8.0;
 
 // Each node's degree as a piecewise polynomial in time, or kCurved if that is over one.
 std::vector<int> piecewise_degrees(const Graph& graph, const System& system) {
@@ -57,6 +59,18 @@ bool is_input(const System& system, const Node& node) {
   return node.op == Op::variable && system.variables[node.index].kind == Variable::Kind::input;
 }
 
+// The least mean distance between knots of an input with many of them; infinity if there is none.
+double dense_spacing(const System& system, const Graph& graph, const std::vector<NodeId>& nodes) {
+  double spacing = INFINITY;
+  for (NodeId id : nodes) {
+    if (!is_input(system, graph[id])) continue;
+    const Signal& signal = system.layout.parameters[system.variables[graph[id].index].index];
+    if (signal.size() < kDenseKnots) continue;
+    spacing = std::min(spacing, (signal.times.back() - signal.times.front()) / (signal.size() - 1));
+  }
+  return spacing;
+}
+
 bool is_nonsmooth(const Node& node) {
   return node.varies && (node.op == Op::less || node.op == Op::less_equal || node.op == Op::floor ||
                          node.op == Op::min || node.op == Op::max || node.op == Op::abs);
@@ -83,7 +97,7 @@ void tidy(std::vector<Breakpoint>& points) {
 
 }  // namespace
 
-TimeSwitches::TimeSwitches(const System& system, const std::vector<int>& free)
+TimeSwitches::TimeSwitches(const System& system, const std::vector<int>& free, bool input_kinks)
     : system_(&system), n_free_(static_cast<int>(free.size())) {
   bool uses_time = false;
   for (int variable : system.graph.leaves(system.rates, Op::variable)) {
@@ -96,9 +110,20 @@ TimeSwitches::TimeSwitches(const System& system, const std::vector<int>& free)
   Graph graph = system.graph;
   const std::vector<SwitchNode> switches = find_switch_nodes(graph, system, system.rates, false);
   const std::vector<int> degree = piecewise_degrees(graph, system);
+  std::vector<NodeId> jumps;
+  for (const SwitchNode& found : switches) {
+    if (found.jumps) jumps.push_back(found.node);
+  }
+  const std::vector<NodeId> within_jumps = graph.reachable(jumps);
   for (const SwitchNode& found : switches) {
     if (degree[found.guard] == 0) continue;  // it changes only where something inside it does
     const std::vector<NodeId> inside = graph.reachable({found.guard});
+    const double spacing = dense_spacing(system, graph, inside);
+    if (!input_kinks && degree[found.guard] == kCurved && std::isfinite(spacing) &&
+        !std::binary_search(within_jumps.begin(), within_jumps.end(), found.node)) {
+      longest_step_ = std::min(longest_step_, spacing / kStepsPerKnot);
+      continue;
+    }
     const bool composite = std::any_of(inside.begin(), inside.end(), [&](NodeId id) {
       return is_input(system, graph[id]) || is_nonsmooth(graph[id]);
     });
@@ -106,6 +131,14 @@ TimeSwitches::TimeSwitches(const System& system, const std::vector<int>& free)
                        found.jumps, degree[found.guard] == 1, composite});
   }
   delays_ = Formulas(graph, system, system.delays, column_, n_free_);
+}
+
+std::vector<int> TimeSwitches::timing_values() const {
+  std::vector<int> positions;
+  for (const Guard& guard : guards_) {
+    for (const auto& entry : guard.formulas.plain.parameters) positions.push_back(entry.second);
+  }
+  return positions;
 }
 
 std::vector<Breakpoint> TimeSwitches::find(const double* values, double from, double to) const {

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_TIME_SWITCHES_H
 #define LAGFIT_SOLVE_TIME_SWITCHES_H
 
+#include <cmath>
 #include <vector>
 
 #include "expr/system.h"
@@ -27,7 +28,13 @@ class TimeSwitches {
     bool composite;  // it has an input or another switch inside
   };
 
-  TimeSwitches(const System& system, const std::vector<int>& free);
+  // Without `input_kinks`, the kinks of curved functions of an input with a hundred knots or more
+  // are left to error control, in steps of at most longest_step().
+  TimeSwitches(const System& system, const std::vector<int>& free, bool input_kinks = true);
+
+  // The positions of the values on which the switches depend, apart from the nodes of inputs.
+  std::vector<int> timing_values() const;
+  double longest_step() const { return longest_step_; }
 
   bool empty() const { return inputs_.empty() && guards_.empty(); }
 
@@ -42,6 +49,7 @@ class TimeSwitches {
   std::vector<int> inputs_;  // variables
   std::vector<Guard> guards_;
   Formulas delays_;
+  double longest_step_ = INFINITY;
 };
 
 }  // namespace lagfit

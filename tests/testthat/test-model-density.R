@@ -39,12 +39,13 @@ test_that("a kernel's nodal values are laid out by name", {
   expect_equal(model$kernels, "m")
 })
 
-test_that("a density is a kernel and nothing else", {
+test_that("a kernel is a density, and nothing else is where no mean is taken", {
   model <- de_model(d(x) ~ -k * distributed_lag(x, m))
   values <- list(x = 1, k = 1, m = spline_density(1:2))
   solve <- function(...) de_solve(model, 0:1, replace(values, names(list(...)), list(...)))
-  expect_error(solve(k = values$m), "`k`.*not a kernel", class = "lagfit_error_value")
-  expect_error(solve(x = values$m), "`x`.*not a kernel", class = "lagfit_error_value")
+  slopes <- function(...) de_sensitivity(model, 0:1, replace(values, ...names(), list(...)))
+  expect_error(slopes(k = values$m), "`k`.*not a kernel", class = "lagfit_error_value")
+  expect_error(slopes(x = values$m), "`x`.*not a kernel", class = "lagfit_error_value")
   expect_error(solve(m = 2), "kernel `m`", class = "lagfit_error_value")
   expect_error(solve(m = time_spline(1:2, 1)), "kernel `m`", class = "lagfit_error_value")
   expect_error(solve(m = spline_density(c(-7, -5))), "negative", class = "lagfit_error_value")

@@ -1,0 +1,213 @@
+#' Estimate distributions of parameters from aggregate data
+#'
+#' When every survey samples different individuals, the data follow the mean of the model's
+#' solutions over the population, and the unknown is how parameters are distributed. This estimates
+#' those distributions without assuming their shape: the Prohorov metric framework of Banks and
+#' others. Any parameter can have one, a delay or an initial value included.
+#'
+#' @section Method:
+#' The equations are solved once, for a grid of values of each distributed parameter. The mean is
+#' then linear in the values of a distribution at its nodes. These are found by least squares under
+#' the constraints of a distribution, which is solved exactly, with the weights of the noise renewed
+#' until they settle. The grid is made finer until dropping every second point would move the fit by
+#' under a quarter of a standard error. [de_bootstrap()], [de_elements()] and [update()] reuse the
+#' solutions.
+#'
+#' What is in neither `over` nor `fixed` is estimated as one number for the whole population, except
+#' that a state with a `history` starts where that ends unless it is in `start`. Such parameters
+#' make a fit slower, since each step solves the ensemble again, and their start must be reasonable.
+#'
+#' Standard errors come from the information of all nodes, those at zero included. The degrees of
+#' freedom count only the nodes above zero.
+#'
+#' @section Limits:
+#' A fit estimates at most 1000 values at nodes. The ensemble has at most 1025 grid points for each
+#' density, 100,000 members, and 30 million numbers (members times times times variables). The
+#' equations must be solvable over the whole range of the nodes, both ends included.
+#'
+#' @inheritParams de_fit
+#' @param over Named list: for each parameter or initial value whose distribution is estimated, a
+#'   [spline_density()] or [point_masses()], which gives the nodes and the start. `NULL` estimates
+#'   none, for a model to compare with.
+#' @param fixed Named list or numeric vector, or `NULL`: values that are known. A distribution is
+#'   averaged over, and so is a list of them on the same nodes, named by observed variable.
+#' @param history Named list or numeric vector, or `NULL`: states before the start, each a number or
+#'   a [time_spline()]. A state with no history was constant at its initial value.
+#' @param shared Logical: do all observed variables have the same distributions? If not, each has
+#'   its own, and predictions of what is not observed use their mean.
+#' @param joint Logical: estimate one joint distribution of all that `over` names, on every
+#'   combination of their nodes? Otherwise they are independent.
+#' @param smoothing Number, or `"aic"` to choose it by the corrected Akaike criterion: the weight on
+#'   the integral of each density's squared second derivative, with its range scaled to one. This
+#'   penalty is added to minus twice the log-likelihood.
+#' @param start Named list or numeric vector, or `NULL`: starts of the ordinary parameters.
+#' @param lower,upper Named lists or numeric vectors, or `NULL`: bounds on the ordinary parameters.
+#' @param solver A [de_solver()], or the name of its method. `rtol` is `1e-6` by default.
+#' @return An object of class `de_aggregate`, which is also a [de_fit()] and answers the same
+#'   generics. Its coefficients are the ordinary parameters and the values at the nodes.
+#'   `densities` is a named list of each parameter's distribution (its marginal one, if `joint`), or
+#'   of a list of them by variable, ready for `fixed`. `smoothing` is the weight that was used.
+#' @references Meade, A. E., Banks, H. T., Banks, J. E., Cody, N. G. and Hoddle, M. S. (2018). Delay
+#'   differential population models for the decline of *Homalodisca vitripennis* (Hemiptera:
+#'   Cicadellidae) densities over a ten-year period.
+#' @seealso [de_density()] for bands, [de_elements()], [anova.de_aggregate()],
+#'   [plot.de_aggregate()], [prohorov_distance()], `vignette("sharpshooter")`.
+#' @export
+#' @examples
+#' decay <- de_model(d(x) ~ -k * x)
+#' truth <- spline_density(c(0, 1, 2, 3), c(1, 3, 1, 0))
+#' simulated <- de_solve(decay, seq(0, 8, by = 0.1), list(x = 10, k = truth))
+#' simulated$x <- simulated$x + rnorm(81, sd = 0.02)
+#'
+#' fit <- de_aggregate(decay, simulated, over = list(k = spline_density(0:3)), fixed = c(x = 10))
+#' fit
+#' prohorov_distance(fit$densities$k, truth)
+#' plot(fit, "density")
+de_aggregate <- function(model, data, over, fixed = NULL, history = NULL, time = "time",
+                         observe = NULL, t0 = NULL, noise = "normal", shared = TRUE,
+                         control = de_control(), joint = FALSE, smoothing = 0, start = NULL,
+                         lower = NULL, upper = NULL, solver = de_solver()) {
+  if (missing(model) || missing(data) || missing(over)) {
+    abort_lagfit("argument", "Give `model`, `data` and `over`.")
+  }
+  run_aggregate(mget(names(formals(de_aggregate))), match.call())
+}
+
+# In standard errors.
+quadrature_tolerance <- 0.25
+
+# `earlier` is a fit whose solutions are reused if they are of the same equations.
+run_aggregate <- function(arguments, call, earlier = NULL) {
+  problem <- specify_aggregate(arguments)
+  setup <- ensemble_setup(problem)
+  known <- if (identical(earlier$ensemble$setup, setup)) earlier$ensemble
+  axes <- problem$spec$population$axes
+  cells <- length(setup$times) * length(setup$outputs) * (1 + problem$spec$population$n_scalars)
+  resumed <- resume_axes(axes, known)
+  found <- refine_grid(
+    if (fits_limits(resumed, cells)) resumed else axes, cells, quadrature_tolerance,
+    evaluate = function(axes, last) {
+      placed <- place_on_grid(last$problem %||% problem, setup, axes, last$ensemble %||% known)
+      c(fit_smoothed(placed$problem, last$estimate), placed["ensemble"])
+    },
+    change = function(result, axes) {
+      coarse <- place_on_grid(result$problem, setup, axes, result$ensemble)$problem
+      coarsening_shift(result$problem, coarse, result$estimate)
+    }
+  )
+  fit <- new_aggregate(found$problem, found$estimate, call)
+  fit$ensemble <- if (!is.null(found$ensemble)) c(found$ensemble, list(setup = setup))
+  fit$quadrature <- found$change
+  fit$findings <- diagnose(fit)
+  warn_findings(fit$findings)
+  fit
+}
+
+# All that the members' solutions depend on, but for their own values.
+ensemble_setup <- function(problem) {
+  spec <- problem$spec
+  layout <- spec$layout
+  own <- seq_len(spec$population$n_model_values)
+  layout$owner <- layout$owner[own]
+  layout$values <- replace(layout$values[own], layout$owner %in% names(spec$population$axes), 0)
+  list(model = spec$model, layout = layout, solver = spec$method$solver, t0 = spec$t0,
+       times = sort(unique(spec$observations$time)), events = spec$events, outputs = spec$outputs,
+       parameters = names(spec$population$axes))
+}
+
+# Takes up the grids of an earlier ensemble, where they span the same range.
+resume_axes <- function(axes, known) {
+  for (name in names(known$grids)) {
+    axis <- replace(axes[[name]], "intervals", list(length(known$grids[[name]]) - 1L))
+    if (axis$intervals %in% 2^(3:10) && identical(axis_grid(axis), known$grids[[name]])) {
+      axes[[name]] <- axis
+    }
+  }
+  axes
+}
+
+# With ordinary parameters to estimate, the engine solves the ensemble itself at each of their
+# values.
+place_on_grid <- function(problem, setup, axes, known) {
+  population <- problem$spec$population
+  population$axes <- axes
+  population$members <- grid_members(axes, setup$layout)
+  population$weights <- unname(lapply(axes, axis_weights))
+  ensemble <- if (population$n_scalars == 0L) {
+    solve_grid(setup, axes, known, problem$spec$control$threads)
+  }
+  population$projected <- if (is.null(ensemble)) matrix(0, 0L, 0L) else
+    project_grid(ensemble, population$weights)
+  problem$spec$population <- population
+  list(problem = problem, ensemble = ensemble)
+}
+
+# The fit of a problem, from an earlier estimate if there is one.
+fit_population <- function(problem, from) {
+  task <- if (is.null(from)) problem$task else
+    warm_task(problem, wants_uncertainty = TRUE, estimate = from)
+  estimate <- run_tasks(problem$spec, list(task))[[1L]]
+  if (estimate$stop != "bad_start") {
+    return(estimate)
+  }
+  if (!is.null(from)) {
+    return(fit_population(problem, NULL))
+  }
+  abort_lagfit("start", c("The model cannot be evaluated at the start.", x = estimate$obstacle),
+               "Check `over`, `fixed` and `start`. de_solve() shows what the model does there.")
+}
+
+# The length in standard errors of the change in the fitted values, if the estimate from the coarser
+# grid took the place of the finer grid's own.
+coarsening_shift <- function(fine, coarse, estimate) {
+  estimate$warm$holds_noise <- TRUE
+  rough <- run_tasks(coarse$spec, list(warm_task(coarse, estimate = estimate)))[[1L]]
+  if (rough$stop == "bad_start") {
+    return(Inf)
+  }
+  # With nothing to estimate, what can change is the fitted values themselves.
+  if (length(estimate$theta) > 0L) {
+    fine$spec$control$max_iterations <- 0L
+    rough <- run_tasks(fine$spec, list(warm_task(fine, estimate = rough)))[[1L]]
+  }
+  variable <- fine$spec$observations$variable
+  spread <- by_family(fine$spec$noise, variable, "sd", estimate$mean,
+                      estimate$warm$scale[variable] * estimate$warm$factor,
+                      estimate$shape[variable])
+  if (rough$stop == "bad_start") Inf else
+    sqrt(sum(((rough$mean - estimate$mean) / spread)^2, na.rm = TRUE))
+}
+
+new_aggregate <- function(problem, estimate, call) {
+  population <- problem$spec$population
+  fit <- new_fit(problem, estimate, call)
+  # A node at zero might have come out above it, so it is not taken as known.
+  problem$task$lower[seq_along(estimate$theta) > population$n_scalars] <- -Inf
+  open <- assess_estimate(problem, estimate)
+  if (is.finite(open$df_t)) {
+    open$covariance <- open$covariance * open$df_residual / fit$inference$df_residual
+  }
+  kept <- setdiff(names(open), c("df", "df_residual", "df_t"))
+  fit$inference[kept] <- open[kept]
+  fit$densities <- fitted_distributions(fit)
+  fit$smoothing <- population$smoothing
+  class(fit) <- c("de_aggregate", class(fit))
+  fit
+}
+
+# de_fit() with a distribution in `fixed`.
+fit_averaged <- function(arguments, call) {
+  method <- as_method(arguments$method)
+  unsupported <- lengths(arguments[c("unit", "effects", "events", "constraints", "roughness")]) > 0
+  if (method$name != "trajectory" || any(unsupported)) {
+    abort_lagfit(
+      "method", sprintf("%s in `fixed` has a distribution, which this fit cannot average over.",
+                        quote_names(averaged_names(arguments$model, arguments$fixed))),
+      "Use `method = \"trajectory\"`, without units, effects, events, constraints or roughness."
+    )
+  }
+  common <- intersect(names(arguments), names(formals(de_aggregate)))
+  fit <- do.call(de_aggregate, c(arguments[common], list(over = NULL, solver = method$solver)))
+  fit$call <- call
+  fit
+}

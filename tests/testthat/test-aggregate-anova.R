@@ -1,0 +1,69 @@
+model <- de_model(d(x) ~ -a * lag(x, tau))
+times <- seq(0, 10, by = 0.25)
+fit_both <- function(means, sd, ...) {
+  data <- data.frame(time = times, x = rnorm(length(times), means, sd))
+  delay <- de_aggregate(model, data, list(tau = spline_density(0:2)), c(x = 1, a = 0.5), ...)
+  list(none = suppressWarnings(update(delay, fixed = c(tau = 0))), delay = delay)
+}
+
+test_that("the published costs give the published statistic and p-value", {
+  statistic <- cost_ratio_statistic(250, 498, 482.62)
+  expect_equal(round(statistic, 3L), 7.967)
+  expect_equal(round(pchisq(statistic, 1, lower.tail = FALSE), 4L), 0.0048)
+})
+
+test_that("both costs are under the weights of the alternative, and a delay is detected", {
+  withr::local_seed(1)
+  means <- vapply(times, delayed_decay, 1, tau = 0.6, a = 0.5)
+  fits <- fit_both(means, 0.05 * sqrt(means), noise = noise_normal(power = 0.5))
+  y <- fits$delay$task$y
+  cost <- function(mean) sum((y - mean)^2 / abs(fitted(fits$delay)))
+  expected <- 41 * (cost(exp(-0.5 * times)) / cost(fitted(fits$delay)) - 1)
+  table <- anova(fits$none, fits$delay, test = "bootstrap", replicates = 99, seed = 1)
+  expect_equal(table$statistic[[2L]], expected, tolerance = 1e-4)
+  expect_equal(table$p.asymptotic[[2L]], pchisq(table$statistic[[2L]], 1, lower.tail = FALSE))
+  expect_lte(table$p.value[[2L]], 0.02)
+  lr <- anova(fits$none, fits$delay, statistic = "lr")
+  expect_equal(lr$statistic[[2L]], 2 * c(logLik(fits$delay) - logLik(fits$none)))
+  expect_equal(lr$df[[2L]], 2)
+})
+
+test_that("the bootstrap holds its level, also where no density comes near the null", {
+  withr::local_seed(1)
+  p <- replicate(80L, {
+    fits <- suppressWarnings(fit_both(exp(-0.5 * times), 0.005))
+    anova(fits$none, fits$delay, test = "bootstrap", replicates = 19)$p.value[[2L]]
+  })
+  expect_gt(binom.test(sum(p <= 0.2), 80L, 0.2)$p.value, 0.001)
+})
+
+test_that("each replicate repeats both steps of a sequence", {
+  withr::local_seed(1)
+  rates <- spline_density(c(0.2, 0.5, 0.8), c(1, 3, 2))
+  data <- data.frame(time = times, x = rnorm(41L, decay_mean(times, rates, 1), 0.02))
+  sequence <- function(data) {
+    first <- de_aggregate(model, data, list(a = spline_density(rates$nodes)), c(x = 1, tau = 0))
+    list(first, update(first, over = list(tau = spline_density(0:2))))
+  }
+  fits <- sequence(data)
+  job <- list(small = fits[[1L]], large = fits[[2L]], statistic = "U", threads = 1L,
+              source = parametric_source(fits[[1L]]))
+  found <- aggregate_null_chunk(1:8, repeat_holding(job, held_from(fits[[1L]], fits[[2L]])))
+  expected <- vapply(1:8, function(seed) {
+    data$x <- with_replicate_seed(seed, draw_from(job$source))
+    do.call(anova, c(sequence(data), test = "bootstrap", replicates = 2))$ranked[[2L]]
+  }, 1)
+  expect_gt(max(expected), 0)
+  expect_equal(vapply(found, `[[`, 1, "gain"), expected, tolerance = 1e-3)
+})
+
+test_that("fits that cannot be compared are refused", {
+  withr::local_seed(1)
+  means <- vapply(times, delayed_decay, 1, tau = 0.6, a = 0.5)
+  fits <- fit_both(means, 0.02)
+  expect_error(anova(fits$delay), "two fits", class = "lagfit_error_comparison")
+  expect_error(anova(fits$none, fit_both(means, 0.02)$delay), "same data",
+               class = "lagfit_error_comparison")
+  expect_error(anova(fits$none, update(fits$delay, noise = "student")), "same noise",
+               class = "lagfit_error_comparison")
+})
