@@ -2,7 +2,8 @@
 # the same for every refit, and `task`, which holds the observed values and the start.
 
 specify_problem <- function(arguments) {
-  model <- check_stored(arguments$model, "model", "de_model")
+  # Without its class, `$` looks for no methods, which would take a tenth of a small fit's time.
+  model <- unclass(check_stored(arguments$model, "model", "de_model"))
   data <- check_data(arguments$data)
   arguments$data <- data
   method <- as_method(arguments$method)
@@ -28,12 +29,12 @@ specify_problem <- function(arguments) {
   bounds <- c(arguments[c("lower", "upper", "constraints")], list(known = known))
   unknowns <- arrange_unknowns(model, values, bounds, effects, read)
   spec <- list(
-    model = model, layout = unknowns$layout, free = unknowns$free, t0 = read$t0,
+    model = arguments$model, layout = unknowns$layout, free = unknowns$free, t0 = read$t0,
     observations = read$observations, noise = noise, method = method,
     outputs = match(names(read$columns), c(model$states, model$quantities)),
     events = check_events(arguments$events, model),
-    splines = specify_splines(method, model, noise, names(read$columns), values$fixed),
-    control = check_made_by(arguments$control, "control", "de_control")
+    splines = specify_splines(unclass(method), model, noise, names(read$columns), values$fixed),
+    control = unclass(check_made_by(arguments$control, "control", "de_control"))
   )
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
   check_enough_data(unknowns$task, read$observations)
@@ -55,8 +56,9 @@ check_data <- function(data, name = "data") {
 specify_splines <- function(method, model, noise, variables, fixed) {
   states <- model$states
   family <- noise$family[match(states, variables)]
-  starts_positive <- vapply(states, function(x) !is.numeric(fixed[[x]]) || fixed[[x]] > 0, NA)
-  log_scale <- family %in% c("lognormal", "poisson", "negbin") & starts_positive
+  log_scale <- family %in% c("lognormal", "poisson", "negbin")
+  names(log_scale) <- states
+  for (state in states[log_scale]) log_scale[[state]] <- !is.numeric(fixed[[state]]) || fixed[[state]] > 0
   if (method$name == "two_step") log_scale <- log_scale | family %in% "lognormal"
   scale <- method[["scale"]]
   if (!is.null(scale)) {

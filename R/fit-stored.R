@@ -61,7 +61,7 @@ is_intact_fit <- function(fit) {
     is.matrix(fit$task$equalities), is_string(fit$estimate$stop),
     is_intact_spline(fit), has_sizes(fit$estimate$uncertainty, is.numeric, share = 1L),
     has_sizes(fit$estimate, is.numeric, theta = k, mean = n, loss = n, factor = n, scale = v,
-              shape = v, log_likelihood = 1L, iterations = 1L, distance = 1L),
+              shape = v, log_likelihood = 1L, penalty = 1L, iterations = 1L, distance = 1L),
     has_sizes(fit$estimate$warm, is.numeric, scale = v),
     has_sizes(fit$inference, is.logical, determined = p, on_bound = p),
     has_sizes(fit$inference, is.numeric, calibration = p, condition = 1L, df = 1L,

@@ -5,27 +5,33 @@
 arrange_unknowns <- function(model, values, bounds, effects, read) {
   given <- c(values$start, values$fixed)
   initial <- first_values(model, given, values$history, read)
-  guessed <- guess_values(model, c(given, lapply(initial, mean)), read)
-  layout <- bind_values(model, c(given, lapply(initial, mean), guessed), values$history)
+  known <- c(given, lapply(initial, mean.default))
+  guessed <- guess_values(model, known, read)
+  layout <- bind_values(model, c(known, guessed), values$history)
   at <- which(!is.na(layout$owner) & !layout$owner %in% names(values$fixed))
   owner <- layout$owner[at]
   labels <- names(layout$values)[at]
   n_units <- length(read$t0)
   is_state <- owner %in% model$states
-  design <- lapply(owner, function(name) effects[[name]]$design)
-  has_effects <- lengths(design) > 0L
+  has_effects <- owner %in% names(effects)
   free <- list(
-    value = at, own = is_state & !has_effects & n_units > 1L, design = design, name = owner,
-    label = labels, log_link = vapply(owner, function(x) isTRUE(effects[[x]]$log_link), NA,
-                                      USE.NAMES = FALSE),
-    least = rep(-Inf, length(at)), most = rep(Inf, length(at))
+    value = at, own = is_state & !has_effects & n_units > 1L, design = vector("list", length(at)),
+    name = owner, label = labels, log_link = logical(length(at)), least = rep(-Inf, length(at)),
+    most = rep(Inf, length(at))
   )
+  width <- as.integer(!free$own)
+  for (k in which(has_effects)) {
+    free$design[[k]] <- effects[[owner[[k]]]]$design
+    free$log_link[[k]] <- effects[[owner[[k]]]]$log_link
+    width[[k]] <- ncol(free$design[[k]])
+  }
   # The free value behind each shared unknown.
-  source <- rep(seq_along(at), ifelse(has_effects, lengths(design) / n_units, !free$own))
+  source <- rep(seq_along(at), width)
   theta <- layout$values[at][source]
   for (k in which(has_effects)) {
-    theta[source == k] <- start_effects(effects[[owner[[k]]]], layout$values[[at[[k]]]], labels[[k]])
-    names(theta)[source == k] <- paste(labels[[k]], colnames(design[[k]]), sep = ".")
+    theta[source == k] <- start_effects(effects[[owner[[k]]]], layout$values[[at[[k]]]],
+                                        labels[[k]])
+    names(theta)[source == k] <- paste(labels[[k]], colnames(free$design[[k]]), sep = ".")
   }
   own <- lapply(which(free$own), function(k) {
     initial[[owner[[k]]]] %||% rep(layout$values[[at[[k]]]], n_units)
@@ -35,7 +41,7 @@ arrange_unknowns <- function(model, values, bounds, effects, read) {
   is_guess <- owner %in% names(guessed)
   task <- list(
     theta = c(unname(theta), do.call(rbind, own)), is_guess = any(is_guess & !is_state),
-    reach = log(ifelse(is_guess, 20, 5)) * (labels == owner & !owner %in% names(initial) &
+    reach = log(5 + 15 * is_guess) * (labels == owner & !owner %in% names(initial) &
                                               !owner %in% names(read$columns)),
     wants_uncertainty = TRUE
   )
@@ -48,7 +54,8 @@ arrange_unknowns <- function(model, values, bounds, effects, read) {
 first_values <- function(model, given, history, read) {
   observations <- read$observations
   states <- model$states[!model$states %in% names(given)]
-  values <- lapply(stats::setNames(nm = states), function(state) {
+  names(states) <- states
+  values <- lapply(states, function(state) {
     past <- history[[state]]
     past <- if (is.list(past)) stats::predict(past, read$t0) else rep(past, length(read$t0))
     at <- which(observations$variable == match(state, names(read$columns)))
@@ -59,7 +66,7 @@ first_values <- function(model, given, history, read) {
     # A zero may be a value too small to count, and a population never leaves zero.
     if (all(y >= 0) && any(y > 0)) y[y == 0] <- 0.5 * min(y[y > 0])
     first <- y[match(seq_along(read$t0), observations$unit[at])]
-    replace(first, is.na(first), stats::median(first, na.rm = TRUE))
+    if (anyNA(first)) replace(first, is.na(first), stats::median(first, na.rm = TRUE)) else first
   })
   values[lengths(values) > 0L]
 }

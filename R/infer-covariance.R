@@ -25,7 +25,7 @@ assess_estimate <- function(problem, estimate) {
     is_own <- is_own & problem$spec$method$name == "profiling" &
       (estimate$warm$pins_initial | is.finite(task$lower) | is.finite(task$upper))
   }
-  df <- pieces$spline_df + pieces$share * inverse$rank + sum(is_own)
+  df <- round(pieces$spline_df + pieces$share * inverse$rank + sum(is_own), 10L)
   df_residual <- max(n - df, 1e-3)
   has_scale <- any(problem$spec$noise$has_scale)
   diagonal <- shared * (p + 1L) - p

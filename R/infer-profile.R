@@ -82,10 +82,38 @@ find_one_sided <- function(fit) {
         fit$spec$control$max_iterations < 20L) {
     return(list())
   }
-  suspects <- utils::head(suspects[order(-looseness[suspects])], 3L)
+  if (length(suspects) > 3L) suspects <- suspects[order(-looseness[suspects])[1:3]]
+  if (fit$converged && inference$condition < 300) {
+    suspects <- suspects[!vapply(suspects, falls_as_expected, NA, fit = fit)]
+    if (length(suspects) == 0L) {
+      return(list())
+    }
+  }
   profiles <- lapply(suspects, profile_coefficient, fit = fit, most_steps = 25L,
                      reach = stats::qt(0.975, inference$df_t))
   Filter(function(profile) {
     any(is.infinite(profile_limits(profile, 0.95, inference$df_t)))
   }, stats::setNames(profiles, names(fit$coefficients)[suspects]))
+}
+
+# An imprecise coefficient may simply be near zero. One evaluation tells: three standard errors away
+# from zero, the likelihood is low, and stays so after what a Gauss-Newton step would win back.
+falls_as_expected <- function(fit, j) {
+  covariance <- fit$inference$covariance
+  shared <- seq_along(fit$coefficients)
+  task <- warm_task(fit)
+  task$theta[shared] <- task$theta[shared] +
+    3 * sign(task$theta[[j]]) * covariance[, j] / sqrt(covariance[j, j])
+  if (any(task$theta < task$lower | task$theta > task$upper)) {
+    return(FALSE)
+  }
+  task$lower[[j]] <- task$upper[[j]] <- task$theta[[j]]
+  task$warm$holds_noise <- TRUE
+  fit$spec$control$max_iterations <- 0L
+  probe <- run_tasks(fit$spec, list(task))[[1L]]
+  # The step's length is in standard errors that have grown with the misfit.
+  n <- length(task$y)
+  excess <- 2 * (fit$estimate$log_likelihood - probe$log_likelihood)
+  if (is.finite(fit$inference$df_t)) excess <- n * expm1(excess / n)
+  probe$stop != "bad_start" && isTRUE(excess - probe$distance^2 * (1 + excess / n) > 5)
 }

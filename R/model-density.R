@@ -98,6 +98,9 @@ plot.spline_density <- function(x, ...) {
 
 # The model's kernels, and nothing else among `values`, must be densities of an age.
 check_kernels <- function(model, values) {
+  if (length(model$kernels) == 0L && all(lengths(values) == 1L)) {
+    return(invisible())
+  }
   is_density <- vapply(values, inherits, NA, "spline_density")
   stray <- setdiff(names(Filter(is_distribution, values)), model$kernels)
   if (length(stray) > 0L) {

@@ -69,6 +69,7 @@ struct Task {
   bool holds_noise = false;  // the noise keeps the weights that it starts with
   bool wants_uncertainty = true;
   std::vector<double> reach{};  // per free value: how far a restart may move its logarithm
+  double hopeless = -INFINITY;  // a log-likelihood under which a cold fit may be given up
   bool is_guess = false;        // the user left out some starts
 
   bool is_warm() const { return !noise.scale.empty(); }

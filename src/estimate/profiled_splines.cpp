@@ -237,7 +237,7 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
   const Problem& problem = plan_.problem;
   const int n_free = problem.map.n_free(), n_states = length(derived_);
   SplineInfluence result{prediction.jacobian, Table(n_states, n_free),
-                         std::vector<double>(problem.units.size())};
+                         std::vector<double>(n_states), std::vector<double>(problem.units.size())};
   executor_.for_each(problem.n_units(), [&](int unit) {
     result.df[unit] = solvers_.borrow([&](SplineNewton& solver) {
       BandMatrix inverse;
@@ -255,6 +255,8 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
       }
       for (int state = 0; problem.n_units() == 1 && state < n_states; ++state) {
         if (derived_[state] == kAbsent) continue;
+        result.initial_variance[state] =
+            std::pow(initial_slope(unit, state), 2) * inverse[state][0];
         pull[state][derived_[state]] = -initial_slope(unit, state);
         add_scaled(n_free, initial_slope(unit, state), current_[unit].response[state],
                    result.initial_motion[state]);

@@ -13,9 +13,10 @@ namespace lagfit {
 
 // How the splines depend on the data, at the current point.
 struct SplineInfluence {
-  Table score;             // per observation; see assess_uncertainty()
-  Table initial_motion;    // the first unit's initial values, in its free values
-  std::vector<double> df;  // per unit
+  Table score;                           // per observation; see assess_uncertainty()
+  Table initial_motion;                  // the first unit's initial values, in its free values
+  std::vector<double> initial_variance;  // of those, allowing for the bias of smoothing
+  std::vector<double> df;                // per unit
 };
 
 class ProfiledSplines : public Predictor {

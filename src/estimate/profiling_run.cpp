@@ -135,6 +135,14 @@ Estimate ProfilingRun::report(const OptimizerSummary& summary, bool with_uncerta
     if (k == kAbsent) continue;
     const int at = problem.map.position(k, 0);
     uncertainty.derived[at] = 1;
+    const int v = leading_variable(problem, state);
+    // Where no equation holds, smoothing biases the initial value.
+    if (estimate.spline.free_until[0][state] > problem.units[0].t0) {
+      uncertainty.meat[at][at] =
+          std::max(uncertainty.meat[at][at],
+                   influence.initial_variance[state] *
+                       std::pow(estimate.noise.scale[v] / noise.state().scale[v], 2));
+    }
     problem.map.chain(values, 0, influence.initial_motion[state], uncertainty.transfer[at]);
   }
   return estimate;

@@ -9,8 +9,8 @@
 namespace lagfit {
 namespace {
 
-constexpr int kMostLeads = 5;
-constexpr double kAboutAsWell = 3.0;  // in log-likelihood
+constexpr int kLeastLeads = 2, kMostLeads = 5;  // the least holds where starts were guessed
+constexpr double kAboutAsWell = 3.0;            // in log-likelihood
 
 constexpr double kSignChangeCost = 0.25;  // in log-likelihood, per independent observation
 
@@ -58,7 +58,7 @@ class Ranking {
       if (fit.summary.stop == Stop::bad_start) continue;
       if (likeliest == nullptr || fit.log_likelihood > likeliest->log_likelihood) likeliest = &fit;
     }
-    if (likeliest != nullptr && fits.size() > 1) {
+    if (likeliest != nullptr) {
       double correlation = 0.0;
       for (const Misfit& misfit : measure_misfit(problem, task, *likeliest)) {
         correlation += std::clamp(misfit.correlation, 0.0, 0.9) / problem.n_variables();
@@ -89,6 +89,11 @@ class Ranking {
     }
     return {fit.settled || fit.uncertainty.share > 0.9,
             independent_share_ * fit.log_likelihood - fit.uncertainty.spline_df - cost};
+  }
+
+  // A log-likelihood that cannot rival the best, with room to spare.
+  double hopeless() const {
+    return (merit(*best).second - kAboutAsWell) / independent_share_ - 0.1 * length(task_.y);
   }
 
   const Estimate* best = nullptr;
@@ -132,9 +137,15 @@ bool Restarts::is_content(const Task& task, const std::vector<Estimate>& fits) c
 
 void Restarts::try_start(Task task, const std::vector<double>& theta, std::vector<Estimate>& fits,
                          const Executor& executor) const {
+  if (!fits.empty()) {
+    const Ranking ranking(problem_, task, fits);
+    if (ranking.merit(*ranking.best).first) {
+      task.hopeless = ranking.hopeless();
+    }
+  }
   task.theta = theta;
   fits.push_back(estimator_->fit(task, executor));
-  if (!via_profiling_ || !looks_poor(task, fits.back())) return;
+  if (!via_profiling_ || is_content(task, fits)) return;
   Control rough;
   rough.optimizer.tolerance = 0.1;
   Task scouting = task;
@@ -164,7 +175,9 @@ void Restarts::search(const Task& task, std::vector<Estimate>& fits,
     const double slack = is_content(task, fits) ? 0.3
                          : has_own              ? 0.7
                                                 : std::numeric_limits<double>::infinity();
-    if (tried++ == kMostLeads || lead.rank > leads.front().rank + slack) break;
+    const bool is_owed = task.is_guess && (via_profiling_ || tried < kLeastLeads) &&
+                         !departure(problem_.map, task, lead.theta).changes_sign;
+    if (tried++ == kMostLeads || (!is_owed && lead.rank > leads.front().rank + slack)) break;
     try_start(task, lead.theta, fits, executor);
   }
 }

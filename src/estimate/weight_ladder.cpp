@@ -52,6 +52,10 @@ class WeightLadder {
       settled = is_fixed() || options_.rule == Rule::first_rung
                     ? rung + 1 == n_rungs_
                     : rung > 0 && has_settled(last, next);
+      // The likelihood only falls as the weight rises.
+      if (next.log_likelihood < task_.hopeless && next.summary.stop == Stop::converged) {
+        return failed_estimate(task_, "Another start fits far better.");
+      }
       // On a ridge the estimates would move at any weight.
       settled =
           settled || (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
@@ -204,12 +208,12 @@ class WeightLadder {
         std::fabs(df_lost) < 0.5 * problem_.n_units() && now.share > 0.5 * kNoiseShare;
     const bool binds = stiff || (now.share > kSettledShare && df_lost < 0.02 * n);
     // With nearly exact data a standard error can be far smaller than anyone needs.
-    bool is_tiny = true;
+    bool is_tiny = misfit < 0.05 * n;
     for (int j = 0; j < p; ++j) {
       is_tiny =
           is_tiny && (now.derived[j] != 0 || std::fabs(move[j]) < 1e-4 * std::fabs(next.theta[j]));
     }
-    if (is_tiny && now.share > kSettledShare) return true;
+    if (is_tiny && now.share > kNoiseShare) return true;
     // The pull of the weight shrinks tenfold each time. Small moves that do not are the basis's.
     const double distance = std::sqrt(std::max(squares, 0.0) / run_.likelihood.dispersion(misfit));
     const double distance_before = std::exchange(last_move_, distance);

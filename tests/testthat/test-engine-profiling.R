@@ -152,8 +152,7 @@ test_that("what splines cannot do is refused, with the way out", {
   data <- hutchinson_data(10, 1)
   dose <- data.frame(var = "X", time = 1, value = 1, method = "add")
   expect_error(de_fit(model, data, events = dose), "trajectory", class = "lagfit_error_method")
-  expect_error(de_fit(model, data, fixed = c(tau = 20)), "`tau`.*record", class = "lagfit_error_start")
-  expect_error(de_fit(model, data, fixed = c(tau = -1)), "`tau`.*negative", class = "lagfit_error_start")
+  expect_error(de_fit(model, data, fixed = c(tau = 9.5)), "`tau`.*record", class = "lagfit_error_start")
   expect_error(de_fit(model, data, fixed = c(X = 0), method = profiling(scale = "log")), "positive",
                class = "lagfit_error_start")
   expect_error(de_fit(model, transform(data, time = 0)), "start only", class = "lagfit_error_data")
