@@ -106,7 +106,7 @@ aggregate_checks <- function(fit, checks) {
   shift <- max(fit$quadrature, 0)
   checks$quadrature <- finding(
     shift > quadrature_tolerance, if (shift > 1) "warning" else "note", shift,
-    sprintf("Halving the finest grid of %s still moves the fit by %.2g standard errors.",
+    sprintf("The finest grid of %s still leaves an error of about %.2g standard errors.",
             quote_names(names(which.max(fit$quadrature))), shift),
     "The solution changes abruptly with that parameter. Narrow its range, or use point_masses()."
   )

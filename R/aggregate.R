@@ -9,9 +9,9 @@
 #' The equations are solved once, for a grid of values of each distributed parameter. The mean is
 #' then linear in the values of a distribution at its nodes. These are found by least squares under
 #' the constraints of a distribution, which is solved exactly, with the weights of the noise renewed
-#' until they settle. The grid is made finer until dropping every second point would move the fit by
-#' under a quarter of a standard error. [de_bootstrap()], [de_elements()] and [update()] reuse the
-#' solutions.
+#' until they settle. The grid is made finer until its error, judged from coarser grids, moves the
+#' fit by under a quarter of a standard error. [de_bootstrap()], [de_elements()] and [update()]
+#' reuse the solutions.
 #'
 #' What is in neither `over` nor `fixed` is estimated as one number for the whole population, except
 #' that a state with a `history` starts where that ends unless it is in `start`. Such parameters
@@ -90,14 +90,11 @@ run_aggregate <- function(arguments, call, earlier = NULL) {
       placed <- place_on_grid(last$problem %||% problem, setup, axes, last$ensemble %||% known)
       c(fit_smoothed(placed$problem, last$estimate), placed["ensemble"])
     },
-    change = function(result, axes) {
-      coarse <- place_on_grid(result$problem, setup, axes, result$ensemble)$problem
-      coarsening_shift(result$problem, coarse, result$estimate)
-    }
+    error = function(result, scaled) quadrature_error(result, setup, scaled)
   )
   fit <- new_aggregate(found$problem, found$estimate, call)
   fit$ensemble <- if (!is.null(found$ensemble)) c(found$ensemble, list(setup = setup))
-  fit$quadrature <- found$change
+  fit$quadrature <- found$error
   fit$findings <- diagnose(fit)
   warn_findings(fit$findings)
   fit
@@ -157,25 +154,42 @@ fit_population <- function(problem, from) {
                "Check `over`, `fixed` and `start`. de_solve() shows what the model does there.")
 }
 
+# The error on a half of the grid, times the rate at which errors fell from a quarter of it. A
+# smooth solution gains a factor of 64 with each doubling, but no more than 8 is assumed.
+quadrature_error <- function(result, setup, scaled) {
+  shift <- function(axes) {
+    coarse <- place_on_grid(result$problem, setup, axes, result$ensemble)$problem
+    coarsening_shift(result$problem, coarse, result$estimate)
+  }
+  half <- shift(scaled(0.5))
+  quarter <- scaled(0.25)
+  if (half %in% c(0, Inf) || any(vapply(quarter, `[[`, 1L, "intervals") < 4L)) {
+    return(half)
+  }
+  half * min(max(half / shift(quarter), 1 / 8), 1)
+}
+
 # The length in standard errors of the change in the fitted values, if the estimate from the coarser
-# grid took the place of the finer grid's own.
+# grid took the place of the finer grid's own. A grid that is far too coarse passes its error off as
+# noise, and so hides that change. So the two grids' own fitted values must also agree, to a quarter
+# as many standard deviations.
 coarsening_shift <- function(fine, coarse, estimate) {
-  estimate$warm$holds_noise <- TRUE
-  rough <- run_tasks(coarse$spec, list(warm_task(coarse, estimate = estimate)))[[1L]]
-  if (rough$stop == "bad_start") {
-    return(Inf)
-  }
-  # With nothing to estimate, what can change is the fitted values themselves.
-  if (length(estimate$theta) > 0L) {
-    fine$spec$control$max_iterations <- 0L
-    rough <- run_tasks(fine$spec, list(warm_task(fine, estimate = rough)))[[1L]]
-  }
   variable <- fine$spec$observations$variable
   spread <- by_family(fine$spec$noise, variable, "sd", estimate$mean,
                       estimate$warm$scale[variable] * estimate$warm$factor,
                       estimate$shape[variable])
-  if (rough$stop == "bad_start") Inf else
-    sqrt(sum(((rough$mean - estimate$mean) / spread)^2, na.rm = TRUE))
+  distance <- function(other) {
+    if (other$stop == "bad_start") Inf else
+      sqrt(sum(((other$mean - estimate$mean) / spread)^2, na.rm = TRUE))
+  }
+  estimate$warm$holds_noise <- TRUE
+  rough <- run_tasks(coarse$spec, list(warm_task(coarse, estimate = estimate)))[[1L]]
+  if (rough$stop == "bad_start" || length(estimate$theta) == 0L) {
+    return(distance(rough))
+  }
+  fine$spec$control$max_iterations <- 0L
+  moved <- run_tasks(fine$spec, list(warm_task(fine, estimate = rough)))[[1L]]
+  max(distance(moved), 4 * distance(rough) / sqrt(length(spread)))
 }
 
 new_aggregate <- function(problem, estimate, call) {

@@ -133,10 +133,11 @@ project_grid <- function(ensemble, weights) {
   check_engine(engine_project(ensemble$solutions, unname(weights)))$values
 }
 
-# Doubles the intervals of each axis for as long as halving them would matter and the limits allow.
-# evaluate(axes, last) gives a result, and change(result, axes) how much it differs on other axes.
-# Returns the last result, with its `axes` and each one's `change`.
-refine_grid <- function(axes, cells, tolerance, evaluate, change) {
+# Doubles the intervals of each axis for as long as its error matters and the limits allow.
+# evaluate(axes, last) gives a result. error(result, scaled) judges it for one axis, where
+# scaled(by) is the axes with that one's intervals multiplied. Returns the last result, with each
+# axis's `error`.
+refine_grid <- function(axes, cells, tolerance, evaluate, error) {
   check_ensemble_size(axes, cells)
   rescale <- function(axes, name, by) {
     axes[[name]]$intervals <- as.integer(axes[[name]]$intervals * by)
@@ -146,14 +147,16 @@ refine_grid <- function(axes, cells, tolerance, evaluate, change) {
   result <- NULL
   repeat {
     result <- evaluate(axes, result)
-    changes <- vapply(smooth, function(name) change(result, rescale(axes, name, 0.5)), 1)
+    errors <- vapply(smooth, function(name) {
+      error(result, function(by) rescale(axes, name, by))
+    }, 1)
     finer <- axes
-    for (name in smooth[changes > tolerance]) {
+    for (name in smooth[errors > tolerance]) {
       trial <- rescale(finer, name, 2)
       if (trial[[name]]$intervals <= most_intervals && fits_limits(trial, cells)) finer <- trial
     }
     if (identical(finer, axes)) {
-      return(c(result, list(axes = axes, change = changes)))
+      return(c(result, list(error = errors)))
     }
     axes <- finer
   }
@@ -170,18 +173,18 @@ solve_average <- function(task, distributions) {
     weights <- lapply(axes, function(axis) axis$distribution$values %*% axis_weights(axis))
     list(ensemble = ensemble, mean = matrix(project_grid(ensemble, weights), length(outputs)))
   }
-  change <- function(result, axes) {
+  change <- function(result, scaled) {
     size <- apply(abs(result$mean), 1L, function(x) max(x[is.finite(x)], 0))
-    max(abs(average(axes, result)$mean - result$mean) / size, 0, na.rm = TRUE)
+    max(abs(average(scaled(0.5), result)$mean - result$mean) / size, 0, na.rm = TRUE)
   }
   tolerance <- sqrt(task$solver$rtol %||% 1e-9)
   result <- refine_grid(new_axes(distributions), length(outputs) * as.double(length(task$times)),
                         tolerance, average, change)
-  if (any(result$change > tolerance)) {
+  if (any(result$error > tolerance)) {
     warn_lagfit("quadrature", sprintf(
       "The average over %s had not settled on the finest grid: it may be off by %.2g of its size.",
-      quote_names(names(which(result$change > tolerance))), max(result$change)
-    ), "The solution changes abruptly with that parameter. Narrow its density, or raise `rtol`.")
+      quote_names(names(which(result$error > tolerance))), max(result$error)
+    ), "The solution errors abruptly with that parameter. Narrow its density, or raise `rtol`.")
   }
   new_table(c(list(time = task$shown_times),
               lapply(stats::setNames(seq_along(outputs), outputs), function(i) result$mean[i, ])))

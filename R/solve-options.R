@@ -25,8 +25,8 @@
 #' In [de_aggregate()], and for a distribution in [de_solve()], members that have the same delays
 #' take explicit steps together. They do not locate the kinks of a curved function of a
 #' [time_spline()] with 100 points or more, but take at least eight steps between its points. With
-#' thousands of such kinks the error can reach 1000 times `rtol`, so compare two tolerances. Stiff
-#' equations, distributed lags, events and switches on a state are solved member by member.
+#' thousands of such kinks the error can be about 1000 times `rtol`, so compare two tolerances.
+#' Stiff equations, distributed lags, events and switches on a state are solved member by member.
 #'
 #' @param method String. `"explicit"` is the Runge-Kutta pair of orders 5 and 4 of Tsitouras.
 #'   `"stiff"` is the implicit Radau IIA method of order 5. `"auto"` switches between them as the

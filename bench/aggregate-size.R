@@ -7,8 +7,12 @@ source("bench/sharpshooter.R")
 # Surveys are simulated without a delay. Populations then grow faster, so the adults' death rate is
 # raised to keep the counts near those of sharpshooter_sim.
 values <- replace(known, c("dA", "tau"), list(0.017, 0))
+
+# The null model must be true of the data to well within the noise of 498 observations, so it is
+# solved tightly, here and in its fits. An error in the alternative does not affect the size.
+tight <- de_solver(rtol = 1e-8)
 means <- de_solve(model, c(start, surveys$date), c(values, truth["a1"]), history,
-                  solver = solver)[-1L, ]
+                  solver = tight)[-1L, ]
 simulate_surveys <- function() {
   noisy <- function(state) {
     rnorm(nrow(means), means[[state]], sigma[[state]] * means[[state]]^power[[state]])
@@ -20,6 +24,7 @@ simulate_surveys <- function() {
 set.seed(1L)
 none <- fit_surveys(simulate_surveys(), list(a1 = flat_a1), values)
 delay <- update(none, over = list(tau = flat_tau))
+none <- update(none, solver = tight)
 results <- matrix(NA_real_, 500L, 3L)
 for (i in seq_len(nrow(results))) {
   none <- update(none, data = simulate_surveys())

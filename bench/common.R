@@ -28,7 +28,7 @@ load_c <- function(name, code) {
                  stderr = TRUE)
   if (!is.null(attr(log, "status"))) stop(paste(log, collapse = "\n"))
   dyn.load(file.path(tempdir(), paste0(name, .Platform$dynlib.ext)))
-  name
+  invisible(name)
 }
 
 # Stops unless two sides of a comparison reached the same answer.

@@ -83,9 +83,9 @@ others. Any parameter can have one, a delay or an initial value included.
 The equations are solved once, for a grid of values of each distributed parameter. The mean is
 then linear in the values of a distribution at its nodes. These are found by least squares under
 the constraints of a distribution, which is solved exactly, with the weights of the noise renewed
-until they settle. The grid is made finer until dropping every second point would move the fit by
-under a quarter of a standard error. \code{\link[=de_bootstrap]{de_bootstrap()}}, \code{\link[=de_elements]{de_elements()}} and \code{\link[=update]{update()}} reuse the
-solutions.
+until they settle. The grid is made finer until its error, judged from coarser grids, moves the
+fit by under a quarter of a standard error. \code{\link[=de_bootstrap]{de_bootstrap()}}, \code{\link[=de_elements]{de_elements()}} and \code{\link[=update]{update()}}
+reuse the solutions.
 
 What is in neither \code{over} nor \code{fixed} is estimated as one number for the whole population, except
 that a state with a \code{history} starts where that ends unless it is in \code{start}. Such parameters

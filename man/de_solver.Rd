@@ -72,8 +72,8 @@ is a thousandth of the span.
 In \code{\link[=de_aggregate]{de_aggregate()}}, and for a distribution in \code{\link[=de_solve]{de_solve()}}, members that have the same delays
 take explicit steps together. They do not locate the kinks of a curved function of a
 \code{\link[=time_spline]{time_spline()}} with 100 points or more, but take at least eight steps between its points. With
-thousands of such kinks the error can reach 1000 times \code{rtol}, so compare two tolerances. Stiff
-equations, distributed lags, events and switches on a state are solved member by member.
+thousands of such kinks the error can be about 1000 times \code{rtol}, so compare two tolerances.
+Stiff equations, distributed lags, events and switches on a state are solved member by member.
 }
 
 \examples{

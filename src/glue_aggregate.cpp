@@ -36,7 +36,7 @@ Members read_members(const Rcpp::List& members, int n_values) {
 std::vector<Table> read_weights(const Rcpp::List& weights, int n_members) {
   std::vector<Table> result;
   double points = 1.0;
-  for (const SEXP axis : weights) {
+  for (SEXP axis : weights) {
     require_intact(Rf_isMatrix(axis) && Rf_isReal(axis) && Rf_length(axis) > 0, "weights");
     result.push_back(read_table(axis));
     points *= result.back().columns();
@@ -68,7 +68,7 @@ std::unique_ptr<Estimator> read_aggregate(const Rcpp::List& spec, const Problem&
       read_weights(field<Rcpp::List>(given, "weights"), population.members.values.rows());
   double products = 1.0;
   for (const Table& axis : population.weights) products *= axis.rows();
-  for (const SEXP distribution : field<Rcpp::List>(given, "distributions")) {
+  for (SEXP distribution : field<Rcpp::List>(given, "distributions")) {
     require_intact(TYPEOF(distribution) == VECSXP, "distributions");
     population.distributions.push_back(read_distribution(distribution, problem, products));
   }
