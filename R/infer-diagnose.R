@@ -55,7 +55,8 @@ diagnose <- function(fit) {
 warn_findings <- function(findings) {
   for (check in names(findings)) {
     finding <- findings[[check]]
-    if (finding$status == "warning") warn_lagfit(check, finding$message, finding$advice)
+    guide <- sprintf("See `%s` in vignette(\"troubleshooting\", \"lagfit\").", check)
+    if (finding$status == "warning") warn_lagfit(check, finding$message, c(finding$advice, guide))
   }
 }
 
