@@ -1,0 +1,79 @@
+template:
+  bootstrap: 5
+
+reference:
+  - title: Write a model
+    contents:
+      - lagfit-package
+      - de_model
+      - de_catalog
+      - time_spline
+      - spline_density
+  - title: Work with deSolve
+    contents:
+      - as_de_model
+      - as_desolve
+  - title: Solve
+    contents:
+      - de_solve
+      - de_solver
+      - de_convergence
+      - de_sensitivity
+      - plot.de_sensitivity
+  - title: Fit
+    contents:
+      - de_fit
+      - de_method
+      - noise
+      - de_noise_power
+      - de_control
+      - update.de_fit
+  - title: Check and use a fit
+    contents:
+      - de_diagnose
+      - de_fit_methods
+      - plot.de_fit
+      - predict.de_fit
+      - simulate.de_fit
+      - tidy.de_fit
+  - title: Intervals and tests
+    contents:
+      - confint.de_fit
+      - profile.de_fit
+      - de_bootstrap
+      - de_region
+      - anova.de_fit
+      - de_emmeans
+      - de_study
+  - title: Estimate distributions from aggregate data
+    contents:
+      - de_aggregate
+      - point_masses
+      - de_density
+      - de_elements
+      - prohorov_distance
+      - anova.de_aggregate
+      - plot.de_aggregate
+      - update.de_aggregate
+  - title: Data
+    contents:
+      - blowfly
+      - cotton_aphids_sim
+      - sharpshooter_sim
+      - badajoz_temperature
+
+articles:
+  - title: Using lagfit
+    navbar: ~
+    contents:
+      - lagfit
+      - models
+      - troubleshooting
+  - title: The papers
+    navbar: The papers
+    contents:
+      - delays
+      - aphids
+      - insecticide
+      - sharpshooter
+      - dengue
