@@ -9,7 +9,8 @@ namespace lagfit {
 namespace {
 
 constexpr double kSettledNoise = 1e-4;
-// Weights that have not settled after so many steps are taken to oscillate, and steps are halved.
+// Weights that have not settled after so many steps are taken to oscillate. Steps are then a half
+// as long, after as many again a third, and so on.
 constexpr int kFullSteps = 25;
 
 // The unknowns that move, each with its distribution and its mass per unit.
@@ -111,7 +112,9 @@ OptimizerSummary fit_distributions(Likelihood& objective, const Table& roughness
         propose(objective.current(), roughness, noise, simplices, theta, is_near, executor);
     summary.distance = proposal.distance;
     const bool arrives = proposal.distance <= options.tolerance;
-    const double share = ++summary.iterations > kFullSteps && !arrives ? 0.5 : 1.0;
+    const int shortening = arrives ? 1 : 1 + summary.iterations / kFullSteps;
+    const double share = 1.0 / shortening;
+    ++summary.iterations;
     const bool moved = search_line(objective, roughness, noise, proposal.theta, share, theta);
     const double change = task.holds_noise ? 0.0 : noise.update(objective.current().mean);
     if (change <= kSettledNoise && (arrives || !moved)) {
