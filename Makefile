@@ -7,7 +7,7 @@ HEADERS := $(wildcard src/*.h src/*/*.h)
 
 export R_LIBS := $(LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: help install demo test doc lint lint-r lint-cpp format check clean
+.PHONY: help install demo test doc lint lint-r lint-cpp format check bench sanitize clean
 .NOTPARALLEL:
 
 help:
@@ -18,6 +18,8 @@ help:
 	@echo "make lint     run lintr, codetools, clang-format and clang-tidy"
 	@echo "make format   format the C++ code"
 	@echo "make check    run R CMD check, with any CHECK_FLAGS"
+	@echo "make bench    install the peers, run the benchmarks and write bench/RESULTS.md"
+	@echo "make sanitize fuzz and test under AddressSanitizer and UndefinedBehaviorSanitizer"
 	@echo "make clean    remove all that was built, but for installed dependencies"
 
 install:
@@ -56,6 +58,14 @@ check:
 	@Rscript tools/setup.R Depends Imports LinkingTo Suggests
 	MAKEFLAGS=-j$(JOBS) Rscript tools/check.R $(CHECK_FLAGS)
 
+bench: install
+	@Rscript bench/peers.R
+	Rscript bench/run.R $(SCRIPTS)
+
+sanitize:
+	@Rscript tools/setup.R Depends Imports LinkingTo Suggests
+	MAKEFLAGS=-j$(JOBS) tools/sanitize.sh '$(ROUNDS)' '$(FILTER)'
+
 clean:
 	./cleanup
-	rm -rf build/check build/library/lagfit build/*.log build/*.png
+	rm -rf build/check build/sanitize build/library/lagfit build/*.log build/*.png

@@ -1,7 +1,6 @@
 # The spline solver against deSolve and against the default solver, and its growth with elements.
-# Run `Rscript bench/spline-solver.R` with the package installed. It takes about a minute.
 
-library(lagfit)
+source("bench/common.R")
 
 # The insecticide model of Banks, Banks and Joyner (2009), with the rates of their Table 1.
 model <- de_catalog("aphid_stages")
@@ -13,15 +12,6 @@ values <- list(
   b = rate(0, 6.4828, 4.1277, 1.0357, 0)
 )
 times <- seq(0, 15, by = 0.1)
-
-# The shortest of some runs, in seconds.
-seconds <- function(run, repeats = 9L) {
-  min(replicate(repeats, {
-    began <- Sys.time()
-    run()
-    as.double(Sys.time() - began, units = "secs")
-  }))
-}
 
 # The largest error after the start, relative to the largest value of each state.
 error_of <- function(found, wanted) {
@@ -67,40 +57,30 @@ galerkin_in_r <- function(elements) {
   }
 }
 
-# The first of `settings` at which `run` is within `accuracy` of `wanted`, and the time there.
-first_accurate <- function(label, run, settings, wanted, accuracy, repeats = 9L) {
-  for (setting in settings) {
-    error <- error_of(run(setting), wanted)
-    if (error <= accuracy) break
-  }
-  data.frame(solver = label, setting, error, ms = 1000 * seconds(function() run(setting), repeats))
-}
-
-show <- function(title, table) {
-  cat("\n", title, "\n", sep = "")
-  print(table, digits = 3L, row.names = FALSE)
+# A function that runs at the first of `settings` that is within `accuracy` of `wanted`.
+first_accurate <- function(run, settings, wanted, accuracy) {
+  setting <- Find(function(setting) error_of(run(setting), wanted) <= accuracy, settings)
+  stopifnot(!is.null(setting))
+  function() run(setting)
 }
 
 tolerances <- 10^-seq(2, 10, by = 0.5)
 wanted <- solve_stages(de_solver("spline", 1e-11, elements = 256))
 in_r <- galerkin_in_r(256L)
-against <- do.call(rbind, c(
-  list(first_accurate("lagfit", function(rtol) {
-    solve_stages(de_solver("spline", rtol, elements = 256))
-  }, tolerances, wanted, 1e-6)),
-  lapply(c("lsoda", "adams", "ode45"), function(method) {
-    first_accurate(method, function(rtol) in_r(method, rtol), tolerances, wanted, 1e-6, 3L)
+runs <- c(
+  ours = function(rtol) solve_stages(de_solver("spline", rtol, elements = 256)),
+  lapply(c(lsoda = "lsoda", adams = "adams", ode45 = "ode45"), function(method) {
+    function(rtol) in_r(method, rtol)
   })
-))
-against$ratio <- against$ms / against$ms[[1L]]
-show("256 elements to 1e-6, at the loosest rtol that gets there (target: ratio 100)", against)
+)
+seconds <- do.call(time_together, lapply(runs, first_accurate, tolerances, wanted, 1e-6))
+report("Spline solver, 256 elements", "the fastest of deSolve's methods, in R", seconds[["ours"]],
+       min(seconds[-1L]), 100)
 
-growth <- data.frame(elements = 2^(4:10))
-growth$ms <- 1000 * vapply(growth$elements, function(elements) {
-  seconds(function() solve_stages(de_solver("spline", elements = elements)))
-}, 1)
-growth$over_128 <- growth$ms / growth$ms[growth$elements == 128]
-show("Time by elements at the default tolerance (target: 1024 at most 64 times 128)", growth)
+seconds <- time_together(few = function() solve_stages(de_solver("spline", elements = 128)),
+                         many = function() solve_stages(de_solver("spline", elements = 1024)))
+report("Spline solver, 1024 elements", "128 elements", seconds[["many"]], seconds[["few"]], 64,
+       at_most = TRUE)
 
 logistic <- function(lagged, values) {
   model <- de_model(bquote(d(x) ~ r * x * (1 - .(lagged))))
@@ -114,13 +94,11 @@ cases <- list(
 for (case in names(cases)) {
   run <- cases[[case]]
   wanted <- run(de_solver(rtol = 1e-12))
-  for (accuracy in c(1e-2, 1e-4)) {
-    show(sprintf("%s to %g; the setting is rtol or elements", case, accuracy), rbind(
-      first_accurate("default", function(rtol) run(de_solver(rtol = rtol)), tolerances, wanted,
-                     accuracy),
-      first_accurate("spline", function(elements) {
-        run(de_solver("spline", accuracy / 100, elements = elements))
-      }, 2^(4:12), wanted, accuracy, 3L)
-    ))
-  }
+  seconds <- time_together(
+    default = first_accurate(function(rtol) run(de_solver(rtol = rtol)), tolerances, wanted, 1e-4),
+    spline = first_accurate(function(elements) run(de_solver("spline", 1e-6, elements = elements)),
+                            2^(4:12), wanted, 1e-4)
+  )
+  report(paste("Default solver to 1e-4,", case), "the spline solver", seconds[["default"]],
+         seconds[["spline"]])
 }
