@@ -13,11 +13,12 @@ time_together <- function(..., rounds = 7L, least = 0.1) {
     as.double(Sys.time() - began, units = "secs") / calls
   }
   first <- vapply(jobs, time_calls, 1, calls = 1L)
-  if (sum(first) > 10) rounds <- 1L else if (sum(first) > 2) rounds <- min(rounds, 3L)
-  calls <- ceiling(least / pmin(first, vapply(names(jobs), function(name) {
-    if (first[[name]] > least) first[[name]] else time_calls(jobs[[name]], 1L)
-  }, 1)))
-  apply(replicate(rounds, mapply(time_calls, jobs, calls)), 1L, stats::median)
+  # A call of several seconds is steady enough as it is.
+  again <- first < 5
+  if (sum(first[again]) > 1) rounds <- min(rounds, 3L)
+  calls <- ceiling(least / vapply(jobs[again], time_calls, 1, calls = 1L))
+  seconds <- matrix(replicate(rounds, mapply(time_calls, jobs[again], calls)), sum(again))
+  replace(first, again, apply(seconds, 1L, stats::median))
 }
 
 # Compiles C code as R would, loads it, and returns the name by which deSolve finds it.
@@ -68,7 +69,7 @@ report <- function(job, beside, ours, peer, target = NA, at_most = FALSE, unit =
   ratio <- if (at_most) ours / peer else peer / ours
   row <- data.frame(job, beside, ours, peer, unit, ratio, target, at_most, row.names = NULL)
   cat(sprintf("%s | %s | %.3g %s | %.3g %s | %.3gx (target %s%s)\n", job, beside, ours, unit, peer,
-              unit, ratio, if (at_most) "at most " else "", target))
+              unit, ratio, if (at_most && !is.na(target)) "at most " else "", target))
   path <- Sys.getenv("LAGFIT_BENCH_ROWS")
   if (nzchar(path)) {
     utils::write.table(row, path, append = TRUE, sep = "\t", row.names = FALSE, col.names = FALSE)

@@ -55,10 +55,14 @@ damage <- function(x) {
   x
 }
 
-counts <- c(worked = 0L, refused = 0L, unclassed = 0L)
+counts <- c(worked = 0L, refused = 0L, stopped = 0L, unclassed = 0L)
 attempt <- function(code, any_error = FALSE) {
-  result <- tryCatch(suppressWarnings(code), error = identity)
-  outcome <- if (!inherits(result, "error")) "worked" else
+  # Nonsense can take long. The engines notice this limit as they would Ctrl-C, and must then stop.
+  setTimeLimit(elapsed = 3)
+  result <- tryCatch(suppressWarnings(code), error = identity, interrupt = identity)
+  setTimeLimit()
+  outcome <- if (!inherits(result, "condition")) "worked" else
+    if (!inherits(result, "error") || grepl("time limit", conditionMessage(result))) "stopped" else
     if (any_error || inherits(result, "lagfit_error")) "refused" else "unclassed"
   counts[[outcome]] <<- counts[[outcome]] + 1L
   if (outcome == "unclassed") message("Seed ", seed, ": ", deparse1(substitute(code)), ": ", conditionMessage(result))
@@ -85,6 +89,7 @@ fuzz_fit <- function(model, values, history) {
   attempt(predict(fit, times = c(5, 7)))
   for (round in 1:10) {
     job <- damage(list(spec = fit$spec[names(fit$spec) != "control"], task = engines$warm_task(fit)))
+    if (!is.list(job) || !is.list(job$spec)) next
     job$spec$control <- list(tolerance = 0.1, max_iterations = 2L, restarts = 0L)
     attempt(engines$engine_fit(job$spec, list(job$task), 1L), any_error = TRUE)
     request <- list(outputs = 1L, times = as.list(fit$spec$t0 + 1), with_variance = pick(TRUE, FALSE))

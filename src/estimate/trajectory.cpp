@@ -86,9 +86,8 @@ class SolvedModel : public Predictor {
       work.request.events = problem_.events;
       work.options = options_;
       // A trial point that needs far more steps than the current one is not worth them.
-      if (options_.max_steps == 0) {
-        work.options.max_steps = steps_[index] == 0 ? 200000 : 2000 + 20 * steps_[index];
-      }
+      if (options_.max_steps == 0) work.options.max_steps = 200000;
+      if (steps_[index] > 0) work.options.max_all_steps = 2000 + 20 * steps_[index];
       const int n_free = problem_.map.n_free();
       if (!work.solver.solve(values.data(), work.request, work.options, n_free > 0, executor_,
                              work.solution)) {

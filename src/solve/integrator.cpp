@@ -114,6 +114,7 @@ void Integrator::configure(const SolverOptions& options) {
     }
   }
   max_steps_ = options.max_steps > 0 ? options.max_steps : kDefaultMaxSteps;
+  max_all_steps_ = options.max_all_steps;
   forced_steps_ = solution_->steps + solution_->rejected_steps;
   if (plan.uses_time) forced_steps_ += static_cast<long>(request_->times.size());
   method_ = options.method;
@@ -220,7 +221,8 @@ void Integrator::advance(double stop, const Executor& executor) {
       work_since_poll_ = 0;
       executor.poll();
     }
-    if (solution_->steps + solution_->rejected_steps - forced_steps_ >= max_steps_) {
+    if (solution_->steps + solution_->rejected_steps - forced_steps_ >= max_steps_ ||
+        (max_all_steps_ > 0 && solution_->steps >= max_all_steps_)) {
       fail_budget(fastest_state(), max_steps_,
                   method_ == SolverOptions::Method::explicit_rk && !dynamics_.in_prelude());
     }

@@ -17,6 +17,7 @@ struct SolverOptions {
   double atol = 0.0;      // by default rtol / 100, and less while all states are under one
   double max_step = 0.0;  // by default the widest gap between outputs if the rates use t
   long max_steps = 0;     // by default a million, beyond those that outputs and breakpoints force
+  long max_all_steps = 0;  // if not zero, a limit that forced steps count towards too
   // How many times looser sensitivities are controlled than states; infinity for not at all.
   double sensitivity_slack = 1.0;
   std::vector<double> state_scale;  // empty, or a factor on atol per declared state
