@@ -12,7 +12,8 @@ assess_estimate <- function(problem, estimate) {
   p <- length(pieces$derived)
   shared <- seq_len(p)
   on_bound <- estimate$theta <= task$lower | estimate$theta >= task$upper
-  inverse <- invert_information(pieces, !on_bound[shared] & !pieces$derived, task$equalities)
+  held <- on_bound[shared] & !loose_nodes(problem)
+  inverse <- invert_information(pieces, !held & !pieces$derived, task$equalities)
   response <- inverse$matrix
   if (any(pieces$derived)) {
     response <- response + pieces$derived * (diag(p) + pieces$transfer %*% response)
@@ -39,6 +40,14 @@ assess_estimate <- function(problem, estimate) {
     df_t = if (has_scale) df_residual else Inf,
     calibration = working * inverse$matrix[diagonal] / covariance[diagonal]
   )
+}
+
+# The node of a rate or kernel often lands on its bound by chance, and to take it as known would
+# make the other standard errors too small. Aggregate fits have their own bands.
+loose_nodes <- function(problem) {
+  labels <- problem$spec$free$coefficient
+  endsWith(labels, "]") & (problem$task$lower < problem$task$upper)[seq_along(labels)] &
+    is.null(problem$spec$population)
 }
 
 # The inverse of the information among the `active` unknowns, within the equalities.

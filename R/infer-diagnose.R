@@ -130,8 +130,9 @@ check_bounds <- function(fit) {
   labels <- names(fit$coefficients)[reached]
   finding(
     any(reached), if (all(endsWith(labels, "]"))) "note" else "warning", as.double(sum(reached)),
-    sprintf("%s %s on a bound, and the other standard errors take that as known.",
-            quote_names(labels), if (length(labels) > 1L) "are" else "is"),
+    sprintf("%s %s on a bound, %s.", quote_names(labels), if (length(labels) > 1L) "are" else "is",
+            if (all(loose_nodes(fit)[reached])) "so Wald intervals are on the wide side" else
+              "and the other standard errors take that as known"),
     "Widen the bound if it is arbitrary. Otherwise use profile or bootstrap intervals."
   )
 }

@@ -5,8 +5,8 @@
 #' the data.
 #'
 #' `vcov()` is the first-order covariance, within any constraints. Under profiling it allows for the
-#' estimated splines. It is `NA` for a coefficient that is on a bound or that the data do not
-#' determine.
+#' estimated splines. It is `NA` for a coefficient that the data do not determine, and for one on a
+#' bound unless that is the node of a rate or kernel.
 #'
 #' The degrees of freedom of `logLik()` count the parameters that the data determine, each unit's
 #' initial values, the noise's own parameters and, under profiling, what the splines take for
@@ -51,7 +51,7 @@ coef.de_fit <- function(object, by = NULL, ...) {
 vcov.de_fit <- function(object, ...) {
   inference <- check_fit(object, "object")$inference
   covariance <- inference$covariance
-  unknown <- inference$on_bound | !inference$determined
+  unknown <- (inference$on_bound & !loose_nodes(object)) | !inference$determined
   covariance[unknown, ] <- NA
   covariance[, unknown] <- NA
   dimnames(covariance) <- rep(list(names(object$coefficients)), 2L)

@@ -68,8 +68,8 @@ the data.
 }
 \details{
 \code{vcov()} is the first-order covariance, within any constraints. Under profiling it allows for the
-estimated splines. It is \code{NA} for a coefficient that is on a bound or that the data do not
-determine.
+estimated splines. It is \code{NA} for a coefficient that the data do not determine, and for one on a
+bound unless that is the node of a rate or kernel.
 
 The degrees of freedom of \code{logLik()} count the parameters that the data determine, each unit's
 initial values, the noise's own parameters and, under profiling, what the splines take for
