@@ -14,7 +14,6 @@ constexpr double kNegligibleError = 0.1;   // standard errors
 constexpr double kNegligibleMisfit = 0.1;  // of the criterion, per unit
 // A basis may be refined while its factorisation costs under the larger of these.
 constexpr double kMostCost = 5e6, kMostCostPerObservation = 1e4;
-constexpr int kMostRefinements = 12;
 
 }  // namespace
 
@@ -88,8 +87,8 @@ bool ProfilingRun::refine(SplineFit& fit) {
   return true;
 }
 
-double ProfilingRun::test_basis(bool adopt, bool& refined) {
-  refined = false;
+double ProfilingRun::test_basis(int most_rounds, bool& refined) {
+  refined = at_limit_ = false;
   Outlook coarse = look();
   for (int round = 0;; ++round) {
     SplineFit finer = splines.save();
@@ -101,7 +100,7 @@ double ProfilingRun::test_basis(bool adopt, bool& refined) {
     if (likelihood.move_to(theta)) {
       Outlook fine = look();
       error = compare(coarse, fine);
-      if (adopt && error > kNegligibleError && !at_limit_ && round < kMostRefinements) {
+      if (error > kNegligibleError && !at_limit_ && round < most_rounds) {
         refined = true;
         coarse = std::move(fine);
         continue;
@@ -109,6 +108,7 @@ double ProfilingRun::test_basis(bool adopt, bool& refined) {
     }
     splines.restore(std::move(kept));
     likelihood.restore(std::move(kept_prediction));
+    at_limit_ = at_limit_ && error > 5.0 * kNegligibleError;
     return error;
   }
 }

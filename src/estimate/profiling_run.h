@@ -18,10 +18,10 @@ class ProfilingRun {
 
   // Minimises over theta at the current weight and basis.
   OptimizerSummary optimize(const OptimizerOptions& options);
-  // By how many standard errors a finer basis would change the fit. With `adopt`, the basis is
-  // refined until that is negligible or too costly, and `refined` says whether it was.
-  double test_basis(bool adopt, bool& refined);
-  // The basis may not grow any further.
+  // By how many standard errors a finer basis would change the fit. Up to `most_rounds` times,
+  // the basis is refined until that is negligible or too costly, and `refined` says whether it was.
+  double test_basis(int most_rounds, bool& refined);
+  // The basis needs to grow, but may not.
   bool is_at_limit() const { return at_limit_; }
   // The fit at the current point, which must have been evaluated.
   Estimate report(const OptimizerSummary& summary, bool with_uncertainty);

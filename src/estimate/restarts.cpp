@@ -12,7 +12,7 @@ namespace {
 constexpr int kLeastLeads = 2, kMostLeads = 5;  // the least holds where starts were guessed
 constexpr double kAboutAsWell = 3.0;            // in log-likelihood
 
-constexpr double kSignChangeCost = 0.25;  // in log-likelihood, per independent observation
+constexpr double kSignChangeCost = 0.5;  // in log-likelihood, per independent observation
 
 // The correlation of neighbouring residuals of each variable, and what is left of its spread.
 struct Misfit {
@@ -122,13 +122,14 @@ bool Restarts::looks_poor(const Task& task, const Estimate& fit) const {
   const bool arrived = fit.summary.stop == Stop::converged || fit.summary.stop == Stop::ridge;
   if (!arrived || !fit.settled) return true;
   if (!std::isnan(fit.mismatch)) return false;
-  double pooled = 0.0;
+  double pooled = 0.0, unexplained = 0.0;
   for (const Misfit& misfit : measure_misfit(problem_, task, fit)) {
     const double z = std::sqrt(misfit.n) * misfit.correlation;
-    if (misfit.unexplained > 0.75 || z > 3.0) return true;
+    if (z > 3.0) return true;
     pooled += z;
+    unexplained += std::min(misfit.unexplained, 1.0) / problem_.n_variables();
   }
-  return pooled > 2.5 * std::sqrt(problem_.n_variables());
+  return unexplained > 0.75 || pooled > 2.5 * std::sqrt(problem_.n_variables());
 }
 
 bool Restarts::is_content(const Task& task, const std::vector<Estimate>& fits) const {

@@ -17,7 +17,7 @@ namespace {
 
 using Rule = ProfilingOptions::Rule;
 
-constexpr int kMostRungs = 11, kFolds = 10;
+constexpr int kMostRungs = 11, kSmallSteps = 4, kFolds = 10, kMostRefinements = 12;
 constexpr double kSettledMove = 0.25;  // standard errors, over a tenfold weight
 constexpr double kSettledShare = 0.9;
 // Under this share the splines follow the data so closely that residuals say little of the noise.
@@ -44,7 +44,7 @@ class WeightLadder {
     bool settled = false;
     double best_score = std::numeric_limits<double>::infinity();
     for (int rung = 0; !settled && rung < n_rungs_; ++rung) {
-      Estimate next = fit_rung(rung, last);
+      Estimate next = climb_to(rung, last);
       if (next.summary.stop == Stop::bad_start) {
         if (rung == 0) return next;
         break;
@@ -131,7 +131,7 @@ class WeightLadder {
 
   // The user's weight applies as it is to each observed state. The default weighs each equation
   // against the information in its own state's data, so that units of measurement do not matter.
-  SplineFit weigh(int rung, const Estimate& from) const {
+  SplineFit weigh(double rung, const Estimate& from) const {
     SplineFit fit = from.spline;
     const int n_states = problem_.system.n_declared;
     fit.information = state_information(plan_, run_.noise, from.mean, fit);
@@ -172,7 +172,7 @@ class WeightLadder {
            departure(problem_.map, task_, fit.theta).distance > std::log(100.0);
   }
 
-  Estimate fit_rung(int rung, const Estimate& last) {
+  Estimate fit_rung(double rung, const Estimate& last) {
     if (rung > 0 && last.uncertainty.share > kNoiseShare) run_.noise.update(last.mean);
     const bool afresh = rung == 0 || has_run_away(last);
     run_.splines.load(weigh(rung, afresh ? start_ : last));
@@ -181,7 +181,8 @@ class WeightLadder {
     // Wrong parameters strain any basis, so the first is tested only once they have been fitted.
     if (!afresh && options_.knots.is_default() && run_.likelihood.move_to(run_.theta)) {
       bool refined = false;
-      run_.test_basis(true, refined);
+      // While the splines still follow the data, sigma is too small to judge a basis by.
+      run_.test_basis(last.uncertainty.share > kNoiseShare ? kMostRefinements : 2, refined);
     }
     OptimizerOptions options = optimizer_;
     options.tolerance = std::max(options.tolerance, is_fixed() ? 0.3 : 0.05);
@@ -193,6 +194,30 @@ class WeightLadder {
     return run_.report(summary, true);
   }
 
+  // A jump in the weight can throw the splines out of phase with the data. If the fit collapses,
+  // the rung is climbed again in smaller steps.
+  Estimate climb_to(int rung, const Estimate& last) {
+    Estimate next = fit_rung(rung, last);
+    if (rung == 0 || next.summary.stop == Stop::bad_start) return next;
+    const double lost = unexplained(next);
+    if (lost < 0.6 || lost < 1.5 * unexplained(last)) return next;
+    next = last;
+    run_.noise.set_state(last.working_noise);
+    for (int part = kSmallSteps - 1; part >= 0 && next.summary.stop != Stop::bad_start; --part) {
+      next = fit_rung(rung - static_cast<double>(part) / kSmallSteps, next);
+    }
+    return next;
+  }
+
+  // The share of the data's variance.
+  double unexplained(const Estimate& fit) const {
+    double sum = 0.0;
+    for (int i = 0; i < run_.noise.size(); ++i) {
+      sum += std::pow((run_.noise.y(i) - fit.mean[i]) / run_.noise.spread(problem_.variable[i]), 2);
+    }
+    return sum / run_.noise.size();
+  }
+
   // The estimates have stopped moving, and not merely because the splines still ignore them.
   bool has_settled(const Estimate& last, const Estimate& next) {
     const Uncertainty& now = next.uncertainty;
@@ -201,21 +226,21 @@ class WeightLadder {
     add_scaled(p, -1.0, last.theta.data(), move.data());
     double squares = 0.0;
     for (int j = 0; j < p; ++j) squares += move[j] * dot(p, now.information[j], move.data());
-    double misfit = 0.0;
-    for (int i = 0; i < run_.noise.size(); ++i) misfit += run_.noise.loss(i, next.mean[i]).value;
+    double loss = 0.0;
+    for (int i = 0; i < run_.noise.size(); ++i) loss += run_.noise.loss(i, next.mean[i]).value;
     const double df_lost = last.uncertainty.spline_df - now.spline_df, n = run_.noise.size();
     const bool stiff =
         std::fabs(df_lost) < 0.5 * problem_.n_units() && now.share > 0.5 * kNoiseShare;
     const bool binds = stiff || (now.share > kSettledShare && df_lost < 0.02 * n);
     // With nearly exact data a standard error can be far smaller than anyone needs.
-    bool is_tiny = misfit < 0.05 * n;
+    bool is_tiny = loss < 0.05 * n;
     for (int j = 0; j < p; ++j) {
       is_tiny =
           is_tiny && (now.derived[j] != 0 || std::fabs(move[j]) < 1e-4 * std::fabs(next.theta[j]));
     }
     if (is_tiny && now.share > kNoiseShare) return true;
     // The pull of the weight shrinks tenfold each time. Small moves that do not are the basis's.
-    const double distance = std::sqrt(std::max(squares, 0.0) / run_.likelihood.dispersion(misfit));
+    const double distance = std::sqrt(std::max(squares, 0.0) / run_.likelihood.dispersion(loss));
     const double distance_before = std::exchange(last_move_, distance);
     return binds &&
            (distance < kSettledMove || (distance < 1.0 && distance > 0.5 * distance_before));
@@ -275,7 +300,8 @@ class WeightLadder {
       }
       iterations_ += summary.iterations;
       if (summary.stop != Stop::converged) break;
-      basis_error = run_.test_basis(options_.knots.is_default() && round < 4, refined);
+      basis_error =
+          run_.test_basis(options_.knots.is_default() && round < 4 ? kMostRefinements : 0, refined);
     }
     summary.iterations = iterations_;
     Estimate result = run_.report(summary, true);

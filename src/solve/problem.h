@@ -13,10 +13,10 @@ constexpr int kMaxElements = 4096;
 struct SolverOptions {
   enum class Method { automatic, explicit_rk, stiff };
   Method method = Method::automatic;
-  double rtol = 0.0;      // by default 1e-9, or 1e-6 on a spline mesh
-  double atol = 0.0;      // by default rtol / 100, and less while all states are under one
-  double max_step = 0.0;  // by default the widest gap between outputs if the rates use t
-  long max_steps = 0;     // by default a million, beyond those that outputs and breakpoints force
+  double rtol = 0.0;       // by default 1e-9, or 1e-6 on a spline mesh
+  double atol = 0.0;       // by default rtol / 100, and less while all states are under one
+  double max_step = 0.0;   // by default the widest gap between outputs if the rates use t
+  long max_steps = 0;      // by default a million, beyond those that outputs and breakpoints force
   long max_all_steps = 0;  // if not zero, a limit that forced steps count towards too
   // How many times looser sensitivities are controlled than states; infinity for not at all.
   double sensitivity_slack = 1.0;

@@ -14,6 +14,14 @@ test_that("the blowfly estimates match an independent computation at each weight
   }
 })
 
+test_that("the splines stay in phase with the data as the weight rises", {
+  starts <- withr::with_seed(1L, replicate(12L, fly_start * stats::runif(3L, 0.95, 1.15), FALSE))
+  for (start in c(starts, list(c(r = 0.2009354, K = 2.2789806, tau = 8.9997342)))) {
+    fit <- fit_flies(start = start, method = profiling(1000, 201), control = de_control(restarts = 0))
+    expect_recovers(fit, c(r = 0.2066, K = 2.328, tau = 9.113), 0.015)
+  }
+})
+
 test_that("the default weight lands where the blowfly estimates have settled, from any start", {
   fit <- expect_no_warning(fit_flies(start = fly_start))
   expect_recovers(fit, c(r = 0.222, K = 2.226, tau = 8.781), 0.12)
