@@ -76,3 +76,11 @@ report <- function(job, beside, ours, peer, target = NA, at_most = FALSE, unit =
   }
   invisible(row)
 }
+
+# Replaces the part of bench/RESULTS.md that a script writes.
+write_results <- function(lines, script) {
+  text <- readLines("bench/RESULTS.md")
+  from <- match(sprintf("<!-- bench/%s.R writes from here -->", script), text)
+  to <- from + match("<!-- to here -->", text[-seq_len(from)])
+  writeLines(c(text[seq_len(from)], "", lines, "", text[to:length(text)]), "bench/RESULTS.md")
+}

@@ -1,6 +1,8 @@
 # Runs every benchmark in turn, and writes one table of them to bench/RESULTS.md. Arguments name the
 # scripts to run instead, and the other rows are then kept from the last run.
 
+source("bench/common.R")
+
 scripts <- c("fits", "collocinfer", "units", "large", "spline-solver", "aggregate", "scaling", "evaluator")
 chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else scripts
 dir.create("build/bench", showWarnings = FALSE, recursive = TRUE)
@@ -31,6 +33,4 @@ table <- c(
         paste(number(rows$ratio), ifelse(rows$at_most, "as much", "as fast"), sep = "x "), "|",
         ifelse(is.na(rows$target), "", target), "|")
 )
-text <- readLines("bench/RESULTS.md")
-marks <- grep("^<!--", text)
-writeLines(c(text[seq_len(marks[[1L]])], table, text[marks[[2L]]:length(text)]), "bench/RESULTS.md")
+write_results(table, "run")
