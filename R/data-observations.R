@@ -4,6 +4,7 @@
 # `variable`, `time`, `y` and `row`. `units` has a row per unit, and `first_row` is where each
 # first stands in the data.
 read_data <- function(data, model, time, observe, unit, t0) {
+  data <- unclass(data)
   columns <- observed_columns(data, model, observe, c(time, unit))
   times <- read_times(data, time)
   y <- unlist(lapply(columns, read_numbers, data = data), use.names = FALSE)
@@ -20,7 +21,9 @@ read_data <- function(data, model, time, observe, unit, t0) {
     abort_rows(time, "is missing", row[is.na(times[row])], "Give the time, or drop the row.")
   }
   series <- read_units(data, unit, row)
-  sorted <- order(series$unit, variable, times[row], y[kept], method = "radix")
+  is_ordered <- is.null(unit) && isFALSE(is.unsorted(times, strictly = TRUE))
+  sorted <- if (is_ordered) seq_along(row) else
+    order(series$unit, variable, times[row], y[kept], method = "radix")
   observations <- list(unit = series$unit[sorted], variable = cumsum(seen)[variable[sorted]],
                        time = times[row[sorted]], y = y[kept[sorted]], row = row[sorted])
   first <- first_times(data, times, series, observations)

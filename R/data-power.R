@@ -2,8 +2,8 @@
 #'
 #' Suggests the `power` of [noise_normal()] before any model is fitted. Each observation's distance
 #' from the line through its two neighbours is mostly noise, if the series is dense enough to be
-#' nearly straight over three points. The power is the slope of the logarithm of that distance against
-#' the logarithm of the local mean. Near 0, errors are constant; near 1, they are relative.
+#' nearly straight over three points. The power is the slope of the logarithm of that distance
+#' against the logarithm of the local mean. Near 0, errors are constant; near 1, they are relative.
 #'
 #' @inheritParams de_fit
 #' @param variables Character vector or `NULL`: the columns to examine, by default all other numeric
@@ -25,7 +25,8 @@ de_noise_power <- function(data, variables = NULL, time = "time", unit = NULL) {
     y <- read_numbers(data, column)
     rows <- which(!is.na(y) & !is.na(times))
     series <- if (length(rows) > 0L) split(rows, read_units(data, unit, rows)$unit)
-    points <- do.call(rbind, lapply(series, function(rows) second_differences(times[rows], y[rows])))
+    points <- do.call(rbind,
+                      lapply(series, function(rows) second_differences(times[rows], y[rows])))
     if (NROW(points) < 10L || stats::sd(points[, 1L]) == 0) {
       abort_lagfit("data", sprintf("The column `%s` has too few distinct values for this.", column),
                    "It needs a series of at least 12 observations that differ in size.")

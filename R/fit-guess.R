@@ -25,7 +25,8 @@ guess_values <- function(model, known, read) {
 # The length of a record, the typical size of t, and the time in which the data swing one radian.
 time_scales <- function(observations, t0) {
   span <- max(mean(unit_extreme(observations$time, observations$unit, last = TRUE) - t0), 1e-300)
-  y <- observations$y[observations$unit == 1L & observations$variable == observations$variable[[1L]]]
+  y <-
+    observations$y[observations$unit == 1L & observations$variable == observations$variable[[1L]]]
   if (length(y) >= 30L) y <- stats::runmed(y, 3L)
   side <- sign(y - mean(y))[abs(y - mean(y)) > 0.5 * sqrt(mean((y - mean(y))^2))]
   list(span = span, clock = max(mean(abs(observations$time)), 1e-300),
@@ -61,14 +62,7 @@ balance_sizes <- function(model, sizes, open, scales) {
       `+` = , `-` = , min = , max = balance(arg[[1L]], arg[[2L]]),
       `<` = , `<=` = , `==` = c(balance(arg[[1L]], arg[[2L]])[0L], sized(1)),
       ifelse = balance(arg[[2L]], arg[[3L]]),
-      `^` = {
-        exponent <- arg[[2L]]
-        is_open <- any(exponent[seq_along(open)] != 0)
-        if (is_open) balance(exponent, sized(2), 100)
-        power_row <- table$args[2L, i]
-        arg[[1L]] * if (table$op[[power_row]] == "number") table$value[[power_row]] else
-          if (is_open) 2 else exp(sum(exponent))
-      },
+      `^` = arg[[1L]] * typical_power(table, i, arg[[2L]], function(x) balance(x, sized(2), 100)),
       sqrt = arg[[1L]] / 2,
       integral = arg[[1L]] + sized(scales$span / 3),
       lag = c(balance(arg[[2L]], sized(scales$swing), 3)[0L], arg[[1L]]),
@@ -87,4 +81,18 @@ balance_sizes <- function(model, sizes, open, scales) {
     balance(size[[table$quantities[[match(name, model$quantities)]]]], sized(sizes[[name]]), 3)
   }
   do.call(rbind, rows)
+}
+
+# The exponent in row `i`, whose size is `exponent`. One that is not known is taken to be 2, and
+# passed to `settle`.
+typical_power <- function(table, i, exponent, settle) {
+  row <- table$args[2L, i]
+  if (table$op[[row]] == "number") {
+    return(table$value[[row]])
+  }
+  if (all(exponent[-length(exponent)] == 0)) {
+    return(exp(sum(exponent)))
+  }
+  settle(exponent)
+  2
 }

@@ -56,11 +56,11 @@ NULL
 #' @rdname de_method
 #' @export
 profiling <- function(weight = NULL, knots = NULL, degree = 3, scale = NULL) {
-  if (!is.null(weight) && !(is_number(weight) && weight > 0) &&
-        !(is_string(weight) && weight %in% c("cv", "sspe"))) {
+  is_rule <- is_string(weight) && weight %in% c("cv", "sspe")
+  if (!any(is.null(weight), is_rule, is_number(weight) && weight > 0)) {
     abort_argument("weight", "one positive number, \"cv\", \"sspe\" or NULL", weight)
   }
-  if (!is.null(scale) && !(is.character(scale) && all(scale %in% c("log", "natural")))) {
+  if (!is.null(scale) && !all(is.character(scale), as.list(scale) %in% c("log", "natural"))) {
     abort_argument("scale", "\"log\", \"natural\" or NULL", scale)
   }
   degree <- check_count(degree, "degree", most = 15L)

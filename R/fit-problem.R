@@ -58,7 +58,8 @@ specify_splines <- function(method, model, noise, variables, fixed) {
   family <- noise$family[match(states, variables)]
   log_scale <- family %in% c("lognormal", "poisson", "negbin")
   names(log_scale) <- states
-  for (state in states[log_scale]) log_scale[[state]] <- !is.numeric(fixed[[state]]) || fixed[[state]] > 0
+  for (state in states[log_scale]) log_scale[[state]] <- !is.numeric(fixed[[state]]) ||
+    fixed[[state]] > 0
   if (method$name == "two_step") log_scale <- log_scale | family %in% "lognormal"
   scale <- method[["scale"]]
   if (!is.null(scale)) {

@@ -17,15 +17,18 @@ function_table <- function(fit, level) {
     gradient <- do.call(cbind, Map(function(node, k) {
       curve$values <- as.double(seq_along(nodes) == node)
       design <- free$design[[k]] %||% matrix(1)
-      if (free$log_link[[k]]) design <- design * exp(drop(design %*% fit$coefficients[free$source == k]))
+      if (free$log_link[[k]]) {
+        design <- design * exp(drop(design %*% fit$coefficients[which(free$source == k)]))
+      }
       outer(stats::predict(curve, at), colMeans(design))
     }, seq_along(nodes), which(free$name == name)))
     own <- which(free$name[free$source] == name)
     error <- sqrt(pmax(rowSums((gradient %*% fit$inference$covariance[own, own]) * gradient), 0))
     error[drop(abs(gradient) %*% !fit$inference$determined[own]) > 0] <- NA
     value <- stats::predict(curve, at)
+    is_positive <- all(fit$task$lower[own] >= 0) && is.null(fit$effects[[name]])
     data.frame(name = name, at = at, is_node = at %in% nodes, value = value,
-               lower = pmax(value - reach * error, if (all(fit$task$lower[own] >= 0) && is.null(fit$effects[[name]])) 0 else -Inf),
+               lower = pmax(value - reach * error, if (is_positive) 0 else -Inf),
                upper = value + reach * error)
   }))
 }
@@ -35,11 +38,13 @@ plot_functions <- function(fit, level) {
   table$name <- in_order(table$name)
   ggplot2::ggplot(table, ggplot2::aes(.data$at, .data$value)) +
     (if (!all(is.na(table$lower))) {
-      ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper), table[!is.na(table$lower), ],
+      ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
+                           table[!is.na(table$lower), ],
                            fill = plot_colours[[1L]], alpha = 0.2)
     }) +
     ggplot2::geom_line(colour = plot_colours[[1L]]) +
     ggplot2::geom_point(data = table[table$is_node, ], colour = plot_colours[[1L]]) +
     ggplot2::facet_wrap("name", scales = "free") +
-    ggplot2::labs(x = "Time, or age for a kernel", y = sprintf("Estimate, with %s%% band", 100 * level))
+    ggplot2::labs(x = "Time, or age for a kernel",
+                  y = sprintf("Estimate, with %s%% band", 100 * level))
 }

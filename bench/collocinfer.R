@@ -29,12 +29,14 @@ for (n in c(41L, 401L)) {
   weight <- if (n == 41L) 1 else 50
   start <- problem$start[c("a", "b", "c")]
   ours <- function() {
-    suppressWarnings(our_fit(problem, profiling(weight, n), start, control = de_control(restarts = 0)),
+    suppressWarnings(our_fit(problem, profiling(weight, n), start,
+                             control = de_control(restarts = 0)),
                      "lagfit_warning_basis")
   }
   found <- NULL
   seconds <- time_together(ours = ours,
-                           peer = function() found <<- fit_collocinfer(problem, weight, start, n == 41L))
+                           peer = function() found <<- fit_collocinfer(problem, weight, start,
+                                                                       n == 41L))
   gap <- abs(coef(ours())[names(start)] - found) / sqrt(diag(vcov(ours())))[names(start)]
   cat("The estimates differ by at most", signif(max(gap), 2L), "standard errors.\n")
   stopifnot(max(gap) < 1)

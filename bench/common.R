@@ -21,14 +21,19 @@ time_together <- function(..., rounds = 7L, least = 0.1) {
   replace(first, again, apply(seconds, 1L, stats::median))
 }
 
-# Compiles C code as R would, loads it, and returns the name by which deSolve finds it.
-load_c <- function(name, code) {
+# Compiles C code as R would, and returns the path of the library.
+compile_c <- function(name, code) {
   source <- file.path(tempdir(), paste0(name, ".c"))
   writeLines(code, source)
   log <- system2(file.path(R.home("bin"), "R"), c("CMD", "SHLIB", shQuote(source)), stdout = TRUE,
                  stderr = TRUE)
   if (!is.null(attr(log, "status"))) stop(paste(log, collapse = "\n"))
-  dyn.load(file.path(tempdir(), paste0(name, .Platform$dynlib.ext)))
+  file.path(tempdir(), paste0(name, .Platform$dynlib.ext))
+}
+
+# Also loads it, and returns the name by which deSolve finds it.
+load_c <- function(name, code) {
+  dyn.load(compile_c(name, code))
   invisible(name)
 }
 
@@ -39,32 +44,30 @@ check_agreement <- function(ours, theirs, tolerance, what) {
   invisible(gap)
 }
 
-# The growth of peak resident memory, in MiB, while a fresh R process evaluates `work` after `setup`.
-# Both are quoted. It needs Linux and glibc, and is NA elsewhere. Free memory goes back to the
-# system first, or its reuse would hide the growth.
+# The peak growth of the heap, in MiB, while a fresh R process evaluates `work` after `setup`. Both
+# are quoted. It needs Linux with glibc, and is NA elsewhere.
 peak_memory <- function(setup, work) {
-  if (!file.exists("/proc/self/clear_refs")) {
+  if (!grepl("linux-gnu", R.version$platform, fixed = TRUE)) {
     return(NA_real_)
   }
+  counter <- compile_c("heap", readLines("bench/heap.c"))
   script <- tempfile(fileext = ".R")
   writeLines(unlist(lapply(as.list(bquote({
     source("bench/common.R")
     .(setup)
-    resident <- function(field) {
-      as.double(gsub("[^0-9]", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
-    }
-    load_c("trim", c("#include <malloc.h>", "void trim(void) { malloc_trim(0); }"))
-    invisible(list(resident("^VmRSS"), gc(), .C("trim")))
-    writeLines("5", "/proc/self/clear_refs")
-    before <- resident("^VmRSS")
+    dyn.load(.(counter))
+    invisible(gc())
+    before <- .C("heap_use", double(2L))[[1L]][[2L]]
     invisible(.(work))
-    cat(resident("^VmHWM") - before)
+    cat((.C("heap_use", double(2L))[[1L]][[1L]] - before) / 2^20)
   }))[-1L], deparse)), script)
-  as.double(system2(file.path(R.home("bin"), "Rscript"), script, stdout = TRUE))
+  as.double(system2(file.path(R.home("bin"), "Rscript"), script, stdout = TRUE,
+                    env = paste0("LD_PRELOAD=", counter)))
 }
 
-# Prints one row of results, and keeps it for bench/run.R. With `at_most`, the ratio is ours over the
-# peer's and is to stay under the target; otherwise it is the peer's over ours, and is to reach it.
+# Prints one row of results, and keeps it for bench/run.R. With `at_most`, the ratio is ours over
+# the peer's and is to stay under the target; otherwise it is the peer's over ours, and is to reach
+# it.
 report <- function(job, beside, ours, peer, target = NA, at_most = FALSE, unit = "s") {
   ratio <- if (at_most) ours / peer else peer / ours
   row <- data.frame(job, beside, ours, peer, unit, ratio, target, at_most, row.names = NULL)

@@ -5,12 +5,14 @@ source("bench/problems.R")
 
 compare_trajectory <- function(problem, title) {
   best <- exact_fit(problem)
-  solvers <- lapply(c(c = "c", dde = "dde", r = "r"), matched_solver, problem = problem, best = best)
+  solvers <- lapply(c(c = "c", dde = "dde", r = "r"), matched_solver, problem = problem,
+                    best = best)
   link <- if (problem$noise$family == "lognormal") log else identity
   observed <- data.frame(time = problem$times, link(problem$observed))
   fme <- function() {
     FME::modFit(function(x) {
-      states <- matrix(link(solvers$r(x)), length(problem$times), dimnames = list(NULL, names(observed)[-1L]))
+      states <- matrix(link(solvers$r(x)), length(problem$times),
+                       dimnames = list(NULL, names(observed)[-1L]))
       FME::modCost(cbind(time = problem$times, states), observed)
     }, problem$start, control = peer_control)$par
   }
@@ -59,7 +61,8 @@ seconds <- time_together(
   automatic = function() our_fit(hutchinson, "profiling"),
   c = function() peer_fit(hutchinson, solvers$c), r = function() peer_fit(hutchinson, solvers$r)
 )
-report("Profiling, Hutchinson, fixed weight", "dede in C + nls.lm", seconds[["fixed"]], seconds[["c"]], 2)
+report("Profiling, Hutchinson, fixed weight", "dede in C + nls.lm", seconds[["fixed"]],
+       seconds[["c"]], 2)
 report("Profiling, Hutchinson, all automatic", "dede in R + nls.lm", seconds[["automatic"]],
        seconds[["r"]], 5)
 
@@ -67,7 +70,8 @@ fit <- our_fit(hutchinson, "trajectory")
 estimates <- coef(fit)[names(hutchinson$start)]
 replicates <- list()
 seconds <- time_together(
-  ours = function() replicates$ours <<- de_bootstrap(fit, 1000L, seed = 1L)$estimates[, names(estimates)],
+  ours = function() replicates$ours <<- de_bootstrap(fit, 1000L,
+                                                     seed = 1L)$estimates[, names(estimates)],
   peer = function() {
     replicates$peer <<- t(vapply(simulate(fit, 1000L, seed = 2L), function(y) {
       peer_fit(hutchinson, solvers$c, estimates, y)

@@ -1,7 +1,7 @@
 # The problems that the benchmarks share, each with simulated data and its peers' right-hand sides.
 
-# deSolve's interface for a C right-hand side, and dde's. `body` sets dy from y, the parameters p and,
-# in a delay equation, `past`: the state at t - p[0].
+# deSolve's interface for a C right-hand side, and dde's. `body` sets dy from y, the parameters p
+# and, in a delay equation, `past`: the state at t - p[0].
 compile_rates <- function(name, n_parameters, body, delayed = FALSE) {
   load_c(name, c(
     "#include <math.h>", "#include <R.h>", "#include <R_ext/Rdynload.h>",
@@ -64,7 +64,8 @@ peer_fit <- function(problem, solver, start = problem$start, observed = problem$
     problem$noise$family,
     normal = function(mean) mean - observed,
     lognormal = function(mean) log(mean / observed),
-    poisson = function(mean) sign(mean - observed) * sqrt(stats::poisson()$dev.resids(observed, mean, 1))
+    poisson = function(mean) sign(mean - observed) *
+      sqrt(stats::poisson()$dev.resids(observed, mean, 1))
   )
   residuals <- function(x) c(misfit(solver(x)))
   if (!is.null(problem$seen) || !is.null(problem$n_integrals)) {
@@ -159,5 +160,6 @@ fit_aphids <- function(data, method, ...) {
 # The simulated aphid experiment, repeated with new noise.
 aphid_copies <- function(copies) {
   fit <- fit_aphids(cotton_aphids_sim, "trajectory")
-  do.call(rbind, Map(cbind, simulate(fit, copies, seed = 1L, format = "data"), copy = seq_len(copies)))
+  do.call(rbind,
+          Map(cbind, simulate(fit, copies, seed = 1L, format = "data"), copy = seq_len(copies)))
 }

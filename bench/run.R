@@ -3,7 +3,8 @@
 
 source("bench/common.R")
 
-scripts <- c("fits", "collocinfer", "units", "large", "spline-solver", "aggregate", "scaling", "evaluator")
+scripts <- c("fits", "collocinfer", "units", "large", "spline-solver", "aggregate", "scaling",
+             "evaluator")
 chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else scripts
 dir.create("build/bench", showWarnings = FALSE, recursive = TRUE)
 rows_of <- function(script) sprintf("build/bench/%s.tsv", script)
@@ -23,8 +24,10 @@ amount <- function(x) {
   paste(number(ifelse(in_ms, 1000 * x, x)), ifelse(in_ms, "ms", rows$unit))
 }
 missed <- ifelse(rows$at_most, rows$ratio > rows$target, rows$ratio < rows$target)
-target <- paste0(ifelse(rows$at_most, "at most ", ""), number(rows$target), ifelse(missed, ", missed", ""))
-processor <- if (file.exists("/proc/cpuinfo")) grep("^model name", readLines("/proc/cpuinfo"), value = TRUE)
+target <- paste0(ifelse(rows$at_most, "at most ", ""), number(rows$target),
+                 ifelse(missed, ", missed", ""))
+processor <- if (file.exists("/proc/cpuinfo")) grep("^model name", readLines("/proc/cpuinfo"),
+                                                    value = TRUE)
 table <- c(
   sprintf("Measured on %d cores of %s, with %s.", parallel::detectCores(),
           sub(".*: ", "", c(processor, Sys.info()[["machine"]])[[1L]]), R.version.string),

@@ -22,8 +22,8 @@ A data frame with the columns \code{variable}, \code{power} and \code{std.error}
 \description{
 Suggests the \code{power} of \code{\link[=noise_normal]{noise_normal()}} before any model is fitted. Each observation's distance
 from the line through its two neighbours is mostly noise, if the series is dense enough to be
-nearly straight over three points. The power is the slope of the logarithm of that distance against
-the logarithm of the local mean. Near 0, errors are constant; near 1, they are relative.
+nearly straight over three points. The power is the slope of the logarithm of that distance
+against the logarithm of the local mean. Near 0, errors are constant; near 1, they are relative.
 }
 \examples{
 growth <- data.frame(time = seq(0, 10, by = 0.05))

@@ -18,7 +18,8 @@ random_number <- function() {
 
 random_expression <- function(depth) {
   if (depth == 0L || runif(1L) < 0.2) {
-    return(pick(quote(x), quote(x), quote(y), quote(t), quote(a), quote(b), quote(u), random_number()))
+    return(pick(quote(x), quote(x), quote(y), quote(t), quote(a), quote(b), quote(u),
+                random_number()))
   }
   inner <- function() random_expression(depth - 1L)
   switch(
@@ -36,7 +37,8 @@ random_expression <- function(depth) {
 }
 
 random_values <- function(model) {
-  values <- lapply(stats::setNames(nm = c(model$parameters, model$states)), function(name) random_number())
+  values <- lapply(stats::setNames(nm = c(model$parameters, model$states)),
+                   function(name) random_number())
   if ("u" %in% names(values)) values$u <- time_spline(0:3 * 2, runif(4L), pick(0, 1, 3))
   if ("m" %in% names(values)) values$m <- spline_density(c(0, 0.5, 2) + pick(0, 1), runif(3L))
   values
@@ -48,13 +50,16 @@ damage <- function(x) {
     i <- sample.int(length(x), 1L)
     x[i] <- list(damage(x[[i]]))
   } else if (is.numeric(x) && length(x) > 0L && runif(1L) < 0.7) {
-    x[[sample.int(length(x), 1L)]] <- pick(0L, -1L, 1L, 2L, 1000L, NA, .Machine$integer.max, Inf, 1e300)
+    x[[sample.int(length(x), 1L)]] <- pick(0L, -1L, 1L, 2L, 1000L, NA, .Machine$integer.max, Inf,
+                                           1e300)
   } else {
-    x <- pick(NULL, "text", list(), if (is.vector(x)) x[-1L], if (is.vector(x)) c(x, x), if (is.vector(x)) rev(x))
+    parts <- if (is.vector(x)) x
+    x <- pick(NULL, "text", list(), parts[-1L], c(parts, parts), rev(parts))
   }
   x
 }
 
+seed <- NA
 counts <- c(worked = 0L, refused = 0L, stopped = 0L, unclassed = 0L)
 attempt <- function(code, any_error = FALSE) {
   # Nonsense can take long. The engines notice this limit as they would Ctrl-C, and must then stop.
@@ -65,21 +70,26 @@ attempt <- function(code, any_error = FALSE) {
     if (!inherits(result, "error") || grepl("time limit", conditionMessage(result))) "stopped" else
     if (any_error || inherits(result, "lagfit_error")) "refused" else "unclassed"
   counts[[outcome]] <<- counts[[outcome]] + 1L
-  if (outcome == "unclassed") message("Seed ", seed, ": ", deparse1(substitute(code)), ": ", conditionMessage(result))
+  if (outcome == "unclassed") {
+    message("Seed ", seed, ": ", deparse1(substitute(code)), ": ", conditionMessage(result))
+  }
   if (outcome == "worked") result
 }
 
 fuzz_fit <- function(model, values, history) {
   n <- pick(8L, 15L, 30L)
   data <- data.frame(time = pick(seq(0, 6, length.out = n), sort(round(runif(n, 0, 6), 1L))),
-                     x = pick(runif(n), 2 + sin(seq_len(n) / 3), rpois(n, 3)), plot = rep_len(1:2, n))
+                     x = pick(runif(n), 2 + sin(seq_len(n) / 3), rpois(n, 3)),
+                     plot = rep_len(1:2, n))
   if (runif(1L) < 0.5) data$y <- replace(runif(n), sample.int(n, 2L), NA)
   known <- runif(length(values)) < 0.4
-  method <- pick(profiling(), profiling(10, pick(2, 9), pick(1, 2, 5)), profiling(pick("cv", "sspe")),
+  method <- pick(profiling(), profiling(10, pick(2, 9), pick(1, 2, 5)),
+                 profiling(pick("cv", "sspe")),
                  trajectory(de_solver(max_steps = 2000L)), two_step())
   fit <- attempt(de_fit(
     model, data, values[!known], values[known], history = history, method = method,
-    unit = pick(NULL, NULL, "plot"), noise = pick("normal", "normal", "lognormal", "negbin", "student"),
+    unit = pick(NULL, NULL, "plot"),
+    noise = pick("normal", "normal", "lognormal", "negbin", "student"),
     control = de_control(max_iterations = 10L, restarts = pick(0L, 0L, 2L))
   ))
   if (is.null(fit)) {
@@ -88,11 +98,13 @@ fuzz_fit <- function(model, values, history) {
   attempt(utils::capture.output(print(summary(fit))))
   attempt(predict(fit, times = c(5, 7)))
   for (round in 1:10) {
-    job <- damage(list(spec = fit$spec[names(fit$spec) != "control"], task = engines$warm_task(fit)))
+    job <- damage(list(spec = fit$spec[names(fit$spec) != "control"],
+                       task = engines$warm_task(fit)))
     if (!is.list(job) || !is.list(job$spec)) next
     job$spec$control <- list(tolerance = 0.1, max_iterations = 2L, restarts = 0L)
     attempt(engines$engine_fit(job$spec, list(job$task), 1L), any_error = TRUE)
-    request <- list(outputs = 1L, times = as.list(fit$spec$t0 + 1), with_variance = pick(TRUE, FALSE))
+    request <- list(outputs = 1L, times = as.list(fit$spec$t0 + 1),
+                    with_variance = pick(TRUE, FALSE))
     attempt(engines$engine_trace(job$spec, list(job$task), request, 1L), any_error = TRUE)
   }
 }
@@ -108,7 +120,8 @@ for (seed in first_seed + seq_len(rounds) - 1L) {
   history <- pick(NULL, NULL, list(x = 0), list(x = time_spline(c(-2, 0), c(1, 2))))
   solver <- de_solver(pick("auto", "explicit", "stiff"), max_steps = 2000L)
   attempt(de_sensitivity(model, 0:6, values, history, solver = solver))
-  attempt(de_solve(model, 0:6, values, history, solver = de_solver("spline", elements = 8L, max_steps = 2000L)))
+  attempt(de_solve(model, 0:6, values, history,
+                   solver = de_solver("spline", elements = 8L, max_steps = 2000L)))
   attempt(de_solve(damage(model), 0:6, values, history, solver = solver), any_error = TRUE)
   fuzz_fit(model, values, history)
   took <- as.double(Sys.time() - began, units = "secs")

@@ -37,7 +37,8 @@ test_that("the gradient is exact with two delays, a hidden state and an observed
   model <- de_model(d(x) ~ r * x * (1 - lag(x, t1)) - a * x * y, d(y) ~ lag(x, t1 + t2) - y,
                     seen ~ q * lag(y, t2))
   truth <- c(r = 1.6, a = 0.3, t1 = 0.93, t2 = 0.71, q = 2)
-  data <- with_noise(exact_data(model, seq(0, 12, 0.3), c(truth, x = 0.3, y = 0.2), c("x", "seen")), 0.05)
+  data <- with_noise(exact_data(model, seq(0, 12, 0.3), c(truth, x = 0.3, y = 0.2), c("x", "seen")),
+                     0.05)
   expect_outer_gradient(model, data, c(truth, y = 0.2))
 })
 

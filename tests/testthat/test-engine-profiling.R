@@ -5,7 +5,8 @@ fit_flies <- function(...) {
 fly_start <- c(r = 0.2, K = 2, tau = 9)
 
 test_that("the blowfly estimates match an independent computation at each weight", {
-  references <- list(`100` = c(r = 0.247, K = 2.50, tau = 9.78), `1000` = c(r = 0.2066, K = 2.328, tau = 9.113),
+  references <- list(`100` = c(r = 0.247, K = 2.50, tau = 9.78),
+                     `1000` = c(r = 0.2066, K = 2.328, tau = 9.113),
                      `10000` = c(r = 0.2025, K = 2.303, tau = 8.988))
   for (weight in names(references)) {
     fit <- fit_flies(start = fly_start, method = profiling(as.double(weight), 201))
@@ -17,7 +18,8 @@ test_that("the blowfly estimates match an independent computation at each weight
 test_that("the splines stay in phase with the data as the weight rises", {
   starts <- withr::with_seed(1L, replicate(12L, fly_start * stats::runif(3L, 0.95, 1.15), FALSE))
   for (start in c(starts, list(c(r = 0.2009354, K = 2.2789806, tau = 8.9997342)))) {
-    fit <- fit_flies(start = start, method = profiling(1000, 201), control = de_control(restarts = 0))
+    fit <- fit_flies(start = start, method = profiling(1000, 201),
+                     control = de_control(restarts = 0))
     expect_recovers(fit, c(r = 0.2066, K = 2.328, tau = 9.113), 0.015)
   }
 })
@@ -77,7 +79,8 @@ test_that("no history is needed, and a known one is used", {
     sqrt(diag(vcov(de_fit(model, noisy, hutchinson_truth, noise = "lognormal", history = history))))
   })
   expect_lt(errors[[2L]][["r"]], errors[[1L]][["r"]])
-  wrong <- suppressWarnings(de_fit(model, data, hutchinson_truth, noise = "lognormal", history = c(X = 1000),
+  wrong <- suppressWarnings(de_fit(model, data, hutchinson_truth, noise = "lognormal",
+                                   history = c(X = 1000),
                                    control = de_control(restarts = 0)))
   expect_gt(deviance(wrong), 1000 * deviance(free))
   pinned <- de_fit(model, noisy, hutchinson_truth, fixed = c(X = 1234), noise = "lognormal")
@@ -108,7 +111,8 @@ test_that("an integro-differential equation is recovered, and a basis too coarse
   weeks <- c(0, 1.14, 2.29, 3.57, 4.57, 5.57, 6.57)
   data <- exact_data(de_catalog("aphid_gmm"), weeks, c(truth, N = 0.2))
   fit <- function(...) {
-    de_fit(de_catalog("aphid_gmm"), data, c(lambda = 1, delta = 0.003, s = 2), noise = "lognormal", ...)
+    de_fit(de_catalog("aphid_gmm"), data, c(lambda = 1, delta = 0.003, s = 2), noise = "lognormal",
+           ...)
   }
   expect_recovers(fit(), truth, 0.01)
   # The independent values for these settings are 1.361, 0.0070 and 1.82.
@@ -160,7 +164,8 @@ test_that("what splines cannot do is refused, with the way out", {
   data <- hutchinson_data(10, 1)
   dose <- data.frame(var = "X", time = 1, value = 1, method = "add")
   expect_error(de_fit(model, data, events = dose), "trajectory", class = "lagfit_error_method")
-  expect_error(de_fit(model, data, fixed = c(tau = 9.5)), "`tau`.*record", class = "lagfit_error_start")
+  expect_error(de_fit(model, data, fixed = c(tau = 9.5)), "`tau`.*record",
+               class = "lagfit_error_start")
   expect_error(de_fit(model, data, fixed = c(X = 0), method = profiling(scale = "log")), "positive",
                class = "lagfit_error_start")
   expect_error(de_fit(model, transform(data, time = 0)), "start only", class = "lagfit_error_data")
@@ -172,5 +177,6 @@ test_that("what splines cannot do is refused, with the way out", {
   expect_error(profiling(knots = seq_len(100001L)), class = "lagfit_error_limit")
   expect_error(profiling(knots = c(0, 1, 1, 1, 1, 2)), "more than", class = "lagfit_error_argument")
   expect_error(trajectory("desolve"), class = "lagfit_error_argument")
-  expect_error(de_fit(model, data, method = profiling(scale = c("log", "log"))), class = "lagfit_error_argument")
+  expect_error(de_fit(model, data, method = profiling(scale = c("log", "log"))),
+               class = "lagfit_error_argument")
 })

@@ -7,7 +7,8 @@ test_that("a blow-up at the start is no obstacle", {
     expect_recovers(de_fit(de_model(d(x) ~ a * x^2), data, c(a = 1.2), c(x = 1), method = method),
                     c(a = 0.4), 1e-4)
   }
-  expect_error(de_fit(de_model(d(x) ~ a * x^2), data, c(a = 1.2), c(x = 1), method = trajectory(rescue = FALSE)),
+  expect_error(de_fit(de_model(d(x) ~ a * x^2), data, c(a = 1.2), c(x = 1),
+                      method = trajectory(rescue = FALSE)),
                "0.833", class = "lagfit_error_start")
 })
 
@@ -43,7 +44,8 @@ test_that("hidden states and ragged times are fitted", {
 test_that("a mirror image that fits as well is reported as a rival", {
   model <- de_model(d(A) ~ -k1 * A, d(B) ~ k1 * A - k2 * B)
   data <- with_noise(exact_data(model, 0:15, c(k1 = 0.5, k2 = 0.2, A = 10, B = 0), "B"), 0.02)
-  expect_warning(fit <- match_trajectory(model, data, fixed = c(B = 0)), class = "lagfit_warning_rivals")
+  expect_warning(fit <- match_trajectory(model, data, fixed = c(B = 0)),
+                 class = "lagfit_warning_rivals")
   expect_close(fit$rivals[1L, c("k2", "k1")], coef(fit)[c("k1", "k2")], 1e-3)
 })
 
@@ -57,7 +59,8 @@ test_that("events are fitted through", {
 
 test_that("an iteration limit is reported as not converged", {
   expect_warning(
-    fit <- de_fit(de_catalog("hutchinson"), with_noise(hutchinson_data(), 0.1), hutchinson_truth * 1.01,
+    fit <- de_fit(de_catalog("hutchinson"), with_noise(hutchinson_data(), 0.1),
+                  hutchinson_truth * 1.01,
                   noise = "lognormal", method = trajectory(rescue = FALSE),
                   control = de_control(max_iterations = 1)),
     class = "lagfit_warning_convergence"
@@ -85,15 +88,18 @@ test_that("the dengue model is recovered from its stiff start", {
   known <- c(phi = 6.353, gamma = 0.121, muA = 0.0583, r = 0.5, beta = 0.7, muI = 0.0337, I = 0)
   truth <- c(muF = 0.0249, C = 3, muM = 0.0666)
   data <- exact_data(model, 0:50, c(known, truth, A = 0, F = 100, M = 30), c("A", "F", "M"))
-  expect_recovers(match_trajectory(model, data, c(muF = 0.0337, C = 2, muM = 0.06), known), truth, 1e-4)
+  expect_recovers(match_trajectory(model, data, c(muF = 0.0337, C = 2, muM = 0.06), known), truth,
+                  1e-4)
 })
 
 test_that("the lynx and hare reach their reference with no start", {
   model <- de_model(d(hare) ~ (a - b * lynx) * hare, d(lynx) ~ (-g + e * hare) * lynx)
   fit <- function(method) {
-    de_fit(model, real_data("lynx_hare"), time = "year", noise = noise_lognormal(pooled = TRUE), method = method)
+    de_fit(model, real_data("lynx_hare"), time = "year", noise = noise_lognormal(pooled = TRUE),
+           method = method)
   }
-  reference <- c(a = 0.540159, b = 0.0271654, g = 0.796386, e = 0.0236947, hare = 34.6023, lynx = 5.84451)
+  reference <- c(a = 0.540159, b = 0.0271654, g = 0.796386, e = 0.0236947, hare = 34.6023,
+                 lynx = 5.84451)
   expect_recovers(fit("trajectory"), reference, 1e-4)
   expect_close(deviance(fit("trajectory")), 2.018661, 1e-4)
   expect_recovers(fit("profiling"), reference, 0.02)
@@ -106,7 +112,8 @@ test_that("alpha-pinene reaches its reference with no start", {
     d(pyronene) ~ k3 * alloocimene, d(dimer) ~ k4 * alloocimene - k5 * dimer
   )
   fit <- function(method) {
-    de_fit(model, real_data("alpha_pinene"), t0 = 0, noise = noise_normal(pooled = TRUE), method = method,
+    de_fit(model, real_data("alpha_pinene"), t0 = 0, noise = noise_normal(pooled = TRUE),
+           method = method,
            fixed = stats::setNames(c(100, 0, 0, 0, 0), model$states))
   }
   reference <- c(k1 = 5.92585, k2 = 2.96340, k3 = 2.04728, k4 = 27.4468, k5 = 3.99795) * 1e-5

@@ -61,7 +61,8 @@ test_that("the shape of a gamma kernel is estimated, from counts too", {
   data$y <- stats::pgamma(data$time, 2.5, 0.5)
   model <- de_model(d(x) ~ 0, y ~ distributed_lag(x, gamma_kernel(shape, rate)))
   fit <- function(data, x, ...) {
-    de_fit(model, data, c(shape = 1.5, rate = 1), c(x = x), history = c(x = 0), method = "trajectory", ...)
+    de_fit(model, data, c(shape = 1.5, rate = 1), c(x = x), history = c(x = 0),
+           method = "trajectory", ...)
   }
   expect_recovers(fit(data, 1), c(shape = 2.5, rate = 0.5), 1e-5)
   data$y <- withr::with_seed(1L, stats::rpois(nrow(data), 500 * data$y))
@@ -96,19 +97,23 @@ test_that("a roughness penalty gives the penalized least-squares solution", {
   smooth <- fit(roughness = c(u = 20), method = "trajectory")
   normal <- crossprod(hats) + deviance(smooth) / nrow(data) * penalty
   expect_close(coef(smooth), solve(normal, crossprod(hats, data$y)), 1e-4)
-  expect_equal(nrow(data) - df.residual(smooth), sum(diag(solve(normal, crossprod(hats)))), tolerance = 1e-4)
-  expect_equal(c(logLik(smooth)), sum(stats::dnorm(residuals(smooth), 0, sqrt(deviance(smooth) / 41), log = TRUE)))
+  expect_equal(nrow(data) - df.residual(smooth), sum(diag(solve(normal, crossprod(hats)))),
+               tolerance = 1e-4)
+  expect_equal(c(logLik(smooth)),
+               sum(stats::dnorm(residuals(smooth), 0, sqrt(deviance(smooth) / 41), log = TRUE)))
   expect_close(coef(fit(roughness = c(u = 20))), coef(smooth), 1e-3)
   expect_error(fit(roughness = c(v = 1)), class = "lagfit_error_value")
   expect_error(fit(roughness = c(u = -1)), class = "lagfit_error_argument")
-  expect_error(fit(roughness = c(u = 1), method = "two_step"), "roughness", class = "lagfit_error_method")
+  expect_error(fit(roughness = c(u = 1), method = "two_step"), "roughness",
+               class = "lagfit_error_method")
   nodes <- c(0, 10)
   expect_error(fit(roughness = c(u = 1)), "three nodes", class = "lagfit_error_value")
 })
 
 test_that("a function's band is its Wald interval at the nodes", {
   withr::local_pdf(NULL)
-  fit <- fit_stages(with_noise(stage_data(0.25), 0.02), c("b", "m"), noise = noise_normal(power = 1))
+  fit <- fit_stages(with_noise(stage_data(0.25), 0.02), c("b", "m"),
+                    noise = noise_normal(power = 1))
   shown <- plot(fit, "functions")$data
   expect_setequal(shown$name, c("b", "m"))
   nodes <- shown[shown$name == "b" & shown$is_node, ][2:4, c("lower", "upper")]
@@ -120,7 +125,8 @@ test_that("a function's band is its Wald interval at the nodes", {
 test_that("a kernel must be given, and takes no effects", {
   model <- de_catalog("aphid_stages")
   expect_error(de_fit(model, stage_data(1)), "`m`", class = "lagfit_error_value")
-  expect_error(de_fit(model, cbind(stage_data(1), plot = 1:2), list(m = spline_density(5:7)), unit = "plot",
+  expect_error(de_fit(model, cbind(stage_data(1), plot = 1:2), list(m = spline_density(5:7)),
+                      unit = "plot",
                       effects = m ~ plot), class = "lagfit_error_effects")
 })
 
