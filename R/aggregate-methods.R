@@ -33,15 +33,7 @@ check_aggregate <- function(fit, name = "fit") {
 #' update(fit, over = list(k = point_masses(0:3)))
 update.de_aggregate <- function(object, ...) {
   old <- check_aggregate(object, "object")$arguments
-  changes <- list(...)
-  if (length(changes) > 0L && !rlang::is_named(changes)) {
-    abort_lagfit("argument", "Name each argument, as in `update(fit, noise = \"poisson\")`.")
-  }
-  unknown <- setdiff(names(changes), names(old))
-  if (length(unknown) > 0L) {
-    abort_lagfit("argument", sprintf("de_aggregate() has no argument %s.", quote_names(unknown)),
-                 suggest_name(unknown[[1L]], names(old)))
-  }
+  changes <- check_changes(list(...), old, "de_aggregate")
   arguments <- replace(old, names(changes), changes)
   model <- check_stored(arguments$model, "model", "de_model")
   placed <- unlist(lapply(changes[c("over", "fixed", "start")], names))
@@ -57,9 +49,7 @@ update.de_aggregate <- function(object, ...) {
                          object$spec$free$name[scalars])
   arguments$start <- c(as.list(changes$start),
                        within_bounds(rest(reached), arguments$lower, arguments$upper))
-  call <- object$call
-  written <- as.list(match.call(expand.dots = FALSE)$...)
-  for (name in names(written)) call[name] <- written[name]
+  call <- change_call(object$call, match.call(expand.dots = FALSE)$...)
   run_aggregate(arguments, call, object)
 }
 

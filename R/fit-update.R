@@ -14,15 +14,7 @@
 #' coef(update(fit, fixed = c(tau = 9)))
 update.de_fit <- function(object, ...) {
   check_fit(object, "object")
-  changes <- list(...)
-  if (length(changes) > 0L && !rlang::is_named(changes)) {
-    abort_lagfit("argument", "Name each argument, as in `update(fit, noise = \"poisson\")`.")
-  }
-  unknown <- setdiff(names(changes), names(object$arguments))
-  if (length(unknown) > 0L) {
-    abort_lagfit("argument", sprintf("de_fit() has no argument %s.", quote_names(unknown)),
-                 suggest_name(unknown[[1L]], names(object$arguments)))
-  }
+  changes <- check_changes(list(...), object$arguments, "de_fit")
   arguments <- replace(object$arguments, names(changes), changes)
   model <- check_stored(arguments$model, "model", "de_model")
   old <- fitted_values(object)
@@ -31,10 +23,27 @@ update.de_fit <- function(object, ...) {
              intersect(model$states, names(object$arguments$fixed)))
   old <- old[names(old) %in% setdiff(keeps, c(names(arguments$fixed), names(changes$start)))]
   arguments$start <- c(as.list(changes$start), within_bounds(old, arguments$lower, arguments$upper))
-  call <- object$call
-  written <- as.list(match.call(expand.dots = FALSE)$...)
-  for (name in names(written)) call[name] <- written[name]
+  call <- change_call(object$call, match.call(expand.dots = FALSE)$...)
   run_fit(specify_problem(arguments), call)
+}
+
+# `changes` must each name one of `arguments`, which are those of the function `verb`.
+check_changes <- function(changes, arguments, verb) {
+  if (length(changes) > 0L && !rlang::is_named(changes)) {
+    abort_lagfit("argument", "Name each argument, as in `update(fit, noise = \"poisson\")`.")
+  }
+  unknown <- setdiff(names(changes), names(arguments))
+  if (length(unknown) > 0L) {
+    abort_lagfit("argument", sprintf("%s() has no argument %s.", verb, quote_names(unknown)),
+                 suggest_name(unknown[[1L]], names(arguments)))
+  }
+  changes
+}
+
+change_call <- function(call, written) {
+  written <- as.list(written)
+  for (name in names(written)) call[name] <- written[name]
+  call
 }
 
 within_bounds <- function(values, lower, upper) {
