@@ -70,13 +70,11 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
   job$source <- parametric_source(small)
   results <- run_replicates(replicate_seeds(replicates, seed), aggregate_null_chunk,
                             repeat_holding(job, repeated))
-  stops <- vapply(results, `[[`, "", "stop")
-  warn_failures(stops)
-  null <- vapply(results, `[[`, 1, "gain")[stops == "converged"]
+  rank <- rank_gain(observed[[4L]], results)
   table$p.asymptotic <- table$p.value
-  table$p.value[[2L]] <- (1 + sum(null >= observed[[4L]] - 1e-6)) / (1 + length(null))
+  table$p.value[[2L]] <- rank$p_value
   table$ranked <- c(NA, observed[[4L]])
-  table$failed <- c(NA, sum(stops != "converged"))
+  table$failed <- c(NA, rank$failed)
   table
 }
 
@@ -167,9 +165,7 @@ aggregate_null_chunk <- function(seeds, job) {
     task
   }, ys, small))
   stops <- function(estimates) vapply(estimates, `[[`, "", "stop")
-  stop <- ifelse(stops(small) == "converged", stops(large), stops(small))
-  good <- stop == "converged"
-  gain <- rep(NA_real_, length(seeds))
-  if (any(good)) gain[good] <- measure_costs(job, ys[good], small[good], large[good])[4L, ]
-  Map(list, gain = gain, stop = replace(stop, good & is.na(gain), "bad_start"))
+  collect_gains(stops(small), stops(large), function(good) {
+    measure_costs(job, ys[good], small[good], large[good])[4L, ]
+  })
 }

@@ -143,13 +143,18 @@ compare_fits <- function(small, large, statistic, replicates) {
   job$source <- parametric_source(small)
   job$embedded <- embed_estimate(small, large)
   gains <- run_replicates(replicate_seeds(replicates, NULL), null_chunk, job)
-  stops <- vapply(gains, `[[`, "", "stop")
-  warn_failures(stops)
-  null <- vapply(gains, `[[`, 1, "gain")[stops == "converged"]
-  result$p.value <- if (length(null) == 0L) NA_real_ else
-    (1 + sum(null >= observed - 1e-6)) / (1 + length(null))
-  result$failed <- sum(stops != "converged")
+  result[c("p.value", "failed")] <- rank_gain(observed, gains)
   result
+}
+
+# The p-value of `observed` among the replicates that converged, and how many did not.
+rank_gain <- function(observed, replicates) {
+  stops <- vapply(replicates, `[[`, "", "stop")
+  warn_failures(stops)
+  null <- vapply(replicates, `[[`, 1, "gain")[stops == "converged"]
+  p_value <- if (length(null) == 0L) NA_real_ else
+    (1 + sum(null >= observed - 1e-6)) / (1 + length(null))
+  list(p_value = p_value, failed = sum(stops != "converged"))
 }
 
 # The position in the larger fit's observations of each of the smaller's, as their units may differ.
@@ -225,9 +230,16 @@ null_chunk <- function(seeds, job) {
   stops <- function(estimates) sub("ridge", "converged", vapply(estimates, `[[`, "", "stop"))
   again <- stops(large) != "converged"
   large[again] <- refit(job$large, large_ys[again], job$large$estimate)
-  stop <- ifelse(stops(small) == "converged", stops(large), stops(small))
+  collect_gains(stops(small), stops(large), function(good) {
+    measure_gain(job, ys[good], small[good], large[good])
+  })
+}
+
+# Each replicate's `gain` and `stop`. measure(good) gives the gains where both fits converged.
+collect_gains <- function(small_stops, large_stops, measure) {
+  stop <- ifelse(small_stops == "converged", large_stops, small_stops)
   good <- stop == "converged"
-  gain <- rep(NA_real_, length(seeds))
-  if (any(good)) gain[good] <- measure_gain(job, ys[good], small[good], large[good])
+  gain <- rep(NA_real_, length(stop))
+  if (any(good)) gain[good] <- measure(good)
   Map(list, gain = gain, stop = replace(stop, good & is.na(gain), "bad_start"))
 }

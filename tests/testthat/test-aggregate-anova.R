@@ -67,3 +67,13 @@ test_that("fits that cannot be compared are refused", {
   expect_error(anova(fits$none, update(fits$delay, noise = "student")), "same noise",
                class = "lagfit_error_comparison")
 })
+
+test_that("a bootstrap in which no replicate converges gives no p-value", {
+  fit <- fit_decay(withr::with_seed(1, decay_data()))
+  null <- suppressWarnings(update(fit, fixed = c(k = 1)))
+  fit$spec$control$max_iterations <- 0L
+  expect_warning(table <- anova(null, fit, test = "bootstrap", replicates = 5, seed = 1),
+                 class = "lagfit_warning_replicates")
+  expect_identical(table$failed[[2L]], 5L)
+  expect_identical(table$p.value[[2L]], NA_real_)
+})
