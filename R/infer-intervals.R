@@ -97,6 +97,10 @@ wald_intervals <- function(fit, level) {
 #' An ellipse about the estimates. For a fit it comes from `vcov()`. For a bootstrap it has the
 #' shape of the replicates' covariance, and holds the share `level` of them.
 #'
+#' The ellipse is symmetric on the coefficients' own scale and ignores their bounds. So for an
+#' imprecise coefficient that must be positive, such as an initial value, it can reach below zero
+#' where the interval of [confint.de_fit()] does not.
+#'
 #' @param object A [de_fit()] or a [de_bootstrap()].
 #' @param parm Character or integer vector: two coefficients.
 #' @param level Number between 0 and 1.

@@ -184,7 +184,7 @@ solve_average <- function(task, distributions) {
     warn_lagfit("quadrature", sprintf(
       "The average over %s had not settled on the finest grid: it may be off by %.2g of its size.",
       quote_names(names(which(result$error > tolerance))), max(result$error)
-    ), "The solution errors abruptly with that parameter. Narrow its density, or raise `rtol`.")
+    ), "The solution changes abruptly with that parameter. Narrow its density, or raise `rtol`.")
   }
   new_table(c(list(time = task$shown_times),
               lapply(stats::setNames(seq_along(outputs), outputs), function(i) result$mean[i, ])))

@@ -20,6 +20,11 @@ A data frame of points around the boundary, with a column for each coefficient.
 An ellipse about the estimates. For a fit it comes from \code{vcov()}. For a bootstrap it has the
 shape of the replicates' covariance, and holds the share \code{level} of them.
 }
+\details{
+The ellipse is symmetric on the coefficients' own scale and ignores their bounds. So for an
+imprecise coefficient that must be positive, such as an initial value, it can reach below zero
+where the interval of \code{\link[=confint.de_fit]{confint.de_fit()}} does not.
+}
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
               time = "day", observe = c(X = "count"), noise = "lognormal")
