@@ -19,6 +19,11 @@ fit_by <- function(method) {
 effects <- K ~ food
 fit <- fit_by("profiling")
 
+decay <- de_model(d(x) ~ -k * x)
+means <- de_solve(decay, seq(0, 8, by = 0.25), list(x = 10, k = spline_density(0:2, 3:1)))
+means$x <- means$x + rnorm(nrow(means), sd = 0.02)
+aggregate <- de_aggregate(decay, means, list(k = spline_density(0:2)), fixed = c(x = 10))
+
 stored <- list(
   de_model = model, time_spline = time_spline(c(0, 10), c(1, 3)),
   spline_density = spline_density(1:3, c(0, 1, 0)), de_solver = de_solver("stiff"),
@@ -27,7 +32,8 @@ stored <- list(
   two_step = fit_by("two_step"), de_bootstrap = de_bootstrap(fit, 10, seed = 1),
   de_profile = profile(fit, "tau"), de_diagnosis = de_diagnose(fit),
   de_sensitivity = de_sensitivity(model, 0:5, truth),
-  de_convergence = de_convergence(model, 0:5, truth, elements = c(4, 8))
+  de_convergence = de_convergence(model, 0:5, truth, elements = c(4, 8)),
+  point_masses = point_masses(c(0.25, 1, 1.75)), de_aggregate = aggregate
 )
 folder <- file.path("tests", "testthat", "stored")
 dir.create(folder, showWarnings = FALSE)

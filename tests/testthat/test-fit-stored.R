@@ -86,7 +86,15 @@ test_that("stored examples of each class, in every format, still work", {
     expect_same(de_solve(de_model(d(x) ~ u + distributed_lag(1, m)), c(0, 10),
                          list(x = 0, u = stored$time_spline, m = stored$spline_density),
                          solver = stored$de_solver)$x[[2L]], 30)
-    for (object in stored[c("de_bootstrap", "de_profile", "de_sensitivity", "de_convergence")]) {
+    aggregate <- stored$de_aggregate
+    expect_same(predict(aggregate)$x, fitted(aggregate))
+    expect_same(coef(update(aggregate)), de_density(aggregate)$estimate)
+    expect_identical(de_bootstrap(aggregate, 5, seed = 1)$failed, 0L)
+    masses <- update(aggregate, over = list(k = stored$point_masses))
+    expect_same(fitted(masses), 10 * exp(-outer(predict(masses)$time, c(0.25, 1, 1.75))) %*%
+                  coef(masses), 0.001)
+    for (object in stored[c("de_bootstrap", "de_profile", "de_sensitivity", "de_convergence",
+                            "de_aggregate", "point_masses")]) {
       expect_s3_class(expect_invisible(plot(object)), "ggplot")
     }
   }

@@ -28,28 +28,44 @@ test_that("every generic works on every method, or says why it cannot", {
   skip_if_not_installed("emmeans")
   uses <- alist(
     print = capture.output(print(fit)), summary = capture.output(summary(fit)), coef = coef(fit),
-    by_unit = coef(fit, by = "unit")$r, vcov = vcov(fit), wald = confint(fit),
+    by_unit = coef(fit, by = "unit")[[rate]], vcov = vcov(fit), wald = confint(fit),
     profile_interval = confint(fit, 1L, method = "profile"), deviance = deviance(fit),
     bootstrap_interval = confint(fit, method = "bootstrap", replicates = 5), logLik = logLik(fit),
     AIC = AIC(fit), BIC = BIC(fit), nobs = nobs(fit), sigma = sigma(fit), fitted = fitted(fit),
     residuals = residuals(fit), predict = predict(fit, interval = "prediction"),
     forecast = predict(fit, times = 9), simulate = simulate(fit), update = coef(update(fit)),
-    terms = anova(fit), anova = anova(update(fit, effects = NULL), fit)[2L, ],
+    terms = anova(fit), anova = anova(nulls[[method]], fit)[2L, ],
     profile = profile(fit, 1L), plot = plot(fit)$data$.value, path = plot(fit, "path")$data,
     tidy = tidy(fit), glance = glance(fit)$deviance, augment = augment(fit),
     emmeans = summary(emmeans::emmeans(fit, ~ food)), de_diagnose = de_diagnose(fit)$status,
     de_sensitivity = de_sensitivity(fit, unit = 1), de_study = de_study(fit, replicates = 3),
     de_region = de_region(fit)
   )
-  cannot <- list(profiling = character(), trajectory = "path",
-                 two_step = c("profile_interval", "logLik", "AIC", "BIC", "anova", "profile",
-                              "path"))
+  fits <- lapply(stats::setNames(nm = c("profiling", "trajectory", "two_step")), function(method) {
+    fit_jars(r ~ food, method = method)
+  })
   withr::local_seed(1)
-  for (method in names(cannot)) {
-    fit <- fit_jars(r ~ food, method = method)
-    for (use in names(uses)) {
-      if (use %in% cannot[[method]]) {
-        expect_error(eval(uses[[use]]), class = "lagfit_error_method", label = paste(method, use))
+  fits$aggregate <- fit_decay(decay_data(), list(k = spline_density(c(0, 1, 2.5))))
+  nulls <- c(lapply(fits[1:3], update, effects = NULL),
+             list(aggregate = update(fits$aggregate, fixed = list(k = spline_density(0:3)))))
+  # The cause of each refusal.
+  cannot <- list(
+    trajectory = list(path = "method"),
+    two_step = list(profile_interval = "method", logLik = "method", AIC = "method", BIC = "method",
+                    anova = "method", profile = "method", path = "method"),
+    aggregate = list(terms = "comparison", path = "argument", de_sensitivity = "method",
+                     de_study = "method")
+  )
+  # emmeans raises the refusal as an error of its own.
+  expect_error(emmeans::emmeans(fits$aggregate, ~ food), "no effects")
+  for (method in names(fits)) {
+    fit <- fits[[method]]
+    rate <- if (method == "aggregate") "k[1]" else "r"
+    for (use in setdiff(names(uses), if (method == "aggregate") "emmeans")) {
+      cause <- cannot[[method]][[use]]
+      if (!is.null(cause)) {
+        expect_error(eval(uses[[use]]), class = paste0("lagfit_error_", cause),
+                     label = paste(method, use))
       } else {
         value <- unlist(eval(uses[[use]]))
         expect_true(length(value) > 0L && !anyNA(value), label = paste(method, use))
