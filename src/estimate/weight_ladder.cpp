@@ -194,13 +194,15 @@ class WeightLadder {
     return run_.report(summary, true);
   }
 
-  // A jump in the weight can throw the splines out of phase with the data. If the fit collapses,
-  // the rung is climbed again in smaller steps.
+  // A jump in the weight can throw the splines out of phase with the data. Then the fit collapses,
+  // or a delay grows until the splines are free again, and the rung is climbed in smaller steps.
   Estimate climb_to(int rung, const Estimate& last) {
     Estimate next = fit_rung(rung, last);
     if (rung == 0 || next.summary.stop == Stop::bad_start) return next;
     const double lost = unexplained(next);
-    if (lost < 0.6 || lost < 1.5 * unexplained(last)) return next;
+    const bool collapsed = lost > 0.6 && lost > 1.5 * unexplained(last);
+    const bool let_go = next.uncertainty.spline_df > 1.2 * last.uncertainty.spline_df + 2.0;
+    if (!collapsed && (!let_go || has_run_away(last))) return next;
     next = last;
     run_.noise.set_state(last.working_noise);
     for (int part = kSmallSteps - 1; part >= 0 && next.summary.stop != Stop::bad_start; --part) {

@@ -180,3 +180,38 @@ test_that("what splines cannot do is refused, with the way out", {
   expect_error(de_fit(model, data, method = profiling(scale = c("log", "log"))),
                class = "lagfit_error_argument")
 })
+
+test_that("the first of two steps is the smoothing spline that smooth.spline() chooses", {
+  data <- with_noise(hutchinson_data(), 0.1)
+  fit <- de_fit(de_catalog("hutchinson"), data, hutchinson_truth, noise = "lognormal",
+                method = two_step(knots = nrow(data)))
+  peer <- stats::smooth.spline(data$time, log(data$X), all.knots = TRUE)
+  expect_lt(max(abs(log(fitted(fit)) - fitted(peer))), 0.002)
+  expect_close(fit$estimate$uncertainty$spline_df, peer$df, 0.02)
+})
+
+test_that("a linear equation gives the penalized spline of a direct computation, of any degree", {
+  data <- with_noise(data.frame(time = 0:20 / 2, x = exp(-0.3 * 0:20 / 2)), 0.2)
+  knots <- c(0, 1, 2.5, 2.5, 4, 7, 10)
+  grid <- (seq_len(20000L) - 0.5) / 2000
+  for (degree in c(2L, 3L, 6L)) {
+    basis <- function(at, derivative = 0L) {
+      splines::splineDesign(c(rep(0, degree), knots, rep(10, degree)), at, degree + 1L, derivative)
+    }
+    penalty <- 7 * crossprod(basis(grid, 1L) + 0.4 * basis(grid)) / 2000
+    design <- basis(data$time)
+    wanted <- design %*% solve(crossprod(design) + penalty, crossprod(design, data$x))
+    fit <- suppressWarnings(de_fit(de_model(d(x) ~ -k * x), data, fixed = c(k = 0.4),
+                                   method = profiling(7, knots, degree)))
+    expect_close(fitted(fit), wanted, 1e-5)
+  }
+})
+
+test_that("units that a spline method cannot take are refused", {
+  data <- data.frame(plot = rep(1:60, each = 5L), time = 0:4, X = exp(sin(1:300)))
+  fit <- function(...) de_fit(de_model(d(X) ~ r * X), data, unit = "plot", ...)
+  expect_error(fit(method = profiling(knots = 1e5)), "5 million", class = "lagfit_error_limit")
+  expect_error(fit(method = "two_step", effects = X ~ 1), "`X`", class = "lagfit_error_method")
+  data <- data[-(2:5), ]
+  expect_error(fit(), "unit 1 is", class = "lagfit_error_data")
+})
