@@ -34,6 +34,9 @@ test_that("both backends of RcppParallel give the same numbers", {
 
 test_that("the random stream and the options are left as R's conventions expect", {
   fit <- fit_growth(method = "profiling")
+  # In a session that has no seed yet, local_seed() does not put the kind of generator back.
+  kind <- RNGkind()[[1L]]
+  withr::defer(RNGkind(kind))
   withr::local_seed(1, .rng_kind = "L'Ecuyer-CMRG")
   state <- function() list(globalenv()$.Random.seed, RNGkind(), options())
   before <- state()
