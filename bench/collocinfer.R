@@ -4,7 +4,8 @@ source("bench/common.R")
 source("bench/problems.R")
 
 # CollocInfer gets its own analytic derivatives. Its default is one point per interval, which is
-# enough on fine knots. On coarse ones it needs lagfit's four Gauss points to reach the same answer.
+# enough on fine knots. On coarse ones it needs lagfit's four Gauss
+# points to reach the same answer.
 fit_collocinfer <- function(problem, weight, start, gauss) {
   times <- problem$times
   nodes <- if (gauss) c(0.0694318442, 0.3300094782, 0.6699905218, 0.9305681558) else 0.5
@@ -18,7 +19,8 @@ fit_collocinfer <- function(problem, weight, start, gauss) {
   )
   setup$proc$more$weights[] <- weight * width * shares
   utils::capture.output(fit <- CollocInfer::Profile.GausNewt(
-    start, times, problem$observed, coefficients, setup$lik, setup$proc, "SplineEst"
+    start, times, problem$observed, coefficients, setup$lik, setup$proc,
+    if (gauss) "SplineEst" else "nlminb"
   ))
   fit$pars
 }
@@ -34,9 +36,8 @@ for (n in c(41L, 401L)) {
                      "lagfit_warning_basis")
   }
   found <- NULL
-  seconds <- time_together(ours = ours,
-                           peer = function() found <<- fit_collocinfer(problem, weight, start,
-                                                                       n == 41L))
+  peer <- function() found <<- fit_collocinfer(problem, weight, start, n == 41L)
+  seconds <- time_together(ours = ours, peer = peer)
   gap <- abs(coef(ours())[names(start)] - found) / sqrt(diag(vcov(ours())))[names(start)]
   cat("The estimates differ by at most", signif(max(gap), 2L), "standard errors.\n")
   stopifnot(max(gap) < 1)

@@ -2,8 +2,9 @@
 
 source("bench/common.R")
 
-setting <- function(name) system2(file.path(R.home("bin"), "R"), c("CMD config", name),
-                                  stdout = TRUE)
+setting <- function(name) {
+  system2(file.path(R.home("bin"), "R"), c("CMD config", name), stdout = TRUE)
+}
 program <- file.path(tempdir(), "evaluator")
 stopifnot(system(paste(setting("CXX17"), setting("CXX17STD"), setting("CXX17FLAGS"), "-Isrc -o",
                        program,

@@ -70,8 +70,9 @@ fit <- our_fit(hutchinson, "trajectory")
 estimates <- coef(fit)[names(hutchinson$start)]
 replicates <- list()
 seconds <- time_together(
-  ours = function() replicates$ours <<- de_bootstrap(fit, 1000L,
-                                                     seed = 1L)$estimates[, names(estimates)],
+  ours = function() {
+    replicates$ours <<- de_bootstrap(fit, 1000L, seed = 1L)$estimates[, names(estimates)]
+  },
   peer = function() {
     replicates$peer <<- t(vapply(simulate(fit, 1000L, seed = 2L), function(y) {
       peer_fit(hutchinson, solvers$c, estimates, y)

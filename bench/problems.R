@@ -64,8 +64,9 @@ peer_fit <- function(problem, solver, start = problem$start, observed = problem$
     problem$noise$family,
     normal = function(mean) mean - observed,
     lognormal = function(mean) log(mean / observed),
-    poisson = function(mean) sign(mean - observed) *
-      sqrt(stats::poisson()$dev.resids(observed, mean, 1))
+    poisson = function(mean) {
+      sign(mean - observed) * sqrt(stats::poisson()$dev.resids(observed, mean, 1))
+    }
   )
   residuals <- function(x) c(misfit(solver(x)))
   if (!is.null(problem$seen) || !is.null(problem$n_integrals)) {

@@ -23,8 +23,9 @@ peer <- function() {
       log(pmax(solution[, 2L], 1e-10))
     }, weeks) - observed)
   }
-  guarded <- function(x) tryCatch(suppressWarnings(residuals(x)),
-                                  error = function(error) observed + 10)
+  guarded <- function(x) {
+    tryCatch(suppressWarnings(residuals(x)), error = function(error) observed + 10)
+  }
   start <- c(1, rep(0, 10L), 3, rep(0, 10L), 2, observed[1L, ])
   utils::capture.output(fit <- minpack.lm::nls.lm(start, fn = guarded, control = peer_control))
   fit$deviance

@@ -10,7 +10,7 @@ namespace {
 std::vector<lagfit::Task> read_tasks(const Rcpp::List& tasks, const lagfit::Problem& problem) {
   std::vector<lagfit::Task> result;
   result.reserve(tasks.size());
-  for (const SEXP task : tasks) result.push_back(lagfit::read_task(task, problem));
+  for (SEXP task : tasks) result.push_back(lagfit::read_task(task, problem));
   return result;
 }
 

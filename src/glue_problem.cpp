@@ -83,7 +83,7 @@ ParameterMap read_map(const Rcpp::List& free, Numbers values, int n_units) {
   for (int k = 0; k < length(positions); ++k) {
     Table design(n_units, 1);
     for (int unit = 0; unit < n_units; ++unit) design[unit][0] = 1.0;
-    if (const SEXP given = designs[k]; !Rf_isNull(given)) {
+    if (SEXP given = designs[k]; !Rf_isNull(given)) {
       require_intact(Rf_isMatrix(given) && Rf_isReal(given) && !own[k], "design");
       design = read_table(given);
     }
