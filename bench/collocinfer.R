@@ -4,8 +4,7 @@ source("bench/common.R")
 source("bench/problems.R")
 
 # CollocInfer gets its own analytic derivatives. Its default is one point per interval, which is
-# enough on fine knots. On coarse ones it needs lagfit's four Gauss
-# points to reach the same answer.
+# enough on fine knots. On coarse ones it needs lagfit's four Gauss points to reach the same answer.
 fit_collocinfer <- function(problem, weight, start, gauss) {
   times <- problem$times
   nodes <- if (gauss) c(0.0694318442, 0.3300094782, 0.6699905218, 0.9305681558) else 0.5

@@ -12,8 +12,11 @@ time_together <- function(..., rounds = 7L, least = 0.1) {
     for (i in seq_len(calls)) job()
     as.double(Sys.time() - began, units = "secs") / calls
   }
-  first <- vapply(jobs, time_calls, 1, calls = 1L)
-  # A call of several seconds is steady enough as it is.
+  first <- vapply(jobs, function(job) {
+    used <- system.time(job(), gcFirst = FALSE)
+    min(used[["elapsed"]], used[["user.self"]] + used[["sys.self"]])
+  }, 1)
+  # A call of several seconds is steady enough as it is, and counts only its time on a processor.
   again <- first < 5
   if (sum(first[again]) > 1) rounds <- min(rounds, 3L)
   calls <- ceiling(least / vapply(jobs[again], time_calls, 1, calls = 1L))
