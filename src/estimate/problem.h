@@ -70,6 +70,7 @@ struct Task {
   bool wants_uncertainty = true;
   std::vector<double> reach{};  // per free value: how far a restart may move its logarithm
   double hopeless = -INFINITY;  // a log-likelihood under which a cold fit may be given up
+  bool impatient = false;       // other starts wait, so a fit that goes badly may be given up
   bool is_guess = false;        // the user left out some starts
 
   bool is_warm() const { return !noise.scale.empty(); }
@@ -111,6 +112,7 @@ struct Estimate {
   bool settled = true;           // profiling reached the weight that it was after
   double basis_error = 0.0;      // standard errors by which a finer basis would move the estimates
   std::vector<double> solution;  // per observation: the equations solved from the splines
+  bool given_up = false;         // by an impatient task; theta is where it had got to
   int starts = 1;                // fits that were made to find this one
   std::vector<std::vector<double>> rivals;  // other optima that fit about as well
 };

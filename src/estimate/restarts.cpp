@@ -151,8 +151,9 @@ void Restarts::try_start(Task task, const std::vector<double>& theta, std::vecto
   rough.optimizer.tolerance = 0.1;
   Task scouting = task;
   scouting.wants_uncertainty = false;
+  scouting.impatient = true;
   const Estimate profiled = Profiling(problem_, splines_, rough).fit(scouting, executor);
-  if (profiled.summary.stop == Stop::bad_start) return;
+  if (profiled.summary.stop == Stop::bad_start && !profiled.given_up) return;
   task.theta = profiled.theta;
   fits.push_back(estimator_->fit(task, executor));
 }
@@ -188,9 +189,21 @@ Estimate Restarts::fit(const Task& task, const Executor& executor) const {
   std::vector<Estimate> fits;
   const bool searches = control_.restarts > 0 && std::any_of(task.reach.begin(), task.reach.end(),
                                                              [](double x) { return x > 0.0; });
-  if (task.is_guess && searches) search(task, fits, executor);
-  if (!is_content(task, fits)) try_start(task, task.theta, fits, executor);
-  if (!task.is_guess && searches && !is_content(task, fits)) search(task, fits, executor);
+  Task attempt = task;
+  for (const bool impatient : {true, false}) {
+    attempt.impatient = impatient && searches;
+    if (task.is_guess && searches) search(attempt, fits, executor);
+    const std::size_t own = fits.size();
+    if (!is_content(task, fits)) try_start(attempt, task.theta, fits, executor);
+    if (!task.is_guess && searches && !is_content(task, fits)) search(attempt, fits, executor);
+    // What was given up gets its turn if nothing good has come of the rest.
+    const auto is_given_up = [](const Estimate& fit) { return fit.given_up; };
+    const bool has_none = Ranking(problem_, task, fits).best->summary.stop == Stop::bad_start;
+    const bool is_owed = has_none ? std::any_of(fits.begin(), fits.end(), is_given_up)
+                                  : !task.is_guess && fits[own].given_up && !is_content(task, fits);
+    if (!is_owed || !impatient) break;
+    fits.erase(std::remove_if(fits.begin(), fits.end(), is_given_up), fits.end());
+  }
 
   if (fits.size() == 1) return std::move(fits.front());
   const Ranking ranking(problem_, task, fits);

@@ -56,6 +56,14 @@ class WeightLadder {
       if (next.log_likelihood < task_.hopeless && next.summary.stop == Stop::converged) {
         return failed_estimate(task_, "Another start fits far better.");
       }
+      const Stop stop = next.summary.stop;
+      if (task_.impatient && rung > 0 && !has_run_away(next) &&
+          (unexplained(next) > 0.5 || stop == Stop::iteration_limit || stop == Stop::stalled)) {
+        Estimate dropped = failed_estimate(task_, "The fit was given up.");
+        dropped.theta = next.theta;
+        dropped.given_up = true;
+        return dropped;
+      }
       // On a ridge the estimates would move at any weight.
       settled =
           settled || (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
@@ -186,7 +194,8 @@ class WeightLadder {
     }
     OptimizerOptions options = optimizer_;
     options.tolerance = std::max(options.tolerance, is_fixed() ? 0.3 : 0.05);
-    options.max_iterations = std::min(options.max_iterations, 60);
+    options.max_iterations =
+        std::min(options.max_iterations, task_.impatient && rung > 0 ? 30 : 60);
     if (!afresh) options.damping = kWarmDamping;
     const OptimizerSummary summary = run_.optimize(options);
     if (summary.stop == Stop::bad_start) return failed_estimate(task_, run_.likelihood.failure());
