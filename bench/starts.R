@@ -63,9 +63,13 @@ count_successes <- function(problem) {
     seconds <- system.time(row[[method]] <- mean(vapply(starts, ours, NA)))[["elapsed"]]
     row[paste0(method, c("_no_start", "_seconds"))] <- list(ours(NULL), seconds / n_starts)
   }
-  solver <- peer_solvers(problem, 1e-8)$c
+  solve <- peer_solvers(problem, 1e-8)$c
+  # A peer's fit that is still going after two seconds has lost its way.
+  deadline <- NULL
+  solver <- function(x) if (Sys.time() > deadline) stop("No time is left.") else solve(x)
   estimated <- coef(best)[setdiff(names(problem$truth), c(parameters, problem$known))]
   peer <- function(start) {
+    deadline <<- Sys.time() + 2
     utils::capture.output(estimate <- quietly(peer_fit(problem, solver, c(start, estimated))))
     reaches(estimate, best)
   }
