@@ -35,6 +35,35 @@ bool are_alike(const ParameterMap& map, const Task& task, const Lead& a, const L
   return true;
 }
 
+// Whether a delay has all but vanished on the way from the start to theta.
+bool has_collapsed(const TermPlan& plan, const Task& task, const std::vector<double>& theta) {
+  Delays before, after;
+  before.compute(plan, plan.problem.map.values(task.theta, 0).data());
+  after.compute(plan, plan.problem.map.values(theta, 0).data());
+  const double spacing = typical_spacing(plan.problem);
+  for (int d = 0; d < length(after.lengths); ++d) {
+    if (after.lengths[d] < std::min(0.05 * before.lengths[d], 0.25 * spacing)) return true;
+  }
+  return false;
+}
+
+// Among leads that fit alike, those nearer to the start are the more plausible. With a vanishing
+// delay, (x(t) - x(t - tau)) / tau matches the slope of any curve, so such a lead gets no credit
+// for fitting better than the rest.
+void rank_leads(const TermPlan& plan, const Task& task, std::vector<Lead>& leads) {
+  double least = std::numeric_limits<double>::infinity();
+  for (const Lead& lead : leads) {
+    if (!has_collapsed(plan, task, lead.theta)) least = std::min(least, lead.misfit);
+  }
+  for (Lead& lead : leads) {
+    const Departure gone = departure(plan.problem.map, task, lead.theta);
+    lead.rank = (std::isfinite(least) ? std::max(lead.misfit, least) : lead.misfit) +
+                (gone.changes_sign ? 0.5 : 0.0) + 0.1 * gone.distance;
+  }
+  std::stable_sort(leads.begin(), leads.end(),
+                   [](const Lead& a, const Lead& b) { return a.rank < b.rank; });
+}
+
 }  // namespace
 
 // An additive sequence whose steps are powers of a generalised golden ratio (Roberts 2018).
@@ -80,8 +109,8 @@ std::vector<Lead> scout(const Problem& problem, ProfilingOptions options, const 
   for (int i = 0; i < n_starts; ++i) {
     leads[i] = {scatter(map, task, i), std::numeric_limits<double>::infinity(), 0.0};
   }
+  const TermPlan plan(problem, options.log_scale, false);
   if (sees_every_state(problem)) {
-    const TermPlan plan(problem, options.log_scale, false);
     const NoiseModel noise(problem.noise, problem.variable, task.y);
     const SplineFit splines =
         start_splines(plan, smooth_on_knots(plan, noise, {}, 3, executor), task.theta, executor);
@@ -108,15 +137,9 @@ std::vector<Lead> scout(const Problem& problem, ProfilingOptions options, const 
       leads[i].misfit = 2.0 * (fit.uncertainty.spline_df - fit.log_likelihood) / length(task.y);
     });
   }
-  // Among leads that fit alike, those nearer to the start are the more plausible.
-  for (Lead& lead : leads) {
-    const Departure gone = departure(map, task, lead.theta);
-    lead.rank = lead.misfit + (gone.changes_sign ? 0.5 : 0.0) + 0.1 * gone.distance;
-  }
   const auto is_lost = [](const Lead& lead) { return !std::isfinite(lead.misfit); };
   leads.erase(std::remove_if(leads.begin(), leads.end(), is_lost), leads.end());
-  std::stable_sort(leads.begin(), leads.end(),
-                   [](const Lead& a, const Lead& b) { return a.rank < b.rank; });
+  rank_leads(plan, task, leads);
   std::vector<Lead> distinct;
   for (const Lead& lead : leads) {
     const auto is_alike = [&](const Lead& other) { return are_alike(map, task, lead, other); };
