@@ -96,8 +96,9 @@ Departure departure(const ParameterMap& map, const Task& task, const std::vector
     const bool is_log = map.free[k].log_link;
     if (task.reach[k] == 0.0 || (!is_log && (from == 0.0 || to == 0.0))) continue;
     result.changes_sign = result.changes_sign || (!is_log && from * to < 0.0);
-    result.distance =
-        std::max(result.distance, std::fabs(is_log ? to - from : std::log(std::fabs(to / from))));
+    const double change = is_log ? to - from : std::log(std::fabs(to / from));
+    result.distance = std::max(result.distance, std::fabs(change));
+    result.growth = std::max(result.growth, change);
   }
   return result;
 }

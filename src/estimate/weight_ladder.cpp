@@ -46,7 +46,7 @@ class WeightLadder {
     for (int rung = 0; !settled && rung < n_rungs_; ++rung) {
       Estimate next = climb_to(rung, last);
       if (next.summary.stop == Stop::bad_start) {
-        if (rung == 0) return next;
+        if (rung == 0 || next.given_up) return next;
         break;
       }
       settled = is_fixed() || options_.rule == Rule::first_rung
@@ -56,14 +56,7 @@ class WeightLadder {
       if (next.log_likelihood < task_.hopeless && next.summary.stop == Stop::converged) {
         return failed_estimate(task_, "Another start fits far better.");
       }
-      const Stop stop = next.summary.stop;
-      if (task_.impatient && rung > 0 && !has_run_away(next) &&
-          (unexplained(next) > 0.5 || stop == Stop::iteration_limit || stop == Stop::stalled)) {
-        Estimate dropped = failed_estimate(task_, "The fit was given up.");
-        dropped.theta = next.theta;
-        dropped.given_up = true;
-        return dropped;
-      }
+      if (task_.impatient && rung > 0 && goes_badly(next)) return give_up(next);
       // On a ridge the estimates would move at any weight.
       settled =
           settled || (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
@@ -180,6 +173,24 @@ class WeightLadder {
            departure(problem_.map, task_, fit.theta).distance > std::log(100.0);
   }
 
+  bool goes_badly(const Estimate& fit) const {
+    return !has_run_away(fit) && (unexplained(fit) > 0.5 || fit.summary.stop == Stop::stalled ||
+                                  fit.summary.stop == Stop::iteration_limit);
+  }
+
+  // A parameter on its way to infinity makes corners in the solution, and each later rung slow.
+  bool is_diverging(const Estimate& fit) const {
+    return fit.summary.stop != Stop::converged && !has_run_away(fit) &&
+           departure(problem_.map, task_, fit.theta).growth > std::log(30.0);
+  }
+
+  Estimate give_up(const Estimate& fit) const {
+    Estimate dropped = failed_estimate(task_, "The fit was given up.");
+    dropped.theta = fit.theta;
+    dropped.given_up = true;
+    return dropped;
+  }
+
   Estimate fit_rung(double rung, const Estimate& last) {
     if (rung > 0 && last.uncertainty.share > kNoiseShare) run_.noise.update(last.mean);
     const bool afresh = rung == 0 || has_run_away(last);
@@ -200,7 +211,8 @@ class WeightLadder {
     const OptimizerSummary summary = run_.optimize(options);
     if (summary.stop == Stop::bad_start) return failed_estimate(task_, run_.likelihood.failure());
     iterations_ += summary.iterations;
-    return run_.report(summary, true);
+    Estimate fit = run_.report(summary, true);
+    return task_.impatient && is_diverging(fit) ? give_up(fit) : fit;
   }
 
   // A jump in the weight can throw the splines out of phase with the data. Then the fit collapses,
