@@ -11,6 +11,9 @@ most_ensemble_numbers <- 3e7
 
 # The names among `values` that stand for a distribution over the population, in the model's order.
 averaged_names <- function(model, values) {
+  if (!is.list(values)) {
+    return(character())
+  }
   is_averaged <- function(x) is_distribution(x) || is_distribution_list(x)
   given <- if (is_value_collection(values)) names(Filter(is_averaged, as.list(values)))
   setdiff(intersect(c(model$parameters, model$states), given), model$kernels)

@@ -5,7 +5,7 @@ options(lagfit.threads = 1L, width = 120L)
 
 # The median seconds per call of each function. The functions take turns, so that a change in the
 # machine's load falls on all alike.
-time_together <- function(..., rounds = 7L, least = 0.1) {
+time_together <- function(..., least = 0.1) {
   jobs <- list(...)
   time_calls <- function(job, calls) {
     began <- Sys.time()
@@ -18,7 +18,7 @@ time_together <- function(..., rounds = 7L, least = 0.1) {
   }, 1)
   # A call of several seconds is steady enough as it is, and counts only its time on a processor.
   again <- first < 5
-  if (sum(first[again]) > 1) rounds <- min(rounds, 3L)
+  rounds <- min(max(20 %/% sum(pmax(first[again], least)), 3L), 21L)
   calls <- ceiling(least / vapply(jobs[again], time_calls, 1, calls = 1L))
   seconds <- matrix(replicate(rounds, mapply(time_calls, jobs[again], calls)), sum(again))
   replace(first, again, apply(seconds, 1L, stats::median))

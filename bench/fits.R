@@ -17,8 +17,11 @@ compare_trajectory <- function(problem, title) {
     }, problem$start, control = peer_control)$par
   }
   check_agreement(coef(best)[names(problem$start)], fme(), 5e-3, "FME")
+  control <- matched_control(problem, best)
   seconds <- time_together(
-    ours = function() our_fit(problem, "trajectory"), c = function() peer_fit(problem, solvers$c),
+    ours = function() our_fit(problem, "trajectory", control = control),
+    default = function() our_fit(problem, "trajectory"),
+    c = function() peer_fit(problem, solvers$c),
     dde = function() peer_fit(problem, solvers$dde), r = function() peer_fit(problem, solvers$r),
     fme = fme
   )
@@ -27,6 +30,8 @@ compare_trajectory <- function(problem, title) {
   report(job, "dde in C + nls.lm", seconds[["ours"]], seconds[["dde"]], 3)
   report(job, "deSolve in R + nls.lm", seconds[["ours"]], seconds[["r"]], 100)
   report(job, "FME", seconds[["ours"]], seconds[["fme"]], 200)
+  report("The same, at the default tolerance", "dde in C + nls.lm", seconds[["default"]],
+         seconds[["dde"]])
   invisible(solvers)
 }
 

@@ -144,6 +144,14 @@ matched_solver <- function(problem, kind, best) {
   stop("The peer ", kind, " does not reach the optimum of ", problem$name)
 }
 
+# lagfit's default stops a hundred times nearer to the optimum than the peers are asked to.
+matched_control <- function(problem, best) {
+  control <- de_control(tolerance = 0.01)
+  gap <- coef(our_fit(problem, "trajectory", control = control)) - coef(best)
+  stopifnot(abs(gap) < 0.01 * sqrt(diag(stats::vcov(best))))
+  control
+}
+
 exact_fit <- function(problem) {
   best <- our_fit(problem, trajectory(de_solver(rtol = 1e-11)))
   gap <- abs(coef(our_fit(problem, "trajectory")) - coef(best)) / sqrt(diag(stats::vcov(best)))
