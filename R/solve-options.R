@@ -16,10 +16,9 @@
 #' integral of the past; [de_solve()] warns if they are not.
 #'
 #' Use it to reproduce work that relies on it, or as a cross-check. The default solver approximates
-#' nothing but its steps, and reaches an error of 0.01% sooner: about 7 times with a gamma kernel,
-#' 20 times with a piecewise-linear one and 300 times with a discrete lag. At an error of 1% the
-#' spline solver is the faster only with a gamma kernel. It is slow where a jump meets a delay that
-#' is a thousandth of the span.
+#' nothing but its steps, and reaches an error of 0.01% sooner, by far with a discrete lag. At an
+#' error of 1% the spline solver is the faster only with a gamma kernel. It is slow where a jump
+#' meets a delay that is a thousandth of the span.
 #'
 #' @section Ensembles:
 #' In [de_aggregate()], and for a distribution in [de_solve()], members that have the same delays

@@ -61,10 +61,9 @@ should be shorter than one unit of time, since the method weighs the present aga
 integral of the past; \code{\link[=de_solve]{de_solve()}} warns if they are not.
 
 Use it to reproduce work that relies on it, or as a cross-check. The default solver approximates
-nothing but its steps, and reaches an error of 0.01\% sooner: about 7 times with a gamma kernel,
-20 times with a piecewise-linear one and 300 times with a discrete lag. At an error of 1\% the
-spline solver is the faster only with a gamma kernel. It is slow where a jump meets a delay that
-is a thousandth of the span.
+nothing but its steps, and reaches an error of 0.01\% sooner, by far with a discrete lag. At an
+error of 1\% the spline solver is the faster only with a gamma kernel. It is slow where a jump
+meets a delay that is a thousandth of the span.
 }
 
 \section{Ensembles}{

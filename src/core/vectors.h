@@ -44,7 +44,9 @@ class Table {
   void reset(int rows, int columns) {
     rows_ = rows;
     columns_ = columns;
-    data_.assign(static_cast<std::size_t>(rows) * columns, 0.0);
+    // Unlike assign(), this compiles to memset.
+    data_.clear();
+    data_.resize(static_cast<std::size_t>(rows) * columns);
   }
   int rows() const { return rows_; }
   int columns() const { return columns_; }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdint>
 #include <numeric>
 
 namespace lagfit {
@@ -9,6 +10,8 @@ namespace {
 
 using Role = SplineTerms::Role;
 using Depth = SplineTerms::Depth;
+
+constexpr int kRowsPerPart = 2000;
 
 // The entries of `halves` from column `column` on, in row `row`.
 inline double* entries(Table& halves, int row, int column) {
@@ -146,11 +149,15 @@ double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode m
         add_term<0>(cursor, term, pull, exact);
       });
   hessian.reset(n, bandwidth);
-  for (int i = 0; i < n; ++i) {
-    for (int k = 0; k <= std::min(bandwidth, n - 1 - i); ++k) {
-      hessian[i][k] = halves_[i][bandwidth + k] + halves_[i + k][bandwidth - k];
+  const std::int64_t n_parts = 1 + n / kRowsPerPart;
+  executor_.for_each(static_cast<int>(n_parts), [&](int part) {
+    const auto end = static_cast<int>(n * (part + 1LL) / n_parts);
+    for (auto i = static_cast<int>(n * std::int64_t{part} / n_parts); i < end; ++i) {
+      for (int k = 0; k <= std::min(bandwidth, n - 1 - i); ++k) {
+        hessian[i][k] = halves_[i][bandwidth + k] + halves_[i + k][bandwidth - k];
+      }
     }
-  }
+  });
   return value + add_roughness(coefficients, true);
 }
 

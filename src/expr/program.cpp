@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/wide.h"
+
 namespace lagfit {
 namespace {
 
@@ -54,6 +56,10 @@ void execute(const std::vector<Instruction>& instructions, double* registers) {
         break;
     }
   }
+}
+
+LAGFIT_WIDE void execute_batch(const std::vector<Instruction>& instructions, double* registers) {
+  execute<kBatchLanes, kBatchLanes>(instructions, registers);
 }
 
 }  // namespace
@@ -114,7 +120,11 @@ void Evaluator<Lanes>::set_parameters(const double* values) {
 
 template <int Lanes>
 void Evaluator<Lanes>::run() {
-  execute<Lanes, Lanes>(program_->body, registers_.data());
+  if constexpr (Lanes == kBatchLanes) {
+    execute_batch(program_->body, registers_.data());
+  } else {
+    execute<Lanes, Lanes>(program_->body, registers_.data());
+  }
 }
 
 template class Evaluator<1>;

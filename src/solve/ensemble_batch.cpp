@@ -151,9 +151,7 @@ double BatchSolver::attempt(double width, double earliest, double latest) {
   const double* y = y_.data();
   double* inner = inner_.data();
   const auto stage = [&](const auto& weights, double node, double* point, double* rate) {
-    for (int i = 0; i < size; i += 2) {
-      store(point + i, load(y + i) + width * weighted(weights, rates, i));
-    }
+    combine(weights, rates, y, width, size, point);
     dynamics_.rates(std::min(std::max(time_ + node * width, earliest), latest), point, rate);
   };
   stage(kStage2, kNodes[0], stage_.data(), inner);

@@ -35,9 +35,7 @@ void ExplicitStepper::run_stages(const Step& step, double* y1, double* f1) {
   double* inner = inner_.data();
   const Rates rates = gather(step, inner, size, f1);
   const auto stage = [&](const auto& weights, double node, double* point, double* rate) {
-    for (std::ptrdiff_t i = 0; i < size; i += 2) {
-      store(point + i, load(y + i) + width * weighted(weights, rates, i));
-    }
+    combine(weights, rates, y, width, size, point);
     dynamics_.rates(step.time + node * width, point, rate);
   };
   stage(kStage2, kNodes[0], stage_.data(), inner);
@@ -71,16 +69,16 @@ bool ExplicitStepper::iterate_overlap(const Step& step, double* y1, double* f1) 
 // (Hairer and Wanner 1996, section IV.2). The method is stable up to 3.5 / width.
 void ExplicitStepper::watch_stiffness(double width, const double* y1, const double* f1) {
   const double* sixth = inner_.data() + 4 * size_;
+  const SplineMesh* mesh = dynamics_.mesh();
+  const bool at_wave_limit = mesh != nullptr && width * mesh->top_frequency() > 0.9 * kWaveLimit;
   Pair rise{0.0, 0.0};
   Pair run{0.0, 0.0};
-  for (int state = 0; state < dynamics_.shape().head; state += 2) {
+  for (int state = 0; !at_wave_limit && state < dynamics_.shape().head; state += 2) {
     const Pair in_rate = load(f1 + state) - load(sixth + state);
     const Pair in_state = load(y1 + state) - load(&stage_[state]);
     rise += in_rate * in_rate;
     run += in_state * in_state;
   }
-  const SplineMesh* mesh = dynamics_.mesh();
-  const bool at_wave_limit = mesh != nullptr && width * mesh->top_frequency() > 0.9 * kWaveLimit;
   if (at_wave_limit || width * width * (rise[0] + rise[1]) > 4.0 * (run[0] + run[1])) {
     ++stiff_steps_;
     calm_steps_ = 0;
@@ -100,9 +98,7 @@ Attempt ExplicitStepper::attempt(const Step& step, double* y1, double* f1) {
   }
   const Rates rates = gather(step, inner_.data(), size_, f1);
   double* error = error_.data();
-  for (std::ptrdiff_t i = 0; i < size_; i += 2) {
-    store(error + i, step.width * weighted(kError, rates, i));
-  }
+  combine(kError, rates, nullptr, step.width, size_, error);
   const double square = tolerance_.square_norm(error, step.y, y1, tolerance_.slack());
   const float log_error = 0.5F * std::log(static_cast<float>(std::clamp(square, 1e-30, 1e30)));
   if (square > 1.0) {

@@ -4,6 +4,7 @@
 #include <cstring>
 
 #include "core/failure.h"
+#include "core/wide.h"
 #include "spline/legendre.h"
 
 namespace lagfit {
@@ -24,51 +25,61 @@ void apply_transport(const double* w, std::ptrdiff_t count, int elements, double
   }
 }
 
-// The nodal rates of one state, or of a Pair of them. Each recurrence is carried across
-// two nodes at a time, because the wait for the previous node is what limits its speed.
-// The right side is H w plus the column's node 0, worked out on the way.
+// x(k) = right(k) - factor(k) x(k - 1), for k from 1 to `count`, given x(0). The wait for the
+// previous value is what limits its speed, so it is carried across four at a time.
+template <class Value, class Right, class Factor, class Put>
+Value recur(Value carried, int count, Right right, Factor factor, Put put) {
+  int k = 1;
+  for (; k + 3 <= count; k += 4) {
+    const Value b0 = right(k), b1 = right(k + 1), b2 = right(k + 2), b3 = right(k + 3);
+    const double m0 = factor(k), m1 = factor(k + 1), m2 = factor(k + 2), m3 = factor(k + 3);
+    const Value x0 = b0 - m0 * carried, x1 = b1 - m1 * x0;
+    carried = (b3 - m3 * (b2 - m2 * (b1 - m1 * b0))) + (m0 * m1 * m2 * m3) * carried;
+    put(k, x0);
+    put(k + 1, x1);
+    put(k + 2, b2 - m2 * x1);
+    put(k + 3, carried);
+  }
+  for (; k <= count; ++k) {
+    carried = right(k) - factor(k) * carried;
+    put(k, carried);
+  }
+  return carried;
+}
+
+// The nodal rates of one state, or of a Pair of them. The right side is H w plus the column's node
+// 0, worked out on the way. The first sweep leaves twice its values, which saves a product.
 template <class Value>
 void transport_column(const double* w, double* column, std::ptrdiff_t stride, int elements,
                       const double* inverse_pivot, const double* multiplier) {
-  const auto fetch = [stride](const double* from, int node) {
+  const auto get = [stride](const double* from, int node) {
     Value value;
     std::memcpy(&value, from + node * stride, sizeof value);
     return value;
   };
-  const auto get = [&](int node) { return fetch(column, node); };
-  const auto flux = [&](int younger, int older) {
-    return 0.5 * (fetch(w, younger) - fetch(w, older));
-  };
+  const auto fall = [&](int younger, int older) { return get(w, younger) - get(w, older); };
   const auto put = [&](int node, Value value) {
     std::memcpy(column + node * stride, &value, sizeof value);
   };
-  Value carried = flux(elements - 1, elements);
-  put(elements, carried);
-  int node = elements;
-  for (; node > 2; node -= 2) {
-    const double first = multiplier[node];
-    const double second = multiplier[node - 1];
-    const Value next = flux(node - 2, node);
-    put(node - 1, next - first * carried);
-    carried = (flux(node - 3, node - 1) - second * next) + (first * second) * carried;
-    put(node - 2, carried);
+  put(elements, fall(elements - 1, elements));
+  const Value second = recur(
+      get(column, elements), elements - 1,
+      [&](int k) { return fall(elements - k - 1, elements - k + 1); },
+      [&](int k) { return multiplier[elements - k + 1]; },
+      [&](int k, Value value) { put(elements - k, value); });
+  put(0, inverse_pivot[0] * (get(column, 0) + 0.5 * (fall(0, 1) - multiplier[1] * second)));
+  recur(
+      get(column, 0), elements, [&](int k) { return 0.5 * inverse_pivot[k] * get(column, k); },
+      [&](int k) { return multiplier[k]; }, put);
+}
+
+LAGFIT_WIDE void transport_states(const double* w, double* f, int n, int elements,
+                                  const double* inverse_pivot, const double* multiplier) {
+  int i = 0;
+  for (; i + 1 < n; i += 2) {
+    transport_column<Pair>(w + i, f + i, n, elements, inverse_pivot, multiplier);
   }
-  if (node == 2) {
-    carried = flux(0, 2) - multiplier[2] * carried;
-    put(1, carried);
-  }
-  carried = inverse_pivot[0] * (get(0) + flux(0, 1) - multiplier[1] * carried);
-  put(0, carried);
-  for (node = 1; node < elements; node += 2) {
-    const double first = multiplier[node];
-    const double second = multiplier[node + 1];
-    const Value next = inverse_pivot[node] * get(node);
-    put(node, next - first * carried);
-    carried =
-        (inverse_pivot[node + 1] * get(node + 1) - second * next) + (first * second) * carried;
-    put(node + 1, carried);
-  }
-  if (node == elements) put(node, inverse_pivot[node] * get(node) - multiplier[node] * carried);
+  if (i < n) transport_column<double>(w + i, f + i, n, elements, inverse_pivot, multiplier);
 }
 
 }  // namespace
@@ -136,12 +147,7 @@ void SplineMesh::solve_mass_rows(double* vector) const {
 }
 
 void SplineMesh::transport(const double* y, double* f, bool rows) const {
-  const double* inverse = inverse_pivot_.data();
-  const double* multiplier = multiplier_.data();
-  int i = 0;
-  for (; i + 1 < n_; i += 2)
-    transport_column<Pair>(y + i, f + i, n_, elements_, inverse, multiplier);
-  if (i < n_) transport_column<double>(y + i, f + i, n_, elements_, inverse, multiplier);
+  transport_states(y, f, n_, elements_, inverse_pivot_.data(), multiplier_.data());
   if (!rows) return;
   apply_transport(y + shape_.head, std::ptrdiff_t{n_} * shape_.width, elements_, f + shape_.head);
   solve_mass_rows(f);

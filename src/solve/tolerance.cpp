@@ -13,8 +13,8 @@ constexpr double kDefaultAtolRatio = 0.01;
 constexpr double kSmallestScale = 1e-30;  // far enough above the shortest step
 
 Pair larger_size(Pair a, Pair b) {
-  return Pair{std::max(std::fabs(a[0]), std::fabs(b[0])),
-              std::max(std::fabs(a[1]), std::fabs(b[1]))};
+  const auto larger = [](Pair x, Pair y) { return x < y ? y : x; };
+  return larger(larger(a, -a), larger(b, -b));
 }
 
 }  // namespace
@@ -77,14 +77,17 @@ double Tolerance::mesh_norm(const double* error, const double* y, double slack) 
   double states = 0.0;
   Pair rows{0.0, 0.0};
   for (int state = 0; state < n_; ++state) {
-    double largest = 0.0;
-    double sum = 0.0;
-    for (int i = state; i < shape_.n_states; i += n_) {
-      largest = std::max(largest, std::fabs(y[i]));
-      sum += error[i] * error[i];
+    // Node 0 stands alone where the rest make pairs.
+    const int odd = n_nodes % 2;
+    Pair largest{odd * std::fabs(y[state]), 0.0};
+    Pair sum{odd * error[state] * error[state], 0.0};
+    for (int i = state + odd * n_; i < shape_.n_states; i += 2 * n_) {
+      const Pair errors{error[i], error[i + n_]};
+      largest = larger_size(largest, Pair{y[i], y[i + n_]});
+      sum += errors * errors;
     }
-    const double scale = allowed(state, largest);
-    states += sum / scale / scale;
+    const double scale = allowed(state, std::max(largest[0], largest[1]));
+    states += (sum[0] + sum[1]) / scale / scale;
     for (int k = 0; k < width; k += 2) {
       Pair size{0.0, 0.0};
       Pair sums{0.0, 0.0};

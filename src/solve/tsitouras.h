@@ -50,19 +50,36 @@ inline Pair weighted(const Weights<N>& weights, const Rates& rates, std::ptrdiff
   return weighted(weights, rates, i, std::make_index_sequence<N>());
 }
 
+// As combine(), for as many entries as make whole fours.
+void combine_wide(const double* weights, std::size_t n_weights, const Rates& rates, const double* y,
+                  double width, std::ptrdiff_t size, double* to);
+
+// to = y + width * the weighted sum of the rates, where a null y is zero.
+template <std::size_t N>
+inline void combine(const Weights<N>& weights, const Rates& rates, const double* y, double width,
+                    std::ptrdiff_t size, double* to) {
+  constexpr std::ptrdiff_t kWorthACall = 32;
+  std::ptrdiff_t i = 0;
+  if (size >= kWorthACall) {
+    combine_wide(weights.data(), N, rates, y, width, size, to);
+    i = size - size % 4;
+  }
+  for (; i < size; i += 2) {
+    const Pair change = width * weighted(weights, rates, i);
+    store(to + i, y != nullptr ? load(y + i) + change : change);
+  }
+}
+
 // The terms of one step's quartic, as History holds them.
 inline void write_dense(const double* y, double width, const Rates& rates, std::ptrdiff_t size,
                         double* terms) {
   for (std::ptrdiff_t i = 0; i < size; i += 2) {
-    const Pair square = width * weighted(kSquare, rates, i);
-    const Pair cube = width * weighted(kCube, rates, i);
-    const Pair quartic = width * weighted(kQuartic, rates, i);
     store(terms + i, load(y + i));
     store(terms + size + i, width * load(rates[0] + i));
-    store(terms + 2 * size + i, square);
-    store(terms + 3 * size + i, cube);
-    store(terms + 4 * size + i, quartic);
   }
+  combine(kSquare, rates, nullptr, width, size, terms + 2 * size);
+  combine(kCube, rates, nullptr, width, size, terms + 3 * size);
+  combine(kQuartic, rates, nullptr, width, size, terms + 4 * size);
 }
 
 }  // namespace lagfit::tsitouras

@@ -1,6 +1,7 @@
 #include "spline/band_matrix.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace lagfit {
@@ -36,13 +37,29 @@ void BandMatrix::solve(double* right) const {
   }
 }
 
+// The columns go side by side, since each alone would wait on its own last entry.
 void BandMatrix::solve(Table& right) const {
-  std::vector<double> column(size());
-  for (int k = 0; k < right.columns(); ++k) {
-    for (int i = 0; i < size(); ++i) column[i] = right[i][k];
-    if (std::all_of(column.begin(), column.end(), [](double x) { return x == 0.0; })) continue;
-    solve(column.data());
-    for (int i = 0; i < size(); ++i) right[i][k] = column[i];
+  int k = 0;
+  for (; k + 4 <= right.columns(); k += 4) solve_columns<4>(right, k);
+  if (right.columns() - k >= 2) solve_columns<2>(right, k);
+  if (right.columns() % 2 == 1) solve_columns<1>(right, right.columns() - 1);
+}
+
+template <int Count>
+void BandMatrix::solve_columns(Table& right, int first) const {
+  std::array<double, Count> entries;
+  for (int i = 0; i < size(); ++i) {
+    std::copy_n(right[i] + first, Count, entries.begin());
+    for (int k = 1; k <= reach_[i]; ++k) {
+      add_scaled(Count, -rows_[i][k], entries.data(), right[i + k] + first);
+    }
+  }
+  for (int i = size() - 1; i >= 0; --i) {
+    for (int j = 0; j < Count; ++j) entries[j] = right[i][first + j] * rows_[i][0];
+    for (int k = reach_[i]; k >= 1; --k) {
+      add_scaled(Count, -rows_[i][k], right[i + k] + first, entries.data());
+    }
+    std::copy_n(entries.begin(), Count, right[i] + first);
   }
 }
 

@@ -31,6 +31,9 @@ class BandMatrix {
   void invert_band(BandMatrix& inverse) const;
 
  private:
+  template <int Count>
+  void solve_columns(Table& right, int first) const;
+
   Table rows_;              // once factorised: 1 / D on the diagonal, L' above it
   std::vector<int> reach_;  // entries of L' to the right of each diagonal
   std::vector<double> diagonal_;

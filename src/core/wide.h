@@ -1,0 +1,14 @@
+// Marks a function to be compiled twice, for AVX2 and for any x86-64, and chosen when the library
+// loads. Neither uses fused multiply-add, so both give the same bits.
+#ifndef LAGFIT_CORE_WIDE_H
+#define LAGFIT_CORE_WIDE_H
+
+#include <cstddef>  // defines __GLIBC__, whose loader makes the choice
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#define LAGFIT_WIDE __attribute__((target_clones("avx2", "default"), flatten))
+#else
+#define LAGFIT_WIDE
+#endif
+
+#endif
