@@ -4,9 +4,11 @@
 #include <array>
 #include <cmath>
 
+#include "core/wide.h"
+
 namespace lagfit {
 
-bool BandMatrix::factorize() {
+LAGFIT_WIDE bool BandMatrix::factorize() {
   const int n = size();
   reach_.resize(n);
   diagonal_.resize(n);
@@ -38,7 +40,7 @@ void BandMatrix::solve(double* right) const {
 }
 
 // The columns go side by side, since each alone would wait on its own last entry.
-void BandMatrix::solve(Table& right) const {
+LAGFIT_WIDE void BandMatrix::solve(Table& right) const {
   int k = 0;
   for (; k + 4 <= right.columns(); k += 4) solve_columns<4>(right, k);
   if (right.columns() - k >= 2) solve_columns<2>(right, k);
@@ -63,7 +65,7 @@ void BandMatrix::solve_columns(Table& right, int first) const {
   }
 }
 
-void BandMatrix::invert_band(BandMatrix& inverse) const {
+LAGFIT_WIDE void BandMatrix::invert_band(BandMatrix& inverse) const {
   inverse.reset(size(), bandwidth());
   for (int i = size() - 1; i >= 0; --i) {
     const double* factor = rows_[i];
