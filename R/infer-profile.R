@@ -83,14 +83,15 @@ find_one_sided <- function(fit) {
     return(list())
   }
   if (length(suspects) > 3L) suspects <- suspects[order(-looseness[suspects])[1:3]]
+  reach <- stats::qt(0.975, inference$df_t)
   if (fit$converged && inference$condition < 300) {
-    suspects <- suspects[!vapply(suspects, falls_as_expected, NA, fit = fit)]
+    is_bounded <- function(j) falls_as_expected(fit, j) || falls_outwards(fit, j, reach)
+    suspects <- suspects[!vapply(suspects, is_bounded, NA)]
     if (length(suspects) == 0L) {
       return(list())
     }
   }
-  profiles <- lapply(suspects, profile_coefficient, fit = fit, most_steps = 25L,
-                     reach = stats::qt(0.975, inference$df_t))
+  profiles <- lapply(suspects, profile_coefficient, fit = fit, reach = reach, most_steps = 25L)
   Filter(function(profile) {
     any(is.infinite(profile_limits(profile, 0.95, inference$df_t)))
   }, stats::setNames(profiles, names(fit$coefficients)[suspects]))
@@ -116,4 +117,11 @@ falls_as_expected <- function(fit, j) {
   excess <- 2 * (fit$estimate$log_likelihood - probe$log_likelihood)
   if (is.finite(fit$inference$df_t)) excess <- n * expm1(excess / n)
   probe$stop != "bad_start" && isTRUE(excess - probe$distance^2 * (1 + excess / n) > 5)
+}
+
+# The same by a rough walk, for a likelihood that bends too much for one evaluation to tell.
+falls_outwards <- function(fit, j, reach) {
+  fit$spec$control[c("tolerance", "max_iterations")] <- list(0.1, 10L)
+  side <- if (fit$coefficients[[j]] < 0) -1 else 1
+  any(walk_profile(fit, j, side, 1.1 * reach, most_steps = 8L)$z >= 1.1 * reach)
 }
