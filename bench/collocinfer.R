@@ -3,31 +3,45 @@
 source("bench/common.R")
 source("bench/problems.R")
 
-# CollocInfer gets its own analytic derivatives. Its default is one point per interval, which is
-# enough on fine knots. On coarse ones it needs lagfit's four Gauss points to reach the same answer.
-fit_collocinfer <- function(problem, weight, start, gauss) {
+# Gauss's rule on the unit interval (Golub and Welsch 1969).
+gauss_rule <- function(n) {
+  spectrum <- eigen(outer(seq_len(n), seq_len(n), function(i, j) {
+    (abs(i - j) == 1L) * pmin(i, j) / sqrt(4 * pmin(i, j)^2 - 1)
+  }))
+  list(nodes = (1 - spectrum$values) / 2, shares = spectrum$vectors[1L, ]^2)
+}
+
+# CollocInfer gets its own analytic derivatives, and nlminb, the fastest of its inner optimisers.
+fit_collocinfer <- function(problem, weight, start, rule) {
   times <- problem$times
-  nodes <- if (gauss) c(0.0694318442, 0.3300094782, 0.6699905218, 0.9305681558) else 0.5
-  shares <- if (gauss) c(0.1739274226, 0.3260725774, 0.3260725774, 0.1739274226) else 1
   width <- times[[2L]] - times[[1L]]
   basis <- fda::create.bspline.basis(range(times), norder = 4L, breaks = times)
   coefficients <- fda::smooth.basis(times, problem$observed, fda::fdPar(basis, 2L, 0.01))$fd$coefs
   setup <- CollocInfer::LS.setup(
     start, coefficients, CollocInfer::make.fhn(), basis, weight, times = times, names = c("V", "R"),
-    quadrature = list(qpts = c(outer(width * nodes, times[-length(times)], `+`)))
+    quadrature = list(qpts = c(outer(width * rule$nodes, times[-length(times)], `+`)))
   )
-  setup$proc$more$weights[] <- weight * width * shares
-  utils::capture.output(fit <- CollocInfer::Profile.GausNewt(
-    start, times, problem$observed, coefficients, setup$lik, setup$proc,
-    if (gauss) "SplineEst" else "nlminb"
-  ))
-  fit$pars
+  setup$proc$more$weights[] <- weight * width * rule$shares
+  # Profile.GausNewt() keeps its first Jacobian and stops short, so nls.lm takes the outer steps.
+  profile_all <- utils::getFromNamespace("ProfileSSE.AllPar", "CollocInfer")
+  last <- list(coefs = coefficients)
+  profile_at <- function(pars) {
+    if (!identical(pars, last$pars)) {
+      last <<- c(list(pars = pars + 0), profile_all(
+        pars, times, problem$observed, last$coefs, setup$lik, setup$proc, "nlminb",
+        dcdp = last$dcdp, oldpars = last$pars, use.nls = FALSE
+      ))
+    }
+    last
+  }
+  minpack.lm::nls.lm(start, fn = function(pars) profile_at(pars)$value,
+                     jac = function(pars) profile_at(pars)$gradient,
+                     control = list(ftol = 1e-4))$par
 }
 
-invisible(suppressMessages(loadNamespace("CollocInfer")))
-for (n in c(41L, 401L)) {
+# `points` is the fewest per interval with which CollocInfer reaches lagfit's answer.
+compare_profiling <- function(n, weight, points, target) {
   problem <- fitzhugh_nagumo_problem(n)
-  weight <- if (n == 41L) 1 else 50
   start <- problem$start[c("a", "b", "c")]
   ours <- function() {
     suppressWarnings(our_fit(problem, profiling(weight, n), start,
@@ -35,10 +49,14 @@ for (n in c(41L, 401L)) {
                      "lagfit_warning_basis")
   }
   found <- NULL
-  peer <- function() found <<- fit_collocinfer(problem, weight, start, n == 41L)
+  peer <- function() found <<- fit_collocinfer(problem, weight, start, gauss_rule(points))
   seconds <- time_together(ours = ours, peer = peer)
   gap <- abs(coef(ours())[names(start)] - found) / sqrt(diag(vcov(ours())))[names(start)]
-  beside <- sprintf("CollocInfer, which ends %.1f standard errors away", max(gap))
-  report(sprintf("Profiling, FitzHugh-Nagumo, %d knots", n), beside, seconds[["ours"]],
-         seconds[["peer"]], if (n == 41L) 100 else 1000)
+  stopifnot(gap < 0.05)
+  report(sprintf("Profiling, FitzHugh-Nagumo, %d knots", n), "CollocInfer", seconds[["ours"]],
+         seconds[["peer"]], target)
 }
+
+invisible(suppressMessages(loadNamespace("CollocInfer")))
+compare_profiling(41L, weight = 1, points = 3L, target = 100)
+compare_profiling(401L, weight = 50, points = 2L, target = 1000)

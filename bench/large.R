@@ -21,8 +21,9 @@ problem$start <- problem$truth * (1 + 0.2 * cos(7 * seq_along(problem$truth)))
 best <- exact_fit(problem)
 check_agreement(deviance(our_fit(problem, "profiling")), deviance(best), 0.02, "Profiling")
 solvers <- lapply(c(c = "c", dde = "dde"), matched_solver, problem = problem, best = best)
+control <- matched_control(problem, best)
 seconds <- time_together(
-  trajectory = function() our_fit(problem, "trajectory"),
+  trajectory = function() our_fit(problem, "trajectory", control = control),
   profiling = function() our_fit(problem, "profiling"),
   c = function() peer_fit(problem, solvers$c), dde = function() peer_fit(problem, solvers$dde)
 )
