@@ -134,7 +134,8 @@ check_knots <- function(knots, degree) {
 #'   standard errors.
 #' @param max_iterations Whole number: the most steps of the optimiser.
 #' @param restarts Whole number: how many other starts to scout when a fit looks poor or a start is
-#'   left out. They are spread evenly, not at random, so a fit is reproducible. 0 turns this off.
+#'   left out, and four times as many if several delays are estimated. They are spread evenly, not
+#'   at random, so a fit is reproducible. 0 turns this off.
 #' @return An object of class `de_control`.
 #' @export
 #' @examples

@@ -21,7 +21,8 @@ standard errors.}
 \item{max_iterations}{Whole number: the most steps of the optimiser.}
 
 \item{restarts}{Whole number: how many other starts to scout when a fit looks poor or a start is
-left out. They are spread evenly, not at random, so a fit is reproducible. 0 turns this off.}
+left out, and four times as many if several delays are estimated. They are spread evenly, not
+at random, so a fit is reproducible. 0 turns this off.}
 }
 \value{
 An object of class \code{de_control}.

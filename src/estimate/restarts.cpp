@@ -45,7 +45,8 @@ std::vector<Misfit> measure_misfit(const Problem& problem, const Task& task, con
   return misfits;
 }
 
-// Ranks fits by log-likelihood, less what their splines take for themselves. Where even the best
+// Ranks fits by log-likelihood, less Schwarz's price for what their splines take for themselves: a
+// delay one period longer can fit as well, and frees the splines for longer. Where even the best
 // leaves correlated residuals, there are fewer independent observations than there seem, and
 // likelihoods count for less. A parameter that has changed sign since the start is suspect: in an
 // oscillation that can mimic half a period's delay.
@@ -87,8 +88,9 @@ class Ranking {
     if (!std::isnan(fit.mismatch)) {
       return {true, -0.5 * length(fit.mean) * std::log(fit.mismatch) - cost};
     }
+    const double price = std::max(0.5 * std::log(independent_share_ * length(fit.mean)), 1.0);
     return {fit.settled || fit.uncertainty.share > 0.9,
-            independent_share_ * fit.log_likelihood - fit.uncertainty.spline_df - cost};
+            independent_share_ * fit.log_likelihood - price * fit.uncertainty.spline_df - cost};
   }
 
   // A log-likelihood that cannot rival the best, with room to spare.
@@ -113,6 +115,30 @@ double separation(const Estimate& fit, const std::vector<double>& theta) {
   for (int j = 0; j < length(gap); ++j)
     squares += gap[j] * dot(length(gap), information[j], gap.data());
   return squares;
+}
+
+int count_estimated_delays(const Problem& problem) {
+  const System& system = problem.solved_system();
+  const std::vector<int> free = problem.map.free_values();
+  const auto is_free = [&](NodeId id) {
+    const Node& node = system.graph[id];
+    return node.op == Op::parameter && std::count(free.begin(), free.end(), node.index) > 0;
+  };
+  const auto is_estimated = [&](NodeId delay) {
+    const std::vector<NodeId> parts = system.graph.reachable({delay});
+    return std::any_of(parts.begin(), parts.end(), is_free);
+  };
+  return static_cast<int>(std::count_if(system.delays.begin(), system.delays.end(), is_estimated));
+}
+
+// Splines with no history can fit well under the wrong delays: one that is a period too long, which
+// leaves them free over much of the record, or several that stand in for each other.
+bool may_be_alias(const Problem& problem, const Estimate& fit) {
+  const Table& free_until = fit.spline.free_until;
+  if (free_until.rows() == 0) return false;
+  const Unit& unit = problem.units[0];
+  const double free = *std::max_element(free_until[0], free_until[1]) - unit.t0;
+  return count_estimated_delays(problem) > (free > 0.15 * (unit.times.back() - unit.t0) ? 0 : 1);
 }
 
 }  // namespace
@@ -168,7 +194,9 @@ void Restarts::search(const Task& task, std::vector<Estimate>& fits,
     for (std::vector<Estimate>& more : found) fits.push_back(std::move(more[0]));
     return;
   }
-  const std::vector<Lead> leads = scout(problem_, splines_, task, control_.restarts + 1, executor);
+  // Each delay multiplies the number of local minima.
+  const int n_starts = control_.restarts * (count_estimated_delays(problem_) > 1 ? 4 : 1) + 1;
+  const std::vector<Lead> leads = scout(problem_, splines_, task, n_starts, executor);
   const bool has_own =
       !fits.empty() && Ranking(problem_, task, fits).best->summary.stop == Stop::converged;
   int tried = 0;
@@ -195,7 +223,10 @@ Estimate Restarts::fit(const Task& task, const Executor& executor) const {
     if (task.is_guess && searches) search(attempt, fits, executor);
     const std::size_t own = fits.size();
     if (!is_content(task, fits)) try_start(attempt, task.theta, fits, executor);
-    if (!task.is_guess && searches && !is_content(task, fits)) search(attempt, fits, executor);
+    if (!task.is_guess && searches &&
+        (!is_content(task, fits) || may_be_alias(problem_, fits[own]))) {
+      search(attempt, fits, executor);
+    }
     // What was given up gets its turn if nothing good has come of the rest.
     const auto is_given_up = [](const Estimate& fit) { return fit.given_up; };
     const bool has_none = Ranking(problem_, task, fits).best->summary.stop == Stop::bad_start;

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "estimate/gradient_matching.h"
+#include "estimate/spline_curves.h"
 #include "estimate/spline_start.h"
 
 namespace lagfit {
@@ -35,21 +36,31 @@ bool are_alike(const ParameterMap& map, const Task& task, const Lead& a, const L
   return true;
 }
 
-// Whether a delay has all but vanished on the way from the start to theta.
+// Whether a delay has shrunk, on the way from the start to theta, to less than the data resolve.
 bool has_collapsed(const TermPlan& plan, const Task& task, const std::vector<double>& theta) {
   Delays before, after;
   before.compute(plan, plan.problem.map.values(task.theta, 0).data());
   after.compute(plan, plan.problem.map.values(theta, 0).data());
   const double spacing = typical_spacing(plan.problem);
   for (int d = 0; d < length(after.lengths); ++d) {
-    if (after.lengths[d] < std::min(0.05 * before.lengths[d], 0.25 * spacing)) return true;
+    if (after.lengths[d] < std::min(0.5 * before.lengths[d], spacing)) return true;
   }
   return false;
 }
 
-// Among leads that fit alike, those nearer to the start are the more plausible. With a vanishing
-// delay, (x(t) - x(t - tau)) / tau matches the slope of any curve, so such a lead gets no credit
-// for fitting better than the rest.
+// The share of the record that passes before every equation holds.
+double unchecked_share(const TermPlan& plan, const std::vector<double>& theta) {
+  const Unit& unit = plan.problem.units[0];
+  const std::vector<double> starts =
+      equation_starts(plan, plan.problem.map.values(theta, 0), unit.t0);
+  const double span = unit.times.back() - unit.t0;
+  const double unchecked = *std::max_element(starts.begin(), starts.end()) - unit.t0;
+  return unchecked > 0.0 ? std::min(unchecked / span, 0.99) : 0.0;
+}
+
+// Among leads that fit alike, those nearer to the start are the more plausible, and those whose
+// delays leave less of the record unchecked. With a vanishing delay, (x(t) - x(t - tau)) / tau
+// matches the slope of any curve, so such a lead gets no credit for fitting better than the rest.
 void rank_leads(const TermPlan& plan, const Task& task, std::vector<Lead>& leads) {
   double least = std::numeric_limits<double>::infinity();
   for (const Lead& lead : leads) {
@@ -58,7 +69,8 @@ void rank_leads(const TermPlan& plan, const Task& task, std::vector<Lead>& leads
   for (Lead& lead : leads) {
     const Departure gone = departure(plan.problem.map, task, lead.theta);
     lead.rank = (std::isfinite(least) ? std::max(lead.misfit, least) : lead.misfit) +
-                (gone.changes_sign ? 0.5 : 0.0) + 0.1 * gone.distance;
+                (gone.changes_sign ? 0.5 : 0.0) + 0.1 * gone.distance -
+                2.0 * std::log1p(-unchecked_share(plan, lead.theta));
   }
   std::stable_sort(leads.begin(), leads.end(),
                    [](const Lead& a, const Lead& b) { return a.rank < b.rank; });
@@ -110,8 +122,9 @@ std::vector<Lead> scout(const Problem& problem, ProfilingOptions options, const 
   for (int i = 0; i < n_starts; ++i) {
     leads[i] = {scatter(map, task, i), std::numeric_limits<double>::infinity(), 0.0};
   }
-  const TermPlan plan(problem, options.log_scale, false);
-  if (sees_every_state(problem)) {
+  const bool matches_gradients = sees_every_state(problem);
+  const TermPlan plan(problem, options.log_scale, options.constant_history && !matches_gradients);
+  if (matches_gradients) {
     const NoiseModel noise(problem.noise, problem.variable, task.y);
     const SplineFit splines =
         start_splines(plan, smooth_on_knots(plan, noise, {}, 3, executor), task.theta, executor);
@@ -142,9 +155,13 @@ std::vector<Lead> scout(const Problem& problem, ProfilingOptions options, const 
   leads.erase(std::remove_if(leads.begin(), leads.end(), is_lost), leads.end());
   rank_leads(plan, task, leads);
   std::vector<Lead> distinct;
+  bool has_valley = false;
   for (const Lead& lead : leads) {
     const auto is_alike = [&](const Lead& other) { return are_alike(map, task, lead, other); };
-    if (std::none_of(distinct.begin(), distinct.end(), is_alike)) distinct.push_back(lead);
+    if (std::any_of(distinct.begin(), distinct.end(), is_alike)) continue;
+    // Leads whose delays are vanishing all lie along one valley.
+    if (has_collapsed(plan, task, lead.theta) && std::exchange(has_valley, true)) continue;
+    distinct.push_back(lead);
   }
   return distinct;
 }

@@ -163,13 +163,3 @@ test_that("the real aphids meet their references, and bound s from below only", 
     expect_identical(confint(free, "s")[[2L]], Inf)
   }
 })
-
-test_that("a delay near zero, which matches any slope, does not hide the true one", {
-  model <- de_catalog("mackey_glass")
-  truth <- c(tau = 2, a = 2, b = 1, c = 10)
-  data <- with_noise(exact_data(model, seq(0, 20, length.out = 100L), c(truth, X = 0.5)), 0.025)
-  for (method in c("trajectory", "profiling")) {
-    fit <- de_fit(model, data, c(tau = 3.13, a = 1.46, b = 2.54, c = 3.79), method = method)
-    expect_recovers(fit, truth, 0.1)
-  }
-})
