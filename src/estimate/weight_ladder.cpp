@@ -10,6 +10,7 @@
 #include "estimate/scout.h"
 #include "estimate/spline_curves.h"
 #include "estimate/spline_start.h"
+#include "estimate/weight_score.h"
 #include "spline/roughness.h"
 
 namespace lagfit {
@@ -17,7 +18,7 @@ namespace {
 
 using Rule = ProfilingOptions::Rule;
 
-constexpr int kMostRungs = 11, kSmallSteps = 4, kFolds = 10, kMostRefinements = 12;
+constexpr int kMostRungs = 11, kSmallSteps = 4, kMostRefinements = 12;
 constexpr double kSettledMove = 0.25;  // standard errors, over a tenfold weight
 constexpr double kSettledShare = 0.9;
 // Under this share the splines follow the data so closely that residuals say little of the noise.
@@ -61,7 +62,7 @@ class WeightLadder {
       settled =
           settled || (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
       path.push_back({next.spline.weight[lead_], next.theta, count_knots(next.spline),
-                      score(next, scoring_noise)});
+                      score_weight(plan_, options_, task_, next, scoring_noise, executor_)});
       if (path.back().score < best_score) {
         best_score = path.back().score;
         best = next;
@@ -267,36 +268,6 @@ class WeightLadder {
     const double distance_before = std::exchange(last_move_, distance);
     return binds &&
            (distance < kSettledMove || (distance < 1.0 && distance > 0.5 * distance_before));
-  }
-
-  // Losses are taken under one noise for all weights, so that they compare.
-  double score(const Estimate& fit, const NoiseModel& noise) const {
-    std::vector<double> mean;
-    if (options_.rule == Rule::cross_validation) mean = predict_held_out(fit);
-    if (options_.rule == Rule::prediction_error) {
-      mean = solve_from_splines(plan_, options_.degree, fit.theta, fit.spline, executor_);
-    }
-    double sum = mean.empty() ? NAN : 0.0;
-    for (int i = 0; i < length(mean); ++i) sum += noise.loss(i, mean[i]).value;
-    return 2.0 * sum * (noise.state().scale[0] * noise.state().scale[0]);
-  }
-
-  Task warm_task(const Estimate& fit) const {
-    return {task_.y, fit.theta, task_.constraints, fit.working_noise, fit.spline};
-  }
-
-  // Folds interleave, so that each leaves out points all along every series.
-  std::vector<double> predict_held_out(const Estimate& fit) const {
-    const Task task = warm_task(fit);
-    std::vector<double> mean(fit.mean.size(), NAN);
-    executor_.for_each(kFolds, [&](int fold) {
-      ProfilingRun run(plan_, options_.degree, task, executor_);
-      for (int i = fold; i < length(mean); i += kFolds) run.noise.leave_out(i);
-      run.likelihood.hold_noise(true);
-      if (run.optimize({0.02, kWarmDamping, 30}).stop == Stop::bad_start) return;
-      for (int i = fold; i < length(mean); i += kFolds) mean[i] = run.likelihood.current().mean[i];
-    });
-    return mean;
   }
 
   // Converges fully at the chosen weight, with the noise set free and the basis tested once more.
