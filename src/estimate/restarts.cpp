@@ -13,6 +13,7 @@ constexpr int kLeastLeads = 2, kMostLeads = 5;  // the least holds where starts 
 constexpr double kAboutAsWell = 3.0;            // in log-likelihood
 
 constexpr double kSignChangeCost = 0.5;  // in log-likelihood, per independent observation
+constexpr double kFarBehind = 0.5;       // in log-likelihood, per observation
 
 // The correlation of neighbouring residuals of each variable, and what is left of its spread.
 struct Misfit {
@@ -77,8 +78,8 @@ class Ranking {
     }
   }
 
-  // Profiling that stopped at a low weight fits well for the wrong reason, and ranks below the
-  // rest.
+  // Profiling that stopped at a low weight, or whose splines all but interpolate, fits well for the
+  // wrong reason, and ranks below the rest.
   std::pair<bool, double> merit(const Estimate& fit) const {
     if (fit.summary.stop == Stop::bad_start)
       return {false, -std::numeric_limits<double>::infinity()};
@@ -89,7 +90,8 @@ class Ranking {
       return {true, -0.5 * length(fit.mean) * std::log(fit.mismatch) - cost};
     }
     const double price = std::max(0.5 * std::log(independent_share_ * length(fit.mean)), 1.0);
-    return {fit.settled || fit.uncertainty.share > 0.9,
+    const bool is_loose = fit.uncertainty.spline_df > 0.6 * length(fit.mean);
+    return {(fit.settled || fit.uncertainty.share > 0.9) && !is_loose,
             independent_share_ * fit.log_likelihood - price * fit.uncertainty.spline_df - cost};
   }
 
@@ -172,6 +174,7 @@ void Restarts::try_start(Task task, const std::vector<double>& theta, std::vecto
   }
   task.theta = theta;
   fits.push_back(estimator_->fit(task, executor));
+  if (fits.back().given_up) fits.back().theta = theta;
   if (!via_profiling_ || is_content(task, fits)) return;
   Control rough;
   rough.optimizer.tolerance = 0.1;
@@ -212,29 +215,33 @@ void Restarts::search(const Task& task, std::vector<Estimate>& fits,
   }
 }
 
+// What was given up is fitted to the end after all, unless another fit has left it far behind.
+void Restarts::resume(Task task, std::vector<Estimate>& fits, const Executor& executor) const {
+  for (Estimate& fit : fits) {
+    if (!fit.given_up) continue;
+    const Ranking ranking(problem_, task, fits);
+    const bool has_sound_fit = ranking.merit(*ranking.best).first;
+    const double lead = ranking.best->log_likelihood - fit.log_likelihood;
+    if (has_sound_fit && lead > kFarBehind * length(task.y)) continue;
+    if (has_sound_fit) task.hopeless = ranking.hopeless();
+    task.theta = fit.theta;
+    fit = estimator_->fit(task, executor);
+  }
+}
+
 Estimate Restarts::fit(const Task& task, const Executor& executor) const {
   if (task.is_warm()) return estimator_->fit(task, executor);
   std::vector<Estimate> fits;
   const bool searches = control_.restarts > 0 && std::any_of(task.reach.begin(), task.reach.end(),
                                                              [](double x) { return x > 0.0; });
   Task attempt = task;
-  for (const bool impatient : {true, false}) {
-    attempt.impatient = impatient && searches;
-    if (task.is_guess && searches) search(attempt, fits, executor);
-    const std::size_t own = fits.size();
-    if (!is_content(task, fits)) try_start(attempt, task.theta, fits, executor);
-    if (!task.is_guess && searches &&
-        (!is_content(task, fits) || may_be_alias(problem_, fits[own]))) {
-      search(attempt, fits, executor);
-    }
-    // What was given up gets its turn if nothing good has come of the rest.
-    const auto is_given_up = [](const Estimate& fit) { return fit.given_up; };
-    const bool has_none = Ranking(problem_, task, fits).best->summary.stop == Stop::bad_start;
-    const bool is_owed = has_none ? std::any_of(fits.begin(), fits.end(), is_given_up)
-                                  : !task.is_guess && fits[own].given_up && !is_content(task, fits);
-    if (!is_owed || !impatient) break;
-    fits.erase(std::remove_if(fits.begin(), fits.end(), is_given_up), fits.end());
+  attempt.impatient = searches;
+  if (task.is_guess && searches) search(attempt, fits, executor);
+  if (!is_content(task, fits)) try_start(attempt, task.theta, fits, executor);
+  if (!task.is_guess && searches && (!is_content(task, fits) || may_be_alias(problem_, fits[0]))) {
+    search(attempt, fits, executor);
   }
+  resume(task, fits, executor);
 
   if (fits.size() == 1) return std::move(fits.front());
   const Ranking ranking(problem_, task, fits);

@@ -34,6 +34,7 @@ class Restarts : public Estimator {
   void try_start(Task task, const std::vector<double>& theta, std::vector<Estimate>& fits,
                  const Executor& executor) const;
   void search(const Task& task, std::vector<Estimate>& fits, const Executor& executor) const;
+  void resume(Task task, std::vector<Estimate>& fits, const Executor& executor) const;
 
   const Problem& problem_;
   std::unique_ptr<Estimator> estimator_;

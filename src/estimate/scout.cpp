@@ -63,14 +63,14 @@ double unchecked_share(const TermPlan& plan, const std::vector<double>& theta) {
 // matches the slope of any curve, so such a lead gets no credit for fitting better than the rest.
 void rank_leads(const TermPlan& plan, const Task& task, std::vector<Lead>& leads) {
   double least = std::numeric_limits<double>::infinity();
-  for (const Lead& lead : leads) {
-    if (!has_collapsed(plan, task, lead.theta)) least = std::min(least, lead.misfit);
+  for (Lead& lead : leads) {
+    lead.rank = lead.misfit - 2.0 * std::log1p(-unchecked_share(plan, lead.theta));
+    if (!has_collapsed(plan, task, lead.theta)) least = std::min(least, lead.rank);
   }
   for (Lead& lead : leads) {
     const Departure gone = departure(plan.problem.map, task, lead.theta);
-    lead.rank = (std::isfinite(least) ? std::max(lead.misfit, least) : lead.misfit) +
-                (gone.changes_sign ? 0.5 : 0.0) + 0.1 * gone.distance -
-                2.0 * std::log1p(-unchecked_share(plan, lead.theta));
+    if (std::isfinite(least)) lead.rank = std::max(lead.rank, least);
+    lead.rank += (gone.changes_sign ? 0.5 : 0.0) + 0.1 * gone.distance;
   }
   std::stable_sort(leads.begin(), leads.end(),
                    [](const Lead& a, const Lead& b) { return a.rank < b.rank; });

@@ -188,6 +188,7 @@ class WeightLadder {
   Estimate give_up(const Estimate& fit) const {
     Estimate dropped = failed_estimate(task_, "The fit was given up.");
     dropped.theta = fit.theta;
+    dropped.log_likelihood = fit.log_likelihood;
     dropped.given_up = true;
     return dropped;
   }

@@ -35,3 +35,13 @@ test_that("a delay near zero, which matches any slope, does not hide the true on
     expect_recovers(fit, truth, 0.1)
   }
 })
+
+test_that("with few points, a good start is not lost to splines that interpolate", {
+  model <- de_catalog("mackey_glass")
+  truth <- c(tau = 2, a = 2, b = 1, c = 10)
+  exact <- exact_data(model, seq(0, 20, length.out = 20L), c(truth, X = 0.5))
+  delays <- vapply(1:25, function(seed) {
+    coef(suppressWarnings(de_fit(model, with_noise(exact, 0.025, seed), truth)))[["tau"]]
+  }, 1)
+  expect_close(delays, rep(2, 25L), 0.05)
+})
