@@ -85,8 +85,8 @@ find_one_sided <- function(fit) {
   if (length(suspects) > 3L) suspects <- suspects[order(-looseness[suspects])[1:3]]
   reach <- stats::qt(0.975, inference$df_t)
   if (fit$converged && inference$condition < 300) {
-    is_bounded <- function(j) falls_as_expected(fit, j) || falls_outwards(fit, j, reach)
-    suspects <- suspects[!vapply(suspects, is_bounded, NA)]
+    suspects <- suspects[!vapply(suspects, falls_as_expected, NA, fit = fit)]
+    suspects <- suspects[!vapply(suspects, falls_outwards, NA, fit = fit, reach = reach)]
     if (length(suspects) == 0L) {
       return(list())
     }
