@@ -1,8 +1,4 @@
 // The core's Executor, on RcppParallel's threads and R's Ctrl-C.
-#include "glue.h"
-// RcppParallel brings in R's headers, which must follow Rcpp's.
-#include <RcppParallel.h>
-
 #include <algorithm>
 #include <atomic>
 #include <chrono>
@@ -13,6 +9,10 @@
 #ifndef _WIN32
 #include <unistd.h>
 #endif
+
+#include "glue.h"
+// RcppParallel brings in R's headers, which must follow Rcpp's.
+#include "glue_parallel.h"
 
 namespace lagfit {
 namespace {
