@@ -49,7 +49,7 @@ lint-cpp:
 	@clang-format --dry-run --Werror $(CPP_FILES) $(HEADERS)
 	@flags="$$(Rscript tools/includes.R)" && printf '%s\n' $(CPP_FILES) | \
 	  xargs -P $(JOBS) -I {} clang-tidy --quiet {} -- \
-	  -std=c++17 -fno-caret-diagnostics -DEIGEN_DONT_PARALLELIZE -Isrc $$flags
+	  -std=c++17 -fno-caret-diagnostics -Isrc $$flags
 
 format:
 	clang-format -i $(CPP_FILES) $(HEADERS)

@@ -1,11 +1,11 @@
 # Installs the package into build/library, unless the copy there was made from the same sources.
 
 sources <- c(
-  "DESCRIPTION", "NAMESPACE",
+  "DESCRIPTION", "NAMESPACE", "configure", "tools/configure.R",
   list.files(c("R", "src", "data", "inst", "man"), recursive = TRUE, full.names = TRUE)
 )
-sources <- sources[!grepl("\\.(o|so|dll)$", sources)]
-linked <- vapply(c("Rcpp", "RcppEigen", "RcppParallel"), function(package) {
+sources <- sources[!grepl("\\.(o|so|dll)$|^src/Makevars$", sources)]
+linked <- vapply(c("Rcpp", "RcppParallel"), function(package) {
   format(utils::packageVersion(package))
 }, "")
 toolchain <- paste(R.version.string, toString(linked), Sys.getenv("R_MAKEVARS_USER"))
