@@ -84,7 +84,10 @@ describe_details <- function(fit) {
               if (length(fit$spec$t0) > 1L) "up to " else "", max(lengths(fit$estimate$warm$knots)))
     },
     sprintf("%s after %d iterations: %s", if (fit$converged) "Converged" else "Not converged",
-            fit$estimate$iterations, fit$reason)
+            fit$estimate$iterations, fit$reason),
+    if (isTRUE(fit$estimate$starts > 1L)) {
+      sprintf("The best of %d fits from different starts", fit$estimate$starts)
+    }
   )
 }
 

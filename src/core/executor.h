@@ -2,6 +2,7 @@
 #ifndef LAGFIT_CORE_EXECUTOR_H
 #define LAGFIT_CORE_EXECUTOR_H
 
+#include <cstdint>
 #include <functional>
 
 namespace lagfit {
@@ -20,6 +21,11 @@ class Executor {
   // Throws Interrupted after Ctrl-C. Safe on any thread; costs a look at the clock.
   virtual void poll() const {}
 };
+
+// Where part number `part` begins, when n items are split evenly into `n_parts`.
+inline int part_begin(int n, int part, int n_parts) {
+  return static_cast<int>(std::int64_t{n} * part / n_parts);
+}
 
 }  // namespace lagfit
 

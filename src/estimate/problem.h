@@ -112,9 +112,12 @@ struct Estimate {
   bool settled = true;           // profiling reached the weight that it was after
   double basis_error = 0.0;      // standard errors by which a finer basis would move the estimates
   std::vector<double> solution;  // per observation: the equations solved from the splines
-  bool given_up = false;         // by an impatient task, at this theta and log_likelihood
   int starts = 1;                // fits that were made to find this one
   std::vector<std::vector<double>> rivals;  // other optima that fit about as well
+  // If an impatient task gave this fit up, at its theta and log_likelihood: where it had started.
+  std::vector<double> given_up_start;
+
+  bool is_given_up() const { return !given_up_start.empty(); }
 };
 
 // Outputs of a fitted model to be reported, at ascending times for each unit.

@@ -29,7 +29,6 @@ class Restarts : public Estimator {
   }
 
  private:
-  bool looks_poor(const Task& task, const Estimate& fit) const;
   bool is_content(const Task& task, const std::vector<Estimate>& fits) const;
   void try_start(Task task, const std::vector<double>& theta, std::vector<Estimate>& fits,
                  const Executor& executor) const;

@@ -5,8 +5,8 @@
 #include <limits>
 #include <utility>
 
+#include "estimate/equation_starts.h"
 #include "estimate/gradient_matching.h"
-#include "estimate/spline_curves.h"
 #include "estimate/spline_start.h"
 
 namespace lagfit {
@@ -48,24 +48,16 @@ bool has_collapsed(const TermPlan& plan, const Task& task, const std::vector<dou
   return false;
 }
 
-// The share of the record that passes before every equation holds.
-double unchecked_share(const TermPlan& plan, const std::vector<double>& theta) {
-  const Unit& unit = plan.problem.units[0];
-  const std::vector<double> starts =
-      equation_starts(plan, plan.problem.map.values(theta, 0), unit.t0);
-  const double span = unit.times.back() - unit.t0;
-  const double unchecked = *std::max_element(starts.begin(), starts.end()) - unit.t0;
-  return unchecked > 0.0 ? std::min(unchecked / span, 0.99) : 0.0;
-}
-
 // Among leads that fit alike, those nearer to the start are the more plausible, and those whose
 // delays leave less of the record unchecked. With a vanishing delay, (x(t) - x(t - tau)) / tau
 // matches the slope of any curve, so such a lead gets no credit for fitting better than the rest.
 void rank_leads(const TermPlan& plan, const Task& task, std::vector<Lead>& leads) {
   double least = std::numeric_limits<double>::infinity();
   for (Lead& lead : leads) {
-    lead.rank = lead.misfit - 2.0 * std::log1p(-unchecked_share(plan, lead.theta));
-    if (!has_collapsed(plan, task, lead.theta)) least = std::min(least, lead.rank);
+    const double unchecked = unchecked_share(plan.problem, equation_starts(plan, lead.theta));
+    lead.rank = lead.misfit - 2.0 * std::log1p(-std::min(unchecked, 0.99));
+    lead.has_collapsed = has_collapsed(plan, task, lead.theta);
+    if (!lead.has_collapsed) least = std::min(least, lead.rank);
   }
   for (Lead& lead : leads) {
     const Departure gone = departure(plan.problem.map, task, lead.theta);
@@ -119,9 +111,7 @@ std::vector<Lead> scout(const Problem& problem, ProfilingOptions options, const 
                         int n_starts, const Executor& executor) {
   const ParameterMap& map = problem.map;
   std::vector<Lead> leads(n_starts);
-  for (int i = 0; i < n_starts; ++i) {
-    leads[i] = {scatter(map, task, i), std::numeric_limits<double>::infinity(), 0.0};
-  }
+  for (int i = 0; i < n_starts; ++i) leads[i].theta = scatter(map, task, i);
   const bool matches_gradients = sees_every_state(problem);
   const TermPlan plan(problem, options.log_scale, options.constant_history && !matches_gradients);
   if (matches_gradients) {
@@ -160,7 +150,7 @@ std::vector<Lead> scout(const Problem& problem, ProfilingOptions options, const 
     const auto is_alike = [&](const Lead& other) { return are_alike(map, task, lead, other); };
     if (std::any_of(distinct.begin(), distinct.end(), is_alike)) continue;
     // Leads whose delays are vanishing all lie along one valley.
-    if (has_collapsed(plan, task, lead.theta) && std::exchange(has_valley, true)) continue;
+    if (lead.has_collapsed && std::exchange(has_valley, true)) continue;
     distinct.push_back(lead);
   }
   return distinct;

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_ESTIMATE_SCOUT_H
 #define LAGFIT_ESTIMATE_SCOUT_H
 
+#include <cmath>
 #include <vector>
 
 #include "estimate/profiling.h"
@@ -10,8 +11,9 @@ namespace lagfit {
 
 struct Lead {
   std::vector<double> theta;
-  double misfit;  // on the scale of the logarithm of a sum of squares
-  double rank;    // the misfit, raised for being far from the start
+  double misfit = INFINITY;    // on the scale of the logarithm of a sum of squares
+  double rank = 0.0;           // the misfit, raised for being far from the start
+  bool has_collapsed = false;  // a delay has shrunk to less than the data resolve
 };
 
 // Start number `index` of a sequence that fills the task's reach evenly. Number 0 is its own.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cstdint>
 #include <numeric>
 
 namespace lagfit {
@@ -149,10 +148,10 @@ double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode m
         add_term<0>(cursor, term, pull, exact);
       });
   hessian.reset(n, bandwidth);
-  const std::int64_t n_parts = 1 + n / kRowsPerPart;
-  executor_.for_each(static_cast<int>(n_parts), [&](int part) {
-    const auto end = static_cast<int>(n * (part + 1LL) / n_parts);
-    for (auto i = static_cast<int>(n * std::int64_t{part} / n_parts); i < end; ++i) {
+  const int n_parts = 1 + n / kRowsPerPart;
+  executor_.for_each(n_parts, [&](int part) {
+    const int end = part_begin(n, part + 1, n_parts);
+    for (int i = part_begin(n, part, n_parts); i < end; ++i) {
       for (int k = 0; k <= std::min(bandwidth, n - 1 - i); ++k) {
         hessian[i][k] = halves_[i][bandwidth + k] + halves_[i + k][bandwidth - k];
       }

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/failure.h"
+#include "estimate/equation_starts.h"
 
 namespace lagfit {
 namespace {
@@ -63,17 +64,6 @@ std::vector<double> SplineCurves::values(int unit, const std::vector<double>& th
   return result;
 }
 
-std::vector<double> equation_starts(const TermPlan& plan, const std::vector<double>& values,
-                                    double t0) {
-  Delays delays;
-  delays.compute(plan, values.data());
-  std::vector<double> starts(plan.problem.system.n_declared);
-  for (const TermGroup& group : plan.equations) {
-    for (const Term& term : group.terms) starts[term.index] = delays.start_of(group, t0).time;
-  }
-  return starts;
-}
-
 std::vector<double> solve_from_splines(const TermPlan& plan, int degree,
                                        const std::vector<double>& theta, const SplineFit& fit,
                                        const Executor& executor) {
@@ -81,12 +71,11 @@ std::vector<double> solve_from_splines(const TermPlan& plan, int degree,
   const SplineCurves curves(plan, degree, problem.outputs);
   std::vector<double> mean(problem.n_observations());
   try {
+    const Table starts = equation_starts(plan, theta);
     executor.for_each(problem.n_units(), [&](int index) {
       const Unit& unit = problem.units[index];
-      const std::vector<double> starts =
-          equation_starts(plan, problem.map.values(theta, index), unit.t0);
-      const std::vector<double> values = curves.values(
-          index, theta, fit, unit.times, *std::max_element(starts.begin(), starts.end()), executor);
+      const std::vector<double> values =
+          curves.values(index, theta, fit, unit.times, last_start(starts, index), executor);
       for (int i = unit.begin; i < unit.end; ++i) {
         const int v = problem.variable[i];
         const double value = values[v * unit.times.size() + problem.time_index[i]];

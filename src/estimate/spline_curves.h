@@ -34,10 +34,6 @@ std::vector<double> solve_from_splines(const TermPlan& plan, int degree,
                                        const std::vector<double>& theta, const SplineFit& fit,
                                        const Executor& executor);
 
-// When each state's equation begins to hold, in a unit that starts at t0.
-std::vector<double> equation_starts(const TermPlan& plan, const std::vector<double>& values,
-                                    double t0);
-
 // Curves that continue from the end of the record by solving the equations.
 std::vector<Curves> trace_splines(const SplineCurves& curves, const Problem& problem,
                                   const Task& fitted, const CurveRequest& request,

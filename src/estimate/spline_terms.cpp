@@ -113,10 +113,9 @@ void SplineTerms::place_streams(const Executor& executor) {
   const int n_parts = std::clamp(n_points_ / (2 * kPointsPerBlock), 1, kMostBlocks);
   executor.for_each(n_parts, [&](int part) {
     for (Stream& stream : streams_) {
-      const std::int64_t n = stream.points.size();
-      stream.points.place(*stream.group, basis, context_.delays,
-                          static_cast<int>(n * part / n_parts),
-                          static_cast<int>(n * (part + 1) / n_parts));
+      const int n = stream.points.size();
+      stream.points.place(*stream.group, basis, context_.delays, part_begin(n, part, n_parts),
+                          part_begin(n, part + 1, n_parts));
     }
   });
   int reach = 0;

@@ -6,6 +6,7 @@
 #include <numeric>
 #include <utility>
 
+#include "estimate/equation_starts.h"
 #include "estimate/profiling_run.h"
 #include "estimate/scout.h"
 #include "estimate/spline_curves.h"
@@ -47,7 +48,7 @@ class WeightLadder {
     for (int rung = 0; !settled && rung < n_rungs_; ++rung) {
       Estimate next = climb_to(rung, last);
       if (next.summary.stop == Stop::bad_start) {
-        if (rung == 0 || next.given_up) return next;
+        if (rung == 0 || next.is_given_up()) return next;
         break;
       }
       settled = is_fixed() || options_.rule == Rule::first_rung
@@ -154,14 +155,12 @@ class WeightLadder {
         from.uncertainty.share > kNoiseShare) {
       fit.pins_initial = std::none_of(plan_.equations.begin(), plan_.equations.end(), is_open);
     }
-    fit.free_until.reset(problem_.n_units(), n_states);
+    // With a margin, or a delay that grew would leave a stretch in which anything could happen.
+    fit.free_until = equation_starts(plan_, from.theta);
     for (int unit = 0; unit < problem_.n_units(); ++unit) {
-      const std::vector<double> starts =
-          equation_starts(plan_, problem_.map.values(from.theta, unit), problem_.units[unit].t0);
-      // With a margin, or a delay that grew would leave a stretch in which anything could happen.
+      double* until = fit.free_until[unit];
       for (int state = 0; state < n_states; ++state) {
-        fit.free_until[unit][state] =
-            starts[state] + 0.1 * (starts[state] - problem_.units[unit].t0);
+        until[state] += 0.1 * (until[state] - problem_.units[unit].t0);
       }
     }
     return fit;
@@ -189,7 +188,7 @@ class WeightLadder {
     Estimate dropped = failed_estimate(task_, "The fit was given up.");
     dropped.theta = fit.theta;
     dropped.log_likelihood = fit.log_likelihood;
-    dropped.given_up = true;
+    dropped.given_up_start = task_.theta;
     return dropped;
   }
 

@@ -7,6 +7,7 @@
 #include <cmath>
 
 #include "core/failure.h"
+#include "core/gamma.h"
 
 namespace lagfit {
 namespace {
@@ -69,7 +70,7 @@ Loss student_loss(const Observation& o, double mean) {
 }
 
 double student_constant(const Observation& o) {
-  return std::lgamma(0.5 * (o.shape + 1.0)) - std::lgamma(0.5 * o.shape) -
+  return log_gamma(0.5 * (o.shape + 1.0)) - log_gamma(0.5 * o.shape) -
          0.5 * std::log(0.5 * o.shape) - kLogRootTwoPi - std::log(o.scale);
 }
 
@@ -104,11 +105,11 @@ Loss count_loss(const Observation& o, double mean) {
 }
 
 double poisson_constant(const Observation& o) {
-  return x_log_y(o.y, o.y) - o.y - std::lgamma(o.y + 1.0);
+  return x_log_y(o.y, o.y) - o.y - log_gamma(o.y + 1.0);
 }
 
 double negbin_constant(const Observation& o) {
-  return std::lgamma(o.y + o.shape) - std::lgamma(o.shape) - std::lgamma(o.y + 1.0) +
+  return log_gamma(o.y + o.shape) - log_gamma(o.shape) - log_gamma(o.y + 1.0) +
          x_log_y(o.y, o.y / (o.y + o.shape)) - o.shape * std::log1p(o.y / o.shape);
 }
 

@@ -163,8 +163,7 @@ double BatchSolver::attempt(double width, double earliest, double latest) {
   double worst = 0.0;
   Pair poison{0.0, 0.0};  // stays zero while all is finite
   for (int i = 0; i < size; i += 2) {
-    const Pair level{std::max(std::fabs(y[i]), std::fabs(y1_[i])),
-                     std::max(std::fabs(y[i + 1]), std::fabs(y1_[i + 1]))};
+    const Pair level = larger_size(load(y + i), load(&y1_[i]));
     const Pair ratio = weighted(kError, rates, i) / (load(&atol_[i]) + rtol_ * level);
     poison += 0.0 * (ratio + load(&y1_[i]));
     worst = std::max(worst, std::max(std::fabs(ratio[0]), std::fabs(ratio[1])));

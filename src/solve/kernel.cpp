@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/gamma.h"
 #include "solve/messages.h"
 
 namespace lagfit {
@@ -16,25 +17,6 @@ const LegendreRule& coarse_rule() {
 const LegendreRule& medium_rule() {
   static const LegendreRule rule(5);
   return rule;
-}
-
-struct Stirling {
-  double excess;  // lgamma(x) - x log(x) + x
-  double slope;   // digamma(x) - log(x)
-};
-
-// The asymptotic series, after raising x. std::lgamma would cancel badly at large x, and writes to
-// a global variable.
-Stirling stirling(double x) {
-  if (x < 20.0) {
-    const Stirling next = stirling(x + 1.0);
-    const double rise = std::log1p(1.0 / x);
-    return {next.excess + (x + 1.0) * rise - 1.0, next.slope + rise - 1.0 / x};
-  }
-  const double s = 1.0 / (x * x);
-  return {0.5 * std::log(2.0 * std::acos(-1.0) / x) +
-              (1.0 / 12 - s * (1.0 / 360 - s * (1.0 / 1260 - s / 1680))) / x,
-          -0.5 / x - s * (1.0 / 12 - s * (1.0 / 120 - s * (1.0 / 252 - s / 240)))};
 }
 
 }  // namespace

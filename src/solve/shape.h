@@ -43,6 +43,12 @@ inline void store(double* to, Pair pair) {
   to[1] = pair[1];
 }
 
+// The larger absolute value, entry by entry.
+inline Pair larger_size(Pair a, Pair b) {
+  const auto larger = [](Pair x, Pair y) { return x < y ? y : x; };
+  return larger(larger(a, -a), larger(b, -b));
+}
+
 // to += factor * from, over `count` entries.
 inline void add_multiple(double factor, const double* from, std::ptrdiff_t count, double* to) {
   std::ptrdiff_t i = 0;

@@ -12,11 +12,6 @@ constexpr double kShortMesh = 1000.0;  // times into the span
 constexpr double kDefaultAtolRatio = 0.01;
 constexpr double kSmallestScale = 1e-30;  // far enough above the shortest step
 
-Pair larger_size(Pair a, Pair b) {
-  const auto larger = [](Pair x, Pair y) { return x < y ? y : x; };
-  return larger(larger(a, -a), larger(b, -b));
-}
-
 }  // namespace
 
 void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {

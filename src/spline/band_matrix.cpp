@@ -32,6 +32,7 @@ LAGFIT_WIDE bool BandMatrix::factorize() {
   return true;
 }
 
+// One contiguous column is worked along the band, where the loops vectorise.
 void BandMatrix::solve(double* right) const {
   for (int i = 0; i < size(); ++i) add_scaled(reach_[i], -right[i], rows_[i] + 1, right + i + 1);
   for (int i = size() - 1; i >= 0; --i) {

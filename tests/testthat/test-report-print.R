@@ -8,6 +8,11 @@ test_that("a summary shows the estimates, the noise and how the fit ended", {
   expect_output(print(summary(fit_flies())), "Penalty weight.*Note: Successive residuals")
 })
 
+test_that("a summary says so when other starts were tried", {
+  expect_output(print(summary(fit_sigmoid(start = NULL))), "The best of [2-9] fits from different")
+  expect_false(any(grepl("different starts", capture.output(summary(fit_sigmoid())))))
+})
+
 test_that("a fit with no shared coefficients is still reported", {
   for (method in c("trajectory", "profiling")) {
     fit <- fit_jars(NULL, start = NULL, fixed = c(r = 0.3), method = method)
