@@ -45,6 +45,7 @@ lint-r: install
 
 lint-cpp:
 	@Rscript tools/setup.R LinkingTo
+	@Rscript tools/layers.R
 	@echo "clang-format and clang-tidy"
 	@clang-format --dry-run --Werror $(CPP_FILES) $(HEADERS)
 	@flags="$$(Rscript tools/includes.R)" && printf '%s\n' $(CPP_FILES) | \

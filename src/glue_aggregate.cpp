@@ -8,8 +8,8 @@
 
 #include "estimate/aggregate.h"
 #include "estimate/prohorov.h"
-#include "glue_problem.h"
 #include "glue_solve.h"
+#include "glue_table.h"
 #include "optim/simplex.h"
 
 namespace lagfit {

@@ -79,14 +79,6 @@ Rcpp::List write_path(const std::vector<PathPoint>& path) {
 
 }  // namespace
 
-Rcpp::NumericMatrix write_table(const Table& table) {
-  Rcpp::NumericMatrix matrix(table.rows(), table.columns());
-  for (int i = 0; i < table.rows(); ++i) {
-    for (int j = 0; j < table.columns(); ++j) matrix(i, j) = table[i][j];
-  }
-  return matrix;
-}
-
 Rcpp::List write_estimate(const Estimate& estimate) {
   constexpr std::array<const char*, 5> kStops{"converged", "iteration_limit", "stalled", "ridge",
                                               "bad_start"};

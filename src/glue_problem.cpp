@@ -98,14 +98,6 @@ ParameterMap read_map(const Rcpp::List& free, Numbers values, int n_units) {
 
 }  // namespace
 
-Table read_table(const Rcpp::NumericMatrix& matrix) {
-  Table table(matrix.nrow(), matrix.ncol());
-  for (int i = 0; i < table.rows(); ++i) {
-    for (int j = 0; j < table.columns(); ++j) table[i][j] = matrix(i, j);
-  }
-  return table;
-}
-
 Problem read_problem(const Rcpp::List& spec) {
   const auto layout = field<Rcpp::List>(spec, "layout");
   const auto model = field<Rcpp::List>(spec, "model");

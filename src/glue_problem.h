@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "estimate/profiling.h"
-#include "glue.h"
+#include "glue_table.h"
 
 namespace lagfit {
 
@@ -16,8 +16,6 @@ ProfilingOptions read_profiling(const Rcpp::List& spec, const Problem& problem);
 std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem& problem);
 Task read_task(const Rcpp::List& task, const Problem& problem);
 
-Table read_table(const Rcpp::NumericMatrix& matrix);
-Rcpp::NumericMatrix write_table(const Table& table);
 Rcpp::List write_estimate(const Estimate& estimate);
 
 }  // namespace lagfit

@@ -2,24 +2,12 @@
 #ifndef LAGFIT_ESTIMATE_PROFILING_H
 #define LAGFIT_ESTIMATE_PROFILING_H
 
-#include <cstdint>
 #include <vector>
 
-#include "estimate/knots.h"
+#include "estimate/profiling_options.h"
 #include "estimate/term_plan.h"
 
 namespace lagfit {
-
-struct ProfilingOptions {
-  // How the penalty weight is chosen. `first_rung` stops at the lowest, for a quick rough fit.
-  enum class Rule : std::uint8_t { settle, fixed, cross_validation, prediction_error, first_rung };
-  Rule rule = Rule::settle;
-  double weight = 0.0;  // under Rule::fixed
-  KnotChoice knots;
-  int degree = 3;
-  std::vector<bool> log_scale;  // per state
-  bool constant_history = false;
-};
 
 class Profiling : public Estimator {
  public:

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "estimate/scout.h"
+#include "estimate/scatter.h"
 
 namespace lagfit {
 namespace {

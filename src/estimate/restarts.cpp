@@ -5,6 +5,7 @@
 
 #include "estimate/equation_starts.h"
 #include "estimate/ranking.h"
+#include "estimate/scatter.h"
 #include "estimate/scout.h"
 
 namespace lagfit {

@@ -5,7 +5,8 @@
 #include <cmath>
 #include <vector>
 
-#include "estimate/profiling.h"
+#include "estimate/problem.h"
+#include "estimate/profiling_options.h"
 
 namespace lagfit {
 
@@ -15,17 +16,6 @@ struct Lead {
   double rank = 0.0;           // the misfit, raised for being far from the start
   bool has_collapsed = false;  // a delay has shrunk to less than the data resolve
 };
-
-// Start number `index` of a sequence that fills the task's reach evenly. Number 0 is its own.
-std::vector<double> scatter(const ParameterMap& map, const Task& task, int index);
-
-// How far theta is from the task's start: the largest change of a logarithm, the largest rise of
-// one, and whether any sign has changed.
-struct Departure {
-  double distance = 0.0, growth = 0.0;
-  bool changes_sign = false;
-};
-Departure departure(const ParameterMap& map, const Task& task, const std::vector<double>& theta);
 
 // The distinct optima, best first, of gradient matching or, if a state is hidden, of profiling at a
 // low weight. Both have far fewer local minima than a fit of the solution itself.

@@ -5,7 +5,8 @@
 
 #include <vector>
 
-#include "estimate/profiling.h"
+#include "estimate/profiling_options.h"
+#include "estimate/term_plan.h"
 
 namespace lagfit {
 

@@ -8,7 +8,7 @@
 
 #include "estimate/equation_starts.h"
 #include "estimate/profiling_run.h"
-#include "estimate/scout.h"
+#include "estimate/scatter.h"
 #include "estimate/spline_curves.h"
 #include "estimate/spline_start.h"
 #include "estimate/weight_score.h"

@@ -3,7 +3,8 @@
 #ifndef LAGFIT_ESTIMATE_WEIGHT_LADDER_H
 #define LAGFIT_ESTIMATE_WEIGHT_LADDER_H
 
-#include "estimate/profiling.h"
+#include "estimate/profiling_options.h"
+#include "estimate/term_plan.h"
 
 namespace lagfit {
 

@@ -2,7 +2,8 @@
 #ifndef LAGFIT_ESTIMATE_WEIGHT_SCORE_H
 #define LAGFIT_ESTIMATE_WEIGHT_SCORE_H
 
-#include "estimate/profiling.h"
+#include "estimate/profiling_options.h"
+#include "estimate/term_plan.h"
 
 namespace lagfit {
 

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "expr/system.h"
+#include "expr/kernel_spec.h"
 
 namespace lagfit {
 

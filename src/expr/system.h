@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "expr/graph.h"
+#include "expr/kernel_spec.h"
 #include "spline/signal.h"
 
 namespace lagfit {
@@ -46,14 +47,6 @@ struct Variable {
   Kind kind;
   int index;  // of the state, the parameter that is a function of time, or the distributed lag
   int delay;  // index into System::delays, or kNoDelay
-};
-
-// The density of a delay: linear between nodes and zero outside them, or else a gamma density.
-struct KernelSpec {
-  bool is_gamma() const { return nodes.empty(); }
-
-  std::vector<double> nodes;         // ascending ages
-  std::vector<NodeId> coefficients;  // the value at each node, or the shape and the rate
 };
 
 // A kernel applied to the past of a state. Any other expression is given a state of its own, an

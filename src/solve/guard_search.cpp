@@ -21,7 +21,7 @@ constexpr long kMaxSamples = 30000000;
 
 }  // namespace
 
-GuardSearch::GuardSearch(const System& system, const TimeSwitches::Guard& guard,
+GuardSearch::GuardSearch(const System& system, const TimeGuard& guard,
                          const std::vector<int>& column, int n_free, const double* values,
                          const BoundDelays& delays)
     : system_(system),

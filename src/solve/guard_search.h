@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "solve/delays.h"
-#include "solve/time_switches.h"
+#include "solve/time_guard.h"
 
 namespace lagfit {
 
@@ -14,9 +14,8 @@ namespace lagfit {
 // bit, so a pulse is found however narrow it is.
 class GuardSearch {
  public:
-  GuardSearch(const System& system, const TimeSwitches::Guard& guard,
-              const std::vector<int>& column, int n_free, const double* values,
-              const BoundDelays& delays);
+  GuardSearch(const System& system, const TimeGuard& guard, const std::vector<int>& column,
+              int n_free, const double* values, const BoundDelays& delays);
 
   // `points` holds the ascending breakpoints of the inputs and earlier switches, and is added to.
   void add_roots(double from, double to, std::vector<Breakpoint>& points);
@@ -35,7 +34,7 @@ class GuardSearch {
   std::vector<double> root_gradient(double time);
 
   const System& system_;
-  const TimeSwitches::Guard& guard_;
+  const TimeGuard& guard_;
   const std::vector<int>& column_;
   int n_free_;
   const double* values_;

@@ -135,7 +135,7 @@ TimeSwitches::TimeSwitches(const System& system, const std::vector<int>& free, b
 
 std::vector<int> TimeSwitches::timing_values() const {
   std::vector<int> positions;
-  for (const Guard& guard : guards_) {
+  for (const TimeGuard& guard : guards_) {
     for (const auto& entry : guard.formulas.plain.parameters) positions.push_back(entry.second);
   }
   return positions;
@@ -157,7 +157,7 @@ std::vector<Breakpoint> TimeSwitches::find(const double* values, double from, do
     }
   }
   tidy(points);
-  for (const Guard& guard : guards_) {
+  for (const TimeGuard& guard : guards_) {
     GuardSearch(*system_, guard, column_, n_free_, values, delays).add_roots(from, to, points);
     tidy(points);
   }

@@ -7,27 +7,14 @@
 
 #include "expr/system.h"
 #include "solve/formulas.h"
+#include "solve/time_guard.h"
 
 namespace lagfit {
-
-struct Breakpoint {
-  double time = 0.0;
-  std::vector<double> gradient;  // d time / d free values; empty if it does not move
-  int order = 0;                 // the lowest derivative of the rates that may jump: 0, 1 or 2
-};
 
 // Knots of inputs, shifted by their delay, and comparisons, floor, min, max and abs of time,
 // inputs and parameters. Immutable, so threads can share it. The system must outlive it.
 class TimeSwitches {
  public:
-  // A switch, as the roots {guard, level}.
-  struct Guard {
-    Formulas formulas;
-    bool jumps;
-    bool affine;     // in time, between the breakpoints of what is inside it
-    bool composite;  // it has an input or another switch inside
-  };
-
   // Without `input_kinks`, the kinks of curved functions of an input with a hundred knots or more
   // are left to error control, in steps of at most longest_step().
   TimeSwitches(const System& system, const std::vector<int>& free, bool input_kinks = true);
@@ -47,7 +34,7 @@ class TimeSwitches {
   int n_free_;
   std::vector<int> column_;
   std::vector<int> inputs_;  // variables
-  std::vector<Guard> guards_;
+  std::vector<TimeGuard> guards_;
   Formulas delays_;
   double longest_step_ = INFINITY;
 };

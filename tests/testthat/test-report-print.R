@@ -9,7 +9,7 @@ test_that("a summary shows the estimates, the noise and how the fit ended", {
 })
 
 test_that("a summary says so when other starts were tried", {
-  expect_output(print(summary(fit_sigmoid(start = NULL))), "The best of [2-9] fits from different")
+  expect_output(print(summary(fit_flies())), "The best of [2-9] fits from different starts")
   expect_false(any(grepl("different starts", capture.output(summary(fit_sigmoid())))))
 })
 
