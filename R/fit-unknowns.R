@@ -76,7 +76,8 @@ unit_values <- function(free, theta, n_units) {
   values <- vapply(seq_along(free$value), function(k) {
     linear <- theta[free$source == k]
     if (!is.null(free$design[[k]])) linear <- drop(free$design[[k]] %*% linear)
-    rep_len(if (free$log_link[[k]]) exp(linear) else linear, n_units)
+    value <- if (free$log_link[[k]]) exp(linear) else linear
+    rep_len(pmin.int(pmax.int(value, free$least[[k]]), free$most[[k]]), n_units)
   }, double(n_units))
   matrix(values, n_units, dimnames = list(NULL, free$label))
 }

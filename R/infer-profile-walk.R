@@ -156,11 +156,12 @@ refit_holding <- function(fit, j, value, here, before) {
     task <- warm_task(fit, theta = pmin(pmax(theta, fit$task$lower), fit$task$upper),
                       estimate = here)
     task$theta[[j]] <- task$lower[[j]] <- task$upper[[j]] <- value
-    if (nrow(task$equalities) == 0L) {
+    if (nrow(task$equalities) + length(task$inequalities) == 0L) {
       return(task)
     }
     rows <- cbind(task$equalities, task$equalities %*% fit$coefficients)
-    tryCatch(impose_equalities(task, rows), lagfit_error_constraint = function(error) NULL)
+    tryCatch(impose_unit_bounds(impose_equalities(task, rows)),
+             lagfit_error_constraint = function(error) NULL)
   }
   estimate <- list(stop = "bad_start")
   for (start in list(theta, here$theta)) {

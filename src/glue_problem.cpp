@@ -178,6 +178,10 @@ Task read_task(const Rcpp::List& task, const Problem& problem) {
   result.constraints = {sized<double>(task, "lower", n), sized<double>(task, "upper", n),
                         read_table(field<Rcpp::NumericMatrix>(task, "equalities"))};
   require_intact(result.constraints.equalities.columns() == problem.map.n_shared, "equalities");
+  if (task.containsElementNamed("inequalities")) {
+    result.constraints.inequalities = read_table(field<Rcpp::NumericMatrix>(task, "inequalities"));
+    require_intact(result.constraints.inequalities.columns() == problem.map.n_shared + 1, "bounds");
+  }
   for (std::size_t i = 0; i < n; ++i) {
     require_intact(result.constraints.lower[i] <= result.constraints.upper[i], "bounds");
   }

@@ -4,6 +4,22 @@
 #include <cmath>
 
 namespace lagfit {
+namespace {
+
+// A step that ends on a unit's bound can pass it by a rounding error.
+double snap_to_bounds(const FreeValue& f, double value, const std::vector<double>& theta,
+                      int unit) {
+  if (!(value < f.least || value > f.most)) return value;
+  double size = f.log_link ? 1.0 : 0.0;
+  for (int j = 0; j < f.design.columns(); ++j) {
+    size += std::fabs(f.design[unit][j] * theta[f.first + j]);
+  }
+  const double bound = value < f.least ? f.least : f.most;
+  return std::fabs(value - bound) <= 1e-8 * size * (f.log_link ? std::fabs(bound) : 1.0) ? bound
+                                                                                         : value;
+}
+
+}  // namespace
 
 std::vector<int> ParameterMap::free_values() const {
   std::vector<int> result(free.size());
@@ -20,7 +36,7 @@ std::vector<double> ParameterMap::values(const std::vector<double>& theta, int u
   for (int k = 0; k < n_free(); ++k) {
     const FreeValue& f = free[k];
     const double linear = dot(f.design.columns(), f.design[unit], &theta[position(k, unit)]);
-    result[f.value] = f.log_link ? std::exp(linear) : linear;
+    result[f.value] = snap_to_bounds(f, f.log_link ? std::exp(linear) : linear, theta, unit);
   }
   return result;
 }

@@ -25,6 +25,8 @@ class HeldSolver {
     return result;
   }
 
+  const double* multipliers() const { return multipliers_[0]; }
+
   // The move from `step` to the minimum. Each unit's own unknowns are eliminated in turn.
   std::vector<double> solve(const std::vector<double>& step) {
     const int p = equations_.n_shared(), m = equations_.n_own();
@@ -112,6 +114,70 @@ class HeldSolver {
   Table reduced_, eliminated_, block_, right_, multipliers_;
 };
 
+// The equalities, and after them the inequalities that a step has run into.
+class ActiveRows {
+ public:
+  ActiveRows(const Constraints& constraints, const std::vector<double>& x)
+      : equalities_(constraints.equalities),
+        inequalities_(constraints.inequalities),
+        x_(x),
+        rows_(equalities_) {}
+
+  const Table& rows() const { return rows_; }
+
+  // If `share` of the move from `step` would break an inequality, shortens it and holds that one.
+  bool hold_first_met(const std::vector<double>& step, const std::vector<double>& move,
+                      double& share) {
+    const int p = rows_.columns();
+    int met = -1;
+    for (int row = 0; row < inequalities_.rows(); ++row) {
+      const double* a = inequalities_[row];
+      double room = -a[p], rounding = 0.0;
+      for (int j = 0; j < p; ++j) {
+        room += a[j] * (x_[j] + step[j]);
+        rounding += 1e-12 * std::fabs(a[j]) * (std::fabs(x_[j]) + std::fabs(move[j]));
+      }
+      // A row that depends on those held changes by rounding alone.
+      const double fall = -dot(p, a, move.data());
+      if (fall <= rounding || std::count(held_.begin(), held_.end(), row) > 0) continue;
+      if (std::max(room, 0.0) < share * fall) {
+        share = std::max(room, 0.0) / fall;
+        met = row;
+      }
+    }
+    if (met < 0) return false;
+    held_.push_back(met);
+    gather();
+    return true;
+  }
+
+  // Lets go of an inequality that pulls the step towards itself, if there is one.
+  bool release_one(const double* multipliers) {
+    if (held_.empty()) return false;
+    const double* first = multipliers + equalities_.rows();
+    const double* strongest = std::max_element(first, first + length(held_));
+    if (*strongest <= 0.0) return false;
+    held_.erase(held_.begin() + (strongest - first));
+    gather();
+    return true;
+  }
+
+ private:
+  void gather() {
+    const int q = equalities_.rows(), p = equalities_.columns();
+    rows_.reset(q + length(held_), p);
+    for (int row = 0; row < rows_.rows(); ++row) {
+      std::copy_n(row < q ? equalities_[row] : inequalities_[held_[row - q]], p, rows_[row]);
+    }
+  }
+
+  const Table& equalities_;
+  const Table& inequalities_;
+  const std::vector<double>& x_;
+  Table rows_;
+  std::vector<int> held_;
+};
+
 }  // namespace
 
 void NormalEquations::reset(int n_shared, int n_own, int n_units) {
@@ -153,7 +219,8 @@ std::vector<double> constrained_step(const NormalEquations& equations,
     high[i] = constraints.upper[i] - x[i];
     held[i] = static_cast<char>(low[i] >= 0.0 || high[i] <= 0.0);
   }
-  HeldSolver solver(equations, damping, constraints.equalities, held);
+  ActiveRows active(constraints, x);
+  HeldSolver solver(equations, damping, active.rows(), held);
   for (int round = 0; round < 20 + 3 * equations.n_shared(); ++round) {
     const std::vector<double> move = solver.solve(step);
     double share = 1.0;
@@ -165,7 +232,9 @@ std::vector<double> constrained_step(const NormalEquations& equations,
         blocking = i;
       }
     }
+    const bool meets_row = active.hold_first_met(step, move, share);
     add_scaled(n, share, move.data(), step.data());
+    if (meets_row) continue;
     if (blocking >= 0) {
       step[blocking] = move[blocking] < 0.0 ? low[blocking] : high[blocking];
       held[blocking] = 1;
@@ -180,13 +249,13 @@ std::vector<double> constrained_step(const NormalEquations& equations,
         released = true;
       }
     }
-    if (!released) break;
+    if (!released && !active.release_one(solver.multipliers())) break;
   }
   return step;
 }
 
-// L D L' in the upper triangle, with 1 / D on the diagonal. Eigen's LDLT would cost an allocation
-// for each unit, and does not leave singular directions at zero.
+// L D L' in the upper triangle, with 1 / D on the diagonal. A library's would cost an allocation
+// for each unit, and would not leave singular directions at zero.
 void solve_symmetric(Table& matrix, Table& right) {
   const int n = matrix.rows();
   for (int i = 0; i < n; ++i) {

@@ -29,6 +29,7 @@ struct NormalEquations {
 struct Constraints {
   std::vector<double> lower, upper;  // equal bounds hold an unknown fixed
   Table equalities;                  // each row times the shared unknowns keeps its value
+  Table inequalities{};              // the same product is at least the row's last, extra entry
 };
 
 // The step from x that minimises the model plus sum(damping * h^2) / 2 within the constraints, by

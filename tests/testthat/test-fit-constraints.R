@@ -43,3 +43,34 @@ test_that("bad bounds and constraints are named", {
   expect_refusal(fit_growth(constraints = list(r ~ 1, r ~ 2)), "constraint", "contradict")
   expect_refusal(fit_growth(constraints = r ~ 2, upper = c(r = 1)), "constraint", "contradict")
 })
+
+test_that("a bound in every unit gives the least squares of quadratic programming", {
+  skip_if_not_installed("quadprog")
+  data <- jar_data()
+  design <- model.matrix(~ food + dose, data, list(food = "contr.sum"))
+  columns <- cbind(design * data$time, outer(data$jar, unique(data$jar), `==`))
+  rows <- cbind(unique(design), matrix(0, 11L, 11L))
+  withr::local_seed(1)
+  for (case in 1:12) {
+    limits <- sort(runif(2L, 0.26, 0.4))
+    wanted <- quadprog::solve.QP(crossprod(columns), crossprod(columns, log(data$N)),
+                                 t(rbind(rows, -rows)), rep(limits * c(1, -1), each = 11L))
+    found <- with_warnings(fit_jars(r ~ food + dose, start = NULL, lower = c(r = limits[[1L]]),
+                                    upper = c(r = limits[[2L]])))
+    expect_true(found$value$converged)
+    expect_same(coef(found$value, by = "unit")$r, rows %*% wanted$solution)
+    expect_match(found$warnings[["bounds"]], "`r` is on a bound in some units")
+  }
+})
+
+test_that("a bound in every unit holds under a log link, in profiles and in a bootstrap", {
+  fit <- with_warnings(fit_jars(log(r) ~ food, start = c(r = 0.3), lower = c(r = 0.3)))$value
+  data <- transform(jar_data(), N = N / exp(0.3 * time * (food == "low")),
+                    mid = time * (food == "mid"), top = time * (food == "top"))
+  oracle <- lm(log(N) ~ 0 + mid + top + factor(jar), data)
+  expect_same(sort(unique(signif(coef(fit, by = "unit")$r, 8L))), c(0.3, coef(oracle)[1:2]))
+  expect_true(all(is.finite(confint(fit, method = "profile"))))
+  expect_identical(de_bootstrap(fit, 20L, seed = 1L)$failed, 0L)
+  expect_refusal(fit_jars(log(r) ~ food, lower = c(r = 0.3)), "value",
+                 "`r`, 0.1, is outside its bounds")
+})
