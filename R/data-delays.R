@@ -44,3 +44,14 @@ given_value <- function(model, row, given) {
   parts <- lapply(operands[operands > 0L], given_value, model = model, given = given)
   structure(do.call(op, parts), parameters = unique(unlist(lapply(parts, attr, "parameters"))))
 }
+
+# The parameters that enter a delay or, if `bare`, that are one by themselves.
+delay_parameters <- function(model, bare = FALSE) {
+  table <- model$table
+  rows <- table$args[2L, table$op == "lag"]
+  # Operands come before the rows that use them.
+  for (row in rev(seq_len(max(rows, 0L)))) {
+    if (!bare && row %in% rows) rows <- c(rows, table$args[, row])
+  }
+  model$parameters[table$value[intersect(rows, which(table$op == "parameter"))] + 1]
+}

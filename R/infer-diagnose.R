@@ -14,6 +14,8 @@
 #' * `poor_fit`: the fit explains more than the mean of the data does.
 #' * `weight`, `basis`, `solution`: under profiling, the estimates settled as the weight rose, a
 #'   finer basis would not move them, and the solution of the equations stays near the splines.
+#' * `history`: under profiling, an estimated delay is not so long that most of the variation in the
+#'   data comes before the equations hold.
 #' * `quadrature`: in [de_aggregate()], a finer grid of members would not move the fit.
 #' * `autocorrelation`, `spread`: the residuals are independent, with the spread that the noise
 #'   family assumes.
@@ -69,7 +71,8 @@ run_checks <- function(fit) {
          condition = check_condition(fit), rivals = check_rivals(fit),
          poor_fit = check_explained(residuals)),
     if (!is.null(fit$weight)) {
-      list(weight = check_weight(fit), basis = check_basis(fit), solution = check_solution(fit))
+      list(weight = check_weight(fit), basis = check_basis(fit), solution = check_solution(fit),
+           history = check_history(fit))
     },
     list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals))
   )
@@ -128,9 +131,14 @@ check_bounds <- function(fit) {
   shared <- seq_along(fit$coefficients)
   reached <- fit$inference$on_bound & fit$task$lower[shared] < fit$task$upper[shared]
   labels <- names(fit$coefficients)[reached]
+  in_units <- on_unit_bounds(fit)
+  labels <- c(labels, in_units)
   finding(
-    any(reached), if (all(endsWith(labels, "]"))) "note" else "warning", as.double(sum(reached)),
-    sprintf("%s %s on a bound, %s.", quote_names(labels), if (length(labels) > 1L) "are" else "is",
+    length(labels) > 0L, if (all(endsWith(labels, "]"))) "note" else "warning",
+    as.double(length(labels)),
+    sprintf("%s %s on a bound%s, %s.", quote_names(labels),
+            if (length(labels) > 1L) "are" else "is",
+            if (length(in_units) > 0L) " in some units" else "",
             if (all(loose_nodes(fit)[reached])) "so Wald intervals are on the wide side" else
               "and the other standard errors take that as known"),
     "Widen the bound if it is arbitrary. Otherwise use profile or bootstrap intervals."
@@ -151,7 +159,7 @@ check_rivals <- function(fit) {
   finding(
     !is.null(fit$rivals) && all(fit$inference$determined) && length(fit$inference$one_sided) == 0L,
     "warning", as.double(length(fit$estimate$rivals)),
-    sprintf("Another optimum fits about as well: %s.",
+    sprintf("Another optimum fits about as well, or better: %s.",
             enumerate(paste(names(fit$rivals), "=", signif(unlist(fit$rivals[1L, ]), 3L)))),
     "Intervals cover only the one reported. See `fit$rivals`, and rule some out with bounds."
   )
@@ -187,5 +195,16 @@ check_solution <- function(fit) {
     !isTRUE(gap < 0.2), "note", gap,
     "The solution of the equations at these estimates strays from the fitted splines.",
     "The model may be imperfect or chaotic, or the weight low. Do not trust long forecasts."
+  )
+}
+
+check_history <- function(fit) {
+  finding(
+    isTRUE(fit$estimate$is_hollow) && any(delay_parameters(fit$spec$model) %in% fit$spec$free$name),
+    "warning", fit$estimate$unchecked,
+    sprintf(paste("With no history, the delay leaves the first %.0f%% of the record under no",
+                  "equation, and most of the variation in the data is there."),
+            100 * fit$estimate$unchecked),
+    "The delay may be long for that reason alone. Give it an `upper` bound, or give the `history`."
   )
 }

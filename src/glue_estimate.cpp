@@ -101,6 +101,8 @@ Rcpp::List write_estimate(const Estimate& estimate) {
       .add("settled", estimate.settled)
       .add("basis_error", estimate.basis_error)
       .add("solution", estimate.solution)
+      .add("unchecked", estimate.unchecked)
+      .add("is_hollow", estimate.is_hollow)
       .add("starts", estimate.starts)
       .add("rivals", estimate.rivals)
       .list();

@@ -1,6 +1,7 @@
 #include "estimate/equation_starts.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "estimate/point_set.h"
 
@@ -32,6 +33,29 @@ double unchecked_share(const Problem& problem, const Table& starts) {
     span += unit.times.back() - unit.t0;
   }
   return unchecked > 0.0 ? unchecked / span : 0.0;
+}
+
+bool is_hollow(const Problem& problem, const NoiseModel& noise, const Table& starts) {
+  if (unchecked_share(problem, starts) <= kLongUnchecked) return false;
+  std::vector<double> early(problem.n_variables(), 0.0), total(early.size(), 1e-300);
+  for (int unit = 0; unit < problem.n_units(); ++unit) {
+    const int end = problem.units[unit].end;
+    for (int first = problem.units[unit].begin, last = first; first < end; first = last) {
+      const int v = problem.variable[first], output = problem.outputs[v];
+      const double start =
+          output < starts.columns() ? starts[unit][output] : last_start(starts, unit);
+      double sum = 0.0;
+      for (; last < end && problem.variable[last] == v; ++last) sum += noise.y(last);
+      for (int i = first; i < last; ++i) {
+        const double square = std::pow(noise.y(i) - sum / (last - first), 2);
+        total[v] += square;
+        if (problem.time[i] < start) early[v] += square;
+      }
+    }
+  }
+  double share = 0.0;
+  for (int v = 0; v < length(early); ++v) share += early[v] / total[v] / length(early);
+  return share > 2.0 / 3.0;
 }
 
 }  // namespace lagfit

@@ -8,6 +8,8 @@
 
 namespace lagfit {
 
+constexpr double kLongUnchecked = 0.15;  // as a share of the record
+
 // Per unit and state: when the state's equation begins to hold.
 Table equation_starts(const TermPlan& plan, const std::vector<double>& theta);
 
@@ -16,6 +18,10 @@ double last_start(const Table& starts, int unit);
 
 // The share of all units' records that passes before then.
 double unchecked_share(const Problem& problem, const Table& starts);
+
+// Whether much of the record passes before then, and holds most of the variation in the data. A
+// delay can grow for no other reason than to leave the splines free there.
+bool is_hollow(const Problem& problem, const NoiseModel& noise, const Table& starts);
 
 }  // namespace lagfit
 

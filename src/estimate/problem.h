@@ -112,6 +112,8 @@ struct Estimate {
   bool settled = true;           // profiling reached the weight that it was after
   double basis_error = 0.0;      // standard errors by which a finer basis would move the estimates
   std::vector<double> solution;  // per observation: the equations solved from the splines
+  double unchecked = 0.0;        // the share of the record before the equations hold
+  bool is_hollow = false;        // that is long, and holds most of the variation in the data
   int starts = 1;                // fits that were made to find this one
   std::vector<std::vector<double>> rivals;  // other optima that fit about as well
   // If an impatient task gave this fit up, at its theta and log_likelihood: where it had started.

@@ -94,8 +94,16 @@ Ranking::Ranking(const Problem& problem, const Task& task, const std::vector<Est
       independent_share_(independent_share(problem, task, fits)),
       best_(&fits.front()) {
   for (const Estimate& fit : fits) {
-    if (beats_best(fit)) best_ = &fit;
+    if (!is_set_aside(fit) && (is_set_aside(*best_) || beats_best(fit))) best_ = &fit;
   }
+}
+
+bool Ranking::is_set_aside(const Estimate& fit) const {
+  const auto stands = [&](const Estimate& other) {
+    return !other.is_hollow && other.summary.stop == Stop::converged && merit(other).is_sound &&
+           (is_users_own(other) || !looks_poor(problem_, task_, other));
+  };
+  return fit.is_hollow && !is_users_own(fit) && std::any_of(fits_.begin(), fits_.end(), stands);
 }
 
 // An earlier fit is nearer to what the user asked for, so a later one must beat it clearly.
@@ -131,8 +139,9 @@ std::vector<std::vector<double>> Ranking::rivals() const {
       return separation(fit, theta) > kFarApart;
     };
     const Merit own = merit(fit);
+    const double slack = is_set_aside(fit) ? 0.0 : kAboutAsWell;
     if (fit.summary.stop == Stop::converged && own.is_sound &&
-        own.score > merit(*best_).score - kAboutAsWell && is_apart(best_->theta) &&
+        own.score > merit(*best_).score - slack && is_apart(best_->theta) &&
         separation(*best_, fit.theta) > kFarApart &&
         std::all_of(found.begin(), found.end(), is_apart)) {
       found.push_back(fit.theta);

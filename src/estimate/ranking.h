@@ -36,6 +36,10 @@ class Ranking {
     double score;
   };
   Merit merit(const Estimate& fit) const;
+  // A hollow fit that the search came upon does not displace the user's own, nor one that leaves
+  // no pattern in its residuals. If it fits better, it is a rival.
+  bool is_set_aside(const Estimate& fit) const;
+  bool is_users_own(const Estimate& fit) const { return !task_.is_guess && &fit == &fits_.front(); }
   bool beats_best(const Estimate& fit) const;
 
   const Problem& problem_;

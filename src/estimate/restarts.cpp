@@ -33,7 +33,8 @@ int count_estimated_delays(const Problem& problem) {
 bool may_be_alias(const Problem& problem, const Estimate& fit) {
   const Table& free_until = fit.spline.free_until;
   if (free_until.rows() == 0) return false;
-  return count_estimated_delays(problem) > (unchecked_share(problem, free_until) > 0.15 ? 0 : 1);
+  return count_estimated_delays(problem) >
+         (unchecked_share(problem, free_until) > kLongUnchecked ? 0 : 1);
 }
 
 }  // namespace

@@ -78,6 +78,9 @@ class WeightLadder {
     const bool is_scored = !best.theta.empty();
     Estimate result = finish(is_scored ? best : last);
     result.settled = settled || is_scored;
+    const Table starts = equation_starts(plan_, result.theta);
+    result.unchecked = unchecked_share(problem_, starts);
+    result.is_hollow = is_hollow(problem_, run_.noise, starts);
     for (PathPoint& point : path) {
       if (point.weight != result.spline.weight[lead_]) continue;
       point.theta = result.theta;

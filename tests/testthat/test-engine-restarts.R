@@ -45,3 +45,27 @@ test_that("with few points, a good start is not lost to splines that interpolate
   }, 1)
   expect_close(delays, rep(2, 25L), 0.05)
 })
+
+damped_data <- function(seed) {
+  model <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
+  exact <- de_solve(model, 0:40, c(r = 0.6, tau = 2, K = 100, X = 20))
+  list(model, withr::with_seed(seed, transform(exact, X = X * exp(rnorm(41L, 0, 0.1)))),
+       noise = "lognormal")
+}
+
+test_that("a delay that only frees the early record does not displace the one asked for", {
+  for (seed in c(1L, 2L, 7L, 8L, 12L)) {
+    found <- with_warnings(do.call(de_fit, c(damped_data(seed), list(c(r = 0.6, tau = 2),
+                                                                     fixed = c(K = 90)))))
+    expect_close(coef(found$value)[["tau"]], 2, 0.1)
+    expect_gt(found$value$rivals$tau[[1L]], 10)
+  }
+  expect_close(coef(with_warnings(do.call(de_fit, damped_data(17L)))$value)[["tau"]], 2, 0.1)
+})
+
+test_that("such a delay is a warning if it was estimated, and not if it is known", {
+  fit <- function(...) with_warnings(do.call(de_fit, c(damped_data(1L), list(...))))$warnings
+  expect_match(fit(c(r = 0.02, tau = 13), fixed = c(K = 90), lower = c(tau = 10))[["history"]],
+               "of the record under no equation")
+  expect_false("history" %in% names(fit(c(r = 0.02), fixed = c(K = 90, tau = 13))))
+})
