@@ -17,8 +17,8 @@ shim_simplex <- function(problem) {
     .Call(`_lagfit_shim_simplex`, problem)
 }
 
-engine_fit <- function(spec, tasks, threads) {
-    .Call(`_lagfit_engine_fit`, spec, tasks, threads)
+engine_fit <- function(spec, tasks, threads, quiet_seconds) {
+    .Call(`_lagfit_engine_fit`, spec, tasks, threads, quiet_seconds)
 }
 
 engine_trace <- function(spec, tasks, request, threads) {

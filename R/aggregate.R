@@ -143,7 +143,7 @@ place_on_grid <- function(problem, setup, axes, known) {
 fit_population <- function(problem, from) {
   task <- if (is.null(from)) problem$task else
     warm_task(problem, wants_uncertainty = TRUE, estimate = from)
-  estimate <- run_tasks(problem$spec, list(task))[[1L]]
+  estimate <- run_tasks(problem$spec, list(task), quiet_seconds())[[1L]]
   if (estimate$stop != "bad_start") {
     return(estimate)
   }

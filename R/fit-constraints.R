@@ -25,6 +25,12 @@ constrain_unknowns <- function(unknowns, bounds, given, densities) {
     }
     task$theta <- start_within(task, free, free$name[free$source] %in% given)
   }
+  # A delay is never negative. As a mere obstacle, zero would stop the other unknowns too.
+  is_delay <- free$label %in% bounds$delays
+  has_effects <- lengths(free$design) > 0L
+  at <- (is_delay & !has_effects)[free$source]
+  task$lower[at] <- pmin.int(pmax.int(task$lower[at], 0), task$upper[at])
+  free$least[is_delay & has_effects] <- pmax.int(free$least[is_delay & has_effects], 0)
   if (!is.null(rows)) {
     task <- impose_equalities(task, rows)
     tied <- free$source[which(colSums(task$equalities != 0) > 0)]

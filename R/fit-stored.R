@@ -59,6 +59,8 @@ is_intact_fit <- function(fit) {
     has_sizes(fit, is.logical, converged = 1L), has_sizes(fit, is.character, reason = 1L),
     has_sizes(fit$task, is.numeric, y = n, theta = k, lower = k, upper = k),
     is.matrix(fit$task$equalities), is_string(fit$estimate$stop),
+    is.null(fit$task$inequalities) || ncol(fit$task$inequalities) == p + 1L,
+    is_number(fit$estimate$unchecked %||% 0), is_number(fit$estimate$starts %||% 1L),
     is_intact_spline(fit), has_sizes(fit$estimate$uncertainty, is.numeric, share = 1L),
     has_sizes(fit$estimate, is.numeric, theta = k, mean = n, loss = n, factor = n, scale = v,
               shape = v, log_likelihood = 1L, penalty = 1L, iterations = 1L, distance = 1L),
@@ -105,6 +107,7 @@ is_intact_spec <- function(spec, n, v) {
     has_sizes(spec$noise, is.numeric, power = v, limit = v, shape = v, pool = v),
     has_sizes(spec$free, is.character, name = m, label = m),
     has_sizes(spec$free, is.logical, own = m, log_link = m),
+    has_sizes(spec$free, is.numeric, least = m, most = m),
     has_sizes(spec$free, is.list, design = m), spec$free$source %in% seq_len(m)
   )
 }

@@ -45,6 +45,7 @@ arrange_unknowns <- function(model, values, bounds, effects, read) {
                                               !owner %in% names(read$columns)),
     wants_uncertainty = TRUE
   )
+  bounds$delays <- delay_parameters(model, bare = TRUE)
   constrain_unknowns(list(layout = layout, free = free, task = task), bounds, names(given),
                      values$start[names(values$start) %in% model$kernels])
 }

@@ -6,7 +6,8 @@
 #' `data` has a row per time, and per unit if there are several series. A column named after a state
 #' or a named quantity is an observation of it. `NA` means "not measured". States may be unobserved,
 #' times may repeat or differ between variables, and rows may be in any order. Dates and date-times
-#' count in days.
+#' count in days, and `t` in the equations is then days since 1970. Give the times of a
+#' [time_spline()] or of `events` as dates too. Other columns do not enter the equations.
 #'
 #' @section What is estimated:
 #' Every parameter and initial value that is not in `fixed`. With several units, each has its own
@@ -17,6 +18,10 @@
 #'
 #' What `start` leaves out is guessed from the scales of the data, and other starts around the guess
 #' are scouted. The same is done around your own start if its fit looks poor; see [de_control()].
+#' A parameter that is a delay has a lower bound of zero.
+#'
+#' In an interactive session, a fit that takes over three seconds shows how long it has run. The
+#' option `lagfit.progress` sets that number of seconds, and `Inf` turns it off.
 #'
 #' @param model A [de_model()].
 #' @param data A data frame.
@@ -80,7 +85,8 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
 
 run_fit <- function(problem, call) {
   check_delays(problem)
-  estimate <- run_tasks(problem$spec, list(problem$task))[[1L]]
+  warn_unused_inputs(problem)
+  estimate <- run_tasks(problem$spec, list(problem$task), quiet_seconds())[[1L]]
   if (estimate$stop == "bad_start") {
     abort_lagfit("start", c("The model cannot be evaluated at the start, or at any start near it.",
                             x = estimate$obstacle),
@@ -93,8 +99,17 @@ run_fit <- function(problem, call) {
   fit
 }
 
-run_tasks <- function(spec, tasks) {
-  check_engine(engine_fit(spec, tasks, spec$control$threads))
+run_tasks <- function(spec, tasks, quiet_seconds = Inf) {
+  check_engine(engine_fit(spec, tasks, spec$control$threads, quiet_seconds))
+}
+
+# How long a fit runs before it shows that it is at work.
+quiet_seconds <- function() {
+  seconds <- getOption("lagfit.progress", if (interactive()) 3 else Inf)
+  if (!is.numeric(seconds) || !isTRUE(seconds >= 0)) {
+    abort_argument("options(lagfit.progress)", "a number of seconds, or Inf", seconds)
+  }
+  seconds
 }
 
 new_fit <- function(problem, estimate, call = NULL) {

@@ -79,7 +79,7 @@ find_one_sided <- function(fit) {
   suspects <- which((is_loose | fit$estimate$stop == "ridge") & !inference$on_bound &
                       names(fit$coefficients) %in% fit$spec$model$parameters)
   if (length(suspects) == 0L || fit$spec$method$name == "two_step" ||
-        fit$spec$control$max_iterations < 20L) {
+        fit$spec$control$max_iterations < 20L || !(fit$converged || fit$estimate$settled)) {
     return(list())
   }
   if (length(suspects) > 3L) suspects <- suspects[order(-looseness[suspects])[1:3]]
@@ -92,8 +92,9 @@ find_one_sided <- function(fit) {
     }
   }
   profiles <- lapply(suspects, profile_coefficient, fit = fit, reach = reach, most_steps = 25L)
+  # Limits measured from a point far below the optimum would mean nothing.
   Filter(function(profile) {
-    any(is.infinite(profile_limits(profile, 0.95, inference$df_t)))
+    profile$gain < 2 && any(is.infinite(profile_limits(profile, 0.95, inference$df_t)))
   }, stats::setNames(profiles, names(fit$coefficients)[suspects]))
 }
 

@@ -57,14 +57,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // engine_fit
-Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads);
-RcppExport SEXP _lagfit_engine_fit(SEXP specSEXP, SEXP tasksSEXP, SEXP threadsSEXP) {
+Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads, double quiet_seconds);
+RcppExport SEXP _lagfit_engine_fit(SEXP specSEXP, SEXP tasksSEXP, SEXP threadsSEXP, SEXP quiet_secondsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type tasks(tasksSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_fit(spec, tasks, threads));
+    Rcpp::traits::input_parameter< double >::type quiet_seconds(quiet_secondsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_fit(spec, tasks, threads, quiet_seconds));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -156,7 +157,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_project", (DL_FUNC) &_lagfit_engine_project, 2},
     {"_lagfit_engine_prohorov", (DL_FUNC) &_lagfit_engine_prohorov, 2},
     {"_lagfit_shim_simplex", (DL_FUNC) &_lagfit_shim_simplex, 1},
-    {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 3},
+    {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 4},
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},
     {"_lagfit_engine_operations", (DL_FUNC) &_lagfit_engine_operations, 0},

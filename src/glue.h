@@ -3,6 +3,7 @@
 #define LAGFIT_GLUE_H
 
 #include <Rcpp/Lightest>
+#include <cmath>
 #include <memory>
 #include <vector>
 
@@ -30,7 +31,8 @@ std::vector<int> read_indices(const Rcpp::List& list, const char* name, int limi
 System read_system(const Rcpp::List& model, const Rcpp::List& layout, int kernel_points = 0);
 
 // RcppParallel's threads and R's Ctrl-C. Create it on R's thread.
-std::unique_ptr<Executor> make_executor(int threads);
+// Work that lasts over `quiet_seconds` shows on the console how long it has run.
+std::unique_ptr<Executor> make_executor(int threads, double quiet_seconds = INFINITY);
 
 // Runs `work`, which returns a list. A Failure comes back as list(failure = kind, message),
 // which check_engine() in R turns into a classed error.

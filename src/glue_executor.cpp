@@ -72,7 +72,13 @@ class TaskQueue : public RcppParallel::Worker {
 
 class RExecutor : public Executor {
  public:
-  explicit RExecutor(int threads) : threads_(is_forked() ? 1 : threads) {}
+  RExecutor(int threads, double quiet_seconds)
+      : threads_(is_forked() ? 1 : threads), next_report_(quiet_seconds) {}
+  RExecutor(const RExecutor&) = delete;
+  RExecutor& operator=(const RExecutor&) = delete;
+  ~RExecutor() override {
+    if (has_reported_) REprintf("\r%50s\r", "");
+  }
 
   void for_each(int n, const std::function<void(int)>& task) const override {
     if (threads_ <= 1 || n <= 1 || busy_) return Executor::for_each(n, task);
@@ -89,6 +95,7 @@ class RExecutor : public Executor {
 
   void poll() const override {
     if (std::this_thread::get_id() == r_thread_ && Clock::now() > next_look_) {
+      report();
       next_look_ = Clock::now() + std::chrono::milliseconds(50);
       if (R_ToplevelExec([](void*) { R_CheckUserInterrupt(); }, nullptr) == FALSE) {
         interrupted_ = true;
@@ -98,17 +105,29 @@ class RExecutor : public Executor {
   }
 
  private:
+  void report() const {
+    const double seconds = std::chrono::duration<double>(Clock::now() - began_).count();
+    if (seconds < next_report_) return;
+    next_report_ = seconds + 1.0;
+    has_reported_ = true;
+    REprintf("\rFitting, for %.0f s so far. Interrupt to stop.", seconds);
+  }
+
   const int threads_;
+  const Clock::time_point began_ = Clock::now();
+  mutable double next_report_;
+  mutable bool has_reported_ = false;
   const std::thread::id r_thread_ = std::this_thread::get_id();
-  mutable Clock::time_point next_look_ = Clock::now() + std::chrono::milliseconds(50);
+  mutable Clock::time_point next_look_ =
+      began_ + std::chrono::milliseconds(next_report_ > 0.0 ? 50 : 0);
   mutable std::atomic<bool> busy_{false};
   mutable std::atomic<bool> interrupted_{false};
 };
 
 }  // namespace
 
-std::unique_ptr<Executor> make_executor(int threads) {
-  return std::make_unique<RExecutor>(threads);
+std::unique_ptr<Executor> make_executor(int threads, double quiet_seconds) {
+  return std::make_unique<RExecutor>(threads, quiet_seconds);
 }
 
 }  // namespace lagfit

@@ -18,13 +18,14 @@ std::vector<lagfit::Task> read_tasks(const Rcpp::List& tasks, const lagfit::Prob
 
 // One estimate for each task. Threads go to the tasks or, if there is one, to the work inside it.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads) {
+Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads,
+                      double quiet_seconds) {
   using namespace lagfit;
   return guarded([&] {
     const Problem problem = read_problem(spec);
     const auto estimator = read_estimator(spec, problem);
     const std::vector<Task> work = read_tasks(tasks, problem);
-    const auto executor = make_executor(threads);
+    const auto executor = make_executor(threads, quiet_seconds);
     std::vector<Estimate> estimates(work.size());
     executor->for_each(length(work),
                        [&](int i) { estimates[i] = estimator->fit(work[i], *executor); });

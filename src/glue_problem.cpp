@@ -149,17 +149,21 @@ std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem&
   if (name == "aggregate") return read_aggregate(spec, problem, control);
   const ProfilingOptions splines = read_profiling(spec, problem);
   std::unique_ptr<Estimator> estimator;
-  bool rescue = false;
+  Restarts::Helper helper = Restarts::Helper::none;
   if (name == "trajectory") {
     estimator = std::make_unique<Trajectory>(
         problem, read_solver(field<Rcpp::List>(method, "solver")), control);
-    rescue = field<bool>(method, "rescue");
-    if (!rescue) control.restarts = 0;
+    if (field<bool>(method, "rescue")) {
+      helper = Restarts::Helper::profiling;
+    } else {
+      control.restarts = 0;
+    }
   } else if (name == "two_step") {
     estimator = std::make_unique<TwoStep>(problem, splines, control);
   } else {
     require_intact(name == "profiling", "method");
     estimator = std::make_unique<Profiling>(problem, splines, control);
+    helper = Restarts::Helper::trajectory;
   }
   // A unit that is observed only at its start has no spline.
   for (const Unit& unit : problem.units) {
@@ -167,7 +171,7 @@ std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem&
     require_intact(name == "trajectory", "units");
     return estimator;
   }
-  return std::make_unique<Restarts>(problem, std::move(estimator), splines, rescue, control);
+  return std::make_unique<Restarts>(problem, std::move(estimator), splines, helper, control);
 }
 
 Task read_task(const Rcpp::List& task, const Problem& problem) {

@@ -102,7 +102,7 @@ fuzz_fit <- function(model, values, history) {
                        task = engines$warm_task(fit)))
     if (!is.list(job) || !is.list(job$spec)) next
     job$spec$control <- list(tolerance = 0.1, max_iterations = 2L, restarts = 0L)
-    attempt(engines$engine_fit(job$spec, list(job$task), 1L), any_error = TRUE)
+    attempt(engines$engine_fit(job$spec, list(job$task), 1L, Inf), any_error = TRUE)
     request <- list(outputs = 1L, times = as.list(fit$spec$t0 + 1),
                     with_variance = pick(TRUE, FALSE))
     attempt(engines$engine_trace(job$spec, list(job$task), request, 1L), any_error = TRUE)

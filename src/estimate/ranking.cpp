@@ -9,7 +9,6 @@
 namespace lagfit {
 namespace {
 
-constexpr double kAboutAsWell = 3.0;     // in log-likelihood
 constexpr double kSignChangeCost = 0.5;  // in log-likelihood, per independent observation
 constexpr double kFarApart = 16.0;       // in squared standard errors
 

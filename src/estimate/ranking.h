@@ -8,6 +8,8 @@
 
 namespace lagfit {
 
+constexpr double kAboutAsWell = 3.0;  // in log-likelihood
+
 // A local minimum leaves residuals that run in long stretches, or explains little.
 bool looks_poor(const Problem& problem, const Task& task, const Estimate& fit);
 

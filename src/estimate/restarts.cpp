@@ -7,6 +7,7 @@
 #include "estimate/ranking.h"
 #include "estimate/scatter.h"
 #include "estimate/scout.h"
+#include "estimate/trajectory.h"
 
 namespace lagfit {
 namespace {
@@ -26,6 +27,13 @@ int count_estimated_delays(const Problem& problem) {
     return std::any_of(parts.begin(), parts.end(), is_free);
   };
   return static_cast<int>(std::count_if(system.delays.begin(), system.delays.end(), is_estimated));
+}
+
+bool has_hidden_state(const Problem& problem) {
+  for (int state = 0; state < problem.system.n_declared; ++state) {
+    if (problem.variable_of(state) < 0) return true;
+  }
+  return false;
 }
 
 // Splines with no history can fit well under the wrong delays: one that is a period too long, which
@@ -51,7 +59,7 @@ void Restarts::try_start(Task task, const std::vector<double>& theta, std::vecto
   }
   task.theta = theta;
   fits.push_back(estimator_->fit(task, executor));
-  if (!via_profiling_ || is_content(task, fits)) return;
+  if (helper_ != Helper::profiling || is_content(task, fits)) return;
   Control rough;
   rough.optimizer.tolerance = 0.1;
   Task scouting = task;
@@ -84,11 +92,28 @@ void Restarts::search(const Task& task, std::vector<Estimate>& fits,
     const double slack = is_content(task, fits) ? 0.3
                          : has_own              ? 0.7
                                                 : std::numeric_limits<double>::infinity();
-    const bool is_owed = task.is_guess && (via_profiling_ || tried < kLeastLeads) &&
+    const bool is_owed = task.is_guess && (helper_ == Helper::profiling || tried < kLeastLeads) &&
                          !departure(problem_.map, task, lead.theta).changes_sign;
     if (tried++ == kMostLeads || (!is_owed && lead.rank > leads.front().rank + slack)) break;
     try_start(task, lead.theta, fits, executor);
   }
+}
+
+std::optional<Estimate> Restarts::follow_trajectory(const Task& task, std::vector<Estimate>& fits,
+                                                    const Executor& executor) const {
+  if (helper_ != Helper::trajectory || !has_hidden_state(problem_)) return std::nullopt;
+  ProfilingOptions splines = splines_;
+  splines.constant_history = true;
+  splines.rule = ProfilingOptions::Rule::settle;
+  splines.knots = {};
+  Estimate guide =
+      Restarts(problem_, std::make_unique<Trajectory>(problem_, SolverOptions{}, control_),
+               std::move(splines), Helper::profiling, control_)
+          .fit(task, executor);
+  if (guide.summary.stop == Stop::bad_start) return std::nullopt;
+  try_start(task, guide.theta, fits, executor);
+  for (const std::vector<double>& theta : guide.rivals) try_start(task, theta, fits, executor);
+  return guide;
 }
 
 // What was given up is fitted to the end after all, unless another fit has left it far behind.
@@ -113,18 +138,29 @@ Estimate Restarts::fit(const Task& task, const Executor& executor) const {
                                                              [](double x) { return x > 0.0; });
   Task attempt = task;
   attempt.impatient = searches;
-  if (task.is_guess && searches) search(attempt, fits, executor);
+  std::optional<Estimate> guide;
+  if (task.is_guess && searches) {
+    guide = follow_trajectory(attempt, fits, executor);
+    if (!is_content(task, fits)) search(attempt, fits, executor);
+  }
   if (!is_content(task, fits)) try_start(attempt, task.theta, fits, executor);
-  if (!task.is_guess && searches && (!is_content(task, fits) || may_be_alias(problem_, fits[0]))) {
-    search(attempt, fits, executor);
+  if (!task.is_guess && searches) {
+    if (!fits[0].settled || fits[0].is_given_up()) {
+      guide = follow_trajectory(attempt, fits, executor);
+    }
+    if (!is_content(task, fits) || may_be_alias(problem_, fits[0])) search(attempt, fits, executor);
   }
   resume(task, fits, executor);
 
-  if (fits.size() == 1) return std::move(fits.front());
+  if (fits.size() == 1 && !guide) return std::move(fits.front());
   const Ranking ranking(problem_, task, fits);
   Estimate best = ranking.best();
   best.starts = length(fits);
   best.rivals = ranking.rivals();
+  // Splines can do all that a solution can, so profiling should have fitted at least as well.
+  if (guide && guide->log_likelihood > best.log_likelihood + kAboutAsWell) {
+    best.rivals.insert(best.rivals.begin(), guide->theta);
+  }
   return best;
 }
 

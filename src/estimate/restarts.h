@@ -3,6 +3,7 @@
 #define LAGFIT_ESTIMATE_RESTARTS_H
 
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -12,14 +13,18 @@ namespace lagfit {
 
 class Restarts : public Estimator {
  public:
-  // `splines` serve the rough fits. With `via_profiling`, a start that fits badly is first improved
-  // by a profiling fit.
+  // The other estimator that helps to find starts. Profiling improves one that fits badly.
+  // Trajectory matching goes first where a state is hidden: at a low weight its spline can take any
+  // shape, so that profiling from a poor start may never return.
+  enum class Helper { none, profiling, trajectory };
+
+  // `splines` serve the rough fits.
   Restarts(const Problem& problem, std::unique_ptr<Estimator> estimator, ProfilingOptions splines,
-           bool via_profiling, const Control& control)
+           Helper helper, const Control& control)
       : problem_(problem),
         estimator_(std::move(estimator)),
         splines_(std::move(splines)),
-        via_profiling_(via_profiling && problem.events.empty()),
+        helper_(problem.events.empty() ? helper : Helper::none),
         control_(control) {}
 
   Estimate fit(const Task& task, const Executor& executor) const override;
@@ -33,12 +38,15 @@ class Restarts : public Estimator {
   void try_start(Task task, const std::vector<double>& theta, std::vector<Estimate>& fits,
                  const Executor& executor) const;
   void search(const Task& task, std::vector<Estimate>& fits, const Executor& executor) const;
+  // Returns the trajectory fit that it started from, if there is one.
+  std::optional<Estimate> follow_trajectory(const Task& task, std::vector<Estimate>& fits,
+                                            const Executor& executor) const;
   void resume(Task task, std::vector<Estimate>& fits, const Executor& executor) const;
 
   const Problem& problem_;
   std::unique_ptr<Estimator> estimator_;
   ProfilingOptions splines_;
-  bool via_profiling_;
+  Helper helper_;
   Control control_;
 };
 

@@ -245,6 +245,14 @@ class WeightLadder {
     return sum / run_.noise.size();
   }
 
+  bool is_on_bound(const Estimate& fit) const {
+    const Constraints& limits = task_.constraints;
+    for (int j = 0; j < problem_.map.n_shared; ++j) {
+      if ((fit.theta[j] <= limits.lower[j]) != (fit.theta[j] >= limits.upper[j])) return true;
+    }
+    return false;
+  }
+
   // The estimates have stopped moving, and not merely because the splines still ignore them.
   bool has_settled(const Estimate& last, const Estimate& next) {
     const Uncertainty& now = next.uncertainty;
@@ -258,7 +266,9 @@ class WeightLadder {
     const double df_lost = last.uncertainty.spline_df - now.spline_df, n = run_.noise.size();
     const bool stiff =
         std::fabs(df_lost) < 0.5 * problem_.n_units() && now.share > 0.5 * kNoiseShare;
-    const bool binds = stiff || (now.share > kSettledShare && df_lost < 0.02 * n);
+    // An estimate on a bound stands still, though a higher weight may yet pull it off.
+    const bool binds =
+        stiff || (now.share > kSettledShare && df_lost < 0.02 * n && !is_on_bound(next));
     // With nearly exact data a standard error can be far smaller than anyone needs.
     bool is_tiny = loss < 0.05 * n;
     for (int j = 0; j < p; ++j) {

@@ -69,3 +69,17 @@ test_that("such a delay is a warning if it was estimated, and not if it is known
                "of the record under no equation")
   expect_false("history" %in% names(fit(c(r = 0.02), fixed = c(K = 90, tau = 13))))
 })
+
+test_that("with hidden states and no start, profiling finds a delay in reporting", {
+  skip_on_cran()
+  model <- de_model(d(S) ~ -beta * S * I / 1e5, d(E) ~ beta * S * I / 1e5 - E / 4,
+                    d(I) ~ E / 4 - I / 5, cases ~ rho * lag(E, delay) / 4)
+  known <- c(S = 99970, E = 20, I = 10)
+  truth <- c(beta = 0.5, rho = 0.4, delay = 5)
+  exact <- de_solve(model, 0:120, c(known, truth))
+  for (seed in 2:3) {
+    cases <- withr::with_seed(seed, rnbinom(121L, mu = exact$cases, size = 10))
+    fit <- de_fit(model, data.frame(time = 0:120, cases = cases), fixed = known, noise = "negbin")
+    expect_close(coef(fit), truth, 0.15)
+  }
+})

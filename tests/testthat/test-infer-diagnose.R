@@ -29,7 +29,7 @@ test_that("a rival optimum is reported", {
   rivalled <- new_fit(specify_problem(fit$arguments),
                       replace(fit$estimate, "rivals", list(list(c(0.25, 2)))))
   expect_identical(rivalled$rivals, data.frame(r = 0.25, N = 2))
-  expect_warning(warn_findings(diagnose(rivalled)), "about as well: r = 0.25 and N = 2",
+  expect_warning(warn_findings(diagnose(rivalled)), "or better: r = 0.25 and N = 2",
                  class = "lagfit_warning_rivals")
 })
 

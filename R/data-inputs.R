@@ -1,0 +1,54 @@
+# Warnings about inputs that look as if they enter the equations, and do not.
+
+warn_unused_inputs <- function(problem) {
+  arguments <- problem$arguments
+  spec <- problem$spec
+  given <- c(as.list(arguments$start), as.list(arguments$fixed))
+  columns <- spec$model$parameters[spec$model$parameters %in% names(arguments$data)]
+  columns <- columns[!columns %in% c(names(given), names(problem$effects))]
+  if (length(columns) > 0L) warn_column(columns[[1L]], arguments$time)
+  span <- c(min(spec$t0), max(spec$observations$time))
+  warn_far_splines(c(given, as.list(arguments$history)), span)
+  events <- spec$events$time
+  if (length(events) > 0L && all(events < span[[1L]] | events > span[[2L]])) {
+    warn_lagfit("clock", "No event falls within the times of the data, so `events` has no effect.",
+                same_clock)
+  }
+}
+
+same_clock <- "Give all times as dates, or all as numbers in the same unit."
+
+warn_column <- function(name, time) {
+  warn_lagfit(
+    "column", sprintf("`%s` is estimated as a constant, not read from its column.", name),
+    if (name == time) "In the equations, time is `t`." else c(
+      sprintf("If it is a measured input, put `%s = time_spline(times, values)` in `fixed`.", name),
+      "If it is a covariate of units, use `effects`. To estimate it, give it a `start`."
+    )
+  )
+}
+
+# A time spline holds its last value for ever, so one on another clock would pass for a constant.
+warn_far_splines <- function(values, span) {
+  for (i in which(vapply(values, inherits, NA, "time_spline"))) {
+    own <- range(values[[i]]$times)
+    gap <- max(own[[1L]] - span[[2L]], span[[1L]] - own[[2L]])
+    if (diff(own) > 0 && gap > diff(span) + diff(own)) {
+      warn_lagfit("clock", sprintf(
+        "The time_spline() of `%s` runs from %s to %s, far from the times in use, %s to %s.",
+        names(values)[[i]], format(own[[1L]]), format(own[[2L]]), format(span[[1L]]),
+        format(span[[2L]])
+      ), c(same_clock, "Dates count in days since 1970."))
+    }
+  }
+}
+
+warn_new_columns <- function(fit, newdata) {
+  names <- setdiff(intersect(names(newdata), fit$spec$model$parameters),
+                   c(covariate_names(fit), fit$arguments$time))
+  is_new <- !vapply(names, function(x) setequal(newdata[[x]], fit$arguments$data[[x]]), NA)
+  if (any(is_new)) {
+    warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(names[is_new])),
+                "To solve the model at other values of its parameters, use de_solve().")
+  }
+}
