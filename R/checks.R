@@ -31,15 +31,16 @@ check_flag <- function(x, name) {
   isTRUE(x)
 }
 
-# One of `choices`; the whole vector, as in a default, means the first.
+# One of `choices`, or its unique beginning. The whole vector, as in a default, means the first.
 check_choice <- function(x, name, choices) {
   if (identical(x, choices)) {
     return(choices[[1L]])
   }
-  if (!is_string(x) || !x %in% choices) {
+  found <- if (is_string(x)) pmatch(x, choices) else NA
+  if (is.na(found)) {
     abort_argument(name, enumerate(paste0("\"", choices, "\""), most = 20L, last = "or"), x)
   }
-  x
+  choices[[found]]
 }
 
 check_finite <- function(x, name) {
@@ -73,5 +74,13 @@ check_no_dots <- function(...) {
     given <- names(substitute(list(...)))[-1L]
     what <- if (any(nzchar(given))) quote_names(given[nzchar(given)]) else "one without a name"
     abort_lagfit("argument", sprintf("Unknown argument: %s.", what))
+  }
+}
+
+# The same for the generics that other packages call with arguments of their own.
+warn_dots <- function(...) {
+  given <- setdiff(...names(), c("", NA, "complete"))
+  if (length(given) > 0L) {
+    warn_lagfit("argument", sprintf("Unknown argument, which is ignored: %s.", quote_names(given)))
   }
 }

@@ -39,6 +39,10 @@ observed_columns <- function(data, model, observe, reserved) {
       abort_argument("observe", "column names, each named by its state, as in c(X = \"count\")",
                      observe)
     }
+    if (all(names(observe) %in% setdiff(names(data), outputs), observe %in% outputs)) {
+      abort_lagfit("value", "`observe` is the wrong way round: the model's name comes first.",
+                   sprintf("Write `c(%s = \"%s\")`.", observe[[1L]], names(observe)[[1L]]))
+    }
     check_value_names(names(observe), "observe", outputs)
   }
   spare <- names(data)[!names(data) %in% c(reserved, observe)]

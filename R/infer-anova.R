@@ -33,7 +33,10 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
                          statistic = c("lr", "residual", "F"), replicates = 999, seed = NULL) {
   test <- check_choice(test, "test", c("asymptotic", "bootstrap"))
   statistic <- check_choice(statistic, "statistic", c("lr", "residual", "F"))
-  fits <- lapply(list(object, ...), check_fit)
+  fits <- list(object, ...)
+  is_stray <- nzchar(rlang::names2(fits)) & !vapply(fits, inherits, NA, "de_fit")
+  do.call(check_no_dots, fits[is_stray], quote = TRUE)
+  fits <- lapply(unname(fits), check_fit)
   if (length(fits) == 1L) {
     if (test == "bootstrap") {
       abort_lagfit("argument", "A bootstrap test needs two fits.",
@@ -128,10 +131,7 @@ compare_fits <- function(small, large, statistic, replicates) {
               df = count_unknowns(large) - count_unknowns(small),
               df_residual = large$inference$df_residual, threads = large$spec$control$threads)
   observed <- measure_gain(job, list(small$task$y), list(small$estimate), list(large$estimate))
-  if (large$estimate$log_likelihood < small$estimate$log_likelihood - 0.01) {
-    warn_lagfit("comparison", "The larger model fits worse than the smaller.",
-                "They are not nested, or it is at a local minimum: start it from the smaller.")
-  }
+  warn_not_nested(small, large)
   result <- data.frame(df = job$df, statistic = observed, p.value = if (statistic == "F") {
     stats::pf(observed, job$df, job$df_residual, lower.tail = FALSE)
   } else {
@@ -145,6 +145,23 @@ compare_fits <- function(small, large, statistic, replicates) {
   gains <- run_replicates(replicate_seeds(replicates, NULL), null_chunk, job)
   result[c("p.value", "failed")] <- rank_gain(observed, gains)
   result
+}
+
+warn_not_nested <- function(small, large) {
+  held <- as.list(large$arguments$fixed)
+  known <- as.list(small$arguments$fixed)
+  clashes <- Filter(function(name) {
+    !isTRUE(all.equal(held[[name]], known[[name]]))
+  }, intersect(names(held), c(small$spec$free$name, names(known))))
+  if (length(clashes) > 0L) {
+    warn_lagfit("comparison", sprintf(
+      "The larger model fixes %s, which the smaller estimates or fixes at another value.",
+      quote_names(clashes)
+    ), "So they are not nested, and the p-value does not hold. Compare them with AIC().")
+  } else if (large$estimate$log_likelihood < small$estimate$log_likelihood - 0.01) {
+    warn_lagfit("comparison", "The larger model fits worse than the smaller.",
+                "They are not nested, or it is at a local minimum: start it from the smaller.")
+  }
 }
 
 # The p-value of `observed` among the replicates that converged, and how many did not.

@@ -22,7 +22,8 @@
 #' @param ... Passed on to [predict.de_fit()] by `predict()`; otherwise must be empty.
 #' @return An object of class `de_bootstrap`. `estimates` is a matrix with a row per replicate, `NA`
 #'   where `converged` is `FALSE`, and `failed` counts those. `predict()` gives bands, and
-#'   [de_region()] joint regions.
+#'   [de_region()] joint regions. `summary()` is a matrix of the fit's estimates with their bias,
+#'   standard error and percentile interval, and `coef()` gives the estimates alone.
 #' @export
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
@@ -101,13 +102,23 @@ print.de_bootstrap <- function(x, digits = 4L, ...) {
   check_bootstrap(x, "x")
   cat(sprintf("<de_bootstrap> %d %s replicates, of which %d failed\n", length(x$converged), x$type,
               x$failed))
-  if (sum(x$converged) >= 2L) {
-    kept <- converged_replicates(x)
-    table <- cbind(Estimate = x$fit$coefficients, Bias = colMeans(kept) - x$fit$coefficients,
-                   `Std. Error` = sqrt(diag(stats::vcov(x))), stats::confint(x))
-    print(format_cells(table, digits), quote = FALSE, right = TRUE)
-  }
+  if (sum(x$converged) >= 2L) print(format_cells(summary(x), digits), quote = FALSE, right = TRUE)
   invisible(x)
+}
+
+#' @rdname de_bootstrap
+#' @export
+summary.de_bootstrap <- function(object, level = 0.95, ...) {
+  warn_dots(...)
+  estimate <- stats::coef(object)
+  cbind(Estimate = estimate, Bias = colMeans(converged_replicates(object)) - estimate,
+        `Std. Error` = sqrt(diag(stats::vcov(object))), stats::confint(object, level = level))
+}
+
+#' @rdname de_bootstrap
+#' @export
+coef.de_bootstrap <- function(object, ...) {
+  stats::coef(check_bootstrap(object, "object")$fit, ...)
 }
 
 #' @rdname de_bootstrap

@@ -100,7 +100,7 @@ check_identifiability <- function(fit) {
            if (length(combinations) > 0L) sprintf(": only %s", quote_names(combinations)), ".")
   }
   # Far along a ridge the information is singular too, and the ridge has its own warning.
-  on_ridge <- length(fit$inference$one_sided) > 0L
+  on_ridge <- any(open %in% names(fit$inference$one_sided))
   finding(
     length(open) > 0L, if (on_ridge) "note" else "warning", as.double(ncol(fit$inference$null)),
     describe(if (!on_ridge) determined_combinations(fit)),
@@ -146,9 +146,9 @@ check_bounds <- function(fit) {
 }
 
 check_condition <- function(fit) {
-  condition <- fit$inference$condition
+  condition <- if (all(fit$inference$determined)) fit$inference$condition else NA_real_
   finding(
-    condition > 1e6 && all(fit$inference$determined), "note", condition,
+    condition > 1e6, "note", condition,
     sprintf("Some estimates are very strongly correlated: the condition number is %.2g.",
             condition),
     "Look at cov2cor(vcov(fit)), and prefer profile intervals."

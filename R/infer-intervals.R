@@ -17,6 +17,7 @@
 #' @param level Number between 0 and 1.
 #' @param method String: `"wald"`, `"profile"` or `"bootstrap"`.
 #' @param ... Passed on to [de_bootstrap()]; otherwise must be empty.
+#' @param bootstrap A [de_bootstrap()] of this fit to take the intervals from, or `NULL`.
 #' @return A matrix with a row per coefficient, and columns of lower and upper limits.
 #' @seealso [profile.de_fit()], [de_region()]
 #' @export
@@ -26,11 +27,21 @@
 #' confint(fit)
 #' confint(fit, "tau", method = "profile")
 confint.de_fit <- function(object, parm = NULL, level = 0.95,
-                           method = c("wald", "profile", "bootstrap"), ...) {
+                           method = c("wald", "profile", "bootstrap"), ..., bootstrap = NULL) {
+  if (!is.null(bootstrap) && missing(method)) method <- "bootstrap"
   method <- check_choice(method, "method", c("wald", "profile", "bootstrap"))
   parm <- choose_coefficients(check_fit(object, "object"), parm)
   level <- check_level(level)
+  if (!is.null(bootstrap)) {
+    check_choice(method, "method", "bootstrap")
+    check_bootstrap_of(bootstrap, object)
+    return(stats::confint(bootstrap, parm, level, ...))
+  }
   if (method != "bootstrap") check_no_dots(...)
+  unknown <- ...names()[is.na(pmatch(...names(), names(formals(de_bootstrap))))]
+  if (any(nzchar(unknown))) {
+    abort_lagfit("argument", sprintf("Unknown argument: %s.", quote_names(unknown)))
+  }
   switch(
     method,
     wald = wald_intervals(object, level)[parm, , drop = FALSE],
@@ -39,9 +50,9 @@ confint.de_fit <- function(object, parm = NULL, level = 0.95,
   )
 }
 
-check_level <- function(level) {
+check_level <- function(level, name = "level") {
   if (!is_number(level) || level <= 0 || level >= 1) {
-    abort_argument("level", "one number between 0 and 1", level)
+    abort_argument(name, "one number between 0 and 1", level)
   }
   level
 }
@@ -68,6 +79,12 @@ choose_coefficients <- function(fit, parm, argument = "parm") {
     abort_argument(argument, "names or positions of coefficients", parm)
   }
   owners <- fit$spec$free$name[fit$spec$free$source[seq_along(labels)]]
+  own <- setdiff(intersect(parm, fit$spec$free$name), owners)
+  if (length(own) > 0L) {
+    abort_lagfit("value", sprintf("Each unit has its own %s, which is no coefficient.",
+                                  quote_names(own)),
+                 "See `coef(fit, by = \"unit\")`, or predict() at the start for intervals.")
+  }
   check_value_names(parm, argument, union(labels, owners))
   unique(unlist(lapply(parm, function(name) which(labels == name | owners == name))))
 }
@@ -82,7 +99,7 @@ wald_intervals <- function(fit, level) {
   shifted <- function(by) ifelse(logged, estimate * exp(by / estimate), estimate + by)
   shared <- seq_along(reach)
   limits <- interval_matrix(pmax(shifted(-reach), fit$task$lower[shared]),
-                            pmin(shifted(reach), fit$task$upper[shared]), names(estimate), level)
+                            pmin(shifted(reach), implied_upper(fit)), names(estimate), level)
   for (name in names(fit$inference$one_sided)) {
     # The stored profiles reach the 95% limits and no further.
     profile <- if (level <= 0.95) fit$inference$one_sided[[name]] else
@@ -90,6 +107,22 @@ wald_intervals <- function(fit, level) {
     limits[name, ] <- profile_limits(profile, level, fit$inference$df_t)
   }
   limits
+}
+
+# The upper bounds. Where coefficients that are bounded below share a fixed total, as the nodes of a
+# density do, none can exceed what the others leave.
+implied_upper <- function(fit) {
+  shared <- seq_along(fit$coefficients)
+  upper <- fit$task$upper[shared]
+  for (row in seq_len(nrow(fit$task$equalities))) {
+    factors <- fit$task$equalities[row, ]
+    at <- which(factors != 0)
+    spare <- sum(factors[at] * (fit$coefficients[at] - fit$task$lower[at]))
+    if (all(factors >= 0) && is.finite(spare)) {
+      upper[at] <- pmin(upper[at], fit$task$lower[at] + spare / factors[at])
+    }
+  }
+  upper
 }
 
 #' A joint confidence region for two coefficients

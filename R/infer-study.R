@@ -96,7 +96,8 @@ run_study <- function(arguments, specify, source, theta, methods = "profiling", 
   if (length(methods) == 0L) abort_argument("methods", "one or more methods", methods)
   labels <- rlang::names2(methods)
   labels <- make.unique(ifelse(nzchar(labels), labels, vapply(methods, `[[`, "", "name")))
-  for (interval in intervals) check_choice(interval, "intervals", c("wald", "profile", "bootstrap"))
+  intervals <- vapply(intervals, check_choice, "", "intervals", c("wald", "profile", "bootstrap"),
+                      USE.NAMES = FALSE)
   seeds <- replicate_seeds(replicates, seed)
   results <- lapply(methods, function(method) {
     problem <- specify(replace(arguments, "method", list(method)))

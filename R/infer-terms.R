@@ -63,6 +63,8 @@ choose_effect <- function(fit, param) {
 #'
 #' @param object A [de_fit()] with `effects`.
 #' @param param String: the parameter or initial value. It can be left out if only one has effects.
+#' @param vcov. Matrix or `NULL`: a covariance of all the fit's coefficients to use in place of its
+#'   own, such as that of a [de_bootstrap()]. A function is called on the fit to give one.
 #' @param trms,xlev,grid,... As emmeans passes them.
 #' @return What emmeans asks of a model.
 #' @name de_emmeans
@@ -89,12 +91,16 @@ recover_data.de_fit <- function(object, param = NULL, ...) {
 
 #' @rdname de_emmeans
 #' @exportS3Method emmeans::emm_basis
-emm_basis.de_fit <- function(object, trms, xlev, grid, param = NULL, ...) {
+emm_basis.de_fit <- function(object, trms, xlev, grid, param = NULL, vcov. = NULL, ...) {
   name <- choose_effect(object, param)
   at <- effect_positions(object, name)
+  covariance <- if (is.function(vcov.)) vcov.(object) else vcov. %||% stats::vcov(object)
+  if (!is.numeric(covariance) || !identical(dim(covariance), dim(object$inference$covariance))) {
+    abort_argument("vcov.", "a matrix like vcov(fit)", covariance)
+  }
   list(
     X = design_for(object$effects[[name]], grid), bhat = unname(object$coefficients[at]),
-    nbasis = matrix(NA), V = stats::vcov(object)[at, at, drop = FALSE],
+    nbasis = matrix(NA), V = covariance[at, at, drop = FALSE],
     dffun = function(k, dfargs) dfargs$df, dfargs = list(df = object$inference$df_t),
     misc = if (object$effects[[name]]$log_link) list(tran = "log", inv.lbl = name) else list()
   )

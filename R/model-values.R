@@ -8,7 +8,8 @@
 #'   `NA` are left out.
 #' @param degree Integer: 1 joins the points by straight lines, 0 holds each value until the next
 #'   time, and 3 joins them by local cubics with a continuous slope.
-#' @return An object of class `time_spline`. `predict(x, times)` evaluates it.
+#' @return An object of class `time_spline`. `predict(x, times)` evaluates it, and `plot()` draws
+#'   it.
 #' @export
 #' @examples
 #' temperature <- time_spline(c(0, 10, 20), c(15, 25, 18))
@@ -48,6 +49,20 @@ print.time_spline <- function(x, ...) {
 predict.time_spline <- function(object, times = object$times, ...) {
   check_no_dots(...)
   check_engine(engine_signal(object, check_finite(as_days(times), "times")))$values
+}
+
+#' @export
+plot.time_spline <- function(x, ...) {
+  check_no_dots(...)
+  grid <- sort(c(x$times, seq(min(x$times), max(x$times), length.out = 401L)))
+  draw(
+    ggplot2::ggplot(data.frame(time = grid, value = stats::predict(x, grid)),
+                    ggplot2::aes(.data$time, .data$value)) +
+      ggplot2::geom_line(colour = plot_colours[[1L]]) +
+      ggplot2::geom_point(data = data.frame(time = x$times, value = x$values), size = 1,
+                          colour = plot_colours[[1L]]) +
+      ggplot2::labs(x = "Time", y = "Value")
+  )
 }
 
 # Times as plain numbers. Dates, date-times and durations count in days.

@@ -141,6 +141,10 @@ as_noise <- function(noise) {
     ))
     return(noise)
   }
+  if (inherits(noise, "family")) {
+    abort_lagfit("argument", "`noise` does not take the families of glm().",
+                 "Use a name such as \"poisson\", or a call such as noise_poisson().")
+  }
   if (!is.character(noise)) abort_argument("noise", "a noise family, such as noise_normal()", noise)
   noise_families[[check_choice(noise, "noise", names(noise_families))]]$make()
 }
@@ -163,7 +167,7 @@ resolve_noise <- function(noise, variables) {
     values[variables]
   }
   if (is.function(noise)) abort_argument("noise", "a call, such as noise_normal()", noise)
-  if (inherits(noise, "de_noise")) noise <- list(noise)
+  if (inherits(noise, c("de_noise", "family"))) noise <- list(noise)
   noise <- by_name(lapply(noise, as_noise), "noise")
   family <- pools <- character(length(variables))
   power <- limit <- shape <- double(length(variables))

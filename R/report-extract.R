@@ -36,6 +36,7 @@ NULL
 #' @rdname de_fit_methods
 #' @export
 coef.de_fit <- function(object, by = NULL, ...) {
+  warn_dots(...)
   check_fit(object, "object")
   if (is.null(by)) {
     return(object$coefficients)
@@ -49,6 +50,7 @@ coef.de_fit <- function(object, by = NULL, ...) {
 #' @importFrom stats vcov
 #' @export
 vcov.de_fit <- function(object, ...) {
+  warn_dots(...)
   inference <- check_fit(object, "object")$inference
   covariance <- inference$covariance
   unknown <- (inference$on_bound & !loose_nodes(object)) | !inference$determined
@@ -61,12 +63,14 @@ vcov.de_fit <- function(object, ...) {
 #' @rdname de_fit_methods
 #' @export
 fitted.de_fit <- function(object, ...) {
+  warn_dots(...)
   natural_mean(check_fit(object, "object"))[data_order(object)]
 }
 
 #' @rdname de_fit_methods
 #' @export
 residuals.de_fit <- function(object, type = c("deviance", "pearson", "response"), ...) {
+  warn_dots(...)
   type <- check_choice(type, "type", c("deviance", "pearson", "response"))
   fit_residuals(check_fit(object, "object"), type)[data_order(object)]
 }

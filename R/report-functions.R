@@ -35,7 +35,17 @@ function_table <- function(fit, level) {
 
 plot_functions <- function(fit, level) {
   table <- function_table(fit, level)
+  is_kernel <- table$name %in% fit$spec$model$kernels
   table$name <- in_order(table$name)
+  axis <- if (all(is_kernel)) "Age" else fit$arguments$time
+  if (!any(is_kernel)) {
+    table$at <- from_days(table$at, time_template(fit))
+  } else if (!all(is_kernel)) {
+    # Dates cannot share a scale with ages.
+    is_date <- inherits(time_template(fit), c("Date", "POSIXt"))
+    table$at <- table$at - is_date * min(fit$spec$t0) * !is_kernel
+    axis <- paste0(if (is_date) "Days since the start" else axis, ", or age for a kernel")
+  }
   ggplot2::ggplot(table, ggplot2::aes(.data$at, .data$value)) +
     (if (!all(is.na(table$lower))) {
       ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
@@ -45,6 +55,5 @@ plot_functions <- function(fit, level) {
     ggplot2::geom_line(colour = plot_colours[[1L]]) +
     ggplot2::geom_point(data = table[table$is_node, ], colour = plot_colours[[1L]]) +
     ggplot2::facet_wrap("name", scales = "free") +
-    ggplot2::labs(x = "Time, or age for a kernel",
-                  y = sprintf("Estimate, with %s%% band", 100 * level))
+    ggplot2::labs(x = axis, y = sprintf("Estimate, with %s%% band", 100 * level))
 }

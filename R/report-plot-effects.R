@@ -11,11 +11,15 @@ plot_effects <- function(fit, level) {
   table[c("parameter", "covariate")] <- lapply(table[c("parameter", "covariate")], in_order)
   # Two covariates may have a level of the same name.
   table$position <- in_order(paste(as.integer(table$covariate), table$level))
+  # A grid would have an empty panel for each term that only some parameters have.
+  is_full <- all(table(table$parameter, table$covariate) > 0L)
+  table$panel <- in_order(paste(table$parameter, "by", table$covariate))
   ggplot2::ggplot(table, ggplot2::aes(.data$position, .data$value)) +
     ggplot2::geom_pointrange(ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
                              colour = plot_colours[[1L]], na.rm = TRUE) +
     ggplot2::scale_x_discrete(labels = function(x) sub("^[0-9]+ ", "", x)) +
-    ggplot2::facet_grid(parameter ~ covariate, scales = "free") +
+    (if (is_full) ggplot2::facet_grid(parameter ~ covariate, scales = "free") else
+      ggplot2::facet_wrap("panel", scales = "free")) +
     ggplot2::labs(x = "Level", y = sprintf("Mean over units, with %s%% interval", 100 * level))
 }
 

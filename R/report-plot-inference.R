@@ -25,6 +25,9 @@ plot.de_bootstrap <- function(x, type = c("pairs", "fit"), parm = NULL, level = 
   }
   if (ncol(kept) == 0L) abort_lagfit("argument", "This fit has no coefficients to plot.")
   varies <- which(apply(kept, 2L, stats::sd) > 0)
+  left_out <- if (is.null(parm) && length(varies) > 5L) {
+    sprintf("\nThe first 5 of %d coefficients: `parm` chooses others", length(varies))
+  }
   parm <- if (is.null(parm)) utils::head(varies, 5L) else choose_coefficients(x$fit, parm)
   labels <- colnames(kept)[parm]
   if (length(labels) < 2L) {
@@ -52,8 +55,9 @@ plot.de_bootstrap <- function(x, type = c("pairs", "fit"), parm = NULL, level = 
       ggplot2::geom_point(data = for_pairs(function(pair) t(x$fit$coefficients[pair])),
                           shape = 3L, size = 3) +
       ggplot2::facet_grid(row ~ column, scales = "free", switch = "both") +
-      ggplot2::scale_x_continuous(n.breaks = 4L) +
-      ggplot2::labs(x = NULL, y = NULL,
-                    caption = sprintf("Replicates, the estimate (+) and %s%% regions", 100 * level))
+      ggplot2::scale_x_continuous(n.breaks = 4L, expand = ggplot2::expansion(0.15)) +
+      ggplot2::labs(x = NULL, y = NULL, caption = paste0(
+        "Replicates, the estimate (+) and ", 100 * level, "% regions", left_out
+      ))
   )
 }

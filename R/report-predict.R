@@ -93,10 +93,13 @@ prediction_rows <- function(fit, newdata, times) {
     rows <- observations$row[!duplicated(cbind(observations$unit, observations$time))]
     return(new_table(lapply(fit$arguments$data[c(names(fit$units), time)], `[`, sort(rows))))
   }
-  if (is.null(times) && is.null(dim(newdata))) {
+  if (identical(class(newdata), "list")) {
+    newdata <- tryCatch(data.frame(newdata, check.names = FALSE), error = function(error) newdata)
+  } else if (is.null(times) && is.null(dim(newdata))) {
     return(prediction_rows(fit, NULL, newdata))
   }
   if (!is.null(newdata)) newdata <- check_data(newdata, "newdata")
+  warn_new_columns(fit, newdata)
   keys <- as.list(newdata)[intersect(covariate_names(fit), names(newdata))]
   if (is.null(times)) {
     times <- newdata[[check_columns(newdata, time, "time")]]

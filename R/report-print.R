@@ -27,6 +27,7 @@ describe_fit <- function(fit) {
 #' @param level Number between 0 and 1: the level of the Wald intervals.
 #' @export
 summary.de_fit <- function(object, level = 0.95, ...) {
+  warn_dots(...)
   check_fit(object, "object")
   coefficients <- cbind(Estimate = object$coefficients, `Std. Error` = standard_errors(object),
                         wald_intervals(object, check_level(level)))

@@ -14,14 +14,22 @@ generics::augment
 #'
 #' These follow the conventions of the broom package.
 #'
-#' @param x A [de_fit()].
+#' @param x A [de_fit()] or, for `tidy()`, a [de_bootstrap()].
 #' @param conf.int Logical: add confidence intervals?
-#' @param conf.level Number between 0 and 1: their level.
+#' @param conf.level Number between 0 and 1: the level of intervals.
 #' @param conf.method String: their `method`, as in [confint.de_fit()].
-#' @param ... Passed on to [confint.de_fit()] by `tidy()`; otherwise unused.
-#' @return A data frame. `tidy()` has a row per coefficient, with a Wald test of zero. `glance()`
-#'   has one row. `augment()` has a row per observation: the data's own columns, then `.variable`,
-#'   `.observed`, `.fitted`, `.resid` (see [residuals.de_fit()]) and `.std.resid`.
+#' @param ... Passed on to `confint()` by `tidy()`; otherwise unused.
+#' @param parm Character or integer vector: which coefficients, as in [confint.de_fit()].
+#' @param exponentiate Logical: show the estimates and intervals of effects with a log link on the
+#'   parameter's own scale? Other coefficients, and all standard errors, stay as they are.
+#' @param data Data frame or `NULL`: the fit's data, row for row, perhaps with more columns.
+#' @param newdata Data frame or `NULL`: as in [predict.de_fit()].
+#' @param interval String: `"none"`, `"confidence"` or `"prediction"`.
+#' @return A data frame. `tidy()` has a row per coefficient, with a Wald test of zero or, for a
+#'   bootstrap, the bias. `glance()` has one row. `augment()` has a row per observation: the data's
+#'   own columns, then `.variable`, `.observed`, `.fitted`, `.resid` (see [residuals.de_fit()]) and
+#'   `.std.resid`. With `newdata` it has a row for each of its rows and each observed variable, with
+#'   `.variable` and `.fitted`. An `interval` adds `.lower` and `.upper`.
 #' @export
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
@@ -29,18 +37,48 @@ generics::augment
 #' tidy(fit, conf.int = TRUE)
 #' glance(fit)
 #' head(augment(fit))
+#' augment(fit, newdata = data.frame(day = c(100, 200)), interval = "prediction")
 # nolint start: object_name_linter.
-tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...) {
-  # nolint end
+tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...,
+                        parm = NULL, exponentiate = FALSE) {
   estimate <- unname(check_fit(x, "x")$coefficients)
   error <- unname(standard_errors(x))
   table <- data.frame(
     term = names(x$coefficients), estimate = estimate, std.error = error,
     statistic = estimate / error, p.value = 2 * stats::pt(-abs(estimate / error), x$inference$df_t)
   )
-  if (check_flag(conf.int, "conf.int")) {
-    limits <- stats::confint(x, level = conf.level, method = conf.method, ...)
+  if (!is.null(list(...)[["bootstrap"]]) && missing(conf.method)) conf.method <- "bootstrap"
+  limits <- if (check_flag(conf.int, "conf.int")) {
+    stats::confint(x, parm, check_level(conf.level, "conf.level"), conf.method, ...)
+  }
+  finish_tidy(table, x, parm, limits, exponentiate)
+}
+
+#' @rdname tidy.de_fit
+#' @export
+tidy.de_bootstrap <- function(x, conf.int = FALSE, conf.level = 0.95, ..., parm = NULL,
+                              exponentiate = FALSE) {
+  columns <- unname(summary(x))
+  table <- data.frame(term = names(x$fit$coefficients), estimate = columns[, 1L],
+                      bias = columns[, 2L], std.error = columns[, 3L])
+  limits <- if (check_flag(conf.int, "conf.int")) {
+    stats::confint(x, parm, check_level(conf.level, "conf.level"), ...)
+  }
+  finish_tidy(table, x$fit, parm, limits, exponentiate)
+}
+# nolint end
+
+# The rows of `parm`, with their `limits` if there are any.
+finish_tidy <- function(table, fit, parm, limits, exponentiate) {
+  parm <- choose_coefficients(fit, parm)
+  table <- new_table(lapply(table, `[`, parm))
+  if (!is.null(limits)) {
     table[c("conf.low", "conf.high")] <- list(unname(limits[, 1L]), unname(limits[, 2L]))
+  }
+  logged <- check_flag(exponentiate, "exponentiate") &
+    fit$spec$free$log_link[fit$spec$free$source[parm]]
+  for (name in intersect(c("estimate", "conf.low", "conf.high"), names(table))) {
+    table[[name]][logged] <- exp(table[[name]][logged])
   }
   table
 }
@@ -62,14 +100,48 @@ glance.de_fit <- function(x, ...) {
 
 #' @rdname tidy.de_fit
 #' @export
-augment.de_fit <- function(x, ...) {
+augment.de_fit <- function(x, data = NULL, newdata = NULL,
+                           interval = c("none", "confidence", "prediction"),
+                           conf.level = 0.95, ...) { # nolint: object_name_linter.
+  warn_dots(...)
+  interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
+  level <- check_level(conf.level, "conf.level")
   shown <- data_order(check_fit(x, "x"))
-  observations <- x$spec$observations
-  table <- x$arguments$data[observations$row[shown], , drop = FALSE]
+  if (!is.null(newdata)) {
+    newdata <- check_data(newdata, "newdata")
+    table <- new_table(lapply(newdata, rep, length(x$columns)))
+    table$.variable <- rep(names(x$columns), each = nrow(newdata))
+    found <- predict_variables(x, table, table$.variable, interval, level)
+    return(replace(table, names(found), found))
+  }
+  data <- check_data(data %||% x$arguments$data)
+  if (nrow(data) != nrow(x$arguments$data)) {
+    abort_lagfit("data", "`data` must have the fit's own rows.", "Use `newdata` for others.")
+  }
+  rows <- x$spec$observations$row[shown]
+  table <- data[rows, , drop = FALSE]
   row.names(table) <- NULL
   table[c(".variable", ".observed", ".fitted", ".resid", ".std.resid")] <- list(
-    names(x$columns)[observations$variable[shown]], x$task$y[shown], stats::fitted(x),
+    names(x$columns)[x$spec$observations$variable[shown]], x$task$y[shown], stats::fitted(x),
     stats::residuals(x), stats::residuals(x, "pearson")
   )
+  if (interval != "none") {
+    own <- x$arguments$data[rows, c(x$arguments$time, covariate_names(x)), drop = FALSE]
+    table[c(".lower", ".upper")] <- predict_variables(x, own, table$.variable, interval, level)[-1L]
+  }
   table
+}
+
+# For each of `rows`, the prediction of its own one of `variables`.
+predict_variables <- function(fit, rows, variables, interval, level) {
+  found <- stats::predict(fit, rows, interval = interval, level = level)
+  if (nrow(found) != nrow(rows)) {
+    abort_lagfit("data", sprintf("`newdata` must say which unit each row is, in %s.",
+                                 quote_names(names(fit$units))))
+  }
+  suffixes <- c(.fitted = "", if (interval != "none") c(.lower = "_lower", .upper = "_upper"))
+  lapply(suffixes, function(suffix) {
+    columns <- paste0(variables, suffix)
+    as.matrix(found[unique(columns)])[cbind(seq_along(columns), match(columns, unique(columns)))]
+  })
 }

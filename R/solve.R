@@ -78,6 +78,7 @@ check_solve <- function(model, times, params, history, events, solver) {
   params <- check_values(if (!missing(params)) params, "params", known)
   history <- check_values(history, "history", model$states)
   check_kernels(model, params)
+  warn_far_splines(c(params, history), days[c(1L, length(days))])
   continued <- names(history)[!names(history) %in% names(params)]
   for (state in continued) {
     past <- history[[state]]

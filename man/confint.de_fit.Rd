@@ -9,7 +9,8 @@
   parm = NULL,
   level = 0.95,
   method = c("wald", "profile", "bootstrap"),
-  ...
+  ...,
+  bootstrap = NULL
 )
 }
 \arguments{
@@ -23,6 +24,8 @@ stands for all its effects or nodes.}
 \item{method}{String: \code{"wald"}, \code{"profile"} or \code{"bootstrap"}.}
 
 \item{...}{Passed on to \code{\link[=de_bootstrap]{de_bootstrap()}}; otherwise must be empty.}
+
+\item{bootstrap}{A \code{\link[=de_bootstrap]{de_bootstrap()}} of this fit to take the intervals from, or \code{NULL}.}
 }
 \value{
 A matrix with a row per coefficient, and columns of lower and upper limits.

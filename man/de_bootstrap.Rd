@@ -2,6 +2,8 @@
 % Please edit documentation in R/infer-bootstrap.R, R/report-plot-inference.R
 \name{de_bootstrap}
 \alias{de_bootstrap}
+\alias{summary.de_bootstrap}
+\alias{coef.de_bootstrap}
 \alias{confint.de_bootstrap}
 \alias{vcov.de_bootstrap}
 \alias{predict.de_bootstrap}
@@ -15,6 +17,10 @@ de_bootstrap(
   robust = FALSE,
   seed = NULL
 )
+
+\method{summary}{de_bootstrap}(object, level = 0.95, ...)
+
+\method{coef}{de_bootstrap}(object, ...)
 
 \method{confint}{de_bootstrap}(
   object,
@@ -47,19 +53,20 @@ outliers do not inflate?}
 
 \item{object, x}{A \code{de_bootstrap}.}
 
-\item{parm}{Character or integer vector: which coefficients, by default all. A parameter's name
-stands for all its effects or nodes.}
-
 \item{level}{Number between 0 and 1.}
 
 \item{...}{Passed on to \code{\link[=predict.de_fit]{predict.de_fit()}} by \code{predict()}; otherwise must be empty.}
+
+\item{parm}{Character or integer vector: which coefficients, by default all. A parameter's name
+stands for all its effects or nodes.}
 
 \item{interval}{String: \code{"confidence"} or \code{"prediction"}.}
 }
 \value{
 An object of class \code{de_bootstrap}. \code{estimates} is a matrix with a row per replicate, \code{NA}
 where \code{converged} is \code{FALSE}, and \code{failed} counts those. \code{predict()} gives bands, and
-\code{\link[=de_region]{de_region()}} joint regions.
+\code{\link[=de_region]{de_region()}} joint regions. \code{summary()} is a matrix of the fit's estimates with their bias,
+standard error and percentile interval, and \code{coef()} gives the estimates alone.
 }
 \description{
 Adds new noise to the fitted values and refits, many times. Each refit starts from the fit itself

@@ -8,7 +8,7 @@
 \usage{
 recover_data.de_fit(object, param = NULL, ...)
 
-emm_basis.de_fit(object, trms, xlev, grid, param = NULL, ...)
+emm_basis.de_fit(object, trms, xlev, grid, param = NULL, vcov. = NULL, ...)
 }
 \arguments{
 \item{object}{A \code{\link[=de_fit]{de_fit()}} with \code{effects}.}
@@ -16,6 +16,9 @@ emm_basis.de_fit(object, trms, xlev, grid, param = NULL, ...)
 \item{param}{String: the parameter or initial value. It can be left out if only one has effects.}
 
 \item{trms, xlev, grid, ...}{As emmeans passes them.}
+
+\item{vcov.}{Matrix or \code{NULL}: a covariance of all the fit's coefficients to use in place of its
+own, such as that of a \code{\link[=de_bootstrap]{de_bootstrap()}}. A function is called on the fit to give one.}
 }
 \value{
 What emmeans asks of a model.

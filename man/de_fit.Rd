@@ -87,7 +87,8 @@ Estimates a model's parameters, delays and initial values from noisy observation
 \code{data} has a row per time, and per unit if there are several series. A column named after a state
 or a named quantity is an observation of it. \code{NA} means "not measured". States may be unobserved,
 times may repeat or differ between variables, and rows may be in any order. Dates and date-times
-count in days.
+count in days, and \code{t} in the equations is then days since 1970. Give the times of a
+\code{\link[=time_spline]{time_spline()}} or of \code{events} as dates too. Other columns do not enter the equations.
 }
 
 \section{What is estimated}{
@@ -100,6 +101,10 @@ hold a node fixed.
 
 What \code{start} leaves out is guessed from the scales of the data, and other starts around the guess
 are scouted. The same is done around your own start if its fit looks poor; see \code{\link[=de_control]{de_control()}}.
+A parameter that is a delay has a lower bound of zero.
+
+In an interactive session, a fit that takes over three seconds shows how long it has run. The
+option \code{lagfit.progress} sets that number of seconds, and \code{Inf} turns it off.
 }
 
 \examples{

@@ -2,31 +2,69 @@
 % Please edit documentation in R/report-tidy.R
 \name{tidy.de_fit}
 \alias{tidy.de_fit}
+\alias{tidy.de_bootstrap}
 \alias{glance.de_fit}
 \alias{augment.de_fit}
 \title{Fits as tidy data frames}
 \usage{
-\method{tidy}{de_fit}(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...)
+\method{tidy}{de_fit}(
+  x,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  conf.method = "wald",
+  ...,
+  parm = NULL,
+  exponentiate = FALSE
+)
+
+\method{tidy}{de_bootstrap}(
+  x,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  ...,
+  parm = NULL,
+  exponentiate = FALSE
+)
 
 \method{glance}{de_fit}(x, ...)
 
-\method{augment}{de_fit}(x, ...)
+\method{augment}{de_fit}(
+  x,
+  data = NULL,
+  newdata = NULL,
+  interval = c("none", "confidence", "prediction"),
+  conf.level = 0.95,
+  ...
+)
 }
 \arguments{
-\item{x}{A \code{\link[=de_fit]{de_fit()}}.}
+\item{x}{A \code{\link[=de_fit]{de_fit()}} or, for \code{tidy()}, a \code{\link[=de_bootstrap]{de_bootstrap()}}.}
 
 \item{conf.int}{Logical: add confidence intervals?}
 
-\item{conf.level}{Number between 0 and 1: their level.}
+\item{conf.level}{Number between 0 and 1: the level of intervals.}
 
 \item{conf.method}{String: their \code{method}, as in \code{\link[=confint.de_fit]{confint.de_fit()}}.}
 
-\item{...}{Passed on to \code{\link[=confint.de_fit]{confint.de_fit()}} by \code{tidy()}; otherwise unused.}
+\item{...}{Passed on to \code{confint()} by \code{tidy()}; otherwise unused.}
+
+\item{parm}{Character or integer vector: which coefficients, as in \code{\link[=confint.de_fit]{confint.de_fit()}}.}
+
+\item{exponentiate}{Logical: show the estimates and intervals of effects with a log link on the
+parameter's own scale? Other coefficients, and all standard errors, stay as they are.}
+
+\item{data}{Data frame or \code{NULL}: the fit's data, row for row, perhaps with more columns.}
+
+\item{newdata}{Data frame or \code{NULL}: as in \code{\link[=predict.de_fit]{predict.de_fit()}}.}
+
+\item{interval}{String: \code{"none"}, \code{"confidence"} or \code{"prediction"}.}
 }
 \value{
-A data frame. \code{tidy()} has a row per coefficient, with a Wald test of zero. \code{glance()}
-has one row. \code{augment()} has a row per observation: the data's own columns, then \code{.variable},
-\code{.observed}, \code{.fitted}, \code{.resid} (see \code{\link[=residuals.de_fit]{residuals.de_fit()}}) and \code{.std.resid}.
+A data frame. \code{tidy()} has a row per coefficient, with a Wald test of zero or, for a
+bootstrap, the bias. \code{glance()} has one row. \code{augment()} has a row per observation: the data's
+own columns, then \code{.variable}, \code{.observed}, \code{.fitted}, \code{.resid} (see \code{\link[=residuals.de_fit]{residuals.de_fit()}}) and
+\code{.std.resid}. With \code{newdata} it has a row for each of its rows and each observed variable, with
+\code{.variable} and \code{.fitted}. An \code{interval} adds \code{.lower} and \code{.upper}.
 }
 \description{
 These follow the conventions of the broom package.
@@ -37,4 +75,5 @@ fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau =
 tidy(fit, conf.int = TRUE)
 glance(fit)
 head(augment(fit))
+augment(fit, newdata = data.frame(day = c(100, 200)), interval = "prediction")
 }

@@ -16,7 +16,8 @@ time_spline(times, values, degree = 1)
 time, and 3 joins them by local cubics with a continuous slope.}
 }
 \value{
-An object of class \code{time_spline}. \code{predict(x, times)} evaluates it.
+An object of class \code{time_spline}. \code{predict(x, times)} evaluates it, and \code{plot()} draws
+it.
 }
 \description{
 Use it as the value of a parameter, for a measured input such as temperature, or as the history

@@ -73,3 +73,21 @@ test_that("every generic works on every method, or says why it cannot", {
     }
   }
 })
+
+test_that("habits from other packages get an error that says what to write", {
+  expect_refusal(fit_jars(r ~ food + (1 | copy)), "effects", "random effects are not supported")
+  expect_refusal(fit_growth(noise = poisson()), "argument", "noise_poisson()")
+  expect_refusal(fit_growth(data.frame(time = 0:5, count = 1:6), observe = c(count = "N")), "value",
+                 "c(N = \"count\")")
+  expect_refusal(confint(fit_jars(r ~ food), "N"), "value", "Each unit has its own `N`")
+})
+
+test_that("a fit shows that it is at work once the option's time has passed", {
+  shown <- function(seconds) {
+    withr::local_options(lagfit.progress = seconds)
+    paste(capture.output(invisible(fit_flies()), type = "message"), collapse = "")
+  }
+  expect_match(shown(0), "Fitting, for")
+  expect_identical(shown(Inf), "")
+  expect_refusal(shown("yes"), "argument", "lagfit.progress")
+})

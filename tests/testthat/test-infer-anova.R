@@ -71,3 +71,13 @@ test_that("fits that are not nested are refused", {
   expect_warning(anova(fit_jars(r ~ food), fit_jars(r ~ light * dose)), "fits worse",
                  class = "lagfit_warning_comparison")
 })
+
+test_that("fits whose fixed values show that they are not nested are a warning", {
+  small <- fit_sigmoid(start = c(r = 0.3), fixed = c(K = 90, N = 10))
+  expect_warning(anova(small, fit_sigmoid(start = c(K = 90), fixed = c(r = 0.4))), "fixes `r`",
+                 class = "lagfit_warning_comparison")
+  expect_warning(anova(small, update(small, fixed = c(K = 100))), "fixes `K`",
+                 class = "lagfit_warning_comparison")
+  expect_silent(anova(small, update(small, fixed = c(K = 90))))
+  expect_refusal(anova(small, fit_sigmoid(), tset = "bootstrap"), "argument", "`tset`")
+})

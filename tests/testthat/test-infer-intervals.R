@@ -23,3 +23,21 @@ test_that("bad arguments of intervals are named", {
   expect_refusal(confint(fit, levl = 0.9), "argument", "`levl`")
   expect_refusal(de_region(fit, "r"), "argument", "two coefficients")
 })
+
+test_that("the interval of a delay ends at zero", {
+  model <- de_model(d(N) ~ r * N * (1 - lag(N, tau) / K))
+  fit <- with_warnings(de_fit(model, sigmoid_data(), c(r = 0.4, K = 100, tau = 0.3),
+                              method = "trajectory"))$value
+  expect_identical(confint(fit, "tau", method = "profile")[[1L]], 0)
+  expect_gte(min(confint(fit, "tau"), 0, na.rm = TRUE), 0)
+})
+
+test_that("no node of a density has an interval beyond what unit area allows", {
+  decay <- de_model(d(x) ~ -k * x)
+  data <- de_solve(decay, seq(0, 8, by = 0.5), list(x = 10, k = spline_density(c(0, 3))))
+  data$x <- data$x + withr::with_seed(1, rnorm(17L, sd = 0.1))
+  fit <- with_warnings(de_aggregate(decay, data, list(k = spline_density(0:6 / 2)), c(x = 10),
+                                    smoothing = 0))$value
+  spare <- c(4, rep(2, 5L), 4) - confint(fit)[, 2L]
+  expect_equal(min(spare, na.rm = TRUE), 0)
+})

@@ -38,3 +38,11 @@ test_that("emmeans follows log links and covariates, and asks which parameter", 
   expect_error(emmeans::emmeans(fit, ~ food), "`param` must be the name of `r` or `N`")
   expect_error(emmeans::emmeans(fit_growth(), ~ food), "no effects")
 })
+
+test_that("emmeans takes another covariance", {
+  skip_if_not_installed("emmeans")
+  fit <- fit_jars(r ~ food)
+  errors <- function(...) summary(emmeans::emmeans(fit, ~ food, ...))$SE
+  expect_same(errors(vcov. = 4 * vcov(fit)), 2 * errors())
+  expect_refusal(errors(vcov. = diag(2L)), "argument", "`vcov.`")
+})

@@ -50,3 +50,18 @@ test_that("a bootstrap plots its pairs, one histogram, or its band", {
   tied <- de_bootstrap(fit_sigmoid(constraints = K + 200 * r ~ 180), 10, seed = 1)
   expect_identical(nrow(plot(tied)$data), 30L)
 })
+
+test_that("functions of time are drawn against the data's own dates", {
+  data <- transform(growth_data(), day = as.Date("2020-05-01") + time)
+  rate <- time_spline(range(data$day), c(0.1, 0.2))
+  drawn <- plot(fit_growth(data, list(r = rate), time = "day"), "functions")
+  expect_identical(range(drawn$data$at), range(data$day))
+  expect_identical(drawn$labels$x, "day")
+  expect_equal(range(plot(rate)$data$value), c(0.1, 0.2))
+})
+
+test_that("no panel of effects is empty, and a bootstrap says which coefficients it leaves out", {
+  expect_identical(count_panels(plot(fit_jars(list(r ~ food, N ~ light)), "effects")), 2L)
+  boot <- de_bootstrap(fit_jars(r ~ food * light), 10L, seed = 1L)
+  expect_match(plot(boot)$labels$caption, "first 5 of 6")
+})

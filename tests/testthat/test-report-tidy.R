@@ -17,3 +17,55 @@ test_that("augment() has a row per observation, beside its data", {
   expect_identical(table$.observed, ifelse(table$.variable == "A", table$A, table$B))
   expect_equal(table$.resid, table$.observed - table$.fitted)
 })
+
+test_that("tidy() keeps each interval with its own term, and exponentiates only logarithms", {
+  fit <- fit_sigmoid()
+  whole <- tidy(fit, conf.int = TRUE)
+  expect_equal(tidy(fit, conf.int = TRUE, parm = c("N", "K")), whole[3:2, ], ignore_attr = TRUE)
+  expect_identical(tidy(fit, exponentiate = TRUE), tidy(fit))
+  jars <- fit_jars(log(r) ~ light)
+  shown <- c("estimate", "conf.low", "conf.high")
+  expect_equal(tidy(jars, TRUE, exponentiate = TRUE)[shown], exp(tidy(jars, TRUE)[shown]))
+  expect_refusal(tidy(fit, TRUE, 95), "argument", "`conf.level`")
+})
+
+test_that("augment() gives the predictions and intervals of lm()", {
+  fit <- fit_growth()
+  oracle <- lm(log(N) ~ time, growth_data())
+  new <- data.frame(time = c(25, 3), label = c("late", "early"))
+  table <- augment(fit, newdata = new, interval = "prediction", conf.level = 0.9)
+  expect_named(table, c("time", "label", ".variable", ".fitted", ".lower", ".upper"))
+  expect_same(table[4:6], exp(predict(oracle, new, interval = "prediction", level = 0.9)), 1e-3)
+  own <- augment(fit, cbind(growth_data(), id = 1:20), interval = "conf")
+  expect_identical(own$id, 1:20)
+  expect_same(own[c(".fitted", ".lower", ".upper")], exp(predict(oracle, interval = "conf")), 1e-3)
+  expect_refusal(augment(fit, new), "data", "`newdata`")
+  expect_refusal(augment(fit_jars(r ~ light), newdata = new), "data", "which unit")
+})
+
+test_that("augment() predicts each observed variable for each new row", {
+  fit <- de_fit(chain_model(), chain_data(), c(k1 = 0.4, k2 = 0.3))
+  table <- augment(fit, newdata = data.frame(time = c(4, 2)))
+  expect_identical(table$.variable, c("A", "A", "B", "B"))
+  expect_same(table$.fitted, predict(fit, times = c(4, 2))[c("A", "B")])
+})
+
+test_that("a bootstrap has coefficients, a summary and a tidy table", {
+  fit <- fit_growth()
+  boot <- de_bootstrap(fit, 30L, seed = 1L)
+  table <- tidy(boot, conf.int = TRUE)
+  expect_identical(coef(boot), coef(fit))
+  expect_same(table[-1L], summary(boot))
+  expect_same(table$bias, colMeans(boot$estimates) - coef(fit))
+  expect_identical(confint(fit, bootstrap = boot), confint(boot))
+  expect_identical(tidy(fit, TRUE, bootstrap = boot)$conf.low, table$conf.low)
+  expect_refusal(confint(fit, method = "bootstrap", B = 10), "argument", "`B`")
+})
+
+test_that("an argument that a method would ignore is a warning", {
+  fit <- fit_growth()
+  for (generic in list(coef, vcov, fitted, residuals, summary, augment)) {
+    expect_warning(generic(fit, se_fit = TRUE), "`se_fit`", class = "lagfit_warning_argument")
+  }
+  expect_silent(vcov(fit, complete = FALSE))
+})
