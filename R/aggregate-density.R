@@ -5,9 +5,9 @@
 #' density.
 #'
 #' Bands are pointwise. By default they are the estimate plus and minus a multiple of its standard
-#' error, cut at zero, and at one for a probability. These ignore that no node can be negative, so
-#' they are wide where many are zero. A bootstrap respects that. Neither allows for the bias of too
-#' few nodes or of smoothing, or for the error of a distribution that was held fixed.
+#' error, cut at zero and at the most that a total of one allows. These ignore that no node can be
+#' negative, so they are wide where many are zero. A bootstrap respects that. Neither allows for the
+#' bias of too few nodes or of smoothing, or for the error of a distribution that was held fixed.
 #'
 #' @param fit A [de_aggregate()].
 #' @param parameter Character vector or `NULL`: which distributions, by default all estimated ones.
@@ -39,7 +39,7 @@ de_density <- function(fit, parameter = NULL, at = NULL, type = c("density", "cu
     values <- check_finite(as_days(at %||% distribution$nodes), "at")
     map <- evaluation_map(distribution, values, type) %*% marginal_map(population, part, name)
     unknowns <- matrix(match(part_positions(part), fit$spec$free$value), part$size)
-    most <- if (type == "cumulative" || is_discrete(distribution)) 1 else Inf
+    most <- most_of_unit_mass(map, part$masses)
     tables <- c(tables, lapply(seq_len(ncol(unknowns)), function(copy) {
       data.frame(parameter = name, variable = part$variables[copy] %||% NA_character_,
                  value = values, linear_bands(fit, map, unknowns[, copy], level, bootstrap, most))

@@ -78,8 +78,7 @@ find_one_sided <- function(fit) {
   is_loose <- inference$determined & looseness > if (inference$condition < 300) 0.4 else 0.2
   suspects <- which((is_loose | fit$estimate$stop == "ridge") & !inference$on_bound &
                       names(fit$coefficients) %in% fit$spec$model$parameters)
-  if (length(suspects) == 0L || fit$spec$method$name == "two_step" ||
-        fit$spec$control$max_iterations < 20L || !(fit$converged || fit$estimate$settled)) {
+  if (length(suspects) == 0L || !can_walk(fit)) {
     return(list())
   }
   if (length(suspects) > 3L) suspects <- suspects[order(-looseness[suspects])[1:3]]
@@ -96,6 +95,11 @@ find_one_sided <- function(fit) {
   Filter(function(profile) {
     profile$gain < 2 && any(is.infinite(profile_limits(profile, 0.95, inference$df_t)))
   }, stats::setNames(profiles, names(fit$coefficients)[suspects]))
+}
+
+can_walk <- function(fit) {
+  fit$spec$method$name != "two_step" && fit$spec$control$max_iterations >= 20L &&
+    (fit$converged || fit$estimate$settled)
 }
 
 # An imprecise coefficient may simply be near zero. One evaluation tells: three standard errors away

@@ -96,6 +96,11 @@ plot.spline_density <- function(x, ...) {
   draw(plot)
 }
 
+# The most that each row of `map` makes of nodal values whose `masses` add up to one.
+most_of_unit_mass <- function(map, masses) {
+  apply(map / rep(masses, each = nrow(map)), 1L, max)
+}
+
 # The model's kernels, and nothing else among `values`, must be densities of an age.
 check_kernels <- function(model, values) {
   if (length(model$kernels) == 0L && all(lengths(values) == 1L)) {

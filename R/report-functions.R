@@ -27,9 +27,10 @@ function_table <- function(fit, level) {
     error[drop(abs(gradient) %*% !fit$inference$determined[own]) > 0] <- NA
     value <- stats::predict(curve, at)
     is_positive <- all(fit$task$lower[own] >= 0) && is.null(fit$effects[[name]])
+    most <- if (name %in% fit$spec$model$kernels) most_of_unit_mass(gradient, node_areas(nodes))
     data.frame(name = name, at = at, is_node = at %in% nodes, value = value,
                lower = pmax(value - reach * error, if (is_positive) 0 else -Inf),
-               upper = value + reach * error)
+               upper = pmin(value + reach * error, most %||% Inf))
   }))
 }
 

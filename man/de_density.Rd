@@ -38,9 +38,9 @@ density.
 }
 \details{
 Bands are pointwise. By default they are the estimate plus and minus a multiple of its standard
-error, cut at zero, and at one for a probability. These ignore that no node can be negative, so
-they are wide where many are zero. A bootstrap respects that. Neither allows for the bias of too
-few nodes or of smoothing, or for the error of a distribution that was held fixed.
+error, cut at zero and at the most that a total of one allows. These ignore that no node can be
+negative, so they are wide where many are zero. A bootstrap respects that. Neither allows for the
+bias of too few nodes or of smoothing, or for the error of a distribution that was held fixed.
 }
 \examples{
 decay <- de_model(d(x) ~ -k * x)

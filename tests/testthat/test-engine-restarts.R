@@ -49,8 +49,8 @@ test_that("with few points, a good start is not lost to splines that interpolate
 damped_data <- function(seed) {
   model <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
   exact <- de_solve(model, 0:40, c(r = 0.6, tau = 2, K = 100, X = 20))
-  list(model, withr::with_seed(seed, transform(exact, X = X * exp(rnorm(41L, 0, 0.1)))),
-       noise = "lognormal")
+  exact$X <- exact$X * exp(withr::with_seed(seed, rnorm(41L, 0, 0.1)))
+  list(model, exact, noise = "lognormal")
 }
 
 test_that("a delay that only frees the early record does not displace the one asked for", {

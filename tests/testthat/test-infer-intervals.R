@@ -40,4 +40,5 @@ test_that("no node of a density has an interval beyond what unit area allows", {
                                     smoothing = 0))$value
   spare <- c(4, rep(2, 5L), 4) - confint(fit)[, 2L]
   expect_equal(min(spare, na.rm = TRUE), 0)
+  expect_same(de_density(fit)$upper, confint(fit)[, 2L])
 })
