@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "core/executor.h"
-#include "optim/normal_equations.h"
+#include "optim/constrained_step.h"
 
 namespace lagfit {
 

@@ -1,4 +1,4 @@
-// The quadratic model of an objective, and its minimum under bounds and linear constraints.
+// The quadratic model of an objective.
 #ifndef LAGFIT_OPTIM_NORMAL_EQUATIONS_H
 #define LAGFIT_OPTIM_NORMAL_EQUATIONS_H
 
@@ -25,18 +25,6 @@ struct NormalEquations {
   Table cross;   // a row per own unknown, against the shared ones
   Table own;     // a row per own unknown, against those of its unit
 };
-
-struct Constraints {
-  std::vector<double> lower, upper;  // equal bounds hold an unknown fixed
-  Table equalities;                  // each row times the shared unknowns keeps its value
-  Table inequalities{};              // the same product is at least the row's last, extra entry
-};
-
-// The step from x that minimises the model plus sum(damping * h^2) / 2 within the constraints, by
-// an active-set method.
-std::vector<double> constrained_step(const NormalEquations& equations,
-                                     const std::vector<double>& damping,
-                                     const std::vector<double>& x, const Constraints& constraints);
 
 // Overwrites each row of `right` with its product with the inverse of the symmetric `matrix`, which
 // is destroyed. Directions in which the matrix is singular get zero.
