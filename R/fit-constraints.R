@@ -37,10 +37,6 @@ constrain_unknowns <- function(unknowns, bounds, given, densities) {
     task$reach[tied] <- 0
   }
   task$inequalities <- unit_bound_rows(free)
-  if (!is.null(task$inequalities)) {
-    check_unit_starts(task, free, given)
-    task <- impose_unit_bounds(task)
-  }
   list(layout = unknowns$layout, free = free, task = task)
 }
 
@@ -76,7 +72,9 @@ start_within <- function(task, free, is_given) {
   wrong <- which(outside & is_given & lengths(free$design)[free$source] == 0L)
   if (length(wrong) > 0L) {
     i <- wrong[[1L]]
-    abort_outside(labels[[i]], task$theta[[i]], task$lower[[i]], task$upper[[i]])
+    abort_lagfit("value", sprintf("The start of `%s`, %s, is outside its bounds, %s to %s.",
+                                  labels[[i]], format(task$theta[[i]]), format(task$lower[[i]]),
+                                  format(task$upper[[i]])), "Change the start or the bounds.")
   }
   middle <- (task$lower + task$upper) / 2
   inside <- ifelse(is.finite(middle), middle, pmin(pmax(task$theta, task$lower), task$upper))
@@ -86,12 +84,6 @@ start_within <- function(task, free, is_given) {
 abort_crossed <- function(labels) {
   abort_lagfit("value", sprintf("The bounds of %s leave no room: `lower` is above `upper`.",
                                 quote_names(labels)))
-}
-
-abort_outside <- function(label, start, lower, upper) {
-  abort_lagfit("value", sprintf("The start of `%s`, %s, is outside its bounds, %s to %s.", label,
-                                format(start), format(lower), format(upper)),
-               "Change the start or the bounds.")
 }
 
 # Formulas such as `a + 2 * b ~ 1`, as a matrix with a row each: its factors, then its right side.

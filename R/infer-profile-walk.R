@@ -62,7 +62,7 @@ walk_profile <- function(fit, j, side, reach, most_steps) {
   zero_is_barred <- FALSE
   while (here$z < reach && here$estimate$theta[[j]] != walk$end) {
     if (any(misses > 10L, length(walk$z) >= most_steps, is_flat(walk, origin))) {
-      if (!is_flat(walk, origin, lenient = TRUE)) walk$end <- NA_real_
+      walk$end <- unreached_end(walk, origin, here$estimate$theta[[j]])
       break
     }
     from <- here$estimate$theta[[j]]
@@ -71,6 +71,7 @@ walk_profile <- function(fit, j, side, reach, most_steps) {
     rise <- trusted_rise(fit, j, estimate, here$z)
     if (is.na(rise)) {
       zero_is_barred <- any(zero_is_barred, value == 0 & estimate$stop == "bad_start")
+      walk$is_walled <- any(walk$is_walled, grepl("outside its bounds", estimate$obstacle))
       step <- abs(value - from) * if (value == 0) 0.9 else 0.35
       misses <- misses + 1L
       next
@@ -88,6 +89,15 @@ walk_profile <- function(fit, j, side, reach, most_steps) {
     misses <- max(misses - 2L, 0L)
   }
   walk
+}
+
+# What lies beyond a walk that stopped short at `value`. The bounds of the units can wall in a
+# coefficient that has no bound of its own.
+unreached_end <- function(walk, origin, value) {
+  if (isTRUE(walk$is_walled)) {
+    return(value)
+  }
+  if (is_flat(walk, origin, lenient = TRUE)) walk$end else NA_real_
 }
 
 # A walk stops at zero on its way through, as a model may have a pole there: in K, for logistic
@@ -156,12 +166,11 @@ refit_holding <- function(fit, j, value, here, before) {
     task <- warm_task(fit, theta = pmin(pmax(theta, fit$task$lower), fit$task$upper),
                       estimate = here)
     task$theta[[j]] <- task$lower[[j]] <- task$upper[[j]] <- value
-    if (nrow(task$equalities) + length(task$inequalities) == 0L) {
+    if (nrow(task$equalities) == 0L) {
       return(task)
     }
     rows <- cbind(task$equalities, task$equalities %*% fit$coefficients)
-    tryCatch(impose_unit_bounds(impose_equalities(task, rows)),
-             lagfit_error_constraint = function(error) NULL)
+    tryCatch(impose_equalities(task, rows), lagfit_error_constraint = function(error) NULL)
   }
   estimate <- list(stop = "bad_start")
   for (start in list(theta, here$theta)) {

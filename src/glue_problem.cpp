@@ -189,6 +189,7 @@ Task read_task(const Rcpp::List& task, const Problem& problem) {
   for (std::size_t i = 0; i < n; ++i) {
     require_intact(result.constraints.lower[i] <= result.constraints.upper[i], "bounds");
   }
+  move_inside(result.theta, result.constraints);
   result.wants_uncertainty = field<bool>(task, "wants_uncertainty");
   result.reach = sized<double>(task, "reach", problem.map.free.size());
   result.is_guess = field<bool>(task, "is_guess");

@@ -193,7 +193,8 @@ std::vector<double> constrained_step(const NormalEquations& equations,
   }
   ActiveRows active(constraints, x);
   HeldSolver solver(equations, damping, active.rows(), held);
-  for (int round = 0; round < 20 + 3 * equations.n_shared(); ++round) {
+  const int n_rounds = 20 + (constraints.inequalities.rows() > 0 ? 10 : 3) * equations.n_shared();
+  for (int round = 0; round < n_rounds; ++round) {
     const std::vector<double> move = solver.solve(step);
     double share = 1.0;
     int blocking = -1;
@@ -224,6 +225,47 @@ std::vector<double> constrained_step(const NormalEquations& equations,
     if (!released && !active.release_one(solver.multipliers())) break;
   }
   return step;
+}
+
+// One more unknown, the share of each shortfall that is forgiven, makes x a feasible start at one.
+// A steep price then drives that share to zero.
+void move_inside(std::vector<double>& x, const Constraints& constraints) {
+  const Table& rows = constraints.inequalities;
+  if (rows.rows() == 0) return;
+  const int p = rows.columns() - 1;
+  std::vector<double> point(x.begin(), x.begin() + p), size(p, 0.0);
+  Constraints relaxed{{constraints.lower.begin(), constraints.lower.begin() + p},
+                      {constraints.upper.begin(), constraints.upper.begin() + p},
+                      Table(constraints.equalities.rows(), p + 1),
+                      Table(rows.rows(), p + 2)};
+  for (int row = 0; row < relaxed.equalities.rows(); ++row) {
+    std::copy_n(constraints.equalities[row], p, relaxed.equalities[row]);
+  }
+  double worst = 0.0;
+  for (int row = 0; row < rows.rows(); ++row) {
+    const double shortfall = std::max(rows[row][p] - dot(p, rows[row], x.data()), 0.0);
+    std::copy_n(rows[row], p, relaxed.inequalities[row]);
+    relaxed.inequalities[row][p] = shortfall;
+    relaxed.inequalities[row][p + 1] = rows[row][p];
+    if (shortfall > 1e-12 * std::fabs(rows[row][p])) worst = std::max(worst, shortfall);
+    for (int j = 0; j < p; ++j) size[j] = std::max(size[j], std::fabs(rows[row][j]));
+  }
+  if (worst == 0.0) return;
+  point.push_back(1.0);
+  relaxed.lower.push_back(0.0);
+  relaxed.upper.push_back(2.0);
+  NormalEquations distance;
+  distance.reset(p + 1, 0, 0);
+  for (int j = 0; j < p; ++j) {
+    distance.shared[j][j] = std::pow((size[j] > 0.0 ? size[j] : 1.0) / worst, 2);
+  }
+  distance.shared[p][p] = 1.0;
+  distance.gradient[p] = 1e5;
+  const std::vector<double> step =
+      constrained_step(distance, std::vector<double>(p + 1, 0.0), point, relaxed);
+  for (int j = 0; j < p; ++j) {
+    x[j] = std::clamp(x[j] + step[j], constraints.lower[j], constraints.upper[j]);
+  }
 }
 
 }  // namespace lagfit

@@ -20,6 +20,9 @@ std::vector<double> constrained_step(const NormalEquations& equations,
                                      const std::vector<double>& damping,
                                      const std::vector<double>& x, const Constraints& constraints);
 
+// Moves x a short way to meet the inequalities within the other constraints, if that can be done.
+void move_inside(std::vector<double>& x, const Constraints& constraints);
+
 }  // namespace lagfit
 
 #endif

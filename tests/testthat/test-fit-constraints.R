@@ -60,6 +60,7 @@ test_that("a bound in every unit gives the least squares of quadratic programmin
     expect_true(found$value$converged)
     expect_same(coef(found$value, by = "unit")$r, rows %*% wanted$solution)
     expect_match(found$warnings[["bounds"]], "`r` is on a bound in some units")
+    expect_true(all(is.finite(confint(found$value, method = "profile"))))
   }
 })
 
@@ -71,6 +72,6 @@ test_that("a bound in every unit holds under a log link, in profiles and in a bo
   expect_same(sort(unique(signif(coef(fit, by = "unit")$r, 8L))), c(0.3, coef(oracle)[1:2]))
   expect_true(all(is.finite(confint(fit, method = "profile"))))
   expect_identical(de_bootstrap(fit, 20L, seed = 1L)$failed, 0L)
-  expect_refusal(fit_jars(log(r) ~ food, lower = c(r = 0.3)), "value",
-                 "`r`, 0.1, is outside its bounds")
+  outside <- with_warnings(fit_jars(log(r) ~ food, start = c(r = 0.1), lower = c(r = 0.3)))$value
+  expect_same(coef(outside), coef(fit))
 })
