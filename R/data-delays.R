@@ -45,13 +45,17 @@ given_value <- function(model, row, given) {
   structure(do.call(op, parts), parameters = unique(unlist(lapply(parts, attr, "parameters"))))
 }
 
-# The parameters that enter a delay or, if `bare`, that are one by themselves.
-delay_parameters <- function(model, bare = FALSE) {
+# The parameters that are a delay by themselves.
+delay_parameters <- function(model) {
   table <- model$table
   rows <- table$args[2L, table$op == "lag"]
-  # Operands come before the rows that use them.
-  for (row in rev(seq_len(max(rows, 0L)))) {
-    if (!bare && row %in% rows) rows <- c(rows, table$args[, row])
-  }
-  model$parameters[table$value[intersect(rows, which(table$op == "parameter"))] + 1]
+  model$parameters[table$value[rows[table$op[rows] == "parameter"]] + 1]
+}
+
+estimates_longest_delay <- function(fit) {
+  model <- fit$spec$model
+  delays <- lapply(model$table$args[2L, model$table$op == "lag"], given_value, model = model,
+                   given = fitted_values(fit))
+  names <- unlist(lapply(delays[which.max(unlist(delays))], attr, "parameters"))
+  any(names %in% estimated_names(fit))
 }

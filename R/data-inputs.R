@@ -10,10 +10,14 @@ warn_unused_inputs <- function(problem) {
   span <- c(min(spec$t0), max(spec$observations$time))
   warn_far_splines(c(given, as.list(arguments$history)), span)
   events <- spec$events$time
-  if (length(events) > 0L && all(events < span[[1L]] | events > span[[2L]])) {
-    warn_lagfit("clock", "No event falls within the times of the data, so `events` has no effect.",
-                same_clock)
+  if (length(events) > 0L && is_far(range(events), span)) {
+    warn_lagfit("clock", "No event comes near the times of the data.", same_clock)
   }
+}
+
+# Two ranges of times lie further apart than a delay or a forecast would explain.
+is_far <- function(a, b) {
+  max(a[[1L]] - b[[2L]], b[[1L]] - a[[2L]]) > max(diff(a) + diff(b), 1000)
 }
 
 same_clock <- "Give all times as dates, or all as numbers in the same unit."
@@ -32,8 +36,7 @@ warn_column <- function(name, time) {
 warn_far_splines <- function(values, span) {
   for (i in which(vapply(values, inherits, NA, "time_spline"))) {
     own <- range(values[[i]]$times)
-    gap <- max(own[[1L]] - span[[2L]], span[[1L]] - own[[2L]])
-    if (diff(own) > 0 && gap > diff(span) + diff(own)) {
+    if (diff(own) > 0 && is_far(own, span)) {
       warn_lagfit("clock", sprintf(
         "The time_spline() of `%s` runs from %s to %s, far from the times in use, %s to %s.",
         names(values)[[i]], format(own[[1L]]), format(own[[2L]]), format(span[[1L]]),

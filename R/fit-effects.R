@@ -11,7 +11,6 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
     abort_lagfit("effects", "`effects` needs `unit`: the columns that identify a series.")
   }
   targets <- lapply(effects, effect_target)
-  lapply(effects, check_no_random_terms)
   names(effects) <- vapply(targets, `[[`, "", "name")
   check_value_names(names(effects), "effects", c(model$parameters, model$states))
   if (any(names(effects) %in% fixed)) {
@@ -43,16 +42,9 @@ effect_target <- function(formula) {
   list(name = as.character(target), log_link = log_link)
 }
 
-check_no_random_terms <- function(formula) {
-  is_random <- function(term) {
-    rlang::is_call(term, c("|", "||")) ||
-      rlang::is_call(term, c("+", "(")) && any(vapply(as.list(term)[-1L], is_random, NA))
-  }
-  if (is_random(formula[[3L]])) {
-    abort_lagfit("effects", sprintf("In the effects `%s`: random effects are not supported.",
-                                    deparse1(formula)),
-                 "Write a block as a fixed term, as in `r ~ treatment + block`.")
-  }
+has_bar <- function(term) {
+  rlang::is_call(term, c("|", "||")) ||
+    rlang::is_call(term, c("+", "(")) && any(vapply(as.list(term)[-1L], has_bar, NA))
 }
 
 # The columns that the formulas use, with a row per unit. Text becomes a factor, with levels in an
@@ -97,6 +89,9 @@ unit_labels <- function(units) {
 
 build_design <- function(formula, covariates, contrasts) {
   fail <- function(problem, hint = NULL) {
+    if (has_bar(formula[[3L]])) {
+      hint <- "Random effects are not supported. Write a block as a fixed term: `r ~ dose + block`."
+    }
     abort_lagfit("effects", sprintf("In the effects `%s`: %s", deparse1(formula), problem), hint)
   }
   attempt <- function(expr) tryCatch(expr, error = function(error) fail(conditionMessage(error)))

@@ -45,7 +45,7 @@ arrange_unknowns <- function(model, values, bounds, effects, read) {
                                               !owner %in% names(read$columns)),
     wants_uncertainty = TRUE
   )
-  bounds$delays <- delay_parameters(model, bare = TRUE)
+  bounds$delays <- delay_parameters(model)
   constrain_unknowns(list(layout = layout, free = free, task = task), bounds, names(given),
                      values$start[names(values$start) %in% model$kernels])
 }
@@ -81,6 +81,11 @@ unit_values <- function(free, theta, n_units) {
     rep_len(pmin.int(pmax.int(value, free$least[[k]]), free$most[[k]]), n_units)
   }, double(n_units))
   matrix(values, n_units, dimnames = list(NULL, free$label))
+}
+
+# The parameters and states that a fit estimates, less those that equal bounds hold.
+estimated_names <- function(fit) {
+  unique(fit$spec$free$name[fit$spec$free$source[fit$task$lower < fit$task$upper]])
 }
 
 # `values` (a named list of numbers and curves) with the entries of the named vector `flat` put in.

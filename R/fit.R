@@ -106,6 +106,7 @@ run_tasks <- function(spec, tasks, quiet_seconds = Inf) {
 # How long a fit runs before it shows that it is at work.
 quiet_seconds <- function() {
   seconds <- getOption("lagfit.progress", if (interactive()) 3 else Inf)
+  if (isFALSE(seconds)) seconds <- Inf
   if (!is.numeric(seconds) || !isTRUE(seconds >= 0)) {
     abort_argument("options(lagfit.progress)", "a number of seconds, or Inf", seconds)
   }

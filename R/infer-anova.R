@@ -150,9 +150,14 @@ compare_fits <- function(small, large, statistic, replicates) {
 warn_not_nested <- function(small, large) {
   held <- as.list(large$arguments$fixed)
   known <- as.list(small$arguments$fixed)
+  # A zero can switch a term off, and then the other values in that term do not matter.
+  if (any(vapply(known, function(value) is.numeric(value) && value == 0, NA))) known <- list()
+  tied <- small$spec$free$name[small$spec$free$source[which(
+    colSums(small$task$equalities != 0) > 0 | !small$inference$determined
+  )]]
   clashes <- Filter(function(name) {
     !isTRUE(all.equal(held[[name]], known[[name]]))
-  }, intersect(names(held), c(small$spec$free$name, names(known))))
+  }, intersect(names(held), c(setdiff(estimated_names(small), tied), names(known))))
   if (length(clashes) > 0L) {
     warn_lagfit("comparison", sprintf(
       "The larger model fixes %s, which the smaller estimates or fixes at another value.",

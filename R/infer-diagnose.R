@@ -14,8 +14,8 @@
 #' * `poor_fit`: the fit explains more than the mean of the data does.
 #' * `weight`, `basis`, `solution`: under profiling, the estimates settled as the weight rose, a
 #'   finer basis would not move them, and the solution of the equations stays near the splines.
-#' * `history`: under profiling, an estimated delay is not so long that most of the variation in the
-#'   data comes before the equations hold.
+#' * `history`: under profiling, an estimated delay is not so long that it leaves the equations
+#'   nothing to explain.
 #' * `quadrature`: in [de_aggregate()], a finer grid of members would not move the fit.
 #' * `autocorrelation`, `spread`: the residuals are independent, with the spread that the noise
 #'   family assumes.
@@ -200,10 +200,10 @@ check_solution <- function(fit) {
 
 check_history <- function(fit) {
   finding(
-    isTRUE(fit$estimate$is_hollow) && any(delay_parameters(fit$spec$model) %in% fit$spec$free$name),
-    "warning", fit$estimate$unchecked,
+    isTRUE(fit$estimate$is_hollow) && estimates_longest_delay(fit), "warning",
+    fit$estimate$unchecked,
     sprintf(paste("With no history, the delay leaves the first %.0f%% of the record under no",
-                  "equation, and most of the variation in the data is there."),
+                  "equation, and the equations explain little of the rest."),
             100 * fit$estimate$unchecked),
     "The delay may be long for that reason alone. Give it an `upper` bound, or give the `history`."
   )

@@ -105,18 +105,25 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
                            conf.level = 0.95, ...) { # nolint: object_name_linter.
   warn_dots(...)
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
-  level <- check_level(conf.level, "conf.level")
+  level <- if (interval == "none") 0.95 else check_level(conf.level, "conf.level")
   shown <- data_order(check_fit(x, "x"))
   if (!is.null(newdata)) {
     newdata <- check_data(newdata, "newdata")
+    if (!is.null(x$units) && !any(covariate_names(x) %in% names(newdata))) {
+      newdata <- new_table(c(lapply(x$units, rep, each = nrow(newdata)),
+                             lapply(newdata, rep, nrow(x$units))))
+    }
     table <- new_table(lapply(newdata, rep, length(x$columns)))
     table$.variable <- rep(names(x$columns), each = nrow(newdata))
     found <- predict_variables(x, table, table$.variable, interval, level)
     return(replace(table, names(found), found))
   }
   data <- check_data(data %||% x$arguments$data)
-  if (nrow(data) != nrow(x$arguments$data)) {
-    abort_lagfit("data", "`data` must have the fit's own rows.", "Use `newdata` for others.")
+  keys <- c(x$arguments$time, x$columns, names(x$units))
+  if (!identical(as.list(data)[keys], as.list(x$arguments$data)[keys])) {
+    warn_lagfit("argument", "`data` is ignored, as it does not have the fit's own rows in order.",
+                "Use `newdata` for other rows.")
+    data <- x$arguments$data
   }
   rows <- x$spec$observations$row[shown]
   table <- data[rows, , drop = FALSE]
@@ -135,10 +142,6 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
 # For each of `rows`, the prediction of its own one of `variables`.
 predict_variables <- function(fit, rows, variables, interval, level) {
   found <- stats::predict(fit, rows, interval = interval, level = level)
-  if (nrow(found) != nrow(rows)) {
-    abort_lagfit("data", sprintf("`newdata` must say which unit each row is, in %s.",
-                                 quote_names(names(fit$units))))
-  }
   suffixes <- c(.fitted = "", if (interval != "none") c(.lower = "_lower", .upper = "_upper"))
   lapply(suffixes, function(suffix) {
     columns <- paste0(variables, suffix)

@@ -30,8 +30,8 @@ they do determine.
 \item \code{poor_fit}: the fit explains more than the mean of the data does.
 \item \code{weight}, \code{basis}, \code{solution}: under profiling, the estimates settled as the weight rose, a
 finer basis would not move them, and the solution of the equations stays near the splines.
-\item \code{history}: under profiling, an estimated delay is not so long that most of the variation in the
-data comes before the equations hold.
+\item \code{history}: under profiling, an estimated delay is not so long that it leaves the equations
+nothing to explain.
 \item \code{quadrature}: in \code{\link[=de_aggregate]{de_aggregate()}}, a finer grid of members would not move the fit.
 \item \code{autocorrelation}, \code{spread}: the residuals are independent, with the spread that the noise
 family assumes.

@@ -19,9 +19,10 @@ double last_start(const Table& starts, int unit);
 // The share of all units' records that passes before then.
 double unchecked_share(const Problem& problem, const Table& starts);
 
-// Whether much of the record passes before then, and holds most of the variation in the data. A
-// delay can grow for no other reason than to leave the splines free there.
-bool is_hollow(const Problem& problem, const NoiseModel& noise, const Table& starts);
+// Whether much of the record passes before then and holds most of the variation in the data, while
+// the fitted `mean` explains little of the rest. A delay can grow just to leave the splines free.
+bool is_hollow(const Problem& problem, const NoiseModel& noise, const std::vector<double>& mean,
+               const Table& starts);
 
 }  // namespace lagfit
 

@@ -113,7 +113,7 @@ struct Estimate {
   double basis_error = 0.0;      // standard errors by which a finer basis would move the estimates
   std::vector<double> solution;  // per observation: the equations solved from the splines
   double unchecked = 0.0;        // the share of the record before the equations hold
-  bool is_hollow = false;        // that is long, and holds most of the variation in the data
+  bool is_hollow = false;        // that is long, and the equations explain little after it
   int starts = 1;                // fits that were made to find this one
   std::vector<std::vector<double>> rivals;  // other optima that fit about as well
   // If an impatient task gave this fit up, at its theta and log_likelihood: where it had started.

@@ -71,7 +71,7 @@ void Restarts::try_start(Task task, const std::vector<double>& theta, std::vecto
   fits.push_back(estimator_->fit(task, executor));
 }
 
-void Restarts::search(const Task& task, std::vector<Estimate>& fits,
+void Restarts::search(const Task& task, std::vector<Estimate>& fits, std::optional<Estimate>& guide,
                       const Executor& executor) const {
   if (!problem_.events.empty()) {
     std::vector<std::vector<Estimate>> found(control_.restarts);
@@ -96,24 +96,26 @@ void Restarts::search(const Task& task, std::vector<Estimate>& fits,
                          !departure(problem_.map, task, lead.theta).changes_sign;
     if (tried++ == kMostLeads || (!is_owed && lead.rank > leads.front().rank + slack)) break;
     try_start(task, lead.theta, fits, executor);
+    follow_trajectory(task, fits, guide, executor);
   }
 }
 
-std::optional<Estimate> Restarts::follow_trajectory(const Task& task, std::vector<Estimate>& fits,
-                                                    const Executor& executor) const {
-  if (helper_ != Helper::trajectory || !has_hidden_state(problem_)) return std::nullopt;
+void Restarts::follow_trajectory(const Task& task, std::vector<Estimate>& fits,
+                                 std::optional<Estimate>& guide, const Executor& executor) const {
+  if (helper_ != Helper::trajectory || guide || !has_hidden_state(problem_) ||
+      Ranking(problem_, task, fits).has_sound_fit()) {
+    return;
+  }
   ProfilingOptions splines = splines_;
   splines.constant_history = true;
   splines.rule = ProfilingOptions::Rule::settle;
   splines.knots = {};
-  Estimate guide =
-      Restarts(problem_, std::make_unique<Trajectory>(problem_, SolverOptions{}, control_),
-               std::move(splines), Helper::profiling, control_)
-          .fit(task, executor);
-  if (guide.summary.stop == Stop::bad_start) return std::nullopt;
-  try_start(task, guide.theta, fits, executor);
-  for (const std::vector<double>& theta : guide.rivals) try_start(task, theta, fits, executor);
-  return guide;
+  guide = Restarts(problem_, std::make_unique<Trajectory>(problem_, SolverOptions{}, control_),
+                   std::move(splines), Helper::profiling, control_)
+              .fit(task, executor);
+  if (guide->summary.stop == Stop::bad_start) return;
+  try_start(task, guide->theta, fits, executor);
+  for (const std::vector<double>& theta : guide->rivals) try_start(task, theta, fits, executor);
 }
 
 // What was given up is fitted to the end after all, unless another fit has left it far behind.
@@ -139,17 +141,12 @@ Estimate Restarts::fit(const Task& task, const Executor& executor) const {
   Task attempt = task;
   attempt.impatient = searches;
   std::optional<Estimate> guide;
-  if (task.is_guess && searches) {
-    guide = follow_trajectory(attempt, fits, executor);
-    if (!is_content(task, fits)) search(attempt, fits, executor);
-  }
+  if (task.is_guess && searches) search(attempt, fits, guide, executor);
   if (!is_content(task, fits)) try_start(attempt, task.theta, fits, executor);
-  if (!task.is_guess && searches) {
-    if (!fits[0].settled || fits[0].is_given_up()) {
-      guide = follow_trajectory(attempt, fits, executor);
-    }
-    if (!is_content(task, fits) || may_be_alias(problem_, fits[0])) search(attempt, fits, executor);
+  if (!task.is_guess && searches && (!is_content(task, fits) || may_be_alias(problem_, fits[0]))) {
+    search(attempt, fits, guide, executor);
   }
+  if (searches) follow_trajectory(attempt, fits, guide, executor);
   resume(task, fits, executor);
 
   if (fits.size() == 1 && !guide) return std::move(fits.front());
@@ -158,7 +155,8 @@ Estimate Restarts::fit(const Task& task, const Executor& executor) const {
   best.starts = length(fits);
   best.rivals = ranking.rivals();
   // Splines can do all that a solution can, so profiling should have fitted at least as well.
-  if (guide && guide->log_likelihood > best.log_likelihood + kAboutAsWell) {
+  if (guide && guide->summary.stop != Stop::bad_start &&
+      guide->log_likelihood > best.log_likelihood + kAboutAsWell) {
     best.rivals.insert(best.rivals.begin(), guide->theta);
   }
   return best;

@@ -14,8 +14,8 @@ namespace lagfit {
 class Restarts : public Estimator {
  public:
   // The other estimator that helps to find starts. Profiling improves one that fits badly.
-  // Trajectory matching goes first where a state is hidden: at a low weight its spline can take any
-  // shape, so that profiling from a poor start may never return.
+  // Trajectory matching steps in where a state is hidden: at a low weight its spline can
+  // take any shape, so that profiling from a poor start may never return.
   enum class Helper { none, profiling, trajectory };
 
   // `splines` serve the rough fits.
@@ -37,10 +37,11 @@ class Restarts : public Estimator {
   bool is_content(const Task& task, const std::vector<Estimate>& fits) const;
   void try_start(Task task, const std::vector<double>& theta, std::vector<Estimate>& fits,
                  const Executor& executor) const;
-  void search(const Task& task, std::vector<Estimate>& fits, const Executor& executor) const;
-  // Returns the trajectory fit that it started from, if there is one.
-  std::optional<Estimate> follow_trajectory(const Task& task, std::vector<Estimate>& fits,
-                                            const Executor& executor) const;
+  void search(const Task& task, std::vector<Estimate>& fits, std::optional<Estimate>& guide,
+              const Executor& executor) const;
+  // If no fit is sound yet and there is no `guide`, makes that trajectory fit and starts from it.
+  void follow_trajectory(const Task& task, std::vector<Estimate>& fits,
+                         std::optional<Estimate>& guide, const Executor& executor) const;
   void resume(Task task, std::vector<Estimate>& fits, const Executor& executor) const;
 
   const Problem& problem_;

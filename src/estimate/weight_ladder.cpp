@@ -80,7 +80,7 @@ class WeightLadder {
     result.settled = settled || is_scored;
     const Table starts = equation_starts(plan_, result.theta);
     result.unchecked = unchecked_share(problem_, starts);
-    result.is_hollow = is_hollow(problem_, run_.noise, starts);
+    result.is_hollow = is_hollow(problem_, run_.noise, result.mean, starts);
     for (PathPoint& point : path) {
       if (point.weight != result.spline.weight[lead_]) continue;
       point.theta = result.theta;

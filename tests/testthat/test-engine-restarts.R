@@ -83,3 +83,14 @@ test_that("with hidden states and no start, profiling finds a delay in reporting
     expect_close(coef(fit), truth, 0.15)
   }
 })
+
+test_that("a long delay that explains the rest of the record is found from a short start", {
+  model <- de_model(d(X) ~ -a * X + b * lag(X, tau))
+  truth <- c(a = 0.5, b = 0.25, tau = 6)
+  exact <- de_solve(model, seq(0, 30, 0.5), c(truth, X = 10), history = c(X = 0))
+  for (seed in 1:4) {
+    data <- transform(exact, X = X + withr::with_seed(seed, rnorm(61L, 0, 0.05)))
+    fit <- de_fit(model, data, replace(truth, "tau", 2.4))
+    expect_close(coef(fit)[names(truth)], truth, 0.15)
+  }
+})

@@ -39,8 +39,10 @@ test_that("augment() gives the predictions and intervals of lm()", {
   own <- augment(fit, cbind(growth_data(), id = 1:20), interval = "conf")
   expect_identical(own$id, 1:20)
   expect_same(own[c(".fitted", ".lower", ".upper")], exp(predict(oracle, interval = "conf")), 1e-3)
-  expect_refusal(augment(fit, new), "data", "`newdata`")
-  expect_refusal(augment(fit_jars(r ~ light), newdata = new), "data", "which unit")
+  expect_warning(reversed <- augment(fit, growth_data()[20:1, ]), class = "lagfit_warning_argument")
+  expect_identical(reversed, augment(fit))
+  jars <- fit_jars(r ~ light)
+  expect_same(augment(jars, newdata = new)[c("jar", "time", ".fitted")], predict(jars, new))
 })
 
 test_that("augment() predicts each observed variable for each new row", {
