@@ -49,7 +49,7 @@ inline Pair larger_size(Pair a, Pair b) {
   return larger(larger(a, -a), larger(b, -b));
 }
 
-// to += factor * from, over `count` entries.
+// to += factor * from. The rows here often have two entries, which add_scaled() would take singly.
 inline void add_multiple(double factor, const double* from, std::ptrdiff_t count, double* to) {
   std::ptrdiff_t i = 0;
   for (; i + 1 < count; i += 2) store(to + i, load(to + i) + factor * load(from + i));
