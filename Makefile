@@ -7,7 +7,7 @@ HEADERS := $(wildcard src/*.h src/*/*.h)
 
 export R_LIBS := $(LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: help install demo test doc lint lint-r lint-cpp format check bench sanitize clean
+.PHONY: help install demo test doc lint lint-r lint-cpp format check bench field sanitize clean
 .NOTPARALLEL:
 
 help:
@@ -19,6 +19,7 @@ help:
 	@echo "make format   format the C++ code"
 	@echo "make check    run R CMD check, with any CHECK_FLAGS"
 	@echo "make bench    install the peers, run the benchmarks and write bench/RESULTS.md"
+	@echo "make field    fit real data and score the fits, with any PROBLEMS=regex, QUICK=1 or TRAJECTORY=1"
 	@echo "make sanitize fuzz and test under AddressSanitizer and UndefinedBehaviorSanitizer"
 	@echo "make clean    remove all that was built, but for installed dependencies"
 
@@ -62,6 +63,10 @@ check:
 bench: install
 	@Rscript bench/peers.R
 	Rscript bench/run.R $(SCRIPTS)
+
+field: install
+	@Rscript tools/setup.R deSolve minpack.lm
+	@Rscript bench/field/run.R '$(PROBLEMS)' $(if $(QUICK),--quick) $(if $(TRAJECTORY),--trajectory)
 
 sanitize:
 	@Rscript tools/setup.R Depends Imports LinkingTo Suggests

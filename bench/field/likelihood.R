@@ -1,0 +1,64 @@
+# The likelihoods of the references. As in logLik() of a fit, each sigma or size is at its maximum,
+# and the lognormal density is that of the value, not of its logarithm.
+
+# `noise` is as in de_fit(): a name, or a call of noise_normal() or noise_lognormal() that pools.
+noise_of <- function(case) {
+  noise <- case$arguments$noise
+  if (is.call(noise)) {
+    return(list(family = sub("noise_", "", deparse(noise[[1L]])), pooled = isTRUE(noise$pooled)))
+  }
+  list(family = if (is.null(noise)) "normal" else noise, pooled = FALSE)
+}
+
+# A count's mean may be exactly zero, or a rounding error below it.
+count_means <- function(means) ifelse(means < -1e-6, NaN, pmax(means, 1e-300))
+
+best_size <- function(y, means) {
+  profile <- function(s) sum(stats::dnbinom(y, exp(s), mu = means, log = TRUE))
+  exp(stats::optimize(profile, c(-7, 18), maximum = TRUE, tol = 1e-7)$maximum)
+}
+
+count_deviates <- function(y, means, size) {
+  half <- ifelse(y > 0, y * log(y / means), 0) - if (is.finite(size)) {
+    (y + size) * (log(y + size) - log(means + size))
+  } else {
+    y - means
+  }
+  sign(y - means) * sqrt(2 * pmax(half, 0))
+}
+
+# Two functions of the means. `at` gives the log-likelihood as `value`, and each variable's sigma
+# or size as `scales`. `deviates` gives residuals whose squares sum to minus twice the
+# log-likelihood at fixed scales, plus a constant.
+likelihood_of <- function(case) {
+  noise <- noise_of(case)
+  seen <- !is.na(case$y)
+  y <- case$y[seen]
+  group <- if (noise$pooled) rep(1L, length(y)) else col(case$y)[seen]
+  rows <- split(seq_along(y), group)
+  group <- match(group, names(rows))
+  nowhere <- list(value = -Inf)
+  if (noise$family %in% c("poisson", "negbin")) {
+    return(list(
+      at = function(means) {
+        means <- count_means(means[seen])
+        if (!all(is.finite(means))) return(nowhere)
+        size <- if (noise$family == "poisson") Inf else best_size(y, means)
+        list(value = sum(stats::dnbinom(y, size, mu = means, log = TRUE)), scales = size)
+      },
+      deviates = function(means, scales) count_deviates(y, count_means(means[seen]), scales)
+    ))
+  }
+  link <- if (noise$family == "lognormal") function(x) suppressWarnings(log(x)) else identity
+  jacobian <- if (noise$family == "lognormal") sum(log(y)) else 0
+  list(
+    at = function(means) {
+      errors <- link(y) - link(means[seen])
+      if (!all(is.finite(errors^2))) return(nowhere)
+      sigma <- vapply(rows, function(i) sqrt(mean(errors[i]^2)), 1)
+      list(value = sum(stats::dnorm(errors, 0, sigma[group], log = TRUE)) - jacobian,
+           scales = sigma)
+    },
+    deviates = function(means, scales) (link(y) - link(means[seen])) / scales[group]
+  )
+}

@@ -1,0 +1,78 @@
+# Runs one fit and judges it.
+
+tolerances <- c(regular = 0.05, loose = 0.05, ridge = 0.5)
+clear_gain <- 0.05
+alarms <- c("convergence", "identifiability", "one_sided")
+
+# The fit or NULL, the classes of what lagfit raised, and the time. `limit` is in seconds.
+watch_fit <- function(arguments, limit = Inf) {
+  raised <- character()
+  note <- function(condition) {
+    if (inherits(condition, "lagfit_warning")) {
+      raised <<- c(raised, sub("lagfit_warning_", "", class(condition)[[1L]]))
+    }
+    invokeRestart("muffleWarning")
+  }
+  fail <- function(condition) {
+    late <- as.double(Sys.time() - began, units = "secs") >= limit
+    if (inherits(condition, "interrupt") && !late) stop("Interrupted.", call. = FALSE)
+    raised <<- c(raised, if (late) "time_limit" else sub("lagfit_", "", class(condition)[[1L]]))
+    NULL
+  }
+  began <- Sys.time()
+  fit <- tryCatch(error = fail, interrupt = fail, finally = setTimeLimit(), {
+    setTimeLimit(elapsed = limit)
+    withCallingHandlers(do.call(de_fit, arguments), warning = note)
+  })
+  list(fit = fit, raised = unique(raised),
+       seconds = round(as.double(Sys.time() - began, units = "secs"), 4L))
+}
+
+# Is a mirror image of the estimates plainly nearer to the start than they are?
+mirror_is_nearer <- function(estimates, mirror, start) {
+  distance <- function(values) sqrt(sum(log(abs(values[names(start)] / start))^2))
+  image <- mirror(as.list(estimates))
+  isTRUE(distance(replace(estimates, names(image), image)) < 0.75 * distance(estimates))
+}
+
+# What is wrong with the estimates, or "". `gap` is the reference's log-likelihood less theirs.
+find_fault <- function(estimates, gap, case, reference, start) {
+  positive <- case$unknowns$name[case$unknowns$positive]
+  # On a ridge the likelihood may rise on through infinity, so any true gain excuses a sign.
+  excuse <- if (reference$kind == "ridge") 1e-3 else clear_gain
+  if (gap > tolerances[[reference$kind]]) {
+    "likelihood"
+  } else if (all(reference$estimates[positive] > 0) && any(estimates[positive] < 0) &&
+               -gap < excuse) {
+    "sign"
+  } else if (!is.null(start) && !is.null(case$problem$mirror) &&
+               mirror_is_nearer(estimates, case$problem$mirror, start)) {
+    "mirror"
+  } else {
+    ""
+  }
+}
+
+score_fit <- function(outcome, case, reference, target, start) {
+  gap <- claimed_gap <- NA_real_
+  other_sign <- FALSE
+  if (is.null(outcome$fit)) {
+    fault <- "no fit"
+  } else if (reference$kind == "estimates") {
+    within <- case$problem$within
+    errors <- coef(outcome$fit)[names(within)] / reference$estimates[names(within)] - 1
+    fault <- if (isTRUE(all(abs(errors) <= within))) "" else "estimates"
+  } else {
+    estimates <- coef(outcome$fit)[case$unknowns$name]
+    stopifnot(identical(names(estimates), case$unknowns$name))
+    gap <- reference$log_likelihood - target$at(estimates)$value
+    claimed_gap <- reference$log_likelihood - as.double(logLik(outcome$fit))
+    other_sign <- any(estimates < 0 & reference$estimates > 0 & case$unknowns$positive)
+    fault <- find_fault(estimates, gap, case, reference, start)
+  }
+  verdict <- if (fault == "") "right" else if (length(outcome$raised) > 0L) "warned" else "silent"
+  false_alarm <- verdict == "right" && reference$kind == "regular" && gap > -clear_gain &&
+    any(outcome$raised %in% alarms)
+  data.frame(verdict, fault, gap = round(gap, 4L), claimed_gap = round(claimed_gap, 4L),
+             other_sign, false_alarm)
+}
