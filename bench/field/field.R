@@ -5,7 +5,9 @@ source("bench/common.R")
 for (file in c("data", "problem", "likelihood", "solutions", "score", "report")) {
   source(sprintf("bench/field/%s.R", file))
 }
-for (file in list.files("bench/field/problems", full.names = TRUE)) source(file)
+for (file in c("growth", "drugs", "chemistry", "ecology", "epidemics", "delays", "factorial")) {
+  source(sprintf("bench/field/problems/%s.R", file))
+}
 
 reference_file <- "bench/field/references.tsv"
 
@@ -47,6 +49,11 @@ case_target <- function(case) {
 
 format_values <- function(values) paste0(names(values), "=", signif(values, 10L), collapse = " ")
 
+parse_values <- function(text) {
+  pairs <- strsplit(text, " ", fixed = TRUE)[[1L]]
+  stats::setNames(as.double(sub(".*=", "", pairs)), sub("=.*", "", pairs))
+}
+
 reference_row <- function(case, kind, log_likelihood, estimates) {
   data.frame(problem = case$problem$name, curve = case$curve, kind,
              log_likelihood = round(log_likelihood, 4L), estimates = format_values(estimates))
@@ -64,9 +71,8 @@ write_references <- function(rows) {
 find_reference <- function(case, stored = read_references()) {
   row <- stored[stored$problem == case$problem$name & stored$curve == case$curve, ]
   if (nrow(row) == 1L) {
-    pairs <- strsplit(row$estimates, " ", fixed = TRUE)[[1L]]
     list(kind = row$kind, log_likelihood = row$log_likelihood,
-         estimates = stats::setNames(as.double(sub(".*=", "", pairs)), sub("=.*", "", pairs)))
+         estimates = parse_values(row$estimates))
   }
 }
 
@@ -94,6 +100,8 @@ rough_start <- function(case, reference) {
   set.seed(seed_of(case))
   factor <- 3^stats::runif(length(centre), -1, 1)
   start <- centre * factor / ifelse(is_fraction, 1 - centre + centre * factor, 1)
+  upper <- case$arguments$upper
+  start[names(upper)] <- pmin(start[names(upper)], 0.95 * upper)
   model <- de_model(case$problem$equations)
   start[names(start) %in% setdiff(c(model$parameters, model$states), case$problem$observed)]
 }
@@ -129,5 +137,16 @@ run_case <- function(case, reference, start, method = "default", limit = Inf) {
              score_fit(outcome, case, reference, case_target(case), arguments$start),
              warnings = paste(outcome$raised, collapse = " "), seconds = outcome$seconds,
              estimates = if (is.null(outcome$fit)) "" else format_values(coef(outcome$fit)))
+}
+
+run_curve <- function(case, stored, methods, limit) {
+  reference <- find_reference(case, stored)
+  if (is.null(reference) || is_stale(case, reference)) {
+    stop("The reference of ", case$problem$name, ", curve ", case$curve,
+         ", is missing or out of date. Run bench/field/references.R.", call. = FALSE)
+  }
+  runs <- expand.grid(method = methods, start = c("none", "rough"), stringsAsFactors = FALSE)
+  do.call(rbind, unname(Map(function(start, method) run_case(case, reference, start, method, limit),
+                            runs$start, runs$method)))
 }
 # nolint end

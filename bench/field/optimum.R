@@ -20,7 +20,7 @@ climb <- function(target, from, logged = target$unknowns$positive, held = NULL, 
       replace(found, !is.finite(found) | abs(found) > 1e8, 1e8)
     }
     u <- suppressWarnings(minpack.lm::nls.lm(rep(20, sum(free)), fn = deviates, control = list(
-      maxiter = 40L, maxfev = 1e5L, factor = 0.05, diag = rep(1, sum(free)), epsfcn = 1e-14,
+      maxiter = 30L, maxfev = 1e5L, factor = 0.05, diag = rep(1, sum(free)), epsfcn = 1e-14,
       ftol = 1e-10, ptol = 1e-10
     )))$par
     there <- replace(here, free, place(u))
@@ -45,7 +45,10 @@ find_optimum <- function(target, starts, known = list()) {
   best <- climb(target, scatter(unknowns, unknowns$value, 0))
   for (i in seq_len(starts)) {
     centre <- if (i > starts / 2 && i %% 2L == 0L) best$estimates else unknowns$value
-    found <- climb(target, scatter(unknowns, centre, c(0.3, 0.8, 1.5)[[i %% 3L + 1L]]), rounds = 2L)
+    found <- climb(target, scatter(unknowns, centre, c(0.3, 0.8, 1.5)[[i %% 3L + 1L]]), rounds = 1L)
+    if (found$value > best$value - 10) {
+      found <- climb(target, found$estimates, unknowns$positive & found$estimates > 0, rounds = 1L)
+    }
     if (found$value > best$value + 1e-6) best <- found
   }
   for (from in known) {
@@ -67,8 +70,8 @@ relative_errors <- function(target, best) {
   stats::setNames(sqrt(drop(parts$v^2 %*% pmax(parts$d, 1e-12)^-2)), unknowns$name)
 }
 
-# How far the profile likelihood has fallen when `name` is 10 and 100 times as large (`side` 1) or
-# as small (-1).
+# How far the profile likelihood falls as `name` grows (`side` 1) or shrinks (-1) a hundredfold: the
+# least fall beyond a factor of 10, and the greatest anywhere.
 profile_falls <- function(target, best, name, side) {
   here <- best
   falls <- vapply(rep(10^(side / 4), 8L), function(factor) {
@@ -76,7 +79,7 @@ profile_falls <- function(target, best, name, side) {
     here <<- climb(target, from, target$unknowns$positive & from > 0, name, rounds = 2L)
     best$value - here$value
   }, 1)
-  falls[c(4L, 8L)]
+  c(min(falls[4:8]), max(falls))
 }
 
 # "ridge": some unknown can change a hundredfold at no cost. "regular": the likelihood rules out a
@@ -85,12 +88,15 @@ judge_optimum <- function(target, best) {
   errors <- relative_errors(target, best)
   doubtful <- sort(errors[target$unknowns$positive & errors > 0.1], decreasing = TRUE)
   falls <- matrix(Inf, 2L, 1L)
-  for (name in utils::head(names(doubtful), 4L)) {
+  # A large design is judged by its standard errors alone, as its profiles take many minutes.
+  for (name in utils::head(names(doubtful), if (length(errors) > 30L) 0L else 4L)) {
     falls <- cbind(falls, profile_falls(target, best, name, 1),
                    profile_falls(target, best, name, -1))
     if (min(falls[2L, ]) < 0.01) break
   }
-  if (min(falls[2L, ]) < 0.01 || max(errors) > 1e3) {
+  # Far along a ridge, the valley is too narrow for a profile to follow.
+  size <- abs(best$estimates) / target$unknowns$scale
+  if (min(falls[2L, ]) < 0.01 || any(errors > 100 & (size > 100 | size < 0.01))) {
     return("ridge")
   }
   if (min(falls) > 4 && max(errors[target$unknowns$positive], 0) < 1) "regular" else "loose"

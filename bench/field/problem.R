@@ -14,11 +14,10 @@ field_problems <- new.env()
 # `mirror`    a function of the unknowns that gives others with the same curve
 # `starts`    how many starts the reference takes
 # `within`    for an unknown history: how far, relatively, estimates may be from the reference's
-# `published` estimates that stand in for a computed reference
 # `quick`     the curves of the quick run, by position
 problem <- function(name, curves, equations, solution, typical, observed, arguments = list(),
                     signed = NULL, fractions = NULL, mirror = NULL, starts = 30L, within = NULL,
-                    published = NULL, quick = NULL) {
+                    quick = NULL) {
   field_problems$all[[name]] <- as.list(environment())
 }
 
@@ -48,10 +47,21 @@ effect_designs <- function(effects, data) {
     factors <- Filter(function(x) is.factor(data[[x]]), all.vars(formula[[3L]]))
     sums <- sapply(factors, function(x) "contr.sum", simplify = FALSE)
     design <- stats::model.matrix(formula[-2L], data, if (length(sums) > 0L) sums)
-    colnames(design) <- paste0(deparse(formula[[2L]]), ".", colnames(design))
+    colnames(design) <- paste0(all.vars(formula[[2L]]), ".", colnames(design))
     structure(design, log_link = is.call(formula[[2L]]))
   })
   stats::setNames(designs, vapply(effects, function(formula) all.vars(formula[[2L]]), ""))
+}
+
+by_unit_names <- function(state, units) {
+  sprintf("%s[%s]", state, do.call(paste, c(units, sep = ",")))
+}
+
+# The design of an initial value that each unit has for itself.
+unit_design <- function(state, units) {
+  names <- by_unit_names(state, units)
+  design <- outer(names, stats::setNames(nm = unique(names)), "==") + 0
+  structure(design, log_link = FALSE, by_unit = TRUE)
 }
 
 # A row per coefficient: its typical value, whether it is positive, and if not, its scale.
@@ -62,7 +72,7 @@ list_unknowns <- function(typical, signed, designs) {
     if (is.null(design)) {
       return(data.frame(name, value, positive = !name %in% signed, scale = abs(value)))
     }
-    first <- seq_len(ncol(design)) == 1L
+    first <- seq_len(ncol(design)) == 1L | isTRUE(attr(design, "by_unit"))
     log_link <- attr(design, "log_link")
     data.frame(name = colnames(design), value = first * if (log_link) log(value) else value,
                positive = first & !log_link & !name %in% signed,
@@ -75,6 +85,11 @@ field_case <- function(problem, curve, data = problem_curves(problem)[[curve]]) 
   if (is.function(arguments)) arguments <- arguments(data)
   typical <- problem$typical(data)
   designs <- effect_designs(arguments$effects, data)
+  if (!is.null(arguments$unit)) {
+    for (state in setdiff(intersect(problem$observed, names(typical)), names(designs))) {
+      designs[[state]] <- unit_design(state, data[arguments$unit])
+    }
+  }
   t0 <- if (is.null(arguments$t0)) min(data$time) else arguments$t0
   list(problem = problem, curve = curve, data = data, arguments = arguments, typical = typical,
        t0 = t0, elapsed = as.double(data$time - t0), y = as.matrix(data[problem$observed]),
@@ -93,9 +108,32 @@ natural_values <- function(case, coefficients) {
   })
 }
 
+# The coefficients of a fit, with each unit's own initial values, in the order of the unknowns.
+fit_coefficients <- function(case, fit) {
+  values <- coef(fit)
+  for (state in names(Filter(function(x) isTRUE(attr(x, "by_unit")), case$designs))) {
+    units <- as.data.frame(coef(fit, by = "unit"))
+    values[by_unit_names(state, units[case$arguments$unit])] <- units[[state]]
+  }
+  stopifnot(case$unknowns$name %in% names(values))
+  values[case$unknowns$name]
+}
+
+within_bounds <- function(case, coefficients) {
+  lower <- case$arguments$lower
+  upper <- case$arguments$upper
+  if (is.null(lower) && is.null(upper)) {
+    return(coefficients)
+  }
+  coefficients[names(lower)] <- pmax(coefficients[names(lower)], lower)
+  coefficients[names(upper)] <- pmin(coefficients[names(upper)], upper)
+  coefficients
+}
+
 # The model's value for each observation, or NaN where there is no solution.
 case_means <- function(case, coefficients) {
-  values <- c(natural_values(case, coefficients), as.list(case$arguments$fixed))
+  values <- natural_values(case, within_bounds(case, coefficients))
+  values <- c(values, as.list(case$arguments$fixed))
   means <- suppressWarnings(case$problem$solution(values, case))
   matrix(as.double(means), nrow(case$y), ncol(case$y))
 }

@@ -22,18 +22,9 @@ for (problem in problems) {
   if (is.null(curves)) next
   if (isTRUE(flags$quick)) curves <- curves[problem$quick]
   methods <- c("default", if (isTRUE(flags$trajectory) && is.null(problem$within)) "trajectory")
-  rows <- NULL
-  for (curve in names(curves)) {
-    case <- field_case(problem, curve, curves[[curve]])
-    reference <- find_reference(case, stored)
-    if (is.null(reference) || is_stale(case, reference)) {
-      stop("The reference of ", problem$name, ", curve ", curve, ", is missing or out of date. ",
-           "Run bench/field/references.R.", call. = FALSE)
-    }
-    for (start in c("none", "rough")) {
-      for (method in methods) rows <- rbind(rows, run_case(case, reference, start, method, limit))
-    }
-  }
+  rows <- do.call(rbind, lapply(names(curves), function(curve) {
+    run_curve(field_case(problem, curve, curves[[curve]]), stored, methods, limit)
+  }))
   print_line(problem$name, both_tallies(rows[rows$method == "default", ]))
   results <- rbind(results, rows)
   utils::write.csv(results, file.path(field_cache, "results.csv"), row.names = FALSE)

@@ -63,8 +63,7 @@ score_fit <- function(outcome, case, reference, target, start) {
     errors <- coef(outcome$fit)[names(within)] / reference$estimates[names(within)] - 1
     fault <- if (isTRUE(all(abs(errors) <= within))) "" else "estimates"
   } else {
-    estimates <- coef(outcome$fit)[case$unknowns$name]
-    stopifnot(identical(names(estimates), case$unknowns$name))
+    estimates <- fit_coefficients(case, outcome$fit) # nolint: object_usage_linter.
     gap <- reference$log_likelihood - target$at(estimates)$value
     claimed_gap <- reference$log_likelihood - as.double(logLik(outcome$fit))
     other_sign <- any(estimates < 0 & reference$estimates > 0 & case$unknowns$positive)

@@ -56,6 +56,23 @@ static double lagged(int state, double t, double before) {
 void slopes(int* n, double* now, double* y_, double* dy_, double* out, int* ip) {
   const double t = *now;
   %s
+}
+void sketch(double* values, int* n, double* y, int* m, double* times, double* path) {
+  double k[4][*n], z[*n], share[] = {0, 0.5, 0.5, 1};
+  for (size_t i = 0; i < sizeof p / sizeof *p; i++) p[i] = values[i];
+  for (int row = 0; row < *m; row++) {
+    double from = row ? times[row - 1] : 0;
+    double steps = ceil(1000 * (times[row] - from) / times[*m - 1]), h = (times[row] - from) / steps;
+    for (int step = 0; step < steps; step++) {
+      for (int s = 0; s < 4; s++) {
+        double t = from + (step + share[s]) * h;
+        for (int i = 0; i < *n; i++) z[i] = s ? y[i] + share[s] * h * k[s - 1][i] : y[i];
+        slopes(n, &t, z, k[s], 0, 0);
+      }
+      for (int i = 0; i < *n; i++) y[i] += h * (k[0][i] + 2 * (k[1][i] + k[2][i]) + k[3][i]) / 6;
+    }
+    for (int i = 0; i < *n; i++) path[row + i * *m] = y[i];
+  }
 }"
 
 compile_slopes <- function(slopes, parameters, knots) {
@@ -67,36 +84,50 @@ compile_slopes <- function(slopes, parameters, knots) {
   load_c(basename(tempfile("field")), code)
 }
 
+solve_exactly <- function(library, delayed, first, times, values) {
+  path <- NULL
+  utils::capture.output(try(silent = TRUE, {
+    path <- (if (delayed) deSolve::dede else deSolve::lsoda)(
+      first, times, "slopes", values, dllname = library, initfunc = "load", rtol = 1e-10,
+      atol = 1e-12, maxsteps = 2000L
+    )
+  }))
+  if (identical(as.vector(path[, 1L]), times)) path[, -1L] else NaN
+}
+
 # A function that gives the states at `times`, counted from zero, or NaN. `slopes` are in C, named
 # by state. They may call lagged(state's number, time, value before zero), and line(time), which
-# joins the points of `table`.
+# joins the points of `table`. With `sketch`, an ordinary equation is solved by 1000 Runge-Kutta
+# steps, which makes a search ten times as quick as with deSolve.
 solver <- function(slopes) {
   library <- NULL
   delayed <- any(grepl("lagged", slopes, fixed = TRUE))
   words <- unlist(regmatches(slopes, gregexpr("[A-Za-z]\\w*", slopes)))
-  function(values, times, table = NULL) {
-    parameters <- setdiff(intersect(words, names(values)), names(slopes))
+  words <- setdiff(words, names(slopes))
+  function(values, times, table = NULL, sketch = FALSE) {
+    parameters <- words[words %in% names(values)]
     if (is.null(library)) library <<- compile_slopes(slopes, parameters, length(table[[1L]]))
-    grid <- sort(unique(c(0, times)))
-    path <- NULL
-    utils::capture.output(try(silent = TRUE, {
-      path <- (if (delayed) deSolve::dede else deSolve::lsoda)(
-        unlist(values[names(slopes)]), grid, "slopes", unlist(c(values[parameters], table)),
-        dllname = library, initfunc = "load", rtol = 1e-10, atol = 1e-12, maxsteps = 5000L
-      )
-    }))
-    reached <- !is.null(path) && identical(as.vector(path[, 1L]), grid)
-    lapply(stats::setNames(nm = names(slopes)), function(state) {
-      if (reached) path[match(times, grid), state] else rep(NaN, length(times))
-    })
+    grid <- unique(c(0, sort.int(times, method = "quick")))
+    first <- unlist(values[names(slopes)])
+    values <- unlist(c(values[parameters], table), use.names = FALSE)
+    path <- if (sketch && !delayed) {
+      .C("sketch", values, length(first), first, length(grid), grid,
+         double(length(first) * length(grid)), NAOK = TRUE, PACKAGE = library)[[6L]]
+    } else {
+      solve_exactly(library, delayed, first, grid, values)
+    }
+    path <- matrix(path, length(grid), length(first))[match(times, grid), , drop = FALSE]
+    stats::setNames(lapply(seq_along(first), function(i) path[, i]), names(slopes))
   }
 }
 
-# Like closed_form(), where `expr` sees the states as deSolve finds them.
+# Like closed_form(), where `expr` sees the solved states.
 solved <- function(slopes, expr, table = function(data) NULL) {
   expr <- substitute(expr)
   solve <- solver(slopes)
-  function(values, case) eval(expr, c(solve(values, case$elapsed, table(case$data)), values))
+  function(values, case) {
+    eval(expr, c(solve(values, case$elapsed, table(case$data), isTRUE(case$sketch)), values))
+  }
 }
 
 # For one delayed state `X` with no history. Over the first delay, log X joins the unknowns h1, h2

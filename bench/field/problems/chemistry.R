@@ -1,4 +1,5 @@
 # Degradation of pesticides, and chemical kinetics.
+# nolint start: object_usage_linter.
 
 # One of mkin's long tables, with a column for each compound. `compounds` are named by column.
 widen <- function(data, compounds) {
@@ -7,13 +8,16 @@ widen <- function(data, compounds) {
   data.frame(time = data$time, columns)
 }
 
-# nolint start: object_usage_linter.
 focus_set <- function(set) cran_data("mkin", paste0("FOCUS_2006_", set), "FOCUS_2006_datasets")
-nafta_parents <- function() lapply(cran_data("mkin", "NAFTA_SOP_Attachment"), widen, c(P = "parent"))
-# nolint end
 
+nafta_parents <- function() {
+  lapply(cran_data("mkin", "NAFTA_SOP_Attachment"), widen, c(P = "parent"))
+}
+
+# The parent of set E is that of set C.
 focus_parents <- function() {
-  c(lapply(stats::setNames(nm = LETTERS[1:5]), function(set) widen(focus_set(set), c(P = "parent"))),
+  sets <- lapply(stats::setNames(nm = LETTERS[1:4]), focus_set)
+  c(lapply(sets, widen, c(P = "parent")),
     list(F_system = widen(focus_set("F"), c(P = "system")),
          F_water = widen(focus_set("F"), c(P = "water"))))
 }
@@ -45,7 +49,8 @@ dfop <- list(
   observed = "P", fractions = "g", mirror = function(p) c(k1 = p$k2, k2 = p$k1, g = 1 - p$g)
 )
 problem_with(dfop, "focus_dfop", focus_parents, quick = 3L)
-problem_with(dfop, "nafta_dfop", nafta_parents)
+problem_with(dfop, "nafta_dfop_bounded", nafta_parents,
+             arguments = list(lower = c(k1 = 0, k2 = 0, g = 0), upper = c(g = 1)), quick = 1L)
 
 problem(
   "focus_hockey_stick", focus_parents, list(d(P) ~ -ifelse(t <= tb, k1, k2) * P),
@@ -114,7 +119,7 @@ problem_with(saturation, "calcium_uptake", function() {
 
 # Pressure takes the place of time.
 adsorption <- function() {
-  data <- cran_data("NISTnls", "Misra1a") # nolint: object_usage_linter.
+  data <- cran_data("NISTnls", "Misra1a")
   data.frame(time = data$x, y = data$y)
 }
 problem_with(saturation, "adsorption_first_order", adsorption)
@@ -122,3 +127,4 @@ problem_with(saturation, "adsorption_second_order", adsorption,
              equations = list(d(y) ~ k * (top - y)^2),
              solution = closed_form(top^2 * k * t / (1 + top * k * t)),
              typical = function(data) c(k = 1e-5, top = 150))
+# nolint end

@@ -1,4 +1,5 @@
 # Pharmacokinetics.
+# nolint start: object_usage_linter.
 
 oral <- list(
   equations = list(d(A) ~ -ka * A, d(conc) ~ ka * A / V - ke * conc),
@@ -91,7 +92,7 @@ problem(
 
 # The subjects who were sampled while they absorbed the dose.
 warfarin <- function() {
-  subjects <- split(cran_data("nlmixr2data", "warfarin"), ~id) # nolint: object_usage_linter.
+  subjects <- split(cran_data("nlmixr2data", "warfarin"), ~id)
   subjects <- lapply(subjects, function(rows) {
     dose <- max(rows$amt)
     rows <- rows[rows$evid == 0, ]
@@ -123,3 +124,4 @@ problem(
   arguments = function(data) list(fixed = c(A = data$dose[[1L]], conc = 0, activity = 100), t0 = 0),
   mirror = oral$mirror, starts = 10L
 )
+# nolint end

@@ -1,9 +1,10 @@
 # Growth curves, and other approaches to a limit.
+# nolint start: object_usage_linter.
 
 # The curves of a sweep, with the columns that matter under the names `time` and `N`.
 growth_curves <- function(data, time, size, by) {
   data <- cbind(data.frame(time = data[[time]], N = data[[size]]), data[by])
-  curves_by(data[!is.na(data$N), ], by) # nolint: object_usage_linter.
+  curves_by(data[!is.na(data$N), ], by)
 }
 
 growth_values <- function(data) {
@@ -125,3 +126,4 @@ problem(
   closed_form(VO2 - (peak - VO2) * expm1(-pmax(t - 5.883, 0) / mu)),
   function(data) c(peak = 1600, mu = 1, VO2 = 400), "VO2", quick = 1L
 )
+# nolint end
