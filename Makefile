@@ -19,7 +19,7 @@ help:
 	@echo "make format   format the C++ code"
 	@echo "make check    run R CMD check, with any CHECK_FLAGS"
 	@echo "make bench    install the peers, run the benchmarks and write bench/RESULTS.md"
-	@echo "make field    fit real data and score the fits, with any PROBLEMS=regex, QUICK=1 or TRAJECTORY=1"
+	@echo "make field    score fits of real data, with any PROBLEMS=regex, QUICK=1 or TRAJECTORY=1"
 	@echo "make sanitize fuzz and test under AddressSanitizer and UndefinedBehaviorSanitizer"
 	@echo "make clean    remove all that was built, but for installed dependencies"
 

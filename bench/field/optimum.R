@@ -56,7 +56,8 @@ find_optimum <- function(target, starts, known = list()) {
     if (found$value > best$value + 1e-4) best <- found
   }
   best <- climb(target, best$estimates, unknowns$positive & best$estimates > 0, rounds = 30L)
-  across <- climb(target, best$estimates, logical(nrow(unknowns)), rounds = 10L)
+  inside <- unknowns$positive & best$estimates > 0.01 * unknowns$scale
+  across <- climb(target, best$estimates, inside, rounds = 10L)
   if (across$value > best$value + 1e-3) across else best
 }
 

@@ -62,7 +62,8 @@ void sketch(double* values, int* n, double* y, int* m, double* times, double* pa
   for (size_t i = 0; i < sizeof p / sizeof *p; i++) p[i] = values[i];
   for (int row = 0; row < *m; row++) {
     double from = row ? times[row - 1] : 0;
-    double steps = ceil(1000 * (times[row] - from) / times[*m - 1]), h = (times[row] - from) / steps;
+    double steps = ceil(1000 * (times[row] - from) / times[*m - 1]);
+    double h = (times[row] - from) / steps;
     for (int step = 0; step < steps; step++) {
       for (int s = 0; s < 4; s++) {
         double t = from + (step + share[s]) * h;

@@ -49,7 +49,9 @@ dfop <- list(
   observed = "P", fractions = "g", mirror = function(p) c(k1 = p$k2, k2 = p$k1, g = 1 - p$g)
 )
 problem_with(dfop, "focus_dfop", focus_parents, quick = 3L)
-problem_with(dfop, "nafta_dfop_bounded", nafta_parents,
+
+# Most of these fits end on a bound, where a mirror image means nothing.
+problem_with(dfop, "nafta_dfop_bounded", nafta_parents, mirror = NULL,
              arguments = list(lower = c(k1 = 0, k2 = 0, g = 0), upper = c(g = 1)), quick = 1L)
 
 problem(

@@ -105,7 +105,7 @@ warfarin <- function() {
 problem_with(
   oral, "warfarin_lag", function() lapply(warfarin(), function(data) data[!is.na(data$conc), 1:3]),
   equations = list(d(A) ~ -ka * A, d(conc) ~ ka * lag(A, L) / V - ke * conc),
-  solution = closed_form(A * ka / V * two_decays(ka, ke, pmax(t - L, 0))),
+  solution = closed_form(A * ka / V * two_decays(ka, ke, pmax(t - max(L, 0), 0))),
   typical = function(data) c(ka = 1, ke = 0.02, V = 8, L = 0.8),
   arguments = function(data) {
     list(fixed = c(A = data$dose[[1L]], conc = 0), history = c(A = 0), t0 = 0)
