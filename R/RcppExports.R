@@ -29,6 +29,10 @@ shim_outer_criterion <- function(spec, task) {
     .Call(`_lagfit_shim_outer_criterion`, spec, task)
 }
 
+engine_guess <- function(model, sizes, scales) {
+    .Call(`_lagfit_engine_guess`, model, sizes, scales)
+}
+
 engine_operations <- function() {
     .Call(`_lagfit_engine_operations`)
 }

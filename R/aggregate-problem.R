@@ -168,7 +168,8 @@ free_part <- function(problem, part) {
     value = at, own = FALSE, design = list(NULL), name = part$name, label = names(values),
     log_link = FALSE, least = -Inf, most = Inf, source = p + seq_len(n), coefficient = names(values)
   ))
-  task <- extend(problem$task, list(theta = unname(values), lower = 0, upper = Inf, reach = 0))
+  task <- extend(problem$task, list(theta = unname(values), lower = 0, upper = Inf,
+                                    origin = "held", typical = 1))
   totals <- diag(n / part$size) %x% t(part$masses)
   task$equalities <- rbind(cbind(task$equalities, matrix(0, nrow(task$equalities), n)),
                            cbind(matrix(0, nrow(totals), p), totals))

@@ -59,3 +59,28 @@ estimates_longest_delay <- function(fit) {
   names <- unlist(lapply(delays[which.max(unlist(delays))], attr, "parameters"))
   any(names %in% estimated_names(fit))
 }
+
+# The states whose past the rates read, and that have no `history`. One that is never observed and
+# is fixed at zero is an empty compartment, which was empty before too.
+unknown_histories <- function(model, values, variables) {
+  open <- setdiff(lagged_states(model), names(values$history))
+  is_empty <- vapply(values$fixed[open], function(value) is.numeric(value) && value == 0, NA)
+  open[!is_empty | open %in% variables]
+}
+
+# The states that the rates read at a delay. An integral is a state of its own, with no past.
+lagged_states <- function(model) {
+  table <- model$table
+  is_lag <- table$op %in% c("lag", "distributed_lag")
+  if (!any(is_lag)) {
+    return(character())
+  }
+  is_used <- seq_along(is_lag) %in% table$rates
+  is_lagged <- logical(length(is_lag))
+  for (row in rev(which(table$op != "integral"))) {
+    if (!is_used[[row]]) next
+    is_used[table$args[, row]] <- TRUE
+    if (is_lagged[[row]] || is_lag[[row]]) is_lagged[table$args[, row]] <- TRUE
+  }
+  model$states[table$value[is_lagged & table$op == "state"] + 1]
+}

@@ -34,7 +34,7 @@ constrain_unknowns <- function(unknowns, bounds, given, densities) {
   if (!is.null(rows)) {
     task <- impose_equalities(task, rows)
     tied <- free$source[which(colSums(task$equalities != 0) > 0)]
-    task$reach[tied] <- 0
+    task$origin[tied] <- "held"
   }
   task$inequalities <- unit_bound_rows(free)
   list(layout = unknowns$layout, free = free, task = task)

@@ -57,7 +57,7 @@ NULL
 #' @export
 profiling <- function(weight = NULL, knots = NULL, degree = 3, scale = NULL) {
   is_rule <- is_string(weight) && weight %in% c("cv", "sspe")
-  if (!any(is.null(weight), is_rule, is_number(weight) && weight > 0)) {
+  if (!any(is.null(weight), is_rule, identical(weight, Inf), is_number(weight) && weight > 0)) {
     abort_argument("weight", "one positive number, \"cv\", \"sspe\" or NULL", weight)
   }
   if (!is.null(scale) && !all(is.character(scale), as.list(scale) %in% c("log", "natural"))) {
@@ -141,12 +141,13 @@ check_knots <- function(knots, degree) {
 #' @examples
 #' de_control(threads = 1, restarts = 0)
 de_control <- function(threads = getOption("lagfit.threads", 2L), tolerance = 1e-4,
-                       max_iterations = 200, restarts = 24) {
+                       max_iterations = 200, restarts = 24, budget = 1) {
   control <- list(
     threads = check_count(threads, "threads", most = 1024L),
     tolerance = check_positive(tolerance, "tolerance"),
     max_iterations = check_count(max_iterations, "max_iterations", least = 0L),
-    restarts = check_count(restarts, "restarts", least = 0L, most = 10000L)
+    restarts = check_count(restarts, "restarts", least = 0L, most = 10000L),
+    budget = if (identical(budget, Inf)) Inf else check_positive(budget, "budget")
   )
   class(control) <- "de_control"
   control

@@ -32,13 +32,15 @@ specify_problem <- function(arguments) {
     model = arguments$model, layout = unknowns$layout, free = unknowns$free, t0 = read$t0,
     observations = read$observations, noise = noise, method = method,
     outputs = match(names(read$columns), c(model$states, model$quantities)),
-    events = check_events(arguments$events, model),
-    splines = specify_splines(unclass(method), model, noise, names(read$columns), values$fixed),
+    events = check_events(arguments$events, model), state_sizes = unknowns$state_sizes,
+    splines = specify_splines(unclass(method), model, noise, names(read$columns), values),
     control = unclass(check_made_by(arguments$control, "control", "de_control"))
   )
+  # A control that an earlier version saved has none.
+  spec$control$budget <- spec$control$budget %||% 1
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
   check_enough_data(unknowns$task, read$observations)
-  if (method$name != "trajectory") check_spline_method(spec, read, unknowns$task)
+  if (estimator_name(spec) != "trajectory") check_spline_method(spec, read, unknowns$task)
   list(arguments = arguments, spec = spec, task = c(unknowns$task, list(y = read$observations$y)),
        columns = read$columns, units = read$units, effects = effects)
 }
@@ -53,7 +55,8 @@ check_data <- function(data, name = "data") {
   if (length(class(data)) > 1L) new_table(as.list(data)) else data
 }
 
-specify_splines <- function(method, model, noise, variables, fixed) {
+specify_splines <- function(method, model, noise, variables, values) {
+  fixed <- values$fixed
   states <- model$states
   family <- noise$family[match(states, variables)]
   log_scale <- family %in% c("lognormal", "poisson", "negbin")
@@ -71,13 +74,26 @@ specify_splines <- function(method, model, noise, variables, fixed) {
   }
   weight <- method[["weight"]]
   knots <- method[["knots"]]
+  rule <- if (is_number(weight)) "fixed" else if (is.character(weight)) weight else "settle"
+  if (method$name == "profiling" && rule == "settle" && is.null(knots) &&
+        length(unknown_histories(model, values, variables)) == 0L) {
+    rule <- "exact"
+  }
   list(
-    rule = if (is.numeric(weight)) "fixed" else weight %||% "settle",
-    weight = if (is.numeric(weight)) weight else 1, degree = method[["degree"]] %||% 3L,
+    rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,
     count = if (length(knots) == 1L) knots else 0L,
     positions = if (length(knots) > 1L) knots else double(),
-    log_scale = log_scale, constant_history = method$name == "trajectory"
+    log_scale = log_scale, constant_history = method$name == "trajectory" || rule == "exact"
   )
+}
+
+chooses_weight <- function(spec) {
+  spec$method$name == "profiling" && spec$splines$rule == "settle" && is.null(spec$method$knots)
+}
+
+# Profiling at an infinite weight is trajectory matching.
+estimator_name <- function(spec) {
+  if (identical(spec$splines$rule, "exact")) "trajectory" else spec$method$name
 }
 
 check_enough_data <- function(task, observations) {
@@ -95,7 +111,10 @@ check_spline_method <- function(spec, read, task) {
   use_trajectory <- "Use `method = \"trajectory\"`."
   name <- spec$method$name
   if (length(spec$events$time) > 0L) {
-    abort_lagfit("method", sprintf("The method \"%s\" cannot take `events`.", name), use_trajectory)
+    abort_lagfit("method", sprintf("The method \"%s\" cannot take `events` here, as %s.", name,
+                                   "splines cannot jump"),
+                 if (chooses_weight(spec)) paste("Give the `history` of each lagged state.",
+                                                 use_trajectory) else use_trajectory)
   }
   observations <- read$observations
   short <- unit_extreme(observations$time, observations$unit, last = TRUE) <= read$t0

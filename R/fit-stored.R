@@ -60,8 +60,7 @@ is_intact_fit <- function(fit) {
     has_sizes(fit$task, is.numeric, y = n, theta = k, lower = k, upper = k),
     is.matrix(fit$task$equalities), is_string(fit$estimate$stop),
     is.null(fit$task$inequalities) || ncol(fit$task$inequalities) == p + 1L,
-    is_number(fit$estimate$unchecked %||% 0), is_number(fit$estimate$starts %||% 1L),
-    is_intact_spline(fit), has_sizes(fit$estimate$uncertainty, is.numeric, share = 1L),
+    is_intact_search(fit), is_intact_spline(fit), has_sizes(fit$estimate$uncertainty, is.numeric, share = 1L),
     has_sizes(fit$estimate, is.numeric, theta = k, mean = n, loss = n, factor = n, scale = v,
               shape = v, log_likelihood = 1L, penalty = 1L, iterations = 1L, distance = 1L),
     has_sizes(fit$estimate$warm, is.numeric, scale = v),
@@ -72,10 +71,20 @@ is_intact_fit <- function(fit) {
   )
 }
 
+# Fits saved by earlier versions lack some of these parts.
+is_intact_search <- function(fit) {
+  numbers <- fit$estimate[intersect(c("unchecked", "starts", "stray", "arrivals"),
+                                    names(fit$estimate))]
+  all(lengths(numbers) == 1L, vapply(numbers, is.numeric, NA),
+      is_number(fit$spec$control$budget %||% 1) || identical(fit$spec$control$budget, Inf))
+}
+
 is_intact_spline <- function(fit) {
   estimate <- fit$estimate
+  is_exact <- estimator_name(fit$spec) == "trajectory"
   fit$spec$method$name != "profiling" || all(
-    is_number(fit$weight), is.list(estimate$warm$knots), length(estimate$warm$knots) > 0L,
+    if (is_exact) identical(fit$weight, Inf) else is_number(fit$weight),
+    is.list(estimate$warm$knots), is_exact || length(estimate$warm$knots) > 0L,
     is.list(estimate$warm$coefficients), is.numeric(estimate$solution),
     has_sizes(estimate, is.logical, settled = 1L), has_sizes(estimate, is.numeric, basis_error = 1L)
   )

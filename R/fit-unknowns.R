@@ -1,12 +1,16 @@
 # What a fit estimates. `theta` holds the unknowns that units share, then each unit's own.
 
 # `values` holds the checked `start`, `fixed` and `history`. Returns the `layout` of the model's
-# values, the `free` ones among them as the engine reads them, and a task that lacks only data.
+# values, the `free` ones among them as the engine reads them, a task that lacks only data, and
+# the likely `state_sizes`.
 arrange_unknowns <- function(model, values, bounds, effects, read) {
   given <- c(values$start, values$fixed)
   initial <- first_values(model, given, values$history, read)
   known <- c(given, lapply(initial, mean.default))
-  guessed <- guess_values(model, known, read)
+  scales <- data_scales(read)
+  typical <- guess_sizes(model, known[!names(known) %in% names(values$start)], scales)
+  sizes <- if (length(values$start) > 0L) guess_sizes(model, known, scales) else typical
+  guessed <- as.list(sizes[setdiff(c(model$parameters, model$states), names(known))])
   layout <- bind_values(model, c(known, guessed), values$history)
   at <- which(!is.na(layout$owner) & !layout$owner %in% names(values$fixed))
   owner <- layout$owner[at]
@@ -38,16 +42,14 @@ arrange_unknowns <- function(model, values, bounds, effects, read) {
   })
   free$source <- c(source, rep(which(free$own), n_units))
   free$coefficient <- names(theta) %||% character()
-  is_guess <- owner %in% names(guessed)
-  task <- list(
-    theta = c(unname(theta), do.call(rbind, own)), is_guess = any(is_guess & !is_state),
-    reach = log(5 + 15 * is_guess) * (labels == owner & !owner %in% names(initial) &
-                                              !owner %in% names(read$columns)),
-    wants_uncertainty = TRUE
-  )
+  origin <- c("given", "guessed")[1L + owner %in% names(guessed)]
+  origin[labels != owner | owner %in% c(names(initial), names(read$columns))] <- "held"
+  task <- list(theta = c(unname(theta), do.call(rbind, own)), origin = origin,
+               typical = unname(typical[owner]), wants_uncertainty = TRUE)
   bounds$delays <- delay_parameters(model)
-  constrain_unknowns(list(layout = layout, free = free, task = task), bounds, names(given),
-                     values$start[names(values$start) %in% model$kernels])
+  unknowns <- constrain_unknowns(list(layout = layout, free = free, task = task), bounds,
+                                 names(given), values$start[names(values$start) %in% model$kernels])
+  c(unknowns, list(state_sizes = unname(sizes[model$states])))
 }
 
 # For each observed state with no start: a value per unit, from its first observations, or else the

@@ -92,8 +92,7 @@ run_fit <- function(problem, call) {
                             x = estimate$obstacle),
                  "Check `start` and `fixed`. de_solve() shows what the model does at given values.")
   }
-  fit <- new_fit(problem, estimate, call)
-  fit$inference$one_sided <- find_one_sided(fit)
+  fit <- examine_fit(problem, estimate, call, new_purse(estimate$work_left))
   fit$findings <- diagnose(fit)
   warn_findings(fit$findings)
   fit
@@ -126,9 +125,14 @@ new_fit <- function(problem, estimate, call = NULL) {
     inference = assess_estimate(problem, estimate), findings = list(), call = call,
     format = format_version
   ))
-  if (length(path$weight) > 0L) {
+  if (identical(problem$spec$splines$rule, "exact")) {
+    fit$weight <- Inf
+    path <- Map(c, path, list(Inf, NA_real_, NA_real_, list(estimate$theta)))
+  } else if (problem$spec$method$name == "profiling" && length(path$weight) > 0L) {
     fit$weight <- estimate$warm$weight[[c(which(problem$spec$model$states %in%
                                                   names(problem$columns)), 1L)[[1L]]]]
+  }
+  if (!is.null(fit$weight)) {
     kept <- c("weight", "knots", if (!all(is.na(path$score))) "score")
     fit$path <- as_table(path$theta, path[kept])
   }
@@ -142,7 +146,8 @@ stop_reasons <- list(
   iteration_limit = "the limit on iterations was reached",
   stalled = "no step improves the fit, though its gradient is not zero",
   ridge = "the estimates drift along a ridge on which the fit hardly changes",
-  bad_start = "the model could not be evaluated at the start"
+  bad_start = "the model could not be evaluated at the start",
+  out_of_work = "the budget of work ran out"
 )
 
 # The task of refitting from a fit's own optimum, with its basis and weight. `...` changes fields.

@@ -70,11 +70,14 @@ check_comparable <- function(fits, statistic) {
   lapply(fits, check_likelihood, "anova()")
   # The first of each pair is a limit of the second.
   nests <- function(family) sub("^poisson$", "negbin", sub("^normal$", "student", family))
+  all_solved <- all(vapply(fits, function(fit) estimator_name(fit$spec), "") == "trajectory")
   aspects <- list(
     `of the same data` = function(fit) {
       list(sort(fit$spec$observations$time), sort(fit$task$y), sort(names(fit$columns)))
     },
-    `by the same method` = function(fit) fit$spec$method$name,
+    `by the same method` = function(fit) {
+      if (all_solved) "trajectory" else fit$spec$method$name
+    },
     `under the same kind of noise` = function(fit) {
       c(list(nests(fit$spec$noise$family)), fit$spec$noise[c("limit", "power")])
     }
@@ -94,13 +97,22 @@ check_comparable <- function(fits, statistic) {
   }
 }
 
-# Refits profiling fits at the highest of their weights.
+# Refits profiling fits at the highest of their weights. Where that is infinite, they are refitted
+# by the default, which ends at a finite one only if a history is unknown.
 share_weight <- function(fits) {
-  if (is.null(fits[[1L]]$weight)) {
-    return(fits)
+  weight_of <- function(fit) fit$weight %||% Inf
+  if (any(vapply(fits, weight_of, 1) == Inf)) {
+    fits <- lapply(fits, function(fit) {
+      is_named <- weight_of(fit) < Inf && (!chooses_weight(fit$spec) || fit$estimate$unchecked == 0)
+      if (is_named) suppressWarnings(stats::update(fit, method = "profiling")) else fit
+    })
   }
-  highest <- max(vapply(fits, `[[`, 1, "weight"))
+  weights <- vapply(fits, weight_of, 1)
+  highest <- max(weights[weights < Inf], 0)
   lapply(fits, function(fit) {
+    if (weight_of(fit) == Inf) {
+      return(fit)
+    }
     rungs <- ceiling(log10(highest / fit$weight) - 0.01)
     estimate <- fit$estimate
     for (rung in seq_len(rungs)) {

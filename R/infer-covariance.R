@@ -22,7 +22,7 @@ assess_estimate <- function(problem, estimate) {
   n <- length(task$y)
   is_own <- seq_along(on_bound) > p & !on_bound
   # Profiling counts initial values among the splines' degrees of freedom, unless they are pinned.
-  if (problem$spec$method$name != "trajectory") {
+  if (estimator_name(problem$spec) != "trajectory") {
     is_own <- is_own & problem$spec$method$name == "profiling" &
       (estimate$warm$pins_initial | is.finite(task$lower) | is.finite(task$upper))
   }

@@ -65,16 +65,20 @@ warn_findings <- function(findings) {
 run_checks <- function(fit) {
   fit <- unclass(fit)
   residuals <- residual_summary(fit)
+  poor_fit <- check_explained(residuals)
+  estimator <- estimator_name(fit$spec)
   checks <- c(
-    list(convergence = check_convergence(fit), identifiability = check_identifiability(fit),
+    list(convergence = check_convergence(fit),
+         identifiability = check_identifiability(fit, length(poor_fit) > 1L),
          one_sided = check_one_sided(fit), bounds = check_bounds(fit),
-         condition = check_condition(fit), rivals = check_rivals(fit),
-         poor_fit = check_explained(residuals)),
-    if (!is.null(fit$weight)) {
+         condition = check_condition(fit), rivals = check_rivals(fit), poor_fit = poor_fit),
+    if (fit$spec$method$name == "profiling") {
       list(weight = check_weight(fit), basis = check_basis(fit), solution = check_solution(fit),
            history = check_history(fit))
     },
-    list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals))
+    if (fit$spec$method$name %in% c("trajectory", "two_step")) list(solution = check_solution(fit)),
+    list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals)),
+    if (estimator != "aggregate") list(sign = check_sign(fit), budget = check_budget(fit))
   )
   aggregate_checks(fit, checks)
 }
@@ -87,14 +91,24 @@ finding <- function(fails, status, value, message, advice) {
 
 check_convergence <- function(fit) {
   finding(
-    !fit$converged, "warning", fit$estimate$distance,
-    sprintf("The fit did not converge: %s.", fit$reason),
+    !fit$converged || isTRUE(fit$inference$is_beaten), "warning", fit$estimate$distance,
+    if (fit$converged) "The fit is at a local optimum: a check came upon a better one." else
+      sprintf("The fit did not converge: %s.", fit$reason),
     "Go on from here with update(fit), try other starts, or fix or bound some parameters."
   )
 }
 
-check_identifiability <- function(fit) {
-  open <- names(fit$coefficients)[!fit$inference$determined]
+# Singular information says something about the data only at an optimum that fits them.
+check_identifiability <- function(fit, fits_poorly) {
+  open <- setdiff(names(fit$coefficients)[!fit$inference$determined], fit$inference$needs_history)
+  if (length(open) > 0L && (fits_poorly || !fit$estimate$stop %in% c("converged", "ridge"))) {
+    return(finding(
+      TRUE, "note", as.double(ncol(fit$inference$null)),
+      sprintf("Where the fit stopped, it does not tell the effects of %s apart.",
+              quote_names(collapse_nodes(open))),
+      "That may be so at this point only. Look again once the fit is good and has converged."
+    ))
+  }
   describe <- function(combinations) {
     paste0(sprintf("The data do not determine %s", quote_names(collapse_nodes(open))),
            if (length(combinations) > 0L) sprintf(": only %s", quote_names(combinations)), ".")
@@ -113,9 +127,11 @@ check_one_sided <- function(fit) {
   profiles <- fit$inference$one_sided
   describe <- function(name) {
     limits <- profile_limits(profiles[[name]], 0.95, fit$inference$df_t)
-    known <- is.finite(limits)
+    known <- is.finite(limits) & !limits %in% profiles[[name]]$ends
     if (!any(known)) {
-      return(sprintf("The data do not bound `%s`.", name))
+      open <- is.infinite(limits)
+      where <- if (all(open)) "" else c(" from below", " from above")[open]
+      return(sprintf("The data do not bound `%s`%s.", name, where))
     }
     sprintf("The data give `%s` %s bound only: %s at 95%%.", name, c("a lower", "an upper")[known],
             format(limits[known], digits = 3L))
@@ -157,54 +173,36 @@ check_condition <- function(fit) {
 
 check_rivals <- function(fit) {
   finding(
-    !is.null(fit$rivals) && all(fit$inference$determined) && length(fit$inference$one_sided) == 0L,
-    "warning", as.double(length(fit$estimate$rivals)),
+    !is.null(fit$rivals), "warning", as.double(length(fit$estimate$rivals)),
     sprintf("Another optimum fits about as well, or better: %s.",
             enumerate(paste(names(fit$rivals), "=", signif(unlist(fit$rivals[1L, ]), 3L)))),
     "Intervals cover only the one reported. See `fit$rivals`, and rule some out with bounds."
   )
 }
 
-check_weight <- function(fit) {
+# In a model of quantities that are never negative, values that start positive are seldom meant to
+# be negative either.
+check_sign <- function(fit) {
+  estimate <- fit$coefficients
+  free <- fit$spec$free
+  shared <- seq_along(estimate)
+  reach <- stats::qt(0.975, fit$inference$df_t) * sqrt(abs(diag(fit$inference$covariance)))
+  dips <- estimate < reach & fit$task$theta[shared] > 0 & fit$task$lower[shared] < 0 &
+    fit$inference$determined
+  if (!isTRUE(any(dips)) || any(natural_mean(fit) < 0)) {
+    return(list(value = 0))
+  }
+  dips <- dips & !duplicated(free$source[shared]) & !free$log_link[free$source[shared]] &
+    !has_log_interval(fit) & !names(estimate) %in% names(fit$inference$one_sided)
+  named <- function(which) unique(free$name[free$source[shared]][dips & which])
+  sentence <- function(text, labels) if (length(labels) > 0L) sprintf(text, quote_names(labels))
   finding(
-    !fit$estimate$settled, "warning", fit$weight,
-    "The estimates had not settled when the penalty weight could be raised no further.",
-    "Look at plot(fit, \"path\"), and compare with `method = \"trajectory\"`."
-  )
-}
-
-check_basis <- function(fit) {
-  error <- fit$estimate$basis_error
-  finding(
-    error > 0.5, "warning", error,
-    sprintf(paste("The spline basis is too coarse for the penalty weight: a finer one changes",
-                  "the fit by %.2g standard errors."), error),
-    if (is.null(fit$spec$method$knots)) "Use a lower weight, or `method = \"trajectory\"`." else
-      "Use more knots or a lower weight, or leave `knots` to the default."
-  )
-}
-
-# The gap is measured against the spread of the data.
-check_solution <- function(fit) {
-  estimate <- fit$estimate
-  variable <- fit$spec$observations$variable
-  gap <- if (length(estimate$solution) == 0L) Inf else
-    sqrt(max(rowsum((estimate$solution - estimate$mean)^2, variable) /
-               rowsum(centre_by(family_values(fit$spec, fit$task$y), variable)^2, variable)))
-  finding(
-    !isTRUE(gap < 0.2), "note", gap,
-    "The solution of the equations at these estimates strays from the fitted splines.",
-    "The model may be imperfect or chaotic, or the weight low. Do not trust long forecasts."
-  )
-}
-
-check_history <- function(fit) {
-  finding(
-    isTRUE(fit$estimate$is_hollow) && estimates_longest_delay(fit), "warning",
-    fit$estimate$unchecked,
-    sprintf(paste("With no history, the delay leaves the first %.0f%% of the record under no",
-                  "equation, and the equations explain little of the rest."),
-            100 * fit$estimate$unchecked),
-    "The delay may be long for that reason alone. Give it an `upper` bound, or give the `history`."
+    any(dips), "note", as.double(sum(dips)),
+    paste(c(sentence("The estimate of %s has come out negative.", named(estimate < 0)),
+            sentence("The Wald interval of %s reaches below zero.", named(estimate >= 0))),
+          collapse = " "),
+    sprintf(paste("If that cannot be, use confint(update(fit, lower = c(%s)), method =",
+                  "\"profile\"), which follows the likelihood and stays positive."),
+            toString(paste(named(TRUE), "= 0")))
   )
 }

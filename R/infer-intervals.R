@@ -94,8 +94,7 @@ wald_intervals <- function(fit, level) {
   quantile <- stats::qt((1 + level) / 2, fit$inference$df_t)
   estimate <- fit$coefficients
   reach <- quantile * standard_errors(fit)
-  logged <- names(estimate) %in% names(fit$columns)[fit$spec$noise$family == "lognormal"] &
-    estimate > 0
+  logged <- has_log_interval(fit)
   shifted <- function(by) ifelse(logged, estimate * exp(by / estimate), estimate + by)
   shared <- seq_along(reach)
   limits <- interval_matrix(pmax(shifted(-reach), fit$task$lower[shared]),
@@ -107,6 +106,11 @@ wald_intervals <- function(fit, level) {
     limits[name, ] <- profile_limits(profile, level, fit$inference$df_t)
   }
   limits
+}
+
+has_log_interval <- function(fit) {
+  names(fit$coefficients) %in% names(fit$columns)[fit$spec$noise$family == "lognormal"] &
+    fit$coefficients > 0
 }
 
 # The upper bounds. Where coefficients that are bounded below share a fixed total, as the nodes of a

@@ -2,10 +2,11 @@
 
 # `value` ascends, with `z` beside it. `ends` says what lies beyond on each side, and `gain` by how
 # much any refit's log-likelihood beat the fit's.
-profile_coefficient <- function(fit, j, reach, most_steps = 40L) {
-  fit$spec$control$tolerance <- max(fit$spec$control$tolerance, 0.01)
-  fit$spec$control$max_iterations <- min(fit$spec$control$max_iterations, 40L)
-  sides <- lapply(c(-1, 1), function(side) walk_profile(fit, j, side, reach, most_steps))
+profile_coefficient <- function(fit, j, reach) {
+  join_walks(fit, j, lapply(c(-1, 1), walk_profile, fit = fit, j = j, reach = reach))
+}
+
+join_walks <- function(fit, j, sides) {
   list(
     value = c(rev(sides[[1L]]$value), fit$estimate$theta[[j]], sides[[2L]]$value),
     z = c(-rev(sides[[1L]]$z), 0, sides[[2L]]$z), centre = length(sides[[1L]]$z) + 1L,
@@ -41,7 +42,7 @@ interpolate_limit <- function(z, value, reach) {
 # The root of the likelihood-ratio statistic of a refit, scaled to be like a t statistic.
 profile_z <- function(fit, j, estimate) {
   calibration <- fit$inference$calibration[[j]]
-  if (!isTRUE(calibration > 0.01 && calibration < 100) || fit$spec$method$name == "trajectory") {
+  if (!isTRUE(calibration > 0.01 && calibration < 100) || estimator_name(fit$spec) == "trajectory") {
     calibration <- 1
   }
   ratio <- max(2 * (fit$estimate$log_likelihood - estimate$log_likelihood), 0) * calibration
@@ -49,62 +50,102 @@ profile_z <- function(fit, j, estimate) {
   sqrt(if (is.finite(df)) df * expm1(min(ratio / length(fit$task$y), 100)) else ratio)
 }
 
-# Steps away from the estimate, aiming for z to rise by the same amount each time. It gives up, and
-# calls that side open, once the profile has gone flat over a wide range.
-walk_profile <- function(fit, j, side, reach, most_steps) {
-  origin <- fit$estimate$theta[[j]]
-  limits <- c(fit$task$lower[[j]], fit$task$upper[[j]])
-  walk <- list(value = double(), z = double(), end = limits[[(3 + side) / 2]], gain = 0)
-  here <- list(estimate = fit$estimate, z = 0)
-  before <- NULL
-  step <- first_step(fit, j)
-  misses <- 0L
-  zero_is_barred <- FALSE
-  while (here$z < reach && here$estimate$theta[[j]] != walk$end) {
-    if (any(misses > 10L, length(walk$z) >= most_steps, is_flat(walk, origin))) {
-      walk$end <- unreached_end(walk, origin, here$estimate$theta[[j]])
-      break
+# Steps away from the estimate, aiming for z to rise by the same amount each time. `end` is the bound
+# on that side if the profile has gone flat on the way there, and NA if the walk could not tell.
+# `best` is the likeliest refit, and ends the walk if it gains over `most_gain`.
+# `purse` is from new_purse().
+walk_profile <- function(fit, j, side, reach, purse = new_purse(Inf), tolerance = 0.01,
+                         most_gain = Inf) {
+  fit$spec$control$tolerance <- max(fit$spec$control$tolerance, tolerance)
+  fit$spec$control$max_iterations <- min(fit$spec$control$max_iterations, 40L)
+  bound <- if (side < 0) fit$task$lower[[j]] else fit$task$upper[[j]]
+  walk <- list(value = double(), z = double(), end = bound, gain = 0)
+  at <- list(estimate = fit$estimate, value = fit$estimate$theta[[j]], z = 0, misses = 0L,
+             step = first_step(fit, j), z_at_zero = 0)
+  while (at$z < reach && at$value != bound && !is_open(fit, j, walk, at)) {
+    if (is_as_good_as_zero(fit, j, at)) {
+      return(replace(walk, "end", 0))
     }
-    from <- here$estimate$theta[[j]]
-    value <- min(max(next_value(from, side * step, zero_is_barred), limits[[1L]]), limits[[2L]])
-    estimate <- refit_holding(fit, j, value, here$estimate, before)
-    rise <- trusted_rise(fit, j, estimate, here$z)
-    if (is.na(rise)) {
-      zero_is_barred <- any(zero_is_barred, value == 0 & estimate$stop == "bad_start")
-      walk$is_walled <- any(walk$is_walled, grepl("outside its bounds", estimate$obstacle))
-      step <- abs(value - from) * if (value == 0) 0.9 else 0.35
-      misses <- misses + 1L
-      next
+    if (at$misses > 10L || length(walk$z) >= 40L || purse$left <= 0 || walk$gain > most_gain) {
+      return(replace(walk, "end", unreached_end(fit, j, walk, at)))
     }
-    before <- here$estimate
-    here <- list(estimate = estimate, z = here$z + rise)
-    walk$value <- c(walk$value, value)
-    walk$z <- c(walk$z, here$z)
-    walk$gain <- max(walk$gain, estimate$log_likelihood - fit$estimate$log_likelihood)
-    # The optimiser has already followed a ridge outwards for as long as that was worth while.
-    if (all(fit$estimate$stop == "ridge", side * origin > 0, here$z < 0.15, length(walk$z) > 1L)) {
-      break
-    }
-    step <- (if (value == 0) step else abs(value - from)) * min(0.7 / max(rise, 0.01), 2)
-    misses <- max(misses - 2L, 0L)
+    at <- step_along(fit, j, at, side, bound, purse)
+    if (at$value == c(fit$estimate$theta[[j]], walk$value)[[length(walk$z) + 1L]]) next
+    walk$value <- c(walk$value, at$value)
+    walk$z <- c(walk$z, at$z)
+    gain <- at$estimate$log_likelihood - fit$estimate$log_likelihood
+    if (gain > walk$gain) walk[c("gain", "best")] <- list(gain, at$estimate)
   }
   walk
 }
 
-# What lies beyond a walk that stopped short at `value`. The bounds of the units can wall in a
-# coefficient that has no bound of its own.
-unreached_end <- function(walk, origin, value) {
-  if (isTRUE(walk$is_walled)) {
-    return(value)
+# The walk's position after one more refit, which stays as it was if the step proves too long. A walk
+# stops at zero on its way through, as a model may have a pole there: in K, for logistic growth. If z
+# is far higher at zero, the walk closes in by factors, and `step` is then the logarithm of the
+# factor times the value.
+step_along <- function(fit, j, at, side, bound, purse) {
+  from <- at$value
+  is_inward <- side * from < 0
+  by_factors <- is_inward && at$z_at_zero > at$z + most_rise
+  value <- if (by_factors) from * exp(-min(at$step / abs(from), 20)) else from + side * at$step
+  if (is_inward && value / from < 0) value <- 0
+  if (side * (value - bound) > 0) value <- bound
+  estimate <- refit_holding(fit, j, value, at$estimate, at$before, purse)
+  rise <- trusted_rise(fit, j, estimate, at$z)
+  taken <- if (by_factors) abs(from * log(value / from)) else abs(value - from)
+  if (is.na(rise)) {
+    if (value == 0) {
+      at$z_at_zero <- if (estimate$stop == "converged") profile_z(fit, j, estimate) else Inf
+    }
+    at$is_walled <- any(at$is_walled, grepl("outside its bounds", estimate$obstacle))
+    return(replace(at, c("step", "misses"), list(taken * if (value == 0) 1 else 0.35,
+                                                 at$misses + 1L)))
   }
-  if (is_flat(walk, origin, lenient = TRUE)) walk$end else NA_real_
+  growth <- min(0.7 / max(rise, 0.01), if (rise < 0.05) 8 else 2)
+  step <- growth * if (value == 0) at$step else if (by_factors) taken * value / from else taken
+  replace(at, c("before", "estimate", "value", "z", "step", "misses"),
+          list(at$estimate, estimate, value, at$z + rise, step, max(at$misses - 2L, 0L)))
 }
 
-# A walk stops at zero on its way through, as a model may have a pole there: in K, for logistic
-# growth. If it has, the walk closes in on zero by factors of ten.
-next_value <- function(from, step, zero_is_barred) {
-  if (from == 0 || (from + step) / from > 0.1 * zero_is_barred) from + step else
-    0.1 * from * zero_is_barred
+# The most by which z may rise in one step.
+most_rise <- 1.25
+
+# A side is open once refits have shown the likelihood to stay level far beyond both the estimate's
+# own size and its standard error. Some ridges cannot be followed that far, as that of an exponent.
+# One is open if the optimiser was drifting along it, and the likelihood is still rising where the
+# refits begin to fail.
+is_open <- function(fit, j, walk, at) {
+  error <- sqrt(max(fit$inference$covariance[j, j], 0))
+  origin <- fit$estimate$theta[[j]]
+  is_rising <- fit$estimate$stop == "ridge" && at$misses > 0L && length(walk$z) >= 2L &&
+    identical(walk$best, at$estimate) && at$value / origin > 1.2
+  is_rising || is_level(walk, origin, 3 * max(abs(origin), error), 0.03)
+}
+
+# Has the walk gone over `distance`, with z rising by under `rise` in the later half of its way?
+is_level <- function(walk, origin, distance, rise) {
+  n <- length(walk$z)
+  moved <- abs(walk$value - origin)
+  n >= 3L && moved[[n]] > distance &&
+    walk$z[[n]] - walk$z[[max(which(moved <= moved[[n]] / 2), 1L)]] < rise
+}
+
+is_as_good_as_zero <- function(fit, j, at) {
+  typical <- fit$task$typical[fit$spec$free$source[[j]]]
+  at$z_at_zero > 0 && abs(at$value) < 1e-12 * min(abs(fit$estimate$theta[[j]]), typical)
+}
+
+# What lies beyond a walk that stopped short. The bounds of the units can wall in a coefficient that
+# has no bound of its own. A side is open too if the likelihood is level as far out as the model can
+# be evaluated.
+unreached_end <- function(fit, j, walk, at) {
+  origin <- fit$estimate$theta[[j]]
+  if (isTRUE(at$is_walled)) {
+    return(at$value)
+  }
+  is_outward <- abs(at$value) > abs(origin) || is_effect(fit, j)
+  if (at$misses > 10L && is_outward && is_level(walk, origin, abs(origin) / 2, 0.1)) walk$end else
+    NA_real_
 }
 
 first_step <- function(fit, j) {
@@ -121,7 +162,7 @@ trusted_rise <- function(fit, j, estimate, z) {
   if (estimate$stop == "bad_start") {
     return(NA_real_)
   }
-  most <- if (estimate$stop == "converged") 1.25 else if (estimate$distance < 0.3) 0.8 else 0.1
+  most <- if (estimate$stop == "converged") most_rise else if (estimate$distance < 0.3) 0.8 else 0.1
   rise <- profile_z(fit, j, estimate) - z
   if (rise > most) NA_real_ else rise
 }
@@ -132,21 +173,9 @@ is_effect <- function(fit, j) {
   free$log_link[[k]] || !is.null(free$design[[k]]) && match(k, free$source) != j
 }
 
-# Has z all but stopped rising, while the value moved by a large factor or amount?
-is_flat <- function(walk, origin, lenient = FALSE) {
-  n <- length(walk$z)
-  if (n < 3L) {
-    return(FALSE)
-  }
-  moved <- abs(walk$value - origin)
-  earlier <- max(which(moved <= moved[[n]] / 2), 1L)
-  far <- moved[[n]] > abs(origin) * if (lenient) 0.5 else 3
-  far && walk$z[[n]] - walk$z[[earlier]] < if (lenient) 0.3 else 0.03
-}
-
 # The start extrapolates the last two points, in logarithms for what changes fast, or at first
 # follows the covariance.
-refit_holding <- function(fit, j, value, here, before) {
+refit_holding <- function(fit, j, value, here, before, purse) {
   theta <- here$theta
   shared <- seq_along(fit$coefficients)
   move <- value - theta[[j]]
@@ -175,7 +204,7 @@ refit_holding <- function(fit, j, value, here, before) {
   estimate <- list(stop = "bad_start")
   for (start in list(theta, here$theta)) {
     task <- if (estimate$stop == "bad_start") hold(start)
-    if (!is.null(task)) estimate <- run_tasks(fit$spec, list(task))[[1L]]
+    if (!is.null(task)) estimate <- run_paid(fit$spec, task, purse, 1 / 16)
   }
   estimate
 }

@@ -101,7 +101,8 @@ run_study <- function(arguments, specify, source, theta, methods = "profiling", 
   seeds <- replicate_seeds(replicates, seed)
   results <- lapply(methods, function(method) {
     problem <- specify(replace(arguments, "method", list(method)))
-    problem$task[c("theta", "is_guess")] <- list(theta, FALSE)
+    problem$task$theta <- theta
+    problem$task$origin[problem$task$origin == "guessed"] <- "given"
     coefficients <- problem$spec$free$coefficient
     truth <- stats::setNames(theta[seq_along(coefficients)], coefficients)
     chosen <- choose_coefficients(list(coefficients = truth, spec = problem$spec), parm)

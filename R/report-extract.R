@@ -141,7 +141,8 @@ warn_incomparable <- function(fits) {
   loose <- any(vapply(fits, function(fit) fit$estimate$uncertainty$share < 0.9, NA))
   problem <- if (differs(function(fit) sort(fit$task$y))) {
     "are of different data"
-  } else if (differs(function(fit) fit$spec$method$name)) {
+  } else if (differs(function(fit) estimator_name(fit$spec)) &&
+               differs(function(fit) fit$spec$method$name)) {
     "use different methods, which assume different things about the history and the equations"
   } else if (loose && differs(function(fit) fit$weight)) {
     "use different penalty weights, and at least one is too low to bind the splines"

@@ -152,14 +152,45 @@ plot_residuals <- function(fit) {
 
 plot_path <- function(fit) {
   if (is.null(fit$path)) abort_lagfit("method", "Only a profiling fit has a path of weights.")
-  shown <- unclass(fit$path)[-(1:2)]
-  if (length(shown) == 0L) abort_lagfit("method", "This fit has no coefficients to follow.")
-  table <- data.frame(weight = fit$path[[1L]], name = in_order(rep(names(shown), lengths(shown))),
-                      value = unlist(shown, use.names = FALSE))
-  ggplot2::ggplot(table, ggplot2::aes(.data$weight, .data$value)) +
-    ggplot2::geom_vline(xintercept = fit$weight, colour = "grey60", linetype = 2L) +
-    (if (nrow(fit$path) > 1L) ggplot2::geom_line(colour = plot_colours[[1L]], na.rm = TRUE)) +
-    ggplot2::geom_point(colour = plot_colours[[1L]], na.rm = TRUE) + ggplot2::scale_x_log10() +
+  if (length(fit$coefficients) == 0L) {
+    abort_lagfit("method", "This fit has no coefficients to follow.")
+  }
+  long <- function(path) {
+    shown <- unclass(path)[-(1:2)]
+    data.frame(weight = path[[1L]], name = in_order(rep(names(shown), lengths(shown))),
+               value = unlist(shown, use.names = FALSE))
+  }
+  is_exact <- fit$weight == Inf
+  path <- if (is_exact) finite_path(fit) else fit$path
+  used <- if (is_exact) {
+    ggplot2::geom_hline(ggplot2::aes(yintercept = .data$value), long(fit$path[nrow(fit$path), ]),
+                        colour = "grey60", linetype = 2L)
+  } else {
+    ggplot2::geom_vline(xintercept = fit$weight, colour = "grey60", linetype = 2L)
+  }
+  ggplot2::ggplot(long(path), ggplot2::aes(.data$weight, .data$value)) + used +
+    (if (nrow(path) > 1L) ggplot2::geom_line(colour = plot_colours[[1L]], na.rm = TRUE)) +
+    ggplot2::geom_point(colour = plot_colours[[1L]], na.rm = TRUE) +
+    (if (all(path$weight < Inf)) ggplot2::scale_x_log10() else
+       ggplot2::scale_x_continuous(breaks = NULL)) +
     ggplot2::facet_wrap("name", scales = "free_y") +
-    ggplot2::labs(x = "Penalty weight (dashed: the one used)", y = "Estimate")
+    ggplot2::labs(x = sprintf("Penalty weight (dashed: the %s)",
+                              if (is_exact) "fit, at an infinite one" else "one used"),
+                  y = "Estimate")
+}
+
+# The estimates at finite weights, for a fit that ended at the solution and may have needed none.
+# Where splines cannot be fitted, as with events, it is the fit's own path.
+finite_path <- function(fit) {
+  problem <- fit[c("spec", "task", "columns")]
+  problem$spec$splines$rule <- "settle"
+  problem$spec$control$restarts <- 0L
+  problem$task$theta <- fit$estimate$theta
+  observations <- fit$spec$observations
+  has_record <- unit_extreme(observations$time, observations$unit, last = TRUE) > fit$spec$t0
+  if (length(fit$spec$events$time) > 0L || !all(has_record)) {
+    return(fit$path)
+  }
+  estimate <- run_tasks(problem$spec, list(problem$task))[[1L]]
+  if (estimate$stop == "bad_start") fit$path else new_fit(problem, estimate)$path
 }

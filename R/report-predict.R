@@ -69,8 +69,8 @@ check_after_start <- function(fit, unit, days) {
 
 has_delta_method <- function(fit, unit, days) {
   ends <- unit_extreme(fit$spec$observations$time, fit$spec$observations$unit, last = TRUE)
-  switch(fit$spec$method$name, two_step = FALSE, profiling = !any(days > ends[unit], na.rm = TRUE),
-         TRUE)
+  switch(estimator_name(fit$spec), two_step = FALSE,
+         profiling = !any(days > ends[unit], na.rm = TRUE), TRUE)
 }
 
 time_template <- function(fit) {
@@ -155,8 +155,8 @@ new_units <- function(fit, rows) {
   shared <- seq_along(fit$coefficients)
   list(spec = spec, unit = match(labels, unique(labels)), task = function(task) {
     task[c("theta", "lower", "upper")] <- lapply(task[c("theta", "lower", "upper")], `[`, shared)
-    task[c("y", "reach", "warm")] <- list(double(n), double(sum(!own)), NULL)
-    task[names(task) != "warm"]
+    task$y <- double(n)
+    task[!names(task) %in% c("warm", "origin")]
   })
 }
 

@@ -79,17 +79,32 @@ describe_details <- function(fit) {
            ifelse(nzchar(shape_names), shapes, "")),
     sprintf("Deviance %s on %s degrees of freedom%s", number(stats::deviance(fit)),
             format(round(fit$inference$df_residual, 1L)), aic),
-    if (!is.null(fit$weight)) {
+    if (identical(fit$weight, Inf)) {
+      "The fitted values are the solution of the equations: an infinite penalty weight"
+    } else if (!is.null(fit$weight)) {
       sprintf("Penalty weight %s, on splines of degree %d with %s%d knots",
               format(signif(fit$weight, 3L)), fit$spec$splines$degree,
               if (length(fit$spec$t0) > 1L) "up to " else "", max(lengths(fit$estimate$warm$knots)))
     },
+    describe_history(fit),
     sprintf("%s after %d iterations: %s", if (fit$converged) "Converged" else "Not converged",
             fit$estimate$iterations, fit$reason),
     if (isTRUE(fit$estimate$starts > 1L)) {
-      sprintf("The best of %d fits from different starts", fit$estimate$starts)
+      if (isFALSE(fit$estimate$has_moved)) {
+        sprintf("The best of %d fits, reached from its own start", fit$estimate$starts)
+      } else {
+        sprintf("The best of %d fits from different starts", fit$estimate$starts)
+      }
     }
   )
+}
+
+# What the solver takes for a history that the user did not give.
+describe_history <- function(fit) {
+  assumed <- setdiff(lagged_states(fit$spec$model), names(fit$arguments$history))
+  if (length(assumed) > 0L && estimator_name(fit$spec) == "trajectory") {
+    sprintf("History of %s: constant, at the initial value", enumerate(assumed))
+  }
 }
 
 print_findings <- function(findings) {

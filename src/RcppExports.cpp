@@ -93,6 +93,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_guess
+Rcpp::List engine_guess(const Rcpp::List& model, const std::vector<double>& sizes, const Rcpp::List& scales);
+RcppExport SEXP _lagfit_engine_guess(SEXP modelSEXP, SEXP sizesSEXP, SEXP scalesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type sizes(sizesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type scales(scalesSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_guess(model, sizes, scales));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_operations
 Rcpp::IntegerVector engine_operations();
 RcppExport SEXP _lagfit_engine_operations() {
@@ -160,6 +172,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 4},
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},
+    {"_lagfit_engine_guess", (DL_FUNC) &_lagfit_engine_guess, 3},
     {"_lagfit_engine_operations", (DL_FUNC) &_lagfit_engine_operations, 0},
     {"_lagfit_engine_signal", (DL_FUNC) &_lagfit_engine_signal, 2},
     {"_lagfit_shim_derivatives", (DL_FUNC) &_lagfit_shim_derivatives, 3},

@@ -60,7 +60,7 @@ Distribution read_distribution(const Rcpp::List& list, const Problem& problem, d
 }  // namespace
 
 std::unique_ptr<Estimator> read_aggregate(const Rcpp::List& spec, const Problem& problem,
-                                          const Control& control) {
+                                          const OptimizerOptions& optimizer) {
   const auto given = field<Rcpp::List>(spec, "population");
   Population population;
   population.members = read_members(field<Rcpp::List>(given, "members"), length(problem.map.fixed));
@@ -85,7 +85,8 @@ std::unique_ptr<Estimator> read_aggregate(const Rcpp::List& spec, const Problem&
            population.projected.rows() == length(problem.units[0].times) * problem.n_variables()),
       "ensemble");
   const auto solver = field<Rcpp::List>(field<Rcpp::List>(spec, "method"), "solver");
-  return std::make_unique<Aggregate>(problem, std::move(population), read_solver(solver), control);
+  return std::make_unique<Aggregate>(problem, std::move(population), read_solver(solver),
+                                     optimizer);
 }
 
 }  // namespace lagfit

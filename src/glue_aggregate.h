@@ -11,7 +11,7 @@ namespace lagfit {
 
 // `spec` is from de_aggregate() in R. The problem must outlive the estimator.
 std::unique_ptr<Estimator> read_aggregate(const Rcpp::List& spec, const Problem& problem,
-                                          const Control& control);
+                                          const OptimizerOptions& optimizer);
 
 }  // namespace lagfit
 

@@ -80,8 +80,8 @@ Rcpp::List write_path(const std::vector<PathPoint>& path) {
 }  // namespace
 
 Rcpp::List write_estimate(const Estimate& estimate) {
-  constexpr std::array<const char*, 5> kStops{"converged", "iteration_limit", "stalled", "ridge",
-                                              "bad_start"};
+  constexpr std::array<const char*, 6> kStops{"converged", "iteration_limit", "stalled",
+                                              "ridge",     "bad_start",       "out_of_work"};
   return Record()
       .add("theta", estimate.theta)
       .add("stop", std::string(kStops[static_cast<int>(estimate.summary.stop)]))
@@ -101,10 +101,16 @@ Rcpp::List write_estimate(const Estimate& estimate) {
       .add("settled", estimate.settled)
       .add("basis_error", estimate.basis_error)
       .add("solution", estimate.solution)
+      .add("stray", estimate.stray)
       .add("unchecked", estimate.unchecked)
       .add("is_hollow", estimate.is_hollow)
-      .add("starts", estimate.starts)
-      .add("rivals", estimate.rivals)
+      .add("starts", estimate.search.starts)
+      .add("arrivals", estimate.search.arrivals)
+      .add("has_moved", estimate.search.has_moved)
+      .add("ran_out", estimate.search.ran_out)
+      .add("work", estimate.search.work)
+      .add("work_left", estimate.search.work_left)
+      .add("rivals", estimate.search.rivals)
       .list();
 }
 

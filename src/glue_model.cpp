@@ -4,6 +4,7 @@
 #include "expr/derivative.h"
 #include "expr/program.h"
 #include "glue.h"
+#include "search/guess.h"
 
 namespace lagfit {
 namespace {
@@ -70,6 +71,18 @@ System read_system(const Rcpp::List& model, const Rcpp::List& layout, int kernel
 }
 
 }  // namespace lagfit
+
+// `sizes` and `scales` are as for guess_sizes().
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_guess(const Rcpp::List& model, const std::vector<double>& sizes,
+                        const Rcpp::List& scales) {
+  using namespace lagfit;
+  return guarded([&] {
+    const DataScales read{field<double>(scales, "span"), field<double>(scales, "clock"),
+                          field<double>(scales, "swing"), field<double>(scales, "level")};
+    return Rcpp::List::create(Rcpp::_["sizes"] = guess_sizes(read_model(model), sizes, read));
+  });
+}
 
 // The number of arguments of each function that the engine knows, by name.
 // [[Rcpp::export(rng = false)]]

@@ -4,11 +4,11 @@
 #include <cmath>
 #include <utility>
 
-#include "estimate/restarts.h"
 #include "estimate/trajectory.h"
 #include "estimate/two_step.h"
 #include "glue_aggregate.h"
 #include "glue_solve.h"
+#include "search/search.h"
 #include "spline/bspline.h"
 
 namespace lagfit {
@@ -96,12 +96,28 @@ ParameterMap read_map(const Rcpp::List& free, Numbers values, int n_units) {
   return map;
 }
 
+// A task that is only traced has none.
+void read_origins(const Rcpp::List& task, std::size_t n_free, Task& result) {
+  result.origins.assign(n_free, Origin::held);
+  if (!task.containsElementNamed("origin")) return;
+  const auto origins = sized<std::string>(task, "origin", n_free);
+  for (std::size_t k = 0; k < n_free; ++k) {
+    if (origins[k] != "held") {
+      result.origins[k] = origins[k] == "given" ? Origin::given : Origin::guessed;
+    }
+  }
+  if (task.containsElementNamed("leads")) result.leads = field<std::vector<Numbers>>(task, "leads");
+  for (const Numbers& lead : result.leads)
+    require_intact(lead.size() == result.theta.size(), "leads");
+  result.typical = sized<double>(task, "typical", n_free);
+}
+
 }  // namespace
 
 Problem read_problem(const Rcpp::List& spec) {
   const auto layout = field<Rcpp::List>(spec, "layout");
   const auto model = field<Rcpp::List>(spec, "model");
-  Problem problem{read_system(model, layout), {}, {}, {}, {}, {}, {}, {}, {}, {}, {}};
+  Problem problem{read_system(model, layout), {}, {}, {}, {}, {}, {}, {}, {}, {}, {}, {}};
   if (!problem.system.distributed.empty()) {
     problem.exact = std::exchange(problem.system, read_system(model, layout, kKernelPoints));
   }
@@ -111,6 +127,9 @@ Problem read_problem(const Rcpp::List& spec) {
   problem.map = read_map(field<Rcpp::List>(spec, "free"), field<Numbers>(layout, "values"),
                          problem.n_units());
   problem.events = read_events(field<Rcpp::List>(spec, "events"), problem.system.n_declared);
+  if (spec.containsElementNamed("state_sizes")) {
+    problem.state_sizes = sized<double>(spec, "state_sizes", problem.system.n_declared);
+  }
   if (spec.containsElementNamed("roughness")) {
     problem.roughness = read_table(field<Rcpp::NumericMatrix>(spec, "roughness"));
     require_intact(problem.roughness.columns() == problem.map.n_shared, "roughness");
@@ -139,39 +158,37 @@ ProfilingOptions read_profiling(const Rcpp::List& spec, const Problem& problem) 
 
 std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem& problem) {
   const auto settings = field<Rcpp::List>(spec, "control");
-  Control control;
-  control.optimizer.tolerance = field<double>(settings, "tolerance");
-  control.optimizer.max_iterations = field<int>(settings, "max_iterations");
-  control.restarts = field<int>(settings, "restarts");
-  require_intact(control.restarts >= 0 && control.restarts <= 10000, "restarts");
+  OptimizerOptions optimizer;
+  optimizer.tolerance = field<double>(settings, "tolerance");
+  optimizer.max_iterations = field<int>(settings, "max_iterations");
   const auto method = field<Rcpp::List>(spec, "method");
   const auto name = field<std::string>(method, "name");
-  if (name == "aggregate") return read_aggregate(spec, problem, control);
-  const ProfilingOptions splines = read_profiling(spec, problem);
+  if (name == "aggregate") return read_aggregate(spec, problem, optimizer);
+  SearchOptions search;
+  search.restarts = field<int>(settings, "restarts");
+  if (settings.containsElementNamed("budget")) search.budget = field<double>(settings, "budget");
+  require_intact(search.restarts >= 0 && search.restarts <= 10000 && search.budget > 0.0,
+                 "control");
+  search.splines = read_profiling(spec, problem);
   std::unique_ptr<Estimator> estimator;
-  Restarts::Helper helper = Restarts::Helper::none;
   if (name == "trajectory") {
+    search.is_on = field<bool>(method, "rescue");
     estimator = std::make_unique<Trajectory>(
-        problem, read_solver(field<Rcpp::List>(method, "solver")), control);
-    if (field<bool>(method, "rescue")) {
-      helper = Restarts::Helper::profiling;
-    } else {
-      control.restarts = 0;
-    }
-  } else if (name == "two_step") {
-    estimator = std::make_unique<TwoStep>(problem, splines, control);
+        problem, read_solver(field<Rcpp::List>(method, "solver")), optimizer);
+  } else if (field<std::string>(field<Rcpp::List>(spec, "splines"), "rule") == "exact") {
+    estimator = std::make_unique<Trajectory>(problem, SolverOptions{}, optimizer);
   } else {
-    require_intact(name == "profiling", "method");
-    estimator = std::make_unique<Profiling>(problem, splines, control);
-    helper = Restarts::Helper::trajectory;
+    require_intact(name == "profiling" || name == "two_step", "method");
+    for (const Unit& unit : problem.units) require_intact(unit.times.back() > unit.t0, "units");
+    search.target =
+        name == "two_step" ? SearchOptions::Target::two_step : SearchOptions::Target::profiling;
+    if (name == "two_step") {
+      estimator = std::make_unique<TwoStep>(problem, search.splines, optimizer);
+    } else {
+      estimator = std::make_unique<Profiling>(problem, search.splines, optimizer);
+    }
   }
-  // A unit that is observed only at its start has no spline.
-  for (const Unit& unit : problem.units) {
-    if (unit.times.back() > unit.t0) continue;
-    require_intact(name == "trajectory", "units");
-    return estimator;
-  }
-  return std::make_unique<Restarts>(problem, std::move(estimator), splines, helper, control);
+  return std::make_unique<Search>(problem, std::move(estimator), std::move(search));
 }
 
 Task read_task(const Rcpp::List& task, const Problem& problem) {
@@ -191,9 +208,11 @@ Task read_task(const Rcpp::List& task, const Problem& problem) {
   }
   move_inside(result.theta, result.constraints);
   result.wants_uncertainty = field<bool>(task, "wants_uncertainty");
-  result.reach = sized<double>(task, "reach", problem.map.free.size());
-  result.is_guess = field<bool>(task, "is_guess");
-  if (!task.containsElementNamed("warm")) return result;
+  if (task.containsElementNamed("allowance")) result.allowance = field<double>(task, "allowance");
+  if (!task.containsElementNamed("warm")) {
+    read_origins(task, problem.map.free.size(), result);
+    return result;
+  }
   const auto warm = field<Rcpp::List>(task, "warm");
   result.noise = {field<Numbers>(warm, "scale"), field<Numbers>(warm, "shape"),
                   field<Numbers>(warm, "factor")};

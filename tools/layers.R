@@ -1,7 +1,7 @@
 # Checks that C++ includes point one way: down the layers, and never in a circle between files.
 
 # The folders of src, from the top down. The glue, in src itself, alone may see R.
-layers <- c(".", "estimate", "solve", "optim", "noise", "expr", "spline", "core")
+layers <- c(".", "search", "estimate", "solve", "optim", "noise", "expr", "spline", "core")
 
 files <- list.files("src", "\\.(h|cpp)$", recursive = TRUE)
 includes <- do.call(rbind, lapply(files, function(file) {

@@ -1,7 +1,8 @@
-// How the core asks for threads and notices Ctrl-C without knowing about R.
+// How the core asks for threads, notices Ctrl-C and counts its work, without knowing about R.
 #ifndef LAGFIT_CORE_EXECUTOR_H
 #define LAGFIT_CORE_EXECUTOR_H
 
+#include <cmath>
 #include <cstdint>
 #include <functional>
 
@@ -20,6 +21,11 @@ class Executor {
 
   // Throws Interrupted after Ctrl-C. Safe on any thread; costs a look at the clock.
   virtual void poll() const {}
+
+  // Counts work that was done, in units of about a nanosecond of a current processor. See Budget.
+  virtual void charge(double /*work*/) const {}
+  virtual double limit() const { return INFINITY; }
+  virtual bool is_spent() const { return false; }
 };
 
 // Where part number `part` begins, when n items are split evenly into `n_parts`.

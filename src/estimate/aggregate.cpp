@@ -76,11 +76,11 @@ class Aggregate::PopulationMean : public Predictor {
 };
 
 Aggregate::Aggregate(const Problem& problem, Population population, SolverOptions solver,
-                     const Control& control)
+                     const OptimizerOptions& optimizer)
     : problem_(problem),
       population_(std::move(population)),
       solver_(std::move(solver)),
-      control_(control),
+      optimizer_(optimizer),
       column_(free_columns(problem.map.free_values(), length(problem.map.fixed))),
       observed_(ensemble_of(problem.outputs, true)) {}
 
@@ -114,7 +114,7 @@ Estimate Aggregate::fit(const Task& task, const Executor& executor) const {
   Likelihood likelihood(problem_, model, noise, executor);
   likelihood.hold_noise(task.holds_noise);
   const Table& roughness = problem_.roughness;
-  const OptimizerOptions& options = control_.optimizer;
+  const OptimizerOptions& options = optimizer_;
   Estimate estimate;
   estimate.theta = task.theta;
   estimate.summary =

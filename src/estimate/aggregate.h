@@ -25,7 +25,7 @@ struct Population {
 class Aggregate : public Estimator {
  public:
   Aggregate(const Problem& problem, Population population, SolverOptions solver,
-            const Control& control);
+            const OptimizerOptions& optimizer);
 
   Estimate fit(const Task& task, const Executor& executor) const override;
   void prepare(const CurveRequest& request, const Executor& executor) override;
@@ -44,7 +44,7 @@ class Aggregate : public Estimator {
   const Problem& problem_;
   Population population_;
   SolverOptions solver_;
-  Control control_;
+  OptimizerOptions optimizer_;
   std::vector<int> column_;  // each value's place among the free ones, or -1
   Ensemble observed_;
   Table prepared_;

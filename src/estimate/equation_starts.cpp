@@ -42,7 +42,7 @@ double unchecked_share(const Problem& problem, const Table& starts) {
 
 bool is_hollow(const Problem& problem, const NoiseModel& noise, const std::vector<double>& mean,
                const Table& starts) {
-  if (unchecked_share(problem, starts) <= kLongUnchecked) return false;
+  if (unchecked_share(problem, starts) == 0.0) return false;
   // Sums of squares: of all data about their mean, and of the checked data about that mean, about
   // their own and about the fit.
   struct Squares {

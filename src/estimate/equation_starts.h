@@ -8,8 +8,6 @@
 
 namespace lagfit {
 
-constexpr double kLongUnchecked = 0.15;  // as a share of the record
-
 // Per unit and state: when the state's equation begins to hold.
 Table equation_starts(const TermPlan& plan, const std::vector<double>& theta);
 
@@ -19,7 +17,7 @@ double last_start(const Table& starts, int unit);
 // The share of all units' records that passes before then.
 double unchecked_share(const Problem& problem, const Table& starts);
 
-// Whether much of the record passes before then and holds most of the variation in the data, while
+// Whether the record before then holds most of the variation in the data, while
 // the fitted `mean` explains little of the rest. A delay can grow just to leave the splines free.
 bool is_hollow(const Problem& problem, const NoiseModel& noise, const std::vector<double>& mean,
                const Table& starts);

@@ -56,6 +56,7 @@ void GradientMatching::add_up(SplineCriterion& criterion, int unit, UnitSums& su
   SplineTerms& terms = criterion.terms;
   const int n = plan_.problem.map.n_free();
   const Unit& series = plan_.problem.units[unit];
+  executor_.charge(kPassesPerFit * terms.work(false));
   terms.set_coefficients(splines_.coefficients[unit], SplineTerms::Depth::everything);
   sums.gradient.assign(n, 0.0);
   sums.matrix.reset(n, n);

@@ -7,6 +7,9 @@
 namespace lagfit {
 namespace {
 
+// Of the data's spread: with exact data, a gap that no plot would show is no gap.
+constexpr double kVisibleShare = 0.02;
+
 void settle(const std::vector<double>& mean, NoiseModel& noise) {
   noise.set_floor(1e-15);
   for (int round = 0; round < 20 && noise.update(mean) > 1e-4; ++round) {
@@ -130,6 +133,19 @@ void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseMo
   estimate.noise = noise.state();
   estimate.penalty = add_penalty(problem.roughness, estimate.theta, nullptr);
   estimate.log_likelihood = noise.log_likelihood(mean) - estimate.penalty;
+}
+
+void record_solution(const Problem& problem, const Task& task, std::vector<double> solution,
+                     Estimate& fit) {
+  NoiseModel noise = noise_of(problem, task, kVisibleShare);
+  noise.set_state(fit.noise);
+  noise.raise_to_floor();
+  double squares = solution.empty() ? NAN : 0.0;
+  for (int i = 0; i < length(solution); ++i) {
+    squares += noise.loss(i, fit.mean[i]).information * std::pow(solution[i] - fit.mean[i], 2);
+  }
+  fit.stray = std::isnan(squares) ? INFINITY : std::sqrt(squares / noise.size());
+  fit.solution = std::move(solution);
 }
 
 Estimate failed_estimate(const Task& task, std::string reason) {

@@ -67,6 +67,10 @@ class Likelihood : public Objective {
 void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseModel noise,
                 Estimate& estimate);
 
+// Fills in an estimate's `solution`, which is empty if there is none, and its `stray`.
+void record_solution(const Problem& problem, const Task& task, std::vector<double> solution,
+                     Estimate& fit);
+
 // The estimate of a task whose start cannot be evaluated.
 Estimate failed_estimate(const Task& task, std::string reason);
 

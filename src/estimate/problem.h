@@ -2,7 +2,9 @@
 #ifndef LAGFIT_ESTIMATE_PROBLEM_H
 #define LAGFIT_ESTIMATE_PROBLEM_H
 
+#include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
@@ -46,6 +48,7 @@ struct Problem {
   std::vector<double> time;      // per observation
   std::vector<int> time_index;   // per observation: where that is among its unit's times
   std::vector<Event> events;
+  std::vector<double> state_sizes;  // per state, by dimensional analysis; or empty
   Table roughness;  // half the squares of its rows times the shared unknowns add to the objective
 };
 
@@ -59,6 +62,12 @@ struct SplineFit {
   bool pins_initial = false;        // initial values are unknowns like any other
 };
 
+struct Estimate;
+
+// Where the start of a free value comes from. A search does not scatter one that is `held`: the
+// data give it, or it is a node or tied to others.
+enum class Origin : std::uint8_t { held, given, guessed };
+
 // One fit to be made. With `noise` and `spline` from an earlier fit it is a warm refit, which
 // keeps that fit's basis and penalty weight.
 struct Task {
@@ -68,11 +77,16 @@ struct Task {
   SplineFit spline;
   bool holds_noise = false;  // the noise keeps the weights that it starts with
   bool wants_uncertainty = true;
-  std::vector<double> reach{};  // per free value: how far a restart may move its logarithm
-  double hopeless = -INFINITY;  // a log-likelihood under which a cold fit may be given up
-  bool impatient = false;       // other starts wait, so a fit that goes badly may be given up
-  bool is_guess = false;        // the user left out some starts
+  std::vector<Origin> origins{};  // per free value, unless the task is warm
+  std::vector<double> typical{};  // likewise: the size that the scales of the data suggest
+  std::vector<std::vector<double>> leads{};  // further starts for a search
+  double bar = -INFINITY;  // a sketch may stop once it is sure to stay under this likelihood
+  const Estimate* guide = nullptr;  // a sketch by profiling takes over its splines and weight
+  double allowance = INFINITY;      // of work
 
+  bool has_origin(Origin origin) const {
+    return std::count(origins.begin(), origins.end(), origin) > 0;
+  }
   bool is_warm() const { return !noise.scale.empty(); }
 };
 
@@ -94,6 +108,14 @@ struct PathPoint {
   double score;  // of cross-validation or prediction error, where asked for
 };
 
+struct SearchSummary {
+  int starts = 1, arrivals = 1;  // fits that were made, and those that reached the best optimum
+  bool has_moved = false;        // that is clearly better than the one from the task's own start
+  bool ran_out = false;          // the budget ended the search
+  double work = 0.0, work_left = 0.0;       // what the fit took, and what its checks may take
+  std::vector<std::vector<double>> rivals;  // other optima that fit about as well
+};
+
 struct Estimate {
   std::vector<double> theta;
   std::vector<double> mean;     // per observation, on the noise family's scale
@@ -112,14 +134,11 @@ struct Estimate {
   bool settled = true;           // profiling reached the weight that it was after
   double basis_error = 0.0;      // standard errors by which a finer basis would move the estimates
   std::vector<double> solution;  // per observation: the equations solved from the splines
+  double stray = 0.0;            // how far that is from `mean`, in standard deviations
   double unchecked = 0.0;        // the share of the record before the equations hold
   bool is_hollow = false;        // that is long, and the equations explain little after it
-  int starts = 1;                // fits that were made to find this one
-  std::vector<std::vector<double>> rivals;  // other optima that fit about as well
-  // If an impatient task gave this fit up, at its theta and log_likelihood: where it had started.
-  std::vector<double> given_up_start;
-
-  bool is_given_up() const { return !given_up_start.empty(); }
+  std::vector<double> start;     // of a sketch
+  SearchSummary search;
 };
 
 // Outputs of a fitted model to be reported, at ascending times for each unit.
@@ -136,16 +155,19 @@ struct Curves {
   Table gradient;
 };
 
-struct Control {
-  OptimizerOptions optimizer;
-  int restarts = 0;  // the most starts to try when a fit looks poor
-};
-
 // Immutable once built, so one estimator serves many threads.
 class Estimator {
  public:
   virtual ~Estimator() = default;
   virtual Estimate fit(const Task& task, const Executor& executor) const = 0;
+  // A fit in two parts, for a search: one that is just good enough to rank, and the rest.
+  virtual Estimate sketch(const Task& task, const Executor& executor) const {
+    return fit(task, executor);
+  }
+  virtual Estimate finish(const Task& /*task*/, const Estimate& sketch,
+                          const Executor& /*executor*/) const {
+    return sketch;
+  }
   // Does beforehand what all traces of this request have in common.
   virtual void prepare(const CurveRequest& /*request*/, const Executor& /*executor*/) {}
   // Per unit. `fitted` is a warm task at its optimum.

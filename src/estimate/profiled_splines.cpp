@@ -15,6 +15,7 @@ using Depth = SplineTerms::Depth;
 
 // A weight on roughness that only settles what neither data nor equations determine.
 constexpr double kLeastSmoothing = 1e-7;
+constexpr const char* kNoSplines = "The splines could not be fitted.";
 
 bool is_unconstrained(const ParameterMap& map, int k, const Constraints& constraints) {
   const FreeValue& free = map.free[k];
@@ -127,7 +128,9 @@ std::string ProfiledSplines::prepare(SplineNewton& solver, int unit,
     weights.equation[state] /= sigma * sigma;
   }
   solver.pinned = pinned_;
-  return solver.criterion.terms.place(unit, bases_[unit], values, executor_, probes);
+  std::string problem = solver.criterion.terms.place(unit, bases_[unit], values, executor_, probes);
+  if (problem.empty()) executor_.charge(kPassesPerFit * solver.criterion.terms.work(false));
+  return problem;
 }
 
 std::string ProfiledSplines::pin(const std::vector<double>& values,
@@ -183,11 +186,15 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
       next.coefficients = unmoved;
     }
   }
+  const double affordable =
+      executor_.limit() / plan_.problem.n_units() / solver.criterion.terms.work(true) / 2.0;
   const SplineNewton::Outcome outcome =
-      solver.minimize(next.coefficients, last.converged ? 40 : 150, !is_first && longest < 1e-3);
+      solver.minimize(next.coefficients,
+                      static_cast<int>(std::clamp(affordable, 5.0, last.converged ? 40.0 : 150.0)),
+                      !is_first && longest < 1e-3);
   if (outcome == SplineNewton::Outcome::undefined) return kUndefinedAlongData;
   next.converged = outcome == SplineNewton::Outcome::converged;
-  if (last.converged && !next.converged) return "The splines could not be fitted.";
+  if (last.converged && !next.converged) return kNoSplines;
   solver.respond(next.coefficients, motion, next.response);
   return {};
 }
@@ -215,9 +222,10 @@ Readings ProfiledSplines::reopen(SplineNewton& solver, int unit, const Probes& p
                                  BandMatrix& inverse) const {
   const UnitState& state = current_[unit];
   bool exact = true;
-  require_intact(prepare(solver, unit, state.values, probes).empty() &&
-                     !std::isnan(solver.factorize(state.coefficients, exact)),
-                 "splines");
+  if (!prepare(solver, unit, state.values, probes).empty() ||
+      std::isnan(solver.factorize(state.coefficients, exact))) {
+    throw Failure("solve", kNoSplines);
+  }
   solver.criterion.hessian.invert_band(inverse);
   solver.criterion.terms.set_coefficients(state.coefficients, Depth::everything);
   Readings readings;
@@ -273,7 +281,7 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
 
 std::vector<double> ProfiledSplines::unresolved(int unit, double& cost) {
   return solvers_.borrow([&](SplineNewton& solver) {
-    require_intact(prepare(solver, unit, current_[unit].values).empty(), "splines");
+    if (!prepare(solver, unit, current_[unit].values).empty()) throw Failure("solve", kNoSplines);
     const SplineTerms& terms = solver.criterion.terms;
     cost = terms.size() * std::pow(terms.bandwidth() + 10.0, 2);
     return solver.criterion.unresolved(current_[unit].coefficients);

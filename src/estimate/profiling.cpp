@@ -10,19 +10,31 @@
 
 namespace lagfit {
 
-Profiling::Profiling(const Problem& problem, ProfilingOptions options, const Control& control)
+Profiling::Profiling(const Problem& problem, ProfilingOptions options,
+                     const OptimizerOptions& optimizer)
     : options_(std::move(options)),
-      control_(control),
+      optimizer_(optimizer),
       plan_(problem, options_.log_scale, options_.constant_history) {}
 
 Estimate Profiling::fit(const Task& task, const Executor& executor) const {
-  if (!task.is_warm()) return climb_weights(plan_, options_, control_.optimizer, task, executor);
+  if (!task.is_warm()) return climb_weights({plan_, options_, optimizer_, task, executor});
   ProfilingRun run(plan_, options_.degree, task, executor);
-  OptimizerOptions options = control_.optimizer;
+  OptimizerOptions options = optimizer_;
   options.damping = kWarmDamping;
   const OptimizerSummary summary = run.optimize(options);
   if (summary.stop == Stop::bad_start) return failed_estimate(task, run.likelihood.failure());
   return run.report(summary, task.wants_uncertainty);
+}
+
+Estimate Profiling::sketch(const Task& task, const Executor& executor) const {
+  return climb_lowest_weights({plan_, options_, optimizer_, task, executor});
+}
+
+Estimate Profiling::finish(const Task& task, const Estimate& sketch,
+                           const Executor& executor) const {
+  Task own = task;
+  own.theta = sketch.start;
+  return climb_weights({plan_, options_, optimizer_, own, executor}, &sketch);
 }
 
 std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& request,

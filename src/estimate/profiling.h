@@ -11,15 +11,18 @@ namespace lagfit {
 
 class Profiling : public Estimator {
  public:
-  Profiling(const Problem& problem, ProfilingOptions options, const Control& control);
+  Profiling(const Problem& problem, ProfilingOptions options, const OptimizerOptions& optimizer);
 
   Estimate fit(const Task& task, const Executor& executor) const override;
+  Estimate sketch(const Task& task, const Executor& executor) const override;
+  Estimate finish(const Task& task, const Estimate& sketch,
+                  const Executor& executor) const override;
   std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                             const Executor& executor) const override;
 
  private:
   ProfilingOptions options_;
-  Control control_;
+  OptimizerOptions optimizer_;
   TermPlan plan_;
 };
 

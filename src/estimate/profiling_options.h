@@ -10,8 +10,11 @@
 namespace lagfit {
 
 struct ProfilingOptions {
-  // How the penalty weight is chosen. `first_rung` stops at the lowest, for a quick rough fit.
-  enum class Rule : std::uint8_t { settle, fixed, cross_validation, prediction_error, first_rung };
+  // How the penalty weight is chosen.
+  enum class Rule : std::uint8_t { settle, fixed, cross_validation, prediction_error };
+  bool is_default() const { return rule == Rule::settle && knots.is_default(); }
+  bool is_scored() const { return rule != Rule::settle && rule != Rule::fixed; }
+
   Rule rule = Rule::settle;
   double weight = 0.0;  // under Rule::fixed
   KnotChoice knots;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "core/failure.h"
 #include "estimate/knots.h"
 #include "estimate/uncertainty.h"
 
@@ -100,7 +101,7 @@ double ProfilingRun::test_basis(int most_rounds, bool& refined) {
     if (likelihood.move_to(theta)) {
       Outlook fine = look();
       error = compare(coarse, fine);
-      if (error > kNegligibleError && !at_limit_ && round < most_rounds) {
+      if (error > kNegligibleError && !at_limit_ && round < most_rounds && !executor_.is_spent()) {
         refined = true;
         coarse = std::move(fine);
         continue;
@@ -124,7 +125,12 @@ Estimate ProfilingRun::report(const OptimizerSummary& summary, bool with_uncerta
   if (!splines.converged() && summary.stop == Stop::converged)
     estimate.summary.stop = Stop::stalled;
   if (!with_uncertainty) return estimate;
-  const SplineInfluence influence = splines.influence(likelihood.current());
+  SplineInfluence influence;
+  try {
+    influence = splines.influence(likelihood.current());
+  } catch (const Failure& failure) {
+    return failed_estimate(task_, failure.what());
+  }
   Uncertainty& uncertainty = estimate.uncertainty;
   uncertainty = assess_uncertainty(problem, theta, likelihood.information(), noise, estimate.noise,
                                    likelihood.current(), influence.score);

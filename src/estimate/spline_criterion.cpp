@@ -132,6 +132,7 @@ void SplineCriterion::add_term(TermCursor& cursor, const Term& term, const Pull&
 }
 
 double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode mode) {
+  executor_.charge(terms.work(mode != Mode::value));
   if (mode == Mode::value) {
     terms.set_coefficients(coefficients, Depth::values);
     return visit_terms(false, false, [](TermCursor&, const Term&, const Pull&) {}) +

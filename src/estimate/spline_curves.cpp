@@ -36,7 +36,8 @@ std::vector<double> SplineCurves::values(int unit, const std::vector<double>& th
   SplineTerms terms(plan_, degree_);
   const std::string problem =
       terms.place(unit, basis, values, executor, {&groups_, {times.begin(), split}});
-  require_intact(problem.empty() && length(fit.coefficients[unit]) == terms.size(), "splines");
+  if (!problem.empty()) throw Failure("solve", problem);
+  require_intact(length(fit.coefficients[unit]) == terms.size(), "splines");
   terms.set_coefficients(fit.coefficients[unit], SplineTerms::Depth::values);
   const std::size_t n = times.size(), n_read = split - times.begin(), n_outputs = groups_.size();
   std::vector<double> result(n * n_outputs);

@@ -27,6 +27,20 @@ SplineTerms::SplineTerms(const TermPlan& plan, int degree) : rule_(degree + 1) {
   }
 }
 
+double SplineTerms::work(bool hessian) const {
+  double sum = hessian ? 0.4 * size() * std::pow(bandwidth_ + 10.0, 2) : 0.0;
+  for (int i = 0; i < end_stream(Role::integrand); ++i) {
+    const TermGroup& group = *streams_[i].group;
+    double per_point = length(group.inner.body);
+    for (const Term& term : group.terms) {
+      const double sites = length(term.sites) + (term.has_integral ? 0.1 * size() : 0.0);
+      per_point += 12.0 * sites + (hessian ? 15.0 * sites * sites : 0.0);
+    }
+    sum += per_point * length(streams_[i].points.times);
+  }
+  return sum;
+}
+
 std::string SplineTerms::check_delays() const {
   const std::vector<double>& edges = context_.basis->edges();
   const auto complain = [&](int delay, const char* problem) {

@@ -14,6 +14,9 @@ namespace lagfit {
 constexpr const char* kUndefinedAlongData =
     "The equations, or their derivatives, are not finite along the smoothed data.";
 
+// Laying the terms out and differentiating them in theta costs about this many plain passes.
+constexpr double kPassesPerFit = 6.0;
+
 // Values read from the splines, with their derivatives.
 struct Readings {
   int size() const { return length(value); }
@@ -54,6 +57,9 @@ class SplineTerms {
   const GaussRule& rule() const { return rule_; }
   int size() const { return context_.basis->size() * context_.n_states; }
   int bandwidth() const { return bandwidth_; }
+  // Of one pass over the terms, in the units of Executor::charge(); with `hessian`, also of
+  // assembling and factorising that.
+  double work(bool hessian) const;
   int first_stream(Role role) const { return first_stream_[static_cast<int>(role)]; }
   int end_stream(Role role) const { return first_stream_[static_cast<int>(role) + 1]; }
   const Stream& stream(int index) const { return streams_[index]; }

@@ -14,10 +14,15 @@ namespace {
 
 // By default the first steps use rough solutions, and the rest a tolerance that suits the noise.
 constexpr double kRoughRtol = 1e-4, kLoosestRtol = 1e-6, kTightestRtol = 1e-8;
-constexpr OptimizerOptions kRoughSteps{0.03, 1e-3, 15};
 // Sigma is kept this many times above the solver's tolerance, whose errors would otherwise pass for
 // a slope.
 constexpr double kNoiseFloorRatio = 1e3;
+// A trial point that takes far more work than the current one is not worth it.
+constexpr double kDearer = 20.0, kLeastWork = 1e6;
+constexpr double kMisled = 2.0;           // in log-likelihood
+constexpr double kSmallestSeed = 1e-200;  // beside the data
+constexpr double kGuessMargin = 0.1;      // on the size of a hidden state
+constexpr double kObservationWork = 150.0;
 
 double suit_to_noise(const Problem& problem, const NoiseModel& noise) {
   double rtol = kLoosestRtol;
@@ -33,7 +38,7 @@ double suit_to_noise(const Problem& problem, const NoiseModel& noise) {
 }
 
 // The absolute tolerance of a state follows the size of its data: their smallest, if errors are
-// relative.
+// relative. A hidden state may be in far smaller units than any data.
 SolverOptions suit_to_data(SolverOptions options, const Problem& problem, const Task& task) {
   if (options.atol > 0.0) return options;
   const int n_states = problem.system.n_declared;
@@ -53,15 +58,22 @@ SolverOptions suit_to_data(SolverOptions options, const Problem& problem, const 
     most[v] = most[v] == 0.0 ? 1.0 : (is_relative ? least[v] : most[v]);
     smallest = std::min(smallest, most[v]);
   }
-  const std::vector<double> values = problem.map.values(task.theta, 0);
   for (int state = 0; state < n_states; ++state) {
     const int v = problem.variable_of(state);
-    const double initial = std::fabs(values[problem.system.layout.initial[state]]);
-    const double size = v >= 0 ? most[v] : smallest;
-    // A small seed that grows must be followed from the start.
-    options.state_scale.push_back(initial > 0.0 ? std::clamp(initial, 1e-9 * size, size) : size);
+    const double guess = problem.state_sizes.empty() ? INFINITY : problem.state_sizes[state];
+    options.state_scale.push_back(v >= 0 ? most[v] : std::min(smallest, kGuessMargin * guess));
   }
   return options;
+}
+
+// A small seed that grows must be followed from the start.
+void suit_to_seeds(SolverOptions& options, const Layout& layout,
+                   const std::vector<double>& values) {
+  for (int state = 0; state < length(options.state_scale); ++state) {
+    double& size = options.state_scale[state];
+    const double initial = std::fabs(values[layout.initial[state]]);
+    if (initial > 0.0) size = std::clamp(initial, kSmallestSeed * size, size);
+  }
 }
 
 class SolvedModel : public Predictor {
@@ -71,8 +83,8 @@ class SolvedModel : public Predictor {
       : problem_(problem),
         options_(std::move(options)),
         executor_(executor),
-        steps_(problem.units.size(), 0),
-        trial_steps_(steps_),
+        work_(problem.units.size(), 0.0),
+        trial_work_(work_),
         workspaces_([&plan] {
           return std::make_unique<Workspace>(Workspace{Solver(plan), {}, {}, {}});
         }) {}
@@ -85,15 +97,19 @@ class SolvedModel : public Predictor {
       work.request.times = unit.times;
       work.request.events = problem_.events;
       work.options = options_;
-      // A trial point that needs far more steps than the current one is not worth them.
+      suit_to_seeds(work.options, problem_.system.layout, values);
       if (options_.max_steps == 0) work.options.max_steps = 200000;
-      if (steps_[index] > 0) work.options.max_all_steps = 2000 + 20 * steps_[index];
-      const int n_free = problem_.map.n_free();
-      if (!work.solver.solve(values.data(), work.request, work.options, n_free > 0, executor_,
-                             work.solution)) {
-        return work.solution.failure;
+      work.options.max_work = executor_.limit() / problem_.n_units();
+      if (work_[index] > 0.0) {
+        work.options.max_work =
+            std::min(work.options.max_work, kLeastWork + kDearer * work_[index]);
       }
-      trial_steps_[index] = work.solution.steps;
+      const int n_free = problem_.map.n_free();
+      const bool is_solved = work.solver.solve(values.data(), work.request, work.options,
+                                               n_free > 0, executor_, work.solution);
+      executor_.charge(work.solution.work + kObservationWork * (unit.end - unit.begin));
+      if (!is_solved) return work.solution.failure;
+      trial_work_[index] = work.solution.work;
       for (int i = unit.begin; i < unit.end; ++i) {
         const int v = problem_.variable[i];
         const std::size_t at = problem_.time_index[i] * problem_.outputs.size() + v;
@@ -113,9 +129,9 @@ class SolvedModel : public Predictor {
 
   void set_rtol(double rtol) {
     options_.rtol = rtol;
-    std::fill(steps_.begin(), steps_.end(), 0);
+    std::fill(work_.begin(), work_.end(), 0.0);
   }
-  void accept() override { steps_ = trial_steps_; }
+  void accept() override { work_ = trial_work_; }
 
  private:
   struct Workspace {
@@ -127,54 +143,173 @@ class SolvedModel : public Predictor {
   const Problem& problem_;
   SolverOptions options_;
   const Executor& executor_;
-  std::vector<long> steps_, trial_steps_;
+  std::vector<double> work_, trial_work_;  // per unit
   Pool<Workspace> workspaces_;
+};
+
+// One fit in progress.
+class TrajectoryRun {
+ public:
+  TrajectoryRun(const Problem& problem, const SolvePlan& plan, const SolverOptions& solver,
+                const Task& task, const Executor& executor)
+      : problem_(problem),
+        task_(task),
+        executor_(executor),
+        given_rtol_(solver.rtol),
+        noise_(noise_of(problem, task, 10.0 * kRoughRtol)),
+        model_(problem, plan, suit_to_data(solver, problem, task), executor),
+        likelihood_(problem, model_, noise_, executor),
+        theta_(task.theta) {
+    likelihood_.hold_noise(task.holds_noise);
+  }
+
+  // Takes over from a rough fit.
+  void resume(const Estimate& sketch) {
+    theta_ = sketch.theta;
+    noise_.set_state(sketch.working_noise);
+    summary_ = sketch.summary;
+  }
+
+  // False if the start cannot be evaluated.
+  bool step_roughly(OptimizerOptions options) {
+    options.tolerance = std::max(options.tolerance, kRoughFit.tolerance);
+    options.max_iterations = std::min(options.max_iterations, kRoughFit.max_iterations);
+    model_.set_rtol(given_rtol_ > 0.0 ? given_rtol_ : kRoughRtol);
+    if (step(options) || given_rtol_ > 0.0) return summary_.stop != Stop::bad_start;
+    // A rough solution can blow up, or turn negative, where the true one does not.
+    model_.set_rtol(kLoosestRtol);
+    return step(options);
+  }
+
+  bool step_finely(OptimizerOptions options) {
+    if (summary_.stop == Stop::converged) options.damping = kWarmDamping;
+    options.max_iterations -= summary_.iterations;
+    const double rtol = given_rtol_ > 0.0 ? given_rtol_ : suit_to_noise(problem_, noise_);
+    model_.set_rtol(rtol);
+    noise_.set_floor(std::min(kNoiseFloorRatio * rtol, 1e-2));
+    return step(options);
+  }
+
+  Estimate report() const {
+    if (summary_.stop == Stop::bad_start) return failed_estimate(task_, likelihood_.failure());
+    Estimate estimate;
+    estimate.theta = theta_;
+    estimate.summary = summary_;
+    const Prediction& prediction = likelihood_.current();
+    record_fit(problem_, prediction.mean, noise_, estimate);
+    if (task_.wants_uncertainty) {
+      estimate.uncertainty = assess_uncertainty(problem_, theta_, likelihood_.information(), noise_,
+                                                estimate.noise, prediction, prediction.jacobian);
+    }
+    return estimate;
+  }
+
+ private:
+  bool step(const OptimizerOptions& options) {
+    const int before = summary_.iterations;
+    summary_ = minimize(likelihood_, theta_, task_.constraints,
+                        problem_.map.groups(task_.constraints.equalities), options, executor_);
+    summary_.iterations += before;
+    return summary_.stop != Stop::bad_start;
+  }
+
+  const Problem& problem_;
+  const Task& task_;
+  const Executor& executor_;
+  double given_rtol_;
+  NoiseModel noise_;
+  SolvedModel model_;
+  Likelihood likelihood_;
+  std::vector<double> theta_;
+  OptimizerSummary summary_;
 };
 
 }  // namespace
 
-Trajectory::Trajectory(const Problem& problem, SolverOptions solver, const Control& control)
+Trajectory::Trajectory(const Problem& problem, SolverOptions solver,
+                       const OptimizerOptions& optimizer)
     : problem_(problem),
       solver_(std::move(solver)),
-      control_(control),
+      optimizer_(optimizer),
       plan_(problem.solved_system(), problem.outputs, problem.map.free_values()) {
   solver_.sensitivity_slack = 100.0;
 }
 
 Estimate Trajectory::fit(const Task& task, const Executor& executor) const {
-  NoiseModel noise = noise_of(problem_, task, 10.0 * kRoughRtol);
-  SolvedModel model(problem_, plan_, suit_to_data(solver_, problem_, task), executor);
-  Likelihood likelihood(problem_, model, noise, executor);
-  likelihood.hold_noise(task.holds_noise);
-  Estimate estimate;
-  estimate.theta = task.theta;
-  const std::vector<Group> groups = problem_.map.groups(task.constraints.equalities);
-  OptimizerOptions options = control_.optimizer;
-  if (task.is_warm()) options.damping = kWarmDamping;
-  OptimizerSummary rough;
-  if (solver_.rtol == 0.0 && options.max_iterations > kRoughSteps.max_iterations) {
-    model.set_rtol(kRoughRtol);
-    rough =
-        minimize(likelihood, estimate.theta, task.constraints, groups,
-                 {kRoughSteps.tolerance, options.damping, kRoughSteps.max_iterations}, executor);
-    if (rough.stop == Stop::converged) options.damping = kWarmDamping;
-    options.max_iterations -= rough.iterations;
+  if (!task.is_warm()) {
+    Estimate rough = sketch(task, executor);
+    return rough.summary.stop == Stop::bad_start ? rough : finish(task, rough, executor);
   }
-  const double rtol = solver_.rtol > 0.0 ? solver_.rtol : suit_to_noise(problem_, noise);
-  model.set_rtol(rtol);
-  noise.set_floor(std::min(kNoiseFloorRatio * rtol, 1e-2));
-  estimate.summary =
-      minimize(likelihood, estimate.theta, task.constraints, groups, options, executor);
-  estimate.summary.iterations += rough.iterations;
-  if (estimate.summary.stop == Stop::bad_start) return failed_estimate(task, likelihood.failure());
-  const Prediction& prediction = likelihood.current();
-  record_fit(problem_, prediction.mean, noise, estimate);
-  if (task.wants_uncertainty) {
-    estimate.uncertainty =
-        assess_uncertainty(problem_, estimate.theta, likelihood.information(), noise,
-                           estimate.noise, prediction, prediction.jacobian);
+  OptimizerOptions options = optimizer_;
+  options.damping = kWarmDamping;
+  if (solver_.rtol == 0.0 && options.max_iterations > kRoughFit.max_iterations) {
+    TrajectoryRun run(problem_, plan_, solver_, task, executor);
+    if (run.step_roughly(options) && run.step_finely(options)) return run.report();
   }
+  return fit_finely(task, options, executor);
+}
+
+Estimate Trajectory::fit_finely(const Task& task, const OptimizerOptions& options,
+                                const Executor& executor) const {
+  TrajectoryRun run(problem_, plan_, solver_, task, executor);
+  run.step_finely(options);
+  return run.report();
+}
+
+Estimate Trajectory::sketch(const Task& task, const Executor& executor) const {
+  TrajectoryRun run(problem_, plan_, solver_, task, executor);
+  run.step_roughly(optimizer_);
+  Estimate estimate = run.report();
+  estimate.start = task.theta;
   return estimate;
+}
+
+Estimate Trajectory::finish(const Task& task, const Estimate& sketch,
+                            const Executor& executor) const {
+  TrajectoryRun run(problem_, plan_, solver_, task, executor);
+  run.resume(sketch);
+  run.step_finely(optimizer_);
+  Estimate estimate = run.report();
+  // The rough solutions have misled if the fine ones cannot match them.
+  if (estimate.summary.stop == Stop::bad_start ||
+      estimate.log_likelihood < sketch.log_likelihood - kMisled) {
+    Task again = task;
+    again.theta = sketch.start;
+    Estimate other = fit_finely(again, optimizer_, executor);
+    if (estimate.summary.stop == Stop::bad_start ||
+        (other.summary.stop != Stop::bad_start && other.log_likelihood > estimate.log_likelihood)) {
+      return verify(task, std::move(other), executor);
+    }
+  }
+  estimate.path = sketch.path;
+  return verify(task, std::move(estimate), executor);
+}
+
+// A solver that the user has set up gives the fit by definition.
+Estimate Trajectory::verify(const Task& task, Estimate fit, const Executor& executor) const {
+  if (!task.wants_uncertainty || fit.summary.stop == Stop::bad_start || solver_.rtol > 0.0 ||
+      solver_.atol > 0.0 || solver_.elements > 0) {
+    return fit;
+  }
+  std::vector<double> mean(fit.mean.size(), NAN);
+  Pool<Solver> solvers([&] { return std::make_unique<Solver>(plan_); });
+  executor.for_each(problem_.n_units(), [&](int index) {
+    const Unit& unit = problem_.units[index];
+    Solution solution;
+    const bool is_solved = solvers.borrow([&](Solver& solver) {
+      return solver.solve(problem_.map.values(fit.theta, index).data(),
+                          {unit.t0, unit.times, problem_.events}, solver_, false, executor,
+                          solution);
+    });
+    executor.charge(solution.work);
+    for (int i = unit.begin; is_solved && i < unit.end; ++i) {
+      const int v = problem_.variable[i];
+      const double value = solution.values[problem_.time_index[i] * problem_.outputs.size() + v];
+      mean[i] = problem_.noise[v].family->on_log_scale ? std::log(value) : value;
+    }
+  });
+  record_solution(problem_, task, std::move(mean), fit);
+  return fit;
 }
 
 std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& request,
@@ -198,9 +333,12 @@ std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& re
     const int n = length(request.times[unit]);
     if (n == 0) return;
     Solution solution;
-    if (!Solver(plan).solve(map.values(fitted.theta, unit).data(),
-                            {problem_.units[unit].t0, request.times[unit], problem_.events},
-                            options, n_free > 0, executor, solution)) {
+    const std::vector<double> values = map.values(fitted.theta, unit);
+    SolverOptions own = options;
+    suit_to_seeds(own, problem_.system.layout, values);
+    if (!Solver(plan).solve(values.data(),
+                            {problem_.units[unit].t0, request.times[unit], problem_.events}, own,
+                            n_free > 0, executor, solution)) {
       throw Failure("solve", solution.failure);
     }
     Table local(n * n_outputs, n_free);

@@ -66,8 +66,11 @@ NoiseState share_out_df(const Problem& problem, const DataSmooth& smooth, NoiseS
 
 }  // namespace
 
-TwoStep::TwoStep(const Problem& problem, ProfilingOptions options, const Control& control)
-    : options_(std::move(options)), control_(control), plan_(problem, options_.log_scale, false) {
+TwoStep::TwoStep(const Problem& problem, ProfilingOptions options,
+                 const OptimizerOptions& optimizer)
+    : options_(std::move(options)),
+      optimizer_(optimizer),
+      plan_(problem, options_.log_scale, false) {
   for (int state = 0; state < problem.system.n_declared; ++state) {
     const int v = problem.variable_of(state);
     require_intact(v >= 0 && (plan_.log_scale[state] || !problem.noise[v].family->on_log_scale),
@@ -85,9 +88,8 @@ Estimate TwoStep::fit(const Task& task, const Executor& executor) const {
   estimate.theta = task.theta;
   estimate.spline = start_splines(plan_, smooth, task.theta, executor);
   GradientMatching matching(plan_, options_.degree, estimate.spline, executor);
-  estimate.summary =
-      minimize(matching, estimate.theta, task.constraints, map.groups(task.constraints.equalities),
-               control_.optimizer, executor);
+  estimate.summary = minimize(matching, estimate.theta, task.constraints,
+                              map.groups(task.constraints.equalities), optimizer_, executor);
   if (estimate.summary.stop == Stop::bad_start) return failed_estimate(task, matching.failure());
   noise.update(smooth.mean);
   record_fit(problem, smooth.mean, noise, estimate);
@@ -112,6 +114,12 @@ Estimate TwoStep::fit(const Task& task, const Executor& executor) const {
         estimate.uncertainty.derived[map.position(k, unit)] = 1;
       }
     }
+  }
+  if (task.wants_uncertainty) {
+    record_solution(
+        problem, task,
+        solve_from_splines(plan_, options_.degree, estimate.theta, estimate.spline, executor),
+        estimate);
   }
   return estimate;
 }

@@ -13,7 +13,7 @@ namespace lagfit {
 // Every state must be observed in every unit. Of the options it uses the knots, degree and scale.
 class TwoStep : public Estimator {
  public:
-  TwoStep(const Problem& problem, ProfilingOptions options, const Control& control);
+  TwoStep(const Problem& problem, ProfilingOptions options, const OptimizerOptions& optimizer);
 
   Estimate fit(const Task& task, const Executor& executor) const override;
   std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
@@ -21,7 +21,7 @@ class TwoStep : public Estimator {
 
  private:
   ProfilingOptions options_;
-  Control control_;
+  OptimizerOptions optimizer_;
   TermPlan plan_;
 };
 

@@ -8,7 +8,6 @@
 
 #include "estimate/equation_starts.h"
 #include "estimate/profiling_run.h"
-#include "estimate/scatter.h"
 #include "estimate/spline_curves.h"
 #include "estimate/spline_start.h"
 #include "estimate/weight_score.h"
@@ -22,76 +21,132 @@ using Rule = ProfilingOptions::Rule;
 constexpr int kMostRungs = 11, kSmallSteps = 4, kMostRefinements = 12;
 constexpr double kSettledMove = 0.25;  // standard errors, over a tenfold weight
 constexpr double kSettledShare = 0.9;
+constexpr double kSettledStray = 0.05;  // standard deviations of the noise
 // Under this share the splines follow the data so closely that residuals say little of the noise.
 constexpr double kNoiseShare = 0.5;
 constexpr double kFirstNoiseFloor = 0.03;
+constexpr double kRunaway = 100.0;  // a factor on the start
 
 class WeightLadder {
  public:
-  WeightLadder(const TermPlan& plan, const ProfilingOptions& options,
-               const OptimizerOptions& optimizer, const Task& task, const Executor& executor)
-      : plan_(plan),
-        problem_(plan.problem),
-        options_(options),
-        optimizer_(optimizer),
-        task_(task),
-        executor_(executor),
-        run_(plan, options.degree, task, executor) {}
-
-  Estimate climb() {
+  explicit WeightLadder(const Climb& climb)
+      : plan_(climb.plan),
+        problem_(plan_.problem),
+        options_(climb.options),
+        optimizer_(climb.optimizer),
+        task_(climb.task),
+        executor_(climb.executor),
+        run_(plan_, options_.degree, task_, executor_) {
     set_out();
+  }
+
+  Estimate climb(const Estimate* lower) {
     const NoiseModel scoring_noise = run_.noise;
-    std::vector<PathPoint> path;
-    Estimate last, best;
-    bool settled = false;
+    // A rule that scores weights needs the fit at each.
+    if (lower != nullptr && !options_.is_scored()) resume(*lower);
+    Estimate best;
     double best_score = std::numeric_limits<double>::infinity();
-    for (int rung = 0; !settled && rung < n_rungs_; ++rung) {
-      Estimate next = climb_to(rung, last);
-      if (next.summary.stop == Stop::bad_start) {
-        if (rung == 0 || next.is_given_up()) return next;
-        break;
+    while ((!settled_ || must_rise(last_)) && step()) {
+      path_.back().score = score_weight(plan_, options_, task_, last_, scoring_noise, executor_);
+      if (path_.back().score < best_score) {
+        best_score = path_.back().score;
+        best = last_;
       }
-      settled = is_fixed() || options_.rule == Rule::first_rung
-                    ? rung + 1 == n_rungs_
-                    : rung > 0 && has_settled(last, next);
+    }
+    if (is_first_) return last_;
+    settled_ = settled_ || !best.theta.empty();
+    Estimate fit = describe(finish(best.theta.empty() ? last_ : best));
+    if (task_.wants_uncertainty && fit.summary.stop != Stop::bad_start) solve(fit);
+    return fit;
+  }
+
+  Estimate sketch() {
+    if (task_.guide != nullptr) follow(*task_.guide);
+    while (!settled_ && step()) {
       // The likelihood only falls as the weight rises.
-      if (next.log_likelihood < task_.hopeless && next.summary.stop == Stop::converged) {
+      if (last_.log_likelihood < task_.bar) {
         return failed_estimate(task_, "Another start fits far better.");
       }
-      if (task_.impatient && rung > 0 && goes_badly(next)) return give_up(next);
-      // On a ridge the estimates would move at any weight.
-      settled =
-          settled || (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
-      path.push_back({next.spline.weight[lead_], next.theta, count_knots(next.spline),
-                      score_weight(plan_, options_, task_, next, scoring_noise, executor_)});
-      if (path.back().score < best_score) {
-        best_score = path.back().score;
-        best = next;
-      }
-      const bool is_stuck = rung > 2 && !has_run_away(next) &&
-                            next.summary.stop != Stop::converged &&
-                            last.summary.stop != Stop::converged;
-      last = std::move(next);
-      if (!is_fixed() && (is_stuck || run_.is_at_limit())) break;
+      if (last_.uncertainty.share > kSettledShare) break;
     }
-    if (options_.rule == Rule::first_rung) return last;
-    const bool is_scored = !best.theta.empty();
-    Estimate result = finish(is_scored ? best : last);
-    result.settled = settled || is_scored;
-    const Table starts = equation_starts(plan_, result.theta);
-    result.unchecked = unchecked_share(problem_, starts);
-    result.is_hollow = is_hollow(problem_, run_.noise, result.mean, starts);
-    for (PathPoint& point : path) {
-      if (point.weight != result.spline.weight[lead_]) continue;
-      point.theta = result.theta;
-      point.n_knots = count_knots(result.spline);
-    }
-    result.path = std::move(path);
-    return result;
+    return is_first_ ? last_ : describe(last_);
   }
 
  private:
   bool is_fixed() const { return options_.rule == Rule::fixed; }
+
+  void resume(const Estimate& lower) {
+    last_ = lower;
+    path_ = lower.path;
+    is_first_ = false;
+    settled_ = lower.settled;
+    iterations_ = lower.summary.iterations;
+    run_.noise.set_state(lower.working_noise);
+  }
+
+  // Sets out from the task's start, but with another fit's splines, two rungs below its own.
+  void follow(const Estimate& guide) {
+    last_ = guide;
+    last_.theta = task_.theta;
+    path_.assign(guide.path.begin(), guide.path.end() - std::min(length(guide.path), 3));
+    run_.noise.set_state(guide.working_noise);
+  }
+
+  // Climbs one rung. False if there is none that can be climbed; if not even a first, `last_` says
+  // why.
+  bool step() {
+    const int rung = length(path_);
+    if (rung == n_rungs_ || is_stuck_) return false;
+    Estimate next = is_first_ ? fit_rung(rung, last_) : climb_to(rung, last_);
+    if (next.summary.stop == Stop::bad_start ||
+        (next.summary.stop == Stop::out_of_work && !is_first_)) {
+      if (is_first_) last_ = std::move(next);
+      return false;
+    }
+    if (is_fixed()) {
+      settled_ = rung + 1 == n_rungs_;
+    } else {
+      // On a ridge the estimates would move at any weight.
+      settled_ = settled_ || (!is_first_ && has_settled(last_, next)) ||
+                 (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
+      is_stuck_ = run_.is_at_limit() ||
+                  (rung > 2 && !has_run_away(next) && next.summary.stop != Stop::converged &&
+                   last_.summary.stop != Stop::converged);
+    }
+    path_.push_back({next.spline.weight[lead_], next.theta, count_knots(next.spline), NAN});
+    last_ = std::move(next);
+    is_first_ = false;
+    return true;
+  }
+
+  Estimate describe(Estimate fit) {
+    if (fit.summary.stop == Stop::bad_start) return fit;
+    fit.start = task_.theta;
+    fit.settled = settled_;
+    const Table starts = equation_starts(plan_, fit.theta);
+    fit.unchecked = unchecked_share(problem_, starts);
+    fit.is_hollow = is_hollow(problem_, run_.noise, fit.mean, starts);
+    for (PathPoint& point : path_) {
+      if (point.weight != fit.spline.weight[lead_]) continue;
+      point.theta = fit.theta;
+      point.n_knots = count_knots(fit.spline);
+    }
+    fit.path = std::move(path_);
+    return fit;
+  }
+
+  void solve(Estimate& fit) const {
+    record_solution(problem_, task_,
+                    solve_from_splines(plan_, options_.degree, fit.theta, fit.spline, executor_),
+                    fit);
+  }
+
+  // By default the weight rises on until the splines are a solution.
+  bool must_rise(Estimate& fit) const {
+    if (!options_.is_default()) return false;
+    solve(fit);
+    return fit.stray > kSettledStray;
+  }
 
   static int count_knots(const SplineFit& fit) {
     int most = 0;
@@ -127,7 +182,6 @@ class WeightLadder {
     }
     const double reach = std::max(0.5 * problem_.n_observations() / df, 1.0);
     first_weight_ = reach * reach * spacing;
-    if (options_.rule == Rule::first_rung) n_rungs_ = 1;
     if (!is_fixed()) return;
     first_weight_ *= state_information(plan_, run_.noise, smooth.mean, start_.spline)[lead_];
     const double decades = std::max(std::log10(options_.weight / first_weight_), 0.0);
@@ -172,27 +226,16 @@ class WeightLadder {
   // At a low weight a parameter can grow until a slight misfit of a hidden state's equation
   // explains the data. A higher weight does not bring it back, so the next rung starts over.
   bool has_run_away(const Estimate& fit) const {
-    return fit.uncertainty.share < kNoiseShare &&
-           departure(problem_.map, task_, fit.theta).distance > std::log(100.0);
-  }
-
-  bool goes_badly(const Estimate& fit) const {
-    return !has_run_away(fit) && (unexplained(fit) > 0.5 || fit.summary.stop == Stop::stalled ||
-                                  fit.summary.stop == Stop::iteration_limit);
-  }
-
-  // A parameter on its way to infinity makes corners in the solution, and each later rung slow.
-  bool is_diverging(const Estimate& fit) const {
-    return fit.summary.stop != Stop::converged && !has_run_away(fit) &&
-           departure(problem_.map, task_, fit.theta).growth > std::log(30.0);
-  }
-
-  Estimate give_up(const Estimate& fit) const {
-    Estimate dropped = failed_estimate(task_, "The fit was given up.");
-    dropped.theta = fit.theta;
-    dropped.log_likelihood = fit.log_likelihood;
-    dropped.given_up_start = task_.theta;
-    return dropped;
+    const ParameterMap& map = problem_.map;
+    const std::vector<double> from = map.values(task_.theta, 0), to = map.values(fit.theta, 0);
+    for (int k = 0; fit.uncertainty.share < kNoiseShare && k < map.n_free(); ++k) {
+      const double change = std::log(std::fabs(to[map.free[k].value] / from[map.free[k].value]));
+      if (task_.origins[k] != Origin::held && std::isfinite(change) &&
+          std::fabs(change) > std::log(kRunaway)) {
+        return true;
+      }
+    }
+    return false;
   }
 
   Estimate fit_rung(double rung, const Estimate& last) {
@@ -202,28 +245,27 @@ class WeightLadder {
     run_.theta = afresh ? start_.theta : last.theta;
     run_.likelihood.hold_noise(true);
     // Wrong parameters strain any basis, so the first is tested only once they have been fitted.
-    if (!afresh && options_.knots.is_default() && run_.likelihood.move_to(run_.theta)) {
+    if (!afresh && !is_first_ && options_.knots.is_default() &&
+        run_.likelihood.move_to(run_.theta)) {
       bool refined = false;
       // While the splines still follow the data, sigma is too small to judge a basis by.
       run_.test_basis(last.uncertainty.share > kNoiseShare ? kMostRefinements : 2, refined);
     }
     OptimizerOptions options = optimizer_;
     options.tolerance = std::max(options.tolerance, is_fixed() ? 0.3 : 0.05);
-    options.max_iterations =
-        std::min(options.max_iterations, task_.impatient && rung > 0 ? 30 : 60);
-    if (!afresh) options.damping = kWarmDamping;
+    options.max_iterations = std::min(options.max_iterations, 60);
+    if (!afresh && !is_first_) options.damping = kWarmDamping;
     const OptimizerSummary summary = run_.optimize(options);
     if (summary.stop == Stop::bad_start) return failed_estimate(task_, run_.likelihood.failure());
     iterations_ += summary.iterations;
-    Estimate fit = run_.report(summary, true);
-    return task_.impatient && is_diverging(fit) ? give_up(fit) : fit;
+    return run_.report(summary, true);
   }
 
   // A jump in the weight can throw the splines out of phase with the data. Then the fit collapses,
   // or a delay grows until the splines are free again, and the rung is climbed in smaller steps.
   Estimate climb_to(int rung, const Estimate& last) {
     Estimate next = fit_rung(rung, last);
-    if (rung == 0 || next.summary.stop == Stop::bad_start) return next;
+    if (next.summary.stop == Stop::bad_start || executor_.is_spent()) return next;
     const double lost = unexplained(next);
     const bool collapsed = lost > 0.6 && lost > 1.5 * unexplained(last);
     const bool let_go = next.uncertainty.spline_df > 1.2 * last.uncertainty.spline_df + 2.0;
@@ -300,9 +342,9 @@ class WeightLadder {
     bool refined = true;
     for (int round = 0; refined; ++round) {
       summary = run_.optimize(options);
-      if (summary.stop == Stop::bad_start) {
+      if (summary.stop == Stop::bad_start || summary.stop == Stop::out_of_work) {
         Estimate stuck = chosen;
-        stuck.summary.stop = Stop::stalled;
+        if (summary.stop == Stop::bad_start) stuck.summary.stop = Stop::stalled;
         return stuck;
       }
       iterations_ += summary.iterations;
@@ -312,12 +354,9 @@ class WeightLadder {
     }
     summary.iterations = iterations_;
     Estimate result = run_.report(summary, true);
+    if (result.summary.stop == Stop::bad_start) return result;
     result.holds_noise = holds_noise;
     result.basis_error = basis_error;
-    if (task_.wants_uncertainty) {
-      result.solution =
-          solve_from_splines(plan_, options_.degree, result.theta, result.spline, executor_);
-    }
     return result;
   }
 
@@ -328,17 +367,19 @@ class WeightLadder {
   const Task& task_;
   const Executor& executor_;
   ProfilingRun run_;
-  Estimate start_;
+  Estimate start_, last_;
+  std::vector<PathPoint> path_;
+  bool is_first_ = true, settled_ = false, is_stuck_ = false;
   int lead_ = 0, n_rungs_ = kMostRungs, iterations_ = 0;
   double first_weight_ = 0.0, rise_ = 10.0, last_move_ = INFINITY;
 };
 
 }  // namespace
 
-Estimate climb_weights(const TermPlan& plan, const ProfilingOptions& options,
-                       const OptimizerOptions& optimizer, const Task& task,
-                       const Executor& executor) {
-  return WeightLadder(plan, options, optimizer, task, executor).climb();
+Estimate climb_weights(const Climb& climb, const Estimate* lower) {
+  return WeightLadder(climb).climb(lower);
 }
+
+Estimate climb_lowest_weights(const Climb& climb) { return WeightLadder(climb).sketch(); }
 
 }  // namespace lagfit

@@ -8,9 +8,19 @@
 
 namespace lagfit {
 
-Estimate climb_weights(const TermPlan& plan, const ProfilingOptions& options,
-                       const OptimizerOptions& optimizer, const Task& task,
-                       const Executor& executor);
+struct Climb {
+  const TermPlan& plan;
+  const ProfilingOptions& options;
+  const OptimizerOptions& optimizer;
+  const Task& task;
+  const Executor& executor;
+};
+
+// Up to the weight that the options ask for, from the task's start or else on from `lower`.
+Estimate climb_weights(const Climb& climb, const Estimate* lower = nullptr);
+
+// Only until the equations bind the splines, which is enough to tell one optimum from another.
+Estimate climb_lowest_weights(const Climb& climb);
 
 }  // namespace lagfit
 

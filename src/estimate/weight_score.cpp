@@ -3,6 +3,7 @@
 #include <cmath>
 #include <vector>
 
+#include "core/budget.h"
 #include "estimate/profiling_run.h"
 #include "estimate/spline_curves.h"
 
@@ -16,7 +17,8 @@ std::vector<double> predict_held_out(const TermPlan& plan, int degree, const Tas
                                      const Executor& executor) {
   std::vector<double> mean(warm.y.size(), NAN);
   executor.for_each(kFolds, [&](int fold) {
-    ProfilingRun run(plan, degree, warm, executor);
+    const Budget own(executor);
+    ProfilingRun run(plan, degree, warm, own);
     for (int i = fold; i < length(mean); i += kFolds) run.noise.leave_out(i);
     run.likelihood.hold_noise(true);
     if (run.optimize({0.02, kWarmDamping, 30}).stop == Stop::bad_start) return;

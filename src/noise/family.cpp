@@ -14,6 +14,7 @@ namespace {
 
 constexpr double kLogRootTwoPi = 0.91893853320467274178;
 constexpr double kLogTwo = 0.69314718055994530942;
+constexpr double kFarTail = -30.0;
 
 // log Phi(z), its slope m = phi / Phi, and minus its curvature m (m + z).
 struct NormalTail {
@@ -22,7 +23,7 @@ struct NormalTail {
 
 NormalTail normal_tail(double z) {
   const double log_density = -0.5 * z * z - kLogRootTwoPi;
-  if (z < -30.0) {
+  if (z < kFarTail) {
     const double excess = -1.0 / (z + 2.0 / (z + 3.0 / (z + 4.0 / z)));  // Laplace's fraction
     return {log_density - std::log(excess - z), excess - z, (excess - z) * excess};
   }
@@ -52,9 +53,15 @@ double lognormal_constant(const Observation& o) {
 }
 
 Loss truncnormal_loss(const Observation& o, double mean) {
-  const NormalTail tail = normal_tail(mean / o.scale);
+  const double z = mean / o.scale, u = o.y / o.scale;
+  const NormalTail tail = normal_tail(z);
   const Loss normal = normal_loss(o, mean);
   const double bend = normal.curvature * std::max(1.0 - tail.bend, 0.0);
+  // Far below zero the squares of z in the density and in the tail would cancel.
+  if (z < kFarTail) {
+    return {u * (0.5 * u - z) - kLogRootTwoPi - std::log(tail.slope) + kLogTwo,
+            (tail.bend / tail.slope - u) / o.scale, bend, bend, bend};
+  }
   return {normal.value + tail.log_probability + kLogTwo, normal.slope + tail.slope / o.scale, bend,
           bend, bend};
 }

@@ -97,6 +97,23 @@ double NoiseModel::update_factors(int variable, const std::vector<double>& mean,
   return change;
 }
 
+double NoiseModel::least_scale(int pool) const {
+  double spreads = 0.0, factors = 0.0;
+  for (int i = 0; i < size(); ++i) {
+    if (!is_used(i) || (*specs_)[(*variable_)[i]].pool != pool) continue;
+    spreads += spread_[(*variable_)[i]];
+    factors += state_.factor[i];
+  }
+  return floor_ * spreads / factors;
+}
+
+void NoiseModel::raise_to_floor() {
+  for (int v = 0; v < length(*specs_); ++v) {
+    const NoiseSpec& spec = (*specs_)[v];
+    if (spec.family->has_scale) state_.scale[v] = std::max(state_.scale[v], least_scale(spec.pool));
+  }
+}
+
 double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
   const auto in_pool = [&](int i) { return is_used(i) && (*specs_)[(*variable_)[i]].pool == pool; };
   const auto set_scale = [&](double scale) {
@@ -104,19 +121,17 @@ double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
       if ((*specs_)[v].pool == pool) state_.scale[v] = scale;
     }
   };
-  double n = 0.0, squares = 0.0, spreads = 0.0, factors = 0.0;
+  double n = 0.0, squares = 0.0;
   bool closed_form = (*specs_)[pool].family->is_gaussian;
   for (int i = 0; i < size(); ++i) {
     if (!in_pool(i)) continue;
     const double error = (mean[i] - y_[i]) / state_.factor[i];
     n += 1.0;
     squares += censored_[i] != 0 && error < 0.0 ? 0.0 : error * error;
-    spreads += spread_[(*variable_)[i]];
-    factors += state_.factor[i];
     closed_form = closed_form && censored_[i] == 0;
   }
   if (n == 0.0) return 0.0;
-  const double before = state_.scale[pool], least = floor_ * spreads / factors;
+  const double before = state_.scale[pool], least = least_scale(pool);
   double scale = std::max(std::sqrt(squares / n), least);
   if (!closed_form) {
     const auto misfit = [&](double log_scale) {

@@ -15,6 +15,9 @@ constexpr double kCloseEnough = 0.05;
 // So many steps that together gain so little log-likelihood are on a ridge.
 constexpr int kRidgeSteps = 20;
 constexpr double kRidgeGain = 0.2;
+// So many are enough to tell if an unknown grows by such a factor while the gains die away.
+constexpr int kEscapeSteps = 4;
+constexpr double kEscapeFactor = 100.0;
 
 class LevenbergMarquardt {
  public:
@@ -41,8 +44,13 @@ class LevenbergMarquardt {
         return finish(summary_.distance <= std::max(kCloseEnough, options_.tolerance) || is_level()
                           ? Stop::converged
                           : Stop::stalled);
+      } else if (executor.is_spent()) {
+        return finish(Stop::out_of_work);
       } else if (summary_.iterations >= options_.max_iterations) {
         return finish(Stop::iteration_limit);
+      } else if (is_escaping()) {
+        turn_back();
+        return finish(Stop::ridge);
       } else if (is_on_ridge()) {
         return finish(recent_gain(5) < 10.0 * kResolution && is_level() ? Stop::converged
                                                                         : Stop::ridge);
@@ -62,6 +70,27 @@ class LevenbergMarquardt {
     double gain = 0.0;
     for (auto step = progress_.end() - steps; step != progress_.end(); ++step) gain += step->gain;
     return gain;
+  }
+
+  // An unknown is on its way to infinity, where the equations only get stiffer.
+  bool is_escaping() const {
+    if (length(progress_) < kEscapeSteps || summary_.distance <= kCloseEnough) return false;
+    const Progress& before = *(progress_.end() - kEscapeSteps);
+    if (recent_gain(kEscapeSteps) > 10.0 * kResolution || progress_.back().gain > before.gain) {
+      return false;
+    }
+    for (int i = 0; i < equations_.n_shared(); ++i) {
+      if (before.x[i] != 0.0 && x_[i] / before.x[i] > kEscapeFactor) return true;
+    }
+    return false;
+  }
+
+  // To where the escape began, which fits as well and is easier to work from.
+  void turn_back() {
+    const std::vector<double>& before = (progress_.end() - kEscapeSteps)->x;
+    if (!objective_.evaluate(before)) return;
+    x_ = before;
+    objective_.accept();
   }
 
   bool is_on_ridge() const {
@@ -107,6 +136,7 @@ class LevenbergMarquardt {
     double growth = 2.0;
     for (int attempt = 0; attempt < 14; ++attempt) {
       executor.poll();
+      if (executor.is_spent()) return true;
       for (int i = 0; i < length(x_); ++i) damping[i] = damping_ * scale_[i];
       const std::vector<double> step = constrained_step(equations_, damping, x_, constraints_);
       const double predicted = equations_.decrease(step);
@@ -114,7 +144,9 @@ class LevenbergMarquardt {
       const double slack = predicted < kResolution * dispersion_ ? kResolution * dispersion_ : 0.0;
       const double gain = try_step(step, predicted, slack);
       if (gain > -slack) {
-        progress_.push_back({gain / dispersion_, summary_.distance});
+        if (length(progress_) >= kEscapeSteps)
+          (progress_.end() - kEscapeSteps)->x = std::vector<double>();
+        progress_.push_back({gain / dispersion_, summary_.distance, x_});
         return accept(gain / predicted, slack > 0.0);
       }
       damping_ = std::max(damping_ * growth, std::min(1e3 * damping_, 1e-6));
@@ -194,6 +226,7 @@ class LevenbergMarquardt {
   std::vector<double> scale_, trial_;
   struct Progress {
     double gain, distance;
+    std::vector<double> x;  // before the step, if that is one of the last few
   };
   std::vector<Progress> progress_;  // per step
   bool logarithmic_ = false;

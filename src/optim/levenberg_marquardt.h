@@ -45,10 +45,22 @@ struct OptimizerOptions {
   int max_iterations = 200;
 };
 
+// Enough to tell which optimum a start leads to, and how high it is.
+constexpr OptimizerOptions kRoughFit{0.03, 1e-3, 50};
+
 // On a `ridge`, steps keep gaining next to nothing without nearing a minimum.
-enum class Stop : std::uint8_t { converged, iteration_limit, stalled, ridge, bad_start };
+enum class Stop : std::uint8_t {
+  converged,
+  iteration_limit,
+  stalled,
+  ridge,
+  bad_start,
+  out_of_work
+};
 
 struct OptimizerSummary {
+  bool has_arrived() const { return stop == Stop::converged || stop == Stop::ridge; }
+
   Stop stop = Stop::bad_start;
   int iterations = 0;
   double distance = 0.0;  // the Gauss-Newton step that remains, in standard errors

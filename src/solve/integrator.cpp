@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "core/failure.h"
+#include "core/vectors.h"
 
 namespace lagfit {
 namespace {
@@ -13,6 +14,17 @@ constexpr long kDefaultMaxSteps = 1000000;
 constexpr double kPreludeSteps = 64.0;  // the fewest, where there may be something to step over
 constexpr long kWorkPerPoll = 4096;     // entries of the solution stepped
 constexpr long kWorkPerLag = 256;
+constexpr double kStiffWork = 4.0;  // of an implicit step, in explicit ones
+
+// Of an explicit step, in the units of Executor::charge().
+double step_work(const Dynamics& dynamics) {
+  const Formulas& rates = dynamics.plan().rates;
+  const Shape& shape = dynamics.shape();
+  const double instructions = length(shape.width > 0 ? rates.full.body : rates.plain.body);
+  return 250.0 + 25.0 * instructions + 15.0 * static_cast<double>(shape.size) +
+         (4.0 * length(rates.terms) + 15.0 * length(rates.sources)) * (4.0 + shape.width) +
+         15000.0 * dynamics.lags().size();
+}
 
 void check_request(const SolveRequest& request, int n_states) {
   const std::vector<double>& times = request.times;
@@ -114,7 +126,8 @@ void Integrator::configure(const SolverOptions& options) {
     }
   }
   max_steps_ = options.max_steps > 0 ? options.max_steps : kDefaultMaxSteps;
-  max_all_steps_ = options.max_all_steps;
+  max_work_ = options.max_work;
+  step_work_ = step_work(dynamics_);
   forced_steps_ = solution_->steps + solution_->rejected_steps;
   if (plan.uses_time) forced_steps_ += static_cast<long>(request_->times.size());
   method_ = options.method;
@@ -222,10 +235,11 @@ void Integrator::advance(double stop, const Executor& executor) {
       executor.poll();
     }
     if (solution_->steps + solution_->rejected_steps - forced_steps_ >= max_steps_ ||
-        (max_all_steps_ > 0 && solution_->steps >= max_all_steps_)) {
+        solution_->work > max_work_) {
       fail_budget(fastest_state(), max_steps_,
                   method_ == SolverOptions::Method::explicit_rk && !dynamics_.in_prelude());
     }
+    solution_->work += stepper_ == &stiff_ ? kStiffWork * step_work_ : step_work_;
     const double time = next_time(stop);
     const Step step{time_, time - time_, y_.data(), f_.data()};
     const Attempt attempt = stepper_->attempt(step, y1_.data(), f1_.data());

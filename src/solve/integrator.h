@@ -66,7 +66,7 @@ class Integrator {
   double max_width_ = 0.0;
   double wave_width_ = 0.0;  // the longest explicit step that a spline mesh allows
   long max_steps_ = 0;
-  long max_all_steps_ = 0;
+  double max_work_ = 0.0, step_work_ = 0.0;
   long forced_steps_ = 0;  // by outputs and breakpoints, which do not count against max_steps_
   long work_since_poll_ = 0;
   int patience_ = 0;  // how many stiff steps lead to the stiff method

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_PROBLEM_H
 #define LAGFIT_SOLVE_PROBLEM_H
 
+#include <cmath>
 #include <string>
 #include <vector>
 
@@ -13,11 +14,11 @@ constexpr int kMaxElements = 4096;
 struct SolverOptions {
   enum class Method { automatic, explicit_rk, stiff };
   Method method = Method::automatic;
-  double rtol = 0.0;       // by default 1e-9, or 1e-6 on a spline mesh
-  double atol = 0.0;       // by default rtol / 100, and less while all states are under one
-  double max_step = 0.0;   // by default the widest gap between outputs if the rates use t
-  long max_steps = 0;      // by default a million, beyond those that outputs and breakpoints force
-  long max_all_steps = 0;  // if not zero, a limit that forced steps count towards too
+  double rtol = 0.0;      // by default 1e-9, or 1e-6 on a spline mesh
+  double atol = 0.0;      // by default rtol / 100, and less while all states are under one
+  double max_step = 0.0;  // by default the widest gap between outputs if the rates use t
+  long max_steps = 0;     // by default a million, beyond those that outputs and breakpoints force
+  double max_work = INFINITY;  // see Executor::charge()
   // How many times looser sensitivities are controlled than states; infinity for not at all.
   double sensitivity_slack = 1.0;
   std::vector<double> state_scale;  // empty, or a factor on atol per declared state
@@ -55,6 +56,7 @@ struct Solution {
   long steps = 0;                     // accepted
   long stiff_steps = 0;               // those of them that the stiff method took
   long rejected_steps = 0;
+  double work = 0.0;
   double spacing = 0.0;  // the length of an element of the spline solver, if it used any
 };
 

@@ -16,7 +16,7 @@ bool Solver::solve(const double* values, const SolveRequest& request, const Solv
                    bool sensitivities, const Executor& executor, Solution& solution) {
   solution.failure.clear();
   solution.steps = solution.stiff_steps = solution.rejected_steps = 0;
-  solution.spacing = 0.0;
+  solution.spacing = solution.work = 0.0;
   try {
     integrator_->run(values, request, options, sensitivities, executor, solution);
   } catch (const Failure& failure) {

@@ -68,8 +68,8 @@ test_that("the bootstrap of a two-step fit has the spread of fits to fresh data"
   model <- de_model(d(N) ~ r * N * (1 - N / K))
   exact <- data.frame(time = 0:48 / 2, N = sigmoid(0:48 / 2, 10, 0.4, 100))
   fit <- function(seed) {
-    de_fit(model, with_noise(exact, 0.02, seed), c(r = 0.3, K = 90), noise = "lognormal",
-           method = "two_step")
+    allow_splines(de_fit(model, with_noise(exact, 0.02, seed), c(r = 0.3, K = 90),
+                         noise = "lognormal", method = "two_step"))
   }
   fresh <- vapply(1:100, function(seed) coef(fit(seed))[c("r", "K")], double(2L))
   boot <- de_bootstrap(fit(1L), 200, seed = 1)

@@ -9,7 +9,7 @@ test_that("the blowfly estimates match an independent computation at each weight
                      `1000` = c(r = 0.2066, K = 2.328, tau = 9.113),
                      `10000` = c(r = 0.2025, K = 2.303, tau = 8.988))
   for (weight in names(references)) {
-    fit <- fit_flies(start = fly_start, method = profiling(as.double(weight), 201))
+    fit <- allow_splines(fit_flies(start = fly_start, method = profiling(as.double(weight), 201)))
     expect_recovers(fit, references[[weight]], 0.015)
     expect_identical(fit$weight, as.double(weight))
   }
@@ -18,8 +18,8 @@ test_that("the blowfly estimates match an independent computation at each weight
 test_that("the splines stay in phase with the data as the weight rises", {
   starts <- withr::with_seed(1L, replicate(12L, fly_start * stats::runif(3L, 0.95, 1.15), FALSE))
   for (start in c(starts, list(c(r = 0.2009354, K = 2.2789806, tau = 8.9997342)))) {
-    fit <- fit_flies(start = start, method = profiling(1000, 201),
-                     control = de_control(restarts = 0))
+    fit <- allow_splines(fit_flies(start = start, method = profiling(1000, 201),
+                                   control = de_control(restarts = 0)))
     expect_recovers(fit, c(r = 0.2066, K = 2.328, tau = 9.113), 0.015)
   }
 })
@@ -46,7 +46,8 @@ test_that("a scoring rule takes the weight with the best score", {
 })
 
 test_that("cross-validation scores the held-out points, which are fitted worse than the rest", {
-  fit <- fit_flies(start = fly_start, method = profiling("cv"), control = de_control(restarts = 0))
+  fit <- allow_splines(fit_flies(start = fly_start, method = profiling("cv"),
+                                 control = de_control(restarts = 0)))
   expect_gt(min(fit$path$score), 1.5 * deviance(fit))
 })
 
@@ -132,8 +133,8 @@ test_that("results are identical for any number of threads", {
   long <- with_noise(hutchinson_data(300), 0.1)
   for (method in list(profiling(100, 1201), "trajectory", "two_step")) {
     estimates <- lapply(1:2, function(threads) {
-      de_fit(de_catalog("hutchinson"), long, hutchinson_truth, noise = "lognormal", method = method,
-             control = de_control(threads))$estimate
+      allow_splines(de_fit(de_catalog("hutchinson"), long, hutchinson_truth, noise = "lognormal",
+                           method = method, control = de_control(threads)))$estimate
     })
     expect_identical(estimates[[1L]], estimates[[2L]])
   }
@@ -183,8 +184,8 @@ test_that("what splines cannot do is refused, with the way out", {
 
 test_that("the first of two steps is the smoothing spline that smooth.spline() chooses", {
   data <- with_noise(hutchinson_data(), 0.1)
-  fit <- de_fit(de_catalog("hutchinson"), data, hutchinson_truth, noise = "lognormal",
-                method = two_step(knots = nrow(data)))
+  fit <- allow_splines(de_fit(de_catalog("hutchinson"), data, hutchinson_truth,
+                              noise = "lognormal", method = two_step(knots = nrow(data))))
   peer <- stats::smooth.spline(data$time, log(data$X), all.knots = TRUE)
   expect_lt(max(abs(log(fitted(fit)) - fitted(peer))), 0.002)
   expect_close(fit$estimate$uncertainty$spline_df, peer$df, 0.02)
@@ -213,5 +214,5 @@ test_that("units that a spline method cannot take are refused", {
   expect_error(fit(method = profiling(knots = 1e5)), "5 million", class = "lagfit_error_limit")
   expect_error(fit(method = "two_step", effects = X ~ 1), "`X`", class = "lagfit_error_method")
   data <- data[-(2:5), ]
-  expect_error(fit(), "unit 1 is", class = "lagfit_error_data")
+  expect_error(fit(method = profiling(10)), "unit 1 is", class = "lagfit_error_data")
 })

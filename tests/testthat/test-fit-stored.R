@@ -74,7 +74,7 @@ test_that("stored examples of each class, in every format, still work", {
     for (fit in stored[c("profiling", "trajectory", "two_step")]) {
       expect_identical(fit$format, version)
       expect_same(predict(fit)$X, fitted(fit))
-      expect_same(coef(update(fit)), coef(fit), 0.01)
+      expect_same(coef(allow_splines(update(fit))), coef(fit), 0.01)
       expect_output(print(summary(fit)), "K.food1")
     }
     expect_same(de_bootstrap(stored$profiling, 10, seed = 1)$estimates,

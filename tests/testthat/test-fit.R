@@ -33,7 +33,8 @@ test_that("every generic works on every method, or says why it cannot", {
     bootstrap_interval = confint(fit, method = "bootstrap", replicates = 5), logLik = logLik(fit),
     AIC = AIC(fit), BIC = BIC(fit), nobs = nobs(fit), sigma = sigma(fit), fitted = fitted(fit),
     residuals = residuals(fit), predict = predict(fit, interval = "prediction"),
-    forecast = predict(fit, times = 9), simulate = simulate(fit), update = coef(update(fit)),
+    forecast = predict(fit, times = 9), simulate = simulate(fit),
+    update = coef(allow_splines(update(fit))),
     terms = anova(fit), anova = anova(nulls[[method]], fit)[2L, ],
     profile = profile(fit, 1L), plot = plot(fit)$data$.value, path = plot(fit, "path")$data,
     tidy = tidy(fit), glance = glance(fit)$deviance, augment = augment(fit),
@@ -42,11 +43,11 @@ test_that("every generic works on every method, or says why it cannot", {
     de_region = de_region(fit)
   )
   fits <- lapply(stats::setNames(nm = c("profiling", "trajectory", "two_step")), function(method) {
-    fit_jars(r ~ food, method = method)
+    allow_splines(fit_jars(r ~ food, method = method))
   })
   withr::local_seed(1)
   fits$aggregate <- fit_decay(decay_data(), list(k = spline_density(c(0, 1, 2.5))))
-  nulls <- c(lapply(fits[1:3], update, effects = NULL),
+  nulls <- c(allow_splines(lapply(fits[1:3], update, effects = NULL)),
              list(aggregate = update(fits$aggregate, fixed = list(k = spline_density(0:3)))))
   # The cause of each refusal.
   cannot <- list(

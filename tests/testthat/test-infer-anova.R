@@ -61,7 +61,7 @@ test_that("fits that are not nested are refused", {
   large <- fit_growth()
   small <- function(...) fit_growth(..., start = NULL, fixed = c(r = 0.15))
   expect_refusal(anova(small(growth_data(0.3)), large), "comparison", "same data")
-  expect_refusal(anova(small(method = "profiling"), large), "comparison", "same method")
+  expect_refusal(anova(small(method = profiling(1e4)), large), "comparison", "same method")
   expect_refusal(anova(small(noise = "normal"), large), "comparison", "same kind of noise")
   expect_refusal(anova(large, large), "comparison", "equally many")
   expect_refusal(anova(small(noise = "normal"), fit_growth(noise = "student"), statistic = "F"),

@@ -33,11 +33,11 @@ test_that("a rival optimum is reported", {
                  class = "lagfit_warning_rivals")
 })
 
-test_that("a coarse basis warns, and a spline that strays from the solution is noted", {
+test_that("a coarse basis warns, as does a spline that strays from the solution", {
   expect_match(with_warnings(fit_sigmoid(method = profiling(1e8, knots = 3)))$warnings[["basis"]],
                "too coarse.*more knots")
   loose <- with_warnings(fit_flies(method = profiling(10, knots = 201)))$value
-  expect_identical(status_of(loose, "solution"), "note")
+  expect_identical(status_of(loose, "solution"), "warning")
   loose$estimate$settled <- FALSE
   expect_warning(warn_findings(diagnose(loose)["weight"]), "had not settled",
                  class = "lagfit_warning_weight")

@@ -36,6 +36,16 @@ test_that("each family maximises the likelihood that R's densities give", {
                     function(y, m, sd) dnorm(y, m, sd, TRUE) - pnorm(m / sd, log.p = TRUE), 8)
 })
 
+test_that("the truncated normal is right where its mean is far below zero", {
+  data <- data.frame(time = 0:9, x = c(3, 1, 4, 1, 5, 9, 2, 6, 5, 3) / 1e3)
+  for (mean in c(-10, -1e4)) {
+    fit <- suppressWarnings(de_fit(de_model(d(x) ~ 0 * x), data, fixed = c(x = mean),
+                                   noise = "truncnormal"))
+    # Out there it is an exponential distribution.
+    expect_close(c(logLik(fit)), sum(dexp(data$x, 1 / mean(data$x), log = TRUE)), 1e-3)
+  }
+})
+
 test_that("values under a limit are censored", {
   data <- transform(growth_data(), N = ifelse(N < 9, 0, N))
   expect_likelihood(data, noise_lognormal(limit = 9), function(y, mean, sd) {

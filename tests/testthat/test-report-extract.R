@@ -31,7 +31,7 @@ test_that("AIC() and BIC() warn of fits that cannot be compared", {
   }
   fit <- fit_growth()
   warns(fit, fit_growth(growth_data(0.3)), "different data")
-  warns(fit, fit_growth(method = "profiling"), "different methods")
+  warns(fit, fit_growth(method = profiling(1e4)), "different methods")
   counts <- round(growth_data())
   warns(fit_growth(counts), fit_growth(counts, noise = "poisson"), "counts with densities")
   at_weight <- function(weight) with_warnings(fit_growth(method = profiling(weight)))$value

@@ -9,8 +9,11 @@ test_that("a summary shows the estimates, the noise and how the fit ended", {
 })
 
 test_that("a summary says so when other starts were tried", {
-  expect_output(print(summary(fit_flies())), "The best of [2-9] fits from different starts")
-  expect_false(any(grepl("different starts", capture.output(summary(fit_sigmoid())))))
+  expect_output(print(summary(fit_sigmoid(start = c(r = 30, K = 1)))),
+                "The best of [0-9]+ fits from different starts")
+  expect_output(print(summary(fit_sigmoid())), "The best of [0-9]+ fits, reached from its own")
+  alone <- fit_sigmoid(method = trajectory(rescue = FALSE))
+  expect_false(any(grepl("The best of", capture.output(summary(alone)))))
 })
 
 test_that("a fit with no shared coefficients is still reported", {

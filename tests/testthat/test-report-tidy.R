@@ -7,7 +7,7 @@ test_that("the tidiers give the tables of nls(), in broom's columns", {
   expect_same(table[2:5], coef(summary(oracle)), 1e-3)
   expect_same(table[6:7], confint(fit, level = 0.9))
   expect_same(glance(fit)[c("sigma", "AIC", "df.residual")], c(sigma(oracle), AIC(oracle), 22))
-  expect_identical(glance(update(fit, method = "two_step"))$AIC, NA_real_)
+  expect_identical(glance(allow_splines(update(fit, method = "two_step")))$AIC, NA_real_)
 })
 
 test_that("augment() has a row per observation, beside its data", {

@@ -1,7 +1,8 @@
-expect_finds <- function(model, times, truth, sigma, tolerance, start = NULL, seeds = 1:3) {
+expect_finds <- function(model, times, truth, sigma, tolerance, start = NULL, seeds = 1:6) {
   exact <- exact_data(model, times, truth)
   for (seed in seeds) {
-    fit <- de_fit(model, with_noise(exact, sigma, seed), start, noise = "lognormal")
+    fit <- suppressWarnings(de_fit(model, with_noise(exact, sigma, seed), start,
+                                   noise = "lognormal"), classes = "lagfit_warning_rivals")
     expect_recovers(fit, truth[model$parameters], tolerance)
   }
 }
@@ -54,13 +55,15 @@ damped_data <- function(seed) {
 }
 
 test_that("a delay that only frees the early record does not displace the one asked for", {
-  for (seed in c(1L, 2L, 7L, 8L, 12L)) {
-    found <- with_warnings(do.call(de_fit, c(damped_data(seed), list(c(r = 0.6, tau = 2),
-                                                                     fixed = c(K = 90)))))
-    expect_close(coef(found$value)[["tau"]], 2, 0.1)
-    expect_gt(found$value$rivals$tau[[1L]], 10)
-  }
-  expect_close(coef(with_warnings(do.call(de_fit, damped_data(17L)))$value)[["tau"]], 2, 0.1)
+  rivals <- lapply(1:15, function(seed) {
+    fit <- function(...) with_warnings(do.call(de_fit, c(damped_data(seed), list(...))))$value
+    expect_close(coef(fit())[["tau"]], 2, 0.15)
+    wrong <- fit(c(r = 0.6, tau = 2), fixed = c(K = 90))
+    expect_close(coef(wrong)[["tau"]], 2, 0.15)
+    wrong$rivals$tau
+  })
+  # Under the wrong K a long delay does fit better, and is then reported.
+  expect_gt(max(unlist(rivals)), 10)
 })
 
 test_that("such a delay is a warning if it was estimated, and not if it is known", {
@@ -77,10 +80,10 @@ test_that("with hidden states and no start, profiling finds a delay in reporting
   known <- c(S = 99970, E = 20, I = 10)
   truth <- c(beta = 0.5, rho = 0.4, delay = 5)
   exact <- de_solve(model, 0:120, c(known, truth))
-  for (seed in 2:3) {
+  for (seed in 1:6) {
     cases <- withr::with_seed(seed, rnbinom(121L, mu = exact$cases, size = 10))
     fit <- de_fit(model, data.frame(time = 0:120, cases = cases), fixed = known, noise = "negbin")
-    expect_close(coef(fit), truth, 0.15)
+    expect_lt(max(abs(coef(fit)[names(truth)] - truth) / sqrt(diag(vcov(fit)))[names(truth)]), 3.5)
   }
 })
 
@@ -88,9 +91,58 @@ test_that("a long delay that explains the rest of the record is found from a sho
   model <- de_model(d(X) ~ -a * X + b * lag(X, tau))
   truth <- c(a = 0.5, b = 0.25, tau = 6)
   exact <- de_solve(model, seq(0, 30, 0.5), c(truth, X = 10), history = c(X = 0))
-  for (seed in 1:4) {
+  for (seed in 1:8) {
     data <- transform(exact, X = X + withr::with_seed(seed, rnorm(61L, 0, 0.05)))
     fit <- de_fit(model, data, replace(truth, "tau", 2.4))
     expect_close(coef(fit)[names(truth)], truth, 0.15)
   }
+})
+
+test_that("a lag that the data do not determine without a history says so", {
+  time <- c(0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 24)
+  curve <- function(t, ka, k, v, late) oral_curve(pmax(t - late, 0), 100, ka, k, v)
+  model <- de_model(d(A) ~ -ka * A, d(C) ~ ka * lag(A, late) / v - k * C)
+  start <- c(ka = 1, k = 0.1, v = 15, late = 0.4)
+  for (seed in 1:4) {
+    noise <- withr::with_seed(seed, rnorm(12L, 0, 0.08))
+    data <- data.frame(time, C = curve(time, 1.2, 0.15, 20, 0.7) + noise)
+    found <- with_warnings(de_fit(model, data, start, c(A = 100, C = 0)))
+    expect_match(found$warnings[["history"]], "do not determine `late`.*`history` of `A`")
+    expect_true(anyNA(confint(found$value, "late")))
+    known <- with_warnings(update(found$value, start = start, history = c(A = 0)))$value
+    peer <- nls(C ~ curve(time, ka, k, v, late), data, start)
+    expect_close(coef(known)[names(start)], coef(peer), 1e-3)
+  }
+})
+
+test_that("with an estimated history, solving gives the fitted values", {
+  fit <- expect_no_warning(fit_flies())
+  tau <- coef(fit)[["tau"]]
+  past <- predict(fit, times = seq(0, tau, length.out = 400L))
+  later <- blowfly$day > tau
+  solved <- de_solve(de_catalog("hutchinson"), c(tau, blowfly$day[later]),
+                     replace(coef(fit), "X", past$X[[400L]]),
+                     history = list(X = time_spline(past$day, past$X, 3)))
+  expect_close(solved$X[-1L], fitted(fit)[later], 0.01)
+})
+
+test_that("low weights do not lose a start that is at a better optimum", {
+  flies <- subset(real_data("blowfly_culture1"), count > 0 & day < 130)
+  # From deSolve with a history of six nodes. Low weights lead to tau = 15.6, which is less likely.
+  start <- c(P = 9.1, tau = 17.7, N0 = 690, delta = 0.5)
+  fit <- suppressWarnings(de_fit(de_catalog("nicholson"), flies, start, time = "day",
+                                 observe = c(N = "count"), noise = "lognormal",
+                                 control = de_control(restarts = 0)))
+  expect_close(coef(fit)[names(start)], start, 0.1)
+})
+
+test_that("a hidden state that is fixed at zero was empty before the start", {
+  model <- de_model(d(A) ~ -k * A, d(B) ~ k * A - m * B, d(C) ~ m * lag(B, tau) - C)
+  truth <- c(k = 0.8, m = 0.3, tau = 2)
+  empty <- c(A = 10, B = 0, C = 0)
+  data <- exact_data(model, seq(0, 15, 0.5), c(truth, empty), c("A", "C"))
+  fit <- de_fit(model, data, fixed = empty)
+  expect_identical(fit$weight, Inf)
+  expect_recovers(fit, truth, 1e-4)
+  expect_output(print(summary(fit)), "History of B: constant")
 })

@@ -1,0 +1,37 @@
+# The work that the checks of a fit may do, in the units that the engine counts.
+
+new_purse <- function(work) {
+  purse <- new.env(parent = emptyenv())
+  purse$left <- purse$full <- work
+  purse
+}
+
+# What R and the glue take for one refit, beside the engine's own work.
+call_work <- 5e5
+
+# The estimate for a warm task, which is cut short at that `share` of the purse.
+run_paid <- function(spec, task, purse, share = 1) {
+  task$allowance <- max(min(share * purse$full, purse$left), 0)
+  estimate <- run_tasks(spec, list(task))[[1L]]
+  purse$left <- purse$left - estimate$work - call_work
+  estimate
+}
+
+check_budget <- function(fit) {
+  unsettled <- fit$inference$unsettled
+  parameters <- setdiff(unsettled, "history")
+  parts <- c(
+    if (isTRUE(fit$estimate$ran_out)) "the search for other optima",
+    if (length(parameters) > 0L) sprintf("the check that the data bound %s", quote_names(parameters)),
+    if ("history" %in% unsettled) "the check that no history is needed"
+  )
+  is_lone <- isTRUE(fit$estimate$ran_out) && fit$estimate$arrivals < 2L &&
+    estimator_name(fit$spec) == "trajectory"
+  finding(
+    length(parts) > 0L, if (is_lone) "warning" else "note", NA_real_,
+    paste0(sprintf("The budget of work ran out during %s.", enumerate(parts)),
+           if (is_lone) " Only one start led to this optimum, so there may be a better one."),
+    sprintf("Raise it, as in `control = de_control(budget = %s)`.",
+            format(10 * fit$spec$control$budget))
+  )
+}

@@ -1,0 +1,32 @@
+# Runs the checks of a new fit that need refits.
+
+# The fit, with what those checks have found. If one of them comes upon a likelier point, the search
+# looks again from there, up to `looks` times.
+examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
+  fit <- new_fit(problem, estimate, call)
+  needs_history <- find_needing_history(fit, purse)
+  fit$inference$determined[names(fit$coefficients) %in% needs_history] <- FALSE
+  sides <- find_one_sided(fit, purse, stops_at_gain = looks > 0L)
+  if (!is.null(sides$better) && estimator_name(problem$spec) == "trajectory" &&
+        !isFALSE(problem$spec$method$rescue)) {
+    again <- search_again(problem, estimate, sides$better)
+    purse$left <- purse$left - again$work
+    has_gained <- again$stop != "bad_start" && again$log_likelihood > estimate$log_likelihood + 0.1
+    return(examine_fit(problem, if (has_gained) again else estimate, call, purse,
+                       has_gained * (looks - 1L)))
+  }
+  fit$inference[c("one_sided", "needs_history", "is_beaten", "unsettled")] <- list(
+    sides$profiles, as.character(needs_history), !is.null(sides$better),
+    c(sides$unsettled, if (is.null(needs_history)) "history")
+  )
+  fit
+}
+
+# A short search that ranks the point of `better` among the optima that are known.
+search_again <- function(problem, estimate, better) {
+  problem$spec$control[c("restarts", "budget")] <- list(0L, problem$spec$control$budget / 5)
+  problem$task$leads <- c(list(better$theta, estimate$theta), estimate$rivals)
+  again <- run_tasks(problem$spec, list(problem$task))[[1L]]
+  again$starts <- estimate$starts + 1L
+  replace(again, c("ran_out", "arrivals"), estimate[c("ran_out", "arrivals")])
+}

@@ -1,0 +1,62 @@
+# Checks that the fitted values are what the equations give.
+
+check_weight <- function(fit) {
+  finding(
+    !fit$estimate$settled, "warning", fit$weight,
+    "The estimates had not settled when the penalty weight could be raised no further.",
+    "Look at plot(fit, \"path\"), and compare with `method = \"trajectory\"`."
+  )
+}
+
+check_basis <- function(fit) {
+  error <- fit$estimate$basis_error
+  finding(
+    error > 0.5, "warning", error,
+    sprintf(paste("The spline basis is too coarse for the penalty weight: a finer one changes",
+                  "the fit by %.2g standard errors."), error),
+    if (is.null(fit$spec$method$knots)) "Use a lower weight, or `method = \"trajectory\"`." else
+      "Use more knots or a lower weight, or leave `knots` to the default."
+  )
+}
+
+# The gap is in standard deviations of the noise, for the variable where it is widest.
+check_solution <- function(fit) {
+  estimate <- fit$estimate
+  if (is.null(estimate$stray) && fit$spec$method$name != "profiling") {
+    return(list(value = NA_real_))
+  }
+  gap <- estimate$stray %||% stored_stray(fit)
+  reason <- if (fit$spec$method$name == "two_step") {
+    c("The fitted values are smooths of the data, which ignore the equations.",
+      "Use the default method for a fit of the equations themselves.")
+  } else if (estimator_name(fit$spec) == "trajectory") {
+    c("The solution depends on the solver's tolerances: it is chaotic, or a state gets very small.",
+      "Fit and solve with the same tight ones, as in de_solver(rtol = 1e-10, atol = 1e-30).")
+  } else if (chooses_weight(fit$spec)) {
+    c("No penalty weight that could be reached holds the splines to one solution.",
+      "The dynamics may be chaotic or noisy. Do not trust long forecasts.")
+  } else {
+    c("At this penalty weight and with these knots, the splines depart from the equations.",
+      "Leave `weight` and `knots` to the default for a fit that is a solution.")
+  }
+  size <- if (is.finite(gap)) sprintf("misses the fitted values by %.2g times the noise", gap) else
+    "fails"
+  finding(!isTRUE(gap < most_stray), "warning", gap,
+          sprintf("Solving the equations at these estimates %s. %s", size, reason[[1L]]),
+          reason[[2L]])
+}
+
+# A gap of this many standard deviations adds about 4% to the deviance.
+most_stray <- 0.2
+
+# For a fit that was saved without its own measure of the gap.
+stored_stray <- function(fit) {
+  estimate <- fit$estimate
+  if (length(estimate$solution) == 0L) {
+    return(Inf)
+  }
+  variable <- fit$spec$observations$variable
+  noise <- by_family(fit$spec$noise, variable, "sd", estimate$mean,
+                     estimate$scale[variable] * estimate$factor, estimate$shape[variable])
+  sqrt(mean(((estimate$solution - estimate$mean) / noise)^2))
+}

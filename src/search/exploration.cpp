@@ -1,0 +1,251 @@
+#include "search/exploration.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "estimate/profiling.h"
+#include "estimate/trajectory.h"
+#include "search/misfit.h"
+#include "search/scout.h"
+#include "search/settings.h"
+#include "search/starts.h"
+
+namespace lagfit {
+namespace {
+
+using Target = SearchOptions::Target;
+
+int count_estimated_delays(const Problem& problem) {
+  const System& system = problem.solved_system();
+  const std::vector<int> free = problem.map.free_values();
+  const auto is_estimated = [&](NodeId delay) {
+    const std::vector<int> values = system.graph.leaves({delay}, Op::parameter);
+    return std::find_first_of(values.begin(), values.end(), free.begin(), free.end()) !=
+           values.end();
+  };
+  return static_cast<int>(std::count_if(system.delays.begin(), system.delays.end(), is_estimated));
+}
+
+// Whether the data trace out every state of equations that do not depend on time, and so trace out
+// the equations themselves.
+bool is_telling(const Problem& problem) {
+  const System& system = problem.system;
+  const std::vector<int> used = system.graph.leaves(system.rates, Op::variable);
+  const auto is_time = [&](int i) { return system.variables[i].kind == Variable::Kind::time; };
+  return problem.n_observations() - problem.map.size() >= kTellingObservations &&
+         sees_every_state(problem) && std::none_of(used.begin(), used.end(), is_time);
+}
+
+// Splines cannot jump at events, and need a record to span.
+bool allows_splines(const Problem& problem) {
+  const auto has_record = [](const Unit& unit) { return unit.times.back() > unit.t0; };
+  return problem.events.empty() &&
+         std::all_of(problem.units.begin(), problem.units.end(), has_record);
+}
+
+std::vector<std::vector<double>> places(const Optima& optima, double margin) {
+  std::vector<std::vector<double>> found;
+  for (const Estimate* fit : optima.contenders(margin)) found.push_back(fit->theta);
+  return found;
+}
+
+}  // namespace
+
+Exploration::Exploration(const Problem& problem, const Estimator& estimator,
+                         const SearchOptions& options, const Task& task, const Budget& budget)
+    : problem_(problem),
+      estimator_(estimator),
+      options_(options),
+      task_(task),
+      budget_(budget),
+      found_(problem, task) {
+  if (options.target == Target::solution) {
+    explore_solutions();
+  } else {
+    explore_splines();
+  }
+}
+
+void Exploration::explore_solutions() {
+  sketch_own_start();
+  sketch_leads(task_.leads);
+  // Few data are quickly fitted from many starts, and no lead could end the search by itself.
+  if (!is_telling(problem_)) sketch_scattered(2 * kWave);
+  Starts leads;
+  if (!is_conclusive() && !is_confirmed(found_)) sketch_leads(leads = find_leads());
+  if (is_conclusive()) return;
+  sketch_scattered(2 * kWave);
+  if (needs_splines()) sketch_through_splines(leads);
+  if (is_conclusive()) return;
+  sketch_scattered(kPersistence * options_.restarts);
+  sketch_exchanges();
+}
+
+// Splines from a mere guess are slow to go nowhere, and the scouts set out from it anyway.
+void Exploration::explore_splines() {
+  const bool is_guess = task_.has_origin(Origin::guessed);
+  if (!is_guess) sketch_own_start();
+  if (is_conclusive()) return;
+  sketch_leads(find_leads());
+  if (is_guess && !found_.is_sound()) sketch_own_start();
+  if (!is_conclusive()) sketch_beside_best();
+}
+
+// A fit from the user's own start runs to its end, whatever it costs.
+void Exploration::sketch_own_start() {
+  const bool is_limited = task_.has_origin(Origin::guessed) || options_.chooses_weight();
+  Estimate fit =
+      estimator_.sketch(starting_at(task_.theta),
+                        Budget(budget_, is_limited ? kLeadShare * budget_.limit() : INFINITY));
+  if (fit.summary.stop != Stop::bad_start) own_ = fit.log_likelihood;
+  found_.add(std::move(fit));
+}
+
+// The first goes alone, to set the bar for the others.
+void Exploration::sketch_leads(const Starts& leads) {
+  const auto make = from([&](int i) { return leads[i]; });
+  const int next = sketch(found_, 0, std::min(length(leads), 1), kLeadShare, make);
+  sketch(found_, next, std::min(length(leads), kWave + 1),
+         found_.is_sound() ? 2.0 * kStartShare : kLeadShare, make);
+}
+
+void Exploration::sketch_scattered(int end) {
+  scattered_ = sketch(found_, scattered_, std::min(end, kPersistence * options_.restarts),
+                      kStartShare, from([&](int i) { return scatter(problem_.map, task_, i); }));
+}
+
+// Mirror images mostly swap two rates, and scattered starts may well miss them.
+void Exploration::sketch_exchanges() {
+  if (found_.empty() || options_.restarts == 0) return;
+  const Starts starts = exchanges(problem_.map, starting_at(found_.best().theta), 2 * kWave);
+  sketch_wave(found_, 0, length(starts), kStartShare, from([&](int i) { return starts[i]; }));
+}
+
+// The solution of an oscillating system is in phase with the data only very near the optimum.
+// Splines stay in phase as the penalty weight rises, and so lead there from much further away.
+void Exploration::sketch_through_splines(Starts starts) {
+  starts.resize(std::min(length(starts), kWave - 1));
+  starts.push_back(task_.theta);
+  for (int i = 0; length(starts) < std::min(kWave, options_.restarts + 1); ++i) {
+    starts.push_back(scatter(problem_.map, task_, i));
+  }
+  const Profiling profiling(problem_, options_.splines, kRoughFit);
+  sketch(found_, 0, length(starts), 2.0 * kStartShare, [&](int i, const Executor& executor) {
+    Estimate guide =
+        profiling.sketch(starting_at(starts[i]), Budget(executor, 0.5 * executor.limit()));
+    if (guide.summary.stop == Stop::bad_start) return guide;
+    Estimate fit = estimator_.sketch(starting_at(guide.theta), executor);
+    fit.path = std::move(guide.path);
+    return fit;
+  });
+}
+
+// Low weights forget the start, and merge optima that high weights tell apart. So the user's own
+// start is tried with the best fit's splines and weight. A model that misses something in the data
+// has many such optima, and then starts close to the best are tried too.
+void Exploration::sketch_beside_best() {
+  if (options_.target != Target::profiling || options_.splines.is_scored() || !found_.is_sound()) {
+    return;
+  }
+  const Estimate guide = found_.best();
+  const int n_own = task_.has_origin(Origin::given) ? 1 : 0;
+  const bool is_rugged = measure_misfit(problem_, task_, guide).has_pattern;
+  sketch(found_, 0, std::max(n_own, is_rugged ? options_.restarts : 0), kStartShare,
+         [&](int i, const Executor& executor) {
+           Task task = starting_at(guide.theta);
+           task.theta = i < n_own ? with_given_values(problem_.map, task_, guide.theta)
+                                  : jostle(problem_.map, task, i - n_own);
+           task.guide = &guide;
+           return estimator_.sketch(task, executor);
+         });
+}
+
+int Exploration::sketch(Optima& optima, int first, int end, double share, const Sketcher& make) {
+  for (; first < end && !is_confirmed(optima) && !ran_out_; first += kWave) {
+    sketch_wave(optima, first, std::min(first + kWave, end), share, make);
+  }
+  return std::min(first, end);
+}
+
+void Exploration::sketch_wave(Optima& optima, int first, int end, double share,
+                              const Sketcher& make) {
+  if (first == end || (ran_out_ = budget_.is_spent())) return;
+  std::vector<Estimate> wave(end - first);
+  const double limit = std::min(share * budget_.limit(), budget_.left() / length(wave));
+  budget_.for_each(length(wave), [&](int i) { wave[i] = make(first + i, Budget(budget_, limit)); });
+  for (Estimate& fit : wave) optima.add(std::move(fit));
+}
+
+Exploration::Sketcher Exploration::from(std::function<std::vector<double>(int)> start) const {
+  return [this, start = std::move(start)](int i, const Executor& executor) {
+    return estimator_.sketch(starting_at(start(i)), executor);
+  };
+}
+
+// The optima of gradient matching. A hidden state has no smooth to match, and its spline can take
+// any shape at a low weight, so splines then follow the solution from a constant history.
+Exploration::Starts Exploration::find_leads() {
+  if (options_.restarts == 0 || !allows_splines(problem_)) return {};
+  if (sees_every_state(problem_)) {
+    const Scout scout(problem_, options_.splines.log_scale, task_, budget_);
+    // Each delay multiplies the number of local minima.
+    const int n = options_.restarts * (count_estimated_delays(problem_) > 1 ? kPersistence : 1);
+    Optima leads(problem_, task_);
+    sketch(leads, 0, n, kLeadShare / options_.restarts, [&](int i, const Executor& executor) {
+      return scout.follow(i == 0 ? task_.theta : scatter(problem_.map, task_, i - 1), executor);
+    });
+    return places(leads, 0.5 * problem_.n_observations() * std::log(kLeadMisfit));
+  }
+  if (options_.target == Target::solution) return {};
+  SearchOptions options;
+  options.restarts = options_.restarts;
+  options.splines.log_scale = options_.splines.log_scale;
+  options.splines.constant_history = true;
+  const Trajectory trajectory(problem_, {}, {});
+  const Budget budget(budget_, kLeadShare * budget_.limit());
+  return places(Exploration(problem_, trajectory, options, task_, budget).found(), kAboutAsWell);
+}
+
+Task Exploration::starting_at(std::vector<double> theta) const {
+  Task task = task_;
+  task.theta = std::move(theta);
+  task.wants_uncertainty = true;
+  task.bar = found_.bar();
+  return task;
+}
+
+// On telling data no other optimum can match one that leaves only noise, unless delays with no
+// history stand in for each other or leave much of the record unchecked.
+bool Exploration::is_conclusive() const {
+  if (!found_.is_sound()) return false;
+  const Estimate& fit = found_.best();
+  const Misfit misfit = measure_misfit(problem_, task_, fit);
+  const bool has_aliases = fit.unchecked > 0.0 && count_estimated_delays(problem_) >
+                                                      (fit.unchecked > kLongUnchecked ? 0 : 1);
+  return fit.summary.stop == Stop::converged && !misfit.has_pattern && !misfit.is_flat &&
+         is_telling(problem_) && !has_aliases && is_within_reach(problem_.map, task_, fit.theta);
+}
+
+bool Exploration::is_confirmed(const Optima& optima) const {
+  return optima.is_sound() && optima.arrivals() >= kConfirmations &&
+         (optima.best().mean.empty() || !measure_misfit(problem_, task_, optima.best()).is_flat);
+}
+
+// Not where fits of the solution reach a good optimum readily by themselves.
+bool Exploration::needs_splines() const {
+  if (!allows_splines(problem_) || found_.empty()) return allows_splines(problem_);
+  const Misfit misfit = measure_misfit(problem_, task_, found_.best());
+  return misfit.is_flat || (misfit.has_pattern && found_.arrivals() < kWave);
+}
+
+SearchSummary Exploration::summary() const {
+  SearchSummary summary;
+  summary.starts = found_.n_tried();
+  summary.arrivals = found_.arrivals();
+  summary.has_moved = std::fabs(found_.best().log_likelihood - own_) > kRoughSlack;
+  summary.ran_out = ran_out_;
+  return summary;
+}
+
+}  // namespace lagfit

@@ -1,0 +1,81 @@
+// Every threshold of the search, with its reason.
+#ifndef LAGFIT_SEARCH_SETTINGS_H
+#define LAGFIT_SEARCH_SETTINGS_H
+
+namespace lagfit {
+
+// Ranking, in units of log-likelihood.
+
+// No test could tell two fits this close apart, and rough fits of one optimum differ by as much.
+constexpr double kTie = 0.02;
+// Signs carry meaning: a negative rate or volume is another model. Up to here the data do not
+// prefer it, by a likelihood-ratio test at 95%, and the fit that keeps the signs ties with it.
+constexpr double kSignTie = 1.92;
+// A likelihood-ratio test at 95% on two degrees of freedom does not reject a fit this far behind.
+constexpr double kAboutAsWell = 3.0;
+// What a rough fit may still gain, as on a ridge.
+constexpr double kRoughSlack = 0.25;
+// Optima are distinct if each lies outside the other's Wald region, in squared standard errors.
+constexpr double kFarApart = 9.0;
+// Residuals under this share of the data's spread are the solver's or the splines' own error, and
+// must not decide between fits.
+constexpr double kResolution = 1e-3;
+
+// A guessed value says less about what is wanted than one that the user gave.
+constexpr double kGuessWeight = 0.1;
+
+// Ranking spline fits.
+
+// The equations bind splines that absorb at most a fifth of the parameters' effect.
+constexpr double kBound = 0.8;
+// Splines that take this share of the observations as degrees of freedom all but interpolate.
+constexpr double kInterpolating = 0.6;
+// Nearer to one, a correlation of residuals is too uncertain to set a price by.
+constexpr double kMostCorrelation = 0.9;
+
+// Starts.
+
+// The factor within which starts are scattered: a user's value is rough, a guessed one rougher.
+constexpr double kGivenReach = 5.0, kGuessedReach = 20.0;
+// Optima that only a high penalty weight tells apart lie within this factor of each other.
+constexpr double kCloseReach = 1.7;
+// Values of one dimension, such as two rates, have typical sizes within this factor.
+constexpr double kLikeSize = 2.0;
+// Starts are fitted this many at a time, however many threads there are.
+constexpr int kWave = 4;
+// If the best basin is no smaller than the others, the chance that it is missed halves each time
+// another is reached (Snyman and Fatti 1987). This many arrivals leave about 1%.
+constexpr int kConfirmations = 7;
+// Where the best optimum is not reached that often, this many times `restarts` are tried.
+constexpr int kPersistence = 4;
+// Gradient matching is biased, so a lead with up to this many times the least misfit may hold the
+// optimum. The misfit of one that changes a sign counts for more.
+constexpr double kLeadMisfit = 2.0, kSignMisfit = 3.0;
+
+// Judging one fit.
+
+// A local minimum leaves residuals that run in long stretches: this many standard errors of their
+// correlation.
+constexpr double kPatterned = 2.5;
+// With fewer observations to spare than this, residuals can hide a pattern.
+constexpr int kTellingObservations = 30;
+// A delay that leaves more of the record under no equation may be a period too long.
+constexpr double kLongUnchecked = 0.15;
+// A fit that leaves more of the data's variance is little more than a flat line, which draws many
+// starts whether or not there is anything better.
+constexpr double kFlat = 0.5;
+
+// The budget, in the units of Executor::charge().
+
+// A second or two, for a problem of up to kSmallData observations and kSmallModel states times
+// unknowns. It grows in proportion beyond either, and a unit counts as kUnitSize observations.
+constexpr double kWork = 1.5e9, kSmallData = 300.0, kSmallModel = 200.0, kUnitSize = 8.0;
+// How it is shared by the rough fits, the last rise of a default penalty weight, and the checks.
+constexpr double kExploringShare = 0.5, kFinishingShare = 0.2, kChecksShare = 0.3;
+// The most of the rough fits' share that a scattered start may take, so that a few stiff ones do
+// not starve the rest, and the most for a start that is likely to be good.
+constexpr double kStartShare = 1.0 / 16.0, kLeadShare = 1.0 / 4.0;
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,140 @@
+#include "search/starts.h"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <tuple>
+
+#include "search/settings.h"
+
+namespace lagfit {
+namespace {
+
+double reach_of(Origin origin) {
+  return std::log(origin == Origin::given ? kGivenReach : kGuessedReach);
+}
+
+// Of one free value. A start of zero says nothing.
+Surprise departure(const ParameterMap& map, const Task& task, const std::vector<double>& theta,
+                   int k) {
+  const double from = task.theta[map.position(k, 0)], to = theta[map.position(k, 0)];
+  if (task.origins[k] == Origin::held) return {};
+  if (map.free[k].log_link) return {false, std::fabs(to - from)};
+  if (from == 0.0) return {};
+  return {to / from < 0.0, std::fabs(std::log(std::fabs(to / from) + 1e-30))};
+}
+
+// Point number `index` of a sequence that fills the cube from -1 to 1, with a coordinate for each
+// free value that is not held. The sequence is additive, with steps that are powers of a
+// generalised golden ratio (Roberts 2018), and each point is followed by its opposite.
+std::vector<double> spread(const std::vector<Origin>& origins, int index) {
+  const auto n_held = std::count(origins.begin(), origins.end(), Origin::held);
+  const double n = length(origins) - static_cast<double>(n_held);
+  double ratio = 2.0, step = 1.0;
+  for (int round = 0; round < 30; ++round) ratio = std::pow(1.0 + ratio, 1.0 / (n + 1.0));
+  const int pair = index / 2 + 1;
+  std::vector<double> point(origins.size(), 0.0);
+  for (int k = 0; k < length(origins); ++k) {
+    if (origins[k] == Origin::held) continue;
+    step /= ratio;
+    point[k] = (2.0 * std::fmod(0.5 + pair * step, 1.0) - 1.0) * (index % 2 == 0 ? 1.0 : -1.0);
+  }
+  return point;
+}
+
+// The task's start, with each free value that is not held moved to target(k, value) in every unit.
+std::vector<double> rescale(const ParameterMap& map, const Task& task,
+                            const std::function<double(int, double)>& target) {
+  std::vector<double> theta = task.theta;
+  for (int unit = 0; unit < (map.n_own > 0 ? map.n_units : 1); ++unit) {
+    const std::vector<double> values = map.values(task.theta, unit);
+    for (int k = 0; k < map.n_free(); ++k) {
+      const FreeValue& free = map.free[k];
+      if (task.origins[k] == Origin::held || (unit > 0 && !free.own)) continue;
+      const double from = values[free.value], to = target(k, from);
+      const int first = map.position(k, unit);
+      for (int i = first; i < first + (free.log_link || from == 0.0 ? 1 : free.design.columns());
+           ++i) {
+        const double moved = free.log_link ? theta[i] + std::log(to / from)
+                             : from == 0.0 ? to
+                                           : theta[i] * to / from;
+        theta[i] = std::clamp(moved, task.constraints.lower[i], task.constraints.upper[i]);
+      }
+    }
+  }
+  move_inside(theta, task.constraints);
+  return theta;
+}
+
+}  // namespace
+
+std::vector<double> scatter(const ParameterMap& map, const Task& task, int index) {
+  const std::vector<double> point = spread(task.origins, index);
+  return rescale(map, task, [&](int k, double value) {
+    return index / 2 % 2 == 0 || value == 0.0
+               ? task.typical[k] * std::pow(kGuessedReach, point[k])
+               : value * std::exp(reach_of(task.origins[k]) * point[k]);
+  });
+}
+
+std::vector<double> jostle(const ParameterMap& map, const Task& task, int index) {
+  const std::vector<double> point = spread(task.origins, index);
+  return rescale(map, task,
+                 [&](int k, double value) { return value * std::pow(kCloseReach, point[k]); });
+}
+
+std::vector<std::vector<double>> exchanges(const ParameterMap& map, const Task& task, int most) {
+  std::vector<std::tuple<double, int, int>> pairs;
+  for (int a = 0; a < map.n_free(); ++a) {
+    for (int b = 0; task.origins[a] != Origin::held && b < a; ++b) {
+      const double gap = std::fabs(std::log(task.typical[a] / task.typical[b]));
+      if (task.origins[b] != Origin::held && gap < std::log(kLikeSize))
+        pairs.emplace_back(gap, a, b);
+    }
+  }
+  std::sort(pairs.begin(), pairs.end());
+  pairs.resize(std::min(length(pairs), most));
+  const std::vector<double> values = map.values(task.theta, 0);
+  std::vector<std::vector<double>> starts;
+  for (const auto& pair : pairs) {
+    const int a = std::get<1>(pair), b = std::get<2>(pair);
+    const double ratio = values[map.free[b].value] / values[map.free[a].value];
+    if (!(ratio > 0.0 && std::isfinite(ratio))) continue;
+    starts.push_back(rescale(map, task, [&](int k, double value) {
+      return value * (k == a ? ratio : k == b ? 1.0 / ratio : 1.0);
+    }));
+  }
+  return starts;
+}
+
+std::vector<double> with_given_values(const ParameterMap& map, const Task& task,
+                                      std::vector<double> theta) {
+  for (int k = 0; k < map.n_free(); ++k) {
+    if (task.origins[k] != Origin::given) continue;
+    for (int unit = 0; unit < (map.free[k].own ? map.n_units : 1); ++unit) {
+      const int first = map.position(k, unit);
+      std::copy_n(&task.theta[first], map.free[k].design.columns(), &theta[first]);
+    }
+  }
+  return theta;
+}
+
+Surprise surprise(const ParameterMap& map, const Task& task, const std::vector<double>& theta) {
+  Surprise sum;
+  for (int k = 0; k < map.n_free(); ++k) {
+    const Surprise own = departure(map, task, theta, k);
+    sum.changes_sign = sum.changes_sign || own.changes_sign;
+    sum.distance += (task.origins[k] == Origin::given ? 1.0 : kGuessWeight) * own.distance;
+  }
+  return sum;
+}
+
+bool is_within_reach(const ParameterMap& map, const Task& task, const std::vector<double>& theta) {
+  for (int k = 0; k < map.n_free(); ++k) {
+    const Surprise own = departure(map, task, theta, k);
+    if (own.changes_sign || own.distance > reach_of(task.origins[k])) return false;
+  }
+  return true;
+}
+
+}  // namespace lagfit

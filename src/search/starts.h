@@ -1,0 +1,39 @@
+// Starts around the given one, and how far a point lies from it.
+#ifndef LAGFIT_SEARCH_STARTS_H
+#define LAGFIT_SEARCH_STARTS_H
+
+#include <vector>
+
+#include "estimate/problem.h"
+
+namespace lagfit {
+
+// Start number `index` of a sequence that fills the task's region evenly. They come in pairs on
+// opposite sides of a centre, so that both orders of two like rates are tried. The centre is in
+// turn the typical values and the task's own start.
+std::vector<double> scatter(const ParameterMap& map, const Task& task, int index);
+
+// The same, close around the task's start.
+std::vector<double> jostle(const ParameterMap& map, const Task& task, int index);
+
+// The task's start with two values of like size swapped, for up to `most` pairs, the likest first.
+std::vector<std::vector<double>> exchanges(const ParameterMap& map, const Task& task, int most);
+
+// Theta, with the starts that the user gave put in.
+std::vector<double> with_given_values(const ParameterMap& map, const Task& task,
+                                      std::vector<double> theta);
+
+// How far theta is from what the user would expect: near the values given, and otherwise positive
+// and of the typical size.
+struct Surprise {
+  bool changes_sign = false;
+  double distance = 0.0;  // in logarithms
+};
+Surprise surprise(const ParameterMap& map, const Task& task, const std::vector<double>& theta);
+
+// Whether theta lies among the starts around the task's own.
+bool is_within_reach(const ParameterMap& map, const Task& task, const std::vector<double>& theta);
+
+}  // namespace lagfit
+
+#endif

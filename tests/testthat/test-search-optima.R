@@ -1,0 +1,121 @@
+test_that("of two mirror images the one nearer to the start is reported, and the other warned of", {
+  for (subject in c(1:8, 10:12)) {
+    data <- Theoph[Theoph$Subject == subject, ]
+    peer <- coef(nls(conc ~ oral_curve(Time, Dose, ka, ke, v), data,
+                     c(ka = 1.5, ke = 0.1, v = 0.5)))
+    mirror <- c(ka = peer[["ke"]], ke = peer[["ka"]], v = peer[["v"]] * peer[["ke"]] / peer[["ka"]])
+    cases <- list(list(NULL, peer, mirror), list(c(ka = 1, ke = 0.1, v = 0.5), peer, mirror),
+                  list(c(ka = 0.1, ke = 1, v = 0.05), mirror, peer))
+    for (case in cases) {
+      found <- fit_subject(subject, case[[1L]])
+      expect_close(coef(found$value)[names(peer)], case[[2L]], 1e-3)
+      expect_close(found$value$rivals[1L, names(peer)], case[[3L]], 1e-3)
+      expect_match(found$warnings[["rivals"]], "about as well")
+    }
+  }
+})
+
+test_that("a mirror image is warned of beside a one-sided parameter", {
+  found <- fit_subject(9L)
+  expect_setequal(names(found$warnings), c("one_sided", "rivals"))
+  expect_close(coef(found$value)[c("ka", "ke", "v")], c(8.8657, 0.086632, 0.37731), 1e-3)
+})
+
+test_that("few points do not hide a local optimum", {
+  data <- data.frame(time = c(0, 3, 7, 14, 30, 62, 90, 118))
+  curve <- function(t, p0, k1, k2, tb) p0 * exp(-k1 * pmin(t, tb) - k2 * pmax(t - tb, 0))
+  model <- de_model(d(P) ~ -ifelse(t <= tb, k1, k2) * P)
+  for (seed in 1:10) {
+    data$P <- curve(data$time, 100, 0.017, 0.054, 11) + withr::with_seed(seed, rnorm(8L))
+    profile <- vapply(seq(0.5, 60, 0.5), function(tb) {
+      squares <- function(x) sum((curve(data$time, x[[1L]], x[[2L]], x[[3L]], tb) - data$P)^2)
+      optim(c(100, 0.02, 0.05), squares, control = list(parscale = c(10, 0.01, 0.01)))$value
+    }, 1)
+    for (start in list(NULL, c(k1 = 0.1, k2 = 0.01, tb = 5))) {
+      expect_lt(deviance(suppressWarnings(de_fit(model, data, start))), min(profile) * 1.001)
+    }
+  }
+})
+
+test_that("a negative value is found where it is clearly likelier", {
+  model <- de_model(d(X) ~ -k * X + b * (sin(t - tau) + 0.2 * sin(2 * (t - tau))))
+  truth <- c(k = 1, b = -1, tau = 1)
+  exact <- de_solve(model, seq(0, 50, 0.25), c(truth, X = 0))
+  for (seed in 1:4) {
+    noise <- withr::with_seed(seed, stats::filter(rnorm(201L, 0, 0.2), 0.4, "recursive"))
+    fit <- function(...) {
+      suppressWarnings(de_fit(model, transform(exact, X = X + c(noise)), ..., fixed = c(X = 0)))
+    }
+    best <- logLik(fit(truth, method = trajectory(rescue = FALSE)))
+    for (start in list(NULL, c(b = 0.5, tau = 7))) expect_gt(logLik(fit(start)), best - 0.01)
+  }
+})
+
+test_that("values stay positive where that fits as well", {
+  for (seed in 1:12) {
+    data <- with_noise(data.frame(time = 0:15, N = 2 * exp(0.2 * 0:15)), 0.1, seed)
+    found <- with_warnings(de_fit(logistic_model(), data, noise = "lognormal"))
+    time <- data$time
+    bend <- nls(log(N) ~ -log(exp(-r * time) / n0 + (1 - exp(-r * time)) * crowding), data,
+                c(n0 = 2, r = 0.2, crowding = 0))
+    gain <- logLik(bend) - logLik(lm(log(N) ~ time, data))
+    if (coef(bend)[["crowding"]] < 0 && gain < 1.9) {
+      expect_true(all(coef(found$value) > 0))
+      expect_match(found$warnings[["one_sided"]], "`K` a lower bound only")
+    } else {
+      expect_gt(logLik(found$value), logLik(bend) - sum(log(data$N)) - 0.01)
+    }
+  }
+})
+
+test_that("cycles of a hidden predator are found, and only its scale is left open", {
+  for (seed in 1:4) {
+    best <- prey_call(seed, prey_truth, method = trajectory(rescue = FALSE))$value
+    for (start in list(NULL, prey_truth)) {
+      found <- prey_call(seed, start)
+      expect_lt(deviance(found$value), deviance(best) * 1.001)
+      expect_match(found$warnings[["identifiability"]], "only `b * pred`", fixed = TRUE)
+    }
+  }
+})
+
+test_that("parameters that ran off together are not blamed on the data", {
+  chick <- as.data.frame(ChickWeight)[ChickWeight$Chick == 19, ]
+  for (start in list(NULL, c(r = 0.2, K = 100), c(r = 0.05, K = 900), c(r = 1e-9, K = -1e-6))) {
+    expect_false("identifiability" %in% names(with_warnings(fit_chicks(chick, start))$warnings))
+  }
+})
+
+test_that("only the parameter that the likelihood leaves open is called unbounded", {
+  long <- real_data("jakstat")
+  input <- long[long$name == "pEpoR", ]
+  data <- reshape(long[long$name != "pEpoR", 1:3], direction = "wide", idvar = "time",
+                  timevar = "name")
+  names(data) <- sub("value.", "", names(data), fixed = TRUE)
+  model <- de_model(d(x1) ~ -k1 * x1 * Epo + 2 * k3 * lag(x3, tau),
+                    d(x2) ~ k1 * x1 * Epo - k2 * x2^2, d(x3) ~ -k3 * x3 + 0.5 * k2 * x2^2,
+                    tpSTAT ~ s1 * (x2 + 2 * x3), tSTAT ~ s2 * (x1 + x2 + 2 * x3))
+  known <- list(x1 = 1, x2 = 0, x3 = 0, Epo = time_spline(input$time, input$value))
+  found <- with_warnings(de_fit(model, data, fixed = known))
+  expect_close(c(logLik(found$value)), 47.43, 1e-3)
+  expect_match(found$warnings[["one_sided"]], "^The data give `k2` a lower bound only: [0-9.]+ at")
+  expect_no_match(found$warnings[["one_sided"]], "tau|k3|k1")
+})
+
+test_that("an interval that crosses zero comes with the way to one that does not", {
+  fit <- fit_growth(growth_data(3), noise = noise_lognormal(), method = "profiling")
+  expect_lt(confint(fit, "r")[[1L]], 0)
+  advice <- 'confint(update(fit, lower = c(r = 0)), method = "profile")'
+  expect_match(subset(de_diagnose(fit), check == "sign")$advice, advice, fixed = TRUE)
+  expect_output(print(summary(fit)), "reaches below zero")
+  expect_gte(eval(str2lang(advice))["r", 1L], 0)
+})
+
+test_that("a value that has turned negative is noted, with the bound that prevents it", {
+  data <- with_noise(data.frame(time = 0:12, N = sigmoid(0:12, 45, 0.02, -30)), 0.01)
+  fit <- de_fit(logistic_model(), data, c(r = 0.02, K = -30))
+  expect_null(fit$findings$sign)
+  falling <- fit_growth(transform(growth_data(), N = rev(N)))
+  expect_match(falling$findings$sign$message, "`r` has come out negative")
+  expect_match(falling$findings$sign$advice, "lower = c(r = 0)", fixed = TRUE)
+})
