@@ -8,9 +8,16 @@
 #' maximise the likelihood of the data about those splines (Wang and Cao 2012). No history is
 #' needed: without one, an equation holds from one delay after the start.
 #'
-#' The weight is raised tenfold at a time, each fit starting from the last. By default this stops
-#' when the estimates move by less than a quarter of a standard error and the splines absorb under
-#' a tenth of the parameters' effect. `plot(fit, "path")` shows the estimates against the weight.
+#' At an infinite weight the splines are the solution, and profiling is trajectory matching. With no
+#' `weight` or `knots`, the fit ends there, by the solver, and takes `events`. Splines then serve
+#' only to find the optimum, where they are needed at all.
+#'
+#' That takes a history for each state that the rates read at a delay. One that is never observed
+#' and is fixed at zero counts as having been zero. If a history is unknown, the weight is raised
+#' tenfold at a time, each fit starting from the last. This stops when the estimates move by less
+#' than a quarter of a standard error, the splines absorb under a tenth of the parameters' effect,
+#' and they are a solution: solving on from their first delay gives the rest of them.
+#' `plot(fit, "path")` shows the estimates against the weight.
 #'
 #' The default knots start at the observation times, and intervals are halved until that moves the
 #' estimates by less than a tenth of a standard error. Where no equation holds, the default splines
@@ -23,15 +30,16 @@
 #' @section Trajectory matching:
 #' Maximum likelihood with the solution of the equations as the mean, by Levenberg-Marquardt steps
 #' with exact sensitivities. A state with no `history` was constant before the start. It is the most
-#' precise method when that is true, and the only one that takes `events`.
+#' precise method when that is true.
 #'
 #' @section Two-step:
 #' Smooths each state by generalised cross-validation, then matches the equations to the slopes of
 #' the smooths. It is quick and rough, and needs every state observed. Its standard errors leave
-#' out the bias of smoothing, which is often the larger error.
+#' out the bias of smoothing, which is often the larger error. Its fitted values are the smooths,
+#' so it warns that they are no solution, as profiling does at a low weight.
 #'
-#' @param weight Positive number: the penalty weight, beside a sum of squared residuals. `NULL`
-#'   raises it until the estimates settle. `"cv"` takes the weight on that path that does best in
+#' @param weight Positive number: the penalty weight, beside a sum of squared residuals. `NULL` or
+#'   `Inf` raises it as far as it goes. `"cv"` takes the weight on that path that does best in
 #'   10-fold cross-validation. `"sspe"` takes the one whose estimates, when the equations are solved
 #'   from the start of the splines, give the least sum of squared prediction errors.
 #' @param knots A whole number of equally spaced knots, both ends included, or a vector of their
@@ -42,8 +50,8 @@
 #'   counts, unless its initial value is fixed at zero.
 #' @param solver A [de_solver()], or the name of its method. By default `rtol` is from `1e-6` to
 #'   `1e-8`, tighter for data with less noise.
-#' @param rescue Logical: if the fit from `start` looks poor, also try from a profiling fit and from
-#'   other starts, and keep the best?
+#' @param rescue Logical: look for better optima from other starts, as [de_fit()] describes? If not,
+#'   the fit is the local one from `start`.
 #' @return An object of class `de_method`.
 #' @references Wang, L. and Cao, J. (2012). Estimating parameters in delay differential equation
 #'   models. *Journal of Agricultural, Biological, and Environmental Statistics*, 17, 68-83.
@@ -133,9 +141,15 @@ check_knots <- function(knots, degree) {
 #' @param tolerance Positive number: the optimiser stops when the minimum is nearer than this many
 #'   standard errors.
 #' @param max_iterations Whole number: the most steps of the optimiser.
-#' @param restarts Whole number: how many other starts to scout when a fit looks poor or a start is
-#'   left out, and four times as many if several delays are estimated. They are spread evenly, not
+#' @param restarts Whole number: how many other starts to try. It is fewer once the best optimum has
+#'   been reached often, and up to four times as many while it has not. They are spread evenly, not
 #'   at random, so a fit is reproducible. 0 turns this off.
+#' @param budget Positive number: the work that the search and the checks of a fit may do, as a
+#'   multiple of the default. That is a second or two for up to 300 observations, and grows with the
+#'   data and the model. Work is counted, not timed, so results do not depend on the machine's
+#'   speed. The fit from a full `start`, and the last steps to the optimum, are not limited by it,
+#'   except that the default method raises its weight within it when a history is unknown.
+#'   [de_diagnose()] says if it ran out.
 #' @return An object of class `de_control`.
 #' @export
 #' @examples

@@ -14,11 +14,19 @@
 #' initial values, unless `effects` gives them a formula (`N ~ 1` shares one). A [time_spline()] in
 #' `start` is estimated node by node, and so is a [spline_density()], which stays non-negative with
 #' integral one. A bound under such a name holds for every node, or may be a vector; equal bounds
-#' hold a node fixed.
+#' hold a node fixed. A parameter that is a delay has a lower bound of zero.
 #'
-#' What `start` leaves out is guessed from the scales of the data, and other starts around the guess
-#' are scouted. The same is done around your own start if its fit looks poor; see [de_control()].
-#' A parameter that is a delay has a lower bound of zero.
+#' @section Finding the optimum:
+#' What `start` leaves out is guessed from the scales of the data. Other starts are then tried,
+#' around yours and around the guess, until seven have reached the best optimum or the budget of
+#' [de_control()] is spent. That is skipped where one fit settles the matter: every state is
+#' observed, the equations do not contain `t`, there are 30 observations to spare, and the fit
+#' converges near its start and leaves only noise.
+#'
+#' The optimum with the highest likelihood is reported. Of those that tie, it is the nearest to your
+#' start, and otherwise the one with positive values. A fit that changes a sign ties with one that
+#' does not, unless a likelihood-ratio test at 95% prefers it. Any other optimum within 3 in
+#' log-likelihood raises a warning and is listed in `rivals`.
 #'
 #' In an interactive session, a fit that takes over three seconds shows how long it has run. The
 #' option `lagfit.progress` sets that number of seconds, and `Inf` turns it off.
@@ -31,7 +39,7 @@
 #' @param lower,upper Named lists or numeric vectors, or `NULL`: bounds, by the name of a parameter,
 #'   state or coefficient.
 #' @param history Named list or numeric vector, or `NULL`: states before the start, each a number
-#'   or a [time_spline()]. Profiling needs none.
+#'   or a [time_spline()]. The default method needs none.
 #' @param time String: the column of times.
 #' @param observe Named character vector or `NULL`: the columns of variables whose names differ, as
 #'   in `c(X = "count")`.
@@ -42,8 +50,8 @@
 #' @param t0 Number, date or `NULL`: the time of the initial values, by default each unit's first.
 #' @param noise A [noise] family, its name, or a list of them named by variable.
 #' @param method [profiling()], [trajectory()] or [two_step()], or the name of one.
-#' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit. They need
-#'   `method = "trajectory"`.
+#' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit. Splines cannot
+#'   jump, so they need a fit of the solution: see [de_method].
 #' @param control A [de_control()].
 #' @param constraints A formula, a list of formulas, or `NULL`: linear equalities between
 #'   coefficients, as in `a + 2 * b ~ 1`.
@@ -54,8 +62,9 @@
 #'   added to minus twice the log-likelihood. Compare weights by `AIC()`. Standard errors leave out
 #'   the bias that smoothing brings.
 #' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
-#'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight and `path` a
-#'   data frame of the estimates at each weight. `rivals` holds other optima that fit about as well.
+#'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight, which is `Inf`
+#'   for a fit of the solution, and `path` a data frame of the estimates at each weight that was
+#'   fitted. `rivals` holds other optima that fit about as well.
 #' @seealso [de_fit_methods] for `coef()`, `summary()` and the like, [predict.de_fit()],
 #'   [plot.de_fit()], [confint.de_fit()], [anova.de_fit()], [de_diagnose()], [de_bootstrap()].
 #' @export

@@ -2,7 +2,8 @@
 #'
 #' With several fits, each is tested against the one before it, from the smallest to the largest.
 #' They must be of the same data, by the same method, and each must be a special case of the next.
-#' Profiling fits are first brought to a common penalty weight.
+#' Profiling fits are first brought to a common penalty weight. At an infinite one, profiling and
+#' trajectory matching count as one method.
 #'
 #' With one fit, each term of each formula in `effects` gets a Wald F test, given all the others.
 #' Factors are coded to sum to zero for this, whatever the fit's contrasts. The error is that

@@ -12,13 +12,16 @@
 #' * `condition`: the condition number of the information, scaled to a unit diagonal.
 #' * `rivals`: no other optimum that was found fits about as well.
 #' * `poor_fit`: the fit explains more than the mean of the data does.
-#' * `weight`, `basis`, `solution`: under profiling, the estimates settled as the weight rose, a
-#'   finer basis would not move them, and the solution of the equations stays near the splines.
-#' * `history`: under profiling, an estimated delay is not so long that it leaves the equations
-#'   nothing to explain.
+#' * `solution`: solving the equations at the estimates gives the fitted values.
+#' * `weight`, `basis`: under profiling, the estimates settled as the weight rose, and a finer basis
+#'   would not move them.
+#' * `history`: under profiling, the data determine the parameters without a history, and an
+#'   estimated delay is not so long that it leaves the equations nothing to explain.
 #' * `quadrature`: in [de_aggregate()], a finer grid of members would not move the fit.
 #' * `autocorrelation`, `spread`: the residuals are independent, with the spread that the noise
 #'   family assumes.
+#' * `sign`: in a model of positive quantities, no estimate or Wald interval has dipped below zero.
+#' * `budget`: the search and these checks ended within the budget of [de_control()].
 #'
 #' @param fit A [de_fit()].
 #' @return A data frame of class `de_diagnosis`, with a row per check and the columns `check`,

@@ -1,15 +1,15 @@
 #' Predict from a fit
 #'
-#' The states and named quantities at any times from the start on. A trajectory fit solves the
-#' equations. A profiling or two-step fit reads its splines, and beyond the record solves the
-#' equations with the splines as their history.
+#' The states and named quantities at any times from the start on. A fit of the solution solves the
+#' equations. A fit of splines, by two steps or by profiling at a finite weight, reads them, and
+#' beyond the record solves the equations with the splines as their history.
 #'
 #' A row of `newdata` that matches no fitted unit is a new combination of treatments. Its parameters
 #' come from the effects, and it is solved from the typical initial values of the fitted units,
 #' whose uncertainty its intervals leave out.
 #'
 #' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
-#' delta method. Forecasts of a profiling fit, and two-step fits, have no delta method, so for them
+#' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
 #' a bootstrap of 200 replicates is run, with a fixed seed.
 #'
 #' @param object A [de_fit()].

@@ -28,6 +28,7 @@ seconds <- time_together(
   c = function() peer_fit(problem, solvers$c), dde = function() peer_fit(problem, solvers$dde)
 )
 for (method in c("trajectory", "profiling")) {
-  report(paste("20 states, 40 parameters,", method), "the faster of deSolve and dde in C + nls.lm",
-         seconds[[method]], min(seconds[c("c", "dde")]))
+  report(paste("20 states, 40 parameters,", sub("profiling", "the default call", method)),
+         "the faster of deSolve and dde in C + nls.lm", seconds[[method]],
+         min(seconds[c("c", "dde")]))
 }

@@ -77,8 +77,10 @@ peer_fit <- function(problem, solver, start = problem$start, observed = problem$
 }
 
 our_fit <- function(problem, method, start = problem$start, ...) {
-  de_fit(problem$model, problem$data, start = start, noise = problem$noise, method = method,
-         fixed = c(problem$fixed, problem$truth[problem$known]), ...)
+  suppressWarnings(classes = "lagfit_warning_solution", de_fit(
+    problem$model, problem$data, start = start, noise = problem$noise, method = method,
+    fixed = c(problem$fixed, problem$truth[problem$known]), ...
+  ))
 }
 
 simulate_problem <- function(problem, sigma = NULL) {

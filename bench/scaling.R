@@ -36,12 +36,13 @@ units <- function(method) {
 }
 
 compare_sizes("observations, profiling", series, 10L, 12)
-for (method in c("trajectory", "profiling")) {
-  compare_sizes(paste("units,", method), units(method), 10L, 12)
-  compare_sizes(paste("units,", method), units(method), 100L, 130)
+methods <- list(trajectory = "trajectory", profiling = quote(profiling(weight = 1e3)))
+for (name in names(methods)) {
+  compare_sizes(paste("units,", name), units(methods[[name]]), 10L, 12)
+  compare_sizes(paste("units,", name), units(methods[[name]]), 100L, 130)
 }
 compare_threads("a series of 12,001 points", function(threads) eval(series)(100L, threads))
-compare_threads("270 units", function(threads) eval(units("profiling"))(10L, threads))
+compare_threads("270 units", function(threads) eval(units(methods$profiling))(10L, threads))
 compare_threads("a bootstrap", function(threads) {
   fit <- our_fit(hutchinson_problem(), "profiling", control = de_control(threads))
   function() de_bootstrap(fit, 200L, seed = 1L)

@@ -83,7 +83,7 @@ share <- function(x) sprintf("%.0f%%", 100 * x)
 with_no_start <- results$profiling_no_start & results$trajectory_no_start
 if (length(arguments) == 0L) {
   write_results(script = "starts", c(
-    "| Model | Profiling | Trajectory matching | nls.lm | Both with no start |",
+    "| Model | The default | Trajectory matching | nls.lm | Both with no start |",
     "|---|--:|--:|--:|--:|",
     paste("|", results$model, "|", share(results$profiling), "|", share(results$trajectory), "|",
           share(results$nls_lm), "|", ifelse(with_no_start, "yes", "no"), "|")

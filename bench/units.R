@@ -36,6 +36,6 @@ check_agreement(deviance(fit_aphids(data, "profiling")), peer(), 1e-2, "Profilin
 seconds <- time_together(trajectory = function() fit_aphids(data, "trajectory"),
                          profiling = function() fit_aphids(data, "profiling"), peer = peer)
 for (method in c("trajectory", "profiling")) {
-  report(paste("27 aphid plots,", method), "deSolve in C + nls.lm", seconds[[method]],
-         seconds[["peer"]], 20)
+  report(paste("27 aphid plots,", sub("profiling", "the default call", method)),
+         "deSolve in C + nls.lm", seconds[[method]], seconds[["peer"]], 20)
 }

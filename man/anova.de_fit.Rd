@@ -34,7 +34,8 @@ bootstrap, \code{failed} counts the replicates that did not converge and were le
 \description{
 With several fits, each is tested against the one before it, from the smallest to the largest.
 They must be of the same data, by the same method, and each must be a special case of the next.
-Profiling fits are first brought to a common penalty weight.
+Profiling fits are first brought to a common penalty weight. At an infinite one, profiling and
+trajectory matching count as one method.
 }
 \details{
 With one fit, each term of each formula in \code{effects} gets a Wald F test, given all the others.

@@ -8,7 +8,8 @@ de_control(
   threads = getOption("lagfit.threads", 2L),
   tolerance = 1e-04,
   max_iterations = 200,
-  restarts = 24
+  restarts = 24,
+  budget = 1
 )
 }
 \arguments{
@@ -20,9 +21,16 @@ standard errors.}
 
 \item{max_iterations}{Whole number: the most steps of the optimiser.}
 
-\item{restarts}{Whole number: how many other starts to scout when a fit looks poor or a start is
-left out, and four times as many if several delays are estimated. They are spread evenly, not
+\item{restarts}{Whole number: how many other starts to try. It is fewer once the best optimum has
+been reached often, and up to four times as many while it has not. They are spread evenly, not
 at random, so a fit is reproducible. 0 turns this off.}
+
+\item{budget}{Positive number: the work that the search and the checks of a fit may do, as a
+multiple of the default. That is a second or two for up to 300 observations, and grows with the
+data and the model. Work is counted, not timed, so results do not depend on the machine's
+speed. The fit from a full \code{start}, and the last steps to the optimum, are not limited by it,
+except that the default method raises its weight within it when a history is unknown.
+\code{\link[=de_diagnose]{de_diagnose()}} says if it ran out.}
 }
 \value{
 An object of class \code{de_control}.

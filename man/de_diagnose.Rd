@@ -28,13 +28,16 @@ they do determine.
 \item \code{condition}: the condition number of the information, scaled to a unit diagonal.
 \item \code{rivals}: no other optimum that was found fits about as well.
 \item \code{poor_fit}: the fit explains more than the mean of the data does.
-\item \code{weight}, \code{basis}, \code{solution}: under profiling, the estimates settled as the weight rose, a
-finer basis would not move them, and the solution of the equations stays near the splines.
-\item \code{history}: under profiling, an estimated delay is not so long that it leaves the equations
-nothing to explain.
+\item \code{solution}: solving the equations at the estimates gives the fitted values.
+\item \code{weight}, \code{basis}: under profiling, the estimates settled as the weight rose, and a finer basis
+would not move them.
+\item \code{history}: under profiling, the data determine the parameters without a history, and an
+estimated delay is not so long that it leaves the equations nothing to explain.
 \item \code{quadrature}: in \code{\link[=de_aggregate]{de_aggregate()}}, a finer grid of members would not move the fit.
 \item \code{autocorrelation}, \code{spread}: the residuals are independent, with the spread that the noise
 family assumes.
+\item \code{sign}: in a model of positive quantities, no estimate or Wald interval has dipped below zero.
+\item \code{budget}: the search and these checks ended within the budget of \code{\link[=de_control]{de_control()}}.
 }
 }
 \examples{

@@ -39,7 +39,7 @@ in \code{fixed}.}
 state or coefficient.}
 
 \item{history}{Named list or numeric vector, or \code{NULL}: states before the start, each a number
-or a \code{\link[=time_spline]{time_spline()}}. Profiling needs none.}
+or a \code{\link[=time_spline]{time_spline()}}. The default method needs none.}
 
 \item{time}{String: the column of times.}
 
@@ -58,8 +58,8 @@ number, on its natural scale. Bounds under its own name hold in every unit.}
 
 \item{method}{\code{\link[=profiling]{profiling()}}, \code{\link[=trajectory]{trajectory()}} or \code{\link[=two_step]{two_step()}}, or the name of one.}
 
-\item{events}{Data frame or \code{NULL}: sudden changes, as in \code{\link[=de_solve]{de_solve()}}, in every unit. They need
-\code{method = "trajectory"}.}
+\item{events}{Data frame or \code{NULL}: sudden changes, as in \code{\link[=de_solve]{de_solve()}}, in every unit. Splines cannot
+jump, so they need a fit of the solution: see \link{de_method}.}
 
 \item{control}{A \code{\link[=de_control]{de_control()}}.}
 
@@ -76,8 +76,9 @@ the bias that smoothing brings.}
 }
 \value{
 An object of class \code{de_fit}, which is plain R data. \code{converged} is logical, and \code{reason}
-says why the optimiser stopped. Under profiling, \code{weight} is the penalty weight and \code{path} a
-data frame of the estimates at each weight. \code{rivals} holds other optima that fit about as well.
+says why the optimiser stopped. Under profiling, \code{weight} is the penalty weight, which is \code{Inf}
+for a fit of the solution, and \code{path} a data frame of the estimates at each weight that was
+fitted. \code{rivals} holds other optima that fit about as well.
 }
 \description{
 Estimates a model's parameters, delays and initial values from noisy observations.
@@ -97,11 +98,21 @@ Every parameter and initial value that is not in \code{fixed}. With several unit
 initial values, unless \code{effects} gives them a formula (\code{N ~ 1} shares one). A \code{\link[=time_spline]{time_spline()}} in
 \code{start} is estimated node by node, and so is a \code{\link[=spline_density]{spline_density()}}, which stays non-negative with
 integral one. A bound under such a name holds for every node, or may be a vector; equal bounds
-hold a node fixed.
+hold a node fixed. A parameter that is a delay has a lower bound of zero.
+}
 
-What \code{start} leaves out is guessed from the scales of the data, and other starts around the guess
-are scouted. The same is done around your own start if its fit looks poor; see \code{\link[=de_control]{de_control()}}.
-A parameter that is a delay has a lower bound of zero.
+\section{Finding the optimum}{
+
+What \code{start} leaves out is guessed from the scales of the data. Other starts are then tried,
+around yours and around the guess, until seven have reached the best optimum or the budget of
+\code{\link[=de_control]{de_control()}} is spent. That is skipped where one fit settles the matter: every state is
+observed, the equations do not contain \code{t}, there are 30 observations to spare, and the fit
+converges near its start and leaves only noise.
+
+The optimum with the highest likelihood is reported. Of those that tie, it is the nearest to your
+start, and otherwise the one with positive values. A fit that changes a sign ties with one that
+does not, unless a likelihood-ratio test at 95\% prefers it. Any other optimum within 3 in
+log-likelihood raises a warning and is listed in \code{rivals}.
 
 In an interactive session, a fit that takes over three seconds shows how long it has run. The
 option \code{lagfit.progress} sets that number of seconds, and \code{Inf} turns it off.

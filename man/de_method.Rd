@@ -14,8 +14,8 @@ trajectory(solver = de_solver(), rescue = TRUE)
 two_step(knots = NULL, degree = 3)
 }
 \arguments{
-\item{weight}{Positive number: the penalty weight, beside a sum of squared residuals. \code{NULL}
-raises it until the estimates settle. \code{"cv"} takes the weight on that path that does best in
+\item{weight}{Positive number: the penalty weight, beside a sum of squared residuals. \code{NULL} or
+\code{Inf} raises it as far as it goes. \code{"cv"} takes the weight on that path that does best in
 10-fold cross-validation. \code{"sspe"} takes the one whose estimates, when the equations are solved
 from the start of the splines, give the least sum of squared prediction errors.}
 
@@ -31,8 +31,8 @@ counts, unless its initial value is fixed at zero.}
 \item{solver}{A \code{\link[=de_solver]{de_solver()}}, or the name of its method. By default \code{rtol} is from \code{1e-6} to
 \code{1e-8}, tighter for data with less noise.}
 
-\item{rescue}{Logical: if the fit from \code{start} looks poor, also try from a profiling fit and from
-other starts, and keep the best?}
+\item{rescue}{Logical: look for better optima from other starts, as \code{\link[=de_fit]{de_fit()}} describes? If not,
+the fit is the local one from \code{start}.}
 }
 \value{
 An object of class \code{de_method}.
@@ -47,9 +47,16 @@ Each state is a B-spline. For given parameters, the splines minimise the misfit 
 maximise the likelihood of the data about those splines (Wang and Cao 2012). No history is
 needed: without one, an equation holds from one delay after the start.
 
-The weight is raised tenfold at a time, each fit starting from the last. By default this stops
-when the estimates move by less than a quarter of a standard error and the splines absorb under
-a tenth of the parameters' effect. \code{plot(fit, "path")} shows the estimates against the weight.
+At an infinite weight the splines are the solution, and profiling is trajectory matching. With no
+\code{weight} or \code{knots}, the fit ends there, by the solver, and takes \code{events}. Splines then serve
+only to find the optimum, where they are needed at all.
+
+That takes a history for each state that the rates read at a delay. One that is never observed
+and is fixed at zero counts as having been zero. If a history is unknown, the weight is raised
+tenfold at a time, each fit starting from the last. This stops when the estimates move by less
+than a quarter of a standard error, the splines absorb under a tenth of the parameters' effect,
+and they are a solution: solving on from their first delay gives the rest of them.
+\code{plot(fit, "path")} shows the estimates against the weight.
 
 The default knots start at the observation times, and intervals are halved until that moves the
 estimates by less than a tenth of a standard error. Where no equation holds, the default splines
@@ -64,14 +71,15 @@ state that is not observed is weighted by its spread.
 
 Maximum likelihood with the solution of the equations as the mean, by Levenberg-Marquardt steps
 with exact sensitivities. A state with no \code{history} was constant before the start. It is the most
-precise method when that is true, and the only one that takes \code{events}.
+precise method when that is true.
 }
 
 \section{Two-step}{
 
 Smooths each state by generalised cross-validation, then matches the equations to the slopes of
 the smooths. It is quick and rough, and needs every state observed. Its standard errors leave
-out the bias of smoothing, which is often the larger error.
+out the bias of smoothing, which is often the larger error. Its fitted values are the smooths,
+so it warns that they are no solution, as profiling does at a low weight.
 }
 
 \examples{

@@ -38,9 +38,9 @@ A data frame with the columns of units and time, and one for each state and name
 quantity. An interval for \code{X} adds \code{X_lower} and \code{X_upper}.
 }
 \description{
-The states and named quantities at any times from the start on. A trajectory fit solves the
-equations. A profiling or two-step fit reads its splines, and beyond the record solves the
-equations with the splines as their history.
+The states and named quantities at any times from the start on. A fit of the solution solves the
+equations. A fit of splines, by two steps or by profiling at a finite weight, reads them, and
+beyond the record solves the equations with the splines as their history.
 }
 \details{
 A row of \code{newdata} that matches no fitted unit is a new combination of treatments. Its parameters
@@ -48,7 +48,7 @@ come from the effects, and it is solved from the typical initial values of the f
 whose uncertainty its intervals leave out.
 
 Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
-delta method. Forecasts of a profiling fit, and two-step fits, have no delta method, so for them
+delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
 a bootstrap of 200 replicates is run, with a fixed seed.
 }
 \examples{
