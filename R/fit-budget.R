@@ -19,16 +19,19 @@ run_paid <- function(spec, task, purse, share = 1) {
 
 check_budget <- function(fit) {
   unsettled <- fit$inference$unsettled
+  if (length(unsettled) == 0L && !any(fit$estimate$ran_out)) {
+    return(list(value = NA_real_))
+  }
   parameters <- setdiff(unsettled, "history")
   parts <- c(
     if (isTRUE(fit$estimate$ran_out)) "the search for other optima",
-    if (length(parameters) > 0L) sprintf("the check that the data bound %s", quote_names(parameters)),
+    if (length(parameters) > 0L) paste("the check that the data bound", quote_names(parameters)),
     if ("history" %in% unsettled) "the check that no history is needed"
   )
   is_lone <- isTRUE(fit$estimate$ran_out) && fit$estimate$arrivals < 2L &&
     estimator_name(fit$spec) == "trajectory"
   finding(
-    length(parts) > 0L, if (is_lone) "warning" else "note", NA_real_,
+    TRUE, if (is_lone) "warning" else "note", NA_real_,
     paste0(sprintf("The budget of work ran out during %s.", enumerate(parts)),
            if (is_lone) " Only one start led to this optimum, so there may be a better one."),
     sprintf("Raise it, as in `control = de_control(budget = %s)`.",

@@ -3,7 +3,7 @@
 # The fit, with what those checks have found. If one of them comes upon a likelier point, the search
 # looks again from there, up to `looks` times.
 examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
-  fit <- new_fit(problem, estimate, call)
+  fit <- unclass(new_fit(problem, estimate, call))
   needs_history <- find_needing_history(fit, purse)
   fit$inference$determined[names(fit$coefficients) %in% needs_history] <- FALSE
   sides <- find_one_sided(fit, purse, stops_at_gain = looks > 0L)
@@ -19,7 +19,8 @@ examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
     sides$profiles, as.character(needs_history), !is.null(sides$better),
     c(sides$unsettled, if (is.null(needs_history)) "history")
   )
-  fit
+  fit$findings <- diagnose(fit)
+  structure(fit, class = "de_fit")
 }
 
 # A short search that ranks the point of `better` among the optima that are known.

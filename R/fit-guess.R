@@ -5,12 +5,13 @@ guess_sizes <- function(model, known, scales) {
   names <- c(model$parameters, model$states, model$quantities)
   sizes <- rep(NA_real_, length(names))
   names(sizes) <- names
-  sizes[names(known)] <- vapply(known, function(x) {
-    if (is.list(x)) mean(abs(x$values)) else abs(x)
-  }, 1)
+  for (name in names(known)) {
+    value <- known[[name]]
+    sizes[[name]] <- if (is.list(value)) mean(abs(value$values)) else abs(value)
+  }
   sizes[names(scales$observed)] <- scales$observed
   # A hidden state that starts at zero still has a size to be found.
-  sizes[names %in% model$states & sizes %in% 0] <- NA
+  sizes[model$states][which(sizes[model$states] == 0)] <- NA
   sizes[] <- check_engine(engine_guess(model, sizes, scales))$sizes
   sizes
 }

@@ -9,8 +9,10 @@ arrange_unknowns <- function(model, values, bounds, effects, read) {
   known <- c(given, lapply(initial, mean.default))
   scales <- data_scales(read)
   typical <- guess_sizes(model, known[!names(known) %in% names(values$start)], scales)
-  sizes <- if (length(values$start) > 0L) guess_sizes(model, known, scales) else typical
-  guessed <- as.list(sizes[setdiff(c(model$parameters, model$states), names(known))])
+  is_sized <- all(model$parameters %in% names(known), model$states %in% names(read$columns))
+  sizes <- typical
+  if (!is_sized && length(values$start) > 0L) sizes <- guess_sizes(model, known, scales)
+  guessed <- as.list(sizes[!names(sizes) %in% c(names(known), model$quantities)])
   layout <- bind_values(model, c(known, guessed), values$history)
   at <- which(!is.na(layout$owner) & !layout$owner %in% names(values$fixed))
   owner <- layout$owner[at]

@@ -102,7 +102,6 @@ run_fit <- function(problem, call) {
                  "Check `start` and `fixed`. de_solve() shows what the model does at given values.")
   }
   fit <- examine_fit(problem, estimate, call, new_purse(estimate$work_left))
-  fit$findings <- diagnose(fit)
   warn_findings(fit$findings)
   fit
 }

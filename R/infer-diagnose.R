@@ -103,8 +103,12 @@ check_convergence <- function(fit) {
 
 # Singular information says something about the data only at an optimum that fits them.
 check_identifiability <- function(fit, fits_poorly) {
-  open <- setdiff(names(fit$coefficients)[!fit$inference$determined], fit$inference$needs_history)
-  if (length(open) > 0L && (fits_poorly || !fit$estimate$stop %in% c("converged", "ridge"))) {
+  open <- names(fit$coefficients)[!fit$inference$determined]
+  open <- open[!open %in% fit$inference$needs_history]
+  if (length(open) == 0L) {
+    return(list(value = as.double(ncol(fit$inference$null))))
+  }
+  if (fits_poorly || !fit$estimate$stop %in% c("converged", "ridge")) {
     return(finding(
       TRUE, "note", as.double(ncol(fit$inference$null)),
       sprintf("Where the fit stopped, it does not tell the effects of %s apart.",
@@ -119,7 +123,7 @@ check_identifiability <- function(fit, fits_poorly) {
   # Far along a ridge the information is singular too, and the ridge has its own warning.
   on_ridge <- any(open %in% names(fit$inference$one_sided))
   finding(
-    length(open) > 0L, if (on_ridge) "note" else "warning", as.double(ncol(fit$inference$null)),
+    TRUE, if (on_ridge) "note" else "warning", as.double(ncol(fit$inference$null)),
     describe(if (!on_ridge) determined_combinations(fit)),
     sprintf("Put %d of the values in `fixed`, or rewrite the model in terms of what is determined.",
             ncol(fit$inference$null))
@@ -189,10 +193,11 @@ check_sign <- function(fit) {
   estimate <- fit$coefficients
   free <- fit$spec$free
   shared <- seq_along(estimate)
-  reach <- stats::qt(0.975, fit$inference$df_t) * sqrt(abs(diag(fit$inference$covariance)))
+  variance <- fit$inference$covariance[shared * (length(shared) + 1L) - length(shared)]
+  reach <- stats::qt(0.975, fit$inference$df_t) * sqrt(abs(variance))
   dips <- estimate < reach & fit$task$theta[shared] > 0 & fit$task$lower[shared] < 0 &
     fit$inference$determined
-  if (!isTRUE(any(dips)) || any(natural_mean(fit) < 0)) {
+  if (!any(dips, na.rm = TRUE) || any(natural_mean(fit) < 0)) {
     return(list(value = 0))
   }
   dips <- dips & !duplicated(free$source[shared]) & !free$log_link[free$source[shared]] &

@@ -5,10 +5,7 @@
 # parameters that lose their precision when it is all but removed, or NULL if the work in `purse` did
 # not suffice to tell.
 find_needing_history <- function(fit, purse) {
-  fit <- unclass(fit)
-  is_parameter <- fit$spec$free$name[fit$spec$free$source[seq_along(fit$coefficients)]] %in%
-    fit$spec$model$parameters
-  if (!isTRUE(fit$estimate$unchecked > 0) || !any(is_parameter)) {
+  if (fit$estimate$unchecked == 0 || length(fit$coefficients) == 0L) {
     return(character())
   }
   task <- warm_task(fit, wants_uncertainty = TRUE)
@@ -23,6 +20,8 @@ find_needing_history <- function(fit, purse) {
   error <- function(inference) sqrt(abs(diag(inference$covariance)))
   is_lost <- !free$determined |
     error(free) > pmax(10 * error(fit$inference), abs(fit$coefficients) / 2)
+  is_parameter <- fit$spec$free$name[fit$spec$free$source[seq_along(fit$coefficients)]] %in%
+    fit$spec$model$parameters
   is_delay <- names(fit$coefficients) %in% delay_parameters(fit$spec$model)
   names(fit$coefficients)[is_parameter & is_lost & (fit$inference$determined | is_delay)]
 }

@@ -5,7 +5,6 @@
 # likelier than the fit ends the check, and is returned as `better`.
 find_one_sided <- function(fit, purse, stops_at_gain) {
   most_gain <- if (stops_at_gain) 0.5 else Inf
-  fit <- unclass(fit)
   found <- list(profiles = list(), unsettled = character())
   back <- if (stops_at_gain) walk_back(fit, purse, most_gain)
   if (isTRUE(back$gain > most_gain)) {

@@ -26,6 +26,9 @@ check_solution <- function(fit) {
     return(list(value = NA_real_))
   }
   gap <- estimate$stray %||% stored_stray(fit)
+  if (!is.na(gap) && gap < most_stray) {
+    return(list(value = gap))
+  }
   reason <- if (fit$spec$method$name == "two_step") {
     c("The fitted values are smooths of the data, which ignore the equations.",
       "Use the default method for a fit of the equations themselves.")
@@ -41,7 +44,7 @@ check_solution <- function(fit) {
   }
   size <- if (is.finite(gap)) sprintf("misses the fitted values by %.2g times the noise", gap) else
     "fails"
-  finding(!isTRUE(gap < most_stray), "warning", gap,
+  finding(TRUE, "warning", gap,
           sprintf("Solving the equations at these estimates %s. %s", size, reason[[1L]]),
           reason[[2L]])
 }

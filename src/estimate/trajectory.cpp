@@ -22,6 +22,7 @@ constexpr double kDearer = 20.0, kLeastWork = 1e6;
 constexpr double kMisled = 2.0;           // in log-likelihood
 constexpr double kSmallestSeed = 1e-200;  // beside the data
 constexpr double kGuessMargin = 0.1;      // on the size of a hidden state
+constexpr double kCloseSolutions = 0.2;   // in standard deviations of the noise
 constexpr double kObservationWork = 150.0;
 
 double suit_to_noise(const Problem& problem, const NoiseModel& noise) {
@@ -282,6 +283,13 @@ Estimate Trajectory::finish(const Task& task, const Estimate& sketch,
     }
   }
   estimate.path = sketch.path;
+  if (estimate.summary.stop == Stop::bad_start) return estimate;
+  // Where even the rough solution is close to the fine one, a finer one is far closer.
+  record_solution(problem_, task, sketch.mean, estimate);
+  const bool is_resolved = estimate.stray < kCloseSolutions;
+  estimate.solution.clear();
+  estimate.stray = 0.0;
+  if (is_resolved) return estimate;
   return verify(task, std::move(estimate), executor);
 }
 

@@ -105,7 +105,8 @@ class Balances {
     if (is({"parameter"})) return named(row.value);
     if (is({"state"})) return named(n_parameters_ + row.value);
     if (is({"time"})) return sized(scales_.clock);
-    const Size a = arg(0), b = arg(1);
+    Size a = arg(0);
+    const Size b = arg(1);
     if (is({"*", "/"})) return product(a, 1.0, b, is({"*"}) ? 1.0 : -1.0);
     if (is({"+", "-", "min", "max"})) return balance(a, b);
     if (is({"ifelse"})) return balance(b, arg(2));
