@@ -19,7 +19,7 @@ run_paid <- function(spec, task, purse, share = 1) {
 
 check_budget <- function(fit) {
   unsettled <- fit$inference$unsettled
-  if (length(unsettled) == 0L && !any(fit$estimate$ran_out)) {
+  if (length(unsettled) == 0L && !isTRUE(fit$estimate$ran_out)) {
     return(list(value = NA_real_))
   }
   parameters <- setdiff(unsettled, "history")

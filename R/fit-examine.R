@@ -16,7 +16,8 @@ examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
                        has_gained * (looks - 1L)))
   }
   fit$inference[c("one_sided", "needs_history", "is_beaten", "unsettled")] <- list(
-    sides$profiles, as.character(needs_history), !is.null(sides$better),
+    sides$profiles, as.character(needs_history),
+    !is.null(sides$better) && length(needs_history) == 0L,
     c(sides$unsettled, if (is.null(needs_history)) "history")
   )
   fit$findings <- diagnose(fit)

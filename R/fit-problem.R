@@ -74,17 +74,26 @@ specify_splines <- function(method, model, noise, variables, values) {
   }
   weight <- method[["weight"]]
   knots <- method[["knots"]]
-  rule <- if (is_number(weight)) "fixed" else if (is.character(weight)) weight else "settle"
-  if (method$name == "profiling" && rule == "settle" && is.null(knots) &&
-        length(unknown_histories(model, values, variables)) == 0L) {
-    rule <- "exact"
-  }
+  rule <- weight_rule(method, unknown_histories(model, values, variables))
   list(
     rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,
     count = if (length(knots) == 1L) knots else 0L,
     positions = if (length(knots) > 1L) knots else double(),
     log_scale = log_scale, constant_history = method$name == "trajectory" || rule == "exact"
   )
+}
+
+# How the penalty weight is chosen. `unknown` names the states whose history is.
+weight_rule <- function(method, unknown) {
+  weight <- method[["weight"]]
+  if (is.character(weight)) {
+    return(weight)
+  }
+  if (is_number(weight)) {
+    return("fixed")
+  }
+  is_exact <- method$name == "profiling" && is.null(method[["knots"]]) && length(unknown) == 0L
+  if (is_exact) "exact" else "settle"
 }
 
 chooses_weight <- function(spec) {

@@ -21,7 +21,8 @@
 #' around yours and around the guess, until seven have reached the best optimum or the budget of
 #' [de_control()] is spent. That is skipped where one fit settles the matter: every state is
 #' observed, the equations do not contain `t`, there are 30 observations to spare, and the fit
-#' converges near its start and leaves only noise.
+#' converges near its start and leaves only noise. Other signs are tried if the best fit leaves a
+#' pattern in its residuals, or has run away.
 #'
 #' The optimum with the highest likelihood is reported. Of those that tie, it is the nearest to your
 #' start, and otherwise the one with positive values. A fit that changes a sign ties with one that
@@ -32,7 +33,7 @@
 #' option `lagfit.progress` sets that number of seconds, and `Inf` turns it off.
 #'
 #' @param model A [de_model()].
-#' @param data A data frame.
+#' @param data A data frame, or a `ts`.
 #' @param start,fixed Named lists or numeric vectors, or `NULL`: starting values, and values that
 #'   are known. A state's name stands for its initial value. A measured input is a [time_spline()]
 #'   in `fixed`.
@@ -48,6 +49,7 @@
 #'   on the unit, as in `list(r ~ water * nitrogen, log(K) ~ dose)`. The start of each is one
 #'   number, on its natural scale. Bounds under its own name hold in every unit.
 #' @param t0 Number, date or `NULL`: the time of the initial values, by default each unit's first.
+#'   One for each unit may be named by unit.
 #' @param noise A [noise] family, its name, or a list of them named by variable.
 #' @param method [profiling()], [trajectory()] or [two_step()], or the name of one.
 #' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit. Splines cannot

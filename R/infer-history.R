@@ -1,34 +1,66 @@
 # What a fit owes to not knowing the history.
 
 # Until a delay has passed, the splines follow the data under a penalty on roughness alone. That
-# penalty can make a parameter look precise though the equations say nothing of it. Returns the
-# parameters that lose their precision when it is all but removed, or NULL if the work in `purse` did
-# not suffice to tell.
+# penalty, and the edge of that stretch, can make a delay look precise though the equations say
+# nothing of it. Returns such delays and the parameters that go with them, or NULL if the work in
+# `purse` did not suffice to tell.
 find_needing_history <- function(fit, purse) {
-  if (fit$estimate$unchecked == 0 || length(fit$coefficients) == 0L) {
+  estimate <- fit$coefficients
+  delays <- if (fit$estimate$unchecked > 0) {
+    which(names(estimate) %in% delay_parameters(fit$spec$model) & estimate > 0)
+  }
+  if (length(delays) == 0L) {
     return(character())
+  }
+  error <- unsmoothed_errors(fit, purse)
+  is_lost <- logical(length(estimate))
+  for (j in delays) {
+    # The delay over `unchecked` is about the length of the record.
+    if (error[[j]] > estimate[[j]] * max(0.5, 0.1 / fit$estimate$unchecked)) {
+      is_lost <- is_lost | error > abs(estimate) / 2
+    } else if (purse$left <= 0) {
+      return(NULL)
+    } else {
+      is_lost <- is_lost | moves_freely_with(fit, j, purse)
+    }
+  }
+  names(estimate)[is_lost & names(estimate) %in% fit$spec$model$parameters]
+}
+
+# The standard errors with that penalty all but removed, where they are larger. Inf is undetermined.
+unsmoothed_errors <- function(fit, purse) {
+  errors <- function(inference) {
+    ifelse(inference$determined, sqrt(abs(diag(inference$covariance))), Inf)
   }
   task <- warm_task(fit, wants_uncertainty = TRUE)
   task$warm$smoothing <- 1e-4 * task$warm$smoothing
   task$warm$holds_noise <- TRUE
   fit$spec$control$max_iterations <- 0L
-  probe <- if (purse$left > 0) run_paid(fit$spec, task, purse, 1 / 3)
-  if (is.null(probe) || probe$stop == "bad_start") {
-    return(if (purse$left > 0) character())
+  probe <- run_paid(fit$spec, task, purse, 1 / 3)
+  if (probe$stop == "bad_start") errors(fit$inference) else
+    pmax(errors(fit$inference), errors(assess_estimate(fit, probe)))
+}
+
+# If the delay `j` can be four standard errors longer with little loss of likelihood: which
+# coefficients move when it is.
+moves_freely_with <- function(fit, j, purse) {
+  error <- sqrt(abs(diag(fit$inference$covariance)))
+  longer <- fit$coefficients[[j]] + 4 * error[[j]]
+  if (error[[j]] == 0 || longer > fit$task$upper[[j]]) {
+    return(FALSE)
   }
-  free <- assess_estimate(fit, probe)
-  error <- function(inference) sqrt(abs(diag(inference$covariance)))
-  is_lost <- !free$determined |
-    error(free) > pmax(10 * error(fit$inference), abs(fit$coefficients) / 2)
-  is_parameter <- fit$spec$free$name[fit$spec$free$source[seq_along(fit$coefficients)]] %in%
-    fit$spec$model$parameters
-  is_delay <- names(fit$coefficients) %in% delay_parameters(fit$spec$model)
-  names(fit$coefficients)[is_parameter & is_lost & (fit$inference$determined | is_delay)]
+  fit$spec$control[c("tolerance", "max_iterations")] <- list(0.3, 20L)
+  refit <- refit_holding(fit, j, longer, fit$estimate, NULL, purse)
+  if (refit$stop == "bad_start" || profile_z(fit, j, refit) > 1.5) {
+    return(FALSE)
+  }
+  abs(refit$theta[seq_along(error)] - fit$coefficients) > error
 }
 
 check_history <- function(fit) {
   open <- fit$inference$needs_history
-  if (length(open) > 0L) {
+  is_hollow <- isTRUE(fit$estimate$is_hollow) && estimates_longest_delay(fit)
+  if (length(open) > 0L && !is_hollow) {
     return(finding(
       TRUE, "warning", fit$estimate$unchecked,
       sprintf("With no `history`, the equations hold only once the delay has passed, and %s %s.",
@@ -38,8 +70,7 @@ check_history <- function(fit) {
     ))
   }
   finding(
-    isTRUE(fit$estimate$is_hollow) && estimates_longest_delay(fit), "warning",
-    fit$estimate$unchecked,
+    is_hollow, "warning", fit$estimate$unchecked,
     sprintf(paste("With no history, the delay leaves the first %.0f%% of the record under no",
                   "equation, and the equations explain little of the rest."),
             100 * fit$estimate$unchecked),

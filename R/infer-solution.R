@@ -4,7 +4,11 @@ check_weight <- function(fit) {
   finding(
     !fit$estimate$settled, "warning", fit$weight,
     "The estimates had not settled when the penalty weight could be raised no further.",
-    "Look at plot(fit, \"path\"), and compare with `method = \"trajectory\"`."
+    if (isTRUE(fit$estimate$ran_out)) {
+      "The budget of work ran out. Raise it in de_control(), or give the `history`."
+    } else {
+      "Look at plot(fit, \"path\"), and compare with `method = \"trajectory\"`."
+    }
   )
 }
 
@@ -37,7 +41,7 @@ check_solution <- function(fit) {
       "Fit and solve with the same tight ones, as in de_solver(rtol = 1e-10, atol = 1e-30).")
   } else if (chooses_weight(fit$spec)) {
     c("No penalty weight that could be reached holds the splines to one solution.",
-      "The dynamics may be chaotic or noisy. Do not trust long forecasts.")
+      "The budget may be too small, or the dynamics chaotic or noisy. Do not trust long forecasts.")
   } else {
     c("At this penalty weight and with these knots, the splines depart from the equations.",
       "Leave `weight` and `knots` to the default for a fit that is a solution.")

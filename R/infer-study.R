@@ -104,6 +104,7 @@ run_study <- function(arguments, specify, source, theta, methods = "profiling", 
     problem$task$theta <- theta
     problem$task$origin[problem$task$origin == "guessed"] <- "given"
     coefficients <- problem$spec$free$coefficient
+    if (length(coefficients) == 0L) abort_lagfit("argument", "There are no coefficients to study.")
     truth <- stats::setNames(theta[seq_along(coefficients)], coefficients)
     chosen <- choose_coefficients(list(coefficients = truth, spec = problem$spec), parm)
     # Formulas would carry their environments to every worker.

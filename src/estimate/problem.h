@@ -82,6 +82,7 @@ struct Task {
   std::vector<std::vector<double>> leads{};  // further starts for a search
   double bar = -INFINITY;  // a sketch may stop once it is sure to stay under this likelihood
   const Estimate* guide = nullptr;  // a sketch by profiling takes over its splines and weight
+  bool follows_solution = false;    // such a sketch leaves out the lowest weights
   double allowance = INFINITY;      // of work
 
   bool has_origin(Origin origin) const {
@@ -131,6 +132,7 @@ struct Estimate {
   Uncertainty uncertainty;
   SplineFit spline;
   std::vector<PathPoint> path;
+  int skipped_rungs = 0;         // of the ladder of weights, below the path
   bool settled = true;           // profiling reached the weight that it was after
   double basis_error = 0.0;      // standard errors by which a finer basis would move the estimates
   std::vector<double> solution;  // per observation: the equations solved from the splines

@@ -25,6 +25,7 @@ constexpr double kSettledStray = 0.05;  // standard deviations of the noise
 // Under this share the splines follow the data so closely that residuals say little of the noise.
 constexpr double kNoiseShare = 0.5;
 constexpr double kFirstNoiseFloor = 0.03;
+constexpr int kLooseRungs = 3;      // on which the spline of a hidden state can take any shape
 constexpr double kRunaway = 100.0;  // a factor on the start
 
 class WeightLadder {
@@ -61,7 +62,12 @@ class WeightLadder {
   }
 
   Estimate sketch() {
-    if (task_.guide != nullptr) follow(*task_.guide);
+    if (task_.guide != nullptr) {
+      follow(*task_.guide);
+    } else if (task_.follows_solution && !options_.is_scored()) {
+      last_ = start_;
+      skipped_ = std::min(kLooseRungs, n_rungs_ - 1);
+    }
     while (!settled_ && step()) {
       // The likelihood only falls as the weight rises.
       if (last_.log_likelihood < task_.bar) {
@@ -78,6 +84,7 @@ class WeightLadder {
   void resume(const Estimate& lower) {
     last_ = lower;
     path_ = lower.path;
+    skipped_ = lower.skipped_rungs;
     is_first_ = false;
     settled_ = lower.settled;
     iterations_ = lower.summary.iterations;
@@ -88,6 +95,7 @@ class WeightLadder {
   void follow(const Estimate& guide) {
     last_ = guide;
     last_.theta = task_.theta;
+    skipped_ = guide.skipped_rungs;
     path_.assign(guide.path.begin(), guide.path.end() - std::min(length(guide.path), 3));
     run_.noise.set_state(guide.working_noise);
   }
@@ -95,7 +103,7 @@ class WeightLadder {
   // Climbs one rung. False if there is none that can be climbed; if not even a first, `last_` says
   // why.
   bool step() {
-    const int rung = length(path_);
+    const int rung = skipped_ + length(path_);
     if (rung == n_rungs_ || is_stuck_) return false;
     Estimate next = is_first_ ? fit_rung(rung, last_) : climb_to(rung, last_);
     if (next.summary.stop == Stop::bad_start ||
@@ -122,6 +130,7 @@ class WeightLadder {
   Estimate describe(Estimate fit) {
     if (fit.summary.stop == Stop::bad_start) return fit;
     fit.start = task_.theta;
+    fit.skipped_rungs = skipped_;
     fit.settled = settled_;
     const Table starts = equation_starts(plan_, fit.theta);
     fit.unchecked = unchecked_share(problem_, starts);
@@ -370,7 +379,7 @@ class WeightLadder {
   Estimate start_, last_;
   std::vector<PathPoint> path_;
   bool is_first_ = true, settled_ = false, is_stuck_ = false;
-  int lead_ = 0, n_rungs_ = kMostRungs, iterations_ = 0;
+  int lead_ = 0, skipped_ = 0, n_rungs_ = kMostRungs, iterations_ = 0;
   double first_weight_ = 0.0, rise_ = 10.0, last_move_ = INFINITY;
 };
 

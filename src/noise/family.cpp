@@ -92,7 +92,8 @@ Loss count_loss(const Observation& o, double mean) {
   Loss loss;
   if constexpr (Overdispersed) {
     const double size = o.shape, share = (o.y + size) / (mu + size);
-    loss.value = x_log_y(o.y, o.y / mu) - (o.y + size) * std::log1p((o.y - mu) / (mu + size));
+    const double log_share = share > 0.5 ? std::log1p((o.y - mu) / (mu + size)) : std::log(share);
+    loss.value = x_log_y(o.y, o.y / mu) - (o.y + size) * log_share;
     loss.information = size / (mu * (mu + size));
     loss.curvature = o.y / (mu * mu) - share / (mu + size);
   } else {

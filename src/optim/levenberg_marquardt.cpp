@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace lagfit {
 namespace {
@@ -38,7 +39,10 @@ class LevenbergMarquardt {
     bool stuck = false;
     while (true) {
       const bool at_minimum = stuck || summary_.distance <= options_.tolerance;
-      if (reweight(at_minimum)) {
+      // Progress is judged in standard errors, so the weights must be right before it is given up.
+      const bool is_slow = is_escaping() || is_on_ridge();
+      if (reweight(at_minimum || (is_slow && !has_reweighted_))) {
+        if (!std::exchange(has_reweighted_, true)) progress_.clear();
         stuck = false;
       } else if (at_minimum) {
         return finish(summary_.distance <= std::max(kCloseEnough, options_.tolerance) || is_level()
@@ -229,7 +233,7 @@ class LevenbergMarquardt {
     std::vector<double> x;  // before the step, if that is one of the last few
   };
   std::vector<Progress> progress_;  // per step
-  bool logarithmic_ = false;
+  bool logarithmic_ = false, has_reweighted_ = false;
   int reweights_here_ = 0, idle_steps_ = 0;
 };
 

@@ -62,6 +62,7 @@ Exploration::Exploration(const Problem& problem, const Estimator& estimator,
       found_(problem, task) {
   if (options.target == Target::solution) {
     explore_solutions();
+    sketch_exchanges();
   } else {
     explore_splines();
   }
@@ -79,7 +80,7 @@ void Exploration::explore_solutions() {
   if (needs_splines()) sketch_through_splines(leads);
   if (is_conclusive()) return;
   sketch_scattered(kPersistence * options_.restarts);
-  sketch_exchanges();
+  sketch_reflections();
 }
 
 // Splines from a mere guess are slow to go nowhere, and the scouts set out from it anyway.
@@ -115,10 +116,32 @@ void Exploration::sketch_scattered(int end) {
                       kStartShare, from([&](int i) { return scatter(problem_.map, task_, i); }));
 }
 
-// Mirror images mostly swap two rates, and scattered starts may well miss them.
+// Descent cannot take a value through a pole, or through zero while another passes infinity. So
+// other signs are tried if the best fit misses something in the data, or has run away.
+void Exploration::sketch_reflections() {
+  if (options_.restarts == 0) return;
+  if (!found_.empty() && is_within_reach(problem_.map, task_, found_.best().theta) &&
+      !measure_misfit(problem_, task_, found_.best()).has_pattern) {
+    return;
+  }
+  sketch_all(reflections(problem_.map, task_, 2 * kWave));
+  if (!found_.empty()) sketch_all(beyond_pole(problem_.map, starting_at(found_.best().theta)));
+}
+
+// Mirror images mostly swap two values, and scattered starts may well miss them. A conclusive fit
+// can have one only if the swap leaves the equations as they are.
 void Exploration::sketch_exchanges() {
   if (found_.empty() || options_.restarts == 0) return;
-  const Starts starts = exchanges(problem_.map, starting_at(found_.best().theta), 2 * kWave);
+  const Task best = starting_at(found_.best().theta);
+  Starts starts = exchanges(problem_.map, best, 2 * kWave);
+  if (!starts.empty() && is_conclusive()) {
+    const auto differs = [&](const auto& theta) { return !is_symmetric(problem_, best, theta); };
+    starts.erase(std::remove_if(starts.begin(), starts.end(), differs), starts.end());
+  }
+  sketch_all(starts);
+}
+
+void Exploration::sketch_all(const Starts& starts) {
   sketch_wave(found_, 0, length(starts), kStartShare, from([&](int i) { return starts[i]; }));
 }
 
@@ -203,7 +226,7 @@ Exploration::Starts Exploration::find_leads() {
   options.splines.log_scale = options_.splines.log_scale;
   options.splines.constant_history = true;
   const Trajectory trajectory(problem_, {}, {});
-  const Budget budget(budget_, kLeadShare * budget_.limit());
+  const Budget budget(budget_, 2.0 * kLeadShare * budget_.limit());
   return places(Exploration(problem_, trajectory, options, task_, budget).found(), kAboutAsWell);
 }
 
@@ -212,6 +235,7 @@ Task Exploration::starting_at(std::vector<double> theta) const {
   task.theta = std::move(theta);
   task.wants_uncertainty = true;
   task.bar = found_.bar();
+  task.follows_solution = !sees_every_state(problem_) && options_.target == Target::profiling;
   return task;
 }
 
@@ -221,8 +245,8 @@ bool Exploration::is_conclusive() const {
   if (!found_.is_sound()) return false;
   const Estimate& fit = found_.best();
   const Misfit misfit = measure_misfit(problem_, task_, fit);
-  const bool has_aliases = fit.unchecked > 0.0 && count_estimated_delays(problem_) >
-                                                      (fit.unchecked > kLongUnchecked ? 0 : 1);
+  const bool has_aliases =
+      fit.unchecked > (count_estimated_delays(problem_) > 1 ? 0.0 : kLongUnchecked);
   return fit.summary.stop == Stop::converged && !misfit.has_pattern && !misfit.is_flat &&
          is_telling(problem_) && !has_aliases && is_within_reach(problem_.map, task_, fit.theta);
 }

@@ -48,7 +48,9 @@ class Exploration {
   void sketch_scattered(int end);
   void sketch_through_splines(Starts starts);
   void sketch_beside_best();
+  void sketch_reflections();
   void sketch_exchanges();
+  void sketch_all(const Starts& starts);
   // Makes rough fits number `first` to `end`, each with at most `share` of the budget: in waves
   // until the best is confirmed, returning where it stopped, or all at once.
   int sketch(Optima& optima, int first, int end, double share, const Sketcher& make);

@@ -54,7 +54,6 @@ double Optima::likelihood(const Estimate& fit) const {
 
 // By how much the correlation of the residuals swells a difference in log-likelihood.
 double Optima::inflation(const Estimate& fit) const {
-  if (fit.mean.empty()) return 1.0;
   const double correlation =
       std::clamp(measure_misfit(problem_, task_, fit).correlation, 0.0, kMostCorrelation);
   return (1.0 + correlation) / (1.0 - correlation);
@@ -113,9 +112,7 @@ int Optima::leader() const {
   const Entry& front = ranked_.front();
   if (!front.surprise.changes_sign) return 0;
   // A fit that stalled, as against a pole, is no optimum at all.
-  const double tie = front.fit.summary.stop == Stop::stalled
-                         ? INFINITY
-                         : kSignTie * (has_splines(front.fit) ? 1.0 : inflation(front.fit));
+  const double tie = front.fit.summary.stop == Stop::stalled ? INFINITY : kSignTie;
   for (int i = 1; is_within(i, 0, tie); ++i) {
     if (!ranked_[i].surprise.changes_sign && ranked_[i].fit.summary.has_arrived()) return i;
   }

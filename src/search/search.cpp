@@ -19,7 +19,10 @@ Estimate Search::fit(const Task& task, const Executor& executor) const {
 double Search::allowance() const {
   const double data = problem_.n_observations() + kUnitSize * (problem_.n_units() - 1);
   const double model = problem_.system.n_states() * problem_.map.n_free();
-  return options_.budget * kWork * std::max(data / kSmallData, 1.0) *
+  const double splines = options_.target == SearchOptions::Target::profiling
+                             ? problem_.system.n_states() / kSmallSplines
+                             : 1.0;
+  return options_.budget * kWork * std::max(splines, 1.0) * std::max(data / kSmallData, 1.0) *
          std::max(model / kSmallModel, 1.0);
 }
 
@@ -36,6 +39,9 @@ Estimate Search::find_best(const Task& task, const Executor& executor) const {
   best.search.ran_out = best.search.ran_out || was_cut_short;
   best.is_hollow = best.is_hollow && best.unchecked > kLongUnchecked;
   for (auto rival = optima.begin() + 1; rival != optima.end(); ++rival) {
+    // What is on its way through a pole only seems to have stopped.
+    const Surprise unexpected = surprise(problem_.map, task, (*rival)->theta);
+    if (unexpected.changes_sign && unexpected.farthest > 2.0 * std::log(kGuessedReach)) continue;
     if ((*rival)->summary.has_arrived()) best.search.rivals.push_back((*rival)->theta);
   }
   return best;

@@ -70,6 +70,8 @@ constexpr double kFlat = 0.5;
 // A second or two, for a problem of up to kSmallData observations and kSmallModel states times
 // unknowns. It grows in proportion beyond either, and a unit counts as kUnitSize observations.
 constexpr double kWork = 1.5e9, kSmallData = 300.0, kSmallModel = 200.0, kUnitSize = 8.0;
+// The cost of splines grows faster with the states, and their budget does beyond this many.
+constexpr double kSmallSplines = 4.0;
 // How it is shared by the rough fits, the last rise of a default penalty weight, and the checks.
 constexpr double kExploringShare = 0.5, kFinishingShare = 0.2, kChecksShare = 0.3;
 // The most of the rough fits' share that a scattered start may take, so that a few stiff ones do

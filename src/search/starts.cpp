@@ -5,6 +5,7 @@
 #include <functional>
 #include <tuple>
 
+#include "expr/program.h"
 #include "search/settings.h"
 
 namespace lagfit {
@@ -107,6 +108,57 @@ std::vector<std::vector<double>> exchanges(const ParameterMap& map, const Task& 
   return starts;
 }
 
+std::vector<std::vector<double>> reflections(const ParameterMap& map, const Task& task, int most) {
+  std::vector<std::vector<double>> starts;
+  for (int flipped = 0; flipped < map.n_free() && length(starts) < most; ++flipped) {
+    if (task.origins[flipped] == Origin::held || map.free[flipped].log_link ||
+        task.constraints.lower[map.position(flipped, 0)] >= 0.0) {
+      continue;
+    }
+    starts.push_back(rescale(map, task, [&](int k, double) {
+      return k == flipped ? -task.typical[k] : task.typical[k];
+    }));
+  }
+  return starts;
+}
+
+std::vector<std::vector<double>> beyond_pole(const ParameterMap& map, const Task& task) {
+  const std::vector<double> values = map.values(task.theta, 0);
+  std::vector<double> escapes(map.free.size(), 0.0);
+  double least = INFINITY;
+  for (int k = 0; k < map.n_free(); ++k) {
+    const double escape = std::log(std::fabs(values[map.free[k].value]) / task.typical[k]);
+    if (task.origins[k] == Origin::held || map.free[k].log_link || !std::isfinite(escape) ||
+        std::fabs(escape) < std::log(kGuessedReach)) {
+      continue;
+    }
+    escapes[k] = escape;
+    least = std::min(least, std::fabs(escape));
+  }
+  if (std::isinf(least)) return {};
+  return {rescale(map, task, [&](int k, double value) {
+    const double back = std::copysign(least - std::log(kGivenReach), escapes[k]);
+    return escapes[k] == 0.0 ? value : -value * std::exp(-back);
+  })};
+}
+
+bool is_symmetric(const Problem& problem, const Task& task, const std::vector<double>& theta) {
+  const System& system = problem.system;
+  const Program program(system.graph, system.rates, system.n_variables());
+  ScalarEvaluator one(program), other(program);
+  const auto run = [&](ScalarEvaluator& rates, const std::vector<double>& at) {
+    rates.set_parameters(problem.map.values(at, 0).data());
+    for (int i = 0; i < system.n_variables(); ++i) *rates.variable(i) = std::sqrt(i + 2.0);
+    rates.run();
+  };
+  run(one, task.theta);
+  run(other, theta);
+  for (int state = 0; state < system.n_states(); ++state) {
+    if (!(std::fabs(*other.output(state) / *one.output(state) - 1.0) < 1e-9)) return false;
+  }
+  return true;
+}
+
 std::vector<double> with_given_values(const ParameterMap& map, const Task& task,
                                       std::vector<double> theta) {
   for (int k = 0; k < map.n_free(); ++k) {
@@ -124,6 +176,7 @@ Surprise surprise(const ParameterMap& map, const Task& task, const std::vector<d
   for (int k = 0; k < map.n_free(); ++k) {
     const Surprise own = departure(map, task, theta, k);
     sum.changes_sign = sum.changes_sign || own.changes_sign;
+    sum.farthest = std::max(sum.farthest, own.distance);
     sum.distance += (task.origins[k] == Origin::given ? 1.0 : kGuessWeight) * own.distance;
   }
   return sum;

@@ -19,6 +19,16 @@ std::vector<double> jostle(const ParameterMap& map, const Task& task, int index)
 // The task's start with two values of like size swapped, for up to `most` pairs, the likest first.
 std::vector<std::vector<double>> exchanges(const ParameterMap& map, const Task& task, int most);
 
+// The typical values with one of them negative, for up to `most` of them.
+std::vector<std::vector<double>> reflections(const ParameterMap& map, const Task& task, int most);
+
+// The task's start, with the values that have run off to zero or infinity brought back together
+// from the other side. Empty if there are none.
+std::vector<std::vector<double>> beyond_pole(const ParameterMap& map, const Task& task);
+
+// Whether the rates are the same at theta as at the task's start, as far as one point shows.
+bool is_symmetric(const Problem& problem, const Task& task, const std::vector<double>& theta);
+
 // Theta, with the starts that the user gave put in.
 std::vector<double> with_given_values(const ParameterMap& map, const Task& task,
                                       std::vector<double> theta);
@@ -27,7 +37,7 @@ std::vector<double> with_given_values(const ParameterMap& map, const Task& task,
 // and of the typical size.
 struct Surprise {
   bool changes_sign = false;
-  double distance = 0.0;  // in logarithms
+  double distance = 0.0, farthest = 0.0;  // in logarithms: a weighted sum, and the largest
 };
 Surprise surprise(const ParameterMap& map, const Task& task, const std::vector<double>& theta);
 

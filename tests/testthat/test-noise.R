@@ -46,6 +46,15 @@ test_that("the truncated normal is right where its mean is far below zero", {
   }
 })
 
+test_that("the negative binomial is right where its mean is far above the counts", {
+  data <- data.frame(time = 0:5, x = c(3, 1, 4, 1, 5, 9))
+  for (mean in c(1e3, 1e18)) {
+    fit <- suppressWarnings(de_fit(de_model(d(x) ~ 0 * x), data, fixed = c(x = mean),
+                                   noise = noise_negbin(2)))
+    expect_close(c(logLik(fit)), sum(dnbinom(data$x, 2, mu = mean, log = TRUE)), 1e-8)
+  }
+})
+
 test_that("values under a limit are censored", {
   data <- transform(growth_data(), N = ifelse(N < 9, 0, N))
   expect_likelihood(data, noise_lognormal(limit = 9), function(y, mean, sd) {

@@ -103,11 +103,11 @@ test_that("a lag that the data do not determine without a history says so", {
   curve <- function(t, ka, k, v, late) oral_curve(pmax(t - late, 0), 100, ka, k, v)
   model <- de_model(d(A) ~ -ka * A, d(C) ~ ka * lag(A, late) / v - k * C)
   start <- c(ka = 1, k = 0.1, v = 15, late = 0.4)
-  for (seed in 1:4) {
+  for (seed in 1:8) {
     noise <- withr::with_seed(seed, rnorm(12L, 0, 0.08))
     data <- data.frame(time, C = curve(time, 1.2, 0.15, 20, 0.7) + noise)
     found <- with_warnings(de_fit(model, data, start, c(A = 100, C = 0)))
-    expect_match(found$warnings[["history"]], "do not determine `late`.*`history` of `A`")
+    expect_match(found$warnings[["history"]], "do not determine.*`late`.*`history` of `A`")
     expect_true(anyNA(confint(found$value, "late")))
     known <- with_warnings(update(found$value, start = start, history = c(A = 0)))$value
     peer <- nls(C ~ curve(time, ka, k, v, late), data, start)
@@ -145,4 +145,21 @@ test_that("a hidden state that is fixed at zero was empty before the start", {
   expect_identical(fit$weight, Inf)
   expect_recovers(fit, truth, 1e-4)
   expect_output(print(summary(fit)), "History of B: constant")
+})
+
+test_that("a hidden state does not let the delay grow over the whole outbreak", {
+  model <- de_model(d(S) ~ -b * S * I, d(I) ~ b * lag(S * I, tau) - g * I)
+  exact <- exact_data(model, 0:50, c(b = 0.001, tau = 2, g = 0.25, S = 1000, I = 5), "I")
+  for (seed in 1:8) {
+    fit <- de_fit(model, with_noise(exact, 0.1, seed), noise = "lognormal")
+    expect_lt(abs(coef(fit)[["tau"]] - 2), 3 * sqrt(vcov(fit)["tau", "tau"]))
+  }
+})
+
+test_that("a kernel does not widen to free the record", {
+  model <- de_model(d(N) ~ r * N * (1 - distributed_lag(N, gamma_kernel(shape, shape / tau)) / K))
+  truth <- c(r = 0.6, K = 100, tau = 3.6)
+  data <- with_noise(de_solve(model, 0:60, c(truth, shape = 6, N = 20)), 0.1)
+  fit <- de_fit(model, data, c(r = 0.58, shape = 3.1, tau = 6, K = 91), noise = "lognormal")
+  expect_close(coef(fit)[names(truth)], truth, 0.15)
 })

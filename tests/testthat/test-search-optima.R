@@ -119,3 +119,28 @@ test_that("a value that has turned negative is noted, with the bound that preven
   expect_match(falling$findings$sign$message, "`r` has come out negative")
   expect_match(falling$findings$sign$advice, "lower = c(r = 0)", fixed = TRUE)
 })
+
+test_that("an optimum beyond a pole is found", {
+  heights <- data.frame(time = women$height, N = women$weight)
+  peer <- nls(N ~ k + (n0 - k) * exp(-r * (time - 58)), heights, c(r = -0.05, k = 60, n0 = 115))
+  expect_same(coef(expect_no_warning(de_fit(de_model(d(N) ~ r * (K - N)), heights))), coef(peer))
+  people <- data.frame(time = c(time(austres)) - 1971.25, N = c(austres))
+  peer <- nls(N ~ sigmoid(time, n0, r, k), people, c(r = 0.003, k = -5000, n0 = 13000))
+  expect_same(deviance(expect_no_warning(de_fit(logistic_model(), people))), deviance(peer))
+})
+
+test_that("a swap that leaves the equations as they are is a rival, however good the start", {
+  model <- de_model(d(N) ~ r * N * (N / A - 1) * (1 - N / K))
+  data <- de_solve(model, 0:60 / 2, c(r = 0.1, A = 20, K = 100, N = 24))
+  data$N <- data$N + withr::with_seed(1L, rnorm(61L))
+  expect_warning(fit <- de_fit(model, data, c(r = 0.1, A = 20, K = 100)),
+                 class = "lagfit_warning_rivals")
+  expect_same(fit$rivals[c("K", "A")], coef(fit)[c("A", "K")], 1e-3)
+})
+
+test_that("a fit that crawls along a narrow valley is not called converged", {
+  miles <- data.frame(time = 1937:1960, N = c(airmiles))
+  best <- deviance(nls(N ~ SSgompertz(time - 1937, top, b, c), miles))
+  fit <- suppressWarnings(de_fit(de_model(d(N) ~ a * exp(-b * t) * N), miles))
+  expect_true(!fit$converged || deviance(fit) < 1.001 * best)
+})
