@@ -19,7 +19,8 @@ check_column <- function(data, column, argument) {
   count <- sum(names(data) == column, na.rm = TRUE)
   if (count == 0L) {
     abort_lagfit("data", sprintf("The data have no column `%s`, which `%s` names.", column,
-                                 argument), suggest_name(column, names(data)))
+                                 argument),
+                 c(suggest_name(column, as_utf8(names(data))), separator_hint(data)))
   }
   if (count > 1L) {
     abort_lagfit("data", sprintf("The data have %d columns named `%s`.", count, column),
@@ -49,11 +50,14 @@ observed_columns <- function(data, model, observe, reserved) {
   own <- outputs[outputs %in% spare & !outputs %in% names(observe)]
   columns <- c(observe, stats::setNames(own, own))
   if (is.null(observe)) check_case(outputs[!outputs %in% own], spare[!spare %in% own])
+  warn_alike_columns(setdiff(outputs, names(columns)), spare[!spare %in% own])
   if (length(columns) == 0L) {
     abort_lagfit(
       "data", sprintf("No column of the data is named %s.", quote_names(outputs, last = "or")),
-      sprintf("Say which column holds what, as in `observe = c(%s = \"%s\")`.", outputs[[1L]],
-              c(spare, "count")[[1L]])
+      c(sprintf("The columns are %s.", quote_names(as_utf8(names(data)), most = 20L)),
+        separator_hint(data) %||%
+          sprintf("Say which column holds what, as in `observe = c(%s = \"%s\")`.", outputs[[1L]],
+                  c(spare, "count")[[1L]]))
     )
   }
   check_columns(data, columns[outputs[outputs %in% names(columns)]], "observe")
@@ -61,7 +65,7 @@ observed_columns <- function(data, model, observe, reserved) {
 
 # A column `n` beside an unobserved state `N` is more likely a slip than a coincidence.
 check_case <- function(hidden, spare) {
-  alike <- if (length(hidden) > 0L) spare[match(tolower(hidden), tolower(spare))]
+  alike <- if (length(hidden) > 0L) spare[match(tolower(hidden), tolower(as_utf8(spare)))]
   if (!all(is.na(alike))) {
     state <- hidden[!is.na(alike)][[1L]]
     column <- alike[!is.na(alike)][[1L]]
@@ -74,6 +78,48 @@ check_case <- function(hidden, spare) {
   }
 }
 
+warn_alike_columns <- function(hidden, spare) {
+  if (length(hidden) == 0L || length(spare) == 0L) {
+    return()
+  }
+  alike <- spare[match(label_key(hidden), label_key(spare))]
+  for (i in which(!is.na(alike))) {
+    warn_lagfit(
+      "column", sprintf("The column `%s` is not used, but differs only in case or spaces from %s.",
+                        alike[[i]], quote_names(hidden[[i]])),
+      "Name it in `observe`, or drop the column if it is something else."
+    )
+  }
+}
+
+separator_hint <- function(data) {
+  if (length(data) == 1L && any(grepl("[;,\t|]", c(names(data), data[[1L]]), useBytes = TRUE))) {
+    "The file seems to have been read with the wrong separator. Set `sep`, as in `sep = \";\"`."
+  }
+}
+
+# SPSS files declare codes that stand for a missing value, and haven can keep them.
+drop_missing_codes <- function(column) {
+  values <- as.vector(unclass(column))
+  range <- attr(column, "na_range")
+  is_code <- values %in% attr(column, "na_values")
+  if (!is.null(range)) is_code <- is_code | values >= range[[1L]] & values <= range[[2L]]
+  replace(values, which(is_code), NA)
+}
+
+# A time series as a table. One without column names holds the only thing that it can.
+series_table <- function(series, time, observe, states) {
+  table <- as.data.frame(matrix(series, NROW(series)))
+  lone <- unlist(observe) %||% states
+  names(table) <- colnames(series) %||% if (length(lone) == ncol(table) && ncol(table) == 1L) {
+    lone
+  } else {
+    names(table)
+  }
+  if (is_string(time) && !time %in% names(table)) table[[time]] <- as.double(stats::time(series))
+  table
+}
+
 read_numbers <- function(data, column, values = .subset2(data, column)) {
   if (is.numeric(values) || is.logical(values) && all(is.na(values))) {
     if (any(is.infinite(values))) {
@@ -81,7 +127,7 @@ read_numbers <- function(data, column, values = .subset2(data, column)) {
     }
     return(as.double(values))
   }
-  text <- trimws(as.character(values))
+  text <- trimws(as_utf8(as.character(values)))
   wrong <- which(!is.na(text) & is.na(suppressWarnings(as.double(text))))
   if (length(wrong) == 0L) {
     abort_lagfit("data", sprintf("The column `%s` holds text or a factor, not numbers.", column),
@@ -91,10 +137,14 @@ read_numbers <- function(data, column, values = .subset2(data, column)) {
   hints <- c(
     "For decimal commas, read the file with `dec = \",\"`." =
       any(grepl("^-?[0-9]+,[0-9]+$", found)),
+    "For thousands marks, remove them with gsub(\",\", \"\", x) before as.numeric()." =
+      any(grepl("^-?[0-9]{1,3}(,[0-9]{3})+([.][0-9]*)?$", found)),
+    "For clock times, convert the column with as.difftime(x, format = \"%H:%M\")." =
+      any(grepl("^[0-9]+:[0-9]{2}", found)),
     "For values under a limit, write 0 and use `noise_lognormal(limit = )`." =
       any(startsWith(found, "<")),
     "For dates, convert the column with as.Date() or as.POSIXct()." =
-      any(grepl("[0-9]+[-/.][[:alnum:]]+[-/.][0-9]+", found))
+      any(grepl("[0-9]+[-/. ][[:alnum:]]+[-/. ][0-9]+", found))
   )
   abort_rows(column, sprintf("holds text such as \"%s\", not numbers,", found[[1L]]), wrong,
              if (any(hints)) names(hints)[hints] else

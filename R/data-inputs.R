@@ -54,4 +54,10 @@ warn_new_columns <- function(fit, newdata) {
     warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(names[is_new])),
                 "To solve the model at other values of its parameters, use de_solve().")
   }
+  states <- setdiff(intersect(names(newdata), fit$spec$model$states), covariate_names(fit))
+  is_new <- !vapply(states, function(x) all(newdata[[x]] %in% c(fit$arguments$data[[x]], NA)), NA)
+  if (any(is_new)) {
+    warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(states[is_new])),
+                "To solve the model from other initial values, use de_solve().")
+  }
 }

@@ -21,6 +21,8 @@ read_data <- function(data, model, time, observe, unit, t0) {
     abort_rows(time, "is missing", row[is.na(times[row])], "Give the time, or drop the row.")
   }
   series <- read_units(data, unit, row)
+  warn_alike_labels(series$units)
+  t0 <- order_starts(t0, series$units)
   is_ordered <- is.null(unit) && isFALSE(is.unsorted(times, strictly = TRUE))
   sorted <- if (is_ordered) seq_along(row) else
     order(series$unit, variable, times[row], y[kept], method = "radix")
@@ -48,8 +50,9 @@ read_units <- function(data, unit, row) {
     }
     values
   })
-  sorted <- do.call(order, c(unname(keys), method = "radix"))
-  is_new <- Reduce(`|`, lapply(keys, function(key) {
+  comparable <- lapply(unname(keys), as_utf8)
+  sorted <- do.call(order, c(comparable, method = "radix"))
+  is_new <- Reduce(`|`, lapply(comparable, function(key) {
     key <- key[sorted]
     c(TRUE, key[-1L] != key[-length(key)])
   }))
@@ -82,6 +85,24 @@ first_times <- function(data, times, series, observations) {
     first[[unit[[i]]]] <- min(first[[unit[[i]]]], times[[empty[[i]]]])
   }
   first
+}
+
+# A named `t0` in the order of the units. The name of a lone time counts only if it is a unit's.
+order_starts <- function(t0, units) {
+  given <- as_utf8(names(t0))
+  if (is.null(units) || is.null(given)) {
+    return(t0)
+  }
+  labels <- unit_labels(units)
+  if (length(t0) == 1L && !given %in% labels) {
+    return(t0)
+  }
+  if (length(given) != length(labels) || !setequal(given, labels)) {
+    abort_lagfit("argument", sprintf("`t0` must name each unit once, but names %s.",
+                                     quote_names(given)),
+                 sprintf("The units are %s.", quote_names(labels, most = 20L)))
+  }
+  t0[match(labels, given)]
 }
 
 read_start <- function(t0, first, observations, times, time) {

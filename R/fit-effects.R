@@ -71,7 +71,9 @@ unit_covariates <- function(effects, data, read) {
     }
     values <- values[read$first_row]
     if (is.character(values) || is.logical(values)) {
-      values <- factor(values, sort(unique(values), method = "radix"))
+      text <- as_utf8(values)
+      levels <- sort(unique(text), method = "radix")
+      values <- factor(match(text, levels), labels = values[match(levels, text)])
     }
     # Dropping levels also drops any contrasts that the factor carries.
     if (is.factor(values) && !all(levels(values) %in% values)) droplevels(values) else values
@@ -84,7 +86,8 @@ is_constant_in <- function(name, environment) {
 }
 
 unit_labels <- function(units) {
-  do.call(paste, c(unname(lapply(units, as.character)), sep = ", "))
+  do.call(paste, c(lapply(unname(as.list(units)), function(x) as_utf8(as.character(x))),
+                   sep = ", "))
 }
 
 build_design <- function(formula, covariates, contrasts) {
@@ -124,7 +127,12 @@ build_design <- function(formula, covariates, contrasts) {
 design_for <- function(effect, data) {
   # A level may be written as a number or a logical, and its contrasts are those of the fit.
   factors <- intersect(names(Filter(is.factor, effect$covariates)), names(data))
-  data[factors] <- lapply(data[factors], as.character)
+  for (name in factors) {
+    text <- as.character(data[[name]])
+    known <- levels(effect$covariates[[name]])
+    level <- match(as_utf8(text), as_utf8(known))
+    data[[name]] <- ifelse(is.na(level), text, known[level])
+  }
   frame <- tryCatch({
     frame <- stats::model.frame(effect$terms, data, xlev = effect$levels,
                                 na.action = stats::na.fail)

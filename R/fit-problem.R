@@ -4,8 +4,14 @@
 specify_problem <- function(arguments) {
   # Without its class, `$` looks for no methods, which would take a tenth of a small fit's time.
   model <- unclass(check_stored(arguments$model, "model", "de_model"))
-  data <- check_data(arguments$data)
+  data <- arguments$data
+  if (stats::is.ts(data)) {
+    data <- series_table(data, arguments$time, arguments$observe, model$states)
+  }
+  data <- check_data(data)
   arguments$data <- data
+  coded <- c("effects", "constraints", "contrasts")
+  arguments[coded] <- trim_environments(arguments[coded], names(data))
   method <- as_method(arguments$method)
   known <- c(model$parameters, model$states)
   values <- list(start = check_values(arguments$start, "start", known),
@@ -52,7 +58,11 @@ check_data <- function(data, name = "data") {
   if (length(data) == 0L || length(data[[1L]]) == 0L) {
     abort_lagfit("data", sprintf("`%s` has no rows.", name))
   }
-  if (length(class(data)) > 1L) new_table(as.list(data)) else data
+  if (length(class(data)) > 1L) data <- new_table(as.list(data))
+  for (i in which(vapply(data, inherits, NA, "haven_labelled_spss"))) {
+    data[[i]] <- drop_missing_codes(data[[i]])
+  }
+  data
 }
 
 specify_splines <- function(method, model, noise, variables, values) {

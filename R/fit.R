@@ -95,6 +95,7 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
 }
 
 run_fit <- function(problem, call) {
+  call <- trim_environments(call, names(problem$arguments$data))
   check_delays(problem)
   warn_unused_inputs(problem)
   estimate <- run_tasks(problem$spec, list(problem$task), quiet_seconds())[[1L]]

@@ -6,7 +6,8 @@
 #'
 #' A row of `newdata` that matches no fitted unit is a new combination of treatments. Its parameters
 #' come from the effects, and it is solved from the typical initial values of the fitted units,
-#' whose uncertainty its intervals leave out.
+#' whose uncertainty its intervals leave out. A label that is missing, or differs from a fitted one
+#' only in case or spaces, gets a warning.
 #'
 #' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
 #' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
@@ -42,6 +43,7 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
   rows <- prediction_rows(object, newdata, times)
   days <- check_times(rows[[object$arguments$time]], "times", time_template(object))
   unit <- match_units(object, rows)
+  if (anyNA(unit)) warn_mistyped_units(object$units, rows[is.na(unit), , drop = FALSE])
   check_after_start(object, unit, days)
   if (interval != "none" && is.null(bootstrap) && !has_delta_method(object, unit, days)) {
     bootstrap <- de_bootstrap(object, 200L, seed = 1L)

@@ -115,7 +115,8 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
     }
     table <- new_table(lapply(newdata, rep, length(x$columns)))
     table$.variable <- rep(names(x$columns), each = nrow(newdata))
-    found <- predict_variables(x, table, table$.variable, interval, level)
+    rows <- table[!names(table) %in% setdiff(x$spec$model$states, covariate_names(x))]
+    found <- predict_variables(x, rows, table$.variable, interval, level)
     return(replace(table, names(found), found))
   }
   data <- check_data(data %||% x$arguments$data)

@@ -45,7 +45,8 @@ beyond the record solves the equations with the splines as their history.
 \details{
 A row of \code{newdata} that matches no fitted unit is a new combination of treatments. Its parameters
 come from the effects, and it is solved from the typical initial values of the fitted units,
-whose uncertainty its intervals leave out.
+whose uncertainty its intervals leave out. A label that is missing, or differs from a fitted one
+only in case or spaces, gets a warning.
 
 Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
 delta method. Forecasts from splines, and two-step fits, have no delta method, so for them

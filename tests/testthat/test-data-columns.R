@@ -50,3 +50,20 @@ test_that("braces and percent signs in a user's text stay text", {
   data[[name]] <- growth_data()$N
   expect_warning(fit_growth(data, observe = c(N = name), noise = "negbin"), name, fixed = TRUE)
 })
+
+test_that("declared missing codes are missing, and a time series is data", {
+  data <- growth_data()
+  expect_identical(coef(fit_growth(ts(data$N, start = 0))), coef(fit_growth()))
+  wanted <- coef(fit_growth(data[-(3:4), ]))
+  data$N <- structure(replace(data$N, 3:4, c(999, -2)), na_values = 999, na_range = c(-9, -1),
+                      class = "haven_labelled_spss")
+  expect_identical(coef(fit_growth(data)), wanted)
+})
+
+test_that("hints name the cause", {
+  expect_refusal(fit_growth(read.csv(text = "time;N\n0;9")), "data", "wrong separator")
+  expect_refusal(fit_growth(data.frame(time = 1, y = 1)), "data", "columns are `time` and `y`")
+  expect_refusal(fit_growth(data.frame(time = "02:00", N = 1)), "data", "clock times")
+  expect_refusal(fit_growth(data.frame(time = "1 Mar 2021", N = 1)), "data", "as.Date()")
+  expect_refusal(fit_growth(data.frame(time = 1, N = "1,139.3")), "data", "thousands")
+})

@@ -1,0 +1,34 @@
+two_sites <- function(labels = c("Field", "Pond")) {
+  rbind(cbind(growth_data(), site = labels[[1L]]), cbind(growth_data(0.4), site = labels[[2L]]))
+}
+
+test_that("labels of undeclared encoding work in any locale", {
+  wanted <- fit_growth(two_sites(), unit = "site", effects = r ~ site)
+  labels <- c("Pr\u00e9", "\u00c9tang")
+  for (locale in c(Sys.getlocale("LC_CTYPE"), "C")) for (encoding in c("UTF-8", "latin1")) {
+    withr::local_locale(c(LC_CTYPE = locale))
+    read <- vapply(iconv(labels, "UTF-8", encoding, toRaw = TRUE), rawToChar, "")
+    fit <- fit_growth(two_sites(read), unit = "site", effects = r ~ site)
+    expect_same(coef(fit), coef(wanted))
+    expect_same(predict(fit, data.frame(site = labels, time = 3))$N, predict(wanted, times = 3)$N)
+  }
+})
+
+test_that("t0 is matched by name", {
+  fit <- function(t0) coef(fit_growth(two_sites(), unit = "site", t0 = t0), by = "unit")
+  expect_identical(fit(c(Pond = -3, Field = 0)), fit(c(0, -3)))
+  expect_refusal(fit(c(pond = -3, Field = 0)), "argument", "The units are `Field` and `Pond`")
+  expect_refusal(fit(c(Pond = -3)), "argument", "each unit once")
+})
+
+test_that("labels and columns that nearly match get a warning", {
+  expect_warning(fit_growth(two_sites(c("a", "A ")), unit = "site"), class = "lagfit_warning_label")
+  expect_warning(warn_alike_columns("B", c("x", "b ")), "`b `", class = "lagfit_warning_column")
+  fit <- fit_growth(two_sites(), unit = "site")
+  for (site in c("pond", "Pond ", NA)) {
+    expect_warning(predict(fit, data.frame(site, time = 5)), class = "lagfit_warning_label")
+  }
+  expect_silent(predict(fit, data.frame(site = "Lake", time = 5)))
+  expect_warning(predict(fit, data.frame(time = 5, N = 1)), "`N`", class = "lagfit_warning_column")
+  expect_silent(augment(fit, newdata = data.frame(site = "Pond", time = 5, N = 1)))
+})
