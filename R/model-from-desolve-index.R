@@ -40,6 +40,12 @@ read_index <- function(code, scope) {
   }
   if (!inherits(value, "read_list")) value <- as_vector(value, reader)
   part <- unclass(value)[index_positions(value, index, reader)]
+  if (inherits(value, "read_list")) {
+    is_own <- vapply(seq_along(part), function(i) {
+      identical(as.character(part[[i]]), names(part)[i])
+    }, NA)
+    reader$from_parms <- union(reader$from_parms, setdiff(names(part)[is_own], reader$states))
+  }
   if (!inherits(value, "read_list")) {
     part
   } else if (rlang::is_call(code, "[") || length(part) != 1L) {

@@ -24,7 +24,7 @@ find_variable <- function(name, scope) {
 }
 
 read_name <- function(name, scope) {
-  value <- find_variable(name, scope) %||% scope$reader$parameters[[name]]
+  value <- resolve_name(name, scope) %||% scope$reader$parameters[[name]]
   # Branches that disagree about a variable matter only if it is used afterwards.
   if (inherits(value, "lagfit_error")) stop(value)
   value %||% if (name == "pi") list(quote(pi)) else new_parameter(name, scope$reader)
@@ -100,8 +100,10 @@ read_return <- function(code, scope) {
 read_with <- function(code, scope) {
   if (length(code) != 3L) abort_reading(scope$reader, "`with` needs 2 arguments.")
   code <- match.call(function(data, expr) NULL, code)
-  data <- as_members(read_code(code$data, scope))
+  value <- read_code(code$data, scope)
+  data <- as_members(value)
   inner <- new_scope(scope$reader, scope$home, scope, is_aside(scope))
+  inner$is_open <- inherits(value, "read_parms")
   inner$variables <- data[nzchar(rlang::names2(data)) & !duplicated(rlang::names2(data))]
   read_frame(code$expr, inner)
 }
@@ -184,6 +186,7 @@ merge_branches <- function(test, branches, scope) {
   sides <- lapply(branches, function(branch) {
     side <- new_scope(scope$reader, scope$home, scope$parent)
     side$variables <- branch$variables
+    side$is_open <- scope$is_open
     side
   })
   choose_lazily <- function(yes, no) {

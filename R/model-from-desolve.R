@@ -22,7 +22,9 @@
 #'
 #' @section Names:
 #' Every variable that the function does not set is a parameter, whether it came from `parms`, a
-#' further argument or the workspace. Its value is not copied, and one name is one parameter.
+#' further argument or the workspace. Its value is not copied, and one name is one parameter. Code
+#' that uses both a workspace variable and a different element of `parms` of that name is refused.
+#' An element of `parameters` that has a state's name gets an underscore.
 #'
 #' A forcing function called as `input(t)`, such as one made by [approxfun()], becomes the
 #' parameter `input`. Give it a [time_spline()] as its value.
@@ -71,10 +73,11 @@ as_de_model <- function(func, states, parameters = NULL, keep_guards = TRUE) {
   if (missing(states)) abort_argument("states", "the names of the states", NULL)
   states <- check_labels(states, "states")
   reader <- list2env(list(
-    states = unreserved(states), parameters = parameter_values(parameters),
+    states = unreserved(states), parameters = parameter_values(parameters, states),
     given = as.list(unlist(Filter(is.numeric, as.list(parameters)))),
     keep_guards = check_flag(keep_guards, "keep_guards"),
-    locals = new.env(), n_locals = 0L, delays = list(), depth = 0L, steps = 0L
+    locals = new.env(), n_locals = 0L, delays = list(), depth = 0L, steps = 0L,
+    from_parms = character(), from_workspace = list(), maybe_hidden = character()
   ))
   scope <- new_scope(reader, environment(func))
   scope$variables[arguments[1:3]] <- list(
@@ -83,6 +86,7 @@ as_de_model <- function(func, states, parameters = NULL, keep_guards = TRUE) {
     parameter_set(reader$parameters, arguments[[3L]])
   )
   result <- read_body(func, scope)
+  check_name_clashes(reader)
   equations <- write_equations(reader, result)
   de_model(equations)
 }
@@ -102,7 +106,7 @@ unreserved <- function(names) {
 }
 
 # The symbols that each declared element of `parms` stands for.
-parameter_values <- function(parameters) {
+parameter_values <- function(parameters, states) {
   if (is.null(parameters)) {
     return(NULL)
   }
@@ -110,7 +114,7 @@ parameter_values <- function(parameters) {
   values <- lapply(seq_along(labels), function(i) {
     value <- parameters[[i]]
     if (!is.numeric(value) || length(value) == 1L) {
-      return(list(as.name(unreserved(labels[[i]]))))
+      return(list(as.name(paste0(unreserved(labels[[i]]), if (labels[[i]] %in% states) "_"))))
     }
     flat <- names(unlist(stats::setNames(list(value), labels[[i]])))
     structure(lapply(flat, as.name), dim = dim(value), dimnames = dimnames(value),

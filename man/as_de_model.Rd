@@ -51,7 +51,9 @@ Anything else, such as \code{sapply()}, \code{while}, \verb{<<-} or \code{lagder
 \section{Names}{
 
 Every variable that the function does not set is a parameter, whether it came from \code{parms}, a
-further argument or the workspace. Its value is not copied, and one name is one parameter.
+further argument or the workspace. Its value is not copied, and one name is one parameter. Code
+that uses both a workspace variable and a different element of \code{parms} of that name is refused.
+An element of \code{parameters} that has a state's name gets an underscore.
 
 A forcing function called as \code{input(t)}, such as one made by \code{\link[=approxfun]{approxfun()}}, becomes the
 parameter \code{input}. Give it a \code{\link[=time_spline]{time_spline()}} as its value.
