@@ -3,9 +3,11 @@
 # or parameter. Equal subexpressions share a row.
 
 tabulate_equations <- function(equations, declared) {
+  written <- lapply(equations, all.names)
   parser <- list2env(list(
     equations = equations, declared = declared, arities = function_arities(),
-    rows = new.env(), n_rows = 0L, parameters = character(), kernels = character(),
+    rows = new.env(size = min(65537L, 29L + sum(lengths(written)))), n_rows = 0L,
+    names = new.env(), parameters = character(), kernels = character(),
     roots = vector("list", length(equations))
   ))
   for (i in order_equations(equations, declared)) {
@@ -32,14 +34,17 @@ tabulate_equations <- function(equations, declared) {
 # An order in which each named quantity comes before the equations that use it.
 order_equations <- function(equations, declared) {
   quantities <- replace(declared$name, declared$is_state, NA)
-  needs <- lapply(equations, function(x) which(quantities %in% all.vars(x[[3L]])))
+  used <- lapply(equations, function(x) all.vars(x[[3L]]))
+  found <- match(unlist(used), quantities)
+  user <- factor(rep(seq_along(used), lengths(used)), seq_along(used))
+  needs <- lapply(unname(split(found, user)), function(x) x[!is.na(x)])
   done <- integer()
   while (length(done) < length(equations)) {
     waiting <- setdiff(seq_along(equations), done)
-    ready <- waiting[vapply(needs[waiting], function(x) all(x %in% done), NA)]
+    ready <- setdiff(waiting, as.integer(user)[found %in% waiting])
     if (length(ready) == 0L) {
       # Following unmet needs for long enough ends inside a cycle.
-      i <- Reduce(function(i, step) setdiff(needs[[i]], done)[[1L]], waiting, waiting[[1L]])
+      i <- Reduce(function(i, step) min(setdiff(needs[[i]], done)), waiting, waiting[[1L]])
       abort_equation(
         equations[[i]], sprintf("`%s` is defined in terms of itself.", declared$name[[i]]),
         sprintf("If it is a state, write `d(%s) ~ ...`.", declared$name[[i]])
@@ -51,30 +56,40 @@ order_equations <- function(equations, declared) {
 }
 
 add_row <- function(parser, op, args = list(), value = 0) {
-  ids <- c(vapply(args, `[[`, 1L, "id"), integer(3L - length(args)))
-  key <- sprintf("%s %d %d %d %a", op, ids[[1L]], ids[[2L]], ids[[3L]], value)
-  if (is.null(parser$rows[[key]])) {
+  ids <- c(0L, 0L, 0L)
+  varies <- switch(op, state = , time = , integral = , distributed_lag = TRUE, FALSE)
+  for (i in seq_along(args)) {
+    ids[[i]] <- args[[i]]$id
+    varies <- varies || args[[i]]$varies
+  }
+  # R's own hash sends most strings of digits to a few slots, which makes each look-up linear.
+  key <- rlang::hash(sprintf("%s %a %d %d %d", op, value, ids[[1L]], ids[[2L]], ids[[3L]]))
+  rows <- parser$rows
+  if (is.null(rows[[key]])) {
     parser$n_rows <- parser$n_rows + 1L
     if (parser$n_rows > 50000L) abort_lagfit("limit", "The model has more than 50,000 operations.")
-    varies <- op %in% c("state", "time", "integral", "distributed_lag") ||
-      any(vapply(args, `[[`, NA, "varies"))
-    row <- list(id = parser$n_rows, op = op, args = ids, value = value, varies = varies)
-    assign(key, row, envir = parser$rows)
+    rows[[key]] <- list(id = parser$n_rows, op = op, args = ids, value = value, varies = varies)
   }
-  parser$rows[[key]]
+  rows[[key]]
+}
+
+is_arithmetic <- function(expr) {
+  is.call(expr) && length(expr) == 3L && is.symbol(expr[[1L]]) &&
+    switch(as.character(expr[[1L]]), `+` = , `-` = , `*` = , `/` = TRUE, FALSE)
 }
 
 parse_expression <- function(parser, expr, depth) {
   if (depth > 100L) abort_lagfit("limit", "An equation is nested more than 100 levels deep.")
   # Long sums lean to the left; walking down them in a loop keeps the recursion shallow.
   chain <- list()
-  while (rlang::is_call(expr, c("+", "-", "*", "/"), n = 2L)) {
-    chain[[length(chain) + 1L]] <- expr
+  while (is_arithmetic(expr)) {
+    chain[length(chain) + 1L] <- list(list(expr[[1L]], expr[[3L]]))
     expr <- expr[[2L]]
   }
   row <- if (is.call(expr)) parse_call(parser, expr, depth) else parse_leaf(parser, expr)
-  for (link in rev(chain)) {
-    right <- parse_expression(parser, link[[3L]], depth + 1L)
+  for (i in seq_along(chain)) {
+    link <- chain[[length(chain) + 1L - i]]
+    right <- parse_expression(parser, link[[2L]], depth + 1L)
     row <- add_row(parser, as.character(link[[1L]]), list(row, right))
   }
   row
@@ -82,7 +97,10 @@ parse_expression <- function(parser, expr, depth) {
 
 parse_leaf <- function(parser, expr) {
   if (is.symbol(expr)) {
-    return(parse_name(parser, enc2utf8(as.character(expr))))
+    name <- as.character(expr)
+    known <- parser$names
+    if (is.null(known[[name]])) known[[name]] <- parse_name(parser, enc2utf8(name))
+    return(known[[name]])
   }
   if (!is_number(expr) && !isTRUE(expr) && !isFALSE(expr)) {
     abort_equation(parser$equation, sprintf("`%s` is not a finite number.", deparse1(expr)))
