@@ -27,7 +27,7 @@ de_aggregate(
 \arguments{
 \item{model}{A \code{\link[=de_model]{de_model()}}.}
 
-\item{data}{A data frame.}
+\item{data}{A data frame, or a \code{ts}.}
 
 \item{over}{Named list: for each parameter or initial value whose distribution is estimated, a
 \code{\link[=spline_density]{spline_density()}} or \code{\link[=point_masses]{point_masses()}}, which gives the nodes and the start. \code{NULL} estimates
@@ -44,7 +44,8 @@ a \code{\link[=time_spline]{time_spline()}}. A state with no history was constan
 \item{observe}{Named character vector or \code{NULL}: the columns of variables whose names differ, as
 in \code{c(X = "count")}.}
 
-\item{t0}{Number, date or \code{NULL}: the time of the initial values, by default each unit's first.}
+\item{t0}{Number, date or \code{NULL}: the time of the initial values, by default each unit's first.
+One for each unit may be named by unit.}
 
 \item{noise}{A \link{noise} family, its name, or a list of them named by variable.}
 

@@ -29,7 +29,7 @@ de_fit(
 \arguments{
 \item{model}{A \code{\link[=de_model]{de_model()}}.}
 
-\item{data}{A data frame.}
+\item{data}{A data frame, or a \code{ts}.}
 
 \item{start, fixed}{Named lists or numeric vectors, or \code{NULL}: starting values, and values that
 are known. A state's name stands for its initial value. A measured input is a \code{\link[=time_spline]{time_spline()}}
@@ -52,7 +52,8 @@ in \code{c(X = "count")}.}
 on the unit, as in \code{list(r ~ water * nitrogen, log(K) ~ dose)}. The start of each is one
 number, on its natural scale. Bounds under its own name hold in every unit.}
 
-\item{t0}{Number, date or \code{NULL}: the time of the initial values, by default each unit's first.}
+\item{t0}{Number, date or \code{NULL}: the time of the initial values, by default each unit's first.
+One for each unit may be named by unit.}
 
 \item{noise}{A \link{noise} family, its name, or a list of them named by variable.}
 
@@ -107,7 +108,8 @@ What \code{start} leaves out is guessed from the scales of the data. Other start
 around yours and around the guess, until seven have reached the best optimum or the budget of
 \code{\link[=de_control]{de_control()}} is spent. That is skipped where one fit settles the matter: every state is
 observed, the equations do not contain \code{t}, there are 30 observations to spare, and the fit
-converges near its start and leaves only noise.
+converges near its start and leaves only noise. Other signs are tried if the best fit leaves a
+pattern in its residuals, or has run away.
 
 The optimum with the highest likelihood is reported. Of those that tie, it is the nearest to your
 start, and otherwise the one with positive values. A fit that changes a sign ties with one that

@@ -7,7 +7,7 @@
 de_noise_power(data, variables = NULL, time = "time", unit = NULL)
 }
 \arguments{
-\item{data}{A data frame.}
+\item{data}{A data frame, or a \code{ts}.}
 
 \item{variables}{Character vector or \code{NULL}: the columns to examine, by default all other numeric
 ones.}
