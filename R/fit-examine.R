@@ -7,10 +7,13 @@ examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
   needs_history <- find_needing_history(fit, purse)
   fit$inference$determined[names(fit$coefficients) %in% needs_history] <- FALSE
   sides <- find_one_sided(fit, purse, stops_at_gain = looks > 0L)
-  if (!is.null(sides$better) && estimator_name(problem$spec) == "trajectory" &&
+  if (!is.null(sides$better) && length(needs_history) == 0L &&
         !isFALSE(problem$spec$method$rescue)) {
-    again <- search_again(problem, estimate, sides$better)
-    purse$left <- purse$left - again$work
+    again <- if (estimator_name(problem$spec) == "trajectory") {
+      search_again(problem, estimate, sides$better, purse)
+    } else {
+      move_splines(fit, sides$better, purse)
+    }
     has_gained <- again$stop != "bad_start" && again$log_likelihood > estimate$log_likelihood + 0.1
     return(examine_fit(problem, if (has_gained) again else estimate, call, purse,
                        has_gained * (looks - 1L)))
@@ -25,10 +28,25 @@ examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
 }
 
 # A short search that ranks the point of `better` among the optima that are known.
-search_again <- function(problem, estimate, better) {
+search_again <- function(problem, estimate, better, purse) {
   problem$spec$control[c("restarts", "budget")] <- list(0L, problem$spec$control$budget / 5)
   problem$task$leads <- c(list(better$theta, estimate$theta), estimate$rivals)
   again <- run_tasks(problem$spec, list(problem$task))[[1L]]
+  purse$left <- purse$left - again$work
   again$starts <- estimate$starts + 1L
   replace(again, c("ran_out", "arrivals"), estimate[c("ran_out", "arrivals")])
+}
+
+# A parameter that ran off at a low weight does not come back by itself as the weight rises. This is
+# the fit at the same weight from the point of `better`.
+move_splines <- function(fit, better, purse) {
+  again <- run_paid(fit$spec, warm_task(fit, wants_uncertainty = TRUE, estimate = better), purse)
+  if (again$stop != "converged") {
+    return(fit$estimate)
+  }
+  kept <- c("path", "settled", "basis_error", "unchecked", "is_hollow", "starts", "arrivals",
+            "has_moved", "ran_out")
+  again[kept] <- fit$estimate[kept]
+  again$path$theta[[which.min(abs(log(again$path$weight / fit$weight)))]] <- again$theta
+  again
 }

@@ -23,7 +23,13 @@ Estimate Profiling::fit(const Task& task, const Executor& executor) const {
   options.damping = kWarmDamping;
   const OptimizerSummary summary = run.optimize(options);
   if (summary.stop == Stop::bad_start) return failed_estimate(task, run.likelihood.failure());
-  return run.report(summary, task.wants_uncertainty);
+  Estimate fit = run.report(summary, task.wants_uncertainty);
+  if (task.wants_uncertainty && fit.summary.stop == Stop::converged) {
+    record_solution(plan_.problem, task,
+                    solve_from_splines(plan_, options_.degree, fit.theta, fit.spline, executor),
+                    fit);
+  }
+  return fit;
 }
 
 Estimate Profiling::sketch(const Task& task, const Executor& executor) const {

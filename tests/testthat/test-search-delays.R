@@ -163,3 +163,13 @@ test_that("a kernel does not widen to free the record", {
   fit <- de_fit(model, data, c(r = 0.58, shape = 3.1, tau = 6, K = 91), noise = "lognormal")
   expect_close(coef(fit)[names(truth)], truth, 0.15)
 })
+
+test_that("a fit of splines moves to a likelier point that a check comes upon", {
+  fit <- suppressWarnings(de_fit(de_model(d(N) ~ r * N * (1 - lag(N, 0.5) / K)), ChickWeight,
+                                 time = "Time", unit = "Chick", observe = c(N = "weight"),
+                                 effects = N ~ 1))
+  expect_null(fit$findings$convergence)
+  expect_identical(unlist(fit$path[nrow(fit$path), names(coef(fit))]), coef(fit))
+  endless <- suppressWarnings(update(fit, start = c(r = 0.08), fixed = c(K = 1e9)))
+  expect_gt(logLik(fit), logLik(endless) + 1)
+})

@@ -27,6 +27,9 @@ test_that("the default keeps its name, its weight and its path", {
   drawn <- plot(fit, "path")$data
   expect_true(all(is.finite(drawn$weight)))
   expect_same(drawn$value[drawn$weight == max(drawn$weight)], coef(fit), 0.01)
+  chicks <- fit_chicks(unit = "Chick", effects = N ~ 1)
+  drawn <- plot(chicks, "path")$data
+  expect_same(drawn$value[drawn$weight == max(drawn$weight)], coef(chicks), 0.01)
 })
 
 test_that("a weight or knots that the user names stay a fit of splines", {
