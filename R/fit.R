@@ -52,8 +52,8 @@
 #'   One for each unit may be named by unit.
 #' @param noise A [noise] family, its name, or a list of them named by variable.
 #' @param method [profiling()], [trajectory()] or [two_step()], or the name of one.
-#' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit. Splines cannot
-#'   jump, so they need a fit of the solution: see [de_method].
+#' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit. Splines
+#'   cannot jump, so they need a fit of the solution: see [de_method].
 #' @param control A [de_control()].
 #' @param constraints A formula, a list of formulas, or `NULL`: linear equalities between
 #'   coefficients, as in `a + 2 * b ~ 1`.

@@ -6,22 +6,18 @@
 find_one_sided <- function(fit, purse, stops_at_gain) {
   most_gain <- if (stops_at_gain) 0.5 else Inf
   found <- list(profiles = list(), unsettled = character())
-  back <- if (stops_at_gain) walk_back(fit, purse, most_gain)
-  if (isTRUE(back$gain > most_gain)) {
-    return(c(found, list(better = back$best)))
-  }
+  likeliest <- if (stops_at_gain) walk_back(fit, purse, most_gain)
   for (j in imprecise_parameters(fit)) {
+    if (isTRUE(likeliest$gain > most_gain)) break
+    if (falls_as_expected(fit, j, purse)) next
     name <- names(fit$coefficients)[[j]]
-    if (purse$left > 0 && falls_as_expected(fit, j, purse)) next
     sides <- walk_both_sides(fit, j, purse, most_gain)
     likeliest <- sides[[which.max(vapply(sides, `[[`, 1, "gain"))]]
-    if (likeliest$gain > most_gain) {
-      return(list(profiles = list(), unsettled = character(), better = likeliest$best))
-    }
     limits <- vapply(sides, side_limit, 1, fit = fit)
     if (any(is.infinite(limits))) found$profiles[[name]] <- join_walks(fit, j, sides)
     if (anyNA(limits)) found$unsettled <- c(found$unsettled, name)
   }
+  if (isTRUE(likeliest$gain > most_gain)) found <- list(profiles = list(), better = likeliest$best)
   found
 }
 
@@ -91,7 +87,7 @@ side_limit <- function(walk, fit) {
 # An imprecise coefficient may simply be near zero. One evaluation tells: three standard errors away
 # from zero, the likelihood is low, and stays so after what a Gauss-Newton step would win back.
 falls_as_expected <- function(fit, j, purse) {
-  if (!fit$converged || fit$inference$condition >= 300) {
+  if (!fit$converged || fit$inference$condition >= 300 || purse$left <= 0) {
     return(FALSE)
   }
   covariance <- fit$inference$covariance

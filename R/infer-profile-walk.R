@@ -42,18 +42,16 @@ interpolate_limit <- function(z, value, reach) {
 # The root of the likelihood-ratio statistic of a refit, scaled to be like a t statistic.
 profile_z <- function(fit, j, estimate) {
   calibration <- fit$inference$calibration[[j]]
-  if (!isTRUE(calibration > 0.01 && calibration < 100) || estimator_name(fit$spec) == "trajectory") {
-    calibration <- 1
-  }
+  is_solved <- estimator_name(fit$spec) == "trajectory"
+  if (is_solved || !isTRUE(calibration > 0.01 && calibration < 100)) calibration <- 1
   ratio <- max(2 * (fit$estimate$log_likelihood - estimate$log_likelihood), 0) * calibration
   df <- fit$inference$df_t
   sqrt(if (is.finite(df)) df * expm1(min(ratio / length(fit$task$y), 100)) else ratio)
 }
 
-# Steps away from the estimate, aiming for z to rise by the same amount each time. `end` is the bound
-# on that side if the profile has gone flat on the way there, and NA if the walk could not tell.
-# `best` is the likeliest refit, and ends the walk if it gains over `most_gain`.
-# `purse` is from new_purse().
+# Steps away from the estimate, aiming for z to rise by the same amount each time. `end` is the
+# bound on that side if the profile has gone flat on the way there, and NA if the walk could not
+# tell. `best` is the likeliest refit, and ends the walk if it gains over `most_gain`.
 walk_profile <- function(fit, j, side, reach, purse = new_purse(Inf), tolerance = 0.01,
                          most_gain = Inf) {
   fit$spec$control$tolerance <- max(fit$spec$control$tolerance, tolerance)
@@ -62,31 +60,34 @@ walk_profile <- function(fit, j, side, reach, purse = new_purse(Inf), tolerance 
   walk <- list(value = double(), z = double(), end = bound, gain = 0)
   at <- list(estimate = fit$estimate, value = fit$estimate$theta[[j]], z = 0, misses = 0L,
              step = first_step(fit, j), z_at_zero = 0)
-  while (at$z < reach && at$value != bound && !is_open(fit, j, walk, at)) {
-    if (is_as_good_as_zero(fit, j, at)) {
-      return(replace(walk, "end", 0))
-    }
-    if (at$misses > 10L || length(walk$z) >= 40L || purse$left <= 0 || walk$gain > most_gain) {
+  while (!any(at$z >= reach, at$value == bound, is_open(fit, j, walk, at))) {
+    if (any(at$misses > 10L, length(walk$z) >= 40L, purse$left <= 0, walk$gain > most_gain,
+            is_as_good_as_zero(fit, j, at))) {
       return(replace(walk, "end", unreached_end(fit, j, walk, at)))
     }
+    from <- at$value
     at <- step_along(fit, j, at, side, bound, purse)
-    if (at$value == c(fit$estimate$theta[[j]], walk$value)[[length(walk$z) + 1L]]) next
-    walk$value <- c(walk$value, at$value)
-    walk$z <- c(walk$z, at$z)
-    gain <- at$estimate$log_likelihood - fit$estimate$log_likelihood
-    if (gain > walk$gain) walk[c("gain", "best")] <- list(gain, at$estimate)
+    if (at$value != from) walk <- extend_walk(walk, at, fit)
   }
   walk
 }
 
-# The walk's position after one more refit, which stays as it was if the step proves too long. A walk
-# stops at zero on its way through, as a model may have a pole there: in K, for logistic growth. If z
-# is far higher at zero, the walk closes in by factors, and `step` is then the logarithm of the
-# factor times the value.
+extend_walk <- function(walk, at, fit) {
+  walk$value <- c(walk$value, at$value)
+  walk$z <- c(walk$z, at$z)
+  gain <- at$estimate$log_likelihood - fit$estimate$log_likelihood
+  if (gain > walk$gain) walk[c("gain", "best")] <- list(gain, at$estimate)
+  walk
+}
+
+# The walk's position after one more refit, which stays as it was if the step proves too long. A
+# walk stops at zero on its way through, as a model may have a pole there: in K, for logistic
+# growth. If z is far higher at zero, the walk closes in by factors, and `step` is then the
+# logarithm of the factor times the value.
 step_along <- function(fit, j, at, side, bound, purse) {
   from <- at$value
   is_inward <- side * from < 0
-  by_factors <- is_inward && at$z_at_zero > at$z + most_rise
+  by_factors <- all(is_inward, at$z_at_zero > at$z + most_rise)
   value <- if (by_factors) from * exp(-min(at$step / abs(from), 20)) else from + side * at$step
   if (is_inward && value / from < 0) value <- 0
   if (side * (value - bound) > 0) value <- bound
@@ -94,17 +95,20 @@ step_along <- function(fit, j, at, side, bound, purse) {
   rise <- trusted_rise(fit, j, estimate, at$z)
   taken <- if (by_factors) abs(from * log(value / from)) else abs(value - from)
   if (is.na(rise)) {
-    if (value == 0) {
-      at$z_at_zero <- if (estimate$stop == "converged") profile_z(fit, j, estimate) else Inf
-    }
-    at$is_walled <- any(at$is_walled, grepl("outside its bounds", estimate$obstacle))
-    return(replace(at, c("step", "misses"), list(taken * if (value == 0) 1 else 0.35,
-                                                 at$misses + 1L)))
+    return(step_back(fit, j, at, value, estimate, taken))
   }
   growth <- min(0.7 / max(rise, 0.01), if (rise < 0.05) 8 else 2)
   step <- growth * if (value == 0) at$step else if (by_factors) taken * value / from else taken
   replace(at, c("before", "estimate", "value", "z", "step", "misses"),
           list(at$estimate, estimate, value, at$z + rise, step, max(at$misses - 2L, 0L)))
+}
+
+step_back <- function(fit, j, at, value, estimate, taken) {
+  if (value == 0) {
+    at$z_at_zero <- if (estimate$stop == "converged") profile_z(fit, j, estimate) else Inf
+  }
+  at$is_walled <- any(at$is_walled, grepl("outside its bounds", estimate$obstacle))
+  replace(at, c("step", "misses"), list(taken * if (value == 0) 1 else 0.35, at$misses + 1L))
 }
 
 # The most by which z may rise in one step.
@@ -140,6 +144,9 @@ is_as_good_as_zero <- function(fit, j, at) {
 # be evaluated.
 unreached_end <- function(fit, j, walk, at) {
   origin <- fit$estimate$theta[[j]]
+  if (is_as_good_as_zero(fit, j, at)) {
+    return(0)
+  }
   if (isTRUE(at$is_walled)) {
     return(at$value)
   }

@@ -59,8 +59,8 @@ One for each unit may be named by unit.}
 
 \item{method}{\code{\link[=profiling]{profiling()}}, \code{\link[=trajectory]{trajectory()}} or \code{\link[=two_step]{two_step()}}, or the name of one.}
 
-\item{events}{Data frame or \code{NULL}: sudden changes, as in \code{\link[=de_solve]{de_solve()}}, in every unit. Splines cannot
-jump, so they need a fit of the solution: see \link{de_method}.}
+\item{events}{Data frame or \code{NULL}: sudden changes, as in \code{\link[=de_solve]{de_solve()}}, in every unit. Splines
+cannot jump, so they need a fit of the solution: see \link{de_method}.}
 
 \item{control}{A \code{\link[=de_control]{de_control()}}.}
 

@@ -31,5 +31,5 @@ hutchinson_data <- function(end = 30, by = 0.25) {
   exact_data(de_catalog("hutchinson"), seq(0, end, by), c(hutchinson_truth, X = 1000))
 }
 
-# Splines at a weight that the user names, and the smooths of two steps, are no solution, and say so.
+# Splines at a named weight, and the smooths of two steps, warn that they are no solution.
 allow_splines <- function(code) suppressWarnings(code, classes = "lagfit_warning_solution")
