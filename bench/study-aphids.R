@@ -17,7 +17,6 @@ fit_plots <- function(model, data, start, method) {
 kpm_truth <- coef(fit_plots("aphid_kpm", cotton_aphids_sim, c(lambda = 1.2, delta = 0.05),
                             "trajectory"))[head(names(truth), -1L)]
 
-# Profiling chooses its weight by the paper's rule. By default it would be trajectory matching.
 study_setup <- function(setup, model, truth, weeks, sigma, replicates,
                         methods = c("profiling", "trajectory", "two_step")) {
   shared <- truth[-(1:22)]
@@ -33,7 +32,7 @@ study_setup <- function(setup, model, truth, weeks, sigma, replicates,
     fits <- replicate(replicates, simplify = FALSE, {
       data <- means
       data$N <- data$N * rlnorm(nrow(data), 0, sigma)
-      fit <- fit_plots(model, data, start, if (method == "profiling") profiling("sspe") else method)
+      fit <- fit_plots(model, data, start, method)
       if (fit$converged) cbind(coef(fit)[names(truth)], quietly(confint(fit, names(truth))))
     })
     kept <- simplify2array(Filter(Negate(is.null), fits))

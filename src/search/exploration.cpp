@@ -244,6 +244,8 @@ Task Exploration::starting_at(std::vector<double> theta) const {
 bool Exploration::is_conclusive() const {
   if (!found_.is_sound()) return false;
   const Estimate& fit = found_.best();
+  // The residuals of smooths say nothing about the parameters.
+  if (options_.target == Target::two_step) return fit.summary.has_arrived();
   const Misfit misfit = measure_misfit(problem_, task_, fit);
   const bool has_aliases =
       fit.unchecked > (count_estimated_delays(problem_) > 1 ? 0.0 : kLongUnchecked);
