@@ -59,21 +59,24 @@ moves_freely_with <- function(fit, j, purse) {
 
 check_history <- function(fit) {
   open <- fit$inference$needs_history
+  is_open <- length(open) > 0L
   is_hollow <- isTRUE(fit$estimate$is_hollow) && estimates_longest_delay(fit)
-  if (length(open) > 0L && !is_hollow) {
-    return(finding(
-      TRUE, "warning", fit$estimate$unchecked,
-      sprintf("With no `history`, the equations hold only once the delay has passed, and %s %s.",
-              "the data from then on do not determine", quote_names(open)),
-      sprintf("Give the `history` of %s: zero, if there was none before the start.",
-              quote_names(setdiff(lagged_states(fit$spec$model), names(fit$arguments$history))))
-    ))
+  joined <- function(if_open, if_hollow) {
+    paste(c(if (is_open) if_open, if (is_hollow) if_hollow), collapse = " ")
   }
   finding(
-    is_hollow, "warning", fit$estimate$unchecked,
-    sprintf(paste("With no history, the delay leaves the first %.0f%% of the record under no",
-                  "equation, and the equations explain little of the rest."),
-            100 * fit$estimate$unchecked),
-    "The delay may be long for that reason alone. Give it an `upper` bound, or give the `history`."
+    is_open || is_hollow, "warning", fit$estimate$unchecked,
+    joined(
+      sprintf("With no `history`, the equations hold only once the delay has passed, and %s %s.",
+              "the data from then on do not determine", quote_names(open)),
+      sprintf(paste("With no history, the delay leaves the first %.0f%% of the record under no",
+                    "equation, and the equations explain little of the rest."),
+              100 * fit$estimate$unchecked)
+    ),
+    joined(
+      sprintf("Give the `history` of %s: zero, if there was none before the start.",
+              quote_names(setdiff(lagged_states(fit$spec$model), names(fit$arguments$history)))),
+      "The delay may be long for that reason alone. Give it an `upper` bound or the `history`."
+    )
   )
 }
