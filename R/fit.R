@@ -26,8 +26,8 @@
 #'
 #' The optimum with the highest likelihood is reported. Of those that tie, it is the nearest to your
 #' start, and otherwise the one with positive values. A fit that changes a sign ties with one that
-#' does not, unless a likelihood-ratio test at 95% prefers it. Any other optimum within 3 in
-#' log-likelihood raises a warning and is listed in `rivals`.
+#' does not, unless it has converged and a likelihood-ratio test at 95% prefers it. Any other
+#' optimum within 3 in log-likelihood raises a warning and is listed in `rivals`.
 #'
 #' In an interactive session, a fit that takes over three seconds shows how long it has run. The
 #' option `lagfit.progress` sets that number of seconds, and `Inf` turns it off.

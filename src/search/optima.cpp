@@ -108,15 +108,24 @@ bool Optima::is_distinct(const Estimate& fit, const std::vector<const Estimate*>
   });
 }
 
-int Optima::leader() const {
-  const Entry& front = ranked_.front();
-  if (!front.surprise.changes_sign) return 0;
-  // A fit that stalled, as against a pole, is no optimum at all.
-  const double tie = front.fit.summary.stop == Stop::stalled ? INFINITY : kSignTie;
-  for (int i = 1; is_within(i, 0, tie); ++i) {
+int Optima::first_keeping_signs(double margin) const {
+  for (int i = 0; is_within(i, 0, margin); ++i) {
     if (!ranked_[i].surprise.changes_sign && ranked_[i].fit.summary.has_arrived()) return i;
   }
   return 0;
+}
+
+int Optima::leader() const {
+  const Entry& front = ranked_.front();
+  if (!front.surprise.changes_sign) return 0;
+  // One that did not converge, as against a pole, is no optimum at all.
+  return first_keeping_signs(front.fit.summary.stop == Stop::converged ? kSignTie : INFINITY);
+}
+
+const Estimate* Optima::fallback() const {
+  if (empty() || !ranked_[leader()].surprise.changes_sign) return nullptr;
+  const int first = first_keeping_signs(INFINITY);
+  return first == 0 ? nullptr : &best_from(first, {});
 }
 
 const Estimate& Optima::best_from(int first, const std::vector<const Estimate*>& others) const {

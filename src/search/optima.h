@@ -24,6 +24,8 @@ class Optima {
   // Needs a fit, as does arrivals(). Of those that tie with the likeliest, the best is the least
   // surprising.
   const Estimate& best() const { return best_from(leader(), {}); }
+  // If the best changes a sign, and may yet prove to be no optimum: the best that does not.
+  const Estimate* fallback() const;
   // How many fits reached the best one's optimum, or another as high.
   int arrivals() const;
   // The log-likelihood that a fit needs to be a contender, or -Inf if there is none to go by.
@@ -45,6 +47,8 @@ class Optima {
   bool is_within(int i, int leader, double margin) const;
   // The likeliest entry, unless that has changed a sign and another has tied with it without.
   int leader() const;
+  // The first optimum within `margin` that changes no sign, or else entry 0.
+  int first_keeping_signs(double margin) const;
   // The best of the entries from `first` on that are distinct from all of `others`, as `first` is.
   const Estimate& best_from(int first, const std::vector<const Estimate*>& others) const;
   bool is_distinct(const Estimate& fit, const std::vector<const Estimate*>& others) const;

@@ -50,8 +50,10 @@ Estimate Search::find_best(const Task& task, const Executor& executor) const {
 // The best rough fit is fitted to the end, and its rivals as far as their share goes.
 Optima Search::finish(const Task& task, const Optima& rough, const Executor& executor) const {
   Optima finished(problem_, task);
-  const std::vector<const Estimate*> contenders = rough.contenders(kAboutAsWell + kRoughSlack);
-  std::vector<Estimate> fits(std::min(length(contenders), kWave));
+  std::vector<const Estimate*> contenders = rough.contenders(kAboutAsWell + kRoughSlack);
+  contenders.resize(std::min(length(contenders), kWave));
+  if (const Estimate* fallback = rough.fallback()) contenders.push_back(fallback);
+  std::vector<Estimate> fits(contenders.size());
   const double best_share = options_.chooses_weight() ? kFinishingShare : INFINITY;
   executor.for_each(length(fits), [&](int i) {
     const Budget budget(executor,
