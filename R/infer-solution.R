@@ -23,7 +23,7 @@ check_basis <- function(fit) {
   )
 }
 
-# The gap is in standard deviations of the noise, for the variable where it is widest.
+# The gap is in standard deviations of the noise, as a root mean square over all observations.
 check_solution <- function(fit) {
   estimate <- fit$estimate
   if (is.null(estimate$stray) && fit$spec$method$name != "profiling") {
