@@ -10,8 +10,8 @@
 #' then linear in the values of a distribution at its nodes. These are found by least squares under
 #' the constraints of a distribution, which is solved exactly, with the weights of the noise renewed
 #' until they settle. The grid is made finer until its error, judged from coarser grids, moves the
-#' fit by under a quarter of a standard error. [de_bootstrap()], [de_elements()] and [update()]
-#' reuse the solutions.
+#' fit by under a thousandth of a standard error, or by under a quarter once it has 300 points.
+#' [de_bootstrap()], [de_elements()] and [update()] reuse the solutions.
 #'
 #' What is in neither `over` nor `fixed` is estimated as one number for the whole population, except
 #' that a state with a `history` starts where that ends unless it is in `start`. Such parameters
@@ -76,6 +76,11 @@ de_aggregate <- function(model, data, over, fixed = NULL, history = NULL, time =
 # In standard errors.
 quadrature_tolerance <- 0.25
 
+# While members are few and so cost little, the grid is refined until it changes no printed figure.
+quadrature_aim <- function(axes) {
+  if (count_members(axes) < 300) 1e-3 else quadrature_tolerance
+}
+
 # `earlier` is a fit whose solutions are reused if they are of the same equations.
 run_aggregate <- function(arguments, call, earlier = NULL) {
   problem <- specify_aggregate(arguments)
@@ -85,7 +90,7 @@ run_aggregate <- function(arguments, call, earlier = NULL) {
   cells <- length(setup$times) * length(setup$outputs) * (1 + problem$spec$population$n_scalars)
   resumed <- resume_axes(axes, known)
   found <- refine_grid(
-    if (fits_limits(resumed, cells)) resumed else axes, cells, quadrature_tolerance,
+    if (fits_limits(resumed, cells)) resumed else axes, cells, quadrature_aim,
     evaluate = function(axes, last) {
       placed <- place_on_grid(last$problem %||% problem, setup, axes, last$ensemble %||% known)
       c(fit_smoothed(placed$problem, last$estimate), placed["ensemble"])

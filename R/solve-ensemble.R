@@ -136,7 +136,7 @@ project_grid <- function(ensemble, weights) {
   check_engine(engine_project(ensemble$solutions, unname(weights)))$values
 }
 
-# Doubles the intervals of each axis for as long as its error matters and the limits allow.
+# Doubles the intervals of each axis while its error is over tolerance(axes) and the limits allow.
 # evaluate(axes, last) gives a result. error(result, scaled) judges it for one axis, where
 # scaled(by) is the axes with that one's intervals multiplied. Returns the last result, with each
 # axis's `error`.
@@ -154,7 +154,7 @@ refine_grid <- function(axes, cells, tolerance, evaluate, error) {
       error(result, function(by) rescale(axes, name, by))
     }, 1)
     finer <- axes
-    for (name in smooth[errors > tolerance]) {
+    for (name in smooth[errors > tolerance(axes)]) {
       trial <- rescale(finer, name, 2)
       if (trial[[name]]$intervals <= most_intervals && fits_limits(trial, cells)) finer <- trial
     }
@@ -182,7 +182,7 @@ solve_average <- function(task, distributions) {
   }
   tolerance <- sqrt(task$solver$rtol %||% 1e-9)
   result <- refine_grid(new_axes(distributions), length(outputs) * as.double(length(task$times)),
-                        tolerance, average, change)
+                        function(axes) tolerance, average, change)
   if (any(result$error > tolerance)) {
     warn_lagfit("quadrature", sprintf(
       "The average over %s had not settled on the finest grid: it may be off by %.2g of its size.",

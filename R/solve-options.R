@@ -102,8 +102,9 @@ check_elements <- function(elements) {
   check_count(elements, "elements", 2L, 4096L)
 }
 
-# Passes on the engine's result, with a warning if its elements were too long to trust.
-check_spacing <- function(result) {
+# Passes on the engine's result, with a warning for each reason to distrust it.
+warn_doubts <- function(result) {
+  if (nzchar(result$doubt)) warn_lagfit(result$doubt, result$message)
   if (result$spacing > 1) {
     warn_lagfit(
       "elements",

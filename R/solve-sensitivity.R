@@ -59,7 +59,7 @@ de_sensitivity.de_model <- function(object, times, params, history = NULL, event
   wanted <- union(wanted, shares)
   starts <- layout$first[length(task$model$parameters) + match(task$continued, object$states)]
   free <- union(wanted, starts)
-  result <- check_spacing(run_solver(task, layout, free))
+  result <- warn_doubts(run_solver(task, layout, free))
   slopes <- matrix(result$sensitivities, ncol = length(free))
   for (i in seq_along(starts)) {
     weights <- start_weights(task, layout, task$continued[[i]])[free]

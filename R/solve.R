@@ -54,7 +54,7 @@ de_solve <- function(model, times, params, history = NULL, events = NULL, solver
     solution$time <- task$shown_times
     return(solution)
   }
-  columns <- c(list(task$shown_times), check_spacing(run_solver(task))$values)
+  columns <- c(list(task$shown_times), warn_doubts(run_solver(task))$values)
   names(columns) <- c("time", model$states, model$quantities)
   new_table(columns)
 }

@@ -34,6 +34,13 @@ System read_system(const Rcpp::List& model, const Rcpp::List& layout, int kernel
 // Work that lasts over `quiet_seconds` shows on the console how long it has run.
 std::unique_ptr<Executor> make_executor(int threads, double quiet_seconds = INFINITY);
 
+// R has begun to leave the call, after Ctrl-C or at a limit of setTimeLimit(). It goes on from
+// `token` once the threads have stopped and the stack is unwound.
+struct PausedJump : Interrupted {
+  explicit PausedJump(SEXP continuation) : token(continuation) {}
+  SEXP token;
+};
+
 // Runs `work`, which returns a list. A Failure comes back as list(failure = kind, message),
 // which check_engine() in R turns into a classed error.
 template <class Work>
@@ -46,8 +53,8 @@ Rcpp::List guarded(Work work) {
   } catch (const std::bad_alloc&) {
     return Rcpp::List::create(Rcpp::_["failure"] = "limit",
                               Rcpp::_["message"] = "There is not enough memory for this problem.");
-  } catch (const Interrupted&) {
-    throw Rcpp::internal::InterruptedException();
+  } catch (const PausedJump& jump) {
+    throw Rcpp::LongjumpException(jump.token);
   }
 }
 

@@ -31,23 +31,18 @@ bool is_forked() { return getpid() != kLoadingProcess; }
 // on the tinythread backend too, and it catches everything, which that backend would swallow.
 class TaskQueue : public RcppParallel::Worker {
  public:
-  TaskQueue(int n, const std::function<void(int)>& task) : n_(n), failed_task_(n), task_(task) {}
+  TaskQueue(int n, const std::function<void(int)>& task, const Executor& executor)
+      : n_(n), failed_task_(n), task_(task), executor_(executor) {}
 
   void operator()(std::size_t /*begin*/, std::size_t /*end*/) override {
+    ++working_;
     while (!failed_ && Clock::now() < pause_at_) {
       const int i = next_++;
-      if (i >= n_) return;
-      try {
-        task_(i);
-      } catch (...) {
-        const std::lock_guard<std::mutex> lock(mutex_);
-        failed_ = true;
-        if (i < failed_task_) {
-          failed_task_ = i;
-          error_ = std::current_exception();
-        }
-      }
+      if (i >= n_) break;
+      attempt(i, [&] { task_(i); });
     }
+    --working_;
+    if (std::this_thread::get_id() == r_thread_) attempt(n_ - 1, [&] { await_others(); });
   }
 
   // Works for about half a second and says whether tasks remain. Under tinythread R's thread only
@@ -60,10 +55,40 @@ class TaskQueue : public RcppParallel::Worker {
   }
 
  private:
+  template <class Work>
+  void attempt(int task, Work work) {
+    try {
+      work();
+    } catch (...) {
+      const std::lock_guard<std::mutex> lock(mutex_);
+      failed_ = true;
+      if (task < failed_task_) {
+        failed_task_ = task;
+        error_ = std::current_exception();
+      }
+    }
+  }
+
+  // Only R's thread can see Ctrl-C, so it keeps looking while the others finish their tasks.
+  void await_others() const {
+    const Clock::time_point rest_at = Clock::now() + std::chrono::milliseconds(5);
+    while (working_ > 0) {
+      executor_.poll();
+      if (Clock::now() < rest_at) {
+        std::this_thread::yield();
+      } else {
+        std::this_thread::sleep_for(std::chrono::microseconds(200));
+      }
+    }
+  }
+
   const int n_;
   int failed_task_;
   const std::function<void(int)>& task_;
+  const Executor& executor_;
+  const std::thread::id r_thread_ = std::this_thread::get_id();
   Clock::time_point pause_at_;
+  std::atomic<int> working_{0};
   std::atomic<int> next_{0};
   std::atomic<bool> failed_{false};
   std::exception_ptr error_;
@@ -82,26 +107,32 @@ class RExecutor : public Executor {
 
   void for_each(int n, const std::function<void(int)>& task) const override {
     if (threads_ <= 1 || n <= 1 || busy_) return Executor::for_each(n, task);
-    TaskQueue queue(n, task);
+    TaskQueue queue(n, task, *this);
     busy_ = true;
     try {
       while (queue.work(std::min(threads_, n))) poll();
     } catch (...) {
       busy_ = false;
+      if (jump_ != nullptr) throw PausedJump(jump_);  // whatever else a task has thrown
       throw;
     }
     busy_ = false;
   }
 
   void poll() const override {
-    if (std::this_thread::get_id() == r_thread_ && Clock::now() > next_look_) {
+    if (jump_ == nullptr && std::this_thread::get_id() == r_thread_ && Clock::now() > next_look_) {
       report();
       next_look_ = Clock::now() + std::chrono::milliseconds(50);
-      if (R_ToplevelExec([](void*) { R_CheckUserInterrupt(); }, nullptr) == FALSE) {
-        interrupted_ = true;
+      try {
+        Rcpp::unwindProtect([] {
+          R_CheckUserInterrupt();
+          return R_NilValue;
+        });
+      } catch (const Rcpp::LongjumpException& jump) {
+        jump_ = jump.token;
       }
     }
-    if (interrupted_) throw Interrupted();
+    if (jump_ != nullptr) throw PausedJump(jump_);
   }
 
  private:
@@ -121,7 +152,7 @@ class RExecutor : public Executor {
   mutable Clock::time_point next_look_ =
       began_ + std::chrono::milliseconds(next_report_ > 0.0 ? 50 : 0);
   mutable std::atomic<bool> busy_{false};
-  mutable std::atomic<bool> interrupted_{false};
+  mutable std::atomic<SEXP> jump_{nullptr};
 };
 
 }  // namespace

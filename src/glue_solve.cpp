@@ -61,7 +61,7 @@ std::vector<Event> read_events(const Rcpp::List& events, int n_states) {
 // Solves from times[1]. `request` holds `times`, `events`, `kernel_points` as for System, and
 // `free`: the positions of the values to which sensitivities are wanted. Returns a vector per
 // output, the sensitivities with time varying fastest and then output, the counts of accepted,
-// stiff and rejected steps, and the length of a spline element.
+// stiff and rejected steps, the length of a spline element, and any doubt with its message.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
                         const Rcpp::List& request, const Rcpp::List& solver) {
@@ -106,7 +106,9 @@ Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
                                     static_cast<double>(solution.stiff_steps),
                                     static_cast<double>(solution.rejected_steps)};
     return Rcpp::List::create(Rcpp::_["values"] = columns, Rcpp::_["sensitivities"] = sensitivities,
-                              Rcpp::_["steps"] = steps, Rcpp::_["spacing"] = solution.spacing);
+                              Rcpp::_["steps"] = steps, Rcpp::_["spacing"] = solution.spacing,
+                              Rcpp::_["doubt"] = solution.doubt.kind,
+                              Rcpp::_["message"] = Rcpp::String(solution.doubt.message, CE_UTF8));
   });
 }
 

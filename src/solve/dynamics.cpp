@@ -1,5 +1,6 @@
 #include "solve/dynamics.h"
 
+#include "core/vectors.h"
 #include "solve/messages.h"
 
 namespace lagfit {
@@ -31,6 +32,10 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   delays_.bind(values, true);
   phase_ = Phase::model;
   lags_.bind(values, shape_, t0_);
+  const Formulas& rates = plan_.rates;
+  rates_work_ = 250.0 + 25.0 * length(shape_.width > 0 ? rates.full.body : rates.plain.body) +
+                (4.0 * length(rates.terms) + 15.0 * length(rates.sources)) * (4.0 + shape_.width) +
+                15000.0 * lags_.size();
   double longest = lags_.longest();
   for (int delay = 0; delay < system_.n_delays(); ++delay) {
     const double length = delays_.length(delay);
@@ -220,6 +225,33 @@ void Dynamics::add_short_kernels(double reach, double* matrix) {
       }
     }
   }
+}
+
+// x' = a x + b x(t - tau) with b < -|a| has a pair of roots on the right once
+// tau sqrt(b^2 - a^2) > acos(-a / b) (Hayes 1950, Journal of the London Mathematical Society 25,
+// 226-232). Of several delays the strongest is taken, and the others as zero.
+int Dynamics::find_overcorrected(double time, const double* y, double reach) {
+  run(rates_, clamp(time), y, {true, false, false});
+  for (int state = 0; state < n_; ++state) {
+    double total = 0.0, lagged = 0.0, delay = 0.0;
+    for (int i = plan_.rates.first_term[state]; i < plan_.rates.first_term[state + 1]; ++i) {
+      const Variable& variable = system_.variables[plan_.rates.terms[i].variable];
+      if (variable.kind != Variable::Kind::state || variable.index != state) continue;
+      const double partial = rates_.partial(plan_.rates.terms[i].home);
+      const double length = delays_.length(variable.delay);
+      total += partial;
+      if (length > 0.0 && length < reach && partial < lagged) {
+        lagged = partial;
+        delay = length;
+      }
+    }
+    const double ratio = (total - lagged) / -lagged;
+    if (lagged < 0.0 && std::fabs(ratio) < 1.0 &&
+        delay * -lagged * std::sqrt(1.0 - ratio * ratio) > std::acos(ratio)) {
+      return state;
+    }
+  }
+  return -1;
 }
 
 void Dynamics::quantities(double time, const double* y, double* values, double* rows) {

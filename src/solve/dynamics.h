@@ -58,6 +58,9 @@ class Dynamics {
   // none.
   double shortest_delay() const { return shortest_delay_; }
 
+  // Of an explicit step, in the units of Executor::charge().
+  double step_work() const { return rates_work_ + 15.0 * static_cast<double>(shape_.size); }
+
   // A time that is negligible, yet safely more than the rounding error in `time` less a delay.
   double nudge(double time) const {
     return 32.0 * std::numeric_limits<double>::epsilon() * (std::fabs(time) + magnitude_);
@@ -76,6 +79,9 @@ class Dynamics {
   void state_rates(double time, const double* y, double* f);
   // d rates / d states, row by row. A lag shorter than `reach` counts as the current state.
   void jacobian(double time, const double* y, double reach, double* matrix);
+  // A state whose feedback on itself, through a delay shorter than `reach`, makes it oscillate
+  // ever more widely; -1 if there is none.
+  int find_overcorrected(double time, const double* y, double reach);
   // The plan's quantities, at a time that is not clamped; `rows` takes their sensitivities.
   void quantities(double time, const double* y, double* values, double* rows);
 
@@ -130,6 +136,7 @@ class Dynamics {
   const Past* past_ = nullptr;
   double t0_ = 0.0;
   double span_ = 0.0;
+  double rates_work_ = 0.0;
   double magnitude_ = 0.0;
   double instant_ = 0.0;  // a delay up to this long is zero
   bool has_instant_ = false;

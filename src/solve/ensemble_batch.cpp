@@ -13,12 +13,17 @@ constexpr long kSteps = 50000;
 constexpr long kStepsPerStop = 200;
 constexpr int kGenerations = 4;             // of returns of a jump, each one order smoother
 constexpr std::size_t kMostReturns = 5000;  // in any generation after the first
+constexpr double kTroughDepth = 1e3;
 
 }  // namespace
 
 BatchSolver::BatchSolver(const SolvePlan& plan, const TimeSwitches& switches,
                          const std::vector<char>& own_values)
-    : plan_(plan), switches_(switches), dynamics_(plan, own_values) {}
+    : plan_(plan), switches_(switches), dynamics_(plan, own_values) {
+  for (const Node& node : plan.pulses.nodes) {
+    pulses_differ_ = pulses_differ_ || (node.op == Op::parameter && own_values[node.index] != 0);
+  }
+}
 
 // The switches in time, the knots of the history as lags reach them, and the returns of jumps.
 void BatchSolver::list_stops(const double* values, double t0, double end) {
@@ -66,6 +71,7 @@ void BatchSolver::configure(const SolveRequest& request, const SolverOptions& op
   for (auto* vector : {&y_, &y1_, &f_, &f1_, &stage_}) vector->assign(size, 0.0);
   inner_.assign(5 * y_.size(), 0.0);
   dynamics_.initial_values(y_.data());
+  lowest_.assign(size, INFINITY);
   rtol_ = options.rtol > 0.0 ? options.rtol : 1e-9;
   atol_.assign(size, options.atol);
   for (int lane = 0; options.atol <= 0.0 && lane < lanes; ++lane) {
@@ -99,6 +105,10 @@ bool BatchSolver::solve(const Table& values, const SolveRequest& request,
   next_output_ = 0;
   list_stops(values[0], request.t0, end);
   configure(request, options);
+  if (!plan_.pulses.empty()) {
+    pulses_.resize(pulses_differ_ ? values.rows() : 1, PulseSearch(plan_.pulses));
+    for (int i = 0; i < length(pulses_); ++i) pulses_[i].bind(values[i], dynamics_.delays());
+  }
   if ((end - time_) / max_width_ > static_cast<double>(steps_left_)) return false;
   if (request.times.front() == time_) {
     dynamics_.outputs(time_, y_.data(), result[0]);
@@ -118,8 +128,9 @@ bool BatchSolver::advance(double stop, const Executor& executor) {
     if (--steps_left_ < 0 || width_ < dynamics_.nudge(time_)) return false;
     if (steps_left_ % 256 == 0) executor.poll();
     const double planned = std::min(width_, max_width_), left = stop - time_;
-    const bool arrives = left <= planned + dynamics_.nudge(stop);
-    const double width = arrives ? left : std::min(planned, 0.5 * left);
+    const bool is_last = left <= planned + dynamics_.nudge(stop);
+    const double width =
+        width_to_pulse(is_last ? left : std::min(planned, 0.5 * left), earliest, latest);
     const double error = attempt(width, earliest, latest);
     const double growth = 0.9F * std::pow(static_cast<float>(std::clamp(error, 1e-6, 1e5)), -0.2F);
     if (error > 1.0) {
@@ -131,9 +142,31 @@ bool BatchSolver::advance(double stop, const Executor& executor) {
     const double proposed = width * std::min(growth, just_rejected ? 1.0 : 5.0);
     width_ = width < planned && growth >= 1.0 ? std::max(width_, proposed) : proposed;
     just_rejected = false;
-    commit(arrives ? stop : time_ + width);
+    if (leaves_trough()) return false;
+    commit(width == left ? stop : time_ + width);
   }
   return true;
+}
+
+double BatchSolver::width_to_pulse(double width, double earliest, double latest) {
+  for (PulseSearch& search : pulses_) {
+    const double last = std::min(time_ + width, latest);
+    const double pulse = search.find(std::max(time_, earliest), last);
+    if (pulse < last) width = pulse - time_;
+  }
+  return width;
+}
+
+// Whether a state that fell or began far under what rtol governs has grown a long way since.
+bool BatchSolver::leaves_trough() {
+  const bool is_first = time_ == stops_.front().time;
+  for (int i = 0; i < length(y_); ++i) {
+    const double before = std::fabs(y_[i]), after = std::fabs(y1_[i]);
+    if (after > kTroughDepth * lowest_[i] && after * rtol_ > atol_[i]) return true;
+    const bool has_sunk = kTroughDepth * before * rtol_ < atol_[i] && before > 0.0;
+    if (has_sunk && (after <= before || is_first)) lowest_[i] = before;
+  }
+  return false;
 }
 
 Rates BatchSolver::stage_rates() const {

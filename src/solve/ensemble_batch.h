@@ -20,7 +20,7 @@ class BatchSolver {
 
   // `values` has a row per lane, an even number of them. `result` gets a row per time and output,
   // and a column per lane. Returns false for what it leaves to Solver: stiff equations, delays far
-  // shorter than the span, and anything that has no solution.
+  // shorter than the span, states that come back from under atol, and anything with no solution.
   bool solve(const Table& values, const SolveRequest& request, const SolverOptions& options,
              const Executor& executor, Table& result);
 
@@ -34,12 +34,17 @@ class BatchSolver {
   void configure(const SolveRequest& request, const SolverOptions& options);
   bool advance(double stop, const Executor& executor);
   tsitouras::Rates stage_rates() const;
+  double width_to_pulse(double width, double earliest, double latest);
+  bool leaves_trough();
   double attempt(double width, double earliest, double latest);
   void commit(double time);
 
   const SolvePlan& plan_;
   const TimeSwitches& switches_;
   BatchDynamics dynamics_;
+  bool pulses_differ_ = false;       // between lanes
+  std::vector<PulseSearch> pulses_;  // one for all lanes, or one for each
+  std::vector<double> lowest_;       // to which each entry has sunk
   std::vector<Stop> stops_;
   std::vector<double> y_, y1_, f_, f1_, inner_, stage_, atol_;
   const std::vector<double>* times_ = nullptr;

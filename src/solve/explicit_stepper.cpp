@@ -11,6 +11,8 @@ namespace {
 using namespace tsitouras;
 
 constexpr int kMaxSweeps = 8;
+// The fastest rate is measured in the third attempt, and then in one of so many.
+constexpr int kAttemptsPerRate = 8;
 
 Rates gather(const Step& step, const double* inner, std::ptrdiff_t size, const double* f1) {
   return {step.f, inner, inner + size, inner + 2 * size, inner + 3 * size, inner + 4 * size, f1};
@@ -25,7 +27,8 @@ void ExplicitStepper::reset() {
   error_.resize(size_);
   previous_log_error_ = -4.0F;
   just_rejected_ = false;
-  stiff_steps_ = calm_steps_ = 0;
+  attempts_ = 0;
+  fastest_rate_ = 0.0;
 }
 
 void ExplicitStepper::run_stages(const Step& step, double* y1, double* f1) {
@@ -44,6 +47,7 @@ void ExplicitStepper::run_stages(const Step& step, double* y1, double* f1) {
   stage(kStage5, kNodes[3], stage_.data(), inner + 3 * size);
   stage(kStage6, 1.0, stage_.data(), inner + 4 * size);
   stage(kSolution, 1.0, y1, f1);
+  meter_.add(dynamics_.step_work());
 }
 
 // A step longer than a delay reads its own result. The first sweep extrapolated the history; each
@@ -65,34 +69,27 @@ bool ExplicitStepper::iterate_overlap(const Step& step, double* y1, double* f1) 
   return change <= 0.01;
 }
 
-// The last two stages are at the same time, so their differences estimate the dominant eigenvalue
-// (Hairer and Wanner 1996, section IV.2). The method is stable up to 3.5 / width.
-void ExplicitStepper::watch_stiffness(double width, const double* y1, const double* f1) {
-  const double* sixth = inner_.data() + 4 * size_;
-  const SplineMesh* mesh = dynamics_.mesh();
-  const bool at_wave_limit = mesh != nullptr && width * mesh->top_frequency() > 0.9 * kWaveLimit;
-  Pair rise{0.0, 0.0};
-  Pair run{0.0, 0.0};
-  for (int state = 0; !at_wave_limit && state < dynamics_.shape().head; state += 2) {
-    const Pair in_rate = load(f1 + state) - load(sixth + state);
-    const Pair in_state = load(y1 + state) - load(&stage_[state]);
-    rise += in_rate * in_rate;
-    run += in_state * in_state;
-  }
-  if (at_wave_limit || width * width * (rise[0] + rise[1]) > 4.0 * (run[0] + run[1])) {
-    ++stiff_steps_;
-    calm_steps_ = 0;
-  } else if (++calm_steps_ >= 6) {
-    stiff_steps_ = 0;
-  }
+// The step is limited by the states that its error lies in, however small they are beside the
+// others. So the rates are differenced in the direction of that error, and measured as it is.
+double ExplicitStepper::rate_of_error(double time, const double* y1, const double* f1) {
+  const auto size_of = [&](const double* vector) {
+    return std::sqrt(tolerance_.square_norm(vector, y1, y1, INFINITY));
+  };
+  const double size = size_of(error_.data());
+  if (!(size > 0.0 && std::isfinite(size))) return 0.0;
+  const std::ptrdiff_t head = dynamics_.shape().head;
+  for (std::ptrdiff_t i = 0; i < head; ++i) stage_[i] = y1[i] + error_[i] / size;
+  dynamics_.state_rates(dynamics_.clamp(time), stage_.data(), error_.data());
+  for (std::ptrdiff_t i = 0; i < head; ++i) error_[i] -= f1[i];
+  const double rate = size_of(error_.data());
+  return std::isfinite(rate) ? rate : 0.0;
 }
 
 Attempt ExplicitStepper::attempt(const Step& step, double* y1, double* f1) {
   run_stages(step, y1, f1);
   const bool overlaps = step.width > dynamics_.shortest_delay() + dynamics_.nudge(step.time);
   if (overlaps && !iterate_overlap(step, y1, f1)) {
-    ++stiff_steps_;
-    calm_steps_ = 0;
+    fastest_rate_ = 2.0 * kStabilityLimit / step.width;
     just_rejected_ = true;
     return {false, 0.5, false};
   }
@@ -100,12 +97,14 @@ Attempt ExplicitStepper::attempt(const Step& step, double* y1, double* f1) {
   double* error = error_.data();
   combine(kError, rates, nullptr, step.width, size_, error);
   const double square = tolerance_.square_norm(error, step.y, y1, tolerance_.slack());
+  if (++attempts_ % kAttemptsPerRate == 3) {
+    fastest_rate_ = rate_of_error(step.time + step.width, y1, f1);
+  }
   const float log_error = 0.5F * std::log(static_cast<float>(std::clamp(square, 1e-30, 1e30)));
   if (square > 1.0) {
     just_rejected_ = true;
     return {false, std::max(0.1F, 0.9F * std::exp(-0.2F * log_error)), std::isfinite(square)};
   }
-  watch_stiffness(step.width, y1, f1);
   // Proportional-integral control keeps the width from oscillating at the limit of stability.
   const float growth = 0.9F * std::exp(0.04F * previous_log_error_ - 0.17F * log_error);
   const float limit = just_rejected_ ? 1.0F : 10.0F;

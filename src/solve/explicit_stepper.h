@@ -5,41 +5,39 @@
 
 #include <vector>
 
+#include "core/work_meter.h"
 #include "solve/dynamics.h"
 #include "solve/stepper.h"
 #include "solve/tolerance.h"
 
 namespace lagfit {
 
-// The method amplifies an undamped wave markedly once a step is longer than this over its
-// frequency.
-constexpr double kWaveLimit = 1.5;
-
 class ExplicitStepper final : public Stepper {
  public:
-  ExplicitStepper(Dynamics& dynamics, const Tolerance& tolerance)
-      : dynamics_(dynamics), tolerance_(tolerance) {}
+  ExplicitStepper(Dynamics& dynamics, const Tolerance& tolerance, WorkMeter& meter)
+      : dynamics_(dynamics), tolerance_(tolerance), meter_(meter) {}
 
   void reset() override;
   Attempt attempt(const Step& step, double* y1, double* f1) override;
   void dense(const Step& step, const double* f1, double* terms) const override;
-  int unsuited_steps() const override { return stiff_steps_; }
+  double fastest_rate() const override { return fastest_rate_; }
 
  private:
   void run_stages(const Step& step, double* y1, double* f1);
   bool iterate_overlap(const Step& step, double* y1, double* f1);
-  void watch_stiffness(double width, const double* y1, const double* f1);
+  double rate_of_error(double time, const double* y1, const double* f1);
 
   Dynamics& dynamics_;
   const Tolerance& tolerance_;
+  WorkMeter& meter_;
   std::ptrdiff_t size_ = 0;
   std::vector<double> inner_;  // the rates at stages 2 to 6
   std::vector<double> stage_;
   std::vector<double> error_;
   float previous_log_error_ = 0.0F;
   bool just_rejected_ = false;
-  int stiff_steps_ = 0;
-  int calm_steps_ = 0;
+  long attempts_ = 0;
+  double fastest_rate_ = 0.0;
 };
 
 }  // namespace lagfit

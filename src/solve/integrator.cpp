@@ -12,19 +12,7 @@ namespace {
 
 constexpr long kDefaultMaxSteps = 1000000;
 constexpr double kPreludeSteps = 64.0;  // the fewest, where there may be something to step over
-constexpr long kWorkPerPoll = 4096;     // entries of the solution stepped
-constexpr long kWorkPerLag = 256;
-constexpr double kStiffWork = 4.0;  // of an implicit step, in explicit ones
-
-// Of an explicit step, in the units of Executor::charge().
-double step_work(const Dynamics& dynamics) {
-  const Formulas& rates = dynamics.plan().rates;
-  const Shape& shape = dynamics.shape();
-  const double instructions = length(shape.width > 0 ? rates.full.body : rates.plain.body);
-  return 250.0 + 25.0 * instructions + 15.0 * static_cast<double>(shape.size) +
-         (4.0 * length(rates.terms) + 15.0 * length(rates.sources)) * (4.0 + shape.width) +
-         15000.0 * dynamics.lags().size();
-}
+constexpr double kMostDampedDelays = 50.0;
 
 void check_request(const SolveRequest& request, int n_states) {
   const std::vector<double>& times = request.times;
@@ -40,18 +28,22 @@ void check_request(const SolveRequest& request, int n_states) {
 
 }  // namespace
 
-Integrator::Integrator(const SolvePlan& plan)
-    : dynamics_(plan),
+Integrator::Integrator(const SolvePlan& plan, WorkMeter& meter)
+    : meter_(meter),
+      dynamics_(plan),
       schedule_(dynamics_),
       jumps_(dynamics_),
       switches_(dynamics_, tolerance_),
       recorder_(dynamics_),
-      explicit_(dynamics_, tolerance_),
-      stiff_(dynamics_, tolerance_) {}
+      troughs_(dynamics_, tolerance_, meter),
+      pulses_(plan.pulses),
+      explicit_(dynamics_, tolerance_, meter),
+      stiff_(dynamics_, tolerance_, meter) {}
 
 void Integrator::run(const double* values, const SolveRequest& request,
-                     const SolverOptions& options, bool sensitivities, const Executor& executor,
-                     Solution& solution) {
+                     const SolverOptions& options, bool sensitivities,
+                     const std::vector<Depth>& depths, Solution& solution) {
+  troughs_.clear();
   if (request.times.empty()) {
     solution.values.clear();
     solution.sensitivities.clear();
@@ -61,8 +53,9 @@ void Integrator::run(const double* values, const SolveRequest& request,
   request_ = &request;
   solution_ = &solution;
   dynamics_.bind(values, request, request.times.back(), sensitivities);
+  pulses_.bind(values, dynamics_.delays());
   const double prelude = dynamics_.begin_prelude(options.elements);
-  if (prelude > 0.0) run_prelude(prelude, options, executor);
+  if (prelude > 0.0) run_prelude(prelude, options);
   time_ = start_ = request.t0;
   end_ = request.times.back();
   y_.resize(dynamics_.shape().size);
@@ -73,13 +66,13 @@ void Integrator::run(const double* values, const SolveRequest& request,
   if (dynamics_.wants_mesh()) dynamics_.enter_mesh(y_);
   if (dynamics_.has_mesh()) solution.spacing = dynamics_.mesh()->spacing();
   configure(options);
+  for (const Depth& depth : depths) tolerance_.deepen(depth);
   schedule_.start(request, end_);
-  integrate(executor);
+  integrate();
 }
 
 // Fills the history with the time before the start. Nothing feeds back there, so it is not stiff.
-void Integrator::run_prelude(double length, const SolverOptions& options,
-                             const Executor& executor) {
+void Integrator::run_prelude(double length, const SolverOptions& options) {
   static const std::vector<double> no_times;
   end_ = request_->t0;
   time_ = start_ = end_ - length;
@@ -95,14 +88,14 @@ void Integrator::run_prelude(double length, const SolverOptions& options,
   dynamics_.empty_accumulators(y_.data());
   recorder_.start(no_times, *solution_);
   schedule_.start_prelude(*request_, time_);
-  integrate(executor);
+  integrate();
   dynamics_.end_prelude();
 }
 
-void Integrator::integrate(const Executor& executor) {
+void Integrator::integrate() {
   while (time_ < end_) {
     restart();
-    advance(schedule_.next(), executor);
+    advance(schedule_.next());
     require_finite(y_, fail_value);
     // An output that rounding has put just after an event still precedes it.
     recorder_.record_at(time_ + 2.0 * dynamics_.nudge(time_), y_.data());
@@ -127,7 +120,9 @@ void Integrator::configure(const SolverOptions& options) {
   }
   max_steps_ = options.max_steps > 0 ? options.max_steps : kDefaultMaxSteps;
   max_work_ = options.max_work;
-  step_work_ = step_work(dynamics_);
+  is_atol_given_ = options.atol > 0.0;
+  damped_delays_ = 0.0;
+  troughs_.start(end_ - time_);
   forced_steps_ = solution_->steps + solution_->rejected_steps;
   if (plan.uses_time) forced_steps_ += static_cast<long>(request_->times.size());
   method_ = options.method;
@@ -141,7 +136,7 @@ void Integrator::configure(const SolverOptions& options) {
       method_ = SolverOptions::Method::stiff;
     }
   }
-  patience_ = 15;
+  race_.start(dynamics_.step_work(), stiff_.expected_work());
   width_ = 0.0;
   next_event_ = 0;
   switches_.reset(end_ - time_);
@@ -182,7 +177,10 @@ void Integrator::restart() {
   dynamics_.history().pop();
   push_tangent();
   if (!switches_.empty()) switches_.settle(time_, y_.data());
-  if (width_ == 0.0) width_ = first_width();
+  if (width_ == 0.0) {
+    watch_seeds();
+    width_ = first_width();
+  }
   if (stepper_ == &stiff_ && cluster.order <= 1) stiff_.reset();
   ++forced_steps_;
 }
@@ -213,7 +211,7 @@ double Integrator::shortest_width() const {
                   1e-40 * (end_ - start_));
 }
 
-double Integrator::next_time(double stop) const {
+double Integrator::next_time(double stop) {
   double width = std::min(width_, max_width_);
   // A step somewhat longer than a delay is not worth the iteration that it needs.
   const double delay = dynamics_.shortest_delay();
@@ -221,25 +219,26 @@ double Integrator::next_time(double stop) const {
   if (stepper_ == &explicit_) width = std::min(width, wave_width_);
   if (!switches_.empty()) width = std::min(width, switches_.limit(time_));
   const double left = stop - time_;
-  if (left <= width + 2.0 * shortest_width()) return stop;
-  return time_ + std::max(left < 2.0 * width ? 0.5 * left : width, shortest_width());
+  const double time =
+      left <= width + 2.0 * shortest_width()
+          ? stop
+          : time_ + std::max(left < 2.0 * width ? 0.5 * left : width, shortest_width());
+  if (dynamics_.plan().pulses.empty()) return time;
+  const double last = dynamics_.clamp(time);
+  const double pulse = pulses_.find(dynamics_.clamp(time_), last);
+  return pulse < last && pulse > time_ + shortest_width() ? pulse : time;
 }
 
 // Steps until `stop`, or until a switch on the states has been crossed.
-void Integrator::advance(double stop, const Executor& executor) {
+void Integrator::advance(double stop) {
+  const double stretch = stop - time_;
   while (time_ < stop) {
-    work_since_poll_ += dynamics_.shape().size * (stepper_ == &stiff_ ? 32 : 1) +
-                        kWorkPerLag * dynamics_.lags().size();
-    if (work_since_poll_ > kWorkPerPoll) {
-      work_since_poll_ = 0;
-      executor.poll();
-    }
     if (solution_->steps + solution_->rejected_steps - forced_steps_ >= max_steps_ ||
-        solution_->work > max_work_) {
+        meter_.total() > max_work_) {
       fail_budget(fastest_state(), max_steps_,
                   method_ == SolverOptions::Method::explicit_rk && !dynamics_.in_prelude());
     }
-    solution_->work += stepper_ == &stiff_ ? kStiffWork * step_work_ : step_work_;
+    const double work_before = meter_.total();
     const double time = next_time(stop);
     const Step step{time_, time - time_, y_.data(), f_.data()};
     const Attempt attempt = stepper_->attempt(step, y1_.data(), f1_.data());
@@ -262,7 +261,9 @@ void Integrator::advance(double stop, const Executor& executor) {
       ++solution_->rejected_steps;
     }
     if (width_ < shortest_width()) explain_stall();
-    if (method_ == SolverOptions::Method::automatic && attempt.accepted) choose_method();
+    if (method_ == SolverOptions::Method::automatic) {
+      choose_method(meter_.total() - work_before, time_ - step.time, stretch);
+    }
   }
 }
 
@@ -280,6 +281,32 @@ void Integrator::commit(const Step& step, double time) {
   dynamics_.empty_accumulators(y_.data());
   ++solution_->steps;
   if (is_stiff) ++solution_->stiff_steps;
+  if (!dynamics_.has_mesh() && !dynamics_.in_prelude()) watch_step(step);
+}
+
+// Before the first step nothing has been lost, so the solve need not be repeated.
+void Integrator::watch_seeds() {
+  if (is_atol_given_ || dynamics_.has_mesh() || dynamics_.in_prelude()) return;
+  while (troughs_.watch(time_, y_.data(), y_.data(), f_.data()) >= 0) {
+  }
+  for (const Depth& depth : troughs_.found()) tolerance_.deepen(depth);
+  troughs_.start(end_ - time_);
+  tolerance_.observe(y_.data(), false);
+}
+
+// Looks for the errors that the tolerances do not see.
+void Integrator::watch_step(const Step& step) {
+  Doubt& doubt = solution_->doubt;
+  const int sunken = troughs_.watch(time_, step.y, y_.data(), f_.data());
+  if (sunken >= 0 && doubt.kind.empty()) doubt = doubt_trough(culprit(sunken), is_atol_given_);
+  const double delay = dynamics_.shortest_delay();
+  if (stepper_ != &stiff_ || step.width <= delay || !doubt.kind.empty()) return;
+  const int unstable = dynamics_.find_overcorrected(time_, y_.data(), step.width);
+  damped_delays_ = unstable < 0 ? 0.0 : damped_delays_ + step.width / delay;
+  if (damped_delays_ <= kMostDampedDelays) return;
+  Culprit since = culprit(unstable);
+  since.time -= damped_delays_ * delay;
+  doubt = doubt_damping(since);
 }
 
 void Integrator::cross_switch(const Step& step, double time) {
@@ -295,19 +322,10 @@ void Integrator::cross_switch(const Step& step, double time) {
   --forced_steps_;  // the restart that follows is not one that was scheduled
 }
 
-// Each return to the explicit method makes the next switch wait longer, so they do not alternate.
-void Integrator::choose_method() {
-  if (stepper_ == &explicit_) {
-    // The implicit method gains nothing on a mesh until its ripples have had time to leave.
-    const SplineMesh* mesh = dynamics_.mesh();
-    const double break_even =
-        50.0 + 5.0 * dynamics_.n_states() + (mesh != nullptr ? 20.0 * mesh->elements() : 0.0);
-    if (explicit_.unsuited_steps() >= patience_ &&
-        end_ - time_ > break_even * std::min(width_, wave_width_))
-      use(stiff_);
-  } else if (stiff_.unsuited_steps() >= 15) {
-    patience_ = std::min(2 * patience_, 500);
-    use(explicit_);
+void Integrator::choose_method(double work, double progress, double stretch) {
+  const double rate = std::max(stepper_->fastest_rate(), kStabilityLimit / wave_width_);
+  if (race_.record({work, progress, rate, stretch, max_width_, end_ - time_}, width_)) {
+    use(race_.is_stiff() ? static_cast<Stepper&>(stiff_) : explicit_);
   }
 }
 

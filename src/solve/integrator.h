@@ -4,41 +4,47 @@
 
 #include <vector>
 
-#include "core/executor.h"
+#include "core/work_meter.h"
 #include "solve/explicit_stepper.h"
 #include "solve/jumps.h"
 #include "solve/messages.h"
+#include "solve/method_race.h"
 #include "solve/recorder.h"
 #include "solve/schedule.h"
 #include "solve/state_switches.h"
 #include "solve/stiff_stepper.h"
+#include "solve/troughs.h"
 
 namespace lagfit {
 
 class Integrator {
  public:
-  explicit Integrator(const SolvePlan& plan);
+  Integrator(const SolvePlan& plan, WorkMeter& meter);
   Integrator(const Integrator&) = delete;  // its parts refer to each other
   Integrator& operator=(const Integrator&) = delete;
 
-  // Throws Failure if there is no solution.
+  // Throws Failure if there is no solution. See Tolerance::deepen() for `depths`.
   void run(const double* values, const SolveRequest& request, const SolverOptions& options,
-           bool sensitivities, const Executor& executor, Solution& solution);
+           bool sensitivities, const std::vector<Depth>& depths, Solution& solution);
+  // The states that have multiplied from a level too low for atol, in the last run.
+  const std::vector<Depth>& sunken() const { return troughs_.found(); }
 
  private:
   void configure(const SolverOptions& options);
-  void run_prelude(double length, const SolverOptions& options, const Executor& executor);
-  void integrate(const Executor& executor);
+  void run_prelude(double length, const SolverOptions& options);
+  void integrate();
   void apply_events(double last);
   void restart();
   double first_width() const;
-  void advance(double stop, const Executor& executor);
-  double next_time(double stop) const;
+  void advance(double stop);
+  double next_time(double stop);
   void commit(const Step& step, double time);
   void cross_switch(const Step& step, double time);
   void forget();
   void push_tangent();
-  void choose_method();
+  void watch_seeds();
+  void watch_step(const Step& step);
+  void choose_method(double work, double progress, double stretch);
   void use(Stepper& stepper);
 
   double shortest_width() const;
@@ -47,12 +53,16 @@ class Integrator {
   void require_finite(const std::vector<double>& vector, void (*fail)(const Culprit&)) const;
   [[noreturn]] void explain_stall();
 
+  WorkMeter& meter_;
   Dynamics dynamics_;
   Tolerance tolerance_;
   Schedule schedule_;
   MovingJumps jumps_;
   StateSwitches switches_;
   Recorder recorder_;
+  Troughs troughs_;
+  PulseSearch pulses_;
+  MethodRace race_;
   ExplicitStepper explicit_;
   StiffStepper stiff_;
   Stepper* stepper_ = nullptr;
@@ -66,10 +76,10 @@ class Integrator {
   double max_width_ = 0.0;
   double wave_width_ = 0.0;  // the longest explicit step that a spline mesh allows
   long max_steps_ = 0;
-  double max_work_ = 0.0, step_work_ = 0.0;
+  double max_work_ = 0.0;
   long forced_steps_ = 0;  // by outputs and breakpoints, which do not count against max_steps_
-  long work_since_poll_ = 0;
-  int patience_ = 0;  // how many stiff steps lead to the stiff method
+  bool is_atol_given_ = false;
+  double damped_delays_ = 0.0;  // that the stiff method has lately stepped over while unstable
   std::size_t next_event_ = 0;
 
   double time_ = 0.0;

@@ -75,4 +75,20 @@ void fail_budget(const Culprit& culprit, long max_steps, bool may_be_stiff) {
                        "raise `max_steps` or loosen the tolerances.");
 }
 
+Doubt doubt_trough(const Culprit& culprit, bool is_atol_given) {
+  return {"atol",
+          "Near t = " + show(culprit.time, 4) + ", " + named(culprit) +
+              " multiplies from a level too low for `atol`, so what follows may be wrong. " +
+              (is_atol_given ? "Lower `atol` in de_solver(), or leave it out."
+                             : "No `atol` could follow it that low: solve for its logarithm.")};
+}
+
+Doubt doubt_damping(const Culprit& culprit) {
+  return {"unstable",
+          "From about t = " + show(culprit.time, 4) + ", " + named(culprit) +
+              " is unstable through its own delay, and the stiff method steps over the "
+              "oscillations that any disturbance would start. To see them, give de_solver() a "
+              "`max_step` under half that delay."};
+}
+
 }  // namespace lagfit

@@ -1,8 +1,10 @@
-// The ways in which a solve fails. Each throws a Failure of the kind "solve".
+// The ways in which a solve fails, which throw a Failure of the kind "solve", or is in doubt.
 #ifndef LAGFIT_SOLVE_MESSAGES_H
 #define LAGFIT_SOLVE_MESSAGES_H
 
 #include <string>
+
+#include "solve/problem.h"
 
 namespace lagfit {
 
@@ -21,6 +23,9 @@ struct Culprit {
 [[noreturn]] void fail_step_size(const Culprit& culprit);
 [[noreturn]] void fail_chatter(const Culprit& culprit);
 [[noreturn]] void fail_budget(const Culprit& culprit, long max_steps, bool may_be_stiff);
+
+Doubt doubt_trough(const Culprit& culprit, bool is_atol_given);
+Doubt doubt_damping(const Culprit& culprit);
 
 }  // namespace lagfit
 

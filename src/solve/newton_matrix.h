@@ -15,6 +15,8 @@ namespace lagfit {
 template <class Scalar>
 class NewtonMatrix {
  public:
+  explicit NewtonMatrix(WorkMeter& meter) : lu_(meter) {}
+
   // `jacobian` is the model's, and `mesh` may be null. Returns false if the matrix is singular.
   bool factor(Scalar shift, const double* jacobian, int n, const SplineMesh* mesh) {
     mesh_ = mesh;

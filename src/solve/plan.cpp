@@ -41,7 +41,8 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
       outputs(std::move(wanted)),
       free(std::move(free_values)),
       column(free_columns(free, solved.layout.n_values)),
-      time_switches(solved, free) {
+      time_switches(solved, free),
+      pulses(solved) {
   Graph graph = solved.graph;
   std::vector<NodeId> roots;
   bool all_states = true;

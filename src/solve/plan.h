@@ -6,6 +6,7 @@
 
 #include "expr/system.h"
 #include "solve/formulas.h"
+#include "solve/pulses.h"
 #include "solve/time_switches.h"
 
 namespace lagfit {
@@ -24,6 +25,7 @@ class SolvePlan {
   std::vector<int> free;
   std::vector<int> column;  // each value's place in `free`, or -1
   TimeSwitches time_switches;
+  PulseFormulas pulses;
   Formulas rates;
   Formulas delays;
   Formulas quantities;  // the outputs; empty if they are all states

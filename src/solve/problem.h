@@ -49,12 +49,19 @@ struct SolveRequest {
   const Past* past = nullptr;
 };
 
+// A reason to distrust a solution. In R it becomes a warning of class "lagfit_warning_<kind>".
+struct Doubt {
+  std::string kind;  // empty if there is none
+  std::string message;
+};
+
 struct Solution {
   std::vector<double> values;         // [time * n_outputs + output]
   std::vector<double> sensitivities;  // [(time * n_outputs + output) * n_free + k]
   std::string failure;                // empty on success, or else a sentence for the user
-  long steps = 0;                     // accepted
-  long stiff_steps = 0;               // those of them that the stiff method took
+  Doubt doubt;
+  long steps = 0;        // accepted
+  long stiff_steps = 0;  // those of them that the stiff method took
   long rejected_steps = 0;
   double work = 0.0;
   double spacing = 0.0;  // the length of an element of the spline solver, if it used any

@@ -7,6 +7,7 @@
 #include <complex>
 #include <vector>
 
+#include "core/work_meter.h"
 #include "solve/shape.h"
 
 namespace lagfit {
@@ -22,6 +23,8 @@ inline std::complex<double> product(std::complex<double> a, std::complex<double>
 template <class Scalar>
 class ShiftedLu {
  public:
+  explicit ShiftedLu(WorkMeter& meter) : meter_(meter) {}
+
   // `jacobian` is n by n, row by row. Returns false if the matrix is singular.
   bool factor(Scalar shift, const double* jacobian, int n) {
     n_ = n;
@@ -38,11 +41,14 @@ class ShiftedLu {
       if (pivot != k) std::swap_ranges(row(k), row(k) + n, row(pivot));
       if (!(size(row(k)[k]) > 0.0)) return false;
       row(k)[k] = 1.0 / row(k)[k];
+      int eliminated = 0;
       for (int i = k + 1; i < n; ++i) {
         if (row(i)[k] == 0.0) continue;
+        ++eliminated;
         row(i)[k] *= row(k)[k];
         subtract(row(i) + k + 1, row(i)[k], row(k) + k + 1, n - k - 1);
       }
+      meter_.add(kEntryWork * (2.0 * n + static_cast<double>(eliminated) * (n - k)));
     }
     return true;
   }
@@ -54,6 +60,8 @@ class ShiftedLu {
   }
 
  private:
+  static constexpr double kEntryWork = sizeof(Scalar) > sizeof(double) ? 1.5 : 0.7;
+
   static double size(Scalar x) { return std::fabs(std::real(x)) + std::fabs(std::imag(x)); }
   static void subtract(Scalar* to, Scalar factor, const Scalar* from, std::ptrdiff_t count) {
     for (std::ptrdiff_t j = 0; j < count; ++j) to[j] -= product(factor, from[j]);
@@ -63,9 +71,13 @@ class ShiftedLu {
   void solve_rows(Scalar* rows, std::ptrdiff_t width) {
     const auto at = [&](int i) { return rows + i * width; };
     const auto eliminate = [&](int i, int first, int last) {
+      std::ptrdiff_t entries = last - first;
       for (int j = first; j < last; ++j) {
-        if (row(i)[j] != 0.0) subtract(at(i), row(i)[j], at(j), width);
+        if (row(i)[j] == 0.0) continue;
+        subtract(at(i), row(i)[j], at(j), width);
+        entries += width + 1;
       }
+      meter_.add(kEntryWork * static_cast<double>(entries));
     };
     const int n = static_cast<int>(n_);
     for (int i = 0; i < n; ++i) {
@@ -78,6 +90,7 @@ class ShiftedLu {
     }
   }
 
+  WorkMeter& meter_;
   std::ptrdiff_t n_ = 0;
   std::vector<Scalar> matrix_;  // L below the diagonal, U above, and U's reciprocals on it
   std::vector<int> pivots_;

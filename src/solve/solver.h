@@ -11,6 +11,7 @@
 namespace lagfit {
 
 class Integrator;
+class WorkMeter;
 
 // The working memory of one thread, reusable from solve to solve. The plan must outlive it.
 class Solver {
@@ -21,11 +22,13 @@ class Solver {
   ~Solver();
 
   // Returns false, with the reason in solution.failure, if there is no solution at these values.
+  // Under the default atol, the solve is repeated if a state has come back from a trough.
   // Throws only Interrupted. A named quantity that is not finite is passed on as it is.
   bool solve(const double* values, const SolveRequest& request, const SolverOptions& options,
              bool sensitivities, const Executor& executor, Solution& solution);
 
  private:
+  std::unique_ptr<WorkMeter> meter_;
   std::unique_ptr<Integrator> integrator_;
 };
 

@@ -4,6 +4,11 @@
 
 namespace lagfit {
 
+// The explicit method is stable while a step times the fastest rate of decay is under this.
+constexpr double kStabilityLimit = 3.3;
+// It amplifies an undamped wave markedly once a step times the frequency is over this.
+constexpr double kWaveLimit = 1.5;
+
 // A step from `time`, where the solution is y and its rate is f.
 struct Step {
   double time;
@@ -29,8 +34,8 @@ class Stepper {
   virtual Attempt attempt(const Step& step, double* y1, double* f1) = 0;
   // The polynomial of the step just attempted, in the form that History keeps.
   virtual void dense(const Step& step, const double* f1, double* terms) const = 0;
-  // For how many recent steps the other method would have been the better one.
-  virtual int unsuited_steps() const = 0;
+  // A recent estimate of the fastest rate in the equations: the size of their largest eigenvalue.
+  virtual double fastest_rate() const = 0;
 };
 
 }  // namespace lagfit

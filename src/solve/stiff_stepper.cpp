@@ -24,8 +24,15 @@ constexpr double kToModes[3][3] = {
 constexpr int kMaxIterations = 10;
 constexpr double kNewtonTolerance = 0.01;
 constexpr double kWorstInterpolated = 0.86;  // where the error of the cubic peaks
+// In explicit steps, and without the linear systems, which count their own work.
+constexpr double kAttemptWork = 1.0, kIterationWork = 0.7;
 
 }  // namespace
+
+double StiffStepper::expected_work() const {
+  const double n = dynamics_.n_states();
+  return (kAttemptWork + 3.0 * kIterationWork) * dynamics_.step_work() + 12.0 * n * n;
+}
 
 void StiffStepper::reset() {
   size_ = dynamics_.shape().size;
@@ -37,7 +44,6 @@ void StiffStepper::reset() {
   jacobian_.resize(static_cast<std::size_t>(dynamics_.n_states()) * dynamics_.n_states());
   factored_width_ = 0.0;
   just_rejected_ = has_previous_ = false;
-  calm_steps_ = 0;
 }
 
 bool StiffStepper::factor(const Step& step) {
@@ -45,12 +51,10 @@ bool StiffStepper::factor(const Step& step) {
   const int n = dynamics_.n_states();
   dynamics_.jacobian(step.time, step.y, 0.3 * step.width, jacobian_.data());
   const SplineMesh* mesh = dynamics_.mesh();
-  // On a mesh, a step costs about as much as four explicit ones.
-  jacobian_norm_ = mesh != nullptr ? 0.25 * mesh->top_frequency() : 0.0;
-  for (auto row = jacobian_.begin(); row != jacobian_.end(); row += n) {
-    double sum = 0.0;
-    std::for_each(row, row + n, [&sum](double entry) { sum += std::fabs(entry); });
-    jacobian_norm_ = std::max(jacobian_norm_, sum);
+  // Unlike a norm, the diagonal does not depend on the units of the states.
+  fastest_rate_ = 0.0;
+  for (std::size_t i = 0; i < jacobian_.size(); i += n + 1) {
+    fastest_rate_ = std::max(fastest_rate_, std::fabs(jacobian_[i]));
   }
   factored_width_ = step.width;
   return real_lu_.factor(kGamma / step.width, jacobian_.data(), n, mesh) &&
@@ -79,6 +83,7 @@ double StiffStepper::newton_update(const Step& step, double* y1) {
     }
     dynamics_.rates(step.time + kNodes[stage] * step.width, point_.data(), &rates_[stage * size_]);
   }
+  meter_.add(kIterationWork * dynamics_.step_work());
   const double inverse = 1.0 / step.width;
   for (std::ptrdiff_t i = 0; i < size_; ++i) {
     const auto mode = [&](int m, const std::vector<double>& stages) {
@@ -147,6 +152,7 @@ double StiffStepper::defect(const Step& step, const double* terms, double theta,
 }
 
 Attempt StiffStepper::attempt(const Step& step, double* y1, double* f1) {
+  meter_.add(kAttemptWork * dynamics_.step_work());
   predict(step);
   const bool factored = factor(step);
   History& history = dynamics_.history();
@@ -170,7 +176,6 @@ Attempt StiffStepper::attempt(const Step& step, double* y1, double* f1) {
   if (just_rejected_ || iterations_ > 6) growth = std::min(growth, 1.0);
   just_rejected_ = false;
   has_previous_ = true;
-  calm_steps_ = step.width * jacobian_norm_ < 1.0 ? calm_steps_ + 1 : 0;
   // Factors are kept while they converge fast and the width is about right.
   if (iterations_ <= 2 && growth >= 0.95 && growth <= 1.2) return {true, 1.0, true};
   factored_width_ = 0.0;

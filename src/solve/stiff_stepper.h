@@ -6,6 +6,7 @@
 #include <complex>
 #include <vector>
 
+#include "core/work_meter.h"
 #include "solve/dynamics.h"
 #include "solve/newton_matrix.h"
 #include "solve/stepper.h"
@@ -17,13 +18,20 @@ namespace lagfit {
 // which is the diagonal block of the whole system's, so one factorisation serves every column.
 class StiffStepper final : public Stepper {
  public:
-  StiffStepper(Dynamics& dynamics, const Tolerance& tolerance)
-      : dynamics_(dynamics), tolerance_(tolerance) {}
+  StiffStepper(Dynamics& dynamics, const Tolerance& tolerance, WorkMeter& meter)
+      : dynamics_(dynamics),
+        tolerance_(tolerance),
+        meter_(meter),
+        real_lu_(meter),
+        complex_lu_(meter) {}
+
+  // Of a step, if the Jacobian is sparse.
+  double expected_work() const;
 
   void reset() override;
   Attempt attempt(const Step& step, double* y1, double* f1) override;
   void dense(const Step& step, const double* f1, double* terms) const override;
-  int unsuited_steps() const override { return calm_steps_; }
+  double fastest_rate() const override { return fastest_rate_; }
 
  private:
   bool factor(const Step& step);
@@ -34,6 +42,7 @@ class StiffStepper final : public Stepper {
 
   Dynamics& dynamics_;
   const Tolerance& tolerance_;
+  WorkMeter& meter_;
   std::ptrdiff_t size_ = 0;
   std::vector<double> increments_;  // each of the three stages, less the start of the step
   std::vector<double> rates_;       // at each stage
@@ -43,12 +52,11 @@ class StiffStepper final : public Stepper {
   std::vector<double> jacobian_;
   NewtonMatrix<double> real_lu_;
   NewtonMatrix<std::complex<double>> complex_lu_;
-  double jacobian_norm_ = 0.0;
+  double fastest_rate_ = 0.0;
   double factored_width_ = 0.0;  // zero if the factors are not to be used again
   int iterations_ = 0;
   bool just_rejected_ = false;
   bool has_previous_ = false;
-  int calm_steps_ = 0;
 };
 
 }  // namespace lagfit

@@ -11,6 +11,10 @@ constexpr double kMeshRtol = 1e-6;
 constexpr double kShortMesh = 1000.0;  // times into the span
 constexpr double kDefaultAtolRatio = 0.01;
 constexpr double kSmallestScale = 1e-30;  // far enough above the shortest step
+constexpr double kSmallestAtol = 1e-280;
+// A state has sunk when it is allowed this many times the error that rtol gives, by default, or
+// else when it is under this many times the atol that the caller chose.
+constexpr double kSunken = 100.0;
 
 }  // namespace
 
@@ -25,6 +29,8 @@ void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
   for (std::size_t i = 0; i < std::min(atol_.size(), options.state_scale.size()); ++i) {
     if (options.state_scale[i] > 0.0) atol_[i] *= options.state_scale[i];
   }
+  sunken_ratio_ = options.atol > 0.0 ? kSunken : std::max(1.0 / (kSunken * rtol_), kSunken);
+  deep_.clear();
   inverse_size_.assign(shape_.width, 1.0);
   for (int k = 0; k < shape_.n_free; ++k) {
     const double size = std::fabs(dynamics.values()[dynamics.plan().free[k]]);
@@ -41,6 +47,16 @@ void Tolerance::follow(const double* y, bool stepped) {
   if (was_zero && stepped) largest_ = 1.0;
   const double scale = std::clamp(largest_, kSmallestScale, 1.0);
   std::fill(atol_.begin(), atol_.end(), kDefaultAtolRatio * rtol_ * scale);
+}
+
+void Tolerance::follow_down(const double* y) {
+  for (DeepState& deep : deep_) {
+    const double size = std::fabs(y[deep.state]);
+    if (size > 0.0 && size < deep.previous) deep.level = std::min(deep.level, size);
+    deep.previous = size;
+    const double atol = std::max(kDefaultAtolRatio * rtol_ * deep.level, kSmallestAtol);
+    atol_[deep.state] = std::min(atol_[deep.state], atol);
+  }
 }
 
 double Tolerance::square_norm(const double* error, const double* y0, const double* y1,

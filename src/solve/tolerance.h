@@ -9,6 +9,12 @@
 
 namespace lagfit {
 
+// A level far under atol at which a state matters.
+struct Depth {
+  int state;
+  double level;
+};
+
 // State i is allowed the error e_i = atol_i + rtol |x_i|, and its sensitivity S to a free value p
 // the error e_i / |p| + rtol |S|, so that the units of p do not matter. On a spline mesh
 // the root mean square over the nodes is held to the same, with x_i and S their largest there.
@@ -23,6 +29,13 @@ class Tolerance {
   // zero by a step, not by an event, say nothing about units: they may be rounding error.
   void observe(const double* y, bool stepped) {
     if (largest_ < 1.0) follow(y, stepped);
+    if (!deep_.empty()) follow_down(y);
+  }
+  // From the next observe() on, the state's atol suits that level, and any lower one it falls to.
+  void deepen(const Depth& depth) { deep_.push_back({depth, INFINITY}); }
+  // So small that atol, not rtol, decides its error.
+  bool has_sunk(int state, double value) const {
+    return std::fabs(value) < sunken_ratio_ * atol_[state];
   }
 
   double slack() const { return slack_; }
@@ -34,7 +47,12 @@ class Tolerance {
   double square_norm(const double* error, const double* y0, const double* y1, double slack) const;
 
  private:
+  struct DeepState : Depth {
+    double previous;  // its size when last observed
+  };
+
   void follow(const double* y, bool stepped);
+  void follow_down(const double* y);
   double mesh_norm(const double* error, const double* y, double slack) const;
 
   Shape shape_;
@@ -43,7 +61,9 @@ class Tolerance {
   double slack_ = 1.0;
   double mesh_weight_ = 1.0;
   double largest_ = 1.0;  // one if atol was chosen by the caller
+  double sunken_ratio_ = 0.0;
   std::vector<double> atol_;
+  std::vector<DeepState> deep_;
   std::vector<double> inverse_size_;  // of each free value
 };
 

@@ -1,0 +1,176 @@
+#include "solve/pulses.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/vectors.h"
+
+namespace lagfit {
+namespace {
+
+constexpr double kPi = 3.14159265358979323846;
+constexpr int kMostHalvings = 45;
+
+// How a node depends on time between switches. `other` depends on a state or an input.
+enum class Course { flat, straight, curved, pulsed, other };
+
+Course course_of(const System& system, const Node& node, const std::vector<Course>& courses) {
+  if (!node.varies) return Course::flat;
+  if (node.op == Op::variable) {
+    const bool is_time = system.variables[node.index].kind == Variable::Kind::time;
+    return is_time ? Course::straight : Course::other;
+  }
+  Course most = Course::flat;
+  int moving = 0;
+  for (NodeId arg : node.args) {
+    if (arg == kNoNode) continue;
+    most = std::max(most, courses[arg]);
+    moving += courses[arg] != Course::flat ? 1 : 0;
+  }
+  if (most == Course::flat || most == Course::other) return most;
+  const Course bent = most == Course::straight ? Course::curved : Course::pulsed;
+  switch (node.op) {
+    case Op::less:
+    case Op::less_equal:
+    case Op::equal:
+    case Op::floor:
+      return Course::flat;
+    case Op::negate:
+    case Op::abs:
+    case Op::min:
+    case Op::max:
+    case Op::select:
+      return most;
+    case Op::add:
+    case Op::subtract:
+      return moving > 1 && most != Course::straight ? bent : most;
+    case Op::multiply:
+      return moving > 1 ? bent : most;
+    case Op::divide:
+      return courses[node.args[1]] != Course::flat ? bent : most;
+    default:
+      return bent;
+  }
+}
+
+}  // namespace
+
+PulseFormulas::PulseFormulas(const System& system) {
+  const Graph& graph = system.graph;
+  std::vector<Course> courses(graph.size(), Course::flat);
+  std::vector<NodeId> pulsed;
+  for (NodeId id : graph.reachable(system.rates)) {
+    courses[id] = course_of(system, graph[id], courses);
+    if (courses[id] == Course::pulsed) pulsed.push_back(id);
+  }
+  if (pulsed.empty()) return;
+  std::vector<int> place(graph.size(), kNoNode);
+  for (NodeId id : graph.reachable(pulsed)) {
+    Node node = graph[id];
+    for (NodeId& arg : node.args) arg = arg == kNoNode ? kNoNode : place[arg];
+    if (node.op == Op::variable) node.index = system.variables[node.index].delay;
+    place[id] = length(nodes);
+    nodes.push_back(node);
+  }
+  for (NodeId id : pulsed) watched.push_back(place[id]);
+}
+
+PulseSearch::PulseSearch(const PulseFormulas& formulas)
+    : formulas_(&formulas), shifts_(formulas.nodes.size()), first_(formulas.nodes.size()) {
+  for (int i = 0; i < length(formulas.nodes); ++i) {
+    if (formulas.nodes[i].varies) varying_.push_back(i);
+  }
+}
+
+void PulseSearch::bind(const double* values, const BoundDelays& delays) {
+  for (int i = 0; i < length(formulas_->nodes); ++i) {
+    const Node& node = formulas_->nodes[i];
+    if (node.op == Op::variable) shifts_[i] = delays.length(node.index);
+    if (node.varies) continue;
+    const auto arg = [&](int k) {
+      return node.args[k] == kNoNode ? 0.0 : first_[node.args[k]].low;
+    };
+    double value = node.op == Op::parameter ? values[node.index] : node.value;
+    if (!is_leaf(node.op)) value = apply(node.op, arg(0), arg(1), arg(2));
+    first_[i] = {value, value};
+  }
+  last_ = trial_ = first_;
+}
+
+// But for the waves, each operation is monotone in each argument on either side of zero.
+PulseSearch::Range PulseSearch::enclose(const Node& node, const std::array<Range, 3>& args) {
+  const auto& [a, b, c] = args;
+  if (node.op == Op::select) {
+    if (a.low == a.high) return a.low != 0.0 ? b : c;
+    return {std::min(b.low, c.low), std::max(b.high, c.high)};
+  }
+  const double first = apply(node.op, a.low, b.low, c.low);
+  Range range{first, first};
+  const auto take = [&range](double value) {
+    range = {std::min(range.low, value), std::max(range.high, value)};
+  };
+  const auto take_at = [&](double x, double y) { take(apply(node.op, x, y, c.low)); };
+  if (a.low < a.high) take_at(a.high, b.low);
+  if (b.low < b.high) take_at(a.low, b.high);
+  if (a.low < a.high && b.low < b.high) take_at(a.high, b.high);
+  if (a.low < 0.0 && a.high > 0.0) take_at(0.0, b.low);
+  if (node.op == Op::multiply && node.args[0] == node.args[1]) {
+    range.low = std::min(a.low * a.low, a.high * a.high) * (a.low * a.high > 0.0 ? 1.0 : 0.0);
+  } else if (node.op == Op::divide && b.low < 0.0 && b.high > 0.0) {
+    range = {-INFINITY, INFINITY};
+  } else if ((node.op == Op::sin || node.op == Op::cos) && a.low < a.high) {
+    const double crest = node.op == Op::sin ? 0.5 * kPi : 0.0;
+    const auto passes = [&from = a](double phase) {
+      return std::floor((from.low - phase) / (2.0 * kPi)) <
+             std::floor((from.high - phase) / (2.0 * kPi));
+    };
+    if (passes(crest)) take(1.0);
+    if (passes(crest + kPi)) take(-1.0);
+  }
+  return range;
+}
+
+void PulseSearch::evaluate(double from, double to, std::vector<Range>& ranges) const {
+  for (int i : varying_) {
+    const Node& node = formulas_->nodes[i];
+    const auto arg = [&](int k) {
+      return node.args[k] == kNoNode ? Range{0.0, 0.0} : ranges[node.args[k]];
+    };
+    ranges[i] = node.op == Op::variable ? Range{from - shifts_[i], to - shifts_[i]}
+                                        : enclose(node, {arg(0), arg(1), arg(2)});
+  }
+}
+
+// How far the ranges reach beyond the values at the ends of the step, or zero if none does by half
+// the size of those values. Their logarithms are added, so that no infinite one hides the others.
+double PulseSearch::excess(const std::vector<Range>& ranges) const {
+  double sum = 0.0;
+  for (int i : formulas_->watched) {
+    const auto [low, high] = std::minmax(first_[i].low, last_[i].low);
+    const double beyond = std::max(low - ranges[i].low, ranges[i].high - high);
+    const double margin = 0.5 * std::max({-low, high, 1e-300});
+    if (beyond > margin) sum += std::log(std::min(beyond, 1e300)) - std::log(margin);
+  }
+  return sum;
+}
+
+double PulseSearch::find(double from, double to) {
+  evaluate(from, from, first_);
+  evaluate(to, to, last_);
+  const auto excess_on = [&](double left, double right) {
+    evaluate(left, right, trial_);
+    return excess(trial_);
+  };
+  double left = from, right = to;
+  double room = excess_on(left, right);
+  for (int halving = 0; room > 0.0 && halving < kMostHalvings; ++halving) {
+    const double middle = 0.5 * (left + right);
+    if (excess_on(middle, middle) > 0.0) return middle;
+    const double before = excess_on(left, middle), after = excess_on(middle, right);
+    (before >= after ? right : left) = middle;
+    room = std::max(before, after);
+  }
+  return to;
+}
+
+}  // namespace lagfit
