@@ -2,7 +2,25 @@
 #'
 #' The built-in methods adapt their steps to the tolerances, and never step across an event, a
 #' knot of an input, a condition on time or on a state, or the return of any of these after a
-#' delay. A delay may be shorter than a step, or zero.
+#' delay. A step also ends on any smooth pulse in `t`, however narrow, that it would have passed
+#' over. A delay may be shorter than a step, or zero.
+#'
+#' @section Small states:
+#' The default `atol` does not depend on the units of the states. If one stays far under it, the
+#' solve is repeated with an `atol` that suits that state. The same happens if a state sinks under
+#' it and then multiplies, as an epidemic does between outbreaks; such a trough is followed down to
+#' about `1e-270`. Where that fails, or you have set an `atol` that hides a trough, the warning has
+#' the class `lagfit_warning_atol`. A state that only decays is not followed far under `atol`.
+#'
+#' @section Short delays in stiff equations:
+#' Steps far longer than a delay cannot show oscillations whose period is a few delays, and the
+#' stiff method damps them even if they would grow. It then follows a smooth solution that any
+#' disturbance would leave. Robertson's reactions with `lag(b, 0.01)` in the term `1e4 * b * c` are
+#' an example: from about `t = 6` a pair of characteristic roots has a positive real part, and with
+#' short steps the solution blows up a little later. [de_solve()] warns, with the class
+#' `lagfit_warning_unstable`, if a state is unstable through its own delay. It does not see a loop
+#' through several states, and a fit does not warn: solve again with a `max_step` under half the
+#' delay, and compare.
 #'
 #' @section The spline solver:
 #' `"spline"` is the Galerkin approximation of Banks and Kappel (1979). It holds the past of every
@@ -25,19 +43,18 @@
 #' take explicit steps together. They do not locate the kinks of a curved function of a
 #' [time_spline()] with 100 points or more, but take at least eight steps between its points. With
 #' thousands of such kinks the error can be about 1000 times `rtol`, so compare two tolerances.
-#' Stiff equations, distributed lags, events and switches on a state are solved member by member.
+#' Stiff equations, deep troughs, distributed lags, events and switches on a state are solved member
+#' by member.
 #'
 #' @param method String. `"explicit"` is the Runge-Kutta pair of orders 5 and 4 of Tsitouras.
-#'   `"stiff"` is the implicit Radau IIA method of order 5. `"auto"` switches between them as the
-#'   equations turn stiff and back. `"desolve"` passes the model to the deSolve package, as a
+#'   `"stiff"` is the implicit Radau IIA method of order 5. `"auto"` tries the other now and then,
+#'   and keeps the faster. `"desolve"` passes the model to the deSolve package, as a
 #'   cross-check; it does not look for switches, and needs a `max_step` shorter than any pulse.
 #'   `"spline"` is described below.
 #' @param rtol,atol Positive numbers or `NULL`: the error allowed in a state `x` in one step is
 #'   `atol + rtol * abs(x)`. By default `rtol` is `1e-9` in [de_solve()] and `atol` is a hundredth
-#'   of `rtol`. If all states start under 1, and not all at 0, the built-in methods multiply that
-#'   default by the largest state so far, up to 1, so that small units lose no accuracy. Lower
-#'   `atol` if some states are far smaller than others, and matter. A fit chooses both tolerances
-#'   to suit its data. Under `"spline"`, `rtol` is by default `1e-6`.
+#'   of `rtol`, or less for small states, as described below. A fit chooses both tolerances to
+#'   suit its data. Under `"spline"`, `rtol` is by default `1e-6`.
 #' @param elements Whole number from 2 to 4096, or `NULL`: the elements of the `"spline"` method, by
 #'   default 128.
 #' @param ... Must be empty.

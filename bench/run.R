@@ -3,8 +3,8 @@
 
 source("bench/common.R")
 
-scripts <- c("fits", "collocinfer", "units", "large", "spline-solver", "aggregate", "scaling",
-             "evaluator")
+scripts <- c("fits", "collocinfer", "units", "large", "stiffness", "spline-solver", "aggregate",
+             "scaling", "evaluator")
 chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else scripts
 dir.create("build/bench", showWarnings = FALSE, recursive = TRUE)
 rows_of <- function(script) sprintf("build/bench/%s.tsv", script)

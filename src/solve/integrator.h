@@ -28,6 +28,7 @@ class Integrator {
            bool sensitivities, const std::vector<Depth>& depths, Solution& solution);
   // The states that have multiplied from a level too low for atol, in the last run.
   const std::vector<Depth>& sunken() const { return troughs_.found(); }
+  std::vector<double> better_scales() const { return tolerance_.better_scales(); }
 
  private:
   void configure(const SolverOptions& options);

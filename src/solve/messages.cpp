@@ -80,7 +80,7 @@ Doubt doubt_trough(const Culprit& culprit, bool is_atol_given) {
           "Near t = " + show(culprit.time, 4) + ", " + named(culprit) +
               " multiplies from a level too low for `atol`, so what follows may be wrong. " +
               (is_atol_given ? "Lower `atol` in de_solver(), or leave it out."
-                             : "No `atol` could follow it that low: solve for its logarithm.")};
+                             : "A lower one did not help: solve for its logarithm.")};
 }
 
 Doubt doubt_damping(const Culprit& culprit) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/vectors.h"
 
@@ -10,6 +11,7 @@ namespace {
 
 constexpr double kPi = 3.14159265358979323846;
 constexpr int kMostHalvings = 45;
+constexpr double kNudge = 1e-6;  // of a step, over which slopes are taken
 
 // How a node depends on time between switches. `other` depends on a state or an input.
 enum class Course { flat, straight, curved, pulsed, other };
@@ -48,9 +50,26 @@ Course course_of(const System& system, const Node& node, const std::vector<Cours
       return moving > 1 ? bent : most;
     case Op::divide:
       return courses[node.args[1]] != Course::flat ? bent : most;
-    default:
+    case Op::sin:
+    case Op::cos:
+    case Op::exp:
+    case Op::log:
+    case Op::sqrt:
+    case Op::power:
       return bent;
+    default:
+      return Course::pulsed;  // it may level off on both sides, as tanh does
   }
+}
+
+// Where `is_before` turns false.
+template <class Predicate>
+double bisect(double from, double to, Predicate is_before) {
+  for (int halving = 0; halving < kMostHalvings; ++halving) {
+    const double middle = 0.5 * (from + to);
+    (is_before(middle) ? from : to) = middle;
+  }
+  return to;
 }
 
 }  // namespace
@@ -94,7 +113,7 @@ void PulseSearch::bind(const double* values, const BoundDelays& delays) {
     if (!is_leaf(node.op)) value = apply(node.op, arg(0), arg(1), arg(2));
     first_[i] = {value, value};
   }
-  last_ = trial_ = first_;
+  last_ = second_ = next_to_last_ = trial_ = first_;
 }
 
 // But for the waves, each operation is monotone in each argument on either side of zero.
@@ -154,21 +173,70 @@ double PulseSearch::excess(const std::vector<Range>& ranges) const {
   return sum;
 }
 
+double PulseSearch::excess_on(double from, double to) {
+  evaluate(from, to, trial_);
+  return excess(trial_);
+}
+
+double PulseSearch::value_at(int node, double time) {
+  evaluate(time, time, trial_);
+  return trial_[node].low;
+}
+
+// What was found may be a feature of an inner formula, or the later of two, so the shortened step
+// is searched again.
 double PulseSearch::find(double from, double to) {
   evaluate(from, from, first_);
-  evaluate(to, to, last_);
-  const auto excess_on = [&](double left, double right) {
-    evaluate(left, right, trial_);
-    return excess(trial_);
+  for (int round = 0; round < kMostHalvings; ++round) {
+    evaluate(to, to, last_);
+    const double found = find_feature(from, to);
+    if (std::exchange(to, found) == found) break;
+  }
+  return to;
+}
+
+double PulseSearch::find_feature(double from, double to) {
+  const auto changes_much = [&](int i) {
+    return std::fabs(last_[i].low - first_[i].low) >
+           0.5 * std::max(std::fabs(first_[i].low), std::fabs(last_[i].low));
   };
+  const std::vector<int>& watched = formulas_->watched;
+  const bool has_room = excess_on(from, to) > 0.0;
+  if (!has_room && std::none_of(watched.begin(), watched.end(), changes_much)) return to;
+  const double nudge = kNudge * (to - from);
+  evaluate(from + nudge, from + nudge, second_);
+  evaluate(to - nudge, to - nudge, next_to_last_);
+  const auto first_rise = [&](int i) { return second_[i].low - first_[i].low; };
+  const auto last_rise = [&](int i) { return last_[i].low - next_to_last_[i].low; };
+  for (int i : watched) {
+    const double steepest = std::max(std::fabs(first_rise(i)), std::fabs(last_rise(i)));
+    const double rise = last_[i].low - first_[i].low;
+    if (!changes_much(i) || steepest >= 0.1 * kNudge * std::fabs(rise)) continue;
+    return bisect(from, to,
+                  [&](double time) { return (value_at(i, time) - first_[i].low) / rise < 0.5; });
+  }
+  if (!has_room) return to;
+  if (const double found = descend(from, to); found < to) return found;
+  // Bounds are wide where `t` stands twice in a formula, but its turning point is plain.
+  for (int i : varying_) {
+    if (!(first_rise(i) * last_rise(i) < 0.0)) continue;
+    const double turn = bisect(from, to, [&](double time) {
+      return (value_at(i, time + nudge) - value_at(i, time - nudge)) * first_rise(i) > 0.0;
+    });
+    if (excess_on(turn, turn) > 0.0) return turn;
+  }
+  return to;
+}
+
+// Goes down into whichever half has more room, to a value that is far from those at the ends.
+double PulseSearch::descend(double from, double to) {
   double left = from, right = to;
-  double room = excess_on(left, right);
-  for (int halving = 0; room > 0.0 && halving < kMostHalvings; ++halving) {
+  for (int halving = 0; halving < kMostHalvings; ++halving) {
     const double middle = 0.5 * (left + right);
     if (excess_on(middle, middle) > 0.0) return middle;
     const double before = excess_on(left, middle), after = excess_on(middle, right);
+    if (before == 0.0 && after == 0.0) break;
     (before >= after ? right : left) = middle;
-    room = std::max(before, after);
   }
   return to;
 }

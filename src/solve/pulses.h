@@ -18,19 +18,20 @@ struct PulseFormulas {
   bool empty() const { return watched.empty(); }
 
   std::vector<Node> nodes;   // in an order of evaluation; a variable's index is its delay
-  std::vector<int> watched;  // those that can be a pulse
+  std::vector<int> watched;  // those that can be a pulse, or one of its edges
 };
 
 // Interval arithmetic bounds each formula over a step. Where the bounds leave room for a value far
-// from those at the step's ends, bisection looks for it.
+// from those at the step's ends, bisection looks for it. A formula that is level at both ends, but
+// at different heights, has an edge between them, which a second may undo.
 class PulseSearch {
  public:
   // The formulas must outlive it.
   explicit PulseSearch(const PulseFormulas& formulas);
 
   void bind(const double* values, const BoundDelays& delays);
-  // A time on a pulse that lies between `from` and `to`, or else `to`. A step that ends there sees
-  // the pulse. No switch of time may lie between the two.
+  // Where a step from `from` to `to` must end, so that it passes over no pulse without seeing it.
+  // No switch of time may lie between the two.
   double find(double from, double to);
 
  private:
@@ -41,11 +42,16 @@ class PulseSearch {
   static Range enclose(const Node& node, const std::array<Range, 3>& args);
   void evaluate(double from, double to, std::vector<Range>& ranges) const;
   double excess(const std::vector<Range>& ranges) const;
+  double excess_on(double from, double to);
+  double value_at(int node, double time);
+  double find_feature(double from, double to);
+  double descend(double from, double to);
 
   const PulseFormulas* formulas_;
   std::vector<int> varying_;
-  std::vector<double> shifts_;  // of each variable from the time
-  std::vector<Range> first_, last_, trial_;
+  std::vector<double> shifts_;                               // of each variable from the time
+  std::vector<Range> first_, second_, next_to_last_, last_;  // at and beside the ends of a step
+  std::vector<Range> trial_;
 };
 
 }  // namespace lagfit

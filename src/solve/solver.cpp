@@ -1,6 +1,8 @@
 #include "solve/solver.h"
 
+#include <algorithm>
 #include <new>
+#include <optional>
 #include <utility>
 
 #include "core/failure.h"
@@ -10,6 +12,9 @@ namespace lagfit {
 namespace {
 
 constexpr int kMostRepeats = 3;
+// A repeat may take this many times the work so far, and a little more. No step can follow a state
+// that is only rounding error, so beyond that the solution stands as it was.
+constexpr double kDearer = 100.0, kLeastWork = 1e8;
 
 }  // namespace
 
@@ -23,11 +28,11 @@ Solver::~Solver() = default;
 bool Solver::solve(const double* values, const SolveRequest& request, const SolverOptions& options,
                    bool sensitivities, const Executor& executor, Solution& solution) {
   std::vector<Depth> depths;
-  const auto attempt = [&] {
+  const auto attempt = [&](const SolverOptions& settings) {
     solution.failure.clear();
     solution.doubt.kind.clear();
     try {
-      integrator_->run(values, request, options, sensitivities, depths, solution);
+      integrator_->run(values, request, settings, sensitivities, depths, solution);
     } catch (const Failure& failure) {
       solution.failure = failure.what();
       if (!solution.doubt.kind.empty()) solution.failure += " " + solution.doubt.message;
@@ -39,15 +44,20 @@ bool Solver::solve(const double* values, const SolveRequest& request, const Solv
   solution.steps = solution.stiff_steps = solution.rejected_steps = 0;
   solution.spacing = 0.0;
   meter_->start(executor);
-  bool is_solved = attempt();
-  const int repeats = options.atol > 0.0 ? 0 : kMostRepeats;
-  for (int i = 0; i < repeats && !integrator_->sunken().empty(); ++i) {
-    depths.insert(depths.end(), integrator_->sunken().begin(), integrator_->sunken().end());
-    Solution doubtful = solution;
-    const bool was_solved = std::exchange(is_solved, attempt());
-    // No step can follow a state that is only rounding error, so the doubt has to stand.
+  bool is_solved = attempt(options);
+  std::optional<SolverOptions> finer;
+  for (int repeat = 0; repeat < kMostRepeats && options.atol <= 0.0; ++repeat) {
+    const std::vector<Depth>& sunken = integrator_->sunken();
+    std::vector<double> scales = is_solved ? integrator_->better_scales() : std::vector<double>{};
+    if (sunken.empty() && scales.empty()) break;
+    if (!finer) finer = options;
+    if (!scales.empty()) finer->state_scale = std::move(scales);
+    finer->max_work = std::min(options.max_work, kDearer * meter_->total() + kLeastWork);
+    depths.insert(depths.end(), sunken.begin(), sunken.end());
+    Solution earlier = solution;
+    const bool was_solved = std::exchange(is_solved, attempt(*finer));
     if (was_solved && !is_solved && meter_->total() <= options.max_work) {
-      solution = std::move(doubtful);
+      solution = std::move(earlier);
       is_solved = true;
       break;
     }

@@ -22,7 +22,8 @@ class Solver {
   ~Solver();
 
   // Returns false, with the reason in solution.failure, if there is no solution at these values.
-  // Under the default atol, the solve is repeated if a state has come back from a trough.
+  // Under the default atol, the solve is repeated if a state has come back from a trough,
+  // or has been too small for it throughout.
   // Throws only Interrupted. A named quantity that is not finite is passed on as it is.
   bool solve(const double* values, const SolveRequest& request, const SolverOptions& options,
              bool sensitivities, const Executor& executor, Solution& solution);

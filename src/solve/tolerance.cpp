@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <limits>
 
+#include "core/vectors.h"
+
 namespace lagfit {
 namespace {
 
@@ -31,6 +33,8 @@ void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
   }
   sunken_ratio_ = options.atol > 0.0 ? kSunken : std::max(1.0 / (kSunken * rtol_), kSunken);
   deep_.clear();
+  const bool is_unscaled = largest_ == 0.0 && !dynamics.has_mesh();
+  peaks_.assign(is_unscaled ? n_ - dynamics.plan().system->n_accumulators : 0, 0.0);
   inverse_size_.assign(shape_.width, 1.0);
   for (int k = 0; k < shape_.n_free; ++k) {
     const double size = std::fabs(dynamics.values()[dynamics.plan().free[k]]);
@@ -47,6 +51,17 @@ void Tolerance::follow(const double* y, bool stepped) {
   if (was_zero && stepped) largest_ = 1.0;
   const double scale = std::clamp(largest_, kSmallestScale, 1.0);
   std::fill(atol_.begin(), atol_.end(), kDefaultAtolRatio * rtol_ * scale);
+}
+
+std::vector<double> Tolerance::better_scales() const {
+  std::vector<double> scales(peaks_.size());
+  bool is_needed = false;
+  for (int state = 0; state < length(peaks_); ++state) {
+    const double peak = peaks_[state];
+    is_needed = is_needed || (peak > kSmallestScale && has_sunk(state, kSunken * peak));
+    scales[state] = peak > kSmallestScale ? std::min(peak, 1.0) : std::min(largest_, 1.0);
+  }
+  return is_needed ? scales : std::vector<double>{};
 }
 
 void Tolerance::follow_down(const double* y) {

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_TOLERANCE_H
 #define LAGFIT_SOLVE_TOLERANCE_H
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -29,10 +30,15 @@ class Tolerance {
   // zero by a step, not by an event, say nothing about units: they may be rounding error.
   void observe(const double* y, bool stepped) {
     if (largest_ < 1.0) follow(y, stepped);
+    for (std::size_t i = 0; i < peaks_.size(); ++i)
+      peaks_[i] = std::max(peaks_[i], std::fabs(y[i]));
     if (!deep_.empty()) follow_down(y);
   }
   // From the next observe() on, the state's atol suits that level, and any lower one it falls to.
   void deepen(const Depth& depth) { deep_.push_back({depth, INFINITY}); }
+  // If the default atol has been too large for some state throughout, a SolverOptions::state_scale
+  // that suits them all; or else nothing.
+  std::vector<double> better_scales() const;
   // So small that atol, not rtol, decides its error.
   bool has_sunk(int state, double value) const {
     return std::fabs(value) < sunken_ratio_ * atol_[state];
@@ -63,6 +69,7 @@ class Tolerance {
   double largest_ = 1.0;  // one if atol was chosen by the caller
   double sunken_ratio_ = 0.0;
   std::vector<double> atol_;
+  std::vector<double> peaks_;  // of the states whose scale nobody has given
   std::vector<DeepState> deep_;
   std::vector<double> inverse_size_;  // of each free value
 };

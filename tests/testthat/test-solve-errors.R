@@ -63,3 +63,19 @@ test_that("a solver prints its settings", {
   expect_output(print(de_solver()), "<de_solver> auto$")
   expect_output(print(de_solver("stiff", 1e-6, max_step = Inf)), "rtol = 1e-06, max_step = Inf")
 })
+
+test_that("a time limit gives an ordinary error, on one thread or several", {
+  limited <- function(code) {
+    on.exit(setTimeLimit())
+    setTimeLimit(elapsed = 0.3, transient = TRUE)
+    code
+  }
+  model <- de_catalog("mackey_glass")
+  p <- list(tau = 17, a = 0.2, b = 0.1, c = 10, X = 0.5)
+  slow <- de_solver(rtol = 1e-12, max_steps = 1e9)
+  expect_error(limited(de_solve(model, c(0, 1e8), p, solver = slow)), "time limit")
+  withr::local_options(lagfit.threads = 2L)
+  p$tau <- point_masses(c(17, 18))
+  expect_error(limited(de_solve(model, c(0, 1e8), p, solver = slow)), "time limit")
+  expect_identical(nrow(de_solve(model, 0:3, p)), 4L)
+})

@@ -63,3 +63,31 @@ test_that("stiff sensitivities agree with differences", {
                  (at(1 + 1e-4) - at(1 - 1e-4)) / 2e-4, 1e-5, floor = 1e-6)
   }
 })
+
+test_that("an instability that the stiff method steps over is reported where it begins", {
+  model <- de_model(d(a) ~ -0.04 * a + 1e4 * lag(b, tau) * c,
+                    d(b) ~ 0.04 * a - 1e4 * lag(b, tau) * c - 3e7 * b^2, d(c) ~ 3e7 * b^2)
+  p <- c(a = 1, b = 0, c = 0, tau = 0.01)
+  # The rightmost characteristic root of all three equations, frozen at a point of the solution.
+  growth <- function(at) {
+    now <- rbind(c(-0.04, 0, 1e4 * at$b), c(0.04, -6e7 * at$b, -1e4 * at$b), c(0, 6e7 * at$b, 0))
+    lagged <- cbind(0, c(1e4, -1e4, 0) * at$c, 0)
+    characteristic <- function(root) {
+      prod(eigen(root * diag(3L) - now - lagged * exp(-0.01 * root), only.values = TRUE)$values)
+    }
+    root <- 290i
+    for (i in 1:30) {
+      root <- root - 1e-4 / (characteristic(root + 1e-4) / characteristic(root) - 1)
+    }
+    Re(root)
+  }
+  expect_no_warning(de_solve(model, c(0, 5.5), p))
+  warning <- expect_warning(solution <- de_solve(model, c(0, 5.5, 6.5, 40), p), "`b` is unstable",
+                            class = "lagfit_warning_unstable")
+  expect_lt(growth(solution[2L, ]), 0)
+  expect_gt(growth(solution[3L, ]), 0)
+  expect_close(as.double(sub("From about t = ([0-9.]+),.*", "\\1", warning$message)), 6, 0.05)
+  expect_error(de_solve(model, c(0, 40), p, solver = de_solver(max_step = 0.004)),
+               class = "lagfit_error_solve")
+  expect_no_warning(de_solve(model, c(0, 40), replace(p, "tau", 1e-4)))
+})
