@@ -66,6 +66,7 @@ truth_layers <- function(truth, over, type) {
   if (length(truth) > 0L && (!rlang::is_named(truth) || is.object(truth))) {
     abort_argument("truth", "a named list of distributions", truth)
   }
+  check_entries(names(truth), "truth", names(over), "an estimated distribution")
   lapply(intersect(names(truth), names(over)), function(name) {
     distribution <- check_distribution(truth[[name]], paste0("truth$", name))
     value <- plotted_values(distribution, type)

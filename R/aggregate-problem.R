@@ -21,7 +21,8 @@ specify_aggregate <- function(arguments) {
     structure(lapply(each, check_distribution, name), by_variable = !is_distribution(given[[name]]))
   })
   problem <- specify_problem(ordinary_arguments(arguments, given))
-  problem$arguments <- replace(arguments, "data", list(problem$arguments$data))
+  read <- c("data", "time", "observe")
+  problem$arguments <- replace(arguments, read, problem$arguments[read])
   problem$spec$method <- new_method("aggregate", solver = problem$spec$method$solver)
   problem$spec$population <- list(
     axes = new_axes(lapply(given, `[[`, 1L)), parts = list(), distributions = list(),
@@ -66,8 +67,12 @@ ordinary_arguments <- function(arguments, given) {
   history <- check_values(arguments$history, "history", model$states)
   continued <- setdiff(names(history), c(names(fixed), names(arguments$start)))
   if (length(continued) > 0L) {
-    t0 <- read_data(check_data(arguments$data), model, arguments$time, arguments$observe, NULL,
-                    arguments$t0)$t0
+    data <- tidy_data(arguments, model)
+    # specify_problem() gives the warnings.
+    suppressWarnings(classes = "lagfit_warning", {
+      t0 <- read_data(data$data, model, data$time, data$observe, NULL, arguments$t0)$t0
+      history <- align_values(history, clock_of(data$data[[data$time]]))
+    })
     fixed[continued] <- lapply(history[continued], function(past) {
       if (is.list(past)) stats::predict(past, t0) else past
     })
@@ -147,7 +152,7 @@ check_by_variable <- function(distributions, name, variables) {
       name, quote_names(variables)
     ))
   }
-  distributions[variables]
+  by_variable(distributions, sprintf("fixed$%s", name), variables)
 }
 
 # Where all of a part's coefficients stand among the values.

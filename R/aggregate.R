@@ -79,6 +79,8 @@ quadrature_tolerance <- 0.25
 # `earlier` is a fit whose solutions are reused if they are of the same equations.
 run_aggregate <- function(arguments, call, earlier = NULL) {
   problem <- specify_aggregate(arguments)
+  call <- trim_environments(call)
+  warn_unused_inputs(problem)
   setup <- ensemble_setup(problem)
   known <- if (identical(earlier$ensemble$setup, setup)) earlier$ensemble
   axes <- problem$spec$population$axes
@@ -151,7 +153,8 @@ fit_population <- function(problem, from) {
     return(fit_population(problem, NULL))
   }
   abort_lagfit("start", c("The model cannot be evaluated at the start.", x = estimate$obstacle),
-               "Check `over`, `fixed` and `start`. de_solve() shows what the model does there.")
+               c(support_hint(estimate$obstacle),
+                 "Check `over`, `fixed` and `start`. de_solve() shows what the model does there."))
 }
 
 # The error on a half of the grid, times the rate at which errors fell from a quarter of it. A
@@ -222,6 +225,6 @@ fit_averaged <- function(arguments, call) {
   }
   common <- intersect(names(arguments), names(formals(de_aggregate)))
   fit <- do.call(de_aggregate, c(arguments[common], list(over = NULL, solver = method$solver)))
-  fit$call <- call
+  fit$call <- trim_environments(call)
   fit
 }

@@ -37,7 +37,7 @@ enumerate <- function(items, most = 8L, last = "and") {
 
 # "`a`, `b` and `c`".
 quote_names <- function(names, ...) {
-  enumerate(paste0("`", names, "`"), ...)
+  enumerate(paste0("`", as_utf8(names), "`"), ...)
 }
 
 # A hint for a name that is not among `known`: the nearest, or else the whole list.
@@ -45,6 +45,8 @@ suggest_name <- function(name, known) {
   if (length(known) == 0L) {
     return(NULL)
   }
+  name <- as_utf8(name)
+  known <- as_utf8(known)
   distance <- utils::adist(name, known, ignore.case = TRUE)[1L, ]
   if (min(distance) <= nchar(name) %/% 4L) {
     sprintf("Did you mean `%s`?", known[[which.min(distance)]])

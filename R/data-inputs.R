@@ -5,14 +5,11 @@ warn_unused_inputs <- function(problem) {
   spec <- problem$spec
   given <- c(as.list(arguments$start), as.list(arguments$fixed))
   columns <- spec$model$parameters[spec$model$parameters %in% names(arguments$data)]
-  columns <- columns[!columns %in% c(names(given), names(problem$effects))]
+  columns <- columns[!columns %in% c(names(given), names(problem$effects), names(arguments$over))]
   if (length(columns) > 0L) warn_column(columns[[1L]], arguments$time)
   span <- c(min(spec$t0), max(spec$observations$time))
-  warn_far_splines(c(given, as.list(arguments$history)), span)
-  events <- spec$events$time
-  if (length(events) > 0L && is_far(range(events), span)) {
-    warn_lagfit("clock", "No event comes near the times of the data.", same_clock)
-  }
+  warn_far_splines(plain_values(c(given, as.list(arguments$history)), problem), span)
+  warn_idle_events(problem, span)
 }
 
 # Two ranges of times lie further apart than a delay or a forecast would explain.
@@ -47,6 +44,15 @@ warn_far_splines <- function(values, span) {
 }
 
 warn_new_columns <- function(fit, newdata) {
+  absent <- setdiff(covariate_names(fit), names(newdata))
+  spare <- setdiff(names(newdata), c(names(fit$arguments$data), covariate_names(fit)))
+  meant <- absent[match(label_key(spare), label_key(absent))]
+  for (i in which(!is.na(meant))) {
+    warn_lagfit("column", sprintf(
+      "`%s` in `newdata` is not used, but differs only in case or spaces from `%s`.",
+      as_utf8(spare[[i]]), as_utf8(meant[[i]])
+    ))
+  }
   names <- setdiff(intersect(names(newdata), fit$spec$model$parameters),
                    c(covariate_names(fit), fit$arguments$time))
   is_new <- !vapply(names, function(x) setequal(newdata[[x]], fit$arguments$data[[x]]), NA)
@@ -60,4 +66,11 @@ warn_new_columns <- function(fit, newdata) {
     warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(states[is_new])),
                 "To solve the model from other initial values, use de_solve().")
   }
+}
+
+# Names that look like parameters in the equations, and are not.
+reserved_name_hint <- function(names) {
+  c(if ("pi" %in% names) {
+    "In the equations `pi` is the constant 3.14159, never a parameter. Rename it in the model."
+  }, if ("t" %in% names) "In the equations `t` is time, never a parameter. The start is `t0`.")
 }

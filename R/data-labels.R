@@ -52,3 +52,31 @@ warn_mistyped_units <- function(units, rows) {
     }
   }
 }
+
+# Labels match as text, whatever their type and encoding. Beside numbers they also match by value,
+# as R writes 100000 in two ways.
+match_labels <- function(labels, known) {
+  text <- lapply(list(labels, known), function(x) as_utf8(as.character(x)))
+  found <- match(text[[1L]], text[[2L]])
+  if (anyNA(found) && (is.numeric(labels) || is.numeric(known))) {
+    values <- suppressWarnings(lapply(text, as.double))
+    found[is.na(found)] <- match(values[[1L]], values[[2L]], incomparables = NA)[is.na(found)]
+  }
+  found
+}
+
+# For the rows of two lists of like columns, the first row of `known` with the same labels, or NA.
+group_rows <- function(known, new) {
+  code <- function(table) do.call(paste, unname(Map(match_labels, table, known)))
+  own <- code(known)
+  list(known = match(own, own), new = match(code(new), own))
+}
+
+# `names`, each in the encoding of the one of `known` that reads the same.
+spell_as <- function(names, known) {
+  if (!is.character(names) || all(names %in% known)) {
+    return(names)
+  }
+  found <- match(as_utf8(names), as_utf8(known))
+  replace(names, !is.na(found), known[found[!is.na(found)]])
+}

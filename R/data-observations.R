@@ -22,7 +22,7 @@ read_data <- function(data, model, time, observe, unit, t0) {
   }
   series <- read_units(data, unit, row)
   warn_alike_labels(series$units)
-  t0 <- order_starts(t0, series$units)
+  t0 <- order_starts(t0, series)
   is_ordered <- is.null(unit) && isFALSE(is.unsorted(times, strictly = TRUE))
   sorted <- if (is_ordered) seq_along(row) else
     order(series$unit, variable, times[row], y[kept], method = "radix")
@@ -43,7 +43,7 @@ read_units <- function(data, unit, row) {
   if (is.null(unit)) {
     return(list(unit = rep(1L, length(row)), units = NULL, first_row = row[[1L]]))
   }
-  keys <- lapply(stats::setNames(nm = check_columns(data, unit, "unit")), function(column) {
+  keys <- lapply(stats::setNames(nm = unique(check_columns(data, unit, "unit"))), function(column) {
     values <- data[[column]][row]
     if (anyNA(values)) {
       abort_rows(column, "is missing", row[is.na(values)], "Every observation needs its unit.")
@@ -88,13 +88,20 @@ first_times <- function(data, times, series, observations) {
 }
 
 # A named `t0` in the order of the units. The name of a lone time counts only if it is a unit's.
-order_starts <- function(t0, units) {
+# Without names, text that does not stand in sorted order in the data leaves the order in doubt.
+order_starts <- function(t0, series) {
+  units <- series$units
   given <- as_utf8(names(t0))
-  if (is.null(units) || is.null(given)) {
+  if (is.null(units) || is.null(t0)) {
     return(t0)
   }
   labels <- unit_labels(units)
-  if (length(t0) == 1L && !given %in% labels) {
+  if (is.null(given)) {
+    is_resorted <- is.unsorted(series$first_row) && any(vapply(units, is.character, NA))
+    if (is_resorted && length(t0) == length(labels)) warn_by_position(as_days(t0), "t0", labels)
+    return(t0)
+  }
+  if (length(t0) == 1L && !label_key(given) %in% label_key(labels)) {
     return(t0)
   }
   if (length(given) != length(labels) || !setequal(given, labels)) {
@@ -117,32 +124,6 @@ read_start <- function(t0, first, observations, times, time) {
     abort_rows(time, "is before `t0`", observations$row[early], "Lower `t0`, or drop those rows.")
   }
   t0
-}
-
-# Times in days. They must be of the kind of the data's `template`: a bare number beside times in
-# hours could mean hours or days.
-check_times <- function(times, name, template) {
-  kind <- function(x) {
-    if (inherits(x, c("Date", "POSIXt"))) "dates" else
-      if (inherits(x, "difftime")) "a difftime" else "numbers"
-  }
-  if (kind(times) != kind(template)) {
-    abort_argument(name, paste0(kind(template), ", like the data's times"), times)
-  }
-  check_finite(as_days(times), name)
-}
-
-# The inverse of as_days(), for times like `template`.
-from_days <- function(days, template) {
-  if (inherits(template, "POSIXt")) {
-    .POSIXct(days * 86400, attr(template, "tzone")[1L])
-  } else if (inherits(template, "Date")) {
-    .Date(days)
-  } else if (inherits(template, "difftime")) {
-    `units<-`(as.difftime(days, units = "days"), units(template))
-  } else {
-    days
-  }
 }
 
 check_support <- function(noise, observations, columns) {

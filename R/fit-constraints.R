@@ -5,8 +5,8 @@
 constrain_unknowns <- function(unknowns, bounds, given, densities) {
   free <- unknowns$free
   task <- unknowns$task
-  task$lower <- spread_bound(bounds$lower, "lower", -Inf, free, bounds$known)
-  task$upper <- spread_bound(bounds$upper, "upper", Inf, free, bounds$known)
+  task$lower <- spread_bound(bounds$lower, "lower", -Inf, free, bounds$known, bounds$units)
+  task$upper <- spread_bound(bounds$upper, "upper", Inf, free, bounds$known, bounds$units)
   task$equalities <- matrix(0, 0L, length(free$coefficient))
   rows <- if (length(bounds$constraints) > 0L) {
     read_constraints(bounds$constraints, free$coefficient)
@@ -42,7 +42,7 @@ constrain_unknowns <- function(unknowns, bounds, given, densities) {
 
 # A bound for each unknown. A parameter's name covers all its nodes, and a coefficient's name
 # itself.
-spread_bound <- function(bound, argument, default, free, known) {
+spread_bound <- function(bound, argument, default, free, known, units) {
   result <- rep(default, length(free$source))
   if (length(bound) == 0L) {
     return(result)
@@ -59,9 +59,29 @@ spread_bound <- function(bound, argument, default, free, known) {
     if (!is.numeric(value) || anyNA(value) || !length(value) %in% c(1L, length(at))) {
       abort_argument(sprintf("%s$%s", argument, name), "one number, or one for each node", value)
     }
+    if (!is.null(names(value))) {
+      labels <- if (any(free$own[free$source[at]])) unit_labels(units) else free$coefficient[at]
+      value <- by_label(value, sprintf("%s$%s", argument, name), labels)
+    }
     result[at] <- value
   }
   result
+}
+
+# A bound on a fixed value has nothing to act on, which matters only if the value breaks it.
+warn_fixed_outside <- function(fixed, bounds) {
+  for (argument in c("lower", "upper")) {
+    bound <- bounds[[argument]]
+    for (name in intersect(names(bound), names(fixed))) {
+      breaks <- if (argument == "lower") `<` else `>`
+      if (is_number(fixed[[name]]) && is_number(bound[[name]]) &&
+            breaks(fixed[[name]], bound[[name]])) {
+        warn_lagfit("argument", sprintf("`%s` is fixed at %s, so its `%s` bound, %s, is not used.",
+                                        name, format(fixed[[name]]), argument,
+                                        format(bound[[name]])))
+      }
+    }
+  }
 }
 
 start_within <- function(task, free, is_given) {

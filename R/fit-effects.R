@@ -4,6 +4,7 @@
 # and the `terms`, `levels` and `contrasts` from which to build the design for other units.
 read_effects <- function(effects, contrasts, model, data, read, fixed) {
   if (length(effects) == 0L) {
+    warn_unused_contrasts(contrasts, list())
     return(list())
   }
   if (!is.list(effects)) effects <- list(effects)
@@ -22,13 +23,12 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
                  "Use gamma_kernel(), whose shape and rate can.")
   }
   covariates <- unit_covariates(effects, data, read)
-  if (is.list(contrasts) && !all(rlang::names2(contrasts) %in% names(covariates))) {
-    abort_lagfit("effects", "A list of `contrasts` must be named by the factors in `effects`.",
-                 sprintf("Choose from %s.", quote_names(names(covariates), last = "or")))
-  }
-  Map(function(formula, target) {
+  contrasts <- check_contrasts(contrasts, effects, covariates)
+  effects <- Map(function(formula, target) {
     c(build_design(formula, covariates, contrasts), log_link = target$log_link)
   }, effects, targets)
+  warn_unused_contrasts(contrasts, effects)
+  effects
 }
 
 effect_target <- function(formula) {
@@ -106,10 +106,8 @@ build_design <- function(formula, covariates, contrasts) {
   if (length(lone) > 0L) {
     fail(sprintf("%s has only one level.", quote_names(lone)), "Drop the term.")
   }
-  chosen <- lapply(stats::setNames(nm = factors), function(name) {
-    (if (is.list(contrasts)) contrasts[[name]] else contrasts) %||%
-      attr(frame[[name]], "contrasts") %||% "contr.sum"
-  })
+  warn_outside_terms(frame, covariates)
+  chosen <- Map(choose_contrasts, frame[factors], factors, list(contrasts))
   design <- attempt(stats::model.matrix(terms, frame, if (length(chosen) > 0L) chosen))
   if (ncol(design) == 0L || !all(is.finite(design))) fail("the design is empty or not finite.")
   decomposition <- qr(design)
@@ -121,6 +119,18 @@ build_design <- function(formula, covariates, contrasts) {
   }
   list(design = design, terms = terms, levels = stats::.getXlevels(terms, frame),
        contrasts = attr(design, "contrasts"), covariates = covariates)
+}
+
+# A term that reads no column is a vector from outside the data, which has no labels of units.
+warn_outside_terms <- function(frame, covariates) {
+  variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1L]
+  is_outside <- !vapply(variables, function(term) any(all.vars(term) %in% names(covariates)), NA)
+  if (any(is_outside)) {
+    warn_lagfit("column", sprintf(
+      "%s in `effects` is not in the data, so its values go to the units in their sorted order.",
+      quote_names(names(frame)[is_outside])
+    ), "Make it a column of the data.")
+  }
 }
 
 # The design for the rows of other data.

@@ -72,8 +72,9 @@ profiling <- function(weight = NULL, knots = NULL, degree = 3, scale = NULL) {
     abort_argument("scale", "\"log\", \"natural\" or NULL", scale)
   }
   degree <- check_count(degree, "degree", most = 15L)
-  new_method("profiling", weight = weight, knots = check_knots(knots, degree), degree = degree,
-             scale = scale)
+  method <- new_method("profiling", weight = weight, knots = check_knots(knots, degree),
+                       degree = degree, scale = scale)
+  keep_clock(method, knots)
 }
 
 #' @rdname de_method
@@ -91,7 +92,7 @@ trajectory <- function(solver = de_solver(), rescue = TRUE) {
 #' @export
 two_step <- function(knots = NULL, degree = 3) {
   degree <- check_count(degree, "degree", most = 15L)
-  new_method("two_step", knots = check_knots(knots, degree), degree = degree)
+  keep_clock(new_method("two_step", knots = check_knots(knots, degree), degree = degree), knots)
 }
 
 new_method <- function(name, ...) {
@@ -121,6 +122,7 @@ check_knots <- function(knots, degree) {
     return(NULL)
   }
   if (length(knots) == 1L) {
+    if (!is.null(clock_of(knots))) abort_argument("knots", "a count, or two or more times", knots)
     return(check_count(knots, "knots", least = 2L, most = 100000L))
   }
   knots <- sort(check_finite(as_days(knots), "knots"))

@@ -4,15 +4,55 @@
 specify_problem <- function(arguments) {
   # Without its class, `$` looks for no methods, which would take a tenth of a small fit's time.
   model <- unclass(check_stored(arguments$model, "model", "de_model"))
+  arguments <- tidy_data(arguments, model)
+  data <- arguments$data
+  coded <- c("effects", "constraints", "contrasts")
+  arguments[coded] <- trim_environments(arguments[coded], names(data))
+  method <- as_method(arguments$method)
+  values <- read_values(arguments, model)
+  read <- read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0)
+  clock <- clock_of(data[[arguments$time]])
+  values <- lapply(values, align_values, clock)
+  noise <- resolve_noise(arguments$noise, names(read$columns))
+  check_support(noise, read$observations, read$columns)
+  effects <- read_effects(arguments$effects, arguments$contrasts, model, data, read,
+                          names(values$fixed))
+  bounds <- c(arguments[c("lower", "upper", "constraints")],
+              list(known = c(model$parameters, model$states), units = read$units))
+  warn_fixed_outside(values$fixed, bounds)
+  unknowns <- arrange_unknowns(model, values, bounds, effects, read)
+  spec <- list(
+    model = arguments$model, layout = unknowns$layout, free = unknowns$free, t0 = read$t0,
+    observations = read$observations, noise = noise, method = method,
+    outputs = match(names(read$columns), c(model$states, model$quantities)),
+    events = read_fit_events(arguments$events, model, read$units, clock),
+    state_sizes = unknowns$state_sizes,
+    splines = specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
+                              names(read$columns), values),
+    control = unclass(check_made_by(arguments$control, "control", "de_control"))
+  )
+  # A control that an earlier version saved has none.
+  spec$control$budget <- spec$control$budget %||% 1
+  spec$clock <- clock
+  spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
+  check_enough_data(unknowns$task, read$observations)
+  if (estimator_name(spec) != "trajectory") check_spline_method(spec, read, unknowns$task)
+  list(arguments = arguments, spec = spec, task = c(unknowns$task, list(y = read$observations$y)),
+       columns = read$columns, units = read$units, effects = effects)
+}
+
+# The arguments with `data` as a plain data frame, and its columns named as it spells them.
+tidy_data <- function(arguments, model) {
   data <- arguments$data
   if (stats::is.ts(data)) {
     data <- series_table(data, arguments$time, arguments$observe, model$states)
   }
-  data <- check_data(data)
-  arguments$data <- data
-  coded <- c("effects", "constraints", "contrasts")
-  arguments[coded] <- trim_environments(arguments[coded], names(data))
-  method <- as_method(arguments$method)
+  arguments$data <- check_data(data)
+  named <- c("time", "observe", "unit")
+  replace(arguments, named, lapply(arguments[named], spell_as, names(arguments$data)))
+}
+
+read_values <- function(arguments, model) {
   known <- c(model$parameters, model$states)
   values <- list(start = check_values(arguments$start, "start", known),
                  fixed = check_values(arguments$fixed, "fixed", known),
@@ -27,28 +67,7 @@ specify_problem <- function(arguments) {
     abort_lagfit("value", sprintf("The kernel %s has no nodes.", quote_names(no_kernel)),
                  "Give it as `spline_density(nodes)` in `start` or `fixed`.")
   }
-  read <- read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0)
-  noise <- resolve_noise(arguments$noise, names(read$columns))
-  check_support(noise, read$observations, read$columns)
-  effects <- read_effects(arguments$effects, arguments$contrasts, model, data, read,
-                          names(values$fixed))
-  bounds <- c(arguments[c("lower", "upper", "constraints")], list(known = known))
-  unknowns <- arrange_unknowns(model, values, bounds, effects, read)
-  spec <- list(
-    model = arguments$model, layout = unknowns$layout, free = unknowns$free, t0 = read$t0,
-    observations = read$observations, noise = noise, method = method,
-    outputs = match(names(read$columns), c(model$states, model$quantities)),
-    events = check_events(arguments$events, model), state_sizes = unknowns$state_sizes,
-    splines = specify_splines(unclass(method), model, noise, names(read$columns), values),
-    control = unclass(check_made_by(arguments$control, "control", "de_control"))
-  )
-  # A control that an earlier version saved has none.
-  spec$control$budget <- spec$control$budget %||% 1
-  spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
-  check_enough_data(unknowns$task, read$observations)
-  if (estimator_name(spec) != "trajectory") check_spline_method(spec, read, unknowns$task)
-  list(arguments = arguments, spec = spec, task = c(unknowns$task, list(y = read$observations$y)),
-       columns = read$columns, units = read$units, effects = effects)
+  values
 }
 
 # Any kind of data frame, or a matrix such as deSolve returns, as a plain data frame.
@@ -65,6 +84,15 @@ check_data <- function(data, name = "data") {
   data
 }
 
+# New data, with the columns that the fit reads in the encoding of its own.
+check_newdata <- function(newdata, fit) {
+  newdata <- check_data(newdata, "newdata")
+  used <- c(fit$arguments$time, covariate_names(fit))
+  names(newdata) <- spell_as(names(newdata), used)
+  for (column in intersect(used, names(newdata))) check_column(newdata, column, "newdata")
+  newdata
+}
+
 specify_splines <- function(method, model, noise, variables, values) {
   fixed <- values$fixed
   states <- model$states
@@ -79,6 +107,7 @@ specify_splines <- function(method, model, noise, variables, values) {
     if (is.null(names(scale)) && !length(scale) %in% c(1L, length(states))) {
       abort_argument("scale", "one string, or one for each state", scale)
     }
+    if (is.null(names(scale))) warn_by_position(scale, "scale", states)
     check_value_names(names(scale), "scale", states)
     log_scale[names(scale) %||% states] <- scale == "log"
   }

@@ -5,9 +5,31 @@
 #' @section Data:
 #' `data` has a row per time, and per unit if there are several series. A column named after a state
 #' or a named quantity is an observation of it. `NA` means "not measured". States may be unobserved,
-#' times may repeat or differ between variables, and rows may be in any order. Dates and date-times
-#' count in days, and `t` in the equations is then days since 1970. Give the times of a
-#' [time_spline()] or of `events` as dates too. Other columns do not enter the equations.
+#' times may repeat or differ between variables, and rows may be in any order. Other columns do not
+#' enter the equations.
+#'
+#' @section Times:
+#' The class of the data's times sets the unit of `t`, of rates and of delays, which `summary()`
+#' states.
+#'
+#' | Times | Unit |
+#' |---|---|
+#' | numbers | their own |
+#' | `Date`, `POSIXct` | days, and `t` is days since 1970 |
+#' | `difftime` in any unit, `hms` | days |
+#' | lubridate's `Duration` and `Period`, data.table's `ITime` | seconds |
+#'
+#' Give `t0`, `events`, knots, a [time_spline()] and the times of [predict.de_fit()] as the same
+#' kind: numbers, dates or durations. Durations of any class are converted to the data's unit. A
+#' plain number beside a duration is refused, or read in the unit above with a warning; beside a
+#' `difftime` in days it needs none. A `Date` is midnight in UTC, which gets a warning beside
+#' date-times in another zone.
+#'
+#' @section Events:
+#' If `events` has the columns that `unit` names, each row acts in its own unit alone. With some of
+#' those columns a row acts in every unit that matches, and with none in all. A missing label is an
+#' error. There is a warning for rows whose unit has no observations, for any other column, and for
+#' events before `t0`, which are ignored. So for doses given before the first sample, set `t0`.
 #'
 #' @section What is estimated:
 #' Every parameter and initial value that is not in `fixed`. With several units, each has its own
@@ -38,7 +60,7 @@
 #'   are known. A state's name stands for its initial value. A measured input is a [time_spline()]
 #'   in `fixed`.
 #' @param lower,upper Named lists or numeric vectors, or `NULL`: bounds, by the name of a parameter,
-#'   state or coefficient.
+#'   state or coefficient. The bounds of each unit's initial value may be a vector named by unit.
 #' @param history Named list or numeric vector, or `NULL`: states before the start, each a number
 #'   or a [time_spline()]. The default method needs none.
 #' @param time String: the column of times.
@@ -48,12 +70,12 @@
 #' @param effects A formula, a list of formulas, or `NULL`: how parameters and initial values depend
 #'   on the unit, as in `list(r ~ water * nitrogen, log(K) ~ dose)`. The start of each is one
 #'   number, on its natural scale. Bounds under its own name hold in every unit.
-#' @param t0 Number, date or `NULL`: the time of the initial values, by default each unit's first.
+#' @param t0 A time or `NULL`: the time of the initial values, by default each unit's first.
 #'   One for each unit may be named by unit.
 #' @param noise A [noise] family, its name, or a list of them named by variable.
 #' @param method [profiling()], [trajectory()] or [two_step()], or the name of one.
-#' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit. Splines
-#'   cannot jump, so they need a fit of the solution: see [de_method].
+#' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit or by unit.
+#'   Splines cannot jump, so they need a fit of the solution: see [de_method].
 #' @param control A [de_control()].
 #' @param constraints A formula, a list of formulas, or `NULL`: linear equalities between
 #'   coefficients, as in `a + 2 * b ~ 1`.
@@ -102,7 +124,10 @@ run_fit <- function(problem, call) {
   if (estimate$stop == "bad_start") {
     abort_lagfit("start", c("The model cannot be evaluated at the start, or at any start near it.",
                             x = estimate$obstacle),
-                 "Check `start` and `fixed`. de_solve() shows what the model does at given values.")
+                 c(support_hint(estimate$obstacle), paste(
+                   "Check `start` and `fixed`.",
+                   "de_solve() shows what the model does at given values."
+                 )))
   }
   fit <- examine_fit(problem, estimate, call, new_purse(estimate$work_left))
   warn_findings(fit$findings)

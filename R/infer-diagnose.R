@@ -4,6 +4,7 @@
 #' whose class is `lagfit_warning_` followed by the name of the check. What only calls for a closer
 #' look is a note in `summary()`. `de_diagnose()` lists all the checks.
 #'
+#' * `impossible`: under counts or relative errors, the model is not zero where the data are not.
 #' * `convergence`: the optimiser reached a minimum.
 #' * `identifiability`: the data determine each coefficient. If not, it names the combinations that
 #'   they do determine.
@@ -71,6 +72,7 @@ run_checks <- function(fit) {
   poor_fit <- check_explained(residuals)
   estimator <- estimator_name(fit$spec)
   checks <- c(
+    support_checks(fit),
     list(convergence = check_convergence(fit),
          identifiability = check_identifiability(fit, length(poor_fit) > 1L),
          one_sided = check_one_sided(fit), bounds = check_bounds(fit),

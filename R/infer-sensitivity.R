@@ -24,8 +24,9 @@ de_sensitivity.de_fit <- function(object, times = NULL, unit = NULL, wrt = NULL,
   if (is.null(wrt) && is.null(direction)) wrt <- unique(spec$free$name)
   days <- sort(unique(days))
   solved <- union(t0, days)
-  found <- de_sensitivity(spec$model, solved, fitted_values(object, unit), object$arguments$history,
-                          object$arguments$events, solver, wrt, direction)
+  found <- de_sensitivity(spec$model, solved, plain_values(fitted_values(object, unit), object),
+                          plain_values(object$arguments$history, object), unit_events(spec, unit),
+                          solver, wrt, direction)
   found <- found[rep_len(solved %in% days, nrow(found)), ]
   found$time <- from_days(found$time, time_template(object))
   row.names(found) <- NULL

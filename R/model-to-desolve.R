@@ -193,6 +193,7 @@ write_signal <- function(writer, name, spline, time) {
 }
 
 time_function <- function(spline) {
+  spline <- keep_clock(spline, NULL)
   if (spline$degree > 1L || length(spline$times) == 1L) {
     return(structure(function(t) predict.time_spline(spline, t), class = "time_function"))
   }

@@ -3,7 +3,7 @@
 #' Use it as the value of a parameter, for a measured input such as temperature, or as the history
 #' of a state. Before the first time and after the last it keeps the nearest value.
 #'
-#' @param times Numeric, `Date` or `POSIXct` vector: distinct times, in any order.
+#' @param times Numbers, dates or durations: distinct times, in any order. See Times in [de_fit()].
 #' @param values Numeric vector: the value at each time, or one value for all. Times whose value is
 #'   `NA` are left out.
 #' @param degree Integer: 1 joins the points by straight lines, 0 holds each value until the next
@@ -15,6 +15,7 @@
 #' temperature <- time_spline(c(0, 10, 20), c(15, 25, 18))
 #' predict(temperature, c(5, 12))
 time_spline <- function(times, values, degree = 1) {
+  given <- times
   times <- check_finite(as_days(times), "times")
   if (!is.numeric(values) || !length(values) %in% c(1L, length(times))) {
     abort_argument("values", sprintf("one number, or %d: one for each time", length(times)), values)
@@ -28,11 +29,9 @@ time_spline <- function(times, values, degree = 1) {
     abort_lagfit("argument", sprintf("`times` repeats %s.", enumerate(format(repeated))),
                  "Give one value per time. For a function with jumps use `degree = 0`.")
   }
-  structure(
-    list(times = times[keep], values = check_finite(values[keep], "values"),
-         degree = as.integer(degree)),
-    class = "time_spline"
-  )
+  spline <- list(times = times[keep], values = check_finite(values[keep], "values"),
+                 degree = as.integer(degree))
+  structure(keep_clock(spline, given), class = "time_spline")
 }
 
 #' @export
@@ -48,12 +47,15 @@ print.time_spline <- function(x, ...) {
 #' @export
 predict.time_spline <- function(object, times = object$times, ...) {
   check_no_dots(...)
-  check_engine(engine_signal(object, check_finite(as_days(times), "times")))$values
+  if (!missing(times)) warn_mixed_clocks(clock_of(times), object[["clock"]], "`times`")
+  times <- check_finite(on_clock(times, object[["clock"]]), "times")
+  check_engine(engine_signal(object, times))$values
 }
 
 #' @export
 plot.time_spline <- function(x, ...) {
   check_no_dots(...)
+  x <- keep_clock(x, NULL)
   grid <- sort(c(x$times, seq(min(x$times), max(x$times), length.out = 401L)))
   draw(
     ggplot2::ggplot(data.frame(time = grid, value = stats::predict(x, grid)),
@@ -63,21 +65,6 @@ plot.time_spline <- function(x, ...) {
                           colour = plot_colours[[1L]]) +
       ggplot2::labs(x = "Time", y = "Value")
   )
-}
-
-# Times as plain numbers. Dates, date-times and durations count in days.
-as_days <- function(times) {
-  if (!is.object(times)) {
-    times
-  } else if (inherits(times, "POSIXt")) {
-    as.double(as.POSIXct(times)) / 86400
-  } else if (inherits(times, "difftime")) {
-    as.double(times, units = "days")
-  } else if (inherits(times, "Date")) {
-    as.double(times)
-  } else {
-    times
-  }
 }
 
 # An argument such as `start` or `history`, as a named list of numbers, time splines and densities
@@ -118,7 +105,7 @@ check_value_names <- function(given, argument, known) {
       "value",
       sprintf("`%s` names %s, which the model does not take there.", argument,
               quote_names(unknown)),
-      suggest_name(unknown[[1L]], known)
+      c(reserved_name_hint(unknown), suggest_name(unknown[[1L]], known))
     )
   }
   if (anyDuplicated(given) > 0L) {

@@ -50,7 +50,7 @@ noise_poisson <- function() {
 #' @rdname noise
 #' @export
 noise_negbin <- function(size = NULL) {
-  new_noise("negbin", shape = if (is.null(size)) NA_real_ else check_positive(size, "size"))
+  new_noise("negbin", shape = check_shape(size, "size"))
 }
 
 #' @rdname noise
@@ -62,7 +62,11 @@ noise_truncnormal <- function(pooled = FALSE) {
 #' @rdname noise
 #' @export
 noise_student <- function(df = 4, pooled = FALSE) {
-  new_noise("student", pooled, shape = if (is.null(df)) NA_real_ else check_positive(df, "df"))
+  new_noise("student", pooled, shape = check_shape(df, "df"))
+}
+
+check_shape <- function(shape, name) {
+  if (is.null(shape)) NA_real_ else stats::setNames(check_positive(shape, name), names(shape))
 }
 
 # `shape` is NA where it is estimated, and 0 where the family has none.
@@ -152,37 +156,41 @@ as_noise <- function(noise) {
 # The `noise` argument as vectors with an entry per observed variable. `pool` is the first variable
 # that shares its sigma, and `has_scale` says whether there is one.
 resolve_noise <- function(noise, variables) {
-  by_name <- function(values, argument) {
-    if (length(values) == 1L && is.null(names(values))) {
-      return(rep(values, length(variables)))
-    }
-    if (is.null(names(values)) && length(values) == length(variables)) {
-      return(values)
-    }
-    if (!all(variables %in% names(values))) {
-      abort_lagfit("argument", sprintf("`%s` has no entry for the observed %s.", argument,
-                                       quote_names(setdiff(variables, names(values)))),
-                   "Give one for all, or one for each observed variable, by name.")
-    }
-    values[variables]
-  }
   if (is.function(noise)) abort_argument("noise", "a call, such as noise_normal()", noise)
   if (inherits(noise, c("de_noise", "family"))) noise <- list(noise)
-  noise <- by_name(lapply(noise, as_noise), "noise")
+  noise <- by_variable(lapply(noise, as_noise), "noise", variables)
   family <- pools <- character(length(variables))
   power <- limit <- shape <- double(length(variables))
   has_scale <- logical(length(variables))
-  for (v in seq_along(variables)) {
-    one <- unclass(noise[[v]])
-    family[[v]] <- one$family
-    pools[[v]] <- if (one$pooled) one$family else v
-    power[[v]] <- by_name(one$power, "power")[[v]]
-    limit[[v]] <- by_name(one$limit, "limit")[[v]]
-    shape[[v]] <- one$shape
-    has_scale[[v]] <- noise_families[[one$family]]$has_scale
+  for (one in lapply(unique(noise), unclass)) {
+    at <- which(vapply(noise, function(other) identical(unclass(other), one), NA))
+    family[at] <- one$family
+    pools[at] <- if (one$pooled) one$family else at
+    power[at] <- noise_setting(one$power, "power", variables, at)
+    limit[at] <- noise_setting(one$limit, "limit", variables, at)
+    shape[at] <- noise_shape(one, variables, at)
+    has_scale[at] <- noise_families[[one$family]]$has_scale
   }
   list(family = family, power = power, limit = limit, shape = shape, pool = match(pools, pools),
        has_scale = has_scale)
+}
+
+# A setting of the family that the variables at the positions `at` have. It may name only those.
+noise_setting <- function(values, argument, variables, at) {
+  if (!is.null(names(values))) {
+    return(by_variable(values[!names(values) %in% variables[-at]], argument, variables[at]))
+  }
+  by_variable(values, argument, variables)[at]
+}
+
+noise_shape <- function(noise, variables, at) {
+  if (isTRUE(names(noise$shape) %in% variables) && !identical(names(noise$shape), variables[at])) {
+    warn_lagfit("argument", sprintf(
+      "`%s` is named `%s`, but holds for %s.", noise_families[[noise$family]]$shape,
+      names(noise$shape), quote_names(variables[at])
+    ), "Give `noise` as a list of families, named by variable.")
+  }
+  noise$shape
 }
 
 # Calls one of the families' functions for values of the observed variables `variable`. Each further

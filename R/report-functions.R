@@ -3,7 +3,7 @@
 # A row per function and point. A function is linear in its nodal values, so its variance follows
 # from theirs. With effects it is the mean over the units.
 function_table <- function(fit, level) {
-  curves <- Filter(is.list, fitted_values(fit)[unique(fit$spec$free$name)])
+  curves <- Filter(is.list, plain_values(fitted_values(fit)[unique(fit$spec$free$name)], fit))
   if (length(curves) == 0L) {
     abort_lagfit("argument", "This fit estimates no function.",
                  "Give a time_spline() or a spline_density() in `start`.")
@@ -38,14 +38,14 @@ plot_functions <- function(fit, level) {
   table <- function_table(fit, level)
   is_kernel <- table$name %in% fit$spec$model$kernels
   table$name <- in_order(table$name)
-  axis <- if (all(is_kernel)) "Age" else fit$arguments$time
+  axis <- if (all(is_kernel)) "Age" else time_title(fit)
   if (!any(is_kernel)) {
     table$at <- from_days(table$at, time_template(fit))
   } else if (!all(is_kernel)) {
     # Dates cannot share a scale with ages.
     is_date <- inherits(time_template(fit), c("Date", "POSIXt"))
     table$at <- table$at - is_date * min(fit$spec$t0) * !is_kernel
-    axis <- paste0(if (is_date) "Days since the start" else axis, ", or age for a kernel")
+    axis <- paste0(if (is_date) "Days since the start" else "Time", ", or age for a kernel")
   }
   ggplot2::ggplot(table, ggplot2::aes(.data$at, .data$value)) +
     (if (!all(is.na(table$lower))) {

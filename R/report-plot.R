@@ -97,7 +97,7 @@ plot_curves <- function(fit, level, bootstrap, log) {
                  c("colour", "fill"), guide = if (is.null(colour)) "none" else "legend") +
     facet_design(setdiff(c(names(fit$units), if (length(outputs) > 1L) ".variable"), colour)) +
     (if (log) ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))) +
-    ggplot2::labs(x = fit$arguments$time, caption = paste(notes, collapse = " "),
+    ggplot2::labs(x = time_title(fit), caption = paste(notes, collapse = " "),
                   y = if (length(outputs) == 1L) fit$columns[[1L]] else "Value")
 }
 
@@ -136,7 +136,7 @@ plot_residuals <- function(fit) {
   # Dates cannot share a scale with the fitted values.
   is_date <- inherits(time_template(fit), c("Date", "POSIXt", "difftime"))
   times <- observations$time - is_date * min(fit$spec$t0)
-  against <- c(if (is_date) "days since the start" else fit$arguments$time, "fitted value")
+  against <- c(if (is_date) "days since the start" else time_title(fit), "fitted value")
   variable <- names(fit$columns)[observations$variable]
   table <- data.frame(
     panel = in_order(paste0(rep(variable, each = 2L), ", against ", against)),

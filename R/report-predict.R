@@ -7,7 +7,8 @@
 #' A row of `newdata` that matches no fitted unit is a new combination of treatments. Its parameters
 #' come from the effects, and it is solved from the typical initial values of the fitted units,
 #' whose uncertainty its intervals leave out. A label that is missing, or differs from a fitted one
-#' only in case or spaces, gets a warning.
+#' only in case or spaces, gets a warning. Where `events` are by unit, a new unit has the rows that
+#' name it, and is refused if neither they nor the fitted units have its label.
 #'
 #' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
 #' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
@@ -17,8 +18,7 @@
 #' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units
 #'   and covariates. With none of those, every unit is predicted. By default, the observed times. A
 #'   vector stands for `times`.
-#' @param times Numeric or date vector: times for every unit or row of `newdata`, in place of a
-#'   column.
+#' @param times Times like the data's, for every unit or row of `newdata`, in place of a column.
 #' @param interval String: `"confidence"` for the model's value, or `"prediction"` for a new
 #'   observation of each observed variable.
 #' @param level Number between 0 and 1.
@@ -75,10 +75,6 @@ has_delta_method <- function(fit, unit, days) {
          profiling = !any(days > ends[unit], na.rm = TRUE), TRUE)
 }
 
-time_template <- function(fit) {
-  fit$arguments$data[[fit$arguments$time]]
-}
-
 covariate_names <- function(fit) {
   unique(c(names(fit$units), unlist(lapply(fit$effects, function(x) names(x$covariates)))))
 }
@@ -100,7 +96,7 @@ prediction_rows <- function(fit, newdata, times) {
   } else if (is.null(times) && is.null(dim(newdata))) {
     return(prediction_rows(fit, NULL, newdata))
   }
-  if (!is.null(newdata)) newdata <- check_data(newdata, "newdata")
+  if (!is.null(newdata)) newdata <- check_newdata(newdata, fit)
   warn_new_columns(fit, newdata)
   keys <- as.list(newdata)[intersect(covariate_names(fit), names(newdata))]
   if (is.null(times)) {
@@ -109,7 +105,8 @@ prediction_rows <- function(fit, newdata, times) {
       return(new_table(c(keys, stats::setNames(list(times), time))))
     }
   }
-  check_times(times, "times", time_template(fit))
+  suppressWarnings(check_times(times, "times", time_template(fit)),
+                   classes = "lagfit_warning_clock")
   cross(if (length(keys) > 0L) keys else as.list(fit$units), times)
 }
 
@@ -151,6 +148,7 @@ new_units <- function(fit, rows) {
   n <- nrow(distinct)
   spec$t0 <- rep(min(spec$t0), n)
   spec$observations <- list(unit = seq_len(n), variable = rep(1L, n), time = spec$t0)
+  spec$events <- new_unit_events(fit, distinct)
   spec$outputs <- 1L
   spec$noise <- resolve_noise("normal", "first")
   if (spec$method$name != "trajectory") spec$method <- trajectory()

@@ -108,7 +108,7 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
   level <- if (interval == "none") 0.95 else check_level(conf.level, "conf.level")
   shown <- data_order(check_fit(x, "x"))
   if (!is.null(newdata)) {
-    newdata <- check_data(newdata, "newdata")
+    newdata <- check_newdata(newdata, x)
     if (!is.null(x$units) && !any(covariate_names(x) %in% names(newdata))) {
       newdata <- new_table(c(lapply(x$units, rep, each = nrow(newdata)),
                              lapply(newdata, rep, nrow(x$units))))

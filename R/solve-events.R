@@ -6,16 +6,56 @@ check_events <- function(events, model, times = NULL) {
     return(list(var = character(), state = integer(), time = double(), value = double(),
                 method = character()))
   }
-  events <- event_table(events)
-  state <- match_event_column(events[["var"]], "var", model$states)
+  table <- event_table(events)
+  warn_unused_event_columns(table)
+  checked <- read_events(table, model, clock_of(times))
+  if (!is.null(times)) check_event_clock(table[["time"]], times)
+  sort_events(checked)
+}
+
+event_columns <- c("var", "time", "value", "method")
+
+# The events of a table in the order of its rows, with their times on `clock`.
+read_events <- function(table, model, clock) {
+  state <- match_event_column(table[["var"]], "var", model$states)
   methods <- c("replace", "add", "multiply")
-  method <- methods[match_event_column(events[["method"]], "method", methods, partial = TRUE)]
-  time <- check_event_numbers(as_days(events[["time"]]), "time")
-  if (!is.null(times)) check_event_clock(events[["time"]], times)
-  value <- check_event_numbers(events[["value"]], "value")
-  checked <- list(var = model$states[state], state = state, time = time, value = value,
-                  method = method)
-  lapply(checked, `[`, order(time))
+  method <- methods[match_event_column(table[["method"]], "method", methods, partial = TRUE)]
+  time <- check_event_numbers(on_clock(table[["time"]], clock), "time")
+  if (any(time != 0)) warn_mixed_clocks(clock_of(table[["time"]]), clock, "`events`")
+  list(var = model$states[state], state = state, time = time,
+       value = check_event_numbers(drop_labels(table[["value"]]), "value"), method = method)
+}
+
+sort_events <- function(events) {
+  lapply(events, `[`, order(events$time))
+}
+
+# `keys` are the columns of units of a fit.
+warn_unused_event_columns <- function(table, keys = NULL, is_fit = FALSE) {
+  unused <- attr(table, "unused")
+  if (length(unused) == 0L) {
+    return(invisible())
+  }
+  absent <- setdiff(keys, names(table))
+  meant <- absent[match(label_key(unused), label_key(absent))]
+  for (i in which(!is.na(meant))) {
+    abort_lagfit("events", sprintf(
+      "The column `%s` of `events` differs only in case or spaces from `%s` in `unit`.",
+      as_utf8(unused[[i]]), as_utf8(meant[[i]])
+    ), "Spell them alike, so that each row acts in its own unit.")
+  }
+  hint <- if (length(keys) > 0L) {
+    sprintf("Only %s can say in which unit a row acts.", quote_names(keys))
+  } else if (is_fit) {
+    "Every row acts on the one series. For events by unit, name the columns of units in `unit`."
+  } else {
+    "Every row acts on the one solution. Solve each unit with its own rows."
+  }
+  warn_lagfit("events", sprintf("%s in `events` is not used.", quote_names(unused)), c(
+    if (any(label_key(unused) %in% c("duration", "dur", "rate"))) {
+      "An event is instantaneous. For an infusion, give its rate as a time_spline() of degree 0."
+    }, hint
+  ))
 }
 
 # Events outside the span are ignored, so a mix of dates and numbers would silently lose them all.
@@ -24,7 +64,7 @@ check_event_clock <- function(event_times, times) {
   if (dated[[1L]] == dated[[2L]] || length(event_times) == 0L) {
     return(invisible())
   }
-  days <- as_days(event_times)
+  days <- on_clock(event_times, clock_of(times))
   span <- range(as_days(times))
   if (all(days < span[[1L]] | days > span[[2L]])) {
     kinds <- ifelse(dated, "dates", "numbers")
@@ -37,25 +77,42 @@ check_event_clock <- function(event_times, times) {
   }
 }
 
-# The four columns, at one length. As in deSolve, a matrix or `list(data = )` is accepted too.
-event_table <- function(events) {
-  if (is.list(events) && length(dim(events[["data"]])) == 2L) events <- events[["data"]]
+# The four columns and any of `keys`, at one length, with the names of all else as `unused`. As in
+# deSolve, a matrix or `list(data = )` is accepted too.
+event_table <- function(events, keys = NULL) {
+  beside <- NULL
+  if (is.list(events) && length(dim(events[["data"]])) == 2L) {
+    beside <- setdiff(names(Filter(length, events)), c("data", "ties"))
+    events <- events[["data"]]
+  }
   if (is.matrix(events)) events <- as.data.frame(events)
-  columns <- c("var", "time", "value", "method")
   if (!is.list(events)) {
-    abort_argument("events", paste("a data frame with the columns", quote_names(columns)), events)
+    abort_argument("events", paste("a data frame with the columns", quote_names(event_columns)),
+                   events)
   }
-  absent <- columns[!columns %in% names(events)]
-  if (length(absent) > 0L) {
-    abort_lagfit("events", sprintf("`events` has no column %s.", quote_names(absent, last = "or")),
-                 sprintf("It needs %s.", quote_names(columns)))
-  }
-  events <- unclass(events)[columns]
-  n <- max(lengths(events))
-  if (!all(lengths(events) %in% c(1L, n))) {
+  events <- unclass(events)
+  names(events) <- spell_as(names(events), keys)
+  used <- union(event_columns, intersect(keys, names(events)))
+  check_event_columns(names(events), used)
+  n <- max(lengths(events[used]))
+  if (!all(lengths(events[used]) %in% c(1L, n))) {
     abort_lagfit("events", "The columns of `events` differ in length.")
   }
-  lapply(events, rep, length.out = n)
+  structure(lapply(events[used], rep, length.out = n),
+            unused = c(setdiff(names(events), used), beside))
+}
+
+check_event_columns <- function(given, used) {
+  absent <- setdiff(used, given)
+  if (length(absent) > 0L) {
+    abort_lagfit("events", sprintf("`events` has no column %s.", quote_names(absent, last = "or")),
+                 c(sprintf("It needs %s.", quote_names(event_columns)),
+                   if (length(given) > 0L) sprintf("It has %s.", quote_names(given))))
+  }
+  repeated <- intersect(given[duplicated(given)], used)
+  if (length(repeated) > 0L) {
+    abort_lagfit("events", sprintf("`events` has more than one column %s.", quote_names(repeated)))
+  }
 }
 
 # Positions in `known`, from names or from the positions themselves.

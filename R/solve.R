@@ -11,8 +11,8 @@
 #' [de_aggregate()].
 #'
 #' @param model A [de_model()].
-#' @param times Increasing numeric, `Date` or `POSIXct` vector: the times to report. The first is
-#'   the start. Dates and date-times count in days, and `t` is then days since 1970.
+#' @param times Increasing numbers, dates or durations: the times to report. The first is the
+#'   start. They set the unit of time, as the data's do in [de_fit()]: see Times there.
 #' @param params Named list or numeric vector: every parameter, and under each state's name its
 #'   initial value. A parameter that changes with time is a [time_spline()], and the kernel of a
 #'   distributed lag is a [spline_density()].
@@ -23,7 +23,7 @@
 #'   `time`, `value` and `method` (`"add"`, `"multiply"` or `"replace"`). As in deSolve, the row at
 #'   the time of an event shows the state just before it, also at the start. Events at one time
 #'   act in the order of their rows, as under deSolve's `ties = "ordered"`. Those outside `times`
-#'   are ignored.
+#'   are ignored. Any other column gets a warning.
 #' @param solver A [de_solver()], or the name of its method.
 #' @return A data frame with a row for each time, and the columns `time`, the states and the named
 #'   quantities.
@@ -75,8 +75,8 @@ check_solve <- function(model, times, params, history, events, solver) {
   check_stored(model, "model", "de_model")
   days <- check_solve_times(times)
   known <- c(model$parameters, model$states)
-  params <- check_values(if (!missing(params)) params, "params", known)
-  history <- check_values(history, "history", model$states)
+  params <- solve_values(if (!missing(params)) params, "params", known, times)
+  history <- solve_values(history, "history", model$states, times)
   check_kernels(model, params)
   warn_far_splines(c(params, history), days[c(1L, length(days))])
   continued <- names(history)[!names(history) %in% names(params)]

@@ -19,8 +19,8 @@ de_convergence(
 \arguments{
 \item{model}{A \code{\link[=de_model]{de_model()}}.}
 
-\item{times}{Increasing numeric, \code{Date} or \code{POSIXct} vector: the times to report. The first is
-the start. Dates and date-times count in days, and \code{t} is then days since 1970.}
+\item{times}{Increasing numbers, dates or durations: the times to report. The first is the
+start. They set the unit of time, as the data's do in \code{\link[=de_fit]{de_fit()}}: see Times there.}
 
 \item{params}{Named list or numeric vector: every parameter, and under each state's name its
 initial value. A parameter that changes with time is a \code{\link[=time_spline]{time_spline()}}, and the kernel of a
@@ -34,7 +34,7 @@ no initial value starts where its history ends. The two may differ, which makes 
 \code{time}, \code{value} and \code{method} (\code{"add"}, \code{"multiply"} or \code{"replace"}). As in deSolve, the row at
 the time of an event shows the state just before it, also at the start. Events at one time
 act in the order of their rows, as under deSolve's \code{ties = "ordered"}. Those outside \code{times}
-are ignored.}
+are ignored. Any other column gets a warning.}
 
 \item{elements}{Integer vector: the numbers of elements to try, each from 2 to 4096.}
 

@@ -20,6 +20,7 @@ look is a note in \code{summary()}. \code{de_diagnose()} lists all the checks.
 }
 \details{
 \itemize{
+\item \code{impossible}: under counts or relative errors, the model is not zero where the data are not.
 \item \code{convergence}: the optimiser reached a minimum.
 \item \code{identifiability}: the data determine each coefficient. If not, it names the combinations that
 they do determine.

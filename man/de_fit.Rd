@@ -36,7 +36,7 @@ are known. A state's name stands for its initial value. A measured input is a \c
 in \code{fixed}.}
 
 \item{lower, upper}{Named lists or numeric vectors, or \code{NULL}: bounds, by the name of a parameter,
-state or coefficient.}
+state or coefficient. The bounds of each unit's initial value may be a vector named by unit.}
 
 \item{history}{Named list or numeric vector, or \code{NULL}: states before the start, each a number
 or a \code{\link[=time_spline]{time_spline()}}. The default method needs none.}
@@ -52,15 +52,15 @@ in \code{c(X = "count")}.}
 on the unit, as in \code{list(r ~ water * nitrogen, log(K) ~ dose)}. The start of each is one
 number, on its natural scale. Bounds under its own name hold in every unit.}
 
-\item{t0}{Number, date or \code{NULL}: the time of the initial values, by default each unit's first.
+\item{t0}{A time or \code{NULL}: the time of the initial values, by default each unit's first.
 One for each unit may be named by unit.}
 
 \item{noise}{A \link{noise} family, its name, or a list of them named by variable.}
 
 \item{method}{\code{\link[=profiling]{profiling()}}, \code{\link[=trajectory]{trajectory()}} or \code{\link[=two_step]{two_step()}}, or the name of one.}
 
-\item{events}{Data frame or \code{NULL}: sudden changes, as in \code{\link[=de_solve]{de_solve()}}, in every unit. Splines
-cannot jump, so they need a fit of the solution: see \link{de_method}.}
+\item{events}{Data frame or \code{NULL}: sudden changes, as in \code{\link[=de_solve]{de_solve()}}, in every unit or by unit.
+Splines cannot jump, so they need a fit of the solution: see \link{de_method}.}
 
 \item{control}{A \code{\link[=de_control]{de_control()}}.}
 
@@ -88,9 +88,35 @@ Estimates a model's parameters, delays and initial values from noisy observation
 
 \code{data} has a row per time, and per unit if there are several series. A column named after a state
 or a named quantity is an observation of it. \code{NA} means "not measured". States may be unobserved,
-times may repeat or differ between variables, and rows may be in any order. Dates and date-times
-count in days, and \code{t} in the equations is then days since 1970. Give the times of a
-\code{\link[=time_spline]{time_spline()}} or of \code{events} as dates too. Other columns do not enter the equations.
+times may repeat or differ between variables, and rows may be in any order. Other columns do not
+enter the equations.
+}
+
+\section{Times}{
+
+The class of the data's times sets the unit of \code{t}, of rates and of delays, which \code{summary()}
+states.\tabular{ll}{
+   Times \tab Unit \cr
+   numbers \tab their own \cr
+   \code{Date}, \code{POSIXct} \tab days, and \code{t} is days since 1970 \cr
+   \code{difftime} in any unit, \code{hms} \tab days \cr
+   lubridate's \code{Duration} and \code{Period}, data.table's \code{ITime} \tab seconds \cr
+}
+
+
+Give \code{t0}, \code{events}, knots, a \code{\link[=time_spline]{time_spline()}} and the times of \code{\link[=predict.de_fit]{predict.de_fit()}} as the same
+kind: numbers, dates or durations. Durations of any class are converted to the data's unit. A
+plain number beside a duration is refused, or read in the unit above with a warning; beside a
+\code{difftime} in days it needs none. A \code{Date} is midnight in UTC, which gets a warning beside
+date-times in another zone.
+}
+
+\section{Events}{
+
+If \code{events} has the columns that \code{unit} names, each row acts in its own unit alone. With some of
+those columns a row acts in every unit that matches, and with none in all. A missing label is an
+error. There is a warning for rows whose unit has no observations, for any other column, and for
+events before \code{t0}, which are ignored. So for doses given before the first sample, set \code{t0}.
 }
 
 \section{What is estimated}{

@@ -33,8 +33,8 @@ de_sensitivity(object, ...)
 \arguments{
 \item{object}{A \code{\link[=de_model]{de_model()}}, or a fit.}
 
-\item{times}{Increasing numeric, \code{Date} or \code{POSIXct} vector: the times to report. The first is
-the start. Dates and date-times count in days, and \code{t} is then days since 1970.}
+\item{times}{Increasing numbers, dates or durations: the times to report. The first is the
+start. They set the unit of time, as the data's do in \code{\link[=de_fit]{de_fit()}}: see Times there.}
 
 \item{unit}{Whole number or \code{NULL}: for a fit with several units, the row of
 \code{coef(fit, by = "unit")} to take the values from.}
@@ -67,7 +67,7 @@ no initial value starts where its history ends. The two may differ, which makes 
 \code{time}, \code{value} and \code{method} (\code{"add"}, \code{"multiply"} or \code{"replace"}). As in deSolve, the row at
 the time of an event shows the state just before it, also at the start. Events at one time
 act in the order of their rows, as under deSolve's \code{ties = "ordered"}. Those outside \code{times}
-are ignored.}
+are ignored. Any other column gets a warning.}
 }
 \value{
 A data frame of class \code{de_sensitivity}, with a row for each \code{time}, \code{variable} and

@@ -21,8 +21,7 @@
 and covariates. With none of those, every unit is predicted. By default, the observed times. A
 vector stands for \code{times}.}
 
-\item{times}{Numeric or date vector: times for every unit or row of \code{newdata}, in place of a
-column.}
+\item{times}{Times like the data's, for every unit or row of \code{newdata}, in place of a column.}
 
 \item{interval}{String: \code{"confidence"} for the model's value, or \code{"prediction"} for a new
 observation of each observed variable.}
@@ -46,7 +45,8 @@ beyond the record solves the equations with the splines as their history.
 A row of \code{newdata} that matches no fitted unit is a new combination of treatments. Its parameters
 come from the effects, and it is solved from the typical initial values of the fitted units,
 whose uncertainty its intervals leave out. A label that is missing, or differs from a fitted one
-only in case or spaces, gets a warning.
+only in case or spaces, gets a warning. Where \code{events} are by unit, a new unit has the rows that
+name it, and is refused if neither they nor the fitted units have its label.
 
 Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
 delta method. Forecasts from splines, and two-step fits, have no delta method, so for them

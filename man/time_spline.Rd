@@ -7,7 +7,7 @@
 time_spline(times, values, degree = 1)
 }
 \arguments{
-\item{times}{Numeric, \code{Date} or \code{POSIXct} vector: distinct times, in any order.}
+\item{times}{Numbers, dates or durations: distinct times, in any order. See Times in \code{\link[=de_fit]{de_fit()}}.}
 
 \item{values}{Numeric vector: the value at each time, or one value for all. Times whose value is
 \code{NA} are left out.}

@@ -47,7 +47,7 @@ void read_observations(const Rcpp::List& observations, const Numbers& t0, Proble
   require_intact(unit_of.size() == problem.time.size() && all_finite(problem.time), "observations");
   int end = 0;
   for (int index = 0; index < length(t0); ++index) {
-    Unit unit{end, end, t0[index], {}};
+    Unit unit{end, end, t0[index], {}, {}};
     for (; end < length(unit_of) && unit_of[end] == index; ++end) {
       require_intact(
           end == unit.begin || std::pair(problem.variable[end - 1], problem.time[end - 1]) <=
@@ -68,6 +68,18 @@ void read_observations(const Rcpp::List& observations, const Numbers& t0, Proble
     problem.units.push_back(std::move(unit));
   }
   require_intact(end == length(unit_of) && end > 0, "observations");
+}
+
+// Events act in their `unit`, or in every unit if they have none.
+void read_unit_events(const Rcpp::List& table, Problem& problem) {
+  const std::vector<Event> events = read_events(table, problem.system.n_declared);
+  if (!table.containsElementNamed("unit")) {
+    for (Unit& unit : problem.units) unit.events = events;
+    return;
+  }
+  const std::vector<int> unit_of = read_indices(table, "unit", problem.n_units());
+  require_intact(unit_of.size() == events.size(), "events");
+  for (int i = 0; i < length(events); ++i) problem.units[unit_of[i]].events.push_back(events[i]);
 }
 
 ParameterMap read_map(const Rcpp::List& free, Numbers values, int n_units) {
@@ -117,7 +129,7 @@ void read_origins(const Rcpp::List& task, std::size_t n_free, Task& result) {
 Problem read_problem(const Rcpp::List& spec) {
   const auto layout = field<Rcpp::List>(spec, "layout");
   const auto model = field<Rcpp::List>(spec, "model");
-  Problem problem{read_system(model, layout), {}, {}, {}, {}, {}, {}, {}, {}, {}, {}, {}};
+  Problem problem{read_system(model, layout), {}, {}, {}, {}, {}, {}, {}, {}, {}, {}};
   if (!problem.system.distributed.empty()) {
     problem.exact = std::exchange(problem.system, read_system(model, layout, kKernelPoints));
   }
@@ -126,7 +138,7 @@ Problem read_problem(const Rcpp::List& spec) {
   read_observations(field<Rcpp::List>(spec, "observations"), field<Numbers>(spec, "t0"), problem);
   problem.map = read_map(field<Rcpp::List>(spec, "free"), field<Numbers>(layout, "values"),
                          problem.n_units());
-  problem.events = read_events(field<Rcpp::List>(spec, "events"), problem.system.n_declared);
+  read_unit_events(field<Rcpp::List>(spec, "events"), problem);
   if (spec.containsElementNamed("state_sizes")) {
     problem.state_sizes = sized<double>(spec, "state_sizes", problem.system.n_declared);
   }

@@ -92,8 +92,9 @@ Ensemble Aggregate::ensemble_of(const std::vector<int>& outputs, bool with_deriv
 
 Table Aggregate::project(const Ensemble& ensemble, const std::vector<double>& values,
                          const std::vector<double>& times, const Executor& executor) const {
-  const Table solved = ensemble.solve(values, population_.members,
-                                      {problem_.units[0].t0, times, problem_.events}, executor);
+  const Table solved =
+      ensemble.solve(values, population_.members,
+                     {problem_.units[0].t0, times, problem_.units[0].events}, executor);
   return project_ensemble(solved[0], solved.columns(), population_.weights);
 }
 

@@ -21,6 +21,7 @@ struct Unit {
   int begin, end;
   double t0;
   std::vector<double> times;  // distinct and ascending
+  std::vector<Event> events;  // in order of time
 };
 
 // All that stays the same between a fit and its bootstrap replicates.
@@ -42,12 +43,11 @@ struct Problem {
   std::optional<System> exact;  // where there are any: the form in which only Solver reads them
   ParameterMap map;
   std::vector<Unit> units;
-  std::vector<int> outputs;      // per variable: the index into system.outputs that it observes
-  std::vector<NoiseSpec> noise;  // per variable
-  std::vector<int> variable;     // per observation
-  std::vector<double> time;      // per observation
-  std::vector<int> time_index;   // per observation: where that is among its unit's times
-  std::vector<Event> events;
+  std::vector<int> outputs;         // per variable: the index into system.outputs that it observes
+  std::vector<NoiseSpec> noise;     // per variable
+  std::vector<int> variable;        // per observation
+  std::vector<double> time;         // per observation
+  std::vector<int> time_index;      // per observation: where that is among its unit's times
   std::vector<double> state_sizes;  // per state, by dimensional analysis; or empty
   Table roughness;  // half the squares of its rows times the shared unknowns add to the objective
 };

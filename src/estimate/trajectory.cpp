@@ -96,7 +96,7 @@ class SolvedModel : public Predictor {
       const Unit& unit = problem_.units[index];
       work.request.t0 = unit.t0;
       work.request.times = unit.times;
-      work.request.events = problem_.events;
+      work.request.events = unit.events;
       work.options = options_;
       suit_to_seeds(work.options, problem_.system.layout, values);
       if (options_.max_steps == 0) work.options.max_steps = 200000;
@@ -306,8 +306,7 @@ Estimate Trajectory::verify(const Task& task, Estimate fit, const Executor& exec
     Solution solution;
     const bool is_solved = solvers.borrow([&](Solver& solver) {
       return solver.solve(problem_.map.values(fit.theta, index).data(),
-                          {unit.t0, unit.times, problem_.events}, solver_, false, executor,
-                          solution);
+                          {unit.t0, unit.times, unit.events}, solver_, false, executor, solution);
     });
     executor.charge(solution.work);
     for (int i = unit.begin; is_solved && i < unit.end; ++i) {
@@ -344,8 +343,8 @@ std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& re
     const std::vector<double> values = map.values(fitted.theta, unit);
     SolverOptions own = options;
     suit_to_seeds(own, problem_.system.layout, values);
-    if (!Solver(plan).solve(values.data(),
-                            {problem_.units[unit].t0, request.times[unit], problem_.events}, own,
+    const Unit& series = problem_.units[unit];
+    if (!Solver(plan).solve(values.data(), {series.t0, request.times[unit], series.events}, own,
                             n_free > 0, executor, solution)) {
       throw Failure("solve", solution.failure);
     }

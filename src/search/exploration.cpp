@@ -39,9 +39,9 @@ bool is_telling(const Problem& problem) {
 
 // Splines cannot jump at events, and need a record to span.
 bool allows_splines(const Problem& problem) {
-  const auto has_record = [](const Unit& unit) { return unit.times.back() > unit.t0; };
-  return problem.events.empty() &&
-         std::all_of(problem.units.begin(), problem.units.end(), has_record);
+  return std::all_of(problem.units.begin(), problem.units.end(), [](const Unit& unit) {
+    return unit.events.empty() && unit.times.back() > unit.t0;
+  });
 }
 
 std::vector<std::vector<double>> places(const Optima& optima, double margin) {

@@ -1,0 +1,180 @@
+# Dates and durations as the numbers that the equations see, and back.
+#
+# Dates, date-times and difftimes count in days. The durations and periods of lubridate and the
+# times of day of data.table count in seconds. The data's times set the clock of a fit, and `times`
+# that of a solution; every other time is converted to it.
+
+seconds_in <- c(secs = 1, mins = 60, hours = 3600, days = 86400, weeks = 604800)
+
+# NULL for plain numbers. Otherwise the `kind` of the times, the unit that they are `written` in,
+# and the one that the equations count in. `is_local` marks date-times that are off UTC.
+clock_of <- function(times) {
+  if (!is.object(times)) {
+    NULL
+  } else if (inherits(times, "Date")) {
+    list(kind = "dates", written = "days", counts = "days")
+  } else if (inherits(times, "POSIXt")) {
+    ends <- as.POSIXct(times)[c(min(1L, length(times)), length(times))]
+    list(kind = "dates", written = "secs", counts = "days",
+         is_local = !all(format(ends, "%z") %in% c("+0000", NA)))
+  } else if (inherits(times, c("Duration", "Period", "Interval", "ITime"))) {
+    list(kind = "durations", written = "secs", counts = "secs")
+  } else if (inherits(times, "difftime")) {
+    list(kind = "durations", written = units(times), counts = "days")
+  }
+}
+
+# Times as plain numbers, in the unit that their own class counts in.
+as_days <- function(times) {
+  clock <- clock_of(times)
+  if (is.null(clock)) {
+    return(times)
+  }
+  if (inherits(times, "POSIXt")) {
+    return(as.double(as.POSIXct(times)) / 86400)
+  }
+  count_on(as.double(times), clock)
+}
+
+# `values` are in the unit that the clock is written in.
+count_on <- function(values, clock) {
+  values * (seconds_in[[clock$written]] / seconds_in[[clock$counts]])
+}
+
+# Times as numbers on `clock`. A duration passes through the clock's written unit, so that 600
+# minutes and 10 hours come out as the very same number.
+on_clock <- function(times, clock) {
+  own <- clock_of(times)
+  if (!identical(own$kind, "durations") || is.null(clock) || identical(own, clock)) {
+    return(as_days(times))
+  }
+  count_on(as.double(times) * seconds_in[[own$written]] / seconds_in[[clock$written]], clock)
+}
+
+# The inverse of as_days(), for times like `template`. Seconds stay plain numbers.
+from_days <- function(days, template) {
+  if (inherits(template, "POSIXt")) {
+    .POSIXct(days * 86400, attr(template, "tzone")[1L])
+  } else if (inherits(template, "Date")) {
+    .Date(days)
+  } else if (inherits(template, "hms")) {
+    structure(days * 86400, units = "secs", class = class(template))
+  } else if (inherits(template, "difftime")) {
+    `units<-`(as.difftime(days, units = "days"), units(template))
+  } else {
+    days
+  }
+}
+
+# The times of a fit's data. A fit that was saved without its `clock` counted hms times in seconds.
+time_template <- function(fit) {
+  times <- fit$arguments$data[[fit$arguments$time]]
+  if (inherits(times, "hms") && is.null(fit$spec[["clock"]])) {
+    return(structure(as.double(times), class = "ITime"))
+  }
+  times
+}
+
+# Times on the clock of the data's `template`, and of its kind: a bare number beside times in hours
+# could mean hours or days.
+check_times <- function(times, name, template) {
+  own <- clock_of(times)
+  clock <- clock_of(template)
+  are_seconds <- identical(c(own$counts, clock$counts), "secs")
+  if (!identical(own$kind, clock$kind) && !are_seconds) {
+    wanted <- if (inherits(template, "difftime")) "a difftime" else clock$kind %||% "numbers"
+    abort_argument(name, paste0(wanted, ", like the data's times"), times)
+  }
+  days <- check_finite(on_clock(times, clock), name)
+  warn_mixed_clocks(own, clock, sprintf("`%s`", name))
+  days
+}
+
+unit_words <- c(secs = "seconds", mins = "minutes", hours = "hours", days = "days", weeks = "weeks")
+
+# The times of `what` are on the clock `own`, and the others on `clock`. Numbers beside dates are
+# left to the checks of their ranges, which tell a count of days since 1970 from anything else.
+warn_mixed_clocks <- function(own, clock, what) {
+  if (is.null(own) != is.null(clock)) {
+    warn_bare_numbers(own %||% clock, is.null(own), what)
+  } else if (identical(own$kind, "dates") && identical(clock$kind, "dates") &&
+               isTRUE(c(own$is_local, clock$is_local))) {
+    warn_lagfit("clock", sprintf(paste(
+      "The times of %s mix dates with date-times in a time zone.",
+      "A date is read as midnight in UTC, not in that zone."
+    ), what), "Give all as date-times, as in `as.POSIXct(format(date), tz = )`.")
+  }
+}
+
+warn_bare_numbers <- function(clock, is_bare, what) {
+  if (clock$kind == "dates" || clock$written == "days") {
+    return(invisible())
+  }
+  kinds <- c("plain numbers", paste("durations in", unit_words[[clock$written]]))
+  if (!is_bare) kinds <- rev(kinds)
+  warn_lagfit(
+    "clock", sprintf("The times of %s are %s, but the others are %s. The numbers are read as %s.",
+                     what, kinds[[1L]], kinds[[2L]], unit_words[[clock$counts]]),
+    "Give all times as numbers in one unit, or all as durations: `as.difftime(x, units = )`."
+  )
+}
+
+# `x` with the clock of `times`, if they have one, for align_times().
+keep_clock <- function(x, times) {
+  x$clock <- clock_of(times)
+  x
+}
+
+# `x` with the times in its `part` as plain numbers on `clock`.
+align_times <- function(x, part, clock, what) {
+  own <- x[["clock"]]
+  if (length(x[[part]]) > 1L) warn_mixed_clocks(own, clock, what)
+  if (!is.null(own) && !is.null(clock)) {
+    x[[part]] <- x[[part]] * (seconds_in[[own$counts]] / seconds_in[[clock$counts]])
+  }
+  keep_clock(x, NULL)
+}
+
+# A list of values, with its time splines and durations as plain numbers on `clock`.
+align_values <- function(values, clock) {
+  for (i in which(vapply(values, is.object, NA))) {
+    value <- values[[i]]
+    if (!is.list(value)) {
+      values[[i]] <- on_clock(value, clock)
+    } else if (inherits(value, "time_spline")) {
+      values[[i]] <- align_times(value, "times", clock, sprintf("`%s`", names(values)[[i]]))
+    }
+  }
+  values
+}
+
+# An argument of de_solve(), checked and on the clock of its `times`.
+solve_values <- function(values, argument, known, times) {
+  align_values(check_values(values, argument, known), clock_of(times))
+}
+
+# Values among the arguments of a fit, on its clock. The fit has already warned of any mix.
+plain_values <- function(values, fit) {
+  suppressWarnings(align_values(as.list(values), fit$spec[["clock"]]),
+                   classes = "lagfit_warning_clock")
+}
+
+describe_clock <- function(fit) {
+  counts <- clock_of(time_template(fit))$counts
+  if (is.null(counts)) {
+    return(sprintf("Rates are per unit of `%s`", fit$arguments$time))
+  }
+  sprintf("Rates are per %s, and delays in %s", sub("s$", "", unit_words[[counts]]),
+          unit_words[[counts]])
+}
+
+# The title of an axis of time. Dates and times of day show their own unit.
+time_title <- function(fit) {
+  template <- time_template(fit)
+  clock <- clock_of(template)
+  name <- as_utf8(fit$arguments$time)
+  if (!identical(clock$kind, "durations") || inherits(template, "hms")) {
+    return(name)
+  }
+  sprintf("%s (%s)", name, unit_words[[clock$written]])
+}
