@@ -14,15 +14,18 @@ specify_aggregate <- function(arguments) {
   if (!identical(smoothing, "aic") && !(is_number(smoothing) && smoothing >= 0)) {
     abort_argument("smoothing", "one number of zero or more, or \"aic\"", smoothing)
   }
-  over <- check_over(arguments, model)
-  given <- c(over, as.list(arguments$fixed)[averaged_names(model, arguments$fixed)])
+  arguments <- tidy_data(arguments, model)
+  clock <- clock_of(arguments$data[[check_time_column(arguments$data, arguments$time)]])
+  over <- align_values(check_over(arguments, model), clock)
+  if (length(over) > 0L) arguments$over <- over
+  given <- as.list(arguments$fixed)[averaged_names(model, arguments$fixed)]
+  given <- c(over, align_values(given, clock))
   given <- lapply(stats::setNames(nm = averaged_names(model, given)), function(name) {
     each <- if (is_distribution(given[[name]])) given[name] else given[[name]]
     structure(lapply(each, check_distribution, name), by_variable = !is_distribution(given[[name]]))
   })
   problem <- specify_problem(ordinary_arguments(arguments, given))
-  read <- c("data", "time", "observe")
-  problem$arguments <- replace(arguments, read, problem$arguments[read])
+  problem$arguments <- replace(arguments, "data", list(problem$arguments$data))
   problem$spec$method <- new_method("aggregate", solver = problem$spec$method$solver)
   problem$spec$population <- list(
     axes = new_axes(lapply(given, `[[`, 1L)), parts = list(), distributions = list(),
@@ -67,11 +70,11 @@ ordinary_arguments <- function(arguments, given) {
   history <- check_values(arguments$history, "history", model$states)
   continued <- setdiff(names(history), c(names(fixed), names(arguments$start)))
   if (length(continued) > 0L) {
-    data <- tidy_data(arguments, model)
+    data <- arguments$data
     # specify_problem() gives the warnings.
     suppressWarnings(classes = "lagfit_warning", {
-      t0 <- read_data(data$data, model, data$time, data$observe, NULL, arguments$t0)$t0
-      history <- align_values(history, clock_of(data$data[[data$time]]))
+      t0 <- read_data(data, model, arguments$time, arguments$observe, NULL, arguments$t0)$t0
+      history <- align_values(history, clock_of(data[[arguments$time]]))
     })
     fixed[continued] <- lapply(history[continued], function(past) {
       if (is.list(past)) stats::predict(past, t0) else past

@@ -20,7 +20,7 @@ check_column <- function(data, column, argument) {
   if (count == 0L) {
     abort_lagfit("data", sprintf("The data have no column `%s`, which `%s` names.", column,
                                  argument),
-                 c(suggest_name(column, as_utf8(names(data))), separator_hint(data)))
+                 c(suggest_name(column, as_utf8(names(data))), reading_hint(data, column)))
   }
   if (count > 1L) {
     abort_lagfit("data", sprintf("The data have %d columns named `%s`.", count, column),
@@ -55,7 +55,7 @@ observed_columns <- function(data, model, observe, reserved) {
     abort_lagfit(
       "data", sprintf("No column of the data is named %s.", quote_names(outputs, last = "or")),
       c(sprintf("The columns are %s.", quote_names(as_utf8(names(data)), most = 20L)),
-        separator_hint(data) %||%
+        reading_hint(data, c(outputs, reserved)) %||%
           sprintf("Say which column holds what, as in `observe = c(%s = \"%s\")`.", outputs[[1L]],
                   c(spare, "count")[[1L]]))
     )
@@ -92,9 +92,14 @@ warn_alike_columns <- function(hidden, spare) {
   }
 }
 
-separator_hint <- function(data) {
+# What may have gone wrong in reading a file that lacks the columns `wanted`.
+reading_hint <- function(data, wanted) {
+  top <- unlist(lapply(Filter(function(x) is.character(x) || is.factor(x), data),
+                       function(x) as.character(utils::head(x, 10L))))
   if (length(data) == 1L && any(grepl("[;,\t|]", c(names(data), data[[1L]]), useBytes = TRUE))) {
     "The file seems to have been read with the wrong separator. Set `sep`, as in `sep = \";\"`."
+  } else if (any(top %in% wanted) && !any(vapply(data, is.numeric, NA))) {
+    "The header seems to stand further down. Skip the rows above it, as in `skip = 2`."
   }
 }
 

@@ -7,7 +7,8 @@ check_delays <- function(problem) {
   if (!any(table$op == "lag")) {
     return(invisible())
   }
-  given <- c(as.list(problem$arguments$start), as.list(problem$arguments$fixed))
+  given <- c(plain_values(problem$arguments$start, problem),
+             plain_values(problem$arguments$fixed, problem))
   for (row in table$args[2L, table$op == "lag"]) {
     record <- max(spec$observations$time - spec$t0[spec$observations$unit])
     delay <- given_value(spec$model, row, given)
@@ -55,7 +56,7 @@ delay_parameters <- function(model) {
 estimates_longest_delay <- function(fit) {
   model <- fit$spec$model
   delays <- lapply(model$table$args[2L, model$table$op == "lag"], given_value, model = model,
-                   given = fitted_values(fit))
+                   given = plain_values(fitted_values(fit), fit))
   names <- unlist(lapply(delays[which.max(unlist(delays))], attr, "parameters"))
   any(names %in% estimated_names(fit))
 }

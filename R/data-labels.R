@@ -7,7 +7,7 @@ as_utf8 <- function(x) {
     return(x)
   }
   x <- as.character(x)
-  open <- which(Encoding(x) != "latin1" & grepl("[^\001-\177]", x, useBytes = TRUE))
+  open <- which(Encoding(x) != "latin1" & is_beyond_ascii(x))
   for (from in c("UTF-8", "", "latin1")) {
     text <- iconv(x[open], from, "UTF-8")
     x[open[!is.na(text)]] <- text[!is.na(text)]
@@ -16,9 +16,29 @@ as_utf8 <- function(x) {
   enc2utf8(x)
 }
 
-# What is left of a label without its case and spaces.
+is_beyond_ascii <- function(x) {
+  grepl("[^\001-\177]", x, useBytes = TRUE)
+}
+
+# What is left of a label without its case, its spaces and a closing full stop.
 label_key <- function(x) {
-  tolower(gsub("[[:space:]\u00a0]", "", as_utf8(as.character(x))))
+  x <- as_utf8(as.character(x))
+  wide <- which(is_beyond_ascii(x))
+  x[wide] <- vapply(x[wide], plain_characters, "")
+  tolower(gsub("[[:space:]]|[.]$", "", x))
+}
+
+# One spelling for text that looks the same: no full-width forms or invisible spaces, and each
+# accent of Latin-1 as a mark after its letter, which is how macOS writes it.
+plain_characters <- function(text) {
+  codes <- utf8ToInt(text)
+  codes <- codes[!codes %in% c(0xa0, 0x200b, 0x202f, 0x3000, 0xfeff)]
+  codes <- codes - 0xfee0 * (codes %in% 0xff01:0xff5e) + 0x20 * (codes %in% c(0xc0:0xd6, 0xd8:0xde))
+  at <- match(codes, c(0xe0:0xe5, 0xe7:0xef, 0xf1:0xf6, 0xf9:0xfd))
+  letters <- utf8ToInt("aaaaaaceeeeiiiinooooouuuuy")[at]
+  marks <- 0x300 + c(0:3, 8, 10, 39, 0:2, 8, 0:2, 8, 3, 0:3, 8, 0:2, 8, 1)[at]
+  codes <- c(rbind(ifelse(is.na(at), codes, letters), marks))
+  intToUtf8(codes[!is.na(codes)])
 }
 
 warn_alike_labels <- function(units) {
@@ -27,9 +47,13 @@ warn_alike_labels <- function(units) {
     keys <- label_key(labels)
     if (anyDuplicated(keys) > 0L) {
       warn_lagfit("label", sprintf(
-        "The labels %s of `%s` differ only in case or spaces, and are taken as different units.",
-        quote_names(labels[keys == keys[[anyDuplicated(keys)]]]), column
+        "The labels %s of %s differ only in case or spaces, or the like, and are different units.",
+        quote_names(labels[keys == keys[[anyDuplicated(keys)]]]), quote_names(column)
       ), "If they are one unit, spell them alike.")
+    }
+    if (length(keys) > 1L && !all(nzchar(keys))) {
+      warn_lagfit("label", sprintf("Rows in which %s is blank are taken as a unit of their own.",
+                                   quote_names(column)), "Give every row its label.")
     }
   }
 }
@@ -74,9 +98,23 @@ group_rows <- function(known, new) {
 
 # `names`, each in the encoding of the one of `known` that reads the same.
 spell_as <- function(names, known) {
-  if (!is.character(names) || all(names %in% known)) {
+  if (is.list(names)) {
+    return(lapply(names, spell_as, known))
+  }
+  if (!is.character(names) || !any(is_beyond_ascii(names))) {
     return(names)
   }
   found <- match(as_utf8(names), as_utf8(known))
   replace(names, !is.na(found), known[found[!is.na(found)]])
+}
+
+# A fit's units with text that a plot can draw, under names that can be symbols in this locale.
+shown_units <- function(fit) {
+  if (is.null(fit$units)) {
+    return(NULL)
+  }
+  units <- lapply(fit$units, function(x) {
+    if (is.factor(x)) `levels<-`(x, as_utf8(levels(x))) else as_utf8(drop_labels(x))
+  })
+  new_table(stats::setNames(units, enc2native(as_utf8(names(units)))))
 }

@@ -33,9 +33,14 @@ read_data <- function(data, model, time, observe, unit, t0) {
        first_row = series$first_row, t0 = read_start(t0, first, observations, data[[time]], time))
 }
 
-read_times <- function(data, time) {
+check_time_column <- function(data, time) {
   if (!is_string(time)) abort_argument("time", "the name of a column, as a string", time)
-  read_numbers(data, check_columns(data, time, "time"), as_days(.subset2(data, time)))
+  check_columns(data, time, "time")
+}
+
+read_times <- function(data, time) {
+  check_time_column(data, time)
+  read_numbers(data, time, as_days(.subset2(data, time)))
 }
 
 # Each observation's unit. Units are ordered by their columns' values.

@@ -19,6 +19,9 @@
 #' de_noise_power(growth)
 de_noise_power <- function(data, variables = NULL, time = "time", unit = NULL) {
   data <- check_data(data)
+  time <- spell_as(time, names(data))
+  unit <- spell_as(unit, names(data))
+  variables <- spell_as(variables, names(data))
   times <- read_times(data, time)
   variables <- variables %||% setdiff(names(data)[vapply(data, is.numeric, NA)], c(time, unit))
   estimates <- vapply(check_columns(data, variables, "variables"), function(column) {

@@ -135,17 +135,29 @@ align_times <- function(x, part, clock, what) {
   keep_clock(x, NULL)
 }
 
-# A list of values, with its time splines and durations as plain numbers on `clock`.
+# A list of values, with its durations, time splines and distributions as plain numbers on `clock`.
 align_values <- function(values, clock) {
-  for (i in which(vapply(values, is.object, NA))) {
-    value <- values[[i]]
-    if (!is.list(value)) {
-      values[[i]] <- on_clock(value, clock)
-    } else if (inherits(value, "time_spline")) {
-      values[[i]] <- align_times(value, "times", clock, sprintf("`%s`", names(values)[[i]]))
-    }
+  for (i in which(vapply(values, function(x) is.object(x) || is.list(x), NA))) {
+    values[[i]] <- align_value(values[[i]], names(values)[i], clock)
   }
   values
+}
+
+# A delay is a plain number in the unit of the equations, so plain nodes need no warning.
+align_value <- function(value, name, clock) {
+  if (!is.list(value)) {
+    return(if (is.numeric(value)) on_clock(value, clock) else value)
+  }
+  if (inherits(value, "time_spline")) {
+    return(align_times(value, "times", clock, sprintf("`%s`", name)))
+  }
+  if (is_distribution_list(value)) {
+    return(lapply(value, align_value, name, clock))
+  }
+  if (!is_distribution(value) || is.null(value[["clock"]]) || is.null(clock)) {
+    return(value)
+  }
+  with_values(value, value$values, align_times(value, "nodes", clock, name)$nodes)
 }
 
 # An argument of de_solve(), checked and on the clock of its `times`.

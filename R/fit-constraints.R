@@ -68,6 +68,10 @@ spread_bound <- function(bound, argument, default, free, known, units) {
   result
 }
 
+align_bound <- function(bound, clock) {
+  if (identical(class(bound), "list")) align_values(bound, clock) else bound
+}
+
 # A bound on a fixed value has nothing to act on, which matters only if the value breaks it.
 warn_fixed_outside <- function(fixed, bounds) {
   for (argument in c("lower", "upper")) {

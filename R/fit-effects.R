@@ -75,6 +75,9 @@ unit_covariates <- function(effects, data, read) {
       levels <- sort(unique(text), method = "radix")
       values <- factor(match(text, levels), labels = values[match(levels, text)])
     }
+    if (is.factor(values) && !all(validEnc(levels(values)))) {
+      levels(values) <- as_utf8(levels(values))
+    }
     # Dropping levels also drops any contrasts that the factor carries.
     if (is.factor(values) && !all(levels(values) %in% values)) droplevels(values) else values
   })

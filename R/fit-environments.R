@@ -11,12 +11,22 @@ trim_environments <- function(x, columns = NULL, seen = list()) {
     variables <- setdiff(all.vars(code), names(formals(x)))
     needed <- needed_environment(code, variables, environment(x), c(seen, x))
     if (!identical(needed, environment(x))) environment(x) <- needed
+  } else if (is.data.frame(x)) {
+    x <- trim_attributes(x)
   } else if (is.call(x) || is.list(x) && !is.object(x)) {
     for (i in which(vapply(as.list(x), is.recursive, NA))) {
       if (!is.pairlist(x[[i]])) x[[i]] <- trim_environments(x[[i]], columns, seen)
     }
   }
   x
+}
+
+# A model frame, or nlme's grouped data, carries its formula.
+trim_attributes <- function(table) {
+  for (name in names(Filter(is.recursive, attributes(table)))) {
+    attr(table, name) <- trim_environments(attr(table, name), names(table))
+  }
+  table
 }
 
 needed_environment <- function(code, variables, home, seen) {

@@ -10,10 +10,17 @@ guess_sizes <- function(model, known, scales) {
     sizes[[name]] <- if (is.list(value)) mean(abs(value$values)) else abs(value)
   }
   sizes[names(scales$observed)] <- scales$observed
-  # A hidden state that starts at zero still has a size to be found.
-  sizes[model$states][which(sizes[model$states] == 0)] <- NA
+  # A hidden state that starts at zero has the size of its doses, or one still to be found.
+  empty <- model$states[which(sizes[model$states] == 0)]
+  sizes[empty] <- scales$doses[empty]
   sizes[] <- check_engine(engine_guess(model, sizes, scales))$sizes
   sizes
+}
+
+# The mean amount that events put into each state that gets any.
+dose_sizes <- function(events) {
+  at <- events$method != "multiply" & events$value != 0
+  if (any(at)) vapply(split(abs(events$value[at]), events$var[at]), mean, 1) else double()
 }
 
 # The length of a record, the typical size of t, the time in which the data swing one radian, and

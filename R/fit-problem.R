@@ -6,7 +6,7 @@ specify_problem <- function(arguments) {
   model <- unclass(check_stored(arguments$model, "model", "de_model"))
   arguments <- tidy_data(arguments, model)
   data <- arguments$data
-  coded <- c("effects", "constraints", "contrasts")
+  coded <- c("data", "events", "effects", "constraints", "contrasts")
   arguments[coded] <- trim_environments(arguments[coded], names(data))
   method <- as_method(arguments$method)
   values <- read_values(arguments, model)
@@ -17,16 +17,17 @@ specify_problem <- function(arguments) {
   check_support(noise, read$observations, read$columns)
   effects <- read_effects(arguments$effects, arguments$contrasts, model, data, read,
                           names(values$fixed))
-  bounds <- c(arguments[c("lower", "upper", "constraints")],
-              list(known = c(model$parameters, model$states), units = read$units))
+  bounds <- list(lower = align_bound(arguments$lower, clock),
+                 upper = align_bound(arguments$upper, clock), constraints = arguments$constraints,
+                 known = c(model$parameters, model$states), units = read$units)
   warn_fixed_outside(values$fixed, bounds)
-  unknowns <- arrange_unknowns(model, values, bounds, effects, read)
+  events <- read_fit_events(arguments$events, model, read$units, clock)
+  unknowns <- arrange_unknowns(model, values, bounds, effects, read, events)
   spec <- list(
     model = arguments$model, layout = unknowns$layout, free = unknowns$free, t0 = read$t0,
     observations = read$observations, noise = noise, method = method,
     outputs = match(names(read$columns), c(model$states, model$quantities)),
-    events = read_fit_events(arguments$events, model, read$units, clock),
-    state_sizes = unknowns$state_sizes,
+    events = events, state_sizes = unknowns$state_sizes,
     splines = specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
                               names(read$columns), values),
     control = unclass(check_made_by(arguments$control, "control", "de_control"))
@@ -41,15 +42,19 @@ specify_problem <- function(arguments) {
        columns = read$columns, units = read$units, effects = effects)
 }
 
-# The arguments with `data` as a plain data frame, and its columns named as it spells them.
+# The arguments with `data` as a plain data frame, and each column's name in one encoding: that of
+# the formulas, if they use it.
 tidy_data <- function(arguments, model) {
   data <- arguments$data
   if (stats::is.ts(data)) {
     data <- series_table(data, arguments$time, arguments$observe, model$states)
   }
-  arguments$data <- check_data(data)
-  named <- c("time", "observe", "unit")
-  replace(arguments, named, lapply(arguments[named], spell_as, names(arguments$data)))
+  data <- check_data(data)
+  names(data) <- spell_as(names(data), c(model$states, model$quantities,
+                                         unlist(lapply(c(arguments$effects), all.vars))))
+  arguments$data <- data
+  named <- intersect(c("time", "observe", "unit"), names(arguments))
+  replace(arguments, named, lapply(arguments[named], spell_as, names(data)))
 }
 
 read_values <- function(arguments, model) {

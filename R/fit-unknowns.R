@@ -3,11 +3,11 @@
 # `values` holds the checked `start`, `fixed` and `history`. Returns the `layout` of the model's
 # values, the `free` ones among them as the engine reads them, a task that lacks only data, and
 # the likely `state_sizes`.
-arrange_unknowns <- function(model, values, bounds, effects, read) {
+arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   given <- c(values$start, values$fixed)
   initial <- first_values(model, given, values$history, read)
   known <- c(given, lapply(initial, mean.default))
-  scales <- data_scales(read)
+  scales <- c(data_scales(read), list(doses = dose_sizes(events)))
   typical <- guess_sizes(model, known[!names(known) %in% names(values$start)], scales)
   is_sized <- all(model$parameters %in% names(known), model$states %in% names(read$columns))
   sizes <- typical

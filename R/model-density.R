@@ -26,7 +26,8 @@
 #' renewal <- de_model(d(N) ~ b * distributed_lag(N, m) - mu * N)
 #' de_solve(renewal, 0:10, list(N = 10, b = 0.3, mu = 0.1, m = maturation), history = c(N = 0))
 spline_density <- function(nodes, values = 1) {
-  nodes <- check_finite(as_days(if (!missing(nodes)) nodes), "nodes")
+  given <- if (!missing(nodes)) nodes
+  nodes <- check_finite(as_days(given), "nodes")
   n <- length(nodes)
   if (n < 2L || n > 1000L || is.unsorted(nodes, strictly = TRUE)) {
     abort_argument("nodes", "2 to 1000 increasing numbers", nodes)
@@ -36,7 +37,7 @@ spline_density <- function(nodes, values = 1) {
   if (!all(is.finite(values)) || all(values == 0)) {
     abort_argument("nodes", "a distance apart that is neither huge nor tiny", nodes)
   }
-  structure(list(nodes = nodes, values = values), class = "spline_density")
+  structure(keep_clock(list(nodes = nodes, values = values), given), class = "spline_density")
 }
 
 # One value for each of `n` nodes, of which the largest is one.

@@ -22,12 +22,14 @@
 #' two_kinds
 #' de_solve(de_model(d(x) ~ -k * x), 0:3, list(x = 1, k = two_kinds))
 point_masses <- function(nodes, values = 1) {
-  nodes <- check_finite(as_days(if (!missing(nodes)) nodes), "nodes")
+  given <- if (!missing(nodes)) nodes
+  nodes <- check_finite(as_days(given), "nodes")
   if (length(nodes) > 1000L || is.unsorted(nodes, strictly = TRUE)) {
     abort_argument("nodes", "1 to 1000 increasing numbers", nodes)
   }
   values <- check_heights(values, length(nodes))
-  structure(list(nodes = nodes, values = values / sum(values)), class = "point_masses")
+  structure(keep_clock(list(nodes = nodes, values = values / sum(values)), given),
+            class = "point_masses")
 }
 
 #' @export

@@ -38,7 +38,7 @@ marginal_means <- function(covariate, fit, name, level) {
   reach <- stats::qt((1 + level) / 2, fit$inference$df_t) *
     sqrt(rowSums((rows %*% stats::vcov(fit)[at, at]) * rows))
   link <- if (effect$log_link) exp else identity
-  data.frame(parameter = name, covariate = covariate,
-             level = as.character(if (is.numeric(values)) signif(values, 4L) else values),
+  data.frame(parameter = name, covariate = as_utf8(covariate),
+             level = as_utf8(as.character(if (is.numeric(values)) signif(values, 4L) else values)),
              value = link(centre), lower = link(centre - reach), upper = link(centre + reach))
 }

@@ -36,7 +36,7 @@ plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "func
 # A row per observation, with names that cannot clash with the user's columns of units.
 observation_table <- function(fit) {
   observations <- fit$spec$observations
-  new_table(c(lapply(fit$units, `[`, observations$unit), list(
+  new_table(c(lapply(shown_units(fit), `[`, observations$unit), list(
     .unit = observations$unit, .time = from_days(observations$time, time_template(fit)),
     .variable = factor(names(fit$columns), shown_outputs(fit))[observations$variable],
     .value = fit$task$y
@@ -60,7 +60,7 @@ curve_table <- function(fit, units, level, bootstrap) {
   outputs <- shown_outputs(fit)
   stack <- function(suffix) unlist(found[paste0(outputs, suffix)], use.names = FALSE) %||% NA_real_
   unit <- rep(unit, length(outputs))
-  new_table(c(lapply(fit$units, `[`, unit), list(
+  new_table(c(lapply(shown_units(fit), `[`, unit), list(
     .unit = unit, .time = from_days(rep(days, length(outputs)), time_template(fit)),
     .variable = in_order(rep(outputs, each = length(days))), .value = stack(""),
     .lower = rep_len(stack("_lower"), length(unit)), .upper = rep_len(stack("_upper"), length(unit))
@@ -77,7 +77,8 @@ plot_curves <- function(fit, level, bootstrap, log) {
   log <- check_flag(log %||% spans_decades(fit, curves), "log")
   if (log) points <- points[points$.value > 0, ]
   outputs <- shown_outputs(fit)
-  colour <- colour_key(fit$units, length(outputs))
+  keys <- shown_units(fit)
+  colour <- colour_key(keys, length(outputs))
   curves$.colour <- factor(if (is.null(colour)) "" else curves[[colour]])
   dots <- ggplot2::geom_point(data = points, size = 1, colour = "grey20")
   if (!is.null(colour)) {
@@ -95,10 +96,10 @@ plot_curves <- function(fit, level, bootstrap, log) {
     band + ggplot2::geom_line(ggplot2::aes(colour = .data$.colour)) + dots +
     scale_groups(nlevels(curves$.colour), if (!identical(colour, ".variable")) colour,
                  c("colour", "fill"), guide = if (is.null(colour)) "none" else "legend") +
-    facet_design(setdiff(c(names(fit$units), if (length(outputs) > 1L) ".variable"), colour)) +
+    facet_design(setdiff(c(names(keys), if (length(outputs) > 1L) ".variable"), colour)) +
     (if (log) ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))) +
     ggplot2::labs(x = time_title(fit), caption = paste(notes, collapse = " "),
-                  y = if (length(outputs) == 1L) fit$columns[[1L]] else "Value")
+                  y = if (length(outputs) == 1L) as_utf8(fit$columns[[1L]]) else "Value")
 }
 
 spans_decades <- function(fit, curves) {

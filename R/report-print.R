@@ -86,7 +86,7 @@ describe_details <- function(fit) {
               format(signif(fit$weight, 3L)), fit$spec$splines$degree,
               if (length(fit$spec$t0) > 1L) "up to " else "", max(lengths(fit$estimate$warm$knots)))
     },
-    describe_history(fit), describe_clock(fit),
+    describe_history(fit),
     sprintf("%s after %d iterations: %s", if (fit$converged) "Converged" else "Not converged",
             fit$estimate$iterations, fit$reason),
     if (isTRUE(fit$estimate$starts > 1L)) {
@@ -95,7 +95,8 @@ describe_details <- function(fit) {
       } else {
         sprintf("The best of %d fits from different starts", fit$estimate$starts)
       }
-    }
+    },
+    describe_clock(fit)
   )
 }
 

@@ -42,6 +42,7 @@ de_solve <- function(model, times, params, history = NULL, events = NULL, solver
   if (!missing(model) && !missing(params) && is.list(params)) {
     averaged <- averaged_names(check_stored(model, "model", "de_model"), params)
     distributions <- Map(check_distribution, params[averaged], sprintf("params$%s", averaged))
+    if (!missing(times)) distributions <- align_values(distributions, clock_of(times))
     params[averaged] <- 0
   }
   task <- check_solve(model, times, params, history, events, solver)

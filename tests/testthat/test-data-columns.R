@@ -67,3 +67,8 @@ test_that("hints name the cause", {
   expect_refusal(fit_growth(data.frame(time = "1 Mar 2021", N = 1)), "data", "as.Date()")
   expect_refusal(fit_growth(data.frame(time = 1, N = "1,139.3")), "data", "thousands")
 })
+
+test_that("a title above the header is named as the cause", {
+  data <- read.csv(text = "Growth,\ntime,N\n0,1\n1,2\n2,4")
+  expect_refusal(fit_growth(data), "data", "`skip = 2`")
+})

@@ -23,6 +23,11 @@ test_that("t0 is matched by name", {
 
 test_that("labels and columns that nearly match get a warning", {
   expect_warning(fit_growth(two_sites(c("a", "A ")), unit = "site"), class = "lagfit_warning_label")
+  alike <- list(c("Pr\u00e9", "Pre\u0301"), c("Pond", "Pond."), c("A1", "\uff21\uff11"), c("a", ""))
+  for (labels in alike) {
+    expect_warning(fit_growth(two_sites(labels), unit = "site"), class = "lagfit_warning_label")
+  }
+  expect_silent(fit_growth(two_sites(c("Pr\u00e9", "Pr\u00e8")), unit = "site"))
   expect_warning(warn_alike_columns("B", c("x", "b ")), "`b `", class = "lagfit_warning_column")
   fit <- fit_growth(two_sites(), unit = "site")
   for (site in c("pond", "Pond ", NA)) {
@@ -31,4 +36,25 @@ test_that("labels and columns that nearly match get a warning", {
   expect_silent(predict(fit, data.frame(site = "Lake", time = 5)))
   expect_warning(predict(fit, data.frame(time = 5, N = 1)), "`N`", class = "lagfit_warning_column")
   expect_silent(augment(fit, newdata = data.frame(site = "Pond", time = 5, N = 1)))
+})
+
+test_that("accented names of columns work in any encoding and locale", {
+  wanted <- fit_jars(r ~ food)
+  names <- c("bo\u00eete", "r\u00e9gime", "dur\u00e9e", "densit\u00e9")
+  undeclared <- function(x, to) vapply(iconv(x, "UTF-8", to, toRaw = TRUE), rawToChar, "")
+  readers <- list(identity, function(x) iconv(x, "UTF-8", "latin1"),
+                  function(x) undeclared(x, "UTF-8"), function(x) undeclared(x, "latin1"))
+  for (locale in c(Sys.getlocale("LC_CTYPE"), "C")) for (read in readers) {
+    withr::local_locale(c(LC_CTYPE = locale))
+    typed <- undeclared(names, if (l10n_info()[["Latin-1"]]) "latin1" else "UTF-8")
+    data <- transform(jar_data()[c("jar", "food", "time", "N")], jar = read(paste0("\u00e9", jar)))
+    events <- setNames(list("\u00e93", "N", 1, 1, "multiply"), c(names[[1L]], event_columns))
+    fit <- fit_growth(setNames(data, read(names)), unit = typed[[1L]], time = typed[[3L]],
+                      observe = c(N = typed[[4L]]), events = events,
+                      effects = eval(call("~", quote(r), as.name(typed[[2L]]))))
+    expect_same(coef(fit), coef(wanted))
+    expect_same(predict(fit, setNames(list2DF(list("\u00e93", 2)), names[c(1L, 3L)]))$N,
+                predict(wanted, data.frame(jar = 3, time = 2))$N)
+    for (type in c("fit", "residuals", "effects")) expect_silent(plot(fit, type))
+  }
 })

@@ -59,6 +59,26 @@ test_that("histories, delays and knots are converted too", {
   expect_same(suppressWarnings(fit(kinds$duration)), suppressWarnings(fit(kinds$hours)))
 })
 
+test_that("so are bounds, and the nodes of kernels and of distributions", {
+  days <- function(x) duration_kinds()$duration[[1L]](24 * x)
+  dates <- as.Date("2021-01-01") + 0:19
+  same <- function(make) expect_same(make(days), make(identity))
+  same(function(as_time) {
+    de_solve(de_model(d(x) ~ -0.2 * distributed_lag(x, m) - 0.1 * lag(x, tau)), dates,
+             list(x = 1, m = spline_density(as_time(1:3)), tau = point_masses(as_time(1:2))))$x
+  })
+  model <- de_model(d(N) ~ -0.4 * lag(N, tau))
+  data <- de_solve(model, dates, list(N = 1, tau = point_masses(1:2, c(1, 3))))
+  data$N <- data$N + 1e-3 * (-1)^(1:20)
+  same(function(as_time) {
+    de_aggregate(model, data, list(tau = point_masses(as_time(1:2))), c(N = 1))$densities$tau
+  })
+  same(function(as_time) {
+    coef(de_fit(model, data, list(tau = as_time(1.5)), c(N = 1), upper = list(tau = as_time(3)),
+                lower = list(tau = as_time(1)), method = "trajectory"))
+  })
+})
+
 test_that("the summary and the plots say what time counts in", {
   kinds <- lapply(duration_kinds(), `[[`, 1L)
   fit <- function(as_time) {

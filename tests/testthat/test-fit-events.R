@@ -124,4 +124,8 @@ test_that("real doses by subject give the least squares of the closed forms", {
   oracle <- nls(conc ~ Dose / V * ka / (ka - ke) * (exp(-ke * Time) - exp(-ka * Time)), Theoph,
                 c(ka = 1, ke = 0.1, V = 0.5), control = nls.control(tol = 1e-7))
   expect_same(coef(fit), coef(oracle))
+  # With no start, the doses set the scale.
+  tiny <- de_fit(oral, Theoph, NULL, c(G = 0, A = 0), time = "Time", unit = "Subject",
+                 events = transform(doses, value = 1e-9 * value), upper = c(ke = 0.5))
+  expect_same(coef(tiny) / c(1, 1, 1e-9), coef(oracle))
 })
