@@ -93,28 +93,31 @@ first_times <- function(data, times, series, observations) {
 }
 
 # A named `t0` in the order of the units. The name of a lone time counts only if it is a unit's.
-# Without names, text that does not stand in sorted order in the data leaves the order in doubt.
 order_starts <- function(t0, series) {
-  units <- series$units
-  given <- as_utf8(names(t0))
-  if (is.null(units) || is.null(t0)) {
+  if (is.null(series$units) || is.null(t0)) {
     return(t0)
   }
-  labels <- unit_labels(units)
+  given <- as_utf8(names(t0))
+  labels <- unit_labels(series$units)
   if (is.null(given)) {
-    is_resorted <- is.unsorted(series$first_row) && any(vapply(units, is.character, NA))
-    if (is_resorted && length(t0) == length(labels)) warn_by_position(as_days(t0), "t0", labels)
+    warn_unnamed_starts(t0, series, labels)
     return(t0)
   }
   if (length(t0) == 1L && !label_key(given) %in% label_key(labels)) {
     return(t0)
   }
-  if (length(given) != length(labels) || !setequal(given, labels)) {
+  if (!names_each_once(given, labels)) {
     abort_lagfit("argument", sprintf("`t0` must name each unit once, but names %s.",
                                      quote_names(given)),
                  sprintf("The units are %s.", quote_names(labels, most = 20L)))
   }
   t0[match(labels, given)]
+}
+
+# Labels of text that the data do not list in sorted order leave the order of units in doubt.
+warn_unnamed_starts <- function(t0, series, labels) {
+  is_resorted <- is.unsorted(series$first_row) && any(vapply(series$units, is.character, NA))
+  if (is_resorted && length(t0) == length(labels)) warn_by_position(as_days(t0), "t0", labels)
 }
 
 read_start <- function(t0, first, observations, times, time) {

@@ -143,7 +143,6 @@ align_values <- function(values, clock) {
   values
 }
 
-# A delay is a plain number in the unit of the equations, so plain nodes need no warning.
 align_value <- function(value, name, clock) {
   if (!is.list(value)) {
     return(if (is.numeric(value)) on_clock(value, clock) else value)
@@ -154,10 +153,16 @@ align_value <- function(value, name, clock) {
   if (is_distribution_list(value)) {
     return(lapply(value, align_value, name, clock))
   }
-  if (!is_distribution(value) || is.null(value[["clock"]]) || is.null(clock)) {
-    return(value)
+  if (is_distribution(value)) align_nodes(value, clock) else value
+}
+
+# A delay is a plain number in the unit of the equations, so plain nodes need no warning.
+align_nodes <- function(distribution, clock) {
+  if (is.null(distribution[["clock"]]) || is.null(clock)) {
+    return(distribution)
   }
-  with_values(value, value$values, align_times(value, "nodes", clock, name)$nodes)
+  nodes <- align_times(distribution, "nodes", clock, "the nodes")$nodes
+  with_values(distribution, distribution$values, nodes)
 }
 
 # An argument of de_solve(), checked and on the clock of its `times`.

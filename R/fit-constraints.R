@@ -55,17 +55,17 @@ spread_bound <- function(bound, argument, default, free, known, units) {
   for (name in names(bound)[order(!names(bound) %in% known)]) {
     at <- c(which(free$name[free$source] == name & plain), which(free$coefficient == name))
     at <- unique(at)
-    value <- bound[[name]]
-    if (!is.numeric(value) || anyNA(value) || !length(value) %in% c(1L, length(at))) {
-      abort_argument(sprintf("%s$%s", argument, name), "one number, or one for each node", value)
-    }
-    if (!is.null(names(value))) {
-      labels <- if (any(free$own[free$source[at]])) unit_labels(units) else free$coefficient[at]
-      value <- by_label(value, sprintf("%s$%s", argument, name), labels)
-    }
-    result[at] <- value
+    labels <- if (any(free$own[free$source[at]])) unit_labels(units) else free$coefficient[at]
+    result[at] <- check_bound(bound[[name]], sprintf("%s$%s", argument, name), labels)
   }
   result
+}
+
+check_bound <- function(value, name, labels) {
+  if (!is.numeric(value) || anyNA(value) || !length(value) %in% c(1L, length(labels))) {
+    abort_argument(name, "one number, or one for each node", value)
+  }
+  if (is.null(names(value))) value else by_label(value, name, labels)
 }
 
 align_bound <- function(bound, clock) {
@@ -73,17 +73,12 @@ align_bound <- function(bound, clock) {
 }
 
 # A bound on a fixed value has nothing to act on, which matters only if the value breaks it.
-warn_fixed_outside <- function(fixed, bounds) {
-  for (argument in c("lower", "upper")) {
-    bound <- bounds[[argument]]
-    for (name in intersect(names(bound), names(fixed))) {
-      breaks <- if (argument == "lower") `<` else `>`
-      if (is_number(fixed[[name]]) && is_number(bound[[name]]) &&
-            breaks(fixed[[name]], bound[[name]])) {
-        warn_lagfit("argument", sprintf("`%s` is fixed at %s, so its `%s` bound, %s, is not used.",
-                                        name, format(fixed[[name]]), argument,
-                                        format(bound[[name]])))
-      }
+warn_fixed_outside <- function(fixed, bound, argument, breaks) {
+  for (name in intersect(names(bound), names(fixed))) {
+    if (is_number(fixed[[name]]) && is_number(bound[[name]]) &&
+          breaks(fixed[[name]], bound[[name]])) {
+      warn_lagfit("argument", sprintf("`%s` is fixed at %s, so its `%s` bound, %s, is not used.",
+                                      name, format(fixed[[name]]), argument, format(bound[[name]])))
     }
   }
 }

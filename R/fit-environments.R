@@ -7,10 +7,7 @@ trim_environments <- function(x, columns = NULL, seen = list()) {
     variables <- setdiff(all.vars(x[[length(x)]]), columns)
     environment(x) <- needed_environment(x, variables, environment(x), seen)
   } else if (rlang::is_closure(x) && !any(vapply(seen, identical, NA, x))) {
-    code <- as.call(c(quote(list), as.list(formals(x)), list(body(x))))
-    variables <- setdiff(all.vars(code), names(formals(x)))
-    needed <- needed_environment(code, variables, environment(x), c(seen, x))
-    if (!identical(needed, environment(x))) environment(x) <- needed
+    x <- trim_closure(x, seen)
   } else if (is.data.frame(x)) {
     x <- trim_attributes(x)
   } else if (is.call(x) || is.list(x) && !is.object(x)) {
@@ -18,6 +15,14 @@ trim_environments <- function(x, columns = NULL, seen = list()) {
       if (!is.pairlist(x[[i]])) x[[i]] <- trim_environments(x[[i]], columns, seen)
     }
   }
+  x
+}
+
+trim_closure <- function(x, seen) {
+  code <- as.call(c(quote(list), as.list(formals(x)), list(body(x))))
+  variables <- setdiff(all.vars(code), names(formals(x)))
+  needed <- needed_environment(code, variables, environment(x), c(seen, x))
+  if (!identical(needed, environment(x))) environment(x) <- needed
   x
 }
 

@@ -47,9 +47,25 @@ by_label <- function(values, argument, labels) {
   if (!any(label_key(given) %in% label_key(labels))) {
     return(values)
   }
-  if (length(given) != length(labels) || !setequal(given, labels)) {
+  if (!names_each_once(given, labels)) {
     abort_lagfit("argument", sprintf("`%s` must name each of %s once, but names %s.", argument,
                                      quote_names(labels), quote_names(given)))
   }
   values[match(labels, given)]
+}
+
+names_each_once <- function(given, labels) {
+  length(given) == length(labels) && setequal(given, labels)
+}
+
+# deSolve takes a tolerance for each state, and here one holds for all.
+warn_named_tolerances <- function(solver, states) {
+  for (setting in c("rtol", "atol")) {
+    name <- names(solver[[setting]])
+    if (length(states) > 1L && isTRUE(name %in% states)) {
+      warn_lagfit("argument", sprintf("`%s` is named `%s`, but holds for every state.", setting,
+                                      name))
+    }
+  }
+  solver
 }

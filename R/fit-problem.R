@@ -9,6 +9,7 @@ specify_problem <- function(arguments) {
   coded <- c("data", "events", "effects", "constraints", "contrasts")
   arguments[coded] <- trim_environments(arguments[coded], names(data))
   method <- as_method(arguments$method)
+  warn_named_tolerances(method[["solver"]], model$states)
   values <- read_values(arguments, model)
   read <- read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0)
   clock <- clock_of(data[[arguments$time]])
@@ -20,7 +21,8 @@ specify_problem <- function(arguments) {
   bounds <- list(lower = align_bound(arguments$lower, clock),
                  upper = align_bound(arguments$upper, clock), constraints = arguments$constraints,
                  known = c(model$parameters, model$states), units = read$units)
-  warn_fixed_outside(values$fixed, bounds)
+  warn_fixed_outside(values$fixed, bounds$lower, "lower", `<`)
+  warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
   events <- read_fit_events(arguments$events, model, read$units, clock)
   unknowns <- arrange_unknowns(model, values, bounds, effects, read, events)
   spec <- list(

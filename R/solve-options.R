@@ -62,7 +62,7 @@ de_solver <- function(method = "auto", rtol = NULL, atol = NULL, elements = NULL
   solver <- list(
     method = method,
     rtol = rtol,
-    atol = if (!is.null(atol)) check_positive(atol, "atol"),
+    atol = if (!is.null(atol)) stats::setNames(check_positive(atol, "atol"), names(atol)),
     elements = method_elements(method, elements),
     max_step = if (identical(max_step, Inf)) Inf else
       if (!is.null(max_step)) check_positive(max_step, "max_step"),

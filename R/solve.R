@@ -95,7 +95,8 @@ check_solve <- function(model, times, params, history, events, solver) {
   list(
     model = model, times = days, shown_times = if (is.object(times)) shown_times(times) else days,
     params = params, history = history, continued = continued,
-    events = check_events(events, model, times), solver = check_solver(solver)
+    events = check_events(events, model, times),
+    solver = warn_named_tolerances(check_solver(solver), model$states)
   )
 }
 

@@ -65,3 +65,11 @@ test_that("a value for pi or t is refused with the cause", {
   expect_refusal(de_fit(model, growth_data(), c(pi = 1)), "value", "`pi` is the constant")
   expect_refusal(de_solve(model, 0:1, c(t = 0, k = 1, N = 1)), "value", "`t` is time")
 })
+
+test_that("a tolerance for one state is said to hold for all", {
+  solver <- de_solver(atol = c(B = 1e-9))
+  expect_warning(de_solve(chain_model(), 0:1, c(A = 1, B = 0, k1 = 1, k2 = 1), solver = solver),
+                 "`atol` is named `B`", class = "lagfit_warning_argument")
+  expect_warning(de_fit(chain_model(), chain_data(), method = trajectory(solver)),
+                 "`atol` is named `B`", class = "lagfit_warning_argument")
+})
