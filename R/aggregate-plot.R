@@ -49,7 +49,7 @@ plot_distributions <- function(fit, type, level, bootstrap, truth) {
                                       fill = .data$variable)) +
     ggplot2::geom_ribbon(limits, curves[!is.na(curves$lower), ], colour = NA, alpha = 0.2) +
     ggplot2::geom_line(data = curves) + ggplot2::geom_point(data = masses) +
-    ggplot2::geom_linerange(limits, masses, na.rm = TRUE) + truth_layers(truth, over, type) +
+    ggplot2::geom_linerange(limits, masses, na.rm = TRUE) + truth_layers(truth, fit, type) +
     scale_groups(groups, "Variable", c("colour", "fill"),
                  guide = if (groups > 1L) "legend" else "none") +
     ggplot2::facet_wrap("parameter", scales = "free") + ggplot2::expand_limits(y = 0) +
@@ -62,12 +62,13 @@ plot_distributions <- function(fit, type, level, bootstrap, truth) {
     )
 }
 
-truth_layers <- function(truth, over, type) {
+truth_layers <- function(truth, fit, type) {
   if (length(truth) > 0L && (!rlang::is_named(truth) || is.object(truth))) {
     abort_argument("truth", "a named list of distributions", truth)
   }
-  check_entries(names(truth), "truth", names(over), "an estimated distribution")
-  lapply(intersect(names(truth), names(over)), function(name) {
+  model <- fit$spec$model
+  check_entries(names(truth), "truth", c(model$parameters, model$states), "a value of the model")
+  lapply(intersect(names(truth), names(fit$arguments$over)), function(name) {
     distribution <- check_distribution(truth[[name]], paste0("truth$", name))
     value <- plotted_values(distribution, type)
     table <- data.frame(parameter = name, value, height = stats::predict(distribution, value, type))

@@ -73,3 +73,11 @@ test_that("a tolerance for one state is said to hold for all", {
   expect_warning(de_fit(chain_model(), chain_data(), method = trajectory(solver)),
                  "`atol` is named `B`", class = "lagfit_warning_argument")
 })
+
+test_that("a true distribution of nothing in the model is named", {
+  rates <- spline_density(c(0.1, 0.2))
+  fit <- de_aggregate(growth_model(), growth_data(), list(r = rates), noise = "lognormal")
+  expect_warning(plot(fit, "density", truth = list(R = rates)), "`R`",
+                 class = "lagfit_warning_argument")
+  expect_silent(plot(fit, "density", truth = list(r = rates, N = rates)))
+})
