@@ -14,8 +14,12 @@ specify_aggregate <- function(arguments) {
   if (!identical(smoothing, "aic") && !(is_number(smoothing) && smoothing >= 0)) {
     abort_argument("smoothing", "one number of zero or more, or \"aic\"", smoothing)
   }
-  over <- check_over(arguments, model)
-  given <- c(over, as.list(arguments$fixed)[averaged_names(model, arguments$fixed)])
+  arguments <- tidy_data(arguments, model)
+  clock <- clock_of(arguments$data[[check_time_column(arguments$data, arguments$time)]])
+  over <- align_values(check_over(arguments, model), clock)
+  if (length(over) > 0L) arguments$over <- over
+  given <- as.list(arguments$fixed)[averaged_names(model, arguments$fixed)]
+  given <- c(over, align_values(given, clock))
   given <- lapply(stats::setNames(nm = averaged_names(model, given)), function(name) {
     each <- if (is_distribution(given[[name]])) given[name] else given[[name]]
     structure(lapply(each, check_distribution, name), by_variable = !is_distribution(given[[name]]))
@@ -66,8 +70,12 @@ ordinary_arguments <- function(arguments, given) {
   history <- check_values(arguments$history, "history", model$states)
   continued <- setdiff(names(history), c(names(fixed), names(arguments$start)))
   if (length(continued) > 0L) {
-    t0 <- read_data(check_data(arguments$data), model, arguments$time, arguments$observe, NULL,
-                    arguments$t0)$t0
+    data <- arguments$data
+    # specify_problem() gives the warnings.
+    suppressWarnings(classes = "lagfit_warning", {
+      t0 <- read_data(data, model, arguments$time, arguments$observe, NULL, arguments$t0)$t0
+      history <- align_values(history, clock_of(data[[arguments$time]]))
+    })
     fixed[continued] <- lapply(history[continued], function(past) {
       if (is.list(past)) stats::predict(past, t0) else past
     })
@@ -147,7 +155,7 @@ check_by_variable <- function(distributions, name, variables) {
       name, quote_names(variables)
     ))
   }
-  distributions[variables]
+  by_variable(distributions, sprintf("fixed$%s", name), variables)
 }
 
 # Where all of a part's coefficients stand among the values.

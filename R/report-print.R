@@ -95,7 +95,8 @@ describe_details <- function(fit) {
       } else {
         sprintf("The best of %d fits from different starts", fit$estimate$starts)
       }
-    }
+    },
+    describe_clock(fit)
   )
 }
 

@@ -11,8 +11,8 @@
 #' [de_aggregate()].
 #'
 #' @param model A [de_model()].
-#' @param times Increasing numeric, `Date` or `POSIXct` vector: the times to report. The first is
-#'   the start. Dates and date-times count in days, and `t` is then days since 1970.
+#' @param times Increasing numbers, dates or durations: the times to report. The first is the
+#'   start. They set the unit of time, as the data's do in [de_fit()]: see Times there.
 #' @param params Named list or numeric vector: every parameter, and under each state's name its
 #'   initial value. A parameter that changes with time is a [time_spline()], and the kernel of a
 #'   distributed lag is a [spline_density()].
@@ -23,7 +23,7 @@
 #'   `time`, `value` and `method` (`"add"`, `"multiply"` or `"replace"`). As in deSolve, the row at
 #'   the time of an event shows the state just before it, also at the start. Events at one time
 #'   act in the order of their rows, as under deSolve's `ties = "ordered"`. Those outside `times`
-#'   are ignored.
+#'   are ignored. Any other column gets a warning.
 #' @param solver A [de_solver()], or the name of its method.
 #' @return A data frame with a row for each time, and the columns `time`, the states and the named
 #'   quantities.
@@ -42,6 +42,7 @@ de_solve <- function(model, times, params, history = NULL, events = NULL, solver
   if (!missing(model) && !missing(params) && is.list(params)) {
     averaged <- averaged_names(check_stored(model, "model", "de_model"), params)
     distributions <- Map(check_distribution, params[averaged], sprintf("params$%s", averaged))
+    if (!missing(times)) distributions <- align_values(distributions, clock_of(times))
     params[averaged] <- 0
   }
   task <- check_solve(model, times, params, history, events, solver)
@@ -75,8 +76,8 @@ check_solve <- function(model, times, params, history, events, solver) {
   check_stored(model, "model", "de_model")
   days <- check_solve_times(times)
   known <- c(model$parameters, model$states)
-  params <- check_values(if (!missing(params)) params, "params", known)
-  history <- check_values(history, "history", model$states)
+  params <- solve_values(if (!missing(params)) params, "params", known, times)
+  history <- solve_values(history, "history", model$states, times)
   check_kernels(model, params)
   warn_far_splines(c(params, history), days[c(1L, length(days))])
   continued <- names(history)[!names(history) %in% names(params)]
@@ -94,7 +95,8 @@ check_solve <- function(model, times, params, history, events, solver) {
   list(
     model = model, times = days, shown_times = if (is.object(times)) shown_times(times) else days,
     params = params, history = history, continued = continued,
-    events = check_events(events, model, times), solver = check_solver(solver)
+    events = check_events(events, model, times),
+    solver = warn_named_tolerances(check_solver(solver), model$states)
   )
 }
 
