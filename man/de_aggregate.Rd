@@ -85,8 +85,8 @@ The equations are solved once, for a grid of values of each distributed paramete
 then linear in the values of a distribution at its nodes. These are found by least squares under
 the constraints of a distribution, which is solved exactly, with the weights of the noise renewed
 until they settle. The grid is made finer until its error, judged from coarser grids, moves the
-fit by under a quarter of a standard error. \code{\link[=de_bootstrap]{de_bootstrap()}}, \code{\link[=de_elements]{de_elements()}} and \code{\link[=update]{update()}}
-reuse the solutions.
+fit by under a thousandth of a standard error, or by under a quarter once it has 300 points.
+\code{\link[=de_bootstrap]{de_bootstrap()}}, \code{\link[=de_elements]{de_elements()}} and \code{\link[=update]{update()}} reuse the solutions.
 
 What is in neither \code{over} nor \code{fixed} is estimated as one number for the whole population, except
 that a state with a \code{history} starts where that ends unless it is in \code{start}. Such parameters

@@ -16,17 +16,15 @@ de_solver(
 }
 \arguments{
 \item{method}{String. \code{"explicit"} is the Runge-Kutta pair of orders 5 and 4 of Tsitouras.
-\code{"stiff"} is the implicit Radau IIA method of order 5. \code{"auto"} switches between them as the
-equations turn stiff and back. \code{"desolve"} passes the model to the deSolve package, as a
+\code{"stiff"} is the implicit Radau IIA method of order 5. \code{"auto"} tries the other now and then,
+and keeps the faster. \code{"desolve"} passes the model to the deSolve package, as a
 cross-check; it does not look for switches, and needs a \code{max_step} shorter than any pulse.
 \code{"spline"} is described below.}
 
 \item{rtol, atol}{Positive numbers or \code{NULL}: the error allowed in a state \code{x} in one step is
 \code{atol + rtol * abs(x)}. By default \code{rtol} is \code{1e-9} in \code{\link[=de_solve]{de_solve()}} and \code{atol} is a hundredth
-of \code{rtol}. If all states start under 1, and not all at 0, the built-in methods multiply that
-default by the largest state so far, up to 1, so that small units lose no accuracy. Lower
-\code{atol} if some states are far smaller than others, and matter. A fit chooses both tolerances
-to suit its data. Under \code{"spline"}, \code{rtol} is by default \code{1e-6}.}
+of \code{rtol}, or less for small states, as described below. A fit chooses both tolerances to
+suit its data. Under \code{"spline"}, \code{rtol} is by default \code{1e-6}.}
 
 \item{elements}{Whole number from 2 to 4096, or \code{NULL}: the elements of the \code{"spline"} method, by
 default 128.}
@@ -46,8 +44,30 @@ An object of class \code{de_solver}.
 \description{
 The built-in methods adapt their steps to the tolerances, and never step across an event, a
 knot of an input, a condition on time or on a state, or the return of any of these after a
-delay. A delay may be shorter than a step, or zero.
+delay. A step also ends on any smooth pulse in \code{t}, however narrow, that it would have passed
+over. A delay may be shorter than a step, or zero.
 }
+\section{Small states}{
+
+The default \code{atol} does not depend on the units of the states. If one stays far under it, the
+solve is repeated with an \code{atol} that suits that state. The same happens if a state sinks under
+it and then multiplies, as an epidemic does between outbreaks; such a trough is followed down to
+about \code{1e-270}. Where that fails, or you have set an \code{atol} that hides a trough, the warning has
+the class \code{lagfit_warning_atol}. A state that only decays is not followed far under \code{atol}.
+}
+
+\section{Short delays in stiff equations}{
+
+Steps far longer than a delay cannot show oscillations whose period is a few delays, and the
+stiff method damps them even if they would grow. It then follows a smooth solution that any
+disturbance would leave. Robertson's reactions with \code{lag(b, 0.01)} in the term \code{1e4 * b * c} are
+an example: from about \code{t = 6} a pair of characteristic roots has a positive real part, and with
+short steps the solution blows up a little later. \code{\link[=de_solve]{de_solve()}} warns, with the class
+\code{lagfit_warning_unstable}, if a state is unstable through its own delay. It does not see a loop
+through several states, and a fit does not warn: solve again with a \code{max_step} under half the
+delay, and compare.
+}
+
 \section{The spline solver}{
 
 \code{"spline"} is the Galerkin approximation of Banks and Kappel (1979). It holds the past of every
@@ -72,7 +92,8 @@ In \code{\link[=de_aggregate]{de_aggregate()}}, and for a distribution in \code{
 take explicit steps together. They do not locate the kinks of a curved function of a
 \code{\link[=time_spline]{time_spline()}} with 100 points or more, but take at least eight steps between its points. With
 thousands of such kinks the error can be about 1000 times \code{rtol}, so compare two tolerances.
-Stiff equations, distributed lags, events and switches on a state are solved member by member.
+Stiff equations, deep troughs, distributed lags, events and switches on a state are solved member
+by member.
 }
 
 \examples{

@@ -30,6 +30,7 @@ class LevenbergMarquardt {
         groups_(groups),
         options_(options),
         damping_(options.damping),
+        start_(x),
         scale_(x.size(), 0.0) {}
 
   OptimizerSummary run(const Executor& executor) {
@@ -66,8 +67,26 @@ class LevenbergMarquardt {
 
  private:
   OptimizerSummary finish(Stop stop) {
+    if (stop == Stop::ridge) call_back_runaways();
     summary_.stop = stop;
     return summary_;
+  }
+
+  // An unknown may have run on far beyond where it last mattered. It is left at about the least
+  // value that fits as well, where the equations are less stiff.
+  void call_back_runaways() {
+    if (constraints_.equalities.rows() + constraints_.inequalities.rows() > 0) return;
+    for (int i = 0; i < equations_.n_shared(); ++i) {
+      std::vector<double> point = x_;
+      for (point[i] = start_[i]; point[i] != 0.0 && x_[i] / point[i] > kEscapeFactor;
+           point[i] *= kEscapeFactor) {
+        if (objective_.evaluate(point).value_or(INFINITY) > value_ + kResolution * dispersion_) {
+          continue;
+        }
+        x_ = point;
+        objective_.accept();
+      }
+    }
   }
 
   double recent_gain(int steps) const {
@@ -227,7 +246,7 @@ class LevenbergMarquardt {
   NormalEquations equations_;
   OptimizerSummary summary_;
   double damping_, value_ = 0.0, dispersion_ = 1.0;
-  std::vector<double> scale_, trial_;
+  std::vector<double> start_, scale_, trial_;
   struct Progress {
     double gain, distance;
     std::vector<double> x;  // before the step, if that is one of the last few

@@ -151,8 +151,8 @@ bool BatchSolver::advance(double stop, const Executor& executor) {
 double BatchSolver::width_to_pulse(double width, double earliest, double latest) {
   for (PulseSearch& search : pulses_) {
     const double last = std::min(time_ + width, latest);
-    const double pulse = search.find(std::max(time_, earliest), last);
-    if (pulse < last) width = pulse - time_;
+    const double pulse = search.end_of_step(std::max(time_, earliest), last, latest);
+    if (pulse < last && pulse > time_ + dynamics_.nudge(time_)) width = pulse - time_;
   }
   return width;
 }

@@ -225,7 +225,8 @@ double Integrator::next_time(double stop) {
           : time_ + std::max(left < 2.0 * width ? 0.5 * left : width, shortest_width());
   if (dynamics_.plan().pulses.empty()) return time;
   const double last = dynamics_.clamp(time);
-  const double pulse = pulses_.find(dynamics_.clamp(time_), last);
+  const double pulse = pulses_.end_of_step(dynamics_.clamp(time_), last, dynamics_.clamp(stop));
+  meter_.add(pulses_.take_work());
   return pulse < last && pulse > time_ + shortest_width() ? pulse : time;
 }
 

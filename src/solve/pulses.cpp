@@ -11,6 +11,8 @@ namespace {
 
 constexpr double kPi = 3.14159265358979323846;
 constexpr int kMostHalvings = 45;
+constexpr double kNodeWork = 15.0;
+constexpr double kGentleRatio = 30.0;
 constexpr double kNudge = 1e-6;  // of a step, over which slopes are taken
 
 // How a node depends on time between switches. `other` depends on a state or an input.
@@ -65,8 +67,9 @@ Course course_of(const System& system, const Node& node, const std::vector<Cours
 // Where `is_before` turns false.
 template <class Predicate>
 double bisect(double from, double to, Predicate is_before) {
-  for (int halving = 0; halving < kMostHalvings; ++halving) {
+  for (const double least = kNudge * (to - from); to - from > least;) {
     const double middle = 0.5 * (from + to);
+    if (middle <= from || middle >= to) break;
     (is_before(middle) ? from : to) = middle;
   }
   return to;
@@ -97,7 +100,10 @@ PulseFormulas::PulseFormulas(const System& system) {
 PulseSearch::PulseSearch(const PulseFormulas& formulas)
     : formulas_(&formulas), shifts_(formulas.nodes.size()), first_(formulas.nodes.size()) {
   for (int i = 0; i < length(formulas.nodes); ++i) {
-    if (formulas.nodes[i].varies) varying_.push_back(i);
+    const Node& node = formulas.nodes[i];
+    if (!node.varies) continue;
+    varying_.push_back(i);
+    has_waves_ = has_waves_ || node.op == Op::sin || node.op == Op::cos;
   }
 }
 
@@ -113,6 +119,7 @@ void PulseSearch::bind(const double* values, const BoundDelays& delays) {
     if (!is_leaf(node.op)) value = apply(node.op, arg(0), arg(1), arg(2));
     first_[i] = {value, value};
   }
+  clear_until_ = -INFINITY;
   last_ = second_ = next_to_last_ = trial_ = first_;
 }
 
@@ -124,6 +131,7 @@ PulseSearch::Range PulseSearch::enclose(const Node& node, const std::array<Range
     return {std::min(b.low, c.low), std::max(b.high, c.high)};
   }
   const double first = apply(node.op, a.low, b.low, c.low);
+  if (a.low == a.high && b.low == b.high) return {first, first};
   Range range{first, first};
   const auto take = [&range](double value) {
     range = {std::min(range.low, value), std::max(range.high, value)};
@@ -149,7 +157,8 @@ PulseSearch::Range PulseSearch::enclose(const Node& node, const std::array<Range
   return range;
 }
 
-void PulseSearch::evaluate(double from, double to, std::vector<Range>& ranges) const {
+void PulseSearch::evaluate(double from, double to, std::vector<Range>& ranges) {
+  work_ += kNodeWork * length(varying_);
   for (int i : varying_) {
     const Node& node = formulas_->nodes[i];
     const auto arg = [&](int k) {
@@ -183,9 +192,31 @@ double PulseSearch::value_at(int node, double time) {
   return trial_[node].low;
 }
 
+// One search serves many steps, but not in a train of pulses, where an end that falls on one would
+// hide all those before it.
+double PulseSearch::end_of_step(double from, double to, double stop) {
+  if (has_waves_) return find_first(from, to);
+  const double rounding = 1e-14 * std::fabs(from);
+  if (from + rounding >= clear_until_) {
+    if (is_gentle(from, to)) return to;
+    clear_until_ = find_first(from, stop);
+  }
+  return std::min(to, clear_until_);
+}
+
+// Without waves, a pulse needs some part of its formula to change its sign or its order of size.
+bool PulseSearch::is_gentle(double from, double to) {
+  evaluate(from, from, first_);
+  evaluate(to, to, last_);
+  return std::all_of(varying_.begin(), varying_.end(), [&](int i) {
+    const double ratio = last_[i].low / first_[i].low;
+    return std::isinf(ratio) || (ratio > 1.0 / kGentleRatio && ratio < kGentleRatio);
+  });
+}
+
 // What was found may be a feature of an inner formula, or the later of two, so the shortened step
 // is searched again.
-double PulseSearch::find(double from, double to) {
+double PulseSearch::find_first(double from, double to) {
   evaluate(from, from, first_);
   for (int round = 0; round < kMostHalvings; ++round) {
     evaluate(to, to, last_);
@@ -200,7 +231,12 @@ double PulseSearch::find_feature(double from, double to) {
     return std::fabs(last_[i].low - first_[i].low) >
            0.5 * std::max(std::fabs(first_[i].low), std::fabs(last_[i].low));
   };
+  const auto has_pole = [&](int i) {
+    const Node& node = formulas_->nodes[i];
+    return node.op == Op::divide && first_[node.args[1]].low * last_[node.args[1]].low < 0.0;
+  };
   const std::vector<int>& watched = formulas_->watched;
+  if (std::any_of(watched.begin(), watched.end(), has_pole)) return to;  // left to error control
   const bool has_room = excess_on(from, to) > 0.0;
   if (!has_room && std::none_of(watched.begin(), watched.end(), changes_much)) return to;
   const double nudge = kNudge * (to - from);

@@ -3,6 +3,7 @@
 #define LAGFIT_SOLVE_PULSES_H
 
 #include <array>
+#include <utility>
 #include <vector>
 
 #include "expr/system.h"
@@ -31,8 +32,10 @@ class PulseSearch {
 
   void bind(const double* values, const BoundDelays& delays);
   // Where a step from `from` to `to` must end, so that it passes over no pulse without seeing it.
-  // No switch of time may lie between the two.
-  double find(double from, double to);
+  // The next switch of time is at `stop` or later. Times must not go back until the next bind().
+  double end_of_step(double from, double to, double stop);
+  // Since the last call, in the units of Executor::charge().
+  double take_work() { return std::exchange(work_, 0.0); }
 
  private:
   struct Range {
@@ -40,15 +43,20 @@ class PulseSearch {
   };
 
   static Range enclose(const Node& node, const std::array<Range, 3>& args);
-  void evaluate(double from, double to, std::vector<Range>& ranges) const;
+  void evaluate(double from, double to, std::vector<Range>& ranges);
   double excess(const std::vector<Range>& ranges) const;
   double excess_on(double from, double to);
   double value_at(int node, double time);
+  bool is_gentle(double from, double to);
+  double find_first(double from, double to);
   double find_feature(double from, double to);
   double descend(double from, double to);
 
   const PulseFormulas* formulas_;
   std::vector<int> varying_;
+  bool has_waves_ = false;
+  double clear_until_ = 0.0;
+  double work_ = 0.0;
   std::vector<double> shifts_;                               // of each variable from the time
   std::vector<Range> first_, second_, next_to_last_, last_;  // at and beside the ends of a step
   std::vector<Range> trial_;
