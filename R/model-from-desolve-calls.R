@@ -7,9 +7,12 @@ skipped_calls <- c("cat", "message", "warning", "stopifnot")
 special_reader <- function(name) {
   switch(name,
     `{` = read_block, `<-` = , `=` = read_assignment, `if` = read_if, `for` = read_for,
-    `(` = , invisible = , print = function(code, scope) read_code(code[[2L]], scope),
+    `(` = , invisible = , print = , force = , identity =
+      function(code, scope) read_code(code[[2L]], scope),
     `return` = read_return, with = read_with, ifelse = read_ifelse, lagvalue = read_lagvalue,
-    `[` = , `[[` = , `$` = read_index, `function` = read_definition
+    `[` = , `[[` = , `$` = read_index, `function` = read_definition, switch = read_switch,
+    local = read_local, list2env = read_unpacking, outer = , `%o%` = read_outer,
+    lapply = , sapply = , vapply = apply_reader(name), apply = read_margins
   )
 }
 
@@ -18,7 +21,7 @@ read_call <- function(code, scope) {
   callee <- if (rlang::is_call(head, c("::", ":::"))) {
     as.character(head[[3L]])
   } else if (is.symbol(head)) {
-    find_function(as.character(head), scope)
+    find_function(as.character(head), scope, code)
   } else {
     read_code(head, scope)
   }
@@ -31,28 +34,73 @@ read_call <- function(code, scope) {
   }
 }
 
-# What a call to `name` means: the name itself for one of R's functions, a "read_function" for a
+# What `code`, a call to `name`, means: the name of one of R's functions, a "read_function" for a
 # helper, and a parameter for a forcing function.
-find_function <- function(name, scope) {
-  local <- find_variable(name, scope)
+find_function <- function(name, scope, code) {
+  reader <- scope$reader
+  local <- find_callable(name, scope)
   if (inherits(local, "read_function")) {
     return(local)
   }
   found <- get0(name, scope$home, mode = "function")
   origin <- function_origin(found)
+  if (!is.null(local) && is.function(reader$declared[[name]])) {
+    # The element of `parms` hides the workspace's function.
+    found <- reader$declared[[name]]
+    if (origin != "user" || function_origin(found) != "user") origin <- "forcing"
+  }
   if (origin == "user") {
-    structure(list(func = found, home = environment(found)), class = "read_function")
-  } else if (origin != "forcing" && is_known_function(name)) {
-    name
-  } else if (origin == "r" && is.null(local %||% scope$reader$parameters[[name]])) {
-    name
+    helper_function(found)
+  } else if (origin != "forcing" && is_own_function(name, origin, local, code, reader)) {
+    original_name(name, found)
   } else {
-    read_name(name, scope)
+    read_name(name, scope, "function")
   }
 }
 
+helper_function <- function(func) {
+  structure(list(func = func, home = environment(func)), class = "read_function")
+}
+
+# As in R, a call looks past numbers for a function. Failing one, it gives the nearest variable.
+find_callable <- function(name, scope) {
+  nearest <- find_variable(name, scope)
+  while (!is.null(scope)) {
+    value <- if (name %in% names(scope$variables)) find_variable(name, scope)
+    if (inherits(value, "lagfit_error")) stop(value)
+    if (inherits(value, "read_function")) {
+      return(value)
+    }
+    scope <- scope$parent
+  }
+  nearest
+}
+
+# Whether a call means R's function. Forcing functions are often called `beta` or `gamma`, so a
+# variable that may be a function comes first.
+is_own_function <- function(name, origin, local, code, reader) {
+  may_force <- !is.null(local %||% reader$parameters[[name]])
+  if (name == "gamma" && may_force && !is.numeric(reader$declared[[name]])) {
+    return(length(code) != 2L || !is.symbol(code[[2L]]))
+  }
+  is_known_function(name) || origin == "r" && !may_force
+}
+
+# The name that R has for a function, which differs after `log <- log10`.
+original_name <- function(name, func) {
+  is_named <- function(name) {
+    homes <- list(baseenv(), asNamespace("stats"), asNamespace("utils"), asNamespace("deSolve"))
+    !is.null(Find(function(home) identical(func, home[[name]]), homes))
+  }
+  if (is.null(func) || is_named(name)) {
+    return(name)
+  }
+  Find(is_named, c(elementwise_functions(), names(vector_functions), "lagvalue")) %||%
+    paste(name, "(redefined)")
+}
+
 function_origin <- function(func) {
-  if (is.null(func)) {
+  if (!is.function(func)) {
     return("none")
   }
   home <- environment(func) %||% baseenv()
@@ -68,7 +116,8 @@ function_origin <- function(func) {
 
 # The functions of the model language that mean the same in R.
 elementwise_functions <- function() {
-  setdiff(names(function_arities()), c("lag", "integral", "distributed_lag", "gamma_kernel"))
+  setdiff(names(language_functions),
+          c("lag", "integral", "distributed_lag", "gamma_kernel", "value_at"))
 }
 
 is_known_function <- function(name) {
@@ -86,11 +135,22 @@ read_known_call <- function(name, code, scope) {
     return(list())
   }
   if (name == "lagderiv" || !is_known_function(name)) abort_unreadable_call(name, reader)
-  args <- lapply(as.list(code)[-1L], read_code, scope)
+  args <- read_arguments(code, scope)
   if (name %in% names(vector_functions)) {
     return(apply_vector_function(name, args, reader))
   }
+  is_plain <- vapply(seq_along(args), function(i) identical(args[[i]], list(code[[i + 1L]])), NA)
+  note_names(reader, "numbers", as.character(Filter(is.symbol, as.list(code)[-1L][is_plain])))
   apply_elementwise(name, lapply(args, as_vector, reader), reader)
+}
+
+read_arguments <- function(code, scope) {
+  args <- as.list(code)[-1L]
+  is_flag <- rlang::names2(args) %in% c("byrow", "log", "lower.tail", "na.rm", "use.names")
+  args[] <- lapply(seq_along(args), function(i) {
+    if (is_flag[[i]]) read_flag(args[[i]], scope) else read_code(args[[i]], scope)
+  })
+  args
 }
 
 abort_unreadable_call <- function(name, reader) {
@@ -98,7 +158,8 @@ abort_unreadable_call <- function(name, reader) {
     lagderiv = "Neutral equations, which depend on an earlier derivative, are not supported.",
     `<<-` = "A right-hand side cannot keep values between calls. Use a state or an extra output.",
     `while` = , `repeat` = , `break` = , `next` = "Use `for` over a constant range, with `if`.",
-    sapply = , vapply = , lapply = , apply = "Use `for` over a constant range.",
+    mapply = , Map = , Reduce = "Use `for` or sapply() over a constant range.",
+    attach = , assign = , get = "Use `with(as.list(c(y, parms)), ...)`.",
     "See ?as_de_model for what can be read. If it is a forcing function, list it in `parameters`."
   )
   abort_reading(reader, sprintf("`%s` has no counterpart in the model language.", name), hint)
@@ -126,14 +187,31 @@ read_helper <- function(callee, code, scope) {
   for (name in names(given)) {
     inner$variables[[name]] <- name_locals(read_code(given[[name]], scope), name, inner)
   }
-  defaults <- Filter(Negate(rlang::is_missing), as.list(formals(callee$func)))
+  defaults <- as.list(formals(callee$func))
   for (name in setdiff(names(defaults), names(given))) {
-    inner$variables[[name]] <- read_code(defaults[[name]], inner)
+    default <- list2env(list(pending = defaults[name], scope = inner))
+    inner$variables[[name]] <- structure(default, class = "read_default")
   }
   place <- mget(c("statement", "srcref", "depth"), reader)
   on.exit(list2env(place, reader))
   reader$depth <- reader$depth + 1L
   read_body(callee$func, inner)
+}
+
+# As in R, a default is worked out when it is first needed, from the variables at that point.
+force_default <- function(default, name) {
+  if (!is.null(default$value)) {
+    return(default$value)
+  }
+  pending <- default$pending
+  if (is.null(pending) || rlang::is_missing(pending[[1L]])) {
+    abort_reading(default$scope$reader, sprintf("the argument `%s` has no value.", name))
+  }
+  default$pending <- NULL
+  on.exit(default$pending <- pending)
+  value <- read_code(pending[[1L]], default$scope)
+  if (length(default$scope$path) == 0L) default$value <- value
+  value
 }
 
 read_ifelse <- function(code, scope) {
@@ -153,16 +231,38 @@ read_ifelse <- function(code, scope) {
 read_forcing <- function(callee, code, scope) {
   reader <- scope$reader
   input <- as_vector(callee, reader)
-  time <- if (length(code) == 2L) read_vector(code[[2L]], scope)
   is_parameter <- length(input) == 1L && is.symbol(input[[1L]]) && !varies(input[[1L]], reader)
-  delay <- if (is_parameter && length(time) == 1L) delay_of(time[[1L]], reader)
-  if (is.null(delay)) {
+  name <- if (is_parameter) as.character(input[[1L]]) else deparse1(code[[1L]])
+  func <- reader$declared[[name]] %||% get0(name, scope$home, mode = "function")
+  times <- if (is_parameter && length(code) == 2L) read_vector(code[[2L]], scope)
+  is_timed <- length(times) > 0L && all(vapply(times, is_function_of_time, NA, reader))
+  if (!is_timed && function_origin(func) == "user") {
+    return(read_helper(helper_function(func), code, scope))
+  }
+  is_readable <- if (is.null(times)) FALSE else switch(function_origin(func),
+    forcing = TRUE, r = is_timed && (is.call(code[[1L]]) || identical(code[[1L]], input[[1L]])),
+    is_timed
+  )
+  if (!is_readable) {
     abort_reading(
       reader, sprintf("`%s` is not a function that can be read.", deparse1(code[[1L]])),
-      "Define it before converting. A forcing function takes only `t`, or `t` less a delay."
+      "Define it before converting. A forcing function takes one argument, such as `t`."
     )
   }
-  lag_elements(input, delay, reader)
+  note_names(reader, "called", name)
+  lapply(unname(times), function(time) {
+    delay <- delay_of(time, reader)
+    if (is.null(delay) || is.numeric(delay) && delay < 0) call("value_at", input[[1L]], time) else
+      lag_elements(input, delay, reader)[[1L]]
+  })
+}
+
+is_function_of_time <- function(expr, reader) {
+  used <- all.vars(expr)
+  locals <- Filter(function(local) isTRUE(local$varies), mget(used, reader$locals,
+                                                              ifnotfound = list(NULL)))
+  varies(expr, reader) && !any(used %in% reader$states) &&
+    all(vapply(locals, function(local) is_function_of_time(local$expr, reader), NA))
 }
 
 read_lagvalue <- function(code, scope) {

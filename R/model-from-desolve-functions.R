@@ -28,6 +28,11 @@ on_positions <- function(func) {
   }
 }
 
+# What R counts in `x`: the members of a list, or the elements of a vector.
+as_items <- function(x, reader) {
+  if (inherits(x, "read_list")) x else as_whole_vector(x, reader)
+}
+
 without_names <- function(reader, x) {
   structure(as_vector(x, reader), names = NULL, dim = NULL)
 }
@@ -45,13 +50,25 @@ vector_functions <- list(
   as.numeric = without_names,
   as.double = without_names,
   as.vector = without_names,
+  as.integer = function(reader, x) {
+    apply_elementwise("trunc", list(without_names(reader, x)), reader)
+  },
+  as.character = function(reader, x) {
+    lapply(without_names(reader, x), function(element) {
+      if (is_text(element, reader)) element else
+        if (is.language(element)) call("as.character", element) else as.character(element)
+    })
+  },
+  `%in%` = function(reader, x, table) is_member(reader, x, table),
+  findInterval = function(reader, x, vec) find_interval(reader, x, vec),
+  approx = function(reader, ...) interpolate(reader, ...),
   setNames = function(reader, object, nm) {
     object <- as_whole_vector(object, reader)
     names(object) <- as_constants(nm, reader)[seq_along(object)]
     object
   },
-  names = function(reader, x) as.list(names(as_whole_vector(x, reader))),
-  length = function(reader, x) list(length(as_whole_vector(x, reader))),
+  names = function(reader, x) as.list(names(as_items(x, reader))),
+  length = function(reader, x) list(length(as_items(x, reader))),
   sum = function(reader, ...) list(fold_elements(reader, "+", list(...), 0)),
   prod = function(reader, ...) list(fold_elements(reader, "*", list(...), 1)),
   any = function(reader, ...) list(fold_elements(reader, "|", list(...), FALSE)),
@@ -74,17 +91,26 @@ vector_functions <- list(
   },
   matrix = function(reader, ...) make_matrix(reader, ...),
   `%*%` = function(reader, x, y) multiply_matrices(reader, x, y),
+  crossprod = function(reader, x, ...) {
+    multiply_matrices(reader, vector_functions$t(reader, x), list(..., x)[[1L]])
+  },
+  as.matrix = function(reader, x) on_positions(as.matrix)(reader, frame_as_matrix(x)),
+  array = on_positions(array),
+  diag = function(reader, ...) diagonal(reader, ...),
+  cbind = function(reader, ...) bind_with(cbind)(reader, ...),
+  rbind = function(reader, ...) bind_with(rbind)(reader, ...),
+  dim = function(reader, x) as.list(dim(frame_as_matrix(x))),
   rowSums = function(reader, x) sum_margin(reader, x, 1L),
   colSums = function(reader, x) sum_margin(reader, x, 2L),
-  nrow = function(reader, x) list(matrix_shape(x, reader)[[1L]]),
-  ncol = function(reader, x) list(matrix_shape(x, reader)[[2L]]),
+  nrow = function(reader, x) list(matrix_shape(frame_as_matrix(x), reader)[[1L]]),
+  ncol = function(reader, x) list(matrix_shape(frame_as_matrix(x), reader)[[2L]]),
   t = on_positions(t),
   drop = on_positions(drop),
   rev = on_positions(rev),
   rep = on_positions(rep),
   head = on_positions(function(x, ...) utils::head(x, ...)),
   tail = on_positions(function(x, ...) utils::tail(x, ...)),
-  seq_along = function(reader, x) as.list(seq_along(as_whole_vector(x, reader))),
+  seq_along = function(reader, x) as.list(seq_along(as_items(x, reader))),
   `:` = on_constants(`:`),
   seq = on_constants(seq),
   seq_len = on_constants(seq_len),
@@ -100,6 +126,10 @@ apply_vector_function <- function(name, args, reader) {
     length(args) == length(wanted) && all(names(args) %in% c("", wanted))
   if (!is_valid) {
     abort_reading(reader, sprintf("`%s` cannot take these arguments in a model.", name))
+  }
+  # These would work as well on a parameter that is one number.
+  if (!name %in% c("c", "list", "as.list", "unname", "as.numeric", "as.double", "min", "max")) {
+    for (arg in args) want_data(arg, reader)
   }
   do.call(func, c(list(reader = reader), args))
 }

@@ -9,7 +9,7 @@ positions_of <- function(value) {
 arrange_elements <- function(value, positions, reader) {
   if (anyNA(positions)) abort_reading(reader, "an element of a matrix is missing.")
   structure(unname(value[as.vector(positions)]), dim = dim(positions),
-            dimnames = dimnames(positions))
+            dimnames = dimnames(positions), names = if (is.null(dim(positions))) names(positions))
 }
 
 make_matrix <- function(reader, ...) {
@@ -54,12 +54,61 @@ matrix_shape <- function(value, reader) {
   dim(value)
 }
 
-# The positions in `value` that the code `x[i, j]` selects.
-matrix_positions <- function(value, code, scope) {
-  reader <- scope$reader
-  matrix_shape(value, reader)
-  indices <- lapply(as.list(code)[-(1:2)], function(index) {
-    if (rlang::is_missing(index)) TRUE else as_constants(read_code(index, scope), reader)
+# The indices in the code `x[i, j]`.
+read_subscripts <- function(code, scope) {
+  indices <- as.list(code)[-(1:2)]
+  Map(function(index, name) {
+    if (rlang::is_missing(index)) list(TRUE) else
+      if (name == "drop") read_flag(index, scope) else read_whole(index, scope)
+  }, indices, rlang::names2(indices))
+}
+
+# The positions in `value` that constant indices select.
+matrix_positions <- function(value, indices, reader) {
+  if (length(dim(value)) < 3L) matrix_shape(value, reader)
+  indices <- lapply(indices, function(index) {
+    structure(as_constants(index, reader) %||% integer(), dim = dim(index))
   })
   apply_to_constants(`[`, c(list(positions_of(value)), indices), reader)
+}
+
+read_matrix_part <- function(value, code, scope) {
+  reader <- scope$reader
+  take <- function(indices) {
+    moving <- Position(function(index) length(index) == 1L && varies(index[[1L]], reader), indices)
+    if (is.na(moving)) {
+      return(arrange_elements(value, matrix_positions(value, indices, reader), reader))
+    }
+    if (moving > length(dim(value))) matrix_shape(NULL, reader)
+    options <- lapply(seq_len(dim(value)[[moving]]), function(i) {
+      take(replace(indices, moving, list(list(i))))
+    })
+    choose_option(indices[[moving]][[1L]], options, reader)
+  }
+  take(read_subscripts(code, scope))
+}
+
+# The diagonal of a matrix, or the matrix with the diagonal `x`.
+diagonal <- function(reader, ...) {
+  args <- match_read_call(function(x, nrow, ncol) NULL, as.call(list(quote(diag), ...)), reader)
+  x <- as_whole_vector(args[["x"]] %||% list(1), reader)
+  shape <- lapply(args[names(args) != "x"], as_constants, reader)
+  if (length(dim(x)) < 2L && length(x) == 1L && length(shape) == 0L) {
+    return(diagonal(reader, list(1), x))
+  }
+  positions <- apply_to_constants(diag, c(list(positions_of(x)), shape), reader)
+  arrange_elements(c(list(0), x), positions + 1L, reader)
+}
+
+# cbind() or rbind().
+bind_with <- function(func) {
+  function(reader, ...) {
+    parts <- lapply(list(...), as_whole_vector, reader)
+    before <- cumsum(lengths(parts)) - lengths(parts)
+    places <- Map(function(part, n) {
+      structure(positions_of(part) + n, names = names(part))
+    }, parts, before)
+    arrange_elements(concatenate(unname(parts), reader), apply_to_constants(func, places, reader),
+                     reader)
+  }
 }

@@ -2,7 +2,7 @@
 #
 # A vector is read as a plain list with one expression of the model language per element. The other
 # values are a "read_list" of such values, a "read_parms" whose names are not known in advance, and
-# a "read_function".
+# a "read_function". A variable can also hold a "read_default" that has not been needed yet.
 
 # The variables of one function call or with(). `home` is where the code's functions are found.
 # `path` holds the tests that lead to the statement in hand, and `exits` the early returns so far.
@@ -20,14 +20,15 @@ is_aside <- function(scope) {
 
 find_variable <- function(name, scope) {
   while (!is.null(scope) && !name %in% names(scope$variables)) scope <- scope$parent
-  scope$variables[[name]]
+  value <- scope$variables[[name]]
+  if (inherits(value, "read_default")) force_default(value, name) else value
 }
 
-read_name <- function(name, scope) {
-  value <- resolve_name(name, scope) %||% scope$reader$parameters[[name]]
+read_name <- function(name, scope, mode = "any") {
+  value <- resolve_name(name, scope, mode) %||% scope$reader$parameters[[name]]
   # Branches that disagree about a variable matter only if it is used afterwards.
   if (inherits(value, "lagfit_error")) stop(value)
-  value %||% if (name == "pi") list(quote(pi)) else new_parameter(name, scope$reader)
+  value %||% new_parameter(name, scope$reader)
 }
 
 new_parameter <- function(name, reader) {
@@ -44,6 +45,8 @@ read_code <- function(code, scope) {
     read_name(as.character(code), scope)
   } else if (is.call(code)) {
     read_call(code, scope)
+  } else if (inherits(code, "read_value")) {
+    code$value
   } else if (is.null(code) || is.atomic(code) && !is.complex(code)) {
     as.list(code)
   } else {
@@ -53,6 +56,14 @@ read_code <- function(code, scope) {
 
 read_vector <- function(code, scope) {
   as_vector(read_code(code, scope), scope$reader)
+}
+
+# `T` and `F` are parameters, except as the value of an option such as `byrow`.
+read_flag <- function(code, scope) {
+  name <- if (is.symbol(code)) as.character(code) else ""
+  is_plain <- name %in% c("T", "F") && is.null(find_variable(name, scope)) &&
+    is.logical(get0(name, scope$home))
+  if (is_plain) list(get(name, scope$home)) else read_code(code, scope)
 }
 
 read_statement <- function(code, scope, srcref = scope$reader$srcref) {
@@ -100,12 +111,43 @@ read_return <- function(code, scope) {
 read_with <- function(code, scope) {
   if (length(code) != 3L) abort_reading(scope$reader, "`with` needs 2 arguments.")
   code <- match.call(function(data, expr) NULL, code)
-  value <- read_code(code$data, scope)
-  data <- as_members(value)
   inner <- new_scope(scope$reader, scope$home, scope, is_aside(scope))
-  inner$is_open <- inherits(value, "read_parms")
-  inner$variables <- data[nzchar(rlang::names2(data)) & !duplicated(rlang::names2(data))]
+  list2env(read_members(code$data, scope), inner)
   read_frame(code$expr, inner)
+}
+
+read_local <- function(code, scope) {
+  if (length(code) != 2L) abort_reading(scope$reader, "`local` needs 1 argument.")
+  read_with(call("with", NULL, code[[2L]]), scope)
+}
+
+# The `variables` that with() makes of `code`, and whether it may hold others.
+read_members <- function(code, scope) {
+  reader <- scope$reader
+  value <- read_code(code, scope)
+  members <- as_members(value)
+  labels <- rlang::names2(members)
+  # A parameter that has no name here is a whole list, such as a further argument.
+  is_list <- vapply(members[!nzchar(labels)], function(member) {
+    want_data(member, reader)
+    length(member) == 1L && is.symbol(member[[1L]]) && !varies(member[[1L]], reader)
+  }, NA)
+  note_names(reader, "exposed_constants", if (inherits(value, "read_parms")) value$exposed)
+  list(variables = members[nzchar(labels) & !duplicated(labels)],
+       is_open = inherits(value, "read_parms") || any(is_list))
+}
+
+# `list2env(x, environment())`. The variables so far move to a parent, where `x` hides them.
+read_unpacking <- function(code, scope) {
+  args <- match_read_call(function(x, envir) NULL, code, scope$reader)
+  if (!identical(args$envir, quote(environment())) || length(scope$path) > 0L) {
+    abort_reading(scope$reader, "only `list2env(x, environment())`, outside any `if`, can be read.")
+  }
+  members <- read_members(args$x, scope)
+  scope$parent <- list2env(as.list(scope))
+  scope$further <- NULL
+  list2env(members, scope)
+  list()
 }
 
 read_assignment <- function(code, scope) {
@@ -121,9 +163,8 @@ read_assignment <- function(code, scope) {
 }
 
 read_for <- function(code, scope) {
-  items <- read_vector(code[[3L]], scope)
-  for (item in items) {
-    scope$variables[[as.character(code[[2L]])]] <- list(item)
+  for (item in as_members(read_whole(code[[3L]], scope))) {
+    scope$variables[[as.character(code[[2L]])]] <- item
     read_statement(code[[4L]], scope)
   }
   list()
@@ -187,12 +228,17 @@ merge_branches <- function(test, branches, scope) {
     side <- new_scope(scope$reader, scope$home, scope$parent)
     side$variables <- branch$variables
     side$is_open <- scope$is_open
+    side$further <- scope$further
     side
   })
   choose_lazily <- function(yes, no) {
     tryCatch(choose_value(test, yes, no, scope$reader), lagfit_error = identity)
   }
   for (name in union(names(sides[[1L]]$variables), names(sides[[2L]]$variables))) {
+    if (identical(sides[[1L]]$variables[[name]], sides[[2L]]$variables[[name]])) {
+      scope$variables[[name]] <- sides[[1L]]$variables[[name]]
+      next
+    }
     value <- choose_lazily(read_name(name, sides[[1L]]), read_name(name, sides[[2L]]))
     scope$variables[[name]] <- name_locals(value, name, scope)
   }
@@ -203,6 +249,9 @@ merge_branches <- function(test, branches, scope) {
 choose_value <- function(test, yes, no, reader) {
   if (identical(yes, no)) {
     return(yes)
+  }
+  if (inherits(yes, "read_parms") && inherits(no, "read_parms")) {
+    return(choose_parms(test, yes, no, reader))
   }
   sizes <- c(length(yes), length(no))
   if (inherits(yes, "read_list") && inherits(no, "read_list") && sizes[[1L]] == sizes[[2L]]) {
@@ -218,4 +267,12 @@ choose_value <- function(test, yes, no, reader) {
   value <- apply_elementwise("ifelse", list(list(test), yes, no), reader)
   if (sizes[[1L]] != sizes[[2L]]) attr(value, "is_ragged") <- TRUE
   value
+}
+
+choose_parms <- function(test, yes, no, reader) {
+  for (key in union(names(yes$members), names(no$members))) {
+    sides <- lapply(list(yes, no), function(x) x$members[[key]] %||% new_parameter(key, reader))
+    yes$members[[key]] <- choose_value(test, sides[[1L]], sides[[2L]], reader)
+  }
+  yes
 }

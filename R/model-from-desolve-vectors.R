@@ -70,7 +70,12 @@ combine_values <- function(args, reader) {
   }
   members <- do.call(c, lapply(args, as_members))
   open <- Find(function(x) inherits(x, "read_parms"), args)
-  if (is.null(open)) read_list(members) else replace(open, "members", list(members))
+  if (is.null(open)) {
+    return(read_list(members))
+  }
+  # In `c(parms, k = 2)`, an element `k` of `parms` would come first.
+  later <- names(args)[-seq_len(Position(function(x) inherits(x, "read_parms"), args))]
+  replace(open, c("members", "exposed"), list(members, c(open$exposed, later[nzchar(later)])))
 }
 
 is_constant <- function(expr, value) {
@@ -89,13 +94,21 @@ as_constant <- function(expr, reader) {
   } else if (is.call(expr)) {
     build_call(as.character(expr[[1L]]), lapply(as.list(expr)[-1L], as_constant, reader), reader)
   } else if (is.symbol(expr)) {
-    reader$given[[as.character(expr)]] %||% abort_reading(
+    name <- as.character(expr)
+    want_data(list(expr), reader)
+    note_names(reader, "constants", name)
+    reader$given[[name]] %||% workspace_number(name, reader) %||% abort_reading(
       reader, "an index, length or range is not a constant.",
       "Write it as a number or in terms of `length(y)`, or give its value in `parameters`."
     )
   } else {
     expr
   }
+}
+
+workspace_number <- function(name, reader) {
+  value <- reader$from_workspace[[name]][[1L]]
+  if (is_number(value)) value
 }
 
 # Applies one of R's own functions to constants.
@@ -130,7 +143,12 @@ build_call <- function(name, args, reader) {
   if (!any(vapply(args, is.language, NA))) {
     return(apply_to_constants(function(...) simplify_call(name, list(...)), args, reader))
   }
-  if (any(vapply(args, is.character, NA))) abort_reading(reader, "text is used as a number.")
+  is_character <- vapply(args, is.character, NA)
+  if (any(is_character) && name %in% c("==", "!=")) {
+    test <- equals_text(args[!is_character][[1L]], args[is_character][[1L]], reader)
+    return(if (name == "==") test else simplify_call("!", list(test)))
+  }
+  if (any(if (name == "ifelse") is_character[[1L]] else is_character)) abort_text(reader)
   if (name == "ifelse" && !is.language(args[[1L]])) {
     return(args[[if (isTRUE(args[[1L]] != 0)) 2L else 3L]])
   }
@@ -139,8 +157,8 @@ build_call <- function(name, args, reader) {
 }
 
 apply_elementwise <- function(name, args, reader) {
-  arity <- function_arities()[[name]]
-  named <- setdiff(names(args), c("", argument_names[[name]] %||% "x"))
+  arity <- function_arity(name)
+  named <- setdiff(names(args), c("", names(language_functions[[name]])))
   if (length(args) < arity[[1L]] || length(args) > arity[[2L]] || length(named) > 0L) {
     abort_reading(reader, sprintf("`%s` cannot take these arguments in a model.", name))
   }
@@ -154,6 +172,7 @@ apply_elementwise <- function(name, args, reader) {
   })
   longest <- args[sizes == n]
   dim(value) <- Find(Negate(is.null), lapply(longest, dim))
+  dimnames(value) <- Find(Negate(is.null), lapply(longest, dimnames))
   names(value) <- Find(Negate(is.null), lapply(longest, names))
   if (all(vapply(longest, function(x) isTRUE(attr(x, "is_ragged")), NA))) {
     attr(value, "is_ragged") <- TRUE

@@ -72,23 +72,40 @@ as_de_model <- function(func, states, parameters = NULL, keep_guards = TRUE) {
   }
   if (missing(states)) abort_argument("states", "the names of the states", NULL)
   states <- check_labels(states, "states")
-  reader <- list2env(list(
+  setting <- list(
     states = unreserved(states), parameters = parameter_values(parameters, states),
+    declared = if (!is.character(parameters)) as.list(parameters),
     given = as.list(unlist(Filter(is.numeric, as.list(parameters)))),
-    keep_guards = check_flag(keep_guards, "keep_guards"),
-    locals = new.env(), n_locals = 0L, delays = list(), depth = 0L, steps = 0L,
-    from_parms = character(), from_workspace = list(), maybe_hidden = character()
-  ))
+    keep_guards = check_flag(keep_guards, "keep_guards"), learned = list()
+  )
+  repeat {
+    reader <- list2env(c(setting, list(
+      locals = new.env(), n_locals = 0L, delays = list(), depth = 0L, steps = 0L,
+      seen = list(), from_workspace = list(), from_collections = list()
+    )))
+    result <- tryCatch(read_rates(func, states, reader), lagfit_read_again = identity)
+    if (!inherits(result, "lagfit_read_again")) break
+    setting$learned <- result$learned
+  }
+  model <- de_model(result)
+  check_name_clashes(reader, model$parameters)
+  report_assumed_data(reader)
+  warn_instants(reader)
+  model
+}
+
+# The equations that `func` stands for.
+read_rates <- function(func, states, reader) {
+  arguments <- names(formals(func))
   scope <- new_scope(reader, environment(func))
+  scope$further <- arguments[-(1:3)]
   scope$variables[arguments[1:3]] <- list(
     list(quote(t)),
     stats::setNames(lapply(reader$states, as.name), states),
     parameter_set(reader$parameters, arguments[[3L]])
   )
   result <- read_body(func, scope)
-  check_name_clashes(reader)
-  equations <- write_equations(reader, result)
-  de_model(equations)
+  write_equations(reader, result)
 }
 
 # Names, given as such or as the names of values.
@@ -113,6 +130,9 @@ parameter_values <- function(parameters, states) {
   labels <- check_labels(parameters, "parameters")
   values <- lapply(seq_along(labels), function(i) {
     value <- parameters[[i]]
+    if (is.list(parameters) && is.character(value)) {
+      return(as.list(value))
+    }
     if (!is.numeric(value) || length(value) == 1L) {
       return(list(as.name(paste0(unreserved(labels[[i]]), if (labels[[i]] %in% states) "_"))))
     }
@@ -120,7 +140,14 @@ parameter_values <- function(parameters, states) {
     structure(lapply(flat, as.name), dim = dim(value), dimnames = dimnames(value),
               names = names(value))
   })
-  check_labels(as.character(unlist(values)), "parameters")
+  symbols <- as.character(Filter(is.symbol, unlist(values)))
+  check_value_names(symbols, "parameters", symbols)
+  shared <- intersect(symbols, c(states, unreserved(states)))
+  if (length(shared) > 0L) {
+    abort_lagfit("desolve", sprintf(
+      "A state and an element of `parameters` would both be called %s.", quote_names(shared)
+    ), "Rename one of the two.")
+  }
   stats::setNames(values, labels)
 }
 

@@ -1,65 +1,74 @@
-# Functions of the model language that are written in terms of others. The engine's own are listed
-# in src/expr/operation.h.
+# The functions of the model language, with the arguments that they take. These are read by the
+# parser and never called.
+#
+# A body of NULL marks an operation of the engine (src/expr/operation.h) or of the parser, and a
+# default of NULL an argument that it can do without. Any other body is what the call stands for. It
+# passes arguments by position, and may use operations of the engine that equations cannot.
 
-# Each takes unevaluated arguments and returns the expression that stands for the call.
-derived_functions <- list(
+# nolint start: object_name_linter, object_usage_linter.
+language_functions <- lapply(c(
+  sapply(c("exp", "expm1", "log1p", "log2", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos",
+           "atan", "sinh", "cosh", "tanh", "abs", "floor", "gamma", "lgamma"),
+         function(name) function(x) NULL),
+  sapply(c("*", "/", "^", "<", "<=", "=="), function(name) function(x, y) NULL),
+  sapply(c("+", "-"), function(name) function(x, y = NULL) NULL),
+  sapply(c("min", "max", "pmin", "pmax"), function(name) function(x, ...) NULL),
+  log = function(x, base = NULL) NULL,
+  ifelse = function(test, yes, no) NULL,
+  switch = function(EXPR, first, ...) NULL,
+  lag = function(expr, delay) NULL,
+  distributed_lag = function(expr, kernel) NULL,
+  gamma_kernel = function(shape, rate) NULL,
+  integral = function(expr) NULL,
+  value_at = function(input, time) NULL,
+
   `(` = function(x) x,
   `{` = function(x) x,
-  `>` = function(x, y) call("<", y, x),
-  `>=` = function(x, y) call("<=", y, x),
-  `!=` = function(x, y) bquote(1 - (.(x) == .(y))),
-  `!` = function(x) call("==", x, 0),
-  `&` = function(x, y) bquote(ifelse(.(x), ifelse(.(y), 1, 0), 0)),
-  `&&` = function(x, y) call("&", x, y),
-  `|` = function(x, y) bquote(ifelse(.(x), 1, ifelse(.(y), 1, 0))),
-  `||` = function(x, y) call("|", x, y),
-  `if` = function(test, yes, no) call("ifelse", test, yes, no),
-  `%/%` = function(x, y) call("floor", call("/", x, y)),
-  `%%` = function(x, y) call("-", x, call("*", y, call("%/%", x, y))),
-  log2 = function(x) call("/", call("log", x), log(2)),
-  log10 = function(x) call("/", call("log", x), log(10)),
-  plogis = function(q) bquote(0.5 + 0.5 * tanh(.(call("/", q, 2)))),
-  sign = function(x) call("-", call("<", 0, x), call("<", x, 0)),
-  ceiling = function(x) call("-", call("floor", call("-", x))),
-  pmin = function(...) as.call(list(quote(min), ...)),
-  pmax = function(...) as.call(list(quote(max), ...))
-)
-
-# The names of the arguments, for functions whose arguments people name.
-argument_names <- list(
-  lag = c("expr", "delay"),
-  distributed_lag = c("expr", "kernel"),
-  gamma_kernel = c("shape", "rate"),
-  integral = "expr",
-  ifelse = c("test", "yes", "no"),
-  log = c("x", "base"),
-  plogis = "q"
-)
-
-# The expression that a call stands for, or NULL if it is one of the engine's own.
-expand_call <- function(name, args) {
-  n <- length(args)
-  if (n == 1L && name %in% c("+", "min", "max")) {
-    args[[1L]]
-  } else if (n == 1L && name == "-") {
-    call("-", 0, args[[1L]])
-  } else if (n == 2L && name == "log") {
-    call("/", call("log", args[[1L]]), call("log", args[[2L]]))
-  } else if (n > 2L && name %in% c("min", "max")) {
-    Reduce(function(x, y) call(name, x, y), args)
-  } else if (name %in% names(derived_functions)) {
-    do.call(derived_functions[[name]], args, quote = TRUE)
+  `>` = function(x, y) y < x,
+  `>=` = function(x, y) y <= x,
+  `!=` = function(x, y) 1 - (x == y),
+  `!` = function(x) x == 0,
+  `&` = function(x, y) ifelse(x, ifelse(y, 1, 0), 0),
+  `&&` = function(x, y) x & y,
+  `|` = function(x, y) ifelse(x, 1, ifelse(y, 1, 0)),
+  `||` = function(x, y) x | y,
+  `if` = function(test, yes, no) ifelse(test, yes, no),
+  `%/%` = function(x, y) floor(x / y),
+  `%%` = function(x, y) x - y * (x %/% y),
+  sign = function(x) (0 < x) - (x < 0),
+  ceiling = function(x) -floor(-x),
+  trunc = function(x) ifelse(x < 0, ceiling(x), floor(x)),
+  round = function(x, digits = 0) {
+    if (digits) nearest(x, 10^floor(digits + 0.5)) / 10^floor(digits + 0.5) else nearest(x, 1)
+  },
+  factorial = function(x) gamma(x + 1),
+  plogis = function(q, location = 0, scale = 1, lower.tail = TRUE) {
+    logistic((if (lower.tail) q - location else location - q) / scale)
+  },
+  qlogis = function(p) log(p / (1 - p)),
+  pnorm = function(q, mean = 0, sd = 1, lower.tail = TRUE) {
+    normal((if (lower.tail) q - mean else mean - q) / sd)
+  },
+  # The numbers are the logarithm and the reciprocal of the root of 2 pi.
+  dnorm = function(x, mean = 0, sd = 1, log = FALSE) {
+    if (log) -((x - mean) / sd)^2 / 2 - log(sd) - 0.918938533204672742 else
+      exp(-((x - mean) / sd)^2 / 2) / sd * 0.398942280401432678
+  },
+  dlnorm = function(x, meanlog = 0, sdlog = 1) {
+    ifelse(x > 0, exp(dnorm(log(x), meanlog, sdlog, TRUE) - log(x)), 0)
+  },
+  dexp = function(x, rate = 1) ifelse(x < 0, 0, rate * exp(-rate * x)),
+  dgamma = function(x, shape, rate = 1, scale = 1 / rate) {
+    ifelse(x > 0, exp((shape - 1) * log(x / scale) - x / scale - lgamma(shape)),
+           ifelse(x == 0, 0^(shape - 1), 0)) / scale
   }
-}
+), as.list)
+# nolint end
 
-# The fewest and most arguments of every function of the language, by name.
-function_arities <- function() {
-  fixed <- c(
-    engine_operations(), lag = 2L, distributed_lag = 2L, gamma_kernel = 2L, integral = 1L,
-    vapply(derived_functions, function(f) length(formals(f)), 1L)
-  )
-  arities <- lapply(fixed, rep, 2L)
-  arities[c("+", "-", "log")] <- list(c(1, 2))
-  arities[c("min", "max", "pmin", "pmax")] <- list(c(1, Inf))
-  arities
+# The fewest and most arguments that a function of the language takes.
+function_arity <- function(name) {
+  formals <- utils::head(language_functions[[name]], -1L)
+  is_dots <- names(formals) == "..."
+  c(sum(!is_dots & vapply(formals, rlang::is_missing, NA)), if (any(is_dots)) Inf else
+    length(formals))
 }

@@ -50,7 +50,7 @@ write_desolve <- function(model, history, start, inputs) {
     definitions = stats::setNames(lapply(model$equations, `[[`, 3L), targets),
     taken = c("t", "pi", targets, model$parameters), states = model$states,
     statements = list(), written = new.env(), integrands = list(), delays = list(),
-    home = list2env(list(lagvalue = deSolve::lagvalue, plogis = stats::plogis), parent = baseenv())
+    home = desolve_home()
   ))
   outputs <- sapply(model$quantities, write_name, writer, 0, simplify = FALSE)
   rates <- list()
@@ -70,6 +70,13 @@ write_desolve <- function(model, history, start, inputs) {
     func = rlang::new_function(formals(function(t, y, parms) NULL), body, writer$home),
     states = writer$states, delays = writer$delays
   )
+}
+
+# Where the written function finds the functions that base R lacks.
+desolve_home <- function() {
+  from_stats <- intersect(elementwise_functions(), getNamespaceExports("stats"))
+  list2env(c(lagvalue = deSolve::lagvalue, mget(from_stats, asNamespace("stats"))),
+           parent = baseenv())
 }
 
 claim_name <- function(writer, name) {
@@ -115,6 +122,11 @@ write_call <- function(expr, writer, delay) {
   } else if (rlang::is_call(expr, "integral")) {
     state <- write_once(writer, expr[[2L]], add_integral(expr[[2L]], writer))
     write_name(state, writer, delay)
+  } else if (rlang::is_call(expr, "value_at")) {
+    args <- match.call(function(input, time) NULL, expr)
+    name <- model_names(as.character(args$input))
+    if (is.null(writer$inputs[[name]])) args$input else
+      write_signal(writer, name, writer$inputs[[name]], write_expression(args$time, writer, delay))
   } else {
     as.call(c(expr[[1L]], lapply(as.list(expr)[-1L], write_expression, writer, delay)))
   }
@@ -124,6 +136,9 @@ write_call <- function(expr, writer, delay) {
 expand_delay <- function(delay, writer) {
   if (rlang::is_call(delay, "lag")) {
     return(expand_delay(match.call(function(expr, delay) NULL, delay)$expr, writer))
+  }
+  if (rlang::is_call(delay, "value_at")) {
+    return(expand_delay(match.call(function(input, time) NULL, delay)$input, writer))
   }
   if (is.call(delay)) {
     return(as.call(c(delay[[1L]], lapply(as.list(delay)[-1L], expand_delay, writer))))

@@ -82,37 +82,54 @@ describe_model <- function(model) {
 }
 
 abort_equation <- function(equation, problem, hint = NULL) {
-  shown <- deparse1(equation, nlines = 2L)
-  abort_lagfit("equation", sprintf("In the equation `%s`: %s", shown, problem), hint)
+  abort_lagfit("equation", sprintf("In the equation `%s`: %s", show_code(equation), problem), hint)
+}
+
+# The start of some code. Its deepest parts are left out, as deparse() could run out of stack.
+show_code <- function(code) {
+  prune <- function(code, depth) {
+    if (depth > 30L) {
+      return(quote(...))
+    }
+    for (i in seq_along(code)) {
+      if (is.call(code[[i]])) code[[i]] <- prune(code[[i]], depth + 1L)
+    }
+    code
+  }
+  deparse1(if (is.call(code)) prune(code, 0L) else code, nlines = 2L)
 }
 
 # The equations as bare calls, so that a model holds on to no environment.
 collect_equations <- function(arguments) {
   hint <- "Write each equation as `d(X) ~ ...` or `name ~ ...`."
+  is_formula <- function(x) is.call(x) && identical(x[[1L]], quote(`~`))
   equations <- lapply(seq_along(arguments), function(i) {
     written <- rlang::quo_get_expr(arguments[[i]])
-    if (rlang::is_call(written, "~")) {
-      return(list(written))
-    }
     if (rlang::is_missing(written)) {
       return(list())
     }
+    if (is_formula(written)) {
+      return(list(written))
+    }
     value <- tryCatch(rlang::eval_tidy(arguments[[i]]), error = function(error) NULL)
     value <- if (is.list(value) && !is.object(value)) value else list(value)
-    if (!all(vapply(value, rlang::is_call, NA, "~"))) {
-      abort_equation(written, "this is not a formula.", hint)
-    }
+    if (!all(vapply(value, is_formula, NA))) abort_equation(written, "this is not a formula.", hint)
     value
   })
-  equations <- lapply(unname(do.call(c, equations)), function(x) as.call(as.list(unclass(x))))
+  equations <- unname(do.call(c, equations))
   if (length(equations) == 0L) abort_lagfit("equation", "The model has no equations.", hint)
-  equations
+  if (length(equations) > 50000L) abort_lagfit("limit", "The model has more than 50,000 equations.")
+  lapply(equations, function(x) as.call(as.vector(unclass(x), "list")))
 }
 
 # The name that each equation defines, and whether it is a state.
 declare_names <- function(equations) {
   is_state <- vapply(equations, function(x) length(x) == 3L && is.call(x[[2L]]), NA)
-  name <- vapply(equations, declared_name, "")
+  name <- model_names(vapply(equations, declared_name, ""))
+  for (i in which(name %in% c("t", "pi", "time"))) {
+    abort_equation(equations[[i]], sprintf("the name `%s` is reserved.", name[[i]]),
+                   "Choose another name.")
+  }
   again <- anyDuplicated(name)
   if (again > 0L) {
     abort_equation(equations[[again]], sprintf("`%s` is already defined.", name[[again]]))
@@ -126,13 +143,16 @@ declare_names <- function(equations) {
 
 declared_name <- function(equation) {
   target <- if (length(equation) == 3L) equation[[2L]]
-  if (rlang::is_call(target, "d", n = 1L)) target <- target[[2L]]
+  if (is.call(target) && length(target) == 2L && identical(target[[1L]], quote(d))) {
+    target <- target[[2L]]
+  }
   if (!is.symbol(target)) {
     abort_equation(equation, "the left side must be `d(X)` for a state, or a name.")
   }
-  name <- enc2utf8(as.character(target))
-  if (name %in% c("t", "pi", "time")) {
-    abort_equation(equation, sprintf("the name `%s` is reserved.", name), "Choose another name.")
-  }
-  name
+  as.character(target)
+}
+
+# The names of symbols, as a model keeps them.
+model_names <- function(names) {
+  enc2utf8(names)
 }

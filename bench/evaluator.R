@@ -8,7 +8,8 @@ setting <- function(name) {
 program <- file.path(tempdir(), "evaluator")
 stopifnot(system(paste(setting("CXX17"), setting("CXX17STD"), setting("CXX17FLAGS"), "-Isrc -o",
                        program,
-                       "bench/evaluator.cpp src/expr/graph.cpp src/expr/program.cpp")) == 0L)
+                       "bench/evaluator.cpp src/expr/graph.cpp src/expr/program.cpp",
+                       "src/expr/special.cpp")) == 0L)
 results <- utils::read.table(text = system2(program, stdout = TRUE))
 check_agreement(results[[3L]], results[[4L]], 1e-5, "The evaluator")
 for (i in 1:2) {

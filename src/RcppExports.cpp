@@ -137,6 +137,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_parse
+Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<bool>& is_state, const Rcpp::List& functions);
+RcppExport SEXP _lagfit_engine_parse(SEXP equationsSEXP, SEXP is_stateSEXP, SEXP functionsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type equations(equationsSEXP);
+    Rcpp::traits::input_parameter< const std::vector<bool>& >::type is_state(is_stateSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type functions(functionsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_parse(equations, is_state, functions));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_solve
 Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout, const Rcpp::List& request, const Rcpp::List& solver);
 RcppExport SEXP _lagfit_engine_solve(SEXP modelSEXP, SEXP layoutSEXP, SEXP requestSEXP, SEXP solverSEXP) {
@@ -176,6 +188,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_operations", (DL_FUNC) &_lagfit_engine_operations, 0},
     {"_lagfit_engine_signal", (DL_FUNC) &_lagfit_engine_signal, 2},
     {"_lagfit_shim_derivatives", (DL_FUNC) &_lagfit_shim_derivatives, 3},
+    {"_lagfit_engine_parse", (DL_FUNC) &_lagfit_engine_parse, 3},
     {"_lagfit_engine_solve", (DL_FUNC) &_lagfit_engine_solve, 4},
     {"_lagfit_shim_time_switches", (DL_FUNC) &_lagfit_shim_time_switches, 4},
     {NULL, NULL, 0}

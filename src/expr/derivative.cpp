@@ -8,8 +8,21 @@
 namespace lagfit {
 namespace {
 
+constexpr double kNormalPeak = 0.39894228040143267794;
+
+// Whether a node is an exponential or a power, or simple arithmetic on one.
+bool may_overflow(const Graph& graph, NodeId id, int depth = 0) {
+  if (id == kNoNode || depth > 3) return false;
+  const Node& node = graph[id];
+  return node.op == Op::exp || node.op == Op::expm1 || node.op == Op::power ||
+         node.op == Op::sinh || node.op == Op::cosh || node.op == Op::gamma ||
+         may_overflow(graph, node.args[0], depth + 1) ||
+         may_overflow(graph, node.args[1], depth + 1);
+}
+
 // The derivative of node `id`, given those of its arguments. Op::chain keeps an infinite slope
-// from spoiling a zero inner derivative, as in sqrt(max(0, x)).
+// from spoiling a zero inner derivative, as in sqrt(max(0, x)), and an infinite inner derivative
+// from spoiling a value that has underflowed, as in exp(-exp(x)).
 Expression rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
   const Node node = graph[id];
   const auto number = [&](double value) { return Expression{&graph, graph.constant(value)}; };
@@ -26,23 +39,29 @@ Expression rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
     case Op::chain:
       return call(Op::chain, da, b) + call(Op::chain, a, db);
     case Op::divide:
-      return (da - self * db) * (one / b);
+      return (da - call(may_overflow(graph, b.id) ? Op::chain : Op::multiply, self, db)) *
+             (one / b);
     case Op::negate:
       return -da;
     case Op::power: {
       // The floor makes the derivative of 0^b in b its limit, zero.
       const Expression log_a =
-          call(Op::log, call(Op::max, a, number(std::numeric_limits<double>::min())));
-      return call(Op::chain, da, b * call(Op::power, a, b - one)) + db * (self * log_a);
+          call(Op::log, call(Op::max, a, number(std::numeric_limits<double>::denorm_min())));
+      return call(Op::chain, da, call(Op::chain, b, call(Op::power, a, b - one))) +
+             db * (self * log_a);
     }
     case Op::exp:
-      return da * self;
+      return call(may_overflow(graph, a.id) ? Op::chain : Op::multiply, self, da);
     case Op::expm1:
-      return da * (self + one);
+      return da * call(Op::exp, a);
     case Op::log:
       return call(Op::chain, da, one / a);
     case Op::log1p:
       return da / (one + a);
+    case Op::log2:
+      return call(Op::chain, da, number(1.0 / std::log(2.0)) / a);
+    case Op::log10:
+      return call(Op::chain, da, number(1.0 / std::log(10.0)) / a);
     case Op::sqrt:
       return call(Op::chain, da, number(0.5) / self);
     case Op::sin:
@@ -52,9 +71,9 @@ Expression rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
     case Op::tan:
       return da * (one + self * self);
     case Op::asin:
-      return da / call(Op::sqrt, one - a * a);
+      return call(Op::chain, da, one / call(Op::sqrt, (one - a) * (one + a)));
     case Op::acos:
-      return -(da / call(Op::sqrt, one - a * a));
+      return -call(Op::chain, da, one / call(Op::sqrt, (one - a) * (one + a)));
     case Op::atan:
       return da / (one + a * a);
     case Op::sinh:
@@ -62,7 +81,17 @@ Expression rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
     case Op::cosh:
       return da * call(Op::sinh, a);
     case Op::tanh:
-      return da * (one - self * self);
+      return da * (4.0 * call(Op::logistic, 2.0 * a) * call(Op::logistic, -(2.0 * a)));
+    case Op::logistic:
+      return call(Op::chain, self * call(Op::logistic, -a), da);
+    case Op::normal:
+      return call(Op::chain, kNormalPeak * call(Op::exp, -0.5 * a * a), da);
+    case Op::gamma:
+      return da * (self * call(Op::polygamma, a, zero));
+    case Op::lgamma:
+      return da * call(Op::polygamma, a, zero);
+    case Op::polygamma:
+      return da * call(Op::polygamma, a, b + one);
     case Op::abs:
       return select(call(Op::less, a, zero), -da, da);
     case Op::min:
@@ -72,6 +101,7 @@ Expression rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
     case Op::select:
       return select(a, db, dc);
     case Op::floor:
+    case Op::nearest:
     case Op::less:
     case Op::less_equal:
     case Op::equal:

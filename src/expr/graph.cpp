@@ -112,8 +112,7 @@ NodeId Graph::simplify(Op op, NodeId a, NodeId b, NodeId c) {
       break;
     case Op::divide:
       if (a == kZero || b == kOne) return a;
-      // The reciprocal is then computed once, not in every lane.
-      if (left.varies && !right.varies) return make(Op::multiply, a, make(Op::divide, kOne, b));
+      if (right.op == Op::add) return simplify_sigmoid(a, right);
       if (right.op == Op::exp) return cancel_factor(a, b, 0);
       break;
     case Op::power:
@@ -126,7 +125,9 @@ NodeId Graph::simplify(Op op, NodeId a, NodeId b, NodeId c) {
       if (left.op == Op::exp) return left.args[0];
       break;
     case Op::chain:
-      if (left.op == Op::constant) return make(Op::multiply, a, b);
+      if (left.op == Op::constant || (right.op == Op::constant && std::isfinite(right.value))) {
+        return make(Op::multiply, a, b);
+      }
       break;
     case Op::select:
       if (left.op == Op::constant) return a == kZero ? c : b;
@@ -136,6 +137,13 @@ NodeId Graph::simplify(Op op, NodeId a, NodeId b, NodeId c) {
       break;
   }
   return kNoNode;
+}
+
+// A quotient by 1 + exp(x) in terms of the logistic function, whose slope cannot overflow.
+NodeId Graph::simplify_sigmoid(NodeId numerator, const Node& sum) {
+  const Node growth = nodes_[sum.args[1]];
+  if (sum.args[0] != kOne || growth.op != Op::exp) return kNoNode;
+  return make(Op::multiply, numerator, make(Op::logistic, make(Op::negate, growth.args[0])));
 }
 
 // Small whole powers become products, by repeated squaring.

@@ -57,6 +57,7 @@ class Graph {
 
   NodeId intern(const Node& node);
   NodeId simplify(Op op, NodeId a, NodeId b, NodeId c);
+  NodeId simplify_sigmoid(NodeId numerator, const Node& sum);
   NodeId simplify_power(NodeId base, double exponent);
   NodeId cancel_factor(NodeId product, NodeId factor, int depth);
 

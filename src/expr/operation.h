@@ -7,9 +7,11 @@
 #include <string>
 #include <vector>
 
+#include "expr/special.h"
+
 namespace lagfit {
 
-// One row per operation: identifier, name in the model language ("" if internal), number of
+// One row per operation: identifier, name in a model's table ("" if internal), number of
 // arguments, and value in terms of a, b and c. Its derivative is a case in derivative.cpp.
 // clang-format off
 #define LAGFIT_OPERATIONS(X)                                  \
@@ -22,6 +24,8 @@ namespace lagfit {
   X(expm1,         "expm1",  1, std::expm1(a))                \
   X(log,           "log",    1, std::log(a))                  \
   X(log1p,         "log1p",  1, std::log1p(a))                \
+  X(log2,          "log2",   1, std::log2(a))                 \
+  X(log10,         "log10",  1, std::log10(a))                \
   X(sqrt,          "sqrt",   1, std::sqrt(a))                 \
   X(sin,           "sin",    1, std::sin(a))                  \
   X(cos,           "cos",    1, std::cos(a))                  \
@@ -32,8 +36,13 @@ namespace lagfit {
   X(sinh,          "sinh",   1, std::sinh(a))                 \
   X(cosh,          "cosh",   1, std::cosh(a))                 \
   X(tanh,          "tanh",   1, std::tanh(a))                 \
+  X(logistic,      "logistic", 1, logistic(a))                \
+  X(normal,        "normal", 1, normal_probability(a))        \
+  X(gamma,         "gamma",  1, gamma_function(a))            \
+  X(lgamma,        "lgamma", 1, log_abs_gamma(a))             \
   X(abs,           "abs",    1, std::fabs(a))                 \
   X(floor,         "floor",  1, std::floor(a))                \
+  X(nearest,       "nearest",2, nearest_count(a, b))          \
   X(min,           "min",    2, b < a || b != b ? b : a)      \
   X(max,           "max",    2, a < b || b != b ? b : a)      \
   X(less,          "<",      2, a < b ? 1.0 : 0.0)            \
@@ -41,6 +50,7 @@ namespace lagfit {
   X(equal,         "==",     2, a == b ? 1.0 : 0.0)           \
   X(select,        "ifelse", 3, a != 0.0 ? b : c)             \
   X(negate,        "",       1, -a)                           \
+  X(polygamma,     "",       2, polygamma(a, b))              \
   X(chain,         "",       2, a == 0.0 ? 0.0 : a * b)       \
   X(multiply_add,  "",       3, a * b + c)                    \
   X(multiply_sub,  "",       3, a * b - c)                    \

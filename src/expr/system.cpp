@@ -9,6 +9,7 @@
 
 #include "core/failure.h"
 #include "expr/kernel_quadrature.h"
+#include "expr/signal_formula.h"
 
 namespace lagfit {
 namespace {
@@ -20,6 +21,20 @@ constexpr int kMaxDepth = 4000;
 bool has_distributed_lag(const Model& model) {
   return std::any_of(model.rows.begin(), model.rows.end(),
                      [](const ModelRow& row) { return row.op == "distributed_lag"; });
+}
+
+// Whether each row goes into a rounding or a comparison, where its last bit can decide the result.
+std::vector<bool> decisive_rows(const Model& model) {
+  std::vector<bool> is_decisive(model.rows.size());
+  for (std::size_t i = model.rows.size(); i-- > 0;) {
+    const std::string& op = model.rows[i].op;
+    const bool decides = is_decisive[i] || op == "floor" || op == "nearest" || op == "<" ||
+                         op == "<=" || op == "==" || op == "value_at";
+    for (int arg : model.rows[i].args) {
+      if (decides && arg >= 0) is_decisive[arg] = true;
+    }
+  }
+  return is_decisive;
 }
 
 // Translates rows of the model into nodes of the system's graph.
@@ -36,6 +51,7 @@ class Lowering {
       integrals_.emplace(row, state);
       leaf(Variable::Kind::state, state);
     }
+    is_decisive_ = decisive_rows(model);
     first_accumulator_ = system.n_variables();
     for (int i = 0; i < system.n_accumulators; ++i) {
       leaf(Variable::Kind::state, first_accumulator_ + i);
@@ -93,6 +109,7 @@ class Lowering {
     if (row.op == "lag") {
       return lower(row.args[0], extend(delay, lower(row.args[1], kNoDelay, depth)), depth);
     }
+    if (row.op == "value_at") return value_at(row, delay, depth);
     if (row.op == "distributed_lag") {
       return kernel_points_ > 0 ? sum_of_lags(row, delay, depth) : convolution(row, delay, depth);
     }
@@ -102,7 +119,21 @@ class Lowering {
     require_intact(!row.op.empty() && found != table.end(), "an unknown operation");
     std::array<NodeId, 3> args{kNoNode, kNoNode, kNoNode};
     for (int i = 0; i < found->arity; ++i) args[i] = lower(row.args[i], delay, depth);
+    // The reciprocal is computed once, not in every lane. But 49 * (1 / 49) is less than one.
+    if (found->op == Op::divide && graph[args[0]].varies && !graph[args[1]].varies &&
+        !is_decisive_[row_index] && graph[args[0]].op != Op::nearest) {
+      return graph.make(Op::multiply, args[0], graph.make(Op::divide, Graph::kOne, args[1]));
+    }
     return graph.make(found->op, args[0], args[1], args[2]);
+  }
+
+  NodeId value_at(const ModelRow& row, int delay, int depth) {
+    require_intact(row.args[0] >= 0 && model_.rows[row.args[0]].op == "parameter", "an input");
+    const int index = checked_index(model_.rows[row.args[0]], model_.parameter_names);
+    require_intact(!system_.layout.is_density[index], "a density in place of a number");
+    const Signal& signal = system_.layout.parameters[index];
+    if (signal.is_constant()) return system_.graph.parameter(signal.offset);
+    return signal_formula(system_.graph, signal, lower(row.args[1], delay, depth));
   }
 
   KernelSpec read_kernel(int row_index, int depth) {
@@ -223,6 +254,7 @@ class Lowering {
   System& system_;
   int kernel_points_;
   int first_accumulator_ = 0;
+  std::vector<bool> is_decisive_;
   std::vector<NodeId> accumulated_;  // the rate of each accumulator
   std::map<int, int> integrals_;     // row, state
   std::map<std::pair<int, int>, NodeId> lowered_;

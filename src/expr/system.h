@@ -14,7 +14,7 @@ namespace lagfit {
 
 // One row of the table that de_model() writes. `op` is the name of an operation, or "number",
 // "parameter", "state" (with `value` the number or index), "time", "lag", "integral",
-// "distributed_lag" or "gamma_kernel".
+// "distributed_lag", "gamma_kernel" or "value_at".
 struct ModelRow {
   std::string op;
   std::array<int, 3> args;  // earlier rows, or -1

@@ -16,20 +16,24 @@ constexpr double kLogRootTwoPi = 0.91893853320467274178;
 constexpr double kLogTwo = 0.69314718055994530942;
 constexpr double kFarTail = -30.0;
 
-// log Phi(z), its slope m = phi / Phi, and minus its curvature m (m + z).
+// log Phi(z), its slope m = phi / Phi, minus its curvature m (m + z), and one less that, which is
+// the variance of a standard normal that is cut off at z.
 struct NormalTail {
-  double log_probability, slope, bend;
+  double log_probability, slope, bend, variance;
 };
 
 NormalTail normal_tail(double z) {
   const double log_density = -0.5 * z * z - kLogRootTwoPi;
   if (z < kFarTail) {
-    const double excess = -1.0 / (z + 2.0 / (z + 3.0 / (z + 4.0 / z)));  // Laplace's fraction
-    return {log_density - std::log(excess - z), excess - z, (excess - z) * excess};
+    const double rest = -2.0 / (z + 3.0 / (z + 4.0 / z));  // of Laplace's fraction
+    const double excess = 1.0 / (rest - z);
+    return {log_density - std::log(excess - z), excess - z, (excess - z) * excess,
+            excess * (rest - excess)};
   }
-  const double log_probability = std::log(0.5 * std::erfc(-z / std::sqrt(2.0)));
+  const double smaller = 0.5 * std::erfc(std::fabs(z) / std::sqrt(2.0));
+  const double log_probability = z < 0.0 ? std::log(smaller) : std::log1p(-smaller);
   const double slope = std::exp(log_density - log_probability);
-  return {log_probability, slope, slope * (slope + z)};
+  return {log_probability, slope, slope * (slope + z), 1.0 - slope * (slope + z)};
 }
 
 Loss normal_loss(const Observation& o, double mean) {
@@ -56,7 +60,7 @@ Loss truncnormal_loss(const Observation& o, double mean) {
   const double z = mean / o.scale, u = o.y / o.scale;
   const NormalTail tail = normal_tail(z);
   const Loss normal = normal_loss(o, mean);
-  const double bend = normal.curvature * std::max(1.0 - tail.bend, 0.0);
+  const double bend = normal.curvature * tail.variance;
   // Far below zero the squares of z in the density and in the tail would cancel.
   if (z < kFarTail) {
     return {u * (0.5 * u - z) - kLogRootTwoPi - std::log(tail.slope) + kLogTwo,
@@ -70,38 +74,54 @@ double truncnormal_constant(const Observation& o) { return normal_constant(o) + 
 
 Loss student_loss(const Observation& o, double mean) {
   const double error = mean - o.y, spread = o.shape * o.scale * o.scale;
+  const double information = (o.shape + 1.0) / ((o.shape + 3.0) * o.scale * o.scale);
+  const double ratio = error * error / spread;
+  if (std::isinf(ratio)) {
+    return {(o.shape + 1.0) * (std::log(std::fabs(error)) - 0.5 * std::log(spread)),
+            (o.shape + 1.0) / error, 0.0, 0.0, information};
+  }
   const double total = spread + error * error, weight = (o.shape + 1.0) / total;
-  return {0.5 * (o.shape + 1.0) * std::log1p(error * error / spread), weight * error,
-          weight * (spread - error * error) / total, weight,
-          (o.shape + 1.0) / ((o.shape + 3.0) * o.scale * o.scale)};
+  return {0.5 * (o.shape + 1.0) * std::log1p(ratio), weight * error,
+          weight * (spread - error * error) / total, weight, information};
+}
+
+// lgamma(x) - x log(x) + x. The constants are written with it, so that nothing large cancels.
+double gamma_excess(double x) {
+  return x < kStirlingFrom ? log_gamma(x) - x * (std::log(x) - 1.0) : stirling(x).excess;
 }
 
 double student_constant(const Observation& o) {
-  return log_gamma(0.5 * (o.shape + 1.0)) - log_gamma(0.5 * o.shape) -
-         0.5 * std::log(0.5 * o.shape) - kLogRootTwoPi - std::log(o.scale);
+  const double half = 0.5 * o.shape;
+  return gamma_excess(half + 0.5) - gamma_excess(half) + (half + 0.5) * std::log1p(0.5 / half) -
+         0.5 - kLogRootTwoPi - std::log(o.scale);
 }
 
-double x_log_y(double x, double y) { return x == 0.0 ? 0.0 : x * std::log(y); }
+// x log(ratio), where `gap` is the ratio less one, worked out without cancellation.
+double times_log(double x, double ratio, double gap) {
+  return x == 0.0 ? 0.0 : x * (ratio > 0.5 ? std::log1p(gap) : std::log(ratio));
+}
 
 // Half the deviance. Below a tiny mean it continues as a parabola, so that a mean of exactly zero
 // (before a delay has passed) or just under it (a spline's ripple) can be evaluated.
 template <bool Overdispersed>
 Loss count_loss(const Observation& o, double mean) {
   constexpr double kLeastMean = 1e-6;
-  const double mu = std::max(mean, kLeastMean);
+  const double mu = std::max(mean, kLeastMean), gap = (o.y - mu) / mu;
   Loss loss;
   if constexpr (Overdispersed) {
     const double size = o.shape, share = (o.y + size) / (mu + size);
-    const double log_share = share > 0.5 ? std::log1p((o.y - mu) / (mu + size)) : std::log(share);
-    loss.value = x_log_y(o.y, o.y / mu) - (o.y + size) * log_share;
-    loss.information = size / (mu * (mu + size));
+    const double damping = size / (mu + size);
+    loss.value = times_log(o.y, o.y / mu / share, gap * size / (o.y + size)) -
+                 times_log(size, share, (o.y - mu) / (mu + size));
+    loss.slope = -gap * damping;
+    loss.information = damping / mu;
     loss.curvature = o.y / (mu * mu) - share / (mu + size);
   } else {
-    loss.value = x_log_y(o.y, o.y / mu) + mu - o.y;
+    loss.value = times_log(o.y, o.y / mu, gap) + (mu - o.y);
+    loss.slope = -gap;
     loss.information = 1.0 / mu;
     loss.curvature = o.y / (mu * mu);
   }
-  loss.slope = (mu - o.y) * loss.information;
   loss.weight = std::max(loss.information, loss.curvature);
   if (!(mean >= kLeastMean)) {
     const double below = mean - mu;
@@ -113,12 +133,11 @@ Loss count_loss(const Observation& o, double mean) {
 }
 
 double poisson_constant(const Observation& o) {
-  return x_log_y(o.y, o.y) - o.y - log_gamma(o.y + 1.0);
+  return o.y == 0.0 ? 0.0 : -gamma_excess(o.y) - std::log(o.y);
 }
 
 double negbin_constant(const Observation& o) {
-  return log_gamma(o.y + o.shape) - log_gamma(o.shape) - log_gamma(o.y + 1.0) +
-         x_log_y(o.y, o.y / (o.y + o.shape)) - o.shape * std::log1p(o.y / o.shape);
+  return gamma_excess(o.y + o.shape) - gamma_excess(o.shape) + poisson_constant(o);
 }
 
 constexpr std::array<Family, 6> kFamilies{{

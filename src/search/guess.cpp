@@ -111,6 +111,7 @@ class Balances {
     if (is({"+", "-", "min", "max"})) return balance(a, b);
     if (is({"ifelse"})) return balance(b, arg(2));
     if (is({"^"}) && row.args[1] >= 0) return power(a, exponent(row.args[1]));
+    if (is({"nearest"})) return product(a, 1.0, b, 1.0);
     if (is({"sqrt"})) return power(a, 0.5);
     if (is({"integral"})) return product(a, 1.0, sized(scales_.span / 3.0), 1.0);
     if (is({"<", "<=", "=="})) {
@@ -123,8 +124,8 @@ class Balances {
       return std::nullopt;
     }
     if (is({"exp", "expm1", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh",
-            "cosh", "tanh"})) {
-      balance(a, sized(1.0), is({"log"}) ? 0.1 : 0.3);
+            "cosh", "tanh", "log2", "log10", "logistic", "normal", "gamma", "lgamma"})) {
+      balance(a, sized(1.0), is({"log", "log2", "log10"}) ? 0.1 : 0.3);
       return sized(1.0);
     }
     if (is({"lag"})) balance(b, sized(scales_.swing), 3.0);

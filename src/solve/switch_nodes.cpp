@@ -25,6 +25,9 @@ std::vector<SwitchNode> find_switch_nodes(Graph& graph, const System& system,
       found.push_back({id, id, graph.make(Op::subtract, a, b), true});
     } else if (node.op == Op::floor) {
       found.push_back({id, id, a, true});
+    } else if (node.op == Op::nearest) {
+      const NodeId scaled = graph.make(Op::multiply, a, b);
+      found.push_back({id, id, graph.make(Op::add, scaled, graph.constant(0.5)), true});
     } else if (node.op == Op::min || node.op == Op::max) {
       found.push_back({id, graph.make(Op::less, a, b), graph.make(Op::subtract, a, b), false});
     } else if (node.op == Op::abs) {

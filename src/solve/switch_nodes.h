@@ -1,4 +1,4 @@
-// The nodes at which an expression is not smooth: comparisons, floor, min, max and abs.
+// The nodes at which an expression is not smooth: comparisons, rounding, min, max and abs.
 #ifndef LAGFIT_SOLVE_SWITCH_NODES_H
 #define LAGFIT_SOLVE_SWITCH_NODES_H
 
@@ -11,7 +11,7 @@ namespace lagfit {
 struct SwitchNode {
   NodeId node;
   NodeId level;  // a whole number that changes where the node switches
-  NodeId guard;  // crosses a whole number there: zero, unless the node is a floor
+  NodeId guard;  // crosses a whole number there: zero, unless the node rounds
   bool jumps;    // or else it only kinks
 };
 

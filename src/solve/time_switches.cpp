@@ -31,6 +31,7 @@ std::vector<int> piecewise_degrees(const Graph& graph, const System& system) {
       case Op::less_equal:
       case Op::equal:
       case Op::floor:
+      case Op::nearest:
         result = 0;
         break;
       case Op::multiply:
@@ -72,8 +73,9 @@ double dense_spacing(const System& system, const Graph& graph, const std::vector
 }
 
 bool is_nonsmooth(const Node& node) {
-  return node.varies && (node.op == Op::less || node.op == Op::less_equal || node.op == Op::floor ||
-                         node.op == Op::min || node.op == Op::max || node.op == Op::abs);
+  return node.varies &&
+         (node.op == Op::less || node.op == Op::less_equal || node.op == Op::floor ||
+          node.op == Op::nearest || node.op == Op::min || node.op == Op::max || node.op == Op::abs);
 }
 
 // Sorts, and makes one of those that have the same time and gradient.

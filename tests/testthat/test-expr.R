@@ -22,15 +22,21 @@ test_that("every function has R's value and exact first and second derivatives",
   points <- matrix(runif(20, 0.1, 0.9), ncol = 2)
   unary <- c("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "plogis", "sin", "cos",
              "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "abs", "sign", "floor",
-             "ceiling", "-", "!")
+             "ceiling", "-", "!", "gamma", "lgamma", "factorial", "trunc", "round", "qlogis",
+             "pnorm", "dnorm", "dlnorm", "dexp")
   binary <- c("+", "-", "*", "/", "^", "%%", "%/%", "min", "max", "pmin", "pmax", "<", "<=", ">",
-              ">=", "==", "!=", "&", "|", "log")
-  expect_setequal(setdiff(names(engine_operations()), c(unary, binary)), "ifelse")
+              ">=", "==", "!=", "&", "|", "log", "plogis", "pnorm", "dnorm", "dlnorm", "dexp",
+              "dgamma")
+  expect_setequal(setdiff(names(engine_operations()), c(unary, binary)),
+                  c("ifelse", "logistic", "normal", "nearest"))
   for (name in unary) expect_exact_derivatives(call(name, quote(x * y)), points)
   for (name in binary) expect_exact_derivatives(call(name, quote(k * x), quote(y^2)), points)
   others <- expression(
     ifelse(x > y, x^3, y^-2), if (x < y && y > 0.5) x * y else -x, max(x, y, k), abs(x - y)^1.5,
-    x * exp(y) / exp(y), (x * exp(y) - k * exp(y)) / exp(y), (x + exp(y)) / exp(y)
+    x * exp(y) / exp(y), (x * exp(y) - k * exp(y)) / exp(y), (x + exp(y)) / exp(y),
+    x / (1 + exp(y)), dnorm(x, sd = y, mean = k), dnorm(x, k, y, log = TRUE), gamma(-2.1 - x * y),
+    plogis(x, k, y, lower.tail = FALSE), pnorm(x, k, y, FALSE), dgamma(x, 3 * y, scale = k),
+    switch(1 + 3 * x, x * y, k, y^3), x * round(y, 1), lgamma(-30.1 - x * y), log(x, 10)
   )
   for (expr in others) expect_exact_derivatives(expr, points)
 })

@@ -1,0 +1,40 @@
+// The table of a model's operations while it is being written.
+#ifndef LAGFIT_EXPR_MODEL_TABLE_H
+#define LAGFIT_EXPR_MODEL_TABLE_H
+
+#include <array>
+#include <map>
+#include <string>
+#include <tuple>
+#include <vector>
+
+#include "expr/system.h"
+
+namespace lagfit {
+
+// Each method returns the index of a row. Equal subexpressions share one.
+class ModelTable {
+ public:
+  int leaf(const std::string& op, double value = 0.0) { return add({op, {-1, -1, -1}, value}); }
+  int number(double value) { return leaf("number", value); }
+  int apply(const std::string& op, int a, int b = -1, int c = -1) {
+    return add({op, {a, b, c}, 0.0});
+  }
+  // The option whose position, from one, is the whole part of `index`. NaN if there is none.
+  int choose(int index, const std::vector<int>& options);
+
+  const std::vector<ModelRow>& rows() const { return rows_; }
+  bool varies(int row) const { return varies_[row]; }  // with time, whatever the parameters are
+
+ private:
+  int add(const ModelRow& row);
+  int choose_between(int position, const std::vector<int>& options, int first, int last);
+
+  std::vector<ModelRow> rows_;
+  std::vector<bool> varies_;
+  std::map<std::tuple<std::array<int, 3>, double, std::string>, int> ids_;
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,21 @@
+// Functions of the model language that <cmath> lacks, or has only in a form that threads may not
+// share. Each keeps its relative accuracy in the tails.
+#ifndef LAGFIT_EXPR_SPECIAL_H
+#define LAGFIT_EXPR_SPECIAL_H
+
+namespace lagfit {
+
+double logistic(double x);
+double normal_probability(double x);
+// These three are NaN at the poles, but for the logarithm, which is infinite.
+double gamma_function(double x);
+double log_abs_gamma(double x);
+double polygamma(double x, double order);  // the derivative of digamma of that whole order
+
+// The whole number n for which n / scale is nearest to x, and the even one in a tie. Distances are
+// compared after division, as R's round() does.
+double nearest_count(double x, double scale);
+
+}  // namespace lagfit
+
+#endif
