@@ -110,7 +110,7 @@ constraint_form <- function(expr, labels, constraint) {
     return(c(double(length(labels)), expr))
   }
   if (!rlang::is_call(expr, c("(", "+", "-", "*", "/"))) {
-    name <- if (is.symbol(expr)) as.character(expr) else deparse1(expr)
+    name <- if (is.symbol(expr)) model_names(as.character(expr)) else deparse1(expr)
     if (!name %in% labels) {
       fail(sprintf("`%s` is not an estimated coefficient.", name), suggest_name(name, labels))
     }

@@ -39,7 +39,7 @@ effect_target <- function(formula) {
     abort_lagfit("effects", "Each of `effects` must be a formula with a parameter on its left.",
                  "Write `r ~ treatment`, or `log(r) ~ treatment`.")
   }
-  list(name = as.character(target), log_link = log_link)
+  list(name = model_names(as.character(target)), log_link = log_link)
 }
 
 has_bar <- function(term) {

@@ -5,8 +5,7 @@ as_code <- function(value) {
   structure(list(value = value), class = "read_value")
 }
 
-# The arguments of a call to the apply family, as code. The last of `wanted` is the function, and
-# any that are not wanted are passed on to it.
+# The arguments of a call to the apply family, as code. Those in `wanted` must be there.
 match_apply <- function(code, template, wanted, scope) {
   matched <- tryCatch(as.list(match.call(template, code, expand.dots = FALSE, emptyenv()))[-1L],
                       error = function(error) list())
@@ -80,6 +79,11 @@ read_outer <- function(code, scope) {
   shapes <- lapply(sides, function(side) dim(side) %||% length(side))
   labels <- lapply(unname(sides), function(side) if (is.null(dim(side))) list(names(side)))
   array(values, unlist(shapes, use.names = FALSE), if (all(lengths(labels))) do.call(c, labels))
+}
+
+read_do_call <- function(code, scope) {
+  matched <- match_apply(code, function(what, args) NULL, c("what", "args"), scope)
+  apply_to_values(list(FUN = matched$what), as_members(read_whole(matched$args, scope)), scope)
 }
 
 apply_reader <- function(name) {

@@ -1,4 +1,4 @@
-# Reads calls: R's own functions, the user's helpers, forcing functions and lagvalue().
+# Reads calls: R's own functions, forcing functions and lagvalue().
 
 # Calls that take no part in the result.
 skipped_calls <- c("cat", "message", "warning", "stopifnot")
@@ -12,7 +12,8 @@ special_reader <- function(name) {
     `return` = read_return, with = read_with, ifelse = read_ifelse, lagvalue = read_lagvalue,
     `[` = , `[[` = , `$` = read_index, `function` = read_definition, switch = read_switch,
     local = read_local, list2env = read_unpacking, outer = , `%o%` = read_outer,
-    lapply = , sapply = , vapply = apply_reader(name), apply = read_margins
+    lapply = , sapply = , vapply = apply_reader(name), apply = read_margins,
+    do.call = read_do_call
   )
 }
 
@@ -31,86 +32,6 @@ read_call <- function(code, scope) {
     read_helper(callee, code, scope)
   } else {
     read_forcing(callee, code, scope)
-  }
-}
-
-# What `code`, a call to `name`, means: the name of one of R's functions, a "read_function" for a
-# helper, and a parameter for a forcing function.
-find_function <- function(name, scope, code) {
-  reader <- scope$reader
-  local <- find_callable(name, scope)
-  if (inherits(local, "read_function")) {
-    return(local)
-  }
-  found <- get0(name, scope$home, mode = "function")
-  origin <- function_origin(found)
-  if (!is.null(local) && is.function(reader$declared[[name]])) {
-    # The element of `parms` hides the workspace's function.
-    found <- reader$declared[[name]]
-    if (origin != "user" || function_origin(found) != "user") origin <- "forcing"
-  }
-  if (origin == "user") {
-    helper_function(found)
-  } else if (origin != "forcing" && is_own_function(name, origin, local, code, reader)) {
-    original_name(name, found)
-  } else {
-    read_name(name, scope, "function")
-  }
-}
-
-helper_function <- function(func) {
-  structure(list(func = func, home = environment(func)), class = "read_function")
-}
-
-# As in R, a call looks past numbers for a function. Failing one, it gives the nearest variable.
-find_callable <- function(name, scope) {
-  nearest <- find_variable(name, scope)
-  while (!is.null(scope)) {
-    value <- if (name %in% names(scope$variables)) find_variable(name, scope)
-    if (inherits(value, "lagfit_error")) stop(value)
-    if (inherits(value, "read_function")) {
-      return(value)
-    }
-    scope <- scope$parent
-  }
-  nearest
-}
-
-# Whether a call means R's function. Forcing functions are often called `beta` or `gamma`, so a
-# variable that may be a function comes first.
-is_own_function <- function(name, origin, local, code, reader) {
-  may_force <- !is.null(local %||% reader$parameters[[name]])
-  if (name == "gamma" && may_force && !is.numeric(reader$declared[[name]])) {
-    return(length(code) != 2L || !is.symbol(code[[2L]]))
-  }
-  is_known_function(name) || origin == "r" && !may_force
-}
-
-# The name that R has for a function, which differs after `log <- log10`.
-original_name <- function(name, func) {
-  is_named <- function(name) {
-    homes <- list(baseenv(), asNamespace("stats"), asNamespace("utils"), asNamespace("deSolve"))
-    !is.null(Find(function(home) identical(func, home[[name]]), homes))
-  }
-  if (is.null(func) || is_named(name)) {
-    return(name)
-  }
-  Find(is_named, c(elementwise_functions(), names(vector_functions), "lagvalue")) %||%
-    paste(name, "(redefined)")
-}
-
-function_origin <- function(func) {
-  if (!is.function(func)) {
-    return("none")
-  }
-  home <- environment(func) %||% baseenv()
-  package <- environmentName(topenv(home))
-  if (inherits(func, "time_function") || package == "stats" && !isNamespace(home)) {
-    "forcing"
-  } else if (package %in% c("base", "stats", "utils", "deSolve")) {
-    "r"
-  } else {
-    "user"
   }
 }
 
@@ -165,11 +86,6 @@ abort_unreadable_call <- function(name, reader) {
   abort_reading(reader, sprintf("`%s` has no counterpart in the model language.", name), hint)
 }
 
-read_definition <- function(code, scope) {
-  func <- as.function(c(as.list(code[[2L]]), list(code[[3L]])), envir = emptyenv())
-  structure(list(func = func, home = scope$home, parent = scope), class = "read_function")
-}
-
 match_read_call <- function(func, code, reader) {
   if ("..." %in% c(names(formals(func)), all.names(code))) {
     abort_reading(reader, "`...` cannot be passed on.")
@@ -177,41 +93,6 @@ match_read_call <- function(func, code, reader) {
   tryCatch(as.list(match.call(func, code))[-1L], error = function(error) {
     abort_reading(reader, paste0(conditionMessage(error), "."))
   })
-}
-
-read_helper <- function(callee, code, scope) {
-  reader <- scope$reader
-  if (reader$depth >= 10L) abort_reading(reader, "functions call each other more than 10 deep.")
-  given <- match_read_call(callee$func, code, reader)
-  inner <- new_scope(reader, callee$home, callee$parent, is_aside = TRUE)
-  for (name in names(given)) {
-    inner$variables[[name]] <- name_locals(read_code(given[[name]], scope), name, inner)
-  }
-  defaults <- as.list(formals(callee$func))
-  for (name in setdiff(names(defaults), names(given))) {
-    default <- list2env(list(pending = defaults[name], scope = inner))
-    inner$variables[[name]] <- structure(default, class = "read_default")
-  }
-  place <- mget(c("statement", "srcref", "depth"), reader)
-  on.exit(list2env(place, reader))
-  reader$depth <- reader$depth + 1L
-  read_body(callee$func, inner)
-}
-
-# As in R, a default is worked out when it is first needed, from the variables at that point.
-force_default <- function(default, name) {
-  if (!is.null(default$value)) {
-    return(default$value)
-  }
-  pending <- default$pending
-  if (is.null(pending) || rlang::is_missing(pending[[1L]])) {
-    abort_reading(default$scope$reader, sprintf("the argument `%s` has no value.", name))
-  }
-  default$pending <- NULL
-  on.exit(default$pending <- pending)
-  value <- read_code(pending[[1L]], default$scope)
-  if (length(default$scope$path) == 0L) default$value <- value
-  value
 }
 
 read_ifelse <- function(code, scope) {

@@ -125,7 +125,21 @@ read_named_cases <- function(subject, cases, scope) {
   read_first_case(tests, cases[nzchar(labels)], cases[!nzchar(labels)][1L][[1L]], scope)
 }
 
+# The value of a switch() none of whose cases applies.
+no_case <- structure(list(), is_void = TRUE)
+
+# `value` where `test` holds. Elsewhere it is NaN, which stops the solver as R's NULL stops deSolve.
+only_where <- function(test, value) {
+  if (inherits(value, "read_list")) {
+    value[] <- lapply(value, only_where, test = test)
+  } else if (!is.object(value)) {
+    value[] <- lapply(value, function(element) call("switch", test, element))
+  }
+  value
+}
+
 read_first_case <- function(tests, cases, otherwise, scope) {
+  otherwise <- otherwise %||% as_code(no_case)
   for (i in rev(seq_along(tests))) {
     otherwise <- call("if", as_code(tests[i]), cases[[i]], otherwise)
   }

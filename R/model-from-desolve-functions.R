@@ -6,6 +6,12 @@ fold_elements <- function(reader, operator, args, start) {
   Reduce(function(x, y) build_call(operator, list(x, y), reader), concatenate(args, reader), start)
 }
 
+accumulate <- function(reader, operator, x) {
+  x <- concatenate(list(x), reader)
+  for (i in seq_along(x)[-1L]) x[[i]] <- build_call(operator, unname(x[c(i - 1L, i)]), reader)
+  x
+}
+
 extreme_element <- function(reader, name, args) {
   if ("na.rm" %in% names(args)) args[["na.rm"]] <- NULL
   list(build_call(name, unname(concatenate(args, reader)), reader))
@@ -43,9 +49,14 @@ vector_functions <- list(
     is_alone <- length(args) == 1L && is.null(names(args)) && is.null(dim(args[[1L]]))
     if (is_alone) args[[1L]] else combine_values(args, reader)
   },
-  list = function(reader, ...) read_list(list(...)),
+  # Its elements are not those of `parms`, whatever they are called.
+  list = function(reader, ...) structure(read_list(list(...)), is_apart = TRUE),
   as.list = function(reader, x) if (inherits(x, "read_parms")) x else read_list(as_members(x)),
-  unlist = function(reader, x) if (inherits(x, "read_parms")) x else as_vector(x, reader),
+  unlist = function(reader, x, ...) {
+    keeps_names <- as_constants(list(...)[["use.names"]] %||% list(TRUE), reader)
+    if (inherits(x, "read_parms")) x else
+      if (isTRUE(keeps_names)) as_vector(x, reader) else without_names(reader, x)
+  },
   unname = function(reader, obj) unname(as_vector(obj, reader)),
   as.numeric = without_names,
   as.double = without_names,
@@ -79,11 +90,8 @@ vector_functions <- list(
     x <- as_whole_vector(x, reader)
     list(build_call("/", list(fold_elements(reader, "+", list(x), 0), length(x) + 0), reader))
   },
-  cumsum = function(reader, x) {
-    x <- concatenate(list(x), reader)
-    for (i in seq_along(x)[-1L]) x[[i]] <- build_call("+", unname(x[c(i - 1L, i)]), reader)
-    x
-  },
+  cumsum = function(reader, x) accumulate(reader, "+", x),
+  cumprod = function(reader, x) accumulate(reader, "*", x),
   diff = function(reader, x) {
     x <- as_whole_vector(x, reader)
     if (!is.null(dim(x))) abort_reading(reader, "`diff` can be read for vectors only.")
@@ -102,6 +110,12 @@ vector_functions <- list(
   dim = function(reader, x) as.list(dim(frame_as_matrix(x))),
   rowSums = function(reader, x) sum_margin(reader, x, 1L),
   colSums = function(reader, x) sum_margin(reader, x, 2L),
+  rowMeans = function(reader, x) {
+    apply_elementwise("/", list(sum_margin(reader, x, 1L), list(ncol(x))), reader)
+  },
+  colMeans = function(reader, x) {
+    apply_elementwise("/", list(sum_margin(reader, x, 2L), list(nrow(x))), reader)
+  },
   nrow = function(reader, x) list(matrix_shape(frame_as_matrix(x), reader)[[1L]]),
   ncol = function(reader, x) list(matrix_shape(frame_as_matrix(x), reader)[[2L]]),
   t = on_positions(t),
@@ -114,6 +128,10 @@ vector_functions <- list(
   `:` = on_constants(`:`),
   seq = on_constants(seq),
   seq_len = on_constants(seq_len),
+  which = on_constants(function(x) which(x)),
+  paste = on_constants(function(...) paste(...)),
+  paste0 = on_constants(function(...) paste0(...)),
+  grep = on_constants(function(...) grep(...)),
   numeric = on_constants(numeric),
   double = on_constants(double),
   vector = on_constants(function(mode = "logical", length = 0L) numeric(length))

@@ -49,7 +49,7 @@ read_index <- function(code, scope) {
   is_own <- vapply(seq_along(part), function(i) {
     identical(as.character(part[[i]]), unreserved(names(part)[i]))
   }, NA)
-  note_elements(reader, names(part)[is_own])
+  if (is.null(attr(value, "is_apart"))) note_elements(reader, names(part)[is_own])
   if (rlang::is_call(code, "[") || length(part) != 1L) read_list(part) else part[[1L]]
 }
 
@@ -76,9 +76,9 @@ read_moving_part <- function(value, index, reader) {
 # The new value of `x` after `x[i] <- value`, `x$i <- value` or `names(x) <- value` and the like.
 replace_part <- function(target, value, scope) {
   reader <- scope$reader
-  parts <- c("[", "[[", "$", "names", "dim", "diag")
+  parts <- c("[", "[[", "$", "names", "rownames", "colnames", "dim", "diag")
   if (!rlang::is_call(target, parts) || !is.symbol(target[[2L]])) {
-    abort_reading(reader, "only a variable, elements, `names`, `dim` or `diag` can be assigned to.")
+    abort_reading(reader, "only a variable, or its elements, names or shape, can be assigned to.")
   }
   whole <- read_code(target[[2L]], scope)
   want_data(whole, reader)
@@ -86,8 +86,8 @@ replace_part <- function(target, value, scope) {
   if (rlang::is_call(target, "names")) {
     return(vector_functions$setNames(reader, whole, value))
   }
-  if (rlang::is_call(target, "dim")) {
-    return(on_positions(`dim<-`)(reader, whole, value))
+  if (rlang::is_call(target, c("dim", "rownames", "colnames"))) {
+    return(on_positions(get(paste0(target[[1L]], "<-"), baseenv()))(reader, whole, value))
   }
   index <- read_target(whole, target, scope)
   if (length(index) == 1L && is.character(index[[1L]])) {

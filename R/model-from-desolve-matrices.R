@@ -15,7 +15,10 @@ arrange_elements <- function(value, positions, reader) {
 make_matrix <- function(reader, ...) {
   args <- match_read_call(matrix, as.call(list(quote(matrix), ...)), reader)
   data <- as_whole_vector(args[["data"]] %||% list(NA), reader)
-  shape <- lapply(args[names(args) != "data"], as_constants, reader)
+  shape <- lapply(args[!names(args) %in% c("data", "dimnames")], as_constants, reader)
+  if (!is.null(args$dimnames)) {
+    shape$dimnames <- lapply(as_members(args$dimnames), as_constants, reader)
+  }
   positions <- apply_to_constants(matrix, c(list(seq_along(data)), shape), reader)
   arrange_elements(data, positions, reader)
 }

@@ -1,8 +1,8 @@
-# Reads R code as algebra: scopes, statements and control flow.
+# Reads R code as algebra: scopes, statements and loops.
 #
 # A vector is read as a plain list with one expression of the model language per element. The other
 # values are a "read_list" of such values, a "read_parms" whose names are not known in advance, and
-# a "read_function". A variable can also hold a "read_default" that has not been needed yet.
+# a "read_function". A variable can also hold a "read_promise" that has not been needed yet.
 
 # The variables of one function call or with(). `home` is where the code's functions are found.
 # `path` holds the tests that lead to the statement in hand, and `exits` the early returns so far.
@@ -21,7 +21,7 @@ is_aside <- function(scope) {
 find_variable <- function(name, scope) {
   while (!is.null(scope) && !name %in% names(scope$variables)) scope <- scope$parent
   value <- scope$variables[[name]]
-  if (inherits(value, "read_default")) force_default(value, name) else value
+  if (inherits(value, "read_promise")) force_promise(value, name) else value
 }
 
 read_name <- function(name, scope, mode = "any") {
@@ -121,20 +121,31 @@ read_local <- function(code, scope) {
   read_with(call("with", NULL, code[[2L]]), scope)
 }
 
-# The `variables` that with() makes of `code`, and whether it may hold others.
+# The `variables` that with() makes of `code`, and the lists with unknown names that it `opens`.
 read_members <- function(code, scope) {
   reader <- scope$reader
   value <- read_code(code, scope)
   members <- as_members(value)
   labels <- rlang::names2(members)
-  # A parameter that has no name here is a whole list, such as a further argument.
-  is_list <- vapply(members[!nzchar(labels)], function(member) {
-    want_data(member, reader)
-    length(member) == 1L && is.symbol(member[[1L]]) && !varies(member[[1L]], reader)
-  }, NA)
-  note_names(reader, "exposed_constants", if (inherits(value, "read_parms")) value$exposed)
+  lists <- lapply(members[!nzchar(labels)], unnamed_list, reader)
+  is_parms <- inherits(value, "read_parms")
+  if (is_parms) note_names(reader, "exposed_constants", value$exposed)
   list(variables = members[nzchar(labels) & !duplicated(labels)],
-       is_open = inherits(value, "read_parms") || any(is_list))
+       opens = c(if (is_parms) parms_label, unlist(lists)))
+}
+
+# A parameter that has no name in with() is a whole list, such as a further argument.
+unnamed_list <- function(member, reader) {
+  want_data(member, reader)
+  expr <- if (!is.object(member) && length(member) == 1L) member[[1L]]
+  if (!is.language(expr) || varies(expr, reader)) {
+    return(NULL)
+  }
+  if (is.call(definition_of(expr, reader))) {
+    abort_reading(reader, "with() is given the result of arithmetic, whose names are not known.",
+                  "Give `parameters`, so that the names in `parms` are known.")
+  }
+  as.character(expr)
 }
 
 # `list2env(x, environment())`. The variables so far move to a parent, where `x` hides them.
@@ -168,111 +179,4 @@ read_for <- function(code, scope) {
     read_statement(code[[4L]], scope)
   }
   list()
-}
-
-read_if <- function(code, scope) {
-  test <- read_vector(code[[2L]], scope)
-  if (length(test) != 1L) abort_reading(scope$reader, "the test of `if` must be one value.")
-  read_choice(test[[1L]], code[[3L]], if (length(code) > 3L) code[[4L]], scope)
-}
-
-read_choice <- function(test, yes, no, scope) {
-  reader <- scope$reader
-  if (!is.language(test)) {
-    if (!is_number(test + 0)) abort_reading(reader, "the test is neither true nor false.")
-    return(read_code(if (test) yes else no, scope))
-  }
-  place <- mget(c("statement", "srcref"), reader)
-  branches <- list(read_branch(yes, test, scope), read_branch(no, call("!", test), scope))
-  list2env(place, reader)
-  late <- if (!reader$keep_guards) guarded_branch(test, branches, reader)
-  if (!is.null(late)) {
-    return(follow_branch(branches[[late]], scope))
-  }
-  has_returned <- vapply(branches, `[[`, NA, "has_returned")
-  if (all(has_returned)) {
-    signal_return(choose_value(test, branches[[1L]]$value, branches[[2L]]$value, reader))
-  }
-  if (any(has_returned)) {
-    scope$exits <- c(scope$exits, branches[has_returned])
-    return(follow_branch(branches[!has_returned][[1L]], scope))
-  }
-  merge_branches(test, branches, scope)
-}
-
-# Reads one branch, and leaves the scope's variables as they were.
-read_branch <- function(code, test, scope) {
-  before <- mget(c("variables", "path"), scope)
-  n_delays <- length(scope$reader$delays)
-  scope$path <- c(scope$path, test)
-  branch <- catch_return(read_code(code, scope))
-  branch$test <- Reduce(function(x, y) call("&", x, y), scope$path)
-  branch$variables <- scope$variables
-  branch$delays <- scope$reader$delays[seq_along(scope$reader$delays) > n_delays]
-  list2env(before, scope)
-  branch
-}
-
-follow_branch <- function(branch, scope) {
-  if (branch$has_returned) signal_return(branch$value)
-  scope$variables <- branch$variables
-  if (is_aside(scope)) {
-    return(branch$value)
-  }
-  for (name in names(scope$variables)) promote_locals(scope$variables[[name]], name, scope$reader)
-  branch$value
-}
-
-merge_branches <- function(test, branches, scope) {
-  sides <- lapply(branches, function(branch) {
-    side <- new_scope(scope$reader, scope$home, scope$parent)
-    side$variables <- branch$variables
-    side$is_open <- scope$is_open
-    side$further <- scope$further
-    side
-  })
-  choose_lazily <- function(yes, no) {
-    tryCatch(choose_value(test, yes, no, scope$reader), lagfit_error = identity)
-  }
-  for (name in union(names(sides[[1L]]$variables), names(sides[[2L]]$variables))) {
-    if (identical(sides[[1L]]$variables[[name]], sides[[2L]]$variables[[name]])) {
-      scope$variables[[name]] <- sides[[1L]]$variables[[name]]
-      next
-    }
-    value <- choose_lazily(read_name(name, sides[[1L]]), read_name(name, sides[[2L]]))
-    scope$variables[[name]] <- name_locals(value, name, scope)
-  }
-  choose_lazily(branches[[1L]]$value, branches[[2L]]$value)
-}
-
-# The value that is `yes` where `test` holds and `no` elsewhere.
-choose_value <- function(test, yes, no, reader) {
-  if (identical(yes, no)) {
-    return(yes)
-  }
-  if (inherits(yes, "read_parms") && inherits(no, "read_parms")) {
-    return(choose_parms(test, yes, no, reader))
-  }
-  sizes <- c(length(yes), length(no))
-  if (inherits(yes, "read_list") && inherits(no, "read_list") && sizes[[1L]] == sizes[[2L]]) {
-    return(read_list(Map(function(x, y) choose_value(test, x, y, reader), yes, no)))
-  }
-  yes <- as_vector(yes, reader)
-  no <- as_vector(no, reader)
-  sizes <- c(length(yes), length(no))
-  if (sizes[[1L]] != sizes[[2L]] && min(sizes) != 1L) {
-    abort_reading(reader, sprintf("one branch gives %d values and the other %d.", sizes[[1L]],
-                                  sizes[[2L]]))
-  }
-  value <- apply_elementwise("ifelse", list(list(test), yes, no), reader)
-  if (sizes[[1L]] != sizes[[2L]]) attr(value, "is_ragged") <- TRUE
-  value
-}
-
-choose_parms <- function(test, yes, no, reader) {
-  for (key in union(names(yes$members), names(no$members))) {
-    sides <- lapply(list(yes, no), function(x) x$members[[key]] %||% new_parameter(key, reader))
-    yes$members[[key]] <- choose_value(test, sides[[1L]], sides[[2L]], reader)
-  }
-  yes
 }

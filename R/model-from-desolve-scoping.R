@@ -1,7 +1,8 @@
 # Tells apart the things that share a name in deSolve code: an element of `parms`, a further
 # argument, a local variable and a variable of the workspace.
 #
-# A scope is "open" if it holds `parms` whose names were not declared, and so may hold any name.
+# A scope is "open" if it holds a list, such as `parms`, whose names were not declared, and so
+# may hold any name.
 
 note_names <- function(reader, kind, names) {
   reader$seen[[kind]] <- union(reader$seen[[kind]], names)
@@ -18,15 +19,21 @@ read_again <- function(reader, kind, names) {
   rlang::signal("", "lagfit_read_again", learned = reader$learned)
 }
 
-# Whether `property` holds for a scope that the search for `name` passes.
-passes_scope <- function(name, scope, property) {
+parms_label <- "<parms>"
+
+# The `field` of all the scopes that the search for `name` passes.
+on_the_way <- function(name, scope, field) {
+  found <- character()
   while (!is.null(scope) && !name %in% names(scope$variables)) {
-    if (property(scope)) {
-      return(TRUE)
-    }
+    found <- c(found, scope[[field]])
     scope <- scope$parent
   }
-  FALSE
+  found
+}
+
+# Narrows down the lists that may hold `name`. If none is left, it stands for several things.
+note_holders <- function(reader, name, lists) {
+  reader$holders[[name]] <- intersect(reader$holders[[name]] %||% lists, lists)
 }
 
 # Records where the name came from, and gives its value, or NULL for a parameter. `mode` is
@@ -34,7 +41,7 @@ passes_scope <- function(name, scope, property) {
 resolve_name <- function(name, scope, mode = "any") {
   reader <- scope$reader
   value <- find_variable(name, scope)
-  is_open <- passes_scope(name, scope, function(passed) isTRUE(passed$is_open))
+  is_open <- length(on_the_way(name, scope, "opens")) > 0L
   if (is.null(value)) {
     return(resolve_free_name(name, scope, is_open, mode))
   }
@@ -52,7 +59,7 @@ resolve_name <- function(name, scope, mode = "any") {
 
 resolve_free_name <- function(name, scope, is_open, mode) {
   reader <- scope$reader
-  if (passes_scope(name, scope, function(passed) name %in% passed$further)) {
+  if (name %in% on_the_way(name, scope, "further")) {
     if (!is_open) note_names(reader, "further", name)
     return(NULL)
   }
@@ -64,9 +71,10 @@ resolve_free_name <- function(name, scope, is_open, mode) {
   if (!is.null(data)) {
     return(data)
   }
-  if (is_open) {
-    if (mode == "any") note_names(reader, "parms", name)
-  } else if (is.numeric(outer) || function_origin(outer) == "forcing") {
+  if (is_open && mode == "any") {
+    note_names(reader, "parms", name)
+    note_holders(reader, name, on_the_way(name, scope, "opens"))
+  } else if (!is_open && (is.numeric(outer) || function_origin(outer) == "forcing")) {
     note_value(reader, "from_workspace", name, outer)
   }
   NULL
@@ -94,12 +102,13 @@ note_elements <- function(reader, names) {
   if (length(hiding) > 0L) read_again(reader, "parms", hiding)
   note_names(reader, "parms", names)
   note_names(reader, "indexed", names)
+  for (name in names) note_holders(reader, name, parms_label)
 }
 
 # `parameters` are those of the finished model.
 check_name_clashes <- function(reader, parameters) {
   outside <- c(names(reader$from_workspace), names(reader$from_collections), reader$seen$further,
-               reader$seen$called)
+               reader$seen$called, names(reader$holders))
   for (name in unique(outside[unreserved(outside) %in% c(parameters, reader$seen$constants)])) {
     rivals <- rival_meanings(name, reader)
     if (!is.null(rivals)) {
@@ -116,6 +125,8 @@ rival_meanings <- function(name, reader) {
   element <- sprintf("and the element `%s` of its parameters", name)
   if (length(outer) > 1L) {
     "two variables outside it that have different values"
+  } else if (identical(reader$holders[[name]], character())) {
+    "elements of two different lists"
   } else if (name %in% intersect(reader$seen$called, reader$seen$numbers)) {
     "a forcing function and a number"
   } else if (name %in% intersect(reader$seen$further, reader$seen$indexed)) {

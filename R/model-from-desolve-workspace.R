@@ -52,7 +52,7 @@ copy_data <- function(x, reader) {
   }, unname(as.list(unclass(x))), rlang::names2(x))
   names(members) <- names(x)
   if (is.list(x)) {
-    return(read_list(members))
+    return(structure(read_list(members), is_apart = TRUE))
   }
   structure(lapply(members, `[[`, 1L), dim = dim(x), dimnames = dimnames(x))
 }

@@ -9,25 +9,41 @@
 #' * Local variables, also when assigned again or element by element. Those that the rates use stay
 #'   named quantities, and so do extra outputs.
 #' * The functions of [de_model()], on numbers or vectors, and `c`, `sum`, `prod`, `mean`,
-#'   `cumsum`, `diff`, `rev`, `rep`, `numeric`, `length`, `names`, `seq`, `seq_len`, `seq_along`
-#'   and `:`.
-#' * Matrices: `matrix`, `A[i, j]`, `%*%`, `t`, `drop`, `nrow`, `ncol`, `rowSums` and `colSums`.
-#' * `if`, `else`, `return()`, and `for` over a constant range such as `2:length(y)`.
+#'   `cumsum`, `cumprod`, `diff`, `rev`, `rep`, `numeric`, `length`, `names`, `seq`, `seq_len`,
+#'   `seq_along`, `:`, `%in%`, `findInterval`, `approx` and `as.integer`. On constants also `which`,
+#'   `paste`, `paste0` and `grep`.
+#' * Matrices: `matrix`, `as.matrix`, `array`, `diag`, `outer`, `cbind`, `rbind`, `A[i, j]`, `%*%`,
+#'   `crossprod`, `t`, `drop`, `dim`, `nrow`, `ncol`, and the sums and means of rows and columns.
+#' * `if`, `else`, `return()`, and `switch()` on numbers or text.
+#' * `for`, `sapply()`, `vapply()`, `lapply()`, `apply()` and `do.call()` over a constant range such
+#'   as `2:length(y)`.
+#' * An index that changes with time, as in `temp[floor(t) + 1]`. Solving past the end of the vector
+#'   is an error.
 #' * `lagvalue(t - tau)` and `lagvalue(t - tau, 2)`, where the delay is constant in time.
-#' * Functions of your own, which are read in turn. Calls that only report or check, such as `cat()`
-#'   and `stopifnot()`, are skipped.
+#' * Functions of your own, which are read in turn. Calls that only report or check, such as
+#'   `cat()`, `stopifnot()` and `if (...) stop()`, are skipped.
 #'
-#' Anything else, such as `sapply()`, `while`, `<<-` or `lagderiv()`, is an error of class
+#' Anything else, such as `while`, `<<-`, `attach()` or `lagderiv()`, is an error of class
 #' `lagfit_error_desolve` that shows the line.
 #'
 #' @section Names:
-#' Every variable that the function does not set is a parameter, whether it came from `parms`, a
-#' further argument or the workspace. Its value is not copied, and one name is one parameter. Code
-#' that uses both a workspace variable and a different element of `parms` of that name is refused.
-#' An element of `parameters` that has a state's name gets an underscore.
+#' Names are looked up as R does, through `with()`, `local()`, `list2env(x, environment())` and
+#' nested functions. Every number that the function does not set is a parameter, whether it came
+#' from `parms`, a further argument or the workspace. Its value is not copied, and one name is one
+#' parameter, so code in which a name stands for two different things is refused. An element of
+#' `parameters` that has a state's name gets an underscore.
 #'
-#' A forcing function called as `input(t)`, such as one made by [approxfun()], becomes the
-#' parameter `input`. Give it a [time_spline()] as its value.
+#' Without `parameters`, nothing shows which names `with(as.list(parms), ...)` brings in. A constant
+#' that is set before it and used inside it then gives a warning of class `lagfit_warning_scope`, or
+#' an error if no other name comes from `parms`.
+#'
+#' The workspace's vectors, matrices, data frames and text are copied into the equations when the
+#' code indexes them or uses them whole, and so is a number that sets a range or an index. To make
+#' parameters of them, list them in `parameters`.
+#'
+#' A forcing function, such as one made by [approxfun()], becomes a parameter. Give it a
+#' [time_spline()] as its value. `input(t)` is read as `input`, `input(t - 2)` as `lag(input, 2)`,
+#' and any other call, such as `input(t %% 7)`, as `value_at(input, t %% 7)`.
 #'
 #' A state or parameter called `t`, `time` or `pi` gets an underscore, as in `pi_`. A bare `pi` is
 #' the number unless `parameters` lists it. A local variable whose name is taken gets a number, as
@@ -48,9 +64,10 @@
 #' @param states Character vector: the names of the states, in the order of the derivatives. Or the
 #'   named numeric vector of initial values, of which only the names are used.
 #' @param parameters Character vector: the names of the elements of `parms`, in order. Or `parms`
-#'   itself, as a named vector or list. Needed only if `func` takes parameters by position, if one
-#'   sets a length or an index, or if one is a vector or matrix: `list(k = c(1, 2))` gives the
-#'   parameters `k1` and `k2`, as [unlist()] does. Variables of the workspace can follow the rest.
+#'   itself, as a named vector or list. Needed if `func` takes parameters by position or
+#'   transforms them all, if one sets a length or an index, or if one is text, a vector or a matrix:
+#'   `list(k = c(1, 2))` gives the parameters `k1` and `k2`, as [unlist()] does. Variables of the
+#'   workspace can follow the rest.
 #' @param keep_guards Logical: keep the branch that stands in for `lagvalue()` at early times?
 #' @return A [de_model()].
 #' @seealso [as_desolve()] for the other direction.
@@ -72,8 +89,10 @@ as_de_model <- function(func, states, parameters = NULL, keep_guards = TRUE) {
   }
   if (missing(states)) abort_argument("states", "the names of the states", NULL)
   states <- check_labels(states, "states")
+  symbols <- parameter_values(parameters, states)
+  if (!is.character(parameters)) names(parameters) <- names(symbols)
   setting <- list(
-    states = unreserved(states), parameters = parameter_values(parameters, states),
+    states = unreserved(states), parameters = symbols,
     declared = if (!is.character(parameters)) as.list(parameters),
     given = as.list(unlist(Filter(is.numeric, as.list(parameters)))),
     keep_guards = check_flag(keep_guards, "keep_guards"), learned = list()
@@ -81,7 +100,7 @@ as_de_model <- function(func, states, parameters = NULL, keep_guards = TRUE) {
   repeat {
     reader <- list2env(c(setting, list(
       locals = new.env(), n_locals = 0L, delays = list(), depth = 0L, steps = 0L,
-      seen = list(), from_workspace = list(), from_collections = list()
+      seen = list(), holders = list(), from_workspace = list(), from_collections = list()
     )))
     result <- tryCatch(read_rates(func, states, reader), lagfit_read_again = identity)
     if (!inherits(result, "lagfit_read_again")) break
@@ -115,7 +134,7 @@ check_labels <- function(x, argument) {
     abort_argument(argument, "a character vector of names, or values that all have names", x)
   }
   check_value_names(labels, argument, labels)
-  labels
+  enc2native(labels)
 }
 
 unreserved <- function(names) {

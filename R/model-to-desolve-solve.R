@@ -4,13 +4,13 @@
 solve_with_desolve <- function(model, times, params, history, events, solver) {
   params <- as.list(params)
   is_input <- vapply(params, inherits, NA, "time_spline")
-  constants <- params[!is_input & names(params) %in% model$parameters]
+  constants <- with_native_names(params[!is_input & names(params) %in% model$parameters])
   start <- times[[1L]]
   past <- params[model$states]
   past[names(history)] <- as.list(history)
   written <- write_desolve(model, past, start, params[is_input])
   initial <- stats::setNames(double(length(written$states)), written$states)
-  initial[model$states] <- as.double(params[model$states])
+  initial[seq_along(model$states)] <- as.double(params[model$states])
 
   events <- desolve_events(events, model, times)
   wanted <- snap_times(times, events$time)
@@ -26,10 +26,9 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
     events = if (!is.null(events)) list(data = events, ties = "ordered")
   )
   solution <- run_desolve(arguments, length(delays) > 0L)
-  colnames(solution) <- c("time", written$states, model$quantities)
-  result <- as.data.frame(solution[match(wanted, grid), c(model$states, model$quantities),
-                                   drop = FALSE])
-  data.frame(time = times, result, check.names = FALSE, row.names = NULL)
+  kept <- 1L + c(seq_along(model$states), length(initial) + seq_along(model$quantities))
+  result <- data.frame(times, solution[match(wanted, grid), kept, drop = FALSE], row.names = NULL)
+  stats::setNames(result, c("time", model$states, model$quantities))
 }
 
 # The events that fall within `times`, in order, or NULL if there are none.
@@ -38,6 +37,7 @@ desolve_events <- function(events, model, times) {
     return(NULL)
   }
   events <- as.data.frame(events[c("var", "time", "value", "method")])
+  events$var <- enc2native(as.character(events$var))
   events <- events[events$time >= times[[1L]] & events$time <= max(times), ]
   if (nrow(events) > 0L) events[order(events$time), ]
 }

@@ -45,6 +45,11 @@ write_desolve <- function(model, history, start, inputs) {
                  "Use the default solver, and `de_solver(\"spline\")` as a cross-check.")
   }
   targets <- vapply(model$equations, declared_name, "")
+  # The writer spells every name as its symbol does.
+  named <- c("states", "quantities", "parameters")
+  model[named] <- lapply(model[named], enc2native)
+  history <- with_native_names(history)
+  inputs <- with_native_names(inputs)
   writer <- list2env(list(
     model = model, history = history, start = start, inputs = inputs,
     definitions = stats::setNames(lapply(model$equations, `[[`, 3L), targets),
@@ -61,15 +66,21 @@ write_desolve <- function(model, history, start, inputs) {
     rates[[i]] <- write_statement(writer, claim_name(writer, paste0("d", writer$states[[i]])), rate)
   }
   result <- as.call(c(quote(list), call("as.double", as.call(c(quote(c), rates))), outputs))
+  is_plain <- identical(model_names(writer$states), writer$states)
+  given <- if (is_plain) quote(names(y)) else quote(enc2native(names(y)))
   body <- call(
     "{",
-    bquote(stopifnot(identical(names(y), .(writer$states)))),
+    bquote(stopifnot(identical(.(given), .(writer$states)))),
     call("with", quote(as.list(c(y, parms))), as.call(c(quote(`{`), writer$statements, result)))
   )
   list(
     func = rlang::new_function(formals(function(t, y, parms) NULL), body, writer$home),
     states = writer$states, delays = writer$delays
   )
+}
+
+with_native_names <- function(x) {
+  stats::setNames(x, enc2native(rlang::names2(x)))
 }
 
 # Where the written function finds the functions that base R lacks.
@@ -124,7 +135,7 @@ write_call <- function(expr, writer, delay) {
     write_name(state, writer, delay)
   } else if (rlang::is_call(expr, "value_at")) {
     args <- match.call(function(input, time) NULL, expr)
-    name <- model_names(as.character(args$input))
+    name <- as.character(args$input)
     if (is.null(writer$inputs[[name]])) args$input else
       write_signal(writer, name, writer$inputs[[name]], write_expression(args$time, writer, delay))
   } else {

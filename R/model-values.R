@@ -90,8 +90,10 @@ check_values <- function(values, argument, known) {
   if (!is_value_collection(values) || is.null(given) || !all(nzchar(given))) {
     abort_argument(argument, "a list or numeric vector with a name for every value", values)
   }
+  same <- match(as_utf8(model_names(enc2native(given))), as_utf8(known))
+  given[!is.na(same)] <- known[same[!is.na(same)]]
   check_value_names(given, argument, known)
-  values <- as.list(values)
+  values <- stats::setNames(as.list(values), given)
   curves <- c("time_spline", if (argument != "history") c("spline_density", "point_masses"))
   for (name in given) {
     if (!is_value(values[[name]], curves)) {

@@ -12,10 +12,18 @@
 #'   a [spline_density()], or `gamma_kernel(shape, rate)` of numbers or expressions of parameters.
 #'   The shape need not be whole; the mean delay is `shape / rate`.
 #' * `integral(expr)`: the integral of `expr` from the start.
+#' * `value_at(input, time)`: a parameter whose value is a [time_spline()], read at any expression
+#'   in place of `t`. `value_at(light, t %% 24)` repeats one day.
 #' * `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`.
-#' * `exp`, `expm1`, `log`, `log1p`, `log2`, `log10`, `sqrt`, `plogis`, `sin`, `cos`, `tan`,
-#'   `asin`, `acos`, `atan`, `sinh`, `cosh`, `tanh`.
-#' * `abs`, `sign`, `floor`, `ceiling`, and `min`, `max`, `pmin`, `pmax` of any number of terms.
+#' * `exp`, `expm1`, `log`, `log1p`, `log2`, `log10`, `sqrt`, `sin`, `cos`, `tan`, `asin`, `acos`,
+#'   `atan`, `sinh`, `cosh`, `tanh`, `gamma`, `lgamma`, `factorial`.
+#' * `dnorm(x, mean, sd, log)`, `pnorm(q, mean, sd, lower.tail)`,
+#'   `plogis(q, location, scale, lower.tail)`, `qlogis(p)`, `dlnorm(x, meanlog, sdlog)`,
+#'   `dexp(x, rate)` and `dgamma(x, shape, rate, scale)`, with R's defaults.
+#' * `abs`, `sign`, `floor`, `ceiling`, `trunc`, `round(x, digits)`, and `min`, `max`, `pmin`,
+#'   `pmax` of any number of terms.
+#' * `switch(i, first, second, ...)`: the term whose position is the whole part of `i`, or NaN if
+#'   there is none.
 #' * Comparisons, which are 1 or 0, with `&`, `|`, `!`, `ifelse()` and `if ... else`.
 #'
 #' @section Limits:
@@ -152,7 +160,19 @@ declared_name <- function(equation) {
   as.character(target)
 }
 
-# The names of symbols, as a model keeps them.
+# The names of symbols, as a model keeps them: in UTF-8, but for bytes that mean nothing in the
+# locale, which stay equal to the user's own strings. Where the locale lacks a letter, R writes
+# `<U+00E9>` for it in a symbol, as enc2native() does.
 model_names <- function(names) {
-  enc2utf8(names)
+  text <- iconv(names, "", "UTF-8")
+  names[!is.na(text)] <- text[!is.na(text)]
+  escaped <- grep("<U+", text, fixed = TRUE)
+  if (length(escaped) == 0L) {
+    return(names)
+  }
+  escapes <- gregexpr("<U\\+[0-9A-F]{4,8}>", names[escaped])
+  regmatches(names[escaped], escapes) <- lapply(regmatches(names[escaped], escapes), function(x) {
+    intToUtf8(strtoi(substr(x, 4L, nchar(x) - 1L), 16L), multiple = TRUE)
+  })
+  names
 }

@@ -14,9 +14,10 @@ with the derivatives first.}
 named numeric vector of initial values, of which only the names are used.}
 
 \item{parameters}{Character vector: the names of the elements of \code{parms}, in order. Or \code{parms}
-itself, as a named vector or list. Needed only if \code{func} takes parameters by position, if one
-sets a length or an index, or if one is a vector or matrix: \code{list(k = c(1, 2))} gives the
-parameters \code{k1} and \code{k2}, as \code{\link[=unlist]{unlist()}} does. Variables of the workspace can follow the rest.}
+itself, as a named vector or list. Needed if \code{func} takes parameters by position or
+transforms them all, if one sets a length or an index, or if one is text, a vector or a matrix:
+\code{list(k = c(1, 2))} gives the parameters \code{k1} and \code{k2}, as \code{\link[=unlist]{unlist()}} does. Variables of the
+workspace can follow the rest.}
 
 \item{keep_guards}{Logical: keep the branch that stands in for \code{lagvalue()} at early times?}
 }
@@ -35,28 +36,44 @@ The code is read as algebra and is never run, and the model is as fast as any ot
 \item Local variables, also when assigned again or element by element. Those that the rates use stay
 named quantities, and so do extra outputs.
 \item The functions of \code{\link[=de_model]{de_model()}}, on numbers or vectors, and \code{c}, \code{sum}, \code{prod}, \code{mean},
-\code{cumsum}, \code{diff}, \code{rev}, \code{rep}, \code{numeric}, \code{length}, \code{names}, \code{seq}, \code{seq_len}, \code{seq_along}
-and \code{:}.
-\item Matrices: \code{matrix}, \code{A[i, j]}, \code{\%*\%}, \code{t}, \code{drop}, \code{nrow}, \code{ncol}, \code{rowSums} and \code{colSums}.
-\item \code{if}, \verb{else}, \code{return()}, and \code{for} over a constant range such as \code{2:length(y)}.
+\code{cumsum}, \code{cumprod}, \code{diff}, \code{rev}, \code{rep}, \code{numeric}, \code{length}, \code{names}, \code{seq}, \code{seq_len},
+\code{seq_along}, \code{:}, \code{\%in\%}, \code{findInterval}, \code{approx} and \code{as.integer}. On constants also \code{which},
+\code{paste}, \code{paste0} and \code{grep}.
+\item Matrices: \code{matrix}, \code{as.matrix}, \code{array}, \code{diag}, \code{outer}, \code{cbind}, \code{rbind}, \code{A[i, j]}, \code{\%*\%},
+\code{crossprod}, \code{t}, \code{drop}, \code{dim}, \code{nrow}, \code{ncol}, and the sums and means of rows and columns.
+\item \code{if}, \verb{else}, \code{return()}, and \code{switch()} on numbers or text.
+\item \code{for}, \code{sapply()}, \code{vapply()}, \code{lapply()}, \code{apply()} and \code{do.call()} over a constant range such
+as \code{2:length(y)}.
+\item An index that changes with time, as in \code{temp[floor(t) + 1]}. Solving past the end of the vector
+is an error.
 \item \code{lagvalue(t - tau)} and \code{lagvalue(t - tau, 2)}, where the delay is constant in time.
-\item Functions of your own, which are read in turn. Calls that only report or check, such as \code{cat()}
-and \code{stopifnot()}, are skipped.
+\item Functions of your own, which are read in turn. Calls that only report or check, such as
+\code{cat()}, \code{stopifnot()} and \code{if (...) stop()}, are skipped.
 }
 
-Anything else, such as \code{sapply()}, \code{while}, \verb{<<-} or \code{lagderiv()}, is an error of class
+Anything else, such as \code{while}, \verb{<<-}, \code{attach()} or \code{lagderiv()}, is an error of class
 \code{lagfit_error_desolve} that shows the line.
 }
 
 \section{Names}{
 
-Every variable that the function does not set is a parameter, whether it came from \code{parms}, a
-further argument or the workspace. Its value is not copied, and one name is one parameter. Code
-that uses both a workspace variable and a different element of \code{parms} of that name is refused.
-An element of \code{parameters} that has a state's name gets an underscore.
+Names are looked up as R does, through \code{with()}, \code{local()}, \code{list2env(x, environment())} and
+nested functions. Every number that the function does not set is a parameter, whether it came
+from \code{parms}, a further argument or the workspace. Its value is not copied, and one name is one
+parameter, so code in which a name stands for two different things is refused. An element of
+\code{parameters} that has a state's name gets an underscore.
 
-A forcing function called as \code{input(t)}, such as one made by \code{\link[=approxfun]{approxfun()}}, becomes the
-parameter \code{input}. Give it a \code{\link[=time_spline]{time_spline()}} as its value.
+Without \code{parameters}, nothing shows which names \code{with(as.list(parms), ...)} brings in. A constant
+that is set before it and used inside it then gives a warning of class \code{lagfit_warning_scope}, or
+an error if no other name comes from \code{parms}.
+
+The workspace's vectors, matrices, data frames and text are copied into the equations when the
+code indexes them or uses them whole, and so is a number that sets a range or an index. To make
+parameters of them, list them in \code{parameters}.
+
+A forcing function, such as one made by \code{\link[=approxfun]{approxfun()}}, becomes a parameter. Give it a
+\code{\link[=time_spline]{time_spline()}} as its value. \code{input(t)} is read as \code{input}, \code{input(t - 2)} as \code{lag(input, 2)},
+and any other call, such as \code{input(t \%\% 7)}, as \code{value_at(input, t \%\% 7)}.
 
 A state or parameter called \code{t}, \code{time} or \code{pi} gets an underscore, as in \code{pi_}. A bare \code{pi} is
 the number unless \code{parameters} lists it. A local variable whose name is taken gets a number, as

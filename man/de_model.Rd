@@ -29,10 +29,18 @@ of \code{expr(t - a) * kernel(a)} over the ages \code{a}. The kernel is either a
 a \code{\link[=spline_density]{spline_density()}}, or \code{gamma_kernel(shape, rate)} of numbers or expressions of parameters.
 The shape need not be whole; the mean delay is \code{shape / rate}.
 \item \code{integral(expr)}: the integral of \code{expr} from the start.
+\item \code{value_at(input, time)}: a parameter whose value is a \code{\link[=time_spline]{time_spline()}}, read at any expression
+in place of \code{t}. \code{value_at(light, t \%\% 24)} repeats one day.
 \item \code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{\%\%}, \code{\%/\%}.
-\item \code{exp}, \code{expm1}, \code{log}, \code{log1p}, \code{log2}, \code{log10}, \code{sqrt}, \code{plogis}, \code{sin}, \code{cos}, \code{tan},
-\code{asin}, \code{acos}, \code{atan}, \code{sinh}, \code{cosh}, \code{tanh}.
-\item \code{abs}, \code{sign}, \code{floor}, \code{ceiling}, and \code{min}, \code{max}, \code{pmin}, \code{pmax} of any number of terms.
+\item \code{exp}, \code{expm1}, \code{log}, \code{log1p}, \code{log2}, \code{log10}, \code{sqrt}, \code{sin}, \code{cos}, \code{tan}, \code{asin}, \code{acos},
+\code{atan}, \code{sinh}, \code{cosh}, \code{tanh}, \code{gamma}, \code{lgamma}, \code{factorial}.
+\item \code{dnorm(x, mean, sd, log)}, \code{pnorm(q, mean, sd, lower.tail)},
+\code{plogis(q, location, scale, lower.tail)}, \code{qlogis(p)}, \code{dlnorm(x, meanlog, sdlog)},
+\code{dexp(x, rate)} and \code{dgamma(x, shape, rate, scale)}, with R's defaults.
+\item \code{abs}, \code{sign}, \code{floor}, \code{ceiling}, \code{trunc}, \code{round(x, digits)}, and \code{min}, \code{max}, \code{pmin},
+\code{pmax} of any number of terms.
+\item \code{switch(i, first, second, ...)}: the term whose position is the whole part of \code{i}, or NaN if
+there is none.
 \item Comparisons, which are 1 or 0, with \code{&}, \code{|}, \code{!}, \code{ifelse()} and \verb{if ... else}.
 }
 }

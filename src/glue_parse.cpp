@@ -24,7 +24,7 @@ bool is_arithmetic(SEXP code) {
 // NaN unless `code` is one number or logical value.
 double literal(SEXP code) {
   const bool is_number = TYPEOF(code) == REALSXP || TYPEOF(code) == LGLSXP || Rf_isInteger(code);
-  return is_number && Rf_xlength(code) == 1 ? Rf_asReal(code) : NAN;
+  return is_number && !Rf_isObject(code) && Rf_xlength(code) == 1 ? Rf_asReal(code) : NAN;
 }
 
 class Parser {

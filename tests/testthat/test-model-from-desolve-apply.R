@@ -39,6 +39,18 @@ test_that("outer(), diag(), as.matrix() and the other ways to make a matrix", {
   expect_same_as_desolve(traits, c(a = 0.1, b = 0.2, c = 0.3), c(w = 0.7))
 })
 
+test_that("compartments that are found by their names", {
+  named <- function(t, y, p) {
+    m <- matrix(y, ncol = 2, dimnames = list(NULL, c("S", "I")))
+    rownames(m) <- paste("age", 1:2)
+    force <- sum(y[grep("^I", names(y))]) / 10 + m["age 2", "I"] / 20
+    flows <- lapply(which(c(TRUE, TRUE)), function(i) force * y[paste0("S", i)])
+    list(c(-unlist(flows, use.names = FALSE), do.call(c, flows) - cumprod(rowMeans(m)) / 50) -
+           colMeans(m)[1] / 100)
+  }
+  expect_same_as_desolve(named, c(S1 = 9, S2 = 5, I1 = 1, I2 = 0), NULL)
+})
+
 test_that("densities and gamma() beside a parameter called gamma", {
   pulse <- function(t, y, p) {
     with(as.list(c(y, p)), {

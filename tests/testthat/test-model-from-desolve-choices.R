@@ -37,6 +37,18 @@ test_that("switch() on text, on a number, and on what changes with time", {
   expect_same_as_desolve(seasons, c(u = 1, v = 2), c(k = 0.3, plan = 2), off_jumps)
 })
 
+test_that("switch() needs no default, and a case that does not exist stops the solver", {
+  plans <- function(t, y, p) {
+    if (any(y < -1)) stop("negative")
+    switch(floor(t) %% 2 + 1, k <- 1, k <- 2)
+    feed <- switch(as.character(t %/% 6), "0" = 0.1, "1" = 0.3)
+    switch(p[["plan"]], list(feed - k * y), list(-y))
+  }
+  model <- expect_same_as_desolve(plans, c(X = 1), c(plan = 1), off_jumps)
+  expect_error(de_solve(model, 0:1, c(X = 1, plan = 3)), class = "lagfit_error_solve")
+  expect_error(de_solve(model, c(0, 13), c(X = 1, plan = 1)), class = "lagfit_error_solve")
+})
+
 test_that("a series that is indexed by time", {
   temp <- 15 + 5 * sin(1:12)
   weather <- data.frame(day = 0:11, rain = 1:12 %% 4, sky = "clear")

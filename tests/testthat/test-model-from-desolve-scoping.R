@@ -17,6 +17,8 @@ test_that("two things that share a name are refused", {
   rain <- stats::approxfun(0:1, 1:2)
   expect_clash(function(t, y, p) list(rain(t) - p$rain(t)), "workspace's `rain`")
   expect_clash(function(t, y, p) with(p, list(rain * rain(t))), "forcing function and a number")
+  expect_clash(function(t, y, p) list(with(p$a, r) - with(p$b, r)), "two different lists")
+  expect_clash(function(t, y, p) list(with(p$a, r) - p$r), "two different lists")
   v1 <- 7
   expect_clash(function(t, y, p) list(sum(p$v) - v1), "workspace's `v1`", list(v = 1:2))
   expect_refusal(as_de_model(both, "v1", list(v = 1:2)), "desolve", "both be called `v1`")
@@ -109,9 +111,35 @@ test_that("defaults are lazy, calls look past numbers, and parms can change in a
   expect_unreadable(c("f <- function(k = k) k", "list(f() * y)"), "`k` has no value")
 })
 
+test_that("parms that are transformed as a whole need their names", {
+  logged <- function(t, y, p) with(as.list(c(y, exp(p))), list(-k * X))
+  expect_refusal(as_de_model(logged, "X"), "desolve", "Give `parameters`")
+  expect_same_as_desolve(logged, c(X = 1), c(k = -1), parameters = "k")
+})
+
+test_that("a function that is made by another sees its argument when first needed", {
+  k <- 0.3
+  func <- function(t, y, p) {
+    lazy <- function(x) function() x
+    eager <- function(x) {
+      force(x)
+      function() x
+    }
+    a <- 1
+    made <- list(k = k)
+    first <- lazy(a)
+    second <- eager(a)
+    a <- 2
+    list(second() - first() * made$k * y)
+  }
+  expect_same_as_desolve(func, c(X = 1), NULL, params = c(k = k))
+})
+
 test_that("a forcing function called gamma is not R's", {
   func <- function(t, y, p) with(p, list(-gamma(t) * y))
   expect_equal(equations_of(as_de_model(func, "X", "gamma")), "d(X) ~ -gamma * X")
+  beside <- function(t, y, p) with(p, list(-gamma / gamma(n)))
+  expect_equal(equations_of(as_de_model(beside, "X", c("gamma", "n"))), "d(X) ~ -gamma/gamma(n)")
 })
 
 # nolint end

@@ -67,11 +67,11 @@ test_that("first and second derivatives keep their relative accuracy in the tail
 })
 
 test_that("the lanes of an ensemble are right in the tails", {
-  model <- de_model(d(x) ~ 0 * x, low ~ plogis(x * k), high ~ gamma(k))
-  k <- c(3.8, 7, 20.5)
-  found <- de_solve(model, 0:1, data.frame(x = -10, k = k))
-  found <- found[found$time == 1, ]
-  expect_relative(c(found$low, found$high), c(plogis(-10 * k), gamma(k)), "lanes")
+  model <- de_model(d(x) ~ 0 * x, low ~ plogis(x * k), high ~ gamma(-x * k))
+  k <- c(3.8, 3.85, 3.9)
+  found <- de_solve(model, 0:1, list(x = -10, k = point_masses(k, rep(1, 3))))
+  expect_relative(c(found$low[[2]], found$high[[2]]),
+                  c(mean(plogis(-10 * k)), mean(gamma(10 * k))), "lanes")
 })
 
 test_that("rounding is R's, also in ties and at exact multiples", {

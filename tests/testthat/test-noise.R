@@ -55,6 +55,21 @@ test_that("the negative binomial is right where its mean is far above the counts
   }
 })
 
+test_that("likelihoods keep their digits for huge counts, sizes and degrees of freedom", {
+  at_mean <- function(x, mean, noise) {
+    data <- data.frame(time = seq_along(x), x = x)
+    suppressWarnings(de_fit(de_model(d(x) ~ 0 * x), data, fixed = c(x = mean), noise = noise))
+  }
+  small <- c(3, 0, 4, 1, 5, 9)
+  huge <- 1e13 + 1e6 * small
+  expect_close(c(logLik(at_mean(huge, 1e13, "poisson"))), sum(dpois(huge, 1e13, TRUE)), 1e-8)
+  expect_close(c(logLik(at_mean(huge, 3e13, noise_negbin(2)))),
+               sum(dnbinom(huge, 2, mu = 3e13, log = TRUE)), 1e-8)
+  expect_close(c(logLik(at_mean(small, 4, noise_negbin(1e14)))), sum(dpois(small, 4, TRUE)), 1e-8)
+  fit <- at_mean(small, 4, noise_student(1e14))
+  expect_close(c(logLik(fit)), sum(dnorm(small, 4, sqrt(mean((small - 4)^2)), TRUE)), 1e-6)
+})
+
 test_that("values under a limit are censored", {
   data <- transform(growth_data(), N = ifelse(N < 9, 0, N))
   expect_likelihood(data, noise_lognormal(limit = 9), function(y, mean, sd) {
