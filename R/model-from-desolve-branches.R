@@ -12,9 +12,14 @@ read_choice <- function(test, yes, no, scope) {
     if (!is_number(test + 0)) abort_reading(reader, "the test is neither true nor false.")
     return(read_code(if (test) yes else no, scope))
   }
-  if (is_stop(yes) || is_stop(no)) {
-    return(read_code(if (is_stop(yes)) no else yes, scope))
+  if (is_stop(yes)) {
+    return(read_code(no, scope))
   }
+  if (is_stop(no)) read_code(yes, scope) else read_both(test, yes, no, scope)
+}
+
+read_both <- function(test, yes, no, scope) {
+  reader <- scope$reader
   place <- mget(c("statement", "srcref"), reader)
   branches <- list(read_branch(yes, test, scope), read_branch(no, call("!", test), scope))
   list2env(place, reader)
@@ -94,15 +99,17 @@ choose_value <- function(test, yes, no, reader) {
   if (identical(no, no_case)) {
     return(only_where(test, yes))
   }
-  if (inherits(yes, "read_parms") && inherits(no, "read_parms")) {
+  are_both <- function(class) inherits(yes, class) && inherits(no, class)
+  if (are_both("read_parms")) {
     return(choose_parms(test, yes, no, reader))
   }
-  sizes <- c(length(yes), length(no))
-  if (inherits(yes, "read_list") && inherits(no, "read_list") && sizes[[1L]] == sizes[[2L]]) {
+  if (are_both("read_list") && length(yes) == length(no)) {
     return(read_list(Map(function(x, y) choose_value(test, x, y, reader), yes, no)))
   }
-  yes <- as_vector(yes, reader)
-  no <- as_vector(no, reader)
+  choose_vector(test, as_vector(yes, reader), as_vector(no, reader), reader)
+}
+
+choose_vector <- function(test, yes, no, reader) {
   sizes <- c(length(yes), length(no))
   if (sizes[[1L]] != sizes[[2L]] && min(sizes) != 1L) {
     abort_reading(reader, sprintf("one branch gives %d values and the other %d.", sizes[[1L]],

@@ -61,7 +61,7 @@ read_known_call <- function(name, code, scope) {
     return(apply_vector_function(name, args, reader))
   }
   is_plain <- vapply(seq_along(args), function(i) identical(args[[i]], list(code[[i + 1L]])), NA)
-  note_names(reader, "numbers", as.character(Filter(is.symbol, as.list(code)[-1L][is_plain])))
+  note_names(reader, "numbers", symbol_names(Filter(is.symbol, as.list(code)[-1L][is_plain])))
   apply_elementwise(name, lapply(args, as_vector, reader), reader)
 }
 
@@ -111,31 +111,41 @@ read_ifelse <- function(code, scope) {
 
 read_forcing <- function(callee, code, scope) {
   reader <- scope$reader
-  input <- as_vector(callee, reader)
-  is_parameter <- length(input) == 1L && is.symbol(input[[1L]]) && !varies(input[[1L]], reader)
-  name <- if (is_parameter) as.character(input[[1L]]) else deparse1(code[[1L]])
-  func <- reader$declared[[name]] %||% get0(name, scope$home, mode = "function")
-  times <- if (is_parameter && length(code) == 2L) read_vector(code[[2L]], scope)
-  is_timed <- length(times) > 0L && all(vapply(times, is_function_of_time, NA, reader))
-  if (!is_timed && function_origin(func) == "user") {
-    return(read_helper(helper_function(func), code, scope))
+  name <- parameter_name(as_vector(callee, reader), reader)
+  func <- if (!is.null(name)) reader$declared[[name]] %||% get0(name, scope$home, mode = "function")
+  times <- if (!is.null(name) && length(code) == 2L) read_vector(code[[2L]], scope)
+  if (can_force(function_origin(func), name, code[[1L]], times, reader)) {
+    note_names(reader, "called", name)
+    return(lapply(unname(times), forcing_at, as.name(name), reader))
   }
-  is_readable <- if (is.null(times)) FALSE else switch(function_origin(func),
-    forcing = TRUE, r = is_timed && (is.call(code[[1L]]) || identical(code[[1L]], input[[1L]])),
-    is_timed
-  )
-  if (!is_readable) {
+  if (function_origin(func) != "user") {
     abort_reading(
       reader, sprintf("`%s` is not a function that can be read.", deparse1(code[[1L]])),
       "Define it before converting. A forcing function takes one argument, such as `t`."
     )
   }
-  note_names(reader, "called", name)
-  lapply(unname(times), function(time) {
-    delay <- delay_of(time, reader)
-    if (is.null(delay) || is.numeric(delay) && delay < 0) call("value_at", input[[1L]], time) else
-      lag_elements(input, delay, reader)[[1L]]
-  })
+  read_helper(helper_function(func), code, scope)
+}
+
+# The name of the parameter that `input` is, or NULL.
+parameter_name <- function(input, reader) {
+  if (length(input) == 1L && is.symbol(input[[1L]]) && !varies(input[[1L]], reader)) {
+    as.character(input[[1L]])
+  }
+}
+
+# A function that is not known to be a forcing function passes for one if it is called on time,
+# unless `head` is another name for one of R's own.
+can_force <- function(origin, name, head, times, reader) {
+  is_alias <- origin == "r" && is.symbol(head) && as.character(head) != name
+  length(times) > 0L && !is_alias &&
+    (origin == "forcing" || all(vapply(times, is_function_of_time, NA, reader)))
+}
+
+forcing_at <- function(time, input, reader) {
+  delay <- delay_of(time, reader)
+  if (is.null(delay) || is.numeric(delay) && delay < 0) call("value_at", input, time) else
+    lag_elements(list(input), delay, reader)[[1L]]
 }
 
 is_function_of_time <- function(expr, reader) {

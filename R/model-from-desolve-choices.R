@@ -44,6 +44,13 @@ equals_text <- function(expr, text, reader) {
   }
 }
 
+compare_text <- function(name, args, reader) {
+  if (!name %in% c("==", "!=")) abort_text(reader)
+  is_character <- vapply(args, is.character, NA)
+  test <- equals_text(args[!is_character][[1L]], args[is_character][[1L]], reader)
+  if (name == "==") test else simplify_call("!", list(test))
+}
+
 abort_text <- function(reader) {
   abort_reading(reader, "text is used as a number.",
                 "If a parameter is text, give `parameters` as a list that holds it.")
@@ -69,8 +76,8 @@ warn_instants <- function(reader) {
 
 # The one of the vectors `options` whose position is `index`.
 choose_option <- function(index, options, reader) {
-  if (has_branch(index, function(x) is.logical(x) || rlang::is_call(x, tests_of_language),
-                 reader)) {
+  is_test <- function(x) is.logical(x) || rlang::is_call(x, tests_of_language)
+  if (has_branch(index, is_test, reader)) {
     abort_reading(reader, "a test that is not constant is used as an index.",
                   "Multiply by the test, as in `sum(x * (x > 0))`, or use ifelse().")
   }
@@ -92,21 +99,22 @@ read_switch <- function(code, scope) {
   want_data(subject, reader)
   subject <- subject[[1L]]
   cases <- as.list(code)[-(1:2)]
-  if (is_text(subject, reader)) {
-    return(read_named_cases(definition_of(subject, reader), cases, scope))
-  }
+  if (is_text(subject, reader)) read_named_cases(definition_of(subject, reader), cases, scope) else
+    read_numbered_cases(subject, cases, scope)
+}
+
+read_numbered_cases <- function(subject, cases, scope) {
+  reader <- scope$reader
   if (!is.language(subject)) {
     return(if (trunc(subject) %in% seq_along(cases)) read_code(cases[[subject]], scope) else list())
   }
-  if (any(nzchar(names(cases))) && is.symbol(subject) && !varies(subject, reader) &&
-        !is.numeric(reader$given[[as.character(subject)]])) {
-    abort_text(reader)
-  }
-  if (any(c("<-", "=", "return", "list") %in% all.names(code))) {
+  unknown <- setdiff(parameter_name(list(subject), reader), names(reader$given))
+  if (any(nzchar(names(cases))) && length(unknown) > 0L) abort_text(reader)
+  if (any(c("<-", "=", "return", "list") %in% unlist(lapply(cases, all.names)))) {
     tests <- lapply(seq_along(cases), function(i) call("==", call("floor", subject), i + 0))
     return(read_first_case(tests, cases, NULL, scope))
   }
-  choose_option(call("+", subject), lapply(cases, read_code, scope), reader)
+  choose_option(subject, lapply(cases, read_code, scope), reader)
 }
 
 read_named_cases <- function(subject, cases, scope) {
@@ -151,7 +159,8 @@ find_interval <- function(reader, x, vec) {
   vec <- as_whole_vector(vec, reader)
   lapply(unname(c(as_vector(x, reader))), function(element) {
     reached <- unname(apply_elementwise(">=", list(list(element), vec), reader))
-    build_call("+", list(fold_elements(reader, "+", list(reached), 0)), reader)
+    count <- fold_elements(reader, "+", list(reached), 0)
+    if (length(vec) == 1L) build_call("+", list(count), reader) else count
   })
 }
 

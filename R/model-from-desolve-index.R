@@ -47,7 +47,8 @@ read_index <- function(code, scope) {
   }
   part <- unclass(value)[index_positions(value, index, reader)]
   is_own <- vapply(seq_along(part), function(i) {
-    identical(as.character(part[[i]]), unreserved(names(part)[i]))
+    member <- part[[i]]
+    !is.object(member) && identical(parameter_name(member, reader), unreserved(names(part)[i]))
   }, NA)
   if (is.null(attr(value, "is_apart"))) note_elements(reader, names(part)[is_own])
   if (rlang::is_call(code, "[") || length(part) != 1L) read_list(part) else part[[1L]]

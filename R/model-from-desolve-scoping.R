@@ -74,10 +74,14 @@ resolve_free_name <- function(name, scope, is_open, mode) {
   if (is_open && mode == "any") {
     note_names(reader, "parms", name)
     note_holders(reader, name, on_the_way(name, scope, "opens"))
-  } else if (!is_open && (is.numeric(outer) || function_origin(outer) == "forcing")) {
+  } else if (!is_open && can_be_parameter(outer)) {
     note_value(reader, "from_workspace", name, outer)
   }
   NULL
+}
+
+can_be_parameter <- function(x) {
+  is.numeric(x) || function_origin(x) == "forcing"
 }
 
 is_plain_pi <- function(name, outer, reader, is_open) {

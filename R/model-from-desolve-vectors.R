@@ -143,17 +143,18 @@ build_call <- function(name, args, reader) {
   if (!any(vapply(args, is.language, NA))) {
     return(apply_to_constants(function(...) simplify_call(name, list(...)), args, reader))
   }
-  is_character <- vapply(args, is.character, NA)
-  if (any(is_character) && name %in% c("==", "!=")) {
-    test <- equals_text(args[!is_character][[1L]], args[is_character][[1L]], reader)
-    return(if (name == "==") test else simplify_call("!", list(test)))
+  if (name == "ifelse") {
+    return(build_choice(args))
   }
-  if (any(if (name == "ifelse") is_character[[1L]] else is_character)) abort_text(reader)
-  if (name == "ifelse" && !is.language(args[[1L]])) {
+  if (any(vapply(args, is.character, NA))) compare_text(name, args, reader) else
+    simplify_call(name, args)
+}
+
+build_choice <- function(args) {
+  if (!is.language(args[[1L]])) {
     return(args[[if (isTRUE(args[[1L]] != 0)) 2L else 3L]])
   }
-  if (name == "ifelse" && identical(args[[2L]], args[[3L]])) args[[2L]] else
-    simplify_call(name, args)
+  if (identical(args[[2L]], args[[3L]])) args[[2L]] else simplify_call("ifelse", args)
 }
 
 apply_elementwise <- function(name, args, reader) {

@@ -40,21 +40,23 @@ copy_data <- function(x, reader) {
     return(structure(read_list(lapply(x, function(column) as.list(as.vector(column)))),
                      is_frame = TRUE))
   }
-  members <- Map(function(member, name) {
-    if (nzchar(name) && !name %in% reader$states && (is_number(member) || is.function(member))) {
-      note_value(reader, "from_collections", name, member)
-      list(as.name(unreserved(name)))
-    } else if (is.list(x) && is.vector(unclass(member)) || is.array(member)) {
-      copy_data(member, reader)
-    } else {
-      list(if (is.atomic(member)) member else NA)
-    }
-  }, unname(as.list(unclass(x))), rlang::names2(x))
+  members <- Map(copy_member, unname(as.list(unclass(x))), rlang::names2(x), list(reader))
   names(members) <- names(x)
   if (is.list(x)) {
     return(structure(read_list(members), is_apart = TRUE))
   }
   structure(lapply(members, `[[`, 1L), dim = dim(x), dimnames = dimnames(x))
+}
+
+copy_member <- function(member, name, reader) {
+  if (!name %in% c("", reader$states) && (is_number(member) || is.function(member))) {
+    note_value(reader, "from_collections", name, member)
+    list(as.name(unreserved(name)))
+  } else if (is.list(member) || is.atomic(member) && length(member) != 1L) {
+    copy_data(member, reader)
+  } else {
+    list(if (is.atomic(member)) as.vector(member) else NA)
+  }
 }
 
 frame_as_matrix <- function(value) {

@@ -159,7 +159,7 @@ parameter_values <- function(parameters, states) {
     structure(lapply(flat, as.name), dim = dim(value), dimnames = dimnames(value),
               names = names(value))
   })
-  symbols <- as.character(Filter(is.symbol, unlist(values)))
+  symbols <- symbol_names(Filter(is.symbol, unlist(values)))
   check_value_names(symbols, "parameters", symbols)
   shared <- intersect(symbols, c(states, unreserved(states)))
   if (length(shared) > 0L) {

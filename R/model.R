@@ -107,33 +107,44 @@ show_code <- function(code) {
   deparse1(if (is.call(code)) prune(code, 0L) else code, nlines = 2L)
 }
 
-# The equations as bare calls, so that a model holds on to no environment.
+# The equations as bare calls, so that a model holds on to no environment. There can be tens of
+# thousands, so this and declare_names() loop with primitive functions only.
 collect_equations <- function(arguments) {
   hint <- "Write each equation as `d(X) ~ ...` or `name ~ ...`."
-  is_formula <- function(x) is.call(x) && identical(x[[1L]], quote(`~`))
-  equations <- lapply(seq_along(arguments), function(i) {
-    written <- rlang::quo_get_expr(arguments[[i]])
-    if (rlang::is_missing(written)) {
-      return(list())
+  written <- unname(lapply(arguments, rlang::quo_get_expr))
+  equations <- lapply(written, list)
+  for (i in which(!are_calls_to(written, "~"))) {
+    value <- if (rlang::is_missing(written[[i]])) list() else
+      tryCatch(rlang::eval_tidy(arguments[[i]]), error = function(error) NULL)
+    equations[i] <- list(if (is.list(value) && !is.object(value)) value else list(value))
+    if (!all(are_calls_to(equations[[i]], "~"))) {
+      abort_equation(written[[i]], "this is not a formula.", hint)
     }
-    if (is_formula(written)) {
-      return(list(written))
-    }
-    value <- tryCatch(rlang::eval_tidy(arguments[[i]]), error = function(error) NULL)
-    value <- if (is.list(value) && !is.object(value)) value else list(value)
-    if (!all(vapply(value, is_formula, NA))) abort_equation(written, "this is not a formula.", hint)
-    value
-  })
+  }
   equations <- unname(do.call(c, equations))
   if (length(equations) == 0L) abort_lagfit("equation", "The model has no equations.", hint)
   if (length(equations) > 50000L) abort_lagfit("limit", "The model has more than 50,000 equations.")
-  lapply(equations, function(x) as.call(as.vector(unclass(x), "list")))
+  lapply(equations, `attributes<-`, NULL)
+}
+
+symbol_names <- function(symbols) {
+  vapply(symbols, as.character, "", USE.NAMES = FALSE)
+}
+
+are_calls_to <- function(code, name) {
+  is_call <- vapply(code, is.call, NA)
+  heads <- lapply(code[is_call], .subset2, 1L)
+  is_named <- vapply(heads, is.symbol, NA)
+  is_named[is_named] <- symbol_names(heads[is_named]) == name
+  is_call[is_call] <- is_named
+  is_call
 }
 
 # The name that each equation defines, and whether it is a state.
 declare_names <- function(equations) {
-  is_state <- vapply(equations, function(x) length(x) == 3L && is.call(x[[2L]]), NA)
-  name <- model_names(vapply(equations, declared_name, ""))
+  targets <- declared_symbols(equations)
+  is_state <- attr(targets, "is_state")
+  name <- model_names(symbol_names(targets))
   for (i in which(name %in% c("t", "pi", "time"))) {
     abort_equation(equations[[i]], sprintf("the name `%s` is reserved.", name[[i]]),
                    "Choose another name.")
@@ -149,15 +160,17 @@ declare_names <- function(equations) {
   list(name = name, is_state = is_state)
 }
 
-declared_name <- function(equation) {
-  target <- if (length(equation) == 3L) equation[[2L]]
-  if (is.call(target) && length(target) == 2L && identical(target[[1L]], quote(d))) {
-    target <- target[[2L]]
+# The left sides without their `d()`. The attribute `is_state` says which had one.
+declared_symbols <- function(equations) {
+  targets <- vector("list", length(equations))
+  has_sides <- lengths(equations) == 3L
+  targets[has_sides] <- lapply(equations[has_sides], .subset2, 2L)
+  is_state <- are_calls_to(targets, "d") & lengths(targets) == 2L
+  targets[is_state] <- lapply(targets[is_state], .subset2, 2L)
+  for (i in which(!vapply(targets, is.symbol, NA))) {
+    abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.")
   }
-  if (!is.symbol(target)) {
-    abort_equation(equation, "the left side must be `d(X)` for a state, or a name.")
-  }
-  as.character(target)
+  structure(targets, is_state = is_state)
 }
 
 # The names of symbols, as a model keeps them: in UTF-8, but for bytes that mean nothing in the

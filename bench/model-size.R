@@ -3,7 +3,7 @@
 # Run with `Rscript bench/model-size.R`.
 library(lagfit)
 
-parse_all <- function(text) lapply(text, str2lang)
+parse_all <- function(text) lapply(text, function(line) eval(str2lang(line)))
 
 # Equations for `n_states` states that share out `terms`.
 spread <- function(terms, n_states = 100L) {

@@ -135,3 +135,18 @@ test_that("a misuse of a function is named", {
   expect_refusal(de_model(d(x) ~ x %% y %o% 2), "equation", "`%o%` is not a function")
   expect_refusal(de_model(d(x) ~ logistic(x)), "equation", "not a function")
 })
+
+test_that("sensitivities follow the jumps of round(), switch() and value_at()", {
+  model <- de_model(d(x) ~ round(a * t) + switch(b * t + 1, 1, 3, 2) + value_at(f, c * x) +
+                      round(x) - x / 2)
+  values <- list(x = 0.2, a = 1.3, b = 0.7, c = 0.2, f = time_spline(0:3, 1:4, degree = 0))
+  solver <- de_solver(rtol = 1e-10, atol = 1e-10)
+  last <- function(name, step) {
+    de_solve(model, c(0, 4), replace(values, name, values[[name]] + step), solver = solver)$x[[2]]
+  }
+  for (name in c("a", "b", "c")) {
+    found <- de_sensitivity(model, c(0, 4), values, solver = solver, wrt = name)
+    expect_equal(found$sensitivity[[2]], (last(name, 1e-5) - last(name, -1e-5)) / 2e-5,
+                 tolerance = 1e-4)
+  }
+})
