@@ -57,3 +57,7 @@ shim_time_switches <- function(model, layout, from, to) {
     .Call(`_lagfit_shim_time_switches`, model, layout, from, to)
 }
 
+engine_left_sides <- function(code) {
+    .Call(`_lagfit_engine_left_sides`, code)
+}
+

@@ -61,7 +61,7 @@ read_known_call <- function(name, code, scope) {
     return(apply_vector_function(name, args, reader))
   }
   is_plain <- vapply(seq_along(args), function(i) identical(args[[i]], list(code[[i + 1L]])), NA)
-  note_names(reader, "numbers", symbol_names(Filter(is.symbol, as.list(code)[-1L][is_plain])))
+  note_names(reader, "numbers", symbol_names(as.list(code)[-1L][is_plain]))
   apply_elementwise(name, lapply(args, as_vector, reader), reader)
 }
 

@@ -137,6 +137,11 @@ check_labels <- function(x, argument) {
   enc2native(labels)
 }
 
+# The names of the symbols among `code`.
+symbol_names <- function(code) {
+  vapply(Filter(is.symbol, code), as.character, "", USE.NAMES = FALSE)
+}
+
 unreserved <- function(names) {
   ifelse(names %in% c("t", "time", "pi"), paste0(names, "_"), names)
 }
@@ -159,7 +164,7 @@ parameter_values <- function(parameters, states) {
     structure(lapply(flat, as.name), dim = dim(value), dimnames = dimnames(value),
               names = names(value))
   })
-  symbols <- symbol_names(Filter(is.symbol, unlist(values)))
+  symbols <- symbol_names(unlist(values))
   check_value_names(symbols, "parameters", symbols)
   shared <- intersect(symbols, c(states, unreserved(states)))
   if (length(shared) > 0L) {

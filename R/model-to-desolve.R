@@ -44,7 +44,7 @@ write_desolve <- function(model, history, start, inputs) {
     abort_lagfit("unsupported", "deSolve has no counterpart of `distributed_lag()`.",
                  "Use the default solver, and `de_solver(\"spline\")` as a cross-check.")
   }
-  targets <- symbol_names(declared_symbols(model$equations))
+  targets <- engine_left_sides(model$equations)$name
   # The writer spells every name as its symbol does.
   named <- c("states", "quantities", "parameters")
   model[named] <- lapply(model[named], enc2native)

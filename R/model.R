@@ -107,17 +107,16 @@ show_code <- function(code) {
   deparse1(if (is.call(code)) prune(code, 0L) else code, nlines = 2L)
 }
 
-# The equations as bare calls, so that a model holds on to no environment. There can be tens of
-# thousands, so this and declare_names() loop with primitive functions only.
+# The equations as bare calls, so that a model holds on to no environment.
 collect_equations <- function(arguments) {
   hint <- "Write each equation as `d(X) ~ ...` or `name ~ ...`."
   written <- unname(lapply(arguments, rlang::quo_get_expr))
   equations <- lapply(written, list)
-  for (i in which(!are_calls_to(written, "~"))) {
+  for (i in which(!engine_left_sides(written)$is_formula)) {
     value <- if (rlang::is_missing(written[[i]])) list() else
       tryCatch(rlang::eval_tidy(arguments[[i]]), error = function(error) NULL)
     equations[i] <- list(if (is.list(value) && !is.object(value)) value else list(value))
-    if (!all(are_calls_to(equations[[i]], "~"))) {
+    if (!all(engine_left_sides(equations[[i]])$is_formula)) {
       abort_equation(written[[i]], "this is not a formula.", hint)
     }
   }
@@ -127,24 +126,14 @@ collect_equations <- function(arguments) {
   lapply(equations, `attributes<-`, NULL)
 }
 
-symbol_names <- function(symbols) {
-  vapply(symbols, as.character, "", USE.NAMES = FALSE)
-}
-
-are_calls_to <- function(code, name) {
-  is_call <- vapply(code, is.call, NA)
-  heads <- lapply(code[is_call], .subset2, 1L)
-  is_named <- vapply(heads, is.symbol, NA)
-  is_named[is_named] <- symbol_names(heads[is_named]) == name
-  is_call[is_call] <- is_named
-  is_call
-}
-
 # The name that each equation defines, and whether it is a state.
 declare_names <- function(equations) {
-  targets <- declared_symbols(equations)
-  is_state <- attr(targets, "is_state")
-  name <- model_names(symbol_names(targets))
+  sides <- engine_left_sides(equations)
+  for (i in which(is.na(sides$name))) {
+    abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.")
+  }
+  is_state <- sides$is_state
+  name <- model_names(sides$name)
   for (i in which(name %in% c("t", "pi", "time"))) {
     abort_equation(equations[[i]], sprintf("the name `%s` is reserved.", name[[i]]),
                    "Choose another name.")
@@ -160,23 +149,13 @@ declare_names <- function(equations) {
   list(name = name, is_state = is_state)
 }
 
-# The left sides without their `d()`. The attribute `is_state` says which had one.
-declared_symbols <- function(equations) {
-  targets <- vector("list", length(equations))
-  has_sides <- lengths(equations) == 3L
-  targets[has_sides] <- lapply(equations[has_sides], .subset2, 2L)
-  is_state <- are_calls_to(targets, "d") & lengths(targets) == 2L
-  targets[is_state] <- lapply(targets[is_state], .subset2, 2L)
-  for (i in which(!vapply(targets, is.symbol, NA))) {
-    abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.")
-  }
-  structure(targets, is_state = is_state)
-}
-
 # The names of symbols, as a model keeps them: in UTF-8, but for bytes that mean nothing in the
 # locale, which stay equal to the user's own strings. Where the locale lacks a letter, R writes
 # `<U+00E9>` for it in a symbol, as enc2native() does.
 model_names <- function(names) {
+  if (!any(grepl("[^\001-\177]|<U", names, perl = TRUE, useBytes = TRUE))) {
+    return(names)
+  }
   text <- iconv(names, "", "UTF-8")
   names[!is.na(text)] <- text[!is.na(text)]
   escaped <- grep("<U+", text, fixed = TRUE)

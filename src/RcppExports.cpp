@@ -175,6 +175,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_left_sides
+Rcpp::List engine_left_sides(const Rcpp::List& code);
+RcppExport SEXP _lagfit_engine_left_sides(SEXP codeSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type code(codeSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_left_sides(code));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_ensemble", (DL_FUNC) &_lagfit_engine_ensemble, 5},
@@ -191,6 +201,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_parse", (DL_FUNC) &_lagfit_engine_parse, 3},
     {"_lagfit_engine_solve", (DL_FUNC) &_lagfit_engine_solve, 4},
     {"_lagfit_shim_time_switches", (DL_FUNC) &_lagfit_shim_time_switches, 4},
+    {"_lagfit_engine_left_sides", (DL_FUNC) &_lagfit_engine_left_sides, 1},
     {NULL, NULL, 0}
 };
 

@@ -11,10 +11,6 @@ namespace {
 
 constexpr int kMaxNesting = 100;
 
-bool is_call_to(SEXP code, const char* name) {
-  return TYPEOF(code) == LANGSXP && CAR(code) == Rf_install(name);
-}
-
 bool is_arithmetic(SEXP code) {
   if (TYPEOF(code) != LANGSXP || TYPEOF(CAR(code)) != SYMSXP || Rf_length(code) != 3) return false;
   const std::string name = symbol_name(CAR(code));

@@ -91,3 +91,25 @@ std::vector<int> order_by_needs(const std::vector<std::vector<int>>& needs) {
 }
 
 }  // namespace lagfit
+
+// For each piece of code: whether it is a call to `~`, the name on its left side (NA if that is
+// neither a name nor `d(name)`), and whether it has the `d()`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_left_sides(const Rcpp::List& code) {
+  Rcpp::LogicalVector is_formula(code.size()), is_state(code.size());
+  Rcpp::CharacterVector name(code.size(), NA_STRING);
+  for (R_xlen_t i = 0; i < code.size(); ++i) {
+    SEXP equation = VECTOR_ELT(code, i);
+    if (!lagfit::is_call_to(equation, "~")) continue;
+    is_formula[i] = 1;
+    if (Rf_length(equation) != 3) continue;
+    SEXP target = CADR(equation);
+    if (lagfit::is_call_to(target, "d") && Rf_length(target) == 2) {
+      is_state[i] = 1;
+      target = CADR(target);
+    }
+    if (TYPEOF(target) == SYMSXP) SET_STRING_ELT(name, i, PRINTNAME(target));
+  }
+  return Rcpp::List::create(Rcpp::_["is_formula"] = is_formula, Rcpp::_["name"] = name,
+                            Rcpp::_["is_state"] = is_state);
+}

@@ -26,6 +26,10 @@ struct Definition {
 
 inline std::string symbol_name(SEXP symbol) { return CHAR(PRINTNAME(symbol)); }
 
+inline bool is_call_to(SEXP code, const char* name) {
+  return TYPEOF(code) == LANGSXP && CAR(code) == Rf_install(name);
+}
+
 // By symbol. Each element of `functions` is as.list() of a function.
 std::unordered_map<SEXP, Definition> read_definitions(const Rcpp::List& functions);
 

@@ -146,7 +146,7 @@ test_that("sensitivities follow the jumps of round(), switch() and value_at()", 
   }
   for (name in c("a", "b", "c")) {
     found <- de_sensitivity(model, c(0, 4), values, solver = solver, wrt = name)
-    expect_equal(found$sensitivity[[2]], (last(name, 1e-5) - last(name, -1e-5)) / 2e-5,
+    expect_equal(found$sensitivity[[2]], (last(name, 1e-4) - last(name, -1e-4)) / 2e-4,
                  tolerance = 1e-4)
   }
 })
