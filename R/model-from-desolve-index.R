@@ -45,13 +45,19 @@ read_index <- function(code, scope) {
     value <- as_vector(value, reader)
     return(value[index_positions(value, index, reader)])
   }
+  part <- list_members(value, index, reader)
+  if (rlang::is_call(code, "[") || length(part) != 1L) read_list(part) else part[[1L]]
+}
+
+# The members at `index`. A parameter under its own name is noted as an element of `parms`.
+list_members <- function(value, index, reader) {
   part <- unclass(value)[index_positions(value, index, reader)]
   is_own <- vapply(seq_along(part), function(i) {
     member <- part[[i]]
     !is.object(member) && identical(parameter_name(member, reader), unreserved(names(part)[i]))
   }, NA)
   if (is.null(attr(value, "is_apart"))) note_elements(reader, names(part)[is_own])
-  if (rlang::is_call(code, "[") || length(part) != 1L) read_list(part) else part[[1L]]
+  part
 }
 
 # The elements of undeclared `parms` that `index` names.
