@@ -1,4 +1,4 @@
-# Reads calls: R's own functions, the user's helpers, forcing functions and lagvalue().
+# Reads calls: R's own functions, forcing functions and lagvalue().
 
 # Calls that take no part in the result.
 skipped_calls <- c("cat", "message", "warning", "stopifnot")
@@ -7,9 +7,13 @@ skipped_calls <- c("cat", "message", "warning", "stopifnot")
 special_reader <- function(name) {
   switch(name,
     `{` = read_block, `<-` = , `=` = read_assignment, `if` = read_if, `for` = read_for,
-    `(` = , invisible = , print = function(code, scope) read_code(code[[2L]], scope),
+    `(` = , invisible = , print = , force = , identity =
+      function(code, scope) read_code(code[[2L]], scope),
     `return` = read_return, with = read_with, ifelse = read_ifelse, lagvalue = read_lagvalue,
-    `[` = , `[[` = , `$` = read_index, `function` = read_definition
+    `[` = , `[[` = , `$` = read_index, `function` = read_definition, switch = read_switch,
+    local = read_local, list2env = read_unpacking, outer = , `%o%` = read_outer,
+    lapply = , sapply = , vapply = apply_reader(name), apply = read_margins,
+    do.call = read_do_call
   )
 }
 
@@ -18,7 +22,7 @@ read_call <- function(code, scope) {
   callee <- if (rlang::is_call(head, c("::", ":::"))) {
     as.character(head[[3L]])
   } else if (is.symbol(head)) {
-    find_function(as.character(head), scope)
+    find_function(as.character(head), scope, code)
   } else {
     read_code(head, scope)
   }
@@ -31,44 +35,10 @@ read_call <- function(code, scope) {
   }
 }
 
-# What a call to `name` means: the name itself for one of R's functions, a "read_function" for a
-# helper, and a parameter for a forcing function.
-find_function <- function(name, scope) {
-  local <- find_variable(name, scope)
-  if (inherits(local, "read_function")) {
-    return(local)
-  }
-  found <- get0(name, scope$home, mode = "function")
-  origin <- function_origin(found)
-  if (origin == "user") {
-    structure(list(func = found, home = environment(found)), class = "read_function")
-  } else if (origin != "forcing" && is_known_function(name)) {
-    name
-  } else if (origin == "r" && is.null(local %||% scope$reader$parameters[[name]])) {
-    name
-  } else {
-    read_name(name, scope)
-  }
-}
-
-function_origin <- function(func) {
-  if (is.null(func)) {
-    return("none")
-  }
-  home <- environment(func) %||% baseenv()
-  package <- environmentName(topenv(home))
-  if (inherits(func, "time_function") || package == "stats" && !isNamespace(home)) {
-    "forcing"
-  } else if (package %in% c("base", "stats", "utils", "deSolve")) {
-    "r"
-  } else {
-    "user"
-  }
-}
-
 # The functions of the model language that mean the same in R.
 elementwise_functions <- function() {
-  setdiff(names(function_arities()), c("lag", "integral", "distributed_lag", "gamma_kernel"))
+  setdiff(names(language_functions),
+          c("lag", "integral", "distributed_lag", "gamma_kernel", "value_at"))
 }
 
 is_known_function <- function(name) {
@@ -86,11 +56,22 @@ read_known_call <- function(name, code, scope) {
     return(list())
   }
   if (name == "lagderiv" || !is_known_function(name)) abort_unreadable_call(name, reader)
-  args <- lapply(as.list(code)[-1L], read_code, scope)
+  args <- read_arguments(code, scope)
   if (name %in% names(vector_functions)) {
     return(apply_vector_function(name, args, reader))
   }
+  is_plain <- vapply(seq_along(args), function(i) identical(args[[i]], list(code[[i + 1L]])), NA)
+  note_names(reader, "numbers", symbol_names(as.list(code)[-1L][is_plain]))
   apply_elementwise(name, lapply(args, as_vector, reader), reader)
+}
+
+read_arguments <- function(code, scope) {
+  args <- as.list(code)[-1L]
+  is_flag <- rlang::names2(args) %in% c("byrow", "log", "lower.tail", "na.rm", "use.names")
+  args[] <- lapply(seq_along(args), function(i) {
+    if (is_flag[[i]]) read_flag(args[[i]], scope) else read_code(args[[i]], scope)
+  })
+  args
 }
 
 abort_unreadable_call <- function(name, reader) {
@@ -98,15 +79,11 @@ abort_unreadable_call <- function(name, reader) {
     lagderiv = "Neutral equations, which depend on an earlier derivative, are not supported.",
     `<<-` = "A right-hand side cannot keep values between calls. Use a state or an extra output.",
     `while` = , `repeat` = , `break` = , `next` = "Use `for` over a constant range, with `if`.",
-    sapply = , vapply = , lapply = , apply = "Use `for` over a constant range.",
+    mapply = , Map = , Reduce = "Use `for` or sapply() over a constant range.",
+    attach = , assign = , get = "Use `with(as.list(c(y, parms)), ...)`.",
     "See ?as_de_model for what can be read. If it is a forcing function, list it in `parameters`."
   )
   abort_reading(reader, sprintf("`%s` has no counterpart in the model language.", name), hint)
-}
-
-read_definition <- function(code, scope) {
-  func <- as.function(c(as.list(code[[2L]]), list(code[[3L]])), envir = emptyenv())
-  structure(list(func = func, home = scope$home, parent = scope), class = "read_function")
 }
 
 match_read_call <- function(func, code, reader) {
@@ -116,24 +93,6 @@ match_read_call <- function(func, code, reader) {
   tryCatch(as.list(match.call(func, code))[-1L], error = function(error) {
     abort_reading(reader, paste0(conditionMessage(error), "."))
   })
-}
-
-read_helper <- function(callee, code, scope) {
-  reader <- scope$reader
-  if (reader$depth >= 10L) abort_reading(reader, "functions call each other more than 10 deep.")
-  given <- match_read_call(callee$func, code, reader)
-  inner <- new_scope(reader, callee$home, callee$parent, is_aside = TRUE)
-  for (name in names(given)) {
-    inner$variables[[name]] <- name_locals(read_code(given[[name]], scope), name, inner)
-  }
-  defaults <- Filter(Negate(rlang::is_missing), as.list(formals(callee$func)))
-  for (name in setdiff(names(defaults), names(given))) {
-    inner$variables[[name]] <- read_code(defaults[[name]], inner)
-  }
-  place <- mget(c("statement", "srcref", "depth"), reader)
-  on.exit(list2env(place, reader))
-  reader$depth <- reader$depth + 1L
-  read_body(callee$func, inner)
 }
 
 read_ifelse <- function(code, scope) {
@@ -152,17 +111,49 @@ read_ifelse <- function(code, scope) {
 
 read_forcing <- function(callee, code, scope) {
   reader <- scope$reader
-  input <- as_vector(callee, reader)
-  time <- if (length(code) == 2L) read_vector(code[[2L]], scope)
-  is_parameter <- length(input) == 1L && is.symbol(input[[1L]]) && !varies(input[[1L]], reader)
-  delay <- if (is_parameter && length(time) == 1L) delay_of(time[[1L]], reader)
-  if (is.null(delay)) {
+  name <- parameter_name(as_vector(callee, reader), reader)
+  func <- if (!is.null(name)) reader$declared[[name]] %||% get0(name, scope$home, mode = "function")
+  times <- if (!is.null(name) && length(code) == 2L) read_vector(code[[2L]], scope)
+  if (can_force(function_origin(func), name, code[[1L]], times, reader)) {
+    note_names(reader, "called", name)
+    return(lapply(unname(times), forcing_at, as.name(name), reader))
+  }
+  if (function_origin(func) != "user") {
     abort_reading(
       reader, sprintf("`%s` is not a function that can be read.", deparse1(code[[1L]])),
-      "Define it before converting. A forcing function takes only `t`, or `t` less a delay."
+      "Define it before converting. A forcing function takes one argument, such as `t`."
     )
   }
-  lag_elements(input, delay, reader)
+  read_helper(helper_function(func), code, scope)
+}
+
+# The name of the parameter that `input` is, or NULL.
+parameter_name <- function(input, reader) {
+  if (length(input) == 1L && is.symbol(input[[1L]]) && !varies(input[[1L]], reader)) {
+    as.character(input[[1L]])
+  }
+}
+
+# A function that is not known to be a forcing function passes for one if it is called on time,
+# unless `head` is another name for one of R's own.
+can_force <- function(origin, name, head, times, reader) {
+  is_alias <- origin == "r" && is.symbol(head) && as.character(head) != name
+  length(times) > 0L && !is_alias &&
+    (origin == "forcing" || all(vapply(times, is_function_of_time, NA, reader)))
+}
+
+forcing_at <- function(time, input, reader) {
+  delay <- delay_of(time, reader)
+  if (is.null(delay) || is.numeric(delay) && delay < 0) call("value_at", input, time) else
+    lag_elements(list(input), delay, reader)[[1L]]
+}
+
+is_function_of_time <- function(expr, reader) {
+  used <- all.vars(expr)
+  locals <- Filter(function(local) isTRUE(local$varies), mget(used, reader$locals,
+                                                              ifnotfound = list(NULL)))
+  varies(expr, reader) && !any(used %in% reader$states) &&
+    all(vapply(locals, function(local) is_function_of_time(local$expr, reader), NA))
 }
 
 read_lagvalue <- function(code, scope) {

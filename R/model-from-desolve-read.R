@@ -1,8 +1,8 @@
-# Reads R code as algebra: scopes, statements and control flow.
+# Reads R code as algebra: scopes, statements and loops.
 #
 # A vector is read as a plain list with one expression of the model language per element. The other
 # values are a "read_list" of such values, a "read_parms" whose names are not known in advance, and
-# a "read_function".
+# a "read_function". A variable can also hold a "read_promise" that has not been needed yet.
 
 # The variables of one function call or with(). `home` is where the code's functions are found.
 # `path` holds the tests that lead to the statement in hand, and `exits` the early returns so far.
@@ -20,14 +20,15 @@ is_aside <- function(scope) {
 
 find_variable <- function(name, scope) {
   while (!is.null(scope) && !name %in% names(scope$variables)) scope <- scope$parent
-  scope$variables[[name]]
+  value <- scope$variables[[name]]
+  if (inherits(value, "read_promise")) force_promise(value, name) else value
 }
 
-read_name <- function(name, scope) {
-  value <- resolve_name(name, scope) %||% scope$reader$parameters[[name]]
+read_name <- function(name, scope, mode = "any") {
+  value <- resolve_name(name, scope, mode) %||% scope$reader$parameters[[name]]
   # Branches that disagree about a variable matter only if it is used afterwards.
   if (inherits(value, "lagfit_error")) stop(value)
-  value %||% if (name == "pi") list(quote(pi)) else new_parameter(name, scope$reader)
+  value %||% new_parameter(name, scope$reader)
 }
 
 new_parameter <- function(name, reader) {
@@ -44,6 +45,8 @@ read_code <- function(code, scope) {
     read_name(as.character(code), scope)
   } else if (is.call(code)) {
     read_call(code, scope)
+  } else if (inherits(code, "read_value")) {
+    code$value
   } else if (is.null(code) || is.atomic(code) && !is.complex(code)) {
     as.list(code)
   } else {
@@ -53,6 +56,14 @@ read_code <- function(code, scope) {
 
 read_vector <- function(code, scope) {
   as_vector(read_code(code, scope), scope$reader)
+}
+
+# `T` and `F` are parameters, except as the value of an option such as `byrow`.
+read_flag <- function(code, scope) {
+  name <- if (is.symbol(code)) as.character(code) else ""
+  is_plain <- name %in% c("T", "F") && is.null(find_variable(name, scope)) &&
+    is.logical(get0(name, scope$home))
+  if (is_plain) list(get(name, scope$home)) else read_code(code, scope)
 }
 
 read_statement <- function(code, scope, srcref = scope$reader$srcref) {
@@ -100,12 +111,54 @@ read_return <- function(code, scope) {
 read_with <- function(code, scope) {
   if (length(code) != 3L) abort_reading(scope$reader, "`with` needs 2 arguments.")
   code <- match.call(function(data, expr) NULL, code)
-  value <- read_code(code$data, scope)
-  data <- as_members(value)
   inner <- new_scope(scope$reader, scope$home, scope, is_aside(scope))
-  inner$is_open <- inherits(value, "read_parms")
-  inner$variables <- data[nzchar(rlang::names2(data)) & !duplicated(rlang::names2(data))]
+  list2env(read_members(code$data, scope), inner)
   read_frame(code$expr, inner)
+}
+
+read_local <- function(code, scope) {
+  if (length(code) != 2L) abort_reading(scope$reader, "`local` needs 1 argument.")
+  read_with(call("with", NULL, code[[2L]]), scope)
+}
+
+# The `variables` that with() makes of `code`, and the lists with unknown names that it `opens`.
+read_members <- function(code, scope) {
+  reader <- scope$reader
+  value <- read_code(code, scope)
+  members <- as_members(value)
+  labels <- rlang::names2(members)
+  lists <- lapply(members[!nzchar(labels)], unnamed_list, reader)
+  is_parms <- inherits(value, "read_parms")
+  if (is_parms) note_names(reader, "exposed_constants", value$exposed)
+  list(variables = members[nzchar(labels) & !duplicated(labels)],
+       opens = c(if (is_parms) parms_label, unlist(lists)))
+}
+
+# A parameter that has no name in with() is a whole list, such as a further argument.
+unnamed_list <- function(member, reader) {
+  want_data(member, reader)
+  expr <- if (!is.object(member) && length(member) == 1L) member[[1L]]
+  if (!is.language(expr) || varies(expr, reader)) {
+    return(NULL)
+  }
+  if (is.call(definition_of(expr, reader))) {
+    abort_reading(reader, "with() is given the result of arithmetic, whose names are not known.",
+                  "Give `parameters`, so that the names in `parms` are known.")
+  }
+  as.character(expr)
+}
+
+# `list2env(x, environment())`. The variables so far move to a parent, where `x` hides them.
+read_unpacking <- function(code, scope) {
+  args <- match_read_call(function(x, envir) NULL, code, scope$reader)
+  if (!identical(args$envir, quote(environment())) || length(scope$path) > 0L) {
+    abort_reading(scope$reader, "only `list2env(x, environment())`, outside any `if`, can be read.")
+  }
+  members <- read_members(args$x, scope)
+  scope$parent <- list2env(as.list(scope))
+  scope$further <- NULL
+  list2env(members, scope)
+  list()
 }
 
 read_assignment <- function(code, scope) {
@@ -121,101 +174,9 @@ read_assignment <- function(code, scope) {
 }
 
 read_for <- function(code, scope) {
-  items <- read_vector(code[[3L]], scope)
-  for (item in items) {
-    scope$variables[[as.character(code[[2L]])]] <- list(item)
+  for (item in as_members(read_whole(code[[3L]], scope))) {
+    scope$variables[[as.character(code[[2L]])]] <- item
     read_statement(code[[4L]], scope)
   }
   list()
-}
-
-read_if <- function(code, scope) {
-  test <- read_vector(code[[2L]], scope)
-  if (length(test) != 1L) abort_reading(scope$reader, "the test of `if` must be one value.")
-  read_choice(test[[1L]], code[[3L]], if (length(code) > 3L) code[[4L]], scope)
-}
-
-read_choice <- function(test, yes, no, scope) {
-  reader <- scope$reader
-  if (!is.language(test)) {
-    if (!is_number(test + 0)) abort_reading(reader, "the test is neither true nor false.")
-    return(read_code(if (test) yes else no, scope))
-  }
-  place <- mget(c("statement", "srcref"), reader)
-  branches <- list(read_branch(yes, test, scope), read_branch(no, call("!", test), scope))
-  list2env(place, reader)
-  late <- if (!reader$keep_guards) guarded_branch(test, branches, reader)
-  if (!is.null(late)) {
-    return(follow_branch(branches[[late]], scope))
-  }
-  has_returned <- vapply(branches, `[[`, NA, "has_returned")
-  if (all(has_returned)) {
-    signal_return(choose_value(test, branches[[1L]]$value, branches[[2L]]$value, reader))
-  }
-  if (any(has_returned)) {
-    scope$exits <- c(scope$exits, branches[has_returned])
-    return(follow_branch(branches[!has_returned][[1L]], scope))
-  }
-  merge_branches(test, branches, scope)
-}
-
-# Reads one branch, and leaves the scope's variables as they were.
-read_branch <- function(code, test, scope) {
-  before <- mget(c("variables", "path"), scope)
-  n_delays <- length(scope$reader$delays)
-  scope$path <- c(scope$path, test)
-  branch <- catch_return(read_code(code, scope))
-  branch$test <- Reduce(function(x, y) call("&", x, y), scope$path)
-  branch$variables <- scope$variables
-  branch$delays <- scope$reader$delays[seq_along(scope$reader$delays) > n_delays]
-  list2env(before, scope)
-  branch
-}
-
-follow_branch <- function(branch, scope) {
-  if (branch$has_returned) signal_return(branch$value)
-  scope$variables <- branch$variables
-  if (is_aside(scope)) {
-    return(branch$value)
-  }
-  for (name in names(scope$variables)) promote_locals(scope$variables[[name]], name, scope$reader)
-  branch$value
-}
-
-merge_branches <- function(test, branches, scope) {
-  sides <- lapply(branches, function(branch) {
-    side <- new_scope(scope$reader, scope$home, scope$parent)
-    side$variables <- branch$variables
-    side$is_open <- scope$is_open
-    side
-  })
-  choose_lazily <- function(yes, no) {
-    tryCatch(choose_value(test, yes, no, scope$reader), lagfit_error = identity)
-  }
-  for (name in union(names(sides[[1L]]$variables), names(sides[[2L]]$variables))) {
-    value <- choose_lazily(read_name(name, sides[[1L]]), read_name(name, sides[[2L]]))
-    scope$variables[[name]] <- name_locals(value, name, scope)
-  }
-  choose_lazily(branches[[1L]]$value, branches[[2L]]$value)
-}
-
-# The value that is `yes` where `test` holds and `no` elsewhere.
-choose_value <- function(test, yes, no, reader) {
-  if (identical(yes, no)) {
-    return(yes)
-  }
-  sizes <- c(length(yes), length(no))
-  if (inherits(yes, "read_list") && inherits(no, "read_list") && sizes[[1L]] == sizes[[2L]]) {
-    return(read_list(Map(function(x, y) choose_value(test, x, y, reader), yes, no)))
-  }
-  yes <- as_vector(yes, reader)
-  no <- as_vector(no, reader)
-  sizes <- c(length(yes), length(no))
-  if (sizes[[1L]] != sizes[[2L]] && min(sizes) != 1L) {
-    abort_reading(reader, sprintf("one branch gives %d values and the other %d.", sizes[[1L]],
-                                  sizes[[2L]]))
-  }
-  value <- apply_elementwise("ifelse", list(list(test), yes, no), reader)
-  if (sizes[[1L]] != sizes[[2L]]) attr(value, "is_ragged") <- TRUE
-  value
 }

@@ -12,10 +12,18 @@
 #'   a [spline_density()], or `gamma_kernel(shape, rate)` of numbers or expressions of parameters.
 #'   The shape need not be whole; the mean delay is `shape / rate`.
 #' * `integral(expr)`: the integral of `expr` from the start.
+#' * `value_at(input, time)`: a parameter whose value is a [time_spline()], read at any expression
+#'   in place of `t`. `value_at(light, t %% 24)` repeats one day.
 #' * `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`.
-#' * `exp`, `expm1`, `log`, `log1p`, `log2`, `log10`, `sqrt`, `plogis`, `sin`, `cos`, `tan`,
-#'   `asin`, `acos`, `atan`, `sinh`, `cosh`, `tanh`.
-#' * `abs`, `sign`, `floor`, `ceiling`, and `min`, `max`, `pmin`, `pmax` of any number of terms.
+#' * `exp`, `expm1`, `log`, `log1p`, `log2`, `log10`, `sqrt`, `sin`, `cos`, `tan`, `asin`, `acos`,
+#'   `atan`, `sinh`, `cosh`, `tanh`, `gamma`, `lgamma`, `factorial`.
+#' * `dnorm(x, mean, sd, log)`, `pnorm(q, mean, sd, lower.tail)`,
+#'   `plogis(q, location, scale, lower.tail)`, `qlogis(p)`, `dlnorm(x, meanlog, sdlog)`,
+#'   `dexp(x, rate)` and `dgamma(x, shape, rate, scale)`, with R's defaults.
+#' * `abs`, `sign`, `floor`, `ceiling`, `trunc`, `round(x, digits)`, and `min`, `max`, `pmin`,
+#'   `pmax` of any number of terms.
+#' * `switch(i, first, second, ...)`: the term whose position is the whole part of `i`, or NaN if
+#'   there is none.
 #' * Comparisons, which are 1 or 0, with `&`, `|`, `!`, `ifelse()` and `if ... else`.
 #'
 #' @section Limits:
@@ -82,37 +90,54 @@ describe_model <- function(model) {
 }
 
 abort_equation <- function(equation, problem, hint = NULL) {
-  shown <- deparse1(equation, nlines = 2L)
-  abort_lagfit("equation", sprintf("In the equation `%s`: %s", shown, problem), hint)
+  abort_lagfit("equation", sprintf("In the equation `%s`: %s", show_code(equation), problem), hint)
+}
+
+# The start of some code. Its deepest parts are left out, as deparse() could run out of stack.
+show_code <- function(code) {
+  prune <- function(code, depth) {
+    if (depth > 30L) {
+      return(quote(...))
+    }
+    for (i in seq_along(code)) {
+      if (is.call(code[[i]])) code[[i]] <- prune(code[[i]], depth + 1L)
+    }
+    code
+  }
+  deparse1(if (is.call(code)) prune(code, 0L) else code, nlines = 2L)
 }
 
 # The equations as bare calls, so that a model holds on to no environment.
 collect_equations <- function(arguments) {
   hint <- "Write each equation as `d(X) ~ ...` or `name ~ ...`."
-  equations <- lapply(seq_along(arguments), function(i) {
-    written <- rlang::quo_get_expr(arguments[[i]])
-    if (rlang::is_call(written, "~")) {
-      return(list(written))
+  written <- unname(lapply(arguments, rlang::quo_get_expr))
+  equations <- lapply(written, list)
+  for (i in which(!engine_left_sides(written)$is_formula)) {
+    value <- if (rlang::is_missing(written[[i]])) list() else
+      tryCatch(rlang::eval_tidy(arguments[[i]]), error = function(error) NULL)
+    equations[i] <- list(if (is.list(value) && !is.object(value)) value else list(value))
+    if (!all(engine_left_sides(equations[[i]])$is_formula)) {
+      abort_equation(written[[i]], "this is not a formula.", hint)
     }
-    if (rlang::is_missing(written)) {
-      return(list())
-    }
-    value <- tryCatch(rlang::eval_tidy(arguments[[i]]), error = function(error) NULL)
-    value <- if (is.list(value) && !is.object(value)) value else list(value)
-    if (!all(vapply(value, rlang::is_call, NA, "~"))) {
-      abort_equation(written, "this is not a formula.", hint)
-    }
-    value
-  })
-  equations <- lapply(unname(do.call(c, equations)), function(x) as.call(as.list(unclass(x))))
+  }
+  equations <- unname(do.call(c, equations))
   if (length(equations) == 0L) abort_lagfit("equation", "The model has no equations.", hint)
-  equations
+  if (length(equations) > 50000L) abort_lagfit("limit", "The model has more than 50,000 equations.")
+  lapply(equations, `attributes<-`, NULL)
 }
 
 # The name that each equation defines, and whether it is a state.
 declare_names <- function(equations) {
-  is_state <- vapply(equations, function(x) length(x) == 3L && is.call(x[[2L]]), NA)
-  name <- vapply(equations, declared_name, "")
+  sides <- engine_left_sides(equations)
+  for (i in which(is.na(sides$name))) {
+    abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.")
+  }
+  is_state <- sides$is_state
+  name <- model_names(sides$name)
+  for (i in which(name %in% c("t", "pi", "time"))) {
+    abort_equation(equations[[i]], sprintf("the name `%s` is reserved.", name[[i]]),
+                   "Choose another name.")
+  }
   again <- anyDuplicated(name)
   if (again > 0L) {
     abort_equation(equations[[again]], sprintf("`%s` is already defined.", name[[again]]))
@@ -124,15 +149,22 @@ declare_names <- function(equations) {
   list(name = name, is_state = is_state)
 }
 
-declared_name <- function(equation) {
-  target <- if (length(equation) == 3L) equation[[2L]]
-  if (rlang::is_call(target, "d", n = 1L)) target <- target[[2L]]
-  if (!is.symbol(target)) {
-    abort_equation(equation, "the left side must be `d(X)` for a state, or a name.")
+# The names of symbols, as a model keeps them: in UTF-8, but for bytes that mean nothing in the
+# locale, which stay equal to the user's own strings. Where the locale lacks a letter, R writes
+# `<U+00E9>` for it in a symbol, as enc2native() does.
+model_names <- function(names) {
+  if (!any(grepl("[^\001-\177]|<U", names, perl = TRUE, useBytes = TRUE))) {
+    return(names)
   }
-  name <- enc2utf8(as.character(target))
-  if (name %in% c("t", "pi", "time")) {
-    abort_equation(equation, sprintf("the name `%s` is reserved.", name), "Choose another name.")
+  text <- iconv(names, "", "UTF-8")
+  names[!is.na(text)] <- text[!is.na(text)]
+  escaped <- grep("<U+", text, fixed = TRUE)
+  if (length(escaped) == 0L) {
+    return(names)
   }
-  name
+  escapes <- gregexpr("<U\\+[0-9A-F]{4,8}>", names[escaped])
+  regmatches(names[escaped], escapes) <- lapply(regmatches(names[escaped], escapes), function(x) {
+    intToUtf8(strtoi(substr(x, 4L, nchar(x) - 1L), 16L), multiple = TRUE)
+  })
+  names
 }
