@@ -38,6 +38,7 @@ Course course_of(const System& system, const Node& node, const std::vector<Cours
     case Op::less_equal:
     case Op::equal:
     case Op::floor:
+    case Op::nearest:
       return Course::flat;
     case Op::negate:
     case Op::abs:
