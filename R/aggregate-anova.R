@@ -1,7 +1,8 @@
 #' Compare two aggregate fits, as in a test of a delay against none
 #'
 #' Tests whether the second fit is better than the first by more than chance. Both must be of the
-#' same data, under the same noise.
+#' same data, under the same noise. There is a warning if the second has fewer unknowns, or fixes a
+#' value that the first does not share.
 #'
 #' The statistic is `n * (J0 - J1) / J1`. Both costs are sums of squares under the weights of the
 #' second fit, and the first is refitted under those. Each fit's cost under its own weights says
@@ -21,13 +22,17 @@
 #'   distribution to estimate, the null is `update(fit, fixed = c(tau = 0))`.
 #' @param statistic String. `"U"` is that of Meade and others (2018): `n` counts the times of
 #'   observation, and chi-square has one degree of freedom. For `"residual"`, `n` counts the
-#'   observations, and the degrees of freedom are the unknowns that the second fit adds. `"lr"` is
-#'   twice the log-likelihood ratio, on those degrees of freedom too. The first two need normal or
-#'   lognormal noise; under any other the default is `"lr"`.
+#'   observations, and the degrees of freedom are the unknowns that the second fit adds, less what
+#'   its smoothing takes. `"lr"` is twice the log-likelihood ratio and `"F"` the F statistic, on
+#'   those degrees of freedom too. All but `"lr"` need normal or lognormal noise; under any other
+#'   that is the default.
+#' @param test String: `"asymptotic"` or `"bootstrap"`. `"F"` is the asymptotic test of that
+#'   statistic, and `"Chisq"` or `"LRT"` that of the likelihood ratio.
 #' @inheritParams anova.de_fit
-#' @return A data frame with a row per fit, and the columns `model`, `logLik`, `cost`, `df`,
-#'   `statistic` and `p.value`. A bootstrap adds `p.asymptotic`, the statistic that it `ranked`,
-#'   and `failed`, which counts the replicates that did not converge and were left out.
+#' @return A `de_anova` with a row per fit, and the columns `model`, `logLik`, `cost`, `df`,
+#'   `statistic`, `p.value` and `den.df`, as for [anova.de_fit()]. A bootstrap adds `p.asymptotic`,
+#'   the statistic that it `ranked`, and `failed`, which counts the replicates that did not converge
+#'   and were left out.
 #' @inherit de_aggregate references
 #' @export
 #' @examples
@@ -38,51 +43,62 @@
 #' none <- update(delay, fixed = c(tau = 0))
 #' anova(none, delay, test = "bootstrap", replicates = 99)
 anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
-                               statistic = c("U", "residual", "lr"), replicates = 999,
+                               statistic = c("U", "residual", "lr", "F"), replicates = 999,
                                seed = NULL) {
-  test <- check_choice(test, "test", c("asymptotic", "bootstrap"))
-  if (...length() != 1L || !inherits(..1, "de_aggregate")) {
+  chosen <- choose_test(test, statistic, c("U", "residual", "lr", "F"), names(match.call()))
+  fits <- check_compared(list(object, ...), identity)
+  if (length(fits) != 2L || !inherits(fits[[2L]], "de_aggregate")) {
     abort_lagfit("comparison", "Give two fits from de_aggregate(): the null, then the alternative.",
                  "Make one from the other, as in `update(fit, fixed = c(tau = 0))`.")
   }
   small <- check_aggregate(object, "object")
-  large <- check_aggregate(..1, "...")
+  large <- check_aggregate(fits[[2L]], "...")
   has_squares <- all(small$spec$noise$family %in% c("normal", "lognormal"))
-  statistic <- if (missing(statistic) && !has_squares) "lr" else
-    check_choice(statistic, "statistic", c("U", "residual", "lr"))
+  statistic <- chosen$statistic %||% if (has_squares) "U" else "lr"
   check_same_data(small, large, has_squares || statistic == "lr")
+  repeated <- held_from(small, large)
+  added <- added_unknowns(small, large, repeated)
+  warn_clash(fixed_clash(small, large) %||% if (added <= -1) {
+    "The second fit has fewer unknowns than the first, which should be the null model."
+  })
   parts <- c("spec", "task", "estimate")
   job <- list(small = small[parts], large = large[parts], statistic = statistic,
-              threads = large$spec$control$threads)
+              pairs = pair_fits(small, large), threads = large$spec$control$threads)
+  df <- if (statistic == "U") 1 else max(added, 1)
+  reference <- cost_reference(small, large, job, df)
+  job$factor <- reference$factor
   observed <- measure_costs(job, list(small$task$y), list(small$estimate), list(large$estimate))
-  repeated <- held_from(small, large)
-  df <- if (statistic == "U") 1 else max(added_unknowns(small, large, repeated), 1)
-  written <- as.list(substitute(list(object, ...)))[-1L]
+  p_value <- stats::pf(observed[[3L]] / if (statistic == "F") 1 else df, df, reference$df,
+                       lower.tail = FALSE)
   table <- data.frame(
-    model = ifelse(vapply(written, is.symbol, NA), as.character(written), paste("fit", 1:2)),
-    logLik = c(stats::logLik(small), stats::logLik(large)),
-    cost = observed[1:2], df = c(NA, df), statistic = c(NA, observed[[3L]]),
-    p.value = c(NA, stats::pchisq(observed[[3L]], df, lower.tail = FALSE)), row.names = NULL
+    model = fit_labels(substitute(list(object, ...))),
+    logLik = c(stats::logLik(small), stats::logLik(large)), cost = observed[1:2], df = c(NA, df),
+    statistic = c(NA, observed[[3L]]), p.value = c(NA, p_value), row.names = NULL
   )
-  if (test == "asymptotic") {
-    return(table)
+  if (chosen$test == "bootstrap") {
+    job$source <- in_fixed_order(parametric_source(small), small)
+    results <- run_replicates(replicate_seeds(replicates, seed), aggregate_null_chunk,
+                              repeat_holding(job, repeated))
+    rank <- rank_gain(observed[[4L]], results)
+    table[c("p.value", "p.asymptotic", "ranked", "failed")] <-
+      lapply(list(rank$p_value, p_value, observed[[4L]], rank$failed), function(x) c(NA, x))
   }
-  job$source <- parametric_source(small)
-  results <- run_replicates(replicate_seeds(replicates, seed), aggregate_null_chunk,
-                            repeat_holding(job, repeated))
-  rank <- rank_gain(observed[[4L]], results)
-  table$p.asymptotic <- table$p.value
-  table$p.value[[2L]] <- rank$p_value
-  table$ranked <- c(NA, observed[[4L]])
-  table$failed <- c(NA, rank$failed)
-  table
+  new_anova(cbind(table, den.df = c(NA, reference$df)))
+}
+
+# The `factor` that makes the statistic of the relative gain in cost, and its denominator's `df`.
+cost_reference <- function(small, large, job, df) {
+  if (job$statistic == "F") {
+    return(f_reference(small, large, job$pairs, df))
+  }
+  times <- small$spec$observations$time
+  list(factor = length(if (job$statistic == "U") unique(times) else times), df = Inf)
 }
 
 check_same_data <- function(small, large, suits_noise) {
-  seen <- function(fit) list(fit$spec$observations[c("variable", "time", "y")], names(fit$columns))
-  problem <- if (!identical(seen(small), seen(large))) {
+  problem <- if (!identical(fitted_data(small), fitted_data(large))) {
     "The fits are not of the same data, so they cannot be compared."
-  } else if (!identical(small$spec$noise, large$spec$noise)) {
+  } else if (!identical(ordered_noise(small), ordered_noise(large))) {
     "The fits are not under the same noise, so they cannot be compared."
   }
   if (!is.null(problem)) abort_lagfit("comparison", problem, "Refit them alike with update().")
@@ -102,11 +118,10 @@ held_from <- function(small, large) {
 }
 
 added_unknowns <- function(small, large, repeated) {
-  count <- function(fit) length(fit$task$theta) - nrow(fit$task$equalities)
   held <- vapply(large$spec$population$parts[repeated], function(part) {
     (part$size - 1) * length(unique(part$first))
   }, 1)
-  count(large) + sum(held) - count(small)
+  count_free(large) + sum(held) - count_free(small)
 }
 
 # Makes unknowns of the held parts, so that each replicate can pin them, at `to` in the larger
@@ -134,25 +149,16 @@ measure_costs <- function(job, ys, small, large) {
     gains <- unlist(Map(gain, small, large))
     return(rbind(NA, NA, gains, gains))
   }
-  spec <- job$small$spec
-  held <- run_tasks(spec, Map(function(y, small, large) {
-    small$warm[c("scale", "factor", "holds_noise")] <- list(large$scale, large$factor, TRUE)
-    warm_task(job$small, y = y, estimate = small)
-  }, ys, small, large))
-  n <- length(if (job$statistic == "U") unique(spec$observations$time) else ys[[1L]])
+  tasks <- Map(held_task, list(job$small), list(job$pairs), ys, small, large)
+  at <- job$pairs$observation
   mapply(function(y, held, large) {
-    null <- weighted_residuals(spec, y, held$mean, large)
-    gain <- null - weighted_residuals(spec, y, large$mean, large)
+    residuals <- function(mean) weighted_residuals(job$large$spec, y[at], mean, large)
+    null <- residuals(held$mean[at])
+    gain <- null - residuals(large$mean)
     share <- min(max(sum(null * gain) / max(sum(gain^2), 1e-300), 0), 1)
     costs <- c(sum(null^2), sum((null - gain)^2), sum((null - share * gain)^2))
-    c(costs[1:2], cost_ratio_statistic(n, costs[[1L]], costs[2:3]))
-  }, ys, held, large)
-}
-
-# The residuals about `mean`, in standard deviations of the estimate `weighting`.
-weighted_residuals <- function(spec, y, mean, weighting) {
-  sigma <- weighting$scale[spec$observations$variable] * weighting$factor
-  if (length(mean) == 0L) NA_real_ else (family_values(spec, y) - mean) / sigma
+    c(costs[1:2], cost_ratio_statistic(job$factor, costs[[1L]], costs[2:3]))
+  }, ys, run_tasks(job$small$spec, tasks), large)
 }
 
 aggregate_null_chunk <- function(seeds, job) {
@@ -160,7 +166,7 @@ aggregate_null_chunk <- function(seeds, job) {
   ys <- lapply(seeds, function(seed) with_replicate_seed(seed, draw_from(job$source)))
   small <- run_tasks(job$small$spec, lapply(ys, function(y) warm_task(job$small, y = y)))
   large <- run_tasks(job$large$spec, Map(function(y, small) {
-    task <- warm_task(job$large, y = y)
+    task <- warm_task(job$large, y = y[job$pairs$observation])
     task$theta[job$to] <- task$lower[job$to] <- task$upper[job$to] <- small$theta[job$from]
     task
   }, ys, small))

@@ -74,13 +74,14 @@ evaluation_map <- function(distribution, at, type) {
 linear_bands <- function(fit, map, unknowns, level, bootstrap, most) {
   inference <- fit$inference
   estimate <- drop(map %*% fit$coefficients[unknowns])
+  df <- contrast_df(inference, map, unknowns)
   if (is.null(bootstrap)) {
     error <- sqrt(pmax(rowSums((map %*% inference$covariance[unknowns, unknowns]) * map), 0))
-    limits <- lapply(stats::qt(tails(level), inference$df_t), function(by) estimate + by * error)
+    limits <- lapply(tails(level), function(p) estimate + stats::qt(p, df) * error)
   } else {
     draws <- tcrossprod(map, converged_replicates(bootstrap)[, unknowns, drop = FALSE])
     error <- apply(draws, 1L, stats::sd)
-    limits <- row_quantiles(draws, level)
+    limits <- stretch_limits(fit, row_quantiles(draws, level), estimate, df, level)
   }
   null <- inference$null[unknowns, , drop = FALSE]
   known <- ifelse(rowSums(abs(map %*% null)) > 1e-6 * rowSums(abs(map) %*% abs(null)), NA, 1)

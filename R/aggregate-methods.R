@@ -10,49 +10,6 @@ check_aggregate <- function(fit, name = "fit") {
   fit
 }
 
-#' Fit distributions again with some arguments changed
-#'
-#' The ensemble is not solved again if only the data's values, the noise, the smoothing or the nodes
-#' within their range change.
-#'
-#' A distribution that a new `over` leaves out is held at its estimate, so
-#' `update(fit, over = list(tau = ...))` is the second step of estimating two in sequence. A name
-#' that is newly in `over` leaves `fixed`, and one that is newly in `fixed` leaves `over`.
-#'
-#' @param object A [de_aggregate()].
-#' @param ... Named arguments of [de_aggregate()]. Each replaces the old argument whole, except
-#'   `start` and `fixed`, which override the values that they name. A name that is newly in `start`
-#'   leaves `fixed` and `over`.
-#' @return A [de_aggregate()].
-#' @export
-#' @examples
-#' decay <- de_model(d(x) ~ -k * x)
-#' simulated <- de_solve(decay, seq(0, 8, by = 0.1), list(x = 10, k = spline_density(c(0, 3))))
-#' simulated$x <- simulated$x + rnorm(81, sd = 0.02)
-#' fit <- de_aggregate(decay, simulated, over = list(k = spline_density(0:3)), fixed = c(x = 10))
-#' update(fit, over = list(k = point_masses(0:3)))
-update.de_aggregate <- function(object, ...) {
-  old <- check_aggregate(object, "object")$arguments
-  changes <- check_changes(list(...), old, "de_aggregate")
-  arguments <- replace(old, names(changes), changes)
-  model <- check_stored(arguments$model, "model", "de_model")
-  placed <- unlist(lapply(changes[c("over", "fixed", "start")], names))
-  rest <- function(values, taken = NULL) {
-    as.list(values)[setdiff(intersect(names(values), c(model$parameters, model$states)),
-                            c(placed, taken))]
-  }
-  if (!"over" %in% names(changes)) arguments["over"] <- list(rest(old$over))
-  held <- rest(object$densities[names(old$over)], names(arguments$over))
-  arguments$fixed <- c(as.list(changes$fixed), rest(old$fixed), held)
-  scalars <- seq_len(object$spec$population$n_scalars)
-  reached <- fill_values(as.list(old$start), object$coefficients[scalars],
-                         object$spec$free$name[scalars])
-  arguments$start <- c(as.list(changes$start),
-                       within_bounds(rest(reached), arguments$lower, arguments$upper))
-  call <- change_call(object$call, match.call(expand.dots = FALSE)$...)
-  run_aggregate(arguments, call, object)
-}
-
 #' @export
 print.de_aggregate <- function(x, digits = 4L, ...) {
   population <- check_aggregate(x, "x")$spec$population

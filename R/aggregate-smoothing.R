@@ -26,11 +26,9 @@ fit_smoothed <- function(problem, from) {
 # A penalty leaves each free node only a share of a degree of freedom.
 count_smoothed <- function(problem, estimate) {
   pieces <- estimate$uncertainty
-  roughness <- problem$spec$roughness
   inverse <- invert_information(pieces, estimate$theta > problem$task$lower &
                                   estimate$theta < problem$task$upper, problem$task$equalities)
-  estimate$uncertainty$share <- 1 - sum(inverse$matrix * crossprod(roughness)) /
-    max(inverse$rank, 1L)
+  estimate$uncertainty$share <- 1 - penalty_df(problem, inverse) / max(inverse$rank, 1L)
   estimate
 }
 

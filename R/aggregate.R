@@ -197,12 +197,7 @@ new_aggregate <- function(problem, estimate, call) {
   fit <- new_fit(problem, estimate, call)
   # A node at zero might have come out above it, so it is not taken as known.
   problem$task$lower[seq_along(estimate$theta) > population$n_scalars] <- -Inf
-  open <- assess_estimate(problem, estimate)
-  if (is.finite(open$df_t)) {
-    open$covariance <- open$covariance * open$df_residual / fit$inference$df_residual
-  }
-  kept <- setdiff(names(open), c("df", "df_residual", "df_t"))
-  fit$inference[kept] <- open[kept]
+  fit$inference <- assess_estimate(problem, estimate, counted = fit$inference)
   fit$densities <- fitted_distributions(fit)
   fit$smoothing <- population$smoothing
   class(fit) <- c("de_aggregate", class(fit))

@@ -79,7 +79,7 @@ check_no_dots <- function(...) {
 
 # The same for the generics that other packages call with arguments of their own.
 warn_dots <- function(...) {
-  given <- setdiff(...names(), c("", NA, "complete"))
+  given <- setdiff(...names(), c("", NA, "complete", "use.fallback"))
   if (length(given) > 0L) {
     warn_lagfit("argument", sprintf("Unknown argument, which is ignored: %s.", quote_names(given)))
   }

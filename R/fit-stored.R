@@ -24,7 +24,9 @@ check_bootstrap <- function(bootstrap, name) {
 check_profile <- function(profiles, name) {
   check_intact(name, "Run profile() again.", all(
     c("coefficient", "value", "z") %in% names(profiles), is.list(attr(profiles, "profiles")),
-    has_sizes(attributes(profiles), is.numeric, df = 1L, level = 1L, format = 1L)
+    has_sizes(attributes(profiles), is.numeric, level = 1L, format = 1L),
+    is.numeric(attr(profiles, "df")),
+    length(attr(profiles, "df")) %in% c(1L, length(attr(profiles, "profiles")))
   ))
 }
 
@@ -68,7 +70,16 @@ is_intact_fit <- function(fit) {
     has_sizes(fit$inference, is.logical, determined = p, on_bound = p),
     has_sizes(fit$inference, is.numeric, calibration = p, condition = 1L, df = 1L,
               df_residual = 1L, df_t = 1L),
-    identical(dim(fit$inference$covariance), c(p, p)), is.matrix(fit$inference$null)
+    identical(dim(fit$inference$covariance), c(p, p)), is.matrix(fit$inference$null),
+    is_intact_sigmas(fit$inference$sigmas, p, v)
+  )
+}
+
+is_intact_sigmas <- function(sigmas, p, v) {
+  is.null(sigmas) || all(
+    has_sizes(sigmas, is.numeric, df = v, inflation = v, coefficient_df = p,
+              coefficient_inflation = p),
+    has_sizes(sigmas, is.list, roots = v), vapply(sigmas$roots, ncol, 1L) == p
   )
 }
 

@@ -5,45 +5,91 @@
 #'
 #' @param object A [de_fit()].
 #' @param ... Named arguments of [de_fit()]. Each replaces the old argument whole, except `start`,
-#'   which only overrides the values that it names.
-#' @return A [de_fit()].
+#'   which only overrides the values that it names. `NULL` brings back an argument's default.
+#' @param evaluate Logical: fit? If not, the result is the call of [de_fit()] that would, from the
+#'   original start.
+#' @return A [de_fit()], or a call.
 #' @export
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
 #'               time = "day", observe = c(X = "count"), noise = "lognormal")
 #' coef(update(fit, fixed = c(tau = 9)))
-update.de_fit <- function(object, ...) {
+#' update(fit, noise = "negbin", evaluate = FALSE)
+update.de_fit <- function(object, ..., evaluate = TRUE) {
   check_fit(object, "object")
-  changes <- check_changes(list(...), object$arguments, "de_fit")
-  arguments <- replace(object$arguments, names(changes), changes)
-  model <- check_stored(arguments$model, "model", "de_model")
-  old <- fitted_values(object)
-  # Initial values that the data give are better taken from them afresh.
-  keeps <- c(model$parameters, setdiff(model$states, names(object$columns)),
-             intersect(model$states, names(object$arguments$fixed)))
-  old <- old[names(old) %in% setdiff(keeps, c(names(arguments$fixed), names(changes$start)))]
-  arguments$start <- c(as.list(changes$start), within_bounds(old, arguments$lower, arguments$upper))
-  call <- change_call(object$call, match.call(expand.dots = FALSE)$...)
-  run_fit(specify_problem(arguments), call)
+  changes <- read_changes(..., .verb = "de_fit", .evaluate = evaluate)
+  refit_changed(object, object$arguments, fitted_values(object), changes, evaluate)
 }
 
-# `changes` must each name one of `arguments`, which are those of the function `verb`.
+# de_fit() with `changes` to the arguments `old`, starting from the values `reached`.
+refit_changed <- function(fit, old, reached, changes, evaluate) {
+  arguments <- replace(old, names(changes$values), changes$values)
+  model <- check_stored(arguments$model, "model", "de_model")
+  given <- as.list(changes$values$start)
+  open <- setdiff(c(model$parameters, model$states), c(names(arguments$fixed), names(given)))
+  written <- if (is.null(changes$written$start)) fit$call$start else changes$written$start
+  changes$written["start"] <- list(as_written(
+    c(given, as.list(old$start)[intersect(names(old$start), open)]), written,
+    if (length(given) > 0L) given else old$start
+  ))
+  call <- change_call(fit$call, changes$written)
+  if (!evaluate) {
+    return(call)
+  }
+  # Initial values that the data give are better taken from them afresh.
+  keeps <- setdiff(open, setdiff(names(fit$columns), names(old$fixed)))
+  reached <- reached[names(reached) %in% keeps]
+  arguments$start <- c(given, within_bounds(reached, arguments$lower, arguments$upper))
+  fit_arguments(arguments, call)
+}
+
+# The arguments for the function `.verb` under their full names, as they were `written` and as
+# `values`. A mere call needs only the values that decide which names go where.
+read_changes <- function(..., .verb, .evaluate) {
+  check_flag(.evaluate, "evaluate")
+  written <- as.list(substitute(list(...)))[-1L]
+  defaults <- formals(.verb)
+  names(written) <- check_changes(written, names(defaults), .verb)
+  values <- list()
+  for (i in seq_along(written)) {
+    name <- names(written)[[i]]
+    if (.evaluate || name %in% c("model", "over", "fixed", "start")) {
+      values[name] <- list(...elt(i))
+      if (is.null(values[[name]])) written[name] <- list(NULL)
+    }
+  }
+  dropped <- setdiff(names(Filter(is.null, values)), c("model", "data", "over"))
+  values[dropped] <- lapply(defaults[dropped], eval, environment(de_fit))
+  list(written = written, values = values)
+}
+
+# Each of `changes` must name one of `arguments`, which are those of the function `verb`.
 check_changes <- function(changes, arguments, verb) {
   if (length(changes) > 0L && !rlang::is_named(changes)) {
     abort_lagfit("argument", "Name each argument, as in `update(fit, noise = \"poisson\")`.")
   }
-  unknown <- setdiff(names(changes), names(arguments))
+  found <- arguments[pmatch(names(changes), arguments, duplicates.ok = TRUE)]
+  unknown <- names(changes)[is.na(found)]
   if (length(unknown) > 0L) {
     abort_lagfit("argument", sprintf("%s() has no argument %s.", verb, quote_names(unknown)),
-                 suggest_name(unknown[[1L]], names(arguments)))
+                 suggest_name(unknown[[1L]], arguments))
   }
-  changes
+  if (anyDuplicated(found) > 0L) {
+    abort_lagfit("argument", sprintf("`%s` is given twice.", found[[anyDuplicated(found)]]))
+  }
+  found
 }
 
+# What stands in a call for the list `values`: the code `written`, if its `meaning` has their names.
+as_written <- function(values, written, meaning) {
+  if (length(values) == 0L) NULL else if (setequal(names(values), names(meaning))) written else
+    values
+}
+
+# An argument that is NULL leaves the call, unless it has no default.
 change_call <- function(call, written) {
-  written <- as.list(written)
-  for (name in names(written)) call[name] <- written[name]
-  call
+  parts <- replace(as.list(call), names(written), written)
+  as.call(parts[!vapply(parts, is.null, NA) | names(parts) == "over"])
 }
 
 within_bounds <- function(values, lower, upper) {

@@ -88,10 +88,15 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
     noise = noise, method = method, events = events, control = control, constraints = constraints,
     contrasts = contrasts, roughness = roughness
   )
-  if (length(averaged_names(check_stored(model, "model", "de_model"), fixed)) > 0L) {
-    return(fit_averaged(arguments, match.call()))
+  fit_arguments(arguments, match.call())
+}
+
+fit_arguments <- function(arguments, call) {
+  model <- check_stored(arguments$model, "model", "de_model")
+  if (length(averaged_names(model, arguments$fixed)) > 0L) {
+    return(fit_averaged(arguments, call))
   }
-  run_fit(specify_problem(arguments), match.call())
+  run_fit(specify_problem(arguments), call)
 }
 
 run_fit <- function(problem, call) {

@@ -1,30 +1,96 @@
-# Pointwise intervals for curves. Each function gives a list by output, of lower and upper limits.
+# Pointwise standard errors and intervals for curves.
 
-delta_limits <- function(fit, curves, interval, level) {
+# By the delta method, the `errors` of the curves, as a matrix like their values. With several
+# sigmas, `parts` has each output's variances, with a column per variable.
+delta_errors <- function(fit, curves) {
   gradient <- matrix(curves$gradient, length(curves$own_variance), byrow = TRUE)
-  inflation <- mean((fit$estimate$scale / fit$estimate$warm$scale)^2) *
-    if (is.finite(fit$inference$df_t)) length(fit$task$y) / fit$inference$df_residual else 1
-  variance <- rowSums((gradient %*% fit$inference$covariance) * gradient) +
-    inflation * curves$own_variance
-  errors <- matrix(sqrt(pmax(variance, 0))[curves$index], ncol = ncol(curves$values))
-  reach <- stats::qt((1 + level) / 2, fit$inference$df_t)
+  as_curves <- function(x) matrix(x[curves$index], ncol = ncol(curves$values))
+  shared <- as_curves(rowSums((gradient %*% fit$inference$covariance) * gradient))
+  own <- as_curves(curves$own_variance)
+  inflation <- noise_excess(fit$estimate) *
+    ifelse(fit$spec$noise$has_scale, variance_inflation(fit), 1)
+  sigmas <- fit$inference$sigmas
+  if (is.null(sigmas)) {
+    return(list(errors = sqrt(pmax(shared + mean(inflation) * own, 0))))
+  }
+  all_parts <- variance_parts(sigmas, gradient)
+  parts <- lapply(seq_len(ncol(own)), function(output) {
+    part <- all_parts[curves$index[, output], , drop = FALSE]
+    part + own[, output] * own_shares(fit, output, part) * rep(inflation, each = nrow(part))
+  })
+  added <- unlist(lapply(parts, rowSums)) - as_curves(rowSums(all_parts))
+  list(errors = sqrt(pmax(shared + added, 0)), parts = parts)
+}
+
+# Whose sigma is behind the variance from a unit's own unknowns or splines: that of the output if it
+# is observed, and otherwise those behind its variance `part` from the shared unknowns.
+own_shares <- function(fit, output, part) {
+  pool <- fit$spec$noise$pool
+  v <- match(output, fit$spec$outputs)
+  if (!is.na(v)) {
+    return(1 * (col(part) == pool[[v]]))
+  }
+  part[rowSums(part) == 0, unique(pool)] <- 1
+  part / rowSums(part)
+}
+
+# The degrees of freedom of an output's interval. `noise` is the variance of a new observation of
+# the variable `v`, on the output's own scale. Without the delta method, they are the variable's.
+band_df <- function(fit, delta, output, v, noise = NULL) {
+  sigmas <- fit$inference$sigmas
+  if (is.null(sigmas) || is.null(delta)) {
+    return(if (is.null(sigmas) || is.na(v)) fit$inference$df_t else sigmas$df[[v]])
+  }
+  part <- delta$parts[[output]]
+  if (!is.null(noise)) {
+    pool <- fit$spec$noise$pool[[v]]
+    part[, pool] <- part[, pool] + noise
+  }
+  satterthwaite(part, sigmas$df)
+}
+
+# What must be positive gets its interval on the log scale.
+has_log_band <- function(fit, v, value) {
+  fit$spec$noise$family[v] %in% c("lognormal", "poisson", "negbin") & value > 0
+}
+
+# This and bootstrap_limits() give a list by output, of lower and upper limits.
+delta_limits <- function(fit, curves, delta, interval, level) {
   for_outputs(fit, interval, function(output, v) {
     value <- curves$values[, output]
-    family <- fit$spec$noise$family[v]
-    # What must be positive gets its interval on the log scale.
-    logged <- family %in% c("lognormal", "poisson", "negbin") & value > 0
-    error <- ifelse(logged, errors[, output] / value, errors[, output])
+    logged <- has_log_band(fit, v, value)
+    unit <- ifelse(logged, value, 1)
+    error <- delta$errors[, output] / unit
     shifted <- function(by) ifelse(logged, value * exp(by), value + by)
-    if (interval == "prediction" && !family %in% c("normal", "lognormal")) {
+    if (interval == "prediction" && !fit$spec$noise$family[[v]] %in% c("normal", "lognormal")) {
       means <- vapply(stats::qnorm(stats::ppoints(2000L)), function(z) shifted(z * error), value)
-      return(row_quantiles(add_noise(fit, v, matrix(means, length(value))), level))
+      draws <- add_noise(fit, v, matrix(means, length(value)))
+      return(simulated_limits(fit, draws, value, delta, output, v, interval, level))
     }
-    if (interval == "prediction") error <- sqrt(error^2 + observation_sigma(fit, v, value)^2)
-    list(shifted(-reach * error), shifted(reach * error))
+    sigma <- if (interval == "prediction") observation_sigma(fit, v, value) else 0
+    df <- band_df(fit, delta, output, v, if (interval == "prediction") (sigma * unit)^2)
+    reach <- stats::qt((1 + level) / 2, df) * sqrt(error^2 + sigma^2)
+    list(shifted(-reach), shifted(reach))
   })
 }
 
-bootstrap_limits <- function(fit, bootstrap, target, days, interval, level) {
+# The limits of an output, from `draws` about its `value`.
+simulated_limits <- function(fit, draws, value, delta, output, v, interval, level) {
+  limits <- row_quantiles(draws, level)
+  logged <- has_log_band(fit, v, value)
+  noise <- NULL
+  if (interval == "prediction") {
+    if (!fit$spec$noise$has_scale[[v]]) {
+      return(limits)
+    }
+    noise <- (observation_sigma(fit, v, value) * ifelse(logged, value, 1))^2
+    logged <- logged | fit$spec$noise$family[[v]] == "truncnormal" & value > 0
+  }
+  stretch_limits(fit, limits, value, band_df(fit, delta, output, v, noise), level, logged)
+}
+
+# For each output, its values in the replicates that can be solved: a row per time.
+bootstrap_curves <- function(fit, bootstrap, target, days) {
   tasks <- lapply(bootstrap$states[bootstrap$converged], function(state) {
     task <- warm_task(fit, theta = state$theta)
     task$warm$coefficients <- state$coefficients
@@ -38,13 +104,19 @@ bootstrap_limits <- function(fit, bootstrap, target, days, interval, level) {
                                       sum(!solved), length(solved)),
                 "The intervals leave them out.")
   }
+  lapply(seq_len(ncol(traced[solved][[1L]]$values)), function(output) {
+    matrix(vapply(traced[solved], function(x) x$values[, output], days), length(days))
+  })
+}
+
+bootstrap_limits <- function(fit, curves, delta, replicates, interval, level) {
   for_outputs(fit, interval, function(output, v) {
-    means <- matrix(vapply(traced[solved], function(x) x$values[, output], days), length(days))
+    means <- replicates[[output]]
     if (interval == "prediction") {
       means <- add_noise(fit, v, means[, rep_len(seq_len(ncol(means)), max(2000L, ncol(means))),
                                        drop = FALSE])
     }
-    row_quantiles(means, level)
+    simulated_limits(fit, means, curves$values[, output], delta, output, v, interval, level)
   })
 }
 

@@ -4,6 +4,11 @@
 #' and, under profiling, keeps its basis and penalty weight. Replicates that do not converge are
 #' counted, reported in a warning, and left out of intervals.
 #'
+#' The replicates take each sigma as known. So where the variables have their own sigmas, percentile
+#' intervals and bands are widened by the ratio of two t quantiles: on the degrees of freedom of the
+#' estimate (see [confint.de_fit()]), and on those of the whole fit. If the latter are few too,
+#' prefer `type = "normal"`.
+#'
 #' Replicates run on the threads of [de_control()] or, after `future::plan()`, on its workers. The
 #' same seed gives the same numbers either way. For a progress bar, use
 #' `progressr::with_progress()`.
@@ -34,8 +39,9 @@
 de_bootstrap <- function(fit, replicates = 1000, type = c("parametric", "residual"), robust = FALSE,
                          seed = NULL) {
   type <- check_choice(type, "type", c("parametric", "residual"))
-  job <- list(source = bootstrap_source(check_fit(fit), type, check_flag(robust, "robust")),
-              spec = fit$spec, task = warm_task(fit), threads = fit$spec$control$threads)
+  source <- bootstrap_source(check_fit(fit), type, check_flag(robust, "robust"))
+  job <- list(source = in_fixed_order(source, fit), spec = fit$spec, task = warm_task(fit),
+              threads = fit$spec$control$threads)
   states <- run_replicates(replicate_seeds(replicates, seed), bootstrap_chunk, job)
   stops <- vapply(states, `[[`, "", "stop")
   warn_failures(stops)
@@ -62,12 +68,12 @@ bootstrap_source <- function(fit, type, robust) {
   check_exchangeable(fit, type, robust)
   noise <- fit$spec$noise
   variable <- fit$spec$observations$variable
-  residuals <- fit_residuals(fit, "pearson") * sqrt(length(variable) / fit$inference$df_residual)
+  residuals <- fit_residuals(fit, "pearson") * sqrt(variance_inflation(fit))[variable]
   if (robust) {
     spread <- tapply(residuals, noise$pool[variable], stats::mad)[as.character(noise$pool)]
     return(parametric_source(fit, noise_scale(fit) * as.vector(spread)))
   }
-  c(parametric_source(fit), list(pools = split(centre_by(residuals, variable), variable)))
+  c(parametric_source(fit), list(residuals = centre_by(residuals, variable)))
 }
 
 check_exchangeable <- function(fit, type, robust) {
@@ -126,17 +132,23 @@ coef.de_bootstrap <- function(object, ...) {
 confint.de_bootstrap <- function(object, parm = NULL, level = 0.95,
                                  type = c("percentile", "normal"), ...) {
   check_no_dots(...)
-  kept <- converged_replicates(object)[, choose_coefficients(object$fit, parm), drop = FALSE]
+  kept <- converged_replicates(object)
+  fit <- object$fit
+  parm <- choose_coefficients(fit, parm)
+  kept <- kept[, parm, drop = FALSE]
   level <- check_level(level)
+  df <- coefficient_df(fit)[parm]
   limits <- if (check_choice(type, "type", c("percentile", "normal")) == "percentile") {
-    row_quantiles(t(kept), level)
+    ends <- stretch_limits(fit, row_quantiles(t(kept), level), fit$coefficients[parm], df, level,
+                           has_log_interval(fit)[parm])
+    list(pmax(ends[[1L]], fit$task$lower[parm]), pmin(ends[[2L]], fit$task$upper[parm]))
   } else {
-    lapply(stats::qt(tails(level), object$fit$inference$df_t), function(reach) {
-      object$fit$coefficients[colnames(kept)] + reach * apply(kept, 2L, stats::sd)
+    lapply(tails(level), function(p) {
+      fit$coefficients[parm] + stats::qt(p, df) * apply(kept, 2L, stats::sd)
     })
   }
   # Refits start at the estimate, so they would show no spread where the data say nothing.
-  open <- colnames(kept) %in% names(object$fit$coefficients)[!object$fit$inference$determined]
+  open <- !fit$inference$determined[parm]
   interval_matrix(replace(limits[[1L]], open, NA), replace(limits[[2L]], open, NA), colnames(kept),
                   level)
 }
@@ -144,6 +156,7 @@ confint.de_bootstrap <- function(object, parm = NULL, level = 0.95,
 #' @rdname de_bootstrap
 #' @export
 vcov.de_bootstrap <- function(object, ...) {
+  warn_dots(...)
   covariance <- stats::cov(converged_replicates(object))
   open <- !object$fit$inference$determined
   replace(covariance, outer(open, open, `|`), NA)

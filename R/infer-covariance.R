@@ -6,48 +6,79 @@ least_information <- 1e-10
 # `covariance` is a generalised one, good for whatever the data determine; `determined` and
 # `on_bound` mark the coefficients. `null` has a column for each direction that the data leave open.
 # `calibration` is the variance that the curvature of the criterion implies, over the real one.
-assess_estimate <- function(problem, estimate) {
+# `counted` is an earlier result whose degrees of freedom are to stand.
+assess_estimate <- function(problem, estimate, counted = NULL) {
   task <- problem$task
   pieces <- estimate$uncertainty
   p <- length(pieces$derived)
   shared <- seq_len(p)
-  on_bound <- estimate$theta <= task$lower | estimate$theta >= task$upper
+  on_bound <- estimate$theta <= task$lower | estimate$theta >= task$upper | is_held(problem)
   held <- on_bound[shared] & !loose_nodes(problem)
   inverse <- invert_information(pieces, !held & !pieces$derived, task$equalities)
   response <- inverse$matrix
   if (any(pieces$derived)) {
     response <- response + pieces$derived * (diag(p) + pieces$transfer %*% response)
   }
-  covariance <- response %*% tcrossprod(pieces$meat, response)
-  n <- length(task$y)
-  is_own <- seq_along(on_bound) > p & !on_bound
-  # Profiling counts initial values among the splines' degrees of freedom, unless they are pinned.
-  if (estimator_name(problem$spec) != "trajectory") {
-    is_own <- is_own & problem$spec$method$name == "profiling" &
-      (estimate$warm$pins_initial | is.finite(task$lower) | is.finite(task$upper))
-  }
-  df <- round(pieces$spline_df + pieces$share * inverse$rank + sum(is_own), 10L)
-  df_residual <- max(n - df, 1e-3)
+  plain <- response %*% tcrossprod(pieces$meat, response)
+  roots <- meat_roots(problem, pieces)
+  counted <- counted %||% count_df(problem, estimate, inverse, on_bound, roots)
   has_scale <- any(problem$spec$noise$has_scale)
   diagonal <- shared * (p + 1L) - p
-  working <- sum((estimate$scale / estimate$warm$scale)^2) / length(estimate$scale)
+  working <- sum(noise_excess(estimate)) / length(estimate$scale)
   open <- logical(p)
   if (ncol(inverse$null) > 0L) open <- undetermined(inverse$null, pieces, estimate$theta[shared])
-  list(
-    covariance = (covariance + t(covariance)) * (if (has_scale) 0.5 * n / df_residual else 0.5),
+  inference <- list(
+    covariance = (plain + t(plain)) *
+      (if (has_scale) 0.5 * length(task$y) / counted$df_residual else 0.5),
     determined = !open, on_bound = on_bound[shared], null = inverse$null,
-    condition = inverse$condition, rank = inverse$rank, df = df, df_residual = df_residual,
-    df_t = if (has_scale) df_residual else Inf,
-    calibration = working * inverse$matrix[diagonal] / covariance[diagonal]
+    condition = inverse$condition, rank = inverse$rank, df = counted$df,
+    df_residual = counted$df_residual, df_t = if (has_scale) counted$df_residual else Inf,
+    calibration = working * inverse$matrix[diagonal] / plain[diagonal]
   )
+  if (is.null(roots)) {
+    return(inference)
+  }
+  inference$taken <- counted$taken
+  replace(inference, c("covariance", "sigmas"),
+          weigh_sigmas(problem, estimate, roots, counted$taken, inverse$matrix, response, plain))
+}
+
+# The degrees of freedom that a fit takes, those that it leaves and, where there are several sigmas,
+# those `taken` from each.
+count_df <- function(problem, estimate, inverse, on_bound, roots) {
+  task <- problem$task
+  pieces <- estimate$uncertainty
+  is_own <- seq_along(on_bound) > length(pieces$derived) & !on_bound
+  shared <- pieces$share * inverse$rank
+  if (estimator_name(problem$spec) != "trajectory") {
+    # Profiling counts initial values among the splines' degrees of freedom, unless they are pinned.
+    is_own <- is_own & problem$spec$method$name == "profiling" &
+      (estimate$warm$pins_initial | is.finite(task$lower) | is.finite(task$upper))
+  } else if (length(problem$spec$roughness) > 0L) {
+    shared <- inverse$rank - penalty_df(problem, inverse)
+  }
+  df <- round(pieces$spline_df + shared + sum(is_own), 10L)
+  list(df = df, df_residual = max(length(task$y) - df, least_df), taken = if (!is.null(roots)) {
+    share_out_df(problem, estimate, roots, inverse$matrix, shared, sum(is_own))
+  })
+}
+
+# The degrees of freedom that the penalty on roughness takes from the unknowns of `inverse`.
+penalty_df <- function(problem, inverse) {
+  sum(inverse$matrix * crossprod(problem$spec$roughness))
+}
+
+# The unknowns that equal bounds hold: their own, or those of the parameter whose effects they are.
+is_held <- function(problem) {
+  free <- problem$spec$free
+  problem$task$lower >= problem$task$upper | (free$least >= free$most)[free$source]
 }
 
 # The node of a rate or kernel often lands on its bound by chance, and to take it as known would
 # make the other standard errors too small. Aggregate fits have their own bands.
 loose_nodes <- function(problem) {
   labels <- problem$spec$free$coefficient
-  endsWith(labels, "]") & (problem$task$lower < problem$task$upper)[seq_along(labels)] &
-    is.null(problem$spec$population)
+  endsWith(labels, "]") & !is_held(problem)[seq_along(labels)] & is.null(problem$spec$population)
 }
 
 # The inverse of the information among the `active` unknowns, within the equalities.
@@ -84,6 +115,13 @@ undetermined <- function(null, pieces, theta) {
     open[[j]] <- isTRUE(any(followed > 1e-3 * leading))
   }
   open
+}
+
+# As vcov(), but a coefficient that equal bounds hold is known, and adds nothing to a combination.
+known_vcov <- function(fit) {
+  covariance <- stats::vcov(fit)
+  held <- is_held(fit)[seq_along(fit$coefficients)]
+  replace(covariance, outer(held, held, `|`), 0)
 }
 
 standard_errors <- function(fit) {

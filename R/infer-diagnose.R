@@ -133,7 +133,8 @@ check_identifiability <- function(fit, fits_poorly) {
 check_one_sided <- function(fit) {
   profiles <- fit$inference$one_sided
   describe <- function(name) {
-    limits <- profile_limits(profiles[[name]], 0.95, fit$inference$df_t)
+    limits <- profile_limits(profiles[[name]], 0.95,
+                             coefficient_df(fit)[[match(name, names(fit$coefficients))]])
     known <- is.finite(limits) & !limits %in% profiles[[name]]$ends
     if (!any(known)) {
       open <- is.infinite(limits)
@@ -194,7 +195,7 @@ check_sign <- function(fit) {
   free <- fit$spec$free
   shared <- seq_along(estimate)
   variance <- fit$inference$covariance[shared * (length(shared) + 1L) - length(shared)]
-  reach <- stats::qt(0.975, fit$inference$df_t) * sqrt(abs(variance))
+  reach <- coefficient_reach(fit, 0.95) * sqrt(abs(variance))
   dips <- estimate < reach & fit$task$theta[shared] > 0 & fit$task$lower[shared] < 0 &
     fit$inference$determined
   if (!any(dips, na.rm = TRUE) || any(natural_mean(fit) < 0)) {

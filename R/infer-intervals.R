@@ -4,6 +4,11 @@
 #' intervals follow its real shape, and have an infinite end where the data set no limit on that
 #' side. Bootstrap intervals refit simulated data.
 #'
+#' Where the variables have their own sigmas, each coefficient has its own degrees of freedom, by
+#' Satterthwaite's approximation. One that rests on a sparsely measured variable has few, and a wide
+#' interval. `summary()` shows them. The standard errors also allow for the error in weighting the
+#' variables by estimated sigmas, after Kenward and Roger.
+#'
 #' Wald intervals end at any bound. That of the initial value of a state with lognormal noise is
 #' symmetric in the logarithm. A coefficient that the fit found to be bounded on one side only gets
 #' its profile interval instead.
@@ -91,7 +96,7 @@ choose_coefficients <- function(fit, parm, argument = "parm") {
 
 # Where a coefficient was found to be bounded on one side only, its profile limits stand instead.
 wald_intervals <- function(fit, level) {
-  quantile <- stats::qt((1 + level) / 2, fit$inference$df_t)
+  quantile <- coefficient_reach(fit, level)
   estimate <- fit$coefficients
   reach <- quantile * standard_errors(fit)
   logged <- has_log_interval(fit)
@@ -100,10 +105,11 @@ wald_intervals <- function(fit, level) {
   limits <- interval_matrix(pmax(shifted(-reach), fit$task$lower[shared]),
                             pmin(shifted(reach), implied_upper(fit)), names(estimate), level)
   for (name in names(fit$inference$one_sided)) {
+    j <- match(name, names(estimate))
     # The stored profiles reach the 95% limits and no further.
     profile <- if (level <= 0.95) fit$inference$one_sided[[name]] else
-      profile_coefficient(fit, match(name, names(estimate)), quantile)
-    limits[name, ] <- profile_limits(profile, level, fit$inference$df_t)
+      profile_coefficient(fit, j, quantile[[j]])
+    limits[name, ] <- profile_limits(profile, level, coefficient_df(fit)[[j]])
   }
   limits
 }
@@ -132,7 +138,8 @@ implied_upper <- function(fit) {
 #' A joint confidence region for two coefficients
 #'
 #' An ellipse about the estimates. For a fit it comes from `vcov()`. For a bootstrap it has the
-#' shape of the replicates' covariance, and holds the share `level` of them.
+#' shape of the replicates' covariance, and holds the share `level` of them, or more if the two
+#' rest on a sparsely measured variable.
 #'
 #' The ellipse is symmetric on the coefficients' own scale and ignores their bounds. So for an
 #' imprecise coefficient that must be positive, such as an initial value, it can reach below zero
@@ -160,12 +167,12 @@ de_region <- function(object, parm = 1:2, level = 0.95) {
                                   quote_names(names(size))))
   }
   centre <- fit$coefficients[parm]
-  squared <- if (is_bootstrap) {
+  squared <- 2 * stats::qf(check_level(level), 2, joint_df(fit$inference, diag(2L), parm))
+  if (is_bootstrap) {
     standard <- scale(object$estimates[object$converged, parm], centre, size)
     distances <- stats::mahalanobis(standard, c(0, 0), stats::cov2cor(covariance))
-    stats::quantile(distances, check_level(level), names = FALSE)
-  } else {
-    2 * stats::qf(check_level(level), 2, fit$inference$df_t)
+    squared <- stats::quantile(distances, level, names = FALSE) *
+      max(squared / (2 * stats::qf(level, 2, fit$inference$df_t)), 1, na.rm = TRUE)
   }
   angle <- seq(0, 2 * pi, length.out = 101L)
   turns <- list(cos(angle), cos(angle - acos(correlation)))

@@ -13,7 +13,7 @@ find_one_sided <- function(fit, purse, stops_at_gain) {
     name <- names(fit$coefficients)[[j]]
     sides <- walk_both_sides(fit, j, purse, most_gain)
     likeliest <- sides[[which.max(vapply(sides, `[[`, 1, "gain"))]]
-    limits <- vapply(sides, side_limit, 1, fit = fit)
+    limits <- vapply(sides, side_limit, 1, reach = coefficient_reach(fit, 0.95)[[j]])
     if (any(is.infinite(limits))) found$profiles[[name]] <- join_walks(fit, j, sides)
     if (anyNA(limits)) found$unsettled <- c(found$unsettled, name)
   }
@@ -40,7 +40,7 @@ walk_back <- function(fit, purse, most_gain) {
   fit$task[[if (side < 0) "lower" else "upper"]][[j]] <- end
   fit$inference$covariance[j, ] <- fit$inference$covariance[, j] <- 0
   fit$inference$covariance[j, j] <- (end - estimate[[j]])^2
-  walk_profile(fit, j, side, stats::qt(0.975, fit$inference$df_t), purse, 0.05, most_gain)
+  walk_profile(fit, j, side, coefficient_reach(fit, 0.95)[[j]], purse, 0.05, most_gain)
 }
 
 can_walk <- function(fit) {
@@ -50,6 +50,7 @@ can_walk <- function(fit) {
 
 # Walking a profile takes time, so it is kept for parameters that are very imprecise, or imprecise
 # and entangled with others, or that drift along a ridge. The least precise come first.
+# With next to no degrees of freedom, no walk would reach a limit.
 imprecise_parameters <- function(fit) {
   inference <- fit$inference
   if (!can_walk(fit)) {
@@ -58,7 +59,8 @@ imprecise_parameters <- function(fit) {
   looseness <- sqrt(abs(diag(inference$covariance))) / abs(fit$coefficients)
   looseness[!inference$determined] <- if (fit$estimate$stop == "ridge") Inf else 0
   suspects <- which(looseness > (if (inference$condition < 300) 0.4 else 0.2) &
-                      !inference$on_bound & names(fit$coefficients) %in% fit$spec$model$parameters)
+                      !inference$on_bound & coefficient_df(fit) > least_df * 100 &
+                      names(fit$coefficients) %in% fit$spec$model$parameters)
   if (length(suspects) > 1L) suspects[order(-looseness[suspects])] else suspects
 }
 
@@ -67,9 +69,9 @@ imprecise_parameters <- function(fit) {
 walk_both_sides <- function(fit, j, purse, most_gain) {
   estimate <- fit$coefficients[[j]]
   away <- if (estimate < 0) -1 else 1
-  reach <- stats::qt(0.975, fit$inference$df_t)
+  reach <- coefficient_reach(fit, 0.95)[[j]]
   outward <- walk_profile(fit, j, away, reach, purse, 0.05, most_gain)
-  is_open <- is.infinite(side_limit(outward, fit))
+  is_open <- is.infinite(side_limit(outward, reach))
   is_in_doubt <- is_open || fit$inference$covariance[j, j] > estimate^2
   inward <- if (is_in_doubt && outward$gain <= most_gain) {
     walk_profile(fit, j, -away, reach, purse, 0.05, most_gain)
@@ -80,8 +82,8 @@ walk_both_sides <- function(fit, j, purse, most_gain) {
 }
 
 # The end of a walk that did not reach the 95% limit, and 0 for one that did.
-side_limit <- function(walk, fit) {
-  if (any(walk$z >= stats::qt(0.975, fit$inference$df_t))) 0 else walk$end
+side_limit <- function(walk, reach) {
+  if (any(walk$z >= reach)) 0 else walk$end
 }
 
 # An imprecise coefficient may simply be near zero. One evaluation tells: three standard errors away
@@ -105,6 +107,7 @@ falls_as_expected <- function(fit, j, purse) {
   # The step's length is in standard errors that have grown with the misfit.
   n <- length(task$y)
   excess <- 2 * (fit$estimate$log_likelihood - probe$log_likelihood)
-  if (is.finite(fit$inference$df_t)) excess <- n * expm1(excess / n)
+  own <- coefficient_nobs(fit, j)
+  if (is.finite(coefficient_df(fit)[[j]])) excess <- own * expm1(excess / own)
   probe$stop != "bad_start" && isTRUE(excess - probe$distance^2 * (1 + excess / n) > 5)
 }

@@ -45,8 +45,8 @@ profile_z <- function(fit, j, estimate) {
   is_solved <- estimator_name(fit$spec) == "trajectory"
   if (is_solved || !isTRUE(calibration > 0.01 && calibration < 100)) calibration <- 1
   ratio <- max(2 * (fit$estimate$log_likelihood - estimate$log_likelihood), 0) * calibration
-  df <- fit$inference$df_t
-  sqrt(if (is.finite(df)) df * expm1(min(ratio / length(fit$task$y), 100)) else ratio)
+  df <- coefficient_df(fit)[[j]]
+  sqrt(if (is.finite(df)) df * expm1(min(ratio / coefficient_nobs(fit, j), 100)) else ratio)
 }
 
 # Steps away from the estimate, aiming for z to rise by the same amount each time. `end` is the

@@ -27,11 +27,11 @@ profile.de_fit <- function(fitted, parm = NULL, level = 0.99, ...) {
   check_no_dots(...)
   check_likelihood(check_fit(fitted, "fitted"), "profile()")
   parm <- choose_coefficients(fitted, parm)
-  reach <- stats::qt((1 + check_level(level)) / 2, fitted$inference$df_t)
+  reach <- coefficient_reach(fitted, check_level(level))
   report <- progress_reporter(length(parm))
   profiles <- lapply(stats::setNames(parm, names(fitted$coefficients)[parm]), function(j) {
     on.exit(report())
-    profile_coefficient(fitted, j, reach)
+    profile_coefficient(fitted, j, reach[[j]])
   })
   gain <- vapply(profiles, `[[`, 1, "gain")
   if (any(gain > 0.5)) {
@@ -41,8 +41,15 @@ profile.de_fit <- function(fitted, parm = NULL, level = 0.99, ...) {
   column <- function(name) unlist(lapply(profiles, `[[`, name), use.names = FALSE)
   table <- new_table(list(coefficient = rep(names(profiles), lengths(lapply(profiles, `[[`, "z"))),
                           value = column("value"), z = column("z")), "de_profile")
-  structure(table, profiles = profiles, df = fitted$inference$df_t, level = level,
-            format = format_version)
+  df <- if (is.null(fitted$inference$sigmas)) fitted$inference$df_t else
+    coefficient_df(fitted)[parm]
+  structure(table, profiles = profiles, df = df, level = level, format = format_version)
+}
+
+# The degrees of freedom of each profile, by name.
+profile_df <- function(profiles) {
+  labels <- names(attr(profiles, "profiles"))
+  stats::setNames(rep_len(attr(profiles, "df"), length(labels)), labels)
 }
 
 #' @rdname profile.de_fit
@@ -60,7 +67,9 @@ confint.de_profile <- function(object, parm = NULL, level = 0.95, ...) {
     abort_argument("parm", paste("among the profiled", quote_names(names(profiles))), parm)
   }
   profiles <- profiles[parm %||% seq_along(profiles)]
-  limits <- vapply(profiles, profile_limits, double(2L), level, attr(object, "df"))
+  limits <- vapply(names(profiles), function(name) {
+    profile_limits(profiles[[name]], level, profile_df(object)[[name]])
+  }, double(2L))
   if (anyNA(limits)) {
     warn_lagfit("profile", sprintf("The refits failed before the profile of %s reached a limit.",
                                    quote_names(names(profiles)[is.na(colSums(limits))])),

@@ -40,14 +40,26 @@ parametric_source <- function(fit, scale = noise_scale(fit)) {
        sigma = scale[variable] * fit$estimate$factor, shape = fit$estimate$shape[variable])
 }
 
-# With `pools`, a source resamples standardised residuals within each variable.
+# The source with a `turn` for each observation to be drawn in, so that a seed gives the same data
+# in whatever order the model lists its variables.
+in_fixed_order <- function(source, fit) {
+  observations <- fit$spec$observations
+  rank <- order(order(as_utf8(names(fit$columns)), method = "radix"))
+  c(source, list(turn = order(order(observations$unit, rank[observations$variable]))))
+}
+
+# With standardised `residuals`, a source resamples them within each variable.
 draw_from <- function(source) {
-  if (is.null(source$pools)) {
-    return(by_family(source$noise, source$variable, "quantile", stats::runif(length(source$mean)),
+  turn <- source$turn %||% seq_along(source$mean)
+  if (is.null(source$residuals)) {
+    return(by_family(source$noise, source$variable, "quantile", stats::runif(length(turn))[turn],
                      source$mean, source$sigma, source$shape))
   }
-  drawn <- lapply(source$pools, function(pool) pool[sample.int(length(pool), replace = TRUE)])
-  errors <- source$sigma * unsplit(drawn, source$variable)
+  errors <- source$residuals
+  for (v in unique(source$variable[order(turn)])) {
+    at <- which(source$variable == v)
+    errors[at] <- source$sigma[at] * errors[at][sample.int(length(at), replace = TRUE)]
+  }
   ifelse(source$noise$family[source$variable] == "lognormal", source$mean * exp(errors),
          source$mean + errors)
 }

@@ -1,36 +1,90 @@
-# Tests and marginal means of the terms in `effects`.
+# Wald tests of the terms in `effects`.
 
 effect_positions <- function(fit, name) {
   which(fit$spec$free$source == match(name, fit$spec$free$label))
 }
 
-test_terms <- function(fit) {
+# `test` is "F" or "Chisq".
+test_terms <- function(fit, test) {
   if (length(fit$effects) == 0L) {
     abort_lagfit("argument", "This fit has no effects, so anova() has no terms to test.",
                  "To compare fits, give two or more: `anova(small, large)`.")
   }
   free <- fit$spec$free
-  tables <- lapply(which(lengths(free$design) > 0L), function(k) {
-    effect <- fit$effects[[free$name[[k]]]]
-    at <- effect_positions(fit, free$label[[k]])
-    frame <- stats::model.frame(effect$terms, effect$covariates)
-    sums <- if (length(effect$contrasts) > 0L) lapply(effect$contrasts, function(x) "contr.sum")
-    summed <- stats::model.matrix(effect$terms, frame, sums)
-    recode <- qr.coef(qr(summed), effect$design)
-    estimate <- drop(recode %*% fit$coefficients[at])
-    covariance <- recode %*% tcrossprod(stats::vcov(fit)[at, at, drop = FALSE], recode)
-    terms <- split(seq_along(estimate),
-                   factor(attr(summed, "assign"), seq_along(labels(effect$terms))))
-    statistic <- vapply(terms, function(i) {
-      wald_statistic(estimate[i], covariance[i, i, drop = FALSE])
-    }, 1)
-    data.frame(parameter = rep(free$label[[k]], length(terms)), term = labels(effect$terms),
-               df = lengths(terms), statistic = statistic / lengths(terms))
+  covariance <- known_vcov(fit)
+  table <- do.call(rbind, lapply(which(lengths(free$design) > 0L), function(k) {
+    terms <- term_hypotheses(fit$effects[[free$name[[k]]]])
+    tests <- vapply(names(terms), function(term) {
+      test_hypothesis(fit, terms[[term]], effect_positions(fit, free$label[[k]]), covariance, term)
+    }, double(3L), USE.NAMES = FALSE)
+    data.frame(parameter = rep(free$label[[k]], length(terms)), term = as.character(names(terms)),
+               df = as.integer(tests[1L, ]), statistic = tests[2L, ], p.value = tests[2L, ] * NA,
+               den.df = if (test == "F") tests[3L, ] else rep(Inf, length(terms)))
+  }))
+  table$p.value <- stats::pf(table$statistic / table$df, table$df, table$den.df, lower.tail = FALSE)
+  if (test == "F") table$statistic <- table$statistic / table$df
+  new_anova(table)
+}
+
+# For each term, the combinations of an effect's coefficients that are zero if it is absent.
+term_hypotheses <- function(effect) {
+  frame <- stats::model.frame(effect$terms, effect$covariates)
+  sums <- if (length(effect$contrasts) > 0L) lapply(effect$contrasts, function(x) "contr.sum")
+  summed <- stats::model.matrix(effect$terms, frame, sums)
+  recode <- qr.coef(qr(summed), effect$design)
+  rounding <- 1e-10 * outer(sqrt(colSums(summed^2)), sqrt(colSums(effect$design^2)),
+                            function(new, old) old / new)
+  recode[abs(recode) < rounding] <- 0
+  lapply(stats::setNames(seq_along(labels(effect$terms)), labels(effect$terms)), function(term) {
+    recode[attr(summed, "assign") == term, , drop = FALSE]
   })
-  table <- do.call(rbind, tables)
-  table$p.value <- stats::pf(table$statistic, table$df, fit$inference$df_t, lower.tail = FALSE)
-  row.names(table) <- NULL
-  table
+}
+
+# The degrees of freedom, the Wald chi-square and the denominator's degrees of freedom, for the
+# hypothesis that `rows` times the coefficients `at` are zero.
+test_hypothesis <- function(fit, rows, at, covariance, term) {
+  at <- at[colSums(rows != 0) > 0]
+  free <- free_hypothesis(fit, rows[, colSums(rows != 0) > 0, drop = FALSE], at)
+  rows <- free$rows
+  if (nrow(rows) > 0L && !free$is_possible) {
+    warn_lagfit("comparison",
+                sprintf("The constraints keep the term `%s` from vanishing, so it has no test.", term),
+                "Compare the fit with a smaller one that meets them.")
+  }
+  if (nrow(rows) == 0L || !free$is_possible) {
+    return(c(nrow(rows), NA, NA))
+  }
+  variance <- rows %*% tcrossprod(covariance[at, at, drop = FALSE], rows)
+  statistic <- wald_statistic(drop(rows %*% free$estimate), variance)
+  c(nrow(rows), statistic, if (is.na(statistic)) NA else joint_df(fit$inference, rows, at))
+}
+
+# Those of `rows` that the constraints leave free, and the `estimate` to apply them to. If the
+# constraints keep the others from zero, the coefficients that they fix outright are an offset.
+free_hypothesis <- function(fit, rows, at) {
+  estimate <- fit$coefficients
+  p <- length(estimate)
+  held <- which(is_held(fit)[seq_len(p)])
+  ties <- cbind(t(fit$task$equalities), 1 * outer(seq_len(p), held, `==`))
+  if (ncol(ties) == 0L) {
+    return(list(rows = rows, estimate = estimate[at], is_possible = TRUE))
+  }
+  columns <- matrix(0, p, nrow(rows))
+  columns[at, ] <- t(rows)
+  both <- qr(cbind(ties, columns))
+  kept <- both$pivot[seq_len(both$rank)] - ncol(ties)
+  # Each row is a combination of the ties and of the kept rows. With those at zero, this is left.
+  by_ties <- qr.coef(both, columns)[seq_len(ncol(ties)), , drop = FALSE]
+  forced <- ties %*% replace(by_ties, is.na(by_ties), 0)
+  size <- abs(estimate) + sqrt(abs(diag(fit$inference$covariance)))
+  can_vanish <- function(values) {
+    all(abs(values %*% forced) <= 1e-7 * (size %*% abs(forced) + max(size %*% abs(columns))))
+  }
+  if (!can_vanish(estimate)) {
+    estimate[rowSums(qr.resid(qr(ties), diag(p))^2) < 1e-14] <- 0
+  }
+  list(rows = rows[kept[kept > 0L], , drop = FALSE], estimate = estimate[at],
+       is_possible = can_vanish(estimate))
 }
 
 wald_statistic <- function(estimate, covariance) {
@@ -54,56 +108,3 @@ choose_effect <- function(fit, param) {
   }
   param
 }
-
-#' Marginal means of a parameter
-#'
-#' With the emmeans package, `emmeans(fit, ~ water, param = "lambda")` gives the means of a
-#' parameter over the levels of a factor in its `effects`, and `pairs()` or `contrast()` compares
-#' them. With a log link, add `type = "response"` for the parameter's own scale.
-#'
-#' @param object A [de_fit()] with `effects`.
-#' @param param String: the parameter or initial value. It can be left out if only one has effects.
-#' @param vcov. Matrix or `NULL`: a covariance of all the fit's coefficients to use in place of its
-#'   own, such as that of a [de_bootstrap()]. A function is called on the fit to give one.
-#' @param trms,xlev,grid,... As emmeans passes them.
-#' @return What emmeans asks of a model.
-#' @name de_emmeans
-#' @examplesIf requireNamespace("emmeans", quietly = TRUE)
-#' fit <- de_fit(de_catalog("aphid_gmm"), cotton_aphids_sim, start = c(lambda = 1.2, delta = 0.002),
-#'               fixed = c(s = 2.3), time = "week", unit = c("water", "nitrogen", "block"),
-#'               effects = lambda ~ water + block, noise = "lognormal", method = "trajectory")
-#' emmeans::emmeans(fit, pairwise ~ water, param = "lambda")
-NULL
-
-# nolint start: object_name_linter.
-
-#' @rdname de_emmeans
-#' @exportS3Method emmeans::recover_data
-recover_data.de_fit <- function(object, param = NULL, ...) {
-  # emmeans shows a string as the error, and would hide a condition behind its own advice.
-  name <- tryCatch(choose_effect(object, param), lagfit_error = identity)
-  if (!is.character(name)) {
-    return(conditionMessage(name))
-  }
-  effect <- object$effects[[name]]
-  emmeans::recover_data(quote(de_fit()), effect$terms, NULL, data = effect$covariates)
-}
-
-#' @rdname de_emmeans
-#' @exportS3Method emmeans::emm_basis
-emm_basis.de_fit <- function(object, trms, xlev, grid, param = NULL, vcov. = NULL, ...) {
-  name <- choose_effect(object, param)
-  at <- effect_positions(object, name)
-  covariance <- if (is.function(vcov.)) vcov.(object) else vcov. %||% stats::vcov(object)
-  if (!is.numeric(covariance) || !identical(dim(covariance), dim(object$inference$covariance))) {
-    abort_argument("vcov.", "a matrix like vcov(fit)", covariance)
-  }
-  list(
-    X = design_for(object$effects[[name]], grid), bhat = unname(object$coefficients[at]),
-    nbasis = matrix(NA), V = covariance[at, at, drop = FALSE],
-    dffun = function(k, dfargs) dfargs$df, dfargs = list(df = object$inference$df_t),
-    misc = if (object$effects[[name]]$log_link) list(tran = "log", inv.lbl = name) else list()
-  )
-}
-
-# nolint end

@@ -21,9 +21,10 @@
 #'   are divided by the standard deviation (by sigma, for Student or truncated noise). `"response"`
 #'   ones are plain differences.
 #' @param k Number: the penalty per degree of freedom.
-#' @param ... More fits for `AIC()` and `BIC()`; otherwise unused.
+#' @param ... More fits for `AIC()` and `BIC()`; otherwise ignored, with a warning.
 #' @return As for the generics. `sigma()` has an entry for each observed variable, corrected for the
-#'   degrees of freedom, and is `NA` for counts.
+#'   degrees of freedom that the fit takes from that variable, and is `NA` for counts.
+#'   `df.residual()` is the total that it leaves, over all variables.
 #' @name de_fit_methods
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
@@ -78,6 +79,7 @@ residuals.de_fit <- function(object, type = c("deviance", "pearson", "response")
 #' @rdname de_fit_methods
 #' @export
 deviance.de_fit <- function(object, ...) {
+  warn_dots(...)
   sum(fit_residuals(check_fit(object, "object"), "deviance")^2)
 }
 
@@ -85,6 +87,7 @@ deviance.de_fit <- function(object, ...) {
 #' @importFrom stats nobs
 #' @export
 nobs.de_fit <- function(object, ...) {
+  warn_dots(...)
   length(check_fit(object, "object")$task$y)
 }
 
@@ -92,6 +95,7 @@ nobs.de_fit <- function(object, ...) {
 #' @importFrom stats df.residual
 #' @export
 df.residual.de_fit <- function(object, ...) {
+  warn_dots(...)
   check_fit(object, "object")$inference$df_residual
 }
 
@@ -99,6 +103,7 @@ df.residual.de_fit <- function(object, ...) {
 #' @importFrom stats sigma
 #' @export
 sigma.de_fit <- function(object, ...) {
+  warn_dots(...)
   noise <- check_fit(object, "object")$spec$noise
   sigma <- replace(noise_scale(object), !noise$has_scale, NA)
   if (length(sigma) > 1L) stats::setNames(sigma, names(object$columns)) else sigma
@@ -107,6 +112,7 @@ sigma.de_fit <- function(object, ...) {
 #' @rdname de_fit_methods
 #' @export
 logLik.de_fit <- function(object, ...) {
+  warn_dots(...)
   check_likelihood(check_fit(object, "object"), "logLik()")
   structure(object$estimate$log_likelihood + object$estimate$penalty, nobs = length(object$task$y),
             df = object$inference$df + noise_df(object$spec$noise), class = "logLik")
@@ -146,7 +152,7 @@ warn_incomparable <- function(fits) {
     "use different methods, which assume different things about the history and the equations"
   } else if (loose && differs(function(fit) fit$weight)) {
     "use different penalty weights, and at least one is too low to bind the splines"
-  } else if (differs(function(fit) fit$spec$noise$has_scale)) {
+  } else if (differs(function(fit) fit$spec$noise$has_scale[variable_order(fit)])) {
     "mix probabilities of counts with densities"
   }
   if (!is.null(problem)) {
@@ -182,9 +188,9 @@ family_values <- function(spec, y) {
   replace(y, logged, log(pmax.int(y[logged], limit, na.rm = TRUE)))
 }
 
-# Each variable's sigma, corrected for the degrees of freedom.
+# Each variable's sigma, corrected for its degrees of freedom.
 noise_scale <- function(fit) {
-  fit$estimate$scale * sqrt(length(fit$task$y) / fit$inference$df_residual)
+  fit$estimate$scale * sqrt(variance_inflation(fit))
 }
 
 fit_residuals <- function(fit, type) {

@@ -9,7 +9,6 @@ function_table <- function(fit, level) {
                  "Give a time_spline() or a spline_density() in `start`.")
   }
   free <- fit$spec$free
-  reach <- stats::qt((1 + level) / 2, fit$inference$df_t)
   do.call(rbind, lapply(names(curves), function(name) {
     curve <- curves[[name]]
     nodes <- curve_nodes(curve)
@@ -25,6 +24,7 @@ function_table <- function(fit, level) {
     own <- which(free$name[free$source] == name)
     error <- sqrt(pmax(rowSums((gradient %*% fit$inference$covariance[own, own]) * gradient), 0))
     error[drop(abs(gradient) %*% !fit$inference$determined[own]) > 0] <- NA
+    reach <- stats::qt((1 + level) / 2, contrast_df(fit$inference, gradient, own))
     value <- stats::predict(curve, at)
     is_positive <- all(fit$task$lower[own] >= 0) && is.null(fit$effects[[name]])
     most <- if (name %in% fit$spec$model$kernels) most_of_unit_mass(gradient, node_areas(nodes))

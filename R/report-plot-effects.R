@@ -35,8 +35,8 @@ marginal_means <- function(covariate, fit, name, level) {
     colMeans(design_for(effect, replace(effect$covariates, covariate, list(value))))
   }))
   centre <- drop(rows %*% fit$coefficients[at])
-  reach <- stats::qt((1 + level) / 2, fit$inference$df_t) *
-    sqrt(rowSums((rows %*% stats::vcov(fit)[at, at]) * rows))
+  reach <- stats::qt((1 + level) / 2, contrast_df(fit$inference, rows, at)) *
+    sqrt(rowSums((rows %*% known_vcov(fit)[at, at]) * rows))
   link <- if (effect$log_link) exp else identity
   data.frame(parameter = name, covariate = covariate,
              level = as.character(if (is.numeric(values)) signif(values, 4L) else values),

@@ -3,10 +3,12 @@
 plot.de_profile <- function(x, ...) {
   check_no_dots(...)
   check_profile(x, "x")
-  table <- data.frame(coefficient = in_order(x$coefficient), value = x$value, z = abs(x$z))
+  table <- data.frame(coefficient = in_order(x$coefficient), value = x$value, z = abs(x$z),
+                      reach = stats::qt(0.975, unname(profile_df(x)[x$coefficient])))
   draw(
     ggplot2::ggplot(table, ggplot2::aes(.data$value, .data$z)) +
-      ggplot2::geom_hline(yintercept = stats::qt(0.975, attr(x, "df")), colour = "grey50",
+      ggplot2::geom_hline(ggplot2::aes(yintercept = .data$reach),
+                          table[!duplicated(table$coefficient), ], colour = "grey50",
                           linetype = 2L) +
       ggplot2::geom_line(colour = plot_colours[[1L]]) +
       ggplot2::geom_point(colour = plot_colours[[1L]], size = 1) +

@@ -56,7 +56,9 @@ curve_table <- function(fit, units, level, bootstrap) {
                ends[unit])
   interval <- if (fit$spec$method$name == "two_step" && is.null(bootstrap)) "none" else "confidence"
   target <- list(spec = fit$spec, unit = unit, task = identity)
-  found <- predict_target(fit, target, days, interval, check_level(level), bootstrap)
+  request <- curve_request(fit, interval, check_level(level), bootstrap,
+                           has_delta_method(fit, unit, days))
+  found <- predict_target(fit, target, days, request)$fit
   outputs <- shown_outputs(fit)
   stack <- function(suffix) unlist(found[paste0(outputs, suffix)], use.names = FALSE) %||% NA_real_
   unit <- rep(unit, length(outputs))

@@ -5,7 +5,8 @@
 #' beyond the record solves the equations with the splines as their history.
 #'
 #' A row of `newdata` that matches no fitted unit is a new combination of treatments. Its parameters
-#' come from the effects, and it is solved from the typical initial values of the fitted units,
+#' come from the effects, and stop at any bound that those would take them past, as at zero for a
+#' delay. It is solved from the typical initial values of the fitted units,
 #' whose uncertainty its intervals leave out. A label that is missing, or differs from a fitted one
 #' only in case or spaces, gets a warning.
 #'
@@ -24,8 +25,14 @@
 #' @param level Number between 0 and 1.
 #' @param bootstrap A [de_bootstrap()] of this fit, or `NULL`.
 #' @param ... Must be empty.
+#' @param se.fit Logical: give standard errors too?
 #' @return A data frame with the columns of units and time, and one for each state and named
 #'   quantity. An interval for `X` adds `X_lower` and `X_upper`.
+#'
+#'   With `se.fit = TRUE` it is a list, as for [predict.lm()]. `fit` is that data frame, and `se.fit`
+#'   has the same rows, with the standard error of each state and named quantity on its own scale.
+#'   `df` is their degrees of freedom: one number or, where the variables have their own sigmas, a
+#'   data frame like `se.fit`. `residual.scale` is [sigma()].
 #' @export
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
@@ -34,7 +41,7 @@
 #' predict(fit, times = c(360, 370, 380))
 predict.de_fit <- function(object, newdata = NULL, times = NULL,
                            interval = c("none", "confidence", "prediction"), level = 0.95,
-                           bootstrap = NULL, ...) {
+                           bootstrap = NULL, ..., se.fit = FALSE) { # nolint: object_name_linter.
   check_no_dots(...)
   check_fit(object, "object")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
@@ -45,17 +52,32 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
   unit <- match_units(object, rows)
   if (anyNA(unit)) warn_mistyped_units(object$units, rows[is.na(unit), , drop = FALSE])
   check_after_start(object, unit, days)
-  if (interval != "none" && is.null(bootstrap) && !has_delta_method(object, unit, days)) {
-    bootstrap <- de_bootstrap(object, 200L, seed = 1L)
+  is_uncertain <- check_flag(se.fit, "se.fit") || interval != "none"
+  has_delta <- has_delta_method(object, unit, days)
+  if (is_uncertain && !has_delta) bootstrap <- bootstrap %||% de_bootstrap(object, 200L, seed = 1L)
+  request <- curve_request(object, interval, level, bootstrap, has_delta, se.fit)
+  found <- predict_rows(object, rows, unit, days, request)
+  table <- new_table(c(as.list(rows)[!names(rows) %in% names(found$fit)], found$fit))
+  if (!se.fit) {
+    return(table)
   }
-  columns <- list()
+  list(fit = table, se.fit = new_table(found$errors),
+       df = if (is.null(object$inference$sigmas)) object$inference$df_t else new_table(found$df),
+       residual.scale = stats::sigma(object))
+}
+
+# What predict_target() gives, for fitted and new units together.
+predict_rows <- function(fit, rows, unit, days, request) {
+  found <- list(fit = list(), errors = list(), df = list())
   for (at in split(seq_along(unit), is.na(unit))) {
-    target <- if (anyNA(unit[at])) new_units(object, rows[at, , drop = FALSE]) else
-      list(spec = object$spec, unit = unit[at], task = identity)
-    part <- predict_target(object, target, days[at], interval, level, bootstrap)
-    for (name in names(part)) columns[[name]][at] <- part[[name]]
+    target <- if (anyNA(unit[at])) new_units(fit, rows[at, , drop = FALSE]) else
+      list(spec = fit$spec, unit = unit[at], task = identity)
+    part <- predict_target(fit, target, days[at], request)
+    for (kind in names(part)) {
+      for (name in names(part[[kind]])) found[[kind]][[name]][at] <- part[[kind]][[name]]
+    }
   }
-  new_table(c(as.list(rows)[!names(rows) %in% names(columns)], columns))
+  found
 }
 
 check_after_start <- function(fit, unit, days) {
@@ -143,11 +165,11 @@ new_units <- function(fit, rows) {
   spec$layout$values[spec$free$value[own]] <- apply(initial, 2L, function(x) {
     if (all(x > 0)) exp(mean(log(x))) else mean(x)
   })
-  free <- lapply(spec$free[c("value", "own", "log_link", "name")], `[`, !own)
+  free <- lapply(spec$free[c("value", "own", "log_link", "name", "least", "most")], `[`, !own)
   free$design <- lapply(fit$effects[free$name], function(effect) {
     if (!is.null(effect)) design_for(effect, distinct)
   })
-  spec$free <- c(free, list(least = rep(-Inf, sum(!own)), most = rep(Inf, sum(!own))))
+  spec$free <- c(free, list(clamps = TRUE))
   n <- nrow(distinct)
   spec$t0 <- rep(min(spec$t0), n)
   spec$observations <- list(unit = seq_len(n), variable = rep(1L, n), time = spec$t0)
@@ -160,37 +182,4 @@ new_units <- function(fit, rows) {
     task$y <- double(n)
     task[!names(task) %in% c("warm", "origin")]
   })
-}
-
-# For each task, the engine's curves, with `values` as a matrix: a row per time, a column per
-# output.
-trace_tasks <- function(spec, tasks, unit, days, with_variance = FALSE) {
-  times <- lapply(split(days, factor(unit, seq_along(spec$t0))), function(x) sort(unique(x)))
-  n_outputs <- length(spec$model$states) + length(spec$model$quantities)
-  size <- lengths(times, use.names = FALSE)
-  place <- unsplit(Map(match, split(days, unit), times[size > 0L]), unit)
-  index <- (cumsum(size) - size)[unit] * n_outputs + place +
-    outer(size[unit], seq_len(n_outputs) - 1L)
-  request <- list(outputs = seq_len(n_outputs), times = unname(times),
-                  with_variance = with_variance)
-  lapply(check_engine(engine_trace(spec, tasks, request, spec$control$threads)), function(curves) {
-    curves$values <- matrix(curves$values[index], ncol = n_outputs)
-    c(curves, list(index = index))
-  })
-}
-
-predict_target <- function(fit, target, days, interval, level, bootstrap) {
-  with_variance <- interval != "none" && is.null(bootstrap)
-  curves <- trace_tasks(target$spec, list(target$task(warm_task(fit))), target$unit, days,
-                        with_variance)[[1L]]
-  if (nzchar(curves$obstacle)) abort_lagfit("solve", curves$obstacle)
-  outputs <- c(fit$spec$model$states, fit$spec$model$quantities)
-  columns <- stats::setNames(asplit(curves$values, 2L), outputs)
-  if (interval == "none") {
-    return(columns)
-  }
-  limits <- if (with_variance) delta_limits(fit, curves, interval, level) else
-    bootstrap_limits(fit, bootstrap, target, days, interval, level)
-  for (output in names(limits)) columns[paste0(output, c("_lower", "_upper"))] <- limits[[output]]
-  columns
 }

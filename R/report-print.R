@@ -35,7 +35,8 @@ summary.de_fit <- function(object, level = 0.95, ...) {
     list(title = describe_fit(object), equations = object$spec$model$equations,
          coefficients = coefficients, remarks = coefficient_remarks(object),
          details = describe_details(object), findings = object$findings,
-         converged = object$converged, sigma = stats::sigma(object)),
+         converged = object$converged, sigma = stats::sigma(object),
+         df = stats::setNames(coefficient_df(object), names(object$coefficients))),
     class = "summary.de_fit"
   )
 }
@@ -46,6 +47,8 @@ print.summary.de_fit <- function(x, digits = 4L, ...) {
   cat(paste0("  ", vapply(x$equations, deparse1, "")), "", sep = "\n")
   if (nrow(x$coefficients) > 0L) {
     shown <- format_cells(x$coefficients, digits)
+    df <- ifelse(x$df < 1e6, round(x$df, 1L), Inf)
+    if (length(x$sigma) > 1L && any(is.finite(df))) shown <- cbind(shown, df = format(df))
     if (any(nzchar(x$remarks))) shown <- cbind(shown, ` ` = format(x$remarks))
     print(shown, quote = FALSE, right = TRUE)
     cat("\n")
@@ -71,12 +74,14 @@ describe_details <- function(fit) {
   number <- function(x) vapply(x, format, "", digits = 4L)
   shape_names <- vapply(noise_families[noise$family], function(family) family$shape %||% "", "")
   shapes <- paste0(", ", shape_names, " ", number(fit$estimate$shape))
+  own_df <- fit$inference$sigmas$df %||% Inf
   aic <- if (fit$spec$method$name == "two_step") "" else sprintf(", AIC %.1f", stats::AIC(fit))
   c(
     paste0("Noise of ", names(fit$columns), ": ", noise$family,
            ifelse(noise$has_scale, paste(", sigma", number(noise_scale(fit))), ""),
            ifelse(noise$power != 0, paste(" times the mean to the power", noise$power), ""),
-           ifelse(nzchar(shape_names), shapes, "")),
+           ifelse(nzchar(shape_names), shapes, ""),
+           ifelse(is.finite(own_df), paste(", on", round(own_df, 1L), "degrees of freedom"), "")),
     sprintf("Deviance %s on %s degrees of freedom%s", number(stats::deviance(fit)),
             format(round(fit$inference$df_residual, 1L)), aic),
     if (identical(fit$weight, Inf)) {

@@ -10,7 +10,8 @@
 #' @param format String. `"columns"` gives a data frame with a column per simulation, in the order
 #'   of `fitted()`. `"data"` gives a list of copies of the data, ready to be fitted.
 #' @param ... Must be empty.
-#' @return A data frame, or a list of them.
+#' @return A data frame, or a list of them. Its attribute `seed` repeats it, as [stats::simulate()]
+#'   describes.
 #' @importFrom stats simulate
 #' @export
 #' @examples
@@ -22,18 +23,30 @@ simulate.de_fit <- function(object, nsim = 1, seed = NULL, format = c("columns",
   format <- check_choice(format, "format", c("columns", "data"))
   source <- parametric_source(check_fit(object, "object"))
   nsim <- check_count(nsim, "nsim")
+  state <- random_state(seed)
   draws <- with_seed(seed, lapply(seq_len(nsim), function(i) draw_from(source)))
   names(draws) <- paste0("sim_", seq_along(draws))
-  if (format == "columns") {
-    return(new_table(lapply(draws, `[`, data_order(object))))
+  result <- if (format == "columns") new_table(lapply(draws, `[`, data_order(object))) else
+    lapply(draws, with_observed, fit = object)
+  structure(result, seed = state)
+}
+
+# What repeats the draws that follow: the seed with the kind of generator, or else its state.
+random_state <- function(seed) {
+  if (!is.null(seed)) {
+    return(structure(seed, kind = as.list(RNGkind())))
   }
-  observations <- object$spec$observations
-  lapply(draws, function(y) {
-    data <- object$arguments$data
-    for (v in seq_along(object$columns)) {
-      at <- observations$variable == v
-      data[[object$columns[[v]]]][observations$row[at]] <- y[at]
-    }
-    data
-  })
+  if (is.null(globalenv()$.Random.seed)) set.seed(NULL)
+  globalenv()$.Random.seed
+}
+
+# A fit's data, with `y` in place of its observations.
+with_observed <- function(y, fit) {
+  observations <- fit$spec$observations
+  data <- fit$arguments$data
+  for (v in seq_along(fit$columns)) {
+    at <- observations$variable == v
+    data[[fit$columns[[v]]]][observations$row[at]] <- y[at]
+  }
+  data
 }

@@ -18,7 +18,8 @@ generics::augment
 #' @param conf.int Logical: add confidence intervals?
 #' @param conf.level Number between 0 and 1: the level of intervals.
 #' @param conf.method String: their `method`, as in [confint.de_fit()].
-#' @param ... Passed on to `confint()` by `tidy()`; otherwise unused.
+#' @param ... Passed on to `confint()` by `tidy()` with `conf.int`; otherwise ignored, with a
+#'   warning.
 #' @param parm Character or integer vector: which coefficients, as in [confint.de_fit()].
 #' @param exponentiate Logical: show the estimates and intervals of effects with a log link on the
 #'   parameter's own scale? Other coefficients, and all standard errors, stay as they are.
@@ -28,8 +29,10 @@ generics::augment
 #' @return A data frame. `tidy()` has a row per coefficient, with a Wald test of zero or, for a
 #'   bootstrap, the bias. `glance()` has one row. `augment()` has a row per observation: the data's
 #'   own columns, then `.variable`, `.observed`, `.fitted`, `.resid` (see [residuals.de_fit()]) and
-#'   `.std.resid`. With `newdata` it has a row for each of its rows and each observed variable, with
-#'   `.variable` and `.fitted`. An `interval` adds `.lower` and `.upper`.
+#'   `.std.resid`. A row of the data in which nothing was measured is kept, once for each variable,
+#'   with its `.fitted` value where the fit has one. With `newdata` there is a row for each of its
+#'   rows and each observed variable, with `.variable` and `.fitted`. An `interval` adds `.lower` and
+#'   `.upper`.
 #' @export
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
@@ -45,11 +48,14 @@ tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "w
   error <- unname(standard_errors(x))
   table <- data.frame(
     term = names(x$coefficients), estimate = estimate, std.error = error,
-    statistic = estimate / error, p.value = 2 * stats::pt(-abs(estimate / error), x$inference$df_t)
+    statistic = estimate / error,
+    p.value = 2 * stats::pt(-abs(estimate / error), coefficient_df(x))
   )
   if (!is.null(list(...)[["bootstrap"]]) && missing(conf.method)) conf.method <- "bootstrap"
   limits <- if (check_flag(conf.int, "conf.int")) {
     stats::confint(x, parm, check_level(conf.level, "conf.level"), conf.method, ...)
+  } else {
+    warn_dots(...)
   }
   finish_tidy(table, x, parm, limits, exponentiate)
 }
@@ -63,6 +69,8 @@ tidy.de_bootstrap <- function(x, conf.int = FALSE, conf.level = 0.95, ..., parm 
                       bias = columns[, 2L], std.error = columns[, 3L])
   limits <- if (check_flag(conf.int, "conf.int")) {
     stats::confint(x, parm, check_level(conf.level, "conf.level"), ...)
+  } else {
+    warn_dots(...)
   }
   finish_tidy(table, x$fit, parm, limits, exponentiate)
 }
@@ -86,6 +94,7 @@ finish_tidy <- function(table, fit, parm, limits, exponentiate) {
 #' @rdname tidy.de_fit
 #' @export
 glance.de_fit <- function(x, ...) {
+  warn_dots(...)
   has_likelihood <- check_fit(x, "x")$spec$method$name != "two_step"
   of_likelihood <- function(what) if (has_likelihood) as.double(what(x)) else NA_real_
   sigma <- unique(stats::sigma(x))
@@ -106,7 +115,7 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
   warn_dots(...)
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   level <- if (interval == "none") 0.95 else check_level(conf.level, "conf.level")
-  shown <- data_order(check_fit(x, "x"))
+  check_fit(x, "x")
   if (!is.null(newdata)) {
     newdata <- check_data(newdata, "newdata")
     if (!is.null(x$units) && !any(covariate_names(x) %in% names(newdata))) {
@@ -126,18 +135,45 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
                 "Use `newdata` for other rows.")
     data <- x$arguments$data
   }
-  rows <- x$spec$observations$row[shown]
-  table <- data[rows, , drop = FALSE]
+  added <- observation_columns(x, interval, level)
+  table <- data[added$row, , drop = FALSE]
   row.names(table) <- NULL
-  table[c(".variable", ".observed", ".fitted", ".resid", ".std.resid")] <- list(
-    names(x$columns)[x$spec$observations$variable[shown]], x$task$y[shown], stats::fitted(x),
-    stats::residuals(x), stats::residuals(x, "pearson")
+  replace(table, names(added)[-1L], added[-1L])
+}
+
+# The `row` of the data and what augment() adds to it: for each observation, and for each variable
+# in each row that has none.
+observation_columns <- function(fit, interval, level) {
+  observations <- fit$spec$observations
+  data <- fit$arguments$data
+  empty <- setdiff(seq_len(nrow(data)), observations$row)
+  row <- c(observations$row, rep(empty, length(fit$columns)))
+  variable <- c(observations$variable, rep(seq_along(fit$columns), each = length(empty)))
+  at <- order(variable, row)
+  columns <- list(
+    row = row[at], .variable = names(fit$columns)[variable[at]], .observed = fit$task$y[at],
+    .fitted = natural_mean(fit)[at], .resid = fit_residuals(fit, "deviance")[at],
+    .std.resid = fit_residuals(fit, "pearson")[at]
   )
-  if (interval != "none") {
-    own <- x$arguments$data[rows, c(x$arguments$time, covariate_names(x)), drop = FALSE]
-    table[c(".lower", ".upper")] <- predict_variables(x, own, table$.variable, interval, level)[-1L]
+  own <- data[columns$row, c(fit$arguments$time, covariate_names(fit)), drop = FALSE]
+  predicted <- function(wanted) {
+    predict_variables(fit, own[wanted, , drop = FALSE], columns$.variable[wanted], interval, level)
   }
-  table
+  is_observed <- at <= length(fit$task$y)
+  if (interval != "none") {
+    columns[c(".lower", ".upper")] <- lapply(predicted(is_observed)[-1L], function(limit) {
+      replace(columns$.fitted, is_observed, limit)
+    })
+  }
+  wanted <- !is_observed & can_predict(fit, own)
+  found <- if (any(wanted)) tryCatch(predicted(wanted), lagfit_error_solve = function(error) NULL)
+  for (name in names(found)) columns[[name]][wanted] <- found[[name]]
+  columns
+}
+
+# Which of the fit's own `rows` are of a fitted unit, at a time from its start on.
+can_predict <- function(fit, rows) {
+  (as_days(rows[[fit$arguments$time]]) >= fit$spec$t0[match_units(fit, rows)]) %in% TRUE
 }
 
 # For each of `rows`, the prediction of its own one of `variables`.

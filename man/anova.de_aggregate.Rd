@@ -8,7 +8,7 @@
   object,
   ...,
   test = c("asymptotic", "bootstrap"),
-  statistic = c("U", "residual", "lr"),
+  statistic = c("U", "residual", "lr", "F"),
   replicates = 999,
   seed = NULL
 )
@@ -17,26 +17,30 @@
 \item{object, ...}{Two fits from \code{\link[=de_aggregate]{de_aggregate()}}: the null model, then the alternative. With no
 distribution to estimate, the null is \code{update(fit, fixed = c(tau = 0))}.}
 
-\item{test}{String: \code{"asymptotic"} or \code{"bootstrap"}.}
+\item{test}{String: \code{"asymptotic"} or \code{"bootstrap"}. \code{"F"} is the asymptotic test of that
+statistic, and \code{"Chisq"} or \code{"LRT"} that of the likelihood ratio.}
 
 \item{statistic}{String. \code{"U"} is that of Meade and others (2018): \code{n} counts the times of
 observation, and chi-square has one degree of freedom. For \code{"residual"}, \code{n} counts the
-observations, and the degrees of freedom are the unknowns that the second fit adds. \code{"lr"} is
-twice the log-likelihood ratio, on those degrees of freedom too. The first two need normal or
-lognormal noise; under any other the default is \code{"lr"}.}
+observations, and the degrees of freedom are the unknowns that the second fit adds, less what
+its smoothing takes. \code{"lr"} is twice the log-likelihood ratio and \code{"F"} the F statistic, on
+those degrees of freedom too. All but \code{"lr"} need normal or lognormal noise; under any other
+that is the default.}
 
 \item{replicates}{Whole number: for the bootstrap.}
 
 \item{seed}{Whole number, or \code{NULL} to continue R's random stream.}
 }
 \value{
-A data frame with a row per fit, and the columns \code{model}, \code{logLik}, \code{cost}, \code{df},
-\code{statistic} and \code{p.value}. A bootstrap adds \code{p.asymptotic}, the statistic that it \code{ranked},
-and \code{failed}, which counts the replicates that did not converge and were left out.
+A \code{de_anova} with a row per fit, and the columns \code{model}, \code{logLik}, \code{cost}, \code{df},
+\code{statistic}, \code{p.value} and \code{den.df}, as for \code{\link[=anova.de_fit]{anova.de_fit()}}. A bootstrap adds \code{p.asymptotic},
+the statistic that it \code{ranked}, and \code{failed}, which counts the replicates that did not converge
+and were left out.
 }
 \description{
 Tests whether the second fit is better than the first by more than chance. Both must be of the
-same data, under the same noise.
+same data, under the same noise. There is a warning if the second has fewer unknowns, or fixes a
+value that the first does not share.
 }
 \details{
 The statistic is \code{n * (J0 - J1) / J1}. Both costs are sums of squares under the weights of the

@@ -36,6 +36,11 @@ intervals follow its real shape, and have an infinite end where the data set no 
 side. Bootstrap intervals refit simulated data.
 }
 \details{
+Where the variables have their own sigmas, each coefficient has its own degrees of freedom, by
+Satterthwaite's approximation. One that rests on a sparsely measured variable has few, and a wide
+interval. \code{summary()} shows them. The standard errors also allow for the error in weighting the
+variables by estimated sigmas, after Kenward and Roger.
+
 Wald intervals end at any bound. That of the initial value of a state with lognormal noise is
 symmetric in the logarithm. A coefficient that the fit found to be bounded on one side only gets
 its profile interval instead.

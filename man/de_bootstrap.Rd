@@ -74,6 +74,11 @@ and, under profiling, keeps its basis and penalty weight. Replicates that do not
 counted, reported in a warning, and left out of intervals.
 }
 \details{
+The replicates take each sigma as known. So where the variables have their own sigmas, percentile
+intervals and bands are widened by the ratio of two t quantiles: on the degrees of freedom of the
+estimate (see \code{\link[=confint.de_fit]{confint.de_fit()}}), and on those of the whole fit. If the latter are few too,
+prefer \code{type = "normal"}.
+
 Replicates run on the threads of \code{\link[=de_control]{de_control()}} or, after \code{future::plan()}, on its workers. The
 same seed gives the same numbers either way. For a progress bar, use
 \code{progressr::with_progress()}.

@@ -46,7 +46,7 @@
 \item{by}{\code{NULL} for the coefficients, or \code{"unit"} for a data frame of each unit's parameters and
 initial values.}
 
-\item{...}{More fits for \code{AIC()} and \code{BIC()}; otherwise unused.}
+\item{...}{More fits for \code{AIC()} and \code{BIC()}; otherwise ignored, with a warning.}
 
 \item{type}{String. \code{"deviance"} residuals are observed minus fitted on the noise family's scale
 (the logarithm, for lognormal noise), and their squares sum to \code{deviance()}. \code{"pearson"} ones
@@ -59,7 +59,8 @@ ones are plain differences.}
 }
 \value{
 As for the generics. \code{sigma()} has an entry for each observed variable, corrected for the
-degrees of freedom, and is \code{NA} for counts.
+degrees of freedom that the fit takes from that variable, and is \code{NA} for counts.
+\code{df.residual()} is the total that it leaves, over all variables.
 }
 \description{
 \code{fitted()}, \code{residuals()} and \code{simulate()} have one entry per observation: variable by variable,

@@ -18,7 +18,8 @@ A data frame of points around the boundary, with a column for each coefficient.
 }
 \description{
 An ellipse about the estimates. For a fit it comes from \code{vcov()}. For a bootstrap it has the
-shape of the replicates' covariance, and holds the share \code{level} of them.
+shape of the replicates' covariance, and holds the share \code{level} of them, or more if the two
+rest on a sparsely measured variable.
 }
 \details{
 The ellipse is symmetric on the coefficients' own scale and ignores their bounds. So for an

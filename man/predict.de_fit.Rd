@@ -11,7 +11,8 @@
   interval = c("none", "confidence", "prediction"),
   level = 0.95,
   bootstrap = NULL,
-  ...
+  ...,
+  se.fit = FALSE
 )
 }
 \arguments{
@@ -32,10 +33,17 @@ observation of each observed variable.}
 \item{bootstrap}{A \code{\link[=de_bootstrap]{de_bootstrap()}} of this fit, or \code{NULL}.}
 
 \item{...}{Must be empty.}
+
+\item{se.fit}{Logical: give standard errors too?}
 }
 \value{
 A data frame with the columns of units and time, and one for each state and named
 quantity. An interval for \code{X} adds \code{X_lower} and \code{X_upper}.
+
+With \code{se.fit = TRUE} it is a list, as for \code{\link[=predict.lm]{predict.lm()}}. \code{fit} is that data frame, and \code{se.fit}
+has the same rows, with the standard error of each state and named quantity on its own scale.
+\code{df} is their degrees of freedom: one number or, where the variables have their own sigmas, a
+data frame like \code{se.fit}. \code{residual.scale} is \code{\link[=sigma]{sigma()}}.
 }
 \description{
 The states and named quantities at any times from the start on. A fit of the solution solves the
@@ -44,7 +52,8 @@ beyond the record solves the equations with the splines as their history.
 }
 \details{
 A row of \code{newdata} that matches no fitted unit is a new combination of treatments. Its parameters
-come from the effects, and it is solved from the typical initial values of the fitted units,
+come from the effects, and stop at any bound that those would take them past, as at zero for a
+delay. It is solved from the typical initial values of the fitted units,
 whose uncertainty its intervals leave out. A label that is missing, or differs from a fitted one
 only in case or spaces, gets a warning.
 

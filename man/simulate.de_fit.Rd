@@ -20,7 +20,8 @@ of \code{fitted()}. \code{"data"} gives a list of copies of the data, ready to b
 \item{...}{Must be empty.}
 }
 \value{
-A data frame, or a list of them.
+A data frame, or a list of them. Its attribute \code{seed} repeats it, as \code{\link[stats:simulate]{stats::simulate()}}
+describes.
 }
 \description{
 Adds the estimated noise to the fitted values. A value below a limit of detection is left as it

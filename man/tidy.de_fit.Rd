@@ -46,7 +46,8 @@
 
 \item{conf.method}{String: their \code{method}, as in \code{\link[=confint.de_fit]{confint.de_fit()}}.}
 
-\item{...}{Passed on to \code{confint()} by \code{tidy()}; otherwise unused.}
+\item{...}{Passed on to \code{confint()} by \code{tidy()} with \code{conf.int}; otherwise ignored, with a
+warning.}
 
 \item{parm}{Character or integer vector: which coefficients, as in \code{\link[=confint.de_fit]{confint.de_fit()}}.}
 
@@ -63,8 +64,10 @@ parameter's own scale? Other coefficients, and all standard errors, stay as they
 A data frame. \code{tidy()} has a row per coefficient, with a Wald test of zero or, for a
 bootstrap, the bias. \code{glance()} has one row. \code{augment()} has a row per observation: the data's
 own columns, then \code{.variable}, \code{.observed}, \code{.fitted}, \code{.resid} (see \code{\link[=residuals.de_fit]{residuals.de_fit()}}) and
-\code{.std.resid}. With \code{newdata} it has a row for each of its rows and each observed variable, with
-\code{.variable} and \code{.fitted}. An \code{interval} adds \code{.lower} and \code{.upper}.
+\code{.std.resid}. A row of the data in which nothing was measured is kept, once for each variable,
+with its \code{.fitted} value where the fit has one. With \code{newdata} there is a row for each of its
+rows and each observed variable, with \code{.variable} and \code{.fitted}. An \code{interval} adds \code{.lower} and
+\code{.upper}.
 }
 \description{
 These follow the conventions of the broom package.

@@ -4,16 +4,19 @@
 \alias{update.de_fit}
 \title{Fit again with some arguments changed}
 \usage{
-\method{update}{de_fit}(object, ...)
+\method{update}{de_fit}(object, ..., evaluate = TRUE)
 }
 \arguments{
 \item{object}{A \code{\link[=de_fit]{de_fit()}}.}
 
 \item{...}{Named arguments of \code{\link[=de_fit]{de_fit()}}. Each replaces the old argument whole, except \code{start},
-which only overrides the values that it names.}
+which only overrides the values that it names. \code{NULL} brings back an argument's default.}
+
+\item{evaluate}{Logical: fit? If not, the result is the call of \code{\link[=de_fit]{de_fit()}} that would, from the
+original start.}
 }
 \value{
-A \code{\link[=de_fit]{de_fit()}}.
+A \code{\link[=de_fit]{de_fit()}}, or a call.
 }
 \description{
 The new fit starts from the old estimates. A parameter that is newly in \code{fixed} is no longer
@@ -23,4 +26,5 @@ estimated, and one that is no longer there starts from the value that it had.
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
               time = "day", observe = c(X = "count"), noise = "lognormal")
 coef(update(fit, fixed = c(tau = 9)))
+update(fit, noise = "negbin", evaluate = FALSE)
 }

@@ -57,6 +57,9 @@ Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
       .add("influence", uncertainty.influence)
       .add("spline_df", uncertainty.spline_df)
       .add("share", uncertainty.share)
+      .add("roots", uncertainty.roots)
+      .add("own_leverage", uncertainty.own_leverage)
+      .add("spline_leverage", uncertainty.spline_leverage)
       .list();
 }
 

@@ -74,6 +74,7 @@ ParameterMap read_map(const Rcpp::List& free, Numbers values, int n_units) {
   ParameterMap map;
   map.n_units = n_units;
   map.fixed = std::move(values);
+  map.clamps = free.containsElementNamed("clamps") && field<bool>(free, "clamps");
   const std::vector<int> positions = read_indices(free, "value", length(map.fixed));
   const std::size_t n = positions.size();
   const auto own = sized<bool>(free, "own", n), log_link = sized<bool>(free, "log_link", n);

@@ -36,7 +36,9 @@ std::vector<double> ParameterMap::values(const std::vector<double>& theta, int u
   for (int k = 0; k < n_free(); ++k) {
     const FreeValue& f = free[k];
     const double linear = dot(f.design.columns(), f.design[unit], &theta[position(k, unit)]);
-    result[f.value] = snap_to_bounds(f, f.log_link ? std::exp(linear) : linear, theta, unit);
+    const double value = f.log_link ? std::exp(linear) : linear;
+    result[f.value] =
+        clamps ? std::min(std::max(value, f.least), f.most) : snap_to_bounds(f, value, theta, unit);
   }
   return result;
 }

@@ -44,6 +44,8 @@ struct ParameterMap {
   std::vector<double> fixed;  // every value; the free ones are overwritten
   std::vector<FreeValue> free;
   int n_shared = 0, n_own = 0, n_units = 1;
+  bool clamps =
+      false;  // a value beyond its bound is taken at it, as for a unit that was not fitted
 };
 
 }  // namespace lagfit

@@ -99,6 +99,11 @@ struct Uncertainty {
   std::vector<double> influence;  // the diagonal of the information before any elimination
   double spline_df = 0.0;         // degrees of freedom that the splines take for themselves
   double share = 1.0;             // how much of a parameter's effect the splines do not absorb
+  // The rest is per variable. Where there are several sigmas, the first variable of each has the
+  // rows of a matrix R for which R'R is its part of `meat`.
+  std::vector<std::vector<std::vector<double>>> roots{};
+  std::vector<double> own_leverage{};     // the sum over its observations, from the own unknowns
+  std::vector<double> spline_leverage{};  // its part of `spline_df`
 };
 
 // The state of profiling at one penalty weight.

@@ -245,17 +245,18 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
   const Problem& problem = plan_.problem;
   const int n_free = problem.map.n_free(), n_states = length(derived_);
   SplineInfluence result{prediction.jacobian, Table(n_states, n_free),
-                         std::vector<double>(n_states), std::vector<double>(problem.units.size())};
+                         std::vector<double>(n_states),
+                         std::vector<std::vector<double>>(problem.units.size())};
   executor_.for_each(problem.n_units(), [&](int unit) {
     result.df[unit] = solvers_.borrow([&](SplineNewton& solver) {
       BandMatrix inverse;
       const Readings readings = reopen(solver, unit, {}, inverse);
       const int begin = problem.units[unit].begin;
       Table pull(inverse.size(), n_free);
-      double df = 0.0;
+      std::vector<double> df(problem.n_variables(), 0.0);
       for (int i = 0; i < readings.size(); ++i) {
         const double weight = noise_.loss(begin + i, readings.value[i]).information;
-        df += weight * quadratic_form(readings, i, inverse);
+        df[problem.variable[begin + i]] += weight * quadratic_form(readings, i, inverse);
         for (int entry = readings.start[i]; entry < readings.start[i + 1]; ++entry) {
           add_scaled(n_free, weight * readings.slope[entry], prediction.jacobian[begin + i],
                      pull[readings.index[entry]]);

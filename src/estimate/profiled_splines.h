@@ -16,7 +16,7 @@ struct SplineInfluence {
   Table score;                           // per observation; see assess_uncertainty()
   Table initial_motion;                  // the first unit's initial values, in its free values
   std::vector<double> initial_variance;  // of those, allowing for the bias of smoothing
-  std::vector<double> df;                // per unit
+  std::vector<std::vector<double>> df;   // per unit and variable
 };
 
 class ProfiledSplines : public Predictor {

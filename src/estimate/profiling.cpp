@@ -51,7 +51,8 @@ std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& req
   if (!request.with_variance) return result;
   ProfilingRun run(plan_, options_.degree, fitted, executor);
   if (!run.likelihood.move_to(fitted.theta)) throw Failure("solve", run.likelihood.failure());
-  const NormalEquations equations = run.likelihood.information();
+  const NormalEquations equations =
+      hold_own_unknowns(run.likelihood.information(), fitted.constraints);
   executor.for_each(problem.n_units(), [&](int unit) {
     if (request.times[unit].empty()) return;
     require_intact(request.times[unit].back() <= problem.units[unit].times.back(), "times");

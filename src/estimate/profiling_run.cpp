@@ -132,9 +132,13 @@ Estimate ProfilingRun::report(const OptimizerSummary& summary, bool with_uncerta
     return failed_estimate(task_, failure.what());
   }
   Uncertainty& uncertainty = estimate.uncertainty;
-  uncertainty = assess_uncertainty(problem, theta, likelihood.information(), noise, estimate.noise,
-                                   likelihood.current(), influence.score);
-  uncertainty.spline_df = std::accumulate(influence.df.begin(), influence.df.end(), 0.0);
+  uncertainty = assess_uncertainty(problem, theta,
+                                   hold_own_unknowns(likelihood.information(), task_.constraints),
+                                   noise, estimate.noise, likelihood.current(), influence.score);
+  for (const std::vector<double>& df : influence.df) {
+    uncertainty.spline_df += std::accumulate(df.begin(), df.end(), 0.0);
+    add_scaled(length(df), 1.0, df.data(), uncertainty.spline_leverage.data());
+  }
   const std::vector<double> values = problem.map.values(theta, 0);
   for (int state = 0; problem.n_units() == 1 && state < problem.system.n_declared; ++state) {
     const int k = splines.derived()[state];
@@ -144,10 +148,12 @@ Estimate ProfilingRun::report(const OptimizerSummary& summary, bool with_uncerta
     const int v = leading_variable(problem, state);
     // Where no equation holds, smoothing biases the initial value.
     if (estimate.spline.free_until[0][state] > problem.units[0].t0) {
-      uncertainty.meat[at][at] =
-          std::max(uncertainty.meat[at][at],
-                   influence.initial_variance[state] *
-                       std::pow(estimate.noise.scale[v] / noise.state().scale[v], 2));
+      const double variance = influence.initial_variance[state] *
+                              std::pow(estimate.noise.scale[v] / noise.state().scale[v], 2);
+      std::vector<double> direction(problem.map.n_shared, 0.0);
+      direction[at] = 1.0;
+      add_to_meat(problem, v, std::max(0.0, variance - uncertainty.meat[at][at]), direction,
+                  uncertainty);
     }
     problem.map.chain(values, 0, influence.initial_motion[state], uncertainty.transfer[at]);
   }

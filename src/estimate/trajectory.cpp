@@ -199,8 +199,9 @@ class TrajectoryRun {
     const Prediction& prediction = likelihood_.current();
     record_fit(problem_, prediction.mean, noise_, estimate);
     if (task_.wants_uncertainty) {
-      estimate.uncertainty = assess_uncertainty(problem_, theta_, likelihood_.information(), noise_,
-                                                estimate.noise, prediction, prediction.jacobian);
+      estimate.uncertainty = assess_uncertainty(
+          problem_, theta_, hold_own_unknowns(likelihood_.information(), task_.constraints), noise_,
+          estimate.noise, prediction, prediction.jacobian);
     }
     return estimate;
   }
@@ -331,7 +332,7 @@ std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& re
     SolvedModel model(problem_, plan_, options, executor);
     Likelihood likelihood(problem_, model, noise, executor);
     if (!likelihood.move_to(fitted.theta)) throw Failure("solve", likelihood.failure());
-    equations = likelihood.information();
+    equations = hold_own_unknowns(likelihood.information(), fitted.constraints);
   }
   const int n_free = request.with_variance ? map.n_free() : 0, n_outputs = length(request.outputs);
   const SolvePlan plan(problem_.solved_system(), request.outputs,

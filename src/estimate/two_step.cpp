@@ -43,27 +43,6 @@ Table trace_score(const TermPlan& plan, const DataSmooth& smooth, const SplineFi
   return score;
 }
 
-// Sigmas are later corrected for the degrees of freedom of all smooths together, but each smooth
-// takes its own from its own variable.
-NoiseState share_out_df(const Problem& problem, const DataSmooth& smooth, NoiseState noise) {
-  std::vector<double> count(smooth.variables.size(), 0.0);
-  for (int v : problem.variable) ++count[problem.noise[v].pool];
-  double all_left = problem.n_observations();
-  std::vector<double> left = count;
-  for (int v = 0; v < problem.n_variables(); ++v) {
-    const double df =
-        std::accumulate(smooth.variables[v].df.begin(), smooth.variables[v].df.end(), 0.0);
-    left[problem.noise[v].pool] -= df;
-    all_left -= df;
-  }
-  for (int v = 0; v < problem.n_variables(); ++v) {
-    const int pool = problem.noise[v].pool;
-    noise.scale[v] *= std::sqrt(std::max(all_left, 1e-3) / std::max(left[pool], 1e-3) *
-                                count[pool] / problem.n_observations());
-  }
-  return noise;
-}
-
 }  // namespace
 
 TwoStep::TwoStep(const Problem& problem, ProfilingOptions options,
@@ -97,12 +76,15 @@ Estimate TwoStep::fit(const Task& task, const Executor& executor) const {
   estimate.mismatch = matching.linearize(equations);
   if (task.wants_uncertainty) {
     const Prediction prediction{smooth.mean, Table(problem.n_observations(), map.n_free())};
-    estimate.uncertainty = assess_uncertainty(
-        problem, estimate.theta, equations, noise, share_out_df(problem, smooth, estimate.noise),
-        prediction, trace_score(plan_, smooth, estimate.spline, noise, matching));
+    estimate.uncertainty =
+        assess_uncertainty(problem, estimate.theta, equations, noise, estimate.noise, prediction,
+                           trace_score(plan_, smooth, estimate.spline, noise, matching));
   }
+  estimate.uncertainty.spline_leverage.clear();
   for (const VariableSmooth& variable : smooth.variables) {
-    estimate.uncertainty.spline_df += std::accumulate(variable.df.begin(), variable.df.end(), 0.0);
+    const double df = std::accumulate(variable.df.begin(), variable.df.end(), 0.0);
+    estimate.uncertainty.spline_df += df;
+    estimate.uncertainty.spline_leverage.push_back(df);
   }
   for (int state = 0; state < problem.system.n_declared; ++state) {
     const int k = plan_.free_index[problem.system.layout.initial[state]];

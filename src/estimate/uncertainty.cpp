@@ -1,6 +1,8 @@
 #include "estimate/uncertainty.h"
 
 #include <algorithm>
+#include <cmath>
+#include <utility>
 
 namespace lagfit {
 namespace {
@@ -14,7 +16,46 @@ double relative_trace(Table b, Table a) {
   return trace;
 }
 
+// Adds the outer product of `row` to R'R by Givens rotations. R is upper triangular, so it never
+// has more rows than columns.
+void extend_root(std::vector<std::vector<double>>& root, std::vector<double> row) {
+  const int p = length(row);
+  for (int j = 0; j < length(root); ++j) {
+    if (row[j] == 0.0) continue;
+    std::vector<double>& pivot = root[j];
+    const double size = std::hypot(pivot[j], row[j]), c = pivot[j] / size, s = row[j] / size;
+    for (int k = j; k < p; ++k) {
+      const double above = pivot[k];
+      pivot[k] = c * above + s * row[k];
+      row[k] = c * row[k] - s * above;
+    }
+    row[j] = 0.0;
+  }
+  if (length(root) < p) root.push_back(std::move(row));
+}
+
 }  // namespace
+
+NormalEquations hold_own_unknowns(NormalEquations equations, const Constraints& constraints) {
+  const int p = equations.n_shared(), m = equations.n_own();
+  for (int i = 0; i < equations.own.rows(); ++i) {
+    if (constraints.lower[p + i] < constraints.upper[p + i]) continue;
+    std::fill_n(equations.cross[i], p, 0.0);
+    std::fill_n(equations.own[i], m, 0.0);
+    for (int k = 0; k < m; ++k) equations.own[i - i % m + k][i % m] = 0.0;
+  }
+  return equations;
+}
+
+void add_to_meat(const Problem& problem, int variable, double variance,
+                 const std::vector<double>& score, Uncertainty& uncertainty) {
+  const int p = length(score);
+  for (int j = 0; j < p; ++j) add_scaled(p, variance * score[j], score.data(), uncertainty.meat[j]);
+  if (uncertainty.roots.empty()) return;
+  std::vector<double> row(p, 0.0);
+  add_scaled(p, std::sqrt(variance), score.data(), row.data());
+  extend_root(uncertainty.roots[problem.noise[variable].pool], std::move(row));
+}
 
 OwnElimination::OwnElimination(const ParameterMap& map, const std::vector<double>& theta,
                                const NormalEquations& equations, int unit)
@@ -63,6 +104,12 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   const int p = problem.map.n_shared;
   Uncertainty result{equations.shared, Table(p, p), Table(p, p), std::vector<char>(p, 0), {}};
   for (int j = 0; j < p; ++j) result.influence.push_back(equations.shared[j][j]);
+  result.own_leverage.assign(problem.n_variables(), 0.0);
+  result.spline_leverage.assign(problem.n_variables(), 0.0);
+  if (std::any_of(problem.noise.begin(), problem.noise.end(),
+                  [](const NoiseSpec& spec) { return spec.pool > 0; })) {
+    result.roots.resize(problem.n_variables());
+  }
   NoiseModel actual_noise = noise;
   actual_noise.set_state(actual);
   Table overlap(p, p);
@@ -78,8 +125,9 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
           noise.is_censored(i) || !(precision > 0.0) ? weight : weight * weight / precision;
       elimination.reduce(score[i], score_row.data());
       elimination.reduce(prediction.jacobian[i], jacobian_row.data());
+      result.own_leverage[problem.variable[i]] += weight * elimination.own_variance();
+      add_to_meat(problem, problem.variable[i], variance, score_row, result);
       for (int j = 0; j < p; ++j) {
-        add_scaled(p, variance * score_row[j], score_row.data(), result.meat[j]);
         add_scaled(p, weight * score_row[j], jacobian_row.data(), overlap[j]);
       }
     }

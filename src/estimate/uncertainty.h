@@ -29,6 +29,13 @@ class OwnElimination {
   Table response_;  // B_own^-1 times each shared column of the cross block, then B_own^-1 itself
 };
 
+// The equations without the own unknowns that equal bounds hold, which make up for nothing.
+NormalEquations hold_own_unknowns(NormalEquations equations, const Constraints& constraints);
+
+// Adds `variance` times the outer product of `score` to the meat, as a part of `variable`.
+void add_to_meat(const Problem& problem, int variable, double variance,
+                 const std::vector<double>& score, Uncertainty& uncertainty);
+
 // An estimator solves equations that a change dy in the data moves by score' W dy, where W is each
 // observation's information under `noise`, and that a change in theta moves by B dtheta, with B in
 // `equations`. For maximum likelihood the score is the prediction's Jacobian. The data vary as

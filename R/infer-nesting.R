@@ -1,0 +1,217 @@
+# Is one fit's model a special case of another's?
+
+# The variables in an order that depends on their data alone, not on how the model lists or names
+# them.
+variable_order <- function(fit) {
+  observations <- fit$spec$observations
+  total <- function(x) vapply(split(x, observations$variable), function(each) sum(sort(each)), 1)
+  order(total(fit$task$y), total(observations$time), as_utf8(names(fit$columns)), method = "radix")
+}
+
+# The same for the observations. Equal ones are told apart by their units.
+observation_order <- function(fit) {
+  observations <- fit$spec$observations
+  order(order(variable_order(fit))[observations$variable], observations$time, fit$task$y,
+        observations$unit)
+}
+
+fitted_data <- function(fit) {
+  at <- observation_order(fit)
+  observations <- fit$spec$observations
+  list(order(variable_order(fit))[observations$variable[at]], observations$time[at], fit$task$y[at])
+}
+
+# Parts of the noise, for the variables in that order.
+ordered_noise <- function(fit) {
+  noise <- lapply(fit$spec$noise, `[`, variable_order(fit))
+  replace(noise, "pool", list(match(noise$pool, noise$pool)))
+}
+
+# For each `variable` and `observation` of the larger fit, its position in the smaller. Where both
+# have the data in the same rows, those pair equal observations whatever their units.
+pair_fits <- function(small, large) {
+  pair <- function(sorted) sorted(small)[order(sorted(large))]
+  by_row <- pair(function(fit) {
+    order(order(variable_order(fit))[fit$spec$observations$variable], fit$spec$observations$row)
+  })
+  same_rows <- !identical(small$units, large$units) &&
+    identical(small$task$y[by_row], large$task$y) &&
+    identical(small$spec$observations$time[by_row], large$spec$observations$time)
+  list(variable = pair(variable_order),
+       observation = if (same_rows) by_row else pair(observation_order))
+}
+
+check_comparable <- function(fits, statistic) {
+  lapply(fits, check_likelihood, "anova()")
+  # The first of each pair is a limit of the second.
+  nests <- function(family) sub("^poisson$", "negbin", sub("^normal$", "student", family))
+  all_solved <- all(vapply(fits, function(fit) estimator_name(fit$spec), "") == "trajectory")
+  aspects <- list(
+    `of the same data` = fitted_data,
+    `by the same method` = function(fit) {
+      if (all_solved) "trajectory" else fit$spec$method$name
+    },
+    `under the same kind of noise` = function(fit) {
+      noise <- ordered_noise(fit)
+      c(list(nests(noise$family)), noise[c("limit", "power")])
+    }
+  )
+  for (aspect in names(aspects)) {
+    if (length(unique(lapply(fits, aspects[[aspect]]))) > 1L) {
+      abort_lagfit("comparison", sprintf("The fits are not %s, so they are not nested.", aspect),
+                   "Refit them alike with update().")
+    }
+  }
+  families <- unlist(lapply(fits, function(fit) fit$spec$noise$family))
+  has_squares <- all(families %in% c("normal", "lognormal")) && !any(is_censored(fits[[1L]]))
+  if (statistic != "lr" && !has_squares) {
+    abort_lagfit("comparison",
+                 "A statistic of residuals needs normal or lognormal noise, and no censoring.",
+                 "Use `statistic = \"lr\"`.")
+  }
+}
+
+warn_not_nested <- function(small, large, pairs, embedded) {
+  # Generalised least squares does not quite maximise the likelihood.
+  slack <- if (any(large$spec$noise$power != 0)) 1 else 0.01
+  clash <- fixed_clash(small, large) %||% noise_clash(small, large)
+  if (is.null(clash) && large$estimate$log_likelihood < small$estimate$log_likelihood - slack) {
+    return(warn_lagfit("comparison", "The larger model fits worse than the smaller.",
+                       "They are not nested, or it is at a local minimum: start it from the smaller."))
+  }
+  warn_clash(clash %||% effects_clash(small, large) %||% curve_clash(small, large, pairs, embedded))
+}
+
+warn_clash <- function(clash) {
+  if (!is.null(clash)) {
+    warn_lagfit("comparison", clash,
+                "So they are not nested, and the p-value does not hold. Compare them with AIC().")
+  }
+}
+
+# Each function that ends in "clash" says what keeps `large` from containing `small`, or is NULL.
+
+# Only under the same equations does a name mean the same in both.
+has_same_equations <- function(small, large) {
+  written <- function(fit) vapply(fit$spec$model$equations, deparse1, "")
+  setequal(written(small), written(large))
+}
+
+# The values in `fixed`, and the numbers that equal bounds hold.
+known_values <- function(fit) {
+  labels <- names(fit$coefficients)
+  is_known <- is_held(fit)[seq_along(labels)] & labels %in% fit$spec$free$name
+  c(as.list(fit$arguments$fixed), as.list(fit$coefficients[is_known]))
+}
+
+# The parameters of which some unknown is held, tied or undetermined, so is not simply estimated.
+restricted_names <- function(fit) {
+  is_restricted <- is_held(fit)[seq_along(fit$coefficients)] | !fit$inference$determined |
+    colSums(fit$task$equalities != 0) > 0
+  fit$spec$free$name[fit$spec$free$source[which(is_restricted)]]
+}
+
+fixed_clash <- function(small, large) {
+  held <- known_values(large)
+  known <- known_values(small)
+  # A zero can switch a term off, and then the other values in that term do not matter.
+  if (any(vapply(known, function(value) is.numeric(value) && value == 0, NA))) known <- list()
+  compared <- c(setdiff(estimated_names(small), restricted_names(small)),
+                names(Filter(is.numeric, known)))
+  clashes <- Filter(function(name) {
+    is.numeric(held[[name]]) && !isTRUE(all.equal(held[[name]], known[[name]], check.names = FALSE))
+  }, intersect(names(held), compared))
+  if (length(clashes) > 0L && has_same_equations(small, large)) {
+    sprintf("The larger model fixes %s, which the smaller estimates or fixes at another value.",
+            quote_names(clashes))
+  }
+}
+
+noise_clash <- function(small, large) {
+  narrow <- ordered_noise(small)
+  wide <- ordered_noise(large)
+  is_same <- narrow$family == wide$family & (narrow$shape == wide$shape) %in% TRUE
+  clashes <- !(is_same | is.na(wide$shape)) | narrow$pool != narrow$pool[wide$pool]
+  if (any(clashes)) {
+    sprintf("The larger model's noise of %s does not include the smaller's.",
+            quote_names(names(large$columns)[variable_order(large)][clashes]))
+  }
+}
+
+effects_clash <- function(small, large) {
+  if (!has_same_equations(small, large) || !identical(small$units, large$units)) {
+    return(NULL)
+  }
+  narrow <- small$spec$free
+  wide <- large$spec$free
+  clashes <- Filter(function(name) {
+    j <- match(name, narrow$name)
+    k <- match(name, wide$name)
+    if (wide$own[[k]] || narrow$log_link[[j]] != wide$log_link[[k]]) {
+      return(FALSE)
+    }
+    span <- qr(wide$design[[k]] %||% matrix(1, length(large$spec$t0)))
+    columns <- narrow$design[[j]]
+    any(colSums(qr.resid(span, columns)^2) > 1e-12 * colSums(columns^2))
+  }, setdiff(intersect(names(small$effects), wide$name), restricted_names(small)))
+  if (length(clashes) > 0L) {
+    sprintf("The larger model lacks effects on %s that the smaller has.", quote_names(clashes))
+  }
+}
+
+# The misfits, as chi-square statistics, that still count as reproducing the fitted values. A refit
+# that has not converged, as on its way to a limit, and one of splines are less exact.
+most_misfit <- c(exact = 0.01, rough = 1)
+
+curve_clash <- function(small, large, pairs, embedded) {
+  y <- natural_mean(small)
+  is_solved <- estimator_name(large$spec) == "trajectory"
+  # Splines do not reproduce even their own fitted values.
+  floor <- 1e-5 * length(y) + if (is_solved) 0 else refit_to_curve(small, y, small$estimate)$misfit
+  unnamed <- !large$spec$free$name[large$spec$free$source] %in% small$spec$layout$owner
+  switched_off <- replace(embedded, "theta",
+                          list(within_constraints(replace(embedded$theta, unnamed, 0), large)))
+  misfits <- double()
+  for (start in unique(list(embedded, switched_off, large$estimate))) {
+    refit <- refit_to_curve(large, y[pairs$observation], start)
+    slack <- most_misfit[[if (is_solved && refit$stop == "converged") "exact" else "rough"]]
+    if (isTRUE(refit$misfit <= floor + slack)) {
+      return(NULL)
+    }
+    misfits <- c(misfits, refit$misfit)
+  }
+  if (!is.na(floor) && !all(is.na(misfits))) {
+    paste0("The larger model could not reproduce the smaller's fitted values.",
+           describe_differences(small, large))
+  }
+}
+
+# Fits noise-free values `y`, under the fit's own weights and with no penalty on roughness. The
+# `misfit` is in those weights too, but ignores what no plot would show.
+refit_to_curve <- function(fit, y, start) {
+  spec <- fit$spec
+  spec$roughness <- NULL
+  # Under these, a fit would not pass through the values even if it could.
+  spec$noise$limit[] <- NA_real_
+  spec$noise$family[spec$noise$family == "truncnormal"] <- "normal"
+  variable <- spec$observations$variable
+  y <- ifelse(spec$noise$has_scale[variable], y, pmax(y, 0))
+  start$warm$holds_noise <- TRUE
+  refit <- run_tasks(spec, list(warm_task(fit, y = y, estimate = start)))[[1L]]
+  if (refit$stop == "bad_start") {
+    return(list(stop = refit$stop, misfit = NA_real_))
+  }
+  wanted <- family_values(spec, y)
+  spread <- by_family(spec$noise, variable, "sd", wanted,
+                      start$warm$scale[variable] * start$warm$factor, start$warm$shape[variable])
+  visible <- 1e-3 * ifelse(takes_log(spec), 1, stats::ave(abs(wanted), variable))
+  list(stop = refit$stop, misfit = sum(((refit$mean - wanted) / pmax(spread, visible))^2))
+}
+
+describe_differences <- function(small, large) {
+  differ <- Filter(function(name) {
+    !isTRUE(all.equal(small$arguments[[name]], large$arguments[[name]]))
+  }, c("fixed", "lower", "upper", "history", "unit", "effects", "t0", "events", "constraints"))
+  differ <- c(if (!has_same_equations(small, large)) "equations", sprintf("`%s`", differ))
+  if (length(differ) > 0L) sprintf(" They differ in their %s.", enumerate(differ))
+}

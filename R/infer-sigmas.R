@@ -1,0 +1,144 @@
+# Inference with several sigmas. Each is estimated from its own variables' residuals, and so has its
+# own degrees of freedom. Those of an estimate depend on how much of its variance is due to each.
+#
+# A fit's `inference$sigmas` has an entry per variable in `df`, `inflation` and `roots`, and one per
+# coefficient in `coefficient_df` and `coefficient_inflation`. It is NULL where one sigma or none
+# serves all variables, and in fits that an earlier version saved.
+
+least_df <- 1e-3
+
+# The rows R of each variable, for which R'R is its sigma's part of the meat; or NULL.
+meat_roots <- function(problem, pieces) {
+  if (length(pieces$roots) == 0L || !any(problem$spec$noise$has_scale)) {
+    return(NULL)
+  }
+  lapply(pieces$roots, function(rows) {
+    matrix(as.double(unlist(rows)), length(rows), length(pieces$derived), byrow = TRUE)
+  })
+}
+
+# How much wider each variable's noise turned out than the weights of the fit assumed, in variance.
+noise_excess <- function(estimate) {
+  (estimate$scale / estimate$warm$scale)^2
+}
+
+# For each variable, the degrees of freedom that the fit takes from all that share its sigma: the
+# sum of their leverages. The shared unknowns take `shared` in all, and the units' own take `own`.
+share_out_df <- function(problem, estimate, roots, inverse, shared, own) {
+  pieces <- estimate$uncertainty
+  portions <- function(x) if (isTRUE(sum(x) > 0)) x / sum(x) else 0
+  leverage <- vapply(roots, function(root) sum((root %*% inverse) * root), 1) /
+    noise_excess(estimate)
+  taken <- pieces$spline_leverage + shared * portions(leverage) +
+    own * portions(pieces$own_leverage)
+  round(stats::ave(taken, problem$spec$noise$pool, FUN = sum), 10L)
+}
+
+# The `covariance` with each sigma corrected for the degrees of freedom `taken` from it, and the
+# `sigmas`. `plain` is the covariance without that correction.
+weigh_sigmas <- function(problem, estimate, roots, taken, inverse, response, plain) {
+  noise <- problem$spec$noise
+  n <- tabulate(noise$pool[problem$spec$observations$variable], length(noise$pool))[noise$pool]
+  df <- ifelse(noise$has_scale, pmax(n - taken, least_df), Inf)
+  inflation <- ifelse(noise$has_scale, n / df, 1)
+  spread <- Map(function(root, by) sqrt(by) * tcrossprod(root, response), roots, inflation)
+  covariance <- crossprod(do.call(rbind, spread))
+  if (problem$spec$method$name != "two_step") {
+    excess <- noise_excess(estimate)
+    covariance <- covariance + weighting_variance(Map(`/`, roots, sqrt(excess)), inverse, response,
+                                                  4 * excess * inflation / df)
+  }
+  parts <- matrix(vapply(spread, function(x) colSums(x^2), diag(plain)), ncol = length(df))
+  list(covariance = covariance, sigmas = list(
+    df = df, inflation = inflation, roots = spread, coefficient_df = satterthwaite(parts, df),
+    coefficient_inflation = ifelse(diag(plain) > 0, diag(covariance) / diag(plain), 1)
+  ))
+}
+
+# Variables that inform the same unknowns are weighted by their estimated sigmas, whose errors add
+# variance (Kenward and Roger 1997). For the information A of one sigma's variables, B of the rest,
+# and the inverse P of the whole, that is P (B P A P B + A P B P A) P times its one of `factors`.
+weighting_variance <- function(roots, inverse, response, factors) {
+  whole <- crossprod(do.call(rbind, roots))
+  variance <- 0 * whole
+  for (v in which(factors > 0 & vapply(roots, nrow, 1L) > 0L)) {
+    root <- roots[[v]]
+    solved <- root %*% inverse
+    rest <- solved %*% whole - tcrossprod(solved, root) %*% root
+    own <- tcrossprod(root, response)
+    variance <- variance + factors[[v]] *
+      (crossprod(tcrossprod(rest, response)) + crossprod(own, tcrossprod(rest, solved) %*% own))
+  }
+  (variance + t(variance)) / 2
+}
+
+# The degrees of freedom of each row's sum of variances, whose columns have `df` each.
+satterthwaite <- function(parts, df) {
+  total <- rowSums(parts)
+  ifelse(total > 0 & is.finite(total), 1 / drop((parts / total)^2 %*% (1 / df)), sum(df))
+}
+
+# For each variable, what corrects the square of its sigma for the degrees of freedom.
+variance_inflation <- function(fit) {
+  fit$inference$sigmas$inflation %||%
+    rep(length(fit$task$y) / fit$inference$df_residual, length(fit$columns))
+}
+
+coefficient_df <- function(fit) {
+  fit$inference$sigmas$coefficient_df %||% rep(fit$inference$df_t, length(fit$coefficients))
+}
+
+# The number of observations for which a t statistic with a coefficient's degrees of freedom is a
+# function of the likelihood ratio, as it is in a linear model.
+coefficient_nobs <- function(fit, j) {
+  sigmas <- fit$inference$sigmas
+  if (is.null(sigmas)) length(fit$task$y) else
+    sigmas$coefficient_df[[j]] * sigmas$coefficient_inflation[[j]]
+}
+
+# How many standard errors a Wald interval of each coefficient reaches.
+coefficient_reach <- function(fit, level) {
+  stats::qt((1 + level) / 2, coefficient_df(fit))
+}
+
+# `rows` are combinations of the coefficients `at`. Their variances, with a column per variable.
+variance_parts <- function(sigmas, rows, at = seq_len(ncol(rows))) {
+  matrix(vapply(sigmas$roots, function(root) {
+    rowSums(tcrossprod(rows, root[, at, drop = FALSE])^2)
+  }, double(nrow(rows))), nrow(rows))
+}
+
+# The degrees of freedom of each of those combinations.
+contrast_df <- function(inference, rows, at = seq_len(ncol(rows))) {
+  sigmas <- inference$sigmas
+  if (is.null(sigmas)) rep(inference$df_t, nrow(rows)) else
+    satterthwaite(variance_parts(sigmas, rows, at), sigmas$df)
+}
+
+# The denominator of an F test of all of them together. With their covariance made the identity,
+# each sigma counts by the sum of squares of its part, so it is the same in any basis.
+joint_df <- function(inference, rows, at = seq_len(ncol(rows))) {
+  sigmas <- inference$sigmas
+  if (is.null(sigmas)) {
+    return(inference$df_t)
+  }
+  parts <- lapply(sigmas$roots, function(root) tcrossprod(root[, at, drop = FALSE], rows))
+  white <- qr.Q(qr(do.call(rbind, parts), tol = 0))
+  owner <- rep(seq_along(parts), vapply(parts, nrow, 1L))
+  squares <- vapply(seq_along(parts), function(v) {
+    sum(crossprod(white[owner == v, , drop = FALSE])^2)
+  }, 1)
+  ncol(white) / sum(squares / sigmas$df)
+}
+
+# Simulation takes each sigma as known. Limits from it that rest on only `df` of the fit's degrees
+# of freedom are moved away from `centre` by the ratio of the two t quantiles.
+stretch_limits <- function(fit, limits, centre, df, level, logged = FALSE) {
+  if (is.null(fit$inference$sigmas)) {
+    return(limits)
+  }
+  by <- pmax(stats::qt((1 + level) / 2, df) / stats::qt((1 + level) / 2, fit$inference$df_t), 1)
+  lapply(limits, function(limit) {
+    ifelse(logged & limit > 0, centre * (limit / centre)^by, centre + by * (limit - centre))
+  })
+}
