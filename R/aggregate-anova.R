@@ -61,13 +61,14 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
   warn_clash(fixed_clash(small, large) %||% if (added <= -1) {
     "The second fit has fewer unknowns than the first, which should be the null model."
   })
-  parts <- c("spec", "task", "estimate")
+  parts <- c("spec", "task", "estimate", "columns")
   job <- list(small = small[parts], large = large[parts], statistic = statistic,
-              pairs = pair_fits(small, large), threads = large$spec$control$threads)
+              threads = large$spec$control$threads)
   df <- if (statistic == "U") 1 else max(added, 1)
-  reference <- cost_reference(small, large, job, df)
-  job$factor <- reference$factor
   observed <- measure_costs(job, list(small$task$y), list(small$estimate), list(large$estimate))
+  reference <- if (statistic == "F") f_reference(small, large, pair_fits(small, large), df) else
+    list(df = Inf)
+  if (statistic == "F") observed[[3L]] <- observed[[3L]] * reference$factor / stats::nobs(small)
   p_value <- stats::pf(observed[[3L]] / if (statistic == "F") 1 else df, df, reference$df,
                        lower.tail = FALSE)
   table <- data.frame(
@@ -84,15 +85,6 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
       lapply(list(rank$p_value, p_value, observed[[4L]], rank$failed), function(x) c(NA, x))
   }
   new_anova(cbind(table, den.df = c(NA, reference$df)))
-}
-
-# The `factor` that makes the statistic of the relative gain in cost, and its denominator's `df`.
-cost_reference <- function(small, large, job, df) {
-  if (job$statistic == "F") {
-    return(f_reference(small, large, job$pairs, df))
-  }
-  times <- small$spec$observations$time
-  list(factor = length(if (job$statistic == "U") unique(times) else times), df = Inf)
 }
 
 check_same_data <- function(small, large, suits_noise) {
@@ -149,15 +141,18 @@ measure_costs <- function(job, ys, small, large) {
     gains <- unlist(Map(gain, small, large))
     return(rbind(NA, NA, gains, gains))
   }
-  tasks <- Map(held_task, list(job$small), list(job$pairs), ys, small, large)
-  at <- job$pairs$observation
+  pairs <- pair_fits(job$small, job$large)
+  tasks <- Map(held_task, list(job$small), list(pairs), ys, small, large)
+  at <- pairs$observation
+  times <- job$small$spec$observations$time
+  n <- length(if (job$statistic == "U") unique(times) else times)
   mapply(function(y, held, large) {
     residuals <- function(mean) weighted_residuals(job$large$spec, y[at], mean, large)
     null <- residuals(held$mean[at])
     gain <- null - residuals(large$mean)
     share <- min(max(sum(null * gain) / max(sum(gain^2), 1e-300), 0), 1)
     costs <- c(sum(null^2), sum((null - gain)^2), sum((null - share * gain)^2))
-    c(costs[1:2], cost_ratio_statistic(job$factor, costs[[1L]], costs[2:3]))
+    c(costs[1:2], cost_ratio_statistic(n, costs[[1L]], costs[2:3]))
   }, ys, run_tasks(job$small$spec, tasks), large)
 }
 
@@ -165,8 +160,9 @@ aggregate_null_chunk <- function(seeds, job) {
   job$small$spec$control$threads <- job$large$spec$control$threads <- job$threads
   ys <- lapply(seeds, function(seed) with_replicate_seed(seed, draw_from(job$source)))
   small <- run_tasks(job$small$spec, lapply(ys, function(y) warm_task(job$small, y = y)))
+  at <- pair_fits(job$small, job$large)$observation
   large <- run_tasks(job$large$spec, Map(function(y, small) {
-    task <- warm_task(job$large, y = y[job$pairs$observation])
+    task <- warm_task(job$large, y = y[at])
     task$theta[job$to] <- task$lower[job$to] <- task$upper[job$to] <- small$theta[job$from]
     task
   }, ys, small))

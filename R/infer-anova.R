@@ -58,7 +58,8 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   chosen <- choose_test(test, statistic, c("lr", "residual", "F"), names(match.call()))
   fits <- check_compared(list(object, ...), check_fit)
   if (length(fits) == 1L) {
-    return(test_terms(object, choose_wald_test(chosen)))
+    test <- choose_wald_test(chosen)
+    return(test_terms(object, test))
   }
   statistic <- chosen$statistic %||% "lr"
   check_comparable(fits, statistic)

@@ -51,7 +51,7 @@ weigh_sigmas <- function(problem, estimate, roots, taken, inverse, response, pla
   parts <- matrix(vapply(spread, function(x) colSums(x^2), diag(plain)), ncol = length(df))
   list(covariance = covariance, sigmas = list(
     df = df, inflation = inflation, roots = spread, coefficient_df = satterthwaite(parts, df),
-    coefficient_inflation = ifelse(diag(plain) > 0, diag(covariance) / diag(plain), 1)
+    coefficient_inflation = replace(diag(covariance) / diag(plain), diag(plain) <= 0, 1)
   ))
 }
 
@@ -75,7 +75,8 @@ weighting_variance <- function(roots, inverse, response, factors) {
 # The degrees of freedom of each row's sum of variances, whose columns have `df` each.
 satterthwaite <- function(parts, df) {
   total <- rowSums(parts)
-  ifelse(total > 0 & is.finite(total), 1 / drop((parts / total)^2 %*% (1 / df)), sum(df))
+  found <- 1 / drop((parts / total)^2 %*% (1 / df))
+  replace(found, is.na(found), max(df))
 }
 
 # For each variable, what corrects the square of its sigma for the degrees of freedom.

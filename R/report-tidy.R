@@ -54,9 +54,8 @@ tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "w
   if (!is.null(list(...)[["bootstrap"]]) && missing(conf.method)) conf.method <- "bootstrap"
   limits <- if (check_flag(conf.int, "conf.int")) {
     stats::confint(x, parm, check_level(conf.level, "conf.level"), conf.method, ...)
-  } else {
-    warn_dots(...)
   }
+  if (!conf.int) warn_dots(...)
   finish_tidy(table, x, parm, limits, exponentiate)
 }
 
@@ -69,9 +68,8 @@ tidy.de_bootstrap <- function(x, conf.int = FALSE, conf.level = 0.95, ..., parm 
                       bias = columns[, 2L], std.error = columns[, 3L])
   limits <- if (check_flag(conf.int, "conf.int")) {
     stats::confint(x, parm, check_level(conf.level, "conf.level"), ...)
-  } else {
-    warn_dots(...)
   }
+  if (!conf.int) warn_dots(...)
   finish_tidy(table, x$fit, parm, limits, exponentiate)
 }
 # nolint end

@@ -107,3 +107,20 @@ skip_unless_installed <- function() {
   testthat::skip_if_not_installed("callr")
   testthat::skip_if(!dir.exists(file.path(find.package("lagfit"), "Meta")), "not installed")
 }
+
+# Two decays that share nothing, so each is its own linear model. `Y` is measured five times a jar.
+decays_model <- function() de_model(d(X) ~ -a * X, d(Y) ~ -b * Y, twice ~ 2 * Y)
+
+decays_data <- function(jars = 1L) {
+  data <- expand.grid(time = seq(0, 10, by = 0.25), jar = factor(seq_len(jars)))
+  withr::with_seed(1, {
+    data$X <- 10 * exp(-0.3 * data$time + rnorm(nrow(data), 0, 0.1))
+    data$Y <- 5 * exp(-0.2 * data$time + rnorm(nrow(data), 0, 0.2))
+  })
+  data$Y[data$time %% 2.5 != 0] <- NA
+  data
+}
+
+fit_decays <- function(data = decays_data(), ..., noise = "lognormal", method = exact_method()) {
+  de_fit(decays_model(), data, c(a = 0.3, b = 0.2), ..., noise = noise, method = method)
+}

@@ -77,3 +77,22 @@ test_that("a bootstrap in which no replicate converges gives no p-value", {
   expect_identical(table$failed[[2L]], 5L)
   expect_identical(table$p.value[[2L]], NA_real_)
 })
+
+test_that("the usual tests count neither what equal bounds hold nor what smoothing takes", {
+  data <- withr::with_seed(1, decay_data())
+  large <- fit_decay(data, list(k = point_masses(c(0.4, 1, 2))))
+  small <- with_warnings(update(large, fixed = c(k = 1)))$value
+  curves <- 10 * (exp(-outer(data$time, c(0.4, 2))) - exp(-data$time))
+  gap <- data$x - 10 * exp(-data$time)
+  wanted <- anova(lm(gap ~ 0), lm(gap ~ 0 + curves))[2L, c("Df", "F", "Res.Df")]
+  shown <- c("df", "statistic", "den.df")
+  expect_same(tidy(anova(small, large, test = "F"))[2L, shown], wanted, 1e-3)
+  expect_identical(anova(small, large, test = "LRT"), anova(small, large, statistic = "lr"))
+  held <- with_warnings(update(large, start = c(x = 10), lower = c(x = 10), upper = c(x = 10)))$value
+  expect_same(anova(small, held, test = "F")[2L, shown], wanted, 1e-3)
+  smooth <- with_warnings(fit_decay(data, list(k = spline_density(seq(0, 2.4, by = 0.2))),
+                                    smoothing = 1))$value
+  expect_same(anova(small, smooth, test = "LRT")$df[[2L]], diff(AIC(small, smooth)$df), 0.1)
+  expect_warning(anova(large, small), class = "lagfit_warning_comparison")
+  expect_refusal(anova(small, large, tset = "F"), "argument", "`tset`")
+})

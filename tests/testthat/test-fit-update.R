@@ -16,3 +16,36 @@ test_that("update() takes only the arguments of de_fit(), by name", {
   expect_refusal(update(fit_growth(), "poisson"), "argument", "Name each argument")
   expect_refusal(update(fit_growth(), noize = "poisson"), "argument", "Did you mean `noise`?")
 })
+
+test_that("evaluate = FALSE gives a call that makes the same fit", {
+  data <- sigmoid_data()
+  fit <- de_fit(de_model(d(N) ~ r * N * (1 - N / K)), data, c(r = 0.3, K = 90), noise = "student")
+  expect_identical(update(fit, data = later, noise = NULL, evaluate = FALSE)$data, quote(later))
+  expect_false("noise" %in% names(update(fit, noise = NULL, evaluate = FALSE)))
+  expect_same(coef(eval(update(fit, fixed = c(K = 95), evaluate = FALSE))),
+              coef(update(fit, fixed = c(K = 95))), 1e-3)
+  expect_identical(update(fit, start = c(r = 1), evaluate = FALSE)$start, list(r = 1, K = 90))
+  expect_refusal(update(fit, evaluate = NA), "argument", "`evaluate`")
+})
+
+test_that("NULL brings back the default of every argument, and names may be shortened", {
+  fit <- fit_sigmoid(noise = "lognormal", control = de_control(restarts = 0))
+  optional <- setdiff(names(formals(de_fit)), c("model", "data"))
+  plain <- do.call(update, c(list(fit), sapply(optional, function(name) NULL)))
+  expect_same(coef(plain), coef(sigmoid_nls()), 1e-3)
+  expect_identical(plain$arguments$method, "profiling")
+  expect_same(coef(update(fit, noi = "normal")), coef(plain), 1e-3)
+  expect_refusal(update(fit, noise = "normal", noi = "normal"), "argument", "twice")
+})
+
+test_that("update() goes to a distribution in `fixed`, and back", {
+  data <- withr::with_seed(1, decay_data())
+  plain <- with_warnings(de_fit(decay_model(), data, method = "trajectory"))$value
+  averaged <- update(plain, fixed = list(k = decay_truth()))
+  expect_same(coef(averaged), coef(lm(x ~ 0 + decay_mean(time, x0 = 1), data)))
+  expect_same(coef(eval(update(averaged, noise = "normal", evaluate = FALSE))), coef(averaged))
+  expect_same(coef(with_warnings(update(averaged, fixed = NULL, method = "profiling"))$value),
+              coef(plain), 1e-3)
+  freed <- update(averaged, over = list(k = spline_density(0:3)))
+  expect_same(coef(eval(freed$call)), coef(freed), 0.01)
+})

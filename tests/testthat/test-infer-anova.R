@@ -81,3 +81,44 @@ test_that("fits whose fixed values show that they are not nested are a warning",
   expect_silent(anova(small, update(small, fixed = c(K = 90))))
   expect_refusal(anova(small, fit_sigmoid(), tset = "bootstrap"), "argument", "`tset`")
 })
+
+test_that("`test` takes the names that other models use, and tidy() gives broom's columns", {
+  small <- fit_jars(r ~ food)
+  large <- fit_jars(r ~ food + light)
+  expect_identical(anova(small, large, test = "F"), anova(small, large, statistic = "F"))
+  for (test in c("Chisq", "LRT")) expect_identical(anova(small, large, test = test), anova(small, large))
+  wald <- anova(large, test = "Chisq")
+  expect_same(wald$p.value, pchisq(anova(large)$statistic * 2:1, 2:1, lower.tail = FALSE))
+  table <- expect_silent(tidy(anova(small, large)))
+  expect_identical(table$term, c("small", "large"))
+  expect_identical(class(table), "data.frame")
+  expect_identical(tidy(wald)$term, c("food", "light"))
+  expect_refusal(anova(small, large, test = "F", statistic = "lr"), "argument", "contradicts")
+  expect_refusal(anova(large, test = "LRT"), "argument", "two fits")
+  expect_warning(anova(small, large, seed = 1), "`seed`", class = "lagfit_warning_argument")
+  expect_warning(anova(large, statistic = "lr"), "`statistic`", class = "lagfit_warning_argument")
+})
+
+test_that("what is held twice over counts once, and the bootstrap keeps the constraints", {
+  large <- fit_jars(r ~ food + dose, constraints = r.food1 + r.food2 ~ 0)
+  held <- with_warnings(update(large, constraints = list(r.food1 ~ 0, r.food2 ~ 0),
+                               lower = c(r.food1 = 0), upper = c(r.food1 = 0)))$value
+  expect_identical(anova(held, large)$df[[2L]], 1L)
+  large <- fit_growth(start = c(r = 0.15, N = 5), constraints = N - 10 * r ~ 3.5)
+  small <- fit_growth(start = NULL, fixed = c(r = 0.1, N = 6))
+  expect_same(embed_estimate(small, large)$theta %*% c(-10, 1), 3.5)
+  expect_warning(anova(small, large), class = "lagfit_warning_comparison")
+})
+
+test_that("a penalised curve counts as in logLik(), and its test agrees with the bootstrap", {
+  small <- fit_growth()
+  for (weight in c(1e2, 1e5)) {
+    large <- fit_growth(start = list(r = time_spline(seq(0, 19, length.out = 10L), 0.15)),
+                        roughness = c(r = weight))
+    table <- anova(small, large, test = "F")
+    expect_same(table$parameters, AIC(small, large)$df)
+    expect_same(table$logLik, c(logLik(small), logLik(large)))
+    drawn <- anova(small, large, test = "bootstrap", statistic = "F", replicates = 999, seed = 1)
+    expect_lt(abs(table$p.value[[2L]] - drawn$p.value[[2L]]), 0.1)
+  }
+})

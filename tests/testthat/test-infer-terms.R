@@ -14,35 +14,33 @@ test_that("terms are tested given all the others, whatever the contrasts", {
   expect_refusal(anova(fit_growth()), "argument", "no terms to test")
 })
 
-test_that("emmeans gives the means and contrasts of the linear model", {
-  skip_if_not_installed("emmeans")
-  oracle <- jar_lm(~ 0 + food + light)
-  means <- emmeans::emmeans(fit_jars(r ~ food + light), ~ food, param = "r")
-  rows <- cbind(diag(3L), 0.5)
-  combine <- function(rows) {
-    list(rows %*% coef(oracle)[1:4], sqrt(diag(rows %*% vcov(oracle)[1:4, 1:4] %*% t(rows))),
-         rep(df.residual(oracle), 3L))
+test_that("a term is tested in the directions that constraints and equal bounds leave free", {
+  data <- transform(jar_data(), low = (food == "low") - (food == "top"),
+                    mid = (food == "mid") - (food == "top"))
+  expect_test <- function(response, free, ...) {
+    data$y <- response
+    data$free <- free * data$time
+    oracle <- drop1(lm(y ~ free + time + I(dose * time) + factor(jar), data), test = "F")
+    table <- anova(with_warnings(fit_jars(r ~ food + dose, ...))$value)
+    expect_same(table[c("df", "statistic", "p.value")], oracle[c(2L, 4L), c(1L, 5L, 6L)], 1e-3)
   }
-  expect_same(summary(means)[c("emmean", "SE", "df")], combine(rows))
-  expect_same(summary(pairs(means))[c("estimate", "SE", "df")],
-              combine(rows[c(1L, 1L, 2L), ] - rows[c(2L, 3L, 3L), ]))
+  y <- log(data$N)
+  expect_test(y, data$mid, constraints = r.food1 ~ 0)
+  expect_test(y, data$mid, lower = c(r.food1 = 0), upper = c(r.food1 = 0))
+  expect_test(y, data$low + 2 * data$mid, constraints = 2 * r.food1 ~ r.food2)
+  expect_test(y, data$food != "low", constraints = r.foodmid ~ r.foodtop, contrasts = "contr.treatment")
+  expect_test(y + 0.05 * data$low * data$time, data$mid, constraints = r.food1 ~ -0.05)
+  table <- anova(fit_jars(r ~ food + dose, constraints = r.dose ~ 0))
+  expect_identical(table$df, c(2L, 0L))
+  expect_identical(is.na(table$p.value), c(FALSE, TRUE))
+  expect_warning(table <- anova(fit_jars(r ~ food, constraints = r.food1 + r.food2 ~ -0.05)),
+                 "`food`", class = "lagfit_warning_comparison")
+  expect_identical(table$p.value, NA_real_)
 })
 
-test_that("emmeans follows log links and covariates, and asks which parameter", {
-  skip_if_not_installed("emmeans")
-  fit <- fit_jars(list(log(r) ~ food, N ~ dose))
-  rates <- summary(emmeans::emmeans(fit, ~ food, param = "r", type = "response"))
-  expect_same(rates$r, coef(fit, by = "unit")$r[3:5])
-  start <- summary(emmeans::emmeans(fit, ~ dose, param = "N", at = list(dose = 1)))
-  expect_same(start$emmean, coef(fit, by = "unit")$N[[4L]])
-  expect_error(emmeans::emmeans(fit, ~ food), "`param` must be the name of `r` or `N`")
-  expect_error(emmeans::emmeans(fit_growth(), ~ food), "no effects")
-})
-
-test_that("emmeans takes another covariance", {
-  skip_if_not_installed("emmeans")
-  fit <- fit_jars(r ~ food)
-  errors <- function(...) summary(emmeans::emmeans(fit, ~ food, ...))$SE
-  expect_same(errors(vcov. = 4 * vcov(fit)), 2 * errors())
-  expect_refusal(errors(vcov. = diag(2L)), "argument", "`vcov.`")
+test_that("initial values that equal bounds hold are known", {
+  data <- transform(jar_data(), N = N / (2 + jar))
+  held <- with_warnings(fit_jars(r ~ food, data, lower = c(N = 1), upper = c(N = 1)))$value
+  oracle <- anova(lm(log(N) ~ 0 + time, data), lm(log(N) ~ 0 + food:time, data))
+  expect_same(anova(held)[c("statistic", "den.df")], oracle[2L, c("F", "Res.Df")])
 })

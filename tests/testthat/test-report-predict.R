@@ -52,5 +52,27 @@ test_that("what cannot be predicted is named", {
   refuses("no column `time`", jar = 1)
   expect_refusal(predict(fit, times = -1), "argument", "the start of the fit, 0, not at -1")
   expect_refusal(predict(fit, times = NA_real_), "argument", "`times`")
-  expect_refusal(predict(fit, se.fit = TRUE), "argument", "`se.fit`")
+  expect_refusal(predict(fit, se.fit = "yes"), "argument", "`se.fit`")
+  expect_refusal(predict(fit, type = "link"), "argument", "`type`")
+})
+
+test_that("se.fit gives the list of lm()", {
+  fit <- fit_growth()
+  new <- data.frame(time = c(25, 3))
+  wanted <- predict(lm(log(N) ~ time, growth_data()), new, se.fit = TRUE)
+  found <- predict(fit, new, interval = "confidence", se.fit = TRUE)
+  expect_named(found, names(wanted))
+  expect_identical(found$fit, predict(fit, new, interval = "confidence"))
+  expect_same(found[-1L], replace(wanted, "se.fit", list(wanted$se.fit * exp(wanted$fit)))[-1L])
+  boot <- de_bootstrap(fit, 20L, seed = 1L)
+  expect_same(predict(fit, times = 0, bootstrap = boot, se.fit = TRUE)$se.fit, sd(boot$estimates[, "N"]))
+})
+
+test_that("a new unit's parameters stop at their bounds", {
+  fit <- fit_jars(r ~ dose, lower = c(r = 0), upper = c(r = 0.6))
+  new <- data.frame(dose = rep(c(-1000, 1000), each = 2L), time = c(0, 2))
+  found <- predict(fit, new, interval = "confidence")
+  expect_same(found$N[c(2L, 4L)] / found$N[c(1L, 3L)], exp(c(0, 1.2)))
+  drawn <- predict(de_bootstrap(fit, 20L, seed = 1L), new)
+  expect_true(all(drawn$N_lower >= found$N[[1L]] / 2 & drawn$N_upper <= 2 * found$N[[4L]]))
 })

@@ -26,3 +26,15 @@ test_that("simulated data keep the layout of the data", {
   expect_identical(c(copy$A[-3L], copy$B), simulate(fit, 2, seed = 1)$sim_2)
   expect_refusal(simulate(fit, 0), "argument", "`nsim`")
 })
+
+test_that("the attribute `seed` is that of lm(), and repeats the draws", {
+  fit <- fit_growth()
+  expect_identical(attr(simulate(fit, seed = 3), "seed"),
+                   attr(simulate(lm(N ~ time, growth_data()), seed = 3), "seed"))
+  withr::local_preserve_seed()
+  for (format in c("columns", "data")) {
+    first <- simulate(fit, 2, format = format)
+    assign(".Random.seed", attr(first, "seed"), globalenv())
+    expect_identical(simulate(fit, 2, format = format), first)
+  }
+})

@@ -66,8 +66,22 @@ test_that("a bootstrap has coefficients, a summary and a tidy table", {
 
 test_that("an argument that a method would ignore is a warning", {
   fit <- fit_growth()
-  for (generic in list(coef, vcov, fitted, residuals, summary, augment)) {
+  for (generic in list(coef, vcov, fitted, residuals, summary, augment, tidy, glance, sigma, nobs,
+                       logLik, deviance, df.residual)) {
     expect_warning(generic(fit, se_fit = TRUE), "`se_fit`", class = "lagfit_warning_argument")
   }
   expect_silent(vcov(fit, complete = FALSE))
+})
+
+test_that("augment() keeps the rows in which nothing was measured", {
+  data <- transform(growth_data(), N = replace(N, c(1L, 7L, 20L), NA))
+  data$time[[20L]] <- NA
+  table <- augment(fit_growth(data), interval = "confidence")
+  expect_identical(table[names(data)], data)
+  expect_identical(is.na(table$.resid), is.na(data$N))
+  wanted <- exp(predict(lm(log(N) ~ time, data), data, interval = "confidence"))
+  expect_equal(unname(as.matrix(table[c(".fitted", ".lower", ".upper")])), unname(wanted),
+               tolerance = 1e-4)
+  jars <- transform(jar_data(), N = replace(N, jar == 2L | seq_along(N) == 3L, NA))
+  expect_identical(is.na(augment(fit_jars(r ~ food, jars))$.fitted), jars$jar == 2L)
 })

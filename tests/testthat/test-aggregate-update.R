@@ -1,0 +1,8 @@
+test_that("evaluate = FALSE gives a call that makes the same fit", {
+  data <- withr::with_seed(1, decay_data())
+  fit <- de_aggregate(decay_model(), data, list(k = spline_density(0:3)), c(x = 10), smoothing = 1)
+  expect_same(coef(eval(update(fit, smoothing = NULL, evaluate = FALSE))), coef(fit_decay(data)))
+  fitted_by <- function(code) fitted(with_warnings(code)$value)
+  expect_same(fitted_by(eval(update(fit, fixed = c(k = 1), evaluate = FALSE))), 10 * exp(-data$time))
+  expect_true("x" %in% names(coef(update(fit, fixed = NULL))))
+})
