@@ -10,8 +10,8 @@
 #' @param object A [de_aggregate()].
 #' @param ... Named arguments of [de_aggregate()]. Each replaces the old argument whole, except
 #'   `start` and `fixed`, which override the values that they name. A name that is newly in `start`
-#'   leaves `fixed` and `over`. `NULL` brings back an argument's default. A fit that [de_fit()] made,
-#'   from a distribution in `fixed`, takes the arguments of that function too.
+#'   leaves `fixed` and `over`. `NULL` brings back an argument's default. A fit that [de_fit()]
+#'   made, from a distribution in `fixed`, takes the arguments of that function too.
 #' @param evaluate Logical: fit? If not, the result is the call that would.
 #' @return A [de_aggregate()], or a call.
 #' @export

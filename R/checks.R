@@ -79,8 +79,10 @@ check_no_dots <- function(...) {
 
 # The same for the generics that other packages call with arguments of their own.
 warn_dots <- function(...) {
-  given <- setdiff(...names(), c("", NA, "complete", "use.fallback"))
+  given <- setdiff(...names() %||% character(...length()), c("complete", "use.fallback"))
   if (length(given) > 0L) {
-    warn_lagfit("argument", sprintf("Unknown argument, which is ignored: %s.", quote_names(given)))
+    named <- setdiff(given, c("", NA))
+    what <- if (length(named) > 0L) quote_names(named) else "one without a name"
+    warn_lagfit("argument", sprintf("Unknown argument, which is ignored: %s.", what))
   }
 }

@@ -1,7 +1,8 @@
 #' Fit again with some arguments changed
 #'
 #' The new fit starts from the old estimates. A parameter that is newly in `fixed` is no longer
-#' estimated, and one that is no longer there starts from the value that it had.
+#' estimated, and one that is no longer there starts from the value that it had. Where those values
+#' are no valid start for the new problem, the original `start` is used.
 #'
 #' @param object A [de_fit()].
 #' @param ... Named arguments of [de_fit()]. Each replaces the old argument whole, except `start`,
@@ -27,11 +28,15 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
   model <- check_stored(arguments$model, "model", "de_model")
   given <- as.list(changes$values$start)
   open <- setdiff(c(model$parameters, model$states), c(names(arguments$fixed), names(given)))
-  written <- if (is.null(changes$written$start)) fit$call$start else changes$written$start
-  changes$written["start"] <- list(as_written(
-    c(given, as.list(old$start)[intersect(names(old$start), open)]), written,
-    if (length(given) > 0L) given else old$start
-  ))
+  is_dropped <- "start" %in% names(changes$values) && length(given) == 0L
+  # A curve in `start` is part of the model, so it stays.
+  kept <- Filter(if (is_dropped) is.list else length, as.list(old$start))
+  original <- c(given, kept[names(kept) %in% open])
+  changes$written["start"] <- list(if (length(given) > 0L) {
+    as_written(original, changes$written$start, given)
+  } else {
+    as_written(original, fit$call$start, old$start)
+  })
   call <- change_call(fit$call, changes$written)
   if (!evaluate) {
     return(call)
@@ -40,7 +45,11 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
   keeps <- setdiff(open, setdiff(names(fit$columns), names(old$fixed)))
   reached <- reached[names(reached) %in% keeps]
   arguments$start <- c(given, within_bounds(reached, arguments$lower, arguments$upper))
-  fit_arguments(arguments, call)
+  # The old estimates may not suit the new problem, as a negative one does not suit a log link.
+  fit <- tryCatch(fit_arguments(arguments, call), lagfit_error_value = identity,
+                  lagfit_error_start = identity)
+  if (inherits(fit, "de_fit")) fit else
+    fit_arguments(replace(arguments, "start", list(original)), call)
 }
 
 # The arguments for the function `.verb` under their full names, as they were `written` and as

@@ -51,7 +51,7 @@ emm_basis.de_fit <- function(object, trms, xlev, grid, param = NULL, vcov. = NUL
     X = design_for(object$effects[[name]], grid), bhat = unname(object$coefficients[at]),
     nbasis = matrix(NA), V = covariance[at, at, drop = FALSE],
     dffun = function(k, dfargs) dfargs$find(dfargs$inference, rbind(k), dfargs$at),
-    dfargs = list(find = combination_df, inference = object$inference[c("df_t", "sigmas")], at = at),
+    dfargs = list(find = combination_df, inference = object$inference, at = at),
     misc = if (object$effects[[name]]$log_link) list(tran = "log", inv.lbl = name) else list()
   )
 }

@@ -76,10 +76,12 @@ warn_not_nested <- function(small, large, pairs, embedded) {
   slack <- if (any(large$spec$noise$power != 0)) 1 else 0.01
   clash <- fixed_clash(small, large) %||% noise_clash(small, large)
   if (is.null(clash) && large$estimate$log_likelihood < small$estimate$log_likelihood - slack) {
-    return(warn_lagfit("comparison", "The larger model fits worse than the smaller.",
-                       "They are not nested, or it is at a local minimum: start it from the smaller."))
+    warn_lagfit("comparison", "The larger model fits worse than the smaller.",
+                "They are not nested, or it is at a local minimum: start it from the smaller.")
+  } else {
+    clash <- clash %||% effects_clash(small, large)
+    warn_clash(clash %||% curve_clash(small, large, pairs, embedded))
   }
-  warn_clash(clash %||% effects_clash(small, large) %||% curve_clash(small, large, pairs, embedded))
 }
 
 warn_clash <- function(clash) {

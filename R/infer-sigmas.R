@@ -31,7 +31,8 @@ share_out_df <- function(problem, estimate, roots, inverse, shared, own) {
     noise_excess(estimate)
   taken <- pieces$spline_leverage + shared * portions(leverage) +
     own * portions(pieces$own_leverage)
-  round(stats::ave(taken, problem$spec$noise$pool, FUN = sum), 10L)
+  pool <- problem$spec$noise$pool
+  round(vapply(pool, function(first) sum(taken[pool == first]), 1), 10L)
 }
 
 # The `covariance` with each sigma corrected for the degrees of freedom `taken` from it, and the
@@ -39,9 +40,11 @@ share_out_df <- function(problem, estimate, roots, inverse, shared, own) {
 weigh_sigmas <- function(problem, estimate, roots, taken, inverse, response, plain) {
   noise <- problem$spec$noise
   n <- tabulate(noise$pool[problem$spec$observations$variable], length(noise$pool))[noise$pool]
-  df <- ifelse(noise$has_scale, pmax(n - taken, least_df), Inf)
-  inflation <- ifelse(noise$has_scale, n / df, 1)
-  spread <- Map(function(root, by) sqrt(by) * tcrossprod(root, response), roots, inflation)
+  df <- replace(pmax.int(n - taken, least_df), !noise$has_scale, Inf)
+  inflation <- replace(n / df, !noise$has_scale, 1)
+  spread <- lapply(seq_along(df), function(v) {
+    sqrt(inflation[[v]]) * tcrossprod(roots[[v]], response)
+  })
   covariance <- crossprod(do.call(rbind, spread))
   if (problem$spec$method$name != "two_step") {
     excess <- noise_excess(estimate)

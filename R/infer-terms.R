@@ -18,7 +18,8 @@ test_terms <- function(fit, test) {
       test_hypothesis(fit, terms[[term]], effect_positions(fit, free$label[[k]]), covariance, term)
     }, double(3L), USE.NAMES = FALSE)
     data.frame(parameter = rep(free$label[[k]], length(terms)), term = as.character(names(terms)),
-               df = as.integer(tests[1L, ]), statistic = tests[2L, ], p.value = tests[2L, ] * NA,
+               df = as.integer(tests[1L, ]), statistic = tests[2L, ],
+               p.value = rep(NA_real_, length(terms)),
                den.df = if (test == "F") tests[3L, ] else rep(Inf, length(terms)))
   }))
   table$p.value <- stats::pf(table$statistic / table$df, table$df, table$den.df, lower.tail = FALSE)
@@ -48,7 +49,7 @@ test_hypothesis <- function(fit, rows, at, covariance, term) {
   rows <- free$rows
   if (nrow(rows) > 0L && !free$is_possible) {
     warn_lagfit("comparison",
-                sprintf("The constraints keep the term `%s` from vanishing, so it has no test.", term),
+                sprintf("The constraints keep `%s` from vanishing, so it has no test.", term),
                 "Compare the fit with a smaller one that meets them.")
   }
   if (nrow(rows) == 0L || !free$is_possible) {

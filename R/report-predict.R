@@ -6,9 +6,9 @@
 #'
 #' A row of `newdata` that matches no fitted unit is a new combination of treatments. Its parameters
 #' come from the effects, and stop at any bound that those would take them past, as at zero for a
-#' delay. It is solved from the typical initial values of the fitted units,
-#' whose uncertainty its intervals leave out. A label that is missing, or differs from a fitted one
-#' only in case or spaces, gets a warning.
+#' delay. It is solved from the typical initial values of the fitted units, whose uncertainty its
+#' intervals leave out. A label that is missing, or differs from a fitted one only in case or
+#' spaces, gets a warning.
 #'
 #' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
 #' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
@@ -29,10 +29,10 @@
 #' @return A data frame with the columns of units and time, and one for each state and named
 #'   quantity. An interval for `X` adds `X_lower` and `X_upper`.
 #'
-#'   With `se.fit = TRUE` it is a list, as for [predict.lm()]. `fit` is that data frame, and `se.fit`
-#'   has the same rows, with the standard error of each state and named quantity on its own scale.
-#'   `df` is their degrees of freedom: one number or, where the variables have their own sigmas, a
-#'   data frame like `se.fit`. `residual.scale` is [sigma()].
+#'   With `se.fit = TRUE` it is a list, as for [predict.lm()]. `fit` is that data frame, and
+#'   `se.fit` has the same rows, with the standard error of each state and named quantity on its own
+#'   scale. `df` is their degrees of freedom: one number or, where the variables have their own
+#'   sigmas, a data frame like `se.fit`. `residual.scale` is [sigma()].
 #' @export
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

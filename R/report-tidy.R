@@ -31,8 +31,8 @@ generics::augment
 #'   own columns, then `.variable`, `.observed`, `.fitted`, `.resid` (see [residuals.de_fit()]) and
 #'   `.std.resid`. A row of the data in which nothing was measured is kept, once for each variable,
 #'   with its `.fitted` value where the fit has one. With `newdata` there is a row for each of its
-#'   rows and each observed variable, with `.variable` and `.fitted`. An `interval` adds `.lower` and
-#'   `.upper`.
+#'   rows and each observed variable, with `.variable` and `.fitted`. An `interval` adds `.lower`
+#'   and `.upper`.
 #' @export
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

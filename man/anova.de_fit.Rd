@@ -64,11 +64,12 @@ it. The bootstrap simulates from the smaller model and refits both, so it holds 
 \section{Degrees of freedom}{
 
 What \code{constraints} or equal bounds hold does not count. A term is tested in the directions that
-they leave free, and has no test if there are none. If they hold one of its coefficients away from
-zero, the test is of its others.
+they leave free, and has no test if there are none. If they hold one of its coefficients away
+from zero, the test is of its others.
 
 A function with a \code{roughness} counts by its effective degrees of freedom, as in \code{\link[=logLik]{logLik()}}, and
-the statistic includes the penalty. Its asymptotic p-value is then somewhat too large in the tail.
+the statistic includes the penalty. Its asymptotic p-value is then somewhat too large in the
+tail.
 
 A chi-square test takes each sigma as known, so it rejects too often where the hypothesis rests
 on few observations, as on a sparsely measured variable. Use the F test there. Its denominator

@@ -40,10 +40,10 @@ observation of each observed variable.}
 A data frame with the columns of units and time, and one for each state and named
 quantity. An interval for \code{X} adds \code{X_lower} and \code{X_upper}.
 
-With \code{se.fit = TRUE} it is a list, as for \code{\link[=predict.lm]{predict.lm()}}. \code{fit} is that data frame, and \code{se.fit}
-has the same rows, with the standard error of each state and named quantity on its own scale.
-\code{df} is their degrees of freedom: one number or, where the variables have their own sigmas, a
-data frame like \code{se.fit}. \code{residual.scale} is \code{\link[=sigma]{sigma()}}.
+With \code{se.fit = TRUE} it is a list, as for \code{\link[=predict.lm]{predict.lm()}}. \code{fit} is that data frame, and
+\code{se.fit} has the same rows, with the standard error of each state and named quantity on its own
+scale. \code{df} is their degrees of freedom: one number or, where the variables have their own
+sigmas, a data frame like \code{se.fit}. \code{residual.scale} is \code{\link[=sigma]{sigma()}}.
 }
 \description{
 The states and named quantities at any times from the start on. A fit of the solution solves the
@@ -53,9 +53,9 @@ beyond the record solves the equations with the splines as their history.
 \details{
 A row of \code{newdata} that matches no fitted unit is a new combination of treatments. Its parameters
 come from the effects, and stop at any bound that those would take them past, as at zero for a
-delay. It is solved from the typical initial values of the fitted units,
-whose uncertainty its intervals leave out. A label that is missing, or differs from a fitted one
-only in case or spaces, gets a warning.
+delay. It is solved from the typical initial values of the fitted units, whose uncertainty its
+intervals leave out. A label that is missing, or differs from a fitted one only in case or
+spaces, gets a warning.
 
 Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
 delta method. Forecasts from splines, and two-step fits, have no delta method, so for them

@@ -66,8 +66,8 @@ bootstrap, the bias. \code{glance()} has one row. \code{augment()} has a row per
 own columns, then \code{.variable}, \code{.observed}, \code{.fitted}, \code{.resid} (see \code{\link[=residuals.de_fit]{residuals.de_fit()}}) and
 \code{.std.resid}. A row of the data in which nothing was measured is kept, once for each variable,
 with its \code{.fitted} value where the fit has one. With \code{newdata} there is a row for each of its
-rows and each observed variable, with \code{.variable} and \code{.fitted}. An \code{interval} adds \code{.lower} and
-\code{.upper}.
+rows and each observed variable, with \code{.variable} and \code{.fitted}. An \code{interval} adds \code{.lower}
+and \code{.upper}.
 }
 \description{
 These follow the conventions of the broom package.

@@ -11,8 +11,8 @@
 
 \item{...}{Named arguments of \code{\link[=de_aggregate]{de_aggregate()}}. Each replaces the old argument whole, except
 \code{start} and \code{fixed}, which override the values that they name. A name that is newly in \code{start}
-leaves \code{fixed} and \code{over}. \code{NULL} brings back an argument's default. A fit that \code{\link[=de_fit]{de_fit()}} made,
-from a distribution in \code{fixed}, takes the arguments of that function too.}
+leaves \code{fixed} and \code{over}. \code{NULL} brings back an argument's default. A fit that \code{\link[=de_fit]{de_fit()}}
+made, from a distribution in \code{fixed}, takes the arguments of that function too.}
 
 \item{evaluate}{Logical: fit? If not, the result is the call that would.}
 }

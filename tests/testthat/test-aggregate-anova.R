@@ -88,7 +88,8 @@ test_that("the usual tests count neither what equal bounds hold nor what smoothi
   shown <- c("df", "statistic", "den.df")
   expect_same(tidy(anova(small, large, test = "F"))[2L, shown], wanted, 1e-3)
   expect_identical(anova(small, large, test = "LRT"), anova(small, large, statistic = "lr"))
-  held <- with_warnings(update(large, start = c(x = 10), lower = c(x = 10), upper = c(x = 10)))$value
+  held <- with_warnings(update(large, start = c(x = 10), lower = c(x = 10),
+                               upper = c(x = 10)))$value
   expect_same(anova(small, held, test = "F")[2L, shown], wanted, 1e-3)
   smooth <- with_warnings(fit_decay(data, list(k = spline_density(seq(0, 2.4, by = 0.2))),
                                     smoothing = 1))$value

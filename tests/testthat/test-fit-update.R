@@ -49,3 +49,9 @@ test_that("update() goes to a distribution in `fixed`, and back", {
   freed <- update(averaged, over = list(k = spline_density(0:3)))
   expect_same(coef(eval(freed$call)), coef(freed), 0.01)
 })
+
+test_that("old estimates that the new problem cannot start from give way to the original start", {
+  shrinking <- fit_jars(r ~ 1, transform(jar_data(), N = 1 / N))
+  expect_same(coef(update(shrinking, data = jar_data(), effects = log(r) ~ 1)),
+              log(coef(jar_lm(~ 1))[[1L]]))
+})

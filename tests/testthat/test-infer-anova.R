@@ -86,7 +86,9 @@ test_that("`test` takes the names that other models use, and tidy() gives broom'
   small <- fit_jars(r ~ food)
   large <- fit_jars(r ~ food + light)
   expect_identical(anova(small, large, test = "F"), anova(small, large, statistic = "F"))
-  for (test in c("Chisq", "LRT")) expect_identical(anova(small, large, test = test), anova(small, large))
+  for (test in c("Chisq", "LRT")) {
+    expect_identical(anova(small, large, test = test), anova(small, large))
+  }
   wald <- anova(large, test = "Chisq")
   expect_same(wald$p.value, pchisq(anova(large)$statistic * 2:1, 2:1, lower.tail = FALSE))
   table <- expect_silent(tidy(anova(small, large)))

@@ -8,8 +8,10 @@ three_variable_data <- function() {
     values <- c(k = 0.5, e = 0.2, A = 10 * jar, B = 1, C = 1)
     cbind(jar = letters[[jar]], de_solve(do.call(de_model, chain_equations), 0:9, values))
   }))
-  transform(data, A = A * exp(rnorm(30L, 0, 0.05)), B = B + rnorm(30L, 0, 0.2),
-            C = ifelse(time %% 3 == 0, C + rnorm(30L, 0, 0.6), NA))
+  data$A <- data$A * exp(rnorm(30L, 0, 0.05))
+  data$B <- data$B + rnorm(30L, 0, 0.2)
+  data$C <- ifelse(data$time %% 3 == 0, data$C + rnorm(30L, 0, 0.6), NA)
+  data
 }
 
 fit_arranged <- function(data, arrange, ...) {
@@ -30,7 +32,7 @@ test_that("tests and intervals are the same in any order", {
       lapply(c("lr", "F", "residual"), function(statistic) {
         anova(small, large, statistic = statistic)[2L, c("df", "statistic", "p.value")]
       }),
-      anova(small, large, test = "bootstrap", statistic = "F", replicates = 19, seed = 1)$p.value[2L],
+      anova(small, large, test = "bootstrap", statistic = "F", replicates = 19, seed = 1)$p.value,
       terms[order(terms$parameter), c("statistic", "den.df")], sigma(large)[c("A", "B", "C")],
       confint(large, parm), confint(large, parm[[1L]], method = "profile"), de_region(large, parm),
       confint(large, parm, method = "bootstrap", replicates = 10, seed = 1),

@@ -1,9 +1,9 @@
 expect_not_nested <- function(small, large, text) {
-  expect_warning(anova(small, large), text, class = "lagfit_warning_comparison")
+  testthat::expect_warning(anova(small, large), text, class = "lagfit_warning_comparison")
 }
 
 fit_curve <- function(model, start, ..., data = sigmoid_data()) {
-  with_warnings(de_fit(model, data, start, ...))$value
+  suppressWarnings(de_fit(model, data, start, ...), classes = "lagfit_warning")
 }
 
 test_that("other equations, events, starts and bounds are found not to be nested", {
@@ -56,7 +56,8 @@ test_that("nested models raise no alarm, however they are written", {
     ))$value)
   )
   for (name in names(nested)) {
-    expect_identical(with_warnings(do.call(anova, nested[[name]]))$warnings, character(), info = name)
+    found <- with_warnings(do.call(anova, nested[[name]]))
+    expect_identical(found$warnings, character(), info = name)
   }
 })
 

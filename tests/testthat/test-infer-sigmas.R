@@ -1,6 +1,6 @@
 test_that("a sparsely measured variable has the sigma, tests and intervals of its own lm()", {
   fit <- fit_decays()
-  oracles <- list(a = lm(log(X) ~ I(-time), decays_data()), b = lm(log(Y) ~ I(-time), decays_data()))
+  oracles <- lapply(list(a = log(X) ~ I(-time), b = log(Y) ~ I(-time)), lm, decays_data())
   expect_same(sigma(fit), lapply(oracles, sigma))
   expect_same(summary(fit)$df[c("a", "b")], c(39, 3))
   expect_output(print(summary(fit)), "on 3 degrees of freedom")
@@ -53,7 +53,7 @@ test_that("its F tests, regions and marginal means are those of lm()", {
 test_that("its bootstrap intervals are about as wide as the exact ones", {
   fit <- fit_decays()
   width <- function(limits) diff(log(unname(unlist(limits))))
-  band <- function(...) predict(fit, times = 10, interval = "confidence", ...)[c("Y_lower", "Y_upper")]
+  band <- function(...) predict(fit, times = 10, interval = "conf", ...)[c("Y_lower", "Y_upper")]
   for (type in c("parametric", "residual")) {
     boot <- de_bootstrap(fit, 1000L, type, seed = 1L)
     expect_same(sqrt(diag(vcov(boot)))[1:2], sqrt(diag(vcov(fit)))[1:2], 0.1)
@@ -67,7 +67,8 @@ test_that("a pooled sigma has all the degrees of freedom, and counts take none",
   data <- decays_data()
   long <- data.frame(time = data$time, y = log(c(data$X, data$Y)), of = gl(2L, nrow(data)))
   oracle <- lm(y ~ 0 + of + of:I(-time), long)
-  expect_same(confint(fit_decays(noise = noise_lognormal(pooled = TRUE)), 1:2), confint(oracle)[3:4, ])
+  pooled <- fit_decays(noise = noise_lognormal(pooled = TRUE))
+  expect_same(confint(pooled, 1:2), confint(oracle)[3:4, ])
   data$X <- round(10 * data$X)
   mixed <- fit_decays(data, noise = list(X = "poisson", Y = "lognormal"))
   expect_same(confint(mixed, "a"), confint.default(glm(X ~ I(-time), poisson, data))[2L, ])
@@ -96,10 +97,9 @@ test_that("splines take their degrees of freedom from their own variable", {
   oracle <- lm(log(Y) ~ I(-time), decays_data())
   fit <- fit_decays(method = profiling(1e6, knots = 20))
   expect_same(confint(fit, "b"), confint(oracle)[2L, ], 1e-3)
-  fit_alone <- function(model, data) {
-    allow_splines(de_fit(model, data, noise = "lognormal", method = two_step(knots = 10)))
-  }
-  both <- fit_alone(de_model(d(X) ~ -a * X, d(Y) ~ -b * Y), decays_data())
-  alone <- fit_alone(de_model(d(Y) ~ -b * Y), decays_data()[c("time", "Y")])
-  expect_same(confint(both, "b"), confint(alone, "b"), 1e-3)
+  # The smooth of a straight line is that line, to the precision with which its weight is chosen.
+  smoothed <- allow_splines(fit_decays(method = two_step(knots = 10)))
+  expect_same(summary(smoothed)$df[c("a", "b")], c(39, 3), 1e-3)
+  expect_same(vcov(smoothed)[["b", "b"]] / sigma(smoothed)[["Y"]]^2,
+              summary(oracle)$cov.unscaled[[2L, 2L]], 1e-3)
 })

@@ -28,7 +28,8 @@ test_that("a term is tested in the directions that constraints and equal bounds 
   expect_test(y, data$mid, constraints = r.food1 ~ 0)
   expect_test(y, data$mid, lower = c(r.food1 = 0), upper = c(r.food1 = 0))
   expect_test(y, data$low + 2 * data$mid, constraints = 2 * r.food1 ~ r.food2)
-  expect_test(y, data$food != "low", constraints = r.foodmid ~ r.foodtop, contrasts = "contr.treatment")
+  expect_test(y, data$food != "low", constraints = r.foodmid ~ r.foodtop,
+              contrasts = "contr.treatment")
   expect_test(y + 0.05 * data$low * data$time, data$mid, constraints = r.food1 ~ -0.05)
   table <- anova(fit_jars(r ~ food + dose, constraints = r.dose ~ 0))
   expect_identical(table$df, c(2L, 0L))

@@ -65,7 +65,8 @@ test_that("se.fit gives the list of lm()", {
   expect_identical(found$fit, predict(fit, new, interval = "confidence"))
   expect_same(found[-1L], replace(wanted, "se.fit", list(wanted$se.fit * exp(wanted$fit)))[-1L])
   boot <- de_bootstrap(fit, 20L, seed = 1L)
-  expect_same(predict(fit, times = 0, bootstrap = boot, se.fit = TRUE)$se.fit, sd(boot$estimates[, "N"]))
+  expect_same(predict(fit, times = 0, bootstrap = boot, se.fit = TRUE)$se.fit,
+              sd(boot$estimates[, "N"]))
 })
 
 test_that("a new unit's parameters stop at their bounds", {

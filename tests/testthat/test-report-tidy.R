@@ -70,6 +70,7 @@ test_that("an argument that a method would ignore is a warning", {
                        logLik, deviance, df.residual)) {
     expect_warning(generic(fit, se_fit = TRUE), "`se_fit`", class = "lagfit_warning_argument")
   }
+  expect_warning(logLik(fit, fit), "without a name", class = "lagfit_warning_argument")
   expect_silent(vcov(fit, complete = FALSE))
 })
 
