@@ -65,17 +65,15 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   statistic <- chosen$statistic %||% "lr"
   check_comparable(fits, statistic)
   fits <- share_weight(fits)
-  size <- vapply(fits, count_unknowns, 1)
-  if (any(diff(sort(size)) < least_df)) {
-    abort_lagfit("comparison", "Two fits determine equally many parameters, so are not nested.",
-                 "Compare them with AIC().")
-  }
+  size <- count_unknowns(fits)
   fits <- fits[order(size)]
   tests <- with_seed(seed, lapply(seq_along(fits)[-1L], function(i) {
-    compare_fits(fits[[i - 1L]], fits[[i]], statistic, if (chosen$test == "bootstrap") replicates)
+    compare_fits(fits[[i - 1L]], fits[[i]], diff(sort(size))[[i - 1L]], statistic,
+                 if (chosen$test == "bootstrap") replicates)
   }))
   new_anova(data.frame(
-    model = fit_labels(substitute(list(object, ...)))[order(size)], parameters = sort(size),
+    model = fit_labels(substitute(list(object, ...)))[order(size)],
+    parameters = as.double(sort(size)),
     logLik = vapply(fits, function(fit) c(stats::logLik(fit)), 1),
     deviance = vapply(fits, stats::deviance, 1), rbind(NA, do.call(rbind, tests))
   ))
@@ -129,8 +127,18 @@ raise_weight <- function(fit, by) {
   fit
 }
 
-count_unknowns <- function(fit) {
-  count_free(fit) - ncol(fit$inference$null) + noise_df(fit$spec$noise)
+# What the data leave open does not count, unless that makes two fits equal: a model that has run
+# off to the limit at which it is the smaller one determines no more than that does.
+count_unknowns <- function(fits) {
+  counts <- unlist(lapply(fits, function(fit) count_free(fit) + noise_df(fit$spec$noise)))
+  open <- vapply(fits, function(fit) ncol(fit$inference$null), 1L)
+  for (size in list(counts - open, counts)) {
+    if (all(diff(sort(size)) >= least_df)) {
+      return(size)
+    }
+  }
+  abort_lagfit("comparison", "Two fits determine equally many parameters, so are not nested.",
+               "Compare them with AIC().")
 }
 
 # An unknown that is on its bound still counts, but not one that equal bounds or equalities hold,
@@ -146,8 +154,7 @@ count_free <- function(fit) {
   count - penalty_df(fit, invert_information(pieces, shared & !pieces$derived, fit$task$equalities))
 }
 
-compare_fits <- function(small, large, statistic, replicates) {
-  df <- count_unknowns(large) - count_unknowns(small)
+compare_fits <- function(small, large, df, statistic, replicates) {
   # Sums of squares under one set of weights say nothing of the noise's own parameters.
   if (statistic != "lr") df <- df - noise_df(large$spec$noise) + noise_df(small$spec$noise)
   if (df < least_df) {

@@ -72,8 +72,11 @@ check_comparable <- function(fits, statistic) {
 }
 
 warn_not_nested <- function(small, large, pairs, embedded) {
-  # Generalised least squares does not quite maximise the likelihood.
-  slack <- if (any(large$spec$noise$power != 0)) 1 else 0.01
+  # Generalised least squares does not quite maximise the likelihood, and an estimated shape stops
+  # short of the limit at which its family becomes another.
+  is_inexact <- any(large$spec$noise$power != 0,
+                    ordered_noise(small)$family != ordered_noise(large)$family)
+  slack <- if (is_inexact) 1 else 0.01
   clash <- fixed_clash(small, large) %||% noise_clash(small, large)
   if (is.null(clash) && large$estimate$log_likelihood < small$estimate$log_likelihood - slack) {
     warn_lagfit("comparison", "The larger model fits worse than the smaller.",

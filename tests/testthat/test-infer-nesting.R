@@ -47,6 +47,9 @@ test_that("nested models raise no alarm, however they are written", {
     counts = lapply(c("poisson", "negbin"), function(noise) {
       fit_curve(growth_model(), c(r = 0.1), data = round(growth_data(0.4)), noise = noise)
     }),
+    tails = list(logistic, update(logistic, noise = noise_student(NULL))),
+    redundant = list(logistic, fit_curve(de_model(d(N) ~ r * s * N * (1 - N / K)),
+                                         c(r = 0.4, s = 1, K = 100))),
     censored = lapply(list(c(r = 0.14), NULL), function(fixed) {
       fit_growth(start = NULL, fixed = fixed, noise = noise_lognormal(limit = 8))
     }),

@@ -97,9 +97,14 @@ test_that("splines take their degrees of freedom from their own variable", {
   oracle <- lm(log(Y) ~ I(-time), decays_data())
   fit <- fit_decays(method = profiling(1e6, knots = 20))
   expect_same(confint(fit, "b"), confint(oracle)[2L, ], 1e-3)
-  # The smooth of a straight line is that line, to the precision with which its weight is chosen.
-  smoothed <- allow_splines(fit_decays(method = two_step(knots = 10)))
-  expect_same(summary(smoothed)$df[c("a", "b")], c(39, 3), 1e-3)
-  expect_same(vcov(smoothed)[["b", "b"]] / sigma(smoothed)[["Y"]]^2,
-              summary(oracle)$cov.unscaled[[2L, 2L]], 1e-3)
+  # The response of the two steps to each value of `Y` in turn gives its leverage, by differences.
+  data <- decays_data()
+  smooth <- function(data) allow_splines(fit_decays(data, method = two_step(knots = 10)))
+  fit <- smooth(data)
+  response <- vapply(1:5, function(i) {
+    moved <- smooth(transform(data, Y = Y * exp(1e-4 * (time == 2.5 * (i - 1)))))
+    c(coef(moved)[["b"]] - coef(fit)[["b"]], log(fitted(moved) / fitted(fit))[[41L + i]]) / 1e-4
+  }, double(2L))
+  expect_same(summary(fit)$df[["b"]], 5 - sum(response[2L, ]), 1e-3)
+  expect_same(vcov(fit)[["b", "b"]], sigma(fit)[["Y"]]^2 * sum(response[1L, ]^2), 1e-3)
 })
