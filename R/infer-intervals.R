@@ -7,7 +7,8 @@
 #' Where the variables have their own sigmas, each coefficient has its own degrees of freedom, by
 #' Satterthwaite's approximation. One that rests on a sparsely measured variable has few, and a wide
 #' interval. `summary()` shows them. The standard errors also allow for the error in weighting the
-#' variables by estimated sigmas, after Kenward and Roger.
+#' variables by estimated sigmas, after Kenward and Roger. If every variable has only a handful of
+#' observations and they share a parameter, prefer its profile interval.
 #'
 #' Wald intervals end at any bound. That of the initial value of a state with lognormal noise is
 #' symmetric in the logarithm. A coefficient that the fit found to be bounded on one side only gets

@@ -39,7 +39,8 @@ side. Bootstrap intervals refit simulated data.
 Where the variables have their own sigmas, each coefficient has its own degrees of freedom, by
 Satterthwaite's approximation. One that rests on a sparsely measured variable has few, and a wide
 interval. \code{summary()} shows them. The standard errors also allow for the error in weighting the
-variables by estimated sigmas, after Kenward and Roger.
+variables by estimated sigmas, after Kenward and Roger. If every variable has only a handful of
+observations and they share a parameter, prefer its profile interval.
 
 Wald intervals end at any bound. That of the initial value of a state with lognormal noise is
 symmetric in the logarithm. A coefficient that the fit found to be bounded on one side only gets
