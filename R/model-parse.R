@@ -1,6 +1,6 @@
 # Turns equations into the table of operations that the engines read. Row i applies `op[i]` to the
 # earlier rows `args[, i]` (0 for none); `value[i]` is a number, or the index from zero of a state
-# or parameter. Equal subexpressions share a row. src/glue_parse.cpp does the walking.
+# or parameter. Equal subexpressions share a row. src/glue/parse.cpp does the walking.
 
 tabulate_equations <- function(equations, declared) {
   parsed <- check_engine(engine_parse(equations, declared$is_state, language_functions))

@@ -1,14 +1,15 @@
 # Checks that C++ includes point one way: down the layers, and never in a circle between files.
 
-# The folders of src, from the top down. The glue, in src itself, alone may see R.
-layers <- c(".", "search", "estimate", "solve", "optim", "noise", "expr", "spline", "core")
+# The folders of src, from the top down. The glue, with the list of exports, alone may see R.
+layers <- c("glue", "search", "infer", "path", "problem", "solve", "optim", "noise", "expr",
+            "spline", "linalg", "core")
 
 files <- list.files("src", "\\.(h|cpp)$", recursive = TRUE)
 includes <- do.call(rbind, lapply(files, function(file) {
   lines <- grep("^#include", readLines(file.path("src", file)), value = TRUE)
   data.frame(from = rep(file, length(lines)), to = gsub("^#include *[<\"]|[>\"].*", "", lines))
 }))
-depth <- function(file) match(dirname(file), layers, nomatch = 0L)
+depth <- function(file) match(sub("/.*", "", file), layers, nomatch = 1L)
 is_ours <- includes$to %in% files
 points_up <- ifelse(is_ours, depth(includes$to) < depth(includes$from),
                     startsWith(includes$to, "R") & depth(includes$from) != 1L)

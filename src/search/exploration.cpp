@@ -4,8 +4,8 @@
 #include <cmath>
 #include <utility>
 
-#include "estimate/profiling.h"
-#include "estimate/trajectory.h"
+#include "infer/profiling.h"
+#include "infer/trajectory.h"
 #include "search/misfit.h"
 #include "search/scout.h"
 #include "search/settings.h"

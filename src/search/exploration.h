@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "core/budget.h"
-#include "estimate/profiling_options.h"
+#include "path/profiling/profiling_options.h"
 #include "search/optima.h"
 
 namespace lagfit {

@@ -2,7 +2,7 @@
 #ifndef LAGFIT_SEARCH_MISFIT_H
 #define LAGFIT_SEARCH_MISFIT_H
 
-#include "estimate/problem.h"
+#include "problem/problem.h"
 
 namespace lagfit {
 

@@ -5,7 +5,7 @@
 #include <tuple>
 #include <utility>
 
-#include "estimate/likelihood.h"
+#include "infer/likelihood.h"
 #include "search/misfit.h"
 #include "search/settings.h"
 

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <utility>
 
-#include "estimate/equation_starts.h"
-#include "estimate/gradient_matching.h"
-#include "estimate/spline_start.h"
+#include "path/profiling/equation_starts.h"
+#include "path/profiling/spline_start.h"
+#include "path/two_step/gradient_matching.h"
 #include "search/settings.h"
 #include "search/starts.h"
 

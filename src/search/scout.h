@@ -5,7 +5,7 @@
 
 #include <vector>
 
-#include "estimate/term_plan.h"
+#include "path/profiling/term_plan.h"
 
 namespace lagfit {
 

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "estimate/problem.h"
+#include "problem/problem.h"
 
 namespace lagfit {
 

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "spline/band_matrix.h"
+#include "linalg/band_matrix.h"
 #include "spline/bspline.h"
 
 namespace lagfit {

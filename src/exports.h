@@ -1,0 +1,82 @@
+// Every function that R calls. They are defined in glue/, where Rcpp does not look for them.
+#ifndef LAGFIT_EXPORTS_H
+#define LAGFIT_EXPORTS_H
+
+#include <Rcpp/Lightest>
+
+// `request` holds `t0`, `times`, `events`, `outputs` and `members`. Returns a matrix with a column
+// per member, which has the outputs at the first time, then at the second, and so on.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_ensemble(const Rcpp::List& model, const Rcpp::List& layout,
+                           const Rcpp::List& request, const Rcpp::List& solver, int threads);
+
+// Integrates such a matrix under a matrix of weights for each axis of its grid.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_project(const Rcpp::NumericMatrix& solutions, const Rcpp::List& weights);
+
+// Each distribution is a list of `nodes` and their masses, `values`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_prohorov(const Rcpp::List& p, const Rcpp::List& q);
+
+// A shim for tests: least squares on simplices, for `columns`, `group`, `x` and `is_near`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List shim_simplex(const Rcpp::List& problem);
+
+// One estimate for each task. Threads go to the tasks or, if there is one, to the work inside it.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads,
+                      double quiet_seconds);
+
+// For each fitted task, the values of `request$outputs` at `request$times` (a vector per unit), by
+// unit, then output, then time. A task whose curves cannot be solved gets the reason as `obstacle`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const Rcpp::List& request,
+                        int threads);
+
+// A shim for tests: the outer criterion of profiling and its gradient, at a warm task's theta.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List shim_outer_criterion(const Rcpp::List& spec, const Rcpp::List& task);
+
+// `sizes` and `scales` are as for guess_sizes().
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_guess(const Rcpp::List& model, const std::vector<double>& sizes,
+                        const Rcpp::List& scales);
+
+// The number of arguments of each function that the engine knows, by name.
+// [[Rcpp::export(rng = false)]]
+Rcpp::IntegerVector engine_operations();
+
+// The values of a time_spline() at the given times.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_signal(const Rcpp::List& spline, std::vector<double> times);
+
+// A shim for tests: the first state's rate, with its gradient and Hessian in the states, in one
+// batch. `states` has a row per lane.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List shim_derivatives(const Rcpp::List& model, const Rcpp::List& layout,
+                            const Rcpp::NumericMatrix& states);
+
+// `equations` have passed declare_names() in R, and `functions` are as for read_definitions().
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<bool>& is_state,
+                        const Rcpp::List& functions);
+
+// Solves from times[1]. `request` holds `times`, `events`, `kernel_points` as for System, and
+// `free`: the positions of the values to which sensitivities are wanted. Returns a vector per
+// output, the sensitivities with time varying fastest and then output, the counts of accepted,
+// stiff and rejected steps, the length of a spline element, and any doubt with its message.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
+                        const Rcpp::List& request, const Rcpp::List& solver);
+
+// A shim for tests: the time switches between two times, with a column of gradients for each.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List shim_time_switches(const Rcpp::List& model, const Rcpp::List& layout, double from,
+                              double to);
+
+// For each piece of code: whether it is a call to `~`, the name on its left side (NA if that is
+// neither a name nor `d(name)`), and whether it has the `d()`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_left_sides(const Rcpp::List& code);
+
+#endif

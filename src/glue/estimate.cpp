@@ -1,0 +1,120 @@
+// Estimates as plain R lists.
+#include <array>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "glue/problem.h"
+
+namespace lagfit {
+namespace {
+
+// Builds a named list of any length.
+class Record {
+ public:
+  template <class Value>
+  Record& add(const char* name, const Value& value) {
+    names_.emplace_back(name);
+    values_.emplace_back(Rcpp::wrap(value));
+    return *this;
+  }
+  Rcpp::List list() const {
+    Rcpp::List result(values_.size());
+    for (int i = 0; i < length(values_); ++i) result[i] = values_[i];
+    result.names() = names_;
+    return result;
+  }
+
+ private:
+  std::vector<std::string> names_;
+  std::vector<Rcpp::RObject> values_;
+};
+
+// All that a warm refit takes over.
+Rcpp::List write_warm(const Estimate& estimate) {
+  const SplineFit& spline = estimate.spline;
+  return Record()
+      .add("scale", estimate.working_noise.scale)
+      .add("shape", estimate.working_noise.shape)
+      .add("factor", estimate.working_noise.factor)
+      .add("holds_noise", estimate.holds_noise)
+      .add("knots", spline.knots)
+      .add("coefficients", spline.coefficients)
+      .add("weight", spline.weight)
+      .add("information", spline.information)
+      .add("smoothing", spline.smoothing)
+      .add("pins_initial", spline.pins_initial)
+      .add("free_until", write_table(spline.free_until))
+      .list();
+}
+
+Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
+  return Record()
+      .add("information", write_table(uncertainty.information))
+      .add("meat", write_table(uncertainty.meat))
+      .add("transfer", write_table(uncertainty.transfer))
+      .add("derived", std::vector<bool>(uncertainty.derived.begin(), uncertainty.derived.end()))
+      .add("influence", uncertainty.influence)
+      .add("spline_df", uncertainty.spline_df)
+      .add("share", uncertainty.share)
+      .add("roots", uncertainty.roots)
+      .add("own_leverage", uncertainty.own_leverage)
+      .add("spline_leverage", uncertainty.spline_leverage)
+      .list();
+}
+
+Rcpp::List write_path(const std::vector<PathPoint>& path) {
+  std::vector<double> weight, knots, score;
+  std::vector<std::vector<double>> theta;
+  for (const PathPoint& point : path) {
+    weight.push_back(point.weight);
+    knots.push_back(point.n_knots);
+    score.push_back(point.score);
+    theta.push_back(point.theta);
+  }
+  return Record()
+      .add("weight", weight)
+      .add("knots", knots)
+      .add("score", score)
+      .add("theta", theta)
+      .list();
+}
+
+}  // namespace
+
+Rcpp::List write_estimate(const Estimate& estimate) {
+  constexpr std::array<const char*, 6> kStops{"converged", "iteration_limit", "stalled",
+                                              "ridge",     "bad_start",       "out_of_work"};
+  return Record()
+      .add("theta", estimate.theta)
+      .add("stop", std::string(kStops[static_cast<int>(estimate.summary.stop)]))
+      .add("obstacle", Rcpp::String(estimate.failure, CE_UTF8))
+      .add("iterations", estimate.summary.iterations)
+      .add("distance", estimate.summary.distance)
+      .add("mean", estimate.mean)
+      .add("loss", estimate.loss)
+      .add("scale", estimate.noise.scale)
+      .add("shape", estimate.noise.shape)
+      .add("factor", estimate.noise.factor)
+      .add("log_likelihood", estimate.log_likelihood)
+      .add("penalty", estimate.penalty)
+      .add("warm", write_warm(estimate))
+      .add("uncertainty", write_uncertainty(estimate.uncertainty))
+      .add("path", write_path(estimate.path))
+      .add("settled", estimate.settled)
+      .add("basis_error", estimate.basis_error)
+      .add("solution", estimate.solution)
+      .add("stray", estimate.stray)
+      .add("unchecked", estimate.unchecked)
+      .add("is_hollow", estimate.is_hollow)
+      .add("starts", estimate.search.starts)
+      .add("arrivals", estimate.search.arrivals)
+      .add("has_moved", estimate.search.has_moved)
+      .add("ran_out", estimate.search.ran_out)
+      .add("work", estimate.search.work)
+      .add("work_left", estimate.search.work_left)
+      .add("rivals", estimate.search.rivals)
+      .list();
+}
+
+}  // namespace lagfit

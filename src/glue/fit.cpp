@@ -1,0 +1,98 @@
+// Fits and their curves.
+#include <algorithm>
+#include <vector>
+
+#include "exports.h"
+#include "glue/problem.h"
+#include "infer/profiling_run.h"
+
+namespace {
+
+std::vector<lagfit::Task> read_tasks(const Rcpp::List& tasks, const lagfit::Problem& problem) {
+  std::vector<lagfit::Task> result;
+  result.reserve(tasks.size());
+  for (SEXP task : tasks) result.push_back(lagfit::read_task(task, problem));
+  return result;
+}
+
+}  // namespace
+
+Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads,
+                      double quiet_seconds) {
+  using namespace lagfit;
+  return guarded([&] {
+    const Problem problem = read_problem(spec);
+    const auto estimator = read_estimator(spec, problem);
+    const std::vector<Task> work = read_tasks(tasks, problem);
+    const auto executor = make_executor(threads, quiet_seconds);
+    std::vector<Estimate> estimates(work.size());
+    executor->for_each(length(work),
+                       [&](int i) { estimates[i] = estimator->fit(work[i], *executor); });
+    Rcpp::List result(estimates.size());
+    for (int i = 0; i < length(estimates); ++i) result[i] = write_estimate(estimates[i]);
+    return result;
+  });
+}
+
+Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const Rcpp::List& request,
+                        int threads) {
+  using namespace lagfit;
+  return guarded([&] {
+    const Problem problem = read_problem(spec);
+    const auto estimator = read_estimator(spec, problem);
+    const std::vector<Task> work = read_tasks(tasks, problem);
+    const CurveRequest wanted{read_indices(request, "outputs", length(problem.system.outputs)),
+                              field<std::vector<std::vector<double>>>(request, "times"),
+                              field<bool>(request, "with_variance")};
+    require_intact(length(wanted.times) == problem.n_units(), "times");
+    for (int unit = 0; unit < problem.n_units(); ++unit) {
+      const std::vector<double>& times = wanted.times[unit];
+      require_intact(std::is_sorted(times.begin(), times.end()) &&
+                         (times.empty() || times.front() >= problem.units[unit].t0),
+                     "times");
+    }
+    const auto executor = make_executor(threads);
+    estimator->prepare(wanted, *executor);
+    std::vector<std::vector<Curves>> curves(work.size());
+    std::vector<std::string> obstacles(work.size());
+    executor->for_each(length(work), [&](int i) {
+      try {
+        curves[i] = estimator->trace(work[i], wanted, *executor);
+      } catch (const Failure& failure) {
+        if (failure.kind() != "solve") throw;
+        obstacles[i] = failure.what();
+      }
+    });
+    Rcpp::List result(work.size());
+    for (int i = 0; i < length(work); ++i) {
+      std::vector<double> values, own_variance, gradient;
+      for (const Curves& unit : curves[i]) {
+        values.insert(values.end(), unit.values.begin(), unit.values.end());
+        own_variance.insert(own_variance.end(), unit.own_variance.begin(), unit.own_variance.end());
+        gradient.insert(gradient.end(), unit.gradient[0], unit.gradient[unit.gradient.rows()]);
+      }
+      result[i] =
+          Rcpp::List::create(Rcpp::_["values"] = values, Rcpp::_["own_variance"] = own_variance,
+                             Rcpp::_["gradient"] = gradient,
+                             Rcpp::_["obstacle"] = Rcpp::String(obstacles[i], CE_UTF8));
+    }
+    return result;
+  });
+}
+
+Rcpp::List shim_outer_criterion(const Rcpp::List& spec, const Rcpp::List& task) {
+  using namespace lagfit;
+  return guarded([&] {
+    const Problem problem = read_problem(spec);
+    const ProfilingOptions options = read_profiling(spec, problem);
+    const TermPlan plan(problem, options.log_scale, options.constant_history);
+    const Task work = read_task(task, problem);
+    const Executor executor;
+    ProfilingRun run(plan, options.degree, work, executor);
+    require_intact(work.is_warm(), "task");
+    if (!run.likelihood.move_to(work.theta)) throw Failure("start", run.likelihood.failure());
+    NormalEquations equations;
+    const double value = run.likelihood.linearize(equations);
+    return Rcpp::List::create(Rcpp::_["value"] = value, Rcpp::_["gradient"] = equations.gradient);
+  });
+}

@@ -1,0 +1,274 @@
+// Turns equations, which are R's calls, into the table that R/model-parse.R describes.
+#include <algorithm>
+#include <utility>
+
+#include "exports.h"
+#include "expr/model_table.h"
+#include "glue/glue.h"
+#include "glue/syntax.h"
+
+namespace lagfit {
+namespace {
+
+constexpr int kMaxNesting = 100;
+
+bool is_arithmetic(SEXP code) {
+  if (TYPEOF(code) != LANGSXP || TYPEOF(CAR(code)) != SYMSXP || Rf_length(code) != 3) return false;
+  const std::string name = symbol_name(CAR(code));
+  return name == "+" || name == "-" || name == "*" || name == "/";
+}
+
+// NaN unless `code` is one number or logical value.
+double literal(SEXP code) {
+  const bool is_number = TYPEOF(code) == REALSXP || TYPEOF(code) == LGLSXP || Rf_isInteger(code);
+  return is_number && !Rf_isObject(code) && Rf_xlength(code) == 1 ? Rf_asReal(code) : NAN;
+}
+
+class Parser {
+ public:
+  Parser(const Rcpp::List& equations, std::vector<bool> is_state, const Rcpp::List& functions)
+      : definitions_(read_definitions(functions)), is_state_(std::move(is_state)) {
+    int n_states = 0;
+    for (int i = 0; i < static_cast<int>(is_state_.size()); ++i) {
+      SEXP target = CADR(VECTOR_ELT(equations, i));
+      sides_.push_back(CADDR(VECTOR_ELT(equations, i)));
+      targets_.push_back(is_state_[i] ? CADR(target) : target);
+      declared_[targets_[i]] = {i, is_state_[i] ? n_states++ : -1};
+    }
+    roots_.assign(sides_.size(), -1);
+  }
+
+  Rcpp::List run() {
+    try {
+      const std::vector<std::vector<int>> needs = scan_names();
+      const std::vector<int> order = order_by_needs(needs);
+      if (order.size() < needs.size()) blame_cycle(needs, order);
+      for (int i : order) {
+        equation_ = i;
+        roots_[i] = parse(sides_[i], 0);
+      }
+    } catch (const Mistake& mistake) {
+      return Rcpp::List::create(Rcpp::_["mistake"] = mistake.kind,
+                                Rcpp::_["equation"] = equation_ + 1, Rcpp::_["code"] = mistake.code,
+                                Rcpp::_["detail"] = mistake.detail);
+    }
+    return result();
+  }
+
+ private:
+  struct Declared {
+    int equation;
+    int state;  // -1 for a named quantity
+  };
+  enum class Use { none, number, kernel };
+
+  // Lists the parameters as they were written, and returns the quantities that each equation uses.
+  std::vector<std::vector<int>> scan_names() {
+    std::vector<std::vector<int>> needs(sides_.size());
+    for (std::size_t i = 0; i < sides_.size(); ++i) {
+      for (SEXP name : variables_in(sides_[i])) {
+        if (const auto found = declared_.find(name); found != declared_.end()) {
+          if (found->second.state < 0) needs[i].push_back(found->second.equation);
+        } else if (name != time_ && name != pi_ &&
+                   parameter_index_.try_emplace(name, static_cast<int>(uses_.size())).second) {
+          parameters_.push_back(name);
+          uses_.push_back(Use::none);
+        }
+      }
+    }
+    return needs;
+  }
+
+  // Following unmet needs leads back to an equation inside a cycle.
+  [[noreturn]] void blame_cycle(const std::vector<std::vector<int>>& needs,
+                                const std::vector<int>& order) {
+    std::vector<bool> is_done(needs.size()), is_seen(needs.size());
+    for (int i : order) is_done[i] = true;
+    while (is_done[equation_]) ++equation_;
+    while (!is_seen[equation_]) {
+      is_seen[equation_] = true;
+      equation_ = *std::find_if(needs[equation_].begin(), needs[equation_].end(),
+                                [&](int need) { return !is_done[need]; });
+    }
+    throw Mistake{"cycle", targets_[equation_]};
+  }
+
+  int parse(SEXP code, int depth) {
+    if (depth > kMaxNesting) {
+      throw Failure("limit", "An equation is nested more than 100 levels deep.");
+    }
+    // Long sums lean to the left; walking down them in a loop keeps the recursion shallow.
+    std::vector<SEXP> chain;
+    for (; is_arithmetic(code) && parsed_.count(code) == 0; code = CADR(code)) {
+      if (CADR(code) == R_MissingArg || CADDR(code) == R_MissingArg) throw Mistake{"arity", code};
+      chain.push_back(code);
+    }
+    const auto known = parsed_.find(code);
+    int row = known != parsed_.end() ? known->second : parse_term(code, depth + 1);
+    parsed_[code] = row;
+    for (auto link = chain.rbegin(); link != chain.rend(); ++link) {
+      row = table_.apply(symbol_name(CAR(*link)), row, parse(CADDR(*link), depth + 1));
+      parsed_[*link] = row;
+    }
+    return row;
+  }
+
+  int parse_term(SEXP code, int depth) {
+    if (TYPEOF(code) == LANGSXP) return parse_call(code, depth);
+    if (TYPEOF(code) != SYMSXP) {
+      if (!std::isfinite(literal(code))) throw Mistake{"number", code};
+      return table_.number(literal(code));
+    }
+    if (code == time_) return table_.leaf("time");
+    if (code == pi_) return table_.number(M_PI);
+    const auto found = declared_.find(code);
+    if (found == declared_.end()) return parameter(code, Use::number);
+    const auto [equation, state] = found->second;
+    return state >= 0 ? table_.leaf("state", state) : roots_[equation];
+  }
+
+  int parameter(SEXP name, Use use) {
+    const int index = parameter_index_.at(name);
+    if (uses_[index] != Use::none && uses_[index] != use) throw Mistake{"kernel_as_number", name};
+    uses_[index] = use;
+    return table_.leaf("parameter", index);
+  }
+
+  int parse_call(SEXP call, int depth) {
+    const auto found = definitions_.find(CAR(call));
+    if (found == definitions_.end()) throw Mistake{"function", call};
+    const std::vector<SEXP> args = match_arguments(call, found->second);
+    const std::string name = symbol_name(CAR(call));
+    if (name == "gamma_kernel") throw Mistake{"bare_kernel", call};
+    if (name == "distributed_lag") {
+      const int averaged = parse(args[0], depth);
+      return table_.apply(name, averaged, parse_kernel(args[1], depth));
+    }
+    std::vector<int> rows;
+    rows.reserve(args.size());
+    for (SEXP arg : args) rows.push_back(arg == nullptr ? -1 : parse(arg, depth));
+    if (name == "lag") check_delay(args[1], rows[1]);
+    if (name == "value_at" && parameter_index_.count(args[0]) == 0) throw Mistake{"input", args[0]};
+    if (name == "round" && rows[1] >= 0 && table_.varies(rows[1])) throw Mistake{"digits", args[1]};
+    return apply(CAR(call), std::move(rows));
+  }
+
+  int parse_kernel(SEXP code, int depth) {
+    if (parameter_index_.count(code) > 0) return parameter(code, Use::kernel);
+    if (!is_call_to(code, "gamma_kernel")) throw Mistake{"kernel", code};
+    const std::vector<SEXP> args = match_arguments(code, definitions_.at(CAR(code)));
+    const int shape = parse(args[0], depth);
+    const int kernel = table_.apply("gamma_kernel", shape, parse(args[1], depth));
+    if (table_.varies(kernel)) throw Mistake{"varying_kernel", code};
+    return kernel;
+  }
+
+  void check_delay(SEXP delay, int row) const {
+    if (table_.varies(row)) throw Mistake{"varying_delay", delay};
+    const bool is_negated = is_call_to(delay, "-") && Rf_length(delay) == 2;
+    if (is_negated ? !std::isnan(literal(CADR(delay))) : literal(delay) < 0.0) {
+      throw Mistake{"negative_delay", delay};
+    }
+  }
+
+  // A function on the rows of its arguments, which are -1 where they were left out.
+  int apply(SEXP function, std::vector<int> rows) {
+    const auto found = definitions_.find(function);
+    if (found == definitions_.end() || found->second.body == R_NilValue) {
+      return apply_own(symbol_name(function), std::move(rows));
+    }
+    const Definition& definition = found->second;
+    rows.resize(definition.formals.size(), -1);
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      if (rows[i] < 0) rows[i] = expand(definition.defaults[i], definition, rows);
+    }
+    return expand(definition.body, definition, rows);
+  }
+
+  // Code of a definition, whose formals stand for `rows`.
+  int expand(SEXP code, const Definition& definition, const std::vector<int>& rows) {
+    if (TYPEOF(code) == SYMSXP) {
+      const auto& formals = definition.formals;
+      return rows.at(std::find(formals.begin(), formals.end(), code) - formals.begin());
+    }
+    if (TYPEOF(code) != LANGSXP) return table_.number(literal(code));
+    std::vector<int> args;
+    for (SEXP cell = CDR(code); cell != R_NilValue; cell = CDR(cell)) {
+      args.push_back(expand(CAR(cell), definition, rows));
+      // A flag such as `log = TRUE` leaves no trace of the other case.
+      if (args.size() == 1 && is_call_to(code, "if") && table_.rows()[args[0]].op == "number") {
+        return expand(is_number(args[0], 0.0) ? CADDDR(code) : CADDR(code), definition, rows);
+      }
+    }
+    return apply(CAR(code), std::move(args));
+  }
+
+  // An operation of the engine, or a function whose form depends on the number of its arguments.
+  int apply_own(const std::string& name, std::vector<int> rows) {
+    if (name == "switch") return table_.choose(rows[0], {rows.begin() + 1, rows.end()});
+    if (name == "min" || name == "max" || name == "pmin" || name == "pmax") {
+      const std::string op = name.substr(name.size() - 3);
+      for (std::size_t i = 1; i < rows.size(); ++i) rows[0] = table_.apply(op, rows[0], rows[i]);
+      return rows[0];
+    }
+    rows.resize(3, -1);
+    if (name == "+" && rows[1] < 0) return rows[0];
+    if (name == "-" && rows[1] < 0) return table_.apply(name, table_.number(0.0), rows[0]);
+    if (name == "log" && rows[1] >= 0) return logarithm(rows[0], rows[1]);
+    return table_.apply(name, rows[0], rows[1], rows[2]);
+  }
+
+  // As in R, it is exact at the powers of 2 and 10.
+  int logarithm(int x, int base) {
+    if (is_number(base, 2.0)) return table_.apply("log2", x);
+    if (is_number(base, 10.0)) return table_.apply("log10", x);
+    const int numerator = table_.apply("log", x);
+    return table_.apply("/", numerator, table_.apply("log", base));
+  }
+
+  bool is_number(int row, double value) const {
+    return table_.rows()[row].op == "number" && table_.rows()[row].value == value;
+  }
+
+  Rcpp::List result() const {
+    std::vector<std::string> op;
+    std::vector<int> args, roots;
+    std::vector<double> value;
+    for (const ModelRow& row : table_.rows()) {
+      op.push_back(row.op);
+      for (int arg : row.args) args.push_back(arg + 1);
+      value.push_back(row.value);
+    }
+    for (int root : roots_) roots.push_back(root + 1);
+    Rcpp::CharacterVector parameters(parameters_.size());
+    Rcpp::LogicalVector is_kernel(parameters_.size());
+    for (int i = 0; i < static_cast<int>(parameters_.size()); ++i) {
+      SET_STRING_ELT(parameters, i, PRINTNAME(parameters_[i]));
+      is_kernel[i] = static_cast<int>(uses_[i] == Use::kernel);
+    }
+    return Rcpp::List::create(Rcpp::_["op"] = op, Rcpp::_["args"] = args, Rcpp::_["value"] = value,
+                              Rcpp::_["roots"] = roots, Rcpp::_["parameters"] = parameters,
+                              Rcpp::_["is_kernel"] = is_kernel);
+  }
+
+  std::unordered_map<SEXP, Definition> definitions_;
+  SEXP time_ = Rf_install("t"), pi_ = Rf_install("pi");
+  std::vector<bool> is_state_;  // these four are per equation
+  std::vector<SEXP> targets_, sides_;
+  std::vector<int> roots_;
+  std::unordered_map<SEXP, Declared> declared_;
+  std::vector<SEXP> parameters_;
+  std::vector<Use> uses_;
+  std::unordered_map<SEXP, int> parameter_index_;
+  std::unordered_map<SEXP, int> parsed_;  // the row of each piece of code
+  ModelTable table_;
+  int equation_ = 0;
+};
+
+}  // namespace
+}  // namespace lagfit
+
+Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<bool>& is_state,
+                        const Rcpp::List& functions) {
+  return lagfit::guarded([&] { return lagfit::Parser(equations, is_state, functions).run(); });
+}

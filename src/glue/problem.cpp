@@ -1,0 +1,243 @@
+#include "glue/problem.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "glue/aggregate.h"
+#include "glue/solve.h"
+#include "infer/trajectory.h"
+#include "infer/two_step.h"
+#include "search/search.h"
+#include "spline/bspline.h"
+
+namespace lagfit {
+namespace {
+
+using Numbers = std::vector<double>;
+
+template <class Type>
+std::vector<Type> sized(const Rcpp::List& list, const char* name, std::size_t size) {
+  auto values = field<std::vector<Type>>(list, name);
+  require_intact(values.size() == size, name);
+  return values;
+}
+
+bool all_finite(const Numbers& values) {
+  return std::all_of(values.begin(), values.end(), [](double x) { return std::isfinite(x); });
+}
+
+void read_noise(const Rcpp::List& noise, Problem& problem) {
+  const std::size_t n = problem.outputs.size();
+  const auto family = sized<std::string>(noise, "family", n);
+  const auto power = sized<double>(noise, "power", n), limit = sized<double>(noise, "limit", n);
+  const auto shape = sized<double>(noise, "shape", n);
+  const auto pool = sized<int>(noise, "pool", n);
+  for (int v = 0; v < problem.n_variables(); ++v) {
+    require_intact(pool[v] >= 1 && pool[v] <= v + 1, "noise");
+    problem.noise.push_back({&find_family(family[v]), power[v], limit[v], shape[v], pool[v] - 1});
+  }
+}
+
+// Observations come ordered by unit, then variable, then time.
+void read_observations(const Rcpp::List& observations, const Numbers& t0, Problem& problem) {
+  problem.variable = read_indices(observations, "variable", problem.n_variables());
+  problem.time = sized<double>(observations, "time", problem.variable.size());
+  const std::vector<int> unit_of = read_indices(observations, "unit", length(t0));
+  require_intact(unit_of.size() == problem.time.size() && all_finite(problem.time), "observations");
+  int end = 0;
+  for (int index = 0; index < length(t0); ++index) {
+    Unit unit{end, end, t0[index], {}, {}};
+    for (; end < length(unit_of) && unit_of[end] == index; ++end) {
+      require_intact(
+          end == unit.begin || std::pair(problem.variable[end - 1], problem.time[end - 1]) <=
+                                   std::pair(problem.variable[end], problem.time[end]),
+          "observations");
+      unit.times.push_back(problem.time[end]);
+    }
+    unit.end = end;
+    std::sort(unit.times.begin(), unit.times.end());
+    unit.times.erase(std::unique(unit.times.begin(), unit.times.end()), unit.times.end());
+    require_intact(!unit.times.empty() && std::isfinite(unit.t0) && unit.t0 <= unit.times.front(),
+                   "units");
+    for (int i = unit.begin; i < unit.end; ++i) {
+      problem.time_index.push_back(
+          static_cast<int>(std::lower_bound(unit.times.begin(), unit.times.end(), problem.time[i]) -
+                           unit.times.begin()));
+    }
+    problem.units.push_back(std::move(unit));
+  }
+  require_intact(end == length(unit_of) && end > 0, "observations");
+}
+
+// Events act in their `unit`, or in every unit if they have none.
+void read_unit_events(const Rcpp::List& table, Problem& problem) {
+  const std::vector<Event> events = read_events(table, problem.system.n_declared);
+  if (!table.containsElementNamed("unit")) {
+    for (Unit& unit : problem.units) unit.events = events;
+    return;
+  }
+  const std::vector<int> unit_of = read_indices(table, "unit", problem.n_units());
+  require_intact(unit_of.size() == events.size(), "events");
+  for (int i = 0; i < length(events); ++i) problem.units[unit_of[i]].events.push_back(events[i]);
+}
+
+ParameterMap read_map(const Rcpp::List& free, Numbers values, int n_units) {
+  ParameterMap map;
+  map.n_units = n_units;
+  map.fixed = std::move(values);
+  map.clamps = free.containsElementNamed("clamps") && field<bool>(free, "clamps");
+  const std::vector<int> positions = read_indices(free, "value", length(map.fixed));
+  const std::size_t n = positions.size();
+  const auto own = sized<bool>(free, "own", n), log_link = sized<bool>(free, "log_link", n);
+  const auto least = sized<double>(free, "least", n), most = sized<double>(free, "most", n);
+  const auto designs = field<Rcpp::List>(free, "design");
+  require_intact(static_cast<std::size_t>(designs.size()) == n, "design");
+  for (int k = 0; k < length(positions); ++k) {
+    Table design(n_units, 1);
+    for (int unit = 0; unit < n_units; ++unit) design[unit][0] = 1.0;
+    if (SEXP given = designs[k]; !Rf_isNull(given)) {
+      require_intact(Rf_isMatrix(given) && Rf_isReal(given) && !own[k], "design");
+      design = read_table(given);
+    }
+    require_intact(design.rows() == n_units && design.columns() > 0, "design");
+    int& count = own[k] ? map.n_own : map.n_shared;
+    const int first = std::exchange(count, count + design.columns());
+    map.free.push_back(
+        {positions[k], own[k], first, log_link[k], least[k], most[k], std::move(design)});
+  }
+  return map;
+}
+
+// A task that is only traced has none.
+void read_origins(const Rcpp::List& task, std::size_t n_free, Task& result) {
+  result.origins.assign(n_free, Origin::held);
+  if (!task.containsElementNamed("origin")) return;
+  const auto origins = sized<std::string>(task, "origin", n_free);
+  for (std::size_t k = 0; k < n_free; ++k) {
+    if (origins[k] != "held") {
+      result.origins[k] = origins[k] == "given" ? Origin::given : Origin::guessed;
+    }
+  }
+  if (task.containsElementNamed("leads")) result.leads = field<std::vector<Numbers>>(task, "leads");
+  for (const Numbers& lead : result.leads)
+    require_intact(lead.size() == result.theta.size(), "leads");
+  result.typical = sized<double>(task, "typical", n_free);
+}
+
+}  // namespace
+
+Problem read_problem(const Rcpp::List& spec) {
+  const auto layout = field<Rcpp::List>(spec, "layout");
+  const auto model = field<Rcpp::List>(spec, "model");
+  Problem problem{read_system(model, layout), {}, {}, {}, {}, {}, {}, {}, {}, {}, {}};
+  if (!problem.system.distributed.empty()) {
+    problem.exact = std::exchange(problem.system, read_system(model, layout, kKernelPoints));
+  }
+  problem.outputs = read_indices(spec, "outputs", length(problem.system.outputs));
+  read_noise(field<Rcpp::List>(spec, "noise"), problem);
+  read_observations(field<Rcpp::List>(spec, "observations"), field<Numbers>(spec, "t0"), problem);
+  problem.map = read_map(field<Rcpp::List>(spec, "free"), field<Numbers>(layout, "values"),
+                         problem.n_units());
+  read_unit_events(field<Rcpp::List>(spec, "events"), problem);
+  if (spec.containsElementNamed("state_sizes")) {
+    problem.state_sizes = sized<double>(spec, "state_sizes", problem.system.n_declared);
+  }
+  if (spec.containsElementNamed("roughness")) {
+    problem.roughness = read_table(field<Rcpp::NumericMatrix>(spec, "roughness"));
+    require_intact(problem.roughness.columns() == problem.map.n_shared, "roughness");
+  }
+  return problem;
+}
+
+ProfilingOptions read_profiling(const Rcpp::List& spec, const Problem& problem) {
+  using Rule = ProfilingOptions::Rule;
+  const auto splines = field<Rcpp::List>(spec, "splines");
+  ProfilingOptions options;
+  const auto rule = field<std::string>(splines, "rule");
+  if (rule == "fixed") options.rule = Rule::fixed;
+  if (rule == "cv") options.rule = Rule::cross_validation;
+  if (rule == "sspe") options.rule = Rule::prediction_error;
+  options.weight = field<double>(splines, "weight");
+  options.knots = {field<int>(splines, "count"), field<Numbers>(splines, "positions")};
+  options.degree = field<int>(splines, "degree");
+  options.log_scale = sized<bool>(splines, "log_scale", problem.system.n_declared);
+  options.constant_history = field<bool>(splines, "constant_history");
+  require_intact(options.degree >= 1 && options.degree < kMaxOrder && options.weight > 0.0 &&
+                     options.knots.count >= 0 && options.knots.count <= 1000000,
+                 "method");
+  return options;
+}
+
+std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem& problem) {
+  const auto settings = field<Rcpp::List>(spec, "control");
+  OptimizerOptions optimizer;
+  optimizer.tolerance = field<double>(settings, "tolerance");
+  optimizer.max_iterations = field<int>(settings, "max_iterations");
+  const auto method = field<Rcpp::List>(spec, "method");
+  const auto name = field<std::string>(method, "name");
+  if (name == "aggregate") return read_aggregate(spec, problem, optimizer);
+  SearchOptions search;
+  search.restarts = field<int>(settings, "restarts");
+  if (settings.containsElementNamed("budget")) search.budget = field<double>(settings, "budget");
+  require_intact(search.restarts >= 0 && search.restarts <= 10000 && search.budget > 0.0,
+                 "control");
+  search.splines = read_profiling(spec, problem);
+  std::unique_ptr<Estimator> estimator;
+  if (name == "trajectory") {
+    search.is_on = field<bool>(method, "rescue");
+    estimator = std::make_unique<Trajectory>(
+        problem, read_solver(field<Rcpp::List>(method, "solver")), optimizer);
+  } else if (field<std::string>(field<Rcpp::List>(spec, "splines"), "rule") == "exact") {
+    estimator = std::make_unique<Trajectory>(problem, SolverOptions{}, optimizer);
+  } else {
+    require_intact(name == "profiling" || name == "two_step", "method");
+    for (const Unit& unit : problem.units) require_intact(unit.times.back() > unit.t0, "units");
+    search.target =
+        name == "two_step" ? SearchOptions::Target::two_step : SearchOptions::Target::profiling;
+    if (name == "two_step") {
+      estimator = std::make_unique<TwoStep>(problem, search.splines, optimizer);
+    } else {
+      estimator = std::make_unique<Profiling>(problem, search.splines, optimizer);
+    }
+  }
+  return std::make_unique<Search>(problem, std::move(estimator), std::move(search));
+}
+
+Task read_task(const Rcpp::List& task, const Problem& problem) {
+  const std::size_t n = problem.map.size();
+  Task result;
+  result.y = sized<double>(task, "y", problem.variable.size());
+  result.theta = sized<double>(task, "theta", n);
+  result.constraints = {sized<double>(task, "lower", n), sized<double>(task, "upper", n),
+                        read_table(field<Rcpp::NumericMatrix>(task, "equalities"))};
+  require_intact(result.constraints.equalities.columns() == problem.map.n_shared, "equalities");
+  if (task.containsElementNamed("inequalities")) {
+    result.constraints.inequalities = read_table(field<Rcpp::NumericMatrix>(task, "inequalities"));
+    require_intact(result.constraints.inequalities.columns() == problem.map.n_shared + 1, "bounds");
+  }
+  for (std::size_t i = 0; i < n; ++i) {
+    require_intact(result.constraints.lower[i] <= result.constraints.upper[i], "bounds");
+  }
+  move_inside(result.theta, result.constraints);
+  result.wants_uncertainty = field<bool>(task, "wants_uncertainty");
+  if (task.containsElementNamed("allowance")) result.allowance = field<double>(task, "allowance");
+  if (!task.containsElementNamed("warm")) {
+    read_origins(task, problem.map.free.size(), result);
+    return result;
+  }
+  const auto warm = field<Rcpp::List>(task, "warm");
+  result.noise = {field<Numbers>(warm, "scale"), field<Numbers>(warm, "shape"),
+                  field<Numbers>(warm, "factor")};
+  result.holds_noise = field<bool>(warm, "holds_noise");
+  result.spline = {field<std::vector<Numbers>>(warm, "knots"),
+                   field<std::vector<Numbers>>(warm, "coefficients"),
+                   field<Numbers>(warm, "weight"),
+                   field<Numbers>(warm, "information"),
+                   field<Numbers>(warm, "smoothing"),
+                   read_table(field<Rcpp::NumericMatrix>(warm, "free_until")),
+                   field<bool>(warm, "pins_initial")};
+  return result;
+}
+
+}  // namespace lagfit

@@ -1,0 +1,20 @@
+// Solver settings and events from R.
+#ifndef LAGFIT_GLUE_SOLVE_H
+#define LAGFIT_GLUE_SOLVE_H
+
+#include <vector>
+
+#include "glue/glue.h"
+#include "solve/solver.h"
+
+namespace lagfit {
+
+// From de_solver() in R. A setting that is NULL there is zero here, which asks for the default.
+SolverOptions read_solver(const Rcpp::List& solver);
+
+// From check_events() in R.
+std::vector<Event> read_events(const Rcpp::List& events, int n_states);
+
+}  // namespace lagfit
+
+#endif

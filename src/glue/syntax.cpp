@@ -1,0 +1,114 @@
+#include "glue/syntax.h"
+
+#include <algorithm>
+#include <unordered_set>
+
+#include "exports.h"
+
+namespace lagfit {
+
+std::unordered_map<SEXP, Definition> read_definitions(const Rcpp::List& functions) {
+  std::unordered_map<SEXP, Definition> definitions;
+  const auto name_at = [](SEXP list, R_xlen_t i) {
+    return Rf_installChar(STRING_ELT(Rf_getAttrib(list, R_NamesSymbol), i));
+  };
+  for (R_xlen_t i = 0; i < functions.size(); ++i) {
+    SEXP parts = VECTOR_ELT(functions, i);
+    Definition& definition = definitions[name_at(functions, i)];
+    const R_xlen_t n_formals = Rf_xlength(parts) - 1;
+    definition.body = VECTOR_ELT(parts, n_formals);
+    for (R_xlen_t k = 0; k < n_formals; ++k) {
+      definition.has_dots = name_at(parts, k) == R_DotsSymbol;
+      if (definition.has_dots) break;
+      definition.formals.push_back(name_at(parts, k));
+      definition.defaults.push_back(VECTOR_ELT(parts, k));
+    }
+  }
+  return definitions;
+}
+
+std::vector<SEXP> match_arguments(SEXP call, const Definition& definition) {
+  const std::vector<SEXP>& formals = definition.formals;
+  if (!definition.has_dots && Rf_length(CDR(call)) > static_cast<int>(formals.size())) {
+    throw Mistake{"arity", call};
+  }
+  std::vector<SEXP> args(formals.size(), nullptr);
+  for (SEXP cell = CDR(call); cell != R_NilValue; cell = CDR(cell)) {
+    if (CAR(cell) == R_MissingArg) throw Mistake{"arity", call};
+    if (TAG(cell) == R_NilValue) continue;
+    const auto place = std::find(formals.begin(), formals.end(), TAG(cell));
+    if (place == formals.end() || args[place - formals.begin()] != nullptr) {
+      throw Mistake{"argument", call, TAG(cell)};
+    }
+    args[place - formals.begin()] = CAR(cell);
+  }
+  std::size_t next = 0;
+  for (SEXP cell = CDR(call); cell != R_NilValue; cell = CDR(cell)) {
+    if (TAG(cell) != R_NilValue) continue;
+    while (next < args.size() && args[next] != nullptr) ++next;
+    if (next == args.size()) args.push_back(nullptr);
+    args[next] = CAR(cell);
+  }
+  for (std::size_t i = 0; i < formals.size(); ++i) {
+    if (args[i] == nullptr && definition.defaults[i] == R_MissingArg) throw Mistake{"arity", call};
+  }
+  return args;
+}
+
+// Without recursion, as a sum can be thousands of calls deep, and once for a part that is shared.
+std::vector<SEXP> variables_in(SEXP code) {
+  std::vector<SEXP> found, pending{code};
+  std::unordered_set<SEXP> seen;
+  while (!pending.empty()) {
+    SEXP next = pending.back();
+    pending.pop_back();
+    if (TYPEOF(next) == SYMSXP) found.push_back(next);
+    if (TYPEOF(next) != LANGSXP || !seen.insert(next).second) continue;
+    const auto first = static_cast<std::ptrdiff_t>(pending.size());
+    for (SEXP cell = CDR(next); cell != R_NilValue; cell = CDR(cell)) pending.push_back(CAR(cell));
+    std::reverse(pending.begin() + first, pending.end());
+  }
+  return found;
+}
+
+std::vector<int> order_by_needs(const std::vector<std::vector<int>>& needs) {
+  std::vector<std::vector<int>> users(needs.size());
+  std::vector<std::size_t> unmet(needs.size());
+  std::vector<int> order;
+  for (int i = 0; i < static_cast<int>(needs.size()); ++i) {
+    for (int need : needs[i]) users[need].push_back(i);
+    unmet[i] = needs[i].size();
+    if (unmet[i] == 0) order.push_back(i);
+  }
+  // In rounds, each in the order of writing.
+  for (std::size_t done = 0; done < order.size();) {
+    for (const std::size_t end = order.size(); done < end; ++done) {
+      for (int user : users[order[done]]) {
+        if (--unmet[user] == 0) order.push_back(user);
+      }
+    }
+    std::sort(order.begin() + static_cast<std::ptrdiff_t>(done), order.end());
+  }
+  return order;
+}
+
+}  // namespace lagfit
+
+Rcpp::List engine_left_sides(const Rcpp::List& code) {
+  Rcpp::LogicalVector is_formula(code.size()), is_state(code.size());
+  Rcpp::CharacterVector name(code.size(), NA_STRING);
+  for (R_xlen_t i = 0; i < code.size(); ++i) {
+    SEXP equation = VECTOR_ELT(code, i);
+    if (!lagfit::is_call_to(equation, "~")) continue;
+    is_formula[i] = 1;
+    if (Rf_length(equation) != 3) continue;
+    SEXP target = CADR(equation);
+    if (lagfit::is_call_to(target, "d") && Rf_length(target) == 2) {
+      is_state[i] = 1;
+      target = CADR(target);
+    }
+    if (TYPEOF(target) == SYMSXP) SET_STRING_ELT(name, i, PRINTNAME(target));
+  }
+  return Rcpp::List::create(Rcpp::_["is_formula"] = is_formula, Rcpp::_["name"] = name,
+                            Rcpp::_["is_state"] = is_state);
+}

@@ -1,0 +1,149 @@
+#include "infer/uncertainty.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace lagfit {
+namespace {
+
+// The trace of B^-1 A, for a B that may be singular.
+double relative_trace(Table b, Table a) {
+  for (int j = 0; j < b.rows(); ++j) b[j][j] *= 1.0 + 1e-9;
+  solve_symmetric(b, a);
+  double trace = 0.0;
+  for (int j = 0; j < a.rows(); ++j) trace += a[j][j];
+  return trace;
+}
+
+// Adds the outer product of `row` to R'R by Givens rotations. R is upper triangular, so it never
+// has more rows than columns.
+void extend_root(std::vector<std::vector<double>>& root, std::vector<double> row) {
+  const int p = length(row);
+  for (int j = 0; j < length(root); ++j) {
+    if (row[j] == 0.0) continue;
+    std::vector<double>& pivot = root[j];
+    const double size = std::hypot(pivot[j], row[j]), c = pivot[j] / size, s = row[j] / size;
+    for (int k = j; k < p; ++k) {
+      const double above = pivot[k];
+      pivot[k] = c * above + s * row[k];
+      row[k] = c * row[k] - s * above;
+    }
+    row[j] = 0.0;
+  }
+  if (length(root) < p) root.push_back(std::move(row));
+}
+
+}  // namespace
+
+NormalEquations hold_own_unknowns(NormalEquations equations, const Constraints& constraints) {
+  const int p = equations.n_shared(), m = equations.n_own();
+  for (int i = 0; i < equations.own.rows(); ++i) {
+    if (constraints.lower[p + i] < constraints.upper[p + i]) continue;
+    std::fill_n(equations.cross[i], p, 0.0);
+    std::fill_n(equations.own[i], m, 0.0);
+    for (int k = 0; k < m; ++k) equations.own[i - i % m + k][i % m] = 0.0;
+  }
+  return equations;
+}
+
+void add_to_meat(const Problem& problem, int variable, double variance,
+                 const std::vector<double>& score, Uncertainty& uncertainty) {
+  const int p = length(score);
+  for (int j = 0; j < p; ++j) add_scaled(p, variance * score[j], score.data(), uncertainty.meat[j]);
+  if (uncertainty.roots.empty()) return;
+  std::vector<double> row(p, 0.0);
+  add_scaled(p, std::sqrt(variance), score.data(), row.data());
+  extend_root(uncertainty.roots[problem.noise[variable].pool], std::move(row));
+}
+
+OwnElimination::OwnElimination(const ParameterMap& map, const std::vector<double>& theta,
+                               const NormalEquations& equations, int unit)
+    : map_(map),
+      equations_(equations),
+      unit_(unit),
+      values_(map.values(theta, unit)),
+      row_(map.n_shared + map.n_own),
+      response_(map.n_shared + map.n_own, map.n_own) {
+  const int p = map.n_shared, m = map.n_own;
+  Table block(m, m);
+  for (int i = 0; i < m; ++i) {
+    std::copy_n(equations.own[unit * m + i], m, block[i]);
+    for (int j = 0; j < p; ++j) response_[j][i] = equations.cross[unit * m + i][j];
+    response_[p + i][i] = 1.0;
+  }
+  solve_symmetric(block, response_);
+}
+
+void OwnElimination::reduce(const double* local, double* shared) {
+  const int p = map_.n_shared;
+  map_.chain(values_, unit_, local, row_.data());
+  for (int j = 0; j < p; ++j) shared[j] = row_[j] - dot(map_.n_own, response_[j], row_.data() + p);
+}
+
+double OwnElimination::own_variance() const {
+  const int p = map_.n_shared, m = map_.n_own;
+  double variance = 0.0;
+  for (int i = 0; i < m; ++i) variance += row_[p + i] * dot(m, response_[p + i], row_.data() + p);
+  return variance;
+}
+
+void OwnElimination::subtract_from(Table& information) const {
+  const int p = map_.n_shared, m = map_.n_own;
+  for (int j = 0; j < p; ++j) {
+    for (int i = 0; i < m; ++i) {
+      add_scaled(p, -response_[j][i], equations_.cross[unit_ * m + i], information[j]);
+    }
+  }
+}
+
+Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>& theta,
+                               const NormalEquations& equations, const NoiseModel& noise,
+                               const NoiseState& actual, const Prediction& prediction,
+                               const Table& score) {
+  const int p = problem.map.n_shared;
+  Uncertainty result{equations.shared, Table(p, p), Table(p, p), std::vector<char>(p, 0), {}};
+  for (int j = 0; j < p; ++j) result.influence.push_back(equations.shared[j][j]);
+  result.own_leverage.assign(problem.n_variables(), 0.0);
+  result.spline_leverage.assign(problem.n_variables(), 0.0);
+  if (std::any_of(problem.noise.begin(), problem.noise.end(),
+                  [](const NoiseSpec& spec) { return spec.pool > 0; })) {
+    result.roots.resize(problem.n_variables());
+  }
+  NoiseModel actual_noise = noise;
+  actual_noise.set_state(actual);
+  Table overlap(p, p);
+  std::vector<double> score_row(p), jacobian_row(p);
+  for (int unit = 0; unit < problem.n_units(); ++unit) {
+    OwnElimination elimination(problem.map, theta, equations, unit);
+    elimination.subtract_from(result.information);
+    for (int i = problem.units[unit].begin; i < problem.units[unit].end; ++i) {
+      const double weight = noise.loss(i, prediction.mean[i]).information;
+      const double precision = actual_noise.loss(i, prediction.mean[i]).information;
+      // A censored value's information can vanish, and with it the ratio's meaning.
+      const double variance =
+          noise.is_censored(i) || !(precision > 0.0) ? weight : weight * weight / precision;
+      elimination.reduce(score[i], score_row.data());
+      elimination.reduce(prediction.jacobian[i], jacobian_row.data());
+      result.own_leverage[problem.variable[i]] += weight * elimination.own_variance();
+      add_to_meat(problem, problem.variable[i], variance, score_row, result);
+      for (int j = 0; j < p; ++j) {
+        add_scaled(p, weight * score_row[j], jacobian_row.data(), overlap[j]);
+      }
+    }
+  }
+  const double rank = relative_trace(result.information, result.information);
+  if (rank > 0.5) result.share = relative_trace(result.information, overlap) / rank;
+  return result;
+}
+
+void reduce_curves(OwnElimination elimination, int n_shared, const Table& local, Curves& curves) {
+  curves.gradient.reset(local.rows(), n_shared);
+  curves.own_variance.resize(local.rows(), 0.0);
+  for (int i = 0; i < local.rows(); ++i) {
+    elimination.reduce(local[i], curves.gradient[i]);
+    curves.own_variance[i] += elimination.own_variance();
+  }
+}
+
+}  // namespace lagfit

@@ -1,0 +1,84 @@
+#include "linalg/band_matrix.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "core/wide.h"
+
+namespace lagfit {
+
+LAGFIT_WIDE bool BandMatrix::factorize() {
+  const int n = size();
+  reach_.resize(n);
+  diagonal_.resize(n);
+  for (int i = 0; i < n; ++i) diagonal_[i] = std::fabs(rows_[i][0]);
+  for (int i = 0; i < n; ++i) {
+    double* row = rows_[i];
+    if (!(row[0] >= -1e-11 * diagonal_[i]) || std::isinf(row[0])) return false;
+    const bool determined = row[0] > 1e-14 * diagonal_[i] && row[0] > 1e-300;
+    int reach = determined ? std::min(bandwidth(), n - 1 - i) : 0;
+    while (reach > 0 && row[reach] == 0.0) --reach;
+    reach_[i] = reach;
+    const double inverse = determined ? 1.0 / row[0] : 0.0;
+    for (int k = 1; k <= reach; ++k) {
+      if (row[k] == 0.0) continue;
+      const double multiplier = row[k] * inverse;
+      add_scaled(reach - k + 1, -multiplier, row + k, rows_[i + k]);
+      row[k] = multiplier;
+    }
+    row[0] = inverse;
+  }
+  return true;
+}
+
+// One contiguous column is worked along the band, where the loops vectorise.
+void BandMatrix::solve(double* right) const {
+  for (int i = 0; i < size(); ++i) add_scaled(reach_[i], -right[i], rows_[i] + 1, right + i + 1);
+  for (int i = size() - 1; i >= 0; --i) {
+    right[i] = right[i] * rows_[i][0] - dot(reach_[i], rows_[i] + 1, right + i + 1);
+  }
+}
+
+// The columns go side by side, since each alone would wait on its own last entry.
+LAGFIT_WIDE void BandMatrix::solve(Table& right) const {
+  int k = 0;
+  for (; k + 4 <= right.columns(); k += 4) solve_columns<4>(right, k);
+  if (right.columns() - k >= 2) solve_columns<2>(right, k);
+  if (right.columns() % 2 == 1) solve_columns<1>(right, right.columns() - 1);
+}
+
+template <int Count>
+void BandMatrix::solve_columns(Table& right, int first) const {
+  std::array<double, Count> entries;
+  for (int i = 0; i < size(); ++i) {
+    std::copy_n(right[i] + first, Count, entries.begin());
+    for (int k = 1; k <= reach_[i]; ++k) {
+      add_scaled(Count, -rows_[i][k], entries.data(), right[i + k] + first);
+    }
+  }
+  for (int i = size() - 1; i >= 0; --i) {
+    for (int j = 0; j < Count; ++j) entries[j] = right[i][first + j] * rows_[i][0];
+    for (int k = reach_[i]; k >= 1; --k) {
+      add_scaled(Count, -rows_[i][k], right[i + k] + first, entries.data());
+    }
+    std::copy_n(entries.begin(), Count, right[i] + first);
+  }
+}
+
+LAGFIT_WIDE void BandMatrix::invert_band(BandMatrix& inverse) const {
+  inverse.reset(size(), bandwidth());
+  for (int i = size() - 1; i >= 0; --i) {
+    const double* factor = rows_[i];
+    double* row = inverse[i];
+    const int width = std::min(bandwidth(), size() - 1 - i);
+    for (int k = 1; k <= reach_[i]; ++k) {
+      const double* below = inverse[i + k];
+      add_scaled(width - k + 1, -factor[k], below, row + k);
+      row[k] -= dot(reach_[i] - k, below + 1, factor + k + 1);
+    }
+    row[0] = factor[0] - dot(reach_[i], factor + 1, row + 1);
+  }
+}
+
+}  // namespace lagfit

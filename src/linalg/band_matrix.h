@@ -1,0 +1,44 @@
+// A symmetric banded matrix and its L D L' factorisation.
+#ifndef LAGFIT_LINALG_BAND_MATRIX_H
+#define LAGFIT_LINALG_BAND_MATRIX_H
+
+#include <vector>
+
+#include "core/vectors.h"
+
+namespace lagfit {
+
+class BandMatrix {
+ public:
+  // A zero matrix with `bandwidth` diagonals above the main one.
+  void reset(int size, int bandwidth) { rows_.reset(size, bandwidth + 1); }
+  int size() const { return rows_.rows(); }
+  int bandwidth() const { return rows_.columns() - 1; }
+
+  // Row i from the diagonal on: entry k is A(i, i + k).
+  double* operator[](int i) { return rows_[i]; }
+  const double* operator[](int i) const { return rows_[i]; }
+  double at(int i, int j) const { return i < j ? rows_[i][j - i] : rows_[j][i - j]; }
+
+  // Factorises in place; false if the matrix is indefinite or not finite. A pivot lost in rounding
+  // marks an unknown that nothing determines, and solutions leave that unknown at zero.
+  bool factorize();
+
+  // After factorize(): solves in place, for one right-hand side or for each column of a table.
+  void solve(double* right) const;
+  void solve(Table& right) const;
+  // After factorize(): the entries of the inverse that lie in the band (Takahashi et al. 1973).
+  void invert_band(BandMatrix& inverse) const;
+
+ private:
+  template <int Count>
+  void solve_columns(Table& right, int first) const;
+
+  Table rows_;              // once factorised: 1 / D on the diagonal, L' above it
+  std::vector<int> reach_;  // entries of L' to the right of each diagonal
+  std::vector<double> diagonal_;
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,135 @@
+#include "path/profiling/point_set.h"
+
+#include <algorithm>
+
+namespace lagfit {
+
+void Delays::compute(const TermPlan& plan, const double* values) {
+  const int n = plan.problem.system.n_delays(), n_free = plan.problem.map.n_free();
+  lengths.resize(n);
+  gradients.reset(n, n_free);
+  moves.assign(n, 0);
+  if (n == 0) return;
+  ScalarEvaluator evaluator(plan.delays);
+  evaluator.set_parameters(values);
+  for (int delay = 0; delay < n; ++delay) {
+    lengths[delay] = *evaluator.output(delay);
+    for (int k = 0; k < n_free; ++k) {
+      gradients[delay][k] = *evaluator.output(n + delay * n_free + k);
+      if (gradients[delay][k] != 0.0) moves[delay] = 1;
+    }
+  }
+}
+
+double Delays::longest() const {
+  return lengths.empty() ? 0.0 : *std::max_element(lengths.begin(), lengths.end());
+}
+
+Breakpoint Delays::after(double t0, int delay) const {
+  Breakpoint point{};
+  point.time = t0 + length_of(delay);
+  if (delay != kNoDelay && moves[delay] != 0) {
+    point.gradient.assign(gradients[delay], gradients[delay] + gradients.columns());
+  }
+  return point;
+}
+
+Breakpoint Delays::start_of(const TermGroup& group, double t0) const {
+  int longest = kNoDelay;
+  for (int delay : group.open_delays) {
+    if (lengths[delay] >= length_of(longest)) longest = delay;
+  }
+  return after(t0, longest);
+}
+
+void PointSet::set_times(const double* first, const double* last) {
+  times.assign(first, last);
+  weights.assign(times.size(), 1.0);
+  motion_of.assign(times.size(), kAbsent);
+}
+
+void PointSet::add_piece(const GaussRule& rule, const Breakpoint& left, const Breakpoint& right,
+                         int n_free) {
+  const double width = right.time - left.time;
+  const bool moves = !left.gradient.empty() || !right.gradient.empty();
+  piece_edges.push_back(right.time);
+  for (int i = 0; i < rule.size(); ++i) {
+    times.push_back(left.time + width * rule.node(i));
+    weights.push_back(width * rule.weight(i));
+    motion_of.push_back(moves ? length(motion) : kAbsent);
+    if (!moves) continue;
+    motion.insert(motion.end(), n_free, 0.0);
+    motion.insert(motion.end(), n_free, 0.0);
+    double* time_gradient = motion.data() + motion_of.back();
+    const auto add_end = [&](const Breakpoint& end, double share, double sign) {
+      const int n = length(end.gradient);
+      add_scaled(n, share, end.gradient.data(), time_gradient);
+      add_scaled(n, sign / width, end.gradient.data(), time_gradient + n_free);
+    };
+    add_end(left, 1.0 - rule.node(i), -1.0);
+    add_end(right, rule.node(i), 1.0);
+  }
+}
+
+void PointSet::set_quadrature(const BSplineBasis& basis, const GaussRule& rule,
+                              const Breakpoint& start, const std::vector<Breakpoint>& breaks,
+                              int n_free) {
+  times.clear();
+  weights.clear();
+  motion_of.clear();
+  motion.clear();
+  piece_edges.assign(1, start.time);
+  const std::vector<double>& edges = basis.edges();
+  // Ends closer than this are one end, which moves if either does.
+  const double tiny = 1e-12 * std::max(edges.back() - edges.front(), std::abs(edges.back()));
+  Breakpoint left = start;
+  auto next = breaks.begin();
+  for (std::size_t edge = 1; edge < edges.size();) {
+    const bool at_break =
+        next != breaks.end() && next->time < edges[edge] + tiny && next->time < edges.back() - tiny;
+    Breakpoint right = at_break ? *next++ : Breakpoint{};
+    if (!at_break) right.time = edges[edge++];
+    if (right.time <= left.time + tiny) continue;
+    for (; at_break && next != breaks.end() && next->time <= right.time + tiny; ++next) {
+      if (right.gradient.empty()) right.gradient = next->gradient;
+    }
+    add_piece(rule, left, right, n_free);
+    left = std::move(right);
+  }
+}
+
+void PointSet::allocate(const TermGroup& group, const BSplineBasis& basis, const Delays& delays) {
+  slots.resize(group.delays.size());
+  for (int s = 0; s < length(slots); ++s) {
+    const double delay = delays.length_of(group.delays[s]);
+    const auto is_before = [&](double time) { return time - delay < basis.edges().front(); };
+    slots[s].n_before = static_cast<int>(
+        std::partition_point(times.begin(), times.end(), is_before) - times.begin());
+    slots[s].first.resize(times.size());
+    slots[s].values.resize(times.size() * 2 * basis.order());
+  }
+}
+
+void PointSet::place(const TermGroup& group, const BSplineBasis& basis, const Delays& delays,
+                     int begin, int end) {
+  const std::ptrdiff_t order = basis.order();
+  const double t0 = basis.edges().front();
+  for (int s = 0; s < length(slots); ++s) {
+    const double delay = delays.length_of(group.delays[s]);
+    int interval = 0;
+    for (int point = begin; point < end; ++point) {
+      const double time = std::max(times[point] - delay, t0);
+      interval = basis.locate(time, interval);
+      slots[s].first[point] = basis.first(interval);
+      double* value = &slots[s].values[2 * order * point];
+      if (order == 4) {
+        basis.evaluate_both<4>(interval, time, value, value + order);
+      } else {
+        basis.evaluate_both<0>(interval, time, value, value + order);
+      }
+      if (point < slots[s].n_before) std::fill_n(value + order, order, 0.0);
+    }
+  }
+}
+
+}  // namespace lagfit

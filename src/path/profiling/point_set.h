@@ -1,0 +1,61 @@
+// The times at which a group of terms is evaluated, and the basis functions there.
+#ifndef LAGFIT_PATH_PROFILING_POINT_SET_H
+#define LAGFIT_PATH_PROFILING_POINT_SET_H
+
+#include <vector>
+
+#include "path/profiling/term_plan.h"
+#include "spline/bspline.h"
+#include "spline/quadrature.h"
+
+namespace lagfit {
+
+// The delays at one value of theta.
+struct Delays {
+  void compute(const TermPlan& plan, const double* values);
+  double length_of(int delay) const { return delay == kNoDelay ? 0.0 : lengths[delay]; }
+  double longest() const;
+  // The time one delay after t0, which moves with the delay.
+  Breakpoint after(double t0, int delay) const;
+  // Where a group's equations begin to hold.
+  Breakpoint start_of(const TermGroup& group, double t0) const;
+
+  std::vector<double> lengths;
+  Table gradients;          // per delay, in the free values
+  std::vector<char> moves;  // per delay: its gradient is not zero
+};
+
+struct PointSet {
+  int size() const { return length(times); }
+
+  void set_times(const double* first, const double* last);
+  // Gauss nodes from `start` to the end of the basis, on pieces that end at every knot and at each
+  // of `breaks`. The nodes and weights of a piece move with its ends, and `motion` records how.
+  void set_quadrature(const BSplineBasis& basis, const GaussRule& rule, const Breakpoint& start,
+                      const std::vector<Breakpoint>& breaks, int n_free);
+
+  // Makes room for, and then evaluates, the basis at each delay of the group. Before the start a
+  // spline keeps its first value.
+  void allocate(const TermGroup& group, const BSplineBasis& basis, const Delays& delays);
+  void place(const TermGroup& group, const BSplineBasis& basis, const Delays& delays, int begin,
+             int end);
+
+  struct Slot {
+    int n_before = 0;            // points whose delayed time is before the start
+    std::vector<int> first;      // per point: the first basis function
+    std::vector<double> values;  // per point: `order` values, then `order` slopes
+  };
+  std::vector<double> times, weights;
+  std::vector<double> piece_edges;
+  std::vector<int> motion_of;  // per point: where its entries start in `motion`, or kAbsent
+  std::vector<double> motion;  // the gradient of the time, then that of the log of the weight
+  std::vector<Slot> slots;
+
+ private:
+  void add_piece(const GaussRule& rule, const Breakpoint& left, const Breakpoint& right,
+                 int n_free);
+};
+
+}  // namespace lagfit
+
+#endif

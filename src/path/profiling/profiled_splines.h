@@ -1,0 +1,92 @@
+// The predictions of profiling: for each theta, the splines that minimise the inner criterion.
+#ifndef LAGFIT_PATH_PROFILING_PROFILED_SPLINES_H
+#define LAGFIT_PATH_PROFILING_PROFILED_SPLINES_H
+
+#include <string>
+#include <vector>
+
+#include "core/pool.h"
+#include "infer/likelihood.h"
+#include "path/profiling/spline_newton.h"
+
+namespace lagfit {
+
+// How the splines depend on the data, at the current point.
+struct SplineInfluence {
+  Table score;                           // per observation; see assess_uncertainty()
+  Table initial_motion;                  // the first unit's initial values, in its free values
+  std::vector<double> initial_variance;  // of those, allowing for the bias of smoothing
+  std::vector<std::vector<double>> df;   // per unit and variable
+};
+
+class ProfiledSplines : public Predictor {
+ public:
+  struct UnitState {
+    std::vector<double> coefficients, values;
+    Table response;  // dc / dtheta
+    bool converged = false;
+  };
+  struct Snapshot {
+    std::vector<BSplineBasis> bases;
+    std::vector<Table> roughness;
+    std::vector<UnitState> states;
+  };
+
+  // An estimated initial value is read off the spline, unless it has bounds, effects or an
+  // equality, or the loaded fit says otherwise. Then it is an unknown like any other and the spline
+  // is pinned to it.
+  ProfiledSplines(const TermPlan& plan, int degree, const NoiseModel& noise,
+                  const Constraints& constraints, const Executor& executor);
+
+  void load(const SplineFit& fit);
+  SplineFit save() const;
+  const std::vector<double>& weight() const { return weights_.weight; }
+  // The current point whole, to go back to after a load() with the same weights.
+  Snapshot snapshot() const { return {bases_, roughness_, current_}; }
+  void restore(Snapshot snapshot);
+
+  std::string predict(int unit, const std::vector<double>& values, Prediction& prediction) override;
+  void accept() override;
+  bool depends_on_noise() const override;
+
+  // The rest describes the current point, and needs an accepted prediction since load().
+  bool converged() const;
+  SplineInfluence influence(const Prediction& prediction);
+  // See SplineCriterion::unresolved(). `cost` is that of a factorisation.
+  std::vector<double> unresolved(int unit, double& cost);
+  // Writes the initial values that are read off the splines into theta.
+  void read_initial_values(std::vector<double>& theta) const;
+  // Per state: the free value that is read off its spline, or kAbsent.
+  const std::vector<int>& derived() const { return derived_; }
+  // The probes' values and local derivatives, and the variance that the splines alone give them.
+  void probe(int unit, const Probes& probes, Table& local, std::vector<double>& variance);
+
+ private:
+  std::string prepare(SplineNewton& solver, int unit, const std::vector<double>& values,
+                      const Probes& probes = {}) const;
+  std::string pin(const std::vector<double>& values, std::vector<double>& coefficients,
+                  Table& motion) const;
+  std::string solve(SplineNewton& solver, int unit, const std::vector<double>& values);
+  Readings reopen(SplineNewton& solver, int unit, const Probes& probes, BandMatrix& inverse) const;
+  double initial_slope(int unit, int state) const;
+
+  const TermPlan& plan_;
+  const NoiseModel& noise_;
+  const Executor& executor_;
+  int degree_;
+  std::vector<int> unconstrained_, derived_, pinned_;
+  SplineFit weights_;  // all but the knots and coefficients
+  std::vector<BSplineBasis> bases_;
+  std::vector<Table> roughness_;
+  std::vector<UnitState> current_, trial_;
+  Pool<SplineNewton> solvers_;
+};
+
+// The variable whose sigma scales the weights of a state: its own, or else the first.
+inline int leading_variable(const Problem& problem, int state) {
+  return std::max(problem.variable_of(state), 0);
+}
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,104 @@
+#include "path/profiling/spline_curves.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/failure.h"
+#include "path/profiling/equation_starts.h"
+
+namespace lagfit {
+namespace {
+
+class SplinePast : public Past {
+ public:
+  explicit SplinePast(const SplineTerms& terms) : terms_(terms) {}
+  double value(int state, double time) const override { return terms_.state_at(state, time); }
+
+ private:
+  const SplineTerms& terms_;
+};
+
+}  // namespace
+
+SplineCurves::SplineCurves(const TermPlan& plan, int degree, const std::vector<int>& outputs)
+    : plan_(plan),
+      degree_(degree),
+      groups_(plan.compile_outputs(outputs)),
+      solve_plan_(plan.problem.system, outputs, {}) {}
+
+std::vector<double> SplineCurves::values(int unit, const std::vector<double>& theta,
+                                         const SplineFit& fit, const std::vector<double>& times,
+                                         double handover, const Executor& executor) const {
+  require_intact(unit < length(fit.knots) && unit < length(fit.coefficients), "splines");
+  const BSplineBasis basis(fit.knots[unit], degree_);
+  const std::vector<double> values = plan_.problem.map.values(theta, unit);
+  const auto split = std::upper_bound(times.begin(), times.end(), handover);
+  SplineTerms terms(plan_, degree_);
+  const std::string problem =
+      terms.place(unit, basis, values, executor, {&groups_, {times.begin(), split}});
+  if (!problem.empty()) throw Failure("solve", problem);
+  require_intact(length(fit.coefficients[unit]) == terms.size(), "splines");
+  terms.set_coefficients(fit.coefficients[unit], SplineTerms::Depth::values);
+  const std::size_t n = times.size(), n_read = split - times.begin(), n_outputs = groups_.size();
+  std::vector<double> result(n * n_outputs);
+  for (int output = 0; output < length(groups_); ++output) {
+    terms.sweep(terms.first_stream(SplineTerms::Role::probe) + output, SplineTerms::kWhole, false,
+                [&](const TermCursor& cursor, int point) {
+                  result[output * n + point] = cursor.value(groups_[output].terms[0]);
+                });
+  }
+  if (n_read == n) return result;
+  const SplinePast past(terms);
+  SolverOptions options;
+  options.rtol = 1e-8;
+  Solution solution;
+  if (!Solver(solve_plan_)
+           .solve(values.data(), {handover, {split, times.end()}, {}, &past}, options, false,
+                  executor, solution)) {
+    throw Failure("solve", solution.failure);
+  }
+  for (std::size_t i = n_read; i < n; ++i) {
+    for (std::size_t output = 0; output < n_outputs; ++output) {
+      result[output * n + i] = solution.values[(i - n_read) * n_outputs + output];
+    }
+  }
+  return result;
+}
+
+std::vector<double> solve_from_splines(const TermPlan& plan, int degree,
+                                       const std::vector<double>& theta, const SplineFit& fit,
+                                       const Executor& executor) {
+  const Problem& problem = plan.problem;
+  const SplineCurves curves(plan, degree, problem.outputs);
+  std::vector<double> mean(problem.n_observations());
+  try {
+    const Table starts = equation_starts(plan, theta);
+    executor.for_each(problem.n_units(), [&](int index) {
+      const Unit& unit = problem.units[index];
+      const std::vector<double> values =
+          curves.values(index, theta, fit, unit.times, last_start(starts, index), executor);
+      for (int i = unit.begin; i < unit.end; ++i) {
+        const int v = problem.variable[i];
+        const double value = values[v * unit.times.size() + problem.time_index[i]];
+        mean[i] = problem.noise[v].family->on_log_scale ? std::log(value) : value;
+      }
+    });
+  } catch (const Failure&) {
+    return {};
+  }
+  return mean;
+}
+
+std::vector<Curves> trace_splines(const SplineCurves& curves, const Problem& problem,
+                                  const Task& fitted, const CurveRequest& request,
+                                  const Executor& executor) {
+  std::vector<Curves> result(problem.units.size());
+  executor.for_each(problem.n_units(), [&](int unit) {
+    if (request.times[unit].empty()) return;
+    result[unit].values = curves.values(unit, fitted.theta, fitted.spline, request.times[unit],
+                                        problem.units[unit].times.back(), executor);
+  });
+  return result;
+}
+
+}  // namespace lagfit

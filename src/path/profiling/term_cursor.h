@@ -1,0 +1,129 @@
+// Walks over the points of a group of terms, evaluating them in batches.
+#ifndef LAGFIT_PATH_PROFILING_TERM_CURSOR_H
+#define LAGFIT_PATH_PROFILING_TERM_CURSOR_H
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+#include "path/profiling/integral_table.h"
+#include "path/profiling/point_set.h"
+
+namespace lagfit {
+
+// One unit's splines at one theta. Coefficient j of state s is at j * n_states + s.
+struct SplineContext {
+  const TermPlan* plan = nullptr;
+  const BSplineBasis* basis = nullptr;
+  const double* values = nullptr;
+  const double* coefficients = nullptr;
+  int n_states = 0, n_free = 0;
+  Delays delays;
+  std::vector<IntegralTable> integrals;
+};
+
+// A group of terms and where it is evaluated.
+struct Stream {
+  const TermGroup* group = nullptr;
+  PointSet points;
+  int first_observation = 0;
+  std::vector<std::vector<IntegralTable::Position>> positions;  // per slot that has an integral
+};
+
+// The derivative of what a site reads in the coefficients first, first + stride, and so on, and
+// its slope in time. There are none where a site reads a known history.
+struct SiteRow {
+  int first, stride, count;
+  const double* value;
+  const double* slope;
+};
+
+class TermCursor {
+ public:
+  explicit TermCursor(const TermGroup& group) : inner_(group.inner) {}
+
+  // Calls visit(point) for each point. With `full`, vary() and what follows it can be used.
+  template <class Visit>
+  void sweep(const SplineContext& context, const Stream& stream, int begin, int end, bool full,
+             Visit visit) {
+    start(context, stream, full);
+    for (int first = begin; first < end; first += kBatchLanes) {
+      const int count = std::min(kBatchLanes, end - first);
+      load(first, count);
+      for (lane_ = 0; lane_ < count; ++lane_) {
+        point_ = first + lane_;
+        if (full) vary_variables();
+        visit(point_);
+      }
+    }
+  }
+
+  double output(int root) const { return root == kAbsent ? 0.0 : active_->output(root)[lane_]; }
+
+  double value(const Term& term) const {
+    return output(term.value) - (term.is_equation ? spline(term.index, 0, point_, true) : 0.0);
+  }
+
+  // The row of an integral stays valid until that site is asked for again.
+  SiteRow row(const Term& term, int site) {
+    const Site& at = term.sites[site];
+    if (at.state >= context_->n_states) return integral_row(at, site);
+    const PointSet::Slot& slot = stream_->points.slots[at.slot];
+    const double* value = &slot.values[static_cast<std::size_t>(2 * order_) * point_];
+    return {slot.first[point_] * context_->n_states + at.state, context_->n_states,
+            reads_history(at.state, slot, point_) ? 0 : order_, value, value + order_};
+  }
+
+  const IntegralTable::Position& position(const Site& site) const {
+    return stream_->positions[site.slot][point_];
+  }
+
+  // Local derivatives at fixed coefficients: row 0 of the term, row 1 + a of its slope at site a.
+  const Table& vary(const Term& term);
+  // The gradient of the time at which a slot reads, or null if that stands still.
+  const double* shift(int slot) const { return slot_moves_[slot] != 0 ? shifts_[slot] : nullptr; }
+  // The gradient of the log of the point's quadrature weight, or null.
+  const double* weight_shift() const {
+    const int at = stream_->points.motion_of[point_];
+    return at == kAbsent ? nullptr : &stream_->points.motion[at + context_->n_free];
+  }
+  // The second derivatives of the basis functions at the point itself.
+  std::array<double, kMaxOrder> bends() const;
+
+ private:
+  double spline(int state, int slot_index, int point, bool slope) const {
+    const PointSet::Slot& slot = stream_->points.slots[slot_index];
+    const std::ptrdiff_t n = context_->n_states, order = order_;
+    const double* row = &slot.values[order * (2 * point + (slope ? 1 : 0))];
+    const double* c = context_->coefficients + slot.first[point] * n + state;
+    if (order == 4) return row[0] * c[0] + row[1] * c[n] + (row[2] * c[2 * n] + row[3] * c[3 * n]);
+    double sum = 0.0;
+    for (std::ptrdiff_t j = 0; j < order; ++j) sum += row[j] * c[j * n];
+    return sum;
+  }
+  bool reads_history(int state, const PointSet::Slot& slot, int point) const {
+    return point < slot.n_before && system().layout.has_history[state];
+  }
+  const System& system() const { return context_->plan->problem.system; }
+  double time_at(int slot, int point) const;
+
+  void start(const SplineContext& context, const Stream& stream, bool full);
+  void load(int first, int count);
+  double read(const TermGroup::Input& input, int point) const;
+  double slope_in_time(const TermGroup::Input& input) const;
+  void vary_variables();
+  SiteRow integral_row(const Site& site, int index);
+
+  BatchEvaluator inner_;
+  std::optional<BatchEvaluator> full_;
+  BatchEvaluator* active_ = nullptr;
+  const SplineContext* context_ = nullptr;
+  const Stream* stream_ = nullptr;
+  int order_ = 0, point_ = 0, lane_ = 0;
+  Table shifts_, variations_, targets_, integral_rows_;
+  std::vector<char> slot_moves_, variable_moves_;
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,187 @@
+#include "path/profiling/term_plan.h"
+
+#include <algorithm>
+#include <map>
+#include <utility>
+
+#include "expr/derivative.h"
+
+namespace lagfit {
+namespace {
+
+int place(std::vector<int>& list, int item) {
+  const auto found = std::find(list.begin(), list.end(), item);
+  if (found != list.end()) return static_cast<int>(found - list.begin());
+  list.push_back(item);
+  return length(list) - 1;
+}
+
+// Works on its own copy of the graph, in which a state on the log scale is exp(variable).
+class GroupCompiler {
+ public:
+  explicit GroupCompiler(const TermPlan& plan)
+      : graph(plan.problem.system.graph), plan_(plan), system_(plan.problem.system) {
+    std::unordered_map<NodeId, NodeId> exponentials;
+    for (int i = 0; i < system_.n_variables(); ++i) {
+      if (is_spline(i) && plan.log_scale[system_.variables[i].index]) {
+        exponentials[graph.variable(i)] = graph.make(Op::exp, graph.variable(i));
+      }
+    }
+    rates = graph.substitute(system_.rates, exponentials);
+    outputs = graph.substitute(system_.outputs, exponentials);
+    for (int state = 0; state < system_.n_declared; ++state) {
+      if (plan.log_scale[state])
+        rates[state] = graph.make(Op::divide, rates[state], outputs[state]);
+    }
+  }
+
+  bool is_spline(int variable) const {
+    const Variable& v = system_.variables[variable];
+    return v.kind == Variable::Kind::state && v.index < system_.n_declared;
+  }
+
+  TermGroup compile(const std::vector<int>& indices, const std::vector<NodeId>& expressions,
+                    bool are_equations) {
+    TermGroup group;
+    group.delays = {kNoDelay};
+    roots_.clear();
+    variables_ = graph.leaves(expressions, Op::variable);
+    for (int i : variables_) {
+      group.variables.push_back({i, place(group.delays, system_.variables[i].delay)});
+    }
+    for (int i = 0; i < length(indices); ++i) {
+      group.terms.push_back({indices[i], are_equations, false, false, length(roots_), {}, {}, {}});
+      roots_.push_back(expressions[i]);
+      add_sites(group, group.terms.back());
+    }
+    group.inner = Program(graph, roots_, system_.n_variables());
+    for (Term& term : group.terms) add_partials(term);
+    group.full = Program(graph, roots_, system_.n_variables());
+    return group;
+  }
+
+  Graph graph;
+  std::vector<NodeId> rates, outputs;
+
+ private:
+  int add_root(NodeId node) {
+    if (node == Graph::kZero) return kAbsent;
+    roots_.push_back(node);
+    return length(roots_) - 1;
+  }
+
+  // The term and its slope at each site.
+  std::vector<NodeId> targets(const Term& term) const {
+    std::vector<NodeId> result{roots_[term.value]};
+    for (const Site& site : term.sites) {
+      result.push_back(site.slope == kAbsent ? Graph::kZero : roots_[site.slope]);
+    }
+    return result;
+  }
+
+  void add_sites(TermGroup& group, Term& term) {
+    const NodeId expression = roots_[term.value];
+    std::vector<int> read;
+    if (term.is_equation) read.push_back(term.index);  // the undelayed states lead the variables
+    for (int i : graph.leaves({expression}, Op::variable)) {
+      if (system_.variables[i].kind == Variable::Kind::state) place(read, i);
+    }
+    std::stable_partition(read.begin(), read.end(), [&](int i) { return is_spline(i); });
+    for (int i : read) {
+      const Variable& v = system_.variables[i];
+      const NodeId slope = differentiate(graph, {expression}, graph.variable(i))[0];
+      term.sites.push_back({v.index, place(group.delays, v.delay), add_root(slope)});
+      term.has_integral = term.has_integral || !is_spline(i);
+    }
+    const int n = length(read);
+    const std::vector<NodeId> slopes = targets(term);
+    term.curvature.assign(read.size() * read.size(), kAbsent);
+    for (int b = 0; b < n; ++b) {
+      const std::vector<NodeId> second = differentiate(graph, slopes, graph.variable(read[b]));
+      for (int a = 0; a <= b; ++a) term.curvature[a * n + b] = add_root(second[1 + a]);
+    }
+  }
+
+  void add_partials(Term& term) {
+    const std::vector<NodeId> of = targets(term);
+    const auto add = [&](NodeId leaf, bool of_variable, int source) {
+      const std::vector<NodeId> slopes = differentiate(graph, of, leaf);
+      for (int target = 0; target < length(slopes); ++target) {
+        const int output = add_root(slopes[target]);
+        if (output != kAbsent) term.partials.push_back({target, of_variable, source, output});
+      }
+    };
+    for (int value : graph.leaves({of[0]}, Op::parameter)) {
+      const int k = plan_.free_index[value];
+      if (k != kAbsent) add(graph.parameter(value), false, k);
+    }
+    for (int i : graph.leaves({of[0]}, Op::variable)) {
+      add(graph.variable(i), true, place(variables_, i));
+    }
+  }
+
+  const TermPlan& plan_;
+  const System& system_;
+  std::vector<NodeId> roots_;
+  std::vector<int> variables_;
+};
+
+}  // namespace
+
+TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool constant_history)
+    : problem(problem),
+      log_scale(std::move(log_scale)),
+      free_index(problem.map.fixed.size(), kAbsent),
+      switches(problem.system, problem.map.free_values()) {
+  const System& system = problem.system;
+  for (int k = 0; k < problem.map.n_free(); ++k) free_index[problem.map.free[k].value] = k;
+  GroupCompiler compiler(*this);
+  Graph& graph = compiler.graph;
+
+  std::map<std::vector<int>, std::vector<int>> states_by_open_delays;
+  for (int state = 0; state < system.n_declared; ++state) {
+    std::vector<int> open;
+    for (int i : graph.leaves({compiler.rates[state]}, Op::variable)) {
+      const Variable& v = system.variables[i];
+      if (!compiler.is_spline(i) || v.delay == kNoDelay) continue;
+      place(constant_history || system.layout.has_history[v.index] ? closed_delays : open, v.delay);
+    }
+    std::sort(open.begin(), open.end());
+    states_by_open_delays[open].push_back(state);
+  }
+  for (const auto& [open, states] : states_by_open_delays) {
+    std::vector<NodeId> rates;
+    for (int state : states) rates.push_back(compiler.rates[state]);
+    equations.push_back(compiler.compile(states, rates, true));
+    equations.back().open_delays = open;
+  }
+  for (int v = 0; v < problem.n_variables(); ++v) {
+    NodeId mean = compiler.outputs[problem.outputs[v]];
+    if (problem.noise[v].family->on_log_scale) mean = graph.make(Op::log, mean);
+    observed.push_back(compiler.compile({v}, {mean}, false));
+  }
+  for (int state = system.n_declared; state < system.n_states(); ++state) {
+    integrands.push_back(compiler.compile({state}, {compiler.rates[state]}, false));
+    integrands.back().terms[0].is_integrand = true;
+  }
+
+  std::vector<NodeId> roots = system.delays;
+  for (NodeId delay : system.delays) {
+    for (const FreeValue& free : problem.map.free) {
+      roots.push_back(differentiate(graph, {delay}, graph.parameter(free.value))[0]);
+    }
+  }
+  delays = Program(graph, roots, 0);
+}
+
+std::vector<TermGroup> TermPlan::compile_outputs(const std::vector<int>& outputs) const {
+  GroupCompiler compiler(*this);
+  std::vector<TermGroup> groups;
+  groups.reserve(outputs.size());
+  for (int output : outputs) {
+    groups.push_back(compiler.compile({output}, {compiler.outputs[output]}, false));
+  }
+  return groups;
+}
+
+}  // namespace lagfit

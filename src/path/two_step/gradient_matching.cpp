@@ -1,0 +1,137 @@
+#include "path/two_step/gradient_matching.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace lagfit {
+
+using Role = SplineTerms::Role;
+
+GradientMatching::GradientMatching(const TermPlan& plan, int degree, const SplineFit& splines,
+                                   const Executor& executor)
+    : plan_(plan),
+      splines_(splines),
+      executor_(executor),
+      scale_(plan.problem.system.n_declared, 0.0),
+      current_(splines.knots.size()),
+      trial_(splines.knots.size()),
+      criteria_([&plan, degree, &executor] {
+        return std::make_unique<SplineCriterion>(plan, degree, executor);
+      }) {
+  const int n_states = length(scale_);
+  double count = 0.0;
+  for (int unit = 0; unit < length(splines.knots); ++unit) {
+    const BSplineBasis& basis = bases_.emplace_back(splines.knots[unit], degree);
+    const double span = basis.edges().back() - basis.edges().front();
+    for (int interval = 0; interval < basis.n_intervals(); ++interval, ++count) {
+      const double time = 0.5 * (basis.edges()[interval] + basis.edges()[interval + 1]);
+      for (int state = 0; state < n_states; ++state) {
+        const double* spline = splines.coefficients[unit].data() + state;
+        scale_[state] += std::pow(basis.value(spline, n_states, time, 1), 2) +
+                         std::pow(1e-3 * basis.value(spline, n_states, time) / span, 2);
+      }
+    }
+  }
+  for (double& scale : scale_) scale = scale > 0.0 ? count / scale : 1.0;
+}
+
+std::string GradientMatching::place(SplineCriterion& criterion, int unit,
+                                    const std::vector<double>& values) const {
+  if (!plan_.problem.map.allows(values)) return kOutOfBounds;
+  SplineTerms& terms = criterion.terms;
+  std::string problem = terms.place(unit, bases_[unit], values, executor_);
+  if (!problem.empty()) return problem;
+  const Unit& series = plan_.problem.units[unit];
+  criterion.weights.equation = scale_;
+  for (int i = terms.first_stream(Role::equation); i < terms.end_stream(Role::equation); ++i) {
+    const double range = series.times.back() - terms.stream(i).points.piece_edges.front();
+    for (const Term& term : terms.stream(i).group->terms) {
+      criterion.weights.equation[term.index] *= length(series.times) / range;
+    }
+  }
+  return problem;
+}
+
+void GradientMatching::add_up(SplineCriterion& criterion, int unit, UnitSums& sums) const {
+  SplineTerms& terms = criterion.terms;
+  const int n = plan_.problem.map.n_free();
+  const Unit& series = plan_.problem.units[unit];
+  executor_.charge(kPassesPerFit * terms.work(false));
+  terms.set_coefficients(splines_.coefficients[unit], SplineTerms::Depth::everything);
+  sums.gradient.assign(n, 0.0);
+  sums.matrix.reset(n, n);
+  sums.value = 0.0;
+  for (int i = terms.first_stream(Role::equation); i < terms.end_stream(Role::equation); ++i) {
+    const Stream& stream = terms.stream(i);
+    double total = 0.0;
+    terms.sweep(i, SplineTerms::kWhole, true, [&](TermCursor& cursor, int point) {
+      for (const Term& term : stream.group->terms) {
+        const double weight = criterion.weights.equation[term.index] * stream.points.weights[point];
+        const double misfit = cursor.value(term), value = 0.5 * weight * misfit * misfit;
+        const double* slope = cursor.vary(term)[0];
+        total += value;
+        add_scaled(n, weight * misfit, slope, sums.gradient.data());
+        if (const double* shift = cursor.weight_shift(); shift != nullptr) {
+          add_scaled(n, value, shift, sums.gradient.data());
+        }
+        for (int k = 0; k < n; ++k) {
+          if (slope[k] != 0.0) add_scaled(n, weight * slope[k], slope, sums.matrix[k]);
+        }
+      }
+    });
+    const Breakpoint start = terms.context().delays.start_of(*stream.group, series.t0);
+    add_scaled(length(start.gradient), total / (series.times.back() - start.time),
+               start.gradient.data(), sums.gradient.data());
+    sums.value += total;
+  }
+}
+
+std::optional<double> GradientMatching::evaluate(const std::vector<double>& theta) {
+  executor_.for_each(length(trial_), [&](int unit) {
+    executor_.poll();
+    UnitSums& sums = trial_[unit];
+    sums.values = plan_.problem.map.values(theta, unit);
+    sums.failure = criteria_.borrow([&](SplineCriterion& criterion) {
+      std::string problem = place(criterion, unit, sums.values);
+      if (!problem.empty()) return problem;
+      add_up(criterion, unit, sums);
+      const int n = length(sums.gradient);
+      const bool finite = std::isfinite(sums.value + dot(n * n, sums.matrix[0], sums.matrix[0]));
+      return finite ? problem : kUndefinedAlongData;
+    });
+  });
+  double value = 0.0;
+  for (const UnitSums& sums : trial_) {
+    failure_ = sums.failure;
+    if (!failure_.empty()) return std::nullopt;
+    value += sums.value;
+  }
+  return value;
+}
+
+double GradientMatching::linearize(NormalEquations& equations) {
+  const ParameterMap& map = plan_.problem.map;
+  equations.reset(map.n_shared, map.n_own, map.n_units);
+  double value = 0.0;
+  for (int unit = 0; unit < length(current_); ++unit) {
+    const UnitSums& sums = current_[unit];
+    map.add_unit(sums.values, unit, sums.gradient.data(), sums.matrix, equations);
+    value += sums.value;
+  }
+  return value;
+}
+
+double GradientMatching::dispersion(double value) const {
+  return std::max(2.0 * value / plan_.problem.n_observations(), 1e-12);
+}
+
+Table GradientMatching::differentiate_gradient(int unit) {
+  return criteria_.borrow([&](SplineCriterion& criterion) {
+    Table mixed;
+    place(criterion, unit, current_[unit].values);
+    criterion.differentiate_gradient(splines_.coefficients[unit], mixed);
+    return mixed;
+  });
+}
+
+}  // namespace lagfit
