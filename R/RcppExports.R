@@ -17,6 +17,26 @@ shim_simplex <- function(problem) {
     .Call(`_lagfit_shim_simplex`, problem)
 }
 
+engine_product <- function(a, b) {
+    .Call(`_lagfit_engine_product`, a, b)
+}
+
+engine_inverse <- function(symmetric) {
+    .Call(`_lagfit_engine_inverse`, symmetric)
+}
+
+engine_least_squares <- function(x, y, tolerance) {
+    .Call(`_lagfit_engine_least_squares`, x, y, tolerance)
+}
+
+shim_band <- function(matrix, bandwidth, right) {
+    .Call(`_lagfit_shim_band`, matrix, bandwidth, right)
+}
+
+shim_shifted_lu <- function(jacobian, shift, right) {
+    .Call(`_lagfit_shim_shifted_lu`, jacobian, shift, right)
+}
+
 engine_fit <- function(spec, tasks, threads, quiet_seconds) {
     .Call(`_lagfit_engine_fit`, spec, tasks, threads, quiet_seconds)
 }

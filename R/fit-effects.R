@@ -113,9 +113,8 @@ build_design <- function(formula, covariates, contrasts) {
   chosen <- Map(choose_contrasts, frame[factors], factors, list(contrasts))
   design <- attempt(stats::model.matrix(terms, frame, if (length(chosen) > 0L) chosen))
   if (ncol(design) == 0L || !all(is.finite(design))) fail("the design is empty or not finite.")
-  decomposition <- qr(design)
-  if (decomposition$rank < ncol(design)) {
-    aliased <- attr(design, "assign")[decomposition$pivot[-seq_len(decomposition$rank)]]
+  aliased <- attr(design, "assign")[aliased_columns(design)]
+  if (length(aliased) > 0L) {
     fail(sprintf("%s cannot be told apart from the terms before it (it is aliased).",
                  quote_names(unique(c("(Intercept)", labels(terms))[aliased + 1L]))),
          "Drop the term, or add units for the combinations that are missing.")
@@ -166,5 +165,5 @@ start_effects <- function(effect, start, name) {
   if (attr(effect$terms, "intercept") == 1L) {
     return(c(level, double(ncol(effect$design) - 1L)))
   }
-  qr.coef(qr(effect$design), rep(level, nrow(effect$design)))
+  least_squares(effect$design, rep(level, nrow(effect$design)))
 }

@@ -65,7 +65,7 @@ unknowns_for <- function(values, free, k) {
   if (free$own[[k]]) {
     return(values)
   }
-  if (is.null(free$design[[k]])) mean(values) else qr.coef(qr(free$design[[k]]), values)
+  if (is.null(free$design[[k]])) mean(values) else least_squares(free$design[[k]], values)
 }
 
 # `theta` moved within a fit's bounds and equalities, or else the fit's own. The engine would keep

@@ -5,7 +5,7 @@
 delta_errors <- function(fit, curves) {
   gradient <- matrix(curves$gradient, length(curves$own_variance), byrow = TRUE)
   as_curves <- function(x) matrix(x[curves$index], ncol = ncol(curves$values))
-  shared <- as_curves(rowSums((gradient %*% fit$inference$covariance) * gradient))
+  shared <- as_curves(rowSums(multiply(gradient, fit$inference$covariance) * gradient))
   own <- as_curves(curves$own_variance)
   inflation <- noise_excess(fit$estimate) *
     ifelse(fit$spec$noise$has_scale, variance_inflation(fit), 1)

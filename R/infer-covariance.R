@@ -17,9 +17,9 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
   inverse <- invert_information(pieces, !held & !pieces$derived, task$equalities)
   response <- inverse$matrix
   if (any(pieces$derived)) {
-    response <- response + pieces$derived * (diag(p) + pieces$transfer %*% response)
+    response <- response + pieces$derived * (diag(p) + multiply(pieces$transfer, response))
   }
-  plain <- response %*% tcrossprod(pieces$meat, response)
+  plain <- multiply(response, tcross_multiply(pieces$meat, response))
   roots <- meat_roots(problem, pieces)
   counted <- counted %||% count_df(problem, estimate, inverse, on_bound, roots)
   has_scale <- any(problem$spec$noise$has_scale)
@@ -89,19 +89,12 @@ invert_information <- function(pieces, active, equalities) {
   if (nrow(equalities) > 0L && any(active)) {
     tied <- qr(t(equalities %*% basis), tol = 1e-12)
     free <- seq_len(ncol(basis)) > tied$rank
-    basis <- basis %*% qr.Q(tied, complete = TRUE)[, free, drop = FALSE]
+    basis <- multiply(basis, qr.Q(tied, complete = TRUE)[, free, drop = FALSE])
   }
   if (ncol(basis) == 0L) {
     return(list(matrix = matrix(0, p, p), null = basis, rank = 0L, condition = 1))
   }
-  spectrum <- La.svd(crossprod(basis, pieces$information %*% basis), nv = 0L)
-  kept <- spectrum$d > least_information
-  directions <- basis %*% spectrum$u
-  list(
-    matrix = tcrossprod(directions[, kept, drop = FALSE] / rep(sqrt(spectrum$d[kept]), each = p)),
-    null = directions[, !kept, drop = FALSE], rank = sum(kept),
-    condition = if (any(kept)) spectrum$d[[1L]] / spectrum$d[[length(kept)]] else Inf
-  )
+  invert_within(pieces$information, basis, least_information)
 }
 
 # Which unknowns move along a direction that the data leave open. An initial value that is read off

@@ -155,9 +155,10 @@ effects_clash <- function(small, large) {
     if (wide$own[[k]] || narrow$log_link[[j]] != wide$log_link[[k]]) {
       return(FALSE)
     }
-    span <- qr(wide$design[[k]] %||% matrix(1, length(large$spec$t0)))
+    span <- wide$design[[k]] %||% matrix(1, length(large$spec$t0))
     columns <- narrow$design[[j]]
-    any(colSums(qr.resid(span, columns)^2) > 1e-12 * colSums(columns^2))
+    left <- columns - multiply(span, least_squares(span, columns))
+    any(colSums(left^2) > 1e-12 * colSums(columns^2))
   }, setdiff(intersect(names(small$effects), wide$name), restricted_names(small)))
   if (length(clashes) > 0L) {
     sprintf("The larger model lacks effects on %s that the smaller has.", quote_names(clashes))

@@ -27,7 +27,7 @@ noise_excess <- function(estimate) {
 share_out_df <- function(problem, estimate, roots, inverse, shared, own) {
   pieces <- estimate$uncertainty
   portions <- function(x) if (isTRUE(sum(x) > 0)) x / sum(x) else 0
-  leverage <- vapply(roots, function(root) sum((root %*% inverse) * root), 1) /
+  leverage <- vapply(roots, function(root) sum(multiply(root, inverse) * root), 1) /
     noise_excess(estimate)
   taken <- pieces$spline_leverage + shared * portions(leverage) +
     own * portions(pieces$own_leverage)
@@ -43,9 +43,9 @@ weigh_sigmas <- function(problem, estimate, roots, taken, inverse, response, pla
   df <- replace(pmax.int(n - taken, least_df), !noise$has_scale, Inf)
   inflation <- replace(n / df, !noise$has_scale, 1)
   spread <- lapply(seq_along(df), function(v) {
-    sqrt(inflation[[v]]) * tcrossprod(roots[[v]], response)
+    sqrt(inflation[[v]]) * tcross_multiply(roots[[v]], response)
   })
-  covariance <- crossprod(do.call(rbind, spread))
+  covariance <- cross_multiply(do.call(rbind, spread))
   if (problem$spec$method$name != "two_step") {
     excess <- noise_excess(estimate)
     covariance <- covariance + weighting_variance(Map(`/`, roots, sqrt(excess)), inverse, response,
@@ -62,15 +62,16 @@ weigh_sigmas <- function(problem, estimate, roots, taken, inverse, response, pla
 # variance (Kenward and Roger 1997). For the information A of one sigma's variables, B of the rest,
 # and the inverse P of the whole, that is P (B P A P B + A P B P A) P times its one of `factors`.
 weighting_variance <- function(roots, inverse, response, factors) {
-  whole <- crossprod(do.call(rbind, roots))
+  whole <- cross_multiply(do.call(rbind, roots))
   variance <- 0 * whole
   for (v in which(factors > 0 & vapply(roots, nrow, 1L) > 0L)) {
     root <- roots[[v]]
-    solved <- root %*% inverse
-    rest <- solved %*% whole - tcrossprod(solved, root) %*% root
-    own <- tcrossprod(root, response)
+    solved <- multiply(root, inverse)
+    rest <- multiply(solved, whole) - multiply(tcross_multiply(solved, root), root)
+    own <- tcross_multiply(root, response)
     variance <- variance + factors[[v]] *
-      (crossprod(tcrossprod(rest, response)) + crossprod(own, tcrossprod(rest, solved) %*% own))
+      (cross_multiply(tcross_multiply(rest, response)) +
+         cross_multiply(own, multiply(tcross_multiply(rest, solved), own)))
   }
   (variance + t(variance)) / 2
 }
@@ -108,7 +109,7 @@ coefficient_reach <- function(fit, level) {
 # `rows` are combinations of the coefficients `at`. Their variances, with a column per variable.
 variance_parts <- function(sigmas, rows, at = seq_len(ncol(rows))) {
   matrix(vapply(sigmas$roots, function(root) {
-    rowSums(tcrossprod(rows, root[, at, drop = FALSE])^2)
+    rowSums(tcross_multiply(rows, root[, at, drop = FALSE])^2)
   }, double(nrow(rows))), nrow(rows))
 }
 
@@ -126,11 +127,11 @@ joint_df <- function(inference, rows, at = seq_len(ncol(rows))) {
   if (is.null(sigmas)) {
     return(inference$df_t)
   }
-  parts <- lapply(sigmas$roots, function(root) tcrossprod(root[, at, drop = FALSE], rows))
-  white <- qr.Q(qr(do.call(rbind, parts), tol = 0))
+  parts <- lapply(sigmas$roots, function(root) tcross_multiply(root[, at, drop = FALSE], rows))
+  white <- orthonormalize(do.call(rbind, parts))
   owner <- rep(seq_along(parts), vapply(parts, nrow, 1L))
   squares <- vapply(seq_along(parts), function(v) {
-    sum(crossprod(white[owner == v, , drop = FALSE])^2)
+    sum(cross_multiply(white[owner == v, , drop = FALSE])^2)
   }, 1)
   ncol(white) / sum(squares / sigmas$df)
 }

@@ -32,7 +32,7 @@ term_hypotheses <- function(effect) {
   frame <- stats::model.frame(effect$terms, effect$covariates)
   sums <- if (length(effect$contrasts) > 0L) lapply(effect$contrasts, function(x) "contr.sum")
   summed <- stats::model.matrix(effect$terms, frame, sums)
-  recode <- qr.coef(qr(summed), effect$design)
+  recode <- least_squares(summed, effect$design)
   rounding <- 1e-10 * outer(sqrt(colSums(summed^2)), sqrt(colSums(effect$design^2)),
                             function(new, old) old / new)
   recode[abs(recode) < rounding] <- 0
@@ -55,7 +55,7 @@ test_hypothesis <- function(fit, rows, at, covariance, term) {
   if (nrow(rows) == 0L || !free$is_possible) {
     return(c(nrow(rows), NA, NA))
   }
-  variance <- rows %*% tcrossprod(covariance[at, at, drop = FALSE], rows)
+  variance <- multiply(rows, tcross_multiply(covariance[at, at, drop = FALSE], rows))
   statistic <- wald_statistic(drop(rows %*% free$estimate), variance)
   c(nrow(rows), statistic, if (is.na(statistic)) NA else joint_df(fit$inference, rows, at))
 }
@@ -72,10 +72,10 @@ free_hypothesis <- function(fit, rows, at) {
   }
   columns <- matrix(0, p, nrow(rows))
   columns[at, ] <- t(rows)
-  both <- qr(cbind(ties, columns))
-  kept <- both$pivot[seq_len(both$rank)] - ncol(ties)
+  both <- least_squares(cbind(ties, columns), columns)
+  kept <- which(!is.na(both[, 1L])) - ncol(ties)
   # Each row is a combination of the ties and of the kept rows. With those at zero, this is left.
-  by_ties <- qr.coef(both, columns)[seq_len(ncol(ties)), , drop = FALSE]
+  by_ties <- both[seq_len(ncol(ties)), , drop = FALSE]
   forced <- ties %*% replace(by_ties, is.na(by_ties), 0)
   size <- abs(estimate) + sqrt(abs(diag(fit$inference$covariance)))
   can_vanish <- function(values) {
@@ -93,7 +93,7 @@ wald_statistic <- function(estimate, covariance) {
   if (!isTRUE(all(size > 0))) {
     return(NA_real_)
   }
-  sum(qr.coef(qr(covariance / outer(size, size), tol = 1e-12), estimate / size) * estimate / size)
+  sum(least_squares(covariance / outer(size, size), estimate / size, 1e-12) * estimate / size)
 }
 
 choose_effect <- function(fit, param) {

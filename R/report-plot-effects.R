@@ -36,7 +36,7 @@ marginal_means <- function(covariate, fit, name, level) {
   }))
   centre <- drop(rows %*% fit$coefficients[at])
   reach <- stats::qt((1 + level) / 2, contrast_df(fit$inference, rows, at)) *
-    sqrt(rowSums((rows %*% known_vcov(fit)[at, at]) * rows))
+    sqrt(rowSums(multiply(rows, known_vcov(fit)[at, at, drop = FALSE]) * rows))
   link <- if (effect$log_link) exp else identity
   data.frame(parameter = name, covariate = as_utf8(covariate),
              level = as_utf8(as.character(if (is.numeric(values)) signif(values, 4L) else values)),

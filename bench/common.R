@@ -40,6 +40,18 @@ load_c <- function(name, code) {
   invisible(name)
 }
 
+# Builds bench/<name>.cpp with R's compiler and further `arguments`, and returns the program's path.
+compile_program <- function(name, arguments) {
+  setting <- function(name) {
+    system2(file.path(R.home("bin"), "R"), c("CMD config", name), stdout = TRUE)
+  }
+  program <- file.path(tempdir(), name)
+  stopifnot(system(paste(setting("CXX17"), setting("CXX17STD"), setting("CXX17FLAGS"), "-Isrc -o",
+                         program, sprintf("bench/%s.cpp", name),
+                         paste(arguments, collapse = " "))) == 0L)
+  program
+}
+
 # Stops unless two sides of a comparison reached the same answer.
 check_agreement <- function(ours, theirs, tolerance, what) {
   gap <- max(abs(ours / theirs - 1))

@@ -2,14 +2,8 @@
 
 source("bench/common.R")
 
-setting <- function(name) {
-  system2(file.path(R.home("bin"), "R"), c("CMD config", name), stdout = TRUE)
-}
-program <- file.path(tempdir(), "evaluator")
-stopifnot(system(paste(setting("CXX17"), setting("CXX17STD"), setting("CXX17FLAGS"), "-Isrc -o",
-                       program,
-                       "bench/evaluator.cpp src/expr/graph.cpp src/expr/program.cpp",
-                       "src/expr/special.cpp")) == 0L)
+program <- compile_program("evaluator",
+                           sprintf("src/expr/%s.cpp", c("graph", "program", "special")))
 results <- utils::read.table(text = system2(program, stdout = TRUE))
 check_agreement(results[[3L]], results[[4L]], 1e-5, "The evaluator")
 for (i in 1:2) {

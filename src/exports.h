@@ -22,6 +22,25 @@ Rcpp::List engine_prohorov(const Rcpp::List& p, const Rcpp::List& q);
 // [[Rcpp::export(rng = false)]]
 Rcpp::List shim_simplex(const Rcpp::List& problem);
 
+// The functions behind R/linalg.R. A singular direction gets zeros in the inverse. A column of `x`
+// that those before it explain to within `tolerance` of its size gets NA as its coefficients.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_product(const Rcpp::NumericMatrix& a, const Rcpp::NumericMatrix& b);
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_inverse(const Rcpp::NumericMatrix& symmetric);
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_least_squares(const Rcpp::NumericMatrix& x, const Rcpp::NumericMatrix& y,
+                                double tolerance);
+
+// Shims for tests, which return an empty list if the matrix cannot be factorised. `shift` is a real
+// and an imaginary part, and the `right` that goes with it is given row by row.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List shim_band(const Rcpp::NumericMatrix& matrix, int bandwidth,
+                     const Rcpp::NumericMatrix& right);
+// [[Rcpp::export(rng = false)]]
+Rcpp::List shim_shifted_lu(const Rcpp::NumericMatrix& jacobian, const std::vector<double>& shift,
+                           const std::vector<double>& right);
+
 // One estimate for each task. Threads go to the tasks or, if there is one, to the work inside it.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads,

@@ -10,6 +10,7 @@
 #include <unistd.h>
 #endif
 
+#include "core/interrupt.h"
 #include "glue/glue.h"
 // RcppParallel brings in R's headers, which must follow Rcpp's.
 #include "glue/parallel.h"
@@ -35,6 +36,7 @@ class TaskQueue : public RcppParallel::Worker {
       : n_(n), failed_task_(n), task_(task), executor_(executor) {}
 
   void operator()(std::size_t /*begin*/, std::size_t /*end*/) override {
+    const InterruptScope scope(executor_);
     ++working_;
     while (!failed_ && Clock::now() < pause_at_) {
       const int i = next_++;
@@ -153,6 +155,7 @@ class RExecutor : public Executor {
       began_ + std::chrono::milliseconds(next_report_ > 0.0 ? 50 : 0);
   mutable std::atomic<bool> busy_{false};
   mutable std::atomic<SEXP> jump_{nullptr};
+  const InterruptScope scope_{*this};
 };
 
 }  // namespace

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/dense.h"
+
 namespace lagfit {
 namespace {
 
@@ -14,24 +16,6 @@ double relative_trace(Table b, Table a) {
   double trace = 0.0;
   for (int j = 0; j < a.rows(); ++j) trace += a[j][j];
   return trace;
-}
-
-// Adds the outer product of `row` to R'R by Givens rotations. R is upper triangular, so it never
-// has more rows than columns.
-void extend_root(std::vector<std::vector<double>>& root, std::vector<double> row) {
-  const int p = length(row);
-  for (int j = 0; j < length(root); ++j) {
-    if (row[j] == 0.0) continue;
-    std::vector<double>& pivot = root[j];
-    const double size = std::hypot(pivot[j], row[j]), c = pivot[j] / size, s = row[j] / size;
-    for (int k = j; k < p; ++k) {
-      const double above = pivot[k];
-      pivot[k] = c * above + s * row[k];
-      row[k] = c * row[k] - s * above;
-    }
-    row[j] = 0.0;
-  }
-  if (length(root) < p) root.push_back(std::move(row));
 }
 
 }  // namespace
@@ -50,7 +34,8 @@ NormalEquations hold_own_unknowns(NormalEquations equations, const Constraints& 
 void add_to_meat(const Problem& problem, int variable, double variance,
                  const std::vector<double>& score, Uncertainty& uncertainty) {
   const int p = length(score);
-  for (int j = 0; j < p; ++j) add_scaled(p, variance * score[j], score.data(), uncertainty.meat[j]);
+  for (int j = 0; j < p; ++j)
+    add_multiple(p, variance * score[j], score.data(), uncertainty.meat[j]);
   if (uncertainty.roots.empty()) return;
   std::vector<double> row(p, 0.0);
   add_scaled(p, std::sqrt(variance), score.data(), row.data());
@@ -92,7 +77,7 @@ void OwnElimination::subtract_from(Table& information) const {
   const int p = map_.n_shared, m = map_.n_own;
   for (int j = 0; j < p; ++j) {
     for (int i = 0; i < m; ++i) {
-      add_scaled(p, -response_[j][i], equations_.cross[unit_ * m + i], information[j]);
+      add_multiple(p, -response_[j][i], equations_.cross[unit_ * m + i], information[j]);
     }
   }
 }
@@ -128,7 +113,7 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
       result.own_leverage[problem.variable[i]] += weight * elimination.own_variance();
       add_to_meat(problem, problem.variable[i], variance, score_row, result);
       for (int j = 0; j < p; ++j) {
-        add_scaled(p, weight * score_row[j], jacobian_row.data(), overlap[j]);
+        add_multiple(p, weight * score_row[j], jacobian_row.data(), overlap[j]);
       }
     }
   }

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "core/interrupt.h"
 #include "core/wide.h"
 
 namespace lagfit {
@@ -28,6 +29,7 @@ LAGFIT_WIDE bool BandMatrix::factorize() {
       row[k] = multiplier;
     }
     row[0] = inverse;
+    poll_after(0.5 * reach * reach);
   }
   return true;
 }
@@ -64,6 +66,7 @@ void BandMatrix::solve_columns(Table& right, int first) const {
     }
     std::copy_n(entries.begin(), Count, right[i] + first);
   }
+  poll_after(2.0 * Count * size() * bandwidth());
 }
 
 LAGFIT_WIDE void BandMatrix::invert_band(BandMatrix& inverse) const {
@@ -78,6 +81,7 @@ LAGFIT_WIDE void BandMatrix::invert_band(BandMatrix& inverse) const {
       row[k] -= dot(reach_[i] - k, below + 1, factor + k + 1);
     }
     row[0] = factor[0] - dot(reach_[i], factor + 1, row + 1);
+    poll_after(static_cast<double>(reach_[i]) * width);
   }
 }
 

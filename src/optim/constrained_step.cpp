@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linalg/dense.h"
+
 namespace lagfit {
 namespace {
 
@@ -68,7 +70,7 @@ class HeldSolver {
       const double* cross = equations_.cross[first + i];
       for (int j = 0; j < p; ++j) {
         eliminated_[first + i][j] = right_[j][i];
-        add_scaled(p, -right_[j][i], cross, reduced_[j]);
+        add_multiple(p, -right_[j][i], cross, reduced_[j]);
       }
       move[p + first + i] = right_[p][i];
       add_scaled(p, -right_[p][i], cross, move.data());
@@ -87,7 +89,7 @@ class HeldSolver {
         if (equations_.shared[j][j] > 0.0) compliance += a[j] * a[j] / equations_.shared[j][j];
       }
       for (int j = 0; j < p; ++j) {
-        add_scaled(p, compliance > 0.0 ? a[j] / compliance : a[j], a, reduced_[j]);
+        add_multiple(p, compliance > 0.0 ? a[j] / compliance : a[j], a, reduced_[j]);
       }
       std::copy_n(a, p, right_[row]);
     }
@@ -99,6 +101,7 @@ class HeldSolver {
     for (int row = 0; row < q; ++row) {
       for (int k = 0; k < q; ++k) block_[row][k] = dot(p, equalities_[row], right_[k]);
       multipliers_[0][row] = dot(p, equalities_[row], right_[q]);
+      poll_after(static_cast<double>(p) * q);
     }
     solve_symmetric(block_, multipliers_);
     std::copy_n(right_[q], p, move.data());

@@ -30,28 +30,4 @@ double NormalEquations::decrease(const std::vector<double>& step) const {
          0.5 * dot(size(), multiply(step).data(), step.data());
 }
 
-// L D L' in the upper triangle, with 1 / D on the diagonal. A library's would cost an allocation
-// for each unit, and would not leave singular directions at zero.
-void solve_symmetric(Table& matrix, Table& right) {
-  const int n = matrix.rows();
-  for (int i = 0; i < n; ++i) {
-    double removed = 0.0;
-    for (int k = 0; k < i; ++k) removed += matrix[k][i] * matrix[i][k];
-    const double inverse = matrix[i][i] > 1e-14 * removed + 1e-300 ? 1.0 / matrix[i][i] : 0.0;
-    for (int j = i + 1; j < n; ++j) {
-      matrix[j][i] = matrix[i][j];
-      add_scaled(n - j, -matrix[i][j] * inverse, matrix[i] + j, matrix[j] + j);
-      matrix[i][j] *= inverse;
-    }
-    matrix[i][i] = inverse;
-  }
-  for (int row = 0; row < right.rows(); ++row) {
-    double* y = right[row];
-    for (int i = 0; i < n; ++i) add_scaled(n - i - 1, -y[i], matrix[i] + i + 1, y + i + 1);
-    for (int i = n - 1; i >= 0; --i) {
-      y[i] = y[i] * matrix[i][i] - dot(n - i - 1, matrix[i] + i + 1, y + i + 1);
-    }
-  }
-}
-
 }  // namespace lagfit

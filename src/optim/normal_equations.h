@@ -26,10 +26,6 @@ struct NormalEquations {
   Table own;     // a row per own unknown, against those of its unit
 };
 
-// Overwrites each row of `right` with its product with the inverse of the symmetric `matrix`, which
-// is destroyed. Directions in which the matrix is singular get zero.
-void solve_symmetric(Table& matrix, Table& right);
-
 }  // namespace lagfit
 
 #endif

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/dense.h"
+
 namespace lagfit {
 namespace {
 
@@ -11,27 +13,6 @@ namespace {
 constexpr double kDependent = 1e-13;
 
 double norm(int n, const double* x) { return std::sqrt(dot(n, x, x)); }
-
-// Householder reflections that make all but the last of the columns triangular, and are applied to
-// the last too. A column with no more than its `negligible` left is passed over. Returns the rest.
-std::vector<int> triangulate(Table& columns, const std::vector<double>& negligible) {
-  std::vector<int> kept;
-  for (int j = 0; j + 1 < columns.rows() && length(kept) < columns.columns(); ++j) {
-    const int top = length(kept), n = columns.columns() - top;
-    double* v = columns[j] + top;
-    const double size = std::copysign(norm(n, v), v[0]);
-    if (!(std::fabs(size) > negligible[j])) continue;
-    v[0] += size;
-    for (int k = j + 1; k < columns.rows(); ++k) {
-      double* other = columns[k] + top;
-      add_scaled(n, -dot(n, v, other) / size / v[0], v, other);
-    }
-    std::fill_n(v, n, 0.0);
-    v[0] = -size;
-    kept.push_back(j);
-  }
-  return kept;
-}
 
 // The same problem with no more equations than unknowns.
 Table compress(Table columns) {
@@ -135,12 +116,11 @@ class SimplexSearch {
     }
     std::copy(residual_.begin(), residual_.end(), face[m]);
     const std::vector<int> kept = triangulate(face, negligible);
+    substitute_back(face, kept, m);
     for (int row = length(kept) - 1; row >= 0; --row) {
-      const int k = kept[row];
-      const double change = face[m][row] / face[k][row];
-      add_scaled(row, -change, face[k], face[m]);
-      step[moving[k]] = change;
-      step[pivot_of(moving[k])] -= change;
+      const int j = moving[kept[row]];
+      step[j] = face[m][row];
+      step[pivot_of(j)] -= step[j];
     }
     return step;
   }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linalg/dense.h"
+
 namespace lagfit {
 namespace {
 
@@ -74,8 +76,8 @@ void ParameterMap::add_unit(const std::vector<double>& values, int unit, const d
       continue;
     }
     for (int column = 0; column < f.design.columns(); ++column) {
-      add_scaled(n_shared, f.design[unit][column] * (f.log_link ? values[f.value] : 1.0),
-                 row.data(), equations.shared[f.first + column]);
+      add_multiple(n_shared, f.design[unit][column] * (f.log_link ? values[f.value] : 1.0),
+                   row.data(), equations.shared[f.first + column]);
     }
   }
 }

@@ -8,7 +8,7 @@
 #include <string>
 
 #include "core/failure.h"
-#include "optim/normal_equations.h"
+#include "linalg/dense.h"
 
 namespace lagfit {
 namespace {

@@ -4,7 +4,8 @@
 
 #include <vector>
 
-#include "solve/shifted_lu.h"
+#include "linalg/shifted_lu.h"
+#include "solve/shape.h"
 #include "solve/spline_mesh.h"
 
 namespace lagfit {
@@ -36,16 +37,21 @@ class NewtonMatrix {
 
   // Solves in place for the states, and for each column of sensitivities.
   void solve(const Shape& shape, Scalar* vector) {
-    if (mesh_ == nullptr) return lu_.solve(shape, vector);
+    if (mesh_ == nullptr) return solve_model(shape, vector);
     const std::ptrdiff_t n = mesh_->n_model_states();
     eliminate(vector, n);
     eliminate(vector + shape.head, n * shape.width);
-    lu_.solve(shape, vector);
+    solve_model(shape, vector);
     substitute(vector, n);
     substitute(vector + shape.head, n * shape.width);
   }
 
  private:
+  void solve_model(const Shape& shape, Scalar* vector) {
+    lu_.solve(vector, 1);
+    if (shape.n_free > 0) lu_.solve(vector + shape.head, shape.width);
+  }
+
   // Multiplies by Q on the way. A node has `count` entries.
   void eliminate(Scalar* block, std::ptrdiff_t count) {
     const double beside = mesh_->spacing() / 6.0;

@@ -1,6 +1,6 @@
 // Linear systems in shift * I - J, for a real or complex shift.
-#ifndef LAGFIT_SOLVE_SHIFTED_LU_H
-#define LAGFIT_SOLVE_SHIFTED_LU_H
+#ifndef LAGFIT_LINALG_SHIFTED_LU_H
+#define LAGFIT_LINALG_SHIFTED_LU_H
 
 #include <algorithm>
 #include <cmath>
@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "core/work_meter.h"
-#include "solve/shape.h"
 
 namespace lagfit {
 
@@ -53,22 +52,8 @@ class ShiftedLu {
     return true;
   }
 
-  // Solves in place for the states, and for each column of sensitivities.
-  void solve(const Shape& shape, Scalar* vector) {
-    solve_rows(vector, 1);
-    if (shape.n_free > 0) solve_rows(vector + shape.head, shape.width);
-  }
-
- private:
-  static constexpr double kEntryWork = sizeof(Scalar) > sizeof(double) ? 1.5 : 0.7;
-
-  static double size(Scalar x) { return std::fabs(std::real(x)) + std::fabs(std::imag(x)); }
-  static void subtract(Scalar* to, Scalar factor, const Scalar* from, std::ptrdiff_t count) {
-    for (std::ptrdiff_t j = 0; j < count; ++j) to[j] -= product(factor, from[j]);
-  }
-  Scalar* row(int i) { return matrix_.data() + i * n_; }
-
-  void solve_rows(Scalar* rows, std::ptrdiff_t width) {
+  // Solves in place for each of the `width` columns of `rows`.
+  void solve(Scalar* rows, std::ptrdiff_t width) {
     const auto at = [&](int i) { return rows + i * width; };
     const auto eliminate = [&](int i, int first, int last) {
       std::ptrdiff_t entries = last - first;
@@ -89,6 +74,15 @@ class ShiftedLu {
       for (Scalar* entry = at(i); entry != at(i + 1); ++entry) *entry = product(*entry, row(i)[i]);
     }
   }
+
+ private:
+  static constexpr double kEntryWork = sizeof(Scalar) > sizeof(double) ? 1.5 : 0.7;
+
+  static double size(Scalar x) { return std::fabs(std::real(x)) + std::fabs(std::imag(x)); }
+  static void subtract(Scalar* to, Scalar factor, const Scalar* from, std::ptrdiff_t count) {
+    for (std::ptrdiff_t j = 0; j < count; ++j) to[j] -= product(factor, from[j]);
+  }
+  Scalar* row(int i) { return matrix_.data() + i * n_; }
 
   WorkMeter& meter_;
   std::ptrdiff_t n_ = 0;

@@ -1,0 +1,96 @@
+// Linear algebra for matrices so large that R's own would not notice Ctrl-C in time. R stores by
+// columns, so each matrix is its transpose here.
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <vector>
+
+#include "exports.h"
+#include "glue/table.h"
+#include "linalg/band_matrix.h"
+#include "linalg/dense.h"
+#include "linalg/shifted_lu.h"
+
+Rcpp::List engine_product(const Rcpp::NumericMatrix& a, const Rcpp::NumericMatrix& b) {
+  using namespace lagfit;
+  return guarded([&] {
+    require_intact(a.ncol() == b.nrow(), "product");
+    Rcpp::NumericMatrix product(a.nrow(), b.ncol());
+    const auto executor = make_executor(1);
+    add_product(b.ncol(), b.nrow(), a.nrow(), 1.0, {b.begin(), b.nrow()}, {a.begin(), a.nrow()},
+                {product.begin(), a.nrow()});
+    return Rcpp::List::create(Rcpp::_["product"] = product);
+  });
+}
+
+Rcpp::List engine_inverse(const Rcpp::NumericMatrix& symmetric) {
+  using namespace lagfit;
+  return guarded([&] {
+    const int n = symmetric.nrow();
+    require_intact(symmetric.ncol() == n, "symmetric");
+    const auto executor = make_executor(1);
+    Table matrix = read_table(symmetric), inverse(n, n);
+    for (int i = 0; i < n; ++i) inverse[i][i] = 1.0;
+    solve_symmetric(matrix, inverse);
+    Rcpp::NumericMatrix result(n, n);
+    std::copy_n(inverse[0], result.size(), result.begin());
+    return Rcpp::List::create(Rcpp::_["inverse"] = result);
+  });
+}
+
+Rcpp::List engine_least_squares(const Rcpp::NumericMatrix& x, const Rcpp::NumericMatrix& y,
+                                double tolerance) {
+  using namespace lagfit;
+  return guarded([&] {
+    const int n = x.nrow(), p = x.ncol();
+    require_intact(y.nrow() == n, "least squares");
+    const auto executor = make_executor(1);
+    Table columns(p + y.ncol(), n);
+    std::copy(y.begin(), y.end(), std::copy(x.begin(), x.end(), columns[0]));
+    std::vector<double> negligible(p);
+    for (int j = 0; j < p; ++j) {
+      negligible[j] = tolerance * std::sqrt(dot(n, columns[j], columns[j]));
+    }
+    const std::vector<int> kept = triangulate(columns, negligible);
+    substitute_back(columns, kept, p);
+    Rcpp::NumericMatrix coefficients(p, y.ncol());
+    std::fill(coefficients.begin(), coefficients.end(), NA_REAL);
+    for (int j = 0; j < y.ncol(); ++j) {
+      for (int i = 0; i < length(kept); ++i) coefficients(kept[i], j) = columns[p + j][i];
+    }
+    return Rcpp::List::create(Rcpp::_["coefficients"] = coefficients);
+  });
+}
+
+Rcpp::List shim_band(const Rcpp::NumericMatrix& matrix, int bandwidth,
+                     const Rcpp::NumericMatrix& right) {
+  using namespace lagfit;
+  const int n = matrix.nrow();
+  BandMatrix band, inverse;
+  band.reset(n, bandwidth);
+  for (int i = 0; i < n; ++i) {
+    for (int j = i; j < std::min(n, i + bandwidth + 1); ++j) band[i][j - i] = matrix(i, j);
+  }
+  if (!band.factorize()) return {};
+  Table all = read_table(right);
+  std::vector<double> first(right.begin(), right.begin() + n), diagonal(n);
+  band.solve(all);
+  band.solve(first.data());
+  band.invert_band(inverse);
+  for (int i = 0; i < n; ++i) diagonal[i] = inverse[i][0];
+  return Rcpp::List::create(Rcpp::_["all"] = write_table(all), Rcpp::_["first"] = first,
+                            Rcpp::_["diagonal"] = diagonal);
+}
+
+Rcpp::List shim_shifted_lu(const Rcpp::NumericMatrix& jacobian, const std::vector<double>& shift,
+                           const std::vector<double>& right) {
+  using namespace lagfit;
+  const Executor executor;
+  WorkMeter meter;
+  meter.start(executor);
+  ShiftedLu<std::complex<double>> lu(meter);
+  if (!lu.factor({shift.at(0), shift.at(1)}, read_table(jacobian)[0], jacobian.nrow())) return {};
+  std::vector<std::complex<double>> solution(right.begin(), right.end());
+  lu.solve(solution.data(), length(right) / jacobian.nrow());
+  return Rcpp::List::create(Rcpp::_["solution"] = solution);
+}
