@@ -47,7 +47,7 @@ std::vector<Table> read_weights(const Rcpp::List& weights, int n_members) {
 }
 
 Distribution read_distribution(const Rcpp::List& list, const Problem& problem, double products) {
-  const int n_values = length(problem.map.fixed);
+  const int n_values = length(*problem.units[0].known);
   Distribution result{read_indices(list, "first", n_values), read_indices(list, "index", n_values)};
   require_intact(length(result.first) == problem.n_variables() &&
                      length(result.index) == products &&
@@ -64,7 +64,8 @@ std::unique_ptr<Estimator> read_aggregate(const Rcpp::List& spec, const Problem&
                                           const OptimizerOptions& optimizer) {
   const auto given = field<Rcpp::List>(spec, "population");
   Population population;
-  population.members = read_members(field<Rcpp::List>(given, "members"), length(problem.map.fixed));
+  population.members =
+      read_members(field<Rcpp::List>(given, "members"), length(*problem.units[0].known));
   population.weights =
       read_weights(field<Rcpp::List>(given, "weights"), population.members.values.rows());
   double products = 1.0;
@@ -75,9 +76,10 @@ std::unique_ptr<Estimator> read_aggregate(const Rcpp::List& spec, const Problem&
   }
   population.n_scalars = field<int>(given, "n_scalars");
   population.projected = read_matrix(given, "projected");
-  const int p = problem.map.n_free();
-  require_intact(problem.n_units() == 1 && problem.map.size() == p && problem.map.n_shared == p &&
-                     population.n_scalars >= 0 && population.n_scalars <= p &&
+  const int p = problem.space.n_free();
+  require_intact(problem.n_units() == 1 && problem.space.size() == p &&
+                     problem.space.n_shared == p && population.n_scalars >= 0 &&
+                     population.n_scalars <= p &&
                      (products == 1.0 || !population.distributions.empty()),
                  "population");
   require_intact(

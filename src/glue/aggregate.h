@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "glue/glue.h"
-#include "problem/problem.h"
+#include "infer/estimator.h"
 
 namespace lagfit {
 

@@ -32,12 +32,12 @@ class Record {
 
 // All that a warm refit takes over.
 Rcpp::List write_warm(const Estimate& estimate) {
-  const SplineFit& spline = estimate.spline;
+  const SplineFit& spline = splines_of(estimate).fit;
   return Record()
       .add("scale", estimate.working_noise.scale)
       .add("shape", estimate.working_noise.shape)
       .add("factor", estimate.working_noise.factor)
-      .add("holds_noise", estimate.holds_noise)
+      .add("holds_noise", splines_of(estimate).holds_noise)
       .add("knots", spline.knots)
       .add("coefficients", spline.coefficients)
       .add("weight", spline.weight)
@@ -63,10 +63,10 @@ Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
       .list();
 }
 
-Rcpp::List write_path(const std::vector<PathPoint>& path) {
+Rcpp::List write_path(const std::vector<Rung>& path) {
   std::vector<double> weight, knots, score;
   std::vector<std::vector<double>> theta;
-  for (const PathPoint& point : path) {
+  for (const Rung& point : path) {
     weight.push_back(point.weight);
     knots.push_back(point.n_knots);
     score.push_back(point.score);
@@ -82,7 +82,9 @@ Rcpp::List write_path(const std::vector<PathPoint>& path) {
 
 }  // namespace
 
-Rcpp::List write_estimate(const Estimate& estimate) {
+Rcpp::List write_result(const SearchResult& result) {
+  const auto& [estimate, search] = result;
+  const SplineReport& splines = splines_of(estimate);
   constexpr std::array<const char*, 6> kStops{"converged", "iteration_limit", "stalled",
                                               "ridge",     "bad_start",       "out_of_work"};
   return Record()
@@ -100,20 +102,20 @@ Rcpp::List write_estimate(const Estimate& estimate) {
       .add("penalty", estimate.penalty)
       .add("warm", write_warm(estimate))
       .add("uncertainty", write_uncertainty(estimate.uncertainty))
-      .add("path", write_path(estimate.path))
-      .add("settled", estimate.settled)
-      .add("basis_error", estimate.basis_error)
+      .add("path", write_path(splines.rungs))
+      .add("settled", splines.settled)
+      .add("basis_error", splines.basis_error)
       .add("solution", estimate.solution)
       .add("stray", estimate.stray)
-      .add("unchecked", estimate.unchecked)
-      .add("is_hollow", estimate.is_hollow)
-      .add("starts", estimate.search.starts)
-      .add("arrivals", estimate.search.arrivals)
-      .add("has_moved", estimate.search.has_moved)
-      .add("ran_out", estimate.search.ran_out)
-      .add("work", estimate.search.work)
-      .add("work_left", estimate.search.work_left)
-      .add("rivals", estimate.search.rivals)
+      .add("unchecked", splines.unchecked)
+      .add("is_hollow", splines.is_hollow)
+      .add("starts", search.starts)
+      .add("arrivals", search.arrivals)
+      .add("has_moved", search.has_moved)
+      .add("ran_out", search.ran_out)
+      .add("work", search.work)
+      .add("work_left", search.work_left)
+      .add("rivals", search.rivals)
       .list();
 }
 

@@ -8,8 +8,9 @@
 
 namespace {
 
-std::vector<lagfit::Task> read_tasks(const Rcpp::List& tasks, const lagfit::Problem& problem) {
-  std::vector<lagfit::Task> result;
+std::vector<lagfit::SearchTask> read_tasks(const Rcpp::List& tasks,
+                                           const lagfit::Problem& problem) {
+  std::vector<lagfit::SearchTask> result;
   result.reserve(tasks.size());
   for (SEXP task : tasks) result.push_back(lagfit::read_task(task, problem));
   return result;
@@ -22,14 +23,14 @@ Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threa
   using namespace lagfit;
   return guarded([&] {
     const Problem problem = read_problem(spec);
-    const auto estimator = read_estimator(spec, problem);
-    const std::vector<Task> work = read_tasks(tasks, problem);
+    const Method method = read_method(spec, problem);
+    const std::vector<SearchTask> work = read_tasks(tasks, problem);
     const auto executor = make_executor(threads, quiet_seconds);
-    std::vector<Estimate> estimates(work.size());
-    executor->for_each(length(work),
-                       [&](int i) { estimates[i] = estimator->fit(work[i], *executor); });
+    const Search search(problem, *method.estimator, method.search);
+    std::vector<SearchResult> estimates(work.size());
+    executor->for_each(length(work), [&](int i) { estimates[i] = search.fit(work[i], *executor); });
     Rcpp::List result(estimates.size());
-    for (int i = 0; i < length(estimates); ++i) result[i] = write_estimate(estimates[i]);
+    for (int i = 0; i < length(estimates); ++i) result[i] = write_result(estimates[i]);
     return result;
   });
 }
@@ -39,8 +40,8 @@ Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const R
   using namespace lagfit;
   return guarded([&] {
     const Problem problem = read_problem(spec);
-    const auto estimator = read_estimator(spec, problem);
-    const std::vector<Task> work = read_tasks(tasks, problem);
+    const Method method = read_method(spec, problem);
+    const std::vector<SearchTask> work = read_tasks(tasks, problem);
     const CurveRequest wanted{read_indices(request, "outputs", length(problem.system.outputs)),
                               field<std::vector<std::vector<double>>>(request, "times"),
                               field<bool>(request, "with_variance")};
@@ -52,12 +53,12 @@ Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const R
                      "times");
     }
     const auto executor = make_executor(threads);
-    estimator->prepare(wanted, *executor);
+    method.estimator->prepare(wanted, *executor);
     std::vector<std::vector<Curves>> curves(work.size());
     std::vector<std::string> obstacles(work.size());
     executor->for_each(length(work), [&](int i) {
       try {
-        curves[i] = estimator->trace(work[i], wanted, *executor);
+        curves[i] = method.estimator->trace(work[i], wanted, *executor);
       } catch (const Failure& failure) {
         if (failure.kind() != "solve") throw;
         obstacles[i] = failure.what();
@@ -86,7 +87,7 @@ Rcpp::List shim_outer_criterion(const Rcpp::List& spec, const Rcpp::List& task) 
     const Problem problem = read_problem(spec);
     const ProfilingOptions options = read_profiling(spec, problem);
     const TermPlan plan(problem, options.log_scale, options.constant_history);
-    const Task work = read_task(task, problem);
+    const SearchTask work = read_task(task, problem);
     const Executor executor;
     ProfilingRun run(plan, options.degree, work, executor);
     require_intact(work.is_warm(), "task");

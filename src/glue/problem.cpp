@@ -6,9 +6,9 @@
 
 #include "glue/aggregate.h"
 #include "glue/solve.h"
+#include "infer/profiling.h"
 #include "infer/trajectory.h"
 #include "infer/two_step.h"
-#include "search/search.h"
 #include "spline/bspline.h"
 
 namespace lagfit {
@@ -35,39 +35,42 @@ void read_noise(const Rcpp::List& noise, Problem& problem) {
   const auto pool = sized<int>(noise, "pool", n);
   for (int v = 0; v < problem.n_variables(); ++v) {
     require_intact(pool[v] >= 1 && pool[v] <= v + 1, "noise");
-    problem.noise.push_back({&find_family(family[v]), power[v], limit[v], shape[v], pool[v] - 1});
+    problem.space.noise.push_back(
+        {&find_family(family[v]), power[v], limit[v], shape[v], pool[v] - 1});
   }
 }
 
 // Observations come ordered by unit, then variable, then time.
 void read_observations(const Rcpp::List& observations, const Numbers& t0, Problem& problem) {
   problem.variable = read_indices(observations, "variable", problem.n_variables());
-  problem.time = sized<double>(observations, "time", problem.variable.size());
+  const Numbers time = sized<double>(observations, "time", problem.variable.size());
   const std::vector<int> unit_of = read_indices(observations, "unit", length(t0));
-  require_intact(unit_of.size() == problem.time.size() && all_finite(problem.time), "observations");
-  int end = 0;
+  require_intact(unit_of.size() == time.size() && all_finite(time), "observations");
+  int row = 0;
   for (int index = 0; index < length(t0); ++index) {
-    Unit unit{end, end, t0[index], {}, {}};
-    for (; end < length(unit_of) && unit_of[end] == index; ++end) {
-      require_intact(
-          end == unit.begin || std::pair(problem.variable[end - 1], problem.time[end - 1]) <=
-                                   std::pair(problem.variable[end], problem.time[end]),
-          "observations");
-      unit.times.push_back(problem.time[end]);
+    Unit& unit = problem.units.emplace_back();
+    unit.t0 = t0[index];
+    for (int v = 0; v < problem.n_variables(); ++v) {
+      Observations& series = unit.series.emplace_back();
+      for (series.first = row;
+           row < length(time) && unit_of[row] == index && problem.variable[row] == v; ++row) {
+        series.times.push_back(time[row]);
+      }
+      require_intact(std::is_sorted(series.times.begin(), series.times.end()), "observations");
+      unit.times.insert(unit.times.end(), series.times.begin(), series.times.end());
     }
-    unit.end = end;
-    std::sort(unit.times.begin(), unit.times.end());
-    unit.times.erase(std::unique(unit.times.begin(), unit.times.end()), unit.times.end());
-    require_intact(!unit.times.empty() && std::isfinite(unit.t0) && unit.t0 <= unit.times.front(),
-                   "units");
-    for (int i = unit.begin; i < unit.end; ++i) {
-      problem.time_index.push_back(
-          static_cast<int>(std::lower_bound(unit.times.begin(), unit.times.end(), problem.time[i]) -
-                           unit.times.begin()));
+    Numbers& times = unit.times;
+    std::sort(times.begin(), times.end());
+    times.erase(std::unique(times.begin(), times.end()), times.end());
+    require_intact(!times.empty() && std::isfinite(unit.t0) && unit.t0 <= times.front(), "units");
+    for (Observations& series : unit.series) {
+      for (double at : series.times) {
+        series.places.push_back(
+            static_cast<int>(std::lower_bound(times.begin(), times.end(), at) - times.begin()));
+      }
     }
-    problem.units.push_back(std::move(unit));
   }
-  require_intact(end == length(unit_of) && end > 0, "observations");
+  require_intact(row == length(time) && row > 0, "observations");
 }
 
 // Events act in their `unit`, or in every unit if they have none.
@@ -82,12 +85,10 @@ void read_unit_events(const Rcpp::List& table, Problem& problem) {
   for (int i = 0; i < length(events); ++i) problem.units[unit_of[i]].events.push_back(events[i]);
 }
 
-ParameterMap read_map(const Rcpp::List& free, Numbers values, int n_units) {
-  ParameterMap map;
-  map.n_units = n_units;
-  map.fixed = std::move(values);
-  map.clamps = free.containsElementNamed("clamps") && field<bool>(free, "clamps");
-  const std::vector<int> positions = read_indices(free, "value", length(map.fixed));
+void read_free_values(const Rcpp::List& free, int n_values, int n_units, ParameterSpace& space) {
+  space.n_units = n_units;
+  space.clamps = free.containsElementNamed("clamps") && field<bool>(free, "clamps");
+  const std::vector<int> positions = read_indices(free, "value", n_values);
   const std::size_t n = positions.size();
   const auto own = sized<bool>(free, "own", n), log_link = sized<bool>(free, "log_link", n);
   const auto least = sized<double>(free, "least", n), most = sized<double>(free, "most", n);
@@ -101,16 +102,15 @@ ParameterMap read_map(const Rcpp::List& free, Numbers values, int n_units) {
       design = read_table(given);
     }
     require_intact(design.rows() == n_units && design.columns() > 0, "design");
-    int& count = own[k] ? map.n_own : map.n_shared;
+    int& count = own[k] ? space.n_own : space.n_shared;
     const int first = std::exchange(count, count + design.columns());
-    map.free.push_back(
-        {positions[k], own[k], first, log_link[k], least[k], most[k], std::move(design)});
+    space.free.push_back({positions[k], own[k], first, log_link[k], least[k], most[k],
+                          std::make_shared<Table>(std::move(design))});
   }
-  return map;
 }
 
 // A task that is only traced has none.
-void read_origins(const Rcpp::List& task, std::size_t n_free, Task& result) {
+void read_origins(const Rcpp::List& task, std::size_t n_free, SearchTask& result) {
   result.origins.assign(n_free, Origin::held);
   if (!task.containsElementNamed("origin")) return;
   const auto origins = sized<std::string>(task, "origin", n_free);
@@ -130,22 +130,24 @@ void read_origins(const Rcpp::List& task, std::size_t n_free, Task& result) {
 Problem read_problem(const Rcpp::List& spec) {
   const auto layout = field<Rcpp::List>(spec, "layout");
   const auto model = field<Rcpp::List>(spec, "model");
-  Problem problem{read_system(model, layout), {}, {}, {}, {}, {}, {}, {}, {}, {}, {}};
+  Problem problem{read_system(model, layout)};
   if (!problem.system.distributed.empty()) {
     problem.exact = std::exchange(problem.system, read_system(model, layout, kKernelPoints));
   }
   problem.outputs = read_indices(spec, "outputs", length(problem.system.outputs));
   read_noise(field<Rcpp::List>(spec, "noise"), problem);
   read_observations(field<Rcpp::List>(spec, "observations"), field<Numbers>(spec, "t0"), problem);
-  problem.map = read_map(field<Rcpp::List>(spec, "free"), field<Numbers>(layout, "values"),
-                         problem.n_units());
+  const auto known = std::make_shared<const Numbers>(field<Numbers>(layout, "values"));
+  for (Unit& unit : problem.units) unit.known = known;
+  read_free_values(field<Rcpp::List>(spec, "free"), length(*known), problem.n_units(),
+                   problem.space);
   read_unit_events(field<Rcpp::List>(spec, "events"), problem);
   if (spec.containsElementNamed("state_sizes")) {
     problem.state_sizes = sized<double>(spec, "state_sizes", problem.system.n_declared);
   }
   if (spec.containsElementNamed("roughness")) {
     problem.roughness = read_table(field<Rcpp::NumericMatrix>(spec, "roughness"));
-    require_intact(problem.roughness.columns() == problem.map.n_shared, "roughness");
+    require_intact(problem.roughness.columns() == problem.space.n_shared, "roughness");
   }
   return problem;
 }
@@ -169,15 +171,16 @@ ProfilingOptions read_profiling(const Rcpp::List& spec, const Problem& problem) 
   return options;
 }
 
-std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem& problem) {
+Method read_method(const Rcpp::List& spec, const Problem& problem) {
   const auto settings = field<Rcpp::List>(spec, "control");
   OptimizerOptions optimizer;
   optimizer.tolerance = field<double>(settings, "tolerance");
   optimizer.max_iterations = field<int>(settings, "max_iterations");
   const auto method = field<Rcpp::List>(spec, "method");
   const auto name = field<std::string>(method, "name");
-  if (name == "aggregate") return read_aggregate(spec, problem, optimizer);
   SearchOptions search;
+  search.is_on = name != "aggregate";
+  if (!search.is_on) return {read_aggregate(spec, problem, optimizer), search};
   search.restarts = field<int>(settings, "restarts");
   if (settings.containsElementNamed("budget")) search.budget = field<double>(settings, "budget");
   require_intact(search.restarts >= 0 && search.restarts <= 10000 && search.budget > 0.0,
@@ -201,42 +204,43 @@ std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem&
       estimator = std::make_unique<Profiling>(problem, search.splines, optimizer);
     }
   }
-  return std::make_unique<Search>(problem, std::move(estimator), std::move(search));
+  return {std::move(estimator), search};
 }
 
-Task read_task(const Rcpp::List& task, const Problem& problem) {
-  const std::size_t n = problem.map.size();
-  Task result;
+SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
+  const std::size_t n = problem.space.size();
+  SearchTask result;
+  result.space = problem.space;
+  Constraints& constraints = result.space.constraints;
   result.y = sized<double>(task, "y", problem.variable.size());
   result.theta = sized<double>(task, "theta", n);
-  result.constraints = {sized<double>(task, "lower", n), sized<double>(task, "upper", n),
-                        read_table(field<Rcpp::NumericMatrix>(task, "equalities"))};
-  require_intact(result.constraints.equalities.columns() == problem.map.n_shared, "equalities");
+  constraints = {sized<double>(task, "lower", n), sized<double>(task, "upper", n),
+                 read_table(field<Rcpp::NumericMatrix>(task, "equalities"))};
+  require_intact(constraints.equalities.columns() == problem.space.n_shared, "equalities");
   if (task.containsElementNamed("inequalities")) {
-    result.constraints.inequalities = read_table(field<Rcpp::NumericMatrix>(task, "inequalities"));
-    require_intact(result.constraints.inequalities.columns() == problem.map.n_shared + 1, "bounds");
+    constraints.inequalities = read_table(field<Rcpp::NumericMatrix>(task, "inequalities"));
+    require_intact(constraints.inequalities.columns() == problem.space.n_shared + 1, "bounds");
   }
   for (std::size_t i = 0; i < n; ++i) {
-    require_intact(result.constraints.lower[i] <= result.constraints.upper[i], "bounds");
+    require_intact(constraints.lower[i] <= constraints.upper[i], "bounds");
   }
-  move_inside(result.theta, result.constraints);
+  move_inside(result.theta, constraints);
   result.wants_uncertainty = field<bool>(task, "wants_uncertainty");
   if (task.containsElementNamed("allowance")) result.allowance = field<double>(task, "allowance");
   if (!task.containsElementNamed("warm")) {
-    read_origins(task, problem.map.free.size(), result);
+    read_origins(task, problem.space.free.size(), result);
     return result;
   }
   const auto warm = field<Rcpp::List>(task, "warm");
   result.noise = {field<Numbers>(warm, "scale"), field<Numbers>(warm, "shape"),
                   field<Numbers>(warm, "factor")};
-  result.holds_noise = field<bool>(warm, "holds_noise");
-  result.spline = {field<std::vector<Numbers>>(warm, "knots"),
-                   field<std::vector<Numbers>>(warm, "coefficients"),
-                   field<Numbers>(warm, "weight"),
-                   field<Numbers>(warm, "information"),
-                   field<Numbers>(warm, "smoothing"),
-                   read_table(field<Rcpp::NumericMatrix>(warm, "free_until")),
-                   field<bool>(warm, "pins_initial")};
+  result.space.holds_noise = field<bool>(warm, "holds_noise");
+  result.path = SplineReport{{field<std::vector<Numbers>>(warm, "knots"),
+                              field<std::vector<Numbers>>(warm, "coefficients"),
+                              field<Numbers>(warm, "weight"), field<Numbers>(warm, "information"),
+                              field<Numbers>(warm, "smoothing"),
+                              read_table(field<Rcpp::NumericMatrix>(warm, "free_until")),
+                              field<bool>(warm, "pins_initial")}};
   return result;
 }
 

@@ -5,18 +5,23 @@
 #include <memory>
 
 #include "glue/table.h"
-#include "infer/profiling.h"
+#include "search/search.h"
 
 namespace lagfit {
 
 // `spec` is from specify_problem() in R.
 Problem read_problem(const Rcpp::List& spec);
 ProfilingOptions read_profiling(const Rcpp::List& spec, const Problem& problem);
-// The problem must outlive the estimator.
-std::unique_ptr<Estimator> read_estimator(const Rcpp::List& spec, const Problem& problem);
-Task read_task(const Rcpp::List& task, const Problem& problem);
+SearchTask read_task(const Rcpp::List& task, const Problem& problem);
 
-Rcpp::List write_estimate(const Estimate& estimate);
+// The one place where the engine reads the name of a method. The problem must outlive it.
+struct Method {
+  std::unique_ptr<Estimator> estimator;
+  SearchOptions search;
+};
+Method read_method(const Rcpp::List& spec, const Problem& problem);
+
+Rcpp::List write_result(const SearchResult& result);
 
 }  // namespace lagfit
 

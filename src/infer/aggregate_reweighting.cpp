@@ -74,12 +74,9 @@ Proposal propose(const Prediction& prediction, const Table& roughness, const Noi
 }
 
 // Moves theta `share` of the way to the target, or as much less as makes the objective fall.
-bool search_line(Likelihood& objective, const Table& roughness, const NoiseModel& noise,
+bool search_line(Likelihood& objective, const Problem& problem, const NoiseModel& noise,
                  const std::vector<double>& target, double share, std::vector<double>& theta) {
-  double value = 0.0;
-  for (int r = 0; r < roughness.rows(); ++r) {
-    value += 0.5 * std::pow(dot(length(theta), roughness[r], theta.data()), 2);
-  }
+  double value = roughness_penalty(problem, theta);
   for (int i = 0; i < noise.size(); ++i) value += noise.loss(i, objective.current().mean[i]).value;
   const double rounding = 1e-12 * (std::fabs(value) + 1.0);
   std::vector<double> trial = target;
@@ -98,25 +95,24 @@ bool search_line(Likelihood& objective, const Table& roughness, const NoiseModel
 
 }  // namespace
 
-OptimizerSummary fit_distributions(Likelihood& objective, const Table& roughness, NoiseModel& noise,
+OptimizerSummary fit_distributions(Likelihood& objective, const Problem& problem, NoiseModel& noise,
                                    const Task& task, std::vector<double>& theta,
                                    const OptimizerOptions& options, const Executor& executor) {
   OptimizerSummary summary;
-  if (!objective.evaluate(theta)) return summary;
-  objective.accept();
-  const Simplices simplices(task.constraints);
+  if (!objective.move_to(theta)) return summary;
+  const Simplices simplices(task.space.constraints);
   summary.stop = Stop::iteration_limit;
   while (summary.iterations < options.max_iterations) {
     const bool is_near = task.is_warm() || summary.iterations > 0;
     const Proposal proposal =
-        propose(objective.current(), roughness, noise, simplices, theta, is_near, executor);
+        propose(objective.current(), problem.roughness, noise, simplices, theta, is_near, executor);
     summary.distance = proposal.distance;
     const bool arrives = proposal.distance <= options.tolerance;
     const int shortening = arrives ? 1 : 1 + summary.iterations / kFullSteps;
     const double share = 1.0 / shortening;
     ++summary.iterations;
-    const bool moved = search_line(objective, roughness, noise, proposal.theta, share, theta);
-    const double change = task.holds_noise ? 0.0 : noise.update(objective.current().mean);
+    const bool moved = search_line(objective, problem, noise, proposal.theta, share, theta);
+    const double change = task.space.holds_noise ? 0.0 : noise.update(objective.current().mean);
     if (change <= kSettledNoise && (arrives || !moved)) {
       summary.stop = arrives && proposal.is_exact ? Stop::converged : Stop::stalled;
       break;

@@ -12,7 +12,7 @@ namespace lagfit {
 // ones that move, unless equal bounds hold them. Each step solves weighted least squares on those
 // simplices exactly, and then renews the weights. So one step is enough for one distribution under
 // normal noise of known spread. As with minimize(), theta is the current point afterwards.
-OptimizerSummary fit_distributions(Likelihood& objective, const Table& roughness, NoiseModel& noise,
+OptimizerSummary fit_distributions(Likelihood& objective, const Problem& problem, NoiseModel& noise,
                                    const Task& task, std::vector<double>& theta,
                                    const OptimizerOptions& options, const Executor& executor);
 

@@ -4,11 +4,15 @@
 #include <cmath>
 #include <utility>
 
+#include "core/failure.h"
+
 namespace lagfit {
 namespace {
 
 // Of the data's spread: with exact data, a gap that no plot would show is no gap.
 constexpr double kVisibleShare = 0.02;
+// A trial point that takes far more work than the current one is not worth it.
+constexpr double kDearer = 20.0, kLeastWork = 1e6;
 
 void settle(const std::vector<double>& mean, NoiseModel& noise) {
   noise.set_floor(1e-15);
@@ -16,56 +20,51 @@ void settle(const std::vector<double>& mean, NoiseModel& noise) {
   }
 }
 
-// The penalty on roughness, which is also added to `equations` if they are given.
-double add_penalty(const Table& rows, const std::vector<double>& theta,
-                   NormalEquations* equations) {
-  const int p = rows.columns();
-  double value = 0.0;
-  for (int row = 0; row < rows.rows(); ++row) {
-    const double bend = dot(p, rows[row], theta.data());
-    value += 0.5 * bend * bend;
-    if (equations == nullptr) continue;
-    add_scaled(p, bend, rows[row], equations->gradient.data());
-    for (int j = 0; j < p; ++j) {
-      if (rows[row][j] != 0.0) add_scaled(p, rows[row][j], rows[row], equations->shared[j]);
-    }
-  }
-  return value;
-}
-
 }  // namespace
 
+Likelihood::Likelihood(const Problem& problem, const Task& task, Predictor& predictor,
+                       NoiseModel& noise, const Executor& executor)
+    : problem_(problem),
+      task_(task),
+      predictor_(predictor),
+      density_(problem, predictor),
+      noise_(noise),
+      executor_(executor),
+      terms_(problem.units.size()),
+      work_(terms_.size(), 0.0),
+      holds_noise_(task.space.holds_noise) {}
+
 std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
-  const int n = problem_.n_observations(), n_free = problem_.map.n_free();
   trial_theta_ = theta;
-  trial_.mean.resize(n);
-  trial_.jacobian.reset(n, n_free);
-  std::vector<std::string> failures(problem_.units.size());
+  trial_.mean.resize(problem_.n_observations());
+  trial_.jacobian.reset(problem_.n_observations(), problem_.space.n_free());
   executor_.for_each(problem_.n_units(), [&](int unit) {
     executor_.poll();
-    const std::vector<double> values = problem_.map.values(theta, unit);
-    failures[unit] =
-        problem_.map.allows(values) ? predictor_.predict(unit, values, trial_) : kOutOfBounds;
+    const double max_work = work_[unit] > 0.0 ? kLeastWork + kDearer * work_[unit] : INFINITY;
+    terms_[unit] = density_.evaluate(unit, theta, noise_, max_work, trial_);
   });
-  for (std::string& failure : failures) {
-    if (failure.empty()) continue;
-    failure_ = std::move(failure);
-    return std::nullopt;
+  double value = roughness_penalty(problem_, theta);
+  for (const LogDensity::Term& term : terms_) {
+    if (!term.failure.empty()) {
+      failure_ = term.failure;
+      return std::nullopt;
+    }
+    value += term.loss;
   }
-  double value = add_penalty(problem_.roughness, theta, nullptr), size = 0.0;
-  for (int i = 0; i < n; ++i) {
-    value += noise_.loss(i, trial_.mean[i]).value;
-    size += dot(n_free, trial_.jacobian[i], trial_.jacobian[i]);
-  }
-  if (std::isfinite(value) && std::isfinite(size)) return value;
-  failure_ = "The model's values at the observations, or their derivatives, are not finite.";
-  return std::nullopt;
+  return value;
 }
 
 void Likelihood::accept() {
   std::swap(current_, trial_);
   theta_ = trial_theta_;
+  for (int unit = 0; unit < length(work_); ++unit) work_[unit] = terms_[unit].work;
   predictor_.accept();
+}
+
+// The path may have been made finer since the last time, and dearer.
+OptimizerSummary Likelihood::maximize(std::vector<double>& theta, const OptimizerOptions& options) {
+  std::fill(work_.begin(), work_.end(), 0.0);
+  return task_.space.minimize(*this, theta, options, executor_);
 }
 
 bool Likelihood::move_to(const std::vector<double>& theta) {
@@ -74,38 +73,32 @@ bool Likelihood::move_to(const std::vector<double>& theta) {
   return true;
 }
 
-double Likelihood::assemble(double Loss::*weight, NormalEquations& equations) const {
-  const ParameterMap& map = problem_.map;
-  const int n_free = map.n_free();
-  equations.reset(map.n_shared, map.n_own, map.n_units);
-  Table gradient, matrix;
-  double value = add_penalty(problem_.roughness, theta_, &equations);
-  for (int unit = 0; unit < problem_.n_units(); ++unit) {
-    gradient.reset(1, n_free);
-    matrix.reset(n_free, n_free);
-    for (int i = problem_.units[unit].begin; i < problem_.units[unit].end; ++i) {
-      const Loss loss = noise_.loss(i, current_.mean[i]);
-      const double* row = current_.jacobian[i];
-      value += loss.value;
-      add_scaled(n_free, loss.slope, row, gradient[0]);
-      for (int k = 0; k < n_free; ++k) add_scaled(k + 1, loss.*weight * row[k], row, matrix[k]);
-    }
-    for (int k = 0; k < n_free; ++k) {
-      for (int j = 0; j < k; ++j) matrix[j][k] = matrix[k][j];
-    }
-    map.add_unit(map.values(theta_, unit), unit, gradient[0], matrix, equations);
-  }
-  return value;
-}
-
 double Likelihood::linearize(NormalEquations& equations) {
-  return assemble(&Loss::weight, equations);
+  return density_.linearize(theta_, noise_, current_, &Loss::weight, equations);
 }
 
 NormalEquations Likelihood::information() const {
   NormalEquations equations;
-  assemble(&Loss::information, equations);
-  return equations;
+  density_.linearize(theta_, noise_, current_, &Loss::information, equations);
+  return hold_own_unknowns(std::move(equations), task_.space.constraints);
+}
+
+NormalEquations Likelihood::information_at_start() {
+  if (!move_to(task_.theta)) throw Failure("solve", failure_);
+  return information();
+}
+
+Estimate Likelihood::report(const OptimizerSummary& summary, const Table* score) const {
+  if (summary.stop == Stop::bad_start) return failed_estimate(task_, failure_);
+  Estimate estimate;
+  estimate.theta = theta_;
+  estimate.summary = summary;
+  record_fit(problem_, current_.mean, noise_, estimate);
+  if (score != nullptr) {
+    estimate.uncertainty = assess_uncertainty(problem_, theta_, information(), noise_,
+                                              estimate.noise, current_, *score);
+  }
+  return estimate;
 }
 
 bool Likelihood::reweight(bool at_minimum) {
@@ -131,20 +124,31 @@ void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseMo
   estimate.loss.resize(mean.size());
   for (int i = 0; i < length(mean); ++i) estimate.loss[i] = noise.loss(i, mean[i]).value;
   estimate.noise = noise.state();
-  estimate.penalty = add_penalty(problem.roughness, estimate.theta, nullptr);
+  estimate.penalty = roughness_penalty(problem, estimate.theta);
   estimate.log_likelihood = noise.log_likelihood(mean) - estimate.penalty;
 }
 
-void record_solution(const Problem& problem, const Task& task, std::vector<double> solution,
-                     Estimate& fit) {
-  NoiseModel noise = noise_of(problem, task, kVisibleShare);
+NoiseModel visible_noise(const Problem& problem, const Task& task, const Estimate& fit,
+                         double floor) {
+  NoiseModel noise = noise_of(problem, task, floor);
   noise.set_state(fit.noise);
   noise.raise_to_floor();
+  return noise;
+}
+
+double measure_stray(const Problem& problem, const Task& task, const std::vector<double>& solution,
+                     const Estimate& fit) {
+  const NoiseModel noise = visible_noise(problem, task, fit, kVisibleShare);
   double squares = solution.empty() ? NAN : 0.0;
   for (int i = 0; i < length(solution); ++i) {
     squares += noise.loss(i, fit.mean[i]).information * std::pow(solution[i] - fit.mean[i], 2);
   }
-  fit.stray = std::isnan(squares) ? INFINITY : std::sqrt(squares / noise.size());
+  return std::isnan(squares) ? INFINITY : std::sqrt(squares / noise.size());
+}
+
+void record_solution(const Problem& problem, const Task& task, std::vector<double> solution,
+                     Estimate& fit) {
+  fit.stray = measure_stray(problem, task, solution, fit);
   fit.solution = std::move(solution);
 }
 
@@ -156,7 +160,7 @@ Estimate failed_estimate(const Task& task, std::string reason) {
 }
 
 NoiseModel noise_of(const Problem& problem, const Task& task, double floor) {
-  NoiseModel noise(problem.noise, problem.variable, task.y);
+  NoiseModel noise(problem.space.noise, problem.variable, task.y);
   noise.set_floor(floor);
   if (task.is_warm()) noise.set_state(task.noise);
   return noise;

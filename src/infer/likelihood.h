@@ -1,4 +1,4 @@
-// The likelihood of the data as an objective, for any way of predicting them.
+// The density of the data as an objective to maximise, for any path.
 #ifndef LAGFIT_INFER_LIKELIHOOD_H
 #define LAGFIT_INFER_LIKELIHOOD_H
 
@@ -6,33 +6,18 @@
 #include <utility>
 #include <vector>
 
-#include "problem/problem.h"
+#include "infer/estimator.h"
+#include "problem/log_density.h"
 
 namespace lagfit {
 
-// Means on the noise family's scale, and their local derivatives: a row per observation.
-struct Prediction {
-  std::vector<double> mean;
-  Table jacobian;
-};
-
-class Predictor {
- public:
-  virtual ~Predictor() = default;
-  // Fills in one unit's rows, perhaps beside other units on other threads. Returns why it could
-  // not, or an empty string.
-  virtual std::string predict(int unit, const std::vector<double>& values,
-                              Prediction& prediction) = 0;
-  // The last predictions become the current ones.
-  virtual void accept() {}
-  virtual bool depends_on_noise() const { return false; }
-};
-
+// The state of one maximisation, which the density does not have: the current point, with theta and
+// the noise's parameters moved in turn, and how much work a trial point may take.
 class Likelihood : public Objective {
  public:
-  Likelihood(const Problem& problem, Predictor& predictor, NoiseModel& noise,
-             const Executor& executor)
-      : problem_(problem), predictor_(predictor), noise_(noise), executor_(executor) {}
+  // All must outlive this. `noise` is the noise at the current point.
+  Likelihood(const Problem& problem, const Task& task, Predictor& predictor, NoiseModel& noise,
+             const Executor& executor);
 
   std::optional<double> evaluate(const std::vector<double>& theta) override;
   void accept() override;
@@ -40,6 +25,8 @@ class Likelihood : public Objective {
   bool reweight(bool at_minimum) override;
   double dispersion(double value) const override;
 
+  // Moves theta to a maximum in the task's space.
+  OptimizerSummary maximize(std::vector<double>& theta, const OptimizerOptions& options);
   void hold_noise(bool hold) { holds_noise_ = hold; }
   // Evaluates and accepts a point; false if it cannot be evaluated.
   bool move_to(const std::vector<double>& theta);
@@ -47,27 +34,44 @@ class Likelihood : public Objective {
   // Goes back to an earlier prediction at the current theta.
   void restore(Prediction prediction) { current_ = std::move(prediction); }
   const std::string& failure() const { return failure_; }
-  // The expected information at the current point.
+
+  // The expected information at the current point, or at the task's theta, where it may throw.
   NormalEquations information() const;
+  NormalEquations information_at_start();
+  // The estimate at the current point, unless the summary says that there is none. It has an
+  // uncertainty if `score` is given; see assess_uncertainty().
+  Estimate report(const OptimizerSummary& summary, const Table* score) const;
+  // The same with the score of maximum likelihood, if the task wants an uncertainty.
+  Estimate report(const OptimizerSummary& summary) const {
+    return report(summary, task_.wants_uncertainty ? &current_.jacobian : nullptr);
+  }
 
  private:
-  double assemble(double Loss::*weight, NormalEquations& equations) const;
-
   const Problem& problem_;
+  const Task& task_;
   Predictor& predictor_;
+  LogDensity density_;
   NoiseModel& noise_;
   const Executor& executor_;
   Prediction current_, trial_;
   std::vector<double> theta_, trial_theta_;
+  std::vector<LogDensity::Term> terms_;  // per unit, at the trial point
+  std::vector<double> work_;             // per unit, at the current point; zero if not known
   std::string failure_;
-  bool holds_noise_ = false;
+  bool holds_noise_;
 };
 
 // Fills in an estimate's means, losses, noise and log-likelihood, with the noise re-estimated.
 void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseModel noise,
                 Estimate& estimate);
 
-// Fills in an estimate's `solution`, which is empty if there is none, and its `stray`.
+// A fit's noise, with sigma no less than the share `floor` of the data's spread.
+NoiseModel visible_noise(const Problem& problem, const Task& task, const Estimate& fit,
+                         double floor);
+
+// How far a solution is from a fit's means, in standard deviations; infinite if it is empty.
+double measure_stray(const Problem& problem, const Task& task, const std::vector<double>& solution,
+                     const Estimate& fit);
 void record_solution(const Problem& problem, const Task& task, std::vector<double> solution,
                      Estimate& fit);
 

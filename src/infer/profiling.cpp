@@ -4,7 +4,6 @@
 
 #include "core/failure.h"
 #include "infer/profiling_run.h"
-#include "infer/uncertainty.h"
 #include "infer/weight_ladder.h"
 #include "path/profiling/spline_curves.h"
 
@@ -17,50 +16,44 @@ Profiling::Profiling(const Problem& problem, ProfilingOptions options,
       plan_(problem, options_.log_scale, options_.constant_history) {}
 
 Estimate Profiling::fit(const Task& task, const Executor& executor) const {
-  if (!task.is_warm()) return climb_weights({plan_, options_, optimizer_, task, executor});
+  if (!task.is_warm()) return climb_weights({plan_, options_, optimizer_, task, {}, executor});
   ProfilingRun run(plan_, options_.degree, task, executor);
   OptimizerOptions options = optimizer_;
   options.damping = kWarmDamping;
-  const OptimizerSummary summary = run.optimize(options);
-  if (summary.stop == Stop::bad_start) return failed_estimate(task, run.likelihood.failure());
-  Estimate fit = run.report(summary, task.wants_uncertainty);
+  Estimate fit = run.report(run.optimize(options), task.wants_uncertainty);
   if (task.wants_uncertainty && fit.summary.stop == Stop::converged) {
-    record_solution(plan_.problem, task,
-                    solve_from_splines(plan_, options_.degree, fit.theta, fit.spline, executor),
-                    fit);
+    record_solution(
+        plan_.problem, task,
+        solve_from_splines(plan_, options_.degree, fit.theta, splines_of(fit).fit, executor), fit);
   }
   return fit;
 }
 
-Estimate Profiling::sketch(const Task& task, const Executor& executor) const {
-  return climb_lowest_weights({plan_, options_, optimizer_, task, executor});
+Estimate Profiling::sketch(const Task& task, const Guidance& guidance,
+                           const Executor& executor) const {
+  return climb_lowest_weights({plan_, options_, optimizer_, task, guidance, executor});
 }
 
-Estimate Profiling::finish(const Task& task, const Estimate& sketch,
+Estimate Profiling::finish(const Task& task, const Guidance& guidance, const Estimate& sketch,
                            const Executor& executor) const {
-  Task own = task;
-  own.theta = sketch.start;
-  return climb_weights({plan_, options_, optimizer_, own, executor}, &sketch);
+  return climb_weights({plan_, options_, optimizer_, task, guidance, executor}, &sketch);
 }
 
 std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& request,
                                      const Executor& executor) const {
   const Problem& problem = plan_.problem;
   const SplineCurves curves(plan_, options_.degree, request.outputs);
-  std::vector<Curves> result = trace_splines(curves, problem, fitted, request, executor);
+  std::vector<Curves> result =
+      trace_splines(curves, problem, fitted.theta, splines_of(fitted).fit, request, executor);
   if (!request.with_variance) return result;
   ProfilingRun run(plan_, options_.degree, fitted, executor);
-  if (!run.likelihood.move_to(fitted.theta)) throw Failure("solve", run.likelihood.failure());
-  const NormalEquations equations =
-      hold_own_unknowns(run.likelihood.information(), fitted.constraints);
+  const NormalEquations equations = run.likelihood.information_at_start();
   executor.for_each(problem.n_units(), [&](int unit) {
     if (request.times[unit].empty()) return;
     require_intact(request.times[unit].back() <= problem.units[unit].times.back(), "times");
-    Table local;
-    run.splines.probe(unit, {&curves.groups(), request.times[unit]}, local,
+    run.splines.probe(unit, {&curves.groups(), request.times[unit]}, result[unit].gradient,
                       result[unit].own_variance);
-    reduce_curves({problem.map, fitted.theta, equations, unit}, problem.map.n_shared, local,
-                  result[unit]);
+    reduce_curves(problem, fitted.theta, equations, unit, result[unit]);
   });
   return result;
 }

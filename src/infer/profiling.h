@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "infer/estimator.h"
 #include "path/profiling/profiling_options.h"
 #include "path/profiling/term_plan.h"
 
@@ -14,8 +15,9 @@ class Profiling : public Estimator {
   Profiling(const Problem& problem, ProfilingOptions options, const OptimizerOptions& optimizer);
 
   Estimate fit(const Task& task, const Executor& executor) const override;
-  Estimate sketch(const Task& task, const Executor& executor) const override;
-  Estimate finish(const Task& task, const Estimate& sketch,
+  Estimate sketch(const Task& task, const Guidance& guidance,
+                  const Executor& executor) const override;
+  Estimate finish(const Task& task, const Guidance& guidance, const Estimate& sketch,
                   const Executor& executor) const override;
   std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                             const Executor& executor) const override;

@@ -5,7 +5,6 @@
 #include <numeric>
 
 #include "core/failure.h"
-#include "infer/uncertainty.h"
 #include "path/profiling/knots.h"
 
 namespace lagfit {
@@ -21,21 +20,14 @@ constexpr double kMostCost = 5e6, kMostCostPerObservation = 1e4;
 ProfilingRun::ProfilingRun(const TermPlan& plan, int degree, const Task& task,
                            const Executor& executor)
     : noise(noise_of(plan.problem, task, kSplineNoiseFloor)),
-      splines(plan, degree, noise, task.constraints, executor),
-      likelihood(plan.problem, splines, noise, executor),
+      splines(plan, degree, noise, task.space, executor),
+      likelihood(plan.problem, task, splines, noise, executor),
       theta(task.theta),
       plan_(plan),
       task_(task),
       executor_(executor),
       degree_(degree) {
-  if (!task.is_warm()) return;
-  splines.load(task.spline);
-  likelihood.hold_noise(task.holds_noise);
-}
-
-OptimizerSummary ProfilingRun::optimize(const OptimizerOptions& options) {
-  return minimize(likelihood, theta, task_.constraints,
-                  plan_.problem.map.groups(task_.constraints.equalities), options, executor_);
+  if (task.is_warm()) splines.load(splines_of(task).fit);
 }
 
 ProfilingRun::Outlook ProfilingRun::look() {
@@ -43,7 +35,7 @@ ProfilingRun::Outlook ProfilingRun::look() {
   outlook.dispersion = likelihood.dispersion(likelihood.linearize(outlook.equations));
   std::vector<double> damping(theta.size());
   for (int i = 0; i < length(theta); ++i) damping[i] = 1e-9 * outlook.equations.diagonal(i);
-  outlook.step = constrained_step(outlook.equations, damping, theta, task_.constraints);
+  outlook.step = constrained_step(outlook.equations, damping, theta, task_.space.constraints);
   outlook.mean = likelihood.current().mean;
   return outlook;
 }
@@ -116,46 +108,41 @@ double ProfilingRun::test_basis(int most_rounds, bool& refined) {
 
 Estimate ProfilingRun::report(const OptimizerSummary& summary, bool with_uncertainty) {
   const Problem& problem = plan_.problem;
-  Estimate estimate;
-  estimate.summary = summary;
-  estimate.theta = theta;
-  splines.read_initial_values(estimate.theta);
-  estimate.spline = splines.save();
-  record_fit(problem, likelihood.current().mean, noise, estimate);
-  if (!splines.converged() && summary.stop == Stop::converged)
-    estimate.summary.stop = Stop::stalled;
-  if (!with_uncertainty) return estimate;
+  if (summary.stop == Stop::bad_start) return likelihood.report(summary);
   SplineInfluence influence;
   try {
-    influence = splines.influence(likelihood.current());
+    if (with_uncertainty) influence = splines.influence(likelihood.current());
   } catch (const Failure& failure) {
     return failed_estimate(task_, failure.what());
   }
+  Estimate estimate = likelihood.report(summary, with_uncertainty ? &influence.score : nullptr);
+  splines.read_initial_values(estimate.theta);
+  const SplineFit& fit = edit_splines(estimate).fit = splines.save();
+  if (!splines.converged() && summary.stop == Stop::converged)
+    estimate.summary.stop = Stop::stalled;
+  if (!with_uncertainty) return estimate;
   Uncertainty& uncertainty = estimate.uncertainty;
-  uncertainty = assess_uncertainty(problem, theta,
-                                   hold_own_unknowns(likelihood.information(), task_.constraints),
-                                   noise, estimate.noise, likelihood.current(), influence.score);
   for (const std::vector<double>& df : influence.df) {
     uncertainty.spline_df += std::accumulate(df.begin(), df.end(), 0.0);
     add_scaled(length(df), 1.0, df.data(), uncertainty.spline_leverage.data());
   }
-  const std::vector<double> values = problem.map.values(theta, 0);
+  const std::vector<double> values = problem.values(theta, 0);
   for (int state = 0; problem.n_units() == 1 && state < problem.system.n_declared; ++state) {
     const int k = splines.derived()[state];
     if (k == kAbsent) continue;
-    const int at = problem.map.position(k, 0);
+    const int at = problem.space.position(k, 0);
     uncertainty.derived[at] = 1;
     const int v = leading_variable(problem, state);
     // Where no equation holds, smoothing biases the initial value.
-    if (estimate.spline.free_until[0][state] > problem.units[0].t0) {
+    if (fit.free_until[0][state] > problem.units[0].t0) {
       const double variance = influence.initial_variance[state] *
                               std::pow(estimate.noise.scale[v] / noise.state().scale[v], 2);
-      std::vector<double> direction(problem.map.n_shared, 0.0);
+      std::vector<double> direction(problem.space.n_shared, 0.0);
       direction[at] = 1.0;
       add_to_meat(problem, v, std::max(0.0, variance - uncertainty.meat[at][at]), direction,
                   uncertainty);
     }
-    problem.map.chain(values, 0, influence.initial_motion[state], uncertainty.transfer[at]);
+    problem.space.chain(values, 0, influence.initial_motion[state], uncertainty.transfer[at]);
   }
   return estimate;
 }

@@ -4,6 +4,8 @@
 
 #include <vector>
 
+#include "infer/likelihood.h"
+#include "infer/spline_report.h"
 #include "path/profiling/profiled_splines.h"
 
 namespace lagfit {
@@ -17,13 +19,15 @@ class ProfilingRun {
   ProfilingRun(const TermPlan& plan, int degree, const Task& task, const Executor& executor);
 
   // Minimises over theta at the current weight and basis.
-  OptimizerSummary optimize(const OptimizerOptions& options);
+  OptimizerSummary optimize(const OptimizerOptions& options) {
+    return likelihood.maximize(theta, options);
+  }
   // By how many standard errors a finer basis would change the fit. Up to `most_rounds` times,
   // the basis is refined until that is negligible or too costly, and `refined` says whether it was.
   double test_basis(int most_rounds, bool& refined);
   // The basis needs to grow, but may not.
   bool is_at_limit() const { return at_limit_; }
-  // The fit at the current point, which must have been evaluated.
+  // See Likelihood::report().
   Estimate report(const OptimizerSummary& summary, bool with_uncertainty);
 
   NoiseModel noise;

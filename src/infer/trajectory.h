@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "problem/problem.h"
+#include "infer/estimator.h"
 
 namespace lagfit {
 
@@ -13,8 +13,9 @@ class Trajectory : public Estimator {
   Trajectory(const Problem& problem, SolverOptions solver, const OptimizerOptions& optimizer);
 
   Estimate fit(const Task& task, const Executor& executor) const override;
-  Estimate sketch(const Task& task, const Executor& executor) const override;
-  Estimate finish(const Task& task, const Estimate& sketch,
+  Estimate sketch(const Task& task, const Guidance& guidance,
+                  const Executor& executor) const override;
+  Estimate finish(const Task& task, const Guidance& guidance, const Estimate& sketch,
                   const Executor& executor) const override;
   std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                             const Executor& executor) const override;

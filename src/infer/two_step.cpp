@@ -5,7 +5,8 @@
 #include <utility>
 
 #include "core/failure.h"
-#include "infer/uncertainty.h"
+#include "infer/likelihood.h"
+#include "infer/spline_report.h"
 #include "path/profiling/spline_curves.h"
 #include "path/profiling/spline_start.h"
 #include "path/two_step/gradient_matching.h"
@@ -18,7 +19,7 @@ namespace {
 Table trace_score(const TermPlan& plan, const DataSmooth& smooth, const SplineFit& splines,
                   const NoiseModel& noise, GradientMatching& matching) {
   const Problem& problem = plan.problem;
-  const int n_free = problem.map.n_free(), n_states = problem.system.n_declared;
+  const int n_free = problem.space.n_free(), n_states = problem.system.n_declared;
   Table score(problem.n_observations(), n_free);
   for (int unit = 0; unit < problem.n_units(); ++unit) {
     const Table mixed = matching.differentiate_gradient(unit);
@@ -33,7 +34,8 @@ Table trace_score(const TermPlan& plan, const DataSmooth& smooth, const SplineFi
         directions[0][k] = plan.log_scale[state] ? std::exp(splines.coefficients[0][state]) : 1.0;
       }
       variable.of(unit)->pull_back(directions);
-      for (int row = 0, i = variable.first[unit]; row < directions.rows(); ++row, ++i) {
+      const int first = problem.units[unit].series[problem.variable_of(state)].first;
+      for (int row = 0, i = first; row < directions.rows(); ++row, ++i) {
         const double information = noise.loss(i, smooth.mean[i]).information;
         if (!(information > 0.0)) continue;
         add_scaled(n_free, smooth.stretch[i] / information, directions[row], score[i]);
@@ -52,33 +54,34 @@ TwoStep::TwoStep(const Problem& problem, ProfilingOptions options,
       plan_(problem, options_.log_scale, false) {
   for (int state = 0; state < problem.system.n_declared; ++state) {
     const int v = problem.variable_of(state);
-    require_intact(v >= 0 && (plan_.log_scale[state] || !problem.noise[v].family->on_log_scale),
-                   "method");
+    require_intact(
+        v >= 0 && (plan_.log_scale[state] || !problem.space.noise[v].family->on_log_scale),
+        "method");
   }
 }
 
 Estimate TwoStep::fit(const Task& task, const Executor& executor) const {
   const Problem& problem = plan_.problem;
-  const ParameterMap& map = problem.map;
-  NoiseModel noise(problem.noise, problem.variable, task.y);
+  const ParameterSpace& space = problem.space;
+  NoiseModel noise(problem.space.noise, problem.variable, task.y);
   const DataSmooth smooth =
       smooth_on_knots(plan_, noise, options_.knots, options_.degree, executor);
   Estimate estimate;
   estimate.theta = task.theta;
-  estimate.spline = start_splines(plan_, smooth, task.theta, executor);
-  GradientMatching matching(plan_, options_.degree, estimate.spline, executor);
-  estimate.summary = minimize(matching, estimate.theta, task.constraints,
-                              map.groups(task.constraints.equalities), optimizer_, executor);
-  if (estimate.summary.stop == Stop::bad_start) return failed_estimate(task, matching.failure());
+  const SplineFit& splines = edit_splines(estimate).fit =
+      start_splines(plan_, smooth, task.theta, executor);
+  GradientMatching matching(plan_, options_.degree, splines, executor);
+  estimate.summary = task.space.minimize(matching, estimate.theta, optimizer_, executor);
+  if (estimate.has_failed()) return failed_estimate(task, matching.failure());
   noise.update(smooth.mean);
   record_fit(problem, smooth.mean, noise, estimate);
   NormalEquations equations;
   estimate.mismatch = matching.linearize(equations);
   if (task.wants_uncertainty) {
-    const Prediction prediction{smooth.mean, Table(problem.n_observations(), map.n_free())};
+    const Prediction prediction{smooth.mean, Table(problem.n_observations(), space.n_free())};
     estimate.uncertainty =
         assess_uncertainty(problem, estimate.theta, equations, noise, estimate.noise, prediction,
-                           trace_score(plan_, smooth, estimate.spline, noise, matching));
+                           trace_score(plan_, smooth, splines, noise, matching));
   }
   estimate.uncertainty.spline_leverage.clear();
   for (const VariableSmooth& variable : smooth.variables) {
@@ -89,19 +92,18 @@ Estimate TwoStep::fit(const Task& task, const Executor& executor) const {
   for (int state = 0; state < problem.system.n_declared; ++state) {
     const int k = plan_.free_index[problem.system.layout.initial[state]];
     for (int unit = 0; k != kAbsent && unit < problem.n_units(); ++unit) {
-      require_intact(map.free[k].own || problem.n_units() == 1, "initial values");
-      const double first = estimate.spline.coefficients[unit][state];
-      estimate.theta[map.position(k, unit)] = plan_.log_scale[state] ? std::exp(first) : first;
-      if (task.wants_uncertainty && !map.free[k].own) {
-        estimate.uncertainty.derived[map.position(k, unit)] = 1;
+      require_intact(space.free[k].own || problem.n_units() == 1, "initial values");
+      const double first = splines.coefficients[unit][state];
+      estimate.theta[space.position(k, unit)] = plan_.log_scale[state] ? std::exp(first) : first;
+      if (task.wants_uncertainty && !space.free[k].own) {
+        estimate.uncertainty.derived[space.position(k, unit)] = 1;
       }
     }
   }
   if (task.wants_uncertainty) {
-    record_solution(
-        problem, task,
-        solve_from_splines(plan_, options_.degree, estimate.theta, estimate.spline, executor),
-        estimate);
+    record_solution(problem, task,
+                    solve_from_splines(plan_, options_.degree, estimate.theta, splines, executor),
+                    estimate);
   }
   return estimate;
 }
@@ -109,8 +111,8 @@ Estimate TwoStep::fit(const Task& task, const Executor& executor) const {
 std::vector<Curves> TwoStep::trace(const Task& fitted, const CurveRequest& request,
                                    const Executor& executor) const {
   require_intact(!request.with_variance, "method");
-  return trace_splines({plan_, options_.degree, request.outputs}, plan_.problem, fitted, request,
-                       executor);
+  return trace_splines({plan_, options_.degree, request.outputs}, plan_.problem, fitted.theta,
+                       splines_of(fitted).fit, request, executor);
 }
 
 }  // namespace lagfit

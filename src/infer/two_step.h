@@ -5,6 +5,7 @@
 
 #include <vector>
 
+#include "infer/estimator.h"
 #include "path/profiling/profiling_options.h"
 #include "path/profiling/term_plan.h"
 

@@ -39,18 +39,18 @@ void add_to_meat(const Problem& problem, int variable, double variance,
   if (uncertainty.roots.empty()) return;
   std::vector<double> row(p, 0.0);
   add_scaled(p, std::sqrt(variance), score.data(), row.data());
-  extend_root(uncertainty.roots[problem.noise[variable].pool], std::move(row));
+  extend_root(uncertainty.roots[problem.space.noise[variable].pool], std::move(row));
 }
 
-OwnElimination::OwnElimination(const ParameterMap& map, const std::vector<double>& theta,
+OwnElimination::OwnElimination(const Problem& problem, const std::vector<double>& theta,
                                const NormalEquations& equations, int unit)
-    : map_(map),
+    : space_(problem.space),
       equations_(equations),
       unit_(unit),
-      values_(map.values(theta, unit)),
-      row_(map.n_shared + map.n_own),
-      response_(map.n_shared + map.n_own, map.n_own) {
-  const int p = map.n_shared, m = map.n_own;
+      values_(problem.values(theta, unit)),
+      row_(space_.n_shared + space_.n_own),
+      response_(space_.n_shared + space_.n_own, space_.n_own) {
+  const int p = space_.n_shared, m = space_.n_own;
   Table block(m, m);
   for (int i = 0; i < m; ++i) {
     std::copy_n(equations.own[unit * m + i], m, block[i]);
@@ -61,20 +61,21 @@ OwnElimination::OwnElimination(const ParameterMap& map, const std::vector<double
 }
 
 void OwnElimination::reduce(const double* local, double* shared) {
-  const int p = map_.n_shared;
-  map_.chain(values_, unit_, local, row_.data());
-  for (int j = 0; j < p; ++j) shared[j] = row_[j] - dot(map_.n_own, response_[j], row_.data() + p);
+  const int p = space_.n_shared;
+  space_.chain(values_, unit_, local, row_.data());
+  for (int j = 0; j < p; ++j)
+    shared[j] = row_[j] - dot(space_.n_own, response_[j], row_.data() + p);
 }
 
 double OwnElimination::own_variance() const {
-  const int p = map_.n_shared, m = map_.n_own;
+  const int p = space_.n_shared, m = space_.n_own;
   double variance = 0.0;
   for (int i = 0; i < m; ++i) variance += row_[p + i] * dot(m, response_[p + i], row_.data() + p);
   return variance;
 }
 
 void OwnElimination::subtract_from(Table& information) const {
-  const int p = map_.n_shared, m = map_.n_own;
+  const int p = space_.n_shared, m = space_.n_own;
   for (int j = 0; j < p; ++j) {
     for (int i = 0; i < m; ++i) {
       add_multiple(p, -response_[j][i], equations_.cross[unit_ * m + i], information[j]);
@@ -86,12 +87,12 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
                                const NormalEquations& equations, const NoiseModel& noise,
                                const NoiseState& actual, const Prediction& prediction,
                                const Table& score) {
-  const int p = problem.map.n_shared;
+  const int p = problem.space.n_shared;
   Uncertainty result{equations.shared, Table(p, p), Table(p, p), std::vector<char>(p, 0), {}};
   for (int j = 0; j < p; ++j) result.influence.push_back(equations.shared[j][j]);
   result.own_leverage.assign(problem.n_variables(), 0.0);
   result.spline_leverage.assign(problem.n_variables(), 0.0);
-  if (std::any_of(problem.noise.begin(), problem.noise.end(),
+  if (std::any_of(problem.space.noise.begin(), problem.space.noise.end(),
                   [](const NoiseSpec& spec) { return spec.pool > 0; })) {
     result.roots.resize(problem.n_variables());
   }
@@ -100,9 +101,9 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   Table overlap(p, p);
   std::vector<double> score_row(p), jacobian_row(p);
   for (int unit = 0; unit < problem.n_units(); ++unit) {
-    OwnElimination elimination(problem.map, theta, equations, unit);
+    OwnElimination elimination(problem, theta, equations, unit);
     elimination.subtract_from(result.information);
-    for (int i = problem.units[unit].begin; i < problem.units[unit].end; ++i) {
+    for (int i = problem.units[unit].begin(); i < problem.units[unit].end(); ++i) {
       const double weight = noise.loss(i, prediction.mean[i]).information;
       const double precision = actual_noise.loss(i, prediction.mean[i]).information;
       // A censored value's information can vanish, and with it the ratio's meaning.
@@ -122,8 +123,11 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   return result;
 }
 
-void reduce_curves(OwnElimination elimination, int n_shared, const Table& local, Curves& curves) {
-  curves.gradient.reset(local.rows(), n_shared);
+void reduce_curves(const Problem& problem, const std::vector<double>& theta,
+                   const NormalEquations& equations, int unit, Curves& curves) {
+  OwnElimination elimination(problem, theta, equations, unit);
+  const Table local =
+      std::exchange(curves.gradient, Table(curves.gradient.rows(), problem.space.n_shared));
   curves.own_variance.resize(local.rows(), 0.0);
   for (int i = 0; i < local.rows(); ++i) {
     elimination.reduce(local[i], curves.gradient[i]);

@@ -4,15 +4,30 @@
 
 #include <vector>
 
-#include "infer/likelihood.h"
+#include "problem/predictor.h"
 
 namespace lagfit {
+
+// The pieces of the covariance of the shared unknowns, with each unit's own eliminated. For the
+// inverse P of `information`, the covariance is L meat L' with L = P + derived (I + transfer P).
+struct Uncertainty {
+  Table information, meat, transfer;
+  std::vector<char> derived;      // initial values that are read off the spline
+  std::vector<double> influence;  // the diagonal of the information before any elimination
+  double spline_df = 0.0;         // degrees of freedom that the splines take for themselves
+  double share = 1.0;             // how much of a parameter's effect the splines do not absorb
+  // The rest is per variable. Where there are several sigmas, the first variable of each has the
+  // rows of a matrix R for which R'R is its part of `meat`.
+  std::vector<std::vector<std::vector<double>>> roots{};
+  std::vector<double> own_leverage{};     // the sum over its observations, from the own unknowns
+  std::vector<double> spline_leverage{};  // its part of `spline_df`
+};
 
 // Turns one unit's local derivatives into derivatives in the shared unknowns, given that the unit's
 // own unknowns make up for them as far as they can.
 class OwnElimination {
  public:
-  OwnElimination(const ParameterMap& map, const std::vector<double>& theta,
+  OwnElimination(const Problem& problem, const std::vector<double>& theta,
                  const NormalEquations& equations, int unit);
 
   void reduce(const double* local, double* shared);
@@ -22,7 +37,7 @@ class OwnElimination {
   void subtract_from(Table& information) const;
 
  private:
-  const ParameterMap& map_;
+  const ParameterSpace& space_;
   const NormalEquations& equations_;
   int unit_;
   std::vector<double> values_, row_;
@@ -45,8 +60,10 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
                                const NoiseState& actual, const Prediction& prediction,
                                const Table& score);
 
-// Fills in the gradient of curves from their local derivatives, and adds to their own variance.
-void reduce_curves(OwnElimination elimination, int n_shared, const Table& local, Curves& curves);
+// Turns the local gradient of a unit's curves into that in the shared unknowns, and adds to their
+// own variance. `equations` are the information at theta.
+void reduce_curves(const Problem& problem, const std::vector<double>& theta,
+                   const NormalEquations& equations, int unit, Curves& curves);
 
 }  // namespace lagfit
 

@@ -6,6 +6,7 @@
 #include <numeric>
 #include <utility>
 
+#include "infer/misfit.h"
 #include "infer/profiling_run.h"
 #include "infer/weight_score.h"
 #include "path/profiling/equation_starts.h"
@@ -36,6 +37,7 @@ class WeightLadder {
         options_(climb.options),
         optimizer_(climb.optimizer),
         task_(climb.task),
+        guidance_(climb.guidance),
         executor_(climb.executor),
         run_(plan_, options_.degree, task_, executor_) {
     set_out();
@@ -48,29 +50,29 @@ class WeightLadder {
     Estimate best;
     double best_score = std::numeric_limits<double>::infinity();
     while ((!settled_ || must_rise(last_)) && step()) {
-      path_.back().score = score_weight(plan_, options_, task_, last_, scoring_noise, executor_);
-      if (path_.back().score < best_score) {
-        best_score = path_.back().score;
+      rungs_.back().score = score_weight(plan_, options_, task_, last_, scoring_noise, executor_);
+      if (rungs_.back().score < best_score) {
+        best_score = rungs_.back().score;
         best = last_;
       }
     }
     if (is_first_) return last_;
     settled_ = settled_ || !best.theta.empty();
     Estimate fit = describe(finish(best.theta.empty() ? last_ : best));
-    if (task_.wants_uncertainty && fit.summary.stop != Stop::bad_start) solve(fit);
+    if (task_.wants_uncertainty && !fit.has_failed()) solve(fit);
     return fit;
   }
 
   Estimate sketch() {
-    if (task_.guide != nullptr) {
-      follow(*task_.guide);
-    } else if (task_.follows_solution && !options_.is_scored()) {
+    if (guidance_.guide != nullptr) {
+      follow(*guidance_.guide);
+    } else if (guidance_.follows_solution && !options_.is_scored()) {
       last_ = start_;
       skipped_ = std::min(kLooseRungs, n_rungs_ - 1);
     }
     while (!settled_ && step()) {
       // The likelihood only falls as the weight rises.
-      if (last_.log_likelihood < task_.bar) {
+      if (last_.log_likelihood < guidance_.bar) {
         return failed_estimate(task_, "Another start fits far better.");
       }
       if (last_.uncertainty.share > kSettledShare) break;
@@ -83,10 +85,11 @@ class WeightLadder {
 
   void resume(const Estimate& lower) {
     last_ = lower;
-    path_ = lower.path;
-    skipped_ = lower.skipped_rungs;
+    const SplineReport& report = splines_of(lower);
+    rungs_ = report.rungs;
+    skipped_ = report.skipped_rungs;
     is_first_ = false;
-    settled_ = lower.settled;
+    settled_ = report.settled;
     iterations_ = lower.summary.iterations;
     run_.noise.set_state(lower.working_noise);
   }
@@ -95,19 +98,19 @@ class WeightLadder {
   void follow(const Estimate& guide) {
     last_ = guide;
     last_.theta = task_.theta;
-    skipped_ = guide.skipped_rungs;
-    path_.assign(guide.path.begin(), guide.path.end() - std::min(length(guide.path), 3));
+    const SplineReport& report = splines_of(guide);
+    skipped_ = report.skipped_rungs;
+    rungs_.assign(report.rungs.begin(), report.rungs.end() - std::min(length(report.rungs), 3));
     run_.noise.set_state(guide.working_noise);
   }
 
   // Climbs one rung. False if there is none that can be climbed; if not even a first, `last_` says
   // why.
   bool step() {
-    const int rung = skipped_ + length(path_);
+    const int rung = skipped_ + length(rungs_);
     if (rung == n_rungs_ || is_stuck_) return false;
     Estimate next = is_first_ ? fit_rung(rung, last_) : climb_to(rung, last_);
-    if (next.summary.stop == Stop::bad_start ||
-        (next.summary.stop == Stop::out_of_work && !is_first_)) {
+    if (next.has_failed() || (next.summary.stop == Stop::out_of_work && !is_first_)) {
       if (is_first_) last_ = std::move(next);
       return false;
     }
@@ -121,33 +124,34 @@ class WeightLadder {
                   (rung > 2 && !has_run_away(next) && next.summary.stop != Stop::converged &&
                    last_.summary.stop != Stop::converged);
     }
-    path_.push_back({next.spline.weight[lead_], next.theta, count_knots(next.spline), NAN});
+    rungs_.push_back(
+        {splines_of(next).fit.weight[lead_], next.theta, count_knots(splines_of(next).fit), NAN});
     last_ = std::move(next);
     is_first_ = false;
     return true;
   }
 
   Estimate describe(Estimate fit) {
-    if (fit.summary.stop == Stop::bad_start) return fit;
-    fit.start = task_.theta;
-    fit.skipped_rungs = skipped_;
-    fit.settled = settled_;
+    if (fit.has_failed()) return fit;
+    SplineReport& report = edit_splines(fit);
+    report.skipped_rungs = skipped_;
+    report.settled = settled_;
     const Table starts = equation_starts(plan_, fit.theta);
-    fit.unchecked = unchecked_share(problem_, starts);
-    fit.is_hollow = is_hollow(problem_, run_.noise, fit.mean, starts);
-    for (PathPoint& point : path_) {
-      if (point.weight != fit.spline.weight[lead_]) continue;
-      point.theta = fit.theta;
-      point.n_knots = count_knots(fit.spline);
+    report.unchecked = unchecked_share(problem_, starts);
+    report.is_hollow = is_hollow(problem_, run_.noise, fit.mean, starts);
+    for (Rung& rung : rungs_) {
+      if (rung.weight != report.fit.weight[lead_]) continue;
+      rung.theta = fit.theta;
+      rung.n_knots = count_knots(report.fit);
     }
-    fit.path = std::move(path_);
+    report.rungs = std::move(rungs_);
     return fit;
   }
 
   void solve(Estimate& fit) const {
-    record_solution(problem_, task_,
-                    solve_from_splines(plan_, options_.degree, fit.theta, fit.spline, executor_),
-                    fit);
+    record_solution(
+        problem_, task_,
+        solve_from_splines(plan_, options_.degree, fit.theta, splines_of(fit).fit, executor_), fit);
   }
 
   // By default the weight rises on until the splines are a solution.
@@ -172,8 +176,9 @@ class WeightLadder {
     run_.noise.set_floor(kSplineNoiseFloor);
     start_.mean = smooth.mean;
     start_.theta = task_.theta;
-    start_.spline = start_splines(plan_, smooth, task_.theta, executor_);
-    complete_knots(plan_, smooth, options_.knots, task_.theta, start_.spline);
+    SplineFit& splines = edit_splines(start_).fit =
+        start_splines(plan_, smooth, task_.theta, executor_);
+    complete_knots(plan_, smooth, options_.knots, task_.theta, splines);
     const int n_states = problem_.system.n_declared;
     const double spacing = typical_spacing(problem_);
     for (int state = n_states - 1; state >= 0; --state) {
@@ -183,7 +188,7 @@ class WeightLadder {
       const double smoothing =
           std::max(smooth.variables[leading_variable(problem_, state)].smoothing,
                    1e-3 * roughness_unit(smooth.bases[0], spacing));
-      start_.spline.smoothing.push_back(options_.knots.is_default() ? smoothing : 0.0);
+      splines.smoothing.push_back(options_.knots.is_default() ? smoothing : 0.0);
     }
     double df = 0.0;
     for (const VariableSmooth& variable : smooth.variables) {
@@ -192,7 +197,7 @@ class WeightLadder {
     const double reach = std::max(0.5 * problem_.n_observations() / df, 1.0);
     first_weight_ = reach * reach * spacing;
     if (!is_fixed()) return;
-    first_weight_ *= state_information(plan_, run_.noise, smooth.mean, start_.spline)[lead_];
+    first_weight_ *= state_information(plan_, run_.noise, smooth.mean, splines)[lead_];
     const double decades = std::max(std::log10(options_.weight / first_weight_), 0.0);
     n_rungs_ = 1 + std::min(static_cast<int>(std::ceil(decades / 2.0 - 0.2)), kMostRungs);
     rise_ = std::pow(10.0, decades / std::max(n_rungs_ - 1, 1));
@@ -201,7 +206,7 @@ class WeightLadder {
   // The user's weight applies as it is to each observed state. The default weighs each equation
   // against the information in its own state's data, so that units of measurement do not matter.
   SplineFit weigh(double rung, const Estimate& from) const {
-    SplineFit fit = from.spline;
+    SplineFit fit = splines_of(from).fit;
     const int n_states = problem_.system.n_declared;
     fit.information = state_information(plan_, run_.noise, from.mean, fit);
     fit.weight.resize(n_states);
@@ -235,16 +240,14 @@ class WeightLadder {
   // At a low weight a parameter can grow until a slight misfit of a hidden state's equation
   // explains the data. A higher weight does not bring it back, so the next rung starts over.
   bool has_run_away(const Estimate& fit) const {
-    const ParameterMap& map = problem_.map;
-    const std::vector<double> from = map.values(task_.theta, 0), to = map.values(fit.theta, 0);
-    for (int k = 0; fit.uncertainty.share < kNoiseShare && k < map.n_free(); ++k) {
-      const double change = std::log(std::fabs(to[map.free[k].value] / from[map.free[k].value]));
-      if (task_.origins[k] != Origin::held && std::isfinite(change) &&
-          std::fabs(change) > std::log(kRunaway)) {
-        return true;
-      }
-    }
-    return false;
+    const auto is_far = [&](int k) {
+      const ParameterSpace& space = task_.space;
+      const double ratio = space.value(fit.theta, k, 0) / space.value(task_.theta, k, 0);
+      const double change = std::fabs(std::log(std::fabs(ratio)));
+      return std::isfinite(change) && change > std::log(kRunaway);
+    };
+    return fit.uncertainty.share < kNoiseShare &&
+           std::any_of(guidance_.sized.begin(), guidance_.sized.end(), is_far);
   }
 
   Estimate fit_rung(double rung, const Estimate& last) {
@@ -265,7 +268,6 @@ class WeightLadder {
     options.max_iterations = std::min(options.max_iterations, 60);
     if (!afresh && !is_first_) options.damping = kWarmDamping;
     const OptimizerSummary summary = run_.optimize(options);
-    if (summary.stop == Stop::bad_start) return failed_estimate(task_, run_.likelihood.failure());
     iterations_ += summary.iterations;
     return run_.report(summary, true);
   }
@@ -274,31 +276,25 @@ class WeightLadder {
   // or a delay grows until the splines are free again, and the rung is climbed in smaller steps.
   Estimate climb_to(int rung, const Estimate& last) {
     Estimate next = fit_rung(rung, last);
-    if (next.summary.stop == Stop::bad_start || executor_.is_spent()) return next;
+    if (next.has_failed() || executor_.is_spent()) return next;
+    const auto unexplained = [&](const Estimate& fit) {
+      return measure_misfit(problem_, run_.noise, fit).unexplained;
+    };
     const double lost = unexplained(next);
     const bool collapsed = lost > 0.6 && lost > 1.5 * unexplained(last);
     const bool let_go = next.uncertainty.spline_df > 1.2 * last.uncertainty.spline_df + 2.0;
     if (!collapsed && (!let_go || has_run_away(last))) return next;
     next = last;
     run_.noise.set_state(last.working_noise);
-    for (int part = kSmallSteps - 1; part >= 0 && next.summary.stop != Stop::bad_start; --part) {
+    for (int part = kSmallSteps - 1; part >= 0 && !next.has_failed(); --part) {
       next = fit_rung(rung - static_cast<double>(part) / kSmallSteps, next);
     }
     return next;
   }
 
-  // The share of the data's variance.
-  double unexplained(const Estimate& fit) const {
-    double sum = 0.0;
-    for (int i = 0; i < run_.noise.size(); ++i) {
-      sum += std::pow((run_.noise.y(i) - fit.mean[i]) / run_.noise.spread(problem_.variable[i]), 2);
-    }
-    return sum / run_.noise.size();
-  }
-
   bool is_on_bound(const Estimate& fit) const {
-    const Constraints& limits = task_.constraints;
-    for (int j = 0; j < problem_.map.n_shared; ++j) {
+    const Constraints& limits = task_.space.constraints;
+    for (int j = 0; j < problem_.space.n_shared; ++j) {
       if ((fit.theta[j] <= limits.lower[j]) != (fit.theta[j] >= limits.upper[j])) return true;
     }
     return false;
@@ -307,7 +303,7 @@ class WeightLadder {
   // The estimates have stopped moving, and not merely because the splines still ignore them.
   bool has_settled(const Estimate& last, const Estimate& next) {
     const Uncertainty& now = next.uncertainty;
-    const int p = problem_.map.n_shared;
+    const int p = problem_.space.n_shared;
     std::vector<double> move(next.theta.begin(), next.theta.begin() + p);
     add_scaled(p, -1.0, last.theta.data(), move.data());
     double squares = 0.0;
@@ -338,8 +334,8 @@ class WeightLadder {
   Estimate finish(const Estimate& chosen) {
     const bool holds_noise =
         chosen.uncertainty.share < kNoiseShare && run_.splines.depends_on_noise();
-    if (run_.splines.weight() != chosen.spline.weight) {
-      run_.splines.load(chosen.spline);
+    if (run_.splines.weight() != splines_of(chosen).fit.weight) {
+      run_.splines.load(splines_of(chosen).fit);
       run_.theta = chosen.theta;
       run_.noise.set_state(chosen.working_noise);
     }
@@ -363,9 +359,9 @@ class WeightLadder {
     }
     summary.iterations = iterations_;
     Estimate result = run_.report(summary, true);
-    if (result.summary.stop == Stop::bad_start) return result;
-    result.holds_noise = holds_noise;
-    result.basis_error = basis_error;
+    if (result.has_failed()) return result;
+    edit_splines(result).holds_noise = holds_noise;
+    edit_splines(result).basis_error = basis_error;
     return result;
   }
 
@@ -374,10 +370,11 @@ class WeightLadder {
   const ProfilingOptions& options_;
   const OptimizerOptions& optimizer_;
   const Task& task_;
+  const Guidance& guidance_;
   const Executor& executor_;
   ProfilingRun run_;
   Estimate start_, last_;
-  std::vector<PathPoint> path_;
+  std::vector<Rung> rungs_;
   bool is_first_ = true, settled_ = false, is_stuck_ = false;
   int lead_ = 0, skipped_ = 0, n_rungs_ = kMostRungs, iterations_ = 0;
   double first_weight_ = 0.0, rise_ = 10.0, last_move_ = INFINITY;

@@ -3,6 +3,7 @@
 #ifndef LAGFIT_INFER_WEIGHT_LADDER_H
 #define LAGFIT_INFER_WEIGHT_LADDER_H
 
+#include "infer/estimator.h"
 #include "path/profiling/profiling_options.h"
 #include "path/profiling/term_plan.h"
 
@@ -13,6 +14,7 @@ struct Climb {
   const ProfilingOptions& options;
   const OptimizerOptions& optimizer;
   const Task& task;
+  const Guidance& guidance;
   const Executor& executor;
 };
 

@@ -33,11 +33,11 @@ double score_weight(const TermPlan& plan, const ProfilingOptions& options, const
                     const Estimate& fit, const NoiseModel& noise, const Executor& executor) {
   std::vector<double> mean;
   if (options.rule == ProfilingOptions::Rule::cross_validation) {
-    const Task warm{task.y, fit.theta, task.constraints, fit.working_noise, fit.spline};
+    const Task warm{task.y, task.space, fit.theta, fit.working_noise, fit.path};
     mean = predict_held_out(plan, options.degree, warm, executor);
   }
   if (options.rule == ProfilingOptions::Rule::prediction_error) {
-    mean = solve_from_splines(plan, options.degree, fit.theta, fit.spline, executor);
+    mean = solve_from_splines(plan, options.degree, fit.theta, splines_of(fit).fit, executor);
   }
   double sum = mean.empty() ? NAN : 0.0;
   for (int i = 0; i < length(mean); ++i) sum += noise.loss(i, mean[i]).value;

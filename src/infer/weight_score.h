@@ -2,6 +2,7 @@
 #ifndef LAGFIT_INFER_WEIGHT_SCORE_H
 #define LAGFIT_INFER_WEIGHT_SCORE_H
 
+#include "infer/estimator.h"
 #include "path/profiling/profiling_options.h"
 #include "path/profiling/term_plan.h"
 

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <utility>
 
+#include "infer/misfit.h"
 #include "infer/profiling.h"
 #include "infer/trajectory.h"
-#include "search/misfit.h"
 #include "search/scout.h"
 #include "search/settings.h"
 #include "search/starts.h"
@@ -18,7 +18,7 @@ using Target = SearchOptions::Target;
 
 int count_estimated_delays(const Problem& problem) {
   const System& system = problem.solved_system();
-  const std::vector<int> free = problem.map.free_values();
+  const std::vector<int> free = problem.space.free_values();
   const auto is_estimated = [&](NodeId delay) {
     const std::vector<int> values = system.graph.leaves({delay}, Op::parameter);
     return std::find_first_of(values.begin(), values.end(), free.begin(), free.end()) !=
@@ -33,7 +33,7 @@ bool is_telling(const Problem& problem) {
   const System& system = problem.system;
   const std::vector<int> used = system.graph.leaves(system.rates, Op::variable);
   const auto is_time = [&](int i) { return system.variables[i].kind == Variable::Kind::time; };
-  return problem.n_observations() - problem.map.size() >= kTellingObservations &&
+  return problem.n_observations() - problem.space.size() >= kTellingObservations &&
          sees_every_state(problem) && std::none_of(used.begin(), used.end(), is_time);
 }
 
@@ -46,19 +46,20 @@ bool allows_splines(const Problem& problem) {
 
 std::vector<std::vector<double>> places(const Optima& optima, double margin) {
   std::vector<std::vector<double>> found;
-  for (const Estimate* fit : optima.contenders(margin)) found.push_back(fit->theta);
+  for (const Candidate* fit : optima.contenders(margin)) found.push_back(fit->theta);
   return found;
 }
 
 }  // namespace
 
 Exploration::Exploration(const Problem& problem, const Estimator& estimator,
-                         const SearchOptions& options, const Task& task, const Budget& budget)
+                         const SearchOptions& options, const SearchTask& task, const Budget& budget)
     : problem_(problem),
       estimator_(estimator),
       options_(options),
       task_(task),
       budget_(budget),
+      data_(problem.space.noise, problem.variable, task.y),
       found_(problem, task) {
   if (options.target == Target::solution) {
     explore_solutions();
@@ -96,10 +97,10 @@ void Exploration::explore_splines() {
 // A fit from the user's own start runs to its end, whatever it costs.
 void Exploration::sketch_own_start() {
   const bool is_limited = task_.has_origin(Origin::guessed) || options_.chooses_weight();
-  Estimate fit =
-      estimator_.sketch(starting_at(task_.theta),
-                        Budget(budget_, is_limited ? kLeadShare * budget_.limit() : INFINITY));
-  if (fit.summary.stop != Stop::bad_start) own_ = fit.log_likelihood;
+  Candidate fit =
+      sketch_from(estimator_, task_.theta,
+                  Budget(budget_, is_limited ? kLeadShare * budget_.limit() : INFINITY));
+  if (!fit.has_failed()) own_ = fit.log_likelihood;
   found_.add(std::move(fit));
 }
 
@@ -113,27 +114,27 @@ void Exploration::sketch_leads(const Starts& leads) {
 
 void Exploration::sketch_scattered(int end) {
   scattered_ = sketch(found_, scattered_, std::min(end, kPersistence * options_.restarts),
-                      kStartShare, from([&](int i) { return scatter(problem_.map, task_, i); }));
+                      kStartShare, from([&](int i) { return scatter(task_, i); }));
 }
 
 // Descent cannot take a value through a pole, or through zero while another passes infinity. So
 // other signs are tried if the best fit misses something in the data, or has run away.
 void Exploration::sketch_reflections() {
   if (options_.restarts == 0) return;
-  if (!found_.empty() && is_within_reach(problem_.map, task_, found_.best().theta) &&
-      !measure_misfit(problem_, task_, found_.best()).has_pattern) {
+  if (!found_.empty() && is_within_reach(task_, found_.best().theta) &&
+      !has_pattern(found_.best())) {
     return;
   }
-  sketch_all(reflections(problem_.map, task_, 2 * kWave));
-  if (!found_.empty()) sketch_all(beyond_pole(problem_.map, starting_at(found_.best().theta)));
+  sketch_all(reflections(task_, 2 * kWave));
+  if (!found_.empty()) sketch_all(beyond_pole(task_.from(found_.best().theta)));
 }
 
 // Mirror images mostly swap two values, and scattered starts may well miss them. A conclusive fit
 // can have one only if the swap leaves the equations as they are.
 void Exploration::sketch_exchanges() {
   if (found_.empty() || options_.restarts == 0) return;
-  const Task best = starting_at(found_.best().theta);
-  Starts starts = exchanges(problem_.map, best, 2 * kWave);
+  const SearchTask best = task_.from(found_.best().theta);
+  Starts starts = exchanges(best, 2 * kWave);
   if (!starts.empty() && is_conclusive()) {
     const auto differs = [&](const auto& theta) { return !is_symmetric(problem_, best, theta); };
     starts.erase(std::remove_if(starts.begin(), starts.end(), differs), starts.end());
@@ -151,15 +152,14 @@ void Exploration::sketch_through_splines(Starts starts) {
   starts.resize(std::min(length(starts), kWave - 1));
   starts.push_back(task_.theta);
   for (int i = 0; length(starts) < std::min(kWave, options_.restarts + 1); ++i) {
-    starts.push_back(scatter(problem_.map, task_, i));
+    starts.push_back(scatter(task_, i));
   }
   const Profiling profiling(problem_, options_.splines, kRoughFit);
   sketch(found_, 0, length(starts), 2.0 * kStartShare, [&](int i, const Executor& executor) {
-    Estimate guide =
-        profiling.sketch(starting_at(starts[i]), Budget(executor, 0.5 * executor.limit()));
-    if (guide.summary.stop == Stop::bad_start) return guide;
-    Estimate fit = estimator_.sketch(starting_at(guide.theta), executor);
-    fit.path = std::move(guide.path);
+    Candidate guide = sketch_from(profiling, starts[i], Budget(executor, 0.5 * executor.limit()));
+    if (guide.has_failed()) return guide;
+    Candidate fit = sketch_from(estimator_, guide.theta, executor);
+    edit_splines(fit).rungs = splines_of(guide).rungs;
     return fit;
   });
 }
@@ -173,14 +173,13 @@ void Exploration::sketch_beside_best() {
   }
   const Estimate guide = found_.best();
   const int n_own = task_.has_origin(Origin::given) ? 1 : 0;
-  const bool is_rugged = measure_misfit(problem_, task_, guide).has_pattern;
+  const bool is_rugged = has_pattern(guide);
   sketch(found_, 0, std::max(n_own, is_rugged ? options_.restarts : 0), kStartShare,
          [&](int i, const Executor& executor) {
-           Task task = starting_at(guide.theta);
-           task.theta = i < n_own ? with_given_values(problem_.map, task_, guide.theta)
-                                  : jostle(problem_.map, task, i - n_own);
-           task.guide = &guide;
-           return estimator_.sketch(task, executor);
+           return sketch_from(estimator_,
+                              i < n_own ? with_given_values(task_, guide.theta)
+                                        : jostle(task_.from(guide.theta), i - n_own),
+                              executor, &guide);
          });
 }
 
@@ -194,15 +193,15 @@ int Exploration::sketch(Optima& optima, int first, int end, double share, const 
 void Exploration::sketch_wave(Optima& optima, int first, int end, double share,
                               const Sketcher& make) {
   if (first == end || (ran_out_ = budget_.is_spent())) return;
-  std::vector<Estimate> wave(end - first);
+  std::vector<Candidate> wave(end - first);
   const double limit = std::min(share * budget_.limit(), budget_.left() / length(wave));
   budget_.for_each(length(wave), [&](int i) { wave[i] = make(first + i, Budget(budget_, limit)); });
-  for (Estimate& fit : wave) optima.add(std::move(fit));
+  for (Candidate& fit : wave) optima.add(std::move(fit));
 }
 
 Exploration::Sketcher Exploration::from(std::function<std::vector<double>(int)> start) const {
   return [this, start = std::move(start)](int i, const Executor& executor) {
-    return estimator_.sketch(starting_at(start(i)), executor);
+    return sketch_from(estimator_, start(i), executor);
   };
 }
 
@@ -216,7 +215,7 @@ Exploration::Starts Exploration::find_leads() {
     const int n = options_.restarts * (count_estimated_delays(problem_) > 1 ? kPersistence : 1);
     Optima leads(problem_, task_);
     sketch(leads, 0, n, kLeadShare / options_.restarts, [&](int i, const Executor& executor) {
-      return scout.follow(i == 0 ? task_.theta : scatter(problem_.map, task_, i - 1), executor);
+      return Candidate{scout.follow(i == 0 ? task_.theta : scatter(task_, i - 1), executor)};
     });
     return places(leads, 0.5 * problem_.n_observations() * std::log(kLeadMisfit));
   }
@@ -230,13 +229,22 @@ Exploration::Starts Exploration::find_leads() {
   return places(Exploration(problem_, trajectory, options, task_, budget).found(), kAboutAsWell);
 }
 
-Task Exploration::starting_at(std::vector<double> theta) const {
-  Task task = task_;
-  task.theta = std::move(theta);
-  task.wants_uncertainty = true;
-  task.bar = found_.bar();
-  task.follows_solution = !sees_every_state(problem_) && options_.target == Target::profiling;
-  return task;
+Candidate Exploration::sketch_from(const Estimator& estimator, std::vector<double> start,
+                                   const Executor& executor, const Estimate* guide) const {
+  const Task task{task_.y, task_.space, start};
+  Guidance guidance = task_.guidance();
+  guidance.bar = found_.bar();
+  guidance.guide = guide;
+  guidance.follows_solution = options_.target == Target::profiling && !sees_every_state(problem_);
+  return {estimator.sketch(task, guidance, executor), std::move(start)};
+}
+
+bool Exploration::has_pattern(const Estimate& fit) const {
+  return measure_misfit(problem_, data_, fit).pattern > kPatterned;
+}
+
+bool Exploration::is_flat(const Estimate& fit) const {
+  return measure_misfit(problem_, data_, fit).unexplained > kFlat;
 }
 
 // On telling data no other optimum can match one that leaves only noise, unless delays with no
@@ -246,23 +254,21 @@ bool Exploration::is_conclusive() const {
   const Estimate& fit = found_.best();
   // The residuals of smooths say nothing about the parameters.
   if (options_.target == Target::two_step) return fit.summary.has_arrived();
-  const Misfit misfit = measure_misfit(problem_, task_, fit);
   const bool has_aliases =
-      fit.unchecked > (count_estimated_delays(problem_) > 1 ? 0.0 : kLongUnchecked);
-  return fit.summary.stop == Stop::converged && !misfit.has_pattern && !misfit.is_flat &&
-         is_telling(problem_) && !has_aliases && is_within_reach(problem_.map, task_, fit.theta);
+      splines_of(fit).unchecked > (count_estimated_delays(problem_) > 1 ? 0.0 : kLongUnchecked);
+  return fit.summary.stop == Stop::converged && !has_pattern(fit) && !is_flat(fit) &&
+         is_telling(problem_) && !has_aliases && is_within_reach(task_, fit.theta);
 }
 
 bool Exploration::is_confirmed(const Optima& optima) const {
   return optima.is_sound() && optima.arrivals() >= kConfirmations &&
-         (optima.best().mean.empty() || !measure_misfit(problem_, task_, optima.best()).is_flat);
+         (optima.best().mean.empty() || !is_flat(optima.best()));
 }
 
 // Not where fits of the solution reach a good optimum readily by themselves.
 bool Exploration::needs_splines() const {
   if (!allows_splines(problem_) || found_.empty()) return allows_splines(problem_);
-  const Misfit misfit = measure_misfit(problem_, task_, found_.best());
-  return misfit.is_flat || (misfit.has_pattern && found_.arrivals() < kWave);
+  return is_flat(found_.best()) || (has_pattern(found_.best()) && found_.arrivals() < kWave);
 }
 
 SearchSummary Exploration::summary() const {

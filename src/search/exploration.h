@@ -30,7 +30,7 @@ class Exploration {
  public:
   // All must outlive this.
   Exploration(const Problem& problem, const Estimator& estimator, const SearchOptions& options,
-              const Task& task, const Budget& budget);
+              const SearchTask& task, const Budget& budget);
 
   const Optima& found() const { return found_; }
   // It needs a fit.
@@ -38,7 +38,7 @@ class Exploration {
 
  private:
   using Starts = std::vector<std::vector<double>>;
-  using Sketcher = std::function<Estimate(int, const Executor&)>;
+  using Sketcher = std::function<Candidate(int, const Executor&)>;
 
   void explore_solutions();
   void explore_splines();
@@ -57,8 +57,11 @@ class Exploration {
   void sketch_wave(Optima& optima, int first, int end, double share, const Sketcher& make);
   Sketcher from(std::function<std::vector<double>(int)> start) const;
   Starts find_leads();
-  Task starting_at(std::vector<double> theta) const;
+  Candidate sketch_from(const Estimator& estimator, std::vector<double> start,
+                        const Executor& executor, const Estimate* guide = nullptr) const;
 
+  bool has_pattern(const Estimate& fit) const;
+  bool is_flat(const Estimate& fit) const;
   bool is_conclusive() const;
   bool is_confirmed(const Optima& optima) const;
   bool needs_splines() const;
@@ -66,8 +69,9 @@ class Exploration {
   const Problem& problem_;
   const Estimator& estimator_;
   const SearchOptions& options_;
-  const Task& task_;
+  const SearchTask& task_;
   const Budget& budget_;
+  NoiseModel data_;
   Optima found_;
   int scattered_ = 0;
   bool ran_out_ = false;

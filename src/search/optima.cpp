@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "infer/likelihood.h"
-#include "search/misfit.h"
+#include "infer/misfit.h"
 #include "search/settings.h"
 
 namespace lagfit {
@@ -14,7 +14,7 @@ namespace {
 
 // The squared distance to theta in standard errors of `fit`. The ridge of an undetermined sum is
 // straight, and that of a product is straight in logarithms, so the shorter of the two ways counts.
-double separation(const Estimate& fit, const std::vector<double>& theta) {
+double separation(const Candidate& fit, const std::vector<double>& theta) {
   const Table& information = fit.uncertainty.information;
   const int p = information.rows();
   std::vector<double> straight(p), logarithmic(p);
@@ -32,54 +32,55 @@ double separation(const Estimate& fit, const std::vector<double>& theta) {
 }
 
 // Whether it is a fit by profiling.
-bool has_splines(const Estimate& fit) { return !fit.spline.weight.empty(); }
+bool has_splines(const Candidate& fit) { return !splines_of(fit).fit.weight.empty(); }
 
 // Whether they are one optimum, whose merit varies with the solver's error or the splines' basis.
-bool coincide(const Estimate& a, const Estimate& b) {
+bool coincide(const Candidate& a, const Candidate& b) {
   return std::max(separation(a, b.theta), separation(b, a.theta)) <
          (has_splines(a) ? 1.0 : 2.0 * kTie);
 }
 
 }  // namespace
 
-double Optima::likelihood(const Estimate& fit) const {
+double Optima::likelihood(const Candidate& fit) const {
   if (!std::isnan(fit.mismatch))
     return -0.5 * problem_.n_observations() * std::log(fit.mismatch + 1e-300);
-  NoiseModel noise = noise_of(problem_, task_, kResolution);
-  noise.set_state(fit.noise);
-  noise.raise_to_floor();
-  const double value = noise.log_likelihood(fit.mean) - fit.penalty;
+  const double value =
+      visible_noise(problem_, task_, fit, kResolution).log_likelihood(fit.mean) - fit.penalty;
   return std::isnan(value) ? -INFINITY : value;
 }
 
 // By how much the correlation of the residuals swells a difference in log-likelihood.
-double Optima::inflation(const Estimate& fit) const {
+double Optima::inflation(const Candidate& fit) const {
   const double correlation =
-      std::clamp(measure_misfit(problem_, task_, fit).correlation, 0.0, kMostCorrelation);
+      std::clamp(measure_misfit(problem_, noise_of(problem_, task_, 0.0), fit).correlation, 0.0,
+                 kMostCorrelation);
   return (1.0 + correlation) / (1.0 - correlation);
 }
 
 // Some splines fit well for the wrong reason, and have no likelihood to compare. They rank last, in
 // this order: those that an unexpected delay leaves hollow, those that the equations do not yet
 // bind, by how loosely, and those that all but interpolate.
-double Optima::slackness(const Estimate& fit) const {
-  if (!has_splines(fit)) return fit.is_hollow ? 1.0 : 0.0;
+double Optima::slackness(const Candidate& fit) const {
+  if (!has_splines(fit)) return splines_of(fit).is_hollow ? 1.0 : 0.0;
   const Uncertainty& uncertainty = fit.uncertainty;
   if (uncertainty.spline_df > kInterpolating * problem_.n_observations()) return 3.0;
   if (fit.summary.stop == Stop::out_of_work) return 2.0;
-  if (!fit.settled && uncertainty.share < kBound) return 2.0 - std::max(uncertainty.share, 0.0);
-  const bool is_expected = is_within_reach(problem_.map, task_, fit.theta) &&
-                           !(task_.has_origin(Origin::guessed) && fit.unchecked > kLongUnchecked);
-  return fit.is_hollow && !is_expected ? 1.0 : 0.0;
+  if (!splines_of(fit).settled && uncertainty.share < kBound)
+    return 2.0 - std::max(uncertainty.share, 0.0);
+  const bool is_expected =
+      is_within_reach(task_, fit.theta) &&
+      !(task_.has_origin(Origin::guessed) && splines_of(fit).unchecked > kLongUnchecked);
+  return splines_of(fit).is_hollow && !is_expected ? 1.0 : 0.0;
 }
 
 // Splines pay Schwarz's price for the degrees of freedom that they take for themselves, since a
 // delay one period longer frees them for longer. Where even the best fit leaves correlated
 // residuals, freedom buys likelihood by chance, so likelihoods count for less beside that price.
-void Optima::add(Estimate fit) {
+void Optima::add(Candidate fit) {
   ++n_tried_;
-  if (fit.summary.stop == Stop::bad_start) return;
-  Entry added{{}, likelihood(fit), 0.0, slackness(fit), surprise(problem_.map, task_, fit.theta)};
+  if (fit.has_failed()) return;
+  Entry added{{}, likelihood(fit), 0.0, slackness(fit), surprise(task_, fit.theta)};
   added.fit = std::move(fit);
   ranked_.push_back(std::move(added));
   const auto rank = [&](double factor) {
@@ -102,8 +103,8 @@ bool Optima::is_within(int i, int leader, double margin) const {
          ranked_[i].merit > ranked_[leader].merit - margin;
 }
 
-bool Optima::is_distinct(const Estimate& fit, const std::vector<const Estimate*>& others) const {
-  return std::all_of(others.begin(), others.end(), [&](const Estimate* other) {
+bool Optima::is_distinct(const Candidate& fit, const std::vector<const Candidate*>& others) const {
+  return std::all_of(others.begin(), others.end(), [&](const Candidate* other) {
     return separation(fit, other->theta) > kFarApart && separation(*other, fit.theta) > kFarApart;
   });
 }
@@ -122,16 +123,16 @@ int Optima::leader() const {
   return first_keeping_signs(front.fit.summary.stop == Stop::converged ? kSignTie : INFINITY);
 }
 
-const Estimate* Optima::fallback() const {
+const Candidate* Optima::fallback() const {
   if (empty() || !ranked_[leader()].surprise.changes_sign) return nullptr;
   const int first = first_keeping_signs(INFINITY);
   return first == 0 ? nullptr : &best_from(first, {});
 }
 
-const Estimate& Optima::best_from(int first, const std::vector<const Estimate*>& others) const {
+const Candidate& Optima::best_from(int first, const std::vector<const Candidate*>& others) const {
   const auto preference = [](const Entry& entry) {
     return std::tuple(entry.surprise.changes_sign,
-                      !(entry.fit.summary.has_arrived() && entry.fit.settled),
+                      !(entry.fit.summary.has_arrived() && splines_of(entry.fit).settled),
                       entry.surprise.distance);
   };
   const Entry* best = &ranked_[first];
@@ -150,7 +151,7 @@ int Optima::arrivals() const {
   const int first = leader();
   int count = 1;
   for (int i = first + 1; is_within(i, first, kAboutAsWell); ++i) {
-    const Estimate& fit = ranked_[i].fit;
+    const Candidate& fit = ranked_[i].fit;
     const double slack = fit.summary.stop == Stop::converged ? kTie : kRoughSlack;
     count += static_cast<int>(is_within(i, first, slack) || coincide(fit, ranked_[first].fit));
   }
@@ -163,9 +164,9 @@ double Optima::bar() const {
   return (entry.merit - kAboutAsWell) * inflation_;
 }
 
-std::vector<const Estimate*> Optima::contenders(double margin) const {
+std::vector<const Candidate*> Optima::contenders(double margin) const {
   if (empty()) return {};
-  std::vector<const Estimate*> found{&best()};
+  std::vector<const Candidate*> found{&best()};
   for (int i = 0; is_within(i, leader(), margin); ++i) {
     if (is_distinct(ranked_[i].fit, found)) found.push_back(&best_from(i, found));
   }

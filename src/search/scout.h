@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "path/profiling/term_plan.h"
+#include "search/search_task.h"
 
 namespace lagfit {
 
@@ -15,7 +16,7 @@ bool sees_every_state(const Problem& problem);
 class Scout {
  public:
   // Smooths the data of `task`, which must outlive this. It needs every state to be seen.
-  Scout(const Problem& problem, std::vector<bool> log_scale, const Task& task,
+  Scout(const Problem& problem, std::vector<bool> log_scale, const SearchTask& task,
         const Executor& executor);
 
   // The estimate has only what ranking needs.
@@ -23,7 +24,7 @@ class Scout {
 
  private:
   TermPlan plan_;
-  const Task& task_;
+  const SearchTask& task_;
   SplineFit splines_;
 };
 

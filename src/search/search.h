@@ -2,32 +2,28 @@
 #ifndef LAGFIT_SEARCH_SEARCH_H
 #define LAGFIT_SEARCH_SEARCH_H
 
-#include <memory>
 #include <utility>
-#include <vector>
 
 #include "search/exploration.h"
 
 namespace lagfit {
 
-class Search : public Estimator {
+class Search {
  public:
-  Search(const Problem& problem, std::unique_ptr<Estimator> estimator, SearchOptions options)
-      : problem_(problem), estimator_(std::move(estimator)), options_(std::move(options)) {}
+  // The problem and the estimator must outlive this.
+  Search(const Problem& problem, const Estimator& estimator, SearchOptions options)
+      : problem_(problem), estimator_(estimator), options_(std::move(options)) {}
 
-  Estimate fit(const Task& task, const Executor& executor) const override;
-  std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
-                            const Executor& executor) const override {
-    return estimator_->trace(fitted, request, executor);
-  }
+  // A warm task is only refitted.
+  SearchResult fit(const SearchTask& task, const Executor& executor) const;
 
  private:
   double allowance() const;
-  Estimate find_best(const Task& task, const Executor& executor) const;
-  Optima finish(const Task& task, const Optima& rough, const Executor& executor) const;
+  SearchResult find_best(const SearchTask& task, const Executor& executor) const;
+  Optima finish(const SearchTask& task, const Optima& rough, const Executor& executor) const;
 
   const Problem& problem_;
-  std::unique_ptr<Estimator> estimator_;
+  const Estimator& estimator_;
   SearchOptions options_;
 };
 

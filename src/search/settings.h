@@ -17,9 +17,6 @@ constexpr double kAboutAsWell = 3.0;
 constexpr double kRoughSlack = 0.25;
 // Optima are distinct if each lies outside the other's Wald region, in squared standard errors.
 constexpr double kFarApart = 9.0;
-// Residuals under this share of the data's spread are the solver's or the splines' own error, and
-// must not decide between fits.
-constexpr double kResolution = 1e-3;
 
 // A guessed value says less about what is wanted than one that the user gave.
 constexpr double kGuessWeight = 0.1;

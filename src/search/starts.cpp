@@ -16,11 +16,10 @@ double reach_of(Origin origin) {
 }
 
 // Of one free value. A start of zero says nothing.
-Surprise departure(const ParameterMap& map, const Task& task, const std::vector<double>& theta,
-                   int k) {
-  const double from = task.theta[map.position(k, 0)], to = theta[map.position(k, 0)];
+Surprise departure(const SearchTask& task, const std::vector<double>& theta, int k) {
+  const double from = task.theta[task.space.position(k, 0)], to = theta[task.space.position(k, 0)];
   if (task.origins[k] == Origin::held) return {};
-  if (map.free[k].log_link) return {false, std::fabs(to - from)};
+  if (task.space.free[k].log_link) return {false, std::fabs(to - from)};
   if (from == 0.0) return {};
   return {to / from < 0.0, std::fabs(std::log(std::fabs(to / from) + 1e-30))};
 }
@@ -44,49 +43,48 @@ std::vector<double> spread(const std::vector<Origin>& origins, int index) {
 }
 
 // The task's start, with each free value that is not held moved to target(k, value) in every unit.
-std::vector<double> rescale(const ParameterMap& map, const Task& task,
+std::vector<double> rescale(const SearchTask& task,
                             const std::function<double(int, double)>& target) {
   std::vector<double> theta = task.theta;
-  for (int unit = 0; unit < (map.n_own > 0 ? map.n_units : 1); ++unit) {
-    const std::vector<double> values = map.values(task.theta, unit);
-    for (int k = 0; k < map.n_free(); ++k) {
-      const FreeValue& free = map.free[k];
+  for (int unit = 0; unit < (task.space.n_own > 0 ? task.space.n_units : 1); ++unit) {
+    for (int k = 0; k < task.space.n_free(); ++k) {
+      const FreeValue& free = task.space.free[k];
       if (task.origins[k] == Origin::held || (unit > 0 && !free.own)) continue;
-      const double from = values[free.value], to = target(k, from);
-      const int first = map.position(k, unit);
-      for (int i = first; i < first + (free.log_link || from == 0.0 ? 1 : free.design.columns());
-           ++i) {
+      const double from = task.space.value(task.theta, k, unit), to = target(k, from);
+      const int first = task.space.position(k, unit);
+      for (int i = first; i < first + (free.log_link || from == 0.0 ? 1 : free.size()); ++i) {
         const double moved = free.log_link ? theta[i] + std::log(to / from)
                              : from == 0.0 ? to
                                            : theta[i] * to / from;
-        theta[i] = std::clamp(moved, task.constraints.lower[i], task.constraints.upper[i]);
+        theta[i] =
+            std::clamp(moved, task.space.constraints.lower[i], task.space.constraints.upper[i]);
       }
     }
   }
-  move_inside(theta, task.constraints);
+  move_inside(theta, task.space.constraints);
   return theta;
 }
 
 }  // namespace
 
-std::vector<double> scatter(const ParameterMap& map, const Task& task, int index) {
+std::vector<double> scatter(const SearchTask& task, int index) {
   const std::vector<double> point = spread(task.origins, index);
-  return rescale(map, task, [&](int k, double value) {
+  return rescale(task, [&](int k, double value) {
     return index / 2 % 2 == 0 || value == 0.0
                ? task.typical[k] * std::pow(kGuessedReach, point[k])
                : value * std::exp(reach_of(task.origins[k]) * point[k]);
   });
 }
 
-std::vector<double> jostle(const ParameterMap& map, const Task& task, int index) {
+std::vector<double> jostle(const SearchTask& task, int index) {
   const std::vector<double> point = spread(task.origins, index);
-  return rescale(map, task,
+  return rescale(task,
                  [&](int k, double value) { return value * std::pow(kCloseReach, point[k]); });
 }
 
-std::vector<std::vector<double>> exchanges(const ParameterMap& map, const Task& task, int most) {
+std::vector<std::vector<double>> exchanges(const SearchTask& task, int most) {
   std::vector<std::tuple<double, int, int>> pairs;
-  for (int a = 0; a < map.n_free(); ++a) {
+  for (int a = 0; a < task.space.n_free(); ++a) {
     for (int b = 0; task.origins[a] != Origin::held && b < a; ++b) {
       const double gap = std::fabs(std::log(task.typical[a] / task.typical[b]));
       if (task.origins[b] != Origin::held && gap < std::log(kLikeSize))
@@ -95,40 +93,37 @@ std::vector<std::vector<double>> exchanges(const ParameterMap& map, const Task& 
   }
   std::sort(pairs.begin(), pairs.end());
   pairs.resize(std::min(length(pairs), most));
-  const std::vector<double> values = map.values(task.theta, 0);
   std::vector<std::vector<double>> starts;
   for (const auto& pair : pairs) {
     const int a = std::get<1>(pair), b = std::get<2>(pair);
-    const double ratio = values[map.free[b].value] / values[map.free[a].value];
+    const double ratio = task.space.value(task.theta, b, 0) / task.space.value(task.theta, a, 0);
     if (!(ratio > 0.0 && std::isfinite(ratio))) continue;
-    starts.push_back(rescale(map, task, [&](int k, double value) {
+    starts.push_back(rescale(task, [&](int k, double value) {
       return value * (k == a ? ratio : k == b ? 1.0 / ratio : 1.0);
     }));
   }
   return starts;
 }
 
-std::vector<std::vector<double>> reflections(const ParameterMap& map, const Task& task, int most) {
+std::vector<std::vector<double>> reflections(const SearchTask& task, int most) {
   std::vector<std::vector<double>> starts;
-  for (int flipped = 0; flipped < map.n_free() && length(starts) < most; ++flipped) {
-    if (task.origins[flipped] == Origin::held || map.free[flipped].log_link ||
-        task.constraints.lower[map.position(flipped, 0)] >= 0.0) {
+  for (int flipped = 0; flipped < task.space.n_free() && length(starts) < most; ++flipped) {
+    if (task.origins[flipped] == Origin::held || task.space.free[flipped].log_link ||
+        task.space.constraints.lower[task.space.position(flipped, 0)] >= 0.0) {
       continue;
     }
-    starts.push_back(rescale(map, task, [&](int k, double) {
-      return k == flipped ? -task.typical[k] : task.typical[k];
-    }));
+    starts.push_back(rescale(
+        task, [&](int k, double) { return k == flipped ? -task.typical[k] : task.typical[k]; }));
   }
   return starts;
 }
 
-std::vector<std::vector<double>> beyond_pole(const ParameterMap& map, const Task& task) {
-  const std::vector<double> values = map.values(task.theta, 0);
-  std::vector<double> escapes(map.free.size(), 0.0);
+std::vector<std::vector<double>> beyond_pole(const SearchTask& task) {
+  std::vector<double> escapes(task.space.free.size(), 0.0);
   double least = INFINITY;
-  for (int k = 0; k < map.n_free(); ++k) {
-    const double escape = std::log(std::fabs(values[map.free[k].value]) / task.typical[k]);
-    if (task.origins[k] == Origin::held || map.free[k].log_link || !std::isfinite(escape) ||
+  for (int k = 0; k < task.space.n_free(); ++k) {
+    const double escape = std::log(std::fabs(task.space.value(task.theta, k, 0)) / task.typical[k]);
+    if (task.origins[k] == Origin::held || task.space.free[k].log_link || !std::isfinite(escape) ||
         std::fabs(escape) < std::log(kGuessedReach)) {
       continue;
     }
@@ -136,18 +131,19 @@ std::vector<std::vector<double>> beyond_pole(const ParameterMap& map, const Task
     least = std::min(least, std::fabs(escape));
   }
   if (std::isinf(least)) return {};
-  return {rescale(map, task, [&](int k, double value) {
+  return {rescale(task, [&](int k, double value) {
     const double back = std::copysign(least - std::log(kGivenReach), escapes[k]);
     return escapes[k] == 0.0 ? value : -value * std::exp(-back);
   })};
 }
 
-bool is_symmetric(const Problem& problem, const Task& task, const std::vector<double>& theta) {
+bool is_symmetric(const Problem& problem, const SearchTask& task,
+                  const std::vector<double>& theta) {
   const System& system = problem.system;
   const Program program(system.graph, system.rates, system.n_variables());
   ScalarEvaluator one(program), other(program);
   const auto run = [&](ScalarEvaluator& rates, const std::vector<double>& at) {
-    rates.set_parameters(problem.map.values(at, 0).data());
+    rates.set_parameters(problem.values(at, 0).data());
     for (int i = 0; i < system.n_variables(); ++i) *rates.variable(i) = std::sqrt(i + 2.0);
     rates.run();
   };
@@ -159,22 +155,21 @@ bool is_symmetric(const Problem& problem, const Task& task, const std::vector<do
   return true;
 }
 
-std::vector<double> with_given_values(const ParameterMap& map, const Task& task,
-                                      std::vector<double> theta) {
-  for (int k = 0; k < map.n_free(); ++k) {
+std::vector<double> with_given_values(const SearchTask& task, std::vector<double> theta) {
+  for (int k = 0; k < task.space.n_free(); ++k) {
     if (task.origins[k] != Origin::given) continue;
-    for (int unit = 0; unit < (map.free[k].own ? map.n_units : 1); ++unit) {
-      const int first = map.position(k, unit);
-      std::copy_n(&task.theta[first], map.free[k].design.columns(), &theta[first]);
+    for (int unit = 0; unit < (task.space.free[k].own ? task.space.n_units : 1); ++unit) {
+      const int first = task.space.position(k, unit);
+      std::copy_n(&task.theta[first], task.space.free[k].size(), &theta[first]);
     }
   }
   return theta;
 }
 
-Surprise surprise(const ParameterMap& map, const Task& task, const std::vector<double>& theta) {
+Surprise surprise(const SearchTask& task, const std::vector<double>& theta) {
   Surprise sum;
-  for (int k = 0; k < map.n_free(); ++k) {
-    const Surprise own = departure(map, task, theta, k);
+  for (int k = 0; k < task.space.n_free(); ++k) {
+    const Surprise own = departure(task, theta, k);
     sum.changes_sign = sum.changes_sign || own.changes_sign;
     sum.farthest = std::max(sum.farthest, own.distance);
     sum.distance += (task.origins[k] == Origin::given ? 1.0 : kGuessWeight) * own.distance;
@@ -182,9 +177,9 @@ Surprise surprise(const ParameterMap& map, const Task& task, const std::vector<d
   return sum;
 }
 
-bool is_within_reach(const ParameterMap& map, const Task& task, const std::vector<double>& theta) {
-  for (int k = 0; k < map.n_free(); ++k) {
-    const Surprise own = departure(map, task, theta, k);
+bool is_within_reach(const SearchTask& task, const std::vector<double>& theta) {
+  for (int k = 0; k < task.space.n_free(); ++k) {
+    const Surprise own = departure(task, theta, k);
     if (own.changes_sign || own.distance > reach_of(task.origins[k])) return false;
   }
   return true;

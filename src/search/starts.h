@@ -4,34 +4,33 @@
 
 #include <vector>
 
-#include "problem/problem.h"
+#include "search/search_task.h"
 
 namespace lagfit {
 
 // Start number `index` of a sequence that fills the task's region evenly. They come in pairs on
 // opposite sides of a centre, so that both orders of two like rates are tried. The centre is in
 // turn the typical values and the task's own start.
-std::vector<double> scatter(const ParameterMap& map, const Task& task, int index);
+std::vector<double> scatter(const SearchTask& task, int index);
 
 // The same, close around the task's start.
-std::vector<double> jostle(const ParameterMap& map, const Task& task, int index);
+std::vector<double> jostle(const SearchTask& task, int index);
 
 // The task's start with two values of like size swapped, for up to `most` pairs, the likest first.
-std::vector<std::vector<double>> exchanges(const ParameterMap& map, const Task& task, int most);
+std::vector<std::vector<double>> exchanges(const SearchTask& task, int most);
 
 // The typical values with one of them negative, for up to `most` of them.
-std::vector<std::vector<double>> reflections(const ParameterMap& map, const Task& task, int most);
+std::vector<std::vector<double>> reflections(const SearchTask& task, int most);
 
 // The task's start, with the values that have run off to zero or infinity brought back together
 // from the other side. Empty if there are none.
-std::vector<std::vector<double>> beyond_pole(const ParameterMap& map, const Task& task);
+std::vector<std::vector<double>> beyond_pole(const SearchTask& task);
 
 // Whether the rates are the same at theta as at the task's start, as far as one point shows.
-bool is_symmetric(const Problem& problem, const Task& task, const std::vector<double>& theta);
+bool is_symmetric(const Problem& problem, const SearchTask& task, const std::vector<double>& theta);
 
 // Theta, with the starts that the user gave put in.
-std::vector<double> with_given_values(const ParameterMap& map, const Task& task,
-                                      std::vector<double> theta);
+std::vector<double> with_given_values(const SearchTask& task, std::vector<double> theta);
 
 // How far theta is from what the user would expect: near the values given, and otherwise positive
 // and of the typical size.
@@ -39,10 +38,10 @@ struct Surprise {
   bool changes_sign = false;
   double distance = 0.0, farthest = 0.0;  // in logarithms: a weighted sum, and the largest
 };
-Surprise surprise(const ParameterMap& map, const Task& task, const std::vector<double>& theta);
+Surprise surprise(const SearchTask& task, const std::vector<double>& theta);
 
 // Whether theta lies among the starts around the task's own.
-bool is_within_reach(const ParameterMap& map, const Task& task, const std::vector<double>& theta);
+bool is_within_reach(const SearchTask& task, const std::vector<double>& theta);
 
 }  // namespace lagfit
 

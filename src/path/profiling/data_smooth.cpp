@@ -15,7 +15,7 @@ namespace {
 // Fills in each unit's smoother. Values are weighted by their information on the smoother's scale.
 void prepare(const Problem& problem, const NoiseModel& noise, int variable, DataSmooth& smooth) {
   VariableSmooth& result = smooth.variables[variable];
-  const Family& family = *problem.noise[variable].family;
+  const Family& family = *problem.space.noise[variable].family;
   const bool takes_log = result.on_log_scale && !family.on_log_scale;
   // What stands in for a value that is not positive: half the smallest that is.
   double least = std::numeric_limits<double>::infinity();
@@ -27,13 +27,11 @@ void prepare(const Problem& problem, const NoiseModel& noise, int variable, Data
   std::vector<Series> series(problem.units.size());
   double total = 0.0, count = 0.0;
   for (int unit = 0; unit < problem.n_units(); ++unit) {
-    result.first.push_back(0);
-    for (int i = problem.units[unit].begin; i < problem.units[unit].end; ++i) {
-      if (problem.variable[i] != variable) continue;
-      if (series[unit].times.empty()) result.first.back() = i;
+    const Observations& observed = problem.units[unit].series[variable];
+    series[unit].times = observed.times;
+    for (int i = observed.first; i < observed.end(); ++i) {
       const double y = takes_log || !family.has_scale ? std::max(noise.y(i), least) : noise.y(i);
       smooth.stretch[i] = takes_log ? 1.0 / y : 1.0;
-      series[unit].times.push_back(problem.time[i]);
       series[unit].values.push_back(takes_log ? std::log(y) : noise.y(i));
       series[unit].weights.push_back(noise.loss(i, y).information * (takes_log ? y * y : 1.0));
       total += series[unit].weights.back();
@@ -95,7 +93,7 @@ DataSmooth smooth_data(const Problem& problem, const NoiseModel& noise,
   for (int v = 0; v < problem.n_variables(); ++v) {
     VariableSmooth& variable = smooth.variables[v];
     const int output = problem.outputs[v];
-    const bool family_takes_log = problem.noise[v].family->on_log_scale;
+    const bool family_takes_log = problem.space.noise[v].family->on_log_scale;
     variable.on_log_scale = family_takes_log || (output < length(log_scale) && log_scale[output]);
     prepare(problem, noise, v, smooth);
     const auto count =
@@ -103,10 +101,9 @@ DataSmooth smooth_data(const Problem& problem, const NoiseModel& noise,
     choose_smoothing(variable, count, roughness_unit(smooth.bases[0], typical_spacing(problem)),
                      std::max(count / problem.n_units(), 4.0), executor);
     for (int unit = 0; unit < problem.n_units(); ++unit) {
-      const std::optional<Smoother>& smoother = variable.units[unit];
-      for (int i = variable.first[unit];
-           smoother && i < problem.units[unit].end && problem.variable[i] == v; ++i) {
-        const double value = smoother->fitted(i - variable.first[unit]);
+      const Observations& observed = problem.units[unit].series[v];
+      for (int i = observed.first; i < observed.end(); ++i) {
+        const double value = variable.of(unit)->fitted(i - observed.first);
         smooth.mean[i] = variable.on_log_scale && !family_takes_log ? std::exp(value) : value;
       }
     }

@@ -20,7 +20,6 @@ struct VariableSmooth {
   bool on_log_scale = false;
   double smoothing = 0.0;                      // the weight on roughness, the same for all units
   std::vector<std::optional<Smoother>> units;  // none where a unit has no observation
-  std::vector<int> first;                      // per unit: its first observation
   std::vector<double> df;                      // per unit
 };
 

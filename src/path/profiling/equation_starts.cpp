@@ -17,7 +17,7 @@ Table equation_starts(const TermPlan& plan, const std::vector<double>& theta) {
   Table starts(problem.n_units(), problem.system.n_declared);
   Delays delays;
   for (int unit = 0; unit < problem.n_units(); ++unit) {
-    delays.compute(plan, problem.map.values(theta, unit).data());
+    delays.compute(plan, problem.values(theta, unit).data());
     for (const TermGroup& group : plan.equations) {
       const double start = delays.start_of(group, problem.units[unit].t0).time;
       for (const Term& term : group.terms) starts[unit][term.index] = start;
@@ -55,15 +55,13 @@ bool is_hollow(const Problem& problem, const NoiseModel& noise, const std::vecto
     return sum / std::max(last - first, 1);
   };
   for (int unit = 0; unit < problem.n_units(); ++unit) {
-    const int end = problem.units[unit].end;
-    for (int first = problem.units[unit].begin, last = first; first < end; first = last) {
-      const int v = problem.variable[first], output = problem.outputs[v];
+    for (int v = 0; v < problem.n_variables(); ++v) {
+      const Observations& series = problem.units[unit].series[v];
+      const int output = problem.outputs[v], first = series.first, last = series.end();
       const double start =
           output < starts.columns() ? starts[unit][output] : last_start(starts, unit);
       int checked = first;
-      for (; last < end && problem.variable[last] == v; ++last) {
-        if (problem.time[last] < start) checked = last + 1;
-      }
+      while (checked < last && series.times[checked - first] < start) ++checked;
       const double level = mean_of(first, last), later_level = mean_of(checked, last);
       for (int i = first; i < last; ++i) {
         squares[v].all += std::pow(noise.y(i) - level, 2);

@@ -5,7 +5,7 @@
 namespace lagfit {
 
 void Delays::compute(const TermPlan& plan, const double* values) {
-  const int n = plan.problem.system.n_delays(), n_free = plan.problem.map.n_free();
+  const int n = plan.problem.system.n_delays(), n_free = plan.problem.space.n_free();
   lengths.resize(n);
   gradients.reset(n, n_free);
   moves.assign(n, 0);

@@ -17,16 +17,6 @@ using Depth = SplineTerms::Depth;
 constexpr double kLeastSmoothing = 1e-7;
 constexpr const char* kNoSplines = "The splines could not be fitted.";
 
-bool is_unconstrained(const ParameterMap& map, int k, const Constraints& constraints) {
-  const FreeValue& free = map.free[k];
-  if (free.log_link || free.design.columns() > 1 || (!free.own && map.n_units > 1)) return false;
-  for (int row = 0; !free.own && row < constraints.equalities.rows(); ++row) {
-    if (constraints.equalities[row][free.first] != 0.0) return false;
-  }
-  const int at = map.position(k, 0);
-  return std::isinf(constraints.lower[at]) && std::isinf(constraints.upper[at]);
-}
-
 // u' A u, for a reading's derivative u in the coefficients.
 double quadratic_form(const Readings& readings, int i, const BandMatrix& matrix) {
   double sum = 0.0;
@@ -42,14 +32,14 @@ double quadratic_form(const Readings& readings, int i, const BandMatrix& matrix)
 }  // namespace
 
 ProfiledSplines::ProfiledSplines(const TermPlan& plan, int degree, const NoiseModel& noise,
-                                 const Constraints& constraints, const Executor& executor)
+                                 const ParameterSpace& space, const Executor& executor)
     : plan_(plan), noise_(noise), executor_(executor), degree_(degree), solvers_([this] {
         return std::make_unique<SplineNewton>(plan_, degree_, executor_);
       }) {
   const Problem& problem = plan.problem;
   for (int state = 0; state < problem.system.n_declared; ++state) {
     const int k = plan.free_index[problem.system.layout.initial[state]];
-    const bool is_derived = k != kAbsent && is_unconstrained(problem.map, k, constraints);
+    const bool is_derived = k != kAbsent && space.is_unconstrained(k);
     unconstrained_.push_back(is_derived ? k : kAbsent);
   }
 }
@@ -108,7 +98,7 @@ bool ProfiledSplines::converged() const {
 }
 
 bool ProfiledSplines::depends_on_noise() const {
-  const std::vector<NoiseSpec>& specs = plan_.problem.noise;
+  const std::vector<NoiseSpec>& specs = plan_.problem.space.noise;
   return !std::all_of(specs.begin(), specs.end(), [](const NoiseSpec& spec) {
     return spec.pool == 0 && spec.family->is_gaussian && spec.power == 0.0 &&
            std::isnan(spec.limit);
@@ -136,7 +126,7 @@ std::string ProfiledSplines::prepare(SplineNewton& solver, int unit,
 std::string ProfiledSplines::pin(const std::vector<double>& values,
                                  std::vector<double>& coefficients, Table& motion) const {
   const System& system = plan_.problem.system;
-  motion.reset(length(pinned_), plan_.problem.map.n_free());
+  motion.reset(length(pinned_), plan_.problem.space.n_free());
   for (int p = 0; p < length(pinned_); ++p) {
     const int state = pinned_[p], position = system.layout.initial[state];
     const double value = values[position];
@@ -158,7 +148,7 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
                                    const std::vector<double>& values) {
   const UnitState& last = current_[unit];
   UnitState& next = trial_[unit];
-  const ParameterMap& map = plan_.problem.map;
+  const ParameterSpace& space = plan_.problem.space;
   next.values = values;
   if (std::string problem = prepare(solver, unit, next.values); !problem.empty()) return problem;
   Table motion;
@@ -166,10 +156,10 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
   if (std::string problem = pin(values, unmoved, motion); !problem.empty()) return problem;
   next.coefficients = unmoved;
   const bool is_first = last.values.empty();
-  std::vector<double> change(map.n_free(), 0.0);
+  std::vector<double> change(space.n_free(), 0.0);
   double longest = 0.0;
-  for (int k = 0; !is_first && k < map.n_free(); ++k) {
-    const int at = map.free[k].value;
+  for (int k = 0; !is_first && k < space.n_free(); ++k) {
+    const int at = space.free[k].value;
     if (std::find(derived_.begin(), derived_.end(), k) != derived_.end()) continue;
     change[k] = values[at] - last.values[at];
     if (change[k] != 0.0) longest = std::max(longest, std::fabs(change[k] / last.values[at]));
@@ -177,7 +167,7 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
   if (longest > 0.0) {
     for (int i = 0; i < length(unmoved); ++i) {
       next.coefficients[i] =
-          last.coefficients[i] + dot(map.n_free(), last.response[i], change.data());
+          last.coefficients[i] + dot(space.n_free(), last.response[i], change.data());
     }
     pin(values, next.coefficients, motion);
     constexpr auto kValue = SplineCriterion::Mode::value;
@@ -199,19 +189,19 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
   return {};
 }
 
-std::string ProfiledSplines::predict(int unit, const std::vector<double>& values,
-                                     Prediction& prediction) {
+Outcome ProfiledSplines::predict(int unit, const std::vector<double>& values, double /*max_work*/,
+                                 Prediction& prediction) {
   return solvers_.borrow([&](SplineNewton& solver) {
-    std::string problem = solve(solver, unit, values);
-    if (!problem.empty()) return problem;
+    Outcome outcome{solve(solver, unit, values)};
+    if (!outcome.failure.empty()) return outcome;
     Readings readings;
     solver.criterion.terms.read(Role::observed, readings);
-    for (int i = 0, row = plan_.problem.units[unit].begin; i < readings.size(); ++i, ++row) {
+    for (int i = 0, row = plan_.problem.units[unit].begin(); i < readings.size(); ++i, ++row) {
       prediction.mean[row] = readings.value[i];
       std::copy_n(readings.direct[i], readings.direct.columns(), prediction.jacobian[row]);
       readings.project(i, trial_[unit].response, 1.0, prediction.jacobian[row]);
     }
-    return problem;
+    return outcome;
   });
 }
 
@@ -243,7 +233,7 @@ double ProfiledSplines::initial_slope(int unit, int state) const {
 // row of S.
 SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
   const Problem& problem = plan_.problem;
-  const int n_free = problem.map.n_free(), n_states = length(derived_);
+  const int n_free = problem.space.n_free(), n_states = length(derived_);
   SplineInfluence result{prediction.jacobian, Table(n_states, n_free),
                          std::vector<double>(n_states),
                          std::vector<std::vector<double>>(problem.units.size())};
@@ -251,7 +241,7 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
     result.df[unit] = solvers_.borrow([&](SplineNewton& solver) {
       BandMatrix inverse;
       const Readings readings = reopen(solver, unit, {}, inverse);
-      const int begin = problem.units[unit].begin;
+      const int begin = problem.units[unit].begin();
       Table pull(inverse.size(), n_free);
       std::vector<double> df(problem.n_variables(), 0.0);
       for (int i = 0; i < readings.size(); ++i) {
@@ -294,7 +284,7 @@ void ProfiledSplines::read_initial_values(std::vector<double>& theta) const {
     for (int state = 0; state < length(derived_); ++state) {
       if (derived_[state] == kAbsent) continue;
       const double first = current_[unit].coefficients[state];
-      theta[plan_.problem.map.position(derived_[state], unit)] =
+      theta[plan_.problem.space.position(derived_[state], unit)] =
           plan_.log_scale[state] ? std::exp(first) : first;
     }
   }

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "core/pool.h"
-#include "infer/likelihood.h"
 #include "path/profiling/spline_newton.h"
 
 namespace lagfit {
@@ -36,7 +35,7 @@ class ProfiledSplines : public Predictor {
   // equality, or the loaded fit says otherwise. Then it is an unknown like any other and the spline
   // is pinned to it.
   ProfiledSplines(const TermPlan& plan, int degree, const NoiseModel& noise,
-                  const Constraints& constraints, const Executor& executor);
+                  const ParameterSpace& space, const Executor& executor);
 
   void load(const SplineFit& fit);
   SplineFit save() const;
@@ -45,7 +44,8 @@ class ProfiledSplines : public Predictor {
   Snapshot snapshot() const { return {bases_, roughness_, current_}; }
   void restore(Snapshot snapshot);
 
-  std::string predict(int unit, const std::vector<double>& values, Prediction& prediction) override;
+  Outcome predict(int unit, const std::vector<double>& values, double max_work,
+                  Prediction& prediction) override;
   void accept() override;
   bool depends_on_noise() const override;
 

@@ -31,7 +31,7 @@ std::vector<double> SplineCurves::values(int unit, const std::vector<double>& th
                                          double handover, const Executor& executor) const {
   require_intact(unit < length(fit.knots) && unit < length(fit.coefficients), "splines");
   const BSplineBasis basis(fit.knots[unit], degree_);
-  const std::vector<double> values = plan_.problem.map.values(theta, unit);
+  const std::vector<double> values = plan_.problem.values(theta, unit);
   const auto split = std::upper_bound(times.begin(), times.end(), handover);
   SplineTerms terms(plan_, degree_);
   const std::string problem =
@@ -70,32 +70,31 @@ std::vector<double> solve_from_splines(const TermPlan& plan, int degree,
                                        const Executor& executor) {
   const Problem& problem = plan.problem;
   const SplineCurves curves(plan, degree, problem.outputs);
-  std::vector<double> mean(problem.n_observations());
+  Prediction solved{std::vector<double>(problem.n_observations()), {}};
   try {
     const Table starts = equation_starts(plan, theta);
     executor.for_each(problem.n_units(), [&](int index) {
       const Unit& unit = problem.units[index];
       const std::vector<double> values =
           curves.values(index, theta, fit, unit.times, last_start(starts, index), executor);
-      for (int i = unit.begin; i < unit.end; ++i) {
-        const int v = problem.variable[i];
-        const double value = values[v * unit.times.size() + problem.time_index[i]];
-        mean[i] = problem.noise[v].family->on_log_scale ? std::log(value) : value;
-      }
+      const auto cell = [&](int time, int v, double*) {
+        return values[v * unit.times.size() + time];
+      };
+      read_prediction(problem, index, cell, solved);
     });
   } catch (const Failure&) {
     return {};
   }
-  return mean;
+  return solved.mean;
 }
 
 std::vector<Curves> trace_splines(const SplineCurves& curves, const Problem& problem,
-                                  const Task& fitted, const CurveRequest& request,
-                                  const Executor& executor) {
+                                  const std::vector<double>& theta, const SplineFit& fit,
+                                  const CurveRequest& request, const Executor& executor) {
   std::vector<Curves> result(problem.units.size());
   executor.for_each(problem.n_units(), [&](int unit) {
     if (request.times[unit].empty()) return;
-    result[unit].values = curves.values(unit, fitted.theta, fitted.spline, request.times[unit],
+    result[unit].values = curves.values(unit, theta, fit, request.times[unit],
                                         problem.units[unit].times.back(), executor);
   });
   return result;

@@ -36,8 +36,8 @@ std::vector<double> solve_from_splines(const TermPlan& plan, int degree,
 
 // Curves that continue from the end of the record by solving the equations.
 std::vector<Curves> trace_splines(const SplineCurves& curves, const Problem& problem,
-                                  const Task& fitted, const CurveRequest& request,
-                                  const Executor& executor);
+                                  const std::vector<double>& theta, const SplineFit& fit,
+                                  const CurveRequest& request, const Executor& executor);
 
 }  // namespace lagfit
 

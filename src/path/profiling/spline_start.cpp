@@ -78,7 +78,7 @@ SplineFit start_splines(const TermPlan& plan, const DataSmooth& smooth,
   SplineFit fit;
   for (int unit = 0; unit < problem.n_units(); ++unit) {
     const BSplineBasis& basis = smooth.bases[unit];
-    const std::vector<double> values = problem.map.values(theta, unit);
+    const std::vector<double> values = problem.values(theta, unit);
     std::vector<double> coefficients(static_cast<std::size_t>(basis.size()) * n_states), solution;
     for (int state = 0; state < n_states; ++state) {
       const int v = problem.variable_of(state);
@@ -109,9 +109,9 @@ void complete_knots(const TermPlan& plan, const DataSmooth& smooth, const KnotCh
   for (int unit = 0; unit < problem.n_units(); ++unit) {
     const BSplineBasis& basis = smooth.bases[unit];
     const int degree = basis.order() - 1;
-    fit.knots[unit] = choice.is_default() ? add_corners(plan, problem.map.values(theta, unit),
-                                                        basis.knots(), degree)
-                                          : first_knots(choice, problem.units[unit]);
+    fit.knots[unit] = choice.is_default()
+                          ? add_corners(plan, problem.values(theta, unit), basis.knots(), degree)
+                          : first_knots(choice, problem.units[unit]);
     if (fit.knots[unit] == basis.knots()) continue;
     fit.coefficients[unit] = basis.transfer(fit.coefficients[unit], problem.system.n_declared,
                                             BSplineBasis(fit.knots[unit], degree));

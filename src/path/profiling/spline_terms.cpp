@@ -18,7 +18,7 @@ constexpr double kLeastCovered = 0.1;
 SplineTerms::SplineTerms(const TermPlan& plan, int degree) : rule_(degree + 1) {
   context_.plan = &plan;
   context_.n_states = plan.problem.system.n_declared;
-  context_.n_free = plan.problem.map.n_free();
+  context_.n_free = plan.problem.space.n_free();
   context_.integrals.resize(plan.integrands.size());
   int role = 0;
   for (const auto* groups : {&plan.equations, &plan.observed, &plan.integrands}) {
@@ -94,13 +94,11 @@ void SplineTerms::lay_out_points(int unit, const Probes& probes) {
     streams_[i].points.set_quadrature(
         basis, rule_, context_.delays.start_of(*streams_[i].group, t0), breaks, context_.n_free);
   }
-  int end = problem.units[unit].begin;
   for (int v = 0; v < problem.n_variables(); ++v) {
+    const Observations& series = problem.units[unit].series[v];
     Stream& stream = streams_[first_stream(Role::observed) + v];
-    stream.first_observation = end;
-    while (end < problem.units[unit].end && problem.variable[end] == v) ++end;
-    stream.points.set_times(problem.time.data() + stream.first_observation,
-                            problem.time.data() + end);
+    stream.first_observation = series.first;
+    stream.points.set_times(series.times.data(), series.times.data() + series.size());
   }
   const auto moves = [](const Breakpoint& point) { return !point.gradient.empty(); };
   breaks.erase(std::remove_if(breaks.begin(), breaks.end(), moves), breaks.end());

@@ -131,10 +131,10 @@ class GroupCompiler {
 TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool constant_history)
     : problem(problem),
       log_scale(std::move(log_scale)),
-      free_index(problem.map.fixed.size(), kAbsent),
-      switches(problem.system, problem.map.free_values()) {
+      free_index(problem.units[0].known->size(), kAbsent),
+      switches(problem.system, problem.space.free_values()) {
   const System& system = problem.system;
-  for (int k = 0; k < problem.map.n_free(); ++k) free_index[problem.map.free[k].value] = k;
+  for (int k = 0; k < problem.space.n_free(); ++k) free_index[problem.space.free[k].value] = k;
   GroupCompiler compiler(*this);
   Graph& graph = compiler.graph;
 
@@ -157,7 +157,7 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
   }
   for (int v = 0; v < problem.n_variables(); ++v) {
     NodeId mean = compiler.outputs[problem.outputs[v]];
-    if (problem.noise[v].family->on_log_scale) mean = graph.make(Op::log, mean);
+    if (problem.space.noise[v].family->on_log_scale) mean = graph.make(Op::log, mean);
     observed.push_back(compiler.compile({v}, {mean}, false));
   }
   for (int state = system.n_declared; state < system.n_states(); ++state) {
@@ -167,7 +167,7 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
 
   std::vector<NodeId> roots = system.delays;
   for (NodeId delay : system.delays) {
-    for (const FreeValue& free : problem.map.free) {
+    for (const FreeValue& free : problem.space.free) {
       roots.push_back(differentiate(graph, {delay}, graph.parameter(free.value))[0]);
     }
   }

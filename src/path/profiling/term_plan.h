@@ -5,7 +5,8 @@
 #include <vector>
 
 #include "expr/program.h"
-#include "problem/problem.h"
+#include "path/profiling/spline_fit.h"
+#include "problem/predictor.h"
 #include "solve/time_switches.h"
 
 namespace lagfit {

@@ -37,7 +37,7 @@ GradientMatching::GradientMatching(const TermPlan& plan, int degree, const Splin
 
 std::string GradientMatching::place(SplineCriterion& criterion, int unit,
                                     const std::vector<double>& values) const {
-  if (!plan_.problem.map.allows(values)) return kOutOfBounds;
+  if (!plan_.problem.space.allows(values)) return kOutOfBounds;
   SplineTerms& terms = criterion.terms;
   std::string problem = terms.place(unit, bases_[unit], values, executor_);
   if (!problem.empty()) return problem;
@@ -54,7 +54,7 @@ std::string GradientMatching::place(SplineCriterion& criterion, int unit,
 
 void GradientMatching::add_up(SplineCriterion& criterion, int unit, UnitSums& sums) const {
   SplineTerms& terms = criterion.terms;
-  const int n = plan_.problem.map.n_free();
+  const int n = plan_.problem.space.n_free();
   const Unit& series = plan_.problem.units[unit];
   executor_.charge(kPassesPerFit * terms.work(false));
   terms.set_coefficients(splines_.coefficients[unit], SplineTerms::Depth::everything);
@@ -90,7 +90,7 @@ std::optional<double> GradientMatching::evaluate(const std::vector<double>& thet
   executor_.for_each(length(trial_), [&](int unit) {
     executor_.poll();
     UnitSums& sums = trial_[unit];
-    sums.values = plan_.problem.map.values(theta, unit);
+    sums.values = plan_.problem.values(theta, unit);
     sums.failure = criteria_.borrow([&](SplineCriterion& criterion) {
       std::string problem = place(criterion, unit, sums.values);
       if (!problem.empty()) return problem;
@@ -110,12 +110,12 @@ std::optional<double> GradientMatching::evaluate(const std::vector<double>& thet
 }
 
 double GradientMatching::linearize(NormalEquations& equations) {
-  const ParameterMap& map = plan_.problem.map;
-  equations.reset(map.n_shared, map.n_own, map.n_units);
+  const ParameterSpace& space = plan_.problem.space;
+  equations.reset(space.n_shared, space.n_own, space.n_units);
   double value = 0.0;
   for (int unit = 0; unit < length(current_); ++unit) {
     const UnitSums& sums = current_[unit];
-    map.add_unit(sums.values, unit, sums.gradient.data(), sums.matrix, equations);
+    space.add_unit(sums.values, unit, sums.gradient.data(), sums.matrix, equations);
     value += sums.value;
   }
   return value;

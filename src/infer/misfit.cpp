@@ -1,31 +1,28 @@
-#include "search/misfit.h"
+#include "infer/misfit.h"
 
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
-#include "search/settings.h"
-
 namespace lagfit {
 
-Misfit measure_misfit(const Problem& problem, const Task& task, const Estimate& fit) {
+Misfit measure_misfit(const Problem& problem, const NoiseModel& noise, const Estimate& fit) {
   struct Sums {
     double n = 0.0, residuals = 0.0, squares = 0.0, products = 0.0;
   };
-  const NoiseModel noise(problem.noise, problem.variable, task.y);
   const auto standard = [&](int i) {
     return std::copysign(std::sqrt(std::max(fit.loss[i], 0.0)), noise.y(i) - fit.mean[i]);
   };
   std::vector<Sums> variables(problem.outputs.size());
   for (const Unit& unit : problem.units) {
-    for (int i = unit.begin; i < unit.end; ++i) {
-      const int v = problem.variable[i];
+    for (int v = 0; v < problem.n_variables(); ++v) {
+      const Observations& series = unit.series[v];
       Sums& sums = variables[v];
-      sums.n += 1.0;
-      sums.residuals += noise.is_censored(i) ? 0.0 : std::pow(noise.y(i) - fit.mean[i], 2);
-      sums.squares += standard(i) * standard(i);
-      if (i > unit.begin && problem.variable[i - 1] == v) {
-        sums.products += standard(i) * standard(i - 1);
+      sums.n += series.size();
+      for (int i = series.first; i < series.end(); ++i) {
+        sums.residuals += noise.is_censored(i) ? 0.0 : std::pow(noise.y(i) - fit.mean[i], 2);
+        sums.squares += standard(i) * standard(i);
+        if (i > series.first) sums.products += standard(i) * standard(i - 1);
       }
     }
   }
@@ -40,7 +37,7 @@ Misfit measure_misfit(const Problem& problem, const Task& task, const Estimate& 
     correlation += sums.products / sums.squares / problem.n_variables();
     worst = std::max(worst, z);
   }
-  return {std::max(pooled, worst) > kPatterned, correlation, unexplained > kFlat};
+  return {std::max(pooled, worst), correlation, unexplained};
 }
 
 }  // namespace lagfit

@@ -1,0 +1,76 @@
+// What every estimator is given, and what it gives back.
+#ifndef LAGFIT_INFER_ESTIMATOR_H
+#define LAGFIT_INFER_ESTIMATOR_H
+
+#include <any>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "infer/uncertainty.h"
+
+namespace lagfit {
+
+// One fit to be made. With `noise` and `path` from an earlier fit it is a warm refit.
+struct Task {
+  bool is_warm() const { return !noise.scale.empty(); }
+
+  std::vector<double> y;
+  ParameterSpace space;
+  std::vector<double> theta;
+  NoiseState noise{};
+  std::any path{};  // see Estimate
+  bool wants_uncertainty = true;
+};
+
+struct Estimate {
+  bool has_failed() const { return summary.stop == Stop::bad_start; }
+
+  std::vector<double> theta;
+  std::vector<double> mean;     // per observation, on the noise family's scale
+  std::vector<double> loss;     // per observation: half its squared deviance residual
+  NoiseState noise;             // estimated from the residuals
+  NoiseState working_noise;     // as it weighted the fit; warm refits start from this
+  double log_likelihood = 0.0;  // less `penalty`
+  double penalty = 0.0;         // on the roughness of estimated functions
+  double mismatch = NAN;        // what was minimised, if that is no likelihood
+  OptimizerSummary summary;
+  std::string failure;  // why the model could not be evaluated, if so
+  Uncertainty uncertainty;
+  std::vector<double> solution;  // per observation: an accurate solution, where one was compared
+  double stray = 0.0;            // how far that is from `mean`, in standard deviations
+  std::any path;                 // what theta does not determine, such as a SplineReport
+};
+
+// What a search can tell an estimator, which may ignore any of it.
+struct Guidance {
+  double bar = -INFINITY;  // a sketch may stop once it is sure to stay under this likelihood
+  const Estimate* guide = nullptr;  // a fit whose path a sketch may take over
+  bool follows_solution = false;    // the start is a fit of the solution already
+  std::vector<int> sized;           // the free values whose start says what size to expect
+};
+
+// Immutable once built, so one estimator serves many threads.
+class Estimator {
+ public:
+  virtual ~Estimator() = default;
+  virtual Estimate fit(const Task& task, const Executor& executor) const = 0;
+  // A fit of one task in two parts, for a search: just good enough to rank, and then the rest.
+  virtual Estimate sketch(const Task& task, const Guidance& /*guidance*/,
+                          const Executor& executor) const {
+    return fit(task, executor);
+  }
+  virtual Estimate finish(const Task& /*task*/, const Guidance& /*guidance*/,
+                          const Estimate& sketch, const Executor& /*executor*/) const {
+    return sketch;
+  }
+  // Does beforehand what all traces of this request have in common.
+  virtual void prepare(const CurveRequest& /*request*/, const Executor& /*executor*/) {}
+  // Per unit. `fitted` is a warm task at its optimum.
+  virtual std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
+                                    const Executor& executor) const = 0;
+};
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,68 @@
+#include "problem/log_density.h"
+
+#include <cmath>
+
+namespace lagfit {
+
+LogDensity::Term LogDensity::evaluate(int unit, const std::vector<double>& theta,
+                                      const NoiseModel& noise, double max_work,
+                                      Prediction& prediction) const {
+  const std::vector<double> values = problem_.values(theta, unit);
+  if (!problem_.space.allows(values)) return {{kOutOfBounds}};
+  Term term{predictor_.predict(unit, values, max_work, prediction)};
+  if (!term.failure.empty()) return term;
+  double size = 0.0;
+  for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
+    term.loss += noise.loss(i, prediction.mean[i]).value;
+    size += dot(prediction.jacobian.columns(), prediction.jacobian[i], prediction.jacobian[i]);
+  }
+  if (!std::isfinite(term.loss) || !std::isfinite(size)) {
+    term.failure = "The model's values at the observations, or their derivatives, are not finite.";
+  }
+  return term;
+}
+
+double LogDensity::linearize(const std::vector<double>& theta, const NoiseModel& noise,
+                             const Prediction& prediction, double Loss::*curvature,
+                             NormalEquations& equations) const {
+  const ParameterSpace& space = problem_.space;
+  const int n_free = space.n_free();
+  equations.reset(space.n_shared, space.n_own, space.n_units);
+  Table gradient, matrix;
+  double value = roughness_penalty(problem_, theta, &equations);
+  for (int unit = 0; unit < problem_.n_units(); ++unit) {
+    gradient.reset(1, n_free);
+    matrix.reset(n_free, n_free);
+    for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
+      const Loss loss = noise.loss(i, prediction.mean[i]);
+      const double* row = prediction.jacobian[i];
+      value += loss.value;
+      add_scaled(n_free, loss.slope, row, gradient[0]);
+      for (int k = 0; k < n_free; ++k) add_scaled(k + 1, loss.*curvature * row[k], row, matrix[k]);
+    }
+    for (int k = 0; k < n_free; ++k) {
+      for (int j = 0; j < k; ++j) matrix[j][k] = matrix[k][j];
+    }
+    space.add_unit(problem_.values(theta, unit), unit, gradient[0], matrix, equations);
+  }
+  return value;
+}
+
+double roughness_penalty(const Problem& problem, const std::vector<double>& theta,
+                         NormalEquations* equations) {
+  const Table& rows = problem.roughness;
+  const int p = rows.columns();
+  double value = 0.0;
+  for (int row = 0; row < rows.rows(); ++row) {
+    const double bend = dot(p, rows[row], theta.data());
+    value += 0.5 * bend * bend;
+    if (equations == nullptr) continue;
+    add_scaled(p, bend, rows[row], equations->gradient.data());
+    for (int j = 0; j < p; ++j) {
+      if (rows[row][j] != 0.0) add_scaled(p, rows[row][j], rows[row], equations->shared[j]);
+    }
+  }
+  return value;
+}
+
+}  // namespace lagfit

@@ -1,0 +1,46 @@
+// The density of the data, unit by unit.
+#ifndef LAGFIT_PROBLEM_LOG_DENSITY_H
+#define LAGFIT_PROBLEM_LOG_DENSITY_H
+
+#include <vector>
+
+#include "problem/predictor.h"
+
+namespace lagfit {
+
+// Every function is pure: the same arguments give the same value, whatever was called before. The
+// noise's parameters and any limit on work are arguments, and the caller keeps the current point.
+// Values are losses: minus the log density, less what does not depend on theta. `noise` holds the
+// data and the noise's parameters, and its log_likelihood() restores the rest.
+class LogDensity {
+ public:
+  // Both must outlive this.
+  LogDensity(const Problem& problem, Predictor& predictor)
+      : problem_(problem), predictor_(predictor) {}
+
+  struct Term : Outcome {
+    double loss = 0.0;
+  };
+  // Also fills in the unit's rows of `prediction`, whose derivatives must be zero. Units may be
+  // evaluated at once.
+  Term evaluate(int unit, const std::vector<double>& theta, const NoiseModel& noise,
+                double max_work, Prediction& prediction) const;
+
+  // The loss over all units of a prediction at theta, with the penalty, and their quadratic model.
+  // `curvature` says which second derivative of an observation's loss that takes.
+  double linearize(const std::vector<double>& theta, const NoiseModel& noise,
+                   const Prediction& prediction, double Loss::*curvature,
+                   NormalEquations& equations) const;
+
+ private:
+  const Problem& problem_;
+  Predictor& predictor_;
+};
+
+// The penalty on roughness, which belongs to no unit. It is added to `equations` if they are given.
+double roughness_penalty(const Problem& problem, const std::vector<double>& theta,
+                         NormalEquations* equations = nullptr);
+
+}  // namespace lagfit
+
+#endif

@@ -1,0 +1,111 @@
+#include "problem/parameter_space.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/dense.h"
+
+namespace lagfit {
+namespace {
+
+// A step that ends on a unit's bound can pass it by a rounding error.
+double snap_to_bounds(const FreeValue& f, double value, const std::vector<double>& theta,
+                      int unit) {
+  if (!(value < f.least || value > f.most)) return value;
+  double size = f.log_link ? 1.0 : 0.0;
+  for (int j = 0; j < f.size(); ++j) {
+    size += std::fabs(f.row(unit)[j] * theta[f.first + j]);
+  }
+  const double bound = value < f.least ? f.least : f.most;
+  return std::fabs(value - bound) <= 1e-8 * size * (f.log_link ? std::fabs(bound) : 1.0) ? bound
+                                                                                         : value;
+}
+
+}  // namespace
+
+std::vector<int> ParameterSpace::free_values() const {
+  std::vector<int> result(free.size());
+  std::transform(free.begin(), free.end(), result.begin(), [](auto& f) { return f.value; });
+  return result;
+}
+
+int ParameterSpace::position(int k, int unit) const {
+  return free[k].first + (free[k].own ? n_shared + unit * n_own : 0);
+}
+
+double ParameterSpace::value(const std::vector<double>& theta, int k, int unit) const {
+  const FreeValue& f = free[k];
+  const double linear = dot(f.size(), f.row(unit), &theta[position(k, unit)]);
+  const double value = f.log_link ? std::exp(linear) : linear;
+  return clamps ? std::min(std::max(value, f.least), f.most)
+                : snap_to_bounds(f, value, theta, unit);
+}
+
+bool ParameterSpace::allows(const std::vector<double>& values) const {
+  return std::all_of(free.begin(), free.end(), [&](const FreeValue& f) {
+    return values[f.value] >= f.least && values[f.value] <= f.most;
+  });
+}
+
+void ParameterSpace::chain(const std::vector<double>& values, int unit, const double* local,
+                           double* result) const {
+  std::fill_n(result, n_shared + n_own, 0.0);
+  for (int k = 0; k < n_free(); ++k) {
+    const FreeValue& f = free[k];
+    add_scaled(f.size(), local[k] * (f.log_link ? values[f.value] : 1.0), f.row(unit),
+               result + position(k, 0));
+  }
+}
+
+void ParameterSpace::add_unit(const std::vector<double>& values, int unit, const double* gradient,
+                              const Table& matrix, NormalEquations& equations) const {
+  std::vector<double> row(n_shared + n_own);
+  chain(values, unit, gradient, row.data());
+  add_scaled(n_shared, 1.0, row.data(), equations.gradient.data());
+  std::copy_n(row.data() + n_shared, n_own, equations.gradient.begin() + n_shared + unit * n_own);
+  for (int k = 0; k < n_free(); ++k) {
+    const FreeValue& f = free[k];
+    chain(values, unit, matrix[k], row.data());
+    if (f.own) {
+      std::copy_n(row.data(), n_shared, equations.cross[unit * n_own + f.first]);
+      std::copy_n(row.data() + n_shared, n_own, equations.own[unit * n_own + f.first]);
+      continue;
+    }
+    for (int column = 0; column < f.size(); ++column) {
+      add_multiple(n_shared, f.row(unit)[column] * (f.log_link ? values[f.value] : 1.0), row.data(),
+                   equations.shared[f.first + column]);
+    }
+  }
+}
+
+bool ParameterSpace::is_tied(const FreeValue& value) const {
+  for (int row = 0; !value.own && row < constraints.equalities.rows(); ++row) {
+    const double* first = constraints.equalities[row] + value.first;
+    if (std::any_of(first, first + value.size(), [](double a) { return a != 0.0; })) return true;
+  }
+  return false;
+}
+
+bool ParameterSpace::is_unconstrained(int k) const {
+  const FreeValue& f = free[k];
+  return !f.log_link && f.size() == 1 && (f.own || n_units == 1) && !is_tied(f) &&
+         std::isinf(constraints.lower[position(k, 0)]) &&
+         std::isinf(constraints.upper[position(k, 0)]);
+}
+
+// The optimiser may rescale all that is not already a logarithm or tied by an equality.
+OptimizerSummary ParameterSpace::minimize(Objective& objective, std::vector<double>& theta,
+                                          const OptimizerOptions& options,
+                                          const Executor& executor) const {
+  std::vector<Group> groups;
+  for (int k = 0; k < n_free(); ++k) {
+    const FreeValue& f = free[k];
+    if (f.log_link || is_tied(f)) continue;
+    for (int unit = 0; unit < (f.own ? n_units : 1); ++unit) {
+      groups.push_back({position(k, unit), f.size()});
+    }
+  }
+  return lagfit::minimize(objective, theta, constraints, groups, options, executor);
+}
+
+}  // namespace lagfit

@@ -1,0 +1,87 @@
+// What gives the mean of the observations: a path of the model.
+#ifndef LAGFIT_PROBLEM_PREDICTOR_H
+#define LAGFIT_PROBLEM_PREDICTOR_H
+
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "problem/problem.h"
+
+namespace lagfit {
+
+// Means on the noise family's scale, and their local derivatives: a row per observation.
+struct Prediction {
+  std::vector<double> mean;
+  Table jacobian;  // it may have no columns
+};
+
+struct Outcome {
+  std::string failure;  // why there is no prediction; empty if there is one
+  double work = 0.0;    // that it took, if that depends on the values; see Executor::charge()
+};
+
+// The same values give the same prediction, to the tolerance of the path. One that is found by
+// iteration may set out from the last that was accepted.
+class Predictor {
+ public:
+  virtual ~Predictor() = default;
+  // Fills in one unit's rows, perhaps beside other units on other threads. It may fail rather than
+  // do more than `max_work`.
+  virtual Outcome predict(int unit, const std::vector<double>& values, double max_work,
+                          Prediction& prediction) = 0;
+  virtual void accept() {}
+  virtual bool depends_on_noise() const { return false; }
+};
+
+// Outputs of a fitted model to be reported, at ascending times for each unit.
+struct CurveRequest {
+  std::vector<int> outputs;
+  std::vector<std::vector<double>> times;
+  bool with_variance = false;
+};
+
+// One unit's outputs, each at all of its times in turn. The variance of a value is g'Vg for its row
+// g of `gradient` and the covariance V of the shared unknowns, plus its `own_variance`.
+struct Curves {
+  std::vector<double> values, own_variance;
+  Table gradient;
+};
+
+// The next two read a path through `cell(time, output, gradient)`. It gets the places of a time and
+// an output among those solved for, adds the local derivatives to `gradient`, and returns the
+// value.
+
+// Fills in a unit's rows of a prediction whose derivatives are zero. Returns why they are not
+// valid, or an empty string.
+template <class Cell>
+std::string read_prediction(const Problem& problem, int unit, Cell cell, Prediction& prediction) {
+  bool is_valid = true;
+  for (int v = 0; v < problem.n_variables(); ++v) {
+    const Observations& series = problem.units[unit].series[v];
+    for (int i = series.first; i < series.end(); ++i) {
+      double* row = prediction.jacobian[i];
+      const double value = prediction.mean[i] = cell(series.places[i - series.first], v, row);
+      if (!problem.space.noise[v].family->on_log_scale) continue;
+      is_valid = is_valid && value > 0.0;
+      prediction.mean[i] = std::log(value);
+      for (int k = 0; k < prediction.jacobian.columns(); ++k) row[k] *= 1.0 / value;
+    }
+  }
+  return is_valid ? ""
+                  : "The solution is not positive at every observation, as lognormal noise needs.";
+}
+
+// One unit's curves. Their gradient is still in the `n_free` local values.
+template <class Cell>
+Curves read_curves(const CurveRequest& request, int unit, int n_free, Cell cell) {
+  const int n = length(request.times[unit]), rows = n * length(request.outputs);
+  Curves curves{std::vector<double>(rows), {}, Table(rows, n_free)};
+  for (int row = 0; row < rows; ++row)
+    curves.values[row] = cell(row % n, row / n, curves.gradient[row]);
+  return curves;
+}
+
+}  // namespace lagfit
+
+#endif

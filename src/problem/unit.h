@@ -1,0 +1,40 @@
+// One experimental unit, with all that is known about it.
+#ifndef LAGFIT_PROBLEM_UNIT_H
+#define LAGFIT_PROBLEM_UNIT_H
+
+#include <memory>
+#include <vector>
+
+#include "core/vectors.h"
+#include "solve/problem.h"
+
+namespace lagfit {
+
+// The observations of one variable in one unit. They are the rows from `first` on of every vector
+// that has an entry for each observation.
+struct Observations {
+  int size() const { return length(times); }
+  int end() const { return first + size(); }
+
+  int first = 0;
+  std::vector<double> times;  // ascending; replicates repeat a time
+  std::vector<int> places;    // of those among the unit's times
+};
+
+struct Unit {
+  int begin() const { return series.front().first; }
+  int end() const { return series.back().end(); }
+  SolveRequest request(const std::vector<double>& at) const { return {t0, at, events}; }
+
+  double t0 = 0.0;
+  std::vector<double> times;         // of any observation, distinct and ascending
+  std::vector<Observations> series;  // per variable, one after the other
+  std::vector<Event> events;         // in order of time
+  // Every value of the model: fixed parameters and the nodes of inputs, with room for what is
+  // estimated. Units that know the same share one vector.
+  std::shared_ptr<const std::vector<double>> known;
+};
+
+}  // namespace lagfit
+
+#endif
