@@ -16,6 +16,7 @@ reference:
   - title: Solve
     contents:
       - de_solve
+      - plot.de_solutions
       - de_solver
       - de_convergence
       - de_sensitivity

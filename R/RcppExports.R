@@ -73,6 +73,10 @@ engine_solve <- function(model, layout, request, solver) {
     .Call(`_lagfit_engine_solve`, model, layout, request, solver)
 }
 
+engine_solve_units <- function(model, layout, request, solver, threads) {
+    .Call(`_lagfit_engine_solve_units`, model, layout, request, solver, threads)
+}
+
 shim_time_switches <- function(model, layout, from, to) {
     .Call(`_lagfit_shim_time_switches`, model, layout, from, to)
 }

@@ -28,8 +28,9 @@
 #' @section Events:
 #' If `events` has the columns that `unit` names, each row acts in its own unit alone. With some of
 #' those columns a row acts in every unit that matches, and with none in all. A missing label is an
-#' error. There is a warning for rows whose unit has no observations, for any other column, and for
-#' events before `t0`, which are ignored. So for doses given before the first sample, set `t0`.
+#' error, and so is one that is not in `data`; a unit there whose observations are all `NA` may have
+#' events. There is a warning for any other column, and for events before `t0`, which are ignored,
+#' as is that part of an infusion. So for doses given before the first sample, set `t0`.
 #'
 #' @section What is estimated:
 #' Every parameter and initial value that is not in `fixed`. With several units, each has its own

@@ -58,7 +58,8 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
   check_same_data(small, large, has_squares || statistic == "lr")
   repeated <- held_from(small, large)
   added <- added_unknowns(small, large, repeated)
-  warn_clash(fixed_clash(small, large) %||% if (added <= -1) {
+  clash <- fixed_clash(small, large) %||% events_clash(small, large, pair_fits(small, large))
+  warn_clash(clash %||% if (added <= -1) {
     "The second fit has fewer unknowns than the first, which should be the null model."
   })
   parts <- c("spec", "task", "estimate", "columns")

@@ -77,7 +77,8 @@ warn_not_nested <- function(small, large, pairs, embedded) {
   is_inexact <- any(large$spec$noise$power != 0,
                     ordered_noise(small)$family != ordered_noise(large)$family)
   slack <- if (is_inexact) 1 else 0.01
-  clash <- fixed_clash(small, large) %||% noise_clash(small, large)
+  clash <- fixed_clash(small, large) %||% noise_clash(small, large) %||%
+    events_clash(small, large, pairs)
   if (is.null(clash) && large$estimate$log_likelihood < small$estimate$log_likelihood - slack) {
     warn_lagfit("comparison", "The larger model fits worse than the smaller.",
                 "They are not nested, or it is at a local minimum: start it from the smaller.")

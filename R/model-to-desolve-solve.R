@@ -12,7 +12,9 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
   initial <- stats::setNames(double(length(written$states)), written$states)
   initial[seq_along(model$states)] <- as.double(params[model$states])
 
-  events <- desolve_events(events, model, times)
+  infused <- add_infusions(written$func, initial, events, start)
+  initial <- infused$initial
+  events <- desolve_events(infused$events, model, times)
   wanted <- snap_times(times, events$time)
   grid <- sort(unique(c(wanted, events$time)))
   # deSolve needs an interval to integrate over.
@@ -20,7 +22,7 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
   delays <- evaluate_delays(written$delays, constants, environment(written$func))
   rtol <- solver$rtol %||% 1e-9
   arguments <- list(
-    y = initial, times = grid, func = written$func, parms = constants, method = "lsoda",
+    y = initial, times = grid, func = infused$func, parms = constants, method = "lsoda",
     rtol = rtol, atol = solver$atol %||% (rtol / 100), maxsteps = solver$max_steps %||% 1e6,
     hmax = min(solver$max_step, longest_step(grid, delays, params[is_input])),
     events = if (!is.null(events)) list(data = events, ties = "ordered")
@@ -31,6 +33,35 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
   stats::setNames(result, c("time", model$states, model$quantities))
 }
 
+# deSolve has no infusions. The flow into a state becomes a further state, which events replace.
+add_infusions <- function(func, initial, events, start) {
+  ends <- event_ends(events)
+  # lsoda would lose more of a shorter one to the rounding of time.
+  lasts <- ends - events$time > 1e-10 * abs(ends)
+  if (!any(lasts)) {
+    return(list(func = func, initial = initial, events = events))
+  }
+  own <- seq_along(initial)
+  fed <- unique(events$state[lasts])
+  changes <- lapply(events[needed_event_columns], `[`, !lasts)
+  for (state in fed) {
+    at <- which(lasts & events$state == state)
+    rate <- events$value[at] / (ends - events$time)[at]
+    flow <- function(time) sum(rate[events$time[at] <= time & ends[at] > time])
+    name <- fresh_name(paste0("flow_", names(initial)[[state]]), names(initial))
+    initial[[name]] <- flow(start)
+    when <- unique(c(events$time[at], ends[at]))
+    changes <- Map(c, changes, list(rep(name, length(when)), when, vapply(when, flow, 1),
+                                    rep("replace", length(when))))
+  }
+  list(initial = initial, events = changes, func = function(t, y, parms) {
+    result <- func(t, y[own], parms)
+    result[[1L]][fed] <- result[[1L]][fed] + y[-own]
+    result[[1L]] <- c(result[[1L]], double(length(fed)))
+    result
+  })
+}
+
 # The events that fall within `times`, in order, or NULL if there are none.
 desolve_events <- function(events, model, times) {
   if (length(events$time) == 0L) {
@@ -39,7 +70,10 @@ desolve_events <- function(events, model, times) {
   events <- as.data.frame(events[c("var", "time", "value", "method")])
   events$var <- enc2native(as.character(events$var))
   events <- events[events$time >= times[[1L]] & events$time <= max(times), ]
-  if (nrow(events) > 0L) events[order(events$time), ]
+  events <- events[order(events$time), ]
+  # The end of one infusion may be a rounding error from the start of the next.
+  is_apart <- c(TRUE, diff(events$time) > 1e-14 * abs(events$time[-1L]))
+  if (nrow(events) > 0L) replace(events, "time", list(events$time[is_apart][cumsum(is_apart)]))
 }
 
 # lsoda cannot restart at an event and stop again a rounding error later, so a time that close to

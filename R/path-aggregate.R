@@ -43,6 +43,8 @@
 #' @param start Named list or numeric vector, or `NULL`: starts of the ordinary parameters.
 #' @param lower,upper Named lists or numeric vectors, or `NULL`: bounds on the ordinary parameters.
 #' @param solver A [de_solver()], or the name of its method. `rtol` is `1e-6` by default.
+#' @param events Data frame or `NULL`: sudden changes and infusions, as in [de_solve()]. They act
+#'   alike in every member of the population.
 #' @return An object of class `de_aggregate`, which is also a [de_fit()] and answers the same
 #'   generics. Its coefficients are the ordinary parameters and the values at the nodes.
 #'   `densities` is a named list of each parameter's distribution (its marginal one, if `joint`), or
@@ -66,7 +68,7 @@
 de_aggregate <- function(model, data, over, fixed = NULL, history = NULL, time = "time",
                          observe = NULL, t0 = NULL, noise = "normal", shared = TRUE,
                          control = de_control(), joint = FALSE, smoothing = 0, start = NULL,
-                         lower = NULL, upper = NULL, solver = de_solver()) {
+                         lower = NULL, upper = NULL, solver = de_solver(), events = NULL) {
   if (missing(model) || missing(data) || missing(over)) {
     abort_lagfit("argument", "Give `model`, `data` and `over`.")
   }
@@ -215,12 +217,12 @@ new_aggregate <- function(problem, estimate, call) {
 # de_fit() with a distribution in `fixed`.
 fit_averaged <- function(arguments, call) {
   method <- as_method(arguments$method)
-  unsupported <- lengths(arguments[c("unit", "effects", "events", "constraints", "roughness")]) > 0
+  unsupported <- lengths(arguments[c("unit", "effects", "constraints", "roughness")]) > 0
   if (method$name != "trajectory" || any(unsupported)) {
     abort_lagfit(
       "method", sprintf("%s in `fixed` has a distribution, which this fit cannot average over.",
                         quote_names(averaged_names(arguments$model, arguments$fixed))),
-      "Use `method = \"trajectory\"`, without units, effects, events, constraints or roughness."
+      "Use `method = \"trajectory\"`, without units, effects, constraints or roughness."
     )
   }
   common <- intersect(names(arguments), names(formals(de_aggregate)))

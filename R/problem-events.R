@@ -5,8 +5,15 @@ read_fit_events <- function(events, model, units, clock) {
   if (is.null(events)) {
     return(check_events(NULL, model))
   }
-  table <- event_table(events, names(units))
-  warn_unused_event_columns(table, names(units), is_fit = TRUE)
+  read_unit_events(event_table(events, names(units)), model, units, clock, is_fit = TRUE)
+}
+
+read_unit_events <- function(table, model, units, clock, is_fit) {
+  if ("duration" %in% intersect(names(units), names(table))) {
+    abort_lagfit("events", "`duration` is a column of `events`, and also of the units.",
+                 "In `events` it is how long each one lasts. Rename that of the units.")
+  }
+  warn_unused_event_columns(table, names(units), is_fit)
   checked <- read_events(table, model, clock)
   keys <- event_keys(table, units)
   if (length(keys) == 0L) {
@@ -45,8 +52,8 @@ given_events <- function(fit) {
 # The events of one fitted unit, as de_solve() takes them.
 unit_events <- function(spec, unit) {
   events <- spec$events
-  lapply(events[event_columns], `[`, if (is.null(events[["unit"]])) seq_along(events$time) else
-    events$unit == unit)
+  rows <- if (is.null(events[["unit"]])) seq_along(events$time) else events$unit == unit
+  lapply(events[intersect(event_columns, names(events))], `[`, rows)
 }
 
 # The events of new units, which are the `rows`. Each has those that name it. One that neither they
@@ -67,33 +74,38 @@ new_unit_events <- function(fit, rows) {
   if (any(is_unknown)) {
     abort_lagfit("events", sprintf("The fit has `events` by unit, and none for the new unit %s.",
                                    quote_names(unique(unit_labels(rows[columns])[is_unknown]))),
-                 c("Give its rows in the `events` of the fit.", hint))
+                 c("Give the fit its rows in `events`, and a row of NA for it in `data`.", hint))
   }
+  # A fit that was saved by a version without infusions did not use that column.
+  if (is.null(fit$spec$events[["duration"]])) given$table$duration <- NULL
   events <- suppressWarnings(read_events(given$table, fit$spec$model, clock_of(time_template(fit))),
                              classes = "lagfit_warning_clock")
   assign_events(events, given$keys, rows)
 }
 
-# Events that do not act: on another clock, before the start, or in a unit that is not fitted.
+# Events that do not act: on another clock or before the start. One for no unit at all is an error.
 warn_idle_events <- function(problem, span) {
   spec <- problem$spec
   events <- spec$events
-  if (!is.null(events[["unit"]])) warn_absent_units(given_events(problem)$keys, problem$units)
+  if (!is.null(events[["unit"]])) {
+    check_event_units(given_events(problem)$keys, problem$arguments$data, "data")
+  }
   if (length(events$time) == 0L) {
     return(invisible())
   }
   start <- if (is.null(events[["unit"]])) max(spec$t0) else spec$t0[events$unit]
   early <- which(events$time < start)
-  if (is_far(range(events$time), span)) {
+  if (is_far(range(events$time, event_ends(events)), span)) {
     warn_lagfit("clock", "No event comes near the times of the data, from `t0` on.", same_clock)
   } else if (length(early) > 0L) {
     first <- early[[1L]]
     warn_early_events(problem, length(early), events$time[[first]],
-                      events[["unit"]][first] %||% which.max(spec$t0))
+                      events[["unit"]][first] %||% which.max(spec$t0),
+                      any((event_ends(events) > start)[early]))
   }
 }
 
-warn_early_events <- function(problem, count, time, unit) {
+warn_early_events <- function(problem, count, time, unit, is_running) {
   shown <- function(x) format(from_days(x, time_template(problem)))
   where <- if (is.null(problem$units)) "the fit" else
     sprintf("the unit `%s`", unit_labels(problem$units)[[unit]])
@@ -102,18 +114,57 @@ warn_early_events <- function(problem, count, time, unit) {
     sprintf("%s before `t0`, and ignored. The first is at %s, and %s starts at %s.",
             if (count == 1L) "An event is" else paste(count, "events are"), shown(time), where,
             shown(problem$spec$t0[[unit]])),
-    "By default a series starts at its first row. Give an earlier `t0`, or drop those events."
+    c(if (is_running) "Of an infusion that is still running, only the part after `t0` is given.",
+      "By default a series starts at its first row. Give an earlier `t0`, or drop those events.")
   )
 }
 
-warn_absent_units <- function(keys, units) {
-  absent <- unique(unit_labels(keys)[is.na(group_rows(units[names(keys)], keys)$new)])
-  if (length(absent) > 0L) {
-    warn_lagfit(
-      "events",
-      sprintf("`events` has rows for %s, which %s no observations. They do not enter the fit.",
-              quote_names(absent), if (length(absent) > 1L) "have" else "has"),
-      suggest_name(absent[[1L]], unique(unit_labels(units[names(keys)])))
-    )
+# Every row of `keys` must match one of `known`, the table that the user gave as `argument`.
+check_event_units <- function(keys, known, argument) {
+  known <- lapply(unclass(known)[names(keys)], drop_labels)
+  absent <- which(is.na(group_rows(known, keys)$new))
+  if (length(absent) == 0L) {
+    return(invisible())
   }
+  row <- absent[[1L]]
+  is_new <- vapply(names(keys), function(x) is.na(match_labels(keys[[x]][row], known[[x]])), NA)
+  columns <- if (any(is_new)) names(keys)[is_new][[1L]] else names(keys)
+  label <- unit_labels(lapply(keys[columns], `[`, row))
+  abort_lagfit(
+    "events",
+    sprintf("The %s in row %d of `events` %s `%s`, which is no unit in `%s`.", quote_names(columns),
+            row, if (length(columns) > 1L) "are" else "is", label, argument),
+    c(suggest_name(label, unique(unit_labels(known[columns]))),
+      sprintf("Correct or drop %s %s.", if (length(absent) > 1L) "rows" else "row",
+              enumerate(absent)))
+  )
+}
+
+# What keeps two fits of the same data from being nested, if their events do. `pairs` is from
+# pair_fits(). Where the models name their states differently, those names are not compared.
+events_clash <- function(small, large, pairs) {
+  dosed <- c(small$spec$events$var, large$spec$events$var)
+  by_name <- all(dosed %in% intersect(small$spec$model$states, large$spec$model$states))
+  felt <- function(fit) describe_unit_events(fit$spec, by_name)[fit$spec$observations$unit]
+  if (length(dosed) > 0L && !identical(felt(small)[pairs$observation], felt(large))) {
+    "The fits differ in their `events`."
+  }
+}
+
+# A string for each unit, which tells the events that act within its record.
+describe_unit_events <- function(spec, by_name) {
+  events <- spec$events
+  ends <- event_ends(events)
+  text <- sprintf("%s %s %.12g %.12g %.12g", if (by_name) events$var else "", events$method,
+                  events$time, ends, events$value)
+  rows <- which(events$method == "replace" | events$value != (events$method == "multiply"))
+  rows <- rows[order(events$time[rows], text[rows], method = "radix")]
+  units <- seq_along(spec$t0)
+  own <- if (is.null(events[["unit"]])) rep(list(rows), length(units)) else
+    split(rows, factor(events$unit[rows], units))
+  last <- unit_extreme(spec$observations$time, spec$observations$unit, last = TRUE)
+  vapply(units, function(unit) {
+    at <- own[[unit]]
+    paste(text[at[ends[at] >= spec$t0[[unit]] & events$time[at] < last[[unit]]]], collapse = "\n")
+  }, "")
 }

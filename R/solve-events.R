@@ -1,6 +1,7 @@
 # Events in deSolve's form, as a plain list of vectors in order of time: `var` (the state's name),
-# `state` (its position), `time`, `value` and `method` (a name). Events at one time keep their
-# order. `times`, if given, are those of the solution, as the user wrote them.
+# `state` (its position), `time`, `value`, `method` (a name) and, if the table has one, `duration`.
+# Events at one time keep their order. `times`, if given, are those of the solution, as the user
+# wrote them.
 check_events <- function(events, model, times = NULL) {
   if (is.null(events)) {
     return(list(var = character(), state = integer(), time = double(), value = double(),
@@ -13,7 +14,8 @@ check_events <- function(events, model, times = NULL) {
   sort_events(checked)
 }
 
-event_columns <- c("var", "time", "value", "method")
+needed_event_columns <- c("var", "time", "value", "method")
+event_columns <- c(needed_event_columns, "duration")
 
 # The events of a table in the order of its rows, with their times on `clock`.
 read_events <- function(table, model, clock) {
@@ -22,15 +24,61 @@ read_events <- function(table, model, clock) {
   method <- methods[match_event_column(table[["method"]], "method", methods, partial = TRUE)]
   time <- check_event_numbers(on_clock(table[["time"]], clock), "time")
   if (any(time != 0)) warn_mixed_clocks(clock_of(table[["time"]]), clock, "`events`")
-  list(var = model$states[state], state = state, time = time,
-       value = check_event_numbers(drop_labels(table[["value"]]), "value"), method = method)
+  value <- check_event_numbers(drop_labels(table[["value"]]), "value")
+  events <- list(var = model$states[state], state = state, time = time, value = value,
+                 method = method)
+  if (!is.null(table[["duration"]])) {
+    events$duration <- read_durations(drop_labels(table[["duration"]]), method, clock)
+  }
+  events
+}
+
+# Durations on `clock`, with zero for an instant.
+read_durations <- function(given, method, clock) {
+  refuse <- function(rows, problem, hint = NULL) {
+    if (any(rows)) {
+      abort_lagfit("events", sprintf("The `duration` in row %d of `events` %s.", which(rows)[[1L]],
+                                     problem), hint)
+    }
+  }
+  own <- clock_of(given)
+  is_given <- !is.na(given)
+  if (!any(is_given)) {
+    return(double(length(given)))
+  }
+  refuse(is_given & identical(own$kind, "dates"), "is a date", "Give the end less the start.")
+  duration <- on_clock(given, clock)
+  refuse(is_given & !is.numeric(duration), "is not a number")
+  duration <- replace(as.double(duration), !is_given, 0)
+  instant <- "For an instant, give 0 or NA."
+  refuse(duration < 0, "is negative", instant)
+  refuse(duration == Inf, "is not finite", instant)
+  refuse(duration > 0 & method != "add", "needs the method \"add\"",
+         c("Only an amount that is added can be spread over time.", instant))
+  if (any(duration > 0)) warn_duration_clock(own, clock)
+  duration
+}
+
+# Beside dates a plain number is plainly days. Beside date-times it could as well be hours.
+warn_duration_clock <- function(own, clock) {
+  if (is.null(own) && identical(clock$kind, "dates") && clock$written != "days") {
+    warn_lagfit("clock", "The `duration` of `events` is plain numbers, which are read as days.",
+                "Beside date-times, give it as `as.difftime(x, units = )`.")
+  } else {
+    warn_mixed_clocks(own, clock, "`duration` in `events`")
+  }
+}
+
+# When each event is over.
+event_ends <- function(events) {
+  events$time + (events[["duration"]] %||% 0)
 }
 
 sort_events <- function(events) {
   lapply(events, `[`, order(events$time))
 }
 
-# `keys` are the columns of units of a fit.
+# `keys` are the columns of units, of a fit or of de_solve().
 warn_unused_event_columns <- function(table, keys = NULL, is_fit = FALSE) {
   unused <- attr(table, "unused")
   if (length(unused) == 0L) {
@@ -40,8 +88,8 @@ warn_unused_event_columns <- function(table, keys = NULL, is_fit = FALSE) {
   meant <- absent[match(label_key(unused), label_key(absent))]
   for (i in which(!is.na(meant))) {
     abort_lagfit("events", sprintf(
-      "The column `%s` of `events` differs only in case or spaces from `%s` in `unit`.",
-      as_utf8(unused[[i]]), as_utf8(meant[[i]])
+      "The column `%s` of `events` differs only in case or spaces from `%s` in `%s`.",
+      as_utf8(unused[[i]]), as_utf8(meant[[i]]), if (is_fit) "unit" else "units"
     ), "Spell them alike, so that each row acts in its own unit.")
   }
   hint <- if (length(keys) > 0L) {
@@ -49,11 +97,11 @@ warn_unused_event_columns <- function(table, keys = NULL, is_fit = FALSE) {
   } else if (is_fit) {
     "Every row acts on the one series. For events by unit, name the columns of units in `unit`."
   } else {
-    "Every row acts on the one solution. Solve each unit with its own rows."
+    "Every row acts on the one solution. For events by unit, give `units` to de_solve()."
   }
   warn_lagfit("events", sprintf("%s in `events` is not used.", quote_names(unused)), c(
     if (any(label_key(unused) %in% c("duration", "dur", "rate"))) {
-      "An event is instantaneous. For an infusion, give its rate as a time_spline() of degree 0."
+      "For an infusion, give the whole amount as `value` and its length as `duration`."
     }, hint
   ))
 }
@@ -77,7 +125,7 @@ check_event_clock <- function(event_times, times) {
   }
 }
 
-# The four columns and any of `keys`, at one length, with the names of all else as `unused`. As in
+# The events' own columns and any of `keys`, at one length, with the names of all else as `unused`. As in
 # deSolve, a matrix or `list(data = )` is accepted too.
 event_table <- function(events, keys = NULL) {
   beside <- NULL
@@ -87,12 +135,12 @@ event_table <- function(events, keys = NULL) {
   }
   if (is.matrix(events)) events <- as.data.frame(events)
   if (!is.list(events)) {
-    abort_argument("events", paste("a data frame with the columns", quote_names(event_columns)),
-                   events)
+    wanted <- paste("a data frame with the columns", quote_names(needed_event_columns))
+    abort_argument("events", wanted, events)
   }
   events <- unclass(events)
   names(events) <- spell_as(names(events), keys)
-  used <- union(event_columns, intersect(keys, names(events)))
+  used <- union(needed_event_columns, intersect(c("duration", keys), names(events)))
   check_event_columns(names(events), used)
   n <- max(lengths(events[used]))
   if (!all(lengths(events[used]) %in% c(1L, n))) {
@@ -106,7 +154,7 @@ check_event_columns <- function(given, used) {
   absent <- setdiff(used, given)
   if (length(absent) > 0L) {
     abort_lagfit("events", sprintf("`events` has no column %s.", quote_names(absent, last = "or")),
-                 c(sprintf("It needs %s.", quote_names(event_columns)),
+                 c(sprintf("It needs %s.", quote_names(needed_event_columns)),
                    if (length(given) > 0L) sprintf("It has %s.", quote_names(given))))
   }
   repeated <- intersect(given[duplicated(given)], used)

@@ -3,6 +3,21 @@
 #' Solves ordinary, delay and integro-differential equations from `times[1]`. If the solution
 #' cannot be continued, the error has the class `lagfit_error_solve` and names the state and time.
 #'
+#' @section Infusions:
+#' An event with a `duration` adds its `value` at an even rate, from its `time` until that much
+#' later. Infusions may overlap, and of one that began before the start the rest is still given. A
+#' `duration` of 0 or `NA` is an instant; any other needs the method `"add"`. Beside dates or
+#' durations, give it as a `difftime`: see Times in [de_fit()].
+#'
+#' @section Many units:
+#' Each row of `units` is solved on its own, on as many threads as the option `lagfit.threads` says,
+#' by default 2. A column named for a parameter or a state holds each unit's value or initial value,
+#' in place of any in `params`. The other columns are carried into the result. If they do not tell
+#' all rows apart, a column `unit` of row numbers goes before them.
+#'
+#' If `events` has columns of `units`, each row acts in the units that match, and it is an error if
+#' none does. With no such columns every row acts in all.
+#'
 #' @section Populations:
 #' If a parameter or initial value is given as a [spline_density()] or as [point_masses()], the
 #' result is the mean of the solutions over that distribution. Several are independent. A density is
@@ -23,11 +38,14 @@
 #'   `time`, `value` and `method` (`"add"`, `"multiply"` or `"replace"`). As in deSolve, the row at
 #'   the time of an event shows the state just before it, also at the start. Events at one time
 #'   act in the order of their rows, as under deSolve's `ties = "ordered"`. Those outside `times`
-#'   are ignored. Any other column gets a warning.
+#'   are ignored. A column `duration` spreads an added `value` evenly over that long. Any other
+#'   column gets a warning, unless it names units.
 #' @param solver A [de_solver()], or the name of its method.
+#' @param units Data frame or `NULL`: a row for each of many units to solve.
 #' @return A data frame with a row for each time, and the columns `time`, the states and the named
-#'   quantities.
-#' @seealso [de_sensitivity()]
+#'   quantities. With `units` it has those rows for each unit in turn, after the columns that are
+#'   carried, and the class `de_solutions`.
+#' @seealso [de_sensitivity()], [plot.de_solutions()]
 #' @export
 #' @examples
 #' hutchinson <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
@@ -37,7 +55,22 @@
 #' doses <- data.frame(var = "drug", time = c(0, 12), value = 100, method = "add")
 #' de_solve(de_model(d(drug) ~ -k * drug), seq(0, 24, by = 4), c(drug = 0, k = 0.1),
 #'          events = doses)
-de_solve <- function(model, times, params, history = NULL, events = NULL, solver = de_solver()) {
+#'
+#' patients <- data.frame(id = c("a", "b", "c"), k = c(0.1, 0.2, 0.4))
+#' drips <- data.frame(id = patients$id, var = "drug", time = 0, value = c(100, 150, 200),
+#'                     method = "add", duration = c(2, 6, 12))
+#' plot(de_solve(de_model(d(drug) ~ -k * drug), seq(0, 24, by = 0.25), c(drug = 0),
+#'               events = drips, units = patients))
+de_solve <- function(model, times, params, history = NULL, events = NULL, solver = de_solver(),
+                     units = NULL) {
+  if (!is.null(units) && !missing(model) && !missing(times)) {
+    return(solve_units(model, times, if (!missing(params)) params, history, events, solver, units))
+  }
+  solve_task(check_averaged_solve(model, times, params, history, events, solver))
+}
+
+# As check_solve(), with the `distributions` among `params` set apart.
+check_averaged_solve <- function(model, times, params, history, events, solver) {
   distributions <- list()
   if (!missing(model) && !missing(params) && is.list(params)) {
     averaged <- averaged_names(check_stored(model, "model", "de_model"), params)
@@ -45,9 +78,13 @@ de_solve <- function(model, times, params, history = NULL, events = NULL, solver
     if (!missing(times)) distributions <- align_values(distributions, clock_of(times))
     params[averaged] <- 0
   }
-  task <- check_solve(model, times, params, history, events, solver)
-  if (length(distributions) > 0L) {
-    return(solve_average(task, distributions))
+  c(check_solve(model, times, params, history, events, solver), list(distributions = distributions))
+}
+
+solve_task <- function(task) {
+  model <- task$model
+  if (length(task$distributions) > 0L) {
+    return(solve_average(task, task$distributions))
   }
   if (task$solver$method == "desolve") {
     solution <- solve_with_desolve(model, task$times, task$params, task$history, task$events,

@@ -21,7 +21,8 @@ de_aggregate(
   start = NULL,
   lower = NULL,
   upper = NULL,
-  solver = de_solver()
+  solver = de_solver(),
+  events = NULL
 )
 }
 \arguments{
@@ -66,6 +67,9 @@ penalty is added to minus twice the log-likelihood.}
 \item{lower, upper}{Named lists or numeric vectors, or \code{NULL}: bounds on the ordinary parameters.}
 
 \item{solver}{A \code{\link[=de_solver]{de_solver()}}, or the name of its method. \code{rtol} is \code{1e-6} by default.}
+
+\item{events}{Data frame or \code{NULL}: sudden changes and infusions, as in \code{\link[=de_solve]{de_solve()}}. They act
+alike in every member of the population.}
 }
 \value{
 An object of class \code{de_aggregate}, which is also a \code{\link[=de_fit]{de_fit()}} and answers the same

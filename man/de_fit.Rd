@@ -115,8 +115,9 @@ date-times in another zone.
 
 If \code{events} has the columns that \code{unit} names, each row acts in its own unit alone. With some of
 those columns a row acts in every unit that matches, and with none in all. A missing label is an
-error. There is a warning for rows whose unit has no observations, for any other column, and for
-events before \code{t0}, which are ignored. So for doses given before the first sample, set \code{t0}.
+error, and so is one that is not in \code{data}; a unit there whose observations are all \code{NA} may have
+events. There is a warning for any other column, and for events before \code{t0}, which are ignored,
+as is that part of an infusion. So for doses given before the first sample, set \code{t0}.
 }
 
 \section{What is estimated}{

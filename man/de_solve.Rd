@@ -10,7 +10,8 @@ de_solve(
   params,
   history = NULL,
   events = NULL,
-  solver = de_solver()
+  solver = de_solver(),
+  units = NULL
 )
 }
 \arguments{
@@ -31,18 +32,41 @@ no initial value starts where its history ends. The two may differ, which makes 
 \code{time}, \code{value} and \code{method} (\code{"add"}, \code{"multiply"} or \code{"replace"}). As in deSolve, the row at
 the time of an event shows the state just before it, also at the start. Events at one time
 act in the order of their rows, as under deSolve's \code{ties = "ordered"}. Those outside \code{times}
-are ignored. Any other column gets a warning.}
+are ignored. A column \code{duration} spreads an added \code{value} evenly over that long. Any other
+column gets a warning, unless it names units.}
 
 \item{solver}{A \code{\link[=de_solver]{de_solver()}}, or the name of its method.}
+
+\item{units}{Data frame or \code{NULL}: a row for each of many units to solve.}
 }
 \value{
 A data frame with a row for each time, and the columns \code{time}, the states and the named
-quantities.
+quantities. With \code{units} it has those rows for each unit in turn, after the columns that are
+carried, and the class \code{de_solutions}.
 }
 \description{
 Solves ordinary, delay and integro-differential equations from \code{times[1]}. If the solution
 cannot be continued, the error has the class \code{lagfit_error_solve} and names the state and time.
 }
+\section{Infusions}{
+
+An event with a \code{duration} adds its \code{value} at an even rate, from its \code{time} until that much
+later. Infusions may overlap, and of one that began before the start the rest is still given. A
+\code{duration} of 0 or \code{NA} is an instant; any other needs the method \code{"add"}. Beside dates or
+durations, give it as a \code{difftime}: see Times in \code{\link[=de_fit]{de_fit()}}.
+}
+
+\section{Many units}{
+
+Each row of \code{units} is solved on its own, on as many threads as the option \code{lagfit.threads} says,
+by default 2. A column named for a parameter or a state holds each unit's value or initial value,
+in place of any in \code{params}. The other columns are carried into the result. If they do not tell
+all rows apart, a column \code{unit} of row numbers goes before them.
+
+If \code{events} has columns of \code{units}, each row acts in the units that match, and it is an error if
+none does. With no such columns every row acts in all.
+}
+
 \section{Populations}{
 
 If a parameter or initial value is given as a \code{\link[=spline_density]{spline_density()}} or as \code{\link[=point_masses]{point_masses()}}, the
@@ -60,7 +84,13 @@ plot(X ~ time, solution, type = "l")
 doses <- data.frame(var = "drug", time = c(0, 12), value = 100, method = "add")
 de_solve(de_model(d(drug) ~ -k * drug), seq(0, 24, by = 4), c(drug = 0, k = 0.1),
          events = doses)
+
+patients <- data.frame(id = c("a", "b", "c"), k = c(0.1, 0.2, 0.4))
+drips <- data.frame(id = patients$id, var = "drug", time = 0, value = c(100, 150, 200),
+                    method = "add", duration = c(2, 6, 12))
+plot(de_solve(de_model(d(drug) ~ -k * drug), seq(0, 24, by = 0.25), c(drug = 0),
+              events = drips, units = patients))
 }
 \seealso{
-\code{\link[=de_sensitivity]{de_sensitivity()}}
+\code{\link[=de_sensitivity]{de_sensitivity()}}, \code{\link[=plot.de_solutions]{plot.de_solutions()}}
 }

@@ -220,6 +220,20 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_solve_units
+Rcpp::List engine_solve_units(const Rcpp::List& model, const Rcpp::List& layout, const Rcpp::List& request, const Rcpp::List& solver, int threads);
+RcppExport SEXP _lagfit_engine_solve_units(SEXP modelSEXP, SEXP layoutSEXP, SEXP requestSEXP, SEXP solverSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type layout(layoutSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type request(requestSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type solver(solverSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_solve_units(model, layout, request, solver, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // shim_time_switches
 Rcpp::List shim_time_switches(const Rcpp::List& model, const Rcpp::List& layout, double from, double to);
 RcppExport SEXP _lagfit_shim_time_switches(SEXP modelSEXP, SEXP layoutSEXP, SEXP fromSEXP, SEXP toSEXP) {
@@ -263,6 +277,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_shim_derivatives", (DL_FUNC) &_lagfit_shim_derivatives, 3},
     {"_lagfit_engine_parse", (DL_FUNC) &_lagfit_engine_parse, 3},
     {"_lagfit_engine_solve", (DL_FUNC) &_lagfit_engine_solve, 4},
+    {"_lagfit_engine_solve_units", (DL_FUNC) &_lagfit_engine_solve_units, 5},
     {"_lagfit_shim_time_switches", (DL_FUNC) &_lagfit_shim_time_switches, 4},
     {"_lagfit_engine_left_sides", (DL_FUNC) &_lagfit_engine_left_sides, 1},
     {NULL, NULL, 0}

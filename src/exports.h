@@ -88,6 +88,14 @@ Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<bool>& is
 Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
                         const Rcpp::List& request, const Rcpp::List& solver);
 
+// Solves each of `n_units` from times[1]. `request` also holds `times`, `events`, the positions of
+// the values that are `varied`, and for each of those a vector of the units' `own`. Returns a
+// vector per output, by unit and then time, and for each unit any `obstacle`, `doubt` and its
+// `message`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_solve_units(const Rcpp::List& model, const Rcpp::List& layout,
+                              const Rcpp::List& request, const Rcpp::List& solver, int threads);
+
 // A shim for tests: the time switches between two times, with a column of gradients for each.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List shim_time_switches(const Rcpp::List& model, const Rcpp::List& layout, double from,

@@ -48,12 +48,17 @@ std::vector<Event> read_events(const Rcpp::List& events, int n_states) {
   const auto method = field<std::vector<std::string>>(events, "method");
   const auto time = field<std::vector<double>>(events, "time");
   const auto value = field<std::vector<double>>(events, "value");
-  require_intact(method.size() == state.size() && time.size() == state.size() &&
-                     value.size() == state.size() && std::is_sorted(time.begin(), time.end()),
+  const auto duration = events.containsElementNamed("duration")
+                            ? field<std::vector<double>>(events, "duration")
+                            : std::vector<double>(state.size());
+  require_intact(duration.size() == state.size() && method.size() == state.size() &&
+                     time.size() == state.size() && value.size() == state.size() &&
+                     std::is_sorted(time.begin(), time.end()),
                  "events");
   std::vector<Event> result;
   for (std::size_t i = 0; i < state.size(); ++i) {
-    result.push_back({state[i], time[i], value[i], event_method(method[i])});
+    result.push_back({state[i], time[i], value[i], event_method(method[i]), duration[i]});
+    require_intact(duration[i] == 0.0 || (duration[i] > 0.0 && method[i] == "add"), "events");
   }
   return result;
 }

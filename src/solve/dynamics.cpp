@@ -56,6 +56,10 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   for (int lag : plan_.feedback_lags) {
     shortest_delay_ = std::min(shortest_delay_, lags_[lag].kernel().shortest());
   }
+  infusions_.clear();
+  for (const Event& event : request.events) {
+    if (is_infusion(event)) infusions_.add(event);
+  }
 }
 
 void Dynamics::perturb(const double* values) {
@@ -169,6 +173,7 @@ inline void Dynamics::store_rates(const ScalarEvaluator& evaluator, double* f) c
     store(f + state,
           Pair{*evaluator.output(state), state + 1 < n_ ? *evaluator.output(state + 1) : 0.0});
   }
+  infusions_.add_to(f);
 }
 
 void Dynamics::rates(double time, const double* y, double* f) {

@@ -10,6 +10,7 @@
 #include "solve/delays.h"
 #include "solve/distributed_lags.h"
 #include "solve/history.h"
+#include "solve/infusions.h"
 #include "solve/mesh_convolution.h"
 #include "solve/plan.h"
 #include "solve/problem.h"
@@ -64,6 +65,12 @@ class Dynamics {
   // A time that is negligible, yet safely more than the rounding error in `time` less a delay.
   double nudge(double time) const {
     return 32.0 * std::numeric_limits<double>::epsilon() * (std::fabs(time) + magnitude_);
+  }
+  // A duration too short to step through counts as none.
+  bool is_infusion(const Event& event) const { return event.duration > 16.0 * nudge(event.time); }
+  // Call it at each breakpoint: the rates include the infusions that run just after `time`.
+  void pass_infusions(double time) {
+    if (!in_prelude()) infusions_.pass(time);
   }
   // Times are clamped to this window, which lies just inside two breakpoints, so that the ends of
   // a step see the limits from within.
@@ -126,6 +133,7 @@ class Dynamics {
   FormulaEvaluator guards_;
   BoundDelays delays_;
   DistributedLags lags_;
+  Infusions infusions_;
   SplineMesh mesh_;
   std::vector<MeshConvolution> mesh_lags_;
   Phase phase_ = Phase::model;

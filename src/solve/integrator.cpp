@@ -155,7 +155,8 @@ void Integrator::apply_events(double last) {
   if (mesh != nullptr) y1_ = y_;
   for (; next_event_ < events.size() && events[next_event_].time <= last; ++next_event_) {
     const Event& event = events[next_event_];
-    if (event.time >= request_->t0) apply_event(event, dynamics_.shape(), y_.data());
+    if (event.time < request_->t0 || dynamics_.is_infusion(event)) continue;
+    apply_event(event, dynamics_.shape(), y_.data());
   }
   if (mesh != nullptr) mesh->project_jump(y1_.data(), y_.data());
 }
@@ -164,6 +165,7 @@ void Integrator::apply_events(double last) {
 void Integrator::restart() {
   const Schedule::Cluster& cluster = schedule_.pass(time_);
   apply_events(cluster.last);
+  dynamics_.pass_infusions(cluster.last);
   forget();
   require_finite(y_, fail_value);
   tolerance_.observe(y_.data(), false);

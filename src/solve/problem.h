@@ -32,6 +32,8 @@ struct Event {
   double value = 0.0;
   enum class Method { add, multiply, replace };
   Method method = Method::add;
+  // If positive, `value` is added at an even rate over this long. What falls before t0 is left out.
+  double duration = 0.0;
 };
 
 // Replaces the initial values and history of all states, integrals included. It has no

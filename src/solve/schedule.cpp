@@ -21,7 +21,10 @@ void Schedule::start(const SolveRequest& request, double end) {
   pending_.clear();
   push({request.t0, 0, nullptr});
   for (const Event& event : request.events) {
-    if (event.time > request.t0) push({event.time, 0, nullptr});
+    const bool is_infusion = dynamics_.is_infusion(event);
+    const double stop = event.time + event.duration;
+    if (event.time > request.t0) push({event.time, is_infusion ? 1 : 0, nullptr});
+    if (is_infusion && stop > request.t0) push({stop, 1, nullptr});
   }
   add_time_switches(request.t0);
   if (dynamics_.has_mesh()) {

@@ -67,8 +67,9 @@ test_that("labels match whatever their type, and some columns of units stand for
 
 test_that("a new unit has the events that name it, or is refused", {
   data <- dose_data()
-  expect_warning(fit <- update(fit_doses(), data = data[data$id != "a", ]), "rows for `a`",
-                 class = "lagfit_warning_events")
+  expect_refusal(update(fit_doses(), data = data[data$id != "a", ]), "events",
+                 "The `id` in row 2 of `events` is `a`, which is no unit in `data`")
+  expect_silent(fit <- fit_doses(data = transform(data, C = replace(C, id == "a", NA))))
   expect_same(coef(fit), coef(dose_nls(data[data$id != "a", ])))
   expect_same(predict(fit, data.frame(id = c("a", "b"), time = 7))$C,
               dosed(c("a", "b"), c(7, 7), coef(fit)[["k"]], coef(fit)[["V"]]))
@@ -86,8 +87,11 @@ test_that("no part of the events is dropped without a word", {
   expect_refusal(fit_doses(setNames(doses, c("ID", names(doses)[-1L]))), "events", "`ID`")
   expect_refusal(fit_doses(cbind(doses, value = 1)), "events", "more than one column `value`")
   warned <- function(...) with_warnings(fit_doses(...))$warnings[["events"]]
-  expect_match(warned(transform(doses, id = toupper(id))), "Did you mean `b`")
-  expect_match(warned(transform(doses, duration = 1)), "`duration`.*instantaneous")
+  expect_refusal(fit_doses(transform(doses, id = toupper(id))), "events", "Did you mean `b`")
+  expect_refusal(fit_doses(cbind(doses, arm = c(1, 1, 1, 2)), cbind(dose_data(), arm = c(2, 1, 1)[
+    match(dose_data()$id, c("c", "a", "b"))
+  ]), c("arm", "id")), "events", "`arm` and `id` in row 3 of `events` are `1, c`")
+  expect_match(warned(transform(doses, rate = 1)), "`rate`.*`duration`")
   expect_match(warned(doses, unit = NULL), "`id` in `events` is not used.*`unit`")
   solve <- function(events) de_solve(dose_model(), 0:1, c(A = 0, k = 1, V = 1), events = events)
   expect_warning(solve(doses), "`id`", class = "lagfit_warning_events")
@@ -101,6 +105,18 @@ test_that("events before the start of their unit name t0", {
   expect_match(warned(t0 = c(a = 0, b = 0, c = 1.5)), "at 1, and the unit `c` starts at 1.5")
   expect_match(warned(dose_table()[-1L], t0 = c(a = 0, b = 0.5, c = 0)), "`t0`.*unit `b`")
   expect_silent(fit_doses(t0 = c(a = 0, b = 0, c = 1)))
+})
+
+test_that("anova() says when the events of two fits differ", {
+  fit <- fit_doses()
+  held <- function(volume, ...) update(fit, fixed = c(A = 0, V = volume), ...)
+  doses <- dose_table()
+  # A larger volume makes up for doubled doses exactly, so no refit would show the difference.
+  expect_warning(anova(held(40, events = transform(doses, value = 2 * value)), fit),
+                 "differ in their `events`", class = "lagfit_warning_comparison")
+  expect_warning(anova(held(20, events = transform(doses, duration = 0.01)), fit), "`events`")
+  late <- data.frame(id = "a", var = "A", time = 99, value = 1, method = "add")
+  expect_silent(anova(held(20, events = cbind(rbind(doses[4:1, ], late), duration = NA)), fit))
 })
 
 test_that("real doses by subject give the least squares of the closed forms", {

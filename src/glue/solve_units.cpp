@@ -1,0 +1,83 @@
+#include <algorithm>
+#include <numeric>
+
+#include "core/vectors.h"
+#include "exports.h"
+#include "glue/solve.h"
+#include "solve/unit_solver.h"
+
+namespace lagfit {
+namespace {
+
+// Events go to their `unit` in the design or, if they have none, to the request that all share.
+UnitDesign read_design(const Rcpp::List& given, const System& system, SolveRequest& request) {
+  UnitDesign design;
+  design.n_units = field<int>(given, "n_units");
+  design.varied = read_indices(given, "varied", system.layout.n_values);
+  design.own = field<std::vector<std::vector<double>>>(given, "own");
+  const auto is_whole = [&](const std::vector<double>& own) {
+    return length(own) == design.n_units;
+  };
+  require_intact(design.n_units > 0 && design.own.size() == design.varied.size() &&
+                     std::all_of(design.own.begin(), design.own.end(), is_whole),
+                 "units");
+  const auto table = field<Rcpp::List>(given, "events");
+  std::vector<Event> events = read_events(table, system.n_declared);
+  if (!table.containsElementNamed("unit")) {
+    request.events = std::move(events);
+    return design;
+  }
+  const std::vector<int> unit_of = read_indices(table, "unit", design.n_units);
+  require_intact(unit_of.size() == events.size(), "events");
+  design.events.resize(design.n_units);
+  for (int i = 0; i < length(events); ++i) design.events[unit_of[i]].push_back(events[i]);
+  return design;
+}
+
+Rcpp::List write_outcomes(const std::vector<UnitOutcome>& outcomes, const Rcpp::List& columns) {
+  Rcpp::CharacterVector obstacle(length(outcomes));
+  Rcpp::CharacterVector doubt(length(outcomes));
+  Rcpp::CharacterVector message(length(outcomes));
+  double spacing = 0.0;
+  for (int unit = 0; unit < length(outcomes); ++unit) {
+    const UnitOutcome& outcome = outcomes[unit];
+    spacing = std::max(spacing, outcome.spacing);
+    if (!outcome.failure.empty()) obstacle[unit] = Rcpp::String(outcome.failure, CE_UTF8);
+    if (outcome.doubt.kind.empty()) continue;
+    doubt[unit] = outcome.doubt.kind;
+    message[unit] = Rcpp::String(outcome.doubt.message, CE_UTF8);
+  }
+  return Rcpp::List::create(Rcpp::_["values"] = columns, Rcpp::_["obstacle"] = obstacle,
+                            Rcpp::_["doubt"] = doubt, Rcpp::_["message"] = message,
+                            Rcpp::_["spacing"] = spacing);
+}
+
+}  // namespace
+}  // namespace lagfit
+
+Rcpp::List engine_solve_units(const Rcpp::List& model, const Rcpp::List& layout,
+                              const Rcpp::List& request, const Rcpp::List& solver, int threads) {
+  using namespace lagfit;
+  return guarded([&] {
+    const System system = read_system(model, layout);
+    std::vector<int> outputs(system.outputs.size());
+    std::iota(outputs.begin(), outputs.end(), 0);
+    const SolvePlan plan(system, outputs, {});
+    SolveRequest shared;
+    shared.times = field<std::vector<double>>(request, "times");
+    require_intact(!shared.times.empty(), "times");
+    shared.t0 = shared.times.front();
+    const UnitDesign design = read_design(request, system, shared);
+
+    Rcpp::List columns(length(outputs));
+    std::vector<double*> arrays;
+    for (int output : outputs) {
+      Rcpp::NumericVector column(R_xlen_t{design.n_units} * length(shared.times));
+      columns[output] = column;
+      arrays.push_back(column.begin());
+    }
+    return write_outcomes(solve_units(plan, field<std::vector<double>>(layout, "values"), design,
+                                      shared, read_solver(solver), *make_executor(threads), arrays),
+                          columns);
+  });
+}
