@@ -133,25 +133,3 @@ read_start <- function(t0, first, observations, times, time) {
   }
   t0
 }
-
-check_support <- function(noise, observations, columns) {
-  for (v in seq_along(columns)) {
-    family <- noise_families[[noise$family[[v]]]]
-    if (is.null(family$allows)) next
-    at <- observations$variable == v
-    y <- observations$y[at]
-    wrong <- !family$allows(y) & !(y >= 0 & !is.na(noise$limit[[v]]))
-    if (any(wrong)) {
-      found <- paste(c("zero", "negative")[c(0, -1) %in% sign(y[wrong])], collapse = " or ")
-      needs <- sprintf("The %s family needs %s.", noise$family[[v]], family$needs)
-      way_out <- if (any(y < 0)) "Correct them, set them to NA, or use `noise_normal()`." else
-        family$hint
-      abort_rows(columns[[v]], paste("is", found), observations$row[at][wrong], c(needs, way_out))
-    }
-    if (!family$has_scale && any(abs(y - round(y)) > 1e-6)) {
-      warn_lagfit("counts", sprintf("The column `%s` has values that are not whole numbers.",
-                                    columns[[v]]),
-                  "Standard errors under a count family hold only for raw counts. Scale the model.")
-    }
-  }
-}

@@ -93,8 +93,8 @@ is_intact_search <- function(fit) {
 
 is_intact_spline <- function(fit) {
   estimate <- fit$estimate
-  is_exact <- estimator_name(fit$spec) == "trajectory"
-  fit$spec$method$name != "profiling" || all(
+  is_exact <- method_of(fit)$is_solved
+  !method_of(fit)$has_weight || all(
     if (is_exact) identical(fit$weight, Inf) else is_number(fit$weight),
     is.list(estimate$warm$knots), is_exact || length(estimate$warm$knots) > 0L,
     is.list(estimate$warm$coefficients), is.numeric(estimate$solution),
@@ -117,7 +117,7 @@ is_intact_spec <- function(spec, n, v) {
   m <- length(spec$free$value)
   all(
     inherits(spec$model, "de_model"), is.numeric(spec$t0),
-    isTRUE(spec$method$name %in% names(method_titles)), is_number(spec$splines$degree),
+    isTRUE(spec$method$name %in% names(method_kinds)), is_number(spec$splines$degree),
     is.character(spec$model$states), is.character(spec$model$quantities),
     is.list(spec$model$table), is.list(spec$layout$times), is_number(spec$control$threads),
     has_sizes(spec$observations, is.numeric, unit = n, variable = n, time = n, row = n),

@@ -166,10 +166,11 @@ new_fit <- function(problem, estimate, call = NULL) {
     inference = assess_estimate(problem, estimate), findings = list(), call = call,
     format = format_version
   ))
-  if (identical(problem$spec$splines$rule, "exact")) {
+  method <- method_of(problem)
+  if (method$has_weight && method$is_solved) {
     fit$weight <- Inf
     path <- Map(c, path, list(Inf, NA_real_, NA_real_, list(estimate$theta)))
-  } else if (problem$spec$method$name == "profiling" && length(path$weight) > 0L) {
+  } else if (method$has_weight && length(path$weight) > 0L) {
     fit$weight <- estimate$warm$weight[[c(which(problem$spec$model$states %in%
                                                   names(problem$columns)), 1L)[[1L]]]]
   }

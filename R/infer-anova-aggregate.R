@@ -53,7 +53,7 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
   }
   small <- check_aggregate(object, "object")
   large <- check_aggregate(fits[[2L]], "...")
-  has_squares <- all(small$spec$noise$family %in% c("normal", "lognormal"))
+  has_squares <- all(ask_noise(small$spec$noise, "is_gaussian"))
   statistic <- chosen$statistic %||% if (has_squares) "U" else "lr"
   check_same_data(small, large, has_squares || statistic == "lr")
   repeated <- held_from(small, large)
@@ -77,7 +77,7 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
     statistic = c(NA, observed[[3L]]), p.value = c(NA, p_value), row.names = NULL
   )
   if (chosen$test == "bootstrap") {
-    job$source <- in_fixed_order(parametric_source(small), small)
+    job$source <- in_fixed_order(fitted_noise(small), small)
     results <- run_replicates(replicate_seeds(replicates, seed), aggregate_null_chunk,
                               repeat_holding(job, repeated))
     rank <- rank_gain(observed[[4L]], results)

@@ -85,7 +85,7 @@ share_weight <- function(fits) {
   weight_of <- function(fit) fit$weight %||% Inf
   if (any(vapply(fits, weight_of, 1) == Inf)) {
     fits <- lapply(fits, function(fit) {
-      is_named <- weight_of(fit) < Inf && (!chooses_weight(fit$spec) || fit$estimate$unchecked == 0)
+      is_named <- weight_of(fit) < Inf && (!chooses_weight(fit) || fit$estimate$unchecked == 0)
       if (is_named) suppressWarnings(stats::update(fit, method = "profiling")) else fit
     })
   }
@@ -174,7 +174,7 @@ compare_fits <- function(small, large, df, statistic, replicates) {
                        lower.tail = FALSE)
   result <- data.frame(df = df, statistic = observed, p.value = p_value)
   if (!is.null(replicates)) {
-    job$source <- in_fixed_order(parametric_source(small), small)
+    job$source <- in_fixed_order(fitted_noise(small), small)
     gains <- run_replicates(replicate_seeds(replicates, NULL), null_chunk, job)
     result[c("p.value", "failed")] <- rank_gain(observed, gains)
   }

@@ -51,7 +51,7 @@ band_df <- function(fit, delta, output, v, noise = NULL) {
 
 # What must be positive gets its interval on the log scale.
 has_log_band <- function(fit, v, value) {
-  fit$spec$noise$family[v] %in% c("lognormal", "poisson", "negbin") & value > 0
+  ask_noise(fit$spec$noise, "is_positive")[v] %in% TRUE & value > 0
 }
 
 # This and bootstrap_limits() give a list by output, of lower and upper limits.
@@ -62,7 +62,7 @@ delta_limits <- function(fit, curves, delta, interval, level) {
     unit <- ifelse(logged, value, 1)
     error <- delta$errors[, output] / unit
     shifted <- function(by) ifelse(logged, value * exp(by), value + by)
-    if (interval == "prediction" && !fit$spec$noise$family[[v]] %in% c("normal", "lognormal")) {
+    if (interval == "prediction" && !ask_noise(fit$spec$noise, "is_gaussian")[[v]]) {
       means <- vapply(stats::qnorm(stats::ppoints(2000L)), function(z) shifted(z * error), value)
       draws <- add_noise(fit, v, matrix(means, length(value)))
       return(simulated_limits(fit, draws, value, delta, output, v, interval, level))
@@ -84,7 +84,7 @@ simulated_limits <- function(fit, draws, value, delta, output, v, interval, leve
       return(limits)
     }
     noise <- (observation_sigma(fit, v, value) * ifelse(logged, value, 1))^2
-    logged <- logged | fit$spec$noise$family[[v]] == "truncnormal" & value > 0
+    logged <- logged | !is.na(ask_noise(fit$spec$noise, "truncates")[[v]]) & value > 0
   }
   stretch_limits(fit, limits, value, band_df(fit, delta, output, v, noise), level, logged)
 }

@@ -63,7 +63,7 @@ bootstrap_chunk <- function(seeds, job) {
 
 bootstrap_source <- function(fit, type, robust) {
   if (type == "parametric" && !robust) {
-    return(parametric_source(fit))
+    return(fitted_noise(fit))
   }
   check_exchangeable(fit, type, robust)
   noise <- fit$spec$noise
@@ -71,17 +71,17 @@ bootstrap_source <- function(fit, type, robust) {
   residuals <- fit_residuals(fit, "pearson") * sqrt(variance_inflation(fit))[variable]
   if (robust) {
     spread <- tapply(residuals, noise$pool[variable], stats::mad)[as.character(noise$pool)]
-    return(parametric_source(fit, noise_scale(fit) * as.vector(spread)))
+    return(fitted_noise(fit, scale = noise_scale(fit) * as.vector(spread)))
   }
-  c(parametric_source(fit), list(residuals = centre_by(residuals, variable)))
+  c(fitted_noise(fit), list(residuals = centre_by(residuals, variable)))
 }
 
 check_exchangeable <- function(fit, type, robust) {
   if (robust && type == "residual") {
     abort_lagfit("argument", "`robust` applies to the parametric bootstrap only.")
   }
-  additive <- c("normal", "lognormal", if (!robust) "student")
-  if (!all(fit$spec$noise$family %in% additive) || any(is_censored(fit))) {
+  suits <- ask_noise(fit$spec$noise, if (robust) "is_gaussian" else "is_exchangeable")
+  if (!all(suits) || any(is_censored(fit))) {
     abort_lagfit("argument", "Residuals are not exchangeable under this noise, or with censoring.",
                  "Use `type = \"parametric\"` and `robust = FALSE`.")
   }

@@ -50,9 +50,9 @@ count_df <- function(problem, estimate, inverse, on_bound, roots) {
   pieces <- estimate$uncertainty
   is_own <- seq_along(on_bound) > length(pieces$derived) & !on_bound
   shared <- pieces$share * inverse$rank
-  if (estimator_name(problem$spec) != "trajectory") {
+  if (!method_of(problem)$is_solved) {
     # Profiling counts initial values among the splines' degrees of freedom, unless they are pinned.
-    is_own <- is_own & problem$spec$method$name == "profiling" &
+    is_own <- is_own & method_of(problem)$has_weight &
       (estimate$warm$pins_initial | is.finite(task$lower) | is.finite(task$upper))
   } else if (length(problem$spec$roughness) > 0L) {
     shared <- inverse$rank - penalty_df(problem, inverse)
@@ -78,7 +78,7 @@ is_held <- function(problem) {
 # make the other standard errors too small. Aggregate fits have their own bands.
 loose_nodes <- function(problem) {
   labels <- problem$spec$free$coefficient
-  endsWith(labels, "]") & !is_held(problem)[seq_along(labels)] & is.null(problem$spec$population)
+  endsWith(labels, "]") & !is_held(problem)[seq_along(labels)] & !is_aggregate(problem)
 }
 
 # The inverse of the information among the `active` unknowns, within the equalities.
@@ -119,9 +119,4 @@ known_vcov <- function(fit) {
 
 standard_errors <- function(fit) {
   sqrt(pmax(diag(stats::vcov(fit)), 0))
-}
-
-# How many of the noise's own sigmas and shapes were estimated.
-noise_df <- function(noise) {
-  sum(noise$has_scale & noise$pool == seq_along(noise$pool)) + sum(is.na(noise$shape))
 }

@@ -70,22 +70,17 @@ run_checks <- function(fit) {
   fit <- unclass(fit)
   residuals <- residual_summary(fit)
   poor_fit <- check_explained(residuals)
-  estimator <- estimator_name(fit$spec)
   checks <- c(
     support_checks(fit),
     list(convergence = check_convergence(fit),
          identifiability = check_identifiability(fit, length(poor_fit) > 1L),
          one_sided = check_one_sided(fit), bounds = check_bounds(fit),
          condition = check_condition(fit), rivals = check_rivals(fit), poor_fit = poor_fit),
-    if (fit$spec$method$name == "profiling") {
-      list(weight = check_weight(fit), basis = check_basis(fit), solution = check_solution(fit),
-           history = check_history(fit))
-    },
-    if (fit$spec$method$name %in% c("trajectory", "two_step")) list(solution = check_solution(fit)),
-    list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals)),
-    if (estimator != "aggregate") list(sign = check_sign(fit), budget = check_budget(fit))
+    method_of(fit)$checks(fit),
+    list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals))
   )
-  aggregate_checks(fit, checks)
+  if (is_aggregate(fit)) aggregate_checks(fit, checks) else
+    c(checks, list(sign = check_sign(fit), budget = check_budget(fit)))
 }
 
 # The message and advice are worked out only if the check fails.

@@ -116,7 +116,7 @@ wald_intervals <- function(fit, level) {
 }
 
 has_log_interval <- function(fit) {
-  names(fit$coefficients) %in% names(fit$columns)[fit$spec$noise$family == "lognormal"] &
+  names(fit$coefficients) %in% names(fit$columns)[ask_noise(fit$spec$noise, "is_logged")] &
     fit$coefficients > 0
 }
 

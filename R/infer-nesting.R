@@ -43,17 +43,13 @@ pair_fits <- function(small, large) {
 
 check_comparable <- function(fits, statistic) {
   lapply(fits, check_likelihood, "anova()")
-  # The first of each pair is a limit of the second.
-  nests <- function(family) sub("^poisson$", "negbin", sub("^normal$", "student", family))
-  all_solved <- all(vapply(fits, function(fit) estimator_name(fit$spec), "") == "trajectory")
+  all_solved <- all(vapply(fits, function(fit) method_of(fit)$is_solved, NA))
   aspects <- list(
     `of the same data` = fitted_data,
-    `by the same method` = function(fit) {
-      if (all_solved) "trajectory" else fit$spec$method$name
-    },
+    `by the same method` = function(fit) if (!all_solved) method_of(fit)$name,
     `under the same kind of noise` = function(fit) {
       noise <- ordered_noise(fit)
-      c(list(nests(noise$family)), noise[c("limit", "power")])
+      c(list(related_family(noise, "limit_of")), noise[c("limit", "power")])
     }
   )
   for (aspect in names(aspects)) {
@@ -62,9 +58,8 @@ check_comparable <- function(fits, statistic) {
                    "Refit them alike with update().")
     }
   }
-  families <- unlist(lapply(fits, function(fit) fit$spec$noise$family))
-  has_squares <- all(families %in% c("normal", "lognormal")) && !any(is_censored(fits[[1L]]))
-  if (statistic != "lr" && !has_squares) {
+  is_gaussian <- unlist(lapply(fits, function(fit) ask_noise(fit$spec$noise, "is_gaussian")))
+  if (statistic != "lr" && (!all(is_gaussian) || any(is_censored(fits[[1L]])))) {
     abort_lagfit("comparison",
                  "A statistic of residuals needs normal or lognormal noise, and no censoring.",
                  "Use `statistic = \"lr\"`.")
@@ -171,7 +166,7 @@ most_misfit <- c(exact = 0.01, rough = 1)
 
 curve_clash <- function(small, large, pairs, embedded) {
   y <- natural_mean(small)
-  is_solved <- estimator_name(large$spec) == "trajectory"
+  is_solved <- method_of(large)$is_solved
   # Splines do not reproduce even their own fitted values.
   floor <- 1e-5 * length(y) + if (is_solved) 0 else refit_to_curve(small, y, small$estimate)$misfit
   unnamed <- !large$spec$free$name[large$spec$free$source] %in% small$spec$layout$owner
@@ -199,7 +194,7 @@ refit_to_curve <- function(fit, y, start) {
   spec$roughness <- NULL
   # Under these, a fit would not pass through the values even if it could.
   spec$noise$limit[] <- NA_real_
-  spec$noise$family[spec$noise$family == "truncnormal"] <- "normal"
+  spec$noise$family <- related_family(spec$noise, "truncates")
   variable <- spec$observations$variable
   y <- ifelse(spec$noise$has_scale[variable], y, pmax(y, 0))
   start$warm$holds_noise <- TRUE
@@ -208,8 +203,7 @@ refit_to_curve <- function(fit, y, start) {
     return(list(stop = refit$stop, misfit = NA_real_))
   }
   wanted <- family_values(spec, y)
-  spread <- by_family(spec$noise, variable, "sd", wanted,
-                      start$warm$scale[variable] * start$warm$factor, start$warm$shape[variable])
+  spread <- by_family(observation_noise(spec, start$warm, wanted), "sd")
   visible <- 1e-3 * ifelse(takes_log(spec), 1, stats::ave(abs(wanted), variable))
   list(stop = refit$stop, misfit = sum(((refit$mean - wanted) / pmax(spread, visible))^2))
 }

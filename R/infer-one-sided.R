@@ -44,7 +44,7 @@ walk_back <- function(fit, purse, most_gain) {
 }
 
 can_walk <- function(fit) {
-  fit$spec$method$name != "two_step" && fit$spec$control$max_iterations >= 20L &&
+  !method_of(fit)$is_smooth && fit$spec$control$max_iterations >= 20L &&
     (fit$converged || fit$estimate$settled)
 }
 

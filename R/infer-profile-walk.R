@@ -42,7 +42,7 @@ interpolate_limit <- function(z, value, reach) {
 # The root of the likelihood-ratio statistic of a refit, scaled to be like a t statistic.
 profile_z <- function(fit, j, estimate) {
   calibration <- fit$inference$calibration[[j]]
-  is_solved <- estimator_name(fit$spec) == "trajectory"
+  is_solved <- method_of(fit)$is_solved
   if (is_solved || !isTRUE(calibration > 0.01 && calibration < 100)) calibration <- 1
   ratio <- max(2 * (fit$estimate$log_likelihood - estimate$log_likelihood), 0) * calibration
   df <- coefficient_df(fit)[[j]]

@@ -33,13 +33,6 @@ replicate_seeds <- function(replicates, seed) {
   with_seed(seed, sample.int(.Machine$integer.max, check_count(replicates, "replicates", 2L, 1e6L)))
 }
 
-# What draw_from() needs: for each observation its variable, natural mean, sigma and shape.
-parametric_source <- function(fit, scale = noise_scale(fit)) {
-  variable <- fit$spec$observations$variable
-  list(noise = fit$spec$noise, variable = variable, mean = natural_mean(fit),
-       sigma = scale[variable] * fit$estimate$factor, shape = fit$estimate$shape[variable])
-}
-
 # The source with a `turn` for each observation to be drawn in, so that a seed gives the same data
 # in whatever order the model lists its variables.
 in_fixed_order <- function(source, fit) {
@@ -52,16 +45,14 @@ in_fixed_order <- function(source, fit) {
 draw_from <- function(source) {
   turn <- source$turn %||% seq_along(source$mean)
   if (is.null(source$residuals)) {
-    return(by_family(source$noise, source$variable, "quantile", stats::runif(length(turn))[turn],
-                     source$mean, source$sigma, source$shape))
+    return(by_family(source, "quantile", stats::runif(length(turn))[turn]))
   }
   errors <- source$residuals
   for (v in unique(source$variable[order(turn)])) {
     at <- which(source$variable == v)
     errors[at] <- source$sigma[at] * errors[at][sample.int(length(at), replace = TRUE)]
   }
-  ifelse(source$noise$family[source$variable] == "lognormal", source$mean * exp(errors),
-         source$mean + errors)
+  ifelse(ask_noise(source, "is_logged"), source$mean * exp(errors), source$mean + errors)
 }
 
 # A function to call after each of `steps`. It shows progress where the user has set up progressr.

@@ -62,15 +62,15 @@ check_autocorrelation <- function(residuals) {
 }
 
 check_spread <- function(fit, residuals) {
-  excess <- (fit$spec$noise$family == "poisson") * (residuals$mean_square - 1) *
-    sqrt(residuals$count / 2)
+  words <- lapply(noise_families[fit$spec$noise$family], `[[`, "overdispersed")
+  excess <- (lengths(words) > 0L) * (residuals$mean_square - 1) * sqrt(residuals$count / 2)
   v <- worst_of(excess)
   if (isTRUE(excess[[v]] > 4)) {
     return(finding(
       TRUE, "note", residuals$mean_square[[v]],
-      sprintf("The counts of `%s` vary %.2g times as much as Poisson counts would.",
-              residuals$names[[v]], residuals$mean_square[[v]]),
-      "The intervals are too narrow. Use `noise = \"negbin\"`."
+      sprintf("The counts of `%s` vary %.2g times as much as %s counts would.",
+              residuals$names[[v]], residuals$mean_square[[v]], words[[v]][[1L]]),
+      paste("The intervals are too narrow.", words[[v]][[2L]])
     ))
   }
   z <- residuals$is_noisy * fit$spec$noise$has_scale * abs(residuals$trend) * sqrt(residuals$count)

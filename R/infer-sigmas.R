@@ -46,7 +46,7 @@ weigh_sigmas <- function(problem, estimate, roots, taken, inverse, response, pla
     sqrt(inflation[[v]]) * tcross_multiply(roots[[v]], response)
   })
   covariance <- cross_multiply(do.call(rbind, spread))
-  if (problem$spec$method$name != "two_step") {
+  if (!method_of(problem)$is_smooth) {
     excess <- noise_excess(estimate)
     covariance <- covariance + weighting_variance(Map(`/`, roots, sqrt(excess)), inverse, response,
                                                   4 * excess * inflation / df)

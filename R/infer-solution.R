@@ -26,26 +26,14 @@ check_basis <- function(fit) {
 # The gap is in standard deviations of the noise, as a root mean square over all observations.
 check_solution <- function(fit) {
   estimate <- fit$estimate
-  if (is.null(estimate$stray) && fit$spec$method$name != "profiling") {
+  if (is.null(estimate$stray) && !method_of(fit)$has_weight) {
     return(list(value = NA_real_))
   }
   gap <- estimate$stray %||% stored_stray(fit)
   if (!is.na(gap) && gap < most_stray) {
     return(list(value = gap))
   }
-  reason <- if (fit$spec$method$name == "two_step") {
-    c("The fitted values are smooths of the data, which ignore the equations.",
-      "Use the default method for a fit of the equations themselves.")
-  } else if (estimator_name(fit$spec) == "trajectory") {
-    c("The solution depends on the solver's tolerances: it is chaotic, or a state gets very small.",
-      "Fit and solve with the same tight ones, as in de_solver(rtol = 1e-10, atol = 1e-30).")
-  } else if (chooses_weight(fit$spec)) {
-    c("No penalty weight that could be reached holds the splines to one solution.",
-      "The budget may be too small, or the dynamics chaotic or noisy. Do not trust long forecasts.")
-  } else {
-    c("At this penalty weight and with these knots, the splines depart from the equations.",
-      "Leave `weight` and `knots` to the default for a fit that is a solution.")
-  }
+  reason <- method_of(fit)$stray(fit)
   size <- if (is.finite(gap)) sprintf("misses the fitted values by %.2g times the noise", gap) else
     "fails"
   finding(TRUE, "warning", gap,
@@ -62,8 +50,6 @@ stored_stray <- function(fit) {
   if (length(estimate$solution) == 0L) {
     return(Inf)
   }
-  variable <- fit$spec$observations$variable
-  noise <- by_family(fit$spec$noise, variable, "sd", estimate$mean,
-                     estimate$scale[variable] * estimate$factor, estimate$shape[variable])
+  noise <- by_family(observation_noise(fit$spec, estimate, estimate$mean), "sd")
   sqrt(mean(((estimate$solution - estimate$mean) / noise)^2))
 }

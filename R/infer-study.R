@@ -56,7 +56,7 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
   )
   # The truth need not be a possible observation, as when counts have a mean that is not whole.
   quiet <- function(arguments) {
-    if (as_method(arguments$method)$name != "trajectory") arguments["history"] <- list(NULL)
+    if (!kind_of(as_method(arguments$method))$is_solved) arguments["history"] <- list(NULL)
     suppressWarnings(specify_problem(arguments), classes = "lagfit_warning_counts")
   }
   problem <- quiet(replace(arguments, "method", "trajectory"))
@@ -73,9 +73,9 @@ true_source <- function(problem, sigma, observe) {
     abort_argument("sigma", "one positive number, or one for each observed variable", sigma)
   }
   sigma <- rep_len(sigma, length(observe))[match(names(problem$columns), names(sigma) %||% observe)]
-  variable <- problem$spec$observations$variable
-  list(noise = noise, variable = variable, mean = problem$task$y, shape = noise$shape[variable],
-       sigma = sigma[variable] * abs(problem$task$y)^noise$power[variable])
+  factor <- abs(problem$task$y)^noise$power[problem$spec$observations$variable]
+  observation_noise(problem$spec, list(scale = sigma, shape = noise$shape, factor = factor),
+                    problem$task$y)
 }
 
 #' @rdname de_study
@@ -83,7 +83,7 @@ true_source <- function(problem, sigma, observe) {
 de_study.de_fit <- function(object, methods = list(object$spec$method), replicates = 500,
                             intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200,
                             seed = NULL, ...) {
-  run_study(check_fit(object, "object")$arguments, specify_problem, parametric_source(object),
+  run_study(check_fit(object, "object")$arguments, specify_problem, fitted_noise(object),
             object$estimate$theta, methods, replicates, intervals, parm, level, bootstrap,
             seed, ...)
 }

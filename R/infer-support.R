@@ -7,7 +7,7 @@ earlier_start <- paste("If the series began before its first observation, as cou
 # The check, in a list, if the noise of some variable vanishes with its mean.
 support_checks <- function(fit) {
   noise <- fit$spec$noise
-  needs_mean <- !noise$has_scale | noise$family == "lognormal" | noise$power > 0
+  needs_mean <- !noise$has_scale | ask_noise(noise, "is_logged") | noise$power > 0
   if (!any(needs_mean)) {
     return(NULL)
   }

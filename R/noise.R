@@ -69,139 +69,89 @@ check_shape <- function(shape, name) {
   if (is.null(shape)) NA_real_ else stats::setNames(check_positive(shape, name), names(shape))
 }
 
-# `shape` is NA where it is estimated, and 0 where the family has none.
-new_noise <- function(family, pooled = FALSE, power = 0, limit = NA_real_, shape = 0) {
-  noise <- list(family = family, pooled = check_flag(pooled, "pooled"), power = power,
-                limit = limit, shape = shape)
-  class(noise) <- "de_noise"
-  noise
+# What a family may be given, with the value that stands for none. `shape` is NA where it is
+# estimated. The engine gets each as a column, with an entry per observed variable.
+noise_settings <- list(power = 0, limit = NA_real_, shape = 0)
+
+new_noise <- function(family, pooled = FALSE, ...) {
+  structure(c(list(family = family, pooled = check_flag(pooled, "pooled")),
+              replace(noise_settings, ...names(), list(...))), class = "de_noise")
 }
 
 #' @export
 print.de_noise <- function(x, ...) {
-  cat("<de_noise> ", describe_noise(x), if (x$pooled) ", pooled", "\n", sep = "")
+  cat("<de_noise> ", toString(c(
+    x$family, if (any(x$power != 0)) paste("power", toString(x$power)),
+    if (!anyNA(x$limit)) paste("limit", toString(x$limit)),
+    if (isTRUE(x$shape > 0)) paste(ask_noise(x, "shape"), x$shape), if (x$pooled) "pooled"
+  )), "\n", sep = "")
   invisible(x)
 }
 
-describe_noise <- function(noise) {
-  shape_name <- noise_families[[noise$family]]$shape
-  toString(c(
-    noise$family,
-    if (any(noise$power != 0)) paste("power", toString(noise$power)),
-    if (!anyNA(noise$limit)) paste("limit", toString(noise$limit)),
-    if (isTRUE(noise$shape > 0)) paste(shape_name, noise$shape)
-  ))
+# All that R knows of a family; its likelihood is in src/noise/family.cpp. The defaults are those of
+# an error that is added to the model's value.
+noise_family <- function(make, quantile, ...) {
+  replace(list(
+    make = make,
+    quantile = quantile,                   # Of p, the model's value, sigma and the shape
+    sd = function(mean, sigma, shape) sigma,
+    has_scale = TRUE,                      # Has it a sigma? If not, its data are counts.
+    shape = "",                            # The name of its shape
+    is_logged = FALSE,                     # Does it model the logarithms of the data?
+    is_positive = FALSE,                   # Must the model's value be positive?
+    is_gaussian = FALSE,                   # Is its deviance a sum of squares?
+    is_exchangeable = FALSE,               # Can its residuals be resampled?
+    limit_of = NA_character_,              # The family that becomes this one at a limit
+    truncates = NA_character_,             # The family that this one cuts off at zero
+    overdispersed = NULL,                  # If its variance is fixed: its title, and what to use
+    allows = NULL, needs = NULL, hint = NULL # A test of observations, what for, and a way out
+  ), ...names(), list(...))
 }
 
-# What R needs of each family; its likelihood is in src/noise/family.cpp. `quantile` and `sd` take
-# the model's value, sigma and the shape. `allows` tests observations, and `needs` says what for.
 noise_families <- list(
-  normal = list(
-    make = noise_normal, has_scale = TRUE,
-    quantile = function(p, mean, sigma, shape) stats::qnorm(p, mean, sigma),
-    sd = function(mean, sigma, shape) sigma
+  normal = noise_family(
+    noise_normal, function(p, mean, sigma, shape) stats::qnorm(p, mean, sigma),
+    is_gaussian = TRUE, is_exchangeable = TRUE, limit_of = "student"
   ),
-  lognormal = list(
-    make = noise_lognormal, has_scale = TRUE,
-    quantile = function(p, mean, sigma, shape) mean * stats::qlnorm(p, 0, sigma),
-    sd = function(mean, sigma, shape) sigma,
+  lognormal = noise_family(
+    noise_lognormal, function(p, mean, sigma, shape) mean * stats::qlnorm(p, 0, sigma),
+    is_logged = TRUE, is_positive = TRUE, is_gaussian = TRUE, is_exchangeable = TRUE,
     allows = function(y) y > 0, needs = "positive values",
     hint = c("If these are below a limit of detection, use `noise_lognormal(limit = )`.",
              "If they are counts, use `noise_negbin()` or `noise_poisson()`. Or set them to NA.")
   ),
-  poisson = list(
-    make = noise_poisson, has_scale = FALSE,
-    quantile = function(p, mean, sigma, shape) stats::qpois(p, pmax(mean, 0)),
-    sd = function(mean, sigma, shape) sqrt(pmax(mean, 1e-6)),
+  poisson = noise_family(
+    noise_poisson, function(p, mean, sigma, shape) stats::qpois(p, pmax(mean, 0)),
+    sd = function(mean, sigma, shape) sqrt(pmax(mean, 1e-6)), has_scale = FALSE, is_positive = TRUE,
+    limit_of = "negbin", overdispersed = c("Poisson", "Use `noise = \"negbin\"`."),
     allows = function(y) y >= 0, needs = "counts, which cannot be negative"
   ),
-  negbin = list(
-    make = noise_negbin, has_scale = FALSE, shape = "size",
-    quantile = function(p, mean, sigma, shape) stats::qnbinom(p, shape, mu = pmax(mean, 0)),
+  negbin = noise_family(
+    noise_negbin, function(p, mean, sigma, shape) stats::qnbinom(p, shape, mu = pmax(mean, 0)),
     sd = function(mean, sigma, shape) sqrt(pmax(mean, 1e-6) + mean^2 / shape),
+    has_scale = FALSE, is_positive = TRUE, shape = "size",
     allows = function(y) y >= 0, needs = "counts, which cannot be negative"
   ),
-  truncnormal = list(
-    make = noise_truncnormal, has_scale = TRUE,
-    quantile = function(p, mean, sigma, shape) {
+  truncnormal = noise_family(
+    noise_truncnormal, function(p, mean, sigma, shape) {
       above <- log1p(-p) + stats::pnorm(mean / sigma, log.p = TRUE)
       pmax(mean - sigma * stats::qnorm(above, log.p = TRUE), 0)
     },
-    sd = function(mean, sigma, shape) sigma,
-    allows = function(y) y >= 0, needs = "values that are not negative"
+    truncates = "normal", allows = function(y) y >= 0, needs = "values that are not negative"
   ),
-  student = list(
-    make = noise_student, has_scale = TRUE, shape = "df",
-    quantile = function(p, mean, sigma, shape) mean + sigma * stats::qt(p, shape),
-    sd = function(mean, sigma, shape) sigma
+  student = noise_family(
+    noise_student, function(p, mean, sigma, shape) mean + sigma * stats::qt(p, shape),
+    shape = "df", is_exchangeable = TRUE
   )
 )
 
-as_noise <- function(noise) {
-  if (inherits(noise, "de_noise")) {
-    check_intact("noise", "Create it again.", all(
-      isTRUE(noise$family %in% names(noise_families)), is.logical(noise$pooled),
-      is.numeric(noise$power), is.numeric(noise$limit), is.numeric(noise$shape)
-    ))
-    return(noise)
-  }
-  if (inherits(noise, "family")) {
-    abort_lagfit("argument", "`noise` does not take the families of glm().",
-                 "Use a name such as \"poisson\", or a call such as noise_poisson().")
-  }
-  if (!is.character(noise)) abort_argument("noise", "a noise family, such as noise_normal()", noise)
-  noise_families[[check_choice(noise, "noise", names(noise_families))]]$make()
+# The answer of each variable's family to a `question`, which is a part of noise_family().
+ask_noise <- function(noise, question) {
+  unlist(lapply(noise_families, `[[`, question)[noise$family], use.names = FALSE)
 }
 
-# The `noise` argument as vectors with an entry per observed variable. `pool` is the first variable
-# that shares its sigma, and `has_scale` says whether there is one.
-resolve_noise <- function(noise, variables) {
-  if (is.function(noise)) abort_argument("noise", "a call, such as noise_normal()", noise)
-  if (inherits(noise, c("de_noise", "family"))) noise <- list(noise)
-  noise <- by_variable(lapply(noise, as_noise), "noise", variables)
-  family <- pools <- character(length(variables))
-  power <- limit <- shape <- double(length(variables))
-  has_scale <- logical(length(variables))
-  for (one in lapply(unique(noise), unclass)) {
-    at <- which(vapply(noise, function(other) identical(unclass(other), one), NA))
-    family[at] <- one$family
-    pools[at] <- if (one$pooled) one$family else at
-    power[at] <- noise_setting(one$power, "power", variables, at)
-    limit[at] <- noise_setting(one$limit, "limit", variables, at)
-    shape[at] <- noise_shape(one, variables, at)
-    has_scale[at] <- noise_families[[one$family]]$has_scale
-  }
-  list(family = family, power = power, limit = limit, shape = shape, pool = match(pools, pools),
-       has_scale = has_scale)
-}
-
-# A setting of the family that the variables at the positions `at` have. It may name only those.
-noise_setting <- function(values, argument, variables, at) {
-  if (!is.null(names(values))) {
-    return(by_variable(values[!names(values) %in% variables[-at]], argument, variables[at]))
-  }
-  by_variable(values, argument, variables)[at]
-}
-
-noise_shape <- function(noise, variables, at) {
-  if (isTRUE(names(noise$shape) %in% variables) && !identical(names(noise$shape), variables[at])) {
-    warn_lagfit("argument", sprintf(
-      "`%s` is named `%s`, but holds for %s.", noise_families[[noise$family]]$shape,
-      names(noise$shape), quote_names(variables[at])
-    ), "Give `noise` as a list of families, named by variable.")
-  }
-  noise$shape
-}
-
-# Calls one of the families' functions for values of the observed variables `variable`. Each further
-# argument has an entry per value.
-by_family <- function(noise, variable, what, ...) {
-  arguments <- list(...)
-  family <- noise$family[variable]
-  result <- double(length(variable))
-  for (name in unique(family)) {
-    at <- family == name
-    result[at] <- do.call(noise_families[[name]][[what]], lapply(arguments, `[`, at))
-  }
-  result
+# The family that is the answer to such a question, or else each variable's own.
+related_family <- function(noise, question) {
+  other <- ask_noise(noise, question)
+  ifelse(is.na(other), noise$family, other)
 }

@@ -182,10 +182,8 @@ quadrature_error <- function(result, setup, scaled) {
 # noise, and so hides that change. So the two grids' own fitted values must also agree, to a quarter
 # as many standard deviations.
 coarsening_shift <- function(fine, coarse, estimate) {
-  variable <- fine$spec$observations$variable
-  spread <- by_family(fine$spec$noise, variable, "sd", estimate$mean,
-                      estimate$warm$scale[variable] * estimate$warm$factor,
-                      estimate$shape[variable])
+  weights <- replace(estimate$warm, "shape", estimate["shape"])
+  spread <- by_family(observation_noise(fine$spec, weights, estimate$mean), "sd")
   distance <- function(other) {
     if (other$stop == "bad_start") Inf else
       sqrt(sum(((other$mean - estimate$mean) / spread)^2, na.rm = TRUE))
@@ -216,7 +214,7 @@ new_aggregate <- function(problem, estimate, call) {
 fit_averaged <- function(arguments, call) {
   method <- as_method(arguments$method)
   unsupported <- lengths(arguments[c("unit", "effects", "events", "constraints", "roughness")]) > 0
-  if (method$name != "trajectory" || any(unsupported)) {
+  if (!kind_of(method)$is_solved || any(unsupported)) {
     abort_lagfit(
       "method", sprintf("%s in `fixed` has a distribution, which this fit cannot average over.",
                         quote_names(averaged_names(arguments$model, arguments$fixed))),

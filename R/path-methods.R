@@ -109,14 +109,6 @@ print.de_method <- function(x, ...) {
   invisible(x)
 }
 
-as_method <- function(method) {
-  if (!is.character(method)) {
-    return(check_made_by(method, "method", "de_method", "profiling(), trajectory() or two_step"))
-  }
-  switch(check_choice(method, "method", c("profiling", "trajectory", "two_step")),
-         profiling = profiling(), trajectory = trajectory(), two_step = two_step())
-}
-
 check_knots <- function(knots, degree) {
   if (is.null(knots)) {
     return(NULL)

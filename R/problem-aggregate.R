@@ -209,3 +209,7 @@ fitted_distributions <- function(fit) {
   }
   found
 }
+
+is_aggregate <- function(fit) {
+  !is.null(fit$spec$population)
+}

@@ -9,7 +9,7 @@ roughness_rows <- function(roughness, start, spec) {
   }
   curves <- Filter(is.list, start)
   roughness <- check_values(roughness, "roughness", names(curves))
-  if (spec$method$name == "two_step") {
+  if (kind_of(spec$method)$is_smooth) {
     abort_lagfit("method", "two_step() cannot take `roughness`.",
                  "Use profiling or trajectory matching.")
   }

@@ -39,9 +39,12 @@ specify_problem <- function(arguments) {
   spec$clock <- clock
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
   check_enough_data(unknowns$task, read$observations)
-  if (estimator_name(spec) != "trajectory") check_spline_method(spec, read, unknowns$task)
-  list(arguments = arguments, spec = spec, task = c(unknowns$task, list(y = read$observations$y)),
-       columns = read$columns, units = read$units, effects = effects)
+  problem <- list(arguments = arguments, spec = spec,
+                  task = c(unknowns$task, list(y = read$observations$y)), columns = read$columns,
+                  units = read$units, effects = effects)
+  if (method_of(problem)$has_splines) check_splines(problem)
+  method_of(problem)$check_problem(problem)
+  problem
 }
 
 # The arguments with `data` as a plain data frame, and each column's name in one encoding: that of
@@ -100,57 +103,6 @@ check_newdata <- function(newdata, fit) {
   newdata
 }
 
-specify_splines <- function(method, model, noise, variables, values) {
-  fixed <- values$fixed
-  states <- model$states
-  family <- noise$family[match(states, variables)]
-  log_scale <- family %in% c("lognormal", "poisson", "negbin")
-  names(log_scale) <- states
-  for (state in states[log_scale]) log_scale[[state]] <- !is.numeric(fixed[[state]]) ||
-    fixed[[state]] > 0
-  if (method$name == "two_step") log_scale <- log_scale | family %in% "lognormal"
-  scale <- method[["scale"]]
-  if (!is.null(scale)) {
-    if (is.null(names(scale)) && !length(scale) %in% c(1L, length(states))) {
-      abort_argument("scale", "one string, or one for each state", scale)
-    }
-    if (is.null(names(scale))) warn_by_position(scale, "scale", states)
-    check_value_names(names(scale), "scale", states)
-    log_scale[names(scale) %||% states] <- scale == "log"
-  }
-  weight <- method[["weight"]]
-  knots <- method[["knots"]]
-  rule <- weight_rule(method, unknown_histories(model, values, variables))
-  list(
-    rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,
-    count = if (length(knots) == 1L) knots else 0L,
-    positions = if (length(knots) > 1L) knots else double(),
-    log_scale = log_scale, constant_history = method$name == "trajectory" || rule == "exact"
-  )
-}
-
-# How the penalty weight is chosen. `unknown` names the states whose history is.
-weight_rule <- function(method, unknown) {
-  weight <- method[["weight"]]
-  if (is.character(weight)) {
-    return(weight)
-  }
-  if (is_number(weight)) {
-    return("fixed")
-  }
-  is_exact <- method$name == "profiling" && is.null(method[["knots"]]) && length(unknown) == 0L
-  if (is_exact) "exact" else "settle"
-}
-
-chooses_weight <- function(spec) {
-  spec$method$name == "profiling" && spec$splines$rule == "settle" && is.null(spec$method$knots)
-}
-
-# Profiling at an infinite weight is trajectory matching.
-estimator_name <- function(spec) {
-  if (identical(spec$splines$rule, "exact")) "trajectory" else spec$method$name
-}
-
 check_enough_data <- function(task, observations) {
   n_free <- sum(task$lower < task$upper) - nrow(task$equalities)
   if (length(observations$y) <= n_free) {
@@ -162,44 +114,7 @@ check_enough_data <- function(task, observations) {
   }
 }
 
-check_spline_method <- function(spec, read, task) {
-  use_trajectory <- "Use `method = \"trajectory\"`."
-  name <- spec$method$name
-  if (length(spec$events$time) > 0L) {
-    abort_lagfit("method", sprintf("The method \"%s\" cannot take `events` here, as %s.", name,
-                                   "splines cannot jump"),
-                 if (chooses_weight(spec)) paste("Give the `history` of each lagged state.",
-                                                 use_trajectory) else use_trajectory)
-  }
-  observations <- read$observations
-  short <- unit_extreme(observations$time, observations$unit, last = TRUE) <= read$t0
-  if (any(short)) {
-    where <- if (is.null(read$units)) "The data are" else
-      sprintf("The unit %s is", unit_labels(read$units)[short][[1L]])
-    abort_lagfit("data", sprintf("%s observed at the start only, which gives no spline.", where),
-                 paste("Give an earlier `t0`, or drop those rows.", use_trajectory))
-  }
-  n_coefficients <- length(read$t0) * length(spec$model$states) *
-    as.double(max(spec$splines$count, length(spec$splines$positions)))
-  if (n_coefficients > 5e6) {
-    abort_lagfit("limit", "The splines would have over 5 million coefficients.", "Use fewer knots.")
-  }
-  if (name == "two_step") check_two_step(spec, read)
-}
-
-check_two_step <- function(spec, read) {
-  states <- spec$model$states
-  counts <- table(factor(names(read$columns)[read$observations$variable], states),
-                  read$observations$unit)
-  hidden <- states[apply(counts < 3L, 1L, any)]
-  if (length(hidden) > 0L) {
-    abort_lagfit("method", sprintf("two_step() needs three observations of %s in every unit.",
-                                   quote_names(hidden)), "Use profiling or trajectory matching.")
-  }
-  tied <- spec$free$name %in% states & lengths(spec$free$design) > 0L
-  if (any(tied)) {
-    abort_lagfit("method", sprintf("two_step() reads initial values off its smooths, so %s %s",
-                                   quote_names(spec$free$name[tied]), "cannot have effects."),
-                 "Use profiling or trajectory matching.")
-  }
+# The time of each unit's last observation.
+unit_ends <- function(fit) {
+  unit_extreme(fit$spec$observations$time, fit$spec$observations$unit, last = TRUE)
 }

@@ -34,9 +34,6 @@ print.de_aggregate <- function(x, digits = 4L, ...) {
 
 # The checks of de_diagnose() that an aggregate fit adds, or words in its own way.
 aggregate_checks <- function(fit, checks) {
-  if (is.null(fit$spec$population)) {
-    return(checks)
-  }
   scalar <- seq_along(fit$coefficients) <= fit$spec$population$n_scalars
   open <- !fit$inference$determined
   if (!any(open & scalar)) {

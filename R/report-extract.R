@@ -135,7 +135,7 @@ BIC.de_fit <- function(object, ...) {
 }
 
 check_likelihood <- function(fit, what) {
-  if (fit$spec$method$name == "two_step") {
+  if (method_of(fit)$is_smooth) {
     abort_lagfit("method", sprintf("%s needs a likelihood, which a two-step fit lacks.", what),
                  "Use `update(fit, method = \"profiling\")`.")
   }
@@ -147,8 +147,8 @@ warn_incomparable <- function(fits) {
   loose <- any(vapply(fits, function(fit) fit$estimate$uncertainty$share < 0.9, NA))
   problem <- if (differs(function(fit) sort(fit$task$y))) {
     "are of different data"
-  } else if (differs(function(fit) estimator_name(fit$spec)) &&
-               differs(function(fit) fit$spec$method$name)) {
+  } else if (differs(function(fit) method_of(fit)$name) &&
+               !all(vapply(fits, function(fit) method_of(fit)$is_solved, NA))) {
     "use different methods, which assume different things about the history and the equations"
   } else if (loose && differs(function(fit) fit$weight)) {
     "use different penalty weights, and at least one is too low to bind the splines"
@@ -166,31 +166,18 @@ data_order <- function(fit) {
   order(fit$spec$observations$variable, fit$spec$observations$row)
 }
 
-takes_log <- function(spec) {
-  (spec$noise$family == "lognormal")[spec$observations$variable]
-}
-
-is_censored <- function(fit) {
-  (fit$task$y < fit$spec$noise$limit[fit$spec$observations$variable]) %in% TRUE
-}
-
 natural_mean <- function(fit) {
   ifelse(takes_log(fit$spec), exp(fit$estimate$mean), fit$estimate$mean)
-}
-
-# Observed values on their family's scale; a censored one stands at its limit.
-family_values <- function(spec, y) {
-  logged <- takes_log(spec)
-  if (!any(logged)) {
-    return(y)
-  }
-  limit <- spec$noise$limit[spec$observations$variable[logged]]
-  replace(y, logged, log(pmax.int(y[logged], limit, na.rm = TRUE)))
 }
 
 # Each variable's sigma, corrected for its degrees of freedom.
 noise_scale <- function(fit) {
   fit$estimate$scale * sqrt(variance_inflation(fit))
+}
+
+# The noise of each observation, with those sigmas. draw_from() simulates from it.
+fitted_noise <- function(fit, mean = natural_mean(fit), scale = noise_scale(fit)) {
+  observation_noise(fit$spec, replace(fit$estimate, "scale", list(scale)), mean)
 }
 
 fit_residuals <- function(fit, type) {
@@ -204,7 +191,6 @@ fit_residuals <- function(fit, type) {
     deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) *
       estimate$scale[variable],
     pearson = replace(gap, censored, pmin(gap[censored], 0)) /
-      by_family(fit$spec$noise, variable, "sd", estimate$mean,
-                noise_scale(fit)[variable] * estimate$factor, estimate$shape[variable])
+      by_family(fitted_noise(fit, estimate$mean), "sd")
   )
 }

@@ -33,9 +33,7 @@ plot_path <- function(fit) {
 # They are followed down from the fit for as long as they stay near it. Where splines cannot be
 # fitted, as with events, it is the fit alone.
 finite_path <- function(fit) {
-  observations <- fit$spec$observations
-  has_record <- unit_extreme(observations$time, observations$unit, last = TRUE) > fit$spec$t0
-  if (length(fit$spec$events$time) > 0L || !all(has_record)) {
+  if (length(fit$spec$events$time) > 0L || any(unit_ends(fit) <= fit$spec$t0)) {
     return(fit$path[nrow(fit$path), ])
   }
   spec <- fit$spec

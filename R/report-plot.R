@@ -48,13 +48,12 @@ shown_outputs <- function(fit) {
 }
 
 curve_table <- function(fit, units, level, bootstrap) {
-  observations <- fit$spec$observations
-  ends <- unit_extreme(observations$time, observations$unit, last = TRUE)
-  n <- if (length(ends) > 1L) 101L else min(max(601L, 2L * length(observations$time)), 4001L)
+  ends <- unit_ends(fit)
+  n <- if (length(ends) > 1L) 101L else min(max(601L, 2L * length(fit$task$y)), 4001L)
   unit <- rep(units, each = n)
   days <- pmin(fit$spec$t0[unit] + (ends - fit$spec$t0)[unit] * (seq_len(n) - 1) / (n - 1),
                ends[unit])
-  interval <- if (fit$spec$method$name == "two_step" && is.null(bootstrap)) "none" else "confidence"
+  interval <- if (method_of(fit)$is_smooth && is.null(bootstrap)) "none" else "confidence"
   target <- list(spec = fit$spec, unit = unit, task = identity)
   request <- curve_request(fit, interval, check_level(level), bootstrap,
                            has_delta_method(fit, unit, days))

@@ -92,9 +92,7 @@ check_after_start <- function(fit, unit, days) {
 }
 
 has_delta_method <- function(fit, unit, days) {
-  ends <- unit_extreme(fit$spec$observations$time, fit$spec$observations$unit, last = TRUE)
-  switch(estimator_name(fit$spec), two_step = FALSE,
-         profiling = !any(days > ends[unit], na.rm = TRUE), TRUE)
+  method_of(fit)$has_delta(any(days > unit_ends(fit)[unit], na.rm = TRUE))
 }
 
 covariate_names <- function(fit) {
@@ -173,7 +171,7 @@ new_units <- function(fit, rows) {
   spec$events <- new_unit_events(fit, distinct)
   spec$outputs <- 1L
   spec$noise <- resolve_noise("normal", "first")
-  if (spec$method$name != "trajectory") spec$method <- trajectory()
+  if (is.null(spec$method[["solver"]])) spec$method <- trajectory()
   shared <- seq_along(fit$coefficients)
   list(spec = spec, unit = match(labels, unique(labels)), task = function(task) {
     task[c("theta", "lower", "upper")] <- lapply(task[c("theta", "lower", "upper")], `[`, shared)

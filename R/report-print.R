@@ -13,14 +13,11 @@ format_cells <- function(values, digits) {
   values
 }
 
-method_titles <- c(profiling = "profiling", trajectory = "trajectory matching",
-                   two_step = "the two-step method", aggregate = "the mean over a population")
-
 describe_fit <- function(fit) {
   n_units <- length(fit$spec$t0)
   sprintf("%s, fitted to %d observations%s by %s", describe_model(fit$spec$model),
           length(fit$task$y), if (n_units > 1L) sprintf(" of %d units", n_units) else "",
-          method_titles[[fit$spec$method$name]])
+          method_of(fit)$title)
 }
 
 #' @rdname de_fit_methods
@@ -72,10 +69,10 @@ coefficient_remarks <- function(fit) {
 describe_details <- function(fit) {
   noise <- fit$spec$noise
   number <- function(x) vapply(x, format, "", digits = 4L)
-  shape_names <- vapply(noise_families[noise$family], function(family) family$shape %||% "", "")
+  shape_names <- ask_noise(noise, "shape")
   shapes <- paste0(", ", shape_names, " ", number(fit$estimate$shape))
   own_df <- fit$inference$sigmas$df %||% Inf
-  aic <- if (fit$spec$method$name == "two_step") "" else sprintf(", AIC %.1f", stats::AIC(fit))
+  aic <- if (method_of(fit)$is_smooth) "" else sprintf(", AIC %.1f", stats::AIC(fit))
   c(
     paste0("Noise of ", names(fit$columns), ": ", noise$family,
            ifelse(noise$has_scale, paste(", sigma", number(noise_scale(fit))), ""),
@@ -108,7 +105,7 @@ describe_details <- function(fit) {
 # What the solver takes for a history that the user did not give.
 describe_history <- function(fit) {
   assumed <- setdiff(lagged_states(fit$spec$model), names(fit$arguments$history))
-  if (length(assumed) > 0L && estimator_name(fit$spec) == "trajectory") {
+  if (length(assumed) > 0L && method_of(fit)$is_solved) {
     sprintf("History of %s: constant, at the initial value", enumerate(assumed))
   }
 }

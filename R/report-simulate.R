@@ -21,7 +21,7 @@
 simulate.de_fit <- function(object, nsim = 1, seed = NULL, format = c("columns", "data"), ...) {
   check_no_dots(...)
   format <- check_choice(format, "format", c("columns", "data"))
-  source <- parametric_source(check_fit(object, "object"))
+  source <- fitted_noise(check_fit(object, "object"))
   nsim <- check_count(nsim, "nsim")
   state <- random_state(seed)
   draws <- with_seed(seed, lapply(seq_len(nsim), function(i) draw_from(source)))

@@ -93,11 +93,11 @@ finish_tidy <- function(table, fit, parm, limits, exponentiate) {
 #' @export
 glance.de_fit <- function(x, ...) {
   warn_dots(...)
-  has_likelihood <- check_fit(x, "x")$spec$method$name != "two_step"
+  has_likelihood <- !method_of(check_fit(x, "x"))$is_smooth
   of_likelihood <- function(what) if (has_likelihood) as.double(what(x)) else NA_real_
   sigma <- unique(stats::sigma(x))
   data.frame(
-    method = x$spec$method$name, converged = x$converged,
+    method = method_of(x)$name, converged = x$converged,
     sigma = if (length(sigma) == 1L) sigma else NA_real_, weight = x$weight %||% NA_real_,
     logLik = of_likelihood(stats::logLik), AIC = of_likelihood(stats::AIC),
     BIC = of_likelihood(stats::BIC), deviance = stats::deviance(x),

@@ -29,7 +29,7 @@ check_budget <- function(fit) {
     if ("history" %in% unsettled) "the check that no history is needed"
   )
   is_lone <- isTRUE(fit$estimate$ran_out) && fit$estimate$arrivals < 2L &&
-    estimator_name(fit$spec) == "trajectory"
+    method_of(fit)$is_solved
   finding(
     TRUE, if (is_lone) "warning" else "note", NA_real_,
     paste0(sprintf("The budget of work ran out during %s.", enumerate(parts)),

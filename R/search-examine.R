@@ -9,7 +9,7 @@ examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
   sides <- find_one_sided(fit, purse, stops_at_gain = looks > 0L)
   if (!is.null(sides$better) && length(needs_history) == 0L &&
         !isFALSE(problem$spec$method$rescue)) {
-    again <- if (estimator_name(problem$spec) == "trajectory") {
+    again <- if (method_of(problem)$is_solved) {
       search_again(problem, estimate, sides$better, purse)
     } else {
       move_splines(fit, sides$better, purse)

@@ -47,7 +47,7 @@ test_that("each replicate repeats both steps of a sequence", {
   }
   fits <- sequence(data)
   job <- list(small = fits[[1L]], large = fits[[2L]], statistic = "U", threads = 1L,
-              source = parametric_source(fits[[1L]]))
+              source = fitted_noise(fits[[1L]]))
   found <- aggregate_null_chunk(1:8, repeat_holding(job, held_from(fits[[1L]], fits[[2L]])))
   expected <- vapply(1:8, function(seed) {
     data$x <- with_replicate_seed(seed, draw_from(job$source))

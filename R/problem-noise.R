@@ -1,0 +1,115 @@
+# The noise of a problem: a table with a row per observed variable, which the engine reads as it is.
+
+# Beside the `family` and its settings, `pool` is the first variable that shares its sigma, and
+# `has_scale` says whether there is one.
+resolve_noise <- function(noise, variables) {
+  if (is.function(noise)) abort_argument("noise", "a call, such as noise_normal()", noise)
+  if (inherits(noise, c("de_noise", "family"))) noise <- list(noise)
+  noise <- unname(by_variable(lapply(noise, as_noise), "noise", variables))
+  table <- c(list(family = vapply(noise, `[[`, "", "family")),
+             lapply(noise_settings, rep, length(variables)))
+  for (one in unique(noise)) {
+    at <- which(vapply(noise, identical, NA, one))
+    for (name in names(noise_settings)) table[[name]][at] <- noise_setting(one, name, variables, at)
+  }
+  pools <- ifelse(vapply(noise, `[[`, NA, "pooled"), table$family, seq_along(noise))
+  c(table, list(pool = match(pools, pools), has_scale = ask_noise(table, "has_scale")))
+}
+
+as_noise <- function(noise) {
+  if (inherits(noise, "de_noise")) {
+    check_intact("noise", "Create it again.", all(
+      isTRUE(noise$family %in% names(noise_families)), is.logical(noise$pooled),
+      is.numeric(noise$power), is.numeric(noise$limit), is.numeric(noise$shape)
+    ))
+    return(noise)
+  }
+  if (inherits(noise, "family")) {
+    abort_lagfit("argument", "`noise` does not take the families of glm().",
+                 "Use a name such as \"poisson\", or a call such as noise_poisson().")
+  }
+  if (!is.character(noise)) abort_argument("noise", "a noise family, such as noise_normal()", noise)
+  noise_families[[check_choice(noise, "noise", names(noise_families))]]$make()
+}
+
+# A setting of the family that the variables at the positions `at` have. It may name only those.
+noise_setting <- function(noise, name, variables, at) {
+  values <- noise[[name]]
+  if (is.null(names(values))) {
+    return(by_variable(values, name, variables)[at])
+  }
+  if (name != "shape") {
+    return(by_variable(values[!names(values) %in% variables[-at]], name, variables[at]))
+  }
+  if (isTRUE(names(values) %in% variables) && !identical(names(values), variables[at])) {
+    warn_lagfit("argument", sprintf("`%s` is named `%s`, but holds for %s.",
+                                    ask_noise(noise, "shape"), names(values),
+                                    quote_names(variables[at])),
+                "Give `noise` as a list of families, named by variable.")
+  }
+  values
+}
+
+check_support <- function(noise, observations, columns) {
+  for (v in seq_along(columns)) {
+    family <- noise_families[[noise$family[[v]]]]
+    if (is.null(family$allows)) next
+    at <- observations$variable == v
+    y <- observations$y[at]
+    wrong <- !family$allows(y) & !(y >= 0 & !is.na(noise$limit[[v]]))
+    if (any(wrong)) {
+      found <- paste(c("zero", "negative")[c(0, -1) %in% sign(y[wrong])], collapse = " or ")
+      needs <- sprintf("The %s family needs %s.", noise$family[[v]], family$needs)
+      way_out <- if (any(y < 0)) "Correct them, set them to NA, or use `noise_normal()`." else
+        family$hint
+      abort_rows(columns[[v]], paste("is", found), observations$row[at][wrong], c(needs, way_out))
+    }
+    if (!family$has_scale && any(abs(y - round(y)) > 1e-6)) {
+      warn_lagfit("counts", sprintf("The column `%s` has values that are not whole numbers.",
+                                    columns[[v]]),
+                  "Standard errors under a count family hold only for raw counts. Scale the model.")
+    }
+  }
+}
+
+# The noise of each observation about `mean`. `state` has each variable's `scale` and `shape`, and
+# each observation's `factor`, as an estimate does.
+observation_noise <- function(spec, state, mean) {
+  variable <- spec$observations$variable
+  list(family = spec$noise$family[variable], variable = variable, mean = mean,
+       sigma = state$scale[variable] * state$factor, shape = state$shape[variable])
+}
+
+# Calls the function `what` of each observation's family, on `...` and its mean, sigma and shape.
+by_family <- function(noise, what, ...) {
+  arguments <- list(..., noise$mean, noise$sigma, noise$shape)
+  result <- double(length(noise$family))
+  for (name in unique(noise$family)) {
+    at <- noise$family == name
+    result[at] <- do.call(noise_families[[name]][[what]], lapply(arguments, `[`, at))
+  }
+  result
+}
+
+takes_log <- function(spec) {
+  ask_noise(spec$noise, "is_logged")[spec$observations$variable]
+}
+
+is_censored <- function(fit) {
+  (fit$task$y < fit$spec$noise$limit[fit$spec$observations$variable]) %in% TRUE
+}
+
+# Observed values on their family's scale; a censored one stands at its limit.
+family_values <- function(spec, y) {
+  logged <- takes_log(spec)
+  if (!any(logged)) {
+    return(y)
+  }
+  limit <- spec$noise$limit[spec$observations$variable[logged]]
+  replace(y, logged, log(pmax.int(y[logged], limit, na.rm = TRUE)))
+}
+
+# How many of the noise's own sigmas and shapes were estimated.
+noise_df <- function(noise) {
+  sum(noise$has_scale & noise$pool == seq_along(noise$pool)) + sum(is.na(noise$shape))
+}

@@ -1,0 +1,70 @@
+# The splines of profiling and of the two-step method, and what they cannot represent.
+
+specify_splines <- function(method, model, noise, variables, values) {
+  fixed <- values$fixed
+  states <- model$states
+  ask <- function(question) ask_noise(noise, question)[match(states, variables)] %in% TRUE
+  log_scale <- stats::setNames(ask("is_positive"), states)
+  for (state in states[log_scale]) log_scale[[state]] <- !is.numeric(fixed[[state]]) ||
+    fixed[[state]] > 0
+  if (kind_of(method)$is_smooth) log_scale <- log_scale | ask("is_logged")
+  scale <- method[["scale"]]
+  if (!is.null(scale)) {
+    if (is.null(names(scale)) && !length(scale) %in% c(1L, length(states))) {
+      abort_argument("scale", "one string, or one for each state", scale)
+    }
+    if (is.null(names(scale))) warn_by_position(scale, "scale", states)
+    check_value_names(names(scale), "scale", states)
+    log_scale[names(scale) %||% states] <- scale == "log"
+  }
+  weight <- method[["weight"]]
+  knots <- method[["knots"]]
+  rule <- weight_rule(method, unknown_histories(model, values, variables))
+  list(
+    rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,
+    count = if (length(knots) == 1L) knots else 0L,
+    positions = if (length(knots) > 1L) knots else double(),
+    log_scale = log_scale, constant_history = kind_of(method, rule)$is_solved
+  )
+}
+
+check_splines <- function(problem) {
+  spec <- problem$spec
+  use_trajectory <- "Use `method = \"trajectory\"`."
+  if (length(spec$events$time) > 0L) {
+    abort_lagfit("method", sprintf("The method \"%s\" cannot take `events` here, as %s.",
+                                   spec$method$name, "splines cannot jump"),
+                 paste0(if (chooses_weight(problem)) "Give the `history` of each lagged state. ",
+                        use_trajectory))
+  }
+  short <- unit_ends(problem) <= spec$t0
+  if (any(short)) {
+    where <- if (is.null(problem$units)) "The data are" else
+      sprintf("The unit %s is", unit_labels(problem$units)[short][[1L]])
+    abort_lagfit("data", sprintf("%s observed at the start only, which gives no spline.", where),
+                 paste("Give an earlier `t0`, or drop those rows.", use_trajectory))
+  }
+  n_coefficients <- length(spec$t0) * length(spec$model$states) *
+    as.double(max(spec$splines$count, length(spec$splines$positions)))
+  if (n_coefficients > 5e6) {
+    abort_lagfit("limit", "The splines would have over 5 million coefficients.", "Use fewer knots.")
+  }
+}
+
+check_two_step <- function(problem) {
+  spec <- problem$spec
+  states <- spec$model$states
+  counts <- table(factor(names(problem$columns)[spec$observations$variable], states),
+                  spec$observations$unit)
+  hidden <- states[apply(counts < 3L, 1L, any)]
+  if (length(hidden) > 0L) {
+    abort_lagfit("method", sprintf("two_step() needs three observations of %s in every unit.",
+                                   quote_names(hidden)), "Use profiling or trajectory matching.")
+  }
+  tied <- spec$free$name %in% states & lengths(spec$free$design) > 0L
+  if (any(tied)) {
+    abort_lagfit("method", sprintf("two_step() reads initial values off its smooths, so %s %s",
+                                   quote_names(spec$free$name[tied]), "cannot have effects."),
+                 "Use profiling or trajectory matching.")
+  }
+}
