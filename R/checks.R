@@ -56,18 +56,6 @@ check_made_by <- function(x, name, class, maker = class) {
   x
 }
 
-# A model or fit, in a format that this version can read.
-check_stored <- function(x, name, class) {
-  check_made_by(x, name, class)
-  if (!is_number(x[["format"]])) {
-    abort_lagfit("damaged", sprintf("`%s` is damaged or was edited. Create it again.", name))
-  }
-  if (x[["format"]] > format_version) {
-    abort_lagfit("damaged", sprintf("`%s` was saved by a newer lagfit.", name), "Update lagfit.")
-  }
-  x
-}
-
 # A misspelt argument of a method would otherwise vanish into its dots.
 check_no_dots <- function(...) {
   if (...length() > 0L) {

@@ -2,16 +2,15 @@
 # is longer than their record, and it is nearly always in the wrong units.
 
 check_delays <- function(problem) {
-  spec <- problem$spec
-  table <- spec$model$table
+  table <- model_of(problem)$table
   if (!any(table$op == "lag")) {
     return(invisible())
   }
   given <- c(plain_values(problem$arguments$start, problem),
              plain_values(problem$arguments$fixed, problem))
   for (row in table$args[2L, table$op == "lag"]) {
-    record <- max(spec$observations$time - spec$t0[spec$observations$unit])
-    delay <- given_value(spec$model, row, given)
+    record <- max(unit_ends(problem) - unit_starts(problem))
+    delay <- given_value(model_of(problem), row, given)
     if (isTRUE(delay < 0)) abort_delay(delay, "negative", "`lag(X, 2)` is X(t - 2).")
     if (isTRUE(delay > record) && length(problem$arguments$history) == 0L) {
       abort_delay(delay, paste("longer than the record,", format(record)),
@@ -54,7 +53,7 @@ delay_parameters <- function(model) {
 }
 
 estimates_longest_delay <- function(fit) {
-  model <- fit$spec$model
+  model <- model_of(fit)
   delays <- lapply(model$table$args[2L, model$table$op == "lag"], given_value, model = model,
                    given = plain_values(fitted_values(fit), fit))
   names <- unlist(lapply(delays[which.max(unlist(delays))], attr, "parameters"))

@@ -2,12 +2,11 @@
 
 warn_unused_inputs <- function(problem) {
   arguments <- problem$arguments
-  spec <- problem$spec
   given <- c(as.list(arguments$start), as.list(arguments$fixed))
-  columns <- spec$model$parameters[spec$model$parameters %in% names(arguments$data)]
+  columns <- intersect(model_of(problem)$parameters, names(arguments$data))
   columns <- columns[!columns %in% c(names(given), names(problem$effects), names(arguments$over))]
   if (length(columns) > 0L) warn_column(columns[[1L]], arguments$time)
-  span <- c(min(spec$t0), max(spec$observations$time))
+  span <- c(min(unit_starts(problem)), max(observations_of(problem)$time))
   warn_far_splines(plain_values(c(given, as.list(arguments$history)), problem), span)
   warn_idle_events(problem, span)
 }
@@ -53,14 +52,14 @@ warn_new_columns <- function(fit, newdata) {
       as_utf8(spare[[i]]), as_utf8(meant[[i]])
     ))
   }
-  names <- setdiff(intersect(names(newdata), fit$spec$model$parameters),
+  names <- setdiff(intersect(names(newdata), model_of(fit)$parameters),
                    c(covariate_names(fit), fit$arguments$time))
   is_new <- !vapply(names, function(x) setequal(newdata[[x]], fit$arguments$data[[x]]), NA)
   if (any(is_new)) {
     warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(names[is_new])),
                 "To solve the model at other values of its parameters, use de_solve().")
   }
-  states <- setdiff(intersect(names(newdata), fit$spec$model$states), covariate_names(fit))
+  states <- setdiff(intersect(names(newdata), model_of(fit)$states), covariate_names(fit))
   is_new <- !vapply(states, function(x) all(newdata[[x]] %in% c(fit$arguments$data[[x]], NA)), NA)
   if (any(is_new)) {
     warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(states[is_new])),

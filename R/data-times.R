@@ -69,7 +69,7 @@ from_days <- function(days, template) {
 # The times of a fit's data. A fit that was saved without its `clock` counted hms times in seconds.
 time_template <- function(fit) {
   times <- fit$arguments$data[[fit$arguments$time]]
-  if (inherits(times, "hms") && is.null(fit$spec[["clock"]])) {
+  if (inherits(times, "hms") && is.null(fitted_clock(fit))) {
     return(structure(as.double(times), class = "ITime"))
   }
   times
@@ -172,7 +172,7 @@ solve_values <- function(values, argument, known, times) {
 
 # Values among the arguments of a fit, on its clock. The fit has already warned of any mix.
 plain_values <- function(values, fit) {
-  suppressWarnings(align_values(as.list(values), fit$spec[["clock"]]),
+  suppressWarnings(align_values(as.list(values), fitted_clock(fit)),
                    classes = "lagfit_warning_clock")
 }
 

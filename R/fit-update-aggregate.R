@@ -22,10 +22,11 @@
 #' fit <- de_aggregate(decay, simulated, over = list(k = spline_density(0:3)), fixed = c(x = 10))
 #' update(fit, over = list(k = point_masses(0:3)))
 update.de_aggregate <- function(object, ..., evaluate = TRUE) {
-  old <- check_aggregate(object, "object")$arguments
-  scalars <- seq_len(object$spec$population$n_scalars)
+  object <- check_aggregate(object, "object")
+  old <- object$arguments
+  scalars <- seq_len(population_of(object)$n_scalars)
   reached <- fill_values(as.list(old$start), object$coefficients[scalars],
-                         object$spec$free$name[scalars])
+                         free_of(object)$name[scalars])
   is_fit <- is_call_of_fit(object$call) && !any(...names() %in% aggregate_only())
   changes <- read_changes(..., .verb = if (is_fit) "de_fit" else "de_aggregate",
                           .evaluate = evaluate)
@@ -92,9 +93,7 @@ as_aggregate_call <- function(fit) {
 
 # Such a fit takes the arguments of de_fit(), with `fixed` changed as for any aggregate fit.
 refit_averaged <- function(fit, reached, changes, evaluate) {
-  old <- lapply(formals(de_fit)[-(1:2)], eval, environment())
-  common <- setdiff(names(fit$arguments), aggregate_only())
-  old[c(common, "method")] <- c(fit$arguments[common], list(trajectory(fit$arguments$solver)))
+  old <- as_fit_arguments(c(fit$arguments, list(method = trajectory(fit$arguments$solver))))
   fixed <- place_changes(fit, changes$values)$fixed
   given <- if ("fixed" %in% names(changes$values)) changes else
     list(values = old, written = fit$call)

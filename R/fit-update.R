@@ -17,7 +17,7 @@
 #' coef(update(fit, fixed = c(tau = 9)))
 #' update(fit, noise = "negbin", evaluate = FALSE)
 update.de_fit <- function(object, ..., evaluate = TRUE) {
-  check_fit(object, "object")
+  object <- check_fit(object, "object")
   changes <- read_changes(..., .verb = "de_fit", .evaluate = evaluate)
   refit_changed(object, object$arguments, fitted_values(object), changes, evaluate)
 }
@@ -114,8 +114,7 @@ within_bounds <- function(values, lower, upper) {
 
 # Every parameter and initial value, as de_solve() takes them: those of one unit, or their means.
 fitted_values <- function(fit, unit = NULL) {
-  free <- fit$spec$free
-  values <- unit_values(free, fit$estimate$theta, length(fit$spec$t0))
+  values <- unit_values(fit)
   fill_values(c(as.list(fit$arguments$start), as.list(fit$arguments$fixed)),
-              if (is.null(unit)) colMeans(values) else values[unit, ], free$name)
+              if (is.null(unit)) colMeans(values) else values[unit, ], free_of(fit)$name)
 }

@@ -104,13 +104,13 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
                    control = de_control(), constraints = NULL, contrasts = NULL,
                    roughness = NULL) {
   if (missing(model) || missing(data)) abort_lagfit("argument", "Give `model` and `data`.")
-  arguments <- list(
-    model = model, data = data, start = start, fixed = fixed, lower = lower, upper = upper,
-    history = history, time = time, observe = observe, unit = unit, effects = effects, t0 = t0,
-    noise = noise, method = method, events = events, control = control, constraints = constraints,
-    contrasts = contrasts, roughness = roughness
-  )
-  fit_arguments(arguments, match.call())
+  fit_arguments(mget(names(formals(de_fit))), match.call())
+}
+
+# Those of `arguments` that de_fit() takes, and its defaults for the rest.
+as_fit_arguments <- function(arguments) {
+  common <- intersect(names(arguments), names(formals(de_fit)))
+  replace(lapply(formals(de_fit)[-(1:2)], eval, environment()), common, arguments[common])
 }
 
 fit_arguments <- function(arguments, call) {
@@ -125,8 +125,8 @@ run_fit <- function(problem, call) {
   call <- trim_environments(call, names(problem$arguments$data))
   check_delays(problem)
   warn_unused_inputs(problem)
-  estimate <- run_tasks(problem$spec, list(problem$task), quiet_seconds())[[1L]]
-  if (estimate$stop == "bad_start") {
+  estimate <- run_task(problem, quiet_seconds = quiet_seconds())
+  if (has_failed(estimate)) {
     abort_lagfit("start", c("The model cannot be evaluated at the start, or at any start near it.",
                             x = estimate$obstacle),
                  c(support_hint(estimate$obstacle), paste(
@@ -134,13 +134,13 @@ run_fit <- function(problem, call) {
                    "de_solve() shows what the model does at given values."
                  )))
   }
-  fit <- examine_fit(problem, estimate, call, new_purse(estimate$work_left))
-  warn_findings(fit$findings)
-  fit
+  finish_fit(examine_fit(problem, estimate, call, new_purse(estimate$work_left)), "de_fit")
 }
 
-run_tasks <- function(spec, tasks, quiet_seconds = Inf) {
-  check_engine(engine_fit(spec, tasks, spec$control$threads, quiet_seconds))
+finish_fit <- function(fit, class) {
+  fit$findings <- diagnose(fit)
+  warn_findings(fit$findings)
+  structure(seal(fit), class = class)
 }
 
 # How long a fit runs before it shows that it is at work.
@@ -153,8 +153,9 @@ quiet_seconds <- function() {
   seconds
 }
 
+# The parts of a fit, before its checks and without its class.
 new_fit <- function(problem, estimate, call = NULL) {
-  labels <- problem$spec$free$coefficient
+  labels <- coefficient_names(problem)
   shared <- function(theta) stats::setNames(theta[seq_along(labels)], labels)
   as_table <- function(thetas, columns = list()) {
     new_table(c(columns, lapply(shared(seq_along(labels)), function(j) vapply(thetas, `[[`, 1, j))))
@@ -171,29 +172,13 @@ new_fit <- function(problem, estimate, call = NULL) {
     fit$weight <- Inf
     path <- Map(c, path, list(Inf, NA_real_, NA_real_, list(estimate$theta)))
   } else if (method$has_weight && length(path$weight) > 0L) {
-    fit$weight <- estimate$warm$weight[[c(which(problem$spec$model$states %in%
-                                                  names(problem$columns)), 1L)[[1L]]]]
+    is_observed <- model_of(problem)$states %in% names(problem$columns)
+    fit$weight <- splines_of(estimate)$weight[[which.max(is_observed)]]
   }
   if (!is.null(fit$weight)) {
     kept <- c("weight", "knots", if (!all(is.na(path$score))) "score")
     fit$path <- as_table(path$theta, path[kept])
   }
   if (length(estimate$rivals) > 0L) fit$rivals <- as_table(estimate$rivals)
-  class(fit) <- "de_fit"
   fit
-}
-
-stop_reasons <- list(
-  converged = "the minimum was reached",
-  iteration_limit = "the limit on iterations was reached",
-  stalled = "no step improves the fit, though its gradient is not zero",
-  ridge = "the estimates drift along a ridge on which the fit hardly changes",
-  bad_start = "the model could not be evaluated at the start",
-  out_of_work = "the budget of work ran out"
-)
-
-# The task of refitting from a fit's own optimum, with its basis and weight. `...` changes fields.
-warm_task <- function(fit, ..., estimate = fit$estimate) {
-  changes <- list(theta = estimate$theta, warm = estimate$warm, wants_uncertainty = FALSE)
-  replace(replace(fit$task, names(changes), changes), ...names(), list(...))
 }

@@ -53,7 +53,7 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
   }
   small <- check_aggregate(object, "object")
   large <- check_aggregate(fits[[2L]], "...")
-  has_squares <- all(ask_noise(small$spec$noise, "is_gaussian"))
+  has_squares <- all(ask_noise(noise_of(small), "is_gaussian"))
   statistic <- chosen$statistic %||% if (has_squares) "U" else "lr"
   check_same_data(small, large, has_squares || statistic == "lr")
   repeated <- held_from(small, large)
@@ -61,30 +61,19 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
   warn_clash(fixed_clash(small, large) %||% if (added <= -1) {
     "The second fit has fewer unknowns than the first, which should be the null model."
   })
-  parts <- c("spec", "task", "estimate", "columns")
-  job <- list(small = small[parts], large = large[parts], statistic = statistic,
-              threads = large$spec$control$threads)
   df <- if (statistic == "U") 1 else max(added, 1)
-  observed <- measure_costs(job, list(small$task$y), list(small$estimate), list(large$estimate))
-  reference <- if (statistic == "F") f_reference(small, large, pair_fits(small, large), df) else
-    list(df = Inf)
-  if (statistic == "F") observed[[3L]] <- observed[[3L]] * reference$factor / stats::nobs(small)
-  p_value <- stats::pf(observed[[3L]] / if (statistic == "F") 1 else df, df, reference$df,
-                       lower.tail = FALSE)
+  job <- new_comparison(small, large, statistic, df)
   table <- data.frame(
     model = fit_labels(substitute(list(object, ...))),
-    logLik = c(stats::logLik(small), stats::logLik(large)), cost = observed[1:2], df = c(NA, df),
-    statistic = c(NA, observed[[3L]]), p.value = c(NA, p_value), row.names = NULL
+    logLik = c(stats::logLik(small), stats::logLik(large)), cost = unname(job$observed[1:2]),
+    df = c(NA, df), statistic = c(NA, job$observed[["statistic"]]), p.value = c(NA, job$p_value)
   )
   if (chosen$test == "bootstrap") {
-    job$source <- in_fixed_order(fitted_noise(small), small)
-    results <- run_replicates(replicate_seeds(replicates, seed), aggregate_null_chunk,
-                              repeat_holding(job, repeated))
-    rank <- rank_gain(observed[[4L]], results)
+    rank <- rank_gain(repeat_holding(job, repeated), small, replicates, seed)
     table[c("p.value", "p.asymptotic", "ranked", "failed")] <-
-      lapply(list(rank$p_value, p_value, observed[[4L]], rank$failed), function(x) c(NA, x))
+      Map(c, NA, list(rank$p_value, job$p_value, job$observed[["ranked"]], rank$failed))
   }
-  new_anova(cbind(table, den.df = c(NA, reference$df)))
+  new_anova(cbind(table, den.df = c(NA, job$den_df)))
 }
 
 check_same_data <- function(small, large, suits_noise) {
@@ -103,14 +92,14 @@ check_same_data <- function(small, large, suits_noise) {
 # The parts that the larger fit holds at the smaller's estimates.
 held_from <- function(small, large) {
   Filter(function(name) {
-    isTRUE(small$spec$population$parts[[name]]$is_estimated) &&
-      !large$spec$population$parts[[name]]$is_estimated &&
+    isTRUE(population_of(small)$parts[[name]]$is_estimated) &&
+      !population_of(large)$parts[[name]]$is_estimated &&
       isTRUE(all.equal(small$densities[[name]], large$densities[[name]], tolerance = 1e-10))
-  }, names(large$spec$population$parts))
+  }, names(population_of(large)$parts))
 }
 
 added_unknowns <- function(small, large, repeated) {
-  held <- vapply(large$spec$population$parts[repeated], function(part) {
+  held <- vapply(population_of(large)$parts[repeated], function(part) {
     (part$size - 1) * length(unique(part$first))
   }, 1)
   count_free(large) + sum(held) - count_free(small)
@@ -119,55 +108,11 @@ added_unknowns <- function(small, large, repeated) {
 # Makes unknowns of the held parts, so that each replicate can pin them, at `to` in the larger
 # model's theta, to its own estimates at `from` in the smaller's.
 repeat_holding <- function(job, repeated) {
-  before <- length(job$large$task$theta)
+  before <- length(coefficient_names(job$large))
   for (name in repeated) {
-    job$large <- free_part(job$large, job$large$spec$population$parts[[name]])
-    job$from <- c(job$from, which(job$small$spec$free$name == name))
+    job$large <- free_part(job$large, population_of(job$large)$parts[[name]])
+    job$from <- c(job$from, which(free_of(job$small)$name == name))
   }
   job$to <- before + seq_along(job$from)
-  roughness <- job$large$spec$roughness
-  job$large$spec$roughness <- cbind(roughness, matrix(0, nrow(roughness), length(job$to)))
   job
-}
-
-cost_ratio_statistic <- function(n, null_cost, cost) {
-  n * (null_cost - cost) / cost
-}
-
-# A column for each data set in `ys`: the two costs, the statistic, and that of the mixture.
-measure_costs <- function(job, ys, small, large) {
-  if (job$statistic == "lr") {
-    gain <- function(small, large) 2 * (large$log_likelihood - small$log_likelihood)
-    gains <- unlist(Map(gain, small, large))
-    return(rbind(NA, NA, gains, gains))
-  }
-  pairs <- pair_fits(job$small, job$large)
-  tasks <- Map(held_task, list(job$small), list(pairs), ys, small, large)
-  at <- pairs$observation
-  times <- job$small$spec$observations$time
-  n <- length(if (job$statistic == "U") unique(times) else times)
-  mapply(function(y, held, large) {
-    residuals <- function(mean) weighted_residuals(job$large$spec, y[at], mean, large)
-    null <- residuals(held$mean[at])
-    gain <- null - residuals(large$mean)
-    share <- min(max(sum(null * gain) / max(sum(gain^2), 1e-300), 0), 1)
-    costs <- c(sum(null^2), sum((null - gain)^2), sum((null - share * gain)^2))
-    c(costs[1:2], cost_ratio_statistic(n, costs[[1L]], costs[2:3]))
-  }, ys, run_tasks(job$small$spec, tasks), large)
-}
-
-aggregate_null_chunk <- function(seeds, job) {
-  job$small$spec$control$threads <- job$large$spec$control$threads <- job$threads
-  ys <- lapply(seeds, function(seed) with_replicate_seed(seed, draw_from(job$source)))
-  small <- run_tasks(job$small$spec, lapply(ys, function(y) warm_task(job$small, y = y)))
-  at <- pair_fits(job$small, job$large)$observation
-  large <- run_tasks(job$large$spec, Map(function(y, small) {
-    task <- warm_task(job$large, y = y[at])
-    task$theta[job$to] <- task$lower[job$to] <- task$upper[job$to] <- small$theta[job$from]
-    task
-  }, ys, small))
-  stops <- function(estimates) vapply(estimates, `[[`, "", "stop")
-  collect_gains(stops(small), stops(large), function(good) {
-    measure_costs(job, ys[good], small[good], large[good])[4L, ]
-  })
 }

@@ -60,7 +60,7 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   fits <- check_compared(list(object, ...), check_fit)
   if (length(fits) == 1L) {
     test <- choose_wald_test(chosen)
-    return(test_terms(object, test))
+    return(test_terms(fits[[1L]], test))
   }
   statistic <- chosen$statistic %||% "lr"
   check_comparable(fits, statistic)
@@ -85,7 +85,7 @@ share_weight <- function(fits) {
   weight_of <- function(fit) fit$weight %||% Inf
   if (any(vapply(fits, weight_of, 1) == Inf)) {
     fits <- lapply(fits, function(fit) {
-      is_named <- weight_of(fit) < Inf && (!chooses_weight(fit) || fit$estimate$unchecked == 0)
+      is_named <- weight_of(fit) < Inf && !isTRUE(chooses_weight(fit) && fit$estimate$unchecked > 0)
       if (is_named) suppressWarnings(stats::update(fit, method = "profiling")) else fit
     })
   }
@@ -97,10 +97,10 @@ share_weight <- function(fits) {
 
 # A fit's `weight` is that of its first observed state. These are the weights of one and the same.
 common_state_weights <- function(fits) {
-  observed <- lapply(fits, function(fit) intersect(fit$spec$model$states, names(fit$columns)))
+  observed <- lapply(fits, function(fit) intersect(model_of(fit)$states, names(fit$columns)))
   common <- sort(as.character(Reduce(intersect, observed)), method = "radix")
   as.double(unlist(Map(function(fit, own) {
-    weights <- stats::setNames(fit$estimate$warm$weight, fit$spec$model$states)
+    weights <- stats::setNames(splines_of(fit$estimate)$weight, model_of(fit)$states)
     if (length(common) == 0L) fit$weight else
       fit$weight * (weights[[common[[1L]]]] / weights[[own[[1L]]]])
   }, fits, observed)))
@@ -113,10 +113,9 @@ raise_weight <- function(fit, by) {
   }
   estimate <- fit$estimate
   for (rung in seq_len(rungs)) {
-    estimate$warm$weight <- estimate$warm$weight * by^(1 / rungs)
-    task <- warm_task(fit, wants_uncertainty = TRUE, estimate = estimate)
-    estimate <- run_tasks(fit$spec, list(task))[[1L]]
-    if (estimate$stop == "bad_start") {
+    raised <- with_warm(estimate, weight = splines_of(estimate)$weight * by^(1 / rungs))
+    estimate <- refit(fit, wants_uncertainty = TRUE, estimate = raised)
+    if (has_failed(estimate)) {
       abort_lagfit("comparison", "The fits could not be brought to a common penalty weight.",
                    "Fit both with the same `profiling(weight = )`, or by trajectory matching.")
     }
@@ -124,13 +123,13 @@ raise_weight <- function(fit, by) {
   fit$estimate <- estimate
   fit$coefficients[] <- estimate$theta[seq_along(fit$coefficients)]
   fit$inference <- assess_estimate(fit, estimate)
-  fit
+  seal(fit)
 }
 
 # What the data leave open does not count, unless that makes two fits equal: a model that has run
 # off to the limit at which it is the smaller one determines no more than that does.
 count_unknowns <- function(fits) {
-  counts <- unlist(lapply(fits, function(fit) count_free(fit) + noise_df(fit$spec$noise)))
+  counts <- unlist(lapply(fits, function(fit) count_free(fit) + noise_df(noise_of(fit))))
   open <- vapply(fits, function(fit) ncol(fit$inference$null), 1L)
   for (size in list(counts - open, counts)) {
     if (all(diff(sort(size)) >= least_df)) {
@@ -146,91 +145,25 @@ count_unknowns <- function(fits) {
 count_free <- function(fit) {
   is_free <- !is_held(fit)
   shared <- is_free[seq_along(fit$coefficients)]
-  count <- sum(is_free) - qr(t(fit$task$equalities[, shared, drop = FALSE]))$rank
-  if (length(fit$spec$roughness) == 0L) {
+  count <- sum(is_free) - qr(t(constraints_of(fit)$equalities[, shared, drop = FALSE]))$rank
+  if (length(roughness_of(fit)) == 0L) {
     return(count)
   }
-  pieces <- fit$estimate$uncertainty
-  count - penalty_df(fit, invert_information(pieces, shared & !pieces$derived, fit$task$equalities))
+  pieces <- uncertainty_of(fit$estimate)
+  count - penalty_df(fit, invert_information(fit, pieces, shared & !pieces$derived))
 }
 
 compare_fits <- function(small, large, df, statistic, replicates) {
   # Sums of squares under one set of weights say nothing of the noise's own parameters.
-  if (statistic != "lr") df <- df - noise_df(large$spec$noise) + noise_df(small$spec$noise)
+  if (statistic != "lr") df <- df - noise_df(noise_of(large)) + noise_df(noise_of(small))
   if (df < least_df) {
     abort_lagfit("comparison", "The larger fit adds only sigmas, which residuals cannot test.",
                  "Use `statistic = \"lr\"`.")
   }
-  parts <- c("spec", "task", "estimate")
-  job <- list(small = small[parts], large = large[parts], statistic = statistic,
-              pairs = pair_fits(small, large), threads = large$spec$control$threads)
-  reference <- if (statistic == "F") f_reference(small, large, job$pairs, df) else
-    list(factor = if (statistic == "lr") 1 else length(small$task$y), df = Inf)
-  job$factor <- reference$factor
-  observed <- measure_gain(job, list(small$task$y), list(small$estimate), list(large$estimate))
+  job <- new_comparison(small, large, statistic, df)
   job$embedded <- embed_estimate(small, large)
   warn_not_nested(small, large, job$pairs, job$embedded)
-  p_value <- stats::pf(observed / if (statistic == "F") 1 else df, df, reference$df,
-                       lower.tail = FALSE)
-  result <- data.frame(df = df, statistic = observed, p.value = p_value)
-  if (!is.null(replicates)) {
-    job$source <- in_fixed_order(fitted_noise(small), small)
-    gains <- run_replicates(replicate_seeds(replicates, NULL), null_chunk, job)
-    result[c("p.value", "failed")] <- rank_gain(observed, gains)
-  }
-  cbind(result, den.df = if (is.null(replicates)) reference$df else NA_real_)
-}
-
-# The `factor` that makes an F statistic of the relative gain in squares, and its denominator's
-# `df`. With several sigmas, each counts by its share of the `df` that the larger fit adds. This
-# then agrees with the Wald test, exactly so for one linear hypothesis.
-f_reference <- function(small, large, pairs, df) {
-  sigmas <- large$inference$sigmas
-  if (is.null(sigmas)) {
-    return(list(factor = large$inference$df_residual / df, df = large$inference$df_residual))
-  }
-  pool <- large$spec$noise$pool
-  small$spec$noise$pool[pairs$variable] <- stats::ave(pairs$variable, pool, FUN = min)
-  task <- held_task(small, pairs, small$task$y, small$estimate, large$estimate)
-  held <- run_tasks(small$spec, list(replace(task, "wants_uncertainty", TRUE)))[[1L]]
-  before <- if (held$stop == "bad_start") 0 else assess_estimate(small, held)$taken[pairs$variable]
-  added <- pmax(large$inference$taken - before, 1e-12) * !duplicated(pool)
-  size <- max(df, 1)
-  added <- size * added / sum(added)
-  parts <- size * added * sigmas$inflation / sum(added * sigmas$inflation)
-  weighting <- 4 * added * pmax(1 - added, 0) / sigmas$df
-  inflation <- sum((added + weighting) * sigmas$inflation) / size
-  list(factor = length(large$task$y) / (df * inflation),
-       df = size / sum(pmin(parts, parts^2) / sigmas$df))
-}
-
-# The task of refitting the smaller model, from its estimate `small`, under the weights of `large`.
-held_task <- function(fit, pairs, y, small, large) {
-  small$warm[c("scale", "factor", "holds_noise")] <-
-    list(large$scale[order(pairs$variable)], large$factor[order(pairs$observation)], TRUE)
-  warm_task(fit, y = y, estimate = small)
-}
-
-# The residuals about `mean`, in standard deviations of the estimate `weighting`.
-weighted_residuals <- function(spec, y, mean, weighting) {
-  sigma <- weighting$scale[spec$observations$variable] * weighting$factor
-  if (length(mean) == 0L) NA_real_ else (family_values(spec, y) - mean) / sigma
-}
-
-# The statistic for each of the smaller model's data sets in `ys`, from the two models' estimates.
-measure_gain <- function(job, ys, small, large) {
-  log_likelihoods <- function(estimates) vapply(estimates, `[[`, 1, "log_likelihood")
-  if (job$statistic == "lr") {
-    return(pmax(2 * (log_likelihoods(large) - log_likelihoods(small)), 0))
-  }
-  tasks <- Map(held_task, list(job$small), list(job$pairs), ys, small, large)
-  at <- job$pairs$observation
-  job$factor * unlist(Map(function(y, held, large) {
-    if (held$stop == "bad_start") {
-      return(NA_real_)
-    }
-    squares <- function(mean) sum(weighted_residuals(job$large$spec, y[at], mean, large)^2)
-    left <- squares(large$mean)
-    max((squares(held$mean[at]) - left + 2 * (held$penalty - large$penalty)) / left, 0)
-  }, ys, run_tasks(job$small$spec, tasks), large))
+  result <- data.frame(df = df, statistic = job$observed[["statistic"]], p.value = job$p_value)
+  if (!is.null(replicates)) result[c("p.value", "failed")] <- rank_gain(job, small, replicates)
+  cbind(result, den.df = if (is.null(replicates)) job$den_df else NA_real_)
 }

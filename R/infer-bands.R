@@ -8,7 +8,7 @@ delta_errors <- function(fit, curves) {
   shared <- as_curves(rowSums(multiply(gradient, fit$inference$covariance) * gradient))
   own <- as_curves(curves$own_variance)
   inflation <- noise_excess(fit$estimate) *
-    ifelse(fit$spec$noise$has_scale, variance_inflation(fit), 1)
+    ifelse(noise_of(fit)$has_scale, variance_inflation(fit), 1)
   sigmas <- fit$inference$sigmas
   if (is.null(sigmas)) {
     return(list(errors = sqrt(pmax(shared + mean(inflation) * own, 0))))
@@ -25,8 +25,8 @@ delta_errors <- function(fit, curves) {
 # Whose sigma is behind the variance from a unit's own unknowns or splines: that of the output if it
 # is observed, and otherwise those behind its variance `part` from the shared unknowns.
 own_shares <- function(fit, output, part) {
-  pool <- fit$spec$noise$pool
-  v <- match(output, fit$spec$outputs)
+  pool <- noise_of(fit)$pool
+  v <- output_variable(fit, output)
   if (!is.na(v)) {
     return(1 * (col(part) == pool[[v]]))
   }
@@ -43,7 +43,7 @@ band_df <- function(fit, delta, output, v, noise = NULL) {
   }
   part <- delta$parts[[output]]
   if (!is.null(noise)) {
-    pool <- fit$spec$noise$pool[[v]]
+    pool <- noise_of(fit)$pool[[v]]
     part[, pool] <- part[, pool] + noise
   }
   satterthwaite(part, sigmas$df)
@@ -51,7 +51,7 @@ band_df <- function(fit, delta, output, v, noise = NULL) {
 
 # What must be positive gets its interval on the log scale.
 has_log_band <- function(fit, v, value) {
-  ask_noise(fit$spec$noise, "is_positive")[v] %in% TRUE & value > 0
+  ask_noise(noise_of(fit), "is_positive")[v] %in% TRUE & value > 0
 }
 
 # This and bootstrap_limits() give a list by output, of lower and upper limits.
@@ -62,7 +62,7 @@ delta_limits <- function(fit, curves, delta, interval, level) {
     unit <- ifelse(logged, value, 1)
     error <- delta$errors[, output] / unit
     shifted <- function(by) ifelse(logged, value * exp(by), value + by)
-    if (interval == "prediction" && !ask_noise(fit$spec$noise, "is_gaussian")[[v]]) {
+    if (interval == "prediction" && !ask_noise(noise_of(fit), "is_gaussian")[[v]]) {
       means <- vapply(stats::qnorm(stats::ppoints(2000L)), function(z) shifted(z * error), value)
       draws <- add_noise(fit, v, matrix(means, length(value)))
       return(simulated_limits(fit, draws, value, delta, output, v, interval, level))
@@ -80,23 +80,21 @@ simulated_limits <- function(fit, draws, value, delta, output, v, interval, leve
   logged <- has_log_band(fit, v, value)
   noise <- NULL
   if (interval == "prediction") {
-    if (!fit$spec$noise$has_scale[[v]]) {
+    if (!noise_of(fit)$has_scale[[v]]) {
       return(limits)
     }
     noise <- (observation_sigma(fit, v, value) * ifelse(logged, value, 1))^2
-    logged <- logged | !is.na(ask_noise(fit$spec$noise, "truncates")[[v]]) & value > 0
+    logged <- logged | !is.na(ask_noise(noise_of(fit), "truncates")[[v]]) & value > 0
   }
   stretch_limits(fit, limits, value, band_df(fit, delta, output, v, noise), level, logged)
 }
 
 # For each output, its values in the replicates that can be solved: a row per time.
 bootstrap_curves <- function(fit, bootstrap, target, days) {
-  tasks <- lapply(bootstrap$states[bootstrap$converged], function(state) {
-    task <- warm_task(fit, theta = state$theta)
-    task$warm$coefficients <- state$coefficients
-    target$task(task)
+  estimates <- lapply(bootstrap$states[bootstrap$converged], function(state) {
+    with_warm(replace(fit$estimate, "theta", state["theta"]), coefficients = state$coefficients)
   })
-  traced <- trace_tasks(target$spec, tasks, target$unit, days)
+  traced <- trace_curves(fit, estimates, target$unit, days, target$new)
   solved <- !nzchar(vapply(traced, `[[`, "", "obstacle"))
   if (!any(solved)) abort_lagfit("solve", "No bootstrap replicate can be solved at these times.")
   if (!all(solved)) {
@@ -122,7 +120,7 @@ bootstrap_limits <- function(fit, curves, delta, replicates, interval, level) {
 
 # Calls limits(output, variable) for each output or, for prediction intervals, each observed one.
 for_outputs <- function(fit, interval, limits) {
-  outputs <- c(fit$spec$model$states, fit$spec$model$quantities)
+  outputs <- c(model_of(fit)$states, model_of(fit)$quantities)
   wanted <- if (interval == "prediction") names(fit$columns) else outputs
   lapply(stats::setNames(nm = wanted), function(name) {
     limits(match(name, outputs), match(name, names(fit$columns)))
@@ -130,14 +128,14 @@ for_outputs <- function(fit, interval, limits) {
 }
 
 observation_sigma <- function(fit, v, mean) {
-  noise_scale(fit)[[v]] * abs(mean)^fit$spec$noise$power[[v]]
+  noise_scale(fit)[[v]] * abs(mean)^noise_of(fit)$power[[v]]
 }
 
 # Pairs each column of means with a quantile of the noise. The golden ratio spreads the pairs more
 # evenly than chance would, and leaves R's random stream alone.
 add_noise <- function(fit, v, means) {
   p <- (seq_len(ncol(means)) * (sqrt(5) - 1) / 2) %% 1
-  quantile <- noise_families[[fit$spec$noise$family[[v]]]]$quantile
+  quantile <- noise_families[[noise_of(fit)$family[[v]]]]$quantile
   matrix(quantile(p[col(means)], means, observation_sigma(fit, v, means), fit$estimate$shape[[v]]),
          nrow(means))
 }

@@ -39,25 +39,25 @@
 de_bootstrap <- function(fit, replicates = 1000, type = c("parametric", "residual"), robust = FALSE,
                          seed = NULL) {
   type <- check_choice(type, "type", c("parametric", "residual"))
-  source <- bootstrap_source(check_fit(fit), type, check_flag(robust, "robust"))
-  job <- list(source = in_fixed_order(source, fit), spec = fit$spec, task = warm_task(fit),
-              threads = fit$spec$control$threads)
+  fit <- check_fit(fit)
+  source <- bootstrap_source(fit, type, check_flag(robust, "robust"))
+  job <- list(source = in_fixed_order(source, fit), problem = fit["spec"], task = warm_task(fit),
+              threads = control_of(fit)$threads)
   states <- run_replicates(replicate_seeds(replicates, seed), bootstrap_chunk, job)
-  stops <- vapply(states, `[[`, "", "stop")
-  warn_failures(stops)
-  converged <- stops == "converged"
+  converged <- check_converged(states)
   labels <- names(fit$coefficients)
   estimates <- do.call(rbind, lapply(states, function(state) state$theta[seq_along(labels)]))
   estimates[!converged, ] <- NA
   colnames(estimates) <- labels
-  structure(list(estimates = estimates, converged = converged, failed = sum(!converged),
-                 type = type, states = states, fit = fit, format = format_version),
+  structure(seal(list(estimates = estimates, converged = converged, failed = sum(!converged),
+                      type = type, states = states, fit = fit, format = format_version)),
             class = "de_bootstrap")
 }
 
 bootstrap_chunk <- function(seeds, job) {
-  lapply(fit_replicates(seeds, job$source, job$spec, job$task, job$threads), function(estimate) {
-    list(theta = estimate$theta, coefficients = estimate$warm$coefficients, stop = estimate$stop)
+  ys <- draw_replicates(seeds, job$source)
+  lapply(fit_replicates(job$problem, job$task, ys, job$threads), function(estimate) {
+    c(estimate["theta"], splines_of(estimate)["coefficients"], estimate["stop"])
   })
 }
 
@@ -66,8 +66,8 @@ bootstrap_source <- function(fit, type, robust) {
     return(fitted_noise(fit))
   }
   check_exchangeable(fit, type, robust)
-  noise <- fit$spec$noise
-  variable <- fit$spec$observations$variable
+  noise <- noise_of(fit)
+  variable <- observations_of(fit)$variable
   residuals <- fit_residuals(fit, "pearson") * sqrt(variance_inflation(fit))[variable]
   if (robust) {
     spread <- tapply(residuals, noise$pool[variable], stats::mad)[as.character(noise$pool)]
@@ -80,22 +80,26 @@ check_exchangeable <- function(fit, type, robust) {
   if (robust && type == "residual") {
     abort_lagfit("argument", "`robust` applies to the parametric bootstrap only.")
   }
-  suits <- ask_noise(fit$spec$noise, if (robust) "is_gaussian" else "is_exchangeable")
+  suits <- ask_noise(noise_of(fit), if (robust) "is_gaussian" else "is_exchangeable")
   if (!all(suits) || any(is_censored(fit))) {
     abort_lagfit("argument", "Residuals are not exchangeable under this noise, or with censoring.",
                  "Use `type = \"parametric\"` and `robust = FALSE`.")
   }
 }
 
+# NULL, or a bootstrap of this very fit.
 check_bootstrap_of <- function(bootstrap, fit) {
-  check_bootstrap(bootstrap, "bootstrap")
+  if (is.null(bootstrap)) {
+    return(NULL)
+  }
+  bootstrap <- check_bootstrap(bootstrap, "bootstrap")
   if (!identical(bootstrap$fit$estimate$theta, fit$estimate$theta)) {
     abort_lagfit("argument", "`bootstrap` is of another fit.")
   }
+  bootstrap
 }
 
 converged_replicates <- function(bootstrap) {
-  check_bootstrap(bootstrap, "object")
   if (sum(bootstrap$converged) < 2L) {
     abort_lagfit("replicates", "Fewer than two replicates converged.",
                  "Run de_diagnose() on the fit.")
@@ -105,7 +109,7 @@ converged_replicates <- function(bootstrap) {
 
 #' @export
 print.de_bootstrap <- function(x, digits = 4L, ...) {
-  check_bootstrap(x, "x")
+  x <- check_bootstrap(x, "x")
   cat(sprintf("<de_bootstrap> %d %s replicates, of which %d failed\n", length(x$converged), x$type,
               x$failed))
   if (sum(x$converged) >= 2L) print(format_cells(summary(x), digits), quote = FALSE, right = TRUE)
@@ -116,6 +120,7 @@ print.de_bootstrap <- function(x, digits = 4L, ...) {
 #' @export
 summary.de_bootstrap <- function(object, level = 0.95, ...) {
   warn_dots(...)
+  object <- check_bootstrap(object, "object")
   estimate <- stats::coef(object)
   cbind(Estimate = estimate, Bias = colMeans(converged_replicates(object)) - estimate,
         `Std. Error` = sqrt(diag(stats::vcov(object))), stats::confint(object, level = level))
@@ -132,6 +137,7 @@ coef.de_bootstrap <- function(object, ...) {
 confint.de_bootstrap <- function(object, parm = NULL, level = 0.95,
                                  type = c("percentile", "normal"), ...) {
   check_no_dots(...)
+  object <- check_bootstrap(object, "object")
   kept <- converged_replicates(object)
   fit <- object$fit
   parm <- choose_coefficients(fit, parm)
@@ -141,7 +147,8 @@ confint.de_bootstrap <- function(object, parm = NULL, level = 0.95,
   limits <- if (check_choice(type, "type", c("percentile", "normal")) == "percentile") {
     ends <- stretch_limits(fit, row_quantiles(t(kept), level), fit$coefficients[parm], df, level,
                            has_log_interval(fit)[parm])
-    list(pmax(ends[[1L]], fit$task$lower[parm]), pmin(ends[[2L]], fit$task$upper[parm]))
+    bounds <- constraints_of(fit)
+    list(pmax(ends[[1L]], bounds$lower[parm]), pmin(ends[[2L]], bounds$upper[parm]))
   } else {
     lapply(tails(level), function(p) {
       fit$coefficients[parm] + stats::qt(p, df) * apply(kept, 2L, stats::sd)
@@ -157,6 +164,7 @@ confint.de_bootstrap <- function(object, parm = NULL, level = 0.95,
 #' @export
 vcov.de_bootstrap <- function(object, ...) {
   warn_dots(...)
+  object <- check_bootstrap(object, "object")
   covariance <- stats::cov(converged_replicates(object))
   open <- !object$fit$inference$determined
   replace(covariance, outer(open, open, `|`), NA)

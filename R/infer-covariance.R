@@ -8,33 +8,32 @@ least_information <- 1e-10
 # `calibration` is the variance that the curvature of the criterion implies, over the real one.
 # `counted` is an earlier result whose degrees of freedom are to stand.
 assess_estimate <- function(problem, estimate, counted = NULL) {
-  task <- problem$task
-  pieces <- estimate$uncertainty
+  pieces <- uncertainty_of(estimate)
   p <- length(pieces$derived)
   shared <- seq_len(p)
-  on_bound <- estimate$theta <= task$lower | estimate$theta >= task$upper | is_held(problem)
+  on_bound <- is_on_bound(problem, estimate)
   held <- on_bound[shared] & !loose_nodes(problem)
-  inverse <- invert_information(pieces, !held & !pieces$derived, task$equalities)
+  inverse <- invert_information(problem, pieces, !held & !pieces$derived)
   response <- inverse$matrix
   if (any(pieces$derived)) {
     response <- response + pieces$derived * (diag(p) + multiply(pieces$transfer, response))
   }
   plain <- multiply(response, tcross_multiply(pieces$meat, response))
-  roots <- meat_roots(problem, pieces)
+  has_scale <- any(noise_of(problem)$has_scale)
+  roots <- if (has_scale && length(pieces$roots) > 0L) pieces$roots
   counted <- counted %||% count_df(problem, estimate, inverse, on_bound, roots)
-  has_scale <- any(problem$spec$noise$has_scale)
   diagonal <- shared * (p + 1L) - p
   working <- sum(noise_excess(estimate)) / length(estimate$scale)
   open <- logical(p)
   if (ncol(inverse$null) > 0L) open <- undetermined(inverse$null, pieces, estimate$theta[shared])
-  inference <- list(
+  inference <- c(list(
     covariance = (plain + t(plain)) *
-      (if (has_scale) 0.5 * length(task$y) / counted$df_residual else 0.5),
+      (if (has_scale) 0.5 * count_observations(problem) / counted$df_residual else 0.5),
     determined = !open, on_bound = on_bound[shared], null = inverse$null,
     condition = inverse$condition, rank = inverse$rank, df = counted$df,
     df_residual = counted$df_residual, df_t = if (has_scale) counted$df_residual else Inf,
     calibration = working * inverse$matrix[diagonal] / plain[diagonal]
-  )
+  ), unexamined)
   if (is.null(roots)) {
     return(inference)
   }
@@ -46,46 +45,41 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
 # The degrees of freedom that a fit takes, those that it leaves and, where there are several sigmas,
 # those `taken` from each.
 count_df <- function(problem, estimate, inverse, on_bound, roots) {
-  task <- problem$task
-  pieces <- estimate$uncertainty
+  bounds <- constraints_of(problem)
+  pieces <- uncertainty_of(estimate)
   is_own <- seq_along(on_bound) > length(pieces$derived) & !on_bound
   shared <- pieces$share * inverse$rank
   if (!method_of(problem)$is_solved) {
     # Profiling counts initial values among the splines' degrees of freedom, unless they are pinned.
     is_own <- is_own & method_of(problem)$has_weight &
-      (estimate$warm$pins_initial | is.finite(task$lower) | is.finite(task$upper))
-  } else if (length(problem$spec$roughness) > 0L) {
+      (splines_of(estimate)$pins_initial | is.finite(bounds$lower) | is.finite(bounds$upper))
+  } else if (length(roughness_of(problem)) > 0L) {
     shared <- inverse$rank - penalty_df(problem, inverse)
   }
   df <- round(pieces$spline_df + shared + sum(is_own), 10L)
-  list(df = df, df_residual = max(length(task$y) - df, least_df), taken = if (!is.null(roots)) {
-    share_out_df(problem, estimate, roots, inverse$matrix, shared, sum(is_own))
-  })
+  list(df = df, df_residual = max(count_observations(problem) - df, least_df),
+       taken = if (!is.null(roots)) {
+         share_out_df(problem, estimate, inverse$matrix, shared, sum(is_own))
+       })
 }
 
 # The degrees of freedom that the penalty on roughness takes from the unknowns of `inverse`.
 penalty_df <- function(problem, inverse) {
-  sum(inverse$matrix * crossprod(problem$spec$roughness))
-}
-
-# The unknowns that equal bounds hold: their own, or those of the parameter whose effects they are.
-is_held <- function(problem) {
-  free <- problem$spec$free
-  problem$task$lower >= problem$task$upper | (free$least >= free$most)[free$source]
+  sum(inverse$matrix * crossprod(roughness_of(problem)))
 }
 
 # The node of a rate or kernel often lands on its bound by chance, and to take it as known would
 # make the other standard errors too small. Aggregate fits have their own bands.
 loose_nodes <- function(problem) {
-  labels <- problem$spec$free$coefficient
+  labels <- coefficient_names(problem)
   endsWith(labels, "]") & !is_held(problem)[seq_along(labels)] & !is_aggregate(problem)
 }
 
 # The inverse of the information among the `active` unknowns, within the equalities.
-invert_information <- function(pieces, active, equalities) {
+invert_information <- function(problem, pieces, active) {
   p <- length(active)
-  size <- sqrt(pieces$influence)
-  basis <- diag(1 / replace(size, size == 0, 1), p)[, active, drop = FALSE]
+  equalities <- constraints_of(problem)$equalities
+  basis <- diag(1 / pieces$size, p)[, active, drop = FALSE]
   if (nrow(equalities) > 0L && any(active)) {
     tied <- qr(t(equalities %*% basis), tol = 1e-12)
     free <- seq_len(ncol(basis)) > tied$rank
@@ -100,8 +94,7 @@ invert_information <- function(pieces, active, equalities) {
 # Which unknowns move along a direction that the data leave open. An initial value that is read off
 # a spline does if it follows them, or if the data do not reach it at all.
 undetermined <- function(null, pieces, theta) {
-  size <- sqrt(pieces$influence)
-  open <- rowSums((null * replace(size, size == 0, 1))^2) > 1e-6
+  open <- rowSums((null * pieces$size)^2) > 1e-6
   for (j in which(pieces$derived)) {
     followed <- abs(pieces$transfer[j, ] %*% null) / abs(theta[[j]])
     leading <- apply(abs(null[open, , drop = FALSE] / theta[open]), 2L, max, 0)
@@ -112,9 +105,8 @@ undetermined <- function(null, pieces, theta) {
 
 # As vcov(), but a coefficient that equal bounds hold is known, and adds nothing to a combination.
 known_vcov <- function(fit) {
-  covariance <- stats::vcov(fit)
-  held <- is_held(fit)[seq_along(fit$coefficients)]
-  replace(covariance, outer(held, held, `|`), 0)
+  held <- coefficient_table(fit)$is_held
+  replace(stats::vcov(fit), outer(held, held, `|`), 0)
 }
 
 standard_errors <- function(fit) {

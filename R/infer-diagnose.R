@@ -91,7 +91,7 @@ finding <- function(fails, status, value, message, advice) {
 
 check_convergence <- function(fit) {
   finding(
-    !fit$converged || isTRUE(fit$inference$is_beaten), "warning", fit$estimate$distance,
+    !fit$converged || fit$inference$is_beaten, "warning", fit$estimate$distance,
     if (fit$converged) "The fit is at a local optimum: a check came upon a better one." else
       sprintf("The fit did not converge: %s.", fit$reason),
     "Go on from here with update(fit), try other starts, or fix or bound some parameters."
@@ -149,11 +149,10 @@ check_one_sided <- function(fit) {
 }
 
 check_bounds <- function(fit) {
-  shared <- seq_along(fit$coefficients)
-  reached <- fit$inference$on_bound & fit$task$lower[shared] < fit$task$upper[shared]
-  labels <- names(fit$coefficients)[reached]
+  table <- coefficient_table(fit)
+  reached <- fit$inference$on_bound & table$lower < table$upper
   in_units <- on_unit_bounds(fit)
-  labels <- c(labels, in_units)
+  labels <- c(names(fit$coefficients)[reached], in_units)
   finding(
     length(labels) > 0L, if (all(endsWith(labels, "]"))) "note" else "warning",
     as.double(length(labels)),
@@ -189,18 +188,15 @@ check_rivals <- function(fit) {
 # be negative either.
 check_sign <- function(fit) {
   estimate <- fit$coefficients
-  free <- fit$spec$free
-  shared <- seq_along(estimate)
-  variance <- fit$inference$covariance[shared * (length(shared) + 1L) - length(shared)]
-  reach <- coefficient_reach(fit, 0.95) * sqrt(abs(variance))
-  dips <- estimate < reach & fit$task$theta[shared] > 0 & fit$task$lower[shared] < 0 &
-    fit$inference$determined
+  table <- coefficient_table(fit)
+  reach <- coefficient_reach(fit, 0.95) * sqrt(abs(diag(fit$inference$covariance)))
+  dips <- estimate < reach & table$start > 0 & table$lower < 0 & fit$inference$determined
   if (!any(dips, na.rm = TRUE) || any(natural_mean(fit) < 0)) {
     return(list(value = 0))
   }
-  dips <- dips & !duplicated(free$source[shared]) & !free$log_link[free$source[shared]] &
-    !has_log_interval(fit) & !names(estimate) %in% names(fit$inference$one_sided)
-  named <- function(which) unique(free$name[free$source[shared]][dips & which])
+  dips <- dips & table$is_first & !table$log_link & !has_log_interval(fit) &
+    !names(estimate) %in% names(fit$inference$one_sided)
+  named <- function(which) unique(table$name[dips & which])
   sentence <- function(text, labels) if (length(labels) > 0L) sprintf(text, quote_names(labels))
   finding(
     any(dips), "note", as.double(sum(dips)),

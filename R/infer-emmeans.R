@@ -28,7 +28,8 @@ NULL
 #' @exportS3Method emmeans::recover_data
 recover_data.de_fit <- function(object, param = NULL, ..., data = NULL, params = NULL) {
   # emmeans shows a string as the error, and would hide a condition behind its own advice.
-  name <- tryCatch(choose_effect(object, param), lagfit_error = identity)
+  name <- tryCatch(choose_effect(object <- check_fit(object, "object"), param),
+                   lagfit_error = identity)
   if (!is.character(name)) {
     return(conditionMessage(name))
   }
@@ -41,6 +42,7 @@ recover_data.de_fit <- function(object, param = NULL, ..., data = NULL, params =
 #' @rdname de_emmeans
 #' @exportS3Method emmeans::emm_basis
 emm_basis.de_fit <- function(object, trms, xlev, grid, param = NULL, vcov. = NULL, ...) {
+  object <- check_fit(object, "object")
   name <- choose_effect(object, param)
   at <- effect_positions(object, name)
   covariance <- if (is.function(vcov.)) vcov.(object) else vcov. %||% known_vcov(object)

@@ -7,7 +7,7 @@
 find_needing_history <- function(fit, purse) {
   estimate <- fit$coefficients
   delays <- if (fit$estimate$unchecked > 0) {
-    which(names(estimate) %in% delay_parameters(fit$spec$model) & estimate > 0)
+    which(names(estimate) %in% delay_parameters(model_of(fit)) & estimate > 0)
   }
   if (length(delays) == 0L) {
     return(character())
@@ -24,7 +24,7 @@ find_needing_history <- function(fit, purse) {
       is_lost <- is_lost | moves_freely_with(fit, j, purse)
     }
   }
-  names(estimate)[is_lost & names(estimate) %in% fit$spec$model$parameters]
+  names(estimate)[is_lost & names(estimate) %in% model_of(fit)$parameters]
 }
 
 # The standard errors with that penalty all but removed, where they are larger. Inf is undetermined.
@@ -32,12 +32,10 @@ unsmoothed_errors <- function(fit, purse) {
   errors <- function(inference) {
     ifelse(inference$determined, sqrt(abs(diag(inference$covariance))), Inf)
   }
-  task <- warm_task(fit, wants_uncertainty = TRUE)
-  task$warm$smoothing <- 1e-4 * task$warm$smoothing
-  task$warm$holds_noise <- TRUE
-  fit$spec$control$max_iterations <- 0L
-  probe <- run_paid(fit$spec, task, purse, 1 / 3)
-  if (probe$stop == "bad_start") errors(fit$inference) else
+  rough <- with_warm(fit$estimate, smoothing = 1e-4 * splines_of(fit$estimate)$smoothing)
+  task <- warm_task(fit, wants_uncertainty = TRUE, estimate = rough, holds_noise = TRUE)
+  probe <- run_paid(with_control(fit, max_iterations = 0L), task, purse, 1 / 3)
+  if (has_failed(probe)) errors(fit$inference) else
     pmax(errors(fit$inference), errors(assess_estimate(fit, probe)))
 }
 
@@ -46,12 +44,12 @@ unsmoothed_errors <- function(fit, purse) {
 moves_freely_with <- function(fit, j, purse) {
   error <- sqrt(abs(diag(fit$inference$covariance)))
   longer <- fit$coefficients[[j]] + 4 * error[[j]]
-  if (error[[j]] == 0 || longer > fit$task$upper[[j]]) {
+  if (error[[j]] == 0 || longer > constraints_of(fit)$upper[[j]]) {
     return(FALSE)
   }
-  fit$spec$control[c("tolerance", "max_iterations")] <- list(0.3, 20L)
+  fit <- with_control(fit, tolerance = 0.3, max_iterations = 20L)
   refit <- refit_holding(fit, j, longer, fit$estimate, NULL, purse)
-  if (refit$stop == "bad_start" || profile_z(fit, j, refit) > 1.5) {
+  if (has_failed(refit) || profile_z(fit, j, refit) > 1.5) {
     return(FALSE)
   }
   abs(refit$theta[seq_along(error)] - fit$coefficients) > error
@@ -60,7 +58,7 @@ moves_freely_with <- function(fit, j, purse) {
 check_history <- function(fit) {
   open <- fit$inference$needs_history
   is_open <- length(open) > 0L
-  is_hollow <- isTRUE(fit$estimate$is_hollow) && estimates_longest_delay(fit)
+  is_hollow <- fit$estimate$is_hollow && estimates_longest_delay(fit)
   joined <- function(if_open, if_hollow) {
     paste(c(if (is_open) if_open, if (is_hollow) if_hollow), collapse = " ")
   }
@@ -75,7 +73,7 @@ check_history <- function(fit) {
     ),
     joined(
       sprintf("Give the `history` of %s: zero, if there was none before the start.",
-              quote_names(setdiff(lagged_states(fit$spec$model), names(fit$arguments$history)))),
+              quote_names(setdiff(lagged_states(model_of(fit)), names(fit$arguments$history)))),
       "The delay may be long for that reason alone. Give it an `upper` bound or the `history`."
     )
   )

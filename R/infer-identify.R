@@ -3,14 +3,14 @@
 # Text such as "b - d" or "fs * eta". Along the undetermined directions a sum of coefficients, or of
 # their logarithms, stays constant; whichever has simple factors is taken to be the real one.
 determined_combinations <- function(fit) {
-  open <- which(!fit$inference$determined & !fit$estimate$uncertainty$derived)
+  pieces <- uncertainty_of(fit$estimate)
+  open <- which(!fit$inference$determined & !pieces$derived)
   null <- fit$inference$null[open, , drop = FALSE]
   theta <- fit$coefficients[open]
   if (length(open) <= ncol(null)) {
     return(character())
   }
-  size <- sqrt(fit$estimate$uncertainty$influence[open])
-  size[size == 0] <- 1
+  size <- pieces$size[open]
   across <- qr.Q(qr(null * size), complete = TRUE)[, -seq_len(ncol(null)), drop = FALSE]
   rows <- echelon_form(t(across))
   text <- apply(rows, 1L, function(row) {

@@ -36,12 +36,12 @@ confint.de_fit <- function(object, parm = NULL, level = 0.95,
                            method = c("wald", "profile", "bootstrap"), ..., bootstrap = NULL) {
   if (!is.null(bootstrap) && missing(method)) method <- "bootstrap"
   method <- check_choice(method, "method", c("wald", "profile", "bootstrap"))
-  parm <- choose_coefficients(check_fit(object, "object"), parm)
+  object <- check_fit(object, "object")
+  parm <- choose_coefficients(object, parm)
   level <- check_level(level)
   if (!is.null(bootstrap)) {
     check_choice(method, "method", "bootstrap")
-    check_bootstrap_of(bootstrap, object)
-    return(stats::confint(bootstrap, parm, level, ...))
+    return(stats::confint(check_bootstrap_of(bootstrap, object), parm, level, ...))
   }
   if (method != "bootstrap") check_no_dots(...)
   unknown <- ...names()[is.na(pmatch(...names(), names(formals(de_bootstrap))))]
@@ -74,7 +74,7 @@ interval_matrix <- function(lower, upper, names, level) {
 
 # Positions among the coefficients, from their own names or positions, or their parameters' names.
 choose_coefficients <- function(fit, parm, argument = "parm") {
-  labels <- names(fit$coefficients)
+  labels <- coefficient_names(fit)
   if (is.null(parm)) {
     return(seq_along(labels))
   }
@@ -84,8 +84,8 @@ choose_coefficients <- function(fit, parm, argument = "parm") {
   if (!is.character(parm) || length(parm) == 0L) {
     abort_argument(argument, "names or positions of coefficients", parm)
   }
-  owners <- fit$spec$free$name[fit$spec$free$source[seq_along(labels)]]
-  own <- setdiff(intersect(parm, fit$spec$free$name), owners)
+  owners <- coefficient_table(fit)$name
+  own <- setdiff(intersect(parm, free_of(fit)$name), owners)
   if (length(own) > 0L) {
     abort_lagfit("value", sprintf("Each unit has its own %s, which is no coefficient.",
                                   quote_names(own)),
@@ -102,8 +102,7 @@ wald_intervals <- function(fit, level) {
   reach <- quantile * standard_errors(fit)
   logged <- has_log_interval(fit)
   shifted <- function(by) ifelse(logged, estimate * exp(by / estimate), estimate + by)
-  shared <- seq_along(reach)
-  limits <- interval_matrix(pmax(shifted(-reach), fit$task$lower[shared]),
+  limits <- interval_matrix(pmax(shifted(-reach), coefficient_table(fit)$lower),
                             pmin(shifted(reach), implied_upper(fit)), names(estimate), level)
   for (name in names(fit$inference$one_sided)) {
     j <- match(name, names(estimate))
@@ -116,21 +115,21 @@ wald_intervals <- function(fit, level) {
 }
 
 has_log_interval <- function(fit) {
-  names(fit$coefficients) %in% names(fit$columns)[ask_noise(fit$spec$noise, "is_logged")] &
+  names(fit$coefficients) %in% names(fit$columns)[ask_noise(noise_of(fit), "is_logged")] &
     fit$coefficients > 0
 }
 
 # The upper bounds. Where coefficients that are bounded below share a fixed total, as the nodes of a
 # density do, none can exceed what the others leave.
 implied_upper <- function(fit) {
-  shared <- seq_along(fit$coefficients)
-  upper <- fit$task$upper[shared]
-  for (row in seq_len(nrow(fit$task$equalities))) {
-    factors <- fit$task$equalities[row, ]
+  bounds <- constraints_of(fit)
+  upper <- bounds$upper[seq_along(fit$coefficients)]
+  for (row in seq_len(nrow(bounds$equalities))) {
+    factors <- bounds$equalities[row, ]
     at <- which(factors != 0)
-    spare <- sum(factors[at] * (fit$coefficients[at] - fit$task$lower[at]))
+    spare <- sum(factors[at] * (fit$coefficients[at] - bounds$lower[at]))
     if (all(factors >= 0) && is.finite(spare)) {
-      upper[at] <- pmin(upper[at], fit$task$lower[at] + spare / factors[at])
+      upper[at] <- pmin(upper[at], bounds$lower[at] + spare / factors[at])
     }
   }
   upper
@@ -157,7 +156,7 @@ implied_upper <- function(fit) {
 #' plot(de_region(fit, c("r", "tau")), type = "l")
 de_region <- function(object, parm = 1:2, level = 0.95) {
   is_bootstrap <- inherits(object, "de_bootstrap")
-  fit <- check_fit(if (is_bootstrap) check_bootstrap(object, "object")$fit else object, "object")
+  fit <- if (is_bootstrap) check_bootstrap(object, "object")$fit else check_fit(object, "object")
   parm <- choose_coefficients(fit, parm)
   if (length(parm) != 2L) abort_argument("parm", "two coefficients", parm)
   covariance <- stats::vcov(object)[parm, parm]

@@ -3,27 +3,29 @@
 # The variables in an order that depends on their data alone, not on how the model lists or names
 # them.
 variable_order <- function(fit) {
-  observations <- fit$spec$observations
+  observations <- observations_of(fit)
   total <- function(x) vapply(split(x, observations$variable), function(each) sum(sort(each)), 1)
-  order(total(fit$task$y), total(observations$time), as_utf8(names(fit$columns)), method = "radix")
+  order(total(observations$y), total(observations$time), as_utf8(names(fit$columns)),
+        method = "radix")
 }
 
 # The same for the observations. Equal ones are told apart by their units.
 observation_order <- function(fit) {
-  observations <- fit$spec$observations
-  order(order(variable_order(fit))[observations$variable], observations$time, fit$task$y,
+  observations <- observations_of(fit)
+  order(order(variable_order(fit))[observations$variable], observations$time, observations$y,
         observations$unit)
 }
 
 fitted_data <- function(fit) {
   at <- observation_order(fit)
-  observations <- fit$spec$observations
-  list(order(variable_order(fit))[observations$variable[at]], observations$time[at], fit$task$y[at])
+  observations <- observations_of(fit)
+  list(order(variable_order(fit))[observations$variable[at]], observations$time[at],
+       observations$y[at])
 }
 
 # Parts of the noise, for the variables in that order.
 ordered_noise <- function(fit) {
-  noise <- lapply(fit$spec$noise, `[`, variable_order(fit))
+  noise <- lapply(noise_of(fit), `[`, variable_order(fit))
   replace(noise, "pool", list(match(noise$pool, noise$pool)))
 }
 
@@ -32,11 +34,11 @@ ordered_noise <- function(fit) {
 pair_fits <- function(small, large) {
   pair <- function(sorted) sorted(small)[order(sorted(large))]
   by_row <- pair(function(fit) {
-    order(order(variable_order(fit))[fit$spec$observations$variable], fit$spec$observations$row)
+    order(order(variable_order(fit))[observations_of(fit)$variable], observations_of(fit)$row)
   })
   same_rows <- !identical(small$units, large$units) &&
-    identical(small$task$y[by_row], large$task$y) &&
-    identical(small$spec$observations$time[by_row], large$spec$observations$time)
+    identical(observations_of(small)$y[by_row], observations_of(large)$y) &&
+    identical(observations_of(small)$time[by_row], observations_of(large)$time)
   list(variable = pair(variable_order),
        observation = if (same_rows) by_row else pair(observation_order))
 }
@@ -58,7 +60,7 @@ check_comparable <- function(fits, statistic) {
                    "Refit them alike with update().")
     }
   }
-  is_gaussian <- unlist(lapply(fits, function(fit) ask_noise(fit$spec$noise, "is_gaussian")))
+  is_gaussian <- unlist(lapply(fits, function(fit) ask_noise(noise_of(fit), "is_gaussian")))
   if (statistic != "lr" && (!all(is_gaussian) || any(is_censored(fits[[1L]])))) {
     abort_lagfit("comparison",
                  "A statistic of residuals needs normal or lognormal noise, and no censoring.",
@@ -69,7 +71,7 @@ check_comparable <- function(fits, statistic) {
 warn_not_nested <- function(small, large, pairs, embedded) {
   # Generalised least squares does not quite maximise the likelihood, and an estimated shape stops
   # short of the limit at which its family becomes another.
-  is_inexact <- any(large$spec$noise$power != 0,
+  is_inexact <- any(noise_of(large)$power != 0,
                     ordered_noise(small)$family != ordered_noise(large)$family)
   slack <- if (is_inexact) 1 else 0.01
   clash <- fixed_clash(small, large) %||% noise_clash(small, large)
@@ -93,22 +95,21 @@ warn_clash <- function(clash) {
 
 # Only under the same equations does a name mean the same in both.
 has_same_equations <- function(small, large) {
-  written <- function(fit) vapply(fit$spec$model$equations, deparse1, "")
+  written <- function(fit) vapply(model_of(fit)$equations, deparse1, "")
   setequal(written(small), written(large))
 }
 
 # The values in `fixed`, and the numbers that equal bounds hold.
 known_values <- function(fit) {
-  labels <- names(fit$coefficients)
-  is_known <- is_held(fit)[seq_along(labels)] & labels %in% fit$spec$free$name
+  is_known <- coefficient_table(fit)$is_held & names(fit$coefficients) %in% free_of(fit)$name
   c(as.list(fit$arguments$fixed), as.list(fit$coefficients[is_known]))
 }
 
 # The parameters of which some unknown is held, tied or undetermined, so is not simply estimated.
 restricted_names <- function(fit) {
-  is_restricted <- is_held(fit)[seq_along(fit$coefficients)] | !fit$inference$determined |
-    colSums(fit$task$equalities != 0) > 0
-  fit$spec$free$name[fit$spec$free$source[which(is_restricted)]]
+  table <- coefficient_table(fit)
+  is_tied <- colSums(constraints_of(fit)$equalities != 0) > 0
+  table$name[table$is_held | is_tied | !fit$inference$determined]
 }
 
 fixed_clash <- function(small, large) {
@@ -142,15 +143,15 @@ effects_clash <- function(small, large) {
   if (!has_same_equations(small, large) || !identical(small$units, large$units)) {
     return(NULL)
   }
-  narrow <- small$spec$free
-  wide <- large$spec$free
+  narrow <- free_of(small)
+  wide <- free_of(large)
   clashes <- Filter(function(name) {
     j <- match(name, narrow$name)
     k <- match(name, wide$name)
     if (wide$own[[k]] || narrow$log_link[[j]] != wide$log_link[[k]]) {
       return(FALSE)
     }
-    span <- wide$design[[k]] %||% matrix(1, length(large$spec$t0))
+    span <- wide$design[[k]] %||% matrix(1, count_units(large))
     columns <- narrow$design[[j]]
     left <- columns - multiply(span, least_squares(span, columns))
     any(colSums(left^2) > 1e-12 * colSums(columns^2))
@@ -169,11 +170,8 @@ curve_clash <- function(small, large, pairs, embedded) {
   is_solved <- method_of(large)$is_solved
   # Splines do not reproduce even their own fitted values.
   floor <- 1e-5 * length(y) + if (is_solved) 0 else refit_to_curve(small, y, small$estimate)$misfit
-  unnamed <- !large$spec$free$name[large$spec$free$source] %in% small$spec$layout$owner
-  switched_off <- replace(embedded, "theta",
-                          list(within_constraints(replace(embedded$theta, unnamed, 0), large)))
   misfits <- double()
-  for (start in unique(list(embedded, switched_off, large$estimate))) {
+  for (start in unique(list(embedded, switch_off(embedded, small, large), large$estimate))) {
     refit <- refit_to_curve(large, y[pairs$observation], start)
     slack <- most_misfit[[if (is_solved && refit$stop == "converged") "exact" else "rough"]]
     if (isTRUE(refit$misfit <= floor + slack)) {
@@ -190,22 +188,17 @@ curve_clash <- function(small, large, pairs, embedded) {
 # Fits noise-free values `y`, under the fit's own weights and with no penalty on roughness. The
 # `misfit` is in those weights too, but ignores what no plot would show.
 refit_to_curve <- function(fit, y, start) {
-  spec <- fit$spec
-  spec$roughness <- NULL
-  # Under these, a fit would not pass through the values even if it could.
-  spec$noise$limit[] <- NA_real_
-  spec$noise$family <- related_family(spec$noise, "truncates")
-  variable <- spec$observations$variable
-  y <- ifelse(spec$noise$has_scale[variable], y, pmax(y, 0))
-  start$warm$holds_noise <- TRUE
-  refit <- run_tasks(spec, list(warm_task(fit, y = y, estimate = start)))[[1L]]
-  if (refit$stop == "bad_start") {
-    return(list(stop = refit$stop, misfit = NA_real_))
+  fit <- without_bias(fit)
+  variable <- observations_of(fit)$variable
+  y <- ifelse(noise_of(fit)$has_scale[variable], y, pmax(y, 0))
+  found <- refit(fit, y = y, estimate = start, holds_noise = TRUE)
+  if (has_failed(found)) {
+    return(list(stop = found$stop, misfit = NA_real_))
   }
-  wanted <- family_values(spec, y)
-  spread <- by_family(observation_noise(spec, start$warm, wanted), "sd")
-  visible <- 1e-3 * ifelse(takes_log(spec), 1, stats::ave(abs(wanted), variable))
-  list(stop = refit$stop, misfit = sum(((refit$mean - wanted) / pmax(spread, visible))^2))
+  wanted <- family_values(fit, y)
+  spread <- noise_spread(fit, working_noise(start), wanted)
+  visible <- 1e-3 * ifelse(takes_log(fit), 1, stats::ave(abs(wanted), variable))
+  list(stop = found$stop, misfit = sum(((found$mean - wanted) / pmax(spread, visible))^2))
 }
 
 describe_differences <- function(small, large) {

@@ -28,23 +28,25 @@ walk_back <- function(fit, purse, most_gain) {
     return(NULL)
   }
   estimate <- fit$coefficients
-  typical <- sign(estimate) * fit$task$typical[fit$spec$free$source[seq_along(estimate)]]
-  is_open <- !fit$inference$determined & names(estimate) %in% fit$spec$model$parameters
+  typical <- sign(estimate) * coefficient_table(fit)$typical
+  is_open <- !fit$inference$determined & names(estimate) %in% model_of(fit)$parameters
   distance <- ifelse(is_open & estimate != 0, abs(log(estimate / typical)), 0)
   j <- which.max(distance)
   if (distance[[j]] < log(100)) {
     return(NULL)
   }
   side <- sign(typical[[j]] - estimate[[j]])
-  end <- min(max(typical[[j]], fit$task$lower[[j]]), fit$task$upper[[j]])
-  fit$task[[if (side < 0) "lower" else "upper"]][[j]] <- end
+  bounds <- constraints_of(fit)
+  end <- min(max(typical[[j]], bounds$lower[[j]]), bounds$upper[[j]])
+  bounds[[if (side < 0) "lower" else "upper"]][[j]] <- end
+  fit <- with_task(fit, lower = bounds$lower, upper = bounds$upper)
   fit$inference$covariance[j, ] <- fit$inference$covariance[, j] <- 0
   fit$inference$covariance[j, j] <- (end - estimate[[j]])^2
   walk_profile(fit, j, side, coefficient_reach(fit, 0.95)[[j]], purse, 0.05, most_gain)
 }
 
 can_walk <- function(fit) {
-  !method_of(fit)$is_smooth && fit$spec$control$max_iterations >= 20L &&
+  !method_of(fit)$is_smooth && control_of(fit)$max_iterations >= 20L &&
     (fit$converged || fit$estimate$settled)
 }
 
@@ -60,7 +62,7 @@ imprecise_parameters <- function(fit) {
   looseness[!inference$determined] <- if (fit$estimate$stop == "ridge") Inf else 0
   suspects <- which(looseness > (if (inference$condition < 300) 0.4 else 0.2) &
                       !inference$on_bound & coefficient_df(fit) > least_df * 100 &
-                      names(fit$coefficients) %in% fit$spec$model$parameters)
+                      names(fit$coefficients) %in% model_of(fit)$parameters)
   if (length(suspects) > 1L) suspects[order(-looseness[suspects])] else suspects
 }
 
@@ -94,20 +96,17 @@ falls_as_expected <- function(fit, j, purse) {
   }
   covariance <- fit$inference$covariance
   shared <- seq_along(fit$coefficients)
-  task <- warm_task(fit)
-  task$theta[shared] <- task$theta[shared] +
-    3 * sign(task$theta[[j]]) * covariance[, j] / sqrt(covariance[j, j])
-  if (!isTRUE(all(task$theta >= task$lower & task$theta <= task$upper))) {
+  theta <- fit$estimate$theta
+  theta[shared] <- theta[shared] + 3 * sign(theta[[j]]) * covariance[, j] / sqrt(covariance[j, j])
+  if (!isTRUE(all(theta >= constraints_of(fit)$lower & theta <= constraints_of(fit)$upper))) {
     return(FALSE)
   }
-  task$lower[[j]] <- task$upper[[j]] <- task$theta[[j]]
-  task$warm$holds_noise <- TRUE
-  fit$spec$control$max_iterations <- 0L
-  probe <- run_paid(fit$spec, task, purse)
+  task <- pin_task(warm_task(fit, theta = theta, holds_noise = TRUE), j, theta[[j]])
+  probe <- run_paid(with_control(fit, max_iterations = 0L), task, purse)
   # The step's length is in standard errors that have grown with the misfit.
-  n <- length(task$y)
+  n <- count_observations(fit)
   excess <- 2 * (fit$estimate$log_likelihood - probe$log_likelihood)
   own <- coefficient_nobs(fit, j)
   if (is.finite(coefficient_df(fit)[[j]])) excess <- own * expm1(excess / own)
-  probe$stop != "bad_start" && isTRUE(excess - probe$distance^2 * (1 + excess / n) > 5)
+  !has_failed(probe) && isTRUE(excess - probe$distance^2 * (1 + excess / n) > 5)
 }

@@ -54,9 +54,9 @@ profile_z <- function(fit, j, estimate) {
 # tell. `best` is the likeliest refit, and ends the walk if it gains over `most_gain`.
 walk_profile <- function(fit, j, side, reach, purse = new_purse(Inf), tolerance = 0.01,
                          most_gain = Inf) {
-  fit$spec$control$tolerance <- max(fit$spec$control$tolerance, tolerance)
-  fit$spec$control$max_iterations <- min(fit$spec$control$max_iterations, 40L)
-  bound <- if (side < 0) fit$task$lower[[j]] else fit$task$upper[[j]]
+  fit <- with_control(fit, tolerance = max(control_of(fit)$tolerance, tolerance),
+                      max_iterations = min(control_of(fit)$max_iterations, 40L))
+  bound <- constraints_of(fit)[[if (side < 0) "lower" else "upper"]][[j]]
   walk <- list(value = double(), z = double(), end = bound, gain = 0)
   at <- list(estimate = fit$estimate, value = fit$estimate$theta[[j]], z = 0, misses = 0L,
              step = first_step(fit, j), z_at_zero = 0)
@@ -135,8 +135,8 @@ is_level <- function(walk, origin, distance, rise) {
 }
 
 is_as_good_as_zero <- function(fit, j, at) {
-  typical <- fit$task$typical[fit$spec$free$source[[j]]]
-  at$z_at_zero > 0 && abs(at$value) < 1e-12 * min(abs(fit$estimate$theta[[j]]), typical)
+  at$z_at_zero > 0 &&
+    abs(at$value) < 1e-12 * min(abs(fit$estimate$theta[[j]]), coefficient_table(fit)$typical[[j]])
 }
 
 # What lies beyond a walk that stopped short. The bounds of the units can wall in a coefficient that
@@ -166,7 +166,7 @@ first_step <- function(fit, j) {
 # How far a refit's z lies above `z`, or NA if the step was too long. A refit that did not converge
 # overstates z, so it counts only if z is low all the same.
 trusted_rise <- function(fit, j, estimate, z) {
-  if (estimate$stop == "bad_start") {
+  if (has_failed(estimate)) {
     return(NA_real_)
   }
   most <- if (estimate$stop == "converged") most_rise else if (estimate$distance < 0.3) 0.8 else 0.1
@@ -175,9 +175,8 @@ trusted_rise <- function(fit, j, estimate, z) {
 }
 
 is_effect <- function(fit, j) {
-  free <- fit$spec$free
-  k <- free$source[[j]]
-  free$log_link[[k]] || !is.null(free$design[[k]]) && match(k, free$source) != j
+  table <- coefficient_table(fit)
+  table$log_link[j] | !table$is_first[j]
 }
 
 # The start extrapolates the last two points, in logarithms for what changes fast, or at first
@@ -189,29 +188,19 @@ refit_holding <- function(fit, j, value, here, before, purse) {
   if (!is.null(before)) {
     ahead <- move / (theta[[j]] - before$theta[[j]])
     ratio <- theta / before$theta
-    scales <- is.finite(ratio) & ratio > 0 & !fit$spec$free$log_link[fit$spec$free$source]
+    scales <- is.finite(ratio) & ratio > 0 & !free_of(fit)$log_link[free_of(fit)$source]
     theta <- ifelse(scales & ratio < 0.8, theta * ratio^ahead,
                     theta + ahead * (theta - before$theta))
   } else if (fit$inference$covariance[j, j] > 0) {
     change <- move * fit$inference$covariance[, j] / fit$inference$covariance[j, j]
-    theta[shared] <- theta[shared] + change * min(1, 0.5 * abs(theta[shared] / change)[
-      !vapply(shared, is_effect, NA, fit = fit)
-    ], na.rm = TRUE)
-  }
-  hold <- function(theta) {
-    task <- warm_task(fit, theta = pmin(pmax(theta, fit$task$lower), fit$task$upper),
-                      estimate = here)
-    task$theta[[j]] <- task$lower[[j]] <- task$upper[[j]] <- value
-    if (nrow(task$equalities) == 0L) {
-      return(task)
-    }
-    rows <- cbind(task$equalities, task$equalities %*% fit$coefficients)
-    tryCatch(impose_equalities(task, rows), lagfit_error_constraint = function(error) NULL)
+    room <- abs(theta[shared] / change)[!is_effect(fit, shared)]
+    theta[shared] <- theta[shared] + change * min(1, 0.5 * room, na.rm = TRUE)
   }
   estimate <- list(stop = "bad_start")
   for (start in list(theta, here$theta)) {
-    task <- if (estimate$stop == "bad_start") hold(start)
-    if (!is.null(task)) estimate <- run_paid(fit$spec, task, purse, 1 / 16)
+    task <- make_feasible(pin_task(warm_task(fit, theta = start, estimate = here), j, value), fit)
+    if (!is.null(task)) estimate <- run_paid(fit, task, purse, 1 / 16)
+    if (!has_failed(estimate)) break
   }
   estimate
 }

@@ -25,7 +25,8 @@
 #' plot(profiles)
 profile.de_fit <- function(fitted, parm = NULL, level = 0.99, ...) {
   check_no_dots(...)
-  check_likelihood(check_fit(fitted, "fitted"), "profile()")
+  fitted <- check_fit(fitted, "fitted")
+  check_likelihood(fitted, "profile()")
   parm <- choose_coefficients(fitted, parm)
   reach <- coefficient_reach(fitted, check_level(level))
   report <- progress_reporter(length(parm))

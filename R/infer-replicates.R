@@ -36,7 +36,7 @@ replicate_seeds <- function(replicates, seed) {
 # The source with a `turn` for each observation to be drawn in, so that a seed gives the same data
 # in whatever order the model lists its variables.
 in_fixed_order <- function(source, fit) {
-  observations <- fit$spec$observations
+  observations <- observations_of(fit)
   rank <- order(order(as_utf8(names(fit$columns)), method = "radix"))
   c(source, list(turn = order(order(observations$unit, rank[observations$variable]))))
 }
@@ -83,16 +83,20 @@ run_chunk <- function(seeds, work, job, report) {
   work(seeds, job)
 }
 
-# Estimates for the data sets of `seeds`, each as a copy of `task`.
-fit_replicates <- function(seeds, source, spec, task, threads) {
-  spec$control$threads <- threads
-  run_tasks(spec, lapply(seeds, function(seed) {
-    replace(task, "y", list(with_replicate_seed(seed, draw_from(source))))
-  }))
+# The data sets of `seeds`.
+draw_replicates <- function(seeds, source) {
+  lapply(seeds, function(seed) with_replicate_seed(seed, draw_from(source)))
 }
 
-# `stops` has the reason why each replicate's fit stopped.
-warn_failures <- function(stops) {
+# An estimate for each data set in `ys`, from a copy of `task`.
+fit_replicates <- function(problem, task, ys, threads) {
+  run_tasks(with_control(problem, threads = threads),
+            lapply(ys, function(y) replace(task, "y", list(y))))
+}
+
+# Which of the replicates converged, with a warning if any did not.
+check_converged <- function(replicates) {
+  stops <- stops_of(replicates)
   failed <- stops[stops != "converged"]
   if (length(failed) > 0L) {
     counts <- table(unlist(stop_reasons[failed]))
@@ -101,4 +105,5 @@ warn_failures <- function(stops) {
                                       length(stops), reasons),
                 "They are left out. If they are many, run de_diagnose() on the fit.")
   }
+  stops == "converged"
 }

@@ -8,9 +8,9 @@ centre_by <- function(values, group) {
 # and that of their size with the fitted value, and their mean square in units of the assumed
 # variance.
 residual_summary <- function(fit) {
-  observations <- fit$spec$observations
+  observations <- observations_of(fit)
   variable <- observations$variable
-  y <- family_values(fit$spec, fit$task$y)
+  y <- family_values(fit)
   mean <- fit$estimate$mean
   standard <- sign(y - mean) * sqrt(2 * abs(fit$estimate$loss))
   n <- length(y)
@@ -21,7 +21,7 @@ residual_summary <- function(fit) {
   sums <- rowsum.default(cbind(
     1, y, y^2, (y - mean)^2, standard^2, follows * standard * c(0, standard[-n]),
     size, mean, mean^2, size * mean
-  ), variable, reorder = length(fit$spec$t0) > 1L)
+  ), variable, reorder = count_units(fit) > 1L)
   count <- sums[, 1L]
   about <- function(squares, a, b = a) sums[, squares] - sums[, a] * sums[, b] / count
   unexplained <- sums[, 4L] / about(3L, 2L)
@@ -62,7 +62,7 @@ check_autocorrelation <- function(residuals) {
 }
 
 check_spread <- function(fit, residuals) {
-  words <- lapply(noise_families[fit$spec$noise$family], `[[`, "overdispersed")
+  words <- lapply(noise_families[noise_of(fit)$family], `[[`, "overdispersed")
   excess <- (lengths(words) > 0L) * (residuals$mean_square - 1) * sqrt(residuals$count / 2)
   v <- worst_of(excess)
   if (isTRUE(excess[[v]] > 4)) {
@@ -73,7 +73,7 @@ check_spread <- function(fit, residuals) {
       paste("The intervals are too narrow.", words[[v]][[2L]])
     ))
   }
-  z <- residuals$is_noisy * fit$spec$noise$has_scale * abs(residuals$trend) * sqrt(residuals$count)
+  z <- residuals$is_noisy * noise_of(fit)$has_scale * abs(residuals$trend) * sqrt(residuals$count)
   v <- worst_of(z)
   finding(
     z[[v]] > 3.3, "note", residuals$trend[[v]],

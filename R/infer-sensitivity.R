@@ -11,22 +11,21 @@ de_sensitivity.de_fit <- function(object, times = NULL, unit = NULL, wrt = NULL,
                                   solver = de_solver(), ...) {
   # nolint end
   check_no_dots(...)
-  spec <- check_fit(object, "object")$spec
-  n_units <- length(spec$t0)
+  object <- check_fit(object, "object")
+  n_units <- count_units(object)
   unit <- check_count(unit %||% if (n_units == 1L) 1L, "unit", most = n_units)
-  t0 <- spec$t0[[unit]]
-  days <- if (is.null(times)) {
-    seq(t0, max(spec$observations$time[spec$observations$unit == unit]), length.out = 201L)
-  } else {
+  t0 <- unit_starts(object)[[unit]]
+  days <- if (is.null(times)) seq(t0, unit_ends(object)[[unit]], length.out = 201L) else
     check_times(times, "times", time_template(object))
-  }
   check_after_start(object, rep(unit, length(days)), days)
-  if (is.null(wrt) && is.null(direction)) wrt <- unique(spec$free$name)
+  if (is.null(wrt) && is.null(direction)) wrt <- unique(free_of(object)$name)
   days <- sort(unique(days))
   solved <- union(t0, days)
-  found <- de_sensitivity(spec$model, solved, plain_values(fitted_values(object, unit), object),
-                          plain_values(object$arguments$history, object), unit_events(spec, unit),
-                          solver, wrt, direction)
+  found <- de_sensitivity(
+    model_of(object), solved, plain_values(fitted_values(object, unit), object),
+    plain_values(object$arguments$history, object), unit_events(object$spec, unit), solver, wrt,
+    direction
+  )
   found <- found[rep_len(solved %in% days, nrow(found)), ]
   found$time <- from_days(found$time, time_template(object))
   row.names(found) <- NULL

@@ -3,43 +3,33 @@
 #
 # A fit's `inference$sigmas` has an entry per variable in `df`, `inflation` and `roots`, and one per
 # coefficient in `coefficient_df` and `coefficient_inflation`. It is NULL where one sigma or none
-# serves all variables, and in fits that an earlier version saved.
+# serves all variables, and in fits of format 1.
 
 least_df <- 1e-3
 
-# The rows R of each variable, for which R'R is its sigma's part of the meat; or NULL.
-meat_roots <- function(problem, pieces) {
-  if (length(pieces$roots) == 0L || !any(problem$spec$noise$has_scale)) {
-    return(NULL)
-  }
-  lapply(pieces$roots, function(rows) {
-    matrix(as.double(unlist(rows)), length(rows), length(pieces$derived), byrow = TRUE)
-  })
-}
-
 # How much wider each variable's noise turned out than the weights of the fit assumed, in variance.
 noise_excess <- function(estimate) {
-  (estimate$scale / estimate$warm$scale)^2
+  (estimate$scale / working_noise(estimate)$scale)^2
 }
 
 # For each variable, the degrees of freedom that the fit takes from all that share its sigma: the
 # sum of their leverages. The shared unknowns take `shared` in all, and the units' own take `own`.
-share_out_df <- function(problem, estimate, roots, inverse, shared, own) {
-  pieces <- estimate$uncertainty
+share_out_df <- function(problem, estimate, inverse, shared, own) {
+  pieces <- uncertainty_of(estimate)
   portions <- function(x) if (isTRUE(sum(x) > 0)) x / sum(x) else 0
-  leverage <- vapply(roots, function(root) sum(multiply(root, inverse) * root), 1) /
+  leverage <- vapply(pieces$roots, function(root) sum(multiply(root, inverse) * root), 1) /
     noise_excess(estimate)
   taken <- pieces$spline_leverage + shared * portions(leverage) +
     own * portions(pieces$own_leverage)
-  pool <- problem$spec$noise$pool
+  pool <- noise_of(problem)$pool
   round(vapply(pool, function(first) sum(taken[pool == first]), 1), 10L)
 }
 
 # The `covariance` with each sigma corrected for the degrees of freedom `taken` from it, and the
 # `sigmas`. `plain` is the covariance without that correction.
 weigh_sigmas <- function(problem, estimate, roots, taken, inverse, response, plain) {
-  noise <- problem$spec$noise
-  n <- tabulate(noise$pool[problem$spec$observations$variable], length(noise$pool))[noise$pool]
+  noise <- noise_of(problem)
+  n <- tabulate(noise$pool[observations_of(problem)$variable], length(noise$pool))[noise$pool]
   df <- replace(pmax.int(n - taken, least_df), !noise$has_scale, Inf)
   inflation <- replace(n / df, !noise$has_scale, 1)
   spread <- lapply(seq_along(df), function(v) {
@@ -86,7 +76,7 @@ satterthwaite <- function(parts, df) {
 # For each variable, what corrects the square of its sigma for the degrees of freedom.
 variance_inflation <- function(fit) {
   fit$inference$sigmas$inflation %||%
-    rep(length(fit$task$y) / fit$inference$df_residual, length(fit$columns))
+    rep(count_observations(fit) / fit$inference$df_residual, length(fit$columns))
 }
 
 coefficient_df <- function(fit) {
@@ -97,7 +87,7 @@ coefficient_df <- function(fit) {
 # function of the likelihood ratio, as it is in a linear model.
 coefficient_nobs <- function(fit, j) {
   sigmas <- fit$inference$sigmas
-  if (is.null(sigmas)) length(fit$task$y) else
+  if (is.null(sigmas)) count_observations(fit) else
     sigmas$coefficient_df[[j]] * sigmas$coefficient_inflation[[j]]
 }
 

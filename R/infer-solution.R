@@ -4,7 +4,7 @@ check_weight <- function(fit) {
   finding(
     !fit$estimate$settled, "warning", fit$weight,
     "The estimates had not settled when the penalty weight could be raised no further.",
-    if (isTRUE(fit$estimate$ran_out)) {
+    if (fit$estimate$ran_out) {
       "The budget of work ran out. Raise it in de_control(), or give the `history`."
     } else {
       "Look at plot(fit, \"path\"), and compare with `method = \"trajectory\"`."
@@ -14,42 +14,26 @@ check_weight <- function(fit) {
 
 check_basis <- function(fit) {
   error <- fit$estimate$basis_error
+  knots <- method_of(fit)$settings$knots
   finding(
     error > 0.5, "warning", error,
     sprintf(paste("The spline basis is too coarse for the penalty weight: a finer one changes",
                   "the fit by %.2g standard errors."), error),
-    if (is.null(fit$spec$method$knots)) "Use a lower weight, or `method = \"trajectory\"`." else
+    if (is.null(knots)) "Use a lower weight, or `method = \"trajectory\"`." else
       "Use more knots or a lower weight, or leave `knots` to the default."
   )
 }
 
 # The gap is in standard deviations of the noise, as a root mean square over all observations.
 check_solution <- function(fit) {
-  estimate <- fit$estimate
-  if (is.null(estimate$stray) && !method_of(fit)$has_weight) {
-    return(list(value = NA_real_))
-  }
-  gap <- estimate$stray %||% stored_stray(fit)
-  if (!is.na(gap) && gap < most_stray) {
-    return(list(value = gap))
-  }
-  reason <- method_of(fit)$stray(fit)
+  gap <- fit$estimate$stray
   size <- if (is.finite(gap)) sprintf("misses the fitted values by %.2g times the noise", gap) else
     "fails"
-  finding(TRUE, "warning", gap,
+  reason <- method_of(fit)$stray(fit)
+  finding(gap >= most_stray, "warning", gap,
           sprintf("Solving the equations at these estimates %s. %s", size, reason[[1L]]),
           reason[[2L]])
 }
 
 # A gap of this many standard deviations adds about 4% to the deviance.
 most_stray <- 0.2
-
-# For a fit that was saved without its own measure of the gap.
-stored_stray <- function(fit) {
-  estimate <- fit$estimate
-  if (length(estimate$solution) == 0L) {
-    return(Inf)
-  }
-  noise <- by_family(observation_noise(fit$spec, estimate, estimate$mean), "sd")
-  sqrt(mean(((estimate$solution - estimate$mean) / noise)^2))
-}

@@ -49,23 +49,23 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
   check_value_names(observe, "observe", names(truth)[-1L])
   params <- check_solve(object, times, params, history, NULL, "auto")$params
   check_value_names(fixed, "fixed", names(params))
-  arguments <- lapply(formals(de_fit)[-(1:2)], eval)
-  arguments[c("model", "data", "start", "fixed", "history", "noise")] <- list(
-    object, truth[c("time", observe)], params[!names(params) %in% fixed], params[fixed], history,
-    noise
-  )
+  arguments <- as_fit_arguments(list(
+    model = object, data = truth[c("time", observe)], start = params[!names(params) %in% fixed],
+    fixed = params[fixed], history = history, noise = noise
+  ))
   # The truth need not be a possible observation, as when counts have a mean that is not whole.
   quiet <- function(arguments) {
     if (!kind_of(as_method(arguments$method))$is_solved) arguments["history"] <- list(NULL)
     suppressWarnings(specify_problem(arguments), classes = "lagfit_warning_counts")
   }
   problem <- quiet(replace(arguments, "method", "trajectory"))
-  run_study(arguments, quiet, true_source(problem, sigma, observe), problem$task$theta, ...)
+  run_study(arguments, quiet, true_source(problem, sigma, observe),
+            coefficient_table(problem)$start, ...)
 }
 
 # What draw_from() needs, for a problem whose observations are the true values.
 true_source <- function(problem, sigma, observe) {
-  noise <- problem$spec$noise
+  noise <- noise_of(problem)
   if (anyNA(noise$shape)) abort_lagfit("argument", "Give the true `size` or `df` in `noise`.")
   if (!any(noise$has_scale)) sigma <- 1
   if (!all(check_finite(sigma, "sigma") > 0, length(sigma) %in% c(1L, length(observe)),
@@ -73,9 +73,9 @@ true_source <- function(problem, sigma, observe) {
     abort_argument("sigma", "one positive number, or one for each observed variable", sigma)
   }
   sigma <- rep_len(sigma, length(observe))[match(names(problem$columns), names(sigma) %||% observe)]
-  factor <- abs(problem$task$y)^noise$power[problem$spec$observations$variable]
-  observation_noise(problem$spec, list(scale = sigma, shape = noise$shape, factor = factor),
-                    problem$task$y)
+  truth <- observations_of(problem)
+  factor <- abs(truth$y)^noise$power[truth$variable]
+  observation_noise(problem, list(scale = sigma, shape = noise$shape, factor = factor), truth$y)
 }
 
 #' @rdname de_study
@@ -83,7 +83,8 @@ true_source <- function(problem, sigma, observe) {
 de_study.de_fit <- function(object, methods = list(object$spec$method), replicates = 500,
                             intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200,
                             seed = NULL, ...) {
-  run_study(check_fit(object, "object")$arguments, specify_problem, fitted_noise(object),
+  object <- check_fit(object, "object")
+  run_study(object$arguments, specify_problem, fitted_noise(object),
             object$estimate$theta, methods, replicates, intervals, parm, level, bootstrap,
             seed, ...)
 }
@@ -100,19 +101,17 @@ run_study <- function(arguments, specify, source, theta, methods = "profiling", 
                       USE.NAMES = FALSE)
   seeds <- replicate_seeds(replicates, seed)
   results <- lapply(methods, function(method) {
-    problem <- specify(replace(arguments, "method", list(method)))
-    problem$task$theta <- theta
-    problem$task$origin[problem$task$origin == "guessed"] <- "given"
-    coefficients <- problem$spec$free$coefficient
+    problem <- starting_at(specify(replace(arguments, "method", list(method))), theta)
+    coefficients <- coefficient_names(problem)
     if (length(coefficients) == 0L) abort_lagfit("argument", "There are no coefficients to study.")
     truth <- stats::setNames(theta[seq_along(coefficients)], coefficients)
-    chosen <- choose_coefficients(list(coefficients = truth, spec = problem$spec), parm)
+    chosen <- choose_coefficients(problem, parm)
     # Formulas would carry their environments to every worker.
     problem$arguments <- problem$arguments[c("data", "time")]
     for (name in names(problem$effects)) environment(problem$effects[[name]]$terms) <- baseenv()
     job <- list(problem = problem, source = source, parm = chosen, level = check_level(level),
                 intervals = intervals, bootstrap = check_count(bootstrap, "bootstrap", 2L),
-                threads = problem$spec$control$threads)
+                threads = control_of(problem)$threads)
     summarise_study(run_replicates(seeds, study_chunk, job, 20L), truth[chosen], intervals)
   })
   tables <- Map(function(label, result) data.frame(method = label, result$table), labels, results)
@@ -122,15 +121,13 @@ run_study <- function(arguments, specify, source, theta, methods = "profiling", 
 }
 
 study_chunk <- function(seeds, job) {
-  problem <- job$problem
-  problem$spec$control$threads <- job$threads
-  estimates <- fit_replicates(seeds, job$source, problem$spec, problem$task, job$threads)
-  Map(function(estimate, seed) {
+  problem <- with_control(job$problem, threads = job$threads)
+  ys <- draw_replicates(seeds, job$source)
+  Map(function(estimate, y, seed) {
     if (estimate$stop != "converged") {
       return(list(stop = estimate$stop))
     }
-    problem$task$y <- with_replicate_seed(seed, draw_from(job$source))
-    fit <- new_fit(problem, estimate)
+    fit <- structure(seal(new_fit(with_task(problem, y = y), estimate)), class = "de_fit")
     limits <- lapply(job$intervals, function(interval) {
       suppressWarnings(classes = "lagfit_warning", tryCatch(
         if (interval == "bootstrap") {
@@ -144,13 +141,11 @@ study_chunk <- function(seeds, job) {
     })
     list(stop = estimate$stop, estimate = fit$coefficients[job$parm],
          error = standard_errors(fit)[job$parm], limits = limits)
-  }, estimates, seeds)
+  }, fit_replicates(problem, problem$task, ys, job$threads), ys, seeds)
 }
 
 summarise_study <- function(replicates, truth, intervals) {
-  stops <- vapply(replicates, `[[`, "", "stop")
-  warn_failures(stops)
-  kept <- stops == "converged"
+  kept <- check_converged(replicates)
   gather <- function(what) matrix(vapply(replicates[kept], what, truth), length(truth))
   estimates <- gather(function(x) x$estimate)
   table <- data.frame(

@@ -6,13 +6,13 @@ earlier_start <- paste("If the series began before its first observation, as cou
 
 # The check, in a list, if the noise of some variable vanishes with its mean.
 support_checks <- function(fit) {
-  noise <- fit$spec$noise
+  noise <- noise_of(fit)
   needs_mean <- !noise$has_scale | ask_noise(noise, "is_logged") | noise$power > 0
   if (!any(needs_mean)) {
     return(NULL)
   }
-  observations <- fit$spec$observations
-  y <- fit$task$y
+  observations <- observations_of(fit)
+  y <- observations$y
   mean <- natural_mean(fit)
   size <- ifelse(noise$has_scale[observations$variable], abs(mean), mean)
   at <- which(needs_mean[observations$variable] & y != 0 & size <= 1e-6 * abs(y) &

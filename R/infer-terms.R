@@ -1,7 +1,7 @@
 # Wald tests of the terms in `effects`.
 
 effect_positions <- function(fit, name) {
-  which(fit$spec$free$source == match(name, fit$spec$free$label))
+  which(free_of(fit)$source == match(name, free_of(fit)$label))
 }
 
 # `test` is "F" or "Chisq".
@@ -10,7 +10,7 @@ test_terms <- function(fit, test) {
     abort_lagfit("argument", "This fit has no effects, so anova() has no terms to test.",
                  "To compare fits, give two or more: `anova(small, large)`.")
   }
-  free <- fit$spec$free
+  free <- free_of(fit)
   covariance <- known_vcov(fit)
   table <- do.call(rbind, lapply(which(lengths(free$design) > 0L), function(k) {
     terms <- term_hypotheses(fit$effects[[free$name[[k]]]])
@@ -65,8 +65,8 @@ test_hypothesis <- function(fit, rows, at, covariance, term) {
 free_hypothesis <- function(fit, rows, at) {
   estimate <- fit$coefficients
   p <- length(estimate)
-  held <- which(is_held(fit)[seq_len(p)])
-  ties <- cbind(t(fit$task$equalities), 1 * outer(seq_len(p), held, `==`))
+  held <- which(coefficient_table(fit)$is_held)
+  ties <- cbind(t(constraints_of(fit)$equalities), 1 * outer(seq_len(p), held, `==`))
   if (ncol(ties) == 0L) {
     return(list(rows = rows, estimate = estimate[at], is_possible = TRUE))
   }
@@ -97,7 +97,7 @@ wald_statistic <- function(estimate, covariance) {
 }
 
 choose_effect <- function(fit, param) {
-  if (length(check_fit(fit, "object")$effects) == 0L) {
+  if (length(fit$effects) == 0L) {
     abort_lagfit("argument", "This fit has no effects.", "Give de_fit() `unit` and `effects`.")
   }
   if (is.null(param) && length(fit$effects) == 1L) {

@@ -10,4 +10,4 @@
 "_PACKAGE"
 
 # The version of the format in which models and fits are stored.
-format_version <- 1L
+format_version <- 2L

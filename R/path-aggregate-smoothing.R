@@ -8,11 +8,10 @@ fit_smoothed <- function(problem, from) {
   bends <- density_roughness(problem)
   weights <- problem$arguments$smoothing
   if (identical(weights, "aic")) weights <- if (nrow(bends) > 0L) smoothing_ladder else 0
-  n <- length(problem$task$y)
+  n <- count_observations(problem)
   best <- NULL
   for (weight in weights) {
-    problem$spec$population$smoothing <- weight
-    problem$spec$roughness <- sqrt(weight) * bends[rep(weight > 0, nrow(bends)), , drop = FALSE]
+    problem <- with_smoothing(problem, weight, bends)
     from <- count_smoothed(problem, fit_population(problem, from))
     df <- assess_estimate(problem, from)$df
     score <- 2 * df * n / max(n - df - 1, 1e-3) - 2 * (from$log_likelihood + from$penalty)
@@ -23,20 +22,11 @@ fit_smoothed <- function(problem, from) {
   best[c("problem", "estimate")]
 }
 
-# A penalty leaves each free node only a share of a degree of freedom.
-count_smoothed <- function(problem, estimate) {
-  pieces <- estimate$uncertainty
-  inverse <- invert_information(pieces, estimate$theta > problem$task$lower &
-                                  estimate$theta < problem$task$upper, problem$task$equalities)
-  estimate$uncertainty$share <- 1 - penalty_df(problem, inverse) / max(inverse$rank, 1L)
-  estimate
-}
-
 # A matrix R with a column per unknown, for which |R theta|^2 is the sum over densities and axes of
 # the integrated squared second derivative, in coordinates that run from zero to one.
 density_roughness <- function(problem) {
-  population <- problem$spec$population
-  rows <- matrix(0, 0L, length(problem$task$theta))
+  population <- population_of(problem)
+  rows <- matrix(0, 0L, length(coefficient_names(problem)))
   for (part in Filter(function(part) part$is_estimated, population$parts)) {
     for (parameter in part$parameters) {
       factors <- lapply(part$parameters, function(name) {
@@ -45,7 +35,7 @@ density_roughness <- function(problem) {
       if (nrow(factors[[match(parameter, part$parameters)]]) == 0L) next
       block <- diag(length(unique(part$first))) %x% Reduce(function(a, b) b %x% a, factors)
       added <- matrix(0, nrow(block), ncol(rows))
-      added[, match(part_positions(part), problem$spec$free$value)] <- block
+      added[, part_unknowns(problem, part)] <- block
       rows <- rbind(rows, added)
     }
   }

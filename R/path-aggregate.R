@@ -88,8 +88,8 @@ run_aggregate <- function(arguments, call, earlier = NULL) {
   warn_unused_inputs(problem)
   setup <- ensemble_setup(problem)
   known <- if (identical(earlier$ensemble$setup, setup)) earlier$ensemble
-  axes <- problem$spec$population$axes
-  cells <- length(setup$times) * length(setup$outputs) * (1 + problem$spec$population$n_scalars)
+  axes <- population_of(problem)$axes
+  cells <- length(setup$times) * length(setup$outputs) * (1 + population_of(problem)$n_scalars)
   resumed <- resume_axes(axes, known)
   found <- refine_grid(
     if (fits_limits(resumed, cells)) resumed else axes, cells, quadrature_aim,
@@ -102,21 +102,7 @@ run_aggregate <- function(arguments, call, earlier = NULL) {
   fit <- new_aggregate(found$problem, found$estimate, call)
   fit$ensemble <- if (!is.null(found$ensemble)) c(found$ensemble, list(setup = setup))
   fit$quadrature <- found$error
-  fit$findings <- diagnose(fit)
-  warn_findings(fit$findings)
-  fit
-}
-
-# All that the members' solutions depend on, but for their own values.
-ensemble_setup <- function(problem) {
-  spec <- problem$spec
-  layout <- spec$layout
-  own <- seq_len(spec$population$n_model_values)
-  layout$owner <- layout$owner[own]
-  layout$values <- replace(layout$values[own], layout$owner %in% names(spec$population$axes), 0)
-  list(model = spec$model, layout = layout, solver = spec$method$solver, t0 = spec$t0,
-       times = sort(unique(spec$observations$time)), events = spec$events, outputs = spec$outputs,
-       parameters = names(spec$population$axes))
+  finish_fit(fit, c("de_aggregate", "de_fit"))
 }
 
 # Takes up the grids of an earlier ensemble, where they span the same range.
@@ -130,28 +116,12 @@ resume_axes <- function(axes, known) {
   axes
 }
 
-# With ordinary parameters to estimate, the engine solves the ensemble itself at each of their
-# values.
-place_on_grid <- function(problem, setup, axes, known) {
-  population <- problem$spec$population
-  population$axes <- axes
-  population$members <- grid_members(axes, setup$layout)
-  population$weights <- unname(lapply(axes, axis_weights))
-  ensemble <- if (population$n_scalars == 0L) {
-    solve_grid(setup, axes, known, problem$spec$control$threads)
-  }
-  population$projected <- if (is.null(ensemble)) matrix(0, 0L, 0L) else
-    project_grid(ensemble, population$weights)
-  problem$spec$population <- population
-  list(problem = problem, ensemble = ensemble)
-}
-
 # The fit of a problem, from an earlier estimate if there is one.
 fit_population <- function(problem, from) {
   task <- if (is.null(from)) problem$task else
     warm_task(problem, wants_uncertainty = TRUE, estimate = from)
-  estimate <- run_tasks(problem$spec, list(task), quiet_seconds())[[1L]]
-  if (estimate$stop != "bad_start") {
+  estimate <- run_task(problem, task, quiet_seconds())
+  if (!has_failed(estimate)) {
     return(estimate)
   }
   if (!is.null(from)) {
@@ -182,31 +152,29 @@ quadrature_error <- function(result, setup, scaled) {
 # noise, and so hides that change. So the two grids' own fitted values must also agree, to a quarter
 # as many standard deviations.
 coarsening_shift <- function(fine, coarse, estimate) {
-  weights <- replace(estimate$warm, "shape", estimate["shape"])
-  spread <- by_family(observation_noise(fine$spec, weights, estimate$mean), "sd")
+  weights <- replace(working_noise(estimate), "shape", estimate["shape"])
+  spread <- noise_spread(fine, weights, estimate$mean)
   distance <- function(other) {
-    if (other$stop == "bad_start") Inf else
+    if (has_failed(other)) Inf else
       sqrt(sum(((other$mean - estimate$mean) / spread)^2, na.rm = TRUE))
   }
-  estimate$warm$holds_noise <- TRUE
-  rough <- run_tasks(coarse$spec, list(warm_task(coarse, estimate = estimate)))[[1L]]
-  if (rough$stop == "bad_start" || length(estimate$theta) == 0L) {
+  rough <- refit(coarse, estimate = estimate, holds_noise = TRUE)
+  if (has_failed(rough) || length(estimate$theta) == 0L) {
     return(distance(rough))
   }
-  fine$spec$control$max_iterations <- 0L
-  moved <- run_tasks(fine$spec, list(warm_task(fine, estimate = rough)))[[1L]]
+  moved <- refit(with_control(fine, max_iterations = 0L), estimate = rough)
   max(distance(moved), 4 * distance(rough) / sqrt(length(spread)))
 }
 
 new_aggregate <- function(problem, estimate, call) {
-  population <- problem$spec$population
+  population <- population_of(problem)
   fit <- new_fit(problem, estimate, call)
   # A node at zero might have come out above it, so it is not taken as known.
-  problem$task$lower[seq_along(estimate$theta) > population$n_scalars] <- -Inf
-  fit$inference <- assess_estimate(problem, estimate, counted = fit$inference)
+  is_node <- seq_along(estimate$theta) > population$n_scalars
+  loose <- with_task(problem, lower = replace(constraints_of(problem)$lower, is_node, -Inf))
+  fit$inference <- assess_estimate(loose, estimate, counted = fit$inference)
   fit$densities <- fitted_distributions(fit)
   fit$smoothing <- population$smoothing
-  class(fit) <- c("de_aggregate", class(fit))
   fit
 }
 

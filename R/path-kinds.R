@@ -64,14 +64,9 @@ kind_of <- function(method, rule = NULL) {
   method_kinds[[if (identical(rule, "exact")) rule else method$name]]
 }
 
-# That of a problem or a fit.
-method_of <- function(fit) {
-  kind_of(fit$spec$method, fit$spec$splines$rule)
-}
-
 chooses_weight <- function(fit) {
-  method_of(fit)$has_weight && fit$spec$splines$rule == "settle" &&
-    is.null(fit$spec$method$knots)
+  method <- method_of(fit)
+  method$has_weight && method$splines$rule == "settle" && is.null(method$settings$knots)
 }
 
 as_method <- function(method) {

@@ -7,7 +7,7 @@
 most_coefficients <- 1000L
 
 specify_aggregate <- function(arguments) {
-  model <- check_stored(arguments$model, "model", "de_model")
+  model <- arguments$model <- check_stored(arguments$model, "model", "de_model")
   check_flag(arguments$shared, "shared")
   check_flag(arguments$joint, "joint")
   smoothing <- arguments$smoothing
@@ -26,17 +26,13 @@ specify_aggregate <- function(arguments) {
   })
   problem <- specify_problem(ordinary_arguments(arguments, given))
   problem$arguments <- replace(arguments, "data", list(problem$arguments$data))
-  problem$spec$method <- new_method("aggregate", solver = problem$spec$method$solver)
-  problem$spec$population <- list(
-    axes = new_axes(lapply(given, `[[`, 1L)), parts = list(), distributions = list(),
-    n_scalars = length(problem$task$theta), n_model_values = length(problem$spec$layout$values)
-  )
+  problem <- with_population(problem, new_axes(lapply(given, `[[`, 1L)))
   check_population_size(problem, names(over))
   estimated <- intersect(names(given), names(over))
   groups <- c(if (arguments$joint && length(over) > 0L) list(estimated) else as.list(estimated),
               as.list(setdiff(names(given), estimated)))
   for (parameters in groups) problem <- add_part(problem, given[parameters])
-  check_enough_data(problem$task, problem$spec$observations)
+  check_enough_data(problem)
   problem
 }
 
@@ -82,10 +78,7 @@ ordinary_arguments <- function(arguments, given) {
   }
   method <- trajectory(arguments$solver)
   method$solver["rtol"] <- list(method$solver$rtol %||% 1e-6)
-  ordinary <- lapply(formals(de_fit)[-(1:2)], eval, environment())
-  common <- intersect(names(arguments), names(formals(de_fit)))
-  ordinary[common] <- arguments[common]
-  replace(ordinary, c("fixed", "method"), list(fixed, method))
+  as_fit_arguments(replace(arguments, c("fixed", "method"), list(fixed, method)))
 }
 
 check_population_size <- function(problem, estimated) {
@@ -176,6 +169,8 @@ free_part <- function(problem, part) {
     value = at, own = FALSE, design = list(NULL), name = part$name, label = names(values),
     log_link = FALSE, least = -Inf, most = Inf, source = p + seq_len(n), coefficient = names(values)
   ))
+  roughness <- problem$spec$roughness
+  problem$spec$roughness <- cbind(roughness, matrix(0, nrow(roughness), n))
   task <- extend(problem$task, list(theta = unname(values), lower = 0, upper = Inf,
                                     origin = "held", typical = 1))
   totals <- diag(n / part$size) %x% t(part$masses)
@@ -208,8 +203,4 @@ fitted_distributions <- function(fit) {
     }
   }
   found
-}
-
-is_aggregate <- function(fit) {
-  !is.null(fit$spec$population)
 }

@@ -1,13 +1,12 @@
 # Bounds and linear equalities on the unknowns.
 
-# Adds `lower`, `upper` and `equalities` to the task, and moves its start inside them. A start that
+# Sets the bounds and constraints of the task, and moves its start inside them. A start that
 # the user gave, one of `given`, must already be within its bounds.
 constrain_unknowns <- function(unknowns, bounds, given, densities) {
   free <- unknowns$free
   task <- unknowns$task
   task$lower <- spread_bound(bounds$lower, "lower", -Inf, free, bounds$known, bounds$units)
   task$upper <- spread_bound(bounds$upper, "upper", Inf, free, bounds$known, bounds$units)
-  task$equalities <- matrix(0, 0L, length(free$coefficient))
   rows <- if (length(bounds$constraints) > 0L) {
     read_constraints(bounds$constraints, free$coefficient)
   }
@@ -36,7 +35,7 @@ constrain_unknowns <- function(unknowns, bounds, given, densities) {
     tied <- free$source[which(colSums(task$equalities != 0) > 0)]
     task$origin[tied] <- "held"
   }
-  task$inequalities <- unit_bound_rows(free)
+  task$inequalities <- unit_bound_rows(free) %||% no_rows
   list(layout = unknowns$layout, free = free, task = task)
 }
 

@@ -74,10 +74,15 @@ check_support <- function(noise, observations, columns) {
 
 # The noise of each observation about `mean`. `state` has each variable's `scale` and `shape`, and
 # each observation's `factor`, as an estimate does.
-observation_noise <- function(spec, state, mean) {
-  variable <- spec$observations$variable
-  list(family = spec$noise$family[variable], variable = variable, mean = mean,
+observation_noise <- function(fit, state, mean) {
+  variable <- fit$spec$observations$variable
+  list(family = fit$spec$noise$family[variable], variable = variable, mean = mean,
        sigma = state$scale[variable] * state$factor, shape = state$shape[variable])
+}
+
+# Its standard deviation, on the family's own scale.
+noise_spread <- function(fit, state, mean = state$mean) {
+  by_family(observation_noise(fit, state, mean), "sd")
 }
 
 # Calls the function `what` of each observation's family, on `...` and its mean, sigma and shape.
@@ -91,8 +96,8 @@ by_family <- function(noise, what, ...) {
   result
 }
 
-takes_log <- function(spec) {
-  ask_noise(spec$noise, "is_logged")[spec$observations$variable]
+takes_log <- function(fit) {
+  ask_noise(fit$spec$noise, "is_logged")[fit$spec$observations$variable]
 }
 
 is_censored <- function(fit) {
@@ -100,16 +105,31 @@ is_censored <- function(fit) {
 }
 
 # Observed values on their family's scale; a censored one stands at its limit.
-family_values <- function(spec, y) {
-  logged <- takes_log(spec)
+family_values <- function(fit, y = fit$task$y) {
+  logged <- takes_log(fit)
   if (!any(logged)) {
     return(y)
   }
-  limit <- spec$noise$limit[spec$observations$variable[logged]]
+  limit <- fit$spec$noise$limit[fit$spec$observations$variable[logged]]
   replace(y, logged, log(pmax.int(y[logged], limit, na.rm = TRUE)))
 }
 
 # How many of the noise's own sigmas and shapes were estimated.
 noise_df <- function(noise) {
   sum(noise$has_scale & noise$pool == seq_along(noise$pool)) + sum(is.na(noise$shape))
+}
+
+# The fit with no penalty on roughness, no censoring and no truncation. Under those, it would not
+# pass through noise-free values even if it could.
+without_bias <- function(fit) {
+  fit$spec$roughness <- no_rows
+  fit$spec$noise$limit[] <- NA_real_
+  fit$spec$noise$family <- related_family(fit$spec$noise, "truncates")
+  fit
+}
+
+# The fit with one sigma for those of its `variables` that have the same one of `pools`.
+with_pools <- function(fit, variables, pools) {
+  fit$spec$noise$pool[variables] <- stats::ave(variables, pools, FUN = min)
+  fit
 }

@@ -1,11 +1,11 @@
 # The penalty on the roughness of estimated time splines and kernels.
 
-# A matrix with a column per shared unknown, or NULL. The squares of its products with them add up
+# A matrix with a column per shared unknown. The squares of its products with them add up
 # to each weight times the integral of its function's squared second derivative, by divided
 # differences.
 roughness_rows <- function(roughness, start, spec) {
   if (length(roughness) == 0L) {
-    return(NULL)
+    return(no_rows)
   }
   curves <- Filter(is.list, start)
   roughness <- check_values(roughness, "roughness", names(curves))

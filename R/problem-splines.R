@@ -68,3 +68,14 @@ check_two_step <- function(problem) {
                  "Use profiling or trajectory matching.")
   }
 }
+
+# Splines cannot jump, and need a stretch of time in each unit.
+suits_splines <- function(fit) {
+  length(fit$spec$events$time) == 0L && all(unit_ends(fit) > unit_starts(fit))
+}
+
+# A fit of the solution as a problem for splines, whose weight rises until the estimates settle.
+with_finite_weight <- function(fit) {
+  fit$spec$splines$rule <- "settle"
+  fit
+}

@@ -22,7 +22,7 @@ unit_bound_rows <- function(free) {
 # The parameters that are on a bound in some unit.
 on_unit_bounds <- function(fit) {
   rows <- fit$task$inequalities
-  if (is.null(rows)) {
+  if (nrow(rows) == 0L) {
     return(character())
   }
   theta <- c(fit$coefficients, -1)

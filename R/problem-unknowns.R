@@ -1,7 +1,7 @@
 # What a fit estimates. `theta` holds the unknowns that units share, then each unit's own.
 
 # `values` holds the checked `start`, `fixed` and `history`. Returns the `layout` of the model's
-# values, the `free` ones among them as the engine reads them, a task that lacks only data, and
+# values, the `free` ones among them as the engine reads them, the `task`, and
 # the likely `state_sizes`.
 arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   given <- c(values$start, values$fixed)
@@ -46,8 +46,8 @@ arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   free$coefficient <- names(theta) %||% character()
   origin <- c("given", "guessed")[1L + owner %in% names(guessed)]
   origin[labels != owner | owner %in% c(names(initial), names(read$columns))] <- "held"
-  task <- list(theta = c(unname(theta), do.call(rbind, own)), origin = origin,
-               typical = unname(typical[owner]), wants_uncertainty = TRUE)
+  task <- new_task(read$observations$y, c(unname(theta), do.call(rbind, own)), length(theta),
+                   origin, unname(typical[owner]))
   bounds$delays <- delay_parameters(model)
   unknowns <- constrain_unknowns(list(layout = layout, free = free, task = task), bounds,
                                  names(given), values$start[names(values$start) %in% model$kernels])
@@ -77,9 +77,11 @@ first_values <- function(model, given, history, read) {
 }
 
 # The model's values in each unit: a matrix with a row per unit, and a column per free value.
-unit_values <- function(free, theta, n_units) {
+unit_values <- function(fit) {
+  free <- fit$spec$free
+  n_units <- count_units(fit)
   values <- vapply(seq_along(free$value), function(k) {
-    linear <- theta[free$source == k]
+    linear <- fit$estimate$theta[free$source == k]
     if (!is.null(free$design[[k]])) linear <- drop(free$design[[k]] %*% linear)
     value <- if (free$log_link[[k]]) exp(linear) else linear
     rep_len(pmin.int(pmax.int(value, free$least[[k]]), free$most[[k]]), n_units)

@@ -2,8 +2,9 @@
 # the same for every refit, and `task`, which holds the observed values and the start.
 
 specify_problem <- function(arguments) {
+  arguments$model <- check_stored(arguments$model, "model", "de_model")
   # Without its class, `$` looks for no methods, which would take a tenth of a small fit's time.
-  model <- unclass(check_stored(arguments$model, "model", "de_model"))
+  model <- unclass(arguments$model)
   arguments <- tidy_data(arguments, model)
   data <- arguments$data
   coded <- c("data", "events", "effects", "constraints", "contrasts")
@@ -25,23 +26,15 @@ specify_problem <- function(arguments) {
   warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
   events <- read_fit_events(arguments$events, model, read$units, clock)
   unknowns <- arrange_unknowns(model, values, bounds, effects, read, events)
-  spec <- list(
-    model = arguments$model, layout = unknowns$layout, free = unknowns$free, t0 = read$t0,
-    observations = read$observations, noise = noise, method = method,
-    outputs = match(names(read$columns), c(model$states, model$quantities)),
-    events = events, state_sizes = unknowns$state_sizes,
-    splines = specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
-                              names(read$columns), values),
-    control = unclass(check_made_by(arguments$control, "control", "de_control"))
-  )
-  # A control that an earlier version saved has none.
-  spec$control$budget <- spec$control$budget %||% 1
-  spec$clock <- clock
+  splines <- specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
+                             names(read$columns), values)
+  control <- unclass(check_made_by(arguments$control, "control", "de_control"))
+  spec <- new_spec(arguments$model, read, unknowns, noise, method, splines, events,
+                   fill_in(control, added_controls), clock)
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
-  check_enough_data(unknowns$task, read$observations)
-  problem <- list(arguments = arguments, spec = spec,
-                  task = c(unknowns$task, list(y = read$observations$y)), columns = read$columns,
+  problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
                   units = read$units, effects = effects)
+  check_enough_data(problem)
   if (method_of(problem)$has_splines) check_splines(problem)
   method_of(problem)$check_problem(problem)
   problem
@@ -103,18 +96,12 @@ check_newdata <- function(newdata, fit) {
   newdata
 }
 
-check_enough_data <- function(task, observations) {
+check_enough_data <- function(problem) {
+  task <- problem$task
   n_free <- sum(task$lower < task$upper) - nrow(task$equalities)
-  if (length(observations$y) <= n_free) {
-    abort_lagfit(
-      "data", sprintf("There are too few observations: %d, for %d unknowns.",
-                      length(observations$y), n_free),
-      "Put what is known, initial values too, in `fixed`."
-    )
+  if (length(task$y) <= n_free) {
+    abort_lagfit("data", sprintf("There are too few observations: %d, for %d unknowns.",
+                                 length(task$y), n_free),
+                 "Put what is known, initial values too, in `fixed`.")
   }
-}
-
-# The time of each unit's last observation.
-unit_ends <- function(fit) {
-  unit_extreme(fit$spec$observations$time, fit$spec$observations$unit, last = TRUE)
 }

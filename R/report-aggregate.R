@@ -1,18 +1,9 @@
 # Where an aggregate fit answers a generic differently from other fits.
 
-check_aggregate <- function(fit, name = "fit") {
-  check_fit(check_made_by(fit, name, "de_aggregate"), name)
-  population <- fit$spec$population
-  check_intact(name, "Fit it again.", all(
-    is.list(population$parts), is_number(fit$smoothing),
-    is.numeric(fit$quadrature), isTRUE(all.equal(fit$densities, fitted_distributions(fit)))
-  ))
-  fit
-}
-
 #' @export
 print.de_aggregate <- function(x, digits = 4L, ...) {
-  population <- check_aggregate(x, "x")$spec$population
+  x <- check_aggregate(x, "x")
+  population <- population_of(x)
   cat(strwrap(paste("<de_aggregate>", describe_fit(x)), exdent = 2L), sep = "\n")
   for (part in population$parts) {
     remarks <- c(if (!part$is_estimated) "fixed", if (length(part$parameters) > 1L) "marginal")
@@ -28,19 +19,19 @@ print.de_aggregate <- function(x, digits = 4L, ...) {
     cat(sprintf("Smoothing %.3g, which leaves %.1f degrees of freedom\n", x$smoothing,
                 x$inference$df))
   }
-  print_findings(Filter(function(finding) finding$status == "warning", x$findings))
+  print_findings(x$findings, "warning")
   invisible(x)
 }
 
 # The checks of de_diagnose() that an aggregate fit adds, or words in its own way.
 aggregate_checks <- function(fit, checks) {
-  scalar <- seq_along(fit$coefficients) <= fit$spec$population$n_scalars
+  scalar <- seq_along(fit$coefficients) <= population_of(fit)$n_scalars
   open <- !fit$inference$determined
   if (!any(open & scalar)) {
     checks$identifiability <- finding(
       any(open), "warning", as.double(ncol(fit$inference$null)),
       sprintf("The data do not determine every node of %s, so those have no standard errors.",
-              quote_names(unique(fit$spec$free$name[open]))),
+              quote_names(unique(free_of(fit)$name[open]))),
       "Use fewer nodes, or `smoothing = \"aic\"`."
     )
   }

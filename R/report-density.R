@@ -28,17 +28,18 @@
 #' de_density(fit, at = 1.5, type = "cumulative", bootstrap = de_bootstrap(fit, 200))
 de_density <- function(fit, parameter = NULL, at = NULL, type = c("density", "cumulative"),
                        level = 0.95, bootstrap = NULL) {
-  population <- check_aggregate(fit)$spec$population
+  fit <- check_aggregate(fit)
+  population <- population_of(fit)
   type <- check_choice(type, "type", c("density", "cumulative"))
   level <- check_level(level)
-  if (!is.null(bootstrap)) check_bootstrap_of(bootstrap, fit)
+  bootstrap <- check_bootstrap_of(bootstrap, fit)
   tables <- list()
   for (name in choose_distributions(fit, parameter)) {
     part <- Find(function(part) name %in% part$parameters, population$parts)
     distribution <- population$axes[[name]]$distribution
     values <- check_finite(as_days(at %||% distribution$nodes), "at")
     map <- evaluation_map(distribution, values, type) %*% marginal_map(population, part, name)
-    unknowns <- matrix(match(part_positions(part), fit$spec$free$value), part$size)
+    unknowns <- part_unknowns(fit, part)
     most <- most_of_unit_mass(map, part$masses)
     tables <- c(tables, lapply(seq_len(ncol(unknowns)), function(copy) {
       data.frame(parameter = name, variable = part$variables[copy] %||% NA_character_,
@@ -113,7 +114,8 @@ linear_bands <- function(fit, map, unknowns, level, bootstrap, most) {
 #' fit <- de_aggregate(decay, simulated, over = list(k = spline_density(0:3)), fixed = c(x = 10))
 #' de_elements(fit, 1:4)
 de_elements <- function(fit, elements, parameter = NULL, null = NULL, ...) {
-  parameter <- choose_distributions(check_aggregate(fit), parameter)
+  fit <- check_aggregate(fit)
+  parameter <- choose_distributions(fit, parameter)
   if (length(parameter) != 1L) abort_argument("parameter", "the name of one parameter", parameter)
   elements <- vapply(check_finite(if (!missing(elements)) elements, "elements"), check_count, 1L,
                      "elements", most = 999L)
@@ -129,9 +131,9 @@ de_elements <- function(fit, elements, parameter = NULL, null = NULL, ...) {
     fits <- c(fits, list(last))
   }
   rows <- lapply(fits, function(each) {
-    cost <- sum(weighted_residuals(fit$spec, fit$task$y, each$estimate$mean, fit$estimate)^2)
+    cost <- sum(weighted_residuals(fit, observations_of(fit)$y, each$estimate$mean, fit$estimate)^2)
     data.frame(c(
-      list(cost = if (all(fit$spec$noise$has_scale)) cost else NA_real_),
+      list(cost = if (all(noise_of(fit)$has_scale)) cost else NA_real_),
       stats::setNames(as.list(stats::sigma(each)^2), paste0("variance_", names(fit$columns))),
       list(condition = each$inference$condition, logLik = c(stats::logLik(each)),
            AIC = stats::AIC(each), converged = each$converged),

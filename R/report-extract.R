@@ -38,13 +38,12 @@ NULL
 #' @export
 coef.de_fit <- function(object, by = NULL, ...) {
   warn_dots(...)
-  check_fit(object, "object")
+  object <- check_fit(object, "object")
   if (is.null(by)) {
     return(object$coefficients)
   }
   check_choice(by, "by", "unit")
-  values <- unit_values(object$spec$free, object$estimate$theta, length(object$spec$t0))
-  new_table(c(as.list(object$units), as.data.frame(values, optional = TRUE)))
+  new_table(c(as.list(object$units), as.data.frame(unit_values(object), optional = TRUE)))
 }
 
 #' @rdname de_fit_methods
@@ -52,7 +51,8 @@ coef.de_fit <- function(object, by = NULL, ...) {
 #' @export
 vcov.de_fit <- function(object, ...) {
   warn_dots(...)
-  inference <- check_fit(object, "object")$inference
+  object <- check_fit(object, "object")
+  inference <- object$inference
   covariance <- inference$covariance
   unknown <- (inference$on_bound & !loose_nodes(object)) | !inference$determined
   covariance[unknown, ] <- NA
@@ -65,7 +65,8 @@ vcov.de_fit <- function(object, ...) {
 #' @export
 fitted.de_fit <- function(object, ...) {
   warn_dots(...)
-  natural_mean(check_fit(object, "object"))[data_order(object)]
+  object <- check_fit(object, "object")
+  natural_mean(object)[data_order(object)]
 }
 
 #' @rdname de_fit_methods
@@ -73,7 +74,8 @@ fitted.de_fit <- function(object, ...) {
 residuals.de_fit <- function(object, type = c("deviance", "pearson", "response"), ...) {
   warn_dots(...)
   type <- check_choice(type, "type", c("deviance", "pearson", "response"))
-  fit_residuals(check_fit(object, "object"), type)[data_order(object)]
+  object <- check_fit(object, "object")
+  fit_residuals(object, type)[data_order(object)]
 }
 
 #' @rdname de_fit_methods
@@ -88,7 +90,7 @@ deviance.de_fit <- function(object, ...) {
 #' @export
 nobs.de_fit <- function(object, ...) {
   warn_dots(...)
-  length(check_fit(object, "object")$task$y)
+  count_observations(check_fit(object, "object"))
 }
 
 #' @rdname de_fit_methods
@@ -96,7 +98,7 @@ nobs.de_fit <- function(object, ...) {
 #' @export
 df.residual.de_fit <- function(object, ...) {
   warn_dots(...)
-  check_fit(object, "object")$inference$df_residual
+  object <- check_fit(object, "object")$inference$df_residual
 }
 
 #' @rdname de_fit_methods
@@ -104,8 +106,8 @@ df.residual.de_fit <- function(object, ...) {
 #' @export
 sigma.de_fit <- function(object, ...) {
   warn_dots(...)
-  noise <- check_fit(object, "object")$spec$noise
-  sigma <- replace(noise_scale(object), !noise$has_scale, NA)
+  object <- check_fit(object, "object")
+  sigma <- replace(noise_scale(object), !noise_of(object)$has_scale, NA)
   if (length(sigma) > 1L) stats::setNames(sigma, names(object$columns)) else sigma
 }
 
@@ -113,9 +115,11 @@ sigma.de_fit <- function(object, ...) {
 #' @export
 logLik.de_fit <- function(object, ...) {
   warn_dots(...)
-  check_likelihood(check_fit(object, "object"), "logLik()")
-  structure(object$estimate$log_likelihood + object$estimate$penalty, nobs = length(object$task$y),
-            df = object$inference$df + noise_df(object$spec$noise), class = "logLik")
+  object <- check_fit(object, "object")
+  check_likelihood(object, "logLik()")
+  structure(object$estimate$log_likelihood + object$estimate$penalty,
+            nobs = count_observations(object),
+            df = object$inference$df + noise_df(noise_of(object)), class = "logLik")
 }
 
 #' @rdname de_fit_methods
@@ -142,17 +146,17 @@ check_likelihood <- function(fit, what) {
 }
 
 warn_incomparable <- function(fits) {
-  fits <- Filter(function(fit) inherits(fit, "de_fit"), fits)
+  fits <- lapply(Filter(function(fit) inherits(fit, "de_fit"), fits), check_fit)
   differs <- function(what) length(unique(lapply(fits, what))) > 1L
-  loose <- any(vapply(fits, function(fit) fit$estimate$uncertainty$share < 0.9, NA))
-  problem <- if (differs(function(fit) sort(fit$task$y))) {
+  loose <- any(vapply(fits, function(fit) uncertainty_of(fit$estimate)$share < 0.9, NA))
+  problem <- if (differs(function(fit) sort(observations_of(fit)$y))) {
     "are of different data"
   } else if (differs(function(fit) method_of(fit)$name) &&
                !all(vapply(fits, function(fit) method_of(fit)$is_solved, NA))) {
     "use different methods, which assume different things about the history and the equations"
   } else if (loose && differs(function(fit) fit$weight)) {
     "use different penalty weights, and at least one is too low to bind the splines"
-  } else if (differs(function(fit) fit$spec$noise$has_scale[variable_order(fit)])) {
+  } else if (differs(function(fit) noise_of(fit)$has_scale[variable_order(fit)])) {
     "mix probabilities of counts with densities"
   }
   if (!is.null(problem)) {
@@ -163,11 +167,11 @@ warn_incomparable <- function(fits) {
 
 # Where each observation, in the order that users see, stands in the engine's order.
 data_order <- function(fit) {
-  order(fit$spec$observations$variable, fit$spec$observations$row)
+  order(observations_of(fit)$variable, observations_of(fit)$row)
 }
 
 natural_mean <- function(fit) {
-  ifelse(takes_log(fit$spec), exp(fit$estimate$mean), fit$estimate$mean)
+  ifelse(takes_log(fit), exp(fit$estimate$mean), fit$estimate$mean)
 }
 
 # Each variable's sigma, corrected for its degrees of freedom.
@@ -177,17 +181,17 @@ noise_scale <- function(fit) {
 
 # The noise of each observation, with those sigmas. draw_from() simulates from it.
 fitted_noise <- function(fit, mean = natural_mean(fit), scale = noise_scale(fit)) {
-  observation_noise(fit$spec, replace(fit$estimate, "scale", list(scale)), mean)
+  observation_noise(fit, replace(fit$estimate, "scale", list(scale)), mean)
 }
 
 fit_residuals <- function(fit, type) {
   estimate <- fit$estimate
-  variable <- fit$spec$observations$variable
-  gap <- family_values(fit$spec, fit$task$y) - estimate$mean
+  variable <- observations_of(fit)$variable
+  gap <- family_values(fit) - estimate$mean
   censored <- is_censored(fit)
   switch(
     type,
-    response = fit$task$y - natural_mean(fit),
+    response = observations_of(fit)$y - natural_mean(fit),
     deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) *
       estimate$scale[variable],
     pearson = replace(gap, censored, pmin(gap[censored], 0)) /

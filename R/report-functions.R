@@ -3,12 +3,12 @@
 # A row per function and point. A function is linear in its nodal values, so its variance follows
 # from theirs. With effects it is the mean over the units.
 function_table <- function(fit, level) {
-  curves <- Filter(is.list, plain_values(fitted_values(fit)[unique(fit$spec$free$name)], fit))
+  curves <- Filter(is.list, plain_values(fitted_values(fit)[unique(free_of(fit)$name)], fit))
   if (length(curves) == 0L) {
     abort_lagfit("argument", "This fit estimates no function.",
                  "Give a time_spline() or a spline_density() in `start`.")
   }
-  free <- fit$spec$free
+  free <- free_of(fit)
   do.call(rbind, lapply(names(curves), function(name) {
     curve <- curves[[name]]
     nodes <- curve_nodes(curve)
@@ -26,8 +26,8 @@ function_table <- function(fit, level) {
     error[drop(abs(gradient) %*% !fit$inference$determined[own]) > 0] <- NA
     reach <- stats::qt((1 + level) / 2, contrast_df(fit$inference, gradient, own))
     value <- stats::predict(curve, at)
-    is_positive <- all(fit$task$lower[own] >= 0) && is.null(fit$effects[[name]])
-    most <- if (name %in% fit$spec$model$kernels) most_of_unit_mass(gradient, node_areas(nodes))
+    is_positive <- all(constraints_of(fit)$lower[own] >= 0) && is.null(fit$effects[[name]])
+    most <- if (name %in% model_of(fit)$kernels) most_of_unit_mass(gradient, node_areas(nodes))
     data.frame(name = name, at = at, is_node = at %in% nodes, value = value,
                lower = pmax(value - reach * error, if (is_positive) 0 else -Inf),
                upper = pmin(value + reach * error, most %||% Inf))
@@ -36,7 +36,7 @@ function_table <- function(fit, level) {
 
 plot_functions <- function(fit, level) {
   table <- function_table(fit, level)
-  is_kernel <- table$name %in% fit$spec$model$kernels
+  is_kernel <- table$name %in% model_of(fit)$kernels
   table$name <- in_order(table$name)
   axis <- if (all(is_kernel)) "Age" else time_title(fit)
   if (!any(is_kernel)) {
@@ -44,7 +44,7 @@ plot_functions <- function(fit, level) {
   } else if (!all(is_kernel)) {
     # Dates cannot share a scale with ages.
     is_date <- inherits(time_template(fit), c("Date", "POSIXt"))
-    table$at <- table$at - is_date * min(fit$spec$t0) * !is_kernel
+    table$at <- table$at - is_date * min(unit_starts(fit)) * !is_kernel
     axis <- paste0(if (is_date) "Days since the start" else "Time", ", or age for a kernel")
   }
   ggplot2::ggplot(table, ggplot2::aes(.data$at, .data$value)) +

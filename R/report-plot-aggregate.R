@@ -19,7 +19,7 @@
 plot.de_aggregate <- function(x, type = c("fit", "residuals", "density", "cumulative", "joint"),
                               level = 0.95, bootstrap = NULL, log = NULL, truth = NULL, ...) {
   check_no_dots(...)
-  check_aggregate(x, "x")
+  x <- check_aggregate(x, "x")
   type <- check_choice(type, "type", c("fit", "residuals", "density", "cumulative", "joint"))
   switch(type, fit = , residuals = plot.de_fit(x, type, level, bootstrap, log),
          joint = draw(plot_joint(x)), draw(plot_distributions(x, type, level, bootstrap, truth)))
@@ -66,7 +66,7 @@ truth_layers <- function(truth, fit, type) {
   if (length(truth) > 0L && (!rlang::is_named(truth) || is.object(truth))) {
     abort_argument("truth", "a named list of distributions", truth)
   }
-  model <- fit$spec$model
+  model <- model_of(fit)
   check_entries(names(truth), "truth", c(model$parameters, model$states), "a value of the model")
   lapply(intersect(names(truth), names(fit$arguments$over)), function(name) {
     distribution <- check_distribution(truth[[name]], paste0("truth$", name))
@@ -82,7 +82,7 @@ truth_layers <- function(truth, fit, type) {
 }
 
 plot_joint <- function(fit) {
-  population <- fit$spec$population
+  population <- population_of(fit)
   parts <- Filter(function(part) part$is_estimated, population$parts)
   parameters <- unlist(lapply(parts, `[[`, "parameters"), use.names = FALSE)
   if (length(parameters) != 2L) {
@@ -96,9 +96,7 @@ plot_joint <- function(fit) {
   maps <- Map(evaluation_map, axes, at, "density")
   variables <- parts[[1L]]$variables
   table <- do.call(rbind, lapply(seq_len(max(length(variables), 1L)), function(v) {
-    values <- lapply(parts, function(part) {
-      fit$coefficients[match(part$first[[v]], fit$spec$free$value) + seq_len(part$size) - 1L]
-    })
+    values <- lapply(parts, function(part) fit$coefficients[part_unknowns(fit, part)[, v]])
     heights <- maps[[1L]] %*% matrix(Reduce(outer, values), ncol(maps[[1L]])) %*% t(maps[[2L]])
     data.frame(expand.grid(x = at[[1L]], y = at[[2L]]), height = c(heights),
                variable = variables[v] %||% "")

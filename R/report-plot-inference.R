@@ -21,6 +21,7 @@ plot.de_profile <- function(x, ...) {
 #' @export
 plot.de_bootstrap <- function(x, type = c("pairs", "fit"), parm = NULL, level = 0.95, ...) {
   check_no_dots(...)
+  x <- check_bootstrap(x, "x")
   kept <- converged_replicates(x)
   if (check_choice(type, "type", c("pairs", "fit")) == "fit") {
     return(plot(x$fit, level = level, bootstrap = x))

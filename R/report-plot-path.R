@@ -33,29 +33,27 @@ plot_path <- function(fit) {
 # They are followed down from the fit for as long as they stay near it. Where splines cannot be
 # fitted, as with events, it is the fit alone.
 finite_path <- function(fit) {
-  if (length(fit$spec$events$time) > 0L || any(unit_ends(fit) <= fit$spec$t0)) {
+  if (!suits_splines(fit)) {
     return(fit$path[nrow(fit$path), ])
   }
-  spec <- fit$spec
-  spec$splines$rule <- "settle"
-  spec$control$restarts <- 0L
-  estimate <- run_tasks(spec, list(replace(fit$task, "theta", list(fit$estimate$theta))))[[1L]]
+  splined <- with_control(with_finite_weight(fit), restarts = 0L)
+  estimate <- run_task(with_task(splined, theta = fit$estimate$theta))
   error <- pmin(standard_errors(fit), abs(fit$coefficients), na.rm = TRUE)
   # Estimates that strayed at a low weight ended the rise too early.
   rise <- if (any(abs(estimate$theta[seq_along(error)] - fit$coefficients) > error)) 1e3 else 1
   weight <- rise * utils::tail(estimate$path$weight, 1L)
-  estimate$warm$weight <- rise * estimate$warm$weight
+  estimate <- with_warm(estimate, weight = rise * splines_of(estimate)$weight)
   estimate$theta <- fit$estimate$theta
   reach <- pmax(3 * abs(fit$coefficients), 10 * error)
   rows <- list()
-  while (estimate$stop != "bad_start" && length(rows) < 6L) {
-    estimate <- run_tasks(spec, list(warm_task(fit, estimate = estimate)))[[1L]]
+  while (!has_failed(estimate) && length(rows) < 6L) {
+    estimate <- refit(splined, estimate = estimate)
     values <- stats::setNames(estimate$theta[seq_along(reach)], names(fit$coefficients))
     if (estimate$stop != "converged" || any(abs(values - fit$coefficients) > reach)) break
-    knots <- max(lengths(estimate$warm$knots))
+    knots <- max(lengths(splines_of(estimate)$knots))
     rows <- c(list(new_table(c(list(weight = weight, knots = knots), as.list(values)))), rows)
     weight <- weight / 10
-    estimate$warm$weight <- estimate$warm$weight / 10
+    estimate <- with_warm(estimate, weight = splines_of(estimate)$weight / 10)
   }
   if (length(rows) > 0L) do.call(rbind, rows) else fit$path[nrow(fit$path), ]
 }

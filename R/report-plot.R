@@ -24,7 +24,7 @@
 plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "functions"),
                         level = 0.95, bootstrap = NULL, log = NULL, ...) {
   check_no_dots(...)
-  check_fit(x, "x")
+  x <- check_fit(x, "x")
   draw(switch(
     check_choice(type, "type", c("fit", "residuals", "path", "effects", "functions")),
     fit = plot_curves(x, level, bootstrap, log), residuals = plot_residuals(x), path = plot_path(x),
@@ -35,29 +35,28 @@ plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "func
 
 # A row per observation, with names that cannot clash with the user's columns of units.
 observation_table <- function(fit) {
-  observations <- fit$spec$observations
+  observations <- observations_of(fit)
   new_table(c(lapply(shown_units(fit), `[`, observations$unit), list(
     .unit = observations$unit, .time = from_days(observations$time, time_template(fit)),
     .variable = factor(names(fit$columns), shown_outputs(fit))[observations$variable],
-    .value = fit$task$y
+    .value = observations$y
   )))
 }
 
 shown_outputs <- function(fit) {
-  union(fit$spec$model$states, names(fit$columns))
+  union(model_of(fit)$states, names(fit$columns))
 }
 
 curve_table <- function(fit, units, level, bootstrap) {
   ends <- unit_ends(fit)
-  n <- if (length(ends) > 1L) 101L else min(max(601L, 2L * length(fit$task$y)), 4001L)
+  n <- if (length(ends) > 1L) 101L else min(max(601L, 2L * count_observations(fit)), 4001L)
   unit <- rep(units, each = n)
-  days <- pmin(fit$spec$t0[unit] + (ends - fit$spec$t0)[unit] * (seq_len(n) - 1) / (n - 1),
-               ends[unit])
+  t0 <- unit_starts(fit)[unit]
+  days <- pmin(t0 + (ends[unit] - t0) * (seq_len(n) - 1) / (n - 1), ends[unit])
   interval <- if (method_of(fit)$is_smooth && is.null(bootstrap)) "none" else "confidence"
-  target <- list(spec = fit$spec, unit = unit, task = identity)
   request <- curve_request(fit, interval, check_level(level), bootstrap,
                            has_delta_method(fit, unit, days))
-  found <- predict_target(fit, target, days, request)$fit
+  found <- predict_target(fit, list(unit = unit), days, request)$fit
   outputs <- shown_outputs(fit)
   stack <- function(suffix) unlist(found[paste0(outputs, suffix)], use.names = FALSE) %||% NA_real_
   unit <- rep(unit, length(outputs))
@@ -69,8 +68,8 @@ curve_table <- function(fit, units, level, bootstrap) {
 }
 
 plot_curves <- function(fit, level, bootstrap, log) {
-  if (!is.null(bootstrap)) check_bootstrap_of(bootstrap, fit)
-  n_units <- length(fit$spec$t0)
+  bootstrap <- check_bootstrap_of(bootstrap, fit)
+  n_units <- count_units(fit)
   units <- seq_len(min(n_units, 60L))
   points <- observation_table(fit)
   points <- points[points$.unit %in% units, ]
@@ -104,7 +103,7 @@ plot_curves <- function(fit, level, bootstrap, log) {
 }
 
 spans_decades <- function(fit, curves) {
-  all(takes_log(fit$spec), curves$.value > 0) && diff(range(fit$estimate$mean)) > log(1000)
+  all(takes_log(fit), curves$.value > 0) && diff(range(fit$estimate$mean)) > log(1000)
 }
 
 # What goes by colour, to save panels: the variables of many units, or else the last of three or
@@ -134,10 +133,10 @@ facet_design <- function(keys) {
 }
 
 plot_residuals <- function(fit) {
-  observations <- fit$spec$observations
+  observations <- observations_of(fit)
   # Dates cannot share a scale with the fitted values.
   is_date <- inherits(time_template(fit), c("Date", "POSIXt", "difftime"))
-  times <- observations$time - is_date * min(fit$spec$t0)
+  times <- observations$time - is_date * min(unit_starts(fit))
   against <- c(if (is_date) "days since the start" else time_title(fit), "fitted value")
   variable <- names(fit$columns)[observations$variable]
   table <- data.frame(

@@ -43,10 +43,10 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
                            interval = c("none", "confidence", "prediction"), level = 0.95,
                            bootstrap = NULL, ..., se.fit = FALSE) { # nolint: object_name_linter.
   check_no_dots(...)
-  check_fit(object, "object")
+  object <- check_fit(object, "object")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   level <- check_level(level)
-  if (!is.null(bootstrap)) check_bootstrap_of(bootstrap, object)
+  bootstrap <- check_bootstrap_of(bootstrap, object)
   rows <- prediction_rows(object, newdata, times)
   days <- check_times(rows[[object$arguments$time]], "times", time_template(object))
   unit <- match_units(object, rows)
@@ -71,7 +71,7 @@ predict_rows <- function(fit, rows, unit, days, request) {
   found <- list(fit = list(), errors = list(), df = list())
   for (at in split(seq_along(unit), is.na(unit))) {
     target <- if (anyNA(unit[at])) new_units(fit, rows[at, , drop = FALSE]) else
-      list(spec = fit$spec, unit = unit[at], task = identity)
+      list(unit = unit[at])
     part <- predict_target(fit, target, days[at], request)
     for (kind in names(part)) {
       for (name in names(part[[kind]])) found[[kind]][[name]][at] <- part[[kind]][[name]]
@@ -81,7 +81,7 @@ predict_rows <- function(fit, rows, unit, days, request) {
 }
 
 check_after_start <- function(fit, unit, days) {
-  t0 <- ifelse(is.na(unit), min(fit$spec$t0), fit$spec$t0[unit])
+  t0 <- ifelse(is.na(unit), min(unit_starts(fit)), unit_starts(fit)[unit])
   early <- which(days < t0)
   if (length(early) > 0L) {
     shown <- function(x) format(from_days(x[[early[[1L]]]], time_template(fit)))
@@ -107,7 +107,7 @@ prediction_rows <- function(fit, newdata, times) {
                 stats::setNames(list(rep(times, max(lengths(units), 1L))), time)))
   }
   if (is.null(newdata) && is.null(times)) {
-    observations <- fit$spec$observations
+    observations <- observations_of(fit)
     rows <- observations$row[!duplicated(cbind(observations$unit, observations$time))]
     return(new_table(lapply(fit$arguments$data[c(names(fit$units), time)], `[`, sort(rows))))
   }
@@ -139,11 +139,11 @@ match_units <- function(fit, rows) {
     return(rep(NA_integer_, nrow(rows)))
   }
   keys <- intersect(covariate_names(fit), names(rows))
-  first <- fit$spec$observations$row[!duplicated(fit$spec$observations$unit)]
+  first <- observations_of(fit)$row[!duplicated(observations_of(fit)$unit)]
   match(unit_labels(rows[keys]), unit_labels(fit$arguments$data[first, keys, drop = FALSE]))
 }
 
-# A trajectory problem whose units are the distinct rows, and a function that adapts a task to it.
+# The spec whose units are the distinct rows, and the unit of each row.
 new_units <- function(fit, rows) {
   keys <- rows[intersect(covariate_names(fit), names(rows))]
   needed <- unlist(lapply(fit$effects, function(x) names(x$covariates)))
@@ -153,29 +153,6 @@ new_units <- function(fit, rows) {
                  "A new unit needs every covariate of the effects.")
   }
   labels <- unit_labels(keys)
-  distinct <- keys[!duplicated(labels), , drop = FALSE]
-  spec <- fit$spec
-  own <- spec$free$own
-  initial <- unit_values(spec$free, fit$estimate$theta, length(spec$t0))[, own, drop = FALSE]
-  spec$layout$values[spec$free$value[own]] <- apply(initial, 2L, function(x) {
-    if (all(x > 0)) exp(mean(log(x))) else mean(x)
-  })
-  free <- lapply(spec$free[c("value", "own", "log_link", "name", "least", "most")], `[`, !own)
-  free$design <- lapply(fit$effects[free$name], function(effect) {
-    if (!is.null(effect)) design_for(effect, distinct)
-  })
-  spec$free <- c(free, list(clamps = TRUE))
-  n <- nrow(distinct)
-  spec$t0 <- rep(min(spec$t0), n)
-  spec$observations <- list(unit = seq_len(n), variable = rep(1L, n), time = spec$t0)
-  spec$events <- new_unit_events(fit, distinct)
-  spec$outputs <- 1L
-  spec$noise <- resolve_noise("normal", "first")
-  if (is.null(spec$method[["solver"]])) spec$method <- trajectory()
-  shared <- seq_along(fit$coefficients)
-  list(spec = spec, unit = match(labels, unique(labels)), task = function(task) {
-    task[c("theta", "lower", "upper")] <- lapply(task[c("theta", "lower", "upper")], `[`, shared)
-    task$y <- double(n)
-    task[!names(task) %in% c("warm", "origin")]
-  })
+  list(new = new_units_spec(fit, keys[!duplicated(labels), , drop = FALSE]),
+       unit = match(labels, unique(labels)))
 }

@@ -1,9 +1,9 @@
 #' @export
 print.de_fit <- function(x, digits = 4L, ...) {
-  check_fit(x, "x")
+  x <- check_fit(x, "x")
   cat("<de_fit> ", describe_fit(x), "\n", sep = "")
   if (length(x$coefficients) > 0L) print(format_cells(x$coefficients, digits), quote = FALSE)
-  print_findings(Filter(function(finding) finding$status == "warning", x$findings))
+  print_findings(x$findings, "warning")
   invisible(x)
 }
 
@@ -14,9 +14,9 @@ format_cells <- function(values, digits) {
 }
 
 describe_fit <- function(fit) {
-  n_units <- length(fit$spec$t0)
-  sprintf("%s, fitted to %d observations%s by %s", describe_model(fit$spec$model),
-          length(fit$task$y), if (n_units > 1L) sprintf(" of %d units", n_units) else "",
+  n_units <- count_units(fit)
+  sprintf("%s, fitted to %d observations%s by %s", describe_model(model_of(fit)),
+          count_observations(fit), if (n_units > 1L) sprintf(" of %d units", n_units) else "",
           method_of(fit)$title)
 }
 
@@ -25,11 +25,11 @@ describe_fit <- function(fit) {
 #' @export
 summary.de_fit <- function(object, level = 0.95, ...) {
   warn_dots(...)
-  check_fit(object, "object")
+  object <- check_fit(object, "object")
   coefficients <- cbind(Estimate = object$coefficients, `Std. Error` = standard_errors(object),
                         wald_intervals(object, check_level(level)))
   structure(
-    list(title = describe_fit(object), equations = object$spec$model$equations,
+    list(title = describe_fit(object), equations = model_of(object)$equations,
          coefficients = coefficients, remarks = coefficient_remarks(object),
          details = describe_details(object), findings = object$findings,
          converged = object$converged, sigma = stats::sigma(object),
@@ -58,8 +58,8 @@ print.summary.de_fit <- function(x, digits = 4L, ...) {
 coefficient_remarks <- function(fit) {
   labels <- names(fit$coefficients)
   remarks <- character(length(labels))
-  remarks[labels %in% fit$spec$model$states] <- "initial value"
-  remarks[fit$spec$free$log_link[fit$spec$free$source[seq_along(labels)]]] <- "log scale"
+  remarks[labels %in% model_of(fit)$states] <- "initial value"
+  remarks[coefficient_table(fit)$log_link] <- "log scale"
   remarks[!fit$inference$determined] <- "not determined"
   remarks[fit$inference$on_bound] <- "on a bound"
   remarks[labels %in% names(fit$inference$one_sided)] <- "bounded on one side"
@@ -67,7 +67,7 @@ coefficient_remarks <- function(fit) {
 }
 
 describe_details <- function(fit) {
-  noise <- fit$spec$noise
+  noise <- noise_of(fit)
   number <- function(x) vapply(x, format, "", digits = 4L)
   shape_names <- ask_noise(noise, "shape")
   shapes <- paste0(", ", shape_names, " ", number(fit$estimate$shape))
@@ -85,18 +85,17 @@ describe_details <- function(fit) {
       "The fitted values are the solution of the equations: an infinite penalty weight"
     } else if (!is.null(fit$weight)) {
       sprintf("Penalty weight %s, on splines of degree %d with %s%d knots",
-              format(signif(fit$weight, 3L)), fit$spec$splines$degree,
-              if (length(fit$spec$t0) > 1L) "up to " else "", max(lengths(fit$estimate$warm$knots)))
+              format(signif(fit$weight, 3L)), method_of(fit)$splines$degree,
+              if (count_units(fit) > 1L) "up to " else "",
+              max(lengths(splines_of(fit$estimate)$knots)))
     },
     describe_history(fit),
     sprintf("%s after %d iterations: %s", if (fit$converged) "Converged" else "Not converged",
             fit$estimate$iterations, fit$reason),
-    if (isTRUE(fit$estimate$starts > 1L)) {
-      if (isFALSE(fit$estimate$has_moved)) {
-        sprintf("The best of %d fits, reached from its own start", fit$estimate$starts)
-      } else {
-        sprintf("The best of %d fits from different starts", fit$estimate$starts)
-      }
+    if (fit$estimate$starts > 1L) {
+      sprintf("The best of %d fits%s", fit$estimate$starts,
+              if (fit$estimate$has_moved) " from different starts" else
+                ", reached from its own start")
     },
     describe_clock(fit)
   )
@@ -104,14 +103,14 @@ describe_details <- function(fit) {
 
 # What the solver takes for a history that the user did not give.
 describe_history <- function(fit) {
-  assumed <- setdiff(lagged_states(fit$spec$model), names(fit$arguments$history))
+  assumed <- setdiff(lagged_states(model_of(fit)), names(fit$arguments$history))
   if (length(assumed) > 0L && method_of(fit)$is_solved) {
     sprintf("History of %s: constant, at the initial value", enumerate(assumed))
   }
 }
 
-print_findings <- function(findings) {
-  for (finding in findings) {
+print_findings <- function(findings, shown = c("warning", "note")) {
+  for (finding in Filter(function(finding) finding$status %in% shown, findings)) {
     label <- if (finding$status == "warning") "Warning:" else "Note:"
     cat("", strwrap(paste(label, finding$message, finding$advice), exdent = 2L), sep = "\n")
   }

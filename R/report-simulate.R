@@ -21,7 +21,8 @@
 simulate.de_fit <- function(object, nsim = 1, seed = NULL, format = c("columns", "data"), ...) {
   check_no_dots(...)
   format <- check_choice(format, "format", c("columns", "data"))
-  source <- fitted_noise(check_fit(object, "object"))
+  object <- check_fit(object, "object")
+  source <- fitted_noise(object)
   nsim <- check_count(nsim, "nsim")
   state <- random_state(seed)
   draws <- with_seed(seed, lapply(seq_len(nsim), function(i) draw_from(source)))
@@ -42,7 +43,7 @@ random_state <- function(seed) {
 
 # A fit's data, with `y` in place of its observations.
 with_observed <- function(y, fit) {
-  observations <- fit$spec$observations
+  observations <- observations_of(fit)
   data <- fit$arguments$data
   for (v in seq_along(fit$columns)) {
     at <- observations$variable == v

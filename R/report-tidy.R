@@ -44,7 +44,8 @@ generics::augment
 # nolint start: object_name_linter.
 tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...,
                         parm = NULL, exponentiate = FALSE) {
-  estimate <- unname(check_fit(x, "x")$coefficients)
+  x <- check_fit(x, "x")
+  estimate <- unname(x$coefficients)
   error <- unname(standard_errors(x))
   table <- data.frame(
     term = names(x$coefficients), estimate = estimate, std.error = error,
@@ -63,6 +64,7 @@ tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "w
 #' @export
 tidy.de_bootstrap <- function(x, conf.int = FALSE, conf.level = 0.95, ..., parm = NULL,
                               exponentiate = FALSE) {
+  x <- check_bootstrap(x, "x")
   columns <- unname(summary(x))
   table <- data.frame(term = names(x$fit$coefficients), estimate = columns[, 1L],
                       bias = columns[, 2L], std.error = columns[, 3L])
@@ -81,8 +83,7 @@ finish_tidy <- function(table, fit, parm, limits, exponentiate) {
   if (!is.null(limits)) {
     table[c("conf.low", "conf.high")] <- list(unname(limits[, 1L]), unname(limits[, 2L]))
   }
-  logged <- check_flag(exponentiate, "exponentiate") &
-    fit$spec$free$log_link[fit$spec$free$source[parm]]
+  logged <- check_flag(exponentiate, "exponentiate") & coefficient_table(fit)$log_link[parm]
   for (name in intersect(c("estimate", "conf.low", "conf.high"), names(table))) {
     table[[name]][logged] <- exp(table[[name]][logged])
   }
@@ -93,8 +94,8 @@ finish_tidy <- function(table, fit, parm, limits, exponentiate) {
 #' @export
 glance.de_fit <- function(x, ...) {
   warn_dots(...)
-  has_likelihood <- !method_of(check_fit(x, "x"))$is_smooth
-  of_likelihood <- function(what) if (has_likelihood) as.double(what(x)) else NA_real_
+  x <- check_fit(x, "x")
+  of_likelihood <- function(what) if (method_of(x)$is_smooth) NA_real_ else as.double(what(x))
   sigma <- unique(stats::sigma(x))
   data.frame(
     method = method_of(x)$name, converged = x$converged,
@@ -113,7 +114,7 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
   warn_dots(...)
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   level <- if (interval == "none") 0.95 else check_level(conf.level, "conf.level")
-  check_fit(x, "x")
+  x <- check_fit(x, "x")
   if (!is.null(newdata)) {
     newdata <- check_newdata(newdata, x)
     if (!is.null(x$units) && !any(covariate_names(x) %in% names(newdata))) {
@@ -122,7 +123,7 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
     }
     table <- new_table(lapply(newdata, rep, length(x$columns)))
     table$.variable <- rep(names(x$columns), each = nrow(newdata))
-    rows <- table[!names(table) %in% setdiff(x$spec$model$states, covariate_names(x))]
+    rows <- table[!names(table) %in% setdiff(model_of(x)$states, covariate_names(x))]
     found <- predict_variables(x, rows, table$.variable, interval, level)
     return(replace(table, names(found), found))
   }
@@ -142,14 +143,14 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
 # The `row` of the data and what augment() adds to it: for each observation, and for each variable
 # in each row that has none.
 observation_columns <- function(fit, interval, level) {
-  observations <- fit$spec$observations
+  observations <- observations_of(fit)
   data <- fit$arguments$data
   empty <- setdiff(seq_len(nrow(data)), observations$row)
   row <- c(observations$row, rep(empty, length(fit$columns)))
   variable <- c(observations$variable, rep(seq_along(fit$columns), each = length(empty)))
   at <- order(variable, row)
   columns <- list(
-    row = row[at], .variable = names(fit$columns)[variable[at]], .observed = fit$task$y[at],
+    row = row[at], .variable = names(fit$columns)[variable[at]], .observed = observations$y[at],
     .fitted = natural_mean(fit)[at], .resid = fit_residuals(fit, "deviance")[at],
     .std.resid = fit_residuals(fit, "pearson")[at]
   )
@@ -157,7 +158,7 @@ observation_columns <- function(fit, interval, level) {
   predicted <- function(wanted) {
     predict_variables(fit, own[wanted, , drop = FALSE], columns$.variable[wanted], interval, level)
   }
-  is_observed <- at <= length(fit$task$y)
+  is_observed <- at <= count_observations(fit)
   if (interval != "none") {
     columns[c(".lower", ".upper")] <- lapply(predicted(is_observed)[-1L], function(limit) {
       replace(columns$.fitted, is_observed, limit)
@@ -171,7 +172,7 @@ observation_columns <- function(fit, interval, level) {
 
 # Which of the fit's own `rows` are of a fitted unit, at a time from its start on.
 can_predict <- function(fit, rows) {
-  (as_days(rows[[fit$arguments$time]]) >= fit$spec$t0[match_units(fit, rows)]) %in% TRUE
+  (as_days(rows[[fit$arguments$time]]) >= unit_starts(fit)[match_units(fit, rows)]) %in% TRUE
 }
 
 # For each of `rows`, the prediction of its own one of `variables`.

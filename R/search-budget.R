@@ -10,31 +10,30 @@ new_purse <- function(work) {
 call_work <- 5e5
 
 # The estimate for a warm task, which is cut short at that `share` of the purse.
-run_paid <- function(spec, task, purse, share = 1) {
-  task$allowance <- max(min(share * purse$full, purse$left), 0)
-  estimate <- run_tasks(spec, list(task))[[1L]]
+run_paid <- function(fit, task, purse, share = 1) {
+  estimate <- run_task(fit, replace(task, "allowance", max(min(share * purse$full, purse$left), 0)))
   purse$left <- purse$left - estimate$work - call_work
   estimate
 }
 
 check_budget <- function(fit) {
   unsettled <- fit$inference$unsettled
-  if (length(unsettled) == 0L && !isTRUE(fit$estimate$ran_out)) {
+  if (length(unsettled) == 0L && !fit$estimate$ran_out) {
     return(list(value = NA_real_))
   }
   parameters <- setdiff(unsettled, "history")
   parts <- c(
-    if (isTRUE(fit$estimate$ran_out)) "the search for other optima",
+    if (fit$estimate$ran_out) "the search for other optima",
     if (length(parameters) > 0L) paste("the check that the data bound", quote_names(parameters)),
     if ("history" %in% unsettled) "the check that no history is needed"
   )
-  is_lone <- isTRUE(fit$estimate$ran_out) && fit$estimate$arrivals < 2L &&
+  is_lone <- fit$estimate$ran_out && fit$estimate$arrivals < 2L &&
     method_of(fit)$is_solved
   finding(
     TRUE, if (is_lone) "warning" else "note", NA_real_,
     paste0(sprintf("The budget of work ran out during %s.", enumerate(parts)),
            if (is_lone) " Only one start led to this optimum, so there may be a better one."),
     sprintf("Raise it, as in `control = de_control(budget = %s)`.",
-            format(10 * fit$spec$control$budget))
+            format(10 * control_of(fit)$budget))
   )
 }

@@ -1,37 +1,40 @@
 # Runs the checks of a new fit that need refits.
 
+# The parts of `inference` that they fill in.
+unexamined <- list(one_sided = list(), needs_history = character(), is_beaten = FALSE,
+                   unsettled = character())
+
 # The fit, with what those checks have found. If one of them comes upon a likelier point, the search
 # looks again from there, up to `looks` times.
 examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
-  fit <- unclass(new_fit(problem, estimate, call))
+  fit <- new_fit(problem, estimate, call)
   needs_history <- find_needing_history(fit, purse)
   fit$inference$determined[names(fit$coefficients) %in% needs_history] <- FALSE
   sides <- find_one_sided(fit, purse, stops_at_gain = looks > 0L)
   if (!is.null(sides$better) && length(needs_history) == 0L &&
-        !isFALSE(problem$spec$method$rescue)) {
+        !isFALSE(method_of(fit)$settings$rescue)) {
     again <- if (method_of(problem)$is_solved) {
       search_again(problem, estimate, sides$better, purse)
     } else {
       move_splines(fit, sides$better, purse)
     }
-    has_gained <- again$stop != "bad_start" && again$log_likelihood > estimate$log_likelihood + 0.1
+    has_gained <- !has_failed(again) && again$log_likelihood > estimate$log_likelihood + 0.1
     return(examine_fit(problem, if (has_gained) again else estimate, call, purse,
                        has_gained * (looks - 1L)))
   }
-  fit$inference[c("one_sided", "needs_history", "is_beaten", "unsettled")] <- list(
+  fit$inference[names(unexamined)] <- list(
     sides$profiles, as.character(needs_history),
     !is.null(sides$better) && length(needs_history) == 0L,
     c(sides$unsettled, if (is.null(needs_history)) "history")
   )
-  fit$findings <- diagnose(fit)
-  structure(fit, class = "de_fit")
+  fit
 }
 
 # A short search that ranks the point of `better` among the optima that are known.
 search_again <- function(problem, estimate, better, purse) {
-  problem$spec$control[c("restarts", "budget")] <- list(0L, problem$spec$control$budget / 5)
-  problem$task$leads <- c(list(better$theta, estimate$theta), estimate$rivals)
-  again <- run_tasks(problem$spec, list(problem$task))[[1L]]
+  problem <- with_control(problem, restarts = 0L, budget = control_of(problem)$budget / 5)
+  leads <- c(list(better$theta, estimate$theta), estimate$rivals)
+  again <- run_task(with_task(problem, leads = leads))
   purse$left <- purse$left - again$work
   again$starts <- estimate$starts + 1L
   replace(again, c("ran_out", "arrivals"), estimate[c("ran_out", "arrivals")])
@@ -40,7 +43,7 @@ search_again <- function(problem, estimate, better, purse) {
 # A parameter that ran off at a low weight does not come back by itself as the weight rises. This is
 # the fit at the same weight from the point of `better`.
 move_splines <- function(fit, better, purse) {
-  again <- run_paid(fit$spec, warm_task(fit, wants_uncertainty = TRUE, estimate = better), purse)
+  again <- run_paid(fit, warm_task(fit, wants_uncertainty = TRUE, estimate = better), purse)
   if (again$stop != "converged") {
     return(fit$estimate)
   }

@@ -101,7 +101,7 @@ fuzz_fit <- function(model, values, history) {
     job <- damage(list(spec = fit$spec[names(fit$spec) != "control"],
                        task = engines$warm_task(fit)))
     if (!is.list(job) || !is.list(job$spec)) next
-    job$spec$control <- list(tolerance = 0.1, max_iterations = 2L, restarts = 0L)
+    job$spec$control <- list(tolerance = 0.1, max_iterations = 2L, restarts = 0L, budget = 1)
     attempt(engines$engine_fit(job$spec, list(job$task), 1L, Inf), any_error = TRUE)
     request <- list(outputs = 1L, times = as.list(fit$spec$t0 + 1),
                     with_variance = pick(TRUE, FALSE))

@@ -28,6 +28,8 @@ findings <- c(findings, utils::capture.output(
   codetools::checkUsageEnv(asNamespace("lagfit"), suppressPartialMatchArgs = FALSE)
 ))
 
+findings <- c(findings, source("tools/boundaries.R")$value)
+
 writeLines(findings)
 cat(sprintf("Findings in %d R files: %d\n", length(files), length(findings)))
 quit(status = as.integer(length(findings) > 0L))

@@ -23,6 +23,13 @@ std::vector<Type> sized(const Rcpp::List& list, const char* name, std::size_t si
   return values;
 }
 
+// A matrix of this many columns, or of no rows.
+Table read_rows(const Rcpp::List& list, const char* name, int columns) {
+  Table rows = read_table(field<Rcpp::NumericMatrix>(list, name));
+  require_intact(rows.rows() == 0 || rows.columns() == columns, name);
+  return rows;
+}
+
 bool all_finite(const Numbers& values) {
   return std::all_of(values.begin(), values.end(), [](double x) { return std::isfinite(x); });
 }
@@ -87,7 +94,6 @@ void read_unit_events(const Rcpp::List& table, Problem& problem) {
 
 void read_free_values(const Rcpp::List& free, int n_values, int n_units, ParameterSpace& space) {
   space.n_units = n_units;
-  space.clamps = free.containsElementNamed("clamps") && field<bool>(free, "clamps");
   const std::vector<int> positions = read_indices(free, "value", n_values);
   const std::size_t n = positions.size();
   const auto own = sized<bool>(free, "own", n), log_link = sized<bool>(free, "log_link", n);
@@ -109,17 +115,15 @@ void read_free_values(const Rcpp::List& free, int n_values, int n_units, Paramet
   }
 }
 
-// A task that is only traced has none.
 void read_origins(const Rcpp::List& task, std::size_t n_free, SearchTask& result) {
   result.origins.assign(n_free, Origin::held);
-  if (!task.containsElementNamed("origin")) return;
   const auto origins = sized<std::string>(task, "origin", n_free);
   for (std::size_t k = 0; k < n_free; ++k) {
     if (origins[k] != "held") {
       result.origins[k] = origins[k] == "given" ? Origin::given : Origin::guessed;
     }
   }
-  if (task.containsElementNamed("leads")) result.leads = field<std::vector<Numbers>>(task, "leads");
+  result.leads = field<std::vector<Numbers>>(task, "leads");
   for (const Numbers& lead : result.leads)
     require_intact(lead.size() == result.theta.size(), "leads");
   result.typical = sized<double>(task, "typical", n_free);
@@ -142,13 +146,12 @@ Problem read_problem(const Rcpp::List& spec) {
   read_free_values(field<Rcpp::List>(spec, "free"), length(*known), problem.n_units(),
                    problem.space);
   read_unit_events(field<Rcpp::List>(spec, "events"), problem);
-  if (spec.containsElementNamed("state_sizes")) {
-    problem.state_sizes = sized<double>(spec, "state_sizes", problem.system.n_declared);
-  }
-  if (spec.containsElementNamed("roughness")) {
-    problem.roughness = read_table(field<Rcpp::NumericMatrix>(spec, "roughness"));
-    require_intact(problem.roughness.columns() == problem.space.n_shared, "roughness");
-  }
+  problem.space.clamps = field<bool>(spec, "clamps");
+  problem.state_sizes = field<Numbers>(spec, "state_sizes");
+  require_intact(
+      problem.state_sizes.empty() || length(problem.state_sizes) == problem.system.n_declared,
+      "state_sizes");
+  problem.roughness = read_rows(spec, "roughness", problem.space.n_shared);
   return problem;
 }
 
@@ -182,7 +185,7 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
   search.is_on = name != "aggregate";
   if (!search.is_on) return {read_aggregate(spec, problem, optimizer), search};
   search.restarts = field<int>(settings, "restarts");
-  if (settings.containsElementNamed("budget")) search.budget = field<double>(settings, "budget");
+  search.budget = field<double>(settings, "budget");
   require_intact(search.restarts >= 0 && search.restarts <= 10000 && search.budget > 0.0,
                  "control");
   search.splines = read_profiling(spec, problem);
@@ -217,16 +220,13 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
   constraints = {sized<double>(task, "lower", n), sized<double>(task, "upper", n),
                  read_table(field<Rcpp::NumericMatrix>(task, "equalities"))};
   require_intact(constraints.equalities.columns() == problem.space.n_shared, "equalities");
-  if (task.containsElementNamed("inequalities")) {
-    constraints.inequalities = read_table(field<Rcpp::NumericMatrix>(task, "inequalities"));
-    require_intact(constraints.inequalities.columns() == problem.space.n_shared + 1, "bounds");
-  }
+  constraints.inequalities = read_rows(task, "inequalities", problem.space.n_shared + 1);
   for (std::size_t i = 0; i < n; ++i) {
     require_intact(constraints.lower[i] <= constraints.upper[i], "bounds");
   }
   move_inside(result.theta, constraints);
   result.wants_uncertainty = field<bool>(task, "wants_uncertainty");
-  if (task.containsElementNamed("allowance")) result.allowance = field<double>(task, "allowance");
+  result.allowance = field<double>(task, "allowance");
   if (!task.containsElementNamed("warm")) {
     read_origins(task, problem.space.free.size(), result);
     return result;

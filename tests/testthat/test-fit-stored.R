@@ -68,11 +68,11 @@ test_that("a saved fit and bootstrap work whole in a new process", {
 })
 
 test_that("stored examples of each class, in every format, still work", {
-  for (version in seq_len(format_version)) {
-    stored <- readRDS(test_path("stored", sprintf("format-%d.rds", version)))
+  for (file in list.files(test_path("stored"), "^format-[0-9]+[.]rds$")) {
+    stored <- readRDS(test_path("stored", file))
     for (object in stored) expect_output(print(object))
     for (fit in stored[c("profiling", "trajectory", "two_step")]) {
-      expect_identical(fit$format, version)
+      expect_identical(sprintf("format-%d.rds", fit$format), file)
       expect_same(predict(fit)$X, fitted(fit))
       expect_same(coef(allow_splines(update(fit))), coef(fit), 0.01)
       expect_output(print(summary(fit)), "K.food1")

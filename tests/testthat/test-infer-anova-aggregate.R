@@ -46,9 +46,9 @@ test_that("each replicate repeats both steps of a sequence", {
     list(first, update(first, over = list(tau = spline_density(0:2))))
   }
   fits <- sequence(data)
-  job <- list(small = fits[[1L]], large = fits[[2L]], statistic = "U", threads = 1L,
-              source = fitted_noise(fits[[1L]]))
-  found <- aggregate_null_chunk(1:8, repeat_holding(job, held_from(fits[[1L]], fits[[2L]])))
+  job <- new_comparison(fits[[1L]], fits[[2L]], "U", 1)
+  job$source <- fitted_noise(fits[[1L]])
+  found <- null_chunk(1:8, repeat_holding(job, held_from(fits[[1L]], fits[[2L]])))
   expected <- vapply(1:8, function(seed) {
     data$x <- with_replicate_seed(seed, draw_from(job$source))
     do.call(anova, c(sequence(data), test = "bootstrap", replicates = 2))$ranked[[2L]]

@@ -1,0 +1,55 @@
+# The curves of a fit from the engine, for its own units or for new ones.
+
+# For each of `estimates`, the curves in each `unit` at its one of `days`, or their `obstacle`.
+# `values` has a row per time and a column per output, and `index` finds each among the rows of
+# `gradient` and `own_variance`. The units are those of the spec `new`, if there is one.
+trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance = FALSE) {
+  spec <- new %||% fit$spec
+  tasks <- lapply(estimates, function(estimate) {
+    if (is.null(new)) warm_task(fit, estimate = estimate) else new_units_task(fit, new, estimate)
+  })
+  times <- lapply(split(days, factor(unit, seq_along(spec$t0))), function(x) sort(unique(x)))
+  n_outputs <- length(spec$model$states) + length(spec$model$quantities)
+  size <- lengths(times, use.names = FALSE)
+  place <- unsplit(Map(match, split(days, unit), times[size > 0L]), unit)
+  index <- (cumsum(size) - size)[unit] * n_outputs + place +
+    outer(size[unit], seq_len(n_outputs) - 1L)
+  request <- list(outputs = seq_len(n_outputs), times = unname(times),
+                  with_variance = with_variance)
+  lapply(check_engine(engine_trace(spec, tasks, request, spec$control$threads)), function(curves) {
+    curves$values <- matrix(curves$values[index], ncol = n_outputs)
+    c(curves, list(index = index))
+  })
+}
+
+# A spec of solutions for new units, with the covariates in `rows` and typical initial values.
+new_units_spec <- function(fit, rows) {
+  spec <- fit$spec
+  own <- spec$free$own
+  initial <- unit_values(fit)[, own, drop = FALSE]
+  spec$layout$values[spec$free$value[own]] <- apply(initial, 2L, function(x) {
+    if (all(x > 0)) exp(mean(log(x))) else mean(x)
+  })
+  spec$free <- lapply(spec$free[c("value", "own", "log_link", "name", "least", "most")], `[`, !own)
+  spec$free$design <- lapply(fit$effects[spec$free$name], function(effect) {
+    if (!is.null(effect)) design_for(effect, rows)
+  })
+  n <- nrow(rows)
+  t0 <- rep(min(spec$t0), n)
+  changes <- list(
+    t0 = t0, observations = list(unit = seq_len(n), variable = rep(1L, n), time = t0), outputs = 1L,
+    events = new_unit_events(fit, rows), noise = resolve_noise("normal", "first"), clamps = TRUE,
+    method = if (is.null(spec$method[["solver"]])) trajectory() else spec$method
+  )
+  replace(spec, names(changes), changes)
+}
+
+new_units_task <- function(fit, spec, estimate) {
+  shared <- seq_along(fit$coefficients)
+  is_kept <- !fit$spec$free$own
+  task <- fit$task
+  replace(task, c("y", "theta", "lower", "upper", "origin", "typical"), list(
+    double(length(spec$t0)), estimate$theta[shared], task$lower[shared], task$upper[shared],
+    task$origin[is_kept], task$typical[is_kept]
+  ))
+}

@@ -1,0 +1,80 @@
+# A problem has a `spec`, which is the same for every refit, and a `task`. A fit is a problem with
+# an `estimate`, so each accessor here takes either. src/glue/problem.cpp reads the same lists.
+
+# A matrix of constraints or penalties, where there are none.
+no_rows <- matrix(0, 0L, 0L)
+
+# `read` is from read_data(), and `unknowns` from arrange_unknowns(). With `clamps`, a value that
+# effects take beyond its bounds is moved back to them.
+new_spec <- function(model, read, unknowns, noise, method, splines, events, control, clock) {
+  list(
+    model = model, layout = unknowns$layout, free = unknowns$free, clamps = FALSE, t0 = read$t0,
+    observations = read$observations, noise = noise, method = method, splines = splines,
+    outputs = match(names(read$columns), c(model$states, model$quantities)), events = events,
+    state_sizes = unknowns$state_sizes, roughness = no_rows, control = control, clock = clock
+  )
+}
+
+model_of <- function(fit) fit$spec$model
+
+# The table of resolve_noise().
+noise_of <- function(fit) fit$spec$noise
+
+# The vectors `unit`, `variable`, `time`, `y` and `row`, in the engine's order.
+observations_of <- function(fit) replace(fit$spec$observations, "y", list(fit$task$y))
+
+count_observations <- function(fit) length(fit$task$y)
+
+# The method's kind, with the `settings` that the user gave it and the `splines` that they led to.
+method_of <- function(fit) {
+  spec <- fit$spec
+  c(kind_of(spec$method, spec$splines$rule), list(settings = spec$method, splines = spec$splines))
+}
+
+control_of <- function(fit) fit$spec$control
+
+with_control <- function(fit, ...) {
+  fit$spec$control[...names()] <- list(...)
+  fit
+}
+
+count_units <- function(fit) length(fit$spec$t0)
+
+unit_starts <- function(fit) fit$spec$t0
+
+# The time of each unit's last observation.
+unit_ends <- function(fit) {
+  unit_extreme(fit$spec$observations$time, fit$spec$observations$unit, last = TRUE)
+}
+
+# What clock_of() gave for the data's times.
+fitted_clock <- function(fit) fit$spec[["clock"]]
+
+# The table of the model's values that are estimated, from arrange_unknowns().
+free_of <- function(fit) fit$spec$free
+
+coefficient_names <- function(fit) fit$spec$free$coefficient
+
+# For each coefficient: the `name` of its parameter or state, its link, whether it `is_first` of
+# those behind a value, its bounds, its start and its typical size.
+coefficient_table <- function(fit) {
+  free <- fit$spec$free
+  shared <- seq_along(free$coefficient)
+  k <- free$source[shared]
+  list(name = free$name[k], log_link = free$log_link[k], is_first = !duplicated(k),
+       lower = fit$task$lower[shared], upper = fit$task$upper[shared],
+       is_held = is_held(fit)[shared], start = fit$task$theta[shared],
+       typical = fit$task$typical[k])
+}
+
+# The unknowns that equal bounds hold: their own, or those of the parameter whose effects they are.
+is_held <- function(problem) {
+  free <- problem$spec$free
+  problem$task$lower >= problem$task$upper | (free$least >= free$most)[free$source]
+}
+
+# The rows whose squared products with the coefficients are the penalty on roughness.
+roughness_of <- function(fit) fit$spec$roughness
+
+# The observed variable that an output of the model is, or NA.
+output_variable <- function(fit, output) match(output, fit$spec$outputs)

@@ -1,0 +1,57 @@
+# What differs between the fits of one spec, and the call that fits them.
+
+# `theta` is the start, with `n_shared` coefficients first. For each free value, `origin` says if
+# its start was "given", "guessed" or is to be "held" by the search, and `typical` is its size. The
+# search also tries the `leads`. A task that has a `warm` state is refitted with no search, within
+# its `allowance` of work.
+new_task <- function(y, theta, n_shared, origin, typical) {
+  list(y = y, theta = theta, lower = rep(-Inf, length(theta)), upper = rep(Inf, length(theta)),
+       equalities = matrix(0, 0L, n_shared), inequalities = no_rows, origin = origin,
+       typical = typical, leads = list(), allowance = Inf, wants_uncertainty = TRUE)
+}
+
+with_task <- function(fit, ...) {
+  fit$task[...names()] <- list(...)
+  fit
+}
+
+# The problem started from `theta`, none of which is a guess.
+starting_at <- function(problem, theta) {
+  with_task(problem, theta = theta, origin = sub("guessed", "given", problem$task$origin))
+}
+
+# The `lower` and `upper` bounds of all unknowns, and the linear constraints on the coefficients.
+constraints_of <- function(fit) fit$task[c("lower", "upper", "equalities", "inequalities")]
+
+# The task of refitting from an optimum, with its basis and weight. `...` changes fields.
+warm_task <- function(fit, ..., estimate = fit$estimate, holds_noise = FALSE) {
+  if (holds_noise) estimate$warm$holds_noise <- TRUE
+  changes <- list(theta = estimate$theta, warm = estimate$warm, wants_uncertainty = FALSE)
+  replace(replace(fit$task, names(changes), changes), ...names(), list(...))
+}
+
+# The task with the unknowns `at` held at `values`.
+pin_task <- function(task, at, values) {
+  task$theta[at] <- task$lower[at] <- task$upper[at] <- values
+  task
+}
+
+# The task with its start moved within its bounds and the fit's equalities, or NULL if it cannot be.
+# The engine would keep whatever value an equality has at the start.
+make_feasible <- function(task, fit) {
+  task$theta <- pmin(pmax(task$theta, task$lower), task$upper)
+  if (nrow(task$equalities) == 0L) {
+    return(task)
+  }
+  rows <- cbind(task$equalities, task$equalities %*% fit$coefficients)
+  tryCatch(impose_equalities(task, rows), lagfit_error_constraint = function(error) NULL)
+}
+
+# An estimate for each task.
+run_tasks <- function(fit, tasks, quiet_seconds = Inf) {
+  check_engine(engine_fit(fit$spec, tasks, fit$spec$control$threads, quiet_seconds))
+}
+
+run_task <- function(fit, task = fit$task, ...) run_tasks(fit, list(task), ...)[[1L]]
+
+refit <- function(fit, ...) run_task(fit, warm_task(fit, ...))
