@@ -70,22 +70,17 @@ run_checks <- function(fit) {
   fit <- unclass(fit)
   residuals <- residual_summary(fit)
   poor_fit <- check_explained(residuals)
-  estimator <- estimator_name(fit$spec)
   checks <- c(
     support_checks(fit),
     list(convergence = check_convergence(fit),
          identifiability = check_identifiability(fit, length(poor_fit) > 1L),
          one_sided = check_one_sided(fit), bounds = check_bounds(fit),
          condition = check_condition(fit), rivals = check_rivals(fit), poor_fit = poor_fit),
-    if (fit$spec$method$name == "profiling") {
-      list(weight = check_weight(fit), basis = check_basis(fit), solution = check_solution(fit),
-           history = check_history(fit))
-    },
-    if (fit$spec$method$name %in% c("trajectory", "two_step")) list(solution = check_solution(fit)),
-    list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals)),
-    if (estimator != "aggregate") list(sign = check_sign(fit), budget = check_budget(fit))
+    method_of(fit)$checks(fit),
+    list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals))
   )
-  aggregate_checks(fit, checks)
+  if (is_aggregate(fit)) aggregate_checks(fit, checks) else
+    c(checks, list(sign = check_sign(fit), budget = check_budget(fit)))
 }
 
 # The message and advice are worked out only if the check fails.
@@ -96,7 +91,7 @@ finding <- function(fails, status, value, message, advice) {
 
 check_convergence <- function(fit) {
   finding(
-    !fit$converged || isTRUE(fit$inference$is_beaten), "warning", fit$estimate$distance,
+    !fit$converged || fit$inference$is_beaten, "warning", fit$estimate$distance,
     if (fit$converged) "The fit is at a local optimum: a check came upon a better one." else
       sprintf("The fit did not converge: %s.", fit$reason),
     "Go on from here with update(fit), try other starts, or fix or bound some parameters."
@@ -154,11 +149,10 @@ check_one_sided <- function(fit) {
 }
 
 check_bounds <- function(fit) {
-  shared <- seq_along(fit$coefficients)
-  reached <- fit$inference$on_bound & fit$task$lower[shared] < fit$task$upper[shared]
-  labels <- names(fit$coefficients)[reached]
+  table <- coefficient_table(fit)
+  reached <- fit$inference$on_bound & table$lower < table$upper
   in_units <- on_unit_bounds(fit)
-  labels <- c(labels, in_units)
+  labels <- c(names(fit$coefficients)[reached], in_units)
   finding(
     length(labels) > 0L, if (all(endsWith(labels, "]"))) "note" else "warning",
     as.double(length(labels)),
@@ -194,18 +188,15 @@ check_rivals <- function(fit) {
 # be negative either.
 check_sign <- function(fit) {
   estimate <- fit$coefficients
-  free <- fit$spec$free
-  shared <- seq_along(estimate)
-  variance <- fit$inference$covariance[shared * (length(shared) + 1L) - length(shared)]
-  reach <- coefficient_reach(fit, 0.95) * sqrt(abs(variance))
-  dips <- estimate < reach & fit$task$theta[shared] > 0 & fit$task$lower[shared] < 0 &
-    fit$inference$determined
+  table <- coefficient_table(fit)
+  reach <- coefficient_reach(fit, 0.95) * sqrt(abs(diag(fit$inference$covariance)))
+  dips <- estimate < reach & table$start > 0 & table$lower < 0 & fit$inference$determined
   if (!any(dips, na.rm = TRUE) || any(natural_mean(fit) < 0)) {
     return(list(value = 0))
   }
-  dips <- dips & !duplicated(free$source[shared]) & !free$log_link[free$source[shared]] &
-    !has_log_interval(fit) & !names(estimate) %in% names(fit$inference$one_sided)
-  named <- function(which) unique(free$name[free$source[shared]][dips & which])
+  dips <- dips & table$is_first & !table$log_link & !has_log_interval(fit) &
+    !names(estimate) %in% names(fit$inference$one_sided)
+  named <- function(which) unique(table$name[dips & which])
   sentence <- function(text, labels) if (length(labels) > 0L) sprintf(text, quote_names(labels))
   finding(
     any(dips), "note", as.double(sum(dips)),

@@ -33,17 +33,10 @@ replicate_seeds <- function(replicates, seed) {
   with_seed(seed, sample.int(.Machine$integer.max, check_count(replicates, "replicates", 2L, 1e6L)))
 }
 
-# What draw_from() needs: for each observation its variable, natural mean, sigma and shape.
-parametric_source <- function(fit, scale = noise_scale(fit)) {
-  variable <- fit$spec$observations$variable
-  list(noise = fit$spec$noise, variable = variable, mean = natural_mean(fit),
-       sigma = scale[variable] * fit$estimate$factor, shape = fit$estimate$shape[variable])
-}
-
 # The source with a `turn` for each observation to be drawn in, so that a seed gives the same data
 # in whatever order the model lists its variables.
 in_fixed_order <- function(source, fit) {
-  observations <- fit$spec$observations
+  observations <- observations_of(fit)
   rank <- order(order(as_utf8(names(fit$columns)), method = "radix"))
   c(source, list(turn = order(order(observations$unit, rank[observations$variable]))))
 }
@@ -52,16 +45,14 @@ in_fixed_order <- function(source, fit) {
 draw_from <- function(source) {
   turn <- source$turn %||% seq_along(source$mean)
   if (is.null(source$residuals)) {
-    return(by_family(source$noise, source$variable, "quantile", stats::runif(length(turn))[turn],
-                     source$mean, source$sigma, source$shape))
+    return(by_family(source, "quantile", stats::runif(length(turn))[turn]))
   }
   errors <- source$residuals
   for (v in unique(source$variable[order(turn)])) {
     at <- which(source$variable == v)
     errors[at] <- source$sigma[at] * errors[at][sample.int(length(at), replace = TRUE)]
   }
-  ifelse(source$noise$family[source$variable] == "lognormal", source$mean * exp(errors),
-         source$mean + errors)
+  ifelse(ask_noise(source, "is_logged"), source$mean * exp(errors), source$mean + errors)
 }
 
 # A function to call after each of `steps`. It shows progress where the user has set up progressr.
@@ -92,16 +83,20 @@ run_chunk <- function(seeds, work, job, report) {
   work(seeds, job)
 }
 
-# Estimates for the data sets of `seeds`, each as a copy of `task`.
-fit_replicates <- function(seeds, source, spec, task, threads) {
-  spec$control$threads <- threads
-  run_tasks(spec, lapply(seeds, function(seed) {
-    replace(task, "y", list(with_replicate_seed(seed, draw_from(source))))
-  }))
+# The data sets of `seeds`.
+draw_replicates <- function(seeds, source) {
+  lapply(seeds, function(seed) with_replicate_seed(seed, draw_from(source)))
 }
 
-# `stops` has the reason why each replicate's fit stopped.
-warn_failures <- function(stops) {
+# An estimate for each data set in `ys`, from a copy of `task`.
+fit_replicates <- function(problem, task, ys, threads) {
+  run_tasks(with_control(problem, threads = threads),
+            lapply(ys, function(y) replace(task, "y", list(y))))
+}
+
+# Which of the replicates converged, with a warning if any did not.
+check_converged <- function(replicates) {
+  stops <- stops_of(replicates)
   failed <- stops[stops != "converged"]
   if (length(failed) > 0L) {
     counts <- table(unlist(stop_reasons[failed]))
@@ -110,4 +105,5 @@ warn_failures <- function(stops) {
                                       length(stops), reasons),
                 "They are left out. If they are many, run de_diagnose() on the fit.")
   }
+  stops == "converged"
 }

@@ -2,8 +2,9 @@
 # the same for every refit, and `task`, which holds the observed values and the start.
 
 specify_problem <- function(arguments) {
+  arguments$model <- check_stored(arguments$model, "model", "de_model")
   # Without its class, `$` looks for no methods, which would take a tenth of a small fit's time.
-  model <- unclass(check_stored(arguments$model, "model", "de_model"))
+  model <- unclass(arguments$model)
   arguments <- tidy_data(arguments, model)
   data <- arguments$data
   coded <- c("data", "events", "effects", "constraints", "contrasts")
@@ -25,23 +26,18 @@ specify_problem <- function(arguments) {
   warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
   events <- read_fit_events(arguments$events, model, read$units, clock)
   unknowns <- arrange_unknowns(model, values, bounds, effects, read, events)
-  spec <- list(
-    model = arguments$model, layout = unknowns$layout, free = unknowns$free, t0 = read$t0,
-    observations = read$observations, noise = noise, method = method,
-    outputs = match(names(read$columns), c(model$states, model$quantities)),
-    events = events, state_sizes = unknowns$state_sizes,
-    splines = specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
-                              names(read$columns), values),
-    control = unclass(check_made_by(arguments$control, "control", "de_control"))
-  )
-  # A control that an earlier version saved has none.
-  spec$control$budget <- spec$control$budget %||% 1
-  spec$clock <- clock
+  splines <- specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
+                             names(read$columns), values)
+  control <- unclass(check_made_by(arguments$control, "control", "de_control"))
+  spec <- new_spec(arguments$model, read, unknowns, noise, method, splines, events,
+                   fill_in(control, added_controls), clock)
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
-  check_enough_data(unknowns$task, read$observations)
-  if (estimator_name(spec) != "trajectory") check_spline_method(spec, read, unknowns$task)
-  list(arguments = arguments, spec = spec, task = c(unknowns$task, list(y = read$observations$y)),
-       columns = read$columns, units = read$units, effects = effects)
+  problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
+                  units = read$units, effects = effects)
+  check_enough_data(problem)
+  if (method_of(problem)$has_splines) check_splines(problem)
+  method_of(problem)$check_problem(problem)
+  problem
 }
 
 # The arguments with `data` as a plain data frame, and each column's name in one encoding: that of
@@ -100,106 +96,12 @@ check_newdata <- function(newdata, fit) {
   newdata
 }
 
-specify_splines <- function(method, model, noise, variables, values) {
-  fixed <- values$fixed
-  states <- model$states
-  family <- noise$family[match(states, variables)]
-  log_scale <- family %in% c("lognormal", "poisson", "negbin")
-  names(log_scale) <- states
-  for (state in states[log_scale]) log_scale[[state]] <- !is.numeric(fixed[[state]]) ||
-    fixed[[state]] > 0
-  if (method$name == "two_step") log_scale <- log_scale | family %in% "lognormal"
-  scale <- method[["scale"]]
-  if (!is.null(scale)) {
-    if (is.null(names(scale)) && !length(scale) %in% c(1L, length(states))) {
-      abort_argument("scale", "one string, or one for each state", scale)
-    }
-    if (is.null(names(scale))) warn_by_position(scale, "scale", states)
-    check_value_names(names(scale), "scale", states)
-    log_scale[names(scale) %||% states] <- scale == "log"
-  }
-  weight <- method[["weight"]]
-  knots <- method[["knots"]]
-  rule <- weight_rule(method, unknown_histories(model, values, variables))
-  list(
-    rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,
-    count = if (length(knots) == 1L) knots else 0L,
-    positions = if (length(knots) > 1L) knots else double(),
-    log_scale = log_scale, constant_history = method$name == "trajectory" || rule == "exact"
-  )
-}
-
-# How the penalty weight is chosen. `unknown` names the states whose history is.
-weight_rule <- function(method, unknown) {
-  weight <- method[["weight"]]
-  if (is.character(weight)) {
-    return(weight)
-  }
-  if (is_number(weight)) {
-    return("fixed")
-  }
-  is_exact <- method$name == "profiling" && is.null(method[["knots"]]) && length(unknown) == 0L
-  if (is_exact) "exact" else "settle"
-}
-
-chooses_weight <- function(spec) {
-  spec$method$name == "profiling" && spec$splines$rule == "settle" && is.null(spec$method$knots)
-}
-
-# Profiling at an infinite weight is trajectory matching.
-estimator_name <- function(spec) {
-  if (identical(spec$splines$rule, "exact")) "trajectory" else spec$method$name
-}
-
-check_enough_data <- function(task, observations) {
+check_enough_data <- function(problem) {
+  task <- problem$task
   n_free <- sum(task$lower < task$upper) - nrow(task$equalities)
-  if (length(observations$y) <= n_free) {
-    abort_lagfit(
-      "data", sprintf("There are too few observations: %d, for %d unknowns.",
-                      length(observations$y), n_free),
-      "Put what is known, initial values too, in `fixed`."
-    )
-  }
-}
-
-check_spline_method <- function(spec, read, task) {
-  use_trajectory <- "Use `method = \"trajectory\"`."
-  name <- spec$method$name
-  if (length(spec$events$time) > 0L) {
-    abort_lagfit("method", sprintf("The method \"%s\" cannot take `events` here, as %s.", name,
-                                   "splines cannot jump"),
-                 if (chooses_weight(spec)) paste("Give the `history` of each lagged state.",
-                                                 use_trajectory) else use_trajectory)
-  }
-  observations <- read$observations
-  short <- unit_extreme(observations$time, observations$unit, last = TRUE) <= read$t0
-  if (any(short)) {
-    where <- if (is.null(read$units)) "The data are" else
-      sprintf("The unit %s is", unit_labels(read$units)[short][[1L]])
-    abort_lagfit("data", sprintf("%s observed at the start only, which gives no spline.", where),
-                 paste("Give an earlier `t0`, or drop those rows.", use_trajectory))
-  }
-  n_coefficients <- length(read$t0) * length(spec$model$states) *
-    as.double(max(spec$splines$count, length(spec$splines$positions)))
-  if (n_coefficients > 5e6) {
-    abort_lagfit("limit", "The splines would have over 5 million coefficients.", "Use fewer knots.")
-  }
-  if (name == "two_step") check_two_step(spec, read)
-}
-
-check_two_step <- function(spec, read) {
-  states <- spec$model$states
-  counts <- table(factor(names(read$columns)[read$observations$variable], states),
-                  read$observations$unit)
-  hidden <- states[apply(counts < 3L, 1L, any)]
-  if (length(hidden) > 0L) {
-    abort_lagfit("method", sprintf("two_step() needs three observations of %s in every unit.",
-                                   quote_names(hidden)), "Use profiling or trajectory matching.")
-  }
-  tied <- spec$free$name %in% states & lengths(spec$free$design) > 0L
-  if (any(tied)) {
-    abort_lagfit("method", sprintf("two_step() reads initial values off its smooths, so %s %s",
-                                   quote_names(spec$free$name[tied]), "cannot have effects."),
-                 "Use profiling or trajectory matching.")
+  if (length(task$y) <= n_free) {
+    abort_lagfit("data", sprintf("There are too few observations: %d, for %d unknowns.",
+                                 length(task$y), n_free),
+                 "Put what is known, initial values too, in `fixed`.")
   }
 }
