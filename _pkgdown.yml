@@ -43,6 +43,7 @@ reference:
       - profile.de_fit
       - de_bootstrap
       - de_region
+      - de_derive
       - anova.de_fit
       - de_emmeans
       - de_study

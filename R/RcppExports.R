@@ -45,6 +45,10 @@ engine_trace <- function(spec, tasks, request, threads) {
     .Call(`_lagfit_engine_trace`, spec, tasks, request, threads)
 }
 
+engine_derive <- function(term, points) {
+    .Call(`_lagfit_engine_derive`, term, points)
+}
+
 shim_outer_criterion <- function(spec, task) {
     .Call(`_lagfit_shim_outer_criterion`, spec, task)
 }

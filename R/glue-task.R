@@ -20,6 +20,11 @@ starting_at <- function(problem, theta) {
   with_task(problem, theta = theta, origin = sub("guessed", "given", problem$task$origin))
 }
 
+start_of <- function(fit) fit$task$theta
+
+# The typical size of the model's value behind each unknown.
+typical_sizes <- function(fit) fit$task$typical[fit$spec$free$source]
+
 # The `lower` and `upper` bounds of all unknowns, and the linear constraints on the coefficients.
 constraints_of <- function(fit) fit$task[c("lower", "upper", "equalities", "inequalities")]
 

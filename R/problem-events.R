@@ -1,19 +1,20 @@
 # The events of a fit. Where the user's table has columns of units, `unit` gives each event's.
 
 # As check_events(), for the `units` of a fit. A row that names several of them is repeated.
-read_fit_events <- function(events, model, units, clock) {
+read_fit_events <- function(events, model, units, data, clock) {
   if (is.null(events)) {
     return(check_events(NULL, model))
   }
-  read_unit_events(event_table(events, names(units)), model, units, clock, is_fit = TRUE)
+  read_unit_events(event_table(events, names(units)), model, units, clock, data)
 }
 
-read_unit_events <- function(table, model, units, clock, is_fit) {
+# A fit gives its `data`, which may hold further units that have no observations.
+read_unit_events <- function(table, model, units, clock, data = NULL) {
   if ("duration" %in% intersect(names(units), names(table))) {
     abort_lagfit("events", "`duration` is a column of `events`, and also of the units.",
                  "In `events` it is how long each one lasts. Rename that of the units.")
   }
-  warn_unused_event_columns(table, names(units), is_fit)
+  warn_unused_event_columns(table, names(units), is_fit = !is.null(data))
   checked <- read_events(table, model, clock)
   keys <- event_keys(table, units)
   if (length(keys) == 0L) {
@@ -24,6 +25,7 @@ read_unit_events <- function(table, model, units, clock, is_fit) {
                                    which(is.na(keys[[column]]))[[1L]]),
                  "For an event in every unit, give a row for each.")
   }
+  check_event_units(keys, data %||% units, if (is.null(data)) "units" else "data")
   assign_events(checked, keys, units)
 }
 
@@ -83,13 +85,10 @@ new_unit_events <- function(fit, rows) {
   assign_events(events, given$keys, rows)
 }
 
-# Events that do not act: on another clock or before the start. One for no unit at all is an error.
+# Events that do not act: on another clock or before the start.
 warn_idle_events <- function(problem, span) {
   spec <- problem$spec
   events <- spec$events
-  if (!is.null(events[["unit"]])) {
-    check_event_units(given_events(problem)$keys, problem$arguments$data, "data")
-  }
   if (length(events$time) == 0L) {
     return(invisible())
   }
@@ -144,27 +143,28 @@ check_event_units <- function(keys, known, argument) {
 # pair_fits(). Where the models name their states differently, those names are not compared.
 events_clash <- function(small, large, pairs) {
   dosed <- c(small$spec$events$var, large$spec$events$var)
-  by_name <- all(dosed %in% intersect(small$spec$model$states, large$spec$model$states))
-  felt <- function(fit) describe_unit_events(fit$spec, by_name)[fit$spec$observations$unit]
+  by_name <- all(dosed %in% intersect(model_of(small)$states, model_of(large)$states))
+  felt <- function(fit) describe_unit_events(fit, by_name)[observations_of(fit)$unit]
   if (length(dosed) > 0L && !identical(felt(small)[pairs$observation], felt(large))) {
     "The fits differ in their `events`."
   }
 }
 
 # A string for each unit, which tells the events that act within its record.
-describe_unit_events <- function(spec, by_name) {
-  events <- spec$events
+describe_unit_events <- function(fit, by_name) {
+  events <- fit$spec$events
   ends <- event_ends(events)
   text <- sprintf("%s %s %.12g %.12g %.12g", if (by_name) events$var else "", events$method,
                   events$time, ends, events$value)
   rows <- which(events$method == "replace" | events$value != (events$method == "multiply"))
   rows <- rows[order(events$time[rows], text[rows], method = "radix")]
-  units <- seq_along(spec$t0)
+  units <- seq_len(count_units(fit))
   own <- if (is.null(events[["unit"]])) rep(list(rows), length(units)) else
     split(rows, factor(events$unit[rows], units))
-  last <- unit_extreme(spec$observations$time, spec$observations$unit, last = TRUE)
+  first <- unit_starts(fit)
+  last <- unit_ends(fit)
   vapply(units, function(unit) {
     at <- own[[unit]]
-    paste(text[at[ends[at] >= spec$t0[[unit]] & events$time[at] < last[[unit]]]], collapse = "\n")
+    paste(text[at[ends[at] >= first[[unit]] & events$time[at] < last[[unit]]]], collapse = "\n")
   }, "")
 }

@@ -24,7 +24,7 @@ specify_problem <- function(arguments) {
                  known = c(model$parameters, model$states), units = read$units)
   warn_fixed_outside(values$fixed, bounds$lower, "lower", `<`)
   warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
-  events <- read_fit_events(arguments$events, model, read$units, clock)
+  events <- read_fit_events(arguments$events, model, read$units, data, clock)
   unknowns <- arrange_unknowns(model, values, bounds, effects, read, events)
   splines <- specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
                              names(read$columns), values)

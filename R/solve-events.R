@@ -125,8 +125,8 @@ check_event_clock <- function(event_times, times) {
   }
 }
 
-# The events' own columns and any of `keys`, at one length, with the names of all else as `unused`. As in
-# deSolve, a matrix or `list(data = )` is accepted too.
+# The events' own columns and any of `keys`, at one length, with the names of all else as `unused`.
+# As in deSolve, a matrix or `list(data = )` is accepted too.
 event_table <- function(events, keys = NULL) {
   beside <- NULL
   if (is.list(events) && length(dim(events[["data"]])) == 2L) {

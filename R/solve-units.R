@@ -62,6 +62,8 @@ check_unit_columns <- function(units, model) {
          "has the name of a column of the solution", "Rename it, or leave it out.")
   refuse(is_carried & columns %in% c("t", "pi"), "cannot change the equations",
          reserved_name_hint(columns))
+  refuse(is_carried & columns %in% paste0("history.", model$states), "cannot set a history",
+         "All units share `history`. Without one, each was constant at its own initial value.")
   # Beside a column for the value itself, a like name is plainly something else.
   open <- setdiff(known, columns)
   # read.csv() turns the spaces around a name into dots.
@@ -104,11 +106,8 @@ read_solve_events <- function(events, model, times, design) {
     return(check_events(NULL, model))
   }
   table <- event_table(events, names(design$keys))
-  checked <- read_unit_events(table, model, design$keys, clock_of(times), is_fit = FALSE)
+  checked <- read_unit_events(table, model, design$keys, clock_of(times))
   check_event_clock(table[["time"]], times)
-  if (!is.null(checked[["unit"]])) {
-    check_event_units(event_keys(table, design$keys), design$keys, "units")
-  }
   checked
 }
 

@@ -140,6 +140,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_derive
+Rcpp::List engine_derive(const Rcpp::List& term, const Rcpp::NumericMatrix& points);
+RcppExport SEXP _lagfit_engine_derive(SEXP termSEXP, SEXP pointsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type term(termSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type points(pointsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_derive(term, points));
+    return rcpp_result_gen;
+END_RCPP
+}
 // shim_outer_criterion
 Rcpp::List shim_outer_criterion(const Rcpp::List& spec, const Rcpp::List& task);
 RcppExport SEXP _lagfit_shim_outer_criterion(SEXP specSEXP, SEXP taskSEXP) {
@@ -270,6 +281,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_shim_shifted_lu", (DL_FUNC) &_lagfit_shim_shifted_lu, 3},
     {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 4},
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
+    {"_lagfit_engine_derive", (DL_FUNC) &_lagfit_engine_derive, 2},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},
     {"_lagfit_engine_guess", (DL_FUNC) &_lagfit_engine_guess, 3},
     {"_lagfit_engine_operations", (DL_FUNC) &_lagfit_engine_operations, 0},

@@ -52,6 +52,11 @@ Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threa
 Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const Rcpp::List& request,
                         int threads);
 
+// The last quantity of `term$model`, which is a formula of parameters, with its gradient. `points`
+// has a column of the values in `term$layout` for each result.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_derive(const Rcpp::List& term, const Rcpp::NumericMatrix& points);
+
 // A shim for tests: the outer criterion of profiling and its gradient, at a warm task's theta.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List shim_outer_criterion(const Rcpp::List& spec, const Rcpp::List& task);

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "glue/aggregate.h"
+#include "glue/derive.h"
 #include "glue/solve.h"
 #include "infer/profiling.h"
 #include "infer/trajectory.h"
@@ -225,6 +226,9 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
     require_intact(constraints.lower[i] <= constraints.upper[i], "bounds");
   }
   move_inside(result.theta, constraints);
+  if (task.containsElementNamed("tether")) {
+    result.space.tether = read_tether(field<Rcpp::List>(task, "tether"), problem.space);
+  }
   result.wants_uncertainty = field<bool>(task, "wants_uncertainty");
   result.allowance = field<double>(task, "allowance");
   if (!task.containsElementNamed("warm")) {

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "linalg/dense.h"
+#include "problem/tether.h"
 
 namespace lagfit {
 namespace {
@@ -105,7 +106,9 @@ OptimizerSummary ParameterSpace::minimize(Objective& objective, std::vector<doub
       groups.push_back({position(k, unit), f.size()});
     }
   }
-  return lagfit::minimize(objective, theta, constraints, groups, options, executor);
+  if (!tether) return lagfit::minimize(objective, theta, constraints, groups, options, executor);
+  TetheredObjective tethered(objective, *tether);
+  return lagfit::minimize(tethered, theta, constraints, groups, options, executor);
 }
 
 }  // namespace lagfit

@@ -12,6 +12,8 @@ namespace lagfit {
 
 constexpr const char* kOutOfBounds = "A unit's value of a parameter is outside its bounds.";
 
+struct Tether;
+
 // One model value that is estimated. Through its link it is a row of the design times its unknowns.
 struct FreeValue {
   int size() const { return design->columns(); }
@@ -58,6 +60,8 @@ struct ParameterSpace {
   bool clamps = false;           // a value beyond its bound is taken at it, as in a new unit
   std::vector<NoiseSpec> noise;  // per variable: which sigmas and shapes are unknown
   bool holds_noise = false;      // they keep the values that they start with
+  // Null, unless a function of the unknowns is being profiled.
+  std::shared_ptr<const Tether> tether;
 
  private:
   bool is_tied(const FreeValue& value) const;

@@ -46,8 +46,8 @@ test_that("units work with histories, dates and distributions", {
   expect_equal(solve_pool(data.frame(A = 2:3), c(k = 0.2, tau = 9, V = 1), history = c(A = 1))$A,
                c(2 - 0.2 * 0:4, 3 - 0.2 * 0:4))
   days <- as.Date("2024-01-01") + 0:4
-  dated <- de_solve(lagged_pool(), days, c(A = 1, k = 0.2, V = 2),
-                    units = data.frame(born = days[1:2], tau = as.difftime(c(12, 24), units = "hours")))
+  units <- data.frame(born = days[1:2], tau = as.difftime(c(12, 24), units = "hours"))
+  dated <- de_solve(lagged_pool(), days, c(A = 1, k = 0.2, V = 2), units = units)
   expect_identical(dated$time, rep(days, 2L))
   expect_identical(dated$born, rep(days[1:2], each = 5L))
   expect_equal(dated$A, solve_pool(data.frame(tau = c(0.5, 1)))$A)
@@ -66,6 +66,7 @@ test_that("what cannot be used is refused by row and column", {
   refused(data.frame(`tau ` = 1, check.names = FALSE), "from `tau`")
   refused(data.frame(` tau` = 1), "from `tau`")
   refused(data.frame(time = 1), "`time` of `units` has the name of a column of the solution")
+  refused(data.frame(history.A = 1), "cannot set a history")
   refused(data.frame(C = 1), "`C` of `units`")
   refused(data.frame(k = 1, k = 2, check.names = FALSE), "more than once")
   refused(data.frame(k = I(list(time_spline(0, 1)))), "one number or label")
@@ -87,8 +88,9 @@ test_that("what cannot be used is refused by row and column", {
 
 test_that("the first unit that fails is named, and doubts are gathered", {
   units <- data.frame(id = paste0("u", 1:40), a = replace(rep(0.1, 40L), c(17L, 30L), 1.2))
+  blow_up <- de_model(d(x) ~ a * x^2)
   for (solver in c("auto", "desolve")) {
-    expect_refusal(de_solve(de_model(d(x) ~ a * x^2), 0:2, c(x = 1), solver = solver, units = units),
+    expect_refusal(de_solve(blow_up, 0:2, c(x = 1), solver = solver, units = units),
                    "solve", "In row 17 of `units` (id = u17, a = 1.2): ")
   }
   trough <- de_model(d(x) ~ ifelse(t < 5, -r, r) * x)
@@ -111,7 +113,8 @@ test_that("the result prints its first rows, and plots a line for each unit", {
   expect_output(print(found), "14 units.*and 50 more rows")
   expect_length(capture.output(print(found, n = Inf)), 71L)
   lines <- ggplot2::layer_data(plot(found, "C", colour = "arm"))
-  expect_identical(lengths(lapply(lines[c("group", "colour")], unique)), c(group = 14L, colour = 2L))
+  expect_length(unique(lines$group), 14L)
+  expect_length(unique(lines$colour), 2L)
   expect_setequal(lines$y, found$C)
   expect_length(unique(ggplot2::layer_data(plot(found[found$id < 4L, ]))$colour), 3L)
   expect_s3_class(plot(found, colour = "id"), "ggplot")

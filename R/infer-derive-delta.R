@@ -1,0 +1,119 @@
+# The delta method for a term of de_derive().
+
+# For each row: the `estimate`, its `variance` and degrees of freedom, and its `gradient` in the
+# coefficients. `inflation` is the variance over what it would be with the sigmas taken as known.
+# `is_level` marks a row that uses unknowns, yet has no slope in any, as on the flat of a step.
+term_delta <- function(term, fit) {
+  at <- evaluate_term(term, fit$estimate$theta)
+  p <- length(fit$coefficients)
+  is_smooth <- Reduce(`&`, lapply(at$slopes, is.finite), is.finite(at$values))
+  slopes <- lapply(at$slopes, replace, !is_smooth, 0)
+  is_own <- vapply(term$inputs, function(input) input$first[[1L]] > p, NA)
+  own <- own_delta(fit, term$inputs[is_own], slopes[is_own], term$n_rows)
+  gradient <- own$gradient
+  for (i in which(!is_own)) {
+    input <- term$inputs[[i]]
+    columns <- input_positions(input)[1L, ]
+    gradient[, columns] <- gradient[, columns] + slopes[[i]] * input$weights
+  }
+  spread <- term_variance(fit, gradient, own)
+  spread$variance[!is_smooth] <- NA
+  is_level <- Reduce(`&`, lapply(slopes, `==`, 0), is_smooth) &
+    uses_unknowns(term, which(!is_held(fit)))
+  c(spread, list(estimate = at$values, gradient = gradient, is_level = is_level,
+                 is_determined = is_estimable(fit, gradient),
+                 is_on_bound = uses_unknowns(term, which(rests_on_bound(fit)))))
+}
+
+# The unknowns that have ended on a bound, without being held there.
+rests_on_bound <- function(fit) {
+  on_bound <- is_on_bound(fit, fit$estimate)
+  on_bound[seq_along(fit$coefficients)] <- fit$inference$on_bound & !loose_nodes(fit)
+  on_bound & !is_held(fit)
+}
+
+term_variance <- function(fit, gradient, own) {
+  inference <- fit$inference
+  shared <- if (ncol(gradient) == 0L) double(nrow(gradient)) else
+    rowSums(multiply(gradient, inference$covariance) * gradient)
+  inflation <- ifelse(noise_of(fit)$has_scale, variance_inflation(fit), 1)
+  scaled <- noise_excess(fit$estimate) * inflation
+  if (is.null(inference$sigmas)) {
+    return(list(variance = pmax(shared + mean(scaled) * own$variance, 0),
+                df = rep(inference$df_t, nrow(gradient)),
+                inflation = rep(mean(inflation), nrow(gradient))))
+  }
+  parts <- variance_parts(inference$sigmas, gradient)
+  added <- own$variance * own_shares(fit, own$state, parts) * rep(scaled, each = nrow(parts))
+  variance <- pmax(shared + rowSums(added), 0)
+  plain <- drop((parts + added) %*% (1 / inflation))
+  list(variance = variance, df = satterthwaite(parts + added, inference$sigmas$df),
+       inflation = ifelse(plain > 0, variance / plain, 1))
+}
+
+# A combination is determined if it stays level along every direction that the data leave open.
+is_estimable <- function(fit, gradient) {
+  open <- !fit$inference$determined
+  if (!any(open)) {
+    return(rep(TRUE, nrow(gradient)))
+  }
+  gradient <- gradient[, open, drop = FALSE]
+  null <- fit$inference$null[open, , drop = FALSE]
+  is_steady <- rowSums((gradient %*% null)^2) <= 1e-10 * rowSums((abs(gradient) %*% abs(null))^2)
+  # An initial value that is read off a spline has no part in those directions.
+  is_steady & rowSums(gradient[, rowSums(null != 0) == 0L, drop = FALSE] != 0) == 0L
+}
+
+# What the units' own initial values add to a term: to its `gradient`, as they follow the
+# coefficients, and a `variance` apart from those. `state` is the first of them.
+own_delta <- function(fit, inputs, slopes, n_rows) {
+  own <- list(gradient = matrix(0, n_rows, length(fit$coefficients)), variance = double(n_rows),
+              state = 0L)
+  if (length(inputs) == 0L) {
+    return(own)
+  }
+  if (!method_of(fit)$has_delta(FALSE)) {
+    return(replace(own, "variance", list(rep(NA_real_, n_rows))))
+  }
+  names <- vapply(inputs, `[[`, "", "name")
+  sizes <- vapply(inputs, function(input) mean(abs(fit$estimate$theta[input$first])), 1)
+  starts <- trace_starts(fit, names, replace(sizes, sizes == 0, 1))
+  for (a in seq_along(inputs)) {
+    own$gradient <- own$gradient + slopes[[a]] * starts$gradient(a)
+    for (b in seq_along(inputs)) {
+      own$variance <- own$variance + slopes[[a]] * slopes[[b]] * starts$covariance(a, b)
+    }
+  }
+  replace(own, "state", match(names[[1L]], model_of(fit)$states))
+}
+
+# The engine gives variances of curves only. So the covariance of two initial values is found from
+# the variance of their sum, with each divided by its size.
+trace_starts <- function(fit, states, sizes) {
+  model <- model_of(fit)
+  pairs <- which(upper.tri(diag(length(states))), arr.ind = TRUE)
+  stem <- fresh_name("sum", sub("_[0-9]+$", "", c(value_names(fit), model$quantities)))
+  sums <- lapply(seq_len(nrow(pairs)), function(i) {
+    parts <- lapply(pairs[i, ], function(a) call("/", as.name(states[[a]]), sizes[[a]]))
+    call("~", as.name(paste0(stem, "_", i)), call("+", parts[[1L]], parts[[2L]]))
+  })
+  if (length(sums) > 0L) fit <- with_model(fit, de_model(c(model$equations, sums)))
+  curves <- trace_curves(fit, list(fit$estimate), seq_len(count_units(fit)), unit_starts(fit),
+                         with_variance = TRUE)[[1L]]
+  if (nzchar(curves$obstacle)) abort_lagfit("solve", curves$obstacle)
+  gradient <- matrix(curves$gradient, length(curves$own_variance), byrow = TRUE)
+  output <- match(states, model$states)
+  variance <- function(output) curves$own_variance[curves$index[, output]]
+  list(
+    gradient = function(a) gradient[curves$index[, output[[a]]], , drop = FALSE],
+    covariance = function(a, b) {
+      if (a == b) {
+        return(variance(output[[a]]))
+      }
+      pair <- which(pairs[, 1L] == min(a, b) & pairs[, 2L] == max(a, b))
+      whole <- variance(length(model$states) + length(model$quantities) + pair)
+      sizes[[a]] * sizes[[b]] / 2 *
+        (whole - variance(output[[a]]) / sizes[[a]]^2 - variance(output[[b]]) / sizes[[b]]^2)
+    }
+  )
+}

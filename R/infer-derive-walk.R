@@ -1,0 +1,137 @@
+# Follows the likelihood of a term of de_derive() away from its estimate. Each refit is pulled
+# towards a target, and ends exactly on the profile somewhat short of it: see src/problem/tether.h.
+#
+# A `route` is from profile_term(). A position `at` holds the refit's `estimate`, the term's `value`
+# there, and `z`.
+
+# The `limit` on one side, as walk_profile() would find it for a coefficient. A term's range is not
+# known beforehand: it ends where a pull no longer moves the term.
+walk_term <- function(side, route) {
+  walk <- list(value = double(), z = double(), gain = 0)
+  at <- list(estimate = route$fit$estimate, value = route$origin, z = 0)
+  step <- first_term_step(route)
+  misses <- 0L
+  while (misses <= 10L && length(walk$z) < 80L) {
+    stride <- stride_to_zero(route, at$value, side, step)
+    to <- step_term(route, at, side * stride)
+    if (is.null(to)) {
+      step <- 0.35 * stride
+      misses <- misses + 1L
+      next
+    }
+    walk <- extend_walk(walk, to, route$fit)
+    limit <- if (to$z >= route$reach) close_in(route, walk, at) else open_end(route, walk, to, side)
+    if (!is.null(limit)) {
+      return(list(limit = limit, gain = walk$gain))
+    }
+    step <- next_term_step(step, stride, at, to)
+    misses <- max(misses - 2L, 0L)
+    at <- to
+  }
+  # The likelihood may be level as far out as the model can be evaluated.
+  is_open <- side * at$value > 0 && is_level(walk, route$origin, 3 * route$sizes[[2L]], 0.03)
+  list(limit = if (is_open) side * Inf else NA_real_, gain = walk$gain)
+}
+
+first_term_step <- function(route) {
+  size <- abs(route$origin)
+  step <- if (route$error > 0 && route$error < 0.3 * size) 0.8 * route$error else
+    max(0.15 * size, 0.01 * route$error)
+  if (step > 0) step else 0.15 * route$sizes[[1L]]
+}
+
+# Aims for z to rise by the same amount each time. A stride that zero cut short leaves the step as
+# it was, unless z rose.
+next_term_step <- function(step, stride, from, to) {
+  rise <- to$z - from$z
+  growth <- min(0.7 / max(rise, 0.01), if (rise < 0.05) 8 else 2)
+  if (stride == step || rise >= 0.05) growth * abs(to$value - from$value) else step
+}
+
+# A walk comes close to zero before it goes through, as a model may have a pole there.
+stride_to_zero <- function(route, value, side, step) {
+  if (side * value < -1e-6 * route$sizes[[1L]]) min(step, abs(value)) else step
+}
+
+# The position after one more refit, or NULL if the step proves too long. A refit that did not
+# converge overstates z, so it counts only if z is low all the same.
+step_term <- function(route, at, step) {
+  to <- pull_term(route, at, at$value + step, abs(step) / 8)
+  if (is.null(to)) {
+    return(NULL)
+  }
+  stop <- to$estimate$stop
+  most <- if (stop == "converged") most_rise else if (to$estimate$distance < 0.3) 0.8 else 0.1
+  to$is_stuck <- (to$value - at$value) / step < 1e-3 && to$z - at$z < 0.05
+  if (isTRUE(to$z - at$z <= most) && (!to$is_stuck || stop %in% c("converged", "ridge"))) to
+}
+
+# A parameter that has run off no longer feels a pull, so such a fit is also tried from its start.
+pull_term <- function(route, at, target, width) {
+  fit <- route$fit
+  has_run_off <- !all(fit$inference$determined) || length(fit$inference$one_sided) > 0L
+  starts <- c(list(at$estimate$theta), if (has_run_off) list(start_of(fit)))
+  tasks <- lapply(starts, function(theta) {
+    warm_task(fit, theta = theta, tether = term_tether(route$term, target, width),
+              estimate = at$estimate)
+  })
+  found <- lapply(Filter(Negate(has_failed), run_tasks(fit, tasks)), function(estimate) {
+    value <- evaluate_term(route$term, estimate$theta)$values
+    list(estimate = estimate, value = value, z = route$z(estimate),
+         cost = ((value - target) / width)^2 / 2 - estimate$log_likelihood)
+  })
+  cost <- vapply(found, `[[`, 1, "cost")
+  if (length(found) > 0L) found[[if (isTRUE(cost[2L] < cost[[1L]] - 0.01)) 2L else 1L]]
+}
+
+term_tether <- function(term, target, width) {
+  part <- function(name, type) vapply(term$inputs, `[[`, type, name)
+  c(term[c("model", "layout")], list(
+    values = unname(term$layout$values), value = part("value", 1L), first = part("first", 1L),
+    weights = lapply(term$inputs, function(input) c(input$weights)),
+    log_link = part("log_link", NA), target = target, width = width
+  ))
+}
+
+# The limit, which lies between `inner` and the walk's last point. Refits at it make it more exact.
+close_in <- function(route, walk, inner) {
+  value <- c(route$origin, walk$value)
+  z <- c(0, walk$z)
+  width <- abs(value[[length(value)]] - inner$value) / 50
+  for (round in 1:5) {
+    sorted <- order(z)
+    # Points that are nearly level would give the interpolation a slope that is all noise.
+    kept <- sorted[c(diff(z[sorted]) > 1e-3, TRUE)]
+    limit <- interpolate_limit(z[kept], value[kept], route$reach)
+    if (min(abs(z - route$reach)) < 0.01 || round == 5L || !isTRUE(width > 0)) break
+    at <- pull_term(route, inner, limit, min(width, max(abs(limit), 1e-6 * width) / 20))
+    if (!identical(at$estimate$stop, "converged") || at$z <= inner$z) break
+    value <- c(value, at$value)
+    z <- c(z, at$z)
+  }
+  limit
+}
+
+# Where the side ends if the walk has shown that the data set no limit on it, and otherwise NULL.
+open_end <- function(route, walk, at, side) {
+  edge <- runaway_value(route, at)
+  if (at$is_stuck) {
+    return(if (isTRUE(side * (edge - at$value) > 0)) edge else at$value)
+  }
+  distance <- if (identical(edge, side * Inf)) 0 else 1e3 * max(route$sizes, route$error)
+  if (is_level(walk, route$origin, distance, 0.03)) side * Inf
+}
+
+# The term's value with the inputs that have run off taken all the way, to zero or infinity.
+runaway_value <- function(route, at) {
+  term <- route$term
+  points <- term_points(term, at$estimate$theta)
+  fitted <- term_points(term, route$fit$estimate$theta)
+  for (input in term$inputs) {
+    sizes <- c(fitted[[input$value]], typical_sizes(route$fit)[[input$first]])
+    ratio <- abs(points[[input$value]] / sizes)
+    if (isTRUE(all(ratio > 1e6))) points[[input$value]] <- points[[input$value]] * Inf
+    if (isTRUE(all(ratio < 1e-6))) points[[input$value]] <- 0
+  }
+  evaluate_points(term, points)$values
+}
