@@ -48,7 +48,7 @@ test_that("accented names of columns work in any encoding and locale", {
     withr::local_locale(c(LC_CTYPE = locale))
     typed <- undeclared(names, if (l10n_info()[["Latin-1"]]) "latin1" else "UTF-8")
     data <- transform(jar_data()[c("jar", "food", "time", "N")], jar = read(paste0("\u00e9", jar)))
-    events <- setNames(list("\u00e93", "N", 1, 1, "multiply"), c(names[[1L]], event_columns))
+    events <- setNames(list("\u00e93", "N", 1, 1, "multiply"), c(names[[1L]], needed_event_columns))
     fit <- fit_growth(setNames(data, read(names)), unit = typed[[1L]], time = typed[[3L]],
                       observe = c(N = typed[[4L]]), events = events,
                       effects = eval(call("~", quote(r), as.name(typed[[2L]]))))
