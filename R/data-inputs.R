@@ -3,7 +3,8 @@
 warn_unused_inputs <- function(problem) {
   arguments <- problem$arguments
   given <- c(as.list(arguments$start), as.list(arguments$fixed))
-  columns <- intersect(model_of(problem)$parameters, names(arguments$data))
+  columns <- model_of(problem)$parameters
+  columns <- columns[columns %in% names(arguments$data)]
   columns <- columns[!columns %in% c(names(given), names(problem$effects), names(arguments$over))]
   if (length(columns) > 0L) warn_column(columns[[1L]], arguments$time)
   span <- c(min(unit_starts(problem)), max(observations_of(problem)$time))

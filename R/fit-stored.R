@@ -67,19 +67,20 @@ is_intact_fit <- function(fit) {
 # A finished fit or bootstrap, with a record of the sizes and types of its parts. Left out are those
 # that are the user's own, that can be done without, or that have their own record.
 seal <- function(x) {
-  parts <- setdiff(names(x), c("arguments", "call", "ensemble", "fit", "outline"))
-  x$outline <- lapply(unclass(x)[parts], outline)
+  is_left_out <- names(x) %in% c("arguments", "call", "ensemble", "fit", "outline")
+  x$outline <- outline(x, names(x)[!is_left_out])
   x
 }
 
 has_its_outline <- function(x) {
-  identical(lapply(unclass(x)[names(x$outline)], outline), x$outline)
+  identical(outline(x, x$outline$parts), x$outline)
 }
 
-outline <- function(x, depth = 2L) {
-  if (is.object(x)) x <- unclass(x)
-  if (!is.list(x)) {
-    return(c(length(x), is.character(x), attr(x, "dim")))
-  }
-  c(length(x), if (depth > 0L) unlist(lapply(x, outline, depth - 1L), use.names = FALSE))
+# The length and class of everything in these parts, down to three levels.
+outline <- function(x, parts) {
+  inside <- function(x) unlist(x[vapply(x, is.list, NA)], recursive = FALSE, use.names = FALSE)
+  first <- .subset(x, parts)
+  second <- inside(first)
+  all <- c(first, second, inside(second), use.names = FALSE)
+  list(parts = parts, sizes = lengths(all), classes = unlist(lapply(all, class)))
 }

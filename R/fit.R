@@ -126,15 +126,18 @@ run_fit <- function(problem, call) {
   check_delays(problem)
   warn_unused_inputs(problem)
   estimate <- run_task(problem, quiet_seconds = quiet_seconds())
-  if (has_failed(estimate)) {
-    abort_lagfit("start", c("The model cannot be evaluated at the start, or at any start near it.",
-                            x = estimate$obstacle),
-                 c(support_hint(estimate$obstacle), paste(
-                   "Check `start` and `fixed`.",
-                   "de_solve() shows what the model does at given values."
-                 )))
-  }
+  if (has_failed(estimate)) abort_start(estimate, ", or at any start near it", c("start", "fixed"))
   finish_fit(examine_fit(problem, estimate, call, new_purse(estimate$work_left)), "de_fit")
+}
+
+abort_start <- function(estimate, where, arguments) {
+  abort_lagfit(
+    "start", c(sprintf("The model cannot be evaluated at the start%s.", where),
+               x = estimate$obstacle),
+    c(support_hint(estimate$obstacle),
+      sprintf("Check %s. de_solve() shows what the model does at given values.",
+              quote_names(arguments)))
+  )
 }
 
 finish_fit <- function(fit, class) {

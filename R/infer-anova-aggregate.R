@@ -55,7 +55,9 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
   large <- check_aggregate(fits[[2L]], "...")
   has_squares <- all(ask_noise(noise_of(small), "is_gaussian"))
   statistic <- chosen$statistic %||% if (has_squares) "U" else "lr"
-  check_same_data(small, large, has_squares || statistic == "lr")
+  check_alike(list(small, large), "cannot be compared", `of the same data` = fitted_data,
+              `under the same noise` = ordered_noise)
+  if (statistic != "lr" && !has_squares) abort_without_squares()
   repeated <- held_from(small, large)
   added <- added_unknowns(small, large, repeated)
   warn_clash(fixed_clash(small, large) %||% if (added <= -1) {
@@ -74,19 +76,6 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
       Map(c, NA, list(rank$p_value, job$p_value, job$observed[["ranked"]], rank$failed))
   }
   new_anova(cbind(table, den.df = c(NA, job$den_df)))
-}
-
-check_same_data <- function(small, large, suits_noise) {
-  problem <- if (!identical(fitted_data(small), fitted_data(large))) {
-    "The fits are not of the same data, so they cannot be compared."
-  } else if (!identical(ordered_noise(small), ordered_noise(large))) {
-    "The fits are not under the same noise, so they cannot be compared."
-  }
-  if (!is.null(problem)) abort_lagfit("comparison", problem, "Refit them alike with update().")
-  if (!suits_noise) {
-    abort_lagfit("comparison", "A statistic of residuals needs normal or lognormal noise.",
-                 "Use `statistic = \"lr\"`.")
-  }
 }
 
 # The parts that the larger fit holds at the smaller's estimates.

@@ -54,29 +54,40 @@ has_log_band <- function(fit, v, value) {
   ask_noise(noise_of(fit), "is_positive")[v] %in% TRUE & value > 0
 }
 
-# This and bootstrap_limits() give a list by output, of lower and upper limits.
-delta_limits <- function(fit, curves, delta, interval, level) {
-  for_outputs(fit, interval, function(output, v) {
+# Columns of lower and upper limits for each output or, for prediction intervals, each observed one.
+limit_columns <- function(fit, curves, delta, replicates, interval, level) {
+  outputs <- c(model_of(fit)$states, model_of(fit)$quantities)
+  wanted <- if (interval == "prediction") names(fit$columns) else outputs
+  limits <- lapply(match(wanted, outputs), function(output) {
+    v <- output_variable(fit, output)
     value <- curves$values[, output]
-    logged <- has_log_band(fit, v, value)
-    unit <- ifelse(logged, value, 1)
-    error <- delta$errors[, output] / unit
-    shifted <- function(by) ifelse(logged, value * exp(by), value + by)
-    if (interval == "prediction" && !ask_noise(noise_of(fit), "is_gaussian")[[v]]) {
-      means <- vapply(stats::qnorm(stats::ppoints(2000L)), function(z) shifted(z * error), value)
-      draws <- add_noise(fit, v, matrix(means, length(value)))
-      return(simulated_limits(fit, draws, value, delta, output, v, interval, level))
-    }
-    sigma <- if (interval == "prediction") observation_sigma(fit, v, value) else 0
-    df <- band_df(fit, delta, output, v, if (interval == "prediction") (sigma * unit)^2)
-    reach <- stats::qt((1 + level) / 2, df) * sqrt(error^2 + sigma^2)
-    list(shifted(-reach), shifted(reach))
+    if (is.null(replicates)) delta_limits(fit, value, delta, output, v, interval, level) else
+      simulated_limits(fit, replicates[[output]], value, delta, output, v, interval, level)
   })
+  stats::setNames(do.call(c, limits), paste0(rep(wanted, each = 2L), c("_lower", "_upper")))
 }
 
-# The limits of an output, from `draws` about its `value`.
-simulated_limits <- function(fit, draws, value, delta, output, v, interval, level) {
-  limits <- row_quantiles(draws, level)
+delta_limits <- function(fit, value, delta, output, v, interval, level) {
+  logged <- has_log_band(fit, v, value)
+  unit <- ifelse(logged, value, 1)
+  error <- delta$errors[, output] / unit
+  shifted <- function(by) ifelse(logged, value * exp(by), value + by)
+  if (interval == "prediction" && !ask_noise(noise_of(fit), "is_gaussian")[[v]]) {
+    z <- stats::qnorm(stats::ppoints(least_draws))
+    means <- matrix(vapply(z, function(z) shifted(z * error), value), length(value))
+    return(simulated_limits(fit, means, value, delta, output, v, interval, level))
+  }
+  sigma <- if (interval == "prediction") observation_sigma(fit, v, value) else 0
+  df <- band_df(fit, delta, output, v, if (interval == "prediction") (sigma * unit)^2)
+  reach <- stats::qt((1 + level) / 2, df) * sqrt(error^2 + sigma^2)
+  list(shifted(-reach), shifted(reach))
+}
+
+least_draws <- 2000L
+
+# The limits of an output, from `means` that are drawn about its `value`.
+simulated_limits <- function(fit, means, value, delta, output, v, interval, level) {
+  limits <- row_quantiles(if (interval == "prediction") add_noise(fit, v, means) else means, level)
   logged <- has_log_band(fit, v, value)
   noise <- NULL
   if (interval == "prediction") {
@@ -107,26 +118,6 @@ bootstrap_curves <- function(fit, bootstrap, target, days) {
   })
 }
 
-bootstrap_limits <- function(fit, curves, delta, replicates, interval, level) {
-  for_outputs(fit, interval, function(output, v) {
-    means <- replicates[[output]]
-    if (interval == "prediction") {
-      means <- add_noise(fit, v, means[, rep_len(seq_len(ncol(means)), max(2000L, ncol(means))),
-                                       drop = FALSE])
-    }
-    simulated_limits(fit, means, curves$values[, output], delta, output, v, interval, level)
-  })
-}
-
-# Calls limits(output, variable) for each output or, for prediction intervals, each observed one.
-for_outputs <- function(fit, interval, limits) {
-  outputs <- c(model_of(fit)$states, model_of(fit)$quantities)
-  wanted <- if (interval == "prediction") names(fit$columns) else outputs
-  lapply(stats::setNames(nm = wanted), function(name) {
-    limits(match(name, outputs), match(name, names(fit$columns)))
-  })
-}
-
 observation_sigma <- function(fit, v, mean) {
   noise_scale(fit)[[v]] * abs(mean)^noise_of(fit)$power[[v]]
 }
@@ -134,6 +125,7 @@ observation_sigma <- function(fit, v, mean) {
 # Pairs each column of means with a quantile of the noise. The golden ratio spreads the pairs more
 # evenly than chance would, and leaves R's random stream alone.
 add_noise <- function(fit, v, means) {
+  means <- means[, rep_len(seq_len(ncol(means)), max(least_draws, ncol(means))), drop = FALSE]
   p <- (seq_len(ncol(means)) * (sqrt(5) - 1) / 2) %% 1
   quantile <- noise_families[[noise_of(fit)$family[[v]]]]$quantile
   matrix(quantile(p[col(means)], means, observation_sigma(fit, v, means), fit$estimate$shape[[v]]),

@@ -45,27 +45,40 @@ pair_fits <- function(small, large) {
 
 check_comparable <- function(fits, statistic) {
   lapply(fits, check_likelihood, "anova()")
-  all_solved <- all(vapply(fits, function(fit) method_of(fit)$is_solved, NA))
-  aspects <- list(
-    `of the same data` = fitted_data,
-    `by the same method` = function(fit) if (!all_solved) method_of(fit)$name,
+  check_alike(
+    fits, "are not nested", `of the same data` = fitted_data,
+    `by the same method` = function(fit) if (mixes_methods(fits)) method_of(fit)$name,
     `under the same kind of noise` = function(fit) {
       noise <- ordered_noise(fit)
       c(list(related_family(noise, "limit_of")), noise[c("limit", "power")])
     }
   )
-  for (aspect in names(aspects)) {
-    if (length(unique(lapply(fits, aspects[[aspect]]))) > 1L) {
-      abort_lagfit("comparison", sprintf("The fits are not %s, so they are not nested.", aspect),
-                   "Refit them alike with update().")
-    }
-  }
   is_gaussian <- unlist(lapply(fits, function(fit) ask_noise(noise_of(fit), "is_gaussian")))
   if (statistic != "lr" && (!all(is_gaussian) || any(is_censored(fits[[1L]])))) {
-    abort_lagfit("comparison",
-                 "A statistic of residuals needs normal or lognormal noise, and no censoring.",
-                 "Use `statistic = \"lr\"`.")
+    abort_without_squares(", and no censoring")
   }
+}
+
+# Each of `...` gives an aspect of a fit that all must share, and is named for it.
+check_alike <- function(fits, otherwise, ...) {
+  for (aspect in names(Filter(function(what) differ_in(fits, what), list(...)))) {
+    abort_lagfit("comparison", sprintf("The fits are not %s, so they %s.", aspect, otherwise),
+                 "Refit them alike with update().")
+  }
+}
+
+differ_in <- function(fits, what) length(unique(lapply(fits, what))) > 1L
+
+# Fits of the solution are alike, whichever method led to them.
+mixes_methods <- function(fits) {
+  differ_in(fits, function(fit) if (!method_of(fit)$is_solved) method_of(fit)$name) &&
+    differ_in(fits, function(fit) method_of(fit)$name)
+}
+
+abort_without_squares <- function(more = "") {
+  abort_lagfit("comparison",
+               sprintf("A statistic of residuals needs normal or lognormal noise%s.", more),
+               "Use `statistic = \"lr\"`.")
 }
 
 warn_not_nested <- function(small, large, pairs, embedded) {

@@ -147,7 +147,7 @@ noise_families <- list(
 
 # The answer of each variable's family to a `question`, which is a part of noise_family().
 ask_noise <- function(noise, question) {
-  unlist(lapply(noise_families, `[[`, question)[noise$family], use.names = FALSE)
+  unlist(lapply(noise_families[noise$family], `[[`, question), use.names = FALSE)
 }
 
 # The family that is the answer to such a question, or else each variable's own.

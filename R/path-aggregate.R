@@ -118,18 +118,11 @@ resume_axes <- function(axes, known) {
 
 # The fit of a problem, from an earlier estimate if there is one.
 fit_population <- function(problem, from) {
-  task <- if (is.null(from)) problem$task else
-    warm_task(problem, wants_uncertainty = TRUE, estimate = from)
-  estimate <- run_task(problem, task, quiet_seconds())
-  if (!has_failed(estimate)) {
-    return(estimate)
-  }
-  if (!is.null(from)) {
-    return(fit_population(problem, NULL))
-  }
-  abort_lagfit("start", c("The model cannot be evaluated at the start.", x = estimate$obstacle),
-               c(support_hint(estimate$obstacle),
-                 "Check `over`, `fixed` and `start`. de_solve() shows what the model does there."))
+  run <- function(...) run_task(problem, ..., quiet_seconds = quiet_seconds())
+  estimate <- if (!is.null(from)) run(warm_task(problem, wants_uncertainty = TRUE, estimate = from))
+  if (is.null(from) || has_failed(estimate)) estimate <- run()
+  if (has_failed(estimate)) abort_start(estimate, "", c("over", "fixed", "start"))
+  estimate
 }
 
 # The error on a half of the grid, times the rate at which errors fell from a quarter of it. A

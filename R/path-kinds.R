@@ -59,6 +59,9 @@ method_kinds <- list(
                           checks = function(fit) NULL)
 )
 
+# Those that a user can ask for.
+named_methods <- names(Filter(function(kind) is.function(kind$make), method_kinds))
+
 # The kind of a `de_method`, under the `rule` for its weight if that is known.
 kind_of <- function(method, rule = NULL) {
   method_kinds[[if (identical(rule, "exact")) rule else method$name]]
@@ -73,8 +76,7 @@ as_method <- function(method) {
   if (!is.character(method)) {
     return(check_made_by(method, "method", "de_method", "profiling(), trajectory() or two_step"))
   }
-  makers <- Filter(is.function, lapply(method_kinds, `[[`, "make"))
-  makers[[check_choice(method, "method", names(makers))]]()
+  method_kinds[[check_choice(method, "method", named_methods)]]$make()
 }
 
 # How the penalty weight is chosen. `unknown` names the states whose history is.

@@ -83,25 +83,25 @@ ordinary_arguments <- function(arguments, given) {
 
 check_population_size <- function(problem, estimated) {
   arguments <- problem$arguments
-  sizes <- vapply(problem$spec$population$axes, function(axis) length(axis$distribution$nodes), 1)
+  sizes <- vapply(population_of(problem)$axes, function(axis) length(axis$distribution$nodes), 1)
   count <- (if (arguments$joint) prod else sum)(sizes[estimated]) *
     if (arguments$shared) 1 else length(problem$columns)
   if (count > most_coefficients) {
     abort_lagfit("limit", sprintf("The distributions have %.0f values to estimate, of at most %d.",
                                   count, most_coefficients), "Use fewer nodes.")
   }
-  cells <- length(unique(problem$spec$observations$time)) * as.double(length(problem$columns))
+  cells <- length(unique(observations_of(problem)$time)) * as.double(length(problem$columns))
   if (prod(sizes) * cells > most_ensemble_numbers) {
     abort_lagfit("limit", sprintf("There are %.0f combinations of nodes for %.0f fitted values.",
                                   prod(sizes), cells),
                  "Their product can be at most 30 million. Use fewer nodes.")
   }
-  check_ensemble_size(problem$spec$population$axes, cells)
+  check_ensemble_size(population_of(problem)$axes, cells)
 }
 
 # `given` has, for each parameter of the part, a list of its distribution or of one per variable.
 add_part <- function(problem, given) {
-  population <- problem$spec$population
+  population <- population_of(problem)
   variables <- names(problem$columns)
   parameters <- names(given)
   is_estimated <- parameters[[1L]] %in% names(problem$arguments$over)
@@ -165,7 +165,7 @@ free_part <- function(problem, part) {
     replace(old, names(added), Map(function(a, b) c(a, rep_len(b, n)), old[names(added)], added))
   }
   p <- length(problem$task$theta)
-  problem$spec$free <- extend(problem$spec$free, list(
+  problem$spec$free <- extend(free_of(problem), list(
     value = at, own = FALSE, design = list(NULL), name = part$name, label = names(values),
     log_link = FALSE, least = -Inf, most = Inf, source = p + seq_len(n), coefficient = names(values)
   ))
@@ -190,8 +190,8 @@ marginal_map <- function(population, part, parameter) {
 }
 
 fitted_distributions <- function(fit) {
-  population <- fit$spec$population
-  values <- replace(fit$spec$layout$values, fit$spec$free$value, fit$estimate$theta)
+  population <- population_of(fit)
+  values <- replace(fit$spec$layout$values, free_of(fit)$value, fit$estimate$theta)
   found <- list()
   for (part in population$parts) {
     copies <- matrix(values[part_positions(part)], part$size)

@@ -3,18 +3,18 @@
 # The larger model's estimate, moved to where it coincides with the smaller as far as names tell.
 embed_estimate <- function(small, large) {
   estimate <- large$estimate
-  free <- large$spec$free
+  free <- free_of(large)
   known <- unit_values(small)
-  same_units <- identical(small$spec$observations$unit, large$spec$observations$unit)
+  same_units <- identical(observations_of(small)$unit, observations_of(large)$unit)
   for (k in which(same_units | !free$own)) {
     # The nodes of a curve all take the value of a constant of its name.
     label <- c(intersect(free$label[[k]], names(small$spec$layout$values)), free$name[[k]])[[1L]]
     values <- if (label %in% colnames(known)) known[, label] else small$spec$layout$values[label]
-    values <- rep_len(if (same_units) values else mean(values), length(large$spec$t0))
+    values <- rep_len(if (same_units) values else mean(values), count_units(large))
     if (free$log_link[[k]]) values <- log(pmax(values, 0))
     if (all(is.finite(values))) estimate$theta[free$source == k] <- unknowns_for(values, free, k)
   }
-  basis_of <- function(fit) list(fit$spec$splines, fit$spec$model$states)
+  basis_of <- function(fit) list(fit$spec$splines, model_of(fit)$states)
   if (same_units && identical(basis_of(small), basis_of(large))) {
     splines <- splines_of(small$estimate)
     estimate <- with_warm(estimate, knots = splines$knots, coefficients = splines$coefficients)
@@ -32,7 +32,7 @@ unknowns_for <- function(values, free, k) {
 
 # An estimate with the unknowns that the smaller model does not name at zero.
 switch_off <- function(estimate, small, large) {
-  unnamed <- !large$spec$free$name[large$spec$free$source] %in% small$spec$layout$owner
+  unnamed <- !free_of(large)$name[free_of(large)$source] %in% small$spec$layout$owner
   within_constraints(replace(estimate, "theta", list(replace(estimate$theta, unnamed, 0))), large)
 }
 

@@ -36,7 +36,7 @@ as_noise <- function(noise) {
 noise_setting <- function(noise, name, variables, at) {
   values <- noise[[name]]
   if (is.null(names(values))) {
-    return(by_variable(values, name, variables)[at])
+    return(if (length(values) == 1L) values else by_variable(values, name, variables)[at])
   }
   if (name != "shape") {
     return(by_variable(values[!names(values) %in% variables[-at]], name, variables[at]))
@@ -75,8 +75,8 @@ check_support <- function(noise, observations, columns) {
 # The noise of each observation about `mean`. `state` has each variable's `scale` and `shape`, and
 # each observation's `factor`, as an estimate does.
 observation_noise <- function(fit, state, mean) {
-  variable <- fit$spec$observations$variable
-  list(family = fit$spec$noise$family[variable], variable = variable, mean = mean,
+  variable <- observations_of(fit)$variable
+  list(family = noise_of(fit)$family[variable], variable = variable, mean = mean,
        sigma = state$scale[variable] * state$factor, shape = state$shape[variable])
 }
 
@@ -97,11 +97,11 @@ by_family <- function(noise, what, ...) {
 }
 
 takes_log <- function(fit) {
-  ask_noise(fit$spec$noise, "is_logged")[fit$spec$observations$variable]
+  ask_noise(noise_of(fit), "is_logged")[observations_of(fit)$variable]
 }
 
 is_censored <- function(fit) {
-  (fit$task$y < fit$spec$noise$limit[fit$spec$observations$variable]) %in% TRUE
+  (fit$task$y < noise_of(fit)$limit[observations_of(fit)$variable]) %in% TRUE
 }
 
 # Observed values on their family's scale; a censored one stands at its limit.
@@ -110,7 +110,7 @@ family_values <- function(fit, y = fit$task$y) {
   if (!any(logged)) {
     return(y)
   }
-  limit <- fit$spec$noise$limit[fit$spec$observations$variable[logged]]
+  limit <- noise_of(fit)$limit[observations_of(fit)$variable[logged]]
   replace(y, logged, log(pmax.int(y[logged], limit, na.rm = TRUE)))
 }
 
@@ -124,7 +124,7 @@ noise_df <- function(noise) {
 without_bias <- function(fit) {
   fit$spec$roughness <- no_rows
   fit$spec$noise$limit[] <- NA_real_
-  fit$spec$noise$family <- related_family(fit$spec$noise, "truncates")
+  fit$spec$noise$family <- related_family(noise_of(fit), "truncates")
   fit
 }
 

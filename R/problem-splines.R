@@ -3,7 +3,7 @@
 specify_splines <- function(method, model, noise, variables, values) {
   fixed <- values$fixed
   states <- model$states
-  ask <- function(question) ask_noise(noise, question)[match(states, variables)] %in% TRUE
+  ask <- function(question) states %in% variables[ask_noise(noise, question)]
   log_scale <- stats::setNames(ask("is_positive"), states)
   for (state in states[log_scale]) log_scale[[state]] <- !is.numeric(fixed[[state]]) ||
     fixed[[state]] > 0

@@ -78,7 +78,7 @@ first_values <- function(model, given, history, read) {
 
 # The model's values in each unit: a matrix with a row per unit, and a column per free value.
 unit_values <- function(fit) {
-  free <- fit$spec$free
+  free <- free_of(fit)
   n_units <- count_units(fit)
   values <- vapply(seq_along(free$value), function(k) {
     linear <- fit$estimate$theta[free$source == k]
@@ -91,7 +91,7 @@ unit_values <- function(fit) {
 
 # The parameters and states that a fit estimates, less those that equal bounds hold.
 estimated_names <- function(fit) {
-  unique(fit$spec$free$name[fit$spec$free$source[fit$task$lower < fit$task$upper]])
+  unique(free_of(fit)$name[free_of(fit)$source[fit$task$lower < fit$task$upper]])
 }
 
 # `values` (a named list of numbers and curves) with the entries of the named vector `flat` put in.

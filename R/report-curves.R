@@ -30,20 +30,9 @@ predict_target <- function(fit, target, days, request) {
       band_df(fit, delta, output, output_variable(fit, output))
     })
   }
-  limits <- limit_columns(fit, curves, delta, replicates, request)
+  limits <- if (request$interval != "none") {
+    limit_columns(fit, curves, delta, replicates, request$interval, request$level)
+  }
   found$fit[names(limits)] <- limits
   found
-}
-
-limit_columns <- function(fit, curves, delta, replicates, request) {
-  if (request$interval == "none") {
-    return(list())
-  }
-  limits <- if (is.null(replicates)) {
-    delta_limits(fit, curves, delta, request$interval, request$level)
-  } else {
-    bootstrap_limits(fit, curves, delta, replicates, request$interval, request$level)
-  }
-  stats::setNames(unlist(limits, recursive = FALSE),
-                  paste0(rep(names(limits), each = 2L), c("_lower", "_upper")))
 }

@@ -147,16 +147,14 @@ check_likelihood <- function(fit, what) {
 
 warn_incomparable <- function(fits) {
   fits <- lapply(Filter(function(fit) inherits(fit, "de_fit"), fits), check_fit)
-  differs <- function(what) length(unique(lapply(fits, what))) > 1L
   loose <- any(vapply(fits, function(fit) uncertainty_of(fit$estimate)$share < 0.9, NA))
-  problem <- if (differs(function(fit) sort(observations_of(fit)$y))) {
+  problem <- if (differ_in(fits, function(fit) sort(observations_of(fit)$y))) {
     "are of different data"
-  } else if (differs(function(fit) method_of(fit)$name) &&
-               !all(vapply(fits, function(fit) method_of(fit)$is_solved, NA))) {
+  } else if (mixes_methods(fits)) {
     "use different methods, which assume different things about the history and the equations"
-  } else if (loose && differs(function(fit) fit$weight)) {
+  } else if (loose && differ_in(fits, function(fit) fit$weight)) {
     "use different penalty weights, and at least one is too low to bind the splines"
-  } else if (differs(function(fit) noise_of(fit)$has_scale[variable_order(fit)])) {
+  } else if (differ_in(fits, function(fit) noise_of(fit)$has_scale[variable_order(fit)])) {
     "mix probabilities of counts with densities"
   }
   if (!is.null(problem)) {

@@ -99,3 +99,10 @@ test_that("stored examples of each class, in every format, still work", {
     }
   }
 })
+
+test_that("a fit may carry the user's own parts", {
+  fit <- fit_growth()
+  noted <- replace(fit, c("note", "call"), list("second run", NULL))
+  noted$arguments$data$note <- "a"
+  expect_identical(predict(noted), predict(fit))
+})
