@@ -66,16 +66,19 @@ class LevenbergMarquardt {
   }
 
  private:
+  // Rounding decides whether a runaway ends in a stall or is seen to drift.
   OptimizerSummary finish(Stop stop) {
-    if (stop == Stop::ridge) call_back_runaways();
-    summary_.stop = stop;
+    const bool has_run_away =
+        (stop == Stop::ridge || stop == Stop::stalled) && call_back_runaways();
+    summary_.stop = has_run_away ? Stop::ridge : stop;
     return summary_;
   }
 
   // An unknown may have run on far beyond where it last mattered. It is left at about the least
-  // value that fits as well, where the equations are less stiff.
-  void call_back_runaways() {
-    if (constraints_.equalities.rows() + constraints_.inequalities.rows() > 0) return;
+  // value that fits as well, where the equations are less stiff. False if there is none.
+  bool call_back_runaways() {
+    if (constraints_.equalities.rows() + constraints_.inequalities.rows() > 0) return false;
+    const std::vector<double> before = x_;
     for (int i = 0; i < equations_.n_shared(); ++i) {
       std::vector<double> point = x_;
       for (point[i] = start_[i]; point[i] != 0.0 && x_[i] / point[i] > kEscapeFactor;
@@ -87,6 +90,7 @@ class LevenbergMarquardt {
         objective_.accept();
       }
     }
+    return x_ != before;
   }
 
   double recent_gain(int steps) const {

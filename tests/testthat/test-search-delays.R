@@ -164,12 +164,14 @@ test_that("a kernel does not widen to free the record", {
   expect_close(coef(fit)[names(truth)], truth, 0.15)
 })
 
-test_that("a fit of splines moves to a likelier point that a check comes upon", {
-  fit <- suppressWarnings(de_fit(de_model(d(N) ~ r * N * (1 - lag(N, 0.5) / K)), ChickWeight,
-                                 time = "Time", unit = "Chick", observe = c(N = "weight"),
-                                 effects = N ~ 1))
-  expect_null(fit$findings$convergence)
-  expect_identical(unlist(fit$path[nrow(fit$path), names(coef(fit))]), coef(fit))
-  endless <- suppressWarnings(update(fit, start = c(r = 0.08), fixed = c(K = 1e9)))
-  expect_gt(logLik(fit), logLik(endless) + 1)
+test_that("a parameter that runs away is reported alike, however the data are rounded", {
+  fit_scaled <- function(factor) {
+    suppressWarnings(de_fit(de_model(d(N) ~ r * N * (1 - lag(N, 0.5) / K)),
+                            transform(ChickWeight, weight = factor * weight), time = "Time",
+                            unit = "Chick", observe = c(N = "weight"), effects = N ~ 1))
+  }
+  fits <- lapply(c(1, 1 + 1e-12), fit_scaled)
+  for (fit in fits) expect_named(fit$inference$one_sided, "K")
+  expect_identical(fits[[1L]]$reason, fits[[2L]]$reason)
+  expect_equal(coef(fits[[1L]]), coef(fits[[2L]]), tolerance = 1e-4)
 })
