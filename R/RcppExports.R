@@ -49,6 +49,10 @@ shim_outer_criterion <- function(spec, task) {
     .Call(`_lagfit_shim_outer_criterion`, spec, task)
 }
 
+shim_density <- function(spec, tasks) {
+    .Call(`_lagfit_shim_density`, spec, tasks)
+}
+
 engine_guess <- function(model, sizes, scales) {
     .Call(`_lagfit_engine_guess`, model, sizes, scales)
 }

@@ -151,6 +151,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// shim_density
+Rcpp::List shim_density(const Rcpp::List& spec, const Rcpp::List& tasks);
+RcppExport SEXP _lagfit_shim_density(SEXP specSEXP, SEXP tasksSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type tasks(tasksSEXP);
+    rcpp_result_gen = Rcpp::wrap(shim_density(spec, tasks));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_guess
 Rcpp::List engine_guess(const Rcpp::List& model, const std::vector<double>& sizes, const Rcpp::List& scales);
 RcppExport SEXP _lagfit_engine_guess(SEXP modelSEXP, SEXP sizesSEXP, SEXP scalesSEXP) {
@@ -257,6 +268,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 4},
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},
+    {"_lagfit_shim_density", (DL_FUNC) &_lagfit_shim_density, 2},
     {"_lagfit_engine_guess", (DL_FUNC) &_lagfit_engine_guess, 3},
     {"_lagfit_engine_operations", (DL_FUNC) &_lagfit_engine_operations, 0},
     {"_lagfit_engine_signal", (DL_FUNC) &_lagfit_engine_signal, 2},

@@ -56,6 +56,10 @@ Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const R
 // [[Rcpp::export(rng = false)]]
 Rcpp::List shim_outer_criterion(const Rcpp::List& spec, const Rcpp::List& task);
 
+// A shim for tests: the loss of each unit at each warm task in turn, from one density.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List shim_density(const Rcpp::List& spec, const Rcpp::List& tasks);
+
 // `sizes` and `scales` are as for guess_sizes().
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_guess(const Rcpp::List& model, const std::vector<double>& sizes,

@@ -1,0 +1,27 @@
+// The density of the data on its own.
+#include "exports.h"
+#include "glue/problem.h"
+#include "infer/likelihood.h"
+#include "path/trajectory/solved_model.h"
+
+Rcpp::List shim_density(const Rcpp::List& spec, const Rcpp::List& tasks) {
+  using namespace lagfit;
+  return guarded([&] {
+    const Problem problem = read_problem(spec);
+    const SolvePlan plan(problem.solved_system(), problem.outputs, {});
+    const Executor executor;
+    SolvedModel model(problem, plan, {}, executor);
+    const LogDensity density(problem, model);
+    Prediction prediction{std::vector<double>(problem.n_observations()), {}};
+    std::vector<double> losses;
+    for (SEXP given : tasks) {
+      const SearchTask task = read_task(given, problem);
+      const NoiseModel noise = noise_of(problem, task, 0.0);
+      for (int unit = 0; unit < problem.n_units(); ++unit) {
+        const auto term = density.evaluate(unit, task.theta, noise, INFINITY, prediction);
+        losses.push_back(term.failure.empty() ? term.loss : NAN);
+      }
+    }
+    return Rcpp::List::create(Rcpp::_["losses"] = losses);
+  });
+}
