@@ -73,8 +73,8 @@ shim_derivatives <- function(model, layout, states) {
     .Call(`_lagfit_shim_derivatives`, model, layout, states)
 }
 
-engine_parse <- function(equations, is_state, functions) {
-    .Call(`_lagfit_engine_parse`, equations, is_state, functions)
+engine_parse <- function(equations, kinds, functions) {
+    .Call(`_lagfit_engine_parse`, equations, kinds, functions)
 }
 
 engine_solve <- function(model, layout, request, solver) {

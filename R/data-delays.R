@@ -12,7 +12,8 @@ check_delays <- function(problem) {
     record <- max(unit_ends(problem) - unit_starts(problem))
     delay <- given_value(model_of(problem), row, given)
     if (isTRUE(delay < 0)) abort_delay(delay, "negative", "`lag(X, 2)` is X(t - 2).")
-    if (isTRUE(delay > record) && length(problem$arguments$history) == 0L) {
+    if (isTRUE(delay > record) && length(problem$arguments$history) == 0L &&
+          !any(table$op == "history")) {
       abort_delay(delay, paste("longer than the record,", format(record)),
                   "Check its units: dates count in days. If it is right, give the `history`.")
     }
@@ -64,11 +65,13 @@ estimates_longest_delay <- function(fit) {
 # is fixed at zero is an empty compartment, which was empty before too.
 unknown_histories <- function(model, values, variables) {
   open <- setdiff(lagged_states(model), names(values$history))
-  is_empty <- vapply(values$fixed[open], function(value) is.numeric(value) && value == 0, NA)
+  fixed <- c(values$fixed, literal_starts(model))
+  is_empty <- vapply(fixed[open], function(value) is.numeric(value) && value == 0, NA)
   open[!is_empty | open %in% variables]
 }
 
-# The states that the rates read at a delay. An integral is a state of its own, with no past.
+# The states that the rates read at a delay, but for those with a history(). An integral is a state
+# of its own, with no past.
 lagged_states <- function(model) {
   table <- model$table
   is_lag <- table$op %in% c("lag", "distributed_lag")
@@ -82,5 +85,6 @@ lagged_states <- function(model) {
     is_used[table$args[, row]] <- TRUE
     if (is_lagged[[row]] || is_lag[[row]]) is_lagged[table$args[, row]] <- TRUE
   }
-  model$states[table$value[is_lagged & table$op == "state"] + 1]
+  setdiff(model$states[table$value[is_lagged & table$op == "state"] + 1],
+          formula_states(model, "history"))
 }

@@ -27,7 +27,9 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
   arguments <- replace(old, names(changes$values), changes$values)
   model <- check_stored(arguments$model, "model", "de_model")
   given <- as.list(changes$values$start)
-  open <- setdiff(c(model$parameters, model$states), c(names(arguments$fixed), names(given)))
+  derived <- derived_states(model, c(names(old$start), names(old$fixed)))
+  open <- setdiff(c(model$parameters, model$states),
+                  c(names(arguments$fixed), names(given), derived))
   is_dropped <- "start" %in% names(changes$values) && length(given) == 0L
   # A curve in `start` is part of the model, so it stays.
   kept <- Filter(if (is_dropped) is.list else length, as.list(old$start))
@@ -42,7 +44,8 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
     return(call)
   }
   # Initial values that the data give are better taken from them afresh.
-  keeps <- setdiff(open, setdiff(names(fit$columns), names(old$fixed)))
+  keeps <- setdiff(open, setdiff(names(fit$columns),
+                                 c(names(old$fixed), formula_states(model, "history"))))
   reached <- reached[names(reached) %in% keeps]
   arguments$start <- c(given, within_bounds(reached, arguments$lower, arguments$upper))
   # The old estimates may not suit the new problem, as a negative one does not suit a log link.

@@ -15,7 +15,7 @@ trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance =
   index <- (cumsum(size) - size)[unit] * n_outputs + place +
     outer(size[unit], seq_len(n_outputs) - 1L)
   request <- list(outputs = seq_len(n_outputs), times = unname(times),
-                  with_variance = with_variance)
+                  with_variance = with_variance, marks = prediction_marks(fit, spec, times))
   lapply(check_engine(engine_trace(spec, tasks, request, spec$control$threads)), function(curves) {
     curves$values <- matrix(curves$values[index], ncol = n_outputs)
     c(curves, list(index = index))
@@ -39,6 +39,7 @@ new_units_spec <- function(fit, rows) {
   changes <- list(
     t0 = t0, observations = list(unit = seq_len(n), variable = rep(1L, n), time = t0), outputs = 1L,
     events = new_unit_events(fit, rows), noise = resolve_noise("normal", "first"), clamps = TRUE,
+    marks = NULL,
     method = if (is.null(spec$method[["solver"]])) trajectory() else spec$method
   )
   replace(spec, names(changes), changes)

@@ -28,7 +28,7 @@ ensemble_setup <- function(problem) {
   layout$values <- replace(layout$values[own], layout$owner %in% names(spec$population$axes), 0)
   list(model = spec$model, layout = layout, solver = spec$method$solver, t0 = spec$t0,
        times = sort(unique(spec$observations$time)), events = spec$events, outputs = spec$outputs,
-       parameters = names(spec$population$axes))
+       marks = spec$marks, parameters = names(spec$population$axes))
 }
 
 # With ordinary parameters to estimate, the engine solves the ensemble itself at each of their

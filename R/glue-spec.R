@@ -11,7 +11,8 @@ new_spec <- function(model, read, unknowns, noise, method, splines, events, cont
     model = model, layout = unknowns$layout, free = unknowns$free, clamps = FALSE, t0 = read$t0,
     observations = read$observations, noise = noise, method = method, splines = splines,
     outputs = match(names(read$columns), c(model$states, model$quantities)), events = events,
-    state_sizes = unknowns$state_sizes, roughness = no_rows, control = control, clock = clock
+    state_sizes = unknowns$state_sizes, roughness = no_rows, control = control, clock = clock,
+    marks = read$marks
   )
 }
 

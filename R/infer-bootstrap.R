@@ -57,7 +57,9 @@ de_bootstrap <- function(fit, replicates = 1000, type = c("parametric", "residua
 bootstrap_chunk <- function(seeds, job) {
   ys <- draw_replicates(seeds, job$source)
   lapply(fit_replicates(job$problem, job$task, ys, job$threads), function(estimate) {
-    c(estimate["theta"], splines_of(estimate)["coefficients"], estimate["stop"])
+    splines <- splines_of(estimate)
+    has_moved <- !identical(splines$knots, splines_of(job$task)$knots)
+    c(estimate["theta"], splines[c("coefficients", if (has_moved) "knots")], estimate["stop"])
   })
 }
 

@@ -20,6 +20,7 @@ language_functions <- lapply(c(
   distributed_lag = function(expr, kernel) NULL,
   gamma_kernel = function(shape, rate) NULL,
   integral = function(expr) NULL,
+  increment = function(expr) NULL,
   value_at = function(input, time) NULL,
 
   `(` = function(x) x,

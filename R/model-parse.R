@@ -3,12 +3,12 @@
 # or parameter. Equal subexpressions share a row. src/glue/parse.cpp does the walking.
 
 tabulate_equations <- function(equations, declared) {
-  parsed <- check_engine(engine_parse(equations, declared$is_state, language_functions))
+  parsed <- check_engine(engine_parse(equations, declared$kind, language_functions))
   if (!is.null(parsed[["mistake"]])) abort_parsing(parsed, equations, declared)
   parameters <- model_names(parsed$parameters)
   list(
     op = parsed$op, args = matrix(parsed$args, 3L), value = parsed$value,
-    rates = parsed$roots[declared$is_state], quantities = parsed$roots[!declared$is_state],
+    rates = parsed$roots[declared$kind == "d"], quantities = parsed$roots[declared$kind == ""],
     parameters = parameters, kernels = parameters[parsed$is_kernel]
   )
 }
@@ -26,6 +26,12 @@ abort_parsing <- function(parsed, equations, declared) {
     number = "`%s` is not a finite number.",
     cycle = c("`%s` is defined in terms of itself.",
               sprintf("If it is a state, write `d(%s) ~ ...`.", shown)),
+    initial_cycle = "the initial value of `%s` is defined in terms of itself.",
+    initial = "the initial value of `%s` cannot use a lag, an integral or an increment.",
+    history = c("the history of `%s` cannot use a state, a lag, an integral or an increment.",
+                "Write it as a formula of `t` and parameters."),
+    increment = c("`%s` has an increment in it, which depends on the times of the data.",
+                  "That cannot go into a rate, a lag or an integral. Use `integral()` there."),
     kernel = c(
       "`%s` is not a kernel.",
       "Write `gamma_kernel(shape, rate)`, or a parameter whose value will be a spline_density()."
@@ -59,6 +65,8 @@ describe_arity <- function(name) {
 hint_unknown_function <- function(name, declared) {
   if (model_names(name) %in% declared$name) {
     sprintf("Write `%s` for its value now, and `lag(%s, delay)` for an earlier one.", name, name)
+  } else if (name %in% c("initial", "history")) {
+    sprintf("`%s(X)` can stand on the left only. Name a parameter for its value and use that.", name)
   } else if (name == "d") {
     "A derivative can stand on the left only. Give its right side a name and use that."
   } else {

@@ -6,6 +6,12 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
   is_input <- vapply(params, inherits, NA, "time_spline")
   constants <- with_native_names(params[!is_input & names(params) %in% model$parameters])
   start <- times[[1L]]
+  if (any(model_uses(model, c("initial", "history")))) {
+    func <- write_desolve(model, list(), start, params[is_input])$func
+    params[model$states] <- attr(func, "initial")(with_native_names(params[!is_input]))[
+      seq_along(model$states)
+    ]
+  }
   past <- params[model$states]
   past[names(history)] <- as.list(history)
   written <- write_desolve(model, past, start, params[is_input])
@@ -16,6 +22,11 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
   initial <- infused$initial
   events <- desolve_events(infused$events, model, times)
   wanted <- snap_times(times, events$time)
+  resets <- attr(written$func, "resets")
+  if (!is.null(resets)) {
+    events <- rbind(events, resets(wanted))
+    events <- events[order(events$time), ]
+  }
   grid <- sort(unique(c(wanted, events$time)))
   # deSolve needs an interval to integrate over.
   if (length(grid) == 1L) grid <- c(grid, grid + 1e-8 * max(1, abs(grid)))

@@ -11,6 +11,13 @@
 #' `integral_1`, `integral_2` and so on, and must start at 0. The first line of the function checks
 #' the names of `y`, and so shows them all. Named quantities are returned as extra outputs.
 #'
+#' If the model has an `initial()` or a `history()`, `attr(func, "initial")(parms)` gives `y`, where
+#' `parms` also holds the initial values that have no formula.
+#'
+#' Each `increment()` is a further state too: `increment_1` and so on. It counts from the start,
+#' unless you give deSolve `events = list(data = attr(func, "resets")(times))`, which set it back to
+#' zero after each of the `times`.
+#'
 #' @param model A [de_model()].
 #' @param history Named list or numeric vector: a number or [time_spline()] for states before the
 #'   start. A state that is left out is constant at its initial value.
@@ -30,6 +37,7 @@
 as_desolve <- function(model, history = NULL, start = 0, inputs = NULL) {
   check_stored(model, "model", "de_model")
   history <- check_values(history, "history", model$states)
+  refuse_formula_states(model, names(history), "history", "history")
   inputs <- check_values(inputs, "inputs", model$parameters)
   if (!is_number(start)) abort_argument("start", "one finite number", start)
   for (name in names(inputs)) {
@@ -44,7 +52,9 @@ write_desolve <- function(model, history, start, inputs) {
     abort_lagfit("unsupported", "deSolve has no counterpart of `distributed_lag()`.",
                  "Use the default solver, and `de_solver(\"spline\")` as a cross-check.")
   }
-  targets <- engine_left_sides(model$equations)$name
+  sides <- engine_left_sides(model$equations)
+  targets <- sides$name
+  formulas <- stats::setNames(lapply(model$equations, `[[`, 3L), targets)
   # The writer spells every name as its symbol does.
   named <- c("states", "quantities", "parameters")
   model[named] <- lapply(model[named], enc2native)
@@ -52,7 +62,8 @@ write_desolve <- function(model, history, start, inputs) {
   inputs <- with_native_names(inputs)
   writer <- list2env(list(
     model = model, history = history, start = start, inputs = inputs,
-    definitions = stats::setNames(lapply(model$equations, `[[`, 3L), targets),
+    definitions = formulas[sides$kind %in% c("d", "")], is_start = FALSE,
+    initials = formulas[sides$kind == "initial"], histories = formulas[sides$kind == "history"],
     taken = c("t", "pi", targets, model$parameters), states = model$states,
     statements = list(), written = new.env(), integrands = list(), delays = list(),
     home = desolve_home()
@@ -73,10 +84,10 @@ write_desolve <- function(model, history, start, inputs) {
     bquote(stopifnot(identical(.(given), .(writer$states)))),
     call("with", quote(as.list(c(y, parms))), as.call(c(quote(`{`), writer$statements, result)))
   )
-  list(
-    func = rlang::new_function(formals(function(t, y, parms) NULL), body, writer$home),
-    states = writer$states, delays = writer$delays
-  )
+  func <- rlang::new_function(formals(function(t, y, parms) NULL), body, writer$home)
+  attr(func, "resets") <- write_resets(writer)
+  attr(func, "initial") <- write_initial(writer)
+  list(func = func, states = writer$states, delays = writer$delays)
 }
 
 with_native_names <- function(x) {
@@ -130,8 +141,8 @@ write_call <- function(expr, writer, delay) {
     total <- simplify_call("+", list(delay, expand_delay(args$delay, writer)))
     writer$delays <- unique(c(writer$delays, total))
     write_expression(args$expr, writer, total)
-  } else if (rlang::is_call(expr, "integral")) {
-    state <- write_once(writer, expr[[2L]], add_integral(expr[[2L]], writer))
+  } else if (rlang::is_call(expr, c("integral", "increment"))) {
+    state <- write_once(writer, expr, add_integral(expr[[2L]], as.character(expr[[1L]]), writer))
     write_name(state, writer, delay)
   } else if (rlang::is_call(expr, "value_at")) {
     args <- match.call(function(input, time) NULL, expr)
@@ -165,9 +176,10 @@ expand_delay <- function(delay, writer) {
   }
 }
 
-add_integral <- function(integrand, writer) {
+add_integral <- function(integrand, kind, writer) {
   writer$integrands <- c(writer$integrands, integrand)
-  name <- claim_name(writer, paste0("integral_", length(writer$integrands)))
+  name <- claim_name(writer, paste0(kind, "_", length(writer[[kind]]) + 1L))
+  writer[[kind]] <- c(writer[[kind]], name)
   writer$states <- c(writer$states, name)
   writer$history[[name]] <- 0
   name
@@ -180,10 +192,12 @@ write_name <- function(name, writer, delay) {
     time
   } else if (name %in% names(writer$inputs)) {
     write_signal(writer, name, writer$inputs[[name]], time)
+  } else if (writer$is_start && name %in% c(names(writer$initials), names(writer$histories))) {
+    write_once(writer, list(name, "initial"), write_initial_value(name, writer))
   } else if (name %in% writer$model$quantities || name %in% writer$states && !is_now) {
-    write_once(writer, list(name, delay), write_statement(
+    write_once(writer, list(name, delay, writer$is_start), write_statement(
       writer, if (is_now) name else claim_name(writer, paste0(name, "_lag")),
-      if (name %in% writer$states) write_past(name, writer, time) else
+      if (name %in% writer$states) write_past(name, writer, time, delay) else
         write_expression(writer$definitions[[name]], writer, delay)
     ))
   } else {
@@ -192,9 +206,11 @@ write_name <- function(name, writer, delay) {
 }
 
 # deSolve refuses lagvalue() for a time before the start, and altogether in its first call.
-write_past <- function(state, writer, time) {
+write_past <- function(state, writer, time, delay) {
   start <- writer$start
   known <- writer$history[[state]]
+  formula <- writer$histories[[state]]
+  if (!is.null(formula)) known <- write_expression(formula, writer, delay)
   index <- as.double(match(state, writer$states))
   solved <- function(time) {
     bquote(if (t > .(start)) lagvalue(.(time), .(index)) else .(as.name(state)))

@@ -120,10 +120,13 @@ check_value_names <- function(given, argument, known) {
 # named vector `values`. `first`, `times` and `degree` describe one signal per parameter, initial
 # value and history, in that order; a state with no history of its own points to its initial value.
 # `owner` names the parameter or state that each value belongs to, and is NA for histories.
-# `is_density` marks the parameters that are kernels, whose `times` are their nodes.
+# `is_density` marks the parameters that are kernels, whose `times` are their nodes. `derived` has
+# the places that the engine fills in: initial values from formulas, and last the start time.
 bind_values <- function(model, values, history = list()) {
   check_kernels(model, values)
   states <- model$states
+  derived <- derived_states(model, names(values))
+  values[derived] <- 0
   has_history <- states %in% names(history)
   signals <- c(values[c(model$parameters, states)], history[states[has_history]])
   labels <- c(model$parameters, states, sprintf("history.%s", states[has_history]))
@@ -148,10 +151,16 @@ bind_values <- function(model, values, history = list()) {
   source <- length(model$parameters) + seq_along(states)
   source[has_history] <- n_own + seq_len(sum(has_history))
   index <- c(seq_len(n_own), source)
-  list(
+  layout <- list(
     values = flat, first = (cumsum(size) - size + 1L)[index], times = times[index],
     degree = degree[index], has_history = has_history,
     is_density = model$parameters %in% model$kernels,
     owner = rep(replace(labels, -seq_len(n_own), NA), size)
   )
+  if (any(model_uses(model, c("initial", "history")))) {
+    layout$derived <- c(which(layout$owner %in% derived), length(flat) + 1L)
+    layout$values <- c(flat, t = 0)
+    layout$owner[layout$derived] <- NA
+  }
+  layout
 }

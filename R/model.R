@@ -4,6 +4,14 @@
 #' other equations can use, in any order. `t` is time and `pi` is pi. Every other name is a
 #' parameter, also `T`, `F`, `c`, `beta` and `gamma`. Equations are parsed, never run as R code.
 #'
+#' @section Initial values and histories:
+#' `initial(S) ~ N - I0` makes an initial value a formula of parameters, so that `S` takes no value
+#' of its own. In that formula a state stands for its initial value, and `t` for the start.
+#'
+#' `history(X) ~ X0 * exp(r * t)` gives a state before the start, as a formula of time and
+#' parameters. `X` then starts where its history ends, unless it has an `initial()`, or a value, a
+#' start, a bound or effects under its own name.
+#'
 #' @section Functions:
 #' * `lag(expr, delay)`: any expression, `delay` earlier. A delay is a number or an expression of
 #'   parameters. It cannot depend on time or on a state.
@@ -12,6 +20,9 @@
 #'   a [spline_density()], or `gamma_kernel(shape, rate)` of numbers or expressions of parameters.
 #'   The shape need not be whole; the mean delay is `shape / rate`.
 #' * `integral(expr)`: the integral of `expr` from the start.
+#' * `increment(expr)`: the integral of `expr` since the previous row of the data, or the previous
+#'   time of [de_solve()], as for cases per week. It can stand only in a named quantity that no
+#'   rate uses. See Counts per interval in [de_fit()].
 #' * `value_at(input, time)`: a parameter whose value is a [time_spline()], read at any expression
 #'   in place of `t`. `value_at(light, t %% 24)` repeats one day.
 #' * `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`.
@@ -46,6 +57,13 @@
 #'   infections ~ beta * S * I
 #' )
 #'
+#' de_model(
+#'   d(S) ~ -beta * S * I / N,
+#'   d(I) ~ beta * S * I / N - gamma * I,
+#'   initial(S) ~ N - I,
+#'   cases ~ increment(beta * S * I / N)
+#' )
+#'
 #' de_model(d(N) ~ r * N * (1 - distributed_lag(N, gamma_kernel(shape, shape / tau)) / K))
 de_model <- function(...) {
   equations <- collect_equations(rlang::enquos(...))
@@ -54,8 +72,8 @@ de_model <- function(...) {
   structure(
     list(
       equations = equations,
-      states = declared$name[declared$is_state],
-      quantities = declared$name[!declared$is_state],
+      states = declared$name[declared$kind == "d"],
+      quantities = declared$name[declared$kind == ""],
       parameters = table$parameters,
       kernels = table$kernels,
       table = table[c("op", "args", "value", "rates", "quantities")],
@@ -126,27 +144,34 @@ collect_equations <- function(arguments) {
   lapply(equations, `attributes<-`, NULL)
 }
 
-# The name that each equation defines, and whether it is a state.
+# The name on the left of each equation, and the `kind` of call around it, if any.
 declare_names <- function(equations) {
   sides <- engine_left_sides(equations)
   for (i in which(is.na(sides$name))) {
-    abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.")
+    abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.",
+                   "A state can also have an `initial(X)` and a `history(X)`.")
   }
-  is_state <- sides$is_state
+  is_state <- sides$kind == "d"
+  is_start <- sides$kind %in% c("initial", "history")
   name <- model_names(sides$name)
   for (i in which(name %in% c("t", "pi", "time"))) {
     abort_equation(equations[[i]], sprintf("the name `%s` is reserved.", name[[i]]),
                    "Choose another name.")
   }
-  again <- anyDuplicated(name)
+  defined <- replace(name, is_start, sprintf("%s(%s)", sides$kind[is_start], name[is_start]))
+  again <- anyDuplicated(defined)
   if (again > 0L) {
-    abort_equation(equations[[again]], sprintf("`%s` is already defined.", name[[again]]))
+    abort_equation(equations[[again]], sprintf("`%s` is already defined.", defined[[again]]))
+  }
+  for (i in which(is_start & !name %in% name[is_state])) {
+    abort_equation(equations[[i]], sprintf("`%s` is not a state.", name[[i]]),
+                   suggest_name(name[[i]], name[is_state]))
   }
   if (!any(is_state)) {
     abort_lagfit("equation", "The model has no state.", "Declare one with `d(X) ~ ...`.")
   }
   if (sum(is_state) > 1000L) abort_lagfit("limit", "The model has more than 1000 states.")
-  list(name = name, is_state = is_state)
+  list(name = name, kind = sides$kind)
 }
 
 # The names of symbols, as a model keeps them: in UTF-8, but for bytes that mean nothing in the

@@ -45,6 +45,7 @@ check_over <- function(arguments, model) {
     abort_argument("over", "a named list, as in `list(k = spline_density(0:3))`", over)
   }
   check_value_names(names(over), "over", setdiff(c(model$parameters, model$states), model$kernels))
+  refuse_formula_states(model, names(over), "over")
   for (name in names(over)) check_distribution(over[[name]], paste0("over$", name))
   for (argument in c("fixed", "start", "lower", "upper")) {
     both <- intersect(names(over), names(arguments[[argument]]))
@@ -64,7 +65,8 @@ ordinary_arguments <- function(arguments, given) {
   fixed <- as.list(fixed)
   fixed[names(given)] <- lapply(given, function(each) distribution_moments(each[[1L]])[[1L]])
   history <- check_values(arguments$history, "history", model$states)
-  continued <- setdiff(names(history), c(names(fixed), names(arguments$start)))
+  continued <- setdiff(names(history), c(names(fixed), names(arguments$start),
+                                         formula_states(model, "initial")))
   if (length(continued) > 0L) {
     data <- arguments$data
     # specify_problem() gives the warnings.

@@ -14,6 +14,7 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
   targets <- lapply(effects, effect_target)
   names(effects) <- vapply(targets, `[[`, "", "name")
   check_value_names(names(effects), "effects", c(model$parameters, model$states))
+  refuse_formula_states(model, names(effects), "effects")
   if (any(names(effects) %in% fixed)) {
     abort_lagfit("effects", sprintf("%s has effects, so it cannot also be in `fixed`.",
                                     quote_names(intersect(names(effects), fixed))))

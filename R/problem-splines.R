@@ -1,12 +1,14 @@
 # The splines of profiling and of the two-step method, and what they cannot represent.
 
-specify_splines <- function(method, model, noise, variables, values) {
-  fixed <- values$fixed
+specify_splines <- function(method, model, noise, variables, values, events) {
+  fixed <- c(values$fixed, literal_starts(model))
   states <- model$states
   ask <- function(question) states %in% variables[ask_noise(noise, question)]
   log_scale <- stats::setNames(ask("is_positive"), states)
   for (state in states[log_scale]) log_scale[[state]] <- !is.numeric(fixed[[state]]) ||
     fixed[[state]] > 0
+  is_emptied <- events$value < 0 | events$value == 0 & events$method != "add"
+  log_scale[events$var[is_emptied]] <- FALSE
   if (kind_of(method)$is_smooth) log_scale <- log_scale | ask("is_logged")
   scale <- method[["scale"]]
   if (!is.null(scale)) {
@@ -31,12 +33,6 @@ specify_splines <- function(method, model, noise, variables, values) {
 check_splines <- function(problem) {
   spec <- problem$spec
   use_trajectory <- "Use `method = \"trajectory\"`."
-  if (length(spec$events$time) > 0L) {
-    abort_lagfit("method", sprintf("The method \"%s\" cannot take `events` here, as %s.",
-                                   spec$method$name, "splines cannot jump"),
-                 paste0(if (chooses_weight(problem)) "Give the `history` of each lagged state. ",
-                        use_trajectory))
-  }
   short <- unit_ends(problem) <= spec$t0
   if (any(short)) {
     where <- if (is.null(problem$units)) "The data are" else
@@ -54,6 +50,10 @@ check_splines <- function(problem) {
 check_two_step <- function(problem) {
   spec <- problem$spec
   states <- spec$model$states
+  if (any((spec$events$duration %||% double(length(spec$events$time))) == 0)) {
+    abort_lagfit("method", "two_step() cannot take sudden `events`, as its smooths cannot jump.",
+                 "Use profiling or trajectory matching.")
+  }
   counts <- table(factor(names(problem$columns)[spec$observations$variable], states),
                   spec$observations$unit)
   hidden <- states[apply(counts < 3L, 1L, any)]
@@ -69,9 +69,9 @@ check_two_step <- function(problem) {
   }
 }
 
-# Splines cannot jump, and need a stretch of time in each unit.
+# Splines need a stretch of time in each unit.
 suits_splines <- function(fit) {
-  length(fit$spec$events$time) == 0L && all(unit_ends(fit) > unit_starts(fit))
+  all(unit_ends(fit) > unit_starts(fit))
 }
 
 # A fit of the solution as a problem for splines, whose weight rises until the estimates settle.

@@ -6,14 +6,18 @@
 arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   given <- c(values$start, values$fixed)
   initial <- first_values(model, given, values$history, read)
+  derived <- derived_states(model, c(names(given), names(effects), names(bounds$lower),
+                                     names(bounds$upper)))
   known <- c(given, lapply(initial, mean.default))
-  scales <- c(data_scales(read), list(doses = dose_sizes(events)))
+  scales <- c(data_scales(read), list(doses = dose_sizes(events), first = vapply(
+    model$states, function(state) if (is_number(known[[state]])) abs(known[[state]]) else NA, 1
+  )))
   typical <- guess_sizes(model, known[!names(known) %in% names(values$start)], scales)
   is_sized <- all(model$parameters %in% names(known), model$states %in% names(read$columns))
   sizes <- typical
   if (!is_sized && length(values$start) > 0L) sizes <- guess_sizes(model, known, scales)
   guessed <- as.list(sizes[!names(sizes) %in% c(names(known), model$quantities)])
-  layout <- bind_values(model, c(known, guessed), values$history)
+  layout <- bind_values(model, replace(c(known, guessed), derived, NULL), values$history)
   at <- which(!is.na(layout$owner) & !layout$owner %in% names(values$fixed))
   owner <- layout$owner[at]
   labels <- names(layout$values)[at]

@@ -24,10 +24,11 @@ specify_problem <- function(arguments) {
                  known = c(model$parameters, model$states), units = read$units)
   warn_fixed_outside(values$fixed, bounds$lower, "lower", `<`)
   warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
+  read$marks <- read_marks(data, model, read, arguments$time)
   events <- read_fit_events(arguments$events, model, read$units, data, clock)
   unknowns <- arrange_unknowns(model, values, bounds, effects, read, events)
   splines <- specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
-                             names(read$columns), values)
+                             names(read$columns), values, events)
   control <- unclass(check_made_by(arguments$control, "control", "de_control"))
   spec <- new_spec(arguments$model, read, unknowns, noise, method, splines, events,
                    fill_in(control, added_controls), clock)
@@ -60,6 +61,10 @@ read_values <- function(arguments, model) {
   values <- list(start = check_values(arguments$start, "start", known),
                  fixed = check_values(arguments$fixed, "fixed", known),
                  history = check_values(arguments$history, "history", model$states))
+  for (argument in c("start", "fixed", "lower", "upper")) {
+    refuse_formula_states(model, names(arguments[[argument]]), argument)
+  }
+  refuse_formula_states(model, names(values$history), "history", "history")
   both <- names(values$start)[names(values$start) %in% names(values$fixed)]
   if (length(both) > 0L) {
     abort_lagfit("value", sprintf("%s is in both `start` and `fixed`.", quote_names(both)),

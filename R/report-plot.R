@@ -53,16 +53,27 @@ curve_table <- function(fit, units, level, bootstrap) {
   unit <- rep(units, each = n)
   t0 <- unit_starts(fit)[unit]
   days <- pmin(t0 + (ends[unit] - t0) * (seq_len(n) - 1) / (n - 1), ends[unit])
+  counted <- intersect(shown_outputs(fit), counted_outputs(model_of(fit)))
+  curves <- trace_table(fit, unit, days, setdiff(shown_outputs(fit), counted), level, bootstrap)
+  if (length(counted) == 0L) {
+    return(curves)
+  }
+  # A count per interval has a value only where it was observed.
+  seen <- lapply(observations_of(fit), `[`, observations_of(fit)$unit %in% units)
+  counts <- trace_table(fit, seen$unit, seen$time, counted, level, bootstrap)
+  rbind(curves, counts[counts$.variable == names(fit$columns)[seen$variable], ])
+}
+
+trace_table <- function(fit, unit, days, outputs, level, bootstrap) {
   interval <- if (method_of(fit)$is_smooth && is.null(bootstrap)) "none" else "confidence"
   request <- curve_request(fit, interval, check_level(level), bootstrap,
                            has_delta_method(fit, unit, days))
   found <- predict_target(fit, list(unit = unit), days, request)$fit
-  outputs <- shown_outputs(fit)
   stack <- function(suffix) unlist(found[paste0(outputs, suffix)], use.names = FALSE) %||% NA_real_
   unit <- rep(unit, length(outputs))
   new_table(c(lapply(shown_units(fit), `[`, unit), list(
     .unit = unit, .time = from_days(rep(days, length(outputs)), time_template(fit)),
-    .variable = in_order(rep(outputs, each = length(days))), .value = stack(""),
+    .variable = factor(rep(outputs, each = length(days)), shown_outputs(fit)), .value = stack(""),
     .lower = rep_len(stack("_lower"), length(unit)), .upper = rep_len(stack("_upper"), length(unit))
   )))
 }

@@ -9,6 +9,8 @@ guess_sizes <- function(model, known, scales) {
     value <- known[[name]]
     sizes[[name]] <- if (is.list(value)) mean(abs(value$values)) else abs(value)
   }
+  literal <- literal_starts(model)
+  sizes[names(literal)] <- abs(as.double(literal))
   sizes[names(scales$observed)] <- scales$observed
   # A hidden state that starts at zero has the size of its doses, or one still to be found.
   empty <- model$states[which(sizes[model$states] == 0)]
@@ -23,8 +25,8 @@ dose_sizes <- function(events) {
   if (any(at)) vapply(split(abs(events$value[at]), events$var[at]), mean, 1) else double()
 }
 
-# The length of a record, the typical size of t, the time in which the data swing one radian, and
-# the mean size of each variable and of all.
+# The length of a record, the typical size of t, the time between observations and that in which
+# the data swing one radian, and the mean size of each variable and of all.
 data_scales <- function(read) {
   observations <- read$observations
   average <- function(x) sum(x) / length(x)
@@ -44,6 +46,7 @@ data_scales <- function(read) {
   }, 1)
   names(observed) <- names(read$columns)
   list(span = span, clock = max(average(abs(observations$time)), 1e-300),
+       gap = span * length(read$t0) / max(tabulate(observations$variable)),
        swing = span / max(pi * sum(side[-1L] != side[-length(side)]), 4), observed = observed,
        level = exp(average(log(pmax.int(observed, 1e-300)))))
 }

@@ -119,7 +119,8 @@ solve_grid <- function(setup, axes, known, threads) {
 
 solve_members <- function(setup, members, threads) {
   if (setup$solver$method != "desolve") {
-    request <- c(setup[c("t0", "times", "events", "outputs")], list(members = members))
+    request <- c(setup[c("t0", "times", "events", "outputs")],
+                 list(marks = as.list(setup[["marks"]]), members = members))
     return(check_engine(engine_ensemble(setup$model, setup$layout, request, setup$solver,
                                         threads))$values)
   }

@@ -72,15 +72,15 @@ de_sensitivity.de_model <- function(object, times, params, history = NULL, event
 
 # The positions in the layout of the values that `wrt` names.
 choose_values <- function(wrt, layout, continued) {
-  labels <- names(layout$values)
+  labels <- replace(names(layout$values), layout$derived, NA)
   if (is.null(wrt)) {
-    return(which(!layout$owner %in% continued))
+    return(which(!layout$owner %in% continued & !is.na(labels)))
   }
   if (!is.character(wrt) || length(wrt) == 0L || anyNA(wrt)) {
     abort_argument("wrt", "names of parameters, states or histories", wrt)
   }
   signals <- sub("\\[[0-9]+\\]$", "", labels)
-  check_value_names(wrt, "wrt", union(signals, labels))
+  check_value_names(wrt, "wrt", setdiff(c(signals, labels), NA))
   unique(unlist(lapply(wrt, function(name) which(labels == name | signals == name))))
 }
 

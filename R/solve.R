@@ -29,7 +29,7 @@
 #' @param times Increasing numbers, dates or durations: the times to report. The first is the
 #'   start. They set the unit of time, as the data's do in [de_fit()]: see Times there.
 #' @param params Named list or numeric vector: every parameter, and under each state's name its
-#'   initial value. A parameter that changes with time is a [time_spline()], and the kernel of a
+#'   initial value, unless the model has a formula for that. A parameter that changes with time is a [time_spline()], and the kernel of a
 #'   distributed lag is a [spline_density()].
 #' @param history Named list or numeric vector, or `NULL`: states before the start, each a number
 #'   or a [time_spline()]. A state with no history was constant at its initial value, and one with
@@ -116,8 +116,11 @@ check_solve <- function(model, times, params, history, events, solver) {
   params <- solve_values(if (!missing(params)) params, "params", known, times)
   history <- solve_values(history, "history", model$states, times)
   check_kernels(model, params)
+  refuse_formula_states(model, names(params), "params")
+  refuse_formula_states(model, names(history), "history", "history")
+  known <- setdiff(known, derived_states(model, names(params)))
   warn_far_splines(c(params, history), days[c(1L, length(days))])
-  continued <- names(history)[!names(history) %in% names(params)]
+  continued <- intersect(names(history), setdiff(known, names(params)))
   for (state in continued) {
     past <- history[[state]]
     params[[state]] <- if (is.list(past)) stats::predict(past, days[[1L]]) else past

@@ -218,14 +218,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // engine_parse
-Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<bool>& is_state, const Rcpp::List& functions);
-RcppExport SEXP _lagfit_engine_parse(SEXP equationsSEXP, SEXP is_stateSEXP, SEXP functionsSEXP) {
+Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<std::string>& kinds, const Rcpp::List& functions);
+RcppExport SEXP _lagfit_engine_parse(SEXP equationsSEXP, SEXP kindsSEXP, SEXP functionsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type equations(equationsSEXP);
-    Rcpp::traits::input_parameter< const std::vector<bool>& >::type is_state(is_stateSEXP);
+    Rcpp::traits::input_parameter< const std::vector<std::string>& >::type kinds(kindsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type functions(functionsSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_parse(equations, is_state, functions));
+    rcpp_result_gen = Rcpp::wrap(engine_parse(equations, kinds, functions));
     return rcpp_result_gen;
 END_RCPP
 }

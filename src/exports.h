@@ -4,8 +4,8 @@
 
 #include <Rcpp/Lightest>
 
-// `request` holds `t0`, `times`, `events`, `outputs` and `members`. Returns a matrix with a column
-// per member, which has the outputs at the first time, then at the second, and so on.
+// `request` holds `t0`, `times`, `events`, `marks`, `outputs` and `members`. Returns a matrix with
+// a column per member, which has the outputs at the first time, then at the second, and so on.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_ensemble(const Rcpp::List& model, const Rcpp::List& layout,
                            const Rcpp::List& request, const Rcpp::List& solver, int threads);
@@ -86,7 +86,7 @@ Rcpp::List shim_derivatives(const Rcpp::List& model, const Rcpp::List& layout,
 
 // `equations` have passed declare_names() in R, and `functions` are as for read_definitions().
 // [[Rcpp::export(rng = false)]]
-Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<bool>& is_state,
+Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<std::string>& kinds,
                         const Rcpp::List& functions);
 
 // Solves from times[1]. `request` holds `times`, `events`, `kernel_points` as for System, and
@@ -110,8 +110,8 @@ Rcpp::List engine_solve_units(const Rcpp::List& model, const Rcpp::List& layout,
 Rcpp::List shim_time_switches(const Rcpp::List& model, const Rcpp::List& layout, double from,
                               double to);
 
-// For each piece of code: whether it is a call to `~`, the name on its left side (NA if that is
-// neither a name nor `d(name)`), and whether it has the `d()`.
+// For each piece of code: whether it is a call to `~`, the name on its left side (NA if there is
+// none), and the `kind` of call around that name: "d", "initial", "history" or "".
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_left_sides(const Rcpp::List& code);
 

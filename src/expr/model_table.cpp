@@ -1,5 +1,7 @@
 #include "expr/model_table.h"
 
+#include <set>
+
 #include "core/failure.h"
 
 namespace lagfit {
@@ -16,12 +18,26 @@ int ModelTable::add(const ModelRow& row) {
   if (rows_.size() == kMaxRows) {
     throw Failure("limit", "The model has more than 50,000 operations.");
   }
-  bool varies =
-      row.op == "state" || row.op == "time" || row.op == "integral" || row.op == "distributed_lag";
-  for (int arg : row.args) varies = varies || (arg >= 0 && varies_[arg]);
+  int readings = row.op == "time" ? kTime : (row.op == "state" ? kState : 0);
+  if (row.op == "lag") readings = kMemory;
+  if (row.op == "integral" || row.op == "distributed_lag") readings = kTime | kMemory;
+  if (row.op == "increment") readings = kTime | kMemory | kIncrement;
+  for (int arg : row.args) readings |= arg >= 0 ? readings_[arg] : 0;
   rows_.push_back(row);
-  varies_.push_back(varies);
+  readings_.push_back(readings);
   return entry->second;
+}
+
+std::vector<int> ModelTable::states_in(int row) const {
+  std::vector<int> states;
+  for (std::set<int> open{row}; !open.empty();) {
+    const ModelRow& last = rows_[open.extract(std::prev(open.end())).value()];
+    if (last.op == "state") states.push_back(static_cast<int>(last.value));
+    for (int arg : last.args) {
+      if (arg >= 0 && reads(arg, kState)) open.insert(arg);
+    }
+  }
+  return states;
 }
 
 int ModelTable::choose(int index, const std::vector<int>& options) {

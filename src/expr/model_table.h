@@ -3,6 +3,7 @@
 #define LAGFIT_EXPR_MODEL_TABLE_H
 
 #include <array>
+#include <cstdint>
 #include <map>
 #include <string>
 #include <tuple>
@@ -20,18 +21,28 @@ class ModelTable {
   int apply(const std::string& op, int a, int b = -1, int c = -1) {
     return add({op, {a, b, c}, 0.0});
   }
+  // `op` is "initial" or "history".
+  void define_start(const std::string& op, int state, int formula) {
+    add({op, {formula, -1, -1}, static_cast<double>(state)});
+  }
   // The option whose position, from one, is the whole part of `index`. NaN if there is none.
   int choose(int index, const std::vector<int>& options);
 
   const std::vector<ModelRow>& rows() const { return rows_; }
-  bool varies(int row) const { return varies_[row]; }  // with time, whatever the parameters are
+  // What a row reads, itself or through its arguments. Memory is a lag, integral or increment.
+  enum Reading : std::uint8_t { kTime = 1, kState = 2, kMemory = 4, kIncrement = 8 };
+  bool reads(int row, int readings) const { return (readings_[row] & readings) != 0; }
+  // With time, whatever the parameters are.
+  bool varies(int row) const { return reads(row, kTime | kState); }
+  // The states that a row reads.
+  std::vector<int> states_in(int row) const;
 
  private:
   int add(const ModelRow& row);
   int choose_between(int position, const std::vector<int>& options, int first, int last);
 
   std::vector<ModelRow> rows_;
-  std::vector<bool> varies_;
+  std::vector<int> readings_;
   std::map<std::tuple<std::array<int, 3>, double, std::string>, int> ids_;
 };
 

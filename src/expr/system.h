@@ -6,15 +6,16 @@
 #include <string>
 #include <vector>
 
-#include "expr/graph.h"
 #include "expr/kernel_spec.h"
+#include "expr/program.h"
 #include "spline/signal.h"
 
 namespace lagfit {
 
 // One row of the table that de_model() writes. `op` is the name of an operation, or "number",
 // "parameter", "state" (with `value` the number or index), "time", "lag", "integral",
-// "distributed_lag", "gamma_kernel" or "value_at".
+// "increment", "distributed_lag", "gamma_kernel" or "value_at". A row "initial" or "history" gives
+// the state `value` the formula in its argument.
 struct ModelRow {
   std::string op;
   std::array<int, 3> args;  // earlier rows, or -1
@@ -25,6 +26,8 @@ struct Model {
   std::vector<ModelRow> rows;
   std::vector<int> rates;       // the row of each state's derivative
   std::vector<int> quantities;  // the row of each named quantity
+  // Per state: the row of its formula for "initial" or "history", or -1.
+  std::vector<int> formulas(const std::string& op) const;
   std::vector<std::string> state_names;
   std::vector<std::string> parameter_names;
 };
@@ -37,13 +40,19 @@ struct Layout {
   std::vector<Signal> history;    // per declared state; the initial value when none was given
   std::vector<bool> has_history;  // per declared state
   std::vector<bool> is_density;   // per parameter; its signal's times are then ages
+  // In a model with initial() or history(): the positions of the start time, and of the initial
+  // values that come from formulas. System::set_start() fills them in.
+  int start = -1;
+  std::vector<int> derived;
 };
 
 constexpr int kNoDelay = -1;
 
 // A leaf that changes with time, read at t minus a delay.
 struct Variable {
-  enum class Kind { state, input, time, distributed };
+  // `marked` is an integral where the interval of an increment began. `inflow` is the rate of the
+  // infusions into a state, which only splines read as a variable.
+  enum class Kind { state, input, time, distributed, marked, inflow };
   Kind kind;
   int index;  // of the state, the parameter that is a function of time, or the distributed lag
   int delay;  // index into System::delays, or kNoDelay
@@ -63,8 +72,9 @@ struct DistributedLag {
 constexpr int kKernelPoints = 12;
 
 // Lags are pushed down to the leaves, so lag(f(x, t), tau) is f(x(t - tau), t - tau), and nested
-// lags add. Each integral() is a further state, which starts at zero with a history of zero; an
-// integral inside another comes first. Accumulators follow the integrals.
+// lags add. A lag of a state with history() chooses between that formula and the state. Each
+// integral() and increment() is a further state, which starts at zero with a history of zero; one
+// inside another comes first. Accumulators follow these.
 struct System {
   // With `kernel_points` of zero, distributed lags are exact, and only Solver can read them. With
   // three or more, each becomes a weighted sum of about that many discrete lags (see
@@ -75,12 +85,18 @@ struct System {
   int n_variables() const { return static_cast<int>(variables.size()); }
   int n_delays() const { return static_cast<int>(delays.size()); }
 
+  // Completes the values of a solution that starts at t0.
+  void set_start(double t0, double* values) const;
+  bool has_increment(int output) const;
+
   Graph graph;  // a parameter leaf's index is a position in the vector of values
   Layout layout;
   int n_declared;                        // states declared with d(); integrals follow them
   std::vector<std::string> state_names;  // integrals included
   std::vector<Variable> variables;       // begins with every state, undelayed and in order
   std::vector<NodeId> rates;             // the derivative of each state
+  std::vector<NodeId> initial;           // per declared state: an expression of parameters
+  Program start;                         // those expressions, if the layout has a start
   std::vector<NodeId> outputs;           // the declared states, then the named quantities
   std::vector<NodeId> delays;            // distinct expressions of parameters
   std::vector<std::string> delay_names;  // how messages refer to each delay

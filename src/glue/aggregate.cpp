@@ -99,10 +99,11 @@ Rcpp::List engine_ensemble(const Rcpp::List& model, const Rcpp::List& layout,
   using namespace lagfit;
   return guarded([&] {
     const System system = read_system(model, layout);
-    const SolveRequest wanted{field<double>(request, "t0"), field<Numbers>(request, "times"),
-                              read_events(field<Rcpp::List>(request, "events"), system.n_declared)};
-    const Ensemble ensemble(system, read_indices(request, "outputs", length(system.outputs)), {},
-                            read_solver(solver));
+    SolveRequest wanted{field<double>(request, "t0"), field<Numbers>(request, "times"),
+                        read_events(field<Rcpp::List>(request, "events"), system.n_declared)};
+    const std::vector<int> outputs = read_indices(request, "outputs", length(system.outputs));
+    for (Marks& marks : read_marks(request, 1, length(outputs))) wanted.marks = std::move(marks);
+    const Ensemble ensemble(system, outputs, {}, read_solver(solver));
     const Table solved =
         ensemble.solve(field<Numbers>(layout, "values"),
                        read_members(field<Rcpp::List>(request, "members"), system.layout.n_values),

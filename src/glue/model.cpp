@@ -52,6 +52,14 @@ Layout read_layout(const Rcpp::List& layout, const Model& model) {
           .push_back({first[i], times[i], degree[i]});
     }
   }
+  const auto is_start = [](const ModelRow& row) {
+    return row.op == "initial" || row.op == "history";
+  };
+  if (std::any_of(model.rows.begin(), model.rows.end(), is_start)) {
+    result.derived = read_indices(layout, "derived", result.n_values);
+    require_intact(!result.derived.empty(), "derived");
+    result.start = result.derived.back();
+  }
   return result;
 }
 
@@ -77,8 +85,10 @@ Rcpp::List engine_guess(const Rcpp::List& model, const std::vector<double>& size
                         const Rcpp::List& scales) {
   using namespace lagfit;
   return guarded([&] {
-    const DataScales read{field<double>(scales, "span"), field<double>(scales, "clock"),
-                          field<double>(scales, "swing"), field<double>(scales, "level")};
+    const DataScales read{
+        field<double>(scales, "span"),  field<double>(scales, "clock"),
+        field<double>(scales, "swing"), field<double>(scales, "level"),
+        field<double>(scales, "gap"),   field<std::vector<double>>(scales, "first")};
     return Rcpp::List::create(Rcpp::_["sizes"] = guess_sizes(read_model(model), sizes, read));
   });
 }

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "core/vectors.h"
 #include "exports.h"
 #include "expr/model_table.h"
 #include "glue/glue.h"
@@ -26,14 +27,13 @@ double literal(SEXP code) {
 
 class Parser {
  public:
-  Parser(const Rcpp::List& equations, std::vector<bool> is_state, const Rcpp::List& functions)
-      : definitions_(read_definitions(functions)), is_state_(std::move(is_state)) {
-    int n_states = 0;
-    for (int i = 0; i < static_cast<int>(is_state_.size()); ++i) {
+  Parser(const Rcpp::List& equations, std::vector<std::string> kinds, const Rcpp::List& functions)
+      : definitions_(read_definitions(functions)), kinds_(std::move(kinds)) {
+    for (int i = 0; i < length(kinds_); ++i) {
       SEXP target = CADR(VECTOR_ELT(equations, i));
       sides_.push_back(CADDR(VECTOR_ELT(equations, i)));
-      targets_.push_back(is_state_[i] ? CADR(target) : target);
-      declared_[targets_[i]] = {i, is_state_[i] ? n_states++ : -1};
+      targets_.push_back(kinds_[i].empty() ? target : CADR(target));
+      if (!is_start(i)) declared_[targets_[i]] = {i, kinds_[i] == "d" ? n_states_++ : -1};
     }
     roots_.assign(sides_.size(), -1);
   }
@@ -42,11 +42,14 @@ class Parser {
     try {
       const std::vector<std::vector<int>> needs = scan_names();
       const std::vector<int> order = order_by_needs(needs);
-      if (order.size() < needs.size()) blame_cycle(needs, order);
+      if (order.size() < needs.size()) blame_cycle("cycle", needs, order);
       for (int i : order) {
         equation_ = i;
         roots_[i] = parse(sides_[i], 0);
+        if (kinds_[i] == "d") refuse_increment(sides_[i], roots_[i]);
+        if (is_start(i)) define_start(i);
       }
+      check_initial_values();
     } catch (const Mistake& mistake) {
       return Rcpp::List::create(Rcpp::_["mistake"] = mistake.kind,
                                 Rcpp::_["equation"] = equation_ + 1, Rcpp::_["code"] = mistake.code,
@@ -61,6 +64,38 @@ class Parser {
     int state;  // -1 for a named quantity
   };
   enum class Use { none, number, kernel };
+
+  bool is_start(int equation) const {
+    return kinds_[equation] == "initial" || kinds_[equation] == "history";
+  }
+
+  void define_start(int equation) {
+    const int banned =
+        ModelTable::kMemory | (kinds_[equation] == "history" ? ModelTable::kState : 0);
+    if (table_.reads(roots_[equation], banned)) throw Mistake{kinds_[equation], targets_[equation]};
+    table_.define_start(kinds_[equation], declared_.at(targets_[equation]).state, roots_[equation]);
+  }
+
+  // In initial(), a state stands for its initial value.
+  void check_initial_values() {
+    std::vector<int> defined_by(n_states_, -1);
+    for (int i = 0; i < length(kinds_); ++i) {
+      if (kinds_[i] == "initial") defined_by[declared_.at(targets_[i]).state] = i;
+    }
+    std::vector<std::vector<int>> needs(kinds_.size());
+    for (int equation : defined_by) {
+      if (equation < 0) continue;
+      for (int state : table_.states_in(roots_[equation])) {
+        if (defined_by[state] >= 0) needs[equation].push_back(defined_by[state]);
+      }
+    }
+    const std::vector<int> order = order_by_needs(needs);
+    if (order.size() < needs.size()) blame_cycle("initial_cycle", needs, order);
+  }
+
+  void refuse_increment(SEXP code, int row) const {
+    if (table_.reads(row, ModelTable::kIncrement)) throw Mistake{"increment", code};
+  }
 
   // Lists the parameters as they were written, and returns the quantities that each equation uses.
   std::vector<std::vector<int>> scan_names() {
@@ -80,17 +115,17 @@ class Parser {
   }
 
   // Following unmet needs leads back to an equation inside a cycle.
-  [[noreturn]] void blame_cycle(const std::vector<std::vector<int>>& needs,
+  [[noreturn]] void blame_cycle(const char* kind, const std::vector<std::vector<int>>& needs,
                                 const std::vector<int>& order) {
     std::vector<bool> is_done(needs.size()), is_seen(needs.size());
     for (int i : order) is_done[i] = true;
-    while (is_done[equation_]) ++equation_;
+    for (equation_ = 0; is_done[equation_];) ++equation_;
     while (!is_seen[equation_]) {
       is_seen[equation_] = true;
       equation_ = *std::find_if(needs[equation_].begin(), needs[equation_].end(),
                                 [&](int need) { return !is_done[need]; });
     }
-    throw Mistake{"cycle", targets_[equation_]};
+    throw Mistake{kind, targets_[equation_]};
   }
 
   int parse(SEXP code, int depth) {
@@ -142,11 +177,14 @@ class Parser {
     if (name == "gamma_kernel") throw Mistake{"bare_kernel", call};
     if (name == "distributed_lag") {
       const int averaged = parse(args[0], depth);
+      refuse_increment(args[0], averaged);
       return table_.apply(name, averaged, parse_kernel(args[1], depth));
     }
     std::vector<int> rows;
     rows.reserve(args.size());
     for (SEXP arg : args) rows.push_back(arg == nullptr ? -1 : parse(arg, depth));
+    if (name == "lag" || name == "integral" || name == "increment")
+      refuse_increment(args[0], rows[0]);
     if (name == "lag") check_delay(args[1], rows[1]);
     if (name == "value_at" && parameter_index_.count(args[0]) == 0) throw Mistake{"input", args[0]};
     if (name == "round" && rows[1] >= 0 && table_.varies(rows[1])) throw Mistake{"digits", args[1]};
@@ -253,7 +291,7 @@ class Parser {
 
   std::unordered_map<SEXP, Definition> definitions_;
   SEXP time_ = Rf_install("t"), pi_ = Rf_install("pi");
-  std::vector<bool> is_state_;  // these four are per equation
+  std::vector<std::string> kinds_;  // these four are per equation
   std::vector<SEXP> targets_, sides_;
   std::vector<int> roots_;
   std::unordered_map<SEXP, Declared> declared_;
@@ -262,13 +300,13 @@ class Parser {
   std::unordered_map<SEXP, int> parameter_index_;
   std::unordered_map<SEXP, int> parsed_;  // the row of each piece of code
   ModelTable table_;
-  int equation_ = 0;
+  int n_states_ = 0, equation_ = 0;
 };
 
 }  // namespace
 }  // namespace lagfit
 
-Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<bool>& is_state,
+Rcpp::List engine_parse(const Rcpp::List& equations, const std::vector<std::string>& kinds,
                         const Rcpp::List& functions) {
-  return lagfit::guarded([&] { return lagfit::Parser(equations, is_state, functions).run(); });
+  return lagfit::guarded([&] { return lagfit::Parser(equations, kinds, functions).run(); });
 }

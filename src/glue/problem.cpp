@@ -147,6 +147,12 @@ Problem read_problem(const Rcpp::List& spec) {
   read_free_values(field<Rcpp::List>(spec, "free"), length(*known), problem.n_units(),
                    problem.space);
   read_unit_events(field<Rcpp::List>(spec, "events"), problem);
+  const auto is_counted = [&](int output) { return problem.system.has_increment(output); };
+  if (std::any_of(problem.outputs.begin(), problem.outputs.end(), is_counted)) {
+    std::vector<Marks> marks = read_marks(spec, problem.n_units(), problem.n_variables());
+    for (int unit = 0; unit < length(marks); ++unit)
+      problem.units[unit].marks = std::move(marks[unit]);
+  }
   problem.space.clamps = field<bool>(spec, "clamps");
   problem.state_sizes = field<Numbers>(spec, "state_sizes");
   require_intact(

@@ -6,6 +6,7 @@
 #include <numeric>
 #include <string>
 
+#include "core/vectors.h"
 #include "exports.h"
 
 namespace lagfit {
@@ -41,6 +42,19 @@ SolverOptions read_solver(const Rcpp::List& solver) {
   require_intact(elements <= kMaxElements, "elements");
   options.elements = static_cast<int>(elements);
   return options;
+}
+
+std::vector<Marks> read_marks(const Rcpp::List& list, int n_units, int n_outputs) {
+  auto marks = field<std::vector<Marks>>(list, "marks");
+  require_intact(marks.empty() || length(marks) == n_units, "marks");
+  for (const Marks& unit : marks) {
+    require_intact(
+        length(unit) == n_outputs &&
+            std::all_of(unit.begin(), unit.end(),
+                        [](auto& times) { return std::is_sorted(times.begin(), times.end()); }),
+        "marks");
+  }
+  return marks;
 }
 
 std::vector<Event> read_events(const Rcpp::List& events, int n_states) {

@@ -15,6 +15,9 @@ SolverOptions read_solver(const Rcpp::List& solver);
 // From check_events() in R.
 std::vector<Event> read_events(const Rcpp::List& events, int n_states);
 
+// For each unit, or for none.
+std::vector<Marks> read_marks(const Rcpp::List& list, int n_units, int n_outputs);
+
 }  // namespace lagfit
 
 #endif

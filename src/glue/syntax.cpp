@@ -95,20 +95,21 @@ std::vector<int> order_by_needs(const std::vector<std::vector<int>>& needs) {
 }  // namespace lagfit
 
 Rcpp::List engine_left_sides(const Rcpp::List& code) {
-  Rcpp::LogicalVector is_formula(code.size()), is_state(code.size());
-  Rcpp::CharacterVector name(code.size(), NA_STRING);
+  Rcpp::LogicalVector is_formula(code.size());
+  Rcpp::CharacterVector name(code.size(), NA_STRING), kind(code.size());
   for (R_xlen_t i = 0; i < code.size(); ++i) {
     SEXP equation = VECTOR_ELT(code, i);
     if (!lagfit::is_call_to(equation, "~")) continue;
     is_formula[i] = 1;
     if (Rf_length(equation) != 3) continue;
     SEXP target = CADR(equation);
-    if (lagfit::is_call_to(target, "d") && Rf_length(target) == 2) {
-      is_state[i] = 1;
+    for (const char* word : {"d", "initial", "history"}) {
+      if (!lagfit::is_call_to(CADR(equation), word) || Rf_length(CADR(equation)) != 2) continue;
+      kind[i] = word;
       target = CADR(target);
     }
     if (TYPEOF(target) == SYMSXP) SET_STRING_ELT(name, i, PRINTNAME(target));
   }
   return Rcpp::List::create(Rcpp::_["is_formula"] = is_formula, Rcpp::_["name"] = name,
-                            Rcpp::_["is_state"] = is_state);
+                            Rcpp::_["kind"] = kind);
 }

@@ -51,8 +51,9 @@ std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& req
   executor.for_each(problem.n_units(), [&](int unit) {
     if (request.times[unit].empty()) return;
     require_intact(request.times[unit].back() <= problem.units[unit].times.back(), "times");
-    run.splines.probe(unit, {&curves.groups(), request.times[unit]}, result[unit].gradient,
-                      result[unit].own_variance);
+    run.splines.probe(unit,
+                      {&curves.groups(), request.times[unit], request.of(problem, unit).marks},
+                      result[unit].gradient, result[unit].own_variance);
     reduce_curves(problem, fitted.theta, equations, unit, result[unit]);
   });
   return result;

@@ -256,9 +256,10 @@ class WeightLadder {
     run_.splines.load(weigh(rung, afresh ? start_ : last));
     run_.theta = afresh ? start_.theta : last.theta;
     run_.likelihood.hold_noise(true);
-    // Wrong parameters strain any basis, so the first is tested only once they have been fitted.
-    if (!afresh && !is_first_ && options_.knots.is_default() &&
-        run_.likelihood.move_to(run_.theta)) {
+    // Wrong parameters strain any basis, so the first is tested only once they have been fitted,
+    // here or to the solution.
+    const bool is_fitted = !afresh && (!is_first_ || guidance_.follows_solution);
+    if (is_fitted && options_.knots.is_default() && run_.likelihood.move_to(run_.theta)) {
       bool refined = false;
       // While the splines still follow the data, sigma is too small to judge a basis by.
       run_.test_basis(last.uncertainty.share > kNoiseShare ? kMostRefinements : 2, refined);

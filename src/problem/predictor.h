@@ -36,9 +36,15 @@ class Predictor {
 
 // Outputs of a fitted model to be reported, at ascending times for each unit.
 struct CurveRequest {
+  SolveRequest of(const Problem& problem, int unit) const {
+    const Unit& own = problem.units[unit];
+    return {own.t0, times[unit], own.events, nullptr, marks.empty() ? Marks{} : marks[unit]};
+  }
+
   std::vector<int> outputs;
   std::vector<std::vector<double>> times;
   bool with_variance = false;
+  std::vector<Marks> marks{};  // per unit, if the model has an increment
 };
 
 // One unit's outputs, each at all of its times in turn. The variance of a value is g'Vg for its row

@@ -28,6 +28,7 @@ struct Problem {
     std::vector<double> result = *units[unit].known;
     for (int k = 0; k < space.n_free(); ++k)
       result[space.free[k].value] = space.value(theta, k, unit);
+    system.set_start(units[unit].t0, result.data());
     return result;
   }
 

@@ -24,12 +24,13 @@ struct Observations {
 struct Unit {
   int begin() const { return series.front().first; }
   int end() const { return series.back().end(); }
-  SolveRequest request(const std::vector<double>& at) const { return {t0, at, events}; }
+  SolveRequest request() const { return {t0, times, events, nullptr, marks}; }
 
   double t0 = 0.0;
   std::vector<double> times;         // of any observation, distinct and ascending
   std::vector<Observations> series;  // per variable, one after the other
   std::vector<Event> events;         // in order of time
+  Marks marks;                       // per variable, if the model has an increment
   // Every value of the model: fixed parameters and the nodes of inputs, with room for what is
   // estimated. Units that know the same share one vector.
   std::shared_ptr<const std::vector<double>> known;

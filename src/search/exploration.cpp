@@ -37,11 +37,15 @@ bool is_telling(const Problem& problem) {
          sees_every_state(problem) && std::none_of(used.begin(), used.end(), is_time);
 }
 
-// Splines cannot jump at events, and need a record to span.
+// Smooths of the data cannot jump at events, and need a record to span.
 bool allows_splines(const Problem& problem) {
   return std::all_of(problem.units.begin(), problem.units.end(), [](const Unit& unit) {
     return unit.events.empty() && unit.times.back() > unit.t0;
   });
+}
+
+bool can_scout(const Problem& problem) {
+  return allows_splines(problem) && sees_every_state(problem);
 }
 
 std::vector<std::vector<double>> places(const Optima& optima, double margin) {
@@ -205,11 +209,12 @@ Exploration::Sketcher Exploration::from(std::function<std::vector<double>(int)> 
   };
 }
 
-// The optima of gradient matching. A hidden state has no smooth to match, and its spline can take
-// any shape at a low weight, so splines then follow the solution from a constant history.
+// The optima of gradient matching. A hidden state, or one that jumps, has no smooth to match, and
+// its spline can take any shape at a low weight, so splines then follow the solution from a
+// constant history.
 Exploration::Starts Exploration::find_leads() {
-  if (options_.restarts == 0 || !allows_splines(problem_)) return {};
-  if (sees_every_state(problem_)) {
+  if (options_.restarts == 0) return {};
+  if (can_scout(problem_)) {
     const Scout scout(problem_, options_.splines.log_scale, task_, budget_);
     // Each delay multiplies the number of local minima.
     const int n = options_.restarts * (count_estimated_delays(problem_) > 1 ? kPersistence : 1);
@@ -235,7 +240,7 @@ Candidate Exploration::sketch_from(const Estimator& estimator, std::vector<doubl
   Guidance guidance = task_.guidance();
   guidance.bar = found_.bar();
   guidance.guide = guide;
-  guidance.follows_solution = options_.target == Target::profiling && !sees_every_state(problem_);
+  guidance.follows_solution = options_.target == Target::profiling && !can_scout(problem_);
   return {estimator.sketch(task, guidance, executor), std::move(start)};
 }
 

@@ -114,6 +114,12 @@ class Balances {
     if (is({"nearest"})) return product(a, 1.0, b, 1.0);
     if (is({"sqrt"})) return power(a, 0.5);
     if (is({"integral"})) return product(a, 1.0, sized(scales_.span / 3.0), 1.0);
+    if (is({"increment"})) return product(a, 1.0, sized(scales_.gap), 1.0);
+    if (is({"initial", "history"})) {
+      const Size state = named(n_parameters_ + row.value);
+      const double first = scales_.first.at(static_cast<std::size_t>(row.value));
+      return first > 0.0 ? balance(a, sized(first), 10.0) : balance(a, state);
+    }
     if (is({"<", "<=", "=="})) {
       balance(a, b);
       return sized(1.0);

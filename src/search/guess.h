@@ -12,10 +12,12 @@
 namespace lagfit {
 
 struct DataScales {
-  double span;   // the length of a record
-  double clock;  // the typical size of t
-  double swing;  // the time in which the data swing one radian
-  double level;  // the typical size of an observation
+  double span;                // the length of a record
+  double clock;               // the typical size of t
+  double swing;               // the time in which the data swing one radian
+  double level;               // the typical size of an observation
+  double gap;                 // the typical time between two observations of a variable
+  std::vector<double> first;  // per state: the size of its first observations, or NaN
 };
 
 // `sizes` has one for each parameter, state and named quantity, or NaN where it is not known.

@@ -9,7 +9,8 @@
 
 namespace lagfit {
 
-// Every function takes kNoDelay too, as a delay of zero that does not move.
+// Every function takes kNoDelay too, as a delay of zero that does not move. It serves for other
+// formulas of parameters as well, such as the initial values.
 class BoundDelays {
  public:
   explicit BoundDelays(const Formulas& formulas)

@@ -13,6 +13,7 @@ Dynamics::Dynamics(const SolvePlan& plan)
       quantities_(plan.quantities),
       guards_(plan.guards),
       delays_(plan.delays),
+      initial_(plan.initial),
       lags_(plan),
       cursors_(system_.n_delays()),
       rows_(system_.variables.size() * plan.rates.width),
@@ -30,6 +31,7 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   quantities_.set_parameters(values);
   guards_.set_parameters(values);
   delays_.bind(values, true);
+  initial_.bind(values, sensitivities);
   phase_ = Phase::model;
   lags_.bind(values, shape_, t0_);
   const Formulas& rates = plan_.rates;
@@ -74,28 +76,36 @@ void Dynamics::initial_values(double* y) const {
     if (past_ != nullptr) {
       y[state] = past_->value(state, t0_);
     } else if (state < system_.n_declared) {
-      const int offset = system_.layout.initial[state];
-      y[state] = values_[offset];
-      if (shape_.n_free > 0 && plan_.column[offset] >= 0) {
-        y[shape_.row(state) + plan_.column[offset]] = 1.0;
-      }
+      y[state] = initial_.length(state);
+      const double* gradient = initial_.gradient(state);
+      if (gradient != nullptr) std::copy_n(gradient, shape_.width, y + shape_.row(state));
     }
   }
 }
 
-// A null signal is zero.
-double Dynamics::read_signal(int source, const Signal* signal, double time, bool rows) {
-  if (rows) {
-    std::fill_n(row(source), shape_.width, 0.0);
-    slopes_[source] = 0.0;
-  }
-  if (signal == nullptr) return 0.0;
-  const SignalStencil stencil = signal->at(time);
-  if (rows) {
-    add_weights(stencil, plan_.column, row(source));
-    slopes_[source] = stencil.slope(values_);
+// In the next two, a `row` that is not null takes the sensitivities, and `slope` that in time.
+double Dynamics::read_signal(const Signal& signal, double time, double* row, double& slope) const {
+  const SignalStencil stencil = signal.at(time);
+  if (row != nullptr) {
+    std::fill_n(row, shape_.width, 0.0);
+    if (shape_.n_free > 0) add_weights(stencil, plan_.column, row);
+    slope = stencil.slope(values_);
   }
   return stencil.value(values_);
+}
+
+double Dynamics::read_history(int state, double time, double* row, double& slope) const {
+  const bool is_own = past_ == nullptr && state < system_.n_declared;
+  if (is_own && system_.layout.has_history[state]) {
+    return read_signal(system_.layout.history[state], time, row, slope);
+  }
+  if (row != nullptr) {
+    const double* gradient = is_own ? initial_.gradient(state) : nullptr;
+    for (int k = 0; k < shape_.width; ++k) row[k] = gradient != nullptr ? gradient[k] : 0.0;
+    slope = 0.0;
+  }
+  if (past_ != nullptr) return past_->value(state, time);
+  return is_own ? initial_.length(state) : 0.0;
 }
 
 // The value of a variable. Its row takes its sensitivities at a fixed delay.
@@ -109,7 +119,12 @@ inline double Dynamics::read(int source, double time, const double* y, Mode mode
   }
   const int index = variable.index;
   if (variable.kind == Variable::Kind::input) {
-    return read_signal(source, &system_.layout.parameters[index], time, mode.rows);
+    return read_signal(system_.layout.parameters[index], time, mode.rows ? row(source) : nullptr,
+                       slopes_[source]);
+  }
+  if (variable.kind == Variable::Kind::marked) {
+    if (mode.rows) std::copy_n(marked_ + shape_.row(index), shape_.width, row(source));
+    return marked_[index];
   }
   if (variable.kind == Variable::Kind::distributed) {
     return read_distributed(index, time, y, mode.rows ? row(source) : nullptr);
@@ -124,10 +139,7 @@ inline double Dynamics::read(int source, double time, const double* y, Mode mode
   }
   if (mode.is_output && time >= t0_ - instant_) time = std::max(time - nudge(time), t0_);
   if (time < t0_ || history_.empty()) {
-    const bool declared = past_ == nullptr && index < system_.n_declared;
-    const double value =
-        read_signal(source, declared ? &system_.layout.history[index] : nullptr, time, mode.rows);
-    return past_ != nullptr ? past_->value(index, time) : value;
+    return read_history(index, time, mode.rows ? row(source) : nullptr, slopes_[source]);
   }
   const DensePoint point = history_.at(time, cursors_[variable.delay]);
   if (mode.rows) {
@@ -259,7 +271,9 @@ int Dynamics::find_overcorrected(double time, const double* y, double reach) {
   return -1;
 }
 
-void Dynamics::quantities(double time, const double* y, double* values, double* rows) {
+void Dynamics::quantities(double time, const double* y, const double* marked, double* values,
+                          double* rows) {
+  marked_ = marked;
   const bool sensitivities = shape_.n_free > 0;
   if (sensitivities && has_instant_) state_rates(time, y, output_rates_.data());
   const ScalarEvaluator& evaluator =

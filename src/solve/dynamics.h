@@ -90,7 +90,8 @@ class Dynamics {
   // ever more widely; -1 if there is none.
   int find_overcorrected(double time, const double* y, double reach);
   // The plan's quantities, at a time that is not clamped; `rows` takes their sensitivities.
-  void quantities(double time, const double* y, double* values, double* rows);
+  // Increments run from where y was `marked`.
+  void quantities(double time, const double* y, const double* marked, double* values, double* rows);
 
   int n_switches() const { return plan_.guards.n_roots / 2; }
   void switch_levels(double time, const double* y, double* levels);
@@ -109,7 +110,8 @@ class Dynamics {
 
   ScalarEvaluator& run(FormulaEvaluator& formulas, double time, const double* y, Mode mode);
   double read(int source, double time, const double* y, Mode mode);
-  double read_signal(int source, const Signal* signal, double time, bool rows);
+  double read_signal(const Signal& signal, double time, double* row, double& slope) const;
+  double read_history(int state, double time, double* row, double& slope) const;
   void chain(FormulaEvaluator& formulas, int first, int last, const double* y, const double* f,
              double* result);
   void store_rates(const ScalarEvaluator& evaluator, double* f) const;
@@ -131,7 +133,7 @@ class Dynamics {
   FormulaEvaluator rates_;
   FormulaEvaluator quantities_;
   FormulaEvaluator guards_;
-  BoundDelays delays_;
+  BoundDelays delays_, initial_;
   DistributedLags lags_;
   Infusions infusions_;
   SplineMesh mesh_;
@@ -141,6 +143,7 @@ class Dynamics {
   History history_;
   Shape shape_;
   const double* values_ = nullptr;
+  const double* marked_ = nullptr;
   const Past* past_ = nullptr;
   double t0_ = 0.0;
   double span_ = 0.0;

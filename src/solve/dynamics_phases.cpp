@@ -49,16 +49,9 @@ double Dynamics::begin_prelude(int elements) {
 
 // The states at a time before the start, from their histories.
 const double* Dynamics::recall(double time) {
-  std::fill(earlier_.begin(), earlier_.end(), 0.0);
   for (int state = 0; state < first_accumulator(); ++state) {
-    if (past_ != nullptr) {
-      earlier_[state] = past_->value(state, time);
-    } else if (state < system_.n_declared) {
-      const SignalStencil stencil = system_.layout.history[state].at(time);
-      earlier_[state] = stencil.value(values_);
-      earlier_slopes_[state] = stencil.slope(values_);
-      if (shape_.n_free > 0) add_weights(stencil, plan_.column, &earlier_[shape_.row(state)]);
-    }
+    earlier_[state] =
+        read_history(state, time, earlier_.data() + shape_.row(state), earlier_slopes_[state]);
   }
   return earlier_.data();
 }

@@ -61,7 +61,7 @@ void Integrator::run(const double* values, const SolveRequest& request,
   y_.resize(dynamics_.shape().size);
   dynamics_.initial_values(y_.data());
   require_finite(y_, fail_value);
-  recorder_.start(request.times, solution);
+  recorder_.start(request, solution);
   recorder_.record_at(time_, y_.data());
   if (dynamics_.wants_mesh()) dynamics_.enter_mesh(y_);
   if (dynamics_.has_mesh()) solution.spacing = dynamics_.mesh()->spacing();
@@ -73,7 +73,7 @@ void Integrator::run(const double* values, const SolveRequest& request,
 
 // Fills the history with the time before the start. Nothing feeds back there, so it is not stiff.
 void Integrator::run_prelude(double length, const SolverOptions& options) {
-  static const std::vector<double> no_times;
+  static const SolveRequest no_times;
   end_ = request_->t0;
   time_ = start_ = end_ - length;
   y_.resize(dynamics_.shape().size);

@@ -48,10 +48,12 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
   bool all_states = true;
   for (int output : outputs) {
     require_intact(output >= 0 && output < static_cast<int>(solved.outputs.size()), "outputs");
+    if (solved.has_increment(output)) counted.push_back(static_cast<int>(roots.size()));
     roots.push_back(solved.outputs[output]);
     all_states = all_states && output < solved.n_declared;
   }
   delays = Formulas(graph, solved, solved.delays, column, n_free());
+  initial = Formulas(graph, solved, solved.initial, column, n_free());
   if (!all_states) quantities = Formulas(graph, solved, roots, column, n_free());
   guards = Formulas(graph, solved, watched_roots(graph, solved), column, n_free());
   rates = Formulas(graph, solved, solved.rates, column, n_free());

@@ -28,8 +28,10 @@ class SolvePlan {
   PulseFormulas pulses;
   Formulas rates;
   Formulas delays;
+  Formulas initial;
   Formulas quantities;  // the outputs; empty if they are all states
   Formulas guards;      // the guard of each switch that depends on a state, then the level of each
+  std::vector<int> counted;          // the places among the outputs of those that have an increment
   std::vector<int> feedback_delays;  // those at which the rates read a state
   std::vector<int> memory_delays;    // those at which the rates or outputs read a state
   bool uses_time = false;            // the rates have t in them

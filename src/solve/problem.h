@@ -44,11 +44,16 @@ class Past {
   virtual double value(int state, double time) const = 0;
 };
 
+// Per output, the ascending times at which the intervals of its increments end. An increment runs
+// from the last mark before its time, or from the start. With no entries, every time is a mark.
+using Marks = std::vector<std::vector<double>>;
+
 struct SolveRequest {
   double t0 = 0.0;
   std::vector<double> times;  // ascending, distinct, and none before t0
   std::vector<Event> events;  // ascending; those outside the span are ignored
   const Past* past = nullptr;
+  Marks marks{};
 };
 
 // A reason to distrust a solution. In R it becomes a warning of class "lagfit_warning_<kind>".

@@ -1,33 +1,97 @@
 #include "solve/recorder.h"
 
+#include <algorithm>
+
+#include "core/failure.h"
+#include "core/vectors.h"
+
 namespace lagfit {
 
-void Recorder::start(const std::vector<double>& times, Solution& solution) {
+void Recorder::start(const SolveRequest& request, Solution& solution) {
   const Shape& shape = dynamics_.shape();
   const std::size_t n_outputs = dynamics_.plan().outputs.size();
-  times_ = &times;
+  request_ = &request;
+  times_ = &request.times;
   solution_ = &solution;
-  next_ = 0;
+  next_ = stored_ = 0;
+  values_.resize(n_outputs);
   rows_.resize(n_outputs * shape.width);
-  solution.values.resize(times.size() * n_outputs);
+  solution.values.resize(request.times.size() * n_outputs);
   solution.sensitivities.resize(solution.values.size() * shape.n_free);
+  intervals_.clear();
+  if (!dynamics_.plan().counted.empty() && !request.times.empty()) start_intervals();
+}
+
+void Recorder::start_intervals() {
+  const SolvePlan& plan = dynamics_.plan();
+  const SolveRequest& request = *request_;
+  if (request.marks.empty()) {
+    intervals_.push_back({&request.times, {}});
+    return;
+  }
+  require_intact(request.marks.size() == plan.outputs.size(), "marks");
+  merged_ = request.times;
+  for (int output : plan.counted) {
+    const std::vector<double>& marks = request.marks[output];
+    Interval& interval = intervals_.emplace_back(Interval{&marks, {}});
+    const auto first = std::lower_bound(marks.begin(), marks.end(), request.t0);
+    merged_.insert(merged_.end(), first,
+                   std::lower_bound(first, marks.end(), request.times.back()));
+    if (request.past == nullptr || first == marks.begin()) continue;
+    for (int state = 0; state < plan.system->n_states() - plan.system->n_accumulators; ++state) {
+      interval.y.push_back(request.past->value(state, *(first - 1)));
+    }
+  }
+  std::sort(merged_.begin(), merged_.end());
+  merged_.erase(std::unique(merged_.begin(), merged_.end()), merged_.end());
+  times_ = &merged_;
+}
+
+inline void Recorder::store(int output, double value, const double* row) {
+  const std::size_t at = stored_ * values_.size() + output;
+  const int n_free = dynamics_.shape().n_free;
+  solution_->values[at] = value;
+  for (int k = 0; k < n_free; ++k) solution_->sensitivities[at * n_free + k] = row[k];
+}
+
+// The first pass serves every output but those with intervals of their own.
+void Recorder::store_quantities(const double* y) {
+  const std::ptrdiff_t width = dynamics_.shape().width;
+  for (int pass = 0; pass < std::max(length(intervals_), 1); ++pass) {
+    const double* marked = nullptr;
+    if (!intervals_.empty()) {
+      intervals_[pass].y.resize(dynamics_.shape().size, 0.0);
+      marked = intervals_[pass].y.data();
+    }
+    dynamics_.quantities(request_->times[stored_], y, marked, values_.data(), rows_.data());
+    for (int output = 0; output < length(values_); ++output) {
+      if (pass > 0 && output != dynamics_.plan().counted[pass]) continue;
+      store(output, values_[output], rows_.data() + output * width);
+    }
+  }
 }
 
 void Recorder::record(const double* y) {
   const SolvePlan& plan = dynamics_.plan();
   const Shape& shape = dynamics_.shape();
-  const std::size_t n_outputs = plan.outputs.size();
-  double* values = solution_->values.data() + next_ * n_outputs;
-  double* sensitivities = solution_->sensitivities.data() + next_ * n_outputs * shape.n_free;
-  const bool all_states = plan.quantities.n_roots == 0;
-  if (!all_states) dynamics_.quantities((*times_)[next_], y, values, rows_.data());
-  for (std::size_t output = 0; output < n_outputs; ++output) {
-    if (all_states) values[output] = y[plan.outputs[output]];
-    const double* row =
-        all_states ? y + shape.row(plan.outputs[output]) : rows_.data() + output * shape.width;
-    for (int k = 0; k < shape.n_free; ++k) *sensitivities++ = row[k];
+  const std::vector<double>& wanted = request_->times;
+  const double time = (*times_)[next_++];
+  for (; stored_ < wanted.size() && wanted[stored_] <= time; ++stored_) {
+    if (plan.quantities.n_roots > 0) {
+      store_quantities(y);
+      continue;
+    }
+    for (int output = 0; output < plan.n_outputs(); ++output) {
+      store(output, y[plan.outputs[output]], y + shape.row(plan.outputs[output]));
+    }
   }
-  ++next_;
+  // At the start y may not have its final shape yet, and has no sensitivities to keep.
+  const std::ptrdiff_t size = time > request_->t0 ? shape.size : dynamics_.n_states();
+  for (Interval& interval : intervals_) {
+    if (std::binary_search(interval.marks->begin(), interval.marks->end(), time)) {
+      interval.y.assign(y, y + size);
+    }
+  }
 }
 
 void Recorder::record_at(double time, const double* y) {
@@ -40,7 +104,7 @@ void Recorder::record_through(double time) {
   double* y = point_.data();
   while (is_due(time)) {
     const DensePoint point = dynamics_.history().latest((*times_)[next_]);
-    for (std::ptrdiff_t i = 0; i < size; i += 2) store(y + i, point.pair(i));
+    for (std::ptrdiff_t i = 0; i < size; i += 2) lagfit::store(y + i, point.pair(i));
     record(y);
   }
 }

@@ -12,7 +12,7 @@ class Recorder {
  public:
   explicit Recorder(Dynamics& dynamics) : dynamics_(dynamics) {}
 
-  void start(const std::vector<double>& times, Solution& solution);
+  void start(const SolveRequest& request, Solution& solution);
   bool is_due(double time) const { return next_ < times_->size() && (*times_)[next_] <= time; }
   // Records the times up to `time` as having the value y.
   void record_at(double time, const double* y);
@@ -20,14 +20,24 @@ class Recorder {
   void record_through(double time);
 
  private:
+  // The state where the current interval of some outputs began.
+  struct Interval {
+    const std::vector<double>* marks;
+    std::vector<double> y;
+  };
+
+  void start_intervals();
   void record(const double* y);
+  void store(int output, double value, const double* row);
+  void store_quantities(const double* y);
 
   Dynamics& dynamics_;
-  const std::vector<double>* times_ = nullptr;
+  const SolveRequest* request_ = nullptr;
+  const std::vector<double>* times_ = nullptr;  // those requested, and any marks among them
   Solution* solution_ = nullptr;
-  std::size_t next_ = 0;
-  std::vector<double> point_;
-  std::vector<double> rows_;
+  std::size_t next_ = 0, stored_ = 0;  // in `times_`, and in the request's
+  std::vector<Interval> intervals_;    // one for all outputs, or one for each that is counted
+  std::vector<double> merged_, point_, values_, rows_;
 };
 
 }  // namespace lagfit

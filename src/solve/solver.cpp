@@ -19,7 +19,8 @@ constexpr double kDearer = 100.0, kLeastWork = 1e8;
 }  // namespace
 
 Solver::Solver(const SolvePlan& plan)
-    : meter_(std::make_unique<WorkMeter>()),
+    : system_(plan.system),
+      meter_(std::make_unique<WorkMeter>()),
       integrator_(std::make_unique<Integrator>(plan, *meter_)) {}
 Solver::Solver(Solver&& other) noexcept = default;
 Solver& Solver::operator=(Solver&& other) noexcept = default;
@@ -27,6 +28,12 @@ Solver::~Solver() = default;
 
 bool Solver::solve(const double* values, const SolveRequest& request, const SolverOptions& options,
                    bool sensitivities, const Executor& executor, Solution& solution) {
+  std::vector<double> completed;
+  if (system_->layout.start >= 0 && request.past == nullptr) {
+    completed.assign(values, values + system_->layout.n_values);
+    system_->set_start(request.t0, completed.data());
+    values = completed.data();
+  }
   std::vector<Depth> depths;
   const auto attempt = [&](const SolverOptions& settings) {
     solution.failure.clear();

@@ -29,6 +29,7 @@ class Solver {
              bool sensitivities, const Executor& executor, Solution& solution);
 
  private:
+  const System* system_;
   std::unique_ptr<WorkMeter> meter_;
   std::unique_ptr<Integrator> integrator_;
 };

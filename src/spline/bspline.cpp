@@ -17,7 +17,7 @@ BSplineBasis::BSplineBasis(std::vector<double> knots, int degree) : knots_(std::
   polynomials_.reserve(knots_.size() * order_ * order_);
   for (int i = 0; i + 1 < n; ++i) {
     require_intact(
-        knots_[i] <= knots_[i + 1] && (i + degree >= n || knots_[i] < knots_[i + degree]), "knots");
+        knots_[i] <= knots_[i + 1] && (i + order_ >= n || knots_[i] < knots_[i + order_]), "knots");
     if (knots_[i] == knots_[i + 1]) continue;
     edges_.push_back(knots_[i]);
     first_.push_back(i);

@@ -14,8 +14,8 @@ constexpr int kMaxOrder = 16;
 class BSplineBasis {
  public:
   BSplineBasis() = default;
-  // `knots` ascend and hold each end once. An inner knot may be repeated up to `degree` times, and
-  // each repeat lets one more derivative jump there.
+  // `knots` ascend and hold each end once. An inner knot may be repeated: each repeat lets one
+  // more derivative jump there, and at `degree` + 1 the spline itself.
   BSplineBasis(std::vector<double> knots, int degree);
 
   int order() const { return order_; }

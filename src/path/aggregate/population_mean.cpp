@@ -63,16 +63,15 @@ Ensemble PopulationModel::ensemble_of(const std::vector<int>& outputs,
 }
 
 Table PopulationModel::project(const Ensemble& ensemble, const std::vector<double>& values,
-                               const std::vector<double>& times, const Executor& executor) const {
-  const Table solved =
-      ensemble.solve(values, population_.members, problem_.units[0].request(times), executor);
+                               const SolveRequest& request, const Executor& executor) const {
+  const Table solved = ensemble.solve(values, population_.members, request, executor);
   return project_ensemble(solved[0], solved.columns(), population_.weights);
 }
 
 void PopulationModel::prepare(const CurveRequest& request, const Executor& executor) {
   if (n_scalars() > 0) return;
   prepared_ = project(ensemble_of(request.outputs, false), *problem_.units[0].known,
-                      request.times[0], executor);
+                      request.of(problem_, 0), executor);
 }
 
 Curves PopulationModel::trace(const std::vector<double>& values, const CurveRequest& request,
@@ -82,7 +81,8 @@ Curves PopulationModel::trace(const std::vector<double>& values, const CurveRequ
   check_ensemble_size(static_cast<double>(n_free) * length(times) * length(request.outputs));
   Table solved;
   if (prepared_.rows() == 0) {
-    solved = project(ensemble_of(request.outputs, request.with_variance), values, times, executor);
+    solved = project(ensemble_of(request.outputs, request.with_variance), values,
+                     request.of(problem_, 0), executor);
   }
   std::vector<int> sources = request.outputs;
   for (int& source : sources) source = problem_.variable_of(source);
@@ -99,7 +99,8 @@ Outcome PopulationMean::predict(int unit, const std::vector<double>& values, dou
   for (int k = 0; k < length(scalars); ++k) scalars[k] = values[problem.space.free[k].value];
   try {
     if (scalars != scalars_)
-      projected_ = model_.project(model_.observed_, values, times, executor_);
+      projected_ =
+          model_.project(model_.observed_, values, problem.units[unit].request(), executor_);
   } catch (const Failure& failure) {
     if (failure.kind() != "solve") throw;
     return {failure.what()};

@@ -38,7 +38,7 @@ class PopulationModel {
 
   Ensemble ensemble_of(const std::vector<int>& outputs, bool with_derivatives) const;
   Table project(const Ensemble& ensemble, const std::vector<double>& values,
-                const std::vector<double>& times, const Executor& executor) const;
+                const SolveRequest& request, const Executor& executor) const;
 
   const Problem& problem_;
   Population population_;

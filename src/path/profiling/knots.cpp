@@ -49,23 +49,15 @@ std::vector<double> thin_knots(const std::vector<double>& knots, double n_interv
   return kept;
 }
 
-std::vector<double> add_corners(const TermPlan& plan, const std::vector<double>& values,
-                                std::vector<double> knots, int degree) {
+std::vector<double> add_corners(const TermPlan& plan, const Unit& unit,
+                                const std::vector<double>& values, std::vector<double> knots,
+                                int degree) {
   const double t0 = knots.front(), end = knots.back();
   const double close = 0.1 * (end - t0) / length(knots);
-  std::vector<Breakpoint> breaks;
-  if (!plan.switches.empty()) breaks = plan.switches.find(values.data(), t0, end);
   Delays delays;
   delays.compute(plan, values.data());
-  const std::vector<bool>& has_history = plan.problem.system.layout.has_history;
-  const bool may_jump =
-      std::find(has_history.begin(), has_history.end(), true) != has_history.end();
-  for (int delay : plan.closed_delays) {
-    breaks.push_back(delays.after(t0, delay));
-    breaks.back().order = may_jump ? 0 : 1;
-  }
   std::map<double, int> repeats;
-  for (const Breakpoint& point : breaks) {
+  for (const Breakpoint& point : find_breaks(plan, unit, values.data(), delays)) {
     const double margin = 1e-3 * close;
     if (!point.gradient.empty() || !(point.time > t0 + margin && point.time < end - margin))
       continue;

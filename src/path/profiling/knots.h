@@ -23,8 +23,9 @@ std::vector<double> first_knots(const KnotChoice& choice, const Unit& unit);
 std::vector<double> thin_knots(const std::vector<double>& knots, double n_intervals);
 
 // Adds repeated knots where the solution is known in advance to have a corner.
-std::vector<double> add_corners(const TermPlan& plan, const std::vector<double>& values,
-                                std::vector<double> knots, int degree);
+std::vector<double> add_corners(const TermPlan& plan, const Unit& unit,
+                                const std::vector<double>& values, std::vector<double> knots,
+                                int degree);
 
 // Halves the intervals that hold nearly all of `error`, which has an entry for each.
 std::vector<double> refine_knots(const std::vector<double>& knots,

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "path/profiling/spline_events.h"
+
 namespace lagfit {
 
 void Delays::compute(const TermPlan& plan, const double* values) {
@@ -42,8 +44,38 @@ Breakpoint Delays::start_of(const TermGroup& group, double t0) const {
   return after(t0, longest);
 }
 
-void PointSet::set_times(const double* first, const double* last) {
-  times.assign(first, last);
+std::vector<Breakpoint> find_breaks(const TermPlan& plan, const Unit& unit, const double* values,
+                                    const Delays& delays) {
+  std::vector<Breakpoint> breaks;
+  if (!plan.switches.empty()) breaks = plan.switches.find(values, unit.t0, unit.times.back());
+  const std::vector<bool>& has_history = plan.problem.system.layout.has_history;
+  const bool may_jump = std::count(has_history.begin(), has_history.end(), true) > 0;
+  for (int delay : plan.closed_delays) {
+    breaks.push_back(delays.after(unit.t0, delay));
+    breaks.back().order = may_jump ? 0 : 1;
+  }
+  for (const SplineBreak& jump : list_jumps(unit)) {
+    for (int delay : plan.feedback_delays) breaks.push_back(delays.after(jump.at.time, delay));
+  }
+  for (const Event& event : unit.events) {
+    if (event.duration == 0.0) continue;
+    for (double time : {event.time, event.time + event.duration}) breaks.push_back({time, {}});
+  }
+  std::stable_sort(breaks.begin(), breaks.end(),
+                   [](const Breakpoint& a, const Breakpoint& b) { return a.time < b.time; });
+  return breaks;
+}
+
+void PointSet::set_marks(const std::vector<double>& marks, double t0) {
+  marked.clear();
+  for (double time : times) {
+    const auto next = std::lower_bound(marks.begin(), marks.end(), time);
+    marked.push_back(next == marks.begin() ? t0 : *(next - 1));
+  }
+}
+
+void PointSet::set_times(const std::vector<double>& at) {
+  times = at;
   weights.assign(times.size(), 1.0);
   motion_of.assign(times.size(), kAbsent);
 }
@@ -115,10 +147,9 @@ void PointSet::place(const TermGroup& group, const BSplineBasis& basis, const De
   const std::ptrdiff_t order = basis.order();
   const double t0 = basis.edges().front();
   for (int s = 0; s < length(slots); ++s) {
-    const double delay = delays.length_of(group.delays[s]);
     int interval = 0;
     for (int point = begin; point < end; ++point) {
-      const double time = std::max(times[point] - delay, t0);
+      const double time = std::max(time_at(point, group.delays[s], delays), t0);
       interval = basis.locate(time, interval);
       slots[s].first[point] = basis.first(interval);
       double* value = &slots[s].values[2 * order * point];

@@ -13,7 +13,7 @@ namespace lagfit {
 // The delays at one value of theta.
 struct Delays {
   void compute(const TermPlan& plan, const double* values);
-  double length_of(int delay) const { return delay == kNoDelay ? 0.0 : lengths[delay]; }
+  double length_of(int delay) const { return delay < 0 ? 0.0 : lengths[delay]; }
   double longest() const;
   // The time one delay after t0, which moves with the delay.
   Breakpoint after(double t0, int delay) const;
@@ -25,10 +25,20 @@ struct Delays {
   std::vector<char> moves;  // per delay: its gradient is not zero
 };
 
+// In order of time, where a unit's rates are known to jump or kink within its record.
+std::vector<Breakpoint> find_breaks(const TermPlan& plan, const Unit& unit, const double* values,
+                                    const Delays& delays);
+
 struct PointSet {
   int size() const { return length(times); }
 
-  void set_times(const double* first, const double* last);
+  double time_at(int point, int delay, const Delays& delays) const {
+    return delay == kToMark ? marked[point] : times[point] - delays.length_of(delay);
+  }
+
+  void set_times(const std::vector<double>& at);
+  // Follows that, if the terms have an increment.
+  void set_marks(const std::vector<double>& marks, double t0);
   // Gauss nodes from `start` to the end of the basis, on pieces that end at every knot and at each
   // of `breaks`. The nodes and weights of a piece move with its ends, and `motion` records how.
   void set_quadrature(const BSplineBasis& basis, const GaussRule& rule, const Breakpoint& start,
@@ -46,6 +56,7 @@ struct PointSet {
     std::vector<double> values;  // per point: `order` values, then `order` slopes
   };
   std::vector<double> times, weights;
+  std::vector<double> marked;  // per point: where the interval of an increment began
   std::vector<double> piece_edges;
   std::vector<int> motion_of;  // per point: where its entries start in `motion`, or kAbsent
   std::vector<double> motion;  // the gradient of the time, then that of the log of the weight

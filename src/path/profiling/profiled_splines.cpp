@@ -15,6 +15,8 @@ using Depth = SplineTerms::Depth;
 
 // A weight on roughness that only settles what neither data nor equations determine.
 constexpr double kLeastSmoothing = 1e-7;
+// More, on a very short interval, would leave its neighbours only rounding error.
+constexpr double kMostSmoothing = 1e8;
 constexpr const char* kNoSplines = "The splines could not be fitted.";
 
 // u' A u, for a reading's derivative u in the coefficients.
@@ -57,40 +59,50 @@ void ProfiledSplines::load(const SplineFit& fit) {
   for (int state = 0; state < n_states; ++state) {
     if (derived_[state] == kAbsent) pinned_.push_back(state);
   }
-  bases_.resize(n_units);
-  roughness_.resize(n_units);
-  current_.assign(n_units, {});
+  current_.resize(n_units);
   trial_.resize(n_units);
   executor_.for_each(n_units, [&](int unit) {
-    if (bases_[unit].knots() != fit.knots[unit]) bases_[unit] = {fit.knots[unit], degree_};
-    const BSplineBasis& basis = bases_[unit];
-    require_intact(
-        basis.n_intervals() > 0 && length(fit.coefficients[unit]) == basis.size() * n_states,
-        "splines");
-    current_[unit].coefficients = fit.coefficients[unit];
-    const auto weight = [&](int state, int interval) {
-      const double left = basis.edges()[interval], width = basis.edges()[interval + 1] - left;
-      const double free = std::clamp((fit.free_until[unit][state] - left) / width, 0.0, 1.0);
-      return fit.information[state] *
-             (kLeastSmoothing * roughness_unit(basis, width) + free * fit.smoothing[state]);
-    };
-    roughness_[unit] = roughness_form(basis, roughness_derivative(basis), n_states, weight);
+    const std::shared_ptr<const Mesh>& last = current_[unit].mesh;
+    const bool is_same = last && last->basis.knots() == fit.knots[unit];
+    const auto mesh =
+        make_mesh(unit, is_same ? last->basis : BSplineBasis(fit.knots[unit], degree_));
+    require_intact(length(fit.coefficients[unit]) == mesh->basis.size() * n_states, "splines");
+    current_[unit] = {mesh, mesh, fit.coefficients[unit], {}, {}};
   });
+}
+
+std::shared_ptr<const ProfiledSplines::Mesh> ProfiledSplines::make_mesh(int unit,
+                                                                        BSplineBasis basis) const {
+  const auto weight = [&](int state, int interval) {
+    const double left = basis.edges()[interval], width = basis.edges()[interval + 1] - left;
+    const double free = std::clamp((weights_.free_until[unit][state] - left) / width, 0.0, 1.0);
+    const double plain = roughness_unit(basis, width);
+    return weights_.information[state] *
+           std::min(kLeastSmoothing * plain + free * weights_.smoothing[state],
+                    kMostSmoothing * plain);
+  };
+  Table roughness = roughness_form(basis, roughness_derivative(basis), length(derived_), weight);
+  return std::make_shared<const Mesh>(Mesh{std::move(basis), std::move(roughness)});
+}
+
+// The coefficients stay those of the last mesh.
+void ProfiledSplines::move_breaks(int unit, UnitState& state) const {
+  const Unit& own = plan_.problem.units[unit];
+  if (own.events.empty() || plan_.feedback_delays.empty()) return;
+  Delays delays;
+  delays.compute(plan_, state.values.data());
+  std::vector<double> knots =
+      with_breaks(state.loaded->basis.knots(), own, list_breaks(plan_, own, delays), degree_);
+  if (knots != state.mesh->basis.knots()) state.mesh = make_mesh(unit, {std::move(knots), degree_});
 }
 
 SplineFit ProfiledSplines::save() const {
   SplineFit fit = weights_;
-  for (int unit = 0; unit < length(bases_); ++unit) {
-    fit.knots.push_back(bases_[unit].knots());
-    fit.coefficients.push_back(current_[unit].coefficients);
+  for (const UnitState& state : current_) {
+    fit.knots.push_back(state.mesh->basis.knots());
+    fit.coefficients.push_back(state.coefficients);
   }
   return fit;
-}
-
-void ProfiledSplines::restore(Snapshot snapshot) {
-  bases_ = std::move(snapshot.bases);
-  roughness_ = std::move(snapshot.roughness);
-  current_ = std::move(snapshot.states);
 }
 
 bool ProfiledSplines::converged() const {
@@ -105,12 +117,13 @@ bool ProfiledSplines::depends_on_noise() const {
   });
 }
 
-std::string ProfiledSplines::prepare(SplineNewton& solver, int unit,
-                                     const std::vector<double>& values,
+std::string ProfiledSplines::prepare(SplineNewton& solver, int unit, const UnitState& at,
                                      const Probes& probes) const {
   CriterionWeights& weights = solver.criterion.weights;
+  const Unit& own = plan_.problem.units[unit];
   weights.noise = &noise_;
-  weights.roughness = &roughness_[unit];
+  weights.spacing = (own.times.back() - own.t0) / length(own.times);
+  weights.roughness = &at.mesh->roughness;
   weights.equation = weights.roughness_factor = weights_.weight;
   for (int state = 0; state < length(derived_); ++state) {
     const double sigma = noise_.state().scale[leading_variable(plan_.problem, state)];
@@ -118,7 +131,8 @@ std::string ProfiledSplines::prepare(SplineNewton& solver, int unit,
     weights.equation[state] /= sigma * sigma;
   }
   solver.pinned = pinned_;
-  std::string problem = solver.criterion.terms.place(unit, bases_[unit], values, executor_, probes);
+  std::string problem =
+      solver.criterion.terms.place(unit, at.mesh->basis, at.values, executor_, probes);
   if (problem.empty()) executor_.charge(kPassesPerFit * solver.criterion.terms.work(false));
   return problem;
 }
@@ -126,17 +140,22 @@ std::string ProfiledSplines::prepare(SplineNewton& solver, int unit,
 std::string ProfiledSplines::pin(const std::vector<double>& values,
                                  std::vector<double>& coefficients, Table& motion) const {
   const System& system = plan_.problem.system;
-  motion.reset(length(pinned_), plan_.problem.space.n_free());
+  const int n_free = plan_.problem.space.n_free();
+  motion.reset(length(pinned_), n_free);
+  if (pinned_.empty()) return {};
+  ScalarEvaluator initial(plan_.initial);
+  initial.set_parameters(values.data());
   for (int p = 0; p < length(pinned_); ++p) {
-    const int state = pinned_[p], position = system.layout.initial[state];
-    const double value = values[position];
+    const int state = pinned_[p];
+    const double value = *initial.output(state);
     if (plan_.log_scale[state] && !(value > 0.0)) {
       return "The initial value of `" + system.state_names[state] +
              "` must be positive, because its spline is for the logarithm.";
     }
     coefficients[state] = plan_.log_scale[state] ? std::log(value) : value;
-    if (const int k = plan_.free_index[position]; k != kAbsent) {
-      motion[p][k] = plan_.log_scale[state] ? 1.0 / value : 1.0;
+    for (int k = 0; k < n_free; ++k) {
+      motion[p][k] = *initial.output(system.n_declared + state * n_free + k) /
+                     (plan_.log_scale[state] ? value : 1.0);
     }
   }
   return {};
@@ -150,9 +169,16 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
   UnitState& next = trial_[unit];
   const ParameterSpace& space = plan_.problem.space;
   next.values = values;
-  if (std::string problem = prepare(solver, unit, next.values); !problem.empty()) return problem;
+  next.loaded = last.loaded;
+  next.mesh = last.mesh;
+  move_breaks(unit, next);
+  const auto on_mesh = [&](const std::vector<double>& coefficients) {
+    if (next.mesh == last.mesh) return coefficients;
+    return last.mesh->basis.transfer(coefficients, length(derived_), next.mesh->basis);
+  };
+  if (std::string problem = prepare(solver, unit, next); !problem.empty()) return problem;
   Table motion;
-  std::vector<double> unmoved = last.coefficients;
+  std::vector<double> unmoved = on_mesh(last.coefficients);
   if (std::string problem = pin(values, unmoved, motion); !problem.empty()) return problem;
   next.coefficients = unmoved;
   const bool is_first = last.values.empty();
@@ -165,10 +191,10 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
     if (change[k] != 0.0) longest = std::max(longest, std::fabs(change[k] / last.values[at]));
   }
   if (longest > 0.0) {
-    for (int i = 0; i < length(unmoved); ++i) {
-      next.coefficients[i] =
-          last.coefficients[i] + dot(space.n_free(), last.response[i], change.data());
-    }
+    std::vector<double> moved = last.coefficients;
+    for (int i = 0; i < length(moved); ++i)
+      moved[i] += dot(space.n_free(), last.response[i], change.data());
+    next.coefficients = on_mesh(moved);
     pin(values, next.coefficients, motion);
     constexpr auto kValue = SplineCriterion::Mode::value;
     if (longest > 0.05 && !(solver.criterion.evaluate(next.coefficients, kValue) <
@@ -212,7 +238,7 @@ Readings ProfiledSplines::reopen(SplineNewton& solver, int unit, const Probes& p
                                  BandMatrix& inverse) const {
   const UnitState& state = current_[unit];
   bool exact = true;
-  if (!prepare(solver, unit, state.values, probes).empty() ||
+  if (!prepare(solver, unit, state, probes).empty() ||
       std::isnan(solver.factorize(state.coefficients, exact))) {
     throw Failure("solve", kNoSplines);
   }
@@ -272,7 +298,7 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
 
 std::vector<double> ProfiledSplines::unresolved(int unit, double& cost) {
   return solvers_.borrow([&](SplineNewton& solver) {
-    if (!prepare(solver, unit, current_[unit].values).empty()) throw Failure("solve", kNoSplines);
+    if (!prepare(solver, unit, current_[unit]).empty()) throw Failure("solve", kNoSplines);
     const SplineTerms& terms = solver.criterion.terms;
     cost = terms.size() * std::pow(terms.bandwidth() + 10.0, 2);
     return solver.criterion.unresolved(current_[unit].coefficients);

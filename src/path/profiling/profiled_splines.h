@@ -2,7 +2,9 @@
 #ifndef LAGFIT_PATH_PROFILING_PROFILED_SPLINES_H
 #define LAGFIT_PATH_PROFILING_PROFILED_SPLINES_H
 
+#include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "core/pool.h"
@@ -20,16 +22,17 @@ struct SplineInfluence {
 
 class ProfiledSplines : public Predictor {
  public:
+  struct Mesh {
+    BSplineBasis basis;
+    Table roughness;
+  };
   struct UnitState {
+    std::shared_ptr<const Mesh> loaded, mesh;  // the second has its breaks where `values` put them
     std::vector<double> coefficients, values;
     Table response;  // dc / dtheta
     bool converged = false;
   };
-  struct Snapshot {
-    std::vector<BSplineBasis> bases;
-    std::vector<Table> roughness;
-    std::vector<UnitState> states;
-  };
+  using Snapshot = std::vector<UnitState>;
 
   // An estimated initial value is read off the spline, unless it has bounds, effects or an
   // equality, or the loaded fit says otherwise. Then it is an unknown like any other and the spline
@@ -41,8 +44,8 @@ class ProfiledSplines : public Predictor {
   SplineFit save() const;
   const std::vector<double>& weight() const { return weights_.weight; }
   // The current point whole, to go back to after a load() with the same weights.
-  Snapshot snapshot() const { return {bases_, roughness_, current_}; }
-  void restore(Snapshot snapshot);
+  Snapshot snapshot() const { return current_; }
+  void restore(Snapshot snapshot) { current_ = std::move(snapshot); }
 
   Outcome predict(int unit, const std::vector<double>& values, double max_work,
                   Prediction& prediction) override;
@@ -62,7 +65,9 @@ class ProfiledSplines : public Predictor {
   void probe(int unit, const Probes& probes, Table& local, std::vector<double>& variance);
 
  private:
-  std::string prepare(SplineNewton& solver, int unit, const std::vector<double>& values,
+  std::shared_ptr<const Mesh> make_mesh(int unit, BSplineBasis basis) const;
+  void move_breaks(int unit, UnitState& state) const;
+  std::string prepare(SplineNewton& solver, int unit, const UnitState& state,
                       const Probes& probes = {}) const;
   std::string pin(const std::vector<double>& values, std::vector<double>& coefficients,
                   Table& motion) const;
@@ -76,8 +81,6 @@ class ProfiledSplines : public Predictor {
   int degree_;
   std::vector<int> unconstrained_, derived_, pinned_;
   SplineFit weights_;  // all but the knots and coefficients
-  std::vector<BSplineBasis> bases_;
-  std::vector<Table> roughness_;
   std::vector<UnitState> current_, trial_;
   Pool<SplineNewton> solvers_;
 };

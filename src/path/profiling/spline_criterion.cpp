@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <numeric>
 
 namespace lagfit {
@@ -11,6 +12,7 @@ using Role = SplineTerms::Role;
 using Depth = SplineTerms::Depth;
 
 constexpr int kRowsPerPart = 2000;
+constexpr double kTieLength = 0.01;  // of the time between observations
 
 // The entries of `halves` from column `column` on, in row `row`.
 inline double* entries(Table& halves, int row, int column) {
@@ -136,7 +138,7 @@ double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode m
   if (mode == Mode::value) {
     terms.set_coefficients(coefficients, Depth::values);
     return visit_terms(false, false, [](TermCursor&, const Term&, const Pull&) {}) +
-           add_roughness(coefficients, false);
+           add_roughness(coefficients, false) + add_ties(coefficients, mode);
   }
   const int n = terms.size(), bandwidth = terms.bandwidth();
   const bool exact = mode == Mode::newton, cubic = terms.context().basis->order() == 4;
@@ -158,7 +160,38 @@ double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode m
       }
     }
   });
-  return value + add_roughness(coefficients, true);
+  return value + add_roughness(coefficients, true) + add_ties(coefficients, mode);
+}
+
+// An event is part of its equation, and counts as a short stretch of it.
+double SplineCriterion::tie_weight(const Tie& tie) const {
+  return weights.equation[tie.state] / (kTieLength * weights.spacing);
+}
+
+double SplineCriterion::add_ties(const std::vector<double>& coefficients, Mode mode) {
+  const SplineContext& context = terms.context();
+  double value = 0.0;
+  for (const Tie& tie : context.ties) {
+    const int left = tie.left, right = left + context.n_states;
+    double target = tie.factor * coefficients[left] + tie.offset, slope = tie.factor, bend = 0.0;
+    if (context.plan->log_scale[tie.state]) {
+      const double kept = tie.factor * std::exp(coefficients[left]);
+      const bool adds = tie.offset != 0.0;
+      target = adds ? std::log(kept + tie.offset) : coefficients[left] + std::log(tie.factor);
+      slope = adds ? kept / (kept + tie.offset) : 1.0;
+      bend = mode == Mode::newton ? slope * (1.0 - slope) : 0.0;
+    }
+    const double weight = tie_weight(tie);
+    const double gap = coefficients[right] - target;
+    value += 0.5 * weight * gap * gap;
+    if (mode == Mode::value) continue;
+    gradient[left] -= weight * gap * slope;
+    gradient[right] += weight * gap;
+    hessian[left][0] += weight * (slope * slope - gap * bend);
+    hessian[right][0] += weight;
+    hessian[left][right - left] -= weight * slope;
+  }
+  return value;
 }
 
 double SplineCriterion::add_roughness(const std::vector<double>& coefficients,
@@ -229,6 +262,23 @@ void SplineCriterion::differentiate_gradient(const std::vector<double>& coeffici
   visit_terms(true, true, [&](TermCursor& cursor, const Term& term, const Pull& pull) {
     add_mixed(cursor, term, pull, mixed);
   });
+  // As a break moves, the gap across it changes by the difference of the slopes.
+  const int step = terms.context().n_states;
+  for (const Tie& tie : terms.context().ties) {
+    if (tie.gradient.empty()) continue;
+    const int left = tie.left, right = left + step;
+    const std::vector<double>& c = coefficients;
+    const double gap = c[right] - c[left];
+    const double turn = tie.right_scale * (c[right + step] - c[right]) -
+                        tie.left_scale * (c[left] - c[left - step]);
+    const auto add = [&](int row, double factor) {
+      add_scaled(mixed.columns(), tie_weight(tie) * factor, tie.gradient.data(), mixed[row]);
+    };
+    add(left - step, gap * tie.left_scale);
+    add(left, -turn - gap * tie.left_scale);
+    add(right, turn - gap * tie.right_scale);
+    add(right + step, gap * tie.right_scale);
+  }
 }
 
 std::vector<double> SplineCriterion::unresolved(const std::vector<double>& coefficients) {

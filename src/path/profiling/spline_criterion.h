@@ -14,6 +14,7 @@ namespace lagfit {
 struct CriterionWeights {
   const NoiseModel* noise = nullptr;     // null leaves the data out
   std::vector<double> equation;          // per state
+  double spacing = 1.0;                  // of the unit's observations
   const Table* roughness = nullptr;      // from roughness_form(), or null
   std::vector<double> roughness_factor;  // per state
 };
@@ -49,6 +50,8 @@ class SplineCriterion {
   template <int Order>
   void add_term(TermCursor& cursor, const Term& term, const Pull& pull, bool exact);
   void add_mixed(TermCursor& cursor, const Term& term, const Pull& pull, Table& mixed) const;
+  double tie_weight(const Tie& tie) const;
+  double add_ties(const std::vector<double>& coefficients, Mode mode);
   double add_roughness(const std::vector<double>& coefficients, bool with_derivatives);
 
   const Executor& executor_;

@@ -27,15 +27,16 @@ SplineCurves::SplineCurves(const TermPlan& plan, int degree, const std::vector<i
       solve_plan_(plan.problem.system, outputs, {}) {}
 
 std::vector<double> SplineCurves::values(int unit, const std::vector<double>& theta,
-                                         const SplineFit& fit, const std::vector<double>& times,
+                                         const SplineFit& fit, const SolveRequest& request,
                                          double handover, const Executor& executor) const {
   require_intact(unit < length(fit.knots) && unit < length(fit.coefficients), "splines");
   const BSplineBasis basis(fit.knots[unit], degree_);
   const std::vector<double> values = plan_.problem.values(theta, unit);
+  const std::vector<double>& times = request.times;
   const auto split = std::upper_bound(times.begin(), times.end(), handover);
   SplineTerms terms(plan_, degree_);
   const std::string problem =
-      terms.place(unit, basis, values, executor, {&groups_, {times.begin(), split}});
+      terms.place(unit, basis, values, executor, {&groups_, {times.begin(), split}, request.marks});
   if (!problem.empty()) throw Failure("solve", problem);
   require_intact(length(fit.coefficients[unit]) == terms.size(), "splines");
   terms.set_coefficients(fit.coefficients[unit], SplineTerms::Depth::values);
@@ -53,8 +54,9 @@ std::vector<double> SplineCurves::values(int unit, const std::vector<double>& th
   options.rtol = 1e-8;
   Solution solution;
   if (!Solver(solve_plan_)
-           .solve(values.data(), {handover, {split, times.end()}, {}, &past}, options, false,
-                  executor, solution)) {
+           .solve(values.data(),
+                  {handover, {split, times.end()}, request.events, &past, request.marks}, options,
+                  false, executor, solution)) {
     throw Failure("solve", solution.failure);
   }
   for (std::size_t i = n_read; i < n; ++i) {
@@ -76,7 +78,7 @@ std::vector<double> solve_from_splines(const TermPlan& plan, int degree,
     executor.for_each(problem.n_units(), [&](int index) {
       const Unit& unit = problem.units[index];
       const std::vector<double> values =
-          curves.values(index, theta, fit, unit.times, last_start(starts, index), executor);
+          curves.values(index, theta, fit, unit.request(), last_start(starts, index), executor);
       const auto cell = [&](int time, int v, double*) {
         return values[v * unit.times.size() + time];
       };
@@ -94,7 +96,7 @@ std::vector<Curves> trace_splines(const SplineCurves& curves, const Problem& pro
   std::vector<Curves> result(problem.units.size());
   executor.for_each(problem.n_units(), [&](int unit) {
     if (request.times[unit].empty()) return;
-    result[unit].values = curves.values(unit, theta, fit, request.times[unit],
+    result[unit].values = curves.values(unit, theta, fit, request.of(problem, unit),
                                         problem.units[unit].times.back(), executor);
   });
   return result;

@@ -14,10 +14,11 @@ class SplineCurves {
   // `outputs` indexes the system's outputs. The plan must outlive this.
   SplineCurves(const TermPlan& plan, int degree, const std::vector<int>& outputs);
 
-  // Each output at all of `times` in turn. Up to `handover` they are read from the splines; from
-  // there the equations are solved, with the splines as their history. Throws Failure.
+  // Each output at all the request's times in turn. Up to `handover` they are read from the
+  // splines; from there the equations are solved, with the splines as their history. Throws
+  // Failure.
   std::vector<double> values(int unit, const std::vector<double>& theta, const SplineFit& fit,
-                             const std::vector<double>& times, double handover,
+                             const SolveRequest& request, double handover,
                              const Executor& executor) const;
   const std::vector<TermGroup>& groups() const { return groups_; }
 

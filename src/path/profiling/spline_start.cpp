@@ -4,22 +4,23 @@
 #include <cmath>
 #include <utility>
 
+#include "path/profiling/spline_events.h"
+
 namespace lagfit {
 namespace {
 
 // The solution at each coefficient's own time: the initial values where there is no tame one.
-std::vector<double> follow_solution(const Problem& problem, const SolvePlan& plan,
+std::vector<double> follow_solution(const Unit& unit, const SolvePlan& plan,
                                     const BSplineBasis& basis, const std::vector<double>& values,
                                     const Executor& executor) {
-  SolveRequest request;
-  request.t0 = basis.edges().front();
-  request.times = basis.greville();
+  const SolveRequest request{unit.t0, basis.greville(), unit.events};
   SolverOptions options;
   options.rtol = 1e-4;
   options.max_steps = 5000;
   Solution solution;
-  const Layout& layout = problem.system.layout;
+  const Layout& layout = plan.system->layout;
   double largest = 1.0;
+  for (const Event& event : unit.events) largest = std::max(largest, std::fabs(event.value));
   for (int position : layout.initial) largest = std::max(largest, std::fabs(values[position]));
   if (Solver(plan).solve(values.data(), request, options, false, executor, solution) &&
       std::all_of(solution.values.begin(), solution.values.end(),
@@ -85,7 +86,7 @@ SplineFit start_splines(const TermPlan& plan, const DataSmooth& smooth,
       const Smoother* smoother = v < 0 ? nullptr : smooth.variables[v].of(unit);
       if (smoother == nullptr && solution.empty()) {
         if (!solve_plan) solve_plan.emplace(problem.system, states, std::vector<int>{});
-        solution = follow_solution(problem, *solve_plan, basis, values, executor);
+        solution = follow_solution(problem.units[unit], *solve_plan, basis, values, executor);
       }
       const bool is_log = smoother != nullptr && smooth.variables[v].on_log_scale;
       for (int j = 0; j < basis.size(); ++j) {
@@ -110,8 +111,11 @@ void complete_knots(const TermPlan& plan, const DataSmooth& smooth, const KnotCh
     const BSplineBasis& basis = smooth.bases[unit];
     const int degree = basis.order() - 1;
     fit.knots[unit] = choice.is_default()
-                          ? add_corners(plan, problem.values(theta, unit), basis.knots(), degree)
+                          ? add_corners(plan, problem.units[unit], problem.values(theta, unit),
+                                        basis.knots(), degree)
                           : first_knots(choice, problem.units[unit]);
+    fit.knots[unit] =
+        with_breaks(fit.knots[unit], problem.units[unit], list_jumps(problem.units[unit]), degree);
     if (fit.knots[unit] == basis.knots()) continue;
     fit.coefficients[unit] = basis.transfer(fit.coefficients[unit], problem.system.n_declared,
                                             BSplineBasis(fit.knots[unit], degree));

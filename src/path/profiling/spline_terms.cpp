@@ -70,7 +70,7 @@ std::string SplineTerms::place(int unit, const BSplineBasis& basis,
   context_.delays.compute(*context_.plan, values.data());
   if (std::string problem = check_delays(); !problem.empty()) return problem;
   try {
-    lay_out_points(unit, probes);
+    lay_out_points(context_.plan->problem.units[unit], probes);
   } catch (const Failure& failure) {
     return failure.what();
   }
@@ -79,26 +79,32 @@ std::string SplineTerms::place(int unit, const BSplineBasis& basis,
   return {};
 }
 
-void SplineTerms::lay_out_points(int unit, const Probes& probes) {
+void SplineTerms::lay_out_points(const Unit& unit, const Probes& probes) {
   const TermPlan& plan = *context_.plan;
-  const Problem& problem = plan.problem;
   const BSplineBasis& basis = *context_.basis;
   const double t0 = basis.edges().front();
-  std::vector<Breakpoint> breaks;
-  if (!plan.switches.empty())
-    breaks = plan.switches.find(context_.values, t0, basis.edges().back());
-  for (int delay : plan.closed_delays) breaks.push_back(context_.delays.after(t0, delay));
-  std::stable_sort(breaks.begin(), breaks.end(),
-                   [](const Breakpoint& a, const Breakpoint& b) { return a.time < b.time; });
+  context_.ties =
+      list_ties(unit, list_breaks(plan, unit, context_.delays), basis, context_.n_states);
+  for (const Variable& variable : plan.variables) {
+    if (variable.kind != Variable::Kind::inflow) continue;
+    context_.inflows.resize(context_.n_states);
+    context_.inflows[variable.index] = Inflow(unit, variable.index);
+  }
+  const auto set_times = [&](PointSet& points, const std::vector<double>& times, const Marks& marks,
+                             int output) {
+    points.set_times(times);
+    if (!context_.integrals.empty()) points.set_marks(marks.empty() ? times : marks[output], t0);
+  };
+  std::vector<Breakpoint> breaks = find_breaks(plan, unit, context_.values, context_.delays);
   for (int i = first_stream(Role::equation); i < end_stream(Role::equation); ++i) {
     streams_[i].points.set_quadrature(
         basis, rule_, context_.delays.start_of(*streams_[i].group, t0), breaks, context_.n_free);
   }
-  for (int v = 0; v < problem.n_variables(); ++v) {
-    const Observations& series = problem.units[unit].series[v];
+  for (int v = 0; v < length(unit.series); ++v) {
+    const Observations& series = unit.series[v];
     Stream& stream = streams_[first_stream(Role::observed) + v];
     stream.first_observation = series.first;
-    stream.points.set_times(series.times.data(), series.times.data() + series.size());
+    set_times(stream.points, series.times, unit.marks, v);
   }
   const auto moves = [](const Breakpoint& point) { return !point.gradient.empty(); };
   breaks.erase(std::remove_if(breaks.begin(), breaks.end(), moves), breaks.end());
@@ -109,8 +115,7 @@ void SplineTerms::lay_out_points(int unit, const Probes& probes) {
   streams_.resize(first_stream(Role::probe));
   for (int i = 0; probes.groups != nullptr && i < length(*probes.groups); ++i) {
     streams_.emplace_back().group = &(*probes.groups)[i];
-    streams_.back().points.set_times(probes.times.data(),
-                                     probes.times.data() + probes.times.size());
+    set_times(streams_.back().points, probes.times, probes.marks, i);
   }
   first_stream_.back() = length(streams_);
 }
@@ -145,17 +150,16 @@ void SplineTerms::place_streams(const Executor& executor) {
   bandwidth_ = size() - 1;
   const PointSet& nodes = streams_[first_stream(Role::integrand)].points;
   for (IntegralTable& table : context_.integrals) table.attach(nodes, rule_);
-  const System& system = context_.plan->problem.system;
   for (Stream& stream : streams_) {
     stream.positions.resize(stream.group->delays.size());
     for (auto& positions : stream.positions) positions.clear();
     for (const TermGroup::Input& input : stream.group->variables) {
-      const Variable& variable = system.variables[input.index];
+      const Variable& variable = context_.plan->variables[input.index];
       auto& positions = stream.positions[input.slot];
       if (variable.kind != Variable::Kind::state || variable.index < context_.n_states) continue;
       for (int point = length(positions); point < stream.points.size(); ++point) {
         positions.push_back(context_.integrals[0].locate(
-            stream.points.times[point] - context_.delays.length_of(variable.delay)));
+            stream.points.time_at(point, variable.delay, context_.delays)));
       }
     }
   }

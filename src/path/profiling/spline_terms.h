@@ -37,6 +37,7 @@ struct Readings {
 struct Probes {
   const std::vector<TermGroup>* groups = nullptr;
   std::vector<double> times;  // ascending, within the basis
+  Marks marks{};              // per group, if the model has an increment
 };
 
 // The working memory of one thread, for any unit.
@@ -86,7 +87,7 @@ class SplineTerms {
 
  private:
   std::string check_delays() const;
-  void lay_out_points(int unit, const Probes& probes);
+  void lay_out_points(const Unit& unit, const Probes& probes);
   void place_streams(const Executor& executor);
   void cut_blocks();
   std::pair<int, int> range(const PointSet& points, int block) const;

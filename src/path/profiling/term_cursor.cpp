@@ -11,7 +11,7 @@ constexpr double kLeastHistory = 1e-300;
 }  // namespace
 
 double TermCursor::time_at(int slot, int point) const {
-  return stream_->points.times[point] - context_->delays.length_of(stream_->group->delays[slot]);
+  return stream_->points.time_at(point, stream_->group->delays[slot], context_->delays);
 }
 
 void TermCursor::start(const SplineContext& context, const Stream& stream, bool full) {
@@ -37,7 +37,7 @@ void TermCursor::start(const SplineContext& context, const Stream& stream, bool 
 
 void TermCursor::load(int first, int count) {
   for (const TermGroup::Input& input : stream_->group->variables) {
-    const Variable& variable = system().variables[input.index];
+    const Variable& variable = variable_of(input);
     double* lanes = active_->variable(input.index);
     const bool plain = variable.kind == Variable::Kind::state &&
                        variable.index < context_->n_states &&
@@ -51,9 +51,10 @@ void TermCursor::load(int first, int count) {
 }
 
 double TermCursor::read(const TermGroup::Input& input, int point) const {
-  const Variable& variable = system().variables[input.index];
+  const Variable& variable = variable_of(input);
   const double time = time_at(input.slot, point);
   if (variable.kind == Variable::Kind::time) return time;
+  if (variable.kind == Variable::Kind::inflow) return context_->inflows[variable.index].at(time);
   if (variable.kind == Variable::Kind::input) {
     return system().layout.parameters[variable.index].at(time).value(context_->values);
   }
@@ -72,9 +73,10 @@ double TermCursor::read(const TermGroup::Input& input, int point) const {
 }
 
 double TermCursor::slope_in_time(const TermGroup::Input& input) const {
-  const Variable& variable = system().variables[input.index];
+  const Variable& variable = variable_of(input);
   const double time = time_at(input.slot, point_);
   if (variable.kind == Variable::Kind::time) return 1.0;
+  if (variable.kind == Variable::Kind::inflow) return 0.0;
   if (variable.kind == Variable::Kind::input) {
     return system().layout.parameters[variable.index].at(time).slope(context_->values);
   }
@@ -101,7 +103,7 @@ void TermCursor::vary_variables() {
   const int n = context_->n_free, motion = stream_->points.motion_of[point_];
   for (int slot = 0; slot < length(group.delays); ++slot) {
     const int delay = group.delays[slot];
-    const bool delay_moves = delay != kNoDelay && context_->delays.moves[delay] != 0;
+    const bool delay_moves = delay >= 0 && context_->delays.moves[delay] != 0;
     slot_moves_[slot] = static_cast<char>(delay_moves || motion != kAbsent);
     for (int k = 0; slot_moves_[slot] != 0 && k < n; ++k) {
       shifts_[slot][k] = (motion != kAbsent ? stream_->points.motion[motion + k] : 0.0) -
@@ -110,7 +112,7 @@ void TermCursor::vary_variables() {
   }
   for (int i = 0; i < length(group.variables); ++i) {
     const TermGroup::Input& input = group.variables[i];
-    const Variable& variable = system().variables[input.index];
+    const Variable& variable = variable_of(input);
     const bool is_input = variable.kind == Variable::Kind::input;
     const bool is_integral =
         variable.kind == Variable::Kind::state && variable.index >= context_->n_states;

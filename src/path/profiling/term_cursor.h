@@ -8,6 +8,7 @@
 
 #include "path/profiling/integral_table.h"
 #include "path/profiling/point_set.h"
+#include "path/profiling/spline_events.h"
 
 namespace lagfit {
 
@@ -20,6 +21,8 @@ struct SplineContext {
   int n_states = 0, n_free = 0;
   Delays delays;
   std::vector<IntegralTable> integrals;
+  std::vector<Inflow> inflows;  // per state
+  std::vector<Tie> ties;
 };
 
 // A group of terms and where it is evaluated.
@@ -105,6 +108,9 @@ class TermCursor {
     return point < slot.n_before && system().layout.has_history[state];
   }
   const System& system() const { return context_->plan->problem.system; }
+  const Variable& variable_of(const TermGroup::Input& input) const {
+    return context_->plan->variables[input.index];
+  }
   double time_at(int slot, int point) const;
 
   void start(const SplineContext& context, const Stream& stream, bool full);

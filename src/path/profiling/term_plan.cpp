@@ -23,12 +23,16 @@ class GroupCompiler {
       : graph(plan.problem.system.graph), plan_(plan), system_(plan.problem.system) {
     std::unordered_map<NodeId, NodeId> exponentials;
     for (int i = 0; i < system_.n_variables(); ++i) {
-      if (is_spline(i) && plan.log_scale[system_.variables[i].index]) {
+      if (is_spline(i) && plan.log_scale[plan_.variables[i].index]) {
         exponentials[graph.variable(i)] = graph.make(Op::exp, graph.variable(i));
       }
     }
     rates = graph.substitute(system_.rates, exponentials);
     outputs = graph.substitute(system_.outputs, exponentials);
+    for (int i = system_.n_variables(); i < length(plan.variables); ++i) {
+      NodeId& rate = rates[plan.variables[i].index];
+      rate = graph.make(Op::add, rate, graph.variable(i));
+    }
     for (int state = 0; state < system_.n_declared; ++state) {
       if (plan.log_scale[state])
         rates[state] = graph.make(Op::divide, rates[state], outputs[state]);
@@ -36,7 +40,7 @@ class GroupCompiler {
   }
 
   bool is_spline(int variable) const {
-    const Variable& v = system_.variables[variable];
+    const Variable& v = plan_.variables[variable];
     return v.kind == Variable::Kind::state && v.index < system_.n_declared;
   }
 
@@ -47,16 +51,16 @@ class GroupCompiler {
     roots_.clear();
     variables_ = graph.leaves(expressions, Op::variable);
     for (int i : variables_) {
-      group.variables.push_back({i, place(group.delays, system_.variables[i].delay)});
+      group.variables.push_back({i, place(group.delays, plan_.variables[i].delay)});
     }
     for (int i = 0; i < length(indices); ++i) {
       group.terms.push_back({indices[i], are_equations, false, false, length(roots_), {}, {}, {}});
       roots_.push_back(expressions[i]);
       add_sites(group, group.terms.back());
     }
-    group.inner = Program(graph, roots_, system_.n_variables());
+    group.inner = Program(graph, roots_, length(plan_.variables));
     for (Term& term : group.terms) add_partials(term);
-    group.full = Program(graph, roots_, system_.n_variables());
+    group.full = Program(graph, roots_, length(plan_.variables));
     return group;
   }
 
@@ -84,11 +88,11 @@ class GroupCompiler {
     std::vector<int> read;
     if (term.is_equation) read.push_back(term.index);  // the undelayed states lead the variables
     for (int i : graph.leaves({expression}, Op::variable)) {
-      if (system_.variables[i].kind == Variable::Kind::state) place(read, i);
+      if (plan_.variables[i].kind == Variable::Kind::state) place(read, i);
     }
     std::stable_partition(read.begin(), read.end(), [&](int i) { return is_spline(i); });
     for (int i : read) {
-      const Variable& v = system_.variables[i];
+      const Variable& v = plan_.variables[i];
       const NodeId slope = differentiate(graph, {expression}, graph.variable(i))[0];
       term.sites.push_back({v.index, place(group.delays, v.delay), add_root(slope)});
       term.has_integral = term.has_integral || !is_spline(i);
@@ -126,11 +130,39 @@ class GroupCompiler {
   std::vector<int> variables_;
 };
 
+std::vector<Variable> list_variables(const Problem& problem) {
+  std::vector<Variable> variables = problem.system.variables;
+  for (Variable& v : variables) {
+    if (v.kind == Variable::Kind::marked) v = {Variable::Kind::state, v.index, kToMark};
+  }
+  std::vector<int> infused;
+  for (const Unit& unit : problem.units) {
+    for (const Event& event : unit.events) {
+      if (event.duration > 0.0) place(infused, event.state);
+    }
+  }
+  for (int state : infused) variables.push_back({Variable::Kind::inflow, state, kNoDelay});
+  return variables;
+}
+
+Program with_gradients(Graph& graph, const std::vector<NodeId>& formulas,
+                       const ParameterSpace& space) {
+  const std::size_t n = formulas.size(), n_free = space.free.size();
+  std::vector<NodeId> roots = formulas;
+  roots.resize(n + n * n_free);
+  for (std::size_t k = 0; k < n_free && n > 0; ++k) {
+    const auto slopes = differentiate(graph, formulas, graph.parameter(space.free[k].value));
+    for (std::size_t i = 0; i < n; ++i) roots[n + i * n_free + k] = slopes[i];
+  }
+  return {graph, roots, 0};
+}
+
 }  // namespace
 
 TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool constant_history)
     : problem(problem),
       log_scale(std::move(log_scale)),
+      variables(list_variables(problem)),
       free_index(problem.units[0].known->size(), kAbsent),
       switches(problem.system, problem.space.free_values()) {
   const System& system = problem.system;
@@ -142,8 +174,9 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
   for (int state = 0; state < system.n_declared; ++state) {
     std::vector<int> open;
     for (int i : graph.leaves({compiler.rates[state]}, Op::variable)) {
-      const Variable& v = system.variables[i];
+      const Variable& v = variables[i];
       if (!compiler.is_spline(i) || v.delay == kNoDelay) continue;
+      place(feedback_delays, v.delay);
       place(constant_history || system.layout.has_history[v.index] ? closed_delays : open, v.delay);
     }
     std::sort(open.begin(), open.end());
@@ -164,14 +197,8 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
     integrands.push_back(compiler.compile({state}, {compiler.rates[state]}, false));
     integrands.back().terms[0].is_integrand = true;
   }
-
-  std::vector<NodeId> roots = system.delays;
-  for (NodeId delay : system.delays) {
-    for (const FreeValue& free : problem.space.free) {
-      roots.push_back(differentiate(graph, {delay}, graph.parameter(free.value))[0]);
-    }
-  }
-  delays = Program(graph, roots, 0);
+  delays = with_gradients(graph, system.delays, problem.space);
+  initial = with_gradients(graph, system.initial, problem.space);
 }
 
 std::vector<TermGroup> TermPlan::compile_outputs(const std::vector<int>& outputs) const {

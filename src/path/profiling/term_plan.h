@@ -12,6 +12,8 @@
 namespace lagfit {
 
 constexpr int kAbsent = -1;
+// In place of a delay: back to where the interval of an increment began.
+constexpr int kToMark = -2;
 
 // A state at one delay: a place where a term reads the splines.
 struct Site {
@@ -45,7 +47,7 @@ struct Term {
 // Terms that are evaluated at the same times.
 struct TermGroup {
   struct Input {
-    int index;  // into System::variables
+    int index;  // into TermPlan::variables
     int slot;
   };
   std::vector<Term> terms;
@@ -66,12 +68,16 @@ struct TermPlan {
 
   const Problem& problem;
   std::vector<bool> log_scale;
+  // The system's, with a marked integral as one at the delay kToMark, and then any inflows.
+  std::vector<Variable> variables;
   std::vector<int> free_index;  // per model value: which free value it is, or kAbsent
   std::vector<TermGroup> equations;
   std::vector<TermGroup> observed;    // one per variable
   std::vector<TermGroup> integrands;  // one per integral
-  Program delays;                     // each delay, then each delay's local derivatives in turn
-  std::vector<int> closed_delays;     // those that reach into a known history
+  // Each delay or initial value, and then the local derivatives of each in turn.
+  Program delays, initial;
+  std::vector<int> closed_delays;    // those that reach into a known history
+  std::vector<int> feedback_delays;  // all at which the equations read a state
   TimeSwitches switches;
 };
 

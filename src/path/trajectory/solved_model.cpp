@@ -83,7 +83,7 @@ Outcome SolvedModel::predict(int unit, const std::vector<double>& values, double
     work.n_free = prediction.jacobian.columns();
     work.options = options;
     work.options.max_work = std::min(options.max_work, max_work);
-    const bool is_solved = solve(work, values, own.request(own.times));
+    const bool is_solved = solve(work, values, own.request());
     executor_.charge(work.solution.work + kObservationWork * (own.end() - own.begin()));
     if (!is_solved) return {work.solution.failure};
     return {read_prediction(problem_, unit, std::cref(work), prediction), work.solution.work};
@@ -95,7 +95,7 @@ Curves SolvedModel::trace(int unit, const std::vector<double>& values,
   return workspaces_.borrow([&](Workspace& work) {
     work.n_free = plan_.n_free();
     work.options = options;
-    if (!solve(work, values, problem_.units[unit].request(request.times[unit]))) {
+    if (!solve(work, values, request.of(problem_, unit))) {
       throw Failure("solve", work.solution.failure);
     }
     return read_curves(request, unit, work.n_free, std::cref(work));

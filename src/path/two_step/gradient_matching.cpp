@@ -52,6 +52,32 @@ std::string GradientMatching::place(SplineCriterion& criterion, int unit,
   return problem;
 }
 
+// An initial value that is a formula is matched to its smooth. The gap counts as one observation of
+// a slope, over the time between observations. Calls visit(state, weight, gap, local derivatives).
+template <class Visit>
+void GradientMatching::visit_starts(int unit, const std::vector<double>& values,
+                                    Visit visit) const {
+  const System& system = plan_.problem.system;
+  const std::vector<int>& derived = system.layout.derived;
+  if (derived.empty()) return;
+  const Unit& series = plan_.problem.units[unit];
+  const double spacing = (series.times.back() - series.t0) / length(series.times);
+  ScalarEvaluator initial(plan_.initial);
+  initial.set_parameters(values.data());
+  std::vector<double> slope(plan_.problem.space.n_free());
+  for (int state = 0; state < system.n_declared; ++state) {
+    if (std::count(derived.begin(), derived.end(), system.layout.initial[state]) == 0) continue;
+    const bool is_log = plan_.log_scale[state];
+    const double value = *initial.output(state);
+    for (int k = 0; k < length(slope); ++k) {
+      slope[k] =
+          *initial.output(system.n_declared + state * length(slope) + k) / (is_log ? value : 1.0);
+    }
+    const double gap = (is_log ? std::log(value) : value) - splines_.coefficients[unit][state];
+    visit(state, scale_[state] / (spacing * spacing), gap, slope.data());
+  }
+}
+
 void GradientMatching::add_up(SplineCriterion& criterion, int unit, UnitSums& sums) const {
   SplineTerms& terms = criterion.terms;
   const int n = plan_.problem.space.n_free();
@@ -84,6 +110,13 @@ void GradientMatching::add_up(SplineCriterion& criterion, int unit, UnitSums& su
                start.gradient.data(), sums.gradient.data());
     sums.value += total;
   }
+  visit_starts(unit, sums.values,
+               [&](int /*state*/, double weight, double gap, const double* slope) {
+                 sums.value += 0.5 * weight * gap * gap;
+                 add_scaled(n, weight * gap, slope, sums.gradient.data());
+                 for (int k = 0; k < n; ++k)
+                   add_scaled(n, weight * slope[k], slope, sums.matrix[k]);
+               });
 }
 
 std::optional<double> GradientMatching::evaluate(const std::vector<double>& theta) {
@@ -130,6 +163,10 @@ Table GradientMatching::differentiate_gradient(int unit) {
     Table mixed;
     place(criterion, unit, current_[unit].values);
     criterion.differentiate_gradient(splines_.coefficients[unit], mixed);
+    visit_starts(unit, current_[unit].values,
+                 [&](int state, double weight, double /*gap*/, const double* slope) {
+                   add_scaled(mixed.columns(), -weight, slope, mixed[state]);
+                 });
     return mixed;
   });
 }

@@ -34,6 +34,8 @@ class GradientMatching : public Objective {
     std::string failure;
   };
   std::string place(SplineCriterion& criterion, int unit, const std::vector<double>& values) const;
+  template <class Visit>
+  void visit_starts(int unit, const std::vector<double>& values, Visit visit) const;
   void add_up(SplineCriterion& criterion, int unit, UnitSums& sums) const;
 
   const TermPlan& plan_;

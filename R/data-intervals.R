@@ -1,0 +1,95 @@
+# The intervals that an increment() is counted over. Their ends are called marks.
+
+# The named quantities that have an increment in them.
+counted_outputs <- function(model) {
+  table <- model$table
+  is_counted <- table$op == "increment"
+  if (!any(is_counted)) {
+    return(character())
+  }
+  for (row in seq_along(is_counted)) {
+    is_counted[[row]] <- is_counted[[row]] || any(is_counted[table$args[, row]])
+  }
+  model$quantities[is_counted[table$quantities]]
+}
+
+# For each unit, a list of each observed variable's marks. NULL if none of them has an increment.
+read_marks <- function(data, model, read, time) {
+  counted <- which(names(read$columns) %in% counted_outputs(model))
+  if (length(counted) == 0L) {
+    return(NULL)
+  }
+  times <- read_times(data, time)
+  unit <- if (is.null(read$units)) rep(1L, length(times)) else
+    match(unit_labels(data[names(read$units)]), unit_labels(read$units))
+  marks <- rep(list(rep(list(double()), length(read$t0))), length(read$columns))
+  for (v in counted) {
+    warn_counted_at_start(read, v)
+    rows <- interval_rows(read, v, unit, times)
+    marks[[v]] <- lapply(split(times[rows], factor(unit[rows], seq_along(read$t0))), unique)
+  }
+  unname(do.call(Map, c(list(list), marks)))
+}
+
+# The rows that end an interval of the variable `v`, in order of time. An NA is a count that was
+# lost, unless the variable is never seen in two rows running, and so has a schedule of its own.
+interval_rows <- function(read, v, unit, times) {
+  observations <- read$observations
+  rows <- which(!is.na(unit) & !is.na(times))
+  rows <- rows[order(unit[rows], times[rows])]
+  is_own <- rows %in% observations$row[observations$variable == v]
+  is_other <- !is_own & rows %in% observations$row
+  is_later <- diff(unit[rows]) == 0L & diff(times[rows]) > 0
+  if (any(is_other) && !any(is_own[-1L] & is_own[-length(rows)] & is_later)) {
+    return(rows[is_own])
+  }
+  if (sum(is_other) > sum(is_own)) {
+    warn_lagfit("data", sprintf(
+      "`%s` is NA in most rows, each of which is taken as an interval whose count was lost.",
+      read$columns[[v]]
+    ), "If its intervals span those rows, give the data with a row per measurement: see `long`.")
+  }
+  rows
+}
+
+warn_counted_at_start <- function(read, v) {
+  observations <- read$observations
+  at <- which(observations$variable == v & observations$y != 0 &
+                observations$time == read$t0[observations$unit])
+  if (length(at) > 0L) {
+    warn_lagfit("start", sprintf(
+      "In row %s, `%s` is counted over an interval of no length, as its time is the start, `t0`.",
+      enumerate(sort(observations$row[at])), read$columns[[v]]
+    ), "Give `t0` as the time at which the first interval began.")
+  }
+}
+
+# For each unit of `spec`, each output's marks when it is predicted at that unit's `times`. At the
+# times of the data, an observed variable keeps its intervals.
+prediction_marks <- function(fit, spec, times) {
+  model <- spec$model
+  if (!model_uses(model, "increment")) {
+    return(list())
+  }
+  variables <- match(c(model$states, model$quantities), names(fit$columns))
+  recorded <- read_times(fit$arguments$data, fit$arguments$time)
+  is_recorded <- !seq_along(times) %in% rep(seq_along(times), lengths(times))[
+    !unlist(times) %in% recorded
+  ]
+  observations <- spec$observations
+  seen <- split(observations$time, list(factor(observations$variable, seq_along(fit$columns)),
+                                        observations$unit))
+  lapply(seq_along(times), function(unit) {
+    lapply(variables, function(v) {
+      own <- if (!is.na(v)) spec$marks[[unit]][[v]]
+      is_data <- length(own) > 0L && is_recorded[[unit]] &&
+        all(seen[[(unit - 1L) * length(fit$columns) + v]] %in% times[[unit]])
+      if (is_data) own else c(first_mark(times[[unit]], own, spec$t0[[unit]]), times[[unit]])
+    })
+  })
+}
+
+# The first interval is as long as the second. If there is none, it runs from the data's last mark.
+first_mark <- function(times, marks, t0) {
+  max(if (length(times) > 1L) 2 * times[[1L]] - times[[2L]] else marks[marks < times], t0)
+}

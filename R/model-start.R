@@ -1,0 +1,30 @@
+# The states whose initial value or history is a formula of the model.
+
+# `kind` is "initial" or "history".
+formula_states <- function(model, kind) {
+  model$states[model$table$value[model$table$op == kind] + 1]
+}
+
+# The states whose initial values follow from a formula. One with a history() starts where that
+# ends, unless it is among the names `given`.
+derived_states <- function(model, given) {
+  union(formula_states(model, "initial"), setdiff(formula_states(model, "history"), given))
+}
+
+# The initial values that are written as plain numbers, in a named list.
+literal_starts <- function(model) {
+  table <- model$table
+  rows <- table$args[1L, table$op == "initial"]
+  values <- stats::setNames(as.list(table$value[rows]), formula_states(model, "initial"))
+  values[table$op[rows] == "number"]
+}
+
+# `given` are the names in an argument. None may be that of a state with a formula of this `kind`.
+refuse_formula_states <- function(model, given, argument, kind = "initial") {
+  twice <- intersect(given, formula_states(model, kind))
+  if (length(twice) > 0L) {
+    abort_lagfit("value", sprintf("`%s` names %s, but the model already has `%s(%s)`.", argument,
+                                  quote_names(twice), kind, twice[[1L]]),
+                 "Name the parameters of that formula instead, or take it out of the model.")
+  }
+}
