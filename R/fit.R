@@ -103,7 +103,7 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
                    history = NULL, time = "time", observe = NULL, unit = NULL, effects = NULL,
                    t0 = NULL, noise = "normal", method = "profiling", events = NULL,
                    control = de_control(), constraints = NULL, contrasts = NULL,
-                   roughness = NULL) {
+                   roughness = NULL, known = NULL, long = NULL, weights = NULL) {
   if (missing(model) || missing(data)) abort_lagfit("argument", "Give `model` and `data`.")
   fit_arguments(mget(names(formals(de_fit))), match.call())
 }

@@ -22,27 +22,34 @@ LogDensity::Term LogDensity::evaluate(int unit, const std::vector<double>& theta
   return term;
 }
 
+double LogDensity::linearize_unit(int unit, const NoiseModel& noise, const Prediction& prediction,
+                                  double Loss::*curvature, Table& gradient, Table& matrix) const {
+  const int n_free = problem_.space.n_free();
+  gradient.reset(1, n_free);
+  matrix.reset(n_free, n_free);
+  double value = 0.0;
+  for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
+    const Loss loss = noise.loss(i, prediction.mean[i]);
+    const double* row = prediction.jacobian[i];
+    value += loss.value;
+    add_scaled(n_free, loss.slope, row, gradient[0]);
+    for (int k = 0; k < n_free; ++k) add_scaled(k + 1, loss.*curvature * row[k], row, matrix[k]);
+  }
+  for (int k = 0; k < n_free; ++k) {
+    for (int j = 0; j < k; ++j) matrix[j][k] = matrix[k][j];
+  }
+  return value;
+}
+
 double LogDensity::linearize(const std::vector<double>& theta, const NoiseModel& noise,
                              const Prediction& prediction, double Loss::*curvature,
                              NormalEquations& equations) const {
   const ParameterSpace& space = problem_.space;
-  const int n_free = space.n_free();
   equations.reset(space.n_shared, space.n_own, space.n_units);
   Table gradient, matrix;
   double value = roughness_penalty(problem_, theta, &equations);
   for (int unit = 0; unit < problem_.n_units(); ++unit) {
-    gradient.reset(1, n_free);
-    matrix.reset(n_free, n_free);
-    for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
-      const Loss loss = noise.loss(i, prediction.mean[i]);
-      const double* row = prediction.jacobian[i];
-      value += loss.value;
-      add_scaled(n_free, loss.slope, row, gradient[0]);
-      for (int k = 0; k < n_free; ++k) add_scaled(k + 1, loss.*curvature * row[k], row, matrix[k]);
-    }
-    for (int k = 0; k < n_free; ++k) {
-      for (int j = 0; j < k; ++j) matrix[j][k] = matrix[k][j];
-    }
+    value += linearize_unit(unit, noise, prediction, curvature, gradient, matrix);
     space.add_unit(problem_.values(theta, unit), unit, gradient[0], matrix, equations);
   }
   return value;

@@ -26,8 +26,11 @@ class LogDensity {
   Term evaluate(int unit, const std::vector<double>& theta, const NoiseModel& noise,
                 double max_work, Prediction& prediction) const;
 
-  // The loss over all units of a prediction at theta, with the penalty, and their quadratic model.
+  // One unit's loss at a prediction, with its local gradient (one row) and Gauss-Newton matrix.
   // `curvature` says which second derivative of an observation's loss that takes.
+  double linearize_unit(int unit, const NoiseModel& noise, const Prediction& prediction,
+                        double Loss::*curvature, Table& gradient, Table& matrix) const;
+  // The same over all units and in theta, with the penalty.
   double linearize(const std::vector<double>& theta, const NoiseModel& noise,
                    const Prediction& prediction, double Loss::*curvature,
                    NormalEquations& equations) const;
