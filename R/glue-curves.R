@@ -24,7 +24,7 @@ trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance =
 
 # A spec of solutions for new units, with the covariates in `rows` and typical initial values.
 new_units_spec <- function(fit, rows) {
-  spec <- fit$spec
+  spec <- without_random(fit)$spec
   own <- spec$free$own
   initial <- unit_values(fit)[, own, drop = FALSE]
   spec$layout$values[spec$free$value[own]] <- apply(initial, 2L, function(x) {

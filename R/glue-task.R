@@ -32,6 +32,7 @@ constraints_of <- function(fit) fit$task[c("lower", "upper", "equalities", "ineq
 warm_task <- function(fit, ..., estimate = fit$estimate, holds_noise = FALSE) {
   if (holds_noise) estimate$warm$holds_noise <- TRUE
   changes <- list(theta = estimate$theta, warm = estimate$warm, wants_uncertainty = FALSE)
+  if (length(estimate$tail) > 0L) changes$tail <- estimate$tail
   replace(replace(fit$task, names(changes), changes), ...names(), list(...))
 }
 

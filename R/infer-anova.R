@@ -129,7 +129,7 @@ raise_weight <- function(fit, by) {
 # What the data leave open does not count, unless that makes two fits equal: a model that has run
 # off to the limit at which it is the smaller one determines no more than that does.
 count_unknowns <- function(fits) {
-  counts <- unlist(lapply(fits, function(fit) count_free(fit) + noise_df(noise_of(fit))))
+  counts <- unlist(lapply(fits, function(fit) count_free(fit) + count_spreads(fit)))
   open <- vapply(fits, function(fit) ncol(fit$inference$null), 1L)
   for (size in list(counts - open, counts)) {
     if (all(diff(sort(size)) >= least_df)) {

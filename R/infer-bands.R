@@ -16,7 +16,8 @@ delta_errors <- function(fit, curves) {
   all_parts <- variance_parts(sigmas, gradient)
   parts <- lapply(seq_len(ncol(own)), function(output) {
     part <- all_parts[curves$index[, output], , drop = FALSE]
-    part + own[, output] * own_shares(fit, output, part) * rep(inflation, each = nrow(part))
+    part + own[, output] * own_shares(fit, output, part) *
+      rep(rep_len(inflation, ncol(part)), each = nrow(part))
   })
   added <- unlist(lapply(parts, rowSums)) - as_curves(rowSums(all_parts))
   list(errors = sqrt(pmax(shared + added, 0)), parts = parts)
@@ -46,7 +47,7 @@ band_df <- function(fit, delta, output, v, noise = NULL) {
     pool <- noise_of(fit)$pool[[v]]
     part[, pool] <- part[, pool] + noise
   }
-  satterthwaite(part, sigmas$df)
+  satterthwaite(part, part_df(sigmas))
 }
 
 # What must be positive gets its interval on the log scale.

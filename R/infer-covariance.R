@@ -34,6 +34,9 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
     df_residual = counted$df_residual, df_t = if (has_scale) counted$df_residual else Inf,
     calibration = working * inverse$matrix[diagonal] / plain[diagonal]
   ), unexamined)
+  if (is_mixed(problem)) {
+    return(assess_mixed(problem, pieces, !held, inverse$matrix, inference))
+  }
   if (is.null(roots)) {
     return(inference)
   }

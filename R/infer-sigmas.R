@@ -3,7 +3,7 @@
 #
 # A fit's `inference$sigmas` has an entry per variable in `df`, `inflation` and `roots`, and one per
 # coefficient in `coefficient_df` and `coefficient_inflation`. It is NULL where one sigma or none
-# serves all variables, and in fits of format 1.
+# serves all variables, and in fits of format 1. With random effects it is from assess_mixed().
 
 least_df <- 1e-3
 
@@ -96,18 +96,24 @@ coefficient_reach <- function(fit, level) {
   stats::qt((1 + level) / 2, coefficient_df(fit))
 }
 
-# `rows` are combinations of the coefficients `at`. Their variances, with a column per variable.
+# `rows` are combinations of the coefficients `at`. Their variances, in parts that have the
+# degrees of freedom of part_df(). The first are a column per variable.
 variance_parts <- function(sigmas, rows, at = seq_len(ncol(rows))) {
+  if (!is.null(sigmas$slopes)) {
+    return(mixed_parts(sigmas, rows, at))
+  }
   matrix(vapply(sigmas$roots, function(root) {
     rowSums(tcross_multiply(rows, root[, at, drop = FALSE])^2)
   }, double(nrow(rows))), nrow(rows))
 }
 
+part_df <- function(sigmas) c(sigmas$df, if (!is.null(sigmas$slopes)) c(1, Inf))
+
 # The degrees of freedom of each of those combinations.
 contrast_df <- function(inference, rows, at = seq_len(ncol(rows))) {
   sigmas <- inference$sigmas
   if (is.null(sigmas)) rep(inference$df_t, nrow(rows)) else
-    satterthwaite(variance_parts(sigmas, rows, at), sigmas$df)
+    satterthwaite(variance_parts(sigmas, rows, at), part_df(sigmas))
 }
 
 # The denominator of an F test of all of them together. With their covariance made the identity,
@@ -116,6 +122,9 @@ joint_df <- function(inference, rows, at = seq_len(ncol(rows))) {
   sigmas <- inference$sigmas
   if (is.null(sigmas)) {
     return(inference$df_t)
+  }
+  if (!is.null(sigmas$slopes)) {
+    return(mixed_joint_df(sigmas, rows, at))
   }
   parts <- lapply(sigmas$roots, function(root) tcross_multiply(root[, at, drop = FALSE], rows))
   white <- orthonormalize(do.call(rbind, parts))

@@ -2,6 +2,7 @@
 
 # A list named by parameter. Each entry has the `design` matrix, with a row per unit, `log_link`,
 # and the `terms`, `levels` and `contrasts` from which to build the design for other units.
+# Its `random` terms are those of split_random().
 read_effects <- function(effects, contrasts, model, data, read, fixed) {
   if (length(effects) == 0L) {
     warn_unused_contrasts(contrasts, list())
@@ -23,11 +24,14 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
     abort_lagfit("effects", "A spline_density() cannot have effects.",
                  "Use gamma_kernel(), whose shape and rate can.")
   }
+  parts <- lapply(effects, split_random)
+  effects <- lapply(parts, `[[`, "fixed")
   covariates <- unit_covariates(effects, data, read)
   contrasts <- check_contrasts(contrasts, effects, covariates)
-  effects <- Map(function(formula, target) {
-    c(build_design(formula, covariates, contrasts), log_link = target$log_link)
-  }, effects, targets)
+  effects <- Map(function(part, target) {
+    c(build_design(part$fixed, covariates, contrasts), log_link = target$log_link,
+      if (length(part$random) > 0L) part["random"])
+  }, parts, targets)
   warn_unused_contrasts(contrasts, effects)
   effects
 }
@@ -41,11 +45,6 @@ effect_target <- function(formula) {
                  "Write `r ~ treatment`, or `log(r) ~ treatment`.")
   }
   list(name = model_names(as.character(target)), log_link = log_link)
-}
-
-has_bar <- function(term) {
-  rlang::is_call(term, c("|", "||")) ||
-    rlang::is_call(term, c("+", "(")) && any(vapply(as.list(term)[-1L], has_bar, NA))
 }
 
 # The columns that the formulas use, with a row per unit. Text becomes a factor, with levels in an
@@ -94,13 +93,12 @@ unit_labels <- function(units) {
                    sep = ", "))
 }
 
+abort_effects <- function(formula, problem, hint = NULL) {
+  abort_lagfit("effects", sprintf("In the effects `%s`: %s", deparse1(formula), problem), hint)
+}
+
 build_design <- function(formula, covariates, contrasts) {
-  fail <- function(problem, hint = NULL) {
-    if (has_bar(formula[[3L]])) {
-      hint <- "Random effects are not supported. Write a block as a fixed term: `r ~ dose + block`."
-    }
-    abort_lagfit("effects", sprintf("In the effects `%s`: %s", deparse1(formula), problem), hint)
-  }
+  fail <- function(problem, hint = NULL) abort_effects(formula, problem, hint)
   attempt <- function(expr) tryCatch(expr, error = function(error) fail(conditionMessage(error)))
   frame <- attempt(stats::model.frame(formula[-2L], covariates, na.action = stats::na.fail))
   terms <- attr(frame, "terms")

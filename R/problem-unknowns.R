@@ -83,12 +83,18 @@ first_values <- function(model, given, history, read) {
 # The model's values in each unit: a matrix with a row per unit, and a column per free value.
 unit_values <- function(fit) {
   free <- free_of(fit)
+  deviations <- unit_deviations(fit)
   n_units <- count_units(fit)
   values <- vapply(seq_along(free$value), function(k) {
     linear <- fit$estimate$theta[free$source == k]
     if (!is.null(free$design[[k]])) linear <- drop(free$design[[k]] %*% linear)
     value <- if (free$log_link[[k]]) exp(linear) else linear
-    rep_len(pmin.int(pmax.int(value, free$least[[k]]), free$most[[k]]), n_units)
+    value <- rep_len(pmin.int(pmax.int(value, free$least[[k]]), free$most[[k]]), n_units)
+    if (!free$label[[k]] %in% colnames(deviations)) {
+      return(value)
+    }
+    deviation <- deviations[, free$label[[k]]]
+    if (free$log_link[[k]]) value * exp(deviation) else value + deviation
   }, double(n_units))
   matrix(values, n_units, dimnames = list(NULL, free$label))
 }

@@ -33,9 +33,11 @@ specify_problem <- function(arguments) {
   spec <- new_spec(arguments$model, read, unknowns, noise, method, splines, events,
                    fill_in(control, added_controls), clock)
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
+  spec$random <- read_random(effects, unknowns$free, data, read)
   problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
                   units = read$units, effects = effects)
   check_enough_data(problem)
+  check_random_method(problem)
   if (method_of(problem)$has_splines) check_splines(problem)
   method_of(problem)$check_problem(problem)
   problem

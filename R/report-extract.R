@@ -119,7 +119,7 @@ logLik.de_fit <- function(object, ...) {
   check_likelihood(object, "logLik()")
   structure(object$estimate$log_likelihood + object$estimate$penalty,
             nobs = count_observations(object),
-            df = object$inference$df + noise_df(noise_of(object)), class = "logLik")
+            df = object$inference$df + count_spreads(object), class = "logLik")
 }
 
 #' @rdname de_fit_methods

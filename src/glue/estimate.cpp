@@ -49,6 +49,8 @@ Rcpp::List write_warm(const Estimate& estimate) {
 }
 
 Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
+  Rcpp::List slopes;
+  for (const Table& slope : uncertainty.mixed.slopes) slopes.push_back(write_table(slope));
   return Record()
       .add("information", write_table(uncertainty.information))
       .add("meat", write_table(uncertainty.meat))
@@ -60,6 +62,9 @@ Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
       .add("roots", uncertainty.roots)
       .add("own_leverage", uncertainty.own_leverage)
       .add("spline_leverage", uncertainty.spline_leverage)
+      .add("restricted", write_table(uncertainty.mixed.information))
+      .add("slopes", slopes)
+      .add("effect_variances", uncertainty.mixed.effect_variances)
       .list();
 }
 
@@ -82,13 +87,19 @@ Rcpp::List write_path(const std::vector<Rung>& path) {
 
 }  // namespace
 
-Rcpp::List write_result(const SearchResult& result) {
-  const auto& [estimate, search] = result;
+// R keeps the tail of theta apart, and only that of the estimate itself.
+Rcpp::List write_result(SearchResult result, const ParameterSpace& space) {
+  auto& [estimate, search] = result;
+  const std::vector<double> tail(estimate.theta.begin() + space.size(), estimate.theta.end());
+  estimate.theta.resize(space.size());
+  for (std::vector<double>& rival : search.rivals) rival.resize(space.size());
+  for (Rung& rung : edit_splines(estimate).rungs) rung.theta.resize(space.size());
   const SplineReport& splines = splines_of(estimate);
   constexpr std::array<const char*, 6> kStops{"converged", "iteration_limit", "stalled",
                                               "ridge",     "bad_start",       "out_of_work"};
   return Record()
       .add("theta", estimate.theta)
+      .add("tail", tail)
       .add("stop", std::string(kStops[static_cast<int>(estimate.summary.stop)]))
       .add("obstacle", Rcpp::String(estimate.failure, CE_UTF8))
       .add("iterations", estimate.summary.iterations)

@@ -1,5 +1,6 @@
 // Fits and their curves.
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "exports.h"
@@ -31,7 +32,8 @@ Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threa
     std::vector<SearchResult> estimates(work.size());
     executor->for_each(length(work), [&](int i) { estimates[i] = search.fit(work[i], *executor); });
     Rcpp::List result(estimates.size());
-    for (int i = 0; i < length(estimates); ++i) result[i] = write_result(estimates[i]);
+    for (int i = 0; i < length(estimates); ++i)
+      result[i] = write_result(std::move(estimates[i]), problem.space);
     return result;
   });
 }

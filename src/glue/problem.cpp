@@ -116,6 +116,42 @@ void read_free_values(const Rcpp::List& free, int n_values, int n_units, Paramet
   }
 }
 
+// `random` is from new_random() in R.
+std::shared_ptr<const RandomEffects> read_random(const Rcpp::List& random,
+                                                 const ParameterSpace& space) {
+  const std::vector<int> varied = read_indices(random, "varied", space.n_free());
+  for (int k : varied) require_intact(!space.free[k].own, "random effects");
+  std::vector<Grouping> levels;
+  for (SEXP entry : field<Rcpp::List>(random, "levels")) {
+    const Rcpp::List level(entry);
+    const std::vector<int> group = read_indices(level, "group", space.n_units);
+    const std::vector<int> members = read_indices(level, "members", length(varied));
+    const std::vector<int> block = read_indices(level, "block", length(members));
+    require_intact(length(group) == space.n_units && block.size() == members.size(), "groups");
+    Grouping& grouping =
+        levels.emplace_back(Grouping{*std::max_element(group.begin(), group.end()) + 1, group, {}});
+    for (int i = 0; i < length(members); ++i) {
+      grouping.blocks.resize(std::max(length(grouping.blocks), block[i] + 1));
+      grouping.blocks[block[i]].push_back(members[i]);
+    }
+  }
+  require_intact(!varied.empty() && !levels.empty(), "random effects");
+  return std::make_shared<const RandomEffects>(varied, std::move(levels));
+}
+
+// The `tail` of theta, and the spread that a profile holds.
+void read_random_task(const Rcpp::List& task, Task& result) {
+  const RandomEffects& random = *result.space.random;
+  if (task.containsElementNamed("tail")) {
+    const Numbers tail = sized<double>(task, "tail", random.size());
+    result.theta.insert(result.theta.end(), tail.begin(), tail.end());
+  }
+  if (!task.containsElementNamed("held_spread")) return;
+  const auto held = field<Rcpp::List>(task, "held_spread");
+  result.space.held_spread = {field<int>(held, "level") - 1, field<int>(held, "first") - 1,
+                              field<int>(held, "second") - 1, field<double>(held, "value")};
+}
+
 void read_origins(const Rcpp::List& task, std::size_t n_free, SearchTask& result) {
   result.origins.assign(n_free, Origin::held);
   const auto origins = sized<std::string>(task, "origin", n_free);
@@ -126,7 +162,7 @@ void read_origins(const Rcpp::List& task, std::size_t n_free, SearchTask& result
   }
   result.leads = field<std::vector<Numbers>>(task, "leads");
   for (const Numbers& lead : result.leads)
-    require_intact(lead.size() == result.theta.size(), "leads");
+    require_intact(length(lead) == result.space.size(), "leads");
   result.typical = sized<double>(task, "typical", n_free);
 }
 
@@ -146,6 +182,9 @@ Problem read_problem(const Rcpp::List& spec) {
   for (Unit& unit : problem.units) unit.known = known;
   read_free_values(field<Rcpp::List>(spec, "free"), length(*known), problem.n_units(),
                    problem.space);
+  if (spec.containsElementNamed("random")) {
+    problem.space.random = read_random(field<Rcpp::List>(spec, "random"), problem.space);
+  }
   read_unit_events(field<Rcpp::List>(spec, "events"), problem);
   const auto is_counted = [&](int output) { return problem.system.has_increment(output); };
   if (std::any_of(problem.outputs.begin(), problem.outputs.end(), is_counted)) {
@@ -232,6 +271,7 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
     require_intact(constraints.lower[i] <= constraints.upper[i], "bounds");
   }
   move_inside(result.theta, constraints);
+  if (result.space.random) read_random_task(task, result);
   if (task.containsElementNamed("tether")) {
     result.space.tether = read_tether(field<Rcpp::List>(task, "tether"), problem.space);
   }

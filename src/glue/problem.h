@@ -21,7 +21,7 @@ struct Method {
 };
 Method read_method(const Rcpp::List& spec, const Problem& problem);
 
-Rcpp::List write_result(const SearchResult& result);
+Rcpp::List write_result(SearchResult result, const ParameterSpace& space);
 
 }  // namespace lagfit
 

@@ -11,8 +11,6 @@ namespace {
 
 // Of the data's spread: with exact data, a gap that no plot would show is no gap.
 constexpr double kVisibleShare = 0.02;
-// A trial point that takes far more work than the current one is not worth it.
-constexpr double kDearer = 20.0, kLeastWork = 1e6;
 
 void settle(const std::vector<double>& mean, NoiseModel& noise) {
   noise.set_floor(1e-15);
@@ -32,7 +30,10 @@ Likelihood::Likelihood(const Problem& problem, const Task& task, Predictor& pred
       executor_(executor),
       terms_(problem.units.size()),
       work_(terms_.size(), 0.0),
-      holds_noise_(task.space.holds_noise) {}
+      holds_noise_(task.space.holds_noise) {
+  if (!task.space.random) return;
+  marginal_ = std::make_unique<Marginal>(problem, task.space, predictor, noise, executor);
+}
 
 std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
   trial_theta_ = theta;
@@ -40,8 +41,7 @@ std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
   trial_.jacobian.reset(problem_.n_observations(), problem_.space.n_free());
   executor_.for_each(problem_.n_units(), [&](int unit) {
     executor_.poll();
-    const double max_work = work_[unit] > 0.0 ? kLeastWork + kDearer * work_[unit] : INFINITY;
-    terms_[unit] = density_.evaluate(unit, theta, noise_, max_work, trial_);
+    terms_[unit] = density_.evaluate(unit, theta, noise_, worthwhile_work(work_[unit]), trial_);
   });
   double value = roughness_penalty(problem_, theta);
   for (const LogDensity::Term& term : terms_) {
@@ -64,7 +64,16 @@ void Likelihood::accept() {
 // The path may have been made finer since the last time, and dearer.
 OptimizerSummary Likelihood::maximize(std::vector<double>& theta, const OptimizerOptions& options) {
   std::fill(work_.begin(), work_.end(), 0.0);
-  return task_.space.minimize(*this, theta, options, executor_);
+  const ParameterSpace& space = task_.space;
+  if (!marginal_) return space.minimize(*this, theta, options, executor_);
+  theta.resize(space.size() + space.random->size(), 0.0);
+  if (!move_to(theta)) return {};
+  marginal_->set_point(theta, current_);
+  const OptimizerSummary summary = marginal_->maximize(options, holds_noise_);
+  failure_ = marginal_->failure();
+  theta = theta_ = marginal_->point().theta;
+  current_ = marginal_->point().prediction;
+  return summary;
 }
 
 bool Likelihood::move_to(const std::vector<double>& theta) {
@@ -83,12 +92,24 @@ NormalEquations Likelihood::information() const {
   return hold_own_unknowns(std::move(equations), task_.space.constraints);
 }
 
-NormalEquations Likelihood::information_at_start() {
+std::function<void(int, Curves&)> Likelihood::curve_reducer() {
   if (!move_to(task_.theta)) throw Failure("solve", failure_);
-  return information();
+  if (!marginal_) {
+    return [this, equations = information()](int unit, Curves& curves) {
+      reduce_curves(problem_, theta_, equations, unit, curves);
+    };
+  }
+  require_intact(length(theta_) > task_.space.size(), "random effects");
+  marginal_->set_point(theta_, current_);
+  const LinearMixed& model = marginal_->model();
+  const MixedPoint& point = marginal_->point();
+  return [&model, &point, responses = model.responses(point)](int unit, Curves& curves) {
+    model.reduce(point, unit, responses[unit], curves);
+  };
 }
 
-Estimate Likelihood::report(const OptimizerSummary& summary, const Table* score) const {
+Estimate Likelihood::report(const OptimizerSummary& summary, const Table* score,
+                            const std::vector<double>& absorbed) const {
   if (summary.stop == Stop::bad_start) return failed_estimate(task_, failure_);
   Estimate estimate;
   estimate.theta = theta_;
@@ -97,6 +118,10 @@ Estimate Likelihood::report(const OptimizerSummary& summary, const Table* score)
   if (score != nullptr) {
     estimate.uncertainty = assess_uncertainty(problem_, theta_, information(), noise_,
                                               estimate.noise, current_, *score);
+  }
+  if (marginal_) {
+    marginal_->set_point(theta_, current_);
+    marginal_->amend(estimate, score != nullptr ? &absorbed : nullptr);
   }
   return estimate;
 }

@@ -2,17 +2,20 @@
 #ifndef LAGFIT_INFER_LIKELIHOOD_H
 #define LAGFIT_INFER_LIKELIHOOD_H
 
+#include <functional>
+#include <memory>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "infer/estimator.h"
-#include "problem/log_density.h"
+#include "infer/mixed/marginal.h"
 
 namespace lagfit {
 
 // The state of one maximisation, which the density does not have: the current point, with theta and
-// the noise's parameters moved in turn, and how much work a trial point may take.
+// the noise's parameters moved in turn, and how much work a trial point may take. As an objective
+// it takes any random effects as known, but maximize() and report() integrate them out.
 class Likelihood : public Objective {
  public:
   // All must outlive this. `noise` is the noise at the current point.
@@ -35,18 +38,23 @@ class Likelihood : public Objective {
   void restore(Prediction prediction) { current_ = std::move(prediction); }
   const std::string& failure() const { return failure_; }
 
-  // The expected information at the current point, or at the task's theta, where it may throw.
-  NormalEquations information() const;
-  NormalEquations information_at_start();
+  // Moves to the task's theta, or throws. The result does for a unit's curves what reduce_curves()
+  // does, for as long as this lasts.
+  std::function<void(int, Curves&)> curve_reducer();
   // The estimate at the current point, unless the summary says that there is none. It has an
-  // uncertainty if `score` is given; see assess_uncertainty().
-  Estimate report(const OptimizerSummary& summary, const Table* score) const;
+  // uncertainty if `score` is given; see assess_uncertainty() and, for `absorbed`,
+  // fit_restricted().
+  Estimate report(const OptimizerSummary& summary, const Table* score,
+                  const std::vector<double>& absorbed = {}) const;
   // The same with the score of maximum likelihood, if the task wants an uncertainty.
   Estimate report(const OptimizerSummary& summary) const {
     return report(summary, task_.wants_uncertainty ? &current_.jacobian : nullptr);
   }
 
  private:
+  // The expected information at the current point.
+  NormalEquations information() const;
+
   const Problem& problem_;
   const Task& task_;
   Predictor& predictor_;
@@ -59,6 +67,7 @@ class Likelihood : public Objective {
   std::vector<double> work_;             // per unit, at the current point; zero if not known
   std::string failure_;
   bool holds_noise_;
+  std::unique_ptr<Marginal> marginal_;  // null without random effects
 };
 
 // Fills in an estimate's means, losses, noise and log-likelihood, with the noise re-estimated.

@@ -47,14 +47,14 @@ std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& req
       trace_splines(curves, problem, fitted.theta, splines_of(fitted).fit, request, executor);
   if (!request.with_variance) return result;
   ProfilingRun run(plan_, options_.degree, fitted, executor);
-  const NormalEquations equations = run.likelihood.information_at_start();
+  const auto reduce = run.likelihood.curve_reducer();
   executor.for_each(problem.n_units(), [&](int unit) {
     if (request.times[unit].empty()) return;
     require_intact(request.times[unit].back() <= problem.units[unit].times.back(), "times");
     run.splines.probe(unit,
                       {&curves.groups(), request.times[unit], request.of(problem, unit).marks},
                       result[unit].gradient, result[unit].own_variance);
-    reduce_curves(problem, fitted.theta, equations, unit, result[unit]);
+    reduce(unit, result[unit]);
   });
   return result;
 }

@@ -33,9 +33,10 @@ ProfilingRun::ProfilingRun(const TermPlan& plan, int degree, const Task& task,
 ProfilingRun::Outlook ProfilingRun::look() {
   Outlook outlook;
   outlook.dispersion = likelihood.dispersion(likelihood.linearize(outlook.equations));
-  std::vector<double> damping(theta.size());
-  for (int i = 0; i < length(theta); ++i) damping[i] = 1e-9 * outlook.equations.diagonal(i);
-  outlook.step = constrained_step(outlook.equations, damping, theta, task_.space.constraints);
+  const std::vector<double> unknowns(theta.begin(), theta.begin() + task_.space.size());
+  std::vector<double> damping(unknowns.size());
+  for (int i = 0; i < length(damping); ++i) damping[i] = 1e-9 * outlook.equations.diagonal(i);
+  outlook.step = constrained_step(outlook.equations, damping, unknowns, task_.space.constraints);
   outlook.mean = likelihood.current().mean;
   return outlook;
 }
@@ -115,17 +116,20 @@ Estimate ProfilingRun::report(const OptimizerSummary& summary, bool with_uncerta
   } catch (const Failure& failure) {
     return failed_estimate(task_, failure.what());
   }
-  Estimate estimate = likelihood.report(summary, with_uncertainty ? &influence.score : nullptr);
+  std::vector<double> absorbed(problem.n_variables(), 0.0);
+  for (const std::vector<double>& df : influence.df) {
+    add_scaled(length(df), 1.0, df.data(), absorbed.data());
+  }
+  Estimate estimate =
+      likelihood.report(summary, with_uncertainty ? &influence.score : nullptr, absorbed);
   splines.read_initial_values(estimate.theta);
   const SplineFit& fit = edit_splines(estimate).fit = splines.save();
   if (!splines.converged() && summary.stop == Stop::converged)
     estimate.summary.stop = Stop::stalled;
   if (!with_uncertainty) return estimate;
   Uncertainty& uncertainty = estimate.uncertainty;
-  for (const std::vector<double>& df : influence.df) {
-    uncertainty.spline_df += std::accumulate(df.begin(), df.end(), 0.0);
-    add_scaled(length(df), 1.0, df.data(), uncertainty.spline_leverage.data());
-  }
+  uncertainty.spline_df = std::accumulate(absorbed.begin(), absorbed.end(), 0.0);
+  uncertainty.spline_leverage = absorbed;
   const std::vector<double> values = problem.values(theta, 0);
   for (int state = 0; problem.n_units() == 1 && state < problem.system.n_declared; ++state) {
     const int k = splines.derived()[state];

@@ -47,6 +47,7 @@ class TrajectoryRun {
                 const Task& task, const Executor& executor)
       : problem_(problem),
         given_rtol_(solver.rtol),
+        rough_rtol_(task.space.random ? kLoosestRtol : kRoughRtol),
         noise_(noise_of(problem, task, 10.0 * kRoughRtol)),
         model_(problem, plan, suit_to_fit(solver, problem, task, executor), executor),
         likelihood_(problem, task, model_, noise_, executor),
@@ -63,7 +64,7 @@ class TrajectoryRun {
   bool step_roughly(OptimizerOptions options) {
     options.tolerance = std::max(options.tolerance, kRoughFit.tolerance);
     options.max_iterations = std::min(options.max_iterations, kRoughFit.max_iterations);
-    model_.options.rtol = given_rtol_ > 0.0 ? given_rtol_ : kRoughRtol;
+    model_.options.rtol = given_rtol_ > 0.0 ? given_rtol_ : rough_rtol_;
     if (step(options) || given_rtol_ > 0.0) return summary_.stop != Stop::bad_start;
     // A rough solution can blow up, or turn negative, where the true one does not.
     model_.options.rtol = kLoosestRtol;
@@ -91,6 +92,7 @@ class TrajectoryRun {
 
   const Problem& problem_;
   double given_rtol_;
+  double rough_rtol_;  // random effects need differences of solutions
   NoiseModel noise_;
   SolvedModel model_;
   Likelihood likelihood_;
@@ -116,7 +118,8 @@ Estimate Trajectory::fit(const Task& task, const Executor& executor) const {
   }
   OptimizerOptions options = optimizer_;
   options.damping = kWarmDamping;
-  if (solver_.rtol == 0.0 && options.max_iterations > kRoughFit.max_iterations) {
+  if (solver_.rtol == 0.0 && options.max_iterations > kRoughFit.max_iterations &&
+      !task.space.random) {
     TrajectoryRun run(problem_, plan_, solver_, task, executor);
     if (run.step_roughly(options) && run.step_finely(options)) return run.report();
   }
@@ -177,12 +180,10 @@ std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& re
                                       const Executor& executor) const {
   SolverOptions options = suit_to_data(solver_, problem_, fitted.y);
   if (options.rtol == 0.0) options.rtol = kTightestRtol;
-  NormalEquations equations;
-  if (request.with_variance) {
-    NoiseModel noise = noise_of(problem_, fitted, 0.0);
-    SolvedModel model(problem_, plan_, options, executor);
-    equations = Likelihood(problem_, fitted, model, noise, executor).information_at_start();
-  }
+  NoiseModel noise = noise_of(problem_, fitted, 0.0);
+  SolvedModel at_data(problem_, plan_, options, executor);
+  Likelihood likelihood(problem_, fitted, at_data, noise, executor);
+  const auto reduce = request.with_variance ? likelihood.curve_reducer() : nullptr;
   const SolvePlan plan(problem_.solved_system(), request.outputs,
                        request.with_variance ? plan_.free : std::vector<int>{});
   SolvedModel model(problem_, plan, options, executor);
@@ -190,7 +191,7 @@ std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& re
   executor.for_each(problem_.n_units(), [&](int unit) {
     if (request.times[unit].empty()) return;
     result[unit] = model.trace(unit, problem_.values(fitted.theta, unit), request);
-    if (request.with_variance) reduce_curves(problem_, fitted.theta, equations, unit, result[unit]);
+    if (reduce) reduce(unit, result[unit]);
   });
   return result;
 }

@@ -8,6 +8,13 @@
 
 namespace lagfit {
 
+// What stands for the `meat` if there are random effects. See RestrictedFit and LinearMixed.
+struct MixedUncertainty {
+  Table information;
+  std::vector<Table> slopes;
+  std::vector<double> effect_variances;
+};
+
 // The pieces of the covariance of the shared unknowns, with each unit's own eliminated. For the
 // inverse P of `information`, the covariance is L meat L' with L = P + derived (I + transfer P).
 struct Uncertainty {
@@ -21,6 +28,7 @@ struct Uncertainty {
   std::vector<std::vector<std::vector<double>>> roots{};
   std::vector<double> own_leverage{};     // the sum over its observations, from the own unknowns
   std::vector<double> spline_leverage{};  // its part of `spline_df`
+  MixedUncertainty mixed{};
 };
 
 // Turns one unit's local derivatives into derivatives in the shared unknowns, given that the unit's

@@ -40,6 +40,12 @@ void add_product(int rows, int depth, int columns, double factor, Corner<const d
 // Overwrites each row of `right` with its product with the inverse of the symmetric `matrix`, which
 // is destroyed. Directions in which the matrix is singular get zero.
 void solve_symmetric(Table& matrix, Table& right);
+// Of a matrix after that, without those directions. Its diagonal then holds the reciprocals of the
+// pivots, and zero for each that was passed over.
+double log_determinant(const Table& factorized);
+
+// The eigenvalues of a small symmetric matrix, whose rows become the eigenvectors.
+std::vector<double> diagonalize(Table& matrix);
 
 // Each row of `columns` is a column of a matrix. Householder reflections make triangular the first
 // of them, one for each of `negligible`, and are applied to the others too. A column with no more

@@ -1,4 +1,4 @@
-// The one file that includes Eigen, whose headers are slow to compile.
+// Eigen's headers are slow to compile, so only this file and spectrum.cpp include them.
 #define EIGEN_DONT_PARALLELIZE
 #define EIGEN_NO_DEBUG
 #include <Eigen/Core>

@@ -1,5 +1,6 @@
 // L D L' without pivoting, in place: L' above the diagonal, 1 / D on it and L D below it.
 #include <algorithm>
+#include <cmath>
 
 #include "linalg/dense.h"
 
@@ -27,6 +28,14 @@ void factorize_panel(Table& matrix, int begin, int end) {
 }
 
 }  // namespace
+
+double log_determinant(const Table& factorized) {
+  double sum = 0.0;
+  for (int i = 0; i < factorized.rows(); ++i) {
+    if (factorized[i][i] > 0.0) sum -= std::log(factorized[i][i]);
+  }
+  return sum;
+}
 
 void solve_symmetric(Table& matrix, Table& right) {
   const int n = matrix.rows(), count = right.rows();

@@ -48,6 +48,7 @@ class NoiseModel {
 
   // Sigma is kept above this share of the data's spread, so that exact data have finite weights.
   void set_floor(double share) { floor_ = share; }
+  double least_scale(int pool) const;
   void raise_to_floor();
   void leave_out(int i) { used_[i] = 0; }
   const NoiseState& state() const { return state_; }
@@ -60,7 +61,6 @@ class NoiseModel {
   }
   double log_density(int i, double mean) const;
   double update_factors(int variable, const std::vector<double>& mean, double least_share);
-  double least_scale(int pool) const;
   double update_scale(int pool, const std::vector<double>& mean);
   double update_shape(int variable, const std::vector<double>& mean);
 

@@ -7,8 +7,13 @@ namespace lagfit {
 LogDensity::Term LogDensity::evaluate(int unit, const std::vector<double>& theta,
                                       const NoiseModel& noise, double max_work,
                                       Prediction& prediction) const {
-  const std::vector<double> values = problem_.values(theta, unit);
-  if (!problem_.space.allows(values)) return {{kOutOfBounds}};
+  if (!problem_.space.allows(theta, unit)) return {{kOutOfBounds}};
+  return evaluate_at(unit, problem_.values(theta, unit), noise, max_work, prediction);
+}
+
+LogDensity::Term LogDensity::evaluate_at(int unit, const std::vector<double>& values,
+                                         const NoiseModel& noise, double max_work,
+                                         Prediction& prediction) const {
   Term term{predictor_.predict(unit, values, max_work, prediction)};
   if (!term.failure.empty()) return term;
   double size = 0.0;

@@ -25,6 +25,9 @@ class LogDensity {
   // evaluated at once.
   Term evaluate(int unit, const std::vector<double>& theta, const NoiseModel& noise,
                 double max_work, Prediction& prediction) const;
+  // The same at any values of the model.
+  Term evaluate_at(int unit, const std::vector<double>& values, const NoiseModel& noise,
+                   double max_work, Prediction& prediction) const;
 
   // One unit's loss at a prediction, with its local gradient (one row) and Gauss-Newton matrix.
   // `curvature` says which second derivative of an observation's loss that takes.

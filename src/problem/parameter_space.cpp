@@ -34,18 +34,44 @@ int ParameterSpace::position(int k, int unit) const {
   return free[k].first + (free[k].own ? n_shared + unit * n_own : 0);
 }
 
+double ParameterSpace::linear(const std::vector<double>& theta, int k, int unit) const {
+  return dot(free[k].size(), free[k].row(unit), &theta[position(k, unit)]);
+}
+
 double ParameterSpace::value(const std::vector<double>& theta, int k, int unit) const {
   const FreeValue& f = free[k];
-  const double linear = dot(f.size(), f.row(unit), &theta[position(k, unit)]);
-  const double value = f.log_link ? std::exp(linear) : linear;
+  const double value = f.log_link ? std::exp(linear(theta, k, unit)) : linear(theta, k, unit);
   return clamps ? std::min(std::max(value, f.least), f.most)
                 : snap_to_bounds(f, value, theta, unit);
 }
 
-bool ParameterSpace::allows(const std::vector<double>& values) const {
-  return std::all_of(free.begin(), free.end(), [&](const FreeValue& f) {
-    return values[f.value] >= f.least && values[f.value] <= f.most;
-  });
+bool ParameterSpace::allows(const std::vector<double>& theta, int unit) const {
+  for (int k = 0; k < n_free(); ++k) {
+    const double own = value(theta, k, unit);
+    if (!(own >= free[k].least && own <= free[k].most)) return false;
+  }
+  return true;
+}
+
+std::vector<double> ParameterSpace::links(const std::vector<double>& theta, int unit) const {
+  std::vector<double> result(free.size());
+  for (int k = 0; k < n_free(); ++k) result[k] = linear(theta, k, unit);
+  for (int j = 0; length(theta) > size() && j < random->n_varied(); ++j) {
+    result[random->varied[j]] += random->deviation(&theta[size()], j, unit);
+  }
+  return result;
+}
+
+void ParameterSpace::fill(const std::vector<double>& theta, int unit,
+                          std::vector<double>& values) const {
+  for (int k = 0; k < n_free(); ++k) values[free[k].value] = value(theta, k, unit);
+  for (int j = 0; length(theta) > size() && j < random->n_varied(); ++j) {
+    const FreeValue& f = free[random->varied[j]];
+    const double deviation = random->deviation(&theta[size()], j, unit);
+    double& own = values[f.value];
+    own = f.log_link ? own * std::exp(deviation) : own + deviation;
+    if (clamps) own = std::min(std::max(own, f.least), f.most);
+  }
 }
 
 void ParameterSpace::chain(const std::vector<double>& values, int unit, const double* local,

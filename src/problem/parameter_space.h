@@ -3,10 +3,12 @@
 #define LAGFIT_PROBLEM_PARAMETER_SPACE_H
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "noise/noise_model.h"
 #include "optim/levenberg_marquardt.h"
+#include "problem/random_effects.h"
 
 namespace lagfit {
 
@@ -28,7 +30,8 @@ struct FreeValue {
 };
 
 // A point of the space is theta and a NoiseState. Theta holds the shared unknowns, then each unit's
-// own. "Local" derivatives are with respect to one unit's free values, in the order of `free`.
+// own, and then perhaps the tail of RandomEffects, without which they are all zero. "Local"
+// derivatives are with respect to one unit's free values, in the order of `free`.
 // A copy is cheap, and a profile or a test makes one to narrow it.
 struct ParameterSpace {
   int n_free() const { return length(free); }
@@ -37,9 +40,14 @@ struct ParameterSpace {
   // The position in theta of the first unknown behind free value k.
   int position(int k, int unit) const;
 
-  // Free value k in one unit.
+  // Free value k in one unit before any random effect: on its link's scale, and on its own.
+  double linear(const std::vector<double>& theta, int k, int unit) const;
   double value(const std::vector<double>& theta, int k, int unit) const;
-  bool allows(const std::vector<double>& values) const;
+  // Whether those are within their bounds, which random effects do not heed.
+  bool allows(const std::vector<double>& theta, int unit) const;
+  // With the random effects: all of a unit's on their links' scales, and put among its `values`.
+  std::vector<double> links(const std::vector<double>& theta, int unit) const;
+  void fill(const std::vector<double>& theta, int unit, std::vector<double>& values) const;
   // The chain rule: local derivatives as derivatives in the shared unknowns and then the unit's
   // own, n_shared + n_own of them.
   void chain(const std::vector<double>& values, int unit, const double* local,
@@ -62,6 +70,8 @@ struct ParameterSpace {
   bool holds_noise = false;      // they keep the values that they start with
   // Null, unless a function of the unknowns is being profiled.
   std::shared_ptr<const Tether> tether;
+  std::shared_ptr<const RandomEffects> random;  // null if none are integrated out
+  std::optional<HeldSpread> held_spread;
 
  private:
   bool is_tied(const FreeValue& value) const;

@@ -21,6 +21,13 @@ struct Outcome {
   double work = 0.0;    // that it took, if that depends on the values; see Executor::charge()
 };
 
+// A trial point that takes far more than the `work` at the current one is not worth it. That is
+// zero if it is not known.
+inline double worthwhile_work(double work) {
+  constexpr double kDearer = 20.0, kLeastWork = 1e6;
+  return work > 0.0 ? kLeastWork + kDearer * work : INFINITY;
+}
+
 // The same values give the same prediction, to the tolerance of the path. One that is found by
 // iteration may set out from the last that was accepted.
 class Predictor {

@@ -26,8 +26,7 @@ struct Problem {
   // Every value of the model in one unit.
   std::vector<double> values(const std::vector<double>& theta, int unit) const {
     std::vector<double> result = *units[unit].known;
-    for (int k = 0; k < space.n_free(); ++k)
-      result[space.free[k].value] = space.value(theta, k, unit);
+    space.fill(theta, unit, result);
     system.set_start(units[unit].t0, result.data());
     return result;
   }

@@ -43,6 +43,7 @@ bool coincide(const Candidate& a, const Candidate& b) {
 }  // namespace
 
 double Optima::likelihood(const Candidate& fit) const {
+  if (task_.space.random) return fit.log_likelihood;
   if (!std::isnan(fit.mismatch))
     return -0.5 * problem_.n_observations() * std::log(fit.mismatch + 1e-300);
   const double value =

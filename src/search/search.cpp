@@ -26,10 +26,19 @@ double Search::allowance() const {
          std::max(model / kSmallModel, 1.0);
 }
 
+// Starts are explored with no random effects, which is far quicker.
 SearchResult Search::find_best(const SearchTask& task, const Executor& executor) const {
+  SearchTask pooled = task;
+  pooled.space.random = nullptr;
   const Budget budget(executor, kExploringShare * allowance());
-  const Exploration exploration(problem_, estimator_, options_, task, budget);
-  const Optima finished = finish(task, exploration.found(), executor);
+  const Exploration exploration(problem_, estimator_, options_, pooled, budget);
+  Optima finished = finish(task, exploration.found(), executor);
+  // Units that differ can pull a fit that pools them far away.
+  if (task.space.random && !finished.empty() &&
+      !(finished.best().summary.stop == Stop::converged &&
+        is_within_reach(task, finished.best().theta))) {
+    finished.add({estimator_.fit(task, executor)});
+  }
   // A start may have failed only for want of work, and if not this says why it fails.
   if (finished.empty()) return {estimator_.fit(task, executor)};
   const std::vector<const Candidate*> optima = finished.contenders(kAboutAsWell);
@@ -55,10 +64,12 @@ Optima Search::finish(const SearchTask& task, const Optima& rough, const Executo
   std::vector<Candidate> fits(contenders.size());
   const double best_share = options_.chooses_weight() ? kFinishingShare : INFINITY;
   executor.for_each(length(fits), [&](int i) {
-    const Budget budget(executor,
-                        allowance() * (i == 0 ? best_share : kStartShare * kExploringShare));
+    const Budget budget(executor, allowance() * (task.space.random ? kMixedCost : 1.0) *
+                                      (i == 0 ? best_share : kStartShare * kExploringShare));
     const Candidate& sketch = *contenders[i];
-    fits[i] = {estimator_.finish(task.from(sketch.start), task.guidance(), sketch, budget)};
+    fits[i] = {task.space.random
+                   ? estimator_.fit(task.from(sketch.theta), budget)
+                   : estimator_.finish(task.from(sketch.start), task.guidance(), sketch, budget)};
     fits[i].ran_out = budget.is_spent();
   });
   for (Candidate& fit : fits) finished.add(std::move(fit));

@@ -69,6 +69,9 @@ constexpr double kFlat = 0.5;
 constexpr double kWork = 1.5e9, kSmallData = 300.0, kSmallModel = 200.0, kUnitSize = 8.0;
 // The cost of splines grows faster with the states, and their budget does beyond this many.
 constexpr double kSmallSplines = 4.0;
+// A fit with random effects finds their modes and probes the path at each step, and may take so
+// many times as long.
+constexpr double kMixedCost = 20.0;
 // How it is shared by the rough fits, the last rise of a default penalty weight, and the checks.
 constexpr double kExploringShare = 0.5, kFinishingShare = 0.2, kChecksShare = 0.3;
 // The most of the rough fits' share that a scattered start may take, so that a few stiff ones do

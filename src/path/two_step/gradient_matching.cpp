@@ -37,7 +37,6 @@ GradientMatching::GradientMatching(const TermPlan& plan, int degree, const Splin
 
 std::string GradientMatching::place(SplineCriterion& criterion, int unit,
                                     const std::vector<double>& values) const {
-  if (!plan_.problem.space.allows(values)) return kOutOfBounds;
   SplineTerms& terms = criterion.terms;
   std::string problem = terms.place(unit, bases_[unit], values, executor_);
   if (!problem.empty()) return problem;
@@ -125,7 +124,9 @@ std::optional<double> GradientMatching::evaluate(const std::vector<double>& thet
     UnitSums& sums = trial_[unit];
     sums.values = plan_.problem.values(theta, unit);
     sums.failure = criteria_.borrow([&](SplineCriterion& criterion) {
-      std::string problem = place(criterion, unit, sums.values);
+      std::string problem = plan_.problem.space.allows(theta, unit)
+                                ? place(criterion, unit, sums.values)
+                                : kOutOfBounds;
       if (!problem.empty()) return problem;
       add_up(criterion, unit, sums);
       const int n = length(sums.gradient);

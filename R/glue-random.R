@@ -1,0 +1,68 @@
+# The random effects of a spec, and their estimates, which the engine keeps in the `tail` of theta.
+# src/problem/random_effects.h has its layout.
+
+# `varied` are the free values that have any. The `levels` go from the finest grouping to the
+# coarsest. Each has its `name`, a table of `keys` with a row per group, each unit's `group`, its
+# `members` among the varied values, and the `block` of correlated members that each is in.
+new_random <- function(varied, levels) list(varied = varied, levels = levels)
+
+is_mixed <- function(fit) !is.null(fit$spec[["random"]])
+
+groupings_of <- function(fit) fit$spec[["random"]]$levels
+
+varied_names <- function(fit) free_of(fit)$label[fit$spec[["random"]]$varied]
+
+# The fit with every group at the population's values.
+without_random <- function(fit) {
+  fit$spec$random <- fit$estimate$tail <- NULL
+  fit
+}
+
+# The sigmas, shapes, variances and correlations that a fit estimates.
+count_spreads <- function(fit) {
+  sizes <- unlist(lapply(groupings_of(fit), function(level) tabulate(level$block)))
+  noise_df(noise_of(fit)) + sum(sizes * (sizes + 1) / 2)
+}
+
+# `values` are laid out like the scores of a tail. A matrix for each grouping, with a row per group.
+by_grouping <- function(fit, values) {
+  r <- length(varied_names(fit))
+  sizes <- vapply(groupings_of(fit), function(level) nrow(level$keys), 1L)
+  lapply(split(values, rep(seq_along(sizes), r * sizes)), matrix, ncol = r, byrow = TRUE,
+         dimnames = list(NULL, varied_names(fit)))
+}
+
+# For each grouping, the `factor` F and the groups' `scores` u, a row each. Their effects are F u.
+read_tail <- function(fit, tail = fit$estimate$tail) {
+  labels <- varied_names(fit)
+  size <- length(labels)^2
+  is_factor <- seq_along(tail) <= size * length(groupings_of(fit))
+  Map(function(factor, scores) {
+    list(factor = matrix(factor, length(labels), byrow = TRUE, dimnames = list(labels, NULL)),
+         scores = scores)
+  }, unname(split(tail[is_factor], (which(is_factor) - 1L) %/% size)),
+  by_grouping(fit, tail[!is_factor]))
+}
+
+write_tail <- function(parts) {
+  as.double(unlist(lapply(c("factor", "scores"), function(name) {
+    lapply(parts, function(part) t(part[[name]]))
+  })))
+}
+
+group_effects <- function(part) tcrossprod(part$scores, part$factor)
+
+# By how much the groups move each unit, on the links' scales: a column per varied value.
+unit_deviations <- function(fit) {
+  if (is_mixed(fit)) {
+    Reduce(`+`, Map(function(part, level) group_effects(part)[level$group, , drop = FALSE],
+                    read_tail(fit), groupings_of(fit)))
+  }
+}
+
+# The task with a standard deviation or correlation held: that of the varied values `first` and
+# `second` in the grouping `level`, or at level 0 the sigma of the variable `first`.
+hold_spread <- function(task, level, first, second, value) {
+  replace(task, "held_spread", list(list(level = level, first = first, second = second,
+                                         value = value)))
+}

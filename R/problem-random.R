@@ -1,0 +1,179 @@
+# The random terms in `effects`, such as `(1 | block / plot)`.
+
+# The `fixed` part of a formula, and its `random` terms. Each of those has the `name` that lme4 gives
+# its grouping, the `columns` of that, and any `label` that correlates it with others.
+split_random <- function(formula) {
+  random <- list()
+  strip <- function(term) {
+    if (is_bar(term) || rlang::is_call(term, "(") && is_bar(term[[2L]])) {
+      random <<- c(random, read_bar(if (is_bar(term)) term else term[[2L]], formula))
+      return(NULL)
+    }
+    if (rlang::is_call(term, c("+", "-"), n = 2L)) {
+      left <- strip(term[[2L]])
+      right <- if (rlang::is_call(term, "+")) strip(term[[3L]]) else term[[3L]]
+      return(if (is.null(right)) left else as.call(c(term[[1L]], left %||% 1, right)))
+    }
+    term
+  }
+  fixed <- replace(formula, 3L, list(strip(formula[[3L]]) %||% 1))
+  if (has_bar(fixed[[3L]])) {
+    abort_effects(formula, "a random term can only be added to the others.",
+                  "Write `r ~ dose + (1 | plot)`.")
+  }
+  list(fixed = fixed, random = random)
+}
+
+is_bar <- function(term) rlang::is_call(term, c("|", "||"), n = 2L)
+
+has_bar <- function(term) {
+  is_bar(term) || rlang::is_call(term, c("+", "-", "*", ":", "/", "^", "(", "%in%")) &&
+    any(vapply(as.list(term)[-1L], has_bar, NA))
+}
+
+read_bar <- function(bar, formula) {
+  left <- bar[[2L]]
+  label <- if (is_bar(left)) deparse1(left[[3L]]) else NA_character_
+  if (is_bar(left)) left <- left[[2L]]
+  if (!identical(left, 1) && !identical(left, 1L)) {
+    abort_effects(formula, sprintf("`(%s)` has a random slope, which is not supported.",
+                                   deparse1(bar)),
+                  "A random term is `(1 | group)`. For a slope in time, put it on a rate.")
+  }
+  lapply(nested_groups(bar[[3L]], formula), function(group) {
+    list(name = deparse1(group), columns = model_names(all.vars(group)), label = label,
+         written = deparse1(bar[[3L]]))
+  })
+}
+
+# `a / b` stands for `a` and `b:a`.
+nested_groups <- function(group, formula) {
+  is_plain <- function(term) {
+    is.symbol(term) ||
+      rlang::is_call(term, c(":", "(")) && all(vapply(as.list(term)[-1L], is_plain, NA))
+  }
+  if (is_plain(group)) {
+    return(list(group))
+  }
+  if (rlang::is_call(group, "(")) {
+    return(nested_groups(group[[2L]], formula))
+  }
+  if (!rlang::is_call(group, "/")) {
+    abort_effects(formula, sprintf("the grouping `%s` is not supported.", deparse1(group)),
+                  "Name columns, joined by `:` or, for nested groups, by `/`.")
+  }
+  outer <- nested_groups(group[[2L]], formula)
+  last <- outer[[length(outer)]]
+  if (is.call(last)) last <- call("(", last)
+  c(outer, lapply(nested_groups(group[[3L]], formula), function(inner) call(":", inner, last)))
+}
+
+# The result of new_random(), or NULL if no effect has a random term.
+read_random <- function(effects, free, data, read) {
+  terms <- unlist(lapply(names(effects), function(name) {
+    lapply(effects[[name]]$random, c, parameter = name)
+  }), recursive = FALSE)
+  if (length(terms) == 0L) {
+    return(NULL)
+  }
+  part <- function(name) vapply(terms, `[[`, "", name)
+  varied <- unique(part("parameter"))
+  if (!all(varied %in% free$label)) {
+    abort_lagfit("effects", sprintf("%s is a time_spline(), which cannot have random effects.",
+                                    quote_names(setdiff(varied, free$label))),
+                 "Multiply it by a parameter, and give that the random effect.")
+  }
+  check_labels(part("label"), part("written"))
+  levels <- lapply(unname(split(terms, factor(part("name"), unique(part("name"))))), function(own) {
+    read_grouping(own, varied, data, read)
+  })
+  levels <- levels[order(-vapply(levels, function(level) nrow(level$keys), 1L))]
+  check_nested(levels)
+  for (j in seq_along(varied)) check_told_apart(levels, j, varied[[j]], effects[[varied[[j]]]])
+  new_random(match(varied, free$label), levels)
+}
+
+check_labels <- function(labels, groupings) {
+  for (label in unique(labels[!is.na(labels)])) {
+    shared <- unique(groupings[labels %in% label])
+    if (length(shared) > 1L) {
+      abort_lagfit("effects", sprintf("The label `%s` is on different groupings: %s.", label,
+                                      quote_names(shared)),
+                   "Only effects of the same groups can be correlated.")
+    }
+  }
+}
+
+# One grouping, from all the terms that have it.
+read_grouping <- function(terms, varied, data, read) {
+  columns <- terms[[1L]]$columns
+  for (column in columns) check_columns(data, column, "effects")
+  values <- unit_covariates(lapply(columns, function(name) call("~", 1, as.name(name))), data, read)
+  sorted <- do.call(order, unname(values))
+  labels <- unit_labels(lapply(values, function(column) match(column, column)))
+  first <- sorted[!duplicated(labels[sorted])]
+  if (length(first) < 2L) {
+    abort_lagfit("effects", sprintf("`%s` has only one group, so it has no variance to estimate.",
+                                    terms[[1L]]$name), "Drop the random term.")
+  }
+  label <- vapply(terms, `[[`, "", "label")
+  block <- ifelse(is.na(label), seq_along(label), match(label, label))
+  list(name = terms[[1L]]$name, keys = new_table(lapply(values, `[`, first)),
+       group = match(labels, labels[first]),
+       members = match(vapply(terms, `[[`, "", "parameter"), varied),
+       block = match(block, unique(block)))
+}
+
+check_nested <- function(levels) {
+  for (i in seq_along(levels)[-1L]) {
+    inner <- levels[[i - 1L]]
+    outer <- levels[[i]]
+    if (any(outer$group != outer$group[match(inner$group, inner$group)])) {
+      abort_lagfit(
+        "effects",
+        sprintf("The groups `%s` and `%s` are crossed, and only nested groups are supported.",
+                outer$name, inner$name),
+        c(sprintf("If the labels of `%2$s` repeat in each `%1$s`, write `(1 | %1$s / %2$s)`.",
+                  outer$name, inner$name), "Otherwise make one of them a fixed term.")
+      )
+    }
+  }
+}
+
+# The `j`th varied value needs groups that differ by more than its other terms allow for.
+check_told_apart <- function(levels, j, name, effect) {
+  own <- unlist(lapply(levels, function(level) rep(list(level), sum(level$members == j))),
+                recursive = FALSE)
+  sizes <- vapply(own, function(level) nrow(level$keys), 1L)
+  if (anyDuplicated(sizes) > 0L) {
+    abort_lagfit("effects", sprintf("`%s` has two random terms for the same groups: %s.", name,
+                                    quote_names(vapply(own[sizes == sizes[duplicated(sizes)][[1L]]],
+                                                       `[[`, "", "name"))), "Drop one.")
+  }
+  for (level in own[sizes <= ncol(effect$design)]) {
+    members <- 1 * outer(level$group, seq_len(nrow(level$keys)), `==`)
+    left <- members - multiply(effect$design, least_squares(effect$design, members))
+    if (sum(left^2) < 1e-10) {
+      abort_lagfit("effects", sprintf(
+        "The fixed terms of `%s` give each `%s` its own value, which leaves no random part.", name,
+        level$name
+      ), "Keep either the fixed or the random term.")
+    }
+  }
+}
+
+check_random_method <- function(problem) {
+  method <- method_of(problem)
+  if (!is_mixed(problem)) {
+    return(invisible())
+  }
+  if (method$is_smooth) {
+    abort_lagfit("method", "Random effects need a likelihood, which the two-step method lacks.",
+                 "Use the default method.")
+  }
+  if (is.character(method$settings[["weight"]])) {
+    abort_lagfit("method", sprintf("`weight = \"%s\"` is not supported with random effects.",
+                                   method$settings$weight),
+                 "Leave `weight` to the default, or give a number.")
+  }
+}
