@@ -44,10 +44,15 @@ term_variance <- function(fit, gradient, own) {
                 inflation = rep(mean(inflation), nrow(gradient))))
   }
   parts <- variance_parts(inference$sigmas, gradient)
-  added <- own$variance * own_shares(fit, own$state, parts) * rep(scaled, each = nrow(parts))
+  added <- own$variance * own_shares(fit, own$state, parts) *
+    rep(rep_len(scaled, ncol(parts)), each = nrow(parts))
   variance <- pmax(shared + rowSums(added), 0)
-  plain <- drop((parts + added) %*% (1 / inflation))
-  list(variance = variance, df = satterthwaite(parts + added, inference$sigmas$df),
+  plain <- if (is_mixed(fit)) {
+    variance - shared + rowSums(multiply(gradient, inference$sigmas$plain) * gradient)
+  } else {
+    drop((parts + added) %*% (1 / inflation))
+  }
+  list(variance = variance, df = satterthwaite(parts + added, part_df(inference$sigmas)),
        inflation = ifelse(plain > 0, variance / plain, 1))
 }
 

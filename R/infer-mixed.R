@@ -12,7 +12,7 @@ assess_mixed <- function(problem, pieces, active, plain, inference) {
   has_scale <- noise_of(problem)$has_scale
   sigmas <- list(
     df = ifelse(has_scale, inference$df_residual, Inf), inflation = rep(1, length(has_scale)),
-    covariance = covariance,
+    covariance = covariance, plain = plain,
     slopes = lapply(pieces$slopes, function(slope) {
       multiply(covariance, multiply(slope, covariance))
     }),

@@ -54,6 +54,10 @@ unit_covariates <- function(effects, data, read) {
     names <- all.vars(formula[[3L]])
     names[names %in% names(data) | !vapply(names, is_constant_in, NA, environment(formula))]
   })))
+  unit_columns(used, data, read)
+}
+
+unit_columns <- function(used, data, read) {
   observations <- read$observations
   columns <- lapply(stats::setNames(nm = used), function(column) {
     values <- data[[check_columns(data, column, "effects")]]

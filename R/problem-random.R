@@ -107,8 +107,7 @@ check_labels <- function(labels, groupings) {
 # One grouping, from all the terms that have it.
 read_grouping <- function(terms, varied, data, read) {
   columns <- terms[[1L]]$columns
-  for (column in columns) check_columns(data, column, "effects")
-  values <- unit_covariates(lapply(columns, function(name) call("~", 1, as.name(name))), data, read)
+  values <- unit_columns(columns, data, read)
   sorted <- do.call(order, unname(values))
   labels <- unit_labels(lapply(values, function(column) match(column, column)))
   first <- sorted[!duplicated(labels[sorted])]

@@ -49,7 +49,8 @@ Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const R
         read_indices(request, "outputs", length(problem.system.outputs)),
         field<std::vector<std::vector<double>>>(request, "times"),
         field<bool>(request, "with_variance"),
-        read_marks(request, problem.n_units(), length(problem.system.outputs))};
+        read_marks(request, problem.n_units(), length(problem.system.outputs)),
+        field<bool>(request, "is_solved")};
     require_intact(length(wanted.times) == problem.n_units(), "times");
     for (int unit = 0; unit < problem.n_units(); ++unit) {
       const std::vector<double>& times = wanted.times[unit];

@@ -50,7 +50,7 @@ struct Guidance {
   std::vector<int> sized;           // the free values whose start says what size to expect
 };
 
-// Immutable once built, so one estimator serves many threads.
+// Immutable once built and prepared, so one estimator serves many threads.
 class Estimator {
  public:
   virtual ~Estimator() = default;
@@ -64,7 +64,7 @@ class Estimator {
                           const Estimate& sketch, const Executor& /*executor*/) const {
     return sketch;
   }
-  // Does beforehand what all traces of this request have in common.
+  // Does beforehand what all traces of this request have in common. No other may follow.
   virtual void prepare(const CurveRequest& /*request*/, const Executor& /*executor*/) {}
   // Per unit. `fitted` is a warm task at its optimum.
   virtual std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,

@@ -21,6 +21,7 @@ Estimate Profiling::fit(const Task& task, const Executor& executor) const {
   OptimizerOptions options = optimizer_;
   options.damping = kWarmDamping;
   Estimate fit = run.report(run.optimize(options), task.wants_uncertainty);
+  edit_splines(fit).holds_noise = task.space.holds_noise;
   if (task.wants_uncertainty && fit.summary.stop == Stop::converged) {
     record_solution(
         plan_.problem, task,

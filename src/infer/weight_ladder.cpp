@@ -28,6 +28,28 @@ constexpr double kNoiseShare = 0.5;
 constexpr double kFirstNoiseFloor = 0.03;
 constexpr int kLooseRungs = 3;      // on which the spline of a hidden state can take any shape
 constexpr double kRunaway = 100.0;  // a factor on the start
+// The least smoothing where no equation holds, in units of that at the data's spacing.
+constexpr double kLeastSmoothing = 1e-3;
+// The stretch under no equation is taken to be this share longer, or a delay that grew would leave
+// one in which anything could happen.
+constexpr double kFreeMargin = 0.1;
+// A rung only leads to the next. Its tolerance must resolve kSettledMove, unless the last weight is
+// known and nothing has to be seen to settle.
+constexpr double kRungTolerance = 0.05, kPassingTolerance = 0.3;
+constexpr int kRungIterations = 60;
+// While the splines still follow the data, sigma is too small to judge a basis by.
+constexpr int kLooseRefinements = 2;
+constexpr int kFinalRounds = 4;  // of refining the basis and fitting again
+// A fit has collapsed if it leaves this share of the variance, and this factor more than before.
+constexpr double kCollapsed = 0.6, kCollapseFactor = 1.5;
+// A higher weight takes freedom from the splines. If they gain so much, a delay has let them go.
+constexpr double kLetGoFactor = 1.2, kLetGoDf = 2.0;
+// The splines are stiff once a rung takes under this many degrees of freedom from each unit, or
+// this share of the observations.
+constexpr double kStiffDf = 0.5, kStiffShare = 0.02;
+// With a loss per observation under the first, the data are nearly exact. A standard error is then
+// far smaller than anyone needs, and a relative move under the second has settled.
+constexpr double kExactLoss = 0.05, kTinyMove = 1e-4;
 
 class WeightLadder {
  public:
@@ -120,9 +142,9 @@ class WeightLadder {
       // On a ridge the estimates would move at any weight.
       settled_ = settled_ || (!is_first_ && has_settled(last_, next)) ||
                  (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
-      is_stuck_ = run_.is_at_limit() ||
-                  (rung > 2 && !has_run_away(next) && next.summary.stop != Stop::converged &&
-                   last_.summary.stop != Stop::converged);
+      is_stuck_ =
+          run_.is_at_limit() || (rung >= kLooseRungs && !has_run_away(next) &&
+                                 !next.summary.has_arrived() && !last_.summary.has_arrived());
     }
     rungs_.push_back(
         {splines_of(next).fit.weight[lead_], next.theta, count_knots(splines_of(next).fit), NAN});
@@ -187,7 +209,7 @@ class WeightLadder {
     for (int state = 0; state < n_states; ++state) {
       const double smoothing =
           std::max(smooth.variables[leading_variable(problem_, state)].smoothing,
-                   1e-3 * roughness_unit(smooth.bases[0], spacing));
+                   kLeastSmoothing * roughness_unit(smooth.bases[0], spacing));
       splines.smoothing.push_back(options_.knots.is_default() ? smoothing : 0.0);
     }
     double df = 0.0;
@@ -226,12 +248,11 @@ class WeightLadder {
         from.uncertainty.share > kNoiseShare) {
       fit.pins_initial = std::none_of(plan_.equations.begin(), plan_.equations.end(), is_open);
     }
-    // With a margin, or a delay that grew would leave a stretch in which anything could happen.
     fit.free_until = equation_starts(plan_, from.theta);
     for (int unit = 0; unit < problem_.n_units(); ++unit) {
       double* until = fit.free_until[unit];
       for (int state = 0; state < n_states; ++state) {
-        until[state] += 0.1 * (until[state] - problem_.units[unit].t0);
+        until[state] += kFreeMargin * (until[state] - problem_.units[unit].t0);
       }
     }
     return fit;
@@ -261,12 +282,13 @@ class WeightLadder {
     const bool is_fitted = !afresh && (!is_first_ || guidance_.follows_solution);
     if (is_fitted && options_.knots.is_default() && run_.likelihood.move_to(run_.theta)) {
       bool refined = false;
-      // While the splines still follow the data, sigma is too small to judge a basis by.
-      run_.test_basis(last.uncertainty.share > kNoiseShare ? kMostRefinements : 2, refined);
+      run_.test_basis(last.uncertainty.share > kNoiseShare ? kMostRefinements : kLooseRefinements,
+                      refined);
     }
     OptimizerOptions options = optimizer_;
-    options.tolerance = std::max(options.tolerance, is_fixed() ? 0.3 : 0.05);
-    options.max_iterations = std::min(options.max_iterations, 60);
+    options.tolerance =
+        std::max(options.tolerance, is_fixed() ? kPassingTolerance : kRungTolerance);
+    options.max_iterations = std::min(options.max_iterations, kRungIterations);
     if (!afresh && !is_first_) options.damping = kWarmDamping;
     const OptimizerSummary summary = run_.optimize(options);
     iterations_ += summary.iterations;
@@ -282,8 +304,9 @@ class WeightLadder {
       return measure_misfit(problem_, run_.noise, fit).unexplained;
     };
     const double lost = unexplained(next);
-    const bool collapsed = lost > 0.6 && lost > 1.5 * unexplained(last);
-    const bool let_go = next.uncertainty.spline_df > 1.2 * last.uncertainty.spline_df + 2.0;
+    const bool collapsed = lost > kCollapsed && lost > kCollapseFactor * unexplained(last);
+    const bool let_go =
+        next.uncertainty.spline_df > kLetGoFactor * last.uncertainty.spline_df + kLetGoDf;
     if (!collapsed && (!let_go || has_run_away(last))) return next;
     next = last;
     run_.noise.set_state(last.working_noise);
@@ -313,15 +336,14 @@ class WeightLadder {
     for (int i = 0; i < run_.noise.size(); ++i) loss += run_.noise.loss(i, next.mean[i]).value;
     const double df_lost = last.uncertainty.spline_df - now.spline_df, n = run_.noise.size();
     const bool stiff =
-        std::fabs(df_lost) < 0.5 * problem_.n_units() && now.share > 0.5 * kNoiseShare;
+        std::fabs(df_lost) < kStiffDf * problem_.n_units() && now.share > 0.5 * kNoiseShare;
     // An estimate on a bound stands still, though a higher weight may yet pull it off.
     const bool binds =
-        stiff || (now.share > kSettledShare && df_lost < 0.02 * n && !is_on_bound(next));
-    // With nearly exact data a standard error can be far smaller than anyone needs.
-    bool is_tiny = loss < 0.05 * n;
+        stiff || (now.share > kSettledShare && df_lost < kStiffShare * n && !is_on_bound(next));
+    bool is_tiny = loss < kExactLoss * n;
     for (int j = 0; j < p; ++j) {
-      is_tiny =
-          is_tiny && (now.derived[j] != 0 || std::fabs(move[j]) < 1e-4 * std::fabs(next.theta[j]));
+      is_tiny = is_tiny &&
+                (now.derived[j] != 0 || std::fabs(move[j]) < kTinyMove * std::fabs(next.theta[j]));
     }
     if (is_tiny && now.share > kNoiseShare) return true;
     // The pull of the weight shrinks tenfold each time. Small moves that do not are the basis's.
@@ -355,8 +377,8 @@ class WeightLadder {
       }
       iterations_ += summary.iterations;
       if (summary.stop != Stop::converged) break;
-      basis_error =
-          run_.test_basis(options_.knots.is_default() && round < 4 ? kMostRefinements : 0, refined);
+      basis_error = run_.test_basis(
+          options_.knots.is_default() && round < kFinalRounds ? kMostRefinements : 0, refined);
     }
     summary.iterations = iterations_;
     Estimate result = run_.report(summary, true);

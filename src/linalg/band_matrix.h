@@ -1,4 +1,5 @@
-// A symmetric banded matrix and its L D L' factorisation.
+// A symmetric banded matrix and its L D L' factorisation. Eigen has none for bands, and its sparse
+// one is slower on them (bench/linalg.R).
 #ifndef LAGFIT_LINALG_BAND_MATRIX_H
 #define LAGFIT_LINALG_BAND_MATRIX_H
 

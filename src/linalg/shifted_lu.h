@@ -1,4 +1,5 @@
-// Linear systems in shift * I - J, for a real or complex shift.
+// Linear systems in shift * I - J, for a real or complex shift. bench/linalg.R sets this beside
+// Eigen's LU, which cannot be interrupted.
 #ifndef LAGFIT_LINALG_SHIFTED_LU_H
 #define LAGFIT_LINALG_SHIFTED_LU_H
 

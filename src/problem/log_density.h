@@ -8,7 +8,8 @@
 
 namespace lagfit {
 
-// Every function is pure: the same arguments give the same value, whatever was called before. The
+// Every function is as pure as the predictor. Solutions give the same value for the same arguments,
+// whatever was called before. Splines are found by iteration, and do so to its tolerance. The
 // noise's parameters and any limit on work are arguments, and the caller keeps the current point.
 // Values are losses: minus the log density, less what does not depend on theta. `noise` holds the
 // data and the noise's parameters, and its log_likelihood() restores the rest.

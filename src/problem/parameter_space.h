@@ -32,7 +32,8 @@ struct FreeValue {
 // A point of the space is theta and a NoiseState. Theta holds the shared unknowns, then each unit's
 // own, and then perhaps the tail of RandomEffects, without which they are all zero. "Local"
 // derivatives are with respect to one unit's free values, in the order of `free`.
-// A copy is cheap, and a profile or a test makes one to narrow it.
+// A copy is cheap. Each task has one, in which it may narrow the constraints and hold or drop what
+// follows them below. The density reads the rest from the problem's.
 struct ParameterSpace {
   int n_free() const { return length(free); }
   int size() const { return n_shared + n_own * n_units; }

@@ -52,6 +52,7 @@ struct CurveRequest {
   std::vector<std::vector<double>> times;
   bool with_variance = false;
   std::vector<Marks> marks{};  // per unit, if the model has an increment
+  bool is_solved = false;      // splines give only the history, and the equations all the rest
 };
 
 // One unit's outputs, each at all of its times in turn. The variance of a value is g'Vg for its row

@@ -130,6 +130,8 @@ const Candidate* Optima::fallback() const {
   return first == 0 ? nullptr : &best_from(first, {});
 }
 
+// In a mirror image the same curves have other parameters, so the random effects are on other
+// things than the user meant. It must fit clearly better to be preferred.
 const Candidate& Optima::best_from(int first, const std::vector<const Candidate*>& others) const {
   const auto preference = [](const Entry& entry) {
     return std::tuple(entry.surprise.changes_sign,
@@ -140,7 +142,8 @@ const Candidate& Optima::best_from(int first, const std::vector<const Candidate*
   for (int i = first + 1; is_within(i, first, kAboutAsWell); ++i) {
     const Entry& entry = ranked_[i];
     const bool ties = is_within(i, first, kTie) ||
-                      (has_splines(entry.fit) && coincide(entry.fit, ranked_[first].fit));
+                      (has_splines(entry.fit) && coincide(entry.fit, ranked_[first].fit)) ||
+                      (task_.space.random && is_distinct(entry.fit, {&ranked_[first].fit}));
     if (ties && preference(entry) < preference(*best) && is_distinct(entry.fit, others)) {
       best = &entry;
     }

@@ -1,4 +1,4 @@
-// Every threshold of the search, with its reason.
+// The thresholds by which the search ranks, stops and shares its work, each with its reason.
 #ifndef LAGFIT_SEARCH_SETTINGS_H
 #define LAGFIT_SEARCH_SETTINGS_H
 

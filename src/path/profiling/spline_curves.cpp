@@ -94,10 +94,13 @@ std::vector<Curves> trace_splines(const SplineCurves& curves, const Problem& pro
                                   const std::vector<double>& theta, const SplineFit& fit,
                                   const CurveRequest& request, const Executor& executor) {
   std::vector<Curves> result(problem.units.size());
+  const Table starts = request.is_solved ? equation_starts(curves.plan(), theta) : Table();
   executor.for_each(problem.n_units(), [&](int unit) {
     if (request.times[unit].empty()) return;
-    result[unit].values = curves.values(unit, theta, fit, request.of(problem, unit),
-                                        problem.units[unit].times.back(), executor);
+    const double handover =
+        request.is_solved ? last_start(starts, unit) : problem.units[unit].times.back();
+    result[unit].values =
+        curves.values(unit, theta, fit, request.of(problem, unit), handover, executor);
   });
   return result;
 }

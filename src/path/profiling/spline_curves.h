@@ -20,6 +20,7 @@ class SplineCurves {
   std::vector<double> values(int unit, const std::vector<double>& theta, const SplineFit& fit,
                              const SolveRequest& request, double handover,
                              const Executor& executor) const;
+  const TermPlan& plan() const { return plan_; }
   const std::vector<TermGroup>& groups() const { return groups_; }
 
  private:
