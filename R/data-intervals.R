@@ -72,6 +72,7 @@ prediction_marks <- function(fit, spec, times) {
     return(list())
   }
   variables <- match(c(model$states, model$quantities), names(fit$columns))
+  variables[noise_of(fit)$sd_output] <- which(noise_of(fit)$sd_output > 0L)
   recorded <- read_times(fit$arguments$data, fit$arguments$time)
   is_recorded <- !seq_along(times) %in% rep(seq_along(times), lengths(times))[
     !unlist(times) %in% recorded

@@ -28,7 +28,8 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
   model <- check_stored(arguments$model, "model", "de_model")
   given <- as.list(changes$values$start)
   derived <- derived_states(model, c(names(old$start), names(old$fixed)))
-  open <- setdiff(c(model$parameters, model$states),
+  of_noise <- setdiff(sd_names(arguments$noise), c(model$parameters, model$states))
+  open <- setdiff(c(model$parameters, model$states, of_noise),
                   c(names(arguments$fixed), names(given), derived))
   is_dropped <- "start" %in% names(changes$values) && length(given) == 0L
   # A curve in `start` is part of the model, so it stays.

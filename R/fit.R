@@ -86,6 +86,10 @@
 #'   in `start`. Each weight, times the integral of the function's squared second derivative, is
 #'   added to minus twice the log-likelihood. Compare weights by `AIC()`. Standard errors leave out
 #'   the bias that smoothing brings.
+#' @param weights String or `NULL`: the column of relative weights, as in [nls()]. An observation's
+#'   variance is divided by its weight, so sigma is that of a weight of one. A row of weight zero is
+#'   treated as if its observations were `NA`. Counts take no weights. For errors that are known,
+#'   use the `sd` of [noise_normal()].
 #' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
 #'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight, which is `Inf`
 #'   for a fit of the solution, and `path` a data frame of the estimates at each weight that was

@@ -30,7 +30,7 @@ layout_of <- function(fit) fit$spec$layout
 # The table of resolve_noise().
 noise_of <- function(fit) fit$spec$noise
 
-# The vectors `unit`, `variable`, `time`, `y` and `row`, in the engine's order.
+# The vectors `unit`, `variable`, `time`, `y`, `row` and any `given`, in the engine's order.
 observations_of <- function(fit) replace(fit$spec$observations, "y", list(fit$task$y))
 
 count_observations <- function(fit) length(fit$task$y)

@@ -55,46 +55,64 @@ has_log_band <- function(fit, v, value) {
 }
 
 # Columns of lower and upper limits for each output or, for prediction intervals, each observed one.
-limit_columns <- function(fit, curves, delta, replicates, interval, level) {
+# For those, `given` is from new_given().
+limit_columns <- function(fit, curves, delta, replicates, interval, level, given = NULL) {
   outputs <- c(model_of(fit)$states, model_of(fit)$quantities)
   wanted <- if (interval == "prediction") names(fit$columns) else outputs
   limits <- lapply(match(wanted, outputs), function(output) {
     v <- output_variable(fit, output)
     value <- curves$values[, output]
-    if (is.null(replicates)) delta_limits(fit, value, delta, output, v, interval, level) else
-      simulated_limits(fit, replicates[[output]], value, delta, output, v, interval, level)
+    own <- if (interval == "prediction") given[[v]] * formula_sd(fit, v, curves)
+    if (is.null(replicates)) delta_limits(fit, value, delta, output, v, own, level) else
+      simulated_limits(fit, replicates[[output]], value, delta, output, v, own, level)
   })
   stats::setNames(do.call(c, limits), paste0(rep(wanted, each = 2L), c("_lower", "_upper")))
 }
 
-delta_limits <- function(fit, value, delta, output, v, interval, level) {
+# The values of a variable's formula of `sd`, or one if it has none.
+formula_sd <- function(fit, v, curves) {
+  output <- noise_of(fit)$sd_output[[v]]
+  if (output == 0L) 1 else replace(curves$values[, output], curves$values[, output] < 0, NA)
+}
+
+# `given` is NULL for a confidence interval. For a prediction interval it has each new observation's
+# trials, or what multiplies its standard deviation.
+delta_limits <- function(fit, value, delta, output, v, given, level) {
+  is_new <- !is.null(given)
   logged <- has_log_band(fit, v, value)
   unit <- ifelse(logged, value, 1)
   error <- delta$errors[, output] / unit
   shifted <- function(by) ifelse(logged, value * exp(by), value + by)
-  if (interval == "prediction" && !ask_noise(noise_of(fit), "is_gaussian")[[v]]) {
+  if (isTRUE(ask_noise(noise_of(fit), "has_trials")[v])) shifted <- shift_odds(value)
+  if (is_new && !ask_noise(noise_of(fit), "is_gaussian")[[v]]) {
     z <- stats::qnorm(stats::ppoints(least_draws))
     means <- matrix(vapply(z, function(z) shifted(z * error), value), length(value))
-    return(simulated_limits(fit, means, value, delta, output, v, interval, level))
+    return(simulated_limits(fit, means, value, delta, output, v, given, level))
   }
-  sigma <- if (interval == "prediction") observation_sigma(fit, v, value) else 0
-  df <- band_df(fit, delta, output, v, if (interval == "prediction") (sigma * unit)^2)
+  sigma <- if (is_new) observation_sigma(fit, v, value, given) else 0
+  df <- band_df(fit, delta, output, v, if (is_new) (sigma * unit)^2)
   reach <- stats::qt((1 + level) / 2, df) * sqrt(error^2 + sigma^2)
   list(shifted(-reach), shifted(reach))
+}
+
+# Moves probabilities along their log odds, as far as a shift `by` in their logarithms would at first.
+shift_odds <- function(value) {
+  p <- pmin(pmax(value, 0), 1)
+  function(by) ifelse(p > 0 & p < 1, stats::plogis(stats::qlogis(p) + by / (1 - p)), value)
 }
 
 least_draws <- 2000L
 
 # The limits of an output, from `means` that are drawn about its `value`.
-simulated_limits <- function(fit, means, value, delta, output, v, interval, level) {
-  limits <- row_quantiles(if (interval == "prediction") add_noise(fit, v, means) else means, level)
+simulated_limits <- function(fit, means, value, delta, output, v, given, level) {
+  limits <- row_quantiles(if (is.null(given)) means else add_noise(fit, v, means, given), level)
   logged <- has_log_band(fit, v, value)
   noise <- NULL
-  if (interval == "prediction") {
+  if (!is.null(given)) {
     if (!noise_of(fit)$has_scale[[v]]) {
       return(limits)
     }
-    noise <- (observation_sigma(fit, v, value) * ifelse(logged, value, 1))^2
+    noise <- (observation_sigma(fit, v, value, given) * ifelse(logged, value, 1))^2
     logged <- logged | !is.na(ask_noise(noise_of(fit), "truncates")[[v]]) & value > 0
   }
   stretch_limits(fit, limits, value, band_df(fit, delta, output, v, noise), level, logged)
@@ -119,18 +137,20 @@ bootstrap_curves <- function(fit, bootstrap, target, days) {
   })
 }
 
-observation_sigma <- function(fit, v, mean) {
-  noise_scale(fit)[[v]] * abs(mean)^noise_of(fit)$power[[v]]
+observation_sigma <- function(fit, v, mean, given) {
+  noise <- noise_of(fit)
+  given * if (noise$has_scale[[v]]) noise_scale(fit)[[v]] * abs(mean)^noise$power[[v]] else 1
 }
 
 # Pairs each column of means with a quantile of the noise. The golden ratio spreads the pairs more
 # evenly than chance would, and leaves R's random stream alone.
-add_noise <- function(fit, v, means) {
+add_noise <- function(fit, v, means, given) {
   means <- means[, rep_len(seq_len(ncol(means)), max(least_draws, ncol(means))), drop = FALSE]
   p <- (seq_len(ncol(means)) * (sqrt(5) - 1) / 2) %% 1
-  quantile <- noise_families[[noise_of(fit)$family[[v]]]]$quantile
-  matrix(quantile(p[col(means)], means, observation_sigma(fit, v, means), fit$estimate$shape[[v]]),
-         nrow(means))
+  family <- noise_families[[noise_of(fit)$family[[v]]]]
+  draws <- family$quantile(p[col(means)], means, observation_sigma(fit, v, means, given),
+                           if (family$has_trials) given else fit$estimate$shape[[v]])
+  matrix(draws, nrow(means)) / if (family$has_trials) given else 1
 }
 
 row_quantiles <- function(values, level) {

@@ -71,12 +71,12 @@ run_checks <- function(fit) {
   residuals <- residual_summary(fit)
   poor_fit <- check_explained(residuals)
   checks <- c(
-    support_checks(fit),
+    support_checks(fit), sd_formula_checks(fit),
     list(convergence = check_convergence(fit),
          identifiability = check_identifiability(fit, length(poor_fit) > 1L),
          one_sided = check_one_sided(fit), bounds = check_bounds(fit),
          condition = check_condition(fit), rivals = check_rivals(fit), poor_fit = poor_fit),
-    method_of(fit)$checks(fit),
+    method_of(fit)$checks(fit), known_sd_checks(fit, residuals),
     list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals))
   )
   if (is_aggregate(fit)) aggregate_checks(fit, checks) else

@@ -51,11 +51,15 @@ check_comparable <- function(fits, statistic) {
     `under the same kind of noise` = function(fit) {
       noise <- ordered_noise(fit)
       c(list(related_family(noise, "limit_of")), noise[c("limit", "power")])
-    }
+    },
+    `of the same weights and trials` = function(fit) sort(trials_of(fit) * weights_of(fit))
   )
   is_gaussian <- unlist(lapply(fits, function(fit) ask_noise(noise_of(fit), "is_gaussian")))
   if (statistic != "lr" && (!all(is_gaussian) || any(is_censored(fits[[1L]])))) {
     abort_without_squares(", and no censoring")
+  }
+  if (statistic != "lr" && !all(unlist(lapply(fits, function(fit) noise_of(fit)$has_scale)))) {
+    abort_without_squares(" with a sigma, not an `sd`")
   }
 }
 
@@ -88,7 +92,7 @@ warn_not_nested <- function(small, large, pairs, embedded) {
                     ordered_noise(small)$family != ordered_noise(large)$family)
   slack <- if (is_inexact) 1 else 0.01
   clash <- fixed_clash(small, large) %||% noise_clash(small, large) %||%
-    events_clash(small, large, pairs)
+    sd_clash(small, large, pairs) %||% events_clash(small, large, pairs)
   if (is.null(clash) && large$estimate$log_likelihood < small$estimate$log_likelihood - slack) {
     warn_lagfit("comparison", "The larger model fits worse than the smaller.",
                 "They are not nested, or it is at a local minimum: start it from the smaller.")
@@ -109,7 +113,7 @@ warn_clash <- function(clash) {
 
 # Only under the same equations does a name mean the same in both.
 has_same_equations <- function(small, large) {
-  written <- function(fit) vapply(model_of(fit)$equations, deparse1, "")
+  written <- function(fit) vapply(fit$arguments$model$equations, deparse1, "")
   setequal(written(small), written(large))
 }
 
@@ -150,6 +154,23 @@ noise_clash <- function(small, large) {
   if (any(clashes)) {
     sprintf("The larger model's noise of %s does not include the smaller's.",
             quote_names(names(large$columns)[variable_order(large)][clashes]))
+  }
+}
+
+# Known standard deviations include only themselves, and a sigma any multiple of its weights. What a
+# formula includes is not known.
+sd_clash <- function(small, large, pairs) {
+  narrow <- lapply(noise_of(small), `[`, pairs$variable)
+  wide <- noise_of(large)
+  sd <- function(fit) observation_noise(fit, fit$estimate, NULL)$sigma
+  ratios <- split(log(sd(small)[pairs$observation] / sd(large)), observations_of(large)$variable)
+  clashes <- ifelse(
+    wide$has_scale, !narrow$has_scale & vapply(ratios, function(x) diff(range(x)), 1) > 1e-6,
+    has_known_sd(wide) & (!has_known_sd(narrow) | vapply(ratios, function(x) max(abs(x)), 1) > 1e-6)
+  )
+  if (any(clashes)) {
+    sprintf("The larger model's `sd` of %s does not include the smaller's.",
+            quote_names(names(large$columns)[clashes]))
   }
 }
 
@@ -204,7 +225,7 @@ curve_clash <- function(small, large, pairs, embedded) {
 refit_to_curve <- function(fit, y, start) {
   fit <- without_bias(fit)
   variable <- observations_of(fit)$variable
-  y <- ifelse(noise_of(fit)$has_scale[variable], y, pmax(y, 0))
+  y <- ifelse(is_count(noise_of(fit))[variable], pmax(y, 0), y) * trials_of(fit)
   found <- refit(fit, y = y, estimate = start, holds_noise = TRUE)
   if (has_failed(found)) {
     return(list(stop = found$stop, misfit = NA_real_))

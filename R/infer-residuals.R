@@ -61,19 +61,47 @@ check_autocorrelation <- function(residuals) {
   )
 }
 
+# The check, in a list, of residuals against standard deviations that are known. Each variable has its
+# share of the degrees of freedom.
+known_sd_checks <- function(fit, residuals) {
+  is_known <- has_known_sd(noise_of(fit))
+  if (!any(is_known)) {
+    return(NULL)
+  }
+  squares <- residuals$mean_square * residuals$count
+  df <- residuals$count * fit$inference$df_residual / sum(residuals$count)
+  log_p <- is_known * stats::pchisq(squares, df, lower.tail = FALSE, log.p = TRUE)
+  v <- worst_of(ifelse(is_known, -log_p, NA))
+  list(lack_of_fit = finding(
+    log_p[[v]] < log(1e-3), "note", squares[[v]] / df[[v]],
+    sprintf(paste("The residuals of `%s` are %.2g times as large as its known `sd`: chi-square is",
+                  "%.4g on %.3g degrees of freedom."),
+            residuals$names[[v]], sqrt(squares[[v]] / df[[v]]), squares[[v]], df[[v]]),
+    paste("The intervals are too narrow: the model misses something, or `sd` is too small.",
+          "To estimate a factor on it, give `1 / sd^2` as `weights` instead.")
+  ))
+}
+
 check_spread <- function(fit, residuals) {
   words <- lapply(noise_families[noise_of(fit)$family], `[[`, "overdispersed")
-  excess <- (lengths(words) > 0L) * (residuals$mean_square - 1) * sqrt(residuals$count / 2)
+  noise <- noise_of(fit)
+  mean_square <- residuals$mean_square
+  # With few trials, the deviance is above one even where the model is right.
+  for (v in which(ask_noise(noise, "has_trials"))) {
+    pearson <- fit_residuals(fit, "pearson")[observations_of(fit)$variable == v]
+    mean_square[[v]] <- min(mean_square[[v]], mean(pearson^2))
+  }
+  excess <- (lengths(words) > 0L) * (mean_square - 1) * sqrt(residuals$count / 2)
   v <- worst_of(excess)
   if (isTRUE(excess[[v]] > 4)) {
     return(finding(
-      TRUE, "note", residuals$mean_square[[v]],
+      TRUE, "note", mean_square[[v]],
       sprintf("The counts of `%s` vary %.2g times as much as %s counts would.",
-              residuals$names[[v]], residuals$mean_square[[v]], words[[v]][[1L]]),
+              residuals$names[[v]], mean_square[[v]], words[[v]][[1L]]),
       paste("The intervals are too narrow.", words[[v]][[2L]])
     ))
   }
-  z <- residuals$is_noisy * noise_of(fit)$has_scale * abs(residuals$trend) * sqrt(residuals$count)
+  z <- residuals$is_noisy * (!is_count(noise)) * abs(residuals$trend) * sqrt(residuals$count)
   v <- worst_of(z)
   finding(
     z[[v]] > 3.3, "note", residuals$trend[[v]],

@@ -76,7 +76,7 @@ satterthwaite <- function(parts, df) {
 # For each variable, what corrects the square of its sigma for the degrees of freedom.
 variance_inflation <- function(fit) {
   fit$inference$sigmas$inflation %||%
-    rep(count_observations(fit) / fit$inference$df_residual, length(fit$columns))
+    ifelse(noise_of(fit)$has_scale, count_observations(fit) / fit$inference$df_residual, 1)
 }
 
 coefficient_df <- function(fit) {

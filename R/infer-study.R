@@ -53,6 +53,11 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
     model = object, data = truth[c("time", observe)], start = params[!names(params) %in% fixed],
     fixed = params[fixed], history = history, noise = noise
   ))
+  given <- suppressWarnings(resolve_noise(noise, observe), classes = "lagfit_warning")
+  if (any(ask_noise(given, "has_trials"), lengths(Filter(Negate(is.numeric), given$given)) > 0L)) {
+    abort_lagfit("argument", "The study of a model takes no binomial noise, and `sd` as a number only.",
+                 "Fit one data set with this noise, and give de_study() that fit.")
+  }
   # The truth need not be a possible observation, as when counts have a mean that is not whole.
   quiet <- function(arguments) {
     if (!kind_of(as_method(arguments$method))$is_solved) arguments["history"] <- list(NULL)
@@ -67,6 +72,9 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
 true_source <- function(problem, sigma, observe) {
   noise <- noise_of(problem)
   if (anyNA(noise$shape)) abort_lagfit("argument", "Give the true `size` or `df` in `noise`.")
+  if (any(has_known_sd(noise)) && !any(noise$has_scale) && !is.null(sigma)) {
+    abort_lagfit("argument", "Give `sigma` or the `sd` of the noise, not both.")
+  }
   if (!any(noise$has_scale)) sigma <- 1
   if (!all(check_finite(sigma, "sigma") > 0, length(sigma) %in% c(1L, length(observe)),
            is.null(names(sigma)) || setequal(names(sigma), observe))) {
@@ -74,7 +82,8 @@ true_source <- function(problem, sigma, observe) {
   }
   sigma <- rep_len(sigma, length(observe))[match(names(problem$columns), names(sigma) %||% observe)]
   truth <- observations_of(problem)
-  factor <- abs(truth$y)^noise$power[truth$variable]
+  sigma[has_known_sd(noise)] <- 1
+  factor <- given_of(problem) * abs(truth$y)^noise$power[truth$variable]
   observation_noise(problem, list(scale = sigma, shape = noise$shape, factor = factor), truth$y)
 }
 

@@ -7,23 +7,30 @@ earlier_start <- paste("If the series began before its first observation, as cou
 # The check, in a list, if the noise of some variable vanishes with its mean.
 support_checks <- function(fit) {
   noise <- noise_of(fit)
-  needs_mean <- !noise$has_scale | ask_noise(noise, "is_logged") | noise$power > 0
+  needs_mean <- is_count(noise) | ask_noise(noise, "is_logged") | noise$power > 0
   if (!any(needs_mean)) {
     return(NULL)
   }
   observations <- observations_of(fit)
-  y <- observations$y
+  y <- observed_values(fit)
   mean <- natural_mean(fit)
-  size <- ifelse(noise$has_scale[observations$variable], abs(mean), mean)
+  size <- ifelse(is_count(noise)[observations$variable], mean, abs(mean))
   at <- which(needs_mean[observations$variable] & y != 0 & size <= 1e-6 * abs(y) &
                 !is_censored(fit))
+  value <- "zero"
+  if (length(at) == 0L) {
+    has_trials <- ask_noise(noise, "has_trials")[observations$variable]
+    at <- which(has_trials & (1 - mean <= 1e-6 * (1 - y) & y < 1 | mean > 1.001))
+    value <- "one or more"
+  }
   variable <- observations$variable[at[1L]]
   rows <- sort(observations$row[at[observations$variable[at] == variable]])
   list(impossible = finding(
     length(at) > 0L, "warning", as.double(length(at)),
-    sprintf(paste("The model gives `%s` as zero in %s %s, where its noise makes the observed",
+    sprintf(paste("The model gives `%s` as %s in %s %s, where its noise makes the observed",
                   "value impossible. That distorts the whole fit. Check `t0`."),
-            fit$columns[[variable]], if (length(rows) > 1L) "rows" else "row", enumerate(rows)),
+            fit$columns[[variable]], value, if (length(rows) > 1L) "rows" else "row",
+            enumerate(rows)),
     paste(earlier_start, "Otherwise check `fixed` and `history`, or add a background to the model.")
   ))
 }

@@ -10,35 +10,68 @@
 #' * `noise_lognormal()`: the logarithm is normal, and the model's value is the median.
 #' * `noise_poisson()` and `noise_negbin()`: counts. The negative binomial's variance is
 #'   `mean + mean^2 / size`.
+#' * `noise_binomial()`: counts of successes in `size` trials. The model's value is the probability,
+#'   and fitted values, residuals, predictions and plots are on its scale.
 #' * `noise_truncnormal()`: a normal about the model's value, cut off below zero.
 #' * `noise_student()`: Student's t, which resists outliers.
+#'
+#' @section Standard deviations:
+#' `sd` takes the place of sigma. Under `noise_lognormal()` it is that of the logarithm.
+#'
+#' A number, or the name of a column, is known. Nothing is then estimated for the noise: standard
+#' errors are not scaled by the residuals, intervals use normal quantiles, tests use chi-square, and
+#' [de_diagnose()] says if the residuals are too large for it.
+#'
+#' A one-sided formula is read like an equation of [de_model()], and may use states, named
+#' quantities, parameters and `t`. In `~ sqrt(a^2 + (b * conc)^2)`, `conc` is the model's value. The
+#' new names `a` and `b` are parameters like any other, estimated by maximum likelihood: they are in
+#' `coef()`, and may be in `start`, `fixed`, the bounds and `effects`. One whose sign makes no
+#' difference has a lower bound just above zero. There is no correction for degrees of freedom, so
+#' with few observations they are on the small side. The formula must be above zero at every
+#' observation. `predict()` gives its value as `conc_sd`.
+#' [two_step()] and [de_aggregate()] take no formula.
+#'
+#' The `weights` of [de_fit()] divide any standard deviation by their square root.
 #'
 #' @param power Numeric: one number, or one for each observed variable, by name. 0 is a constant
 #'   error and 1 a relative one.
 #' @param pooled Logical: do the variables share one sigma? By default each has its own.
-#' @param limit Positive number or `NULL`: the limit of detection. A value below it, such as a zero,
-#'   only says that the truth was below it. It may be given for each variable, by name.
-#' @param size Positive number, or `NULL` to estimate it.
+#' @param limit Number or `NULL`: the limit of detection, which is positive for lognormal noise. A
+#'   value below it, such as a zero, only says that the truth was below it. It may be given for each
+#'   variable, by name.
+#' @param sd Positive number, string (a column's name), one-sided formula, or `NULL` to estimate
+#'   sigma. A vector or list gives one for each variable, by name.
+#' @param size For `noise_negbin()`, a positive number, or `NULL` to estimate it. For
+#'   `noise_binomial()`, the number of trials: a whole number or a string (a column's name), or one
+#'   for each variable, by name.
 #' @param df Positive number: the degrees of freedom. `NULL` estimates them.
 #' @return An object of class `de_noise`.
 #' @name noise
 #' @examples
 #' noise_normal(power = 1)
+#' noise_normal(sd = ~ sqrt(a^2 + (b * conc)^2), limit = 0.1)
+#' noise_binomial("tested")
 #' list(cases = noise_negbin(), temperature = "normal")
 NULL
 
 #' @rdname noise
 #' @export
-noise_normal <- function(power = 0, pooled = FALSE) {
+noise_normal <- function(power = 0, pooled = FALSE, sd = NULL, limit = NULL) {
   check_finite(power, "power")
-  new_noise("normal", pooled, power = power)
+  for (one in limit) if (!is_number(one)) abort_argument("limit", "one number", one)
+  if (!is.null(sd) && any(power != 0)) {
+    abort_lagfit("argument", "Give `sd` or `power`, not both.",
+                 "Write the power in a formula, as in `sd = ~ b * X^0.5`.")
+  }
+  new_noise("normal", pooled, power = power, limit = unlist(limit) %||% NA_real_,
+            given = check_sd(sd, pooled))
 }
 
 #' @rdname noise
 #' @export
-noise_lognormal <- function(limit = NULL, pooled = FALSE) {
+noise_lognormal <- function(limit = NULL, pooled = FALSE, sd = NULL) {
   for (one in limit) check_positive(one, "limit")
-  new_noise("lognormal", pooled, limit = unlist(limit) %||% NA_real_)
+  new_noise("lognormal", pooled, limit = unlist(limit) %||% NA_real_, given = check_sd(sd, pooled))
 }
 
 #' @rdname noise
@@ -55,6 +88,19 @@ noise_negbin <- function(size = NULL) {
 
 #' @rdname noise
 #' @export
+noise_binomial <- function(size) {
+  if (missing(size)) {
+    abort_lagfit("argument", "Binomial noise needs `size`, the number of trials.",
+                 "Give a number or a column's name, as in `noise_binomial(size = \"tested\")`.")
+  }
+  new_noise("binomial", given = check_given(
+    size, "size", "a positive whole number or the name of a column",
+    function(one) is_number(one) && one >= 1 && one == round(one)
+  ))
+}
+
+#' @rdname noise
+#' @export
 noise_truncnormal <- function(pooled = FALSE) {
   new_noise("truncnormal", pooled)
 }
@@ -65,13 +111,39 @@ noise_student <- function(df = 4, pooled = FALSE) {
   new_noise("student", pooled, shape = check_shape(df, "df"))
 }
 
+check_sd <- function(sd, pooled) {
+  if (is.null(sd)) {
+    return(noise_settings$given)
+  }
+  if (check_flag(pooled, "pooled")) {
+    abort_lagfit("argument", "Give `sd` or `pooled`, not both.",
+                 "Variables share an estimate if their formulas share a name, as in `sd = ~ s`.")
+  }
+  check_given(sd, "sd", "a positive number, the name of a column or a one-sided formula",
+              function(one) is_number(one) && one > 0 || rlang::is_formula(one, lhs = FALSE))
+}
+
+# A list of strings and of what `allows` accepts: one entry, or one for each variable by name. A
+# formula is kept as a bare call, which holds on to no environment.
+check_given <- function(x, name, expected, allows) {
+  each <- if (is.vector(x)) as.list(x) else list(x)
+  if (length(each) != 1L && !rlang::is_named(each)) {
+    abort_argument(name, paste0(expected, ", or one for each variable by name"), x)
+  }
+  lapply(each, function(one) {
+    if (!is_string(one) && !allows(one)) abort_argument(name, expected, one)
+    `attributes<-`(if (is.numeric(one)) as.double(one) else one, NULL)
+  })
+}
+
 check_shape <- function(shape, name) {
   if (is.null(shape)) NA_real_ else stats::setNames(check_positive(shape, name), names(shape))
 }
 
 # What a family may be given, with the value that stands for none. `shape` is NA where it is
-# estimated. The engine gets each as a column, with an entry per observed variable.
-noise_settings <- list(power = 0, limit = NA_real_, shape = 0)
+# estimated, and `given` is an `sd` or a number of trials. Each becomes a column, with an entry per
+# observed variable.
+noise_settings <- list(power = 0, limit = NA_real_, shape = 0, given = list(NULL))
 
 new_noise <- function(family, pooled = FALSE, ...) {
   structure(c(list(family = family, pooled = check_flag(pooled, "pooled")),
@@ -83,6 +155,9 @@ print.de_noise <- function(x, ...) {
   cat("<de_noise> ", toString(c(
     x$family, if (any(x$power != 0)) paste("power", toString(x$power)),
     if (!anyNA(x$limit)) paste("limit", toString(x$limit)),
+    if (length(x$given[[1L]]) > 0L) {
+      paste(ask_noise(x, "given"), toString(vapply(x$given, deparse1, "")))
+    },
     if (isTRUE(x$shape > 0)) paste(ask_noise(x, "shape"), x$shape), if (x$pooled) "pooled"
   )), "\n", sep = "")
   invisible(x)
@@ -97,6 +172,8 @@ noise_family <- function(make, quantile, ...) {
     sd = function(mean, sigma, shape) sigma,
     has_scale = TRUE,                      # Has it a sigma? If not, its data are counts.
     shape = "",                            # The name of its shape
+    given = "",                            # The name of what may be given for each observation
+    has_trials = FALSE,                    # Are its data successes, and its value their chance?
     is_logged = FALSE,                     # Does it model the logarithms of the data?
     is_positive = FALSE,                   # Must the model's value be positive?
     is_gaussian = FALSE,                   # Is its deviance a sum of squares?
@@ -111,11 +188,11 @@ noise_family <- function(make, quantile, ...) {
 noise_families <- list(
   normal = noise_family(
     noise_normal, function(p, mean, sigma, shape) stats::qnorm(p, mean, sigma),
-    is_gaussian = TRUE, is_exchangeable = TRUE, limit_of = "student"
+    is_gaussian = TRUE, is_exchangeable = TRUE, limit_of = "student", given = "sd"
   ),
   lognormal = noise_family(
     noise_lognormal, function(p, mean, sigma, shape) mean * stats::qlnorm(p, 0, sigma),
-    is_logged = TRUE, is_positive = TRUE, is_gaussian = TRUE, is_exchangeable = TRUE,
+    is_logged = TRUE, is_positive = TRUE, is_gaussian = TRUE, is_exchangeable = TRUE, given = "sd",
     allows = function(y) y > 0, needs = "positive values",
     hint = c("If these are below a limit of detection, use `noise_lognormal(limit = )`.",
              "If they are counts, use `noise_negbin()` or `noise_poisson()`. Or set them to NA.")
@@ -130,6 +207,13 @@ noise_families <- list(
     noise_negbin, function(p, mean, sigma, shape) stats::qnbinom(p, shape, mu = pmax(mean, 0)),
     sd = function(mean, sigma, shape) sqrt(pmax(mean, 1e-6) + mean^2 / shape),
     has_scale = FALSE, is_positive = TRUE, shape = "size",
+    allows = function(y) y >= 0, needs = "counts, which cannot be negative"
+  ),
+  binomial = noise_family(
+    noise_binomial, function(p, mean, sigma, shape) stats::qbinom(p, shape, pmin(pmax(mean, 0), 1)),
+    sd = function(mean, sigma, shape) sqrt(pmax(mean * (1 - mean), 1e-6 / shape) / shape),
+    has_scale = FALSE, is_positive = TRUE, has_trials = TRUE, given = "size",
+    overdispersed = c("binomial", "The model misses something, or the trials are not independent."),
     allows = function(y) y >= 0, needs = "counts, which cannot be negative"
   ),
   truncnormal = noise_family(
@@ -149,6 +233,8 @@ noise_families <- list(
 ask_noise <- function(noise, question) {
   unlist(lapply(noise_families[noise$family], `[[`, question), use.names = FALSE)
 }
+
+is_count <- function(noise) !ask_noise(noise, "has_scale")
 
 # The family that is the answer to such a question, or else each variable's own.
 related_family <- function(noise, question) {

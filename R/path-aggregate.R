@@ -184,6 +184,10 @@ fit_averaged <- function(arguments, call) {
       "Use `method = \"trajectory\"`, without units, effects, constraints or roughness."
     )
   }
+  if (!is.null(arguments$weights)) {
+    abort_lagfit("argument", "The mean over a population cannot take `weights`.",
+                 "If the errors are known, use `noise_normal(sd = )`.")
+  }
   common <- intersect(names(arguments), names(formals(de_aggregate)))
   fit <- do.call(de_aggregate, c(arguments[common], list(over = NULL, solver = method$solver)))
   fit$call <- trim_environments(call)

@@ -14,6 +14,10 @@ specify_aggregate <- function(arguments) {
   if (!identical(smoothing, "aic") && !(is_number(smoothing) && smoothing >= 0)) {
     abort_argument("smoothing", "one number of zero or more, or \"aic\"", smoothing)
   }
+  if (length(sd_names(arguments$noise)) > 0L) {
+    abort_lagfit("argument", "The mean over a population cannot take a formula of `sd`.",
+                 "Use `noise_normal(power = )`, or a known `sd`.")
+  }
   arguments <- tidy_data(arguments, model)
   clock <- clock_of(arguments$data[[check_time_column(arguments$data, arguments$time)]])
   over <- align_values(check_over(arguments, model), clock)

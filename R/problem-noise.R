@@ -1,7 +1,7 @@
 # The noise of a problem: a table with a row per observed variable, which the engine reads as it is.
 
 # Beside the `family` and its settings, `pool` is the first variable that shares its sigma, and
-# `has_scale` says whether there is one.
+# `has_scale` says whether one is estimated. `sd_output` is set by add_sd_formulas(), or is zero.
 resolve_noise <- function(noise, variables) {
   if (is.function(noise)) abort_argument("noise", "a call, such as noise_normal()", noise)
   if (inherits(noise, c("de_noise", "family"))) noise <- list(noise)
@@ -13,16 +13,18 @@ resolve_noise <- function(noise, variables) {
     for (name in names(noise_settings)) table[[name]][at] <- noise_setting(one, name, variables, at)
   }
   pools <- ifelse(vapply(noise, `[[`, NA, "pooled"), table$family, seq_along(noise))
-  c(table, list(pool = match(pools, pools), has_scale = ask_noise(table, "has_scale")))
+  c(table, list(pool = match(pools, pools), has_scale = !is_count(table) & lengths(table$given) == 0L,
+                sd_output = integer(length(variables))))
 }
 
 as_noise <- function(noise) {
   if (inherits(noise, "de_noise")) {
     check_intact("noise", "Create it again.", all(
       isTRUE(noise$family %in% names(noise_families)), is.logical(noise$pooled),
-      is.numeric(noise$power), is.numeric(noise$limit), is.numeric(noise$shape)
+      is.numeric(noise$power), is.numeric(noise$limit), is.numeric(noise$shape),
+      is.null(noise$given) || is.list(noise$given)
     ))
-    return(noise)
+    return(fill_in(noise, noise_settings))
   }
   if (inherits(noise, "family")) {
     abort_lagfit("argument", "`noise` does not take the families of glm().",
@@ -35,6 +37,7 @@ as_noise <- function(noise) {
 # A setting of the family that the variables at the positions `at` have. It may name only those.
 noise_setting <- function(noise, name, variables, at) {
   values <- noise[[name]]
+  if (name == "given") name <- ask_noise(noise, "given")
   if (is.null(names(values))) {
     return(if (length(values) == 1L) values else by_variable(values, name, variables)[at])
   }
@@ -64,7 +67,9 @@ check_support <- function(noise, observations, columns) {
         family$hint
       abort_rows(columns[[v]], paste("is", found), observations$row[at][wrong], c(needs, way_out))
     }
-    if (!family$has_scale && any(abs(y - round(y)) > 1e-6)) {
+    if (family$has_trials) {
+      check_successes(y, observations$given[at], observations$row[at], columns[[v]])
+    } else if (!family$has_scale && any(abs(y - round(y)) > 1e-6)) {
       warn_lagfit("counts", sprintf("The column `%s` has values that are not whole numbers.",
                                     columns[[v]]),
                   "Standard errors under a count family hold only for raw counts. Scale the model.")
@@ -76,8 +81,10 @@ check_support <- function(noise, observations, columns) {
 # each observation's `factor`, as an estimate does.
 observation_noise <- function(fit, state, mean) {
   variable <- observations_of(fit)$variable
+  has_trials <- ask_noise(noise_of(fit), "has_trials")[variable]
   list(family = noise_of(fit)$family[variable], variable = variable, mean = mean,
-       sigma = state$scale[variable] * state$factor, shape = state$shape[variable])
+       sigma = state$scale[variable] * state$factor,
+       shape = replace(state$shape[variable], has_trials, given_of(fit)[has_trials]))
 }
 
 # Its standard deviation, on the family's own scale.
@@ -96,6 +103,8 @@ by_family <- function(noise, what, ...) {
   result
 }
 
+has_known_sd <- function(noise) !is_count(noise) & !noise$has_scale & noise$sd_output == 0L
+
 takes_log <- function(fit) {
   ask_noise(noise_of(fit), "is_logged")[observations_of(fit)$variable]
 }
@@ -106,12 +115,10 @@ is_censored <- function(fit) {
 
 # Observed values on their family's scale; a censored one stands at its limit.
 family_values <- function(fit, y = fit$task$y) {
+  y <- pmax.int(observed_values(fit, y), noise_of(fit)$limit[observations_of(fit)$variable],
+                na.rm = TRUE)
   logged <- takes_log(fit)
-  if (!any(logged)) {
-    return(y)
-  }
-  limit <- noise_of(fit)$limit[observations_of(fit)$variable[logged]]
-  replace(y, logged, log(pmax.int(y[logged], limit, na.rm = TRUE)))
+  replace(y, logged, log(y[logged]))
 }
 
 # How many of the noise's own sigmas and shapes were estimated.

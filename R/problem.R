@@ -11,11 +11,17 @@ specify_problem <- function(arguments) {
   arguments[coded] <- trim_environments(arguments[coded], names(data))
   method <- as_method(arguments$method)
   warn_named_tolerances(method[["solver"]], model$states)
+  read <- read_weighted_data(arguments, function(data) {
+    read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0)
+  })
+  noise <- resolve_noise(arguments$noise, names(read$columns))
+  fitted <- add_sd_formulas(arguments$model, noise, names(read$columns), arguments)
+  model <- unclass(fitted$model)
+  noise <- fitted$noise
+  read$observations <- with_given(read$observations, noise, arguments, names(read$columns))
   values <- read_values(arguments, model)
-  read <- read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0)
   clock <- clock_of(data[[arguments$time]])
   values <- lapply(values, align_values, clock)
-  noise <- resolve_noise(arguments$noise, names(read$columns))
   check_support(noise, read$observations, read$columns)
   effects <- read_effects(arguments$effects, arguments$contrasts, model, data, read,
                           names(values$fixed))
@@ -26,11 +32,15 @@ specify_problem <- function(arguments) {
   warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
   read$marks <- read_marks(data, model, read, arguments$time)
   events <- read_fit_events(arguments$events, model, read$units, data, clock)
-  unknowns <- arrange_unknowns(model, values, bounds, effects, read, events)
+  unknowns <- arrange_unknowns(model, values, bounds, effects,
+                               as_starting_data(read, noise, model), events)
+  unknowns$task$y <- read$observations$y
+  unknowns <- restrict_sd_unknowns(unknowns, noise,
+                                   setdiff(model$parameters, arguments$model$parameters))
   splines <- specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
                              names(read$columns), values, events)
   control <- unclass(check_made_by(arguments$control, "control", "de_control"))
-  spec <- new_spec(arguments$model, read, unknowns, noise, method, splines, events,
+  spec <- new_spec(fitted$model, read, unknowns, noise, method, splines, events,
                    fill_in(control, added_controls), clock)
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
   problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
@@ -52,7 +62,7 @@ tidy_data <- function(arguments, model) {
   names(data) <- spell_as(names(data), c(model$states, model$quantities,
                                          unlist(lapply(c(arguments$effects), all.vars))))
   arguments$data <- data
-  named <- intersect(c("time", "observe", "unit"), names(arguments))
+  named <- intersect(c("time", "observe", "unit", "weights"), names(arguments))
   replace(arguments, named, lapply(arguments[named], spell_as, names(data)))
 }
 

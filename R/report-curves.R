@@ -31,7 +31,7 @@ predict_target <- function(fit, target, days, request) {
     })
   }
   limits <- if (request$interval != "none") {
-    limit_columns(fit, curves, delta, replicates, request$interval, request$level)
+    limit_columns(fit, curves, delta, replicates, request$interval, request$level, target$given)
   }
   found$fit[names(limits)] <- limits
   found

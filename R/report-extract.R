@@ -19,11 +19,13 @@
 #' @param type String. `"deviance"` residuals are observed minus fitted on the noise family's scale
 #'   (the logarithm, for lognormal noise), and their squares sum to `deviance()`. `"pearson"` ones
 #'   are divided by the standard deviation (by sigma, for Student or truncated noise). `"response"`
-#'   ones are plain differences.
+#'   ones are plain differences. Deviance residuals are multiplied by the root of any `weights`, and
+#'   divided by any `sd` of the [noise].
 #' @param k Number: the penalty per degree of freedom.
 #' @param ... More fits for `AIC()` and `BIC()`; otherwise ignored, with a warning.
 #' @return As for the generics. `sigma()` has an entry for each observed variable, corrected for the
-#'   degrees of freedom that the fit takes from that variable, and is `NA` for counts.
+#'   degrees of freedom that the fit takes from that variable, and is `NA` for counts and where
+#'   the [noise] has an `sd`.
 #'   `df.residual()` is the total that it leaves, over all variables.
 #' @name de_fit_methods
 #' @examples
@@ -154,7 +156,7 @@ warn_incomparable <- function(fits) {
     "use different methods, which assume different things about the history and the equations"
   } else if (loose && differ_in(fits, function(fit) fit$weight)) {
     "use different penalty weights, and at least one is too low to bind the splines"
-  } else if (differ_in(fits, function(fit) noise_of(fit)$has_scale[variable_order(fit)])) {
+  } else if (differ_in(fits, function(fit) is_count(noise_of(fit))[variable_order(fit)])) {
     "mix probabilities of counts with densities"
   }
   if (!is.null(problem)) {
@@ -189,9 +191,9 @@ fit_residuals <- function(fit, type) {
   censored <- is_censored(fit)
   switch(
     type,
-    response = observations_of(fit)$y - natural_mean(fit),
+    response = observed_values(fit) - natural_mean(fit),
     deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) *
-      estimate$scale[variable],
+      ifelse(noise_of(fit)$has_scale, estimate$scale, 1)[variable],
     pearson = replace(gap, censored, pmin(gap[censored], 0)) /
       by_family(fitted_noise(fit, estimate$mean), "sd")
   )

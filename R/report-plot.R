@@ -39,7 +39,7 @@ observation_table <- function(fit) {
   new_table(c(lapply(shown_units(fit), `[`, observations$unit), list(
     .unit = observations$unit, .time = from_days(observations$time, time_template(fit)),
     .variable = factor(names(fit$columns), shown_outputs(fit))[observations$variable],
-    .value = observations$y
+    .value = observed_values(fit)
   )))
 }
 
@@ -110,7 +110,11 @@ plot_curves <- function(fit, level, bootstrap, log) {
     facet_design(setdiff(c(names(keys), if (length(outputs) > 1L) ".variable"), colour)) +
     (if (log) ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))) +
     ggplot2::labs(x = time_title(fit), caption = paste(notes, collapse = " "),
-                  y = if (length(outputs) == 1L) as_utf8(fit$columns[[1L]]) else "Value")
+                  y = if (length(outputs) == 1L) value_title(fit) else "Value")
+}
+
+value_title <- function(fit) {
+  paste0(as_utf8(fit$columns[[1L]]), if (ask_noise(noise_of(fit), "has_trials")) " (proportion)")
 }
 
 spans_decades <- function(fit, curves) {

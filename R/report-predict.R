@@ -15,6 +15,9 @@
 #' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
 #' a bootstrap of 200 replicates is run, with a fixed seed.
 #'
+#' Where the [noise] or `weights` read a column, a prediction interval reads it from `newdata`, or
+#' from the data if neither that nor `times` is given. For binomial noise it is of the proportion.
+#'
 #' @param object A [de_fit()].
 #' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units
 #'   and covariates. With none of those, every unit is predicted. By default, the observed times. A
@@ -56,6 +59,7 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
   has_delta <- has_delta_method(object, unit, days)
   if (is_uncertain && !has_delta) bootstrap <- bootstrap %||% de_bootstrap(object, 200L, seed = 1L)
   request <- curve_request(object, interval, level, bootstrap, has_delta, se.fit)
+  if (interval == "prediction") request$given <- new_given(object, newdata, times, unit, days)
   found <- predict_rows(object, rows, unit, days, request)
   table <- new_table(c(as.list(rows)[!names(rows) %in% names(found$fit)], found$fit))
   if (!se.fit) {
@@ -72,6 +76,7 @@ predict_rows <- function(fit, rows, unit, days, request) {
   for (at in split(seq_along(unit), is.na(unit))) {
     target <- if (anyNA(unit[at])) new_units(fit, rows[at, , drop = FALSE]) else
       list(unit = unit[at])
+    target$given <- lapply(request$given, `[`, at)
     part <- predict_target(fit, target, days[at], request)
     for (kind in names(part)) {
       for (name in names(part[[kind]])) found[[kind]][[name]][at] <- part[[kind]][[name]]

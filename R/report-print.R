@@ -59,6 +59,7 @@ coefficient_remarks <- function(fit) {
   labels <- names(fit$coefficients)
   remarks <- character(length(labels))
   remarks[labels %in% model_of(fit)$states] <- "initial value"
+  remarks[coefficient_table(fit)$name %in% sd_parameters(fit)] <- "noise"
   remarks[coefficient_table(fit)$log_link] <- "log scale"
   remarks[!fit$inference$determined] <- "not determined"
   remarks[fit$inference$on_bound] <- "on a bound"
@@ -71,11 +72,15 @@ describe_details <- function(fit) {
   number <- function(x) vapply(x, format, "", digits = 4L)
   shape_names <- ask_noise(noise, "shape")
   shapes <- paste0(", ", shape_names, " ", number(fit$estimate$shape))
+  weights <- fit$arguments[["weights"]]
   own_df <- fit$inference$sigmas$df %||% Inf
   aic <- if (method_of(fit)$is_smooth) "" else sprintf(", AIC %.1f", stats::AIC(fit))
   c(
     paste0("Noise of ", names(fit$columns), ": ", noise$family,
            ifelse(noise$has_scale, paste(", sigma", number(noise_scale(fit))), ""),
+           ifelse(lengths(noise$given) > 0L,
+                  paste0(", ", ask_noise(noise, "given"), " ", vapply(noise$given, deparse1, "")), ""),
+           if (!is.null(weights)) sprintf(", with weights \"%s\"", weights),
            ifelse(noise$power != 0, paste(" times the mean to the power", noise$power), ""),
            ifelse(nzchar(shape_names), shapes, ""),
            ifelse(is.finite(own_df), paste(", on", round(own_df, 1L), "degrees of freedom"), "")),

@@ -150,11 +150,17 @@ observation_columns <- function(fit, interval, level) {
   variable <- c(observations$variable, rep(seq_along(fit$columns), each = length(empty)))
   at <- order(variable, row)
   columns <- list(
-    row = row[at], .variable = names(fit$columns)[variable[at]], .observed = observations$y[at],
+    row = row[at], .variable = names(fit$columns)[variable[at]],
+    .observed = observed_values(fit)[at],
     .fitted = natural_mean(fit)[at], .resid = fit_residuals(fit, "deviance")[at],
     .std.resid = fit_residuals(fit, "pearson")[at]
   )
-  own <- data[columns$row, c(fit$arguments$time, covariate_names(fit)), drop = FALSE]
+  own <- data[columns$row, unique(c(fit$arguments$time, covariate_names(fit), noise_columns(fit))),
+              drop = FALSE]
+  # A row without an observation need not say what its noise would have been.
+  for (column in setdiff(noise_columns(fit), c(fit$arguments$time, covariate_names(fit)))) {
+    own[[column]][which(own[[column]] <= 0)] <- NA
+  }
   predicted <- function(wanted) {
     predict_variables(fit, own[wanted, , drop = FALSE], columns$.variable[wanted], interval, level)
   }

@@ -47,6 +47,7 @@ data_scales <- function(read) {
   names(observed) <- names(read$columns)
   list(span = span, clock = max(average(abs(observations$time)), 1e-300),
        gap = span * length(read$t0) / max(tabulate(observations$variable)),
-       swing = span / max(pi * sum(side[-1L] != side[-length(side)]), 4), observed = observed,
+       swing = span / max(pi * sum(side[-1L] != side[-length(side)]), 4),
+       observed = c(observed, read$sd_sizes),
        level = exp(average(log(pmax.int(observed, 1e-300)))))
 }

@@ -8,11 +8,12 @@ Rcpp::List shim_density(const Rcpp::List& spec, const Rcpp::List& tasks) {
   using namespace lagfit;
   return guarded([&] {
     const Problem problem = read_problem(spec);
-    const SolvePlan plan(problem.solved_system(), problem.outputs, {});
+    const SolvePlan plan(problem.solved_system(), problem.predicted_outputs(), {});
     const Executor executor;
     SolvedModel model(problem, plan, {}, executor);
     const LogDensity density(problem, model);
-    Prediction prediction{std::vector<double>(problem.n_observations()), {}};
+    Prediction prediction;
+    prediction.reset(problem, 0);
     std::vector<double> losses;
     for (SEXP given : tasks) {
       const SearchTask task = read_task(given, problem);

@@ -40,11 +40,18 @@ void read_noise(const Rcpp::List& noise, Problem& problem) {
   const auto family = sized<std::string>(noise, "family", n);
   const auto power = sized<double>(noise, "power", n), limit = sized<double>(noise, "limit", n);
   const auto shape = sized<double>(noise, "shape", n);
-  const auto pool = sized<int>(noise, "pool", n);
+  const auto pool = sized<int>(noise, "pool", n), sd_output = sized<int>(noise, "sd_output", n);
+  const auto has_scale = sized<bool>(noise, "has_scale", n);
   for (int v = 0; v < problem.n_variables(); ++v) {
     require_intact(pool[v] >= 1 && pool[v] <= v + 1, "noise");
+    const Family& own = find_family(family[v]);
+    const bool has_formula = sd_output[v] != 0;
+    require_intact(!has_formula || (own.is_gaussian && sd_output[v] >= 1 &&
+                                    sd_output[v] <= length(problem.system.outputs)),
+                   "noise");
+    const bool is_known = own.has_scale && !has_scale[v] && !has_formula;
     problem.space.noise.push_back(
-        {&find_family(family[v]), power[v], limit[v], shape[v], pool[v] - 1});
+        {&own, power[v], limit[v], shape[v], pool[v] - 1, is_known, sd_output[v] - 1});
   }
 }
 
@@ -54,6 +61,12 @@ void read_observations(const Rcpp::List& observations, const Numbers& t0, Proble
   const Numbers time = sized<double>(observations, "time", problem.variable.size());
   const std::vector<int> unit_of = read_indices(observations, "unit", length(t0));
   require_intact(unit_of.size() == time.size() && all_finite(time), "observations");
+  if (observations.containsElementNamed("given")) {
+    problem.given = sized<double>(observations, "given", time.size());
+  }
+  for (const NoiseSpec& spec : problem.space.noise) {
+    require_intact(!spec.family->has_trials || !problem.given.empty(), "observations");
+  }
   int row = 0;
   for (int index = 0; index < length(t0); ++index) {
     Unit& unit = problem.units.emplace_back();
@@ -150,8 +163,12 @@ Problem read_problem(const Rcpp::List& spec) {
   const auto is_counted = [&](int output) { return problem.system.has_increment(output); };
   if (std::any_of(problem.outputs.begin(), problem.outputs.end(), is_counted)) {
     std::vector<Marks> marks = read_marks(spec, problem.n_units(), problem.n_variables());
-    for (int unit = 0; unit < length(marks); ++unit)
-      problem.units[unit].marks = std::move(marks[unit]);
+    for (int unit = 0; unit < length(marks); ++unit) {
+      Marks& own = problem.units[unit].marks = marks[unit];
+      for (int v = 0; v < problem.n_variables() && !own.empty(); ++v) {
+        if (problem.space.noise[v].has_formula()) own.push_back(marks[unit][v]);
+      }
+    }
   }
   problem.space.clamps = field<bool>(spec, "clamps");
   problem.state_sizes = field<Numbers>(spec, "state_sizes");

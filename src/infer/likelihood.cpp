@@ -14,9 +14,9 @@ constexpr double kVisibleShare = 0.02;
 // A trial point that takes far more work than the current one is not worth it.
 constexpr double kDearer = 20.0, kLeastWork = 1e6;
 
-void settle(const std::vector<double>& mean, NoiseModel& noise) {
+void settle(const std::vector<double>& mean, const std::vector<double>& sd, NoiseModel& noise) {
   noise.set_floor(1e-15);
-  for (int round = 0; round < 20 && noise.update(mean) > 1e-4; ++round) {
+  for (int round = 0; round < 20 && noise.update(mean, sd) > 1e-4; ++round) {
   }
 }
 
@@ -36,8 +36,7 @@ Likelihood::Likelihood(const Problem& problem, const Task& task, Predictor& pred
 
 std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
   trial_theta_ = theta;
-  trial_.mean.resize(problem_.n_observations());
-  trial_.jacobian.reset(problem_.n_observations(), problem_.space.n_free());
+  trial_.reset(problem_, problem_.space.n_free(), !holds_noise_);
   executor_.for_each(problem_.n_units(), [&](int unit) {
     executor_.poll();
     const double max_work = work_[unit] > 0.0 ? kLeastWork + kDearer * work_[unit] : INFINITY;
@@ -93,7 +92,7 @@ Estimate Likelihood::report(const OptimizerSummary& summary, const Table* score)
   Estimate estimate;
   estimate.theta = theta_;
   estimate.summary = summary;
-  record_fit(problem_, current_.mean, noise_, estimate);
+  record_fit(problem_, current_.mean, noise_, estimate, current_.sd);
   if (score != nullptr) {
     estimate.uncertainty = assess_uncertainty(problem_, theta_, information(), noise_,
                                               estimate.noise, current_, *score);
@@ -105,7 +104,7 @@ bool Likelihood::reweight(bool at_minimum) {
   const bool costly = predictor_.depends_on_noise();
   if (holds_noise_ || (costly && !at_minimum)) return false;
   const NoiseState before = noise_.state();
-  if (noise_.update(current_.mean) > (costly ? 1e-3 : 1e-5)) {
+  if (noise_.update(current_.mean, current_.sd) > (costly ? 1e-3 : 1e-5)) {
     if (!costly || move_to(theta_)) return true;
   }
   noise_.set_state(before);
@@ -117,9 +116,9 @@ double Likelihood::dispersion(double value) const {
 }
 
 void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseModel noise,
-                Estimate& estimate) {
+                Estimate& estimate, const std::vector<double>& sd) {
   estimate.working_noise = noise.state();
-  settle(mean, noise);
+  settle(mean, sd, noise);
   estimate.mean = mean;
   estimate.loss.resize(mean.size());
   for (int i = 0; i < length(mean); ++i) estimate.loss[i] = noise.loss(i, mean[i]).value;
@@ -160,7 +159,7 @@ Estimate failed_estimate(const Task& task, std::string reason) {
 }
 
 NoiseModel noise_of(const Problem& problem, const Task& task, double floor) {
-  NoiseModel noise(problem.space.noise, problem.variable, task.y);
+  NoiseModel noise = problem.noise(task.y);
   noise.set_floor(floor);
   if (task.is_warm()) noise.set_state(task.noise);
   return noise;

@@ -27,6 +27,7 @@ class Likelihood : public Objective {
 
   // Moves theta to a maximum in the task's space.
   OptimizerSummary maximize(std::vector<double>& theta, const OptimizerOptions& options);
+  // While the noise is held, so are the standard deviations that formulas gave.
   void hold_noise(bool hold) { holds_noise_ = hold; }
   // Evaluates and accepts a point; false if it cannot be evaluated.
   bool move_to(const std::vector<double>& theta);
@@ -63,7 +64,7 @@ class Likelihood : public Objective {
 
 // Fills in an estimate's means, losses, noise and log-likelihood, with the noise re-estimated.
 void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseModel noise,
-                Estimate& estimate);
+                Estimate& estimate, const std::vector<double>& sd = {});
 
 // A fit's noise, with sigma no less than the share `floor` of the data's spread.
 NoiseModel visible_noise(const Problem& problem, const Task& task, const Estimate& fit,

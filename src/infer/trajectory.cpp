@@ -24,9 +24,8 @@ double suit_to_noise(const Problem& problem, const NoiseModel& noise) {
   for (int v = 0; v < problem.n_variables(); ++v) {
     const NoiseSpec& spec = problem.space.noise[v];
     const double spread = noise.spread(v);
-    const double relative = !spec.family->has_scale
-                                ? 1.0 / std::sqrt(spread)
-                                : noise.state().scale[v] * std::pow(spread, spec.power - 1.0);
+    const double relative =
+        !spec.family->has_scale ? 1.0 / std::sqrt(spread) : noise.typical_sd(v) / spread;
     rtol = std::min(rtol, 2e-5 * relative);
   }
   return std::max(rtol, kTightestRtol);
@@ -105,7 +104,7 @@ Trajectory::Trajectory(const Problem& problem, SolverOptions solver,
     : problem_(problem),
       solver_(std::move(solver)),
       optimizer_(optimizer),
-      plan_(problem.solved_system(), problem.outputs, problem.space.free_values()) {
+      plan_(problem.solved_system(), problem.predicted_outputs(), problem.space.free_values()) {
   solver_.sensitivity_slack = 100.0;
 }
 

@@ -63,7 +63,7 @@ TwoStep::TwoStep(const Problem& problem, ProfilingOptions options,
 Estimate TwoStep::fit(const Task& task, const Executor& executor) const {
   const Problem& problem = plan_.problem;
   const ParameterSpace& space = problem.space;
-  NoiseModel noise(problem.space.noise, problem.variable, task.y);
+  NoiseModel noise = problem.noise(task.y);
   const DataSmooth smooth =
       smooth_on_knots(plan_, noise, options_.knots, options_.degree, executor);
   Estimate estimate;

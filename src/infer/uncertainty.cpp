@@ -99,23 +99,32 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   NoiseModel actual_noise = noise;
   actual_noise.set_state(actual);
   Table overlap(p, p);
-  std::vector<double> score_row(p), jacobian_row(p);
+  std::vector<double> score_row(p), jacobian_row(p), sd_row(p);
+  const auto add_row = [&](int i, double weight, double variance, const std::vector<double>& left,
+                           const std::vector<double>& right) {
+    add_to_meat(problem, problem.variable[i], variance, left, result);
+    for (int j = 0; j < p; ++j) add_multiple(p, weight * left[j], right.data(), overlap[j]);
+  };
   for (int unit = 0; unit < problem.n_units(); ++unit) {
     OwnElimination elimination(problem, theta, equations, unit);
     elimination.subtract_from(result.information);
     for (int i = problem.units[unit].begin(); i < problem.units[unit].end(); ++i) {
-      const double weight = noise.loss(i, prediction.mean[i]).information;
-      const double precision = actual_noise.loss(i, prediction.mean[i]).information;
+      const double weight = noise.loss(i, prediction.mean[i], prediction.sd).information;
+      const double precision = actual_noise.loss(i, prediction.mean[i], prediction.sd).information;
       // A censored value's information can vanish, and with it the ratio's meaning.
       const double variance =
           noise.is_censored(i) || !(precision > 0.0) ? weight : weight * weight / precision;
       elimination.reduce(score[i], score_row.data());
       elimination.reduce(prediction.jacobian[i], jacobian_row.data());
       result.own_leverage[problem.variable[i]] += weight * elimination.own_variance();
-      add_to_meat(problem, problem.variable[i], variance, score_row, result);
-      for (int j = 0; j < p; ++j) {
-        add_multiple(p, weight * score_row[j], jacobian_row.data(), overlap[j]);
+      if (noise.follows(i, prediction.sd)) {
+        const SdLoss spread = noise.sd_loss(i, prediction.mean[i], prediction.sd[i]);
+        elimination.reduce(prediction.sd_jacobian[i], sd_row.data());
+        add_row(i, spread.information, spread.information, sd_row, sd_row);
+        add_scaled(p, spread.tilt, sd_row.data(), score_row.data());
+        add_scaled(p, spread.tilt, sd_row.data(), jacobian_row.data());
       }
+      add_row(i, weight, variance, score_row, jacobian_row);
     }
   }
   const double rank = relative_trace(result.information, result.information);

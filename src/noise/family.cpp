@@ -140,16 +140,41 @@ double negbin_constant(const Observation& o) {
   return gamma_excess(o.y + o.shape) - gamma_excess(o.shape) + poisson_constant(o);
 }
 
-constexpr std::array<Family, 6> kFamilies{{
+// The deviance is that of two Poisson counts, of the successes and of the failures.
+Loss binomial_loss(const Observation& o, double mean) {
+  const double n = o.shape;
+  const Loss hits = count_loss<false>({n * o.y, false, 1.0, 0.0}, n * mean);
+  const Loss misses = count_loss<false>({n * (1.0 - o.y), false, 1.0, 0.0}, n * (1.0 - mean));
+  const double curvature = n * n * (hits.curvature + misses.curvature);
+  const double information = n * n * (hits.information + misses.information);
+  return {hits.value + misses.value, n * (hits.slope - misses.slope), curvature,
+          std::max(curvature, information), information};
+}
+
+double binomial_constant(const Observation& o) {
+  const auto of = [&](double share) {
+    return poisson_constant({share * o.shape, false, 1.0, 0.0});
+  };
+  return of(o.y) + of(1.0 - o.y) - of(1.0);
+}
+
+constexpr std::array<Family, 7> kFamilies{{
     {"normal", false, true, true, 0.0, 0.0, normal_loss, normal_constant},
     {"lognormal", true, true, true, 0.0, 0.0, normal_loss, lognormal_constant},
     {"truncnormal", false, true, false, 0.0, 0.0, truncnormal_loss, truncnormal_constant},
     {"student", false, true, false, 1.0, 200.0, student_loss, student_constant},
     {"poisson", false, false, false, 0.0, 0.0, count_loss<false>, poisson_constant},
     {"negbin", false, false, false, 1e-2, 1e6, count_loss<true>, negbin_constant},
+    {"binomial", false, false, false, 0.0, 0.0, binomial_loss, binomial_constant, true},
 }};
 
 }  // namespace
+
+SdLoss normal_sd_loss(const Observation& o, double mean) {
+  const double z = (o.y - mean) / o.scale;
+  if (o.censored) return {normal_tail(z).slope * z / o.scale, z, 0.0};
+  return {(1.0 - z * z) / o.scale, 0.0, 2.0 / (o.scale * o.scale)};
+}
 
 const Family& find_family(const std::string& name) {
   const auto found = std::find_if(kFamilies.begin(), kFamilies.end(),

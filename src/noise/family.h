@@ -20,7 +20,7 @@ struct Observation {
   double y;       // on the family's scale; the limit, if censored
   bool censored;  // known only to lie below y
   double scale;   // sigma
-  double shape;   // the negative binomial's size, or Student's degrees of freedom
+  double shape;   // the negative binomial's size, Student's degrees of freedom, or the trials
 };
 
 struct Family {
@@ -31,7 +31,17 @@ struct Family {
   double least_shape, most_shape;  // the range in which a shape is estimated; 0 if there is none
   Loss (*loss)(const Observation&, double mean);
   double (*log_constant)(const Observation&);  // the log density is this minus the loss
+  bool has_trials = false;  // the data are successes, and the family's scale is their share
 };
+
+// A normal loss as a function of the standard deviation too. Its curvature is that of the mean
+// along (1, tilt) in the plane of the two, plus `information` along the standard deviation.
+struct SdLoss {
+  double slope = 0.0, tilt = 0.0, information = 0.0;
+};
+
+// Of the loss with log(sigma) added, unless the observation is censored.
+SdLoss normal_sd_loss(const Observation& o, double mean);
 
 const Family& find_family(const std::string& name);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/failure.h"
 #include "core/scalar_search.h"
@@ -17,17 +18,24 @@ double relative_change(double before, double after) {
 }  // namespace
 
 NoiseModel::NoiseModel(const std::vector<NoiseSpec>& specs, const std::vector<int>& variable,
-                       const std::vector<double>& y)
-    : specs_(&specs), variable_(&variable), y_(y), censored_(y.size(), 0), used_(y.size(), 1) {
+                       const std::vector<double>& given, const std::vector<double>& y)
+    : specs_(&specs),
+      variable_(&variable),
+      given_(&given),
+      y_(y),
+      censored_(y.size(), 0),
+      used_(y.size(), 1) {
   require_intact(y.size() == variable.size(), "observations");
+  state_.factor.assign(y.size(), 1.0);
   for (int i = 0; i < size(); ++i) {
     const NoiseSpec& spec = specs[variable[i]];
     censored_[i] = static_cast<char>(y[i] < spec.limit);
     if (censored_[i] != 0) y_[i] = spec.limit;
     if (spec.family->on_log_scale) y_[i] = std::log(y_[i]);
+    if (spec.family->has_trials) y_[i] /= this->given(i);
+    if (spec.family->has_scale) state_.factor[i] = this->given(i);
   }
   // Until there is a fit, the noise is taken to be as wide as the data.
-  state_.factor.assign(y.size(), 1.0);
   for (int v = 0; v < length(specs); ++v) {
     update_factors(v, y_, 0.01);
     double n = 0.0, mean = 0.0, squares = 0.0, factors = 0.0;
@@ -44,6 +52,7 @@ NoiseModel::NoiseModel(const std::vector<NoiseSpec>& specs, const std::vector<in
     const double scale = spec.pool < v ? state_.scale[spec.pool] : spread_[v] * n / factors;
     state_.scale.push_back(spec.family->has_scale ? scale : 1.0);
     state_.shape.push_back(std::isnan(spec.shape) ? 5.0 : spec.shape);
+    if (spec.is_known) adopt(v, std::vector<double>(y.size(), 1.0));
   }
 }
 
@@ -64,14 +73,70 @@ double NoiseModel::log_likelihood(const std::vector<double>& mean) const {
   return sum;
 }
 
-double NoiseModel::update(const std::vector<double>& mean) {
+double NoiseModel::log_likelihood(const std::vector<double>& mean,
+                                  const std::vector<double>& sd) const {
+  double sum = 0.0;
+  for (int i = 0; i < size(); ++i) {
+    if (is_used(i)) sum += family(i).log_constant(observation(i)) - loss(i, mean[i], sd).value;
+  }
+  return sum;
+}
+
+Loss NoiseModel::formula_loss(int i, double mean, double sd) const {
+  Observation o = observation(i);
+  const double working = std::exchange(o.scale, sd * given(i));
+  Loss loss = family(i).loss(o, mean);
+  if (!o.censored) loss.value += std::log(o.scale / working);
+  return loss;
+}
+
+SdLoss NoiseModel::sd_loss(int i, double mean, double sd) const {
+  const double by = given(i);
+  const SdLoss loss = normal_sd_loss({y_[i], censored_[i] != 0, sd * by, 0.0}, mean);
+  return {loss.slope * by, loss.tilt * by, loss.information * by * by};
+}
+
+double NoiseModel::inside(int i, double mean) const {
+  if (!family(i).has_trials) return family(i).has_scale ? mean : std::max(mean, 0.5);
+  const double margin = 0.5 / (given(i) + 1.0);
+  return std::clamp(mean, margin, 1.0 - margin);
+}
+
+double NoiseModel::typical_sd(int variable) const {
+  const NoiseSpec& spec = (*specs_)[variable];
+  double n = 0.0, logs = 0.0;
+  for (int i = 0; i < length(*given_) && spec.estimates_scale(); ++i) {
+    if ((*variable_)[i] == variable) logs += (std::log(given(i)) - logs) / ++n;
+  }
+  return state_.scale[variable] * std::pow(spread_[variable], spec.power) * std::exp(logs);
+}
+
+double NoiseModel::adopt(int variable, const std::vector<double>& sd) {
+  double n = 0.0, logs = 0.0, change = 0.0;
+  for (int i = 0; i < size(); ++i) {
+    if ((*variable_)[i] == variable) logs += (std::log(sd[i] * given(i)) - logs) / ++n;
+  }
+  const double scale = std::exp(logs), before = std::exchange(state_.scale[variable], scale);
+  for (int i = 0; i < size(); ++i) {
+    if ((*variable_)[i] != variable) continue;
+    change = std::max(change, relative_change(before * state_.factor[i], sd[i] * given(i)));
+    state_.factor[i] = sd[i] * given(i) / scale;
+  }
+  return change;
+}
+
+double NoiseModel::update(const std::vector<double>& mean, const std::vector<double>& sd) {
   double change = 0.0;
   for (int v = 0; v < length(*specs_); ++v) {
     change = std::max(change, update_factors(v, mean, 1e-6));
   }
   for (int v = 0; v < length(*specs_); ++v) {
     const NoiseSpec& spec = (*specs_)[v];
-    if (spec.family->has_scale && spec.pool == v) change = std::max(change, update_scale(v, mean));
+    if (spec.has_formula() && !sd.empty()) {
+      change = std::max(change, adopt(v, sd));
+    } else if (spec.family->has_scale && !spec.is_known && spec.pool == v) {
+      change = std::max(change, update_scale(v, mean));
+    }
     if (spec.family->most_shape > 0.0 && std::isnan(spec.shape)) {
       change = std::max(change, update_shape(v, mean));
     }
@@ -90,7 +155,8 @@ double NoiseModel::update_factors(int variable, const std::vector<double>& mean,
   }
   for (int i = 0; i < size(); ++i) {
     if ((*variable_)[i] != variable) continue;
-    const double factor = std::pow(std::max(std::fabs(mean[i]), least_share * largest), power);
+    const double factor =
+        given(i) * std::pow(std::max(std::fabs(mean[i]), least_share * largest), power);
     change = std::max(change, relative_change(state_.factor[i], factor));
     state_.factor[i] = factor;
   }
@@ -110,7 +176,8 @@ double NoiseModel::least_scale(int pool) const {
 void NoiseModel::raise_to_floor() {
   for (int v = 0; v < length(*specs_); ++v) {
     const NoiseSpec& spec = (*specs_)[v];
-    if (spec.family->has_scale) state_.scale[v] = std::max(state_.scale[v], least_scale(spec.pool));
+    if (!spec.family->has_scale || spec.is_known) continue;
+    state_.scale[v] = std::max(state_.scale[v], least_scale(spec.pool));
   }
 }
 

@@ -10,24 +10,34 @@ namespace lagfit {
 
 // The noise of one observed variable.
 struct NoiseSpec {
+  // Whether it has a sigma that is estimated from the residuals, outside theta.
+  bool estimates_scale() const { return family->has_scale && !is_known && !has_formula(); }
+  bool has_formula() const { return sd_output >= 0; }
+
   const Family* family;
-  double power;  // sigma is multiplied by |mean|^power
-  double limit;  // values below it are censored; NaN for none
-  double shape;  // NaN to estimate it
-  int pool;      // the first variable that shares this one's sigma
+  double power;           // sigma is multiplied by |mean|^power
+  double limit;           // values below it are censored; NaN for none
+  double shape;           // NaN to estimate it
+  int pool;               // the first variable that shares this one's sigma
+  bool is_known = false;  // each observation's standard deviation is given
+  int sd_output = -1;     // the model's output that gives it, if there is one
 };
 
-// The noise's own unknowns, which stay fixed while the model's parameters take a step.
+// The noise's own unknowns, which stay fixed while the model's parameters take a step. An
+// observation's standard deviation is its variable's scale times its factor. Where those are known
+// or come from a formula, the scale is their geometric mean.
 struct NoiseState {
   std::vector<double> scale, shape;  // per variable
-  std::vector<double> factor;        // per observation: |mean|^power when last updated
+  std::vector<double> factor;        // per observation: from its weight, and |mean|^power
 };
 
 class NoiseModel {
  public:
-  // `variable` gives each observation's index into `specs`; both must outlive the model.
+  // `variable` gives each observation's index into `specs`. `given` is its number of trials, or
+  // else what multiplies its standard deviation; it is empty if all are one. All but `y` must
+  // outlive the model.
   NoiseModel(const std::vector<NoiseSpec>& specs, const std::vector<int>& variable,
-             const std::vector<double>& y);
+             const std::vector<double>& given, const std::vector<double>& y);
 
   int size() const { return static_cast<int>(y_.size()); }
   const Family& family(int i) const { return *(*specs_)[(*variable_)[i]].family; }
@@ -40,11 +50,29 @@ class NoiseModel {
   Loss loss(int i, double mean) const {
     return is_used(i) ? family(i).loss(observation(i), mean) : Loss{};
   }
+  // The nearest value at which a count's information is that of about half a count.
+  double inside(int i, double mean) const;
+  // A typical standard deviation of a variable that has a scale.
+  double typical_sd(int variable) const;
   double log_likelihood(const std::vector<double>& mean) const;
 
+  // Each `sd` has the value of its variable's formula for each observation that has one. If it is
+  // empty, the state's standard deviations stand.
+  bool follows(int i, const std::vector<double>& sd) const {
+    return !sd.empty() && is_used(i) && (*specs_)[(*variable_)[i]].has_formula();
+  }
+  // The log density is the same constant minus this as minus the loss above.
+  Loss loss(int i, double mean, const std::vector<double>& sd) const {
+    return follows(i, sd) ? formula_loss(i, mean, sd[i]) : loss(i, mean);
+  }
+  // In the formula's value, for an observation that follows it.
+  SdLoss sd_loss(int i, double mean, double sd) const;
+  double log_likelihood(const std::vector<double>& mean, const std::vector<double>& sd) const;
+
   // Maximises the likelihood over sigmas and shapes, and resets the weights of generalised least
-  // squares. Returns the largest relative change.
-  double update(const std::vector<double>& mean);
+  // squares. The values of formulas go into the state; without any, those variables' scales are
+  // estimated too. Returns the largest relative change.
+  double update(const std::vector<double>& mean, const std::vector<double>& sd = {});
 
   // Sigma is kept above this share of the data's spread, so that exact data have finite weights.
   void set_floor(double share) { floor_ = share; }
@@ -56,8 +84,12 @@ class NoiseModel {
  private:
   Observation observation(int i) const {
     const int v = (*variable_)[i];
-    return {y_[i], censored_[i] != 0, state_.scale[v] * state_.factor[i], state_.shape[v]};
+    return {y_[i], censored_[i] != 0, state_.scale[v] * state_.factor[i],
+            family(i).has_trials ? given(i) : state_.shape[v]};
   }
+  double given(int i) const { return given_->empty() ? 1.0 : (*given_)[i]; }
+  Loss formula_loss(int i, double mean, double sd) const;
+  double adopt(int variable, const std::vector<double>& sd);
   double log_density(int i, double mean) const;
   double update_factors(int variable, const std::vector<double>& mean, double least_share);
   double least_scale(int pool) const;
@@ -66,6 +98,7 @@ class NoiseModel {
 
   const std::vector<NoiseSpec>* specs_;
   const std::vector<int>* variable_;
+  const std::vector<double>* given_;
   std::vector<double> y_, spread_;
   std::vector<char> censored_, used_;
   NoiseState state_;

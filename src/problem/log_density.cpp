@@ -13,7 +13,15 @@ LogDensity::Term LogDensity::evaluate(int unit, const std::vector<double>& theta
   if (!term.failure.empty()) return term;
   double size = 0.0;
   for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
-    term.loss += noise.loss(i, prediction.mean[i]).value;
+    if (noise.follows(i, prediction.sd)) {
+      if (!(prediction.sd[i] > 0.0)) {
+        term.failure = "The formula of `sd` is not above zero at every observation.";
+        return term;
+      }
+      const double* row = prediction.sd_jacobian[i];
+      size += dot(prediction.sd_jacobian.columns(), row, row);
+    }
+    term.loss += noise.loss(i, prediction.mean[i], prediction.sd).value;
     size += dot(prediction.jacobian.columns(), prediction.jacobian[i], prediction.jacobian[i]);
   }
   if (!std::isfinite(term.loss) || !std::isfinite(size)) {
@@ -27,13 +35,26 @@ double LogDensity::linearize_unit(int unit, const NoiseModel& noise, const Predi
   const int n_free = problem_.space.n_free();
   gradient.reset(1, n_free);
   matrix.reset(n_free, n_free);
+  const auto add_square = [&](double weight, const double* row) {
+    for (int k = 0; k < n_free; ++k) add_scaled(k + 1, weight * row[k], row, matrix[k]);
+  };
+  std::vector<double> tilted;
   double value = 0.0;
   for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
-    const Loss loss = noise.loss(i, prediction.mean[i]);
+    const Loss loss = noise.loss(i, prediction.mean[i], prediction.sd);
     const double* row = prediction.jacobian[i];
     value += loss.value;
     add_scaled(n_free, loss.slope, row, gradient[0]);
-    for (int k = 0; k < n_free; ++k) add_scaled(k + 1, loss.*curvature * row[k], row, matrix[k]);
+    if (noise.follows(i, prediction.sd)) {
+      const SdLoss spread = noise.sd_loss(i, prediction.mean[i], prediction.sd[i]);
+      const double* sd_row = prediction.sd_jacobian[i];
+      add_scaled(n_free, spread.slope, sd_row, gradient[0]);
+      add_square(spread.information, sd_row);
+      tilted.assign(row, row + n_free);
+      add_scaled(n_free, spread.tilt, sd_row, tilted.data());
+      row = tilted.data();
+    }
+    add_square(loss.*curvature, row);
   }
   for (int k = 0; k < n_free; ++k) {
     for (int j = 0; j < k; ++j) matrix[j][k] = matrix[k][j];

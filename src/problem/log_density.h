@@ -21,7 +21,7 @@ class LogDensity {
   struct Term : Outcome {
     double loss = 0.0;
   };
-  // Also fills in the unit's rows of `prediction`, whose derivatives must be zero. Units may be
+  // Also fills in the unit's rows of `prediction`, which must have been reset(). Units may be
   // evaluated at once.
   Term evaluate(int unit, const std::vector<double>& theta, const NoiseModel& noise,
                 double max_work, Prediction& prediction) const;

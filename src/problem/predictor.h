@@ -12,8 +12,21 @@ namespace lagfit {
 
 // Means on the noise family's scale, and their local derivatives: a row per observation.
 struct Prediction {
+  // Makes room, with derivatives of zero in `n_free` values.
+  void reset(const Problem& problem, int n_free, bool with_sd = true) {
+    const int n = problem.n_observations();
+    mean.resize(n);
+    jacobian.reset(n, n_free);
+    sd.resize(with_sd && !problem.sd_outputs().empty() ? n : 0);
+    sd_jacobian.reset(length(sd), n_free);
+  }
+
   std::vector<double> mean;
   Table jacobian;  // it may have no columns
+  // The same for the formulas of standard deviations. Without rows, the formulas are not read and
+  // the noise's own standard deviations stand.
+  std::vector<double> sd{};
+  Table sd_jacobian{};
 };
 
 struct Outcome {
@@ -58,10 +71,24 @@ struct Curves {
 // an output among those solved for, adds the local derivatives to `gradient`, and returns the
 // value.
 
+// Fills in a unit's standard deviations, whose formulas are the outputs from `first` on.
+template <class Cell>
+void read_sd(const Problem& problem, int unit, int first, Cell cell, Prediction& prediction) {
+  for (int v = 0, output = first; v < problem.n_variables() && !prediction.sd.empty(); ++v) {
+    if (!problem.space.noise[v].has_formula()) continue;
+    const Observations& series = problem.units[unit].series[v];
+    for (int i = series.first; i < series.end(); ++i) {
+      prediction.sd[i] = cell(series.places[i - series.first], output, prediction.sd_jacobian[i]);
+    }
+    ++output;
+  }
+}
+
 // Fills in a unit's rows of a prediction whose derivatives are zero. Returns why they are not
 // valid, or an empty string.
 template <class Cell>
 std::string read_prediction(const Problem& problem, int unit, Cell cell, Prediction& prediction) {
+  read_sd(problem, unit, problem.n_variables(), cell, prediction);
   bool is_valid = true;
   for (int v = 0; v < problem.n_variables(); ++v) {
     const Observations& series = problem.units[unit].series[v];

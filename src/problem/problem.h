@@ -22,6 +22,21 @@ struct Problem {
     const auto found = std::find(outputs.begin(), outputs.end(), state);
     return found == outputs.end() ? -1 : static_cast<int>(found - outputs.begin());
   }
+  // The outputs that are formulas of a standard deviation, in the order of their variables.
+  std::vector<int> sd_outputs() const {
+    std::vector<int> result;
+    for (const NoiseSpec& spec : space.noise) {
+      if (spec.has_formula()) result.push_back(spec.sd_output);
+    }
+    return result;
+  }
+  // What a path must give for a prediction: the observed outputs, and then those.
+  std::vector<int> predicted_outputs() const {
+    std::vector<int> result = sd_outputs();
+    result.insert(result.begin(), outputs.begin(), outputs.end());
+    return result;
+  }
+  NoiseModel noise(const std::vector<double>& y) const { return {space.noise, variable, given, y}; }
   const System& solved_system() const { return exact ? *exact : system; }
   // Every value of the model in one unit.
   std::vector<double> values(const std::vector<double>& theta, int unit) const {
@@ -38,6 +53,7 @@ struct Problem {
   std::vector<Unit> units{};
   std::vector<int> outputs{};   // per variable: the index into system.outputs that it observes
   std::vector<int> variable{};  // per observation
+  std::vector<double> given{};  // per observation, or empty; see NoiseModel
   std::vector<double> state_sizes{};  // per state, by dimensional analysis; or empty
   Table roughness{};  // half the squares of its rows times the shared unknowns add to the objective
 };

@@ -30,7 +30,7 @@ struct Unit {
   std::vector<double> times;         // of any observation, distinct and ascending
   std::vector<Observations> series;  // per variable, one after the other
   std::vector<Event> events;         // in order of time
-  Marks marks;                       // per variable, if the model has an increment
+  Marks marks;                       // per predicted output, if the model has an increment
   // Every value of the model: fixed parameters and the nodes of inputs, with room for what is
   // estimated. Units that know the same share one vector.
   std::shared_ptr<const std::vector<double>> known;

@@ -63,7 +63,7 @@ Exploration::Exploration(const Problem& problem, const Estimator& estimator,
       options_(options),
       task_(task),
       budget_(budget),
-      data_(problem.space.noise, problem.variable, task.y),
+      data_(problem.noise(task.y)),
       found_(problem, task) {
   if (options.target == Target::solution) {
     explore_solutions();

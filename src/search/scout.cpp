@@ -42,7 +42,7 @@ bool sees_every_state(const Problem& problem) {
 Scout::Scout(const Problem& problem, std::vector<bool> log_scale, const SearchTask& task,
              const Executor& executor)
     : plan_(problem, std::move(log_scale), false), task_(task) {
-  const NoiseModel noise(problem.space.noise, problem.variable, task.y);
+  const NoiseModel noise = problem.noise(task.y);
   splines_ = start_splines(plan_, smooth_on_knots(plan_, noise, {}, kDegree, executor), task.theta,
                            executor);
 }

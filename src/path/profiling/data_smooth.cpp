@@ -30,7 +30,8 @@ void prepare(const Problem& problem, const NoiseModel& noise, int variable, Data
     const Observations& observed = problem.units[unit].series[variable];
     series[unit].times = observed.times;
     for (int i = observed.first; i < observed.end(); ++i) {
-      const double y = takes_log || !family.has_scale ? std::max(noise.y(i), least) : noise.y(i);
+      double y = takes_log || !family.has_scale ? std::max(noise.y(i), least) : noise.y(i);
+      if (family.has_trials) y = noise.inside(i, noise.y(i));
       smooth.stretch[i] = takes_log ? 1.0 / y : 1.0;
       series[unit].values.push_back(takes_log ? std::log(y) : noise.y(i));
       series[unit].weights.push_back(noise.loss(i, y).information * (takes_log ? y * y : 1.0));

@@ -113,7 +113,7 @@ bool ProfiledSplines::depends_on_noise() const {
   const std::vector<NoiseSpec>& specs = plan_.problem.space.noise;
   return !std::all_of(specs.begin(), specs.end(), [](const NoiseSpec& spec) {
     return spec.pool == 0 && spec.family->is_gaussian && spec.power == 0.0 &&
-           std::isnan(spec.limit);
+           std::isnan(spec.limit) && !spec.has_formula();
   });
 }
 
@@ -164,7 +164,7 @@ std::string ProfiledSplines::pin(const std::vector<double>& values,
 // The search starts where the last solution and its response to theta point. Over a long step that
 // can be worse than the last solution itself.
 std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
-                                   const std::vector<double>& values) {
+                                   const std::vector<double>& values, const Probes& probes) {
   const UnitState& last = current_[unit];
   UnitState& next = trial_[unit];
   const ParameterSpace& space = plan_.problem.space;
@@ -176,7 +176,7 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
     if (next.mesh == last.mesh) return coefficients;
     return last.mesh->basis.transfer(coefficients, length(derived_), next.mesh->basis);
   };
-  if (std::string problem = prepare(solver, unit, next); !problem.empty()) return problem;
+  if (std::string problem = prepare(solver, unit, next, probes); !problem.empty()) return problem;
   Table motion;
   std::vector<double> unmoved = on_mesh(last.coefficients);
   if (std::string problem = pin(values, unmoved, motion); !problem.empty()) return problem;
@@ -217,16 +217,31 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
 
 Outcome ProfiledSplines::predict(int unit, const std::vector<double>& values, double /*max_work*/,
                                  Prediction& prediction) {
+  const Unit& own = plan_.problem.units[unit];
+  Probes formulas;
+  if (!prediction.sd.empty()) formulas = {&plan_.sd, own.times};
+  if (!prediction.sd.empty() && !own.marks.empty()) {
+    formulas.marks.assign(own.marks.end() - length(plan_.sd), own.marks.end());
+  }
   return solvers_.borrow([&](SplineNewton& solver) {
-    Outcome outcome{solve(solver, unit, values)};
+    Outcome outcome{solve(solver, unit, values, formulas)};
     if (!outcome.failure.empty()) return outcome;
     Readings readings;
     solver.criterion.terms.read(Role::observed, readings);
-    for (int i = 0, row = plan_.problem.units[unit].begin(); i < readings.size(); ++i, ++row) {
+    for (int i = 0, row = own.begin(); i < readings.size(); ++i, ++row) {
       prediction.mean[row] = readings.value[i];
       std::copy_n(readings.direct[i], readings.direct.columns(), prediction.jacobian[row]);
       readings.project(i, trial_[unit].response, 1.0, prediction.jacobian[row]);
     }
+    if (formulas.groups == nullptr) return outcome;
+    solver.criterion.terms.read(Role::probe, readings);
+    const auto cell = [&](int time, int formula, double* gradient) {
+      const int i = formula * length(own.times) + time;
+      std::copy_n(readings.direct[i], readings.direct.columns(), gradient);
+      readings.project(i, trial_[unit].response, 1.0, gradient);
+      return readings.value[i];
+    };
+    read_sd(plan_.problem, unit, 0, cell, prediction);
     return outcome;
   });
 }

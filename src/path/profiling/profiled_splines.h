@@ -71,7 +71,8 @@ class ProfiledSplines : public Predictor {
                       const Probes& probes = {}) const;
   std::string pin(const std::vector<double>& values, std::vector<double>& coefficients,
                   Table& motion) const;
-  std::string solve(SplineNewton& solver, int unit, const std::vector<double>& values);
+  std::string solve(SplineNewton& solver, int unit, const std::vector<double>& values,
+                    const Probes& probes);
   Readings reopen(SplineNewton& solver, int unit, const Probes& probes, BandMatrix& inverse) const;
   double initial_slope(int unit, int state) const;
 

@@ -131,7 +131,7 @@ std::vector<double> state_information(const TermPlan& plan, const NoiseModel& no
   for (int i = 0; i < problem.n_observations(); ++i) {
     const int v = problem.variable[i], output = problem.outputs[v];
     const Family& family = noise.family(i);
-    const double at = family.has_scale ? mean[i] : std::max(mean[i], 0.5);
+    const double at = noise.inside(i, mean[i]);
     const double sigma = noise.state().scale[v];
     const double log_information = std::log(std::max(
         noise.loss(i, noise.is_censored(i) ? noise.y(i) : at).information * sigma * sigma, 1e-300));

@@ -193,6 +193,9 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
     if (problem.space.noise[v].family->on_log_scale) mean = graph.make(Op::log, mean);
     observed.push_back(compiler.compile({v}, {mean}, false));
   }
+  for (int output : problem.sd_outputs()) {
+    sd.push_back(compiler.compile({output}, {compiler.outputs[output]}, false));
+  }
   for (int state = system.n_declared; state < system.n_states(); ++state) {
     integrands.push_back(compiler.compile({state}, {compiler.rates[state]}, false));
     integrands.back().terms[0].is_integrand = true;

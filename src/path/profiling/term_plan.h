@@ -73,6 +73,7 @@ struct TermPlan {
   std::vector<int> free_index;  // per model value: which free value it is, or kAbsent
   std::vector<TermGroup> equations;
   std::vector<TermGroup> observed;    // one per variable
+  std::vector<TermGroup> sd;          // one per formula of a standard deviation
   std::vector<TermGroup> integrands;  // one per integral
   // Each delay or initial value, and then the local derivatives of each in turn.
   Program delays, initial;

@@ -28,15 +28,16 @@ SolverOptions suit_to_data(SolverOptions options, const Problem& problem,
   std::vector<double> least(problem.outputs.size(), infinity), most(problem.outputs.size(), 0.0);
   for (int i = 0; i < problem.n_observations(); ++i) {
     const int v = problem.variable[i];
-    const double size = std::fabs(y[i]);
+    const bool is_share = problem.space.noise[v].family->has_trials;
+    const double size = is_share ? y[i] / problem.given[i] : std::fabs(y[i]);
     most[v] = std::max(most[v], size);
     if (size > 0.0) least[v] = std::min(least[v], size);
   }
   double smallest = infinity;
   for (int v = 0; v < problem.n_variables(); ++v) {
     const NoiseSpec& spec = problem.space.noise[v];
-    const bool is_relative =
-        spec.family->on_log_scale || !spec.family->has_scale || spec.power != 0;
+    const bool is_relative = spec.family->on_log_scale || !spec.family->has_scale ||
+                             spec.power != 0 || spec.has_formula();
     most[v] = most[v] == 0.0 ? 1.0 : (is_relative ? least[v] : most[v]);
     smallest = std::min(smallest, most[v]);
   }
