@@ -172,8 +172,10 @@ constexpr std::array<Family, 7> kFamilies{{
 
 SdLoss normal_sd_loss(const Observation& o, double mean) {
   const double z = (o.y - mean) / o.scale;
-  if (o.censored) return {normal_tail(z).slope * z / o.scale, z, 0.0};
-  return {(1.0 - z * z) / o.scale, 0.0, 2.0 / (o.scale * o.scale)};
+  if (o.censored) return {normal_tail(z).slope * z / o.scale, z, 0.0, 0.0};
+  const double precision = 1.0 / (o.scale * o.scale);
+  return {(1.0 - z * z) / o.scale, 0.0, 2.0 * precision,
+          std::max(2.0, 3.0 * z * z - 1.0) * precision};
 }
 
 const Family& find_family(const std::string& name) {

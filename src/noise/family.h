@@ -38,6 +38,7 @@ struct Family {
 // along (1, tilt) in the plane of the two, plus `information` along the standard deviation.
 struct SdLoss {
   double slope = 0.0, tilt = 0.0, information = 0.0;
+  double weight = 0.0;  // no less than the actual curvature, so that steps do not overshoot
 };
 
 // Of the loss with log(sigma) added, unless the observation is censored.

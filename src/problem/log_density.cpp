@@ -49,7 +49,7 @@ double LogDensity::linearize_unit(int unit, const NoiseModel& noise, const Predi
       const SdLoss spread = noise.sd_loss(i, prediction.mean[i], prediction.sd[i]);
       const double* sd_row = prediction.sd_jacobian[i];
       add_scaled(n_free, spread.slope, sd_row, gradient[0]);
-      add_square(spread.information, sd_row);
+      add_square(curvature == &Loss::information ? spread.information : spread.weight, sd_row);
       tilted.assign(row, row + n_free);
       add_scaled(n_free, spread.tilt, sd_row, tilted.data());
       row = tilted.data();

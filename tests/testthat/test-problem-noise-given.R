@@ -15,7 +15,8 @@ test_that("weights are those of nls(), zeros too", {
                  c(summary(peer)$sigma, deviance(peer), nobs(peer), df.residual(peer), AIC(peer)),
                  tolerance = 1e-5)
     expect_equal(residuals(fit, "response"), c(residuals(peer))[data$w > 0], tolerance = 1e-3)
-    expect_equal(residuals(fit, "pearson"), weighted.residuals(peer) / summary(peer)$sigma,
+    expect_equal(residuals(fit, "pearson"), c(sqrt(data$w) * residuals(peer))[data$w > 0] /
+                   summary(peer)$sigma,
                  tolerance = 1e-3, ignore_attr = TRUE)
     expect_equal(augment(fit)$.fitted, c(fitted(peer)), tolerance = 1e-4)
   }
@@ -268,7 +269,8 @@ test_that("a population's mean takes known errors and trials, but no weights or 
   expect_equal(c(logLik(fit_with(shares, noise_normal(sd = "s")))),
                best(function(p) dnorm(shares$X, p, shares$s, TRUE))$objective, tolerance = 1e-5)
   expect_error(fit_with(shares, noise_normal(sd = ~a)), "`sd`", class = "lagfit_error_argument")
-  expect_error(de_fit(decay_equation, shares, fixed = list(k = point_masses(rates)), weights = "n"),
+  expect_error(de_fit(decay_equation, shares, fixed = list(k = point_masses(rates)), weights = "n",
+                      method = "trajectory"),
                "`weights`", class = "lagfit_error_argument")
 })
 

@@ -71,7 +71,7 @@ std::vector<double> solve_from_splines(const TermPlan& plan, int degree,
                                        const std::vector<double>& theta, const SplineFit& fit,
                                        const Executor& executor) {
   const Problem& problem = plan.problem;
-  const SplineCurves curves(plan, degree, problem.outputs);
+  const SplineCurves curves(plan, degree, problem.predicted_outputs());
   Prediction solved{std::vector<double>(problem.n_observations()), {}};
   try {
     const Table starts = equation_starts(plan, theta);
