@@ -4,7 +4,9 @@
 #' whose class is `lagfit_warning_` followed by the name of the check. What only calls for a closer
 #' look is a note in `summary()`. `de_diagnose()` lists all the checks.
 #'
-#' * `impossible`: under counts or relative errors, the model is not zero where the data are not.
+#' * `impossible`: under counts or relative errors, the model is not zero where the data are not,
+#'   nor is a probability one where there are failures.
+#' * `sd_formula`: under profiling, the splines leave residuals to estimate a formula of `sd` from.
 #' * `convergence`: the optimiser reached a minimum.
 #' * `identifiability`: the data determine each coefficient. If not, it names the combinations that
 #'   they do determine.
@@ -19,6 +21,7 @@
 #' * `history`: under profiling, the data determine the parameters without a history, and an
 #'   estimated delay is not so long that it leaves the equations nothing to explain.
 #' * `quadrature`: in [de_aggregate()], a finer grid of members would not move the fit.
+#' * `lack_of_fit`: the residuals are no larger than a known `sd` allows, by a chi-square test.
 #' * `autocorrelation`, `spread`: the residuals are independent, with the spread that the noise
 #'   family assumes.
 #' * `sign`: in a model of positive quantities, no estimate or Wald interval has dipped below zero.
@@ -195,7 +198,7 @@ check_sign <- function(fit) {
     return(list(value = 0))
   }
   dips <- dips & table$is_first & !table$log_link & !has_log_interval(fit) &
-    !names(estimate) %in% names(fit$inference$one_sided)
+    !names(estimate) %in% c(names(fit$inference$one_sided), sd_parameters(fit))
   named <- function(which) unique(table$name[dips & which])
   sentence <- function(text, labels) if (length(labels) > 0L) sprintf(text, quote_names(labels))
   finding(

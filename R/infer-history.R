@@ -24,7 +24,8 @@ find_needing_history <- function(fit, purse) {
       is_lost <- is_lost | moves_freely_with(fit, j, purse)
     }
   }
-  names(estimate)[is_lost & names(estimate) %in% fit$arguments$model$parameters]
+  names(estimate)[is_lost & names(estimate) %in% setdiff(model_of(fit)$parameters,
+                                                         sd_parameters(fit))]
 }
 
 # The standard errors with that penalty all but removed, where they are larger. Inf is undetermined.

@@ -113,7 +113,7 @@ warn_clash <- function(clash) {
 
 # Only under the same equations does a name mean the same in both.
 has_same_equations <- function(small, large) {
-  written <- function(fit) vapply(fit$arguments$model$equations, deparse1, "")
+  written <- function(fit) vapply(own_equations(fit), deparse1, "")
   setequal(written(small), written(large))
 }
 

@@ -1,7 +1,8 @@
 # A formula of the standard deviation is one more named quantity of the model, so its new names are
 # parameters like any other.
 
-# The `model` with those quantities, and the `noise` with the position of each among its outputs.
+# The `model` with those quantities, the `noise` with the position of each among its outputs, and the
+# `parameters` that they add.
 add_sd_formulas <- function(model, noise, variables, arguments) {
   at <- which(vapply(noise$given, is.call, NA))
   if (length(at) == 0L) {
@@ -32,7 +33,7 @@ add_sd_formulas <- function(model, noise, variables, arguments) {
                                      variable, variable))
   }
   noise$sd_output[at] <- match(labels, c(wider$states, wider$quantities))
-  list(model = wider, noise = noise)
+  list(model = wider, noise = noise, parameters = setdiff(wider$parameters, model$parameters))
 }
 
 # The names in any formulas of `sd` within `x`, such as the argument `noise`.
@@ -41,8 +42,12 @@ sd_names <- function(x) {
 }
 
 # The parameters of a fit that only its noise uses.
-sd_parameters <- function(fit) {
-  setdiff(model_of(fit)$parameters, fit$arguments$model$parameters)
+sd_parameters <- function(fit) fit$spec[["sd_parameters"]]
+
+# A fit's equations, without those of its noise.
+own_equations <- function(fit) {
+  equations <- model_of(fit)$equations
+  equations[seq_len(length(equations) - sum(noise_of(fit)$sd_output > 0L))]
 }
 
 # The data as starts and guesses read them. Successes are shares, short of 0 and 1, which a

@@ -133,7 +133,8 @@ new_given <- function(fit, newdata, times, unit, days) {
                                    argument), sprintf("Give `newdata` the column `%s`.", column))
     }
     values <- read_given(newdata, column, argument, seq_along(newdata[[column]]), is_new = TRUE)
-    if (length(unique(values)) > 1L && length(values) * length(times) > length(days)) {
+    is_keyed <- is.null(times) || any(covariate_names(fit) %in% names(newdata))
+    if (length(unique(values)) > 1L && !is_keyed) {
       abort_lagfit("data", sprintf("The values of `%s` in `newdata` belong to no row.", column),
                    "Put the times in `newdata` too, in place of `times`.")
     }

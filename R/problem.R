@@ -35,13 +35,13 @@ specify_problem <- function(arguments) {
   unknowns <- arrange_unknowns(model, values, bounds, effects,
                                as_starting_data(read, noise, model), events)
   unknowns$task$y <- read$observations$y
-  unknowns <- restrict_sd_unknowns(unknowns, noise,
-                                   setdiff(model$parameters, arguments$model$parameters))
+  unknowns <- restrict_sd_unknowns(unknowns, noise, fitted$parameters)
   splines <- specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
                              names(read$columns), values, events)
   control <- unclass(check_made_by(arguments$control, "control", "de_control"))
   spec <- new_spec(fitted$model, read, unknowns, noise, method, splines, events,
                    fill_in(control, added_controls), clock)
+  spec$sd_parameters <- fitted$parameters
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
   problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
                   units = read$units, effects = effects)

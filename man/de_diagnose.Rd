@@ -20,7 +20,9 @@ look is a note in \code{summary()}. \code{de_diagnose()} lists all the checks.
 }
 \details{
 \itemize{
-\item \code{impossible}: under counts or relative errors, the model is not zero where the data are not.
+\item \code{impossible}: under counts or relative errors, the model is not zero where the data are not,
+nor is a probability one where there are failures.
+\item \code{sd_formula}: under profiling, the splines leave residuals to estimate a formula of \code{sd} from.
 \item \code{convergence}: the optimiser reached a minimum.
 \item \code{identifiability}: the data determine each coefficient. If not, it names the combinations that
 they do determine.
@@ -35,6 +37,7 @@ would not move them.
 \item \code{history}: under profiling, the data determine the parameters without a history, and an
 estimated delay is not so long that it leaves the equations nothing to explain.
 \item \code{quadrature}: in \code{\link[=de_aggregate]{de_aggregate()}}, a finer grid of members would not move the fit.
+\item \code{lack_of_fit}: the residuals are no larger than a known \code{sd} allows, by a chi-square test.
 \item \code{autocorrelation}, \code{spread}: the residuals are independent, with the spread that the noise
 family assumes.
 \item \code{sign}: in a model of positive quantities, no estimate or Wald interval has dipped below zero.

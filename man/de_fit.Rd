@@ -23,7 +23,10 @@ de_fit(
   control = de_control(),
   constraints = NULL,
   contrasts = NULL,
-  roughness = NULL
+  roughness = NULL,
+  known = NULL,
+  long = NULL,
+  weights = NULL
 )
 }
 \arguments{
@@ -74,6 +77,11 @@ coefficients, as in \code{a + 2 * b ~ 1}.}
 in \code{start}. Each weight, times the integral of the function's squared second derivative, is
 added to minus twice the log-likelihood. Compare weights by \code{AIC()}. Standard errors leave out
 the bias that smoothing brings.}
+
+\item{weights}{String or \code{NULL}: the column of relative weights, as in \code{\link[=nls]{nls()}}. An observation's
+variance is divided by its weight, so sigma is that of a weight of one. A row of weight zero is
+treated as if its observations were \code{NA}. Counts take no weights. For errors that are known,
+use the \code{sd} of \code{\link[=noise_normal]{noise_normal()}}.}
 }
 \value{
 An object of class \code{de_fit}, which is plain R data. \code{converged} is logical, and \code{reason}

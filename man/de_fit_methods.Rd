@@ -51,7 +51,8 @@ initial values.}
 \item{type}{String. \code{"deviance"} residuals are observed minus fitted on the noise family's scale
 (the logarithm, for lognormal noise), and their squares sum to \code{deviance()}. \code{"pearson"} ones
 are divided by the standard deviation (by sigma, for Student or truncated noise). \code{"response"}
-ones are plain differences.}
+ones are plain differences. Deviance residuals are multiplied by the root of any \code{weights}, and
+divided by any \code{sd} of the \link{noise}.}
 
 \item{k}{Number: the penalty per degree of freedom.}
 
@@ -59,7 +60,8 @@ ones are plain differences.}
 }
 \value{
 As for the generics. \code{sigma()} has an entry for each observed variable, corrected for the
-degrees of freedom that the fit takes from that variable, and is \code{NA} for counts.
+degrees of freedom that the fit takes from that variable, and is \code{NA} for counts and where
+the \link{noise} has an \code{sd}.
 \code{df.residual()} is the total that it leaves, over all variables.
 }
 \description{

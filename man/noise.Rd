@@ -6,17 +6,20 @@
 \alias{noise_lognormal}
 \alias{noise_poisson}
 \alias{noise_negbin}
+\alias{noise_binomial}
 \alias{noise_truncnormal}
 \alias{noise_student}
 \title{Noise families}
 \usage{
-noise_normal(power = 0, pooled = FALSE)
+noise_normal(power = 0, pooled = FALSE, sd = NULL, limit = NULL)
 
-noise_lognormal(limit = NULL, pooled = FALSE)
+noise_lognormal(limit = NULL, pooled = FALSE, sd = NULL)
 
 noise_poisson()
 
 noise_negbin(size = NULL)
+
+noise_binomial(size)
 
 noise_truncnormal(pooled = FALSE)
 
@@ -28,10 +31,16 @@ error and 1 a relative one.}
 
 \item{pooled}{Logical: do the variables share one sigma? By default each has its own.}
 
-\item{limit}{Positive number or \code{NULL}: the limit of detection. A value below it, such as a zero,
-only says that the truth was below it. It may be given for each variable, by name.}
+\item{sd}{Positive number, string (a column's name), one-sided formula, or \code{NULL} to estimate
+sigma. A vector or list gives one for each variable, by name.}
 
-\item{size}{Positive number, or \code{NULL} to estimate it.}
+\item{limit}{Number or \code{NULL}: the limit of detection, which is positive for lognormal noise. A
+value below it, such as a zero, only says that the truth was below it. It may be given for each
+variable, by name.}
+
+\item{size}{For \code{noise_negbin()}, a positive number, or \code{NULL} to estimate it. For
+\code{noise_binomial()}, the number of trials: a whole number or a string (a column's name), or one
+for each variable, by name.}
 
 \item{df}{Positive number: the degrees of freedom. \code{NULL} estimates them.}
 }
@@ -51,11 +60,35 @@ than zero the fit is generalised least squares, by iterated reweighting.
 \item \code{noise_lognormal()}: the logarithm is normal, and the model's value is the median.
 \item \code{noise_poisson()} and \code{noise_negbin()}: counts. The negative binomial's variance is
 \code{mean + mean^2 / size}.
+\item \code{noise_binomial()}: counts of successes in \code{size} trials. The model's value is the probability,
+and fitted values, residuals, predictions and plots are on its scale.
 \item \code{noise_truncnormal()}: a normal about the model's value, cut off below zero.
 \item \code{noise_student()}: Student's t, which resists outliers.
 }
 }
+\section{Standard deviations}{
+
+\code{sd} takes the place of sigma. Under \code{noise_lognormal()} it is that of the logarithm.
+
+A number, or the name of a column, is known. Nothing is then estimated for the noise: standard
+errors are not scaled by the residuals, intervals use normal quantiles, tests use chi-square, and
+\code{\link[=de_diagnose]{de_diagnose()}} says if the residuals are too large for it.
+
+A one-sided formula is read like an equation of \code{\link[=de_model]{de_model()}}, and may use states, named
+quantities, parameters and \code{t}. In \code{~ sqrt(a^2 + (b * conc)^2)}, \code{conc} is the model's value. The
+new names \code{a} and \code{b} are parameters like any other, estimated by maximum likelihood: they are in
+\code{coef()}, and may be in \code{start}, \code{fixed}, the bounds and \code{effects}. One whose sign makes no
+difference has a lower bound just above zero. There is no correction for degrees of freedom, so
+with few observations they are on the small side. The formula must be above zero at every
+observation. \code{predict()} gives its value as \code{conc_sd}.
+\code{\link[=two_step]{two_step()}} and \code{\link[=de_aggregate]{de_aggregate()}} take no formula.
+
+The \code{weights} of \code{\link[=de_fit]{de_fit()}} divide any standard deviation by their square root.
+}
+
 \examples{
 noise_normal(power = 1)
+noise_normal(sd = ~ sqrt(a^2 + (b * conc)^2), limit = 0.1)
+noise_binomial("tested")
 list(cases = noise_negbin(), temperature = "normal")
 }

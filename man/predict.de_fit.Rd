@@ -60,6 +60,9 @@ refused if neither they nor the fitted units have its label.
 Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
 delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
 a bootstrap of 200 replicates is run, with a fixed seed.
+
+Where the \link{noise} or \code{weights} read a column, a prediction interval reads it from \code{newdata}, or
+from the data if neither that nor \code{times} is given. For binomial noise it is of the proportion.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

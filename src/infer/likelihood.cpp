@@ -124,7 +124,7 @@ void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseMo
   for (int i = 0; i < length(mean); ++i) estimate.loss[i] = noise.loss(i, mean[i]).value;
   estimate.noise = noise.state();
   estimate.penalty = roughness_penalty(problem, estimate.theta);
-  estimate.log_likelihood = noise.log_likelihood(mean) - estimate.penalty;
+  estimate.log_likelihood = noise.log_likelihood(mean, sd) - estimate.penalty;
 }
 
 NoiseModel visible_noise(const Problem& problem, const Task& task, const Estimate& fit,

@@ -67,12 +67,6 @@ double NoiseModel::log_density(int i, double mean) const {
   return is_used(i) ? family(i).log_constant(observation(i)) - loss(i, mean).value : 0.0;
 }
 
-double NoiseModel::log_likelihood(const std::vector<double>& mean) const {
-  double sum = 0.0;
-  for (int i = 0; i < size(); ++i) sum += log_density(i, mean[i]);
-  return sum;
-}
-
 double NoiseModel::log_likelihood(const std::vector<double>& mean,
                                   const std::vector<double>& sd) const {
   double sum = 0.0;

@@ -54,7 +54,6 @@ class NoiseModel {
   double inside(int i, double mean) const;
   // A typical standard deviation of a variable that has a scale.
   double typical_sd(int variable) const;
-  double log_likelihood(const std::vector<double>& mean) const;
 
   // Each `sd` has the value of its variable's formula for each observation that has one. If it is
   // empty, the state's standard deviations stand.
@@ -67,7 +66,7 @@ class NoiseModel {
   }
   // In the formula's value, for an observation that follows it.
   SdLoss sd_loss(int i, double mean, double sd) const;
-  double log_likelihood(const std::vector<double>& mean, const std::vector<double>& sd) const;
+  double log_likelihood(const std::vector<double>& mean, const std::vector<double>& sd = {}) const;
 
   // Maximises the likelihood over sigmas and shapes, and resets the weights of generalised least
   // squares. The values of formulas go into the state; without any, those variables' scales are

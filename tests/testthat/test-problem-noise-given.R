@@ -127,6 +127,8 @@ test_that("simulations, bootstraps and prediction intervals follow each row's no
   }
   expect_warning(predict(weighted, times = 1, interval = "prediction"), "weight one",
                  class = "lagfit_warning_column")
+  expect_error(predict(known, data.frame(s = 1:2), times = 1:2, interval = "prediction"), "no row",
+               class = "lagfit_error_data")
   expect_error(predict(known, times = 1, interval = "prediction"), "column `s`",
                class = "lagfit_error_data")
 })
@@ -272,6 +274,18 @@ test_that("a population's mean takes known errors and trials, but no weights or 
   expect_error(de_fit(decay_equation, shares, fixed = list(k = point_masses(rates)), weights = "n",
                       method = "trajectory"),
                "`weights`", class = "lagfit_error_argument")
+})
+
+test_that("a study takes a known sd, and any noise through a fit", {
+  study <- function(noise, ...) {
+    de_study(decay_equation, 0:10, c(k = 0.3, X = 1), noise = noise, ..., replicates = 60L, seed = 1L)
+  }
+  found <- study(noise_normal(sd = 0.02))
+  expect_equal(found$sd, study("normal", sigma = 0.02)$sd, tolerance = 1e-3)
+  expect_error(study(noise_normal(sd = 0.02), sigma = 1), "not both", class = "lagfit_error_argument")
+  expect_error(study(noise_binomial(9)), "binomial", class = "lagfit_error_argument")
+  fit <- de_fit(logistic_share, logistic_counts, noise = noise_binomial("n"))
+  expect_gt(min(de_study(fit, replicates = 40L, seed = 1L)$coverage_wald), 0.8)
 })
 
 test_that("a family from before `sd` existed still fits", {
