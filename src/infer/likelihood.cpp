@@ -12,9 +12,9 @@ namespace {
 // Of the data's spread: with exact data, a gap that no plot would show is no gap.
 constexpr double kVisibleShare = 0.02;
 
-void settle(const std::vector<double>& mean, NoiseModel& noise) {
+void settle(const std::vector<double>& mean, const std::vector<double>& sd, NoiseModel& noise) {
   noise.set_floor(1e-15);
-  for (int round = 0; round < 20 && noise.update(mean) > 1e-4; ++round) {
+  for (int round = 0; round < 20 && noise.update(mean, sd) > 1e-4; ++round) {
   }
 }
 
@@ -37,8 +37,7 @@ Likelihood::Likelihood(const Problem& problem, const Task& task, Predictor& pred
 
 std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
   trial_theta_ = theta;
-  trial_.mean.resize(problem_.n_observations());
-  trial_.jacobian.reset(problem_.n_observations(), problem_.space.n_free());
+  trial_.reset(problem_, problem_.space.n_free(), !holds_noise_);
   executor_.for_each(problem_.n_units(), [&](int unit) {
     executor_.poll();
     terms_[unit] = density_.evaluate(unit, theta, noise_, worthwhile_work(work_[unit]), trial_);
@@ -114,7 +113,7 @@ Estimate Likelihood::report(const OptimizerSummary& summary, const Table* score,
   Estimate estimate;
   estimate.theta = theta_;
   estimate.summary = summary;
-  record_fit(problem_, current_.mean, noise_, estimate);
+  record_fit(problem_, current_.mean, noise_, estimate, current_.sd);
   if (score != nullptr) {
     estimate.uncertainty = assess_uncertainty(problem_, theta_, information(), noise_,
                                               estimate.noise, current_, *score);
@@ -130,7 +129,7 @@ bool Likelihood::reweight(bool at_minimum) {
   const bool costly = predictor_.depends_on_noise();
   if (holds_noise_ || (costly && !at_minimum)) return false;
   const NoiseState before = noise_.state();
-  if (noise_.update(current_.mean) > (costly ? 1e-3 : 1e-5)) {
+  if (noise_.update(current_.mean, current_.sd) > (costly ? 1e-3 : 1e-5)) {
     if (!costly || move_to(theta_)) return true;
   }
   noise_.set_state(before);
@@ -142,15 +141,15 @@ double Likelihood::dispersion(double value) const {
 }
 
 void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseModel noise,
-                Estimate& estimate) {
+                Estimate& estimate, const std::vector<double>& sd) {
   estimate.working_noise = noise.state();
-  settle(mean, noise);
+  settle(mean, sd, noise);
   estimate.mean = mean;
   estimate.loss.resize(mean.size());
   for (int i = 0; i < length(mean); ++i) estimate.loss[i] = noise.loss(i, mean[i]).value;
   estimate.noise = noise.state();
   estimate.penalty = roughness_penalty(problem, estimate.theta);
-  estimate.log_likelihood = noise.log_likelihood(mean) - estimate.penalty;
+  estimate.log_likelihood = noise.log_likelihood(mean, sd) - estimate.penalty;
 }
 
 NoiseModel visible_noise(const Problem& problem, const Task& task, const Estimate& fit,
@@ -185,7 +184,7 @@ Estimate failed_estimate(const Task& task, std::string reason) {
 }
 
 NoiseModel noise_of(const Problem& problem, const Task& task, double floor) {
-  NoiseModel noise(problem.space.noise, problem.variable, task.y);
+  NoiseModel noise = problem.noise(task.y);
   noise.set_floor(floor);
   if (task.is_warm()) noise.set_state(task.noise);
   return noise;
