@@ -2,8 +2,10 @@
 
 # For each of `estimates`, the curves in each `unit` at its one of `days`, or their `obstacle`.
 # `values` has a row per time and a column per output, and `index` finds each among the rows of
-# `gradient` and `own_variance`. The units are those of the spec `new`, if there is one.
-trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance = FALSE) {
+# `gradient` and `own_variance`. The units are those of the spec `new`, if there is one. With
+# `is_solved`, splines give only the history.
+trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance = FALSE,
+                         is_solved = FALSE) {
   spec <- new %||% fit$spec
   tasks <- lapply(estimates, function(estimate) {
     if (is.null(new)) warm_task(fit, estimate = estimate) else new_units_task(fit, new, estimate)
@@ -15,7 +17,8 @@ trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance =
   index <- (cumsum(size) - size)[unit] * n_outputs + place +
     outer(size[unit], seq_len(n_outputs) - 1L)
   request <- list(outputs = seq_len(n_outputs), times = unname(times),
-                  with_variance = with_variance, marks = prediction_marks(fit, spec, times))
+                  with_variance = with_variance, marks = prediction_marks(fit, spec, times),
+                  is_solved = is_solved)
   lapply(check_engine(engine_trace(spec, tasks, request, spec$control$threads)), function(curves) {
     curves$values <- matrix(curves$values[index], ncol = n_outputs)
     c(curves, list(index = index))

@@ -169,7 +169,7 @@ double LinearMixed::value(const MixedPoint& about, bool exact, bool with_own,
 }
 
 double LinearMixed::offset(const MixedPoint& point) {
-  double sum = -point.noise.log_likelihood(point.prediction.mean);
+  double sum = -point.noise.log_likelihood(point.prediction.mean, point.prediction.sd);
   for (const UnitModel& model : point.units) sum -= model.loss;
   return sum;
 }

@@ -134,16 +134,26 @@ double Marginal::linearize(NormalEquations& equations) {
   return value_;
 }
 
-// The weights of generalised least squares follow the modes, and a path may follow the noise.
+// The weights of generalised least squares and the values of formulas follow the modes. Sigmas and
+// shapes are the chart's.
+NoiseState Marginal::renewed_noise() const {
+  NoiseModel noise = current_.noise;
+  noise.update(current_.prediction.mean, current_.prediction.sd);
+  NoiseState state = noise.state();
+  state.shape = current_.noise.state().shape;
+  for (int v = 0; v < length(state.scale); ++v) {
+    if (!space_.noise[v].has_formula()) state.scale[v] = current_.noise.state().scale[v];
+  }
+  return state;
+}
+
 bool Marginal::reweight(bool at_minimum) {
   if (!at_minimum || holds_noise_) return false;
-  NoiseModel renewed = current_.noise;
-  renewed.update(current_.prediction.mean);
-  const NoiseState before = noise_.state(), kept = current_.noise.state();
-  const NoiseState state{kept.scale, kept.shape, renewed.state().factor};
+  const NoiseState before = noise_.state(), kept = current_.noise.state(), state = renewed_noise();
   const bool is_stale = predictor_.depends_on_noise() &&
                         (differ(before.scale, state.scale) || differ(before.shape, state.shape));
-  if (!is_stale && !differ(kept.factor, state.factor)) return false;
+  if (!is_stale && !differ(kept.factor, state.factor) && !differ(kept.scale, state.scale))
+    return false;
   noise_.set_state(state);
   current_.noise.set_state(state);
   if (evaluate(x_)) {
@@ -225,7 +235,8 @@ void Marginal::amend(Estimate& estimate, const std::vector<double>* absorbed) co
   for (int i = 0; i < length(estimate.loss); ++i) {
     estimate.loss[i] = current_.noise.loss(i, estimate.mean[i]).value;
   }
-  estimate.log_likelihood = current_.noise.log_likelihood(estimate.mean) - price - estimate.penalty;
+  estimate.log_likelihood = current_.noise.log_likelihood(estimate.mean, current_.prediction.sd) -
+                            price - estimate.penalty;
   if (absorbed == nullptr) return;
   Uncertainty& uncertainty = estimate.uncertainty;
   uncertainty.information = model_.shared_equations(current_, false, current_.theta).shared;

@@ -40,6 +40,7 @@ class Marginal : public Objective {
   double dispersion(double /*value*/) const override { return 1.0; }
 
  private:
+  NoiseState renewed_noise() const;
   std::vector<double> with_variances(const std::vector<double>& variances) const;
   std::vector<double> variances() const { return {x_.begin() + space_.n_shared, x_.end()}; }
   OptimizerSummary descend(std::vector<double> x, const OptimizerOptions& options);

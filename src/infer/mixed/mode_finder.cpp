@@ -31,12 +31,11 @@ ModeFinder::ModeFinder(const Problem& problem, const LinearMixed& model, const L
       space_(model.space()),
       model_(model),
       density_(density),
-      probed_{std::vector<double>(problem.n_observations()),
-              Table(problem.n_observations(), space_.n_free())},
       work_(space_.n_units, 0.0),
       most_work_(space_.n_units) {}
 
 void ModeFinder::settle_at(const MixedPoint& point) {
+  probed_.reset(problem_, space_.n_free(), !point.prediction.sd.empty());
   errors_.assign(space_.n_free(), 0.0);
   for (const UnitModel& model : point.units) {
     for (int k = 0; k < length(errors_); ++k) errors_[k] += model.information[k][k];
@@ -48,7 +47,9 @@ void ModeFinder::settle_at(const MixedPoint& point) {
 LogDensity::Term ModeFinder::predict(int unit, const std::vector<double>& values,
                                      const NoiseModel& noise, Prediction& prediction) const {
   const Unit& own = problem_.units[unit];
-  std::fill(prediction.jacobian[own.begin()], prediction.jacobian[own.end()], 0.0);
+  for (Table* slopes : {&prediction.jacobian, &prediction.sd_jacobian}) {
+    if (slopes->rows() > 0) std::fill((*slopes)[own.begin()], (*slopes)[own.end()], 0.0);
+  }
   return density_.evaluate_at(unit, values, noise, most_work_[unit], prediction);
 }
 

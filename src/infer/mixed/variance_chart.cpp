@@ -38,7 +38,7 @@ void VarianceChart::add_noise(const NoiseModel& noise) {
     const NoiseSpec& spec = space_.noise[v];
     if (held && held->level == kNoLevel && held->first == v) {
       add({Kind::scale, v}, std::log(held->value), std::log(held->value));
-    } else if (spec.family->has_scale && spec.pool == v) {
+    } else if (spec.estimates_scale() && spec.pool == v) {
       add({Kind::scale, v}, std::log(noise.least_scale(v)), INFINITY);
     }
     if (spec.family->most_shape > 0.0 && std::isnan(spec.shape)) {
