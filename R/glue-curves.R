@@ -25,6 +25,22 @@ trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance =
   })
 }
 
+# The curves at the observations, or NULL if they cannot be solved. `mean` has each one's own
+# variable, and `gradient` its derivatives in the coefficients. Without those, splines give only the
+# history.
+observed_curves <- function(fit, estimate, with_variance = FALSE) {
+  observations <- fit$spec$observations
+  curves <- trace_curves(fit, list(estimate), observations$unit, observations$time,
+                         with_variance = with_variance, is_solved = !with_variance)[[1L]]
+  if (nzchar(curves$obstacle)) {
+    return(NULL)
+  }
+  own <- cbind(seq_along(observations$unit), fit$spec$outputs[observations$variable])
+  gradient <- matrix(curves$gradient, length(curves$own_variance), byrow = TRUE)
+  list(values = curves$values, mean = curves$values[own],
+       gradient = if (with_variance) gradient[curves$index[own], , drop = FALSE])
+}
+
 # A spec of solutions for new units, with the covariates in `rows` and typical initial values.
 new_units_spec <- function(fit, rows) {
   spec <- without_random(fit)$spec
@@ -52,6 +68,7 @@ new_units_task <- function(fit, spec, estimate) {
   shared <- seq_along(fit$coefficients)
   is_kept <- !fit$spec$free$own
   task <- fit$task
+  if (!is.null(spec[["random"]])) task$tail <- estimate$tail
   replace(task, c("y", "theta", "lower", "upper", "origin", "typical"), list(
     double(length(spec$t0)), estimate$theta[shared], task$lower[shared], task$upper[shared],
     task$origin[is_kept], task$typical[is_kept]

@@ -28,7 +28,7 @@ count_spreads <- function(fit) {
 by_grouping <- function(fit, values) {
   r <- length(varied_names(fit))
   sizes <- vapply(groupings_of(fit), function(level) nrow(level$keys), 1L)
-  lapply(split(values, rep(seq_along(sizes), r * sizes)), matrix, ncol = r, byrow = TRUE,
+  lapply(unname(split(values, rep(seq_along(sizes), r * sizes))), matrix, ncol = r, byrow = TRUE,
          dimnames = list(NULL, varied_names(fit)))
 }
 
@@ -65,4 +65,23 @@ unit_deviations <- function(fit) {
 hold_spread <- function(task, level, first, second, value) {
   replace(task, "held_spread", list(list(level = level, first = first, second = second,
                                          value = value)))
+}
+
+# A spec of new units in which each has its own deviations, and the tail that gives it those: a row
+# for each unit, with a column for each of the `fit`'s varied values.
+with_deviations <- function(spec, fit) {
+  varied <- match(varied_names(fit), spec$free$name)
+  spec$random <- new_random(varied, list(list(group = seq_along(spec$t0), members = seq_along(varied),
+                                              block = seq_along(varied))))
+  spec
+}
+
+deviation_tail <- function(deviations) {
+  write_tail(list(list(factor = diag(ncol(deviations)), scores = deviations)))
+}
+
+# The fit with any value that random effects take beyond its bounds moved back to them.
+with_clamps <- function(fit) {
+  fit$spec$clamps <- TRUE
+  fit
 }

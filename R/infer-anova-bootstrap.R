@@ -2,7 +2,7 @@
 
 # The p-value of a comparison's gain among the replicates that converged, and how many did not.
 rank_gain <- function(job, small, replicates, seed = NULL) {
-  job$source <- in_fixed_order(fitted_noise(small), small)
+  job$source <- in_fixed_order(data_source(small), small)
   results <- run_replicates(replicate_seeds(replicates, seed), null_chunk, job)
   converged <- check_converged(results)
   null <- vapply(results, `[[`, 1, "gain")[converged]

@@ -6,8 +6,15 @@
 #' trajectory matching count as one method.
 #'
 #' With one fit, each term of each formula in `effects` gets a Wald F test, given all the others.
-#' Factors are coded to sum to zero for this, whatever the fit's contrasts. The error is that
-#' of the observations: units of one treatment are taken to have the very same parameters.
+#' Factors are coded to sum to zero for this, whatever the fit's contrasts. Without
+#' [random effects][de_random], units of one treatment are taken to have the very same parameters.
+#'
+#' @section Random effects:
+#' Each term's denominator has Satterthwaite's degrees of freedom. Where two fits differ in their
+#' fixed part only, the likelihood ratio is turned into an F statistic on those, unless `test` is
+#' `"Chisq"` or `"LRT"`. Where the larger adds variances, zero is on their boundary, and the ratio is
+#' referred to a mixture of chi-squares: for one variance, that halves the p-value. With few groups
+#' this rejects too seldom, and `test = "bootstrap"` is closer.
 #'
 #' @section Nesting:
 #' The larger model is fitted to the smaller's fitted values, which it reproduces if it contains the
@@ -69,7 +76,7 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   fits <- fits[order(size)]
   tests <- with_seed(seed, lapply(seq_along(fits)[-1L], function(i) {
     compare_fits(fits[[i - 1L]], fits[[i]], diff(sort(size))[[i - 1L]], statistic,
-                 if (chosen$test == "bootstrap") replicates)
+                 if (chosen$test == "bootstrap") replicates, chosen$test %in% c("Chisq", "LRT"))
   }))
   new_anova(data.frame(
     model = fit_labels(substitute(list(object, ...)))[order(size)],
@@ -153,17 +160,22 @@ count_free <- function(fit) {
   count - penalty_df(fit, invert_information(fit, pieces, shared & !pieces$derived))
 }
 
-compare_fits <- function(small, large, df, statistic, replicates) {
+compare_fits <- function(small, large, df, statistic, replicates, is_plain) {
+  has_random <- is_mixed(small) || is_mixed(large)
   # Sums of squares under one set of weights say nothing of the noise's own parameters.
-  if (statistic != "lr") df <- df - noise_df(noise_of(large)) + noise_df(noise_of(small))
+  if (statistic != "lr" && !has_random) df <- df - noise_df(noise_of(large)) + noise_df(noise_of(small))
   if (df < least_df) {
     abort_lagfit("comparison", "The larger fit adds only sigmas, which residuals cannot test.",
                  "Use `statistic = \"lr\"`.")
   }
-  job <- new_comparison(small, large, statistic, df)
-  job$embedded <- embed_estimate(small, large)
+  job <- new_comparison(small, large, if (has_random) "lr" else statistic, df)
+  job$embedded <- embed_estimate(without_random(small), large)
   warn_not_nested(small, large, job$pairs, job$embedded)
-  result <- data.frame(df = df, statistic = job$observed[["statistic"]], p.value = job$p_value)
+  test <- list(statistic = job$observed[["statistic"]], p.value = job$p_value, den.df = job$den_df)
+  if (has_random) {
+    test <- test_mixed(small, large, job$embedded, test$statistic, df, statistic, is_plain)
+  }
+  result <- data.frame(df = df, test[c("statistic", "p.value")])
   if (!is.null(replicates)) result[c("p.value", "failed")] <- rank_gain(job, small, replicates)
-  cbind(result, den.df = if (is.null(replicates)) job$den_df else NA_real_)
+  cbind(result, den.df = if (is.null(replicates)) test$den.df else NA_real_)
 }

@@ -122,7 +122,8 @@ simulated_limits <- function(fit, means, value, delta, output, v, given, level) 
 # For each output, its values in the replicates that can be solved: a row per time.
 bootstrap_curves <- function(fit, bootstrap, target, days) {
   estimates <- lapply(bootstrap$states[bootstrap$converged], function(state) {
-    with_warm(replace(fit$estimate, "theta", state["theta"]), coefficients = state$coefficients,
+    own <- intersect(c("theta", "tail"), names(state))
+    with_warm(replace(fit$estimate, own, state[own]), coefficients = state$coefficients,
               knots = state[["knots"]] %||% splines_of(fit$estimate)$knots)
   })
   traced <- trace_curves(fit, estimates, target$unit, days, target$new)

@@ -9,6 +9,11 @@
 #' estimate (see [confint.de_fit()]), and on those of the whole fit. If the latter are few too,
 #' prefer `type = "normal"`.
 #'
+#' With [random effects][de_random], each replicate has new groups, drawn from their estimated
+#' distribution under either `type`. Intervals are widened in the same way, and those of
+#' coefficients also by what maximum likelihood takes from the variances. Such replicates give bands
+#' for the population and for new units, but say nothing of a fitted one.
+#'
 #' Replicates run on the threads of [de_control()] or, after `future::plan()`, on its workers. The
 #' same seed gives the same numbers either way. For a progress bar, use
 #' `progressr::with_progress()`.
@@ -40,7 +45,11 @@ de_bootstrap <- function(fit, replicates = 1000, type = c("parametric", "residua
                          seed = NULL) {
   type <- check_choice(type, "type", c("parametric", "residual"))
   fit <- check_fit(fit)
-  source <- bootstrap_source(fit, type, check_flag(robust, "robust"))
+  source <- data_source(fit, bootstrap_source(fit, type, check_flag(robust, "robust")))
+  run_bootstrap(fit, source, type, replicates, seed)
+}
+
+run_bootstrap <- function(fit, source, type, replicates, seed) {
   job <- list(source = in_fixed_order(source, fit), problem = fit["spec"], task = warm_task(fit),
               threads = control_of(fit)$threads)
   states <- run_replicates(replicate_seeds(replicates, seed), bootstrap_chunk, job)
@@ -59,7 +68,8 @@ bootstrap_chunk <- function(seeds, job) {
   lapply(fit_replicates(job$problem, job$task, ys, job$threads), function(estimate) {
     splines <- splines_of(estimate)
     has_moved <- !identical(splines$knots, splines_of(job$task)$knots)
-    c(estimate["theta"], splines[c("coefficients", if (has_moved) "knots")], estimate["stop"])
+    c(estimate["theta"], splines[c("coefficients", if (has_moved) "knots")],
+      estimate[c("stop", "scale", if (length(estimate$tail) > 0L) "tail")])
   })
 }
 
@@ -75,12 +85,16 @@ bootstrap_source <- function(fit, type, robust) {
     spread <- tapply(residuals, noise$pool[variable], stats::mad)[as.character(noise$pool)]
     return(fitted_noise(fit, scale = noise_scale(fit) * as.vector(spread)))
   }
-  c(fitted_noise(fit), list(residuals = centre_by(residuals, variable)))
+  residuals <- centre_by(residuals, variable)
+  # The estimated random effects have taken up some of the noise.
+  if (is_mixed(fit)) residuals <- residuals / sqrt(stats::ave(residuals^2, variable))
+  c(fitted_noise(fit), list(residuals = residuals))
 }
 
 check_exchangeable <- function(fit, type, robust) {
-  if (robust && type == "residual") {
-    abort_lagfit("argument", "`robust` applies to the parametric bootstrap only.")
+  if (robust && (type == "residual" || is_mixed(fit))) {
+    abort_lagfit("argument",
+                 "`robust` applies to the parametric bootstrap only, with no random effects.")
   }
   suits <- ask_noise(noise_of(fit), if (robust) "is_gaussian" else "is_exchangeable")
   if (!all(suits) || any(is_censored(fit))) {
@@ -146,14 +160,15 @@ confint.de_bootstrap <- function(object, parm = NULL, level = 0.95,
   kept <- kept[, parm, drop = FALSE]
   level <- check_level(level)
   df <- coefficient_df(fit)[parm]
+  shortfall <- if (is_mixed(fit)) sqrt(fit$inference$sigmas$coefficient_inflation[parm]) else 1
   limits <- if (check_choice(type, "type", c("percentile", "normal")) == "percentile") {
     ends <- stretch_limits(fit, row_quantiles(t(kept), level), fit$coefficients[parm], df, level,
-                           has_log_interval(fit)[parm])
+                           has_log_interval(fit)[parm], shortfall)
     bounds <- constraints_of(fit)
     list(pmax(ends[[1L]], bounds$lower[parm]), pmin(ends[[2L]], bounds$upper[parm]))
   } else {
     lapply(tails(level), function(p) {
-      fit$coefficients[parm] + stats::qt(p, df) * apply(kept, 2L, stats::sd)
+      fit$coefficients[parm] + stats::qt(p, df) * shortfall * apply(kept, 2L, stats::sd)
     })
   }
   # Refits start at the estimate, so they would show no spread where the data say nothing.

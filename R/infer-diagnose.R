@@ -24,6 +24,9 @@
 #' * `lack_of_fit`: the residuals are no larger than a known `sd` allows, by a chi-square test.
 #' * `autocorrelation`, `spread`: the residuals are independent, with the spread that the noise
 #'   family assumes.
+#' * `units`: replicate units differ by no more than the noise explains. If they do, it gives the
+#'   call that adds [random effects][de_random]. Where they do not, it warns in 4% of data sets.
+#' * `variances`: no variance of a random effect is zero, and no correlation perfect.
 #' * `sign`: in a model of positive quantities, no estimate or Wald interval has dipped below zero.
 #' * `budget`: the search and these checks ended within the budget of [de_control()].
 #'
@@ -83,7 +86,9 @@ run_checks <- function(fit) {
     list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals))
   )
   if (is_aggregate(fit)) aggregate_checks(fit, checks) else
-    c(checks, list(sign = check_sign(fit), budget = check_budget(fit)))
+    c(checks, if (is_mixed(fit)) list(variances = check_variances(fit)),
+      if (!is_mixed(fit) && count_units(fit) > 1L) list(units = check_units(fit)),
+      list(sign = check_sign(fit), budget = check_budget(fit)))
 }
 
 # The message and advice are worked out only if the check fails.

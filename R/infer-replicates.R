@@ -41,8 +41,13 @@ in_fixed_order <- function(source, fit) {
   c(source, list(turn = order(order(observations$unit, rank[observations$variable]))))
 }
 
-# With standardised `residuals`, a source resamples them within each variable.
+# With standardised `residuals`, a source resamples them within each variable. One that draws new
+# groups gives their `tail` as an attribute.
 draw_from <- function(source) {
+  if (!is.null(source[["fit"]])) {
+    source <- redraw_groups(source)
+    return(structure(draw_from(source[names(source) != "fit"]), tail = source$tail))
+  }
   turn <- source$turn %||% seq_along(source$mean)
   if (is.null(source$residuals)) {
     return(by_family(source, "quantile", stats::runif(length(turn))[turn]))
@@ -88,10 +93,13 @@ draw_replicates <- function(seeds, source) {
   lapply(seeds, function(seed) with_replicate_seed(seed, draw_from(source)))
 }
 
-# An estimate for each data set in `ys`, from a copy of `task`.
+# An estimate for each data set in `ys`, from a copy of `task`. A refit starts from any groups that
+# were drawn.
 fit_replicates <- function(problem, task, ys, threads) {
-  run_tasks(with_control(problem, threads = threads),
-            lapply(ys, function(y) replace(task, "y", list(y))))
+  run_tasks(with_control(problem, threads = threads), lapply(ys, function(y) {
+    if (!is.null(task[["tail"]])) task$tail <- attr(y, "tail") %||% task$tail
+    replace(task, "y", list(c(y)))
+  }))
 }
 
 # Which of the replicates converged, with a warning if any did not.

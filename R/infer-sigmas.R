@@ -136,12 +136,13 @@ joint_df <- function(inference, rows, at = seq_len(ncol(rows))) {
 }
 
 # Simulation takes each sigma as known. Limits from it that rest on only `df` of the fit's degrees
-# of freedom are moved away from `centre` by the ratio of the two t quantiles.
-stretch_limits <- function(fit, limits, centre, df, level, logged = FALSE) {
+# of freedom are moved away from `centre` by the ratio of the two t quantiles, and by `factor`.
+stretch_limits <- function(fit, limits, centre, df, level, logged = FALSE, factor = 1) {
   if (is.null(fit$inference$sigmas)) {
     return(limits)
   }
-  by <- pmax(stats::qt((1 + level) / 2, df) / stats::qt((1 + level) / 2, fit$inference$df_t), 1)
+  by <- factor *
+    pmax(stats::qt((1 + level) / 2, df) / stats::qt((1 + level) / 2, fit$inference$df_t), 1)
   lapply(limits, function(limit) {
     ifelse(logged & limit > 0, centre * (limit / centre)^by, centre + by * (limit - centre))
   })

@@ -93,7 +93,7 @@ de_study.de_fit <- function(object, methods = list(object$spec$method), replicat
                             intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200,
                             seed = NULL, ...) {
   object <- check_fit(object, "object")
-  run_study(object$arguments, specify_problem, fitted_noise(object),
+  run_study(object$arguments, specify_problem, data_source(object),
             object$estimate$theta, methods, replicates, intervals, parm, level, bootstrap,
             seed, ...)
 }
@@ -136,7 +136,7 @@ study_chunk <- function(seeds, job) {
     if (estimate$stop != "converged") {
       return(list(stop = estimate$stop))
     }
-    fit <- structure(seal(new_fit(with_task(problem, y = y), estimate)), class = "de_fit")
+    fit <- structure(seal(new_fit(with_task(problem, y = c(y)), estimate)), class = "de_fit")
     limits <- lapply(job$intervals, function(interval) {
       suppressWarnings(classes = "lagfit_warning", tryCatch(
         if (interval == "bootstrap") {

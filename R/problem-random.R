@@ -161,18 +161,18 @@ check_told_apart <- function(levels, j, name, effect) {
   }
 }
 
+can_mix <- function(method) !method$is_smooth && !is.character(method$settings[["weight"]])
+
 check_random_method <- function(problem) {
   method <- method_of(problem)
-  if (!is_mixed(problem)) {
+  if (!is_mixed(problem) || can_mix(method)) {
     return(invisible())
   }
   if (method$is_smooth) {
     abort_lagfit("method", "Random effects need a likelihood, which the two-step method lacks.",
                  "Use the default method.")
   }
-  if (is.character(method$settings[["weight"]])) {
-    abort_lagfit("method", sprintf("`weight = \"%s\"` is not supported with random effects.",
-                                   method$settings$weight),
-                 "Leave `weight` to the default, or give a number.")
-  }
+  abort_lagfit("method", sprintf("`weight = \"%s\"` is not supported with random effects.",
+                                 method$settings$weight),
+               "Leave `weight` to the default, or give a number.")
 }

@@ -2,7 +2,7 @@
 
 # The parts of `inference` that they fill in.
 unexamined <- list(one_sided = list(), needs_history = character(), is_beaten = FALSE,
-                   unsettled = character())
+                   unsettled = character(), unit_tests = double())
 
 # The fit, with what those checks have found. If one of them comes upon a likelier point, the search
 # looks again from there, up to `looks` times.
@@ -25,7 +25,7 @@ examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
   fit$inference[names(unexamined)] <- list(
     sides$profiles, as.character(needs_history),
     !is.null(sides$better) && length(needs_history) == 0L,
-    c(sides$unsettled, if (is.null(needs_history)) "history")
+    c(sides$unsettled, if (is.null(needs_history)) "history"), test_units(fit)
   )
   fit
 }

@@ -1,0 +1,73 @@
+# The comparison of two fits of which at least one has random effects.
+
+# `statistic`, `p.value` and `den.df` for twice the log-likelihood `ratio`, on `df`. With `is_plain`,
+# fixed effects get the chi-square test that was asked for.
+test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
+  added <- lengths(Map(setdiff, random_terms(large), random_terms(small)))
+  changes_spread <- count_spreads(large) != count_spreads(small)
+  if (statistic == "residual" || statistic == "F" && changes_spread) {
+    abort_lagfit("comparison", sprintf(
+      "`statistic = \"%s\"` cannot compare these fits, which have random effects.", statistic
+    ), "Use `statistic = \"lr\"`.")
+  }
+  if (changes_spread || is_plain || !is_mixed(large)) {
+    # Each new variance is estimated as zero in half the data sets that have none.
+    free <- 0:added[["variances"]]
+    tail <- stats::pchisq(ratio, pmax(df - max(free) + free, 0), lower.tail = FALSE)
+    p_value <- if (ratio < 1e-3 && max(free) > 0L) 1 else
+      sum(stats::dbinom(free, max(free), 0.5) * tail)
+    return(list(statistic = ratio, p.value = p_value, den.df = Inf))
+  }
+  reference <- stratum_of(large, large$coefficients - embedded$theta[seq_along(large$coefficients)])
+  scaled <- ratio / reference$inflation
+  f <- (if (reference$df < 1e6) reference$df * expm1(scaled / reference$df) else scaled) / df
+  list(statistic = if (statistic == "F") f else ratio,
+       p.value = stats::pf(f, df, reference$df, lower.tail = FALSE), den.df = reference$df)
+}
+
+# The degrees of freedom of the contrast that shows the `gap` between two fits most clearly, and by
+# how much maximum likelihood understates its variance. In a balanced linear design these turn the
+# likelihood ratio into the exact F statistic.
+stratum_of <- function(fit, gap) {
+  contrast <- rbind(drop(uncertainty_of(fit$estimate)$restricted %*% gap))
+  variance <- function(covariance) sum(contrast %*% covariance * contrast)
+  inflation <- variance(fit$inference$covariance) / variance(fit$inference$sigmas$plain)
+  if (is.finite(inflation)) list(df = contrast_df(fit$inference, contrast), inflation = inflation) else
+    list(df = fit$inference$df_t, inflation = 1)
+}
+
+# A key for each variance and each correlation, which does not depend on what the groups are called.
+random_terms <- function(fit) {
+  table <- spread_table(fit)
+  table <- table[table$level > 0L, ]
+  unit <- observations_of(fit)$unit[observation_order(fit)]
+  groups <- vapply(groupings_of(fit), function(level) {
+    rlang::hash(match(level$group[unit], level$group[unit]))
+  }, "")[table$level]
+  is_sd <- is.na(table$var2)
+  list(variances = paste(table$shown, groups)[is_sd],
+       correlations = paste(pmin(table$var1, table$var2), pmax(table$var1, table$var2),
+                            groups)[!is_sd])
+}
+
+random_clash <- function(small, large) {
+  if (!is_mixed(small)) {
+    return(NULL)
+  }
+  narrow <- random_terms(small)
+  wide <- random_terms(large)
+  lacks <- if (has_same_equations(small, large)) !all(unlist(narrow) %in% unlist(wide)) else
+    any(lengths(narrow) > lengths(wide))
+  if (lacks) "The larger model lacks random effects that the smaller has."
+}
+
+# The fit of the typical unit, as far as the check of nesting reads it.
+population_fit <- function(fit) {
+  if (!is_mixed(fit)) {
+    return(fit)
+  }
+  fit <- without_random(fit)
+  mean <- observed_curves(fit, fit$estimate)$mean %||% natural_mean(fit)
+  fit$estimate$mean <- replace(mean, takes_log(fit), log(mean[takes_log(fit)]))
+  fit
+}

@@ -1,0 +1,124 @@
+# The standard deviations and correlations of a fit, and their intervals.
+
+# A row for each, and then for each sigma. `level`, `first` and `second` are as for hold_spread().
+# `var2` is NA for a standard deviation, and `shown` is its variable under its link.
+spread_table <- function(fit, estimate = fit$estimate, scale = noise_scale(fit)) {
+  labels <- varied_names(fit)
+  is_logged <- free_of(fit)$log_link[match(labels, free_of(fit)$label)]
+  rows <- function(group, level, first, second, names, shown, covariance, size) {
+    is_sd <- first == second
+    list(group = rep(group, length(first)), level = rep(level, length(first)), first = first,
+         second = second, var1 = names[first], var2 = ifelse(is_sd, NA_character_, names[second]),
+         shown = shown[first], covariance = covariance,
+         term = ifelse(is_sd, paste0("sd__", names[first]),
+                       paste0("cor__", names[first], ".", names[second])),
+         estimate = ifelse(is_sd, size[first],
+                           pmin(pmax(covariance / (size[first] * size[second]), -1), 1)))
+  }
+  tables <- Map(function(part, level, i) {
+    covariance <- unname(tcrossprod(part$factor))
+    block <- replace(integer(length(labels)), level$members, level$block)
+    pairs <- which(outer(block, block, `==`) & block > 0L & lower.tri(covariance), arr.ind = TRUE)
+    first <- c(sort(level$members), pairs[, 2L])
+    second <- c(sort(level$members), pairs[, 1L])
+    rows(level$name, i, unname(first), unname(second), labels,
+         ifelse(is_logged, sprintf("log(%s)", labels), labels), covariance[cbind(first, second)],
+         sqrt(diag(covariance)))
+  }, if (is_mixed(fit)) read_tail(fit, estimate$tail), groupings_of(fit),
+  seq_along(groupings_of(fit)))
+  seen <- which(noise_of(fit)$has_scale)
+  variables <- names(fit$columns)
+  residual <- rows("Residual", 0L, seen, seen, variables, variables, scale[seen]^2, scale)
+  new_table(do.call(Map, c(c, tables, list(residual))))
+}
+
+# `conf.low` and `conf.high` for the rows of such a table.
+spread_limits <- function(fit, table, level, method, bootstrap = NULL, ...) {
+  limits <- if (method == "bootstrap") {
+    bootstrap <- check_bootstrap_of(bootstrap, fit) %||% de_bootstrap(fit, ...)
+    converged_replicates(bootstrap)
+    values <- vapply(bootstrap$states[bootstrap$converged], function(state) {
+      spread_table(fit, state, state$scale * sqrt(variance_inflation(fit)))$estimate
+    }, table$estimate)
+    row_quantiles(matrix(values, nrow(table)), level)
+  } else if (is_mixed(fit)) {
+    report <- progress_reporter(nrow(table))
+    asplit(vapply(seq_len(nrow(table)), function(i) {
+      on.exit(report())
+      profile_spread(fit, lapply(table, `[[`, i), stats::qnorm((1 + level) / 2))
+    }, double(2L)), 1L)
+  } else {
+    df <- (fit$inference$sigmas$df %||% rep(fit$inference$df_t, length(fit$columns)))[table$first]
+    lapply(rev(tails(level)), function(p) table$estimate * sqrt(df / stats::qchisq(p, df)))
+  }
+  lost <- !is.na(table$estimate) & is.na(limits[[1L]] + limits[[2L]])
+  if (any(lost)) {
+    warn_lagfit("profile", sprintf("The refits failed before the profile of %s reached a limit.",
+                                   quote_names(table$term[lost])),
+                "Use `conf.method = \"bootstrap\"`.")
+  }
+  list(conf.low = as.double(limits[[1L]]), conf.high = as.double(limits[[2L]]))
+}
+
+# The two values at which the root of the likelihood-ratio statistic is `reach`.
+profile_spread <- function(fit, row, reach) {
+  if (is.na(row$estimate)) {
+    return(c(NA_real_, NA_real_))
+  }
+  if (row$level == 0L) row$first <- row$second <- noise_of(fit)$pool[[row$first]]
+  fit <- with_control(fit, tolerance = max(control_of(fit)$tolerance, 0.01))
+  vapply(spread_routes(fit, row), function(route) {
+    inside <- list(value = row$estimate, excess = -reach, estimate = fit$estimate)
+    hold <- function(value) {
+      task <- hold_spread(warm_task(fit, estimate = inside$estimate), row$level, row$first,
+                          row$second, value)
+      estimate <- run_task(fit, task)
+      loss <- if (has_failed(estimate)) NA else fit$estimate$log_likelihood - estimate$log_likelihood
+      list(value = value, excess = sqrt(2 * max(loss, 0)) - reach, estimate = estimate)
+    }
+    for (value in route$values) {
+      found <- hold(value)
+      if (isTRUE(found$excess < 0)) {
+        inside <- found
+        next
+      }
+      ends <- list(inside, found)[order(c(inside$value, value))]
+      return(tryCatch(stats::uniroot(
+        function(value) hold(value)$excess, c(ends[[1L]]$value, ends[[2L]]$value),
+        f.lower = ends[[1L]]$excess, f.upper = ends[[2L]]$excess,
+        tol = 1e-3 * abs(value - inside$value)
+      )$root, error = function(error) NA_real_))
+    }
+    route$end
+  }, 1)
+}
+
+# For each side, the `values` to step through until the limit is passed, and the `end` beyond them.
+spread_routes <- function(fit, row) {
+  if (row$first != row$second) {
+    return(lapply(c(-1, 1), function(end) {
+      list(values = row$estimate + (end - row$estimate) * c(0.3, 0.6, 0.9, 1), end = end)
+    }))
+  }
+  factors <- 1.5^cumsum(c(1, 1, 1, 2, 2, 4, 4, 8))
+  # A variance near zero has no size of its own, but the error of its fixed part has.
+  error <- if (row$level > 0L) sqrt(diag(fit$inference$covariance))[effect_positions(fit, row$var1)]
+  list(list(values = c(row$estimate / factors[1:4], if (row$level > 0L) 0), end = 0),
+       list(values = max(row$estimate, error[1L], 1e-300) * factors, end = Inf))
+}
+
+# What summary() notes: the variances that are zero, and the correlations that are perfect.
+check_variances <- function(fit) {
+  table <- spread_table(fit)
+  is_zero <- table$level > 0L & is.na(table$var2) & table$estimate == 0
+  is_perfect <- !is.na(table$var2) & (abs(table$estimate) > 1 - 1e-9) %in% TRUE
+  finding(
+    any(is_zero | is_perfect), "note", as.double(sum(is_zero | is_perfect)),
+    paste(c(sprintf("The variance of `%s` between the groups of `%s` is estimated as zero.",
+                    table$var1, table$group)[is_zero],
+            sprintf("The correlation of `%s` and `%s` in `%s` is estimated as %.0f.", table$var1,
+                    table$var2, table$group, table$estimate)[is_perfect]), collapse = " "),
+    paste("That is a result, and the fit holds. For what else the data allow, see",
+          "tidy(fit, effects = \"ran_pars\", conf.int = TRUE).")
+  )
+}

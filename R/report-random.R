@@ -1,0 +1,194 @@
+#' @importFrom nlme fixef
+#' @export
+nlme::fixef
+
+#' @importFrom nlme ranef
+#' @export
+nlme::ranef
+
+#' @importFrom nlme VarCorr
+#' @export
+nlme::VarCorr
+
+#' Random effects
+#'
+#' Units that got the same treatment still differ. A term `(1 | group)` in the `effects` of
+#' [de_fit()] lets a parameter or initial value vary between groups of units, normally on the scale
+#' of its link, and tests of treatments then allow for that.
+#'
+#' | Term | Meaning |
+#' |---|---|
+#' | `log(r) ~ dose + (1 | plot)` | Each plot has its own `r`, lognormal about that of its dose. |
+#' | `(1 | block / plot)` | Blocks differ, and so do the plots within each. |
+#' | `(1 | block:water) + (1 | plot)` | A split plot. |
+#' | `list(r ~ (1 | p | plot), K ~ (1 | p | plot))` | Terms that share a label are correlated. |
+#'
+#' A group is one unit or several. Groupings must be nested, also across parameters. Crossed groups,
+#' random slopes and random effects on a [time_spline()] are refused. Bounds hold for the fixed
+#' part, so use `log()` to keep every unit's value positive. An initial value with no formula is
+#' still each unit's own unknown. With few observations to a unit, give it a random effect instead.
+#'
+#' @section Estimation:
+#' The fit maximises the likelihood with the random effects integrated out by Laplace's
+#' approximation, which is exact for a linear model with normal noise. `logLik()` and `AIC()` can be
+#' compared with those of a fit that has none. The variances need no start. One may be estimated as
+#' zero, and a correlation as 1 or -1, which `summary()` notes. Starts are searched with the units
+#' pooled. Where that leaves rival optima, such as mirror images, another is preferred to the one
+#' nearest your start only if it is better by 3 in log-likelihood.
+#'
+#' The two-step method has no likelihood, and profiling cannot score its weights by `"cv"` or
+#' `"sspe"`, so both are refused.
+#'
+#' @section Inference:
+#' `VarCorr()` and `sigma()` are maximum-likelihood estimates, which are too small where groups are
+#' few. So standard errors use the variances of restricted maximum likelihood, in the linear model
+#' that touches the fit, and intervals and tests use Satterthwaite's degrees of freedom. In a
+#' balanced linear design these are the exact tests. [anova.de_fit()] also tests variances.
+#'
+#' `tidy(fit, effects = "ran_pars", conf.int = TRUE)` profiles the likelihood of each standard
+#' deviation and correlation. `coef(fit, by = "unit")`, `fitted()` and `residuals()` include each
+#' unit's estimated effects. [predict.de_fit()] gives a fitted unit, the population or a new unit.
+#' `simulate()` and [de_bootstrap()] draw new groups. [de_derive()] and emmeans describe the typical
+#' unit, whose effects are zero.
+#'
+#' @param object,x A [de_fit()].
+#' @param sigma Must be 1: it belongs to the generic.
+#' @param ... Ignored, with a warning.
+#' @return `fixef()` is `coef()`. The others give a list with an entry for each grouping, from the
+#'   finest on, and are on the scale of the links. That of `ranef()` is a data frame of the likeliest
+#'   effects, with a row per group. `as.data.frame()` sets them out with their standard deviations
+#'   given the data. That of `VarCorr()` is a covariance matrix, with the attributes `stddev` and
+#'   `correlation`. The list's attribute `sc` is `sigma()`, and `as.data.frame()` sets it out as
+#'   lme4 does.
+#' @references Bates, D., Maechler, M., Bolker, B. and Walker, S. (2015). Fitting linear
+#'   mixed-effects models using lme4. *Journal of Statistical Software*, 67(1), 1-48.
+#' @name de_random
+#' @examples
+#' growth <- de_model(d(size) ~ r * size * (1 - size / K))
+#' fit <- de_fit(growth, Orange, time = "age", observe = c(size = "circumference"), unit = "Tree",
+#'               effects = list(log(K) ~ (1 | Tree), size ~ 1))
+#' VarCorr(fit)
+#' ranef(fit)
+#' tidy(fit, effects = "ran_pars", conf.int = TRUE)
+NULL
+
+# nolint start: object_name_linter.
+
+#' @rdname de_random
+#' @export
+fixef.de_fit <- function(object, ...) {
+  stats::coef(object, ...)
+}
+
+#' @rdname de_random
+#' @export
+ranef.de_fit <- function(object, ...) {
+  warn_dots(...)
+  object <- check_mixed(check_fit(object, "object"), "ranef()")
+  variances <- by_grouping(object, uncertainty_of(object$estimate)$effect_variances)
+  structure(class = "de_ranef", stats::setNames(Map(function(part, variance, level) {
+    own <- sort(level$members)
+    table <- data.frame(group_effects(part)[, own, drop = FALSE], check.names = FALSE,
+                        row.names = make.unique(group_labels(level)))
+    structure(table, sd = sqrt(pmax(variance[, own, drop = FALSE], 0)))
+  }, read_tail(object), variances, groupings_of(object)), grouping_names(object)))
+}
+
+#' @rdname de_random
+#' @export
+VarCorr.de_fit <- function(x, sigma = 1, ...) {
+  warn_dots(...)
+  if (!identical(as.double(sigma), 1)) abort_argument("sigma", "1", sigma)
+  x <- check_mixed(check_fit(x, "x"), "VarCorr()")
+  parts <- Map(function(part, level) {
+    covariance <- tcrossprod(part$factor[sort(level$members), , drop = FALSE])
+    spread <- sqrt(diag(covariance))
+    correlation <- covariance / outer(spread, spread)
+    structure(covariance, stddev = spread,
+              correlation = replace(correlation, row(correlation) == col(correlation), 1))
+  }, read_tail(x), groupings_of(x))
+  structure(stats::setNames(parts, grouping_names(x)), sc = stats::sigma(x),
+            table = spread_table(x), class = "de_varcorr")
+}
+
+#' @export
+as.data.frame.de_varcorr <- function(x, row.names = NULL, optional = FALSE, ...) {
+  table <- attr(x, "table")
+  is_residual <- table$level == 0L & sum(table$level == 0L) == 1L
+  data.frame(grp = table$group, var1 = replace(table$var1, is_residual, NA), var2 = table$var2,
+             vcov = table$covariance, sdcor = table$estimate, row.names = row.names)
+}
+
+#' @export
+as.data.frame.de_ranef <- function(x, row.names = NULL, optional = FALSE, ...) {
+  tables <- Map(function(table, name) {
+    data.frame(grpvar = name, term = rep(names(table), each = nrow(table)),
+               grp = row.names(table), condval = unlist(table, use.names = FALSE),
+               condsd = c(attr(table, "sd")))
+  }, x, names(x))
+  data.frame(do.call(rbind, unname(tables)), row.names = row.names)
+}
+
+# nolint end
+
+#' @export
+print.de_ranef <- function(x, ...) {
+  print(unclass(x), ...)
+  invisible(x)
+}
+
+#' @export
+print.de_varcorr <- function(x, digits = 4L, ...) {
+  print_spreads(attr(x, "table"), digits)
+  invisible(x)
+}
+
+print_spreads <- function(table, digits) {
+  shown <- cbind(
+    Group = ifelse(duplicated(table$group), "", table$group),
+    Term = ifelse(is.na(table$var2), sprintf("sd(%s)", table$shown),
+                  sprintf("cor(%s, %s)", table$var1, table$var2)),
+    Estimate = format_cells(table$estimate, digits)
+  )
+  print(structure(shown, dimnames = list(character(nrow(shown)), colnames(shown))), quote = FALSE)
+}
+
+check_mixed <- function(fit, what) {
+  if (!is_mixed(fit)) {
+    abort_lagfit("argument", sprintf("%s needs random effects, and this fit has none.", what),
+                 "Add a term such as `r ~ (1 | plot)` to `effects`.")
+  }
+  fit
+}
+
+grouping_names <- function(fit) vapply(groupings_of(fit), `[[`, "", "name")
+
+group_labels <- function(level) {
+  do.call(paste, c(lapply(unname(level$keys), function(x) as_utf8(as.character(x))), sep = ":"))
+}
+
+# tidy() with `effects`: the rows of each kind, under the columns of broom.mixed.
+tidy_effects <- function(fit, effects, fixed, limits_of) {
+  columns <- function(effect, table) c(list(effect = rep(effect, length(table$term))), table)
+  tables <- lapply(effects, function(effect) {
+    columns(effect, switch(
+      effect,
+      fixed = c(list(group = rep(NA_character_, nrow(fixed))), fixed),
+      ran_pars = {
+        table <- spread_table(fit)
+        c(table[c("group", "term", "estimate")], limits_of(table))
+      },
+      ran_vals = {
+        values <- as.data.frame(ranef(fit))
+        c(list(group = values$grpvar, level = values$grp, term = values$term,
+               estimate = values$condval, std.error = values$condsd), limits_of(values))
+      }
+    ))
+  })
+  names <- intersect(c("effect", "group", "level", "term", "estimate", "std.error", "statistic",
+                       "df", "p.value", "conf.low", "conf.high"), unlist(lapply(tables, names)))
+  new_table(lapply(stats::setNames(nm = names), function(name) {
+    unlist(lapply(tables, function(table) table[[name]] %||% rep(NA, length(table$term))),
+           use.names = FALSE)
+  }))
+}
