@@ -16,11 +16,11 @@ migrate <- function(x) {
 # What a fit of format 1 may lack, each part with the value that stands for its absence.
 added_parts <- function(fit) {
   n_free <- length(fit$spec$free$value)
-  n_variables <- length(fit$columns)
+  n <- length(fit$columns)
   list(
     spec = list(state_sizes = double(), roughness = no_rows, clamps = FALSE,
                 control = added_controls,
-                noise = list(given = vector("list", n_variables), sd_output = integer(n_variables))),
+                noise = list(given = vector("list", n), sd_output = integer(n))),
     task = list(inequalities = no_rows, origin = rep("held", n_free), typical = rep(Inf, n_free),
                 leads = list(), allowance = Inf),
     estimate = list(

@@ -95,7 +95,7 @@ delta_limits <- function(fit, value, delta, output, v, given, level) {
   list(shifted(-reach), shifted(reach))
 }
 
-# Moves probabilities along their log odds, as far as a shift `by` in their logarithms would at first.
+# Shifts probabilities along their log odds, by the first-order equal of `by` in their logarithms.
 shift_odds <- function(value) {
   p <- pmin(pmax(value, 0), 1)
   function(by) ifelse(p > 0 & p < 1, stats::plogis(stats::qlogis(p) + by / (1 - p)), value)

@@ -61,8 +61,8 @@ check_autocorrelation <- function(residuals) {
   )
 }
 
-# The check, in a list, of residuals against standard deviations that are known. Each variable has its
-# share of the degrees of freedom.
+# The check, in a list, of residuals against standard deviations that are known. Each variable has
+# its share of the degrees of freedom.
 known_sd_checks <- function(fit, residuals) {
   is_known <- has_known_sd(noise_of(fit))
   if (!any(is_known)) {

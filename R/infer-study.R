@@ -55,7 +55,8 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
   ))
   given <- suppressWarnings(resolve_noise(noise, observe), classes = "lagfit_warning")
   if (any(ask_noise(given, "has_trials"), lengths(Filter(Negate(is.numeric), given$given)) > 0L)) {
-    abort_lagfit("argument", "The study of a model takes no binomial noise, and `sd` as a number only.",
+    abort_lagfit("argument",
+                 "The study of a model takes no binomial noise, and `sd` as a number only.",
                  "Fit one data set with this noise, and give de_study() that fit.")
   }
   # The truth need not be a possible observation, as when counts have a mean that is not whole.

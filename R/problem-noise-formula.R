@@ -1,8 +1,8 @@
 # A formula of the standard deviation is one more named quantity of the model, so its new names are
 # parameters like any other.
 
-# The `model` with those quantities, the `noise` with the position of each among its outputs, and the
-# `parameters` that they add.
+# The `model` with those quantities, the `noise` with the position of each among its outputs, and
+# the `parameters` that they add.
 add_sd_formulas <- function(model, noise, variables, arguments) {
   at <- which(vapply(noise$given, is.call, NA))
   if (length(at) == 0L) {

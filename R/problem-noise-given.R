@@ -49,7 +49,8 @@ is_whole <- function(x) abs(x - round(x)) <= 1e-6
 combine_given <- function(noise, v, weights, read) {
   given <- noise$given[[v]]
   if (is.character(given)) given <- read(given, ask_noise(noise, "given")[[v]])
-  (if (is.numeric(given)) given else 1) / sqrt(if (is.null(weights)) 1 else read(weights, "weights"))
+  if (!is.numeric(given)) given <- 1
+  if (is.null(weights)) given else given / sqrt(read(weights, "weights"))
 }
 
 # The observations with their `given`, if anything is.
@@ -127,20 +128,22 @@ new_given <- function(fit, newdata, times, unit, days) {
                 sprintf("For other weights, give `newdata` the column `%s`.", weights))
     weights <- NULL
   }
-  read <- function(column, argument) {
-    if (!column %in% names(newdata)) {
-      abort_lagfit("data", sprintf("A prediction interval needs the `%s` of the new observation.",
-                                   argument), sprintf("Give `newdata` the column `%s`.", column))
-    }
-    values <- read_given(newdata, column, argument, seq_along(newdata[[column]]), is_new = TRUE)
-    is_keyed <- is.null(times) || any(covariate_names(fit) %in% names(newdata))
-    if (length(unique(values)) > 1L && !is_keyed) {
-      abort_lagfit("data", sprintf("The values of `%s` in `newdata` belong to no row.", column),
-                   "Put the times in `newdata` too, in place of `times`.")
-    }
-    rep(values, each = max(length(times), 1L))
-  }
+  read <- function(column, argument) read_new_given(fit, newdata, times, column, argument)
   lapply(variables, function(v) {
     rep_len(combine_given(noise_of(fit), v, weights, read), length(days))
   })
+}
+
+read_new_given <- function(fit, newdata, times, column, argument) {
+  if (!column %in% names(newdata)) {
+    abort_lagfit("data", sprintf("A prediction interval needs the `%s` of the new observation.",
+                                 argument), sprintf("Give `newdata` the column `%s`.", column))
+  }
+  values <- read_given(newdata, column, argument, seq_along(newdata[[column]]), is_new = TRUE)
+  is_keyed <- is.null(times) || any(covariate_names(fit) %in% names(newdata))
+  if (length(unique(values)) > 1L && !is_keyed) {
+    abort_lagfit("data", sprintf("The values of `%s` in `newdata` belong to no row.", column),
+                 "Put the times in `newdata` too, in place of `times`.")
+  }
+  rep(values, each = max(length(times), 1L))
 }

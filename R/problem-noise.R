@@ -13,8 +13,8 @@ resolve_noise <- function(noise, variables) {
     for (name in names(noise_settings)) table[[name]][at] <- noise_setting(one, name, variables, at)
   }
   pools <- ifelse(vapply(noise, `[[`, NA, "pooled"), table$family, seq_along(noise))
-  c(table, list(pool = match(pools, pools), has_scale = !is_count(table) & lengths(table$given) == 0L,
-                sd_output = integer(length(variables))))
+  c(table, list(pool = match(pools, pools), sd_output = integer(length(variables)),
+                has_scale = !is_count(table) & lengths(table$given) == 0L))
 }
 
 as_noise <- function(noise) {

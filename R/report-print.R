@@ -72,14 +72,14 @@ describe_details <- function(fit) {
   number <- function(x) vapply(x, format, "", digits = 4L)
   shape_names <- ask_noise(noise, "shape")
   shapes <- paste0(", ", shape_names, " ", number(fit$estimate$shape))
+  given <- paste0(", ", ask_noise(noise, "given"), " ", vapply(noise$given, deparse1, ""))
   weights <- fit$arguments[["weights"]]
   own_df <- fit$inference$sigmas$df %||% Inf
   aic <- if (method_of(fit)$is_smooth) "" else sprintf(", AIC %.1f", stats::AIC(fit))
   c(
     paste0("Noise of ", names(fit$columns), ": ", noise$family,
            ifelse(noise$has_scale, paste(", sigma", number(noise_scale(fit))), ""),
-           ifelse(lengths(noise$given) > 0L,
-                  paste0(", ", ask_noise(noise, "given"), " ", vapply(noise$given, deparse1, "")), ""),
+           ifelse(lengths(noise$given) > 0L, given, ""),
            if (!is.null(weights)) sprintf(", with weights \"%s\"", weights),
            ifelse(noise$power != 0, paste(" times the mean to the power", noise$power), ""),
            ifelse(nzchar(shape_names), shapes, ""),

@@ -34,7 +34,8 @@ test_that("a formula works with time, weights, censoring and logarithms", {
                  dnorm(scale(data$X), mean, sd(p), TRUE) - is_log * log(data$X)))
     })
     family <- if (is_log) noise_lognormal else noise_normal
-    fit <- de_fit(decay_equation, data, weights = "w", noise = family(sd = ~ exp(a + b * t), limit = 1))
+    fit <- de_fit(decay_equation, data, weights = "w",
+                  noise = family(sd = ~ exp(a + b * t), limit = 1))
     expect_equal(c(logLik(fit)), best$value, tolerance = 1e-5)
     expect_equal(coef(fit)[names(best$par)], best$par, tolerance = 1e-3)
   }

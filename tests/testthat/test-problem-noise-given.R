@@ -163,8 +163,8 @@ test_that("a bad weight, sd or size is an error that names its row and column", 
   refuses(fit_with("n", 2.5, noise = noise_binomial("n")), "`n` is not a whole number in row 3")
   refuses(fit_with("P", 99, noise = noise_binomial("n")), "`P` is above `size` in row 3")
   refuses(fit_with("P", -1, noise = noise_binomial("n")), "`P` is negative in row 3")
-  refuses(de_fit(logistic_share, transform(logistic_counts, P = P / n), noise = noise_binomial("n")),
-          "proportions")
+  shares <- transform(logistic_counts, P = P / n)
+  refuses(de_fit(logistic_share, shares, noise = noise_binomial("n")), "proportions")
   for (code in expression(
     fit_with("w", 1, weights = 1:25), fit_with("w", 1, noise = "binomial"), noise_binomial(2.5),
     noise_normal(sd = 0), noise_normal(sd = y ~ a), noise_normal(sd = 1:3), noise_normal(1, sd = 1),
@@ -238,7 +238,8 @@ test_that("a probability may be exactly zero or one", {
   dead <- de_fit(de_model(d(P) ~ k * (1 - P)), transform(data, P = 30 - P), fixed = c(P = 0),
                  noise = noise_binomial(30))
   for (fit in list(alive, dead)) {
-    expect_equal(c(coef(fit)[["k"]], logLik(fit)), c(best$maximum, best$objective), tolerance = 1e-5)
+    expect_equal(c(coef(fit)[["k"]], logLik(fit)), c(best$maximum, best$objective),
+                 tolerance = 1e-5)
   }
   expect_warning(update(alive, noise = noise_binomial(31)), "one or more in row 1",
                  class = "lagfit_warning_impossible")
@@ -278,11 +279,13 @@ test_that("a population's mean takes known errors and trials, but no weights or 
 
 test_that("a study takes a known sd, and any noise through a fit", {
   study <- function(noise, ...) {
-    de_study(decay_equation, 0:10, c(k = 0.3, X = 1), noise = noise, ..., replicates = 60L, seed = 1L)
+    de_study(decay_equation, 0:10, c(k = 0.3, X = 1), noise = noise, ..., replicates = 60L,
+             seed = 1L)
   }
   found <- study(noise_normal(sd = 0.02))
   expect_equal(found$sd, study("normal", sigma = 0.02)$sd, tolerance = 1e-3)
-  expect_error(study(noise_normal(sd = 0.02), sigma = 1), "not both", class = "lagfit_error_argument")
+  expect_error(study(noise_normal(sd = 0.02), sigma = 1), "not both",
+               class = "lagfit_error_argument")
   expect_error(study(noise_binomial(9)), "binomial", class = "lagfit_error_argument")
   fit <- de_fit(logistic_share, logistic_counts, noise = noise_binomial("n"))
   expect_gt(min(de_study(fit, replicates = 40L, seed = 1L)$coverage_wald), 0.8)
