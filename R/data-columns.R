@@ -32,19 +32,30 @@ check_column <- function(data, column, argument) {
   }
 }
 
+# `present` are the columns or labels that `observe` may name.
+check_observe <- function(observe, present, outputs) {
+  observe <- unlist(observe)
+  if (length(observe) == 0L) {
+    return(observe)
+  }
+  if (is.null(names(observe)) || !all(nzchar(names(observe)))) {
+    abort_argument("observe", "column names, each named by its state, as in c(X = \"count\")",
+                   observe)
+  }
+  if (all(names(observe) %in% setdiff(present, outputs), observe %in% outputs)) {
+    abort_lagfit("value", "`observe` is the wrong way round: the model's name comes first.",
+                 sprintf("Write `c(%s = \"%s\")`.", observe[[1L]], names(observe)[[1L]]))
+  }
+  check_value_names(names(observe), "observe", outputs)
+  observe
+}
+
 observed_columns <- function(data, model, observe, reserved) {
   outputs <- c(model$states, model$quantities)
-  if (length(observe) > 0L) {
-    observe <- unlist(observe)
-    if (is.null(names(observe)) || !all(nzchar(names(observe)))) {
-      abort_argument("observe", "column names, each named by its state, as in c(X = \"count\")",
-                     observe)
-    }
-    if (all(names(observe) %in% setdiff(names(data), outputs), observe %in% outputs)) {
-      abort_lagfit("value", "`observe` is the wrong way round: the model's name comes first.",
-                   sprintf("Write `c(%s = \"%s\")`.", observe[[1L]], names(observe)[[1L]]))
-    }
-    check_value_names(names(observe), "observe", outputs)
+  observe <- check_observe(observe, names(data), outputs)
+  for (absent in setdiff(observe, names(data))) {
+    hint <- long_hint(data, absent, reserved)
+    if (!is.null(hint)) abort_lagfit("data", sprintf("`%s` is a label, not a column.", absent), hint)
   }
   spare <- names(data)[!names(data) %in% c(reserved, observe)]
   own <- outputs[outputs %in% spare & !outputs %in% names(observe)]
@@ -55,10 +66,15 @@ observed_columns <- function(data, model, observe, reserved) {
     abort_lagfit(
       "data", sprintf("No column of the data is named %s.", quote_names(outputs, last = "or")),
       c(sprintf("The columns are %s.", quote_names(as_utf8(names(data)), most = 20L)),
-        reading_hint(data, c(outputs, reserved)) %||%
+        reading_hint(data, c(outputs, reserved)) %||% long_hint(data, outputs, reserved) %||%
           sprintf("Say which column holds what, as in `observe = c(%s = \"%s\")`.", outputs[[1L]],
                   c(spare, "count")[[1L]]))
     )
+  }
+  hint <- if (length(columns) == 1L) long_hint(data, outputs, reserved, least = 2L)
+  if (!is.null(hint)) {
+    warn_lagfit("column", sprintf("Every row of `%s` is taken as `%s`, whatever its label.", columns,
+                                  names(columns)), hint)
   }
   check_columns(data, columns[outputs[outputs %in% names(columns)]], "observe")
 }

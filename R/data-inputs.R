@@ -5,7 +5,8 @@ warn_unused_inputs <- function(problem) {
   given <- c(as.list(arguments$start), as.list(arguments$fixed))
   columns <- model_of(problem)$parameters
   columns <- columns[columns %in% names(arguments$data)]
-  columns <- columns[!columns %in% c(names(given), names(problem$effects), names(arguments$over))]
+  columns <- columns[!columns %in% c(names(given), names(problem$effects), names(arguments$over),
+                                     names(known_of(problem)))]
   if (length(columns) > 0L) warn_column(columns[[1L]], arguments$time)
   span <- c(min(unit_starts(problem)), max(observations_of(problem)$time))
   warn_far_splines(plain_values(c(given, as.list(arguments$history)), problem), span)
@@ -23,7 +24,7 @@ warn_column <- function(name, time) {
   warn_lagfit(
     "column", sprintf("`%s` is estimated as a constant, not read from its column.", name),
     if (name == time) "In the equations, time is `t`." else c(
-      sprintf("If it is a measured input, put `%s = time_spline(times, values)` in `fixed`.", name),
+      sprintf("To read it, as a unit's value or a measured input, use `known = \"%s\"`.", name),
       "If it is a covariate of units, use `effects`. To estimate it, give it a `start`."
     )
   )
@@ -44,8 +45,9 @@ warn_far_splines <- function(values, span) {
 }
 
 warn_new_columns <- function(fit, newdata) {
-  absent <- setdiff(covariate_names(fit), names(newdata))
-  spare <- setdiff(names(newdata), c(names(fit$arguments$data), covariate_names(fit)))
+  used <- c(covariate_names(fit), known_columns(fit))
+  absent <- setdiff(used, names(newdata))
+  spare <- setdiff(names(newdata), c(names(fit$arguments$data), used))
   meant <- absent[match(label_key(spare), label_key(absent))]
   for (i in which(!is.na(meant))) {
     warn_lagfit("column", sprintf(
@@ -53,18 +55,21 @@ warn_new_columns <- function(fit, newdata) {
       as_utf8(spare[[i]]), as_utf8(meant[[i]])
     ))
   }
-  names <- setdiff(intersect(names(newdata), model_of(fit)$parameters),
-                   c(covariate_names(fit), fit$arguments$time))
+  names <- setdiff(intersect(names(newdata), model_of(fit)$parameters), c(used, fit$arguments$time))
   is_new <- !vapply(names, function(x) setequal(newdata[[x]], fit$arguments$data[[x]]), NA)
-  if (any(is_new)) {
-    warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(names[is_new])),
-                "To solve the model at other values of its parameters, use de_solve().")
-  }
-  states <- setdiff(intersect(names(newdata), model_of(fit)$states), covariate_names(fit))
+  warn_unread(fit, names[is_new], "at other values of its parameters")
+  states <- setdiff(intersect(names(newdata), model_of(fit)$states), used)
   is_new <- !vapply(states, function(x) all(newdata[[x]] %in% c(fit$arguments$data[[x]], NA)), NA)
-  if (any(is_new)) {
-    warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(states[is_new])),
-                "To solve the model from other initial values, use de_solve().")
+  warn_unread(fit, states[is_new], "from other initial values")
+}
+
+warn_unread <- function(fit, names, how) {
+  if (length(names) > 0L) {
+    known <- known_columns(fit)[intersect(names, names(known_of(fit)))]
+    warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(names)), c(
+      sprintf("`%s` is read from the column `%s`.", names(known), known),
+      if (length(known) < length(names)) sprintf("To solve the model %s, use de_solve().", how)
+    ))
   }
 }
 

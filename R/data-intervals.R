@@ -14,31 +14,34 @@ counted_outputs <- function(model) {
 }
 
 # For each unit, a list of each observed variable's marks. NULL if none of them has an increment.
-read_marks <- function(data, model, read, time) {
+read_marks <- function(arguments, model, read) {
   counted <- which(names(read$columns) %in% counted_outputs(model))
   if (length(counted) == 0L) {
     return(NULL)
   }
-  times <- read_times(data, time)
-  unit <- if (is.null(read$units)) rep(1L, length(times)) else
-    match(unit_labels(data[names(read$units)]), unit_labels(read$units))
+  data <- arguments$data
+  long <- arguments[["long"]]
+  times <- read_times(data, arguments$time)
+  unit <- row_units(data, read$units)
   marks <- rep(list(rep(list(double()), length(read$t0))), length(read$columns))
   for (v in counted) {
     warn_counted_at_start(read, v)
-    rows <- interval_rows(read, v, unit, times)
+    rows <- which(!is.na(unit) & !is.na(times))
+    rows <- rows[order(unit[rows], times[rows])]
+    rows <- if (!is.null(long)) rows[label_rows(data, long, read$labels)[rows] %in% v] else
+      interval_rows(read, v, rows, unit, times, input_rows(data, read$known, arguments[["known"]]))
     marks[[v]] <- lapply(split(times[rows], factor(unit[rows], seq_along(read$t0))), unique)
   }
   unname(do.call(Map, c(list(list), marks)))
 }
 
-# The rows that end an interval of the variable `v`, in order of time. An NA is a count that was
+# Those of the sorted `rows` that end an interval of the variable `v`. An NA is a count that was
 # lost, unless the variable is never seen in two rows running, and so has a schedule of its own.
-interval_rows <- function(read, v, unit, times) {
+# That takes other rows with a use: an observation, or a place among those of `inputs`.
+interval_rows <- function(read, v, rows, unit, times, inputs) {
   observations <- read$observations
-  rows <- which(!is.na(unit) & !is.na(times))
-  rows <- rows[order(unit[rows], times[rows])]
   is_own <- rows %in% observations$row[observations$variable == v]
-  is_other <- !is_own & rows %in% observations$row
+  is_other <- !is_own & rows %in% c(observations$row, inputs)
   is_later <- diff(unit[rows]) == 0L & diff(times[rows]) > 0
   if (any(is_other) && !any(is_own[-1L] & is_own[-length(rows)] & is_later)) {
     return(rows[is_own])
@@ -59,7 +62,7 @@ warn_counted_at_start <- function(read, v) {
   if (length(at) > 0L) {
     warn_lagfit("start", sprintf(
       "In row %s, `%s` is counted over an interval of no length, as its time is the start, `t0`.",
-      enumerate(sort(observations$row[at])), read$columns[[v]]
+      enumerate(sort(observations$row[at])), (read$labels %||% read$columns)[[v]]
     ), "Give `t0` as the time at which the first interval began.")
   }
 }

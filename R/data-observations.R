@@ -2,20 +2,19 @@
 
 # `columns` names the column of each observed variable. `observations` holds the vectors `unit`,
 # `variable`, `time`, `y` and `row`. `units` has a row per unit, and `first_row` is where each
-# first stands in the data.
-read_data <- function(data, model, time, observe, unit, t0) {
+# first stands in the data. In long data, each variable has one of `labels`.
+read_data <- function(data, model, time, observe, unit, t0, long = NULL, known = NULL) {
   data <- unclass(data)
-  columns <- observed_columns(data, model, observe, c(time, unit))
+  found <- if (is.null(long)) read_wide(data, model, observe, c(time, unit, known)) else
+    read_long(data, model, observe, long, setdiff(known, names(data)))
   times <- read_times(data, time)
-  y <- unlist(lapply(columns, read_numbers, data = data), use.names = FALSE)
-  n <- length(times)
-  kept <- which(!is.na(y))
-  row <- (kept - 1L) %% n + 1L
-  variable <- (kept - 1L) %/% n + 1L
+  columns <- found$columns
+  row <- found$row
+  variable <- found$variable
   seen <- tabulate(variable, length(columns)) > 0L
   if (!any(seen)) {
     abort_lagfit("data", sprintf("There are no observations: %s holds only NA.",
-                                 quote_names(columns)))
+                                 quote_names(unique(columns))))
   }
   if (anyNA(times[row])) {
     abort_rows(time, "is missing", row[is.na(times[row])], "Give the time, or drop the row.")
@@ -25,13 +24,33 @@ read_data <- function(data, model, time, observe, unit, t0) {
   t0 <- order_starts(t0, series)
   is_ordered <- is.null(unit) && isFALSE(is.unsorted(times, strictly = TRUE))
   sorted <- if (is_ordered) seq_along(row) else
-    order(series$unit, variable, times[row], y[kept], method = "radix")
+    order(series$unit, variable, times[row], found$y, method = "radix")
   observations <- list(unit = series$unit[sorted], variable = cumsum(seen)[variable[sorted]],
-                       time = times[row[sorted]], y = y[kept[sorted]], row = row[sorted])
+                       time = times[row[sorted]], y = found$y[sorted], row = row[sorted])
   first <- first_times(data, times, series, observations)
   list(observations = observations, columns = columns[seen], units = series$units,
-       first_row = series$first_row, t0 = read_start(t0, first, observations, data[[time]], time))
+       labels = found$labels[seen], first_row = series$first_row,
+       t0 = read_start(t0, first, observations, data[[time]], time))
 }
+
+# The `columns` of the variables, and the `y`, `row` and `variable` of each value in them.
+read_wide <- function(data, model, observe, reserved) {
+  columns <- observed_columns(data, model, observe, reserved)
+  y <- unlist(lapply(columns, read_numbers, data = data), use.names = FALSE)
+  n <- length(y) %/% length(columns)
+  kept <- which(!is.na(y))
+  list(columns = columns, y = y[kept], row = (kept - 1L) %% n + 1L,
+       variable = (kept - 1L) %/% n + 1L)
+}
+
+# The unit of each row of the data, or NA if that is not among `units`.
+row_units <- function(data, units) {
+  if (is.null(units)) rep(1L, nrow(data)) else
+    match(unit_labels(data[names(units)]), unit_labels(units))
+}
+
+# The row of the data that has each unit's first observation.
+first_rows <- function(fit) observations_of(fit)$row[!duplicated(observations_of(fit)$unit)]
 
 check_time_column <- function(data, time) {
   if (!is_string(time)) abort_argument("time", "the name of a column, as a string", time)

@@ -2,7 +2,8 @@
 #'
 #' The new fit starts from the old estimates. A parameter that is newly in `fixed` is no longer
 #' estimated, and one that is no longer there starts from the value that it had. Where those values
-#' are no valid start for the new problem, the original `start` is used.
+#' are no valid start for the new problem, the original `start` is used. With `data` that lack some
+#' of the units, the `events` of those units are passed over.
 #'
 #' @param object A [de_fit()].
 #' @param ... Named arguments of [de_fit()]. Each replaces the old argument whole, except `start`,
@@ -27,9 +28,10 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
   arguments <- replace(old, names(changes$values), changes$values)
   model <- check_stored(arguments$model, "model", "de_model")
   given <- as.list(changes$values$start)
-  derived <- derived_states(model, c(names(old$start), names(old$fixed)))
+  derived <- derived_states(model, c(names(old$start), names(old$fixed), names(old[["known"]])))
   open <- setdiff(c(model$parameters, model$states),
-                  c(names(arguments$fixed), names(given), derived))
+                  c(names(arguments$fixed), names(given), derived,
+                    names(check_known(arguments[["known"]], model))))
   is_dropped <- "start" %in% names(changes$values) && length(given) == 0L
   # A curve in `start` is part of the model, so it stays.
   kept <- Filter(if (is_dropped) is.list else length, as.list(old$start))
@@ -43,6 +45,7 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
   if (!evaluate) {
     return(call)
   }
+  arguments$dosed_units <- dosed_units(fit, arguments, names(changes$values))
   # Initial values that the data give are better taken from them afresh.
   keeps <- setdiff(open, setdiff(names(fit$columns),
                                  c(names(old$fixed), formula_states(model, "history"))))
@@ -65,7 +68,7 @@ read_changes <- function(..., .verb, .evaluate) {
   values <- list()
   for (i in seq_along(written)) {
     name <- names(written)[[i]]
-    if (.evaluate || name %in% c("model", "over", "fixed", "start")) {
+    if (.evaluate || name %in% c("model", "over", "fixed", "start", "known")) {
       values[name] <- list(...elt(i))
       if (is.null(values[[name]])) written[name] <- list(NULL)
     }
@@ -118,6 +121,8 @@ within_bounds <- function(values, lower, upper) {
 # Every parameter and initial value, as de_solve() takes them: those of one unit, or their means.
 fitted_values <- function(fit, unit = NULL) {
   values <- unit_values(fit)
-  fill_values(c(as.list(fit$arguments$start), as.list(fit$arguments$fixed)),
+  known <- if (!is.null(unit)) known_in_unit(known_of(fit), unit) else
+    lapply(known_of(fit), function(entry) mean(unlist(entry$values)))
+  fill_values(c(as.list(fit$arguments$start), as.list(fit$arguments$fixed), known),
               if (is.null(unit)) colMeans(values) else values[unit, ], free_of(fit)$name)
 }

@@ -6,7 +6,23 @@
 #' `data` has a row per time, and per unit if there are several series. A column named after a state
 #' or a named quantity is an observation of it. `NA` means "not measured". States may be unobserved,
 #' times may repeat or differ between variables, and rows may be in any order. Other columns do not
-#' enter the equations.
+#' enter the equations, unless `known` names them.
+#'
+#' With `long`, `data` has a row per measurement: one column has the label of its variable, and
+#' another its value. `observe` then names labels. Rows whose label matches nothing get a warning.
+#' `fitted()`, `residuals()`, `simulate()` and `augment()` follow the order of the rows.
+#'
+#' @section Known values and measured inputs:
+#' `known = c(A = "Dose", Temp = "temperature")` reads a parameter or an initial value from a column.
+#' If the column is constant within each unit, it gives that unit's value, and must not be `NA`
+#' beside an observation. Otherwise it is a measured input: each unit's values are joined by straight
+#' lines, and held level before the first and after the last. `NA` is then a gap, but every unit
+#' needs a value, and has at most one at a time. Rows with no observation supply inputs too. They
+#' also count for the default `t0`, so give that if an input begins earlier for the sake of a lag.
+#'
+#' A known value can stand wherever a parameter can, but an initial value or a delay must be constant
+#' within a unit. With `long`, a name that is no column is a label, whose replicates are averaged.
+#' [predict.de_fit()] takes new values.
 #'
 #' @section Times:
 #' The class of the data's times sets the unit of `t`, of rates and of delays, which `summary()`
@@ -33,8 +49,8 @@
 #' as is that part of an infusion. So for doses given before the first sample, set `t0`.
 #'
 #' @section What is estimated:
-#' Every parameter and initial value that is not in `fixed`. With several units, each has its own
-#' initial values, unless `effects` gives them a formula (`N ~ 1` shares one). A [time_spline()] in
+#' Every parameter and initial value that is not in `fixed` or `known`. With several units, each has
+#' its own initial values, unless `effects` gives them a formula (`N ~ 1` shares one). A [time_spline()] in
 #' `start` is estimated node by node, and so is a [spline_density()], which stays non-negative with
 #' integral one. A bound under such a name holds for every node, or may be a vector; equal bounds
 #' hold a node fixed. A parameter that is a delay has a lower bound of zero.
@@ -86,6 +102,10 @@
 #'   in `start`. Each weight, times the integral of the function's squared second derivative, is
 #'   added to minus twice the log-likelihood. Compare weights by `AIC()`. Standard errors leave out
 #'   the bias that smoothing brings.
+#' @param known Named character vector or `NULL`: the columns that give parameters and initial
+#'   values, as in `c(A = "Dose")`. An entry with no name gives the value of its own name.
+#' @param long Named character vector or `NULL`: for data with a row per measurement, the columns of
+#'   labels and of values, as in `c(variable = "name", value = "value")`.
 #' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
 #'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight, which is `Inf`
 #'   for a fit of the solution, and `path` a data frame of the estimates at each weight that was
@@ -99,6 +119,10 @@
 #'               time = "day", observe = c(X = "count"), noise = "lognormal")
 #' summary(fit)
 #' plot(fit)
+#'
+#' # Each subject has its own dose.
+#' oral <- de_model(d(A) ~ -ka * A, d(conc) ~ ka * A / V - ke * conc)
+#' de_fit(oral, Theoph, time = "Time", unit = "Subject", known = c(A = "Dose"), fixed = c(conc = 0))
 de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper = NULL,
                    history = NULL, time = "time", observe = NULL, unit = NULL, effects = NULL,
                    t0 = NULL, noise = "normal", method = "profiling", events = NULL,

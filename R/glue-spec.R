@@ -12,7 +12,7 @@ new_spec <- function(model, read, unknowns, noise, method, splines, events, cont
     observations = read$observations, noise = noise, method = method, splines = splines,
     outputs = match(names(read$columns), c(model$states, model$quantities)), events = events,
     state_sizes = unknowns$state_sizes, roughness = no_rows, control = control, clock = clock,
-    marks = read$marks
+    marks = read$marks, known = read$known, labels = read$labels
   )
 }
 
@@ -24,8 +24,15 @@ with_model <- function(fit, model) {
   fit
 }
 
-# The model's values from bind_values(). Those that are estimated stand at their start.
+# The model's values from bind_values(). Those that are estimated stand at their start, and those
+# that are known by unit at their typical size.
 layout_of <- function(fit) fit$spec$layout
+
+# The entries of read_known(), or NULL.
+known_of <- function(fit) fit$spec[["known"]]
+
+# The label of each observed variable in long data, or NULL.
+labels_of <- function(fit) fit$spec[["labels"]]
 
 # The table of resolve_noise().
 noise_of <- function(fit) fit$spec$noise

@@ -27,14 +27,14 @@ profile_obstacle <- function(term, fit) {
   }
 }
 
-# A column of limits for each of `rows`. Units with the same effects share one profile.
+# A column of limits for each of `rows`. Units with the same effects and known values share one profile.
 term_profile_limits <- function(term, fit, delta, rows, level) {
   if (length(rows) == 0L) {
     return(matrix(0, 2L, 0L))
   }
   keys <- do.call(paste, c(list(character(term$n_rows)), lapply(term$inputs, function(input) {
     paste(input$first, apply(input$weights, 1L, rlang::hash))
-  })))[rows]
+  }), term$known))[rows]
   distinct <- rows[!duplicated(keys)]
   report <- progress_reporter(length(distinct))
   profiles <- lapply(distinct, function(row) {

@@ -3,7 +3,7 @@
 # A term is a small `model` whose last quantity it is, with the `layout` of that model's values.
 # `inputs` has an entry for each of those that the fit estimates. Through its link, the `value` is a
 # row of `weights` times the unknowns from `first` on. A term has `n_rows` results: one, or one per
-# unit. `first` and `weights` have as many.
+# unit. `first` and `weights` have as many, and so has each of the values that are `known` by unit.
 
 read_terms <- function(written, fit) {
   if (length(written) == 0L) {
@@ -23,7 +23,7 @@ read_terms <- function(written, fit) {
     abort_lagfit("argument", sprintf("The term `%s` has a name that the model has.", label),
                  "Choose another name.")
   }
-  definitions <- c(written[!is_plain], constant_quantities(model_of(fit)))
+  definitions <- c(written[!is_plain], constant_quantities(model_of(fit)), start_formulas(fit))
   lapply(seq_along(written), function(i) {
     name <- if (is_plain[[i]]) fresh_name("term", c(labels, taken)) else labels[[i]]
     new_term(labels[[i]], name, written[[i]], definitions, fit)
@@ -64,6 +64,22 @@ constant_quantities <- function(model) {
   Filter(function(code) !any(code_names(code) %in% model$states), sides[model$quantities])
 }
 
+# The initial values that follow from formulas, in which `t` is the start.
+start_formulas <- function(fit) {
+  layout <- layout_of(fit)
+  equations <- model_of(fit)$equations
+  defined <- model_names(engine_left_sides(equations)$name)
+  states <- names(layout$values)[utils::head(layout$derived, -1L)]
+  lapply(stats::setNames(nm = states), function(state) {
+    own <- equations[defined == state]
+    kinds <- vapply(own, function(equation) deparse1(equation[[2L]][[1L]]), "")
+    code <- own[[match(intersect(c("initial", "history"), kinds)[[1L]], kinds)]][[3L]]
+    do.call(substitute, list(code, list(t = as.name(start_name))))
+  })
+}
+
+start_name <- "the start time"
+
 new_term <- function(label, name, code, definitions, fit) {
   needed <- character()
   wanted <- code_names(code)
@@ -77,17 +93,19 @@ new_term <- function(label, name, code, definitions, fit) {
   idle <- call("~", call("d", as.name(fresh_name("idle", c(name, wanted)))), 0)
   equations <- c(list(idle), Map(equation, needed, definitions[needed]), list(own))
   model <- de_model(equations)
-  if (any(vapply(c("time", "lag", "integral", "distributed_lag"), model_uses, NA, model = model))) {
-    abort_equation(own, "a term cannot use time, lags or integrals.", over_time_hint)
+  if (any(model_uses(model, c("time", "lag", "integral", "increment", "distributed_lag")))) {
+    abort_equation(own, "a term cannot use time, lags, integrals or increments.", over_time_hint)
   }
   sources <- lapply(model$parameters, find_source, fit, own, names(definitions))
   is_input <- vapply(sources, is.list, NA)
-  values <- stats::setNames(c(replace(sources, is_input, 0), 0), c(model$parameters, model$states))
+  known <- replace(sources, is_input, 0)
+  values <- stats::setNames(c(lapply(known, `[[`, 1L), 0), c(model$parameters, model$states))
   inputs <- Map(function(source, value) c(source, list(value = value)), sources[is_input],
                 which(is_input))
-  n_rows <- max(vapply(inputs, function(x) max(length(x$first), nrow(x$weights)), 1L), 1L)
+  n_rows <- max(vapply(inputs, function(x) max(length(x$first), nrow(x$weights)), 1L), 1L,
+                lengths(known))
   list(label = label, model = model, layout = bind_values(model, values), n_rows = n_rows,
-       inputs = lapply(inputs, with_rows, n_rows))
+       inputs = lapply(inputs, with_rows, n_rows), known = lapply(known, rep_len, n_rows))
 }
 
 over_time_hint <- "For what changes with time, use predict()."
@@ -98,7 +116,7 @@ with_rows <- function(input, n_rows) {
   input
 }
 
-# What a name stands for in the fit: a number that is known, or an input.
+# What a name stands for in the fit: a number that is known, one for each unit, or an input.
 find_source <- function(name, fit, equation, defined) {
   free <- free_of(fit)
   layout <- layout_of(fit)
@@ -108,6 +126,14 @@ find_source <- function(name, fit, equation, defined) {
   j <- match(as_utf8(name), as_utf8(names(fit$coefficients)))
   if (!is.na(j)) {
     return(input(free$source[[j]], j))
+  }
+  by_unit <- if (name == start_name) list(values = unit_starts(fit)) else known_of(fit)[[name]]
+  if (is_input(by_unit)) {
+    abort_equation(equation, sprintf("`%s` is a measured input, not one value.", name),
+                   over_time_hint)
+  }
+  if (!is.null(by_unit)) {
+    return(if (length(unique(by_unit$values)) == 1L) by_unit$values[[1L]] else by_unit$values)
   }
   check_term_name(name, fit, equation, defined)
   k <- match(name, free$label)
@@ -158,6 +184,7 @@ uses_unknowns <- function(term, positions) {
 # The values of the term's model at `theta`, with a column for each of its rows.
 term_points <- function(term, theta) {
   points <- matrix(term$layout$values, length(term$layout$values), term$n_rows)
+  for (value in seq_along(term$known)) points[value, ] <- term$known[[value]]
   for (input in term$inputs) {
     linear <- rowSums(input$weights * theta[c(input_positions(input))])
     points[input$value, ] <- if (input$log_link) exp(linear) else linear
@@ -181,6 +208,8 @@ evaluate_term <- function(term, theta) {
 # The term with only one of its rows.
 term_row <- function(term, row) {
   term$n_rows <- 1L
+  term$known <- lapply(term$known, `[[`, row)
+  term$layout$values[seq_along(term$known)] <- as.double(term$known)
   term$inputs <- lapply(term$inputs, function(input) {
     replace(input, c("first", "weights"),
             list(input$first[[row]], input$weights[row, , drop = FALSE]))

@@ -12,8 +12,9 @@
 #' * the other terms.
 #'
 #' Variables of your workspace are not seen; insert one with `!!`, as in `log(2) / k * !!hours`. A
-#' parameter with `effects`, or an initial value, may differ between units. A term that uses one has
-#' a row for each unit.
+#' parameter with `effects`, a `known` value or an initial value may differ between units. A term
+#' that uses one has a row for each unit. A state with `initial()` or `history()` stands for that
+#' formula at the start. A measured input is refused.
 #'
 #' @section Intervals:
 #' The delta method uses exact derivatives, and t quantiles with degrees of freedom as in

@@ -88,7 +88,7 @@ warn_not_nested <- function(small, large, pairs, embedded) {
                     ordered_noise(small)$family != ordered_noise(large)$family)
   slack <- if (is_inexact) 1 else 0.01
   clash <- fixed_clash(small, large) %||% noise_clash(small, large) %||%
-    events_clash(small, large, pairs)
+    events_clash(small, large, pairs) %||% known_clash(small, large, pairs)
   if (is.null(clash) && large$estimate$log_likelihood < small$estimate$log_likelihood - slack) {
     warn_lagfit("comparison", "The larger model fits worse than the smaller.",
                 "They are not nested, or it is at a local minimum: start it from the smaller.")
@@ -218,7 +218,8 @@ refit_to_curve <- function(fit, y, start) {
 describe_differences <- function(small, large) {
   differ <- Filter(function(name) {
     !isTRUE(all.equal(small$arguments[[name]], large$arguments[[name]]))
-  }, c("fixed", "lower", "upper", "history", "unit", "effects", "t0", "events", "constraints"))
+  }, c("fixed", "lower", "upper", "history", "unit", "effects", "t0", "events", "constraints",
+       "known"))
   differ <- c(if (!has_same_equations(small, large)) "equations", sprintf("`%s`", differ))
   if (length(differ) > 0L) sprintf(" They differ in their %s.", enumerate(differ))
 }

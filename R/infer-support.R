@@ -23,7 +23,8 @@ support_checks <- function(fit) {
     length(at) > 0L, "warning", as.double(length(at)),
     sprintf(paste("The model gives `%s` as zero in %s %s, where its noise makes the observed",
                   "value impossible. That distorts the whole fit. Check `t0`."),
-            fit$columns[[variable]], if (length(rows) > 1L) "rows" else "row", enumerate(rows)),
+            (labels_of(fit) %||% fit$columns)[[variable]], if (length(rows) > 1L) "rows" else "row",
+            enumerate(rows)),
     paste(earlier_start, "Otherwise check `fixed` and `history`, or add a background to the model.")
   ))
 }

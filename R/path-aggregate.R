@@ -45,6 +45,8 @@
 #' @param solver A [de_solver()], or the name of its method. `rtol` is `1e-6` by default.
 #' @param events Data frame or `NULL`: sudden changes and infusions, as in [de_solve()]. They act
 #'   alike in every member of the population.
+#' @param known Named character vector or `NULL`: values and measured inputs that are read from
+#'   columns, as in [de_fit()]. They are the same for every member, and in every prediction.
 #' @return An object of class `de_aggregate`, which is also a [de_fit()] and answers the same
 #'   generics. Its coefficients are the ordinary parameters and the values at the nodes.
 #'   `densities` is a named list of each parameter's distribution (its marginal one, if `joint`), or
@@ -68,7 +70,8 @@
 de_aggregate <- function(model, data, over, fixed = NULL, history = NULL, time = "time",
                          observe = NULL, t0 = NULL, noise = "normal", shared = TRUE,
                          control = de_control(), joint = FALSE, smoothing = 0, start = NULL,
-                         lower = NULL, upper = NULL, solver = de_solver(), events = NULL) {
+                         lower = NULL, upper = NULL, solver = de_solver(), events = NULL,
+                         known = NULL, long = NULL) {
   if (missing(model) || missing(data) || missing(over)) {
     abort_lagfit("argument", "Give `model`, `data` and `over`.")
   }

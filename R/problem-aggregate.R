@@ -47,7 +47,7 @@ check_over <- function(arguments, model) {
   check_value_names(names(over), "over", setdiff(c(model$parameters, model$states), model$kernels))
   refuse_formula_states(model, names(over), "over")
   for (name in names(over)) check_distribution(over[[name]], paste0("over$", name))
-  for (argument in c("fixed", "start", "lower", "upper")) {
+  for (argument in c("fixed", "start", "lower", "upper", "known")) {
     both <- intersect(names(over), names(arguments[[argument]]))
     if (length(both) > 0L) {
       abort_lagfit("value", sprintf("%s is in both `over` and `%s`.", quote_names(both), argument),
@@ -66,12 +66,13 @@ ordinary_arguments <- function(arguments, given) {
   fixed[names(given)] <- lapply(given, function(each) distribution_moments(each[[1L]])[[1L]])
   history <- check_values(arguments$history, "history", model$states)
   continued <- setdiff(names(history), c(names(fixed), names(arguments$start),
-                                         formula_states(model, "initial")))
+                                         names(arguments$known), formula_states(model, "initial")))
   if (length(continued) > 0L) {
     data <- arguments$data
     # specify_problem() gives the warnings.
     suppressWarnings(classes = "lagfit_warning", {
-      t0 <- read_data(data, model, arguments$time, arguments$observe, NULL, arguments$t0)$t0
+      t0 <- read_data(data, model, arguments$time, arguments$observe, NULL, arguments$t0,
+                      arguments$long, arguments$known)$t0
       history <- align_values(history, clock_of(data[[arguments$time]]))
     })
     fixed[continued] <- lapply(history[continued], function(past) {

@@ -4,7 +4,8 @@
 embed_estimate <- function(small, large) {
   estimate <- large$estimate
   free <- free_of(large)
-  known <- unit_values(small)
+  constants <- lapply(Filter(Negate(is_input), known_of(small)), `[[`, "values")
+  known <- do.call(cbind, c(list(unit_values(small)), constants))
   same_units <- identical(observations_of(small)$unit, observations_of(large)$unit)
   for (k in which(same_units | !free$own)) {
     # The nodes of a curve all take the value of a constant of its name.

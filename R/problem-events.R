@@ -51,6 +51,24 @@ given_events <- function(fit) {
   list(table = table, keys = event_keys(table, fit$units))
 }
 
+# For a refit with the arguments `changed`: the units that its events may name, or NULL for those of
+# its data. They are the old ones, unless the data have a unit that could be one of them misspelt.
+dosed_units <- function(fit, arguments, changed) {
+  if (is.null(fit$spec$events[["unit"]]) || any(c("events", "unit") %in% changed)) {
+    return(NULL)
+  }
+  keys <- given_events(fit)$keys
+  data <- check_data(arguments$data)
+  if (!all(names(keys) %in% names(data))) {
+    return(NULL)
+  }
+  is_in <- function(table) {
+    labels <- lapply(list(table, data), function(x) lapply(x[names(keys)], drop_labels))
+    !is.na(group_rows(labels[[1L]], labels[[2L]])$new)
+  }
+  if (all(is_in(keys) | is_in(fit$arguments$data))) keys
+}
+
 # The events of one fitted unit, as de_solve() takes them.
 unit_events <- function(spec, unit) {
   events <- spec$events

@@ -1,7 +1,7 @@
 # The splines of profiling and of the two-step method, and what they cannot represent.
 
 specify_splines <- function(method, model, noise, variables, values, events) {
-  fixed <- c(values$fixed, literal_starts(model))
+  fixed <- c(values$least, values$fixed, literal_starts(model))
   states <- model$states
   ask <- function(question) states %in% variables[ask_noise(noise, question)]
   log_scale <- stats::setNames(ask("is_positive"), states)

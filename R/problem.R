@@ -12,7 +12,8 @@ specify_problem <- function(arguments) {
   method <- as_method(arguments$method)
   warn_named_tolerances(method[["solver"]], model$states)
   values <- read_values(arguments, model)
-  read <- read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0)
+  read <- read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0,
+                    arguments[["long"]], arguments[["known"]])
   clock <- clock_of(data[[arguments$time]])
   values <- lapply(values, align_values, clock)
   noise <- resolve_noise(arguments$noise, names(read$columns))
@@ -24,8 +25,12 @@ specify_problem <- function(arguments) {
                  known = c(model$parameters, model$states), units = read$units)
   warn_fixed_outside(values$fixed, bounds$lower, "lower", `<`)
   warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
-  read$marks <- read_marks(data, model, read, arguments$time)
-  events <- read_fit_events(arguments$events, model, read$units, data, clock)
+  read$known <- read_known(arguments, model, read, clock, names(effects))
+  values$fixed <- c(values$fixed, known_stand_ins(read$known))
+  values$least <- lapply(read$known, function(entry) min(unlist(entry$values)))
+  read$marks <- read_marks(arguments, model, read)
+  events <- read_fit_events(arguments$events, model, read$units,
+                            arguments[["dosed_units"]] %||% data, clock)
   unknowns <- arrange_unknowns(model, values, bounds, effects, read, events)
   splines <- specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
                              names(read$columns), values, events)
@@ -52,8 +57,10 @@ tidy_data <- function(arguments, model) {
   names(data) <- spell_as(names(data), c(model$states, model$quantities,
                                          unlist(lapply(c(arguments$effects), all.vars))))
   arguments$data <- data
-  named <- intersect(c("time", "observe", "unit"), names(arguments))
-  replace(arguments, named, lapply(arguments[named], spell_as, names(data)))
+  arguments["known"] <- list(check_known(arguments[["known"]], model))
+  named <- intersect(c("time", "observe", "unit", "known", "long"), names(arguments))
+  arguments[named] <- lapply(arguments[named], spell_as, names(data))
+  replace(arguments, "long", list(check_long(arguments[["long"]], data)))
 }
 
 read_values <- function(arguments, model) {
@@ -95,10 +102,10 @@ check_data <- function(data, name = "data") {
 # New data, with the columns that the fit reads in the encoding of its own.
 check_newdata <- function(newdata, fit) {
   newdata <- check_data(newdata, "newdata")
-  used <- c(fit$arguments$time, covariate_names(fit))
+  used <- c(fit$arguments$time, covariate_names(fit), known_columns(fit))
   names(newdata) <- spell_as(names(newdata), used)
   for (column in intersect(used, names(newdata))) check_column(newdata, column, "newdata")
-  newdata
+  spread_known_labels(newdata, fit)
 }
 
 check_enough_data <- function(problem) {

@@ -165,7 +165,9 @@ warn_incomparable <- function(fits) {
 
 # Where each observation, in the order that users see, stands in the engine's order.
 data_order <- function(fit) {
-  order(observations_of(fit)$variable, observations_of(fit)$row)
+  observations <- observations_of(fit)
+  if (is.null(labels_of(fit))) order(observations$variable, observations$row) else
+    order(observations$row)
 }
 
 natural_mean <- function(fit) {

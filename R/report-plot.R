@@ -3,7 +3,7 @@
 #' @param x A [de_fit()].
 #' @param type String.
 #'   * `"fit"`: the data, the fitted curves and their pointwise band, in a panel per variable and
-#'     unit.
+#'     unit. With more than four units, each has one panel, without the states that are hidden.
 #'   * `"residuals"`: Pearson residuals against time and against the fitted value.
 #'   * `"path"`: a profiling fit's estimates against the penalty weight.
 #'   * `"effects"`: each parameter that has effects, at each level of its factors or along its
@@ -43,8 +43,12 @@ observation_table <- function(fit) {
   )))
 }
 
+# With more units than this, the variables of each share a panel.
+most_unit_columns <- 4L
+
+# A hidden state is drawn only on an axis of its own, as it may be of any size.
 shown_outputs <- function(fit) {
-  union(model_of(fit)$states, names(fit$columns))
+  union(if (count_units(fit) <= most_unit_columns) model_of(fit)$states, names(fit$columns))
 }
 
 curve_table <- function(fit, units, level, bootstrap) {
@@ -100,6 +104,7 @@ plot_curves <- function(fit, level, bootstrap, log) {
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper,
                                       fill = .data$.colour), alpha = 0.2, na.rm = TRUE)
   }
+  title <- (labels_of(fit) %||% fit$columns)[[1L]]
   notes <- c(if (!is.null(band)) sprintf("Band: pointwise %s%% confidence.", 100 * level),
              if (n_units > 60L) sprintf("The first 60 of %d units.", n_units))
   ggplot2::ggplot(curves, ggplot2::aes(.data$.time, .data$.value,
@@ -110,7 +115,7 @@ plot_curves <- function(fit, level, bootstrap, log) {
     facet_design(setdiff(c(names(keys), if (length(outputs) > 1L) ".variable"), colour)) +
     (if (log) ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))) +
     ggplot2::labs(x = time_title(fit), caption = paste(notes, collapse = " "),
-                  y = if (length(outputs) == 1L) as_utf8(fit$columns[[1L]]) else "Value")
+                  y = if (length(outputs) == 1L) as_utf8(title) else "Value")
 }
 
 spans_decades <- function(fit, curves) {
@@ -121,7 +126,7 @@ spans_decades <- function(fit, curves) {
 # more columns of units, such as a block.
 colour_key <- function(units, n_variables) {
   last <- length(units)
-  if (n_variables > 1L && NROW(units) > 4L) {
+  if (n_variables > 1L && NROW(units) > most_unit_columns) {
     ".variable"
   } else if (last > 2L && length(unique(units[[last]])) <= length(plot_colours)) {
     names(units)[[last]]

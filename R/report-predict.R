@@ -11,14 +11,23 @@
 #' spaces, gets a warning. Where `events` are by unit, a new unit has the rows that name it, and is
 #' refused if neither they nor the fitted units have its label.
 #'
+#' The columns that `known` names give new values: a new dose, or new weather. A new unit needs all
+#' of them. A fitted unit keeps those that `newdata` lacks, and with other values is solved afresh
+#' from its own start, like a new unit. An input is read as in the data, from the rows of each unit,
+#' and holds for every unit if `newdata` has no other columns to tell them apart. If it agrees with
+#' the fitted input as far as the record goes, it continues that, so a forecast needs only the
+#' weather to come. Each value in another known column is a case of its own, so
+#' `expand.grid(time = 1:9, Dose = 1:2)` gives two curves. But a parameter that has one value at each
+#' time in each unit that `newdata` names is an input, even if it was constant in the data.
+#'
 #' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
 #' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
 #' a bootstrap of 200 replicates is run, with a fixed seed.
 #'
 #' @param object A [de_fit()].
-#' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units
-#'   and covariates. With none of those, every unit is predicted. By default, the observed times. A
-#'   vector stands for `times`.
+#' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units,
+#'   covariates and known values. With none of those, every unit is predicted. By default, the
+#'   observed times. A vector stands for `times`.
 #' @param times Times like the data's, for every unit or row of `newdata`, in place of a column.
 #' @param interval String: `"confidence"` for the model's value, or `"prediction"` for a new
 #'   observation of each observed variable.
@@ -47,16 +56,25 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   level <- check_level(level)
   bootstrap <- check_bootstrap_of(bootstrap, object)
+  if (identical(class(newdata), "list")) {
+    newdata <- tryCatch(data.frame(newdata, check.names = FALSE), error = function(error) newdata)
+  } else if (is.null(times) && is.null(dim(newdata))) {
+    times <- newdata
+    newdata <- NULL
+  }
+  if (!is.null(newdata)) newdata <- check_newdata(newdata, object)
   rows <- prediction_rows(object, newdata, times)
   days <- check_times(rows[[object$arguments$time]], "times", time_template(object))
   unit <- match_units(object, rows)
   if (anyNA(unit)) warn_mistyped_units(object$units, rows[is.na(unit), , drop = FALSE])
   check_after_start(object, unit, days)
   is_uncertain <- check_flag(se.fit, "se.fit") || interval != "none"
+  cases <- read_cases(object, rows, unit, newdata)
+  unit[cases$is_new[cases$case]] <- NA
   has_delta <- has_delta_method(object, unit, days)
   if (is_uncertain && !has_delta) bootstrap <- bootstrap %||% de_bootstrap(object, 200L, seed = 1L)
   request <- curve_request(object, interval, level, bootstrap, has_delta, se.fit)
-  found <- predict_rows(object, rows, unit, days, request)
+  found <- predict_rows(continued_fit(object, cases), cases, rows, unit, days, request)
   table <- new_table(c(as.list(rows)[!names(rows) %in% names(found$fit)], found$fit))
   if (!se.fit) {
     return(table)
@@ -67,11 +85,10 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
 }
 
 # What predict_target() gives, for fitted and new units together.
-predict_rows <- function(fit, rows, unit, days, request) {
+predict_rows <- function(fit, cases, rows, unit, days, request) {
   found <- list(fit = list(), errors = list(), df = list())
   for (at in split(seq_along(unit), is.na(unit))) {
-    target <- if (anyNA(unit[at])) new_units(fit, rows[at, , drop = FALSE]) else
-      list(unit = unit[at])
+    target <- if (anyNA(unit[at])) new_cases(fit, cases, rows, at) else list(unit = unit[at])
     part <- predict_target(fit, target, days[at], request)
     for (kind in names(part)) {
       for (name in names(part[[kind]])) found[[kind]][[name]][at] <- part[[kind]][[name]]
@@ -111,14 +128,8 @@ prediction_rows <- function(fit, newdata, times) {
     rows <- observations$row[!duplicated(cbind(observations$unit, observations$time))]
     return(new_table(lapply(fit$arguments$data[c(names(fit$units), time)], `[`, sort(rows))))
   }
-  if (identical(class(newdata), "list")) {
-    newdata <- tryCatch(data.frame(newdata, check.names = FALSE), error = function(error) newdata)
-  } else if (is.null(times) && is.null(dim(newdata))) {
-    return(prediction_rows(fit, NULL, newdata))
-  }
-  if (!is.null(newdata)) newdata <- check_newdata(newdata, fit)
   warn_new_columns(fit, newdata)
-  keys <- as.list(newdata)[intersect(covariate_names(fit), names(newdata))]
+  keys <- as.list(newdata)[case_columns(fit, newdata)]
   if (is.null(times)) {
     times <- newdata[[check_columns(newdata, time, "time")]]
     if (length(keys) > 0L) {
@@ -127,6 +138,10 @@ prediction_rows <- function(fit, newdata, times) {
   }
   suppressWarnings(check_times(times, "times", time_template(fit)),
                    classes = "lagfit_warning_clock")
+  # Rows that spell out a course in time are one case.
+  if (length(keys) > 0L && length(course_columns(fit, newdata)) > 0L) {
+    keys <- lapply(keys, `[`, !duplicated(unit_labels(keys)))
+  }
   cross(if (length(keys) > 0L) keys else as.list(fit$units), times)
 }
 
@@ -139,20 +154,6 @@ match_units <- function(fit, rows) {
     return(rep(NA_integer_, nrow(rows)))
   }
   keys <- intersect(covariate_names(fit), names(rows))
-  first <- observations_of(fit)$row[!duplicated(observations_of(fit)$unit)]
-  match(unit_labels(rows[keys]), unit_labels(fit$arguments$data[first, keys, drop = FALSE]))
-}
-
-# The spec whose units are the distinct rows, and the unit of each row.
-new_units <- function(fit, rows) {
-  keys <- rows[intersect(covariate_names(fit), names(rows))]
-  needed <- unlist(lapply(fit$effects, function(x) names(x$covariates)))
-  if (!all(needed %in% names(keys))) {
-    abort_lagfit("data", sprintf("`newdata` has no column %s.",
-                                 quote_names(setdiff(needed, names(keys)), last = "or")),
-                 "A new unit needs every covariate of the effects.")
-  }
-  labels <- unit_labels(keys)
-  list(new = new_units_spec(fit, keys[!duplicated(labels), , drop = FALSE]),
-       unit = match(labels, unique(labels)))
+  fitted <- fit$arguments$data[first_rows(fit), keys, drop = FALSE]
+  match(unit_labels(rows[keys]), unit_labels(fitted))
 }

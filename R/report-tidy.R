@@ -116,19 +116,16 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
   level <- if (interval == "none") 0.95 else check_level(conf.level, "conf.level")
   x <- check_fit(x, "x")
   if (!is.null(newdata)) {
+    shown <- c(names(x$units), names(check_data(newdata, "newdata")))
     newdata <- check_newdata(newdata, x)
     if (!is.null(x$units) && !any(covariate_names(x) %in% names(newdata))) {
       newdata <- new_table(c(lapply(x$units, rep, each = nrow(newdata)),
                              lapply(newdata, rep, nrow(x$units))))
     }
-    table <- new_table(lapply(newdata, rep, length(x$columns)))
-    table$.variable <- rep(names(x$columns), each = nrow(newdata))
-    rows <- table[!names(table) %in% setdiff(model_of(x)$states, covariate_names(x))]
-    found <- predict_variables(x, rows, table$.variable, interval, level)
-    return(replace(table, names(found), found))
+    return(augment_new(x, newdata, shown, interval, level))
   }
   data <- check_data(data %||% x$arguments$data)
-  keys <- c(x$arguments$time, x$columns, names(x$units))
+  keys <- c(x$arguments$time, x$columns, names(x$units), x$arguments[["long"]])
   if (!identical(as.list(data)[keys], as.list(x$arguments$data)[keys])) {
     warn_lagfit("argument", "`data` is ignored, as it does not have the fit's own rows in order.",
                 "Use `newdata` for other rows.")
@@ -140,15 +137,29 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
   replace(table, names(added)[-1L], added[-1L])
 }
 
+# A row for each variable in each row of `newdata`, or for its own variable if that is long. Of the
+# columns that were spread out from its labels, none is `shown`.
+augment_new <- function(fit, newdata, shown, interval, level) {
+  variable <- row_variables(fit, newdata)
+  table <- if (is.null(variable)) new_table(lapply(newdata, rep, length(fit$columns))) else newdata
+  table$.variable <-
+    names(fit$columns)[variable %||% rep(seq_along(fit$columns), each = nrow(newdata))]
+  unread <- setdiff(model_of(fit)$states, c(covariate_names(fit), known_columns(fit)))
+  found <- predict_variables(fit, table[!names(table) %in% unread], table$.variable, interval, level)
+  replace(table[!names(table) %in% setdiff(known_columns(fit), shown)], names(found), found)
+}
+
 # The `row` of the data and what augment() adds to it: for each observation, and for each variable
-# in each row that has none.
+# in each row that has none. A row of long data stands once, with its own variable if it has one.
 observation_columns <- function(fit, interval, level) {
   observations <- observations_of(fit)
   data <- fit$arguments$data
   empty <- setdiff(seq_len(nrow(data)), observations$row)
-  row <- c(observations$row, rep(empty, length(fit$columns)))
-  variable <- c(observations$variable, rep(seq_along(fit$columns), each = length(empty)))
-  at <- order(variable, row)
+  labelled <- row_variables(fit)
+  added <- labelled[empty] %||% rep(seq_along(fit$columns), each = length(empty))
+  row <- c(observations$row, rep_len(empty, length(added)))
+  variable <- c(observations$variable, added)
+  at <- if (is.null(labelled)) order(variable, row) else order(row)
   columns <- list(
     row = row[at], .variable = names(fit$columns)[variable[at]], .observed = observations$y[at],
     .fitted = natural_mean(fit)[at], .resid = fit_residuals(fit, "deviance")[at],
@@ -164,7 +175,7 @@ observation_columns <- function(fit, interval, level) {
       replace(columns$.fitted, is_observed, limit)
     })
   }
-  wanted <- !is_observed & can_predict(fit, own)
+  wanted <- !is_observed & !is.na(columns$.variable) & can_predict(fit, own)
   found <- if (any(wanted)) tryCatch(predicted(wanted), lagfit_error_solve = function(error) NULL)
   for (name in names(found)) columns[[name]][wanted] <- found[[name]]
   columns
@@ -180,7 +191,9 @@ predict_variables <- function(fit, rows, variables, interval, level) {
   found <- stats::predict(fit, rows, interval = interval, level = level)
   suffixes <- c(.fitted = "", if (interval != "none") c(.lower = "_lower", .upper = "_upper"))
   lapply(suffixes, function(suffix) {
-    columns <- paste0(variables, suffix)
-    as.matrix(found[unique(columns)])[cbind(seq_along(columns), match(columns, unique(columns)))]
+    named <- unique(variables[!is.na(variables)])
+    values <- matrix(as.double(unlist(found[sprintf("%s%s", named, suffix)])), length(variables),
+                     length(named))
+    values[cbind(seq_along(variables), match(variables, named))]
   })
 }

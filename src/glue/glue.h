@@ -27,7 +27,10 @@ Type field(const Rcpp::List& list, const char* name) {
 // R's positions, which count from one, as indices from zero; each must be under `limit`.
 std::vector<int> read_indices(const Rcpp::List& list, const char* name, int limit);
 
-// From de_model() and bind_values() in R. `kernel_points` is as for System.
+// From de_model() and bind_values() in R.
+Model read_model(const Rcpp::List& model);
+Layout read_layout(const Rcpp::List& layout, const Model& model);
+// `kernel_points` is as for System.
 System read_system(const Rcpp::List& model, const Rcpp::List& layout, int kernel_points = 0);
 
 // RcppParallel's threads and R's Ctrl-C. Create it on R's thread.

@@ -8,7 +8,6 @@
 #include "search/guess.h"
 
 namespace lagfit {
-namespace {
 
 Model read_model(const Rcpp::List& model) {
   const auto table = field<Rcpp::List>(model, "table");
@@ -63,8 +62,6 @@ Layout read_layout(const Rcpp::List& layout, const Model& model) {
   return result;
 }
 
-}  // namespace
-
 std::vector<int> read_indices(const Rcpp::List& list, const char* name, int limit) {
   auto indices = field<std::vector<int>>(list, name);
   for (int& index : indices) {
@@ -108,7 +105,7 @@ Rcpp::List engine_signal(const Rcpp::List& spline, std::vector<double> times) {
                         field<int>(spline, "degree")};
     const auto values = field<std::vector<double>>(spline, "values");
     require_intact(static_cast<int>(values.size()) == signal.size(), "values");
-    for (double& time : times) time = signal.at(time).value(values.data());
+    for (double& time : times) time = signal.at(time, values.data()).value(values.data());
     return Rcpp::List::create(Rcpp::_["values"] = times);
   });
 }

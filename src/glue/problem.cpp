@@ -6,6 +6,7 @@
 
 #include "glue/aggregate.h"
 #include "glue/derive.h"
+#include "glue/known.h"
 #include "glue/solve.h"
 #include "infer/profiling.h"
 #include "infer/trajectory.h"
@@ -133,18 +134,18 @@ void read_origins(const Rcpp::List& task, std::size_t n_free, SearchTask& result
 }  // namespace
 
 Problem read_problem(const Rcpp::List& spec) {
-  const auto layout = field<Rcpp::List>(spec, "layout");
-  const auto model = field<Rcpp::List>(spec, "model");
-  Problem problem{read_system(model, layout)};
+  const Model model = read_model(field<Rcpp::List>(spec, "model"));
+  Layout layout = read_layout(field<Rcpp::List>(spec, "layout"), model);
+  const auto known = read_known(spec, layout);
+  Problem problem{System(model, layout)};
   if (!problem.system.distributed.empty()) {
-    problem.exact = std::exchange(problem.system, read_system(model, layout, kKernelPoints));
+    problem.exact = std::exchange(problem.system, System(model, layout, kKernelPoints));
   }
   problem.outputs = read_indices(spec, "outputs", length(problem.system.outputs));
   read_noise(field<Rcpp::List>(spec, "noise"), problem);
   read_observations(field<Rcpp::List>(spec, "observations"), field<Numbers>(spec, "t0"), problem);
-  const auto known = std::make_shared<const Numbers>(field<Numbers>(layout, "values"));
-  for (Unit& unit : problem.units) unit.known = known;
-  read_free_values(field<Rcpp::List>(spec, "free"), length(*known), problem.n_units(),
+  for (int unit = 0; unit < problem.n_units(); ++unit) problem.units[unit].known = known[unit];
+  read_free_values(field<Rcpp::List>(spec, "free"), layout.n_values, problem.n_units(),
                    problem.space);
   read_unit_events(field<Rcpp::List>(spec, "events"), problem);
   const auto is_counted = [&](int output) { return problem.system.has_increment(output); };

@@ -85,7 +85,7 @@ void Dynamics::initial_values(double* y) const {
 
 // In the next two, a `row` that is not null takes the sensitivities, and `slope` that in time.
 double Dynamics::read_signal(const Signal& signal, double time, double* row, double& slope) const {
-  const SignalStencil stencil = signal.at(time);
+  const SignalStencil stencil = signal.at(time, values_);
   if (row != nullptr) {
     std::fill_n(row, shape_.width, 0.0);
     if (shape_.n_free > 0) add_weights(stencil, plan_.column, row);

@@ -65,11 +65,11 @@ double BatchDynamics::read_input(int source, double time) {
   if (time >= piece.from && time < piece.to) return piece.value + piece.slope * (time - piece.from);
   const Signal& signal = system_.layout.parameters[system_.variables[source].index];
   const double* values = (*values_)[0];
-  const SignalStencil stencil = signal.at(time);
+  const SignalStencil stencil = signal.at(time, values);
   const int left = stencil.first - signal.offset;
-  if (signal.degree <= 1 && left + 1 < signal.size() && time >= signal.times[left]) {
-    piece = {signal.times[left], signal.times[left + 1], values[stencil.first],
-             stencil.slope(values)};
+  const double* knots = signal.knots(values);
+  if (signal.degree <= 1 && left + 1 < signal.size() && time >= knots[left]) {
+    piece = {knots[left], knots[left + 1], values[stencil.first], stencil.slope(values)};
   }
   return stencil.value(values);
 }
@@ -80,7 +80,7 @@ void BatchDynamics::read_lagged(const Variable& variable, double time, double* l
     const int first = variable.index * lanes_;
     for (int lane = 0; lane < lanes_; lane += 2) store(lanes + lane, point.pair(first + lane));
   } else if (variable.index < system_.n_declared) {
-    const SignalStencil stencil = system_.layout.history[variable.index].at(time);
+    const SignalStencil stencil = system_.layout.history[variable.index].at(time, (*values_)[0]);
     for (int lane = 0; lane < lanes_; ++lane) lanes[lane] = stencil.value((*values_)[lane]);
   } else {
     std::fill_n(lanes, lanes_, 0.0);

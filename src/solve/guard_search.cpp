@@ -43,7 +43,7 @@ GuardSearch::Sample GuardSearch::sample(double time) {
     const Variable& variable = system_.variables[source];
     double value = time - delays_.length(variable.delay);
     if (variable.kind == Variable::Kind::input) {
-      const SignalStencil stencil = system_.layout.parameters[variable.index].at(value);
+      const SignalStencil stencil = system_.layout.parameters[variable.index].at(value, values_);
       value = stencil.value(values_);
       slopes_[source] = stencil.slope(values_);
     }
@@ -131,7 +131,7 @@ std::vector<double> GuardSearch::root_gradient(double time) {
     for (int k = 0; k < width; ++k) row[k] = shift != nullptr ? -slopes_[source] * shift[k] : 0.0;
     if (variable.kind != Variable::Kind::input) continue;
     const Signal& signal = system_.layout.parameters[variable.index];
-    add_weights(signal.at(time - delays_.length(variable.delay)), column_, row);
+    add_weights(signal.at(time - delays_.length(variable.delay), values_), column_, row);
   }
   std::vector<double> gradient(width);
   evaluator_.chain(0, 1, {nullptr, rows_.data(), 0}, gradient.data());

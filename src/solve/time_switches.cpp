@@ -154,7 +154,7 @@ std::vector<Breakpoint> TimeSwitches::find(const double* values, double from, do
     std::vector<double> gradient;
     if (const double* row = delays.gradient(variable.delay)) gradient.assign(row, row + n_free_);
     for (int knot = 0; knot < signal.size(); ++knot) {
-      const double time = signal.times[knot] + delays.length(variable.delay);
+      const double time = signal.knots(values)[knot] + delays.length(variable.delay);
       if (time > from && time < to) points.push_back({time, gradient, knot_order(signal, knot)});
     }
   }

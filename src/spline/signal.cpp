@@ -39,14 +39,16 @@ SignalStencil cubic_stencil(const std::vector<double>& times, int left, double u
 
 }  // namespace
 
-SignalStencil Signal::at(double time) const {
+SignalStencil Signal::at(double time, const double* values) const {
   SignalStencil stencil;
-  const auto after = std::upper_bound(times.begin(), times.end(), time);
-  const int left = std::max(static_cast<int>(after - times.begin()) - 1, 0);
+  const double* first = knots(values);
+  const double* end = first + times.size();
+  const double* after = std::upper_bound(first, end, time);
+  const int left = std::max(static_cast<int>(after - first) - 1, 0);
   stencil.first = left;
-  if (degree > 0 && after != times.begin() && after != times.end()) {
-    const double width = times[left + 1] - times[left];
-    const double u = (time - times[left]) / width;
+  if (degree > 0 && after != first && after != end) {
+    const double width = first[left + 1] - first[left];
+    const double u = (time - first[left]) / width;
     if (degree == 3) {
       stencil = cubic_stencil(times, left, u);
     } else {

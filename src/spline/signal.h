@@ -31,11 +31,17 @@ struct Signal {
   int offset = 0;             // of the first nodal value
   std::vector<double> times;  // ascending; empty for a constant
   int degree = 1;             // 0: steps, continuous from the right; 1: lines; 3: local cubics
+  // Where units have their own times: the position of the first among the values. `times` are then
+  // those of the unit with most, the degree is one, and other units repeat their last node.
+  int own_times = -1;
 
   bool is_constant() const { return times.empty(); }
   int size() const { return times.empty() ? 1 : static_cast<int>(times.size()); }
+  const double* knots(const double* values) const {
+    return own_times < 0 ? times.data() : values + own_times;
+  }
   // Outside its nodes a signal keeps the nearest value.
-  SignalStencil at(double time) const;
+  SignalStencil at(double time, const double* values) const;
 };
 
 }  // namespace lagfit

@@ -55,3 +55,16 @@ test_that("old estimates that the new problem cannot start from give way to the 
   expect_same(coef(update(shrinking, data = jar_data(), effects = log(r) ~ 1)),
               log(coef(jar_lm(~ 1))[[1L]]))
 })
+
+test_that("a refit of some units passes over the events of the others, but keeps them", {
+  doses <- with(unique(Theoph[c("Subject", "Dose")]),
+                data.frame(Subject, var = "A", time = 0, value = Dose, method = "add"))
+  fit <- update(fit_theoph(), known = NULL, fixed = c(A = 0, conc = 0), events = doses)
+  some <- Theoph[Theoph$Subject %in% 1:6, ]
+  part <- update(fit, data = some)
+  expect_equal(coef(part), coef(fit_theoph(some)), tolerance = 1e-3)
+  expect_equal(coef(update(update(part, start = NULL), data = Theoph)), coef(fit), tolerance = 1e-3)
+  expect_error(update(part, events = doses), class = "lagfit_error_events")
+  expect_error(update(fit, data = transform(some, Subject = paste0("s", Subject))),
+               class = "lagfit_error_events")
+})

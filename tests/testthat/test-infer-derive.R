@@ -214,3 +214,24 @@ test_that("terms take any free name, and are code of the model language alone", 
   expect_warning(de_derive(boot, sqrt(ke - !!(coef(fit)[["ke"]] - 1e-4))), "no value in",
                  class = "lagfit_warning_replicates")
 })
+
+test_that("a known value gives a term for each unit, and an input is refused", {
+  fit <- fit_theoph()
+  doses <- Theoph$Dose[match(fit$units$Subject, Theoph$Subject)]
+  for (method in c("delta", "profile")) {
+    found <- de_derive(fit, area = A / (v * ke), unit_area = 1 / (v * ke), method = method)
+    expect_equal(found$estimate, c(doses, 1) / prod(coef(fit)[c("v", "ke")]))
+    expect_equal(found$conf.high[1:12], doses * found$conf.high[[13L]], tolerance = 2e-3)
+  }
+  expect_error(de_derive(fit_weather(), r * Temp), "measured input", class = "lagfit_error")
+  expect_error(de_derive(fit, increment(ke)), "increments", class = "lagfit_error")
+})
+
+test_that("an initial value from a formula is that formula, at the start", {
+  data <- data.frame(time = 2:12, X = 6 * exp(-0.3 * 0:10) + sin(0:10) / 20)
+  plain <- de_derive(de_fit(de_model(d(X) ~ -k * X), data), X, X / k)
+  for (start in list(initial(X) ~ 3 * a, history(X) ~ a * t)) {
+    expect_equal(de_derive(de_fit(de_model(d(X) ~ -k * X, start), data), X, X / k), plain,
+                 tolerance = 1e-3)
+  }
+})

@@ -65,3 +65,10 @@ test_that("no panel of effects is empty, and a bootstrap says which coefficients
   boot <- de_bootstrap(fit_jars(r ~ food * light), 10L, seed = 1L)
   expect_match(plot(boot)$labels$caption, "first 5 of 6")
 })
+
+test_that("a hidden state is drawn only where it has an axis of its own", {
+  withr::local_pdf(NULL)
+  expect_identical(levels(plot(fit_theoph())$data$.variable), "conc")
+  few <- plot(fit_theoph(Theoph[Theoph$Subject %in% 1:3, ]))
+  expect_identical(nrow(ggplot2::ggplot_build(few)$layout$layout), 6L)
+})

@@ -257,7 +257,7 @@ double SplineTerms::state_at(int state, double time) const {
     return value;
   }
   if (time < t0 && layout.has_history[state]) {
-    return layout.history[state].at(time).value(context_.values);
+    return layout.history[state].at(time, context_.values).value(context_.values);
   }
   value =
       context_.basis->value(context_.coefficients + state, context_.n_states, std::max(time, t0));

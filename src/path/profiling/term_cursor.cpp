@@ -56,7 +56,10 @@ double TermCursor::read(const TermGroup::Input& input, int point) const {
   if (variable.kind == Variable::Kind::time) return time;
   if (variable.kind == Variable::Kind::inflow) return context_->inflows[variable.index].at(time);
   if (variable.kind == Variable::Kind::input) {
-    return system().layout.parameters[variable.index].at(time).value(context_->values);
+    return system()
+        .layout.parameters[variable.index]
+        .at(time, context_->values)
+        .value(context_->values);
   }
   const int state = variable.index;
   if (state >= context_->n_states) {
@@ -68,7 +71,8 @@ double TermCursor::read(const TermGroup::Input& input, int point) const {
   if (!reads_history(state, stream_->points.slots[input.slot], point)) {
     return spline(state, input.slot, point, false);
   }
-  const double past = system().layout.history[state].at(time).value(context_->values);
+  const double past =
+      system().layout.history[state].at(time, context_->values).value(context_->values);
   return context_->plan->log_scale[state] ? std::log(std::max(past, kLeastHistory)) : past;
 }
 
@@ -78,7 +82,10 @@ double TermCursor::slope_in_time(const TermGroup::Input& input) const {
   if (variable.kind == Variable::Kind::time) return 1.0;
   if (variable.kind == Variable::Kind::inflow) return 0.0;
   if (variable.kind == Variable::Kind::input) {
-    return system().layout.parameters[variable.index].at(time).slope(context_->values);
+    return system()
+        .layout.parameters[variable.index]
+        .at(time, context_->values)
+        .slope(context_->values);
   }
   const int state = variable.index;
   if (state >= context_->n_states) {
@@ -90,7 +97,7 @@ double TermCursor::slope_in_time(const TermGroup::Input& input) const {
   if (!reads_history(state, stream_->points.slots[input.slot], point_)) {
     return spline(state, input.slot, point_, true);
   }
-  const SignalStencil past = system().layout.history[state].at(time);
+  const SignalStencil past = system().layout.history[state].at(time, context_->values);
   const double slope = past.slope(context_->values);
   if (!context_->plan->log_scale[state]) return slope;
   return slope / std::max(past.value(context_->values), kLeastHistory);
@@ -124,8 +131,8 @@ void TermCursor::vary_variables() {
       context_->integrals[variable.index - context_->n_states].integral(
           stream_->positions[input.slot][point_], IntegralTable::kFirstFree, n, variation);
     } else if (is_input) {
-      const SignalStencil at =
-          system().layout.parameters[variable.index].at(time_at(input.slot, point_));
+      const SignalStencil at = system().layout.parameters[variable.index].at(
+          time_at(input.slot, point_), context_->values);
       for (int node = 0; node < at.count; ++node) {
         const int k = context_->plan->free_index[at.first + node];
         if (k != kAbsent) variation[k] = at.weight[node];
