@@ -55,7 +55,7 @@ observed_columns <- function(data, model, observe, reserved) {
   observe <- check_observe(observe, names(data), outputs)
   for (absent in setdiff(observe, names(data))) {
     hint <- long_hint(data, absent, reserved)
-    if (!is.null(hint)) abort_lagfit("data", sprintf("`%s` is a label, not a column.", absent), hint)
+    if (!is.null(hint)) abort_lagfit("data", sprintf("`%s` is no column.", absent), hint)
   }
   spare <- names(data)[!names(data) %in% c(reserved, observe)]
   own <- outputs[outputs %in% spare & !outputs %in% names(observe)]
@@ -73,8 +73,8 @@ observed_columns <- function(data, model, observe, reserved) {
   }
   hint <- if (length(columns) == 1L) long_hint(data, outputs, reserved, least = 2L)
   if (!is.null(hint)) {
-    warn_lagfit("column", sprintf("Every row of `%s` is taken as `%s`, whatever its label.", columns,
-                                  names(columns)), hint)
+    warn_lagfit("column", sprintf("Every row of `%s` is taken as `%s`, whatever its label.",
+                                  columns, names(columns)), hint)
   }
   check_columns(data, columns[outputs[outputs %in% names(columns)]], "observe")
 }

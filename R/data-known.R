@@ -84,13 +84,20 @@ known_varies <- function(values, unit) any(differs_in_unit(values, unit))
 
 # Why `name` must be one number in a unit, or NULL if it may change with time.
 constant_role <- function(name, model) {
-  if (name %in% model$states) "an initial value" else
-    if (name %in% delay_parameters(model)) "a delay"
+  if (name %in% model$states) {
+    return("an initial value")
+  }
+  table <- model$table
+  rows <- c(table$args[2L, table$op == "lag"], table$args[, table$op == "gamma_kernel"])
+  while (length(more <- setdiff(table$args[, rows], rows)) > 0L) rows <- c(rows, more)
+  if (name %in% model$parameters[table$value[rows][table$op[rows] == "parameter"] + 1]) {
+    "part of a delay"
+  }
 }
 
 # `rows` has each row's `unit` and `times`, `n_units`, and the rows that are `needed` to
-# have a value, unless that is an input.
-known_entry <- function(name, source, rows, model) {
+# have a value, unless that is an input. With `has_nodes` it is one even if it is level.
+known_entry <- function(name, source, rows, model, has_nodes = FALSE) {
   values <- source$values
   refuse <- function(problem, at, hint) abort_rows(source$column, problem, at, hint)
   given <- which(!is.na(values) & !is.na(rows$unit))
@@ -102,19 +109,20 @@ known_entry <- function(name, source, rows, model) {
       "Tell the series apart with `unit`. Later doses are `events`."
     ))
   }
-  if (identical(role, "a delay") && any(values[given] < 0)) {
+  if (name %in% delay_parameters(model) && any(values[given] < 0)) {
     refuse("is negative", given[values[given] < 0], sprintf("`%s` is a delay.", name))
   }
-  is_lost <- if (any(differs) || source$is_label) !rows$unit %in% rows$unit[given] else
-    is.na(values)
+  has_nodes <- has_nodes || any(differs)
+  has_gaps <- has_nodes || source$is_label
+  is_lost <- if (has_gaps) !rows$unit %in% rows$unit[given] else is.na(values)
   if (any(is_lost[rows$needed])) {
     refuse("is missing", rows$needed[is_lost[rows$needed]], sprintf(
-      if (any(differs) || source$is_label) "Every unit needs at least one value of `%s`." else
+      if (has_gaps) "Every unit needs at least one value of `%s`." else
         "`%s` is one number in each unit. Give it in every row of that unit, or drop the row.", name
     ))
   }
   index <- match(name, c(model$parameters, model$states))
-  if (any(differs)) c(list(index = index), input_nodes(source, given, rows)) else
+  if (has_nodes) c(list(index = index), input_nodes(source, given, rows)) else
     list(index = index, values = values[given][match(seq_len(rows$n_units), rows$unit[given])])
 }
 
@@ -128,11 +136,12 @@ input_nodes <- function(source, given, rows) {
   if (any(gaps != 0) && !source$is_label) {
     abort_rows(source$column, "has different values at one time",
                given[node == node[gaps != 0][[1L]]],
-               "An input has one value at a time. Tell the series apart by `unit`, or average them.")
+               "An input has one value at a time. Tell series apart by `unit`, or average them.")
   }
   means <- values[is_first] + c(rowsum(gaps, node)) / tabulate(node)
   unit <- factor(rows$unit[given[is_first]], seq_len(rows$n_units))
-  list(times = unname(split(rows$times[given[is_first]], unit)), values = unname(split(means, unit)))
+  lapply(list(times = rows$times[given[is_first]], values = means),
+         function(x) unname(split(x, unit)))
 }
 
 is_input <- function(entry) !is.null(entry[["times"]])
@@ -166,7 +175,9 @@ known_clash <- function(small, large, pairs) {
     own <- if (is_input(entry)) Map(c, entry$times, entry$values) else as.list(entry$values)
     vapply(own, function(x) paste(signif(x, 12L), collapse = " "), "")[observations_of(fit)$unit]
   }
-  differ <- Filter(function(name) !identical(felt(small, name)[pairs$observation], felt(large, name)),
+  differ <- Filter(function(x) !identical(felt(small, x)[pairs$observation], felt(large, x)),
                    intersect(names(known_of(small)), names(known_of(large))))
-  if (length(differ) > 0L) sprintf("The fits differ in the `known` values of %s.", quote_names(differ))
+  if (length(differ) > 0L) {
+    sprintf("The fits differ in the `known` values of %s.", quote_names(differ))
+  }
 }

@@ -90,12 +90,12 @@ long_hint <- function(data, names, reserved, least = 1L) {
   numbers <- names(Filter(is.numeric, spare))
   if (any(counts >= least) && length(numbers) > 0L) {
     is_likely <- grepl("^(val|obs|meas|conc|count|dv$|y$)", numbers, TRUE, useBytes = TRUE)
-    sprintf("For data with a row per measurement, use `long = c(variable = \"%s\", value = \"%s\")`.",
+    sprintf("With a row per measurement, use `long = c(variable = \"%s\", value = \"%s\")`.",
             names(spare)[[which.max(counts)]], numbers[[which.max(is_likely)]])
   }
 }
 
-# The observed variable of each of the rows in `data`, or NA. NULL unless both fit and rows are long.
+# The observed variable of each row of `data`, or NA. NULL unless both fit and rows are long.
 row_variables <- function(fit, data = fit$arguments$data) {
   long <- fit$arguments[["long"]]
   if (!is.null(long) && long[["variable"]] %in% names(data)) label_rows(data, long, labels_of(fit))

@@ -5,6 +5,8 @@
 # first stands in the data. In long data, each variable has one of `labels`.
 read_data <- function(data, model, time, observe, unit, t0, long = NULL, known = NULL) {
   data <- unclass(data)
+  # An observed variable may be an input too, but not its own initial value.
+  known <- known[known == names(known) | !known %in% c(model$states, model$quantities)]
   found <- if (is.null(long)) read_wide(data, model, observe, c(time, unit, known)) else
     read_long(data, model, observe, long, setdiff(known, names(data)))
   times <- read_times(data, time)

@@ -13,16 +13,17 @@
 #' `fitted()`, `residuals()`, `simulate()` and `augment()` follow the order of the rows.
 #'
 #' @section Known values and measured inputs:
-#' `known = c(A = "Dose", Temp = "temperature")` reads a parameter or an initial value from a column.
-#' If the column is constant within each unit, it gives that unit's value, and must not be `NA`
-#' beside an observation. Otherwise it is a measured input: each unit's values are joined by straight
-#' lines, and held level before the first and after the last. `NA` is then a gap, but every unit
-#' needs a value, and has at most one at a time. Rows with no observation supply inputs too. They
-#' also count for the default `t0`, so give that if an input begins earlier for the sake of a lag.
+#' `known = c(A = "Dose", Temp = "temperature")` reads a parameter or an initial value from a
+#' column. If the column is constant within each unit, it gives that unit's value, and must not be
+#' `NA` beside an observation. Otherwise it is a measured input: each unit's values are joined by
+#' straight lines, and held level before the first and after the last. `NA` is then a gap, but every
+#' unit needs a value, and has at most one at a time. Rows with no observation supply inputs too.
+#' They also count for the default `t0`, so give that if an input begins earlier for the sake of a
+#' lag.
 #'
-#' A known value can stand wherever a parameter can, but an initial value or a delay must be constant
-#' within a unit. With `long`, a name that is no column is a label, whose replicates are averaged.
-#' [predict.de_fit()] takes new values.
+#' A known value can stand wherever a parameter can, but an initial value or a delay must be
+#' constant within a unit. With `long`, a name that is no column is a label, whose replicates are
+#' averaged. [predict.de_fit()] takes new values.
 #'
 #' @section Times:
 #' The class of the data's times sets the unit of `t`, of rates and of delays, which `summary()`
@@ -50,10 +51,10 @@
 #'
 #' @section What is estimated:
 #' Every parameter and initial value that is not in `fixed` or `known`. With several units, each has
-#' its own initial values, unless `effects` gives them a formula (`N ~ 1` shares one). A [time_spline()] in
-#' `start` is estimated node by node, and so is a [spline_density()], which stays non-negative with
-#' integral one. A bound under such a name holds for every node, or may be a vector; equal bounds
-#' hold a node fixed. A parameter that is a delay has a lower bound of zero.
+#' its own initial values, unless `effects` gives them a formula (`N ~ 1` shares one). A
+#' [time_spline()] in `start` is estimated node by node, and so is a [spline_density()], which stays
+#' non-negative with integral one. A bound under such a name holds for every node, or may be a
+#' vector; equal bounds hold a node fixed. A parameter that is a delay has a lower bound of zero.
 #'
 #' @section Finding the optimum:
 #' What `start` leaves out is guessed from the scales of the data. Other starts are then tried,

@@ -27,7 +27,7 @@ profile_obstacle <- function(term, fit) {
   }
 }
 
-# A column of limits for each of `rows`. Units with the same effects and known values share one profile.
+# A column of limits for each of `rows`. Units alike in effects and known values share a profile.
 term_profile_limits <- function(term, fit, delta, rows, level) {
   if (length(rows) == 0L) {
     return(matrix(0, 2L, 0L))

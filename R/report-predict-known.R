@@ -42,8 +42,8 @@ case_columns <- function(fit, newdata) {
 }
 
 # The distinct cases among `rows`, each of the fitted `unit` or of none. `case` is that of each row,
-# and `first` the first row of each. `known` has their entries. A case `is_new` unless it is a fitted
-# unit with its own values, or with inputs that continue its own.
+# and `first` the first row of each. `known` has their entries. A case `is_new` unless it is a
+# fitted unit with its own values, or with inputs that continue its own.
 read_cases <- function(fit, rows, unit, newdata) {
   keys <- case_columns(fit, newdata)
   if (!anyNA(unit) && !any(known_columns(fit) %in% names(newdata))) {
@@ -68,8 +68,8 @@ read_cases <- function(fit, rows, unit, newdata) {
 
 pick_units <- function(entry, units) c(entry["index"], lapply(entry[-1L], `[`, units))
 
-# The entry of `name` for the groups of rows in `newdata`, or NULL if that does not have it. Each
-# value keeps its times, to compare with the fitted input.
+# The entry of `name` for the groups of rows in `newdata`, or NULL if that does not have it. What
+# was an input keeps its times even if it is level, to be compared with the fitted one.
 new_known <- function(fit, name, newdata, group, fitted) {
   column <- known_columns(fit)[[name]]
   if (!column %in% names(newdata)) {
@@ -82,14 +82,13 @@ new_known <- function(fit, name, newdata, group, fitted) {
   source <- known_source(newdata, column, NULL, fitted_clock(fit))
   is_course <- column %in% course_columns(fit, newdata)
   has_nodes <- is_course && is_input(known_of(fit)[[name]])
-  source$is_label <- has_nodes || is_course && !column %in% names(fit$arguments$data)
-  rows <- list(unit = group, n_units = max(group), needed = seq_along(group), times = if (is_course) {
+  source$is_label <- is_course && !column %in% names(fit$arguments$data)
+  times <- if (is_course) {
     suppressWarnings(check_times(newdata[[fit$arguments$time]], "times", time_template(fit)),
                      classes = "lagfit_warning_clock")
-  })
-  entry <- known_entry(name, source, rows, model_of(fit))
-  source$is_label <- !column %in% names(fit$arguments$data)
-  if (has_nodes) c(entry["index"], input_nodes(source, which(!is.na(source$values)), rows)) else entry
+  }
+  rows <- list(unit = group, n_units = max(group), needed = seq_along(group), times = times)
+  known_entry(name, source, rows, model_of(fit), has_nodes)
 }
 
 # `new` is an entry with a unit for each case, or NULL to keep the fitted values.

@@ -17,8 +17,8 @@
 #' and holds for every unit if `newdata` has no other columns to tell them apart. If it agrees with
 #' the fitted input as far as the record goes, it continues that, so a forecast needs only the
 #' weather to come. Each value in another known column is a case of its own, so
-#' `expand.grid(time = 1:9, Dose = 1:2)` gives two curves. But a parameter that has one value at each
-#' time in each unit that `newdata` names is an input, even if it was constant in the data.
+#' `expand.grid(time = 1:9, Dose = 1:2)` gives two curves. But a parameter that has one value at
+#' each time in each unit that `newdata` names is an input, even if it was constant in the data.
 #'
 #' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
 #' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
@@ -69,7 +69,7 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
   if (anyNA(unit)) warn_mistyped_units(object$units, rows[is.na(unit), , drop = FALSE])
   check_after_start(object, unit, days)
   is_uncertain <- check_flag(se.fit, "se.fit") || interval != "none"
-  cases <- read_cases(object, rows, unit, newdata)
+  cases <- read_cases(object, rows, unit, newdata %||% rows)
   unit[cases$is_new[cases$case]] <- NA
   has_delta <- has_delta_method(object, unit, days)
   if (is_uncertain && !has_delta) bootstrap <- bootstrap %||% de_bootstrap(object, 200L, seed = 1L)

@@ -89,7 +89,7 @@ describe_details <- function(fit) {
               if (count_units(fit) > 1L) "up to " else "",
               max(lengths(splines_of(fit$estimate)$knots)))
     },
-    describe_history(fit),
+    describe_known(fit), describe_history(fit),
     sprintf("%s after %d iterations: %s", if (fit$converged) "Converged" else "Not converged",
             fit$estimate$iterations, fit$reason),
     if (fit$estimate$starts > 1L) {
@@ -99,6 +99,12 @@ describe_details <- function(fit) {
     },
     describe_clock(fit)
   )
+}
+
+describe_known <- function(fit) {
+  kinds <- c("a constant", "an input")[1L + vapply(known_of(fit), is_input, NA)]
+  sprintf("%s is read from `%s`, as %s%s", names(known_of(fit)), known_columns(fit), kinds,
+          if (count_units(fit) > 1L) " of each unit" else "")
 }
 
 # What the solver takes for a history that the user did not give.

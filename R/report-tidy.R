@@ -145,7 +145,8 @@ augment_new <- function(fit, newdata, shown, interval, level) {
   table$.variable <-
     names(fit$columns)[variable %||% rep(seq_along(fit$columns), each = nrow(newdata))]
   unread <- setdiff(model_of(fit)$states, c(covariate_names(fit), known_columns(fit)))
-  found <- predict_variables(fit, table[!names(table) %in% unread], table$.variable, interval, level)
+  rows <- table[!names(table) %in% unread]
+  found <- predict_variables(fit, rows, table$.variable, interval, level)
   replace(table[!names(table) %in% setdiff(known_columns(fit), shown)], names(found), found)
 }
 

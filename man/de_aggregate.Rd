@@ -22,7 +22,9 @@ de_aggregate(
   lower = NULL,
   upper = NULL,
   solver = de_solver(),
-  events = NULL
+  events = NULL,
+  known = NULL,
+  long = NULL
 )
 }
 \arguments{
@@ -70,6 +72,12 @@ penalty is added to minus twice the log-likelihood.}
 
 \item{events}{Data frame or \code{NULL}: sudden changes and infusions, as in \code{\link[=de_solve]{de_solve()}}. They act
 alike in every member of the population.}
+
+\item{known}{Named character vector or \code{NULL}: values and measured inputs that are read from
+columns, as in \code{\link[=de_fit]{de_fit()}}. They are the same for every member, and in every prediction.}
+
+\item{long}{Named character vector or \code{NULL}: for data with a row per measurement, the columns of
+labels and of values, as in \code{c(variable = "name", value = "value")}.}
 }
 \value{
 An object of class \code{de_aggregate}, which is also a \code{\link[=de_fit]{de_fit()}} and answers the same

@@ -49,8 +49,9 @@ A term is written in the language of \code{\link[=de_model]{de_model()}}, withou
 }
 
 Variables of your workspace are not seen; insert one with \verb{!!}, as in \code{log(2) / k * !!hours}. A
-parameter with \code{effects}, or an initial value, may differ between units. A term that uses one has
-a row for each unit.
+parameter with \code{effects}, a \code{known} value or an initial value may differ between units. A term
+that uses one has a row for each unit. A state with \code{initial()} or \code{history()} stands for that
+formula at the start. A measured input is refused.
 }
 
 \section{Intervals}{

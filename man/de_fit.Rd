@@ -23,7 +23,10 @@ de_fit(
   control = de_control(),
   constraints = NULL,
   contrasts = NULL,
-  roughness = NULL
+  roughness = NULL,
+  known = NULL,
+  long = NULL,
+  weights = NULL
 )
 }
 \arguments{
@@ -74,6 +77,12 @@ coefficients, as in \code{a + 2 * b ~ 1}.}
 in \code{start}. Each weight, times the integral of the function's squared second derivative, is
 added to minus twice the log-likelihood. Compare weights by \code{AIC()}. Standard errors leave out
 the bias that smoothing brings.}
+
+\item{known}{Named character vector or \code{NULL}: the columns that give parameters and initial
+values, as in \code{c(A = "Dose")}. An entry with no name gives the value of its own name.}
+
+\item{long}{Named character vector or \code{NULL}: for data with a row per measurement, the columns of
+labels and of values, as in \code{c(variable = "name", value = "value")}.}
 }
 \value{
 An object of class \code{de_fit}, which is plain R data. \code{converged} is logical, and \code{reason}
@@ -89,7 +98,26 @@ Estimates a model's parameters, delays and initial values from noisy observation
 \code{data} has a row per time, and per unit if there are several series. A column named after a state
 or a named quantity is an observation of it. \code{NA} means "not measured". States may be unobserved,
 times may repeat or differ between variables, and rows may be in any order. Other columns do not
-enter the equations.
+enter the equations, unless \code{known} names them.
+
+With \code{long}, \code{data} has a row per measurement: one column has the label of its variable, and
+another its value. \code{observe} then names labels. Rows whose label matches nothing get a warning.
+\code{fitted()}, \code{residuals()}, \code{simulate()} and \code{augment()} follow the order of the rows.
+}
+
+\section{Known values and measured inputs}{
+
+\code{known = c(A = "Dose", Temp = "temperature")} reads a parameter or an initial value from a
+column. If the column is constant within each unit, it gives that unit's value, and must not be
+\code{NA} beside an observation. Otherwise it is a measured input: each unit's values are joined by
+straight lines, and held level before the first and after the last. \code{NA} is then a gap, but every
+unit needs a value, and has at most one at a time. Rows with no observation supply inputs too.
+They also count for the default \code{t0}, so give that if an input begins earlier for the sake of a
+lag.
+
+A known value can stand wherever a parameter can, but an initial value or a delay must be
+constant within a unit. With \code{long}, a name that is no column is a label, whose replicates are
+averaged. \code{\link[=predict.de_fit]{predict.de_fit()}} takes new values.
 }
 
 \section{Times}{
@@ -122,11 +150,11 @@ as is that part of an infusion. So for doses given before the first sample, set 
 
 \section{What is estimated}{
 
-Every parameter and initial value that is not in \code{fixed}. With several units, each has its own
-initial values, unless \code{effects} gives them a formula (\code{N ~ 1} shares one). A \code{\link[=time_spline]{time_spline()}} in
-\code{start} is estimated node by node, and so is a \code{\link[=spline_density]{spline_density()}}, which stays non-negative with
-integral one. A bound under such a name holds for every node, or may be a vector; equal bounds
-hold a node fixed. A parameter that is a delay has a lower bound of zero.
+Every parameter and initial value that is not in \code{fixed} or \code{known}. With several units, each has
+its own initial values, unless \code{effects} gives them a formula (\code{N ~ 1} shares one). A
+\code{\link[=time_spline]{time_spline()}} in \code{start} is estimated node by node, and so is a \code{\link[=spline_density]{spline_density()}}, which stays
+non-negative with integral one. A bound under such a name holds for every node, or may be a
+vector; equal bounds hold a node fixed. A parameter that is a delay has a lower bound of zero.
 }
 
 \section{Finding the optimum}{
@@ -153,6 +181,10 @@ fit <- de_fit(model, blowfly, start = c(r = 0.2, K = 2, tau = 9),
               time = "day", observe = c(X = "count"), noise = "lognormal")
 summary(fit)
 plot(fit)
+
+# Each subject has its own dose.
+oral <- de_model(d(A) ~ -ka * A, d(conc) ~ ka * A / V - ke * conc)
+de_fit(oral, Theoph, time = "Time", unit = "Subject", known = c(A = "Dose"), fixed = c(conc = 0))
 }
 \seealso{
 \link{de_fit_methods} for \code{coef()}, \code{summary()} and the like, \code{\link[=predict.de_fit]{predict.de_fit()}},

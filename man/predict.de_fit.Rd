@@ -18,9 +18,9 @@
 \arguments{
 \item{object}{A \code{\link[=de_fit]{de_fit()}}.}
 
-\item{newdata}{Data frame or \code{NULL}: the fit's column of times, and any of its columns of units
-and covariates. With none of those, every unit is predicted. By default, the observed times. A
-vector stands for \code{times}.}
+\item{newdata}{Data frame or \code{NULL}: the fit's column of times, and any of its columns of units,
+covariates and known values. With none of those, every unit is predicted. By default, the
+observed times. A vector stands for \code{times}.}
 
 \item{times}{Times like the data's, for every unit or row of \code{newdata}, in place of a column.}
 
@@ -56,6 +56,15 @@ delay. It is solved from the typical initial values of the fitted units, whose u
 intervals leave out. A label that is missing, or differs from a fitted one only in case or
 spaces, gets a warning. Where \code{events} are by unit, a new unit has the rows that name it, and is
 refused if neither they nor the fitted units have its label.
+
+The columns that \code{known} names give new values: a new dose, or new weather. A new unit needs all
+of them. A fitted unit keeps those that \code{newdata} lacks, and with other values is solved afresh
+from its own start, like a new unit. An input is read as in the data, from the rows of each unit,
+and holds for every unit if \code{newdata} has no other columns to tell them apart. If it agrees with
+the fitted input as far as the record goes, it continues that, so a forecast needs only the
+weather to come. Each value in another known column is a case of its own, so
+\code{expand.grid(time = 1:9, Dose = 1:2)} gives two curves. But a parameter that has one value at
+each time in each unit that \code{newdata} names is an input, even if it was constant in the data.
 
 Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
 delta method. Forecasts from splines, and two-step fits, have no delta method, so for them

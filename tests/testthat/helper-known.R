@@ -1,6 +1,7 @@
 # The model has a mirror image, with the two rates swapped, which the bound on `ke` rules out.
 fit_theoph <- function(data = datasets::Theoph, ...) {
-  de_fit(oral_model(), data, time = "Time", unit = "Subject", known = c(A = "Dose"),
+  model <- de_model(d(A) ~ -ka * A, d(conc) ~ ka * A / v - ke * conc)
+  de_fit(model, data, time = "Time", unit = "Subject", known = c(A = "Dose"),
          fixed = c(conc = 0), upper = c(ke = 0.5), ...)
 }
 
@@ -36,7 +37,8 @@ weather_lm <- function(data, delay = 0) {
   data$area <- NA
   for (rows in split(seq_len(nrow(data)), data$site)) {
     nodes <- rows[!is.na(data$temperature[rows])]
-    data$area[rows] <- input_area(data$time[nodes] + delay, data$temperature[nodes], data$time[rows])
+    data$area[rows] <- input_area(data$time[nodes] + delay, data$temperature[nodes],
+                                  data$time[rows])
   }
   stats::lm(log(X) ~ 0 + area + factor(site), data)
 }

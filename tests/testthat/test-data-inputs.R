@@ -1,7 +1,7 @@
 test_that("a column named after a parameter is a warning, unless the parameter has a value", {
   model <- de_model(d(N) ~ temp / 100 * N)
   data <- transform(growth_data(), temp = 15 + sin(time))
-  expect_warning(fit <- de_fit(model, data), "`temp = time_spline", class = "lagfit_warning_column")
+  expect_warning(fit <- de_fit(model, data), "`known = \"temp", class = "lagfit_warning_column")
   expect_silent(de_fit(model, data, c(temp = 15)))
   expect_silent(predict(fit, data))
   expect_warning(predict(fit, list(time = 1, temp = 30)), "`temp` in `newdata`",

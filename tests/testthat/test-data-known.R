@@ -2,7 +2,7 @@ theoph <- fit_theoph()
 weather <- weather_data()
 
 test_that("each subject's dose is read from its column", {
-  expect_close(coef(theoph)[c("ka", "ke", "v")], c(ka = 1.490666, ke = 0.0801195, v = 0.484797), 1e-3)
+  expect_recovers(theoph, c(ka = 1.490666, ke = 0.0801195, v = 0.484797), 1e-4)
   peer <- nls(conc ~ oral_curve(Time, Dose, ka, ke, v), Theoph,
               as.list(coef(theoph)))
   expect_equal(vcov(theoph), vcov(peer), tolerance = 1e-3)
@@ -19,6 +19,7 @@ test_that("inputs with each unit's own knots are fitted by every method", {
   for (method in list("trajectory", profiling(weight = 1e4), "two_step")) {
     expect_close(coef(allow_splines(fit_weather(weather, method = method))), coef(fit), 0.03)
   }
+  expect_output(print(summary(fit)), "Temp is read from `temperature`, as an input of each unit")
   expect_equal(coef(fit_weather(weather[rev(seq_len(nrow(weather))), ])), coef(fit))
 })
 
@@ -28,6 +29,9 @@ test_that("without units, a column is the time spline through its values", {
   input <- with(one[is.na(one$X), ], time_spline(time, temperature))
   expect_equal(coef(de_fit(model, one, known = c(Temp = "temperature"))),
                coef(de_fit(model, one, fixed = list(Temp = input))))
+  one <- one[!is.na(one$X), ]
+  expect_equal(coef(de_fit(de_model(d(X) ~ r * u), one, known = c(u = "X")))[["r"]],
+               coef(lm(X ~ input_area(time, X, time), one))[[2L]], tolerance = 1e-4)
 })
 
 test_that("an input can be lagged, read at any time, and switch a rate", {
@@ -61,6 +65,8 @@ test_that("a known value can be a delay, with the history unknown, constant or a
   expect_recovers(fit(model, method = "trajectory"), c(r = 1, K = 2), 0.01)
   expect_recovers(fit(de_model(d(X) ~ r * X * (1 - lag(X, tau) / K), history(X) ~ a * tau)),
                   c(r = 1, K = 2, a = 0.5), 0.01)
+  expect_error(de_fit(de_model(d(X) ~ -r * lag(X, tau / 2)), data, known = c(tau = "wait")),
+               "`tau` is part of a delay", class = "lagfit_error_data")
   data$wait[data$wait == 1] <- -1
   expect_error(fit(model), "`wait` is negative in rows 1, 2", class = "lagfit_error_data")
 })
@@ -70,8 +76,8 @@ test_that("a known initial value holds under splines, and may be zero in some un
   data$X <- 4 + (data$first - 4) * exp(-0.3 * data$time)
   data[c("time", "X")] <- with_noise(data[c("time", "X")], 0.002)
   for (method in list("profiling", profiling(weight = 1e4))) {
-    fit <- de_fit(de_model(d(X) ~ k * (m - X)), data, unit = "first", known = c(X = "first"), t0 = 0,
-                  noise = "lognormal", method = method)
+    fit <- de_fit(de_model(d(X) ~ k * (m - X)), data, unit = "first", known = c(X = "first"),
+                  t0 = 0, noise = "lognormal", method = method)
     expect_recovers(fit, c(k = 0.3, m = 4), 0.01)
     expect_equal(predict(fit, times = 0)$X, c(0, 2, 5), tolerance = 1e-3)
   }
@@ -98,7 +104,7 @@ test_that("what cannot be read is refused by row and column", {
   }
   expect_error(change("temperature", 1:5, NA), "`temperature` is missing in rows 6, 7",
                class = "lagfit_error_data")
-  expect_error(change("temperature", 6L, 9), "one time in rows 1 and 6", class = "lagfit_error_data")
+  expect_error(change("temperature", 6L, 9), "time in rows 1 and 6", class = "lagfit_error_data")
   expect_error(change("time", 2L, NA), "`time` is missing in row 2", class = "lagfit_error_data")
   expect_error(change("site", 2L, NA), "`site` is missing in row 2", class = "lagfit_error_data")
 })

@@ -88,16 +88,12 @@ test_that("each label has its own intervals, and an NA is a lost count", {
 
 test_that("the STAT5 data fit as they stand", {
   data <- real_data("jakstat")
-  model <- de_model(
-    d(x1) ~ -k1 * pEpoR * x1 + 2 * k4 * lag(x3, tau), d(x2) ~ k1 * pEpoR * x1 - k2 * x2^2,
-    d(x3) ~ k2 * x2^2 / 2 - k4 * x3, tpSTAT ~ s1 * (x2 + 2 * x3), tSTAT ~ s2 * (x1 + x2 + 2 * x3)
-  )
-  fit <- suppressWarnings(classes = "lagfit_warning", {
-    de_fit(model, data, fixed = c(x1 = 1, x2 = 0, x3 = 0), long = long, known = "pEpoR")
-  })
+  model <- de_model(d(x1) ~ k2 * lag(x2, tau) - k1 * pEpoR * x1, d(x2) ~ k1 * pEpoR * x1 - k2 * x2,
+                    tpSTAT ~ s1 * x2, tSTAT ~ s2 * (x1 + x2))
+  fit <- de_fit(model, data, fixed = c(x1 = 1, x2 = 0), long = long, known = "pEpoR")
   input <- with(data[data$name == "pEpoR", ], time_spline(time, value))
   times <- unique(c(0, data$time))
-  peer <- exact_data(model, times, c(as.list(coef(fit)), x1 = 1, x2 = 0, x3 = 0, list(pEpoR = input)),
+  peer <- exact_data(model, times, c(as.list(coef(fit)), x1 = 1, x2 = 0, list(pEpoR = input)),
                      c("tpSTAT", "tSTAT"))
   expect_equal(fitted(fit), c(peer$tpSTAT[-1L], peer$tSTAT), tolerance = 1e-3)
   expect_lt(max(sigma(fit)), 0.07)

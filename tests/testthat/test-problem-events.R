@@ -67,7 +67,7 @@ test_that("labels match whatever their type, and some columns of units stand for
 
 test_that("a new unit has the events that name it, or is refused", {
   data <- dose_data()
-  expect_refusal(update(fit_doses(), data = data[data$id != "a", ]), "events",
+  expect_refusal(fit_doses(data = data[data$id != "a", ]), "events",
                  "The `id` in row 2 of `events` is `a`, which is no unit in `data`")
   expect_silent(fit <- fit_doses(data = transform(data, C = replace(C, id == "a", NA))))
   expect_same(coef(fit), coef(dose_nls(data[data$id != "a", ])))
