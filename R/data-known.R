@@ -129,7 +129,7 @@ known_entry <- function(name, source, rows, model, has_nodes = FALSE) {
 # The lists `times` and `values`, from the rows `given`. Replicates of a label are averaged.
 input_nodes <- function(source, given, rows) {
   given <- given[order(rows$unit[given], rows$times[given], source$values[given])]
-  is_first <- c(TRUE, diff(rows$unit[given]) != 0L | diff(rows$times[given]) != 0)
+  is_first <- diff(c(0L, rows$unit[given])) != 0L | diff(c(-Inf, rows$times[given])) != 0
   node <- cumsum(is_first)
   values <- source$values[given]
   gaps <- values - values[is_first][node]
@@ -138,7 +138,7 @@ input_nodes <- function(source, given, rows) {
                given[node == node[gaps != 0][[1L]]],
                "An input has one value at a time. Tell series apart by `unit`, or average them.")
   }
-  means <- values[is_first] + c(rowsum(gaps, node)) / tabulate(node)
+  means <- values[is_first] + c(rowsum(gaps, node)) / tabulate(node, sum(is_first))
   unit <- factor(rows$unit[given[is_first]], seq_len(rows$n_units))
   lapply(list(times = rows$times[given[is_first]], values = means),
          function(x) unname(split(x, unit)))

@@ -60,7 +60,7 @@ read_cases <- function(fit, rows, unit, newdata) {
   given <- label(newdata, keys)
   group <- match(label(rows, keys)[first], unique(given))
   for (name in names(known_of(fit))) {
-    entry <- new_known(fit, name, newdata, match(given, unique(given)), cases$unit)
+    entry <- new_known(fit, name, newdata, match(given, unique(given)), group[is.na(cases$unit)])
     cases <- add_known(cases, fit, name, if (!is.null(entry)) pick_units(entry, group))
   }
   cases
@@ -69,11 +69,12 @@ read_cases <- function(fit, rows, unit, newdata) {
 pick_units <- function(entry, units) c(entry["index"], lapply(entry[-1L], `[`, units))
 
 # The entry of `name` for the groups of rows in `newdata`, or NULL if that does not have it. What
-# was an input keeps its times even if it is level, to be compared with the fitted one.
-new_known <- function(fit, name, newdata, group, fitted) {
+# was an input keeps its times even if it is level, to be compared with the fitted one. Only the
+# groups that are `unfitted` need a value of that.
+new_known <- function(fit, name, newdata, group, unfitted) {
   column <- known_columns(fit)[[name]]
   if (!column %in% names(newdata)) {
-    if (anyNA(fitted)) {
+    if (length(unfitted) > 0L) {
       abort_lagfit("data", sprintf("`newdata` has no column `%s`.", column),
                    sprintf("A new unit needs its own `%s`, which is `known`.", name))
     }
@@ -87,7 +88,8 @@ new_known <- function(fit, name, newdata, group, fitted) {
     suppressWarnings(check_times(newdata[[fit$arguments$time]], "times", time_template(fit)),
                      classes = "lagfit_warning_clock")
   }
-  rows <- list(unit = group, n_units = max(group), needed = seq_along(group), times = times)
+  rows <- list(unit = group, n_units = max(group), times = times,
+               needed = which(!has_nodes | group %in% unfitted))
   known_entry(name, source, rows, model_of(fit), has_nodes)
 }
 

@@ -42,6 +42,9 @@ test_that("an input can be lagged, read at any time, and switch a rate", {
     expect_equal(coef(fit_weather(data, model, start = c(tau = 1)))[["tau"]], best$minimum,
                  tolerance = 1e-3)
   }
+  splined <- allow_splines(fit_weather(data, de_model(d(X) ~ r * lag(Temp, tau) * X),
+                                       method = profiling(weight = 1e4)))
+  expect_recovers(splined, c(tau = best$minimum), 0.005)
   model <- de_model(d(X) ~ r * max(Temp - 2, 0) * X, initial(X) ~ a * Temp)
   fit <- suppressWarnings(fit_weather(weather, model), classes = "lagfit_warning")
   for (own in split(weather, weather$site)) {

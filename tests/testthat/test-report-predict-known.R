@@ -50,9 +50,12 @@ test_that("weather beyond the record continues it, under splines too", {
     area <- cumsum(c(last + 8, 8 + 2) / 2)
     expect_equal(found$X, end * exp(coef(fit)[["r"]] * area), tolerance = 1e-4)
   }
-  some <- weather[-(2:3), ]
-  expect_equal(predict(sites, some, interval = "confidence"),
-               predict(sites, some[c("site", "time")], interval = "confidence"))
+  for (some in list(weather[-(2:3), ], weather[-(1:5), ], weather[6:9, ])) {
+    expect_equal(predict(sites, some, interval = "confidence"),
+                 predict(sites, some[c("site", "time")], interval = "confidence"))
+  }
+  expect_error(predict(sites, data.frame(site = c(1, 9), time = 1, temperature = NA)),
+               "missing in row 2", class = "lagfit_error_data")
 })
 
 test_that("a fit at constant temperatures predicts under changing ones", {
