@@ -12,7 +12,8 @@ specify_problem <- function(arguments) {
   method <- as_method(arguments$method)
   warn_named_tolerances(method[["solver"]], model$states)
   read <- read_weighted_data(arguments, function(data) {
-    read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0)
+    read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0,
+              arguments[["long"]], arguments[["known"]])
   })
   noise <- resolve_noise(arguments$noise, names(read$columns))
   fitted <- add_sd_formulas(arguments$model, noise, names(read$columns), arguments)
@@ -30,8 +31,12 @@ specify_problem <- function(arguments) {
                  known = c(model$parameters, model$states), units = read$units)
   warn_fixed_outside(values$fixed, bounds$lower, "lower", `<`)
   warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
-  read$marks <- read_marks(data, model, read, arguments$time)
-  events <- read_fit_events(arguments$events, model, read$units, data, clock)
+  read$known <- read_known(arguments, model, read, clock, names(effects))
+  values$fixed <- c(values$fixed, known_stand_ins(read$known))
+  values$least <- lapply(read$known, function(entry) min(unlist(entry$values)))
+  read$marks <- read_marks(arguments, model, read)
+  events <- read_fit_events(arguments$events, model, read$units,
+                            arguments[["dosed_units"]] %||% data, clock)
   unknowns <- arrange_unknowns(model, values, bounds, effects,
                                as_starting_data(read, noise, model), events)
   unknowns$task$y <- read$observations$y
@@ -64,8 +69,10 @@ tidy_data <- function(arguments, model) {
   names(data) <- spell_as(names(data), c(model$states, model$quantities,
                                          unlist(lapply(c(arguments$effects), all.vars))))
   arguments$data <- data
-  named <- intersect(c("time", "observe", "unit", "weights"), names(arguments))
-  replace(arguments, named, lapply(arguments[named], spell_as, names(data)))
+  arguments["known"] <- list(check_known(arguments[["known"]], model))
+  named <- intersect(c("time", "observe", "unit", "known", "long", "weights"), names(arguments))
+  arguments[named] <- lapply(arguments[named], spell_as, names(data))
+  replace(arguments, "long", list(check_long(arguments[["long"]], data)))
 }
 
 read_values <- function(arguments, model) {
@@ -107,10 +114,10 @@ check_data <- function(data, name = "data") {
 # New data, with the columns that the fit reads in the encoding of its own.
 check_newdata <- function(newdata, fit) {
   newdata <- check_data(newdata, "newdata")
-  used <- c(fit$arguments$time, covariate_names(fit))
+  used <- c(fit$arguments$time, covariate_names(fit), known_columns(fit))
   names(newdata) <- spell_as(names(newdata), used)
   for (column in intersect(used, names(newdata))) check_column(newdata, column, "newdata")
-  newdata
+  spread_known_labels(newdata, fit)
 }
 
 check_enough_data <- function(problem) {
