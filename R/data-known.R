@@ -4,7 +4,7 @@
 # `values`, a number per unit. An input has lists of each unit's `times` and `values`.
 
 # NULL, or the columns named by what they give. A column with no name gives its namesake.
-check_known <- function(known, model) {
+check_known <- function(known, model, noise = NULL) {
   if (length(known) == 0L) {
     return(NULL)
   }
@@ -12,7 +12,7 @@ check_known <- function(known, model) {
   if (!is.character(columns) || anyNA(columns)) {
     abort_argument("known", "names of columns, as in c(A = \"Dose\"); numbers go in `fixed`", known)
   }
-  values <- c(model$parameters, model$states)
+  values <- union(c(model$parameters, model$states), setdiff(sd_names(noise), model$quantities))
   given <- ifelse(nzchar(rlang::names2(columns)), rlang::names2(columns), columns)
   names(columns) <- given <- spell_as(model_names(enc2native(unname(given))), values)
   if (!any(given %in% values) && all(columns %in% values)) {

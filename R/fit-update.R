@@ -32,7 +32,7 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
   of_noise <- setdiff(sd_names(arguments$noise), c(model$parameters, model$states))
   open <- setdiff(c(model$parameters, model$states, of_noise),
                   c(names(arguments$fixed), names(given), derived,
-                    names(check_known(arguments[["known"]], model))))
+                    names(check_known(arguments[["known"]], model, arguments$noise))))
   is_dropped <- "start" %in% names(changes$values) && length(given) == 0L
   # A curve in `start` is part of the model, so it stays.
   kept <- Filter(if (is_dropped) is.list else length, as.list(old$start))

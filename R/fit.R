@@ -49,6 +49,13 @@
 #' events. There is a warning for any other column, and for events before `t0`, which are ignored,
 #' as is that part of an infusion. So for doses given before the first sample, set `t0`.
 #'
+#' @section Counts per interval:
+#' A quantity with an `increment()` covers the time since its variable's previous row in the unit,
+#' and at first since `t0`. So set `t0` to where the first interval begins: a count at `t0` itself
+#' covers nothing, and gets a warning. A count that is `NA` still ends its interval, unless the
+#' variable is never seen in two rows running, as when it has a schedule of its own. Increments
+#' link distant times, so like `integral()` they slow profiling on a long record.
+#'
 #' @section What is estimated:
 #' Every parameter and initial value that is not in `fixed` or `known`. With several units, each has
 #' its own initial values, unless `effects` gives them a formula (`N ~ 1` shares one). A
@@ -87,13 +94,14 @@
 #' @param unit Character vector or `NULL`: the columns that together identify a series.
 #' @param effects A formula, a list of formulas, or `NULL`: how parameters and initial values depend
 #'   on the unit, as in `list(r ~ water * nitrogen, log(K) ~ dose)`. The start of each is one
-#'   number, on its natural scale. Bounds under its own name hold in every unit.
+#'   number, on its natural scale. Bounds under its own name hold in every unit. A term such as
+#'   `(1 | plot)` is a [random effect][de_random].
 #' @param t0 A time or `NULL`: the time of the initial values, by default each unit's first.
 #'   One for each unit may be named by unit.
 #' @param noise A [noise] family, its name, or a list of them named by variable.
 #' @param method [profiling()], [trajectory()] or [two_step()], or the name of one.
 #' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit or by unit.
-#'   Splines cannot jump, so they need a fit of the solution: see [de_method].
+#'   The two-step method takes infusions only.
 #' @param control A [de_control()].
 #' @param constraints A formula, a list of formulas, or `NULL`: linear equalities between
 #'   coefficients, as in `a + 2 * b ~ 1`.

@@ -120,7 +120,8 @@ raise_weight <- function(fit, by) {
   }
   estimate <- fit$estimate
   for (rung in seq_len(rungs)) {
-    raised <- with_warm(estimate, weight = splines_of(estimate)$weight * by^(1 / rungs))
+    raised <- with_warm(estimate, weight = splines_of(estimate)$weight * by^(1 / rungs),
+                        holds_noise = FALSE)
     estimate <- refit(fit, wants_uncertainty = TRUE, estimate = raised)
     if (has_failed(estimate)) {
       abort_lagfit("comparison", "The fits could not be brought to a common penalty weight.",

@@ -40,31 +40,64 @@ redraw_groups <- function(source) {
                "Give `log()` to the effects of values that must be positive.")
 }
 
-# For the new units whose columns are in `rows`: the `centre` of their deviations, a row each, and
-# for each a `root` of their covariance. A group that was fitted has its estimated effect, and one
-# with a new label has any. Without its columns a grouping stands at zero, and varies only if
-# `is_any`, as for a new observation. `ignored` groupings are treated so too.
-new_deviations <- function(fit, rows, ignored, is_any) {
-  n <- nrow(rows)
-  r <- length(varied_names(fit))
-  centre <- matrix(0, n, r)
-  roots <- rep(list(matrix(0, r, 0L)), n)
+# As predict_target(), for a `target` of new units.
+predict_new_groups <- function(fit, target, days, request) {
+  deviations <- new_deviations(fit, target, request$is_typical, request$interval == "prediction")
+  request <- curve_request(fit, request$interval, request$level, request$new_groups, TRUE,
+                           request$with_errors)
+  if (sum(lengths(deviations$roots)) == 0L) {
+    return(predict_target(fit, target, days, request))
+  }
+  if (request$with_variance) {
+    typical <- trace_curves(fit, list(fit$estimate), target$unit, days, target$new, TRUE)[[1L]]
+    if (nzchar(typical$obstacle)) abort_lagfit("solve", typical$obstacle)
+    request[c("delta", "with_variance")] <- list(delta_errors(fit, typical), FALSE)
+    request$bootstrap <- draw_new_units(fit, deviations, request$bootstrap)
+  }
+  target$new <- with_deviations(target$new, fit)
+  fit$estimate$tail <- deviation_tail(deviations$centre)
+  predict_target(fit, target, days, request)
+}
+
+# The `centre` of the new units' deviations, a row each, and for each a `root` of their covariance.
+# A group that was fitted has its estimated effect, and one with a new label has any. Where no group
+# is named, or the unit `is_typical`, the effect is zero, and varies only if it `is_observed`.
+new_deviations <- function(fit, target, is_typical, is_observed) {
+  n <- length(target$fitted)
+  labels <- varied_names(fit)
+  centre <- matrix(0, n, length(labels))
+  roots <- rep(list(matrix(0, length(labels), 0L)), n)
   parts <- read_tail(fit)
   variances <- by_grouping(fit, uncertainty_of(fit$estimate)$effect_variances)
+  # What maximum likelihood takes from a variance shows in that of its fixed part.
+  first <- vapply(labels, function(label) effect_positions(fit, label)[[1L]], 1L)
+  shortfall <- sqrt(fit$inference$sigmas$coefficient_inflation[first])
   for (i in seq_along(parts)) {
     level <- groupings_of(fit)[[i]]
-    is_named <- all(names(level$keys) %in% names(rows)) && !level$name %in% ignored
-    if (!is_named && !is_any) next
-    group <- if (is_named) match(unit_labels(rows[names(level$keys)]), unit_labels(level$keys)) else
-      rep(NA_integer_, n)
+    is_named <- !is_typical && all(names(level$keys) %in% names(target$keys))
+    group <- if (is_named) {
+      match(unit_labels(target$keys[names(level$keys)]), unit_labels(level$keys))
+    } else {
+      replace(level$group[target$fitted], is_typical, NA)
+    }
     seen <- !is.na(group)
     centre[seen, ] <- centre[seen, ] + group_effects(parts[[i]])[group[seen], ]
     roots <- Map(function(root, group) {
-      cbind(root, if (is.na(group)) parts[[i]]$factor else
-        diag(sqrt(pmax(variances[[i]][group, ], 0)), r))
+      cbind(root, if (!is.na(group)) {
+        diag(sqrt(pmax(variances[[i]][group, ], 0)), length(labels))
+      } else if (is_named || is_observed) {
+        shortfall * parts[[i]]$factor
+      })
     }, roots, group)
   }
   list(centre = centre, roots = roots)
+}
+
+check_bootstrap_fits_units <- function(fit, bootstrap) {
+  if (is_mixed(fit) && !is.null(bootstrap)) {
+    abort_lagfit("argument", "A bootstrap draws new groups, so it has no band for a fitted unit.",
+                 "Leave out `bootstrap`, or predict the population with `re.form = NA`.")
+  }
 }
 
 # Stands for a bootstrap in bootstrap_curves(): states of the coefficients, from `bootstrap` or else

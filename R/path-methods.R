@@ -9,7 +9,7 @@
 #' needed: without one, an equation holds from one delay after the start.
 #'
 #' At an infinite weight the splines are the solution, and profiling is trajectory matching. With no
-#' `weight` or `knots`, the fit ends there, by the solver, and takes `events`. Splines then serve
+#' `weight` or `knots`, the fit ends there, by the solver. Splines then serve
 #' only to find the optimum, where they are needed at all.
 #'
 #' That takes a history for each state that the rates read at a delay. One that is never observed

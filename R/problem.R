@@ -69,7 +69,7 @@ tidy_data <- function(arguments, model) {
   names(data) <- spell_as(names(data), c(model$states, model$quantities,
                                          unlist(lapply(c(arguments$effects), all.vars))))
   arguments$data <- data
-  arguments["known"] <- list(check_known(arguments[["known"]], model))
+  arguments["known"] <- list(check_known(arguments[["known"]], model, arguments$noise))
   named <- intersect(c("time", "observe", "unit", "known", "long", "weights"), names(arguments))
   arguments[named] <- lapply(arguments[named], spell_as, names(data))
   replace(arguments, "long", list(check_long(arguments[["long"]], data)))

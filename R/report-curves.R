@@ -17,7 +17,7 @@ predict_target <- function(fit, target, days, request) {
   outputs <- c(model_of(fit)$states, model_of(fit)$quantities)
   by_output <- function(column) stats::setNames(lapply(seq_along(outputs), column), outputs)
   found <- list(fit = by_output(function(output) curves$values[, output]))
-  delta <- if (request$with_variance) delta_errors(fit, curves)
+  delta <- if (request$with_variance) delta_errors(fit, curves) else request[["delta"]]
   replicates <- if (!is.null(request$bootstrap)) {
     bootstrap_curves(fit, request$bootstrap, target, days)
   }

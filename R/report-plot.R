@@ -9,6 +9,8 @@
 #'   * `"effects"`: each parameter that has effects, at each level of its factors or along its
 #'     covariates, averaged over the units, with intervals.
 #'   * `"functions"`: each estimated time spline and kernel, with its pointwise band.
+#'   * `"random"`: each group's [random effects][de_random], with their intervals. The plot of
+#'     the fit then has the population's curve too, dashed.
 #' @param level Number between 0 and 1: the level of bands and intervals.
 #' @param bootstrap A [de_bootstrap()] of this fit to take the band from, or `NULL`.
 #' @param log Logical or `NULL`: a logarithmic axis for the fit? By default, for lognormal data that
@@ -21,15 +23,15 @@
 #'               time = "day", observe = c(X = "count"), noise = "lognormal")
 #' plot(fit)
 #' plot(fit, "path")
-plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "functions"),
+plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "functions", "random"),
                         level = 0.95, bootstrap = NULL, log = NULL, ...) {
   check_no_dots(...)
   x <- check_fit(x, "x")
   draw(switch(
-    check_choice(type, "type", c("fit", "residuals", "path", "effects", "functions")),
+    check_choice(type, "type", c("fit", "residuals", "path", "effects", "functions", "random")),
     fit = plot_curves(x, level, bootstrap, log), residuals = plot_residuals(x), path = plot_path(x),
     functions = plot_functions(x, check_level(level)),
-    effects = plot_effects(x, check_level(level))
+    effects = plot_effects(x, check_level(level)), random = plot_random(x, check_level(level))
   ))
 }
 
@@ -76,7 +78,8 @@ trace_table <- function(fit, unit, days, outputs, level, bootstrap) {
   stack <- function(suffix) unlist(found[paste0(outputs, suffix)], use.names = FALSE) %||% NA_real_
   unit <- rep(unit, length(outputs))
   new_table(c(lapply(shown_units(fit), `[`, unit), list(
-    .unit = unit, .time = from_days(rep(days, length(outputs)), time_template(fit)),
+    .unit = unit, .days = rep(days, length(outputs)),
+    .time = from_days(rep(days, length(outputs)), time_template(fit)),
     .variable = factor(rep(outputs, each = length(days)), shown_outputs(fit)), .value = stack(""),
     .lower = rep_len(stack("_lower"), length(unit)), .upper = rep_len(stack("_upper"), length(unit))
   )))
@@ -84,6 +87,7 @@ trace_table <- function(fit, unit, days, outputs, level, bootstrap) {
 
 plot_curves <- function(fit, level, bootstrap, log) {
   bootstrap <- check_bootstrap_of(bootstrap, fit)
+  check_bootstrap_fits_units(fit, bootstrap)
   n_units <- count_units(fit)
   units <- seq_len(min(n_units, 60L))
   points <- observation_table(fit)
@@ -104,11 +108,13 @@ plot_curves <- function(fit, level, bootstrap, log) {
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper,
                                       fill = .data$.colour), alpha = 0.2, na.rm = TRUE)
   }
+  population <- population_layer(fit, curves)
   notes <- c(if (!is.null(band)) sprintf("Band: pointwise %s%% confidence.", 100 * level),
+             if (!is.null(population)) "Dashed: the population.",
              if (n_units > 60L) sprintf("The first 60 of %d units.", n_units))
   ggplot2::ggplot(curves, ggplot2::aes(.data$.time, .data$.value,
                                        group = paste(.data$.unit, .data$.variable))) +
-    band + ggplot2::geom_line(ggplot2::aes(colour = .data$.colour)) + dots +
+    band + population + ggplot2::geom_line(ggplot2::aes(colour = .data$.colour)) + dots +
     scale_groups(nlevels(curves$.colour), if (!identical(colour, ".variable")) colour,
                  c("colour", "fill"), guide = if (is.null(colour)) "none" else "legend") +
     facet_design(setdiff(c(names(keys), if (length(outputs) > 1L) ".variable"), colour)) +

@@ -43,10 +43,10 @@ case_columns <- function(fit, newdata) {
 
 # The distinct cases among `rows`, each of the fitted `unit` or of none. `case` is that of each row,
 # and `first` the first row of each. `known` has their entries. A case `is_new` unless it is a
-# fitted unit with its own values, or with inputs that continue its own.
-read_cases <- function(fit, rows, unit, newdata) {
+# fitted unit with its own values, or with inputs that continue its own, and not `afresh`.
+read_cases <- function(fit, rows, unit, newdata, afresh = FALSE) {
   keys <- case_columns(fit, newdata)
-  if (!anyNA(unit) && !any(known_columns(fit) %in% names(newdata))) {
+  if (!afresh && !anyNA(unit) && !any(known_columns(fit) %in% names(newdata))) {
     return(list(case = unit, is_new = logical(count_units(fit))))
   }
   label <- function(table, keys) {
@@ -55,7 +55,7 @@ read_cases <- function(fit, rows, unit, newdata) {
   labels <- label(rows, union(keys, intersect(names(fit$units), names(rows))))
   first <- which(!duplicated(labels))
   cases <- list(case = match(labels, labels[first]), first = first, unit = unit[first],
-                is_new = is.na(unit[first]))
+                is_new = afresh | is.na(unit[first]))
   # Without columns of its own to tell them apart, `newdata` holds for every unit.
   given <- label(newdata, keys)
   group <- match(label(rows, keys)[first], unique(given))
@@ -151,7 +151,8 @@ continued_fit <- function(fit, cases) {
   fit
 }
 
-# The target of predict_target() for the rows `at`, which are all of new cases.
+# The target of predict_target() for the rows `at`, which are all of new cases. Each case has a row
+# of `keys`, and may be a `fitted` unit.
 new_cases <- function(fit, cases, rows, at) {
   needed <- unlist(lapply(fit$effects, function(x) names(x$covariates)))
   chosen <- unique(cases$case[at])
@@ -167,7 +168,8 @@ new_cases <- function(fit, cases, rows, at) {
   }
   spec <- new_units_spec(fit, keys)
   spec$known <- lapply(cases$known, pick_units, chosen)
-  list(new = with_own_starts(spec, fit, unit), unit = match(cases$case[at], chosen))
+  list(new = with_own_starts(spec, fit, unit), unit = match(cases$case[at], chosen),
+       keys = keys, fitted = unit)
 }
 
 # A spec of new units, in which those that are a fitted `unit` start as that one does.

@@ -20,12 +20,26 @@
 #' `expand.grid(time = 1:9, Dose = 1:2)` gives two curves. But a parameter that has one value at
 #' each time in each unit that `newdata` names is an input, even if it was constant in the data.
 #'
+#' An `increment()` covers the time since the previous row of its unit. At the data's own times
+#' those are the fitted intervals. Otherwise the first is as long as the second, and a lone time
+#' counts from the data's last row before it.
+#'
 #' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
 #' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
 #' a bootstrap of 200 replicates is run, with a fixed seed.
 #'
 #' Where the [noise] or `weights` read a column, a prediction interval reads it from `newdata`, or
 #' from the data if neither that nor `times` is given. For binomial noise it is of the proportion.
+#'
+#' @section Random effects:
+#' A fitted unit has its estimated effects, and `re.form = NA` gives the population's curve for it
+#' instead: that of effects of zero. A new unit has the effects of any fitted groups that its
+#' labels name, such as its block, and zero for the rest.
+#'
+#' A confidence band allows for the spread of each grouping in which the unit has a new label. So
+#' without a grouping's columns, it is the band of the population's curve. A prediction band always
+#' allows for that spread. Such bands are simulated, with a fixed seed, and are on the wide side
+#' where they rest on a fitted group.
 #'
 #' @param object A [de_fit()].
 #' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units,
@@ -38,6 +52,7 @@
 #' @param bootstrap A [de_bootstrap()] of this fit, or `NULL`.
 #' @param ... Must be empty.
 #' @param se.fit Logical: give standard errors too?
+#' @param re.form `NULL` to use the estimated [random effects][de_random], or `NA` for none.
 #' @return A data frame with the columns of units and time, and one for each state and named
 #'   quantity. An interval for `X` adds `X_lower` and `X_upper`.
 #'
@@ -53,7 +68,8 @@
 #' predict(fit, times = c(360, 370, 380))
 predict.de_fit <- function(object, newdata = NULL, times = NULL,
                            interval = c("none", "confidence", "prediction"), level = 0.95,
-                           bootstrap = NULL, ..., se.fit = FALSE) { # nolint: object_name_linter.
+                           bootstrap = NULL, ..., se.fit = FALSE, # nolint: object_name_linter.
+                           re.form = NULL) { # nolint: object_name_linter.
   check_no_dots(...)
   object <- check_fit(object, "object")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
@@ -72,11 +88,16 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
   if (anyNA(unit)) warn_mistyped_units(object$units, rows[is.na(unit), , drop = FALSE])
   check_after_start(object, unit, days)
   is_uncertain <- check_flag(se.fit, "se.fit") || interval != "none"
-  cases <- read_cases(object, rows, unit, newdata %||% rows)
+  is_typical <- !keeps_groups(re.form) && is_mixed(object)
+  cases <- read_cases(object, rows, unit, newdata %||% rows, is_typical)
   unit[cases$is_new[cases$case]] <- NA
   has_delta <- has_delta_method(object, unit, days)
-  if (is_uncertain && !has_delta) bootstrap <- bootstrap %||% de_bootstrap(object, 200L, seed = 1L)
-  request <- curve_request(object, interval, level, bootstrap, has_delta, se.fit)
+  if (is_uncertain && !all(is.na(unit))) check_bootstrap_fits_units(object, bootstrap)
+  replicates <- bootstrap %||% if (is_uncertain && !has_delta) {
+    run_bootstrap(object, fitted_noise(object), "parametric", 200L, 1L)
+  }
+  request <- c(curve_request(object, interval, level, replicates, has_delta, se.fit),
+               list(is_typical = is_typical, new_groups = bootstrap))
   if (interval == "prediction") request$given <- new_given(object, newdata, times, unit, days)
   found <- predict_rows(continued_fit(object, cases), cases, rows, unit, days, request)
   table <- new_table(c(as.list(rows)[!names(rows) %in% names(found$fit)], found$fit))
@@ -94,7 +115,11 @@ predict_rows <- function(fit, cases, rows, unit, days, request) {
   for (at in split(seq_along(unit), is.na(unit))) {
     target <- if (anyNA(unit[at])) new_cases(fit, cases, rows, at) else list(unit = unit[at])
     target$given <- lapply(request$given, `[`, at)
-    part <- predict_target(fit, target, days[at], request)
+    part <- if (is_mixed(fit) && !is.null(target$new)) {
+      predict_new_groups(fit, target, days[at], request)
+    } else {
+      predict_target(fit, target, days[at], request)
+    }
     for (kind in names(part)) {
       for (name in names(part[[kind]])) found[[kind]][[name]][at] <- part[[kind]][[name]]
     }
@@ -118,7 +143,8 @@ has_delta_method <- function(fit, unit, days) {
 }
 
 covariate_names <- function(fit) {
-  unique(c(names(fit$units), unlist(lapply(fit$effects, function(x) names(x$covariates)))))
+  unique(c(names(fit$units), unlist(lapply(fit$effects, function(x) names(x$covariates))),
+           unlist(lapply(groupings_of(fit), function(level) names(level$keys)))))
 }
 
 # A row for each prediction, with the time and whatever identifies its unit.

@@ -3,6 +3,7 @@ print.de_fit <- function(x, digits = 4L, ...) {
   x <- check_fit(x, "x")
   cat("<de_fit> ", describe_fit(x), "\n", sep = "")
   if (length(x$coefficients) > 0L) print(format_cells(x$coefficients, digits), quote = FALSE)
+  if (is_mixed(x)) print_spreads(spread_table(x), digits)
   print_findings(x$findings, "warning")
   invisible(x)
 }
@@ -33,7 +34,8 @@ summary.de_fit <- function(object, level = 0.95, ...) {
          coefficients = coefficients, remarks = coefficient_remarks(object),
          details = describe_details(object), findings = object$findings,
          converged = object$converged, sigma = stats::sigma(object),
-         df = stats::setNames(coefficient_df(object), names(object$coefficients))),
+         df = stats::setNames(coefficient_df(object), names(object$coefficients)),
+         random = if (is_mixed(object)) spread_table(object)),
     class = "summary.de_fit"
   )
 }
@@ -45,9 +47,14 @@ print.summary.de_fit <- function(x, digits = 4L, ...) {
   if (nrow(x$coefficients) > 0L) {
     shown <- format_cells(x$coefficients, digits)
     df <- ifelse(x$df < 1e6, round(x$df, 1L), Inf)
-    if (length(x$sigma) > 1L && any(is.finite(df))) shown <- cbind(shown, df = format(df))
+    has_own_df <- length(x$sigma) > 1L || !is.null(x$random)
+    if (has_own_df && any(is.finite(df))) shown <- cbind(shown, df = format(df))
     if (any(nzchar(x$remarks))) shown <- cbind(shown, ` ` = format(x$remarks))
     print(shown, quote = FALSE, right = TRUE)
+    cat("\n")
+  }
+  if (!is.null(x$random)) {
+    print_spreads(x$random[x$random$level > 0L, ], digits)
     cat("\n")
   }
   cat(strwrap(x$details, exdent = 2L), sep = "\n")
@@ -74,7 +81,8 @@ describe_details <- function(fit) {
   shapes <- paste0(", ", shape_names, " ", number(fit$estimate$shape))
   given <- paste0(", ", ask_noise(noise, "given"), " ", vapply(noise$given, deparse1, ""))
   weights <- fit$arguments[["weights"]]
-  own_df <- fit$inference$sigmas$df %||% Inf
+  own_df <- if (!is_mixed(fit)) fit$inference$sigmas$df
+  own_df <- own_df %||% Inf
   aic <- if (method_of(fit)$is_smooth) "" else sprintf(", AIC %.1f", stats::AIC(fit))
   c(
     paste0("Noise of ", names(fit$columns), ": ", noise$family,
@@ -84,6 +92,7 @@ describe_details <- function(fit) {
            ifelse(noise$power != 0, paste(" times the mean to the power", noise$power), ""),
            ifelse(nzchar(shape_names), shapes, ""),
            ifelse(is.finite(own_df), paste(", on", round(own_df, 1L), "degrees of freedom"), "")),
+    describe_groups(fit),
     sprintf("Deviance %s on %s degrees of freedom%s", number(stats::deviance(fit)),
             format(round(fit$inference$df_residual, 1L)), aic),
     if (identical(fit$weight, Inf)) {
@@ -110,6 +119,14 @@ describe_known <- function(fit) {
   kinds <- c("a constant", "an input")[1L + vapply(known_of(fit), is_input, NA)]
   sprintf("%s is read from `%s`, as %s%s", names(known_of(fit)), known_columns(fit), kinds,
           if (count_units(fit) > 1L) " of each unit" else "")
+}
+
+describe_groups <- function(fit) {
+  sizes <- vapply(groupings_of(fit), function(level) nrow(level$keys), 1L)
+  if (is_mixed(fit)) {
+    sprintf("Groups: %s. Log-likelihood %.2f, by Laplace's approximation",
+            toString(paste(sizes, "of", grouping_names(fit))), stats::logLik(fit))
+  }
 }
 
 # What the solver takes for a history that the user did not give.

@@ -168,27 +168,43 @@ group_labels <- function(level) {
 }
 
 # tidy() with `effects`: the rows of each kind, under the columns of broom.mixed.
-tidy_effects <- function(fit, effects, fixed, limits_of) {
-  columns <- function(effect, table) c(list(effect = rep(effect, length(table$term))), table)
-  tables <- lapply(effects, function(effect) {
-    columns(effect, switch(
+tidy_effects <- function(fit, effects, with_limits, level, method, parm, exponentiate, ...) {
+  if (length(effects) == 0L) abort_argument("effects", "one or more kinds of row", effects)
+  effects <- vapply(effects, check_choice, "", "effects", c("fixed", "ran_pars", "ran_vals"))
+  check_flag(with_limits, "conf.int")
+  check_level(level, "conf.level")
+  method <- check_choice(method, "conf.method", c("wald", "profile", "bootstrap"))
+  if (!"fixed" %in% effects) {
+    if (!is.null(parm) || !isFALSE(exponentiate)) {
+      abort_lagfit("argument", "`parm` and `exponentiate` apply to `effects = \"fixed\"` only.")
+    }
+    if (!with_limits || method != "bootstrap") warn_dots(...)
+  }
+  tables <- lapply(unique(effects), function(effect) {
+    table <- switch(
       effect,
-      fixed = c(list(group = rep(NA_character_, nrow(fixed))), fixed),
+      fixed = tidy.de_fit(fit, with_limits, level, method, ..., parm = parm,
+                          exponentiate = exponentiate),
       ran_pars = {
         table <- spread_table(fit)
-        c(table[c("group", "term", "estimate")], limits_of(table))
+        c(table[c("group", "term", "estimate")],
+          if (with_limits) spread_limits(fit, table, level, method, ...))
       },
-      ran_vals = {
-        values <- as.data.frame(ranef(fit))
-        c(list(group = values$grpvar, level = values$grp, term = values$term,
-               estimate = values$condval, std.error = values$condsd), limits_of(values))
-      }
-    ))
+      ran_vals = tidy_values(as.data.frame(ranef(fit)), if (with_limits) level)
+    )
+    c(list(effect = rep(effect, length(table$term))), table)
   })
-  names <- intersect(c("effect", "group", "level", "term", "estimate", "std.error", "statistic",
-                       "df", "p.value", "conf.low", "conf.high"), unlist(lapply(tables, names)))
-  new_table(lapply(stats::setNames(nm = names), function(name) {
+  columns <- intersect(c("effect", "group", "level", "term", "estimate", "std.error", "statistic",
+                         "p.value", "conf.low", "conf.high"), unlist(lapply(tables, names)))
+  new_table(lapply(stats::setNames(nm = columns), function(name) {
     unlist(lapply(tables, function(table) table[[name]] %||% rep(NA, length(table$term))),
            use.names = FALSE)
   }))
+}
+
+tidy_values <- function(values, level) {
+  limits <- lapply(tails(level), function(p) values$condval + stats::qnorm(p) * values$condsd)
+  c(list(group = values$grpvar, level = values$grp, term = values$term, estimate = values$condval,
+         std.error = values$condsd),
+    if (!is.null(level)) stats::setNames(limits, c("conf.low", "conf.high")))
 }

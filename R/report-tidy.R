@@ -23,6 +23,10 @@ generics::augment
 #' @param parm Character or integer vector: which coefficients, as in [confint.de_fit()].
 #' @param exponentiate Logical: show the estimates and intervals of effects with a log link on the
 #'   parameter's own scale? Other coefficients, and all standard errors, stay as they are.
+#' @param effects Character vector, as in broom.mixed: `"fixed"` for the coefficients, `"ran_pars"`
+#'   for the standard deviations and correlations of [random effects][de_random] and of the noise,
+#'   and `"ran_vals"` for each group's effects. The last two add the columns `effect` and `group`.
+#'   With random effects, the intervals of `"ran_pars"` are profile ones unless bootstrapped.
 #' @param data Data frame or `NULL`: the fit's data, row for row, perhaps with more columns.
 #' @param newdata Data frame or `NULL`: as in [predict.de_fit()].
 #' @param interval String: `"none"`, `"confidence"` or `"prediction"`.
@@ -43,8 +47,12 @@ generics::augment
 #' augment(fit, newdata = data.frame(day = c(100, 200)), interval = "prediction")
 # nolint start: object_name_linter.
 tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...,
-                        parm = NULL, exponentiate = FALSE) {
+                        parm = NULL, exponentiate = FALSE, effects = "fixed") {
   x <- check_fit(x, "x")
+  if (!is.null(list(...)[["bootstrap"]]) && missing(conf.method)) conf.method <- "bootstrap"
+  if (!identical(effects, "fixed")) {
+    return(tidy_effects(x, effects, conf.int, conf.level, conf.method, parm, exponentiate, ...))
+  }
   estimate <- unname(x$coefficients)
   error <- unname(standard_errors(x))
   table <- data.frame(
@@ -52,7 +60,6 @@ tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "w
     statistic = estimate / error,
     p.value = 2 * stats::pt(-abs(estimate / error), coefficient_df(x))
   )
-  if (!is.null(list(...)[["bootstrap"]]) && missing(conf.method)) conf.method <- "bootstrap"
   limits <- if (check_flag(conf.int, "conf.int")) {
     stats::confint(x, parm, check_level(conf.level, "conf.level"), conf.method, ...)
   }

@@ -48,9 +48,18 @@ trajectory matching count as one method.
 }
 \details{
 With one fit, each term of each formula in \code{effects} gets a Wald F test, given all the others.
-Factors are coded to sum to zero for this, whatever the fit's contrasts. The error is that
-of the observations: units of one treatment are taken to have the very same parameters.
+Factors are coded to sum to zero for this, whatever the fit's contrasts. Without
+\link[=de_random]{random effects}, units of one treatment are taken to have the very same parameters.
 }
+\section{Random effects}{
+
+Each term's denominator has Satterthwaite's degrees of freedom. Where two fits differ in their
+fixed part only, the likelihood ratio is turned into an F statistic on those, unless \code{test} is
+\code{"Chisq"} or \code{"LRT"}. Where the larger adds variances, zero is on their boundary, and the ratio is
+referred to a mixture of chi-squares: for one variance, that halves the p-value. With few groups
+this rejects too seldom, and \code{test = "bootstrap"} is closer.
+}
+
 \section{Nesting}{
 
 The larger model is fitted to the smaller's fitted values, which it reproduces if it contains the

@@ -32,6 +32,13 @@ written, and gives an error of class \code{lagfit_error_unsupported}.
 Each different \code{integral()} is a further state, after the model's own. These are called
 \code{integral_1}, \code{integral_2} and so on, and must start at 0. The first line of the function checks
 the names of \code{y}, and so shows them all. Named quantities are returned as extra outputs.
+
+If the model has an \code{initial()} or a \code{history()}, \code{attr(func, "initial")(parms)} gives \code{y}, where
+\code{parms} also holds the initial values that have no formula.
+
+Each \code{increment()} is a further state too: \code{increment_1} and so on. It counts from the start,
+unless you give deSolve \code{events = list(data = attr(func, "resets")(times))}, which set it back to
+zero after each of the \code{times}.
 }
 
 \examples{

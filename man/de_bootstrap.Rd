@@ -79,6 +79,11 @@ intervals and bands are widened by the ratio of two t quantiles: on the degrees 
 estimate (see \code{\link[=confint.de_fit]{confint.de_fit()}}), and on those of the whole fit. If the latter are few too,
 prefer \code{type = "normal"}.
 
+With \link[=de_random]{random effects}, each replicate has new groups, drawn from their estimated
+distribution under either \code{type}. Intervals are widened in the same way, and those of
+coefficients also by what maximum likelihood takes from the variances. Such replicates give bands
+for the population and for new units, but say nothing of a fitted one.
+
 Replicates run on the threads of \code{\link[=de_control]{de_control()}} or, after \code{future::plan()}, on its workers. The
 same seed gives the same numbers either way. For a progress bar, use
 \code{progressr::with_progress()}.

@@ -40,6 +40,9 @@ estimated delay is not so long that it leaves the equations nothing to explain.
 \item \code{lack_of_fit}: the residuals are no larger than a known \code{sd} allows, by a chi-square test.
 \item \code{autocorrelation}, \code{spread}: the residuals are independent, with the spread that the noise
 family assumes.
+\item \code{units}: replicate units differ by no more than the noise explains. If they do, it gives the
+call that adds \link[=de_random]{random effects}. Where they do not, it warns in 4\% of data sets.
+\item \code{variances}: no variance of a random effect is zero, and no correlation perfect.
 \item \code{sign}: in a model of positive quantities, no estimate or Wald interval has dipped below zero.
 \item \code{budget}: the search and these checks ended within the budget of \code{\link[=de_control]{de_control()}}.
 }

@@ -53,7 +53,8 @@ in \code{c(X = "count")}.}
 
 \item{effects}{A formula, a list of formulas, or \code{NULL}: how parameters and initial values depend
 on the unit, as in \code{list(r ~ water * nitrogen, log(K) ~ dose)}. The start of each is one
-number, on its natural scale. Bounds under its own name hold in every unit.}
+number, on its natural scale. Bounds under its own name hold in every unit. A term such as
+\code{(1 | plot)} is a \link[=de_random]{random effect}.}
 
 \item{t0}{A time or \code{NULL}: the time of the initial values, by default each unit's first.
 One for each unit may be named by unit.}
@@ -63,7 +64,7 @@ One for each unit may be named by unit.}
 \item{method}{\code{\link[=profiling]{profiling()}}, \code{\link[=trajectory]{trajectory()}} or \code{\link[=two_step]{two_step()}}, or the name of one.}
 
 \item{events}{Data frame or \code{NULL}: sudden changes, as in \code{\link[=de_solve]{de_solve()}}, in every unit or by unit.
-Splines cannot jump, so they need a fit of the solution: see \link{de_method}.}
+The two-step method takes infusions only.}
 
 \item{control}{A \code{\link[=de_control]{de_control()}}.}
 
@@ -83,6 +84,7 @@ values, as in \code{c(A = "Dose")}. An entry with no name gives the value of its
 
 \item{long}{Named character vector or \code{NULL}: for data with a row per measurement, the columns of
 labels and of values, as in \code{c(variable = "name", value = "value")}.}
+
 \item{weights}{String or \code{NULL}: the column of relative weights, as in \code{\link[=nls]{nls()}}. An observation's
 variance is divided by its weight, so sigma is that of a weight of one. A row of weight zero is
 treated as if its observations were \code{NA}. Counts take no weights. For errors that are known,
@@ -150,6 +152,15 @@ those columns a row acts in every unit that matches, and with none in all. A mis
 error, and so is one that is not in \code{data}; a unit there whose observations are all \code{NA} may have
 events. There is a warning for any other column, and for events before \code{t0}, which are ignored,
 as is that part of an infusion. So for doses given before the first sample, set \code{t0}.
+}
+
+\section{Counts per interval}{
+
+A quantity with an \code{increment()} covers the time since its variable's previous row in the unit,
+and at first since \code{t0}. So set \code{t0} to where the first interval begins: a count at \code{t0} itself
+covers nothing, and gets a warning. A count that is \code{NA} still ends its interval, unless the
+variable is never seen in two rows running, as when it has a schedule of its own. Increments
+link distant times, so like \code{integral()} they slow profiling on a long record.
 }
 
 \section{What is estimated}{

@@ -48,7 +48,7 @@ maximise the likelihood of the data about those splines (Wang and Cao 2012). No 
 needed: without one, an equation holds from one delay after the start.
 
 At an infinite weight the splines are the solution, and profiling is trajectory matching. With no
-\code{weight} or \code{knots}, the fit ends there, by the solver, and takes \code{events}. Splines then serve
+\code{weight} or \code{knots}, the fit ends there, by the solver. Splines then serve
 only to find the optimum, where they are needed at all.
 
 That takes a history for each state that the rates read at a delay. One that is never observed

@@ -19,6 +19,16 @@ Equations are formulas. \code{d(X) ~ ...} declares a state, and \code{name ~ ...
 other equations can use, in any order. \code{t} is time and \code{pi} is pi. Every other name is a
 parameter, also \code{T}, \code{F}, \code{c}, \code{beta} and \code{gamma}. Equations are parsed, never run as R code.
 }
+\section{Initial values and histories}{
+
+\code{initial(S) ~ N - I0} makes an initial value a formula of parameters, so that \code{S} takes no value
+of its own. In that formula a state stands for its initial value, and \code{t} for the start.
+
+\code{history(X) ~ X0 * exp(r * t)} gives a state before the start, as a formula of time and
+parameters. \code{X} then starts where its history ends, unless it has an \code{initial()}, or a value, a
+start, a bound or effects under its own name.
+}
+
 \section{Functions}{
 
 \itemize{
@@ -29,6 +39,9 @@ of \code{expr(t - a) * kernel(a)} over the ages \code{a}. The kernel is either a
 a \code{\link[=spline_density]{spline_density()}}, or \code{gamma_kernel(shape, rate)} of numbers or expressions of parameters.
 The shape need not be whole; the mean delay is \code{shape / rate}.
 \item \code{integral(expr)}: the integral of \code{expr} from the start.
+\item \code{increment(expr)}: the integral of \code{expr} since the previous row of the data, or the previous
+time of \code{\link[=de_solve]{de_solve()}}, as for cases per week. It can stand only in a named quantity that no
+rate uses. See Counts per interval in \code{\link[=de_fit]{de_fit()}}.
 \item \code{value_at(input, time)}: a parameter whose value is a \code{\link[=time_spline]{time_spline()}}, read at any expression
 in place of \code{t}. \code{value_at(light, t \%\% 24)} repeats one day.
 \item \code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{\%\%}, \code{\%/\%}.
@@ -59,6 +72,13 @@ de_model(
   d(S) ~ -infections,
   d(I) ~ lag(infections, latency) - gamma * I,
   infections ~ beta * S * I
+)
+
+de_model(
+  d(S) ~ -beta * S * I / N,
+  d(I) ~ beta * S * I / N - gamma * I,
+  initial(S) ~ N - I,
+  cases ~ increment(beta * S * I / N)
 )
 
 de_model(d(N) ~ r * N * (1 - distributed_lag(N, gamma_kernel(shape, shape / tau)) / K))

@@ -6,7 +6,7 @@
 \usage{
 \method{plot}{de_fit}(
   x,
-  type = c("fit", "residuals", "path", "effects", "functions"),
+  type = c("fit", "residuals", "path", "effects", "functions", "random"),
   level = 0.95,
   bootstrap = NULL,
   log = NULL,
@@ -25,6 +25,8 @@ unit. With more than four units, each has one panel, without the states that are
 \item \code{"effects"}: each parameter that has effects, at each level of its factors or along its
 covariates, averaged over the units, with intervals.
 \item \code{"functions"}: each estimated time spline and kernel, with its pointwise band.
+\item \code{"random"}: each group's \link[=de_random]{random effects}, with their intervals. The plot of
+the fit then has the population's curve too, dashed.
 }}
 
 \item{level}{Number between 0 and 1: the level of bands and intervals.}

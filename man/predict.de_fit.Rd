@@ -12,7 +12,8 @@
   level = 0.95,
   bootstrap = NULL,
   ...,
-  se.fit = FALSE
+  se.fit = FALSE,
+  re.form = NULL
 )
 }
 \arguments{
@@ -34,6 +35,8 @@ observation of each observed variable.}
 \item{...}{Must be empty.}
 
 \item{se.fit}{Logical: give standard errors too?}
+
+\item{re.form}{\code{NULL} to use the estimated \link[=de_random]{random effects}, or \code{NA} for none.}
 }
 \value{
 A data frame with the columns of units and time, and one for each state and named
@@ -66,6 +69,10 @@ weather to come. Each value in another known column is a case of its own, so
 \code{expand.grid(time = 1:9, Dose = 1:2)} gives two curves. But a parameter that has one value at
 each time in each unit that \code{newdata} names is an input, even if it was constant in the data.
 
+An \code{increment()} covers the time since the previous row of its unit. At the data's own times
+those are the fitted intervals. Otherwise the first is as long as the second, and a lone time
+counts from the data's last row before it.
+
 Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
 delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
 a bootstrap of 200 replicates is run, with a fixed seed.
@@ -73,6 +80,18 @@ a bootstrap of 200 replicates is run, with a fixed seed.
 Where the \link{noise} or \code{weights} read a column, a prediction interval reads it from \code{newdata}, or
 from the data if neither that nor \code{times} is given. For binomial noise it is of the proportion.
 }
+\section{Random effects}{
+
+A fitted unit has its estimated effects, and \code{re.form = NA} gives the population's curve for it
+instead: that of effects of zero. A new unit has the effects of any fitted groups that its
+labels name, such as its block, and zero for the rest.
+
+A confidence band allows for the spread of each grouping in which the unit has a new label. So
+without a grouping's columns, it is the band of the population's curve. A prediction band always
+allows for that spread. Such bands are simulated, with a fixed seed, and are on the wide side
+where they rest on a fitted group.
+}
+
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
               time = "day", observe = c(X = "count"), noise = "lognormal")

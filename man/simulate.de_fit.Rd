@@ -4,7 +4,14 @@
 \alias{simulate.de_fit}
 \title{Simulate observations from a fit}
 \usage{
-\method{simulate}{de_fit}(object, nsim = 1, seed = NULL, format = c("columns", "data"), ...)
+\method{simulate}{de_fit}(
+  object,
+  nsim = 1,
+  seed = NULL,
+  format = c("columns", "data"),
+  ...,
+  re.form = NA
+)
 }
 \arguments{
 \item{object}{A \code{\link[=de_fit]{de_fit()}}.}
@@ -18,6 +25,8 @@ left as it was.}
 of \code{fitted()}. \code{"data"} gives a list of copies of the data, ready to be fitted.}
 
 \item{...}{Must be empty.}
+
+\item{re.form}{\code{NA} to draw new groups, or \code{NULL} to keep the estimated ones.}
 }
 \value{
 A data frame, or a list of them. Its attribute \code{seed} repeats it, as \code{\link[stats:simulate]{stats::simulate()}}
@@ -26,6 +35,11 @@ describes.
 \description{
 Adds the estimated noise to the fitted values. A value below a limit of detection is left as it
 was drawn, and a fit treats it as censored.
+}
+\details{
+With \link[=de_random]{random effects}, each data set has new groups, unless \code{re.form} is \code{NULL}. A value
+that they take beyond a bound stays at it. Each unit keeps its own initial values and any
+estimated history.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

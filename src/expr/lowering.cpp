@@ -1,5 +1,4 @@
-#include "expr/lowering.h"
-
+// Translates the rows of a model into the nodes of a system's graph.
 #include <algorithm>
 #include <cmath>
 #include <map>
@@ -10,6 +9,7 @@
 #include "core/failure.h"
 #include "expr/kernel_quadrature.h"
 #include "expr/signal_formula.h"
+#include "expr/system.h"
 
 namespace lagfit {
 namespace {

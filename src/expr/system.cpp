@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "core/failure.h"
-#include "expr/lowering.h"
 
 namespace lagfit {
 namespace {

@@ -104,6 +104,9 @@ struct System {
   int n_accumulators = 0;
 };
 
+// Fills in a system that has only its layout and its declared states. It is in lowering.cpp.
+void lower_model(const Model& model, int kernel_points, System& system);
+
 }  // namespace lagfit
 
 #endif

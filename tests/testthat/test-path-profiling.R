@@ -164,7 +164,8 @@ test_that("what splines cannot do is refused, with the way out", {
   model <- de_catalog("hutchinson")
   data <- hutchinson_data(10, 1)
   dose <- data.frame(var = "X", time = 1, value = 1, method = "add")
-  expect_error(de_fit(model, data, events = dose), "trajectory", class = "lagfit_error_method")
+  expect_error(de_fit(model, data, events = dose, method = "two_step"),
+               class = "lagfit_error_method")
   expect_error(de_fit(model, data, fixed = c(tau = 9.5)), "`tau`.*record",
                class = "lagfit_error_start")
   expect_error(de_fit(model, data, fixed = c(X = 0), method = profiling(scale = "log")), "positive",

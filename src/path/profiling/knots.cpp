@@ -6,7 +6,7 @@
 #include <map>
 #include <numeric>
 
-#include "path/profiling/point_set.h"
+#include "path/profiling/spline_events.h"
 
 namespace lagfit {
 namespace {

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "path/profiling/spline_events.h"
-
 namespace lagfit {
 
 void Delays::compute(const TermPlan& plan, const double* values) {
@@ -42,28 +40,6 @@ Breakpoint Delays::start_of(const TermGroup& group, double t0) const {
     if (lengths[delay] >= length_of(longest)) longest = delay;
   }
   return after(t0, longest);
-}
-
-std::vector<Breakpoint> find_breaks(const TermPlan& plan, const Unit& unit, const double* values,
-                                    const Delays& delays) {
-  std::vector<Breakpoint> breaks;
-  if (!plan.switches.empty()) breaks = plan.switches.find(values, unit.t0, unit.times.back());
-  const std::vector<bool>& has_history = plan.problem.system.layout.has_history;
-  const bool may_jump = std::count(has_history.begin(), has_history.end(), true) > 0;
-  for (int delay : plan.closed_delays) {
-    breaks.push_back(delays.after(unit.t0, delay));
-    breaks.back().order = may_jump ? 0 : 1;
-  }
-  for (const SplineBreak& jump : list_jumps(unit)) {
-    for (int delay : plan.feedback_delays) breaks.push_back(delays.after(jump.at.time, delay));
-  }
-  for (const Event& event : unit.events) {
-    if (event.duration == 0.0) continue;
-    for (double time : {event.time, event.time + event.duration}) breaks.push_back({time, {}});
-  }
-  std::stable_sort(breaks.begin(), breaks.end(),
-                   [](const Breakpoint& a, const Breakpoint& b) { return a.time < b.time; });
-  return breaks;
 }
 
 void PointSet::set_marks(const std::vector<double>& marks, double t0) {

@@ -25,10 +25,6 @@ struct Delays {
   std::vector<char> moves;  // per delay: its gradient is not zero
 };
 
-// In order of time, where a unit's rates are known to jump or kink within its record.
-std::vector<Breakpoint> find_breaks(const TermPlan& plan, const Unit& unit, const double* values,
-                                    const Delays& delays);
-
 struct PointSet {
   int size() const { return length(times); }
 

@@ -20,6 +20,10 @@ struct SplineBreak {
 std::vector<SplineBreak> list_jumps(const Unit& unit);
 std::vector<SplineBreak> list_breaks(const TermPlan& plan, const Unit& unit, const Delays& delays);
 
+// In order of time, where a unit's rates are known to jump or kink within its record.
+std::vector<Breakpoint> find_breaks(const TermPlan& plan, const Unit& unit, const double* values,
+                                    const Delays& delays);
+
 // The knots with these breaks, and no others.
 std::vector<double> with_breaks(const std::vector<double>& knots, const Unit& unit,
                                 const std::vector<SplineBreak>& breaks, int degree);
