@@ -107,7 +107,7 @@ least_draws <- 2000L
 # The limits of an output, from `means` that are drawn about its `value`.
 simulated_limits <- function(fit, means, value, delta, output, v, given, level) {
   limits <- row_quantiles(if (is.null(given)) means else add_noise(fit, v, means, given), level)
-  logged <- has_log_band(fit, v, value)
+  logged <- has_log_band(fit, v, value) | is_mixed(fit) & pmin(value, limits[[1L]]) > 0
   noise <- NULL
   if (!is.null(given)) {
     if (!noise_of(fit)$has_scale[[v]]) {
