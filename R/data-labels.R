@@ -118,3 +118,16 @@ shown_units <- function(fit) {
   })
   new_table(stats::setNames(units, enc2native(as_utf8(names(units)))))
 }
+
+# As deparse1(), which fails on a name whose bytes mean nothing in the locale.
+write_call <- function(call) {
+  names <- Filter(is_beyond_ascii, all.vars(call))
+  marks <- sprintf("lagfit.name%d.", seq_along(names))
+  mark <- function(code) {
+    at <- if (is.symbol(code)) match(as.character(code), names) else NA
+    if (is.call(code)) as.call(lapply(code, mark)) else if (is.na(at)) code else as.name(marks[[at]])
+  }
+  text <- deparse1(mark(call))
+  for (i in seq_along(names)) text <- gsub(marks[[i]], quote_names(names[[i]]), text, fixed = TRUE)
+  text
+}

@@ -2,7 +2,8 @@
 #'
 #' Every fit is checked when it is made. What makes its estimates untrustworthy raises a warning,
 #' whose class is `lagfit_warning_` followed by the name of the check. What only calls for a closer
-#' look is a note in `summary()`. `de_diagnose()` lists all the checks.
+#' look is a note in `summary()`. `de_diagnose()` lists all the checks. Those that the option
+#' `lagfit.silent` names raise no warning, and still show in the fit.
 #'
 #' * `impossible`: under counts or relative errors, the model is not zero where the data are not,
 #'   nor is a probability one where there are failures.
@@ -65,7 +66,7 @@ diagnose <- function(fit) {
 }
 
 warn_findings <- function(findings) {
-  for (check in names(findings)) {
+  for (check in setdiff(names(findings), getOption("lagfit.silent"))) {
     finding <- findings[[check]]
     guide <- sprintf("See `%s` in vignette(\"troubleshooting\", \"lagfit\").", check)
     if (finding$status == "warning") warn_lagfit(check, finding$message, c(finding$advice, guide))

@@ -86,7 +86,7 @@ check_units <- function(fit) {
     length(varied) > 0L, "warning", unname(p_values[1L]),
     sprintf(paste("The units differ in %s by more than the noise explains, so the intervals are too",
                   "narrow and tests reject too often."), quote_names(varied)),
-    paste("Allow for that with:", deparse1(call_with_random(fit, varied)))
+    paste("Allow for that with:", write_call(call_with_random(fit, varied)))
   )
 }
 
@@ -94,8 +94,9 @@ check_units <- function(fit) {
 call_with_random <- function(fit, varied) {
   group <- Reduce(function(a, b) call(":", a, b), lapply(names(fit$units), as.name))
   term <- call("(", call("|", 1, group))
-  effects <- lapply(c(fit$arguments$effects), function(formula) as.call(as.list(formula)))
-  names(effects) <- names(fit$effects)
+  effects <- Map(function(effect, name) {
+    call("~", if (effect$log_link) call("log", as.name(name)) else as.name(name), effect$terms[[2L]])
+  }, fit$effects, names(fit$effects))
   for (name in varied) {
     old <- effects[[name]]
     target <- if (isTRUE(fit$coefficients[name] > 0)) call("log", as.name(name)) else as.name(name)
