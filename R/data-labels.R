@@ -120,7 +120,7 @@ shown_units <- function(fit) {
 }
 
 # As deparse1(), which fails on a name whose bytes mean nothing in the locale.
-write_call <- function(call) {
+show_call <- function(call) {
   names <- Filter(is_beyond_ascii, all.vars(call))
   marks <- sprintf("lagfit.name%d.", seq_along(names))
   mark <- function(code) {
@@ -128,6 +128,13 @@ write_call <- function(call) {
     if (is.call(code)) as.call(lapply(code, mark)) else if (is.na(at)) code else as.name(marks[[at]])
   }
   text <- deparse1(mark(call))
-  for (i in seq_along(names)) text <- gsub(marks[[i]], quote_names(names[[i]]), text, fixed = TRUE)
+  for (i in seq_along(names)) text <- gsub(marks[[i]], show_names(names[[i]]), text, fixed = TRUE)
   text
+}
+
+# Names as they are written in code.
+show_names <- function(names) {
+  is_plain <- !is_beyond_ascii(names)
+  is_plain[is_plain] <- make.names(names[is_plain]) == names[is_plain]
+  ifelse(is_plain, names, paste0("`", as_utf8(names), "`"))
 }

@@ -86,23 +86,20 @@ check_units <- function(fit) {
     length(varied) > 0L, "warning", unname(p_values[1L]),
     sprintf(paste("The units differ in %s by more than the noise explains, so the intervals are too",
                   "narrow and tests reject too often."), quote_names(varied)),
-    paste("Allow for that with:", write_call(call_with_random(fit, varied)))
+    paste("Allow for that with:", call_with_random(fit, varied))
   )
 }
 
-# The call of update() that adds a random effect of the unit to the `varied` parameters.
+# The code of the update() that adds a random effect of the unit to the `varied` parameters.
 call_with_random <- function(fit, varied) {
-  group <- Reduce(function(a, b) call(":", a, b), lapply(names(fit$units), as.name))
-  term <- call("(", call("|", 1, group))
-  effects <- Map(function(effect, name) {
-    call("~", if (effect$log_link) call("log", as.name(name)) else as.name(name), effect$terms[[2L]])
-  }, fit$effects, names(fit$effects))
-  for (name in varied) {
-    old <- effects[[name]]
-    target <- if (isTRUE(fit$coefficients[name] > 0)) call("log", as.name(name)) else as.name(name)
-    effects[[name]] <- if (is.null(old)) call("~", target, term) else
-      call("~", old[[2L]], if (identical(old[[3L]], 1)) term else call("+", old[[3L]], term))
-  }
-  call("update", quote(fit), effects = if (length(effects) == 1L) effects[[1L]] else
-    as.call(c(quote(list), unname(effects))))
+  term <- sprintf("(1 | %s)", paste(show_names(names(fit$units)), collapse = ":"))
+  formulas <- vapply(union(names(fit$effects), varied), function(name) {
+    effect <- fit$effects[[name]]
+    fixed <- if (is.null(effect)) "1" else show_call(effect$terms[[2L]])
+    is_logged <- effect$log_link %||% (fit$coefficients[[name]] > 0)
+    sprintf(if (is_logged) "log(%s) ~ %s" else "%s ~ %s", show_names(name),
+            if (name %in% varied) paste(c(setdiff(fixed, "1"), term), collapse = " + ") else fixed)
+  }, "")
+  sprintf(if (length(formulas) > 1L) "update(fit, effects = list(%s))" else
+    "update(fit, effects = %s)", toString(formulas))
 }

@@ -24,7 +24,7 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
     abort_lagfit("effects", "A spline_density() cannot have effects.",
                  "Use gamma_kernel(), whose shape and rate can.")
   }
-  parts <- lapply(effects, split_random)
+  parts <- lapply(effects, split_random, data)
   effects <- lapply(parts, `[[`, "fixed")
   covariates <- unit_covariates(effects, data, read)
   contrasts <- check_contrasts(contrasts, effects, covariates)

@@ -2,10 +2,18 @@
 
 # The `fixed` part of a formula, and its `random` terms. Each of those has the `name` that lme4 gives
 # its grouping, the `columns` of that, and any `label` that correlates it with others.
-split_random <- function(formula) {
+split_random <- function(formula, data) {
   random <- list()
+  # Between conditions, or columns of zeros and ones, a bar means "or".
+  is_random <- function(term) {
+    is_bar(term) && !all(vapply(as.list(term)[-1L], is_condition, NA, data, environment(formula)))
+  }
+  has_random <- function(term) {
+    is_random(term) || rlang::is_call(term, c("+", "-", "*", ":", "/", "^", "(", "%in%")) &&
+      any(vapply(as.list(term)[-1L], has_random, NA))
+  }
   strip <- function(term) {
-    if (is_bar(term) || rlang::is_call(term, "(") && is_bar(term[[2L]])) {
+    if (is_random(term) || rlang::is_call(term, "(") && is_random(term[[2L]])) {
       random <<- c(random, read_bar(if (is_bar(term)) term else term[[2L]], formula))
       return(NULL)
     }
@@ -17,7 +25,7 @@ split_random <- function(formula) {
     term
   }
   fixed <- replace(formula, 3L, list(strip(formula[[3L]]) %||% 1))
-  if (has_bar(fixed[[3L]])) {
+  if (has_random(fixed[[3L]])) {
     abort_effects(formula, "a random term can only be added to the others.",
                   "Write `r ~ dose + (1 | plot)`.")
   }
@@ -26,9 +34,11 @@ split_random <- function(formula) {
 
 is_bar <- function(term) rlang::is_call(term, c("|", "||"), n = 2L)
 
-has_bar <- function(term) {
-  is_bar(term) || rlang::is_call(term, c("+", "-", "*", ":", "/", "^", "(", "%in%")) &&
-    any(vapply(as.list(term)[-1L], has_bar, NA))
+is_condition <- function(code, data, environment) {
+  values <- if (!is.numeric(code) && !(is_bar(code) && is.numeric(code[[2L]]))) {
+    tryCatch(suppressWarnings(eval(code, data, environment)), error = function(error) NULL)
+  }
+  is.logical(values) || is.numeric(values) && all(values %in% c(0, 1, NA))
 }
 
 read_bar <- function(bar, formula) {
@@ -83,7 +93,7 @@ read_random <- function(effects, free, data, read) {
                                     quote_names(setdiff(varied, free$label))),
                  "Multiply it by a parameter, and give that the random effect.")
   }
-  check_labels(part("label"), part("written"))
+  check_shared_labels(part("label"), part("written"))
   levels <- lapply(unname(split(terms, factor(part("name"), unique(part("name"))))), function(own) {
     read_grouping(own, varied, data, read)
   })
@@ -93,7 +103,7 @@ read_random <- function(effects, free, data, read) {
   new_random(match(varied, free$label), levels)
 }
 
-check_labels <- function(labels, groupings) {
+check_shared_labels <- function(labels, groupings) {
   for (label in unique(labels[!is.na(labels)])) {
     shared <- unique(groupings[labels %in% label])
     if (length(shared) > 1L) {

@@ -1,4 +1,5 @@
 # Finds R code that reaches past the glue, or that tests the name of a method or a noise family.
+# It also finds names that are defined twice, of which R would silently keep the last.
 # Its value is a line for each finding.
 
 local({
@@ -17,7 +18,11 @@ local({
     c(tested(names(engine$method_kinds)), "path-kinds", "Ask method_of()."),
     c(tested(names(engine$noise_families)), "noise", "Use ask_noise().")
   )
-  unlist(lapply(setdiff(list.files("R"), "RcppExports.R"), function(file) {
+  defined <- unlist(lapply(list.files("R", full.names = TRUE), function(file) {
+    sub(" <- .*", "", grep("^[[:alnum:]._]+ <- ", readLines(file), value = TRUE))
+  }))
+  twice <- sprintf("R: `%s` is defined twice. [boundary]", defined[duplicated(defined)])
+  c(twice, unlist(lapply(setdiff(list.files("R"), "RcppExports.R"), function(file) {
     lines <- readLines(file.path("R", file))
     # The default of an exported function's argument is part of its help.
     lines[grepl("^ *#|^de_.* <- function[(]", lines)] <- ""
@@ -26,5 +31,5 @@ local({
         sprintf("R/%s:%d: %s [boundary]", file, grep(rule[[1L]], lines, perl = TRUE), rule[[3L]])
       }
     })
-  }))
+  })))
 })
