@@ -37,6 +37,8 @@ Rcpp::List write_warm(const Estimate& estimate) {
       .add("scale", estimate.working_noise.scale)
       .add("shape", estimate.working_noise.shape)
       .add("factor", estimate.working_noise.factor)
+      .add("levels", estimate.working_noise.levels)
+      .add("refinement", estimate.working_noise.refinement)
       .add("holds_noise", splines_of(estimate).holds_noise)
       .add("knots", spline.knots)
       .add("coefficients", spline.coefficients)
@@ -64,6 +66,8 @@ Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
       .add("spline_leverage", uncertainty.spline_leverage)
       .add("restricted", write_table(uncertainty.mixed.information))
       .add("slopes", slopes)
+      .add("spread_variances", uncertainty.spread_variances)
+      .add("own_log_determinant", uncertainty.own_log_determinant)
       .add("effect_variances", uncertainty.mixed.effect_variances)
       .list();
 }
@@ -106,6 +110,9 @@ Rcpp::List write_result(SearchResult result, const ParameterSpace& space) {
       .add("distance", estimate.summary.distance)
       .add("mean", estimate.mean)
       .add("loss", estimate.loss)
+      .add("forecast", estimate.forecast)
+      .add("forecast_sd", estimate.forecast_sd)
+      .add("grid_error", estimate.grid_error)
       .add("scale", estimate.noise.scale)
       .add("shape", estimate.noise.shape)
       .add("factor", estimate.noise.factor)

@@ -45,12 +45,12 @@ Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const R
     const Problem problem = read_problem(spec);
     const Method method = read_method(spec, problem);
     const std::vector<SearchTask> work = read_tasks(tasks, problem);
-    const CurveRequest wanted{
-        read_indices(request, "outputs", length(problem.system.outputs)),
-        field<std::vector<std::vector<double>>>(request, "times"),
-        field<bool>(request, "with_variance"),
-        read_marks(request, problem.n_units(), length(problem.system.outputs)),
-        field<bool>(request, "is_solved")};
+    CurveRequest wanted{read_indices(request, "outputs", length(problem.system.outputs)),
+                        field<std::vector<std::vector<double>>>(request, "times"),
+                        field<bool>(request, "with_variance"),
+                        read_marks(request, problem.n_units(), length(problem.system.outputs)),
+                        field<bool>(request, "is_solved")};
+    if (request.containsElementNamed("seed")) wanted.seed = field<int>(request, "seed");
     require_intact(length(wanted.times) == problem.n_units(), "times");
     for (int unit = 0; unit < problem.n_units(); ++unit) {
       const std::vector<double>& times = wanted.times[unit];

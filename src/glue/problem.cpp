@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "glue/aggregate.h"
 #include "glue/derive.h"
 #include "glue/known.h"
 #include "glue/solve.h"
+#include "infer/process/process.h"
 #include "infer/profiling.h"
 #include "infer/trajectory.h"
 #include "infer/two_step.h"
@@ -42,7 +44,7 @@ void read_noise(const Rcpp::List& noise, Problem& problem) {
   const auto power = sized<double>(noise, "power", n), limit = sized<double>(noise, "limit", n);
   const auto shape = sized<double>(noise, "shape", n);
   const auto pool = sized<int>(noise, "pool", n), sd_output = sized<int>(noise, "sd_output", n);
-  const auto has_scale = sized<bool>(noise, "has_scale", n);
+  const auto has_scale = sized<bool>(noise, "has_scale", n), ar1 = sized<bool>(noise, "ar1", n);
   for (int v = 0; v < problem.n_variables(); ++v) {
     require_intact(pool[v] >= 1 && pool[v] <= v + 1, "noise");
     const Family& own = find_family(family[v]);
@@ -52,7 +54,7 @@ void read_noise(const Rcpp::List& noise, Problem& problem) {
                    "noise");
     const bool is_known = own.has_scale && !has_scale[v] && !has_formula;
     problem.space.noise.push_back(
-        {&own, power[v], limit[v], shape[v], pool[v] - 1, is_known, sd_output[v] - 1});
+        {&own, power[v], limit[v], shape[v], pool[v] - 1, is_known, sd_output[v] - 1, ar1[v]});
   }
 }
 
@@ -65,7 +67,12 @@ void read_observations(const Rcpp::List& observations, const Numbers& t0, Proble
   if (observations.containsElementNamed("given")) {
     problem.given = sized<double>(observations, "given", time.size());
   }
+  if (observations.containsElementNamed("gap")) {
+    problem.gaps = sized<double>(observations, "gap", time.size());
+    require_intact(!time.empty() && std::isinf(problem.gaps[0]), "observations");
+  }
   for (const NoiseSpec& spec : problem.space.noise) {
+    require_intact(!spec.ar1 || !problem.gaps.empty(), "observations");
     require_intact(!spec.family->has_trials || !problem.given.empty(), "observations");
   }
   int row = 0;
@@ -155,15 +162,25 @@ std::shared_ptr<const RandomEffects> read_random(const Rcpp::List& random,
 
 // The `tail` of theta, and the spread that a profile holds.
 void read_random_task(const Rcpp::List& task, Task& result) {
-  const RandomEffects& random = *result.space.random;
-  if (task.containsElementNamed("tail")) {
-    const Numbers tail = sized<double>(task, "tail", random.size());
+  if (result.space.random && task.containsElementNamed("tail")) {
+    const Numbers tail = sized<double>(task, "tail", result.space.random->size());
     result.theta.insert(result.theta.end(), tail.begin(), tail.end());
   }
   if (!task.containsElementNamed("held_spread")) return;
   const auto held = field<Rcpp::List>(task, "held_spread");
   result.space.held_spread = {field<int>(held, "level") - 1, field<int>(held, "first") - 1,
                               field<int>(held, "second") - 1, field<double>(held, "value")};
+}
+
+// `process` is from read_process() in R.
+ProcessOptions read_process(const Rcpp::List& process, const Problem& problem) {
+  ProcessOptions options{{}, field<double>(process, "spacing"), field<double>(process, "step")};
+  for (int kind : read_indices(process, "kind", 3))
+    options.noise.push_back(static_cast<Disturbance>(kind));
+  require_intact(length(options.noise) == problem.system.n_declared && options.spacing > 0.0 &&
+                     options.step > 0.0 && problem.sd_outputs().empty() && !problem.space.random,
+                 "process");
+  return options;
 }
 
 void read_origins(const Rcpp::List& task, std::size_t n_free, SearchTask& result) {
@@ -198,6 +215,12 @@ Problem read_problem(const Rcpp::List& spec) {
                    problem.space);
   if (spec.containsElementNamed("random")) {
     problem.space.random = read_random(field<Rcpp::List>(spec, "random"), problem.space);
+  } else if (!problem.gaps.empty()) {
+    // A correlation is estimated like a variance, and as uncertainly. So this is a mixed model too.
+    std::vector<int> own(problem.n_units());
+    std::iota(own.begin(), own.end(), 0);
+    problem.space.random = std::make_shared<const RandomEffects>(
+        std::vector<int>{}, std::vector<Grouping>{{problem.n_units(), own, {}}});
   }
   read_unit_events(field<Rcpp::List>(spec, "events"), problem);
   const auto is_counted = [&](int output) { return problem.system.has_increment(output); };
@@ -254,8 +277,12 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
                  "control");
   search.splines = read_profiling(spec, problem);
   std::unique_ptr<Estimator> estimator;
-  if (name == "trajectory") {
-    search.is_on = field<bool>(method, "rescue");
+  if (name == "trajectory") search.is_on = field<bool>(method, "rescue");
+  if (spec.containsElementNamed("process")) {
+    search.target = SearchOptions::Target::noisy_path;
+    estimator = std::make_unique<Process>(
+        problem, read_process(field<Rcpp::List>(spec, "process"), problem), optimizer);
+  } else if (name == "trajectory") {
     estimator = std::make_unique<Trajectory>(
         problem, read_solver(field<Rcpp::List>(method, "solver")), optimizer);
   } else if (field<std::string>(field<Rcpp::List>(spec, "splines"), "rule") == "exact") {
@@ -289,7 +316,7 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
     require_intact(constraints.lower[i] <= constraints.upper[i], "bounds");
   }
   move_inside(result.theta, constraints);
-  if (result.space.random) read_random_task(task, result);
+  read_random_task(task, result);
   if (task.containsElementNamed("tether")) {
     result.space.tether = read_tether(field<Rcpp::List>(task, "tether"), problem.space);
   }
@@ -301,7 +328,8 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
   }
   const auto warm = field<Rcpp::List>(task, "warm");
   result.noise = {field<Numbers>(warm, "scale"), field<Numbers>(warm, "shape"),
-                  field<Numbers>(warm, "factor")};
+                  field<Numbers>(warm, "factor"), field<Numbers>(warm, "levels"),
+                  field<int>(warm, "refinement")};
   result.space.holds_noise = field<bool>(warm, "holds_noise");
   result.path = SplineReport{{field<std::vector<Numbers>>(warm, "knots"),
                               field<std::vector<Numbers>>(warm, "coefficients"),

@@ -27,8 +27,11 @@ struct Estimate {
   bool has_failed() const { return summary.stop == Stop::bad_start; }
 
   std::vector<double> theta;
-  std::vector<double> mean;     // per observation, on the noise family's scale
-  std::vector<double> loss;     // per observation: half its squared deviance residual
+  std::vector<double> mean;  // per observation, on the noise family's scale
+  std::vector<double> loss;  // per observation: half its squared deviance residual
+  // Where observations depend on each other, `loss` is one step ahead, and these give its mean and
+  // standard deviation. Otherwise they are empty.
+  std::vector<double> forecast, forecast_sd;
   NoiseState noise;             // estimated from the residuals
   NoiseState working_noise;     // as it weighted the fit; warm refits start from this
   double log_likelihood = 0.0;  // less `penalty`
@@ -39,6 +42,7 @@ struct Estimate {
   Uncertainty uncertainty;
   std::vector<double> solution;  // per observation: an accurate solution, where one was compared
   double stray = 0.0;            // how far that is from `mean`, in standard deviations
+  double grid_error = 0.0;       // of a noisy path, as a multiple of what is negligible
   std::any path;                 // what theta does not determine, such as a SplineReport
 };
 

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/failure.h"
+#include "infer/misfit.h"
 
 namespace lagfit {
 namespace {
@@ -98,7 +99,8 @@ std::function<void(int, Curves&)> Likelihood::curve_reducer() {
       reduce_curves(problem_, theta_, equations, unit, curves);
     };
   }
-  require_intact(length(theta_) > task_.space.size(), "random effects");
+  require_intact(length(theta_) == task_.space.size() + task_.space.random->size(),
+                 "random effects");
   marginal_->set_point(theta_, current_);
   const LinearMixed& model = marginal_->model();
   const MixedPoint& point = marginal_->point();
@@ -145,8 +147,7 @@ void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseMo
   estimate.working_noise = noise.state();
   settle(mean, sd, noise);
   estimate.mean = mean;
-  estimate.loss.resize(mean.size());
-  for (int i = 0; i < length(mean); ++i) estimate.loss[i] = noise.loss(i, mean[i]).value;
+  record_losses(noise, estimate);
   estimate.noise = noise.state();
   estimate.penalty = roughness_penalty(problem, estimate.theta);
   estimate.log_likelihood = noise.log_likelihood(mean, sd) - estimate.penalty;

@@ -6,12 +6,27 @@
 
 namespace lagfit {
 
+void record_losses(const NoiseModel& noise, Estimate& fit) {
+  fit.loss.resize(fit.mean.size());
+  fit.forecast.resize(noise.is_correlated() ? fit.mean.size() : 0);
+  fit.forecast_sd.resize(fit.forecast.size());
+  for (int i = 0; i < length(fit.mean); ++i) {
+    const NoiseModel::Step step = noise.step(i, fit.mean);
+    const Loss loss = noise.loss(i, step, {});
+    fit.loss[i] = loss.value;
+    if (!noise.is_correlated()) continue;
+    fit.forecast[i] = step.mean;
+    fit.forecast_sd[i] = 1.0 / std::sqrt(loss.information);
+  }
+}
+
 Misfit measure_misfit(const Problem& problem, const NoiseModel& noise, const Estimate& fit) {
   struct Sums {
     double n = 0.0, residuals = 0.0, squares = 0.0, products = 0.0;
   };
+  const std::vector<double>& expected = fit.forecast.empty() ? fit.mean : fit.forecast;
   const auto standard = [&](int i) {
-    return std::copysign(std::sqrt(std::max(fit.loss[i], 0.0)), noise.y(i) - fit.mean[i]);
+    return std::copysign(std::sqrt(std::max(fit.loss[i], 0.0)), noise.y(i) - expected[i]);
   };
   std::vector<Sums> variables(problem.outputs.size());
   for (const Unit& unit : problem.units) {
@@ -20,7 +35,7 @@ Misfit measure_misfit(const Problem& problem, const NoiseModel& noise, const Est
       Sums& sums = variables[v];
       sums.n += series.size();
       for (int i = series.first; i < series.end(); ++i) {
-        sums.residuals += noise.is_censored(i) ? 0.0 : std::pow(noise.y(i) - fit.mean[i], 2);
+        sums.residuals += noise.is_censored(i) ? 0.0 : std::pow(noise.y(i) - expected[i], 2);
         sums.squares += standard(i) * standard(i);
         if (i > series.first) sums.products += standard(i) * standard(i - 1);
       }

@@ -99,7 +99,7 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   NoiseModel actual_noise = noise;
   actual_noise.set_state(actual);
   Table overlap(p, p);
-  std::vector<double> score_row(p), jacobian_row(p), sd_row(p);
+  std::vector<double> score_row(p), jacobian_row(p), sd_row(p), room;
   const auto add_row = [&](int i, double weight, double variance, const std::vector<double>& left,
                            const std::vector<double>& right) {
     add_to_meat(problem, problem.variable[i], variance, left, result);
@@ -109,13 +109,15 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
     OwnElimination elimination(problem, theta, equations, unit);
     elimination.subtract_from(result.information);
     for (int i = problem.units[unit].begin(); i < problem.units[unit].end(); ++i) {
-      const double weight = noise.loss(i, prediction.mean[i], prediction.sd).information;
-      const double precision = actual_noise.loss(i, prediction.mean[i], prediction.sd).information;
+      const NoiseModel::Step step = noise.step(i, prediction.mean);
+      const double weight = noise.loss(i, step, prediction.sd).information;
+      const double precision = actual_noise.loss(i, step, prediction.sd).information;
       // A censored value's information can vanish, and with it the ratio's meaning.
       const double variance =
           noise.is_censored(i) || !(precision > 0.0) ? weight : weight * weight / precision;
-      elimination.reduce(score[i], score_row.data());
-      elimination.reduce(prediction.jacobian[i], jacobian_row.data());
+      elimination.reduce(slopes_given_last(score, i, step, room), score_row.data());
+      elimination.reduce(slopes_given_last(prediction.jacobian, i, step, room),
+                         jacobian_row.data());
       result.own_leverage[problem.variable[i]] += weight * elimination.own_variance();
       if (noise.follows(i, prediction.sd)) {
         const SdLoss spread = noise.sd_loss(i, prediction.mean[i], prediction.sd[i]);
@@ -129,6 +131,41 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   }
   const double rank = relative_trace(result.information, result.information);
   if (rank > 0.5) result.share = relative_trace(result.information, overlap) / rank;
+  return result;
+}
+
+Uncertainty eliminate_nuisance(NormalEquations equations, const std::vector<double>& x,
+                               const Constraints& constraints, int p) {
+  equations = hold_own_unknowns(std::move(equations), constraints);
+  const int n = equations.n_shared(), m = equations.n_own();
+  Uncertainty result{Table(p, p), {}, Table(p, p), std::vector<char>(p, 0), {}};
+  for (int j = 0; j < p; ++j) result.influence.push_back(equations.shared[j][j]);
+  Table& shared = equations.shared;
+  for (int first = 0; first < equations.own.rows(); first += m) {
+    Table block(m, m), response(n, m);
+    for (int i = 0; i < m; ++i) {
+      std::copy_n(equations.own[first + i], m, block[i]);
+      for (int j = 0; j < n; ++j) response[j][i] = equations.cross[first + i][j];
+    }
+    solve_symmetric(block, response);
+    result.own_log_determinant += log_determinant(block);
+    for (int j = 0; j < n; ++j) {
+      for (int i = 0; i < m; ++i)
+        add_multiple(n, -response[j][i], equations.cross[first + i], shared[j]);
+    }
+  }
+  Table whole = shared, inverse(n - p, n);
+  for (int a = p; a < n; ++a) inverse[a - p][a] = 1.0;
+  solve_symmetric(whole, inverse);
+  for (int a = p; a < n; ++a) result.spread_variances.push_back(inverse[a - p][a]);
+  for (int a = n - 1; a >= p; --a) {
+    const bool is_free = x[a] > constraints.lower[a] && x[a] < constraints.upper[a];
+    for (int j = 0; is_free && shared[a][a] > 0.0 && j < a; ++j) {
+      add_multiple(a, -shared[a][j] / shared[a][a], shared[a], shared[j]);
+    }
+  }
+  for (int j = 0; j < p; ++j) std::copy_n(shared[j], p, result.information[j]);
+  result.meat = result.information;
   return result;
 }
 

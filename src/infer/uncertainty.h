@@ -29,6 +29,10 @@ struct Uncertainty {
   std::vector<double> own_leverage{};     // the sum over its observations, from the own unknowns
   std::vector<double> spline_leverage{};  // its part of `spline_df`
   MixedUncertainty mixed{};
+  // From eliminate_nuisance(): the variance of each spread, and the log-determinant of the own
+  // unknowns' information.
+  std::vector<double> spread_variances{};
+  double own_log_determinant = 0.0;
 };
 
 // Turns one unit's local derivatives into derivatives in the shared unknowns, given that the unit's
@@ -67,6 +71,12 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
                                const NormalEquations& equations, const NoiseModel& noise,
                                const NoiseState& actual, const Prediction& prediction,
                                const Table& score);
+
+// For a maximum of the likelihood at x, whose shared unknowns after the first p are spreads: the
+// information on those p, with the own unknowns and the spreads that are off their bounds
+// eliminated.
+Uncertainty eliminate_nuisance(NormalEquations equations, const std::vector<double>& x,
+                               const Constraints& constraints, int p);
 
 // Turns the local gradient of a unit's curves into that in the shared unknowns, and adds to their
 // own variance. `equations` are the information at theta.

@@ -11,6 +11,8 @@
 namespace lagfit {
 namespace {
 
+constexpr double kTwoPi = 6.28318530717958647693;
+
 double relative_change(double before, double after) {
   return std::fabs(after - before) / std::max(before, after);
 }
@@ -18,10 +20,12 @@ double relative_change(double before, double after) {
 }  // namespace
 
 NoiseModel::NoiseModel(const std::vector<NoiseSpec>& specs, const std::vector<int>& variable,
-                       const std::vector<double>& given, const std::vector<double>& y)
+                       const std::vector<double>& given, const std::vector<double>& gaps,
+                       const std::vector<double>& y)
     : specs_(&specs),
       variable_(&variable),
       given_(&given),
+      gaps_(&gaps),
       y_(y),
       censored_(y.size(), 0),
       used_(y.size(), 1) {
@@ -51,7 +55,7 @@ NoiseModel::NoiseModel(const std::vector<NoiseSpec>& specs, const std::vector<in
     const NoiseSpec& spec = specs[v];
     const double scale = spec.pool < v ? state_.scale[spec.pool] : spread_[v] * n / factors;
     state_.scale.push_back(spec.family->has_scale ? scale : 1.0);
-    state_.shape.push_back(std::isnan(spec.shape) ? 5.0 : spec.shape);
+    state_.shape.push_back(std::isnan(spec.shape) ? (spec.ar1 ? 1.0 : 5.0) : spec.shape);
     if (spec.is_known) adopt(v, std::vector<double>(y.size(), 1.0));
   }
 }
@@ -67,11 +71,27 @@ double NoiseModel::log_density(int i, double mean) const {
   return is_used(i) ? family(i).log_constant(observation(i)) - loss(i, mean).value : 0.0;
 }
 
+double NoiseModel::laplace_weight(int i, double mean) const {
+  if (!family(i).has_scale || family(i).most_shape == 0.0) return loss(i, mean).information;
+  return kTwoPi * std::exp(2.0 * log_density(i, y_[i]));
+}
+
+NoiseModel::Step NoiseModel::step(int i, const std::vector<double>& mean) const {
+  const int v = (*variable_)[i];
+  if (!(*specs_)[v].ar1 || std::isinf((*gaps_)[i])) return {mean[i], 0.0, 1.0};
+  const double decay = (*gaps_)[i] * std::log1p(1.0 / state_.shape[v]);
+  const double carry = std::exp(-decay) * state_.factor[i] / state_.factor[i - 1];
+  return {mean[i] + carry * (y_[i - 1] - mean[i - 1]), carry, std::sqrt(-std::expm1(-2.0 * decay))};
+}
+
 double NoiseModel::log_likelihood(const std::vector<double>& mean,
                                   const std::vector<double>& sd) const {
   double sum = 0.0;
   for (int i = 0; i < size(); ++i) {
-    if (is_used(i)) sum += family(i).log_constant(observation(i)) - loss(i, mean[i], sd).value;
+    if (!is_used(i)) continue;
+    const Step own = step(i, mean);
+    sum += family(i).log_constant(observation(i)) - loss(i, own, sd).value;
+    if (own.carry != 0.0) sum -= std::log(own.share);
   }
   return sum;
 }
@@ -131,7 +151,7 @@ double NoiseModel::update(const std::vector<double>& mean, const std::vector<dou
     } else if (spec.family->has_scale && !spec.is_known && spec.pool == v) {
       change = std::max(change, update_scale(v, mean));
     }
-    if (spec.family->most_shape > 0.0 && std::isnan(spec.shape)) {
+    if (spec.estimates_shape()) {
       change = std::max(change, update_shape(v, mean));
     }
   }
@@ -186,7 +206,8 @@ double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
   bool closed_form = (*specs_)[pool].family->is_gaussian;
   for (int i = 0; i < size(); ++i) {
     if (!in_pool(i)) continue;
-    const double error = (mean[i] - y_[i]) / state_.factor[i];
+    const Step own = step(i, mean);
+    const double error = (own.mean - y_[i]) / (state_.factor[i] * own.share);
     n += 1.0;
     squares += censored_[i] != 0 && error < 0.0 ? 0.0 : error * error;
     closed_form = closed_form && censored_[i] == 0;
@@ -208,18 +229,21 @@ double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
 }
 
 double NoiseModel::update_shape(int variable, const std::vector<double>& mean) {
+  const NoiseSpec& spec = (*specs_)[variable];
   const auto misfit = [&](double log_shape) {
     state_.shape[variable] = std::exp(log_shape);
+    // Sigma and a correlation depend on each other too much to be estimated in turn.
+    if (spec.ar1 && spec.estimates_scale()) update_scale(spec.pool, mean);
+    if (spec.ar1) return -log_likelihood(mean);
     double sum = 0.0;
     for (int i = 0; i < size(); ++i) {
       if ((*variable_)[i] == variable) sum -= log_density(i, mean[i]);
     }
     return sum;
   };
-  const Family& family = *(*specs_)[variable].family;
   const double before = state_.shape[variable], misfit_before = misfit(std::log(before));
   const double best =
-      minimize_scalar(misfit, std::log(family.least_shape), std::log(family.most_shape), 1e-5);
+      minimize_scalar(misfit, std::log(spec.least_shape()), std::log(spec.most_shape()), 1e-5);
   // The likelihood is nearly flat in a large shape, so a change counts by what it gains.
   const double gain = misfit_before - misfit(best);
   return gain < 1e-6 ? 0.0 : relative_change(before, state_.shape[variable]);

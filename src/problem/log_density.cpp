@@ -26,7 +26,7 @@ LogDensity::Term LogDensity::evaluate_at(int unit, const std::vector<double>& va
       const double* row = prediction.sd_jacobian[i];
       size += dot(prediction.sd_jacobian.columns(), row, row);
     }
-    term.loss += noise.loss(i, prediction.mean[i], prediction.sd).value;
+    term.loss += noise.loss(i, noise.step(i, prediction.mean), prediction.sd).value;
     size += dot(prediction.jacobian.columns(), prediction.jacobian[i], prediction.jacobian[i]);
   }
   if (!std::isfinite(term.loss) || !std::isfinite(size)) {
@@ -46,8 +46,9 @@ double LogDensity::linearize_unit(int unit, const NoiseModel& noise, const Predi
   std::vector<double> tilted;
   double value = 0.0;
   for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
-    const Loss loss = noise.loss(i, prediction.mean[i], prediction.sd);
-    const double* row = prediction.jacobian[i];
+    const NoiseModel::Step step = noise.step(i, prediction.mean);
+    const Loss loss = noise.loss(i, step, prediction.sd);
+    const double* row = slopes_given_last(prediction.jacobian, i, step, tilted);
     value += loss.value;
     add_scaled(n_free, loss.slope, row, gradient[0]);
     if (noise.follows(i, prediction.sd)) {

@@ -22,7 +22,28 @@ double snap_to_bounds(const FreeValue& f, double value, const std::vector<double
                                                                                          : value;
 }
 
+Table widen(const Table& rows, int at, int by) {
+  Table wide(rows.rows(), rows.columns() + by);
+  for (int i = 0; i < rows.rows(); ++i) {
+    std::copy_n(rows[i], at, wide[i]);
+    std::copy(rows[i] + at, rows[i] + rows.columns(), wide[i] + at + by);
+  }
+  return wide;
+}
+
 }  // namespace
+
+ParameterSpace ParameterSpace::with_more_shared(const Constraints& bounds) const {
+  ParameterSpace wider = *this;
+  const int n = length(bounds.lower);
+  Constraints& own = wider.constraints;
+  wider.n_shared += n;
+  own.lower.insert(own.lower.begin() + n_shared, bounds.lower.begin(), bounds.lower.end());
+  own.upper.insert(own.upper.begin() + n_shared, bounds.upper.begin(), bounds.upper.end());
+  own.equalities = widen(own.equalities, n_shared, n);
+  own.inequalities = widen(own.inequalities, n_shared, n);
+  return wider;
+}
 
 std::vector<int> ParameterSpace::free_values() const {
   std::vector<int> result(free.size());

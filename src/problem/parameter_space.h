@@ -59,6 +59,8 @@ struct ParameterSpace {
 
   // Whether free value k is an unknown by itself in each unit, with no bound or equality.
   bool is_unconstrained(int k) const;
+  // With further unknowns after the shared ones, which have only these bounds.
+  ParameterSpace with_more_shared(const Constraints& bounds) const;
   // Moves theta to a minimum of the objective within the space.
   OptimizerSummary minimize(Objective& objective, std::vector<double>& theta,
                             const OptimizerOptions& options, const Executor& executor) const;

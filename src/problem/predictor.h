@@ -3,6 +3,8 @@
 #define LAGFIT_PROBLEM_PREDICTOR_H
 
 #include <cmath>
+#include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -28,6 +30,15 @@ struct Prediction {
   std::vector<double> sd{};
   Table sd_jacobian{};
 };
+
+// Row i of the derivatives of means, as those of the `step`. It may be left in `room`.
+inline const double* slopes_given_last(const Table& slopes, int i, const NoiseModel::Step& step,
+                                       std::vector<double>& room) {
+  if (step.carry == 0.0) return slopes[i];
+  room.assign(slopes[i], slopes[i] + slopes.columns());
+  add_scaled(slopes.columns(), -step.carry, slopes[i - 1], room.data());
+  return room.data();
+}
 
 struct Outcome {
   std::string failure;  // why there is no prediction; empty if there is one
@@ -66,6 +77,7 @@ struct CurveRequest {
   bool with_variance = false;
   std::vector<Marks> marks{};  // per unit, if the model has an increment
   bool is_solved = false;      // splines give only the history, and the equations all the rest
+  std::optional<std::uint32_t> seed{};  // noisy equations take a new path
 };
 
 // One unit's outputs, each at all of its times in turn. The variance of a value is g'Vg for its row

@@ -36,7 +36,9 @@ struct Problem {
     result.insert(result.begin(), outputs.begin(), outputs.end());
     return result;
   }
-  NoiseModel noise(const std::vector<double>& y) const { return {space.noise, variable, given, y}; }
+  NoiseModel noise(const std::vector<double>& y) const {
+    return {space.noise, variable, given, gaps, y};
+  }
   const System& solved_system() const { return exact ? *exact : system; }
   // Every value of the model in one unit.
   std::vector<double> values(const std::vector<double>& theta, int unit) const {
@@ -53,6 +55,7 @@ struct Problem {
   std::vector<int> outputs{};   // per variable: the index into system.outputs that it observes
   std::vector<int> variable{};  // per observation
   std::vector<double> given{};  // per observation, or empty; see NoiseModel
+  std::vector<double> gaps{};   // likewise
   std::vector<double> state_sizes{};  // per state, by dimensional analysis; or empty
   Table roughness{};  // half the squares of its rows times the shared unknowns add to the objective
 };

@@ -13,7 +13,7 @@
 
 namespace lagfit {
 
-constexpr int kNoLevel = -1;
+constexpr int kNoLevel = -1, kProcessLevel = -2;
 
 struct Grouping {
   int n_groups;
@@ -34,7 +34,8 @@ struct Cluster {
 };
 
 // A standard deviation or correlation that a profile holds: of the varied values `first` and
-// `second` in a grouping, or with kNoLevel the sigma of the variable `first`.
+// `second` in a grouping, or with kNoLevel the sigma of the variable `first`. That has its shape
+// held instead if `second` differs. With kProcessLevel it is the level of the state `first`.
 struct HeldSpread {
   int level, first, second;
   double value;

@@ -65,7 +65,7 @@ Exploration::Exploration(const Problem& problem, const Estimator& estimator,
       budget_(budget),
       data_(problem.noise(task.y)),
       found_(problem, task) {
-  if (options.target == Target::solution) {
+  if (options.target == Target::solution || options.target == Target::noisy_path) {
     explore_solutions();
     sketch_exchanges();
   } else {
@@ -77,7 +77,7 @@ void Exploration::explore_solutions() {
   sketch_own_start();
   sketch_leads(task_.leads);
   // Few data are quickly fitted from many starts, and no lead could end the search by itself.
-  if (!is_telling(problem_)) sketch_scattered(2 * kWave);
+  if (!is_telling(problem_) && options_.target == Target::solution) sketch_scattered(2 * kWave);
   Starts leads;
   if (!is_conclusive() && !is_confirmed(found_)) sketch_leads(leads = find_leads());
   if (is_conclusive()) return;
@@ -272,6 +272,7 @@ bool Exploration::is_confirmed(const Optima& optima) const {
 
 // Not where fits of the solution reach a good optimum readily by themselves.
 bool Exploration::needs_splines() const {
+  if (options_.target == Target::noisy_path) return false;  // that stays in phase by itself
   if (!allows_splines(problem_) || found_.empty()) return allows_splines(problem_);
   return is_flat(found_.best()) || (has_pattern(found_.best()) && found_.arrivals() < kWave);
 }

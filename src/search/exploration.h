@@ -14,7 +14,12 @@
 namespace lagfit {
 
 struct SearchOptions {
-  enum class Target : std::uint8_t { solution, profiling, two_step };  // the estimator's kind
+  enum class Target : std::uint8_t {
+    solution,
+    noisy_path,
+    profiling,
+    two_step
+  };  // the estimator's kind
 
   // The estimator chooses its own penalty weight, which is part of the search and of its budget.
   bool chooses_weight() const { return target == Target::profiling && splines.is_default(); }

@@ -43,7 +43,7 @@ bool coincide(const Candidate& a, const Candidate& b) {
 }  // namespace
 
 double Optima::likelihood(const Candidate& fit) const {
-  if (task_.space.random) return fit.log_likelihood;
+  if (task_.space.random || !fit.noise.levels.empty()) return fit.log_likelihood;
   if (!std::isnan(fit.mismatch))
     return -0.5 * problem_.n_observations() * std::log(fit.mismatch + 1e-300);
   const double value =
@@ -143,7 +143,8 @@ const Candidate& Optima::best_from(int first, const std::vector<const Candidate*
     const Entry& entry = ranked_[i];
     const bool ties = is_within(i, first, kTie) ||
                       (has_splines(entry.fit) && coincide(entry.fit, ranked_[first].fit)) ||
-                      (task_.space.random && is_distinct(entry.fit, {&ranked_[first].fit}));
+                      (task_.space.random && task_.space.random->n_varied() > 0 &&
+                       is_distinct(entry.fit, {&ranked_[first].fit}));
     if (ties && preference(entry) < preference(*best) && is_distinct(entry.fit, others)) {
       best = &entry;
     }

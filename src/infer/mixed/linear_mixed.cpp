@@ -87,7 +87,7 @@ void LinearMixed::fill(const Cluster& cluster, const MixedPoint& about,
                        const std::vector<double>& theta, bool exact, bool with_own, int n_borders,
                        NestedSystem& system) const {
   const int r = random().n_varied(), n = length(inner_);
-  system.start(cluster, random(), &theta[space_.size()], n - r, n_borders);
+  system.start(cluster, random(), theta.data() + space_.size(), n - r, n_borders);
   for (int node = 0; node < cluster.n_units; ++node) {
     const int unit = cluster.nodes[node].index;
     const UnitModel& model = about.units[unit];
@@ -143,7 +143,7 @@ LinearMixed::Modes LinearMixed::find_modes(const Cluster& cluster, const MixedPo
     const std::vector<double>& scores = system[node].scores;
     const Cluster::Node& group = cluster.nodes[node];
     std::copy_n(scores.data(), r,
-                &theta[space_.size() + random().scores_at(group.level, group.index)]);
+                theta.data() + space_.size() + random().scores_at(group.level, group.index));
     modes.value += 0.5 * dot(r, scores.data(), scores.data());
   }
   return modes;

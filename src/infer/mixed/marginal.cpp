@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "infer/misfit.h"
+
 namespace lagfit {
 namespace {
 
@@ -15,29 +17,14 @@ constexpr int kMostRounds = 4;
 // A relative change in the noise that a path which depends on it need not follow.
 constexpr double kSettledNoise = 1e-3;
 
-Table widen(const Table& rows, int at, int by) {
-  Table wide(rows.rows(), rows.columns() + by);
-  for (int i = 0; i < rows.rows(); ++i) {
-    std::copy_n(rows[i], at, wide[i]);
-    std::copy(rows[i] + at, rows[i] + rows.columns(), wide[i] + at + by);
-  }
-  return wide;
-}
-
 // The shared unknowns, and after them the chart's coordinates.
-ParameterSpace outer_space(ParameterSpace space, const Constraints& chart) {
-  const int p = space.n_shared, n = length(chart.lower);
+ParameterSpace outer_space(const ParameterSpace& whole, const Constraints& chart) {
+  ParameterSpace space = whole.with_more_shared(chart);
   const auto is_own = [](const FreeValue& free) { return free.own; };
   space.free.erase(std::remove_if(space.free.begin(), space.free.end(), is_own), space.free.end());
-  space.n_shared += n;
   space.n_own = 0;
-  Constraints& constraints = space.constraints;
-  constraints.lower.resize(p);
-  constraints.upper.resize(p);
-  constraints.lower.insert(constraints.lower.end(), chart.lower.begin(), chart.lower.end());
-  constraints.upper.insert(constraints.upper.end(), chart.upper.begin(), chart.upper.end());
-  constraints.equalities = widen(constraints.equalities, p, n);
-  constraints.inequalities = widen(constraints.inequalities, p, n);
+  space.constraints.lower.resize(space.n_shared);
+  space.constraints.upper.resize(space.n_shared);
   return space;
 }
 
@@ -225,16 +212,14 @@ void Marginal::settle_on_edges() {
 void Marginal::amend(Estimate& estimate, const std::vector<double>* absorbed) const {
   const RandomEffects& random = model_.random();
   const int first = random.scores_at(0, 0);
-  const double* scores = &current_.theta[space_.size() + first];
+  const double* scores = current_.theta.data() + space_.size() + first;
   double price = 0.5 * dot(random.size() - first, scores, scores);
   NestedSystem system;
   for (const Cluster& cluster : random.clusters) {
     price += 0.5 * model_.log_determinant(cluster, current_, current_.theta, false, system);
   }
   estimate.noise = current_.noise.state();
-  for (int i = 0; i < length(estimate.loss); ++i) {
-    estimate.loss[i] = current_.noise.loss(i, estimate.mean[i]).value;
-  }
+  record_losses(current_.noise, estimate);
   estimate.log_likelihood = current_.noise.log_likelihood(estimate.mean, current_.prediction.sd) -
                             price - estimate.penalty;
   if (absorbed == nullptr) return;

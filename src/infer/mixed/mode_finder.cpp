@@ -81,7 +81,8 @@ double ModeFinder::evaluate(const Cluster& cluster, MixedPoint& point, std::stri
   double value = 0.0;
   for (const Cluster::Node& node : cluster.nodes) {
     if (node.level != kNoLevel) {
-      const double* scores = &point.theta[space_.size() + random.scores_at(node.level, node.index)];
+      const double* scores =
+          point.theta.data() + space_.size() + random.scores_at(node.level, node.index);
       value += 0.5 * dot(random.n_varied(), scores, scores);
       continue;
     }

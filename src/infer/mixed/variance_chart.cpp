@@ -36,14 +36,18 @@ void VarianceChart::add_noise(const NoiseModel& noise) {
   const std::optional<HeldSpread>& held = space_.held_spread;
   for (int v = 0; v < length(space_.noise); ++v) {
     const NoiseSpec& spec = space_.noise[v];
-    if (held && held->level == kNoLevel && held->first == v) {
+    const bool is_held = held && held->level == kNoLevel && held->first == v;
+    if (is_held && held->second == v) {
       add({Kind::scale, v}, std::log(held->value), std::log(held->value));
     } else if (spec.estimates_scale() && spec.pool == v) {
       add({Kind::scale, v}, std::log(noise.least_scale(v)), INFINITY);
     }
-    if (spec.family->most_shape > 0.0 && std::isnan(spec.shape)) {
-      add({Kind::shape, v}, std::log(spec.family->least_shape), std::log(spec.family->most_shape));
-    }
+    if (!spec.estimates_shape()) continue;
+    const double value =
+        is_held ? std::clamp(held->value, spec.least_shape(), spec.most_shape()) : 0.0;
+    const bool holds_shape = is_held && held->second != v;
+    add({Kind::shape, v}, std::log(holds_shape ? value : spec.least_shape()),
+        std::log(holds_shape ? value : spec.most_shape()));
   }
 }
 
@@ -105,7 +109,7 @@ std::vector<double> VarianceChart::read(const MixedPoint& point) const {
     x[i] = std::log((axes_[i].kind == Kind::scale ? noise.scale : noise.shape)[axes_[i].index]);
   }
   for (const Block& block : blocks_) {
-    read_block(block, &point.theta[space_.size() + space_.random->factor_at(block.level)],
+    read_block(block, point.theta.data() + space_.size() + space_.random->factor_at(block.level),
                x.data());
   }
   for (int i = 0; i < size(); ++i) x[i] = std::clamp(x[i], bounds.lower[i], bounds.upper[i]);
@@ -124,12 +128,12 @@ void VarianceChart::write_noise(const double* x, NoiseState& noise) const {
 
 void VarianceChart::write_factors(const double* x, std::vector<double>& theta) const {
   const RandomEffects& random = *space_.random;
-  std::fill_n(&theta[space_.size()], random.factor_at(random.n_levels()), 0.0);
+  std::fill_n(theta.data() + space_.size(), random.factor_at(random.n_levels()), 0.0);
   for (const Block& block : blocks_) {
     int at = block.first;
     for (int i = 0; i < length(block.members); ++i) {
-      double* row = &theta[space_.size() + random.factor_at(block.level) +
-                           block.members[i] * random.n_varied()];
+      double* row = theta.data() + space_.size() + random.factor_at(block.level) +
+                    block.members[i * random.n_varied()];
       double rest = axes_[at].error * std::sinh(x[at]);
       ++at;
       for (int j = 0; j < i; ++j, ++at) {

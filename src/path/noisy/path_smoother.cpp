@@ -1,0 +1,276 @@
+#include "path/noisy/path_smoother.h"
+
+#include <algorithm>
+#include <cmath>
+#include <random>
+
+#include "core/failure.h"
+
+namespace lagfit {
+namespace {
+
+// Steps of the path, as shares of each state's size or in its logarithm.
+constexpr double kNegligibleStep = 1e-8, kLongestLogStep = 1.5;
+// What rounding or a kink may leave of them for good.
+constexpr double kCloseStep = 1e-5;
+constexpr int kMostPasses = 80, kMostCuts = 8, kMostNewtonSteps = 12;
+constexpr double kLeastShare = 0.05;
+constexpr double kTwoPi = 6.28318530717958647693;
+
+constexpr const char* kNoStep =
+    "The equations are not finite along the noisy path, or grow too fast for its grid.";
+
+}  // namespace
+
+PathSmoother::PathSmoother(const NoisyPlan& plan, const Executor& executor)
+    : plan_(plan),
+      executor_(executor),
+      equations_(plan, meter_),
+      filter_(plan, meter_),
+      no_shocks_(plan.noisy.size(), 0.0) {}
+
+std::string PathSmoother::place(const NoisyUnit& at) {
+  meter_.start(executor_);
+  return equations_.place(plan_.problem.units[at.unit], at.grid, at.readings, at.values,
+                          at.noise.state().levels);
+}
+
+bool PathSmoother::take_step(int k, const std::vector<double>& shocks, NoisyPath& path) {
+  const int n = plan_.n_states();
+  std::copy_n(path[k], n, path[k + 1]);
+  for (int round = 0; round < kMostNewtonSteps; ++round) {
+    if (!equations_.linearize_step(k, path)) return false;
+    bool is_settled = true;
+    for (int state = 0; state < n; ++state) {
+      double* row = equations_.block[state];
+      double change = row[0] + dot(length(shocks), shocks.data(), row + 1);
+      if (plan_.is_logged(state)) change = std::clamp(change, -kLongestLogStep, kLongestLogStep);
+      const double size = plan_.is_logged(state) ? 1.0 : std::fabs(path[k + 1][state]);
+      is_settled = is_settled && std::fabs(change) <= kCloseStep * size;
+      path[k + 1][state] += change;
+      row[0] = 0.0;
+    }
+    if (is_settled) break;
+  }
+  return true;
+}
+
+// On the scale of the observation's family, with its slopes in the equations' terms.
+double PathSmoother::read(const NoisyUnit& at, const Reading& reading, const NoisyPath& path) {
+  const double value = equations_.read(reading, path);
+  if (!reading.is_observed || !at.noise.family(reading.index).on_log_scale) return value;
+  for (PathTerm& term : equations_.terms) term.weight /= value;
+  return std::log(value);
+}
+
+// About the path, the observation's loss is a parabola, as if a value `slope / weight` below it had
+// been seen with a normal error.
+double PathSmoother::observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path,
+                             Forecast& forecast) {
+  const double mean = read(at, reading, path);
+  if (!std::isfinite(mean)) return INFINITY;
+  const Loss loss = at.noise.loss(reading.index, mean);
+  const double weight = at.noise.laplace_weight(reading.index, mean);
+  const PathFilter::Moments moments = filter_.foresee(equations_.terms);
+  forecast = {mean, mean + moments.mean, moments.variance, 1.0 / loss.information};
+  const double own = -at.noise.log_density(reading.index, mean);
+  if (!(weight * moments.variance > 1e-30)) {
+    return own + moments.mean * (loss.slope + 0.5 * weight * moments.mean);
+  }
+  const double gap = -loss.slope / weight, surprise = gap - moments.mean;
+  const double variance = moments.variance + 1.0 / weight;
+  filter_.observe(surprise, variance);
+  return own - 0.5 * weight * gap * gap +
+         0.5 * (std::log1p(weight * moments.variance) + surprise * surprise / variance);
+}
+
+// As far as the observation stays one that the path can give.
+void PathSmoother::follow(const NoisyUnit& at, const Reading& reading, NoisyPath& path) {
+  double share = 1.0;
+  for (int state : plan_.noisy) {
+    if (!plan_.is_logged(state)) continue;
+    share = std::min(share, kLongestLogStep / filter_.largest_change(state));
+  }
+  if (at.noise.family(reading.index).on_log_scale) {
+    read(at, reading, path);
+    const double change = filter_.foresee(equations_.terms).mean;
+    if (change < 0.0) share = std::min(share, std::expm1(change) / change);
+  }
+  filter_.absorb(path, share);
+}
+
+PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, bool follows, NoisyPath& path,
+                                          std::vector<Forecast>* forecasts) {
+  if (!filter_.start(equations_, path)) {
+    return {"A delay or an interval spans too many steps of the noisy path's grid."};
+  }
+  if (follows) filter_.absorb(path, 1.0);
+  Result result;
+  Forecast unused;
+  auto reading = at.readings.begin();
+  for (int k = 0; k <= at.grid.last(); ++k) {
+    if (k > 0) {
+      if (!(follows ? take_step(k - 1, no_shocks_, path)
+                    : equations_.linearize_step(k - 1, path))) {
+        return {kNoStep};
+      }
+      filter_.advance(equations_);
+    }
+    for (; reading != at.readings.end() && reading->time <= at.grid.times[k]; ++reading) {
+      if (!reading->is_observed) {
+        read(at, *reading, path);
+        filter_.foresee(equations_.terms);
+        filter_.keep();
+        continue;
+      }
+      result.loss +=
+          observe(at, *reading, path, forecasts != nullptr ? (*forecasts)[reading->index] : unused);
+      if (!std::isfinite(result.loss)) {
+        return {"The noisy path gives an observation no valid value, such as a positive one."};
+      }
+      if (follows) follow(at, *reading, path);
+    }
+  }
+  return result;
+}
+
+double PathSmoother::measure(const NoisyPath& path) {
+  const int n = plan_.n_states();
+  sizes_.assign(n, 0.0);
+  for (int node = -path.n_past(); node <= path.last(); ++node) {
+    for (int state = 0; state < n; ++state) {
+      const double size = std::max(std::fabs(path[node][state]), std::fabs(change_[node][state]));
+      sizes_[state] = plan_.is_logged(state) ? 1.0 : std::max({sizes_[state], size, 1e-300});
+    }
+  }
+  double largest = 0.0;
+  for (int node = -path.n_past(); node <= path.last(); ++node) {
+    for (int state = 0; state < n; ++state) {
+      largest = std::max(largest, std::fabs(change_[node][state] /= sizes_[state]));
+    }
+  }
+  return largest;
+}
+
+// States with no noise are constraints, so no one number judges a step. Its share follows from how
+// the next one differs (Barzilai and Borwein 1988), which damps steps that swing to and fro.
+PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, double tolerance, NoisyPath& path,
+                                           std::vector<Forecast>& forecasts) {
+  const int n = plan_.n_states();
+  const bool is_fresh = path.empty();
+  path.resize(n, equations_.n_past(), at.grid.last());
+  if (is_fresh) {
+    if (Result first = filter(at, true, path, nullptr); !first.failure.empty()) return first;
+  }
+  const auto move = [&](double by) {
+    std::vector<double>& values = path.values();
+    for (int i = 0; i < length(values); ++i) values[i] += by * last_change_[i] * sizes_[i % n];
+  };
+  double share = 1.0, first_step = 0.0;
+  for (int pass = 0;; ++pass) {
+    Result result = filter(at, false, path, &forecasts);
+    for (int cut = 0; !result.failure.empty() && pass > 0 && cut < kMostCuts; ++cut) {
+      move(-(share *= 0.5));
+      result = filter(at, false, path, &forecasts);
+    }
+    if (!result.failure.empty()) return result;
+    filter_.smooth(change_, nullptr);
+    const double step = measure(path);
+    if (pass == 0) first_step = step;
+    if (step < std::max(kNegligibleStep, tolerance * std::min(first_step, 1.0))) return result;
+    if (!std::isfinite(step) || pass == kMostPasses) {
+      return step < kCloseStep ? result : Result{"The likeliest noisy path could not be found."};
+    }
+    const std::vector<double>& change = change_.values();
+    if (pass > 0) {
+      const int size = length(change);
+      const double kept = dot(size, change.data(), last_change_.data()) /
+                          dot(size, last_change_.data(), last_change_.data());
+      share = kept < 1.0 ? std::clamp(share / (1.0 - kept), kLeastShare, 2.0) : 1.0;
+    }
+    share = std::min(share, kLongestLogStep / step);
+    last_change_ = change;
+    move(share);
+  }
+}
+
+PathSmoother::Result PathSmoother::find(const NoisyUnit& at, double tolerance, NoisyPath& path,
+                                        std::vector<Forecast>& forecasts) {
+  if (std::string problem = place(at); !problem.empty()) return {problem};
+  Result result = descend(at, tolerance, path, forecasts);
+  executor_.charge(meter_.total());
+  return result;
+}
+
+Curves PathSmoother::read_curves(const NoisyUnit& at, const NoisyPath& path) {
+  Curves curves;
+  for (const Reading& reading : at.readings) {
+    if (reading.is_observed) continue;
+    curves.values.resize(std::max(length(curves.values), reading.index + 1));
+    curves.values[reading.index] = read(at, reading, path);
+  }
+  return curves;
+}
+
+Curves PathSmoother::trace(const NoisyUnit& at, NoisyPath path, bool with_variance) {
+  if (std::string problem = place(at); !problem.empty()) throw Failure("solve", problem);
+  const int known = path.last();
+  path.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
+  for (int k = known; k < at.grid.last(); ++k) {
+    if (!take_step(k, no_shocks_, path)) throw Failure("solve", kNoStep);
+  }
+  Curves curves = read_curves(at, path);
+  if (!with_variance) return curves;
+  if (Result result = filter(at, false, path, nullptr); !result.failure.empty()) {
+    throw Failure("solve", result.failure);
+  }
+  std::vector<double> variances;
+  filter_.smooth(change_, &variances);
+  curves.own_variance.resize(curves.values.size());
+  auto variance = variances.begin();
+  for (const Reading& reading : at.readings) {
+    if (reading.is_observed) continue;
+    // Between two nodes, the path is a Brownian bridge.
+    double bridge = 0.0;
+    read(at, reading, path);
+    const std::vector<PathTerm>& terms = equations_.terms;
+    for (int i = 1; i < length(terms); ++i) {
+      const PathTerm &right = terms[i - 1], &left = terms[i];
+      if (left.state != right.state || left.node + 1 != right.node) continue;
+      bridge += std::pow(equations_.level(left.state), 2) * left.weight * right.weight *
+                (at.grid.time(right.node) - at.grid.time(left.node));
+    }
+    curves.own_variance[reading.index] = *variance++ + std::max(bridge, 0.0);
+  }
+  return curves;
+}
+
+// The standard fixes the Mersenne twister but not its distributions, so normal draws are by Box and
+// Muller's method.
+Curves PathSmoother::simulate(const NoisyUnit& at, std::uint32_t seed) {
+  if (std::string problem = place(at); !problem.empty()) throw Failure("solve", problem);
+  std::seed_seq seeds{seed, static_cast<std::uint32_t>(at.unit)};
+  std::mt19937 bits(seeds);
+  const auto normal = [&] {
+    const double radius =
+        std::sqrt(-2.0 * std::log(std::ldexp(static_cast<double>(bits()) + 0.5, -32)));
+    return radius * std::cos(kTwoPi * std::ldexp(static_cast<double>(bits()), -32));
+  };
+  NoisyPath path;
+  path.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
+  for (int state = 0; state < plan_.n_states(); ++state) {
+    path[0][state] = equations_.initial(state) + equations_.initial_spread(state) * normal();
+    for (int node = -1; node >= -path.n_past(); --node) {
+      path[node][state] =
+          path[node + 1][state] + equations_.level(state) * std::sqrt(at.grid.step) * normal();
+    }
+  }
+  std::vector<double> shocks(plan_.noisy.size());
+  for (int k = 0; k < at.grid.last(); ++k) {
+    std::generate(shocks.begin(), shocks.end(), normal);
+    if (!take_step(k, shocks, path)) throw Failure("solve", kNoStep);
+  }
+  return read_curves(at, path);
+}
+
+}  // namespace lagfit

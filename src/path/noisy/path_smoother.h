@@ -1,0 +1,85 @@
+// One unit's likeliest noisy path, and the density of its data with the path integrated out.
+//
+// The path is found by Gauss-Newton steps, each a pass of the filter and smoother. The likelihood
+// of the model linearised about it is Laplace's approximation, and is exact if that is the model
+// (Durbin and Koopman 1997).
+#ifndef LAGFIT_PATH_NOISY_PATH_SMOOTHER_H
+#define LAGFIT_PATH_NOISY_PATH_SMOOTHER_H
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "path/noisy/path_filter.h"
+#include "problem/predictor.h"
+
+namespace lagfit {
+
+// What is said of each observation, on its noise family's scale.
+struct Forecast {
+  double mean = 0.0;      // on the path
+  double expected = 0.0;  // one step ahead: from the observations before it
+  double variance = 0.0;  // of the path about that
+  double error = 0.0;     // the variance that the observation adds, by its information
+};
+
+// All that one unit's density depends on. Everything must outlive the call that gets it.
+struct NoisyUnit {
+  int unit;
+  const Grid& grid;
+  const std::vector<Reading>& readings;
+  const std::vector<double>& values;
+  const NoiseModel& noise;  // its state has the levels
+};
+
+class PathSmoother {
+ public:
+  // Both must outlive this.
+  PathSmoother(const NoisyPlan& plan, const Executor& executor);
+
+  // Moves the path to the mode, from where it is or afresh if it is empty, until a step is under
+  // the share `tolerance` of the first or negligible. Gives minus the log density, and fills in the
+  // unit's rows of `forecasts`.
+  struct Result {
+    std::string failure{};
+    double loss = 0.0;
+  };
+  Result find(const NoisyUnit& at, double tolerance, NoisyPath& path,
+              std::vector<Forecast>& forecasts);
+
+  // The readings that are not observed, along a path from find(). Beyond its end the equations go
+  // on with no noise. Throws Failure.
+  Curves trace(const NoisyUnit& at, NoisyPath path, bool with_variance);
+  // Those along a path with new noise.
+  Curves simulate(const NoisyUnit& at, std::uint32_t seed);
+
+ private:
+  std::string place(const NoisyUnit& at);
+  Result descend(const NoisyUnit& at, double tolerance, NoisyPath& path,
+                 std::vector<Forecast>& forecasts);
+  // Sets the node after k for these shocks, by Newton's method, and leaves the step linearised.
+  bool take_step(int k, const std::vector<double>& shocks, NoisyPath& path);
+  // Runs the filter. One that `follows` makes the path as it goes, as the extended Kalman filter.
+  Result filter(const NoisyUnit& at, bool follows, NoisyPath& path,
+                std::vector<Forecast>* forecasts);
+  // Returns minus the log density of the observation, which is infinite if it has none.
+  double observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path,
+                 Forecast& forecast);
+  double read(const NoisyUnit& at, const Reading& reading, const NoisyPath& path);
+  void follow(const NoisyUnit& at, const Reading& reading, NoisyPath& path);
+  // Divides the change by each state's size, and returns its largest entry.
+  double measure(const NoisyPath& path);
+  Curves read_curves(const NoisyUnit& at, const NoisyPath& path);
+
+  const NoisyPlan& plan_;
+  const Executor& executor_;
+  WorkMeter meter_;
+  GridEquations equations_;
+  PathFilter filter_;
+  NoisyPath change_;
+  std::vector<double> sizes_, last_change_, no_shocks_;
+};
+
+}  // namespace lagfit
+
+#endif
