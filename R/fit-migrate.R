@@ -20,15 +20,17 @@ added_parts <- function(fit) {
   list(
     spec = list(state_sizes = double(), roughness = no_rows, clamps = FALSE,
                 control = added_controls,
-                noise = list(given = vector("list", n), sd_output = integer(n))),
+                noise = list(given = vector("list", n), sd_output = integer(n), ar1 = logical(n))),
     task = list(inequalities = no_rows, origin = rep("held", n_free), typical = rep(Inf, n_free),
                 leads = list(), allowance = Inf),
     estimate = list(
       stray = if (is.null(fit$estimate$stray)) recover_stray(fit), unchecked = NA_real_,
       is_hollow = FALSE, arrivals = 1L, has_moved = TRUE, ran_out = FALSE, work = 0, work_left = 0,
-      tail = double(),
+      tail = double(), forecast = double(), forecast_sd = double(), grid_error = 0,
+      warm = list(levels = double(), refinement = 0L),
       uncertainty = list(roots = list(), own_leverage = double(), spline_leverage = double(),
-                         restricted = no_rows, slopes = list(), effect_variances = double())
+                         restricted = no_rows, slopes = list(), effect_variances = double(),
+                         spread_variances = double(), own_log_determinant = 0)
     ),
     inference = unexamined
   )

@@ -119,6 +119,8 @@
 #'   variance is divided by its weight, so sigma is that of a weight of one. A row of weight zero is
 #'   treated as if its observations were `NA`. Counts take no weights. For errors that are known,
 #'   use the `sd` of [noise_normal()].
+#' @param process Character vector or `NULL`: noise in the equations, `"proportional"` or
+#'   `"additive"`, for all states or named by state. See [de_process].
 #' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
 #'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight, which is `Inf`
 #'   for a fit of the solution, and `path` a data frame of the estimates at each weight that was
@@ -140,7 +142,7 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
                    history = NULL, time = "time", observe = NULL, unit = NULL, effects = NULL,
                    t0 = NULL, noise = "normal", method = "profiling", events = NULL,
                    control = de_control(), constraints = NULL, contrasts = NULL,
-                   roughness = NULL, known = NULL, long = NULL, weights = NULL) {
+                   roughness = NULL, known = NULL, long = NULL, weights = NULL, process = NULL) {
   if (missing(model) || missing(data)) abort_lagfit("argument", "Give `model` and `data`.")
   fit_arguments(mget(names(formals(de_fit))), match.call())
 }

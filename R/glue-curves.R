@@ -3,9 +3,9 @@
 # For each of `estimates`, the curves in each `unit` at its one of `days`, or their `obstacle`.
 # `values` has a row per time and a column per output, and `index` finds each among the rows of
 # `gradient` and `own_variance`. The units are those of the spec `new`, if there is one. With
-# `is_solved`, splines give only the history.
+# `is_solved`, splines give only the history. With a `seed`, noisy equations take a new path.
 trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance = FALSE,
-                         is_solved = FALSE) {
+                         is_solved = FALSE, seed = NULL) {
   spec <- new %||% fit$spec
   tasks <- lapply(estimates, function(estimate) {
     if (is.null(new)) warm_task(fit, estimate = estimate) else new_units_task(fit, new, estimate)
@@ -19,6 +19,7 @@ trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance =
   request <- list(outputs = seq_len(n_outputs), times = unname(times),
                   with_variance = with_variance, marks = prediction_marks(fit, spec, times),
                   is_solved = is_solved)
+  request$seed <- seed
   lapply(check_engine(engine_trace(spec, tasks, request, spec$control$threads)), function(curves) {
     curves$values <- matrix(curves$values[index], ncol = n_outputs)
     c(curves, list(index = index))
@@ -28,10 +29,10 @@ trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance =
 # The curves at the observations, or NULL if they cannot be solved. `mean` has each one's own
 # variable, and `gradient` its derivatives in the coefficients. Without those, splines give only the
 # history.
-observed_curves <- function(fit, estimate, with_variance = FALSE) {
+observed_curves <- function(fit, estimate, with_variance = FALSE, seed = NULL) {
   observations <- fit$spec$observations
   curves <- trace_curves(fit, list(estimate), observations$unit, observations$time,
-                         with_variance = with_variance, is_solved = !with_variance)[[1L]]
+                         with_variance = with_variance, is_solved = !with_variance, seed = seed)[[1L]]
   if (nzchar(curves$obstacle)) {
     return(NULL)
   }
@@ -69,6 +70,7 @@ new_units_task <- function(fit, spec, estimate) {
   is_kept <- !fit$spec$free$own
   task <- fit$task
   if (!is.null(spec[["random"]])) task$tail <- estimate$tail
+  if (has_process(fit)) task$warm <- unobserved_state(estimate, length(spec$t0))
   replace(task, c("y", "theta", "lower", "upper", "origin", "typical"), list(
     double(length(spec$t0)), estimate$theta[shared], task$lower[shared], task$upper[shared],
     task$origin[is_kept], task$typical[is_kept]

@@ -21,7 +21,7 @@ without_random <- function(fit) {
 # The sigmas, shapes, variances and correlations that a fit estimates.
 count_spreads <- function(fit) {
   sizes <- unlist(lapply(groupings_of(fit), function(level) tabulate(level$block)))
-  noise_df(noise_of(fit)) + sum((sizes * (sizes + 1L)) %/% 2L)
+  noise_df(noise_of(fit)) + length(noisy_states(fit)) + sum((sizes * (sizes + 1L)) %/% 2L)
 }
 
 # `values` are laid out like the scores of a tail. A matrix for each grouping, with a row per group.

@@ -34,7 +34,10 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
     df_residual = counted$df_residual, df_t = if (has_scale) counted$df_residual else Inf,
     calibration = working * inverse$matrix[diagonal] / plain[diagonal]
   ), unexamined)
-  if (is_mixed(problem)) {
+  if (has_process(problem)) {
+    return(average_levels(problem, estimate, !held, inference))
+  }
+  if (is_restricted(problem)) {
     return(assess_mixed(problem, pieces, !held, inverse$matrix, inference))
   }
   if (is.null(roots)) {

@@ -11,7 +11,7 @@ residual_summary <- function(fit) {
   observations <- observations_of(fit)
   variable <- observations$variable
   y <- family_values(fit)
-  mean <- fit$estimate$mean
+  mean <- expected_values(fit)
   standard <- sign(y - mean) * sqrt(2 * abs(fit$estimate$loss))
   n <- length(y)
   follows <- c(FALSE, variable[-1L] == variable[-n] &

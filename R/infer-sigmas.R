@@ -9,7 +9,8 @@ least_df <- 1e-3
 
 # How much wider each variable's noise turned out than the weights of the fit assumed, in variance.
 noise_excess <- function(estimate) {
-  (estimate$scale / working_noise(estimate)$scale)^2
+  # Beside noise in the equations, a sigma of zero stands for the least that can be worked with.
+  replace((estimate$scale / working_noise(estimate)$scale)^2, estimate$scale == 0, 1)
 }
 
 # For each variable, the degrees of freedom that the fit takes from all that share its sigma: the
@@ -76,7 +77,8 @@ satterthwaite <- function(parts, df) {
 # For each variable, what corrects the square of its sigma for the degrees of freedom.
 variance_inflation <- function(fit) {
   fit$inference$sigmas$inflation %||%
-    ifelse(noise_of(fit)$has_scale, count_observations(fit) / fit$inference$df_residual, 1)
+    ifelse(noise_of(fit)$has_scale & !has_process(fit),
+           count_observations(fit) / fit$inference$df_residual, 1)
 }
 
 coefficient_df <- function(fit) {

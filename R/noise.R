@@ -44,6 +44,8 @@
 #' @param size For `noise_negbin()`, a positive number, or `NULL` to estimate it. For
 #'   `noise_binomial()`, the number of trials: a whole number or a string (a column's name), or one
 #'   for each variable, by name.
+#' @param ar1 Logical: are the errors of a unit and variable correlated, by `phi^abs(time apart)`?
+#'   See [de_process].
 #' @param df Positive number: the degrees of freedom. `NULL` estimates them.
 #' @return An object of class `de_noise`.
 #' @name noise
@@ -56,22 +58,23 @@ NULL
 
 #' @rdname noise
 #' @export
-noise_normal <- function(power = 0, pooled = FALSE, sd = NULL, limit = NULL) {
+noise_normal <- function(power = 0, pooled = FALSE, sd = NULL, limit = NULL, ar1 = FALSE) {
   check_finite(power, "power")
   for (one in limit) if (!is_number(one)) abort_argument("limit", "one number", one)
   if (!is.null(sd) && any(power != 0)) {
     abort_lagfit("argument", "Give `sd` or `power`, not both.",
                  "Write the power in a formula, as in `sd = ~ b * X^0.5`.")
   }
-  new_noise("normal", pooled, power = power, limit = unlist(limit) %||% NA_real_,
-            given = check_sd(sd, pooled))
+  with_ar1(new_noise("normal", pooled, power = power, limit = unlist(limit) %||% NA_real_,
+                     given = check_sd(sd, pooled)), ar1)
 }
 
 #' @rdname noise
 #' @export
-noise_lognormal <- function(limit = NULL, pooled = FALSE, sd = NULL) {
+noise_lognormal <- function(limit = NULL, pooled = FALSE, sd = NULL, ar1 = FALSE) {
   for (one in limit) check_positive(one, "limit")
-  new_noise("lognormal", pooled, limit = unlist(limit) %||% NA_real_, given = check_sd(sd, pooled))
+  with_ar1(new_noise("lognormal", pooled, limit = unlist(limit) %||% NA_real_,
+                     given = check_sd(sd, pooled)), ar1)
 }
 
 #' @rdname noise
@@ -111,6 +114,16 @@ noise_student <- function(df = 4, pooled = FALSE) {
   new_noise("student", pooled, shape = check_shape(df, "df"))
 }
 
+with_ar1 <- function(noise, ar1) {
+  if (!check_flag(ar1, "ar1")) {
+    return(noise)
+  }
+  if (!anyNA(noise$limit) || any(vapply(noise$given, is.call, NA))) {
+    abort_lagfit("argument", "`ar1` cannot be combined with `limit`, or with a formula of `sd`.")
+  }
+  replace(noise, c("ar1", "shape"), list(TRUE, NA_real_))
+}
+
 check_sd <- function(sd, pooled) {
   if (is.null(sd)) {
     return(noise_settings$given)
@@ -143,7 +156,7 @@ check_shape <- function(shape, name) {
 # What a family may be given, with the value that stands for none. `shape` is NA where it is
 # estimated, and `given` is an `sd` or a number of trials. Each becomes a column, with an entry per
 # observed variable.
-noise_settings <- list(power = 0, limit = NA_real_, shape = 0, given = list(NULL))
+noise_settings <- list(power = 0, limit = NA_real_, shape = 0, given = list(NULL), ar1 = FALSE)
 
 new_noise <- function(family, pooled = FALSE, ...) {
   structure(c(list(family = family, pooled = check_flag(pooled, "pooled")),
@@ -158,7 +171,8 @@ print.de_noise <- function(x, ...) {
     if (length(x$given[[1L]]) > 0L) {
       paste(ask_noise(x, "given"), toString(vapply(x$given, deparse1, "")))
     },
-    if (isTRUE(x$shape > 0)) paste(ask_noise(x, "shape"), x$shape), if (x$pooled) "pooled"
+    if (isTRUE(x$shape > 0)) paste(ask_noise(x, "shape"), x$shape), if (x$pooled) "pooled",
+    if (isTRUE(x$ar1)) "ar1"
   )), "\n", sep = "")
   invisible(x)
 }

@@ -55,6 +55,9 @@ method_kinds <- list(
   ),
   # Profiling at an infinite weight is trajectory matching.
   exact = method_kind("profiling", "profiling", NULL, has_weight = TRUE, checks = profiling_checks),
+  noisy = method_kind("process", "integration over noisy paths", NULL,
+                      check_problem = function(problem) check_process(problem),
+                      checks = function(fit) list(grid = check_grid(fit))),
   aggregate = method_kind("aggregate", "the mean over a population", NULL, is_solved = FALSE,
                           checks = function(fit) NULL)
 )
@@ -64,7 +67,7 @@ named_methods <- names(Filter(function(kind) is.function(kind$make), method_kind
 
 # The kind of a `de_method`, under the `rule` for its weight if that is known.
 kind_of <- function(method, rule = NULL) {
-  method_kinds[[if (identical(rule, "exact")) rule else method$name]]
+  method_kinds[[if (isTRUE(rule %in% c("exact", "noisy"))) rule else method$name]]
 }
 
 chooses_weight <- function(fit) {

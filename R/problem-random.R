@@ -175,14 +175,15 @@ can_mix <- function(method) !method$is_smooth && !is.character(method$settings[[
 
 check_random_method <- function(problem) {
   method <- method_of(problem)
-  if (!is_mixed(problem) || can_mix(method)) {
+  if (!is_restricted(problem) || can_mix(method)) {
     return(invisible())
   }
+  what <- if (is_mixed(problem)) "Random effects" else "Errors with `ar1`"
   if (method$is_smooth) {
-    abort_lagfit("method", "Random effects need a likelihood, which the two-step method lacks.",
+    abort_lagfit("method", paste(what, "need a likelihood, which the two-step method lacks."),
                  "Use the default method.")
   }
-  abort_lagfit("method", sprintf("`weight = \"%s\"` is not supported with random effects.",
+  abort_lagfit("method", sprintf("%s cannot be fitted with `weight = \"%s\"`.", what,
                                  method$settings$weight),
                "Leave `weight` to the default, or give a number.")
 }

@@ -49,10 +49,13 @@ specify_problem <- function(arguments) {
   spec$sd_parameters <- fitted$parameters
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
   spec$random <- read_random(effects, unknowns$free, data, read)
+  spec$process <- read_process(arguments[["process"]], model, read)
+  if (!is.null(spec$process)) spec$splines$rule <- "noisy"
+  spec <- with_gaps(spec, read$columns, arguments$time)
   problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
                   units = read$units, effects = effects)
   check_enough_data(problem)
-  check_random_method(problem)
+  if (!has_process(problem)) check_random_method(problem)
   if (method_of(problem)$has_splines) check_splines(problem)
   method_of(problem)$check_problem(problem)
   problem

@@ -152,7 +152,7 @@ warn_incomparable <- function(fits) {
   loose <- any(vapply(fits, function(fit) uncertainty_of(fit$estimate)$share < 0.9, NA))
   problem <- if (differ_in(fits, function(fit) sort(observations_of(fit)$y))) {
     "are of different data"
-  } else if (mixes_methods(fits)) {
+  } else if (mixes_methods(Filter(Negate(has_process), fits))) {
     "use different methods, which assume different things about the history and the equations"
   } else if (loose && differ_in(fits, function(fit) fit$weight)) {
     "use different penalty weights, and at least one is too low to bind the splines"
@@ -186,17 +186,29 @@ fitted_noise <- function(fit, mean = natural_mean(fit), scale = noise_scale(fit)
   observation_noise(fit, replace(fit$estimate, "scale", list(scale)), mean)
 }
 
+# On the family's scale, what each observation was expected to be: given those before it, if they
+# depend on each other in time.
+expected_values <- function(fit) {
+  if (length(fit$estimate$forecast) > 0L) fit$estimate$forecast else fit$estimate$mean
+}
+
 fit_residuals <- function(fit, type) {
   estimate <- fit$estimate
   variable <- observations_of(fit)$variable
-  gap <- family_values(fit) - estimate$mean
+  mean <- expected_values(fit)
+  gap <- family_values(fit) - mean
   censored <- is_censored(fit)
+  spread <- estimate$forecast_sd
+  scale <- ifelse(noise_of(fit)$has_scale, estimate$scale, 1)[variable]
+  if (has_process(fit)) {
+    scale <- ifelse(noise_of(fit)$has_scale[variable],
+                    stats::ave(spread / estimate$factor, variable, FUN = stats::median), 1)
+  }
   switch(
     type,
-    response = observed_values(fit) - natural_mean(fit),
-    deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) *
-      ifelse(noise_of(fit)$has_scale, estimate$scale, 1)[variable],
+    response = observed_values(fit) - ifelse(takes_log(fit), exp(mean), mean),
+    deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) * scale,
     pearson = replace(gap, censored, pmin(gap[censored], 0)) /
-      by_family(fitted_noise(fit, estimate$mean), "sd")
+      if (length(spread) > 0L) spread else by_family(fitted_noise(fit, mean), "sd")
   )
 }

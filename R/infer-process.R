@@ -1,0 +1,75 @@
+# Inference where the equations have noise.
+#
+# The precision of the estimates depends strongly on the levels of that noise, and a weak level is
+# often estimated as zero. So the covariance is averaged over each level in turn, by its restricted
+# likelihood under a flat prior. The 95% limits of such a mixture are close to two standard
+# deviations, whatever its shape.
+
+# A level whose relative standard error is under this would add about 1% to any other.
+precise_level <- 0.1
+
+# `inference` holds the levels at their estimates, and the coefficients that are not `active`.
+average_levels <- function(problem, estimate, active, inference) {
+  plain <- inference$covariance
+  size <- sqrt(diag(plain))
+  size <- replace(size, size == 0, 1)
+  for (a in seq_along(noisy_states(problem))) {
+    nodes <- walk_level(problem, estimate, a, active, size)
+    if (length(nodes) < 2L) next
+    level <- vapply(nodes, `[[`, 1, "level")
+    density <- vapply(nodes, `[[`, 1, "log_density")
+    weights <- exp(density - max(density)) * (c(diff(level), 0) + c(0, diff(level)))
+    mean <- Reduce(`+`, Map(`*`, weights / sum(weights), lapply(nodes, `[[`, "squares")))
+    # Levels add to each other's effect, and none may take from it.
+    excess <- eigen((mean - plain) / outer(size, size), symmetric = TRUE)
+    inference$covariance <- inference$covariance +
+      tcrossprod(size * excess$vectors * rep(sqrt(pmax(excess$values, 0)), each = length(size)))
+  }
+  inference
+}
+
+# Refits at ascending values of the `a`th level, about a standard error apart, as far as it is likely.
+walk_level <- function(problem, estimate, a, active, size) {
+  state <- noisy_states(problem)[[a]]
+  shared <- seq_along(size)
+  node_at <- function(found) {
+    pieces <- uncertainty_of(found)
+    inverse <- invert_information(problem, pieces, active)
+    spectrum <- La.svd(inverse$matrix / outer(size, size), 0L, 0L)$d[seq_len(inverse$rank)]
+    level <- levels_of(found)[[state]]
+    list(level = level, estimate = found, rank = inverse$rank,
+         step = 1.25 * (sqrt(level^2 + sqrt(abs(pieces$spread_variances[[a]]))) - level),
+         log_density = found$log_likelihood + (sum(log(spectrum)) - pieces$own_log_determinant) / 2,
+         squares = inverse$matrix + tcrossprod(found$theta[shared] - estimate$theta[shared]))
+  }
+  centre <- if (any(active) && estimate$stop == "converged") node_at(estimate)
+  if (!isTRUE(centre$step > 1.25 * precise_level * centre$level)) {
+    return(NULL)
+  }
+  problem <- with_control(problem, tolerance = 0.2, max_iterations = 10L)
+  walk <- function(side) {
+    nodes <- list(centre)
+    while (length(nodes) <= 12L) {
+      last <- nodes[[length(nodes)]]
+      level <- max(last$level + side * last$step, 0)
+      highest <- max(vapply(nodes, `[[`, 1, "log_density"))
+      if (level == last$level || last$log_density < highest - 4) break
+      found <- run_task(problem, hold_spread(warm_task(problem, estimate = last$estimate),
+                                             process_level, state, state, level))
+      node <- if (!has_failed(found)) node_at(found)
+      if (!identical(node$rank, centre$rank) || !is.finite(node$log_density + node$step)) break
+      nodes <- c(nodes, list(node))
+    }
+    nodes[-1L]
+  }
+  c(rev(walk(-1)), list(centre), walk(1))
+}
+
+check_grid <- function(fit) {
+  finding(
+    fit$converged && fit$estimate$grid_error > 5, "warning", fit$estimate$grid_error,
+    "The grid of the noisy path could not be refined until its error no longer matters.",
+    paste("The equations may be stiff, or switch on a state. Replace a state that is much faster",
+          "than the data by its steady value.")
+  )
+}
