@@ -54,8 +54,10 @@ count_df <- function(problem, estimate, inverse, on_bound, roots) {
   shared <- pieces$share * inverse$rank
   if (!method_of(problem)$is_solved) {
     # Profiling counts initial values among the splines' degrees of freedom, unless they are pinned.
+    free <- free_of(problem)
     is_own <- is_own & method_of(problem)$has_weight &
-      (splines_of(estimate)$pins_initial | is.finite(bounds$lower) | is.finite(bounds$upper))
+      (splines_of(estimate)$pins_initial | is.finite(bounds$lower) | is.finite(bounds$upper) |
+         free$name[free$source] %in% feeding_states(model_of(problem)))
   } else if (length(roughness_of(problem)) > 0L) {
     shared <- inverse$rank - penalty_df(problem, inverse)
   }

@@ -11,6 +11,16 @@ derived_states <- function(model, given) {
   union(formula_states(model, "initial"), setdiff(formula_states(model, "history"), given))
 }
 
+# The states whose initial values stand in the initial() of another.
+feeding_states <- function(model) {
+  table <- model$table
+  is_used <- table$op == "initial"
+  for (row in rev(seq_len(max(0L, which(is_used))))) {
+    if (is_used[[row]]) is_used[table$args[, row]] <- TRUE
+  }
+  model$states[table$value[is_used & table$op == "state"] + 1]
+}
+
 # The initial values that are written as plain numbers, in a named list.
 literal_starts <- function(model) {
   table <- model$table

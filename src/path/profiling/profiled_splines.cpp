@@ -31,6 +31,14 @@ double quadratic_form(const Readings& readings, int i, const BandMatrix& matrix)
   return sum;
 }
 
+// Does the formula of another state's initial value use this one's?
+bool feeds_formula(const System& system, int state) {
+  std::vector<NodeId> others = system.initial;
+  others.erase(others.begin() + state);
+  const std::vector<int> used = system.graph.leaves(others, Op::parameter);
+  return std::binary_search(used.begin(), used.end(), system.layout.initial[state]);
+}
+
 }  // namespace
 
 ProfiledSplines::ProfiledSplines(const TermPlan& plan, int degree, const NoiseModel& noise,
@@ -41,7 +49,10 @@ ProfiledSplines::ProfiledSplines(const TermPlan& plan, int degree, const NoiseMo
   const Problem& problem = plan.problem;
   for (int state = 0; state < problem.system.n_declared; ++state) {
     const int k = plan.free_index[problem.system.layout.initial[state]];
-    const bool is_derived = k != kAbsent && space.is_unconstrained(k);
+    // A formula reads its values from theta, so the spline must be pinned to those.
+    const bool is_derived =
+        k != kAbsent && space.is_unconstrained(k) &&
+        (problem.system.layout.derived.empty() || !feeds_formula(problem.system, state));
     unconstrained_.push_back(is_derived ? k : kAbsent);
   }
 }

@@ -35,8 +35,8 @@ class ProfiledSplines : public Predictor {
   using Snapshot = std::vector<UnitState>;
 
   // An estimated initial value is read off the spline, unless it has bounds, effects or an
-  // equality, or the loaded fit says otherwise. Then it is an unknown like any other and the spline
-  // is pinned to it.
+  // equality, another's formula uses it, or the loaded fit says otherwise. Then it is an unknown
+  // like any other and the spline is pinned to it.
   ProfiledSplines(const TermPlan& plan, int degree, const NoiseModel& noise,
                   const ParameterSpace& space, const Executor& executor);
 

@@ -52,7 +52,9 @@ std::string GradientMatching::place(SplineCriterion& criterion, int unit,
 }
 
 // An initial value that is a formula is matched to its smooth. The gap counts as one observation of
-// a slope, over the time between observations. Calls visit(state, weight, gap, local derivatives).
+// a slope, over the time between observations. The estimated initial values in a formula are read
+// off their own smooths. Calls visit(weight, gap, its local derivatives, and those in the first
+// coefficient of each smooth).
 template <class Visit>
 void GradientMatching::visit_starts(int unit, const std::vector<double>& values,
                                     Visit visit) const {
@@ -62,8 +64,15 @@ void GradientMatching::visit_starts(int unit, const std::vector<double>& values,
   const Unit& series = plan_.problem.units[unit];
   const double spacing = (series.times.back() - series.t0) / length(series.times);
   ScalarEvaluator initial(plan_.initial);
-  initial.set_parameters(values.data());
-  std::vector<double> slope(plan_.problem.space.n_free());
+  std::vector<double> read = values;
+  for (int state = 0; state < system.n_declared; ++state) {
+    const int at = system.layout.initial[state];
+    const double first = splines_.coefficients[unit][state];
+    if (plan_.free_index[at] != kAbsent)
+      read[at] = plan_.log_scale[state] ? std::exp(first) : first;
+  }
+  initial.set_parameters(read.data());
+  std::vector<double> slope(plan_.problem.space.n_free()), in_smooths(system.n_declared);
   for (int state = 0; state < system.n_declared; ++state) {
     if (std::count(derived.begin(), derived.end(), system.layout.initial[state]) == 0) continue;
     const bool is_log = plan_.log_scale[state];
@@ -72,8 +81,15 @@ void GradientMatching::visit_starts(int unit, const std::vector<double>& values,
       slope[k] =
           *initial.output(system.n_declared + state * length(slope) + k) / (is_log ? value : 1.0);
     }
+    for (int other = 0; other < system.n_declared; ++other) {
+      const int at = system.layout.initial[other], k = plan_.free_index[at];
+      in_smooths[other] = other == state ? -1.0 : 0.0;
+      if (k == kAbsent) continue;
+      in_smooths[other] = slope[k] * (plan_.log_scale[other] ? read[at] : 1.0);
+      slope[k] = 0.0;
+    }
     const double gap = (is_log ? std::log(value) : value) - splines_.coefficients[unit][state];
-    visit(state, scale_[state] / (spacing * spacing), gap, slope.data());
+    visit(scale_[state] / (spacing * spacing), gap, slope.data(), in_smooths);
   }
 }
 
@@ -110,7 +126,7 @@ void GradientMatching::add_up(SplineCriterion& criterion, int unit, UnitSums& su
     sums.value += total;
   }
   visit_starts(unit, sums.values,
-               [&](int /*state*/, double weight, double gap, const double* slope) {
+               [&](double weight, double gap, const double* slope, const auto& /*in_smooths*/) {
                  sums.value += 0.5 * weight * gap * gap;
                  add_scaled(n, weight * gap, slope, sums.gradient.data());
                  for (int k = 0; k < n; ++k)
@@ -165,8 +181,10 @@ Table GradientMatching::differentiate_gradient(int unit) {
     place(criterion, unit, current_[unit].values);
     criterion.differentiate_gradient(splines_.coefficients[unit], mixed);
     visit_starts(unit, current_[unit].values,
-                 [&](int state, double weight, double /*gap*/, const double* slope) {
-                   add_scaled(mixed.columns(), -weight, slope, mixed[state]);
+                 [&](double weight, double /*gap*/, const double* slope, const auto& in_smooths) {
+                   for (int state = 0; state < length(in_smooths); ++state) {
+                     add_scaled(mixed.columns(), weight * in_smooths[state], slope, mixed[state]);
+                   }
                  });
     return mixed;
   });
