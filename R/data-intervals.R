@@ -40,8 +40,9 @@ read_marks <- function(arguments, model, read) {
 # That takes other rows with a use: an observation, or a place among those of `inputs`.
 interval_rows <- function(read, v, rows, unit, times, inputs) {
   observations <- read$observations
-  is_own <- rows %in% observations$row[observations$variable == v]
-  is_other <- !is_own & rows %in% c(observations$row, inputs)
+  is_own <- rows %in% c(observations$row[observations$variable == v],
+                        read$measured[[names(read$columns)[[v]]]])
+  is_other <- !is_own & rows %in% c(observations$row, unlist(read$measured), inputs)
   is_later <- diff(unit[rows]) == 0L & diff(times[rows]) > 0
   if (any(is_other) && !any(is_own[-1L] & is_own[-length(rows)] & is_later)) {
     return(rows[is_own])

@@ -117,8 +117,8 @@
 #'   labels and of values, as in `c(variable = "name", value = "value")`.
 #' @param weights String or `NULL`: the column of relative weights, as in [nls()]. An observation's
 #'   variance is divided by its weight, so sigma is that of a weight of one. A row of weight zero is
-#'   treated as if its observations were `NA`. Counts take no weights. For errors that are known,
-#'   use the `sd` of [noise_normal()].
+#'   treated as if its observations were `NA`, but always ends the interval of its `increment()`.
+#'   Counts take no weights. For errors that are known, use the `sd` of [noise_normal()].
 #' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
 #'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight, which is `Inf`
 #'   for a fit of the solution, and `path` a data frame of the estimates at each weight that was

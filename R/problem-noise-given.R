@@ -3,6 +3,7 @@
 # the standard deviation.
 
 # What `read_from` makes of the data, in which rows of weight zero are as if nothing was measured.
+# If there are any, `measured` has each variable's rows with those among them.
 read_weighted_data <- function(arguments, read_from) {
   data <- arguments$data
   read <- read_from(data)
@@ -18,7 +19,8 @@ read_weighted_data <- function(arguments, read_from) {
   }
   if (all(weights == 0)) abort_rows(column, "is zero", rows, "That leaves nothing to fit.")
   for (observed in unique(read$columns)) data[[observed]][rows[weights == 0]] <- NA
-  suppressWarnings(read_from(data), classes = "lagfit_warning")
+  measured <- split(rows, names(read$columns)[read$observations$variable])
+  c(suppressWarnings(read_from(data), classes = "lagfit_warning"), list(measured = measured))
 }
 
 # The `rows` of a column of "weights", "sd" or "size". Only new data may have gaps.

@@ -20,9 +20,9 @@
 #' `expand.grid(time = 1:9, Dose = 1:2)` gives two curves. But a parameter that has one value at
 #' each time in each unit that `newdata` names is an input, even if it was constant in the data.
 #'
-#' An `increment()` covers the time since the previous row of its unit. At the data's own times
-#' those are the fitted intervals. Otherwise the first is as long as the second, and a lone time
-#' counts from the data's last row before it.
+#' An `increment()` covers the time since the previous row of its unit. If those rows are the
+#' data's own, with every observed time, these are the fitted intervals. Otherwise the first is as
+#' long as the second, and a lone time counts from the data's last row before it.
 #'
 #' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
 #' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them

@@ -190,8 +190,10 @@ observation_columns <- function(fit, interval, level) {
     })
   }
   wanted <- !is_observed & !is.na(columns$.variable) & can_predict(fit, own)
-  found <- if (any(wanted)) tryCatch(predicted(wanted), lagfit_error_solve = function(error) NULL)
-  for (name in names(found)) columns[[name]][wanted] <- found[[name]]
+  # An increment keeps the data's intervals only beside the observed rows.
+  asked <- wanted | is_observed & model_uses(model_of(fit), "increment")
+  found <- if (any(wanted)) tryCatch(predicted(asked), lagfit_error_solve = function(error) NULL)
+  for (name in names(found)) columns[[name]][wanted] <- found[[name]][wanted[asked]]
   columns
 }
 

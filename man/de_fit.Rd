@@ -87,8 +87,8 @@ labels and of values, as in \code{c(variable = "name", value = "value")}.}
 
 \item{weights}{String or \code{NULL}: the column of relative weights, as in \code{\link[=nls]{nls()}}. An observation's
 variance is divided by its weight, so sigma is that of a weight of one. A row of weight zero is
-treated as if its observations were \code{NA}. Counts take no weights. For errors that are known,
-use the \code{sd} of \code{\link[=noise_normal]{noise_normal()}}.}
+treated as if its observations were \code{NA}, but always ends the interval of its \code{increment()}.
+Counts take no weights. For errors that are known, use the \code{sd} of \code{\link[=noise_normal]{noise_normal()}}.}
 }
 \value{
 An object of class \code{de_fit}, which is plain R data. \code{converged} is logical, and \code{reason}

@@ -69,9 +69,9 @@ weather to come. Each value in another known column is a case of its own, so
 \code{expand.grid(time = 1:9, Dose = 1:2)} gives two curves. But a parameter that has one value at
 each time in each unit that \code{newdata} names is an input, even if it was constant in the data.
 
-An \code{increment()} covers the time since the previous row of its unit. At the data's own times
-those are the fitted intervals. Otherwise the first is as long as the second, and a lone time
-counts from the data's last row before it.
+An \code{increment()} covers the time since the previous row of its unit. If those rows are the
+data's own, with every observed time, these are the fitted intervals. Otherwise the first is as
+long as the second, and a lone time counts from the data's last row before it.
 
 Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
 delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
