@@ -25,7 +25,9 @@ add_sd_formulas <- function(model, noise, variables, arguments) {
     abort_lagfit("argument", sprintf("The formula of `sd` uses `%s`, a column of the data.",
                                      columns[[1L]]),
                  c(sprintf("For the model's value, write %s.", quote_names(variables, last = "or")),
-                   sprintf("For known errors, write `sd = \"%s\"`.", columns[[1L]])))
+                   sprintf("For known errors, write `sd = \"%s\"`.", columns[[1L]]),
+                   sprintf("To read a value or an input from it, add `known = \"%s\"`.",
+                           columns[[1L]])))
   }
   counted <- counted_outputs(wider)
   for (variable in variables[at][labels %in% counted & !variables[at] %in% counted]) {

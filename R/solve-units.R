@@ -29,6 +29,7 @@ read_solve_units <- function(units, model, clock) {
   known <- c(model$parameters, model$states)
   names(units) <- spell_as(names(units), c(known, model$quantities))
   check_unit_columns(units, model)
+  refuse_formula_states(model, names(units), "units")
   is_own <- names(units) %in% known
   n <- length(units[[1L]])
   carried <- lapply(units[!is_own], unname)
