@@ -79,3 +79,29 @@ test_that("the gradient is exact for random models", {
     expect_outer_gradient(random$model, data, random$params)
   }
 })
+
+test_that("the gradient is exact through initial(), history() and increment()", {
+  model <- de_model(d(x) ~ r * x * (1 - lag(x, tau)) - x * y, d(y) ~ x - y,
+                    history(x) ~ h * exp(g * t), initial(x) ~ n - y,
+                    born ~ p * increment(r * lag(x, tau)))
+  truth <- c(r = 1.6, tau = 0.93, h = 0.4, g = 0.5, n = 0.7, p = 2, y = 0.2)
+  data <- with_noise(exact_data(model, seq(0, 8, 0.4), truth, c("x", "y", "born"))[-1L, ], 0.05)
+  for (noise in c("normal", "lognormal")) {
+    expect_outer_gradient(model, data, truth, noise = noise, t0 = 0)
+  }
+  open <- de_model(d(x) ~ r * x * (1 - lag(x, tau)), born ~ p * increment(r * x))
+  expect_outer_gradient(open, data[-3L], truth[c("r", "tau", "p")], t0 = 0)
+})
+
+test_that("the gradient is exact across events, whose echoes move with the delay", {
+  events <- data.frame(var = "X", time = c(3.1, 5, 7.3, 9), value = c(0.5, 800, 1500, 600),
+                       method = c("multiply", "add", "replace", "add"), duration = c(0, 0, 0, 1.5))
+  data <- with_noise(de_solve(de_catalog("hutchinson"), seq(0, 12, 0.4),
+                              c(hutchinson_truth, X = 1000), events = events), 0.05)
+  for (noise in c("normal", "lognormal")) {
+    for (history in list(NULL, c(X = 800))) {
+      expect_outer_gradient(de_catalog("hutchinson"), data, hutchinson_truth, noise = noise,
+                            events = events, history = history)
+    }
+  }
+})
