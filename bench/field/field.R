@@ -2,10 +2,11 @@
 # nolint start: object_usage_linter.
 
 source("bench/common.R")
-for (file in c("data", "problem", "likelihood", "solutions", "score", "report")) {
+for (file in c("data", "problem", "likelihood", "marginal", "solutions", "score", "report")) {
   source(sprintf("bench/field/%s.R", file))
 }
-for (file in c("growth", "drugs", "chemistry", "ecology", "epidemics", "delays", "factorial")) {
+for (file in c("growth", "drugs", "chemistry", "ecology", "epidemics", "delays", "factorial",
+               "experiments", "mixed")) {
   source(sprintf("bench/field/problems/%s.R", file))
 }
 
@@ -39,6 +40,9 @@ available_curves <- function(problem) {
 
 # The likelihood of a case, as functions of its coefficients.
 case_target <- function(case) {
+  if (length(case$random) > 0L) {
+    return(marginal_target(case))
+  }
   likelihood <- likelihood_of(case)
   list(unknowns = case$unknowns,
        at = function(coefficients) likelihood$at(case_means(case, coefficients)),

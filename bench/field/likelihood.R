@@ -1,11 +1,12 @@
 # The likelihoods of the references. As in logLik() of a fit, each sigma or size is at its maximum,
 # and the lognormal density is that of the value, not of its logarithm.
 
-# `noise` is as in de_fit(): a name, or a call of noise_normal() or noise_lognormal() that pools.
+# `noise` is as in de_fit(): a name, or a call that pools or names the column of `sd` or `size`.
 noise_of <- function(case) {
   noise <- case$arguments$noise
   if (is.call(noise)) {
-    return(list(family = sub("noise_", "", deparse(noise[[1L]])), pooled = isTRUE(noise$pooled)))
+    return(list(family = sub("noise_", "", deparse(noise[[1L]])), pooled = isTRUE(noise$pooled),
+                sd = noise$sd, size = noise$size))
   }
   list(family = if (is.null(noise)) "normal" else noise, pooled = FALSE)
 }
@@ -27,6 +28,17 @@ count_deviates <- function(y, means, size) {
   sign(y - means) * sqrt(2 * pmax(half, 0))
 }
 
+binomial_likelihood <- function(y, trials, seen) {
+  density <- function(shares) suppressWarnings(stats::dbinom(y, trials, shares, log = TRUE))
+  list(
+    at = function(means) list(value = max(sum(density(means[seen])), -Inf, na.rm = TRUE)),
+    deviates = function(means, scales) {
+      shares <- means[seen]
+      sign(y / trials - shares) * sqrt(2 * pmax(density(y / trials) - density(shares), 0))
+    }
+  )
+}
+
 # Two functions of the means. `at` gives the log-likelihood as `value`, and each variable's sigma
 # or size as `scales`. `deviates` gives residuals whose squares sum to minus twice the
 # log-likelihood at fixed scales, plus a constant.
@@ -38,6 +50,10 @@ likelihood_of <- function(case) {
   rows <- split(seq_along(y), group)
   group <- match(group, names(rows))
   nowhere <- list(value = -Inf)
+  column <- function(name) if (is.null(name)) 1 else case$data[[name]][row(case$y)[seen]]
+  if (noise$family == "binomial") {
+    return(binomial_likelihood(y, column(noise$size), seen))
+  }
   if (noise$family %in% c("poisson", "negbin")) {
     return(list(
       at = function(means) {
@@ -50,15 +66,16 @@ likelihood_of <- function(case) {
     ))
   }
   link <- if (noise$family == "lognormal") function(x) suppressWarnings(log(x)) else identity
-  jacobian <- if (noise$family == "lognormal") sum(log(y)) else 0
+  spread <- column(noise$sd) / sqrt(column(case$arguments$weights))
+  jacobian <- sum(log(spread)) + if (noise$family == "lognormal") sum(log(y)) else 0
   list(
     at = function(means) {
-      errors <- link(y) - link(means[seen])
+      errors <- (link(y) - link(means[seen])) / spread
       if (!all(is.finite(errors^2))) return(nowhere)
-      sigma <- vapply(rows, function(i) sqrt(mean(errors[i]^2)), 1)
+      sigma <- vapply(rows, function(i) if (is.null(noise$sd)) sqrt(mean(errors[i]^2)) else 1, 1)
       list(value = sum(stats::dnorm(errors, 0, sigma[group], log = TRUE)) - jacobian,
            scales = sigma)
     },
-    deviates = function(means, scales) (link(y) - link(means[seen])) / scales[group]
+    deviates = function(means, scales) (link(y) - link(means[seen])) / (spread * scales[group])
   )
 }

@@ -14,10 +14,11 @@ field_problems <- new.env()
 # `mirror`    a function of the unknowns that gives others with the same curve
 # `starts`    how many starts the reference takes
 # `within`    for an unknown history: how far, relatively, estimates may be from the reference's
+# `nodes`     for random effects: the points of the reference's quadrature in each dimension
 # `quick`     the curves of the quick run, by position
 problem <- function(name, curves, equations, solution, typical, observed, arguments = list(),
                     signed = NULL, fractions = NULL, mirror = NULL, starts = 30L, within = NULL,
-                    quick = NULL) {
+                    nodes = 1L, quick = NULL) {
   field_problems$all[[name]] <- as.list(environment())
 }
 
@@ -44,6 +45,7 @@ closed_form <- function(expr) {
 # names of lagfit's coefficients.
 effect_designs <- function(effects, data) {
   designs <- lapply(effects, function(formula) {
+    if (has_random(formula)) formula[[3L]] <- lme4::nobars(formula[[3L]]) # nolint: object_usage.
     factors <- Filter(function(x) is.factor(data[[x]]), all.vars(formula[[3L]]))
     sums <- sapply(factors, function(x) "contr.sum", simplify = FALSE)
     design <- stats::model.matrix(formula[-2L], data, if (length(sums) > 0L) sums)
@@ -80,6 +82,16 @@ list_unknowns <- function(typical, signed, designs) {
   }))
 }
 
+# A column for each observed variable. In long data, a row fills the column of its label.
+observed_matrix <- function(data, observed, long) {
+  if (is.null(long)) {
+    return(as.matrix(data[observed]))
+  }
+  vapply(observed, function(label) {
+    ifelse(data[[long[["variable"]]]] == label, data[[long[["value"]]]], NA)
+  }, double(nrow(data)))
+}
+
 field_case <- function(problem, curve, data = problem_curves(problem)[[curve]]) {
   arguments <- problem$arguments
   if (is.function(arguments)) arguments <- arguments(data)
@@ -91,9 +103,12 @@ field_case <- function(problem, curve, data = problem_curves(problem)[[curve]]) 
     }
   }
   t0 <- if (is.null(arguments$t0)) min(data$time) else arguments$t0
-  list(problem = problem, curve = curve, data = data, arguments = arguments, typical = typical,
-       t0 = t0, elapsed = as.double(data$time - t0), y = as.matrix(data[problem$observed]),
-       designs = designs, unknowns = list_unknowns(typical, problem$signed, designs))
+  with_random_terms(list( # nolint: object_usage_linter.
+    problem = problem, curve = curve, data = data, arguments = arguments, typical = typical,
+    t0 = t0, elapsed = as.double(data$time - t0),
+    y = observed_matrix(data, problem$observed, arguments$long), designs = designs,
+    unknowns = list_unknowns(typical, problem$signed, designs)
+  ))
 }
 
 # The unknowns on their natural scales, by observation where they have effects.
@@ -114,6 +129,10 @@ fit_coefficients <- function(case, fit) {
   for (state in names(Filter(function(x) isTRUE(attr(x, "by_unit")), case$designs))) {
     units <- as.data.frame(coef(fit, by = "unit"))
     values[by_unit_names(state, units[case$arguments$unit])] <- units[[state]]
+  }
+  if (length(case$random) > 0L) {
+    spreads <- tidy(fit, effects = "ran_pars")
+    values[paste0(spreads$term, "@", spreads$group)] <- spreads$estimate
   }
   stopifnot(case$unknowns$name %in% names(values))
   values[case$unknowns$name]

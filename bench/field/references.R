@@ -27,6 +27,10 @@ for (problem in choose_problems(flags$pattern)) {
     known <- Filter(function(values) setequal(names(values), case$unknowns$name),
                     c(list(old), lapply(fits, parse_values)))
     known <- lapply(known, `[`, case$unknowns$name)
+    if (length(case$random) > 0L) {
+      best <- find_marginal_optimum(target, problem$starts * effort, known)
+      return(reference_row(case, "mixed", best$value, best$estimates))
+    }
     best <- find_optimum(target, problem$starts * effort, known)
     kind <- if (is.null(problem$within)) judge_optimum(target, best) else "estimates"
     best <- climb(case_target(case), best$estimates, case$unknowns$positive & best$estimates > 0)

@@ -1,8 +1,10 @@
 # Runs one fit and judges it.
 
-tolerances <- c(regular = 0.05, loose = 0.05, ridge = 0.5)
+tolerances <- c(regular = 0.05, loose = 0.05, ridge = 0.5, mixed = 0.05)
 clear_gain <- 0.05
 alarms <- c("convergence", "identifiability", "one_sided")
+# This says that the model does not suit the data, and nothing of whether its optimum was found.
+about_model <- "units"
 
 # The fit or NULL, the classes of what lagfit raised, and the time. `limit` is in seconds.
 watch_fit <- function(arguments, limit = Inf) {
@@ -69,9 +71,10 @@ score_fit <- function(outcome, case, reference, target, start) {
     other_sign <- any(estimates < 0 & reference$estimates > 0 & case$unknowns$positive)
     fault <- find_fault(estimates, gap, case, reference, start)
   }
-  verdict <- if (fault == "") "right" else if (length(outcome$raised) > 0L) "warned" else "silent"
-  false_alarm <- verdict == "right" && reference$kind == "regular" && gap > -clear_gain &&
-    any(outcome$raised %in% alarms)
+  is_warned <- any(!outcome$raised %in% about_model)
+  verdict <- if (fault == "") "right" else if (is_warned) "warned" else "silent"
+  false_alarm <- verdict == "right" && reference$kind %in% c("regular", "mixed") &&
+    gap > -clear_gain && any(outcome$raised %in% alarms)
   data.frame(verdict, fault, gap = round(gap, 4L), claimed_gap = round(claimed_gap, 4L),
              other_sign, false_alarm)
 }

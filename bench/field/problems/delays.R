@@ -28,6 +28,8 @@ problem(
 )
 
 # STAT5 is activated by the measured input `Epo`, and returns from the nucleus after `tau`.
+stat5_slopes <- c(x1 = "-k1 * x1 * line(t) + 2 * k3 * lagged(2, t - tau, 0)",
+                  x2 = "k1 * x1 * line(t) - k2 * x2 * x2", x3 = "-k3 * x3 + 0.5 * k2 * x2 * x2")
 problem(
   "jakstat",
   function() {
@@ -39,9 +41,7 @@ problem(
   list(d(x1) ~ -k1 * x1 * Epo + 2 * k3 * lag(x3, tau), d(x2) ~ k1 * x1 * Epo - k2 * x2^2,
        d(x3) ~ -k3 * x3 + 0.5 * k2 * x2^2, tpSTAT ~ s1 * (x2 + 2 * x3),
        tSTAT ~ s2 * (x1 + x2 + 2 * x3)),
-  solved(c(x1 = "-k1 * x1 * line(t) + 2 * k3 * lagged(2, t - tau, 0)",
-           x2 = "k1 * x1 * line(t) - k2 * x2 * x2", x3 = "-k3 * x3 + 0.5 * k2 * x2 * x2"),
-         cbind(s1 * (x2 + 2 * x3), s2 * (x1 + x2 + 2 * x3)),
+  solved(stat5_slopes, cbind(s1 * (x2 + 2 * x3), s2 * (x1 + x2 + 2 * x3)),
          function(data) data[c("time", "pEpoR")]),
   function(data) c(k1 = 1, k2 = 3, k3 = 0.1, tau = 5, s1 = 1, s2 = 1), c("tpSTAT", "tSTAT"),
   arguments = function(data) {

@@ -47,7 +47,7 @@ reported <- list(
   }
 )
 
-problem_with(reported, "zika_dengue", function() {
+outbreak_reports <- function() {
   weekly <- function(name, size) {
     with(cran_data("outbreaks", name), data.frame(time = nr / 7, cases = value, size))
   }
@@ -60,7 +60,8 @@ problem_with(reported, "zika_dengue", function() {
        dengue_fais = data.frame(time = fais$nr, cases = fais$value, size = 300),
        dengue_yap = weekly("dengue_yap_2011", 7400), girardot = daily("zika_girardot_2015", 1e5),
        san_andres = daily("zika_sanandres_2015", 55000))
-}, quick = 1L)
+}
+problem_with(reported, "zika_dengue", outbreak_reports, quick = 1L)
 
 # Transmission decays once control begins, on day `began`. Nearly everyone stays susceptible.
 problem(
