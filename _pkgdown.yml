@@ -25,6 +25,7 @@ reference:
     contents:
       - de_fit
       - de_method
+      - de_random
       - noise
       - de_noise_power
       - de_control
@@ -70,6 +71,7 @@ articles:
     contents:
       - lagfit
       - models
+      - experiments
       - troubleshooting
   - title: The papers
     navbar: The papers
