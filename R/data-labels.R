@@ -120,7 +120,7 @@ shown_units <- function(fit) {
 }
 
 # As deparse1(), which fails on a name whose bytes mean nothing in the locale.
-write_call <- function(call) {
+deparse_call <- function(call) {
   names <- Filter(is_beyond_ascii, all.vars(call))
   marks <- sprintf("lagfit.name%d.", seq_along(names))
   mark <- function(code) {

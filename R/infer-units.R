@@ -86,7 +86,7 @@ check_units <- function(fit) {
     length(varied) > 0L, "warning", unname(p_values[1L]),
     sprintf(paste("The units differ in %s by more than the noise explains, so the intervals are too",
                   "narrow and tests reject too often."), quote_names(varied)),
-    paste("Allow for that with:", write_call(call_with_random(fit, varied)))
+    paste("Allow for that with:", deparse_call(call_with_random(fit, varied)))
   )
 }
 

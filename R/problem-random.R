@@ -83,7 +83,7 @@ read_random <- function(effects, free, data, read) {
                                     quote_names(setdiff(varied, free$label))),
                  "Multiply it by a parameter, and give that the random effect.")
   }
-  check_labels(part("label"), part("written"))
+  check_shared_labels(part("label"), part("written"))
   levels <- lapply(unname(split(terms, factor(part("name"), unique(part("name"))))), function(own) {
     read_grouping(own, varied, data, read)
   })
@@ -93,7 +93,7 @@ read_random <- function(effects, free, data, read) {
   new_random(match(varied, free$label), levels)
 }
 
-check_labels <- function(labels, groupings) {
+check_shared_labels <- function(labels, groupings) {
   for (label in unique(labels[!is.na(labels)])) {
     shared <- unique(groupings[labels %in% label])
     if (length(shared) > 1L) {
