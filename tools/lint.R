@@ -28,6 +28,12 @@ findings <- c(findings, utils::capture.output(
   codetools::checkUsageEnv(asNamespace("lagfit"), suppressPartialMatchArgs = FALSE)
 ))
 
+# Of two definitions with one name, R keeps the last without a word.
+code <- do.call(c, lapply(files[startsWith(files, "R/")], parse, keep.source = FALSE))
+assignments <- Filter(function(x) rlang::is_call(x, "<-"), code)
+defined <- vapply(assignments, function(x) deparse1(x[[2L]]), "")
+findings <- c(findings, sprintf("`%s` is defined twice in R/.", defined[duplicated(defined)]))
+
 findings <- c(findings, source("tools/boundaries.R")$value)
 
 writeLines(findings)
