@@ -24,7 +24,10 @@ LogDensity::Term LogDensity::evaluate_at(int unit, const std::vector<double>& va
         return term;
       }
       const double* row = prediction.sd_jacobian[i];
-      size += dot(prediction.sd_jacobian.columns(), row, row);
+      // Where a value is fitted exactly, this information grows without end. It must stay small
+      // enough to be multiplied.
+      const double sd = prediction.sd[i];
+      size += std::pow(dot(prediction.sd_jacobian.columns(), row, row) / (sd * sd), 2);
     }
     term.loss += noise.loss(i, prediction.mean[i], prediction.sd).value;
     size += dot(prediction.jacobian.columns(), prediction.jacobian[i], prediction.jacobian[i]);

@@ -147,13 +147,35 @@ NoiseState Marginal::renewed_noise() const {
   return state;
 }
 
+// The modes answer new weights at once, so weights that followed them all the way could swing back
+// and forth for ever. A move that undoes the last is shortened by the secant rule (Aitken).
+void Marginal::temper(const std::vector<double>& kept, std::vector<double>& factor) {
+  const int n = length(factor);
+  std::vector<double> move(n, 0.0);
+  for (int i = 0; i < n; ++i) {
+    if (space_.noise[problem_.variable[i]].power != 0.0) move[i] = std::log(factor[i] / kept[i]);
+  }
+  last_move_.resize(n, 0.0);
+  const double overlap = dot(n, move.data(), last_move_.data());
+  if (overlap < 0.0) {
+    const double before = dot(n, last_move_.data(), last_move_.data());
+    move_share_ *= (before - overlap) / (before - 2.0 * overlap + dot(n, move.data(), move.data()));
+  } else {
+    move_share_ = std::min(2.0 * move_share_, 1.0);
+  }
+  for (int i = 0; i < n; ++i) factor[i] *= std::exp((move_share_ - 1.0) * move[i]);
+  last_move_ = std::move(move);
+}
+
 bool Marginal::reweight(bool at_minimum) {
   if (!at_minimum || holds_noise_) return false;
-  const NoiseState before = noise_.state(), kept = current_.noise.state(), state = renewed_noise();
+  const NoiseState before = noise_.state(), kept = current_.noise.state();
+  NoiseState state = renewed_noise();
   const bool is_stale = predictor_.depends_on_noise() &&
                         (differ(before.scale, state.scale) || differ(before.shape, state.shape));
   if (!is_stale && !differ(kept.factor, state.factor) && !differ(kept.scale, state.scale))
     return false;
+  temper(kept.factor, state.factor);
   noise_.set_state(state);
   current_.noise.set_state(state);
   if (evaluate(x_)) {

@@ -41,6 +41,7 @@ class Marginal : public Objective {
 
  private:
   NoiseState renewed_noise() const;
+  void temper(const std::vector<double>& kept, std::vector<double>& factor);
   std::vector<double> with_variances(const std::vector<double>& variances) const;
   std::vector<double> variances() const { return {x_.begin() + space_.n_shared, x_.end()}; }
   OptimizerSummary descend(std::vector<double> x, const OptimizerOptions& options);
@@ -58,6 +59,8 @@ class Marginal : public Objective {
   MixedPoint current_, trial_;
   std::vector<double> x_, trial_x_;
   double value_ = INFINITY, trial_value_ = INFINITY;
+  std::vector<double> last_move_;  // that the weights were asked to make, in logarithms
+  double move_share_ = 1.0;        // of that, which they made
   bool has_modes_ = true, trial_has_modes_ = true, holds_noise_ = false;
   std::string failure_;
 };
