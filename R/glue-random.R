@@ -71,8 +71,8 @@ hold_spread <- function(task, level, first, second, value) {
 # for each unit, with a column for each of the `fit`'s varied values.
 with_deviations <- function(spec, fit) {
   varied <- match(varied_names(fit), spec$free$name)
-  spec$random <- new_random(varied, list(list(group = seq_along(spec$t0), members = seq_along(varied),
-                                              block = seq_along(varied))))
+  level <- list(group = seq_along(spec$t0), members = seq_along(varied), block = seq_along(varied))
+  spec$random <- new_random(varied, list(level))
   spec
 }
 

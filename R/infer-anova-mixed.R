@@ -1,7 +1,7 @@
 # The comparison of two fits of which at least one has random effects.
 
-# `statistic`, `p.value` and `den.df` for twice the log-likelihood `ratio`, on `df`. With `is_plain`,
-# fixed effects get the chi-square test that was asked for.
+# `statistic`, `p.value` and `den.df` for twice the log-likelihood `ratio`, on `df`. With
+# `is_plain`, fixed effects get the chi-square test that was asked for.
 test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
   added <- lengths(Map(setdiff, random_terms(large), random_terms(small)))
   changes_spread <- count_spreads(large) != count_spreads(small)
@@ -32,8 +32,10 @@ stratum_of <- function(fit, gap) {
   contrast <- rbind(drop(uncertainty_of(fit$estimate)$restricted %*% gap))
   variance <- function(covariance) sum(contrast %*% covariance * contrast)
   inflation <- variance(fit$inference$covariance) / variance(fit$inference$sigmas$plain)
-  if (is.finite(inflation)) list(df = contrast_df(fit$inference, contrast), inflation = inflation) else
-    list(df = fit$inference$df_t, inflation = 1)
+  if (!is.finite(inflation)) {
+    return(list(df = fit$inference$df_t, inflation = 1))
+  }
+  list(df = contrast_df(fit$inference, contrast), inflation = inflation)
 }
 
 # A key for each variance and each correlation, which does not depend on what the groups are called.

@@ -12,9 +12,9 @@
 #' @section Random effects:
 #' Each term's denominator has Satterthwaite's degrees of freedom. Where two fits differ in their
 #' fixed part only, the likelihood ratio is turned into an F statistic on those, unless `test` is
-#' `"Chisq"` or `"LRT"`. Where the larger adds variances, zero is on their boundary, and the ratio is
-#' referred to a mixture of chi-squares: for one variance, that halves the p-value. With few groups
-#' this rejects too seldom, and `test = "bootstrap"` is closer.
+#' `"Chisq"` or `"LRT"`. Where the larger adds variances, zero is on their boundary, and the ratio
+#' is referred to a mixture of chi-squares: for one variance, that halves the p-value. With few
+#' groups this rejects too seldom, and `test = "bootstrap"` is closer.
 #'
 #' @section Nesting:
 #' The larger model is fitted to the smaller's fitted values, which it reproduces if it contains the
@@ -164,7 +164,9 @@ count_free <- function(fit) {
 compare_fits <- function(small, large, df, statistic, replicates, is_plain) {
   has_random <- is_mixed(small) || is_mixed(large)
   # Sums of squares under one set of weights say nothing of the noise's own parameters.
-  if (statistic != "lr" && !has_random) df <- df - noise_df(noise_of(large)) + noise_df(noise_of(small))
+  if (statistic != "lr" && !has_random) {
+    df <- df - noise_df(noise_of(large)) + noise_df(noise_of(small))
+  }
   if (df < least_df) {
     abort_lagfit("comparison", "The larger fit adds only sigmas, which residuals cannot test.",
                  "Use `statistic = \"lr\"`.")

@@ -26,7 +26,8 @@
 #'   family assumes.
 #' * `units`: replicate units differ by no more than the noise explains. If they do, it gives the
 #'   call that adds [random effects][de_random]. Where they do not, it warns in 4% of data sets.
-#' * `variances`: no variance of a random effect is zero, and no correlation perfect.
+#' * `variances`: no variance of a random effect is zero, and no correlation perfect. Groups have
+#'   more than one observation to tell their variance from a sigma.
 #' * `sign`: in a model of positive quantities, no estimate or Wald interval has dipped below zero.
 #' * `budget`: the search and these checks ended within the budget of [de_control()].
 #'

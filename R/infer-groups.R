@@ -40,12 +40,21 @@ redraw_groups <- function(source) {
                "Give `log()` to the effects of values that must be positive.")
 }
 
+# The band of a new unit holds thousands of curves, so only about this many rows get theirs at once.
+most_simulated_rows <- 500L
+
+# For the rows of new units that are each of a `case`, a batch that keeps every case whole.
+batch_cases <- function(case) {
+  case <- match(case, unique(case))
+  cumsum(tabulate(case))[case] %/% most_simulated_rows
+}
+
 # As predict_target(), for a `target` of new units.
 predict_new_groups <- function(fit, target, days, request) {
   deviations <- new_deviations(fit, target, request$is_typical, request$interval == "prediction")
   request <- curve_request(fit, request$interval, request$level, request$new_groups, TRUE,
                            request$with_errors)
-  if (sum(lengths(deviations$roots)) == 0L) {
+  if (all(deviations$centre == 0, unlist(deviations$roots) == 0)) {
     return(predict_target(fit, target, days, request))
   }
   if (request$with_variance) {
@@ -87,6 +96,8 @@ new_deviations <- function(fit, target, is_typical, is_observed) {
         diag(sqrt(pmax(variances[[i]][group, ], 0)), length(labels))
       } else if (is_named || is_observed) {
         shortfall * parts[[i]]$factor
+      } else {
+        0 * parts[[i]]$factor
       })
     }, roots, group)
   }
@@ -101,7 +112,8 @@ check_bootstrap_fits_units <- function(fit, bootstrap) {
 }
 
 # Stands for a bootstrap in bootstrap_curves(): states of the coefficients, from `bootstrap` or else
-# from their normal distribution, each with a draw of those deviations. The seed is fixed.
+# from their normal distribution, each with a draw of those deviations. The seed is fixed, and
+# all units share the draws, so that one's band does not depend on which others are predicted.
 draw_new_units <- function(fit, deviations, bootstrap) {
   shared <- seq_along(fit$coefficients)
   bounds <- constraints_of(fit)
@@ -117,12 +129,10 @@ draw_new_units <- function(fit, deviations, bootstrap) {
       rep_len(lapply(bootstrap$states[bootstrap$converged], `[[`, "theta"),
               max(least_draws, sum(bootstrap$converged)))
     }
-    moves <- lapply(deviations$roots, function(root) {
-      root %*% matrix(stats::rnorm(ncol(root) * length(thetas)), ncol(root), length(thetas))
-    })
-    states <- lapply(seq_along(thetas), function(i) {
-      list(theta = thetas[[i]],
-           tail = deviation_tail(deviations$centre + do.call(rbind, lapply(moves, `[`, TRUE, i))))
+    roots <- do.call(rbind, deviations$roots)
+    states <- lapply(thetas, function(theta) {
+      moves <- matrix(roots %*% stats::rnorm(ncol(roots)), nrow(deviations$centre), byrow = TRUE)
+      list(theta = theta, tail = deviation_tail(deviations$centre + moves))
     })
     list(states = states, converged = rep(TRUE, length(states)))
   })

@@ -1,9 +1,9 @@
 # The covariance and degrees of freedom of fixed effects beside random ones.
 #
-# Maximum likelihood makes the variances too small where groups are few, so the covariance uses those
-# of restricted maximum likelihood. Each of the `slopes` in `inference$sigmas` is its derivative along
-# a combination of the variances. The estimates of those are independent and have a variance of one,
-# which gives Satterthwaite's degrees of freedom.
+# Maximum likelihood makes the variances too small where groups are few, so the covariance uses
+# those of restricted maximum likelihood. Each of the `slopes` in `inference$sigmas` is its
+# derivative along a combination of the variances. The estimates of those are independent and have a
+# variance of one, which gives Satterthwaite's degrees of freedom.
 
 # `plain` is the covariance under maximum likelihood, among the `active` unknowns.
 assess_mixed <- function(problem, pieces, active, plain, inference) {

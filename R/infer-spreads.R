@@ -73,7 +73,8 @@ profile_spread <- function(fit, row, reach) {
       task <- hold_spread(warm_task(fit, estimate = inside$estimate), row$level, row$first,
                           row$second, value)
       estimate <- run_task(fit, task)
-      loss <- if (has_failed(estimate)) NA else fit$estimate$log_likelihood - estimate$log_likelihood
+      loss <- fit$estimate$log_likelihood -
+        if (has_failed(estimate)) NA else estimate$log_likelihood
       list(value = value, excess = sqrt(2 * max(loss, 0)) - reach, estimate = estimate)
     }
     for (value in route$values) {
@@ -107,8 +108,22 @@ spread_routes <- function(fit, row) {
        list(values = max(row$estimate, error[1L], 1e-300) * factors, end = Inf))
 }
 
+# Whether the finest groups have one observation each, with a spread of its own to estimate.
+has_lone_observations <- function(fit) {
+  nrow(groupings_of(fit)[[1L]]$keys) >= count_observations(fit) &&
+    noise_df(noise_of(fit)) + length(sd_parameters(fit)) > 0L
+}
+
 # What summary() notes: the variances that are zero, and the correlations that are perfect.
 check_variances <- function(fit) {
+  if (has_lone_observations(fit)) {
+    return(finding(
+      TRUE, "warning", NA_real_,
+      sprintf("Each group of `%s` has one observation, so its variance can pass for noise.",
+              grouping_names(fit)[[1L]]),
+      "Drop the random term or give the noise its `sd`, unless both have narrow intervals."
+    ))
+  }
   table <- spread_table(fit)
   is_zero <- table$level > 0L & is.na(table$var2) & table$estimate == 0
   is_perfect <- !is.na(table$var2) & (abs(table$estimate) > 1 - 1e-9) %in% TRUE

@@ -1,7 +1,7 @@
 # Do replicate units differ by more than the noise explains?
 #
-# Each coefficient's parameter in turn is given its own value in every unit, in the linear model that
-# touches the fit, and that gets an F test.
+# Each coefficient's parameter in turn is given its own value in every unit, in the linear model
+# that touches the fit, and that gets an F test.
 
 # The chance of a warning where no parameter varies.
 false_alarms <- 0.04
@@ -84,8 +84,8 @@ check_units <- function(fit) {
   varied <- names(p_values)[p_values < false_alarms]
   finding(
     length(varied) > 0L, "warning", unname(p_values[1L]),
-    sprintf(paste("The units differ in %s by more than the noise explains, so the intervals are too",
-                  "narrow and tests reject too often."), quote_names(varied)),
+    sprintf(paste("The units differ in %s by more than the noise explains, so the intervals are",
+                  "too narrow and tests reject too often."), quote_names(varied)),
     paste("Allow for that with:", deparse1(call_with_random(fit, varied)))
   )
 }

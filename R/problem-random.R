@@ -1,13 +1,18 @@
 # The random terms in `effects`, such as `(1 | block / plot)`.
 
-# The `fixed` part of a formula, and its `random` terms. Each of those has the `name` that lme4 gives
-# its grouping, the `columns` of that, and any `label` that correlates it with others.
+# The `fixed` part of a formula, and its `random` terms. Each of those has the `name` that lme4
+# gives its grouping, the `columns` of that, and any `label` that correlates it with others. The
+# grouping as it was `written` may stand for several, and has `all_columns`.
 split_random <- function(formula) {
   random <- list()
   strip <- function(term) {
-    if (is_bar(term) || rlang::is_call(term, "(") && is_bar(term[[2L]])) {
-      random <<- c(random, read_bar(if (is_bar(term)) term else term[[2L]], formula))
+    if (is_bar(unbracket(term))) {
+      random <<- c(random, read_bar(unbracket(term), formula))
       return(NULL)
+    }
+    if (rlang::is_call(term, covariance_structures) && any(vapply(as.list(term), is_bar, NA))) {
+      abort_effects(formula, sprintf("the structure `%s` is not supported.", deparse1(term)),
+                    "Write `(1 | group)`. Terms that share a label, `(1 | p | group)`, correlate.")
     }
     if (rlang::is_call(term, c("+", "-"), n = 2L)) {
       left <- strip(term[[2L]])
@@ -21,7 +26,20 @@ split_random <- function(formula) {
     abort_effects(formula, "a random term can only be added to the others.",
                   "Write `r ~ dose + (1 | plot)`.")
   }
+  if (length(random) > 0L && has_no_terms(fixed)) {
+    abort_effects(formula, "a random term needs a fixed part to vary about.",
+                  "Keep the intercept. Equal bounds hold it at a value.")
+  }
   list(fixed = fixed, random = random)
+}
+
+# How glmmTMB and lme4 name them, as in `ar1(0 + time | group)`.
+covariance_structures <- c("ar1", "cs", "diag", "homdiag", "ou", "rr", "toep", "us")
+
+unbracket <- function(term) if (rlang::is_call(term, "(")) unbracket(term[[2L]]) else term
+
+has_no_terms <- function(formula) {
+  length(all.vars(formula[[3L]])) == 0L && attr(stats::terms(formula), "intercept") == 0L
 }
 
 is_bar <- function(term) rlang::is_call(term, c("|", "||"), n = 2L)
@@ -42,7 +60,7 @@ read_bar <- function(bar, formula) {
   }
   lapply(nested_groups(bar[[3L]], formula), function(group) {
     list(name = deparse1(group), columns = model_names(all.vars(group)), label = label,
-         written = deparse1(bar[[3L]]))
+         written = deparse1(bar[[3L]]), all_columns = model_names(all.vars(bar[[3L]])))
   })
 }
 
@@ -83,10 +101,13 @@ read_random <- function(effects, free, data, read) {
                                     quote_names(setdiff(varied, free$label))),
                  "Multiply it by a parameter, and give that the random effect.")
   }
-  check_labels(part("label"), part("written"))
-  levels <- lapply(unname(split(terms, factor(part("name"), unique(part("name"))))), function(own) {
-    read_grouping(own, varied, data, read)
-  })
+  # The first term with the same columns, in any order.
+  first_like <- function(name) {
+    sets <- lapply(terms, function(term) sort(term[[name]]))
+    match(sets, sets)
+  }
+  check_labels(part("label"), part("written")[first_like("all_columns")])
+  levels <- lapply(unname(split(terms, first_like("columns"))), read_grouping, varied, data, read)
   levels <- levels[order(-vapply(levels, function(level) nrow(level$keys), 1L))]
   check_nested(levels)
   for (j in seq_along(varied)) check_told_apart(levels, j, varied[[j]], effects[[varied[[j]]]])

@@ -39,7 +39,8 @@
 #' A confidence band allows for the spread of each grouping in which the unit has a new label. So
 #' without a grouping's columns, it is the band of the population's curve. A prediction band always
 #' allows for that spread. Such bands are simulated, with a fixed seed, and are on the wide side
-#' where they rest on a fitted group.
+#' where they rest on a fitted group. A unit's own initial values count as known in them, and with
+#' `re.form = NA`.
 #'
 #' @param object A [de_fit()].
 #' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units,
@@ -112,7 +113,12 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
 # What predict_target() gives, for fitted and new units together.
 predict_rows <- function(fit, cases, rows, unit, days, request) {
   found <- list(fit = list(), errors = list(), df = list())
-  for (at in split(seq_along(unit), is.na(unit))) {
+  is_new <- is.na(unit)
+  batch <- as.integer(is_new)
+  if (is_mixed(fit) && any(is_new) && (request$with_errors || request$interval != "none")) {
+    batch[is_new] <- 1L + batch_cases(cases$case[is_new])
+  }
+  for (at in split(seq_along(unit), batch)) {
     target <- if (anyNA(unit[at])) new_cases(fit, cases, rows, at) else list(unit = unit[at])
     target$given <- lapply(request$given, `[`, at)
     part <- if (is_mixed(fit) && !is.null(target$new)) {

@@ -34,7 +34,9 @@ nlme::VarCorr
 #' compared with those of a fit that has none. The variances need no start. One may be estimated as
 #' zero, and a correlation as 1 or -1, which `summary()` notes. Starts are searched with the units
 #' pooled. Where that leaves rival optima, such as mirror images, another is preferred to the one
-#' nearest your start only if it is better by 3 in log-likelihood.
+#' nearest your start only if it is better by 3 in log-likelihood. Sigma stays well above the
+#' solver's error, at about 1e-5 of the data's spread or more, so data with no noise give the right
+#' variances but no meaningful `logLik()`.
 #'
 #' The two-step method has no likelihood, and profiling cannot score its weights by `"cv"` or
 #' `"sspe"`, so both are refused.
@@ -55,11 +57,11 @@ nlme::VarCorr
 #' @param sigma Must be 1: it belongs to the generic.
 #' @param ... Ignored, with a warning.
 #' @return `fixef()` is `coef()`. The others give a list with an entry for each grouping, from the
-#'   finest on, and are on the scale of the links. That of `ranef()` is a data frame of the likeliest
-#'   effects, with a row per group. `as.data.frame()` sets them out with their standard deviations
-#'   given the data. That of `VarCorr()` is a covariance matrix, with the attributes `stddev` and
-#'   `correlation`. The list's attribute `sc` is `sigma()`, and `as.data.frame()` sets it out as
-#'   lme4 does.
+#'   finest on, and are on the scale of the links. That of `ranef()` is a data frame of the
+#'   likeliest effects, with a row per group. `as.data.frame()` sets them out with their standard
+#'   deviations given the data. That of `VarCorr()` is a covariance matrix, with the attributes
+#'   `stddev` and `correlation`. The list's attribute `sc` is `sigma()`, and `as.data.frame()` sets
+#'   it out as lme4 does.
 #' @references Bates, D., Maechler, M., Bolker, B. and Walker, S. (2015). Fitting linear
 #'   mixed-effects models using lme4. *Journal of Statistical Software*, 67(1), 1-48.
 #' @name de_random
@@ -98,7 +100,7 @@ ranef.de_fit <- function(object, ...) {
 #' @export
 VarCorr.de_fit <- function(x, sigma = 1, ...) {
   warn_dots(...)
-  if (!identical(as.double(sigma), 1)) abort_argument("sigma", "1", sigma)
+  if (!is.numeric(sigma) || !identical(as.double(sigma), 1)) abort_argument("sigma", "1", sigma)
   x <- check_mixed(check_fit(x, "x"), "VarCorr()")
   parts <- Map(function(part, level) {
     covariance <- tcrossprod(part$factor[sort(level$members), , drop = FALSE])
@@ -167,13 +169,15 @@ group_labels <- function(level) {
   do.call(paste, c(lapply(unname(level$keys), function(x) as_utf8(as.character(x))), sep = ":"))
 }
 
-# tidy() with `effects`: the rows of each kind, under the columns of broom.mixed.
+# tidy() with `effects`: the rows of each kind, under the columns of broom.mixed. `method` is NULL
+# unless one was asked for.
 tidy_effects <- function(fit, effects, with_limits, level, method, parm, exponentiate, ...) {
   if (length(effects) == 0L) abort_argument("effects", "one or more kinds of row", effects)
   effects <- vapply(effects, check_choice, "", "effects", c("fixed", "ran_pars", "ran_vals"))
   check_flag(with_limits, "conf.int")
   check_level(level, "conf.level")
-  method <- check_choice(method, "conf.method", c("wald", "profile", "bootstrap"))
+  if (with_limits) check_limits_method(fit, effects, method)
+  method <- check_choice(method %||% "wald", "conf.method", c("wald", "profile", "bootstrap"))
   if (!"fixed" %in% effects) {
     if (!is.null(parm) || !isFALSE(exponentiate)) {
       abort_lagfit("argument", "`parm` and `exponentiate` apply to `effects = \"fixed\"` only.")
@@ -200,6 +204,20 @@ tidy_effects <- function(fit, effects, with_limits, level, method, parm, exponen
     unlist(lapply(tables, function(table) table[[name]] %||% rep(NA, length(table$term))),
            use.names = FALSE)
   }))
+}
+
+# A `method` must suit one of the kinds of row.
+check_limits_method <- function(fit, effects, method) {
+  if (is.null(method)) {
+    return(invisible())
+  }
+  method <- check_choice(method, "conf.method", c("wald", "profile", "bootstrap"))
+  offered <- list(fixed = method, ran_vals = "wald",
+                  ran_pars = c(if (!is_mixed(fit)) "wald", "profile", "bootstrap"))[effects]
+  if (!method %in% unlist(offered)) {
+    abort_lagfit("argument", sprintf("`conf.method = \"%s\"` does not apply to %s.", method,
+                                     quote_names(effects, last = "or")), "Leave it out.")
+  }
 }
 
 tidy_values <- function(values, level) {

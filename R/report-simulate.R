@@ -3,8 +3,8 @@
 #' Adds the estimated noise to the fitted values. A value below a limit of detection is left as it
 #' was drawn, and a fit treats it as censored.
 #'
-#' With [random effects][de_random], each data set has new groups, unless `re.form` is `NULL`. A value
-#' that they take beyond a bound stays at it. Each unit keeps its own initial values and any
+#' With [random effects][de_random], each data set has new groups, unless `re.form` is `NULL`. A
+#' value that they take beyond a bound stays at it. Each unit keeps its own initial values and any
 #' estimated history.
 #'
 #' @param object A [de_fit()].

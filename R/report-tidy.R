@@ -49,9 +49,10 @@ generics::augment
 tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...,
                         parm = NULL, exponentiate = FALSE, effects = "fixed") {
   x <- check_fit(x, "x")
-  if (!is.null(list(...)[["bootstrap"]]) && missing(conf.method)) conf.method <- "bootstrap"
+  asked <- if (!missing(conf.method)) conf.method
+  if (!is.null(list(...)[["bootstrap"]]) && is.null(asked)) conf.method <- asked <- "bootstrap"
   if (!identical(effects, "fixed")) {
-    return(tidy_effects(x, effects, conf.int, conf.level, conf.method, parm, exponentiate, ...))
+    return(tidy_effects(x, effects, conf.int, conf.level, asked, parm, exponentiate, ...))
   }
   estimate <- unname(x$coefficients)
   error <- unname(standard_errors(x))
