@@ -28,7 +28,7 @@ split_random <- function(formula) {
   }
   if (length(random) > 0L && has_no_terms(fixed)) {
     abort_effects(formula, "a random term needs a fixed part to vary about.",
-                  "Keep the intercept. Equal bounds hold it at a value.")
+                  "Keep the intercept.")
   }
   list(fixed = fixed, random = random)
 }

@@ -1,0 +1,41 @@
+test_that("two fits that differ in a fixed term get the exact F test of a split plot", {
+  small <- fit_oats(y ~ (1 | Block / Variety))
+  wanted <- oats_stratum()
+  found <- anova(small, oats_fit(), test = "F")[2L, ]
+  expect_close(found[c("statistic", "p.value", "den.df")],
+               c(wanted[1L, c("F value", "Pr(>F)")], 10), 5e-3)
+  ratio <- 2 * c(logLik(oats_fit()) - logLik(small))
+  expect_close(anova(small, oats_fit(), test = "Chisq")$p.value[[2L]],
+               pchisq(ratio, 2, lower.tail = FALSE), 1e-4)
+})
+
+test_that("the test of a variance allows for the boundary, and that of a correlation does not", {
+  p_value <- function(small, large, df) {
+    tails <- pchisq(2 * c(logLik(large) - logLik(small)), df, lower.tail = FALSE)
+    expect_close(anova(small, large)$p.value[[2L]], mean(tails), 1e-3)
+  }
+  one <- fit_lines(y ~ (1 | id))
+  correlated <- fit_lines(list(y ~ (1 | p | id), b ~ (1 | p | id)))
+  p_value(suppressWarnings(fit_lines(y ~ 1), classes = "lagfit_warning_units"), one, 0:1)
+  p_value(one, lines_fit(), 0:1)
+  p_value(one, correlated, 1:2)
+  p_value(lines_fit(), correlated, 1)
+  expect_refusal(anova(one, correlated, test = "F"), "comparison", "random effects")
+  expect_equal(anova(one, lines_fit(), test = "bootstrap", replicates = 9, seed = 1)$p.value[[2L]],
+               0.1)
+})
+
+test_that("fits that are not nested get a warning, and only those", {
+  clash <- function(small, large, text) {
+    expect_warning(anova(small, large), text, class = "lagfit_warning_comparison")
+  }
+  fit <- lines_fit()
+  fed <- fit_lines(list(y ~ (1 | id), b ~ food + (1 | id)))
+  clash(fit, fit_lines(list(y ~ (1 | id), b ~ food + block)), "lacks random effects")
+  clash(fit, fit_lines(b ~ (1 | id)), "lacks random effects")
+  clash(fit_lines(list(y ~ (1 | id), log(b) ~ (1 | id))), fed, "lacks random effects")
+  clash(fed, fit_lines(list(y ~ (1 | id), b ~ block + (1 | id))), "lacks effects on `b`")
+  expect_no_warning(anova(fit, fed))
+  expect_no_warning(anova(fit_lines(y ~ (1 | id), fixed = c(b = 2)), fit))
+  expect_no_warning(anova(fit, fit_lines(list(y ~ (1 | block / food), b ~ (1 | id)))))
+})
