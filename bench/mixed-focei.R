@@ -1,0 +1,41 @@
+# nlmixr2's side of bench/mixed.R. It writes the processor time of a fit of Theoph and then the
+# three means to the file that its argument names, or nothing if nlmixr2est is not installed.
+
+if (!nzchar(system.file(package = "nlmixr2est"))) quit()
+suppressMessages(library(nlmixr2est))
+rxode2::setRxThreads(1L)
+
+oral <- eval(str2lang("function() {
+  ini({
+    log_ka <- 0.5
+    log_cl <- -3
+    log_v <- -0.7
+    eta_ka ~ 0.6
+    eta_cl ~ 0.3
+    eta_v ~ 0.1
+    sigma <- 0.7
+  })
+  model({
+    ka <- exp(log_ka + eta_ka)
+    cl <- exp(log_cl + eta_cl)
+    v <- exp(log_v + eta_v)
+    d/dt(gut) <- -ka * gut
+    d/dt(body) <- ka * gut - cl / v * body
+    conc <- body / v
+    conc ~ add(sigma)
+  })
+}"))
+
+seen <- with(Theoph, data.frame(ID = as.integer(Subject), TIME = Time, DV = conc, AMT = 0, EVID = 0))
+doses <- transform(seen, DV = NA, AMT = Theoph$Dose, EVID = 1)[!duplicated(seen$ID), ]
+data <- rbind(doses, seen)
+data <- data[order(data$ID, data$TIME), ]
+
+fit_once <- function() {
+  suppressMessages(nlmixr2(oral, data, "focei", foceiControl(print = 0L, calcTables = FALSE)))
+}
+
+# The first fit compiles the model, and is not timed.
+fit <- fit_once()
+seconds <- replicate(3L, sum(system.time(fit_once())[c("user.self", "sys.self")]))
+cat(median(seconds), fit$theta[1:3], file = commandArgs(TRUE))
