@@ -3,10 +3,18 @@
 # The `fixed` part of a formula, and its `random` terms. Each of those has the `name` that lme4
 # gives its grouping, the `columns` of that, and any `label` that correlates it with others. The
 # grouping as it was `written` may stand for several, and has `all_columns`.
-split_random <- function(formula) {
+split_random <- function(formula, data) {
   random <- list()
+  # Between conditions, or columns of zeros and ones, a bar means "or".
+  is_random <- function(term) {
+    is_bar(term) && !all(vapply(as.list(term)[-1L], is_condition, NA, data, environment(formula)))
+  }
+  has_random <- function(term) {
+    is_random(term) || rlang::is_call(term, c("+", "-", "*", ":", "/", "^", "(", "%in%")) &&
+      any(vapply(as.list(term)[-1L], has_random, NA))
+  }
   strip <- function(term) {
-    if (is_bar(unbracket(term))) {
+    if (is_random(unbracket(term))) {
       random <<- c(random, read_bar(unbracket(term), formula))
       return(NULL)
     }
@@ -22,7 +30,7 @@ split_random <- function(formula) {
     term
   }
   fixed <- replace(formula, 3L, list(strip(formula[[3L]]) %||% 1))
-  if (has_bar(fixed[[3L]])) {
+  if (has_random(fixed[[3L]])) {
     abort_effects(formula, "a random term can only be added to the others.",
                   "Write `r ~ dose + (1 | plot)`.")
   }
@@ -44,9 +52,11 @@ has_no_terms <- function(formula) {
 
 is_bar <- function(term) rlang::is_call(term, c("|", "||"), n = 2L)
 
-has_bar <- function(term) {
-  is_bar(term) || rlang::is_call(term, c("+", "-", "*", ":", "/", "^", "(", "%in%")) &&
-    any(vapply(as.list(term)[-1L], has_bar, NA))
+is_condition <- function(code, data, environment) {
+  values <- if (!is.numeric(code) && !(is_bar(code) && is.numeric(code[[2L]]))) {
+    tryCatch(suppressWarnings(eval(code, data, environment)), error = function(error) NULL)
+  }
+  is.logical(values) || is.numeric(values) && all(values %in% c(0, 1, NA))
 }
 
 read_bar <- function(bar, formula) {
@@ -106,7 +116,7 @@ read_random <- function(effects, free, data, read) {
     sets <- lapply(terms, function(term) sort(term[[name]]))
     match(sets, sets)
   }
-  check_labels(part("label"), part("written")[first_like("all_columns")])
+  check_shared_labels(part("label"), part("written")[first_like("all_columns")])
   levels <- lapply(unname(split(terms, first_like("columns"))), read_grouping, varied, data, read)
   levels <- levels[order(-vapply(levels, function(level) nrow(level$keys), 1L))]
   check_nested(levels)
@@ -114,7 +124,7 @@ read_random <- function(effects, free, data, read) {
   new_random(match(varied, free$label), levels)
 }
 
-check_labels <- function(labels, groupings) {
+check_shared_labels <- function(labels, groupings) {
   for (label in unique(labels[!is.na(labels)])) {
     shared <- unique(groupings[labels %in% label])
     if (length(shared) > 1L) {

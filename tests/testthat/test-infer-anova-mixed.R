@@ -16,7 +16,7 @@ test_that("the test of a variance allows for the boundary, and that of a correla
   }
   one <- fit_lines(y ~ (1 | id))
   correlated <- fit_lines(list(y ~ (1 | p | id), b ~ (1 | p | id)))
-  p_value(suppressWarnings(fit_lines(y ~ 1), classes = "lagfit_warning_units"), one, 0:1)
+  p_value(fit_lines(y ~ 1), one, 0:1)
   p_value(one, lines_fit(), 0:1)
   p_value(one, correlated, 1:2)
   p_value(lines_fit(), correlated, 1)

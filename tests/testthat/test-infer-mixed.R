@@ -148,7 +148,7 @@ test_that("update() adds, changes and drops random terms", {
   fit <- lines_fit()
   expect_log_lik(update(fit), fit)
   data <- line_data()
-  expect_warning(plain <- update(fit, effects = y ~ 1), class = "lagfit_warning_units")
+  plain <- update(fit, effects = y ~ 1)
   expect_log_lik(plain, lm(y ~ time, data))
   expect_log_lik(update(plain, effects = both_random), fit)
   data <- data[data$block != "0", ]

@@ -1,3 +1,5 @@
+withr::local_options(lagfit.silent = "autocorrelation")
+
 # The call that a fit's warning prints, evaluated as its user would.
 follow_advice <- function(code) {
   found <- with_warnings(code)

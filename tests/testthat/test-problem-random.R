@@ -44,6 +44,12 @@ test_that("every spelling of a grouping gives the same fit", {
                  fit_lines(list(y ~ (1 | p | id), b ~ (1 | p | id))))
 })
 
+test_that("a bar between conditions is a fixed term", {
+  data <- transform(line_data(), low = food == "low", first = block == "0")
+  expect_log_lik(fit_lines(list(y ~ (1 | id), b ~ (low | first) + (1 | id)), data),
+                 fit_lmer(y ~ time + time:I(low | first) + (1 | id) + (0 + time | id), data))
+})
+
 test_that("accented and non-syntactic names are kept", {
   skip_if_not(l10n_info()[["UTF-8"]])
   group <- "lot \u00e9"
