@@ -125,7 +125,10 @@ show_call <- function(call) {
   marks <- sprintf("lagfit.name%d.", seq_along(names))
   mark <- function(code) {
     at <- if (is.symbol(code)) match(as.character(code), names) else NA
-    if (is.call(code)) as.call(lapply(code, mark)) else if (is.na(at)) code else as.name(marks[[at]])
+    if (is.call(code)) {
+      return(as.call(lapply(code, mark)))
+    }
+    if (is.na(at)) code else as.name(marks[[at]])
   }
   text <- deparse1(mark(call))
   for (i in seq_along(names)) text <- gsub(marks[[i]], show_names(names[[i]]), text, fixed = TRUE)

@@ -66,7 +66,7 @@ hint_unknown_function <- function(name, declared) {
   if (model_names(name) %in% declared$name) {
     sprintf("Write `%s` for its value now, and `lag(%s, delay)` for an earlier one.", name, name)
   } else if (name %in% c("initial", "history")) {
-    sprintf("`%s(X)` can stand on the left only. Name a parameter for its value and use that.", name)
+    sprintf("`%s(X)` can stand on the left only. Use a parameter for its value.", name)
   } else if (name == "d") {
     "A derivative can stand on the left only. Give its right side a name and use that."
   } else {

@@ -16,12 +16,10 @@ nlme::VarCorr
 #' [de_fit()] lets a parameter or initial value vary between groups of units, normally on the scale
 #' of its link, and tests of treatments then allow for that.
 #'
-#' | Term | Meaning |
-#' |---|---|
-#' | `log(r) ~ dose + (1 | plot)` | Each plot has its own `r`, lognormal about that of its dose. |
-#' | `(1 | block / plot)` | Blocks differ, and so do the plots within each. |
-#' | `(1 | block:water) + (1 | plot)` | A split plot. |
-#' | `list(r ~ (1 | p | plot), K ~ (1 | p | plot))` | Terms that share a label are correlated. |
+#' * `log(r) ~ dose + (1 | plot)`: each plot has its own `r`, lognormal about that of its dose.
+#' * `(1 | block / plot)`: blocks differ, and so do the plots within each.
+#' * `(1 | block:water) + (1 | plot)`: a split plot.
+#' * `list(r ~ (1 | p | plot), K ~ (1 | p | plot))`: terms that share a label are correlated.
 #'
 #' A group is one unit or several. Groupings must be nested, also across parameters. Crossed groups,
 #' random slopes and random effects on a [time_spline()] are refused. Bounds hold for the fixed

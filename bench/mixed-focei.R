@@ -26,7 +26,8 @@ oral <- eval(str2lang("function() {
   })
 }"))
 
-seen <- with(Theoph, data.frame(ID = as.integer(Subject), TIME = Time, DV = conc, AMT = 0, EVID = 0))
+seen <- with(Theoph, data.frame(ID = as.integer(Subject), TIME = Time, DV = conc, AMT = 0,
+                                EVID = 0))
 doses <- transform(seen, DV = NA, AMT = Theoph$Dose, EVID = 1)[!duplicated(seen$ID), ]
 data <- rbind(doses, seen)
 data <- data[order(data$ID, data$TIME), ]

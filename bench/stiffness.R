@@ -42,7 +42,8 @@ ratio_at <- function(problem, rtol) {
 found <- do.call(cbind, lapply(problems, function(problem) {
   vapply(c(1e-4, 1e-6, 1e-9, 1e-12), ratio_at, double(2L), problem = problem)
 }))
-ratios <- matrix(found[1L, ] / found[2L, ], ncol = 4L, byrow = TRUE, dimnames = list(names(problems)))
+ratios <- matrix(found[1L, ] / found[2L, ], ncol = 4L, byrow = TRUE,
+                 dimnames = list(names(problems)))
 print(round(ratios, 2L))
 worst <- which.max(t(ratios))
 report("The automatic method, at its worst on 9 problems and 4 tolerances",

@@ -22,7 +22,7 @@ fit_trial <- function(data, lambda) {
                  control = de_control(threads = 1L)))
 }
 
-# The p-values of the terms of lambda with and without a random effect, and whether the latter warns.
+# The p-values of the terms of lambda with and without a random effect, and whether that warns.
 analyse_trial <- function(data) {
   plain <- fit_trial(data, lambda ~ water * nitrogen + block)
   mixed <- fit_trial(data, lambda ~ water * nitrogen + block + (1 | plot))

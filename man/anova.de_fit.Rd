@@ -55,9 +55,9 @@ Factors are coded to sum to zero for this, whatever the fit's contrasts. Without
 
 Each term's denominator has Satterthwaite's degrees of freedom. Where two fits differ in their
 fixed part only, the likelihood ratio is turned into an F statistic on those, unless \code{test} is
-\code{"Chisq"} or \code{"LRT"}. Where the larger adds variances, zero is on their boundary, and the ratio is
-referred to a mixture of chi-squares: for one variance, that halves the p-value. With few groups
-this rejects too seldom, and \code{test = "bootstrap"} is closer.
+\code{"Chisq"} or \code{"LRT"}. Where the larger adds variances, zero is on their boundary, and the ratio
+is referred to a mixture of chi-squares: for one variance, that halves the p-value. With few
+groups this rejects too seldom, and \code{test = "bootstrap"} is closer.
 }
 
 \section{Nesting}{

@@ -16,7 +16,8 @@ A data frame of class \code{de_diagnosis}, with a row per check and the columns 
 \description{
 Every fit is checked when it is made. What makes its estimates untrustworthy raises a warning,
 whose class is \code{lagfit_warning_} followed by the name of the check. What only calls for a closer
-look is a note in \code{summary()}. \code{de_diagnose()} lists all the checks.
+look is a note in \code{summary()}. \code{de_diagnose()} lists all the checks. Those that the option
+\code{lagfit.silent} names raise no warning, and still show in the fit.
 }
 \details{
 \itemize{
@@ -42,7 +43,8 @@ estimated delay is not so long that it leaves the equations nothing to explain.
 family assumes.
 \item \code{units}: replicate units differ by no more than the noise explains. If they do, it gives the
 call that adds \link[=de_random]{random effects}. Where they do not, it warns in 4\% of data sets.
-\item \code{variances}: no variance of a random effect is zero, and no correlation perfect.
+\item \code{variances}: no variance of a random effect is zero, and no correlation perfect. Groups have
+more than one observation to tell their variance from a sigma.
 \item \code{sign}: in a model of positive quantities, no estimate or Wald interval has dipped below zero.
 \item \code{budget}: the search and these checks ended within the budget of \code{\link[=de_control]{de_control()}}.
 }

@@ -22,11 +22,11 @@
 }
 \value{
 \code{fixef()} is \code{coef()}. The others give a list with an entry for each grouping, from the
-finest on, and are on the scale of the links. That of \code{ranef()} is a data frame of the likeliest
-effects, with a row per group. \code{as.data.frame()} sets them out with their standard deviations
-given the data. That of \code{VarCorr()} is a covariance matrix, with the attributes \code{stddev} and
-\code{correlation}. The list's attribute \code{sc} is \code{sigma()}, and \code{as.data.frame()} sets it out as
-lme4 does.
+finest on, and are on the scale of the links. That of \code{ranef()} is a data frame of the
+likeliest effects, with a row per group. \code{as.data.frame()} sets them out with their standard
+deviations given the data. That of \code{VarCorr()} is a covariance matrix, with the attributes
+\code{stddev} and \code{correlation}. The list's attribute \code{sc} is \code{sigma()}, and \code{as.data.frame()} sets
+it out as lme4 does.
 }
 \description{
 Units that got the same treatment still differ. A term \code{(1 | group)} in the \code{effects} of
@@ -34,14 +34,12 @@ Units that got the same treatment still differ. A term \code{(1 | group)} in the
 of its link, and tests of treatments then allow for that.
 }
 \details{
-\tabular{ll}{
-   Term \tab Meaning \cr
-   `log(r) ~ dose + (1 \tab plot)` \cr
-   `(1 \tab block / plot)` \cr
-   `(1 \tab block:water) + (1 \cr
-   `list(r ~ (1 \tab p \cr
+\itemize{
+\item \code{log(r) ~ dose + (1 | plot)}: each plot has its own \code{r}, lognormal about that of its dose.
+\item \code{(1 | block / plot)}: blocks differ, and so do the plots within each.
+\item \code{(1 | block:water) + (1 | plot)}: a split plot.
+\item \code{list(r ~ (1 | p | plot), K ~ (1 | p | plot))}: terms that share a label are correlated.
 }
-
 
 A group is one unit or several. Groupings must be nested, also across parameters. Crossed groups,
 random slopes and random effects on a \code{\link[=time_spline]{time_spline()}} are refused. Bounds hold for the fixed
@@ -55,7 +53,9 @@ approximation, which is exact for a linear model with normal noise. \code{logLik
 compared with those of a fit that has none. The variances need no start. One may be estimated as
 zero, and a correlation as 1 or -1, which \code{summary()} notes. Starts are searched with the units
 pooled. Where that leaves rival optima, such as mirror images, another is preferred to the one
-nearest your start only if it is better by 3 in log-likelihood.
+nearest your start only if it is better by 3 in log-likelihood. Sigma stays well above the
+solver's error, at about 1e-5 of the data's spread or more, so data with no noise give the right
+variances but no meaningful \code{logLik()}.
 
 The two-step method has no likelihood, and profiling cannot score its weights by \code{"cv"} or
 \code{"sspe"}, so both are refused.

@@ -89,7 +89,8 @@ labels name, such as its block, and zero for the rest.
 A confidence band allows for the spread of each grouping in which the unit has a new label. So
 without a grouping's columns, it is the band of the population's curve. A prediction band always
 allows for that spread. Such bands are simulated, with a fixed seed, and are on the wide side
-where they rest on a fitted group.
+where they rest on a fitted group. A unit's own initial values count as known in them, and with
+\code{re.form = NA}.
 }
 
 \examples{

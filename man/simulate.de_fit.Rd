@@ -37,8 +37,8 @@ Adds the estimated noise to the fitted values. A value below a limit of detectio
 was drawn, and a fit treats it as censored.
 }
 \details{
-With \link[=de_random]{random effects}, each data set has new groups, unless \code{re.form} is \code{NULL}. A value
-that they take beyond a bound stays at it. Each unit keeps its own initial values and any
+With \link[=de_random]{random effects}, each data set has new groups, unless \code{re.form} is \code{NULL}. A
+value that they take beyond a bound stays at it. Each unit keeps its own initial values and any
 estimated history.
 }
 \examples{

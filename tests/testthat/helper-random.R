@@ -62,7 +62,8 @@ by_quadrature <- function(data, log_density) {
   step <- 0.05
   u <- seq(-5, 5, step)
   sum(vapply(split(data, data$id), function(rows) {
-    terms <- matrix(log_density(lapply(rows, rep, length(u)), rep(u, each = nrow(rows))), nrow(rows))
+    terms <- matrix(log_density(lapply(rows, rep, length(u)), rep(u, each = nrow(rows))),
+                    nrow(rows))
     joint <- colSums(terms) + stats::dnorm(u, log = TRUE)
     max(joint) + log(step * sum(exp(joint - max(joint))))
   }, 1))
