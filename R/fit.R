@@ -117,8 +117,8 @@
 #'   labels and of values, as in `c(variable = "name", value = "value")`.
 #' @param weights String or `NULL`: the column of relative weights, as in [nls()]. An observation's
 #'   variance is divided by its weight, so sigma is that of a weight of one. A row of weight zero is
-#'   treated as if its observations were `NA`. Counts take no weights. For errors that are known,
-#'   use the `sd` of [noise_normal()].
+#'   treated as if its observations were `NA`, but always ends the interval of its `increment()`.
+#'   Counts take no weights. For errors that are known, use the `sd` of [noise_normal()].
 #' @param process Character vector or `NULL`: noise in the equations, `"proportional"` or
 #'   `"additive"`, for all states or named by state. See [de_process].
 #' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
