@@ -68,32 +68,6 @@ warn_counted_at_start <- function(read, v) {
   }
 }
 
-# For each unit of `spec`, each output's marks when it is predicted at that unit's `times`. At the
-# times of the data, an observed variable keeps its intervals.
-prediction_marks <- function(fit, spec, times) {
-  model <- spec$model
-  if (!model_uses(model, "increment")) {
-    return(list())
-  }
-  variables <- match(c(model$states, model$quantities), names(fit$columns))
-  variables[noise_of(fit)$sd_output] <- which(noise_of(fit)$sd_output > 0L)
-  recorded <- read_times(fit$arguments$data, fit$arguments$time)
-  is_recorded <- !seq_along(times) %in% rep(seq_along(times), lengths(times))[
-    !unlist(times) %in% recorded
-  ]
-  observations <- spec$observations
-  seen <- split(observations$time, list(factor(observations$variable, seq_along(fit$columns)),
-                                        observations$unit))
-  lapply(seq_along(times), function(unit) {
-    lapply(variables, function(v) {
-      own <- if (!is.na(v)) spec$marks[[unit]][[v]]
-      is_data <- length(own) > 0L && is_recorded[[unit]] &&
-        all(seen[[(unit - 1L) * length(fit$columns) + v]] %in% times[[unit]])
-      if (is_data) own else c(first_mark(times[[unit]], own, spec$t0[[unit]]), times[[unit]])
-    })
-  })
-}
-
 # The first interval is as long as the second. If there is none, it runs from the data's last mark.
 first_mark <- function(times, marks, t0) {
   max(if (length(times) > 1L) 2 * times[[1L]] - times[[2L]] else marks[marks < times], t0)

@@ -74,3 +74,49 @@ new_units_task <- function(fit, spec, estimate) {
     task$origin[is_kept], task$typical[is_kept]
   ))
 }
+
+# For each unit of `spec`, each output's marks when it is predicted at that unit's `times`. At the
+# times of the data, an observed variable keeps its intervals.
+prediction_marks <- function(fit, spec, times) {
+  model <- spec$model
+  if (!model_uses(model, "increment")) {
+    return(list())
+  }
+  variables <- match(c(model$states, model$quantities), names(fit$columns))
+  variables[noise_of(fit)$sd_output] <- which(noise_of(fit)$sd_output > 0L)
+  recorded <- read_times(fit$arguments$data, fit$arguments$time)
+  is_recorded <- !seq_along(times) %in% rep(seq_along(times), lengths(times))[
+    !unlist(times) %in% recorded
+  ]
+  observations <- spec$observations
+  seen <- split(observations$time, list(factor(observations$variable, seq_along(fit$columns)),
+                                        observations$unit))
+  lapply(seq_along(times), function(unit) {
+    lapply(variables, function(v) {
+      own <- if (!is.na(v)) spec$marks[[unit]][[v]]
+      is_data <- length(own) > 0L && is_recorded[[unit]] &&
+        all(seen[[(unit - 1L) * length(fit$columns) + v]] %in% times[[unit]])
+      if (is_data) own else c(first_mark(times[[unit]], own, spec$t0[[unit]]), times[[unit]])
+    })
+  })
+}
+
+# A spec of new units with their `known` values. Those that are a fitted `unit` start as it does.
+with_own_starts <- function(spec, fit, unit, known) {
+  spec$known <- known
+  is_fitted <- !is.na(unit)
+  if (!any(is_fitted)) {
+    return(spec)
+  }
+  spec$t0[is_fitted] <- unit_starts(fit)[unit[is_fitted]]
+  spec$observations$time <- spec$t0
+  free <- free_of(fit)
+  own <- unit_values(fit)[unit, , drop = FALSE]
+  for (k in which(free$own)) {
+    spec$known[[free$name[[k]]]] <- list(
+      index = match(free$name[[k]], c(spec$model$parameters, spec$model$states)),
+      values = ifelse(is_fitted, own[, k], spec$layout$values[[free$value[[k]]]])
+    )
+  }
+  spec
+}

@@ -18,6 +18,8 @@ stops_of <- function(estimates) vapply(estimates, `[[`, "", "stop")
 # The noise that weighted the observations, which may lag behind that of the residuals.
 working_noise <- function(estimate) estimate$warm[c("scale", "shape", "factor")]
 
+is_noise_held <- function(estimate) estimate$warm$holds_noise
+
 # Each unit's `knots` and `coefficients`, and each state's penalty `weight` and `smoothing`.
 splines_of <- function(estimate) {
   estimate$warm[c("knots", "coefficients", "weight", "smoothing", "pins_initial")]

@@ -31,6 +31,11 @@ layout_of <- function(fit) fit$spec$layout
 # The entries of read_known(), or NULL.
 known_of <- function(fit) fit$spec[["known"]]
 
+with_known <- function(fit, known) {
+  fit$spec$known <- known
+  fit
+}
+
 # The label of each observed variable in long data, or NULL.
 labels_of <- function(fit) fit$spec[["labels"]]
 

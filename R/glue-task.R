@@ -36,6 +36,12 @@ warm_task <- function(fit, ..., estimate = fit$estimate, holds_noise = FALSE) {
   replace(replace(fit$task, names(changes), changes), ...names(), list(...))
 }
 
+# The task for the data set `y`. A refit starts from any groups that were drawn with it.
+with_drawn <- function(y, task) {
+  if (!is.null(task[["tail"]])) task$tail <- attr(y, "tail") %||% task$tail
+  replace(task, "y", list(c(y)))
+}
+
 # The task with the unknowns `at` held at `values`.
 pin_task <- function(task, at, values) {
   task$theta[at] <- task$lower[at] <- task$upper[at] <- values

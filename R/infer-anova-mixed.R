@@ -11,18 +11,24 @@ test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
     ), "Use `statistic = \"lr\"`.")
   }
   if (changes_spread || is_plain || !is_mixed(large)) {
-    # Each new variance is estimated as zero in half the data sets that have none.
-    free <- 0:added[["variances"]]
-    tail <- stats::pchisq(ratio, pmax(df - max(free) + free, 0), lower.tail = FALSE)
-    p_value <- if (ratio < 1e-3 && max(free) > 0L) 1 else
-      sum(stats::dbinom(free, max(free), 0.5) * tail)
-    return(list(statistic = ratio, p.value = p_value, den.df = Inf))
+    return(list(statistic = ratio, p.value = boundary_p_value(ratio, df, added[["variances"]]),
+                den.df = Inf))
   }
   reference <- stratum_of(large, large$coefficients - embedded$theta[seq_along(large$coefficients)])
   scaled <- ratio / reference$inflation
   f <- (if (reference$df < 1e6) reference$df * expm1(scaled / reference$df) else scaled) / df
   list(statistic = if (statistic == "F") f else ratio,
        p.value = stats::pf(f, df, reference$df, lower.tail = FALSE), den.df = reference$df)
+}
+
+# Each of the new `variances` is estimated as zero in half the data sets that have none.
+boundary_p_value <- function(ratio, df, variances) {
+  if (ratio < 1e-3 && variances > 0L) {
+    return(1)
+  }
+  free <- 0:variances
+  sum(stats::dbinom(free, variances, 0.5) *
+        stats::pchisq(ratio, pmax(df - variances + free, 0), lower.tail = FALSE))
 }
 
 # The degrees of freedom of the contrast that shows the `gap` between two fits most clearly, and by

@@ -202,14 +202,16 @@ effects_clash <- function(small, large) {
 most_misfit <- c(exact = 0.01, rough = 1)
 
 curve_clash <- function(small, large, pairs, embedded) {
-  if (is_mixed(small) || is_mixed(large)) {
-    # Splines are fitted to each unit's own values, so they have no typical unit to compare.
-    if (!method_of(small)$is_solved || !method_of(large)$is_solved) {
-      return(NULL)
-    }
-    small <- population_fit(small)
-    large <- without_random(large)
+  if (!is_mixed(small) && !is_mixed(large)) {
+    return(fixed_curve_clash(small, large, pairs, embedded))
   }
+  # Splines are fitted to each unit's own values, so they have no typical unit to compare.
+  if (method_of(small)$is_solved && method_of(large)$is_solved) {
+    fixed_curve_clash(population_fit(small), without_random(large), pairs, embedded)
+  }
+}
+
+fixed_curve_clash <- function(small, large, pairs, embedded) {
   y <- natural_mean(small)
   is_solved <- method_of(large)$is_solved
   # Splines do not reproduce even their own fitted values.

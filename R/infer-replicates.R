@@ -93,13 +93,9 @@ draw_replicates <- function(seeds, source) {
   lapply(seeds, function(seed) with_replicate_seed(seed, draw_from(source)))
 }
 
-# An estimate for each data set in `ys`, from a copy of `task`. A refit starts from any groups that
-# were drawn.
+# An estimate for each data set in `ys`, from a copy of `task`.
 fit_replicates <- function(problem, task, ys, threads) {
-  run_tasks(with_control(problem, threads = threads), lapply(ys, function(y) {
-    if (!is.null(task[["tail"]])) task$tail <- attr(y, "tail") %||% task$tail
-    replace(task, "y", list(c(y)))
-  }))
+  run_tasks(with_control(problem, threads = threads), lapply(ys, with_drawn, task = task))
 }
 
 # Which of the replicates converged, with a warning if any did not.

@@ -43,14 +43,17 @@ test_units <- function(fit) {
   pmin(p_values * length(p_values), 1)
 }
 
-# The free values that have replicates, and that could be given a random effect. Data with no noise,
-# and splines that the equations do not bind, have no residuals to judge by.
+# Data with no noise, and splines that the equations do not bind, have no residuals to judge by.
+can_judge_units <- function(fit) {
+  count_units(fit) >= 2L && !is_mixed(fit) && can_mix(method_of(fit)) &&
+    length(fit$coefficients) <= most_direct_columns &&
+    all(fit$converged, uncertainty_of(fit$estimate)$share > 0.9,
+        any(residual_summary(fit)$is_noisy))
+}
+
+# The free values that have replicates, and that could be given a random effect.
 testable_values <- function(fit) {
-  method <- method_of(fit)
-  if (count_units(fit) < 2L || is_mixed(fit) || !can_mix(method) ||
-        length(fit$coefficients) > most_direct_columns ||
-        !all(fit$converged, uncertainty_of(fit$estimate)$share > 0.9,
-             any(residual_summary(fit)$is_noisy))) {
+  if (!can_judge_units(fit)) {
     return(integer())
   }
   free <- free_of(fit)

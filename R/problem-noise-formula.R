@@ -102,7 +102,7 @@ parity <- function(code, name) {
 sd_formula_checks <- function(fit) {
   if (any(noise_of(fit)$sd_output > 0L)) {
     list(sd_formula = finding(
-      fit$estimate$warm$holds_noise, "warning", NA_real_,
+      is_noise_held(fit$estimate), "warning", NA_real_,
       "The formula of `sd` was not used, as the splines follow the data too closely to tell it.",
       "Use a higher penalty weight, or `method = \"trajectory\"`."
     ))

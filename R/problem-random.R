@@ -5,14 +5,7 @@
 # grouping as it was `written` may stand for several, and has `all_columns`.
 split_random <- function(formula, data) {
   random <- list()
-  # Between conditions, or columns of zeros and ones, a bar means "or".
-  is_random <- function(term) {
-    is_bar(term) && !all(vapply(as.list(term)[-1L], is_condition, NA, data, environment(formula)))
-  }
-  has_random <- function(term) {
-    is_random(term) || rlang::is_call(term, c("+", "-", "*", ":", "/", "^", "(", "%in%")) &&
-      any(vapply(as.list(term)[-1L], has_random, NA))
-  }
+  is_random <- function(term) is_random_term(term, data, environment(formula))
   strip <- function(term) {
     if (is_random(unbracket(term))) {
       random <<- c(random, read_bar(unbracket(term), formula))
@@ -30,7 +23,7 @@ split_random <- function(formula, data) {
     term
   }
   fixed <- replace(formula, 3L, list(strip(formula[[3L]]) %||% 1))
-  if (has_random(fixed[[3L]])) {
+  if (holds_term(fixed[[3L]], is_random)) {
     abort_effects(formula, "a random term can only be added to the others.",
                   "Write `r ~ dose + (1 | plot)`.")
   }
@@ -52,11 +45,23 @@ has_no_terms <- function(formula) {
 
 is_bar <- function(term) rlang::is_call(term, c("|", "||"), n = 2L)
 
+# Between conditions, or columns of zeros and ones, a bar means "or".
+is_random_term <- function(term, data, environment) {
+  is_bar(term) &&
+    !(is_condition(term[[2L]], data, environment) && is_condition(term[[3L]], data, environment))
+}
+
+# Whether any part of a formula's `term` passes the `test`.
+holds_term <- function(term, test) {
+  test(term) || rlang::is_call(term, c("+", "-", "*", ":", "/", "^", "(", "%in%")) &&
+    any(vapply(as.list(term)[-1L], holds_term, NA, test))
+}
+
 is_condition <- function(code, data, environment) {
   values <- if (!is.numeric(code) && !(is_bar(code) && is.numeric(code[[2L]]))) {
     tryCatch(suppressWarnings(eval(code, data, environment)), error = function(error) NULL)
   }
-  is.logical(values) || is.numeric(values) && all(values %in% c(0, 1, NA))
+  is.logical(values) || is.numeric(values) && all(unclass(values) %in% c(0, 1, NA))
 }
 
 read_bar <- function(bar, formula) {

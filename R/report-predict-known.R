@@ -136,19 +136,19 @@ continue_input <- function(old, new, end) {
 
 # The fit with the inputs of the cases that are not new, which may reach further than its own.
 continued_fit <- function(fit, cases) {
-  fitted <- known_of(fit)
+  known <- fitted <- known_of(fit)
   kept <- which(!cases$is_new)
   for (name in names(Filter(is_input, cases$known))) {
     if (!is_input(fitted[[name]])) next
     for (part in c("times", "values")) {
-      fit$spec$known[[name]][[part]][cases$unit[kept]] <- cases$known[[name]][[part]][kept]
+      known[[name]][[part]][cases$unit[kept]] <- cases$known[[name]][[part]][kept]
     }
   }
-  if (is_aggregate(fit) && (any(cases$is_new) || !identical(known_of(fit), fitted))) {
+  if (is_aggregate(fit) && (any(cases$is_new) || !identical(known, fitted))) {
     abort_lagfit("method", "An aggregate fit cannot predict at other `known` values.",
                  "Use de_solve(), with the fit's `densities` among its parameters.")
   }
-  fit
+  with_known(fit, known)
 }
 
 # The target of predict_target() for the rows `at`, which are all of new cases. Each case has a row
@@ -166,27 +166,7 @@ new_cases <- function(fit, cases, rows, at) {
     }
     keys[[column]] <- fit$arguments$data[[column]][first_rows(fit)[unit]]
   }
-  spec <- new_units_spec(fit, keys)
-  spec$known <- lapply(cases$known, pick_units, chosen)
-  list(new = with_own_starts(spec, fit, unit), unit = match(cases$case[at], chosen),
-       keys = keys, fitted = unit)
-}
-
-# A spec of new units, in which those that are a fitted `unit` start as that one does.
-with_own_starts <- function(spec, fit, unit) {
-  is_fitted <- !is.na(unit)
-  if (!any(is_fitted)) {
-    return(spec)
-  }
-  spec$t0[is_fitted] <- unit_starts(fit)[unit[is_fitted]]
-  spec$observations$time <- spec$t0
-  free <- free_of(fit)
-  own <- unit_values(fit)[unit, , drop = FALSE]
-  for (k in which(free$own)) {
-    spec$known[[free$name[[k]]]] <- list(
-      index = match(free$name[[k]], c(spec$model$parameters, spec$model$states)),
-      values = ifelse(is_fitted, own[, k], spec$layout$values[[free$value[[k]]]])
-    )
-  }
-  spec
+  known <- lapply(cases$known, pick_units, chosen)
+  list(new = with_own_starts(new_units_spec(fit, keys), fit, unit, known),
+       unit = match(cases$case[at], chosen), keys = keys, fitted = unit)
 }

@@ -76,13 +76,11 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   level <- check_level(level)
   bootstrap <- check_bootstrap_of(bootstrap, object)
-  if (identical(class(newdata), "list")) {
-    newdata <- tryCatch(data.frame(newdata, check.names = FALSE), error = function(error) newdata)
-  } else if (is.null(times) && is.null(dim(newdata))) {
+  if (is.null(times) && is_vector_of_times(newdata)) {
     times <- newdata
     newdata <- NULL
   }
-  if (!is.null(newdata)) newdata <- check_newdata(newdata, object)
+  if (!is.null(newdata)) newdata <- check_newdata(list_as_table(newdata), object)
   rows <- prediction_rows(object, newdata, times)
   days <- check_times(rows[[object$arguments$time]], "times", time_template(object))
   unit <- match_units(object, rows)
@@ -93,10 +91,7 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
   cases <- read_cases(object, rows, unit, newdata %||% rows, is_typical)
   unit[cases$is_new[cases$case]] <- NA
   has_delta <- has_delta_method(object, unit, days)
-  if (is_uncertain && !all(is.na(unit))) check_bootstrap_fits_units(object, bootstrap)
-  replicates <- bootstrap %||% if (is_uncertain && !has_delta) {
-    run_bootstrap(object, fitted_noise(object), "parametric", 200L, 1L)
-  }
+  replicates <- if (is_uncertain) band_replicates(object, bootstrap, unit, has_delta) else bootstrap
   request <- c(curve_request(object, interval, level, replicates, has_delta, se.fit),
                list(is_typical = is_typical, new_groups = bootstrap))
   if (interval == "prediction") request$given <- new_given(object, newdata, times, unit, days)
@@ -110,15 +105,34 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
        residual.scale = stats::sigma(object))
 }
 
-# What predict_target() gives, for fitted and new units together.
-predict_rows <- function(fit, cases, rows, unit, days, request) {
-  found <- list(fit = list(), errors = list(), df = list())
-  is_new <- is.na(unit)
+is_vector_of_times <- function(x) is.null(dim(x)) && !identical(class(x), "list")
+
+list_as_table <- function(x) {
+  if (!identical(class(x), "list")) {
+    return(x)
+  }
+  tryCatch(data.frame(x, check.names = FALSE), error = function(error) x)
+}
+
+# The bootstrap that gives the bands, or NULL for the delta method.
+band_replicates <- function(fit, bootstrap, unit, has_delta) {
+  if (!all(is.na(unit))) check_bootstrap_fits_units(fit, bootstrap)
+  bootstrap %||% if (!has_delta) run_bootstrap(fit, fitted_noise(fit), "parametric", 200L, 1L)
+}
+
+# The rows that are predicted together: the fitted units, and then the new ones.
+prediction_batches <- function(fit, cases, is_new, request) {
   batch <- as.integer(is_new)
   if (is_mixed(fit) && any(is_new) && (request$with_errors || request$interval != "none")) {
     batch[is_new] <- 1L + batch_cases(cases$case[is_new])
   }
-  for (at in split(seq_along(unit), batch)) {
+  split(seq_along(is_new), batch)
+}
+
+# What predict_target() gives, for fitted and new units together.
+predict_rows <- function(fit, cases, rows, unit, days, request) {
+  found <- list(fit = list(), errors = list(), df = list())
+  for (at in prediction_batches(fit, cases, is.na(unit), request)) {
     target <- if (anyNA(unit[at])) new_cases(fit, cases, rows, at) else list(unit = unit[at])
     target$given <- lapply(request$given, `[`, at)
     part <- if (is_mixed(fit) && !is.null(target$new)) {

@@ -33,7 +33,8 @@ data <- rbind(doses, seen)
 data <- data[order(data$ID, data$TIME), ]
 
 fit_once <- function() {
-  suppressMessages(nlmixr2(oral, data, "focei", foceiControl(print = 0L, calcTables = FALSE)))
+  control <- nlmixr2est::foceiControl(print = 0L, calcTables = FALSE)
+  suppressMessages(nlmixr2est::nlmixr2(oral, data, "focei", control))
 }
 
 # The first fit compiles the model, and is not timed.

@@ -26,7 +26,10 @@ fit_trial <- function(data, lambda) {
 analyse_trial <- function(data) {
   plain <- fit_trial(data, lambda ~ water * nitrogen + block)
   mixed <- fit_trial(data, lambda ~ water * nitrogen + block + (1 | plot))
-  p_values <- function(fit) with(anova(fit), setNames(p.value, term)[parameter == "lambda"])
+  p_values <- function(fit) {
+    table <- anova(fit)
+    setNames(table$p.value, table$term)[table$parameter == "lambda"]
+  }
   checks <- de_diagnose(plain)
   list(plain = p_values(plain), mixed = p_values(mixed), converged = mixed$converged,
        warns = checks$status[checks$check == "units"] == "warning")

@@ -89,7 +89,7 @@ Rcpp::List write_path(const std::vector<Rung>& path) {
 
 // R keeps the tail of theta apart, and only that of the estimate itself.
 Rcpp::List write_result(SearchResult result, const ParameterSpace& space) {
-  auto& [estimate, search] = result;
+  auto [estimate, search] = std::move(result);
   const std::vector<double> tail(estimate.theta.begin() + space.size(), estimate.theta.end());
   estimate.theta.resize(space.size());
   for (std::vector<double>& rival : search.rivals) rival.resize(space.size());

@@ -137,7 +137,7 @@ PulseSearch::Range PulseSearch::enclose(const Node& node, const std::array<Range
   const auto take = [&range](double value) {
     range = {std::min(range.low, value), std::max(range.high, value)};
   };
-  const auto take_at = [&](double x, double y) { take(apply(node.op, x, y, c.low)); };
+  const auto take_at = [&, z = c.low](double x, double y) { take(apply(node.op, x, y, z)); };
   if (a.low < a.high) take_at(a.high, b.low);
   if (b.low < b.high) take_at(a.low, b.high);
   if (a.low < a.high && b.low < b.high) take_at(a.high, b.high);

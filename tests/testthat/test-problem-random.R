@@ -45,9 +45,10 @@ test_that("every spelling of a grouping gives the same fit", {
 })
 
 test_that("a bar between conditions is a fixed term", {
-  data <- transform(line_data(), low = food == "low", first = block == "0")
+  data <- transform(line_data(), low = as.double(food == "low"), first = as.double(block == "0"))
+  data$either <- data$low | data$first
   expect_log_lik(fit_lines(list(y ~ (1 | id), b ~ (low | first) + (1 | id)), data),
-                 fit_lmer(y ~ time + time:I(low | first) + (1 | id) + (0 + time | id), data))
+                 fit_lmer(y ~ time + time:either + (1 | id) + (0 + time | id), data))
 })
 
 test_that("accented and non-syntactic names are kept", {
