@@ -7,16 +7,60 @@ has_process <- function(fit) !is.null(process_of(fit))
 
 noisy_states <- function(fit) which(process_of(fit)$kind > 1L)
 
+is_proportional <- function(fit) {
+  process_kinds[process_of(fit)$kind %||% rep(1L, length(model_of(fit)$states))] == "proportional"
+}
+
 # Each state's level of noise, or nothing if there is none.
 levels_of <- function(estimate) estimate$warm$levels
 
-# The level of hold_spread() at which `first` is a state, and its level of noise is held.
+# The fit of the same equations with no noise in them, and so with a constant history.
+without_process <- function(fit) {
+  if (has_process(fit)) {
+    fit$estimate$scale <- forecast_scale(fit)
+    fit$spec$process <- NULL
+    fit$spec$method <- trajectory()
+    fit$spec$splines$rule <- "exact"
+    fit$estimate[c("forecast", "forecast_sd")] <- list(double())
+    fit$estimate <- with_warm(fit$estimate, levels = double(), scale = fit$estimate$scale)
+  }
+  fit
+}
+
+# The levels of a spread at which `first` is a state whose noise is meant, and a variable whose
+# correlation in time is.
 process_level <- -1L
+phi_level <- -2L
+
+# The refit from `estimate` with the spread of a `row` of spread_table() held at a value.
+refit_at_spread <- function(fit, estimate, row, value) {
+  if (row$level != phi_level) {
+    return(run_task(fit, hold_spread(warm_task(fit, estimate = estimate), row$level, row$first,
+                                     row$second, value)))
+  }
+  correlation <- value^gap_unit_of(fit)
+  odds <- max(correlation / (1 - correlation), 1e-12)
+  fit$spec$noise$shape[[row$first]] <- estimate$warm$shape[[row$first]] <- odds
+  refit(fit, estimate = estimate)
+}
 
 has_ar1 <- function(fit) any(noise_of(fit)$ar1)
 
 # Under `ar1` a variable's shape is the odds of its correlation at the `gap_unit`.
 gap_unit_of <- function(fit) fit$spec[["gap_unit"]]
+
+odds_to_phi <- function(fit, odds) (odds / (1 + odds))^(1 / gap_unit_of(fit))
+
+# For each variable, the correlation of errors that are one unit of time apart.
+phi_of <- function(fit, estimate = fit$estimate) {
+  if (has_ar1(fit)) odds_to_phi(fit, estimate$shape) else double()
+}
+
+# For each variable, the typical error of a forecast one step ahead, as if it were its sigma.
+forecast_scale <- function(fit) {
+  errors <- split(fit$estimate$forecast_sd / fit$estimate$factor, observations_of(fit)$variable)
+  ifelse(noise_of(fit)$has_scale, vapply(errors, stats::median, 1), 1)
+}
 
 # Each observation's correlation with the one before it, or NULL if none has any.
 correlations_of <- function(fit) {

@@ -1,16 +1,17 @@
-# The comparison of two fits of which at least one has random effects.
+# The comparison of two fits of which at least one has random effects, or noise that is correlated
+# in time.
 
 # `statistic`, `p.value` and `den.df` for twice the log-likelihood `ratio`, on `df`. With
 # `is_plain`, fixed effects get the chi-square test that was asked for.
 test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
   added <- lengths(Map(setdiff, random_terms(large), random_terms(small)))
   changes_spread <- count_spreads(large) != count_spreads(small)
-  if (statistic == "residual" || statistic == "F" && changes_spread) {
+  if (statistic == "residual" || statistic == "F" && (changes_spread || has_process(large))) {
     abort_lagfit("comparison", sprintf(
-      "`statistic = \"%s\"` cannot compare these fits, which have random effects.", statistic
+      "`statistic = \"%s\"` cannot compare these fits, whose errors are dependent.", statistic
     ), "Use `statistic = \"lr\"`.")
   }
-  if (changes_spread || is_plain || !is_mixed(large)) {
+  if (changes_spread || is_plain || !is_restricted(large)) {
     return(list(statistic = ratio, p.value = boundary_p_value(ratio, df, added[["variances"]]),
                 den.df = Inf))
   }
@@ -45,13 +46,14 @@ stratum_of <- function(fit, gap) {
 }
 
 # A key for each variance and each correlation, which does not depend on what the groups are called.
+# A correlation in time counts as a variance, since it too cannot be negative.
 random_terms <- function(fit) {
   table <- spread_table(fit)
-  table <- table[table$level > 0L, ]
+  table <- table[table$level != 0L, ]
   unit <- observations_of(fit)$unit[observation_order(fit)]
-  groups <- vapply(groupings_of(fit), function(level) {
+  groups <- c("of errors", "of the process", "", vapply(groupings_of(fit), function(level) {
     rlang::hash(match(level$group[unit], level$group[unit]))
-  }, "")[table$level]
+  }, ""))[table$level - phi_level + 1L]
   is_sd <- is.na(table$var2)
   list(variances = paste(table$shown, groups)[is_sd],
        correlations = paste(pmin(table$var1, table$var2), pmax(table$var1, table$var2),
@@ -59,22 +61,25 @@ random_terms <- function(fit) {
 }
 
 random_clash <- function(small, large) {
-  if (!is_mixed(small)) {
+  if (!is_mixed(small) && !has_process(small)) {
     return(NULL)
   }
   narrow <- random_terms(small)
   wide <- random_terms(large)
   lacks <- if (has_same_equations(small, large)) !all(unlist(narrow) %in% unlist(wide)) else
     any(lengths(narrow) > lengths(wide))
-  if (lacks) "The larger model lacks random effects that the smaller has."
+  if (lacks) {
+    sprintf("The larger model lacks %s that the smaller has.",
+            if (has_process(small)) "process noise" else "random effects")
+  }
 }
 
-# The fit of the typical unit, as far as the check of nesting reads it.
+# The fit of the typical unit with no process noise, as far as the check of nesting reads it.
 population_fit <- function(fit) {
-  if (!is_mixed(fit)) {
+  if (!is_mixed(fit) && !has_process(fit)) {
     return(fit)
   }
-  fit <- without_random(fit)
+  fit <- without_process(without_random(fit))
   mean <- observed_curves(fit, fit$estimate)$mean %||% natural_mean(fit)
   fit$estimate$mean <- replace(mean, takes_log(fit), log(mean[takes_log(fit)]))
   fit

@@ -71,7 +71,7 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   }
   statistic <- chosen$statistic %||% "lr"
   check_comparable(fits, statistic)
-  fits <- share_weight(fits)
+  fits <- share_weight(share_history(fits))
   size <- count_unknowns(fits)
   fits <- fits[order(size)]
   tests <- with_seed(seed, lapply(seq_along(fits)[-1L], function(i) {
@@ -84,6 +84,16 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
     logLik = vapply(fits, function(fit) c(stats::logLik(fit)), 1),
     deviance = vapply(fits, stats::deviance, 1), rbind(NA, do.call(rbind, tests))
   ))
+}
+
+# As process noise vanishes, an unknown history becomes a constant one. So the fit that it extends is
+# that of trajectory matching.
+share_history <- function(fits) {
+  is_noisy <- vapply(fits, has_process, NA)
+  lapply(fits, function(fit) {
+    if (!any(is_noisy) || method_of(fit)$is_solved) fit else
+      suppressWarnings(stats::update(fit, method = "trajectory"))
+  })
 }
 
 # Refits profiling fits at the highest of their weights. Where that is infinite, they are refitted
@@ -162,7 +172,7 @@ count_free <- function(fit) {
 }
 
 compare_fits <- function(small, large, df, statistic, replicates, is_plain) {
-  has_random <- is_mixed(small) || is_mixed(large)
+  has_random <- is_dependent(small) || is_dependent(large)
   # Sums of squares under one set of weights say nothing of the noise's own parameters.
   if (statistic != "lr" && !has_random) {
     df <- df - noise_df(noise_of(large)) + noise_df(noise_of(small))

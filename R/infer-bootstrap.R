@@ -69,7 +69,8 @@ bootstrap_chunk <- function(seeds, job) {
     splines <- splines_of(estimate)
     has_moved <- !identical(splines$knots, splines_of(job$task)$knots)
     c(estimate["theta"], splines[c("coefficients", if (has_moved) "knots")],
-      estimate[c("stop", "scale", if (length(estimate$tail) > 0L) "tail")])
+      estimate[c("stop", "scale", "shape", if (length(estimate$tail) > 0L) "tail")],
+      if (has_process(job$problem)) list(levels = levels_of(estimate)))
   })
 }
 
@@ -92,6 +93,10 @@ bootstrap_source <- function(fit, type, robust) {
 }
 
 check_exchangeable <- function(fit, type, robust) {
+  if (has_process(fit)) {
+    abort_lagfit("argument", "With `process`, the residuals mix two kinds of noise.",
+                 "Use `type = \"parametric\"` and `robust = FALSE`.")
+  }
   if (robust && (type == "residual" || is_mixed(fit))) {
     abort_lagfit("argument",
                  "`robust` applies to the parametric bootstrap only, with no random effects.")
@@ -160,7 +165,7 @@ confint.de_bootstrap <- function(object, parm = NULL, level = 0.95,
   kept <- kept[, parm, drop = FALSE]
   level <- check_level(level)
   df <- coefficient_df(fit)[parm]
-  shortfall <- if (is_mixed(fit)) sqrt(fit$inference$sigmas$coefficient_inflation[parm]) else 1
+  shortfall <- sqrt(coefficient_inflation(fit)[parm])
   limits <- if (check_choice(type, "type", c("percentile", "normal")) == "percentile") {
     ends <- stretch_limits(fit, row_quantiles(t(kept), level), fit$coefficients[parm], df, level,
                            has_log_interval(fit)[parm], shortfall)

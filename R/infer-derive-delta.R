@@ -47,7 +47,7 @@ term_variance <- function(fit, gradient, own) {
   added <- own$variance * own_shares(fit, own$state, parts) *
     rep(rep_len(scaled, ncol(parts)), each = nrow(parts))
   variance <- pmax(shared + rowSums(added), 0)
-  plain <- if (is_mixed(fit)) {
+  plain <- if (is_restricted(fit)) {
     variance - shared + rowSums(multiply(gradient, inference$sigmas$plain) * gradient)
   } else {
     drop((parts + added) %*% (1 / inflation))

@@ -17,9 +17,9 @@ profile_obstacle <- function(term, fit) {
     if (any(uses_unknowns(term, which(place > population_of(fit)$n_scalars)))) {
       c("the nodes of a distribution", "Use `method = \"bootstrap\"`.")
     }
-  } else if (is_mixed(fit)) {
+  } else if (is_dependent(fit)) {
     if (any(uses_unknowns(term, which(place > length(fit$coefficients))))) {
-      c("a unit's own initial value beside random effects", "Use `method = \"delta\"`.")
+      c("a unit's own initial value beside dependent errors", "Use `method = \"delta\"`.")
     }
   } else if (!method_of(fit)$is_solved) {
     read_off <- c(which(uncertainty_of(fit$estimate)$derived),

@@ -85,11 +85,12 @@ run_checks <- function(fit) {
          one_sided = check_one_sided(fit), bounds = check_bounds(fit),
          condition = check_condition(fit), rivals = check_rivals(fit), poor_fit = poor_fit),
     method_of(fit)$checks(fit), known_sd_checks(fit, residuals),
-    list(autocorrelation = check_autocorrelation(residuals), spread = check_spread(fit, residuals))
+    list(autocorrelation = check_autocorrelation(fit, residuals),
+         spread = check_spread(fit, residuals))
   )
   if (is_aggregate(fit)) aggregate_checks(fit, checks) else
     c(checks, if (is_mixed(fit)) list(variances = check_variances(fit)),
-      if (!is_mixed(fit) && count_units(fit) > 1L) list(units = check_units(fit)),
+      if (!is_dependent(fit) && count_units(fit) > 1L) list(units = check_units(fit)),
       list(sign = check_sign(fit), budget = check_budget(fit)))
 }
 

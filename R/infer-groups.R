@@ -1,9 +1,10 @@
-# New draws of random effects: for simulated data, and for the bands of new units.
+# New draws of random effects and noisy paths: for simulated data, and for the bands of new units.
 
 # What draw_from() needs to simulate a fit's experiment again. With `keeps_groups` only the noise is
 # new.
 data_source <- function(fit, source = fitted_noise(fit), keeps_groups = FALSE) {
-  if (!is_mixed(fit) || keeps_groups) {
+  source$correlation <- correlations_of(fit)
+  if (!is_mixed(fit) && !has_process(fit) || keeps_groups) {
     return(source)
   }
   # Formulas would carry their environments to every worker.
@@ -16,15 +17,19 @@ data_source <- function(fit, source = fitted_noise(fit), keeps_groups = FALSE) {
 # So many draws in a row may be such that the model has no valid solution.
 most_redraws <- 20L
 
-# The source with the means and sigmas of new groups, whose effects are in its `tail`.
-redraw_groups <- function(source) {
+# The source with the means and sigmas of a new path, or of new groups, whose effects are then in its
+# `tail`.
+redraw_means <- function(source) {
   fit <- source$fit
   for (attempt in seq_len(most_redraws)) {
-    source$tail <- write_tail(lapply(read_tail(fit), function(part) {
-      part$scores[] <- stats::rnorm(length(part$scores))
-      part
-    }))
-    curves <- observed_curves(fit, replace(fit$estimate, "tail", source["tail"]))
+    if (is_mixed(fit)) {
+      fit$estimate$tail <- source$tail <- write_tail(lapply(read_tail(fit), function(part) {
+        part$scores[] <- stats::rnorm(length(part$scores))
+        part
+      }))
+    }
+    curves <- observed_curves(fit, fit$estimate,
+                              seed = if (has_process(fit)) sample.int(.Machine$integer.max, 1L))
     if (is.null(curves) || !all(is.finite(curves$mean), curves$mean[takes_log(fit)] > 0)) next
     source$mean <- curves$mean
     for (v in seq_along(fit$columns)) {
@@ -35,6 +40,10 @@ redraw_groups <- function(source) {
     if (!anyNA(source$sigma)) {
       return(source)
     }
+  }
+  if (has_process(fit)) {
+    abort_lagfit("solve", "Most draws of the process noise give no valid path.",
+                 "Make the noise of states that must stay positive proportional.")
   }
   abort_lagfit("solve", "The model has no valid solution for most draws of its random effects.",
                "Give `log()` to the effects of values that must be positive.")
@@ -105,6 +114,10 @@ new_deviations <- function(fit, target, is_typical, is_observed) {
 }
 
 check_bootstrap_fits_units <- function(fit, bootstrap) {
+  if (has_process(fit) && !is.null(bootstrap)) {
+    abort_lagfit("argument", "A bootstrap draws new noisy paths, so it has no band for this one.",
+                 "Leave out `bootstrap`.")
+  }
   if (is_mixed(fit) && !is.null(bootstrap)) {
     abort_lagfit("argument", "A bootstrap draws new groups, so it has no band for a fitted unit.",
                  "Leave out `bootstrap`, or predict the population with `re.form = NA`.")

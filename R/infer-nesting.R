@@ -73,8 +73,9 @@ check_alike <- function(fits, otherwise, ...) {
 
 differ_in <- function(fits, what) length(unique(lapply(fits, what))) > 1L
 
-# Fits of the solution are alike, whichever method led to them.
+# Fits of the solution are alike, whichever method led to them, and noisy paths need no method.
 mixes_methods <- function(fits) {
+  fits <- Filter(Negate(has_process), fits)
   differ_in(fits, function(fit) if (!method_of(fit)$is_solved) method_of(fit)$name) &&
     differ_in(fits, function(fit) method_of(fit)$name)
 }
@@ -87,10 +88,10 @@ abort_without_squares <- function(more = "") {
 
 warn_not_nested <- function(small, large, pairs, embedded) {
   # Generalised least squares does not quite maximise the likelihood, and an estimated shape stops
-  # short of the limit at which its family becomes another.
+  # short of the limit at which its family becomes another. A noisy path has the error of its grid.
   is_inexact <- any(noise_of(large)$power != 0,
                     ordered_noise(small)$family != ordered_noise(large)$family)
-  slack <- if (is_inexact) 1 else 0.01
+  slack <- if (is_inexact) 1 else if (has_process(large)) 0.2 else 0.01
   clash <- fixed_clash(small, large) %||% noise_clash(small, large) %||%
     sd_clash(small, large, pairs) %||% events_clash(small, large, pairs) %||%
     known_clash(small, large, pairs) %||% random_clash(small, large)
@@ -151,7 +152,8 @@ noise_clash <- function(small, large) {
   narrow <- ordered_noise(small)
   wide <- ordered_noise(large)
   is_same <- narrow$family == wide$family & (narrow$shape == wide$shape) %in% TRUE
-  clashes <- !(is_same | is.na(wide$shape)) | narrow$pool != narrow$pool[wide$pool]
+  clashes <- !(is_same | is.na(wide$shape)) | narrow$ar1 & !wide$ar1 |
+    wide$ar1 & narrow$family != wide$family | narrow$pool != narrow$pool[wide$pool]
   if (any(clashes)) {
     sprintf("The larger model's noise of %s does not include the smaller's.",
             quote_names(names(large$columns)[variable_order(large)][clashes]))
@@ -202,12 +204,14 @@ effects_clash <- function(small, large) {
 most_misfit <- c(exact = 0.01, rough = 1)
 
 curve_clash <- function(small, large, pairs, embedded) {
-  if (!is_mixed(small) && !is_mixed(large)) {
+  if (!is_dependent(small) && !is_dependent(large)) {
     return(fixed_curve_clash(small, large, pairs, embedded))
   }
   # Splines are fitted to each unit's own values, so they have no typical unit to compare.
   if (method_of(small)$is_solved && method_of(large)$is_solved) {
-    fixed_curve_clash(population_fit(small), without_random(large), pairs, embedded)
+    large <- without_process(without_random(large))
+    fixed_curve_clash(population_fit(small), large, pairs,
+                      replace(large$estimate, "theta", embedded["theta"]))
   }
 }
 

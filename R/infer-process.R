@@ -25,10 +25,10 @@ average_levels <- function(problem, estimate, active, inference) {
     inference$covariance <- inference$covariance +
       tcrossprod(size * excess$vectors * rep(sqrt(pmax(excess$values, 0)), each = length(size)))
   }
-  inference
+  c(inference, list(inflation = replace(diag(inference$covariance) / size^2, diag(plain) == 0, 1)))
 }
 
-# Refits at ascending values of the `a`th level, about a standard error apart, as far as it is likely.
+# Refits at ascending values of the `a`th level, about a standard error apart, while it is likely.
 walk_level <- function(problem, estimate, a, active, size) {
   state <- noisy_states(problem)[[a]]
   shared <- seq_along(size)

@@ -45,19 +45,31 @@ in_fixed_order <- function(source, fit) {
 # groups gives their `tail` as an attribute.
 draw_from <- function(source) {
   if (!is.null(source[["fit"]])) {
-    source <- redraw_groups(source)
+    source <- redraw_means(source)
     return(structure(draw_from(source[names(source) != "fit"]), tail = source$tail))
   }
   turn <- source$turn %||% seq_along(source$mean)
   if (is.null(source$residuals)) {
-    return(by_family(source, "quantile", stats::runif(length(turn))[turn]))
+    p <- stats::runif(length(turn))[turn]
+    if (!is.null(source$correlation)) p <- stats::pnorm(correlate(stats::qnorm(p), source))
+    return(by_family(source, "quantile", p))
   }
   errors <- source$residuals
   for (v in unique(source$variable[order(turn)])) {
     at <- which(source$variable == v)
-    errors[at] <- source$sigma[at] * errors[at][sample.int(length(at), replace = TRUE)]
+    errors[at] <- errors[at][sample.int(length(at), replace = TRUE)]
   }
+  errors <- source$sigma * correlate(errors, source)
   ifelse(ask_noise(source, "is_logged"), source$mean * exp(errors), source$mean + errors)
+}
+
+# Independent errors of variance one, each given its `correlation` with the one before it.
+correlate <- function(errors, source) {
+  correlation <- source$correlation
+  for (i in which(correlation > 0)) {
+    errors[[i]] <- correlation[[i]] * errors[[i - 1L]] + sqrt(1 - correlation[[i]]^2) * errors[[i]]
+  }
+  errors
 }
 
 # A function to call after each of `steps`. It shows progress where the user has set up progressr.

@@ -50,17 +50,6 @@ check_explained <- function(residuals) {
   )
 }
 
-check_autocorrelation <- function(residuals) {
-  z <- residuals$is_noisy * residuals$autocorrelation * sqrt(residuals$count)
-  v <- worst_of(z)
-  finding(
-    z[[v]] > 3, "note", residuals$autocorrelation[[v]],
-    sprintf("Successive residuals of `%s` are correlated (%.2f), so the intervals are too narrow.",
-            residuals$names[[v]], residuals$autocorrelation[[v]]),
-    "The model misses something that the data show. Look at plot(fit, \"residuals\")."
-  )
-}
-
 # The check, in a list, of residuals against standard deviations that are known. Each variable has
 # its share of the degrees of freedom.
 known_sd_checks <- function(fit, residuals) {

@@ -81,6 +81,12 @@ variance_inflation <- function(fit) {
            count_observations(fit) / fit$inference$df_residual, 1)
 }
 
+# For each coefficient, how much larger its variance is than the estimated spreads would make it.
+coefficient_inflation <- function(fit) {
+  if (is_restricted(fit)) fit$inference$sigmas$coefficient_inflation else
+    fit$inference[["inflation"]] %||% rep(1, length(fit$coefficients))
+}
+
 coefficient_df <- function(fit) {
   fit$inference$sigmas$coefficient_df %||% rep(fit$inference$df_t, length(fit$coefficients))
 }

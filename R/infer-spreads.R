@@ -1,6 +1,7 @@
 # The standard deviations and correlations of a fit, and their intervals.
 
-# A row for each, and then for each sigma. `level`, `first` and `second` are as for hold_spread().
+# A row for each of the random effects', then for each level of process noise, each sigma and each
+# correlation in time. `level`, `first` and `second` are as for hold_spread().
 # `var2` is NA for a standard deviation, and `shown` is its variable under its link.
 spread_table <- function(fit, estimate = fit$estimate, scale = noise_scale(fit)) {
   labels <- varied_names(fit)
@@ -29,7 +30,17 @@ spread_table <- function(fit, estimate = fit$estimate, scale = noise_scale(fit))
   seen <- which(noise_of(fit)$has_scale)
   variables <- names(fit$columns)
   residual <- rows("Residual", 0L, seen, seen, variables, variables, scale[seen]^2, scale)
-  new_table(do.call(Map, c(c, tables, list(residual))))
+  states <- model_of(fit)$states
+  noisy <- noisy_states(fit)
+  levels <- levels_of(estimate)
+  process <- rows("process", process_level, noisy, noisy, states,
+                  ifelse(is_proportional(fit), sprintf("log(%s)", states), states), levels[noisy]^2,
+                  levels)
+  serial <- which(noise_of(fit)$ar1)
+  phi <- rows("Residual", phi_level, serial, serial, variables, variables, NA * serial,
+              phi_of(fit, estimate))
+  phi$term <- sprintf("phi__%s", variables[serial])
+  new_table(do.call(Map, c(c, tables, list(process, residual, phi))))
 }
 
 # `conf.low` and `conf.high` for the rows of such a table.
@@ -38,10 +49,11 @@ spread_limits <- function(fit, table, level, method, bootstrap = NULL, ...) {
     bootstrap <- check_bootstrap_of(bootstrap, fit) %||% de_bootstrap(fit, ...)
     converged_replicates(bootstrap)
     values <- vapply(bootstrap$states[bootstrap$converged], function(state) {
+      state <- with_warm(state, levels = state[["levels"]])
       spread_table(fit, state, state$scale * sqrt(variance_inflation(fit)))$estimate
     }, table$estimate)
     row_quantiles(matrix(values, nrow(table)), level)
-  } else if (is_mixed(fit)) {
+  } else if (is_dependent(fit)) {
     report <- progress_reporter(nrow(table))
     asplit(vapply(seq_len(nrow(table)), function(i) {
       on.exit(report())
@@ -70,9 +82,7 @@ profile_spread <- function(fit, row, reach) {
   vapply(spread_routes(fit, row), function(route) {
     inside <- list(value = row$estimate, excess = -reach, estimate = fit$estimate)
     hold <- function(value) {
-      task <- hold_spread(warm_task(fit, estimate = inside$estimate), row$level, row$first,
-                          row$second, value)
-      estimate <- run_task(fit, task)
+      estimate <- refit_at_spread(fit, inside$estimate, row, value)
       loss <- fit$estimate$log_likelihood -
         if (has_failed(estimate)) NA else estimate$log_likelihood
       list(value = value, excess = sqrt(2 * max(loss, 0)) - reach, estimate = estimate)
@@ -101,11 +111,27 @@ spread_routes <- function(fit, row) {
       list(values = row$estimate + (end - row$estimate) * c(0.3, 0.6, 0.9, 1), end = end)
     }))
   }
-  factors <- 1.5^cumsum(c(1, 1, 1, 2, 2, 4, 4, 8))
-  # A variance near zero has no size of its own, but the error of its fixed part has.
-  error <- if (row$level > 0L) sqrt(diag(fit$inference$covariance))[effect_positions(fit, row$var1)]
-  list(list(values = c(row$estimate / factors[1:4], if (row$level > 0L) 0), end = 0),
-       list(values = max(row$estimate, error[1L], 1e-300) * factors, end = Inf))
+  if (row$level == phi_level) {
+    odds <- fit$estimate$shape[[row$first]]
+    return(list(list(values = c(odds_to_phi(fit, odds / spread_steps[1:5]), 0), end = 0),
+                list(values = odds_to_phi(fit, max(odds, 0.05) * spread_steps[1:7]), end = 1)))
+  }
+  may_vanish <- row$level != 0L || has_process(fit)
+  list(list(values = c(row$estimate / spread_steps[1:4], if (may_vanish) 0), end = 0),
+       list(values = max(row$estimate, spread_size(fit, row), 1e-300) * spread_steps, end = Inf))
+}
+
+spread_steps <- 1.5^cumsum(c(1, 1, 1, 2, 2, 4, 4, 8))
+
+# A variance near zero has no size of its own, but the error of its fixed part has, or its own.
+spread_size <- function(fit, row) {
+  if (row$level > 0L) {
+    sqrt(diag(fit$inference$covariance))[effect_positions(fit, row$var1)[[1L]]]
+  } else if (row$level == process_level) {
+    abs(uncertainty_of(fit$estimate)$spread_variances[match(row$first, noisy_states(fit))])^0.25
+  } else if (has_process(fit)) {
+    0.1 * forecast_scale(fit)[[row$first]]
+  }
 }
 
 # Whether the finest groups have one observation each, with a spread of its own to estimate.

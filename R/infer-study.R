@@ -72,6 +72,10 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
 # What draw_from() needs, for a problem whose observations are the true values.
 true_source <- function(problem, sigma, observe) {
   noise <- noise_of(problem)
+  if (any(noise$ar1)) {
+    abort_lagfit("argument", "The study of a model takes no `ar1`.",
+                 "Fit one data set with this noise, and give de_study() that fit.")
+  }
   if (anyNA(noise$shape)) abort_lagfit("argument", "Give the true `size` or `df` in `noise`.")
   if (any(has_known_sd(noise)) && !any(noise$has_scale) && !is.null(sigma)) {
     abort_lagfit("argument", "Give `sigma` or the `sd` of the noise, not both.")

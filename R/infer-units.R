@@ -45,7 +45,7 @@ test_units <- function(fit) {
 
 # Data with no noise, and splines that the equations do not bind, have no residuals to judge by.
 can_judge_units <- function(fit) {
-  count_units(fit) >= 2L && !is_mixed(fit) && can_mix(method_of(fit)) &&
+  count_units(fit) >= 2L && !is_dependent(fit) && can_mix(method_of(fit)) &&
     length(fit$coefficients) <= most_direct_columns &&
     all(fit$converged, uncertainty_of(fit$estimate)$share > 0.9,
         any(residual_summary(fit)$is_noisy))

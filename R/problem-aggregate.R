@@ -32,6 +32,9 @@ specify_aggregate <- function(arguments) {
   problem$arguments <- replace(arguments, "data", list(problem$arguments$data))
   problem <- with_population(problem, new_axes(lapply(given, `[[`, 1L)))
   check_population_size(problem, names(over))
+  if (has_ar1(problem)) {
+    abort_lagfit("argument", "The mean over a population cannot take `ar1`.", "Leave it out.")
+  }
   estimated <- intersect(names(given), names(over))
   groups <- c(if (arguments$joint && length(over) > 0L) list(estimated) else as.list(estimated),
               as.list(setdiff(names(given), estimated)))

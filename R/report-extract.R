@@ -152,7 +152,7 @@ warn_incomparable <- function(fits) {
   loose <- any(vapply(fits, function(fit) uncertainty_of(fit$estimate)$share < 0.9, NA))
   problem <- if (differ_in(fits, function(fit) sort(observations_of(fit)$y))) {
     "are of different data"
-  } else if (mixes_methods(Filter(Negate(has_process), fits))) {
+  } else if (mixes_methods(fits)) {
     "use different methods, which assume different things about the history and the equations"
   } else if (loose && differ_in(fits, function(fit) fit$weight)) {
     "use different penalty weights, and at least one is too low to bind the splines"
@@ -199,15 +199,13 @@ fit_residuals <- function(fit, type) {
   gap <- family_values(fit) - mean
   censored <- is_censored(fit)
   spread <- estimate$forecast_sd
-  scale <- ifelse(noise_of(fit)$has_scale, estimate$scale, 1)[variable]
-  if (has_process(fit)) {
-    scale <- ifelse(noise_of(fit)$has_scale[variable],
-                    stats::ave(spread / estimate$factor, variable, FUN = stats::median), 1)
-  }
+  scale <- if (has_process(fit)) forecast_scale(fit) else
+    ifelse(noise_of(fit)$has_scale, estimate$scale, 1)
   switch(
     type,
     response = observed_values(fit) - ifelse(takes_log(fit), exp(mean), mean),
-    deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) * scale,
+    deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) *
+      scale[variable],
     pearson = replace(gap, censored, pmin(gap[censored], 0)) /
       if (length(spread) > 0L) spread else by_family(fitted_noise(fit, mean), "sd")
   )

@@ -167,7 +167,7 @@ plot_residuals <- function(fit) {
   variable <- names(fit$columns)[observations$variable]
   table <- data.frame(
     panel = in_order(paste0(rep(variable, each = 2L), ", against ", against)),
-    x = c(rbind(times, natural_mean(fit))),
+    x = c(rbind(times, observed_values(fit) - fit_residuals(fit, "response"))),
     residual = rep(fit_residuals(fit, "pearson"), each = 2L)
   )
   ggplot2::ggplot(table, ggplot2::aes(.data$x, .data$residual)) +

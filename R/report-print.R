@@ -3,7 +3,7 @@ print.de_fit <- function(x, digits = 4L, ...) {
   x <- check_fit(x, "x")
   cat("<de_fit> ", describe_fit(x), "\n", sep = "")
   if (length(x$coefficients) > 0L) print(format_cells(x$coefficients, digits), quote = FALSE)
-  if (is_mixed(x)) print_spreads(spread_table(x), digits)
+  if (is_dependent(x)) print_spreads(spread_table(x), digits)
   print_findings(x$findings, "warning")
   invisible(x)
 }
@@ -81,7 +81,7 @@ describe_details <- function(fit) {
   shapes <- paste0(", ", shape_names, " ", number(fit$estimate$shape))
   given <- paste0(", ", ask_noise(noise, "given"), " ", vapply(noise$given, deparse1, ""))
   weights <- fit$arguments[["weights"]]
-  own_df <- if (!is_mixed(fit)) fit$inference$sigmas$df
+  own_df <- if (!is_dependent(fit)) fit$inference$sigmas$df
   own_df <- own_df %||% Inf
   aic <- if (method_of(fit)$is_smooth) "" else sprintf(", AIC %.1f", stats::AIC(fit))
   c(
@@ -91,8 +91,10 @@ describe_details <- function(fit) {
            if (!is.null(weights)) sprintf(", with weights \"%s\"", weights),
            ifelse(noise$power != 0, paste(" times the mean to the power", noise$power), ""),
            ifelse(nzchar(shape_names), shapes, ""),
+           ifelse(noise$ar1, paste(", correlation", number(phi_of(fit)), "one unit of time apart"),
+                  ""),
            ifelse(is.finite(own_df), paste(", on", round(own_df, 1L), "degrees of freedom"), "")),
-    describe_groups(fit),
+    describe_process(fit), describe_groups(fit),
     sprintf("Deviance %s on %s degrees of freedom%s", number(stats::deviance(fit)),
             format(round(fit$inference$df_residual, 1L)), aic),
     if (identical(fit$weight, Inf)) {
@@ -121,6 +123,13 @@ describe_known <- function(fit) {
           if (count_units(fit) > 1L) " of each unit" else "")
 }
 
+describe_process <- function(fit) {
+  noisy <- noisy_states(fit)
+  sprintf("Process noise of %s: %s, level %s", model_of(fit)$states[noisy],
+          process_kinds[process_of(fit)$kind[noisy]],
+          format_cells(levels_of(fit$estimate)[noisy], 4L))
+}
+
 describe_groups <- function(fit) {
   sizes <- vapply(groupings_of(fit), function(level) nrow(level$keys), 1L)
   if (is_mixed(fit)) {
@@ -132,9 +141,12 @@ describe_groups <- function(fit) {
 # What the solver takes for a history that the user did not give.
 describe_history <- function(fit) {
   assumed <- setdiff(lagged_states(model_of(fit)), names(fit$arguments$history))
-  if (length(assumed) > 0L && method_of(fit)$is_solved) {
-    sprintf("History of %s: constant, at the initial value", enumerate(assumed))
-  }
+  is_noisy <- assumed %in% model_of(fit)$states[noisy_states(fit)]
+  c(if (any(!is_noisy) && method_of(fit)$is_solved) {
+    sprintf("History of %s: constant, at the initial value", enumerate(assumed[!is_noisy]))
+  }, if (any(is_noisy)) {
+    sprintf("History of %s: a random walk back from the start", enumerate(assumed[is_noisy]))
+  })
 }
 
 print_findings <- function(findings, shown = c("warning", "note")) {

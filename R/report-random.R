@@ -114,6 +114,7 @@ VarCorr.de_fit <- function(x, sigma = 1, ...) {
 #' @export
 as.data.frame.de_varcorr <- function(x, row.names = NULL, optional = FALSE, ...) {
   table <- attr(x, "table")
+  table <- table[table$level != phi_level, ]
   is_residual <- table$level == 0L & sum(table$level == 0L) == 1L
   data.frame(grp = table$group, var1 = replace(table$var1, is_residual, NA), var2 = table$var2,
              vcov = table$covariance, sdcor = table$estimate, row.names = row.names)
@@ -146,7 +147,7 @@ print.de_varcorr <- function(x, digits = 4L, ...) {
 print_spreads <- function(table, digits) {
   shown <- cbind(
     Group = ifelse(duplicated(table$group), "", table$group),
-    Term = ifelse(is.na(table$var2), sprintf("sd(%s)", table$shown),
+    Term = ifelse(is.na(table$var2), sprintf("%s(%s)", sub("__.*", "", table$term), table$shown),
                   sprintf("cor(%s, %s)", table$var1, table$var2)),
     Estimate = format_cells(table$estimate, digits)
   )
@@ -211,7 +212,7 @@ check_limits_method <- function(fit, effects, method) {
   }
   method <- check_choice(method, "conf.method", c("wald", "profile", "bootstrap"))
   offered <- list(fixed = method, ran_vals = "wald",
-                  ran_pars = c(if (!is_mixed(fit)) "wald", "profile", "bootstrap"))[effects]
+                  ran_pars = c(if (!is_dependent(fit)) "wald", "profile", "bootstrap"))[effects]
   if (!method %in% unlist(offered)) {
     abort_lagfit("argument", sprintf("`conf.method = \"%s\"` does not apply to %s.", method,
                                      quote_names(effects, last = "or")), "Leave it out.")

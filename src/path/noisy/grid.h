@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "path/noisy/noisy_plan.h"
+#include "problem/predictor.h"
 
 namespace lagfit {
 

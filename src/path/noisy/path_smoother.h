@@ -11,7 +11,6 @@
 #include <vector>
 
 #include "path/noisy/path_filter.h"
-#include "problem/predictor.h"
 
 namespace lagfit {
 

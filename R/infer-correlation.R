@@ -1,0 +1,76 @@
+# Are successive residuals correlated, and which refits would allow for it?
+
+# The chance of a warning where the errors are independent. It is less in a short series, whose
+# residuals a fit leaves negatively correlated.
+false_patterns <- 0.04
+
+check_autocorrelation <- function(fit, residuals) {
+  z <- residuals$is_noisy * residuals$autocorrelation * sqrt(residuals$count)
+  v <- worst_of(z)
+  finding(
+    z[[v]] > stats::qnorm(false_patterns / length(z), lower.tail = FALSE), "warning",
+    residuals$autocorrelation[[v]],
+    sprintf("Successive residuals of `%s` are correlated (%.2f), so the intervals are too narrow.",
+            residuals$names[[v]], residuals$autocorrelation[[v]]),
+    advise_on_correlation(fit)
+  )
+}
+
+advise_on_correlation <- function(fit) {
+  look <- "The model may miss something: look at plot(fit, \"residuals\")."
+  if (has_process(fit) || has_ar1(fit) || is_aggregate(fit) || any(noise_of(fit)$sd_output > 0L)) {
+    return(look)
+  }
+  method <- if (can_mix(method_of(fit))) "" else ", method = \"profiling\""
+  paste(c(
+    look,
+    if (!is_mixed(fit)) {
+      sprintf("For noise in the dynamics, try update(fit, process = %s).", process_code(fit))
+    },
+    if (suits_ar1(fit)) {
+      sprintf("For correlated errors, try update(fit, noise = %s%s).", ar1_code(fit), method)
+    }
+  ), collapse = " ")
+}
+
+# The code of a value for each of `names`: once if they are alike and there is no other name.
+code_by_name <- function(values, names, all_names, maker) {
+  if (length(unique(values)) == 1L && length(names) == length(all_names)) {
+    return(values[[1L]])
+  }
+  sprintf("%s(%s)", maker, toString(paste(show_names(names), "=", values)))
+}
+
+# Noise goes on the observed states, whose levels the data can tell apart, or else on all.
+process_code <- function(fit) {
+  states <- model_of(fit)$states
+  noisy <- intersect(states, names(fit$columns))
+  if (length(noisy) == 0L) noisy <- states
+  observations <- observations_of(fit)
+  is_positive <- vapply(noisy, function(state) {
+    v <- match(state, names(fit$columns))
+    seen <- observations$y[observations$variable %in% v]
+    isTRUE(layout_of(fit)$values[state] > 0) &&
+      (all(seen > 0) || ask_noise(noise_of(fit), "is_positive")[[v]])
+  }, NA)
+  code_by_name(ifelse(is_positive, "\"proportional\"", "\"additive\""), noisy, states, "c")
+}
+
+suits_ar1 <- function(fit) {
+  noise <- noise_of(fit)
+  observations <- observations_of(fit)
+  all(ask_noise(noise, "is_gaussian"), is.na(noise$limit)) &&
+    anyDuplicated(do.call(cbind, observations[c("unit", "variable", "time")])) == 0L
+}
+
+ar1_code <- function(fit) {
+  noise <- noise_of(fit)
+  calls <- vapply(seq_along(fit$columns), function(v) {
+    sprintf("noise_%s(%s)", noise$family[[v]], toString(c(
+      if (noise$power[[v]] != 0) paste("power =", noise$power[[v]]),
+      if (sum(noise$pool == noise$pool[[v]]) > 1L) "pooled = TRUE",
+      if (!is.null(noise$given[[v]])) paste("sd =", deparse1(noise$given[[v]])), "ar1 = TRUE"
+    )))
+  }, "")
+  code_by_name(calls, names(fit$columns), names(fit$columns), "list")
+}
