@@ -137,23 +137,10 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
 Uncertainty eliminate_nuisance(NormalEquations equations, const std::vector<double>& x,
                                const Constraints& constraints, int p) {
   equations = hold_own_unknowns(std::move(equations), constraints);
-  const int n = equations.n_shared(), m = equations.n_own();
+  const int n = equations.n_shared();
   Uncertainty result{Table(p, p), {}, Table(p, p), std::vector<char>(p, 0), {}};
   for (int j = 0; j < p; ++j) result.influence.push_back(equations.shared[j][j]);
-  Table& shared = equations.shared;
-  for (int first = 0; first < equations.own.rows(); first += m) {
-    Table block(m, m), response(n, m);
-    for (int i = 0; i < m; ++i) {
-      std::copy_n(equations.own[first + i], m, block[i]);
-      for (int j = 0; j < n; ++j) response[j][i] = equations.cross[first + i][j];
-    }
-    solve_symmetric(block, response);
-    result.own_log_determinant += log_determinant(block);
-    for (int j = 0; j < n; ++j) {
-      for (int i = 0; i < m; ++i)
-        add_multiple(n, -response[j][i], equations.cross[first + i], shared[j]);
-    }
-  }
+  Table shared = equations.without_own(&result.own_log_determinant).shared;
   Table whole = shared, inverse(n - p, n);
   for (int a = p; a < n; ++a) inverse[a - p][a] = 1.0;
   solve_symmetric(whole, inverse);

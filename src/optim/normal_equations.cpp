@@ -1,5 +1,9 @@
 #include "optim/normal_equations.h"
 
+#include <algorithm>
+
+#include "linalg/dense.h"
+
 namespace lagfit {
 
 void NormalEquations::reset(int n_shared, int n_own, int n_units) {
@@ -28,6 +32,25 @@ std::vector<double> NormalEquations::multiply(const std::vector<double>& step) c
 double NormalEquations::decrease(const std::vector<double>& step) const {
   return -dot(size(), gradient.data(), step.data()) -
          0.5 * dot(size(), multiply(step).data(), step.data());
+}
+
+NormalEquations NormalEquations::without_own(double* own_log_determinant) const {
+  const int n = n_shared(), m = n_own();
+  NormalEquations result{{gradient.begin(), gradient.begin() + n}, shared, Table(0, n), {}};
+  for (int first = 0; first < own.rows(); first += m) {
+    Table block(m, m), response(n, m);
+    for (int i = 0; i < m; ++i) {
+      std::copy_n(own[first + i], m, block[i]);
+      for (int j = 0; j < n; ++j) response[j][i] = cross[first + i][j];
+    }
+    solve_symmetric(block, response);
+    if (own_log_determinant != nullptr) *own_log_determinant += log_determinant(block);
+    for (int j = 0; j < n; ++j) {
+      result.gradient[j] -= dot(m, response[j], &gradient[n + first]);
+      for (int i = 0; i < m; ++i) add_multiple(n, -response[j][i], cross[first + i], result.shared[j]);
+    }
+  }
+  return result;
 }
 
 }  // namespace lagfit

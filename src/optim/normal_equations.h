@@ -19,6 +19,9 @@ struct NormalEquations {
 
   std::vector<double> multiply(const std::vector<double>& step) const;  // B h
   double decrease(const std::vector<double>& step) const;               // -(g'h + h'Bh / 2)
+  // Those of the shared unknowns, if the own ones always take their best values. The logarithm of
+  // the determinant of what is eliminated is added to the argument, if that is given.
+  NormalEquations without_own(double* own_log_determinant = nullptr) const;
 
   std::vector<double> gradient;
   Table shared;  // shared by shared

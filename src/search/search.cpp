@@ -22,7 +22,8 @@ double Search::allowance() const {
   const double splines = options_.target == SearchOptions::Target::profiling
                              ? problem_.system.n_states() / kSmallSplines
                              : 1.0;
-  return options_.budget * kWork * std::max(splines, 1.0) * std::max(data / kSmallData, 1.0) *
+  const double noisy = options_.target == SearchOptions::Target::noisy_path ? kNoisyCost : 1.0;
+  return options_.budget * kWork * noisy * std::max(splines, 1.0) * std::max(data / kSmallData, 1.0) *
          std::max(model / kSmallModel, 1.0);
 }
 

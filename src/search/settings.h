@@ -72,6 +72,8 @@ constexpr double kSmallSplines = 4.0;
 // A fit with random effects finds their modes and probes the path at each step, and may take so
 // many times as long.
 constexpr double kMixedCost = 20.0;
+// A noisy path is found by iteration and probed in each unknown, so its whole budget is larger.
+constexpr double kNoisyCost = 4.0;
 // How it is shared by the rough fits, the last rise of a default penalty weight, and the checks.
 constexpr double kExploringShare = 0.5, kFinishingShare = 0.2, kChecksShare = 0.3;
 // The most of the rough fits' share that a scattered start may take, so that a few stiff ones do

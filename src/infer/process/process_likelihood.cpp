@@ -16,8 +16,6 @@ namespace {
 
 // A difference is short beside a standard error, and beside the value itself.
 constexpr double kDifferenceErrors = 2e-3, kDifferenceShare = 1e-3, kFirstDifference = 1e-5;
-// The path follows a difference until so little of its move is left.
-constexpr double kProbeTolerance = 3e-3;
 // In standard errors. The gradient resolves no less.
 constexpr double kFinestTolerance = 3e-3;
 constexpr double kSettledWeights = 1e-3;
@@ -88,6 +86,7 @@ void ProcessLikelihood::list_spreads(Constraints& bounds) {
 void ProcessLikelihood::make_grids() {
   grids_.clear();
   for (const Unit& unit : problem_.units) grids_.emplace_back(plan_, unit, refinement(), unit.t0);
+  drifts_.assign(grids_.size(), std::vector<NoisyPath>(space_.n_free()));
 }
 
 void ProcessLikelihood::refine() {
@@ -95,6 +94,7 @@ void ProcessLikelihood::refine() {
   ++state.refinement;
   noise_.set_state(state);
   const std::vector<Grid> coarse = grids_;
+  secants_.interrupt();
   make_grids();
   for (int unit = 0; unit < problem_.n_units(); ++unit) {
     NoisyPath& path = current_.paths[unit];
@@ -139,9 +139,9 @@ std::optional<double> ProcessLikelihood::evaluate(const std::vector<double>& x) 
       const NoisyUnit at{unit, grids_[unit], readings_[unit], values, noise};
       NoisyPath& path = trial_.paths[unit];
       const bool is_fresh = path.empty();
-      PathSmoother::Result first = smoother.find(at, 0.0, path, trial_.forecasts);
+      PathSmoother::Result first = smoother.find(at, path, trial_.forecasts);
       if (first.failure.empty() || is_fresh) return first;
-      return smoother.find(at, 0.0, path = {}, trial_.forecasts);
+      return smoother.find(at, path = {}, trial_.forecasts);
     });
     failures[unit] = std::move(result.failure);
     trial_.losses[unit] = result.loss;
@@ -192,11 +192,10 @@ void ProcessLikelihood::linearize_unit(int unit, const std::vector<double>& valu
     const bool is_spread = k >= n_free;
     double h = difference(k, is_spread ? x_[space_.free[k].first] : values[space_.free[k].value]);
     const auto probe = [&](PathSmoother& smoother) {
-      NoisyPath path = current_.paths[unit];
-      return smoother.find(
+      return smoother.probe(
           {unit, grids_[unit], readings_[unit], is_spread ? values : moved(unit, values, k, h),
            is_spread ? noises[k - n_free] : noise_},
-          kProbeTolerance, path, probed);
+          current_.paths[unit], h, drifts_[unit][k], probed);
     };
     PathSmoother::Result result = smoothers_.borrow(probe);
     if (!result.failure.empty() && !is_spread) {
@@ -245,6 +244,7 @@ double ProcessLikelihood::linearize(NormalEquations& equations) {
   }
   for (double& error : errors_) error = std::sqrt(space_.n_units / error);
   equations_ = equations;
+  secants_.correct(x_, equations);
   return value_;
 }
 
@@ -268,6 +268,7 @@ bool ProcessLikelihood::reweight(bool at_minimum) {
   noise_.set_state(state);
   if (evaluate(x_)) {
     accept();
+    secants_.interrupt();
     return true;
   }
   noise_.set_state(before);
@@ -333,11 +334,10 @@ Curves ProcessLikelihood::trace_unit(int unit, const CurveRequest& request,
     for (int k = 0; k < curves.gradient.columns(); ++k) {
       const double h = difference(k, values[problem_.space.free[k].value]);
       const std::vector<double> other = moved(unit, values, k, h);
-      NoisyPath path = current_.paths[unit];
-      const std::string failure = smoother
-                                      .find({unit, grids_[unit], readings_[unit], other, noise_},
-                                            kProbeTolerance, path, probed)
-                                      .failure;
+      NoisyPath path;
+      const std::string failure =
+          smoother.probe({unit, grids_[unit], readings_[unit], other, noise_}, current_.paths[unit], h,
+                         drifts_[unit][k], probed, &path).failure;
       if (!failure.empty()) throw Failure("solve", failure);
       const Curves next =
           smoother.trace({unit, grid, readings, other, noise_}, std::move(path), false);

@@ -8,6 +8,7 @@
 
 #include "core/pool.h"
 #include "infer/estimator.h"
+#include "optim/secant_memory.h"
 #include "path/noisy/path_smoother.h"
 
 namespace lagfit {
@@ -15,6 +16,7 @@ namespace lagfit {
 // Its unknowns are the shared ones, then the "spreads", and then each unit's own. A spread is the
 // square of a level or a sigma, which may be zero, or the logarithm of a shape. Derivatives are
 // differences, and the curvature is the expected information of the forecasts one step ahead.
+// That misses much of the curvature in a delay, as the path is rough, so secants correct it.
 class ProcessLikelihood : public Objective {
  public:
   // All must outlive this. Sets out from the task's theta with this `noise`.
@@ -79,6 +81,9 @@ class ProcessLikelihood : public Objective {
   double value_ = INFINITY, trial_value_ = INFINITY;
   NormalEquations equations_;   // at the current point
   std::vector<double> errors_;  // per free value or spread, within one unit; empty until known
+  // Per unit, how its path last moved with each of those.
+  std::vector<std::vector<NoisyPath>> drifts_;
+  SecantMemory secants_;
   std::string failure_;
   bool holds_noise_;
 };

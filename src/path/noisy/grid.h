@@ -50,6 +50,7 @@ class NoisyPath {
   double* operator[](int node) { return &values_[place(node)]; }
   const double* operator[](int node) const { return &values_[place(node)]; }
   std::vector<double>& values() { return values_; }
+  const std::vector<double>& values() const { return values_; }
 
  private:
   std::size_t place(int node) const { return static_cast<std::size_t>(node + n_past_) * n_states_; }

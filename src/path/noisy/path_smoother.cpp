@@ -13,6 +13,8 @@ namespace {
 constexpr double kNegligibleStep = 1e-8, kLongestLogStep = 1.5;
 // What rounding or a kink may leave of them for good.
 constexpr double kCloseStep = 1e-5;
+// The path follows a difference until so little of its move is left.
+constexpr double kProbeTolerance = 3e-3;
 constexpr int kMostPasses = 80, kMostCuts = 8, kMostNewtonSteps = 12;
 constexpr double kLeastShare = 0.05;
 constexpr double kTwoPi = 6.28318530717958647693;
@@ -154,7 +156,7 @@ double PathSmoother::measure(const NoisyPath& path) {
 
 // States with no noise are constraints, so no one number judges a step. Its share follows from how
 // the next one differs (Barzilai and Borwein 1988), which damps steps that swing to and fro.
-PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, double tolerance, NoisyPath& path,
+PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath* base, NoisyPath& path,
                                            std::vector<Forecast>& forecasts) {
   const int n = plan_.n_states();
   const bool is_fresh = path.empty();
@@ -166,7 +168,7 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, double tolerance
     std::vector<double>& values = path.values();
     for (int i = 0; i < length(values); ++i) values[i] += by * last_change_[i] * sizes_[i % n];
   };
-  double share = 1.0, first_step = 0.0;
+  double share = 1.0;
   for (int pass = 0;; ++pass) {
     Result result = filter(at, false, path, &forecasts);
     for (int cut = 0; !result.failure.empty() && pass > 0 && cut < kMostCuts; ++cut) {
@@ -176,8 +178,11 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, double tolerance
     if (!result.failure.empty()) return result;
     filter_.smooth(change_, nullptr);
     const double step = measure(path);
-    if (pass == 0) first_step = step;
-    if (step < std::max(kNegligibleStep, tolerance * std::min(first_step, 1.0))) return result;
+    double moved = 0.0;
+    for (int i = 0; base != nullptr && i < length(path.values()); ++i) {
+      moved = std::max(moved, std::fabs(path.values()[i] - base->values()[i]) / sizes_[i % n]);
+    }
+    if (step < std::max(kNegligibleStep, kProbeTolerance * std::min(moved, 1.0))) return result;
     if (!std::isfinite(step) || pass == kMostPasses) {
       return step < kCloseStep ? result : Result{"The likeliest noisy path could not be found."};
     }
@@ -194,11 +199,30 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, double tolerance
   }
 }
 
-PathSmoother::Result PathSmoother::find(const NoisyUnit& at, double tolerance, NoisyPath& path,
+PathSmoother::Result PathSmoother::find(const NoisyUnit& at, NoisyPath& path,
                                         std::vector<Forecast>& forecasts) {
   if (std::string problem = place(at); !problem.empty()) return {problem};
-  Result result = descend(at, tolerance, path, forecasts);
+  Result result = descend(at, nullptr, path, forecasts);
   executor_.charge(meter_.total());
+  return result;
+}
+
+PathSmoother::Result PathSmoother::probe(const NoisyUnit& at, const NoisyPath& base,
+                                         double difference, NoisyPath& drift,
+                                         std::vector<Forecast>& forecasts, NoisyPath* mode) {
+  if (std::string problem = place(at); !problem.empty()) return {problem};
+  NoisyPath from = base;
+  from.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
+  drift.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
+  NoisyPath path = from;
+  std::vector<double>& slopes = drift.values();
+  add_scaled(length(slopes), difference, slopes.data(), path.values().data());
+  Result result = descend(at, &from, path, forecasts);
+  executor_.charge(meter_.total());
+  for (int i = 0; i < length(slopes); ++i) {
+    slopes[i] = result.failure.empty() ? (path.values()[i] - from.values()[i]) / difference : 0.0;
+  }
+  if (mode != nullptr) *mode = std::move(path);
   return result;
 }
 

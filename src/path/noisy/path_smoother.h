@@ -36,15 +36,17 @@ class PathSmoother {
   // Both must outlive this.
   PathSmoother(const NoisyPlan& plan, const Executor& executor);
 
-  // Moves the path to the mode, from where it is or afresh if it is empty, until a step is under
-  // the share `tolerance` of the first or negligible. Gives minus the log density, and fills in the
-  // unit's rows of `forecasts`.
+  // Moves the path to the mode, from where it is or afresh if it is empty. Gives minus the log
+  // density, and fills in the unit's rows of `forecasts`.
   struct Result {
     std::string failure{};
     double loss = 0.0;
   };
-  Result find(const NoisyUnit& at, double tolerance, NoisyPath& path,
-              std::vector<Forecast>& forecasts);
+  Result find(const NoisyUnit& at, NoisyPath& path, std::vector<Forecast>& forecasts);
+  // The same a `difference` away from where the mode is `base`, as exactly as a derivative needs.
+  // `drift` is the path's own derivative: a guess or empty before, and renewed after.
+  Result probe(const NoisyUnit& at, const NoisyPath& base, double difference, NoisyPath& drift,
+               std::vector<Forecast>& forecasts, NoisyPath* mode = nullptr);
 
   // The readings that are not observed, along a path from find(). Beyond its end the equations go
   // on with no noise. Throws Failure.
@@ -54,7 +56,8 @@ class PathSmoother {
 
  private:
   std::string place(const NoisyUnit& at);
-  Result descend(const NoisyUnit& at, double tolerance, NoisyPath& path,
+  // Until a step is negligible, or small beside the move from any `base`.
+  Result descend(const NoisyUnit& at, const NoisyPath* base, NoisyPath& path,
                  std::vector<Forecast>& forecasts);
   // Sets the node after k for these shocks, by Newton's method, and leaves the step linearised.
   bool take_step(int k, const std::vector<double>& shocks, NoisyPath& path);
