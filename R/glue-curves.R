@@ -36,9 +36,8 @@ observed_curves <- function(fit, estimate, with_variance = FALSE) {
     return(NULL)
   }
   own <- cbind(seq_along(observations$unit), fit$spec$outputs[observations$variable])
-  gradient <- matrix(curves$gradient, length(curves$own_variance), byrow = TRUE)
   list(values = curves$values, mean = curves$values[own],
-       gradient = if (with_variance) gradient[curves$index[own], , drop = FALSE])
+       gradient = if (with_variance) curves$gradient[curves$index[own], , drop = FALSE])
 }
 
 # A spec of solutions for new units, with the covariates in `rows` and typical initial values.

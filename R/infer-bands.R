@@ -3,7 +3,7 @@
 # By the delta method, the `errors` of the curves, as a matrix like their values. With several
 # sigmas, `parts` has each output's variances, with a column per variable.
 delta_errors <- function(fit, curves) {
-  gradient <- matrix(curves$gradient, length(curves$own_variance), byrow = TRUE)
+  gradient <- curves$gradient
   as_curves <- function(x) matrix(x[curves$index], ncol = ncol(curves$values))
   shared <- as_curves(rowSums(multiply(gradient, fit$inference$covariance) * gradient))
   own <- as_curves(curves$own_variance)

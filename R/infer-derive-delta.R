@@ -106,11 +106,10 @@ trace_starts <- function(fit, states, sizes) {
   curves <- trace_curves(fit, list(fit$estimate), seq_len(count_units(fit)), unit_starts(fit),
                          with_variance = TRUE)[[1L]]
   if (nzchar(curves$obstacle)) abort_lagfit("solve", curves$obstacle)
-  gradient <- matrix(curves$gradient, length(curves$own_variance), byrow = TRUE)
   output <- match(states, model$states)
   variance <- function(output) curves$own_variance[curves$index[, output]]
   list(
-    gradient = function(a) gradient[curves$index[, output[[a]]], , drop = FALSE],
+    gradient = function(a) curves$gradient[curves$index[, output[[a]]], , drop = FALSE],
     covariance = function(a, b) {
       if (a == b) {
         return(variance(output[[a]]))

@@ -48,6 +48,9 @@ class Table {
     data_.clear();
     data_.resize(static_cast<std::size_t>(rows) * columns);
   }
+  void reserve(int rows) { data_.reserve(static_cast<std::size_t>(rows) * columns_); }
+  // Of zeros.
+  void add_rows(int count) { data_.resize(static_cast<std::size_t>(rows_ += count) * columns_); }
   int rows() const { return rows_; }
   int columns() const { return columns_; }
   double* operator[](std::ptrdiff_t row) { return data_.data() + row * columns_; }

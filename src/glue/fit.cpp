@@ -3,6 +3,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/interrupt.h"
 #include "exports.h"
 #include "glue/problem.h"
 #include "glue/solve.h"
@@ -16,6 +17,25 @@ std::vector<lagfit::SearchTask> read_tasks(const Rcpp::List& tasks,
   result.reserve(tasks.size());
   for (SEXP task : tasks) result.push_back(lagfit::read_task(task, problem));
   return result;
+}
+
+// A row for each value that has a variance. It may be huge, so it is written with an eye on Ctrl-C.
+Rcpp::NumericMatrix stack_gradients(const std::vector<lagfit::Curves>& units) {
+  int rows = 0, columns = 0;
+  for (const lagfit::Curves& unit : units) {
+    rows += lagfit::length(unit.own_variance);
+    columns = std::max(columns, unit.gradient.columns());
+  }
+  Rcpp::NumericMatrix stacked = Rcpp::no_init(rows, columns);
+  double* entry = stacked.begin();
+  for (int column = 0; column < columns; ++column) {
+    for (const lagfit::Curves& unit : units) {
+      for (int row = 0; row < lagfit::length(unit.own_variance); ++row)
+        *entry++ = unit.gradient[row][column];
+    }
+    lagfit::poll_after(rows);
+  }
+  return stacked;
 }
 
 }  // namespace
@@ -72,15 +92,14 @@ Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const R
     });
     Rcpp::List result(work.size());
     for (int i = 0; i < length(work); ++i) {
-      std::vector<double> values, own_variance, gradient;
+      std::vector<double> values, own_variance;
       for (const Curves& unit : curves[i]) {
         values.insert(values.end(), unit.values.begin(), unit.values.end());
         own_variance.insert(own_variance.end(), unit.own_variance.begin(), unit.own_variance.end());
-        gradient.insert(gradient.end(), unit.gradient[0], unit.gradient[unit.gradient.rows()]);
       }
       result[i] =
           Rcpp::List::create(Rcpp::_["values"] = values, Rcpp::_["own_variance"] = own_variance,
-                             Rcpp::_["gradient"] = gradient,
+                             Rcpp::_["gradient"] = stack_gradients(curves[i]),
                              Rcpp::_["obstacle"] = Rcpp::String(obstacles[i], CE_UTF8));
     }
     return result;

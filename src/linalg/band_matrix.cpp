@@ -9,6 +9,17 @@
 
 namespace lagfit {
 
+void reset_band(Table& band, int rows, int columns) {
+  constexpr int kRowsAtOnce = 1024;
+  band.reset(0, columns);
+  band.reserve(rows);
+  while (band.rows() < rows) {
+    const int added = std::min(kRowsAtOnce, rows - band.rows());
+    band.add_rows(added);
+    poll_after(static_cast<double>(added) * columns);
+  }
+}
+
 LAGFIT_WIDE bool BandMatrix::factorize() {
   const int n = size();
   reach_.resize(n);

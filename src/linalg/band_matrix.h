@@ -9,10 +9,13 @@
 
 namespace lagfit {
 
+// Table::reset() that notices Ctrl-C, since the first touch of a few gigabytes takes seconds.
+void reset_band(Table& band, int rows, int columns);
+
 class BandMatrix {
  public:
   // A zero matrix with `bandwidth` diagonals above the main one.
-  void reset(int size, int bandwidth) { rows_.reset(size, bandwidth + 1); }
+  void reset(int size, int bandwidth) { reset_band(rows_, size, bandwidth + 1); }
   int size() const { return rows_.rows(); }
   int bandwidth() const { return rows_.columns() - 1; }
 

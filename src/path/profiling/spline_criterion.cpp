@@ -5,6 +5,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "core/interrupt.h"
+
 namespace lagfit {
 namespace {
 
@@ -144,7 +146,7 @@ double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode m
   const bool exact = mode == Mode::newton, cubic = terms.context().basis->order() == 4;
   terms.set_coefficients(coefficients, Depth::coefficients);
   gradient.assign(n, 0.0);
-  halves_.reset(n, 2 * bandwidth + 1);
+  reset_band(halves_, n, 2 * bandwidth + 1);
   const double value =
       visit_terms(exact, false, [&](TermCursor& cursor, const Term& term, const Pull& pull) {
         if (cubic && !term.has_integral) return add_term<4>(cursor, term, pull, exact);
@@ -158,6 +160,7 @@ double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode m
       for (int k = 0; k <= std::min(bandwidth, n - 1 - i); ++k) {
         hessian[i][k] = halves_[i][bandwidth + k] + halves_[i + k][bandwidth - k];
       }
+      poll_after(bandwidth);
     }
   });
   return value + add_roughness(coefficients, true) + add_ties(coefficients, mode);
