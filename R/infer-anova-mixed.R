@@ -3,7 +3,6 @@
 # `statistic`, `p.value` and `den.df` for twice the log-likelihood `ratio`, on `df`. With
 # `is_plain`, fixed effects get the chi-square test that was asked for.
 test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
-  added <- lengths(Map(setdiff, random_terms(large), random_terms(small)))
   changes_spread <- count_spreads(large) != count_spreads(small)
   if (statistic == "residual" || statistic == "F" && changes_spread) {
     abort_lagfit("comparison", sprintf(
@@ -11,8 +10,8 @@ test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
     ), "Use `statistic = \"lr\"`.")
   }
   if (changes_spread || is_plain || !is_mixed(large)) {
-    return(list(statistic = ratio, p.value = boundary_p_value(ratio, df, added[["variances"]]),
-                den.df = Inf))
+    added <- length(setdiff(random_terms(large)$variances, random_terms(small)$variances))
+    return(list(statistic = ratio, p.value = boundary_p_value(ratio, df, added), den.df = Inf))
   }
   reference <- stratum_of(large, large$coefficients - embedded$theta[seq_along(large$coefficients)])
   scaled <- ratio / reference$inflation

@@ -69,7 +69,7 @@ check_support <- function(noise, observations, columns) {
     }
     if (family$has_trials) {
       check_successes(y, observations$given[at], observations$row[at], columns[[v]])
-    } else if (!family$has_scale && any(abs(y - round(y)) > 1e-6)) {
+    } else if (!family$has_scale && !all(is_whole(y))) {
       warn_lagfit("counts", sprintf("The column `%s` has values that are not whole numbers.",
                                     columns[[v]]),
                   "Standard errors under a count family hold only for raw counts. Scale the model.")

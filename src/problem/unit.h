@@ -24,6 +24,8 @@ struct Observations {
 struct Unit {
   int begin() const { return series.front().first; }
   int end() const { return series.back().end(); }
+  // The mean time between its observations.
+  double spacing() const { return (times.back() - t0) / length(times); }
   SolveRequest request() const { return {t0, times, events, nullptr, marks}; }
 
   double t0 = 0.0;

@@ -19,8 +19,6 @@ class VarianceChart {
   VarianceChart(const LinearMixed& model, const MixedPoint& point, bool holds_noise);
 
   int size() const { return length(axes_); }
-  // The first so many coordinates are the noise's.
-  int n_noise() const { return n_noise_; }
   // Within the bounds.
   std::vector<double> read(const MixedPoint& point) const;
   void write_noise(const double* x, NoiseState& noise) const;
@@ -53,7 +51,7 @@ class VarianceChart {
   const ParameterSpace& space_;
   std::vector<Axis> axes_;
   std::vector<Block> blocks_;
-  int n_noise_ = 0;
+  int n_noise_ = 0;  // the first so many coordinates are the noise's
 };
 
 }  // namespace lagfit

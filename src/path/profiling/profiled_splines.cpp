@@ -131,9 +131,8 @@ bool ProfiledSplines::depends_on_noise() const {
 std::string ProfiledSplines::prepare(SplineNewton& solver, int unit, const UnitState& at,
                                      const Probes& probes) const {
   CriterionWeights& weights = solver.criterion.weights;
-  const Unit& own = plan_.problem.units[unit];
   weights.noise = &noise_;
-  weights.spacing = (own.times.back() - own.t0) / length(own.times);
+  weights.spacing = plan_.problem.units[unit].spacing();
   weights.roughness = &at.mesh->roughness;
   weights.equation = weights.roughness_factor = weights_.weight;
   for (int state = 0; state < length(derived_); ++state) {

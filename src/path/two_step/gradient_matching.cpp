@@ -61,8 +61,7 @@ void GradientMatching::visit_starts(int unit, const std::vector<double>& values,
   const System& system = plan_.problem.system;
   const std::vector<int>& derived = system.layout.derived;
   if (derived.empty()) return;
-  const Unit& series = plan_.problem.units[unit];
-  const double spacing = (series.times.back() - series.t0) / length(series.times);
+  const double spacing = plan_.problem.units[unit].spacing();
   ScalarEvaluator initial(plan_.initial);
   std::vector<double> read = values;
   for (int state = 0; state < system.n_declared; ++state) {
