@@ -1,11 +1,15 @@
 # Are successive residuals correlated, and which refits would allow for it?
 
+# Noise in the dynamics leaves a weak correlation that lasts, so the check adds up those at the
+# first lags, with these weights.
+lag_weights <- c(3, 2, 1)
+
 # The chance of a warning where the errors are independent. It is less in a short series, whose
 # residuals a fit leaves negatively correlated.
-false_patterns <- 0.04
+false_patterns <- 0.02
 
 check_autocorrelation <- function(fit, residuals) {
-  z <- residuals$is_noisy * residuals$autocorrelation * sqrt(residuals$count)
+  z <- residuals$is_noisy * residuals$persistence
   v <- worst_of(z)
   finding(
     z[[v]] > stats::qnorm(false_patterns / length(z), lower.tail = FALSE), "warning",
