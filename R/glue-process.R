@@ -56,6 +56,9 @@ phi_of <- function(fit, estimate = fit$estimate) {
   if (has_ar1(fit)) odds_to_phi(fit, estimate$shape) else double()
 }
 
+# The standard deviation of each observation about its forecast one step ahead.
+forecast_errors <- function(fit) fit$estimate$forecast_sd
+
 # For each variable, the typical error of a forecast one step ahead, as if it were its sigma.
 forecast_scale <- function(fit) {
   errors <- split(fit$estimate$forecast_sd / fit$estimate$factor, observations_of(fit)$variable)

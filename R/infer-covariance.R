@@ -38,7 +38,7 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
     return(average_levels(problem, estimate, !held, inference))
   }
   if (is_restricted(problem)) {
-    return(assess_mixed(problem, pieces, !held, inverse$matrix, inference))
+    return(assess_mixed(problem, pieces, !held & !pieces$derived, inverse$matrix, inference))
   }
   if (is.null(roots)) {
     return(inference)

@@ -9,13 +9,18 @@
 assess_mixed <- function(problem, pieces, active, plain, inference) {
   covariance <- invert_information(problem, replace(pieces, "information", pieces["restricted"]),
                                    active)$matrix
+  slopes <- lapply(pieces$slopes, function(slope) multiply(covariance, multiply(slope, covariance)))
+  if (any(pieces$derived)) {
+    # An initial value that is read off a spline follows the others, and has an error of its own.
+    follows <- diag(length(active)) + pieces$derived * pieces$transfer
+    carry <- function(matrix) multiply(follows, tcross_multiply(matrix, follows))
+    covariance <- carry(covariance) + diag(pieces$derived * diag(pieces$meat), length(active))
+    slopes <- lapply(slopes, carry)
+  }
   has_scale <- noise_of(problem)$has_scale
   sigmas <- list(
     df = ifelse(has_scale, inference$df_residual, Inf), inflation = rep(1, length(has_scale)),
-    covariance = covariance, plain = plain,
-    slopes = lapply(pieces$slopes, function(slope) {
-      multiply(covariance, multiply(slope, covariance))
-    }),
+    covariance = covariance, plain = plain, slopes = slopes,
     coefficient_inflation = replace(diag(covariance) / diag(plain), diag(plain) <= 0, 1)
   )
   sigmas$coefficient_df <- satterthwaite(mixed_parts(sigmas, diag(nrow(plain))), part_df(sigmas))

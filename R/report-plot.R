@@ -4,6 +4,7 @@
 #' @param type String.
 #'   * `"fit"`: the data, the fitted curves and their pointwise band, in a panel per variable and
 #'     unit. With more than four units, each has one panel, without the states that are hidden.
+#'     With [process noise][de_process], a paler band predicts each point from those before it.
 #'   * `"residuals"`: Pearson residuals against time and against the fitted value.
 #'   * `"path"`: a profiling fit's estimates against the penalty weight.
 #'   * `"effects"`: each parameter that has effects, at each level of its factors or along its
@@ -41,7 +42,7 @@ observation_table <- function(fit) {
   new_table(c(lapply(shown_units(fit), `[`, observations$unit), list(
     .unit = observations$unit, .time = from_days(observations$time, time_template(fit)),
     .variable = factor(names(fit$columns), shown_outputs(fit))[observations$variable],
-    .value = observed_values(fit)
+    .value = observed_values(fit), .index = seq_along(observations$unit)
   )))
 }
 
@@ -59,6 +60,14 @@ curve_table <- function(fit, units, level, bootstrap) {
   unit <- rep(units, each = n)
   t0 <- unit_starts(fit)[unit]
   days <- pmin(t0 + (ends[unit] - t0) * (seq_len(n) - 1) / (n - 1), ends[unit])
+  if (has_process(fit)) {
+    # The band narrows at each observation, so it is drawn at those, and between distant ones.
+    seen <- lapply(observations_of(fit)[c("unit", "time")], `[`, observations_of(fit)$unit %in% units)
+    is_kept <- unsplit(Map(in_long_gap, split(days, unit), split(seen$time, seen$unit)), unit)
+    points <- unique(cbind(c(unit[is_kept], seen$unit), c(days[is_kept], seen$time)))
+    unit <- as.integer(points[, 1L])
+    days <- points[, 2L]
+  }
   counted <- intersect(shown_outputs(fit), counted_outputs(model_of(fit)))
   curves <- trace_table(fit, unit, days, setdiff(shown_outputs(fit), counted), level, bootstrap)
   if (length(counted) == 0L) {
@@ -68,6 +77,23 @@ curve_table <- function(fit, units, level, bootstrap) {
   seen <- lapply(observations_of(fit), `[`, observations_of(fit)$unit %in% units)
   counts <- trace_table(fit, seen$unit, seen$time, counted, level, bootstrap)
   rbind(curves, counts[counts$.variable == names(fit$columns)[seen$variable], ])
+}
+
+in_long_gap <- function(days, seen) {
+  edges <- c(days[[1L]], sort(seen))
+  (diff(edges) > diff(range(edges)) / 25)[findInterval(days, edges, all.inside = TRUE)]
+}
+
+# The prediction interval of each of the `points`, from the observations before it.
+forecast_layer <- function(fit, points, level, aesthetics) {
+  reach <- stats::qnorm((1 + level) / 2) * forecast_errors(fit)[points$.index]
+  middle <- expected_values(fit)[points$.index]
+  variable <- observations_of(fit)$variable[points$.index]
+  least <- ifelse(ask_noise(noise_of(fit), "is_positive")[variable], 0, -Inf)
+  natural <- function(x) pmax(ifelse(takes_log(fit)[points$.index], exp(x), x), least)
+  points$.lower <- natural(middle - reach)
+  points$.upper <- natural(middle + reach)
+  ggplot2::geom_ribbon(aesthetics, points, alpha = 0.12, na.rm = TRUE)
 }
 
 trace_table <- function(fit, unit, days, outputs, level, bootstrap) {
@@ -99,28 +125,37 @@ plot_curves <- function(fit, level, bootstrap, log) {
   keys <- shown_units(fit)
   colour <- colour_key(keys, length(outputs))
   curves$.colour <- factor(if (is.null(colour)) "" else curves[[colour]])
-  dots <- ggplot2::geom_point(data = points, size = 1, colour = "grey20")
-  if (!is.null(colour)) {
-    points$.colour <- factor(points[[colour]], levels(curves$.colour))
-    dots <- ggplot2::geom_point(ggplot2::aes(colour = .data$.colour), points, size = 1)
-  }
-  band <- if (!all(is.na(curves$.lower))) {
-    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper,
-                                      fill = .data$.colour), alpha = 0.2, na.rm = TRUE)
-  }
+  points$.colour <- factor(if (is.null(colour)) "" else points[[colour]], levels(curves$.colour))
+  dots <- if (is.null(colour)) ggplot2::geom_point(data = points, size = 1, colour = "grey20") else
+    ggplot2::geom_point(ggplot2::aes(colour = .data$.colour), points, size = 1)
+  band <- band_layers(fit, curves, points, level)
   population <- population_layer(fit, curves)
-  notes <- c(if (!is.null(band)) sprintf("Band: pointwise %s%% confidence.", 100 * level),
-             if (!is.null(population)) "Dashed: the population.",
+  notes <- c(names(band), if (!is.null(population)) "Dashed: the population.",
              if (n_units > 60L) sprintf("The first 60 of %d units.", n_units))
   ggplot2::ggplot(curves, ggplot2::aes(.data$.time, .data$.value,
                                        group = paste(.data$.unit, .data$.variable))) +
-    band + population + ggplot2::geom_line(ggplot2::aes(colour = .data$.colour)) + dots +
+    unname(band) + population + ggplot2::geom_line(ggplot2::aes(colour = .data$.colour)) + dots +
     scale_groups(nlevels(curves$.colour), if (!identical(colour, ".variable")) colour,
                  c("colour", "fill"), guide = if (is.null(colour)) "none" else "legend") +
     facet_design(setdiff(c(names(keys), if (length(outputs) > 1L) ".variable"), colour)) +
     (if (log) ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))) +
     ggplot2::labs(x = time_title(fit), caption = paste(notes, collapse = " "),
                   y = if (length(outputs) == 1L) value_title(fit) else "Value")
+}
+
+# Named by what the caption says of them.
+band_layers <- function(fit, curves, points, level) {
+  aesthetics <- ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper, fill = .data$.colour)
+  layers <- list()
+  if (!all(is.na(curves$.lower))) {
+    layers[[sprintf("Band: pointwise %s%% confidence.", 100 * level)]] <-
+      ggplot2::geom_ribbon(aesthetics, alpha = 0.2, na.rm = TRUE)
+  }
+  if (has_process(fit)) {
+    layers[[sprintf("Pale band: %s%% prediction, one step ahead.", 100 * level)]] <-
+      forecast_layer(fit, points, level, aesthetics)
+  }
+  layers
 }
 
 value_title <- function(fit) {

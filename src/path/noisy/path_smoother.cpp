@@ -93,10 +93,13 @@ void PathSmoother::follow(const NoisyUnit& at, const Reading& reading, NoisyPath
     if (!plan_.is_logged(state)) continue;
     share = std::min(share, kLongestLogStep / filter_.largest_change(state));
   }
-  if (at.noise.family(reading.index).on_log_scale) {
-    read(at, reading, path);
-    const double change = filter_.foresee(equations_.terms).mean;
-    if (change < 0.0) share = std::min(share, std::expm1(change) / change);
+  const Family& family = at.noise.family(reading.index);
+  if (family.on_log_scale || !family.has_scale) {
+    const double mean = read(at, reading, path);
+    const double change = filter_.foresee(equations_.terms).mean / (family.has_scale ? 1.0 : mean);
+    if (change < 0.0 && (family.has_scale || mean > 0.0)) {
+      share = std::min(share, std::expm1(change) / change);
+    }
   }
   filter_.absorb(path, share);
 }
@@ -125,8 +128,12 @@ PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, bool follows, Noi
         filter_.keep();
         continue;
       }
-      result.loss +=
-          observe(at, *reading, path, forecasts != nullptr ? (*forecasts)[reading->index] : unused);
+      Forecast& forecast = forecasts != nullptr ? (*forecasts)[reading->index] : unused;
+      result.loss += observe(at, *reading, path, forecast);
+      const Family& family = at.noise.family(reading->index);
+      if (!family.has_scale && (forecast.mean < 0.0 || (family.has_trials && forecast.mean > 1.0))) {
+        ++result.strays;
+      }
       if (!std::isfinite(result.loss)) {
         return {"The noisy path gives an observation no valid value, such as a positive one."};
       }
@@ -169,13 +176,15 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath*
     for (int i = 0; i < length(values); ++i) values[i] += by * last_change_[i] * sizes_[i % n];
   };
   double share = 1.0;
-  for (int pass = 0;; ++pass) {
+  for (int pass = 0, strays = 0;; ++pass) {
     Result result = filter(at, false, path, &forecasts);
-    for (int cut = 0; !result.failure.empty() && pass > 0 && cut < kMostCuts; ++cut) {
+    for (int cut = 0; pass > 0 && cut < kMostCuts; ++cut) {
+      if (result.failure.empty() && result.strays <= strays) break;
       move(-(share *= 0.5));
       result = filter(at, false, path, &forecasts);
     }
     if (!result.failure.empty()) return result;
+    strays = result.strays;
     filter_.smooth(change_, nullptr);
     const double step = measure(path);
     double moved = 0.0;

@@ -41,6 +41,7 @@ class PathSmoother {
   struct Result {
     std::string failure{};
     double loss = 0.0;
+    int strays = 0;  // counts whose mean is below zero, or whose probability is above one
   };
   Result find(const NoisyUnit& at, NoisyPath& path, std::vector<Forecast>& forecasts);
   // The same a `difference` away from where the mode is `base`, as exactly as a derivative needs.
