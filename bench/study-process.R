@@ -24,24 +24,28 @@ simulate_series <- function(phi, level) {
   data.frame(time = times, X = exp(noisy_path(level) + 0.1 * c(errors)))
 }
 
-analyse_series <- function(data, ar1) {
-  fit_with <- function(...) quietly(de_fit(model, data, truth, ..., control = de_control(threads = 1L)))
+# Whether the plain fit and the one that matches the data cover the truth, and the former warns.
+analyse_series <- function(data, phi, level) {
+  fit_with <- function(...) {
+    quietly(de_fit(model, data, truth, ..., control = de_control(threads = 1L)))
+  }
   covers <- function(fit) {
     limits <- confint(fit, names(truth))
     (limits[, 1L] <= truth & truth <= limits[, 2L]) %in% TRUE
   }
   plain <- fit_with(noise = "lognormal")
-  fit <- fit_with(noise = noise_lognormal(ar1 = ar1), process = if (!ar1) "proportional")
+  fit <- fit_with(noise = noise_lognormal(ar1 = phi > 0), process = if (level > 0) "proportional")
   checks <- de_diagnose(plain)
   c(covers(plain), covers(fit), checks$status[checks$check == "autocorrelation"] == "warning",
-    !fit$converged, checks$value[checks$check == "autocorrelation"], coef(fit)[1:3], sqrt(diag(vcov(fit)))[1:3], if (ar1) 0 else fit$estimate$warm$levels)
+    !fit$converged)
 }
 
-study_coverage <- function(phi, level, ar1, replicates = as.integer(Sys.getenv("N", 500L))) {
+study_coverage <- function(phi, level, replicates = 500L) {
   set.seed(round(100 * (phi + level)))
   series <- replicate(replicates, simulate_series(phi, level), simplify = FALSE)
-  t <- system.time(results <- simplify2array(parallel::mclapply(series, analyse_series, ar1)))[[3]]
-  saveRDS(results, sprintf("/tmp/s/cov-%g-%g-%s.rds", phi, level, ar1))
-  cat(phi, level, ar1, t, "s:", round(rowMeans(results), 3), "sd", round(apply(results[10:12,],1,sd),4), "\n  z>", sapply(c(1.75,2.05,2.33,2.6,3), function(z) mean(results[9,]*11>z)), "\n")
+  shares <- rowMeans(simplify2array(parallel::mclapply(series, analyse_series, phi, level)))
+  data.frame(phi, level, replicates, coefficient = names(truth), plain = shares[1:3],
+             matching = shares[4:6], warned = shares[[7L]], failed = shares[[8L]], row.names = NULL)
 }
-study_coverage(0,0,FALSE); study_coverage(0,0,TRUE); study_coverage(.7,0,TRUE); study_coverage(0,.05,FALSE); study_coverage(0,.15,FALSE)
+
+run_part("hutchinson-noisy", do.call(rbind, Map(study_coverage, c(0, 0.7, 0, 0), c(0, 0, 0.05, 0.15))))

@@ -13,6 +13,8 @@ namespace {
 constexpr int kMostRefinements = 7;
 // A start may fail for no other reason than a coarse grid.
 constexpr int kStartRefinements = 3;
+// The loss of an optimum that is none on a finer grid. It ranks last.
+constexpr double kUnscored = 1e100;
 // The error falls fourfold as the step is halved, so a third of the change is left. What may be
 // left: in standard errors, and in the log-likelihood of every so many observations.
 constexpr double kLeftShare = 1.0 / 3.0, kNegligibleShift = 0.1, kNegligibleLoss = 0.025;
@@ -48,7 +50,13 @@ Estimate Process::sketch(const Task& task, const Guidance& /*guidance*/,
     likelihood.refine();
     summary = likelihood.maximize(options);
   }
-  return likelihood.report(summary);
+  Estimate estimate = likelihood.report(summary);
+  if (!summary.has_arrived()) return estimate;
+  // A coarse grid has optima of its own, such as cycles too quick for it, so a finer one scores it.
+  likelihood.refine();
+  const double finer = likelihood.evaluate(likelihood.point()).value_or(kUnscored);
+  estimate.log_likelihood = std::min(estimate.log_likelihood, -finer);
+  return estimate;
 }
 
 Estimate Process::finish(const Task& task, const Guidance& /*guidance*/, const Estimate& sketch,

@@ -161,6 +161,29 @@ double PathSmoother::measure(const NoisyPath& path) {
   return largest;
 }
 
+// The extended Kalman filter's path stays near the data. But it breaks the equations of states with
+// no noise, and where that makes an observation impossible the path with no shocks is tried.
+PathSmoother::Result PathSmoother::begin(const NoisyUnit& at, NoisyPath& path) {
+  Result followed = filter(at, true, path, nullptr);
+  if (followed.failure.empty() && length(plan_.noisy) < plan_.n_states()) {
+    followed = filter(at, false, path, nullptr);
+  }
+  if (followed.failure.empty() && followed.strays == 0) return followed;
+  NoisyPath plain = path;
+  for (int node = -plain.n_past(); node <= 0; ++node) {
+    for (int state = 0; state < plan_.n_states(); ++state) {
+      plain[node][state] = equations_.initial(state);
+    }
+  }
+  for (int k = 0; k < at.grid.last(); ++k) {
+    if (!take_step(k, no_shocks_, plain)) return followed;
+  }
+  Result result = filter(at, false, plain, nullptr);
+  if (!result.failure.empty() || result.strays > 0) return followed;
+  path = std::move(plain);
+  return result;
+}
+
 // States with no noise are constraints, so no one number judges a step. Its share follows from how
 // the next one differs (Barzilai and Borwein 1988), which damps steps that swing to and fro.
 PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath* base, NoisyPath& path,
@@ -169,7 +192,7 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath*
   const bool is_fresh = path.empty();
   path.resize(n, equations_.n_past(), at.grid.last());
   if (is_fresh) {
-    if (Result first = filter(at, true, path, nullptr); !first.failure.empty()) return first;
+    if (Result first = begin(at, path); !first.failure.empty()) return first;
   }
   const auto move = [&](double by) {
     std::vector<double>& values = path.values();
@@ -192,7 +215,7 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath*
       moved = std::max(moved, std::fabs(path.values()[i] - base->values()[i]) / sizes_[i % n]);
     }
     if (step < std::max(kNegligibleStep, kProbeTolerance * std::min(moved, 1.0))) return result;
-    if (!std::isfinite(step) || pass == kMostPasses) {
+    if (!std::isfinite(step) || pass == kMostPasses || meter_.total() > executor_.limit()) {
       return step < kCloseStep ? result : Result{"The likeliest noisy path could not be found."};
     }
     const std::vector<double>& change = change_.values();

@@ -57,6 +57,8 @@ class PathSmoother {
 
  private:
   std::string place(const NoisyUnit& at);
+  // Makes a first path.
+  Result begin(const NoisyUnit& at, NoisyPath& path);
   // Until a step is negligible, or small beside the move from any `base`.
   Result descend(const NoisyUnit& at, const NoisyPath* base, NoisyPath& path,
                  std::vector<Forecast>& forecasts);
