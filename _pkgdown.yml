@@ -26,6 +26,7 @@ reference:
       - de_fit
       - de_method
       - de_random
+      - de_process
       - noise
       - de_noise_power
       - de_control

@@ -14,7 +14,8 @@
 #' fixed part only, the likelihood ratio is turned into an F statistic on those, unless `test` is
 #' `"Chisq"` or `"LRT"`. Where the larger adds variances, zero is on their boundary, and the ratio
 #' is referred to a mixture of chi-squares: for one variance, that halves the p-value. With few
-#' groups this rejects too seldom, and `test = "bootstrap"` is closer.
+#' groups this rejects too seldom, and `test = "bootstrap"` is closer. Levels of
+#' [process noise][de_process], and the correlation of errors, are tested in the same way.
 #'
 #' @section Nesting:
 #' The larger model is fitted to the smaller's fitted values, which it reproduces if it contains the

@@ -23,8 +23,10 @@
 #'   estimated delay is not so long that it leaves the equations nothing to explain.
 #' * `quadrature`: in [de_aggregate()], a finer grid of members would not move the fit.
 #' * `lack_of_fit`: the residuals are no larger than a known `sd` allows, by a chi-square test.
-#' * `autocorrelation`, `spread`: the residuals are independent, with the spread that the noise
-#'   family assumes.
+#' * `grid`: with [process noise][de_process], a finer grid would not move the fit.
+#' * `autocorrelation`: successive residuals are independent. If not, it gives the calls that add
+#'   process noise or correlated errors. Where they are, it warns in at most 2% of data sets.
+#' * `spread`: the residuals have the spread that the noise family assumes.
 #' * `units`: replicate units differ by no more than the noise explains. If they do, it gives the
 #'   call that adds [random effects][de_random]. Where they do not, it warns in 4% of data sets.
 #' * `variances`: no variance of a random effect is zero, and no correlation perfect. Groups have

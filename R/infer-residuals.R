@@ -102,6 +102,7 @@ check_spread <- function(fit, residuals) {
     z[[v]] > 3.3, "note", residuals$trend[[v]],
     sprintf("The residuals of `%s` spread %s where the fitted value is larger.",
             residuals$names[[v]], if (residuals$trend[[v]] > 0) "more" else "less"),
-    "Look at plot(fit, \"residuals\"), and try another noise family or `noise_normal(power = )`."
+    sprintf("Look at plot(fit, \"residuals\"), and try another noise family or %s.",
+            if (has_process(fit)) "kind of `process`" else "`noise_normal(power = )`")
   )
 }

@@ -1,4 +1,64 @@
-# Noise in the equations, and errors that are correlated in time.
+#' Process noise and correlated errors
+#'
+#' A plain fit takes the equations to be exact and the errors to be independent. Where successive
+#' residuals are alike, its intervals are too narrow, and it warns. There are two remedies, which
+#' `AIC()` can compare with each other and with the plain fit.
+#'
+#' @section Process noise:
+#' Real populations are buffeted by weather and chance, so a cycle drifts out of phase and a
+#' disturbance lasts. `process` in [de_fit()] adds white noise to the equations of all states, or of
+#' those that it names. For the right-hand side `f` and a level `s` that is estimated:
+#'
+#' * `"proportional"`: `d log X = f / X dt + s dW`, for a state that is always positive.
+#' * `"additive"`: `dX = f dt + s dW`.
+#'
+#' The path is integrated out by Laplace's approximation, whatever `method` says. That is exact for
+#' linear equations with normal noise, and good where the data pin the path down. The path lives on
+#' a grid, whose step is halved until what is left of its error is under a tenth of a standard
+#' error, and under 0.025 in the log-likelihood of each 150 observations. The cost grows in
+#' proportion to the length of the series, and with the square of the steps in a delay, of which
+#' there may be 2000.
+#'
+#' A noisy state with no history has a random walk backwards from the start for its past, and any
+#' other a constant. An initial value that is estimated is the centre of the state at the start, which
+#' the noise spreads as much as it does between two typical observations. One in `fixed` is exact.
+#'
+#' A level or a sigma may be estimated as zero. The covariance of the coefficients is averaged over
+#' the uncertainty of each level, so a level of zero does not make intervals narrow.
+#' `tidy(fit, effects = "ran_pars", conf.int = TRUE)` profiles the levels and sigmas, and
+#' `anova(plain, noisy)` tests the noise, with zero on the boundary.
+#'
+#' `fitted()` and `predict()` give the likeliest path given all the data. Beyond the record, and for
+#' a new unit, the equations go on with no noise while the band widens. That band is to first order,
+#' so it is rough once it spans several-fold in a nonlinear model. `simulate()` and [de_bootstrap()]
+#' draw new paths. Residuals and their checks are of each observation against its forecast from
+#' those before it.
+#'
+#' Refused beside `process` are random effects, `ar1`, a formula of `sd`, the residual bootstrap,
+#' bands from a bootstrap, and [de_aggregate()].
+#'
+#' @section Correlated errors:
+#' Under `ar1 = TRUE` in [noise_normal()] or [noise_lognormal()], two errors of one unit and variable
+#' have the correlation `phi^abs(time apart)`, at any spacing. Choose this where the measurement
+#' drifts, or the model misses something slow, but the dynamics do not carry an error forward.
+#'
+#' `phi` is between 0 and 1, and is in `tidy(fit, effects = "ran_pars")`. Standard errors and degrees
+#' of freedom allow for its estimation, as with [random effects][de_random], which it may join.
+#' `predict()` gives the model's curve. Deviance residuals and their checks are one step ahead.
+#' Refused beside `ar1` are repeated times, a limit of detection, a formula of `sd`, [two_step()] and
+#' [de_aggregate()].
+#' @references Durbin, J. and Koopman, S. J. (1997). Monte Carlo maximum likelihood estimation for
+#'   non-Gaussian state space models. *Biometrika*, 84, 669-684.
+#' @name de_process
+#' @examples
+#' fit <- de_fit(de_catalog("hutchinson"), blowfly, time = "day", observe = c(X = "count"),
+#'               noise = "lognormal", process = "proportional")
+#' summary(fit)
+#' plot(fit)
+#'
+#' lake <- data.frame(time = 0:97, level = c(LakeHuron))
+#' de_fit(de_model(d(level) ~ b), lake, noise = noise_normal(ar1 = TRUE))
+NULL
 
 process_kinds <- c("none", "additive", "proportional")
 

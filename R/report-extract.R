@@ -20,7 +20,8 @@
 #'   (the logarithm, for lognormal noise), and their squares sum to `deviance()`. `"pearson"` ones
 #'   are divided by the standard deviation (by sigma, for Student or truncated noise). `"response"`
 #'   ones are plain differences. Deviance residuals are multiplied by the root of any `weights`, and
-#'   divided by any `sd` of the [noise].
+#'   divided by any `sd` of the [noise]. With [process noise][de_process], all are of forecasts one
+#'   step ahead.
 #' @param k Number: the penalty per degree of freedom.
 #' @param ... More fits for `AIC()` and `BIC()`; otherwise ignored, with a warning.
 #' @return As for the generics. `sigma()` has an entry for each observed variable, corrected for the

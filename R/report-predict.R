@@ -2,7 +2,8 @@
 #'
 #' The states and named quantities at any times from the start on. A fit of the solution solves the
 #' equations. A fit of splines, by two steps or by profiling at a finite weight, reads them, and
-#' beyond the record solves the equations with the splines as their history.
+#' beyond the record solves the equations with the splines as their history. With
+#' [process noise][de_process] it is the likeliest path, whose band widens beyond the record.
 #'
 #' A row of `newdata` that matches no fitted unit is a new combination of treatments. Its parameters
 #' come from the effects, and stop at any bound that those would take them past, as at zero for a

@@ -5,7 +5,7 @@
 #'
 #' With [random effects][de_random], each data set has new groups, unless `re.form` is `NULL`. A
 #' value that they take beyond a bound stays at it. Each unit keeps its own initial values and any
-#' estimated history.
+#' estimated history. With [process noise][de_process], each data set follows a new path.
 #'
 #' @param object A [de_fit()].
 #' @param nsim Whole number: how many data sets.

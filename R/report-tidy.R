@@ -26,7 +26,8 @@ generics::augment
 #' @param effects Character vector, as in broom.mixed: `"fixed"` for the coefficients, `"ran_pars"`
 #'   for the standard deviations and correlations of [random effects][de_random] and of the noise,
 #'   and `"ran_vals"` for each group's effects. The last two add the columns `effect` and `group`.
-#'   With random effects, the intervals of `"ran_pars"` are profile ones unless bootstrapped.
+#'   With random effects, [process noise or correlated errors][de_process], the intervals of
+#'   `"ran_pars"` are profile ones unless bootstrapped.
 #' @param data Data frame or `NULL`: the fit's data, row for row, perhaps with more columns.
 #' @param newdata Data frame or `NULL`: as in [predict.de_fit()].
 #' @param interval String: `"none"`, `"confidence"` or `"prediction"`.

@@ -3,8 +3,8 @@
 
 source("bench/common.R")
 
-scripts <- c("fits", "collocinfer", "units", "mixed", "large", "stiffness", "spline-solver",
-             "aggregate", "scaling", "evaluator", "linalg", "interrupt")
+scripts <- c("fits", "collocinfer", "units", "mixed", "process", "large", "stiffness",
+             "spline-solver", "aggregate", "scaling", "evaluator", "linalg", "interrupt")
 chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else scripts
 dir.create("build/bench", showWarnings = FALSE, recursive = TRUE)
 rows_of <- function(script) sprintf("build/bench/%s.tsv", script)

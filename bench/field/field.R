@@ -2,11 +2,12 @@
 # nolint start: object_usage_linter.
 
 source("bench/common.R")
-for (file in c("data", "problem", "likelihood", "marginal", "solutions", "score", "report")) {
+for (file in c("data", "problem", "likelihood", "marginal", "dependent", "solutions", "score",
+               "report")) {
   source(sprintf("bench/field/%s.R", file))
 }
 for (file in c("growth", "drugs", "chemistry", "ecology", "epidemics", "delays", "factorial",
-               "experiments", "mixed")) {
+               "experiments", "mixed", "dependent")) {
   source(sprintf("bench/field/problems/%s.R", file))
 }
 
@@ -42,6 +43,9 @@ available_curves <- function(problem) {
 case_target <- function(case) {
   if (length(case$random) > 0L) {
     return(marginal_target(case))
+  }
+  if (!is.null(case$spreads)) {
+    return(dependent_target(case))
   }
   likelihood <- likelihood_of(case)
   list(unknowns = case$unknowns,

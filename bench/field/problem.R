@@ -15,10 +15,12 @@ field_problems <- new.env()
 # `starts`    how many starts the reference takes
 # `within`    for an unknown history: how far, relatively, estimates may be from the reference's
 # `nodes`     for random effects: the points of the reference's quadrature in each dimension
+# `spreads`   for dependent errors: a function of the data that gives typical values of their
+#             unknowns, and `covariance` one of a unit's times and all the unknowns
 # `quick`     the curves of the quick run, by position
 problem <- function(name, curves, equations, solution, typical, observed, arguments = list(),
                     signed = NULL, fractions = NULL, mirror = NULL, starts = 30L, within = NULL,
-                    nodes = 1L, quick = NULL) {
+                    nodes = 1L, spreads = NULL, covariance = NULL, quick = NULL) {
   field_problems$all[[name]] <- as.list(environment())
 }
 
@@ -103,12 +105,12 @@ field_case <- function(problem, curve, data = problem_curves(problem)[[curve]]) 
     }
   }
   t0 <- if (is.null(arguments$t0)) min(data$time) else arguments$t0
-  with_random_terms(list( # nolint: object_usage_linter.
+  with_spreads(with_random_terms(list( # nolint: object_usage_linter.
     problem = problem, curve = curve, data = data, arguments = arguments, typical = typical,
     t0 = t0, elapsed = as.double(data$time - t0),
     y = observed_matrix(data, problem$observed, arguments$long), designs = designs,
     unknowns = list_unknowns(typical, problem$signed, designs)
-  ))
+  )))
 }
 
 # The unknowns on their natural scales, by observation where they have effects.
@@ -130,7 +132,7 @@ fit_coefficients <- function(case, fit) {
     units <- as.data.frame(coef(fit, by = "unit"))
     values[by_unit_names(state, units[case$arguments$unit])] <- units[[state]]
   }
-  if (length(case$random) > 0L) {
+  if (length(case$random) + length(case$spreads) > 0L) {
     spreads <- tidy(fit, effects = "ran_pars")
     values[paste0(spreads$term, "@", spreads$group)] <- spreads$estimate
   }

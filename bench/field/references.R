@@ -27,7 +27,7 @@ for (problem in choose_problems(flags$pattern)) {
     known <- Filter(function(values) setequal(names(values), case$unknowns$name),
                     c(list(old), lapply(fits, parse_values)))
     known <- lapply(known, `[`, case$unknowns$name)
-    if (length(case$random) > 0L) {
+    if (length(case$random) + length(case$spreads) > 0L) {
       best <- find_marginal_optimum(target, problem$starts * effort, known)
       return(reference_row(case, "mixed", best$value, best$estimates))
     }

@@ -3,8 +3,8 @@
 tolerances <- c(regular = 0.05, loose = 0.05, ridge = 0.5, mixed = 0.05)
 clear_gain <- 0.05
 alarms <- c("convergence", "identifiability", "one_sided")
-# This says that the model does not suit the data, and nothing of whether its optimum was found.
-about_model <- "units"
+# These say that the model does not suit the data, and nothing of whether its optimum was found.
+about_model <- c("units", "autocorrelation")
 
 # The fit or NULL, the classes of what lagfit raised, and the time. `limit` is in seconds.
 watch_fit <- function(arguments, limit = Inf) {

@@ -1,8 +1,8 @@
-test_that("correlated residuals are noted, with their correlation", {
+test_that("correlated residuals are a warning, with their correlation", {
   data <- transform(growth_data(0.01), N = N * exp(0.3 * sin(time / 2)))
   table <- de_diagnose(fit_growth(data))
   found <- table[table$check == "autocorrelation", ]
-  expect_identical(found$status, "note")
+  expect_identical(found$status, "warning")
   expect_same(found$value, acf(residuals(lm(log(N) ~ time, data)), plot = FALSE)$acf[[2L]])
 })
 
