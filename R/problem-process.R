@@ -114,11 +114,11 @@ check_process <- function(problem) {
   }
   events <- problem$spec$events
   logged <- which(process_of(problem)$kind == match("proportional", process_kinds))
-  is_emptied <- events$var %in% logged & events$value <= 0 & events$method != "add"
+  is_emptied <- events$state %in% logged & events$value <= 0 & events$method != "add"
   if (any(is_emptied)) {
     abort_lagfit("method", sprintf(
       "An event takes %s to zero or below, where its noise cannot be proportional.",
-      quote_names(model_of(problem)$states[unique(events$var[is_emptied])])
+      quote_names(unique(events$var[is_emptied]))
     ), "Make that noise additive.")
   }
 }

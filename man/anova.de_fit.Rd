@@ -57,7 +57,8 @@ Each term's denominator has Satterthwaite's degrees of freedom. Where two fits d
 fixed part only, the likelihood ratio is turned into an F statistic on those, unless \code{test} is
 \code{"Chisq"} or \code{"LRT"}. Where the larger adds variances, zero is on their boundary, and the ratio
 is referred to a mixture of chi-squares: for one variance, that halves the p-value. With few
-groups this rejects too seldom, and \code{test = "bootstrap"} is closer.
+groups this rejects too seldom, and \code{test = "bootstrap"} is closer. Levels of
+\link[=de_process]{process noise}, and the correlation of errors, are tested in the same way.
 }
 
 \section{Nesting}{

@@ -39,8 +39,10 @@ would not move them.
 estimated delay is not so long that it leaves the equations nothing to explain.
 \item \code{quadrature}: in \code{\link[=de_aggregate]{de_aggregate()}}, a finer grid of members would not move the fit.
 \item \code{lack_of_fit}: the residuals are no larger than a known \code{sd} allows, by a chi-square test.
-\item \code{autocorrelation}, \code{spread}: the residuals are independent, with the spread that the noise
-family assumes.
+\item \code{grid}: with \link[=de_process]{process noise}, a finer grid would not move the fit.
+\item \code{autocorrelation}: successive residuals are independent. If not, it gives the calls that add
+process noise or correlated errors. Where they are, it warns in at most 2\% of data sets.
+\item \code{spread}: the residuals have the spread that the noise family assumes.
 \item \code{units}: replicate units differ by no more than the noise explains. If they do, it gives the
 call that adds \link[=de_random]{random effects}. Where they do not, it warns in 4\% of data sets.
 \item \code{variances}: no variance of a random effect is zero, and no correlation perfect. Groups have

@@ -26,7 +26,8 @@ de_fit(
   roughness = NULL,
   known = NULL,
   long = NULL,
-  weights = NULL
+  weights = NULL,
+  process = NULL
 )
 }
 \arguments{
@@ -89,6 +90,9 @@ labels and of values, as in \code{c(variable = "name", value = "value")}.}
 variance is divided by its weight, so sigma is that of a weight of one. A row of weight zero is
 treated as if its observations were \code{NA}, but always ends the interval of its \code{increment()}.
 Counts take no weights. For errors that are known, use the \code{sd} of \code{\link[=noise_normal]{noise_normal()}}.}
+
+\item{process}{Character vector or \code{NULL}: noise in the equations, \code{"proportional"} or
+\code{"additive"}, for all states or named by state. See \link{de_process}.}
 }
 \value{
 An object of class \code{de_fit}, which is plain R data. \code{converged} is logical, and \code{reason}

@@ -11,9 +11,9 @@
 \alias{noise_student}
 \title{Noise families}
 \usage{
-noise_normal(power = 0, pooled = FALSE, sd = NULL, limit = NULL)
+noise_normal(power = 0, pooled = FALSE, sd = NULL, limit = NULL, ar1 = FALSE)
 
-noise_lognormal(limit = NULL, pooled = FALSE, sd = NULL)
+noise_lognormal(limit = NULL, pooled = FALSE, sd = NULL, ar1 = FALSE)
 
 noise_poisson()
 
@@ -37,6 +37,9 @@ sigma. A vector or list gives one for each variable, by name.}
 \item{limit}{Number or \code{NULL}: the limit of detection, which is positive for lognormal noise. A
 value below it, such as a zero, only says that the truth was below it. It may be given for each
 variable, by name.}
+
+\item{ar1}{Logical: are the errors of a unit and variable correlated, by \verb{phi^abs(time apart)}?
+See \link{de_process}.}
 
 \item{size}{For \code{noise_negbin()}, a positive number, or \code{NULL} to estimate it. For
 \code{noise_binomial()}, the number of trials: a whole number or a string (a column's name), or one

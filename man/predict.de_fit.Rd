@@ -50,7 +50,8 @@ sigmas, a data frame like \code{se.fit}. \code{residual.scale} is \code{\link[=s
 \description{
 The states and named quantities at any times from the start on. A fit of the solution solves the
 equations. A fit of splines, by two steps or by profiling at a finite weight, reads them, and
-beyond the record solves the equations with the splines as their history.
+beyond the record solves the equations with the splines as their history. With
+\link[=de_process]{process noise} it is the likeliest path, whose band widens beyond the record.
 }
 \details{
 A row of \code{newdata} that matches no fitted unit is a new combination of treatments. Its parameters

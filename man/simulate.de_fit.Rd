@@ -39,7 +39,7 @@ was drawn, and a fit treats it as censored.
 \details{
 With \link[=de_random]{random effects}, each data set has new groups, unless \code{re.form} is \code{NULL}. A
 value that they take beyond a bound stays at it. Each unit keeps its own initial values and any
-estimated history.
+estimated history. With \link[=de_process]{process noise}, each data set follows a new path.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

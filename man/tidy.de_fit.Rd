@@ -58,7 +58,8 @@ parameter's own scale? Other coefficients, and all standard errors, stay as they
 \item{effects}{Character vector, as in broom.mixed: \code{"fixed"} for the coefficients, \code{"ran_pars"}
 for the standard deviations and correlations of \link[=de_random]{random effects} and of the noise,
 and \code{"ran_vals"} for each group's effects. The last two add the columns \code{effect} and \code{group}.
-With random effects, the intervals of \code{"ran_pars"} are profile ones unless bootstrapped.}
+With random effects, \link[=de_process]{process noise or correlated errors}, the intervals of
+\code{"ran_pars"} are profile ones unless bootstrapped.}
 
 \item{data}{Data frame or \code{NULL}: the fit's data, row for row, perhaps with more columns.}
 

@@ -24,6 +24,9 @@ struct Observation {
 };
 
 struct Family {
+  // Whether a value far from the mean counts as an outlier.
+  bool has_tails() const { return has_scale && most_shape > 0.0; }
+
   const char* name;
   bool on_log_scale;
   bool has_scale;

@@ -72,7 +72,7 @@ double NoiseModel::log_density(int i, double mean) const {
 }
 
 double NoiseModel::laplace_weight(int i, double mean) const {
-  if (!family(i).has_scale || family(i).most_shape == 0.0) return loss(i, mean).information;
+  if (!family(i).has_tails()) return loss(i, mean).information;
   return kTwoPi * std::exp(2.0 * log_density(i, y_[i]));
 }
 

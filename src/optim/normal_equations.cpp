@@ -47,7 +47,8 @@ NormalEquations NormalEquations::without_own(double* own_log_determinant) const 
     if (own_log_determinant != nullptr) *own_log_determinant += log_determinant(block);
     for (int j = 0; j < n; ++j) {
       result.gradient[j] -= dot(m, response[j], &gradient[n + first]);
-      for (int i = 0; i < m; ++i) add_multiple(n, -response[j][i], cross[first + i], result.shared[j]);
+      for (int i = 0; i < m; ++i)
+        add_multiple(n, -response[j][i], cross[first + i], result.shared[j]);
     }
   }
   return result;

@@ -44,7 +44,8 @@ void SecantMemory::correct(const std::vector<double>& x, NormalEquations& equati
     if (!(assumed > 0.0)) continue;
     if (found < kLeastShare * assumed) {
       const double kept = (1.0 - kLeastShare) * assumed / (assumed - found);
-      for (int i = 0; i < n; ++i) secant.change[i] += (1.0 - kept) * (expected[i] - secant.change[i]);
+      for (int i = 0; i < n; ++i)
+        secant.change[i] += (1.0 - kept) * (expected[i] - secant.change[i]);
       found = kLeastShare * assumed;
     }
     for (int i = 0; i < n; ++i) {

@@ -23,8 +23,8 @@ double Search::allowance() const {
                              ? problem_.system.n_states() / kSmallSplines
                              : 1.0;
   const double noisy = options_.target == SearchOptions::Target::noisy_path ? kNoisyCost : 1.0;
-  return options_.budget * kWork * noisy * std::max(splines, 1.0) * std::max(data / kSmallData, 1.0) *
-         std::max(model / kSmallModel, 1.0);
+  return options_.budget * kWork * noisy * std::max(splines, 1.0) *
+         std::max(data / kSmallData, 1.0) * std::max(model / kSmallModel, 1.0);
 }
 
 // Starts are explored with no random effects, which is far quicker.

@@ -336,8 +336,10 @@ Curves ProcessLikelihood::trace_unit(int unit, const CurveRequest& request,
       const std::vector<double> other = moved(unit, values, k, h);
       NoisyPath path;
       const std::string failure =
-          smoother.probe({unit, grids_[unit], readings_[unit], other, noise_}, current_.paths[unit], h,
-                         drifts_[unit][k], probed, &path).failure;
+          smoother
+              .probe({unit, grids_[unit], readings_[unit], other, noise_}, current_.paths[unit], h,
+                     drifts_[unit][k], probed, &path)
+              .failure;
       if (!failure.empty()) throw Failure("solve", failure);
       const Curves next =
           smoother.trace({unit, grid, readings, other, noise_}, std::move(path), false);

@@ -27,6 +27,8 @@ constexpr const char* kNoStep =
 PathSmoother::PathSmoother(const NoisyPlan& plan, const Executor& executor)
     : plan_(plan),
       executor_(executor),
+      has_outliers_(std::any_of(plan.problem.space.noise.begin(), plan.problem.space.noise.end(),
+                                [](const NoiseSpec& spec) { return spec.family->has_tails(); })),
       equations_(plan, meter_),
       filter_(plan, meter_),
       no_shocks_(plan.noisy.size(), 0.0) {}
@@ -68,18 +70,23 @@ double PathSmoother::read(const NoisyUnit& at, const Reading& reading, const Noi
 // About the path, the observation's loss is a parabola, as if a value `slope / weight` below it had
 // been seen with a normal error.
 double PathSmoother::observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path,
-                             Forecast& forecast) {
+                             Pass pass, Forecast& forecast) {
   const double mean = read(at, reading, path);
   if (!std::isfinite(mean)) return INFINITY;
   const Loss loss = at.noise.loss(reading.index, mean);
-  const double weight = at.noise.laplace_weight(reading.index, mean);
+  double weight = at.noise.laplace_weight(reading.index, mean), slope = loss.slope;
+  if (at.noise.family(reading.index).has_tails()) {
+    // A first path takes no value for an outlier, or it would never come near the data.
+    if (pass == Pass::follow) slope *= weight / loss.weight;
+    if (pass == Pass::step) weight = loss.weight;
+  }
   const PathFilter::Moments moments = filter_.foresee(equations_.terms);
   forecast = {mean, mean + moments.mean, moments.variance, 1.0 / loss.information};
   const double own = -at.noise.log_density(reading.index, mean);
   if (!(weight * moments.variance > 1e-30)) {
-    return own + moments.mean * (loss.slope + 0.5 * weight * moments.mean);
+    return own + moments.mean * (slope + 0.5 * weight * moments.mean);
   }
-  const double gap = -loss.slope / weight, surprise = gap - moments.mean;
+  const double gap = -slope / weight, surprise = gap - moments.mean;
   const double variance = moments.variance + 1.0 / weight;
   filter_.observe(surprise, variance);
   return own - 0.5 * weight * gap * gap +
@@ -104,8 +111,9 @@ void PathSmoother::follow(const NoisyUnit& at, const Reading& reading, NoisyPath
   filter_.absorb(path, share);
 }
 
-PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, bool follows, NoisyPath& path,
+PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, Pass pass, NoisyPath& path,
                                           std::vector<Forecast>* forecasts) {
+  const bool follows = pass == Pass::follow;
   if (!filter_.start(equations_, path)) {
     return {"A delay or an interval spans too many steps of the noisy path's grid."};
   }
@@ -129,9 +137,10 @@ PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, bool follows, Noi
         continue;
       }
       Forecast& forecast = forecasts != nullptr ? (*forecasts)[reading->index] : unused;
-      result.loss += observe(at, *reading, path, forecast);
+      result.loss += observe(at, *reading, path, pass, forecast);
       const Family& family = at.noise.family(reading->index);
-      if (!family.has_scale && (forecast.mean < 0.0 || (family.has_trials && forecast.mean > 1.0))) {
+      if (!family.has_scale &&
+          (forecast.mean < 0.0 || (family.has_trials && forecast.mean > 1.0))) {
         ++result.strays;
       }
       if (!std::isfinite(result.loss)) {
@@ -164,9 +173,9 @@ double PathSmoother::measure(const NoisyPath& path) {
 // The extended Kalman filter's path stays near the data. But it breaks the equations of states with
 // no noise, and where that makes an observation impossible the path with no shocks is tried.
 PathSmoother::Result PathSmoother::begin(const NoisyUnit& at, NoisyPath& path) {
-  Result followed = filter(at, true, path, nullptr);
+  Result followed = filter(at, Pass::follow, path, nullptr);
   if (followed.failure.empty() && length(plan_.noisy) < plan_.n_states()) {
-    followed = filter(at, false, path, nullptr);
+    followed = filter(at, Pass::step, path, nullptr);
   }
   if (followed.failure.empty() && followed.strays == 0) return followed;
   NoisyPath plain = path;
@@ -178,7 +187,7 @@ PathSmoother::Result PathSmoother::begin(const NoisyUnit& at, NoisyPath& path) {
   for (int k = 0; k < at.grid.last(); ++k) {
     if (!take_step(k, no_shocks_, plain)) return followed;
   }
-  Result result = filter(at, false, plain, nullptr);
+  Result result = filter(at, Pass::step, plain, nullptr);
   if (!result.failure.empty() || result.strays > 0) return followed;
   path = std::move(plain);
   return result;
@@ -186,8 +195,8 @@ PathSmoother::Result PathSmoother::begin(const NoisyUnit& at, NoisyPath& path) {
 
 // States with no noise are constraints, so no one number judges a step. Its share follows from how
 // the next one differs (Barzilai and Borwein 1988), which damps steps that swing to and fro.
-PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath* base, NoisyPath& path,
-                                           std::vector<Forecast>& forecasts) {
+PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath* base,
+                                           NoisyPath& path, std::vector<Forecast>& forecasts) {
   const int n = plan_.n_states();
   const bool is_fresh = path.empty();
   path.resize(n, equations_.n_past(), at.grid.last());
@@ -200,11 +209,11 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath*
   };
   double share = 1.0;
   for (int pass = 0, strays = 0;; ++pass) {
-    Result result = filter(at, false, path, &forecasts);
+    Result result = filter(at, Pass::step, path, &forecasts);
     for (int cut = 0; pass > 0 && cut < kMostCuts; ++cut) {
       if (result.failure.empty() && result.strays <= strays) break;
       move(-(share *= 0.5));
-      result = filter(at, false, path, &forecasts);
+      result = filter(at, Pass::step, path, &forecasts);
     }
     if (!result.failure.empty()) return result;
     strays = result.strays;
@@ -214,10 +223,13 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath*
     for (int i = 0; base != nullptr && i < length(path.values()); ++i) {
       moved = std::max(moved, std::fabs(path.values()[i] - base->values()[i]) / sizes_[i % n]);
     }
-    if (step < std::max(kNegligibleStep, kProbeTolerance * std::min(moved, 1.0))) return result;
-    if (!std::isfinite(step) || pass == kMostPasses || meter_.total() > executor_.limit()) {
-      return step < kCloseStep ? result : Result{"The likeliest noisy path could not be found."};
+    const bool is_last =
+        !std::isfinite(step) || pass == kMostPasses || meter_.total() > executor_.limit();
+    if (step < std::max(kNegligibleStep, kProbeTolerance * std::min(moved, 1.0)) ||
+        (is_last && step < kCloseStep)) {
+      return has_outliers_ ? filter(at, Pass::score, path, &forecasts) : result;
     }
+    if (is_last) return {"The likeliest noisy path could not be found."};
     const std::vector<double>& change = change_.values();
     if (pass > 0) {
       const int size = length(change);
@@ -277,7 +289,7 @@ Curves PathSmoother::trace(const NoisyUnit& at, NoisyPath path, bool with_varian
   }
   Curves curves = read_curves(at, path);
   if (!with_variance) return curves;
-  if (Result result = filter(at, false, path, nullptr); !result.failure.empty()) {
+  if (Result result = filter(at, Pass::score, path, nullptr); !result.failure.empty()) {
     throw Failure("solve", result.failure);
   }
   std::vector<double> variances;

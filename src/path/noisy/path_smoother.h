@@ -64,11 +64,12 @@ class PathSmoother {
                  std::vector<Forecast>& forecasts);
   // Sets the node after k for these shocks, by Newton's method, and leaves the step linearised.
   bool take_step(int k, const std::vector<double>& shocks, NoisyPath& path);
-  // Runs the filter. One that `follows` makes the path as it goes, as the extended Kalman filter.
-  Result filter(const NoisyUnit& at, bool follows, NoisyPath& path,
-                std::vector<Forecast>* forecasts);
+  // Runs the filter. To `follow` is to make the path as it goes, as the extended Kalman filter. A
+  // `step` gives an outlier less weight, and a `score` has the weights of the integral.
+  enum class Pass : std::uint8_t { follow, step, score };
+  Result filter(const NoisyUnit& at, Pass pass, NoisyPath& path, std::vector<Forecast>* forecasts);
   // Returns minus the log density of the observation, which is infinite if it has none.
-  double observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path,
+  double observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path, Pass pass,
                  Forecast& forecast);
   double read(const NoisyUnit& at, const Reading& reading, const NoisyPath& path);
   void follow(const NoisyUnit& at, const Reading& reading, NoisyPath& path);
@@ -78,6 +79,7 @@ class PathSmoother {
 
   const NoisyPlan& plan_;
   const Executor& executor_;
+  bool has_outliers_;  // a step and a score differ
   WorkMeter meter_;
   GridEquations equations_;
   PathFilter filter_;

@@ -1,0 +1,130 @@
+# Process noise: the blowflies beside a particle filter and pomp's iterated filtering, and how the
+# cost grows with the length of the series.
+
+source("bench/common.R")
+
+start <- c(r = 0.2, K = 2, tau = 9)
+ours <- function() {
+  de_fit(de_catalog("hutchinson"), blowfly, start, time = "day", observe = c(X = "count"),
+         noise = "lognormal", process = "proportional")
+}
+fit <- ours()
+found <- as.list(c(coef(fit), s = tidy(fit, effects = "ran_pars")$estimate[[1L]], sigma = 0))
+
+# The delay is longer than the two days between counts. So given a particle's past, its next count
+# is exactly lognormal, and its path to there is a Brownian bridge. That filter holds with no error
+# of observation too. A column of `z` is a step of log X, and the last is the newest.
+particle_filter <- function(p, particles = 4000L, steps = 8L) {
+  h <- 2 / steps
+  shocks <- function(n) matrix(rnorm(particles * n, 0, p$s * sqrt(h)), particles)
+  sums <- function(x) x %*% upper.tri(diag(ncol(x)), diag = TRUE)
+  y <- log(blowfly$count)
+  window <- ceiling(p$tau / h) + 2L
+  variance <- 2 * p$s^2 + p$sigma^2
+  update_end <- function(mean, y) {
+    gain <- 2 * p$s^2 / variance
+    rnorm(particles, mean + gain * (y - mean), sqrt(gain) * p$sigma)
+  }
+  total <- stats::dnorm(y[[1L]], log(p$X), sqrt(variance), log = TRUE)
+  z <- update_end(log(p$X), y[[1L]]) + cbind(sums(shocks(window - 1L))[, (window - 1L):1], 0)
+  place <- window + seq_len(steps) - 0.5 - p$tau / h
+  share <- rep(place %% 1, each = particles)
+  for (count in y[-1L]) {
+    lagged <- (1 - share) * z[, floor(place)] + share * z[, floor(place) + 1L]
+    drift <- z[, window] + sums(h * p$r * (1 - exp(lagged) / (1000 * p$K)))
+    weights <- stats::dnorm(count, drift[, steps], sqrt(variance))
+    total <- total + log(mean(weights))
+    kept <- sample.int(particles, replace = TRUE, prob = weights)
+    path <- drift[kept, ] + sums(shocks(steps))
+    path <- path + outer(update_end(drift[kept, steps], count) - path[, steps], seq_len(steps) / steps)
+    z <- cbind(z[kept, -seq_len(steps)], path)
+  }
+  total - sum(y)
+}
+
+set.seed(1L)
+filtered <- replicate(5L, particle_filter(found))
+cat(sprintf("logLik %.2f; by the particle filter %.2f (standard error %.2f)\n", logLik(fit),
+            mean(filtered), stats::sd(filtered) / sqrt(5)))
+report("Blowflies with process noise: distance of logLik from a particle filter", "one",
+       abs(logLik(fit) - mean(filtered)), 1, 1, at_most = TRUE, unit = "")
+seconds <- time_together(ours)
+report("Blowflies with process noise, from a start", "a second", seconds, 1, 1, at_most = TRUE)
+
+# Its states are log X in steps of half a day, the newest first.
+as_pomp <- function() {
+  pomp::pomp(
+    data.frame(day = blowfly$day, count = blowfly$count), times = "day", t0 = 0,
+    statenames = paste0("z", 0:39),
+    paramnames = c("r", "K", "tau", "X", "s", "sigma"),
+    partrans = pomp::parameter_trans(log = c("r", "K", "tau", "X", "s", "sigma")),
+    rinit = pomp::Csnippet("
+      double *z = &z0;
+      z[0] = rnorm(log(X), s * M_SQRT2);
+      for (int i = 1; i < 40; i++) z[i] = rnorm(z[i - 1], s * M_SQRT1_2);"),
+    rprocess = pomp::discrete_time(delta.t = 0.5, pomp::Csnippet("
+      double *z = &z0, place = fmin(fmax(2 * tau - 0.5, 0), 38);
+      int i = place;
+      double lagged = z[i] + (place - i) * (z[i + 1] - z[i]);
+      memmove(z + 1, z, 39 * sizeof(double));
+      z[0] += 0.5 * r * (1 - exp(lagged) / (1000 * K)) + s * M_SQRT1_2 * norm_rand();")),
+    dmeasure = pomp::Csnippet("lik = dlnorm(count, z0, sigma, give_log);"),
+    globals = pomp::Csnippet("#include <string.h>")
+  )
+}
+
+# The time until the filter above puts its estimates within one of ours, checked every ten passes.
+iterated_filtering <- function(object, particles) {
+  steps <- pomp::rw_sd(r = 0.02, K = 0.02, tau = 0.01, s = 0.02, sigma = 0.02,
+                       X = ivp(0.1)) # nolint: object_usage_linter.
+  run <- NULL
+  seconds <- 0
+  for (round in 1:15) {
+    seconds <- seconds + system.time(run <- if (round == 1L) {
+      pomp::mif2(object, Nmif = 10L, params = c(start, X = 948, s = 0.2, sigma = 0.2), Np = particles,
+                 rw.sd = steps, cooling.fraction.50 = 0.25)
+    } else {
+      pomp::continue(run, Nmif = 10L)
+    })[["user.self"]]
+    if (particle_filter(as.list(pomp::coef(run)), 1000L) > mean(filtered) - 1) {
+      return(seconds)
+    }
+  }
+  Inf
+}
+
+if (requireNamespace("pomp", quietly = TRUE)) {
+  object <- as_pomp()
+  tried <- vapply(c(250L, 1000L, 2000L), function(particles) {
+    stats::median(replicate(3L, iterated_filtering(object, particles)))
+  }, 1)
+  cat("pomp with 250, 1000 and 2000 particles:", tried, "s\n")
+  report("Blowflies with process noise, from a start", "pomp's iterated filtering, in C", seconds,
+         min(tried), 100)
+} else {
+  cat("pomp is not installed, so iterated filtering is left out.\n")
+}
+
+# A whole fit to `n` simulated values of Hutchinson's equation, with noise of both kinds.
+series <- quote(function(n) {
+  set.seed(1L)
+  z <- double(95L)
+  while (length(z) < 95L + 25L * n / 2) {
+    z <- c(z, z[[length(z)]] + cumsum(0.02 * (1 - exp(utils::tail(z, 95L)) / 2) +
+                                        rnorm(95L, 0, 0.15 * sqrt(0.02))))
+  }
+  at <- seq(0, by = 12L, length.out = n)
+  data <- data.frame(time = 0.02 * at, X = exp(z[95L + at] + rnorm(n, 0, 0.1)))
+  model <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
+  function() {
+    fit <- de_fit(model, data, c(r = 0.8, K = 2.5, tau = 1.7), noise = "lognormal",
+                  process = "proportional")
+    check_agreement(coef(fit)[c("r", "K", "tau")], c(1, 2, 1.9), 0.05, "Hutchinson")
+  }
+})
+sizes <- c(10000L, 1000L)
+seconds <- do.call(time_together, lapply(sizes, eval(series)))
+memory <- vapply(sizes, function(n) peak_memory(bquote(job <- (.(series))(.(n))), quote(job())), 1)
+job <- "10,000 observations with process noise"
+report(job, "1,000 observations", seconds[[1L]], seconds[[2L]], 12, at_most = TRUE)
+report(job, "1,000 observations", memory[[1L]], memory[[2L]], 12, at_most = TRUE, unit = "MiB")

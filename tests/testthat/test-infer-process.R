@@ -1,0 +1,112 @@
+test_that("the blowflies need noise in their dynamics and none in their counts", {
+  plain <- fit_flies()
+  fit <- update(plain, process = "proportional")
+  # bench/process.R gets this likelihood from a particle filter.
+  expect_lt(abs(logLik(fit) + 1444), 0.5)
+  expect_same(c(coef(fit)[c("r", "K", "tau")], sqrt(vcov(fit)[["r", "r"]]), spreads_of(fit)[[1L]]),
+              c(0.16, 2.5, 10.9, 0.029, 0.34), 0.02)
+  expect_false("warning" %in% de_diagnose(fit)$status)
+  spreads <- tidy(fit, effects = "ran_pars", conf.int = TRUE)
+  expect_identical(paste(spreads$group, spreads$term), c("process sd__X", "Residual sd__X"))
+  expect_identical(c(spreads$estimate[[2L]], spreads$conf.low[[2L]]), c(0, 0))
+  expect_true(all(spreads$conf.high > spreads$estimate))
+  expect_lt(AIC(fit), AIC(plain) - 100)
+  expect_same(coef(update(fit, process = NULL)), coef(plain))
+  band <- ggplot2::layer_data(plot(fit), 2L)
+  expect_gt(mean(band$ymin < blowfly$count & blowfly$count < band$ymax), 0.92)
+})
+
+test_that("the fit is the same under every method and for any number of threads", {
+  data <- withr::with_seed(1, data.frame(jar = rep(1:2, each = 31L), time = 0:30,
+                                         N = c(replicate(2L, noisy_logistic(0:30)))))
+  fit <- function(method, threads) {
+    fit_noisy_logistic(data, unit = "jar", noise = "lognormal", method = method,
+                       control = de_control(threads = threads))
+  }
+  first <- fit("profiling", 1L)
+  expect_identical(vcov(fit("trajectory", 2L)), vcov(first))
+  expect_identical(coef(fit("two_step", 1L)), coef(first))
+})
+
+test_that("every noise family recovers the rates and the level", {
+  withr::local_seed(1)
+  path <- noisy_logistic()
+  families <- list(
+    list("poisson", rpois(61L, path)), list("negbin", rnbinom(61L, 100, mu = path)),
+    list("student", path + 3 * rt(61L, 4)), list("truncnormal", abs(rnorm(61L, path, 4))),
+    list(noise_normal(power = 1), path * rnorm(61L, 1, 0.05)),
+    list(noise_lognormal(limit = 20), path * rlnorm(61L, 0, 0.05)),
+    list(noise_lognormal(sd = 0.05), path * rlnorm(61L, 0, 0.05))
+  )
+  fits <- lapply(families, function(x) {
+    fit_noisy_logistic(data.frame(time = 0:60, N = x[[2L]]), noise = x[[1L]])
+  })
+  shares <- de_model(d(N) ~ r * N * (1 - N / K), p ~ N / (N + 100))
+  fits$binomial <- de_fit(shares, data.frame(time = 0:60, p = rbinom(61L, 900, path / (path + 100))),
+                          noise = noise_binomial(900), process = "proportional")
+  for (fit in fits) {
+    expect_within_errors(fit, c(r = 0.3, K = 200))
+    expect_same(spreads_of(fit)[[1L]], 0.12, 0.4)
+    expect_same(sd(residuals(fit, "pearson")), 1, 0.25)
+  }
+})
+
+test_that("effects are estimated and tested, and a new unit's band widens from its start", {
+  data <- withr::with_seed(1, do.call(rbind, lapply(1:6, function(jar) {
+    time <- c(0, sort(runif(25L, 0, 30)))
+    data.frame(jar, food = c("high", "low")[[jar %% 2L + 1L]], time,
+               N = noisy_logistic(time, 0.5 - 0.2 * jar %% 2L) * rlnorm(26L, 0, 0.05))
+  })))
+  fit <- fit_noisy_logistic(data, unit = "jar", effects = r ~ food, noise = "lognormal")
+  expect_within_errors(fit, c(`r.(Intercept)` = 0.4, r.food1 = 0.1, K = 200))
+  expect_lt(anova(fit)$p.value, 0.01)
+  new <- predict(fit, data.frame(jar = 7L, food = "low", time = c(0.5, 1, 3)), interval = "confidence")
+  expect_true(all(diff(new$N_upper / new$N_lower) > 0))
+})
+
+test_that("a level of zero gives the plain fit, with wider intervals", {
+  data <- withr::with_seed(3, data.frame(time = 0:39, x = 900 + 200 * exp(-0.2 * 0:39) +
+                                           20 * (-1)^(0:39) + rnorm(40L, 0, 10)))
+  fit <- fit_nile(data)
+  plain <- fit_nile(data, process = NULL)
+  expect_identical(spreads_of(fit)[[1L]], 0)
+  expect_lt(abs(logLik(fit) - logLik(plain)), 0.05)
+  expect_true(all(diag(vcov(fit)) > diag(vcov(plain))))
+  expect_gte(anova(plain, fit)$p.value[[2L]], 0.4)
+})
+
+test_that("the test of the noise halves chi-square's p-value", {
+  plain <- fit_nile(process = NULL)
+  fit <- fit_nile()
+  ratio <- 2 * c(logLik(fit) - logLik(plain))
+  expect_same(anova(plain, fit)$p.value[[2L]], pchisq(ratio, 1, lower.tail = FALSE) / 2)
+  expect_refusal(anova(plain, fit, test = "F"), "comparison", "dependent")
+})
+
+test_that("simulated series have the covariance of the process, and are bootstrapped", {
+  fit <- fit_nile()
+  draws <- t(as.matrix(simulate(fit, 600, seed = 1)))[, c(31L, 33L)]
+  wanted <- reverting_covariance(c(30, 32), c(30, 32), coef(fit)[["k"]], spreads_of(fit)[[1L]]) +
+    diag(spreads_of(fit)[[2L]]^2, 2L)
+  expect_lt(max(abs(cov(draws) - wanted)) / wanted[[1L]], 4 * sqrt(2 / 600))
+  expect_identical(simulate(fit, 2, seed = 5), simulate(fit, 2, seed = 5))
+  boot <- suppressWarnings(de_bootstrap(fit, 40, seed = 1), classes = "lagfit_warning_replicates")
+  expect_lt(boot$failed, 3L)
+  expect_same(mad(boot$estimates[, "mu"], na.rm = TRUE), sqrt(vcov(fit)[["mu", "mu"]]), 0.5)
+  expect_refusal(predict(fit, interval = "confidence", bootstrap = boot), "argument", "noisy")
+})
+
+test_that("a saved fit predicts as it did", {
+  fit <- fit_nile()
+  file <- withr::local_tempfile()
+  saveRDS(fit, file)
+  expect_identical(predict(readRDS(file), times = 98:103, interval = "prediction"),
+                   predict(fit, times = 98:103, interval = "prediction"))
+})
+
+test_that("a cycle that only a coarse grid has does not win the search", {
+  fit <- suppressWarnings(de_fit(de_catalog("hutchinson"), blowfly, lower = c(r = 0), time = "day",
+                                 observe = c(X = "count"), noise = "poisson", process = "proportional"),
+                          classes = "lagfit_warning_budget")
+  expect_same(coef(fit)[c("r", "tau")], c(0.16, 10.9), 0.02)
+})
