@@ -6,21 +6,26 @@ centre_by <- function(values, group) {
 
 # Per variable: the share of variance left unexplained, the correlation of neighbouring residuals
 # and that of their size with the fitted value, and their mean square in units of the assumed
-# variance.
+# variance. Their `persistence` is standard normal if they are independent.
 residual_summary <- function(fit) {
   observations <- observations_of(fit)
   variable <- observations$variable
   y <- family_values(fit)
-  mean <- fit$estimate$mean
+  mean <- expected_values(fit)
   standard <- sign(y - mean) * sqrt(2 * abs(fit$estimate$loss))
   n <- length(y)
-  follows <- c(FALSE, variable[-1L] == variable[-n] &
-                 observations$unit[-1L] == observations$unit[-n])
+  series <- cumsum(c(TRUE, variable[-1L] != variable[-n] |
+                       observations$unit[-1L] != observations$unit[-n]))
+  products <- vapply(seq_along(lag_weights), function(lag) {
+    before <- pmax(seq_len(n) - lag, 1L)
+    (seq_len(n) > lag & series[before] == series) * standard * standard[before]
+  }, standard)
+  dim(products) <- c(n, length(lag_weights))
   size <- abs(standard)
   # One unit has its variables in order already.
   sums <- rowsum.default(cbind(
-    1, y, y^2, (y - mean)^2, standard^2, follows * standard * c(0, standard[-n]),
-    size, mean, mean^2, size * mean
+    1, y, y^2, (y - mean)^2, standard^2, products[, 1L], size, mean, mean^2, size * mean,
+    products %*% lag_weights
   ), variable, reorder = count_units(fit) > 1L)
   count <- sums[, 1L]
   about <- function(squares, a, b = a) sums[, squares] - sums[, a] * sums[, b] / count
@@ -29,6 +34,7 @@ residual_summary <- function(fit) {
     names = names(fit$columns), count = count, unexplained = unexplained,
     is_noisy = unexplained > 1e-6, mean_square = sums[, 5L] / count,
     autocorrelation = sums[, 6L] / sums[, 5L],
+    persistence = sums[, 11L] / sums[, 5L] * sqrt(count / sum(lag_weights^2)),
     trend = about(10L, 7L, 8L) / sqrt(abs(about(5L, 7L) * about(9L, 8L)))
   )
 }
@@ -47,17 +53,6 @@ check_explained <- function(residuals) {
     "warning", unexplained,
     sprintf("The fit of `%s` is hardly better than a flat line, or worse.", residuals$names[[v]]),
     "Look at plot(fit). Try other starts, and check the equations, the fixed values and the units."
-  )
-}
-
-check_autocorrelation <- function(residuals) {
-  z <- residuals$is_noisy * residuals$autocorrelation * sqrt(residuals$count)
-  v <- worst_of(z)
-  finding(
-    z[[v]] > 3, "note", residuals$autocorrelation[[v]],
-    sprintf("Successive residuals of `%s` are correlated (%.2f), so the intervals are too narrow.",
-            residuals$names[[v]], residuals$autocorrelation[[v]]),
-    "The model misses something that the data show. Look at plot(fit, \"residuals\")."
   )
 }
 
@@ -107,6 +102,7 @@ check_spread <- function(fit, residuals) {
     z[[v]] > 3.3, "note", residuals$trend[[v]],
     sprintf("The residuals of `%s` spread %s where the fitted value is larger.",
             residuals$names[[v]], if (residuals$trend[[v]] > 0) "more" else "less"),
-    "Look at plot(fit, \"residuals\"), and try another noise family or `noise_normal(power = )`."
+    sprintf("Look at plot(fit, \"residuals\"), and try another noise family or %s.",
+            if (has_process(fit)) "kind of `process`" else "`noise_normal(power = )`")
   )
 }

@@ -20,7 +20,8 @@
 #'   (the logarithm, for lognormal noise), and their squares sum to `deviance()`. `"pearson"` ones
 #'   are divided by the standard deviation (by sigma, for Student or truncated noise). `"response"`
 #'   ones are plain differences. Deviance residuals are multiplied by the root of any `weights`, and
-#'   divided by any `sd` of the [noise].
+#'   divided by any `sd` of the [noise]. With [process noise][de_process], all are of forecasts one
+#'   step ahead.
 #' @param k Number: the penalty per degree of freedom.
 #' @param ... More fits for `AIC()` and `BIC()`; otherwise ignored, with a warning.
 #' @return As for the generics. `sigma()` has an entry for each observed variable, corrected for the
@@ -186,17 +187,27 @@ fitted_noise <- function(fit, mean = natural_mean(fit), scale = noise_scale(fit)
   observation_noise(fit, replace(fit$estimate, "scale", list(scale)), mean)
 }
 
+# On the family's scale, what each observation was expected to be: given those before it, if they
+# depend on each other in time.
+expected_values <- function(fit) {
+  if (length(fit$estimate$forecast) > 0L) fit$estimate$forecast else fit$estimate$mean
+}
+
 fit_residuals <- function(fit, type) {
   estimate <- fit$estimate
   variable <- observations_of(fit)$variable
-  gap <- family_values(fit) - estimate$mean
+  mean <- expected_values(fit)
+  gap <- family_values(fit) - mean
   censored <- is_censored(fit)
+  spread <- estimate$forecast_sd
+  scale <- if (has_process(fit)) forecast_scale(fit) else
+    ifelse(noise_of(fit)$has_scale, estimate$scale, 1)
   switch(
     type,
-    response = observed_values(fit) - natural_mean(fit),
+    response = observed_values(fit) - ifelse(takes_log(fit), exp(mean), mean),
     deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) *
-      ifelse(noise_of(fit)$has_scale, estimate$scale, 1)[variable],
+      scale[variable],
     pearson = replace(gap, censored, pmin(gap[censored], 0)) /
-      by_family(fitted_noise(fit, estimate$mean), "sd")
+      if (length(spread) > 0L) spread else by_family(fitted_noise(fit, mean), "sd")
   )
 }

@@ -1,0 +1,344 @@
+#include "path/noisy/path_smoother.h"
+
+#include <algorithm>
+#include <cmath>
+#include <random>
+
+#include "core/failure.h"
+
+namespace lagfit {
+namespace {
+
+// Steps of the path, as shares of each state's size or in its logarithm.
+constexpr double kNegligibleStep = 1e-8, kLongestLogStep = 1.5;
+// What rounding or a kink may leave of them for good.
+constexpr double kCloseStep = 1e-5;
+// The path follows a difference until so little of its move is left.
+constexpr double kProbeTolerance = 3e-3;
+constexpr int kMostPasses = 80, kMostCuts = 8, kMostNewtonSteps = 12;
+constexpr double kLeastShare = 0.05;
+constexpr double kTwoPi = 6.28318530717958647693;
+
+constexpr const char* kNoStep =
+    "The equations are not finite along the noisy path, or grow too fast for its grid.";
+
+}  // namespace
+
+PathSmoother::PathSmoother(const NoisyPlan& plan, const Executor& executor)
+    : plan_(plan),
+      executor_(executor),
+      has_outliers_(std::any_of(plan.problem.space.noise.begin(), plan.problem.space.noise.end(),
+                                [](const NoiseSpec& spec) { return spec.family->has_tails(); })),
+      equations_(plan, meter_),
+      filter_(plan, meter_),
+      no_shocks_(plan.noisy.size(), 0.0) {}
+
+std::string PathSmoother::place(const NoisyUnit& at) {
+  meter_.start(executor_);
+  return equations_.place(plan_.problem.units[at.unit], at.grid, at.readings, at.values,
+                          at.noise.state().levels);
+}
+
+bool PathSmoother::take_step(int k, const std::vector<double>& shocks, NoisyPath& path) {
+  const int n = plan_.n_states();
+  std::copy_n(path[k], n, path[k + 1]);
+  for (int round = 0; round < kMostNewtonSteps; ++round) {
+    if (!equations_.linearize_step(k, path)) return false;
+    bool is_settled = true;
+    for (int state = 0; state < n; ++state) {
+      double* row = equations_.block[state];
+      double change = row[0] + dot(length(shocks), shocks.data(), row + 1);
+      if (plan_.is_logged(state)) change = std::clamp(change, -kLongestLogStep, kLongestLogStep);
+      const double size = plan_.is_logged(state) ? 1.0 : std::fabs(path[k + 1][state]);
+      is_settled = is_settled && std::fabs(change) <= kCloseStep * size;
+      path[k + 1][state] += change;
+      row[0] = 0.0;
+    }
+    if (is_settled) break;
+  }
+  return true;
+}
+
+// On the scale of the observation's family, with its slopes in the equations' terms.
+double PathSmoother::read(const NoisyUnit& at, const Reading& reading, const NoisyPath& path) {
+  const double value = equations_.read(reading, path);
+  if (!reading.is_observed || !at.noise.family(reading.index).on_log_scale) return value;
+  for (PathTerm& term : equations_.terms) term.weight /= value;
+  return std::log(value);
+}
+
+// About the path, the observation's loss is a parabola, as if a value `slope / weight` below it had
+// been seen with a normal error.
+double PathSmoother::observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path,
+                             Pass pass, Forecast& forecast) {
+  const double mean = read(at, reading, path);
+  if (!std::isfinite(mean)) return INFINITY;
+  const Loss loss = at.noise.loss(reading.index, mean);
+  double weight = at.noise.laplace_weight(reading.index, mean), slope = loss.slope;
+  if (at.noise.family(reading.index).has_tails()) {
+    // A first path takes no value for an outlier, or it would never come near the data.
+    if (pass == Pass::follow) slope *= weight / loss.weight;
+    if (pass == Pass::step) weight = loss.weight;
+  }
+  const PathFilter::Moments moments = filter_.foresee(equations_.terms);
+  forecast = {mean, mean + moments.mean, moments.variance, 1.0 / loss.information};
+  const double own = -at.noise.log_density(reading.index, mean);
+  if (!(weight * moments.variance > 1e-30)) {
+    return own + moments.mean * (slope + 0.5 * weight * moments.mean);
+  }
+  const double gap = -slope / weight, surprise = gap - moments.mean;
+  const double variance = moments.variance + 1.0 / weight;
+  filter_.observe(surprise, variance);
+  return own - 0.5 * weight * gap * gap +
+         0.5 * (std::log1p(weight * moments.variance) + surprise * surprise / variance);
+}
+
+// As far as the observation stays one that the path can give.
+void PathSmoother::follow(const NoisyUnit& at, const Reading& reading, NoisyPath& path) {
+  double share = 1.0;
+  for (int state : plan_.noisy) {
+    if (!plan_.is_logged(state)) continue;
+    share = std::min(share, kLongestLogStep / filter_.largest_change(state));
+  }
+  const Family& family = at.noise.family(reading.index);
+  if (family.on_log_scale || !family.has_scale) {
+    const double mean = read(at, reading, path);
+    const double change = filter_.foresee(equations_.terms).mean / (family.has_scale ? 1.0 : mean);
+    if (change < 0.0 && (family.has_scale || mean > 0.0)) {
+      share = std::min(share, std::expm1(change) / change);
+    }
+  }
+  filter_.absorb(path, share);
+}
+
+PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, Pass pass, NoisyPath& path,
+                                          std::vector<Forecast>* forecasts) {
+  const bool follows = pass == Pass::follow;
+  if (!filter_.start(equations_, path)) {
+    return {"A delay or an interval spans too many steps of the noisy path's grid."};
+  }
+  if (follows) filter_.absorb(path, 1.0);
+  Result result;
+  Forecast unused;
+  auto reading = at.readings.begin();
+  for (int k = 0; k <= at.grid.last(); ++k) {
+    if (k > 0) {
+      if (!(follows ? take_step(k - 1, no_shocks_, path)
+                    : equations_.linearize_step(k - 1, path))) {
+        return {kNoStep};
+      }
+      filter_.advance(equations_);
+    }
+    for (; reading != at.readings.end() && reading->time <= at.grid.times[k]; ++reading) {
+      if (!reading->is_observed) {
+        read(at, *reading, path);
+        filter_.foresee(equations_.terms);
+        filter_.keep();
+        continue;
+      }
+      Forecast& forecast = forecasts != nullptr ? (*forecasts)[reading->index] : unused;
+      result.loss += observe(at, *reading, path, pass, forecast);
+      const Family& family = at.noise.family(reading->index);
+      if (!family.has_scale &&
+          (forecast.mean < 0.0 || (family.has_trials && forecast.mean > 1.0))) {
+        ++result.strays;
+      }
+      if (!std::isfinite(result.loss)) {
+        return {"The noisy path gives an observation no valid value, such as a positive one."};
+      }
+      if (follows) follow(at, *reading, path);
+    }
+  }
+  return result;
+}
+
+double PathSmoother::measure(const NoisyPath& path) {
+  const int n = plan_.n_states();
+  sizes_.assign(n, 0.0);
+  for (int node = -path.n_past(); node <= path.last(); ++node) {
+    for (int state = 0; state < n; ++state) {
+      const double size = std::max(std::fabs(path[node][state]), std::fabs(change_[node][state]));
+      sizes_[state] = plan_.is_logged(state) ? 1.0 : std::max({sizes_[state], size, 1e-300});
+    }
+  }
+  double largest = 0.0;
+  for (int node = -path.n_past(); node <= path.last(); ++node) {
+    for (int state = 0; state < n; ++state) {
+      largest = std::max(largest, std::fabs(change_[node][state] /= sizes_[state]));
+    }
+  }
+  return largest;
+}
+
+// The extended Kalman filter's path stays near the data. But it breaks the equations of states with
+// no noise, and where that makes an observation impossible the path with no shocks is tried.
+PathSmoother::Result PathSmoother::begin(const NoisyUnit& at, NoisyPath& path) {
+  Result followed = filter(at, Pass::follow, path, nullptr);
+  if (followed.failure.empty() && length(plan_.noisy) < plan_.n_states()) {
+    followed = filter(at, Pass::step, path, nullptr);
+  }
+  if (followed.failure.empty() && followed.strays == 0) return followed;
+  NoisyPath plain = path;
+  for (int node = -plain.n_past(); node <= 0; ++node) {
+    for (int state = 0; state < plan_.n_states(); ++state) {
+      plain[node][state] = equations_.initial(state);
+    }
+  }
+  for (int k = 0; k < at.grid.last(); ++k) {
+    if (!take_step(k, no_shocks_, plain)) return followed;
+  }
+  Result result = filter(at, Pass::step, plain, nullptr);
+  if (!result.failure.empty() || result.strays > 0) return followed;
+  path = std::move(plain);
+  return result;
+}
+
+// States with no noise are constraints, so no one number judges a step. Its share follows from how
+// the next one differs (Barzilai and Borwein 1988), which damps steps that swing to and fro.
+PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath* base,
+                                           NoisyPath& path, std::vector<Forecast>& forecasts) {
+  const int n = plan_.n_states();
+  const bool is_fresh = path.empty();
+  path.resize(n, equations_.n_past(), at.grid.last());
+  if (is_fresh) {
+    if (Result first = begin(at, path); !first.failure.empty()) return first;
+  }
+  const auto move = [&](double by) {
+    std::vector<double>& values = path.values();
+    for (int i = 0; i < length(values); ++i) values[i] += by * last_change_[i] * sizes_[i % n];
+  };
+  double share = 1.0;
+  for (int pass = 0, strays = 0;; ++pass) {
+    Result result = filter(at, Pass::step, path, &forecasts);
+    for (int cut = 0; pass > 0 && cut < kMostCuts; ++cut) {
+      if (result.failure.empty() && result.strays <= strays) break;
+      move(-(share *= 0.5));
+      result = filter(at, Pass::step, path, &forecasts);
+    }
+    if (!result.failure.empty()) return result;
+    strays = result.strays;
+    filter_.smooth(change_, nullptr);
+    const double step = measure(path);
+    double moved = 0.0;
+    for (int i = 0; base != nullptr && i < length(path.values()); ++i) {
+      moved = std::max(moved, std::fabs(path.values()[i] - base->values()[i]) / sizes_[i % n]);
+    }
+    const bool is_last =
+        !std::isfinite(step) || pass == kMostPasses || meter_.total() > executor_.limit();
+    if (step < std::max(kNegligibleStep, kProbeTolerance * std::min(moved, 1.0)) ||
+        (is_last && step < kCloseStep)) {
+      return has_outliers_ ? filter(at, Pass::score, path, &forecasts) : result;
+    }
+    if (is_last) return {"The likeliest noisy path could not be found."};
+    const std::vector<double>& change = change_.values();
+    if (pass > 0) {
+      const int size = length(change);
+      const double kept = dot(size, change.data(), last_change_.data()) /
+                          dot(size, last_change_.data(), last_change_.data());
+      share = kept < 1.0 ? std::clamp(share / (1.0 - kept), kLeastShare, 2.0) : 1.0;
+    }
+    share = std::min(share, kLongestLogStep / step);
+    last_change_ = change;
+    move(share);
+  }
+}
+
+PathSmoother::Result PathSmoother::find(const NoisyUnit& at, NoisyPath& path,
+                                        std::vector<Forecast>& forecasts) {
+  if (std::string problem = place(at); !problem.empty()) return {problem};
+  Result result = descend(at, nullptr, path, forecasts);
+  executor_.charge(meter_.total());
+  return result;
+}
+
+PathSmoother::Result PathSmoother::probe(const NoisyUnit& at, const NoisyPath& base,
+                                         double difference, NoisyPath& drift,
+                                         std::vector<Forecast>& forecasts, NoisyPath* mode) {
+  if (std::string problem = place(at); !problem.empty()) return {problem};
+  NoisyPath from = base;
+  from.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
+  drift.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
+  NoisyPath path = from;
+  std::vector<double>& slopes = drift.values();
+  add_scaled(length(slopes), difference, slopes.data(), path.values().data());
+  Result result = descend(at, &from, path, forecasts);
+  executor_.charge(meter_.total());
+  for (int i = 0; i < length(slopes); ++i) {
+    slopes[i] = result.failure.empty() ? (path.values()[i] - from.values()[i]) / difference : 0.0;
+  }
+  if (mode != nullptr) *mode = std::move(path);
+  return result;
+}
+
+Curves PathSmoother::read_curves(const NoisyUnit& at, const NoisyPath& path) {
+  Curves curves;
+  for (const Reading& reading : at.readings) {
+    if (reading.is_observed) continue;
+    curves.values.resize(std::max(length(curves.values), reading.index + 1));
+    curves.values[reading.index] = read(at, reading, path);
+  }
+  return curves;
+}
+
+Curves PathSmoother::trace(const NoisyUnit& at, NoisyPath path, bool with_variance) {
+  if (std::string problem = place(at); !problem.empty()) throw Failure("solve", problem);
+  const int known = path.last();
+  path.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
+  for (int k = known; k < at.grid.last(); ++k) {
+    if (!take_step(k, no_shocks_, path)) throw Failure("solve", kNoStep);
+  }
+  Curves curves = read_curves(at, path);
+  if (!with_variance) return curves;
+  if (Result result = filter(at, Pass::score, path, nullptr); !result.failure.empty()) {
+    throw Failure("solve", result.failure);
+  }
+  std::vector<double> variances;
+  filter_.smooth(change_, &variances);
+  curves.own_variance.resize(curves.values.size());
+  auto variance = variances.begin();
+  for (const Reading& reading : at.readings) {
+    if (reading.is_observed) continue;
+    // Between two nodes, the path is a Brownian bridge.
+    double bridge = 0.0;
+    read(at, reading, path);
+    const std::vector<PathTerm>& terms = equations_.terms;
+    for (int i = 1; i < length(terms); ++i) {
+      const PathTerm &right = terms[i - 1], &left = terms[i];
+      if (left.state != right.state || left.node + 1 != right.node) continue;
+      bridge += std::pow(equations_.level(left.state), 2) * left.weight * right.weight *
+                (at.grid.time(right.node) - at.grid.time(left.node));
+    }
+    curves.own_variance[reading.index] = *variance++ + std::max(bridge, 0.0);
+  }
+  return curves;
+}
+
+// The standard fixes the Mersenne twister but not its distributions, so normal draws are by Box and
+// Muller's method.
+Curves PathSmoother::simulate(const NoisyUnit& at, std::uint32_t seed) {
+  if (std::string problem = place(at); !problem.empty()) throw Failure("solve", problem);
+  std::seed_seq seeds{seed, static_cast<std::uint32_t>(at.unit)};
+  std::mt19937 bits(seeds);
+  const auto normal = [&] {
+    const double radius =
+        std::sqrt(-2.0 * std::log(std::ldexp(static_cast<double>(bits()) + 0.5, -32)));
+    return radius * std::cos(kTwoPi * std::ldexp(static_cast<double>(bits()), -32));
+  };
+  NoisyPath path;
+  path.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
+  for (int state = 0; state < plan_.n_states(); ++state) {
+    path[0][state] = equations_.initial(state) + equations_.initial_spread(state) * normal();
+    for (int node = -1; node >= -path.n_past(); --node) {
+      path[node][state] =
+          path[node + 1][state] + equations_.level(state) * std::sqrt(at.grid.step) * normal();
+    }
+  }
+  std::vector<double> shocks(plan_.noisy.size());
+  for (int k = 0; k < at.grid.last(); ++k) {
+    std::generate(shocks.begin(), shocks.end(), normal);
+    if (!take_step(k, shocks, path)) throw Failure("solve", kNoStep);
+  }
+  return read_curves(at, path);
+}
+
+}  // namespace lagfit

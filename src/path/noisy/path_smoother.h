@@ -1,0 +1,92 @@
+// One unit's likeliest noisy path, and the density of its data with the path integrated out.
+//
+// The path is found by Gauss-Newton steps, each a pass of the filter and smoother. The likelihood
+// of the model linearised about it is Laplace's approximation, and is exact if that is the model
+// (Durbin and Koopman 1997).
+#ifndef LAGFIT_PATH_NOISY_PATH_SMOOTHER_H
+#define LAGFIT_PATH_NOISY_PATH_SMOOTHER_H
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "path/noisy/path_filter.h"
+
+namespace lagfit {
+
+// What is said of each observation, on its noise family's scale.
+struct Forecast {
+  double mean = 0.0;      // on the path
+  double expected = 0.0;  // one step ahead: from the observations before it
+  double variance = 0.0;  // of the path about that
+  double error = 0.0;     // the variance that the observation adds, by its information
+};
+
+// All that one unit's density depends on. Everything must outlive the call that gets it.
+struct NoisyUnit {
+  int unit;
+  const Grid& grid;
+  const std::vector<Reading>& readings;
+  const std::vector<double>& values;
+  const NoiseModel& noise;  // its state has the levels
+};
+
+class PathSmoother {
+ public:
+  // Both must outlive this.
+  PathSmoother(const NoisyPlan& plan, const Executor& executor);
+
+  // Moves the path to the mode, from where it is or afresh if it is empty. Gives minus the log
+  // density, and fills in the unit's rows of `forecasts`.
+  struct Result {
+    std::string failure{};
+    double loss = 0.0;
+    int strays = 0;  // counts whose mean is below zero, or whose probability is above one
+  };
+  Result find(const NoisyUnit& at, NoisyPath& path, std::vector<Forecast>& forecasts);
+  // The same a `difference` away from where the mode is `base`, as exactly as a derivative needs.
+  // `drift` is the path's own derivative: a guess or empty before, and renewed after.
+  Result probe(const NoisyUnit& at, const NoisyPath& base, double difference, NoisyPath& drift,
+               std::vector<Forecast>& forecasts, NoisyPath* mode = nullptr);
+
+  // The readings that are not observed, along a path from find(). Beyond its end the equations go
+  // on with no noise. Throws Failure.
+  Curves trace(const NoisyUnit& at, NoisyPath path, bool with_variance);
+  // Those along a path with new noise.
+  Curves simulate(const NoisyUnit& at, std::uint32_t seed);
+
+ private:
+  std::string place(const NoisyUnit& at);
+  // Makes a first path.
+  Result begin(const NoisyUnit& at, NoisyPath& path);
+  // Until a step is negligible, or small beside the move from any `base`.
+  Result descend(const NoisyUnit& at, const NoisyPath* base, NoisyPath& path,
+                 std::vector<Forecast>& forecasts);
+  // Sets the node after k for these shocks, by Newton's method, and leaves the step linearised.
+  bool take_step(int k, const std::vector<double>& shocks, NoisyPath& path);
+  // Runs the filter. To `follow` is to make the path as it goes, as the extended Kalman filter. A
+  // `step` gives an outlier less weight, and a `score` has the weights of the integral.
+  enum class Pass : std::uint8_t { follow, step, score };
+  Result filter(const NoisyUnit& at, Pass pass, NoisyPath& path, std::vector<Forecast>* forecasts);
+  // Returns minus the log density of the observation, which is infinite if it has none.
+  double observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path, Pass pass,
+                 Forecast& forecast);
+  double read(const NoisyUnit& at, const Reading& reading, const NoisyPath& path);
+  void follow(const NoisyUnit& at, const Reading& reading, NoisyPath& path);
+  // Divides the change by each state's size, and returns its largest entry.
+  double measure(const NoisyPath& path);
+  Curves read_curves(const NoisyUnit& at, const NoisyPath& path);
+
+  const NoisyPlan& plan_;
+  const Executor& executor_;
+  bool has_outliers_;  // a step and a score differ
+  WorkMeter meter_;
+  GridEquations equations_;
+  PathFilter filter_;
+  NoisyPath change_;
+  std::vector<double> sizes_, last_change_, no_shocks_;
+};
+
+}  // namespace lagfit
+
+#endif
