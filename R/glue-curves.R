@@ -32,7 +32,8 @@ trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance =
 observed_curves <- function(fit, estimate, with_variance = FALSE, seed = NULL) {
   observations <- fit$spec$observations
   curves <- trace_curves(fit, list(estimate), observations$unit, observations$time,
-                         with_variance = with_variance, is_solved = !with_variance, seed = seed)[[1L]]
+                         with_variance = with_variance, is_solved = !with_variance,
+                         seed = seed)[[1L]]
   if (nzchar(curves$obstacle)) {
     return(NULL)
   }

@@ -1,15 +1,19 @@
 # The comparison of two fits of which at least one has random effects, or noise that is correlated
 # in time.
 
-# `statistic`, `p.value` and `den.df` for twice the log-likelihood `ratio`, on `df`. With
-# `is_plain`, fixed effects get the chi-square test that was asked for.
-test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
-  changes_spread <- count_spreads(large) != count_spreads(small)
-  if (statistic == "residual" || statistic == "F" && (changes_spread || has_process(large))) {
+refuse_statistic <- function(statistic, has_no_f) {
+  if (statistic == "residual" || statistic == "F" && has_no_f) {
     abort_lagfit("comparison", sprintf(
       "`statistic = \"%s\"` cannot compare these fits, whose errors are dependent.", statistic
     ), "Use `statistic = \"lr\"`.")
   }
+}
+
+# `statistic`, `p.value` and `den.df` for twice the log-likelihood `ratio`, on `df`. With
+# `is_plain`, fixed effects get the chi-square test that was asked for.
+test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
+  changes_spread <- count_spreads(large) != count_spreads(small)
+  refuse_statistic(statistic, changes_spread || has_process(large))
   if (changes_spread || is_plain || !is_restricted(large)) {
     added <- length(setdiff(random_terms(large)$variances, random_terms(small)$variances))
     return(list(statistic = ratio, p.value = boundary_p_value(ratio, df, added), den.df = Inf))

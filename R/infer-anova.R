@@ -87,8 +87,8 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   ))
 }
 
-# As process noise vanishes, an unknown history becomes a constant one. So the fit that it extends is
-# that of trajectory matching.
+# As process noise vanishes, an unknown history becomes a constant one. So the fit that it extends
+# is that of trajectory matching.
 share_history <- function(fits) {
   is_noisy <- vapply(fits, has_process, NA)
   lapply(fits, function(fit) {

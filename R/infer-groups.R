@@ -17,8 +17,8 @@ data_source <- function(fit, source = fitted_noise(fit), keeps_groups = FALSE) {
 # So many draws in a row may be such that the model has no valid solution.
 most_redraws <- 20L
 
-# The source with the means and sigmas of a new path, or of new groups, whose effects are then in its
-# `tail`.
+# The source with the means and sigmas of a new path, or of new groups, whose effects are then in
+# its `tail`.
 redraw_means <- function(source) {
   fit <- source$fit
   for (attempt in seq_len(most_redraws)) {

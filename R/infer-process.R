@@ -47,22 +47,26 @@ walk_level <- function(problem, estimate, a, active, size) {
     return(NULL)
   }
   problem <- with_control(problem, tolerance = 0.2, max_iterations = 10L)
-  walk <- function(side) {
-    nodes <- list(centre)
-    while (length(nodes) <= 12L) {
-      last <- nodes[[length(nodes)]]
-      level <- max(last$level + side * last$step, 0)
-      highest <- max(vapply(nodes, `[[`, 1, "log_density"))
-      if (level == last$level || last$log_density < highest - 4) break
-      found <- run_task(problem, hold_spread(warm_task(problem, estimate = last$estimate),
-                                             process_level, state, state, level))
-      node <- if (!has_failed(found)) node_at(found)
-      if (!identical(node$rank, centre$rank) || !is.finite(node$log_density + node$step)) break
-      nodes <- c(nodes, list(node))
-    }
-    nodes[-1L]
+  node_from <- function(last, level) {
+    found <- run_task(problem, hold_spread(warm_task(problem, estimate = last$estimate),
+                                           process_level, state, state, level))
+    if (!has_failed(found)) node_at(found)
   }
-  c(rev(walk(-1)), list(centre), walk(1))
+  c(rev(walk_side(centre, -1, node_from)), list(centre), walk_side(centre, 1, node_from))
+}
+
+walk_side <- function(centre, side, node_from) {
+  nodes <- list(centre)
+  while (length(nodes) <= 12L) {
+    last <- nodes[[length(nodes)]]
+    level <- max(last$level + side * last$step, 0)
+    highest <- max(vapply(nodes, `[[`, 1, "log_density"))
+    if (level == last$level || last$log_density < highest - 4) break
+    node <- node_from(last, level)
+    if (!identical(node$rank, centre$rank) || !is.finite(node$log_density + node$step)) break
+    nodes <- c(nodes, list(node))
+  }
+  nodes[-1L]
 }
 
 check_grid <- function(fit) {

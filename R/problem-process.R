@@ -20,8 +20,9 @@
 #' there may be 2000.
 #'
 #' A noisy state with no history has a random walk backwards from the start for its past, and any
-#' other a constant. An initial value that is estimated is the centre of the state at the start, which
-#' the noise spreads as much as it does between two typical observations. One in `fixed` is exact.
+#' other a constant. An initial value that is estimated is the centre of the state at the start,
+#' which the noise spreads as much as it does between two typical observations. One in `fixed` is
+#' exact.
 #'
 #' A level or a sigma may be estimated as zero. The covariance of the coefficients is averaged over
 #' the uncertainty of each level, so a level of zero does not make intervals narrow.
@@ -38,15 +39,16 @@
 #' bands from a bootstrap, and [de_aggregate()].
 #'
 #' @section Correlated errors:
-#' Under `ar1 = TRUE` in [noise_normal()] or [noise_lognormal()], two errors of one unit and variable
-#' have the correlation `phi^abs(time apart)`, at any spacing. Choose this where the measurement
-#' drifts, or the model misses something slow, but the dynamics do not carry an error forward.
+#' Under `ar1 = TRUE` in [noise_normal()] or [noise_lognormal()], two errors of one unit and
+#' variable have the correlation `phi^abs(time apart)`, at any spacing. Choose this where the
+#' measurement drifts, or the model misses something slow, but the dynamics do not carry an error
+#' forward.
 #'
-#' `phi` is between 0 and 1, and is in `tidy(fit, effects = "ran_pars")`. Standard errors and degrees
-#' of freedom allow for its estimation, as with [random effects][de_random], which it may join.
-#' `predict()` gives the model's curve. Deviance residuals and their checks are one step ahead.
-#' Refused beside `ar1` are repeated times, a limit of detection, a formula of `sd`, [two_step()] and
-#' [de_aggregate()].
+#' `phi` is between 0 and 1, and is in `tidy(fit, effects = "ran_pars")`. Standard errors and
+#' degrees of freedom allow for its estimation, as with [random effects][de_random], which it may
+#' join. `predict()` gives the model's curve. Deviance residuals and their checks are one step
+#' ahead. Refused beside `ar1` are repeated times, a limit of detection, a formula of `sd`,
+#' [two_step()] and [de_aggregate()].
 #' @references Durbin, J. and Koopman, S. J. (1997). Monte Carlo maximum likelihood estimation for
 #'   non-Gaussian state space models. *Biometrika*, 84, 669-684.
 #' @name de_process
@@ -65,7 +67,8 @@ process_kinds <- c("none", "additive", "proportional")
 # The coarsest grid has at least this many steps between typical observations, and in a record.
 least_steps <- c(gap = 2, record = 32)
 
-# NULL, or each state's `kind` among those, the typical `spacing` of the data and the longest `step`.
+# NULL, or each state's `kind` among those, the typical `spacing` of the data and the longest
+# `step`.
 read_process <- function(process, model, read) {
   if (length(process) == 0L) {
     return(NULL)
@@ -107,7 +110,8 @@ check_process <- function(problem) {
          "Use `noise_normal(power = )`, or lognormal noise.")
   settings <- unclass(method_of(problem)$settings)
   plain <- unclass(as_method(settings$name))
-  unused <- setdiff(names(Filter(isFALSE, Map(identical, settings, plain[names(settings)]))), "rescue")
+  unused <- setdiff(names(Filter(isFALSE, Map(identical, settings, plain[names(settings)]))),
+                    "rescue")
   if (length(unused) > 0L) {
     warn_lagfit("argument", sprintf("With `process`, the %s of `method` is not used.",
                                     quote_names(unused)), "The noisy path has a grid of its own.")

@@ -62,7 +62,8 @@ curve_table <- function(fit, units, level, bootstrap) {
   days <- pmin(t0 + (ends[unit] - t0) * (seq_len(n) - 1) / (n - 1), ends[unit])
   if (has_process(fit)) {
     # The band narrows at each observation, so it is drawn at those, and between distant ones.
-    seen <- lapply(observations_of(fit)[c("unit", "time")], `[`, observations_of(fit)$unit %in% units)
+    seen <- lapply(observations_of(fit)[c("unit", "time")], `[`,
+                   observations_of(fit)$unit %in% units)
     is_kept <- unsplit(Map(in_long_gap, split(days, unit), split(seen$time, seen$unit)), unit)
     points <- unique(cbind(c(unit[is_kept], seen$unit), c(days[is_kept], seen$time)))
     unit <- as.integer(points[, 1L])

@@ -36,7 +36,8 @@ particle_filter <- function(p, particles = 4000L, steps = 8L) {
     total <- total + log(mean(weights))
     kept <- sample.int(particles, replace = TRUE, prob = weights)
     path <- drift[kept, ] + sums(shocks(steps))
-    path <- path + outer(update_end(drift[kept, steps], count) - path[, steps], seq_len(steps) / steps)
+    path <- path + outer(update_end(drift[kept, steps], count) - path[, steps],
+                         seq_len(steps) / steps)
     z <- cbind(z[kept, -seq_len(steps)], path)
   }
   total - sum(y)
@@ -81,7 +82,8 @@ iterated_filtering <- function(object, particles) {
   seconds <- 0
   for (round in 1:15) {
     seconds <- seconds + system.time(run <- if (round == 1L) {
-      pomp::mif2(object, Nmif = 10L, params = c(start, X = 948, s = 0.2, sigma = 0.2), Np = particles,
+      pomp::mif2(object, Nmif = 10L, params = c(start, X = 948, s = 0.2, sigma = 0.2),
+                 Np = particles,
                  rw.sd = steps, cooling.fraction.50 = 0.25)
     } else {
       pomp::continue(run, Nmif = 10L)

@@ -48,4 +48,5 @@ study_coverage <- function(phi, level, replicates = 500L) {
              matching = shares[4:6], warned = shares[[7L]], failed = shares[[8L]], row.names = NULL)
 }
 
-run_part("hutchinson-noisy", do.call(rbind, Map(study_coverage, c(0, 0.7, 0, 0), c(0, 0, 0.05, 0.15))))
+run_part("hutchinson-noisy", do.call(rbind,
+                                     Map(study_coverage, c(0, 0.7, 0, 0), c(0, 0, 0.05, 0.15))))

@@ -26,8 +26,9 @@ proportion to the length of the series, and with the square of the steps in a de
 there may be 2000.
 
 A noisy state with no history has a random walk backwards from the start for its past, and any
-other a constant. An initial value that is estimated is the centre of the state at the start, which
-the noise spreads as much as it does between two typical observations. One in \code{fixed} is exact.
+other a constant. An initial value that is estimated is the centre of the state at the start,
+which the noise spreads as much as it does between two typical observations. One in \code{fixed} is
+exact.
 
 A level or a sigma may be estimated as zero. The covariance of the coefficients is averaged over
 the uncertainty of each level, so a level of zero does not make intervals narrow.
@@ -46,15 +47,16 @@ bands from a bootstrap, and \code{\link[=de_aggregate]{de_aggregate()}}.
 
 \section{Correlated errors}{
 
-Under \code{ar1 = TRUE} in \code{\link[=noise_normal]{noise_normal()}} or \code{\link[=noise_lognormal]{noise_lognormal()}}, two errors of one unit and variable
-have the correlation \verb{phi^abs(time apart)}, at any spacing. Choose this where the measurement
-drifts, or the model misses something slow, but the dynamics do not carry an error forward.
+Under \code{ar1 = TRUE} in \code{\link[=noise_normal]{noise_normal()}} or \code{\link[=noise_lognormal]{noise_lognormal()}}, two errors of one unit and
+variable have the correlation \verb{phi^abs(time apart)}, at any spacing. Choose this where the
+measurement drifts, or the model misses something slow, but the dynamics do not carry an error
+forward.
 
-\code{phi} is between 0 and 1, and is in \code{tidy(fit, effects = "ran_pars")}. Standard errors and degrees
-of freedom allow for its estimation, as with \link[=de_random]{random effects}, which it may join.
-\code{predict()} gives the model's curve. Deviance residuals and their checks are one step ahead.
-Refused beside \code{ar1} are repeated times, a limit of detection, a formula of \code{sd}, \code{\link[=two_step]{two_step()}} and
-\code{\link[=de_aggregate]{de_aggregate()}}.
+\code{phi} is between 0 and 1, and is in \code{tidy(fit, effects = "ran_pars")}. Standard errors and
+degrees of freedom allow for its estimation, as with \link[=de_random]{random effects}, which it may
+join. \code{predict()} gives the model's curve. Deviance residuals and their checks are one step
+ahead. Refused beside \code{ar1} are repeated times, a limit of detection, a formula of \code{sd},
+\code{\link[=two_step]{two_step()}} and \code{\link[=de_aggregate]{de_aggregate()}}.
 }
 
 \examples{

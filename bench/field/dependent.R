@@ -1,5 +1,5 @@
-# The exact likelihood of a case with correlated errors, or with process noise in an equation that is
-# linear on the noise family's scale. Each unit's series is then one normal vector.
+# The exact likelihood of a case with correlated errors, or with process noise in an equation that
+# is linear on the noise family's scale. Each unit's series is then one normal vector.
 # nolint start: object_usage_linter.
 
 # Adds the problem's `spreads` to the unknowns, as `term@group`.
@@ -21,7 +21,8 @@ dependent_target <- function(case) {
     errors <- y - suppressWarnings(link(case_means(case, coefficients)[, 1L]))
     sum(vapply(series, function(rows) {
       root <- chol(case$problem$covariance(case$elapsed[rows], coefficients))
-      sum(stats::dnorm(backsolve(root, errors[rows], transpose = TRUE), log = TRUE), -log(diag(root)))
+      sum(stats::dnorm(backsolve(root, errors[rows], transpose = TRUE), log = TRUE),
+          -log(diag(root)))
     }, 1)) - identical(link, log) * sum(y)
   }
   list(unknowns = case$unknowns, at = function(coefficients) {

@@ -11,7 +11,8 @@ reverting_covariance <- function(a, b, k, level) {
   level^2 / (2 * k) * (exp(-k * abs(outer(a, b, "-"))) - exp(-k * outer(a, b, "+")))
 }
 
-# The errors one step ahead of a normal vector, in their own standard deviations, with its log density.
+# The errors one step ahead of a normal vector, in their own standard deviations, with its log
+# density.
 innovations <- function(errors, covariance) {
   root <- chol(covariance)
   whitened <- backsolve(root, errors, transpose = TRUE)

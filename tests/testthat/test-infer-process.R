@@ -42,7 +42,8 @@ test_that("every noise family recovers the rates and the level", {
     fit_noisy_logistic(data.frame(time = 0:60, N = x[[2L]]), noise = x[[1L]])
   })
   shares <- de_model(d(N) ~ r * N * (1 - N / K), p ~ N / (N + 100))
-  fits$binomial <- de_fit(shares, data.frame(time = 0:60, p = rbinom(61L, 900, path / (path + 100))),
+  fits$binomial <- de_fit(shares, data.frame(time = 0:60,
+                                             p = rbinom(61L, 900, path / (path + 100))),
                           noise = noise_binomial(900), process = "proportional")
   for (fit in fits) {
     expect_within_errors(fit, c(r = 0.3, K = 200))
@@ -60,7 +61,8 @@ test_that("effects are estimated and tested, and a new unit's band widens from i
   fit <- fit_noisy_logistic(data, unit = "jar", effects = r ~ food, noise = "lognormal")
   expect_within_errors(fit, c(`r.(Intercept)` = 0.4, r.food1 = 0.1, K = 200))
   expect_lt(anova(fit)$p.value, 0.01)
-  new <- predict(fit, data.frame(jar = 7L, food = "low", time = c(0.5, 1, 3)), interval = "confidence")
+  new <- predict(fit, data.frame(jar = 7L, food = "low", time = c(0.5, 1, 3)),
+                 interval = "confidence")
   expect_true(all(diff(new$N_upper / new$N_lower) > 0))
 })
 
@@ -106,7 +108,8 @@ test_that("a saved fit predicts as it did", {
 
 test_that("a cycle that only a coarse grid has does not win the search", {
   fit <- suppressWarnings(de_fit(de_catalog("hutchinson"), blowfly, lower = c(r = 0), time = "day",
-                                 observe = c(X = "count"), noise = "poisson", process = "proportional"),
+                                 observe = c(X = "count"), noise = "poisson",
+                                 process = "proportional"),
                           classes = "lagfit_warning_budget")
   expect_same(coef(fit)[c("r", "tau")], c(0.16, 10.9), 0.02)
 })

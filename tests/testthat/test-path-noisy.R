@@ -23,7 +23,8 @@ test_that("the Nile has its exact likelihood, residuals and smoothed path", {
 })
 
 test_that("the lynx have their exact likelihood, with a delay and no error of observation", {
-  fit <- de_fit(de_model(d(x) ~ -a * (lag(x, tau) - mu)), data.frame(time = 1:113, x = log(lynx[-1L])),
+  fit <- de_fit(de_model(d(x) ~ -a * (lag(x, tau) - mu)),
+                data.frame(time = 1:113, x = log(lynx[-1L])),
                 c(a = 0.4, tau = 2, mu = 7), c(x = 5.6), history = c(x = 5.6), t0 = 0,
                 process = "additive")
   expect_lt(abs(logLik(fit) + 90.408), 0.05)

@@ -133,7 +133,7 @@ void VarianceChart::write_factors(const double* x, std::vector<double>& theta) c
     int at = block.first;
     for (int i = 0; i < length(block.members); ++i) {
       double* row = theta.data() + space_.size() + random.factor_at(block.level) +
-                    block.members[i * random.n_varied()];
+                    block.members[i] * random.n_varied();
       double rest = axes_[at].error * std::sinh(x[at]);
       ++at;
       for (int j = 0; j < i; ++j, ++at) {
