@@ -74,7 +74,8 @@ as_pomp <- function() {
   )
 }
 
-# The time until the filter above puts its estimates within one of ours, checked every ten passes.
+# The time until the filter above puts its estimates within one of ours, checked every ten passes,
+# or until it gives up after 150; and how far short they then are.
 iterated_filtering <- function(object, particles) {
   steps <- pomp::rw_sd(r = 0.02, K = 0.02, tau = 0.01, s = 0.02, sigma = 0.02,
                        X = ivp(0.1)) # nolint: object_usage_linter.
@@ -88,21 +89,21 @@ iterated_filtering <- function(object, particles) {
     } else {
       pomp::continue(run, Nmif = 10L)
     })[["user.self"]]
-    if (particle_filter(as.list(pomp::coef(run)), 1000L) > mean(filtered) - 1) {
-      return(seconds)
-    }
+    gap <- mean(filtered) - particle_filter(as.list(pomp::coef(run)), 1000L)
+    if (gap < 1) break
   }
-  Inf
+  c(seconds = seconds, gap = gap)
 }
 
 if (requireNamespace("pomp", quietly = TRUE)) {
   object <- as_pomp()
-  tried <- vapply(c(250L, 1000L, 2000L), function(particles) {
-    stats::median(replicate(3L, iterated_filtering(object, particles)))
-  }, 1)
-  cat("pomp with 250, 1000 and 2000 particles:", tried, "s\n")
-  report("Blowflies with process noise, from a start", "pomp's iterated filtering, in C", seconds,
-         min(tried), 100)
+  tried <- vapply(c(500L, 2000L), iterated_filtering, double(2L), object = object)
+  print(tried)
+  is_there <- tried["gap", ] < 1
+  peer <- paste0("pomp's iterated filtering in C",
+                 if (!any(is_there)) sprintf(", stopped %.1f short", min(tried["gap", ])))
+  report("Blowflies with process noise, from a start", peer, seconds,
+         if (any(is_there)) min(tried["seconds", is_there]) else max(tried["seconds", ]), 100)
 } else {
   cat("pomp is not installed, so iterated filtering is left out.\n")
 }

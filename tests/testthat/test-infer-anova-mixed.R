@@ -20,7 +20,7 @@ test_that("the test of a variance allows for the boundary, and that of a correla
   p_value(one, lines_fit(), 0:1)
   p_value(one, correlated, 1:2)
   p_value(lines_fit(), correlated, 1)
-  expect_refusal(anova(one, correlated, test = "F"), "comparison", "random effects")
+  expect_refusal(anova(one, correlated, test = "F"), "comparison", "dependent")
   expect_equal(anova(one, lines_fit(), test = "bootstrap", replicates = 9, seed = 1)$p.value[[2L]],
                0.1)
 })

@@ -32,7 +32,7 @@ test_that("every noise family recovers the rates and the level", {
   withr::local_seed(1)
   path <- noisy_logistic()
   families <- list(
-    list("poisson", rpois(61L, path)), list("negbin", rnbinom(61L, 100, mu = path)),
+    list("poisson", rpois(61L, path)), list(noise_negbin(100), rnbinom(61L, 100, mu = path)),
     list("student", path + 3 * rt(61L, 4)), list("truncnormal", abs(rnorm(61L, path, 4))),
     list(noise_normal(power = 1), path * rnorm(61L, 1, 0.05)),
     list(noise_lognormal(limit = 20), path * rlnorm(61L, 0, 0.05)),

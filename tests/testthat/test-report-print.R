@@ -5,7 +5,7 @@ test_that("a summary shows the estimates, the noise and how the fit ended", {
                              signif(sqrt(vcov(oracle)[["k", "k"]]), 4L)))
   expect_match(shown, sprintf("on 22 degrees of freedom, AIC %.1f Converged", AIC(oracle)))
   expect_output(print(fit_jars(r ~ food)), "of 11 units by trajectory matching.*r.food1")
-  expect_output(print(summary(fit_flies())), "Penalty weight.*Note: Successive residuals")
+  expect_output(print(summary(fit_flies())), "Penalty weight.*Warning: Successive residuals")
 })
 
 test_that("a summary says so when other starts were tried", {
