@@ -46,6 +46,18 @@ given_value <- function(model, row, given) {
   structure(do.call(op, parts), parameters = unique(unlist(lapply(parts, attr, "parameters"))))
 }
 
+# Whether a delay reads a state of the model.
+has_state_delay <- function(model) {
+  table <- model$table
+  "state" %in% table$op[rows_under(table, table$args[2L, table$op == "lag"])]
+}
+
+# These rows of a model's table, and all that they read.
+rows_under <- function(table, rows) {
+  while (length(more <- setdiff(table$args[, rows], rows)) > 0L) rows <- c(rows, more)
+  rows
+}
+
 # The parameters that are a delay by themselves.
 delay_parameters <- function(model) {
   table <- model$table
@@ -78,12 +90,13 @@ lagged_states <- function(model) {
   if (!any(is_lag)) {
     return(character())
   }
-  is_used <- seq_along(is_lag) %in% table$rates
+  is_used <- seq_along(is_lag) %in% table$rates | table$op == "reset"
   is_lagged <- logical(length(is_lag))
   for (row in rev(which(table$op != "integral"))) {
     if (!is_used[[row]]) next
     is_used[table$args[, row]] <- TRUE
-    if (is_lagged[[row]] || is_lag[[row]]) is_lagged[table$args[, row]] <- TRUE
+    if (is_lagged[[row]]) is_lagged[table$args[, row]] <- TRUE
+    if (is_lag[[row]]) is_lagged[[table$args[1L, row]]] <- TRUE
   }
   setdiff(model$states[table$value[is_lagged & table$op == "state"] + 1],
           formula_states(model, "history"))

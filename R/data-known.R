@@ -88,10 +88,9 @@ constant_role <- function(name, model) {
     return("an initial value")
   }
   table <- model$table
-  rows <- c(table$args[2L, table$op == "lag"], table$args[, table$op == "gamma_kernel"])
-  while (length(more <- setdiff(table$args[, rows], rows)) > 0L) rows <- c(rows, more)
+  rows <- rows_under(table, which(table$op == "gamma_kernel"))
   if (name %in% model$parameters[table$value[rows][table$op[rows] == "parameter"] + 1]) {
-    "part of a delay"
+    "part of a kernel"
   }
 }
 

@@ -21,7 +21,7 @@
 #' They also count for the default `t0`, so give that if an input begins earlier for the sake of a
 #' lag.
 #'
-#' A known value can stand wherever a parameter can, but an initial value or a delay must be
+#' A known value can stand wherever a parameter can, but an initial value or a kernel must be
 #' constant within a unit. With `long`, a name that is no column is a label, whose replicates are
 #' averaged. [predict.de_fit()] takes new values.
 #'

@@ -59,7 +59,7 @@ new_units_spec <- function(fit, rows) {
   changes <- list(
     t0 = t0, observations = list(unit = seq_len(n), variable = rep(1L, n), time = t0), outputs = 1L,
     events = new_unit_events(fit, rows), noise = resolve_noise("normal", "first"), clamps = TRUE,
-    marks = NULL,
+    marks = NULL, sketch = double(),
     method = if (is.null(spec$method[["solver"]])) trajectory() else spec$method
   )
   replace(spec, names(changes), changes)

@@ -144,7 +144,7 @@ can_force <- function(origin, name, head, times, reader) {
 
 forcing_at <- function(time, input, reader) {
   delay <- delay_of(time, reader)
-  if (is.null(delay) || is.numeric(delay) && delay < 0) call("value_at", input, time) else
+  if (varies(delay, reader) || is.numeric(delay) && delay < 0) call("value_at", input, time) else
     lag_elements(list(input), delay, reader)[[1L]]
 }
 
@@ -160,11 +160,8 @@ read_lagvalue <- function(code, scope) {
   reader <- scope$reader
   args <- match_read_call(function(t, nr) NULL, code, reader)
   time <- read_vector(args[["t"]], scope)
-  delay <- if (length(time) == 1L) delay_of(unclamped(time[[1L]], reader), reader)
-  if (is.null(delay)) {
-    abort_reading(reader, "`lagvalue` needs one time of the form `t - delay`.",
-                  "A delay is a number or an expression of parameters, not of time or states.")
-  }
+  if (length(time) != 1L) abort_reading(reader, "`lagvalue` needs one time, such as `t - delay`.")
+  delay <- delay_of(unclamped(time[[1L]], reader), reader)
   states <- lapply(reader$states, as.name)
   if (!is.null(args[["nr"]])) {
     states <- states[index_positions(states, read_vector(args[["nr"]], scope), reader)]

@@ -40,11 +40,8 @@ sum_of_form <- function(form) {
   total
 }
 
-# How long before `t` the time `expr` is, or NULL if that is not constant.
-delay_of <- function(expr, reader) {
-  delay <- sum_of_form(linear_form(call("-", quote(t), expr), reader))
-  if (!varies(delay, reader)) delay
-}
+# How long before `t` the time `expr` is.
+delay_of <- function(expr, reader) sum_of_form(linear_form(call("-", quote(t), expr), reader))
 
 # `max(t - tau, 0)` holds the initial value before the start, as lag() does by default.
 unclamped <- function(expr, reader) {

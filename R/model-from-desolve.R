@@ -19,7 +19,7 @@
 #'   as `2:length(y)`.
 #' * An index that changes with time, as in `temp[floor(t) + 1]`. Solving past the end of the vector
 #'   is an error.
-#' * `lagvalue(t - tau)` and `lagvalue(t - tau, 2)`, where the delay is constant in time.
+#' * `lagvalue(t - tau)` and `lagvalue(t - tau, 2)`, where the time may depend on `t` and on states.
 #' * Functions of your own, which are read in turn. Calls that only report or check, such as
 #'   `cat()`, `stopifnot()` and `if (...) stop()`, are skipped.
 #'

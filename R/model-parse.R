@@ -25,7 +25,10 @@ abort_parsing <- function(parsed, equations, declared) {
     argument = "`%s` cannot take the argument `%s` here.",
     number = "`%s` is not a finite number.",
     cycle = c("`%s` is defined in terms of itself.",
-              sprintf("If it is a state, write `d(%s) ~ ...`.", shown)),
+              sprintf("If it is a state, write `d(%s) ~ ...`.", shown),
+              if ("lag" %in% all.names(equations[[parsed$equation]])) {
+                "Neutral equations, in which a rate depends on its own past, are not supported."
+              }),
     initial_cycle = "the initial value of `%s` is defined in terms of itself.",
     initial = "the initial value of `%s` cannot use a lag, an integral or an increment.",
     history = c("the history of `%s` cannot use a state, a lag, an integral or an increment.",
@@ -41,8 +44,8 @@ abort_parsing <- function(parsed, equations, declared) {
                     "Write `distributed_lag(expr, gamma_kernel(shape, rate))`."),
     varying_kernel = c("the kernel `%s` changes with time.",
                        "Its shape and rate are numbers or expressions of parameters."),
-    varying_delay = c("the delay `%s` changes with time.",
-                      "A delay is a number or an expression of parameters: `lag(expr, delay)`."),
+    condition = c("the condition `%s` has no inequality, so no time can be found for it.",
+                  "Write it as in `reset(X, X > threshold)` or `reset(X, t > start)`."),
     negative_delay = c("a delay cannot be negative, as `%s` is.", "`lag(X, 2)` is X(t - 2)."),
     input = c("`value_at` reads a parameter, which `%s` is not.",
               "For an earlier value of a state or quantity, write `lag(expr, delay)`."),
@@ -67,8 +70,11 @@ hint_unknown_function <- function(name, declared) {
     sprintf("Write `%s` for its value now, and `lag(%s, delay)` for an earlier one.", name, name)
   } else if (name %in% c("initial", "history")) {
     sprintf("`%s(X)` can stand on the left only. Use a parameter for its value.", name)
+  } else if (name == "reset") {
+    "Write a reset as an equation of its own: `reset(X, condition) ~ value`."
   } else if (name == "d") {
-    "A derivative can stand on the left only. Give its right side a name and use that."
+    c("A derivative can stand on the left only. Give its right side a name and use that.",
+      "Neutral equations, in which a rate depends on its own past, are not supported.")
   } else {
     c("See ?de_model for the functions, and write a product with `*`.",
       "A measured input is a parameter whose value is a time_spline().")

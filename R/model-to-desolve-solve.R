@@ -38,10 +38,22 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
     hmax = min(solver$max_step, longest_step(grid, delays, params[is_input])),
     events = if (!is.null(events)) list(data = events, ties = "ordered")
   )
-  solution <- run_desolve(arguments, length(delays) > 0L)
+  solution <- run_desolve(with_root_events(arguments, written$func), model_uses(model, "lag"))
   kept <- 1L + c(seq_along(model$states), length(initial) + seq_along(model$quantities))
   result <- data.frame(times, solution[match(wanted, grid), kept, drop = FALSE], row.names = NULL)
   stats::setNames(result, c("time", model$states, model$quantities))
+}
+
+with_root_events <- function(arguments, func) {
+  if (is.null(attr(func, "root"))) {
+    return(arguments)
+  }
+  if (!is.null(arguments$events) || !identical(arguments$func, func)) {
+    abort_lagfit("unsupported", "deSolve cannot take a `reset()` beside `events` or an `increment()`.",
+                 "Use the default solver.")
+  }
+  replace(arguments, c("rootfunc", "events"),
+          list(attr(func, "root"), list(func = attr(func, "event"), root = TRUE)))
 }
 
 # deSolve has no infusions. The flow into a state becomes a further state, which events replace.

@@ -1,4 +1,5 @@
-# What a function for deSolve cannot say by itself: its initial values, and when counts restart.
+# What a function for deSolve cannot say by itself: its initial values, its resets, and when
+# counts restart.
 
 # A function of `parms` that gives `y`, or NULL if no initial value is a formula.
 write_initial <- function(writer) {
@@ -33,4 +34,18 @@ write_resets <- function(writer) {
                  method = "replace")
     ), baseenv())
   }
+}
+
+# deSolve stops just past each change of a condition, but does not say of which, or which way. So the
+# event looks a moment back along the rates.
+with_roots <- function(func, writer, states, conditions, values) {
+  root <- write_function(writer, bquote((.(as_vector_code(conditions)) != 0) - 0.5))
+  parts <- list(rates = func, root = root, values = write_function(writer, as_vector_code(values)))
+  event <- rlang::new_function(formals(root), bquote({
+    moment <- 1e-9 * max(1, abs(t))
+    before <- root(t - moment, y - moment * rates(t, y, parms)[[1L]], parms)
+    is_due <- before < root(t, y, parms)
+    replace(y, .(match(states, writer$states))[is_due], values(t, y, parms)[is_due])
+  }), list2env(parts, parent = baseenv()))
+  structure(func, root = root, event = event)
 }

@@ -18,6 +18,9 @@
 #' unless you give deSolve `events = list(data = attr(func, "resets")(times))`, which set it back to
 #' zero after each of the `times`.
 #'
+#' With a `reset()`, give deSolve `rootfunc = attr(func, "root")` and
+#' `events = list(func = attr(func, "event"), root = TRUE)`.
+#'
 #' @param model A [de_model()].
 #' @param history Named list or numeric vector: a number or [time_spline()] for states before the
 #'   start. A state that is left out is constant at its initial value.
@@ -46,7 +49,7 @@ as_desolve <- function(model, history = NULL, start = 0, inputs = NULL) {
   write_desolve(model, history, as.double(start), inputs)$func
 }
 
-# The function, the names of all its states, and its delays as expressions of parameters.
+# The function, the names of all its states, and its constant delays as expressions of parameters.
 write_desolve <- function(model, history, start, inputs) {
   if (model_uses(model, "distributed_lag")) {
     abort_lagfit("unsupported", "deSolve has no counterpart of `distributed_lag()`.",
@@ -69,6 +72,9 @@ write_desolve <- function(model, history, start, inputs) {
     home = desolve_home()
   ))
   outputs <- sapply(model$quantities, write_name, writer, 0, simplify = FALSE)
+  resets <- model$equations[sides$kind == "reset"]
+  conditions <- lapply(resets, function(x) write_expression(x[[2L]][[3L]], writer, 0))
+  values <- lapply(resets, function(x) write_expression(x[[3L]], writer, 0))
   rates <- list()
   # Writing one rate can add the state of an integral.
   while (length(rates) < length(writer$states)) {
@@ -76,7 +82,19 @@ write_desolve <- function(model, history, start, inputs) {
     rate <- write_expression(c(writer$definitions[model$states], writer$integrands)[[i]], writer, 0)
     rates[[i]] <- write_statement(writer, claim_name(writer, paste0("d", writer$states[[i]])), rate)
   }
-  result <- as.call(c(quote(list), call("as.double", as.call(c(quote(c), rates))), outputs))
+  func <- write_function(writer, as.call(c(quote(list), as_vector_code(rates), outputs)))
+  if (length(resets) > 0L) {
+    func <- with_roots(func, writer, targets[sides$kind == "reset"], conditions, values)
+  }
+  attr(func, "resets") <- write_resets(writer)
+  attr(func, "initial") <- write_initial(writer)
+  list(func = func, states = writer$states, delays = writer$delays)
+}
+
+as_vector_code <- function(elements) call("as.double", as.call(c(quote(c), elements)))
+
+# A function for deSolve that runs the statements so far, and gives `result`.
+write_function <- function(writer, result) {
   is_plain <- identical(model_names(writer$states), writer$states)
   given <- if (is_plain) quote(names(y)) else quote(enc2native(names(y)))
   body <- call(
@@ -84,10 +102,7 @@ write_desolve <- function(model, history, start, inputs) {
     bquote(stopifnot(identical(.(given), .(writer$states)))),
     call("with", quote(as.list(c(y, parms))), as.call(c(quote(`{`), writer$statements, result)))
   )
-  func <- rlang::new_function(formals(function(t, y, parms) NULL), body, writer$home)
-  attr(func, "resets") <- write_resets(writer)
-  attr(func, "initial") <- write_initial(writer)
-  list(func = func, states = writer$states, delays = writer$delays)
+  rlang::new_function(formals(function(t, y, parms) NULL), body, writer$home)
 }
 
 with_native_names <- function(x) {
@@ -138,8 +153,12 @@ write_expression <- function(expr, writer, delay) {
 write_call <- function(expr, writer, delay) {
   if (rlang::is_call(expr, "lag")) {
     args <- match.call(function(expr, delay) NULL, expr)
-    total <- simplify_call("+", list(delay, expand_delay(args$delay, writer)))
-    writer$delays <- unique(c(writer$delays, total))
+    length <- expand_delay(args$delay, writer)
+    if (is_varying_delay(length, writer)) length <- write_expression(args$delay, writer, delay)
+    total <- simplify_call("+", list(delay, length))
+    if (all(all.vars(total) %in% c("pi", writer$model$parameters)) && !is_varying_delay(total, writer)) {
+      writer$delays <- unique(c(writer$delays, total))
+    }
     write_expression(args$expr, writer, total)
   } else if (rlang::is_call(expr, c("integral", "increment"))) {
     state <- write_once(writer, expr, add_integral(expr[[2L]], as.character(expr[[1L]]), writer))
@@ -154,26 +173,26 @@ write_call <- function(expr, writer, delay) {
   }
 }
 
-# A delay in terms of parameters alone.
+# A delay with its named quantities written out, and without the lags of what is constant.
 expand_delay <- function(delay, writer) {
-  if (rlang::is_call(delay, "lag")) {
-    return(expand_delay(match.call(function(expr, delay) NULL, delay)$expr, writer))
-  }
-  if (rlang::is_call(delay, "value_at")) {
-    return(expand_delay(match.call(function(input, time) NULL, delay)$input, writer))
-  }
   if (is.call(delay)) {
-    return(as.call(c(delay[[1L]], lapply(as.list(delay)[-1L], expand_delay, writer))))
+    delay <- as.call(c(delay[[1L]], lapply(as.list(delay)[-1L], expand_delay, writer)))
+    if (rlang::is_call(delay, "lag")) inner <- match.call(function(expr, delay) NULL, delay)$expr
+    if (rlang::is_call(delay, "value_at")) inner <- match.call(function(input, time) NULL, delay)$input
+    is_idle <- rlang::is_call(delay, c("lag", "value_at")) && !is_varying_delay(inner, writer)
+    return(if (is_idle) inner else delay)
   }
   name <- as.character(delay)
-  if (is.symbol(delay) && name %in% names(writer$inputs)) {
-    abort_lagfit("value", sprintf("`%s` is part of a delay, so it cannot change with time.", name))
-  }
   if (is.symbol(delay) && name %in% writer$model$quantities) {
     expand_delay(writer$definitions[[name]], writer)
   } else {
     delay
   }
+}
+
+is_varying_delay <- function(delay, writer) {
+  any(all.vars(delay) %in% c("t", writer$states, names(writer$inputs))) ||
+    "integral" %in% setdiff(all.names(delay), all.vars(delay))
 }
 
 add_integral <- function(integrand, kind, writer) {

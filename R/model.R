@@ -12,9 +12,30 @@
 #' parameters. `X` then starts where its history ends, unless it has an `initial()`, or a value, a
 #' start, a bound or effects under its own name.
 #'
+#' @section Resets:
+#' `reset(X, X > threshold) ~ X / 2` makes a state jump to a value each time that the condition turns
+#' from false to true. Both may use states, `t`, parameters and lags, and whatever they use can be
+#' estimated: `reset(A, t > start) ~ A + dose` gives a dose of unknown size and time. A condition
+#' that holds before the start must first turn false.
+#'
+#' Resets at one time all read the states from before any of them, after the `events` of that time.
+#' As with events, a row at that very time shows the state before. A reset that comes again within
+#' 1e-9 of the span is an error. Splines, `process` and `two_step()` take no resets, so a fit with
+#' lags too needs their history, or `method = "trajectory"`.
+#'
+#' @section Delays that vary:
+#' A delay may depend on `t`, on inputs and on states, and may fall to zero. `lag(X, t / 2)` is X at
+#' `t / 2`, and `lag(E, days / Temp)` reads as far back as the temperature now says. The delay is
+#' worked out at the time of reading, and the lag does nothing else: where individuals are counted,
+#' the flow out of a stage also has the factor one minus the slope of the delay. A delay that turns
+#' negative is an error that names the time.
+#'
+#' Such a delay cannot stand around or inside a `distributed_lag()`. The spline solver and `process`
+#' refuse it, and splines cannot read an `integral()` at it. Neutral equations, with a lagged
+#' derivative, cannot be written.
+#'
 #' @section Functions:
-#' * `lag(expr, delay)`: any expression, `delay` earlier. A delay is a number or an expression of
-#'   parameters. It cannot depend on time or on a state.
+#' * `lag(expr, delay)`: any expression, `delay` earlier.
 #' * `distributed_lag(expr, kernel)`: any expression averaged over its past, that is, the integral
 #'   of `expr(t - a) * kernel(a)` over the ages `a`. The kernel is either a parameter whose value is
 #'   a [spline_density()], or `gamma_kernel(shape, rate)` of numbers or expressions of parameters.
@@ -149,17 +170,18 @@ declare_names <- function(equations) {
   sides <- engine_left_sides(equations)
   for (i in which(is.na(sides$name))) {
     abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.",
-                   "A state can also have an `initial(X)` and a `history(X)`.")
+                   "A state can also have `initial(X)`, `history(X)` and `reset(X, condition)`.")
   }
   is_state <- sides$kind == "d"
-  is_start <- sides$kind %in% c("initial", "history")
+  is_start <- sides$kind %in% c("initial", "history", "reset")
   name <- model_names(sides$name)
   for (i in which(name %in% c("t", "pi", "time"))) {
     abort_equation(equations[[i]], sprintf("the name `%s` is reserved.", name[[i]]),
                    "Choose another name.")
   }
   defined <- replace(name, is_start, sprintf("%s(%s)", sides$kind[is_start], name[is_start]))
-  again <- anyDuplicated(defined)
+  defined[sides$kind == "reset"] <- NA
+  again <- anyDuplicated(defined, incomparables = NA)
   if (again > 0L) {
     abort_equation(equations[[again]], sprintf("`%s` is already defined.", defined[[again]]))
   }

@@ -35,7 +35,8 @@
 #' draw new paths. Residuals and their checks are of each observation against its forecast from
 #' those before it.
 #'
-#' Refused beside `process` are random effects, `ar1`, a formula of `sd`, the residual bootstrap,
+#' Refused beside `process` are random effects, `ar1`, resets, delays that vary,
+#' a formula of `sd`, the residual bootstrap,
 #' bands from a bootstrap, and [de_aggregate()].
 #'
 #' @section Correlated errors:

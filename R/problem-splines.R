@@ -69,9 +69,9 @@ check_two_step <- function(problem) {
   }
 }
 
-# Splines need a stretch of time in each unit.
+# Splines need a stretch of time in each unit, and jump only at times that are known.
 suits_splines <- function(fit) {
-  all(unit_ends(fit) > unit_starts(fit))
+  all(unit_ends(fit) > unit_starts(fit)) && !model_uses(model_of(fit), "reset")
 }
 
 # A fit of the solution as a problem for splines, whose weight rises until the estimates settle.

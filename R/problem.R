@@ -47,6 +47,7 @@ specify_problem <- function(arguments) {
   spec <- new_spec(fitted$model, read, unknowns, noise, method, splines, events,
                    fill_in(control, added_controls), clock)
   spec$sd_parameters <- fitted$parameters
+  if (has_state_delay(model)) spec$sketch <- as_starting_data(read, noise, model)$observations$y
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
   spec$random <- read_random(effects, unknowns$free, data, read)
   spec$process <- read_process(arguments[["process"]], model, read)

@@ -1,7 +1,9 @@
 #include "expr/derivative.h"
 
 #include <algorithm>
+#include <functional>
 #include <limits>
+#include <utility>
 
 #include "expr/expression.h"
 
@@ -133,6 +135,46 @@ std::vector<NodeId> differentiate(Graph& graph, const std::vector<NodeId>& roots
   std::vector<NodeId> result(roots.size());
   std::transform(roots.begin(), roots.end(), result.begin(), slope_of);
   return result;
+}
+
+SparseDerivatives::SparseDerivatives(Graph& graph, const std::vector<NodeId>& roots)
+    : graph_(graph), first_(graph.size(), -1), slopes_(graph.size(), Graph::kZero) {
+  const auto link = [&](NodeId from, int to) {
+    links_.push_back({to, std::exchange(first_[from], static_cast<int>(links_.size()))});
+  };
+  for (NodeId id : graph.reachable(roots)) {
+    for (NodeId arg : graph[id].args) {
+      if (arg != kNoNode) link(arg, id);
+    }
+  }
+  for (int root = 0; root < static_cast<int>(roots.size()); ++root) link(roots[root], ~root);
+}
+
+const std::vector<SparseDerivatives::Slope>& SparseDerivatives::in(NodeId leaf) {
+  const auto slope_of = [&](NodeId id) { return id == kNoNode ? Graph::kZero : slopes_[id]; };
+  found_.clear();
+  visited_.clear();
+  for (open_.assign(1, leaf); !open_.empty();) {
+    std::pop_heap(open_.begin(), open_.end(), std::greater<>());
+    const NodeId id = open_.back();
+    open_.pop_back();
+    if (!visited_.empty() && visited_.back() == id) continue;
+    visited_.push_back(id);
+    const std::array<NodeId, 3> args = graph_[id].args;
+    slopes_[id] =
+        id == leaf ? Graph::kOne
+                   : rule(graph_, id, {slope_of(args[0]), slope_of(args[1]), slope_of(args[2])}).id;
+    for (int at = first_[id]; at >= 0 && slopes_[id] != Graph::kZero; at = links_[at].next) {
+      if (links_[at].to < 0) {
+        found_.push_back({~links_[at].to, slopes_[id]});
+        continue;
+      }
+      open_.push_back(links_[at].to);
+      std::push_heap(open_.begin(), open_.end(), std::greater<>());
+    }
+  }
+  for (NodeId id : visited_) slopes_[id] = Graph::kZero;
+  return found_;
 }
 
 }  // namespace lagfit

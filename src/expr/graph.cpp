@@ -10,6 +10,7 @@ namespace lagfit {
 namespace {
 
 constexpr int kMaxNodes = 2000000;
+constexpr std::size_t kFirstSlots = 128;
 
 std::uint64_t bits(double value) {
   std::uint64_t result = 0;
@@ -19,35 +20,43 @@ std::uint64_t bits(double value) {
 
 }  // namespace
 
-std::size_t Graph::Hash::operator()(const Node& node) const {
+std::size_t Graph::find(const Node& node) const {
   std::uint64_t hash = bits(node.value) ^ static_cast<std::uint64_t>(node.op);
   for (int part : {node.args[0], node.args[1], node.args[2], node.index}) {
     hash = (hash ^ static_cast<std::uint32_t>(part)) * 0x9E3779B97F4A7C15ULL;
     hash ^= hash >> 29U;
   }
-  return static_cast<std::size_t>(hash);
+  for (;; ++hash) {
+    const std::size_t slot = hash & (slots_.size() - 1);
+    if (slots_[slot] == kNoNode) return slot;
+    const Node& other = nodes_[slots_[slot]];
+    if (node.op == other.op && node.args == other.args && node.index == other.index &&
+        bits(node.value) == bits(other.value)) {
+      return slot;
+    }
+  }
 }
 
-bool Graph::Same::operator()(const Node& a, const Node& b) const {
-  return a.op == b.op && a.args == b.args && a.index == b.index && bits(a.value) == bits(b.value);
-}
-
-Graph::Graph() {
+Graph::Graph() : slots_(kFirstSlots, kNoNode) {
   constant(0.0);
   constant(1.0);
 }
 
 NodeId Graph::intern(const Node& node) {
-  const auto [entry, added] = ids_.try_emplace(node, size());
-  if (added) {
-    if (size() >= kMaxNodes) {
-      throw Failure("limit",
-                    "The equations and their derivatives need more than 2,000,000 operations. "
-                    "Simplify the model or estimate fewer parameters.");
-    }
-    nodes_.push_back(node);
+  NodeId& slot = slots_[find(node)];
+  if (slot != kNoNode) return slot;
+  if (size() >= kMaxNodes) {
+    throw Failure("limit",
+                  "The equations and their derivatives need more than 2,000,000 operations. "
+                  "Simplify the model or estimate fewer parameters.");
   }
-  return entry->second;
+  slot = size();
+  nodes_.push_back(node);
+  if (2 * nodes_.size() > slots_.size()) {
+    slots_.assign(4 * slots_.size(), kNoNode);
+    for (NodeId id = 0; id < size(); ++id) slots_[find(nodes_[id])] = id;
+  }
+  return size() - 1;
 }
 
 NodeId Graph::constant(double value) {

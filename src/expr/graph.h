@@ -48,13 +48,8 @@ class Graph {
                                  const std::unordered_map<NodeId, NodeId>& replacements);
 
  private:
-  struct Hash {
-    std::size_t operator()(const Node& node) const;
-  };
-  struct Same {
-    bool operator()(const Node& a, const Node& b) const;
-  };
-
+  // Where in `slots_` an equal node is, or else where this one would go.
+  std::size_t find(const Node& node) const;
   NodeId intern(const Node& node);
   NodeId simplify(Op op, NodeId a, NodeId b, NodeId c);
   NodeId simplify_sigmoid(NodeId numerator, const Node& sum);
@@ -62,7 +57,7 @@ class Graph {
   NodeId cancel_factor(NodeId product, NodeId factor, int depth);
 
   std::vector<Node> nodes_;
-  std::unordered_map<Node, NodeId, Hash, Same> ids_;
+  std::vector<NodeId> slots_;  // a hash table, at most half full, whose size is a power of two
 };
 
 }  // namespace lagfit

@@ -25,6 +25,14 @@ bool has_distributed_lag(const Model& model) {
                      [](const ModelRow& row) { return row.op == "distributed_lag"; });
 }
 
+// Null if there is none of that name.
+const Operation* find_operation(const std::string& name) {
+  for (const Operation& operation : operations()) {
+    if (!name.empty() && operation.name[0] == name[0] && operation.name == name) return &operation;
+  }
+  return nullptr;
+}
+
 // Whether each row goes into a rounding or a comparison, where its last bit can decide the result.
 std::vector<bool> decisive_rows(const Model& model) {
   std::vector<bool> is_decisive(model.rows.size());
@@ -47,7 +55,8 @@ class Lowering {
         system_(system),
         kernel_points_(kernel_points),
         initial_(model.formulas("initial")),
-        history_(model.formulas("history")) {
+        history_(model.formulas("history")),
+        plain_(model.rows.size(), kNoNode) {
     for (int state = 0; state < system.n_declared; ++state) leaf(Variable::Kind::state, state);
     for (int row = 0; row < static_cast<int>(model.rows.size()); ++row) {
       for (int arg : model.rows[row].args) require_intact(arg >= -1 && arg < row, "equations");
@@ -77,6 +86,11 @@ class Lowering {
       if (history_[state] >= 0) system_.layout.has_history[state] = true;
     }
     for (int row : model_.quantities) system_.outputs.push_back(lower(row));
+    for (const ModelRow& row : model_.rows) {
+      if (row.op != "reset") continue;
+      system_.resets.push_back(
+          {checked_index(row, model_.state_names), lower(row.args[0]), lower(row.args[1])});
+    }
     for (std::size_t i = 0; i < accumulated_.size(); ++i) {
       system_.rates.push_back(accumulated_[i]);
       system_.state_names.push_back("distributed lag " + std::to_string(i + 1));
@@ -90,17 +104,19 @@ class Lowering {
     if (depth > kMaxDepth) {
       throw Failure("limit", "The equations are nested more than 4000 operations deep.");
     }
-    if (const auto found = lowered_.find({row, delay, is_averaged_}); found != lowered_.end()) {
-      return found->second;
-    }
-    const NodeId node = translate(row, delay, depth + 1);
-    lowered_[{row, delay, is_averaged_}] = node;
+    const bool is_plain = delay == kNoDelay && !is_averaged_;
+    NodeId& node = is_plain ? plain_[row]
+                            : lowered_.try_emplace({row, delay, is_averaged_}, kNoNode).first->second;
+    if (node == kNoNode) node = translate(row, delay, depth + 1);
     return node;
   }
 
   NodeId translate(int row_index, int delay, int depth) {
     const ModelRow& row = model_.rows[row_index];
     Graph& graph = system_.graph;
+    if (const Operation* operation = find_operation(row.op)) {
+      return operate(*operation, row_index, delay, depth);
+    }
     if (row.op == "number") return graph.constant(row.value);
     if (row.op == "time") return time(delay);
     if (row.op == "state") return state(checked_index(row, model_.state_names), delay, depth);
@@ -119,27 +135,34 @@ class Lowering {
       return graph.make(Op::subtract, now, leaf(Variable::Kind::marked, integral));
     }
     if (row.op == "lag") {
-      return lower(row.args[0], extend(delay, lower(row.args[1], kNoDelay, depth)), depth);
+      return lower(row.args[0], extend(delay, lower(row.args[1], delay, depth)), depth);
     }
     if (row.op == "value_at") return value_at(row, delay, depth);
     if (row.op == "distributed_lag") {
       return kernel_points_ > 0 ? sum_of_lags(row, delay, depth) : convolution(row, delay, depth);
     }
-    const auto& table = operations();
-    const auto found = std::find_if(table.begin(), table.end(),
-                                    [&](const Operation& entry) { return entry.name == row.op; });
-    require_intact(!row.op.empty() && found != table.end(), "an unknown operation");
+    require_intact(false, "an unknown operation");
+    return kNoNode;
+  }
+
+  NodeId operate(const Operation& operation, int row_index, int delay, int depth) {
+    Graph& graph = system_.graph;
     std::array<NodeId, 3> args{kNoNode, kNoNode, kNoNode};
-    for (int i = 0; i < found->arity; ++i) args[i] = lower(row.args[i], delay, depth);
+    for (int i = 0; i < operation.arity; ++i) {
+      args[i] = lower(model_.rows[row_index].args[i], delay, depth);
+    }
     // The reciprocal is computed once, not in every lane. But 49 * (1 / 49) is less than one.
-    if (found->op == Op::divide && graph[args[0]].varies && !graph[args[1]].varies &&
+    if (operation.op == Op::divide && graph[args[0]].varies && !graph[args[1]].varies &&
         !is_decisive_[row_index] && graph[args[0]].op != Op::nearest) {
       return graph.make(Op::multiply, args[0], graph.make(Op::divide, Graph::kOne, args[1]));
     }
-    return graph.make(found->op, args[0], args[1], args[2]);
+    return graph.make(operation.op, args[0], args[1], args[2]);
   }
 
   NodeId time(int delay) {
+    if (system_.varies(delay)) {
+      return system_.graph.make(Op::subtract, time(kNoDelay), system_.delays[delay]);
+    }
     if (delay != kAtStart) return leaf(Variable::Kind::time, 0, delay);
     require_intact(system_.layout.start >= 0, "the start");
     return system_.graph.parameter(system_.layout.start);
@@ -220,13 +243,20 @@ class Lowering {
     const bool was_averaged = std::exchange(is_averaged_, system_.layout.start >= 0);
     const NodeId expression = lower(row.args[0], delay, depth);
     is_averaged_ = was_averaged;
+    const std::vector<int> read = system_.graph.leaves({expression}, Op::variable);
+    if (system_.varies(delay) || std::any_of(read.begin(), read.end(), [&](int variable) {
+          return system_.varies(system_.variables[variable].delay);
+        })) {
+      throw Failure("unsupported",
+                    "A delay that varies cannot stand around a distributed_lag(), or inside one.");
+    }
     const Node node = system_.graph[expression];
     DistributedLag lag{read_kernel(row.args[1], depth), node.index, false, {}};
     if (node.op != Op::variable || node.index >= first_accumulator_) {
       lag.state = first_accumulator_ + static_cast<int>(accumulated_.size());
       lag.accumulates = true;
       accumulated_.push_back(expression);
-      for (int variable : system_.graph.leaves({expression}, Op::variable)) {
+      for (int variable : read) {
         const Variable& inside = system_.variables[variable];
         if (inside.kind == Variable::Kind::distributed) lag.inner.push_back(inside.index);
       }
@@ -253,11 +283,6 @@ class Lowering {
   // The index of the delay that is `length` longer than `delay`.
   int extend(int delay, NodeId length) {
     Graph& graph = system_.graph;
-    if (graph[length].varies) {
-      throw Failure("value",
-                    "A delay must be constant in time, but one depends on a parameter that was "
-                    "given as a time_spline(). Give that parameter as a number.");
-    }
     require_intact(delay != kAtStart, "initial values");
     if (length == Graph::kZero) return delay;
     if (delay != kNoDelay) length = graph.make(Op::add, system_.delays[delay], length);
@@ -272,6 +297,7 @@ class Lowering {
       }
       throw Failure("limit", message);
     }
+    if (graph[length].varies) system_.varying_delays.push_back(system_.n_delays());
     system_.delays.push_back(length);
     system_.delay_names.push_back(describe(length));
     return system_.n_delays() - 1;
@@ -290,6 +316,14 @@ class Lowering {
         lead = " and `";
       }
     }
+    for (int i : system_.graph.leaves({length}, Op::variable)) {
+      const Variable& v = system_.variables[i];
+      const bool is_state = v.kind == Variable::Kind::state && v.index < system_.n_declared;
+      if (!is_state && v.kind != Variable::Kind::input && v.kind != Variable::Kind::time) continue;
+      const auto& names = is_state ? model_.state_names : model_.parameter_names;
+      text << lead << (v.kind == Variable::Kind::time ? "t" : names[v.index]) << "`";
+      lead = " and `";
+    }
     return text.str();
   }
 
@@ -301,6 +335,7 @@ class Lowering {
   int first_accumulator_ = 0;
   std::vector<bool> is_decisive_;
   std::vector<NodeId> accumulated_;  // the rate of each accumulator
+  std::vector<NodeId> plain_;  // per row: its node at no delay
   std::map<int, int> integrals_;     // row, state
   std::map<std::tuple<int, int, bool>, NodeId> lowered_;
   std::map<std::tuple<Variable::Kind, int, int>, int> leaves_;

@@ -25,12 +25,16 @@ class ModelTable {
   void define_start(const std::string& op, int state, int formula) {
     add({op, {formula, -1, -1}, static_cast<double>(state)});
   }
+  void define_reset(int state, int value, int condition) {
+    add({"reset", {value, condition, -1}, static_cast<double>(state)});
+  }
   // The option whose position, from one, is the whole part of `index`. NaN if there is none.
   int choose(int index, const std::vector<int>& options);
 
   const std::vector<ModelRow>& rows() const { return rows_; }
   // What a row reads, itself or through its arguments. Memory is a lag, integral or increment.
-  enum Reading : std::uint8_t { kTime = 1, kState = 2, kMemory = 4, kIncrement = 8 };
+  // A switch is an inequality or a rounding.
+  enum Reading : std::uint8_t { kTime = 1, kState = 2, kMemory = 4, kIncrement = 8, kSwitch = 16 };
   bool reads(int row, int readings) const { return (readings_[row] & readings) != 0; }
   // With time, whatever the parameters are.
   bool varies(int row) const { return reads(row, kTime | kState); }

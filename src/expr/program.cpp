@@ -31,6 +31,30 @@ void fuse_products(const std::vector<NodeId>& order, std::vector<Node>& nodes,
   }
 }
 
+// Sorts the instructions by how many others they wait for, and then by operation, so that few
+// dispatches serve many and neighbours do not wait for each other.
+void group_alike(std::vector<Instruction>& instructions, int n_registers) {
+  std::vector<int> depth(n_registers, 0);
+  const auto key = [&](const Instruction& step) {
+    return static_cast<std::size_t>(depth[step.result]) * operations().size() +
+           static_cast<std::size_t>(step.op);
+  };
+  std::vector<std::uint64_t> order;
+  order.reserve(instructions.size());
+  for (const Instruction& step : instructions) {
+    depth[step.result] = 1 + std::max({depth[step.a], depth[step.b], depth[step.c]});
+    order.push_back(std::uint64_t{key(step)} << 32U | order.size());
+  }
+  std::sort(order.begin(), order.end());
+  const std::vector<Instruction> given = instructions;
+  for (std::size_t i = order.size(); i-- > 0;) {
+    Instruction& step = instructions[i] = given[order[i] & 0xFFFFFFFFU];
+    const bool continues = i + 1 < order.size() && instructions[i + 1].op == step.op &&
+                           instructions[i + 1].alike < UINT16_MAX;
+    step.alike = continues ? instructions[i + 1].alike + 1 : 1;
+  }
+}
+
 // A result never shares a register with an argument, which lets the compiler vectorise.
 template <int Lanes, class Function>
 inline void map_lanes(double* __restrict result, const double* __restrict a,
@@ -41,19 +65,22 @@ inline void map_lanes(double* __restrict result, const double* __restrict a,
 // Registers are `Stride` doubles apart, and the first `Lanes` of each are computed.
 template <int Lanes, std::ptrdiff_t Stride>
 void execute(const std::vector<Instruction>& instructions, double* registers) {
-  for (const Instruction& step : instructions) {
-    switch (step.op) {
-#define LAGFIT_ROW(id, name, arity, value)                                                       \
-  case Op::id:                                                                                   \
-    map_lanes<Lanes>(                                                                            \
-        registers + step.result * Stride, registers + step.a * Stride,                           \
-        registers + step.b * Stride, registers + step.c * Stride,                                \
-        [](double a, [[maybe_unused]] double b, [[maybe_unused]] double c) { return (value); }); \
+  const Instruction* step = instructions.data();
+  for (const Instruction* end = step + instructions.size(); step != end;) {
+    switch (step->op) {
+#define LAGFIT_ROW(id, name, arity, value)                                                         \
+  case Op::id:                                                                                     \
+    for (const Instruction* last = step + step->alike; step != last; ++step) {                     \
+      map_lanes<Lanes>(                                                                            \
+          registers + step->result * Stride, registers + step->a * Stride,                         \
+          registers + step->b * Stride, registers + step->c * Stride,                              \
+          [](double a, [[maybe_unused]] double b, [[maybe_unused]] double c) { return (value); }); \
+    }                                                                                              \
     break;
       LAGFIT_OPERATIONS(LAGFIT_ROW)
 #undef LAGFIT_ROW
       default:
-        break;
+        return;
     }
   }
 }
@@ -96,9 +123,11 @@ Program::Program(const Graph& graph, const std::vector<NodeId>& roots, int n_var
       parameters.emplace_back(home[id], node.index);
     } else {
       const auto arg = [&](int i) { return home[node.args[node.args[i] == kNoNode ? 0 : i]]; };
-      (node.varies ? body : setup).push_back({node.op, home[id], arg(0), arg(1), arg(2)});
+      (node.varies ? body : setup).push_back({node.op, 1, home[id], arg(0), arg(1), arg(2)});
     }
   }
+  group_alike(setup, n_registers);
+  group_alike(body, n_registers);
   for (NodeId root : roots) outputs.push_back(home[root]);
 }
 

@@ -12,6 +12,7 @@ namespace lagfit {
 
 struct Instruction {
   Op op;
+  std::uint16_t alike;  // how many in a row, from this one on, have its operation
   int result, a, b, c;  // registers
 };
 

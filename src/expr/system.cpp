@@ -61,6 +61,19 @@ void System::set_start(double t0, double* values) const {
     values[layout.initial[state]] = *evaluator.output(state);
 }
 
+std::vector<NodeId> System::constant_delays() const {
+  std::vector<NodeId> result = delays;
+  for (int delay : varying_delays) result[delay] = Graph::kZero;
+  return result;
+}
+
+std::vector<NodeId> System::drivers() const {
+  std::vector<NodeId> result = rates;
+  for (int delay : varying_delays) result.push_back(delays[delay]);
+  for (const Reset& reset : resets) result.push_back(reset.condition);
+  return result;
+}
+
 bool System::has_increment(int output) const {
   const auto is_marked = [](const Variable& v) { return v.kind == Variable::Kind::marked; };
   if (std::none_of(variables.begin(), variables.end(), is_marked)) return false;

@@ -15,7 +15,8 @@ namespace lagfit {
 // One row of the table that de_model() writes. `op` is the name of an operation, or "number",
 // "parameter", "state" (with `value` the number or index), "time", "lag", "integral",
 // "increment", "distributed_lag", "gamma_kernel" or "value_at". A row "initial" or "history" gives
-// the state `value` the formula in its argument.
+// the state `value` the formula in its argument. A row "reset" gives it its first argument when
+// the second becomes true.
 struct ModelRow {
   std::string op;
   std::array<int, 3> args;  // earlier rows, or -1
@@ -51,11 +52,13 @@ constexpr int kNoDelay = -1;
 // A leaf that changes with time, read at t minus a delay.
 struct Variable {
   // `marked` is an integral where the interval of an increment began. `inflow` is the rate of the
-  // infusions into a state, which only splines read as a variable.
-  enum class Kind { state, input, time, distributed, marked, inflow };
+  // infusions into a state, which only splines read as a variable. So it is with the length of
+  // a delay that varies, as an `anchor`, and with the first or second `derivative` in time.
+  enum class Kind { state, input, time, distributed, marked, inflow, anchor };
   Kind kind;
   int index;  // of the state, the parameter that is a function of time, or the distributed lag
   int delay;  // index into System::delays, or kNoDelay
+  int derivative = 0;
 };
 
 // A kernel applied to the past of a state. Any other expression is given a state of its own, an
@@ -67,6 +70,11 @@ struct DistributedLag {
   std::vector<int> inner;  // the distributed lags in its expression, which all come earlier
 };
 
+struct Reset {
+  int state;
+  NodeId value, condition;
+};
+
 // Quadrature points per kernel that give solutions to about 1e-3 under a gamma kernel whose shape
 // is 0.5 or more, and to 3e-3 if the history has a jump. A piecewise-linear kernel does better.
 constexpr int kKernelPoints = 12;
@@ -75,6 +83,9 @@ constexpr int kKernelPoints = 12;
 // lags add. A lag of a state with history() chooses between that formula and the state. Each
 // integral() and increment() is a further state, which starts at zero with a history of zero; one
 // inside another comes first. Accumulators follow these.
+//
+// A delay that varies reads only variables whose own delays come before it. Time at such a delay is
+// no leaf, but t minus the delay.
 struct System {
   // With `kernel_points` of zero, distributed lags are exact, and only Solver can read them. With
   // three or more, each becomes a weighted sum of about that many discrete lags (see
@@ -88,6 +99,12 @@ struct System {
   // Completes the values of a solution that starts at t0.
   void set_start(double t0, double* values) const;
   bool has_increment(int output) const;
+  bool varies(int delay) const { return delay >= 0 && graph[delays[delay]].varies; }
+  // The delays, with zero for each that varies.
+  std::vector<NodeId> constant_delays() const;
+  // All that steers the solution as it goes: the rates, the delays that vary, and the conditions of
+  // resets.
+  std::vector<NodeId> drivers() const;
 
   Graph graph;  // a parameter leaf's index is a position in the vector of values
   Layout layout;
@@ -98,7 +115,9 @@ struct System {
   std::vector<NodeId> initial;           // per declared state: an expression of parameters
   Program start;                         // those expressions, if the layout has a start
   std::vector<NodeId> outputs;           // the declared states, then the named quantities
-  std::vector<NodeId> delays;            // distinct expressions of parameters
+  std::vector<NodeId> delays;            // distinct expressions
+  std::vector<int> varying_delays;       // those that are not of parameters alone, ascending
+  std::vector<Reset> resets;
   std::vector<std::string> delay_names;  // how messages refer to each delay
   std::vector<DistributedLag> distributed;
   int n_accumulators = 0;

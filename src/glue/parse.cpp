@@ -33,7 +33,8 @@ class Parser {
       SEXP target = CADR(VECTOR_ELT(equations, i));
       sides_.push_back(CADDR(VECTOR_ELT(equations, i)));
       targets_.push_back(kinds_[i].empty() ? target : CADR(target));
-      if (!is_start(i)) declared_[targets_[i]] = {i, kinds_[i] == "d" ? n_states_++ : -1};
+      conditions_.push_back(kinds_[i] == "reset" ? CADDR(target) : R_NilValue);
+      if (kinds_[i] == "d" || kinds_[i].empty()) declared_[targets_[i]] = {i, kinds_[i] == "d" ? n_states_++ : -1};
     }
     roots_.assign(sides_.size(), -1);
   }
@@ -48,6 +49,7 @@ class Parser {
         roots_[i] = parse(sides_[i], 0);
         if (kinds_[i] == "d") refuse_increment(sides_[i], roots_[i]);
         if (is_start(i)) define_start(i);
+        if (kinds_[i] == "reset") define_reset(i);
       }
       check_initial_values();
     } catch (const Mistake& mistake) {
@@ -76,6 +78,15 @@ class Parser {
     table_.define_start(kinds_[equation], declared_.at(targets_[equation]).state, roots_[equation]);
   }
 
+  void define_reset(int equation) {
+    SEXP code = conditions_[equation];
+    const int condition = parse(code, 0);
+    refuse_increment(code, condition);
+    refuse_increment(sides_[equation], roots_[equation]);
+    if (!table_.reads(condition, ModelTable::kSwitch)) throw Mistake{"condition", code};
+    table_.define_reset(declared_.at(targets_[equation]).state, roots_[equation], condition);
+  }
+
   // In initial(), a state stands for its initial value.
   void check_initial_values() {
     std::vector<int> defined_by(n_states_, -1);
@@ -101,7 +112,9 @@ class Parser {
   std::vector<std::vector<int>> scan_names() {
     std::vector<std::vector<int>> needs(sides_.size());
     for (std::size_t i = 0; i < sides_.size(); ++i) {
-      for (SEXP name : variables_in(sides_[i])) {
+      std::vector<SEXP> names = variables_in(conditions_[i]);
+      for (SEXP name : variables_in(sides_[i])) names.push_back(name);
+      for (SEXP name : names) {
         if (const auto found = declared_.find(name); found != declared_.end()) {
           if (found->second.state < 0) needs[i].push_back(found->second.equation);
         } else if (name != time_ && name != pi_ &&
@@ -202,7 +215,7 @@ class Parser {
   }
 
   void check_delay(SEXP delay, int row) const {
-    if (table_.varies(row)) throw Mistake{"varying_delay", delay};
+    refuse_increment(delay, row);
     const bool is_negated = is_call_to(delay, "-") && Rf_length(delay) == 2;
     if (is_negated ? !std::isnan(literal(CADR(delay))) : literal(delay) < 0.0) {
       throw Mistake{"negative_delay", delay};
@@ -291,8 +304,8 @@ class Parser {
 
   std::unordered_map<SEXP, Definition> definitions_;
   SEXP time_ = Rf_install("t"), pi_ = Rf_install("pi");
-  std::vector<std::string> kinds_;  // these four are per equation
-  std::vector<SEXP> targets_, sides_;
+  std::vector<std::string> kinds_;  // these five are per equation
+  std::vector<SEXP> targets_, conditions_, sides_;
   std::vector<int> roots_;
   std::unordered_map<SEXP, Declared> declared_;
   std::vector<SEXP> parameters_;

@@ -233,6 +233,8 @@ Problem read_problem(const Rcpp::List& spec) {
       }
     }
   }
+  if (spec.containsElementNamed("sketch")) problem.sketch = field<Numbers>(spec, "sketch");
+  require_intact(problem.sketch.empty() || problem.sketch.size() == problem.variable.size(), "sketch");
   problem.space.clamps = field<bool>(spec, "clamps");
   problem.state_sizes = field<Numbers>(spec, "state_sizes");
   require_intact(
@@ -279,6 +281,9 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
   std::unique_ptr<Estimator> estimator;
   if (name == "trajectory") search.is_on = field<bool>(method, "rescue");
   if (spec.containsElementNamed("process")) {
+    if (!problem.system.varying_delays.empty() || !problem.system.resets.empty()) {
+      throw Failure("method", "`process` cannot be combined with a delay that varies, or with reset().");
+    }
     search.target = SearchOptions::Target::noisy_path;
     estimator = std::make_unique<Process>(
         problem, read_process(field<Rcpp::List>(spec, "process"), problem), optimizer);

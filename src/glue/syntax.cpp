@@ -108,6 +108,10 @@ Rcpp::List engine_left_sides(const Rcpp::List& code) {
       kind[i] = word;
       target = CADR(target);
     }
+    if (lagfit::is_call_to(CADR(equation), "reset") && Rf_length(target) == 3) {
+      kind[i] = "reset";
+      target = CADR(target);
+    }
     if (TYPEOF(target) == SYMSXP) SET_STRING_ELT(name, i, PRINTNAME(target));
   }
   return Rcpp::List::create(Rcpp::_["is_formula"] = is_formula, Rcpp::_["name"] = name,

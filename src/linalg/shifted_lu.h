@@ -9,14 +9,9 @@
 #include <vector>
 
 #include "core/work_meter.h"
+#include "linalg/sparse_lu.h"
 
 namespace lagfit {
-
-inline double product(double a, double b) { return a * b; }
-// Without the checks for infinities that operator* makes.
-inline std::complex<double> product(std::complex<double> a, std::complex<double> b) {
-  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
-}
 
 // Gaussian elimination with partial pivoting. It skips zeros, so a banded or sparse Jacobian costs
 // far less than a dense one, and it works on whole rows of sensitivities at a time.

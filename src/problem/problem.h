@@ -56,6 +56,7 @@ struct Problem {
   std::vector<int> variable{};  // per observation
   std::vector<double> given{};  // per observation, or empty; see NoiseModel
   std::vector<double> gaps{};   // likewise
+  std::vector<double> sketch{};  // likewise: the first data, if a delay depends on a state
   std::vector<double> state_sizes{};  // per state, by dimensional analysis; or empty
   Table roughness{};  // half the squares of its rows times the shared unknowns add to the objective
 };

@@ -39,7 +39,7 @@ bool is_telling(const Problem& problem) {
 
 // Smooths of the data cannot jump at events, and need a record to span.
 bool allows_splines(const Problem& problem) {
-  return std::all_of(problem.units.begin(), problem.units.end(), [](const Unit& unit) {
+  return TermPlan::suits(problem.system) && std::all_of(problem.units.begin(), problem.units.end(), [](const Unit& unit) {
     return unit.events.empty() && unit.times.back() > unit.t0;
   });
 }

@@ -120,6 +120,7 @@ class Balances {
       const double first = scales_.first.at(static_cast<std::size_t>(row.value));
       return first > 0.0 ? balance(a, sized(first), 10.0) : balance(a, state);
     }
+    if (is({"reset"})) return balance(a, named(n_parameters_ + row.value));
     if (is({"<", "<=", "=="})) {
       balance(a, b);
       return sized(1.0);

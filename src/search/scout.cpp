@@ -18,8 +18,8 @@ constexpr int kDegree = 3;
 // With a vanishing delay, (x(t) - x(t - tau)) / tau matches the slope of any curve.
 bool has_collapsed(const TermPlan& plan, const SearchTask& task, const std::vector<double>& theta) {
   Delays before, after;
-  before.compute(plan, plan.problem.values(task.theta, 0).data());
-  after.compute(plan, plan.problem.values(theta, 0).data());
+  before.compute(plan, plan.problem.units[0], plan.problem.values(task.theta, 0));
+  after.compute(plan, plan.problem.units[0], plan.problem.values(theta, 0));
   const double spacing = typical_spacing(plan.problem);
   for (int d = 0; d < length(after.lengths); ++d) {
     if (after.lengths[d] < std::min(0.5 * before.lengths[d], spacing)) return true;

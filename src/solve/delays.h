@@ -36,6 +36,13 @@ class BoundDelays {
     }
   }
 
+  // For a delay that varies. Returns where its gradient goes.
+  double* set(int delay, double length) {
+    lengths_[delay + 1] = length;
+    moves_[delay + 1] = static_cast<char>(width_ > 0);
+    return gradients_.data() + delay * width_;
+  }
+
   double length(int delay) const { return lengths_[delay + 1]; }
   // Null if the delay does not move.
   const double* gradient(int delay) const {

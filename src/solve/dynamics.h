@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 #include <vector>
 
 #include "solve/delays.h"
@@ -55,7 +56,7 @@ class Dynamics {
   const BoundDelays& delays() const { return delays_; }
   const double* values() const { return values_; }
   History& history() { return history_; }
-  // Of the kernels, and delays other than zero, that feed back on the rates; infinity if there is
+  // Of the kernels, and constant delays other than zero, that feed back on the rates; infinity if there is
   // none.
   double shortest_delay() const { return shortest_delay_; }
 
@@ -84,8 +85,9 @@ class Dynamics {
   void rates(double time, const double* y, double* f);
   // The rates of the states alone, at a time that is not clamped.
   void state_rates(double time, const double* y, double* f);
-  // d rates / d states, row by row. A lag shorter than `reach` counts as the current state.
-  void jacobian(double time, const double* y, double reach, double* matrix);
+  // d rates / d states, in the plan's pattern. A lag shorter than `reach` counts as the current
+  // state, and a delay as given.
+  void jacobian(double time, const double* y, double reach, std::vector<double>& entries);
   // A state whose feedback on itself, through a delay shorter than `reach`, makes it oscillate
   // ever more widely; -1 if there is none.
   int find_overcorrected(double time, const double* y, double reach);
@@ -93,10 +95,19 @@ class Dynamics {
   // Increments run from where y was `marked`.
   void quantities(double time, const double* y, const double* marked, double* values, double* rows);
 
-  int n_switches() const { return plan_.guards.n_roots / 2; }
-  void switch_levels(double time, const double* y, double* levels);
-  // The slope in time of one switch's guard, given the rates f; `row` takes its sensitivities.
-  double guard_slope(int which, double time, const double* y, const double* f, double* row);
+  // Any other formulas, at a time that is not clamped.
+  const ScalarEvaluator& evaluate(FormulaEvaluator& formulas, double time, const double* y);
+  // The slope in time of one of them, given the rates f; `row` takes its sensitivities.
+  double motion(FormulaEvaluator& formulas, int root, double time, const double* y, const double* f,
+                double* row);
+
+  // The same for a delay that varies, whose sensitivities are then its gradient in delays().
+  double delay_motion(int delay, double time, const double* y, const double* f);
+  // The next two are of the last evaluation. A delay is negative once its margin is.
+  double delay_margin(int varying) const;
+  void require_delays(double time) const;
+  // The latest time at which a delay that varies has read a state, since this was last called.
+  double take_latest_read() { return std::exchange(latest_read_, -INFINITY); }
 
  private:
   enum class Phase { prelude, model, mesh };
@@ -109,13 +120,16 @@ class Dynamics {
   };
 
   ScalarEvaluator& run(FormulaEvaluator& formulas, double time, const double* y, Mode mode);
+  ScalarEvaluator& run_at_delays(FormulaEvaluator& formulas, double time, const double* y, Mode mode);
+  void move_delays(double time, const double* y, Mode mode);
+  void find_delay_slopes(double time, const double* f);
+  double root_slope(FormulaEvaluator& formulas, int root, double time, const double* f);
   double read(int source, double time, const double* y, Mode mode);
   double read_signal(const Signal& signal, double time, double* row, double& slope) const;
   double read_history(int state, double time, double* row, double& slope) const;
   void chain(FormulaEvaluator& formulas, int first, int last, const double* y, const double* f,
              double* result);
   void store_rates(const ScalarEvaluator& evaluator, double* f) const;
-  void add_short_kernels(double reach, double* matrix);
   double mesh_reach(std::vector<double>& gradient) const;
   const double* recall(double time);
   void finish_prelude_rates(double time, double* f, bool rows) const;
@@ -132,7 +146,7 @@ class Dynamics {
   int n_;
   FormulaEvaluator rates_;
   FormulaEvaluator quantities_;
-  FormulaEvaluator guards_;
+  std::vector<FormulaEvaluator> varying_;  // the delays
   BoundDelays delays_, initial_;
   DistributedLags lags_;
   Infusions infusions_;
@@ -152,11 +166,14 @@ class Dynamics {
   double instant_ = 0.0;  // a delay up to this long is zero
   bool has_instant_ = false;
   double shortest_delay_ = 0.0;
+  double latest_read_ = 0.0;
   double window_from_ = 0.0;
   double window_to_ = 0.0;
   std::vector<History::Cursor> cursors_;  // per delay
   std::vector<double> rows_;              // the sensitivities of each variable
   std::vector<double> slopes_;            // the slope in time of each variable
+  std::vector<double> delay_slopes_;  // likewise, from that of kNoDelay on
+  std::vector<double> raw_lengths_;  // of the delays that vary, which may be negative
   std::vector<double> output_rates_;
   std::vector<double> earlier_;  // the states in the prelude, with their sensitivities
   std::vector<double> earlier_slopes_;

@@ -86,8 +86,11 @@ double ExplicitStepper::rate_of_error(double time, const double* y1, const doubl
 }
 
 Attempt ExplicitStepper::attempt(const Step& step, double* y1, double* f1) {
+  dynamics_.take_latest_read();
   run_stages(step, y1, f1);
-  const bool overlaps = step.width > dynamics_.shortest_delay() + dynamics_.nudge(step.time);
+  const double nudge = dynamics_.nudge(step.time);
+  const bool overlaps = step.width > dynamics_.shortest_delay() + nudge ||
+                        dynamics_.take_latest_read() > step.time + 4.0 * nudge;
   if (overlaps && !iterate_overlap(step, y1, f1)) {
     fastest_rate_ = 2.0 * kStabilityLimit / step.width;
     just_rejected_ = true;

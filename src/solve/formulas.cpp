@@ -63,16 +63,15 @@ Formulas::Formulas(Graph& graph, const System& system, const std::vector<NodeId>
   std::vector<NodeId> all = roots;
   all.push_back(Graph::kZero);
   std::vector<std::pair<int, Term>> found;
+  SparseDerivatives derivatives(graph, roots);
   for (NodeId leaf : graph.reachable(roots)) {
     const Node node = graph[leaf];
     const bool is_variable = node.op == Op::variable;
     if (!is_variable && (node.op != Op::parameter || column[node.index] < 0)) continue;
     if (is_variable && node.index >= system.n_states()) sources.push_back(node.index);
-    const std::vector<NodeId> slopes = differentiate(graph, roots, leaf);
-    for (int root = 0; root < n_roots; ++root) {
-      if (slopes[root] == Graph::kZero) continue;
+    for (const auto [root, slope] : derivatives.in(leaf)) {
       const int place = static_cast<int>(all.size());
-      all.push_back(slopes[root]);
+      all.push_back(slope);
       if (is_variable) {
         found.push_back({root, {node.index, place}});
         ++first_term[root + 1];

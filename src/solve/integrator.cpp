@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "core/failure.h"
 #include "core/vectors.h"
@@ -12,6 +13,7 @@ namespace {
 
 constexpr long kDefaultMaxSteps = 1000000;
 constexpr double kPreludeSteps = 64.0;  // the fewest, where there may be something to step over
+constexpr double kSwitchWork = 0.3;  // of a step
 constexpr double kMostDampedDelays = 50.0;
 
 void check_request(const SolveRequest& request, int n_states) {
@@ -33,7 +35,8 @@ Integrator::Integrator(const SolvePlan& plan, WorkMeter& meter)
       dynamics_(plan),
       schedule_(dynamics_),
       jumps_(dynamics_),
-      switches_(dynamics_, tolerance_),
+      switches_(dynamics_, schedule_, tolerance_),
+      resets_(dynamics_),
       recorder_(dynamics_),
       troughs_(dynamics_, tolerance_, meter),
       pulses_(plan.pulses),
@@ -68,6 +71,7 @@ void Integrator::run(const double* values, const SolveRequest& request,
   configure(options);
   for (const Depth& depth : depths) tolerance_.deepen(depth);
   schedule_.start(request, end_);
+  resets_.start(time_, end_ - time_, y_.data());
   integrate();
 }
 
@@ -110,6 +114,7 @@ void Integrator::configure(const SolverOptions& options) {
   for (int delay : plan.memory_delays) {
     memory_ = std::max(memory_, dynamics_.delays().length(delay));
   }
+  if (!plan.varying_delays.empty()) memory_ = INFINITY;
   if (dynamics_.has_mesh()) memory_ = 0.0;
   max_width_ = options.max_step > 0.0 ? options.max_step : INFINITY;
   if (options.max_step <= 0.0 && plan.uses_time) {
@@ -139,6 +144,7 @@ void Integrator::configure(const SolverOptions& options) {
   race_.start(dynamics_.step_work(), stiff_.expected_work());
   width_ = 0.0;
   next_event_ = 0;
+  speed_ = nullptr;
   switches_.reset(end_ - time_);
   use(method_ == SolverOptions::Method::stiff ? static_cast<Stepper&>(stiff_) : explicit_);
 }
@@ -169,11 +175,20 @@ void Integrator::restart() {
   forget();
   require_finite(y_, fail_value);
   tolerance_.observe(y_.data(), false);
-  const double stop = schedule_.next();
-  dynamics_.set_window(cluster.last + dynamics_.nudge(time_), stop - dynamics_.nudge(stop));
+  open_window(cluster.last);
   // A delay too short to resolve reads the history at this very time.
   push_tangent();
   jumps_.apply(time_, cluster, y_.data());
+  const double* speed = std::exchange(speed_, nullptr);
+  if (speed == nullptr && !cluster.gradients.empty()) speed = cluster.gradients.front();
+  if (!resets_.empty() && !dynamics_.in_prelude() && resets_.apply(time_, speed, y_.data())) {
+    require_finite(y_, fail_value);
+    tolerance_.observe(y_.data(), false);
+    schedule_.add_reset(time_, speed);
+    open_window(cluster.last);
+    dynamics_.history().pop();
+    push_tangent();
+  }
   dynamics_.rates(time_, y_.data(), f_.data());
   require_finite(f_, fail_rate);
   dynamics_.history().pop();
@@ -185,6 +200,11 @@ void Integrator::restart() {
   }
   if (stepper_ == &stiff_ && cluster.order <= 1) stiff_.reset();
   ++forced_steps_;
+}
+
+void Integrator::open_window(double from) {
+  const double stop = schedule_.next();
+  dynamics_.set_window(from + dynamics_.nudge(time_), stop - dynamics_.nudge(stop));
 }
 
 void Integrator::forget() {
@@ -245,13 +265,10 @@ void Integrator::advance(double stop) {
     const double time = next_time(stop);
     const Step step{time_, time - time_, y_.data(), f_.data()};
     const Attempt attempt = stepper_->attempt(step, y1_.data(), f1_.data());
-    if (!switches_.empty()) {
-      if (switches_.chatters(time_)) fail_chatter(culprit(switches_.jumping_state()));
-      if (attempt.finished && switches_.changed_by(step, y1_.data())) {
-        if (switches_.can_cross(step.width)) return cross_switch(step, time);
-        ++solution_->rejected_steps;
-        continue;
-      }
+    if (!switches_.empty() && meets_switch(step, attempt)) {
+      if (switches_.can_cross(step.width)) return cross_switch(step, time);
+      ++solution_->rejected_steps;
+      continue;
     }
     const double proposed = step.width * attempt.growth;
     if (attempt.accepted) {
@@ -268,6 +285,23 @@ void Integrator::advance(double stop) {
       choose_method(meter_.total() - work_before, time_ - step.time, stretch);
     }
   }
+}
+
+bool Integrator::meets_switch(const Step& step, const Attempt& attempt) {
+  if (switches_.chatters(time_)) {
+    const int state = resets_.state_since(time_ - kChatterShare * (end_ - start_));
+    if (state >= 0) fail_resets(culprit(state));
+    fail_chatter(culprit(switches_.jumping_state()));
+  }
+  if (!attempt.accepted) return attempt.finished && switches_.changed_by(step, y1_.data());
+  meter_.add(kSwitchWork * dynamics_.step_work());
+  // A guard may read the step itself through a short delay.
+  History& history = dynamics_.history();
+  double* terms = history.push(time_, step.width);
+  stepper_->dense(step, f1_.data(), terms);
+  const bool meets = switches_.changed_by(step, y1_.data()) || switches_.changed_within(step, terms);
+  history.pop();
+  return meets;
 }
 
 void Integrator::commit(const Step& step, double time) {
@@ -316,11 +350,11 @@ void Integrator::cross_switch(const Step& step, double time) {
   push_tangent();
   recorder_.record_through(time);
   dynamics_.empty_accumulators(y_.data());
-  switches_.cross(step, y1_.data());
+  schedule_.add_found(time, switches_.cross(step, y1_.data()));
+  speed_ = switches_.speed();
   time_ = time;
   y_.swap(y1_);
   tolerance_.observe(y_.data(), true);
-  schedule_.add_jump(time);
   ++solution_->steps;
   --forced_steps_;  // the restart that follows is not one that was scheduled
 }

@@ -10,6 +10,7 @@
 #include "solve/messages.h"
 #include "solve/method_race.h"
 #include "solve/recorder.h"
+#include "solve/resets.h"
 #include "solve/schedule.h"
 #include "solve/state_switches.h"
 #include "solve/stiff_stepper.h"
@@ -36,6 +37,8 @@ class Integrator {
   void integrate();
   void apply_events(double last);
   void restart();
+  void open_window(double from);
+  bool meets_switch(const Step& step, const Attempt& attempt);
   double first_width() const;
   void advance(double stop);
   double next_time(double stop);
@@ -60,6 +63,7 @@ class Integrator {
   Schedule schedule_;
   MovingJumps jumps_;
   StateSwitches switches_;
+  Resets resets_;
   Recorder recorder_;
   Troughs troughs_;
   PulseSearch pulses_;
@@ -85,6 +89,7 @@ class Integrator {
 
   double time_ = 0.0;
   double width_ = 0.0;  // that error control proposes
+  const double* speed_ = nullptr;  // the gradient of the time, if a switch has just been crossed
   std::vector<double> y_, f_, y1_, f1_;
 };
 

@@ -18,8 +18,21 @@ void apply_event(const Event& event, const Shape& shape, double* y) {
 
 void MovingJumps::apply(double time, const Schedule::Cluster& cluster, double* y) {
   if (cluster.gradients.empty()) return;
+  if (cluster.echo != nullptr) return apply_echo(time, cluster, y);
   for (int column = 0; column < dynamics_.shape().n_free; ++column) {
     if (list_speeds(cluster, column)) apply_column(time, cluster.last, column, y);
+  }
+}
+
+// A jump in the history stays where it is as a value is raised, so this cannot be pulled apart.
+void MovingJumps::apply_echo(double time, const Schedule::Cluster& cluster, double* y) {
+  const Shape& shape = dynamics_.shape();
+  before_.resize(shape.head);
+  after_.resize(shape.head);
+  dynamics_.state_rates(time - dynamics_.nudge(time), y, before_.data());
+  dynamics_.state_rates(cluster.last + dynamics_.nudge(time), y, after_.data());
+  for (int state = 0; state < shape.n_states; ++state) {
+    add_multiple(before_[state] - after_[state], cluster.echo, shape.n_free, y + shape.row(state));
   }
 }
 

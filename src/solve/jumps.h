@@ -20,6 +20,7 @@ class MovingJumps {
   void apply(double time, const Schedule::Cluster& cluster, double* y);
 
  private:
+  void apply_echo(double time, const Schedule::Cluster& cluster, double* y);
   bool list_speeds(const Schedule::Cluster& cluster, int column);
   void apply_column(double time, double last, int column, double* y);
 

@@ -33,6 +33,13 @@ void fail_delay(const std::string& name, double length) {
                              show(length, 7) + ".");
 }
 
+void fail_varying_delay(const Culprit& culprit) {
+  fail_at(culprit, culprit.name + (std::isfinite(culprit.value)
+                                       ? " turns negative, so it would read the future. If it "
+                                         "should stop at zero, write it as max(0, ...)."
+                                       : " is " + show(culprit.value, 4) + "."));
+}
+
 void fail_gamma(double shape, double rate) {
   throw Failure("solve",
                 "A gamma_kernel() needs a shape from 0.001 to 1e8 and a rate from 1e-30 to 1e30, "
@@ -66,6 +73,12 @@ void fail_chatter(const Culprit& culprit) {
   fail_at(culprit, "the rate of " + with_value(culprit) +
                        " switches back and forth without end, because each side of a condition "
                        "drives it to the other. Smooth the condition, for example with plogis().");
+}
+
+void fail_resets(const Culprit& culprit) {
+  fail_at(culprit, with_value(culprit) +
+                       " is reset again and again without end. A reset must take the state well "
+                       "away from its condition.");
 }
 
 void fail_budget(const Culprit& culprit, long max_steps, bool may_be_stiff) {

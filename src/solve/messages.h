@@ -16,12 +16,15 @@ struct Culprit {
 };
 
 [[noreturn]] void fail_delay(const std::string& name, double length);
+// The culprit is the delay.
+[[noreturn]] void fail_varying_delay(const Culprit& culprit);
 [[noreturn]] void fail_gamma(double shape, double rate);
 [[noreturn]] void fail_value(const Culprit& culprit);
 [[noreturn]] void fail_rate(const Culprit& culprit);
 [[noreturn]] void fail_sensitivity(const Culprit& culprit);
 [[noreturn]] void fail_step_size(const Culprit& culprit);
 [[noreturn]] void fail_chatter(const Culprit& culprit);
+[[noreturn]] void fail_resets(const Culprit& culprit);
 [[noreturn]] void fail_budget(const Culprit& culprit, long max_steps, bool may_be_stiff);
 
 Doubt doubt_trough(const Culprit& culprit, bool is_atol_given);

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "linalg/shifted_lu.h"
+#include "linalg/sparse_lu.h"
 #include "solve/shape.h"
 #include "solve/spline_mesh.h"
 
@@ -19,9 +19,9 @@ class NewtonMatrix {
   explicit NewtonMatrix(WorkMeter& meter) : lu_(meter) {}
 
   // `jacobian` is the model's, and `mesh` may be null. Returns false if the matrix is singular.
-  bool factor(Scalar shift, const double* jacobian, int n, const SplineMesh* mesh) {
+  bool factor(const Elimination& order, Scalar shift, const double* jacobian, const SplineMesh* mesh) {
     mesh_ = mesh;
-    if (mesh == nullptr) return lu_.factor(shift, jacobian, n);
+    if (mesh == nullptr) return lu_.factor(order, shift, jacobian);
     const Scalar beside = shift * (mesh->spacing() / 6.0);
     lower_ = beside - 0.5;
     upper_ = beside + 0.5;
@@ -32,7 +32,7 @@ class NewtonMatrix {
       const Scalar diagonal = node > 1 ? 4.0 * beside : 2.0 * beside + shift - 0.5;
       pivot = diagonal - upper_ * lower_ * inverse_pivot_[node];
     }
-    return lu_.factor(pivot, jacobian, n);
+    return lu_.factor(order, pivot, jacobian);
   }
 
   // Solves in place for the states, and for each column of sensitivities.
@@ -48,7 +48,7 @@ class NewtonMatrix {
 
  private:
   void solve_model(const Shape& shape, Scalar* vector) {
-    lu_.solve(vector, 1);
+    lu_.solve(vector);
     if (shape.n_free > 0) lu_.solve(vector + shape.head, shape.width);
   }
 
@@ -83,7 +83,7 @@ class NewtonMatrix {
     }
   }
 
-  ShiftedLu<Scalar> lu_;
+  SparseLu<Scalar> lu_;
   const SplineMesh* mesh_ = nullptr;
   Scalar lower_ = 0.0;
   Scalar upper_ = 0.0;

@@ -6,6 +6,7 @@
 
 #include "expr/system.h"
 #include "solve/formulas.h"
+#include "solve/jacobian_pattern.h"
 #include "solve/pulses.h"
 #include "solve/time_switches.h"
 
@@ -27,16 +28,21 @@ class SolvePlan {
   TimeSwitches time_switches;
   PulseFormulas pulses;
   Formulas rates;
-  Formulas delays;
+  Formulas delays;  // the constant ones
+  std::vector<Formulas> varying_delays;
+  Formulas conditions, reset_values;  // of each reset
+  JacobianPattern jacobian;
   Formulas initial;
   Formulas quantities;  // the outputs; empty if they are all states
   Formulas guards;      // the guard of each switch that depends on a state, then the level of each
+  std::vector<bool> is_rounding;  // per switch: its level is a whole number, and not a truth
   std::vector<int> counted;          // the places among the outputs of those that have an increment
-  std::vector<int> feedback_delays;  // those at which the rates read a state
-  std::vector<int> memory_delays;    // those at which the rates or outputs read a state
-  bool uses_time = false;            // the rates have t in them
+  std::vector<int> sources;  // the variables of the drivers, other than the current states
+  std::vector<int> feedback_delays;  // those at which the drivers read a state
+  std::vector<int> memory_delays;    // those at which anything reads a state
+  bool uses_time = false;            // the drivers have t in them
   Formulas kernels;                  // the coefficients of each distributed lag's kernel in turn
-  std::vector<int> feedback_lags;    // the distributed lags that the rates read
+  std::vector<int> feedback_lags;    // the distributed lags that the drivers read
 };
 
 }  // namespace lagfit

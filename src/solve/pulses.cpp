@@ -82,7 +82,7 @@ PulseFormulas::PulseFormulas(const System& system) {
   const Graph& graph = system.graph;
   std::vector<Course> courses(graph.size(), Course::flat);
   std::vector<NodeId> pulsed;
-  for (NodeId id : graph.reachable(system.rates)) {
+  for (NodeId id : graph.reachable(system.drivers())) {
     courses[id] = course_of(system, graph[id], courses);
     if (courses[id] == Course::pulsed) pulsed.push_back(id);
   }

@@ -2,10 +2,11 @@
 
 #include <algorithm>
 
+#include "core/vectors.h"
+
 namespace lagfit {
 namespace {
 
-constexpr int kMethodOrder = 5;
 constexpr std::size_t kFewNodes = 12;
 
 }  // namespace
@@ -19,6 +20,8 @@ void Schedule::push(const Entry& entry) {
 void Schedule::start(const SolveRequest& request, double end) {
   end_ = end;
   pending_.clear();
+  landmarks_.clear();
+  speeds_.clear();
   push({request.t0, 0, nullptr});
   for (const Event& event : request.events) {
     const bool is_infusion = dynamics_.is_infusion(event);
@@ -32,12 +35,15 @@ void Schedule::start(const SolveRequest& request, double end) {
     return;
   }
   if (request.past == nullptr) add_lagged_knots(request.t0, request.t0);
+  add_knot_landmarks(request.t0);
   limit_order();
 }
 
 void Schedule::start_prelude(const SolveRequest& request, double from) {
   end_ = request.t0;
   pending_.clear();
+  landmarks_.clear();
+  speeds_.clear();
   highest_order_ = 0;
   add_time_switches(from);
   for (int lag = 0; lag < dynamics_.lags().size(); ++lag) {
@@ -59,9 +65,10 @@ void Schedule::add_time_switches(double from) {
 
 void Schedule::add_lagged_knots(double from, double t0) {
   const System& system = *dynamics_.plan().system;
-  for (int source : dynamics_.plan().rates.sources) {
+  for (int source : dynamics_.plan().sources) {
     const Variable& variable = system.variables[source];
-    if (variable.kind == Variable::Kind::state && variable.index < system.n_declared) {
+    if (variable.kind == Variable::Kind::state && variable.index < system.n_declared &&
+        !system.varies(variable.delay)) {
       add_history_knots(variable.index, variable.delay, from, t0);
     }
   }
@@ -74,6 +81,52 @@ void Schedule::add_history_knots(int state, int delay, double from, double t0) {
     const double time = signal.times[knot] + delays.length(delay);
     if (signal.times[knot] < t0 && time > from) {
       push({time, knot_order(signal, knot) + 1, delays.gradient(delay)});
+    }
+  }
+}
+
+// The steps of a history or an input that is read at a delay that varies.
+void Schedule::add_knot_landmarks(double t0) {
+  const System& system = *dynamics_.plan().system;
+  for (int source : dynamics_.plan().sources) {
+    const Variable& variable = system.variables[source];
+    const bool is_input = variable.kind == Variable::Kind::input;
+    if (!system.varies(variable.delay) || (!is_input && variable.index >= system.n_declared)) continue;
+    const Signal& signal = (is_input ? system.layout.parameters : system.layout.history)[variable.index];
+    for (int knot = 0; signal.degree == 0 && knot < length(signal.times); ++knot) {
+      const double time = signal.knots(dynamics_.values())[knot];
+      if (is_input || time < t0) add_landmark({time, 0, nullptr});
+    }
+  }
+}
+
+void Schedule::add_landmark(const Landmark& landmark) {
+  const auto is_before = [&](const Landmark& other) { return other.time < landmark.time; };
+  const auto place = std::partition_point(landmarks_.begin(), landmarks_.end(), is_before);
+  if (place == landmarks_.end() || place->time > landmark.time) {
+    landmarks_.insert(place, landmark);
+  } else if (landmark.order <= place->order) {
+    *place = landmark;
+  }
+}
+
+void Schedule::add_reset(double time, const double* speed) {
+  const int width = dynamics_.shape().width;
+  const auto keep = [&](const double* also) -> const double* {
+    if (width == 0) return nullptr;
+    double* sum = speeds_.emplace_back(width, 0.0).data();
+    for (const double* part : {speed, also}) {
+      if (part != nullptr) add_multiple(1.0, part, dynamics_.shape().n_free, sum);
+    }
+    return sum;
+  };
+  cluster_.order = 0;
+  add_kernel_returns(time);
+  if (!dynamics_.plan().varying_delays.empty()) add_landmark({time, 0, keep(nullptr)});
+  for (int delay : dynamics_.plan().feedback_delays) {
+    const double later = time + dynamics_.delays().length(delay);
+    if (!dynamics_.plan().system->varies(delay) && later > cluster_.last + 2.0 * dynamics_.nudge(time)) {
+      push({later, 1, keep(dynamics_.delays().gradient(delay)), true, true});
     }
   }
 }
@@ -98,7 +151,7 @@ void Schedule::add_kernel_returns(double time) {
 // have too many are left to error control. Jumps in the rates never are.
 void Schedule::limit_order() {
   const auto n_delays = static_cast<double>(dynamics_.plan().feedback_delays.size());
-  for (highest_order_ = 1; highest_order_ < kMethodOrder; ++highest_order_) {
+  for (highest_order_ = 1; highest_order_ < kSmooth; ++highest_order_) {
     const int order = highest_order_ + 1;
     double count = 0.0;
     for (const Entry& entry : pending_) {
@@ -114,24 +167,32 @@ void Schedule::limit_order() {
 const Schedule::Cluster& Schedule::pass(double time) {
   const double reach = 2.0 * dynamics_.nudge(time);
   cluster_.last = time;
-  cluster_.order = kMethodOrder;
+  cluster_.order = kSmooth;
   cluster_.gradients.clear();
+  cluster_.echo = nullptr;
+  cluster_.is_sharp = false;
   while (!pending_.empty() && pending_.front().time <= cluster_.last + reach) {
     const Entry entry = pending_.front();
     std::pop_heap(pending_.begin(), pending_.end());
     pending_.pop_back();
     cluster_.last = std::max(cluster_.last, entry.time);
     cluster_.order = std::min(cluster_.order, entry.order);
+    cluster_.is_sharp = cluster_.is_sharp || entry.is_sharp;
+    if (entry.is_echo) cluster_.echo = entry.gradient;
     if (entry.order == 1 && entry.gradient != nullptr) cluster_.gradients.push_back(entry.gradient);
   }
   if (highest_order_ > 0) add_kernel_returns(time);
   if (cluster_.order >= highest_order_) return cluster_;
-  // The states jump at fixed times only, so the return of such a jump moves as the delay does.
+  if (cluster_.is_sharp && !dynamics_.plan().varying_delays.empty()) {
+    add_landmark({time, cluster_.order, nullptr});
+  }
+  // Events are at fixed times, so the return of such a jump moves as the delay does.
   for (int delay : dynamics_.plan().feedback_delays) {
+    if (dynamics_.plan().system->varies(delay)) continue;
     const double later = time + dynamics_.delays().length(delay);
     const double* gradient = cluster_.order == 0 ? dynamics_.delays().gradient(delay) : nullptr;
     if (later > cluster_.last + reach) {
-      push({later, cluster_.order + 1, gradient});
+      push({later, cluster_.order + 1, gradient, cluster_.is_sharp});
     } else if (gradient != nullptr) {
       cluster_.gradients.push_back(gradient);
     }

@@ -2,14 +2,22 @@
 #ifndef LAGFIT_SOLVE_SCHEDULE_H
 #define LAGFIT_SOLVE_SCHEDULE_H
 
+#include <deque>
 #include <vector>
 
 #include "solve/dynamics.h"
 
 namespace lagfit {
 
+// The order of a breakpoint that the methods do not notice.
+constexpr int kSmooth = 5;
+
 // A breakpoint's order is the lowest derivative of the states that may jump there. It comes back
 // after each delay, one order higher, until it is too smooth for the method to notice.
+//
+// When it comes back after a delay that varies is not known beforehand. So it is kept as a landmark,
+// for StateSwitches to see the delay cross it. That is done for jumps in the states or the rates,
+// and for their returns. What begins smoother is left to error control.
 class Schedule {
  public:
   // Breakpoints too close together to tell apart, which are passed at once.
@@ -17,6 +25,13 @@ class Schedule {
     double last = 0.0;  // the latest of their times
     int order = 0;
     std::vector<const double*> gradients;  // of the times of those at which the rates may jump
+    const double* echo = nullptr;  // the same, if it is the return of a reset
+    bool is_sharp = false;         // it stems from a jump
+  };
+  struct Landmark {
+    double time;
+    int order;
+    const double* gradient;  // null if it does not move
   };
 
   explicit Schedule(const Dynamics& dynamics) : dynamics_(dynamics) {}
@@ -25,8 +40,12 @@ class Schedule {
   void start(const SolveRequest& request, double end);
   // Lists the same for the prelude, which runs from `from` to the start.
   void start_prelude(const SolveRequest& request, double from);
-  // Adds a jump in the rates that was found on the way.
-  void add_jump(double time) { push({time, 1, nullptr}); }
+  // Adds a breakpoint that was found on the way.
+  void add_found(double time, int order) { push({time, order, nullptr, true}); }
+  // Says that the states have jumped after all at the time just passed, which moves at this `speed`
+  // unless that is null.
+  void add_reset(double time, const double* speed);
+  const std::vector<Landmark>& landmarks() const { return landmarks_; }  // ascending
   // Removes the breakpoints at `time` and schedules their returns.
   const Cluster& pass(double time);
   // The next breakpoint, or the end.
@@ -37,6 +56,8 @@ class Schedule {
     double time;
     int order;
     const double* gradient;  // null if it does not move
+    bool is_sharp = order <= 1;
+    bool is_echo = false;
     bool operator<(const Entry& other) const { return time > other.time; }  // earliest on top
   };
 
@@ -45,6 +66,8 @@ class Schedule {
   void add_history_knots(int state, int delay, double from, double t0);
   void add_lagged_knots(double from, double t0);
   void add_kernel_returns(double time);
+  void add_knot_landmarks(double t0);
+  void add_landmark(const Landmark& landmark);
   void limit_order();
 
   const Dynamics& dynamics_;
@@ -52,6 +75,8 @@ class Schedule {
   int highest_order_ = 0;
   std::vector<Breakpoint> switches_;
   std::vector<Entry> pending_;  // a heap
+  std::vector<Landmark> landmarks_;
+  std::deque<std::vector<double>> speeds_;  // of resets and their returns
   Cluster cluster_;
 };
 

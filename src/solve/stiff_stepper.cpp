@@ -30,8 +30,9 @@ constexpr double kAttemptWork = 1.0, kIterationWork = 0.7;
 }  // namespace
 
 double StiffStepper::expected_work() const {
-  const double n = dynamics_.n_states();
-  return (kAttemptWork + 3.0 * kIterationWork) * dynamics_.step_work() + 12.0 * n * n;
+  const auto entries = static_cast<double>(dynamics_.plan().jacobian.pattern().columns.size());
+  return (kAttemptWork + 3.0 * kIterationWork) * dynamics_.step_work() +
+         entries * (25.0 + 5.0 * dynamics_.shape().width);
 }
 
 void StiffStepper::reset() {
@@ -41,24 +42,19 @@ void StiffStepper::reset() {
   point_.resize(size_);
   real_.resize(size_);
   complex_.resize(size_);
-  jacobian_.resize(static_cast<std::size_t>(dynamics_.n_states()) * dynamics_.n_states());
   factored_width_ = 0.0;
   just_rejected_ = has_previous_ = false;
 }
 
 bool StiffStepper::factor(const Step& step) {
   if (std::fabs(step.width - factored_width_) <= 1e-6 * step.width) return true;
-  const int n = dynamics_.n_states();
-  dynamics_.jacobian(step.time, step.y, 0.3 * step.width, jacobian_.data());
-  const SplineMesh* mesh = dynamics_.mesh();
-  // Unlike a norm, the diagonal does not depend on the units of the states.
-  fastest_rate_ = 0.0;
-  for (std::size_t i = 0; i < jacobian_.size(); i += n + 1) {
-    fastest_rate_ = std::max(fastest_rate_, std::fabs(jacobian_[i]));
-  }
+  dynamics_.jacobian(step.time, step.y, 0.3 * step.width, jacobian_);
+  fastest_rate_ = dynamics_.plan().jacobian.fastest_rate(jacobian_);
   factored_width_ = step.width;
-  return real_lu_.factor(kGamma / step.width, jacobian_.data(), n, mesh) &&
-         complex_lu_.factor({kAlpha / step.width, kBeta / step.width}, jacobian_.data(), n, mesh);
+  const Elimination& order = dynamics_.plan().jacobian.elimination();
+  const SplineMesh* mesh = dynamics_.mesh();
+  return real_lu_.factor(order, kGamma / step.width, jacobian_.data(), mesh) &&
+         complex_lu_.factor(order, {kAlpha / step.width, kBeta / step.width}, jacobian_.data(), mesh);
 }
 
 // Extrapolates the previous step, unless that has just led Newton astray.
@@ -117,7 +113,7 @@ double StiffStepper::newton_update(const Step& step, double* y1) {
 
 // `terms` is this step in the history, which a delay shorter than the step reads.
 bool StiffStepper::solve_stages(const Step& step, double* y1, double* terms) {
-  const bool overlaps = step.width >= 0.99 * dynamics_.shortest_delay();
+  const bool overlaps = step.width >= 0.99 * dynamics_.shortest_delay() || !dynamics_.plan().varying_delays.empty();
   double previous = 0.0;
   for (iterations_ = 1; iterations_ <= kMaxIterations; ++iterations_) {
     if (overlaps) dense(step, nullptr, terms);

@@ -3,8 +3,8 @@
 namespace lagfit {
 namespace {
 
-bool follows_states(const Variable& variable) {
-  return variable.kind == Variable::Kind::state || variable.kind == Variable::Kind::distributed;
+bool follows_states(const System& system, const Variable& variable) {
+  return system.varies(variable.delay) || variable.kind == Variable::Kind::state || variable.kind == Variable::Kind::distributed;
 }
 
 }  // namespace
@@ -15,7 +15,7 @@ std::vector<SwitchNode> find_switch_nodes(Graph& graph, const System& system,
   std::vector<char> uses_state(graph.size(), 0);
   for (NodeId id : graph.reachable(roots)) {
     const Node node = graph[id];
-    bool uses = node.op == Op::variable && follows_states(system.variables[node.index]);
+    bool uses = node.op == Op::variable && follows_states(system, system.variables[node.index]);
     for (NodeId arg : node.args) uses = uses || (arg != kNoNode && uses_state[arg] != 0);
     uses_state[id] = static_cast<char>(uses);
     if (!node.varies || uses != of_states) continue;

@@ -102,7 +102,9 @@ void tidy(std::vector<Breakpoint>& points) {
 TimeSwitches::TimeSwitches(const System& system, const std::vector<int>& free, bool input_kinks)
     : system_(&system), n_free_(static_cast<int>(free.size())) {
   bool uses_time = false;
-  for (int variable : system.graph.leaves(system.rates, Op::variable)) {
+  const std::vector<NodeId> drivers = system.drivers();
+  for (int variable : system.graph.leaves(drivers, Op::variable)) {
+    if (system.varies(system.variables[variable].delay)) continue;
     const Variable::Kind kind = system.variables[variable].kind;
     if (kind == Variable::Kind::input) inputs_.push_back(variable);
     uses_time = uses_time || kind != Variable::Kind::state;
@@ -110,7 +112,7 @@ TimeSwitches::TimeSwitches(const System& system, const std::vector<int>& free, b
   if (!uses_time) return;
   column_ = free_columns(free, system.layout.n_values);
   Graph graph = system.graph;
-  const std::vector<SwitchNode> switches = find_switch_nodes(graph, system, system.rates, false);
+  const std::vector<SwitchNode> switches = find_switch_nodes(graph, system, drivers, false);
   const std::vector<int> degree = piecewise_degrees(graph, system);
   std::vector<NodeId> jumps;
   for (const SwitchNode& found : switches) {
@@ -132,7 +134,7 @@ TimeSwitches::TimeSwitches(const System& system, const std::vector<int>& free, b
     guards_.push_back({Formulas(graph, system, {found.guard, found.level}, column_, n_free_),
                        found.jumps, degree[found.guard] == 1, composite});
   }
-  delays_ = Formulas(graph, system, system.delays, column_, n_free_);
+  delays_ = Formulas(graph, system, system.constant_delays(), column_, n_free_);
 }
 
 std::vector<int> TimeSwitches::timing_values() const {

@@ -38,15 +38,14 @@ int Troughs::watch(double time, const double* before, const double* y, const dou
   }
   if (slowest < 0) return -1;
 
-  sunken_.clear();
+  is_sunken_.assign(n, 0);
   for (int state = 0; state < n_watched; ++state) {
-    if (has_sunk(state) && is_found_[state] == 0) sunken_.push_back(state);
+    is_sunken_[state] = static_cast<char>(has_sunk(state) && is_found_[state] == 0);
   }
-  jacobian_.resize(static_cast<std::size_t>(n) * n);
   // Where all feedback is positive, delays change the rate of growth but not its sign.
-  dynamics_.jacobian(time, y, INFINITY, jacobian_.data());
+  dynamics_.jacobian(time, y, INFINITY, jacobian_);
   const double began = meter_.total();
-  meter_.add(3.0 * n * n);
+  meter_.add(3.0 * length(jacobian_));
   const int unstable = find_unstable(kOwnShare * rate);
   // In a large system, looking must not cost more than stepping.
   next_look_ = meter_.total() + 10.0 * (meter_.total() - began);
@@ -61,32 +60,31 @@ int Troughs::watch(double time, const double* before, const double* y, const dou
 // meets only positive pivots (Berman and Plemmons 1994, Nonnegative Matrices in the Mathematical
 // Sciences, chapter 6).
 int Troughs::find_unstable(double rate) {
-  const int m = length(sunken_);
-  block_.resize(static_cast<std::size_t>(m) * m);
-  const auto row = [&](int i) { return block_.data() + static_cast<std::ptrdiff_t>(i) * m; };
-  for (int i = 0; i < m; ++i) {
-    for (int j = 0; j < m; ++j) row(i)[j] = -entry(sunken_[i], sunken_[j]);
-    row(i)[i] += rate;
-    if (row(i)[i] <= 0.0) return sunken_[i];
-  }
-  for (int k = 0; k < m; ++k) {
-    if (row(k)[k] <= 0.0) return sunken_[k];
-    for (int i = k + 1; i < m; ++i) {
-      if (row(i)[k] == 0.0) continue;
-      add_scaled(m - k, -row(i)[k] / row(k)[k], row(k) + k, row(i) + k);
-      meter_.add(m - k);
+  const SparsePattern& pattern = dynamics_.plan().jacobian.pattern();
+  for (int state = 0; state < pattern.size(); ++state) {
+    for (int at = pattern.first[state]; at < pattern.first[state + 1]; ++at) {
+      if (is_sunken_[state] == 0 || is_sunken_[pattern.columns[at]] == 0) jacobian_[at] = 0.0;
+      if (pattern.columns[at] == state && jacobian_[at] >= rate) return state;
     }
+  }
+  const Elimination& order = dynamics_.plan().jacobian.elimination();
+  lu_.factor(order, rate, jacobian_.data());
+  for (int turn = 0; turn < pattern.size(); ++turn) {
+    if (lu_.inverse_pivot(turn) <= 0.0) return order.rows[turn].index;
   }
   return -1;
 }
 
 void Troughs::add_with_feeders(const Depth& depth) {
+  const SparsePattern& pattern = dynamics_.plan().jacobian.pattern();
   std::size_t next = found_.size();
   found_.push_back(depth);
   is_found_[depth.state] = 1;
   for (; next < found_.size(); ++next) {
-    for (int other : sunken_) {
-      if (is_found_[other] != 0 || entry(found_[next].state, other) == 0.0) continue;
+    const int state = found_[next].state;
+    for (int at = pattern.first[state]; at < pattern.first[state + 1]; ++at) {
+      const int other = pattern.columns[at];
+      if (is_sunken_[other] == 0 || is_found_[other] != 0 || jacobian_[at] == 0.0) continue;
       found_.push_back({other, depth.level});
       is_found_[other] = 1;
     }

@@ -17,7 +17,7 @@ namespace lagfit {
 class Troughs {
  public:
   Troughs(Dynamics& dynamics, const Tolerance& tolerance, WorkMeter& meter)
-      : dynamics_(dynamics), tolerance_(tolerance), meter_(meter) {}
+      : dynamics_(dynamics), tolerance_(tolerance), meter_(meter), lu_(meter) {}
 
   void clear() { found_.clear(); }
   // Begins anew, on a solve of this length.
@@ -29,9 +29,6 @@ class Troughs {
   const std::vector<Depth>& found() const { return found_; }
 
  private:
-  double entry(int row, int column) const {
-    return jacobian_[static_cast<std::size_t>(row) * dynamics_.n_states() + column];
-  }
   int find_unstable(double rate);
   void add_with_feeders(const Depth& depth);
 
@@ -42,9 +39,9 @@ class Troughs {
   double next_look_ = 0.0;  // on the meter
   std::vector<Depth> found_;
   std::vector<char> is_found_;
-  std::vector<int> sunken_;
+  std::vector<char> is_sunken_;  // and not yet found
   std::vector<double> jacobian_;
-  std::vector<double> block_;
+  SparseLu<double> lu_;
 };
 
 }  // namespace lagfit

@@ -17,7 +17,7 @@ Table equation_starts(const TermPlan& plan, const std::vector<double>& theta) {
   Table starts(problem.n_units(), problem.system.n_declared);
   Delays delays;
   for (int unit = 0; unit < problem.n_units(); ++unit) {
-    delays.compute(plan, problem.values(theta, unit).data());
+    delays.compute(plan, problem.units[unit], problem.values(theta, unit));
     for (const TermGroup& group : plan.equations) {
       const double start = delays.start_of(group, problem.units[unit].t0).time;
       for (const Term& term : group.terms) starts[unit][term.index] = start;

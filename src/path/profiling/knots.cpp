@@ -55,7 +55,7 @@ std::vector<double> add_corners(const TermPlan& plan, const Unit& unit,
   const double t0 = knots.front(), end = knots.back();
   const double close = 0.1 * (end - t0) / length(knots);
   Delays delays;
-  delays.compute(plan, values.data());
+  delays.compute(plan, unit, values);
   std::map<double, int> repeats;
   for (const Breakpoint& point : find_breaks(plan, unit, values.data(), delays)) {
     const double margin = 1e-3 * close;

@@ -4,44 +4,6 @@
 
 namespace lagfit {
 
-void Delays::compute(const TermPlan& plan, const double* values) {
-  const int n = plan.problem.system.n_delays(), n_free = plan.problem.space.n_free();
-  lengths.resize(n);
-  gradients.reset(n, n_free);
-  moves.assign(n, 0);
-  if (n == 0) return;
-  ScalarEvaluator evaluator(plan.delays);
-  evaluator.set_parameters(values);
-  for (int delay = 0; delay < n; ++delay) {
-    lengths[delay] = *evaluator.output(delay);
-    for (int k = 0; k < n_free; ++k) {
-      gradients[delay][k] = *evaluator.output(n + delay * n_free + k);
-      if (gradients[delay][k] != 0.0) moves[delay] = 1;
-    }
-  }
-}
-
-double Delays::longest() const {
-  return lengths.empty() ? 0.0 : *std::max_element(lengths.begin(), lengths.end());
-}
-
-Breakpoint Delays::after(double t0, int delay) const {
-  Breakpoint point{};
-  point.time = t0 + length_of(delay);
-  if (delay != kNoDelay && moves[delay] != 0) {
-    point.gradient.assign(gradients[delay], gradients[delay] + gradients.columns());
-  }
-  return point;
-}
-
-Breakpoint Delays::start_of(const TermGroup& group, double t0) const {
-  int longest = kNoDelay;
-  for (int delay : group.open_delays) {
-    if (lengths[delay] >= length_of(longest)) longest = delay;
-  }
-  return after(t0, longest);
-}
-
 void PointSet::set_marks(const std::vector<double>& marks, double t0) {
   marked.clear();
   for (double time : times) {
@@ -113,29 +75,41 @@ void PointSet::allocate(const TermGroup& group, const BSplineBasis& basis, const
     const auto is_before = [&](double time) { return time - delay < basis.edges().front(); };
     slots[s].n_before = static_cast<int>(
         std::partition_point(times.begin(), times.end(), is_before) - times.begin());
+    slots[s].anchors.clear();
     slots[s].first.resize(times.size());
     slots[s].values.resize(times.size() * 2 * basis.order());
+  }
+  for (const TermGroup::Anchor& anchor : group.anchors) {
+    slots[anchor.slot].anchors.assign(times.size(), 0.0);
+    slots[anchor.slot].bends.resize(times.size() * basis.order());
   }
 }
 
 void PointSet::place(const TermGroup& group, const BSplineBasis& basis, const Delays& delays,
                      int begin, int end) {
+  for (int slot = 0; slot < length(slots); ++slot) place_slot(group, slot, basis, delays, begin, end);
+}
+
+void PointSet::place_slot(const TermGroup& group, int slot, const BSplineBasis& basis,
+                          const Delays& delays, int begin, int end) {
   const std::ptrdiff_t order = basis.order();
   const double t0 = basis.edges().front();
-  for (int s = 0; s < length(slots); ++s) {
-    int interval = 0;
-    for (int point = begin; point < end; ++point) {
-      const double time = std::max(time_at(point, group.delays[s], delays), t0);
-      interval = basis.locate(time, interval);
-      slots[s].first[point] = basis.first(interval);
-      double* value = &slots[s].values[2 * order * point];
-      if (order == 4) {
-        basis.evaluate_both<4>(interval, time, value, value + order);
-      } else {
-        basis.evaluate_both<0>(interval, time, value, value + order);
-      }
-      if (point < slots[s].n_before) std::fill_n(value + order, order, 0.0);
+  Slot& own = slots[slot];
+  int interval = 0;
+  for (int point = begin; point < end; ++point) {
+    const double wanted = time_at(point, group, slot, delays), time = std::max(wanted, t0);
+    interval = basis.locate(time, interval);
+    own.first[point] = basis.first(interval);
+    double* value = &own.values[2 * order * point];
+    if (order == 4) {
+      basis.evaluate_both<4>(interval, time, value, value + order);
+    } else {
+      basis.evaluate_both<0>(interval, time, value, value + order);
     }
+    if (wanted < t0) std::fill_n(value + order, order, 0.0);
+    if (own.anchors.empty()) continue;
+    basis.evaluate(interval, time, 2, &own.bends[order * point]);
+    if (wanted < t0) std::fill_n(&own.bends[order * point], order, 0.0);
   }
 }
 

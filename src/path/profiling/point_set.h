@@ -4,31 +4,18 @@
 
 #include <vector>
 
-#include "path/profiling/term_plan.h"
+#include "path/profiling/unit_delays.h"
 #include "spline/bspline.h"
 #include "spline/quadrature.h"
 
 namespace lagfit {
 
-// The delays at one value of theta.
-struct Delays {
-  void compute(const TermPlan& plan, const double* values);
-  double length_of(int delay) const { return delay < 0 ? 0.0 : lengths[delay]; }
-  double longest() const;
-  // The time one delay after t0, which moves with the delay.
-  Breakpoint after(double t0, int delay) const;
-  // Where a group's equations begin to hold.
-  Breakpoint start_of(const TermGroup& group, double t0) const;
-
-  std::vector<double> lengths;
-  Table gradients;          // per delay, in the free values
-  std::vector<char> moves;  // per delay: its gradient is not zero
-};
-
 struct PointSet {
   int size() const { return length(times); }
 
-  double time_at(int point, int delay, const Delays& delays) const {
+  double time_at(int point, const TermGroup& group, int slot, const Delays& delays) const {
+    if (!slots[slot].anchors.empty()) return times[point] - slots[slot].anchors[point];
+    const int delay = group.delays[slot];
     return delay == kToMark ? marked[point] : times[point] - delays.length_of(delay);
   }
 
@@ -45,11 +32,15 @@ struct PointSet {
   void allocate(const TermGroup& group, const BSplineBasis& basis, const Delays& delays);
   void place(const TermGroup& group, const BSplineBasis& basis, const Delays& delays, int begin,
              int end);
+  void place_slot(const TermGroup& group, int slot, const BSplineBasis& basis, const Delays& delays,
+                  int begin, int end);
 
   struct Slot {
     int n_before = 0;            // points whose delayed time is before the start
     std::vector<int> first;      // per point: the first basis function
     std::vector<double> values;  // per point: `order` values, then `order` slopes
+    // If the delay varies, per point: its length, and the second derivatives of the basis.
+    std::vector<double> anchors, bends;
   };
   std::vector<double> times, weights;
   std::vector<double> marked;  // per point: where the interval of an increment began

@@ -101,7 +101,7 @@ void ProfiledSplines::move_breaks(int unit, UnitState& state) const {
   const Unit& own = plan_.problem.units[unit];
   if (own.events.empty() || plan_.feedback_delays.empty()) return;
   Delays delays;
-  delays.compute(plan_, state.values.data());
+  delays.compute(plan_, own, state.values);
   std::vector<double> knots =
       with_breaks(state.loaded->basis.knots(), own, list_breaks(plan_, own, delays), degree_);
   if (knots != state.mesh->basis.knots()) state.mesh = make_mesh(unit, {std::move(knots), degree_});

@@ -74,7 +74,7 @@ double SplineCriterion::visit_terms(bool exact, bool full, Add add) {
       take(cursor, terms.stream(index).group->terms[0], {0.0, table.adjoint(node), 0.0});
     });
   }
-  return std::accumulate(block_values_.begin(), block_values_.end(), 0.0);
+  return terms.is_astray() ? NAN : std::accumulate(block_values_.begin(), block_values_.end(), 0.0);
 }
 
 void SplineCriterion::pass_back(TermCursor& cursor, const Term& term, double slope) {
@@ -142,9 +142,9 @@ double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode m
     return visit_terms(false, false, [](TermCursor&, const Term&, const Pull&) {}) +
            add_roughness(coefficients, false) + add_ties(coefficients, mode);
   }
-  const int n = terms.size(), bandwidth = terms.bandwidth();
   const bool exact = mode == Mode::newton, cubic = terms.context().basis->order() == 4;
   terms.set_coefficients(coefficients, Depth::coefficients);
+  const int n = terms.size(), bandwidth = terms.bandwidth();
   gradient.assign(n, 0.0);
   reset_band(halves_, n, 2 * bandwidth + 1);
   const double value =

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <sstream>
+#include <utility>
 
 #include "core/failure.h"
 
@@ -12,6 +13,8 @@ namespace {
 constexpr int kPointsPerBlock = 500, kMostBlocks = 16;
 // The equations must hold on at least this share of the record.
 constexpr double kLeastCovered = 0.1;
+// Of the record. The error of a spline can take a vanishing delay so far below zero.
+constexpr double kNegligibleDelay = 1e-4;
 
 }  // namespace
 
@@ -67,7 +70,7 @@ std::string SplineTerms::place(int unit, const BSplineBasis& basis,
                                const Probes& probes) {
   context_.basis = &basis;
   context_.values = values.data();
-  context_.delays.compute(*context_.plan, values.data());
+  context_.delays.compute(*context_.plan, context_.plan->problem.units[unit], values);
   if (std::string problem = check_delays(); !problem.empty()) return problem;
   try {
     lay_out_points(context_.plan->problem.units[unit], probes);
@@ -135,19 +138,9 @@ void SplineTerms::place_streams(const Executor& executor) {
                           part_begin(n, part + 1, n_parts));
     }
   });
-  int reach = 0;
-  for (const Stream& stream : streams_) {
-    const std::vector<PointSet::Slot>& slots = stream.points.slots;
-    for (std::size_t s = 1; s < slots.size(); ++s) {
-      for (int point = 0; point < stream.points.size(); ++point) {
-        reach = std::max(reach, slots[0].first[point] - slots[s].first[point]);
-      }
-    }
-  }
-  bandwidth_ = (reach + basis.order()) * context_.n_states - 1;
+  is_anchored_ = false;
+  measure_band();
   if (context_.integrals.empty()) return;
-
-  bandwidth_ = size() - 1;
   const PointSet& nodes = streams_[first_stream(Role::integrand)].points;
   for (IntegralTable& table : context_.integrals) table.attach(nodes, rule_);
   for (Stream& stream : streams_) {
@@ -159,16 +152,46 @@ void SplineTerms::place_streams(const Executor& executor) {
       if (variable.kind != Variable::Kind::state || variable.index < context_.n_states) continue;
       for (int point = length(positions); point < stream.points.size(); ++point) {
         positions.push_back(context_.integrals[0].locate(
-            stream.points.time_at(point, variable.delay, context_.delays)));
+            stream.points.time_at(point, *stream.group, input.slot, context_.delays)));
       }
     }
+  }
+}
+
+void SplineTerms::measure_band() {
+  int reach = 0;
+  for (const Stream& stream : streams_) {
+    const std::vector<PointSet::Slot>& slots = stream.points.slots;
+    for (std::size_t s = 1; s < slots.size(); ++s) {
+      for (int point = 0; point < stream.points.size(); ++point) {
+        reach = std::max(reach, slots[0].first[point] - slots[s].first[point]);
+      }
+    }
+  }
+  bandwidth_ = (reach + context_.basis->order()) * context_.n_states - 1;
+  if (!context_.integrals.empty()) bandwidth_ = size() - 1;
+}
+
+void SplineTerms::anchor(int index) {
+  Stream& stream = streams_[index];
+  const double least = -kNegligibleDelay * (context_.basis->edges().back() - context_.basis->edges().front());
+  for (const TermGroup::Anchor& anchor : stream.group->anchors) {
+    std::vector<double> lengths(stream.points.size());
+    sweep(index, kWhole, false, [&](TermCursor& cursor, int point) {
+      const double length = cursor.output(anchor.output);
+      is_astray_ = is_astray_ || !(length >= least && std::isfinite(length));
+      lengths[point] = length > 0.0 && std::isfinite(length) ? length : 0.0;
+    });
+    stream.points.slots[anchor.slot].anchors = std::move(lengths);
+    stream.points.place_slot(*stream.group, anchor.slot, *context_.basis, context_.delays, 0,
+                             stream.points.size());
   }
 }
 
 void SplineTerms::cut_blocks() {
   const BSplineBasis& basis = *context_.basis;
   const int least_intervals = bandwidth_ / context_.n_states + basis.order();
-  const int n =
+  const int n = !context_.plan->problem.system.varying_delays.empty() ? 0 :
       std::min({kMostBlocks, n_points_ / kPointsPerBlock, basis.n_intervals() / least_intervals}) /
       4 * 4;
   block_edges_.clear();
@@ -202,10 +225,14 @@ void SplineTerms::for_each_block(const Executor& executor,
 void SplineTerms::set_coefficients(const std::vector<double>& coefficients, Depth depth) {
   context_.coefficients = coefficients.data();
   const bool full = depth == Depth::everything;
+  const bool moves = !context_.plan->problem.system.varying_delays.empty() &&
+                     (!std::exchange(is_anchored_, true) || context_.plan->has_state_delay);
+  if (moves) is_astray_ = false;
   for (int i = 0; i < length(context_.integrals); ++i) {
     IntegralTable& table = context_.integrals[i];
     const int index = first_stream(Role::integrand) + i;
     const Term& term = streams_[index].group->terms[0];
+    if (moves) anchor(index);
     table.reset(full ? context_.n_free : 0, depth == Depth::values ? 0 : size());
     sweep(index, kWhole, full, [&](TermCursor& cursor, int node) {
       double* row = table.row(node);
@@ -220,6 +247,11 @@ void SplineTerms::set_coefficients(const std::vector<double>& coefficients, Dept
     });
     table.accumulate();
   }
+  if (!moves) return;
+  for (int i = 0; i < length(streams_); ++i) {
+    if (i < first_stream(Role::integrand) || i >= end_stream(Role::integrand)) anchor(i);
+  }
+  measure_band();
 }
 
 void SplineTerms::read(Role role, Readings& readings) {

@@ -12,7 +12,7 @@
 namespace lagfit {
 
 constexpr const char* kUndefinedAlongData =
-    "The equations, or their derivatives, are not finite along the smoothed data.";
+    "The equations, or their derivatives, are not finite along the smoothed data, or a delay turns negative there.";
 
 // Laying the terms out and differentiating them in theta costs about this many plain passes.
 constexpr double kPassesPerFit = 6.0;
@@ -57,6 +57,9 @@ class SplineTerms {
   SplineContext& context() { return context_; }
   const GaussRule& rule() const { return rule_; }
   int size() const { return context_.basis->size() * context_.n_states; }
+  // Whether a delay that varies is negative somewhere, or has no value. This and the bandwidth are
+  // of the last coefficients.
+  bool is_astray() const { return is_astray_; }
   int bandwidth() const { return bandwidth_; }
   // Of one pass over the terms, in the units of Executor::charge(); with `hessian`, also of
   // assembling and factorising that.
@@ -89,6 +92,8 @@ class SplineTerms {
   std::string check_delays() const;
   void lay_out_points(const Unit& unit, const Probes& probes);
   void place_streams(const Executor& executor);
+  void measure_band();
+  void anchor(int index);  // of a stream
   void cut_blocks();
   std::pair<int, int> range(const PointSet& points, int block) const;
 
@@ -99,6 +104,7 @@ class SplineTerms {
   std::vector<std::vector<TermCursor>> cursors_;  // per block and stream
   std::vector<double> block_edges_;
   int bandwidth_ = 0, n_points_ = 0;
+  bool is_anchored_ = false, is_astray_ = false;
 };
 
 }  // namespace lagfit

@@ -11,7 +11,7 @@ constexpr double kLeastHistory = 1e-300;
 }  // namespace
 
 double TermCursor::time_at(int slot, int point) const {
-  return stream_->points.time_at(point, stream_->group->delays[slot], context_->delays);
+  return stream_->points.time_at(point, *stream_->group, slot, context_->delays);
 }
 
 void TermCursor::start(const SplineContext& context, const Stream& stream, bool full) {
@@ -40,7 +40,7 @@ void TermCursor::load(int first, int count) {
     const Variable& variable = variable_of(input);
     double* lanes = active_->variable(input.index);
     const bool plain = variable.kind == Variable::Kind::state &&
-                       variable.index < context_->n_states &&
+                       variable.index < context_->n_states && !system().varies(variable.delay) &&
                        !reads_history(variable.index, stream_->points.slots[input.slot], first);
     for (int lane = 0; lane < count; ++lane) {
       lanes[lane] = plain ? spline(variable.index, input.slot, first + lane, false)
@@ -53,6 +53,9 @@ void TermCursor::load(int first, int count) {
 double TermCursor::read(const TermGroup::Input& input, int point) const {
   const Variable& variable = variable_of(input);
   const double time = time_at(input.slot, point);
+  if (variable.derivative == 1) return slope_in_time(input, point);
+  if (variable.derivative == 2) return bend_in_time(input, point);
+  if (variable.kind == Variable::Kind::anchor) return stream_->points.slots[input.slot].anchors[point];
   if (variable.kind == Variable::Kind::time) return time;
   if (variable.kind == Variable::Kind::inflow) return context_->inflows[variable.index].at(time);
   if (variable.kind == Variable::Kind::input) {
@@ -76,11 +79,11 @@ double TermCursor::read(const TermGroup::Input& input, int point) const {
   return context_->plan->log_scale[state] ? std::log(std::max(past, kLeastHistory)) : past;
 }
 
-double TermCursor::slope_in_time(const TermGroup::Input& input) const {
+double TermCursor::slope_in_time(const TermGroup::Input& input, int point) const {
   const Variable& variable = variable_of(input);
-  const double time = time_at(input.slot, point_);
+  const double time = time_at(input.slot, point);
   if (variable.kind == Variable::Kind::time) return 1.0;
-  if (variable.kind == Variable::Kind::inflow) return 0.0;
+  if (variable.kind == Variable::Kind::inflow || variable.kind == Variable::Kind::anchor) return 0.0;
   if (variable.kind == Variable::Kind::input) {
     return system()
         .layout.parameters[variable.index]
@@ -91,16 +94,29 @@ double TermCursor::slope_in_time(const TermGroup::Input& input) const {
   if (state >= context_->n_states) {
     double slope = 0.0;
     context_->integrals[state - context_->n_states].integrand(
-        stream_->positions[input.slot][point_], IntegralTable::kValue, 1, &slope);
+        stream_->positions[input.slot][point], IntegralTable::kValue, 1, &slope);
     return slope;
   }
-  if (!reads_history(state, stream_->points.slots[input.slot], point_)) {
-    return spline(state, input.slot, point_, true);
+  if (!reads_history(state, stream_->points.slots[input.slot], point)) {
+    return spline(state, input.slot, point, true);
   }
   const SignalStencil past = system().layout.history[state].at(time, context_->values);
   const double slope = past.slope(context_->values);
   if (!context_->plan->log_scale[state]) return slope;
   return slope / std::max(past.value(context_->values), kLeastHistory);
+}
+
+// That of an input or a history is left out. It would be needed only for the second derivatives of a
+// delay that depends on a state, and is zero if they are joined by lines.
+double TermCursor::bend_in_time(const TermGroup::Input& input, int point) const {
+  const Variable& variable = variable_of(input);
+  const PointSet::Slot& slot = stream_->points.slots[input.slot];
+  if (variable.kind != Variable::Kind::state || reads_history(variable.index, slot, point)) return 0.0;
+  const std::ptrdiff_t n = context_->n_states, order = order_;
+  const double* c = context_->coefficients + slot.first[point] * n + variable.index;
+  double sum = 0.0;
+  for (std::ptrdiff_t j = 0; j < order; ++j) sum += slot.bends[order * point + j] * c[j * n];
+  return sum;
 }
 
 // What a term reads changes with theta because the time of reading moves (with a delay, or with
@@ -120,7 +136,7 @@ void TermCursor::vary_variables() {
   for (int i = 0; i < length(group.variables); ++i) {
     const TermGroup::Input& input = group.variables[i];
     const Variable& variable = variable_of(input);
-    const bool is_input = variable.kind == Variable::Kind::input;
+    const bool is_input = variable.kind == Variable::Kind::input && variable.derivative == 0;
     const bool is_integral =
         variable.kind == Variable::Kind::state && variable.index >= context_->n_states;
     variable_moves_[i] = static_cast<char>(is_input || is_integral || slot_moves_[input.slot] != 0);
@@ -138,8 +154,9 @@ void TermCursor::vary_variables() {
         if (k != kAbsent) variation[k] = at.weight[node];
       }
     }
-    if (slot_moves_[input.slot] != 0) {
-      add_scaled(n, slope_in_time(input), shifts_[input.slot], variation);
+    if (slot_moves_[input.slot] != 0 && variable.derivative < 2) {
+      const double slope = variable.derivative == 0 ? slope_in_time(input, point_) : bend_in_time(input, point_);
+      add_scaled(n, slope, shifts_[input.slot], variation);
     }
   }
 }

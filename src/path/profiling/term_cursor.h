@@ -74,7 +74,8 @@ class TermCursor {
     const PointSet::Slot& slot = stream_->points.slots[at.slot];
     const double* value = &slot.values[static_cast<std::size_t>(2 * order_) * point_];
     return {slot.first[point_] * context_->n_states + at.state, context_->n_states,
-            reads_history(at.state, slot, point_) ? 0 : order_, value, value + order_};
+            reads_history(at.state, slot, point_) ? 0 : order_, at.is_rate ? value + order_ : value,
+            at.is_rate ? &slot.bends[static_cast<std::size_t>(order_) * point_] : value + order_};
   }
 
   const IntegralTable::Position& position(const Site& site) const {
@@ -105,7 +106,9 @@ class TermCursor {
     return sum;
   }
   bool reads_history(int state, const PointSet::Slot& slot, int point) const {
-    return point < slot.n_before && system().layout.has_history[state];
+    const bool is_before = slot.anchors.empty() ? point < slot.n_before
+        : stream_->points.times[point] - slot.anchors[point] < context_->basis->edges().front();
+    return is_before && system().layout.has_history[state];
   }
   const System& system() const { return context_->plan->problem.system; }
   const Variable& variable_of(const TermGroup::Input& input) const {
@@ -116,7 +119,8 @@ class TermCursor {
   void start(const SplineContext& context, const Stream& stream, bool full);
   void load(int first, int count);
   double read(const TermGroup::Input& input, int point) const;
-  double slope_in_time(const TermGroup::Input& input) const;
+  double slope_in_time(const TermGroup::Input& input, int point) const;
+  double bend_in_time(const TermGroup::Input& input, int point) const;
   void vary_variables();
   SiteRow integral_row(const Site& site, int index);
 

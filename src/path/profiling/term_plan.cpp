@@ -2,9 +2,12 @@
 
 #include <algorithm>
 #include <map>
+#include <tuple>
 #include <utility>
 
+#include "core/failure.h"
 #include "expr/derivative.h"
+#include "expr/expression.h"
 
 namespace lagfit {
 namespace {
@@ -21,15 +24,25 @@ class GroupCompiler {
  public:
   explicit GroupCompiler(const TermPlan& plan)
       : graph(plan.problem.system.graph), plan_(plan), system_(plan.problem.system) {
-    std::unordered_map<NodeId, NodeId> exponentials;
-    for (int i = 0; i < system_.n_variables(); ++i) {
-      if (is_spline(i) && plan.log_scale[plan_.variables[i].index]) {
-        exponentials[graph.variable(i)] = graph.make(Op::exp, graph.variable(i));
+    std::unordered_map<NodeId, NodeId> images;
+    const auto add_images = [&](int delay) {
+      for (int i = 0; i < system_.n_variables(); ++i) {
+        const int own = plan.variables[i].delay;
+        if ((system_.varies(own) ? own : kNoDelay) != delay) continue;
+        const NodeId value = delay == kNoDelay ? graph.variable(i) : expand(i);
+        const bool is_logged = is_spline(i) && plan.log_scale[plan_.variables[i].index];
+        images[graph.variable(i)] = is_logged ? graph.make(Op::exp, value) : value;
       }
+    };
+    add_images(kNoDelay);
+    for (int delay : system_.varying_delays) {
+      lengths_[delay] = graph.substitute({system_.delays[delay]}, images)[0];
+      add_images(delay);
     }
-    rates = graph.substitute(system_.rates, exponentials);
-    outputs = graph.substitute(system_.outputs, exponentials);
+    rates = graph.substitute(system_.rates, images);
+    outputs = graph.substitute(system_.outputs, images);
     for (int i = system_.n_variables(); i < length(plan.variables); ++i) {
+      if (plan.variables[i].kind != Variable::Kind::inflow) continue;
       NodeId& rate = rates[plan.variables[i].index];
       rate = graph.make(Op::add, rate, graph.variable(i));
     }
@@ -58,6 +71,12 @@ class GroupCompiler {
       roots_.push_back(expressions[i]);
       add_sites(group, group.terms.back());
     }
+    for (const auto& [delay, node] : lengths_) {
+      const auto slot = std::find(group.delays.begin(), group.delays.end(), delay);
+      if (slot == group.delays.end()) continue;
+      group.anchors.push_back({static_cast<int>(slot - group.delays.begin()), length(roots_)});
+      roots_.push_back(node);
+    }
     group.inner = Program(graph, roots_, length(plan_.variables));
     for (Term& term : group.terms) add_partials(term);
     group.full = Program(graph, roots_, length(plan_.variables));
@@ -68,6 +87,22 @@ class GroupCompiler {
   std::vector<NodeId> rates, outputs;
 
  private:
+  Expression find(const Variable& wanted) {
+    const auto is_it = [&](const Variable& v) {
+      return std::tie(v.kind, v.index, v.delay, v.derivative) ==
+             std::tie(wanted.kind, wanted.index, wanted.delay, wanted.derivative);
+    };
+    const auto found = std::find_if(plan_.variables.begin(), plan_.variables.end(), is_it);
+    return {&graph, graph.variable(static_cast<int>(found - plan_.variables.begin()))};
+  }
+
+  NodeId expand(int variable) {
+    const Variable& v = plan_.variables[variable];
+    const Expression gap = find({Variable::Kind::anchor, 0, v.delay}) - Expression{&graph, lengths_[v.delay]};
+    const Expression slope = find({v.kind, v.index, v.delay, 1}), bend = find({v.kind, v.index, v.delay, 2});
+    return (find(v) + gap * (slope + 0.5 * gap * bend)).id;
+  }
+
   int add_root(NodeId node) {
     if (node == Graph::kZero) return kAbsent;
     roots_.push_back(node);
@@ -88,13 +123,14 @@ class GroupCompiler {
     std::vector<int> read;
     if (term.is_equation) read.push_back(term.index);  // the undelayed states lead the variables
     for (int i : graph.leaves({expression}, Op::variable)) {
-      if (plan_.variables[i].kind == Variable::Kind::state) place(read, i);
+      const Variable& v = plan_.variables[i];
+      if (v.kind == Variable::Kind::state && v.derivative < 2) place(read, i);
     }
     std::stable_partition(read.begin(), read.end(), [&](int i) { return is_spline(i); });
     for (int i : read) {
       const Variable& v = plan_.variables[i];
       const NodeId slope = differentiate(graph, {expression}, graph.variable(i))[0];
-      term.sites.push_back({v.index, place(group.delays, v.delay), add_root(slope)});
+      term.sites.push_back({v.index, place(group.delays, v.delay), add_root(slope), v.derivative == 1});
       term.has_integral = term.has_integral || !is_spline(i);
     }
     const int n = length(read);
@@ -128,6 +164,7 @@ class GroupCompiler {
   const System& system_;
   std::vector<NodeId> roots_;
   std::vector<int> variables_;
+  std::map<int, NodeId> lengths_;  // of the delays that vary
 };
 
 std::vector<Variable> list_variables(const Problem& problem) {
@@ -142,6 +179,11 @@ std::vector<Variable> list_variables(const Problem& problem) {
     }
   }
   for (int state : infused) variables.push_back({Variable::Kind::inflow, state, kNoDelay});
+  for (int delay : problem.system.varying_delays) variables.push_back({Variable::Kind::anchor, 0, delay});
+  for (const Variable& v : problem.system.variables) {
+    if (!problem.system.varies(v.delay)) continue;
+    for (int derivative : {1, 2}) variables.push_back({v.kind, v.index, v.delay, derivative});
+  }
   return variables;
 }
 
@@ -159,6 +201,14 @@ Program with_gradients(Graph& graph, const std::vector<NodeId>& formulas,
 
 }  // namespace
 
+bool TermPlan::suits(const System& system) {
+  const auto is_moving_integral = [&](const Variable& v) {
+    return v.kind == Variable::Kind::state && v.index >= system.n_declared && system.varies(v.delay);
+  };
+  return system.resets.empty() &&
+         std::none_of(system.variables.begin(), system.variables.end(), is_moving_integral);
+}
+
 TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool constant_history)
     : problem(problem),
       log_scale(std::move(log_scale)),
@@ -166,6 +216,9 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
       free_index(problem.units[0].known->size(), kAbsent),
       switches(problem.system, problem.space.free_values()) {
   const System& system = problem.system;
+  if (!suits(system)) {
+    throw Failure("method", "Splines cannot jump at a reset(), or read an integral() at a delay that varies. Use `method = \"trajectory\"`, which takes an unknown history to be constant.");
+  }
   for (int k = 0; k < problem.space.n_free(); ++k) free_index[problem.space.free[k].value] = k;
   GroupCompiler compiler(*this);
   Graph& graph = compiler.graph;
@@ -200,7 +253,11 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
     integrands.push_back(compiler.compile({state}, {compiler.rates[state]}, false));
     integrands.back().terms[0].is_integrand = true;
   }
-  delays = with_gradients(graph, system.delays, problem.space);
+  delays = with_gradients(graph, system.constant_delays(), problem.space);
+  if (!system.varying_delays.empty()) all_delays = Program(graph, system.delays, system.n_variables());
+  for (int i : graph.leaves(system.delays, Op::variable)) {
+    has_state_delay = has_state_delay || variables[i].kind == Variable::Kind::state;
+  }
   initial = with_gradients(graph, system.initial, problem.space);
 }
 

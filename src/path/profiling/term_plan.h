@@ -20,6 +20,7 @@ struct Site {
   int state;
   int slot;   // index into TermGroup::delays
   int slope;  // the output that holds the term's derivative in it, or kAbsent
+  bool is_rate = false;  // it reads the spline's slope in time
 };
 
 // A derivative needed only when theta moves: of a term (`target` 0) or of its slope at a site
@@ -54,10 +55,22 @@ struct TermGroup {
   std::vector<int> delays;       // kNoDelay first
   std::vector<Input> variables;  // all that the terms read
   std::vector<int> open_delays;  // those that reach into an unknown history
+  struct Anchor {
+    int slot;
+    int output;  // the length of the delay
+  };
+  std::vector<Anchor> anchors;  // one for each delay that varies, in their order
   Program inner, full;           // without and with the partials; outputs are numbered alike
 };
 
+// A delay d that varies moves the place at which a spline is read, with theta and perhaps with the
+// coefficients. So each point is anchored at the length a that d has there now, and x(t - d) is
+// written as x(t - a) + x'(t - a) (a - d) + x''(t - a) (a - d)^2 / 2. At a = d that has the same
+// first and second derivatives, and reads the splines at places that stand still.
 struct TermPlan {
+  // Whether splines can represent the system's lags and resets.
+  static bool suits(const System& system);
+
   // `log_scale` says which states' splines are for the logarithm. With `constant_history`, a state
   // with no history given has been constant, as in trajectory matching; otherwise its history is
   // unknown and an equation holds only from when it no longer reaches into it.
@@ -68,7 +81,8 @@ struct TermPlan {
 
   const Problem& problem;
   std::vector<bool> log_scale;
-  // The system's, with a marked integral as one at the delay kToMark, and then any inflows.
+  // The system's, with a marked integral as one at the delay kToMark, and then any inflows,
+  // anchors and derivatives.
   std::vector<Variable> variables;
   std::vector<int> free_index;  // per model value: which free value it is, or kAbsent
   std::vector<TermGroup> equations;
@@ -77,6 +91,8 @@ struct TermPlan {
   std::vector<TermGroup> integrands;  // one per integral
   // Each delay or initial value, and then the local derivatives of each in turn.
   Program delays, initial;
+  Program all_delays;  // their lengths from the system's variables, if any varies
+  bool has_state_delay = false;  // that depends on a state or an integral
   std::vector<int> closed_delays;    // those that reach into a known history
   std::vector<int> feedback_delays;  // all at which the equations read a state
   TimeSwitches switches;

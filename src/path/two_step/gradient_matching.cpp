@@ -146,7 +146,7 @@ std::optional<double> GradientMatching::evaluate(const std::vector<double>& thet
       add_up(criterion, unit, sums);
       const int n = length(sums.gradient);
       const bool finite = std::isfinite(sums.value + dot(n * n, sums.matrix[0], sums.matrix[0]));
-      return finite ? problem : kUndefinedAlongData;
+      return finite && !criterion.terms.is_astray() ? problem : kUndefinedAlongData;
     });
   });
   double value = 0.0;
