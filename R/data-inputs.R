@@ -32,7 +32,8 @@ warn_column <- function(name, time) {
 
 # A time spline holds its last value for ever, so one on another clock would pass for a constant.
 warn_far_splines <- function(values, span) {
-  for (i in which(vapply(values, inherits, NA, "time_spline"))) {
+  for (i in which(lengths(values) > 1L)) {
+    if (!inherits(values[[i]], "time_spline")) next
     own <- range(values[[i]]$times)
     if (diff(own) > 0 && is_far(own, span)) {
       warn_lagfit("clock", sprintf(

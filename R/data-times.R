@@ -167,7 +167,8 @@ align_nodes <- function(distribution, clock) {
 
 # An argument of de_solve(), checked and on the clock of its `times`.
 solve_values <- function(values, argument, known, times) {
-  align_values(check_values(values, argument, known), clock_of(times))
+  checked <- check_values(values, argument, known)
+  if (is.list(values) || is.object(values)) align_values(checked, clock_of(times)) else checked
 }
 
 # Values among the arguments of a fit, on its clock. The fit has already warned of any mix.

@@ -1,5 +1,7 @@
 # The states whose initial value or history is a formula of the model.
 
+has_start_formulas <- function(model) any(model$table$op %in% c("initial", "history"))
+
 # `kind` is "initial" or "history".
 formula_states <- function(model, kind) {
   model$states[model$table$value[model$table$op == kind] + 1]

@@ -6,7 +6,7 @@ solve_with_desolve <- function(model, times, params, history, events, solver) {
   is_input <- vapply(params, inherits, NA, "time_spline")
   constants <- with_native_names(params[!is_input & names(params) %in% model$parameters])
   start <- times[[1L]]
-  if (any(model_uses(model, c("initial", "history")))) {
+  if (has_start_formulas(model)) {
     func <- write_desolve(model, list(), start, params[is_input])$func
     params[model$states] <- attr(func, "initial")(with_native_names(params[!is_input]))[
       seq_along(model$states)

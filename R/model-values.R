@@ -77,15 +77,22 @@ check_values <- function(values, argument, known) {
   if (!is_value_collection(values) || is.null(given) || !all(nzchar(given))) {
     abort_argument(argument, "a list or numeric vector with a name for every value", values)
   }
-  same <- match(as_utf8(model_names(enc2native(given))), as_utf8(known))
-  given[!is.na(same)] <- known[same[!is.na(same)]]
-  check_value_names(given, argument, known)
-  values <- stats::setNames(as.list(values), given)
+  if (!all(given %in% known)) {
+    same <- match(as_utf8(model_names(enc2native(given))), as_utf8(known))
+    given[!is.na(same)] <- known[same[!is.na(same)]]
+    check_value_names(given, argument, known)
+  }
+  if (anyDuplicated(given) > 0L) check_value_names(given, argument, known)
+  is_plain <- is.numeric(values) && !is.object(values) && all(is.finite(values))
+  values <- `names<-`(as.list(values), known[match(given, known)])
+  if (is_plain) {
+    return(values)
+  }
   curves <- c("time_spline", if (argument != "history") c("spline_density", "point_masses"))
-  for (name in given) {
-    if (!is_value(values[[name]], curves)) {
+  for (i in seq_along(values)) {
+    if (!is_value(values[[i]], curves)) {
       expected <- enumerate(c("one finite number", sprintf("a %s()", curves)), last = "or")
-      abort_argument(sprintf("%s$%s", argument, name), expected, values[[name]])
+      abort_argument(sprintf("%s$%s", argument, given[[i]]), expected, values[[i]])
     }
   }
   values
@@ -123,9 +130,11 @@ check_value_names <- function(given, argument, known) {
 # `is_density` marks the parameters that are kernels, whose `times` are their nodes. `derived` has
 # the places that the engine fills in: initial values from formulas, and last the start time.
 bind_values <- function(model, values, history = list()) {
+  model <- unclass(model)
   check_kernels(model, values)
   states <- model$states
-  derived <- derived_states(model, names(values))
+  has_formulas <- has_start_formulas(model)
+  derived <- if (has_formulas) derived_states(model, names(values))
   values[derived] <- 0
   has_history <- states %in% names(history)
   signals <- c(values[c(model$parameters, states)], history[states[has_history]])
@@ -133,7 +142,7 @@ bind_values <- function(model, values, history = list()) {
   n_own <- length(model$parameters) + length(states)
   times <- rep(list(double()), length(signals))
   degree <- integer(length(signals))
-  is_curve <- vapply(signals, is.list, NA, USE.NAMES = FALSE)
+  is_curve <- lengths(signals, use.names = FALSE) > 1L
   for (i in which(is_curve)) {
     if (labels[[i]] %in% states) {
       abort_lagfit("value", sprintf("The initial value of `%s` must be a number.", labels[[i]]),
@@ -157,7 +166,7 @@ bind_values <- function(model, values, history = list()) {
     is_density = model$parameters %in% model$kernels,
     owner = rep(replace(labels, -seq_len(n_own), NA), size)
   )
-  if (any(model_uses(model, c("initial", "history")))) {
+  if (has_formulas) {
     layout$derived <- c(which(layout$owner %in% derived), length(flat) + 1L)
     layout$values <- c(flat, t = 0)
     layout$owner[layout$derived] <- NA

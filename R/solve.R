@@ -106,38 +106,42 @@ new_table <- function(columns, class = NULL) {
 
 # The arguments of de_solve(), checked. `continued` names the states that start from their history.
 check_solve <- function(model, times, params, history, events, solver) {
-  absent <- c(model = missing(model), times = missing(times))
-  if (any(absent)) {
-    abort_lagfit("argument", sprintf("Give %s.", quote_names(names(absent)[absent])))
+  if (missing(model) || missing(times)) {
+    abort_lagfit("argument", sprintf("Give %s.", quote_names(
+      c("model", "times")[c(missing(model), missing(times))]
+    )))
   }
-  check_stored(model, "model", "de_model")
+  # Without its class, `$` looks for no methods.
+  parts <- unclass(check_stored(model, "model", "de_model"))
   days <- check_solve_times(times)
-  known <- c(model$parameters, model$states)
+  known <- c(parts$parameters, parts$states)
   params <- solve_values(if (!missing(params)) params, "params", known, times)
-  history <- solve_values(history, "history", model$states, times)
-  check_kernels(model, params)
-  refuse_formula_states(model, names(params), "params")
-  refuse_formula_states(model, names(history), "history", "history")
-  known <- setdiff(known, derived_states(model, names(params)))
+  history <- solve_values(history, "history", parts$states, times)
+  check_kernels(parts, params)
+  if (has_start_formulas(parts)) {
+    refuse_formula_states(parts, names(params), "params")
+    refuse_formula_states(parts, names(history), "history", "history")
+    known <- setdiff(known, derived_states(parts, names(params)))
+  }
   warn_far_splines(c(params, history), days[c(1L, length(days))])
-  continued <- intersect(names(history), setdiff(known, names(params)))
+  absent <- known[!known %in% names(params)]
+  continued <- rlang::names2(history)[names(history) %in% absent]
   for (state in continued) {
     past <- history[[state]]
     params[[state]] <- if (is.list(past)) stats::predict(past, days[[1L]]) else past
   }
-  if (length(params) < length(known)) {
-    absent <- setdiff(known, names(params))
-    abort_lagfit(
-      "value", sprintf("`params` has no value for %s.", quote_names(absent)),
-      if (any(absent %in% model$states)) "Give a state's initial value under the state's name."
-    )
-  }
+  if (length(params) < length(known)) abort_absent(setdiff(absent, continued), parts$states)
   list(
     model = model, times = days, shown_times = if (is.object(times)) shown_times(times) else days,
     params = params, history = history, continued = continued,
     events = check_events(events, model, times),
-    solver = warn_named_tolerances(check_solver(solver), model$states)
+    solver = warn_named_tolerances(check_solver(solver), parts$states)
   )
+}
+
+abort_absent <- function(absent, states) {
+  abort_lagfit("value", sprintf("`params` has no value for %s.", quote_names(absent)),
+               if (any(absent %in% states)) "Give a state's initial value under the state's name.")
 }
 
 check_solve_times <- function(times) {

@@ -3,7 +3,7 @@
 
 source("bench/common.R")
 
-scripts <- c("fits", "collocinfer", "units", "mixed", "process", "large", "stiffness",
+scripts <- c("fits", "collocinfer", "units", "mixed", "process", "large", "stiffness", "stiff",
              "spline-solver", "aggregate", "scaling", "evaluator", "linalg", "interrupt")
 chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else scripts
 dir.create("build/bench", showWarnings = FALSE, recursive = TRUE)

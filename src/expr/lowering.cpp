@@ -252,7 +252,10 @@ class Lowering {
     }
     const Node node = system_.graph[expression];
     DistributedLag lag{read_kernel(row.args[1], depth), node.index, false, {}};
-    if (node.op != Op::variable || node.index >= first_accumulator_) {
+    // Only an accumulator carries the sensitivity to the time of a jump.
+    const auto resets_it = [&](const ModelRow& other) { return other.op == "reset" && other.value == node.index; };
+    if (node.op != Op::variable || node.index >= first_accumulator_ ||
+        std::any_of(model_.rows.begin(), model_.rows.end(), resets_it)) {
       lag.state = first_accumulator_ + static_cast<int>(accumulated_.size());
       lag.accumulates = true;
       accumulated_.push_back(expression);

@@ -8,6 +8,7 @@
 
 #include "core/vectors.h"
 #include "exports.h"
+#include "glue/last_plan.h"
 
 namespace lagfit {
 namespace {
@@ -83,17 +84,16 @@ Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
                         const Rcpp::List& request, const Rcpp::List& solver) {
   using namespace lagfit;
   return guarded([&] {
-    const System system = read_system(model, layout, field<int>(request, "kernel_points"));
-    std::vector<int> outputs(system.outputs.size());
-    std::iota(outputs.begin(), outputs.end(), 0);
-    const SolvePlan plan(system, outputs, read_indices(request, "free", system.layout.n_values));
+    const auto compiled = compile_model(model, layout, request);
+    const System& system = compiled->system;
+    const SolvePlan& plan = compiled->plan;
     SolveRequest problem;
     problem.times = field<std::vector<double>>(request, "times");
     require_intact(!problem.times.empty(), "times");
     problem.t0 = problem.times.front();
     problem.events = read_events(field<Rcpp::List>(request, "events"), system.n_declared);
     const std::size_t n_times = problem.times.size();
-    const std::size_t n_outputs = outputs.size();
+    const std::size_t n_outputs = plan.outputs.size();
     const std::size_t n_free = plan.free.size();
     if (static_cast<double>(n_times) * n_outputs * (n_free + 1) > 2.5e8) {
       throw Failure("limit", "The result would have more than 250 million numbers. Ask for fewer.");
@@ -122,7 +122,7 @@ Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
                                     static_cast<double>(solution.stiff_steps),
                                     static_cast<double>(solution.rejected_steps)};
     return Rcpp::List::create(Rcpp::_["values"] = columns, Rcpp::_["sensitivities"] = sensitivities,
-                              Rcpp::_["steps"] = steps, Rcpp::_["spacing"] = solution.spacing,
+                              Rcpp::_["steps"] = steps, Rcpp::_["work"] = solution.work, Rcpp::_["spacing"] = solution.spacing,
                               Rcpp::_["doubt"] = solution.doubt.kind,
                               Rcpp::_["message"] = Rcpp::String(solution.doubt.message, CE_UTF8));
   });

@@ -58,6 +58,7 @@ Formulas::Formulas(Graph& graph, const System& system, const std::vector<NodeId>
       width(round_to_even(n_free)),
       first_term(roots.size() + 1, 0),
       direct(roots.size() * width, n_roots) {
+  plain.n_registers = full.n_registers = system.n_variables();
   if (roots.empty()) return;
   // Until the program exists, a derivative is known by its place among these.
   std::vector<NodeId> all = roots;

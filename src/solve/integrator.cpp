@@ -199,6 +199,7 @@ void Integrator::restart() {
     width_ = first_width();
   }
   if (stepper_ == &stiff_ && cluster.order <= 1) stiff_.reset();
+  stiff_.begin_stretch(schedule_.next());
   ++forced_steps_;
 }
 
@@ -306,7 +307,7 @@ bool Integrator::meets_switch(const Step& step, const Attempt& attempt) {
 
 void Integrator::commit(const Step& step, double time) {
   const bool is_stiff = stepper_ == &stiff_;
-  if (memory_ > 0.0 || is_stiff || recorder_.is_due(time)) {
+  if (memory_ > 0.0 || (is_stiff && stiff_.reads_history()) || recorder_.is_due(time)) {
     forget();
     stepper_->dense(step, f1_.data(), dynamics_.history().push(time_, step.width));
     recorder_.record_through(time);
@@ -361,7 +362,8 @@ void Integrator::cross_switch(const Step& step, double time) {
 
 void Integrator::choose_method(double work, double progress, double stretch) {
   const double rate = std::max(stepper_->fastest_rate(), kStabilityLimit / wave_width_);
-  if (race_.record({work, progress, rate, stretch, max_width_, end_ - time_}, width_)) {
+  const bool is_warming_up = stepper_ == &stiff_ && stiff_.is_warming_up();
+  if (race_.record({work, progress, rate, stretch, max_width_, end_ - time_, is_warming_up}, width_)) {
     use(race_.is_stiff() ? static_cast<Stepper&>(stiff_) : explicit_);
   }
 }

@@ -33,18 +33,18 @@ bool MethodRace::record(const Lap& lap, double& width) {
 // steps that kept pace with the stiff ones would be stable.
 double MethodRace::hint(const Lap& lap) const {
   const double share = lap.rate * progress_ * (1.0 / kStabilityLimit);
-  if (is_stiff_) return share * work_[0] < work_[1] ? 1.0 : 0.0;
+  if (is_stiff_) return !lap.is_warming_up && share * work_[0] < work_[1] ? 1.0 : 0.0;
   return std::min(share * share, 1.0);
 }
 
 bool MethodRace::begin_trial(const Lap& lap, double& width) {
   const int own = is_stiff_ ? 1 : 0;
   doubt_ += hint(lap) * work_[own];
-  const double price = std::max(kTrialLaps * work_[1 - own], kLeastDoubt * work_[own]);
+  const double price = std::max({kTrialLaps * work_[1 - own], kLeastDoubt * work_[own], trial_work_});
   if (doubt_ < patience_[own] * price) return false;
   speed_to_beat_ = kLead * progress_ / work_[own];
   if (lap.left < 3.0 * price * speed_to_beat_) return false;  // too late to gain
-  doubt_ = 0.0;
+  doubt_ = trial_work_ = 0.0;
   trial_laps_ = kTrialLaps;
   width_before_ = width;
   if (is_stiff_) width = std::min(width, speed_to_beat_ * work_[0]);
@@ -53,6 +53,7 @@ bool MethodRace::begin_trial(const Lap& lap, double& width) {
 }
 
 bool MethodRace::judge_trial(const Lap& lap, double& width) {
+  trial_work_ += lap.work;
   if (--trial_laps_ > 0) return false;
   const int own = is_stiff_ ? 1 : 0;
   // The width of an explicit step that has just begun to be unstable still looks good.
@@ -62,6 +63,10 @@ bool MethodRace::judge_trial(const Lap& lap, double& width) {
   if (reach > speed_to_beat_ * work_[own]) {
     progress_ = reach;
     patience_[1 - own] = 1.0;
+    return false;
+  }
+  if (lap.is_warming_up) {
+    trial_laps_ = 1;
     return false;
   }
   patience_[1 - own] *= 2.0;

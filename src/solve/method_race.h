@@ -21,6 +21,7 @@ class MethodRace {
     double stretch;   // the time between the breakpoints on either side
     double longest;   // step that is allowed
     double left;      // the time to the end of the solve
+    bool is_warming_up;  // the method has yet to show its speed
   };
 
   // The works are guesses for one step of each method.
@@ -39,6 +40,7 @@ class MethodRace {
   bool is_stiff_ = false;
   double progress_ = 0.0;  // of a step, lately
   double doubt_ = 0.0;
+  double trial_work_ = 0.0;  // of the last trial
   int trial_laps_ = 0;  // that remain
   double speed_to_beat_ = 0.0;
   double width_before_ = 0.0;

@@ -79,7 +79,15 @@ double Tolerance::square_norm(const double* error, const double* y0, const doubl
   const int width = std::isinf(slack) ? 0 : shape_.width;
   double states = 0.0;
   Pair rows{0.0, 0.0};
-  for (int state = 0; state < n_; ++state) {
+  Pair pairs{0.0, 0.0};
+  int state = 0;
+  for (; width == 0 && state + 1 < n_; state += 2) {
+    const Pair end = load(y1 + state);
+    const Pair ratios = load(error + state) / (load(&atol_[state]) + rtol_ * larger_size(load(y0 + state), end));
+    pairs += ratios * ratios + 0.0 * end;
+  }
+  states = pairs[0] + pairs[1];
+  for (; state < n_; ++state) {
     const double scale = allowed(state, std::max(std::fabs(y0[state]), std::fabs(y1[state])));
     const double ratio = error[state] / scale;
     states += ratio * ratio + 0.0 * y1[state];  // an infinite state must not excuse its error

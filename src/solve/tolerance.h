@@ -44,6 +44,7 @@ class Tolerance {
     return std::fabs(value) < sunken_ratio_ * atol_[state];
   }
 
+  double rtol() const { return rtol_; }
   double slack() const { return slack_; }
   double allowed(int state, double value) const { return atol_[state] + rtol_ * std::fabs(value); }
 

@@ -213,8 +213,7 @@ test_that("an error names the line, or else the statement", {
 
 test_that("code that cannot be read is refused with its cause", {
   expect_unreadable("list(lagderiv(t - 1))", "Neutral")
-  expect_unreadable("list(lagvalue(t - y[1]))", "`t - delay`")
-  expect_unreadable("list(lagvalue(t / 2))", "`t - delay`")
+  expect_unreadable("list(lagvalue(t - 1:2))", "one time")
   expect_unreadable("list(lagvalue(t + 1))", "ahead in time")
   expect_unreadable("list(lagvalue(t - 1, 3))", "no element 3")
   expect_unreadable("list(lagvalue(t - 1, 1, 2))", "unused argument")

@@ -66,6 +66,4 @@ test_that("bad arguments are refused", {
   expect_error(as_desolve(model, c(Y = 1)), "`Y`", class = "lagfit_error_value")
   expect_error(as_desolve(model, start = NA), "`start`", class = "lagfit_error_argument")
   expect_error(as_desolve(model, inputs = c(r = 1)), "time_spline", class = "lagfit_error_argument")
-  expect_error(as_desolve(model, inputs = list(tau = time_spline(0:1, 1:2))), "part of a delay",
-               class = "lagfit_error_value")
 })

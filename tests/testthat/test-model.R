@@ -30,7 +30,7 @@ test_that("a bad equation gets an error that shows it", {
   expect_bad(de_model(d(x) ~ foo(x)), "d(x) ~ foo(x)")
   expect_bad(de_model(d(x) ~ x(t - 1)), "lag(x, delay)")
   expect_bad(de_model(d(x) ~ lag(x)), "needs 2")
-  expect_bad(de_model(d(x) ~ lag(x, x)), "changes with time")
+  expect_bad(de_model(d(x) ~ 1, y ~ lag(x, increment(x))), "increment")
   expect_bad(de_model(d(x) ~ lag(x, -1)), "negative")
   expect_bad(de_model(d(x) ~ lag(x, n = 1)), "argument `n`")
   expect_bad(de_model(d(x) ~ "{a}"), "\"{a}\"")

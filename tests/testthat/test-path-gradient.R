@@ -105,3 +105,16 @@ test_that("the gradient is exact across events, whose echoes move with the delay
     }
   }
 })
+
+test_that("the gradient is exact with a delay that depends on time, an input or a state", {
+  heat <- time_spline(seq(0, 12, 2), c(1, 1.2, 0.9, 1.1, 1.3, 1, 0.9), degree = 3)
+  truth <- c(r = 1.5, a = 0.8, b = 0.2)
+  for (delay in expression(a + b * sin(t), a / heat + b, a + b * x, a + b * lag(x, 0.3 + x / 5))) {
+    model <- de_model(eval(bquote(d(x) ~ r * x * (1 - lag(x, .(delay))))))
+    fixed <- list(heat = heat)["heat" %in% model$parameters]
+    data <- with_noise(de_solve(model, seq(0, 12, 0.3), c(truth, x = 0.3, fixed)), 0.05)
+    for (noise in c("normal", "lognormal")) {
+      expect_outer_gradient(model, data, truth, fixed, noise = noise)
+    }
+  }
+})

@@ -1,6 +1,3 @@
-# A stiff step costs about three explicit ones in a small system.
-step_cost <- function(steps) steps[["accepted"]] + steps[["rejected"]] + 2 * steps[["stiff"]]
-
 test_that("stiffness in small states is seen beside a large one", {
   skip_if_not_installed("deSolve")
   enzyme <- de_model(d(R) ~ 1000 - 0.001 * R - kon * R * A + C, d(A) ~ -kon * R * A + 0.03 * P,
@@ -14,7 +11,7 @@ test_that("stiffness in small states is seen beside a large one", {
   }
 })
 
-test_that("the automatic method takes about the steps of the better one, at every tolerance", {
+test_that("the automatic method takes about the work of the better one, at every tolerance", {
   relaxing <- de_model(d(y) ~ -k * (y - cos(t)) - sin(t))
   oscillator <- de_model(d(x) ~ v, d(v) ~ mu * (1 - x^2) * v - x)
   problems <- list(
@@ -27,8 +24,8 @@ test_that("the automatic method takes about the steps of the better one, at ever
   for (problem in problems) {
     for (rtol in c(1e-4, 1e-7, 1e-11)) {
       cost <- function(method) {
-        step_cost(count_steps(problem[[1L]], c(0, problem[[2L]]), problem[[3L]],
-                              solver = de_solver(method, rtol)))
+        run_solver(check_solve(problem[[1L]], c(0, problem[[2L]]), problem[[3L]], NULL, NULL,
+                               de_solver(method, rtol)))$work
       }
       expect_lt(cost("auto"), 1.3 * cost(problem[[4L]]))
     }
