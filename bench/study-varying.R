@@ -12,8 +12,8 @@ maturing <- list(
   others = list(A = 50, Temp = time_spline(days, weather))
 )
 sprayed <- list(
-  model = de_model(d(N) ~ r * N * (1 - N / K), reset(N, N > threshold) ~ survival * N),
-  truth = c(r = 0.25, K = 1000, threshold = 600, survival = 0.15), times = 0:60, others = list(N = 20)
+  model = de_model(d(N) ~ r * N * (1 - N / K), reset(N, N > threshold) ~ N / 5),
+  truth = c(r = 0.25, K = 1000, threshold = 600), times = 0:60, others = list(N = 20)
 )
 
 study_coverage <- function(name, case, method, replicates = 500L) {
@@ -24,13 +24,11 @@ study_coverage <- function(name, case, method, replicates = 500L) {
     arguments <- list(case$model, replace(exact, 2L, list(values)), fixed = Filter(is.list, case$others),
                       noise = "lognormal", method = method, control = de_control(threads = 1L))
     fit <- quietly(do.call(de_fit, arguments))
-    errors <- (coef(fit) - case$truth[names(coef(fit))])[names(case$truth)]
     limits <- confint(fit, names(case$truth))
-    c((limits[, 1L] <= case$truth & case$truth <= limits[, 2L]) %in% TRUE,
-      fit$converged && all(abs(errors / case$truth)[-2L] < 0.5))
+    c(fit$converged, (limits[, 1L] <= case$truth & case$truth <= limits[, 2L]) %in% TRUE)
   }))
   data.frame(case = name, method, replicates, coefficient = names(case$truth),
-             coverage = rowMeans(results)[1:4], found = mean(results[5L, ]), row.names = NULL)
+             coverage = rowMeans(results)[-1L], failed = sum(!results[1L, ]), row.names = NULL)
 }
 
 run_part("varying", rbind(study_coverage("maturation", maturing, "profiling"),

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "infer/likelihood.h"
+#include "infer/reset_scan.h"
 #include "path/trajectory/solved_model.h"
 
 namespace lagfit {
@@ -17,6 +18,10 @@ constexpr double kRoughRtol = 1e-4, kLoosestRtol = 1e-6, kTightestRtol = 1e-8;
 constexpr double kNoiseFloorRatio = 1e3;
 constexpr double kMisled = 2.0;          // in log-likelihood
 constexpr double kCloseSolutions = 0.2;  // in standard deviations of the noise
+// For resets: the slacks of reset_sides.h, and the shares of the record that are fitted in turn.
+constexpr double kFirstSlack = 0.3, kSlacks[] = {0.1, 0.01, 0.001};
+constexpr double kFirstShare = 0.07, kShareGrowth = 1.4;
+constexpr int kStageIterations = 4;
 constexpr long kMostSteps = 200000;
 
 double suit_to_noise(const Problem& problem, const NoiseModel& noise) {
@@ -45,6 +50,8 @@ class TrajectoryRun {
   TrajectoryRun(const Problem& problem, const SolvePlan& plan, const SolverOptions& solver,
                 const Task& task, const Executor& executor)
       : problem_(problem),
+        task_(task),
+        executor_(executor),
         given_rtol_(solver.rtol),
         rough_rtol_(task.space.random ? kLoosestRtol : kRoughRtol),
         noise_(noise_of(problem, task, 10.0 * kRoughRtol)),
@@ -64,6 +71,7 @@ class TrajectoryRun {
     options.tolerance = std::max(options.tolerance, kRoughFit.tolerance);
     options.max_iterations = std::min(options.max_iterations, kRoughFit.max_iterations);
     model_.options.rtol = given_rtol_ > 0.0 ? given_rtol_ : rough_rtol_;
+    if (has_resets()) approach_resets(options);
     if (step(options) || given_rtol_ > 0.0) return summary_.stop != Stop::bad_start;
     // A rough solution can blow up, or turn negative, where the true one does not.
     model_.options.rtol = kLoosestRtol;
@@ -76,12 +84,43 @@ class TrajectoryRun {
     const double rtol = given_rtol_ > 0.0 ? given_rtol_ : suit_to_noise(problem_, noise_);
     model_.options.rtol = rtol;
     noise_.set_floor(std::min(kNoiseFloorRatio * rtol, 1e-2));
-    return step(options);
+    return has_resets() ? tighten_resets(options) : step(options);
   }
 
   Estimate report() const { return likelihood_.report(summary_); }
 
  private:
+  bool has_resets() const { return !problem_.system.resets.empty() && !task_.space.random; }
+
+  // The first resets are placed before the later ones, whose times follow from them.
+  void approach_resets(OptimizerOptions options) {
+    model_.loosen_resets(kFirstSlack, noise_);
+    if (task_.is_warm()) return;
+    options.max_iterations = std::min(options.max_iterations, kStageIterations);
+    const NoiseModel whole = noise_;
+    for (double share = kFirstShare; share < kShareGrowth; share *= kShareGrowth) {
+      keep_beginnings(problem_, share, noise_);
+      scan_resets(problem_, task_, likelihood_, theta_, executor_);
+      step(options);
+      const NoiseState state = noise_.state();
+      noise_ = whole;
+      noise_.set_state(state);
+      summary_ = {};
+    }
+  }
+
+  // The best fit often holds a reset right at an observation, where the likelihood itself still has
+  // a slope. So the last slack decides whether it has converged.
+  bool tighten_resets(const OptimizerOptions& options) {
+    for (double slack : kSlacks) {
+      model_.loosen_resets(slack, noise_);
+      step(options);
+    }
+    model_.loosen_resets(0.0, noise_);
+    if (summary_.stop != Stop::bad_start && !likelihood_.move_to(theta_)) summary_.stop = Stop::bad_start;
+    return summary_.stop != Stop::bad_start;
+  }
+
   bool step(const OptimizerOptions& options) {
     const int before = summary_.iterations;
     summary_ = likelihood_.maximize(theta_, options);
@@ -90,6 +129,8 @@ class TrajectoryRun {
   }
 
   const Problem& problem_;
+  const Task& task_;
+  const Executor& executor_;
   double given_rtol_;
   double rough_rtol_;  // random effects need differences of solutions
   NoiseModel noise_;

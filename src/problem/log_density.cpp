@@ -32,6 +32,9 @@ LogDensity::Term LogDensity::evaluate_at(int unit, const std::vector<double>& va
     term.loss += noise.loss(i, noise.step(i, prediction.mean), prediction.sd).value;
     size += dot(prediction.jacobian.columns(), prediction.jacobian[i], prediction.jacobian[i]);
   }
+  for (int i = 0; !prediction.penalties.empty() && i < prediction.penalties[unit].rows(); ++i) {
+    term.loss += 0.5 * std::pow(prediction.penalties[unit][i][0], 2);
+  }
   if (!std::isfinite(term.loss) || !std::isfinite(size)) {
     term.failure = "The model's values at the observations, or their derivatives, are not finite.";
   }
@@ -64,6 +67,12 @@ double LogDensity::linearize_unit(int unit, const NoiseModel& noise, const Predi
       row = tilted.data();
     }
     add_square(loss.*curvature, row);
+  }
+  for (int i = 0; !prediction.penalties.empty() && i < prediction.penalties[unit].rows(); ++i) {
+    const double* row = prediction.penalties[unit][i];
+    value += 0.5 * row[0] * row[0];
+    add_scaled(n_free, row[0], row + 1, gradient[0]);
+    add_square(1.0, row + 1);
   }
   for (int k = 0; k < n_free; ++k) {
     for (int j = 0; j < k; ++j) matrix[j][k] = matrix[k][j];

@@ -21,6 +21,7 @@ struct Prediction {
     jacobian.reset(n, n_free);
     sd.resize(with_sd && !problem.sd_outputs().empty() ? n : 0);
     sd_jacobian.reset(length(sd), n_free);
+    penalties.assign(problem.system.resets.empty() ? 0 : problem.n_units(), {});
   }
 
   std::vector<double> mean;
@@ -29,6 +30,9 @@ struct Prediction {
   // the noise's own standard deviations stand.
   std::vector<double> sd{};
   Table sd_jacobian{};
+  // Empty, or per unit: rows whose squares, halved, add to the loss. Each has the value and then its
+  // derivatives.
+  std::vector<Table> penalties{};
 };
 
 // Row i of the derivatives of means, as those of the `step`. It may be left in `room`.

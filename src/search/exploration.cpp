@@ -28,12 +28,12 @@ int count_estimated_delays(const Problem& problem) {
 }
 
 // Whether the data trace out every state of equations that do not depend on time, and so trace out
-// the equations themselves.
+// the equations themselves. Resets may hide between observations.
 bool is_telling(const Problem& problem) {
   const System& system = problem.system;
   const std::vector<int> used = system.graph.leaves(system.rates, Op::variable);
   const auto is_time = [&](int i) { return system.variables[i].kind == Variable::Kind::time; };
-  return problem.n_observations() - problem.space.size() >= kTellingObservations &&
+  return system.resets.empty() && problem.n_observations() - problem.space.size() >= kTellingObservations &&
          sees_every_state(problem) && std::none_of(used.begin(), used.end(), is_time);
 }
 

@@ -36,8 +36,8 @@ Integrator::Integrator(const SolvePlan& plan, WorkMeter& meter)
       schedule_(dynamics_),
       jumps_(dynamics_),
       switches_(dynamics_, schedule_, tolerance_),
-      resets_(dynamics_),
       recorder_(dynamics_),
+      resets_(dynamics_, recorder_),
       troughs_(dynamics_, tolerance_, meter),
       pulses_(plan.pulses),
       explicit_(dynamics_, tolerance_, meter),
@@ -55,12 +55,12 @@ void Integrator::run(const double* values, const SolveRequest& request,
   check_request(request, dynamics_.plan().system->n_states());
   request_ = &request;
   solution_ = &solution;
-  dynamics_.bind(values, request, request.times.back(), sensitivities);
+  dynamics_.bind(values, request, request.times.back() + options.jumps_ahead, sensitivities);
   pulses_.bind(values, dynamics_.delays());
   const double prelude = dynamics_.begin_prelude(options.elements);
   if (prelude > 0.0) run_prelude(prelude, options);
   time_ = start_ = request.t0;
-  end_ = request.times.back();
+  end_ = request.times.back() + options.jumps_ahead;
   y_.resize(dynamics_.shape().size);
   dynamics_.initial_values(y_.data());
   require_finite(y_, fail_value);
@@ -71,7 +71,7 @@ void Integrator::run(const double* values, const SolveRequest& request,
   configure(options);
   for (const Depth& depth : depths) tolerance_.deepen(depth);
   schedule_.start(request, end_);
-  resets_.start(time_, end_ - time_, y_.data());
+  resets_.start(time_, end_ - time_, y_.data(), options.jumps_ahead > 0.0);
   integrate();
 }
 

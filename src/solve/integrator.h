@@ -63,8 +63,8 @@ class Integrator {
   Schedule schedule_;
   MovingJumps jumps_;
   StateSwitches switches_;
-  Resets resets_;
   Recorder recorder_;
+  Resets resets_;
   Troughs troughs_;
   PulseSearch pulses_;
   MethodRace race_;

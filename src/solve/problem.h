@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "core/vectors.h"
+
 namespace lagfit {
 
 constexpr int kMaxElements = 4096;
@@ -22,6 +24,8 @@ struct SolverOptions {
   // How many times looser sensitivities are controlled than states; infinity for not at all.
   double sensitivity_slack = 1.0;
   std::vector<double> state_scale;  // empty, or a factor on atol per declared state
+  // If positive, the solution lists the jumps of resets, up to this long after the last time.
+  double jumps_ahead = 0.0;
   int elements = 0;  // of the Banks-Kappel spline approximation; zero solves the model itself
 };
 
@@ -62,9 +66,18 @@ struct Doubt {
   std::string message;
 };
 
+// What a reset adds to the outputs. The sensitivities are those at its moving time.
+struct OutputJump {
+  double time;
+  std::vector<double> speed;  // the gradient of that time
+  std::vector<double> values;
+  Table sensitivities;  // a row per output
+};
+
 struct Solution {
   std::vector<double> values;         // [time * n_outputs + output]
   std::vector<double> sensitivities;  // [(time * n_outputs + output) * n_free + k]
+  std::vector<OutputJump> jumps;
   std::string failure;                // empty on success, or else a sentence for the user
   Doubt doubt;
   long steps = 0;        // accepted

@@ -1,6 +1,7 @@
 #include "solve/recorder.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/failure.h"
 #include "core/vectors.h"
@@ -19,6 +20,7 @@ void Recorder::start(const SolveRequest& request, Solution& solution) {
   solution.values.resize(request.times.size() * n_outputs);
   solution.sensitivities.resize(solution.values.size() * shape.n_free);
   intervals_.clear();
+  solution.jumps.clear();
   if (!dynamics_.plan().counted.empty() && !request.times.empty()) start_intervals();
 }
 
@@ -107,6 +109,26 @@ void Recorder::record_through(double time) {
     for (std::ptrdiff_t i = 0; i < size; i += 2) lagfit::store(y + i, point.pair(i));
     record(y);
   }
+}
+
+// An increment does not jump, so it may count from anywhere.
+void Recorder::note_jump(double time, const double* speed, const double* before, const double* after) {
+  const SolvePlan& plan = dynamics_.plan();
+  const Shape& shape = dynamics_.shape();
+  OutputJump jump{time, std::vector<double>(shape.n_free), std::vector<double>(values_.size()),
+            Table(plan.n_outputs(), shape.width)};
+  if (speed != nullptr) std::copy_n(speed, shape.n_free, jump.speed.data());
+  for (const double sign : {-1.0, 1.0}) {
+    const double* y = sign < 0.0 ? before : after;
+    if (plan.quantities.n_roots > 0) dynamics_.quantities(time, y, y, values_.data(), rows_.data());
+    for (int output = 0; plan.quantities.n_roots == 0 && output < plan.n_outputs(); ++output) {
+      values_[output] = y[plan.outputs[output]];
+      std::copy_n(y + shape.row(plan.outputs[output]), shape.width, rows_.begin() + std::ptrdiff_t{output} * shape.width);
+    }
+    add_scaled(length(values_), sign, values_.data(), jump.values.data());
+    add_scaled(length(rows_), sign, rows_.data(), jump.sensitivities[0]);
+  }
+  solution_->jumps.push_back(std::move(jump));
 }
 
 }  // namespace lagfit

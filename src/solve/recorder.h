@@ -18,6 +18,9 @@ class Recorder {
   void record_at(double time, const double* y);
   // Records the times up to `time` from the latest step of the history.
   void record_through(double time);
+  // Keeps what the outputs do at a reset, where y turns from `before` into `after`. Both have their
+  // sensitivities at the moving time, whose gradient `speed` is or else null.
+  void note_jump(double time, const double* speed, const double* before, const double* after);
 
  private:
   // The state where the current interval of some outputs began.

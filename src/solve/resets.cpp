@@ -13,7 +13,8 @@ constexpr double kLeastGap = 1e-9;
 
 }  // namespace
 
-void Resets::start(double t0, double span, const double* y) {
+void Resets::start(double t0, double span, const double* y, bool notes_jumps) {
+  notes_jumps_ = notes_jumps;
   latest_ = -INFINITY;
   if (empty()) return;
   conditions_.set_parameters(dynamics_.values());
@@ -77,11 +78,13 @@ void Resets::carry_out(double time, const double* speed, double* y) {
     }
     slide(1.0, time, speed, y);
   }
+  if (notes_jumps_) before_.assign(y, y + shape.size);
   for (int k = 0; k < length(due_); ++k) {
     const int state = dynamics_.plan().system->resets[due_[k]].state;
     y[state] = values_[k];
     std::copy_n(row(k), shape.width, y + shape.row(state));
   }
+  if (notes_jumps_) recorder_.note_jump(time, speed, before_.data(), y);
   if (shape.n_free > 0) slide(-1.0, time, speed, y);
 }
 

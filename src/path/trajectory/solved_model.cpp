@@ -8,12 +8,14 @@
 #include <utility>
 
 #include "core/failure.h"
+#include "path/trajectory/reset_sides.h"
 
 namespace lagfit {
 namespace {
 
 constexpr double kSmallestSeed = 1e-200;  // beside the data
 constexpr double kGuessMargin = 0.1;      // on the size of a hidden state
+constexpr double kResetReach = 3.0;  // in times between observations
 constexpr double kObservationWork = 150.0;
 
 }  // namespace
@@ -84,9 +86,14 @@ Outcome SolvedModel::predict(int unit, const std::vector<double>& values, double
     work.n_free = prediction.jacobian.columns();
     work.options = options;
     work.options.max_work = std::min(options.max_work, max_work);
+    if (slack_ > 0.0) work.options.jumps_ahead = kResetReach * own.spacing();
     const bool is_solved = solve(work, values, own.request());
     executor_.charge(work.solution.work + kObservationWork * (own.end() - own.begin()));
     if (!is_solved) return {work.solution.failure};
+    if (!work.solution.jumps.empty()) {
+      prediction.penalties[unit] = choose_sides(problem_, own, *noise_, slack_ * own.spacing(),
+                                                work.options.jumps_ahead, work.solution);
+    }
     return {read_prediction(problem_, unit, std::cref(work), prediction), work.solution.work};
   });
 }

@@ -25,6 +25,13 @@ class SolvedModel : public Predictor {
   // The plan's outputs must be those of the request. Throws Failure.
   Curves trace(int unit, const std::vector<double>& values, const CurveRequest& request);
 
+  // See reset_sides.h. The slack is in times between a unit's observations, and zero for none. The
+  // noise must outlive its use.
+  void loosen_resets(double slack, const NoiseModel& noise) {
+    slack_ = slack;
+    noise_ = &noise;
+  }
+
   SolverOptions options;
 
  private:
@@ -43,6 +50,8 @@ class SolvedModel : public Predictor {
   const SolvePlan& plan_;
   const Executor& executor_;
   Pool<Workspace> workspaces_;
+  double slack_ = 0.0;
+  const NoiseModel* noise_ = nullptr;
 };
 
 }  // namespace lagfit
