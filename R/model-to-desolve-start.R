@@ -36,8 +36,8 @@ write_resets <- function(writer) {
   }
 }
 
-# deSolve stops just past each change of a condition, but does not say of which, or which way. So the
-# event looks a moment back along the rates.
+# deSolve stops just past each change of a condition, but does not say of which, or which way. So
+# the event looks a moment back along the rates.
 with_roots <- function(func, writer, states, conditions, values) {
   root <- write_function(writer, bquote((.(as_vector_code(conditions)) != 0) - 0.5))
   parts <- list(rates = func, root = root, values = write_function(writer, as_vector_code(values)))

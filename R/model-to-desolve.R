@@ -156,7 +156,8 @@ write_call <- function(expr, writer, delay) {
     length <- expand_delay(args$delay, writer)
     if (is_varying_delay(length, writer)) length <- write_expression(args$delay, writer, delay)
     total <- simplify_call("+", list(delay, length))
-    if (all(all.vars(total) %in% c("pi", writer$model$parameters)) && !is_varying_delay(total, writer)) {
+    if (all(all.vars(total) %in% c("pi", writer$model$parameters)) &&
+          !is_varying_delay(total, writer)) {
       writer$delays <- unique(c(writer$delays, total))
     }
     write_expression(args$expr, writer, total)
@@ -178,7 +179,8 @@ expand_delay <- function(delay, writer) {
   if (is.call(delay)) {
     delay <- as.call(c(delay[[1L]], lapply(as.list(delay)[-1L], expand_delay, writer)))
     if (rlang::is_call(delay, "lag")) inner <- match.call(function(expr, delay) NULL, delay)$expr
-    if (rlang::is_call(delay, "value_at")) inner <- match.call(function(input, time) NULL, delay)$input
+    if (rlang::is_call(delay, "value_at")) inner <-
+      match.call(function(input, time) NULL, delay)$input
     is_idle <- rlang::is_call(delay, c("lag", "value_at")) && !is_varying_delay(inner, writer)
     return(if (is_idle) inner else delay)
   }

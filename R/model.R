@@ -13,10 +13,10 @@
 #' start, a bound or effects under its own name.
 #'
 #' @section Resets:
-#' `reset(X, X > threshold) ~ X / 2` makes a state jump to a value each time that the condition turns
-#' from false to true. Both may use states, `t`, parameters and lags, and whatever they use can be
-#' estimated: `reset(A, t > start) ~ A + dose` gives a dose of unknown size and time. A condition
-#' that holds before the start must first turn false.
+#' `reset(X, X > threshold) ~ X / 2` makes a state jump to a value each time that the condition
+#' turns from false to true. Both may use states, `t`, parameters and lags, and whatever they use
+#' can be estimated: `reset(A, t > start) ~ A + dose` gives a dose of unknown size and time. A
+#' condition that holds before the start must first turn false.
 #'
 #' Resets at one time all read the states from before any of them, after the `events` of that time.
 #' As with events, a row at that very time shows the state before. A reset that comes again within

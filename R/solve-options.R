@@ -3,7 +3,8 @@
 #' The built-in methods adapt their steps to the tolerances, and never step across an event, a
 #' knot of an input, a condition on time or on a state, or the return of any of these after a
 #' delay. A step also ends on any smooth pulse in `t`, however narrow, that it would have passed
-#' over. A delay may be shorter than a step, or zero.
+#' over. After a delay that varies, only the returns of jumps are located. A delay may be shorter
+#' than a step, or zero.
 #'
 #' @section Small states:
 #' The default `atol` does not depend on the units of the states. If one stays far under it, the
@@ -43,14 +44,16 @@
 #' take explicit steps together. They do not locate the kinks of a curved function of a
 #' [time_spline()] with 100 points or more, but take at least eight steps between its points. With
 #' thousands of such kinks the error can be about 1000 times `rtol`, so compare two tolerances.
-#' Stiff equations, deep troughs, distributed lags, events and switches on a state are solved member
-#' by member.
+#' Stiff equations, deep troughs, distributed lags, delays that vary, events, resets and switches on
+#' a state are solved member by member.
 #'
 #' @param method String. `"explicit"` is the Runge-Kutta pair of orders 5 and 4 of Tsitouras.
-#'   `"stiff"` is the implicit Radau IIA method of order 5. `"auto"` tries the other now and then,
-#'   and keeps the faster. `"desolve"` passes the model to the deSolve package, as a
-#'   cross-check; it does not look for switches, and needs a `max_step` shorter than any pulse.
-#'   `"spline"` is described below.
+#'   `"stiff"` is the implicit Radau IIA method of order 5 and, on long smooth stretches of
+#'   equations with no lags, the multistep formulas of Shampine and Reichelt (1997). Both use the
+#'   sparsity of the equations, so a large network costs in proportion to its size. `"auto"` tries
+#'   the other now and then, and keeps the faster. `"desolve"` passes the model to the deSolve
+#'   package, as a cross-check; it does not look for switches, and needs a `max_step` shorter than
+#'   any pulse. `"spline"` is described below.
 #' @param rtol,atol Positive numbers or `NULL`: the error allowed in a state `x` in one step is
 #'   `atol + rtol * abs(x)`. By default `rtol` is `1e-9` in [de_solve()] and `atol` is a hundredth
 #'   of `rtol`, or less for small states, as described below. A fit chooses both tolerances to

@@ -12,7 +12,7 @@
 
 #include "linalg/band_matrix.h"
 #include "linalg/dense.h"
-#include "linalg/shifted_lu.h"
+#include "linalg/sparse_lu.h"
 
 namespace {
 
@@ -137,21 +137,31 @@ void band(int n, int bandwidth) {
 
 void shifted(int n, int bandwidth) {
   const MatrixXd a = banded(n, bandwidth);
-  const Rows jacobian = MatrixXd::Identity(n, n) - a;
+  SparsePattern pattern;
+  std::vector<double> jacobian;
+  for (int i = 0; i < n; ++i) {
+    std::vector<int> row;
+    for (int j = std::max(i - bandwidth, 0); j < std::min(i + bandwidth + 1, n); ++j) {
+      row.push_back(j);
+      jacobian.push_back((i == j ? 1.0 : 0.0) - a(i, j));
+    }
+    pattern.add_row(row);
+  }
+  const Elimination order(pattern);
   const Sparse sparse = a.sparseView();
   const VectorXd b = VectorXd::Random(n);
   const Executor executor;
   WorkMeter meter;
   meter.start(executor);
-  ShiftedLu<double> ours(meter);
+  SparseLu<double> ours(meter);
   Eigen::PartialPivLU<MatrixXd> lu(n);
   Eigen::SparseLU<Sparse> sparse_lu;
   sparse_lu.analyzePattern(sparse);
   compare((bandwidth < n ? "Tridiagonal Jacobian of " : "Full Jacobian of ") + std::to_string(n),
           [&](VectorXd& x) {
-            ours.factor(1.0, jacobian.data(), n);
+            ours.factor(order, 1.0, jacobian.data());
             x = b;
-            ours.solve(x.data(), 1);
+            ours.solve(x.data());
           },
           {{"PartialPivLU", [&](VectorXd& x) { x = lu.compute(a).solve(b); }},
            {"SparseLU", [&](VectorXd& x) {

@@ -52,24 +52,43 @@ report("Blowflies with process noise: distance of logLik from a particle filter"
 seconds <- time_together(ours)
 report("Blowflies with process noise, from a start", "a second", seconds, 1, 1, at_most = TRUE)
 
-# Its states are log X in steps of half a day, the newest first.
-as_pomp <- function() {
-  pomp::pomp(
-    data.frame(day = blowfly$day, count = blowfly$count), times = "day", t0 = 0,
-    statenames = paste0("z", 0:39),
-    paramnames = c("r", "K", "tau", "X", "s", "sigma"),
-    partrans = pomp::parameter_trans(log = c("r", "K", "tau", "X", "s", "sigma")),
-    rinit = pomp::Csnippet("
-      double *z = &z0;
-      z[0] = rnorm(log(X), s * M_SQRT2);
-      for (int i = 1; i < 40; i++) z[i] = rnorm(z[i - 1], s * M_SQRT1_2);"),
-    rprocess = pomp::discrete_time(delta.t = 0.5, pomp::Csnippet("
-      double *z = &z0, place = fmin(fmax(2 * tau - 0.5, 0), 38);
-      int i = place;
+# Its states are log X in steps of half a day, the newest first. The plain model is as pomp's manual
+# would have it. The `guided` one looks ahead to the next count, as the filter above does.
+as_pomp <- function(guided) {
+  advance <- "
+    double *z = &z0, place = fmin(fmax(2 * tau - 0.5, 0), 38);
+    int i = place;
+    expected = z0;
+    for (int step = 0; step < 4; step++) {
       double lagged = z[i] + (place - i) * (z[i + 1] - z[i]);
+      double drift = 0.5 * r * (1 - exp(lagged) / (1000 * K));
       memmove(z + 1, z, 39 * sizeof(double));
-      z[0] += 0.5 * r * (1 - exp(lagged) / (1000 * K)) + s * M_SQRT1_2 * norm_rand();")),
-    dmeasure = pomp::Csnippet("lik = dlnorm(count, z0, sigma, give_log);"),
+      z[0] += drift + s * M_SQRT1_2 * norm_rand();
+      expected += drift;
+    }"
+  steer <- "
+    double gain = 2 * s * s / (2 * s * s + sigma * sigma);
+    double gap = rnorm(expected + gain * (ahead - expected), sqrt(gain) * sigma) - z[0];
+    for (int step = 0; step < 4; step++) z[step] += gap * (4 - step) / 4;"
+  pomp::pomp(
+    blowfly[c("day", "count")], times = "day", t0 = 0,
+    statenames = c(paste0("z", 0:39), "expected"),
+    paramnames = c("r", "K", "tau", "X", "s", "sigma"), covarnames = "ahead",
+    covar = pomp::covariate_table(day = blowfly$day, ahead = log(c(blowfly$count[-1L], 1)),
+                                  times = "day"),
+    partrans = pomp::parameter_trans(log = c("r", "K", "tau", "X", "s", "sigma")),
+    rinit = pomp::Csnippet(paste(
+      "double *z = &z0; expected = log(X);",
+      if (guided) sprintf("z[0] = rnorm(log(%d), sigma);", blowfly$count[[1L]]) else
+        "z[0] = rnorm(expected, s * M_SQRT2);",
+      "for (int i = 1; i < 40; i++) z[i] = rnorm(z[i - 1], s * M_SQRT1_2);"
+    )),
+    rprocess = pomp::discrete_time(pomp::Csnippet(paste(advance, if (guided) steer)), 2),
+    dmeasure = pomp::Csnippet(sprintf("lik = dlnorm(count, %s, give_log);", if (guided) {
+      "expected, sqrt(2 * s * s + sigma * sigma)"
+    } else {
+      "z0, sigma"
+    })),
     globals = pomp::Csnippet("#include <string.h>")
   )
 }
@@ -96,14 +115,16 @@ iterated_filtering <- function(object, particles) {
 }
 
 if (requireNamespace("pomp", quietly = TRUE)) {
-  object <- as_pomp()
-  tried <- vapply(c(500L, 2000L), iterated_filtering, double(2L), object = object)
-  print(tried)
-  is_there <- tried["gap", ] < 1
-  peer <- paste0("pomp's iterated filtering in C",
-                 if (!any(is_there)) sprintf(", stopped %.1f short", min(tried["gap", ])))
-  report("Blowflies with process noise, from a start", peer, seconds,
-         if (any(is_there)) min(tried["seconds", is_there]) else max(tried["seconds", ]), 100)
+  for (guided in c(FALSE, TRUE)) {
+    tried <- vapply(if (guided) c(200L, 1000L) else 2000L, iterated_filtering, double(2L),
+                    object = as_pomp(guided))
+    print(tried)
+    is_there <- tried["gap", ] < 1
+    peer <- paste0("pomp's iterated filtering in C", if (guided) ", guided by hand",
+                   if (!any(is_there)) sprintf(", stopped %.1f short", min(tried["gap", ])))
+    report("Blowflies with process noise, from a start", peer, seconds,
+           if (any(is_there)) min(tried["seconds", is_there]) else max(tried["seconds", ]), 100)
+  }
 } else {
   cat("pomp is not installed, so iterated filtering is left out.\n")
 }

@@ -1,5 +1,5 @@
-# Whole solves of stiff systems beside deSolve's methods with a right-hand side in C. Each side takes
-# the loosest tolerance at which its largest relative error is under the one wanted.
+# Whole solves of stiff systems beside deSolve's methods with a right-hand side in C. Each side
+# takes the loosest tolerance at which its largest relative error is under the one wanted.
 
 source("bench/common.R")
 
@@ -45,7 +45,8 @@ network <- function(n) {
   b <- species[near(1:2)]
   product <- species[near(3:5)]
   speed <- 10^stats::runif(n, -2, 4)
-  flux <- sprintf("(%.3g * %s * %s - %.3g * %s)", speed, a, b, speed * stats::runif(n, 0.2, 2), product)
+  flux <- sprintf("(%.3g * %s * %s - %.3g * %s)", speed, a, b, speed * stats::runif(n, 0.2, 2),
+                  product)
   terms <- split(c(paste("-", flux), paste("-", flux), paste("+", flux)), c(a, b, product))
   stiff_problem(sprintf("%d states in a network", n),
                 vapply(terms[paste0("y", seq_len(n))], paste, "", collapse = " "),

@@ -46,7 +46,7 @@ named quantities, and so do extra outputs.
 as \code{2:length(y)}.
 \item An index that changes with time, as in \code{temp[floor(t) + 1]}. Solving past the end of the vector
 is an error.
-\item \code{lagvalue(t - tau)} and \code{lagvalue(t - tau, 2)}, where the delay is constant in time.
+\item \code{lagvalue(t - tau)} and \code{lagvalue(t - tau, 2)}, where the time may depend on \code{t} and on states.
 \item Functions of your own, which are read in turn. Calls that only report or check, such as
 \code{cat()}, \code{stopifnot()} and \code{if (...) stop()}, are skipped.
 }

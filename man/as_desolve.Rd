@@ -39,6 +39,9 @@ If the model has an \code{initial()} or a \code{history()}, \code{attr(func, "in
 Each \code{increment()} is a further state too: \code{increment_1} and so on. It counts from the start,
 unless you give deSolve \code{events = list(data = attr(func, "resets")(times))}, which set it back to
 zero after each of the \code{times}.
+
+With a \code{reset()}, give deSolve \code{rootfunc = attr(func, "root")} and
+\code{events = list(func = attr(func, "event"), root = TRUE)}.
 }
 
 \examples{

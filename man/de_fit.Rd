@@ -125,7 +125,7 @@ unit needs a value, and has at most one at a time. Rows with no observation supp
 They also count for the default \code{t0}, so give that if an input begins earlier for the sake of a
 lag.
 
-A known value can stand wherever a parameter can, but an initial value or a delay must be
+A known value can stand wherever a parameter can, but an initial value or a kernel must be
 constant within a unit. With \code{long}, a name that is no column is a label, whose replicates are
 averaged. \code{\link[=predict.de_fit]{predict.de_fit()}} takes new values.
 }

@@ -29,11 +29,36 @@ parameters. \code{X} then starts where its history ends, unless it has an \code{
 start, a bound or effects under its own name.
 }
 
+\section{Resets}{
+
+\code{reset(X, X > threshold) ~ X / 2} makes a state jump to a value each time that the condition
+turns from false to true. Both may use states, \code{t}, parameters and lags, and whatever they use
+can be estimated: \code{reset(A, t > start) ~ A + dose} gives a dose of unknown size and time. A
+condition that holds before the start must first turn false.
+
+Resets at one time all read the states from before any of them, after the \code{events} of that time.
+As with events, a row at that very time shows the state before. A reset that comes again within
+1e-9 of the span is an error. Splines, \code{process} and \code{two_step()} take no resets, so a fit with
+lags too needs their history, or \code{method = "trajectory"}.
+}
+
+\section{Delays that vary}{
+
+A delay may depend on \code{t}, on inputs and on states, and may fall to zero. \code{lag(X, t / 2)} is X at
+\code{t / 2}, and \code{lag(E, days / Temp)} reads as far back as the temperature now says. The delay is
+worked out at the time of reading, and the lag does nothing else: where individuals are counted,
+the flow out of a stage also has the factor one minus the slope of the delay. A delay that turns
+negative is an error that names the time.
+
+Such a delay cannot stand around or inside a \code{distributed_lag()}. The spline solver and \code{process}
+refuse it, and splines cannot read an \code{integral()} at it. Neutral equations, with a lagged
+derivative, cannot be written.
+}
+
 \section{Functions}{
 
 \itemize{
-\item \code{lag(expr, delay)}: any expression, \code{delay} earlier. A delay is a number or an expression of
-parameters. It cannot depend on time or on a state.
+\item \code{lag(expr, delay)}: any expression, \code{delay} earlier.
 \item \code{distributed_lag(expr, kernel)}: any expression averaged over its past, that is, the integral
 of \code{expr(t - a) * kernel(a)} over the ages \code{a}. The kernel is either a parameter whose value is
 a \code{\link[=spline_density]{spline_density()}}, or \code{gamma_kernel(shape, rate)} of numbers or expressions of parameters.

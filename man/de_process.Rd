@@ -41,7 +41,8 @@ so it is rough once it spans several-fold in a nonlinear model. \code{simulate()
 draw new paths. Residuals and their checks are of each observation against its forecast from
 those before it.
 
-Refused beside \code{process} are random effects, \code{ar1}, a formula of \code{sd}, the residual bootstrap,
+Refused beside \code{process} are random effects, \code{ar1}, resets, delays that vary,
+a formula of \code{sd}, the residual bootstrap,
 bands from a bootstrap, and \code{\link[=de_aggregate]{de_aggregate()}}.
 }
 

@@ -16,10 +16,12 @@ de_solver(
 }
 \arguments{
 \item{method}{String. \code{"explicit"} is the Runge-Kutta pair of orders 5 and 4 of Tsitouras.
-\code{"stiff"} is the implicit Radau IIA method of order 5. \code{"auto"} tries the other now and then,
-and keeps the faster. \code{"desolve"} passes the model to the deSolve package, as a
-cross-check; it does not look for switches, and needs a \code{max_step} shorter than any pulse.
-\code{"spline"} is described below.}
+\code{"stiff"} is the implicit Radau IIA method of order 5 and, on long smooth stretches of
+equations with no lags, the multistep formulas of Shampine and Reichelt (1997). Both use the
+sparsity of the equations, so a large network costs in proportion to its size. \code{"auto"} tries
+the other now and then, and keeps the faster. \code{"desolve"} passes the model to the deSolve
+package, as a cross-check; it does not look for switches, and needs a \code{max_step} shorter than
+any pulse. \code{"spline"} is described below.}
 
 \item{rtol, atol}{Positive numbers or \code{NULL}: the error allowed in a state \code{x} in one step is
 \code{atol + rtol * abs(x)}. By default \code{rtol} is \code{1e-9} in \code{\link[=de_solve]{de_solve()}} and \code{atol} is a hundredth
@@ -45,7 +47,8 @@ An object of class \code{de_solver}.
 The built-in methods adapt their steps to the tolerances, and never step across an event, a
 knot of an input, a condition on time or on a state, or the return of any of these after a
 delay. A step also ends on any smooth pulse in \code{t}, however narrow, that it would have passed
-over. A delay may be shorter than a step, or zero.
+over. After a delay that varies, only the returns of jumps are located. A delay may be shorter
+than a step, or zero.
 }
 \section{Small states}{
 
@@ -92,8 +95,8 @@ In \code{\link[=de_aggregate]{de_aggregate()}}, and for a distribution in \code{
 take explicit steps together. They do not locate the kinks of a curved function of a
 \code{\link[=time_spline]{time_spline()}} with 100 points or more, but take at least eight steps between its points. With
 thousands of such kinks the error can be about 1000 times \code{rtol}, so compare two tolerances.
-Stiff equations, deep troughs, distributed lags, events and switches on a state are solved member
-by member.
+Stiff equations, deep troughs, distributed lags, delays that vary, events, resets and switches on
+a state are solved member by member.
 }
 
 \examples{

@@ -26,7 +26,8 @@ random_expression <- function(depth) {
     sample.int(9L, 1L, prob = c(8, 3, 2, 1, 1, 0.5, 0.5, 0.3, 0.1)),
     call(pick("+", "-", "*", "*", "/", "^", "min", "max", "<"), inner(), inner()),
     call(pick("exp", "log", "sqrt", "sin", "abs", "floor", "tanh", "-"), inner()),
-    call("lag", inner(), pick(quote(tau), quote(tau), quote(2 * tau), random_number())),
+    call("lag", inner(), pick(quote(tau), quote(tau), quote(2 * tau), random_number(),
+                              call("abs", inner()), inner())),
     call("integral", inner()),
     call("ifelse", call("<", inner(), inner()), inner(), inner()),
     call("distributed_lag", inner(), quote(m)),
@@ -88,7 +89,7 @@ fuzz_fit <- function(model, values, history) {
                  trajectory(de_solver(max_steps = 2000L)), two_step())
   fit <- attempt(de_fit(
     model, data, values[!known], values[known], history = history, method = method,
-    unit = pick(NULL, NULL, "plot"),
+    unit = pick(NULL, NULL, "plot"), process = pick(NULL, NULL, NULL, "additive", "proportional"),
     noise = pick("normal", "normal", "lognormal", "negbin", "student"),
     control = de_control(max_iterations = 10L, restarts = pick(0L, 0L, 2L))
   ))
@@ -113,8 +114,11 @@ for (seed in first_seed + seq_len(rounds) - 1L) {
   set.seed(seed)
   began <- Sys.time()
   if (nzchar(Sys.getenv("LAGFIT_FUZZ_TRACE"))) message("Seed ", seed)
+  resets <- if (runif(1L) < 0.2) {
+    list(bquote(reset(x, .(random_expression(1L)) > .(random_expression(1L))) ~ .(random_expression(2L))))
+  }
   model <- attempt(de_model(bquote(d(x) ~ .(random_expression(3L)) - x),
-                            bquote(d(y) ~ .(random_expression(2L)) - y)))
+                            bquote(d(y) ~ .(random_expression(2L)) - y), as.list(resets)))
   if (is.null(model)) next
   values <- random_values(model)
   history <- pick(NULL, NULL, list(x = 0), list(x = time_spline(c(-2, 0), c(1, 2))))

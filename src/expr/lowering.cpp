@@ -105,8 +105,9 @@ class Lowering {
       throw Failure("limit", "The equations are nested more than 4000 operations deep.");
     }
     const bool is_plain = delay == kNoDelay && !is_averaged_;
-    NodeId& node = is_plain ? plain_[row]
-                            : lowered_.try_emplace({row, delay, is_averaged_}, kNoNode).first->second;
+    NodeId& node = is_plain
+                       ? plain_[row]
+                       : lowered_.try_emplace({row, delay, is_averaged_}, kNoNode).first->second;
     if (node == kNoNode) node = translate(row, delay, depth + 1);
     return node;
   }
@@ -253,7 +254,9 @@ class Lowering {
     const Node node = system_.graph[expression];
     DistributedLag lag{read_kernel(row.args[1], depth), node.index, false, {}};
     // Only an accumulator carries the sensitivity to the time of a jump.
-    const auto resets_it = [&](const ModelRow& other) { return other.op == "reset" && other.value == node.index; };
+    const auto resets_it = [&](const ModelRow& other) {
+      return other.op == "reset" && other.value == node.index;
+    };
     if (node.op != Op::variable || node.index >= first_accumulator_ ||
         std::any_of(model_.rows.begin(), model_.rows.end(), resets_it)) {
       lag.state = first_accumulator_ + static_cast<int>(accumulated_.size());
@@ -338,7 +341,7 @@ class Lowering {
   int first_accumulator_ = 0;
   std::vector<bool> is_decisive_;
   std::vector<NodeId> accumulated_;  // the rate of each accumulator
-  std::vector<NodeId> plain_;  // per row: its node at no delay
+  std::vector<NodeId> plain_;        // per row: its node at no delay
   std::map<int, int> integrals_;     // row, state
   std::map<std::tuple<int, int, bool>, NodeId> lowered_;
   std::map<std::tuple<Variable::Kind, int, int>, int> leaves_;

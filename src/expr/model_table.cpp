@@ -22,7 +22,8 @@ int ModelTable::add(const ModelRow& row) {
   if (row.op == "lag") readings = kMemory;
   if (row.op == "integral" || row.op == "distributed_lag") readings = kTime | kMemory;
   if (row.op == "increment") readings = kTime | kMemory | kIncrement;
-  if (row.op == "<" || row.op == "<=" || row.op == "floor" || row.op == "nearest") readings = kSwitch;
+  if (row.op == "<" || row.op == "<=" || row.op == "floor" || row.op == "nearest")
+    readings = kSwitch;
   for (int arg : row.args) readings |= arg >= 0 ? readings_[arg] : 0;
   rows_.push_back(row);
   readings_.push_back(readings);

@@ -22,7 +22,8 @@ CompiledModel::CompiledModel(System lowered, std::vector<int> free)
     : system(std::move(lowered)), plan(system, all_outputs(system), std::move(free)) {}
 
 // The key has all that a plan is made from, which is everything but the values themselves.
-std::shared_ptr<const CompiledModel> compile_model(const Rcpp::List& model, const Rcpp::List& layout,
+std::shared_ptr<const CompiledModel> compile_model(const Rcpp::List& model,
+                                                   const Rcpp::List& layout,
                                                    const Rcpp::List& request) {
   static SEXP last_key = nullptr;
   static std::shared_ptr<const CompiledModel> last;
@@ -35,7 +36,8 @@ std::shared_ptr<const CompiledModel> compile_model(const Rcpp::List& model, cons
   System system = read_system(model, layout, field<int>(request, "kernel_points"));
   std::vector<int> free = read_indices(request, "free", system.layout.n_values);
   auto compiled = std::make_shared<const CompiledModel>(std::move(system), std::move(free));
-  if (compiled->plan.rates.full.n_registers + compiled->plan.quantities.full.n_registers <= kMostKeptRegisters) {
+  if (compiled->plan.rates.full.n_registers + compiled->plan.quantities.full.n_registers <=
+      kMostKeptRegisters) {
     R_PreserveObject(key);
     if (last) R_ReleaseObject(last_key);
     last_key = key;

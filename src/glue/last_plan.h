@@ -1,4 +1,5 @@
-// The plan of the last call of de_solve(), which a loop over values would otherwise compile each time.
+// The plan of the last call of de_solve(), which a loop over values would otherwise compile each
+// time.
 #ifndef LAGFIT_GLUE_LAST_PLAN_H
 #define LAGFIT_GLUE_LAST_PLAN_H
 
@@ -18,7 +19,8 @@ struct CompiledModel {
 };
 
 // `request` has `kernel_points` and `free`. Call it on R's thread.
-std::shared_ptr<const CompiledModel> compile_model(const Rcpp::List& model, const Rcpp::List& layout,
+std::shared_ptr<const CompiledModel> compile_model(const Rcpp::List& model,
+                                                   const Rcpp::List& layout,
                                                    const Rcpp::List& request);
 
 }  // namespace lagfit

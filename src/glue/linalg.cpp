@@ -9,7 +9,7 @@
 #include "glue/table.h"
 #include "linalg/band_matrix.h"
 #include "linalg/dense.h"
-#include "linalg/shifted_lu.h"
+#include "linalg/sparse_lu.h"
 
 Rcpp::List engine_product(const Rcpp::NumericMatrix& a, const Rcpp::NumericMatrix& b) {
   using namespace lagfit;
@@ -88,8 +88,20 @@ Rcpp::List shim_shifted_lu(const Rcpp::NumericMatrix& jacobian, const std::vecto
   const Executor executor;
   WorkMeter meter;
   meter.start(executor);
-  ShiftedLu<std::complex<double>> lu(meter);
-  if (!lu.factor({shift.at(0), shift.at(1)}, read_table(jacobian)[0], jacobian.nrow())) return {};
+  SparsePattern pattern;
+  std::vector<double> entries;
+  for (int i = 0; i < jacobian.nrow(); ++i) {
+    std::vector<int> row;
+    for (int j = 0; j < jacobian.nrow(); ++j) {
+      if (j != i && jacobian(i, j) == 0.0) continue;
+      row.push_back(j);
+      entries.push_back(jacobian(i, j));
+    }
+    pattern.add_row(row);
+  }
+  const Elimination order(pattern);
+  SparseLu<std::complex<double>> lu(meter);
+  if (!lu.factor(order, {shift.at(0), shift.at(1)}, entries.data())) return {};
   std::vector<std::complex<double>> solution(right.begin(), right.end());
   lu.solve(solution.data(), length(right) / jacobian.nrow());
   return Rcpp::List::create(Rcpp::_["solution"] = solution);

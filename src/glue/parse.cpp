@@ -34,7 +34,8 @@ class Parser {
       sides_.push_back(CADDR(VECTOR_ELT(equations, i)));
       targets_.push_back(kinds_[i].empty() ? target : CADR(target));
       conditions_.push_back(kinds_[i] == "reset" ? CADDR(target) : R_NilValue);
-      if (kinds_[i] == "d" || kinds_[i].empty()) declared_[targets_[i]] = {i, kinds_[i] == "d" ? n_states_++ : -1};
+      if (kinds_[i] == "d" || kinds_[i].empty())
+        declared_[targets_[i]] = {i, kinds_[i] == "d" ? n_states_++ : -1};
     }
     roots_.assign(sides_.size(), -1);
   }

@@ -234,7 +234,8 @@ Problem read_problem(const Rcpp::List& spec) {
     }
   }
   if (spec.containsElementNamed("sketch")) problem.sketch = field<Numbers>(spec, "sketch");
-  require_intact(problem.sketch.empty() || problem.sketch.size() == problem.variable.size(), "sketch");
+  require_intact(problem.sketch.empty() || problem.sketch.size() == problem.variable.size(),
+                 "sketch");
   problem.space.clamps = field<bool>(spec, "clamps");
   problem.state_sizes = field<Numbers>(spec, "state_sizes");
   require_intact(
@@ -282,7 +283,8 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
   if (name == "trajectory") search.is_on = field<bool>(method, "rescue");
   if (spec.containsElementNamed("process")) {
     if (!problem.system.varying_delays.empty() || !problem.system.resets.empty()) {
-      throw Failure("method", "`process` cannot be combined with a delay that varies, or with reset().");
+      throw Failure("method",
+                    "`process` cannot be combined with a delay that varies, or with reset().");
     }
     search.target = SearchOptions::Target::noisy_path;
     estimator = std::make_unique<Process>(
@@ -342,6 +344,7 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
                               field<Numbers>(warm, "smoothing"),
                               read_table(field<Rcpp::NumericMatrix>(warm, "free_until")),
                               field<bool>(warm, "pins_initial")}};
+  require_intact(result.is_warm(), "warm");
   return result;
 }
 

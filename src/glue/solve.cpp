@@ -122,7 +122,8 @@ Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
                                     static_cast<double>(solution.stiff_steps),
                                     static_cast<double>(solution.rejected_steps)};
     return Rcpp::List::create(Rcpp::_["values"] = columns, Rcpp::_["sensitivities"] = sensitivities,
-                              Rcpp::_["steps"] = steps, Rcpp::_["work"] = solution.work, Rcpp::_["spacing"] = solution.spacing,
+                              Rcpp::_["steps"] = steps, Rcpp::_["work"] = solution.work,
+                              Rcpp::_["spacing"] = solution.spacing,
                               Rcpp::_["doubt"] = solution.doubt.kind,
                               Rcpp::_["message"] = Rcpp::String(solution.doubt.message, CE_UTF8));
   });

@@ -12,7 +12,8 @@ constexpr double kReach = 8.0;  // a factor
 // The shared free values that are in a reset, and can move by themselves.
 std::vector<int> list_scanned(const Problem& problem, const ParameterSpace& space) {
   std::vector<NodeId> roots;
-  for (const Reset& reset : problem.system.resets) roots.insert(roots.end(), {reset.condition, reset.value});
+  for (const Reset& reset : problem.system.resets)
+    roots.insert(roots.end(), {reset.condition, reset.value});
   const std::vector<int> used = problem.system.graph.leaves(roots, Op::parameter);
   std::vector<int> scanned;
   for (int k = 0; k < space.n_free() && space.constraints.equalities.rows() == 0; ++k) {
@@ -47,7 +48,8 @@ void scan_resets(const Problem& problem, const Task& task, Likelihood& likelihoo
       const int at = space.free[scanned[j]].first;
       const double step = j == 0 ? 0.5 * (1.0 + std::sqrt(5.0)) : std::sqrt(4.0 * j - 2.0);
       const double shift = std::log(kReach) * (2.0 * std::fmod(point * step, 1.0) - 1.0);
-      const double moved = space.free[scanned[j]].log_link ? task.theta[at] + shift : task.theta[at] * std::exp(shift);
+      const double moved = space.free[scanned[j]].log_link ? task.theta[at] + shift
+                                                           : task.theta[at] * std::exp(shift);
       trial[at] = std::clamp(moved, space.constraints.lower[at], space.constraints.upper[at]);
     }
     if (const double value = likelihood.evaluate(trial).value_or(INFINITY); value < least) {

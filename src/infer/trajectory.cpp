@@ -117,7 +117,8 @@ class TrajectoryRun {
       step(options);
     }
     model_.loosen_resets(0.0, noise_);
-    if (summary_.stop != Stop::bad_start && !likelihood_.move_to(theta_)) summary_.stop = Stop::bad_start;
+    if (summary_.stop != Stop::bad_start && !likelihood_.move_to(theta_))
+      summary_.stop = Stop::bad_start;
     return summary_.stop != Stop::bad_start;
   }
 

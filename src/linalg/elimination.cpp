@@ -45,11 +45,14 @@ Elimination::Elimination(const SparsePattern& pattern)
   const std::vector<int> order = choose_order(pattern);
   for (int i = 0; i < n; ++i) turn[order[i]] = i;
   std::vector<std::uint64_t> marks(n / 64 + 1, 0);  // a bit for each turn
-  const auto mark = [&](int column) { marks[turn[column] / 64] |= std::uint64_t{1} << turn[column] % 64; };
+  const auto mark = [&](int column) {
+    marks[turn[column] / 64] |= std::uint64_t{1} << turn[column] % 64;
+  };
   std::vector<int> place(n);
   for (int index : order) {
     Row row{index, length(columns), 0, 0};
-    for (int at = pattern.first[index]; at < pattern.first[index + 1]; ++at) mark(pattern.columns[at]);
+    for (int at = pattern.first[index]; at < pattern.first[index + 1]; ++at)
+      mark(pattern.columns[at]);
     for (int word = 0; word < length(marks); ++word) {
       while (marks[word] != 0) {
         const int column = order[64 * word + __builtin_ctzll(marks[word])];

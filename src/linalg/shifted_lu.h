@@ -1,27 +1,22 @@
-// Linear systems in shift * I - J, for a real or complex shift. bench/linalg.R sets this beside
-// Eigen's LU, which cannot be interrupted.
+// Small linear systems in shift * I - J that must be solved exactly, and whose pattern varies.
 #ifndef LAGFIT_LINALG_SHIFTED_LU_H
 #define LAGFIT_LINALG_SHIFTED_LU_H
 
 #include <algorithm>
 #include <cmath>
-#include <complex>
 #include <vector>
 
 #include "core/work_meter.h"
-#include "linalg/sparse_lu.h"
 
 namespace lagfit {
 
-// Gaussian elimination with partial pivoting. It skips zeros, so a banded or sparse Jacobian costs
-// far less than a dense one, and it works on whole rows of sensitivities at a time.
-template <class Scalar>
+// Gaussian elimination with partial pivoting. It skips zeros.
 class ShiftedLu {
  public:
   explicit ShiftedLu(WorkMeter& meter) : meter_(meter) {}
 
   // `jacobian` is n by n, row by row. Returns false if the matrix is singular.
-  bool factor(Scalar shift, const double* jacobian, int n) {
+  bool factor(double shift, const double* jacobian, int n) {
     n_ = n;
     matrix_.resize(n_ * n_);
     pivots_.resize(n);
@@ -30,11 +25,11 @@ class ShiftedLu {
     for (int k = 0; k < n; ++k) {
       int pivot = k;
       for (int i = k + 1; i < n; ++i) {
-        if (size(row(i)[k]) > size(row(pivot)[k])) pivot = i;
+        if (std::fabs(row(i)[k]) > std::fabs(row(pivot)[k])) pivot = i;
       }
       pivots_[k] = pivot;
       if (pivot != k) std::swap_ranges(row(k), row(k) + n, row(pivot));
-      if (!(size(row(k)[k]) > 0.0)) return false;
+      if (!(std::fabs(row(k)[k]) > 0.0)) return false;
       row(k)[k] = 1.0 / row(k)[k];
       int eliminated = 0;
       for (int i = k + 1; i < n; ++i) {
@@ -49,7 +44,7 @@ class ShiftedLu {
   }
 
   // Solves in place for each of the `width` columns of `rows`.
-  void solve(Scalar* rows, std::ptrdiff_t width) {
+  void solve(double* rows, std::ptrdiff_t width) {
     const auto at = [&](int i) { return rows + i * width; };
     const auto eliminate = [&](int i, int first, int last) {
       std::ptrdiff_t entries = last - first;
@@ -67,22 +62,21 @@ class ShiftedLu {
     }
     for (int i = n - 1; i >= 0; --i) {
       eliminate(i, i + 1, n);
-      for (Scalar* entry = at(i); entry != at(i + 1); ++entry) *entry = product(*entry, row(i)[i]);
+      for (double* entry = at(i); entry != at(i + 1); ++entry) *entry *= row(i)[i];
     }
   }
 
  private:
-  static constexpr double kEntryWork = sizeof(Scalar) > sizeof(double) ? 1.5 : 0.7;
+  static constexpr double kEntryWork = 0.7;
 
-  static double size(Scalar x) { return std::fabs(std::real(x)) + std::fabs(std::imag(x)); }
-  static void subtract(Scalar* to, Scalar factor, const Scalar* from, std::ptrdiff_t count) {
-    for (std::ptrdiff_t j = 0; j < count; ++j) to[j] -= product(factor, from[j]);
+  static void subtract(double* to, double factor, const double* from, std::ptrdiff_t count) {
+    for (std::ptrdiff_t j = 0; j < count; ++j) to[j] -= factor * from[j];
   }
-  Scalar* row(int i) { return matrix_.data() + i * n_; }
+  double* row(int i) { return matrix_.data() + i * n_; }
 
   WorkMeter& meter_;
   std::ptrdiff_t n_ = 0;
-  std::vector<Scalar> matrix_;  // L below the diagonal, U above, and U's reciprocals on it
+  std::vector<double> matrix_;  // L below the diagonal, U above, and U's reciprocals on it
   std::vector<int> pivots_;
 };
 

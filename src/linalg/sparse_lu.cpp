@@ -50,7 +50,8 @@ void SparseLu<Scalar>::solve(Scalar* vector) {
   const Scalar* values = values_.data();
   for (const Elimination::Row& row : order_->rows) {
     Scalar sum = vector[row.index];
-    for (int at = row.first; at < row.diagonal; ++at) sum -= product(values[at], vector[columns[at]]);
+    for (int at = row.first; at < row.diagonal; ++at)
+      sum -= product(values[at], vector[columns[at]]);
     vector[row.index] = sum;
   }
   for (auto row = order_->rows.rbegin(); row != order_->rows.rend(); ++row) {

@@ -30,8 +30,8 @@ struct Prediction {
   // the noise's own standard deviations stand.
   std::vector<double> sd{};
   Table sd_jacobian{};
-  // Empty, or per unit: rows whose squares, halved, add to the loss. Each has the value and then its
-  // derivatives.
+  // Empty, or per unit: rows whose squares, halved, add to the loss. Each has the value and then
+  // its derivatives.
   std::vector<Table> penalties{};
 };
 

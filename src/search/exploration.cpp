@@ -33,15 +33,17 @@ bool is_telling(const Problem& problem) {
   const System& system = problem.system;
   const std::vector<int> used = system.graph.leaves(system.rates, Op::variable);
   const auto is_time = [&](int i) { return system.variables[i].kind == Variable::Kind::time; };
-  return system.resets.empty() && problem.n_observations() - problem.space.size() >= kTellingObservations &&
+  return system.resets.empty() &&
+         problem.n_observations() - problem.space.size() >= kTellingObservations &&
          sees_every_state(problem) && std::none_of(used.begin(), used.end(), is_time);
 }
 
 // Smooths of the data cannot jump at events, and need a record to span.
 bool allows_splines(const Problem& problem) {
-  return TermPlan::suits(problem.system) && std::all_of(problem.units.begin(), problem.units.end(), [](const Unit& unit) {
-    return unit.events.empty() && unit.times.back() > unit.t0;
-  });
+  return TermPlan::suits(problem.system) &&
+         std::all_of(problem.units.begin(), problem.units.end(), [](const Unit& unit) {
+           return unit.events.empty() && unit.times.back() > unit.t0;
+         });
 }
 
 bool can_scout(const Problem& problem) {

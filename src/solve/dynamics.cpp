@@ -150,7 +150,8 @@ void Dynamics::quantities(double time, const double* y, const double* marked, do
   if (sensitivities) chain(quantities_, 0, n, y, output_rates_.data(), rows);
 }
 
-const ScalarEvaluator& Dynamics::evaluate(FormulaEvaluator& formulas, double time, const double* y) {
+const ScalarEvaluator& Dynamics::evaluate(FormulaEvaluator& formulas, double time,
+                                          const double* y) {
   return run(formulas, time, in_prelude() ? recall(time) : y, {false, false, false});
 }
 

@@ -56,8 +56,8 @@ class Dynamics {
   const BoundDelays& delays() const { return delays_; }
   const double* values() const { return values_; }
   History& history() { return history_; }
-  // Of the kernels, and constant delays other than zero, that feed back on the rates; infinity if there is
-  // none.
+  // Of the kernels, and constant delays other than zero, that feed back on the rates; infinity if
+  // there is none.
   double shortest_delay() const { return shortest_delay_; }
 
   // Of an explicit step, in the units of Executor::charge().
@@ -120,7 +120,8 @@ class Dynamics {
   };
 
   ScalarEvaluator& run(FormulaEvaluator& formulas, double time, const double* y, Mode mode);
-  ScalarEvaluator& run_at_delays(FormulaEvaluator& formulas, double time, const double* y, Mode mode);
+  ScalarEvaluator& run_at_delays(FormulaEvaluator& formulas, double time, const double* y,
+                                 Mode mode);
   void move_delays(double time, const double* y, Mode mode);
   void find_delay_slopes(double time, const double* f);
   double root_slope(FormulaEvaluator& formulas, int root, double time, const double* f);
@@ -172,8 +173,8 @@ class Dynamics {
   std::vector<History::Cursor> cursors_;  // per delay
   std::vector<double> rows_;              // the sensitivities of each variable
   std::vector<double> slopes_;            // the slope in time of each variable
-  std::vector<double> delay_slopes_;  // likewise, from that of kNoDelay on
-  std::vector<double> raw_lengths_;  // of the delays that vary, which may be negative
+  std::vector<double> delay_slopes_;      // likewise, from that of kNoDelay on
+  std::vector<double> raw_lengths_;       // of the delays that vary, which may be negative
   std::vector<double> output_rates_;
   std::vector<double> earlier_;  // the states in the prelude, with their sensitivities
   std::vector<double> earlier_slopes_;

@@ -30,7 +30,9 @@ double Dynamics::mesh_reach(std::vector<double>& gradient) const {
 
 double Dynamics::begin_prelude(int elements) {
   if (elements > 0 && !(varying_.empty() && system_.resets.empty())) {
-    throw Failure("solve", "The spline solver takes no delay that varies, and no reset(). Use the default solver.");
+    throw Failure(
+        "solve",
+        "The spline solver takes no delay that varies, and no reset(). Use the default solver.");
   }
   std::vector<double> gradient;
   double reach = elements > 0 ? mesh_reach(gradient) : 0.0;

@@ -8,8 +8,9 @@
 
 namespace lagfit {
 
-// The value of a variable. Its row takes its sensitivities at a fixed delay. A delay that varies may
-// stay on a jump, as t %% 1 does, so it reads a moment later and rounding does not pick the side.
+// The value of a variable. Its row takes its sensitivities at a fixed delay. A delay that varies
+// may stay on a jump, as t %% 1 does, so it reads a moment later and rounding does not pick the
+// side.
 inline double Dynamics::read(int source, double time, const double* y, Mode mode) {
   const Variable& variable = system_.variables[source];
   const double now = time;

@@ -13,7 +13,7 @@ namespace {
 
 constexpr long kDefaultMaxSteps = 1000000;
 constexpr double kPreludeSteps = 64.0;  // the fewest, where there may be something to step over
-constexpr double kSwitchWork = 0.3;  // of a step
+constexpr double kSwitchWork = 0.3;     // of a step
 constexpr double kMostDampedDelays = 50.0;
 
 void check_request(const SolveRequest& request, int n_states) {
@@ -300,7 +300,8 @@ bool Integrator::meets_switch(const Step& step, const Attempt& attempt) {
   History& history = dynamics_.history();
   double* terms = history.push(time_, step.width);
   stepper_->dense(step, f1_.data(), terms);
-  const bool meets = switches_.changed_by(step, y1_.data()) || switches_.changed_within(step, terms);
+  const bool meets =
+      switches_.changed_by(step, y1_.data()) || switches_.changed_within(step, terms);
   history.pop();
   return meets;
 }
@@ -363,7 +364,8 @@ void Integrator::cross_switch(const Step& step, double time) {
 void Integrator::choose_method(double work, double progress, double stretch) {
   const double rate = std::max(stepper_->fastest_rate(), kStabilityLimit / wave_width_);
   const bool is_warming_up = stepper_ == &stiff_ && stiff_.is_warming_up();
-  if (race_.record({work, progress, rate, stretch, max_width_, end_ - time_, is_warming_up}, width_)) {
+  if (race_.record({work, progress, rate, stretch, max_width_, end_ - time_, is_warming_up},
+                   width_)) {
     use(race_.is_stiff() ? static_cast<Stepper&>(stiff_) : explicit_);
   }
 }

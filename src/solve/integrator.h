@@ -88,7 +88,7 @@ class Integrator {
   std::size_t next_event_ = 0;
 
   double time_ = 0.0;
-  double width_ = 0.0;  // that error control proposes
+  double width_ = 0.0;             // that error control proposes
   const double* speed_ = nullptr;  // the gradient of the time, if a switch has just been crossed
   std::vector<double> y_, f_, y1_, f1_;
 };

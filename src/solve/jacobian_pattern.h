@@ -21,7 +21,8 @@ class JacobianPattern {
   const SparsePattern& pattern() const { return pattern_; }
   // Of one of the rates' terms that is in a state.
   int place_of(int term) const { return places_[term]; }
-  // The largest size on the diagonal, which unlike a norm does not depend on the units of the states.
+  // The largest size on the diagonal, which unlike a norm does not depend on the units of the
+  // states.
   double fastest_rate(const std::vector<double>& entries) const;
   // It is worked out when it is first asked for, which most solves never do.
   const Elimination& elimination() const;

@@ -40,7 +40,8 @@ double MethodRace::hint(const Lap& lap) const {
 bool MethodRace::begin_trial(const Lap& lap, double& width) {
   const int own = is_stiff_ ? 1 : 0;
   doubt_ += hint(lap) * work_[own];
-  const double price = std::max({kTrialLaps * work_[1 - own], kLeastDoubt * work_[own], trial_work_});
+  const double price =
+      std::max({kTrialLaps * work_[1 - own], kLeastDoubt * work_[own], trial_work_});
   if (doubt_ < patience_[own] * price) return false;
   speed_to_beat_ = kLead * progress_ / work_[own];
   if (lap.left < 3.0 * price * speed_to_beat_) return false;  // too late to gain

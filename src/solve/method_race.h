@@ -16,11 +16,11 @@ class MethodRace {
   // What an attempt at a step came to.
   struct Lap {
     double work;
-    double progress;  // in time; zero if it was rejected
-    double rate;      // see Stepper::fastest_rate()
-    double stretch;   // the time between the breakpoints on either side
-    double longest;   // step that is allowed
-    double left;      // the time to the end of the solve
+    double progress;     // in time; zero if it was rejected
+    double rate;         // see Stepper::fastest_rate()
+    double stretch;      // the time between the breakpoints on either side
+    double longest;      // step that is allowed
+    double left;         // the time to the end of the solve
     bool is_warming_up;  // the method has yet to show its speed
   };
 
@@ -41,7 +41,7 @@ class MethodRace {
   double progress_ = 0.0;  // of a step, lately
   double doubt_ = 0.0;
   double trial_work_ = 0.0;  // of the last trial
-  int trial_laps_ = 0;  // that remain
+  int trial_laps_ = 0;       // that remain
   double speed_to_beat_ = 0.0;
   double width_before_ = 0.0;
 };

@@ -29,6 +29,7 @@ constexpr int kMaxIterations = 4;
 constexpr double kNewtonTolerance = 0.3 * kShare;
 constexpr double kStaleShift = 0.25;  // the relative change at which factors are renewed
 constexpr double kLeastGrowth = 1.2, kMostGrowth = 10.0;
+constexpr double kControlWork = 130.0;
 // In explicit steps, and without the linear systems, which count their own work.
 constexpr double kAttemptWork = 0.15, kIterationWork = 0.15, kJacobianWork = 0.3;
 
@@ -80,7 +81,8 @@ void MultistepStepper::rescale(double width) {
   std::array<Weights, kTopOrder + 1> parts{};  // of each old difference in the values, going back
   for (int back = 0; back <= order_; ++back) {
     parts[back][0] = 1.0;
-    for (int j = 1; j <= order_; ++j) parts[back][j] = parts[back][j - 1] * (j - 1 - back * ratio) / j;
+    for (int j = 1; j <= order_; ++j)
+      parts[back][j] = parts[back][j - 1] * (j - 1 - back * ratio) / j;
   }
   for (int row = 1; row <= order_; ++row) {
     for (int back = order_; back >= row; --back) {
@@ -180,7 +182,8 @@ double MultistepStepper::choose_order(const Step& step, const double* y1, double
   double growth = growth_at(order_, square);
   for (int order : {order_ - 1, order_ + 1}) {
     if (order < 1 || order > kTopOrder) continue;
-    const double other = tolerance_.square_norm(differences_[order + 1], step.y, y1, tolerance_.slack());
+    const double other =
+        tolerance_.square_norm(differences_[order + 1], step.y, y1, tolerance_.slack());
     if (const double own = growth_at(order, other); own > growth) {
       growth = own;
       best = order;
@@ -196,8 +199,9 @@ double MultistepStepper::choose_order(const Step& step, const double* y1, double
 }
 
 Attempt MultistepStepper::attempt(const Step& step, double* y1, double* f1) {
-  meter_.add(kAttemptWork * dynamics_.step_work());
-  const double rounding = 4.0 * std::numeric_limits<double>::epsilon() * (std::fabs(step.time) + width_);
+  meter_.add(kControlWork + kAttemptWork * dynamics_.step_work());
+  const double rounding =
+      4.0 * std::numeric_limits<double>::epsilon() * (std::fabs(step.time) + width_);
   if (std::fabs(step.width - width_) > rounding) rescale(step.width);
   width_ = step.width;
   std::copy_n(step.y, size_, differences_[0]);
@@ -210,7 +214,9 @@ Attempt MultistepStepper::attempt(const Step& step, double* y1, double* f1) {
       return {false, 0.3, false};
     }
   }
-  const double square = is_at_once_ ? last_square_ : tolerance_.square_norm(correction_.data(), step.y, y1, tolerance_.slack());
+  const double square =
+      is_at_once_ ? last_square_
+                  : tolerance_.square_norm(correction_.data(), step.y, y1, tolerance_.slack());
   if (square * error_constant(order_) * error_constant(order_) > kShare * kShare) {
     const double growth = std::max(growth_at(order_, square), 0.2);
     if (++rejections_ == 1) return {false, growth, true};

@@ -19,7 +19,8 @@ class NewtonMatrix {
   explicit NewtonMatrix(WorkMeter& meter) : lu_(meter) {}
 
   // `jacobian` is the model's, and `mesh` may be null. Returns false if the matrix is singular.
-  bool factor(const Elimination& order, Scalar shift, const double* jacobian, const SplineMesh* mesh) {
+  bool factor(const Elimination& order, Scalar shift, const double* jacobian,
+              const SplineMesh* mesh) {
     mesh_ = mesh;
     if (mesh == nullptr) return lu_.factor(order, shift, jacobian);
     const Scalar beside = shift * (mesh->spacing() / 6.0);

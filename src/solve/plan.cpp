@@ -9,7 +9,8 @@
 namespace lagfit {
 namespace {
 
-void add_state_delays(const System& system, const std::vector<int>& sources, std::vector<int>& delays) {
+void add_state_delays(const System& system, const std::vector<int>& sources,
+                      std::vector<int>& delays) {
   for (int source : sources) {
     const Variable& variable = system.variables[source];
     if (variable.kind == Variable::Kind::state && variable.delay != kNoDelay &&
@@ -21,7 +22,8 @@ void add_state_delays(const System& system, const std::vector<int>& sources, std
 
 // Jumps are watched for. Kinks are left to error control, except inside the guard of a jump,
 // where they could hide a narrow window such as abs(x - 1) < 0.001.
-std::vector<NodeId> watched_roots(Graph& graph, const System& system, std::vector<bool>& is_rounding) {
+std::vector<NodeId> watched_roots(Graph& graph, const System& system,
+                                  std::vector<bool>& is_rounding) {
   std::vector<NodeId> roots;
   for (const SwitchNode& found : find_switch_nodes(graph, system, system.drivers(), true)) {
     if (found.jumps) roots.push_back(found.node);
@@ -72,7 +74,8 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
   conditions = Formulas(graph, solved, tests, column, n_free());
   reset_values = Formulas(graph, solved, values, column, n_free());
   sources = solved.graph.leaves(solved.drivers(), Op::variable);
-  sources.erase(sources.begin(), std::lower_bound(sources.begin(), sources.end(), solved.n_states()));
+  sources.erase(sources.begin(),
+                std::lower_bound(sources.begin(), sources.end(), solved.n_states()));
   add_state_delays(solved, sources, feedback_delays);
   memory_delays = feedback_delays;
   add_state_delays(solved, quantities.sources, memory_delays);

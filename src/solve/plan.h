@@ -35,9 +35,9 @@ class SolvePlan {
   Formulas initial;
   Formulas quantities;  // the outputs; empty if they are all states
   Formulas guards;      // the guard of each switch that depends on a state, then the level of each
-  std::vector<bool> is_rounding;  // per switch: its level is a whole number, and not a truth
+  std::vector<bool> is_rounding;     // per switch: its level is a whole number, and not a truth
   std::vector<int> counted;          // the places among the outputs of those that have an increment
-  std::vector<int> sources;  // the variables of the drivers, other than the current states
+  std::vector<int> sources;          // the variables of the drivers, other than the current states
   std::vector<int> feedback_delays;  // those at which the drivers read a state
   std::vector<int> memory_delays;    // those at which anything reads a state
   bool uses_time = false;            // the drivers have t in them

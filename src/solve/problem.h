@@ -78,7 +78,7 @@ struct Solution {
   std::vector<double> values;         // [time * n_outputs + output]
   std::vector<double> sensitivities;  // [(time * n_outputs + output) * n_free + k]
   std::vector<OutputJump> jumps;
-  std::string failure;                // empty on success, or else a sentence for the user
+  std::string failure;  // empty on success, or else a sentence for the user
   Doubt doubt;
   long steps = 0;        // accepted
   long stiff_steps = 0;  // those of them that the stiff method took

@@ -54,7 +54,8 @@ bool RadauStepper::factor(const Step& step) {
   const Elimination& order = dynamics_.plan().jacobian.elimination();
   const SplineMesh* mesh = dynamics_.mesh();
   return real_lu_.factor(order, kGamma / step.width, jacobian_.data(), mesh) &&
-         complex_lu_.factor(order, {kAlpha / step.width, kBeta / step.width}, jacobian_.data(), mesh);
+         complex_lu_.factor(order, {kAlpha / step.width, kBeta / step.width}, jacobian_.data(),
+                            mesh);
 }
 
 // Extrapolates the previous step, unless that has just led Newton astray.
@@ -113,7 +114,8 @@ double RadauStepper::newton_update(const Step& step, double* y1) {
 
 // `terms` is this step in the history, which a delay shorter than the step reads.
 bool RadauStepper::solve_stages(const Step& step, double* y1, double* terms) {
-  const bool overlaps = step.width >= 0.99 * dynamics_.shortest_delay() || !dynamics_.plan().varying_delays.empty();
+  const bool overlaps =
+      step.width >= 0.99 * dynamics_.shortest_delay() || !dynamics_.plan().varying_delays.empty();
   double previous = 0.0;
   for (iterations_ = 1; iterations_ <= kMaxIterations; ++iterations_) {
     if (overlaps) dense(step, nullptr, terms);

@@ -112,18 +112,20 @@ void Recorder::record_through(double time) {
 }
 
 // An increment does not jump, so it may count from anywhere.
-void Recorder::note_jump(double time, const double* speed, const double* before, const double* after) {
+void Recorder::note_jump(double time, const double* speed, const double* before,
+                         const double* after) {
   const SolvePlan& plan = dynamics_.plan();
   const Shape& shape = dynamics_.shape();
   OutputJump jump{time, std::vector<double>(shape.n_free), std::vector<double>(values_.size()),
-            Table(plan.n_outputs(), shape.width)};
+                  Table(plan.n_outputs(), shape.width)};
   if (speed != nullptr) std::copy_n(speed, shape.n_free, jump.speed.data());
   for (const double sign : {-1.0, 1.0}) {
     const double* y = sign < 0.0 ? before : after;
     if (plan.quantities.n_roots > 0) dynamics_.quantities(time, y, y, values_.data(), rows_.data());
     for (int output = 0; plan.quantities.n_roots == 0 && output < plan.n_outputs(); ++output) {
       values_[output] = y[plan.outputs[output]];
-      std::copy_n(y + shape.row(plan.outputs[output]), shape.width, rows_.begin() + std::ptrdiff_t{output} * shape.width);
+      std::copy_n(y + shape.row(plan.outputs[output]), shape.width,
+                  rows_.begin() + std::ptrdiff_t{output} * shape.width);
     }
     add_scaled(length(values_), sign, values_.data(), jump.values.data());
     add_scaled(length(rows_), sign, rows_.data(), jump.sensitivities[0]);

@@ -54,7 +54,8 @@ bool Resets::apply(double time, const double* speed, double* y) {
   return true;
 }
 
-// Between sensitivities at a fixed time and those at the moving time of the reset. Leaves the rates.
+// Between sensitivities at a fixed time and those at the moving time of the reset. Leaves the
+// rates.
 void Resets::slide(double sign, double time, const double* speed, double* y) {
   const Shape& shape = dynamics_.shape();
   dynamics_.state_rates(time, y, rates_.data());

@@ -91,8 +91,10 @@ void Schedule::add_knot_landmarks(double t0) {
   for (int source : dynamics_.plan().sources) {
     const Variable& variable = system.variables[source];
     const bool is_input = variable.kind == Variable::Kind::input;
-    if (!system.varies(variable.delay) || (!is_input && variable.index >= system.n_declared)) continue;
-    const Signal& signal = (is_input ? system.layout.parameters : system.layout.history)[variable.index];
+    if (!system.varies(variable.delay) || (!is_input && variable.index >= system.n_declared))
+      continue;
+    const Signal& signal =
+        (is_input ? system.layout.parameters : system.layout.history)[variable.index];
     for (int knot = 0; signal.degree == 0 && knot < length(signal.times); ++knot) {
       const double time = signal.knots(dynamics_.values())[knot];
       if (is_input || time < t0) add_landmark({time, 0, nullptr});
@@ -125,7 +127,8 @@ void Schedule::add_reset(double time, const double* speed) {
   if (!dynamics_.plan().varying_delays.empty()) add_landmark({time, 0, keep(nullptr)});
   for (int delay : dynamics_.plan().feedback_delays) {
     const double later = time + dynamics_.delays().length(delay);
-    if (!dynamics_.plan().system->varies(delay) && later > cluster_.last + 2.0 * dynamics_.nudge(time)) {
+    if (!dynamics_.plan().system->varies(delay) &&
+        later > cluster_.last + 2.0 * dynamics_.nudge(time)) {
       push({later, 1, keep(dynamics_.delays().gradient(delay)), true, true});
     }
   }

@@ -15,9 +15,9 @@ constexpr int kSmooth = 5;
 // A breakpoint's order is the lowest derivative of the states that may jump there. It comes back
 // after each delay, one order higher, until it is too smooth for the method to notice.
 //
-// When it comes back after a delay that varies is not known beforehand. So it is kept as a landmark,
-// for StateSwitches to see the delay cross it. That is done for jumps in the states or the rates,
-// and for their returns. What begins smoother is left to error control.
+// When it comes back after a delay that varies is not known beforehand. So it is kept as a
+// landmark, for StateSwitches to see the delay cross it. That is done for jumps in the states or
+// the rates, and for their returns. What begins smoother is left to error control.
 class Schedule {
  public:
   // Breakpoints too close together to tell apart, which are passed at once.
@@ -25,8 +25,8 @@ class Schedule {
     double last = 0.0;  // the latest of their times
     int order = 0;
     std::vector<const double*> gradients;  // of the times of those at which the rates may jump
-    const double* echo = nullptr;  // the same, if it is the return of a reset
-    bool is_sharp = false;         // it stems from a jump
+    const double* echo = nullptr;          // the same, if it is the return of a reset
+    bool is_sharp = false;                 // it stems from a jump
   };
   struct Landmark {
     double time;

@@ -8,7 +8,6 @@
 namespace lagfit {
 namespace {
 
-
 // A step aims short of the change by this share at first. That falls tenfold if it was enough, and
 // otherwise rises. After so many tries, steps halve the bracket.
 constexpr double kFirstShortfall = 0.02;

@@ -15,9 +15,9 @@ namespace lagfit {
 constexpr int kChatterAttempts = 5000;
 constexpr double kChatterShare = 1e-4;
 
-// No step that changes a switch is kept, so every kept step is smooth. Steps aim just short of where
-// the secant puts the change, until what is left is too short to matter, and one Euler step then
-// crosses it.
+// No step that changes a switch is kept, so every kept step is smooth. Steps aim just short of
+// where the secant puts the change, until what is left is too short to matter, and one Euler step
+// then crosses it.
 class StateSwitches {
  public:
   StateSwitches(Dynamics& dynamics, const Schedule& schedule, const Tolerance& tolerance)

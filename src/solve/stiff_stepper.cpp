@@ -10,9 +10,12 @@ constexpr int kWarmUp = 40, kFirstPatience = 200;
 // twice as many.
 constexpr int kRadauSteps = 3, kMostRadauSteps = 48;
 constexpr double kSettledGrowth = 2.5;  // beyond which its cubic says too little of the next step
-constexpr double kWidthRatio = 3.0;    // of Radau's steps to those of the multistep formulas
-constexpr double kLeastStretch = 6.0;  // in Radau's steps
-constexpr double kLeastRtol = 1e-11;   // under which rounding upsets high differences
+constexpr double kWidthRatio = 3.0;     // of Radau's steps to those of the multistep formulas
+constexpr double kLeastStretch = 6.0;   // in Radau's steps
+constexpr double kLeastRtol = 1e-11;    // under which rounding upsets high differences
+// The explicit method is hardly faster than the multistep formulas at its best, and coming back
+// costs a warm-up. So it is tried only where it would be stable by this margin.
+constexpr double kReluctance = 3.0;
 constexpr double kMemory = 0.9;
 
 }  // namespace
@@ -20,8 +23,9 @@ constexpr double kMemory = 0.9;
 void StiffStepper::begin_stretch(double stop) {
   stop_ = stop;
   const SolvePlan& plan = dynamics_.plan();
-  may_change_ = plan.feedback_delays.empty() && plan.feedback_lags.empty() && plan.guards.n_roots == 0 &&
-         plan.varying_delays.empty() && !dynamics_.has_mesh() && tolerance_.rtol() >= kLeastRtol;
+  may_change_ = plan.feedback_delays.empty() && plan.feedback_lags.empty() &&
+                plan.guards.n_roots == 0 && plan.varying_delays.empty() && !dynamics_.has_mesh() &&
+                tolerance_.rtol() >= kLeastRtol;
   if (is_multistep_) reset();
   steps_left_ = radau_steps_ = kRadauSteps;
 }
@@ -41,7 +45,7 @@ Attempt StiffStepper::attempt(const Step& step, double* y1, double* f1) {
   was_multistep_ = is_multistep_;
   if (warm_up_ > 0 && is_multistep_) --warm_up_;
   Attempt attempt = is_multistep_ ? multistep_.attempt(step, y1, f1) : radau_.attempt(step, y1, f1);
-  fastest_rate_ = is_multistep_ ? multistep_.fastest_rate() : radau_.fastest_rate();
+  fastest_rate_ = is_multistep_ ? kReluctance * multistep_.fastest_rate() : radau_.fastest_rate();
   work_ = kMemory * work_ + (1.0 - kMemory) * (meter_.total() - before);
   progress_ = kMemory * progress_ + (1.0 - kMemory) * (attempt.accepted ? step.width : 0.0);
   if (may_change_ && attempt.accepted && --steps_left_ <= 0) {

@@ -4,7 +4,8 @@ namespace lagfit {
 namespace {
 
 bool follows_states(const System& system, const Variable& variable) {
-  return system.varies(variable.delay) || variable.kind == Variable::Kind::state || variable.kind == Variable::Kind::distributed;
+  return system.varies(variable.delay) || variable.kind == Variable::Kind::state ||
+         variable.kind == Variable::Kind::distributed;
 }
 
 }  // namespace

@@ -83,7 +83,8 @@ double Tolerance::square_norm(const double* error, const double* y0, const doubl
   int state = 0;
   for (; width == 0 && state + 1 < n_; state += 2) {
     const Pair end = load(y1 + state);
-    const Pair ratios = load(error + state) / (load(&atol_[state]) + rtol_ * larger_size(load(y0 + state), end));
+    const Pair ratios =
+        load(error + state) / (load(&atol_[state]) + rtol_ * larger_size(load(y0 + state), end));
     pairs += ratios * ratios + 0.0 * end;
   }
   states = pairs[0] + pairs[1];

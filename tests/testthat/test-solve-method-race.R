@@ -27,7 +27,8 @@ test_that("the automatic method takes about the work of the better one, at every
         run_solver(check_solve(problem[[1L]], c(0, problem[[2L]]), problem[[3L]], NULL, NULL,
                                de_solver(method, rtol)))$work
       }
-      expect_lt(cost("auto"), 1.3 * cost(problem[[4L]]))
+      # Multistep formulas are so cheap that the explicit steps before them count for more.
+      expect_lt(cost("auto"), c(explicit = 1.3, stiff = 1.5)[[problem[[4L]]]] * cost(problem[[4L]]))
     }
   }
 })

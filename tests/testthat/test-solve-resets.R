@@ -16,17 +16,21 @@ test_that("a state is halved each time that it reaches a threshold", {
 test_that("sensitivities follow the moving time of a reset, and its returns", {
   times <- c(0, 1.3, 3.9, 4.7, 6, 9.1)
   for (solver in c("explicit", "stiff")) {
-    check <- function(model, params, ...) expect_exact_slopes(model, times, params, ..., solver = solver)
+    check <- function(model, params, ...) expect_exact_slopes(model, times, params, ...,
+                                                              solver = solver)
     check(halved, halving)
     check(de_model(d(A) ~ -k * A, d(B) ~ k * A - B, reset(A, t >= start) ~ A + dose * t),
           c(A = 1, B = 0.1, k = 0.4, start = 2.2, dose = 3))
-    check(de_model(d(y) ~ r * y * (1 - lag(y, tau)), reset(y, y > limit) ~ y / 2, cases ~ increment(y)),
+    check(de_model(d(y) ~ r * y * (1 - lag(y, tau)), reset(y, y > limit) ~ y / 2,
+                   cases ~ increment(y)),
           c(y = 0.1, r = 1, tau = 0.37, limit = 0.8))
     check(de_model(d(y) ~ r * y * (1 - lag(y, a + y / 4)), reset(y, y > limit) ~ lag(y, 1.1) / 2),
           c(y = 0.1, r = 1, a = 0.3, limit = 0.8))
-    check(de_model(d(y) ~ y * (1 - y) - y * S, d(S) ~ -S, reset(S, lag(y, wait) > limit) ~ S + dose),
+    check(de_model(d(y) ~ y * (1 - y) - y * S, d(S) ~ -S,
+                   reset(S, lag(y, wait) > limit) ~ S + dose),
           c(y = 0.1, S = 0.01, wait = 0.5, limit = 0.6, dose = 2))
-    check(de_model(d(y) ~ y * (1 - distributed_lag(y, gamma_kernel(2, k))), reset(y, y > limit) ~ y / 2),
+    check(de_model(d(y) ~ y * (1 - distributed_lag(y, gamma_kernel(2, k))),
+                   reset(y, y > limit) ~ y / 2),
           c(y = 0.1, k = 5, limit = 0.8))
   }
 })
@@ -41,7 +45,8 @@ test_that("a bouncing ball lands where it should, until its bounces have no end"
     expect_refusal(de_solve(de_model(d(x) ~ 1, reset(x, x > 1) ~ 1 - back), c(0, 5),
                             c(x = 0, back = back)), "solve", "again and again")
   }
-  expect_refusal(de_solve(de_model(d(x) ~ 1, reset(x, x > 1) ~ -2, reset(x, x < -1) ~ 2), 0:2, c(x = 0)),
+  expect_refusal(de_solve(de_model(d(x) ~ 1, reset(x, x > 1) ~ -2, reset(x, x < -1) ~ 2), 0:2,
+                          c(x = 0)),
                  "solve", "again and again")
 })
 
@@ -60,7 +65,8 @@ test_that("resets at one time read the state before them, and may set off others
 
 test_that("a condition must become true: at the start, by an event, or on a schedule", {
   solve <- function(condition, x = 0, ...) {
-    model <- de_model(d(x) ~ 0, d(n) ~ 0, call("~", call("reset", quote(n), condition), quote(n + 1)))
+    model <- de_model(d(x) ~ 0, d(n) ~ 0,
+                      call("~", call("reset", quote(n), condition), quote(n + 1)))
     de_solve(model, c(0, 30), c(x = x, n = 0), ...)$n[[2L]]
   }
   expect_identical(solve(quote(x > 1), 2), 0)

@@ -47,7 +47,7 @@ test_that("the method switches to stiff and back, and only when it pays", {
   early <- count_steps(model, 0:5, c(x = 0))
   whole <- count_steps(model, 0:200, c(x = 0))
   expect_gt(early[["stiff"]], 0)
-  expect_lt(whole[["stiff"]], early[["stiff"]] + 50)
+  expect_lt(whole[["stiff"]], early[["stiff"]] + 150)
   expect_identical(count_steps(de_model(d(x) ~ y, d(y) ~ -x), 0:99, c(x = 1, y = 0))[["stiff"]], 0)
 })
 
@@ -90,4 +90,38 @@ test_that("an instability that the stiff method steps over is reported where it 
   expect_error(de_solve(model, c(0, 40), p, solver = de_solver(max_step = 0.004)),
                class = "lagfit_error_solve")
   expect_no_warning(de_solve(model, c(0, 40), replace(p, "tau", 1e-4)))
+})
+
+test_that("a large sparse system is solved, with its sensitivities, in few steps", {
+  # The sine modes of the heat equation decay at known rates.
+  n <- 300L
+  cells <- c("0", paste0("x", sample(n)), "0")
+  model <- de_model(lapply(sprintf("d(%2$s) ~ k * (%1$s - 2 * %2$s + %3$s)", cells[1:n],
+                                   cells[2:(n + 1L)],
+                                   cells[3:(n + 2L)]), str2lang))
+  modes <- sin(outer(1:n, c(1, 200)) * pi / (n + 1L))
+  rates <- 4 * sin(c(1, 200) * pi / (2 * (n + 1L)))^2
+  times <- c(0, 1e-4, 0.01, 0.5, 2)
+  task <- check_solve(model, times, c(k = 1e4, setNames(rowSums(modes), cells[2:(n + 1L)])), NULL,
+                      NULL, "auto")
+  found <- run_solver(task, free = 1L)
+  decay <- exp(-1e4 * outer(times, rates))
+  expect_close(found$values, c(decay %*% t(modes)), 1e-7, floor = 1)
+  expect_close(1e4 * found$sensitivities, c((log(decay + 1e-300) * decay) %*% t(modes)), 1e-6,
+               floor = 1)
+  expect_lt(found$steps[[1L]], 1500)
+})
+
+test_that("a stiff oscillation that has died away does not hold the steps back", {
+  model <- de_model(d(x) ~ -10 * x + 100 * y, d(y) ~ -100 * x - 10 * y, d(z) ~ sin(t / 10) - z / 10)
+  steps <- count_steps(model, c(0, 1000), c(x = 1, y = 1, z = 1), solver = de_solver(rtol = 1e-6))
+  expect_lt(steps[["accepted"]], 5000)
+})
+
+test_that("a solve is not confused by the one before it", {
+  model <- de_model(d(x) ~ -k * lag(x, 1))
+  solve <- function(k, ...) de_solve(model, 0:1, list(x = 1, k = k), ...)$x[[2L]]
+  expect_equal(c(solve(1), solve(2), solve(time_spline(0:1, c(0, 1))),
+                 solve(time_spline(c(0, 2), c(0, 1))),
+                 solve(2, history = c(x = 2)), solve(2)), c(0, -1, 0.5, 0.75, -3, -1))
 })

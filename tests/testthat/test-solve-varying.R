@@ -41,6 +41,34 @@ test_that("the standard problems C1 and C2 agree with Heun's method", {
                  heun_solution(rates, function(t) c(1, 0.5), 0:5, 10000L))
 })
 
+test_that("the standard problems A1, A2, C3, C4 and D2 agree with deSolve", {
+  cells <- de_model(d(x) ~ s * lag(y, wait) - g * x - Q, d(y) ~ a / (1 + 0.0382 * x^6.96) - k * y,
+                    d(z) ~ 1 - Q * exp(g * z) / (s * lag(y, wait + z)))
+  problems <- list(
+    list(de_model(d(y) ~ 0.2 * lag(y, 14) / (1 + lag(y, 14)^10) - 0.1 * y), 500, c(y = 0.5)),
+    list(de_model(d(x) ~ 1.1 / (1 + sqrt(10) * lag(x, 20)^1.25) - flow, d(y) ~ 10 * flow - 2.43 * y,
+                  flow ~ 10 * x / (1 + 40 * y)), 100, c(x = 1.05767027, y = 1.030713491) / 3),
+    list(cells, 300, c(x = 3.325, y = 10, z = 120, s = 0.0031, wait = 6, g = 0.001, Q = 0.0275,
+                       k = 2.8,
+                       a = 6570), history = list(y = time_spline(c(-7, -6), c(9.5, 10),
+                                                                 degree = 0))),
+    list(cells, 100, c(x = 3.5, y = 10, z = 50, s = 0.00372, wait = 3, g = 0.01, Q = 0.00178,
+                       k = 6.65,
+                       a = 15600)),
+    list(de_model(d(x) ~ 0.005 * z - 0.02 * x * y, d(y) ~ 0.06 * lag(x * y, w) - 0.02 * x * y,
+                  d(z) ~ 0.02 * x * y - 0.005 * z,
+                  d(w) ~ 1 + (0.03 - x * y - z) * exp(0.01 * w) / lag(x * y + z, w)),
+         40, c(x = 5, y = 0.1, z = 0, w = 0))
+  )
+  for (problem in problems) {
+    times <- seq(0, problem[[2L]], length.out = 11L)
+    theirs <- de_solve(problem[[1L]], times, problem[[3L]], problem$history,
+                       solver = de_solver("desolve", rtol = 1e-11, max_step = problem[[2L]] / 5000))
+    solve_each_way(problem[[1L]], times, problem[[3L]], as.matrix(theirs[problem[[1L]]$states]),
+                   history = problem$history)
+  }
+})
+
 test_that("sensitivities follow a delay through the jumps that it carries", {
   times <- c(0, 0.7, 1.9, 3.3, 5.1)
   doses <- data.frame(var = "x", time = 1.2, value = 1, method = "add")
@@ -48,7 +76,8 @@ test_that("sensitivities follow a delay through the jumps that it carries", {
   for (solver in c("explicit", "stiff")) {
     check <- function(delay, ..., params = NULL) {
       model <- de_model(eval(bquote(d(x) ~ -k * seen)), eval(bquote(seen ~ lag(x, .(delay)))))
-      expect_exact_slopes(model, times, c(list(x = 1, k = 0.6, a = 0.9), params), ..., solver = solver)
+      expect_exact_slopes(model, times, c(list(x = 1, k = 0.6, a = 0.9), params), ...,
+                          solver = solver)
     }
     check(quote(a * t / 2))
     check(quote(a + 0.3 * sin(t)), history = c(x = 0.2), events = doses)

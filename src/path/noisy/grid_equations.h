@@ -67,7 +67,7 @@ class GridEquations {
   const NoisyPlan& plan_;
   const System& system_;
   WorkMeter& meter_;
-  ShiftedLu<double> lu_;
+  ShiftedLu lu_;
   ScalarEvaluator rates_, delays_;
   std::vector<ScalarEvaluator> outputs_;
   std::vector<char> is_set_;  // per output: its evaluator has the values

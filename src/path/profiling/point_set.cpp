@@ -87,7 +87,8 @@ void PointSet::allocate(const TermGroup& group, const BSplineBasis& basis, const
 
 void PointSet::place(const TermGroup& group, const BSplineBasis& basis, const Delays& delays,
                      int begin, int end) {
-  for (int slot = 0; slot < length(slots); ++slot) place_slot(group, slot, basis, delays, begin, end);
+  for (int slot = 0; slot < length(slots); ++slot)
+    place_slot(group, slot, basis, delays, begin, end);
 }
 
 void PointSet::place_slot(const TermGroup& group, int slot, const BSplineBasis& basis,

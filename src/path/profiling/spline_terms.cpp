@@ -174,7 +174,8 @@ void SplineTerms::measure_band() {
 
 void SplineTerms::anchor(int index) {
   Stream& stream = streams_[index];
-  const double least = -kNegligibleDelay * (context_.basis->edges().back() - context_.basis->edges().front());
+  const double least =
+      -kNegligibleDelay * (context_.basis->edges().back() - context_.basis->edges().front());
   for (const TermGroup::Anchor& anchor : stream.group->anchors) {
     std::vector<double> lengths(stream.points.size());
     sweep(index, kWhole, false, [&](TermCursor& cursor, int point) {
@@ -191,9 +192,11 @@ void SplineTerms::anchor(int index) {
 void SplineTerms::cut_blocks() {
   const BSplineBasis& basis = *context_.basis;
   const int least_intervals = bandwidth_ / context_.n_states + basis.order();
-  const int n = !context_.plan->problem.system.varying_delays.empty() ? 0 :
-      std::min({kMostBlocks, n_points_ / kPointsPerBlock, basis.n_intervals() / least_intervals}) /
-      4 * 4;
+  const int n = !context_.plan->problem.system.varying_delays.empty()
+                    ? 0
+                    : std::min({kMostBlocks, n_points_ / kPointsPerBlock,
+                                basis.n_intervals() / least_intervals}) /
+                          4 * 4;
   block_edges_.clear();
   for (std::int64_t block = 1; block < n; ++block) {
     block_edges_.push_back(basis.edges()[block * basis.n_intervals() / n]);

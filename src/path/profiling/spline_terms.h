@@ -12,7 +12,8 @@
 namespace lagfit {
 
 constexpr const char* kUndefinedAlongData =
-    "The equations, or their derivatives, are not finite along the smoothed data, or a delay turns negative there.";
+    "The equations, or their derivatives, are not finite along the smoothed data, or a delay turns "
+    "negative there.";
 
 // Laying the terms out and differentiating them in theta costs about this many plain passes.
 constexpr double kPassesPerFit = 6.0;

@@ -55,7 +55,8 @@ double TermCursor::read(const TermGroup::Input& input, int point) const {
   const double time = time_at(input.slot, point);
   if (variable.derivative == 1) return slope_in_time(input, point);
   if (variable.derivative == 2) return bend_in_time(input, point);
-  if (variable.kind == Variable::Kind::anchor) return stream_->points.slots[input.slot].anchors[point];
+  if (variable.kind == Variable::Kind::anchor)
+    return stream_->points.slots[input.slot].anchors[point];
   if (variable.kind == Variable::Kind::time) return time;
   if (variable.kind == Variable::Kind::inflow) return context_->inflows[variable.index].at(time);
   if (variable.kind == Variable::Kind::input) {
@@ -83,7 +84,8 @@ double TermCursor::slope_in_time(const TermGroup::Input& input, int point) const
   const Variable& variable = variable_of(input);
   const double time = time_at(input.slot, point);
   if (variable.kind == Variable::Kind::time) return 1.0;
-  if (variable.kind == Variable::Kind::inflow || variable.kind == Variable::Kind::anchor) return 0.0;
+  if (variable.kind == Variable::Kind::inflow || variable.kind == Variable::Kind::anchor)
+    return 0.0;
   if (variable.kind == Variable::Kind::input) {
     return system()
         .layout.parameters[variable.index]
@@ -93,8 +95,8 @@ double TermCursor::slope_in_time(const TermGroup::Input& input, int point) const
   const int state = variable.index;
   if (state >= context_->n_states) {
     double slope = 0.0;
-    context_->integrals[state - context_->n_states].integrand(
-        stream_->positions[input.slot][point], IntegralTable::kValue, 1, &slope);
+    context_->integrals[state - context_->n_states].integrand(stream_->positions[input.slot][point],
+                                                              IntegralTable::kValue, 1, &slope);
     return slope;
   }
   if (!reads_history(state, stream_->points.slots[input.slot], point)) {
@@ -106,12 +108,13 @@ double TermCursor::slope_in_time(const TermGroup::Input& input, int point) const
   return slope / std::max(past.value(context_->values), kLeastHistory);
 }
 
-// That of an input or a history is left out. It would be needed only for the second derivatives of a
-// delay that depends on a state, and is zero if they are joined by lines.
+// That of an input or a history is left out. It would be needed only for the second derivatives of
+// a delay that depends on a state, and is zero if they are joined by lines.
 double TermCursor::bend_in_time(const TermGroup::Input& input, int point) const {
   const Variable& variable = variable_of(input);
   const PointSet::Slot& slot = stream_->points.slots[input.slot];
-  if (variable.kind != Variable::Kind::state || reads_history(variable.index, slot, point)) return 0.0;
+  if (variable.kind != Variable::Kind::state || reads_history(variable.index, slot, point))
+    return 0.0;
   const std::ptrdiff_t n = context_->n_states, order = order_;
   const double* c = context_->coefficients + slot.first[point] * n + variable.index;
   double sum = 0.0;
@@ -155,7 +158,8 @@ void TermCursor::vary_variables() {
       }
     }
     if (slot_moves_[input.slot] != 0 && variable.derivative < 2) {
-      const double slope = variable.derivative == 0 ? slope_in_time(input, point_) : bend_in_time(input, point_);
+      const double slope =
+          variable.derivative == 0 ? slope_in_time(input, point_) : bend_in_time(input, point_);
       add_scaled(n, slope, shifts_[input.slot], variation);
     }
   }

@@ -106,8 +106,10 @@ class TermCursor {
     return sum;
   }
   bool reads_history(int state, const PointSet::Slot& slot, int point) const {
-    const bool is_before = slot.anchors.empty() ? point < slot.n_before
-        : stream_->points.times[point] - slot.anchors[point] < context_->basis->edges().front();
+    const bool is_before =
+        slot.anchors.empty()
+            ? point < slot.n_before
+            : stream_->points.times[point] - slot.anchors[point] < context_->basis->edges().front();
     return is_before && system().layout.has_history[state];
   }
   const System& system() const { return context_->plan->problem.system; }

@@ -98,8 +98,10 @@ class GroupCompiler {
 
   NodeId expand(int variable) {
     const Variable& v = plan_.variables[variable];
-    const Expression gap = find({Variable::Kind::anchor, 0, v.delay}) - Expression{&graph, lengths_[v.delay]};
-    const Expression slope = find({v.kind, v.index, v.delay, 1}), bend = find({v.kind, v.index, v.delay, 2});
+    const Expression gap =
+        find({Variable::Kind::anchor, 0, v.delay}) - Expression{&graph, lengths_[v.delay]};
+    const Expression slope = find({v.kind, v.index, v.delay, 1}),
+                     bend = find({v.kind, v.index, v.delay, 2});
     return (find(v) + gap * (slope + 0.5 * gap * bend)).id;
   }
 
@@ -130,7 +132,8 @@ class GroupCompiler {
     for (int i : read) {
       const Variable& v = plan_.variables[i];
       const NodeId slope = differentiate(graph, {expression}, graph.variable(i))[0];
-      term.sites.push_back({v.index, place(group.delays, v.delay), add_root(slope), v.derivative == 1});
+      term.sites.push_back(
+          {v.index, place(group.delays, v.delay), add_root(slope), v.derivative == 1});
       term.has_integral = term.has_integral || !is_spline(i);
     }
     const int n = length(read);
@@ -179,7 +182,8 @@ std::vector<Variable> list_variables(const Problem& problem) {
     }
   }
   for (int state : infused) variables.push_back({Variable::Kind::inflow, state, kNoDelay});
-  for (int delay : problem.system.varying_delays) variables.push_back({Variable::Kind::anchor, 0, delay});
+  for (int delay : problem.system.varying_delays)
+    variables.push_back({Variable::Kind::anchor, 0, delay});
   for (const Variable& v : problem.system.variables) {
     if (!problem.system.varies(v.delay)) continue;
     for (int derivative : {1, 2}) variables.push_back({v.kind, v.index, v.delay, derivative});
@@ -203,7 +207,8 @@ Program with_gradients(Graph& graph, const std::vector<NodeId>& formulas,
 
 bool TermPlan::suits(const System& system) {
   const auto is_moving_integral = [&](const Variable& v) {
-    return v.kind == Variable::Kind::state && v.index >= system.n_declared && system.varies(v.delay);
+    return v.kind == Variable::Kind::state && v.index >= system.n_declared &&
+           system.varies(v.delay);
   };
   return system.resets.empty() &&
          std::none_of(system.variables.begin(), system.variables.end(), is_moving_integral);
@@ -217,7 +222,9 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
       switches(problem.system, problem.space.free_values()) {
   const System& system = problem.system;
   if (!suits(system)) {
-    throw Failure("method", "Splines cannot jump at a reset(), or read an integral() at a delay that varies. Use `method = \"trajectory\"`, which takes an unknown history to be constant.");
+    throw Failure("method",
+                  "Splines cannot jump at a reset(), or read an integral() at a delay that varies. "
+                  "Use `method = \"trajectory\"`, which takes an unknown history to be constant.");
   }
   for (int k = 0; k < problem.space.n_free(); ++k) free_index[problem.space.free[k].value] = k;
   GroupCompiler compiler(*this);
@@ -254,7 +261,8 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
     integrands.back().terms[0].is_integrand = true;
   }
   delays = with_gradients(graph, system.constant_delays(), problem.space);
-  if (!system.varying_delays.empty()) all_delays = Program(graph, system.delays, system.n_variables());
+  if (!system.varying_delays.empty())
+    all_delays = Program(graph, system.delays, system.n_variables());
   for (int i : graph.leaves(system.delays, Op::variable)) {
     has_state_delay = has_state_delay || variables[i].kind == Variable::Kind::state;
   }

@@ -18,8 +18,8 @@ constexpr int kToMark = -2;
 // A state at one delay: a place where a term reads the splines.
 struct Site {
   int state;
-  int slot;   // index into TermGroup::delays
-  int slope;  // the output that holds the term's derivative in it, or kAbsent
+  int slot;              // index into TermGroup::delays
+  int slope;             // the output that holds the term's derivative in it, or kAbsent
   bool is_rate = false;  // it reads the spline's slope in time
 };
 
@@ -60,7 +60,7 @@ struct TermGroup {
     int output;  // the length of the delay
   };
   std::vector<Anchor> anchors;  // one for each delay that varies, in their order
-  Program inner, full;           // without and with the partials; outputs are numbered alike
+  Program inner, full;          // without and with the partials; outputs are numbered alike
 };
 
 // A delay d that varies moves the place at which a spline is read, with theta and perhaps with the
@@ -91,8 +91,8 @@ struct TermPlan {
   std::vector<TermGroup> integrands;  // one per integral
   // Each delay or initial value, and then the local derivatives of each in turn.
   Program delays, initial;
-  Program all_delays;  // their lengths from the system's variables, if any varies
-  bool has_state_delay = false;  // that depends on a state or an integral
+  Program all_delays;                // their lengths from the system's variables, if any varies
+  bool has_state_delay = false;      // that depends on a state or an integral
   std::vector<int> closed_delays;    // those that reach into a known history
   std::vector<int> feedback_delays;  // all at which the equations read a state
   TimeSwitches switches;

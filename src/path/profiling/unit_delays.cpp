@@ -101,7 +101,9 @@ Breakpoint Delays::find_return(double time, int delay) const {
   ScalarEvaluator evaluator(plan_->all_delays);
   std::vector<double> values = values_;
   evaluator.set_parameters(values.data());
-  const auto read_at = [&](double now) { return now - length_at(delay, now, values.data(), evaluator); };
+  const auto read_at = [&](double now) {
+    return now - length_at(delay, now, values.data(), evaluator);
+  };
   const double step = (unit_->times.back() - time) / kScanSteps;
   int last = kScanSteps;
   while (last > 0 && read_at(time + last * step) >= time) --last;
@@ -115,7 +117,8 @@ Breakpoint Delays::find_return(double time, int delay) const {
   const double nudge = kDifference * kScanSteps * step;
   const double slope = (read_at(right + nudge) - read_at(right - nudge)) / (2.0 * nudge);
   for (const FreeValue& free : plan_->problem.space.free) {
-    const double value = values_[free.value], by = kDifference * (value != 0.0 ? std::fabs(value) : 1.0);
+    const double value = values_[free.value],
+                 by = kDifference * (value != 0.0 ? std::fabs(value) : 1.0);
     double change = 0.0;
     for (double side : {1.0, -1.0}) {
       values[free.value] = value + side * by;

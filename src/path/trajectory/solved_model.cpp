@@ -15,7 +15,7 @@ namespace {
 
 constexpr double kSmallestSeed = 1e-200;  // beside the data
 constexpr double kGuessMargin = 0.1;      // on the size of a hidden state
-constexpr double kResetReach = 3.0;  // in times between observations
+constexpr double kResetReach = 3.0;       // in times between observations
 constexpr double kObservationWork = 150.0;
 
 }  // namespace
