@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "core/failure.h"
 #include "core/vectors.h"
@@ -12,6 +13,7 @@ namespace {
 
 constexpr long kDefaultMaxSteps = 1000000;
 constexpr double kPreludeSteps = 64.0;  // the fewest, where there may be something to step over
+constexpr double kSwitchWork = 0.3;     // of a step
 constexpr double kMostDampedDelays = 50.0;
 
 void check_request(const SolveRequest& request, int n_states) {
@@ -33,8 +35,9 @@ Integrator::Integrator(const SolvePlan& plan, WorkMeter& meter)
       dynamics_(plan),
       schedule_(dynamics_),
       jumps_(dynamics_),
-      switches_(dynamics_, tolerance_),
+      switches_(dynamics_, schedule_, tolerance_),
       recorder_(dynamics_),
+      resets_(dynamics_, recorder_),
       troughs_(dynamics_, tolerance_, meter),
       pulses_(plan.pulses),
       explicit_(dynamics_, tolerance_, meter),
@@ -52,12 +55,12 @@ void Integrator::run(const double* values, const SolveRequest& request,
   check_request(request, dynamics_.plan().system->n_states());
   request_ = &request;
   solution_ = &solution;
-  dynamics_.bind(values, request, request.times.back(), sensitivities);
+  dynamics_.bind(values, request, request.times.back() + options.jumps_ahead, sensitivities);
   pulses_.bind(values, dynamics_.delays());
   const double prelude = dynamics_.begin_prelude(options.elements);
   if (prelude > 0.0) run_prelude(prelude, options);
   time_ = start_ = request.t0;
-  end_ = request.times.back();
+  end_ = request.times.back() + options.jumps_ahead;
   y_.resize(dynamics_.shape().size);
   dynamics_.initial_values(y_.data());
   require_finite(y_, fail_value);
@@ -68,6 +71,7 @@ void Integrator::run(const double* values, const SolveRequest& request,
   configure(options);
   for (const Depth& depth : depths) tolerance_.deepen(depth);
   schedule_.start(request, end_);
+  resets_.start(time_, end_ - time_, y_.data(), options.jumps_ahead > 0.0);
   integrate();
 }
 
@@ -110,6 +114,7 @@ void Integrator::configure(const SolverOptions& options) {
   for (int delay : plan.memory_delays) {
     memory_ = std::max(memory_, dynamics_.delays().length(delay));
   }
+  if (!plan.varying_delays.empty()) memory_ = INFINITY;
   if (dynamics_.has_mesh()) memory_ = 0.0;
   max_width_ = options.max_step > 0.0 ? options.max_step : INFINITY;
   if (options.max_step <= 0.0 && plan.uses_time) {
@@ -139,6 +144,7 @@ void Integrator::configure(const SolverOptions& options) {
   race_.start(dynamics_.step_work(), stiff_.expected_work());
   width_ = 0.0;
   next_event_ = 0;
+  speed_ = nullptr;
   switches_.reset(end_ - time_);
   use(method_ == SolverOptions::Method::stiff ? static_cast<Stepper&>(stiff_) : explicit_);
 }
@@ -169,11 +175,20 @@ void Integrator::restart() {
   forget();
   require_finite(y_, fail_value);
   tolerance_.observe(y_.data(), false);
-  const double stop = schedule_.next();
-  dynamics_.set_window(cluster.last + dynamics_.nudge(time_), stop - dynamics_.nudge(stop));
+  open_window(cluster.last);
   // A delay too short to resolve reads the history at this very time.
   push_tangent();
   jumps_.apply(time_, cluster, y_.data());
+  const double* speed = std::exchange(speed_, nullptr);
+  if (speed == nullptr && !cluster.gradients.empty()) speed = cluster.gradients.front();
+  if (!resets_.empty() && !dynamics_.in_prelude() && resets_.apply(time_, speed, y_.data())) {
+    require_finite(y_, fail_value);
+    tolerance_.observe(y_.data(), false);
+    schedule_.add_reset(time_, speed);
+    open_window(cluster.last);
+    dynamics_.history().pop();
+    push_tangent();
+  }
   dynamics_.rates(time_, y_.data(), f_.data());
   require_finite(f_, fail_rate);
   dynamics_.history().pop();
@@ -184,7 +199,13 @@ void Integrator::restart() {
     width_ = first_width();
   }
   if (stepper_ == &stiff_ && cluster.order <= 1) stiff_.reset();
+  stiff_.begin_stretch(schedule_.next());
   ++forced_steps_;
+}
+
+void Integrator::open_window(double from) {
+  const double stop = schedule_.next();
+  dynamics_.set_window(from + dynamics_.nudge(time_), stop - dynamics_.nudge(stop));
 }
 
 void Integrator::forget() {
@@ -245,13 +266,10 @@ void Integrator::advance(double stop) {
     const double time = next_time(stop);
     const Step step{time_, time - time_, y_.data(), f_.data()};
     const Attempt attempt = stepper_->attempt(step, y1_.data(), f1_.data());
-    if (!switches_.empty()) {
-      if (switches_.chatters(time_)) fail_chatter(culprit(switches_.jumping_state()));
-      if (attempt.finished && switches_.changed_by(step, y1_.data())) {
-        if (switches_.can_cross(step.width)) return cross_switch(step, time);
-        ++solution_->rejected_steps;
-        continue;
-      }
+    if (!switches_.empty() && meets_switch(step, attempt)) {
+      if (switches_.can_cross(step.width)) return cross_switch(step, time);
+      ++solution_->rejected_steps;
+      continue;
     }
     const double proposed = step.width * attempt.growth;
     if (attempt.accepted) {
@@ -270,9 +288,27 @@ void Integrator::advance(double stop) {
   }
 }
 
+bool Integrator::meets_switch(const Step& step, const Attempt& attempt) {
+  if (switches_.chatters(time_)) {
+    const int state = resets_.state_since(time_ - kChatterShare * (end_ - start_));
+    if (state >= 0) fail_resets(culprit(state));
+    fail_chatter(culprit(switches_.jumping_state()));
+  }
+  if (!attempt.accepted) return attempt.finished && switches_.changed_by(step, y1_.data());
+  meter_.add(kSwitchWork * dynamics_.step_work());
+  // A guard may read the step itself through a short delay.
+  History& history = dynamics_.history();
+  double* terms = history.push(time_, step.width);
+  stepper_->dense(step, f1_.data(), terms);
+  const bool meets =
+      switches_.changed_by(step, y1_.data()) || switches_.changed_within(step, terms);
+  history.pop();
+  return meets;
+}
+
 void Integrator::commit(const Step& step, double time) {
   const bool is_stiff = stepper_ == &stiff_;
-  if (memory_ > 0.0 || is_stiff || recorder_.is_due(time)) {
+  if (memory_ > 0.0 || (is_stiff && stiff_.reads_history()) || recorder_.is_due(time)) {
     forget();
     stepper_->dense(step, f1_.data(), dynamics_.history().push(time_, step.width));
     recorder_.record_through(time);
@@ -316,18 +352,20 @@ void Integrator::cross_switch(const Step& step, double time) {
   push_tangent();
   recorder_.record_through(time);
   dynamics_.empty_accumulators(y_.data());
-  switches_.cross(step, y1_.data());
+  schedule_.add_found(time, switches_.cross(step, y1_.data()));
+  speed_ = switches_.speed();
   time_ = time;
   y_.swap(y1_);
   tolerance_.observe(y_.data(), true);
-  schedule_.add_jump(time);
   ++solution_->steps;
   --forced_steps_;  // the restart that follows is not one that was scheduled
 }
 
 void Integrator::choose_method(double work, double progress, double stretch) {
   const double rate = std::max(stepper_->fastest_rate(), kStabilityLimit / wave_width_);
-  if (race_.record({work, progress, rate, stretch, max_width_, end_ - time_}, width_)) {
+  const bool is_warming_up = stepper_ == &stiff_ && stiff_.is_warming_up();
+  if (race_.record({work, progress, rate, stretch, max_width_, end_ - time_, is_warming_up},
+                   width_)) {
     use(race_.is_stiff() ? static_cast<Stepper&>(stiff_) : explicit_);
   }
 }
