@@ -49,7 +49,8 @@ with_root_events <- function(arguments, func) {
     return(arguments)
   }
   if (!is.null(arguments$events) || !identical(arguments$func, func)) {
-    abort_lagfit("unsupported", "deSolve cannot take a `reset()` beside `events` or an `increment()`.",
+    abort_lagfit("unsupported",
+                 "deSolve cannot take a `reset()` beside `events` or an `increment()`.",
                  "Use the default solver.")
   }
   replace(arguments, c("rootfunc", "events"),

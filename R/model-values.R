@@ -77,22 +77,23 @@ check_values <- function(values, argument, known) {
   if (!is_value_collection(values) || is.null(given) || !all(nzchar(given))) {
     abort_argument(argument, "a list or numeric vector with a name for every value", values)
   }
-  if (!all(given %in% known)) {
+  if (!all(given %in% known) || anyDuplicated(given) > 0L) {
     same <- match(as_utf8(model_names(enc2native(given))), as_utf8(known))
     given[!is.na(same)] <- known[same[!is.na(same)]]
     check_value_names(given, argument, known)
   }
-  if (anyDuplicated(given) > 0L) check_value_names(given, argument, known)
-  is_plain <- is.numeric(values) && !is.object(values) && all(is.finite(values))
-  values <- `names<-`(as.list(values), known[match(given, known)])
-  if (is_plain) {
-    return(values)
-  }
+  listed <- `names<-`(as.list(values), known[match(given, known)])
+  if (is_plain_numbers(values)) listed else check_each_value(listed, argument)
+}
+
+is_plain_numbers <- function(x) is.numeric(x) && !is.object(x) && all(is.finite(x))
+
+check_each_value <- function(values, argument) {
   curves <- c("time_spline", if (argument != "history") c("spline_density", "point_masses"))
   for (i in seq_along(values)) {
     if (!is_value(values[[i]], curves)) {
       expected <- enumerate(c("one finite number", sprintf("a %s()", curves)), last = "or")
-      abort_argument(sprintf("%s$%s", argument, given[[i]]), expected, values[[i]])
+      abort_argument(sprintf("%s$%s", argument, names(values)[[i]]), expected, values[[i]])
     }
   }
   values

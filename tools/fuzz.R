@@ -115,7 +115,8 @@ for (seed in first_seed + seq_len(rounds) - 1L) {
   began <- Sys.time()
   if (nzchar(Sys.getenv("LAGFIT_FUZZ_TRACE"))) message("Seed ", seed)
   resets <- if (runif(1L) < 0.2) {
-    list(bquote(reset(x, .(random_expression(1L)) > .(random_expression(1L))) ~ .(random_expression(2L))))
+    condition <- call(">", random_expression(1L), random_expression(1L))
+    list(bquote(reset(x, .(condition)) ~ .(random_expression(2L))))
   }
   model <- attempt(de_model(bquote(d(x) ~ .(random_expression(3L)) - x),
                             bquote(d(y) ~ .(random_expression(2L)) - y), as.list(resets)))

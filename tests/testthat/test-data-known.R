@@ -69,7 +69,7 @@ test_that("a known value can be a delay, with the history unknown, constant or a
   expect_recovers(fit(de_model(d(X) ~ r * X * (1 - lag(X, tau) / K), history(X) ~ a * tau)),
                   c(r = 1, K = 2, a = 0.5), 0.01)
   expect_error(de_fit(de_model(d(X) ~ -r * lag(X, tau / 2)), data, known = c(tau = "wait")),
-               "`tau` is part of a delay", class = "lagfit_error_data")
+               "`wait` has different values at one time", class = "lagfit_error_data")
   data$wait[data$wait == 1] <- -1
   expect_error(fit(model), "`wait` is negative in rows 1, 2", class = "lagfit_error_data")
 })

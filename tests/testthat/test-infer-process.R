@@ -47,7 +47,8 @@ test_that("every noise family recovers the rates and the level", {
                           noise = noise_binomial(900), process = "proportional")
   for (fit in fits) {
     expect_within_errors(fit, c(r = 0.3, K = 200))
-    expect_same(spreads_of(fit)[[1L]], 0.12, 0.4)
+    level <- tidy(fit, effects = "ran_pars", conf.int = TRUE, conf.level = 0.99)[1L, ]
+    expect_true(level$conf.low < 0.12 && 0.12 < level$conf.high && level$conf.high < 0.2)
     expect_same(sd(residuals(fit, "pearson")), 1, 0.25)
   }
 })

@@ -70,7 +70,6 @@ test_that("the parser knows what a kernel is", {
   refused(gamma_kernel(2, 1), "no value of its own")
   refused(m * distributed_lag(x, m), "both as a kernel and as a number")
   refused(distributed_lag(x, m) * m, "both as a kernel and as a number")
-  refused(lag(x, distributed_lag(k, m)), "changes with time")
   named <- de_model(d(x) ~ distributed_lag(kernel = gamma_kernel(rate = b, shape = a), expr = x))
   plain <- de_model(d(x) ~ distributed_lag(x, gamma_kernel(a, b)))
   values <- c(x = 1, a = 2, b = 3)

@@ -16,8 +16,9 @@ test_that("a state is halved each time that it reaches a threshold", {
 test_that("sensitivities follow the moving time of a reset, and its returns", {
   times <- c(0, 1.3, 3.9, 4.7, 6, 9.1)
   for (solver in c("explicit", "stiff")) {
-    check <- function(model, params, ...) expect_exact_slopes(model, times, params, ...,
-                                                              solver = solver)
+    check <- function(model, params, ...) {
+      expect_exact_slopes(model, times, params, ..., solver = solver)
+    }
     check(halved, halving)
     check(de_model(d(A) ~ -k * A, d(B) ~ k * A - B, reset(A, t >= start) ~ A + dose * t),
           c(A = 1, B = 0.1, k = 0.4, start = 2.2, dose = 3))

@@ -27,8 +27,9 @@ problem_with(c(logistic, correlated("N")), "soybean_correlated", function() {
 reverting <- function(link) {
   list(
     observed = "x", starts = 4L,
-    spreads = function(data) c(`sd__x@process` = 0.3, `sd__x@Residual` = 0.3) *
-      stats::sd(link(data$x)),
+    spreads = function(data) {
+      c(`sd__x@process` = 0.3, `sd__x@Residual` = 0.3) * stats::sd(link(data$x))
+    },
     covariance = function(t, values) {
       k <- values[["k"]]
       values[["sd__x@process"]]^2 / (2 * k) *
