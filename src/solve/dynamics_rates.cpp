@@ -1,6 +1,5 @@
-#include "solve/dynamics.h"
-
 #include "core/vectors.h"
+#include "solve/dynamics.h"
 #include "solve/dynamics_reading.h"
 #include "solve/messages.h"
 
