@@ -53,6 +53,10 @@ shim_outer_criterion <- function(spec, task) {
     .Call(`_lagfit_shim_outer_criterion`, spec, task)
 }
 
+engine_likelihood <- function(spec, task) {
+    .Call(`_lagfit_engine_likelihood`, spec, task)
+}
+
 shim_density <- function(spec, tasks) {
     .Call(`_lagfit_shim_density`, spec, tasks)
 }

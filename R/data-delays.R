@@ -13,7 +13,7 @@ check_delays <- function(problem) {
     delay <- given_value(model_of(problem), row, given)
     if (isTRUE(delay < 0)) abort_delay(delay, "negative", "`lag(X, 2)` is X(t - 2).")
     if (isTRUE(delay > record) && length(problem$arguments$history) == 0L &&
-          !any(table$op == "history")) {
+          !any(table$op %in% c("history", "steady"))) {
       abort_delay(delay, paste("longer than the record,", format(record)),
                   "Check its units: dates count in days. If it is right, give the `history`.")
     }
@@ -82,8 +82,8 @@ unknown_histories <- function(model, values, variables) {
   open[!is_empty | open %in% variables]
 }
 
-# The states that the rates read at a delay, but for those with a history(). An integral is a state
-# of its own, with no past.
+# The states that the rates read at a delay, but for those with a history() or a steady start. An
+# integral is a state of its own, with no past.
 lagged_states <- function(model) {
   table <- model$table
   is_lag <- table$op %in% c("lag", "distributed_lag")
@@ -99,5 +99,5 @@ lagged_states <- function(model) {
     if (is_lag[[row]]) is_lagged[[table$args[1L, row]]] <- TRUE
   }
   setdiff(model$states[table$value[is_lagged & table$op == "state"] + 1],
-          formula_states(model, "history"))
+          formula_states(model, c("history", "steady")))
 }

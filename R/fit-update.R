@@ -28,8 +28,9 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
   arguments <- replace(old, names(changes$values), changes$values)
   model <- check_stored(arguments$model, "model", "de_model")
   given <- as.list(changes$values$start)
+  arguments <- carry_over(arguments, old, names(changes$values))
   derived <- derived_states(model, c(names(old$start), names(old$fixed), names(old[["known"]])))
-  of_noise <- setdiff(sd_names(arguments$noise), c(model$parameters, model$states))
+  of_noise <- setdiff(formula_names(arguments$noise), c(model$parameters, model$states))
   open <- setdiff(c(model$parameters, model$states, of_noise),
                   c(names(arguments$fixed), names(given), derived,
                     names(check_known(arguments[["known"]], model, arguments$noise))))

@@ -143,6 +143,10 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
                    t0 = NULL, noise = "normal", method = "profiling", events = NULL,
                    control = de_control(), constraints = NULL, contrasts = NULL,
                    roughness = NULL, known = NULL, long = NULL, weights = NULL, process = NULL) {
+  if (!missing(model) && inherits(model, "de_petab")) {
+    given <- mget(setdiff(names(match.call()), c("", "model")))
+    return(fit_arguments(petab_arguments(check_petab(model, "model"), given), match.call()))
+  }
   if (missing(model) || missing(data)) abort_lagfit("argument", "Give `model` and `data`.")
   fit_arguments(mget(names(formals(de_fit))), match.call())
 }

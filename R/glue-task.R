@@ -66,4 +66,7 @@ run_tasks <- function(fit, tasks, quiet_seconds = Inf) {
 
 run_task <- function(fit, task = fit$task, ...) run_tasks(fit, list(task), ...)[[1L]]
 
+# The `log_likelihood` at the task's start, and each observation's `mean` on its family's scale.
+evaluate_task <- function(fit) check_engine(engine_likelihood(fit$spec, fit$task))
+
 refit <- function(fit, ...) run_task(fit, warm_task(fit, ...))

@@ -69,7 +69,8 @@ start_formulas <- function(fit) {
   layout <- layout_of(fit)
   equations <- model_of(fit)$equations
   defined <- model_names(engine_left_sides(equations)$name)
-  states <- names(layout$values)[utils::head(layout$derived, -1L)]
+  states <- setdiff(names(layout$values)[utils::head(layout$derived, -1L)],
+                    formula_states(model_of(fit), "steady"))
   lapply(stats::setNames(nm = states), function(state) {
     own <- equations[defined == state]
     kinds <- vapply(own, function(equation) deparse1(equation[[2L]][[1L]]), "")

@@ -22,6 +22,7 @@ language_functions <- lapply(c(
   integral = function(expr) NULL,
   increment = function(expr) NULL,
   value_at = function(input, time) NULL,
+  steady = function(state) NULL,
 
   `(` = function(x) x,
   `{` = function(x) x,
@@ -67,8 +68,9 @@ language_functions <- lapply(c(
 # nolint end
 
 # The fewest and most arguments that a function of the language takes.
-function_arity <- function(name) {
-  formals <- utils::head(language_functions[[name]], -1L)
+function_arity <- function(name) formals_arity(utils::head(language_functions[[name]], -1L))
+
+formals_arity <- function(formals) {
   is_dots <- names(formals) == "..."
   c(sum(!is_dots & vapply(formals, rlang::is_missing, NA)), if (any(is_dots)) Inf else
     length(formals))

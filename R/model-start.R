@@ -1,22 +1,23 @@
 # The states whose initial value or history is a formula of the model.
 
-has_start_formulas <- function(model) any(model$table$op %in% c("initial", "history"))
+has_start_formulas <- function(model) any(model$table$op %in% c("initial", "history", "steady"))
 
-# `kind` is "initial" or "history".
+# `kind` is any of "initial", "history" and "steady".
 formula_states <- function(model, kind) {
-  model$states[model$table$value[model$table$op == kind] + 1]
+  model$states[model$table$value[model$table$op %in% kind] + 1]
 }
 
 # The states whose initial values follow from a formula. One with a history() starts where that
 # ends, unless it is among the names `given`.
 derived_states <- function(model, given) {
-  union(formula_states(model, "initial"), setdiff(formula_states(model, "history"), given))
+  union(formula_states(model, c("initial", "steady")),
+        setdiff(formula_states(model, "history"), given))
 }
 
 # The states whose initial values stand in the initial() of another.
 feeding_states <- function(model) {
   table <- model$table
-  is_used <- table$op == "initial"
+  is_used <- table$op %in% c("initial", "steady")
   for (row in rev(seq_len(max(0L, which(is_used))))) {
     if (is_used[[row]]) is_used[table$args[, row]] <- TRUE
   }
@@ -32,9 +33,10 @@ literal_starts <- function(model) {
 }
 
 # `given` are the names in an argument. None may be that of a state with a formula of this `kind`.
-refuse_formula_states <- function(model, given, argument, kind = "initial") {
+refuse_formula_states <- function(model, given, argument, kind = c("initial", "steady")) {
   twice <- intersect(given, formula_states(model, kind))
   if (length(twice) > 0L) {
+    kind <- Find(function(one) twice[[1L]] %in% formula_states(model, one), kind)
     abort_lagfit("value", sprintf("`%s` names %s, but the model already has `%s(%s)`.", argument,
                                   quote_names(twice), kind, twice[[1L]]),
                  "Name the parameters of that formula instead, or take it out of the model.")

@@ -55,6 +55,10 @@ write_desolve <- function(model, history, start, inputs) {
     abort_lagfit("unsupported", "deSolve has no counterpart of `distributed_lag()`.",
                  "Use the default solver, and `de_solver(\"spline\")` as a cross-check.")
   }
+  if (model_uses(model, "steady")) {
+    abort_lagfit("unsupported", "deSolve has no counterpart of `steady()`.",
+                 "Write the steady state in `initial()`, or use the default solver.")
+  }
   sides <- engine_left_sides(model$equations)
   targets <- sides$name
   formulas <- stats::setNames(lapply(model$equations, `[[`, 3L), targets)

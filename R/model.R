@@ -12,6 +12,17 @@
 #' parameters. `X` then starts where its history ends, unless it has an `initial()`, or a value, a
 #' start, a bound or effects under its own name.
 #'
+#' @section Steady starts:
+#' `steady(R) ~ 1` starts `R` where it comes to rest, if the equations are run from `R = 1` until
+#' nothing changes. `steady(dose) ~ 0` gives a parameter another value during that time, as for a
+#' system that was at rest before it was treated. Time and measured inputs stand still at the start,
+#' or at `steady(t) ~ time`. Events and resets do not act, a lag is the present value and an integral
+#' is zero. A state with no `steady()` runs along, but then starts from its own initial value.
+#'
+#' `initial(R) ~ steady(R) + bolus` disturbs the steady state. Unless it is given, the history of a
+#' steady state is its initial value. Equations that do not come to rest are an error. Splines,
+#' `process`, `two_step()` and deSolve take no steady start.
+#'
 #' @section Resets:
 #' `reset(X, X > threshold) ~ X / 2` makes a state jump to a value each time that the condition
 #' turns from false to true. Both may use states, `t`, parameters and lags, and whatever they use
@@ -111,6 +122,7 @@ print.de_model <- function(x, ...) {
   lists <- list(States = x$states, Quantities = x$quantities, Parameters = x$parameters)
   lists <- lists[lengths(lists) > 0L]
   cat(paste0(names(lists), ": ", vapply(lists, toString, "")), sep = "\n")
+  print_carried(x)
   invisible(x)
 }
 
@@ -165,17 +177,21 @@ collect_equations <- function(arguments) {
   lapply(equations, `attributes<-`, NULL)
 }
 
+steady_hint <- paste("Write `steady(X) ~ guess` for each state that settles. Beside those,",
+                     "`steady(u) ~ value` holds a parameter or `t` meanwhile.")
+
 # The name on the left of each equation, and the `kind` of call around it, if any.
 declare_names <- function(equations) {
   sides <- engine_left_sides(equations)
   for (i in which(is.na(sides$name))) {
     abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.",
-                   "A state can also have `initial(X)`, `history(X)` and `reset(X, condition)`.")
+                   "A state can also have `initial(X)`, `history(X)`, `steady(X)` and `reset(X, condition)`.")
   }
   is_state <- sides$kind == "d"
-  is_start <- sides$kind %in% c("initial", "history", "reset")
+  is_start <- sides$kind %in% c("initial", "history", "reset", "steady")
   name <- model_names(sides$name)
-  for (i in which(name %in% c("t", "pi", "time"))) {
+  is_steady <- sides$kind == "steady"
+  for (i in which(name %in% c("t", "pi", "time") & !is_steady)) {
     abort_equation(equations[[i]], sprintf("the name `%s` is reserved.", name[[i]]),
                    "Choose another name.")
   }
@@ -185,9 +201,11 @@ declare_names <- function(equations) {
   if (again > 0L) {
     abort_equation(equations[[again]], sprintf("`%s` is already defined.", defined[[again]]))
   }
-  for (i in which(is_start & !name %in% name[is_state])) {
+  # A name that steady() gives a value is a parameter unless an equation defines it.
+  is_held <- is_steady & !name %in% name[!is_start] & any(is_steady & name %in% name[is_state])
+  for (i in which(is_start & !is_held & !name %in% name[is_state])) {
     abort_equation(equations[[i]], sprintf("`%s` is not a state.", name[[i]]),
-                   suggest_name(name[[i]], name[is_state]))
+                   if (is_steady[[i]]) steady_hint else suggest_name(name[[i]], name[is_state]))
   }
   if (!any(is_state)) {
     abort_lagfit("equation", "The model has no state.", "Declare one with `d(X) ~ ...`.")

@@ -14,6 +14,9 @@
 #'   and fitted values, residuals, predictions and plots are on its scale.
 #' * `noise_truncnormal()`: a normal about the model's value, cut off below zero.
 #' * `noise_student()`: Student's t, which resists outliers.
+#' * `noise_laplace()` and `noise_loglaplace()`: least absolute deviations, of the values or of their
+#'   logarithms. Their sigma is the `scale`, the mean absolute error, which is given like `sd`. The
+#'   density has a corner, so splines, random effects and `process` refuse it.
 #'
 #' @section Standard deviations:
 #' `sd` takes the place of sigma. Under `noise_lognormal()` it is that of the logarithm.
@@ -39,7 +42,7 @@
 #' @param limit Number or `NULL`: the limit of detection, which is positive for lognormal noise. A
 #'   value below it, such as a zero, only says that the truth was below it. It may be given for each
 #'   variable, by name.
-#' @param sd Positive number, string (a column's name), one-sided formula, or `NULL` to estimate
+#' @param sd,scale Positive number, string (a column's name), one-sided formula, or `NULL` to estimate
 #'   sigma. A vector or list gives one for each variable, by name.
 #' @param size For `noise_negbin()`, a positive number, or `NULL` to estimate it. For
 #'   `noise_binomial()`, the number of trials: a whole number or a string (a column's name), or one
@@ -114,6 +117,18 @@ noise_student <- function(df = 4, pooled = FALSE) {
   new_noise("student", pooled, shape = check_shape(df, "df"))
 }
 
+#' @rdname noise
+#' @export
+noise_laplace <- function(pooled = FALSE, scale = NULL) {
+  new_noise("laplace", pooled, given = check_sd(scale, pooled, "scale"))
+}
+
+#' @rdname noise
+#' @export
+noise_loglaplace <- function(pooled = FALSE, scale = NULL) {
+  new_noise("loglaplace", pooled, given = check_sd(scale, pooled, "scale"))
+}
+
 with_ar1 <- function(noise, ar1) {
   if (!check_flag(ar1, "ar1")) {
     return(noise)
@@ -124,15 +139,16 @@ with_ar1 <- function(noise, ar1) {
   replace(noise, c("ar1", "shape"), list(TRUE, NA_real_))
 }
 
-check_sd <- function(sd, pooled) {
+check_sd <- function(sd, pooled, name = "sd") {
   if (is.null(sd)) {
     return(noise_settings$given)
   }
   if (check_flag(pooled, "pooled")) {
-    abort_lagfit("argument", "Give `sd` or `pooled`, not both.",
-                 "Variables share an estimate if their formulas share a name, as in `sd = ~ s`.")
+    abort_lagfit("argument", sprintf("Give `%s` or `pooled`, not both.", name), sprintf(
+      "Variables share an estimate if their formulas share a name, as in `%s = ~ s`.", name
+    ))
   }
-  check_given(sd, "sd", "a positive number, the name of a column or a one-sided formula",
+  check_given(sd, name, "a positive number, the name of a column or a one-sided formula",
               function(one) is_number(one) && one > 0 || rlang::is_formula(one, lhs = FALSE))
 }
 
@@ -191,6 +207,7 @@ noise_family <- function(make, quantile, ...) {
     is_logged = FALSE,                     # Does it model the logarithms of the data?
     is_positive = FALSE,                   # Must the model's value be positive?
     is_gaussian = FALSE,                   # Is its deviance a sum of squares?
+    has_corner = FALSE,                    # Does its density lack a slope somewhere?
     is_exchangeable = FALSE,               # Can its residuals be resampled?
     limit_of = NA_character_,              # The family that becomes this one at a limit
     truncates = NA_character_,             # The family that this one cuts off at zero
@@ -198,6 +215,8 @@ noise_family <- function(make, quantile, ...) {
     allows = NULL, needs = NULL, hint = NULL # A test of observations, what for, and a way out
   ), ...names(), list(...))
 }
+
+laplace_quantile <- function(p) -sign(p - 0.5) * log1p(-2 * abs(p - 0.5))
 
 noise_families <- list(
   normal = noise_family(
@@ -240,6 +259,17 @@ noise_families <- list(
   student = noise_family(
     noise_student, function(p, mean, sigma, shape) mean + sigma * stats::qt(p, shape),
     shape = "df", is_exchangeable = TRUE
+  ),
+  laplace = noise_family(
+    noise_laplace, function(p, mean, sigma, shape) mean + sigma * laplace_quantile(p),
+    sd = function(mean, sigma, shape) sqrt(2) * sigma, has_corner = TRUE, is_exchangeable = TRUE,
+    given = "scale"
+  ),
+  loglaplace = noise_family(
+    noise_loglaplace, function(p, mean, sigma, shape) mean * exp(sigma * laplace_quantile(p)),
+    sd = function(mean, sigma, shape) sqrt(2) * sigma, has_corner = TRUE, is_exchangeable = TRUE,
+    given = "scale", is_logged = TRUE, is_positive = TRUE, allows = function(y) y > 0,
+    needs = "positive values", hint = "Set the others to NA, or use `noise_laplace()`."
   )
 )
 

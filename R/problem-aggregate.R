@@ -14,7 +14,7 @@ specify_aggregate <- function(arguments) {
   if (!identical(smoothing, "aic") && !(is_number(smoothing) && smoothing >= 0)) {
     abort_argument("smoothing", "one number of zero or more, or \"aic\"", smoothing)
   }
-  if (length(sd_names(arguments$noise)) > 0L) {
+  if (length(formula_names(arguments$noise)) > 0L) {
     abort_lagfit("argument", "The mean over a population cannot take a formula of `sd`.",
                  "Use `noise_normal(power = )`, or a known `sd`.")
   }
@@ -73,7 +73,8 @@ ordinary_arguments <- function(arguments, given) {
   fixed[names(given)] <- lapply(given, function(each) distribution_moments(each[[1L]])[[1L]])
   history <- check_values(arguments$history, "history", model$states)
   continued <- setdiff(names(history), c(names(fixed), names(arguments$start),
-                                         names(arguments$known), formula_states(model, "initial")))
+                                         names(arguments$known), 
+                                         formula_states(model, c("initial", "steady"))))
   if (length(continued) > 0L) {
     data <- arguments$data
     # specify_problem() gives the warnings.

@@ -12,7 +12,7 @@ add_sd_formulas <- function(model, noise, variables, arguments) {
     abort_lagfit("method", "A formula of `sd` needs a likelihood, which two_step() lacks.",
                  "Use profiling or trajectory matching.")
   }
-  used <- sd_names(noise$given)
+  used <- formula_names(noise$given)
   taken <- c(model$parameters, model$states, model$quantities, used)
   labels <- vapply(paste0(variables[at], "_sd"), fresh_name, "", taken, USE.NAMES = FALSE)
   wider <- de_model(c(model$equations, Map(function(label, formula) {
@@ -39,8 +39,8 @@ add_sd_formulas <- function(model, noise, variables, arguments) {
 }
 
 # The names in any formulas of `sd` within `x`, such as the argument `noise`.
-sd_names <- function(x) {
-  if (is.call(x)) model_names(all.vars(x)) else if (is.list(x)) unique(unlist(lapply(x, sd_names)))
+formula_names <- function(x) {
+  if (is.call(x)) model_names(all.vars(x)) else if (is.list(x)) unique(unlist(lapply(x, formula_names)))
 }
 
 # The parameters of a fit that only its noise uses.

@@ -42,6 +42,7 @@ read_given <- function(data, column, argument, rows, is_new = FALSE) {
 given_hints <- c(
   weights = "Every observation needs a weight of zero or more. Zero leaves it out.",
   sd = "Every observation needs an `sd` above zero. To leave one out, set its value to NA.",
+  scale = "Every observation needs a `scale` above zero. To leave one out, set its value to NA.",
   size = "Every count needs its number of trials. To leave one out, set the count to NA."
 )
 

@@ -77,6 +77,23 @@ check_support <- function(noise, observations, columns) {
   }
 }
 
+# Splines, random effects and noisy paths are found by Newton's method, which needs a curvature.
+check_corners <- function(problem) {
+  noise <- noise_of(problem)
+  family <- noise$family[ask_noise(noise, "has_corner")]
+  if (length(family) == 0L) {
+    return(invisible())
+  }
+  parts <- c("splines", "random effects", "`process`")[
+    c(method_of(problem)$has_splines, is_mixed(problem), has_process(problem))
+  ]
+  if (length(parts) > 0L) {
+    abort_lagfit("method", sprintf("The %s family cannot be combined with %s.", family[[1L]],
+                                   parts[[1L]]),
+                 "Use `noise_student()` to resist outliers, or plain trajectory matching.")
+  }
+}
+
 # The noise of each observation about `mean`. `state` has each variable's `scale` and `shape`, and
 # each observation's `factor`, as an estimate does.
 observation_noise <- function(fit, state, mean) {

@@ -71,7 +71,8 @@ check_two_step <- function(problem) {
 
 # Splines need a stretch of time in each unit, and jump only at times that are known.
 suits_splines <- function(fit) {
-  all(unit_ends(fit) > unit_starts(fit)) && !model_uses(model_of(fit), "reset")
+  all(unit_ends(fit) > unit_starts(fit)) && !any(ask_noise(noise_of(fit), "has_corner")) &&
+    !any(model_uses(model_of(fit), c("reset", "steady")))
 }
 
 # A fit of the solution as a problem for splines, whose weight rises until the estimates settle.

@@ -1,8 +1,9 @@
 # Checks the arguments of de_fit(), and turns them into `spec`, which the engine reads and which is
 # the same for every refit, and `task`, which holds the observed values and the start.
 
-specify_problem <- function(arguments) {
+specify_problem <- function(arguments, is_fitted = TRUE) {
   arguments$model <- check_stored(arguments$model, "model", "de_model")
+  arguments <- with_carried_values(arguments)
   # Without its class, `$` looks for no methods, which would take a tenth of a small fit's time.
   model <- unclass(arguments$model)
   arguments <- tidy_data(arguments, model)
@@ -55,7 +56,8 @@ specify_problem <- function(arguments) {
   spec <- with_gaps(spec, read$columns, arguments$time)
   problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
                   units = read$units, effects = effects)
-  check_enough_data(problem)
+  if (is_fitted) check_enough_data(problem)
+  check_corners(problem)
   if (!has_process(problem)) check_random_method(problem)
   if (method_of(problem)$has_splines) check_splines(problem)
   method_of(problem)$check_problem(problem)

@@ -116,6 +116,7 @@ check_solve <- function(model, times, params, history, events, solver) {
   days <- check_solve_times(times)
   known <- c(parts$parameters, parts$states)
   params <- solve_values(if (!missing(params)) params, "params", known, times)
+  params <- with_carried_params(params, parts)
   history <- solve_values(history, "history", parts$states, times)
   check_kernels(parts, params)
   if (has_start_formulas(parts)) {

@@ -9,6 +9,8 @@
 \alias{noise_binomial}
 \alias{noise_truncnormal}
 \alias{noise_student}
+\alias{noise_laplace}
+\alias{noise_loglaplace}
 \title{Noise families}
 \usage{
 noise_normal(power = 0, pooled = FALSE, sd = NULL, limit = NULL, ar1 = FALSE)
@@ -24,6 +26,10 @@ noise_binomial(size)
 noise_truncnormal(pooled = FALSE)
 
 noise_student(df = 4, pooled = FALSE)
+
+noise_laplace(pooled = FALSE, scale = NULL)
+
+noise_loglaplace(pooled = FALSE, scale = NULL)
 }
 \arguments{
 \item{power}{Numeric: one number, or one for each observed variable, by name. 0 is a constant
@@ -31,7 +37,7 @@ error and 1 a relative one.}
 
 \item{pooled}{Logical: do the variables share one sigma? By default each has its own.}
 
-\item{sd}{Positive number, string (a column's name), one-sided formula, or \code{NULL} to estimate
+\item{sd, scale}{Positive number, string (a column's name), one-sided formula, or \code{NULL} to estimate
 sigma. A vector or list gives one for each variable, by name.}
 
 \item{limit}{Number or \code{NULL}: the limit of detection, which is positive for lognormal noise. A
@@ -67,6 +73,9 @@ than zero the fit is generalised least squares, by iterated reweighting.
 and fitted values, residuals, predictions and plots are on its scale.
 \item \code{noise_truncnormal()}: a normal about the model's value, cut off below zero.
 \item \code{noise_student()}: Student's t, which resists outliers.
+\item \code{noise_laplace()} and \code{noise_loglaplace()}: least absolute deviations, of the values or of their
+logarithms. Their sigma is the \code{scale}, the mean absolute error, which is given like \code{sd}. The
+density has a corner, so splines, random effects and \code{process} refuse it.
 }
 }
 \section{Standard deviations}{

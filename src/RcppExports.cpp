@@ -162,6 +162,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_likelihood
+Rcpp::List engine_likelihood(const Rcpp::List& spec, const Rcpp::List& task);
+RcppExport SEXP _lagfit_engine_likelihood(SEXP specSEXP, SEXP taskSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_likelihood(spec, task));
+    return rcpp_result_gen;
+END_RCPP
+}
 // shim_density
 Rcpp::List shim_density(const Rcpp::List& spec, const Rcpp::List& tasks);
 RcppExport SEXP _lagfit_shim_density(SEXP specSEXP, SEXP tasksSEXP) {
@@ -294,6 +305,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
     {"_lagfit_engine_derive", (DL_FUNC) &_lagfit_engine_derive, 2},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},
+    {"_lagfit_engine_likelihood", (DL_FUNC) &_lagfit_engine_likelihood, 2},
     {"_lagfit_shim_density", (DL_FUNC) &_lagfit_shim_density, 2},
     {"_lagfit_engine_guess", (DL_FUNC) &_lagfit_engine_guess, 3},
     {"_lagfit_engine_operations", (DL_FUNC) &_lagfit_engine_operations, 0},

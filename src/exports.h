@@ -61,6 +61,11 @@ Rcpp::List engine_derive(const Rcpp::List& term, const Rcpp::NumericMatrix& poin
 // [[Rcpp::export(rng = false)]]
 Rcpp::List shim_outer_criterion(const Rcpp::List& spec, const Rcpp::List& task);
 
+// The log-likelihood at a task's start, and each observation's `mean` there. Any sigma that
+// the noise leaves open is the likeliest.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_likelihood(const Rcpp::List& spec, const Rcpp::List& task);
+
 // A shim for tests: the loss of each unit at each warm task in turn, from one density.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List shim_density(const Rcpp::List& spec, const Rcpp::List& tasks);

@@ -19,11 +19,14 @@ constexpr std::size_t kMaxDistributed = 200;
 constexpr int kMaxDepth = 4000;
 // In place of a delay: an expression is read at the start.
 constexpr int kAtStart = -2;
+constexpr int kTime = -1;  // in place of a parameter
 
 bool has_distributed_lag(const Model& model) {
   return std::any_of(model.rows.begin(), model.rows.end(),
                      [](const ModelRow& row) { return row.op == "distributed_lag"; });
 }
+
+bool is_integral(const ModelRow& row) { return row.op == "integral" || row.op == "increment"; }
 
 // Null if there is none of that name.
 const Operation* find_operation(const std::string& name) {
@@ -50,17 +53,19 @@ std::vector<bool> decisive_rows(const Model& model) {
 class Lowering {
  public:
   // Leaves room among the states for system.n_accumulators.
-  Lowering(const Model& model, System& system, int kernel_points)
+  Lowering(const Model& model, System& system, int kernel_points, bool is_settling = false)
       : model_(model),
         system_(system),
         kernel_points_(kernel_points),
+        is_settling_(is_settling),
         initial_(model.formulas("initial")),
         history_(model.formulas("history")),
+        steady_(model.formulas("steady")),
         plain_(model.rows.size(), kNoNode) {
     for (int state = 0; state < system.n_declared; ++state) leaf(Variable::Kind::state, state);
     for (int row = 0; row < static_cast<int>(model.rows.size()); ++row) {
       for (int arg : model.rows[row].args) require_intact(arg >= -1 && arg < row, "equations");
-      if (model.rows[row].op != "integral" && model.rows[row].op != "increment") continue;
+      if (is_settling || !is_integral(model.rows[row])) continue;
       const int state = system.n_declared + static_cast<int>(integrals_.size());
       integrals_.emplace(row, state);
       leaf(Variable::Kind::state, state);
@@ -98,6 +103,24 @@ class Lowering {
     return static_cast<int>(accumulated_.size());
   }
 
+  // At rest a lag is the present, and no integral has begun. Time and inputs stand still.
+  void lower_settling() {
+    std::map<int, NodeId> held;
+    for (const ModelRow& row : model_.rows) {
+      if (row.op == "steady_time") held[kTime] = lower(row.args[0], kAtStart);
+      if (row.op != "steady_parameter") continue;
+      held[checked_index(row, model_.parameter_names)] = lower(row.args[0], kAtStart);
+    }
+    held.try_emplace(kTime, time(kAtStart));
+    held_ = std::move(held);
+    lowered_.clear();
+    for (int state = 0; state < system_.n_declared; ++state) {
+      system_.rates.push_back(lower(model_.rates[state]));
+      system_.initial.push_back(initial_value(state, 0));
+      if (steady_[state] >= 0) system_.steady.push_back(state);
+    }
+  }
+
  private:
   NodeId lower(int row, int delay = kNoDelay, int depth = 0) {
     require_intact(row >= 0 && row < static_cast<int>(model_.rows.size()), "equations");
@@ -121,13 +144,19 @@ class Lowering {
     if (row.op == "number") return graph.constant(row.value);
     if (row.op == "time") return time(delay);
     if (row.op == "state") return state(checked_index(row, model_.state_names), delay, depth);
+    if (row.op == "settled") return settled(checked_index(row, model_.state_names), delay, depth);
     if (row.op == "parameter") {
       const int index = checked_index(row, model_.parameter_names);
+      if (const auto found = held_.find(index); found != held_.end()) return found->second;
       const Signal& signal = system_.layout.parameters[index];
       require_intact(!system_.layout.is_density[index], "a density in place of a number");
       if (signal.is_constant()) return graph.parameter(signal.offset);
-      return delay == kAtStart ? signal_formula(graph, signal, time(delay))
-                               : leaf(Variable::Kind::input, index, delay);
+      return delay == kAtStart || is_settling_ ? signal_formula(graph, signal, time(delay))
+                                               : leaf(Variable::Kind::input, index, delay);
+    }
+    if (is_settling_ && is_integral(row)) return Graph::kZero;
+    if (is_settling_ && (row.op == "lag" || row.op == "distributed_lag")) {
+      return lower(row.args[0], delay, depth);
     }
     if (row.op == "integral") return leaf(Variable::Kind::state, integrals_[row_index], delay);
     if (row.op == "increment") {
@@ -161,6 +190,7 @@ class Lowering {
   }
 
   NodeId time(int delay) {
+    if (const auto found = held_.find(kTime); found != held_.end()) return found->second;
     if (system_.varies(delay)) {
       return system_.graph.make(Op::subtract, time(kNoDelay), system_.delays[delay]);
     }
@@ -181,7 +211,15 @@ class Lowering {
     return graph.make(Op::select, graph.make(Op::less, then, start), past, solved);
   }
 
+  NodeId settled(int state, int delay, int depth) {
+    require_intact(delay == kAtStart && steady_[state] >= 0, "a steady state");
+    return is_settling_ ? lower(steady_[state], kAtStart, depth) : system_.graph.variable(state);
+  }
+
   NodeId initial_value(int state, int depth) {
+    if (steady_[state] >= 0 && (is_settling_ || initial_[state] < 0)) {
+      return settled(state, kAtStart, depth);
+    }
     const Layout& layout = system_.layout;
     const int position = layout.initial[state];
     if (std::count(layout.derived.begin(), layout.derived.end(), position) == 0) {
@@ -194,6 +232,7 @@ class Lowering {
     require_intact(row.args[0] >= 0 && model_.rows[row.args[0]].op == "parameter", "an input");
     const int index = checked_index(model_.rows[row.args[0]], model_.parameter_names);
     require_intact(!system_.layout.is_density[index], "a density in place of a number");
+    if (const auto found = held_.find(index); found != held_.end()) return found->second;
     const Signal& signal = system_.layout.parameters[index];
     if (signal.is_constant()) return system_.graph.parameter(signal.offset);
     return signal_formula(system_.graph, signal, lower(row.args[1], delay, depth));
@@ -336,8 +375,10 @@ class Lowering {
   const Model& model_;
   System& system_;
   int kernel_points_;
-  std::vector<int> initial_, history_;  // see Model::formulas()
-  bool is_averaged_ = false;            // within a distributed lag that may read a history()
+  bool is_settling_;
+  std::vector<int> initial_, history_, steady_;  // see Model::formulas()
+  std::map<int, NodeId> held_;                   // by parameter: its value while the states settle
+  bool is_averaged_ = false;  // within a distributed lag that may read a history()
   int first_accumulator_ = 0;
   std::vector<bool> is_decisive_;
   std::vector<NodeId> accumulated_;  // the rate of each accumulator
@@ -352,12 +393,23 @@ class Lowering {
 void lower_model(const Model& model, int kernel_points, System& system) {
   require_intact(kernel_points == 0 || (kernel_points >= 3 && kernel_points <= kMaxDelays),
                  "quadrature points");
+  const auto is_steady = [](const ModelRow& row) { return row.op == "steady"; };
+  if (std::any_of(model.rows.begin(), model.rows.end(), is_steady)) {
+    auto settling = std::make_shared<System>(system);
+    Lowering(model, *settling, 0, true).lower_settling();
+    system.settling = std::move(settling);
+  }
   // States lead the variables, so accumulators have to be counted before anything is lowered.
   if (kernel_points == 0 && has_distributed_lag(model)) {
     System trial = system;
     system.n_accumulators = Lowering(model, trial, 0).lower_model();
   }
   Lowering(model, system, kernel_points).lower_model();
+  if (!system.settling) return;
+  std::unordered_map<NodeId, NodeId> unknown;
+  for (int state : system.settling->steady) unknown[system.graph.variable(state)] = Graph::kZero;
+  system.departure = system.initial;
+  system.initial = system.graph.substitute(system.departure, unknown);
 }
 
 }  // namespace lagfit

@@ -19,6 +19,7 @@ int ModelTable::add(const ModelRow& row) {
     throw Failure("limit", "The model has more than 50,000 operations.");
   }
   int readings = row.op == "time" ? kTime : (row.op == "state" ? kState : 0);
+  if (row.op == "settled") readings = kState | kSettled;
   if (row.op == "lag") readings = kMemory;
   if (row.op == "integral" || row.op == "distributed_lag") readings = kTime | kMemory;
   if (row.op == "increment") readings = kTime | kMemory | kIncrement;
@@ -30,11 +31,13 @@ int ModelTable::add(const ModelRow& row) {
   return entry->second;
 }
 
-std::vector<int> ModelTable::states_in(int row) const {
+std::vector<int> ModelTable::states_in(int row, bool with_settled) const {
   std::vector<int> states;
   for (std::set<int> open{row}; !open.empty();) {
     const ModelRow& last = rows_[open.extract(std::prev(open.end())).value()];
-    if (last.op == "state") states.push_back(static_cast<int>(last.value));
+    if (last.op == "state" || (with_settled && last.op == "settled")) {
+      states.push_back(static_cast<int>(last.value));
+    }
     for (int arg : last.args) {
       if (arg >= 0 && reads(arg, kState)) open.insert(arg);
     }

@@ -21,7 +21,7 @@ class ModelTable {
   int apply(const std::string& op, int a, int b = -1, int c = -1) {
     return add({op, {a, b, c}, 0.0});
   }
-  // `op` is "initial" or "history".
+  // See ModelRow for `op`.
   void define_start(const std::string& op, int state, int formula) {
     add({op, {formula, -1, -1}, static_cast<double>(state)});
   }
@@ -34,12 +34,19 @@ class ModelTable {
   const std::vector<ModelRow>& rows() const { return rows_; }
   // What a row reads, itself or through its arguments. Memory is a lag, integral or increment.
   // A switch is an inequality or a rounding.
-  enum Reading : std::uint8_t { kTime = 1, kState = 2, kMemory = 4, kIncrement = 8, kSwitch = 16 };
+  enum Reading : std::uint8_t {
+    kTime = 1,
+    kState = 2,
+    kMemory = 4,
+    kIncrement = 8,
+    kSwitch = 16,
+    kSettled = 32
+  };
   bool reads(int row, int readings) const { return (readings_[row] & readings) != 0; }
   // With time, whatever the parameters are.
   bool varies(int row) const { return reads(row, kTime | kState); }
-  // The states that a row reads.
-  std::vector<int> states_in(int row) const;
+  // The states that a row reads, and if asked those whose steady values it reads.
+  std::vector<int> states_in(int row, bool with_settled) const;
 
  private:
   int add(const ModelRow& row);

@@ -3,6 +3,7 @@
 #define LAGFIT_EXPR_SYSTEM_H
 
 #include <array>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -16,7 +17,8 @@ namespace lagfit {
 // "parameter", "state" (with `value` the number or index), "time", "lag", "integral",
 // "increment", "distributed_lag", "gamma_kernel" or "value_at". A row "initial" or "history" gives
 // the state `value` the formula in its argument. A row "reset" gives it its first argument when
-// the second becomes true.
+// the second becomes true. A row "steady" gives it the value that it settles from, "settled" reads
+// where it ends, and "steady_parameter" and "steady_time" give a parameter or t a value meanwhile.
 struct ModelRow {
   std::string op;
   std::array<int, 3> args;  // earlier rows, or -1
@@ -27,7 +29,7 @@ struct Model {
   std::vector<ModelRow> rows;
   std::vector<int> rates;       // the row of each state's derivative
   std::vector<int> quantities;  // the row of each named quantity
-  // Per state: the row of its formula for "initial" or "history", or -1.
+  // Per state: the row of its formula for "initial", "history" or "steady", or -1.
   std::vector<int> formulas(const std::string& op) const;
   std::vector<std::string> state_names;
   std::vector<std::string> parameter_names;
@@ -121,6 +123,11 @@ struct System {
   std::vector<std::string> delay_names;  // how messages refer to each delay
   std::vector<DistributedLag> distributed;
   int n_accumulators = 0;
+  // In a model with steady(): the equations that settle before the start, and the initial values,
+  // in which a state's leaf is its value at rest. `initial` then has zero for those leaves.
+  std::shared_ptr<const System> settling;
+  std::vector<NodeId> departure;
+  std::vector<int> steady;  // in `settling`: the states that must come to rest
 };
 
 // Fills in a system that has only its layout and its declared states. It is in lowering.cpp.

@@ -50,9 +50,11 @@ class Parser {
         roots_[i] = parse(sides_[i], 0);
         if (kinds_[i] == "d") refuse_increment(sides_[i], roots_[i]);
         if (is_start(i)) define_start(i);
+        if (kinds_[i] == "steady") define_steady(i);
         if (kinds_[i] == "reset") define_reset(i);
       }
-      check_initial_values();
+      check_initial_values(false);
+      check_initial_values(true);
     } catch (const Mistake& mistake) {
       return Rcpp::List::create(Rcpp::_["mistake"] = mistake.kind,
                                 Rcpp::_["equation"] = equation_ + 1, Rcpp::_["code"] = mistake.code,
@@ -79,6 +81,30 @@ class Parser {
     table_.define_start(kinds_[equation], declared_.at(targets_[equation]).state, roots_[equation]);
   }
 
+  // Of a state, where the settling begins. Of a parameter or `t`, its value meanwhile.
+  void define_steady(int equation) {
+    SEXP target = targets_[equation];
+    const int root = roots_[equation];
+    if (table_.reads(root, ModelTable::kMemory)) throw Mistake{"initial", target};
+    if (const auto found = declared_.find(target); found != declared_.end()) {
+      return table_.define_start("steady", found->second.state, root);
+    }
+    if (table_.reads(root, ModelTable::kState)) throw Mistake{"steady_state", target};
+    if (target == time_) return table_.define_start("steady_time", 0, root);
+    if (parameter_index_.count(target) == 0) throw Mistake{"steady_name", target};
+    table_.define_start("steady_parameter", parameter_index_.at(target), root);
+  }
+
+  int parse_settled(SEXP call, SEXP name) {
+    const auto found = declared_.find(name);
+    for (int i = 0; found != declared_.end() && i < length(kinds_); ++i) {
+      if (kinds_[i] == "steady" && targets_[i] == name) {
+        return table_.leaf("settled", found->second.state);
+      }
+    }
+    throw Mistake{"settled", call};
+  }
+
   void define_reset(int equation) {
     SEXP code = conditions_[equation];
     const int condition = parse(code, 0);
@@ -88,16 +114,22 @@ class Parser {
     table_.define_reset(declared_.at(targets_[equation]).state, roots_[equation], condition);
   }
 
-  // In initial(), a state stands for its initial value.
-  void check_initial_values() {
+  // In initial(), a state stands for its initial value. Before the settling it stands for the value
+  // that this begins from.
+  void check_initial_values(bool before_settling) {
     std::vector<int> defined_by(n_states_, -1);
     for (int i = 0; i < length(kinds_); ++i) {
-      if (kinds_[i] == "initial") defined_by[declared_.at(targets_[i]).state] = i;
+      const auto found = declared_.find(targets_[i]);
+      if (found == declared_.end() || found->second.state < 0) continue;
+      int& defining = defined_by[found->second.state];
+      if (kinds_[i] == "initial" ? defining < 0 : kinds_[i] == "steady" && before_settling) {
+        defining = i;
+      }
     }
     std::vector<std::vector<int>> needs(kinds_.size());
     for (int equation : defined_by) {
       if (equation < 0) continue;
-      for (int state : table_.states_in(roots_[equation])) {
+      for (int state : table_.states_in(roots_[equation], before_settling)) {
         if (defined_by[state] >= 0) needs[equation].push_back(defined_by[state]);
       }
     }
@@ -155,6 +187,9 @@ class Parser {
     const auto known = parsed_.find(code);
     int row = known != parsed_.end() ? known->second : parse_term(code, depth + 1);
     parsed_[code] = row;
+    if (kinds_[equation_] != "initial" && table_.reads(row, ModelTable::kSettled)) {
+      throw Mistake{"settled", code};
+    }
     for (auto link = chain.rbegin(); link != chain.rend(); ++link) {
       row = table_.apply(symbol_name(CAR(*link)), row, parse(CADDR(*link), depth + 1));
       parsed_[*link] = row;
@@ -189,6 +224,7 @@ class Parser {
     const std::vector<SEXP> args = match_arguments(call, found->second);
     const std::string name = symbol_name(CAR(call));
     if (name == "gamma_kernel") throw Mistake{"bare_kernel", call};
+    if (name == "steady") return parse_settled(call, args[0]);
     if (name == "distributed_lag") {
       const int averaged = parse(args[0], depth);
       refuse_increment(args[0], averaged);

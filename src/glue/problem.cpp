@@ -49,7 +49,7 @@ void read_noise(const Rcpp::List& noise, Problem& problem) {
     require_intact(pool[v] >= 1 && pool[v] <= v + 1, "noise");
     const Family& own = find_family(family[v]);
     const bool has_formula = sd_output[v] != 0;
-    require_intact(!has_formula || (own.is_gaussian && sd_output[v] >= 1 &&
+    require_intact(!has_formula || (own.sd_loss != nullptr && sd_output[v] >= 1 &&
                                     sd_output[v] <= length(problem.system.outputs)),
                    "noise");
     const bool is_known = own.has_scale && !has_scale[v] && !has_formula;
@@ -282,9 +282,10 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
   std::unique_ptr<Estimator> estimator;
   if (name == "trajectory") search.is_on = field<bool>(method, "rescue");
   if (spec.containsElementNamed("process")) {
-    if (!problem.system.varying_delays.empty() || !problem.system.resets.empty()) {
+    if (!problem.system.varying_delays.empty() || !problem.system.resets.empty() ||
+        problem.system.settling) {
       throw Failure("method",
-                    "`process` cannot be combined with a delay that varies, or with reset().");
+                    "`process` cannot be combined with a delay that varies, reset() or steady().");
     }
     search.target = SearchOptions::Target::noisy_path;
     estimator = std::make_unique<Process>(

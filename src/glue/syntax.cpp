@@ -103,7 +103,7 @@ Rcpp::List engine_left_sides(const Rcpp::List& code) {
     is_formula[i] = 1;
     if (Rf_length(equation) != 3) continue;
     SEXP target = CADR(equation);
-    for (const char* word : {"d", "initial", "history"}) {
+    for (const char* word : {"d", "initial", "history", "steady"}) {
       if (!lagfit::is_call_to(CADR(equation), word) || Rf_length(CADR(equation)) != 2) continue;
       kind[i] = word;
       target = CADR(target);

@@ -47,6 +47,14 @@ Loss normal_loss(const Observation& o, double mean) {
   return {0.5 * error * error * precision, error * precision, precision, precision, precision};
 }
 
+SdLoss normal_sd_loss(const Observation& o, double mean) {
+  const double z = (o.y - mean) / o.scale;
+  if (o.censored) return {normal_tail(z).slope * z / o.scale, z, 0.0, 0.0};
+  const double precision = 1.0 / (o.scale * o.scale);
+  return {(1.0 - z * z) / o.scale, 0.0, 2.0 * precision,
+          std::max(2.0, 3.0 * z * z - 1.0) * precision};
+}
+
 double normal_constant(const Observation& o) {
   return o.censored ? 0.0 : -std::log(o.scale) - kLogRootTwoPi;
 }
@@ -55,6 +63,27 @@ double normal_constant(const Observation& o) {
 double lognormal_constant(const Observation& o) {
   return o.censored ? 0.0 : normal_constant(o) - o.y;
 }
+
+// The corner is rounded off within this share of the scale, which costs as much log-likelihood.
+constexpr double kLaplaceCorner = 1e-5;
+
+// The weight is that of the parabola which touches the loss from above.
+Loss laplace_loss(const Observation& o, double mean) {
+  const double z = (mean - o.y) / o.scale, size = std::hypot(z, kLaplaceCorner);
+  const double precision = 1.0 / (o.scale * o.scale), corner = kLaplaceCorner / size;
+  return {size, z / size / o.scale, corner * corner * precision / size, precision / size,
+          precision};
+}
+
+SdLoss laplace_sd_loss(const Observation& o, double mean) {
+  const double size = std::hypot((mean - o.y) / o.scale, kLaplaceCorner);
+  const double precision = 1.0 / (o.scale * o.scale);
+  return {(1.0 - size) / o.scale, 0.0, precision, std::max(1.0, 2.0 * size - 1.0) * precision};
+}
+
+double laplace_constant(const Observation& o) { return -std::log(o.scale) - kLogTwo; }
+
+double loglaplace_constant(const Observation& o) { return laplace_constant(o) - o.y; }
 
 Loss truncnormal_loss(const Observation& o, double mean) {
   const double z = mean / o.scale, u = o.y / o.scale;
@@ -158,25 +187,19 @@ double binomial_constant(const Observation& o) {
   return of(o.y) + of(1.0 - o.y) - of(1.0);
 }
 
-constexpr std::array<Family, 7> kFamilies{{
-    {"normal", false, true, true, 0.0, 0.0, normal_loss, normal_constant},
-    {"lognormal", true, true, true, 0.0, 0.0, normal_loss, lognormal_constant},
+constexpr std::array<Family, 9> kFamilies{{
+    {"normal", false, true, true, 0.0, 0.0, normal_loss, normal_constant, normal_sd_loss},
+    {"lognormal", true, true, true, 0.0, 0.0, normal_loss, lognormal_constant, normal_sd_loss},
+    {"laplace", false, true, false, 0.0, 0.0, laplace_loss, laplace_constant, laplace_sd_loss},
+    {"loglaplace", true, true, false, 0.0, 0.0, laplace_loss, loglaplace_constant, laplace_sd_loss},
     {"truncnormal", false, true, false, 0.0, 0.0, truncnormal_loss, truncnormal_constant},
     {"student", false, true, false, 1.0, 200.0, student_loss, student_constant},
     {"poisson", false, false, false, 0.0, 0.0, count_loss<false>, poisson_constant},
     {"negbin", false, false, false, 1e-2, 1e6, count_loss<true>, negbin_constant},
-    {"binomial", false, false, false, 0.0, 0.0, binomial_loss, binomial_constant, true},
+    {"binomial", false, false, false, 0.0, 0.0, binomial_loss, binomial_constant, nullptr, true},
 }};
 
 }  // namespace
-
-SdLoss normal_sd_loss(const Observation& o, double mean) {
-  const double z = (o.y - mean) / o.scale;
-  if (o.censored) return {normal_tail(z).slope * z / o.scale, z, 0.0, 0.0};
-  const double precision = 1.0 / (o.scale * o.scale);
-  return {(1.0 - z * z) / o.scale, 0.0, 2.0 * precision,
-          std::max(2.0, 3.0 * z * z - 1.0) * precision};
-}
 
 const Family& find_family(const std::string& name) {
   const auto found = std::find_if(kFamilies.begin(), kFamilies.end(),

@@ -106,7 +106,7 @@ Loss NoiseModel::formula_loss(int i, double mean, double sd) const {
 
 SdLoss NoiseModel::sd_loss(int i, double mean, double sd) const {
   const double by = given(i);
-  const SdLoss loss = normal_sd_loss({y_[i], censored_[i] != 0, sd * by, 0.0}, mean);
+  const SdLoss loss = family(i).sd_loss({y_[i], censored_[i] != 0, sd * by, 0.0}, mean);
   return {loss.slope * by, loss.tilt * by, loss.information * by * by, loss.weight * by * by};
 }
 

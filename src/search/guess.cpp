@@ -103,7 +103,7 @@ class Balances {
     };
     if (is({"number"})) return sized(std::fabs(row.value));
     if (is({"parameter"})) return named(row.value);
-    if (is({"state"})) return named(n_parameters_ + row.value);
+    if (is({"state", "settled"})) return named(n_parameters_ + row.value);
     if (is({"time"})) return sized(scales_.clock);
     Size a = arg(0);
     const Size b = arg(1);

@@ -12,6 +12,7 @@ Dynamics::Dynamics(const SolvePlan& plan)
       n_(system_.n_states()),
       rates_(plan.rates),
       quantities_(plan.quantities),
+      departure_(plan.departure),
       varying_(plan.varying_delays.begin(), plan.varying_delays.end()),
       delays_(plan.delays),
       initial_(plan.initial),
@@ -28,7 +29,8 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   values_ = values;
   past_ = request.past;
   t0_ = request.t0;
-  shape_ = Shape(system_.n_states(), sensitivities ? plan_.n_free() : 0);
+  shape_ = Shape(system_.n_states(), sensitivities ? plan_.n_carried() : 0);
+  n_sensitivities_ = sensitivities ? plan_.n_free() : 0;
   history_.reset(shape_.size);
   rates_.set_parameters(values);
   quantities_.set_parameters(values);
@@ -64,6 +66,19 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   infusions_.clear();
   for (const Event& event : request.events) {
     if (is_infusion(event)) infusions_.add(event);
+  }
+}
+
+void Dynamics::depart_from(const double* y) {
+  const int n = system_.n_declared;
+  const bool has_rows = shape_.n_free > 0;
+  ScalarEvaluator& evaluator = departure_.evaluator(has_rows);
+  evaluator.set_parameters(values_);
+  std::copy_n(y, n, evaluator.variable(0));
+  evaluator.run();
+  for (int state = 0; state < n; ++state) {
+    double* row = initial_.set(state, *evaluator.output(state));
+    if (has_rows) departure_.chain(state, state + 1, {y + round_to_even(n), nullptr, n}, row);
   }
 }
 
@@ -143,7 +158,7 @@ void Dynamics::quantities(double time, const double* y, const double* marked, do
   const bool sensitivities = shape_.n_free > 0;
   if (sensitivities && has_instant_) state_rates(time, y, output_rates_.data());
   const ScalarEvaluator& evaluator =
-      run(quantities_, time, y, {sensitivities, sensitivities, true});
+      run(quantities_, time, y, {n_sensitivities_ > 0, sensitivities, true});
   require_delays(time);
   const int n = plan_.quantities.n_roots;
   for (int root = 0; root < n; ++root) values[root] = *evaluator.output(root);

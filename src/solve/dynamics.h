@@ -29,6 +29,8 @@ class Dynamics {
 
   // Prepares a solve that ends at `end`. Throws Failure if a delay is negative or not finite.
   void bind(const double* values, const SolveRequest& request, double end, bool sensitivities);
+  // Follows bind() in a model with steady(), whose states have come to rest at `y`.
+  void depart_from(const double* y);
   // Other values for state_rates() alone, until it is called again with the bound ones.
   void perturb(const double* values);
 
@@ -53,6 +55,8 @@ class Dynamics {
   const DistributedLags& lags() const { return lags_; }
   const SolvePlan& plan() const { return plan_; }
   const Shape& shape() const { return shape_; }
+  // Of the solution, of which the shape has only those that are carried.
+  int n_sensitivities() const { return n_sensitivities_; }
   const BoundDelays& delays() const { return delays_; }
   const double* values() const { return values_; }
   History& history() { return history_; }
@@ -94,6 +98,8 @@ class Dynamics {
   // The plan's quantities, at a time that is not clamped; `rows` takes their sensitivities.
   // Increments run from where y was `marked`.
   void quantities(double time, const double* y, const double* marked, double* values, double* rows);
+  // After that: one of their derivatives in a value that is not carried.
+  double aside(int home) { return quantities_.partial(home); }
 
   // Any other formulas, at a time that is not clamped.
   const ScalarEvaluator& evaluate(FormulaEvaluator& formulas, double time, const double* y);
@@ -146,7 +152,7 @@ class Dynamics {
   const System& system_;
   int n_;
   FormulaEvaluator rates_;
-  FormulaEvaluator quantities_;
+  FormulaEvaluator quantities_, departure_;
   std::vector<FormulaEvaluator> varying_;  // the delays
   BoundDelays delays_, initial_;
   DistributedLags lags_;
@@ -157,6 +163,7 @@ class Dynamics {
   bool wants_mesh_ = false;
   History history_;
   Shape shape_;
+  int n_sensitivities_ = 0;
   const double* values_ = nullptr;
   const double* marked_ = nullptr;
   const Past* past_ = nullptr;

@@ -53,7 +53,7 @@ std::vector<int> free_columns(const std::vector<int>& free, int n_values) {
 }
 
 Formulas::Formulas(Graph& graph, const System& system, const std::vector<NodeId>& roots,
-                   const std::vector<int>& column, int n_free)
+                   const std::vector<int>& column, int n_free, const std::vector<int>& places)
     : n_roots(static_cast<int>(roots.size())),
       width(round_to_even(n_free)),
       first_term(roots.size() + 1, 0),
@@ -68,7 +68,9 @@ Formulas::Formulas(Graph& graph, const System& system, const std::vector<NodeId>
   for (NodeId leaf : graph.reachable(roots)) {
     const Node node = graph[leaf];
     const bool is_variable = node.op == Op::variable;
-    if (!is_variable && (node.op != Op::parameter || column[node.index] < 0)) continue;
+    if (!is_variable &&
+        (node.op != Op::parameter || (places.empty() ? column : places)[node.index] < 0))
+      continue;
     if (is_variable && node.index >= system.n_states()) sources.push_back(node.index);
     for (const auto [root, slope] : derivatives.in(leaf)) {
       const int place = static_cast<int>(all.size());
@@ -76,6 +78,8 @@ Formulas::Formulas(Graph& graph, const System& system, const std::vector<NodeId>
       if (is_variable) {
         found.push_back({root, {node.index, place}});
         ++first_term[root + 1];
+      } else if (column[node.index] < 0) {
+        asides.push_back({root, places[node.index], place});
       } else {
         direct[static_cast<std::size_t>(root) * width + column[node.index]] = place;
       }
@@ -84,6 +88,7 @@ Formulas::Formulas(Graph& graph, const System& system, const std::vector<NodeId>
   plain = Program(graph, roots, system.n_variables());
   full = Program(graph, all, system.n_variables());
   for (int& place : direct) place = full.outputs[place];
+  for (Aside& aside : asides) aside.home = full.outputs[aside.home];
   for (int root = 0; root < n_roots; ++root) first_term[root + 1] += first_term[root];
   terms.resize(found.size());
   std::vector<int> next = first_term;

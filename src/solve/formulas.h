@@ -18,10 +18,16 @@ struct Formulas {
     int home;  // its register in `full`
   };
 
+  // A partial derivative in a value that has a place but no column.
+  struct Aside {
+    int root, place, home;
+  };
+
   Formulas() = default;
-  // `graph` extends the system's. `column` gives each value's place among the free ones, or -1.
+  // `graph` extends the system's. `column` gives each value's place among the `n_free`, or -1, and
+  // `places` likewise in a wider set.
   Formulas(Graph& graph, const System& system, const std::vector<NodeId>& roots,
-           const std::vector<int>& column, int n_free);
+           const std::vector<int>& column, int n_free, const std::vector<int>& places = {});
 
   int n_roots = 0;
   int width = 0;                // the number of free values, rounded to even
@@ -31,6 +37,7 @@ struct Formulas {
   std::vector<Term> terms;      // root by root
   std::vector<int> first_term;  // per root, and one past the last
   std::vector<int> direct;      // [root * width + k]: the register of the partial in free value k
+  std::vector<Aside> asides;
 };
 
 // The place of each of `n_values` values in `free`, or -1.

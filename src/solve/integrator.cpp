@@ -15,6 +15,7 @@ constexpr long kDefaultMaxSteps = 1000000;
 constexpr double kPreludeSteps = 64.0;  // the fewest, where there may be something to step over
 constexpr double kSwitchWork = 0.3;     // of a step
 constexpr double kMostDampedDelays = 50.0;
+constexpr double kLongestSettling = 1e15;  // in spans of the solve
 
 void check_request(const SolveRequest& request, int n_states) {
   const std::vector<double>& times = request.times;
@@ -41,7 +42,8 @@ Integrator::Integrator(const SolvePlan& plan, WorkMeter& meter)
       troughs_(dynamics_, tolerance_, meter),
       pulses_(plan.pulses),
       explicit_(dynamics_, tolerance_, meter),
-      stiff_(dynamics_, tolerance_, meter) {}
+      stiff_(dynamics_, tolerance_, meter),
+      settler_(plan.settling ? std::make_unique<Integrator>(*plan.settling, meter) : nullptr) {}
 
 void Integrator::run(const double* values, const SolveRequest& request,
                      const SolverOptions& options, bool sensitivities,
@@ -56,6 +58,10 @@ void Integrator::run(const double* values, const SolveRequest& request,
   request_ = &request;
   solution_ = &solution;
   dynamics_.bind(values, request, request.times.back() + options.jumps_ahead, sensitivities);
+  if (settler_) {
+    settler_->settle(values, request.times.back() - request.t0, options, sensitivities);
+    dynamics_.depart_from(settler_->y_.data());
+  }
   pulses_.bind(values, dynamics_.delays());
   const double prelude = dynamics_.begin_prelude(options.elements);
   if (prelude > 0.0) run_prelude(prelude, options);
@@ -73,6 +79,22 @@ void Integrator::run(const double* values, const SolveRequest& request,
   schedule_.start(request, end_);
   resets_.start(time_, end_ - time_, y_.data(), options.jumps_ahead > 0.0);
   integrate();
+}
+
+void Integrator::settle(const double* values, double span, SolverOptions options,
+                        bool sensitivities) {
+  if (span <= 0.0) span = 1.0;
+  options.max_step = options.jumps_ahead = 0.0;
+  options.elements = 0;
+  const SolveRequest request{0.0, {kLongestSettling * span}, {}};
+  Solution solution;
+  rest_.start(span);
+  try {
+    run(values, request, options, sensitivities, {}, solution);
+  } catch (const Failure& failure) {
+    fail_settling(failure.what());
+  }
+  if (end_ == request.times[0]) fail_rest(fastest_state());
 }
 
 // Fills the history with the time before the start. Nothing feeds back there, so it is not stiff.
@@ -222,7 +244,7 @@ void Integrator::push_tangent() {
 
 // The time in which the states change by a hundredth of their size.
 double Integrator::first_width() const {
-  const double span = end_ - time_;
+  const double span = std::min(end_, rest_.next()) - time_;
   const double size = tolerance_.square_norm(y_.data(), y_.data(), y_.data(), INFINITY);
   const double speed = tolerance_.square_norm(f_.data(), y_.data(), y_.data(), INFINITY);
   const double width = size > 1.0 && speed > 0.0 ? 0.01 * std::sqrt(size / speed) : 1e-6 * span;
@@ -235,7 +257,7 @@ double Integrator::shortest_width() const {
 }
 
 double Integrator::next_time(double stop) {
-  double width = std::min(width_, max_width_);
+  double width = std::min({width_, max_width_, rest_.next()});
   // A step somewhat longer than a delay is not worth the iteration that it needs.
   const double delay = dynamics_.shortest_delay();
   if (width > delay && width < 3.0 * delay && stepper_ == &explicit_) width = delay;
@@ -280,6 +302,10 @@ void Integrator::advance(double stop) {
     } else {
       width_ = proposed;
       ++solution_->rejected_steps;
+    }
+    if (time_ >= rest_.next() && rest_.is_at_rest(time_, y_, dynamics_, tolerance_)) {
+      end_ = time_;
+      return;
     }
     if (width_ < shortest_width()) explain_stall();
     if (method_ == SolverOptions::Method::automatic) {

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_INTEGRATOR_H
 #define LAGFIT_SOLVE_INTEGRATOR_H
 
+#include <memory>
 #include <vector>
 
 #include "core/work_meter.h"
@@ -11,6 +12,7 @@
 #include "solve/method_race.h"
 #include "solve/recorder.h"
 #include "solve/resets.h"
+#include "solve/rest.h"
 #include "solve/schedule.h"
 #include "solve/state_switches.h"
 #include "solve/stiff_stepper.h"
@@ -33,6 +35,9 @@ class Integrator {
 
  private:
   void configure(const SolverOptions& options);
+  // Runs the equations of steady() to rest, and leaves the result in `y_`. `span` is a time in
+  // which something may be expected to happen.
+  void settle(const double* values, double span, SolverOptions options, bool sensitivities);
   void run_prelude(double length, const SolverOptions& options);
   void integrate();
   void apply_events(double last);
@@ -71,6 +76,8 @@ class Integrator {
   ExplicitStepper explicit_;
   StiffStepper stiff_;
   Stepper* stepper_ = nullptr;
+  RestWatch rest_;
+  std::unique_ptr<Integrator> settler_;  // of the plan's settling
 
   const SolveRequest* request_ = nullptr;
   Solution* solution_ = nullptr;

@@ -57,7 +57,7 @@ void MovingJumps::apply_column(double time, double last, int column, double* y) 
   const double nudge = dynamics_.nudge(time);
   double gap = speeds_.back() - speeds_.front();
   for (std::size_t j = 1; j < speeds_.size(); ++j) gap = std::min(gap, speeds_[j] - speeds_[j - 1]);
-  const int index = dynamics_.plan().free[column];
+  const int index = dynamics_.plan().carried[column];
   const double shift =
       std::max(8.0 * (nudge + last - time) / gap, 1e-14 * std::fabs(values[index]));
   values_.assign(values, values + dynamics_.plan().system->layout.n_values);

@@ -40,6 +40,18 @@ void fail_varying_delay(const Culprit& culprit) {
                                        : " is " + show(culprit.value, 4) + "."));
 }
 
+void fail_settling(const std::string& cause) {
+  throw Failure("solve",
+                "The equations reach no steady state before the start: they may cycle or "
+                "grow without end. Counted from when they began to settle: " +
+                    cause);
+}
+
+void fail_rest(const Culprit& culprit) {
+  throw Failure("solve", "The equations reach no steady state before the start: " +
+                             with_value(culprit) + " keeps changing.");
+}
+
 void fail_gamma(double shape, double rate) {
   throw Failure("solve",
                 "A gamma_kernel() needs a shape from 0.001 to 1e8 and a rate from 1e-30 to 1e30, "

@@ -39,14 +39,46 @@ std::vector<NodeId> watched_roots(Graph& graph, const System& system,
   return roots;
 }
 
+std::vector<int> carried_values(const System& system, const std::vector<int>& free) {
+  if (free.empty()) return {};
+  std::vector<char> is_idle(system.layout.n_values, 0);
+  for (const Signal& signal : system.layout.parameters) {
+    is_idle[signal.offset] = static_cast<char>(signal.is_constant());
+  }
+  for (const System* phase : {&system, system.settling.get()}) {
+    if (phase == nullptr) continue;
+    std::vector<NodeId> roots = phase->drivers();
+    for (const auto* more : {&phase->initial, &phase->departure, &phase->delays}) {
+      roots.insert(roots.end(), more->begin(), more->end());
+    }
+    for (const Reset& reset : phase->resets) roots.push_back(reset.value);
+    for (const DistributedLag& lag : phase->distributed) {
+      roots.insert(roots.end(), lag.kernel.coefficients.begin(), lag.kernel.coefficients.end());
+    }
+    for (int value : phase->graph.leaves(roots, Op::parameter)) is_idle[value] = 0;
+  }
+  std::vector<int> carried;
+  for (int value : free) {
+    require_intact(value >= 0 && value < system.layout.n_values, "free values");
+    if (is_idle[value] == 0) carried.push_back(value);
+  }
+  return carried;
+}
+
 }  // namespace
 
-SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<int> free_values)
+SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted,
+                     const std::vector<int>& free_values)
+    : SolvePlan(solved, std::move(wanted), free_values, carried_values(solved, free_values)) {}
+
+SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<int> free_values,
+                     std::vector<int> moving)
     : system(&solved),
       outputs(std::move(wanted)),
       free(std::move(free_values)),
-      column(free_columns(free, solved.layout.n_values)),
-      time_switches(solved, free),
+      carried(std::move(moving)),
+      column(free_columns(carried, solved.layout.n_values)),
+      time_switches(solved, carried),
       pulses(solved) {
   Graph graph = solved.graph;
   std::vector<NodeId> roots;
@@ -57,22 +89,29 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
     roots.push_back(solved.outputs[output]);
     all_states = all_states && output < solved.n_declared;
   }
-  delays = Formulas(graph, solved, solved.constant_delays(), column, n_free());
-  initial = Formulas(graph, solved, solved.initial, column, n_free());
-  if (!all_states) quantities = Formulas(graph, solved, roots, column, n_free());
-  guards = Formulas(graph, solved, watched_roots(graph, solved, is_rounding), column, n_free());
-  rates = Formulas(graph, solved, solved.rates, column, n_free());
+  delays = Formulas(graph, solved, solved.constant_delays(), column, n_carried());
+  initial = Formulas(graph, solved, solved.initial, column, n_carried());
+  if (solved.settling) {
+    departure = Formulas(graph, solved, solved.departure, column, n_carried());
+    settling = std::make_shared<SolvePlan>(*solved.settling, std::vector<int>{}, carried, carried);
+  }
+  const std::vector<int> places = free_columns(free, solved.layout.n_values);
+  for (int value : carried) place.push_back(places[value]);
+  if (!all_states) quantities = Formulas(graph, solved, roots, column, n_carried(), places);
+  guards = Formulas(graph, solved, watched_roots(graph, solved, is_rounding), column, n_carried());
+  rates = Formulas(graph, solved, solved.rates, column, n_carried());
   jacobian = JacobianPattern(solved, rates);
   for (int delay : solved.varying_delays) {
-    varying_delays.emplace_back(graph, solved, std::vector{solved.delays[delay]}, column, n_free());
+    varying_delays.emplace_back(graph, solved, std::vector{solved.delays[delay]}, column,
+                                n_carried());
   }
   std::vector<NodeId> tests, values;
   for (const Reset& reset : solved.resets) {
     tests.push_back(reset.condition);
     values.push_back(reset.value);
   }
-  conditions = Formulas(graph, solved, tests, column, n_free());
-  reset_values = Formulas(graph, solved, values, column, n_free());
+  conditions = Formulas(graph, solved, tests, column, n_carried());
+  reset_values = Formulas(graph, solved, values, column, n_carried());
   sources = solved.graph.leaves(solved.drivers(), Op::variable);
   sources.erase(sources.begin(),
                 std::lower_bound(sources.begin(), sources.end(), solved.n_states()));
@@ -85,7 +124,7 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
     coefficients.insert(coefficients.end(), lag.kernel.coefficients.begin(),
                         lag.kernel.coefficients.end());
   }
-  kernels = Formulas(graph, solved, coefficients, column, n_free());
+  kernels = Formulas(graph, solved, coefficients, column, n_carried());
   for (int source : sources) {
     const Variable& variable = solved.variables[source];
     if (variable.kind == Variable::Kind::distributed) feedback_lags.push_back(variable.index);

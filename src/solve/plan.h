@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_PLAN_H
 #define LAGFIT_SOLVE_PLAN_H
 
+#include <memory>
 #include <vector>
 
 #include "expr/system.h"
@@ -16,15 +17,22 @@ namespace lagfit {
 class SolvePlan {
  public:
   // `outputs` indexes system.outputs; `free` indexes the vector of values, and may be empty.
-  SolvePlan(const System& system, std::vector<int> outputs, std::vector<int> free);
+  SolvePlan(const System& system, std::vector<int> outputs, const std::vector<int>& free);
+  SolvePlan(const System& system, std::vector<int> outputs, std::vector<int> free,
+            std::vector<int> carried);
 
   int n_outputs() const { return static_cast<int>(outputs.size()); }
   int n_free() const { return static_cast<int>(free.size()); }
+  int n_carried() const { return static_cast<int>(carried.size()); }
 
   const System* system;
   std::vector<int> outputs;
   std::vector<int> free;
-  std::vector<int> column;  // each value's place in `free`, or -1
+  // The free values that can move a state. Only their sensitivities are integrated: the others,
+  // such as the scale of an observation, enter the outputs directly.
+  std::vector<int> carried;
+  std::vector<int> column;  // each value's place in `carried`, or -1
+  std::vector<int> place;   // each carried value's place in `free`
   TimeSwitches time_switches;
   PulseFormulas pulses;
   Formulas rates;
@@ -32,9 +40,10 @@ class SolvePlan {
   std::vector<Formulas> varying_delays;
   Formulas conditions, reset_values;  // of each reset
   JacobianPattern jacobian;
-  Formulas initial;
-  Formulas quantities;  // the outputs; empty if they are all states
-  Formulas guards;      // the guard of each switch that depends on a state, then the level of each
+  Formulas initial, departure;
+  std::shared_ptr<const SolvePlan> settling;  // null unless the system has such equations
+  Formulas quantities;                        // the outputs; empty if they are all states
+  Formulas guards;  // the guard of each switch that depends on a state, then the level of each
   std::vector<bool> is_rounding;     // per switch: its level is a whole number, and not a truth
   std::vector<int> counted;          // the places among the outputs of those that have an increment
   std::vector<int> sources;          // the variables of the drivers, other than the current states

@@ -18,7 +18,7 @@ void Recorder::start(const SolveRequest& request, Solution& solution) {
   values_.resize(n_outputs);
   rows_.resize(n_outputs * shape.width);
   solution.values.resize(request.times.size() * n_outputs);
-  solution.sensitivities.resize(solution.values.size() * shape.n_free);
+  solution.sensitivities.resize(solution.values.size() * dynamics_.n_sensitivities());
   intervals_.clear();
   solution.jumps.clear();
   if (!dynamics_.plan().counted.empty() && !request.times.empty()) start_intervals();
@@ -49,11 +49,25 @@ void Recorder::start_intervals() {
   times_ = &merged_;
 }
 
+// From the carried values to all that are free.
+inline void Recorder::widen(const double* row, double* to) const {
+  const int n_carried = dynamics_.shape().n_free, n_free = dynamics_.n_sensitivities();
+  if (n_carried == n_free) {
+    for (int k = 0; k < n_free; ++k) to[k] = row[k];
+    return;
+  }
+  std::fill_n(to, n_free, 0.0);
+  for (int k = 0; k < n_carried; ++k) to[dynamics_.plan().place[k]] = row[k];
+}
+
+inline double* Recorder::stored_row(int output) {
+  return solution_->sensitivities.data() +
+         (stored_ * values_.size() + output) * dynamics_.n_sensitivities();
+}
+
 inline void Recorder::store(int output, double value, const double* row) {
-  const std::size_t at = stored_ * values_.size() + output;
-  const int n_free = dynamics_.shape().n_free;
-  solution_->values[at] = value;
-  for (int k = 0; k < n_free; ++k) solution_->sensitivities[at * n_free + k] = row[k];
+  solution_->values[stored_ * values_.size() + output] = value;
+  widen(row, stored_row(output));
 }
 
 // The first pass serves every output but those with intervals of their own.
@@ -69,6 +83,11 @@ void Recorder::store_quantities(const double* y) {
     for (int output = 0; output < length(values_); ++output) {
       if (pass > 0 && output != dynamics_.plan().counted[pass]) continue;
       store(output, values_[output], rows_.data() + output * width);
+    }
+    if (dynamics_.n_sensitivities() == 0) continue;
+    for (const Formulas::Aside& aside : dynamics_.plan().quantities.asides) {
+      if (pass > 0 && aside.root != dynamics_.plan().counted[pass]) continue;
+      stored_row(aside.root)[aside.place] = dynamics_.aside(aside.home);
     }
   }
 }
@@ -116,19 +135,26 @@ void Recorder::note_jump(double time, const double* speed, const double* before,
                          const double* after) {
   const SolvePlan& plan = dynamics_.plan();
   const Shape& shape = dynamics_.shape();
-  OutputJump jump{time, std::vector<double>(shape.n_free), std::vector<double>(values_.size()),
-                  Table(plan.n_outputs(), shape.width)};
-  if (speed != nullptr) std::copy_n(speed, shape.n_free, jump.speed.data());
+  const int n_free = dynamics_.n_sensitivities();
+  OutputJump jump{time, std::vector<double>(n_free), std::vector<double>(values_.size()),
+                  Table(plan.n_outputs(), n_free)};
+  if (speed != nullptr) widen(speed, jump.speed.data());
+  std::vector<double> row(n_free);
   for (const double sign : {-1.0, 1.0}) {
     const double* y = sign < 0.0 ? before : after;
-    if (plan.quantities.n_roots > 0) dynamics_.quantities(time, y, y, values_.data(), rows_.data());
-    for (int output = 0; plan.quantities.n_roots == 0 && output < plan.n_outputs(); ++output) {
-      values_[output] = y[plan.outputs[output]];
-      std::copy_n(y + shape.row(plan.outputs[output]), shape.width,
-                  rows_.begin() + std::ptrdiff_t{output} * shape.width);
+    const bool has_quantities = plan.quantities.n_roots > 0;
+    if (has_quantities) dynamics_.quantities(time, y, y, values_.data(), rows_.data());
+    for (int output = 0; output < plan.n_outputs(); ++output) {
+      jump.values[output] += sign * (has_quantities ? values_[output] : y[plan.outputs[output]]);
+      widen(has_quantities ? rows_.data() + std::ptrdiff_t{output} * shape.width
+                           : y + shape.row(plan.outputs[output]),
+            row.data());
+      add_scaled(n_free, sign, row.data(), jump.sensitivities[output]);
     }
-    add_scaled(length(values_), sign, values_.data(), jump.values.data());
-    add_scaled(length(rows_), sign, rows_.data(), jump.sensitivities[0]);
+    if (n_free == 0) continue;
+    for (const Formulas::Aside& aside : plan.quantities.asides) {
+      jump.sensitivities[aside.root][aside.place] += sign * dynamics_.aside(aside.home);
+    }
   }
   solution_->jumps.push_back(std::move(jump));
 }

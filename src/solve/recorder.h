@@ -31,6 +31,8 @@ class Recorder {
 
   void start_intervals();
   void record(const double* y);
+  void widen(const double* row, double* to) const;
+  double* stored_row(int output);
   void store(int output, double value, const double* row);
   void store_quantities(const double* y);
 

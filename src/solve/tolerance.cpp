@@ -37,7 +37,7 @@ void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
   peaks_.assign(is_unscaled ? n_ - dynamics.plan().system->n_accumulators : 0, 0.0);
   inverse_size_.assign(shape_.width, 1.0);
   for (int k = 0; k < shape_.n_free; ++k) {
-    const double size = std::fabs(dynamics.values()[dynamics.plan().free[k]]);
+    const double size = std::fabs(dynamics.values()[dynamics.plan().carried[k]]);
     if (size > 1e-100) inverse_size_[k] = 1.0 / size;
   }
 }

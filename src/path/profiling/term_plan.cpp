@@ -210,7 +210,7 @@ bool TermPlan::suits(const System& system) {
     return v.kind == Variable::Kind::state && v.index >= system.n_declared &&
            system.varies(v.delay);
   };
-  return system.resets.empty() &&
+  return system.resets.empty() && !system.settling &&
          std::none_of(system.variables.begin(), system.variables.end(), is_moving_integral);
 }
 
@@ -223,7 +223,8 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
   const System& system = problem.system;
   if (!suits(system)) {
     throw Failure("method",
-                  "Splines cannot jump at a reset(), or read an integral() at a delay that varies. "
+                  "Splines cannot jump at a reset(), start from steady(), or read an integral() at "
+                  "a delay that varies. "
                   "Use `method = \"trajectory\"`, which takes an unknown history to be constant.");
   }
   for (int k = 0; k < problem.space.n_free(); ++k) free_index[problem.space.free[k].value] = k;
