@@ -9,10 +9,12 @@ reference:
       - de_catalog
       - time_spline
       - spline_density
-  - title: Work with deSolve
+  - title: Work with other tools
     contents:
       - as_de_model
       - as_desolve
+      - read_sbml
+      - read_petab
   - title: Solve
     contents:
       - de_solve

@@ -12,7 +12,8 @@ check_known <- function(known, model, noise = NULL) {
   if (!is.character(columns) || anyNA(columns)) {
     abort_argument("known", "names of columns, as in c(A = \"Dose\"); numbers go in `fixed`", known)
   }
-  values <- union(c(model$parameters, model$states), setdiff(formula_names(noise), model$quantities))
+  values <- union(c(model$parameters, model$states),
+                  setdiff(formula_names(noise), model$quantities))
   given <- ifelse(nzchar(rlang::names2(columns)), rlang::names2(columns), columns)
   names(columns) <- given <- spell_as(model_names(enc2native(unname(given))), values)
   if (!any(given %in% values) && all(columns %in% values)) {

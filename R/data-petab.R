@@ -1,5 +1,5 @@
-# The files of a PEtab problem, read and checked. A table is a list of columns, in which `.where` has
-# each row's file and line.
+# The files of a PEtab problem, read and checked. A table is a list of columns, in which `.where`
+# has each row's file and line.
 
 petab_columns <- list(
   condition = "conditionId",
@@ -35,7 +35,8 @@ read_petab_files <- function(yaml) {
 read_petab_index <- function(yaml) {
   where <- file_label(yaml)
   text <- read_text(yaml, 1e5)
-  index <- tryCatch(suppressWarnings(yaml::yaml.load(text, eval.expr = FALSE)), error = function(error) {
+  index <- tryCatch(suppressWarnings(yaml::yaml.load(text, eval.expr = FALSE)),
+                    error = function(error) {
     abort_file(where, sprintf("this is not valid YAML (%s).", trimws(conditionMessage(error))))
   })
   version <- if (is.list(index)) index[["format_version"]]
@@ -64,6 +65,7 @@ read_petab_table <- function(files, required) {
       abort_file(file_label(file), sprintf("there is no column `%s`.", column),
                  sprintf("It has %s.", quote_names(utils::head(names(table), -1L))))
     }
+    refuse_misspelt(names(table), file)
     table
   })
   table <- lapply(stats::setNames(nm = unique(unlist(lapply(tables, names)))), function(column) {
@@ -73,6 +75,20 @@ read_petab_table <- function(files, required) {
   if (length(table$.where) == 0L) abort_file(file_label(files[[1L]]), "the table has no rows.")
   for (column in required) refuse_cells(table, column, table[[column]] == "", "is missing")
   table
+}
+
+# Further columns are allowed, so one that is misspelt would otherwise be ignored.
+refuse_misspelt <- function(columns, file) {
+  optional <- c("preequilibrationConditionId", "observableParameters", "noiseParameters",
+                "observableTransformation", "noiseDistribution", "parameterScale", "lowerBound",
+                "upperBound", "nominalValue", "objectivePriorType", "objectivePriorParameters")
+  absent <- setdiff(optional, columns)
+  for (column in setdiff(columns, optional)) {
+    for (meant in absent[utils::adist(column, absent, ignore.case = TRUE) <= 2L]) {
+      abort_file(file_label(file), sprintf("the column %s is not spelt `%s`.", quote_names(column),
+                                           meant))
+    }
+  }
 }
 
 petab_column <- function(table, column, default = "") {
@@ -177,7 +193,8 @@ read_petab_formula <- function(text, names, where) {
   for (token in tokens[!is_name & !tokens %in% operators & !is.finite(as_decimal(tokens))]) {
     refuse(sprintf("a formula cannot have `%s`.", token))
   }
-  meant <- ifelse(is_called, petab_functions[tokens], c(names, time = "t", t = "t", pi = "pi")[tokens])
+  meant <- ifelse(is_called, petab_functions[tokens],
+                  c(names, time = "t", t = "t", pi = "pi")[tokens])
   for (i in which(is_name & is.na(meant))) {
     refuse(sprintf(if (is_called[[i]]) "`%s` is not a function of formulas." else
       "`%s` is in neither the model nor the parameter table.", tokens[[i]]))

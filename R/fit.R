@@ -79,7 +79,7 @@
 #' In an interactive session, a fit that takes over three seconds shows how long it has run. The
 #' option `lagfit.progress` sets that number of seconds, and `Inf` turns it off.
 #'
-#' @param model A [de_model()].
+#' @param model A [de_model()], or a problem from [read_petab()], which needs no `data`.
 #' @param data A data frame, or a `ts`.
 #' @param start,fixed Named lists or numeric vectors, or `NULL`: starting values, and values that
 #'   are known. A state's name stands for its initial value. A measured input is a [time_spline()]

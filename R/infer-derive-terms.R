@@ -128,6 +128,11 @@ find_source <- function(name, fit, equation, defined) {
   if (!is.na(j)) {
     return(input(free$source[[j]], j))
   }
+  if (name %in% formula_states(model_of(fit), "steady")) {
+    abort_equation(equation, sprintf("`%s` starts from a steady state, which has no formula.",
+                                     name),
+                   over_time_hint)
+  }
   by_unit <- if (name == start_name) list(values = unit_starts(fit)) else known_of(fit)[[name]]
   if (is_input(by_unit)) {
     abort_equation(equation, sprintf("`%s` is a measured input, not one value.", name),

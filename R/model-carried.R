@@ -18,7 +18,8 @@ with_carried_values <- function(arguments) {
   fixed <- as.list(arguments$fixed)
   fixed[arguments[["carried"]]] <- NULL
   values <- as.list(model$values)
-  open <- setdiff(intersect(names(values), c(model$parameters, model$states, formula_names(arguments$noise))),
+  open <- setdiff(intersect(names(values),
+                            c(model$parameters, model$states, formula_names(arguments$noise))),
                   c(names(fixed), names(check_known(arguments[["known"]], model, arguments$noise))))
   named <- estimated_by_name(arguments)
   held <- if (length(named) > 0L) setdiff(open, named) else intersect(open, model[["held"]])

@@ -139,7 +139,8 @@ read_pieces <- function(parts, scope) {
 as_pieces <- function(terms) {
   n <- length(terms)
   code <- if (n %% 2L == 1L) terms[[n]] else number_code(NaN)
-  for (i in rev(seq_len(n %/% 2L))) code <- call("ifelse", terms[[2L * i]], terms[[2L * i - 1L]], code)
+  for (i in rev(seq_len(n %/% 2L))) code <-
+    call("ifelse", terms[[2L * i]], terms[[2L * i - 1L]], code)
   code
 }
 
@@ -161,7 +162,8 @@ apply_definition <- function(id, arguments, scope) {
   at <- match(id, names(functions$nodes))
   if (is.na(at)) abort_file(scope$where, sprintf("the function `%s` is not defined.", id))
   if (id %in% scope$calls || length(scope$calls) >= 20L) {
-    abort_file(scope$where, sprintf("the function `%s` calls itself, or is nested over 20 deep.", id))
+    abort_file(scope$where, sprintf("the function `%s` calls itself, or is nested over 20 deep.",
+                                    id))
   }
   if (is.null(functions$read[[id]])) functions$read[[id]] <- read_lambda(at, scope)
   definition <- functions$read[[id]]
@@ -185,7 +187,8 @@ read_lambda <- function(at, scope) {
   scope$names <- stats::setNames(formals, ids)
   scope$calls <- c(scope$calls, id)
   body <- read_only_child(list(name = "lambda", children = lambda$children[!is_formal]), scope)
-  list(formals = formals, body = body, uses = tabulate(match(all.names(body), formals), length(ids)))
+  list(formals = formals, body = body, uses = tabulate(match(all.names(body), formals),
+                                                       length(ids)))
 }
 
 replace_names <- function(code, values) do.call(substitute, list(code, values))

@@ -69,7 +69,8 @@ sbml_list <- function(node, kind) {
   as.list(unlist(lapply(lists, `[[`, "children"), recursive = FALSE))
 }
 
-sbml_references <- function(reaction) c(sbml_list(reaction, "Reactants"), sbml_list(reaction, "Products"))
+sbml_references <- function(reaction) c(sbml_list(reaction, "Reactants"),
+                                        sbml_list(reaction, "Products"))
 
 is_id <- function(text) grepl("^[A-Za-z_][A-Za-z0-9_]{0,250}$", text, perl = TRUE)
 
@@ -98,7 +99,8 @@ sbml_place <- function(sbml, node, id = xml_attribute(node, "id", "")) {
   c(sbml$where, sprintf("%s `%s`", node$name, id))
 }
 
-sbml_scope <- function(sbml, where) list(names = sbml$names, functions = sbml$functions, where = where)
+sbml_scope <- function(sbml, where) list(names = sbml$names, functions = sbml$functions,
+                                         where = where)
 
 # The name of the id in an attribute.
 sbml_target <- function(node, attribute, scope) {

@@ -7,8 +7,8 @@
 #' changes size, the state is `S_amount` and `S` is a named quantity. Reactions and assignment rules
 #' are named quantities, initial assignments become `initial()`, the delay symbol `lag()` and events
 #' `reset()`. Functions are written out, and the local parameter `k` of the reaction `R1` is `R1_k`.
-#' The ids `t`, `time`, `pi` and R's reserved words get an underscore behind, and `_a` becomes `X_a`.
-#' Units are not converted, as SBML prescribes.
+#' The ids `t`, `time`, `pi` and R's reserved words get an underscore behind, and `_a` becomes
+#' `X_a`. Units are not converted, as SBML prescribes.
 #'
 #' @section Values:
 #' The model's element `values` has the parameters and initial values of the file. [de_solve()] uses
@@ -61,7 +61,8 @@ arrange_sbml <- function(sbml) {
   for (name in diluted) parts <- with_amount(parts, name, sbml)
   parts$resets <- lapply(sbml$resets, function(reset) {
     state <- as.name(state_of(parts, reset$target))
-    call("~", call("reset", state, reset$condition), as_state(parts, reset$target, reset$value, sbml))
+    call("~", call("reset", state, reset$condition),
+         as_state(parts, reset$target, reset$value, sbml))
   })
   parts
 }
@@ -84,7 +85,8 @@ with_amount <- function(parts, name, sbml) {
   parts
 }
 
-state_of <- function(parts, name) if (name %in% names(parts$amounts)) parts$amounts[[name]] else name
+state_of <- function(parts, name) if (name %in% names(parts$amounts)) parts$amounts[[name]] else
+  name
 
 # A value of `name` as one of its state.
 as_state <- function(parts, name, code, sbml) {

@@ -16,8 +16,9 @@
 #' `steady(R) ~ 1` starts `R` where it comes to rest, if the equations are run from `R = 1` until
 #' nothing changes. `steady(dose) ~ 0` gives a parameter another value during that time, as for a
 #' system that was at rest before it was treated. Time and measured inputs stand still at the start,
-#' or at `steady(t) ~ time`. Events and resets do not act, a lag is the present value and an integral
-#' is zero. A state with no `steady()` runs along, but then starts from its own initial value.
+#' or at `steady(t) ~ time`. Events and resets do not act, a lag is the present value and an
+#' integral is zero. A state with no `steady()` runs along, but then starts from its own initial
+#' value.
 #'
 #' `initial(R) ~ steady(R) + bolus` disturbs the steady state. Unless it is given, the history of a
 #' steady state is its initial value. Equations that do not come to rest are an error. Splines,
@@ -121,7 +122,8 @@ print.de_model <- function(x, ...) {
   cat(paste0("  ", vapply(x$equations, deparse1, "")), sep = "\n")
   lists <- list(States = x$states, Quantities = x$quantities, Parameters = x$parameters)
   lists <- lists[lengths(lists) > 0L]
-  cat(paste0(names(lists), ": ", vapply(lists, toString, "")), sep = "\n")
+  cat(strwrap(paste0(names(lists), ": ", vapply(lists, toString, "")), 100L, exdent = 2L),
+      sep = "\n")
   print_carried(x)
   invisible(x)
 }
@@ -185,7 +187,7 @@ declare_names <- function(equations) {
   sides <- engine_left_sides(equations)
   for (i in which(is.na(sides$name))) {
     abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.",
-                   "A state can also have `initial(X)`, `history(X)`, `steady(X)` and `reset(X, condition)`.")
+                   "A state can also have initial(X), history(X), steady(X) and reset(X, condition).")
   }
   is_state <- sides$kind == "d"
   is_start <- sides$kind %in% c("initial", "history", "reset", "steady")

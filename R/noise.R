@@ -14,9 +14,9 @@
 #'   and fitted values, residuals, predictions and plots are on its scale.
 #' * `noise_truncnormal()`: a normal about the model's value, cut off below zero.
 #' * `noise_student()`: Student's t, which resists outliers.
-#' * `noise_laplace()` and `noise_loglaplace()`: least absolute deviations, of the values or of their
-#'   logarithms. Their sigma is the `scale`, the mean absolute error, which is given like `sd`. The
-#'   density has a corner, so splines, random effects and `process` refuse it.
+#' * `noise_laplace()` and `noise_loglaplace()`: least absolute deviations, of the values or of
+#'   their logarithms. Their sigma is the `scale`, the mean absolute error, which is given like
+#'   `sd`. The density has a corner, so splines, random effects and `process` refuse it.
 #'
 #' @section Standard deviations:
 #' `sd` takes the place of sigma. Under `noise_lognormal()` it is that of the logarithm.
@@ -42,8 +42,8 @@
 #' @param limit Number or `NULL`: the limit of detection, which is positive for lognormal noise. A
 #'   value below it, such as a zero, only says that the truth was below it. It may be given for each
 #'   variable, by name.
-#' @param sd,scale Positive number, string (a column's name), one-sided formula, or `NULL` to estimate
-#'   sigma. A vector or list gives one for each variable, by name.
+#' @param sd,scale Positive number, string (a column's name), one-sided formula, or `NULL` to
+#'   estimate sigma. A vector or list gives one for each variable, by name.
 #' @param size For `noise_negbin()`, a positive number, or `NULL` to estimate it. For
 #'   `noise_binomial()`, the number of trials: a whole number or a string (a column's name), or one
 #'   for each variable, by name.

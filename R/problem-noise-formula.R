@@ -40,7 +40,8 @@ add_sd_formulas <- function(model, noise, variables, arguments) {
 
 # The names in any formulas of `sd` within `x`, such as the argument `noise`.
 formula_names <- function(x) {
-  if (is.call(x)) model_names(all.vars(x)) else if (is.list(x)) unique(unlist(lapply(x, formula_names)))
+  if (is.call(x)) model_names(all.vars(x)) else
+    if (is.list(x)) unique(unlist(lapply(x, formula_names)))
 }
 
 # The parameters of a fit that only its noise uses.

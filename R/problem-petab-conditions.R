@@ -108,7 +108,8 @@ settle_parts <- function(parts, overrides, sbml, units, design) {
   for (state in setdiff(states, names(parts$start))) {
     abort_file(sbml$where, sprintf("`%s` has no initial value.", state))
   }
-  design$steady <- c(parts$start[states], design$steady, if (!is.null(units$late)) list(t = units$late))
+  design$steady <- c(parts$start[states], design$steady,
+                     if (!is.null(units$late)) list(t = units$late))
   parts$start[states] <- NULL
   for (name in names(overrides)) {
     state <- state_of(parts, name)

@@ -15,7 +15,8 @@ arrange_observables <- function(tables, names, units, design) {
   labels <- with_valid_names(stats::setNames(design$taken, paste0(" ", design$taken)), ids)[ids]
   design$taken <- c(design$taken, labels)
   n <- length(observable)
-  result <- list(quantities = list(), noise = list(), variable = character(n), sd = rep(NA_real_, n))
+  result <- list(quantities = list(), noise = list(), variable = character(n),
+                 sd = rep(NA_real_, n))
   for (i in sort(unique(observable))) {
     rows <- which(observable == i)
     own <- read_observable(lapply(table, `[[`, i), lapply(measured, `[`, rows), names, labels[[i]])
@@ -33,7 +34,8 @@ read_observable <- function(row, measured, names, label) {
   id <- row$observableId
   text <- paste(row$observableFormula, row$noiseFormula)
   holders <- lapply(c(observable = "observable", noise = "noise"), function(kind) {
-    found <- regmatches(text, gregexpr(sprintf("\\b%sParameter\\d{1,3}_%s\\b", kind, id), text))[[1L]]
+    found <- regmatches(text, gregexpr(sprintf("\\b%sParameter\\d{1,3}_%s\\b", kind, id),
+                                       text))[[1L]]
     numbers <- as.integer(sub("^\\D+(\\d+).*", "\\1", found))
     sprintf("%sParameter%d_%s", kind, seq_len(max(0L, numbers)), id)
   })
@@ -97,7 +99,7 @@ add_variants <- function(result, own, rows, units, design) {
     used <- all.vars(call("c", own$value, if (!is_known[[at[[1L]]]]) own$noise))
     holders <- intersect(names(own$fills[[1L]]), used)
     fills <- lapply(stats::setNames(nm = holders), function(holder) {
-      by_unit(design, take_name(design, sub("(\\d)_.*", paste0("\\1_", label), holder)),
+      by_unit(design, take_name(design, sub("Parameter(\\d+)_.*", paste0("\\1_", label), holder)),
               lapply(own$fills[keys], `[[`, holder))
     })
     result$variable[rows[at]] <- label

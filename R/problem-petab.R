@@ -4,9 +4,9 @@
 #' `logLik(problem)` is its log-likelihood at the nominal values, and `de_fit(problem)` fits it from
 #' there. It needs the packages xml2 and yaml.
 #'
-#' The problem is an ordinary model and the arguments of [de_fit()] that go with it, so its fit is an
-#' ordinary fit. `start`, `fixed`, `lower` and `upper` in `de_fit(problem, ...)` change the problem's
-#' own by name. Any other argument replaces the problem's.
+#' The problem is an ordinary model and the arguments of [de_fit()] that go with it, so its fit is
+#' an ordinary fit. `start`, `fixed`, `lower` and `upper` in `de_fit(problem, ...)` change the
+#' problem's own by name. Any other argument replaces the problem's.
 #'
 #' * The model is that of [read_sbml()], with a named quantity for each observable. If measurements
 #'   of one condition fill its placeholders in several ways, these are `y`, `y_2` and so on.
@@ -75,7 +75,8 @@ with_petab_parameters <- function(sbml, parameters, tables) {
   columns <- intersect(names(tables$condition), words[is_id(words)])
   sbml$names <- with_valid_names(sbml$names, c(parameters$name, columns))
   names <- sbml$names[parameters$name]
-  refuse_cells(tables$parameter, "parameterId", names %in% names(sbml$rules), "is assigned by a rule")
+  refuse_cells(tables$parameter, "parameterId", names %in% names(sbml$rules),
+               "is assigned by a rule")
   sbml$start[names] <- petab_starts(parameters)
   sbml
 }
@@ -118,7 +119,7 @@ new_petab <- function(model, data, known, observed, parameters, yaml) {
     long = c(variable = "observable", value = "measurement"), noise = observed$noise,
     known = stats::setNames(utils::tail(names(data), length(known)), known), method = "trajectory"
   )
-  structure(list(name = sub("\\.ya?ml$", "", basename(yaml)), model = model, data = data,
+  structure(list(name = basename(yaml), model = model, data = data,
                  parameters = parameters, arguments = arguments, format = format_version),
             class = "de_petab")
 }
@@ -140,7 +141,8 @@ petab_arguments <- function(problem, given) {
       abort_argument(name, "a list or numeric vector with a name for every value", values)
     }
     given[[name]] <- c(as.list(values), as.list(own[[name]])[setdiff(names(own[[name]]),
-                                                                     c(names(values), names(given$fixed)))])
+                                                                     c(names(values),
+                                                                       names(given$fixed)))])
   }
   for (name in setdiff(c("start", "lower", "upper"), names(given))) {
     own[[name]] <- own[[name]][!names(own[[name]]) %in% names(given$fixed)]

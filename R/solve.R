@@ -29,8 +29,9 @@
 #' @param times Increasing numbers, dates or durations: the times to report. The first is the
 #'   start. They set the unit of time, as the data's do in [de_fit()]: see Times there.
 #' @param params Named list or numeric vector: every parameter, and under each state's name its
-#'   initial value, unless the model has a formula for that. A parameter that changes with time is a
-#'   [time_spline()], and the kernel of a distributed lag is a [spline_density()].
+#'   initial value, unless the model has a formula for that. A model from [read_sbml()] has values
+#'   for those left out. A parameter that changes with time is a [time_spline()], and the kernel
+#'   of a distributed lag is a [spline_density()].
 #' @param history Named list or numeric vector, or `NULL`: states before the start, each a number
 #'   or a [time_spline()]. A state with no history was constant at its initial value, and one with
 #'   no initial value starts where its history ends. The two may differ, which makes a jump.

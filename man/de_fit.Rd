@@ -31,7 +31,7 @@ de_fit(
 )
 }
 \arguments{
-\item{model}{A \code{\link[=de_model]{de_model()}}.}
+\item{model}{A \code{\link[=de_model]{de_model()}}, or a problem from \code{\link[=read_petab]{read_petab()}}, which needs no \code{data}.}
 
 \item{data}{A data frame, or a \code{ts}.}
 

@@ -34,8 +34,9 @@ start, a bound or effects under its own name.
 \code{steady(R) ~ 1} starts \code{R} where it comes to rest, if the equations are run from \code{R = 1} until
 nothing changes. \code{steady(dose) ~ 0} gives a parameter another value during that time, as for a
 system that was at rest before it was treated. Time and measured inputs stand still at the start,
-or at \code{steady(t) ~ time}. Events and resets do not act, a lag is the present value and an integral
-is zero. A state with no \code{steady()} runs along, but then starts from its own initial value.
+or at \code{steady(t) ~ time}. Events and resets do not act, a lag is the present value and an
+integral is zero. A state with no \code{steady()} runs along, but then starts from its own initial
+value.
 
 \code{initial(R) ~ steady(R) + bolus} disturbs the steady state. Unless it is given, the history of a
 steady state is its initial value. Equations that do not come to rest are an error. Splines,

@@ -56,8 +56,9 @@ at zero. \code{q} can have any nodes. It is listed as the parameter \code{"direc
 \item{...}{For methods; must otherwise be empty.}
 
 \item{params}{Named list or numeric vector: every parameter, and under each state's name its
-initial value, unless the model has a formula for that. A parameter that changes with time is a
-\code{\link[=time_spline]{time_spline()}}, and the kernel of a distributed lag is a \code{\link[=spline_density]{spline_density()}}.}
+initial value, unless the model has a formula for that. A model from \code{\link[=read_sbml]{read_sbml()}} has values
+for those left out. A parameter that changes with time is a \code{\link[=time_spline]{time_spline()}}, and the kernel
+of a distributed lag is a \code{\link[=spline_density]{spline_density()}}.}
 
 \item{history}{Named list or numeric vector, or \code{NULL}: states before the start, each a number
 or a \code{\link[=time_spline]{time_spline()}}. A state with no history was constant at its initial value, and one with

@@ -21,8 +21,9 @@ de_solve(
 start. They set the unit of time, as the data's do in \code{\link[=de_fit]{de_fit()}}: see Times there.}
 
 \item{params}{Named list or numeric vector: every parameter, and under each state's name its
-initial value, unless the model has a formula for that. A parameter that changes with time is a
-\code{\link[=time_spline]{time_spline()}}, and the kernel of a distributed lag is a \code{\link[=spline_density]{spline_density()}}.}
+initial value, unless the model has a formula for that. A model from \code{\link[=read_sbml]{read_sbml()}} has values
+for those left out. A parameter that changes with time is a \code{\link[=time_spline]{time_spline()}}, and the kernel
+of a distributed lag is a \code{\link[=spline_density]{spline_density()}}.}
 
 \item{history}{Named list or numeric vector, or \code{NULL}: states before the start, each a number
 or a \code{\link[=time_spline]{time_spline()}}. A state with no history was constant at its initial value, and one with

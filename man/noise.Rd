@@ -37,8 +37,8 @@ error and 1 a relative one.}
 
 \item{pooled}{Logical: do the variables share one sigma? By default each has its own.}
 
-\item{sd, scale}{Positive number, string (a column's name), one-sided formula, or \code{NULL} to estimate
-sigma. A vector or list gives one for each variable, by name.}
+\item{sd, scale}{Positive number, string (a column's name), one-sided formula, or \code{NULL} to
+estimate sigma. A vector or list gives one for each variable, by name.}
 
 \item{limit}{Number or \code{NULL}: the limit of detection, which is positive for lognormal noise. A
 value below it, such as a zero, only says that the truth was below it. It may be given for each
@@ -73,9 +73,9 @@ than zero the fit is generalised least squares, by iterated reweighting.
 and fitted values, residuals, predictions and plots are on its scale.
 \item \code{noise_truncnormal()}: a normal about the model's value, cut off below zero.
 \item \code{noise_student()}: Student's t, which resists outliers.
-\item \code{noise_laplace()} and \code{noise_loglaplace()}: least absolute deviations, of the values or of their
-logarithms. Their sigma is the \code{scale}, the mean absolute error, which is given like \code{sd}. The
-density has a corner, so splines, random effects and \code{process} refuse it.
+\item \code{noise_laplace()} and \code{noise_loglaplace()}: least absolute deviations, of the values or of
+their logarithms. Their sigma is the \code{scale}, the mean absolute error, which is given like
+\code{sd}. The density has a corner, so splines, random effects and \code{process} refuse it.
 }
 }
 \section{Standard deviations}{

@@ -32,9 +32,9 @@ Reads the model, conditions, measurements, noise and parameters of a problem in 
 there. It needs the packages xml2 and yaml.
 }
 \details{
-The problem is an ordinary model and the arguments of \code{\link[=de_fit]{de_fit()}} that go with it, so its fit is an
-ordinary fit. \code{start}, \code{fixed}, \code{lower} and \code{upper} in \code{de_fit(problem, ...)} change the problem's
-own by name. Any other argument replaces the problem's.
+The problem is an ordinary model and the arguments of \code{\link[=de_fit]{de_fit()}} that go with it, so its fit is
+an ordinary fit. \code{start}, \code{fixed}, \code{lower} and \code{upper} in \code{de_fit(problem, ...)} change the
+problem's own by name. Any other argument replaces the problem's.
 \itemize{
 \item The model is that of \code{\link[=read_sbml]{read_sbml()}}, with a named quantity for each observable. If measurements
 of one condition fill its placeholders in several ways, these are \code{y}, \code{y_2} and so on.

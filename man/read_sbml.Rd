@@ -21,8 +21,8 @@ A species is a state, as a concentration or an amount as the file says. In a com
 changes size, the state is \code{S_amount} and \code{S} is a named quantity. Reactions and assignment rules
 are named quantities, initial assignments become \code{initial()}, the delay symbol \code{lag()} and events
 \code{reset()}. Functions are written out, and the local parameter \code{k} of the reaction \code{R1} is \code{R1_k}.
-The ids \code{t}, \code{time}, \code{pi} and R's reserved words get an underscore behind, and \verb{_a} becomes \code{X_a}.
-Units are not converted, as SBML prescribes.
+The ids \code{t}, \code{time}, \code{pi} and R's reserved words get an underscore behind, and \verb{_a} becomes
+\code{X_a}. Units are not converted, as SBML prescribes.
 }
 \section{Values}{
 

@@ -1,5 +1,6 @@
-# Throws random equations, data and damaged objects at the package. Each must give a result or a
-# lagfit error. Arguments: the number of rounds, and the first seed. Each round has its own seed.
+# Throws random equations, data, damaged objects and damaged files at the package. Each must give a
+# result or a lagfit error. Arguments: the number of rounds, and the first seed. Each round has its
+# own seed.
 
 library(lagfit)
 arguments <- as.integer(commandArgs(trailingOnly = TRUE))
@@ -110,6 +111,28 @@ fuzz_fit <- function(model, values, history) {
   }
 }
 
+# The PEtab example, in one of whose files some lines or words are lost, repeated or replaced.
+fuzz_files <- function() {
+  folder <- tempfile()
+  dir.create(folder)
+  on.exit(unlink(folder, recursive = TRUE))
+  file.copy(dir(system.file("extdata", "receptor", package = "lagfit"), full.names = TRUE), folder,
+            copy.mode = FALSE)
+  file <- file.path(folder, pick("model.xml", sample(dir(folder), 1L)))
+  text <- readChar(file, file.size(file))
+  pattern <- pick("[^\n]*\n", "[\\w.]+|\\W", "<[^>]*>|[^<]+|<")
+  parts <- regmatches(text, gregexpr(pattern, text, perl = TRUE))[[1L]]
+  for (at in sample.int(length(parts), sample.int(3L, 1L), replace = TRUE)) {
+    parts[[at]] <- pick("", sample(parts, 1L), sample(parts, 1L), strrep(parts[[at]], 2L), pick(
+      "NaN", "inf", "-1", "0", "t", "\t", "\"", "(", "1e999", "\u00e9", "<piecewise/>", "<apply/>"
+    ))
+  }
+  writeLines(paste(parts, collapse = ""), file, useBytes = TRUE)
+  attempt(read_sbml(file.path(folder, "model.xml")))
+  problem <- attempt(read_petab(file.path(folder, "problem.yaml")))
+  if (!is.null(problem)) attempt(logLik(problem))
+}
+
 for (seed in first_seed + seq_len(rounds) - 1L) {
   set.seed(seed)
   began <- Sys.time()
@@ -118,10 +141,13 @@ for (seed in first_seed + seq_len(rounds) - 1L) {
     condition <- call(">", random_expression(1L), random_expression(1L))
     list(bquote(reset(x, .(condition)) ~ .(random_expression(2L))))
   }
+  if (rlang::is_installed(c("xml2", "yaml"))) fuzz_files()
+  if (runif(1L) < 0.1) resets <- c(resets, bquote(steady(x) ~ .(random_number())))
   model <- attempt(de_model(bquote(d(x) ~ .(random_expression(3L)) - x),
                             bquote(d(y) ~ .(random_expression(2L)) - y), as.list(resets)))
   if (is.null(model)) next
   values <- random_values(model)
+  values[engines$formula_states(model, "steady")] <- NULL
   history <- pick(NULL, NULL, list(x = 0), list(x = time_spline(c(-2, 0), c(1, 2))))
   solver <- de_solver(pick("auto", "explicit", "stiff"), max_steps = 2000L)
   attempt(de_sensitivity(model, 0:6, values, history, solver = solver))

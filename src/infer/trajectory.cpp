@@ -22,6 +22,8 @@ constexpr double kCloseSolutions = 0.2;  // in standard deviations of the noise
 constexpr double kFirstSlack = 0.3, kSlacks[] = {0.1, 0.01, 0.001};
 constexpr double kFirstShare = 0.07, kShareGrowth = 1.4;
 constexpr int kStageIterations = 4;
+constexpr double kFirstCorner = 0.1;
+constexpr int kCorners = 4;
 constexpr long kMostSteps = 200000;
 
 double suit_to_noise(const Problem& problem, const NoiseModel& noise) {
@@ -72,10 +74,10 @@ class TrajectoryRun {
     options.max_iterations = std::min(options.max_iterations, kRoughFit.max_iterations);
     model_.options.rtol = given_rtol_ > 0.0 ? given_rtol_ : rough_rtol_;
     if (has_resets()) approach_resets(options);
-    if (step(options) || given_rtol_ > 0.0) return summary_.stop != Stop::bad_start;
+    if (step_round(options, 1) || given_rtol_ > 0.0) return summary_.stop != Stop::bad_start;
     // A rough solution can blow up, or turn negative, where the true one does not.
     model_.options.rtol = kLoosestRtol;
-    return step(options);
+    return step_round(options, 1);
   }
 
   bool step_finely(OptimizerOptions options) {
@@ -84,7 +86,7 @@ class TrajectoryRun {
     const double rtol = given_rtol_ > 0.0 ? given_rtol_ : suit_to_noise(problem_, noise_);
     model_.options.rtol = rtol;
     noise_.set_floor(std::min(kNoiseFloorRatio * rtol, 1e-2));
-    return has_resets() ? tighten_resets(options) : step(options);
+    return has_resets() ? tighten_resets(options) : step_round(options, kCorners);
   }
 
   Estimate report() const { return likelihood_.report(summary_); }
@@ -114,11 +116,21 @@ class TrajectoryRun {
   bool tighten_resets(const OptimizerOptions& options) {
     for (double slack : kSlacks) {
       model_.loosen_resets(slack, noise_);
-      step(options);
+      step_round(options, kCorners);
     }
     model_.loosen_resets(0.0, noise_);
     if (summary_.stop != Stop::bad_start && !likelihood_.move_to(theta_))
       summary_.stop = Stop::bad_start;
+    return summary_.stop != Stop::bad_start;
+  }
+
+  // Steps would stick in the first corner of a loss that they met. So corners are wide at first, and
+  // ten times narrower in each of the `stages`.
+  bool step_round(const OptimizerOptions& options, int stages) {
+    double width = kFirstCorner;
+    const bool is_round = noise_.round_corners(width);
+    while (step(options) && is_round && --stages > 0) noise_.round_corners(width *= 0.1);
+    noise_.round_corners(0.0);
     return summary_.stop != Stop::bad_start;
   }
 

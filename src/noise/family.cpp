@@ -64,21 +64,24 @@ double lognormal_constant(const Observation& o) {
   return o.censored ? 0.0 : normal_constant(o) - o.y;
 }
 
-// The corner is rounded off within this share of the scale, which costs as much log-likelihood.
-constexpr double kLaplaceCorner = 1e-5;
+// The shape is the share of the scale within which the corner is rounded off.
+double laplace_size(const Observation& o, double mean) {
+  return std::hypot((mean - o.y) / o.scale, std::max(o.shape, 1e-9));
+}
 
-// The weight is that of the parabola which touches the loss from above.
+// Away from the corner there is no curvature, and the parabola that touches the loss from above has
+// too much for steps to get anywhere. The weight has a share of that.
 Loss laplace_loss(const Observation& o, double mean) {
-  const double z = (mean - o.y) / o.scale, size = std::hypot(z, kLaplaceCorner);
-  const double precision = 1.0 / (o.scale * o.scale), corner = kLaplaceCorner / size;
-  return {size, z / size / o.scale, corner * corner * precision / size, precision / size,
-          precision};
+  constexpr double kShare = 0.1;
+  const double size = laplace_size(o, mean), precision = 1.0 / (o.scale * o.scale);
+  const double z = (mean - o.y) / o.scale, bend = 1.0 - z * z / (size * size);
+  return {size, z / size / o.scale, bend * precision / size, (bend + kShare * (1.0 - bend)) * precision / size, precision};
 }
 
 SdLoss laplace_sd_loss(const Observation& o, double mean) {
-  const double size = std::hypot((mean - o.y) / o.scale, kLaplaceCorner);
+  const double z = (mean - o.y) / o.scale, pull = z * z / laplace_size(o, mean);
   const double precision = 1.0 / (o.scale * o.scale);
-  return {(1.0 - size) / o.scale, 0.0, precision, std::max(1.0, 2.0 * size - 1.0) * precision};
+  return {(1.0 - pull) / o.scale, 0.0, precision, std::max(1.0, 2.0 * pull - 1.0) * precision};
 }
 
 double laplace_constant(const Observation& o) { return -std::log(o.scale) - kLogTwo; }
@@ -190,8 +193,8 @@ double binomial_constant(const Observation& o) {
 constexpr std::array<Family, 9> kFamilies{{
     {"normal", false, true, true, 0.0, 0.0, normal_loss, normal_constant, normal_sd_loss},
     {"lognormal", true, true, true, 0.0, 0.0, normal_loss, lognormal_constant, normal_sd_loss},
-    {"laplace", false, true, false, 0.0, 0.0, laplace_loss, laplace_constant, laplace_sd_loss},
-    {"loglaplace", true, true, false, 0.0, 0.0, laplace_loss, loglaplace_constant, laplace_sd_loss},
+    {"laplace", false, true, false, 0.0, 0.0, laplace_loss, laplace_constant, laplace_sd_loss, false, true},
+    {"loglaplace", true, true, false, 0.0, 0.0, laplace_loss, loglaplace_constant, laplace_sd_loss, false, true},
     {"truncnormal", false, true, false, 0.0, 0.0, truncnormal_loss, truncnormal_constant},
     {"student", false, true, false, 1.0, 200.0, student_loss, student_constant},
     {"poisson", false, false, false, 0.0, 0.0, count_loss<false>, poisson_constant},

@@ -45,6 +45,7 @@ struct Family {
   // no formula for sigma.
   SdLoss (*sd_loss)(const Observation&, double mean) = nullptr;
   bool has_trials = false;  // the data are successes, and the family's scale is their share
+  bool has_corner = false;  // see NoiseModel::round_corners()
 };
 
 const Family& find_family(const std::string& name);

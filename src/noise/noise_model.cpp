@@ -187,6 +187,16 @@ double NoiseModel::least_scale(int pool) const {
   return floor_ * spreads / factors;
 }
 
+bool NoiseModel::round_corners(double width) {
+  bool has_any = false;
+  for (int v = 0; v < length(*specs_); ++v) {
+    if (!(*specs_)[v].family->has_corner) continue;
+    state_.shape[v] = width;
+    has_any = true;
+  }
+  return has_any;
+}
+
 void NoiseModel::raise_to_floor() {
   for (int v = 0; v < length(*specs_); ++v) {
     const NoiseSpec& spec = (*specs_)[v];

@@ -5,6 +5,8 @@
 #include <limits>
 #include <utility>
 
+#include "optim/log_chart.h"
+
 namespace lagfit {
 namespace {
 
@@ -20,6 +22,20 @@ constexpr double kRidgeGain = 0.2;
 constexpr int kEscapeSteps = 4;
 constexpr double kEscapeFactor = 100.0;
 
+bool is_boxed(const Constraints& constraints) {
+  for (int i = 0; i < length(constraints.lower); ++i) {
+    if (!std::isfinite(constraints.upper[i] - constraints.lower[i])) return false;
+  }
+  return true;
+}
+
+double damped_distance(const NormalEquations& equations, const std::vector<double>& x,
+                       const Constraints& constraints, const std::vector<double>& damping) {
+  const double decrease = equations.decrease(constrained_step(equations, damping, x, constraints));
+  return std::isnan(decrease) ? std::numeric_limits<double>::infinity()
+                              : std::sqrt(2.0 * std::max(decrease, 0.0));
+}
+
 class LevenbergMarquardt {
  public:
   LevenbergMarquardt(Objective& objective, std::vector<double>& x, const Constraints& constraints,
@@ -31,7 +47,9 @@ class LevenbergMarquardt {
         options_(options),
         damping_(options.damping),
         start_(x),
-        scale_(x.size(), 0.0) {}
+        scale_(x.size(), 0.0),
+        logs_(constraints, groups),
+        has_way_out_(options.tolerance >= kRoughFit.tolerance || !is_boxed(constraints)) {}
 
   OptimizerSummary run(const Executor& executor) {
     if (!objective_.evaluate(x_)) return summary_;
@@ -53,12 +71,13 @@ class LevenbergMarquardt {
         return finish(Stop::out_of_work);
       } else if (summary_.iterations >= options_.max_iterations) {
         return finish(Stop::iteration_limit);
-      } else if (is_escaping()) {
+      } else if (has_way_out_ && is_escaping()) {
         turn_back();
         return finish(Stop::ridge);
-      } else if (is_on_ridge()) {
-        return finish(recent_gain(5) < 10.0 * kResolution && is_level() ? Stop::converged
-                                                                        : Stop::ridge);
+      } else if (is_on_ridge() && recent_gain(has_way_out_ ? 5 : kRidgeSteps) < 10.0 * kResolution && is_level()) {
+        return finish(Stop::converged);
+      } else if (has_way_out_ && is_on_ridge()) {
+        return finish(Stop::ridge);
       } else {
         stuck = !take_step(executor);
       }
@@ -129,7 +148,10 @@ class LevenbergMarquardt {
   // Where the Jacobian loses rank at the minimum itself, as when two rates coincide, the
   // Gauss-Newton step stays long though the gradient vanishes.
   bool is_level() const {
-    return newton_distance(equations_, x_, constraints_, 1e-3) <
+    std::vector<double> damping(x_.size());
+    for (int i = 0; i < length(x_); ++i) damping[i] = 1e-3 * equations_.diagonal(i);
+    logs_.restrain(x_, dispersion_, damping);
+    return damped_distance(equations_, x_, logs_.box(), damping) <
            kCloseEnough * std::sqrt(dispersion_);
   }
 
@@ -141,7 +163,8 @@ class LevenbergMarquardt {
     for (int i = 0; i < length(x_); ++i) {
       scale_[i] = std::max(0.25 * scale_[i], equations_.diagonal(i));
     }
-    summary_.distance = newton_distance(equations_, x_, constraints_) / std::sqrt(dispersion_);
+    logs_.center(x_, equations_, scale_);
+    summary_.distance = newton_distance(equations_, x_, logs_.box()) / std::sqrt(dispersion_);
   }
 
   // Weights are renewed only once most of the misfit is noise, since they describe the noise.
@@ -165,7 +188,7 @@ class LevenbergMarquardt {
       executor.poll();
       if (executor.is_spent()) return true;
       for (int i = 0; i < length(x_); ++i) damping[i] = damping_ * scale_[i];
-      const std::vector<double> step = constrained_step(equations_, damping, x_, constraints_);
+      const std::vector<double> step = constrained_step(equations_, damping, x_, logs_.box());
       const double predicted = equations_.decrease(step);
       if (!(predicted > 1e-14 * dispersion_)) return false;
       const double slack = predicted < kResolution * dispersion_ ? kResolution * dispersion_ : 0.0;
@@ -222,6 +245,7 @@ class LevenbergMarquardt {
       if (reaches_lower) point[i] = constraints_.lower[i];
       if (reaches_upper) point[i] = constraints_.upper[i];
     }
+    logs_.move(x_, step, point);
     return point;
   }
 
@@ -251,6 +275,9 @@ class LevenbergMarquardt {
   OptimizerSummary summary_;
   double damping_, value_ = 0.0, dispersion_ = 1.0;
   std::vector<double> start_, scale_, trial_;
+  LogChart logs_;
+  // Within finite bounds a ridge has an end, and a fine fit follows it there.
+  bool has_way_out_;
   struct Progress {
     double gain, distance;
     std::vector<double> x;  // before the step, if that is one of the last few
@@ -266,9 +293,7 @@ double newton_distance(const NormalEquations& equations, const std::vector<doubl
                        const Constraints& constraints, double relative_damping) {
   std::vector<double> damping(x.size());
   for (int i = 0; i < length(x); ++i) damping[i] = relative_damping * equations.diagonal(i);
-  const double decrease = equations.decrease(constrained_step(equations, damping, x, constraints));
-  return std::isnan(decrease) ? std::numeric_limits<double>::infinity()
-                              : std::sqrt(2.0 * std::max(decrease, 0.0));
+  return damped_distance(equations, x, constraints, damping);
 }
 
 OptimizerSummary minimize(Objective& objective, std::vector<double>& x,

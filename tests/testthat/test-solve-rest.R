@@ -1,0 +1,84 @@
+turnover <- de_model(d(R) ~ supply * (1 + dose) - k * R, steady(R) ~ 0, steady(dose) ~ basal)
+turning <- c(supply = 2, dose = 3, k = 0.5, basal = 0.25)
+
+test_that("a state starts at rest under the values that held before, in any unit of time", {
+  for (solver in c("auto", "explicit", "stiff")) {
+    for (unit in c(1e-4, 1, 1e4)) {
+      params <- turning * c(unit, 1, unit, 1)
+      expect_equal(de_solve(turnover, 0:4 / unit, params, solver = solver)$R,
+                   16 - 11 * exp(-0.5 * 0:4), tolerance = 1e-7)
+    }
+  }
+  expect_equal(de_solve(turnover, 0, turning * c(1e-6, 1, 1e-6, 1))$R, 5, tolerance = 1e-7)
+  expect_equal(de_solve(turnover, 0, turning[-4L], units = data.frame(basal = 0:1))$R, c(4, 8))
+})
+
+test_that("sums are conserved, and sensitivities pass through the steady state", {
+  model <- de_model(d(A) ~ b * B - a * u * A^2, d(B) ~ a * u * A^2 - b * B, d(C) ~ B - C,
+                    y ~ scale * B + offset, steady(A) ~ total, steady(B) ~ 0, steady(u) ~ u / 4,
+                    initial(A) ~ steady(A) + bolus * steady(B))
+  params <- c(a = 2, b = 1, u = 2, total = 6, bolus = 0.5, scale = 3, offset = 1, C = 7)
+  expect_equal(unlist(de_solve(model, 0, params)[c("A", "B", "C")]), c(A = 4, B = 4, C = 7))
+  for (solver in c("explicit", "stiff")) expect_exact_slopes(model, 0:3, params, solver = solver)
+})
+
+test_that("time and inputs stand still, and the past is the steady state", {
+  start <- function(model, ...) de_solve(model, c(2, 3), list(...))$X[[1L]]
+  expect_equal(start(de_model(d(X) ~ t - X + integral(X), steady(X) ~ 0)), 2)
+  expect_equal(start(de_model(d(X) ~ t - X, steady(X) ~ 0, steady(t) ~ t + 5)), 7)
+  expect_equal(start(de_model(d(X) ~ u - X, steady(X) ~ 0), u = time_spline(c(0, 4), c(0, 12))), 6)
+  delayed <- de_model(d(X) ~ u - k * lag(X, tau), steady(X) ~ 1, steady(u) ~ v)
+  params <- c(u = 3, v = 1, k = 0.5, tau = 1.3)
+  expect_equal(de_solve(delayed, 0:1, params)$X, c(2, 4))
+  expect_exact_slopes(delayed, c(0, 1, 2, 4), params)
+  spread <- de_model(d(X) ~ u - k * distributed_lag(X, gamma_kernel(2, 3)), steady(X) ~ 1)
+  expect_equal(de_solve(spread, 0:2, c(u = 3, k = 0.5))$X, rep(6, 3L), tolerance = 1e-6)
+})
+
+test_that("equations that never rest are an error", {
+  restless <- list(list(d(X) ~ 1e-9), list(d(X) ~ X), list(d(X) ~ Y, d(Y) ~ -X, steady(Y) ~ 0))
+  for (equations in restless) {
+    expect_error(de_solve(de_model(equations, steady(X) ~ 1), 0:1), "no steady state",
+                 class = "lagfit_error_solve")
+  }
+})
+
+test_that("steady() is refused where it has no meaning", {
+  refused <- function(message, ...) {
+    expect_error(de_model(d(X) ~ u - X, d(Y) ~ -Y, q ~ 2, ...), message,
+                 class = "lagfit_error_equation")
+  }
+  refused("`u` is not a state", steady(u) ~ 0)
+  refused("`q` is not a state", steady(X) ~ 0, steady(q) ~ 0)
+  refused("neither a state nor a parameter", steady(X) ~ 0, steady(v) ~ 0)
+  refused("cannot use a state", steady(X) ~ 0, steady(u) ~ Y)
+  refused("only in an initial", steady(X) ~ 0, y ~ steady(X))
+  refused("only in an initial", initial(X) ~ steady(X))
+  refused("in terms of itself", steady(X) ~ Y, initial(Y) ~ steady(X))
+  expect_error(de_solve(turnover, 0:1, c(turning, R = 1)), "already has `steady\\(R\\)`",
+               class = "lagfit_error_value")
+  expect_error(as_desolve(turnover), "steady", class = "lagfit_error_unsupported")
+})
+
+test_that("a steady start is fitted from no start, with effects, or refused by name", {
+  withr::local_seed(1L)
+  units <- data.frame(animal = letters[1:12], dose = 1:3, supply = 2 * rlnorm(12L, 0, 0.2))
+  data <- merge(de_solve(turnover, 0:8, turning[3:4], units = units), units[1:2])
+  data$R <- data$R * rlnorm(nrow(data), 0, 0.03)
+  fit <- function(...) {
+    de_fit(turnover, data, unit = "animal", known = "dose", fixed = c(basal = 0.25),
+           noise = "lognormal", ...)
+  }
+  mixed <- fit(effects = list(log(supply) ~ (1 | animal)))
+  expect_within_errors(mixed, c(k = 0.5))
+  expect_equal(spreads_of(mixed)[[1L]], sd(log(units$supply)), tolerance = 0.1)
+  plain <- fit()
+  expect_equal(predict(plain, times = 0)$R[[1L]],
+               1.25 * coef(plain)[["supply"]] / coef(plain)[["k"]],
+               tolerance = 1e-6)
+  expect_error(de_derive(plain, 2 * R), "`R`", class = "lagfit_error")
+  for (method in list("two_step", profiling(weight = 10))) {
+    expect_error(fit(method = method), "steady", class = "lagfit_error_method")
+  }
+  expect_error(fit(process = "additive"), "steady", class = "lagfit_error_method")
+})
