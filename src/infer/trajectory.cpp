@@ -124,8 +124,8 @@ class TrajectoryRun {
     return summary_.stop != Stop::bad_start;
   }
 
-  // Steps would stick in the first corner of a loss that they met. So corners are wide at first, and
-  // ten times narrower in each of the `stages`.
+  // Steps would stick in the first corner of a loss that they met. So corners are wide at first,
+  // and ten times narrower in each of the `stages`.
   bool step_round(const OptimizerOptions& options, int stages) {
     double width = kFirstCorner;
     const bool is_round = noise_.round_corners(width);

@@ -75,7 +75,8 @@ Loss laplace_loss(const Observation& o, double mean) {
   constexpr double kShare = 0.1;
   const double size = laplace_size(o, mean), precision = 1.0 / (o.scale * o.scale);
   const double z = (mean - o.y) / o.scale, bend = 1.0 - z * z / (size * size);
-  return {size, z / size / o.scale, bend * precision / size, (bend + kShare * (1.0 - bend)) * precision / size, precision};
+  return {size, z / size / o.scale, bend * precision / size,
+          (bend + kShare * (1.0 - bend)) * precision / size, precision};
 }
 
 SdLoss laplace_sd_loss(const Observation& o, double mean) {
@@ -193,8 +194,10 @@ double binomial_constant(const Observation& o) {
 constexpr std::array<Family, 9> kFamilies{{
     {"normal", false, true, true, 0.0, 0.0, normal_loss, normal_constant, normal_sd_loss},
     {"lognormal", true, true, true, 0.0, 0.0, normal_loss, lognormal_constant, normal_sd_loss},
-    {"laplace", false, true, false, 0.0, 0.0, laplace_loss, laplace_constant, laplace_sd_loss, false, true},
-    {"loglaplace", true, true, false, 0.0, 0.0, laplace_loss, loglaplace_constant, laplace_sd_loss, false, true},
+    {"laplace", false, true, false, 0.0, 0.0, laplace_loss, laplace_constant, laplace_sd_loss,
+     false, true},
+    {"loglaplace", true, true, false, 0.0, 0.0, laplace_loss, loglaplace_constant, laplace_sd_loss,
+     false, true},
     {"truncnormal", false, true, false, 0.0, 0.0, truncnormal_loss, truncnormal_constant},
     {"student", false, true, false, 1.0, 200.0, student_loss, student_constant},
     {"poisson", false, false, false, 0.0, 0.0, count_loss<false>, poisson_constant},

@@ -105,7 +105,8 @@ class NoiseModel {
   void set_floor(double share) { floor_ = share; }
   double least_scale(int pool) const;
   void raise_to_floor();
-  // Rounds off the corner of each loss that has one, over this share of its scale. False if none has.
+  // Rounds off the corner of each loss that has one, over this share of its scale. False if none
+  // has.
   bool round_corners(double width);
   void leave_out(int i) { used_[i] = 0; }
   const NoiseState& state() const { return state_; }

@@ -74,7 +74,8 @@ class LevenbergMarquardt {
       } else if (has_way_out_ && is_escaping()) {
         turn_back();
         return finish(Stop::ridge);
-      } else if (is_on_ridge() && recent_gain(has_way_out_ ? 5 : kRidgeSteps) < 10.0 * kResolution && is_level()) {
+      } else if (is_on_ridge() &&
+                 recent_gain(has_way_out_ ? 5 : kRidgeSteps) < 10.0 * kResolution && is_level()) {
         return finish(Stop::converged);
       } else if (has_way_out_ && is_on_ridge()) {
         return finish(Stop::ridge);

@@ -25,7 +25,8 @@ class LogChart {
   void move(const std::vector<double>& x, const std::vector<double>& step,
             std::vector<double>& point) const;
   // Adds the damping under which a factor of e is as long as a standard error.
-  void restrain(const std::vector<double>& x, double dispersion, std::vector<double>& damping) const;
+  void restrain(const std::vector<double>& x, double dispersion,
+                std::vector<double>& damping) const;
 
  private:
   const Constraints& constraints_;
