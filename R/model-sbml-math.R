@@ -11,7 +11,7 @@ mathml_operators <- local({
   chain <- function(op) {
     function(x, y, ...) {
       terms <- list(x, y, ...)
-      Reduce(function(a, b) call("&", a, b), 
+      Reduce(function(a, b) call("&", a, b),
              Map(function(a, b) call(op, a, b), terms[-length(terms)], terms[-1L]))
     }
   }

@@ -17,7 +17,7 @@ read_sbml_parts <- function(file) {
   where <- file_label(file)
   model <- check_sbml_root(root, where)
   lists <- lapply(stats::setNames(nm = sbml_lists), sbml_list, node = model)
-  for (kind in c(sbml_lists[1:5])) names(lists[[kind]]) <- sbml_ids(lists[[kind]], where)
+  lists[1:5] <- lapply(lists[1:5], function(nodes) stats::setNames(nodes, sbml_ids(nodes, where)))
   references <- unlist(lapply(unname(lists$Reactions), sbml_references), recursive = FALSE)
   references <- Filter(function(node) !is.null(xml_attribute(node, "id")), as.list(references))
   valued <- c(lists$Compartments, lists$Parameters,
@@ -69,8 +69,9 @@ sbml_list <- function(node, kind) {
   as.list(unlist(lapply(lists, `[[`, "children"), recursive = FALSE))
 }
 
-sbml_references <- function(reaction) c(sbml_list(reaction, "Reactants"),
-                                        sbml_list(reaction, "Products"))
+sbml_references <- function(reaction) {
+  c(sbml_list(reaction, "Reactants"), sbml_list(reaction, "Products"))
+}
 
 is_id <- function(text) grepl("^[A-Za-z_][A-Za-z0-9_]{0,250}$", text, perl = TRUE)
 
@@ -99,8 +100,9 @@ sbml_place <- function(sbml, node, id = xml_attribute(node, "id", "")) {
   c(sbml$where, sprintf("%s `%s`", node$name, id))
 }
 
-sbml_scope <- function(sbml, where) list(names = sbml$names, functions = sbml$functions,
-                                         where = where)
+sbml_scope <- function(sbml, where) {
+  list(names = sbml$names, functions = sbml$functions, where = where)
+}
 
 # The name of the id in an attribute.
 sbml_target <- function(node, attribute, scope) {

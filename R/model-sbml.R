@@ -85,8 +85,9 @@ with_amount <- function(parts, name, sbml) {
   parts
 }
 
-state_of <- function(parts, name) if (name %in% names(parts$amounts)) parts$amounts[[name]] else
-  name
+state_of <- function(parts, name) {
+  if (name %in% names(parts$amounts)) parts$amounts[[name]] else name
+}
 
 # A value of `name` as one of its state.
 as_state <- function(parts, name, code, sbml) {

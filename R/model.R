@@ -187,7 +187,8 @@ declare_names <- function(equations) {
   sides <- engine_left_sides(equations)
   for (i in which(is.na(sides$name))) {
     abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.",
-                   "A state can also have initial(X), history(X), steady(X) and reset(X, condition).")
+                   paste("A state can also have `initial(X)`, `history(X)`, `steady(X)` and",
+                         "`reset(X, condition)`."))
   }
   is_state <- sides$kind == "d"
   is_start <- sides$kind %in% c("initial", "history", "reset", "steady")

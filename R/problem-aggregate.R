@@ -73,7 +73,7 @@ ordinary_arguments <- function(arguments, given) {
   fixed[names(given)] <- lapply(given, function(each) distribution_moments(each[[1L]])[[1L]])
   history <- check_values(arguments$history, "history", model$states)
   continued <- setdiff(names(history), c(names(fixed), names(arguments$start),
-                                         names(arguments$known), 
+                                         names(arguments$known),
                                          formula_states(model, c("initial", "steady"))))
   if (length(continued) > 0L) {
     data <- arguments$data

@@ -5,8 +5,6 @@
 #include <limits>
 #include <utility>
 
-#include "optim/log_chart.h"
-
 namespace lagfit {
 namespace {
 

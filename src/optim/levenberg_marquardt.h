@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "core/executor.h"
-#include "optim/constrained_step.h"
+#include "optim/log_chart.h"
 
 namespace lagfit {
 
@@ -29,11 +29,6 @@ class Objective {
   virtual bool reweight(bool /*at_minimum*/) { return false; }
   // The factor by which an objective of this value overstates the information.
   virtual double dispersion(double value) const = 0;
-};
-
-// Unknowns that can be scaled together, such as an intercept (the first) and its effects.
-struct Group {
-  int first, size;
 };
 
 // The damping for a start that is known to be close.

@@ -4,9 +4,14 @@
 
 #include <vector>
 
-#include "optim/levenberg_marquardt.h"
+#include "optim/constrained_step.h"
 
 namespace lagfit {
+
+// Unknowns that can be scaled together, such as an intercept (the first) and its effects.
+struct Group {
+  int first, size;
+};
 
 // Such ranges often span many powers of ten. A step h from x then leads to x exp(h / x), so the
 // quadratic model needs no change. Logarithms have no units, and are all damped alike: Marquardt's

@@ -7,6 +7,10 @@ receptor_means <- function(data, from = function(row) receptor_states(Inf, 0.05,
   }, 1)
 }
 
+with_cell <- function(column, row, value) {
+  function(x) replace(x, column, list(replace(x[[column]], row, value)))
+}
+
 measurements_of <- function(yaml) read.delim(file.path(dirname(yaml), "measurements.tsv"))
 
 test_that("the log-likelihood is that of the closed form, under each noise and transformation", {
@@ -55,8 +59,7 @@ test_that("placeholders may change from row to row, and noise may read its obser
       x$noiseParameters[c(11L, 12L)] <- c("spread", "0.4")
       x
     },
-    observables = function(x) transform(x, noiseFormula = replace(noiseFormula, 1L,
-                                                                  "pow(signal, .5)/9"))
+    observables = with_cell("noiseFormula", 1L, "pow(signal, .5)/9")
   )
   data <- measurements_of(yaml)
   mean <- receptor_means(data)
@@ -111,8 +114,7 @@ test_that("a broken problem is an error that names the file and the line", {
   broken <- function(message, ..., cause = "file") {
     expect_error(receptor_problem(...), message, class = paste0("lagfit_error_", cause))
   }
-  cell <- function(column, row, value) function(x) replace(x, column,
-                                                           list(replace(x[[column]], row, value)))
+  cell <- with_cell
   broken("measurements.tsv`, line 4: `time`, `soon`, is not",
          measurements = cell("time", 3L, "soon"))
   broken("line 3: `measurement` is missing", measurements = cell("measurement", 2L, NA))
