@@ -79,7 +79,7 @@
 #' In an interactive session, a fit that takes over three seconds shows how long it has run. The
 #' option `lagfit.progress` sets that number of seconds, and `Inf` turns it off.
 #'
-#' @param model A [de_model()].
+#' @param model A [de_model()], or a problem from [read_petab()], which needs no `data`.
 #' @param data A data frame, or a `ts`.
 #' @param start,fixed Named lists or numeric vectors, or `NULL`: starting values, and values that
 #'   are known. A state's name stands for its initial value. A measured input is a [time_spline()]
@@ -143,6 +143,10 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
                    t0 = NULL, noise = "normal", method = "profiling", events = NULL,
                    control = de_control(), constraints = NULL, contrasts = NULL,
                    roughness = NULL, known = NULL, long = NULL, weights = NULL, process = NULL) {
+  if (!missing(model) && inherits(model, "de_petab")) {
+    given <- mget(setdiff(names(match.call()), c("", "model")))
+    return(fit_arguments(petab_arguments(check_petab(model, "model"), given), match.call()))
+  }
   if (missing(model) || missing(data)) abort_lagfit("argument", "Give `model` and `data`.")
   fit_arguments(mget(names(formals(de_fit))), match.call())
 }

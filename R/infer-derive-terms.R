@@ -69,7 +69,8 @@ start_formulas <- function(fit) {
   layout <- layout_of(fit)
   equations <- model_of(fit)$equations
   defined <- model_names(engine_left_sides(equations)$name)
-  states <- names(layout$values)[utils::head(layout$derived, -1L)]
+  states <- setdiff(names(layout$values)[utils::head(layout$derived, -1L)],
+                    formula_states(model_of(fit), "steady"))
   lapply(stats::setNames(nm = states), function(state) {
     own <- equations[defined == state]
     kinds <- vapply(own, function(equation) deparse1(equation[[2L]][[1L]]), "")
@@ -126,6 +127,11 @@ find_source <- function(name, fit, equation, defined) {
   j <- match(as_utf8(name), as_utf8(names(fit$coefficients)))
   if (!is.na(j)) {
     return(input(free$source[[j]], j))
+  }
+  if (name %in% formula_states(model_of(fit), "steady")) {
+    abort_equation(equation, sprintf("`%s` starts from a steady state, which has no formula.",
+                                     name),
+                   over_time_hint)
   }
   by_unit <- if (name == start_name) list(values = unit_starts(fit)) else known_of(fit)[[name]]
   if (is_input(by_unit)) {

@@ -106,7 +106,7 @@ Loss NoiseModel::formula_loss(int i, double mean, double sd) const {
 
 SdLoss NoiseModel::sd_loss(int i, double mean, double sd) const {
   const double by = given(i);
-  const SdLoss loss = normal_sd_loss({y_[i], censored_[i] != 0, sd * by, 0.0}, mean);
+  const SdLoss loss = family(i).sd_loss({y_[i], censored_[i] != 0, sd * by, 0.0}, mean);
   return {loss.slope * by, loss.tilt * by, loss.information * by * by, loss.weight * by * by};
 }
 
@@ -185,6 +185,16 @@ double NoiseModel::least_scale(int pool) const {
     factors += state_.factor[i];
   }
   return floor_ * spreads / factors;
+}
+
+bool NoiseModel::round_corners(double width) {
+  bool has_any = false;
+  for (int v = 0; v < length(*specs_); ++v) {
+    if (!(*specs_)[v].family->has_corner) continue;
+    state_.shape[v] = width;
+    has_any = true;
+  }
+  return has_any;
 }
 
 void NoiseModel::raise_to_floor() {
