@@ -29,6 +29,7 @@ reference:
       - de_method
       - de_random
       - de_process
+      - de_priors
       - noise
       - de_noise_power
       - de_control

@@ -147,9 +147,7 @@ read_petab_parameters <- function(table) {
     lower = bound("lowerBound", -Inf), upper = bound("upperBound", Inf),
     scale = petab_choices(table, "parameterScale", c("lin", "log", "log10")),
     estimate = petab_choices(table, "estimate", c("1", "0", "1.0", "0.0", "TRUE", "FALSE")) %in%
-      c("1", "1.0", "TRUE"),
-    prior = petab_column(table, "objectivePriorType", NA),
-    prior_parameters = petab_column(table, "objectivePriorParameters", NA)
+      c("1", "1.0", "TRUE")
   ))
   is_logged <- parameters$scale != "lin" & parameters$estimate
   parameters$lower[is_logged] <- pmax(parameters$lower[is_logged], 0)
@@ -158,6 +156,30 @@ read_petab_parameters <- function(table) {
   refuse_cells(table, "nominalValue", !parameters$estimate & is.na(parameters$nominal),
                "is missing, and the parameter is not estimated")
   parameters
+}
+
+# Formulas, named by parameter. With no numbers, a uniform prior says no more than the bounds.
+read_petab_priors <- function(table, parameters) {
+  types <- petab_choices(table, "objectivePriorType", c(
+    "parameterScaleUniform", "parameterScaleNormal", "parameterScaleLaplace", "uniform", "normal",
+    "laplace", "logNormal", "logLaplace"
+  ))
+  cells <- petab_column(table, "objectivePriorParameters")
+  numbers <- lapply(strsplit(cells, ";", fixed = TRUE), as_decimal)
+  families <- tolower(sub("parameterScale", "", types, fixed = TRUE))
+  is_used <- parameters$estimate & (cells != "" | families != "uniform")
+  is_valid <- mapply(function(x, family) {
+    length(x) == 2L && all(is.finite(x)) && prior_families[[family]](x[[1L]], x[[2L]])$is_valid
+  }, numbers, families)
+  refuse_cells(table, "objectivePriorParameters", is_used & !is_valid,
+               "is not the two numbers of its prior, as in `0;1`")
+  is_logged <- startsWith(types, "parameterScale") & parameters$scale != "lin"
+  lapply(stats::setNames(which(is_used), parameters$name[is_used]), function(i) {
+    left <- as.name(parameters$name[[i]])
+    own <- numbers[[i]] * if (is_logged[[i]] && parameters$scale[[i]] == "log10") log(10) else 1
+    stats::as.formula(call("~", if (is_logged[[i]]) call("log", left) else left,
+                           call(families[[i]], own[[1L]], own[[2L]])), baseenv())
+  })
 }
 
 # A number or an id from each of `cells`, as code. `refuse(is_wrong, problem)` blames some of them.

@@ -121,6 +121,8 @@
 #'   Counts take no weights. For errors that are known, use the `sd` of [noise_normal()].
 #' @param process Character vector or `NULL`: noise in the equations, `"proportional"` or
 #'   `"additive"`, for all states or named by state. See [de_process].
+#' @param priors List of formulas or `NULL`, as in `list(k ~ normal(1, 0.5))`. The fit is then the
+#'   posterior mode. See [de_priors].
 #' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
 #'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight, which is `Inf`
 #'   for a fit of the solution, and `path` a data frame of the estimates at each weight that was
@@ -142,7 +144,8 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
                    history = NULL, time = "time", observe = NULL, unit = NULL, effects = NULL,
                    t0 = NULL, noise = "normal", method = "profiling", events = NULL,
                    control = de_control(), constraints = NULL, contrasts = NULL,
-                   roughness = NULL, known = NULL, long = NULL, weights = NULL, process = NULL) {
+                   roughness = NULL, known = NULL, long = NULL, weights = NULL, process = NULL,
+                   priors = NULL) {
   if (!missing(model) && inherits(model, "de_petab")) {
     given <- mget(setdiff(names(match.call()), c("", "model")))
     return(fit_arguments(petab_arguments(check_petab(model, "model"), given), match.call()))

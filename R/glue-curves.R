@@ -45,6 +45,7 @@ observed_curves <- function(fit, estimate, with_variance = FALSE, seed = NULL) {
 # A spec of solutions for new units, with the covariates in `rows` and typical initial values.
 new_units_spec <- function(fit, rows) {
   spec <- without_random(fit)$spec
+  spec$priors <- NULL
   own <- spec$free$own
   initial <- unit_values(fit)[, own, drop = FALSE]
   spec$layout$values[spec$free$value[own]] <- apply(initial, 2L, function(x) {

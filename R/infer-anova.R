@@ -66,6 +66,10 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
                          statistic = c("lr", "residual", "F"), replicates = 999, seed = NULL) {
   chosen <- choose_test(test, statistic, c("lr", "residual", "F"), names(match.call()))
   fits <- check_compared(list(object, ...), check_fit)
+  if (any(vapply(fits, has_priors, NA))) {
+    abort_lagfit("prior", "anova() needs the maximum of the likelihood, which `priors` move away from.",
+                 "Test the fits from `update(fit, priors = NULL)`.")
+  }
   if (length(fits) == 1L) {
     test <- choose_wald_test(chosen)
     return(test_terms(fits[[1L]], test))

@@ -179,12 +179,13 @@ new_aggregate <- function(problem, estimate, call) {
 # de_fit() with a distribution in `fixed`.
 fit_averaged <- function(arguments, call) {
   method <- as_method(arguments$method)
-  unsupported <- lengths(arguments[c("unit", "effects", "constraints", "roughness", "process")]) > 0
+  parts <- c("unit", "effects", "constraints", "roughness", "process", "priors")
+  unsupported <- lengths(arguments[parts]) > 0
   if (!kind_of(method)$is_solved || any(unsupported)) {
     abort_lagfit(
       "method", sprintf("%s in `fixed` has a distribution, which this fit cannot average over.",
                         quote_names(averaged_names(arguments$model, arguments$fixed))),
-      "Use `method = \"trajectory\"`, without units, effects, constraints, roughness or process."
+      sprintf("Use `method = \"trajectory\"`, without %s.", quote_names(parts, last = "or"))
     )
   }
   if (!is.null(arguments$weights)) {

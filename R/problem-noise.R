@@ -143,9 +143,10 @@ noise_df <- function(noise) {
   sum(noise$has_scale & noise$pool == seq_along(noise$pool)) + sum(is.na(noise$shape))
 }
 
-# The fit with no penalty on roughness, no censoring and no truncation. Under those, it would not
+# The fit with no priors, penalty on roughness, censoring or truncation. Under those, it would not
 # pass through noise-free values even if it could.
 without_bias <- function(fit) {
+  fit <- with_priors(fit, NULL)
   fit$spec$roughness <- no_rows
   fit$spec$noise$limit[] <- NA_real_
   fit$spec$noise$family <- related_family(noise_of(fit), "truncates")

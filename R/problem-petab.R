@@ -20,7 +20,8 @@
 #'   log-likelihood is that of the measurements themselves, whatever their transformation.
 #' * Estimates are on the natural scale. A logarithmic `parameterScale` keeps a parameter positive,
 #'   and the optimiser steps in logarithms wherever that does better.
-#' * Priors are kept in `parameters`, and are no part of the likelihood.
+#' * Objective priors become the fit's [priors][de_priors], which `priors = NULL` leaves out. They are
+#'   no part of the likelihood.
 #'
 #' Format 2, extensions and problems of several models are refused. Tables may be as spreadsheets
 #' save them. The limits are those of [read_sbml()], and 100 kB for the YAML file.
@@ -47,6 +48,7 @@ read_petab <- function(yaml) {
   parameters <- read_petab_parameters(tables$parameter)
   sbml <- with_petab_parameters(read_sbml_parts(tables$sbml), parameters, tables)
   parameters$name <- unname(sbml$names[parameters$name])
+  priors <- read_petab_priors(tables$parameter, parameters)
   units <- petab_units(tables, sbml)
   design <- list2env(list(known = list(), steady = list(), taken = unname(sbml$names),
                           estimated = parameters$name[parameters$estimate]))
@@ -65,7 +67,7 @@ read_petab <- function(yaml) {
   }
   known <- design$known[names(design$known) %in% needed]
   new_petab(model, petab_data(tables$measurement, observed, units, known), names(known), observed,
-            drop_unused(parameters, needed, tables$parameter), yaml)
+            drop_unused(parameters, needed, tables$parameter), priors, yaml)
 }
 
 # The parameter table's values come before the model's. It and the conditions may add ids.
@@ -110,14 +112,15 @@ petab_data <- function(table, observed, units, known) {
 }
 
 # The last columns of `data` are those of the names `known`.
-new_petab <- function(model, data, known, observed, parameters, yaml) {
+new_petab <- function(model, data, known, observed, parameters, priors, yaml) {
   free <- parameters[parameters$estimate, ]
   named <- function(values) stats::setNames(values, free$name)[is.finite(values)]
   arguments <- list(
     start = named(pmin(pmax(petab_starts(free), free$lower), free$upper)),
     lower = named(free$lower), upper = named(free$upper), unit = "condition", t0 = 0,
     long = c(variable = "observable", value = "measurement"), noise = observed$noise,
-    known = stats::setNames(utils::tail(names(data), length(known)), known), method = "trajectory"
+    known = stats::setNames(utils::tail(names(data), length(known)), known), method = "trajectory",
+    priors = priors[names(priors) %in% free$name]
   )
   structure(list(name = basename(yaml), model = model, data = data,
                  parameters = parameters, arguments = arguments, format = format_version),
@@ -147,6 +150,7 @@ petab_arguments <- function(problem, given) {
   for (name in setdiff(c("start", "lower", "upper"), names(given))) {
     own[[name]] <- own[[name]][!names(own[[name]]) %in% names(given$fixed)]
   }
+  own$priors <- own$priors[!names(own$priors) %in% names(given$fixed)]
   arguments <- as_fit_arguments(replace(own, names(given), given))
   moved <- setdiff(names(arguments$start), names(given[["start"]]))
   arguments$start <- replace(as.list(arguments$start), moved, within_bounds(
@@ -167,7 +171,7 @@ evaluate_petab <- function(problem, params) {
                  "Give one in `params`.")
   }
   arguments <- c(list(model = problem$model, data = problem$data), problem$arguments)
-  arguments[c("start", "lower", "upper")] <- NULL
+  arguments[c("start", "lower", "upper", "priors")] <- NULL
   arguments$fixed <- replace(as.list(values), names(params), params)
   specified <- specify_problem(as_fit_arguments(arguments), is_fitted = FALSE)
   result <- evaluate_task(specified)
@@ -196,7 +200,7 @@ fitted.de_petab <- function(object, params = NULL, ...) {
 print.de_petab <- function(x, ...) {
   x <- check_petab(x, "x")
   counted <- function(n, noun) sprintf("%d %s%s", n, noun, if (n == 1L) "" else "s")
-  n_priors <- sum(!is.na(x$parameters$prior) & x$parameters$estimate)
+  priors <- names(x$arguments$priors)
   cat("<de_petab> ", x$name, "\n", sep = "")
   cat(strwrap(c(
     sprintf("%s of %s in %s, for a model of %s", counted(nrow(x$data), "measurement"),
@@ -204,7 +208,7 @@ print.de_petab <- function(x, ...) {
             counted(nlevels(x$data$condition), "condition"),
             counted(length(x$model$states), "state")),
     paste("Estimated:", enumerate(names(x$arguments$start), 20L)),
-    if (n_priors > 0L) paste(counted(n_priors, "prior"), "kept, but not used")
+    if (length(priors) > 0L) paste("With priors:", enumerate(priors, 20L))
   ), exdent = 2L), sep = "\n")
   invisible(x)
 }

@@ -56,6 +56,7 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   spec <- with_gaps(spec, read$columns, arguments$time)
   problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
                   units = read$units, effects = effects)
+  problem <- add_priors(problem)
   if (is_fitted) check_enough_data(problem)
   check_corners(problem)
   if (!has_process(problem)) check_random_method(problem)
@@ -129,7 +130,7 @@ check_newdata <- function(newdata, fit) {
 check_enough_data <- function(problem) {
   task <- problem$task
   n_free <- sum(task$lower < task$upper) - nrow(task$equalities)
-  if (length(task$y) <= n_free) {
+  if (length(task$y) + length(informed_unknowns(problem)) <= n_free) {
     abort_lagfit("data", sprintf("There are too few observations: %d, for %d unknowns.",
                                  length(task$y), n_free),
                  "Put what is known, initial values too, in `fixed`.")

@@ -18,7 +18,7 @@ describe_fit <- function(fit) {
   n_units <- count_units(fit)
   sprintf("%s, fitted to %d observations%s by %s", describe_model(model_of(fit)),
           count_observations(fit), if (n_units > 1L) sprintf(" of %d units", n_units) else "",
-          method_of(fit)$title)
+          paste0(method_of(fit)$title, if (has_priors(fit)) ", at the posterior mode"))
 }
 
 #' @rdname de_fit_methods
@@ -32,7 +32,8 @@ summary.de_fit <- function(object, level = 0.95, ...) {
   structure(
     list(title = describe_fit(object), equations = model_of(object)$equations,
          coefficients = coefficients, remarks = coefficient_remarks(object),
-         details = describe_details(object), findings = object$findings,
+         details = c(describe_priors(object), describe_details(object)),
+         findings = object$findings,
          converged = object$converged, sigma = stats::sigma(object),
          df = stats::setNames(coefficient_df(object), names(object$coefficients)),
          random = if (is_mixed(object)) spread_table(object)),

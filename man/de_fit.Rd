@@ -27,7 +27,8 @@ de_fit(
   known = NULL,
   long = NULL,
   weights = NULL,
-  process = NULL
+  process = NULL,
+  priors = NULL
 )
 }
 \arguments{
@@ -93,6 +94,9 @@ Counts take no weights. For errors that are known, use the \code{sd} of \code{\l
 
 \item{process}{Character vector or \code{NULL}: noise in the equations, \code{"proportional"} or
 \code{"additive"}, for all states or named by state. See \link{de_process}.}
+
+\item{priors}{List of formulas or \code{NULL}, as in \code{list(k ~ normal(1, 0.5))}. The fit is then the
+posterior mode. See \link{de_priors}.}
 }
 \value{
 An object of class \code{de_fit}, which is plain R data. \code{converged} is logical, and \code{reason}

@@ -8,6 +8,7 @@
 #include "glue/aggregate.h"
 #include "glue/derive.h"
 #include "glue/known.h"
+#include "glue/prior.h"
 #include "glue/solve.h"
 #include "infer/process/process.h"
 #include "infer/profiling.h"
@@ -242,6 +243,7 @@ Problem read_problem(const Rcpp::List& spec) {
       problem.state_sizes.empty() || length(problem.state_sizes) == problem.system.n_declared,
       "state_sizes");
   problem.roughness = read_rows(spec, "roughness", problem.space.n_shared);
+  if (spec.containsElementNamed("priors")) read_priors(field<Rcpp::List>(spec, "priors"), problem);
   return problem;
 }
 

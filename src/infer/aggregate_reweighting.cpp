@@ -76,7 +76,7 @@ Proposal propose(const Prediction& prediction, const Table& roughness, const Noi
 // Moves theta `share` of the way to the target, or as much less as makes the objective fall.
 bool search_line(Likelihood& objective, const Problem& problem, const NoiseModel& noise,
                  const std::vector<double>& target, double share, std::vector<double>& theta) {
-  double value = roughness_penalty(problem, theta);
+  double value = penalty_at(problem, theta);
   for (int i = 0; i < noise.size(); ++i) value += noise.loss(i, objective.current().mean[i]).value;
   const double rounding = 1e-12 * (std::fabs(value) + 1.0);
   std::vector<double> trial = target;

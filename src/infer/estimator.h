@@ -35,7 +35,7 @@ struct Estimate {
   NoiseState noise;             // estimated from the residuals
   NoiseState working_noise;     // as it weighted the fit; warm refits start from this
   double log_likelihood = 0.0;  // less `penalty`
-  double penalty = 0.0;         // on the roughness of estimated functions
+  double penalty = 0.0;         // from priors, and the roughness of estimated functions
   double mismatch = NAN;        // what was minimised, if that is no likelihood
   OptimizerSummary summary;
   std::string failure;  // why the model could not be evaluated, if so

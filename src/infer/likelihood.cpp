@@ -43,7 +43,7 @@ std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
     executor_.poll();
     terms_[unit] = density_.evaluate(unit, theta, noise_, worthwhile_work(work_[unit]), trial_);
   });
-  double value = roughness_penalty(problem_, theta);
+  double value = penalty_at(problem_, theta);
   for (const LogDensity::Term& term : terms_) {
     if (!term.failure.empty()) {
       failure_ = term.failure;
@@ -149,7 +149,8 @@ void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseMo
   estimate.mean = mean;
   record_losses(noise, estimate);
   estimate.noise = noise.state();
-  estimate.penalty = roughness_penalty(problem, estimate.theta);
+  estimate.penalty =
+      penalty_at(problem, estimate.theta) + spread_penalty(problem, estimate.theta, estimate.noise);
   estimate.log_likelihood = noise.log_likelihood(mean, sd) - estimate.penalty;
 }
 

@@ -92,8 +92,8 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   for (int j = 0; j < p; ++j) result.influence.push_back(equations.shared[j][j]);
   result.own_leverage.assign(problem.n_variables(), 0.0);
   result.spline_leverage.assign(problem.n_variables(), 0.0);
-  if (std::any_of(problem.space.noise.begin(), problem.space.noise.end(),
-                  [](const NoiseSpec& spec) { return spec.pool > 0; })) {
+  if (problem.priors.empty() && std::any_of(problem.space.noise.begin(), problem.space.noise.end(),
+                                            [](const NoiseSpec& spec) { return spec.pool > 0; })) {
     result.roots.resize(problem.n_variables());
   }
   NoiseModel actual_noise = noise;
@@ -128,6 +128,13 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
       }
       add_row(i, weight, variance, score_row, jacobian_row);
     }
+  }
+  // A prior is one more observation, of the unknown itself.
+  for (const Prior& prior : problem.priors) {
+    if (prior.target != Prior::Target::unknown || prior.index >= p) continue;
+    const double weight = prior.density.loss(theta[prior.index]).weight;
+    result.meat[prior.index][prior.index] += weight;
+    overlap[prior.index][prior.index] += weight;
   }
   const double rank = relative_trace(result.information, result.information);
   if (rank > 0.5) result.share = relative_trace(result.information, overlap) / rank;

@@ -213,7 +213,8 @@ double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
     }
   };
   double n = 0.0, squares = 0.0;
-  bool closed_form = (*specs_)[pool].family->is_gaussian;
+  const std::optional<PriorDensity>& prior = (*specs_)[pool].prior;
+  bool closed_form = (*specs_)[pool].family->is_gaussian && !prior;
   for (int i = 0; i < size(); ++i) {
     if (!in_pool(i)) continue;
     const Step own = step(i, mean);
@@ -228,11 +229,15 @@ double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
   if (!closed_form) {
     const auto misfit = [&](double log_scale) {
       set_scale(std::exp(log_scale));
-      double sum = 0.0;
-      for (int i = 0; i < size(); ++i) sum -= in_pool(i) ? log_density(i, mean[i]) : 0.0;
+      double sum = prior ? prior->loss(std::exp(log_scale)).value : 0.0;
+      for (int i = 0; i < size(); ++i) {
+        if (!in_pool(i)) continue;
+        sum += loss(i, step(i, mean), {}).value - family(i).log_constant(observation(i));
+      }
       return sum;
     };
-    scale = std::exp(minimize_scalar(misfit, std::log(least), std::log(20.0 * scale), 1e-6));
+    const double most = prior ? 1e4 * std::max(scale, spread_[pool]) : 20.0 * scale;
+    scale = std::exp(minimize_scalar(misfit, std::log(least), std::log(most), 1e-6));
   }
   set_scale(scale);
   return relative_change(before, scale);

@@ -3,9 +3,10 @@
 #define LAGFIT_NOISE_NOISE_MODEL_H
 
 #include <cmath>
+#include <optional>
 #include <vector>
 
-#include "noise/family.h"
+#include "noise/prior.h"
 
 namespace lagfit {
 
@@ -20,13 +21,14 @@ struct NoiseSpec {
   double most_shape() const { return ar1 ? 1e4 : family->most_shape; }
 
   const Family* family;
-  double power;           // sigma is multiplied by |mean|^power
-  double limit;           // values below it are censored; NaN for none
-  double shape;           // NaN to estimate it
-  int pool;               // the first variable that shares this one's sigma
-  bool is_known = false;  // each observation's standard deviation is given
-  int sd_output = -1;     // the model's output that gives it, if there is one
-  bool ar1 = false;       // the errors of a series are correlated
+  double power;                         // sigma is multiplied by |mean|^power
+  double limit;                         // values below it are censored; NaN for none
+  double shape;                         // NaN to estimate it
+  int pool;                             // the first variable that shares this one's sigma
+  bool is_known = false;                // each observation's standard deviation is given
+  int sd_output = -1;                   // the model's output that gives it, if there is one
+  bool ar1 = false;                     // the errors of a series are correlated
+  std::optional<PriorDensity> prior{};  // of the sigma of a pool, in its first variable
 };
 
 // The noise's own unknowns, which stay fixed while the model's parameters take a step. An

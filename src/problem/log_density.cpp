@@ -86,16 +86,16 @@ double LogDensity::linearize(const std::vector<double>& theta, const NoiseModel&
   const ParameterSpace& space = problem_.space;
   equations.reset(space.n_shared, space.n_own, space.n_units);
   Table gradient, matrix;
-  double value = roughness_penalty(problem_, theta, &equations);
+  double value = 0.0;
   for (int unit = 0; unit < problem_.n_units(); ++unit) {
     value += linearize_unit(unit, noise, prediction, curvature, gradient, matrix);
     space.add_unit(problem_.values(theta, unit), unit, gradient[0], matrix, equations);
   }
-  return value;
+  return value + penalty_at(problem_, theta, &equations);
 }
 
-double roughness_penalty(const Problem& problem, const std::vector<double>& theta,
-                         NormalEquations* equations) {
+double penalty_at(const Problem& problem, const std::vector<double>& theta,
+                  NormalEquations* equations) {
   const Table& rows = problem.roughness;
   const int p = rows.columns();
   double value = 0.0;
@@ -106,6 +106,37 @@ double roughness_penalty(const Problem& problem, const std::vector<double>& thet
     add_scaled(p, bend, rows[row], equations->gradient.data());
     for (int j = 0; j < p; ++j) {
       if (rows[row][j] != 0.0) add_scaled(p, rows[row][j], rows[row], equations->shared[j]);
+    }
+  }
+  for (const Prior& prior : problem.priors) {
+    if (prior.target != Prior::Target::unknown) continue;
+    const Loss loss = prior.density.loss(theta[prior.index]);
+    value += loss.value;
+    if (equations == nullptr) continue;
+    const int own = prior.index - problem.space.n_shared;
+    if (own >= equations->own.rows()) continue;
+    equations->gradient[own < 0 ? prior.index : equations->n_shared() + own] += loss.slope;
+    (own < 0 ? equations->shared[prior.index][prior.index]
+             : equations->own[own][own % equations->n_own()]) += loss.weight;
+  }
+  return value;
+}
+
+double spread_penalty(const Problem& problem, const std::vector<double>& theta,
+                      const NoiseState& noise) {
+  const ParameterSpace& space = problem.space;
+  double value = 0.0;
+  for (int v = 0; v < length(space.noise); ++v) {
+    if (const auto& prior = space.noise[v].prior) value += prior->loss(noise.scale[v]).value;
+  }
+  for (const Prior& prior : problem.priors) {
+    if (prior.target == Prior::Target::level && !noise.levels.empty()) {
+      value += prior.density.loss(noise.levels[prior.index]).value;
+    } else if (prior.target == Prior::Target::deviation && length(theta) > space.size()) {
+      const int n = space.random->n_varied();
+      const double* row =
+          &theta[space.size() + space.random->factor_at(prior.index) + prior.member * n];
+      value += prior.density.loss(std::sqrt(dot(n, row, row))).value;
     }
   }
   return value;

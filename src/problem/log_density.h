@@ -44,9 +44,13 @@ class LogDensity {
   Predictor& predictor_;
 };
 
-// The penalty on roughness, which belongs to no unit. It is added to `equations` if they are given.
-double roughness_penalty(const Problem& problem, const std::vector<double>& theta,
-                         NormalEquations* equations = nullptr);
+// What belongs to no unit: the penalty on roughness, and the losses of the unknowns' priors. It is
+// added to `equations` if they are given, which may have further shared unknowns.
+double penalty_at(const Problem& problem, const std::vector<double>& theta,
+                  NormalEquations* equations = nullptr);
+// The losses of the priors of sigmas, levels and the random effects' standard deviations.
+double spread_penalty(const Problem& problem, const std::vector<double>& theta,
+                      const NoiseState& noise);
 
 }  // namespace lagfit
 

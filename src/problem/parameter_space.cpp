@@ -136,7 +136,7 @@ bool ParameterSpace::is_tied(const FreeValue& value) const {
 
 bool ParameterSpace::is_unconstrained(int k) const {
   const FreeValue& f = free[k];
-  return !f.log_link && f.size() == 1 && (f.own || n_units == 1) && !is_tied(f) &&
+  return !f.log_link && !f.has_prior && f.size() == 1 && (f.own || n_units == 1) && !is_tied(f) &&
          std::isinf(constraints.lower[position(k, 0)]) &&
          std::isinf(constraints.upper[position(k, 0)]);
 }

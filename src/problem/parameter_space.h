@@ -27,6 +27,7 @@ struct FreeValue {
   bool log_link;       // the value is exp(design * theta)
   double least, most;  // where bounds on theta cannot say so, as with effects
   std::shared_ptr<const Table> design;  // a row per unit; a column of ones if there are no effects
+  bool has_prior = false;
 };
 
 // A point of the space is theta and a NoiseState. Theta holds the shared unknowns, then each unit's
@@ -57,7 +58,7 @@ struct ParameterSpace {
   void add_unit(const std::vector<double>& values, int unit, const double* gradient,
                 const Table& matrix, NormalEquations& equations) const;
 
-  // Whether free value k is an unknown by itself in each unit, with no bound or equality.
+  // Whether free value k is an unknown by itself in each unit, with no bound, equality or prior.
   bool is_unconstrained(int k) const;
   // With further unknowns after the shared ones, which have only these bounds.
   ParameterSpace with_more_shared(const Constraints& bounds) const;

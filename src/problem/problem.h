@@ -13,6 +13,15 @@
 
 namespace lagfit {
 
+// `index` is a position in theta, a state, or a grouping, in which `member` is a varied value. The
+// prior of a sigma is in its NoiseSpec.
+struct Prior {
+  enum class Target : std::uint8_t { unknown, level, deviation };
+  Target target;
+  int index, member;
+  PriorDensity density;
+};
+
 struct Problem {
   int n_units() const { return length(units); }
   int n_observations() const { return length(variable); }
@@ -59,6 +68,7 @@ struct Problem {
   std::vector<double> sketch{};  // likewise: the first data, if a delay depends on a state
   std::vector<double> state_sizes{};  // per state, by dimensional analysis; or empty
   Table roughness{};  // half the squares of its rows times the shared unknowns add to the objective
+  std::vector<Prior> priors{};
 };
 
 }  // namespace lagfit

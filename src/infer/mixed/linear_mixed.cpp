@@ -165,7 +165,9 @@ double LinearMixed::value(const MixedPoint& about, bool exact, bool with_own,
     parts[i] =
         modes.value + modes.tilt + 0.5 * log_determinant(cluster, about, theta, with_own, system);
   });
-  return std::accumulate(parts.begin(), parts.end(), roughness_penalty(problem_, theta));
+  return std::accumulate(
+      parts.begin(), parts.end(),
+      penalty_at(problem_, theta) + spread_penalty(problem_, theta, about.noise.state()));
 }
 
 double LinearMixed::offset(const MixedPoint& point) {
@@ -229,7 +231,7 @@ NormalEquations LinearMixed::shared_equations(const MixedPoint& about, bool exac
   equations.reset(p, 0, 0);
   std::copy_n(corner[p], p, equations.gradient.begin());
   for (int j = 0; j < p; ++j) std::copy_n(corner[j], p, equations.shared[j]);
-  roughness_penalty(problem_, theta, &equations);
+  penalty_at(problem_, theta, &equations);
   return equations;
 }
 

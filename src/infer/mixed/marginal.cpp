@@ -80,7 +80,8 @@ std::optional<double> Marginal::evaluate(const std::vector<double>& x) {
   model_.for_clusters(1, [&](int i, NestedSystem& system) {
     results[i] = finder_.find(clusters[i], last, trial_, system);
   });
-  trial_value_ = LinearMixed::offset(trial_) + roughness_penalty(problem_, trial_.theta);
+  trial_value_ = LinearMixed::offset(trial_) + penalty_at(problem_, trial_.theta) +
+                 spread_penalty(problem_, trial_.theta, noise);
   trial_has_modes_ = true;
   for (const ModeFinder::Result& result : results) {
     if (!result.failure.empty()) {
@@ -241,6 +242,8 @@ void Marginal::amend(Estimate& estimate, const std::vector<double>* absorbed) co
     price += 0.5 * model_.log_determinant(cluster, current_, current_.theta, false, system);
   }
   estimate.noise = current_.noise.state();
+  estimate.penalty = penalty_at(problem_, current_.theta) +
+                     spread_penalty(problem_, current_.theta, estimate.noise);
   record_losses(current_.noise, estimate);
   estimate.log_likelihood = current_.noise.log_likelihood(estimate.mean, current_.prediction.sd) -
                             price - estimate.penalty;

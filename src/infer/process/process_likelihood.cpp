@@ -151,8 +151,9 @@ std::optional<double> ProcessLikelihood::evaluate(const std::vector<double>& x) 
     failure_ = std::move(failure);
     return std::nullopt;
   }
-  return trial_value_ = std::accumulate(trial_.losses.begin(), trial_.losses.end(),
-                                        roughness_penalty(problem_, theta));
+  return trial_value_ = std::accumulate(
+             trial_.losses.begin(), trial_.losses.end(),
+             penalty_at(problem_, theta) + spread_penalty(problem_, theta, noise.state()));
 }
 
 void ProcessLikelihood::accept() {
@@ -221,6 +222,27 @@ void ProcessLikelihood::linearize_unit(int unit, const std::vector<double>& valu
   }
 }
 
+// A prior is of a standard deviation, and a spread is its square.
+void ProcessLikelihood::add_spread_priors(NormalEquations& equations) const {
+  for (int a = 0; a < length(spreads_); ++a) {
+    const Spread& spread = spreads_[a];
+    std::optional<PriorDensity> density;
+    if (spread.kind == Spread::Kind::scale) density = problem_.space.noise[spread.index].prior;
+    for (const Prior& prior : problem_.priors) {
+      if (spread.kind == Spread::Kind::level && prior.target == Prior::Target::level &&
+          prior.index == spread.index) {
+        density = prior.density;
+      }
+    }
+    if (!density) continue;
+    const int at = task_.space.n_shared + a;
+    const double sd = std::sqrt(std::max(x_[at], 1e-8 * spread.size));
+    const Loss loss = density->loss(sd);
+    equations.gradient[at] += loss.slope / (2.0 * sd);
+    equations.shared[at][at] += loss.weight / (4.0 * sd * sd);
+  }
+}
+
 double ProcessLikelihood::linearize(NormalEquations& equations) {
   const std::vector<double> theta = theta_of(x_);
   const int n = space_.n_free(), n_free = problem_.space.n_free();
@@ -236,13 +258,14 @@ double ProcessLikelihood::linearize(NormalEquations& equations) {
     linearize_unit(unit, problem_.values(theta, unit), noises, probed, locals[unit]);
   });
   equations.reset(space_.n_shared, space_.n_own, space_.n_units);
-  roughness_penalty(problem_, theta, &equations);
   errors_.assign(n, 0.0);
   for (int unit = 0; unit < problem_.n_units(); ++unit) {
     space_.add_unit(problem_.values(theta, unit), unit, locals[unit][n], locals[unit], equations);
     for (int k = 0; k < n; ++k) errors_[k] += locals[unit][k][k];
   }
   for (double& error : errors_) error = std::sqrt(space_.n_units / error);
+  penalty_at(problem_, theta, &equations);
+  add_spread_priors(equations);
   equations_ = equations;
   secants_.correct(x_, equations);
   return value_;
@@ -311,7 +334,8 @@ Estimate ProcessLikelihood::report(const OptimizerSummary& summary) const {
     estimate.forecast_sd.push_back(std::sqrt(variance));
     estimate.loss.push_back(0.5 * gap * gap / variance);
   }
-  estimate.penalty = roughness_penalty(problem_, estimate.theta);
+  estimate.penalty = penalty_at(problem_, estimate.theta) +
+                     spread_penalty(problem_, estimate.theta, noise_.state());
   estimate.log_likelihood = -value_;
   estimate.uncertainty =
       eliminate_nuisance(equations_, x_, space_.constraints, task_.space.n_shared);

@@ -64,6 +64,7 @@ class ProcessLikelihood : public Objective {
   void linearize_unit(int unit, const std::vector<double>& values,
                       const std::vector<NoiseModel>& noises, std::vector<Forecast>& probed,
                       Table& local);
+  void add_spread_priors(NormalEquations& equations) const;
   Curves trace_unit(int unit, const CurveRequest& request, std::vector<Forecast>& probed);
 
   const NoisyPlan& plan_;
