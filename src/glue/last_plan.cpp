@@ -18,8 +18,8 @@ std::vector<int> all_outputs(const System& system) {
 
 }  // namespace
 
-CompiledModel::CompiledModel(System lowered, std::vector<int> free)
-    : system(std::move(lowered)), plan(system, all_outputs(system), std::move(free)) {}
+CompiledModel::CompiledModel(System lowered, const std::vector<int>& free)
+    : system(std::move(lowered)), plan(system, all_outputs(system), free) {}
 
 // The key has all that a plan is made from, which is everything but the values themselves.
 std::shared_ptr<const CompiledModel> compile_model(const Rcpp::List& model,
@@ -34,8 +34,8 @@ std::shared_ptr<const CompiledModel> compile_model(const Rcpp::List& model,
       shape, field<SEXP>(request, "kernel_points"), field<SEXP>(request, "free"));
   if (last && R_compute_identical(key, last_key, kIdentical) == TRUE) return last;
   System system = read_system(model, layout, field<int>(request, "kernel_points"));
-  std::vector<int> free = read_indices(request, "free", system.layout.n_values);
-  auto compiled = std::make_shared<const CompiledModel>(std::move(system), std::move(free));
+  const std::vector<int> free = read_indices(request, "free", system.layout.n_values);
+  auto compiled = std::make_shared<const CompiledModel>(std::move(system), free);
   if (compiled->plan.rates.full.n_registers + compiled->plan.quantities.full.n_registers <=
       kMostKeptRegisters) {
     R_PreserveObject(key);

@@ -12,7 +12,7 @@ namespace lagfit {
 
 struct CompiledModel {
   // For all of the system's outputs.
-  CompiledModel(System lowered, std::vector<int> free);
+  CompiledModel(System lowered, const std::vector<int>& free);
 
   System system;
   SolvePlan plan;

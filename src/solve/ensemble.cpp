@@ -53,9 +53,9 @@ struct Ensemble::Job {
   Table& result;
 };
 
-Ensemble::Ensemble(const System& system, std::vector<int> outputs, std::vector<int> free,
+Ensemble::Ensemble(const System& system, std::vector<int> outputs, const std::vector<int>& free,
                    SolverOptions options)
-    : plan_(system, std::move(outputs), std::move(free)),
+    : plan_(system, std::move(outputs), free),
       switches_(system, {}, false),
       options_(std::move(options)),
       sets_timing_(system.layout.n_values, 0) {

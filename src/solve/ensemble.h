@@ -25,7 +25,7 @@ void check_ensemble_size(double numbers);
 class Ensemble {
  public:
   // `outputs` and `free` are as for SolvePlan.
-  Ensemble(const System& system, std::vector<int> outputs, std::vector<int> free,
+  Ensemble(const System& system, std::vector<int> outputs, const std::vector<int>& free,
            SolverOptions options);
 
   // A row per member: its outputs as in Solution, then likewise their derivatives in each free
