@@ -174,6 +174,7 @@ run_fit <- function(problem, call) {
   warn_unused_inputs(problem)
   estimate <- run_task(problem, quiet_seconds = quiet_seconds())
   if (has_failed(estimate)) abort_start(estimate, ", or at any start near it", c("start", "fixed"))
+  estimate <- with_other_mode(problem, estimate)
   finish_fit(examine_fit(problem, estimate, call, new_purse(estimate$work_left)), "de_fit")
 }
 

@@ -67,7 +67,8 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   chosen <- choose_test(test, statistic, c("lr", "residual", "F"), names(match.call()))
   fits <- check_compared(list(object, ...), check_fit)
   if (any(vapply(fits, has_priors, NA))) {
-    abort_lagfit("prior", "anova() needs the maximum of the likelihood, which `priors` move away from.",
+    abort_lagfit("prior",
+                 "anova() needs the maximum of the likelihood, which `priors` move away from.",
                  "Test the fits from `update(fit, priors = NULL)`.")
   }
   if (length(fits) == 1L) {

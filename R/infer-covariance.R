@@ -19,6 +19,7 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
     response <- response + pieces$derived * (diag(p) + multiply(pieces$transfer, response))
   }
   plain <- multiply(response, tcross_multiply(pieces$meat, response))
+  informed <- prior_covariance(pieces, response)
   has_scale <- any(noise_of(problem)$has_scale)
   roots <- if (has_scale && length(pieces$roots) > 0L) pieces$roots
   counted <- counted %||% count_df(problem, estimate, inverse, on_bound, roots)
@@ -27,12 +28,12 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
   open <- logical(p)
   if (ncol(inverse$null) > 0L) open <- undetermined(inverse$null, pieces, estimate$theta[shared])
   inference <- c(list(
-    covariance = (plain + t(plain)) *
+    covariance = informed + (plain + t(plain)) *
       (if (has_scale) 0.5 * count_observations(problem) / counted$df_residual else 0.5),
     determined = !open, on_bound = on_bound[shared], null = inverse$null,
     condition = inverse$condition, rank = inverse$rank, df = counted$df,
     df_residual = counted$df_residual, df_t = if (has_scale) counted$df_residual else Inf,
-    calibration = working * inverse$matrix[diagonal] / plain[diagonal]
+    calibration = working * inverse$matrix[diagonal] / (plain + informed)[diagonal]
   ), unexamined)
   if (has_process(problem)) {
     return(average_levels(problem, estimate, !held, inference))
@@ -46,6 +47,12 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
   inference$taken <- counted$taken
   replace(inference, c("covariance", "sigmas"),
           weigh_sigmas(problem, estimate, roots, counted$taken, inverse$matrix, response, plain))
+}
+
+# The part that comes from priors, which no estimate of sigma scales.
+prior_covariance <- function(pieces, response) {
+  meat <- pieces[["prior_meat"]]
+  if (length(meat) == 0L) 0 else multiply(response, tcross_multiply(meat, response))
 }
 
 # The degrees of freedom that a fit takes, those that it leaves and, where there are several sigmas,

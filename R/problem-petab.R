@@ -20,8 +20,8 @@
 #'   log-likelihood is that of the measurements themselves, whatever their transformation.
 #' * Estimates are on the natural scale. A logarithmic `parameterScale` keeps a parameter positive,
 #'   and the optimiser steps in logarithms wherever that does better.
-#' * Objective priors become the fit's [priors][de_priors], which `priors = NULL` leaves out. They are
-#'   no part of the likelihood.
+#' * Objective priors become the fit's [priors][de_priors], which `priors = NULL` leaves out. They
+#'   are no part of the likelihood.
 #'
 #' Format 2, extensions and problems of several models are refused. Tables may be as spreadsheets
 #' save them. The limits are those of [read_sbml()], and 100 kB for the YAML file.

@@ -2,13 +2,13 @@
 #'
 #' What is known from other studies goes into the `priors` of [de_fit()], a list of formulas such as
 #' `list(r ~ lognormal(log(0.2), 0.5), sigma(N) ~ exponential(2))`. The fit is then the mode of the
-#' posterior, and its standard errors come from the curvature there. What has no prior is flat within
-#' its bounds, and bounds cut a prior off. `logLik()` stays the likelihood, and `anova()`, which needs
-#' its maximum, refuses such a fit.
+#' posterior, and its standard errors come from the curvature there. What has no prior is flat
+#' within its bounds, and bounds cut a prior off. `logLik()` stays the likelihood, and `anova()`,
+#' which needs its maximum, refuses such a fit.
 #'
 #' @section On the left:
-#' * A parameter, or a state for its initial value. This covers each node of a curve, and each unit's
-#'   own initial value, though not beside random effects or `ar1`.
+#' * A parameter, or a state for its initial value. This covers each node of a curve, and each
+#'   unit's own initial value, though not beside random effects or `ar1`.
 #' * A coefficient of `effects`, by its name in `coef()` and on its scale.
 #' * `sigma(X)`: the sigma of an observed variable, or of its pool. `sigma()` is each of them.
 #' * `sd(k)`: the standard deviation of a random effect, or `sd(k, block)` in one grouping.
@@ -36,7 +36,8 @@ NULL
 # and whether it `is_valid`.
 prior_families <- local({
   located <- function(kind, location, scale, df = 1) {
-    list(kind = kind, parameters = c(location, scale, df), support = c(-Inf, Inf), centre = location,
+    list(kind = kind, parameters = c(location, scale, df), support = c(-Inf, Inf),
+         centre = location,
          is_valid = scale > 0 && df > 0)
   }
   logged <- function(density) c(density, list(has_jacobian = TRUE))
@@ -189,7 +190,8 @@ aim_at_unknown <- function(name, formula, problem) {
                 suggest_name(name, union(free$coefficient, free$name[free$own])))
   }
   if (any(free$own[free$source[at]]) && (is_mixed(problem) || has_ar1(problem))) {
-    abort_prior(formula, "a unit's own initial value takes no prior beside random effects or `ar1`.",
+    abort_prior(formula,
+                "a unit's own initial value takes no prior beside random effects or `ar1`.",
                 sprintf("Give `%s` a formula in `effects`, and its coefficients priors.", name))
   }
   list(target = "unknown", at = at, free = unique(free$source[at]))
@@ -216,7 +218,28 @@ confine_to_priors <- function(problem, priors) {
     start[at][is_excluded] <- centre[at][is_excluded]
   }
   leads <- if (nrow(bounds$equalities) == 0L && any(centre != start)) list(centre)
-  with_task(problem, theta = start, lower = bounds$lower, upper = bounds$upper, leads = as.list(leads))
+  with_task(problem, theta = start, lower = bounds$lower, upper = bounds$upper,
+            leads = as.list(leads))
+}
+
+# Where priors and data disagree, the posterior can have a mode near each: a large sigma excuses the
+# data. The search starts with a large one, so the other mode is sought from the likelihood's.
+with_other_mode <- function(problem, estimate) {
+  if (!has_priors(problem) || !method_of(problem)$is_solved ||
+        all(has_known_sd(noise_of(problem)))) {
+    return(estimate)
+  }
+  allowance <- estimate$work_left
+  free <- refit(with_priors(problem, NULL), estimate = estimate, allowance = allowance)
+  if (has_failed(free)) {
+    return(estimate)
+  }
+  other <- refit(problem, estimate = free, allowance = allowance, wants_uncertainty = TRUE)
+  if (other$stop != "converged" || other$log_likelihood < estimate$log_likelihood + 0.02) {
+    return(estimate)
+  }
+  of_search <- c("starts", "work_left", "rivals")
+  replace(other, of_search, estimate[of_search])
 }
 
 describe_priors <- function(fit) {

@@ -6,15 +6,15 @@
 \description{
 What is known from other studies goes into the \code{priors} of \code{\link[=de_fit]{de_fit()}}, a list of formulas such as
 \code{list(r ~ lognormal(log(0.2), 0.5), sigma(N) ~ exponential(2))}. The fit is then the mode of the
-posterior, and its standard errors come from the curvature there. What has no prior is flat within
-its bounds, and bounds cut a prior off. \code{logLik()} stays the likelihood, and \code{anova()}, which needs
-its maximum, refuses such a fit.
+posterior, and its standard errors come from the curvature there. What has no prior is flat
+within its bounds, and bounds cut a prior off. \code{logLik()} stays the likelihood, and \code{anova()},
+which needs its maximum, refuses such a fit.
 }
 \section{On the left}{
 
 \itemize{
-\item A parameter, or a state for its initial value. This covers each node of a curve, and each unit's
-own initial value, though not beside random effects or \code{ar1}.
+\item A parameter, or a state for its initial value. This covers each node of a curve, and each
+unit's own initial value, though not beside random effects or \code{ar1}.
 \item A coefficient of \code{effects}, by its name in \code{coef()} and on its scale.
 \item \code{sigma(X)}: the sigma of an observed variable, or of its pool. \code{sigma()} is each of them.
 \item \code{sd(k)}: the standard deviation of a random effect, or \code{sd(k, block)} in one grouping.

@@ -48,8 +48,8 @@ or 100 times the last other time if that is later.
 log-likelihood is that of the measurements themselves, whatever their transformation.
 \item Estimates are on the natural scale. A logarithmic \code{parameterScale} keeps a parameter positive,
 and the optimiser steps in logarithms wherever that does better.
-\item Objective priors become the fit's \link[=de_priors]{priors}, which \code{priors = NULL} leaves out. They are
-no part of the likelihood.
+\item Objective priors become the fit's \link[=de_priors]{priors}, which \code{priors = NULL} leaves out. They
+are no part of the likelihood.
 }
 
 Format 2, extensions and problems of several models are refused. Tables may be as spreadsheets

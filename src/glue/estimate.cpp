@@ -56,6 +56,7 @@ Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
   return Record()
       .add("information", write_table(uncertainty.information))
       .add("meat", write_table(uncertainty.meat))
+      .add("prior_meat", write_table(uncertainty.prior_meat))
       .add("transfer", write_table(uncertainty.transfer))
       .add("derived", std::vector<bool>(uncertainty.derived.begin(), uncertainty.derived.end()))
       .add("influence", uncertainty.influence)

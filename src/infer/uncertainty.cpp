@@ -18,6 +18,30 @@ double relative_trace(Table b, Table a) {
   return trace;
 }
 
+// Per unknown, or empty if there is no prior.
+std::vector<double> prior_weights(const Problem& problem, const std::vector<double>& theta) {
+  std::vector<double> weights(problem.priors.empty() ? 0 : problem.space.size(), 0.0);
+  for (const Prior& prior : problem.priors) {
+    if (prior.target != Prior::Target::unknown) continue;
+    weights[prior.index] = prior.density.loss(theta[prior.index]).weight;
+  }
+  return weights;
+}
+
+void add_own_priors(const ParameterSpace& space, const std::vector<double>& weights, int unit,
+                    OwnElimination& elimination, Table& meat) {
+  std::vector<double> local(space.n_free(), 0.0), row(space.n_shared);
+  for (int k = 0; k < space.n_free(); ++k) {
+    if (!space.free[k].own) continue;
+    local[k] = 1.0;
+    elimination.reduce(local.data(), row.data());
+    local[k] = 0.0;
+    for (int j = 0; j < space.n_shared; ++j) {
+      add_scaled(space.n_shared, weights[space.position(k, unit)] * row[j], row.data(), meat[j]);
+    }
+  }
+}
+
 }  // namespace
 
 NormalEquations hold_own_unknowns(NormalEquations equations, const Constraints& constraints) {
@@ -96,6 +120,9 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
                                             [](const NoiseSpec& spec) { return spec.pool > 0; })) {
     result.roots.resize(problem.n_variables());
   }
+  const std::vector<double> weights = prior_weights(problem, theta);
+  if (!weights.empty()) result.prior_meat.reset(p, p);
+  for (int j = 0; j < result.prior_meat.rows(); ++j) result.prior_meat[j][j] = weights[j];
   NoiseModel actual_noise = noise;
   actual_noise.set_state(actual);
   Table overlap(p, p);
@@ -108,6 +135,8 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   for (int unit = 0; unit < problem.n_units(); ++unit) {
     OwnElimination elimination(problem, theta, equations, unit);
     elimination.subtract_from(result.information);
+    if (!weights.empty())
+      add_own_priors(problem.space, weights, unit, elimination, result.prior_meat);
     for (int i = problem.units[unit].begin(); i < problem.units[unit].end(); ++i) {
       const NoiseModel::Step step = noise.step(i, prediction.mean);
       const double weight = noise.loss(i, step, prediction.sd).information;
@@ -129,12 +158,8 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
       add_row(i, weight, variance, score_row, jacobian_row);
     }
   }
-  // A prior is one more observation, of the unknown itself.
-  for (const Prior& prior : problem.priors) {
-    if (prior.target != Prior::Target::unknown || prior.index >= p) continue;
-    const double weight = prior.density.loss(theta[prior.index]).weight;
-    result.meat[prior.index][prior.index] += weight;
-    overlap[prior.index][prior.index] += weight;
+  for (int j = 0; j < result.prior_meat.rows(); ++j) {
+    add_scaled(p, 1.0, result.prior_meat[j], overlap[j]);
   }
   const double rank = relative_trace(result.information, result.information);
   if (rank > 0.5) result.share = relative_trace(result.information, overlap) / rank;

@@ -33,6 +33,7 @@ struct Uncertainty {
   // unknowns' information.
   std::vector<double> spread_variances{};
   double own_log_determinant = 0.0;
+  Table prior_meat{};  // what priors add to `meat`, as further observations; empty without them
 };
 
 // Turns one unit's local derivatives into derivatives in the shared unknowns, given that the unit's

@@ -17,6 +17,8 @@ test_that("normal priors on a line with known errors give the conjugate posterio
     expect_equal(c(logLik(fit)), sum(dnorm(line_data$x, design %*% mode, 0.8, log = TRUE)),
                  tolerance = 1e-3)
   }
+  # The data say nothing here, however small the sample that sigma is estimated from.
+  expect_equal(1e6 * vcov(fit_line(b ~ normal(0.5, 1e-3)))[["b", "b"]], 1, tolerance = 1e-3)
   expect_output(print(summary(fit)), "posterior\\smode.*Priors: b ~ normal\\(0.2, 0.1\\)")
   expect_identical(environment(fit$arguments$priors[[2L]]), baseenv())
 })
@@ -36,12 +38,14 @@ test_that("each family gives the mode that R's densities do, for a parameter and
     for (left in if (rlang::is_call(family[[1L]], "beta")) "b" else c("b", "sigma(x)")) {
       fit <- fit_line(as.formula(call("~", str2lang(left), family[[1L]])))
       optima <- lapply(list(c(-0.7, 1, -0.5), c(-2, 2, 0)), optim, function(p) {
-        -sum(dnorm(line_data$x, exp(p[[1L]]) * line_data$time + p[[2L]], exp(p[[3L]]), log = TRUE)) -
+        -sum(dnorm(line_data$x, exp(p[[1L]]) * line_data$time + p[[2L]], exp(p[[3L]]),
+                   log = TRUE)) -
           family[[2L]](exp(p[[if (left == "b") 1L else 3L]]))
       }, control = list(reltol = 1e-14, maxit = 5000L))
       best <- optima[[which.min(vapply(optima, `[[`, 1, "value"))]]$par
       expect_true(fit$converged)
-      expect_equal(unname(c(coef(fit), fit$estimate$scale)), c(exp(best[1L]), best[2L], exp(best[3L])),
+      expect_equal(unname(c(coef(fit), fit$estimate$scale)),
+                   c(exp(best[1L]), best[2L], exp(best[3L])),
                    tolerance = 2e-3)
     }
   }
@@ -55,9 +59,12 @@ test_that("priors reach coefficients, own initial values and random effects", {
   skip_if_not_installed("lme4")
   data <- transform(lme4::sleepstudy, time = Days, x = Reaction, half = as.integer(Subject) %% 2L)
   fit <- function(...) fit_line(..., data = data, unit = "Subject")
-  own <- fit(x ~ normal(200, 1e-3))
-  expect_equal(coef(own)[["b"]], coef(lm(x - 200 ~ 0 + time, data))[[1L]], tolerance = 1e-4)
-  expect_equal(predict(own, data.frame(time = 0))$x, rep(200, 18L), tolerance = 1e-4)
+  own <- fit(x ~ normal(240, 10), noise = noise_normal(sd = 30))
+  design <- model.matrix(~ 0 + time + Subject, data)
+  covariance <- solve(crossprod(design) / 900 + diag(c(0, rep(0.01, 18L))))
+  mode <- unname(drop(covariance %*% (crossprod(design, data$x) / 900 + c(0, rep(2.4, 18L)))))
+  expect_equal(c(coef(own)[["b"]], vcov(own)), c(mode[[1L]], covariance[[1L]]), tolerance = 1e-4)
+  expect_equal(predict(own, data.frame(time = 0))$x, mode[-1L], tolerance = 1e-4)
   effects <- list(b ~ half, x ~ (1 | Subject))
   mixed <- fit(list(b.half ~ normal(3, 1), sd(x) ~ lognormal(3, 0.1), sigma() ~ gamma(200, 10)),
                effects = effects)
@@ -90,17 +97,20 @@ test_that("a prior on a level of process noise gives the mode of a random walk's
 })
 
 test_that("a fit with priors can be updated, resampled, profiled and saved, but not tested", {
-  fit <- unserialize(serialize(fit_line(b ~ normal(0.2, 0.1), noise = noise_normal(sd = 0.8)), NULL))
+  fit <- unserialize(serialize(fit_line(b ~ normal(0.2, 0.1), noise = noise_normal(sd = 0.8)),
+                               NULL))
   expect_equal(confint(fit, method = "profile"), confint(fit), tolerance = 1e-3, ignore_attr = TRUE)
   expect_equal(coef(update(fit, start = c(b = 1))), coef(fit), tolerance = 1e-4)
   expect_equal(coef(update(fit, priors = NULL))[["b"]], coef(lm(x ~ time, line_data))[["time"]],
                tolerance = 1e-4)
   expect_lt(mean(de_bootstrap(fit, 40L, seed = 1L)$estimates[, "b"]), coef(fit)[["b"]])
-  expect_warning(update(fit, fixed = c(b = 1)), "prior is not used", class = "lagfit_warning_argument")
+  expect_warning(update(fit, fixed = c(b = 1)), "prior is not used",
+                 class = "lagfit_warning_argument")
   expect_error(anova(fit), "priors", class = "lagfit_error_prior")
   expect_error(update(fit, method = "two_step", noise = "normal"), "priors",
                class = "lagfit_error_method")
-  expect_length(coef(fit_line(list(b ~ normal(0, 1), x ~ normal(0, 1)), data = line_data[2L, ], t0 = 0,
+  expect_length(coef(fit_line(list(b ~ normal(0, 1), x ~ normal(0, 1)), data = line_data[2L, ],
+                              t0 = 0,
                               noise = noise_normal(sd = 1))), 2L)
 })
 
