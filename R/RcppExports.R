@@ -53,6 +53,10 @@ shim_outer_criterion <- function(spec, task) {
     .Call(`_lagfit_shim_outer_criterion`, spec, task)
 }
 
+engine_sample <- function(spec, task, seeds, options, threads, quiet_seconds) {
+    .Call(`_lagfit_engine_sample`, spec, task, seeds, options, threads, quiet_seconds)
+}
+
 engine_likelihood <- function(spec, task) {
     .Call(`_lagfit_engine_likelihood`, spec, task)
 }

@@ -162,6 +162,21 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_sample
+Rcpp::List engine_sample(const Rcpp::List& spec, const Rcpp::List& task, const std::vector<int>& seeds, const Rcpp::List& options, int threads, double quiet_seconds);
+RcppExport SEXP _lagfit_engine_sample(SEXP specSEXP, SEXP taskSEXP, SEXP seedsSEXP, SEXP optionsSEXP, SEXP threadsSEXP, SEXP quiet_secondsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type seeds(seedsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type options(optionsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    Rcpp::traits::input_parameter< double >::type quiet_seconds(quiet_secondsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_sample(spec, task, seeds, options, threads, quiet_seconds));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_likelihood
 Rcpp::List engine_likelihood(const Rcpp::List& spec, const Rcpp::List& task);
 RcppExport SEXP _lagfit_engine_likelihood(SEXP specSEXP, SEXP taskSEXP) {
@@ -305,6 +320,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
     {"_lagfit_engine_derive", (DL_FUNC) &_lagfit_engine_derive, 2},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},
+    {"_lagfit_engine_sample", (DL_FUNC) &_lagfit_engine_sample, 6},
     {"_lagfit_engine_likelihood", (DL_FUNC) &_lagfit_engine_likelihood, 2},
     {"_lagfit_shim_density", (DL_FUNC) &_lagfit_shim_density, 2},
     {"_lagfit_engine_guess", (DL_FUNC) &_lagfit_engine_guess, 3},

@@ -61,6 +61,12 @@ Rcpp::List engine_derive(const Rcpp::List& term, const Rcpp::NumericMatrix& poin
 // [[Rcpp::export(rng = false)]]
 Rcpp::List shim_outer_criterion(const Rcpp::List& spec, const Rcpp::List& task);
 
+// A chain for each of `seeds`, about a warm task. `options` are those of ChainOptions.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_sample(const Rcpp::List& spec, const Rcpp::List& task,
+                         const std::vector<int>& seeds, const Rcpp::List& options, int threads,
+                         double quiet_seconds);
+
 // The log-likelihood at a task's start, and each observation's `mean` there. Any sigma that
 // the noise leaves open is the likeliest.
 // [[Rcpp::export(rng = false)]]

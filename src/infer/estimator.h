@@ -4,9 +4,11 @@
 
 #include <any>
 #include <cmath>
+#include <memory>
 #include <string>
 #include <vector>
 
+#include "infer/sample/target.h"
 #include "infer/uncertainty.h"
 
 namespace lagfit {
@@ -67,6 +69,12 @@ class Estimator {
   virtual Estimate finish(const Task& /*task*/, const Guidance& /*guidance*/,
                           const Estimate& sketch, const Executor& /*executor*/) const {
     return sketch;
+  }
+  // One chain's posterior, about the warm task, or null if there is no likelihood. The task and the
+  // executor must outlive it.
+  virtual std::unique_ptr<Posterior> posterior(const Task& /*fitted*/,
+                                            const Executor& /*executor*/) const {
+    return nullptr;
   }
   // Does beforehand what all traces of this request have in common. No other may follow.
   virtual void prepare(const CurveRequest& /*request*/, const Executor& /*executor*/) {}

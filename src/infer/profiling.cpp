@@ -4,6 +4,7 @@
 
 #include "core/failure.h"
 #include "infer/profiling_run.h"
+#include "infer/sample/path_target.h"
 #include "infer/weight_ladder.h"
 #include "path/profiling/spline_curves.h"
 
@@ -38,6 +39,12 @@ Estimate Profiling::sketch(const Task& task, const Guidance& guidance,
 Estimate Profiling::finish(const Task& task, const Guidance& guidance, const Estimate& sketch,
                            const Executor& executor) const {
   return climb_weights({plan_, options_, optimizer_, task, guidance, executor}, &sketch);
+}
+
+// The splines keep the fit's basis and the weights of its noise.
+std::unique_ptr<Posterior> Profiling::posterior(const Task& fitted, const Executor& executor) const {
+  const auto run = std::make_shared<ProfilingRun>(plan_, options_.degree, fitted, executor);
+  return path_target(plan_.problem, fitted, run->splines, run->noise, run, executor);
 }
 
 std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& request,

@@ -6,6 +6,7 @@
 
 #include "infer/likelihood.h"
 #include "infer/reset_scan.h"
+#include "infer/sample/path_target.h"
 #include "path/trajectory/solved_model.h"
 
 namespace lagfit {
@@ -227,6 +228,14 @@ Estimate Trajectory::verify(const Task& task, Estimate fit, const Executor& exec
   });
   record_solution(problem_, task, std::move(solved.mean), fit);
   return fit;
+}
+
+std::unique_ptr<Posterior> Trajectory::posterior(const Task& fitted, const Executor& executor) const {
+  const NoiseModel noise = noise_of(problem_, fitted, 0.0);
+  SolverOptions options = suit_to_fit(solver_, problem_, fitted, executor);
+  if (options.rtol == 0.0) options.rtol = suit_to_noise(problem_, noise);
+  const auto model = std::make_shared<SolvedModel>(problem_, plan_, options, executor);
+  return path_target(problem_, fitted, *model, noise, model, executor);
 }
 
 std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& request,

@@ -218,6 +218,14 @@ OptimizerSummary Marginal::maximize(const OptimizerOptions& options, bool holds_
   return summary;
 }
 
+std::vector<double> Marginal::open_chart(Constraints& bounds) {
+  chart_.emplace(model_, current_, false);
+  std::vector<double> here = chart_->read(current_);
+  chart_->lift(here);
+  bounds = outer_space(space_, chart_->one_sided_bounds()).constraints;
+  return x_ = with_variances(here);
+}
+
 void Marginal::settle_on_edges() {
   VarianceObjective linear(model_, *chart_, current_, true);
   std::vector<double> settled = variances();

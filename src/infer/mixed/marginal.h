@@ -28,6 +28,10 @@ class Marginal : public Objective {
   const LinearMixed& model() const { return model_; }
   // Moves that point to a maximum.
   OptimizerSummary maximize(const OptimizerOptions& options, bool holds_noise);
+  // For a sampler: makes a chart at that point, and returns it in the objective's coordinates, which
+  // `bounds` then limit to one side of each mirror image.
+  std::vector<double> open_chart(Constraints& bounds);
+  const VarianceChart& chart() const { return *chart_; }
   const std::string& failure() const { return failure_; }
   // Turns an estimate at the point that took the modes as known into one that does not.
   // `absorbed` is as for fit_restricted(), which is left out if that is null.

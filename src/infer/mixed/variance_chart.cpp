@@ -116,6 +116,28 @@ std::vector<double> VarianceChart::read(const MixedPoint& point) const {
   return x;
 }
 
+Constraints VarianceChart::one_sided_bounds() const {
+  Constraints result = bounds;
+  for (int i = n_noise_; i < size(); ++i) {
+    const bool is_angle = axes_[i].kind == Kind::angle;
+    result.lower[i] = std::max(result.lower[i], is_angle ? -std::asin(1.0) : 0.0);
+    if (is_angle) result.upper[i] = std::min(result.upper[i], std::asin(1.0));
+  }
+  return result;
+}
+
+double VarianceChart::jacobian_loss(const double* x, double* gradient) const {
+  double loss = 0.0;
+  for (int i = 0; i < size(); ++i) {
+    const Kind kind = axes_[i].kind;
+    if (kind == Kind::shape) continue;
+    const bool is_angle = kind == Kind::angle;
+    loss -= kind == Kind::scale ? x[i] : std::log(is_angle ? std::cos(x[i]) : std::cosh(x[i]));
+    gradient[i] -= kind == Kind::scale ? 1.0 : (is_angle ? -std::tan(x[i]) : std::tanh(x[i]));
+  }
+  return loss;
+}
+
 void VarianceChart::write_noise(const double* x, NoiseState& noise) const {
   for (int i = 0; i < n_noise_; ++i) {
     const Axis& axis = axes_[i];

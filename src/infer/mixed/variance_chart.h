@@ -30,6 +30,12 @@ class VarianceChart {
   // The edge that coordinate i is near, or else its own value.
   double nearest_edge(int i, double x) const;
 
+  // The bounds within which no two points give the same covariance.
+  Constraints one_sided_bounds() const;
+  // Minus the logarithm of the Jacobian of the sigmas, standard deviations and partial correlations.
+  // Its derivatives are added to `gradient`.
+  double jacobian_loss(const double* x, double* gradient) const;
+
   Constraints bounds;
 
  private:

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "infer/process/first_noise.h"
-#include "infer/process/process_likelihood.h"
+#include "infer/process/process_target.h"
 
 namespace lagfit {
 namespace {
@@ -37,6 +37,10 @@ Estimate Process::fit(const Task& task, const Executor& executor) const {
   OptimizerOptions options = optimizer_;
   options.damping = kWarmDamping;
   return likelihood.report(likelihood.maximize(options));
+}
+
+std::unique_ptr<Posterior> Process::posterior(const Task& fitted, const Executor& executor) const {
+  return std::make_unique<ProcessPosterior>(plan_, fitted, first_noise(plan_, fitted), executor);
 }
 
 Estimate Process::sketch(const Task& task, const Guidance& /*guidance*/,

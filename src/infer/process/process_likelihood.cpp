@@ -305,6 +305,22 @@ OptimizerSummary ProcessLikelihood::maximize(const OptimizerOptions& options) {
   return space_.minimize(*this, x, coarser, executor_);
 }
 
+Draw ProcessLikelihood::draw() const {
+  const NoiseState& state = noise_.state();
+  return {theta_of(x_), {state.scale, state.shape, {}, state.levels}, {}};
+}
+
+double ProcessLikelihood::jacobian_loss(std::vector<double>& gradient) const {
+  double loss = 0.0;
+  for (int a = 0; a < length(spreads_); ++a) {
+    const int at = task_.space.n_shared + a;
+    if (spreads_[a].kind == Spread::Kind::shape || !(x_[at] > 0.0)) continue;
+    loss += 0.5 * std::log(x_[at]);
+    gradient[at] += 0.5 / x_[at];
+  }
+  return loss;
+}
+
 double ProcessLikelihood::distance(std::vector<double> other) const {
   add_scaled(length(x_), -1.0, x_.data(), other.data());
   return std::sqrt(std::max(dot(length(x_), other.data(), equations_.multiply(other).data()), 0.0));

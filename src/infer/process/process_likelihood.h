@@ -28,6 +28,11 @@ class ProcessLikelihood : public Objective {
   // Halves every step of the grids. The point must be maximised again.
   void refine();
   const std::vector<double>& point() const { return x_; }
+  const Constraints& bounds() const { return space_.constraints; }
+  // For a sampler, at the current point: its draw, and minus the logarithm of the Jacobian of the
+  // standard deviations in their squares, whose gradient is added to the argument.
+  Draw draw() const;
+  double jacobian_loss(std::vector<double>& gradient) const;
   double value() const { return value_; }
   // The distance to another point, in standard errors.
   double distance(std::vector<double> other) const;

@@ -1,0 +1,32 @@
+# Chains from the engine. Each has matrices with a column per draw: `theta` with any tail, `scale`,
+# `shape`, `levels` and `pointwise`; the vectors `diverged` and `steps`; and its `step_length`.
+
+run_chains <- function(seeds, job) {
+  check_engine(engine_sample(job$spec, job$task, seeds, job$options, job$threads, job$quiet_seconds))
+}
+
+# For a sampler every prior is a density of its subject itself. A sigma with none is flat in its
+# logarithm.
+sampling_job <- function(fit, options) {
+  priors <- lapply(priors_of(fit), function(prior) replace(prior, "has_jacobian", prior$on_log))
+  noise <- noise_of(fit)
+  informed <- unlist(lapply(priors, function(prior) if (prior$target == "sigma") prior$at))
+  open <- setdiff(noise$pool[noise$has_scale], informed)
+  if (length(open) > 0L && !has_process(fit)) {
+    priors <- c(priors, list(list(target = "sigma", at = open, kind = "uniform", on_log = TRUE,
+                                  has_jacobian = TRUE, parameters = c(-700, 700, 0))))
+  }
+  list(spec = with_priors(fit, priors)$spec, task = warm_task(fit), options = options,
+       threads = control_of(fit)$threads, quiet_seconds = quiet_seconds())
+}
+
+# The fit's estimate, moved to column `i` of the joined `chains`.
+drawn_estimate <- function(fit, chains, i) {
+  estimate <- fit$estimate
+  is_tail <- seq_len(nrow(chains$theta)) > length(estimate$theta)
+  parts <- list(theta = chains$theta[!is_tail, i], scale = chains$scale[, i],
+                shape = chains$shape[, i])
+  if (any(is_tail)) parts$tail <- chains$theta[is_tail, i]
+  with_warm(replace(estimate, names(parts), parts), scale = parts$scale, shape = parts$shape,
+            levels = chains$levels[, i])
+}
