@@ -30,7 +30,7 @@ added_parts <- function(fit) {
       warm = list(levels = double(), refinement = 0L),
       uncertainty = list(roots = list(), own_leverage = double(), spline_leverage = double(),
                          restricted = no_rows, slopes = list(), effect_variances = double(),
-                         spread_variances = double(), own_log_determinant = 0)
+                         spread_variances = double(), own_log_determinant = 0, prior_meat = no_rows)
     ),
     inference = unexamined
   )
