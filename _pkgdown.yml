@@ -52,6 +52,11 @@ reference:
       - anova.de_fit
       - de_emmeans
       - de_study
+  - title: Sample the posterior
+    contents:
+      - de_sample
+      - de_sample_methods
+      - predict.de_sample
   - title: Estimate distributions from aggregate data
     contents:
       - de_aggregate

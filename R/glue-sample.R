@@ -2,7 +2,8 @@
 # `shape`, `levels` and `pointwise`; the vectors `diverged` and `steps`; and its `step_length`.
 
 run_chains <- function(seeds, job) {
-  check_engine(engine_sample(job$spec, job$task, seeds, job$options, job$threads, job$quiet_seconds))
+  check_engine(engine_sample(job$spec, job$task, seeds, job$options, job$threads,
+                             job$quiet_seconds))
 }
 
 # For a sampler every prior is a density of its subject itself. A sigma with none is flat in its

@@ -35,8 +35,8 @@
 #' `d(N) ~ (b - d) * N`. The delta method also gives `NA` for a term that uses a coefficient on its
 #' bound, or a unit's own initial value under [two_step()].
 #'
-#' @param .fit A [de_fit()], a [de_aggregate()] or a [de_bootstrap()]. The dot keeps a term that is
-#'   called `f` from being taken for it.
+#' @param .fit A [de_fit()], a [de_aggregate()], a [de_bootstrap()] or a [de_sample()]. The dot
+#'   keeps a term that is called `f` from being taken for it.
 #' @param ... The terms, each as `name = expression`, `name ~ expression`, or a bare expression. One
 #'   with the name of an argument below needs the second form.
 #' @param level Number between 0 and 1.
@@ -59,20 +59,28 @@
 de_derive <- function(.fit, ..., level = 0.95, method = c("delta", "profile", "bootstrap"),
                       replicates = 1000, seed = NULL) {
   if (missing(.fit)) abort_lagfit("argument", "Give the fit first, without a name.")
+  if (inherits(.fit, "de_sample")) {
+    refuse_unused(intersect(names(match.call()), c("method", "replicates", "seed")),
+                  "A sample gives the posterior's mean and central interval.")
+    return(derive_from_sample(check_sample(.fit, ".fit"), rlang::enexprs(...), check_level(level)))
+  }
   bootstrap <- if (inherits(.fit, "de_bootstrap")) check_bootstrap(.fit, ".fit")
   fit <- check_fit(if (is.null(bootstrap)) .fit else bootstrap$fit, ".fit")
   level <- check_level(level)
   method <- derive_method(if (!missing(method)) method, !is.null(bootstrap))
   resamples <- method == "bootstrap" && is.null(bootstrap)
   unused <- c(replicates = !missing(replicates), seed = !is.null(seed)) & !resamples
-  if (any(unused)) {
-    abort_lagfit("argument", sprintf("%s would not be used.", quote_names(names(which(unused)))),
-                 "It is for a fit, with `method = \"bootstrap\"`.")
-  }
+  refuse_unused(names(which(unused)), "It is for a fit, with `method = \"bootstrap\"`.")
   terms <- read_terms(rlang::enexprs(...), fit)
   if (method == "profile") lapply(terms, check_term_profile, fit)
   if (resamples) bootstrap <- de_bootstrap(fit, replicates, seed = seed)
   derived_table(fit, terms, lapply(terms, derive_term, fit, level, method, bootstrap))
+}
+
+refuse_unused <- function(arguments, hint) {
+  if (length(arguments) > 0L) {
+    abort_lagfit("argument", sprintf("%s would not be used.", quote_names(arguments)), hint)
+  }
 }
 
 derive_method <- function(method, is_bootstrap) {

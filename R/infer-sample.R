@@ -2,13 +2,13 @@
 #'
 #' Draws from the posterior of a fit with the No-U-Turn sampler, which starts from the fit and its
 #' curvature. Random effects and noisy paths are integrated out, as in the fit. An unknown history
-#' is set to its likeliest course at each draw.
+#' is set to its likeliest course at each draw, and the initial value at its end is not sampled.
 #'
-#' An unknown with no [prior][de_priors] is flat within its bounds, and so is a standard deviation of
-#' random effects or of process noise. A sigma with none is flat in its logarithm, or beside process
-#' noise in itself. A shape is flat in its logarithm. A point at which the solver fails counts as a
-#' divergence. There are warnings for divergences, for an R-hat over 1.01, for an effective size
-#' under 100 a chain, for rival optima, and where the posterior looks improper.
+#' An unknown with no [prior][de_priors] is flat within its bounds, and so is a standard deviation
+#' of random effects or of process noise. A sigma with none is flat in its logarithm, or beside
+#' process noise in itself. A shape is flat in its logarithm. A point at which the solver fails
+#' counts as a divergence. There are warnings for divergences, for an R-hat over 1.01, for an
+#' effective size under 100 a chain, for rival optima, and where the posterior looks improper.
 #'
 #' Chains run on the threads of [de_control()], or under a `future::plan()`, with the same draws.
 #' [two_step()], [de_aggregate()], `constraints`, kernels that are estimated and a `power` of the
@@ -23,7 +23,7 @@
 #' @return An object of class `de_sample`, which is plain R data. `draws` is an array by draw, chain
 #'   and variable, which `posterior::as_draws_df()` reads too. `log_lik` is a matrix by draw and
 #'   observation for `loo::loo()`, or `NULL` where observations depend on each other.
-#' @seealso [de_sample_methods], [de_derive()]
+#' @seealso [de_sample_methods], [predict.de_sample()], [de_derive()]
 #' @references Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. *Journal of Machine
 #'   Learning Research* 15, 1593-1623.
 #' @export
@@ -69,7 +69,8 @@ new_sample <- function(fit, chains) {
     do.call(cbind, lapply(chains, `[[`, part))
   })
   labels <- names(fit$coefficients)
-  values <- rbind(`rownames<-`(joined$theta[seq_along(labels), , drop = FALSE], labels),
+  at <- which(!uncertainty_of(fit$estimate)$derived & !coefficient_table(fit)$is_held)
+  values <- rbind(`rownames<-`(joined$theta[at, , drop = FALSE], labels[at]),
                   drawn_spreads(fit, joined))
   by_chain <- function(part) vapply(chains, `[[`, chains[[1L]][[part]], part)
   log_lik <- if (nrow(joined$pointwise) > 0L) t(joined$pointwise)
@@ -158,8 +159,28 @@ runaway_terms <- function(sample) {
   table <- coefficient_table(fit)
   labels <- names(fit$coefficients)
   is_wild <- vapply(seq_along(labels), function(j) {
-    diff(range(sample$draws[, , j])) > 100 * stats::IQR(sample$draws[, , j])
+    diff(range(sample$states$theta[j, ])) > 100 * stats::IQR(sample$states$theta[j, ])
   }, NA)
   labels[!seq_along(labels) %in% informed_unknowns(fit) & !is.finite(table$upper - table$lower) &
            (is_wild | !fit$inference$determined | labels %in% names(fit$inference$one_sided))]
+}
+
+# The table of de_derive().
+derive_from_sample <- function(sample, written, level) {
+  fit <- sample$fit
+  terms <- read_terms(written, fit)
+  thetas <- sample$states$theta
+  derived_table(fit, terms, lapply(terms, function(term) {
+    if (any(uses_unknowns(term, which(uncertainty_of(fit$estimate)$derived)))) {
+      abort_lagfit("argument", sprintf("`%s` uses an initial value that was not sampled.",
+                                       term$label),
+                   over_time_hint)
+    }
+    values <- matrix(vapply(seq_len(ncol(thetas)), function(i) {
+      evaluate_term(term, thetas[seq_along(start_of(fit)), i])$values
+    }, double(term$n_rows)), term$n_rows)
+    limits <- row_quantiles(values, level)
+    list(estimate = rowMeans(values), std.error = apply(values, 1L, stats::sd),
+         conf.low = limits[[1L]], conf.high = limits[[2L]])
+  }))
 }

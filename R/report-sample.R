@@ -1,7 +1,7 @@
 #' Use a posterior sample
 #'
-#' Means, standard deviations and central intervals of the draws, with R-hat and effective sizes from
-#' the posterior package. `plot()` draws the chains' traces, or their pairs.
+#' Means, standard deviations and central intervals of the draws, with R-hat and effective sizes
+#' from the posterior package. `plot()` draws the chains' traces, or their pairs.
 #'
 #' @param x,object A sample from [de_sample()].
 #' @param parm Character vector or `NULL`: the variables.
@@ -88,7 +88,8 @@ plot.de_sample <- function(x, type = c("trace", "pairs"), parm = NULL, ...) {
 
 plot_sample_pairs <- function(values, terms, diverged) {
   if (!length(terms) %in% 2:12) {
-    abort_lagfit("argument", "A plot of pairs needs from 2 to 12 variables.", "Name them in `parm`.")
+    abort_lagfit("argument", "A plot of pairs needs from 2 to 12 variables.",
+                 "Name them in `parm`.")
   }
   pairs <- utils::combn(length(terms), 2L)
   each <- function(j) factor(rep(terms[j], each = nrow(values)), terms)

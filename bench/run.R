@@ -4,7 +4,7 @@
 source("bench/common.R")
 
 scripts <- c("fits", "collocinfer", "units", "mixed", "process", "large", "stiffness", "stiff",
-             "spline-solver", "aggregate", "scaling", "evaluator", "linalg", "interrupt")
+             "spline-solver", "aggregate", "scaling", "evaluator", "linalg", "interrupt", "sample")
 chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else scripts
 dir.create("build/bench", showWarnings = FALSE, recursive = TRUE)
 rows_of <- function(script) sprintf("build/bench/%s.tsv", script)

@@ -14,8 +14,8 @@ de_derive(
 )
 }
 \arguments{
-\item{.fit}{A \code{\link[=de_fit]{de_fit()}}, a \code{\link[=de_aggregate]{de_aggregate()}} or a \code{\link[=de_bootstrap]{de_bootstrap()}}. The dot keeps a term that is
-called \code{f} from being taken for it.}
+\item{.fit}{A \code{\link[=de_fit]{de_fit()}}, a \code{\link[=de_aggregate]{de_aggregate()}}, a \code{\link[=de_bootstrap]{de_bootstrap()}} or a \code{\link[=de_sample]{de_sample()}}. The dot
+keeps a term that is called \code{f} from being taken for it.}
 
 \item{...}{The terms, each as \code{name = expression}, \code{name ~ expression}, or a bare expression. One
 with the name of an argument below needs the second form.}

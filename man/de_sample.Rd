@@ -32,14 +32,14 @@ observation for \code{loo::loo()}, or \code{NULL} where observations depend on e
 \description{
 Draws from the posterior of a fit with the No-U-Turn sampler, which starts from the fit and its
 curvature. Random effects and noisy paths are integrated out, as in the fit. An unknown history
-is set to its likeliest course at each draw.
+is set to its likeliest course at each draw, and the initial value at its end is not sampled.
 }
 \details{
-An unknown with no \link[=de_priors]{prior} is flat within its bounds, and so is a standard deviation of
-random effects or of process noise. A sigma with none is flat in its logarithm, or beside process
-noise in itself. A shape is flat in its logarithm. A point at which the solver fails counts as a
-divergence. There are warnings for divergences, for an R-hat over 1.01, for an effective size
-under 100 a chain, for rival optima, and where the posterior looks improper.
+An unknown with no \link[=de_priors]{prior} is flat within its bounds, and so is a standard deviation
+of random effects or of process noise. A sigma with none is flat in its logarithm, or beside
+process noise in itself. A shape is flat in its logarithm. A point at which the solver fails
+counts as a divergence. There are warnings for divergences, for an R-hat over 1.01, for an
+effective size under 100 a chain, for rival optima, and where the posterior looks improper.
 
 Chains run on the threads of \code{\link[=de_control]{de_control()}}, or under a \code{future::plan()}, with the same draws.
 \code{\link[=two_step]{two_step()}}, \code{\link[=de_aggregate]{de_aggregate()}}, \code{constraints}, kernels that are estimated and a \code{power} of the
@@ -56,5 +56,5 @@ Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. \emph{Journal of Ma
 Learning Research} 15, 1593-1623.
 }
 \seealso{
-\link{de_sample_methods}, \code{\link[=de_derive]{de_derive()}}
+\link{de_sample_methods}, \code{\link[=predict.de_sample]{predict.de_sample()}}, \code{\link[=de_derive]{de_derive()}}
 }

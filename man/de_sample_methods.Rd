@@ -32,6 +32,6 @@
 and \code{plot()} a ggplot.
 }
 \description{
-Means, standard deviations and central intervals of the draws, with R-hat and effective sizes from
-the posterior package. \code{plot()} draws the chains' traces, or their pairs.
+Means, standard deviations and central intervals of the draws, with R-hat and effective sizes
+from the posterior package. \code{plot()} draws the chains' traces, or their pairs.
 }

@@ -13,21 +13,26 @@ template <class Part>
 Rcpp::NumericMatrix write_draws(const std::vector<lagfit::Draw>& draws, Part part) {
   Rcpp::NumericMatrix matrix(lagfit::length(part(draws.front())), lagfit::length(draws));
   double* column = matrix.begin();
-  for (const lagfit::Draw& draw : draws) column = std::copy_n(part(draw).data(), matrix.nrow(), column);
+  for (const lagfit::Draw& draw : draws)
+    column = std::copy_n(part(draw).data(), matrix.nrow(), column);
   return matrix;
 }
 
 Rcpp::List write_chain(const lagfit::Chain& chain) {
   using lagfit::Draw;
   const std::vector<Draw>& draws = chain.draws;
-  return Rcpp::List::create(
-      Rcpp::_["theta"] = write_draws(draws, [](const Draw& d) -> auto& { return d.theta; }),
-      Rcpp::_["scale"] = write_draws(draws, [](const Draw& d) -> auto& { return d.noise.scale; }),
-      Rcpp::_["shape"] = write_draws(draws, [](const Draw& d) -> auto& { return d.noise.shape; }),
-      Rcpp::_["levels"] = write_draws(draws, [](const Draw& d) -> auto& { return d.noise.levels; }),
-      Rcpp::_["pointwise"] = write_draws(draws, [](const Draw& d) -> auto& { return d.pointwise; }),
-      Rcpp::_["diverged"] = chain.diverged, Rcpp::_["steps"] = chain.steps,
-      Rcpp::_["step_length"] = chain.step_length);
+  return Rcpp::List::create(Rcpp::_["theta"] = write_draws(
+                                draws, [](const Draw& d) -> auto& { return d.theta; }),
+                            Rcpp::_["scale"] = write_draws(
+                                draws, [](const Draw& d) -> auto& { return d.noise.scale; }),
+                            Rcpp::_["shape"] = write_draws(
+                                draws, [](const Draw& d) -> auto& { return d.noise.shape; }),
+                            Rcpp::_["levels"] = write_draws(
+                                draws, [](const Draw& d) -> auto& { return d.noise.levels; }),
+                            Rcpp::_["pointwise"] = write_draws(
+                                draws, [](const Draw& d) -> auto& { return d.pointwise; }),
+                            Rcpp::_["diverged"] = chain.diverged, Rcpp::_["steps"] = chain.steps,
+                            Rcpp::_["step_length"] = chain.step_length);
 }
 
 }  // namespace

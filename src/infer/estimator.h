@@ -73,7 +73,7 @@ class Estimator {
   // One chain's posterior, about the warm task, or null if there is no likelihood. The task and the
   // executor must outlive it.
   virtual std::unique_ptr<Posterior> posterior(const Task& /*fitted*/,
-                                            const Executor& /*executor*/) const {
+                                               const Executor& /*executor*/) const {
     return nullptr;
   }
   // Does beforehand what all traces of this request have in common. No other may follow.

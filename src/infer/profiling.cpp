@@ -42,9 +42,21 @@ Estimate Profiling::finish(const Task& task, const Guidance& guidance, const Est
 }
 
 // The splines keep the fit's basis and the weights of its noise.
-std::unique_ptr<Posterior> Profiling::posterior(const Task& fitted, const Executor& executor) const {
+std::unique_ptr<Posterior> Profiling::posterior(const Task& fitted,
+                                                const Executor& executor) const {
   const auto run = std::make_shared<ProfilingRun>(plan_, options_.degree, fitted, executor);
-  return path_target(plan_.problem, fitted, run->splines, run->noise, run, executor);
+  auto target = path_target(plan_.problem, fitted, run->splines, run->noise, run, executor);
+  // An initial value that is read off its spline is no unknown. The own ones come last, if at all.
+  const ParameterSpace& space = fitted.space;
+  const int shift = length(target->start) - space.size();
+  for (int k : run->splines.derived()) {
+    if (k == kAbsent || (space.free[k].own && space.random)) continue;
+    for (int unit = 0; unit < space.n_units; ++unit) {
+      const int at = space.position(k, unit) + (space.free[k].own ? shift : 0);
+      target->bounds.lower[at] = target->bounds.upper[at] = target->start[at];
+    }
+  }
+  return target;
 }
 
 std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& request,

@@ -230,7 +230,8 @@ Estimate Trajectory::verify(const Task& task, Estimate fit, const Executor& exec
   return fit;
 }
 
-std::unique_ptr<Posterior> Trajectory::posterior(const Task& fitted, const Executor& executor) const {
+std::unique_ptr<Posterior> Trajectory::posterior(const Task& fitted,
+                                                 const Executor& executor) const {
   const NoiseModel noise = noise_of(problem_, fitted, 0.0);
   SolverOptions options = suit_to_fit(solver_, problem_, fitted, executor);
   if (options.rtol == 0.0) options.rtol = suit_to_noise(problem_, noise);

@@ -17,7 +17,8 @@ test_that("a line with no priors has Student's posterior, and a known sd the con
   first <- sample$draws[1L, 1L, ]
   expect_equal(sample$log_lik[1L, ], dnorm(sampled_line$x, first[["x"]] + first[["b"]] * 0:9,
                                            first[["sigma"]], log = TRUE), tolerance = 1e-6)
-  expect_named(posterior::as_draws_df(sample)[1L, ], c("b", "x", "sigma", ".chain", ".iteration", ".draw"))
+  expect_named(posterior::as_draws_df(sample)[1L, ],
+               c("b", "x", "sigma", ".chain", ".iteration", ".draw"))
   informed <- update(fit, priors = list(b ~ normal(0.2, 0.1)), noise = noise_normal(sd = 0.8))
   expect_moments(de_sample(informed, seed = 1L), coef(informed), sqrt(diag(vcov(informed))))
 })
@@ -48,12 +49,124 @@ test_that("the posterior of lynx and hare is posteriordb's", {
   fit <- de_fit(model, data, time = names(data)[[1L]], noise = "lognormal",
                 lower = c(a = 0, b = 0, g = 0, e = 0), priors = list(
                   a ~ normal(1, 0.5), g ~ normal(1, 0.5), b ~ normal(0.05, 0.05),
-                  e ~ normal(0.05, 0.05), hare ~ lognormal(log(10), 1), lynx ~ lognormal(log(10), 1),
+                  e ~ normal(0.05, 0.05), hare ~ lognormal(log(10), 1),
+                  lynx ~ lognormal(log(10), 1),
                   sigma() ~ lognormal(-1, 1)
                 ))
   table <- summary(de_sample(fit, seed = 1L))
   table <- table[match(c("a", "b", "g", "e", "hare", "lynx"), table$term), ]
   sd <- c(0.0631, 0.00415, 0.0894, 0.00353, 2.92, 0.531)
-  expect_lt(max(abs(table$estimate - c(0.5469, 0.027747, 0.8001, 0.024086, 34.04, 5.936)) / sd), 0.1)
+  expect_lt(max(abs(table$estimate - c(0.5469, 0.027747, 0.8001, 0.024086, 34.04, 5.936)) / sd),
+            0.1)
   expect_lt(max(abs(table$std.error / sd - 1)), 0.1)
+})
+
+short_sample <- function(fit, draws = 150L) {
+  suppressWarnings(de_sample(fit, 2L, draws, seed = 1L, warmup = 100L), classes = "lagfit_warning")
+}
+
+test_that("bands, derived terms and intervals are those of lm() for a line with no priors", {
+  sample <- unserialize(serialize(de_sample(de_fit(de_model(d(x) ~ b), sampled_line), seed = 1L),
+                                  NULL))
+  plain <- lm(x ~ time, sampled_line)
+  times <- data.frame(time = c(2, 12))
+  for (interval in c("confidence", "prediction")) {
+    ours <- predict(sample, times, interval = interval, draws = 4000L)
+    expect_equal(as.matrix(ours[c("x", "x_lower", "x_upper")]),
+                 predict(plain, times, interval = interval), tolerance = 0.03, ignore_attr = TRUE)
+  }
+  expect_equal(unlist(de_derive(sample, end = x + 12 * b)[c("estimate", "conf.low", "conf.high")]),
+               predict(plain, times, interval = "confidence")[2L, ], tolerance = 0.02,
+               ignore_attr = TRUE)
+  expect_equal(confint(sample, "b"), confint(plain, "time"), tolerance = 0.05, ignore_attr = TRUE)
+  expect_identical(tidy(sample), summary(sample))
+  expect_output(print(sample), "4 chain.*R-hat")
+  withr::local_pdf(NULL)
+  expect_identical(nrow(plot(sample)$data), 12000L)
+  expect_identical(nrow(plot(sample, "pairs", c("b", "x"))$data), 4000L)
+  expect_error(de_derive(sample, b, method = "profile"), "`method`",
+               class = "lagfit_error_argument")
+})
+
+test_that("a level of process noise, and a random effect, have the posterior that quadrature gives",
+          {
+  moments <- function(log_density) {
+    grid <- seq(0.5, 400, by = 0.5)
+    logs <- vapply(grid, log_density, 1)
+    weights <- proportions(exp(logs - max(logs)))
+    mean <- sum(weights * grid)
+    list(mean, sqrt(sum(weights * (grid - mean)^2)))
+  }
+  check <- function(sample, term, exact) {
+    sample$draws <- sample$draws[, , term, drop = FALSE]
+    expect_moments(sample, exact[[1L]], exact[[2L]])
+  }
+  river <- data.frame(time = 1:30, x = c(datasets::Nile)[1:30])
+  walk <- short_sample(de_fit(de_model(d(x) ~ b), river, t0 = 0, fixed = c(x = 1100),
+                              noise = noise_normal(sd = 100), process = "additive"), 300L)
+  # A flat prior on the slope is a wide normal one.
+  check(walk, "level_x", moments(function(level) {
+    log_normal_density(river$x - 1100, level^2 * outer(1:30, 1:30, pmin) + diag(1e4, 30L) +
+                         1e6 * outer(1:30, 1:30))
+  }))
+  band <- predict(walk, times = c(15, 60), draws = 100L)
+  expect_gt(diff(band$x_upper - band$x_lower), 500)
+  groups <- withr::with_seed(1L, data.frame(time = 1:3, id = rep(1:8, each = 3L),
+                                            x = rep(rnorm(8L, 500, 40), each = 3L) +
+                                              rnorm(24L, 0, 20)))
+  mixed <- short_sample(de_fit(de_model(d(x) ~ b), groups, unit = "id", fixed = c(b = 0),
+                               noise = noise_normal(sd = 20), effects = list(x ~ (1 | id)),
+                               priors = list(sd(x) ~ exponential(0.02))), 300L)
+  check(mixed, "sd__x__id", moments(function(sd) {
+    log_normal_density(groups$x - 500, sd^2 * outer(groups$id, groups$id, `==`) + diag(400, 24L) +
+                         1e8) -
+      0.02 * sd
+  }))
+  band <- predict(mixed, data.frame(time = 2, id = 1L))
+  expect_equal((band$x_upper - band$x_lower) / 3.92, 20 / sqrt(3), tolerance = 0.15)
+  expect_null(mixed$log_lik)
+  expect_error(predict(mixed, data.frame(time = 2, id = 9L)), class = "lagfit_error_unsupported")
+})
+
+test_that("a delay with no history is sampled about its fit", {
+  withr::local_seed(1L)
+  model <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
+  data <- with_noise(de_solve(model, 0:40 / 2, c(r = 1, K = 2, tau = 1.7, X = 1)), 0.1)
+  fit <- de_fit(model, data, noise = "lognormal")
+  sample <- short_sample(fit)
+  expect_identical(dimnames(sample$draws)[[3L]], c("r", "tau", "K", "sigma"))
+  expect_moments(sample, coef(fit)[1:3], sqrt(diag(vcov(fit)))[1:3])
+  width <- function(x) x$X_upper - x$X_lower
+  expect_equal(width(predict(sample, times = 10, draws = 200L)),
+               width(predict(fit, times = 10, interval = "confidence")), tolerance = 0.25)
+})
+
+test_that("a sample that cannot be trusted says why, and a fit that cannot be sampled is refused", {
+  causes <- function(fit) {
+    found <- character()
+    withCallingHandlers(de_sample(fit, 2L, 50L, 1L, 50L), lagfit_warning = function(warning) {
+      found <<- c(found, sub("lagfit_warning_", "", class(warning)[[1L]]))
+      invokeRestart("muffleWarning")
+    })
+    found
+  }
+  fit <- function(rate, ...) suppressWarnings(de_fit(de_model(rate), sampled_line, ...))
+  expect_true(all(c("improper", "rhat", "ess") %in% causes(fit(d(x) ~ a + b))))
+  # The rate has no value beyond its estimate's standard error.
+  expect_true("divergence" %in% causes(fit(d(x) ~ b + 0 * x + 1e-9 * log(0.6 - b),
+                                           start = c(b = 0.3))))
+  expect_error(de_sample(fit(d(x) ~ b, method = "two_step")), "two_step",
+               class = "lagfit_error_method")
+  expect_error(de_sample(fit(d(x) ~ b, noise = noise_normal(1))), "power",
+               class = "lagfit_error_method")
+  expect_error(de_sample(fit(d(x) ~ b), draws = 0), class = "lagfit_error_argument")
+})
+
+test_that("a plan of futures gives the same draws", {
+  skip_on_cran()
+  fit <- de_fit(de_model(d(x) ~ b), sampled_line)
+  here <- short_sample(fit, 20L)
+  plan <- future::plan("multisession", workers = 2L)
+  withr::defer(future::plan(plan))
+  expect_identical(short_sample(fit, 20L)$draws, here$draws)
 })

@@ -28,8 +28,8 @@ class Marginal : public Objective {
   const LinearMixed& model() const { return model_; }
   // Moves that point to a maximum.
   OptimizerSummary maximize(const OptimizerOptions& options, bool holds_noise);
-  // For a sampler: makes a chart at that point, and returns it in the objective's coordinates, which
-  // `bounds` then limit to one side of each mirror image.
+  // For a sampler: makes a chart at that point, and returns it in the objective's coordinates,
+  // which `bounds` then limit to one side of each mirror image.
   std::vector<double> open_chart(Constraints& bounds);
   const VarianceChart& chart() const { return *chart_; }
   const std::string& failure() const { return failure_; }

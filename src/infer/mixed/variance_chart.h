@@ -32,8 +32,8 @@ class VarianceChart {
 
   // The bounds within which no two points give the same covariance.
   Constraints one_sided_bounds() const;
-  // Minus the logarithm of the Jacobian of the sigmas, standard deviations and partial correlations.
-  // Its derivatives are added to `gradient`.
+  // Minus the logarithm of the Jacobian of the sigmas, standard deviations and partial
+  // correlations. Its derivatives are added to `gradient`.
   double jacobian_loss(const double* x, double* gradient) const;
 
   Constraints bounds;

@@ -12,7 +12,8 @@ namespace lagfit {
 class ProcessPosterior : public Posterior {
  public:
   // All must outlive this.
-  ProcessPosterior(const NoisyPlan& plan, const Task& task, NoiseModel noise, const Executor& executor)
+  ProcessPosterior(const NoisyPlan& plan, const Task& task, NoiseModel noise,
+                   const Executor& executor)
       : likelihood_(plan, task, std::move(noise), false, executor) {
     start = likelihood_.point();
     bounds = likelihood_.bounds();

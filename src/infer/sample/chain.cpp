@@ -106,8 +106,11 @@ class Sampler {
       move();
       step_ = adapter.next(options.acceptance - accepted_ / steps_);
       if (i >= kFirstUsed * options.warmup) points.push_back(point_.z);
-      const auto is_now = [&](double share) { return i == static_cast<int>(share * options.warmup); };
-      if (points.empty() || std::none_of(std::begin(kRenewals), std::end(kRenewals), is_now)) continue;
+      const auto is_now = [&](double share) {
+        return i == static_cast<int>(share * options.warmup);
+      };
+      if (points.empty() || std::none_of(std::begin(kRenewals), std::end(kRenewals), is_now))
+        continue;
       space_.adapt(std::exchange(points, {}), point_.z);
       evaluate(point_);
       adapter = StepAdapter(step_ = adapter.settled());

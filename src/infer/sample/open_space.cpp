@@ -11,7 +11,8 @@ namespace {
 
 constexpr double kEarlierDraws = 10.0;  // that the last metric counts for, beside one per unknown
 
-// A matrix whose product with its transpose is the symmetric `matrix` to the power of twice `power`.
+// A matrix whose product with its transpose is the symmetric `matrix` to the power of twice
+// `power`.
 Table symmetric_root(Table matrix, double power) {
   const std::vector<double> values = diagonalize(matrix);
   Table root(matrix.rows(), matrix.rows());
@@ -38,7 +39,8 @@ OpenSpace::OpenSpace(Posterior& target) : target_(target), x_(target.start) {
     const double margin = std::min(0.1 * width, 0.01 * (upper - lower));
     const bool is_on_bound = x_[i] <= lower || x_[i] >= upper;
     open_.push_back(i);
-    centre_.push_back(close(i, is_on_bound ? std::clamp(x_[i], lower + margin, upper - margin) : x_[i]));
+    centre_.push_back(
+        close(i, is_on_bound ? std::clamp(x_[i], lower + margin, upper - margin) : x_[i]));
     sizes.push_back(open(i, centre_.back()).slope);
   }
   const int n = size();
@@ -51,7 +53,8 @@ OpenSpace::OpenSpace(Posterior& target) : target_(target), x_(target.start) {
     unit[i] = 0.0;
     for (int b = 0; b < n; ++b) curvature[a][b] = column[open_[b]] * sizes[b];
     // What the data leave open is first taken to be about as wide as it is large.
-    const bool is_bounded = std::isfinite(target.bounds.lower[i]) || std::isfinite(target.bounds.upper[i]);
+    const bool is_bounded =
+        std::isfinite(target.bounds.lower[i]) || std::isfinite(target.bounds.upper[i]);
     curvature[a][a] += is_bounded ? 1.0 : 1.0 / (x_[i] * x_[i] + 1.0 / (curvature[a][a] + 1e-6));
     scale[a] = std::sqrt(curvature[a][a]);
   }

@@ -15,7 +15,7 @@ constexpr double kNoiseStep = 1e-5;  // of central differences in a logarithm
 class PlainPosterior : public Posterior {
  public:
   PlainPosterior(const Problem& problem, const Task& task, Predictor& predictor, NoiseModel noise,
-              std::shared_ptr<void> owner, const Executor& executor)
+                 std::shared_ptr<void> owner, const Executor& executor)
       : owner_(std::move(owner)),
         problem_(problem),
         noise_(std::move(noise)),
@@ -26,7 +26,8 @@ class PlainPosterior : public Posterior {
     for (int v = 0; v < problem.n_variables(); ++v) {
       const NoiseSpec& spec = problem.space.noise[v];
       for (const bool is_shape : {false, true}) {
-        if (is_shape ? !spec.estimates_shape() : !spec.estimates_scale() || spec.pool != v) continue;
+        if (is_shape ? !spec.estimates_shape() : !spec.estimates_scale() || spec.pool != v)
+          continue;
         axes_.push_back({v, is_shape});
         logs.push_back(std::log((is_shape ? state_.shape : state_.scale)[v]));
         spreads.lower.push_back(is_shape ? std::log(spec.least_shape()) : -INFINITY);
@@ -65,7 +66,8 @@ class PlainPosterior : public Posterior {
     Draw draw{theta_, {state_.scale, state_.shape, {}}, {}};
     const Prediction& at = likelihood_.current();
     for (int i = 0; i < noise_.size(); ++i) {
-      const double change = noise_.loss(i, at.mean[i]).value - noise_.loss(i, at.mean[i], at.sd).value;
+      const double change =
+          noise_.loss(i, at.mean[i]).value - noise_.loss(i, at.mean[i], at.sd).value;
       draw.pointwise.push_back(noise_.log_density(i, at.mean[i]) + change);
     }
     return draw;
@@ -127,7 +129,7 @@ class PlainPosterior : public Posterior {
 class MixedPosterior : public Posterior {
  public:
   MixedPosterior(const Problem& problem, const Task& task, Predictor& predictor, NoiseModel noise,
-              std::shared_ptr<void> owner, const Executor& executor)
+                 std::shared_ptr<void> owner, const Executor& executor)
       : owner_(std::move(owner)),
         noise_(std::move(noise)),
         marginal_(problem, task.space, predictor, noise_, executor),
@@ -164,13 +166,15 @@ class MixedPosterior : public Posterior {
 
 }  // namespace
 
-std::unique_ptr<Posterior> path_target(const Problem& problem, const Task& task, Predictor& predictor,
-                                    const NoiseModel& noise, std::shared_ptr<void> owner,
-                                    const Executor& executor) {
+std::unique_ptr<Posterior> path_target(const Problem& problem, const Task& task,
+                                       Predictor& predictor, const NoiseModel& noise,
+                                       std::shared_ptr<void> owner, const Executor& executor) {
   if (task.space.random) {
-    return std::make_unique<MixedPosterior>(problem, task, predictor, noise, std::move(owner), executor);
+    return std::make_unique<MixedPosterior>(problem, task, predictor, noise, std::move(owner),
+                                            executor);
   }
-  return std::make_unique<PlainPosterior>(problem, task, predictor, noise, std::move(owner), executor);
+  return std::make_unique<PlainPosterior>(problem, task, predictor, noise, std::move(owner),
+                                          executor);
 }
 
 }  // namespace lagfit
