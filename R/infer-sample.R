@@ -52,7 +52,8 @@ de_sample <- function(fit, chains = 4, draws = 1000, seed = NULL, warmup = 500, 
 check_samplable <- function(fit) {
   obstacles <- c(
     "A fit of two_step()" = method_of(fit)$is_smooth, "A fit of a population" = is_aggregate(fit),
-    "A fit with `constraints`, or that estimates a kernel," = nrow(constraints_of(fit)$equalities) > 0L,
+    "A fit with `constraints`, or that estimates a kernel," =
+      nrow(constraints_of(fit)$equalities) > 0L,
     "Noise with a `power`" = any(noise_of(fit)$power != 0),
     "A formula of `sd` beside random effects" = is_mixed(fit) && any(noise_of(fit)$sd_output > 0L)
   )

@@ -49,7 +49,7 @@ if (nzchar(system.file(package = "rstan"))) {
       real first[2] = {hare, lynx};
       real y[n, 2] = integrate_ode_rk45(rates, first, 0, times, {a, b, g, e}, rep_array(0.0, 0),
                                         rep_array(0, 0), 1e-6, 1e-6, 1000);
-      {a, g} ~ normal(1, 0.5); {b, e} ~ normal(0.05, 0.05);
+      a ~ normal(1, 0.5); g ~ normal(1, 0.5); b ~ normal(0.05, 0.05); e ~ normal(0.05, 0.05);
       first ~ lognormal(log(10), 1); sigma ~ lognormal(-1, 1);
       for (k in 1:2) {
         pelts[1, k] ~ lognormal(log(first[k]), sigma[k]);
