@@ -34,7 +34,9 @@ if (nzchar(system.file(package = "rstan"))) {
               priors = list(a ~ normal(1, 0.5), g ~ normal(1, 0.5), b ~ normal(0.05, 0.05),
                             e ~ normal(0.05, 0.05), hare ~ lognormal(log(10), 1),
                             lynx ~ lognormal(log(10), 1), sigma() ~ lognormal(-1, 1)))
-  stan <- rstan::stan_model(model_code = "
+  # Debian's BH leaves Boost with the system's headers.
+  boost <- if (!nzchar(system.file("include", package = "BH"))) "/usr/include"
+  stan <- rstan::stan_model(boost_lib = boost, model_code = "
     functions {
       real[] rates(real t, real[] y, real[] p, real[] reals, int[] integers) {
         return {(p[1] - p[2] * y[2]) * y[1], (p[4] * y[1] - p[3]) * y[2]};
