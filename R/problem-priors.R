@@ -22,7 +22,7 @@
 #' `laplace(location, scale)` or `loglaplace(location, scale)`. The arguments are R code. The corner
 #' of Laplace's density is rounded off within a hundredth of its scale.
 #'
-#' [two_step()] and [de_aggregate()] take no priors.
+#' [de_sample()] draws from the posterior. [two_step()] and [de_aggregate()] take no priors.
 #'
 #' @name de_priors
 #' @examples

@@ -60,9 +60,8 @@ sampled_terms <- function(sample, parm) {
   parm
 }
 
-#' @importFrom posterior as_draws
-#' @export
-as_draws.de_sample <- function(x, ...) {
+#' @rawNamespace S3method(posterior::as_draws, de_sample)
+as_draws.de_sample <- function(x, ...) { # nolint: object_name_linter.
   posterior::as_draws_array(check_sample(x, "x")$draws)
 }
 

@@ -92,8 +92,8 @@ if (requireNamespace("deBInfer", quietly = TRUE)) {
   }
   free <- lapply(c(names(shapes), "fs"), function(name) {
     deBInfer::debinfer_par(
-      name, "de", FALSE, own$means[[name]], if (name == "fs") "beta" else "gamma",
-      if (name == "fs") list(shape1 = 1, shape2 = 1) else
+      name, "de", FALSE, own$means[[name]], prior = if (name == "fs") "beta" else "gamma",
+      hypers = if (name == "fs") list(shape1 = 1, shape2 = 1) else
         list(shape = shapes[[name]][[1L]], rate = shapes[[name]][[2L]]),
       prop.var = (0.1 * own$sds[[name]])^2, samp.type = "rw"
     )

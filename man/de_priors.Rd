@@ -31,7 +31,7 @@ at one, and \code{k ~ lognormal(0, 1)} at \code{exp(-1)}.
 \code{laplace(location, scale)} or \code{loglaplace(location, scale)}. The arguments are R code. The corner
 of Laplace's density is rounded off within a hundredth of its scale.
 
-\code{\link[=two_step]{two_step()}} and \code{\link[=de_aggregate]{de_aggregate()}} take no priors.
+\code{\link[=de_sample]{de_sample()}} draws from the posterior. \code{\link[=two_step]{two_step()}} and \code{\link[=de_aggregate]{de_aggregate()}} take no priors.
 }
 
 \examples{
