@@ -86,8 +86,8 @@ if (requireNamespace("deBInfer", quietly = TRUE)) {
     list(c(-loss * y[[1L]], p[["sr"]] * p[["fs"]] * settled - p[["ds"]] * y[[2L]],
            p[["eta"]] * y[[2L]] - loss * y[[3L]]))
   }
-  observed <- function(data, solution, samp) {
-    means <- solution[match(data$time, solution[, 1L]), "Z"]
+  observed <- function(data, sim.data, samp) { # nolint: object_name_linter.
+    means <- sim.data[match(data$time, sim.data[, 1L]), "Z"]
     sum(stats::dpois(data$Z, pmax(means, 0) + 0.01, log = TRUE))
   }
   free <- lapply(c(names(shapes), "fs"), function(name) {
