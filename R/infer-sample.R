@@ -32,7 +32,7 @@
 #' fit <- de_fit(de_model(d(weight) ~ r * weight * (1 - weight / K)), chick, time = "Time",
 #'               priors = list(K ~ lognormal(log(500), 1)))
 #' de_sample(fit, seed = 1)
-de_sample <- function(fit, chains = 4, draws = 1000, seed = NULL, warmup = 500, acceptance = 0.8) {
+de_sample <- function(fit, chains = 4, draws = 1000, seed = NULL, warmup = 500, acceptance = 0.9) {
   fit <- check_samplable(check_fit(fit))
   n_chains <- check_count(chains, "chains", most = 1000L)
   if (!is_number(acceptance) || acceptance <= 0 || acceptance >= 1) {

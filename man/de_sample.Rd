@@ -10,7 +10,7 @@ de_sample(
   draws = 1000,
   seed = NULL,
   warmup = 500,
-  acceptance = 0.8
+  acceptance = 0.9
 )
 }
 \arguments{
