@@ -96,12 +96,12 @@ report("Ten-year ensemble, 17 birth rates by 2 delays", "deSolve::dede in C", ti
 masses <- members(1L, 8L)
 times <- time_together(ours = function() ours(masses), theirs = function() theirs(masses, settings))
 report("Ten-year ensemble, 8 delays alone", "deSolve::dede in C", times[["ours"]],
-       times[["theirs"]])
+       times[["theirs"]], target = 1.5)
 
 masses <- members(17L, 8L)
 stopifnot(identical(ours(masses), ours(masses, threads = 2L)))
 times <- time_together(one = function() ours(masses), two = function() ours(masses, threads = 2L))
-report("Ten-year ensemble, two threads", "one thread", times[["two"]], times[["one"]], target = 1.7)
+report("Two threads: an ensemble", "one thread", times[["two"]], times[["one"]], target = 1.8)
 
 few <- members(17L, 2L)
 many <- members(17L, 20L)

@@ -2,6 +2,7 @@
 
 source("bench/common.R")
 source("bench/problems.R")
+if (!has_peer("minpack.lm", "CollocInfer")) quit()
 
 # Gauss's rule on the unit interval (Golub and Welsch 1969).
 gauss_rule <- function(n) {

@@ -52,6 +52,44 @@ compile_program <- function(name, arguments) {
   program
 }
 
+# Keeps a note for bench/run.R that a peer is left out.
+skip_peer <- function(name) {
+  cat(name, "is not installed, and is left out.\n")
+  path <- Sys.getenv("LAGFIT_BENCH_ROWS")
+  if (nzchar(path)) cat(name, "\n", file = paste0(path, ".skipped"), append = TRUE, sep = "")
+}
+
+has_peer <- function(...) {
+  absent <- Filter(function(name) !nzchar(system.file(package = name)), c(...))
+  for (name in absent) skip_peer(name)
+  length(absent) == 0L
+}
+
+# rxode2 and nlmixr2 need a compiler and a recent R, so they run in a process of their own: that of
+# the Rscript in LAGFIT_NLMIXR2_RSCRIPT, or else of this one. The script reads `input` from the file
+# that its argument names, and overwrites that with its result. NULL if it has no `package`.
+run_apart <- function(script, package, input = NULL) {
+  other <- Sys.getenv("LAGFIT_NLMIXR2_RSCRIPT")
+  # Another R must not see this one's libraries, and needs its own compiler.
+  apart <- if (nzchar(other)) {
+    c(paste0(c("R_HOME", "R_LIBS", "R_LIBS_SITE", "R_LIBS_USER", "LD_LIBRARY_PATH"), "="),
+      paste0("PATH=", shQuote(paste0(dirname(other), ":", Sys.getenv("PATH")))))
+  }
+  run <- function(...) {
+    system2(if (nzchar(other)) other else file.path(R.home("bin"), "Rscript"), c(...),
+            stdout = FALSE, env = as.character(apart))
+  }
+  look <- sprintf("quit(status = !nzchar(system.file(package = '%s')))", package)
+  if (run("-e", shQuote(look)) != 0L) {
+    skip_peer(package)
+    return(NULL)
+  }
+  file <- tempfile()
+  saveRDS(input, file)
+  stopifnot(run(script, file) == 0L)
+  readRDS(file)
+}
+
 # Stops unless two sides of a comparison reached the same answer.
 check_agreement <- function(ours, theirs, tolerance, what) {
   gap <- max(abs(ours / theirs - 1))

@@ -2,36 +2,36 @@
 
 source("bench/common.R")
 source("bench/problems.R")
+if (!has_peer("minpack.lm", "dde")) quit()
+has_fme <- has_peer("FME")
 
-compare_trajectory <- function(problem, title) {
+fit_by_fme <- function(problem, solver) {
+  link <- if (problem$noise$family == "lognormal") log else identity
+  observed <- data.frame(time = problem$times, link(problem$observed))
+  FME::modFit(function(x) {
+    states <- matrix(link(solver(x)), length(problem$times),
+                     dimnames = list(NULL, names(observed)[-1L]))
+    FME::modCost(cbind(time = problem$times, states), observed)
+  }, problem$start, control = peer_control)$par
+}
+
+# `target` is that beside dde, the quickest of the peers.
+compare_trajectory <- function(problem, title, target) {
   best <- exact_fit(problem)
   solvers <- lapply(c(c = "c", dde = "dde", r = "r"), matched_solver, problem = problem,
                     best = best)
-  link <- if (problem$noise$family == "lognormal") log else identity
-  observed <- data.frame(time = problem$times, link(problem$observed))
-  fme <- function() {
-    FME::modFit(function(x) {
-      states <- matrix(link(solvers$r(x)), length(problem$times),
-                       dimnames = list(NULL, names(observed)[-1L]))
-      FME::modCost(cbind(time = problem$times, states), observed)
-    }, problem$start, control = peer_control)$par
+  jobs <- c(ours = function() our_fit(problem, "trajectory"),
+            lapply(solvers, function(solver) function() peer_fit(problem, solver)))
+  if (has_fme) {
+    jobs$fme <- function() fit_by_fme(problem, solvers$r)
+    check_agreement(coef(best)[names(problem$start)], jobs$fme(), 5e-3, "FME")
   }
-  check_agreement(coef(best)[names(problem$start)], fme(), 5e-3, "FME")
-  control <- matched_control(problem, best)
-  seconds <- time_together(
-    ours = function() our_fit(problem, "trajectory", control = control),
-    default = function() our_fit(problem, "trajectory"),
-    c = function() peer_fit(problem, solvers$c),
-    dde = function() peer_fit(problem, solvers$dde), r = function() peer_fit(problem, solvers$r),
-    fme = fme
-  )
+  seconds <- do.call(time_together, jobs)
   job <- paste("Trajectory fit,", title)
+  report(job, "dde in C + nls.lm", seconds[["ours"]], seconds[["dde"]], target)
   report(job, "deSolve in C + nls.lm", seconds[["ours"]], seconds[["c"]], 3)
-  report(job, "dde in C + nls.lm", seconds[["ours"]], seconds[["dde"]], 3)
   report(job, "deSolve in R + nls.lm", seconds[["ours"]], seconds[["r"]], 100)
-  report(job, "FME", seconds[["ours"]], seconds[["fme"]], 200)
-  report("The same, at the default tolerance", "dde in C + nls.lm", seconds[["default"]],
-         seconds[["dde"]])
+  if (has_fme) report(job, "FME", seconds[["ours"]], seconds[["fme"]], 200)
   invisible(solvers)
 }
 
@@ -50,8 +50,8 @@ compare_solves <- function(problem, title) {
 }
 
 hutchinson <- hutchinson_problem()
-compare_trajectory(fitzhugh_nagumo_problem(), "FitzHugh-Nagumo")
-solvers <- compare_trajectory(hutchinson, "Hutchinson")
+compare_trajectory(fitzhugh_nagumo_problem(), "FitzHugh-Nagumo", 6)
+solvers <- compare_trajectory(hutchinson, "Hutchinson", 3)
 compare_solves(hutchinson, "Hutchinson")
 compare_solves(mackey_glass_problem(), "Mackey-Glass")
 
@@ -64,12 +64,14 @@ for (method in list(fixed_weight, profiling())) {
 seconds <- time_together(
   fixed = function() our_fit(hutchinson, fixed_weight),
   automatic = function() our_fit(hutchinson, "profiling"),
+  dde = function() peer_fit(hutchinson, solvers$dde),
   c = function() peer_fit(hutchinson, solvers$c), r = function() peer_fit(hutchinson, solvers$r)
 )
+job <- "Hutchinson, the default call, which is not told the history"
+report(job, "dde in C + nls.lm", seconds[["automatic"]], seconds[["dde"]], 8)
+report(job, "dede in R + nls.lm", seconds[["automatic"]], seconds[["r"]], 5)
 report("Profiling, Hutchinson, fixed weight", "dede in C + nls.lm", seconds[["fixed"]],
        seconds[["c"]], 2)
-report("Profiling, Hutchinson, all automatic", "dede in R + nls.lm", seconds[["automatic"]],
-       seconds[["r"]], 5)
 
 fit <- our_fit(hutchinson, "trajectory")
 estimates <- coef(fit)[names(hutchinson$start)]
@@ -80,10 +82,10 @@ seconds <- time_together(
   },
   peer = function() {
     replicates$peer <<- t(vapply(simulate(fit, 1000L, seed = 2L), function(y) {
-      peer_fit(hutchinson, solvers$c, estimates, y)
+      peer_fit(hutchinson, solvers$dde, estimates, y)
     }, estimates))
   }
 )
 check_agreement(apply(replicates$ours, 2L, sd), apply(replicates$peer, 2L, sd), 0.15, "Bootstrap")
-report("1000 bootstrap replicates, Hutchinson", "a loop of dede in C + nls.lm", seconds[["ours"]],
+report("1000 bootstrap replicates, Hutchinson", "a loop of dde in C + nls.lm", seconds[["ours"]],
        seconds[["peer"]], 10)

@@ -2,6 +2,7 @@
 
 source("bench/common.R")
 source("bench/problems.R")
+if (!has_peer("minpack.lm", "dde")) quit()
 
 n <- 20L
 i <- seq_len(n)
@@ -21,14 +22,10 @@ problem$start <- problem$truth * (1 + 0.2 * cos(7 * seq_along(problem$truth)))
 best <- exact_fit(problem)
 check_agreement(deviance(our_fit(problem, "profiling")), deviance(best), 0.02, "Profiling")
 solvers <- lapply(c(c = "c", dde = "dde"), matched_solver, problem = problem, best = best)
-control <- matched_control(problem, best)
 seconds <- time_together(
-  trajectory = function() our_fit(problem, "trajectory", control = control),
-  profiling = function() our_fit(problem, "profiling"),
+  ours = function() our_fit(problem, "profiling"),
   c = function() peer_fit(problem, solvers$c), dde = function() peer_fit(problem, solvers$dde)
 )
-for (method in c("trajectory", "profiling")) {
-  report(paste("20 states, 40 parameters,", sub("profiling", "the default call", method)),
-         "the faster of deSolve and dde in C + nls.lm", seconds[[method]],
-         min(seconds[c("c", "dde")]))
-}
+job <- "20 states and 40 parameters, the default call"
+report(job, "deSolve in C + nls.lm", seconds[["ours"]], seconds[["c"]], 4)
+report(job, "dde in C + nls.lm", seconds[["ours"]], seconds[["dde"]])

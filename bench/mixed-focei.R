@@ -1,7 +1,5 @@
-# nlmixr2's side of bench/mixed.R. It writes the processor time of a fit of Theoph and then the
-# three means to the file that its argument names, or nothing if nlmixr2est is not installed.
+# nlmixr2's side of bench/mixed.R: the processor time of a fit of Theoph, and its three means.
 
-if (!nzchar(system.file(package = "nlmixr2est"))) quit()
 suppressMessages(library(nlmixr2est))
 rxode2::setRxThreads(1L)
 
@@ -40,4 +38,4 @@ fit_once <- function() {
 # The first fit compiles the model, and is not timed.
 fit <- fit_once()
 seconds <- replicate(3L, sum(system.time(fit_once())[c("user.self", "sys.self")]))
-cat(median(seconds), fit$theta[1:3], file = commandArgs(TRUE))
+saveRDS(list(seconds = median(seconds), means = fit$theta[1:3]), commandArgs(TRUE))

@@ -1,6 +1,5 @@
 # Fits with random effects: Theoph beside nlme and nlmixr2, and how the cost grows with the units.
-# All times are processor time. nlmixr2 needs a compiler and a recent R, so it runs in a process of
-# its own: that of the Rscript in LAGFIT_NLMIXR2_RSCRIPT, or else of this one.
+# All times are processor time.
 
 source("bench/common.R")
 
@@ -40,22 +39,11 @@ seconds <- apply(replicate(21L, c(processor_time(ours), processor_time(by_nlme))
 report("Theoph with random effects, the default call", "nlme on the closed form", seconds[[1L]],
        seconds[[2L]], 1)
 
-rscript <- Sys.getenv("LAGFIT_NLMIXR2_RSCRIPT", file.path(R.home("bin"), "Rscript"))
-result <- tempfile()
-# Another R must not see this one's libraries, and needs its own compiler.
-apart <- if (nzchar(Sys.getenv("LAGFIT_NLMIXR2_RSCRIPT"))) {
-  c(paste0(c("R_HOME", "R_LIBS", "R_LIBS_SITE", "R_LIBS_USER", "LD_LIBRARY_PATH"), "="),
-    paste0("PATH=", shQuote(paste0(dirname(rscript), ":", Sys.getenv("PATH")))))
-}
-stopifnot(system2(rscript, c("bench/mixed-focei.R", result), stdout = FALSE,
-                  env = as.character(apart)) == 0L)
-if (file.exists(result)) {
-  focei <- scan(result, quiet = TRUE)
-  check_means(focei[-1L], "Theoph by FOCEi")
+focei <- run_apart("bench/mixed-focei.R", "nlmixr2est")
+if (!is.null(focei)) {
+  check_means(focei$means, "Theoph by FOCEi")
   report("Theoph with random effects, the default call", "nlmixr2's FOCEi", seconds[[1L]],
-         focei[[1L]], 20)
-} else {
-  cat("nlmixr2est is not installed, so FOCEi is left out.\n")
+         focei$seconds, 20)
 }
 
 # A whole default fit of `n` growing colonies, with a rate that varies between them and, if they are

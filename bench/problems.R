@@ -59,7 +59,9 @@ peer_solvers <- function(problem, tolerance) {
 # With its default difference step, nls.lm mistakes the solver's error for a slope and stops early.
 peer_control <- list(epsfcn = 1e-8)
 
-peer_fit <- function(problem, solver, start = problem$start, observed = problem$observed) {
+peer_fit <- function(...) peer_run(...)$par
+
+peer_run <- function(problem, solver, start = problem$start, observed = problem$observed) {
   misfit <- switch(
     problem$noise$family,
     normal = function(mean) mean - observed,
@@ -73,7 +75,7 @@ peer_fit <- function(problem, solver, start = problem$start, observed = problem$
     columns <- match(colnames(problem$observed), problem$model$states)
     residuals <- function(x) c(misfit(solver(replace(problem$truth, names(x), x))[, columns]))
   }
-  minpack.lm::nls.lm(start, fn = residuals, control = peer_control)$par
+  minpack.lm::nls.lm(start, fn = residuals, control = peer_control)
 }
 
 our_fit <- function(problem, method, start = problem$start, ...) {
@@ -146,14 +148,6 @@ matched_solver <- function(problem, kind, best) {
   stop("The peer ", kind, " does not reach the optimum of ", problem$name)
 }
 
-# lagfit's default stops a hundred times nearer to the optimum than the peers are asked to.
-matched_control <- function(problem, best) {
-  control <- de_control(tolerance = 0.01)
-  gap <- coef(our_fit(problem, "trajectory", control = control)) - coef(best)
-  stopifnot(abs(gap) < 0.01 * sqrt(diag(stats::vcov(best))))
-  control
-}
-
 exact_fit <- function(problem) {
   best <- our_fit(problem, trajectory(de_solver(rtol = 1e-11)))
   gap <- abs(coef(our_fit(problem, "trajectory")) - coef(best)) / sqrt(diag(stats::vcov(best)))
@@ -161,8 +155,10 @@ exact_fit <- function(problem) {
   best
 }
 
-fit_aphids <- function(data, method, ...) {
-  de_fit(de_catalog("aphid_gmm"), data, start = c(lambda = 1, delta = 0.003, s = 2), time = "week",
+aphid_model <- de_catalog("aphid_gmm")
+
+fit_aphids <- function(data, method = "profiling", ...) {
+  de_fit(aphid_model, data, start = c(lambda = 1, delta = 0.003, s = 2), time = "week",
          unit = intersect(c("water", "nitrogen", "block", "copy"), names(data)),
          effects = list(lambda ~ water * nitrogen + block, delta ~ water * nitrogen + block),
          noise = "lognormal", method = method, ...)

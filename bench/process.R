@@ -114,7 +114,7 @@ iterated_filtering <- function(object, particles) {
   c(seconds = seconds, gap = gap)
 }
 
-if (requireNamespace("pomp", quietly = TRUE)) {
+if (has_peer("pomp")) {
   for (guided in c(FALSE, TRUE)) {
     tried <- vapply(if (guided) c(200L, 1000L) else 2000L, iterated_filtering, double(2L),
                     object = as_pomp(guided))
@@ -125,8 +125,6 @@ if (requireNamespace("pomp", quietly = TRUE)) {
     report("Blowflies with process noise, from a start", peer, seconds,
            if (any(is_there)) min(tried["seconds", is_there]) else max(tried["seconds", ]), 100)
   }
-} else {
-  cat("pomp is not installed, so iterated filtering is left out.\n")
 }
 
 # A whole fit to `n` simulated values of Hutchinson's equation, with noise of both kinds.

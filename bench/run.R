@@ -3,18 +3,22 @@
 
 source("bench/common.R")
 
-scripts <- c("fits", "collocinfer", "units", "mixed", "process", "large", "stiffness", "stiff",
-             "spline-solver", "aggregate", "scaling", "evaluator", "linalg", "interrupt", "sample")
+scripts <- c("fits", "plots", "large", "collocinfer", "subjects", "mixed", "process", "sample",
+             "stiffness", "stiff", "spline-solver", "aggregate", "units", "scaling", "evaluator",
+             "linalg", "interrupt")
 chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else scripts
 dir.create("build/bench", showWarnings = FALSE, recursive = TRUE)
 rows_of <- function(script) sprintf("build/bench/%s.tsv", script)
 for (script in chosen) {
-  unlink(rows_of(script))
+  unlink(paste0(rows_of(script), c("", ".skipped")))
   Sys.setenv(LAGFIT_BENCH_ROWS = rows_of(script))
   status <- system2(file.path(R.home("bin"), "Rscript"), sprintf("bench/%s.R", script))
   if (status != 0L) stop("bench/", script, ".R failed.", call. = FALSE)
 }
-rows <- do.call(rbind, lapply(rows_of(scripts), utils::read.delim, header = FALSE, col.names = c(
+notes <- Filter(file.exists, paste0(rows_of(scripts), ".skipped"))
+skipped <- unique(unlist(lapply(notes, readLines)))
+written <- Filter(file.exists, rows_of(scripts))
+rows <- do.call(rbind, lapply(written, utils::read.delim, header = FALSE, col.names = c(
   "job", "beside", "ours", "peer", "unit", "ratio", "target", "at_most"
 )))
 
@@ -31,6 +35,7 @@ processor <- if (file.exists("/proc/cpuinfo")) grep("^model name", readLines("/p
 table <- c(
   sprintf("Measured on %d cores of %s, with %s.", parallel::detectCores(),
           sub(".*: ", "", c(processor, Sys.info()[["machine"]])[[1L]]), R.version.string),
+  if (length(skipped) > 0L) sprintf("Not installed, and left out: %s.", toString(skipped)),
   "", "| Job | Beside | lagfit | Other | Ratio | Target |", "|---|---|--:|--:|--:|--:|",
   paste("|", rows$job, "|", rows$beside, "|", amount(rows$ours), "|", amount(rows$peer), "|",
         paste(number(rows$ratio), ifelse(rows$at_most, "as much", "as fast"), sep = "x "), "|",

@@ -1,5 +1,5 @@
 # Effective draws per second beside rstan and deBInfer, each on one thread and with its warm-up. The
-# data are read from the folder LAGFIT_REFERENCE_DATA. A peer that is not installed is skipped.
+# data are read from the folder LAGFIT_REFERENCE_DATA.
 
 source("bench/common.R")
 
@@ -27,7 +27,7 @@ compare <- function(job, peer, own, other, target) {
   report(job, peer, own$seconds, other$seconds, target)
 }
 
-if (nzchar(system.file(package = "rstan"))) {
+if (has_peer("rstan")) {
   pelts <- reference("lynx_hare")
   own <- ours(de_model(d(hare) ~ (a - b * lynx) * hare, d(lynx) ~ (e * hare - g) * lynx), pelts,
               time = names(pelts)[[1L]], noise = "lognormal", lower = c(a = 0, b = 0, g = 0, e = 0),
@@ -70,7 +70,7 @@ if (nzchar(system.file(package = "rstan"))) {
           other, 3)
 }
 
-if (requireNamespace("deBInfer", quietly = TRUE)) {
+if (has_peer("deBInfer")) {
   spores <- stats::setNames(reference("chytrid"), c("time", "Z"))
   shapes <- list(sr = c(5, 1), muz = c(5, 1), ds = c(1, 1), eta = c(1, 0.25), Tmin = c(40, 10))
   priors <- c(fs ~ beta(1, 1), lapply(names(shapes), function(name) {

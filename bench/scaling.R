@@ -20,7 +20,7 @@ compare_sizes <- function(job, make, size, target) {
 
 compare_threads <- function(job, work) {
   seconds <- time_together(one = work(1L), two = work(2L))
-  report(paste("Two threads:", job), "one thread", seconds[["two"]], seconds[["one"]], 1.7)
+  report(paste("Two threads:", job), "one thread", seconds[["two"]], seconds[["one"]], 1.8)
 }
 
 series <- quote(function(size, threads = 1L) {

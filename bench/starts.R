@@ -3,6 +3,7 @@
 
 source("bench/common.R")
 source("bench/problems.R")
+if (!has_peer("minpack.lm")) quit()
 
 arguments <- commandArgs(trailingOnly = TRUE)
 n_starts <- as.integer(c(arguments, 100L)[[1L]])
@@ -45,6 +46,30 @@ problems <- list(
 )
 if (length(arguments) > 1L) problems <- problems[arguments[-1L]]
 
+# A function that fits from `start`, and then from starts within a factor of 5 of it, as lagfit's
+# own are, until `seconds` have passed. It returns the best estimates. The first fit may take two
+# seconds, and each has the initial values of the `optimum` to start from.
+restarted_peer <- function(problem, optimum, parameters) {
+  solve <- peer_solvers(problem, 1e-6)$c
+  initial <- optimum[setdiff(names(problem$truth), c(parameters, problem$known))]
+  fit_until <- function(start, deadline) {
+    solver <- function(x) if (Sys.time() > deadline) stop("No time is left.") else solve(x)
+    tryCatch(suppressWarnings(peer_run(problem, solver, c(start, initial))),
+             error = function(error) list(par = start * NA, deviance = Inf))
+  }
+  function(start, seconds) {
+    sink(nullfile())
+    on.exit(sink())
+    began <- Sys.time()
+    best <- fit_until(start, began + 2)
+    while (Sys.time() < began + seconds) {
+      other <- fit_until(start * 5^stats::runif(length(start), -1, 1), began + seconds)
+      if (isTRUE(other$deviance < best$deviance) || is.na(best$deviance)) best <- other
+    }
+    best$par
+  }
+}
+
 # A fit has reached the optimum if each parameter is within half a standard error of it.
 count_successes <- function(problem) {
   parameters <- setdiff(names(problem$truth), problem$model$states)
@@ -56,36 +81,35 @@ count_successes <- function(problem) {
     isTRUE(max(gap) < 0.5)
   }
   quietly <- function(code) tryCatch(suppressWarnings(code), error = function(error) NA_real_)
-  row <- list(model = problem$name)
-  for (method in c("profiling", "trajectory")) {
-    best <- our_fit(problem, method, problem$truth[parameters])
-    ours <- function(start) reaches(quietly(coef(our_fit(problem, method, start))), best)
-    seconds <- system.time(row[[method]] <- mean(vapply(starts, ours, NA)))[["elapsed"]]
-    row[paste0(method, c("_no_start", "_seconds"))] <- list(ours(NULL), seconds / n_starts)
+  best <- our_fit(problem, "trajectory", problem$truth[parameters])
+  by_default <- our_fit(problem, "profiling", problem$truth[parameters])
+  default <- function(start) reaches(quietly(coef(our_fit(problem, "profiling", start))), by_default)
+  timed <- vapply(starts, function(start) {
+    began <- Sys.time()
+    c(default(start), as.double(Sys.time() - began, units = "secs"))
+  }, double(2L))
+  lone <- function(start) {
+    reaches(quietly(coef(our_fit(problem, trajectory(rescue = FALSE), start))), best)
   }
-  solve <- peer_solvers(problem, 1e-8)$c
-  # A peer's fit that is still going after two seconds has lost its way.
-  deadline <- NULL
-  solver <- function(x) if (Sys.time() > deadline) stop("No time is left.") else solve(x)
-  estimated <- coef(best)[setdiff(names(problem$truth), c(parameters, problem$known))]
-  peer <- function(start) {
-    deadline <<- Sys.time() + 2
-    utils::capture.output(estimate <- quietly(peer_fit(problem, solver, c(start, estimated))))
-    reaches(estimate, best)
-  }
-  stopifnot(peer(problem$truth[parameters]))
-  data.frame(row, nls_lm = mean(vapply(starts, peer, NA)))
+  restarted <- restarted_peer(problem, coef(best), parameters)
+  peer <- function(start, seconds) reaches(restarted(start, seconds), best)
+  stopifnot(peer(problem$truth[parameters], 0))
+  data.frame(model = problem$name, ours_once = mean(vapply(starts, lone, NA)),
+             peer_once = mean(vapply(starts, peer, NA, 0)), ours = mean(timed[1L, ]),
+             peer = mean(mapply(peer, starts, timed[2L, ])),
+             peer_longer = mean(mapply(peer, starts, 10 * timed[2L, ])),
+             no_start = default(NULL), ms = 1000 * mean(timed[2L, ]))
 }
 
 results <- do.call(rbind, lapply(problems, count_successes))
 print(results, digits = 2L, row.names = FALSE)
-share <- function(x) sprintf("%.0f%%", 100 * x)
-with_no_start <- results$profiling_no_start & results$trajectory_no_start
 if (length(arguments) == 0L) {
+  shares <- lapply(results[2:6], function(x) sprintf("%.0f%%", 100 * x))
   write_results(script = "starts", c(
-    "| Model | The default | Trajectory matching | nls.lm | Both with no start |",
-    "|---|--:|--:|--:|--:|",
-    paste("|", results$model, "|", share(results$profiling), "|", share(results$trajectory), "|",
-          share(results$nls_lm), "|", ifelse(with_no_start, "yes", "no"), "|")
+    paste("| Model | One start: lagfit | nls.lm | The default call | nls.lm, as long |",
+          "Ten times as long | lagfit with no start | ms |"),
+    "|---|--:|--:|--:|--:|--:|--:|--:|",
+    paste("|", results$model, "|", do.call(paste, c(shares, sep = " | ")), "|",
+          ifelse(results$no_start, "yes", "no"), "|", round(results$ms), "|")
   ))
 }
