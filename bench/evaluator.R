@@ -3,7 +3,8 @@
 source("bench/common.R")
 
 program <- compile_program("evaluator",
-                           sprintf("src/expr/%s.cpp", c("graph", "program", "special")))
+                           sprintf("src/expr/%s.cpp",
+                                   c("graph", "program", "scalar_code", "special")))
 results <- utils::read.table(text = system2(program, stdout = TRUE))
 check_agreement(results[[3L]], results[[4L]], 1e-5, "The evaluator")
 for (i in 1:2) {

@@ -11,4 +11,18 @@
 #define LAGFIT_WIDE
 #endif
 
+namespace lagfit {
+
+// Four doubles anywhere in memory. They pass by reference, as the calling convention for their
+// values depends on the processor.
+// NOLINTNEXTLINE(modernize-use-using): an alias would lose the alignment
+typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));
+
+inline Quad& quad(double* from, std::ptrdiff_t i) { return *reinterpret_cast<Quad*>(from + i); }
+inline const Quad& quad(const double* from, std::ptrdiff_t i) {
+  return *reinterpret_cast<const Quad*>(from + i);
+}
+
+}  // namespace lagfit
+
 #endif

@@ -17,8 +17,8 @@ bool may_overflow(const Graph& graph, NodeId id, int depth = 0) {
   if (id == kNoNode || depth > 3) return false;
   const Node& node = graph[id];
   return node.op == Op::exp || node.op == Op::expm1 || node.op == Op::power ||
-         node.op == Op::sinh || node.op == Op::cosh || node.op == Op::gamma ||
-         may_overflow(graph, node.args[0], depth + 1) ||
+         node.op == Op::lower_power || node.op == Op::sinh || node.op == Op::cosh ||
+         node.op == Op::gamma || may_overflow(graph, node.args[0], depth + 1) ||
          may_overflow(graph, node.args[1], depth + 1);
 }
 
@@ -45,12 +45,14 @@ Expression rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
              (one / b);
     case Op::negate:
       return -da;
-    case Op::power: {
+    case Op::power:
+    case Op::lower_power: {
+      const Expression exponent = node.op == Op::power ? b : b - one;
+      const Expression lower{&graph, graph.make(Op::lower_power, a.id, exponent.id, id)};
       // The floor makes the derivative of 0^b in b its limit, zero.
       const Expression log_a =
           call(Op::log, call(Op::max, a, number(std::numeric_limits<double>::denorm_min())));
-      return call(Op::chain, da, call(Op::chain, b, call(Op::power, a, b - one))) +
-             db * (self * log_a);
+      return call(Op::chain, da, call(Op::chain, exponent, lower)) + db * (self * log_a);
     }
     case Op::exp:
       return call(may_overflow(graph, a.id) ? Op::chain : Op::multiply, self, da);

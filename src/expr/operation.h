@@ -51,6 +51,7 @@ namespace lagfit {
   X(select,        "ifelse", 3, a != 0.0 ? b : c)             \
   X(negate,        "",       1, -a)                           \
   X(polygamma,     "",       2, polygamma(a, b))              \
+  X(lower_power,   "",       3, lower_power(a, b, c))         \
   X(chain,         "",       2, a == 0.0 ? 0.0 : a * b)       \
   X(multiply_add,  "",       3, a * b + c)                    \
   X(multiply_sub,  "",       3, a * b - c)                    \
@@ -82,6 +83,15 @@ inline const std::vector<Operation>& operations() {
 }
 
 inline bool is_leaf(Op op) { return op >= Op::constant; }
+
+template <Op kOp>
+inline double apply([[maybe_unused]] double a, [[maybe_unused]] double b,
+                    [[maybe_unused]] double c) {
+#define LAGFIT_ROW(id, name, arity, value) \
+  if constexpr (kOp == Op::id) return (value);
+  LAGFIT_OPERATIONS(LAGFIT_ROW)
+#undef LAGFIT_ROW
+}
 
 inline double apply(Op op, double a, double b, double c) {
   switch (op) {

@@ -62,20 +62,23 @@ inline void map_lanes(double* __restrict result, const double* __restrict a,
   for (int lane = 0; lane < Lanes; ++lane) result[lane] = function(a[lane], b[lane], c[lane]);
 }
 
-// Registers are `Stride` doubles apart, and the first `Lanes` of each are computed.
+// Registers are `Stride` doubles apart. The first `n` of each are computed, `Lanes` at a time.
 template <int Lanes, std::ptrdiff_t Stride>
-void execute(const std::vector<Instruction>& instructions, double* registers) {
+void execute(const std::vector<Instruction>& instructions, double* registers, int n = Lanes) {
   const Instruction* step = instructions.data();
   for (const Instruction* end = step + instructions.size(); step != end;) {
     switch (step->op) {
-#define LAGFIT_ROW(id, name, arity, value)                                                         \
-  case Op::id:                                                                                     \
-    for (const Instruction* last = step + step->alike; step != last; ++step) {                     \
-      map_lanes<Lanes>(                                                                            \
-          registers + step->result * Stride, registers + step->a * Stride,                         \
-          registers + step->b * Stride, registers + step->c * Stride,                              \
-          [](double a, [[maybe_unused]] double b, [[maybe_unused]] double c) { return (value); }); \
-    }                                                                                              \
+#define LAGFIT_ROW(id, name, arity, value)                                                    \
+  case Op::id:                                                                                \
+    for (const Instruction* last = step + step->alike; step != last; ++step) {                \
+      for (double* first = registers; first < registers + n; first += Lanes) {                \
+        map_lanes<Lanes>(first + step->result * Stride, first + step->a * Stride,             \
+                         first + step->b * Stride, first + step->c * Stride,                  \
+                         [](double a, [[maybe_unused]] double b, [[maybe_unused]] double c) { \
+                           return (value);                                                    \
+                         });                                                                  \
+      }                                                                                       \
+    }                                                                                         \
     break;
       LAGFIT_OPERATIONS(LAGFIT_ROW)
 #undef LAGFIT_ROW
@@ -87,6 +90,11 @@ void execute(const std::vector<Instruction>& instructions, double* registers) {
 
 LAGFIT_WIDE void execute_batch(const std::vector<Instruction>& instructions, double* registers) {
   execute<kBatchLanes, kBatchLanes>(instructions, registers);
+}
+
+LAGFIT_WIDE void execute_fours(const std::vector<Instruction>& instructions, double* registers,
+                               int n) {
+  execute<4, kBatchLanes>(instructions, registers, n);
 }
 
 }  // namespace
@@ -127,14 +135,16 @@ Program::Program(const Graph& graph, const std::vector<NodeId>& roots, int n_var
     }
   }
   group_alike(setup, n_registers);
+  std::vector<Instruction> written = body;
   group_alike(body, n_registers);
+  code = ScalarCode(std::move(written), body);
   for (NodeId root : roots) outputs.push_back(home[root]);
 }
 
 template <int Lanes>
 Evaluator<Lanes>::Evaluator(const Program& program)
     : program_(&program), registers_(offset(program.n_registers), 0.0) {
-  for (const auto& [home, value] : program.constants) registers_[offset(home)] = value;
+  for (const auto& [home, value] : program.constants) std::fill_n(variable(home), Lanes, value);
 }
 
 template <int Lanes>
@@ -148,12 +158,23 @@ void Evaluator<Lanes>::set_parameters(const double* values) {
 }
 
 template <int Lanes>
-void Evaluator<Lanes>::run() {
-  if constexpr (Lanes == kBatchLanes) {
-    execute_batch(program_->body, registers_.data());
-  } else {
-    execute<Lanes, Lanes>(program_->body, registers_.data());
+void Evaluator<Lanes>::set_lane_parameters(int lane, const double* values) {
+  for (const auto& [home, index] : program_->parameters) variable(home)[lane] = values[index];
+  execute<1, Lanes>(program_->setup, registers_.data() + lane);
+}
+
+template <int Lanes>
+void Evaluator<Lanes>::copy_lane(int from, int to) {
+  for (int home = program_->first_fixed; home < program_->n_registers; ++home) {
+    variable(home)[to] = variable(home)[from];
   }
+}
+
+template <int Lanes>
+void Evaluator<Lanes>::run_lanes(int n) {
+  if (Lanes == 1) return run();
+  if (n > Lanes - 4) return execute_batch(program_->body, registers_.data());
+  execute_fours(program_->body, registers_.data(), n);
 }
 
 template class Evaluator<1>;

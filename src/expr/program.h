@@ -7,14 +7,9 @@
 #include <vector>
 
 #include "expr/graph.h"
+#include "expr/scalar_code.h"
 
 namespace lagfit {
-
-struct Instruction {
-  Op op;
-  std::uint16_t alike;  // how many in a row, from this one on, have its operation
-  int result, a, b, c;  // registers
-};
 
 // Immutable once compiled, so threads can share it. Registers 0 to n_variables - 1 hold the
 // variables; those from `first_fixed` on hold what depends on parameters alone.
@@ -28,6 +23,7 @@ struct Program {
   std::vector<std::pair<int, int>> parameters;    // register, index among the values
   std::vector<Instruction> setup;                 // runs once per set of parameters
   std::vector<Instruction> body;                  // runs once per batch
+  ScalarCode code;                                // the body again
   std::vector<int> outputs;                       // the register of each root
 };
 
@@ -42,7 +38,18 @@ class Evaluator {
   explicit Evaluator(const Program& program);
 
   void set_parameters(const double* values);
-  void run();
+  void run() {
+    if constexpr (Lanes == 1) {
+      program_->code.run(registers_.data());
+    } else {
+      run_lanes(Lanes);
+    }
+  }
+
+  // For lanes that have their own parameters. The first `n` are run, and perhaps three more.
+  void set_lane_parameters(int lane, const double* values);
+  void copy_lane(int from, int to);
+  void run_lanes(int n);
 
   double* variable(int index) { return &registers_[offset(index)]; }
   const double* output(int root) const { return &registers_[offset(program_->outputs[root])]; }

@@ -3,6 +3,8 @@
 #ifndef LAGFIT_EXPR_SPECIAL_H
 #define LAGFIT_EXPR_SPECIAL_H
 
+#include <cmath>
+
 namespace lagfit {
 
 double logistic(double x);
@@ -11,6 +13,10 @@ double normal_probability(double x);
 double gamma_function(double x);
 double log_abs_gamma(double x);
 double polygamma(double x, double order);  // the derivative of digamma of that whole order
+// x^(exponent - 1), given the `power` x^exponent.
+inline double lower_power(double x, double exponent, double power) {
+  return std::isnormal(power) && std::isnormal(x) ? power / x : std::pow(x, exponent - 1.0);
+}
 
 // The whole number n for which n / scale is nearest to x, and the even one in a tie. Distances are
 // compared after division, as R's round() does.

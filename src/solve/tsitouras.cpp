@@ -7,8 +7,6 @@
 namespace lagfit::tsitouras {
 namespace {
 
-using Quad = double __attribute__((vector_size(4 * sizeof(double))));
-
 // The sums are taken in the order of weighted(), so the result is the same to the bit.
 template <std::size_t N>
 void combine_quads(const double* weights, const Rates& rates, const double* y, double width,
@@ -17,20 +15,12 @@ void combine_quads(const double* weights, const Rates& rates, const double* y, d
   Weights<N> factors;
   std::memcpy(factors.data(), weights, sizeof factors);
   for (std::ptrdiff_t i = 0; i + 4 <= size; i += 4) {
-    Quad sum, next;
-    std::memcpy(&next, from[0] + i, sizeof next);
-    sum = factors[0] * next;
+    Quad sum = factors[0] * quad(from[0], i);
 #pragma GCC unroll 6
-    for (std::size_t j = 1; j < N; ++j) {
-      std::memcpy(&next, from[j] + i, sizeof next);
-      sum += factors[j] * next;
-    }
+    for (std::size_t j = 1; j < N; ++j) sum += factors[j] * quad(from[j], i);
     sum *= width;
-    if (y != nullptr) {
-      std::memcpy(&next, y + i, sizeof next);
-      sum += next;
-    }
-    std::memcpy(to + i, &sum, sizeof sum);
+    if (y != nullptr) sum += quad(y, i);
+    quad(to, i) = sum;
   }
 }
 

@@ -17,6 +17,32 @@ expect_exact_derivatives <- function(expr, points) {
             label = deparse1(expr))
 }
 
+test_that("a power keeps its slopes at zero and where it underflows", {
+  found <- engine_derivatives(quote(x^y), rbind(c(0, 2), c(0, 1), c(1e-200, 2), c(-2, 3)))
+  expect_equal(found[, 2L] / c(1, 1, 1e-200, 1), c(0, 1, 2, 12))
+  expect_equal(found[, 4L], c(2, 0, 2, -12))
+})
+
+test_that("random arithmetic has R's value, in programs of any length", {
+  withr::local_seed(1)
+  grow <- function(size) {
+    if (size == 0L) {
+      return(sample(expression(x, y, k, 1.5), 1L)[[1L]])
+    }
+    left <- sample(size, 1L) - 1L
+    name <- sample(c("+", "-", "*", "/", "negate", "sin"), 1L, prob = c(3, 3, 3, 1, 1, 1))
+    switch(name, negate = call("-", grow(size - 1L)), sin = call("sin", grow(size - 1L)),
+           "/" = call("/", grow(left), call("+", 2, call("sin", grow(size - 1L - left)))),
+           call(name, grow(left), grow(size - 1L - left)))
+  }
+  for (size in c(rep(6:15, 4L), 900L)) {
+    expr <- call("+", quote(k), grow(size))
+    model <- de_model(d(x) ~ 0, d(y) ~ 0, call("~", quote(q), expr))
+    values <- list(x = 0.3, y = -0.8, k = 0.7)
+    expect_equal(de_solve(model, 0:1, values)$q[[2L]], eval(expr, values), tolerance = 1e-10)
+  }
+})
+
 test_that("every function has R's value and exact first and second derivatives", {
   withr::local_seed(1)
   points <- matrix(runif(20, 0.1, 0.9), ncol = 2)
