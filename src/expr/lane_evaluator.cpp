@@ -2,22 +2,37 @@
 
 #include <algorithm>
 
+#include "core/wide.h"
+
 namespace lagfit {
 namespace {
 
-// Two lanes at a time, which compilers turn into one vector instruction.
-template <class Function>
-inline void map_pairs(int n, double* __restrict result, const double* __restrict a,
-                      const double* __restrict b, const double* __restrict c, Function function) {
-  for (int i = 0; i < n; i += 2, result += 2, a += 2, b += 2, c += 2) {
-    for (int lane = 0; lane < 2; ++lane) result[lane] = function(a[lane], b[lane], c[lane]);
+// `Count` lanes at a time, which compilers turn into vector instructions.
+template <int Count, class Function>
+inline void map_groups(int n, double* __restrict result, const double* __restrict a,
+                       const double* __restrict b, const double* __restrict c, Function function) {
+  for (int i = 0; i < n; i += Count, result += Count, a += Count, b += Count, c += Count) {
+#pragma GCC unroll 5
+    for (int lane = 0; lane < Count; ++lane) result[lane] = function(a[lane], b[lane], c[lane]);
   }
 }
 
-void run_scalar(const std::vector<Instruction>& instructions, double* registers) {
+// On the first `n` columns.
+template <int Count>
+inline void run_on(const std::vector<Instruction>& instructions, Table& registers, int n = Count) {
   for (const Instruction& step : instructions) {
-    registers[step.result] =
-        apply(step.op, registers[step.a], registers[step.b], registers[step.c]);
+    switch (step.op) {
+#define LAGFIT_ROW(id, name, arity, value)                                                       \
+  case Op::id:                                                                                   \
+    map_groups<Count>(                                                                           \
+        n, registers[step.result], registers[step.a], registers[step.b], registers[step.c],      \
+        [](double a, [[maybe_unused]] double b, [[maybe_unused]] double c) { return (value); }); \
+    break;
+      LAGFIT_OPERATIONS(LAGFIT_ROW)
+#undef LAGFIT_ROW
+      default:
+        break;
+    }
   }
 }
 
@@ -25,10 +40,10 @@ void run_scalar(const std::vector<Instruction>& instructions, double* registers)
 
 LaneEvaluator::LaneEvaluator(const Program& program, const std::vector<char>& own_variables,
                              const std::vector<char>& own_values)
-    : program_(&program), shared_(program.n_registers, 0.0) {
+    : program_(&program), shared_(program.n_registers, kMoments) {
   std::vector<char> is_own = own_variables;
   is_own.resize(program.n_registers, 0);
-  for (const auto& [home, value] : program.constants) shared_[home] = value;
+  for (const auto& [home, value] : program.constants) *shared_[home] = value;
   for (const auto& [home, index] : program.parameters) is_own[home] = own_values[index];
   const auto inherits = [&](const Instruction& step) {
     return is_own[step.result] =
@@ -49,40 +64,27 @@ LaneEvaluator::LaneEvaluator(const Program& program, const std::vector<char>& ow
 void LaneEvaluator::set_parameters(const Table& values) {
   lanes_.reset(program_->n_registers, values.rows());
   for (int lane = 0; lane < values.rows(); ++lane) {
-    for (const auto& [home, index] : program_->parameters) shared_[home] = values[lane][index];
-    run_scalar(program_->setup, shared_.data());
+    for (const auto& [home, index] : program_->parameters) *shared_[home] = values[lane][index];
+    run_on<1>(program_->setup, shared_);
     for (int home = program_->first_fixed; home < program_->n_registers; ++home) {
-      lanes_[home][lane] = shared_[home];
+      std::fill_n(shared_[home], kMoments, lanes_[home][lane] = *shared_[home]);
     }
   }
 }
 
-void LaneEvaluator::run_shared() {
-  run_scalar(shared_body_, shared_.data());
+LAGFIT_WIDE void LaneEvaluator::run_shared(bool is_first_alone) {
+  is_first_alone ? run_on<1>(shared_body_, shared_) : run_on<kMoments>(shared_body_, shared_);
+}
+
+void LaneEvaluator::choose_moment(int moment) {
   const int n = lanes_.columns();
   for (int home : copied_) {
-    const double value = shared_[home];
+    const double value = shared_[home][moment];
     double* lanes = lanes_[home];
     for (int i = 0; i < n; i += 2) lanes[i] = lanes[i + 1] = value;
   }
 }
 
-void LaneEvaluator::run_own() {
-  const int n = lanes_.columns();
-  for (const Instruction& step : own_body_) {
-    switch (step.op) {
-#define LAGFIT_ROW(id, name, arity, value)                                                       \
-  case Op::id:                                                                                   \
-    map_pairs(                                                                                   \
-        n, lanes_[step.result], lanes_[step.a], lanes_[step.b], lanes_[step.c],                  \
-        [](double a, [[maybe_unused]] double b, [[maybe_unused]] double c) { return (value); }); \
-    break;
-      LAGFIT_OPERATIONS(LAGFIT_ROW)
-#undef LAGFIT_ROW
-      default:
-        break;
-    }
-  }
-}
+void LaneEvaluator::run_own() { run_on<2>(own_body_, lanes_, lanes_.columns()); }
 
 }  // namespace lagfit

@@ -19,10 +19,14 @@ class LaneEvaluator {
   // A row of values for each lane. There must be an even number of them.
   void set_parameters(const Table& values);
 
-  double& shared_variable(int index) { return shared_[index]; }
+  // What lanes share is computed for several moments at once, as for the stages of a step.
+  static constexpr int kMoments = 5;
+  double& shared_variable(int index, int moment) { return shared_[index][moment]; }
+  // Follows a change of the shared variables, at every moment or at the first alone.
+  void run_shared(bool is_first_alone);
+  // Comes before run_own().
+  void choose_moment(int moment);
   double* own_variable(int index) { return lanes_[index]; }
-  // Follows a change of the shared variables, and comes before run_own().
-  void run_shared();
   void run_own();
   const double* output(int root) const { return lanes_[program_->outputs[root]]; }
 
@@ -30,8 +34,7 @@ class LaneEvaluator {
   const Program* program_;
   std::vector<Instruction> shared_body_, own_body_;
   std::vector<int> copied_;  // the shared registers that lanes read
-  std::vector<double> shared_;
-  Table lanes_;  // a row per register
+  Table shared_, lanes_;     // a row per register
 };
 
 }  // namespace lagfit

@@ -183,16 +183,20 @@ double BatchSolver::attempt(double width, double earliest, double latest) {
   const Rates rates = stage_rates();
   const double* y = y_.data();
   double* inner = inner_.data();
-  const auto stage = [&](const auto& weights, double node, double* point, double* rate) {
-    combine(weights, rates, y, width, size, point);
-    dynamics_.rates(std::min(std::max(time_ + node * width, earliest), latest), point, rate);
+  const auto at = [&](double node) {
+    return std::min(std::max(time_ + node * width, earliest), latest);
   };
-  stage(kStage2, kNodes[0], stage_.data(), inner);
-  stage(kStage3, kNodes[1], stage_.data(), inner + size);
-  stage(kStage4, kNodes[2], stage_.data(), inner + 2 * size);
-  stage(kStage5, kNodes[3], stage_.data(), inner + 3 * size);
-  stage(kStage6, 1.0, stage_.data(), inner + 4 * size);
-  stage(kSolution, 1.0, y1_.data(), f1_.data());
+  dynamics_.foresee({at(kNodes[0]), at(kNodes[1]), at(kNodes[2]), at(kNodes[3]), at(1.0)});
+  const auto stage = [&](const auto& weights, int moment, double* point, double* rate) {
+    combine(weights, rates, y, width, size, point);
+    dynamics_.rates_at(moment, point, rate);
+  };
+  stage(kStage2, 0, stage_.data(), inner);
+  stage(kStage3, 1, stage_.data(), inner + size);
+  stage(kStage4, 2, stage_.data(), inner + 2 * size);
+  stage(kStage5, 3, stage_.data(), inner + 3 * size);
+  stage(kStage6, 4, stage_.data(), inner + 4 * size);
+  stage(kSolution, 4, y1_.data(), f1_.data());
   double worst = 0.0;
   Pair poison{0.0, 0.0};  // stays zero while all is finite
   for (int i = 0; i < size; i += 2) {

@@ -1,6 +1,7 @@
 #include "solve/ensemble_dynamics.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace lagfit {
 namespace {
@@ -12,6 +13,11 @@ std::vector<char> state_flags(const System& system) {
     flags.push_back(static_cast<char>(variable.kind == Variable::Kind::state));
   }
   return flags;
+}
+
+// Two lanes are too few for a call of the library's.
+inline void copy_pairs(const double* from, int count, double* to) {
+  for (int i = 0; i < count; i += 2) store(to + i, load(from + i));
 }
 
 }  // namespace
@@ -27,7 +33,6 @@ bool BatchDynamics::bind(const Table& values, double t0, double end) {
   values_ = &values;
   lanes_ = values.rows();
   t0_ = t0;
-  rates_time_ = NAN;
   rates_.set_parameters(values);
   quantities_.set_parameters(values);
   delays_.bind(values[0], false);
@@ -47,7 +52,11 @@ bool BatchDynamics::bind(const Table& values, double t0, double end) {
     if (length > instant_) shortest_delay_ = std::min(shortest_delay_, length);
   }
   memory_ = 0.0;
-  for (int delay : plan_.memory_delays) memory_ = std::max(memory_, delays_.length(delay));
+  has_instant_ = false;
+  for (int delay : plan_.memory_delays) {
+    memory_ = std::max(memory_, delays_.length(delay));
+    has_instant_ = has_instant_ || delays_.length(delay) <= instant_;
+  }
   return true;
 }
 
@@ -87,41 +96,76 @@ void BatchDynamics::read_lagged(const Variable& variable, double time, double* l
   }
 }
 
-void BatchDynamics::run(const Formulas& formulas, LaneEvaluator& evaluator, double time,
-                        const double* y, bool is_new_time) {
-  std::copy_n(y, size(), evaluator.own_variable(0));
+void BatchDynamics::run_shared(const Formulas& formulas, LaneEvaluator& evaluator,
+                               const double* times, int count) {
   for (int source : formulas.sources) {
     const Variable& variable = system_.variables[source];
     const double delay = delays_.length(variable.delay);
-    double then = time - delay;
-    if (variable.kind == Variable::Kind::state && delay <= instant_) {
-      std::copy_n(y + variable.index * lanes_, lanes_, evaluator.own_variable(source));
-    } else if (!is_new_time) {
-      continue;
-    } else if (variable.kind == Variable::Kind::state) {
-      // An output that rounding has put just before the start reads the initial value.
-      if (&evaluator == &quantities_ && then >= t0_ - instant_) then = std::max(then, t0_);
-      read_lagged(variable, then, evaluator.own_variable(source));
-    } else {
-      evaluator.shared_variable(source) =
+    for (int i = 0; variable.kind != Variable::Kind::state && i < count; ++i) {
+      const double then = times[i] - delay;
+      evaluator.shared_variable(source, i) =
           variable.kind == Variable::Kind::time ? then : read_input(source, then);
     }
   }
-  if (is_new_time) evaluator.run_shared();
+  evaluator.run_shared(count == 1);
+}
+
+void BatchDynamics::read_lags(const Formulas& formulas, LaneEvaluator& evaluator, double time) {
+  for (int source : formulas.sources) {
+    const Variable& variable = system_.variables[source];
+    const double delay = delays_.length(variable.delay);
+    if (variable.kind != Variable::Kind::state || delay <= instant_) continue;
+    double then = time - delay;
+    // An output that rounding has put just before the start reads the initial value.
+    if (&evaluator == &quantities_ && then >= t0_ - instant_) then = std::max(then, t0_);
+    read_lagged(variable, then, evaluator.own_variable(source));
+  }
+}
+
+inline void BatchDynamics::run_own(const Formulas& formulas, LaneEvaluator& evaluator,
+                                   const double* y) {
+  copy_pairs(y, size(), evaluator.own_variable(0));
+  for (int i = 0; has_instant_ && i < length(formulas.sources); ++i) {
+    const Variable& variable = system_.variables[formulas.sources[i]];
+    if (variable.kind == Variable::Kind::state && delays_.length(variable.delay) <= instant_) {
+      copy_pairs(y + variable.index * lanes_, lanes_, evaluator.own_variable(formulas.sources[i]));
+    }
+  }
   evaluator.run_own();
 }
 
+void BatchDynamics::foresee(const Moments& times) {
+  run_shared(plan_.rates, rates_, times.data(), length(times));
+  moments_ = times;
+  moment_ = -1;
+}
+
 void BatchDynamics::rates(double time, const double* y, double* f) {
-  run(plan_.rates, rates_, time, y, time != rates_time_);
-  rates_time_ = time;
+  run_shared(plan_.rates, rates_, &time, 1);
+  moments_[0] = time;
+  moment_ = -1;
+  rates_at(0, y, f);
+}
+
+void BatchDynamics::rates_at(int moment, const double* y, double* f) {
+  if (std::exchange(moment_, moment) != moment) {
+    rates_.choose_moment(moment);
+    read_lags(plan_.rates, rates_, moments_[moment]);
+  }
+  run_own(plan_.rates, rates_, y);
   for (int state = 0; state < system_.n_states(); ++state) {
-    std::copy_n(rates_.output(state), lanes_, f + state * lanes_);
+    copy_pairs(rates_.output(state), lanes_, f + state * lanes_);
   }
 }
 
 void BatchDynamics::outputs(double time, const double* y, double* values) {
   const bool all_states = plan_.quantities.n_roots == 0;
-  if (!all_states) run(plan_.quantities, quantities_, time, y, true);
+  if (!all_states) {
+    run_shared(plan_.quantities, quantities_, &time, 1);
+    quantities_.choose_moment(0);
+    read_lags(plan_.quantities, quantities_, time);
+    run_own(plan_.quantities, quantities_, y);
+  }
   for (int output = 0; output < plan_.n_outputs(); ++output) {
     std::copy_n(all_states ? y + plan_.outputs[output] * lanes_ : quantities_.output(output),
                 lanes_, values + output * lanes_);

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_ENSEMBLE_DYNAMICS_H
 #define LAGFIT_SOLVE_ENSEMBLE_DYNAMICS_H
 
+#include <array>
 #include <cmath>
 #include <limits>
 #include <vector>
@@ -35,6 +36,10 @@ class BatchDynamics {
 
   void initial_values(double* y) const;
   void rates(double time, const double* y, double* f);
+  // The same at one of the moments that were last foreseen, which is quicker.
+  using Moments = std::array<double, LaneEvaluator::kMoments>;
+  void foresee(const Moments& times);
+  void rates_at(int moment, const double* y, double* f);
   // Each of the plan's outputs in every lane.
   void outputs(double time, const double* y, double* values);
 
@@ -44,8 +49,10 @@ class BatchDynamics {
     double from = 0.0, to = 0.0, value = 0.0, slope = 0.0;
   };
 
-  void run(const Formulas& formulas, LaneEvaluator& evaluator, double time, const double* y,
-           bool is_new_time);
+  void run_shared(const Formulas& formulas, LaneEvaluator& evaluator, const double* times,
+                  int count);
+  void read_lags(const Formulas& formulas, LaneEvaluator& evaluator, double time);
+  void run_own(const Formulas& formulas, LaneEvaluator& evaluator, const double* y);
   double read_input(int source, double time);
   void read_lagged(const Variable& variable, double time, double* lanes);
 
@@ -59,7 +66,9 @@ class BatchDynamics {
   const Table* values_ = nullptr;
   int lanes_ = 0;
   double t0_ = 0.0, magnitude_ = 0.0, instant_ = 0.0, shortest_delay_ = 0.0, memory_ = 0.0;
-  double rates_time_ = NAN;  // at which the rates' shared and lagged parts stand
+  bool has_instant_ = false;
+  Moments moments_{};
+  int moment_ = -1;  // at which the rates' shared and lagged parts stand
 };
 
 }  // namespace lagfit
