@@ -12,7 +12,9 @@ namespace {
 constexpr int kTrialLaps = 3;
 constexpr double kLeastDoubt = 6.0;  // in steps
 constexpr double kMemory = 0.75;     // of the running means
-constexpr double kLead = 1.2;        // that the method on trial must have
+// At a tight tolerance the stiff method can win far under the limit of stability.
+constexpr double kLeastShare = 0.25;
+constexpr double kLead = 1.2;  // that the method on trial must have
 
 }  // namespace
 
@@ -26,6 +28,7 @@ bool MethodRace::record(const Lap& lap, double& width) {
   double& work = work_[is_stiff_ ? 1 : 0];
   work = kMemory * work + (1.0 - kMemory) * lap.work;
   progress_ = kMemory * progress_ + (1.0 - kMemory) * lap.progress;
+  if (trial_laps_ == 0) lead_ += lap.progress * rival_cost_ - lap.work;
   return trial_laps_ > 0 ? judge_trial(lap, width) : begin_trial(lap, width);
 }
 
@@ -33,8 +36,9 @@ bool MethodRace::record(const Lap& lap, double& width) {
 // steps that kept pace with the stiff ones would be stable.
 double MethodRace::hint(const Lap& lap) const {
   const double share = lap.rate * progress_ * (1.0 / kStabilityLimit);
-  if (is_stiff_) return !lap.is_warming_up && share * work_[0] < work_[1] ? 1.0 : 0.0;
-  return std::min(share * share, 1.0);
+  if (is_stiff_)
+    return lead_ < 0.0 || (!lap.is_warming_up && share * work_[0] < work_[1]) ? 1.0 : 0.0;
+  return std::min(share * std::max(share, kLeastShare), 1.0);
 }
 
 bool MethodRace::begin_trial(const Lap& lap, double& width) {
@@ -63,7 +67,9 @@ bool MethodRace::judge_trial(const Lap& lap, double& width) {
       lap.stretch / std::ceil(lap.stretch / std::min({width, lap.longest, stable}));
   if (reach > speed_to_beat_ * work_[own]) {
     progress_ = reach;
-    patience_[1 - own] = 1.0;
+    if (!is_stiff_) patience_ = {lead_ < 0.0 ? 2.0 * patience_[0] : 1.0, 1.0};
+    rival_cost_ = kLead / speed_to_beat_;
+    lead_ = 0.0;
     return false;
   }
   if (lap.is_warming_up) {

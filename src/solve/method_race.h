@@ -9,8 +9,9 @@ namespace lagfit {
 // No test of eigenvalues tells which method is faster: at a tight tolerance the explicit one is
 // held back long before it is unstable. So each step that hints at the other method adds to a
 // doubt, and once the work in doubt would pay for a trial, the other takes a few steps. It stays if
-// it covers more time for its work. Each lost trial doubles the doubt that the next one needs, so
-// trials cost a share of the solve that goes to zero.
+// it covers more time for its work, and is in doubt again if its whole turn falls behind the pace
+// that it beat. Each lost trial or turn doubles the doubt that the next one needs, so they cost a
+// share of the solve that goes to zero.
 class MethodRace {
  public:
   // What an attempt at a step came to.
@@ -43,6 +44,8 @@ class MethodRace {
   double trial_work_ = 0.0;  // of the last trial
   int trial_laps_ = 0;       // that remain
   double speed_to_beat_ = 0.0;
+  double rival_cost_ = 0.0;  // of the other method when it last ran, per unit of time
+  double lead_ = 0.0;        // the work that this turn has saved at that cost
   double width_before_ = 0.0;
 };
 

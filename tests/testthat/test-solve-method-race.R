@@ -19,6 +19,7 @@ test_that("the automatic method takes about the work of the better one, at every
     list(relaxing, 30, c(y = 1, k = 1), "explicit"),
     list(relaxing, 30, c(y = 1, k = 1000), "stiff"),
     list(oscillator, 50, c(x = 2, v = 0, mu = 1), "explicit"),
+    list(oscillator, 150, c(x = 2, v = 0, mu = 10), "explicit"),
     list(oscillator, 500, c(x = 2, v = 0, mu = 200), "stiff")
   )
   for (problem in problems) {
