@@ -13,7 +13,7 @@ namespace {
 constexpr double kNegligibleError = 0.1;   // standard errors
 constexpr double kNegligibleMisfit = 0.1;  // of the criterion, per unit
 // A basis may be refined while its factorisation costs under the larger of these.
-constexpr double kMostCost = 5e6, kMostCostPerObservation = 1e4;
+constexpr double kMostCost = 2e6, kMostCostPerObservation = 4e3;
 
 }  // namespace
 
@@ -143,8 +143,10 @@ Estimate ProfilingRun::report(const OptimizerSummary& summary, bool with_uncerta
                               std::pow(estimate.noise.scale[v] / noise.state().scale[v], 2);
       std::vector<double> direction(problem.space.n_shared, 0.0);
       direction[at] = 1.0;
-      add_to_meat(problem, v, std::max(0.0, variance - uncertainty.meat[at][at]), direction,
+      OuterSum meat(uncertainty.meat, true);
+      add_to_meat(problem, v, std::max(0.0, variance - uncertainty.meat[at][at]), direction, meat,
                   uncertainty);
+      meat.finish();
     }
     problem.space.chain(values, 0, influence.initial_motion[state], uncertainty.transfer[at]);
   }

@@ -56,10 +56,9 @@ NormalEquations hold_own_unknowns(NormalEquations equations, const Constraints& 
 }
 
 void add_to_meat(const Problem& problem, int variable, double variance,
-                 const std::vector<double>& score, Uncertainty& uncertainty) {
+                 const std::vector<double>& score, OuterSum& meat, Uncertainty& uncertainty) {
   const int p = length(score);
-  for (int j = 0; j < p; ++j)
-    add_multiple(p, variance * score[j], score.data(), uncertainty.meat[j]);
+  meat.add(variance, score.data(), score.data());
   if (uncertainty.roots.empty()) return;
   std::vector<double> row(p, 0.0);
   add_scaled(p, std::sqrt(variance), score.data(), row.data());
@@ -87,8 +86,10 @@ OwnElimination::OwnElimination(const Problem& problem, const std::vector<double>
 void OwnElimination::reduce(const double* local, double* shared) {
   const int p = space_.n_shared;
   space_.chain(values_, unit_, local, row_.data());
-  for (int j = 0; j < p; ++j)
-    shared[j] = row_[j] - dot(space_.n_own, response_[j], row_.data() + p);
+  std::copy_n(row_.data(), p, shared);
+  for (int j = 0; space_.n_own > 0 && j < p; ++j) {
+    shared[j] -= dot(space_.n_own, response_[j], row_.data() + p);
+  }
 }
 
 double OwnElimination::own_variance() const {
@@ -126,11 +127,14 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   NoiseModel actual_noise = noise;
   actual_noise.set_state(actual);
   Table overlap(p, p);
+  // With no splines to absorb anything, the score is the Jacobian itself.
+  const bool is_jacobian = &score == &prediction.jacobian;
+  OuterSum meat(result.meat, true), overlaps(overlap, is_jacobian);
   std::vector<double> score_row(p), jacobian_row(p), sd_row(p), room;
   const auto add_row = [&](int i, double weight, double variance, const std::vector<double>& left,
                            const std::vector<double>& right) {
-    add_to_meat(problem, problem.variable[i], variance, left, result);
-    for (int j = 0; j < p; ++j) add_multiple(p, weight * left[j], right.data(), overlap[j]);
+    add_to_meat(problem, problem.variable[i], variance, left, meat, result);
+    overlaps.add(weight, left.data(), right.data());
   };
   for (int unit = 0; unit < problem.n_units(); ++unit) {
     OwnElimination elimination(problem, theta, equations, unit);
@@ -145,8 +149,12 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
       const double variance =
           noise.is_censored(i) || !(precision > 0.0) ? weight : weight * weight / precision;
       elimination.reduce(slopes_given_last(score, i, step, room), score_row.data());
-      elimination.reduce(slopes_given_last(prediction.jacobian, i, step, room),
-                         jacobian_row.data());
+      if (is_jacobian) {
+        jacobian_row = score_row;
+      } else {
+        elimination.reduce(slopes_given_last(prediction.jacobian, i, step, room),
+                           jacobian_row.data());
+      }
       result.own_leverage[problem.variable[i]] += weight * elimination.own_variance();
       if (noise.follows(i, prediction.sd)) {
         const SdLoss spread = noise.sd_loss(i, prediction.mean[i], prediction.sd[i]);
@@ -158,6 +166,8 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
       add_row(i, weight, variance, score_row, jacobian_row);
     }
   }
+  meat.finish();
+  overlaps.finish();
   for (int j = 0; j < result.prior_meat.rows(); ++j) {
     add_scaled(p, 1.0, result.prior_meat[j], overlap[j]);
   }

@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "linalg/dense.h"
 #include "problem/predictor.h"
 
 namespace lagfit {
@@ -60,9 +61,9 @@ class OwnElimination {
 // The equations without the own unknowns that equal bounds hold, which make up for nothing.
 NormalEquations hold_own_unknowns(NormalEquations equations, const Constraints& constraints);
 
-// Adds `variance` times the outer product of `score` to the meat, as a part of `variable`.
+// Adds `variance` times the outer product of `score` to the `meat`, as a part of `variable`.
 void add_to_meat(const Problem& problem, int variable, double variance,
-                 const std::vector<double>& score, Uncertainty& uncertainty);
+                 const std::vector<double>& score, OuterSum& meat, Uncertainty& uncertainty);
 
 // An estimator solves equations that a change dy in the data moves by score' W dy, where W is each
 // observation's information under `noise`, and that a change in theta moves by B dtheta, with B in

@@ -22,6 +22,26 @@ inline void add_multiple(int n, double a, const double* x, double* y) {
   poll_after(n);
 }
 
+// Sums weighted outer products a b' into a square matrix, several in each pass over it.
+class OuterSum {
+ public:
+  // Both must outlive this. If the sum is symmetric, only half of it is worked out.
+  OuterSum(Table& sum, bool is_symmetric) : sum_(sum), is_symmetric_(is_symmetric) {}
+
+  void add(double weight, const double* a, const double* b);
+  // The sum is complete only after this.
+  void finish();
+
+ private:
+  static constexpr int kAtOnce = 4;
+  void flush();
+
+  Table& sum_;
+  bool is_symmetric_;
+  int count_ = 0;
+  Table waiting_;  // weight * a for each, and then b for each
+};
+
 // A corner of a matrix that is stored by rows, `stride` entries apart.
 template <class Entry>
 struct Corner {

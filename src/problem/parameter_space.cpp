@@ -100,8 +100,12 @@ void ParameterSpace::chain(const std::vector<double>& values, int unit, const do
   std::fill_n(result, n_shared + n_own, 0.0);
   for (int k = 0; k < n_free(); ++k) {
     const FreeValue& f = free[k];
-    add_scaled(f.size(), local[k] * (f.log_link ? values[f.value] : 1.0), f.row(unit),
-               result + position(k, 0));
+    const double slope = local[k] * (f.log_link ? values[f.value] : 1.0);
+    if (f.size() == 1) {
+      result[position(k, 0)] += slope * *f.row(unit);
+    } else {
+      add_scaled(f.size(), slope, f.row(unit), result + position(k, 0));
+    }
   }
 }
 
