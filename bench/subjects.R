@@ -18,7 +18,7 @@ exact_amounts <- function(times, dosed) {
     modes <- eigen(rbind(c(-flows[1L], 0, 0), c(flows[1L], -flows[2L] - flows[3L], flows[4L]),
                          c(0, flows[3L], -flows[4L])))
     sizes <- modes$vectors[2L, ] * solve(modes$vectors, c(100, 0, 0))
-    vapply(modes$values, function(rate) rowSums(expm1(rate * since)), times) %*% sizes
+    vapply(modes$values, function(rate) rowSums(expm1(rate * since)), 0 * times) %*% sizes
   }))
 }
 

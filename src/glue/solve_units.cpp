@@ -9,6 +9,50 @@
 namespace lagfit {
 namespace {
 
+struct UnitDesign {
+  int n_units = 0;
+  std::vector<int> varied;                 // positions among the values
+  std::vector<std::vector<double>> own;    // for each of those, its value in every unit
+  std::vector<std::vector<Event>> events;  // by unit; if empty, all have those of the request
+};
+
+// What there is to say about one unit's solution, apart from its values.
+struct UnitOutcome {
+  std::string failure;
+  Doubt doubt;
+  double spacing = 0.0;
+};
+
+// `columns` has an array for each of the plan's outputs, which is filled by unit and then time.
+// Units after the first that fails may be left unsolved.
+std::vector<UnitOutcome> solve_units(const SolvePlan& plan, const UnitJob& shared,
+                                     const UnitDesign& design, const Executor& executor,
+                                     const std::vector<double*>& columns) {
+  std::vector<UnitOutcome> outcomes(design.n_units);
+  const auto prepare = [&](int unit, UnitJob& job) {
+    job.values = shared.values;
+    job.request = shared.request;
+    job.options = shared.options;
+    for (int j = 0; j < length(design.varied); ++j)
+      job.values[design.varied[j]] = design.own[j][unit];
+    if (!design.events.empty()) job.request.events = design.events[unit];
+    return true;
+  };
+  const auto finish = [&](int unit, const UnitJob& job) {
+    outcomes[unit] = {job.solution.failure, job.solution.doubt, job.solution.spacing};
+    if (!job.is_solved) return;
+    const std::size_t n_times = job.request.times.size();
+    for (std::size_t output = 0; output < columns.size(); ++output) {
+      double* to = columns[output] + unit * n_times;
+      for (std::size_t time = 0; time < n_times; ++time) {
+        to[time] = job.solution.values[time * columns.size() + output];
+      }
+    }
+  };
+  UnitSolver(plan).solve_all(design.n_units, shared.options, false, executor, prepare, finish);
+  return outcomes;
+}
+
 // Events go to their `unit` in the design or, if they have none, to the request that all share.
 UnitDesign read_design(const Rcpp::List& given, const System& system, SolveRequest& request) {
   UnitDesign design;
@@ -63,21 +107,22 @@ Rcpp::List engine_solve_units(const Rcpp::List& model, const Rcpp::List& layout,
     std::vector<int> outputs(system.outputs.size());
     std::iota(outputs.begin(), outputs.end(), 0);
     const SolvePlan plan(system, outputs, {});
-    SolveRequest shared;
-    shared.times = field<std::vector<double>>(request, "times");
-    require_intact(!shared.times.empty(), "times");
-    shared.t0 = shared.times.front();
-    const UnitDesign design = read_design(request, system, shared);
+    const auto times = field<std::vector<double>>(request, "times");
+    require_intact(!times.empty(), "times");
+    UnitJob shared{field<std::vector<double>>(layout, "values"),
+                   {times.front(), times, {}},
+                   read_solver(solver),
+                   {}};
+    const UnitDesign design = read_design(request, system, shared.request);
 
     Rcpp::List columns(length(outputs));
     std::vector<double*> arrays;
     for (int output : outputs) {
-      Rcpp::NumericVector column(R_xlen_t{design.n_units} * length(shared.times));
+      Rcpp::NumericVector column = Rcpp::no_init(R_xlen_t{design.n_units} * length(times));
       columns[output] = column;
       arrays.push_back(column.begin());
     }
-    return write_outcomes(solve_units(plan, field<std::vector<double>>(layout, "values"), design,
-                                      shared, read_solver(solver), *make_executor(threads), arrays),
+    return write_outcomes(solve_units(plan, shared, design, *make_executor(threads), arrays),
                           columns);
   });
 }

@@ -39,10 +39,7 @@ Likelihood::Likelihood(const Problem& problem, const Task& task, Predictor& pred
 std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
   trial_theta_ = theta;
   trial_.reset(problem_, problem_.space.n_free(), !holds_noise_);
-  executor_.for_each(problem_.n_units(), [&](int unit) {
-    executor_.poll();
-    terms_[unit] = density_.evaluate(unit, theta, noise_, worthwhile_work(work_[unit]), trial_);
-  });
+  terms_ = density_.evaluate_all(theta, noise_, work_, trial_, executor_);
   double value = penalty_at(problem_, theta);
   for (const LogDensity::Term& term : terms_) {
     if (!term.failure.empty()) {

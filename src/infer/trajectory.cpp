@@ -242,18 +242,20 @@ std::unique_ptr<Posterior> Trajectory::posterior(const Task& fitted,
 std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& request,
                                       const Executor& executor) const {
   SolverOptions options = suit_to_data(solver_, problem_, fitted.y);
-  if (options.rtol == 0.0) options.rtol = kTightestRtol;
   NoiseModel noise = noise_of(problem_, fitted, 0.0);
   SolvedModel at_data(problem_, plan_, options, executor);
+  if (options.rtol == 0.0) {
+    at_data.options.rtol = kLoosestRtol;
+    options.rtol = kTightestRtol;
+  }
   Likelihood likelihood(problem_, fitted, at_data, noise, executor);
   const auto reduce = request.with_variance ? likelihood.curve_reducer() : nullptr;
   const SolvePlan plan(problem_.solved_system(), request.outputs,
                        request.with_variance ? plan_.free : std::vector<int>{});
   SolvedModel model(problem_, plan, options, executor);
   std::vector<Curves> result(problem_.units.size());
-  executor.for_each(problem_.n_units(), [&](int unit) {
-    if (request.times[unit].empty()) return;
-    result[unit] = model.trace(unit, problem_.values(fitted.theta, unit), request);
+  model.trace(fitted.theta, request, [&](int unit, Curves curves) {
+    result[unit] = std::move(curves);
     if (reduce) reduce(unit, result[unit]);
   });
   return result;

@@ -1,6 +1,9 @@
 #include "problem/log_density.h"
 
 #include <cmath>
+#include <utility>
+
+#include "linalg/dense.h"
 
 namespace lagfit {
 
@@ -14,7 +17,33 @@ LogDensity::Term LogDensity::evaluate(int unit, const std::vector<double>& theta
 LogDensity::Term LogDensity::evaluate_at(int unit, const std::vector<double>& values,
                                          const NoiseModel& noise, double max_work,
                                          Prediction& prediction) const {
-  Term term{predictor_.predict(unit, values, max_work, prediction)};
+  return score(unit, predictor_.predict(unit, values, max_work, prediction), noise, prediction);
+}
+
+std::vector<LogDensity::Term> LogDensity::evaluate_all(const std::vector<double>& theta,
+                                                       const NoiseModel& noise,
+                                                       const std::vector<double>& work,
+                                                       Prediction& prediction,
+                                                       const Executor& executor) const {
+  std::vector<Term> terms(problem_.n_units());
+  const auto prepare = [&](int unit, std::vector<double>& values) -> std::optional<double> {
+    if (!problem_.space.allows(theta, unit)) {
+      terms[unit].failure = kOutOfBounds;
+      return std::nullopt;
+    }
+    values = problem_.values(theta, unit);
+    return worthwhile_work(work[unit]);
+  };
+  const auto take = [&](int unit, Outcome outcome) {
+    terms[unit] = score(unit, std::move(outcome), noise, prediction);
+  };
+  predictor_.predict_all(problem_.n_units(), prepare, take, prediction, executor);
+  return terms;
+}
+
+LogDensity::Term LogDensity::score(int unit, Outcome outcome, const NoiseModel& noise,
+                                   const Prediction& prediction) const {
+  Term term{std::move(outcome)};
   if (!term.failure.empty()) return term;
   double size = 0.0;
   for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
@@ -46,9 +75,8 @@ double LogDensity::linearize_unit(int unit, const NoiseModel& noise, const Predi
   const int n_free = problem_.space.n_free();
   gradient.reset(1, n_free);
   matrix.reset(n_free, n_free);
-  const auto add_square = [&](double weight, const double* row) {
-    for (int k = 0; k < n_free; ++k) add_scaled(k + 1, weight * row[k], row, matrix[k]);
-  };
+  OuterSum squares(matrix, true);
+  const auto add_square = [&](double weight, const double* row) { squares.add(weight, row, row); };
   std::vector<double> tilted;
   double value = 0.0;
   for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
@@ -74,9 +102,7 @@ double LogDensity::linearize_unit(int unit, const NoiseModel& noise, const Predi
     add_scaled(n_free, row[0], row + 1, gradient[0]);
     add_square(1.0, row + 1);
   }
-  for (int k = 0; k < n_free; ++k) {
-    for (int j = 0; j < k; ++j) matrix[j][k] = matrix[k][j];
-  }
+  squares.finish();
   return value;
 }
 

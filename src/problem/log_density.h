@@ -29,6 +29,11 @@ class LogDensity {
   // The same at any values of the model.
   Term evaluate_at(int unit, const std::vector<double>& values, const NoiseModel& noise,
                    double max_work, Prediction& prediction) const;
+  // The same for all units, which may be quicker. Each is limited to the worthwhile_work() of its
+  // `work` at the current point.
+  std::vector<Term> evaluate_all(const std::vector<double>& theta, const NoiseModel& noise,
+                                 const std::vector<double>& work, Prediction& prediction,
+                                 const Executor& executor) const;
 
   // One unit's loss at a prediction, with its local gradient (one row) and Gauss-Newton matrix.
   // `curvature` says which second derivative of an observation's loss that takes.
@@ -40,6 +45,9 @@ class LogDensity {
                    NormalEquations& equations) const;
 
  private:
+  Term score(int unit, Outcome outcome, const NoiseModel& noise,
+             const Prediction& prediction) const;
+
   const Problem& problem_;
   Predictor& predictor_;
 };

@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -65,6 +66,19 @@ class Predictor {
   // do more than `max_work`.
   virtual Outcome predict(int unit, const std::vector<double>& values, double max_work,
                           Prediction& prediction) = 0;
+  // The same for every unit, which `prepare` gives its values and returns its limit on work, or
+  // nothing to pass it over. `take` gets each outcome. Both are called on any thread.
+  using Prepare = std::function<std::optional<double>(int, std::vector<double>&)>;
+  using Take = std::function<void(int, Outcome)>;
+  virtual void predict_all(int n_units, const Prepare& prepare, const Take& take,
+                           Prediction& prediction, const Executor& executor) {
+    executor.for_each(n_units, [&](int unit) {
+      executor.poll();
+      std::vector<double> values;
+      if (const auto limit = prepare(unit, values))
+        take(unit, predict(unit, values, *limit, prediction));
+    });
+  }
   virtual void accept() {}
   virtual bool depends_on_noise() const { return false; }
 };

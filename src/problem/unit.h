@@ -27,6 +27,13 @@ struct Unit {
   // The mean time between its observations.
   double spacing() const { return (times.back() - t0) / length(times); }
   SolveRequest request() const { return {t0, times, events, nullptr, marks}; }
+  // The same in memory that is used again.
+  void fill(SolveRequest& request) const {
+    request.t0 = t0;
+    request.times = times;
+    request.events = events;
+    request.marks = marks;
+  }
 
   double t0 = 0.0;
   std::vector<double> times;         // of any observation, distinct and ascending

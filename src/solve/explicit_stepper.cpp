@@ -25,8 +25,7 @@ void ExplicitStepper::reset() {
   inner_.resize(5 * size_);
   stage_.resize(size_);
   error_.resize(size_);
-  previous_log_error_ = -4.0F;
-  just_rejected_ = false;
+  control_ = {};
   attempts_ = 0;
   fastest_rate_ = 0.0;
 }
@@ -93,7 +92,7 @@ Attempt ExplicitStepper::attempt(const Step& step, double* y1, double* f1) {
                         dynamics_.take_latest_read() > step.time + 4.0 * nudge;
   if (overlaps && !iterate_overlap(step, y1, f1)) {
     fastest_rate_ = 2.0 * kStabilityLimit / step.width;
-    just_rejected_ = true;
+    control_.reject();
     return {false, 0.5, false};
   }
   const Rates rates = gather(step, inner_.data(), size_, f1);
@@ -103,17 +102,7 @@ Attempt ExplicitStepper::attempt(const Step& step, double* y1, double* f1) {
   if (++attempts_ % kAttemptsPerRate == 3) {
     fastest_rate_ = rate_of_error(step.time + step.width, y1, f1);
   }
-  const float log_error = 0.5F * std::log(static_cast<float>(std::clamp(square, 1e-30, 1e30)));
-  if (square > 1.0) {
-    just_rejected_ = true;
-    return {false, std::max(0.1F, 0.9F * std::exp(-0.2F * log_error)), std::isfinite(square)};
-  }
-  // Proportional-integral control keeps the width from oscillating at the limit of stability.
-  const float growth = 0.9F * std::exp(0.04F * previous_log_error_ - 0.17F * log_error);
-  const float limit = just_rejected_ ? 1.0F : 10.0F;
-  previous_log_error_ = std::max(log_error, -9.0F);
-  just_rejected_ = false;
-  return {true, std::min(growth, limit), true};
+  return {square <= 1.0, control_.growth(square), std::isfinite(square)};
 }
 
 void ExplicitStepper::dense(const Step& step, const double* f1, double* terms) const {

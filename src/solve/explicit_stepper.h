@@ -7,6 +7,7 @@
 
 #include "core/work_meter.h"
 #include "solve/dynamics.h"
+#include "solve/step_control.h"
 #include "solve/stepper.h"
 #include "solve/tolerance.h"
 
@@ -34,8 +35,7 @@ class ExplicitStepper final : public Stepper {
   std::vector<double> inner_;  // the rates at stages 2 to 6
   std::vector<double> stage_;
   std::vector<double> error_;
-  float previous_log_error_ = 0.0F;
-  bool just_rejected_ = false;
+  StepControl control_;
   long attempts_ = 0;
   double fastest_rate_ = 0.0;
 };

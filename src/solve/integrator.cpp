@@ -11,23 +11,10 @@
 namespace lagfit {
 namespace {
 
-constexpr long kDefaultMaxSteps = 1000000;
 constexpr double kPreludeSteps = 64.0;  // the fewest, where there may be something to step over
 constexpr double kSwitchWork = 0.3;     // of a step
 constexpr double kMostDampedDelays = 50.0;
 constexpr double kLongestSettling = 1e15;  // in spans of the solve
-
-void check_request(const SolveRequest& request, int n_states) {
-  const std::vector<double>& times = request.times;
-  require_intact(
-      std::isfinite(times.back() - request.t0) && times.front() >= request.t0 &&
-          std::adjacent_find(times.begin(), times.end(),
-                             [](double a, double b) { return !(a <= b); }) == times.end(),
-      "times");
-  for (const Event& event : request.events) {
-    require_intact(event.state >= 0 && event.state < n_states && !std::isnan(event.time), "events");
-  }
-}
 
 }  // namespace
 
@@ -145,7 +132,7 @@ void Integrator::configure(const SolverOptions& options) {
       max_width_ = std::max(max_width_, request_->times[i] - request_->times[i - 1]);
     }
   }
-  max_steps_ = options.max_steps > 0 ? options.max_steps : kDefaultMaxSteps;
+  max_steps_ = options.most_steps();
   max_work_ = options.max_work;
   is_atol_given_ = options.atol > 0.0;
   damped_delays_ = 0.0;
@@ -218,7 +205,8 @@ void Integrator::restart() {
   if (!switches_.empty()) switches_.settle(time_, y_.data());
   if (width_ == 0.0) {
     watch_seeds();
-    width_ = first_width();
+    const double span = std::min(end_, rest_.next()) - time_;
+    width_ = std::max(tolerance_.first_width(y_.data(), f_.data(), span), 1e3 * shortest_width());
   }
   if (stepper_ == &stiff_ && cluster.order <= 1) stiff_.reset();
   stiff_.begin_stretch(schedule_.next());
@@ -240,15 +228,6 @@ void Integrator::push_tangent() {
   std::copy(y_.begin(), y_.end(), terms);
   std::copy(f_.begin(), f_.end(), terms + size);
   std::fill(terms + 2 * size, terms + kDenseTerms * size, 0.0);
-}
-
-// The time in which the states change by a hundredth of their size.
-double Integrator::first_width() const {
-  const double span = std::min(end_, rest_.next()) - time_;
-  const double size = tolerance_.square_norm(y_.data(), y_.data(), y_.data(), INFINITY);
-  const double speed = tolerance_.square_norm(f_.data(), y_.data(), y_.data(), INFINITY);
-  const double width = size > 1.0 && speed > 0.0 ? 0.01 * std::sqrt(size / speed) : 1e-6 * span;
-  return std::max(std::min(0.01 * span, width), 1e3 * shortest_width());
 }
 
 double Integrator::shortest_width() const {
@@ -293,14 +272,11 @@ void Integrator::advance(double stop) {
       ++solution_->rejected_steps;
       continue;
     }
-    const double proposed = step.width * attempt.growth;
     if (attempt.accepted) {
-      // A step that was cut short says little against the width that was planned.
-      const bool cut_short = step.width < 0.9 * width_ && attempt.growth >= 1.0;
-      width_ = cut_short ? std::max(width_, proposed) : proposed;
+      width_ = StepControl::next_width(width_, step.width, attempt.growth);
       commit(step, time);
     } else {
-      width_ = proposed;
+      width_ = step.width * attempt.growth;
       ++solution_->rejected_steps;
     }
     if (time_ >= rest_.next() && rest_.is_at_rest(time_, y_, dynamics_, tolerance_)) {

@@ -44,7 +44,6 @@ class Integrator {
   void restart();
   void open_window(double from);
   bool meets_switch(const Step& step, const Attempt& attempt);
-  double first_width() const;
   void advance(double stop);
   double next_time(double stop);
   void commit(const Step& step, double time);

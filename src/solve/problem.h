@@ -15,6 +15,8 @@ constexpr int kMaxElements = 4096;
 // A tolerance, max_step or max_steps of zero asks for the default.
 struct SolverOptions {
   enum class Method { automatic, explicit_rk, stiff };
+  long most_steps() const { return max_steps > 0 ? max_steps : 1000000; }
+
   Method method = Method::automatic;
   double rtol = 0.0;      // by default 1e-9, or 1e-6 on a spline mesh
   double atol = 0.0;      // by default rtol / 100, and less while all states are under one
@@ -59,6 +61,9 @@ struct SolveRequest {
   const Past* past = nullptr;
   Marks marks{};
 };
+
+// Throws Failure unless it is as described there.
+void check_request(const SolveRequest& request, int n_states);
 
 // A reason to distrust a solution. In R it becomes a warning of class "lagfit_warning_<kind>".
 struct Doubt {

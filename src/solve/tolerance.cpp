@@ -105,6 +105,12 @@ double Tolerance::square_norm(const double* error, const double* y0, const doubl
   return std::max({states, others, nodes}) / n_;
 }
 
+double Tolerance::first_width(const double* y, const double* f, double span) const {
+  const double size = square_norm(y, y, y, INFINITY), speed = square_norm(f, y, y, INFINITY);
+  return std::min(0.01 * span,
+                  size > 1.0 && speed > 0.0 ? 0.01 * std::sqrt(size / speed) : 1e-6 * span);
+}
+
 double Tolerance::mesh_norm(const double* error, const double* y, double slack) const {
   const int n_nodes = shape_.n_states / n_;
   const int width = std::isinf(slack) ? 0 : shape_.width;

@@ -40,18 +40,20 @@ class Tolerance {
   // that suits them all; or else nothing.
   std::vector<double> better_scales() const;
   // So small that atol, not rtol, decides its error.
-  bool has_sunk(int state, double value) const {
-    return std::fabs(value) < sunken_ratio_ * atol_[state];
-  }
+  bool has_sunk(int state, double value) const { return std::fabs(value) < sunken_level(state); }
+  double sunken_level(int state) const { return sunken_ratio_ * atol_[state]; }
 
   double rtol() const { return rtol_; }
   double slack() const { return slack_; }
+  double inverse_size(int k) const { return inverse_size_[k]; }
   double allowed(int state, double value) const { return atol_[state] + rtol_ * std::fabs(value); }
 
   // The mean square of error over allowance, on a step from y0 to y1: the larger of that of the
   // states and that of the sensitivities, whose allowance is multiplied by `slack`. It is
   // infinite, never NaN, if anything is not finite.
   double square_norm(const double* error, const double* y0, const double* y1, double slack) const;
+  // The time in which the states change by a hundredth of their size, for a solve of this span.
+  double first_width(const double* y, const double* f, double span) const;
 
  private:
   struct DeepState : Depth {

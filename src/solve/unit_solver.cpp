@@ -1,72 +1,70 @@
 #include "solve/unit_solver.h"
 
+#include <algorithm>
 #include <atomic>
-#include <cstddef>
 #include <memory>
-#include <utility>
-
-#include "core/pool.h"
 
 namespace lagfit {
 namespace {
 
-struct Workspace {
-  Solver solver;
-  std::vector<double> values;
-  SolveRequest request;
-  Solution solution;
-};
-
-void place_unit(const UnitDesign& design, int unit, Workspace& space) {
-  for (std::size_t j = 0; j < design.varied.size(); ++j) {
-    space.values[design.varied[j]] = design.own[j][unit];
-  }
-  if (!design.events.empty()) space.request.events = design.events[unit];
-}
-
-void store_unit(const Workspace& space, int unit, const std::vector<double*>& columns) {
-  const std::size_t n_times = space.request.times.size();
-  for (std::size_t output = 0; output < columns.size(); ++output) {
-    double* to = columns[output] + unit * n_times;
-    for (std::size_t time = 0; time < n_times; ++time) {
-      to[time] = space.solution.values[time * columns.size() + output];
-    }
-  }
-}
-
-void lower_to(std::atomic<int>& least, int value) {
-  int seen = least.load();
-  while (value < seen && !least.compare_exchange_weak(seen, value)) {
-  }
-}
+constexpr int kFewestLanes = 4, kFirstWave = 4, kWaveGrowth = 4;
 
 }  // namespace
 
-std::vector<UnitOutcome> solve_units(const SolvePlan& plan, const std::vector<double>& values,
-                                     const UnitDesign& design, const SolveRequest& request,
-                                     const SolverOptions& options, const Executor& executor,
-                                     const std::vector<double*>& columns) {
-  std::vector<UnitOutcome> outcomes(design.n_units);
-  Pool<Workspace> spaces([&] {
-    return std::make_unique<Workspace>(Workspace{Solver(plan), values, request, {}});
+UnitSolver::UnitSolver(const SolvePlan& plan)
+    : plan_(plan),
+      singles_([&plan] { return std::make_unique<Single>(Single{Solver(plan)}); }),
+      batches_([&plan] { return std::make_unique<Batch>(plan, false); }),
+      sensitive_batches_([&plan] { return std::make_unique<Batch>(plan, true); }) {}
+
+bool UnitSolver::solve(int unit, bool sensitivities, const Executor& executor,
+                       const Prepare& prepare, const Finish& finish) {
+  return singles_.borrow([&](Single& single) {
+    UnitJob& job = single.job;
+    if (!prepare(unit, job)) return true;
+    job.is_solved = single.solver.solve(job.values.data(), job.request, job.options, sensitivities,
+                                        executor, job.solution);
+    finish(unit, job);
+    return job.is_solved;
   });
-  std::atomic<int> first_failure{design.n_units};
-  executor.for_each(design.n_units, [&](int unit) {
-    if (unit > first_failure.load()) return;
-    executor.poll();
-    outcomes[unit] = spaces.borrow([&](Workspace& space) {
-      place_unit(design, unit, space);
-      Solution& solution = space.solution;
-      if (space.solver.solve(space.values.data(), space.request, options, false, executor,
-                             solution)) {
-        store_unit(space, unit, columns);
-      } else {
-        lower_to(first_failure, unit);
+}
+
+void UnitSolver::solve_all(int n_units, const SolverOptions& options, bool sensitivities,
+                           const Executor& executor, const Prepare& prepare, const Finish& finish) {
+  std::vector<char> is_done(n_units, 0);
+  const bool has_lanes =
+      n_units >= kFewestLanes && LaneSolver::suits(plan_, options, sensitivities);
+  const int n_batches = has_lanes ? (n_units + kLanes - 1) / kLanes : 0;
+  executor.for_each(n_batches, [&](int part) {
+    (sensitivities ? sensitive_batches_ : batches_).borrow([&](Batch& batch) {
+      const int first = part_begin(n_units, part, n_batches);
+      std::vector<UnitJob*> jobs;
+      for (int unit = first; unit < part_begin(n_units, part + 1, n_batches); ++unit) {
+        if (prepare(unit, batch.jobs[unit - first])) jobs.push_back(&batch.jobs[unit - first]);
       }
-      return UnitOutcome{solution.failure, solution.doubt, solution.spacing};
+      batch.solver.solve(jobs, executor);
+      for (UnitJob* job : jobs) {
+        const int unit = first + static_cast<int>(job - batch.jobs.data());
+        is_done[unit] = static_cast<char>(job->is_solved);
+        job->is_solved ? finish(unit, *job) : executor.charge(job->solution.work);
+      }
+      return true;
     });
   });
-  return outcomes;
+  std::vector<int> left;
+  for (int unit = 0; unit < n_units; ++unit) {
+    if (is_done[unit] == 0) left.push_back(unit);
+  }
+  // Whole waves are solved, so the work that is done does not depend on the threads.
+  std::atomic<bool> has_failed{false};
+  for (int first = 0, size = kFirstWave; first < length(left) && !has_failed; size *= kWaveGrowth) {
+    size = std::min(size, length(left) - first);
+    executor.for_each(size, [&](int i) {
+      executor.poll();
+      if (!solve(left[first + i], sensitivities, executor, prepare, finish)) has_failed = true;
+    });
+    first += size;
+  }
 }
 
 }  // namespace lagfit

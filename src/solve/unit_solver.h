@@ -1,35 +1,52 @@
-// The solutions of one system for many units, which differ in some values and in their events.
+// The solutions of one system for many units, which differ in their values, times and events.
 #ifndef LAGFIT_SOLVE_UNIT_SOLVER_H
 #define LAGFIT_SOLVE_UNIT_SOLVER_H
 
-#include <string>
+#include <functional>
 #include <vector>
 
+#include "core/pool.h"
+#include "solve/lane_solver.h"
 #include "solve/solver.h"
 
 namespace lagfit {
 
-struct UnitDesign {
-  int n_units = 0;
-  std::vector<int> varied;                 // positions among the values
-  std::vector<std::vector<double>> own;    // for each of those, its value in every unit
-  std::vector<std::vector<Event>> events;  // by unit; if empty, all have those of the request
-};
+// Each unit takes its own steps, so its solution depends neither on the values of the others nor on
+// the threads. Where LaneSolver suits, four or more units share its lanes.
+class UnitSolver {
+ public:
+  // Fills in a unit's values, request and options, or returns false to pass it over. It may be
+  // called twice for one unit.
+  using Prepare = std::function<bool(int, UnitJob&)>;
+  // Takes a unit's solution, or its failure.
+  using Finish = std::function<void(int, UnitJob&)>;
 
-// What there is to say about one unit's solution, apart from its values.
-struct UnitOutcome {
-  std::string failure;
-  Doubt doubt;
-  double spacing = 0.0;
-};
+  // The plan must outlive it.
+  explicit UnitSolver(const SolvePlan& plan);
 
-// Each unit takes its own steps, so its solution depends neither on the others nor on the threads.
-// `columns` has an array for each of the plan's outputs, which is filled by unit and then time.
-// Units after the first that fails may be left unsolved.
-std::vector<UnitOutcome> solve_units(const SolvePlan& plan, const std::vector<double>& values,
-                                     const UnitDesign& design, const SolveRequest& request,
-                                     const SolverOptions& options, const Executor& executor,
-                                     const std::vector<double*>& columns);
+  // Calls both on any thread. Every job must have the method and elements of `options`. Units
+  // after one that has no solution may be left out.
+  void solve_all(int n_units, const SolverOptions& options, bool sensitivities,
+                 const Executor& executor, const Prepare& prepare, const Finish& finish);
+  // One unit, with no lanes. Threads may call it at once. False if it has no solution.
+  bool solve(int unit, bool sensitivities, const Executor& executor, const Prepare& prepare,
+             const Finish& finish);
+
+ private:
+  struct Single {
+    Solver solver;
+    UnitJob job{};
+  };
+  struct Batch {
+    Batch(const SolvePlan& plan, bool sensitivities) : solver(plan, sensitivities), jobs(kLanes) {}
+    LaneSolver solver;
+    std::vector<UnitJob> jobs;
+  };
+
+  const SolvePlan& plan_;
+  Pool<Single> singles_;
+  Pool<Batch> batches_, sensitive_batches_;
+};
 
 }  // namespace lagfit
 

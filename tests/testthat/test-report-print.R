@@ -9,7 +9,7 @@ test_that("a summary shows the estimates, the noise and how the fit ended", {
 })
 
 test_that("a summary says so when other starts were tried", {
-  expect_output(print(summary(fit_sigmoid(start = c(r = 30, K = 1)))),
+  expect_output(print(summary(fit_sigmoid(start = c(r = 1e-6, K = 1e6)))),
                 "The best of [0-9]+ fits from different starts")
   expect_output(print(summary(fit_sigmoid())), "The best of [0-9]+ fits, reached from its own")
   alone <- fit_sigmoid(method = trajectory(rescue = FALSE))

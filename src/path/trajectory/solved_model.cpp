@@ -4,7 +4,6 @@
 #include <cmath>
 #include <functional>
 #include <limits>
-#include <memory>
 #include <utility>
 
 #include "core/failure.h"
@@ -17,6 +16,18 @@ constexpr double kSmallestSeed = 1e-200;  // beside the data
 constexpr double kGuessMargin = 0.1;      // on the size of a hidden state
 constexpr double kResetReach = 3.0;       // in times between observations
 constexpr double kObservationWork = 150.0;
+
+// See read_prediction().
+struct Cells {
+  double operator()(int time, int output, double* gradient) const {
+    const std::size_t at = static_cast<std::size_t>(time) * n_outputs + output;
+    add_scaled(n_free, 1.0, solution.sensitivities.data() + at * n_free, gradient);
+    return solution.values[at];
+  }
+
+  const Solution& solution;
+  int n_outputs, n_free;
+};
 
 }  // namespace
 
@@ -57,57 +68,82 @@ SolvedModel::SolvedModel(const Problem& problem, const SolvePlan& plan, SolverOp
       problem_(problem),
       plan_(plan),
       executor_(executor),
-      workspaces_([&plan] {
-        return std::make_unique<Workspace>(Workspace{Solver(plan), plan.n_outputs()});
-      }) {}
-
-double SolvedModel::Workspace::operator()(int time, int output, double* gradient) const {
-  const std::size_t at = static_cast<std::size_t>(time) * n_outputs + output;
-  add_scaled(n_free, 1.0, solution.sensitivities.data() + at * n_free, gradient);
-  return solution.values[at];
-}
+      solver_(plan) {}
 
 // A small seed that grows must be followed from the start.
-bool SolvedModel::solve(Workspace& work, const std::vector<double>& values,
-                        const SolveRequest& request) const {
-  for (int state = 0; state < length(work.options.state_scale); ++state) {
-    double& size = work.options.state_scale[state];
-    const double initial = std::fabs(values[problem_.system.layout.initial[state]]);
+void SolvedModel::choose_options(UnitJob& job) const {
+  job.options = options;
+  for (int state = 0; state < length(options.state_scale); ++state) {
+    double& size = job.options.state_scale[state];
+    const double initial = std::fabs(job.values[problem_.system.layout.initial[state]]);
     if (initial > 0.0) size = std::clamp(initial, kSmallestSeed * size, size);
   }
-  return work.solver.solve(values.data(), request, work.options, work.n_free > 0, executor_,
-                           work.solution);
+}
+
+void SolvedModel::prepare_prediction(int unit, double max_work, UnitJob& job) const {
+  const Unit& own = problem_.units[unit];
+  own.fill(job.request);
+  choose_options(job);
+  job.options.max_work = std::min(options.max_work, max_work);
+  if (slack_ > 0.0) job.options.jumps_ahead = kResetReach * own.spacing();
+}
+
+Outcome SolvedModel::read_outcome(int unit, UnitJob& job, Prediction& prediction) const {
+  const Unit& own = problem_.units[unit];
+  executor_.charge(job.solution.work + kObservationWork * (own.end() - own.begin()));
+  if (!job.is_solved) return {job.solution.failure};
+  if (!job.solution.jumps.empty()) {
+    prediction.penalties[unit] = choose_sides(problem_, own, *noise_, slack_ * own.spacing(),
+                                              job.options.jumps_ahead, job.solution);
+  }
+  const Cells cells{job.solution, plan_.n_outputs(), prediction.jacobian.columns()};
+  return {read_prediction(problem_, unit, cells, prediction), job.solution.work};
 }
 
 Outcome SolvedModel::predict(int unit, const std::vector<double>& values, double max_work,
                              Prediction& prediction) {
-  return workspaces_.borrow([&](Workspace& work) -> Outcome {
-    const Unit& own = problem_.units[unit];
-    work.n_free = prediction.jacobian.columns();
-    work.options = options;
-    work.options.max_work = std::min(options.max_work, max_work);
-    if (slack_ > 0.0) work.options.jumps_ahead = kResetReach * own.spacing();
-    const bool is_solved = solve(work, values, own.request());
-    executor_.charge(work.solution.work + kObservationWork * (own.end() - own.begin()));
-    if (!is_solved) return {work.solution.failure};
-    if (!work.solution.jumps.empty()) {
-      prediction.penalties[unit] = choose_sides(problem_, own, *noise_, slack_ * own.spacing(),
-                                                work.options.jumps_ahead, work.solution);
-    }
-    return {read_prediction(problem_, unit, std::cref(work), prediction), work.solution.work};
-  });
+  Outcome outcome;
+  const auto prepare = [&](int /*unit*/, UnitJob& job) {
+    job.values = values;
+    prepare_prediction(unit, max_work, job);
+    return true;
+  };
+  const auto finish = [&](int /*unit*/, UnitJob& job) {
+    outcome = read_outcome(unit, job, prediction);
+  };
+  solver_.solve(unit, prediction.jacobian.columns() > 0, executor_, std::cref(prepare),
+                std::cref(finish));
+  return outcome;
 }
 
-Curves SolvedModel::trace(int unit, const std::vector<double>& values,
-                          const CurveRequest& request) {
-  return workspaces_.borrow([&](Workspace& work) {
-    work.n_free = plan_.n_free();
-    work.options = options;
-    if (!solve(work, values, request.of(problem_, unit))) {
-      throw Failure("solve", work.solution.failure);
-    }
-    return read_curves(request, unit, work.n_free, std::cref(work));
-  });
+void SolvedModel::predict_all(int n_units, const Prepare& prepare, const Take& take,
+                              Prediction& prediction, const Executor& executor) {
+  solver_.solve_all(
+      n_units, options, prediction.jacobian.columns() > 0, executor,
+      [&](int unit, UnitJob& job) {
+        const std::optional<double> limit = prepare(unit, job.values);
+        if (limit) prepare_prediction(unit, *limit, job);
+        return limit.has_value();
+      },
+      [&](int unit, UnitJob& job) { take(unit, read_outcome(unit, job, prediction)); });
+}
+
+void SolvedModel::trace(const std::vector<double>& theta, const CurveRequest& request,
+                        const std::function<void(int, Curves)>& take) {
+  solver_.solve_all(
+      problem_.n_units(), options, plan_.n_free() > 0, executor_,
+      [&](int unit, UnitJob& job) {
+        if (request.times[unit].empty()) return false;
+        job.values = problem_.values(theta, unit);
+        job.request = request.of(problem_, unit);
+        choose_options(job);
+        return true;
+      },
+      [&](int unit, const UnitJob& job) {
+        if (!job.is_solved) throw Failure("solve", job.solution.failure);
+        const Cells cells{job.solution, plan_.n_outputs(), plan_.n_free()};
+        take(unit, read_curves(request, unit, plan_.n_free(), cells));
+      });
 }
 
 }  // namespace lagfit

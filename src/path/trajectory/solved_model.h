@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "core/pool.h"
 #include "problem/predictor.h"
+#include "solve/unit_solver.h"
 
 namespace lagfit {
 
@@ -22,8 +22,12 @@ class SolvedModel : public Predictor {
   // Derivatives are left out if the prediction has no room for them.
   Outcome predict(int unit, const std::vector<double>& values, double max_work,
                   Prediction& prediction) override;
-  // The plan's outputs must be those of the request. Throws Failure.
-  Curves trace(int unit, const std::vector<double>& values, const CurveRequest& request);
+  void predict_all(int n_units, const Prepare& prepare, const Take& take, Prediction& prediction,
+                   const Executor& executor) override;
+  // The curves of each unit that has times go to `take`, on any thread. The plan's outputs must be
+  // those of the request. Throws Failure.
+  void trace(const std::vector<double>& theta, const CurveRequest& request,
+             const std::function<void(int, Curves)>& take);
 
   // See reset_sides.h. The slack is in times between a unit's observations, and zero for none. The
   // noise must outlive its use.
@@ -35,21 +39,15 @@ class SolvedModel : public Predictor {
   SolverOptions options;
 
  private:
-  struct Workspace {
-    // See read_prediction().
-    double operator()(int time, int output, double* gradient) const;
-
-    Solver solver;
-    int n_outputs, n_free = 0;
-    SolverOptions options{};
-    Solution solution{};
-  };
-  bool solve(Workspace& work, const std::vector<double>& values, const SolveRequest& request) const;
+  // The job must have its values.
+  void prepare_prediction(int unit, double max_work, UnitJob& job) const;
+  void choose_options(UnitJob& job) const;
+  Outcome read_outcome(int unit, UnitJob& job, Prediction& prediction) const;
 
   const Problem& problem_;
   const SolvePlan& plan_;
   const Executor& executor_;
-  Pool<Workspace> workspaces_;
+  UnitSolver solver_;
   double slack_ = 0.0;
   const NoiseModel* noise_ = nullptr;
 };
