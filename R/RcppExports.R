@@ -33,6 +33,10 @@ shim_band <- function(matrix, bandwidth, right) {
     .Call(`_lagfit_shim_band`, matrix, bandwidth, right)
 }
 
+shim_sparse <- function(matrix, right) {
+    .Call(`_lagfit_shim_sparse`, matrix, right)
+}
+
 shim_shifted_lu <- function(jacobian, shift, right) {
     .Call(`_lagfit_shim_shifted_lu`, jacobian, shift, right)
 }
@@ -71,6 +75,10 @@ engine_guess <- function(model, sizes, scales) {
 
 engine_operations <- function() {
     .Call(`_lagfit_engine_operations`)
+}
+
+engine_beyond_ascii <- function(text) {
+    .Call(`_lagfit_engine_beyond_ascii`, text)
 }
 
 engine_signal <- function(spline, times) {

@@ -102,6 +102,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// shim_sparse
+Rcpp::List shim_sparse(const Rcpp::NumericMatrix& matrix, const Rcpp::NumericMatrix& right);
+RcppExport SEXP _lagfit_shim_sparse(SEXP matrixSEXP, SEXP rightSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type matrix(matrixSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type right(rightSEXP);
+    rcpp_result_gen = Rcpp::wrap(shim_sparse(matrix, right));
+    return rcpp_result_gen;
+END_RCPP
+}
 // shim_shifted_lu
 Rcpp::List shim_shifted_lu(const Rcpp::NumericMatrix& jacobian, const std::vector<double>& shift, const std::vector<double>& right);
 RcppExport SEXP _lagfit_shim_shifted_lu(SEXP jacobianSEXP, SEXP shiftSEXP, SEXP rightSEXP) {
@@ -220,6 +231,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_beyond_ascii
+Rcpp::LogicalVector engine_beyond_ascii(const Rcpp::CharacterVector& text);
+RcppExport SEXP _lagfit_engine_beyond_ascii(SEXP textSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type text(textSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_beyond_ascii(text));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_signal
 Rcpp::List engine_signal(const Rcpp::List& spline, std::vector<double> times);
 RcppExport SEXP _lagfit_engine_signal(SEXP splineSEXP, SEXP timesSEXP) {
@@ -315,6 +336,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_inverse", (DL_FUNC) &_lagfit_engine_inverse, 1},
     {"_lagfit_engine_least_squares", (DL_FUNC) &_lagfit_engine_least_squares, 3},
     {"_lagfit_shim_band", (DL_FUNC) &_lagfit_shim_band, 3},
+    {"_lagfit_shim_sparse", (DL_FUNC) &_lagfit_shim_sparse, 2},
     {"_lagfit_shim_shifted_lu", (DL_FUNC) &_lagfit_shim_shifted_lu, 3},
     {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 4},
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
@@ -325,6 +347,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_shim_density", (DL_FUNC) &_lagfit_shim_density, 2},
     {"_lagfit_engine_guess", (DL_FUNC) &_lagfit_engine_guess, 3},
     {"_lagfit_engine_operations", (DL_FUNC) &_lagfit_engine_operations, 0},
+    {"_lagfit_engine_beyond_ascii", (DL_FUNC) &_lagfit_engine_beyond_ascii, 1},
     {"_lagfit_engine_signal", (DL_FUNC) &_lagfit_engine_signal, 2},
     {"_lagfit_shim_derivatives", (DL_FUNC) &_lagfit_shim_derivatives, 3},
     {"_lagfit_engine_parse", (DL_FUNC) &_lagfit_engine_parse, 3},

@@ -38,6 +38,8 @@ Rcpp::List engine_least_squares(const Rcpp::NumericMatrix& x, const Rcpp::Numeri
 Rcpp::List shim_band(const Rcpp::NumericMatrix& matrix, int bandwidth,
                      const Rcpp::NumericMatrix& right);
 // [[Rcpp::export(rng = false)]]
+Rcpp::List shim_sparse(const Rcpp::NumericMatrix& matrix, const Rcpp::NumericMatrix& right);
+// [[Rcpp::export(rng = false)]]
 Rcpp::List shim_shifted_lu(const Rcpp::NumericMatrix& jacobian, const std::vector<double>& shift,
                            const std::vector<double>& right);
 
@@ -84,6 +86,10 @@ Rcpp::List engine_guess(const Rcpp::List& model, const std::vector<double>& size
 // The number of arguments of each function that the engine knows, by name.
 // [[Rcpp::export(rng = false)]]
 Rcpp::IntegerVector engine_operations();
+
+// Whether each string has a byte that is not ASCII, whatever its encoding.
+// [[Rcpp::export(rng = false)]]
+Rcpp::LogicalVector engine_beyond_ascii(const Rcpp::CharacterVector& text);
 
 // The values of a time_spline() at the given times.
 // [[Rcpp::export(rng = false)]]

@@ -10,6 +10,26 @@
 #include "linalg/band_matrix.h"
 #include "linalg/dense.h"
 #include "linalg/sparse_lu.h"
+#include "linalg/sparse_symmetric.h"
+
+namespace {
+
+// Also lists the `entries` that it has.
+lagfit::SparsePattern pattern_of(const Rcpp::NumericMatrix& matrix, std::vector<double>& entries) {
+  lagfit::SparsePattern pattern;
+  for (int i = 0; i < matrix.nrow(); ++i) {
+    std::vector<int> row;
+    for (int j = 0; j < matrix.nrow(); ++j) {
+      if (j != i && matrix(i, j) == 0.0) continue;
+      row.push_back(j);
+      entries.push_back(matrix(i, j));
+    }
+    pattern.add_row(row);
+  }
+  return pattern;
+}
+
+}  // namespace
 
 Rcpp::List engine_product(const Rcpp::NumericMatrix& a, const Rcpp::NumericMatrix& b) {
   using namespace lagfit;
@@ -82,23 +102,38 @@ Rcpp::List shim_band(const Rcpp::NumericMatrix& matrix, int bandwidth,
                             Rcpp::_["diagonal"] = diagonal);
 }
 
+Rcpp::List shim_sparse(const Rcpp::NumericMatrix& matrix, const Rcpp::NumericMatrix& right) {
+  using namespace lagfit;
+  const int n = matrix.nrow();
+  SparseSymmetric sparse, inverse;
+  std::vector<double> entries;
+  sparse.reset(FactorPattern::of(pattern_of(matrix, entries), INFINITY));
+  const auto for_entries = [&](SparseSymmetric& of, auto visit) {
+    for (int i = 0; i < n; ++i) {
+      for (int j = 0; j < n; ++j) {
+        if (double* entry = of.find(i, j)) visit(i, j, *entry);
+      }
+    }
+  };
+  for_entries(sparse, [&](int i, int j, double& entry) { entry = matrix(i, j); });
+  if (!sparse.factorize()) return {};
+  Table all = read_table(right);
+  sparse.solve(all[0], all.columns());
+  sparse.invert(inverse);
+  Rcpp::NumericMatrix kept(n, n);
+  kept.fill(NA_REAL);
+  for_entries(inverse, [&](int i, int j, double entry) { kept(i, j) = entry; });
+  return Rcpp::List::create(Rcpp::_["all"] = write_table(all), Rcpp::_["inverse"] = kept);
+}
+
 Rcpp::List shim_shifted_lu(const Rcpp::NumericMatrix& jacobian, const std::vector<double>& shift,
                            const std::vector<double>& right) {
   using namespace lagfit;
   const Executor executor;
   WorkMeter meter;
   meter.start(executor);
-  SparsePattern pattern;
   std::vector<double> entries;
-  for (int i = 0; i < jacobian.nrow(); ++i) {
-    std::vector<int> row;
-    for (int j = 0; j < jacobian.nrow(); ++j) {
-      if (j != i && jacobian(i, j) == 0.0) continue;
-      row.push_back(j);
-      entries.push_back(jacobian(i, j));
-    }
-    pattern.add_row(row);
-  }
+  const SparsePattern pattern = pattern_of(jacobian, entries);
   const Elimination order(pattern);
   SparseLu<std::complex<double>> lu(meter);
   if (!lu.factor(order, {shift.at(0), shift.at(1)}, entries.data())) return {};

@@ -27,12 +27,11 @@ LAGFIT_WIDE bool BandMatrix::factorize() {
   for (int i = 0; i < n; ++i) diagonal_[i] = std::fabs(rows_[i][0]);
   for (int i = 0; i < n; ++i) {
     double* row = rows_[i];
-    if (!(row[0] >= -1e-11 * diagonal_[i]) || std::isinf(row[0])) return false;
-    const bool determined = row[0] > 1e-14 * diagonal_[i] && row[0] > 1e-300;
-    int reach = determined ? std::min(bandwidth(), n - 1 - i) : 0;
+    const double inverse = invert_pivot(row[0], diagonal_[i]);
+    if (std::isnan(inverse)) return false;
+    int reach = inverse > 0.0 ? std::min(bandwidth(), n - 1 - i) : 0;
     while (reach > 0 && row[reach] == 0.0) --reach;
     reach_[i] = reach;
-    const double inverse = determined ? 1.0 / row[0] : 0.0;
     for (int k = 1; k <= reach; ++k) {
       if (row[k] == 0.0) continue;
       const double multiplier = row[k] * inverse;

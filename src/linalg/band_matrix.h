@@ -3,6 +3,7 @@
 #ifndef LAGFIT_LINALG_BAND_MATRIX_H
 #define LAGFIT_LINALG_BAND_MATRIX_H
 
+#include <cmath>
 #include <vector>
 
 #include "core/vectors.h"
@@ -11,6 +12,13 @@ namespace lagfit {
 
 // Table::reset() that notices Ctrl-C, since the first touch of a few gigabytes takes seconds.
 void reset_band(Table& band, int rows, int columns);
+
+// The reciprocal of a pivot whose diagonal entry had that `size`. It is zero if the pivot is lost
+// in rounding, and NaN if it is negative or not finite.
+inline double invert_pivot(double pivot, double size) {
+  if (!(pivot >= -1e-11 * size) || std::isinf(pivot)) return NAN;
+  return pivot > 1e-14 * size && pivot > 1e-300 ? 1.0 / pivot : 0.0;
+}
 
 class BandMatrix {
  public:

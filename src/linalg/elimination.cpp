@@ -11,9 +11,7 @@
 #include "linalg/sparse_lu.h"
 
 namespace lagfit {
-namespace {
 
-// By approximate minimum degree.
 std::vector<int> choose_order(const SparsePattern& pattern) {
   const int n = pattern.size();
   const std::vector<char> ones(pattern.columns.size(), 1);
@@ -23,8 +21,6 @@ std::vector<int> choose_order(const SparsePattern& pattern) {
   Eigen::AMDOrdering<int>()(matrix, order);
   return {order.indices().data(), order.indices().data() + n};
 }
-
-}  // namespace
 
 void SparsePattern::add_row(std::vector<int>& row) {
   row.push_back(size());

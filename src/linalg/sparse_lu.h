@@ -28,7 +28,10 @@ struct SparsePattern {
   std::vector<int> first{0}, columns;
 };
 
-// An order of elimination that keeps the factors sparse, and where they then have entries.
+// An order of elimination that keeps the factors sparse, by approximate minimum degree.
+std::vector<int> choose_order(const SparsePattern& pattern);
+
+// That order, and where the factors then have entries.
 struct Elimination {
   explicit Elimination(const SparsePattern& pattern);
 

@@ -107,3 +107,22 @@ test_that("a factor with hundreds of levels gets the errors and the test of a li
   expect_equal(anova(fit)$statistic, anova(lm(data$X ~ 0 + data$time), linear)$F[[2L]],
                tolerance = 1e-6)
 })
+
+test_that("a sparse factorisation agrees with solve(), and keeps to the rules of the band's", {
+  withr::local_seed(1)
+  for (n in c(1L, 7L, 60L)) {
+    root <- random_matrix(n, n) * (runif(n^2) < 1.5 / n) + diag(3, n)
+    x <- crossprod(root)
+    right <- random_matrix(n, 3L)
+    found <- shim_sparse(x, right)
+    expect_equal(found$all, solve(x, right), tolerance = 1e-11)
+    is_kept <- !is.na(found$inverse)
+    expect_true(all(is_kept[x != 0]))
+    expect_equal(found$inverse[is_kept], solve(x)[is_kept], tolerance = 1e-11)
+  }
+  expect_lt(mean(is_kept), 0.5)
+  expect_length(shim_sparse(x - diag(30, n), right), 0L)
+  x[5L, ] <- x[, 5L] <- 0
+  expect_equal(shim_sparse(x, right)$all[-5L, ], solve(x[-5L, -5L], right[-5L, ]))
+  expect_identical(shim_sparse(x, right)$all[5L, ], double(3L))
+})

@@ -19,16 +19,11 @@ constexpr double kLeastSmoothing = 1e-7;
 constexpr double kMostSmoothing = 1e8;
 constexpr const char* kNoSplines = "The splines could not be fitted.";
 
-// u' A u, for a reading's derivative u in the coefficients.
-double quadratic_form(const Readings& readings, int i, const BandMatrix& matrix) {
-  double sum = 0.0;
-  for (int a = readings.start[i]; a < readings.start[i + 1]; ++a) {
-    for (int b = readings.start[i]; b < readings.start[i + 1]; ++b) {
-      sum +=
-          readings.slope[a] * readings.slope[b] * matrix.at(readings.index[a], readings.index[b]);
-    }
-  }
-  return sum;
+// u' H^-1 u, for a reading's derivative u in the coefficients.
+double inverse_form(const Readings& readings, int i, SplineHessian& hessian) {
+  const int first = readings.start[i];
+  return hessian.inverse_form(readings.index.data() + first, readings.slope.data() + first,
+                              readings.start[i + 1] - first);
 }
 
 // Does the formula of another state's initial value use this one's?
@@ -213,7 +208,7 @@ std::string ProfiledSplines::solve(SplineNewton& solver, int unit,
     }
   }
   const double affordable =
-      executor_.limit() / plan_.problem.n_units() / solver.criterion.terms.work(true) / 2.0;
+      executor_.limit() / plan_.problem.n_units() / solver.criterion.work(true) / 2.0;
   const SplineNewton::Outcome outcome =
       solver.minimize(next.coefficients,
                       static_cast<int>(std::clamp(affordable, 5.0, last.converged ? 40.0 : 150.0)),
@@ -259,15 +254,14 @@ Outcome ProfiledSplines::predict(int unit, const std::vector<double>& values, do
 void ProfiledSplines::accept() { std::swap(current_, trial_); }
 
 // Factorises at the current point again, and reads the probes or else the observations.
-Readings ProfiledSplines::reopen(SplineNewton& solver, int unit, const Probes& probes,
-                                 BandMatrix& inverse) const {
+Readings ProfiledSplines::reopen(SplineNewton& solver, int unit, const Probes& probes) const {
   const UnitState& state = current_[unit];
   bool exact = true;
   if (!prepare(solver, unit, state, probes).empty() ||
       std::isnan(solver.factorize(state.coefficients, exact))) {
     throw Failure("solve", kNoSplines);
   }
-  solver.criterion.hessian.invert_band(inverse);
+  solver.criterion.hessian.invert();
   solver.criterion.terms.set_coefficients(state.coefficients, Depth::everything);
   Readings readings;
   solver.criterion.terms.read(probes.groups != nullptr ? Role::probe : Role::observed, readings);
@@ -290,14 +284,14 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
                          std::vector<std::vector<double>>(problem.units.size())};
   executor_.for_each(problem.n_units(), [&](int unit) {
     result.df[unit] = solvers_.borrow([&](SplineNewton& solver) {
-      BandMatrix inverse;
-      const Readings readings = reopen(solver, unit, {}, inverse);
+      SplineHessian& hessian = solver.criterion.hessian;
+      const Readings readings = reopen(solver, unit, {});
       const int begin = problem.units[unit].begin();
-      Table pull(inverse.size(), n_free);
+      Table pull(hessian.size(), n_free);
       std::vector<double> df(problem.n_variables(), 0.0);
       for (int i = 0; i < readings.size(); ++i) {
         const double weight = noise_.loss(begin + i, readings.value[i]).information;
-        df[problem.variable[begin + i]] += weight * quadratic_form(readings, i, inverse);
+        df[problem.variable[begin + i]] += weight * inverse_form(readings, i, hessian);
         for (int entry = readings.start[i]; entry < readings.start[i + 1]; ++entry) {
           add_scaled(n_free, weight * readings.slope[entry], prediction.jacobian[begin + i],
                      pull[readings.index[entry]]);
@@ -305,13 +299,12 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
       }
       for (int state = 0; problem.n_units() == 1 && state < n_states; ++state) {
         if (derived_[state] == kAbsent) continue;
-        result.initial_variance[state] =
-            std::pow(initial_slope(unit, state), 2) * inverse[state][0];
-        pull[state][derived_[state]] = -initial_slope(unit, state);
-        add_scaled(n_free, initial_slope(unit, state), current_[unit].response[state],
-                   result.initial_motion[state]);
+        const double slope = initial_slope(unit, state);
+        result.initial_variance[state] = hessian.inverse_form(&state, &slope, 1);
+        pull[state][derived_[state]] = -slope;
+        add_scaled(n_free, slope, current_[unit].response[state], result.initial_motion[state]);
       }
-      solver.criterion.hessian.solve(pull);
+      hessian.solve(pull);
       for (int i = 0; i < readings.size(); ++i) {
         readings.project(i, pull, -1.0, result.score[begin + i]);
       }
@@ -324,8 +317,7 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
 std::vector<double> ProfiledSplines::unresolved(int unit, double& cost) {
   return solvers_.borrow([&](SplineNewton& solver) {
     if (!prepare(solver, unit, current_[unit]).empty()) throw Failure("solve", kNoSplines);
-    const SplineTerms& terms = solver.criterion.terms;
-    cost = terms.size() * std::pow(terms.bandwidth() + 10.0, 2);
+    cost = solver.criterion.factor_work();
     return solver.criterion.unresolved(current_[unit].coefficients);
   });
 }
@@ -345,11 +337,10 @@ void ProfiledSplines::read_initial_values(std::vector<double>& theta) const {
 void ProfiledSplines::probe(int unit, const Probes& probes, Table& local,
                             std::vector<double>& variance) {
   local = solvers_.borrow([&](SplineNewton& solver) {
-    BandMatrix inverse;
-    Readings readings = reopen(solver, unit, probes, inverse);
+    Readings readings = reopen(solver, unit, probes);
     for (int i = 0; i < readings.size(); ++i) {
       readings.project(i, current_[unit].response, 1.0, readings.direct[i]);
-      variance.push_back(quadratic_form(readings, i, inverse));
+      variance.push_back(inverse_form(readings, i, solver.criterion.hessian));
     }
     return readings.direct;
   });

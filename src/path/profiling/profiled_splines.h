@@ -73,7 +73,7 @@ class ProfiledSplines : public Predictor {
                   Table& motion) const;
   std::string solve(SplineNewton& solver, int unit, const std::vector<double>& values,
                     const Probes& probes);
-  Readings reopen(SplineNewton& solver, int unit, const Probes& probes, BandMatrix& inverse) const;
+  Readings reopen(SplineNewton& solver, int unit, const Probes& probes) const;
   double initial_slope(int unit, int state) const;
 
   const TermPlan& plan_;

@@ -3,9 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <numeric>
-
-#include "core/interrupt.h"
 
 namespace lagfit {
 namespace {
@@ -13,68 +10,91 @@ namespace {
 using Role = SplineTerms::Role;
 using Depth = SplineTerms::Depth;
 
-constexpr int kRowsPerPart = 2000;
 constexpr double kTieLength = 0.01;  // of the time between observations
-
-// The entries of `halves` from column `column` on, in row `row`.
-inline double* entries(Table& halves, int row, int column) {
-  return halves[row] + (halves.columns() / 2 + column - row);
-}
-
-template <int Count>
-inline void add_strided(int count, double a, const double* __restrict x, std::ptrdiff_t stride,
-                        double* __restrict y) {
-  const int n = Count > 0 ? Count : count;
-  if (stride == 1) return add_scaled(n, a, x, y);
-#pragma GCC unroll 4
-  for (int j = 0; j < n; ++j) y[j * stride] += a * x[j];
-}
 
 }  // namespace
 
-// Calls add(cursor, term, pull) for every term at every point, and returns the criterion. An
+double SplineCriterion::pull_equations(const TermCursor& cursor, const Stream& stream,
+                                       Pulls* pulls) const {
+  const double* shares = &stream.points.weights[cursor.first()];
+  std::array<double, kBatchLanes> misfits;
+  double sum = 0.0;
+  for (const Term& term : stream.group->terms) {
+    cursor.values(term, misfits.data());
+    const double weight = weights.equation[term.index];
+    for (int lane = 0; lane < cursor.count(); ++lane) {
+      const double curvature = pulls->curvature[lane] = weight * shares[lane];
+      pulls->slope[lane] = curvature * misfits[lane];
+    }
+    sum += 0.5 * dot(cursor.count(), pulls++->slope.data(), misfits.data());
+  }
+  return sum;
+}
+
+double SplineCriterion::pull_data(const TermCursor& cursor, const Stream& stream, bool exact,
+                                  Pulls& pulls) const {
+  const double* means = cursor.outputs(stream.group->terms[0].value);
+  double sum = 0.0;
+  for (int lane = 0; lane < cursor.count(); ++lane) {
+    const Loss loss =
+        weights.noise->loss(stream.first_observation + cursor.first() + lane, means[lane]);
+    sum += loss.value;
+    pulls.slope[lane] = loss.slope;
+    pulls.curvature[lane] = exact ? loss.curvature : loss.weight;
+  }
+  return sum;
+}
+
+// Calls add(cursor, terms, bench) for every batch of every stream, and returns the criterion. An
 // integral is linear in its integrand, so for second derivatives the integrand is a further term,
 // with the criterion's slope in it and no curvature.
 template <class Add>
 double SplineCriterion::visit_terms(bool exact, bool full, Add add) {
-  const auto take = [&](TermCursor& cursor, const Term& term, const Pull& pull) {
-    add(cursor, term, pull);
-    if (exact && term.has_integral) pass_back(cursor, term, pull.slope);
-    return pull.value;
+  const auto sweep = [&](int index, int block, auto pull) {
+    Bench& bench = benches_[std::max(block, 0)];
+    const Stream& stream = terms.stream(index);
+    const std::vector<Term>& own = stream.group->terms;
+    if (bench.pulls.size() < own.size()) bench.pulls.resize(own.size());
+    terms.sweep_batches(index, block, full, [&](TermCursor& cursor) {
+      bench.value += pull(cursor, stream, bench.pulls.data());
+      add(cursor, own, bench);
+      for (int i = 0; exact && i < length(own); ++i) {
+        if (!own[i].has_integral) continue;
+        cursor.for_each_point(
+            [&](int lane) { pass_back(cursor, own[i], bench.pulls[i].slope[lane]); });
+      }
+    });
   };
-  block_values_.assign(terms.n_blocks(), 0.0);
+  if (length(benches_) < terms.n_blocks()) benches_.resize(terms.n_blocks());
+  for (Bench& bench : benches_) bench.value = 0.0;
   terms.for_each_block(executor_, [&](int block) {
-    double sum = 0.0;
     for (int i = terms.first_stream(Role::equation); i < terms.end_stream(Role::equation); ++i) {
-      const Stream& stream = terms.stream(i);
-      terms.sweep(i, block, full, [&](TermCursor& cursor, int point) {
-        for (const Term& term : stream.group->terms) {
-          const double weight = weights.equation[term.index] * stream.points.weights[point];
-          const double misfit = cursor.value(term);
-          sum += take(cursor, term, {0.5 * weight * misfit * misfit, weight * misfit, weight});
-        }
+      sweep(i, block, [&](const TermCursor& cursor, const Stream& stream, Pulls* pulls) {
+        return pull_equations(cursor, stream, pulls);
       });
     }
     for (int i = terms.first_stream(Role::observed);
          weights.noise != nullptr && i < terms.end_stream(Role::observed); ++i) {
-      const Stream& stream = terms.stream(i);
-      const Term& term = stream.group->terms[0];
-      terms.sweep(i, block, full, [&](TermCursor& cursor, int point) {
-        const Loss loss = weights.noise->loss(stream.first_observation + point, cursor.value(term));
-        sum += take(cursor, term, {loss.value, loss.slope, exact ? loss.curvature : loss.weight});
+      sweep(i, block, [&](const TermCursor& cursor, const Stream& stream, Pulls* pulls) {
+        return pull_data(cursor, stream, exact, *pulls);
       });
     }
-    block_values_[block] = sum;
   });
   for (int i = length(terms.context().integrals) - 1; exact && i >= 0; --i) {
     IntegralTable& table = terms.context().integrals[i];
     table.gather_adjoints();
-    const int index = terms.first_stream(Role::integrand) + i;
-    terms.sweep(index, SplineTerms::kWhole, full, [&](TermCursor& cursor, int node) {
-      take(cursor, terms.stream(index).group->terms[0], {0.0, table.adjoint(node), 0.0});
-    });
+    sweep(terms.first_stream(Role::integrand) + i, SplineTerms::kWhole,
+          [&](const TermCursor& cursor, const Stream& /*stream*/, Pulls* pulls) {
+            pulls->curvature.fill(0.0);
+            for (int lane = 0; lane < cursor.count(); ++lane) {
+              pulls->slope[lane] = table.adjoint(cursor.first() + lane);
+            }
+            return 0.0;
+          });
   }
-  return terms.is_astray() ? NAN : std::accumulate(block_values_.begin(), block_values_.end(), 0.0);
+  double value = 0.0;
+  for (const Bench& bench : benches_) value += bench.value;
+  return terms.is_astray() ? NAN : value;
 }
 
 void SplineCriterion::pass_back(TermCursor& cursor, const Term& term, double slope) {
@@ -88,82 +108,33 @@ void SplineCriterion::pass_back(TermCursor& cursor, const Term& term, double slo
   }
 }
 
-// The term's derivative in the coefficients is u = sum over sites of g_a phi_a, less phi' at site 0
-// of an equation. It adds slope * u to the gradient, and curvature * u u' + slope * g_ab phi_a
-// phi_b' to the Hessian. `Order` is the length of every row, or 0 if lengths differ.
-template <int Order>
-void SplineCriterion::add_term(TermCursor& cursor, const Term& term, const Pull& pull, bool exact) {
-  const int n = length(term.sites);
-  // An integrand's share of the gradient is already in the rows of its integral.
-  const double gradient_slope = term.is_integrand ? 0.0 : pull.slope;
-  for (int b = 0; b < n; ++b) {
-    const SiteRow right = cursor.row(term, b);
-    if (right.count == 0) continue;
-    const double g_b = cursor.output(term.sites[b].slope);
-    for (int a = 0; a <= b; ++a) {
-      const SiteRow left = a == b ? right : cursor.row(term, a);
-      if (left.count == 0) continue;
-      const int count = Order > 0 ? Order : left.count;
-      const double g_a = cursor.output(term.sites[a].slope);
-      const double bend = exact ? pull.slope * cursor.output(term.curvature[a * n + b]) : 0.0;
-      const double share = a == b ? 0.5 : 1.0;
-      const double along = share * (pull.curvature * g_a * g_b + bend);
-      const bool has_slope = a == 0 && term.is_equation;
-      // On the diagonal block the two cross products with phi' are transposes, so one will do.
-      const double across = has_slope ? -pull.curvature * g_b : 0.0;
-      for (int i = 0; i < count; ++i) {
-        double* target = entries(halves_, left.first + i * left.stride, right.first);
-        const double factor = along * left.value[i] + (has_slope ? across * left.slope[i] : 0.0);
-        if (Order == 0 && a == b && !has_slope) {
-          target[i * right.stride] += factor * right.value[i];
-          add_strided<0>(count - i - 1, 2.0 * factor, right.value + i + 1, right.stride,
-                         target + (i + 1) * right.stride);
-          continue;
-        }
-        add_strided<Order>(right.count, factor, right.value, right.stride, target);
-        if (has_slope && b == 0) {
-          add_strided<Order>(count, 0.5 * pull.curvature * left.slope[i], left.slope, left.stride,
-                             target);
-        }
-      }
-    }
-    double* target = &gradient[right.first];
-    add_strided<Order>(right.count, gradient_slope * g_b, right.value, right.stride, target);
-    if (b == 0 && term.is_equation) {
-      add_strided<Order>(right.count, -gradient_slope, right.slope, right.stride, target);
-    }
-  }
+double SplineCriterion::factor_work() {
+  hessian.lay_out(terms.context().basis->size(), terms.reach());
+  return hessian.work();
+}
+
+double SplineCriterion::work(bool with_hessian) {
+  return terms.work(with_hessian) + (with_hessian ? factor_work() : 0.0);
 }
 
 double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode mode) {
-  executor_.charge(terms.work(mode != Mode::value));
-  if (mode == Mode::value) {
-    terms.set_coefficients(coefficients, Depth::values);
-    return visit_terms(false, false, [](TermCursor&, const Term&, const Pull&) {}) +
-           add_roughness(coefficients, false) + add_ties(coefficients, mode);
+  const bool is_plain = mode == Mode::value, exact = mode == Mode::newton;
+  terms.set_coefficients(coefficients, is_plain ? Depth::values : Depth::coefficients);
+  executor_.charge(work(!is_plain));
+  if (!is_plain) {
+    gradient.assign(terms.size(), 0.0);
+    hessian.clear();
   }
-  const bool exact = mode == Mode::newton, cubic = terms.context().basis->order() == 4;
-  terms.set_coefficients(coefficients, Depth::coefficients);
-  const int n = terms.size(), bandwidth = terms.bandwidth();
-  gradient.assign(n, 0.0);
-  reset_band(halves_, n, 2 * bandwidth + 1);
   const double value =
-      visit_terms(exact, false, [&](TermCursor& cursor, const Term& term, const Pull& pull) {
-        if (cubic && !term.has_integral) return add_term<4>(cursor, term, pull, exact);
-        add_term<0>(cursor, term, pull, exact);
-      });
-  hessian.reset(n, bandwidth);
-  const int n_parts = 1 + n / kRowsPerPart;
-  executor_.for_each(n_parts, [&](int part) {
-    const int end = part_begin(n, part + 1, n_parts);
-    for (int i = part_begin(n, part, n_parts); i < end; ++i) {
-      for (int k = 0; k <= std::min(bandwidth, n - 1 - i); ++k) {
-        hessian[i][k] = halves_[i][bandwidth + k] + halves_[i + k][bandwidth - k];
-      }
-      poll_after(bandwidth);
-    }
-  });
-  return value + add_roughness(coefficients, true) + add_ties(coefficients, mode);
+      visit_terms(exact, false,
+                  [&](TermCursor& cursor, const std::vector<Term>& own, Bench& bench) {
+                    for (int i = 0; !is_plain && i < length(own); ++i) {
+                      bench.assembly.add(cursor, own[i], bench.pulls[i], exact, gradient, hessian);
+                    }
+                  }) +
+      add_roughness(coefficients, !is_plain) + add_ties(coefficients, mode);
+  if (!is_plain) hessian.gather(executor_);
+  return value;
 }
 
 // An event is part of its equation, and counts as a short stretch of it.
@@ -190,9 +161,11 @@ double SplineCriterion::add_ties(const std::vector<double>& coefficients, Mode m
     if (mode == Mode::value) continue;
     gradient[left] -= weight * gap * slope;
     gradient[right] += weight * gap;
-    hessian[left][0] += weight * (slope * slope - gap * bend);
-    hessian[right][0] += weight;
-    hessian[left][right - left] -= weight * slope;
+    const SplineHessian::Block block = hessian.block(tie.state, tie.state);
+    const int j = left / context.n_states;
+    *block.at(j, j) += 0.5 * weight * (slope * slope - gap * bend);
+    *block.at(j + 1, j + 1) += 0.5 * weight;
+    *block.at(j, j + 1) -= weight * slope;
   }
   return value;
 }
@@ -204,19 +177,25 @@ double SplineCriterion::add_roughness(const std::vector<double>& coefficients,
   const int n = form.rows(), n_states = terms.context().n_states;
   double value = 0.0;
   for (int state = 0; state < n_states; ++state) {
-    for (int i = state; i < n; i += n_states) {
+    const double factor = -weights.roughness_factor[state];
+    const auto block = with_derivatives ? hessian.block(state, state) : SplineHessian::Block{};
+    for (int i = state, row = 0; i < n; i += n_states, ++row) {
       // Rows sum to zero, so the form is a sum of squared differences, which rounds far less.
+      double squares = 0.0, pull = 0.0, ties = 0.0;
       for (int k = 1, j = i + n_states; k < form.columns() && j < n; ++k, j += n_states) {
-        const double tie = -weights.roughness_factor[state] * form[i][k];
-        const double gap = coefficients[i] - coefficients[j];
-        value += 0.5 * tie * gap * gap;
+        const double tie = factor * form[i][k], gap = coefficients[i] - coefficients[j];
+        squares += tie * gap * gap;
         if (!with_derivatives) continue;
-        gradient[i] += tie * gap;
+        pull += tie * gap;
+        ties += tie;
         gradient[j] -= tie * gap;
-        hessian[i][0] += tie;
-        hessian[j][0] += tie;
-        hessian[i][j - i] -= tie;
+        *block.at(row + k, row + k) += 0.5 * tie;
+        *block.at(row, row + k) -= tie;
       }
+      value += 0.5 * squares;
+      if (!with_derivatives) continue;
+      gradient[i] += pull;
+      *block.at(row, row) += 0.5 * ties;
     }
   }
   return value;
@@ -224,8 +203,8 @@ double SplineCriterion::add_roughness(const std::vector<double>& coefficients,
 
 // The derivative of slope * u, in which the term, the quadrature weight, the slopes g_a and the
 // times at which the basis is read may all move.
-void SplineCriterion::add_mixed(TermCursor& cursor, const Term& term, const Pull& pull,
-                                Table& mixed) const {
+void SplineCriterion::add_mixed(TermCursor& cursor, const Term& term, double slope,
+                                double curvature, Table& mixed) const {
   const int n = mixed.columns();
   const Table& change = cursor.vary(term);
   const double* weight_shift = cursor.weight_shift();
@@ -235,11 +214,11 @@ void SplineCriterion::add_mixed(TermCursor& cursor, const Term& term, const Pull
     const double* shift = cursor.shift(term.sites[a].slot);
     const bool has_slope = a == 0 && term.is_equation;
     for (int k = 0; site.count > 0 && k < n; ++k) {
-      const double slope_change = pull.curvature * change[0][k] +
-                                  (weight_shift != nullptr ? pull.slope * weight_shift[k] : 0.0);
-      const double along = slope_change * g + pull.slope * change[1 + a][k];
+      const double slope_change =
+          curvature * change[0][k] + (weight_shift != nullptr ? slope * weight_shift[k] : 0.0);
+      const double along = slope_change * g + slope * change[1 + a][k];
       const double across =
-          (shift != nullptr ? pull.slope * g * shift[k] : 0.0) - (has_slope ? slope_change : 0.0);
+          (shift != nullptr ? slope * g * shift[k] : 0.0) - (has_slope ? slope_change : 0.0);
       double* target = mixed[site.first] + k;
       const std::ptrdiff_t stride = static_cast<std::ptrdiff_t>(site.stride) * n;
       if (across != 0.0) {
@@ -253,7 +232,7 @@ void SplineCriterion::add_mixed(TermCursor& cursor, const Term& term, const Pull
     if (!has_slope || shift == nullptr) continue;
     const std::array<double, kMaxOrder> bends = cursor.bends();
     for (int j = 0; j < site.count; ++j) {
-      add_scaled(n, -pull.slope * bends[j], shift, mixed[site.first + j * site.stride]);
+      add_scaled(n, -slope * bends[j], shift, mixed[site.first + j * site.stride]);
     }
   }
 }
@@ -262,8 +241,13 @@ void SplineCriterion::differentiate_gradient(const std::vector<double>& coeffici
                                              Table& mixed) {
   terms.set_coefficients(coefficients, Depth::everything);
   mixed.reset(terms.size(), terms.context().n_free);
-  visit_terms(true, true, [&](TermCursor& cursor, const Term& term, const Pull& pull) {
-    add_mixed(cursor, term, pull, mixed);
+  visit_terms(true, true, [&](TermCursor& cursor, const std::vector<Term>& own, Bench& bench) {
+    cursor.for_each_point([&](int lane) {
+      for (int i = 0; i < length(own); ++i) {
+        add_mixed(cursor, own[i], bench.pulls[i].slope[lane], bench.pulls[i].curvature[lane],
+                  mixed);
+      }
+    });
   });
   // As a break moves, the gap across it changes by the difference of the slopes.
   const int step = terms.context().n_states;

@@ -6,8 +6,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "linalg/band_matrix.h"
 #include "path/profiling/spline_terms.h"
+#include "path/profiling/term_assembly.h"
 
 namespace lagfit {
 
@@ -24,10 +24,13 @@ class SplineCriterion {
   enum class Mode : std::uint8_t { value, gauss_newton, newton };
 
   SplineCriterion(const TermPlan& plan, int degree, const Executor& executor)
-      : terms(plan, degree), executor_(executor) {}
+      : terms(plan, degree), hessian(plan), executor_(executor) {}
 
   // The criterion. Beyond Mode::value it also sets `gradient` and `hessian`.
   double evaluate(const std::vector<double>& coefficients, Mode mode);
+  // Of evaluate(), and of a factorisation alone, in the units of Executor::charge().
+  double work(bool with_hessian);
+  double factor_work();
   // The local derivatives of the gradient: a row per coefficient.
   void differentiate_gradient(const std::vector<double>& coefficients, Table& mixed);
   // For each interval of the basis, the part of the penalty that varies too fast to be a real
@@ -37,26 +40,28 @@ class SplineCriterion {
   SplineTerms terms;  // place these first
   CriterionWeights weights;
   std::vector<double> gradient;
-  BandMatrix hessian;
+  SplineHessian hessian;
 
  private:
-  // What one term adds to the criterion, with its derivatives in the term.
-  struct Pull {
-    double value, slope, curvature;
+  // What a block of the terms works with.
+  struct Bench {
+    std::vector<Pulls> pulls;  // per term of a group
+    TermAssembly assembly;
+    double value = 0.0;
   };
   template <class Add>
   double visit_terms(bool exact, bool full, Add add);
+  double pull_equations(const TermCursor& cursor, const Stream& stream, Pulls* pulls) const;
+  double pull_data(const TermCursor& cursor, const Stream& stream, bool exact, Pulls& pulls) const;
   void pass_back(TermCursor& cursor, const Term& term, double slope);
-  template <int Order>
-  void add_term(TermCursor& cursor, const Term& term, const Pull& pull, bool exact);
-  void add_mixed(TermCursor& cursor, const Term& term, const Pull& pull, Table& mixed) const;
+  void add_mixed(TermCursor& cursor, const Term& term, double slope, double curvature,
+                 Table& mixed) const;
   double tie_weight(const Tie& tie) const;
   double add_ties(const std::vector<double>& coefficients, Mode mode);
   double add_roughness(const std::vector<double>& coefficients, bool with_derivatives);
 
   const Executor& executor_;
-  Table halves_;  // a band on both sides of the diagonal; the Hessian is this plus its transpose
-  std::vector<double> block_values_;
+  std::vector<Bench> benches_;
 };
 
 }  // namespace lagfit

@@ -18,14 +18,9 @@ constexpr int kUphillSteps = 3;
 
 // Takes the pinned coefficients out of the system, and keeps their columns.
 void SplineNewton::release_pins() {
-  BandMatrix& hessian = criterion.hessian;
-  const int n_states = criterion.terms.context().n_states;
-  pin_columns_.reset(length(pinned), std::min(hessian.size(), n_states + hessian.bandwidth()));
-  for (int p = 0; p < length(pinned); ++p) {
-    const int state = pinned[p];
-    for (int i = 0; i < std::min(hessian.size(), state + hessian.bandwidth() + 1); ++i) {
-      pin_columns_[p][i] = std::exchange(hessian[std::min(i, state)][std::abs(i - state)], 0.0);
-    }
+  pin_columns_.clear();
+  for (int state : pinned) {
+    pin_columns_.push_back(criterion.hessian.take_out(state));
     criterion.gradient[state] = 0.0;
   }
 }
@@ -128,9 +123,7 @@ void SplineNewton::respond(const std::vector<double>& coefficients, const Table&
   criterion.differentiate_gradient(coefficients, response);
   const int n = response.columns();
   for (int p = 0; p < length(pinned); ++p) {
-    for (int i = 0; i < pin_columns_.columns(); ++i) {
-      add_scaled(n, pin_columns_[p][i], pin_motion[p], response[i]);
-    }
+    for (const auto& [i, entry] : pin_columns_[p]) add_scaled(n, entry, pin_motion[p], response[i]);
   }
   for (int i = 0; i < response.rows(); ++i) {
     for (int k = 0; k < n; ++k) response[i][k] = -response[i][k];

@@ -35,7 +35,7 @@ class SplineNewton {
   bool backtrack(std::vector<double>& coefficients, double value, double gain);
 
   const Executor& executor_;
-  Table pin_columns_;
+  std::vector<std::vector<std::pair<int, double>>> pin_columns_;
   std::vector<double> step_, anchor_, anchor_step_;
 };
 

@@ -31,13 +31,14 @@ SplineTerms::SplineTerms(const TermPlan& plan, int degree) : rule_(degree + 1) {
 }
 
 double SplineTerms::work(bool hessian) const {
-  double sum = hessian ? 0.4 * size() * std::pow(bandwidth_ + 10.0, 2) : 0.0;
+  double sum = 0.0;
   for (int i = 0; i < end_stream(Role::integrand); ++i) {
     const TermGroup& group = *streams_[i].group;
     double per_point = length(group.inner.body);
     for (const Term& term : group.terms) {
       const double sites = length(term.sites) + (term.has_integral ? 0.1 * size() : 0.0);
-      per_point += 12.0 * sites + (hessian ? 15.0 * sites * sites : 0.0);
+      const double per_pair = term.has_integral ? 15.0 : 4.0;
+      per_point += 12.0 * sites + (hessian ? per_pair * sites * sites : 0.0);
     }
     sum += per_point * length(streams_[i].points.times);
   }
@@ -139,7 +140,7 @@ void SplineTerms::place_streams(const Executor& executor) {
     }
   });
   is_anchored_ = false;
-  measure_band();
+  measure_reach();
   if (context_.integrals.empty()) return;
   const PointSet& nodes = streams_[first_stream(Role::integrand)].points;
   for (IntegralTable& table : context_.integrals) table.attach(nodes, rule_);
@@ -158,7 +159,7 @@ void SplineTerms::place_streams(const Executor& executor) {
   }
 }
 
-void SplineTerms::measure_band() {
+void SplineTerms::measure_reach() {
   int reach = 0;
   for (const Stream& stream : streams_) {
     const std::vector<PointSet::Slot>& slots = stream.points.slots;
@@ -168,8 +169,7 @@ void SplineTerms::measure_band() {
       }
     }
   }
-  bandwidth_ = (reach + context_.basis->order()) * context_.n_states - 1;
-  if (!context_.integrals.empty()) bandwidth_ = size() - 1;
+  reach_ = reach + context_.basis->order() - 1;
 }
 
 void SplineTerms::anchor(int index) {
@@ -191,8 +191,8 @@ void SplineTerms::anchor(int index) {
 
 void SplineTerms::cut_blocks() {
   const BSplineBasis& basis = *context_.basis;
-  const int least_intervals = bandwidth_ / context_.n_states + basis.order();
-  const int n = !context_.plan->problem.system.varying_delays.empty()
+  const int least_intervals = reach_ + basis.order();
+  const int n = !context_.plan->problem.system.varying_delays.empty() || !context_.integrals.empty()
                     ? 0
                     : std::min({kMostBlocks, n_points_ / kPointsPerBlock,
                                 basis.n_intervals() / least_intervals}) /
@@ -254,7 +254,7 @@ void SplineTerms::set_coefficients(const std::vector<double>& coefficients, Dept
   for (int i = 0; i < length(streams_); ++i) {
     if (i < first_stream(Role::integrand) || i >= end_stream(Role::integrand)) anchor(i);
   }
-  measure_band();
+  measure_reach();
 }
 
 void SplineTerms::read(Role role, Readings& readings) {

@@ -58,12 +58,13 @@ class SplineTerms {
   SplineContext& context() { return context_; }
   const GaussRule& rule() const { return rule_; }
   int size() const { return context_.basis->size() * context_.n_states; }
-  // Whether a delay that varies is negative somewhere, or has no value. This and the bandwidth are
+  // Whether a delay that varies is negative somewhere, or has no value. This and the reach are
   // of the last coefficients.
   bool is_astray() const { return is_astray_; }
-  int bandwidth() const { return bandwidth_; }
+  // The most by which the basis functions that one term reads are apart, leaving out integrals.
+  int reach() const { return reach_; }
   // Of one pass over the terms, in the units of Executor::charge(); with `hessian`, also of
-  // assembling and factorising that.
+  // assembling that.
   double work(bool hessian) const;
   int first_stream(Role role) const { return first_stream_[static_cast<int>(role)]; }
   int end_stream(Role role) const { return first_stream_[static_cast<int>(role) + 1]; }
@@ -74,14 +75,20 @@ class SplineTerms {
   int n_blocks() const { return length(block_edges_) + 1; }
   void for_each_block(const Executor& executor, const std::function<void(int)>& task) const;
 
-  // Calls visit(cursor, point) over one block of a stream, or over all of it.
+  // Calls visit(cursor) for each batch in one block of a stream, or in all of it.
   static constexpr int kWhole = -1;
   template <class Visit>
-  void sweep(int index, int block, bool full, Visit visit) {
+  void sweep_batches(int index, int block, bool full, Visit visit) {
     TermCursor& cursor = cursors_[std::max(block, 0)][index];
     const auto [begin, end] = range(streams_[index].points, block);
-    cursor.sweep(context_, streams_[index], begin, end, full,
-                 [&](int point) { visit(cursor, point); });
+    cursor.sweep_batches(context_, streams_[index], begin, end, full, [&] { visit(cursor); });
+  }
+  // Likewise visit(cursor, point).
+  template <class Visit>
+  void sweep(int index, int block, bool full, Visit visit) {
+    sweep_batches(index, block, full, [&](TermCursor& cursor) {
+      cursor.for_each_point([&](int lane) { visit(cursor, cursor.first() + lane); });
+    });
   }
 
   // The observed variables or the probes, in order. Needs Depth::everything.
@@ -93,7 +100,7 @@ class SplineTerms {
   std::string check_delays() const;
   void lay_out_points(const Unit& unit, const Probes& probes);
   void place_streams(const Executor& executor);
-  void measure_band();
+  void measure_reach();
   void anchor(int index);  // of a stream
   void cut_blocks();
   std::pair<int, int> range(const PointSet& points, int block) const;
@@ -104,7 +111,7 @@ class SplineTerms {
   std::array<int, 5> first_stream_{};
   std::vector<std::vector<TermCursor>> cursors_;  // per block and stream
   std::vector<double> block_edges_;
-  int bandwidth_ = 0, n_points_ = 0;
+  int reach_ = 0, n_points_ = 0;
   bool is_anchored_ = false, is_astray_ = false;
 };
 

@@ -35,19 +35,44 @@ void TermCursor::start(const SplineContext& context, const Stream& stream, bool 
   variable_moves_.assign(group.variables.size(), 0);
 }
 
-void TermCursor::load(int first, int count) {
+void TermCursor::splines(int state, int slot, bool slope, double* __restrict to) const {
+  if (order_ != 4) {
+    for (int lane = 0; lane < count_; ++lane) to[lane] = spline(state, slot, first_ + lane, slope);
+    return;
+  }
+  const PointSet::Slot& own = stream_->points.slots[slot];
+  const double* row = &own.values[std::size_t{8} * first_ + (slope ? 4 : 0)];
+  const double* coefficients = context_->coefficients + state;
+  const int* first = &own.first[first_];
+  const std::ptrdiff_t n = context_->n_states;
+  for (int lane = 0, count = count_; lane < count; ++lane, row += 8) {
+    to[lane] = cubic(row, coefficients + first[lane] * n, n);
+  }
+}
+
+void TermCursor::load() {
   for (const TermGroup::Input& input : stream_->group->variables) {
     const Variable& variable = variable_of(input);
     double* lanes = active_->variable(input.index);
-    const bool plain = variable.kind == Variable::Kind::state &&
-                       variable.index < context_->n_states && !system().varies(variable.delay) &&
-                       !reads_history(variable.index, stream_->points.slots[input.slot], first);
-    for (int lane = 0; lane < count; ++lane) {
-      lanes[lane] = plain ? spline(variable.index, input.slot, first + lane, false)
-                          : read(input, first + lane);
+    if (variable.kind == Variable::Kind::state && variable.index < context_->n_states &&
+        !system().varies(variable.delay) &&
+        !reads_history(variable.index, stream_->points.slots[input.slot], first_)) {
+      splines(variable.index, input.slot, false, lanes);
+      continue;
     }
+    for (int lane = 0; lane < count_; ++lane) lanes[lane] = read(input, first_ + lane);
   }
-  active_->run();
+  active_->run_lanes(count_);
+}
+
+void TermCursor::values(const Term& term, double* to) const {
+  const double* value = outputs(term.value);
+  if (!term.is_equation) {
+    std::copy_n(value, count_, to);
+    return;
+  }
+  splines(term.index, 0, true, to);
+  for (int lane = 0; lane < count_; ++lane) to[lane] = value[lane] - to[lane];
 }
 
 double TermCursor::read(const TermGroup::Input& input, int point) const {

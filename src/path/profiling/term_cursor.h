@@ -3,6 +3,8 @@
 #define LAGFIT_PATH_PROFILING_TERM_CURSOR_H
 
 #include <algorithm>
+#include <array>
+#include <cstdint>
 #include <optional>
 #include <vector>
 
@@ -41,23 +43,56 @@ struct SiteRow {
   const double* slope;
 };
 
+// The values of the basis that a site reads at a batch of points, which are two orders apart. At
+// site 0 their slopes follow them.
+struct SiteRows {
+  const double* values;
+  std::uint32_t history;  // a bit for each point that reads a known history instead
+};
+
 class TermCursor {
  public:
   explicit TermCursor(const TermGroup& group) : inner_(group.inner) {}
 
-  // Calls visit(point) for each point. With `full`, vary() and what follows it can be used.
+  // Calls visit() for each batch of points. With `full`, vary() and what follows it can be used.
   template <class Visit>
-  void sweep(const SplineContext& context, const Stream& stream, int begin, int end, bool full,
-             Visit visit) {
+  void sweep_batches(const SplineContext& context, const Stream& stream, int begin, int end,
+                     bool full, Visit visit) {
     start(context, stream, full);
-    for (int first = begin; first < end; first += kBatchLanes) {
-      const int count = std::min(kBatchLanes, end - first);
-      load(first, count);
-      for (lane_ = 0; lane_ < count; ++lane_) {
-        point_ = first + lane_;
-        if (full) vary_variables();
-        visit(point_);
-      }
+    for (first_ = begin; first_ < end; first_ += kBatchLanes) {
+      count_ = std::min(kBatchLanes, end - first_);
+      load();
+      visit();
+    }
+  }
+
+  // These describe the batch.
+  int first() const { return first_; }
+  int count() const { return count_; }
+  int order() const { return order_; }
+  int n_states() const { return context_->n_states; }
+  const double* outputs(int root) const {
+    static constexpr std::array<double, kBatchLanes> kZeros{};
+    return root == kAbsent ? kZeros.data() : active_->output(root);
+  }
+  void values(const Term& term, double* to) const;
+  // The first basis function that a site reads at each point.
+  const int* firsts(const Site& site) const {
+    return &stream_->points.slots[site.slot].first[first_];
+  }
+  SiteRows rows(const Site& site) const {
+    const PointSet::Slot& slot = stream_->points.slots[site.slot];
+    return {&slot.values[order_ * (std::size_t{2} * first_ + (site.is_rate ? 1 : 0))],
+            history_bits(site.state, slot)};
+  }
+
+  // Calls visit(lane) for each point of the batch, which the rest then describes.
+  template <class Visit>
+  void for_each_point(Visit visit) {
+    for (lane_ = 0; lane_ < count_; ++lane_) {
+      point_ = first_ + lane_;
+      if (active_ != &inner_) vary_variables();
+      visit(lane_);
     }
   }
 
@@ -95,12 +130,15 @@ class TermCursor {
   std::array<double, kMaxOrder> bends() const;
 
  private:
+  static double cubic(const double* row, const double* c, std::ptrdiff_t n) {
+    return row[0] * c[0] + row[1] * c[n] + (row[2] * c[2 * n] + row[3] * c[3 * n]);
+  }
   double spline(int state, int slot_index, int point, bool slope) const {
     const PointSet::Slot& slot = stream_->points.slots[slot_index];
     const std::ptrdiff_t n = context_->n_states, order = order_;
     const double* row = &slot.values[order * (2 * point + (slope ? 1 : 0))];
     const double* c = context_->coefficients + slot.first[point] * n + state;
-    if (order == 4) return row[0] * c[0] + row[1] * c[n] + (row[2] * c[2 * n] + row[3] * c[3 * n]);
+    if (order == 4) return cubic(row, c, n);
     double sum = 0.0;
     for (std::ptrdiff_t j = 0; j < order; ++j) sum += row[j] * c[j * n];
     return sum;
@@ -112,6 +150,15 @@ class TermCursor {
             : stream_->points.times[point] - slot.anchors[point] < context_->basis->edges().front();
     return is_before && system().layout.has_history[state];
   }
+  std::uint32_t history_bits(int state, const PointSet::Slot& slot) const {
+    if (slot.anchors.empty() && !reads_history(state, slot, first_)) return 0;
+    std::uint32_t bits = 0;
+    for (int lane = 0; lane < count_; ++lane) {
+      bits |= static_cast<std::uint32_t>(reads_history(state, slot, first_ + lane)) << lane;
+    }
+    return bits;
+  }
+  void splines(int state, int slot, bool slope, double* to) const;
   const System& system() const { return context_->plan->problem.system; }
   const Variable& variable_of(const TermGroup::Input& input) const {
     return context_->plan->variables[input.index];
@@ -119,7 +166,7 @@ class TermCursor {
   double time_at(int slot, int point) const;
 
   void start(const SplineContext& context, const Stream& stream, bool full);
-  void load(int first, int count);
+  void load();
   double read(const TermGroup::Input& input, int point) const;
   double slope_in_time(const TermGroup::Input& input, int point) const;
   double bend_in_time(const TermGroup::Input& input, int point) const;
@@ -131,7 +178,7 @@ class TermCursor {
   BatchEvaluator* active_ = nullptr;
   const SplineContext* context_ = nullptr;
   const Stream* stream_ = nullptr;
-  int order_ = 0, point_ = 0, lane_ = 0;
+  int order_ = 0, first_ = 0, count_ = 0, point_ = 0, lane_ = 0;
   Table shifts_, variations_, targets_, integral_rows_;
   std::vector<char> slot_moves_, variable_moves_;
 };

@@ -1,0 +1,74 @@
+// The Hessian of the inner criterion: where it is summed, and how it is factorised.
+#ifndef LAGFIT_PATH_PROFILING_SPLINE_HESSIAN_H
+#define LAGFIT_PATH_PROFILING_SPLINE_HESSIAN_H
+
+#include <map>
+#include <utility>
+#include <vector>
+
+#include "linalg/band_matrix.h"
+#include "linalg/sparse_symmetric.h"
+#include "path/profiling/term_plan.h"
+
+namespace lagfit {
+
+// Coefficient j of state s is unknown number j * n_states + s. Two are tied only if some term reads
+// both their states, and they are within a reach of each other in time. With few states that makes
+// a band. With many it makes a sparse matrix, whose unknowns are better taken in another order.
+class SplineHessian {
+ public:
+  explicit SplineHessian(const TermPlan& plan);
+
+  // Chooses the factorisation, for the Hessians that follow.
+  void lay_out(int n_basis, int reach);
+  int size() const { return n_basis_ * n_states_; }
+  // Of a factorisation, in the units of Executor::charge().
+  double work() const;
+
+  // The Hessian is A + A'. A is summed between these two calls.
+  void clear();
+  void gather(const Executor& executor);
+  // The rows of A for state s, in the columns of a state t that is not before it.
+  struct Block {
+    // Row j from column k on.
+    double* at(int j, int k) const { return diagonal + j * stride + k; }
+    double* diagonal;
+    std::ptrdiff_t stride;
+  };
+  Block block(int s, int t);
+  // In a model with integrals: a row of A, for what reads one.
+  double* whole_row(int i) { return whole_[i]; }
+
+  // After gather(): removes the row and column of a state's first coefficient, and returns them.
+  std::vector<std::pair<int, double>> take_out(int state);
+
+  // As in BandMatrix.
+  bool factorize();
+  void solve(double* right) const;
+  void solve(Table& right) const;
+  void invert();
+  // After that: u' H^-1 u, for the vector u that has those entries.
+  double inverse_form(const int* index, const double* entries, int count);
+
+ private:
+  template <class Visit>
+  void visit_row(int j, int s, Visit visit);
+  std::shared_ptr<const FactorPattern> find_pattern() const;
+  double band_work() const;
+  int bandwidth() const { return std::min((reach_ + 1) * n_states_, size()) - 1; }
+
+  int n_states_, n_basis_ = 0, reach_ = 0;
+  bool has_integrals_;
+  SparsePattern coupling_;       // of the states
+  std::vector<int> block_of_;    // each of its entries, which shares that of its mirror image
+  int n_blocks_ = 0, span_ = 0;  // a block's rows reach `span_` to either side of its diagonal
+  Table blocks_, whole_;
+  std::map<std::pair<int, int>, std::shared_ptr<const FactorPattern>> patterns_;  // recent ones
+  std::shared_ptr<const FactorPattern> pattern_;                                  // null for a band
+  BandMatrix band_, band_inverse_;
+  SparseSymmetric sparse_, sparse_inverse_;
+};
+
+}  // namespace lagfit
+
+#endif
