@@ -4,7 +4,6 @@
 #' @keywords internal
 #' @useDynLib lagfit, .registration = TRUE
 #' @importFrom Rcpp sourceCpp
-#' @importFrom RcppParallel RcppParallelLibs
 #' @importFrom stats anova coef confint deviance fitted logLik predict residuals update
 #' @importFrom rlang .data %||%
 "_PACKAGE"

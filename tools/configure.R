@@ -1,11 +1,8 @@
 # Fills in src/Makevars.in. It is the one script of this folder that the source package holds.
 
-printed_by <- function(printer) paste(utils::capture.output(printer()), collapse = " ")
 files_like <- function(pattern) list.files("src", pattern, recursive = TRUE)
 
 values <- list(
-  PARALLEL_FLAGS = printed_by(RcppParallel::CxxFlags),
-  PARALLEL_LIBS = printed_by(RcppParallel::RcppParallelLibs),
   OBJECTS = sub("\\.cpp$", ".o", files_like("\\.cpp$")),
   HEADERS = files_like("\\.h$")
 )

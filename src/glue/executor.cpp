@@ -1,4 +1,4 @@
-// The core's Executor, on RcppParallel's threads and R's Ctrl-C.
+// The core's Executor, on a team of threads and R's Ctrl-C.
 #include <algorithm>
 #include <atomic>
 #include <chrono>
@@ -11,16 +11,15 @@
 #endif
 
 #include "core/interrupt.h"
+#include "core/team.h"
 #include "glue/glue.h"
-// RcppParallel brings in R's headers, which must follow Rcpp's.
-#include "glue/parallel.h"
 
 namespace lagfit {
 namespace {
 
 using Clock = std::chrono::steady_clock;
 
-// TBB cannot be used after a fork, as under parallel::mclapply().
+// After a fork, as under parallel::mclapply(), the cores have other work.
 #ifdef _WIN32
 bool is_forked() { return false; }
 #else
@@ -28,35 +27,19 @@ const pid_t kLoadingProcess = getpid();
 bool is_forked() { return getpid() != kLoadingProcess; }
 #endif
 
-// Hands out tasks one at a time. It is given one range per thread, which caps the thread count
-// on the tinythread backend too, and it catches everything, which that backend would swallow.
-class TaskQueue : public RcppParallel::Worker {
+// Hands out tasks one at a time, and keeps the exception of the first that throws.
+class TaskQueue {
  public:
-  TaskQueue(int n, const std::function<void(int)>& task, const Executor& executor)
-      : n_(n), failed_task_(n), task_(task), executor_(executor) {}
+  TaskQueue(int n, const std::function<void(int)>& task) : n_(n), failed_task_(n), task_(task) {}
 
-  void operator()(std::size_t /*begin*/, std::size_t /*end*/) override {
-    const InterruptScope scope(executor_);
-    ++working_;
-    while (!failed_ && Clock::now() < pause_at_) {
+  void work() {
+    while (!failed_) {
       const int i = next_++;
       if (i >= n_) break;
       attempt(i, [&] { task_(i); });
     }
-    --working_;
-    if (std::this_thread::get_id() == r_thread_) attempt(n_ - 1, [&] { await_others(); });
   }
 
-  // Works for about half a second and says whether tasks remain. Under tinythread R's thread only
-  // waits, so it needs these pauses to look for Ctrl-C.
-  bool work(int threads) {
-    pause_at_ = Clock::now() + std::chrono::milliseconds(500);
-    RcppParallel::parallelFor(0, threads, *this, 1, threads);
-    if (error_) std::rethrow_exception(error_);
-    return next_ < n_;
-  }
-
- private:
   template <class Work>
   void attempt(int task, Work work) {
     try {
@@ -71,26 +54,14 @@ class TaskQueue : public RcppParallel::Worker {
     }
   }
 
-  // Only R's thread can see Ctrl-C, so it keeps looking while the others finish their tasks.
-  void await_others() const {
-    const Clock::time_point rest_at = Clock::now() + std::chrono::milliseconds(5);
-    while (working_ > 0) {
-      executor_.poll();
-      if (Clock::now() < rest_at) {
-        std::this_thread::yield();
-      } else {
-        std::this_thread::sleep_for(std::chrono::microseconds(200));
-      }
-    }
+  void rethrow() const {
+    if (error_) std::rethrow_exception(error_);
   }
 
+ private:
   const int n_;
   int failed_task_;
   const std::function<void(int)>& task_;
-  const Executor& executor_;
-  const std::thread::id r_thread_ = std::this_thread::get_id();
-  Clock::time_point pause_at_;
-  std::atomic<int> working_{0};
   std::atomic<int> next_{0};
   std::atomic<bool> failed_{false};
   std::exception_ptr error_;
@@ -109,16 +80,18 @@ class RExecutor : public Executor {
 
   void for_each(int n, const std::function<void(int)>& task) const override {
     if (threads_ <= 1 || n <= 1 || busy_) return Executor::for_each(n, task);
-    TaskQueue queue(n, task, *this);
+    TaskQueue queue(n, task);
+    const auto work = [&] {
+      const InterruptScope scope(*this);
+      queue.work();
+    };
+    // Only R's thread can see Ctrl-C, so it keeps looking while the others finish their tasks.
+    const auto wait = [&] { queue.attempt(n - 1, [&] { poll(); }); };
     busy_ = true;
-    try {
-      while (queue.work(std::min(threads_, n))) poll();
-    } catch (...) {
-      busy_ = false;
-      if (jump_ != nullptr) throw PausedJump(jump_);  // whatever else a task has thrown
-      throw;
-    }
+    team_.run(std::min(threads_, n) - 1, work, wait);
     busy_ = false;
+    if (jump_ != nullptr) throw PausedJump(jump_);  // whatever else a task has thrown
+    queue.rethrow();
   }
 
   void poll() const override {
@@ -156,6 +129,7 @@ class RExecutor : public Executor {
   mutable std::atomic<bool> busy_{false};
   mutable std::atomic<SEXP> jump_{nullptr};
   const InterruptScope scope_{*this};
+  mutable Team team_;
 };
 
 }  // namespace

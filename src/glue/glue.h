@@ -33,7 +33,7 @@ Layout read_layout(const Rcpp::List& layout, const Model& model);
 // `kernel_points` is as for System.
 System read_system(const Rcpp::List& model, const Rcpp::List& layout, int kernel_points = 0);
 
-// RcppParallel's threads and R's Ctrl-C. Create it on R's thread.
+// Threads and R's Ctrl-C. Create it on R's thread.
 // Work that lasts over `quiet_seconds` shows on the console how long it has run.
 std::unique_ptr<Executor> make_executor(int threads, double quiet_seconds = INFINITY);
 

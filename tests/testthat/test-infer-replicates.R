@@ -24,12 +24,9 @@ test_that("calls work in forked children", {
   expect_identical(parallel::mclapply(1:2, all_replicated, mc.cores = 2L), list(wanted, wanted))
 })
 
-test_that("both backends of RcppParallel give the same numbers", {
-  wanted <- all_replicated(1L)
-  for (backend in c("tinythread", "tbb")) {
-    withr::with_envvar(c(RCPP_PARALLEL_BACKEND = backend),
-                       expect_identical(all_replicated(2L), wanted))
-  }
+test_that("more threads than cores or tasks give the same numbers", {
+  skip_on_cran()
+  expect_identical(all_replicated(9L), all_replicated(1L))
 })
 
 test_that("the random stream and the options are left as R's conventions expect", {
