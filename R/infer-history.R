@@ -18,11 +18,12 @@ find_needing_history <- function(fit, purse) {
     # The delay over `unchecked` is about the length of the record.
     if (error[[j]] > estimate[[j]] * max(0.5, 0.1 / fit$estimate$unchecked)) {
       is_lost <- is_lost | error > abs(estimate) / 2
-    } else if (purse$left <= 0) {
-      return(NULL)
     } else {
       is_lost <- is_lost | moves_freely_with(fit, j, purse)
     }
+  }
+  if (anyNA(is_lost)) {
+    return(NULL)
   }
   names(estimate)[is_lost & names(estimate) %in% setdiff(model_of(fit)$parameters,
                                                          sd_parameters(fit))]
@@ -41,7 +42,7 @@ unsmoothed_errors <- function(fit, purse) {
 }
 
 # If the delay `j` can be four standard errors longer with little loss of likelihood: which
-# coefficients move when it is.
+# coefficients move when it is. NA if the work ran out before that was plain.
 moves_freely_with <- function(fit, j, purse) {
   error <- sqrt(abs(diag(fit$inference$covariance)))
   longer <- fit$coefficients[[j]] + 4 * error[[j]]
@@ -49,9 +50,9 @@ moves_freely_with <- function(fit, j, purse) {
     return(FALSE)
   }
   fit <- with_control(fit, tolerance = 0.3, max_iterations = 20L)
-  refit <- refit_holding(fit, j, longer, fit$estimate, NULL, purse)
+  refit <- refit_holding(fit, j, longer, fit$estimate, NULL, purse, share = 1 / 3)
   if (has_failed(refit) || profile_z(fit, j, refit) > 1.5) {
-    return(FALSE)
+    return(if (refit$stop == "out_of_work" || purse$left <= 0) NA else FALSE)
   }
   abs(refit$theta[seq_along(error)] - fit$coefficients) > error
 }

@@ -181,7 +181,7 @@ is_effect <- function(fit, j) {
 
 # The start extrapolates the last two points, in logarithms for what changes fast, or at first
 # follows the covariance.
-refit_holding <- function(fit, j, value, here, before, purse) {
+refit_holding <- function(fit, j, value, here, before, purse, share = 1 / 16) {
   theta <- here$theta
   shared <- seq_along(fit$coefficients)
   move <- value - theta[[j]]
@@ -199,7 +199,7 @@ refit_holding <- function(fit, j, value, here, before, purse) {
   estimate <- list(stop = "bad_start")
   for (start in list(theta, here$theta)) {
     task <- make_feasible(pin_task(warm_task(fit, theta = start, estimate = here), j, value), fit)
-    if (!is.null(task)) estimate <- run_paid(fit, task, purse, 1 / 16)
+    if (!is.null(task)) estimate <- run_paid(fit, task, purse, share)
     if (!has_failed(estimate)) break
   }
   estimate
