@@ -27,6 +27,7 @@ bool is_boxed(const Constraints& constraints) {
   return true;
 }
 
+// The length in standard errors of the Gauss-Newton step from x, before allowing for dispersion.
 double damped_distance(const NormalEquations& equations, const std::vector<double>& x,
                        const Constraints& constraints, const std::vector<double>& damping) {
   const double decrease = equations.decrease(constrained_step(equations, damping, x, constraints));
@@ -144,11 +145,16 @@ class LevenbergMarquardt {
                std::max(0.5 * (progress_.end() - kRidgeSteps)->distance, kCloseEnough);
   }
 
+  std::vector<double> relative_damping(double share) const {
+    std::vector<double> damping(x_.size());
+    for (int i = 0; i < length(x_); ++i) damping[i] = share * equations_.diagonal(i);
+    return damping;
+  }
+
   // Where the Jacobian loses rank at the minimum itself, as when two rates coincide, the
   // Gauss-Newton step stays long though the gradient vanishes.
   bool is_level() const {
-    std::vector<double> damping(x_.size());
-    for (int i = 0; i < length(x_); ++i) damping[i] = 1e-3 * equations_.diagonal(i);
+    std::vector<double> damping = relative_damping(1e-3);
     logs_.restrain(x_, dispersion_, damping);
     return damped_distance(equations_, x_, logs_.box(), damping) <
            kCloseEnough * std::sqrt(dispersion_);
@@ -163,7 +169,8 @@ class LevenbergMarquardt {
       scale_[i] = std::max(0.25 * scale_[i], equations_.diagonal(i));
     }
     logs_.center(x_, equations_, scale_);
-    summary_.distance = newton_distance(equations_, x_, logs_.box()) / std::sqrt(dispersion_);
+    summary_.distance = damped_distance(equations_, x_, logs_.box(), relative_damping(1e-10)) /
+                        std::sqrt(dispersion_);
   }
 
   // Weights are renewed only once most of the misfit is noise, since they describe the noise.
@@ -287,13 +294,6 @@ class LevenbergMarquardt {
 };
 
 }  // namespace
-
-double newton_distance(const NormalEquations& equations, const std::vector<double>& x,
-                       const Constraints& constraints, double relative_damping) {
-  std::vector<double> damping(x.size());
-  for (int i = 0; i < length(x); ++i) damping[i] = relative_damping * equations.diagonal(i);
-  return damped_distance(equations, x, constraints, damping);
-}
 
 OptimizerSummary minimize(Objective& objective, std::vector<double>& x,
                           const Constraints& constraints, const std::vector<Group>& groups,

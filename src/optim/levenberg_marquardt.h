@@ -67,10 +67,6 @@ OptimizerSummary minimize(Objective& objective, std::vector<double>& x,
                           const Constraints& constraints, const std::vector<Group>& groups,
                           const OptimizerOptions& options, const Executor& executor);
 
-// The length in standard errors of the Gauss-Newton step from x, before allowing for dispersion.
-double newton_distance(const NormalEquations& equations, const std::vector<double>& x,
-                       const Constraints& constraints, double relative_damping = 1e-10);
-
 }  // namespace lagfit
 
 #endif
