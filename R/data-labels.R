@@ -7,7 +7,11 @@ as_utf8 <- function(x) {
     return(x)
   }
   x <- as.character(x)
-  open <- which(Encoding(x) != "latin1" & is_beyond_ascii(x))
+  is_wide <- is_beyond_ascii(x)
+  if (!any(is_wide)) {
+    return(x)
+  }
+  open <- which(Encoding(x) != "latin1" & is_wide)
   for (from in c("UTF-8", "", "latin1")) {
     text <- iconv(x[open], from, "UTF-8")
     x[open[!is.na(text)]] <- text[!is.na(text)]
@@ -17,7 +21,7 @@ as_utf8 <- function(x) {
 }
 
 is_beyond_ascii <- function(x) {
-  grepl("[^\001-\177]", x, useBytes = TRUE)
+  engine_beyond_ascii(as.character(x))
 }
 
 # What is left of a label without its case, its spaces and a closing full stop.

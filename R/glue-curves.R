@@ -10,13 +10,13 @@ trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance =
   tasks <- lapply(estimates, function(estimate) {
     if (is.null(new)) warm_task(fit, estimate = estimate) else new_units_task(fit, new, estimate)
   })
-  times <- lapply(split(days, factor(unit, seq_along(spec$t0))), function(x) sort(unique(x)))
+  distinct <- distinct_times(days, unit, length(spec$t0))
+  times <- distinct$times
   n_outputs <- length(spec$model$states) + length(spec$model$quantities)
-  size <- lengths(times, use.names = FALSE)
-  place <- unsplit(Map(match, split(days, unit), times[size > 0L]), unit)
-  index <- (cumsum(size) - size)[unit] * n_outputs + place +
+  size <- lengths(times)
+  index <- (cumsum(size) - size)[unit] * (n_outputs - 1L) + distinct$place +
     outer(size[unit], seq_len(n_outputs) - 1L)
-  request <- list(outputs = seq_len(n_outputs), times = unname(times),
+  request <- list(outputs = seq_len(n_outputs), times = times,
                   with_variance = with_variance, marks = prediction_marks(fit, spec, times),
                   is_solved = is_solved)
   request$seed <- seed
@@ -24,6 +24,17 @@ trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance =
     curves$values <- matrix(curves$values[index], ncol = n_outputs)
     c(curves, list(index = index))
   })
+}
+
+# Each unit's distinct `times` in order, and the `place` of each of `days` among all of those.
+distinct_times <- function(days, unit, n_units) {
+  sorted <- order(unit, days, method = "radix")
+  days <- days[sorted]
+  unit <- unit[sorted]
+  n <- length(days)
+  is_new <- c(n > 0L, days[-1L] != days[-n] | unit[-1L] != unit[-n])[seq_len(n)]
+  list(times = unname(split(days[is_new], factor(unit[is_new], seq_len(n_units)))),
+       place = replace(sorted, sorted, cumsum(is_new)))
 }
 
 # The curves at the observations, or NULL if they cannot be solved. `mean` has each one's own

@@ -51,7 +51,7 @@ pin_task <- function(task, at, values) {
 # The task with its start moved within its bounds and the fit's equalities, or NULL if it cannot be.
 # The engine would keep whatever value an equality has at the start.
 make_feasible <- function(task, fit) {
-  task$theta <- pmin(pmax(task$theta, task$lower), task$upper)
+  task$theta <- pmin.int(pmax.int(task$theta, task$lower), task$upper)
   if (nrow(task$equalities) == 0L) {
     return(task)
   }

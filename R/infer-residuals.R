@@ -17,7 +17,7 @@ residual_summary <- function(fit) {
   series <- cumsum(c(TRUE, variable[-1L] != variable[-n] |
                        observations$unit[-1L] != observations$unit[-n]))
   products <- vapply(seq_along(lag_weights), function(lag) {
-    before <- pmax(seq_len(n) - lag, 1L)
+    before <- pmax.int(seq_len(n) - lag, 1L)
     (seq_len(n) > lag & series[before] == series) * standard * standard[before]
   }, standard)
   dim(products) <- c(n, length(lag_weights))

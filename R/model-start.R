@@ -10,8 +10,8 @@ formula_states <- function(model, kind) {
 # The states whose initial values follow from a formula. One with a history() starts where that
 # ends, unless it is among the names `given`.
 derived_states <- function(model, given) {
-  union(formula_states(model, c("initial", "steady")),
-        setdiff(formula_states(model, "history"), given))
+  continued <- formula_states(model, "history")
+  unique(c(formula_states(model, c("initial", "steady")), continued[!continued %in% given]))
 }
 
 # The states whose initial values stand in the initial() of another.
@@ -34,7 +34,7 @@ literal_starts <- function(model) {
 
 # `given` are the names in an argument. None may be that of a state with a formula of this `kind`.
 refuse_formula_states <- function(model, given, argument, kind = c("initial", "steady")) {
-  twice <- intersect(given, formula_states(model, kind))
+  twice <- given[given %in% formula_states(model, kind)]
   if (length(twice) > 0L) {
     kind <- Find(function(one) twice[[1L]] %in% formula_states(model, one), kind)
     abort_lagfit("value", sprintf("`%s` names %s, but the model already has `%s(%s)`.", argument,

@@ -273,9 +273,16 @@ noise_families <- list(
   )
 )
 
+# The families' properties that are single values, each as a vector over the families.
+noise_answers <- lapply(
+  stats::setNames(nm = names(Filter(function(x) is.character(x) || is.logical(x),
+                                    noise_family(0, 0)))),
+  function(question) unlist(lapply(noise_families, `[[`, question), use.names = FALSE)
+)
+
 # The answer of each variable's family to a `question`, which is a part of noise_family().
 ask_noise <- function(noise, question) {
-  unlist(lapply(noise_families[noise$family], `[[`, question), use.names = FALSE)
+  noise_answers[[question]][match(noise$family, names(noise_families))]
 }
 
 is_count <- function(noise) !ask_noise(noise, "has_scale")

@@ -67,7 +67,7 @@ named_methods <- names(Filter(function(kind) is.function(kind$make), method_kind
 
 # The kind of a `de_method`, under the `rule` for its weight if that is known.
 kind_of <- function(method, rule = NULL) {
-  method_kinds[[if (isTRUE(rule %in% c("exact", "noisy"))) rule else method$name]]
+  method_kinds[[if (any(rule == c("exact", "noisy"))) rule else method$name]]
 }
 
 chooses_weight <- function(fit) {

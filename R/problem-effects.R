@@ -28,10 +28,13 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
   effects <- lapply(parts, `[[`, "fixed")
   covariates <- unit_covariates(effects, data, read)
   contrasts <- check_contrasts(contrasts, effects, covariates)
-  effects <- Map(function(part, target) {
-    c(build_design(part$fixed, covariates, contrasts), log_link = target$log_link,
-      if (length(part$random) > 0L) part["random"])
-  }, parts, targets)
+  # Parameters often share a formula, whose design is then built once.
+  sides <- lapply(effects, `[`, -2L)
+  first <- vapply(sides, function(side) match(TRUE, vapply(sides, identical, NA, side)), 1L)
+  designs <- lapply(effects[unique(first)], build_design, covariates, contrasts)
+  effects <- Map(function(part, target, design) {
+    c(design, log_link = target$log_link, if (length(part$random) > 0L) part["random"])
+  }, parts, targets, designs[match(first, unique(first))])
   warn_unused_contrasts(contrasts, effects)
   effects
 }

@@ -28,7 +28,8 @@ trim_closure <- function(x, seen) {
 
 # A model frame, or nlme's grouped data, carries its formula.
 trim_attributes <- function(table) {
-  for (name in names(Filter(is.recursive, attributes(table)))) {
+  given <- attributes(table)
+  for (name in names(given)[vapply(given, is.recursive, NA)]) {
     attr(table, name) <- trim_environments(attr(table, name), names(table))
   }
   table
