@@ -19,3 +19,22 @@ beside <- function(ours, published) sprintf("%s (%s)", ours, published)
 
 # A table whose columns are the arguments, under their own names.
 columns <- function(...) knitr::kable(data.frame(..., check.names = FALSE), row.names = FALSE)
+
+# An estimate, with its interval in square brackets.
+with_limits <- function(estimate, lower, upper, digits) {
+  shown <- function(x) decimals(round(x, digits) + 0, digits)
+  sprintf("%s [%s, %s]", shown(estimate), shown(lower), shown(upper))
+}
+
+# A label stands only in the first of the rows that share it.
+once <- function(x) ifelse(c(TRUE, x[-1L] != x[-length(x)]), as.character(x), "")
+
+in_order <- function(x) factor(x, unique(x))
+
+# The start of a figure that looks like the package's own.
+chart <- function(data, mapping, colours = c("#0072B2", "#D55E00", "#009E73", "#CC79A7")) {
+  ggplot2::ggplot(data, mapping) + ggplot2::scale_colour_manual(values = colours) +
+    ggplot2::theme_bw() +
+    ggplot2::theme(panel.grid.minor = ggplot2::element_blank(),
+                   strip.background = ggplot2::element_rect(fill = "grey93"))
+}
