@@ -7,29 +7,45 @@ truth <- c(r = 1, K = 2, tau = 3 * pi / 5)
 methods <- c("profiling", "trajectory", "two_step")
 
 # No method is given the history. Trajectory matching takes it to be constant, as it is.
-run_part("hutchinson", stack_rows(c(61L, 121L, 241L), function(n) {
-  cbind(n = n, replicates = 2000L, de_study(
+study_hutchinson <- function(n, methods, replicates) {
+  cbind(n = n, replicates = replicates, de_study(
     hutchinson, seq(0, 30, length.out = n), c(truth, X = 1000), sigma = 0.088, noise = "lognormal",
-    methods = methods, parm = names(truth), replicates = 2000L, seed = n
+    methods = methods, parm = names(truth), replicates = replicates, seed = n
   ))
-}))
+}
 
 # The paper gives no time span; 0 to 20 is our choice.
-run_part("mackey-glass", stack_rows(c(20L, 50L, 100L), function(n) {
-  cbind(n = n, replicates = 500L, de_study(
+study_glass <- function(n, methods, replicates) {
+  cbind(n = n, replicates = replicates, de_study(
     de_catalog("mackey_glass"), seq(0, 20, length.out = n),
     c(a = 2, b = 1, c = 10, tau = 2, X = 0.5), sigma = 0.025, methods = methods,
-    parm = c("a", "b", "c", "tau"), replicates = 500L, seed = n
+    parm = c("a", "b", "c", "tau"), replicates = replicates, seed = n
   ))
+}
+
+run_part("hutchinson", stack_rows(c(61L, 121L, 241L), function(n) {
+  study_hutchinson(n, methods, 2000L)
+}))
+run_part("mackey-glass", stack_rows(c(20L, 50L, 100L), function(n) study_glass(n, methods, 500L)))
+
+# The paper's setting: the weight by 10-fold cross-validation, and a knot at each observation. It
+# advises more knots for sparse data, so every Mackey-Glass design gets those of the densest.
+run_part("hutchinson-cv", stack_rows(c(61L, 121L, 241L), function(n) {
+  study_hutchinson(n, list(cv = profiling("cv", knots = n)), 500L)
+}))
+run_part("mackey-glass-cv", stack_rows(c(20L, 50L, 100L), function(n) {
+  study_glass(n, list(cv = profiling("cv", knots = 100L)), 200L)
 }))
 
-run_part("blowfly", {
-  fit <- de_fit(hutchinson, blowfly, start = c(r = 0.2, K = 2, tau = 9), time = "day",
-                observe = c(X = "count"), noise = "lognormal")
-  boot <- de_bootstrap(fit, 1000L, seed = 1L)
-  data.frame(coefficient = names(truth), estimate = coef(fit)[names(truth)],
+blowfly_methods <- list(profiling = profiling(), cv = profiling("cv", knots = 201L))
+run_part("blowfly", stack_rows(names(blowfly_methods), function(method) {
+  fit <- quietly(de_fit(hutchinson, blowfly, start = c(r = 0.2, K = 2, tau = 9), time = "day",
+                        observe = c(X = "count"), noise = "lognormal",
+                        method = blowfly_methods[[method]]))
+  boot <- quietly(de_bootstrap(fit, 1000L, seed = 1L))
+  data.frame(method = method, coefficient = names(truth), estimate = coef(fit)[names(truth)],
              se = sqrt(diag(vcov(boot)))[names(truth)], replicates = 1000L, failed = boot$failed)
-})
+}))
 
 fit_replicate <- function(seed, n, method) {
   data <- de_solve(hutchinson, seq(0, 30, length.out = n), c(truth, X = 1000))
