@@ -60,15 +60,43 @@ if (nzchar(folder)) {
   real <- read.csv(file.path(folder, "cotton_aphids.csv"))
   real[names(plots)] <- Map(factor, real[names(plots)], lapply(plots, levels))
   real$N <- ifelse(real$aphids > 0, real$aphids / 20, NA)
-  fit_real <- function(data, ...) {
+  fit_real <- function(data, method = "trajectory", ...) {
     quietly(de_fit(de_catalog("aphid_gmm"), data, time = "week", unit = names(plots),
-                   effects = effects, noise = "lognormal", method = "trajectory", ...))
+                   effects = effects, noise = "lognormal", method = method, ...))
   }
 
+  # `deviance` sums the squared errors of the logarithms, and `per_leaf` those of aphids per leaf.
   run_part("aphids-real", stack_rows(c(1, 2.3, 4, 9), function(s) {
     fit <- fit_real(real, fixed = c(s = s))
-    data.frame(s = s, deviance = deviance(fit), coefficient = names(coef(fit)),
-               estimate = coef(fit), se = sqrt(diag(vcov(fit))), row.names = NULL)
+    data.frame(s = s, deviance = deviance(fit),
+               per_leaf = sum((real$aphids / 20 - predict(fit, real)$N)^2),
+               coefficient = names(coef(fit)), estimate = coef(fit), se = sqrt(diag(vcov(fit))),
+               row.names = NULL)
+  }))
+
+  # The paper's Table 2: a parametric bootstrap, with sigma from the median absolute deviation.
+  run_part("aphids-real-bootstrap", stack_rows(c(1, 2.3), function(s) {
+    fit <- fit_real(real, fixed = c(s = s))
+    boot <- de_bootstrap(fit, 1000L, robust = TRUE, seed = 1L)
+    limits <- confint(boot)
+    data.frame(s = s, sigma = unname(sigma(fit)), replicates = 1000L, failed = boot$failed,
+               coefficient = names(coef(fit)), estimate = coef(fit), lower = limits[, 1L],
+               upper = limits[, 2L], row.names = NULL)
+  }))
+
+  # The weight with the least sum of squared prediction errors, on the paper's splines and on ours.
+  bases <- list(
+    paper = profiling("sspe", knots = unique(real$week), degree = 4L, scale = "natural"),
+    refined = profiling("sspe")
+  )
+  held <- list(KPM = c(s = 1), GMM = NULL)
+  run_part("aphids-real-weights", stack_rows(names(bases), function(basis) {
+    stack_rows(names(held), function(model) {
+      fit <- fit_real(real, bases[[basis]], fixed = held[[model]])
+      data.frame(basis = basis, model = model, weight = fit$weight, sspe = min(fit$path$score),
+                 s = c(coef(fit), held[[model]])[["s"]],
+                 lambda = coef(fit)[["lambda.(Intercept)"]], converged = fit$converged)
+    })
   }))
 
   # The paper's statistic is the estimate of s itself; ours is the likelihood ratio.
