@@ -2,7 +2,7 @@
 
 LIBRARY := $(CURDIR)/build/library
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
-CPP_FILES := $(filter-out src/RcppExports.cpp,$(wildcard src/*.cpp src/*/*.cpp src/*/*/*.cpp))
+CPP_FILES := $(wildcard src/*/*.cpp src/*/*/*.cpp)
 HEADERS := $(wildcard src/*.h src/*/*.h src/*/*/*.h)
 
 export R_LIBS := $(LIBRARY)$(if $(R_LIBS),:$(R_LIBS))

@@ -1,13 +1,21 @@
-# Fills in src/Makevars.in. It is the one script of this folder that the source package holds.
+# Writes src/Makevars, and for each folder of src one file that includes all its sources. That
+# compiles in a third of the time. It is the one script of this folder that the source package holds.
 
-files_like <- function(pattern) list.files("src", pattern, recursive = TRUE)
+sources <- list.files("src", "\\.cpp$", recursive = TRUE)
+sources <- sources[dirname(sources) != "."]
+folders <- split(sources, paste0("all_", gsub("/", "_", dirname(sources), fixed = TRUE)))
 
-values <- list(
-  OBJECTS = sub("\\.cpp$", ".o", files_like("\\.cpp$")),
-  HEADERS = files_like("\\.h$")
-)
-text <- readLines("src/Makevars.in")
-for (name in names(values)) {
-  text <- sub(paste0("@", name, "@"), paste(values[[name]], collapse = " "), text, fixed = TRUE)
+# A file that is left as it was is not compiled again.
+write_changed <- function(lines, path) {
+  if (!file.exists(path) || !identical(readLines(path), lines)) writeLines(lines, path)
 }
-writeLines(text, "src/Makevars")
+
+own <- file.path("src", paste0(names(folders), ".cpp"))
+unlink(setdiff(list.files("src", "^all_.*\\.cpp$", full.names = TRUE), own))
+invisible(Map(write_changed, lapply(folders, sprintf, fmt = "#include \"%s\""), own))
+
+headers <- list.files("src", "\\.h$", recursive = TRUE)
+write_changed(c(
+  readLines("src/Makevars.in"), paste(c("$(OBJECTS):", headers), collapse = " "),
+  paste0(names(folders), ".o: ", vapply(folders, paste, "", collapse = " "))
+), "src/Makevars")

@@ -1,6 +1,6 @@
 # Installs missing R packages. Other scripts source this file from the top folder.
 
-project_library <- file.path(getwd(), "build", "library")
+project_library <- Sys.getenv("LAGFIT_LIBRARY", file.path(getwd(), "build", "library"))
 dir.create(project_library, recursive = TRUE, showWarnings = FALSE)
 .libPaths(c(project_library, .libPaths()))
 

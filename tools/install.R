@@ -4,7 +4,7 @@ sources <- c(
   "DESCRIPTION", "NAMESPACE", "configure", "tools/configure.R",
   list.files(c("R", "src", "data", "inst", "man"), recursive = TRUE, full.names = TRUE)
 )
-sources <- sources[!grepl("\\.(o|so|dll)$|^src/Makevars$", sources)]
+sources <- sources[!grepl("\\.(o|so|dll)$|^src/(Makevars|all_.*)$", sources)]
 linked <- vapply(c("Rcpp", "RcppEigen"), function(package) {
   format(utils::packageVersion(package))
 }, "")

@@ -5,6 +5,7 @@ layers <- c("glue", "search", "infer", "path", "problem", "solve", "optim", "noi
             "spline", "linalg", "core")
 
 files <- list.files("src", "\\.(h|cpp)$", recursive = TRUE)
+files <- files[!startsWith(files, "all_")]
 includes <- do.call(rbind, lapply(files, function(file) {
   lines <- grep("^#include", readLines(file.path("src", file)), value = TRUE)
   data.frame(from = rep(file, length(lines)), to = gsub("^#include *[<\"]|[>\"].*", "", lines))

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 
 top="$PWD/build/sanitize"
 mkdir -p "$top/lagfit" "$top/library"
-tar -c --exclude='*.o' --exclude='*.so' DESCRIPTION NAMESPACE configure R data inst src tools |
+tar -c --exclude='*.o' --exclude='*.so' --exclude='all_*' DESCRIPTION NAMESPACE configure R data inst src tools |
   tar -x -C "$top/lagfit"
 R_MAKEVARS_USER="$PWD/tools/sanitize.mk" R CMD INSTALL --no-docs --no-test-load \
   --library="$top/library" "$top/lagfit" > "$top/install.log" 2>&1 || { tail "$top/install.log"; exit 1; }

@@ -9,7 +9,7 @@ namespace lagfit {
 namespace {
 
 // Sigma is kept this many times above the solver's tolerance.
-constexpr double kNoiseFloorRatio = 100.0;
+constexpr double kEnsembleFloorRatio = 100.0;
 
 }  // namespace
 
@@ -17,7 +17,7 @@ Aggregate::Aggregate(const Problem& problem, Population population, const Solver
                      const OptimizerOptions& optimizer)
     : problem_(problem),
       model_(problem, std::move(population), solver),
-      noise_floor_(std::min(kNoiseFloorRatio * solver.rtol, 1e-2)),
+      noise_floor_(std::min(kEnsembleFloorRatio * solver.rtol, 1e-2)),
       optimizer_(optimizer) {}
 
 // Ordinary parameters join in from the best distributions at their start, and the distributions are

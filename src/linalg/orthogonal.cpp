@@ -8,7 +8,7 @@
 namespace lagfit {
 namespace {
 
-constexpr int kPanel = 16;
+constexpr int kReflectionPanel = 16;
 
 // Applies to the columns from `first` on, below entry `top`, the reflections I - u v' whose v are
 // the first `count` rows of `normals`, and whose u are the columns of `scaled`.
@@ -16,9 +16,9 @@ void reflect_rest(Table& columns, int first, int top, int count, const Table& no
                   const Table& scaled) {
   const int rows = columns.rows() - first, n = columns.columns();
   Table overlaps(count, count), shares(rows, count);
-  add_product(count, n - top, count, 1.0, {normals[0] + top, n}, {scaled[top], kPanel},
+  add_product(count, n - top, count, 1.0, {normals[0] + top, n}, {scaled[top], kReflectionPanel},
               {overlaps[0], count});
-  add_product(rows, n - top, count, 1.0, {columns[first] + top, n}, {scaled[top], kPanel},
+  add_product(rows, n - top, count, 1.0, {columns[first] + top, n}, {scaled[top], kReflectionPanel},
               {shares[0], count});
   // Each reflection meets a column as those before it have left it.
   for (int i = 0; i < rows; ++i) {
@@ -38,10 +38,10 @@ std::vector<int> triangulate(Table& columns, const std::vector<double>& negligib
   Table normals, scaled;
   for (int begin = 0, end = 0; begin < p; begin = end) {
     // A last panel takes in whatever few columns are left.
-    end = columns.rows() - begin > 2 * kPanel ? begin + kPanel : columns.rows();
+    end = columns.rows() - begin > 2 * kReflectionPanel ? begin + kReflectionPanel : columns.rows();
     const bool has_rest = end < columns.rows();
     const int panel_top = length(kept);
-    normals.reset(has_rest ? kPanel : 0, height);
+    normals.reset(has_rest ? kReflectionPanel : 0, height);
     scaled.reset(height, normals.rows());
     for (int j = begin; j < std::min(end, p) && length(kept) < height; ++j) {
       const int top = length(kept), n = height - top;

@@ -16,7 +16,7 @@ constexpr int kMostEntries = 120;
 // A solve by the stiff method takes about as long as so many steps here, and so many more for each
 // stop. A unit that is heading for more leaves, if a width times its fastest rate is over
 // kHeldBack.
-constexpr double kUsualSteps = 2000.0, kStepsPerStop = 400.0, kHeldBack = 0.5;
+constexpr double kUsualSteps = 2000.0, kUsualStepsPerStop = 400.0, kHeldBack = 0.5;
 constexpr long kAttemptsPerLook = 64;
 
 Shape shape_of(const SolvePlan& plan, bool sensitivities) {
@@ -92,7 +92,7 @@ bool LaneSolver::load(int lane, Course& course) {
   course.points.resize(request.times.size() * shape_.size);
   course.next_event = course.next_time = 0;
   list_stops(course);
-  course.usual_steps = kUsualSteps + kStepsPerStop * length(course.stops);
+  course.usual_steps = kUsualSteps + kUsualStepsPerStop * length(course.stops);
   course.most_steps = std::min(static_cast<double>(job.options.most_steps()),
                                job.options.max_work / stepper_.step_work());
   lanes_[lane] = {

@@ -10,12 +10,12 @@ namespace lagfit {
 namespace {
 
 constexpr int kTopOrder = 5;
-using Weights = std::array<double, kTopOrder + 1>;  // by order, or by difference
-constexpr Weights kKappa{0.0, -0.185, -1.0 / 9.0, -0.0823, -0.0415, 0.0};
-constexpr Weights kHarmonic{0.0, 1.0, 1.5, 11.0 / 6.0, 25.0 / 12.0, 137.0 / 60.0};
+using ByOrder = std::array<double, kTopOrder + 1>;  // by order, or by difference
+constexpr ByOrder kKappa{0.0, -0.185, -1.0 / 9.0, -0.0823, -0.0415, 0.0};
+constexpr ByOrder kHarmonic{0.0, 1.0, 1.5, 11.0 / 6.0, 25.0 / 12.0, 137.0 / 60.0};
 // The part of each difference in the polynomial of the last step. That of the fifth is the quartic
 // that agrees with it at Chebyshev's extreme points.
-constexpr std::array<Weights, kDenseTerms> kDense{
+constexpr std::array<ByOrder, kDenseTerms> kDense{
     {{1.0, -1.0, 0.0, 0.0, 0.0, 0.0},
      {0.0, 1.0, -0.5, -1.0 / 6.0, -1.0 / 12.0, (-6.0 - 0.0625) / 120.0},
      {0.0, 0.0, 0.5, 0.0, -1.0 / 24.0, (-5.0 + 0.6875) / 120.0},
@@ -78,7 +78,7 @@ void MultistepStepper::take_over(const double* terms, double width, double share
 // The new differences are those of the same polynomial, and each needs only the higher old ones.
 void MultistepStepper::rescale(double width) {
   const double ratio = width / width_;
-  std::array<Weights, kTopOrder + 1> parts{};  // of each old difference in the values, going back
+  std::array<ByOrder, kTopOrder + 1> parts{};  // of each old difference in the values, going back
   for (int back = 0; back <= order_; ++back) {
     parts[back][0] = 1.0;
     for (int j = 1; j <= order_; ++j)

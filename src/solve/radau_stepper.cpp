@@ -6,7 +6,7 @@
 namespace lagfit {
 namespace {
 
-constexpr double kNodes[3] = {0.15505102572168219018, 0.64494897427831780982, 1.0};
+constexpr double kRadauNodes[3] = {0.15505102572168219018, 0.64494897427831780982, 1.0};
 // The inverse of the method's matrix has the eigenvalues kGamma and kAlpha +- i kBeta, and the
 // columns of kFromModes are its real eigenbasis.
 constexpr double kGamma = 3.6378342527444957;
@@ -21,17 +21,17 @@ constexpr double kToModes[3][3] = {
     {-4.1787185915519047273, -0.32768282076106238708, 0.47662355450055045196},
     {-0.50287263494578687595, 2.5719269498556054292, -0.59603920482822492497}};
 
-constexpr int kMaxIterations = 10;
-constexpr double kNewtonTolerance = 0.01;
+constexpr int kRadauIterations = 10;
+constexpr double kRadauTolerance = 0.01;
 constexpr double kWorstInterpolated = 0.86;  // where the error of the cubic peaks
 // In explicit steps, and without the linear systems, which count their own work.
-constexpr double kAttemptWork = 1.0, kIterationWork = 0.7;
+constexpr double kRadauAttemptWork = 1.0, kRadauIterationWork = 0.7;
 
 }  // namespace
 
 double RadauStepper::expected_work() const {
   const auto entries = static_cast<double>(dynamics_.plan().jacobian.pattern().columns.size());
-  return (kAttemptWork + 3.0 * kIterationWork) * dynamics_.step_work() +
+  return (kRadauAttemptWork + 3.0 * kRadauIterationWork) * dynamics_.step_work() +
          entries * (25.0 + 5.0 * dynamics_.shape().width);
 }
 
@@ -64,7 +64,8 @@ void RadauStepper::predict(const Step& step) {
   if (!has_previous_) return;
   const DensePoint start = dynamics_.history().latest(step.time);
   for (int stage = 0; stage < 3; ++stage) {
-    const DensePoint point = dynamics_.history().latest(step.time + kNodes[stage] * step.width);
+    const DensePoint point =
+        dynamics_.history().latest(step.time + kRadauNodes[stage] * step.width);
     for (std::ptrdiff_t i = 0; i < size_; i += 2) {
       store(&increments_[stage * size_ + i], point.pair(i) - start.pair(i));
     }
@@ -78,9 +79,10 @@ double RadauStepper::newton_update(const Step& step, double* y1) {
     for (std::ptrdiff_t i = 0; i < size_; i += 2) {
       store(&point_[i], load(step.y + i) + load(increment + i));
     }
-    dynamics_.rates(step.time + kNodes[stage] * step.width, point_.data(), &rates_[stage * size_]);
+    dynamics_.rates(step.time + kRadauNodes[stage] * step.width, point_.data(),
+                    &rates_[stage * size_]);
   }
-  meter_.add(kIterationWork * dynamics_.step_work());
+  meter_.add(kRadauIterationWork * dynamics_.step_work());
   const double inverse = 1.0 / step.width;
   for (std::ptrdiff_t i = 0; i < size_; ++i) {
     const auto mode = [&](int m, const std::vector<double>& stages) {
@@ -117,16 +119,16 @@ bool RadauStepper::solve_stages(const Step& step, double* y1, double* terms) {
   const bool overlaps =
       step.width >= 0.99 * dynamics_.shortest_delay() || !dynamics_.plan().varying_delays.empty();
   double previous = 0.0;
-  for (iterations_ = 1; iterations_ <= kMaxIterations; ++iterations_) {
+  for (iterations_ = 1; iterations_ <= kRadauIterations; ++iterations_) {
     if (overlaps) dense(step, nullptr, terms);
     const double change = newton_update(step, y1);
     if (!std::isfinite(change)) return false;
-    if (change <= 0.1 * kNewtonTolerance) return true;
+    if (change <= 0.1 * kRadauTolerance) return true;
     if (iterations_ > 1) {
       const double contraction = change / previous;
-      if (contraction * change <= kNewtonTolerance * (1.0 - contraction)) return true;
+      if (contraction * change <= kRadauTolerance * (1.0 - contraction)) return true;
       // The sensitivities trail the states by an iteration, so the first ratio may mislead.
-      if (contraction >= 1.0 && iterations_ > 2) return change <= 10.0 * kNewtonTolerance;
+      if (contraction >= 1.0 && iterations_ > 2) return change <= 10.0 * kRadauTolerance;
     }
     previous = change;
   }
@@ -150,7 +152,7 @@ double RadauStepper::defect(const Step& step, const double* terms, double theta,
 }
 
 Attempt RadauStepper::attempt(const Step& step, double* y1, double* f1) {
-  meter_.add(kAttemptWork * dynamics_.step_work());
+  meter_.add(kRadauAttemptWork * dynamics_.step_work());
   predict(step);
   const bool factored = factor(step);
   History& history = dynamics_.history();
@@ -182,8 +184,8 @@ Attempt RadauStepper::attempt(const Step& step, double* y1, double* f1) {
 
 // The cubic through the start and the stages, from its divided differences.
 void RadauStepper::dense(const Step& step, const double* /*f1*/, double* terms) const {
-  constexpr double a = kNodes[0];
-  constexpr double b = kNodes[1];
+  constexpr double a = kRadauNodes[0];
+  constexpr double b = kRadauNodes[1];
   for (std::ptrdiff_t i = 0; i < size_; i += 2) {
     const Pair first = load(&increments_[i]) * (1.0 / a);
     const Pair second = load(&increments_[size_ + i]) * (1.0 / b);

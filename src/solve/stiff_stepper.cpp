@@ -16,7 +16,7 @@ constexpr double kLeastRtol = 1e-11;    // under which rounding upsets high diff
 // The explicit method is hardly faster than the multistep formulas at its best, and coming back
 // costs a warm-up. So it is tried only where it would be stable by this margin.
 constexpr double kReluctance = 3.0;
-constexpr double kMemory = 0.9;
+constexpr double kPaceMemory = 0.9;
 
 }  // namespace
 
@@ -46,8 +46,8 @@ Attempt StiffStepper::attempt(const Step& step, double* y1, double* f1) {
   if (warm_up_ > 0 && is_multistep_) --warm_up_;
   Attempt attempt = is_multistep_ ? multistep_.attempt(step, y1, f1) : radau_.attempt(step, y1, f1);
   fastest_rate_ = is_multistep_ ? kReluctance * multistep_.fastest_rate() : radau_.fastest_rate();
-  work_ = kMemory * work_ + (1.0 - kMemory) * (meter_.total() - before);
-  progress_ = kMemory * progress_ + (1.0 - kMemory) * (attempt.accepted ? step.width : 0.0);
+  work_ = kPaceMemory * work_ + (1.0 - kPaceMemory) * (meter_.total() - before);
+  progress_ = kPaceMemory * progress_ + (1.0 - kPaceMemory) * (attempt.accepted ? step.width : 0.0);
   if (may_change_ && attempt.accepted && --steps_left_ <= 0) {
     if (!is_multistep_) work_ = meter_.total() - before;
     weigh_methods(step, f1, attempt);
