@@ -26,7 +26,8 @@ added_parts <- function(fit) {
     estimate = list(
       stray = if (is.null(fit$estimate$stray)) recover_stray(fit), unchecked = NA_real_,
       is_hollow = FALSE, arrivals = 1L, has_moved = TRUE, ran_out = FALSE, work = 0, work_left = 0,
-      tail = double(), forecast = double(), forecast_sd = double(), grid_error = 0,
+      rival_gains = double(), tail = double(), forecast = double(), forecast_sd = double(),
+      grid_error = 0,
       warm = list(levels = double(), refinement = 0L),
       uncertainty = list(roots = list(), own_leverage = double(), spline_leverage = double(),
                          restricted = no_rows, slopes = list(), effect_variances = double(),

@@ -45,10 +45,12 @@ code_by_name <- function(values, names, all_names, maker) {
   sprintf("%s(%s)", maker, toString(paste(show_names(names), "=", values)))
 }
 
-# Noise goes on the observed states, whose levels the data can tell apart, or else on all.
+# Noise goes on the observed states, whose levels the data can tell apart. If there are none,
+# it goes on those that start above zero, or else on all.
 process_code <- function(fit) {
   states <- model_of(fit)$states
   noisy <- intersect(states, names(fit$columns))
+  if (length(noisy) == 0L) noisy <- states[which(layout_of(fit)$values[states] > 0)]
   if (length(noisy) == 0L) noisy <- states
   observations <- observations_of(fit)
   is_positive <- vapply(noisy, function(state) {

@@ -24,6 +24,7 @@
 #' * `quadrature`: in [de_aggregate()], a finer grid of members would not move the fit.
 #' * `lack_of_fit`: the residuals are no larger than a known `sd` allows, by a chi-square test.
 #' * `grid`: with [process noise][de_process], a finer grid would not move the fit.
+#' * `level`: the data tell process noise from the other noise well enough for Wald intervals.
 #' * `autocorrelation`: successive residuals are independent. If not, it gives the calls that add
 #'   process noise or correlated errors. Where they are, it warns in at most 2% of data sets.
 #' * `spread`: the residuals have the spread that the noise family assumes.
@@ -166,6 +167,9 @@ check_bounds <- function(fit) {
   reached <- fit$inference$on_bound & table$lower < table$upper
   in_units <- on_unit_bounds(fit)
   labels <- c(names(fit$coefficients)[reached], in_units)
+  is_instant <- function() {
+    all(labels %in% delay_parameters(model_of(fit)), fit$coefficients[reached] == 0)
+  }
   finding(
     length(labels) > 0L, if (all(endsWith(labels, "]"))) "note" else "warning",
     as.double(length(labels)),
@@ -174,7 +178,9 @@ check_bounds <- function(fit) {
             if (length(in_units) > 0L) " in some units" else "",
             if (all(loose_nodes(fit)[reached])) "so Wald intervals are on the wide side" else
               "and the other standard errors take that as known"),
-    "Widen the bound if it is arbitrary. Otherwise use profile or bootstrap intervals."
+    paste(if (is_instant()) "A delay cannot be negative. Drop it, or check how the data were timed."
+          else "Widen the bound if it is arbitrary.",
+          "Otherwise use profile or bootstrap intervals.")
   )
 }
 
@@ -189,10 +195,18 @@ check_condition <- function(fit) {
 }
 
 check_rivals <- function(fit) {
+  describe <- function() {
+    values <- unlist(fit$rivals[1L, ])
+    digits <- resolving_digits(values, sqrt(abs(diag(fit$inference$covariance))), 3L)
+    gain <- round(utils::head(fit$estimate$rival_gains, 1L), 1L)
+    paste(c(sprintf("Another optimum fits about as well, or better: %s.",
+                    enumerate(paste(names(values), "=", signif(values, digits)))),
+            sprintf("Its log-likelihood is %s.", ifelse(gain == 0, "the same", paste(
+              abs(gain), ifelse(gain > 0, "higher", "lower")
+            )))), collapse = " ")
+  }
   finding(
-    !is.null(fit$rivals), "warning", as.double(length(fit$estimate$rivals)),
-    sprintf("Another optimum fits about as well, or better: %s.",
-            enumerate(paste(names(fit$rivals), "=", signif(unlist(fit$rivals[1L, ]), 3L)))),
+    !is.null(fit$rivals), "warning", as.double(length(fit$estimate$rivals)), describe(),
     "Intervals cover only the one reported. See `fit$rivals`, and rule some out with bounds."
   )
 }

@@ -74,7 +74,7 @@ check_history <- function(fit) {
               100 * fit$estimate$unchecked)
     ),
     joined(
-      sprintf("Give the `history` of %s: zero, if there was none before the start.",
+      sprintf("Give the `history` of %s: its level before the start, or zero if there was none.",
               quote_names(setdiff(lagged_states(model_of(fit)), names(fit$arguments$history)))),
       "The delay may be long for that reason alone. Give it an `upper` bound or the `history`."
     )

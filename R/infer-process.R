@@ -9,6 +9,7 @@
 precise_level <- 0.1
 
 # `inference` holds the levels at their estimates, and the coefficients that are not `active`.
+# It gains `likelier`, if a refit at another level beats the estimate.
 average_levels <- function(problem, estimate, active, inference) {
   plain <- inference$covariance
   size <- sqrt(diag(plain))
@@ -16,6 +17,7 @@ average_levels <- function(problem, estimate, active, inference) {
   for (a in seq_along(noisy_states(problem))) {
     nodes <- walk_level(problem, estimate, a, active, size)
     if (length(nodes) < 2L) next
+    inference$likelier <- likeliest_refit(nodes, inference$likelier, estimate)
     level <- vapply(nodes, `[[`, 1, "level")
     density <- vapply(nodes, `[[`, 1, "log_density")
     weights <- exp(density - max(density)) * (c(diff(level), 0) + c(0, diff(level)))
@@ -26,6 +28,12 @@ average_levels <- function(problem, estimate, active, inference) {
       tcrossprod(size * excess$vectors * rep(sqrt(pmax(excess$values, 0)), each = length(size)))
   }
   c(inference, list(inflation = replace(diag(inference$covariance) / size^2, diag(plain) == 0, 1)))
+}
+
+likeliest_refit <- function(nodes, known, estimate) {
+  refits <- c(lapply(nodes, `[[`, "estimate"), if (!is.null(known)) list(known))
+  gains <- vapply(refits, `[[`, 1, "log_likelihood") - estimate$log_likelihood
+  if (max(gains) > 0.1) refits[[which.max(gains)]]
 }
 
 # Refits at ascending values of the `a`th level, about a standard error apart, while it is likely.
@@ -75,5 +83,20 @@ check_grid <- function(fit) {
     "The grid of the noisy path could not be refined until its error no longer matters.",
     paste("The equations may be stiff, or switch on a state. Replace a state that is much faster",
           "than the data by its steady value.")
+  )
+}
+
+# A standard error that the levels' uncertainty makes ten times as large comes from far away, where
+# the model is nothing like linear.
+has_open_levels <- function(fit) any(fit$inference[["inflation"]] > 100)
+
+check_level_known <- function(fit) {
+  inflation <- fit$inference[["inflation"]]
+  finding(
+    has_open_levels(fit), "warning", max(inflation, 1),
+    sprintf(paste("The data hardly bound the level of the process noise, and at higher levels say",
+                  "little about %s. Wald intervals and confidence bands then mean nothing."),
+            quote_names(names(fit$coefficients)[inflation > 100])),
+    "Use profile intervals, or give the level a prior (see ?de_priors) and use de_sample()."
   )
 }

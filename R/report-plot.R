@@ -98,7 +98,8 @@ forecast_layer <- function(fit, points, level, aesthetics) {
 }
 
 trace_table <- function(fit, unit, days, outputs, level, bootstrap) {
-  interval <- if (method_of(fit)$is_smooth && is.null(bootstrap)) "none" else "confidence"
+  has_band <- !is.null(bootstrap) || !(method_of(fit)$is_smooth || has_open_levels(fit))
+  interval <- if (has_band) "confidence" else "none"
   request <- curve_request(fit, interval, check_level(level), bootstrap,
                            has_delta_method(fit, unit, days))
   found <- predict_target(fit, list(unit = unit), days, request)$fit
@@ -116,7 +117,7 @@ plot_curves <- function(fit, level, bootstrap, log) {
   bootstrap <- check_bootstrap_of(bootstrap, fit)
   check_bootstrap_fits_units(fit, bootstrap)
   n_units <- count_units(fit)
-  units <- seq_len(min(n_units, 60L))
+  units <- as.integer(round(seq(1, n_units, length.out = min(n_units, 60L))))
   points <- observation_table(fit)
   points <- points[points$.unit %in% units, ]
   curves <- curve_table(fit, units, level, bootstrap)
@@ -132,13 +133,14 @@ plot_curves <- function(fit, level, bootstrap, log) {
   band <- band_layers(fit, curves, points, level)
   population <- population_layer(fit, curves)
   notes <- c(names(band), if (!is.null(population)) "Dashed: the population.",
-             if (n_units > 60L) sprintf("The first 60 of %d units.", n_units))
+             if (n_units > 60L) sprintf("60 of %d units, evenly spread.", n_units))
   ggplot2::ggplot(curves, ggplot2::aes(.data$.time, .data$.value,
                                        group = paste(.data$.unit, .data$.variable))) +
     unname(band) + population + ggplot2::geom_line(ggplot2::aes(colour = .data$.colour)) + dots +
     scale_groups(nlevels(curves$.colour), if (!identical(colour, ".variable")) colour,
                  c("colour", "fill"), guide = if (is.null(colour)) "none" else "legend") +
     facet_design(setdiff(c(names(keys), if (length(outputs) > 1L) ".variable"), colour)) +
+    (if (n_units > 16L && is.numeric(curves$.time)) ggplot2::scale_x_continuous(n.breaks = 3L)) +
     (if (log) ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))) +
     ggplot2::labs(x = time_title(fit), caption = paste(notes, collapse = " "),
                   y = if (length(outputs) == 1L) value_title(fit) else "Value")

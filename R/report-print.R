@@ -10,8 +10,16 @@ print.de_fit <- function(x, digits = 4L, ...) {
 
 # Each number by itself, as coefficients differ in size by many orders.
 format_cells <- function(values, digits) {
-  values[] <- vapply(values, format, "", digits = digits)
+  digits <- rep_len(digits, length(values))
+  values[] <- vapply(seq_along(values), function(i) format(values[[i]], digits = digits[[i]]), "")
   values
+}
+
+# At `least` so many digits, and enough to show the first of each value's standard error. Data with
+# no noise have errors that nobody needs.
+resolving_digits <- function(values, errors, least) {
+  needed <- floor(log10(abs(values))) - floor(log10(errors)) + 1
+  pmax(least, ifelse(is.finite(needed) & needed <= 7, needed, least))
 }
 
 describe_fit <- function(fit) {
@@ -46,7 +54,8 @@ print.summary.de_fit <- function(x, digits = 4L, ...) {
   cat(strwrap(paste0(toupper(substr(x$title, 1L, 1L)), substring(x$title, 2L))), sep = "\n")
   cat(paste0("  ", vapply(x$equations, deparse1, "")), "", sep = "\n")
   if (nrow(x$coefficients) > 0L) {
-    shown <- format_cells(x$coefficients, digits)
+    cells <- x$coefficients
+    shown <- format_cells(cells, resolving_digits(cells, cells[, 2L], digits))
     df <- ifelse(x$df < 1e6, round(x$df, 1L), Inf)
     has_own_df <- length(x$sigma) > 1L || !is.null(x$random)
     if (has_own_df && any(is.finite(df))) shown <- cbind(shown, df = format(df))

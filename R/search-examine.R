@@ -8,6 +8,13 @@ unexamined <- list(one_sided = list(), needs_history = character(), is_beaten = 
 # looks again from there, up to `looks` times.
 examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
   fit <- new_fit(problem, estimate, call)
+  likelier <- fit$inference$likelier
+  fit$inference$likelier <- NULL
+  if (!is.null(likelier) && looks > 0L) {
+    again <- with_rivals_of(estimate, move_on(fit, likelier, purse))
+    has_gained <- again$log_likelihood > estimate$log_likelihood
+    return(examine_fit(problem, again, call, purse, has_gained * (looks - 1L)))
+  }
   needs_history <- find_needing_history(fit, purse)
   fit$inference$determined[names(fit$coefficients) %in% needs_history] <- FALSE
   sides <- find_one_sided(fit, purse, stops_at_gain = looks > 0L)
@@ -24,7 +31,7 @@ examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
   }
   fit$inference[names(unexamined)] <- list(
     sides$profiles, as.character(needs_history),
-    !is.null(sides$better) && length(needs_history) == 0L,
+    !is.null(sides$better %||% likelier) && length(needs_history) == 0L,
     c(sides$unsettled, if (is.null(needs_history)) "history"), test_units(fit)
   )
   fit
@@ -40,16 +47,28 @@ search_again <- function(problem, estimate, better, purse) {
   replace(again, c("ran_out", "arrivals"), estimate[c("ran_out", "arrivals")])
 }
 
-# A parameter that ran off at a low weight does not come back by itself as the weight rises. This is
-# the fit at the same weight from the point of `better`.
-move_splines <- function(fit, better, purse) {
+# The fit from the point of `better`, on the same splines or grid. If that does not converge, the
+# estimate stays as it was.
+move_on <- function(fit, better, purse) {
   again <- run_paid(fit, warm_task(fit, wants_uncertainty = TRUE, estimate = better), purse)
   if (again$stop != "converged") {
     return(fit$estimate)
   }
-  kept <- c("path", "settled", "basis_error", "unchecked", "is_hollow", "starts", "arrivals",
-            "has_moved", "ran_out")
-  again[kept] <- fit$estimate[kept]
+  kept <- c("path", "settled", "basis_error", "grid_error", "unchecked", "is_hollow", "starts",
+            "arrivals", "has_moved", "ran_out")
+  replace(again, kept, fit$estimate[kept])
+}
+
+# A likelier estimate, with those rivals of the `earlier` one that still fit about as well.
+with_rivals_of <- function(earlier, estimate) {
+  gains <- earlier$rival_gains + earlier$log_likelihood - estimate$log_likelihood
+  replace(estimate, c("rivals", "rival_gains"), list(earlier$rivals[gains > -3], gains[gains > -3]))
+}
+
+# A parameter that ran off at a low weight does not come back by itself as the weight rises. This is
+# the fit at the same weight from the point of `better`.
+move_splines <- function(fit, better, purse) {
+  again <- move_on(fit, better, purse)
   again$path$theta[[which.min(abs(log(again$path$weight / fit$weight)))]] <- again$theta
   again
 }

@@ -135,6 +135,7 @@ Rcpp::List write_result(SearchResult result, const ParameterSpace& space) {
       .add("work", search.work)
       .add("work_left", search.work_left)
       .add("rivals", search.rivals)
+      .add("rival_gains", search.rival_gains)
       .list();
 }
 

@@ -34,11 +34,10 @@ SearchResult Search::find_best(const SearchTask& task, const Executor& executor)
   const Budget budget(executor, kExploringShare * allowance());
   const Exploration exploration(problem_, estimator_, options_, pooled, budget);
   Optima finished = finish(task, exploration.found(), executor);
-  // Units that differ can pull a fit that pools them far away.
-  if (task.space.random && !finished.empty() &&
-      !(finished.best().summary.stop == Stop::converged &&
-        is_within_reach(task, finished.best().theta))) {
-    finished.add({estimator_.fit(task, executor)});
+  // Units that differ can pull a fit that pools them into another basin.
+  if (task.space.random) {
+    finished.add(
+        {estimator_.fit(task, Budget(executor, kMixedCost * kFinishingShare * allowance()))});
   }
   // A start may have failed only for want of work, and if not this says why it fails.
   if (finished.empty()) return {estimator_.fit(task, executor)};
@@ -51,7 +50,9 @@ SearchResult Search::find_best(const SearchTask& task, const Executor& executor)
     // What is on its way through a pole only seems to have stopped.
     const Surprise unexpected = surprise(task, (*rival)->theta);
     if (unexpected.changes_sign && unexpected.farthest > 2.0 * std::log(kGuessedReach)) continue;
-    if ((*rival)->summary.has_arrived()) result.search.rivals.push_back((*rival)->theta);
+    if (!(*rival)->summary.has_arrived()) continue;
+    result.search.rivals.push_back((*rival)->theta);
+    result.search.rival_gains.push_back((*rival)->log_likelihood - result.best.log_likelihood);
   }
   return result;
 }

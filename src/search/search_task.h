@@ -51,6 +51,7 @@ struct SearchSummary {
   bool ran_out = false;          // the budget ended the search
   double work = 0.0, work_left = 0.0;       // what the fit took, and what its checks may take
   std::vector<std::vector<double>> rivals;  // other optima that fit about as well
+  std::vector<double> rival_gains;          // their log-likelihoods, less that of the best
 };
 
 struct SearchResult {

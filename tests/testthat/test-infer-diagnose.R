@@ -48,3 +48,11 @@ test_that("strongly correlated estimates are noted", {
                               c(a = 0.1, b = 0), noise = "lognormal", method = "trajectory"))$value
   expect_identical(status_of(fit, "condition"), "note")
 })
+
+test_that("a delay at zero is not told to widen its bound", {
+  early <- data.frame(time = 0:20, u = rep(0:1, c(10L, 11L)))
+  early$x <- 1 - exp(-0.5 * pmax(early$time - 8, 0)) + 0.01 * sin(7 * early$time)
+  found <- with_warnings(de_fit(de_model(d(x) ~ k * (lag(u, tau) - x)), early, c(k = 0.5, tau = 1),
+                                c(x = 0), known = "u", control = de_control(restarts = 0)))
+  expect_match(found$warnings[["bounds"]], "`tau` is on a bound.*A delay cannot be negative")
+})

@@ -90,3 +90,17 @@ test_that("sparse data with each unit's own doses have the likelihood of the clo
   expect_log_lik(fit, laplace(found), 5e-3)
   expect_lt(gain_left(laplace, found), 1e-4)
 })
+
+test_that("a pooled fit that ends in another basin does not take the mixed fit with it", {
+  trees <- as.data.frame(nlme::Spruce)
+  fit <- suppressWarnings(de_fit(de_model(d(logSize) ~ r * (A - logSize)), trees, time = "days",
+                                 unit = "Tree", effects = list(r ~ plot, A ~ plot + (1 | Tree))))
+  # Given the rates the model is linear, with a random slope on the share of growth that is done.
+  rate <- coef(fit, by = "unit")$r[match(trees$Tree, fit$units$Tree)]
+  trees$left <- exp(-rate * (trees$days - 152))
+  trees$done <- 1 - trees$left
+  peer <- nlme::lme(logSize ~ 0 + left:factor(Tree, ordered = FALSE) + done:plot, trees,
+                    ~ 0 + done | Tree, method = "ML")
+  expect_equal(c(logLik(fit)), c(logLik(peer)), tolerance = 1e-4)
+  expect_gt(c(logLik(fit)), -75)
+})

@@ -114,3 +114,33 @@ test_that("a cycle that only a coarse grid has does not win the search", {
                           classes = "lagfit_warning_budget")
   expect_same(coef(fit)[c("r", "tau")], c(0.16, 10.9), 0.02)
 })
+
+test_that("a fit moves on to a likelier level that its own check comes upon", {
+  # Monthly cases of Ebola in Sierra Leone from May 2014, by the World Health Organization.
+  cases <- c(16, 142, 375, 493, 995, 3317, 1771, 2337, 1072, 783, 673, 424, 429, 292, 268, 216, 308,
+             156, 55, 0, 2, 0, 0, 0)
+  ends <- seq(as.Date("2014-06-01"), by = "month", length.out = 24L) - as.Date("2014-05-01")
+  model <- de_model(d(E) ~ b0 * exp(-k * t) * I - E / 10, d(I) ~ E / 10 - I / 7,
+                    cases ~ increment(E / 10))
+  plain <- de_fit(model, data.frame(time = as.double(ends), cases), t0 = 0, fixed = c(E = 0),
+                  noise = "negbin")
+  expect_match(plain$findings$autocorrelation$advice, "process = c(I = \"proportional\")",
+               fixed = TRUE)
+  noisy <- update(plain, process = c(I = "proportional"))
+  expect_true(noisy$converged)
+  expect_gt(c(logLik(noisy)), c(logLik(plain)) + 1)
+})
+
+test_that("a level that the data leave open gets a warning, and the plot no confidence band", {
+  # Great tits in Wytham Wood from 1960 (McCleery and Perrins 1991).
+  tits <- data.frame(time = 0:26, N = c(148, 258, 185, 170, 267, 239, 196, 132, 167, 186, 128, 227,
+                                        174, 177, 137, 172, 119, 226, 166, 161, 199, 306, 206, 350,
+                                        214, 175, 211))
+  found <- with_warnings(de_fit(
+    de_model(d(N) ~ r * N * (1 - lag(N, tau) / K)), tits, c(r = 0.7, tau = 4.8, K = 180, N = 178),
+    noise = "lognormal", process = "proportional", control = de_control(restarts = 0)
+  ))
+  expect_match(found$warnings[["level"]], "hardly bound the level.*`r`")
+  expect_true(all(is.na(plot(found$value)$data$.upper)))
+  expect_identical(with(de_diagnose(fit_nile()), status[check == "level"]), "ok")
+})

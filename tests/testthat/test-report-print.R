@@ -26,3 +26,20 @@ test_that("a fit with no shared coefficients is still reported", {
   }
   expect_refusal(plot(fit, "path"), "method", "no coefficients")
 })
+
+test_that("a summary has the digits that tell an interval's limits apart", {
+  withr::local_seed(1)
+  level <- data.frame(time = 1:40, x = 1000 + 0.001 * 1:40 + rnorm(40L, 0, 0.02))
+  fit <- de_fit(de_model(d(x) ~ b), level)
+  limits <- sprintf("%.2f", confint(lm(x ~ I(time - 1), level))[1L, ])
+  shown <- scan(text = grep("^x ", capture.output(summary(fit)), value = TRUE), what = "",
+                quiet = TRUE)
+  expect_identical(sprintf("%.2f", as.double(shown[4:5])), limits)
+})
+
+test_that("the warning of a rival says how well it fits", {
+  oral <- de_model(d(A) ~ -ka * A, d(conc) ~ ka * A / V - ke * conc)
+  found <- with_warnings(de_fit(oral, subset(Theoph, Subject == 1), fixed = c(A = 4, conc = 0),
+                                time = "Time"))
+  expect_match(found$warnings[["rivals"]], "Its log-likelihood is the same.", fixed = TRUE)
+})
