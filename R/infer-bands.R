@@ -148,7 +148,7 @@ observation_sigma <- function(fit, v, mean, given) {
 # evenly than chance would, and leaves R's random stream alone.
 add_noise <- function(fit, v, means, given) {
   means <- means[, rep_len(seq_len(ncol(means)), max(least_draws, ncol(means))), drop = FALSE]
-  p <- (seq_len(ncol(means)) * (sqrt(5) - 1) / 2) %% 1
+  p <- even_shares(ncol(means))
   family <- noise_families[[noise_of(fit)$family[[v]]]]
   draws <- family$quantile(p[col(means)], means, observation_sigma(fit, v, means, given),
                            if (family$has_trials) given else fit$estimate$shape[[v]])

@@ -39,8 +39,14 @@ constrain_unknowns <- function(unknowns, bounds, given, densities) {
   list(layout = unknowns$layout, free = free, task = task)
 }
 
-# A bound for each unknown. A parameter's name covers all its nodes, and a coefficient's name
-# itself.
+# Their places in theta. A coefficient's name stands for itself, and that of a value with no effects
+# for all its nodes or units.
+unknowns_named <- function(free, name) {
+  is_plain <- lengths(free$design)[free$source] == 0L
+  union(which(free$name[free$source] == name & is_plain), which(free$coefficient == name))
+}
+
+# A bound for each unknown.
 spread_bound <- function(bound, argument, default, free, known, units) {
   result <- rep(default, length(free$source))
   if (length(bound) == 0L) {
@@ -50,10 +56,8 @@ spread_bound <- function(bound, argument, default, free, known, units) {
     abort_argument(argument, "a list or numeric vector with a name for every value", bound)
   }
   check_value_names(names(bound), argument, unique(c(known, free$coefficient)))
-  plain <- lengths(free$design)[free$source] == 0L
   for (name in names(bound)[order(!names(bound) %in% known)]) {
-    at <- c(which(free$name[free$source] == name & plain), which(free$coefficient == name))
-    at <- unique(at)
+    at <- unknowns_named(free, name)
     labels <- if (any(free$own[free$source[at]])) unit_labels(units) else free$coefficient[at]
     result[at] <- check_bound(bound[[name]], sprintf("%s$%s", argument, name), labels)
   }

@@ -177,8 +177,7 @@ spread_aims <- list(
 
 aim_at_unknown <- function(name, formula, problem) {
   free <- free_of(problem)
-  is_plain <- lengths(free$design)[free$source] == 0L
-  at <- union(which(free$name[free$source] == name & is_plain), which(free$coefficient == name))
+  at <- unknowns_named(free, name)
   if (name %in% names(problem$arguments$fixed)) {
     warn_lagfit("argument", sprintf("`%s` is fixed, so its prior is not used.", name))
   } else if (length(at) == 0L && name %in% free$name) {

@@ -44,7 +44,7 @@ predict.de_sample <- function(object, newdata = NULL, times = NULL,
 }
 
 # Probabilities that are spread more evenly than chance would, and leave R's random stream alone.
-even_shares <- function(n, step) (seq_len(n) * step) %% 1
+even_shares <- function(n, step = (sqrt(5) - 1) / 2) (seq_len(n) * step) %% 1
 
 # By output, a matrix with a row per time and a column per estimate.
 drawn_curves <- function(fit, estimates, unit, days) {
@@ -78,7 +78,7 @@ drawn_observations <- function(fit, curves, states, used, given) {
     draw <- c(col(means))
     sigma <- if (noise$sd_output[[v]] > 0L) curves[[noise$sd_output[[v]]]] else
       if (noise$has_scale[[v]]) states$scale[v, used[draw]] else 1
-    values <- family$quantile(even_shares(length(used), (sqrt(5) - 1) / 2)[draw], means,
+    values <- family$quantile(even_shares(length(used))[draw], means,
                               given[[v]] * sigma,
                               if (family$has_trials) given[[v]] else states$shape[v, used[draw]])
     matrix(values, nrow(means)) / if (family$has_trials) given[[v]] else 1

@@ -9,7 +9,8 @@
 #' @param type String: `"trace"` or `"pairs"`.
 #' @param ... Not used.
 #' @return `summary()` and `tidy()` give a data frame with a row per variable, `confint()` a matrix,
-#'   and `plot()` a ggplot.
+#'   and `plot()` a ggplot. `coef()` and `vcov()` give the posterior mean and covariance of the
+#'   coefficients.
 #' @name de_sample_methods
 NULL
 
@@ -45,9 +46,29 @@ tidy.de_sample <- function(x, conf.level = 0.95, ...) { # nolint: object_name_li
 confint.de_sample <- function(object, parm = NULL, level = 0.95, ...) {
   warn_dots(...)
   table <- sample_table(check_sample(object, "object"), level)
-  limits <- cbind(table$conf.low, table$conf.high)
-  dimnames(limits) <- list(table$term, paste(format(100 * tails(level), trim = TRUE), "%"))
+  limits <- interval_matrix(table$conf.low, table$conf.high, table$term, level)
   limits[sampled_terms(object, parm), , drop = FALSE]
+}
+
+#' @rdname de_sample_methods
+#' @export
+coef.de_sample <- function(object, ...) {
+  warn_dots(...)
+  colMeans(coefficient_draws(object))
+}
+
+#' @rdname de_sample_methods
+#' @export
+vcov.de_sample <- function(object, ...) {
+  warn_dots(...)
+  stats::cov(coefficient_draws(object))
+}
+
+# A column for each coefficient that was sampled.
+coefficient_draws <- function(sample) {
+  sample <- check_sample(sample, "object")
+  terms <- intersect(names(sample$fit$coefficients), dimnames(sample$draws)[[3L]])
+  matrix(sample$draws[, , terms], ncol = length(terms), dimnames = list(NULL, terms))
 }
 
 sampled_terms <- function(sample, parm) {

@@ -35,6 +35,52 @@ stored <- list(
   de_convergence = de_convergence(model, 0:5, truth, elements = c(4, 8)),
   point_masses = point_masses(c(0.25, 1, 1.75)), de_aggregate = aggregate
 )
+
+# A fit of each further feature, with what it predicted when it was saved.
+noisy <- function(solution, ...) {
+  transform(solution, X = X * rlnorm(nrow(solution), 0, 0.05), ...) # nolint: object_usage_linter.
+}
+one <- data[data$food == "low", -1L]
+subjects <- data.frame(id = 1:6, dose = 5:10, k = rlnorm(6L, log(0.3), 0.2))
+oral <- de_model(d(A) ~ -2 * A, d(X) ~ 2 * A - k * X, initial(A) ~ dose)
+boosts <- data.frame(id = 1:6, var = "X", time = 2:7, value = 3, method = "add", duration = 1)
+dosed <- noisy(as.data.frame(de_solve(oral, 0:9, c(X = 0), events = boosts, units = subjects)),
+               dose = id + 4, w = 1:2)[c("id", "time", "X", "dose", "w")]
+dosed <- dosed[dosed$time > 0, ]
+sprayed <- de_model(d(X) ~ r * (8 - X), reset(X, X > top) ~ 1)
+maturing <- de_model(d(X) ~ -r * lag(X, tau * (1 + 0.3 * sin(t))), history(X) ~ 2 + t / 10)
+resting <- de_model(d(X) ~ 4 - k * (1 + drug) * X, steady(X) ~ 1, steady(drug) ~ 0)
+growing <- de_model(d(P) ~ r * P * (1 - P), cases ~ increment(200 * r * P * (1 - P)))
+counts <- de_solve(growing, 0:10, c(P = 0.02, r = 0.7))[-1L, ]
+counts <- data.frame(time = counts$time, name = rep(c("P", "cases"), each = 10L),
+                     value = c(rbinom(10L, 50L, counts$P), rpois(10L, counts$cases)))
+petab <- read_petab(system.file("extdata", "receptor", "problem.yaml", package = "lagfit"))
+features <- list(
+  mixed = de_fit(oral, dosed, c(k = 0.3), c(X = 0), unit = "id", t0 = 0, known = "dose",
+                 events = boosts, weights = "w", effects = log(k) ~ (1 | id), noise = "lognormal"),
+  sd_formula = de_fit(model, one, truth, noise = noise_normal(sd = ~ b * X), method = "trajectory"),
+  process = de_fit(model, one, truth, noise = "lognormal", process = "proportional"),
+  ar1 = de_fit(model, one, truth, noise = noise_lognormal(ar1 = TRUE), method = "trajectory"),
+  reset = de_fit(sprayed, noisy(de_solve(sprayed, 0:40 / 4, c(X = 1, r = 0.3, top = 5))),
+                 c(r = 0.3, top = 5), noise = "lognormal"),
+  varying = de_fit(maturing, noisy(de_solve(maturing, 0:12, c(r = 0.2, tau = 1))),
+                   c(r = 0.2, tau = 1), noise = "lognormal"),
+  steady = de_fit(resting, noisy(de_solve(resting, 0:9, c(k = 0.2, drug = 2))),
+                  c(k = 0.2, drug = 2), noise = noise_laplace()),
+  long = de_fit(growing, counts, c(r = 0.7, P = 0.02), t0 = 0,
+                long = c(variable = "name", value = "value"),
+                noise = list(P = noise_binomial(50), cases = "poisson")),
+  priors = de_fit(model, one, truth, noise = "lognormal", method = "trajectory",
+                  priors = list(r ~ lognormal(0, 1), sigma() ~ lognormal(-3, 1))),
+  petab = de_fit(petab)
+)
+stored <- c(stored, list(
+  de_petab = petab, sbml = petab$model, de_derive = de_derive(features$priors, loop = r * tau),
+  de_sample = suppressWarnings(de_sample(features$priors, chains = 2, draws = 50, seed = 1)),
+  de_solutions = de_solve(oral, 0:3, c(X = 0), units = subjects),
+  features = list(fits = features, predicted = lapply(features, predict, interval = "confidence"))
+))
+
 folder <- file.path("tests", "testthat", "stored")
 dir.create(folder, showWarnings = FALSE)
 saveRDS(stored, file.path(folder, sprintf("format-%d.rds", fit$format)), compress = "xz")
