@@ -7,7 +7,7 @@ HEADERS := $(wildcard src/*.h src/*/*.h src/*/*/*.h)
 
 export R_LIBS := $(LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: help install demo test doc lint lint-r lint-cpp format check bench field sanitize clean
+.PHONY: help install demo test doc lint lint-r lint-cpp format check bench field sanitize portable site clean
 .NOTPARALLEL:
 
 help:
@@ -21,6 +21,8 @@ help:
 	@echo "make bench    install the peers, run the benchmarks and write bench/RESULTS.md"
 	@echo "make field    score fits of real data, with any PROBLEMS=regex, QUICK=1 or TRAJECTORY=1"
 	@echo "make sanitize fuzz and test under AddressSanitizer and UndefinedBehaviorSanitizer"
+	@echo "make portable check as CRAN does with several compilers and versions of R, or PARTS=..."
+	@echo "make site     build the pkgdown site in build/site"
 	@echo "make clean    remove all that was built, but for installed dependencies"
 
 install:
@@ -72,6 +74,14 @@ sanitize:
 	@Rscript tools/setup.R Depends Imports LinkingTo Suggests
 	MAKEFLAGS=-j$(JOBS) tools/sanitize.sh '$(ROUNDS)' '$(FILTER)'
 
+portable:
+	@Rscript tools/setup.R Depends Imports LinkingTo Suggests remotes
+	MAKEFLAGS=-j$(JOBS) tools/portable.sh $(PARTS)
+
+site: install
+	@Rscript tools/setup.R Suggests pkgdown
+	Rscript -e 'pkgdown::build_site(install = FALSE, preview = FALSE)'
+
 clean:
 	./cleanup
-	rm -rf build/check build/sanitize build/library/lagfit build/*.log build/*.png
+	rm -rf build/check build/portable build/sanitize build/site build/library/lagfit build/*.log build/*.png

@@ -1,5 +1,6 @@
 # Writes src/Makevars, and for each folder of src one file that includes all its sources. That
-# compiles in a third of the time. It is the one script of this folder that the source package holds.
+# compiles in a third of the time. It is the one script of this folder that the source package
+# holds.
 
 sources <- list.files("src", "\\.cpp$", recursive = TRUE)
 sources <- sources[dirname(sources) != "."]
