@@ -1,6 +1,16 @@
 #' Fit a model to data
 #'
-#' Estimates a model's parameters, delays and initial values from noisy observations.
+#' Estimates a model's parameters, delays and initial values from noisy observations. Only `model`
+#' and `data` are needed. The other arguments fall into these groups:
+#'
+#' | To say | Arguments |
+#' |---|---|
+#' | Where things are in the table | `time`, `observe`, `unit`, `long` |
+#' | How the experiment was run | `t0`, `events`, `known`, `history` |
+#' | What is known of the values | `fixed`, `start`, `lower`, `upper`, `constraints`, `priors` |
+#' | How values vary | `effects`, `contrasts`, `roughness` |
+#' | What is noisy | `noise`, `weights`, `process` |
+#' | How to fit | `method`, `control` |
 #'
 #' @section Data:
 #' `data` has a row per time, and per unit if there are several series. A column named after a state
@@ -61,7 +71,7 @@
 #' its own initial values, unless `effects` gives them a formula (`N ~ 1` shares one). A
 #' [time_spline()] in `start` is estimated node by node, and so is a [spline_density()], which stays
 #' non-negative with integral one. A bound under such a name holds for every node, or may be a
-#' vector; equal bounds hold a node fixed. A parameter that is a delay has a lower bound of zero.
+#' vector; equal bounds hold a node fixed. A parameter that is a delay is never below zero.
 #'
 #' @section Finding the optimum:
 #' What `start` leaves out is guessed from the scales of the data. Other starts are then tried,

@@ -10,8 +10,11 @@
 #' durations, give it as a `difftime`: see Times in [de_fit()].
 #'
 #' @section Many units:
-#' Each row of `units` is solved on its own, on as many threads as the option `lagfit.threads` says,
-#' by default 2. A column named for a parameter or a state holds each unit's value or initial value,
+#' Each row of `units` takes its own steps, on as many threads as the option `lagfit.threads` says,
+#' by default 2. Four or more units of small ordinary equations with no `t` or input are solved side
+#' by side, several times as fast, and agree with single solves to the tolerance.
+#'
+#' A column named for a parameter or a state holds each unit's value or initial value,
 #' in place of any in `params`. The other columns are carried into the result. If they do not tell
 #' all rows apart, a column `unit` of row numbers goes before them.
 #'

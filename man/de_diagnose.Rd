@@ -40,6 +40,7 @@ estimated delay is not so long that it leaves the equations nothing to explain.
 \item \code{quadrature}: in \code{\link[=de_aggregate]{de_aggregate()}}, a finer grid of members would not move the fit.
 \item \code{lack_of_fit}: the residuals are no larger than a known \code{sd} allows, by a chi-square test.
 \item \code{grid}: with \link[=de_process]{process noise}, a finer grid would not move the fit.
+\item \code{level}: the data tell process noise from the other noise well enough for Wald intervals.
 \item \code{autocorrelation}: successive residuals are independent. If not, it gives the calls that add
 process noise or correlated errors. Where they are, it warns in at most 2\% of data sets.
 \item \code{spread}: the residuals have the spread that the noise family assumes.

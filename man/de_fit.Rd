@@ -105,7 +105,19 @@ for a fit of the solution, and \code{path} a data frame of the estimates at each
 fitted. \code{rivals} holds other optima that fit about as well.
 }
 \description{
-Estimates a model's parameters, delays and initial values from noisy observations.
+Estimates a model's parameters, delays and initial values from noisy observations. Only \code{model}
+and \code{data} are needed. The other arguments fall into these groups:
+}
+\details{
+\tabular{ll}{
+   To say \tab Arguments \cr
+   Where things are in the table \tab \code{time}, \code{observe}, \code{unit}, \code{long} \cr
+   How the experiment was run \tab \code{t0}, \code{events}, \code{known}, \code{history} \cr
+   What is known of the values \tab \code{fixed}, \code{start}, \code{lower}, \code{upper}, \code{constraints}, \code{priors} \cr
+   How values vary \tab \code{effects}, \code{contrasts}, \code{roughness} \cr
+   What is noisy \tab \code{noise}, \code{weights}, \code{process} \cr
+   How to fit \tab \code{method}, \code{control} \cr
+}
 }
 \section{Data}{
 
@@ -177,7 +189,7 @@ Every parameter and initial value that is not in \code{fixed} or \code{known}. W
 its own initial values, unless \code{effects} gives them a formula (\code{N ~ 1} shares one). A
 \code{\link[=time_spline]{time_spline()}} in \code{start} is estimated node by node, and so is a \code{\link[=spline_density]{spline_density()}}, which stays
 non-negative with integral one. A bound under such a name holds for every node, or may be a
-vector; equal bounds hold a node fixed. A parameter that is a delay has a lower bound of zero.
+vector; equal bounds hold a node fixed. A parameter that is a delay is never below zero.
 }
 
 \section{Finding the optimum}{

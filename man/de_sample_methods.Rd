@@ -5,6 +5,8 @@
 \alias{summary.de_sample}
 \alias{tidy.de_sample}
 \alias{confint.de_sample}
+\alias{coef.de_sample}
+\alias{vcov.de_sample}
 \alias{plot.de_sample}
 \title{Use a posterior sample}
 \usage{
@@ -13,6 +15,10 @@
 \method{tidy}{de_sample}(x, conf.level = 0.95, ...)
 
 \method{confint}{de_sample}(object, parm = NULL, level = 0.95, ...)
+
+\method{coef}{de_sample}(object, ...)
+
+\method{vcov}{de_sample}(object, ...)
 
 \method{plot}{de_sample}(x, type = c("trace", "pairs"), parm = NULL, ...)
 }
@@ -29,7 +35,8 @@
 }
 \value{
 \code{summary()} and \code{tidy()} give a data frame with a row per variable, \code{confint()} a matrix,
-and \code{plot()} a ggplot.
+and \code{plot()} a ggplot. \code{coef()} and \code{vcov()} give the posterior mean and covariance of the
+coefficients.
 }
 \description{
 Means, standard deviations and central intervals of the draws, with R-hat and effective sizes

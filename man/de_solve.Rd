@@ -59,8 +59,11 @@ durations, give it as a \code{difftime}: see Times in \code{\link[=de_fit]{de_fi
 
 \section{Many units}{
 
-Each row of \code{units} is solved on its own, on as many threads as the option \code{lagfit.threads} says,
-by default 2. A column named for a parameter or a state holds each unit's value or initial value,
+Each row of \code{units} takes its own steps, on as many threads as the option \code{lagfit.threads} says,
+by default 2. Four or more units of small ordinary equations with no \code{t} or input are solved side
+by side, several times as fast, and agree with single solves to the tolerance.
+
+A column named for a parameter or a state holds each unit's value or initial value,
 in place of any in \code{params}. The other columns are carried into the result. If they do not tell
 all rows apart, a column \code{unit} of row numbers goes before them.
 

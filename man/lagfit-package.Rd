@@ -6,7 +6,7 @@
 \alias{lagfit-package}
 \title{lagfit: Fit Differential Equations with Delays and Memory to Noisy Data}
 \description{
-Estimates the parameters of ordinary, delay, distributed-delay and integro-differential equations from noisy data, with intervals, tests and diagnostics. Equations are written as R formulas and evaluated, with exact derivatives, by compiled engines, so no compiler is needed at run time. Estimators are trajectory matching, gradient matching, and the penalized-spline profiling of Wang and Cao (2012) \doi{10.1007/s13253-011-0066-6}, which needs no history of the process. Parameters can depend on treatments, vary in time, or be distributed over a population that is observed only in aggregate.
+Estimates the parameters of ordinary, delay, distributed-delay and integro-differential equations from noisy data, with intervals, tests and diagnostics. Equations are written as R formulas and evaluated, with exact derivatives, by compiled engines, so no compiler is needed at run time. Estimators are trajectory matching, gradient matching, and the penalized-spline profiling of Wang and Cao (2012) \doi{10.1007/s13253-011-0066-6}, which needs no history of the process. Parameters can have fixed and random effects and priors, vary in time, or be distributed over a population that is observed only in aggregate. The dynamics may be noisy.
 }
 \section{Errors and warnings}{
 
