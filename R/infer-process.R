@@ -77,6 +77,8 @@ walk_side <- function(centre, side, node_from) {
   nodes[-1L]
 }
 
+process_checks <- function(fit) list(grid = check_grid(fit), level = check_level_known(fit))
+
 check_grid <- function(fit) {
   finding(
     fit$converged && fit$estimate$grid_error > 5, "warning", fit$estimate$grid_error,

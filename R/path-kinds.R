@@ -57,8 +57,7 @@ method_kinds <- list(
   exact = method_kind("profiling", "profiling", NULL, has_weight = TRUE, checks = profiling_checks),
   noisy = method_kind("process", "integration over noisy paths", NULL,
                       check_problem = function(problem) check_process(problem),
-                      checks = function(fit) list(grid = check_grid(fit),
-                                                  level = check_level_known(fit))),
+                      checks = function(fit) process_checks(fit)),
   aggregate = method_kind("aggregate", "the mean over a population", NULL, is_solved = FALSE,
                           checks = function(fit) NULL)
 )

@@ -18,8 +18,8 @@ examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
   needs_history <- find_needing_history(fit, purse)
   fit$inference$determined[names(fit$coefficients) %in% needs_history] <- FALSE
   sides <- find_one_sided(fit, purse, stops_at_gain = looks > 0L)
-  if (!is.null(sides$better) && length(needs_history) == 0L &&
-        !isFALSE(method_of(fit)$settings$rescue)) {
+  is_bettered <- !is.null(sides$better) & length(needs_history) == 0L
+  if (is_bettered && !isFALSE(method_of(fit)$settings$rescue)) {
     again <- if (method_of(problem)$is_solved) {
       search_again(problem, estimate, sides$better, purse)
     } else {
@@ -31,7 +31,7 @@ examine_fit <- function(problem, estimate, call, purse, looks = 3L) {
   }
   fit$inference[names(unexamined)] <- list(
     sides$profiles, as.character(needs_history),
-    !is.null(sides$better %||% likelier) && length(needs_history) == 0L,
+    any(is_bettered, !is.null(likelier)),
     c(sides$unsettled, if (is.null(needs_history)) "history"), test_units(fit)
   )
   fit

@@ -83,8 +83,9 @@ count_successes <- function(problem) {
   quietly <- function(code) tryCatch(suppressWarnings(code), error = function(error) NA_real_)
   best <- our_fit(problem, "trajectory", problem$truth[parameters])
   by_default <- our_fit(problem, "profiling", problem$truth[parameters])
-  default <- function(start) reaches(quietly(coef(our_fit(problem, "profiling", start))),
-                                     by_default)
+  default <- function(start) {
+    reaches(quietly(coef(our_fit(problem, "profiling", start))), by_default)
+  }
   timed <- vapply(starts, function(start) {
     began <- Sys.time()
     c(default(start), as.double(Sys.time() - began, units = "secs"))

@@ -123,7 +123,7 @@ inline void LaneStepper::chain(int n, const Vector& y, Vector& f, bool is_guarde
         const double* row = rows[formulas_.terms[at].variable * n_free + k].data();
         for (int i = 0; i < n; i += 4) {
           Quad product = quad(partial, i) * quad(row, i);
-          if (is_guarded) product = product != product && quad(row, i) == 0.0 ? Quad{} : product;
+          if (is_guarded) product = quad(row, i) == 0.0 ? Quad{} : product;
           quad(*to, i) = quad(sum, i) + product;
         }
         sum = to->data();

@@ -3,8 +3,9 @@
 
 # The flow steps once, between two minutes, and the tray answers after a dead time.
 problem(
-  "refinery_lagged", function() with(cran_data("fda", "refinery"),
-                                     data.frame(time = Time, Reflux, Tray47)),
+  "refinery_lagged", function() {
+    with(cran_data("fda", "refinery"), data.frame(time = Time, Reflux, Tray47))
+  },
   list(d(Tray47) ~ a * lag(Reflux, tau) - b * Tray47),
   solved(c(Tray47 = "a * line(t - tau) - b * Tray47"), Tray47,
          function(data) data[c("time", "Reflux")]),
