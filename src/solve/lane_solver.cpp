@@ -232,6 +232,7 @@ void LaneSolver::finish(int lane) {
   job.solution.doubt = {};
   job.solution.spacing = 0.0;
   job.is_solved = true;
+  job.work_alone = static_cast<double>(attempts_) * dynamics_.step_work();
 }
 
 // The last lane takes its place.

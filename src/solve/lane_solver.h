@@ -19,6 +19,7 @@ struct UnitJob {
   SolverOptions options;
   Solution solution;
   bool is_solved = false;
+  double work_alone = 0.0;  // that the solution takes without lanes
 };
 
 // The working memory of one thread. Each unit has its own steps, times and events. One that is

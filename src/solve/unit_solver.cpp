@@ -24,6 +24,7 @@ bool UnitSolver::solve(int unit, bool sensitivities, const Executor& executor,
     if (!prepare(unit, job)) return true;
     job.is_solved = single.solver.solve(job.values.data(), job.request, job.options, sensitivities,
                                         executor, job.solution);
+    job.work_alone = job.solution.work;
     finish(unit, job);
     return job.is_solved;
   });

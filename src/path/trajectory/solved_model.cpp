@@ -97,7 +97,7 @@ Outcome SolvedModel::read_outcome(int unit, UnitJob& job, Prediction& prediction
                                               job.options.jumps_ahead, job.solution);
   }
   const Cells cells{job.solution, plan_.n_outputs(), prediction.jacobian.columns()};
-  return {read_prediction(problem_, unit, cells, prediction), job.solution.work};
+  return {read_prediction(problem_, unit, cells, prediction), job.work_alone};
 }
 
 Outcome SolvedModel::predict(int unit, const std::vector<double>& values, double max_work,
