@@ -36,8 +36,14 @@ SearchResult Search::find_best(const SearchTask& task, const Executor& executor)
   Optima finished = finish(task, exploration.found(), executor);
   // Units that differ can pull a fit that pools them into another basin.
   if (task.space.random) {
-    finished.add(
-        {estimator_.fit(task, Budget(executor, kMixedCost * kFinishingShare * allowance()))});
+    const Budget own(executor, kMixedCost * kFinishingShare * allowance());
+    Task rough = task;
+    rough.wants_uncertainty = false;
+    const Estimate sketch = estimator_.sketch(rough, {}, own);
+    if (!sketch.has_failed() && (finished.empty() || !finished.best().summary.has_arrived() ||
+                                 sketch.log_likelihood > finished.best().log_likelihood + kTie)) {
+      finished.add({estimator_.finish(task, {}, sketch, own)});
+    }
   }
   // A start may have failed only for want of work, and if not this says why it fails.
   if (finished.empty()) return {estimator_.fit(task, executor)};
