@@ -16,5 +16,7 @@ export R_LIBS="$top/library${R_LIBS:+:$R_LIBS}"
 export ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
 LD_PRELOAD="$(g++ -print-file-name=libasan.so):$(g++ -print-file-name=libstdc++.so)"
 export LD_PRELOAD
+# Instrumented frames are several times as large, and a model may be 4000 operations deep.
+ulimit -s 65536
 Rscript tools/fuzz.R "${1:-300}"
 Rscript tools/test.R "${2:-}"
