@@ -80,7 +80,8 @@ portable:
 
 site: install
 	@Rscript tools/setup.R Suggests pkgdown
-	Rscript -e 'pkgdown::build_site(install = FALSE, preview = FALSE)'
+	Rscript -e 'options(pkgdown.internet = FALSE)' \
+	  -e 'pkgdown::build_site(install = FALSE, preview = FALSE)'
 
 clean:
 	./cleanup

@@ -1,5 +1,6 @@
 #' Fit a model to data
 #'
+#' @description
 #' Estimates a model's parameters, delays and initial values from noisy observations. Only `model`
 #' and `data` are needed. The other arguments fall into these groups:
 #'

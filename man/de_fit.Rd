@@ -106,10 +106,7 @@ fitted. \code{rivals} holds other optima that fit about as well.
 }
 \description{
 Estimates a model's parameters, delays and initial values from noisy observations. Only \code{model}
-and \code{data} are needed. The other arguments fall into these groups:
-}
-\details{
-\tabular{ll}{
+and \code{data} are needed. The other arguments fall into these groups:\tabular{ll}{
    To say \tab Arguments \cr
    Where things are in the table \tab \code{time}, \code{observe}, \code{unit}, \code{long} \cr
    How the experiment was run \tab \code{t0}, \code{events}, \code{known}, \code{history} \cr

@@ -66,7 +66,8 @@ test_that("three nested levels are lme4's, in an unbalanced design", {
   wanted <- fit_lmer(y ~ time + (1 | site / plot / plant) + (0 + time | site), data)
   expect_log_lik(fit, wanted)
   expect_close(spreads_of(fit), as.data.frame(VarCorr(wanted))$sdcor, 2e-3)
-  expect_named(ranef(fit), names(ranef(wanted)))
+  # Newer versions of lme4 write no brackets.
+  expect_identical(gsub("[()]", "", names(ranef(fit))), gsub("[()]", "", names(ranef(wanted))))
   found <- ranef(fit)[["plot:site"]]
   expect_close(found$y, ranef(wanted)[["plot:site"]][row.names(found), 1L], 2e-3, floor = 1)
 })

@@ -34,8 +34,9 @@ test_that("a shifted LU factorisation agrees with solve(), and refuses a singula
   withr::local_seed(1)
   jacobian <- random_matrix(30L, 30L) * (runif(900L) < 0.3)
   right <- random_matrix(30L, 3L)
-  expect_equal(shim_shifted_lu(jacobian, c(0.01, 0.02), t(right))$solution,
-               c(t(solve(diag(0.01 + 0.02i, 30L) - jacobian, right))), tolerance = 1e-11)
+  wanted <- c(t(solve(diag(0.01 + 0.02i, 30L) - jacobian, right)))
+  found <- shim_shifted_lu(jacobian, c(0.01, 0.02), t(right))$solution
+  expect_lt(mean(Mod(found - wanted)) / mean(Mod(wanted)), 1e-11)
   expect_length(shim_shifted_lu(diag(2), c(1, 0), 1:2), 0L)
 })
 

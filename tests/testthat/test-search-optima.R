@@ -52,12 +52,13 @@ test_that("a negative value is found where it is clearly likelier", {
 })
 
 test_that("values stay positive where that fits as well", {
+  curve <- deriv(~ -log(exp(-r * time) / n0 + (1 - exp(-r * time)) * crowding),
+                 c("n0", "r", "crowding"), c("time", "n0", "r", "crowding"))
   for (seed in 1:12) {
     data <- with_noise(data.frame(time = 0:15, N = 2 * exp(0.2 * 0:15)), 0.1, seed)
     found <- with_warnings(de_fit(logistic_model(), data, noise = "lognormal"))
     time <- data$time
-    bend <- nls(log(N) ~ -log(exp(-r * time) / n0 + (1 - exp(-r * time)) * crowding), data,
-                c(n0 = 2, r = 0.2, crowding = 0))
+    bend <- nls(log(N) ~ curve(time, n0, r, crowding), data, c(n0 = 2, r = 0.2, crowding = 0))
     gain <- logLik(bend) - logLik(lm(log(N) ~ time, data))
     if (coef(bend)[["crowding"]] < 0 && gain < 1.9) {
       expect_true(all(coef(found$value) > 0))
