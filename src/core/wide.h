@@ -13,14 +13,19 @@
 
 namespace lagfit {
 
-// Four doubles anywhere in memory. They pass by reference, as the calling convention for their
-// values depends on the processor.
-// NOLINTNEXTLINE(modernize-use-using): an alias would lose the alignment
-typedef double Quad __attribute__((vector_size(32), aligned(8), may_alias));
+// Four doubles. They pass by reference, as the calling convention for their values depends on the
+// processor.
+using Quad = double __attribute__((vector_size(32), may_alias));
 
-inline Quad& quad(double* from, std::ptrdiff_t i) { return *reinterpret_cast<Quad*>(from + i); }
-inline const Quad& quad(const double* from, std::ptrdiff_t i) {
-  return *reinterpret_cast<const Quad*>(from + i);
+// The same anywhere in memory. Never bind a reference to one: clang takes that to be aligned.
+// NOLINTNEXTLINE(modernize-use-using): an alias would lose the alignment
+typedef double LooseQuad __attribute__((vector_size(32), aligned(8), may_alias));
+
+inline LooseQuad* quad_at(double* from, std::ptrdiff_t i) {
+  return reinterpret_cast<LooseQuad*>(from + i);
+}
+inline const LooseQuad* quad_at(const double* from, std::ptrdiff_t i) {
+  return reinterpret_cast<const LooseQuad*>(from + i);
 }
 
 }  // namespace lagfit

@@ -21,7 +21,8 @@ LAGFIT_WIDE void OuterSum::flush() {
     const int end = is_symmetric_ ? i + 1 : n;
     int j = 0;
     for (; j < end && j + 4 <= n; j += 4) {
-      quad(row, j) += a0 * quad(b0, j) + a1 * quad(b1, j) + (a2 * quad(b2, j) + a3 * quad(b3, j));
+      *quad_at(row, j) += a0 * *quad_at(b0, j) + a1 * *quad_at(b1, j) +
+                          (a2 * *quad_at(b2, j) + a3 * *quad_at(b3, j));
     }
     for (; j < end; ++j) row[j] += a0 * b0[j] + a1 * b1[j] + (a2 * b2[j] + a3 * b3[j]);
     poll_after(0.25 * end * kAtOnce);

@@ -16,9 +16,11 @@ using Stages = std::array<const Lanes*, 7>;
 // times that time. Beyond this, it is taken to grow by itself.
 constexpr double kMostPower = 4.0;
 
-using lagfit::quad;
-inline Quad& quad(Lanes& lanes, int i) { return quad(lanes.data(), i); }
-inline const Quad& quad(const Lanes& lanes, int i) { return quad(lanes.data(), i); }
+// These are aligned.
+inline Quad& quad(Lanes& lanes, int i) { return *reinterpret_cast<Quad*>(lanes.data() + i); }
+inline const Quad& quad(const Lanes& lanes, int i) {
+  return *reinterpret_cast<const Quad*>(lanes.data() + i);
+}
 
 // Raises `size` to the absolute value of x.
 inline void cover(const Quad& x, Quad& size) {
@@ -122,9 +124,9 @@ inline void LaneStepper::chain(int n, const Vector& y, Vector& f, bool is_guarde
         const double* partial = registers + std::ptrdiff_t{kLanes} * formulas_.terms[at].home;
         const double* row = rows[formulas_.terms[at].variable * n_free + k].data();
         for (int i = 0; i < n; i += 4) {
-          Quad product = quad(partial, i) * quad(row, i);
-          if (is_guarded) product = quad(row, i) == 0.0 ? Quad{} : product;
-          quad(*to, i) = quad(sum, i) + product;
+          Quad product = *quad_at(partial, i) * *quad_at(row, i);
+          if (is_guarded) product = *quad_at(row, i) == 0.0 ? Quad{} : product;
+          quad(*to, i) = *quad_at(sum, i) + product;
         }
         sum = to->data();
       }
@@ -138,18 +140,18 @@ LAGFIT_WIDE void LaneStepper::rates(int n, const Vector& y, Vector& f) {
   for (int state = 0; state < n_states; ++state) {
     double* to = evaluator_.variable(state);
     const double* from = y[state].data();
-    for (int i = 0; i < n; i += 4) quad(to, i) = quad(from, i) + 0.0;
+    for (int i = 0; i < n; i += 4) *quad_at(to, i) = *quad_at(from, i) + 0.0;
   }
   evaluator_.run_lanes(n);
   for (int state = 0; state < n_states; ++state) {
     const double *rate = evaluator_.output(state), *inflow = inflow_[state].data();
     double* to = f[state].data();
-    for (int i = 0; i < n; i += 4) quad(to, i) = quad(rate, i) + quad(inflow, i);
+    for (int i = 0; i < n; i += 4) *quad_at(to, i) = *quad_at(rate, i) + *quad_at(inflow, i);
   }
   if (shape_.n_free == 0) return;
   Quad poison{};  // stays zero while all is finite
   for (const Formulas::Term& term : formulas_.terms) {
-    for (int i = 0; i < n; i += 4) poison += 0.0 * quad(evaluator_.variable(term.home), i);
+    for (int i = 0; i < n; i += 4) poison += 0.0 * *quad_at(evaluator_.variable(term.home), i);
   }
   if (poison[0] + poison[1] + poison[2] + poison[3] == 0.0) return chain(n, y, f, false);
   chain(n, y, f, true);

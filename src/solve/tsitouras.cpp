@@ -15,12 +15,12 @@ void combine_quads(const double* weights, const Rates& rates, const double* y, d
   Weights<N> factors;
   std::memcpy(factors.data(), weights, sizeof factors);
   for (std::ptrdiff_t i = 0; i + 4 <= size; i += 4) {
-    Quad sum = factors[0] * quad(from[0], i);
+    Quad sum = factors[0] * *quad_at(from[0], i);
 #pragma GCC unroll 6
-    for (std::size_t j = 1; j < N; ++j) sum += factors[j] * quad(from[j], i);
+    for (std::size_t j = 1; j < N; ++j) sum += factors[j] * *quad_at(from[j], i);
     sum *= width;
-    if (y != nullptr) sum += quad(y, i);
-    quad(to, i) = sum;
+    if (y != nullptr) sum += *quad_at(y, i);
+    *quad_at(to, i) = sum;
   }
 }
 

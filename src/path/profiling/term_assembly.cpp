@@ -90,9 +90,9 @@ inline void TermAssembly::read_sites(const TermCursor& cursor, const Term& term)
       }
       const double* value = site.values + std::ptrdiff_t{2} * order * lane;
       if constexpr (Order == 4) {
-        quad(to, 4) = quad(value, 0);
-        quad(to, 0) = g[lane] * quad(value, 0);
-        if (has_slope) quad(to, 0) -= quad(value, 4);
+        *quad_at(to, 4) = *quad_at(value, 0);
+        *quad_at(to, 0) = g[lane] * *quad_at(value, 0);
+        if (has_slope) *quad_at(to, 0) -= *quad_at(value, 4);
       } else {
         for (int j = 0; j < order; ++j) {
           to[padded + j] = value[j];
@@ -116,7 +116,7 @@ inline void TermAssembly::add_gradient(const TermCursor& cursor, const Term& ter
         const int j = first[lane];
         Quad sum{};
         for (; lane < count && first[lane] == j; ++lane, u += 2 * padded) {
-          sum += pulls.slope[lane] * quad(u, 0);
+          sum += pulls.slope[lane] * *quad_at(u, 0);
         }
         double* to = gradient.data() + (j + part) * n_states + term.sites[a].state;
         for_tile<Order>(order - part, [&](int i) { to[i * n_states] += sum[i]; });
@@ -148,12 +148,12 @@ inline void TermAssembly::add_pair(const TermCursor& cursor, const Term& term, i
         };
         for (; lane < count && rows[lane] == j && columns[lane] == k;
              ++lane, left += step, right += step) {
-          add_outer(left, pulls.curvature[lane] * quad(right, 0));
-          if (kBends) add_outer(left + padded, bends[lane] * quad(right + padded, 0));
+          add_outer(left, pulls.curvature[lane] * *quad_at(right, 0));
+          if (kBends) add_outer(left + padded, bends[lane] * *quad_at(right + padded, 0));
         }
         for_tile<Order>(order - down, [&](int i) {
           double* to = block.at(j + down + i, k + across);
-          if (Order == 4) quad(to, 0) += share * sums[i];
+          if (Order == 4) *quad_at(to, 0) += share * sums[i];
           if (Order != 4)
             for_tile<Order>(order - across, [&](int c) { to[c] += share * sums[i][c]; });
         });
