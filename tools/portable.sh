@@ -20,7 +20,7 @@ fi
 (($(wc -c < "$TARBALL") < 5000000)) || { echo "The tarball is over 5 MB." >&2; exit 1; }
 
 # Notes that need the network or a maintainer's address pass. So does that on an installed size over
-# 5 MB, which R gave before 4.4: without debugging symbols it is about 6 MB.
+# 5 MB, which R gave before 4.4: without debugging symbols it is under 7 MB.
 as_cran() {
   mkdir -p "$1"
   _R_SHLIB_STRIP_=true R_STRIP_SHARED_LIB='strip -S' \
