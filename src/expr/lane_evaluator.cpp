@@ -3,40 +3,9 @@
 #include <algorithm>
 
 #include "core/wide.h"
+#include "expr/execute.h"
 
 namespace lagfit {
-namespace {
-
-// `Count` lanes at a time, which compilers turn into vector instructions.
-template <int Count, class Function>
-inline void map_groups(int n, double* __restrict result, const double* __restrict a,
-                       const double* __restrict b, const double* __restrict c, Function function) {
-  for (int i = 0; i < n; i += Count, result += Count, a += Count, b += Count, c += Count) {
-#pragma GCC unroll 5
-    for (int lane = 0; lane < Count; ++lane) result[lane] = function(a[lane], b[lane], c[lane]);
-  }
-}
-
-// On the first `n` columns.
-template <int Count>
-inline void run_on(const std::vector<Instruction>& instructions, Table& registers, int n = Count) {
-  for (const Instruction& step : instructions) {
-    switch (step.op) {
-#define LAGFIT_ROW(id, name, arity, value)                                                       \
-  case Op::id:                                                                                   \
-    map_groups<Count>(                                                                           \
-        n, registers[step.result], registers[step.a], registers[step.b], registers[step.c],      \
-        [](double a, [[maybe_unused]] double b, [[maybe_unused]] double c) { return (value); }); \
-    break;
-      LAGFIT_OPERATIONS(LAGFIT_ROW)
-#undef LAGFIT_ROW
-      default:
-        break;
-    }
-  }
-}
-
-}  // namespace
 
 LaneEvaluator::LaneEvaluator(const Program& program, const std::vector<char>& own_variables,
                              const std::vector<char>& own_values)
@@ -65,7 +34,7 @@ void LaneEvaluator::set_parameters(const Table& values) {
   lanes_.reset(program_->n_registers, values.rows());
   for (int lane = 0; lane < values.rows(); ++lane) {
     for (const auto& [home, index] : program_->parameters) *shared_[home] = values[lane][index];
-    run_on<1>(program_->setup, shared_);
+    execute<1, Dispatch::per_instruction>(program_->setup, shared_[0], kStride<kMoments>);
     for (int home = program_->first_fixed; home < program_->n_registers; ++home) {
       std::fill_n(shared_[home], kMoments, lanes_[home][lane] = *shared_[home]);
     }
@@ -73,7 +42,11 @@ void LaneEvaluator::set_parameters(const Table& values) {
 }
 
 LAGFIT_WIDE void LaneEvaluator::run_shared(bool is_first_alone) {
-  is_first_alone ? run_on<1>(shared_body_, shared_) : run_on<kMoments>(shared_body_, shared_);
+  if (is_first_alone) {
+    execute<1, Dispatch::per_instruction>(shared_body_, shared_[0], kStride<kMoments>);
+  } else {
+    execute<kMoments, Dispatch::per_instruction>(shared_body_, shared_[0], kStride<kMoments>);
+  }
 }
 
 void LaneEvaluator::choose_moment(int moment) {
@@ -85,6 +58,9 @@ void LaneEvaluator::choose_moment(int moment) {
   }
 }
 
-void LaneEvaluator::run_own() { run_on<2>(own_body_, lanes_, lanes_.columns()); }
+void LaneEvaluator::run_own() {
+  const int n = lanes_.columns();
+  execute<2, Dispatch::per_instruction>(own_body_, lanes_[0], std::ptrdiff_t{n}, n);
+}
 
 }  // namespace lagfit

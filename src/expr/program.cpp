@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/wide.h"
+#include "expr/execute.h"
 
 namespace lagfit {
 namespace {
@@ -55,46 +56,13 @@ void group_alike(std::vector<Instruction>& instructions, int n_registers) {
   }
 }
 
-// A result never shares a register with an argument, which lets the compiler vectorise.
-template <int Lanes, class Function>
-inline void map_lanes(double* __restrict result, const double* __restrict a,
-                      const double* __restrict b, const double* __restrict c, Function function) {
-  for (int lane = 0; lane < Lanes; ++lane) result[lane] = function(a[lane], b[lane], c[lane]);
-}
-
-// Registers are `Stride` doubles apart. The first `n` of each are computed, `Lanes` at a time.
-template <int Lanes, std::ptrdiff_t Stride>
-void execute(const std::vector<Instruction>& instructions, double* registers, int n = Lanes) {
-  const Instruction* step = instructions.data();
-  for (const Instruction* end = step + instructions.size(); step != end;) {
-    switch (step->op) {
-#define LAGFIT_ROW(id, name, arity, value)                                                    \
-  case Op::id:                                                                                \
-    for (const Instruction* last = step + step->alike; step != last; ++step) {                \
-      for (double* first = registers; first < registers + n; first += Lanes) {                \
-        map_lanes<Lanes>(first + step->result * Stride, first + step->a * Stride,             \
-                         first + step->b * Stride, first + step->c * Stride,                  \
-                         [](double a, [[maybe_unused]] double b, [[maybe_unused]] double c) { \
-                           return (value);                                                    \
-                         });                                                                  \
-      }                                                                                       \
-    }                                                                                         \
-    break;
-      LAGFIT_OPERATIONS(LAGFIT_ROW)
-#undef LAGFIT_ROW
-      default:
-        return;
-    }
-  }
-}
-
 LAGFIT_WIDE void execute_batch(const std::vector<Instruction>& instructions, double* registers) {
-  execute<kBatchLanes, kBatchLanes>(instructions, registers);
+  execute<kBatchLanes, Dispatch::per_run>(instructions, registers, kStride<kBatchLanes>);
 }
 
 LAGFIT_WIDE void execute_fours(const std::vector<Instruction>& instructions, double* registers,
                                int n) {
-  execute<4, kBatchLanes>(instructions, registers, n);
+  execute<4, Dispatch::per_run>(instructions, registers, kStride<kBatchLanes>, n);
 }
 
 }  // namespace
@@ -150,7 +118,7 @@ Evaluator<Lanes>::Evaluator(const Program& program)
 template <int Lanes>
 void Evaluator<Lanes>::set_parameters(const double* values) {
   for (const auto& [home, index] : program_->parameters) registers_[offset(home)] = values[index];
-  execute<1, Lanes>(program_->setup, registers_.data());
+  execute<1, Dispatch::per_run>(program_->setup, registers_.data(), kStride<Lanes>);
   for (int home = program_->first_fixed; Lanes > 1 && home < program_->n_registers; ++home) {
     double* lanes = &registers_[offset(home)];
     std::fill(lanes + 1, lanes + Lanes, lanes[0]);
@@ -160,7 +128,7 @@ void Evaluator<Lanes>::set_parameters(const double* values) {
 template <int Lanes>
 void Evaluator<Lanes>::set_lane_parameters(int lane, const double* values) {
   for (const auto& [home, index] : program_->parameters) variable(home)[lane] = values[index];
-  execute<1, Lanes>(program_->setup, registers_.data() + lane);
+  execute<1, Dispatch::per_run>(program_->setup, registers_.data() + lane, kStride<Lanes>);
 }
 
 template <int Lanes>
