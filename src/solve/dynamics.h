@@ -71,8 +71,7 @@ class Dynamics {
   double nudge(double time) const {
     return 32.0 * std::numeric_limits<double>::epsilon() * (std::fabs(time) + magnitude_);
   }
-  // A duration too short to step through counts as none.
-  bool is_infusion(const Event& event) const { return event.duration > 16.0 * nudge(event.time); }
+  bool is_infusion(const Event& event) const { return outlasts_nudge(event, nudge(event.time)); }
   // Call it at each breakpoint: the rates include the infusions that run just after `time`.
   void pass_infusions(double time) {
     if (!in_prelude()) infusions_.pass(time);

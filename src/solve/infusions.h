@@ -9,6 +9,12 @@
 
 namespace lagfit {
 
+// A duration too short to step through counts as none. `nudge` is a time that is negligible to the
+// solver that asks; see Dynamics::nudge().
+inline bool outlasts_nudge(const Event& event, double nudge) {
+  return event.duration > 16.0 * nudge;
+}
+
 // The flows are constant between breakpoints and depend on no value, so they add to the rates of
 // the states and leave those of the sensitivities alone.
 class Infusions {

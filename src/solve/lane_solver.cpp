@@ -115,7 +115,7 @@ void LaneSolver::list_stops(Course& course) {
   };
   for (const Event& event : request.events) {
     add(event.time);
-    if (!course.is_infusion(event)) continue;
+    if (!outlasts_nudge(event, course.nudge)) continue;
     add(event.time + event.duration);
     course.infusions.add(event);
   }
@@ -144,7 +144,7 @@ bool LaneSolver::restart(int lane) {
   for (; course.next_event < request.events.size(); ++course.next_event) {
     const Event& event = request.events[course.next_event];
     if (event.time > last) break;
-    if (event.time >= request.t0 && !course.is_infusion(event)) {
+    if (event.time >= request.t0 && !outlasts_nudge(event, course.nudge)) {
       apply_event(event, shape_, y_.data());
     }
   }

@@ -38,15 +38,13 @@ class LaneSolver {
  private:
   // A unit's progress, other than that of its steps.
   struct Course {
-    bool is_infusion(const Event& event) const { return event.duration > 16.0 * nudge; }
-
     UnitJob* job = nullptr;
     Tolerance tolerance;
     Infusions infusions;
     std::vector<double> stops;   // descending, from the end to the next
     std::vector<double> points;  // the solution at each time that it has passed
     std::size_t next_event = 0, next_time = 0;
-    double nudge = 0.0;  // see Dynamics
+    double nudge = 0.0;  // the largest Dynamics::nudge() over its span
     double usual_steps = 0.0, most_steps = 0.0;
   };
 
