@@ -98,10 +98,8 @@ bool LaneSolver::load(int lane, Course& course) {
   lanes_[lane] = {
       &course, {}, 0.0, job.options.max_step > 0.0 ? job.options.max_step : INFINITY, course.nudge};
   time_[lane] = request.t0;
-  stepper_.load(lane, job.values.data(), request.t0);
   dynamics_.initial_values(y_.data());
-  std::fill(f_.begin(), f_.end(), 0.0);
-  stepper_.restart(lane, request.t0, y_.data(), f_.data(), course.tolerance);
+  stepper_.load(lane, job.values.data(), request.t0, y_.data());
   return restart(lane);
 }
 

@@ -72,12 +72,13 @@ LaneStepper::LaneStepper(const SolvePlan& plan, const Shape& shape)
                5.0 * length(places_) + 1.0 * length(formulas_.terms) * shape.n_free;
 }
 
-void LaneStepper::load(int lane, const double* values, double time) {
+void LaneStepper::load(int lane, const double* values, double time, const double* y) {
   evaluator_.set_lane_parameters(lane, values);
   for (int state = 0; state < shape_.n_states; ++state) {
     peak_[state][lane] = 0.0;
     since_[state][lane] = time;
   }
+  write(lane, y);
 }
 
 void LaneStepper::copy_lane(int from, int to) {
@@ -93,6 +94,13 @@ void LaneStepper::gather(const Vector& from, int lane, double* to) const {
   for (std::size_t entry = 0; entry < from.size(); ++entry) to[places_[entry]] = from[entry][lane];
 }
 
+void LaneStepper::write(int lane, const double* y) {
+  for (int state = 0; state < shape_.n_states; ++state) {
+    peak_[state][lane] = std::max(peak_[state][lane], std::fabs(y[state]));
+  }
+  for (std::size_t entry = 0; entry < y_.size(); ++entry) y_[entry][lane] = y[places_[entry]];
+}
+
 void LaneStepper::read_peaks(int lane, double* peaks) const { gather(peak_, lane, peaks); }
 
 void LaneStepper::restart(int lane, double time, const double* y, const double* inflow,
@@ -102,9 +110,8 @@ void LaneStepper::restart(int lane, double time, const double* y, const double* 
     inflow_[state][lane] = inflow[state];
     atol_[state][lane] = tolerance.allowed(state, 0.0);
     sunken_[state][lane] = tolerance.sunken_level(state);
-    peak_[state][lane] = std::max(peak_[state][lane], std::fabs(y[state]));
   }
-  for (std::size_t entry = 0; entry < y_.size(); ++entry) y_[entry][lane] = y[places_[entry]];
+  write(lane, y);
   for (int k = 0; k < shape_.n_free; ++k) inverse_size_[k][lane] = tolerance.inverse_size(k);
   rtol_[lane] = tolerance.rtol();
   row_weight_[lane] = 1.0 / (std::max(shape_.n_free, 1) * tolerance.slack() * tolerance.slack());

@@ -22,7 +22,8 @@ class LaneStepper {
   // The plan must outlive it.
   LaneStepper(const SolvePlan& plan, const Shape& shape);
 
-  void load(int lane, const double* values, double time);
+  // Puts a unit in the lane, at y. restart() must follow.
+  void load(int lane, const double* values, double time, const double* y);
   void copy_lane(int from, int to);
   void read(int lane, double* y) const { gather(y_, lane, y); }
   void read_rates(int lane, double* f) const { gather(f_, lane, f); }
@@ -53,6 +54,8 @@ class LaneStepper {
   using Vector = std::vector<Lanes>;  // the states, then the sensitivities of each in turn
 
   void gather(const Vector& from, int lane, double* to) const;
+  // Sets the lane's y, and raises its peaks to that.
+  void write(int lane, const double* y);
   void rates(int n, const Vector& y, Vector& f);
   void chain(int n, const Vector& y, Vector& f, bool is_guarded);
   void measure(int n, const Lanes& width);
