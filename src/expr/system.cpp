@@ -31,6 +31,10 @@ void check_layout(const Model& model, const Layout& layout) {
 
 }  // namespace
 
+bool Model::has(const std::string& op) const {
+  return std::any_of(rows.begin(), rows.end(), [&](const ModelRow& row) { return row.op == op; });
+}
+
 std::vector<int> Model::formulas(const std::string& op) const {
   std::vector<int> found(state_names.size(), -1);
   for (const ModelRow& row : rows) {
@@ -48,7 +52,11 @@ System::System(const Model& model, Layout values_layout, int kernel_points)
       n_declared(static_cast<int>(model.state_names.size())),
       state_names(model.state_names) {
   check_layout(model, layout);
-  lower_model(model, kernel_points, *this);
+  if (model.has("steady")) {
+    lower_steady_model(model, kernel_points, *this);
+  } else {
+    lower_model(model, kernel_points, *this);
+  }
   if (layout.start >= 0) start = Program(graph, initial, 0);
 }
 

@@ -20,6 +20,8 @@ namespace lagfit {
 // the second becomes true. A row "steady" gives it the value that it settles from, "settled" reads
 // where it ends, and "steady_parameter" and "steady_time" give a parameter or t a value meanwhile.
 struct ModelRow {
+  bool is_integral() const { return op == "integral" || op == "increment"; }
+
   std::string op;
   std::array<int, 3> args;  // earlier rows, or -1
   double value;
@@ -29,6 +31,7 @@ struct Model {
   std::vector<ModelRow> rows;
   std::vector<int> rates;       // the row of each state's derivative
   std::vector<int> quantities;  // the row of each named quantity
+  bool has(const std::string& op) const;
   // Per state: the row of its formula for "initial", "history" or "steady", or -1.
   std::vector<int> formulas(const std::string& op) const;
   std::vector<std::string> state_names;
@@ -132,6 +135,8 @@ struct System {
 
 // Fills in a system that has only its layout and its declared states. It is in lowering.cpp.
 void lower_model(const Model& model, int kernel_points, System& system);
+// The same for a model with steady(). It is in settling.cpp.
+void lower_steady_model(const Model& model, int kernel_points, System& system);
 
 }  // namespace lagfit
 
