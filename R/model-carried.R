@@ -15,19 +15,14 @@ with_carried_values <- function(arguments) {
   if (is.null(model[["values"]]) || !is_usable(arguments$start) || !is_usable(arguments$fixed)) {
     return(arguments)
   }
-  fixed <- as.list(arguments$fixed)
-  fixed[arguments[["carried"]]] <- NULL
+  arguments <- release_values(arguments, arguments[["carried"]])
   values <- as.list(model$values)
-  open <- setdiff(intersect(names(values),
-                            c(model$parameters, model$states, formula_names(arguments$noise))),
-                  c(names(fixed), names(check_known(arguments[["known"]], model, arguments$noise))))
-  named <- estimated_by_name(arguments)
-  held <- if (length(named) > 0L) setdiff(open, named) else intersect(open, model[["held"]])
-  started <- values[setdiff(open, c(held, names(arguments$start)))]
-  replace(arguments, c("start", "fixed", "carried"), list(
-    c(as.list(arguments$start), within_bounds(started, arguments$lower, arguments$upper)),
-    c(fixed, values[held]), held
-  ))
+  offered <- if (length(estimated_by_name(arguments)) > 0L) values else
+    values[names(values) %in% model[["held"]]]
+  arguments <- hold_values(arguments, offered)
+  started <- values[setdiff(unset_names(arguments, names(values)), names(arguments$start))]
+  started <- within_bounds(started, arguments$lower, arguments$upper)
+  replace(arguments, "start", list(c(as.list(arguments$start), started)))
 }
 
 # For update(): what the model's values held is still held, unless the `changed` arguments name it.
@@ -35,12 +30,29 @@ carry_over <- function(arguments, old, changed) {
   if (is.null(old[["carried"]]) || !is_value_collection(arguments$fixed %||% list())) {
     return(arguments)
   }
+  arguments <- release_values(arguments, if (!"fixed" %in% changed) old$carried)
+  hold_values(arguments, old$fixed[old$carried])
+}
+
+# Fixes those of the `offered` values that are unset and that no argument asks to estimate.
+hold_values <- function(arguments, offered) {
+  held <- setdiff(unset_names(arguments, rlang::names2(offered)), estimated_by_name(arguments))
+  replace(arguments, c("fixed", "carried"), list(c(arguments$fixed, offered[held]), held))
+}
+
+# The arguments with `fixed` as a list that lacks the names `released`.
+release_values <- function(arguments, released) {
   fixed <- as.list(arguments$fixed)
-  if (!"fixed" %in% changed) fixed[old$carried] <- NULL
-  names <- c(arguments$model$parameters, arguments$model$states, formula_names(arguments$noise))
-  held <- setdiff(intersect(old$carried, names),
-                  c(names(fixed), names(arguments$known), estimated_by_name(arguments)))
-  replace(arguments, c("fixed", "carried"), list(c(fixed, old$fixed[held]), held))
+  fixed[released] <- NULL
+  replace(arguments, "fixed", list(fixed))
+}
+
+# Those of the `candidates` that the fit uses, and that are neither fixed nor known.
+unset_names <- function(arguments, candidates) {
+  model <- arguments$model
+  used <- c(model$parameters, model$states, formula_names(arguments$noise))
+  known <- check_known(arguments[["known"]], model, arguments$noise)
+  setdiff(intersect(candidates, used), c(names(arguments$fixed), names(known)))
 }
 
 estimated_by_name <- function(arguments) {
