@@ -1,16 +1,52 @@
-# Brings a model, fit or bootstrap of format 1 to the current format. Its numbers stay as they are.
+# Brings a model, fit, bootstrap or sample of an earlier format to the current one. Its numbers stay
+# as they are. It is NULL if it has lost the outline that it was saved with.
 
 migrate <- function(x) {
+  was <- x$format
+  if (was > 1L && !is.null(x[["outline"]]) && !has_its_outline(unclass(x))) {
+    return(NULL)
+  }
   x$format <- format_version
   if (inherits(x, "de_model")) {
     return(x)
+  }
+  if (inherits(x, "de_sample")) {
+    x$fit <- migrate(x$fit)
+    return(replace(x, "has_modes", has_part(x$fit, "is_latent")))
   }
   if (inherits(x, "de_bootstrap")) {
     return(seal(replace(x, "fit", list(migrate(x$fit)))))
   }
   x$spec$model <- x$arguments$model <- migrate(x$spec$model)
   if (!is.null(x$ensemble)) x$ensemble$setup$model <- x$spec$model
-  seal(fill_in(x, added_parts(x)))
+  if (was == 1L) x <- fill_in(x, added_parts(x))
+  seal(from_format_2(x))
+}
+
+# Its random terms were all intercepts, and its integral was Laplace's.
+from_format_2 <- function(fit) {
+  free <- free_of(fit)
+  kind <- value_kinds(free$name, free$label, model_of(fit))
+  kind[free$name %in% fit$spec[["sd_parameters"]] & kind != "node"] <- "noise"
+  fit$spec$sd_parameters <- NULL
+  fit$spec$free$kind <- kind
+  fit$spec$noise$formula_pool <- integer(length(fit$columns))
+  fit$task$integration <- new_integration(NULL)
+  fit$estimate$integration <- c(new_integration(1L), list(finest = 1L, shift = 0, error = 0))
+  fit$estimate$uncertainty$observed <- no_rows
+  if (!is_mixed(fit)) {
+    return(fit)
+  }
+  labels <- free$label[varied_values(fit)]
+  fit$spec$random$slopes <- matrix(1, count_units(fit), length(labels), dimnames = list(NULL, labels))
+  fit$effects <- lapply(fit$effects, function(effect) {
+    intercept <- build_design(stats::as.formula(call("~", 1, 1), baseenv()), effect$covariates, NULL)
+    for (i in seq_along(effect$random)) {
+      effect$random[[i]] <- c(effect$random[[i]], are_independent = FALSE, intercept)
+    }
+    effect
+  })
+  fit
 }
 
 # What a fit of format 1 may lack, each part with the value that stands for its absence.

@@ -183,10 +183,20 @@ run_fit <- function(problem, call) {
   call <- trim_environments(call, names(problem$arguments$data))
   check_delays(problem)
   warn_unused_inputs(problem)
-  estimate <- run_task(problem, quiet_seconds = quiet_seconds())
-  if (has_failed(estimate)) abort_start(estimate, ", or at any start near it", c("start", "fixed"))
+  estimate <- search_problem(problem)
+  certain <- is_certain(problem, estimate)
+  if (any(certain)) {
+    problem <- without_certain(problem, certain)
+    estimate <- search_problem(problem)
+  }
   estimate <- with_other_mode(problem, estimate)
   finish_fit(examine_fit(problem, estimate, call, new_purse(estimate$work_left)), "de_fit")
+}
+
+search_problem <- function(problem) {
+  estimate <- run_task(problem, quiet_seconds = quiet_seconds())
+  if (has_failed(estimate)) abort_start(estimate, ", or at any start near it", c("start", "fixed"))
+  estimate
 }
 
 abort_start <- function(estimate, where, arguments) {

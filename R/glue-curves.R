@@ -79,13 +79,11 @@ new_units_spec <- function(fit, rows) {
 
 new_units_task <- function(fit, spec, estimate) {
   shared <- seq_along(fit$coefficients)
-  is_kept <- !fit$spec$free$own
   task <- fit$task
   if (!is.null(spec[["random"]])) task$tail <- estimate$tail
-  if (has_process(fit)) task$warm <- unobserved_state(estimate, length(spec$t0))
-  replace(task, c("y", "theta", "lower", "upper", "origin", "typical"), list(
+  replace(task, c("y", "theta", "lower", "upper", "warm"), list(
     double(length(spec$t0)), estimate$theta[shared], task$lower[shared], task$upper[shared],
-    task$origin[is_kept], task$typical[is_kept]
+    unobserved_state(estimate, length(spec$t0))
   ))
 }
 

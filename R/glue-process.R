@@ -3,8 +3,6 @@
 # The result of read_process(), or NULL.
 process_of <- function(fit) fit$spec[["process"]]
 
-has_process <- function(fit) !is.null(process_of(fit))
-
 noisy_states <- function(fit) which(process_of(fit)$kind > 1L)
 
 is_proportional <- function(fit) {
@@ -16,14 +14,12 @@ levels_of <- function(estimate) estimate$warm$levels
 
 # The fit of the same equations with no noise in them, and so with a constant history.
 without_process <- function(fit) {
-  if (has_process(fit)) {
-    fit$estimate$scale <- forecast_scale(fit)
-    fit$spec$process <- NULL
-    fit$spec$method <- trajectory()
-    fit$spec$splines$rule <- "exact"
-    fit$estimate[c("forecast", "forecast_sd")] <- list(double())
-    fit$estimate <- with_warm(fit$estimate, levels = double(), scale = fit$estimate$scale)
-  }
+  fit$estimate$scale <- forecast_scale(fit)
+  fit$spec$process <- NULL
+  fit$spec$method <- trajectory()
+  fit$spec$splines$rule <- "exact"
+  fit$estimate[c("forecast", "forecast_sd")] <- list(double())
+  fit$estimate <- with_warm(fit$estimate, levels = double(), scale = fit$estimate$scale)
   fit
 }
 
@@ -44,17 +40,13 @@ refit_at_spread <- function(fit, estimate, row, value) {
   refit(fit, estimate = estimate)
 }
 
-has_ar1 <- function(fit) any(noise_of(fit)$ar1)
-
 # Under `ar1` a variable's shape is the odds of its correlation at the `gap_unit`.
 gap_unit_of <- function(fit) fit$spec[["gap_unit"]]
 
 odds_to_phi <- function(fit, odds) (odds / (1 + odds))^(1 / gap_unit_of(fit))
 
 # For each variable, the correlation of errors that are one unit of time apart.
-phi_of <- function(fit, estimate = fit$estimate) {
-  if (has_ar1(fit)) odds_to_phi(fit, estimate$shape) else double()
-}
+phi_of <- function(fit, estimate = fit$estimate) odds_to_phi(fit, estimate$shape)
 
 # The standard deviation of each observation about its forecast one step ahead.
 forecast_errors <- function(fit) fit$estimate$forecast_sd
@@ -67,18 +59,12 @@ forecast_scale <- function(fit) {
 
 # Each observation's correlation with the one before it, or NULL if none has any.
 correlations_of <- function(fit) {
-  if (has_ar1(fit)) {
-    observations <- observations_of(fit)
+  observations <- observations_of(fit)
+  if (!is.null(observations[["gap"]])) {
     odds <- fit$estimate$shape[observations$variable]
     ifelse(is.finite(observations$gap), (odds / (1 + odds))^observations$gap, 0)
   }
 }
-
-# Whether its covariance is that of restricted maximum likelihood.
-is_restricted <- function(fit) is_mixed(fit) || has_ar1(fit)
-
-# Whether its observations depend on each other in any way.
-is_dependent <- function(fit) is_restricted(fit) || has_process(fit)
 
 # For a task of new units: a state in which their one stand-in for an observation says nothing.
 unobserved_state <- function(estimate, n_units) {

@@ -1,16 +1,22 @@
 # The random effects of a spec, and their estimates, which the engine keeps in the `tail` of theta.
 # src/problem/random_effects.h has its layout.
 
-# `varied` are the free values that have any. The `levels` go from the finest grouping to the
-# coarsest. Each has its `name`, a table of `keys` with a row per group, each unit's `group`, its
-# `members` among the varied values, and the `block` of correlated members that each is in.
-new_random <- function(varied, levels) list(varied = varied, levels = levels)
-
-is_mixed <- function(fit) !is.null(fit$spec[["random"]])
+# A term moves one of the free values, its one of `varied`, by its effect times the unit's entry in
+# its column of `slopes`, which are named by the terms' labels. The `levels` go from the finest
+# grouping to the coarsest. Each has its `name`, a table of `keys` with a row per group, each unit's
+# `group`, its `members` among the terms, and the `block` of correlated members that each is in.
+new_random <- function(varied, slopes, levels) {
+  list(varied = varied, levels = levels, slopes = slopes)
+}
 
 groupings_of <- function(fit) fit$spec[["random"]]$levels
 
-varied_names <- function(fit) free_of(fit)$label[fit$spec[["random"]]$varied]
+term_labels <- function(fit) as.character(colnames(slopes_of(fit)))
+
+slopes_of <- function(fit) fit$spec[["random"]]$slopes
+
+# The free value that each term moves.
+varied_values <- function(fit) fit$spec[["random"]]$varied
 
 # The fit with every group at the population's values.
 without_random <- function(fit) {
@@ -24,17 +30,28 @@ count_spreads <- function(fit) {
   noise_df(noise_of(fit)) + length(noisy_states(fit)) + sum((sizes * (sizes + 1L)) %/% 2L)
 }
 
+# How the engine integrated over the effects, as in src/infer/estimator.h.
+integration_of <- function(estimate) estimate$integration
+
+# For a task: the rule with so many `nodes`, or with none the one that the fit finds it needs.
+new_integration <- function(nodes) {
+  list(nodes = nodes %||% 0L, adapts = is.null(nodes), leftover = 0)
+}
+
 # `values` are laid out like the scores of a tail. A matrix for each grouping, with a row per group.
 by_grouping <- function(fit, values) {
-  r <- length(varied_names(fit))
+  r <- length(term_labels(fit))
   sizes <- vapply(groupings_of(fit), function(level) nrow(level$keys), 1L)
   lapply(unname(split(values, rep(seq_along(sizes), r * sizes))), matrix, ncol = r, byrow = TRUE,
-         dimnames = list(NULL, varied_names(fit)))
+         dimnames = list(NULL, term_labels(fit)))
 }
 
 # For each grouping, the `factor` F and the groups' `scores` u, a row each. Their effects are F u.
 read_tail <- function(fit, tail = fit$estimate$tail) {
-  labels <- varied_names(fit)
+  if (length(tail) == 0L) {
+    return(list())
+  }
+  labels <- term_labels(fit)
   size <- length(labels)^2
   is_factor <- seq_along(tail) <= size * length(groupings_of(fit))
   Map(function(factor, scores) {
@@ -52,27 +69,32 @@ write_tail <- function(parts) {
 
 group_effects <- function(part) tcrossprod(part$scores, part$factor)
 
-# By how much the groups move each unit, on the links' scales: a column per varied value.
+# By how much the groups move each unit, on the links' scales: a column per free value.
 unit_deviations <- function(fit) {
-  if (is_mixed(fit)) {
-    Reduce(`+`, Map(function(part, level) group_effects(part)[level$group, , drop = FALSE],
-                    read_tail(fit), groupings_of(fit)))
+  deviations <- matrix(0, count_units(fit), length(free_of(fit)$value))
+  effects <- Reduce(`+`, Map(function(part, level) group_effects(part)[level$group, , drop = FALSE],
+                             read_tail(fit), groupings_of(fit)))
+  for (term in seq_along(varied_values(fit))) {
+    k <- varied_values(fit)[[term]]
+    deviations[, k] <- deviations[, k] + effects[, term] * slopes_of(fit)[, term]
   }
+  deviations
 }
 
-# The task with a standard deviation or correlation held: that of the varied values `first` and
+# The task with a standard deviation or correlation held: that of the terms `first` and
 # `second` in the grouping `level`, or at level 0 the sigma of the variable `first`.
 hold_spread <- function(task, level, first, second, value) {
   replace(task, "held_spread", list(list(level = level, first = first, second = second,
                                          value = value)))
 }
 
-# A spec of new units in which each has its own deviations, and the tail that gives it those: a row
-# for each unit, with a column for each of the `fit`'s varied values.
-with_deviations <- function(spec, fit) {
-  varied <- match(varied_names(fit), spec$free$name)
+# A spec of new units, with the covariates in `rows`, in which each has its own effects. The tail
+# gives it those: a row for each unit, with a column for each of the `fit`'s terms.
+with_deviations <- function(spec, fit, rows) {
+  varied <- match(free_of(fit)$name[varied_values(fit)], spec$free$name)
   level <- list(group = seq_along(spec$t0), members = seq_along(varied), block = seq_along(varied))
-  spec$random <- new_random(varied, list(level))
+  slopes <- term_slopes(fit$effects, function(term) design_for(term, rows))
+  spec$random <- new_random(varied, slopes, list(level))
   spec
 }
 

@@ -13,7 +13,7 @@ sampling_job <- function(fit, options) {
   noise <- noise_of(fit)
   informed <- unlist(lapply(priors, function(prior) if (prior$target == "sigma") prior$at))
   open <- setdiff(noise$pool[noise$has_scale], informed)
-  if (length(open) > 0L && !has_process(fit)) {
+  if (length(open) > 0L && !has_part(fit, "frees_sigma")) {
     priors <- c(priors, list(list(target = "sigma", at = open, kind = "uniform", on_log = TRUE,
                                   has_jacobian = TRUE, parameters = c(-700, 700, 0))))
   }

@@ -77,16 +77,23 @@ free_of <- function(fit) fit$spec$free
 
 coefficient_names <- function(fit) fit$spec$free$coefficient
 
-# For each coefficient: the `name` of its parameter or state, its link, whether it `is_first` of
-# those behind a value, its bounds, its start and its typical size.
+# For each coefficient: the `name` of its parameter or state, the `kind` of that as in
+# arrange_unknowns(), its link, whether it `is_first` of those behind a value, its bounds, its start
+# and its typical size.
 coefficient_table <- function(fit) {
   free <- fit$spec$free
   shared <- seq_along(free$coefficient)
   k <- free$source[shared]
-  list(name = free$name[k], log_link = free$log_link[k], is_first = !duplicated(k),
-       lower = fit$task$lower[shared], upper = fit$task$upper[shared],
+  list(name = free$name[k], kind = free$kind[k], log_link = free$log_link[k],
+       is_first = !duplicated(k), lower = fit$task$lower[shared], upper = fit$task$upper[shared],
        is_held = is_held(fit)[shared], start = fit$task$theta[shared],
        typical = fit$task$typical[k])
+}
+
+# Whether each coefficient is the whole of a value of one of these `kinds`, with no effects.
+is_whole_value <- function(fit, kinds) {
+  free <- fit$spec$free
+  (free$kind %in% kinds & lengths(free$design) == 0L)[free$source[seq_along(free$coefficient)]]
 }
 
 # The unknowns that equal bounds hold: their own, or those of the parameter whose effects they are.

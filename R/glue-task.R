@@ -31,7 +31,8 @@ constraints_of <- function(fit) fit$task[c("lower", "upper", "equalities", "ineq
 # The task of refitting from an optimum, with its basis and weight. `...` changes fields.
 warm_task <- function(fit, ..., estimate = fit$estimate, holds_noise = FALSE) {
   if (holds_noise) estimate$warm$holds_noise <- TRUE
-  changes <- list(theta = estimate$theta, warm = estimate$warm, wants_uncertainty = FALSE)
+  changes <- list(theta = estimate$theta, warm = estimate$warm, wants_uncertainty = FALSE,
+                  integration = integration_of(fit[["estimate"]] %||% estimate))
   if (length(estimate$tail) > 0L) changes$tail <- estimate$tail
   replace(replace(fit$task, names(changes), changes), ...names(), list(...))
 }

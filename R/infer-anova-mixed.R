@@ -13,8 +13,9 @@ refuse_statistic <- function(statistic, has_no_f) {
 # `is_plain`, fixed effects get the chi-square test that was asked for.
 test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
   changes_spread <- count_spreads(large) != count_spreads(small)
-  refuse_statistic(statistic, changes_spread || has_process(large))
-  if (changes_spread || is_plain || !is_restricted(large)) {
+  has_no_f <- changes_spread || !has_part(large, "is_restricted")
+  refuse_statistic(statistic, has_no_f)
+  if (has_no_f || is_plain) {
     added <- length(setdiff(random_terms(large)$variances, random_terms(small)$variances))
     return(list(statistic = ratio, p.value = boundary_p_value(ratio, df, added), den.df = Inf))
   }
@@ -64,7 +65,7 @@ random_terms <- function(fit) {
 }
 
 random_clash <- function(small, large) {
-  if (!is_mixed(small) && !has_process(small)) {
+  if (!has_part(small, "is_latent")) {
     return(NULL)
   }
   narrow <- random_terms(small)
@@ -73,16 +74,16 @@ random_clash <- function(small, large) {
     any(lengths(narrow) > lengths(wide))
   if (lacks) {
     sprintf("The larger model lacks %s that the smaller has.",
-            if (has_process(small)) "process noise" else "random effects")
+            enumerate(part_titles(small, "is_latent"), last = "or"))
   }
 }
 
 # The fit of the typical unit with no process noise, as far as the check of nesting reads it.
 population_fit <- function(fit) {
-  if (!is_mixed(fit) && !has_process(fit)) {
+  if (!has_part(fit, "is_latent")) {
     return(fit)
   }
-  fit <- without_process(without_random(fit))
+  fit <- apply_parts(fit, "without", fit)
   mean <- observed_curves(fit, fit$estimate)$mean %||% natural_mean(fit)
   fit$estimate$mean <- replace(mean, takes_log(fit), log(mean[takes_log(fit)]))
   fit

@@ -95,7 +95,7 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
 # As process noise vanishes, an unknown history becomes a constant one. So the fit that it extends
 # is that of trajectory matching.
 share_history <- function(fits) {
-  is_noisy <- vapply(fits, has_process, NA)
+  is_noisy <- lengths(lapply(fits, noisy_states)) > 0L
   lapply(fits, function(fit) {
     if (!any(is_noisy) || method_of(fit)$is_solved) fit else
       suppressWarnings(stats::update(fit, method = "trajectory"))

@@ -7,8 +7,7 @@ delta_errors <- function(fit, curves) {
   as_curves <- function(x) matrix(x[curves$index], ncol = ncol(curves$values))
   shared <- as_curves(rowSums(multiply(gradient, fit$inference$covariance) * gradient))
   own <- as_curves(curves$own_variance)
-  inflation <- noise_excess(fit$estimate) *
-    ifelse(noise_of(fit)$has_scale, variance_inflation(fit), 1)
+  inflation <- noise_excess(fit$estimate) * variance_inflation(fit)
   sigmas <- fit$inference$sigmas
   if (is.null(sigmas)) {
     return(list(errors = sqrt(pmax(shared + mean(inflation) * own, 0))))
@@ -26,7 +25,7 @@ delta_errors <- function(fit, curves) {
 # Whose sigma is behind the variance from a unit's own unknowns or splines: that of the output if it
 # is observed, and otherwise those behind its variance `part` from the shared unknowns.
 own_shares <- function(fit, output, part) {
-  pool <- noise_of(fit)$pool
+  pool <- spread_pools(noise_of(fit))
   v <- output_variable(fit, output)
   if (!is.na(v)) {
     return(1 * (col(part) == pool[[v]]))
@@ -44,7 +43,7 @@ band_df <- function(fit, delta, output, v, noise = NULL) {
   }
   part <- delta$parts[[output]]
   if (!is.null(noise)) {
-    pool <- noise_of(fit)$pool[[v]]
+    pool <- spread_pools(noise_of(fit))[[v]]
     part[, pool] <- part[, pool] + noise
   }
   satterthwaite(part, part_df(sigmas))
@@ -126,7 +125,7 @@ bootstrap_curves <- function(fit, bootstrap, target, days) {
     with_warm(replace(fit$estimate, own, state[own]), coefficients = state$coefficients,
               knots = state[["knots"]] %||% splines_of(fit$estimate)$knots)
   })
-  traced <- trace_curves(fit, estimates, target$unit, days, target$new)
+  traced <- trace_curves(fit, estimates, target$unit, days, target$new, seed = bootstrap[["seed"]])
   solved <- !nzchar(vapply(traced, `[[`, "", "obstacle"))
   if (!any(solved)) abort_lagfit("solve", "No bootstrap replicate can be solved at these times.")
   if (!all(solved)) {
@@ -141,7 +140,8 @@ bootstrap_curves <- function(fit, bootstrap, target, days) {
 
 observation_sigma <- function(fit, v, mean, given) {
   noise <- noise_of(fit)
-  given * if (noise$has_scale[[v]]) noise_scale(fit)[[v]] * abs(mean)^noise$power[[v]] else 1
+  given * if (noise$has_scale[[v]]) noise_scale(fit)[[v]] * abs(mean)^noise$power[[v]] else
+    sqrt(variance_inflation(fit)[[v]])
 }
 
 # Pairs each column of means with a quantile of the noise. The golden ratio spreads the pairs more

@@ -70,7 +70,7 @@ bootstrap_chunk <- function(seeds, job) {
     has_moved <- !identical(splines$knots, splines_of(job$task)$knots)
     c(estimate["theta"], splines[c("coefficients", if (has_moved) "knots")],
       estimate[c("stop", "scale", "shape", if (length(estimate$tail) > 0L) "tail")],
-      if (has_process(job$problem)) list(levels = levels_of(estimate)))
+      if (length(levels_of(estimate)) > 0L) list(levels = levels_of(estimate)))
   })
 }
 
@@ -86,18 +86,16 @@ bootstrap_source <- function(fit, type, robust) {
     spread <- tapply(residuals, noise$pool[variable], stats::mad)[as.character(noise$pool)]
     return(fitted_noise(fit, scale = noise_scale(fit) * as.vector(spread)))
   }
-  residuals <- centre_by(residuals, variable)
-  # The estimated random effects have taken up some of the noise.
-  if (is_mixed(fit)) residuals <- residuals / sqrt(stats::ave(residuals^2, variable))
+  residuals <- apply_parts(fit, "resamples", centre_by(residuals, variable), variable)
   c(fitted_noise(fit), list(residuals = residuals))
 }
 
 check_exchangeable <- function(fit, type, robust) {
-  if (has_process(fit)) {
+  if (length(noisy_states(fit)) > 0L) {
     abort_lagfit("argument", "With `process`, the residuals mix two kinds of noise.",
                  "Use `type = \"parametric\"` and `robust = FALSE`.")
   }
-  if (robust && (type == "residual" || is_mixed(fit))) {
+  if (robust && (type == "residual" || has_part(fit, "is_latent"))) {
     abort_lagfit("argument",
                  "`robust` applies to the parametric bootstrap only, with no random effects.")
   }

@@ -22,15 +22,13 @@ check_autocorrelation <- function(fit, residuals) {
 
 advise_on_correlation <- function(fit) {
   look <- "The model may miss something: look at plot(fit, \"residuals\")."
-  if (has_process(fit) || has_ar1(fit) || is_aggregate(fit) || any(noise_of(fit)$sd_output > 0L)) {
+  if (has_part(fit, "is_serial") || is_aggregate(fit) || any(noise_of(fit)$sd_output > 0L)) {
     return(look)
   }
   method <- if (can_mix(method_of(fit))) "" else ", method = \"profiling\""
   paste(c(
     look,
-    if (!is_mixed(fit)) {
-      sprintf("For noise in the dynamics, try update(fit, process = %s).", process_code(fit))
-    },
+    sprintf("For noise in the dynamics, try update(fit, process = %s).", process_code(fit)),
     if (suits_ar1(fit)) {
       sprintf("For correlated errors, try update(fit, noise = %s%s).", ar1_code(fit), method)
     }

@@ -20,8 +20,8 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
   }
   plain <- multiply(response, tcross_multiply(pieces$meat, response))
   informed <- prior_covariance(pieces, response)
-  has_scale <- any(noise_of(problem)$has_scale)
-  roots <- if (has_scale && length(pieces$roots) > 0L) pieces$roots
+  has_scale <- any(has_spread(noise_of(problem)))
+  roots <- if (has_scale && length(pieces$roots) > 0L) pool_roots(problem, pieces$roots)
   counted <- counted %||% count_df(problem, estimate, inverse, on_bound, roots)
   diagonal <- shared * (p + 1L) - p
   working <- sum(noise_excess(estimate)) / length(estimate$scale)
@@ -35,11 +35,8 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
     df_residual = counted$df_residual, df_t = if (has_scale) counted$df_residual else Inf,
     calibration = working * inverse$matrix[diagonal] / (plain + informed)[diagonal]
   ), unexamined)
-  if (has_process(problem)) {
-    return(average_levels(problem, estimate, !held, inference))
-  }
-  if (is_restricted(problem)) {
-    return(assess_mixed(problem, pieces, !held & !pieces$derived, inverse$matrix, inference))
+  if (is_dependent(problem)) {
+    return(first_answer(problem, "assess")(problem, estimate, !held, inverse$matrix, inference))
   }
   if (is.null(roots)) {
     return(inference)
@@ -72,9 +69,12 @@ count_df <- function(problem, estimate, inverse, on_bound, roots) {
     shared <- inverse$rank - penalty_df(problem, inverse)
   }
   df <- round(pieces$spline_df + shared + sum(is_own), 10L)
-  list(df = df, df_residual = max(count_observations(problem) - df, least_df),
+  # The size of a formula's spread takes no more from the residuals than a sigma does.
+  pools <- noise_of(problem)$formula_pool
+  sizes <- if (is_noise_held(estimate)) 0 else sum(pools == seq_along(pools))
+  list(df = df, df_residual = max(count_observations(problem) - df + sizes, least_df),
        taken = if (!is.null(roots)) {
-         share_out_df(problem, estimate, inverse$matrix, shared, sum(is_own))
+         share_out_df(problem, estimate, roots, inverse$matrix, shared, sum(is_own))
        })
 }
 
@@ -86,8 +86,8 @@ penalty_df <- function(problem, inverse) {
 # The node of a rate or kernel often lands on its bound by chance, and to take it as known would
 # make the other standard errors too small. Aggregate fits have their own bands.
 loose_nodes <- function(problem) {
-  labels <- coefficient_names(problem)
-  endsWith(labels, "]") & !is_held(problem)[seq_along(labels)] & !is_aggregate(problem)
+  is_node <- is_whole_value(problem, "node")
+  is_node & !is_held(problem)[seq_along(is_node)] & !is_aggregate(problem)
 }
 
 # The inverse of the information among the `active` unknowns, within the equalities.

@@ -36,7 +36,7 @@ term_variance <- function(fit, gradient, own) {
   inference <- fit$inference
   shared <- if (ncol(gradient) == 0L) double(nrow(gradient)) else
     rowSums(multiply(gradient, inference$covariance) * gradient)
-  inflation <- ifelse(noise_of(fit)$has_scale, variance_inflation(fit), 1)
+  inflation <- variance_inflation(fit)
   scaled <- noise_excess(fit$estimate) * inflation
   if (is.null(inference$sigmas)) {
     return(list(variance = pmax(shared + mean(scaled) * own$variance, 0),
@@ -47,7 +47,7 @@ term_variance <- function(fit, gradient, own) {
   added <- own$variance * own_shares(fit, own$state, parts) *
     rep(rep_len(scaled, ncol(parts)), each = nrow(parts))
   variance <- pmax(shared + rowSums(added), 0)
-  plain <- if (is_restricted(fit)) {
+  plain <- if (has_part(fit, "is_restricted")) {
     variance - shared + rowSums(multiply(gradient, inference$sigmas$plain) * gradient)
   } else {
     drop((parts + added) %*% (1 / inflation))

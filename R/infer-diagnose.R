@@ -92,7 +92,7 @@ run_checks <- function(fit) {
          spread = check_spread(fit, residuals))
   )
   if (is_aggregate(fit)) aggregate_checks(fit, checks) else
-    c(checks, if (is_mixed(fit)) list(variances = check_variances(fit)),
+    c(checks, ask_parts(fit, "checks"),
       if (!is_dependent(fit) && count_units(fit) > 1L) list(units = check_units(fit)),
       list(sign = check_sign(fit), budget = check_budget(fit)))
 }
@@ -167,11 +167,12 @@ check_bounds <- function(fit) {
   reached <- fit$inference$on_bound & table$lower < table$upper
   in_units <- on_unit_bounds(fit)
   labels <- c(names(fit$coefficients)[reached], in_units)
+  kinds <- c(table$kind[reached], free_of(fit)$kind[match(in_units, free_of(fit)$label)])
   is_instant <- function() {
     all(labels %in% delay_parameters(model_of(fit)), fit$coefficients[reached] == 0)
   }
   finding(
-    length(labels) > 0L, if (all(endsWith(labels, "]"))) "note" else "warning",
+    length(labels) > 0L, if (all(kinds == "node")) "note" else "warning",
     as.double(length(labels)),
     sprintf("%s %s on a bound%s, %s.", quote_names(labels),
             if (length(labels) > 1L) "are" else "is",
@@ -222,7 +223,7 @@ check_sign <- function(fit) {
     return(list(value = 0))
   }
   dips <- dips & table$is_first & !table$log_link & !has_log_interval(fit) &
-    !names(estimate) %in% c(names(fit$inference$one_sided), sd_parameters(fit))
+    table$kind != "noise" & !names(estimate) %in% names(fit$inference$one_sided)
   named <- function(which) unique(table$name[dips & which])
   sentence <- function(text, labels) if (length(labels) > 0L) sprintf(text, quote_names(labels))
   finding(

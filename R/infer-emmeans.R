@@ -49,18 +49,39 @@ emm_basis.de_fit <- function(object, trms, xlev, grid, param = NULL, vcov. = NUL
   if (!is.numeric(covariance) || !identical(dim(covariance), dim(object$inference$covariance))) {
     abort_argument("vcov.", "a matrix like vcov(fit)", covariance)
   }
+  spread <- spread_between_groups(object, name)
   list(
     X = design_for(object$effects[[name]], grid), bhat = unname(object$coefficients[at]),
     nbasis = matrix(NA), V = covariance[at, at, drop = FALSE],
     dffun = function(k, dfargs) dfargs$find(dfargs$inference, rbind(k), dfargs$at),
     dfargs = list(find = combination_df, inference = object$inference, at = at),
-    misc = if (object$effects[[name]]$log_link) list(tran = "log", inv.lbl = name) else list()
+    misc = c(list(sigma = spread, postGridHook = replace_sigma(stats::sigma(object), spread)),
+             if (object$effects[[name]]$log_link) list(tran = "log", inv.lbl = name))
   )
 }
 
 # nolint end
 
+# What emmeans adjusts for bias by: the standard deviation of a parameter on its link's scale, over
+# all groups and the fitted units' covariates. It is not the noise of the data.
+spread_between_groups <- function(fit, name) {
+  is_own <- free_of(fit)$name[varied_values(fit)] == name
+  sqrt(sum(vapply(read_tail(fit), function(part) {
+    sum((slopes_of(fit)[, is_own, drop = FALSE] %*% part$factor[is_own, , drop = FALSE])^2)
+  }, 1)) / count_units(fit))
+}
+
 # emmeans asks for one combination of the coefficients, or for several that it tests together.
 combination_df <- function(inference, rows, at) {
   if (nrow(rows) == 1L) contrast_df(inference, rows, at) else joint_df(inference, rows, at)
+}
+
+# Older versions of emmeans put the data's sigma in its place, unless the user has given another.
+replace_sigma <- function(noise, spread) {
+  force(noise)
+  force(spread)
+  function(grid, ...) {
+    if (identical(grid@misc$sigma, noise)) grid@misc$sigma <- spread
+    grid
+  }
 }

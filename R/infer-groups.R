@@ -4,7 +4,7 @@
 # new.
 data_source <- function(fit, source = fitted_noise(fit), keeps_groups = FALSE) {
   source$correlation <- correlations_of(fit)
-  if (!is_mixed(fit) && !has_process(fit) || keeps_groups) {
+  if (!has_part(fit, "is_latent") || keeps_groups) {
     return(source)
   }
   # Formulas would carry their environments to every worker.
@@ -22,14 +22,9 @@ most_redraws <- 20L
 redraw_means <- function(source) {
   fit <- source$fit
   for (attempt in seq_len(most_redraws)) {
-    if (is_mixed(fit)) {
-      fit$estimate$tail <- source$tail <- write_tail(lapply(read_tail(fit), function(part) {
-        part$scores[] <- stats::rnorm(length(part$scores))
-        part
-      }))
-    }
-    curves <- observed_curves(fit, fit$estimate,
-                              seed = if (has_process(fit)) sample.int(.Machine$integer.max, 1L))
+    source <- apply_parts(fit, "redraw", source)
+    fit$estimate$tail <- source[["tail"]]
+    curves <- observed_curves(fit, fit$estimate, seed = source[["seed"]])
     if (is.null(curves) || !all(is.finite(curves$mean), curves$mean[takes_log(fit)] > 0)) next
     source$mean <- curves$mean
     for (v in seq_along(fit$columns)) {
@@ -41,12 +36,15 @@ redraw_means <- function(source) {
       return(source)
     }
   }
-  if (has_process(fit)) {
-    abort_lagfit("solve", "Most draws of the process noise give no valid path.",
-                 "Make the noise of states that must stay positive proportional.")
-  }
-  abort_lagfit("solve", "The model has no valid solution for most draws of its random effects.",
-               "Give `log()` to the effects of values that must be positive.")
+  why <- do.call(rbind, part_answers(fit, "no_draws"))
+  abort_lagfit("solve", why[, 1L], why[, 2L])
+}
+
+redraw_groups <- function(source) {
+  replace(source, "tail", list(write_tail(lapply(read_tail(source$fit), function(part) {
+    part$scores[] <- stats::rnorm(length(part$scores))
+    part
+  }))))
 }
 
 # The band of a new unit holds thousands of curves, so only about this many rows get theirs at once.
@@ -72,7 +70,7 @@ predict_new_groups <- function(fit, target, days, request) {
     request[c("delta", "with_variance")] <- list(delta_errors(fit, typical), FALSE)
     request$bootstrap <- draw_new_units(fit, deviations, request$bootstrap)
   }
-  target$new <- with_deviations(target$new, fit)
+  target$new <- with_deviations(target$new, fit, target$keys)
   fit$estimate$tail <- deviation_tail(deviations$centre)
   predict_target(fit, target, days, request)
 }
@@ -82,13 +80,13 @@ predict_new_groups <- function(fit, target, days, request) {
 # is named, or the unit `is_typical`, the effect is zero, and varies only if it `is_observed`.
 new_deviations <- function(fit, target, is_typical, is_observed) {
   n <- length(target$fitted)
-  labels <- varied_names(fit)
+  labels <- term_labels(fit)
   centre <- matrix(0, n, length(labels))
   roots <- rep(list(matrix(0, length(labels), 0L)), n)
   parts <- read_tail(fit)
   variances <- by_grouping(fit, uncertainty_of(fit$estimate)$effect_variances)
   # What maximum likelihood takes from a variance shows in that of its fixed part.
-  first <- vapply(labels, function(label) effect_positions(fit, label)[[1L]], 1L)
+  first <- match(varied_values(fit), free_of(fit)$source)
   shortfall <- sqrt(fit$inference$sigmas$coefficient_inflation[first])
   for (i in seq_along(parts)) {
     level <- groupings_of(fit)[[i]]
@@ -114,19 +112,13 @@ new_deviations <- function(fit, target, is_typical, is_observed) {
 }
 
 check_bootstrap_fits_units <- function(fit, bootstrap) {
-  if (has_process(fit) && !is.null(bootstrap)) {
-    abort_lagfit("argument", "A bootstrap draws new noisy paths, so it has no band for this one.",
-                 "Leave out `bootstrap`.")
-  }
-  if (is_mixed(fit) && !is.null(bootstrap)) {
-    abort_lagfit("argument", "A bootstrap draws new groups, so it has no band for a fitted unit.",
-                 "Leave out `bootstrap`, or predict the population with `re.form = NA`.")
-  }
+  why <- if (!is.null(bootstrap)) rev(part_answers(fit, "bootstrap_band"))[1L][[1L]]
+  if (!is.null(why)) abort_lagfit("argument", why[[1L]], why[[2L]])
 }
 
 # Stands for a bootstrap in bootstrap_curves(): states of the coefficients, from `bootstrap` or else
-# from their normal distribution, each with a draw of those deviations. The seed is fixed, and
-# all units share the draws, so that one's band does not depend on which others are predicted.
+# from their normal distribution, each with a draw of those deviations and of any noisy
+# path. The seed is fixed, and all units share the draws, so that one's band does not depend on which others are predicted.
 draw_new_units <- function(fit, deviations, bootstrap) {
   shared <- seq_along(fit$coefficients)
   bounds <- constraints_of(fit)
@@ -147,6 +139,7 @@ draw_new_units <- function(fit, deviations, bootstrap) {
       moves <- matrix(roots %*% stats::rnorm(ncol(roots)), nrow(deviations$centre), byrow = TRUE)
       list(theta = theta, tail = deviation_tail(deviations$centre + moves))
     })
-    list(states = states, converged = rep(TRUE, length(states)))
+    list(states = states, converged = rep(TRUE, length(states)),
+         seed = if (length(noisy_states(fit)) > 0L) 1L)
   })
 }

@@ -25,8 +25,7 @@ find_needing_history <- function(fit, purse) {
   if (anyNA(is_lost)) {
     return(NULL)
   }
-  names(estimate)[is_lost & names(estimate) %in% setdiff(model_of(fit)$parameters,
-                                                         sd_parameters(fit))]
+  names(estimate)[is_lost & is_whole_value(fit, "parameter")]
 }
 
 # The standard errors with that penalty all but removed, where they are larger. Inf is undetermined.

@@ -6,18 +6,27 @@
 # variance of one, which gives Satterthwaite's degrees of freedom.
 
 # `plain` is the covariance under maximum likelihood, among the `active` unknowns.
-assess_mixed <- function(problem, pieces, active, plain, inference) {
+assess_mixed <- function(problem, estimate, active, plain, inference) {
+  pieces <- uncertainty_of(estimate)
+  active <- active & !pieces$derived
   covariance <- invert_information(problem, replace(pieces, "information", pieces["restricted"]),
                                    active)$matrix
   slopes <- lapply(pieces$slopes, function(slope) multiply(covariance, multiply(slope, covariance)))
+  if (length(pieces$observed) > 0L) {
+    observed <- invert_information(problem, replace(pieces, "information", pieces["observed"]),
+                                   active)$matrix
+    stretch <- stretch_between(plain, observed)
+    covariance <- sandwich(stretch, covariance)
+    slopes <- lapply(slopes, sandwich, bread = stretch)
+    plain <- observed
+  }
   if (any(pieces$derived)) {
     # An initial value that is read off a spline follows the others, and has an error of its own.
     follows <- diag(length(active)) + pieces$derived * pieces$transfer
-    carry <- function(matrix) multiply(follows, tcross_multiply(matrix, follows))
-    covariance <- carry(covariance) + diag(pieces$derived * diag(pieces$meat), length(active))
-    slopes <- lapply(slopes, carry)
+    covariance <- sandwich(follows, covariance) + diag(pieces$derived * diag(pieces$meat), length(active))
+    slopes <- lapply(slopes, sandwich, bread = follows)
   }
-  has_scale <- noise_of(problem)$has_scale
+  has_scale <- has_spread(noise_of(problem))
   sigmas <- list(
     df = ifelse(has_scale, inference$df_residual, Inf), inflation = rep(1, length(has_scale)),
     covariance = covariance, plain = plain, slopes = slopes,
@@ -26,6 +35,20 @@ assess_mixed <- function(problem, pieces, active, plain, inference) {
   sigmas$coefficient_df <- satterthwaite(mixed_parts(sigmas, diag(nrow(plain))), part_df(sigmas))
   replace(inference, c("covariance", "calibration", "sigmas"),
           list(covariance, rep(1, nrow(plain)), sigmas))
+}
+
+sandwich <- function(bread, meat) multiply(bread, tcross_multiply(meat, bread))
+
+# The matrix S for which S `from` S' is `to`, and which stretches along the axes that both share.
+stretch_between <- function(from, to) {
+  size <- replace(sqrt(diag(from)), diag(from) <= 0, 1)
+  spectrum <- eigen(from / outer(size, size), symmetric = TRUE)
+  kept <- spectrum$values > 1e-13 * spectrum$values[[1L]]
+  axes <- spectrum$vectors[, kept, drop = FALSE]
+  root <- size * axes * rep(sqrt(spectrum$values[kept]), each = length(size))
+  white <- t(axes / size) / sqrt(spectrum$values[kept])
+  ratio <- eigen(sandwich(white, to), symmetric = TRUE)
+  root %*% ratio$vectors %*% (sqrt(pmax(ratio$values, 0)) * t(ratio$vectors)) %*% white
 }
 
 # For variance_parts(). An estimated variance has the mean and spread of the sum of a part on one

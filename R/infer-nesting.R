@@ -75,7 +75,7 @@ differ_in <- function(fits, what) length(unique(lapply(fits, what))) > 1L
 
 # Fits of the solution are alike, whichever method led to them, and noisy paths need no method.
 mixes_methods <- function(fits) {
-  fits <- Filter(Negate(has_process), fits)
+  fits <- fits[lengths(lapply(fits, noisy_states)) == 0L]
   differ_in(fits, function(fit) if (!method_of(fit)$is_solved) method_of(fit)$name) &&
     differ_in(fits, function(fit) method_of(fit)$name)
 }
@@ -88,10 +88,10 @@ abort_without_squares <- function(more = "") {
 
 warn_not_nested <- function(small, large, pairs, embedded) {
   # Generalised least squares does not quite maximise the likelihood, and an estimated shape stops
-  # short of the limit at which its family becomes another. A noisy path has the error of its grid.
+  # short of the limit at which its family becomes another.
   is_inexact <- any(noise_of(large)$power != 0,
                     ordered_noise(small)$family != ordered_noise(large)$family)
-  slack <- if (is_inexact) 1 else if (has_process(large)) 0.2 else 0.01
+  slack <- if (is_inexact) 1 else max(unlist(part_answers(large, "error")), 0.01)
   clash <- fixed_clash(small, large) %||% noise_clash(small, large) %||%
     sd_clash(small, large, pairs) %||% events_clash(small, large, pairs) %||%
     known_clash(small, large, pairs) %||% random_clash(small, large)
@@ -209,7 +209,7 @@ curve_clash <- function(small, large, pairs, embedded) {
   }
   # Splines are fitted to each unit's own values, so they have no typical unit to compare.
   if (method_of(small)$is_solved && method_of(large)$is_solved) {
-    large <- without_process(without_random(large))
+    large <- apply_parts(large, "without", large)
     fixed_curve_clash(population_fit(small), large, pairs,
                       replace(large$estimate, "theta", embedded["theta"]))
   }

@@ -29,7 +29,7 @@ walk_back <- function(fit, purse, most_gain) {
   }
   estimate <- fit$coefficients
   typical <- sign(estimate) * coefficient_table(fit)$typical
-  is_open <- !fit$inference$determined & names(estimate) %in% model_of(fit)$parameters
+  is_open <- !fit$inference$determined & is_whole_value(fit, c("parameter", "noise"))
   distance <- ifelse(is_open & estimate != 0, abs(log(estimate / typical)), 0)
   j <- which.max(distance)
   if (distance[[j]] < log(100)) {
@@ -62,7 +62,7 @@ imprecise_parameters <- function(fit) {
   looseness[!inference$determined] <- if (fit$estimate$stop == "ridge") Inf else 0
   suspects <- which(looseness > (if (inference$condition < 300) 0.4 else 0.2) &
                       !inference$on_bound & coefficient_df(fit) > least_df * 100 &
-                      names(fit$coefficients) %in% model_of(fit)$parameters)
+                      is_whole_value(fit, c("parameter", "noise")))
   if (length(suspects) > 1L) suspects[order(-looseness[suspects])] else suspects
 }
 

@@ -10,7 +10,7 @@ precise_level <- 0.1
 
 # `inference` holds the levels at their estimates, and the coefficients that are not `active`.
 # It gains `likelier`, if a refit at another level beats the estimate.
-average_levels <- function(problem, estimate, active, inference) {
+average_levels <- function(problem, estimate, active, inverse, inference) {
   plain <- inference$covariance
   size <- sqrt(diag(plain))
   size <- replace(size, size == 0, 1)
@@ -56,8 +56,8 @@ walk_level <- function(problem, estimate, a, active, size) {
   }
   problem <- with_control(problem, tolerance = 0.2, max_iterations = 10L)
   node_from <- function(last, level) {
-    found <- run_task(problem, hold_spread(warm_task(problem, estimate = last$estimate),
-                                           process_level, state, state, level))
+    task <- warm_task(problem, wants_uncertainty = TRUE, estimate = last$estimate)
+    found <- run_task(problem, hold_spread(task, process_level, state, state, level))
     if (!has_failed(found)) node_at(found)
   }
   c(rev(walk_side(centre, -1, node_from)), list(centre), walk_side(centre, 1, node_from))

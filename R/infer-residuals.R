@@ -103,6 +103,6 @@ check_spread <- function(fit, residuals) {
     sprintf("The residuals of `%s` spread %s where the fitted value is larger.",
             residuals$names[[v]], if (residuals$trend[[v]] > 0) "more" else "less"),
     sprintf("Look at plot(fit, \"residuals\"), and try another noise family or %s.",
-            if (has_process(fit)) "kind of `process`" else "`noise_normal(power = )`")
+            if (length(noisy_states(fit)) > 0L) "kind of `process`" else "`noise_normal(power = )`")
   )
 }

@@ -50,16 +50,10 @@ de_sample <- function(fit, chains = 4, draws = 1000, seed = NULL, warmup = 500, 
 }
 
 check_samplable <- function(fit) {
-  obstacles <- c(
-    "A fit of two_step()" = method_of(fit)$is_smooth, "A fit of a population" = is_aggregate(fit),
-    "A fit with `constraints`, or that estimates a kernel," =
-      nrow(constraints_of(fit)$equalities) > 0L,
-    "Noise with a `power`" = any(noise_of(fit)$power != 0),
-    "A formula of `sd` beside random effects" = is_mixed(fit) && any(noise_of(fit)$sd_output > 0L)
-  )
-  if (any(obstacles)) {
-    abort_lagfit("method", paste(names(which(obstacles))[[1L]], "cannot be sampled."),
-                 if (obstacles[[4L]]) "Write the power in a formula, as in `sd = ~ b * X^0.5`.")
+  obstacles <- c("A fit of two_step()" = method_of(fit)$is_smooth,
+                 "A fit of a population" = is_aggregate(fit))
+  for (obstacle in names(which(obstacles))) {
+    abort_lagfit("method", paste(obstacle, "cannot be sampled."))
   }
   fit
 }
@@ -80,7 +74,7 @@ new_sample <- function(fit, chains) {
                   list(NULL, NULL, make.unique(rownames(values)))),
     log_lik = log_lik, diverged = by_chain("diverged") > 0L, steps = by_chain("steps"),
     step_length = by_chain("step_length"), states = joined[names(joined) != "pointwise"], fit = fit,
-    format = format_version
+    has_modes = length(noisy_states(fit)) > 0L, format = format_version
   ), class = "de_sample")
 }
 

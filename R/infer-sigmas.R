@@ -15,24 +15,34 @@ noise_excess <- function(estimate) {
 
 # For each variable, the degrees of freedom that the fit takes from all that share its sigma: the
 # sum of their leverages. The shared unknowns take `shared` in all, and the units' own take `own`.
-share_out_df <- function(problem, estimate, inverse, shared, own) {
+share_out_df <- function(problem, estimate, roots, inverse, shared, own) {
   pieces <- uncertainty_of(estimate)
   portions <- function(x) if (isTRUE(sum(x) > 0)) x / sum(x) else 0
-  leverage <- vapply(pieces$roots, function(root) sum(multiply(root, inverse) * root), 1) /
+  leverage <- vapply(roots, function(root) sum(multiply(root, inverse) * root), 1) /
     noise_excess(estimate)
   taken <- pieces$spline_leverage + shared * portions(leverage) +
     own * portions(pieces$own_leverage)
-  pool <- noise_of(problem)$pool
-  round(vapply(pool, function(first) sum(taken[pool == first]), 1), 10L)
+  noise <- noise_of(problem)
+  pool <- spread_pools(noise)
+  sizes <- noise$formula_pool > 0L & !is_noise_held(estimate)
+  pmax(round(vapply(pool, function(first) sum(taken[pool == first]), 1) - sizes, 10L), 0)
+}
+
+# The first variable of each pool has the `roots` of all.
+pool_roots <- function(problem, roots) {
+  pool <- spread_pools(noise_of(problem))
+  lapply(seq_along(pool), function(v) do.call(rbind, c(list(roots[[v]][0L, , drop = FALSE]),
+                                                       roots[pool == v])))
 }
 
 # The `covariance` with each sigma corrected for the degrees of freedom `taken` from it, and the
 # `sigmas`. `plain` is the covariance without that correction.
 weigh_sigmas <- function(problem, estimate, roots, taken, inverse, response, plain) {
   noise <- noise_of(problem)
-  n <- tabulate(noise$pool[observations_of(problem)$variable], length(noise$pool))[noise$pool]
-  df <- replace(pmax.int(n - taken, least_df), !noise$has_scale, Inf)
-  inflation <- replace(n / df, !noise$has_scale, 1)
+  pool <- spread_pools(noise)
+  n <- tabulate(pool[observations_of(problem)$variable], length(pool))[pool]
+  df <- replace(pmax.int(n - taken, least_df), !has_spread(noise), Inf)
+  inflation <- replace(n / df, !has_spread(noise), 1)
   spread <- lapply(seq_along(df), function(v) {
     sqrt(inflation[[v]]) * tcross_multiply(roots[[v]], response)
   })
@@ -77,13 +87,13 @@ satterthwaite <- function(parts, df) {
 # For each variable, what corrects the square of its sigma for the degrees of freedom.
 variance_inflation <- function(fit) {
   fit$inference$sigmas$inflation %||%
-    ifelse(noise_of(fit)$has_scale & !has_process(fit),
+    ifelse(has_spread(noise_of(fit)) & !is_dependent(fit),
            count_observations(fit) / fit$inference$df_residual, 1)
 }
 
 # For each coefficient, how much larger its variance is than the estimated spreads would make it.
 coefficient_inflation <- function(fit) {
-  if (is_restricted(fit)) fit$inference$sigmas$coefficient_inflation else
+  if (has_part(fit, "is_restricted")) fit$inference$sigmas$coefficient_inflation else
     fit$inference[["inflation"]] %||% rep(1, length(fit$coefficients))
 }
 

@@ -4,43 +4,55 @@
 # correlation in time. `level`, `first` and `second` are as for hold_spread().
 # `var2` is NA for a standard deviation, and `shown` is its variable under its link.
 spread_table <- function(fit, estimate = fit$estimate, scale = noise_scale(fit)) {
-  labels <- varied_names(fit)
-  is_logged <- free_of(fit)$log_link[match(labels, free_of(fit)$label)]
-  rows <- function(group, level, first, second, names, shown, covariance, size) {
-    is_sd <- first == second
-    list(group = rep(group, length(first)), level = rep(level, length(first)), first = first,
-         second = second, var1 = names[first], var2 = ifelse(is_sd, NA_character_, names[second]),
-         shown = shown[first], covariance = covariance,
-         term = ifelse(is_sd, paste0("sd__", names[first]),
-                       paste0("cor__", names[first], ".", names[second])),
-         estimate = ifelse(is_sd, size[first],
-                           pmin(pmax(covariance / (size[first] * size[second]), -1), 1)))
-  }
-  tables <- Map(function(part, level, i) {
+  seen <- which(noise_of(fit)$has_scale)
+  variables <- names(fit$columns)
+  tables <- c(ask_parts(fit, "spreads", estimate),
+              list(spread_rows("Residual", 0L, seen, seen, variables, variables, scale[seen]^2,
+                               scale)))
+  is_last <- vapply(tables, function(table) any(table$level == phi_level), NA)
+  new_table(do.call(Map, c(c, tables[order(is_last)])))
+}
+
+spread_rows <- function(group, level, first, second, names, shown, covariance, size) {
+  is_sd <- first == second
+  list(group = rep(group, length(first)), level = rep(level, length(first)), first = first,
+       second = second, var1 = names[first], var2 = ifelse(is_sd, NA_character_, names[second]),
+       shown = shown[first], covariance = covariance,
+       term = ifelse(is_sd, paste0("sd__", names[first]),
+                     paste0("cor__", names[first], ".", names[second])),
+       estimate = ifelse(is_sd, size[first],
+                         pmin(pmax(covariance / (size[first] * size[second]), -1), 1)))
+}
+
+group_spreads <- function(fit, estimate) {
+  labels <- term_labels(fit)
+  shown <- ifelse(free_of(fit)$log_link[varied_values(fit)], sprintf("log(%s)", labels), labels)
+  Map(function(part, level, i) {
     covariance <- unname(tcrossprod(part$factor))
     block <- replace(integer(length(labels)), level$members, level$block)
     pairs <- which(outer(block, block, `==`) & block > 0L & lower.tri(covariance), arr.ind = TRUE)
-    first <- c(sort(level$members), pairs[, 2L])
-    second <- c(sort(level$members), pairs[, 1L])
-    rows(level$name, i, unname(first), unname(second), labels,
-         ifelse(is_logged, sprintf("log(%s)", labels), labels), covariance[cbind(first, second)],
-         sqrt(diag(covariance)))
-  }, if (is_mixed(fit)) read_tail(fit, estimate$tail), groupings_of(fit),
-  seq_along(groupings_of(fit)))
-  seen <- which(noise_of(fit)$has_scale)
-  variables <- names(fit$columns)
-  residual <- rows("Residual", 0L, seen, seen, variables, variables, scale[seen]^2, scale)
+    first <- unname(c(sort(level$members), pairs[, 2L]))
+    second <- unname(c(sort(level$members), pairs[, 1L]))
+    spread_rows(level$name, i, first, second, labels, shown, covariance[cbind(first, second)],
+                sqrt(diag(covariance)))
+  }, read_tail(fit, estimate$tail), groupings_of(fit), seq_along(groupings_of(fit)))
+}
+
+level_spreads <- function(fit, estimate) {
   states <- model_of(fit)$states
   noisy <- noisy_states(fit)
   levels <- levels_of(estimate)
-  process <- rows("process", process_level, noisy, noisy, states,
-                  ifelse(is_proportional(fit), sprintf("log(%s)", states), states), levels[noisy]^2,
-                  levels)
+  list(spread_rows("process", process_level, noisy, noisy, states,
+                   ifelse(is_proportional(fit), sprintf("log(%s)", states), states),
+                   levels[noisy]^2, levels))
+}
+
+serial_spreads <- function(fit, estimate) {
+  variables <- names(fit$columns)
   serial <- which(noise_of(fit)$ar1)
-  phi <- rows("Residual", phi_level, serial, serial, variables, variables, NA * serial,
-              phi_of(fit, estimate))
-  phi$term <- sprintf("phi__%s", variables[serial])
-  new_table(do.call(Map, c(c, tables, list(process, residual, phi))))
+  rows <- spread_rows("Residual", phi_level, serial, serial, variables, variables, NA * serial,
+                      phi_of(fit, estimate))
+  list(replace(rows, "term", list(sprintf("phi__%s", variables[serial]))))
 }
 
 # `conf.low` and `conf.high` for the rows of such a table.
@@ -116,7 +128,7 @@ spread_routes <- function(fit, row) {
     return(list(list(values = c(odds_to_phi(fit, odds / spread_steps[1:5]), 0), end = 0),
                 list(values = odds_to_phi(fit, max(odds, 0.05) * spread_steps[1:7]), end = 1)))
   }
-  may_vanish <- row$level != 0L || has_process(fit)
+  may_vanish <- row$level != 0L || has_part(fit, "frees_sigma")
   list(list(values = c(row$estimate / spread_steps[1:4], if (may_vanish) 0), end = 0),
        list(values = max(row$estimate, spread_size(fit, row), 1e-300) * spread_steps, end = Inf))
 }
@@ -126,10 +138,11 @@ spread_steps <- 1.5^cumsum(c(1, 1, 1, 2, 2, 4, 4, 8))
 # A variance near zero has no size of its own, but the error of its fixed part has, or its own.
 spread_size <- function(fit, row) {
   if (row$level > 0L) {
-    sqrt(diag(fit$inference$covariance))[effect_positions(fit, row$var1)[[1L]]]
+    first <- match(varied_values(fit)[[row$first]], free_of(fit)$source)
+    sqrt(fit$inference$covariance[first, first] / mean(slopes_of(fit)[, row$first]^2))
   } else if (row$level == process_level) {
     abs(uncertainty_of(fit$estimate)$spread_variances[match(row$first, noisy_states(fit))])^0.25
-  } else if (has_process(fit)) {
+  } else if (has_part(fit, "frees_sigma")) {
     0.1 * forecast_scale(fit)[[row$first]]
   }
 }
@@ -162,4 +175,8 @@ check_variances <- function(fit) {
     paste("That is a result, and the fit holds. For what else the data allow, see",
           "tidy(fit, effects = \"ran_pars\", conf.int = TRUE).")
   )
+}
+
+check_integral <- function(fit) {
+  list(value = integration_of(fit$estimate)$error)
 }

@@ -27,7 +27,7 @@ test_units <- function(fit) {
   basis <- qr.Q(fitted)[, seq_len(fitted$rank), drop = FALSE]
   residuals <- qr.resid(fitted, residuals)
   left <- fit$inference$df_residual - sum(!is_used)
-  least <- if (any(noise_of(fit)$has_scale)) 0 else 1
+  least <- if (any(has_spread(noise_of(fit)))) 0 else 1
   p_values <- vapply(tested, function(k) {
     columns <- slopes[, which(free_of(fit)$source == k), drop = FALSE]
     design <- free_of(fit)$design[[k]]
@@ -61,7 +61,7 @@ testable_values <- function(fit) {
   source <- free$source[seq_along(table$name)]
   is_tied <- colSums(constraints_of(fit)$equalities != 0) > 0 & lengths(free$design)[source] == 0L
   is_stuck <- table$is_first & (table$is_held | fit$inference$on_bound | is_tied)
-  which(!free$own & free$label == free$name & !free$name %in% sd_parameters(fit) &
+  which(!free$own & free$kind %in% c("parameter", "initial") &
           !seq_along(free$name) %in% source[is_stuck] &
           tabulate(source, length(free$name)) < count_units(fit))
 }

@@ -9,4 +9,4 @@
 "_PACKAGE"
 
 # The version of the format in which models and fits are stored.
-format_version <- 2L
+format_version <- 3L

@@ -133,9 +133,7 @@ with_ar1 <- function(noise, ar1) {
   if (!check_flag(ar1, "ar1")) {
     return(noise)
   }
-  if (!anyNA(noise$limit) || any(vapply(noise$given, is.call, NA))) {
-    abort_lagfit("argument", "`ar1` cannot be combined with `limit`, or with a formula of `sd`.")
-  }
+  if (!anyNA(noise$limit)) abort_lagfit("argument", "`ar1` cannot be combined with `limit`.")
   replace(noise, c("ar1", "shape"), list(TRUE, NA_real_))
 }
 

@@ -145,12 +145,15 @@ check_knots <- function(knots, degree) {
 #'   speed. The fit from a full `start`, and the last steps to the optimum, are not limited by it,
 #'   except that the default method raises its weight within it when a history is unknown.
 #'   [de_diagnose()] says if it ran out.
+#' @param quadrature Whole number or `NULL`: the nodes for each of a group's
+#'   [random effects][de_random]. 1 is Laplace's approximation. By default the fit takes as many as
+#'   it needs.
 #' @return An object of class `de_control`.
 #' @export
 #' @examples
 #' de_control(threads = 1, restarts = 0)
 de_control <- function(threads = getOption("lagfit.threads", 2L), tolerance = 1e-4,
-                       max_iterations = 200, restarts = 24, budget = 1) {
+                       max_iterations = 200, restarts = 24, budget = 1, quadrature = NULL) {
   control <- list(
     threads = check_count(threads, "threads", most = 1024L),
     tolerance = check_positive(tolerance, "tolerance"),
@@ -158,6 +161,7 @@ de_control <- function(threads = getOption("lagfit.threads", 2L), tolerance = 1e
     restarts = check_count(restarts, "restarts", least = 0L, most = 10000L),
     budget = if (identical(budget, Inf)) Inf else check_positive(budget, "budget")
   )
+  if (!is.null(quadrature)) control$quadrature <- check_count(quadrature, "quadrature", most = 100L)
   class(control) <- "de_control"
   control
 }

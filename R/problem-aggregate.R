@@ -32,8 +32,9 @@ specify_aggregate <- function(arguments) {
   problem$arguments <- replace(arguments, "data", list(problem$arguments$data))
   problem <- with_population(problem, new_axes(lapply(given, `[[`, 1L)))
   check_population_size(problem, names(over))
-  if (has_ar1(problem)) {
-    abort_lagfit("argument", "The mean over a population cannot take `ar1`.", "Leave it out.")
+  for (title in part_titles(problem)) {
+    abort_lagfit("argument", sprintf("The mean over a population cannot take %s.", title),
+                 "Leave it out.")
   }
   estimated <- intersect(names(given), names(over))
   groups <- c(if (arguments$joint && length(over) > 0L) list(estimated) else as.list(estimated),
@@ -178,7 +179,8 @@ free_part <- function(problem, part) {
   p <- length(problem$task$theta)
   problem$spec$free <- extend(free_of(problem), list(
     value = at, own = FALSE, design = list(NULL), name = part$name, label = names(values),
-    log_link = FALSE, least = -Inf, most = Inf, source = p + seq_len(n), coefficient = names(values)
+    log_link = FALSE, least = -Inf, most = Inf, source = p + seq_len(n), coefficient = names(values),
+    kind = "node"
   ))
   roughness <- problem$spec$roughness
   problem$spec$roughness <- cbind(roughness, matrix(0, nrow(roughness), n))

@@ -2,7 +2,7 @@
 
 # A list named by parameter. Each entry has the `design` matrix, with a row per unit, `log_link`,
 # and the `terms`, `levels` and `contrasts` from which to build the design for other units.
-# Its `random` terms are those of split_random().
+# Its `random` terms are those of split_random(), each with the same of its own.
 read_effects <- function(effects, contrasts, model, data, read, fixed) {
   if (length(effects) == 0L) {
     warn_unused_contrasts(contrasts, list())
@@ -26,16 +26,20 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
   }
   parts <- lapply(effects, split_random, data)
   effects <- lapply(parts, `[[`, "fixed")
-  covariates <- unit_covariates(effects, data, read)
-  contrasts <- check_contrasts(contrasts, effects, covariates)
+  formulas <- c(effects, unlist(lapply(parts, function(part) lapply(part$random, `[[`, "varying"))))
+  covariates <- unit_covariates(formulas, data, read)
+  contrasts <- check_contrasts(contrasts, formulas, covariates)
   # Parameters often share a formula, whose design is then built once.
   sides <- lapply(effects, `[`, -2L)
   first <- vapply(sides, function(side) match(TRUE, vapply(sides, identical, NA, side)), 1L)
   designs <- lapply(effects[unique(first)], build_design, covariates, contrasts)
   effects <- Map(function(part, target, design) {
-    c(design, log_link = target$log_link, if (length(part$random) > 0L) part["random"])
+    random <- lapply(part$random, function(term) {
+      c(term[names(term) != "varying"], build_design(term$varying, covariates, contrasts))
+    })
+    c(design, log_link = target$log_link, if (length(random) > 0L) list(random = random))
   }, parts, targets, designs[match(first, unique(first))])
-  warn_unused_contrasts(contrasts, effects)
+  warn_unused_contrasts(contrasts, c(effects, do.call(c, lapply(effects, `[[`, "random"))))
   effects
 }
 
@@ -73,7 +77,8 @@ unit_columns <- function(used, data, read) {
         "effects",
         sprintf("The covariate `%s` varies within the unit %s.", column,
                 unit_labels(read$units)[[observations$unit[differs][[1L]]]]),
-        "Add it to `unit`, or make it an input of the model with time_spline()."
+        c("Add it to `unit`, or make it an input of the model with time_spline().",
+          "For a slope in time, give the effect to a rate.")
       )
     }
     values <- values[read$first_row]

@@ -44,8 +44,23 @@ formula_names <- function(x) {
     if (is.list(x)) unique(unlist(lapply(x, formula_names)))
 }
 
-# The parameters of a fit that only its noise uses.
-sd_parameters <- function(fit) fit$spec[["sd_parameters"]]
+# The estimated parameters of a fit that only its noise uses.
+sd_parameters <- function(fit) free_of(fit)$name[free_of(fit)$kind == "noise"]
+
+# For each variable whose formula has such a parameter that is free to move, the first that shares
+# one with it, however indirectly. Together they have one spread to estimate, as a pool has a sigma.
+formula_pools <- function(noise, unknowns) {
+  free <- unknowns$free
+  moves <- free$source[unknowns$task$lower < unknowns$task$upper]
+  estimated <- free$name[intersect(which(free$kind == "noise"), moves)]
+  used <- lapply(noise$given, function(formula) intersect(formula_names(formula), estimated))
+  pools <- seq_along(used) * (lengths(used) > 0L)
+  for (name in estimated) {
+    joined <- pools %in% pools[vapply(used, `%in%`, NA, x = name)]
+    pools[joined] <- min(pools[joined], length(pools))
+  }
+  pools
+}
 
 # A fit's equations, without those of its noise.
 own_equations <- function(fit) {
@@ -76,6 +91,7 @@ restrict_sd_unknowns <- function(unknowns, noise, parameters) {
   formulas <- Filter(is.call, noise$given)
   for (k in which(free$name %in% parameters)) {
     unknowns$task$origin[[k]] <- "held"
+    if (free$kind[[k]] != "node") unknowns$free$kind[[k]] <- "noise"
     is_even <- all(vapply(formulas, function(x) parity(x[[2L]], free$name[[k]]), 1) %in% 1)
     at <- free$source == k & unknowns$task$theta > 0 & unknowns$task$lower == -Inf
     if (is_even && is.null(free$design[[k]])) {

@@ -1,7 +1,8 @@
 # The noise of a problem: a table with a row per observed variable, which the engine reads as it is.
 
 # Beside the `family` and its settings, `pool` is the first variable that shares its sigma, and
-# `has_scale` says whether one is estimated. `sd_output` is set by add_sd_formulas(), or is zero.
+# `has_scale` says whether one is estimated. `sd_output` is set by add_sd_formulas() and
+# `formula_pool` by formula_pools(), or they are zero.
 resolve_noise <- function(noise, variables) {
   if (is.function(noise)) abort_argument("noise", "a call, such as noise_normal()", noise)
   if (inherits(noise, c("de_noise", "family"))) noise <- list(noise)
@@ -14,6 +15,7 @@ resolve_noise <- function(noise, variables) {
   }
   pools <- ifelse(vapply(noise, `[[`, NA, "pooled"), table$family, seq_along(noise))
   c(table, list(pool = match(pools, pools), sd_output = integer(length(variables)),
+                formula_pool = integer(length(variables)),
                 has_scale = !is_count(table) & lengths(table$given) == 0L))
 }
 
@@ -84,9 +86,7 @@ check_corners <- function(problem) {
   if (length(family) == 0L) {
     return(invisible())
   }
-  parts <- c("splines", "random effects", "`process`")[
-    c(method_of(problem)$has_splines, is_mixed(problem), has_process(problem))
-  ]
+  parts <- c(if (method_of(problem)$has_splines) "splines", part_titles(problem, "is_latent"))
   if (length(parts) > 0L) {
     abort_lagfit("method", sprintf("The %s family cannot be combined with %s.", family[[1L]],
                                    parts[[1L]]),
@@ -121,6 +121,12 @@ by_family <- function(noise, what, ...) {
 }
 
 has_known_sd <- function(noise) !is_count(noise) & !noise$has_scale & noise$sd_output == 0L
+
+# Whether each variable's spread is estimated from the residuals, as a sigma or through a formula.
+has_spread <- function(noise) noise$has_scale | noise$formula_pool > 0L
+
+# For each variable, the first that shares that estimate.
+spread_pools <- function(noise) ifelse(noise$formula_pool > 0L, noise$formula_pool, noise$pool)
 
 takes_log <- function(fit) {
   ask_noise(noise_of(fit), "is_logged")[observations_of(fit)$variable]

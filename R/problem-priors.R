@@ -166,8 +166,8 @@ spread_aims <- list(
     list(target = "level", at = match(noisy, states))
   },
   sd = function(problem, choose, name = NULL, grouping = NULL) {
-    member <- match(choose(name, varied_names(problem), "value with a random effect"),
-                    varied_names(problem))
+    member <- match(choose(name, term_labels(problem), "value with a random effect"),
+                    term_labels(problem))
     names <- vapply(groupings_of(problem), `[[`, "", "name")
     own <- names[vapply(groupings_of(problem), function(level) member %in% level$members, NA)]
     if (!is.null(grouping)) own <- choose(grouping, own, "grouping of that effect")
@@ -188,9 +188,8 @@ aim_at_unknown <- function(name, formula, problem) {
     abort_prior(formula, sprintf("`%s` is not estimated.", name),
                 suggest_name(name, union(free$coefficient, free$name[free$own])))
   }
-  if (any(free$own[free$source[at]]) && (is_mixed(problem) || has_ar1(problem))) {
-    abort_prior(formula,
-                "a unit's own initial value takes no prior beside random effects or `ar1`.",
+  if (any(free$own[free$source[at]]) && is_mixed(problem)) {
+    abort_prior(formula, "a unit's own initial value takes no prior beside random effects.",
                 sprintf("Give `%s` a formula in `effects`, and its coefficients priors.", name))
   }
   list(target = "unknown", at = at, free = unique(free$source[at]))

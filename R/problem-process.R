@@ -102,13 +102,10 @@ read_process <- function(process, model, read) {
 }
 
 check_process <- function(problem) {
-  refuse <- function(wrong, what, hint) {
-    if (wrong) abort_lagfit("method", sprintf("`process` cannot be combined with %s.", what), hint)
+  if (any(noise_of(problem)$ar1)) {
+    abort_lagfit("method", "`process` cannot be combined with `ar1`.",
+                 "Fit each by itself, and compare them with AIC().")
   }
-  refuse(is_mixed(problem), "random effects", "Use one of them, with fixed effects for the rest.")
-  refuse(has_ar1(problem), "`ar1`", "Fit each by itself, and compare them with AIC().")
-  refuse(any(noise_of(problem)$sd_output > 0L), "a formula of `sd`",
-         "Use `noise_normal(power = )`, or lognormal noise.")
   settings <- unclass(method_of(problem)$settings)
   plain <- unclass(as_method(settings$name))
   unused <- setdiff(names(Filter(isFALSE, Map(identical, settings, plain[names(settings)]))),

@@ -2,7 +2,8 @@
 
 # The `fixed` part of a formula, and its `random` terms. Each of those has the `name` that lme4
 # gives its grouping, the `columns` of that, and any `label` that correlates it with others. The
-# grouping as it was `written` may stand for several, and has `all_columns`.
+# grouping as it was `written` may stand for several, and has `all_columns`. What varies is the
+# design of the formula `varying`, whose columns correlate unless they `are_independent`.
 split_random <- function(formula, data) {
   random <- list()
   is_random <- function(term) is_random_term(term, data, environment(formula))
@@ -68,14 +69,15 @@ read_bar <- function(bar, formula) {
   left <- bar[[2L]]
   label <- if (is_bar(left)) deparse1(left[[3L]]) else NA_character_
   if (is_bar(left)) left <- left[[2L]]
-  if (!identical(left, 1) && !identical(left, 1L)) {
-    abort_effects(formula, sprintf("`(%s)` has a random slope, which is not supported.",
-                                   deparse1(bar)),
-                  "A random term is `(1 | group)`. For a slope in time, put it on a rate.")
+  varying <- replace(formula, 3L, list(left))
+  if (has_no_terms(varying)) {
+    abort_effects(formula, sprintf("nothing varies in `(%s)`.", deparse1(bar)),
+                  "Write `(1 | group)`, or `(0 + x | group)` for a slope in `x`.")
   }
   lapply(nested_groups(bar[[3L]], formula), function(group) {
     list(name = deparse1(group), columns = model_names(all.vars(group)), label = label,
-         written = deparse1(bar[[3L]]), all_columns = model_names(all.vars(bar[[3L]])))
+         written = deparse1(bar[[3L]]), all_columns = model_names(all.vars(bar[[3L]])),
+         varying = varying, are_independent = rlang::is_call(bar, "||"))
   })
 }
 
@@ -101,19 +103,36 @@ nested_groups <- function(group, formula) {
   c(outer, lapply(nested_groups(group[[3L]], formula), function(inner) call(":", inner, last)))
 }
 
+# The covariates of the terms, which are named `r` for an intercept and `r.x` for a slope.
+# `design_of(random)` gives the design of one of the effects' random terms.
+term_slopes <- function(effects, design_of = function(random) random$design) {
+  designs <- unlist(lapply(names(effects), function(name) {
+    lapply(effects[[name]]$random, function(random) {
+      `colnames<-`(design_of(random), slope_labels(name, random$design))
+    })
+  }), recursive = FALSE)
+  slopes <- do.call(cbind, designs)
+  `rownames<-`(slopes[, !duplicated(colnames(slopes)), drop = FALSE], NULL)
+}
+
+slope_labels <- function(name, design) {
+  ifelse(attr(design, "assign") == 0L, name, paste(name, colnames(design), sep = "."))
+}
+
 # The result of new_random(), or NULL if no effect has a random term.
 read_random <- function(effects, free, data, read) {
   terms <- unlist(lapply(names(effects), function(name) {
-    lapply(effects[[name]]$random, c, parameter = name)
+    lapply(effects[[name]]$random, function(random) {
+      c(random, list(parameter = name, members = slope_labels(name, random$design)))
+    })
   }), recursive = FALSE)
   if (length(terms) == 0L) {
     return(NULL)
   }
   part <- function(name) vapply(terms, `[[`, "", name)
-  varied <- unique(part("parameter"))
-  if (!all(varied %in% free$label)) {
+  if (!all(part("parameter") %in% free$label)) {
     abort_lagfit("effects", sprintf("%s is a time_spline(), which cannot have random effects.",
-                                    quote_names(setdiff(varied, free$label))),
+                                    quote_names(setdiff(part("parameter"), free$label))),
                  "Multiply it by a parameter, and give that the random effect.")
   }
   # The first term with the same columns, in any order.
@@ -122,11 +141,32 @@ read_random <- function(effects, free, data, read) {
     match(sets, sets)
   }
   check_shared_labels(part("label"), part("written")[first_like("all_columns")])
-  levels <- lapply(unname(split(terms, first_like("columns"))), read_grouping, varied, data, read)
+  slopes <- term_slopes(effects)
+  labels <- colnames(slopes)
+  members <- lapply(terms, `[[`, "members")
+  varied <- rep(part("parameter"), lengths(members))[match(labels, unlist(members))]
+  levels <- lapply(unname(split(terms, first_like("columns"))), read_grouping, labels, data, read)
   levels <- levels[order(-vapply(levels, function(level) nrow(level$keys), 1L))]
-  check_nested(levels)
-  for (j in seq_along(varied)) check_told_apart(levels, j, varied[[j]], effects[[varied[[j]]]])
-  new_random(match(varied, free$label), levels)
+  for (j in seq_along(labels)) {
+    check_told_apart(levels, j, labels[[j]], slopes[, j], effects[[varied[[j]]]]$design)
+  }
+  new_random(match(varied, free$label), slopes, levels)
+}
+
+# The most points of a rule that the user names, for each group.
+most_points <- 1e5
+
+# The rule of the control, for a task.
+read_integration <- function(spec) {
+  nodes <- spec$control[["quadrature"]]
+  terms <- length(spec[["random"]]$varied)
+  if (isTRUE(nodes^terms > most_points)) {
+    abort_lagfit("limit", sprintf(
+      "With %d random effects, `quadrature = %d` takes over 100,000 points in each group.", terms,
+      nodes
+    ), "Name fewer nodes, or leave them to the default.")
+  }
+  new_integration(nodes)
 }
 
 check_shared_labels <- function(labels, groupings) {
@@ -141,7 +181,7 @@ check_shared_labels <- function(labels, groupings) {
 }
 
 # One grouping, from all the terms that have it.
-read_grouping <- function(terms, varied, data, read) {
+read_grouping <- function(terms, term_labels, data, read) {
   columns <- terms[[1L]]$columns
   values <- unit_columns(columns, data, read)
   sorted <- do.call(order, unname(values))
@@ -151,46 +191,34 @@ read_grouping <- function(terms, varied, data, read) {
     abort_lagfit("effects", sprintf("`%s` has only one group, so it has no variance to estimate.",
                                     terms[[1L]]$name), "Drop the random term.")
   }
-  label <- vapply(terms, `[[`, "", "label")
-  block <- ifelse(is.na(label), seq_along(label), match(label, label))
+  blocks <- unlist(Map(function(term, i) {
+    own <- if (term$are_independent) seq_along(term$members) else 0L * seq_along(term$members)
+    if (is.na(term$label)) paste(i, own) else paste0(0L * own, "|", term$label)
+  }, terms, seq_along(terms)))
   list(name = terms[[1L]]$name, keys = new_table(lapply(values, `[`, first)),
        group = match(labels, labels[first]),
-       members = match(vapply(terms, `[[`, "", "parameter"), varied),
-       block = match(block, unique(block)))
+       members = match(unlist(lapply(terms, `[[`, "members")), term_labels),
+       block = match(blocks, unique(blocks)))
 }
 
-check_nested <- function(levels) {
-  for (i in seq_along(levels)[-1L]) {
-    inner <- levels[[i - 1L]]
-    outer <- levels[[i]]
-    if (any(outer$group != outer$group[match(inner$group, inner$group)])) {
-      abort_lagfit(
-        "effects",
-        sprintf("The groups `%s` and `%s` are crossed, and only nested groups are supported.",
-                outer$name, inner$name),
-        c(sprintf("If the labels of `%2$s` repeat in each `%1$s`, write `(1 | %1$s / %2$s)`.",
-                  outer$name, inner$name), "Otherwise make one of them a fixed term.")
-      )
-    }
-  }
-}
-
-# The `j`th varied value needs groups that differ by more than its other terms allow for.
-check_told_apart <- function(levels, j, name, effect) {
+# The `j`th term needs groups that differ by more than its other groups and the fixed `design` allow
+# for.
+check_told_apart <- function(levels, j, label, slope, design) {
   own <- unlist(lapply(levels, function(level) rep(list(level), sum(level$members == j))),
                 recursive = FALSE)
-  sizes <- vapply(own, function(level) nrow(level$keys), 1L)
-  if (anyDuplicated(sizes) > 0L) {
-    abort_lagfit("effects", sprintf("`%s` has two random terms for the same groups: %s.", name,
-                                    quote_names(vapply(own[sizes == sizes[duplicated(sizes)][[1L]]],
-                                                       `[[`, "", "name"))), "Drop one.")
+  groups <- lapply(own, function(level) match(level$group, level$group))
+  if (anyDuplicated(groups) > 0L) {
+    is_same <- vapply(groups, identical, NA, groups[[anyDuplicated(groups)]])
+    abort_lagfit("effects", sprintf("`%s` has two random terms for the same groups: %s.", label,
+                                    quote_names(vapply(own[is_same], `[[`, "", "name"))),
+                 "Drop one.")
   }
-  for (level in own[sizes <= ncol(effect$design)]) {
-    members <- 1 * outer(level$group, seq_len(nrow(level$keys)), `==`)
-    left <- members - multiply(effect$design, least_squares(effect$design, members))
-    if (sum(left^2) < 1e-10) {
+  for (level in Filter(function(level) nrow(level$keys) <= ncol(design), own)) {
+    members <- slope * outer(level$group, seq_len(nrow(level$keys)), `==`)
+    left <- members - multiply(design, least_squares(design, members))
+    if (sum(left^2) < 1e-12 * sum(members^2)) {
       abort_lagfit("effects", sprintf(
-        "The fixed terms of `%s` give each `%s` its own value, which leaves no random part.", name,
+        "The fixed terms of `%s` give each `%s` its own value, which leaves no random part.", label,
         level$name
       ), "Keep either the fixed or the random term.")
     }
@@ -201,15 +229,16 @@ can_mix <- function(method) !method$is_smooth && !is.character(method$settings[[
 
 check_random_method <- function(problem) {
   method <- method_of(problem)
-  if (!is_restricted(problem) || can_mix(method)) {
+  if (!has_part(problem, "is_restricted") || method$is_solved || can_mix(method)) {
     return(invisible())
   }
-  what <- if (is_mixed(problem)) "Random effects" else "Errors with `ar1`"
+  what <- part_titles(problem, "is_restricted")[[1L]]
   if (method$is_smooth) {
-    abort_lagfit("method", paste(what, "need a likelihood, which the two-step method lacks."),
+    abort_lagfit("method", sprintf("A fit with %s needs a likelihood, which the two-step method lacks.",
+ what),
                  "Use the default method.")
   }
-  abort_lagfit("method", sprintf("%s cannot be fitted with `weight = \"%s\"`.", what,
+  abort_lagfit("method", sprintf("A fit with %s cannot have `weight = \"%s\"`.", what,
                                  method$settings$weight),
                "Leave `weight` to the default, or give a number.")
 }

@@ -1,8 +1,9 @@
 # What a fit estimates. `theta` holds the unknowns that units share, then each unit's own.
 
 # `values` holds the checked `start`, `fixed` and `history`. Returns the `layout` of the model's
-# values, the `free` ones among them as the engine reads them, the `task`, and
-# the likely `state_sizes`.
+# values, the `free` ones among them as the engine reads them, the `task`, and the likely
+# `state_sizes`. The `kind` of a free value is "parameter", "initial", the "node" of a curve or, after
+# restrict_sd_unknowns(), "noise".
 arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   given <- c(values$start, values$fixed)
   initial <- first_values(model, given, values$history, read)
@@ -27,7 +28,7 @@ arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   free <- list(
     value = at, own = is_state & !has_effects & n_units > 1L, design = vector("list", length(at)),
     name = owner, label = labels, log_link = logical(length(at)), least = rep(-Inf, length(at)),
-    most = rep(Inf, length(at))
+    most = rep(Inf, length(at)), kind = value_kinds(owner, labels, model)
   )
   width <- as.integer(!free$own)
   for (k in which(has_effects)) {
@@ -49,13 +50,17 @@ arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   free$source <- c(source, rep(which(free$own), n_units))
   free$coefficient <- names(theta) %||% character()
   origin <- c("given", "guessed")[1L + owner %in% names(guessed)]
-  origin[labels != owner | owner %in% c(names(initial), names(read$columns))] <- "held"
+  origin[free$kind == "node" | owner %in% c(names(initial), names(read$columns))] <- "held"
   task <- new_task(read$observations$y, c(unname(theta), do.call(rbind, own)), length(theta),
                    origin, unname(typical[owner]))
   bounds$delays <- delay_parameters(model)
   unknowns <- constrain_unknowns(list(layout = layout, free = free, task = task), bounds,
                                  names(given), values$start[names(values$start) %in% model$kernels])
   c(unknowns, list(state_sizes = unname(sizes[model$states])))
+}
+
+value_kinds <- function(owner, labels, model) {
+  c("parameter", "initial", "node")[ifelse(labels != owner, 3L, 1L + owner %in% model$states)]
 }
 
 # For each observed state with no start: a value per unit, from its first observations, or else the
@@ -90,11 +95,7 @@ unit_values <- function(fit) {
     if (!is.null(free$design[[k]])) linear <- drop(free$design[[k]] %*% linear)
     value <- if (free$log_link[[k]]) exp(linear) else linear
     value <- rep_len(pmin.int(pmax.int(value, free$least[[k]]), free$most[[k]]), n_units)
-    if (!free$label[[k]] %in% colnames(deviations)) {
-      return(value)
-    }
-    deviation <- deviations[, free$label[[k]]]
-    if (free$log_link[[k]]) value * exp(deviation) else value + deviation
+    if (free$log_link[[k]]) value * exp(deviations[, k]) else value + deviations[, k]
   }, double(n_units))
   matrix(values, n_units, dimnames = list(NULL, free$label))
 }

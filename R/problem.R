@@ -42,15 +42,16 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
                                as_starting_data(read, noise, model), events)
   unknowns$task$y <- read$observations$y
   unknowns <- restrict_sd_unknowns(unknowns, noise, fitted$parameters)
+  if (length(fitted$parameters) > 0L) noise$formula_pool <- formula_pools(noise, unknowns)
   splines <- specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
                              names(read$columns), values, events)
   control <- unclass(check_made_by(arguments$control, "control", "de_control"))
   spec <- new_spec(fitted$model, read, unknowns, noise, method, splines, events,
                    fill_in(control, added_controls), clock)
-  spec$sd_parameters <- fitted$parameters
   if (has_state_delay(model)) spec$sketch <- as_starting_data(read, noise, model)$observations$y
   spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
   spec$random <- read_random(effects, unknowns$free, data, read)
+  unknowns$task$integration <- read_integration(spec)
   spec$process <- read_process(arguments[["process"]], model, read)
   if (!is.null(spec$process)) spec$splines$rule <- "noisy"
   spec <- with_gaps(spec, read$columns, arguments$time)
@@ -59,7 +60,7 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   problem <- add_priors(problem)
   if (is_fitted) check_enough_data(problem)
   check_corners(problem)
-  if (!has_process(problem)) check_random_method(problem)
+  check_random_method(problem)
   if (method_of(problem)$has_splines) check_splines(problem)
   method_of(problem)$check_problem(problem)
   problem

@@ -200,7 +200,7 @@ fit_residuals <- function(fit, type) {
   gap <- family_values(fit) - mean
   censored <- is_censored(fit)
   spread <- estimate$forecast_sd
-  scale <- if (has_process(fit)) forecast_scale(fit) else
+  scale <- ask_parts(fit, "residual_scale") %||%
     ifelse(noise_of(fit)$has_scale, estimate$scale, 1)
   switch(
     type,

@@ -60,17 +60,10 @@ curve_table <- function(fit, units, level, bootstrap) {
   unit <- rep(units, each = n)
   t0 <- unit_starts(fit)[unit]
   days <- pmin(t0 + (ends[unit] - t0) * (seq_len(n) - 1) / (n - 1), ends[unit])
-  if (has_process(fit)) {
-    # The band narrows at each observation, so it is drawn at those, and between distant ones.
-    seen <- lapply(observations_of(fit)[c("unit", "time")], `[`,
-                   observations_of(fit)$unit %in% units)
-    is_kept <- unsplit(Map(in_long_gap, split(days, unit), split(seen$time, seen$unit)), unit)
-    points <- unique(cbind(c(unit[is_kept], seen$unit), c(days[is_kept], seen$time)))
-    unit <- as.integer(points[, 1L])
-    days <- points[, 2L]
-  }
+  points <- apply_parts(fit, "plot_points", list(unit = unit, days = days), fit)
   counted <- intersect(shown_outputs(fit), counted_outputs(model_of(fit)))
-  curves <- trace_table(fit, unit, days, setdiff(shown_outputs(fit), counted), level, bootstrap)
+  curves <- trace_table(fit, points$unit, points$days, setdiff(shown_outputs(fit), counted), level,
+                        bootstrap)
   if (length(counted) == 0L) {
     return(curves)
   }
@@ -78,6 +71,17 @@ curve_table <- function(fit, units, level, bootstrap) {
   seen <- lapply(observations_of(fit), `[`, observations_of(fit)$unit %in% units)
   counts <- trace_table(fit, seen$unit, seen$time, counted, level, bootstrap)
   rbind(curves, counts[counts$.variable == names(fit$columns)[seen$variable], ])
+}
+
+# The band of a noisy path narrows at each observation, so it is drawn at those, and between distant
+# ones.
+noisy_points <- function(points, fit) {
+  observations <- observations_of(fit)
+  seen <- lapply(observations[c("unit", "time")], `[`, observations$unit %in% points$unit)
+  is_kept <- unsplit(Map(in_long_gap, split(points$days, points$unit), split(seen$time, seen$unit)),
+                     points$unit)
+  kept <- unique(cbind(c(points$unit[is_kept], seen$unit), c(points$days[is_kept], seen$time)))
+  list(unit = as.integer(kept[, 1L]), days = kept[, 2L])
 }
 
 in_long_gap <- function(days, seen) {
@@ -154,11 +158,12 @@ band_layers <- function(fit, curves, points, level) {
     layers[[sprintf("Band: pointwise %s%% confidence.", 100 * level)]] <-
       ggplot2::geom_ribbon(aesthetics, alpha = 0.2, na.rm = TRUE)
   }
-  if (has_process(fit)) {
-    layers[[sprintf("Pale band: %s%% prediction, one step ahead.", 100 * level)]] <-
-      forecast_layer(fit, points, level, aesthetics)
-  }
-  layers
+  c(layers, ask_parts(fit, "plot_bands", points, level, aesthetics))
+}
+
+forecast_band <- function(fit, points, level, aesthetics) {
+  stats::setNames(list(forecast_layer(fit, points, level, aesthetics)),
+                  sprintf("Pale band: %s%% prediction, one step ahead.", 100 * level))
 }
 
 value_title <- function(fit) {

@@ -75,8 +75,8 @@ print.summary.de_fit <- function(x, digits = 4L, ...) {
 coefficient_remarks <- function(fit) {
   labels <- names(fit$coefficients)
   remarks <- character(length(labels))
-  remarks[labels %in% model_of(fit)$states] <- "initial value"
-  remarks[coefficient_table(fit)$name %in% sd_parameters(fit)] <- "noise"
+  remarks[is_whole_value(fit, "initial")] <- "initial value"
+  remarks[coefficient_table(fit)$kind == "noise"] <- "noise"
   remarks[coefficient_table(fit)$log_link] <- "log scale"
   remarks[!fit$inference$determined] <- "not determined"
   remarks[fit$inference$on_bound] <- "on a bound"
@@ -104,7 +104,7 @@ describe_details <- function(fit) {
            ifelse(noise$ar1, paste(", correlation", number(phi_of(fit)), "one unit of time apart"),
                   ""),
            ifelse(is.finite(own_df), paste(", on", round(own_df, 1L), "degrees of freedom"), "")),
-    describe_process(fit), describe_groups(fit),
+    ask_parts(fit, "describe"), describe_certain(fit),
     sprintf("Deviance %s on %s degrees of freedom%s", number(stats::deviance(fit)),
             format(round(fit$inference$df_residual, 1L)), aic),
     if (identical(fit$weight, Inf)) {
@@ -142,10 +142,10 @@ describe_process <- function(fit) {
 
 describe_groups <- function(fit) {
   sizes <- vapply(groupings_of(fit), function(level) nrow(level$keys), 1L)
-  if (is_mixed(fit)) {
-    sprintf("Groups: %s. Log-likelihood %.2f, by Laplace's approximation",
-            toString(paste(sizes, "of", grouping_names(fit))), stats::logLik(fit))
-  }
+  nodes <- integration_of(fit$estimate)$finest
+  sprintf("Groups: %s. Log-likelihood %.2f, by %s", toString(paste(sizes, "of", grouping_names(fit))),
+          stats::logLik(fit), if (nodes == 1L) "Laplace's approximation" else
+            sprintf("adaptive quadrature on %d nodes", nodes))
 }
 
 # What the solver takes for a history that the user did not give.

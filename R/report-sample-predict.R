@@ -33,7 +33,7 @@ predict.de_sample <- function(object, newdata = NULL, times = NULL,
   total <- ncol(object$states$theta)
   used <- unique(round(seq(1, total, length.out = min(check_count(draws, "draws", 2L), total))))
   curves <- drawn_curves(fit, lapply(used, drawn_estimate, fit = fit, chains = object$states), unit,
-                         days)
+                         days, object$has_modes)
   bands <- switch(interval, none = list(), confidence = curves, prediction = drawn_observations(
     fit, curves, object$states, used, new_given(fit, newdata, times, unit, days)
   ))
@@ -46,8 +46,9 @@ predict.de_sample <- function(object, newdata = NULL, times = NULL,
 # Probabilities that are spread more evenly than chance would, and leave R's random stream alone.
 even_shares <- function(n, step = (sqrt(5) - 1) / 2) (seq_len(n) * step) %% 1
 
-# By output, a matrix with a row per time and a column per estimate.
-drawn_curves <- function(fit, estimates, unit, days) {
+# By output, a matrix with a row per time and a column per estimate. If a sample `has_modes`, something
+# latent is at its likeliest in each draw, and varies about that.
+drawn_curves <- function(fit, estimates, unit, days, has_modes) {
   has_splines <- method_of(fit)$has_splines
   if (has_splines) {
     shared <- which(!uncertainty_of(fit$estimate)$derived)
@@ -57,7 +58,7 @@ drawn_curves <- function(fit, estimates, unit, days) {
     }))
     for (estimate in Filter(has_failed, estimates)) abort_lagfit("solve", estimate$obstacle)
   }
-  is_hidden <- is_mixed(fit) || has_process(fit) || has_splines && has_delta_method(fit, unit, days)
+  is_hidden <- has_modes || has_splines && has_delta_method(fit, unit, days)
   traced <- trace_curves(fit, estimates, unit, days, with_variance = is_hidden)
   values <- Map(function(curves, z) {
     if (nzchar(curves$obstacle)) abort_lagfit("solve", curves$obstacle)

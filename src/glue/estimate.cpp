@@ -67,9 +67,21 @@ Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
       .add("spline_leverage", uncertainty.spline_leverage)
       .add("restricted", write_table(uncertainty.mixed.information))
       .add("slopes", slopes)
+      .add("observed", write_table(uncertainty.mixed.observed))
       .add("spread_variances", uncertainty.spread_variances)
       .add("own_log_determinant", uncertainty.own_log_determinant)
       .add("effect_variances", uncertainty.mixed.effect_variances)
+      .list();
+}
+
+Rcpp::List write_integration(const Integration& integration) {
+  return Record()
+      .add("nodes", integration.rule.nodes)
+      .add("adapts", integration.adapts)
+      .add("leftover", integration.leftover)
+      .add("finest", integration.finest.nodes)
+      .add("shift", integration.shift)
+      .add("error", integration.error)
       .list();
 }
 
@@ -119,6 +131,7 @@ Rcpp::List write_result(SearchResult result, const ParameterSpace& space) {
       .add("factor", estimate.noise.factor)
       .add("log_likelihood", estimate.log_likelihood)
       .add("penalty", estimate.penalty)
+      .add("integration", write_integration(estimate.integration))
       .add("warm", write_warm(estimate))
       .add("uncertainty", write_uncertainty(estimate.uncertainty))
       .add("path", write_path(splines.rungs))

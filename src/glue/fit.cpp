@@ -84,7 +84,10 @@ Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const R
     std::vector<std::string> obstacles(work.size());
     executor->for_each(length(work), [&](int i) {
       try {
-        curves[i] = method.estimator->trace(work[i], wanted, *executor);
+        // Each task takes its own new path.
+        CurveRequest seeded = wanted.seed ? wanted : CurveRequest{};
+        if (seeded.seed) *seeded.seed += i;
+        curves[i] = method.estimator->trace(work[i], seeded.seed ? seeded : wanted, *executor);
       } catch (const Failure& failure) {
         if (failure.kind() != "solve") throw;
         obstacles[i] = failure.what();

@@ -31,7 +31,7 @@ void read_priors(const Rcpp::List& priors, Problem& problem) {
       }
     } else if (target == "sd") {
       if (!space.random) continue;  // as in a prediction for the population
-      const int member = read_indices(prior, "member", space.random->n_varied()).at(0);
+      const int member = read_indices(prior, "member", space.random->n_terms()).at(0);
       for (int level : read_indices(prior, "at", space.random->n_levels())) {
         problem.priors.push_back({Prior::Target::deviation, level, member, density});
       }

@@ -157,8 +157,10 @@ std::shared_ptr<const RandomEffects> read_random(const Rcpp::List& random,
       grouping.blocks[block[i]].push_back(members[i]);
     }
   }
-  require_intact(!varied.empty() && !levels.empty(), "random effects");
-  return std::make_shared<const RandomEffects>(varied, std::move(levels));
+  Table slopes = read_rows(random, "slopes", length(varied));
+  require_intact(!varied.empty() && !levels.empty() && slopes.rows() == space.n_units,
+                 "random effects");
+  return std::make_shared<const RandomEffects>(varied, std::move(slopes), std::move(levels));
 }
 
 // The `tail` of theta, and the spread that a profile holds.
@@ -179,7 +181,7 @@ ProcessOptions read_process(const Rcpp::List& process, const Problem& problem) {
   for (int kind : read_indices(process, "kind", 3))
     options.noise.push_back(static_cast<Disturbance>(kind));
   require_intact(length(options.noise) == problem.system.n_declared && options.spacing > 0.0 &&
-                     options.step > 0.0 && problem.sd_outputs().empty() && !problem.space.random,
+                     options.step > 0.0,
                  "process");
   return options;
 }
@@ -216,12 +218,6 @@ Problem read_problem(const Rcpp::List& spec) {
                    problem.space);
   if (spec.containsElementNamed("random")) {
     problem.space.random = read_random(field<Rcpp::List>(spec, "random"), problem.space);
-  } else if (!problem.gaps.empty()) {
-    // A correlation is estimated like a variance, and as uncertainly. So this is a mixed model too.
-    std::vector<int> own(problem.n_units());
-    std::iota(own.begin(), own.end(), 0);
-    problem.space.random = std::make_shared<const RandomEffects>(
-        std::vector<int>{}, std::vector<Grouping>{{problem.n_units(), own, {}}});
   }
   read_unit_events(field<Rcpp::List>(spec, "events"), problem);
   const auto is_counted = [&](int output) { return problem.system.has_increment(output); };
@@ -332,6 +328,16 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
   }
   result.wants_uncertainty = field<bool>(task, "wants_uncertainty");
   result.allowance = field<double>(task, "allowance");
+  if (task.containsElementNamed("integration")) {
+    const auto integration = field<Rcpp::List>(task, "integration");
+    result.integration = {{field<int>(integration, "nodes")},
+                          field<bool>(integration, "adapts"),
+                          field<double>(integration, "leftover")};
+    const HermiteRule& rule = result.integration.rule;
+    require_intact(rule.nodes >= 0 && rule.nodes <= 200 &&
+                       (!problem.space.random || rule.size(problem.space.random->n_terms()) <= 1e9),
+                   "quadrature");
+  }
   if (!task.containsElementNamed("warm")) {
     read_origins(task, problem.space.free.size(), result);
     return result;

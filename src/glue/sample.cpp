@@ -51,9 +51,12 @@ Rcpp::List engine_sample(const Rcpp::List& spec, const Rcpp::List& task,
     const auto executor = make_executor(threads, quiet_seconds);
     std::vector<Chain> chains(seeds.size());
     executor->for_each(length(seeds), [&](int i) {
-      const auto target = method.estimator->posterior(fitted, *executor);
-      require_intact(target != nullptr, "method");
-      chains[i] = run_chain(*target, settings, static_cast<std::uint32_t>(seeds[i]), *executor);
+      const auto sample = [&](UnitDensity& density, NoiseModel noise, const ParameterSpace& space) {
+        Posterior target(problem, space, density, std::move(noise), fitted.theta, *executor);
+        chains[i] = run_chain(target, settings, static_cast<std::uint32_t>(seeds[i]), *executor);
+      };
+      method.estimator->lend_density(fitted, sample, *executor);
+      require_intact(!chains[i].draws.empty(), "method");
     });
     Rcpp::List result(chains.size());
     for (int i = 0; i < length(chains); ++i) result[i] = write_chain(chains[i]);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "infer/aggregate_reweighting.h"
+#include "problem/observed_density.h"
 
 namespace lagfit {
 namespace {
@@ -25,7 +26,8 @@ Aggregate::Aggregate(const Problem& problem, Population population, const Solver
 Estimate Aggregate::fit(const Task& task, const Executor& executor) const {
   NoiseModel noise = noise_of(problem_, task, noise_floor_);
   PopulationMean mean(model_, executor);
-  Likelihood likelihood(problem_, task, mean, noise, executor);
+  ObservedDensity density(problem_, mean, executor);
+  Likelihood likelihood(problem_, task, density, noise, executor);
   std::vector<double> theta = task.theta;
   const auto fit_shapes = [&] {
     return fit_distributions(likelihood, problem_, noise, task, theta, optimizer_, executor);

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "optim/simplex.h"
+#include "problem/penalty.h"
 
 namespace lagfit {
 namespace {

@@ -4,14 +4,25 @@
 
 #include <any>
 #include <cmath>
-#include <memory>
+#include <functional>
 #include <string>
 #include <vector>
 
-#include "infer/sample/target.h"
+#include "infer/mixed/rule.h"
 #include "infer/uncertainty.h"
+#include "problem/unit_density.h"
 
 namespace lagfit {
+
+// How a fit's random effects are integrated out.
+struct Integration {
+  HermiteRule rule{};     // whose maximum the estimates are; it is chosen by the fit unless given
+  bool adapts = true;     // see Quadrature::adapt()
+  double leftover = 0.0;  // what the `finest` rule that was tried adds to its loss
+  HermiteRule finest{1};
+  // In standard errors: how far all rules moved the estimates, and how far the finest did or would.
+  double shift = 0.0, error = 0.0;
+};
 
 // One fit to be made. With `noise` and `path` from an earlier fit it is a warm refit.
 struct Task {
@@ -23,23 +34,23 @@ struct Task {
   NoiseState noise{};
   std::any path{};  // see Estimate
   bool wants_uncertainty = true;
+  // It is only to be ranked, so its integral is Laplace's and its covariance is not restricted.
+  bool is_draft = false;
+  Integration integration{};
 };
 
-struct Estimate {
+struct Estimate : Residuals {
   bool has_failed() const { return summary.stop == Stop::bad_start; }
 
   std::vector<double> theta;
-  std::vector<double> mean;  // per observation, on the noise family's scale
-  std::vector<double> loss;  // per observation: half its squared deviance residual
-  // Where observations depend on each other, `loss` is one step ahead, and these give its mean and
-  // standard deviation. Otherwise they are empty.
-  std::vector<double> forecast, forecast_sd;
+  std::vector<double> mean;     // per observation, on the noise family's scale
   NoiseState noise;             // estimated from the residuals
   NoiseState working_noise;     // as it weighted the fit; warm refits start from this
   double log_likelihood = 0.0;  // less `penalty`
   double penalty = 0.0;         // from priors, and the roughness of estimated functions
   double mismatch = NAN;        // what was minimised, if that is no likelihood
   OptimizerSummary summary;
+  Integration integration;
   std::string failure;  // why the model could not be evaluated, if so
   Uncertainty uncertainty;
   std::vector<double> solution;  // per observation: an accurate solution, where one was compared
@@ -70,12 +81,11 @@ class Estimator {
                           const Estimate& sketch, const Executor& /*executor*/) const {
     return sketch;
   }
-  // One chain's posterior, about the warm task, or null if there is no likelihood. The task and the
-  // executor must outlive it.
-  virtual std::unique_ptr<Posterior> posterior(const Task& /*fitted*/,
-                                               const Executor& /*executor*/) const {
-    return nullptr;
-  }
+  // Gives `use` the density and the noise of a warm task, and the space in which they are sampled.
+  // It is not called if there is no likelihood.
+  using Use = std::function<void(UnitDensity&, NoiseModel, const ParameterSpace&)>;
+  virtual void lend_density(const Task& /*fitted*/, const Use& /*use*/,
+                            const Executor& /*executor*/) const {}
   // Does beforehand what all traces of this request have in common. No other may follow.
   virtual void prepare(const CurveRequest& /*request*/, const Executor& /*executor*/) {}
   // Per unit. `fitted` is a warm task at its optimum.

@@ -5,7 +5,9 @@
 #include <utility>
 
 #include "core/failure.h"
-#include "infer/misfit.h"
+#include "infer/mixed/restricted.h"
+#include "problem/observed_density.h"
+#include "problem/penalty.h"
 
 namespace lagfit {
 namespace {
@@ -19,58 +21,48 @@ void settle(const std::vector<double>& mean, const std::vector<double>& sd, Nois
   }
 }
 
+// The spreads of the noise are coordinates where they have no closed form.
+Chart chart_of(const Problem& problem, const Task& task, const UnitDensity& density,
+               const NoiseModel& noise) {
+  Chart chart(problem, task.space);
+  const UnitDensity::Traits traits = density.traits();
+  if (traits.is_filtered() && !task.space.holds_noise) chart.add_noise(noise, traits.levels);
+  return chart;
+}
+
 }  // namespace
 
-Likelihood::Likelihood(const Problem& problem, const Task& task, Predictor& predictor,
+Likelihood::Likelihood(const Problem& problem, const Task& task, UnitDensity& density,
                        NoiseModel& noise, const Executor& executor)
     : problem_(problem),
       task_(task),
-      predictor_(predictor),
-      density_(problem, predictor),
+      density_(density),
       noise_(noise),
       executor_(executor),
-      terms_(problem.units.size()),
-      work_(terms_.size(), 0.0),
-      holds_noise_(task.space.holds_noise) {
+      sum_(problem, density, noise, executor),
+      known_(problem, chart_of(problem, task, density, noise), density, sum_, point_,
+             density.traits().is_filtered()) {
+  hold_noise(task.space.holds_noise);
+  noise.follow_mean(is_integrated());
   if (!task.space.random) return;
-  marginal_ = std::make_unique<Marginal>(problem, task.space, predictor, noise, executor);
+  mixed_.emplace(linear_model(), noise, task);
 }
+
+const LinearMixed& Likelihood::linear_model() {
+  if (!model_) model_.emplace(problem_, task_.space, density_, executor_);
+  return *model_;
+}
+
+void Likelihood::hold_noise(bool hold) { density_.hold_formulas(sum_.holds_noise = hold); }
+
+// Between calls the point has the fit's own noise, which its owner may change.
+void Likelihood::share_noise() { point_.noise = {std::shared_ptr<void>(), &noise_}; }
 
 std::optional<double> Likelihood::evaluate(const std::vector<double>& theta) {
-  trial_theta_ = theta;
-  trial_.reset(problem_, problem_.space.n_free(), !holds_noise_);
-  terms_ = density_.evaluate_all(theta, noise_, work_, trial_, executor_);
-  double value = penalty_at(problem_, theta);
-  for (const LogDensity::Term& term : terms_) {
-    if (!term.failure.empty()) {
-      failure_ = term.failure;
-      return std::nullopt;
-    }
-    value += term.loss;
-  }
+  share_noise();
+  const std::optional<double> value = known_.evaluate(known_.chart().read(theta, noise_.state()));
+  if (!value) failure_ = known_.failure();
   return value;
-}
-
-void Likelihood::accept() {
-  std::swap(current_, trial_);
-  theta_ = trial_theta_;
-  for (int unit = 0; unit < length(work_); ++unit) work_[unit] = terms_[unit].work;
-  predictor_.accept();
-}
-
-// The path may have been made finer since the last time, and dearer.
-OptimizerSummary Likelihood::maximize(std::vector<double>& theta, const OptimizerOptions& options) {
-  std::fill(work_.begin(), work_.end(), 0.0);
-  const ParameterSpace& space = task_.space;
-  if (!marginal_) return space.minimize(*this, theta, options, executor_);
-  theta.resize(space.size() + space.random->size(), 0.0);
-  if (!move_to(theta)) return {};
-  marginal_->set_point(theta, current_);
-  const OptimizerSummary summary = marginal_->maximize(options, holds_noise_);
-  failure_ = marginal_->failure();
-  theta = theta_ = marginal_->point().theta;
-  current_ = marginal_->point().prediction;
-  return summary;
 }
 
 bool Likelihood::move_to(const std::vector<double>& theta) {
@@ -79,64 +71,109 @@ bool Likelihood::move_to(const std::vector<double>& theta) {
   return true;
 }
 
-double Likelihood::linearize(NormalEquations& equations) {
-  return density_.linearize(theta_, noise_, current_, &Loss::weight, equations);
+// The path may have been made finer since the last time, and dearer.
+OptimizerSummary Likelihood::maximize(std::vector<double>& theta, const OptimizerOptions& options) {
+  point_.work.assign(problem_.n_units(), 0.0);
+  OptimizerSummary summary;
+  if (mixed_) {
+    theta.resize(task_.space.size() + task_.space.random->size(), 0.0);
+    if (!move_to(theta)) return summary;
+    summary = mixed_->maximize(point_, options, sum_.holds_noise);
+    failure_ = mixed_->failure();
+  } else {
+    share_noise();
+    summary = known_.minimize(known_.chart().read(theta, noise_.state()), options, executor_);
+    failure_ = known_.failure();
+    if (summary.stop == Stop::bad_start) return summary;
+    if (point_.noise.get() != &noise_) noise_.set_state(point_.noise->state());
+    if (is_integrated()) noise_.adopt_weights(point_.prediction.mean, point_.prediction.sd);
+  }
+  share_noise();
+  theta = point_.theta;
+  return summary;
 }
 
 NormalEquations Likelihood::information() const {
   NormalEquations equations;
-  density_.linearize(theta_, noise_, current_, &Loss::information, equations);
+  sum_.add_up(point_, Chart(problem_, task_.space), &Loss::information, equations);
+  penalty_at(problem_, point_.theta, &equations);
   return hold_own_unknowns(std::move(equations), task_.space.constraints);
 }
 
 std::function<void(int, Curves&)> Likelihood::curve_reducer() {
   if (!move_to(task_.theta)) throw Failure("solve", failure_);
-  if (!marginal_) {
+  if (!mixed_) {
     return [this, equations = information()](int unit, Curves& curves) {
-      reduce_curves(problem_, theta_, equations, unit, curves);
+      reduce_curves(problem_, point_.theta, equations, unit, curves);
     };
   }
-  require_intact(length(theta_) == task_.space.size() + task_.space.random->size(),
+  require_intact(length(point_.theta) == task_.space.size() + task_.space.random->size(),
                  "random effects");
-  marginal_->set_point(theta_, current_);
-  const LinearMixed& model = marginal_->model();
-  const MixedPoint& point = marginal_->point();
-  return [&model, &point, responses = model.responses(point)](int unit, Curves& curves) {
-    model.reduce(point, unit, responses[unit], curves);
+  const LinearMixed& model = linear_model();
+  model.describe(point_);
+  return [this, &model, responses = model.responses(point_)](int unit, Curves& curves) {
+    model.reduce(point_, unit, responses[unit], curves);
   };
 }
 
+void Likelihood::record_integrated(Estimate& estimate) {
+  estimate.noise = estimate.working_noise = noise_.state();
+  estimate.mean = point_.prediction.mean;
+  density_.read_residuals(noise_, point_.prediction, estimate);
+  estimate.penalty =
+      penalty_at(problem_, point_.theta) + spread_penalty(problem_, point_.theta, estimate.noise);
+  estimate.log_likelihood = -known_.value();
+  if (!mixed_) return;
+  linear_model().describe(point_);
+  estimate.log_likelihood = -mixed_->loss(point_) - estimate.penalty;
+  estimate.integration = mixed_->integration();
+}
+
+// With the random effects taken as known.
+Uncertainty Likelihood::assess(const Estimate& estimate, const Table& score) {
+  if (!density_.traits().is_filtered()) {
+    return assess_uncertainty(problem_, point_.theta, information(), noise_, estimate.noise,
+                              point_.prediction, score);
+  }
+  NormalEquations equations;
+  if (mixed_) sum_.linearize(point_, known_.chart(), known_.read(), equations);
+  Uncertainty uncertainty =
+      eliminate_nuisance(mixed_ ? equations : known_.equations(), known_.read(),
+                         known_.chart().space().constraints, task_.space.n_shared);
+  uncertainty.spline_leverage = uncertainty.own_leverage = std::vector(problem_.n_variables(), 0.0);
+  return uncertainty;
+}
+
+// Where observations depend on each other, the spreads are uncertain in ways that no count of
+// degrees of freedom tells.
+void Likelihood::restrict(Uncertainty& uncertainty, const std::vector<double>& absorbed) {
+  const LinearMixed& model = linear_model();
+  if (!mixed_) model.describe(point_);
+  uncertainty.information = model.shared_equations(point_, false, point_.theta).shared;
+  uncertainty.roots.clear();
+  if (task_.is_draft) return;
+  RestrictedFit fit =
+      fit_restricted(model, chart_at(model, point_, sum_.holds_noise), point_, absorbed);
+  uncertainty.mixed = {std::move(fit.information), std::move(fit.slopes),
+                       model.effect_variances(point_), mixed_ ? mixed_->information() : Table{}};
+}
+
 Estimate Likelihood::report(const OptimizerSummary& summary, const Table* score,
-                            const std::vector<double>& absorbed) const {
+                            const std::vector<double>& absorbed) {
   if (summary.stop == Stop::bad_start) return failed_estimate(task_, failure_);
   Estimate estimate;
-  estimate.theta = theta_;
+  estimate.theta = point_.theta;
   estimate.summary = summary;
-  record_fit(problem_, current_.mean, noise_, estimate, current_.sd);
-  if (score != nullptr) {
-    estimate.uncertainty = assess_uncertainty(problem_, theta_, information(), noise_,
-                                              estimate.noise, current_, *score);
+  if (is_integrated()) {
+    record_integrated(estimate);
+  } else {
+    record_fit(problem_, point_.prediction.mean, noise_, estimate, point_.prediction.sd);
   }
-  if (marginal_) {
-    marginal_->set_point(theta_, current_);
-    marginal_->amend(estimate, score != nullptr ? &absorbed : nullptr);
-  }
+  if (score == nullptr) return estimate;
+  estimate.uncertainty = assess(estimate, *score);
+  if (mixed_ || (noise_.is_correlated() && !task_.is_draft))
+    restrict(estimate.uncertainty, absorbed);
   return estimate;
-}
-
-bool Likelihood::reweight(bool at_minimum) {
-  const bool costly = predictor_.depends_on_noise();
-  if (holds_noise_ || (costly && !at_minimum)) return false;
-  const NoiseState before = noise_.state();
-  if (noise_.update(current_.mean, current_.sd) > (costly ? 1e-3 : 1e-5)) {
-    if (!costly || move_to(theta_)) return true;
-  }
-  noise_.set_state(before);
-  return false;
-}
-
-double Likelihood::dispersion(double value) const {
-  return std::max(2.0 * value / problem_.n_observations(), 1.0);
 }
 
 void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseModel noise,
@@ -144,7 +181,7 @@ void record_fit(const Problem& problem, const std::vector<double>& mean, NoiseMo
   estimate.working_noise = noise.state();
   settle(mean, sd, noise);
   estimate.mean = mean;
-  record_losses(noise, estimate);
+  read_residuals(noise, mean, estimate);
   estimate.noise = noise.state();
   estimate.penalty =
       penalty_at(problem, estimate.theta) + spread_penalty(problem, estimate.theta, estimate.noise);
@@ -186,6 +223,10 @@ NoiseModel noise_of(const Problem& problem, const Task& task, double floor) {
   NoiseModel noise = problem.noise(task.y);
   noise.set_floor(floor);
   if (task.is_warm()) noise.set_state(task.noise);
+  if (const auto& held = task.space.held_spread; held && held->level == kNoLevel) {
+    require_intact(held->first >= 0 && held->first < problem.n_variables(), "spread");
+    noise.hold_scale(held->first, held->value);
+  }
   return noise;
 }
 

@@ -1,74 +1,77 @@
-// The density of the data as an objective to maximise, for any path.
+// The state of one fit of any path: its current point, and the moves that it can make.
 #ifndef LAGFIT_INFER_LIKELIHOOD_H
 #define LAGFIT_INFER_LIKELIHOOD_H
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "infer/estimator.h"
-#include "infer/mixed/marginal.h"
+#include "infer/mixed/mixed_fit.h"
+#include "infer/unit_sum.h"
 
 namespace lagfit {
 
-// The state of one maximisation, which the density does not have: the current point, with theta and
-// the noise's parameters moved in turn, and how much work a trial point may take. As an objective
-// it takes any random effects as known, but maximize() and report() integrate them out.
-class Likelihood : public Objective {
+class Likelihood {
  public:
   // All must outlive this. `noise` is the noise at the current point.
-  Likelihood(const Problem& problem, const Task& task, Predictor& predictor, NoiseModel& noise,
+  Likelihood(const Problem& problem, const Task& task, UnitDensity& density, NoiseModel& noise,
              const Executor& executor);
 
-  std::optional<double> evaluate(const std::vector<double>& theta) override;
-  void accept() override;
-  double linearize(NormalEquations& equations) override;
-  bool reweight(bool at_minimum) override;
-  double dispersion(double value) const override;
-
-  // Moves theta to a maximum in the task's space.
+  // Moves theta to a maximum in the task's space, with any random effects integrated out.
   OptimizerSummary maximize(std::vector<double>& theta, const OptimizerOptions& options);
   // While the noise is held, so are the standard deviations that formulas gave.
-  void hold_noise(bool hold) { holds_noise_ = hold; }
-  // Evaluates and accepts a point; false if it cannot be evaluated.
+  void hold_noise(bool hold);
+
+  // These five are as for an Objective, in theta and with any random effects taken as known.
+  std::optional<double> evaluate(const std::vector<double>& theta);
+  void accept() { known_.accept(); }
   bool move_to(const std::vector<double>& theta);
-  const Prediction& current() const { return current_; }
+  double linearize(NormalEquations& equations) { return known_.linearize(equations); }
+  double dispersion(double value) const { return known_.dispersion(value); }
+
+  const Prediction& current() const { return point_.prediction; }
   // Goes back to an earlier prediction at the current theta.
-  void restore(Prediction prediction) { current_ = std::move(prediction); }
+  void restore(Prediction prediction) { point_.prediction = std::move(prediction); }
   const std::string& failure() const { return failure_; }
 
   // Moves to the task's theta, or throws. The result does for a unit's curves what reduce_curves()
   // does, for as long as this lasts.
   std::function<void(int, Curves&)> curve_reducer();
+
   // The estimate at the current point, unless the summary says that there is none. It has an
   // uncertainty if `score` is given; see assess_uncertainty() and, for `absorbed`,
   // fit_restricted().
   Estimate report(const OptimizerSummary& summary, const Table* score,
-                  const std::vector<double>& absorbed = {}) const;
+                  const std::vector<double>& absorbed = {});
   // The same with the score of maximum likelihood, if the task wants an uncertainty.
-  Estimate report(const OptimizerSummary& summary) const {
-    return report(summary, task_.wants_uncertainty ? &current_.jacobian : nullptr);
+  Estimate report(const OptimizerSummary& summary) {
+    return report(summary, task_.wants_uncertainty ? &point_.prediction.jacobian : nullptr);
   }
 
  private:
-  // The expected information at the current point.
+  bool is_integrated() const { return task_.space.random || density_.traits().is_filtered(); }
+  void share_noise();
+  // The expected information on the unknowns at the current point.
   NormalEquations information() const;
+  const LinearMixed& linear_model();
+  void record_integrated(Estimate& estimate);
+  Uncertainty assess(const Estimate& estimate, const Table& score);
+  void restrict(Uncertainty& uncertainty, const std::vector<double>& absorbed);
 
   const Problem& problem_;
   const Task& task_;
-  Predictor& predictor_;
-  LogDensity density_;
+  UnitDensity& density_;
   NoiseModel& noise_;
   const Executor& executor_;
-  Prediction current_, trial_;
-  std::vector<double> theta_, trial_theta_;
-  std::vector<LogDensity::Term> terms_;  // per unit, at the trial point
-  std::vector<double> work_;             // per unit, at the current point; zero if not known
+  Point point_;
+  UnitSum sum_;
+  Marginal known_;  // with any random effects known
+  std::optional<LinearMixed> model_;
+  std::optional<MixedFit> mixed_;
   std::string failure_;
-  bool holds_noise_;
-  std::unique_ptr<Marginal> marginal_;  // null without random effects
 };
 
 // Fills in an estimate's means, losses, noise and log-likelihood, with the noise re-estimated.

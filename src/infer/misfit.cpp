@@ -6,20 +6,6 @@
 
 namespace lagfit {
 
-void record_losses(const NoiseModel& noise, Estimate& fit) {
-  fit.loss.resize(fit.mean.size());
-  fit.forecast.resize(noise.is_correlated() ? fit.mean.size() : 0);
-  fit.forecast_sd.resize(fit.forecast.size());
-  for (int i = 0; i < length(fit.mean); ++i) {
-    const NoiseModel::Step step = noise.step(i, fit.mean);
-    const Loss loss = noise.loss(i, step, {});
-    fit.loss[i] = loss.value;
-    if (!noise.is_correlated()) continue;
-    fit.forecast[i] = step.mean;
-    fit.forecast_sd[i] = 1.0 / std::sqrt(loss.information);
-  }
-}
-
 Misfit measure_misfit(const Problem& problem, const NoiseModel& noise, const Estimate& fit) {
   struct Sums {
     double n = 0.0, residuals = 0.0, squares = 0.0, products = 0.0;

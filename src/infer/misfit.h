@@ -18,9 +18,6 @@ constexpr double kResolution = 1e-3;
 // Of `noise` it uses only the data.
 Misfit measure_misfit(const Problem& problem, const NoiseModel& noise, const Estimate& fit);
 
-// Sets an estimate's losses and any forecasts from its means.
-void record_losses(const NoiseModel& noise, Estimate& fit);
-
 }  // namespace lagfit
 
 #endif

@@ -4,7 +4,6 @@
 
 #include "core/failure.h"
 #include "infer/profiling_run.h"
-#include "infer/sample/path_target.h"
 #include "infer/weight_ladder.h"
 #include "path/profiling/spline_curves.h"
 
@@ -41,22 +40,18 @@ Estimate Profiling::finish(const Task& task, const Guidance& guidance, const Est
   return climb_weights({plan_, options_, optimizer_, task, guidance, executor}, &sketch);
 }
 
-// The splines keep the fit's basis and the weights of its noise.
-std::unique_ptr<Posterior> Profiling::posterior(const Task& fitted,
-                                                const Executor& executor) const {
-  const auto run = std::make_shared<ProfilingRun>(plan_, options_.degree, fitted, executor);
-  auto target = path_target(plan_.problem, fitted, run->splines, run->noise, run, executor);
-  // An initial value that is read off its spline is no unknown. The own ones come last, if at all.
-  const ParameterSpace& space = fitted.space;
-  const int shift = length(target->start) - space.size();
-  for (int k : run->splines.derived()) {
-    if (k == kAbsent || (space.free[k].own && space.random)) continue;
-    for (int unit = 0; unit < space.n_units; ++unit) {
-      const int at = space.position(k, unit) + (space.free[k].own ? shift : 0);
-      target->bounds.lower[at] = target->bounds.upper[at] = target->start[at];
+// The splines keep the fit's basis and the weights of its noise. An initial value that is read off
+// its spline is no unknown.
+void Profiling::lend_density(const Task& fitted, const Use& use, const Executor& executor) const {
+  ProfilingRun run(plan_, options_.degree, fitted, executor);
+  ParameterSpace space = fitted.space;
+  for (int k : run.splines.derived()) {
+    for (int unit = 0; k != kAbsent && unit < space.n_units; ++unit) {
+      const int at = space.position(k, unit);
+      space.constraints.lower[at] = space.constraints.upper[at] = fitted.theta[at];
     }
   }
-  return target;
+  use(run.density, run.noise, space);
 }
 
 std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& request,

@@ -7,6 +7,7 @@
 #include "infer/likelihood.h"
 #include "infer/spline_report.h"
 #include "path/profiling/profiled_splines.h"
+#include "problem/observed_density.h"
 
 namespace lagfit {
 
@@ -32,6 +33,7 @@ class ProfilingRun {
 
   NoiseModel noise;
   ProfiledSplines splines;
+  ObservedDensity density;
   Likelihood likelihood;
   std::vector<double> theta;
 

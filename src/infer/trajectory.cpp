@@ -6,8 +6,8 @@
 
 #include "infer/likelihood.h"
 #include "infer/reset_scan.h"
-#include "infer/sample/path_target.h"
 #include "path/trajectory/solved_model.h"
+#include "problem/observed_density.h"
 
 namespace lagfit {
 namespace {
@@ -59,7 +59,8 @@ class TrajectoryRun {
         rough_rtol_(task.space.random ? kLoosestRtol : kRoughRtol),
         noise_(noise_of(problem, task, 10.0 * kRoughRtol)),
         model_(problem, plan, suit_to_fit(solver, problem, task, executor), executor),
-        likelihood_(problem, task, model_, noise_, executor),
+        density_(problem, model_, executor),
+        likelihood_(problem, task, density_, noise_, executor),
         theta_(task.theta) {}
 
   // Takes over from a rough fit.
@@ -90,7 +91,7 @@ class TrajectoryRun {
     return has_resets() ? tighten_resets(options) : step_round(options, kCorners);
   }
 
-  Estimate report() const { return likelihood_.report(summary_); }
+  Estimate report() { return likelihood_.report(summary_); }
 
  private:
   bool has_resets() const { return !problem_.system.resets.empty() && !task_.space.random; }
@@ -149,6 +150,7 @@ class TrajectoryRun {
   double rough_rtol_;  // random effects need differences of solutions
   NoiseModel noise_;
   SolvedModel model_;
+  ObservedDensity density_;
   Likelihood likelihood_;
   std::vector<double> theta_;
   OptimizerSummary summary_;
@@ -223,20 +225,22 @@ Estimate Trajectory::verify(const Task& task, Estimate fit, const Executor& exec
   }
   SolvedModel model(problem_, plan_, solver_, executor);
   Prediction solved{std::vector<double>(fit.mean.size(), NAN), {}};
-  executor.for_each(problem_.n_units(), [&](int unit) {
-    model.predict(unit, problem_.values(fit.theta, unit), INFINITY, solved);
-  });
+  Batch batch{{}, [&](int unit) { return problem_.values(fit.theta, unit); }};
+  for (int unit = 0; unit < problem_.n_units(); ++unit)
+    batch.jobs.push_back({unit, INFINITY, &solved});
+  model.predict_all(
+      batch, [](int /*unit*/, const Outcome& /*outcome*/) {}, executor);
   record_solution(problem_, task, std::move(solved.mean), fit);
   return fit;
 }
 
-std::unique_ptr<Posterior> Trajectory::posterior(const Task& fitted,
-                                                 const Executor& executor) const {
-  const NoiseModel noise = noise_of(problem_, fitted, 0.0);
+void Trajectory::lend_density(const Task& fitted, const Use& use, const Executor& executor) const {
+  NoiseModel noise = noise_of(problem_, fitted, 0.0);
   SolverOptions options = suit_to_fit(solver_, problem_, fitted, executor);
   if (options.rtol == 0.0) options.rtol = suit_to_noise(problem_, noise);
-  const auto model = std::make_shared<SolvedModel>(problem_, plan_, options, executor);
-  return path_target(problem_, fitted, *model, noise, model, executor);
+  SolvedModel model(problem_, plan_, options, executor);
+  ObservedDensity density(problem_, model, executor);
+  use(density, std::move(noise), fitted.space);
 }
 
 std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& request,
@@ -248,7 +252,8 @@ std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& re
     at_data.options.rtol = kLoosestRtol;
     options.rtol = kTightestRtol;
   }
-  Likelihood likelihood(problem_, fitted, at_data, noise, executor);
+  ObservedDensity density(problem_, at_data, executor);
+  Likelihood likelihood(problem_, fitted, density, noise, executor);
   const auto reduce = request.with_variance ? likelihood.curve_reducer() : nullptr;
   const SolvePlan plan(problem_.solved_system(), request.outputs,
                        request.with_variance ? plan_.free : std::vector<int>{});

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "linalg/dense.h"
+#include "problem/observed_density.h"
 
 namespace lagfit {
 namespace {
@@ -130,7 +131,8 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   // With no splines to absorb anything, the score is the Jacobian itself.
   const bool is_jacobian = &score == &prediction.jacobian;
   OuterSum meat(result.meat, true), overlaps(overlap, is_jacobian);
-  std::vector<double> score_row(p), jacobian_row(p), sd_row(p), room;
+  std::vector<double> score_row(p), jacobian_row(p), sd_row(p);
+  ObservationRows rows(noise, prediction, prediction.jacobian), scores(noise, prediction, score);
   const auto add_row = [&](int i, double weight, double variance, const std::vector<double>& left,
                            const std::vector<double>& right) {
     add_to_meat(problem, problem.variable[i], variance, left, meat, result);
@@ -142,26 +144,24 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
     if (!weights.empty())
       add_own_priors(problem.space, weights, unit, elimination, result.prior_meat);
     for (int i = problem.units[unit].begin(); i < problem.units[unit].end(); ++i) {
-      const NoiseModel::Step step = noise.step(i, prediction.mean);
-      const double weight = noise.loss(i, step, prediction.sd).information;
-      const double precision = actual_noise.loss(i, step, prediction.sd).information;
+      rows.read(i);
+      const double weight = rows.loss.information;
+      const double precision =
+          actual_noise.loss(i, actual_noise.step(i, prediction.mean, prediction.sd)).information;
       // A censored value's information can vanish, and with it the ratio's meaning.
       const double variance =
           noise.is_censored(i) || !(precision > 0.0) ? weight : weight * weight / precision;
-      elimination.reduce(slopes_given_last(score, i, step, room), score_row.data());
-      if (is_jacobian) {
-        jacobian_row = score_row;
-      } else {
-        elimination.reduce(slopes_given_last(prediction.jacobian, i, step, room),
-                           jacobian_row.data());
+      if (rows.sd_row != nullptr) {
+        elimination.reduce(rows.sd_row, sd_row.data());
+        add_row(i, rows.spread.information, rows.spread.information, sd_row, sd_row);
       }
+      elimination.reduce(rows.tilted_row, jacobian_row.data());
       result.own_leverage[problem.variable[i]] += weight * elimination.own_variance();
-      if (noise.follows(i, prediction.sd)) {
-        const SdLoss spread = noise.sd_loss(i, prediction.mean[i], prediction.sd[i]);
-        elimination.reduce(prediction.sd_jacobian[i], sd_row.data());
-        add_row(i, spread.information, spread.information, sd_row, sd_row);
-        add_scaled(p, spread.tilt, sd_row.data(), score_row.data());
-        add_scaled(p, spread.tilt, sd_row.data(), jacobian_row.data());
+      if (is_jacobian) {
+        score_row = jacobian_row;
+      } else {
+        scores.read(i);
+        elimination.reduce(scores.tilted_row, score_row.data());
       }
       add_row(i, weight, variance, score_row, jacobian_row);
     }

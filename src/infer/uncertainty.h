@@ -14,6 +14,7 @@ struct MixedUncertainty {
   Table information;
   std::vector<Table> slopes;
   std::vector<double> effect_variances;
+  Table observed;  // see Refinement
 };
 
 // The pieces of the covariance of the shared unknowns, with each unit's own eliminated. For the

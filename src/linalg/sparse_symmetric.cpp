@@ -41,17 +41,21 @@ std::shared_ptr<const FactorPattern> FactorPattern::of(const SparsePattern& symm
   return found;
 }
 
-void SparseSymmetric::reset(std::shared_ptr<const FactorPattern> pattern) {
-  pattern_ = std::move(pattern);
+int FactorPattern::find(int i, int j) const {
+  const auto [row, column] = std::minmax(turn[i], turn[j]);
+  const int at = upper.find(row, column);
+  return at < upper.first[row + 1] && upper.columns[at] == column ? at : -1;
+}
+
+void SparseSymmetric::reset(const std::shared_ptr<const FactorPattern>& pattern) {
+  if (pattern_ != pattern) pattern_ = pattern;
   entries_.clear();
   entries_.resize(pattern_->upper.columns.size());
 }
 
 double* SparseSymmetric::find(int i, int j) {
-  const SparsePattern& upper = pattern_->upper;
-  const auto [row, column] = std::minmax(pattern_->turn[i], pattern_->turn[j]);
-  const int at = upper.find(row, column);
-  return at < upper.first[row + 1] && upper.columns[at] == column ? &entries_[at] : nullptr;
+  const int at = pattern_->find(i, j);
+  return at >= 0 ? &entries_[at] : nullptr;
 }
 
 // The entries `from` to `end` close a row, and their columns are all in the row of the first. Calls
@@ -76,10 +80,10 @@ LAGFIT_WIDE bool SparseSymmetric::factorize() {
   const std::vector<int>& first = pattern_->upper.first;
   const int n = pattern_->upper.size();
   double* entries = entries_.data();
-  std::vector<double> diagonal(n);
-  for (int i = 0; i < n; ++i) diagonal[i] = std::fabs(entries[first[i]]);
+  diagonal_.resize(n);
+  for (int i = 0; i < n; ++i) diagonal_[i] = std::fabs(entries[first[i]]);
   for (int i = 0; i < n; ++i) {
-    const double inverse = invert_pivot(entries[first[i]], diagonal[i]);
+    const double inverse = invert_pivot(entries[first[i]], diagonal_[i]);
     if (std::isnan(inverse)) return false;
     for (int k = first[i] + 1; k < first[i + 1]; ++k) {
       const double multiplier = entries[k] * inverse;
@@ -96,7 +100,7 @@ LAGFIT_WIDE bool SparseSymmetric::factorize() {
   return true;
 }
 
-void SparseSymmetric::solve(double* right, int columns) const {
+void SparseSymmetric::substitute_forward(double* right, int columns) const {
   const SparsePattern& upper = pattern_->upper;
   const auto row = [&](int turn) {
     return right + std::ptrdiff_t{columns} * pattern_->order[turn];
@@ -107,13 +111,46 @@ void SparseSymmetric::solve(double* right, int columns) const {
     }
     poll_after(2.0 * columns * (upper.first[i + 1] - upper.first[i]));
   }
+}
+
+// It first divides by the pivots, or by their roots.
+void SparseSymmetric::substitute_back(double* right, int columns, bool takes_root) const {
+  const SparsePattern& upper = pattern_->upper;
+  const auto row = [&](int turn) {
+    return right + std::ptrdiff_t{columns} * pattern_->order[turn];
+  };
   for (int i = upper.size() - 1; i >= 0; --i) {
-    for (int j = 0; j < columns; ++j) row(i)[j] *= entries_[upper.first[i]];
+    const double inverse = entries_[upper.first[i]];
+    for (int j = 0; j < columns; ++j) row(i)[j] *= takes_root ? std::sqrt(inverse) : inverse;
     for (int k = upper.first[i] + 1; k < upper.first[i + 1]; ++k) {
       add_scaled(columns, -entries_[k], row(upper.columns[k]), row(i));
     }
     poll_after(2.0 * columns * (upper.first[i + 1] - upper.first[i]));
   }
+}
+
+void SparseSymmetric::solve(double* right, int columns) const {
+  substitute_forward(right, columns);
+  substitute_back(right, columns, false);
+}
+
+void SparseSymmetric::apply_root(double* right) const { substitute_back(right, 1, true); }
+
+void SparseSymmetric::apply_transposed_root(double* right) const {
+  substitute_forward(right, 1);
+  for (int i = 0; i < pattern_->upper.size(); ++i) {
+    right[pattern_->order[i]] *= std::sqrt(entries_[pattern_->upper.first[i]]);
+  }
+}
+
+double SparseSymmetric::log_determinant() const {
+  double sum = 0.0;
+  for (int i = 0; i < pattern_->upper.size(); ++i) {
+    if (const double inverse = entries_[pattern_->upper.first[i]]; inverse > 0.0) {
+      sum -= std::log(inverse);
+    }
+  }
+  return sum;
 }
 
 LAGFIT_WIDE void SparseSymmetric::invert(SparseSymmetric& inverse) const {

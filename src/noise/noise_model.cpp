@@ -12,6 +12,7 @@ namespace lagfit {
 namespace {
 
 constexpr double kTwoPi = 6.28318530717958647693;
+constexpr double kLogDifference = 1e-5;  // on either side, in a scale or shape
 
 double relative_change(double before, double after) {
   return std::fabs(after - before) / std::max(before, after);
@@ -76,38 +77,95 @@ double NoiseModel::laplace_weight(int i, double mean) const {
   return kTwoPi * std::exp(2.0 * log_density(i, y_[i]));
 }
 
-NoiseModel::Step NoiseModel::step(int i, const std::vector<double>& mean) const {
-  const int v = (*variable_)[i];
-  if (!(*specs_)[v].ar1 || std::isinf((*gaps_)[i])) return {mean[i], 0.0, 1.0};
-  const double decay = (*gaps_)[i] * std::log1p(1.0 / state_.shape[v]);
-  const double carry = std::exp(-decay) * state_.factor[i] / state_.factor[i - 1];
-  return {mean[i] + carry * (y_[i - 1] - mean[i - 1]), carry, std::sqrt(-std::expm1(-2.0 * decay))};
+NoiseModel::Step NoiseModel::alone(int i, double mean, const double* formula) const {
+  const NoiseSpec& own = spec(i);
+  const double scale = state_.scale[(*variable_)[i]];
+  if (formula != nullptr && own.has_formula() && is_used(i))
+    return {mean, *formula * given(i), true};
+  if (!follows_mean_ || own.power == 0.0 || !is_used(i)) {
+    return {mean, scale * state_.factor[i], false};
+  }
+  return {mean, scale * given(i) * std::pow(std::fabs(mean), own.power), true};
 }
 
-double NoiseModel::log_likelihood(const std::vector<double>& mean,
-                                  const std::vector<double>& sd) const {
+// Minus the logarithm of the correlation with the observation before.
+double NoiseModel::decay(int i, double odds) const { return (*gaps_)[i] * std::log1p(1.0 / odds); }
+
+NoiseModel::Step NoiseModel::given_last(int i, Step own, const std::vector<double>& mean,
+                                        const std::vector<double>& formulas, double odds) const {
+  if (std::isinf((*gaps_)[i])) return own;
+  const Step last = alone(i - 1, mean[i - 1], formulas.empty() ? nullptr : &formulas[i - 1]);
+  const double rate = decay(i, odds);
+  own.carry = last.is_certain() ? 0.0 : std::exp(-rate) * own.sd / last.sd;
+  own.mean += own.carry * (y_[i - 1] - last.mean);
+  own.share = std::sqrt(-std::expm1(-2.0 * rate));
+  return own;
+}
+
+Loss NoiseModel::loss(int i, const Step& step) const {
+  if (!is_used(i)) return {};
+  if (step.is_certain()) {
+    return {step.mean == 0.0 && (is_censored(i) ? y_[i] > 0.0 : y_[i] == 0.0) ? 0.0 : INFINITY};
+  }
+  Loss loss = family(i).loss(observation(i, step), step.mean);
+  if (step.follows && !is_censored(i)) loss.value += std::log(step.sd / observation(i).scale);
+  return loss;
+}
+
+double NoiseModel::offset() const {
   double sum = 0.0;
   for (int i = 0; i < size(); ++i) {
     if (!is_used(i)) continue;
-    const Step own = step(i, mean);
-    sum += family(i).log_constant(observation(i)) - loss(i, own, sd).value;
-    if (own.carry != 0.0) sum -= std::log(own.share);
+    Observation o = observation(i);
+    if (spec(i).ar1) o.scale *= std::sqrt(-std::expm1(-2.0 * decay(i, o.shape)));
+    sum -= family(i).log_constant(o);
   }
   return sum;
 }
 
-Loss NoiseModel::formula_loss(int i, double mean, double sd) const {
-  Observation o = observation(i);
-  const double working = std::exchange(o.scale, sd * given(i));
-  Loss loss = family(i).loss(o, mean);
-  if (!o.censored) loss.value += std::log(o.scale / working);
-  return loss;
+SdLoss NoiseModel::sd_loss(int i, const Step& step) const {
+  const Observation o = observation(i, step);
+  const SdLoss loss = family(i).sd_loss(o, step.mean);
+  const double by = o.scale;
+  return {loss.slope * by, loss.tilt * by, loss.information * by * by, loss.weight * by * by};
 }
 
-SdLoss NoiseModel::sd_loss(int i, double mean, double sd) const {
-  const double by = given(i);
-  const SdLoss loss = family(i).sd_loss({y_[i], censored_[i] != 0, sd * by, 0.0}, mean);
-  return {loss.slope * by, loss.tilt * by, loss.information * by * by, loss.weight * by * by};
+double NoiseModel::log_density(int i, const Step& step) const {
+  if (!is_used(i) || step.is_certain()) return -loss(i, step).value;
+  const Observation o = observation(i, step);
+  return family(i).log_constant(o) - family(i).loss(o, step.mean).value;
+}
+
+double NoiseModel::log_likelihood(const std::vector<double>& mean,
+                                  const std::vector<double>& formulas) const {
+  double sum = 0.0;
+  for (int i = 0; i < size(); ++i) sum += log_density(i, step(i, mean, formulas));
+  return sum;
+}
+
+double NoiseModel::scale_slope(int i, const Step& step) const {
+  if (!is_used(i) || step.is_certain()) return 0.0;
+  if (family(i).sd_loss != nullptr) return sd_loss(i, step).slope;
+  double slope = 0.0;
+  for (const double h : {-kLogDifference, kLogDifference}) {
+    slope -= 0.5 / h * log_density(i, Step{step.mean, step.sd * (1.0 + h), false});
+  }
+  return slope;
+}
+
+double NoiseModel::shape_slope(int i, const std::vector<double>& mean,
+                               const std::vector<double>& formulas) const {
+  const Step own = alone(i, mean[i], formulas.empty() ? nullptr : &formulas[i]);
+  if (!is_used(i) || own.is_certain()) return 0.0;
+  double slope = 0.0;
+  for (const double h : {-kLogDifference, kLogDifference}) {
+    const double shape = observation(i).shape * (1.0 + h);
+    const Step moved = spec(i).ar1 ? given_last(i, own, mean, formulas, shape) : own;
+    Observation o = observation(i, moved);
+    o.shape = shape;
+    slope += 0.5 / h * (family(i).loss(o, moved.mean).value - family(i).log_constant(o));
+  }
+  return slope;
 }
 
 double NoiseModel::inside(int i, double mean) const {
@@ -125,38 +183,52 @@ double NoiseModel::typical_sd(int variable) const {
   return state_.scale[variable] * std::pow(spread_[variable], spec.power) * std::exp(logs);
 }
 
+// An observation that the model is certain of keeps its weight.
 double NoiseModel::adopt(int variable, const std::vector<double>& sd) {
+  const auto is_own = [&](int i) { return (*variable_)[i] == variable && sd[i] > 0.0; };
   double n = 0.0, logs = 0.0, change = 0.0;
   for (int i = 0; i < size(); ++i) {
-    if ((*variable_)[i] == variable) logs += (std::log(sd[i] * given(i)) - logs) / ++n;
+    if (is_own(i)) logs += (std::log(sd[i] * given(i)) - logs) / ++n;
   }
   const double scale = std::exp(logs), before = std::exchange(state_.scale[variable], scale);
   for (int i = 0; i < size(); ++i) {
-    if ((*variable_)[i] != variable) continue;
+    if (!is_own(i)) continue;
     change = std::max(change, relative_change(before * state_.factor[i], sd[i] * given(i)));
     state_.factor[i] = sd[i] * given(i) / scale;
   }
   return change;
 }
 
-double NoiseModel::update(const std::vector<double>& mean, const std::vector<double>& sd) {
+double NoiseModel::adopt_weights(const std::vector<double>& mean,
+                                 const std::vector<double>& formulas) {
   double change = 0.0;
   for (int v = 0; v < length(*specs_); ++v) {
-    change = std::max(change, update_factors(v, mean, 1e-6));
-  }
-  for (int v = 0; v < length(*specs_); ++v) {
-    const NoiseSpec& spec = (*specs_)[v];
-    if (spec.has_formula() && !sd.empty()) {
-      change = std::max(change, adopt(v, sd));
-    } else if (spec.family->has_scale && !spec.is_known && spec.pool == v) {
-      change = std::max(change, update_scale(v, mean));
-    }
-    if (spec.estimates_shape()) {
-      change = std::max(change, update_shape(v, mean));
-    }
+    const bool has_formula = (*specs_)[v].has_formula() && !formulas.empty();
+    change = std::max(change, has_formula ? adopt(v, formulas) : update_factors(v, mean, 1e-6));
   }
   return change;
 }
+
+double NoiseModel::update(const std::vector<double>& mean, const std::vector<double>& formulas) {
+  double change = adopt_weights(mean, formulas);
+  for (int v = 0; v < length(*specs_); ++v) {
+    const NoiseSpec& spec = (*specs_)[v];
+    const bool is_given = spec.is_known || (spec.has_formula() && !formulas.empty());
+    if (spec.family->has_scale && !is_given && spec.pool == v) {
+      change = std::max(change, update_scale(v, mean));
+    }
+    if (spec.estimates_shape()) change = std::max(change, update_shape(v, mean));
+  }
+  return change;
+}
+
+void NoiseModel::set_scale(int pool, double scale) {
+  for (int v = pool; v < length(*specs_); ++v) {
+    if ((*specs_)[v].pool == pool) state_.scale[v] = scale;
+  }
+}
+
+void NoiseModel::hold_scale(int pool, double scale) { set_scale(held_pool_ = pool, scale); }
 
 // A mean under `least_share` of the largest counts as that much, or its weight would be infinite.
 double NoiseModel::update_factors(int variable, const std::vector<double>& mean,
@@ -207,17 +279,13 @@ void NoiseModel::raise_to_floor() {
 
 double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
   const auto in_pool = [&](int i) { return is_used(i) && (*specs_)[(*variable_)[i]].pool == pool; };
-  const auto set_scale = [&](double scale) {
-    for (int v = pool; v < length(*specs_); ++v) {
-      if ((*specs_)[v].pool == pool) state_.scale[v] = scale;
-    }
-  };
+  if (pool == held_pool_) return 0.0;
   double n = 0.0, squares = 0.0;
   const std::optional<PriorDensity>& prior = (*specs_)[pool].prior;
   bool closed_form = (*specs_)[pool].family->is_gaussian && !prior;
   for (int i = 0; i < size(); ++i) {
     if (!in_pool(i)) continue;
-    const Step own = step(i, mean);
+    const Step own = step(i, mean, {});
     const double error = (own.mean - y_[i]) / (state_.factor[i] * own.share);
     n += 1.0;
     squares += censored_[i] != 0 && error < 0.0 ? 0.0 : error * error;
@@ -228,18 +296,17 @@ double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
   double scale = std::max(std::sqrt(squares / n), least);
   if (!closed_form) {
     const auto misfit = [&](double log_scale) {
-      set_scale(std::exp(log_scale));
+      set_scale(pool, std::exp(log_scale));
       double sum = prior ? prior->loss(std::exp(log_scale)).value : 0.0;
       for (int i = 0; i < size(); ++i) {
-        if (!in_pool(i)) continue;
-        sum += loss(i, step(i, mean), {}).value - family(i).log_constant(observation(i));
+        if (in_pool(i)) sum -= log_density(i, step(i, mean, {}));
       }
       return sum;
     };
     const double most = prior ? 1e4 * std::max(scale, spread_[pool]) : 20.0 * scale;
     scale = std::exp(minimize_scalar(misfit, std::log(least), std::log(most), 1e-6));
   }
-  set_scale(scale);
+  set_scale(pool, scale);
   return relative_change(before, scale);
 }
 

@@ -15,6 +15,8 @@ struct NoiseSpec {
   // Whether it has a sigma that is estimated from the residuals, outside theta.
   bool estimates_scale() const { return family->has_scale && !is_known && !has_formula(); }
   bool has_formula() const { return sd_output >= 0; }
+  // Whether its standard deviation is a function of the path.
+  bool follows_path() const { return has_formula() || power != 0.0; }
   // With `ar1` the shape is the odds of the correlation between errors that are a gap of one apart.
   bool estimates_shape() const { return most_shape() > 0.0 && std::isnan(shape); }
   double least_shape() const { return ar1 ? 1e-4 : family->least_shape; }
@@ -53,7 +55,8 @@ class NoiseModel {
              const std::vector<double>& y);
 
   int size() const { return static_cast<int>(y_.size()); }
-  const Family& family(int i) const { return *(*specs_)[(*variable_)[i]].family; }
+  const NoiseSpec& spec(int i) const { return (*specs_)[(*variable_)[i]]; }
+  const Family& family(int i) const { return *spec(i).family; }
   double y(int i) const { return y_[i]; }  // on the family's scale
   bool is_used(int i) const { return used_[i] != 0; }
   bool is_censored(int i) const { return censored_[i] != 0; }
@@ -72,36 +75,51 @@ class NoiseModel {
   // A typical standard deviation of a variable that has a scale.
   double typical_sd(int variable) const;
 
-  // Each `sd` has the value of its variable's formula for each observation that has one. If it is
-  // empty, the state's standard deviations stand.
-  bool follows(int i, const std::vector<double>& sd) const {
-    return !sd.empty() && is_used(i) && (*specs_)[(*variable_)[i]].has_formula();
-  }
-  // The log density is the same constant minus this as minus the loss above.
-  Loss loss(int i, double mean, const std::vector<double>& sd) const {
-    return follows(i, sd) ? formula_loss(i, mean, sd[i]) : loss(i, mean);
-  }
-  // The functions above take each observation by itself. Given the one before, its mean moves by
-  // `carry` times that one's residual, and its standard deviation shrinks to a `share`.
+  // Makes the standard deviation under a `power` follow the mean, as part of the density. Otherwise
+  // the state's weights stand for it, and the fit is generalised least squares.
+  void follow_mean(bool follows) { follows_mean_ = follows; }
+
+  // The functions above take each observation by itself, with the state's standard deviation. In a
+  // step, `sd` may follow the path instead. Given the observation before, the mean moves by `carry`
+  // times that one's residual, and the standard deviation shrinks to a `share`.
   struct Step {
-    double mean, carry, share;
+    // The model leaves no doubt of the value.
+    bool is_certain() const { return follows && sd == 0.0; }
+
+    double mean, sd;
+    bool follows;
+    double carry = 0.0, share = 1.0;
   };
   bool is_correlated() const { return !gaps_->empty(); }
-  Step step(int i, const std::vector<double>& mean) const;
-  Loss loss(int i, const Step& step, const std::vector<double>& sd) const {
-    if (step.carry == 0.0) return loss(i, step.mean, sd);
-    Observation o = observation(i);
-    o.scale *= step.share;
-    return family(i).loss(o, step.mean);
+  // `formula` is the value of its variable's formula, or null for the state's to stand.
+  Step alone(int i, double mean, const double* formula) const;
+  // The same for each observation, with no `formulas` for the state's.
+  Step step(int i, const std::vector<double>& mean, const std::vector<double>& formulas) const {
+    const Step own = alone(i, mean[i], formulas.empty() ? nullptr : &formulas[i]);
+    return spec(i).ar1 ? given_last(i, own, mean, formulas, state_.shape[(*variable_)[i]]) : own;
   }
-  // In the formula's value, for an observation that follows it.
-  SdLoss sd_loss(int i, double mean, double sd) const;
-  double log_likelihood(const std::vector<double>& mean, const std::vector<double>& sd = {}) const;
 
-  // Maximises the likelihood over sigmas and shapes, and resets the weights of generalised least
-  // squares. The values of formulas go into the state; without any, those variables' scales are
-  // estimated too. Returns the largest relative change.
-  double update(const std::vector<double>& mean, const std::vector<double>& sd = {});
+  // Minus the log density, less the observation's part of offset(). Where the model is certain,
+  // that is zero for a zero that it fixes, as under a relative error, and otherwise infinite.
+  Loss loss(int i, const Step& step) const;
+  double offset() const;
+  // In the logarithm of the step's standard deviation.
+  SdLoss sd_loss(int i, const Step& step) const;
+  double log_density(int i, const Step& step) const;
+  double log_likelihood(const std::vector<double>& mean,
+                        const std::vector<double>& formulas = {}) const;
+  // Of minus the log density, in the logarithm of the variable's scale and in that of its shape.
+  double scale_slope(int i, const Step& step) const;
+  double shape_slope(int i, const std::vector<double>& mean,
+                     const std::vector<double>& formulas) const;
+
+  // Takes the values of formulas and powers into the state. Returns the largest relative change.
+  double adopt_weights(const std::vector<double>& mean, const std::vector<double>& formulas);
+  // After that, maximises the likelihood over sigmas and shapes. Without `formulas`, the scales of
+  // the variables that have one are estimated too.
+  double update(const std::vector<double>& mean, const std::vector<double>& formulas = {});
+  // Keeps that from the sigma of a pool.
+  void hold_scale(int pool, double scale);
 
   // Sigma is kept above this share of the data's spread, so that exact data have finite weights.
   void set_floor(double share) { floor_ = share; }
@@ -121,7 +139,15 @@ class NoiseModel {
             family(i).has_trials ? given(i) : state_.shape[v]};
   }
   double given(int i) const { return given_->empty() ? 1.0 : (*given_)[i]; }
-  Loss formula_loss(int i, double mean, double sd) const;
+  Observation observation(int i, const Step& step) const {
+    Observation o = observation(i);
+    o.scale = step.sd * step.share;
+    return o;
+  }
+  double decay(int i, double odds) const;
+  Step given_last(int i, Step own, const std::vector<double>& mean,
+                  const std::vector<double>& formulas, double odds) const;
+  void set_scale(int pool, double scale);
   double adopt(int variable, const std::vector<double>& sd);
   double update_factors(int variable, const std::vector<double>& mean, double least_share);
   double update_scale(int pool, const std::vector<double>& mean);
@@ -134,6 +160,8 @@ class NoiseModel {
   std::vector<char> censored_, used_;
   NoiseState state_;
   double floor_ = 1e-7;
+  int held_pool_ = -1;
+  bool follows_mean_ = false;
 };
 
 }  // namespace lagfit

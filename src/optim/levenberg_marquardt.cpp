@@ -203,6 +203,7 @@ class LevenbergMarquardt {
         if (length(progress_) >= kEscapeSteps)
           (progress_.end() - kEscapeSteps)->x = std::vector<double>();
         progress_.push_back({gain / dispersion_, summary_.distance, x_});
+        summary_.gain += gain;
         return accept(gain / predicted, slack > 0.0);
       }
       damping_ = std::max(damping_ * growth, std::min(1e3 * damping_, 1e-6));

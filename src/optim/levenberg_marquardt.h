@@ -59,6 +59,7 @@ struct OptimizerSummary {
   Stop stop = Stop::bad_start;
   int iterations = 0;
   double distance = 0.0;  // the Gauss-Newton step that remains, in standard errors
+  double gain = 0.0;      // by which its steps lowered the objective
 };
 
 // Moves x, which must satisfy the constraints, to a minimum. Unless the start is bad, x is the

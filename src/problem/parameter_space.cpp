@@ -77,7 +77,7 @@ bool ParameterSpace::allows(const std::vector<double>& theta, int unit) const {
 std::vector<double> ParameterSpace::links(const std::vector<double>& theta, int unit) const {
   std::vector<double> result(free.size());
   for (int k = 0; k < n_free(); ++k) result[k] = linear(theta, k, unit);
-  for (int j = 0; length(theta) > size() && j < random->n_varied(); ++j) {
+  for (int j = 0; length(theta) > size() && j < random->n_terms(); ++j) {
     result[random->varied[j]] += random->deviation(&theta[size()], j, unit);
   }
   return result;
@@ -86,12 +86,15 @@ std::vector<double> ParameterSpace::links(const std::vector<double>& theta, int 
 void ParameterSpace::fill(const std::vector<double>& theta, int unit,
                           std::vector<double>& values) const {
   for (int k = 0; k < n_free(); ++k) values[free[k].value] = value(theta, k, unit);
-  for (int j = 0; length(theta) > size() && j < random->n_varied(); ++j) {
+  for (int j = 0; length(theta) > size() && j < random->n_terms(); ++j) {
     const FreeValue& f = free[random->varied[j]];
     const double deviation = random->deviation(&theta[size()], j, unit);
     double& own = values[f.value];
     own = f.log_link ? own * std::exp(deviation) : own + deviation;
-    if (clamps) own = std::min(std::max(own, f.least), f.most);
+  }
+  for (int j = 0; clamps && length(theta) > size() && j < random->n_terms(); ++j) {
+    const FreeValue& f = free[random->varied[j]];
+    values[f.value] = std::min(std::max(values[f.value], f.least), f.most);
   }
 }
 

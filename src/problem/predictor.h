@@ -2,6 +2,7 @@
 #ifndef LAGFIT_PROBLEM_PREDICTOR_H
 #define LAGFIT_PROBLEM_PREDICTOR_H
 
+#include <any>
 #include <cmath>
 #include <cstdint>
 #include <functional>
@@ -15,16 +16,6 @@ namespace lagfit {
 
 // Means on the noise family's scale, and their local derivatives: a row per observation.
 struct Prediction {
-  // Makes room, with derivatives of zero in `n_free` values.
-  void reset(const Problem& problem, int n_free, bool with_sd = true) {
-    const int n = problem.n_observations();
-    mean.resize(n);
-    jacobian.reset(n, n_free);
-    sd.resize(with_sd && !problem.sd_outputs().empty() ? n : 0);
-    sd_jacobian.reset(length(sd), n_free);
-    penalties.assign(problem.system.resets.empty() ? 0 : problem.n_units(), {});
-  }
-
   std::vector<double> mean;
   Table jacobian;  // it may have no columns
   // The same for the formulas of standard deviations. Without rows, the formulas are not read and
@@ -34,16 +25,9 @@ struct Prediction {
   // Empty, or per unit: rows whose squares, halved, add to the loss. Each has the value and then
   // its derivatives.
   std::vector<Table> penalties{};
+  // Empty, or per unit: what a density keeps of a path that it integrates out.
+  std::vector<std::any> paths{};
 };
-
-// Row i of the derivatives of means, as those of the `step`. It may be left in `room`.
-inline const double* slopes_given_last(const Table& slopes, int i, const NoiseModel::Step& step,
-                                       std::vector<double>& room) {
-  if (step.carry == 0.0) return slopes[i];
-  room.assign(slopes[i], slopes[i] + slopes.columns());
-  add_scaled(slopes.columns(), -step.carry, slopes[i - 1], room.data());
-  return room.data();
-}
 
 struct Outcome {
   std::string failure;  // why there is no prediction; empty if there is one
@@ -57,28 +41,34 @@ inline double worthwhile_work(double work) {
   return work > 0.0 ? kLeastWork + kDearer * work : INFINITY;
 }
 
+// Evaluations that may be made at once. Those of one unit stand together, and each has a prediction
+// of its own.
+struct Batch {
+  struct Job {
+    int unit;
+    double max_work;  // it may fail rather than do more
+    Prediction* prediction;
+  };
+  // Runs work(job) for each: at once, but in turn for one unit.
+  void for_each(const Executor& executor, const std::function<void(int)>& work) const;
+
+  std::vector<Job> jobs;
+  std::function<std::vector<double>(int)> values;  // of a job; called on any thread
+  bool needs_all = false;  // so once one has failed, the others may be left out
+};
+
 // The same values give the same prediction, to the tolerance of the path. One that is found by
 // iteration may set out from the last that was accepted.
 class Predictor {
  public:
   virtual ~Predictor() = default;
-  // Fills in one unit's rows, perhaps beside other units on other threads. It may fail rather than
-  // do more than `max_work`.
+  // Fills in one unit's rows, whose derivatives are zero, perhaps beside other units on other
+  // threads.
   virtual Outcome predict(int unit, const std::vector<double>& values, double max_work,
                           Prediction& prediction) = 0;
-  // The same for every unit, which `prepare` gives its values and returns its limit on work, or
-  // nothing to pass it over. `take` gets each outcome. Both are called on any thread.
-  using Prepare = std::function<std::optional<double>(int, std::vector<double>&)>;
+  // The same for a batch, which may be quicker. `take` gets each job's outcome, on any thread.
   using Take = std::function<void(int, Outcome)>;
-  virtual void predict_all(int n_units, const Prepare& prepare, const Take& take,
-                           Prediction& prediction, const Executor& executor) {
-    executor.for_each(n_units, [&](int unit) {
-      executor.poll();
-      std::vector<double> values;
-      if (const auto limit = prepare(unit, values))
-        take(unit, predict(unit, values, *limit, prediction));
-    });
-  }
+  virtual void predict_all(const Batch& batch, const Take& take, const Executor& executor);
   virtual void accept() {}
   virtual bool depends_on_noise() const { return false; }
 };

@@ -3,6 +3,7 @@
 #define LAGFIT_PROBLEM_PROBLEM_H
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 #include <vector>
 
@@ -13,7 +14,7 @@
 
 namespace lagfit {
 
-// `index` is a position in theta, a state, or a grouping, in which `member` is a varied value. The
+// `index` is a position in theta, a state, or a grouping, in which `member` is a term. The
 // prior of a sigma is in its NoiseSpec.
 struct Prior {
   enum class Target : std::uint8_t { unknown, level, deviation };
@@ -49,10 +50,15 @@ struct Problem {
     return {space.noise, variable, given, gaps, y};
   }
   const System& solved_system() const { return exact ? *exact : system; }
-  // Every value of the model in one unit.
-  std::vector<double> values(const std::vector<double>& theta, int unit) const {
+  // Every value of the model in one unit. Any `shift` moves each free one on its link's scale.
+  std::vector<double> values(const std::vector<double>& theta, int unit,
+                             const double* shift = nullptr) const {
     std::vector<double> result = *units[unit].known;
     space.fill(theta, unit, result);
+    for (int k = 0; shift != nullptr && k < space.n_free(); ++k) {
+      double& value = result[space.free[k].value];
+      value = space.free[k].log_link ? value * std::exp(shift[k]) : value + shift[k];
+    }
     system.set_start(units[unit].t0, result.data());
     return result;
   }

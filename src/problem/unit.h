@@ -26,7 +26,11 @@ struct Unit {
   int end() const { return series.back().end(); }
   // The mean time between its observations.
   double spacing() const { return (times.back() - t0) / length(times); }
-  SolveRequest request() const { return {t0, times, events, nullptr, marks}; }
+  SolveRequest request() const {
+    SolveRequest result;
+    fill(result);
+    return result;
+  }
   // The same in memory that is used again.
   void fill(SolveRequest& request) const {
     request.t0 = t0;

@@ -238,7 +238,8 @@ Exploration::Starts Exploration::find_leads() {
 
 Candidate Exploration::sketch_from(const Estimator& estimator, std::vector<double> start,
                                    const Executor& executor, const Estimate* guide) const {
-  const Task task{task_.y, task_.space, start};
+  Task task{task_.y, task_.space, start};
+  task.is_draft = true;
   Guidance guidance = task_.guidance();
   guidance.bar = found_.bar();
   guidance.guide = guide;

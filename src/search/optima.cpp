@@ -143,8 +143,7 @@ const Candidate& Optima::best_from(int first, const std::vector<const Candidate*
     const Entry& entry = ranked_[i];
     const bool ties = is_within(i, first, kTie) ||
                       (has_splines(entry.fit) && coincide(entry.fit, ranked_[first].fit)) ||
-                      (task_.space.random && task_.space.random->n_varied() > 0 &&
-                       is_distinct(entry.fit, {&ranked_[first].fit}));
+                      (task_.space.random && is_distinct(entry.fit, {&ranked_[first].fit}));
     if (ties && preference(entry) < preference(*best) && is_distinct(entry.fit, others)) {
       best = &entry;
     }

@@ -3,16 +3,38 @@
 #include <algorithm>
 #include <cmath>
 
+#include "infer/likelihood.h"
 #include "search/settings.h"
 
 namespace lagfit {
 
 SearchResult Search::fit(const SearchTask& task, const Executor& executor) const {
   const Budget budget(executor, task.allowance);
-  SearchResult fit = task.is_warm() || !options_.is_on ? SearchResult{estimator_.fit(task, budget)}
-                                                       : find_best(task, budget);
+  SearchTask first = task;
+  first.is_draft = !task.is_warm() && task.space.random;
+  SearchResult fit = task.is_warm() || !options_.is_on ? SearchResult{estimator_.fit(first, budget)}
+                                                       : find_best(first, budget);
+  if (first.is_draft && !fit.best.has_failed()) fit.best = complete(task, fit.best, budget);
   fit.search.work = budget.spent();
   fit.search.work_left = kChecksShare * allowance();
+  return fit;
+}
+
+// Only the best optimum gets a finer integral than Laplace's, and a covariance to report.
+Estimate Search::complete(Task task, const Estimate& draft, const Executor& executor) const {
+  task.theta = draft.theta;
+  task.noise = draft.working_noise;
+  task.path = draft.path;
+  task.space.holds_noise = splines_of(draft).holds_noise;
+  Estimate fit = estimator_.fit(task, executor);
+  if (fit.has_failed()) return fit;
+  fit.summary.iterations += draft.summary.iterations;
+  fit.grid_error = draft.grid_error;
+  if (fit.solution.empty()) record_solution(problem_, task, draft.solution, fit);
+  if (draft.solution.empty() && fit.solution.empty()) fit.stray = draft.stray;
+  SplineFit splines = splines_of(fit).fit;
+  fit.path = draft.path;
+  edit_splines(fit).fit = std::move(splines);
   return fit;
 }
 

@@ -18,6 +18,7 @@ class Search {
   SearchResult fit(const SearchTask& task, const Executor& executor) const;
 
  private:
+  Estimate complete(Task task, const Estimate& draft, const Executor& executor) const;
   double allowance() const;
   SearchResult find_best(const SearchTask& task, const Executor& executor) const;
   Optima finish(const SearchTask& task, const Optima& rough, const Executor& executor) const;

@@ -24,10 +24,11 @@ class UnitSolver {
   // The plan must outlive it.
   explicit UnitSolver(const SolvePlan& plan);
 
-  // Calls both on any thread. Every job must have the method and elements of `options`. Units
-  // after one that has no solution may be left out.
+  // Calls both on any thread. Every job must have the method and elements of `options`. Unless it
+  // `needs_all`, units after one that has no solution may be left out.
   void solve_all(int n_units, const SolverOptions& options, bool sensitivities,
-                 const Executor& executor, const Prepare& prepare, const Finish& finish);
+                 const Executor& executor, const Prepare& prepare, const Finish& finish,
+                 bool needs_all = false);
   // One unit, with no lanes. Threads may call it at once. False if it has no solution.
   bool solve(int unit, bool sensitivities, const Executor& executor, const Prepare& prepare,
              const Finish& finish);
@@ -37,15 +38,15 @@ class UnitSolver {
     Solver solver;
     UnitJob job{};
   };
-  struct Batch {
-    Batch(const SolvePlan& plan, bool sensitivities) : solver(plan, sensitivities), jobs(kLanes) {}
+  struct Pack {
+    Pack(const SolvePlan& plan, bool sensitivities) : solver(plan, sensitivities), jobs(kLanes) {}
     LaneSolver solver;
     std::vector<UnitJob> jobs;
   };
 
   const SolvePlan& plan_;
   Pool<Single> singles_;
-  Pool<Batch> batches_, sensitive_batches_;
+  Pool<Pack> packs_, sensitive_packs_;
 };
 
 }  // namespace lagfit

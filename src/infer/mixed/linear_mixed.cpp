@@ -6,43 +6,35 @@
 #include <utility>
 
 #include "linalg/dense.h"
+#include "problem/penalty.h"
 
 namespace lagfit {
 namespace {
 
 // So many units take long enough to be worth a thread, though nothing is solved for them.
 constexpr int kAlgebraGrain = 128;
+// A standard deviation of this share of a group's error shows that error, and hardly adds to it.
+constexpr double kTellingShare = 0.01;
+// Of a score's variance, what the data must take for it to be more than rounding.
+constexpr double kLeastShrinkage = 1e-13;
 
-double curvature(const UnitModel& model, bool exact, int a, int b) {
-  return model.information[a][b] + (exact && model.excess.rows() > 0 ? model.excess[a][b] : 0.0);
-}
-
-// The gradient's entry k after a move.
-double slope_after(const UnitModel& model, bool exact, const std::vector<double>& move, int k) {
-  double slope = model.gradient[0][k];
-  for (int j = 0; j < length(move); ++j) slope += curvature(model, exact, k, j) * move[j];
-  return slope;
+// The gradient after a move.
+void slope_after(const LocalModel& model, bool exact, const double* move, double* slope) {
+  const int n = length(model.at);
+  for (int k = 0; k < n; ++k) slope[k] = model.gradient[k] + dot(n, model.information[k], move);
+  for (int k = 0; exact && k < model.excess.rows(); ++k) slope[k] += dot(n, model.excess[k], move);
 }
 
 }  // namespace
 
-LinearMixed::LinearMixed(const Problem& problem, const ParameterSpace& space,
-                         const LogDensity& density, const Executor& executor)
-    : problem_(problem),
-      space_(space),
-      density_(density),
-      executor_(executor),
-      inner_(space.random->varied) {
-  for (int k = 0; k < space.n_free(); ++k) {
-    if (space.free[k].own) inner_.push_back(k);
-  }
-}
+LinearMixed::LinearMixed(const Problem& problem, const ParameterSpace& space, UnitDensity& density,
+                         const Executor& executor)
+    : problem_(problem), space_(space), density_(density), executor_(executor), blocks_(space) {}
 
-void LinearMixed::for_clusters(int grain,
-                               const std::function<void(int, NestedSystem&)>& work) const {
-  const int n = length(random().clusters), n_parts = std::clamp(space_.n_units / grain, 1, n);
+void LinearMixed::for_clusters(const std::function<void(int, ClusterSystem&)>& work) const {
+  const int n = n_clusters(), n_parts = std::clamp(space_.n_units / kAlgebraGrain, 1, n);
   executor_.for_each(n_parts, [&](int part) {
-    NestedSystem system;
+    ClusterSystem system(blocks_);
     executor_.poll();
     for (int i = part_begin(n, part, n_parts); i < part_begin(n, part + 1, n_parts); ++i) {
       work(i, system);
@@ -51,129 +43,113 @@ void LinearMixed::for_clusters(int grain,
 }
 
 void LinearMixed::describe(int unit, const NoiseModel& noise, const Prediction& prediction,
-                           UnitModel& model) const {
-  model.loss = density_.linearize_unit(unit, noise, prediction, &Loss::information, model.gradient,
-                                       model.information);
+                           const UnitDensity::Detail& detail, LocalModel& model) const {
+  density_.describe(unit, noise, prediction, detail, model);
   for (int k = 0; k < space_.n_free(); ++k) {
     if (!space_.free[k].log_link) continue;
     const double value = std::exp(model.at[k]);
-    model.gradient[0][k] *= value;
-    for (int j = 0; j < space_.n_free(); ++j) {
+    model.gradient[k] *= value;
+    for (int j = 0; j < model.information.rows(); ++j) {
       model.information[k][j] *= value;
       model.information[j][k] *= value;
     }
   }
 }
 
-void LinearMixed::set_noise(const NoiseState& state, MixedPoint& point) const {
-  point.noise.set_state(state);
-  for_clusters(kAlgebraGrain, [&](int i, NestedSystem& /*system*/) {
-    const Cluster& cluster = random().clusters[i];
-    for (int node = 0; node < cluster.n_units; ++node) {
-      const int unit = cluster.nodes[node].index;
-      describe(unit, point.noise, point.prediction, point.units[unit]);
+void LinearMixed::describe(Point& point) const {
+  point.units.assign(space_.n_units, {});
+  for (int unit = 0; unit < space_.n_units; ++unit) {
+    point.units[unit].at = space_.links(point.theta, unit);
+  }
+  set_noise(point.noise, point);
+}
+
+void LinearMixed::set_noise(std::shared_ptr<const NoiseModel> noise, Point& point) const {
+  const bool is_new = noise != point.noise;
+  point.noise = std::move(noise);
+  const int n = space_.n_units;
+  const int n_parts = density_.traits().is_filtered() ? n : std::max(n / kAlgebraGrain, 1);
+  executor_.for_each(n_parts, [&](int part) {
+    executor_.poll();
+    for (int unit = part_begin(n, part, n_parts); unit < part_begin(n, part + 1, n_parts); ++unit) {
+      if (is_new) density_.follow_noise(unit, *point.noise, point.prediction);
+      describe(unit, *point.noise, point.prediction, {&Loss::information}, point.units[unit]);
     }
   });
 }
 
-std::vector<double> LinearMixed::base_move(const UnitModel& model, const std::vector<double>& theta,
-                                           int unit) const {
-  std::vector<double> move(model.at.size());
-  for (int k = 0; k < length(move); ++k) move[k] = space_.linear(theta, k, unit) - model.at[k];
-  return move;
-}
-
-void LinearMixed::fill(const Cluster& cluster, const MixedPoint& about,
-                       const std::vector<double>& theta, bool exact, bool with_own, int n_borders,
-                       NestedSystem& system) const {
-  const int r = random().n_varied(), n = length(inner_);
-  system.start(cluster, random(), theta.data() + space_.size(), n - r, n_borders);
-  for (int node = 0; node < cluster.n_units; ++node) {
-    const int unit = cluster.nodes[node].index;
-    const UnitModel& model = about.units[unit];
-    for (int a = 0; a < n; ++a) {
-      for (int b = 0; b < n; ++b) {
-        system[node].matrix[a][b] = curvature(model, exact, inner_[a], inner_[b]);
-      }
-    }
-    for (int a = r; with_own && a < n; ++a) {
-      const int k = inner_[a], at = space_.position(k, unit);
-      const double slope = model.gradient[0][k];
-      const bool is_held = (model.at[k] <= space_.constraints.lower[at] && slope >= 0.0) ||
-                           (model.at[k] >= space_.constraints.upper[at] && slope <= 0.0);
-      system[node].factor[a][a - r] = is_held ? 0.0 : 1.0;
-    }
-  }
+void LinearMixed::base_move(const LocalModel& model, const std::vector<double>& theta, int unit,
+                            double* move) const {
+  for (int k = 0; k < space_.n_free(); ++k) move[k] = space_.linear(theta, k, unit) - model.at[k];
 }
 
 // The value is summed along the way that was found. Its closed form would cancel for precise data.
-LinearMixed::Modes LinearMixed::find_modes(const Cluster& cluster, const MixedPoint& about,
-                                           bool exact, std::vector<double>& theta,
-                                           NestedSystem& system) const {
-  const int r = random().n_varied(), n = length(inner_);
-  fill(cluster, about, theta, exact, true, 1, system);
-  std::vector<std::vector<double>> moves(cluster.n_units);
-  for (int node = 0; node < cluster.n_units; ++node) {
-    const int unit = cluster.nodes[node].index;
-    moves[node] = base_move(about.units[unit], theta, unit);
-    for (int a = 0; a < n; ++a) {
-      system[node].border[0][a] = slope_after(about.units[unit], exact, moves[node], inner_[a]);
-    }
-  }
-  system.reduce();
-  system.expand();
+LinearMixed::Modes LinearMixed::find_modes(const Cluster& cluster, const Point& about, Form form,
+                                           std::vector<double>& theta,
+                                           ClusterSystem& system) const {
   Modes modes;
-  modes.is_definite = system.is_definite();
-  for (int node = 0; node < cluster.n_units; ++node) {
-    const int unit = cluster.nodes[node].index;
-    const UnitModel& model = about.units[unit];
-    std::vector<double>& move = moves[node];
-    for (int a = 0; a < n; ++a) {
-      move[inner_[a]] += system[node].move[0][a];
-      if (a >= r) theta[space_.position(inner_[a], unit)] += system[node].move[0][a];
-    }
-    modes.value += model.loss;
-    for (int k = 0; k < length(move); ++k) {
-      modes.value += 0.5 * move[k] * (model.gradient[0][k] + slope_after(model, exact, move, k));
-      modes.squares += move[k] * dot(length(move), model.information[k], move.data());
-    }
-    modes.tilt += dot(length(model.tilt), model.tilt.data(), move.data());
+  if (!(modes.is_definite = system.factorize(cluster, about.units, theta, form))) {
+    modes.value = INFINITY;
+    return modes;
   }
-  for (int node = cluster.n_units; node < length(cluster.nodes); ++node) {
-    const std::vector<double>& scores = system[node].scores;
-    const Cluster::Node& group = cluster.nodes[node];
-    std::copy_n(scores.data(), r,
-                theta.data() + space_.size() + random().scores_at(group.level, group.index));
-    modes.value += 0.5 * dot(r, scores.data(), scores.data());
+  const int n = space_.n_free(), n_units = length(cluster.units);
+  std::vector<double>&right = system.right, &slope = system.local;
+  right.assign(cluster.size(), 0.0);
+  slope.resize(n);
+  system.moves.resize(static_cast<std::size_t>(n) * n_units);
+  for (int node = 0; node < n_units; ++node) {
+    const int unit = cluster.units[node];
+    base_move(about.units[unit], theta, unit, &system.moves[node * n]);
+    slope_after(about.units[unit], form.exact, &system.moves[node * n], slope.data());
+    system.add_pull(node, slope.data(), right.data());
+  }
+  system.matrix().solve(right.data(), 1);
+  for (int i = 0; i < cluster.size(); ++i) {
+    double& value = theta[cluster.places[i]];
+    right[i] = -right[i];
+    if (blocks_.is_own(cluster.places[i])) {
+      value += right[i];
+    } else {
+      value = right[i];
+      modes.value += 0.5 * value * value;
+    }
+  }
+  for (int node = 0; node < n_units; ++node) {
+    const LocalModel& model = about.units[cluster.units[node]];
+    double* move = &system.moves[node * n];
+    system.add_move(node, right.data(), move);
+    slope_after(model, form.exact, move, slope.data());
+    modes.value +=
+        model.loss + 0.5 * (dot(n, move, model.gradient.data()) + dot(n, move, slope.data()));
+    for (int k = 0; k < n; ++k) modes.squares += move[k] * dot(n, model.information[k], move);
+    modes.tilt += dot(length(model.tilt), model.tilt.data(), move);
   }
   return modes;
 }
 
-double LinearMixed::log_determinant(const Cluster& cluster, const MixedPoint& about,
+double LinearMixed::log_determinant(const Cluster& cluster, const Point& about,
                                     const std::vector<double>& theta, bool with_own,
-                                    NestedSystem& system) const {
-  fill(cluster, about, theta, false, with_own, 0, system);
-  return system.reduce();
+                                    ClusterSystem& system) const {
+  return system.factorize(cluster, about.units, theta, {false, with_own})
+             ? system.matrix().log_determinant()
+             : INFINITY;
 }
 
-double LinearMixed::value(const MixedPoint& about, bool exact, bool with_own,
-                          std::vector<double>& theta) const {
-  std::vector<double> parts(random().clusters.size());
-  for_clusters(kAlgebraGrain, [&](int i, NestedSystem& system) {
-    const Cluster& cluster = random().clusters[i];
-    const Modes modes = find_modes(cluster, about, exact, theta, system);
-    parts[i] =
-        modes.value + modes.tilt + 0.5 * log_determinant(cluster, about, theta, with_own, system);
+double LinearMixed::value(const Cluster& cluster, const Point& about, Form form,
+                          std::vector<double>& theta, ClusterSystem& system) const {
+  const Modes modes = find_modes(cluster, about, {form.exact, true}, theta, system);
+  const bool is_same = !form.exact && (form.with_own || space_.n_own == 0);
+  return modes.value + modes.tilt +
+         0.5 * (is_same ? system.matrix().log_determinant()
+                        : log_determinant(cluster, about, theta, form.with_own, system));
+}
+
+double LinearMixed::value(const Point& about, Form form, std::vector<double>& theta) const {
+  std::vector<double> parts(n_clusters());
+  for_clusters([&](int i, ClusterSystem& system) {
+    parts[i] = value(cluster(i), about, form, theta, system);
   });
-  return std::accumulate(
-      parts.begin(), parts.end(),
-      penalty_at(problem_, theta) + spread_penalty(problem_, theta, about.noise.state()));
-}
-
-double LinearMixed::offset(const MixedPoint& point) {
-  double sum = -point.noise.log_likelihood(point.prediction.mean, point.prediction.sd);
-  for (const UnitModel& model : point.units) sum -= model.loss;
-  return sum;
+  return std::accumulate(parts.begin(), parts.end(), 0.0);
 }
 
 void LinearMixed::add_shared(int unit, const double* local, double* shared) const {
@@ -183,117 +159,153 @@ void LinearMixed::add_shared(int unit, const double* local, double* shared) cons
   }
 }
 
-void LinearMixed::fill_design(const UnitModel& model, bool exact, int unit, int first,
-                              Table& border) const {
+void LinearMixed::add_border(const ClusterSystem& system, int node, int unit,
+                             const LocalModel& model, bool exact, Table& border) const {
+  std::vector<double> local(space_.n_free());
   for (int k = 0; k < space_.n_free(); ++k) {
     const FreeValue& free = space_.free[k];
     for (int j = 0; !free.own && j < free.size(); ++j) {
-      for (int a = 0; a < length(inner_); ++a) {
-        border[first + free.first + j][a] =
-            free.row(unit)[j] * curvature(model, exact, k, inner_[a]);
-      }
+      if (free.row(unit)[j] == 0.0) continue;
+      for (int a : blocks_.inner) local[a] = free.row(unit)[j] * curvature(model, exact, k, a);
+      system.add_pull(node, local.data(), border[0] + free.first + j, border.columns());
     }
   }
 }
 
 // The right sides are the shared unknowns and, last, the gradient with the tilt. The tilt thus
 // counts both directly and through the modes.
-NormalEquations LinearMixed::shared_equations(const MixedPoint& about, bool exact,
+NormalEquations LinearMixed::shared_equations(const Point& about, bool exact,
                                               const std::vector<double>& theta) const {
-  const int p = space_.n_shared, n_free = space_.n_free();
-  Table corner(p + 1, p + 1);
-  NestedSystem system;
-  std::vector<double> local(n_free), row(p);
-  for (const Cluster& cluster : random().clusters) {
-    fill(cluster, about, theta, exact, true, p + 1, system);
-    for (int node = 0; node < cluster.n_units; ++node) {
-      const int unit = cluster.nodes[node].index;
-      const UnitModel& model = about.units[unit];
-      const std::vector<double> move = base_move(model, theta, unit);
-      for (int k = 0; k < n_free; ++k) local[k] = slope_after(model, exact, move, k);
+  const int p = space_.n_shared, n = space_.n_free();
+  NormalEquations equations;
+  equations.reset(p, 0, 0);
+  ClusterSystem system(blocks_);
+  Table border, solved;
+  std::vector<double> move(n), local(n), row(p);
+  for (const Cluster& cluster : blocks_.clusters) {
+    system.factorize(cluster, about.units, theta, {exact, true});
+    border.reset(cluster.size(), p + 1);
+    for (int node = 0; node < length(cluster.units); ++node) {
+      const int unit = cluster.units[node];
+      const LocalModel& model = about.units[unit];
+      base_move(model, theta, unit, move.data());
+      slope_after(model, exact, move.data(), local.data());
       add_scaled(length(model.tilt), 1.0, model.tilt.data(), local.data());
-      add_shared(unit, local.data(), corner[p]);
-      for (int a = 0; a < length(inner_); ++a) system[node].border[p][a] = local[inner_[a]];
-      fill_design(model, exact, unit, 0, system[node].border);
-      for (int k = 0; k < n_free; ++k) {
+      add_shared(unit, local.data(), equations.gradient.data());
+      system.add_pull(node, local.data(), border[0] + p, p + 1);
+      add_border(system, node, unit, model, exact, border);
+      for (int k = 0; k < n; ++k) {
         const FreeValue& free = space_.free[k];
-        for (int j = 0; j < n_free; ++j) local[j] = curvature(model, exact, k, j);
+        for (int j = 0; j < n; ++j) local[j] = curvature(model, exact, k, j);
         std::fill(row.begin(), row.end(), 0.0);
         add_shared(unit, local.data(), row.data());
         for (int j = 0; !free.own && j < free.size(); ++j) {
-          add_multiple(p, free.row(unit)[j], row.data(), corner[free.first + j]);
+          add_multiple(p, free.row(unit)[j], row.data(), equations.shared[free.first + j]);
         }
       }
     }
-    system.reduce(&corner);
+    solved = border;
+    system.matrix().solve(solved[0], p + 1);
+    for (int i = 0; i < cluster.size(); ++i) {
+      add_scaled(p, -solved[i][p], border[i], equations.gradient.data());
+      for (int j = 0; j < p; ++j) add_multiple(p, -border[i][j], solved[i], equations.shared[j]);
+    }
   }
-  NormalEquations equations;
-  equations.reset(p, 0, 0);
-  std::copy_n(corner[p], p, equations.gradient.begin());
-  for (int j = 0; j < p; ++j) std::copy_n(corner[j], p, equations.shared[j]);
   penalty_at(problem_, theta, &equations);
   return equations;
 }
 
-Table LinearMixed::group_errors(const MixedPoint& about) const {
-  Table errors(random().n_levels(), random().n_varied());
-  NestedSystem system;
-  for (const Cluster& cluster : random().clusters) {
-    log_determinant(cluster, about, about.theta, true, system);
-    for (int node = cluster.n_units; node < length(cluster.nodes); ++node) {
-      for (int j = 0; j < errors.columns(); ++j) {
-        errors[cluster.nodes[node].level][j] += system.marginal_information(node, j);
-      }
+// The data take the share s^2 / e^2 of the variance of a score whose effect has the standard
+// deviation s. That includes s itself, so a chart suits the neighbourhood of the point.
+Table LinearMixed::group_errors(const Point& about) const {
+  const int r = random().n_terms();
+  Table errors(random().n_levels(), r);
+  std::vector<double> theta = about.theta, shrinkage(random().size(), 0.0);
+  const auto factor = [&](int level, int term) {
+    return &theta[space_.size() + random().factor_at(level) + term * r];
+  };
+  for (int term = 0; term < r; ++term) {
+    const int k = random().varied[term];
+    double information = 0.0;
+    for (int unit = 0; unit < space_.n_units; ++unit) {
+      information += std::pow(random().slopes[unit][term], 2) * about.units[unit].information[k][k];
+    }
+    for (int level = 0; level < errors.rows(); ++level) {
+      double* row = factor(level, term);
+      const double least = kTellingShare * std::sqrt(random().levels[level].n_groups / information);
+      const double deviation =
+          std::max(std::sqrt(dot(r, row, row)), std::isfinite(least) ? least : 0.0);
+      std::fill_n(row, r, 0.0);
+      row[term] = deviation;
     }
   }
+  for_clusters([&](int i, ClusterSystem& system) {
+    system.factorize(cluster(i), about.units, theta, {false, true});
+    system.invert();
+    for (int latent = 0; latent < cluster(i).size(); ++latent) {
+      const int place = cluster(i).places[latent];
+      if (!blocks_.is_own(place)) shrinkage[place - space_.size()] = 1.0 - system.variance(latent);
+    }
+  });
   for (int level = 0; level < errors.rows(); ++level) {
-    for (int j = 0; j < errors.columns(); ++j) {
-      const double error = std::sqrt(random().levels[level].n_groups / errors[level][j]);
-      errors[level][j] = std::isfinite(error) && error > 0.0 ? error : 0.0;
+    const int n_groups = random().levels[level].n_groups;
+    for (int term = 0; term < r; ++term) {
+      double share = 0.0;
+      for (int group = 0; group < n_groups; ++group) {
+        share += shrinkage[random().scores_at(level, group) + term] / n_groups;
+      }
+      if (share > kLeastShrinkage)
+        errors[level][term] = factor(level, term)[term] / std::sqrt(share);
     }
   }
   return errors;
 }
 
-std::vector<double> LinearMixed::effect_variances(const MixedPoint& about) const {
-  const int first = random().scores_at(0, 0);
+std::vector<double> LinearMixed::effect_variances(const Point& about) const {
+  const int first = random().factor_at(random().n_levels());
   std::vector<double> variances(random().size() - first);
-  for_clusters(kAlgebraGrain, [&](int i, NestedSystem& system) {
-    const Cluster& cluster = random().clusters[i];
-    log_determinant(cluster, about, about.theta, true, system);
-    system.find_covariance();
-    for (int node = cluster.n_units; node < length(cluster.nodes); ++node) {
-      const int at = random().scores_at(cluster.nodes[node].level, cluster.nodes[node].index);
-      for (int j = 0; j < random().n_varied(); ++j) {
-        variances[at - first + j] = system.effect_variance(node, j);
+  for_clusters([&](int i, ClusterSystem& system) {
+    system.factorize(cluster(i), about.units, about.theta, {false, true});
+    system.invert();
+    Table covariance;
+    for (const std::vector<int>& cell : cluster(i).cells) {
+      for (int level = 0; level < random().n_levels(); ++level) {
+        system.term_covariance(cell[0], covariance, level);
+        const int group = random().levels[level].group[cluster(i).units[cell[0]]];
+        for (int term = 0; term < covariance.rows(); ++term) {
+          variances[random().scores_at(level, group) - first + term] = covariance[term][term];
+        }
       }
     }
   });
   return variances;
 }
 
-std::vector<UnitResponse> LinearMixed::responses(const MixedPoint& about) const {
+std::vector<UnitResponse> LinearMixed::responses(const Point& about) const {
+  const int p = space_.n_shared;
   std::vector<UnitResponse> result(space_.n_units);
-  for_clusters(kAlgebraGrain, [&](int i, NestedSystem& system) {
-    const Cluster& cluster = random().clusters[i];
-    fill(cluster, about, about.theta, false, true, space_.n_shared, system);
-    for (int node = 0; node < cluster.n_units; ++node) {
-      const int unit = cluster.nodes[node].index;
-      fill_design(about.units[unit], false, unit, 0, system[node].border);
+  for_clusters([&](int i, ClusterSystem& system) {
+    const std::vector<int>& units = cluster(i).units;
+    system.factorize(cluster(i), about.units, about.theta, {false, true});
+    system.invert();
+    Table border(cluster(i).size(), p);
+    for (int node = 0; node < length(units); ++node) {
+      add_border(system, node, units[node], about.units[units[node]], false, border);
     }
-    system.reduce();
-    system.expand();
-    system.find_covariance();
-    for (int node = 0; node < cluster.n_units; ++node) {
-      result[cluster.nodes[node].index] = {system[node].covariance, system[node].move};
+    system.matrix().solve(border[0], p);
+    for (int node = 0; node < length(units); ++node) {
+      UnitResponse& own = result[units[node]];
+      system.unit_covariance(node, own.covariance);
+      own.response.reset(p, space_.n_free());
+      for (int j = 0; j < p; ++j) system.add_move(node, border[0] + j, own.response[j], p);
     }
   });
   return result;
 }
 
-void LinearMixed::reduce(const MixedPoint& about, int unit, const UnitResponse& response,
+void LinearMixed::reduce(const Point& about, int unit, const UnitResponse& response,
                          Curves& curves) const {
-  const int n = length(inner_), p = space_.n_shared;
+  const int n = length(blocks_.inner), p = space_.n_shared;
   Table local = std::exchange(curves.gradient, Table(curves.gradient.rows(), p));
   curves.own_variance.resize(local.rows(), 0.0);
   std::vector<double> slopes(n);
@@ -301,9 +313,11 @@ void LinearMixed::reduce(const MixedPoint& about, int unit, const UnitResponse& 
     for (int k = 0; k < space_.n_free(); ++k) {
       if (space_.free[k].log_link) local[i][k] *= std::exp(about.units[unit].at[k]);
     }
-    for (int a = 0; a < n; ++a) slopes[a] = local[i][inner_[a]];
-    for (int j = 0; j < p; ++j) curves.gradient[i][j] = dot(n, response.response[j], slopes.data());
+    for (int j = 0; j < p; ++j) {
+      curves.gradient[i][j] = -dot(space_.n_free(), response.response[j], local[i]);
+    }
     add_shared(unit, local[i], curves.gradient[i]);
+    for (int a = 0; a < n; ++a) slopes[a] = local[i][blocks_.inner[a]];
     for (int a = 0; a < n; ++a) {
       curves.own_variance[i] += slopes[a] * dot(n, response.covariance[a], slopes.data());
     }

@@ -1,55 +1,58 @@
-// The random effects at which the joint density of one cluster is highest, on the real path.
+// The latent unknowns at which the joint density of each cluster is highest, on the real path.
 #ifndef LAGFIT_INFER_MIXED_MODE_FINDER_H
 #define LAGFIT_INFER_MIXED_MODE_FINDER_H
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
-#include "infer/mixed/linear_mixed.h"
+#include "infer/mixed/excursions.h"
 
 namespace lagfit {
 
-// Clusters may be worked on at once.
+// Newton's method in each cluster. All take their steps together, so that units are solved in
+// lanes.
 class ModeFinder {
  public:
-  // All must outlive this.
-  ModeFinder(const Problem& problem, const LinearMixed& model, const LogDensity& density);
+  // The model must outlive this.
+  explicit ModeFinder(const LinearMixed& model) : model_(model), excursions_(model) {}
 
-  // Takes the sizes of probes and the limits on work from a point that has been accepted.
-  void settle_at(const MixedPoint& point);
-
-  struct Result {
-    std::string failure{};
-    double value = 0.0;  // the cluster's part of LinearMixed::value()
-    bool is_found = false;
-  };
-  // Moves the cluster's modes in `point`, from where the model about `last` expects them.
-  Result find(const Cluster& cluster, const MixedPoint& last, MixedPoint& point,
-              NestedSystem& system);
-  // Fills in the units' excess and tilt, by differences of their exact sensitivities.
-  void probe(const Cluster& cluster, MixedPoint& point, NestedSystem& system);
+  // Moves the modes in `point`, from where its units' models expect them, and gives the loss by
+  // Laplace's approximation. The limits on work are those of `last`.
+  UnitDensity::Term find(const Point& last, Point& point);
+  // Whether the last search arrived in every cluster.
+  bool has_arrived() const;
+  // Fills in the excess and tilt of every unit, by differences of their exact sensitivities.
+  void probe(Point& point);
 
  private:
-  // The loss of the cluster's units and the scores' prior, or infinity with the reason.
-  double evaluate(const Cluster& cluster, MixedPoint& point, std::string& failure);
-  double set_out(const Cluster& cluster, const MixedPoint& last, MixedPoint& point,
-                 NestedSystem& system, std::string& failure);
-  void probe_unit(int unit, const Table& covariance, MixedPoint& point);
-  LogDensity::Term predict(int unit, const std::vector<double>& values, const NoiseModel& noise,
-                           Prediction& prediction) const;
-  // Where the cluster's modes are in theta: the own unknowns, and then the scores.
-  std::vector<int> places(const Cluster& cluster) const;
-  // Puts them the `share` of the way between two sets, within their bounds.
-  void place(const std::vector<int>& at, const std::vector<double>& from,
-             const std::vector<double>& to, double share, std::vector<double>& theta) const;
+  struct Walk {
+    // Where the cluster is being evaluated: at the modes that were foreseen, at the population's
+    // own values, at a point that it has chosen already, or at the end of a step.
+    enum class Next : std::uint8_t { foreseen, typical, landing, step, probe, nothing };
+    Next next = Next::foreseen;
+    std::vector<double> from, to;
+    double value = 0.0, gain = 0.0, share = 1.0;
+    int steps = 0, cuts = 0;
+    bool is_close = false, is_over = false;
+  };
 
-  const Problem& problem_;
-  const ParameterSpace& space_;
+  void set_out(const Cluster& cluster, Walk& walk, Point& point, ClusterSystem& system) const;
+  void evaluate(const Point& last, Point& point);
+  void advance(const Cluster& cluster, Walk& walk, Point& point, ClusterSystem& system) const;
+  void aim(const Cluster& cluster, Walk& walk, Point& point, ClusterSystem& system) const;
+  void arrive(const Cluster& cluster, Walk& walk, const Point& point, ClusterSystem& system) const;
+  // Puts the latent unknowns the `share` of the way along the walk's line, within their bounds.
+  void place(const Cluster& cluster, const Walk& walk, double share,
+             std::vector<double>& theta) const;
+  // Of the clusters for which `is_wanted` holds.
+  void probe(const std::vector<char>& is_wanted, const Point& last, Point& point);
+  std::vector<double> probe_errors(const Point& point) const;
+
   const LinearMixed& model_;
-  const LogDensity& density_;
-  Prediction probed_;
-  std::vector<double> errors_;            // per free value: its standard error within one unit
-  std::vector<double> work_, most_work_;  // per unit
+  Excursions excursions_;
+  std::vector<Walk> walks_;            // per cluster
+  std::vector<std::string> failures_;  // per unit, at its last evaluation
 };
 
 }  // namespace lagfit

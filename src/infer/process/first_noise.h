@@ -6,11 +6,9 @@
 
 #include "infer/estimator.h"
 #include "path/noisy/noisy_plan.h"
+#include "problem/chart.h"
 
 namespace lagfit {
-
-// A sigma of this share of the data's spread stands for zero.
-constexpr double kNoisyFloor = 1e-5;
 
 // Per state: a level that would explain much of the change from one observation to the next. Under
 // so much noise the path follows the data, and the likelihood has few local maxima.

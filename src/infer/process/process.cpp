@@ -4,8 +4,10 @@
 #include <cmath>
 #include <utility>
 
+#include "core/failure.h"
+#include "infer/likelihood.h"
 #include "infer/process/first_noise.h"
-#include "infer/process/process_target.h"
+#include "path/noisy/filtered_density.h"
 
 namespace lagfit {
 namespace {
@@ -22,6 +24,51 @@ constexpr double kPerObservations = 150.0;
 // A grid that only leads to the next needs no finer tolerance.
 constexpr double kPassingTolerance = 0.05;
 
+NoiseModel checked_noise(const NoisyPlan& plan, const Task& task) {
+  NoiseModel noise = first_noise(plan, task);
+  require_intact(length(noise.state().levels) == plan.n_states() && noise.state().refinement >= 0,
+                 "noise");
+  return noise;
+}
+
+// One fit in progress.
+struct NoisyRun {
+  NoisyRun(const NoisyPlan& plan, const Task& task, const Executor& executor)
+      : noise(checked_noise(plan, task)),
+        density(plan, guess_levels(plan, task, noise), refinement(), task.space.random != nullptr,
+                executor),
+        likelihood(plan.problem, task, density, noise, executor),
+        theta(task.theta) {}
+
+  int refinement() const { return noise.state().refinement; }
+  // The point must then be maximised again.
+  void refine() {
+    NoiseState state = noise.state();
+    ++state.refinement;
+    noise.set_state(state);
+    density.refine();
+  }
+  OptimizerSummary maximize(const OptimizerOptions& options) {
+    return likelihood.maximize(theta, options);
+  }
+
+  // A sigma on its floor stands for zero.
+  Estimate report(const Problem& problem, const OptimizerSummary& summary) {
+    Estimate estimate = likelihood.report(summary);
+    for (int v = 0; !estimate.has_failed() && v < problem.n_variables(); ++v) {
+      const NoiseSpec& spec = problem.space.noise[v];
+      double& scale = estimate.noise.scale[v];
+      if (spec.estimates_scale() && scale <= 1.001 * noise.least_scale(spec.pool)) scale = 0.0;
+    }
+    return estimate;
+  }
+
+  NoiseModel noise;
+  FilteredDensity density;
+  Likelihood likelihood;
+  std::vector<double> theta;
+};
+
 }  // namespace
 
 Process::Process(const Problem& problem, ProcessOptions options, const OptimizerOptions& optimizer)
@@ -32,81 +79,100 @@ Estimate Process::fit(const Task& task, const Executor& executor) const {
     Estimate rough = sketch(task, {}, executor);
     return rough.has_failed() ? rough : finish(task, {}, rough, executor);
   }
-  ProcessLikelihood likelihood(plan_, task, first_noise(plan_, task), task.space.holds_noise,
-                               executor);
+  NoisyRun run(plan_, task, executor);
   OptimizerOptions options = optimizer_;
   options.damping = kWarmDamping;
-  return likelihood.report(likelihood.maximize(options));
+  return run.report(plan_.problem, run.maximize(options));
 }
 
-std::unique_ptr<Posterior> Process::posterior(const Task& fitted, const Executor& executor) const {
-  return std::make_unique<ProcessPosterior>(plan_, fitted, first_noise(plan_, fitted), executor);
+void Process::lend_density(const Task& fitted, const Use& use, const Executor& executor) const {
+  const NoiseModel noise = checked_noise(plan_, fitted);
+  FilteredDensity density(plan_, guess_levels(plan_, fitted, noise), noise.state().refinement,
+                          false, executor);
+  use(density, noise, fitted.space);
 }
 
 Estimate Process::sketch(const Task& task, const Guidance& /*guidance*/,
                          const Executor& executor) const {
-  ProcessLikelihood likelihood(plan_, task, first_noise(plan_, task), false, executor);
+  NoisyRun run(plan_, task, executor);
   OptimizerOptions options = kRoughFit;
   options.max_iterations = std::min(options.max_iterations, optimizer_.max_iterations);
-  OptimizerSummary summary = likelihood.maximize(options);
-  while (summary.stop == Stop::bad_start && likelihood.refinement() < kStartRefinements &&
+  OptimizerSummary summary = run.maximize(options);
+  while (summary.stop == Stop::bad_start && run.refinement() < kStartRefinements &&
          !executor.is_spent()) {
-    likelihood.refine();
-    summary = likelihood.maximize(options);
+    run.refine();
+    summary = run.maximize(options);
   }
-  Estimate estimate = likelihood.report(summary);
+  Estimate estimate = run.report(plan_.problem, summary);
   if (!summary.has_arrived()) return estimate;
   // A coarse grid has optima of its own, such as cycles too quick for it, so a finer one scores it.
-  likelihood.refine();
-  const double finer = likelihood.evaluate(likelihood.point()).value_or(kUnscored);
-  estimate.log_likelihood = std::min(estimate.log_likelihood, -finer);
+  const double coarse = run.likelihood.evaluate(run.theta).value_or(kUnscored);
+  run.refine();
+  estimate.log_likelihood -=
+      std::max(run.likelihood.evaluate(run.theta).value_or(kUnscored) - coarse, 0.0);
   return estimate;
 }
 
+// What a finer grid gains by moving the estimates tells how far they have moved.
 Estimate Process::finish(const Task& task, const Guidance& /*guidance*/, const Estimate& sketch,
                          const Executor& executor) const {
-  const Task resumed{task.y, task.space, sketch.theta, sketch.working_noise};
-  ProcessLikelihood likelihood(plan_, resumed, first_noise(plan_, resumed), false, executor);
+  Task resumed = task;
+  resumed.theta = sketch.theta;
+  resumed.noise = sketch.working_noise;
+  NoisyRun run(plan_, resumed, executor);
   OptimizerOptions passing = optimizer_;
   passing.damping = kWarmDamping;
   passing.tolerance = std::max(passing.tolerance, kPassingTolerance);
-  OptimizerSummary summary = likelihood.maximize(passing);
+  OptimizerSummary summary = run.maximize(passing);
   int iterations = sketch.summary.iterations + summary.iterations;
+  Estimate estimate = run.report(plan_.problem, summary);
   const double negligible =
       kNegligibleLoss * std::max(plan_.problem.n_observations() / kPerObservations, 1.0);
   double error = INFINITY;
   while (summary.stop != Stop::bad_start && summary.stop != Stop::out_of_work && error > 1.0 &&
-         likelihood.refinement() < kMostRefinements) {
-    Estimate coarse = likelihood.report(summary);
-    const std::vector<double> point = likelihood.point();
-    const bool had_arrived = summary.has_arrived();
-    likelihood.refine();
-    summary = likelihood.maximize(passing);
+         run.refinement() < kMostRefinements) {
+    run.refine();
+    summary = run.maximize(passing);
     iterations += summary.iterations;
-    if (summary.stop == Stop::bad_start) {
-      coarse.grid_error = error;
-      return coarse;
-    }
-    error =
-        kLeftShare * std::max(likelihood.distance(point) / kNegligibleShift,
-                              std::fabs(likelihood.value() + coarse.log_likelihood) / negligible);
-    if (!had_arrived && !summary.has_arrived()) break;
+    if (summary.stop == Stop::bad_start) break;
+    const Estimate coarse = std::exchange(estimate, run.report(plan_.problem, summary));
+    error = kLeftShare *
+            std::max(std::sqrt(2.0 * std::max(summary.gain, 0.0)) / kNegligibleShift,
+                     std::fabs(estimate.log_likelihood - coarse.log_likelihood) / negligible);
+    if (!coarse.summary.has_arrived() && !summary.has_arrived()) break;
   }
   if (summary.stop == Stop::converged) {
     passing.tolerance = optimizer_.tolerance;
-    summary = likelihood.maximize(passing);
+    summary = run.maximize(passing);
     iterations += summary.iterations;
+    estimate = run.report(plan_.problem, summary);
   }
-  summary.iterations = iterations;
-  Estimate estimate = likelihood.report(summary);
+  estimate.summary.iterations = iterations;
   estimate.grid_error = error;
   return estimate;
 }
 
 std::vector<Curves> Process::trace(const Task& fitted, const CurveRequest& request,
                                    const Executor& executor) const {
-  return ProcessLikelihood(plan_, fitted, first_noise(plan_, fitted), true, executor)
-      .trace(request);
+  const Problem& problem = plan_.problem;
+  Task held = fitted;
+  held.space.holds_noise = true;
+  NoisyRun run(plan_, held, executor);
+  const auto reduce = request.with_variance ? run.likelihood.curve_reducer() : nullptr;
+  if (!reduce && !request.seed && !run.likelihood.move_to(run.theta)) {
+    throw Failure("solve", run.likelihood.failure());
+  }
+  if (reduce) run.density.accept();
+  std::vector<Curves> result(problem.units.size());
+  executor.for_each(problem.n_units(), [&](int unit) {
+    if (request.times[unit].empty()) return;
+    result[unit] =
+        request.seed
+            ? run.density.simulate(unit, request, run.noise, problem.values(run.theta, unit))
+            : run.density.trace(unit, request, run.noise, run.likelihood.current());
+    if (reduce) reduce(unit, result[unit]);
+  });
+  return result;
 }
 
 }  // namespace lagfit

@@ -18,7 +18,7 @@ class Process : public Estimator {
                   const Executor& executor) const override;
   Estimate finish(const Task& task, const Guidance& guidance, const Estimate& sketch,
                   const Executor& executor) const override;
-  std::unique_ptr<Posterior> posterior(const Task& fitted, const Executor& executor) const override;
+  void lend_density(const Task& fitted, const Use& use, const Executor& executor) const override;
   std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                             const Executor& executor) const override;
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "core/executor.h"
-#include "infer/sample/target.h"
+#include "infer/sample/posterior.h"
 
 namespace lagfit {
 

@@ -25,37 +25,35 @@ Table symmetric_root(Table matrix, double power) {
 
 }  // namespace
 
-OpenSpace::OpenSpace(Posterior& target) : target_(target), x_(target.start) {
-  if (!target.evaluate(x_, gradient_)) {
+OpenSpace::OpenSpace(Posterior& target)
+    : target_(target),
+      opening_(target.bounds(), target.start()),
+      scales_(target.n_scores(), 1.0),
+      x_(target.start()) {
+  const int n = opening_.size(), n_unknowns = length(x_);
+  x_.resize(n_unknowns + target.n_scores(), 0.0);
+  if (!target.evaluate(x_, slopes_)) {
     throw Failure("solve", "The posterior cannot be evaluated at the estimates.");
   }
-  const NormalEquations equations = target.equations();
-  std::vector<double> sizes;
-  for (int i = 0; i < length(x_); ++i) {
-    const double lower = target.bounds.lower[i], upper = target.bounds.upper[i];
-    if (!(lower < upper)) continue;
-    // A start on a bound is moved in by about the width of the posterior there.
-    const double width = 1.0 / (std::sqrt(equations.diagonal(i)) + std::fabs(gradient_[i]) + 1e-3);
-    const double margin = std::min(0.1 * width, 0.01 * (upper - lower));
-    const bool is_on_bound = x_[i] <= lower || x_[i] >= upper;
-    open_.push_back(i);
-    centre_.push_back(
-        close(i, is_on_bound ? std::clamp(x_[i], lower + margin, upper - margin) : x_[i]));
-    sizes.push_back(open(i, centre_.back()).slope);
+  std::vector<double> widths(n_unknowns, INFINITY), direction(n_unknowns, 0.0);
+  for (int i = 0; i < n_unknowns; ++i) {
+    if (i >= target.bounds().equalities.columns() && x_[i] > target.bounds().lower[i] &&
+        x_[i] < target.bounds().upper[i])
+      continue;
+    direction[i] = 1.0;
+    widths[i] =
+        1.0 / (std::sqrt(std::fabs(target.bend(direction)[i])) + std::fabs(slopes_[i]) + 1e-3);
+    direction[i] = 0.0;
   }
-  const int n = size();
-  Table curvature(n, n);
-  std::vector<double> unit(x_.size(), 0.0), scale(n);
+  u_ = centre_ = opening_.close(widths);
+  Table curvature = find_curvature();
+  std::vector<double> scale(n);
   for (int a = 0; a < n; ++a) {
-    const int i = open_[a];
-    unit[i] = sizes[a];
-    const std::vector<double> column = equations.multiply(unit);
-    unit[i] = 0.0;
-    for (int b = 0; b < n; ++b) curvature[a][b] = column[open_[b]] * sizes[b];
     // What the data leave open is first taken to be about as wide as it is large.
-    const bool is_bounded =
-        std::isfinite(target.bounds.lower[i]) || std::isfinite(target.bounds.upper[i]);
-    curvature[a][a] += is_bounded ? 1.0 : 1.0 / (x_[i] * x_[i] + 1.0 / (curvature[a][a] + 1e-6));
+    const double x = x_[opening_.unknown(a)];
+    curvature[a][a] = std::max(curvature[a][a], 0.0);
+    curvature[a][a] +=
+        opening_.is_bounded(a) ? 1.0 : 1.0 / (x * x + 1.0 / (curvature[a][a] + 1e-6));
     scale[a] = std::sqrt(curvature[a][a]);
   }
   for (int a = 0; a < n; ++a) {
@@ -65,64 +63,66 @@ OpenSpace::OpenSpace(Posterior& target) : target_(target), x_(target.start) {
   for (int a = 0; a < n; ++a) {
     for (int b = 0; b < n; ++b) root_[a][b] /= scale[a];
   }
-  slopes_.resize(2 * open_.size());
 }
 
-OpenSpace::Opened OpenSpace::open(int i, double u) const {
-  const double lower = target_.bounds.lower[i], upper = target_.bounds.upper[i];
-  if (std::isinf(lower) && std::isinf(upper)) return {u, 1.0, 0.0, 0.0};
-  if (std::isinf(upper)) return {lower + std::exp(u), std::exp(u), u, 1.0};
-  if (std::isinf(lower)) return {upper - std::exp(-u), std::exp(-u), -u, -1.0};
-  const double tail = std::exp(-std::fabs(u)), share = (u < 0.0 ? tail : 1.0) / (1.0 + tail);
-  const double log_slope = -std::fabs(u) - 2.0 * std::log1p(tail);
-  return {lower + (upper - lower) * share, (upper - lower) * std::exp(log_slope), log_slope,
-          1.0 - 2.0 * share};
-}
-
-double OpenSpace::close(int i, double x) const {
-  const double lower = target_.bounds.lower[i], upper = target_.bounds.upper[i];
-  if (std::isinf(lower) && std::isinf(upper)) return x;
-  return (std::isinf(lower) ? 0.0 : std::log(x - lower)) -
-         (std::isinf(upper) ? 0.0 : std::log(upper - x));
+// At the centre, in the open coordinates. The map is transposed by pulling back each unknown.
+Table OpenSpace::find_curvature() {
+  const int n = opening_.size(), n_unknowns = length(target_.start());
+  opening_.open(centre_.data(), x_);
+  Table moves(n_unknowns, n), curvature(n, n);
+  std::vector<double> direction(n_unknowns, 0.0);
+  for (int i = 0; i < n_unknowns; ++i) {
+    direction[i] = 1.0;
+    opening_.pull_back(direction, 0.0, moves[i]);
+    direction[i] = 0.0;
+  }
+  for (int a = 0; a < n; ++a) {
+    for (int i = 0; i < n_unknowns; ++i) direction[i] = moves[i][a];
+    opening_.pull_back(target_.bend(direction), 0.0, curvature[a]);
+    poll_after(10.0 * n_unknowns);
+  }
+  return curvature;
 }
 
 double OpenSpace::evaluate(const std::vector<double>& z, std::vector<double>& gradient) {
-  const int n = size();
-  double log_jacobian = 0.0;
-  gradient.assign(n, 0.0);
-  for (int a = 0; a < n; ++a) {
-    const Opened opened = open(open_[a], centre_[a] + dot(n, root_[a], z.data()));
-    if (!std::isfinite(opened.x)) return INFINITY;
-    x_[open_[a]] = opened.x;
-    slopes_[a] = opened.slope;
-    slopes_[n + a] = opened.bend;
-    log_jacobian += opened.log_slope;
-  }
-  const double value = target_.evaluate(x_, gradient_).value_or(INFINITY);
+  const int n = opening_.size(), first = length(target_.start());
+  gradient.assign(size(), 0.0);
+  for (int a = 0; a < n; ++a) u_[a] = centre_[a] + dot(n, root_[a], z.data());
+  for (int i = 0; i < length(scales_); ++i) x_[first + i] = scales_[i] * z[n + i];
+  const double log_jacobian = opening_.open(u_.data(), x_);
+  if (!std::isfinite(log_jacobian)) return INFINITY;
+  const double value = target_.evaluate(x_, slopes_).value_or(INFINITY);
   if (!std::isfinite(value)) return INFINITY;
-  for (int a = 0; a < n; ++a) {
-    add_scaled(n, gradient_[open_[a]] * slopes_[a] - slopes_[n + a], root_[a], gradient.data());
-  }
-  return std::isfinite(dot(n, gradient.data(), gradient.data())) ? value - log_jacobian : INFINITY;
+  opening_.pull_back(slopes_, 1.0, u_.data());
+  for (int a = 0; a < n; ++a) add_scaled(n, u_[a], root_[a], gradient.data());
+  for (int i = 0; i < length(scales_); ++i) gradient[n + i] = scales_[i] * slopes_[first + i];
+  return std::isfinite(dot(size(), gradient.data(), gradient.data())) ? value - log_jacobian
+                                                                      : INFINITY;
 }
 
 void OpenSpace::adapt(const std::vector<std::vector<double>>& points, std::vector<double>& z) {
-  const int n = size();
+  const int n = opening_.size();
   const double earlier = kEarlierDraws + n, total = earlier + length(points);
-  std::vector<double> mean(n, 0.0);
-  for (const auto& point : points) add_scaled(n, 1.0 / length(points), point.data(), mean.data());
+  std::vector<double> mean(size(), 0.0), variances(scales_.size(), earlier / total);
+  for (const auto& point : points)
+    add_scaled(size(), 1.0 / length(points), point.data(), mean.data());
   Table covariance(n, n);
   for (std::vector<double> point : points) {
-    add_scaled(n, -1.0, mean.data(), point.data());
+    add_scaled(size(), -1.0, mean.data(), point.data());
     for (int a = 0; a < n; ++a) add_multiple(n, point[a] / total, point.data(), covariance[a]);
+    for (int i = 0; i < length(scales_); ++i) variances[i] += point[n + i] * point[n + i] / total;
   }
   for (int a = 0; a < n; ++a) covariance[a][a] += earlier / total;
   stretch(covariance, z);
+  for (int i = 0; i < length(scales_); ++i) {
+    scales_[i] *= std::sqrt(variances[i]);
+    z[n + i] /= std::sqrt(variances[i]);
+  }
 }
 
 // The columns of the root are orthogonal, so each new coordinate is a projection.
 void OpenSpace::stretch(const Table& covariance, std::vector<double>& z) {
-  const int n = size();
+  const int n = opening_.size();
   const Table root = symmetric_root(covariance, 0.5);
   Table product(n, n);
   std::vector<double> along(n, 0.0), squares(n, 0.0);

@@ -29,7 +29,8 @@ std::vector<Reading> list_readings(const Problem& problem, int index, const Curv
       const double mark = is_counted
                               ? mark_before(marks.empty() ? times : marks[place], times[i], unit.t0)
                               : times[i];
-      readings.push_back({times[i], output, mark, first + i, is_observed});
+      readings.push_back({times[i], output, mark, first + i, is_observed,
+                          is_observed ? problem.space.noise[place].sd_output : -1});
     }
   };
   for (int v = 0; v < problem.n_variables(); ++v) {

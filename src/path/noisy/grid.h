@@ -16,6 +16,7 @@ struct Reading {
   double mark;  // where the interval of its increments began
   int index;    // of the observation, or else of the row in a unit's curves
   bool is_observed;
+  int sd_output = -1;  // the formula of an observation's standard deviation, if it has one
 };
 
 // In order of time: a unit's observations and, if there is a request, its curves.

@@ -13,8 +13,6 @@ namespace {
 constexpr double kNegligibleStep = 1e-8, kLongestLogStep = 1.5;
 // What rounding or a kink may leave of them for good.
 constexpr double kCloseStep = 1e-5;
-// The path follows a difference until so little of its move is left.
-constexpr double kProbeTolerance = 3e-3;
 constexpr int kMostPasses = 80, kMostCuts = 8, kMostNewtonSteps = 12;
 constexpr double kLeastShare = 0.05;
 constexpr double kTwoPi = 6.28318530717958647693;
@@ -24,11 +22,13 @@ constexpr const char* kNoStep =
 
 }  // namespace
 
-PathSmoother::PathSmoother(const NoisyPlan& plan, const Executor& executor)
+PathSmoother::PathSmoother(const NoisyPlan& plan, const Executor& executor, double probe_tolerance)
     : plan_(plan),
       executor_(executor),
-      has_outliers_(std::any_of(plan.problem.space.noise.begin(), plan.problem.space.noise.end(),
-                                [](const NoiseSpec& spec) { return spec.family->has_tails(); })),
+      probe_tolerance_(probe_tolerance),
+      has_own_score_(std::any_of(
+          plan.problem.space.noise.begin(), plan.problem.space.noise.end(),
+          [](const NoiseSpec& spec) { return spec.family->has_tails() || spec.follows_path(); })),
       equations_(plan, meter_),
       filter_(plan, meter_),
       no_shocks_(plan.noisy.size(), 0.0) {}
@@ -67,22 +67,66 @@ double PathSmoother::read(const NoisyUnit& at, const Reading& reading, const Noi
   return std::log(value);
 }
 
+// A formula that reads other states than the mean does is a weight as far as they go. An integral
+// with the expected curvature would miss that a relative error is skewed, and put the path too
+// high. So a score has the actual one in the path's coordinates, kept smoothly above zero.
+PathSmoother::Parabola PathSmoother::touch(const NoisyUnit& at, const Reading& reading,
+                                           const NoisyPath& path, Pass pass, Forecast& forecast) {
+  const int i = reading.index;
+  const NoiseModel& noise = at.noise;
+  sd_terms_.clear();
+  if (reading.sd_output >= 0) {
+    forecast.formula =
+        equations_.read({reading.time, reading.sd_output, reading.mark, i, false}, path);
+    sd_terms_ = equations_.terms;
+  }
+  const double mean = forecast.mean = read(at, reading, path);
+  const NoiseModel::Step step = noise.alone(i, mean, &forecast.formula);
+  const Loss loss = noise.loss(i, step);
+  forecast.error = 1.0 / loss.information;
+  Parabola parabola{-noise.log_density(i, step), loss.slope, loss.information};
+  if (noise.family(i).has_tails()) {
+    parabola.weight = pass == Pass::step ? loss.weight : noise.laplace_weight(i, mean);
+    // A first path takes no value for an outlier, or it would never come near the data.
+    if (pass == Pass::follow) parabola.slope *= parabola.weight / loss.weight;
+  }
+  if (!step.follows || step.is_certain()) return parabola;
+
+  double squares = 0.0, products = 0.0, logged = 0.0;
+  for (const PathTerm& term : equations_.terms) {
+    squares += term.weight * term.weight;
+    if (plan_.is_logged(term.state) && !noise.family(i).on_log_scale) logged += term.weight;
+    for (const PathTerm& other : sd_terms_) {
+      if (other.state == term.state && other.node == term.node)
+        products += term.weight * other.weight;
+    }
+  }
+  if (!(squares > 0.0) || pass == Pass::follow) return parabola;
+  // The slope of the logarithm of the standard deviation in the mean.
+  const double rise =
+      reading.sd_output >= 0 ? products / squares / forecast.formula : noise.spec(i).power / mean;
+  const SdLoss spread = noise.sd_loss(i, step);
+  parabola.slope += rise * spread.slope;
+  parabola.weight = loss.weight * std::pow(1.0 + rise * spread.tilt, 2) +
+                    rise * rise * (pass == Pass::step ? spread.weight : spread.information);
+  if (pass == Pass::step || noise.is_censored(i)) return parabola;
+  const double bend = logged != 0.0 ? 1.0 / logged : 0.0;
+  const double excess =
+      (parabola.slope * bend - 4.0 * rise * loss.slope - 3.0 * rise * rise * spread.slope) /
+      parabola.weight;
+  parabola.weight *= excess >= 0.0 ? 1.0 + excess : 1.0 + excess / std::hypot(1.0, excess);
+  return parabola;
+}
+
 // About the path, the observation's loss is a parabola, as if a value `slope / weight` below it had
 // been seen with a normal error.
 double PathSmoother::observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path,
                              Pass pass, Forecast& forecast) {
-  const double mean = read(at, reading, path);
-  if (!std::isfinite(mean)) return INFINITY;
-  const Loss loss = at.noise.loss(reading.index, mean);
-  double weight = at.noise.laplace_weight(reading.index, mean), slope = loss.slope;
-  if (at.noise.family(reading.index).has_tails()) {
-    // A first path takes no value for an outlier, or it would never come near the data.
-    if (pass == Pass::follow) slope *= weight / loss.weight;
-    if (pass == Pass::step) weight = loss.weight;
-  }
+  const auto [own, slope, weight] = touch(at, reading, path, pass, forecast);
+  if (!std::isfinite(forecast.mean + own)) return INFINITY;
   const PathFilter::Moments moments = filter_.foresee(equations_.terms);
-  forecast = {mean, mean + moments.mean, moments.variance, 1.0 / loss.information};
-  const double own = -at.noise.log_density(reading.index, mean);
+  forecast.expected = forecast.mean + moments.mean;
+  forecast.variance = moments.variance;
   if (!(weight * moments.variance > 1e-30)) {
     return own + moments.mean * (slope + 0.5 * weight * moments.mean);
   }
@@ -120,6 +164,8 @@ PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, Pass pass, NoisyP
   if (follows) filter_.absorb(path, 1.0);
   Result result;
   Forecast unused;
+  const int first = plan_.problem.units[at.unit].begin();
+  if (forecasts != nullptr) forecasts->resize(plan_.problem.units[at.unit].end() - first);
   auto reading = at.readings.begin();
   for (int k = 0; k <= at.grid.last(); ++k) {
     if (k > 0) {
@@ -136,7 +182,7 @@ PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, Pass pass, NoisyP
         filter_.keep();
         continue;
       }
-      Forecast& forecast = forecasts != nullptr ? (*forecasts)[reading->index] : unused;
+      Forecast& forecast = forecasts != nullptr ? (*forecasts)[reading->index - first] : unused;
       result.loss += observe(at, *reading, path, pass, forecast);
       const Family& family = at.noise.family(reading->index);
       if (!family.has_scale &&
@@ -225,9 +271,9 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath*
     }
     const bool is_last =
         !std::isfinite(step) || pass == kMostPasses || meter_.total() > executor_.limit();
-    if (step < std::max(kNegligibleStep, kProbeTolerance * std::min(moved, 1.0)) ||
+    if (step < std::max(kNegligibleStep, probe_tolerance_ * std::min(moved, 1.0)) ||
         (is_last && step < kCloseStep)) {
-      return has_outliers_ ? filter(at, Pass::score, path, &forecasts) : result;
+      return has_own_score_ ? filter(at, Pass::score, path, &forecasts) : result;
     }
     if (is_last) return {"The likeliest noisy path could not be found."};
     const std::vector<double>& change = change_.values();

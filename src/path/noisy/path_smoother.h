@@ -20,6 +20,7 @@ struct Forecast {
   double expected = 0.0;  // one step ahead: from the observations before it
   double variance = 0.0;  // of the path about that
   double error = 0.0;     // the variance that the observation adds, by its information
+  double formula = 0.0;   // of its standard deviation, on the path
 };
 
 // All that one unit's density depends on. Everything must outlive the call that gets it.
@@ -33,11 +34,12 @@ struct NoisyUnit {
 
 class PathSmoother {
  public:
-  // Both must outlive this.
-  PathSmoother(const NoisyPlan& plan, const Executor& executor);
+  // Both must outlive this. The path follows a difference until only the share `probe_tolerance` of
+  // its move is left.
+  PathSmoother(const NoisyPlan& plan, const Executor& executor, double probe_tolerance);
 
   // Moves the path to the mode, from where it is or afresh if it is empty. Gives minus the log
-  // density, and fills in the unit's rows of `forecasts`.
+  // density, and a forecast for each of the unit's observations.
   struct Result {
     std::string failure{};
     double loss = 0.0;
@@ -71,6 +73,12 @@ class PathSmoother {
   // Returns minus the log density of the observation, which is infinite if it has none.
   double observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path, Pass pass,
                  Forecast& forecast);
+  // The observation's loss along its mean, with any standard deviation that follows that.
+  struct Parabola {
+    double value, slope, weight;
+  };
+  Parabola touch(const NoisyUnit& at, const Reading& reading, const NoisyPath& path, Pass pass,
+                 Forecast& forecast);
   double read(const NoisyUnit& at, const Reading& reading, const NoisyPath& path);
   void follow(const NoisyUnit& at, const Reading& reading, NoisyPath& path);
   // Divides the change by each state's size, and returns its largest entry.
@@ -79,11 +87,13 @@ class PathSmoother {
 
   const NoisyPlan& plan_;
   const Executor& executor_;
-  bool has_outliers_;  // a step and a score differ
+  double probe_tolerance_;
+  bool has_own_score_;  // a step and a score differ
   WorkMeter meter_;
   GridEquations equations_;
   PathFilter filter_;
   NoisyPath change_;
+  std::vector<PathTerm> sd_terms_;
   std::vector<double> sizes_, last_change_, no_shocks_;
 };
 

@@ -116,16 +116,18 @@ Outcome SolvedModel::predict(int unit, const std::vector<double>& values, double
   return outcome;
 }
 
-void SolvedModel::predict_all(int n_units, const Prepare& prepare, const Take& take,
-                              Prediction& prediction, const Executor& executor) {
-  solver_.solve_all(
-      n_units, options, prediction.jacobian.columns() > 0, executor,
-      [&](int unit, UnitJob& job) {
-        const std::optional<double> limit = prepare(unit, job.values);
-        if (limit) prepare_prediction(unit, *limit, job);
-        return limit.has_value();
-      },
-      [&](int unit, UnitJob& job) { take(unit, read_outcome(unit, job, prediction)); });
+void SolvedModel::predict_all(const Batch& batch, const Take& take, const Executor& executor) {
+  if (batch.jobs.empty()) return;
+  const auto prepare = [&](int i, UnitJob& job) {
+    job.values = batch.values(i);
+    prepare_prediction(batch.jobs[i].unit, batch.jobs[i].max_work, job);
+    return true;
+  };
+  const auto finish = [&](int i, UnitJob& job) {
+    take(i, read_outcome(batch.jobs[i].unit, job, *batch.jobs[i].prediction));
+  };
+  solver_.solve_all(length(batch.jobs), options, batch.jobs[0].prediction->jacobian.columns() > 0,
+                    executor, prepare, finish, batch.needs_all);
 }
 
 void SolvedModel::trace(const std::vector<double>& theta, const CurveRequest& request,

@@ -22,8 +22,7 @@ class SolvedModel : public Predictor {
   // Derivatives are left out if the prediction has no room for them.
   Outcome predict(int unit, const std::vector<double>& values, double max_work,
                   Prediction& prediction) override;
-  void predict_all(int n_units, const Prepare& prepare, const Take& take, Prediction& prediction,
-                   const Executor& executor) override;
+  void predict_all(const Batch& batch, const Take& take, const Executor& executor) override;
   // The curves of each unit that has times go to `take`, on any thread. The plan's outputs must be
   // those of the request. Throws Failure.
   void trace(const std::vector<double>& theta, const CurveRequest& request,

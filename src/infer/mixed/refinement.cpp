@@ -1,0 +1,299 @@
+#include "infer/mixed/refinement.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "infer/mixed/quadrature.h"
+#include "infer/uncertainty.h"
+#include "linalg/dense.h"
+#include "problem/penalty.h"
+
+namespace lagfit {
+namespace {
+
+// In standard errors: a move that no finer rule is needed for, and where the steps of one end.
+constexpr double kNegligibleMove = 0.1, kRuleTolerance = 0.03;
+// A rule is worth moving by once the one before it agrees to this share of the move.
+constexpr double kAgreement = 0.3;
+// How far the log-likelihoods of two rules may differ, if the finer takes up to so many evaluations
+// of a cell, and in proportion beyond. The error of the finer is several times less.
+constexpr double kNegligibleChange = 0.01, kPerEvaluations = 1e4;
+// Each step is dear, and many are needed only along a ridge, where they gain nothing.
+constexpr int kMostRuleSteps = 8;
+// In log-likelihood, by how much the steps may do worse than the gradient says, besides half of
+// that.
+constexpr double kValueSlack = 0.05;
+// A rule may have so many points in a cell, and take so many evaluations of a unit in all. Beyond
+// that it has three nodes, for up to three effects.
+constexpr double kMostPoints = 1500.0, kMostEvaluations = 2e5, kFewestPoints = 27.0;
+constexpr double kCurvaturePoints = 100.0;  // the most that are worth taking for the curvature
+constexpr double kCurvatureStep = 0.02;     // in standard errors
+
+// The objective whose gradient is that of the quadrature. Its changes follow from that by the
+// trapezoid rule, unless the quadrature's own value says that they have gone astray.
+class Score : public Objective {
+ public:
+  // Both must outlive this. Unless it `adapts`, the rule's points stay about the modes.
+  Score(Marginal& marginal, Quadrature& quadrature, bool adapts)
+      : marginal_(marginal), quadrature_(quadrature), adapts_(adapts) {}
+
+  std::optional<double> evaluate(const std::vector<double>& x) override {
+    if (x == current_.x) {
+      trial_ = current_;
+      return trial_.level;
+    }
+    if (!marginal_.move_to(x)) return std::nullopt;
+    trial_.x = x;
+    trial_.value = marginal_.linearize(trial_.equations);
+    trial_.sum = current_.x.empty() ? 0.0 : current_.sum;
+    if (current_.x.empty()) first_value_ = trial_.value;
+    for (int i = 0; i < length(current_.x); ++i) {
+      trial_.sum += 0.5 * (x[i] - current_.x[i]) *
+                    (trial_.equations.gradient[i] + current_.equations.gradient[i]);
+    }
+    return trial_.level = std::max(
+               trial_.sum, trial_.value - first_value_ - kValueSlack - 0.5 * std::fabs(trial_.sum));
+  }
+  void accept() override {
+    if (trial_.x == current_.x) return;
+    current_ = trial_;
+    if (adapts_) quadrature_.adapt();
+  }
+  double linearize(NormalEquations& equations) override {
+    equations = current_.equations;
+    return current_.level;
+  }
+  double dispersion(double /*value*/) const override { return 1.0; }
+
+  bool move_to(const std::vector<double>& x) {
+    current_.x.clear();
+    marginal_.forget_step();
+    if (!evaluate(x)) return false;
+    accept();
+    return true;
+  }
+  double value() const { return current_.value; }
+  const NormalEquations& equations() const { return current_.equations; }
+
+ private:
+  struct Reading {
+    std::vector<double> x;
+    NormalEquations equations;
+    double value = 0.0, sum = 0.0, level = 0.0;
+  };
+
+  Marginal& marginal_;
+  Quadrature& quadrature_;
+  bool adapts_;
+  Reading current_, trial_;
+  double first_value_ = 0.0;
+};
+
+class Ladder {
+ public:
+  Ladder(const LinearMixed& model, Laplace& laplace, const Chart& chart, Point& point,
+         Refinement start, const OptimizerOptions& options)
+      : model_(model),
+        laplace_(laplace),
+        chart_(chart),
+        point_(point),
+        result_(std::move(start)),
+        options_(options),
+        quadrature_(model, laplace, chart, point),
+        marginal_(model.problem(), chart, model.density(), quadrature_, point, true),
+        score_(marginal_, quadrature_, result_.integration.adapts),
+        x_(marginal_.read()) {
+    options_.damping = kWarmDamping;
+    options_.max_iterations = std::min(options.max_iterations, kMostRuleSteps);
+  }
+
+  Refinement run(bool wants_information) {
+    Integration& integration = result_.integration;
+    const HermiteRule given = std::exchange(integration.rule, {1});
+    if (quadrature_.dimensions() == 0) return result_;
+    options_.tolerance =
+        std::max(options_.tolerance, wants_information ? kRuleTolerance : kNegligibleMove);
+    given.is_chosen() ? follow(given) : climb();
+    if (wants_information && !integration.rule.is_laplace()) measure_curvature();
+    if (marginal_.x() != x_ && !marginal_.x().empty()) {
+      Marginal(model_.problem(), chart_, model_.density(), laplace_, point_, true).move_to(x_);
+    }
+    return result_;
+  }
+
+ private:
+  HermiteRule finer(const HermiteRule& rule) const {
+    return rule.finer(
+        quadrature_.dimensions(),
+        std::clamp(kMostEvaluations / model_.space().n_units, kFewestPoints, kMostPoints));
+  }
+
+  double loss() const {
+    const Problem& problem = model_.problem();
+    std::vector<double> theta = point_.theta;
+    chart_.write_unknowns(x_, theta);
+    const auto noise = noise_at(chart_, &x_[chart_.n_shared()], point_.noise);
+    return score_.value() - penalty_at(problem, theta) -
+           spread_penalty(problem, theta, noise->state());
+  }
+
+  // In standard errors.
+  double size(std::vector<double> step, const std::vector<double>& less) const {
+    add_scaled(length(step), -1.0, less.data(), step.data());
+    return std::sqrt(
+        std::max(dot(length(step), step.data(), marginal_.equations().multiply(step).data()), 0.0));
+  }
+
+  // A tether holds the point against the gradient, so this is only for a fit without one.
+  std::vector<double> newton_step() const {
+    const NormalEquations& equations = marginal_.equations();
+    std::vector<double> damping(x_.size());
+    for (int i = 0; i < length(x_); ++i) damping[i] = 1e-9 * equations.diagonal(i);
+    return constrained_step(equations, damping, x_, chart_.space().constraints);
+  }
+
+  // What the steps leave undone is an error of the rule, and no failure to converge.
+  void descend(const HermiteRule& rule) {
+    const std::vector<double> before = x_;
+    const OptimizerSummary found = chart_.space().minimize(score_, x_, options_, model_.executor());
+    OptimizerSummary& summary = result_.summary;
+    summary.iterations += found.iterations;
+    if (found.stop == Stop::converged && !summary.has_arrived()) summary.stop = Stop::converged;
+    if (found.stop == Stop::out_of_work) summary.stop = found.stop;
+    summary.distance = found.distance;
+    result_.integration.rule = result_.integration.finest = rule;
+    result_.integration.shift += size(x_, before);
+    result_.loss = loss();
+  }
+
+  // A rule that adapts must first see where the densities are.
+  void follow(const HermiteRule& rule) {
+    quadrature_.set_rule(rule);
+    if (!score_.move_to(x_) || (result_.integration.adapts && !score_.move_to(x_))) {
+      result_.summary.stop = Stop::stalled;
+      return;
+    }
+    descend(rule);
+    result_.integration.error = result_.summary.distance;
+    result_.loss += result_.integration.leftover;
+  }
+
+  // The estimates are those of the last rule that moved them, and the finest gives the loss. A rule
+  // by axes can only tell whether Laplace's approximation will do.
+  void climb() {
+    Integration& integration = result_.integration;
+    const int dimensions = quadrature_.dimensions();
+    const std::vector<double> none(x_.size(), 0.0);
+    std::vector<double> last_step = none;
+    double kept_loss = result_.loss;
+    integration.error = NAN;
+    for (HermiteRule rule = finer({1}); rule.is_chosen(); rule = finer(rule)) {
+      quadrature_.set_rule(rule);
+      if (!score_.move_to(x_)) continue;
+      const std::vector<double> step = newton_step();
+      const double move = size(step, none), change = loss() - result_.loss;
+      const double evaluations = rule.size(dimensions) * quadrature_.n_cells();
+      integration.error = size(step, last_step);
+      const bool is_last =
+          (integration.error < kNegligibleMove &&
+           std::fabs(change) < kNegligibleChange * std::max(evaluations / kPerEvaluations, 1.0)) ||
+          !finer(rule).is_chosen() || model_.executor().is_spent();
+      if (!rule.by_axes) {
+        integration.finest = rule;
+        result_.loss = loss();
+        last_step = step;
+      }
+      if (!rule.by_axes && move > kNegligibleMove &&
+          (is_last || integration.error < kAgreement * move)) {
+        descend(rule);
+        integration.error = std::max(integration.error, result_.summary.distance);
+        last_step = none;
+        kept_loss = result_.loss;
+      }
+      if (is_last) break;
+    }
+    integration.leftover = result_.loss - kept_loss;
+  }
+
+  // By differences of the gradient along the axes of the linear model's curvature, in which each
+  // step is as long. Along those that it leaves open, or that bounds close, that curvature stands.
+  void measure_curvature() {
+    const int dimensions = quadrature_.dimensions();
+    const double most = std::min({kCurvaturePoints, result_.integration.rule.size(dimensions),
+                                  kMostEvaluations / model_.space().n_units / length(x_)});
+    HermiteRule rule{std::min(result_.integration.rule.nodes, 3)};
+    while (rule.finer(dimensions, most).is_chosen()) rule = rule.finer(dimensions, most);
+    quadrature_.set_rule(rule);
+    if (!marginal_.move_to(x_)) return;
+    NormalEquations equations;
+    marginal_.linearize(equations);
+    equations = marginal_.equations();
+    quadrature_.wants_curvature = false;
+    const Constraints& bounds = chart_.space().constraints;
+    const int n = length(x_);
+    std::vector<double> scale(n, 0.0);
+    for (int i = 0; i < n; ++i) {
+      const bool is_free =
+          x_[i] > bounds.lower[i] && x_[i] < bounds.upper[i] && equations.diagonal(i) > 0.0;
+      if (is_free) scale[i] = 1.0 / std::sqrt(equations.diagonal(i));
+    }
+    Table axes(n, n);
+    for (int i = 0; i < n; ++i) {
+      for (int j = 0; j < n; ++j) axes[i][j] = scale[i] * equations.shared[i][j] * scale[j];
+    }
+    const std::vector<double> values = diagonalize(axes);
+    Table excess(n, n), pulls(n, n);
+    for (int k = 0; k < n; ++k) {
+      for (int i = 0; i < n; ++i)
+        axes[k][i] *= values[k] > 1e-8 ? scale[i] / std::sqrt(values[k]) : 0.0;
+      const std::vector<double> pull = equations.multiply({axes[k], axes[k] + n});
+      std::copy(pull.begin(), pull.end(), pulls[k]);
+    }
+    for (int k = 0; k < n; ++k) {
+      std::vector<double> x = x_;
+      add_scaled(n, kCurvatureStep, axes[k], x.data());
+      bool is_inside = x != x_;
+      for (int i = 0; i < n; ++i)
+        is_inside = is_inside && x[i] >= bounds.lower[i] && x[i] <= bounds.upper[i];
+      NormalEquations moved;
+      if (!is_inside || !marginal_.move_to(x)) continue;
+      quadrature_.linearize(point_, chart_, x, moved);
+      add_scaled(n, -1.0, equations.gradient.data(), moved.gradient.data());
+      for (int j = 0; j < n; ++j) {
+        const double found =
+            dot(n, axes[j], moved.gradient.data()) / kCurvatureStep - (j == k ? 1.0 : 0.0);
+        excess[j][k] += 0.5 * found;
+        excess[k][j] += 0.5 * found;
+      }
+    }
+    const std::vector<double> excesses = diagonalize(excess);
+    for (int k = 0; k < n; ++k) {
+      std::vector<double> pull(n, 0.0);
+      for (int j = 0; j < n; ++j) add_scaled(n, excess[k][j], pulls[j], pull.data());
+      const double by = std::max(excesses[k], -0.95);
+      for (int i = 0; i < n; ++i) add_scaled(n, by * pull[i], pull.data(), equations.shared[i]);
+    }
+    result_.information = eliminate_nuisance(equations, x_, bounds, chart_.n_shared()).information;
+  }
+
+  const LinearMixed& model_;
+  Laplace& laplace_;
+  const Chart& chart_;
+  Point& point_;
+  Refinement result_;
+  OptimizerOptions options_;
+  Quadrature quadrature_;
+  Marginal marginal_;
+  Score score_;
+  std::vector<double> x_;
+};
+
+}  // namespace
+
+Refinement refine(const LinearMixed& model, Laplace& laplace, const Chart& chart, Point& point,
+                  Refinement start, const OptimizerOptions& options, bool wants_information) {
+  return Ladder(model, laplace, chart, point, std::move(start), options).run(wants_information);
+}
+
+}  // namespace lagfit
