@@ -1,5 +1,5 @@
-# Brings a model, fit, bootstrap or sample of an earlier format to the current one. Its numbers stay
-# as they are. It is NULL if it has lost the outline that it was saved with.
+# Brings what was saved in an earlier format to the current one. Its numbers stay as they are. It is
+# NULL if it has lost the outline that it was saved with.
 
 migrate <- function(x) {
   was <- x$format
@@ -9,6 +9,9 @@ migrate <- function(x) {
   x$format <- format_version
   if (inherits(x, "de_model")) {
     return(x)
+  }
+  if (inherits(x, "de_petab")) {
+    return(replace(x, "model", list(migrate(x$model))))
   }
   if (inherits(x, "de_sample")) {
     x$fit <- migrate(x$fit)

@@ -12,7 +12,7 @@ assess_mixed <- function(problem, estimate, active, plain, inference) {
   covariance <- invert_information(problem, replace(pieces, "information", pieces["restricted"]),
                                    active)$matrix
   slopes <- lapply(pieces$slopes, function(slope) multiply(covariance, multiply(slope, covariance)))
-  if (length(pieces$observed) > 0L) {
+  if (length(pieces$observed) > 0L && any(plain != 0)) {
     observed <- invert_information(problem, replace(pieces, "information", pieces["observed"]),
                                    active)$matrix
     stretch <- stretch_between(plain, observed)

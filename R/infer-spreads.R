@@ -177,6 +177,14 @@ check_variances <- function(fit) {
   )
 }
 
+# The error is in standard errors. A fit is refined until it is under a tenth, if it can be.
 check_integral <- function(fit) {
-  list(value = integration_of(fit$estimate)$error)
+  integration <- integration_of(fit$estimate)
+  error <- if (is.null(control_of(fit)[["quadrature"]])) integration$error else NA_real_
+  finding(
+    error > 0.1, if (error > 0.5) "warning" else "note", error,
+    sprintf(paste("The integral over the random effects is approximate, and the estimates may be",
+                  "off by %s standard errors."), format(error, digits = 2L)),
+    "de_sample() makes no such approximation."
+  )
 }

@@ -142,10 +142,12 @@ describe_process <- function(fit) {
 
 describe_groups <- function(fit) {
   sizes <- vapply(groupings_of(fit), function(level) nrow(level$keys), 1L)
-  nodes <- integration_of(fit$estimate)$finest
-  sprintf("Groups: %s. Log-likelihood %.2f, by %s", toString(paste(sizes, "of", grouping_names(fit))),
-          stats::logLik(fit), if (nodes == 1L) "Laplace's approximation" else
-            sprintf("adaptive quadrature on %d nodes", nodes))
+  integration <- integration_of(fit$estimate)
+  is_laplace <- integration$nodes == 1L && round(integration$leftover, 2L) == 0
+  sprintf("Groups: %s. Log-likelihood %.2f, by %s",
+          toString(paste(sizes, "of", grouping_names(fit))), stats::logLik(fit),
+          if (is_laplace) "Laplace's approximation" else
+            sprintf("adaptive quadrature on %d nodes", integration$finest))
 }
 
 # What the solver takes for a history that the user did not give.

@@ -2,6 +2,7 @@
 
 filter <- commandArgs(trailingOnly = TRUE)
 Sys.setenv(NOT_CRAN = "true")
+options(width = 160L)
 results <- as.data.frame(testthat::test_dir(
   "tests/testthat", package = "lagfit", load_package = "installed",
   filter = if (any(nzchar(filter))) filter[[1L]], reporter = "summary", stop_on_failure = FALSE

@@ -14,6 +14,9 @@ namespace {
 
 // Of the data's spread: with exact data, a gap that no plot would show is no gap.
 constexpr double kVisibleShare = 0.02;
+// Random effects may take nearly all of an unknown's information, and what they leave is real. It is
+// judged against no less than this share of the whole, whose rounding it carries.
+constexpr double kRoundedShare = 1e-3;
 
 void settle(const std::vector<double>& mean, const std::vector<double>& sd, NoiseModel& noise) {
   noise.set_floor(1e-15);
@@ -151,6 +154,10 @@ void Likelihood::restrict(Uncertainty& uncertainty, const std::vector<double>& a
   if (!mixed_) model.describe(point_);
   uncertainty.information = model.shared_equations(point_, false, point_.theta).shared;
   uncertainty.roots.clear();
+  for (int j = 0; mixed_ && j < length(uncertainty.influence); ++j) {
+    double& influence = uncertainty.influence[j];
+    influence = std::max(uncertainty.information[j][j], kRoundedShare * influence);
+  }
   if (task_.is_draft) return;
   RestrictedFit fit =
       fit_restricted(model, chart_at(model, point_, sum_.holds_noise), point_, absorbed);

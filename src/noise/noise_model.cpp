@@ -68,6 +68,11 @@ void NoiseModel::set_state(const NoiseState& state) {
   state_ = state;
 }
 
+void NoiseModel::follow_mean(bool follows) {
+  const auto has_power = [](const NoiseSpec& spec) { return spec.power != 0.0; };
+  follows_mean_ = follows && std::any_of(specs_->begin(), specs_->end(), has_power);
+}
+
 double NoiseModel::log_density(int i, double mean) const {
   return is_used(i) ? family(i).log_constant(observation(i)) - loss(i, mean).value : 0.0;
 }
@@ -83,7 +88,7 @@ NoiseModel::Step NoiseModel::alone(int i, double mean, const double* formula) co
   if (formula != nullptr && own.has_formula() && is_used(i))
     return {mean, *formula * given(i), true};
   if (!follows_mean_ || own.power == 0.0 || !is_used(i)) {
-    return {mean, scale * state_.factor[i], false};
+    return {mean, sd(i), false};
   }
   return {mean, scale * given(i) * std::pow(std::fabs(mean), own.power), true};
 }

@@ -77,7 +77,7 @@ class NoiseModel {
 
   // Makes the standard deviation under a `power` follow the mean, as part of the density. Otherwise
   // the state's weights stand for it, and the fit is generalised least squares.
-  void follow_mean(bool follows) { follows_mean_ = follows; }
+  void follow_mean(bool follows);
 
   // The functions above take each observation by itself, with the state's standard deviation. In a
   // step, `sd` may follow the path instead. Given the observation before, the mean moves by `carry`
@@ -91,6 +91,9 @@ class NoiseModel {
     double carry = 0.0, share = 1.0;
   };
   bool is_correlated() const { return !gaps_->empty(); }
+  // Whether, without formulas, each step is the observation by itself.
+  bool is_plain() const { return !is_correlated() && !follows_mean_; }
+  double sd(int i) const { return state_.scale[(*variable_)[i]] * state_.factor[i]; }
   // `formula` is the value of its variable's formula, or null for the state's to stand.
   Step alone(int i, double mean, const double* formula) const;
   // The same for each observation, with no `formulas` for the state's.
@@ -135,8 +138,7 @@ class NoiseModel {
  private:
   Observation observation(int i) const {
     const int v = (*variable_)[i];
-    return {y_[i], censored_[i] != 0, state_.scale[v] * state_.factor[i],
-            family(i).has_trials ? given(i) : state_.shape[v]};
+    return {y_[i], censored_[i] != 0, sd(i), family(i).has_trials ? given(i) : state_.shape[v]};
   }
   double given(int i) const { return given_->empty() ? 1.0 : (*given_)[i]; }
   Observation observation(int i, const Step& step) const {

@@ -153,11 +153,10 @@ void ObservationRows::add_sd_slopes(int i, double factor, double* row) const {
   }
 }
 
-void ObservationRows::read(int i) {
+void ObservationRows::read_step(int i) {
   const int n = slopes_.columns();
   step = noise_.step(i, prediction_.mean, prediction_.sd);
   loss = noise_.loss(i, step);
-  tilted_row = mean_row = slopes_[i];
   sd_row = nullptr;
   if (step.carry != 0.0) {
     mean_.assign(mean_row, mean_row + n);

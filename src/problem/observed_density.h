@@ -51,9 +51,17 @@ class ObservationRows {
  public:
   // All must outlive this. `slopes` are the derivatives of the means, or what stands for them.
   ObservationRows(const NoiseModel& noise, const Prediction& prediction, const Table& slopes)
-      : noise_(noise), prediction_(prediction), slopes_(slopes) {}
+      : noise_(noise),
+        prediction_(prediction),
+        slopes_(slopes),
+        is_plain_(noise.is_plain() && prediction.sd.empty()) {}
 
-  void read(int i);
+  void read(int i) {
+    tilted_row = mean_row = slopes_[i];
+    if (!is_plain_) return read_step(i);
+    step = {prediction_.mean[i], noise_.sd(i), false};
+    loss = noise_.loss(i, step.mean);
+  }
 
   NoiseModel::Step step{};
   Loss loss;
@@ -62,11 +70,13 @@ class ObservationRows {
   const double* sd_row = nullptr;  // of its logarithm; null unless it follows the path
 
  private:
+  void read_step(int i);
   void add_sd_slopes(int i, double factor, double* row) const;
 
   const NoiseModel& noise_;
   const Prediction& prediction_;
   const Table& slopes_;
+  bool is_plain_;
   std::vector<double> mean_, sd_, tilted_;
 };
 

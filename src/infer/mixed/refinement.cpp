@@ -6,7 +6,7 @@
 
 #include "infer/mixed/quadrature.h"
 #include "infer/uncertainty.h"
-#include "linalg/dense.h"
+#include "optim/curvature.h"
 #include "problem/penalty.h"
 
 namespace lagfit {
@@ -19,6 +19,9 @@ constexpr double kAgreement = 0.3;
 // How far the log-likelihoods of two rules may differ, if the finer takes up to so many evaluations
 // of a cell, and in proportion beyond. The error of the finer is several times less.
 constexpr double kNegligibleChange = 0.01, kPerEvaluations = 1e4;
+// What cells that share groups leave undone, as a share of the move. Beside exact integrals of nested
+// binary data, the hardest kind, it was 0.1 to 0.2.
+constexpr double kSharedRemainder = 0.2;
 // Each step is dear, and many are needed only along a ridge, where they gain nothing.
 constexpr int kMostRuleSteps = 8;
 // In log-likelihood, by how much the steps may do worse than the gradient says, besides half of
@@ -28,7 +31,6 @@ constexpr double kValueSlack = 0.05;
 // that it has three nodes, for up to three effects.
 constexpr double kMostPoints = 1500.0, kMostEvaluations = 2e5, kFewestPoints = 27.0;
 constexpr double kCurvaturePoints = 100.0;  // the most that are worth taking for the curvature
-constexpr double kCurvatureStep = 0.02;     // in standard errors
 
 // The objective whose gradient is that of the quadrature. Its changes follow from that by the
 // trapezoid rule, unless the quadrature's own value says that they have gone astray.
@@ -115,7 +117,9 @@ class Ladder {
     options_.tolerance =
         std::max(options_.tolerance, wants_information ? kRuleTolerance : kNegligibleMove);
     given.is_chosen() ? follow(given) : climb();
-    if (wants_information && !integration.rule.is_laplace()) measure_curvature();
+    if (wants_information && result_.summary.has_arrived() && !integration.rule.is_laplace()) {
+ measure_curvature();
+}
     if (marginal_.x() != x_ && !marginal_.x().empty()) {
       Marginal(model_.problem(), chart_, model_.density(), laplace_, point_, true).move_to(x_);
     }
@@ -214,10 +218,11 @@ class Ladder {
       if (is_last) break;
     }
     integration.leftover = result_.loss - kept_loss;
+    if (model_.random().n_levels() > 1) {
+      integration.error = std::max(integration.error, kSharedRemainder * integration.shift);
+    }
   }
 
-  // By differences of the gradient along the axes of the linear model's curvature, in which each
-  // step is as long. Along those that it leaves open, or that bounds close, that curvature stands.
   void measure_curvature() {
     const int dimensions = quadrature_.dimensions();
     const double most = std::min({kCurvaturePoints, result_.integration.rule.size(dimensions),
@@ -231,49 +236,11 @@ class Ladder {
     equations = marginal_.equations();
     quadrature_.wants_curvature = false;
     const Constraints& bounds = chart_.space().constraints;
-    const int n = length(x_);
-    std::vector<double> scale(n, 0.0);
-    for (int i = 0; i < n; ++i) {
-      const bool is_free =
-          x_[i] > bounds.lower[i] && x_[i] < bounds.upper[i] && equations.diagonal(i) > 0.0;
-      if (is_free) scale[i] = 1.0 / std::sqrt(equations.diagonal(i));
-    }
-    Table axes(n, n);
-    for (int i = 0; i < n; ++i) {
-      for (int j = 0; j < n; ++j) axes[i][j] = scale[i] * equations.shared[i][j] * scale[j];
-    }
-    const std::vector<double> values = diagonalize(axes);
-    Table excess(n, n), pulls(n, n);
-    for (int k = 0; k < n; ++k) {
-      for (int i = 0; i < n; ++i)
-        axes[k][i] *= values[k] > 1e-8 ? scale[i] / std::sqrt(values[k]) : 0.0;
-      const std::vector<double> pull = equations.multiply({axes[k], axes[k] + n});
-      std::copy(pull.begin(), pull.end(), pulls[k]);
-    }
-    for (int k = 0; k < n; ++k) {
-      std::vector<double> x = x_;
-      add_scaled(n, kCurvatureStep, axes[k], x.data());
-      bool is_inside = x != x_;
-      for (int i = 0; i < n; ++i)
-        is_inside = is_inside && x[i] >= bounds.lower[i] && x[i] <= bounds.upper[i];
+    correct_curvature(equations, x_, bounds, [&](const std::vector<double>& x) {
       NormalEquations moved;
-      if (!is_inside || !marginal_.move_to(x)) continue;
-      quadrature_.linearize(point_, chart_, x, moved);
-      add_scaled(n, -1.0, equations.gradient.data(), moved.gradient.data());
-      for (int j = 0; j < n; ++j) {
-        const double found =
-            dot(n, axes[j], moved.gradient.data()) / kCurvatureStep - (j == k ? 1.0 : 0.0);
-        excess[j][k] += 0.5 * found;
-        excess[k][j] += 0.5 * found;
-      }
-    }
-    const std::vector<double> excesses = diagonalize(excess);
-    for (int k = 0; k < n; ++k) {
-      std::vector<double> pull(n, 0.0);
-      for (int j = 0; j < n; ++j) add_scaled(n, excess[k][j], pulls[j], pull.data());
-      const double by = std::max(excesses[k], -0.95);
-      for (int i = 0; i < n; ++i) add_scaled(n, by * pull[i], pull.data(), equations.shared[i]);
-    }
+      if (marginal_.move_to(x)) quadrature_.linearize(point_, chart_, x, moved);
+      return moved.gradient;
+    });
     result_.information = eliminate_nuisance(equations, x_, bounds, chart_.n_shared()).information;
   }
 

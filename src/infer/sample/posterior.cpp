@@ -15,6 +15,7 @@ namespace lagfit {
 namespace {
 
 constexpr double kScoreDifference = 1e-6;  // in a spread of the random effects
+constexpr double kSquareLift = 0.2;        // in standard errors
 
 }  // namespace
 
@@ -44,6 +45,12 @@ Posterior::Posterior(const Problem& problem, const ParameterSpace& space, UnitDe
 
   NormalEquations of_spreads;
   VarianceObjective(model_, chart, anchor_, false).differentiate(spreads, of_spreads);
+  // The density of a square is infinite at zero.
+  for (int a = 0; a < n; ++a) {
+    if (!chart.spread(a).is_squared) continue;
+    const double error = 1.0 / std::sqrt(of_spreads.diagonal(a));
+    start_[p + a] = std::max(start_[p + a], kSquareLift * std::min(error, chart.spread(a).size));
+  }
   curvature_.reset(p + n, space.n_own, space.n_units);
   penalty_at(problem, theta, &curvature_);
   for (int a = 0; a < n; ++a) std::copy_n(of_spreads.shared[a], n, curvature_.shared[p + a] + p);

@@ -169,8 +169,9 @@ void FilteredDensity::describe(int unit, const NoiseModel& noise, const Predicti
       const Forecast &from = found.forecasts[i], &to = probed[i];
       const double variance = from.variance + from.error;
       if (!std::isfinite(variance + to.error)) continue;
-      // The variance of a count follows its mean, and tells nothing more.
-      const bool is_telling = is_spread || noise.spec(begin + i).follows_path();
+      // The variance of a count or a censored value follows its mean, and tells nothing more.
+      const bool is_telling =
+          (is_spread || noise.spec(begin + i).follows_path()) && !noise.is_censored(begin + i);
       const double widening =
           to.variance - from.variance + (is_telling ? to.error - from.error : 0.0);
       slopes[k][i] = (to.expected - from.expected) / std::sqrt(variance) / h;
