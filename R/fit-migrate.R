@@ -41,9 +41,11 @@ from_format_2 <- function(fit) {
     return(fit)
   }
   labels <- free$label[varied_values(fit)]
-  fit$spec$random$slopes <- matrix(1, count_units(fit), length(labels), dimnames = list(NULL, labels))
+  fit$spec$random$slopes <- matrix(1, count_units(fit), length(labels),
+                                   dimnames = list(NULL, labels))
   fit$effects <- lapply(fit$effects, function(effect) {
-    intercept <- build_design(stats::as.formula(call("~", 1, 1), baseenv()), effect$covariates, NULL)
+    constant <- stats::as.formula(call("~", 1, 1), baseenv())
+    intercept <- build_design(constant, effect$covariates, NULL)
     for (i in seq_along(effect$random)) {
       effect$random[[i]] <- c(effect$random[[i]], are_independent = FALSE, intercept)
     }

@@ -144,14 +144,17 @@ observation_sigma <- function(fit, v, mean, given) {
     sqrt(variance_inflation(fit)[[v]])
 }
 
-# Pairs each column of means with a quantile of the noise. The golden ratio spreads the pairs more
-# evenly than chance would, and leaves R's random stream alone.
 add_noise <- function(fit, v, means, given) {
   means <- means[, rep_len(seq_len(ncol(means)), max(least_draws, ncol(means))), drop = FALSE]
-  p <- even_shares(ncol(means))
+  with_noise_of(fit, v, means, given, observation_sigma(fit, v, means, given),
+                fit$estimate$shape[[v]])
+}
+
+# Pairs each column of means with a quantile of the noise of the variable `v`.
+with_noise_of <- function(fit, v, means, given, sigma, shape) {
   family <- noise_families[[noise_of(fit)$family[[v]]]]
-  draws <- family$quantile(p[col(means)], means, observation_sigma(fit, v, means, given),
-                           if (family$has_trials) given else fit$estimate$shape[[v]])
+  draws <- family$quantile(even_shares(ncol(means))[col(means)], means, sigma,
+                           if (family$has_trials) given else shape)
   matrix(draws, nrow(means)) / if (family$has_trials) given else 1
 }
 

@@ -21,7 +21,8 @@
 #'   would not move them.
 #' * `history`: under profiling, the data determine the parameters without a history, and an
 #'   estimated delay is not so long that it leaves the equations nothing to explain.
-#' * `quadrature`: in [de_aggregate()], a finer grid of members would not move the fit.
+#' * `quadrature`: a more exact integral over [random effects][de_random] would not move the fit,
+#'   nor would a finer grid of members in [de_aggregate()].
 #' * `lack_of_fit`: the residuals are no larger than a known `sd` allows, by a chi-square test.
 #' * `grid`: with [process noise][de_process], a finer grid would not move the fit.
 #' * `level`: the data tell process noise from the other noise well enough for Wald intervals.

@@ -2,7 +2,8 @@
 #'
 #' With the emmeans package, `emmeans(fit, ~ water, param = "lambda")` gives the means of a
 #' parameter over the levels of a factor in its `effects`, and `pairs()` or `contrast()` compares
-#' them. With a log link, add `type = "response"` for the parameter's own scale.
+#' them. With a log link, add `type = "response"` for the parameter's own scale. That gives
+#' the typical unit, and `bias.adjust = TRUE` the mean over any random effects.
 #'
 #' @param object A [de_fit()] with `effects`.
 #' @param param String: the parameter or initial value. It can be left out if only one has effects.

@@ -118,7 +118,8 @@ check_bootstrap_fits_units <- function(fit, bootstrap) {
 
 # Stands for a bootstrap in bootstrap_curves(): states of the coefficients, from `bootstrap` or else
 # from their normal distribution, each with a draw of those deviations and of any noisy
-# path. The seed is fixed, and all units share the draws, so that one's band does not depend on which others are predicted.
+# path. The seed is fixed, and all units share the draws, so that one's band does not depend on
+# which others are predicted.
 draw_new_units <- function(fit, deviations, bootstrap) {
   shared <- seq_along(fit$coefficients)
   bounds <- constraints_of(fit)

@@ -23,7 +23,8 @@ assess_mixed <- function(problem, estimate, active, plain, inference) {
   if (any(pieces$derived)) {
     # An initial value that is read off a spline follows the others, and has an error of its own.
     follows <- diag(length(active)) + pieces$derived * pieces$transfer
-    covariance <- sandwich(follows, covariance) + diag(pieces$derived * diag(pieces$meat), length(active))
+    covariance <- sandwich(follows, covariance) +
+      diag(pieces$derived * diag(pieces$meat), length(active))
     slopes <- lapply(slopes, sandwich, bread = follows)
   }
   has_scale <- has_spread(noise_of(problem))

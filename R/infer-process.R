@@ -40,15 +40,23 @@ likeliest_refit <- function(nodes, known, estimate) {
 walk_level <- function(problem, estimate, a, active, size) {
   state <- noisy_states(problem)[[a]]
   shared <- seq_along(size)
+  # The values of a formula of `sd` count as a sigma does. At a high level they fall to zero, where
+  # their information vanishes though the data bound them.
+  of_mean <- active & !is_whole_value(problem, "noise")
+  invert <- function(found, among) invert_information(problem, uncertainty_of(found), among)
+  of_noise <- if (!identical(of_mean, active)) {
+    invert(estimate, active)$matrix - invert(estimate, of_mean)$matrix
+  }
   node_at <- function(found) {
     pieces <- uncertainty_of(found)
-    inverse <- invert_information(problem, pieces, active)
+    inverse <- invert(found, of_mean)
     spectrum <- La.svd(inverse$matrix / outer(size, size), 0L, 0L)$d[seq_len(inverse$rank)]
     level <- levels_of(found)[[state]]
     list(level = level, estimate = found, rank = inverse$rank,
          step = 1.25 * (sqrt(level^2 + sqrt(abs(pieces$spread_variances[[a]]))) - level),
          log_density = found$log_likelihood + (sum(log(spectrum)) - pieces$own_log_determinant) / 2,
-         squares = inverse$matrix + tcrossprod(found$theta[shared] - estimate$theta[shared]))
+         squares = inverse$matrix + (of_noise %||% 0) +
+           tcrossprod(found$theta[shared] - estimate$theta[shared]))
   }
   centre <- if (any(active) && estimate$stop == "converged") node_at(estimate)
   if (!isTRUE(centre$step > 1.25 * precise_level * centre$level)) {

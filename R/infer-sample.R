@@ -1,8 +1,9 @@
 #' Sample the posterior
 #'
 #' Draws from the posterior of a fit with the No-U-Turn sampler, which starts from the fit and its
-#' curvature. Random effects and noisy paths are integrated out, as in the fit. An unknown history
-#' is set to its likeliest course at each draw, and the initial value at its end is not sampled.
+#' curvature. Random effects and each unit's own initial values are sampled with the rest. A noisy
+#' path is integrated out, as in the fit. An unknown history is set to its likeliest course at each
+#' draw, and the initial value at its end is not sampled.
 #'
 #' An unknown with no [prior][de_priors] is flat within its bounds, and so is a standard deviation
 #' of random effects or of process noise. A sigma with none is flat in its logarithm, or beside
@@ -11,8 +12,7 @@
 #' effective size under 100 a chain, for rival optima, and where the posterior looks improper.
 #'
 #' Chains run on the threads of [de_control()], or under a `future::plan()`, with the same draws.
-#' [two_step()], [de_aggregate()], `constraints`, kernels that are estimated and a `power` of the
-#' noise are refused.
+#' Fits of [two_step()] and [de_aggregate()] are refused.
 #'
 #' @param fit A fit from [de_fit()].
 #' @param chains,draws,warmup Whole numbers: the chains, the draws that each keeps, and those before
@@ -22,7 +22,7 @@
 #'   shorter steps, and diverges less.
 #' @return An object of class `de_sample`, which is plain R data. `draws` is an array by draw, chain
 #'   and variable, which `posterior::as_draws_df()` reads too. `log_lik` is a matrix by draw and
-#'   observation for `loo::loo()`, or `NULL` where observations depend on each other.
+#'   observation for `loo::loo()`, given any random effects. It is `NULL` under `ar1` or `process`.
 #' @seealso [de_sample_methods], [predict.de_sample()], [de_derive()]
 #' @references Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. *Journal of Machine
 #'   Learning Research* 15, 1593-1623.

@@ -6,7 +6,8 @@
 #' observed variable.
 #'
 #' * `noise_normal()`: the standard deviation is `sigma * abs(mean)^power`. With a `power` other
-#'   than zero the fit is generalised least squares, by iterated reweighting.
+#'   than zero a plain fit is generalised least squares, by iterated reweighting. Beside random
+#'   effects or process noise, and in [de_sample()], the power is part of the density.
 #' * `noise_lognormal()`: the logarithm is normal, and the model's value is the median.
 #' * `noise_poisson()` and `noise_negbin()`: counts. The negative binomial's variance is
 #'   `mean + mean^2 / size`.
@@ -29,10 +30,13 @@
 #' quantities, parameters and `t`. In `~ sqrt(a^2 + (b * conc)^2)`, `conc` is the model's value. The
 #' new names `a` and `b` are parameters like any other, estimated by maximum likelihood: they are in
 #' `coef()`, and may be in `start`, `fixed`, the bounds and `effects`. One whose sign makes no
-#' difference has a lower bound just above zero. There is no correction for degrees of freedom, so
-#' with few observations they are on the small side. The formula must be above zero at every
-#' observation. `predict()` gives its value as `conc_sd`.
-#' [two_step()] and [de_aggregate()] take no formula.
+#' difference has a lower bound just above zero. Standard errors and intervals allow for the degrees
+#' of freedom that the fit takes, as they do with a sigma. `predict()` gives the formula's value as
+#' `conc_sd`. [two_step()] and [de_aggregate()] take no formula.
+#'
+#' Where the spread follows the model, by a formula or a `power`, a zero that the model fixes, such
+#' as a sample before the dose, would pass for a perfect measurement. Such rows are left out, and
+#' `summary()` counts them. At every other row the standard deviation must be above zero.
 #'
 #' The `weights` of [de_fit()] divide any standard deviation by their square root.
 #'

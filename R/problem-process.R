@@ -35,9 +35,9 @@
 #' draw new paths. Residuals and their checks are of each observation against its forecast from
 #' those before it.
 #'
-#' Refused beside `process` are random effects, `ar1`, resets, delays that vary,
-#' a formula of `sd`, the residual bootstrap,
-#' bands from a bootstrap, and [de_aggregate()].
+#' `process` may join [random effects][de_random], and a spread that follows the model. Refused
+#' beside it are `ar1`, resets, delays that vary, the residual bootstrap, bands from a bootstrap,
+#' and [de_aggregate()].
 #'
 #' @section Correlated errors:
 #' Under `ar1 = TRUE` in [noise_normal()] or [noise_lognormal()], two errors of one unit and
@@ -48,8 +48,8 @@
 #' `phi` is between 0 and 1, and is in `tidy(fit, effects = "ran_pars")`. Standard errors and
 #' degrees of freedom allow for its estimation, as with [random effects][de_random], which it may
 #' join. `predict()` gives the model's curve. Deviance residuals and their checks are one step
-#' ahead. Refused beside `ar1` are repeated times, a limit of detection, a formula of `sd`,
-#' [two_step()] and [de_aggregate()].
+#' ahead. Refused beside `ar1` are repeated times, a limit of detection, [two_step()] and
+#' [de_aggregate()].
 #' @references Durbin, J. and Koopman, S. J. (1997). Monte Carlo maximum likelihood estimation for
 #'   non-Gaussian state space models. *Biometrika*, 84, 669-684.
 #' @name de_process

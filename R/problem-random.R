@@ -234,9 +234,9 @@ check_random_method <- function(problem) {
   }
   what <- part_titles(problem, "is_restricted")[[1L]]
   if (method$is_smooth) {
-    abort_lagfit("method", sprintf("A fit with %s needs a likelihood, which the two-step method lacks.",
- what),
-                 "Use the default method.")
+    abort_lagfit("method", sprintf(
+      "A fit with %s needs a likelihood, which the two-step method lacks.", what
+    ), "Use the default method.")
   }
   abort_lagfit("method", sprintf("A fit with %s cannot have `weight = \"%s\"`.", what,
                                  method$settings$weight),

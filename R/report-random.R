@@ -19,22 +19,29 @@ nlme::VarCorr
 #' * `log(r) ~ dose + (1 | plot)`: each plot has its own `r`, lognormal about that of its dose.
 #' * `(1 | block / plot)`: blocks differ, and so do the plots within each.
 #' * `(1 | block:water) + (1 | plot)`: a split plot.
+#' * `(1 | variety) + (1 | year)`: crossed groups.
+#' * `(0 + x | site)`: the slope in `x`, a covariate of the units, differs between sites. With
+#'   `(1 + x | site)` the intercept does too, and the two are correlated; with `||` they are not.
 #' * `list(r ~ (1 | p | plot), K ~ (1 | p | plot))`: terms that share a label are correlated.
 #'
-#' A group is one unit or several. Groupings must be nested, also across parameters. Crossed groups,
-#' random slopes and random effects on a [time_spline()] are refused. Bounds hold for the fixed
-#' part, so use `log()` to keep every unit's value positive. An initial value with no formula is
-#' still each unit's own unknown. With few observations to a unit, give it a random effect instead.
+#' A group is one unit or several. The effect on the slope of `r` in `x` is called `r.x`. Bounds
+#' hold for the fixed part, so use `log()` to keep every unit's value positive. An initial value
+#' with no formula is still each unit's own unknown. With few observations to a unit, give it a
+#' random effect instead. A [time_spline()] takes no random effect.
 #'
 #' @section Estimation:
-#' The fit maximises the likelihood with the random effects integrated out by Laplace's
-#' approximation, which is exact for a linear model with normal noise. `logLik()` and `AIC()` can be
-#' compared with those of a fit that has none. The variances need no start. One may be estimated as
-#' zero, and a correlation as 1 or -1, which `summary()` notes. Starts are searched with the units
-#' pooled. Where that leaves rival optima, such as mirror images, another is preferred to the one
-#' nearest your start only if it is better by 3 in log-likelihood. Sigma stays well above the
-#' solver's error, at about 1e-5 of the data's spread or more, so data with no noise give the right
-#' variances but no meaningful `logLik()`.
+#' The fit maximises the likelihood with the random effects integrated out. It begins with Laplace's
+#' approximation, which is exact for a linear model with normal noise, and goes on by adaptive
+#' quadrature if that would move an estimate by over a tenth of a standard error. With many effects
+#' in a group, or with several groupings, some error may be left, and `summary()` then says how
+#' much. `de_control(quadrature = )` names the rule instead.
+#'
+#' `logLik()` and `AIC()` can be compared with those of a fit that has none. The variances need no
+#' start. One may be estimated as zero, and a correlation as 1 or -1, which `summary()` notes.
+#' Starts are searched with the units pooled. Where that leaves rival optima, such as mirror images,
+#' another is preferred to the one nearest your start only if it is better by 3 in log-likelihood.
+#' Sigma stays well above the solver's error, at about 1e-5 of the data's spread or more, so data
+#' with no noise give the right variances but no meaningful `logLik()`.
 #'
 #' The two-step method has no likelihood, and profiling cannot score its weights by `"cv"` or
 #' `"sspe"`, so both are refused.

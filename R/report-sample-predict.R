@@ -1,8 +1,7 @@
 #' Posterior curves
 #'
 #' The posterior mean of each state and named quantity in the fitted units, with pointwise bands.
-#' Random effects, noisy paths and unknown histories vary about their likeliest values at each draw,
-#' to first order.
+#' Noisy paths and unknown histories vary about their likeliest values at each draw, to first order.
 #'
 #' @param object A sample from [de_sample()].
 #' @param newdata,times As in [predict.de_fit()], for the units and known values that were fitted.
@@ -46,8 +45,8 @@ predict.de_sample <- function(object, newdata = NULL, times = NULL,
 # Probabilities that are spread more evenly than chance would, and leave R's random stream alone.
 even_shares <- function(n, step = (sqrt(5) - 1) / 2) (seq_len(n) * step) %% 1
 
-# By output, a matrix with a row per time and a column per estimate. If a sample `has_modes`, something
-# latent is at its likeliest in each draw, and varies about that.
+# By output, a matrix with a row per time and a column per estimate. If a sample `has_modes`,
+# something latent is at its likeliest in each draw, and varies about that.
 drawn_curves <- function(fit, estimates, unit, days, has_modes) {
   has_splines <- method_of(fit)$has_splines
   if (has_splines) {
@@ -75,13 +74,9 @@ drawn_observations <- function(fit, curves, states, used, given) {
   noise <- noise_of(fit)
   lapply(stats::setNames(seq_along(fit$columns), names(fit$columns)), function(v) {
     means <- curves[[names(fit$columns)[[v]]]]
-    family <- noise_families[[noise$family[[v]]]]
-    draw <- c(col(means))
+    draw <- used[col(means)]
     sigma <- if (noise$sd_output[[v]] > 0L) curves[[noise$sd_output[[v]]]] else
-      if (noise$has_scale[[v]]) states$scale[v, used[draw]] else 1
-    values <- family$quantile(even_shares(length(used))[draw], means,
-                              given[[v]] * sigma,
-                              if (family$has_trials) given[[v]] else states$shape[v, used[draw]])
-    matrix(values, nrow(means)) / if (family$has_trials) given[[v]] else 1
+      if (noise$has_scale[[v]]) states$scale[v, draw] * abs(means)^noise$power[[v]] else 1
+    with_noise_of(fit, v, means, given[[v]], given[[v]] * sigma, states$shape[v, draw])
   })
 }

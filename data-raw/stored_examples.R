@@ -72,7 +72,10 @@ features <- list(
                 noise = list(P = noise_binomial(50), cases = "poisson")),
   priors = de_fit(model, one, truth, noise = "lognormal", method = "trajectory",
                   priors = list(r ~ lognormal(0, 1), sigma() ~ lognormal(-3, 1))),
-  petab = de_fit(petab)
+  petab = de_fit(petab),
+  crossed = de_fit(de_model(d(yield) ~ b), transform(nlme::Oats, v = as.integer(Variety) - 2),
+                   time = "nitro", unit = c("Block", "Variety"),
+                   effects = yield ~ (1 | Variety) + (1 + v || Block))
 )
 stored <- c(stored, list(
   de_petab = petab, sbml = petab$model, de_derive = de_derive(features$priors, loop = r * tau),

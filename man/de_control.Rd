@@ -9,7 +9,8 @@ de_control(
   tolerance = 1e-04,
   max_iterations = 200,
   restarts = 24,
-  budget = 1
+  budget = 1,
+  quadrature = NULL
 )
 }
 \arguments{
@@ -31,6 +32,10 @@ data and the model. Work is counted, not timed, so results do not depend on the 
 speed. The fit from a full \code{start}, and the last steps to the optimum, are not limited by it,
 except that the default method raises its weight within it when a history is unknown.
 \code{\link[=de_diagnose]{de_diagnose()}} says if it ran out.}
+
+\item{quadrature}{Whole number or \code{NULL}: the nodes for each of a group's
+\link[=de_random]{random effects}. 1 is Laplace's approximation. By default the fit takes as many as
+it needs.}
 }
 \value{
 An object of class \code{de_control}.

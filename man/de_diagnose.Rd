@@ -37,7 +37,8 @@ they do determine.
 would not move them.
 \item \code{history}: under profiling, the data determine the parameters without a history, and an
 estimated delay is not so long that it leaves the equations nothing to explain.
-\item \code{quadrature}: in \code{\link[=de_aggregate]{de_aggregate()}}, a finer grid of members would not move the fit.
+\item \code{quadrature}: a more exact integral over \link[=de_random]{random effects} would not move the fit,
+nor would a finer grid of members in \code{\link[=de_aggregate]{de_aggregate()}}.
 \item \code{lack_of_fit}: the residuals are no larger than a known \code{sd} allows, by a chi-square test.
 \item \code{grid}: with \link[=de_process]{process noise}, a finer grid would not move the fit.
 \item \code{level}: the data tell process noise from the other noise well enough for Wald intervals.

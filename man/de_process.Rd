@@ -41,9 +41,9 @@ so it is rough once it spans several-fold in a nonlinear model. \code{simulate()
 draw new paths. Residuals and their checks are of each observation against its forecast from
 those before it.
 
-Refused beside \code{process} are random effects, \code{ar1}, resets, delays that vary,
-a formula of \code{sd}, the residual bootstrap,
-bands from a bootstrap, and \code{\link[=de_aggregate]{de_aggregate()}}.
+\code{process} may join \link[=de_random]{random effects}, and a spread that follows the model. Refused
+beside it are \code{ar1}, resets, delays that vary, the residual bootstrap, bands from a bootstrap,
+and \code{\link[=de_aggregate]{de_aggregate()}}.
 }
 
 \section{Correlated errors}{
@@ -56,8 +56,8 @@ forward.
 \code{phi} is between 0 and 1, and is in \code{tidy(fit, effects = "ran_pars")}. Standard errors and
 degrees of freedom allow for its estimation, as with \link[=de_random]{random effects}, which it may
 join. \code{predict()} gives the model's curve. Deviance residuals and their checks are one step
-ahead. Refused beside \code{ar1} are repeated times, a limit of detection, a formula of \code{sd},
-\code{\link[=two_step]{two_step()}} and \code{\link[=de_aggregate]{de_aggregate()}}.
+ahead. Refused beside \code{ar1} are repeated times, a limit of detection, \code{\link[=two_step]{two_step()}} and
+\code{\link[=de_aggregate]{de_aggregate()}}.
 }
 
 \examples{

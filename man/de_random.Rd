@@ -38,24 +38,31 @@ of its link, and tests of treatments then allow for that.
 \item \code{log(r) ~ dose + (1 | plot)}: each plot has its own \code{r}, lognormal about that of its dose.
 \item \code{(1 | block / plot)}: blocks differ, and so do the plots within each.
 \item \code{(1 | block:water) + (1 | plot)}: a split plot.
+\item \code{(1 | variety) + (1 | year)}: crossed groups.
+\item \code{(0 + x | site)}: the slope in \code{x}, a covariate of the units, differs between sites. With
+\code{(1 + x | site)} the intercept does too, and the two are correlated; with \code{||} they are not.
 \item \code{list(r ~ (1 | p | plot), K ~ (1 | p | plot))}: terms that share a label are correlated.
 }
 
-A group is one unit or several. Groupings must be nested, also across parameters. Crossed groups,
-random slopes and random effects on a \code{\link[=time_spline]{time_spline()}} are refused. Bounds hold for the fixed
-part, so use \code{log()} to keep every unit's value positive. An initial value with no formula is
-still each unit's own unknown. With few observations to a unit, give it a random effect instead.
+A group is one unit or several. The effect on the slope of \code{r} in \code{x} is called \code{r.x}. Bounds
+hold for the fixed part, so use \code{log()} to keep every unit's value positive. An initial value
+with no formula is still each unit's own unknown. With few observations to a unit, give it a
+random effect instead. A \code{\link[=time_spline]{time_spline()}} takes no random effect.
 }
 \section{Estimation}{
 
-The fit maximises the likelihood with the random effects integrated out by Laplace's
-approximation, which is exact for a linear model with normal noise. \code{logLik()} and \code{AIC()} can be
-compared with those of a fit that has none. The variances need no start. One may be estimated as
-zero, and a correlation as 1 or -1, which \code{summary()} notes. Starts are searched with the units
-pooled. Where that leaves rival optima, such as mirror images, another is preferred to the one
-nearest your start only if it is better by 3 in log-likelihood. Sigma stays well above the
-solver's error, at about 1e-5 of the data's spread or more, so data with no noise give the right
-variances but no meaningful \code{logLik()}.
+The fit maximises the likelihood with the random effects integrated out. It begins with Laplace's
+approximation, which is exact for a linear model with normal noise, and goes on by adaptive
+quadrature if that would move an estimate by over a tenth of a standard error. With many effects
+in a group, or with several groupings, some error may be left, and \code{summary()} then says how
+much. \code{de_control(quadrature = )} names the rule instead.
+
+\code{logLik()} and \code{AIC()} can be compared with those of a fit that has none. The variances need no
+start. One may be estimated as zero, and a correlation as 1 or -1, which \code{summary()} notes.
+Starts are searched with the units pooled. Where that leaves rival optima, such as mirror images,
+another is preferred to the one nearest your start only if it is better by 3 in log-likelihood.
+Sigma stays well above the solver's error, at about 1e-5 of the data's spread or more, so data
+with no noise give the right variances but no meaningful \code{logLik()}.
 
 The two-step method has no likelihood, and profiling cannot score its weights by \code{"cv"} or
 \code{"sspe"}, so both are refused.

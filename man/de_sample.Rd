@@ -27,12 +27,13 @@ shorter steps, and diverges less.}
 \value{
 An object of class \code{de_sample}, which is plain R data. \code{draws} is an array by draw, chain
 and variable, which \code{posterior::as_draws_df()} reads too. \code{log_lik} is a matrix by draw and
-observation for \code{loo::loo()}, or \code{NULL} where observations depend on each other.
+observation for \code{loo::loo()}, given any random effects. It is \code{NULL} under \code{ar1} or \code{process}.
 }
 \description{
 Draws from the posterior of a fit with the No-U-Turn sampler, which starts from the fit and its
-curvature. Random effects and noisy paths are integrated out, as in the fit. An unknown history
-is set to its likeliest course at each draw, and the initial value at its end is not sampled.
+curvature. Random effects and each unit's own initial values are sampled with the rest. A noisy
+path is integrated out, as in the fit. An unknown history is set to its likeliest course at each
+draw, and the initial value at its end is not sampled.
 }
 \details{
 An unknown with no \link[=de_priors]{prior} is flat within its bounds, and so is a standard deviation
@@ -42,8 +43,7 @@ counts as a divergence. There are warnings for divergences, for an R-hat over 1.
 effective size under 100 a chain, for rival optima, and where the posterior looks improper.
 
 Chains run on the threads of \code{\link[=de_control]{de_control()}}, or under a \code{future::plan()}, with the same draws.
-\code{\link[=two_step]{two_step()}}, \code{\link[=de_aggregate]{de_aggregate()}}, \code{constraints}, kernels that are estimated and a \code{power} of the
-noise are refused.
+Fits of \code{\link[=two_step]{two_step()}} and \code{\link[=de_aggregate]{de_aggregate()}} are refused.
 }
 \examples{
 chick <- subset(as.data.frame(ChickWeight), Chick == "1")

@@ -65,7 +65,8 @@ observed variable.
 \details{
 \itemize{
 \item \code{noise_normal()}: the standard deviation is \code{sigma * abs(mean)^power}. With a \code{power} other
-than zero the fit is generalised least squares, by iterated reweighting.
+than zero a plain fit is generalised least squares, by iterated reweighting. Beside random
+effects or process noise, and in \code{\link[=de_sample]{de_sample()}}, the power is part of the density.
 \item \code{noise_lognormal()}: the logarithm is normal, and the model's value is the median.
 \item \code{noise_poisson()} and \code{noise_negbin()}: counts. The negative binomial's variance is
 \code{mean + mean^2 / size}.
@@ -90,10 +91,13 @@ A one-sided formula is read like an equation of \code{\link[=de_model]{de_model(
 quantities, parameters and \code{t}. In \code{~ sqrt(a^2 + (b * conc)^2)}, \code{conc} is the model's value. The
 new names \code{a} and \code{b} are parameters like any other, estimated by maximum likelihood: they are in
 \code{coef()}, and may be in \code{start}, \code{fixed}, the bounds and \code{effects}. One whose sign makes no
-difference has a lower bound just above zero. There is no correction for degrees of freedom, so
-with few observations they are on the small side. The formula must be above zero at every
-observation. \code{predict()} gives its value as \code{conc_sd}.
-\code{\link[=two_step]{two_step()}} and \code{\link[=de_aggregate]{de_aggregate()}} take no formula.
+difference has a lower bound just above zero. Standard errors and intervals allow for the degrees
+of freedom that the fit takes, as they do with a sigma. \code{predict()} gives the formula's value as
+\code{conc_sd}. \code{\link[=two_step]{two_step()}} and \code{\link[=de_aggregate]{de_aggregate()}} take no formula.
+
+Where the spread follows the model, by a formula or a \code{power}, a zero that the model fixes, such
+as a sample before the dose, would pass for a perfect measurement. Such rows are left out, and
+\code{summary()} counts them. At every other row the standard deviation must be above zero.
 
 The \code{weights} of \code{\link[=de_fit]{de_fit()}} divide any standard deviation by their square root.
 }

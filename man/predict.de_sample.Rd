@@ -33,6 +33,5 @@ A data frame like that of \code{\link[=predict.de_fit]{predict.de_fit()}}.
 }
 \description{
 The posterior mean of each state and named quantity in the fitted units, with pointwise bands.
-Random effects, noisy paths and unknown histories vary about their likeliest values at each draw,
-to first order.
+Noisy paths and unknown histories vary about their likeliest values at each draw, to first order.
 }

@@ -14,8 +14,8 @@ namespace {
 
 // Of the data's spread: with exact data, a gap that no plot would show is no gap.
 constexpr double kVisibleShare = 0.02;
-// Random effects may take nearly all of an unknown's information, and what they leave is real. It is
-// judged against no less than this share of the whole, whose rounding it carries.
+// Random effects may take nearly all of an unknown's information, and what they leave is real. It
+// is judged against no less than this share of the whole, whose rounding it carries.
 constexpr double kRoundedShare = 1e-3;
 
 void settle(const std::vector<double>& mean, const std::vector<double>& sd, NoiseModel& noise) {

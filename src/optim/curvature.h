@@ -12,9 +12,9 @@ namespace lagfit {
 // Empty where the objective cannot be evaluated.
 using Gradient = std::function<std::vector<double>(const std::vector<double>&)>;
 
-// Corrects the shared block of the equations at x, by differences of the gradient along that block's
-// own axes, in which each step is as long. Along those that it leaves open, or that the bounds
-// close, it stands.
+// Corrects the shared block of the equations at x, by differences of the gradient along that
+// block's own axes, in which each step is as long. Along those that it leaves open, or that the
+// bounds close, it stands.
 void correct_curvature(NormalEquations& equations, const std::vector<double>& x,
                        const Constraints& bounds, const Gradient& gradient);
 

@@ -13,7 +13,7 @@ namespace {
 constexpr double kScaleInformation = 2.0, kShapeInformation = 0.1;
 
 constexpr const char* kNoSpread =
-    "A standard deviation that follows the model is not above zero at every observation.";
+    "The `sd` is not above zero at every observation, by its formula or its power of the mean.";
 
 }  // namespace
 

@@ -23,8 +23,6 @@ log_normal_density <- function(errors, covariance) {
   attr(innovations(errors, covariance), "log_density")
 }
 
-spreads_of <- function(fit) tidy(fit, effects = "ran_pars")$estimate
-
 # Euler's method for d log(x) = rate(x) dt + level dW.
 noisy_logs <- function(rate, initial, level, times, steps = 20L) {
   Reduce(function(x, step) {

@@ -50,6 +50,8 @@ fit_lmer <- function(formula, data = line_data(), ...) {
 
 spreads_of <- function(fit) tidy(fit, effects = "ran_pars")$estimate
 
+by_laplace <- de_control(quadrature = 1)
+
 expect_log_lik <- function(fit, wanted, tolerance = 1e-3) {
   testthat::expect_true(fit$converged)
   if (!is.numeric(wanted)) wanted <- stats::logLik(wanted)

@@ -100,27 +100,29 @@ test_that("stored examples of each class, in every format, still work", {
   }
 })
 
-test_that("a stored fit of each newer feature predicts as it did, and can be fitted again", {
-  stored <- readRDS(test_path("stored", "format-2.rds"))
-  for (name in names(stored$features$fits)) {
-    fit <- stored$features$fits[[name]]
-    expect_output(print(summary(fit)), "Converged")
-    expect_equal(predict(fit, interval = "confidence"), stored$features$predicted[[name]],
-                 tolerance = 1e-4, label = name)
-    again <- suppressWarnings(update(fit, control = de_control(restarts = 0)))
-    expect_equal(c(logLik(again)), c(logLik(fit)), tolerance = 1e-3, label = name)
-    expect_length(simulate(fit, 2L, seed = 1), 2L)
-  }
-  posterior <- stored$features$fits$priors
-  expect_equal(de_derive(posterior, loop = r * tau), stored$de_derive, tolerance = 1e-6)
-  expect_close(coef(stored$de_sample)[["tau"]], coef(posterior)[["tau"]], 0.02)
-  expect_equal(sqrt(diag(vcov(stored$de_sample))), with(summary(stored$de_sample), {
-    stats::setNames(std.error, term)[names(coef(posterior))]
-  }))
-  expect_close(predict(stored$de_sample)$X, fitted(posterior), 0.05)
-  expect_close(coef(de_fit(stored$de_petab)), coef(stored$features$fits$petab), 0.01)
-  expect_s3_class(plot(stored$de_solutions), "ggplot")
-})
+for (file in c("format-2.rds", "format-3.rds")) {
+  test_that(paste("a fit of each feature in", file, "predicts as it did, and fits again"), {
+    stored <- readRDS(test_path("stored", file))
+    for (name in names(stored$features$fits)) {
+      fit <- stored$features$fits[[name]]
+      expect_output(print(summary(fit)), "Converged")
+      expect_equal(predict(fit, interval = "confidence"), stored$features$predicted[[name]],
+                   tolerance = 1e-4, label = name)
+      again <- suppressWarnings(update(fit, control = de_control(restarts = 0)))
+      expect_equal(c(logLik(again)), c(logLik(fit)), tolerance = 1e-3, label = name)
+      expect_length(simulate(fit, 2L, seed = 1), 2L)
+    }
+    posterior <- stored$features$fits$priors
+    expect_equal(de_derive(posterior, loop = r * tau), stored$de_derive, tolerance = 1e-6)
+    expect_close(coef(stored$de_sample)[["tau"]], coef(posterior)[["tau"]], 0.02)
+    expect_equal(sqrt(diag(vcov(stored$de_sample))), with(summary(stored$de_sample), {
+      stats::setNames(std.error, term)[names(coef(posterior))]
+    }))
+    expect_close(predict(stored$de_sample)$X, fitted(posterior), 0.05)
+    expect_close(coef(de_fit(stored$de_petab)), coef(stored$features$fits$petab), 0.01)
+    expect_s3_class(plot(stored$de_solutions), "ggplot")
+  })
+}
 
 test_that("a fit may carry the user's own parts", {
   fit <- fit_growth()

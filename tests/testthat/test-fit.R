@@ -76,7 +76,6 @@ test_that("every generic works on every method, or says why it cannot", {
 })
 
 test_that("habits from other packages get an error that says what to write", {
-  expect_refusal(fit_jars(r ~ (food | jar)), "effects", "random slope")
   expect_length(coef(fit_jars(r ~ (food == "low" | food == "top"))), 2L)
   expect_refusal(fit_growth(noise = poisson()), "argument", "noise_poisson()")
   expect_refusal(fit_growth(data.frame(time = 0:5, count = 1:6), observe = c(count = "N")), "value",

@@ -43,3 +43,16 @@ test_that("emmeans takes constants in a formula, and coefficients that are held"
   held <- with_warnings(fit_jars(r ~ food + dose, lower = c(r.dose = 0), upper = c(r.dose = 0)))
   expect_same(means(held$value), means(fit_jars(r ~ food)))
 })
+
+test_that("a bias is adjusted for the spread between groups, and never for the data's sigma", {
+  skip_if_not_installed("emmeans")
+  data <- transform(line_data(), y = 1000 * y)
+  adjusted <- function(fit, ...) {
+    summary(emmeans::emmeans(fit, ~food, type = "response", ...))[[2L]]
+  }
+  plain <- fit_lines(log(b) ~ food, data)
+  expect_equal(suppressWarnings(adjusted(plain, bias.adjust = TRUE)), adjusted(plain))
+  mixed <- fit_lines(log(b) ~ food + (1 | id), data)
+  expect_equal(adjusted(mixed, bias.adjust = TRUE),
+               adjusted(mixed) * (1 + spreads_of(mixed)[[1L]]^2 / 2))
+})

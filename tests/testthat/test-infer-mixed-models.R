@@ -13,7 +13,7 @@ varied_data <- function(model, truth, name, times, sd = 0.1, sigma = 0.05) {
 expect_laplace <- function(model, truth, name, times) {
   data <- varied_data(model, truth, name, times)
   fit <- de_fit(model, data, truth[name], truth[names(truth) != name], unit = "id", t0 = 0,
-                noise = "lognormal", method = "trajectory",
+                noise = "lognormal", method = "trajectory", control = by_laplace,
                 effects = stats::as.formula(sprintf("log(%s) ~ (1 | id)", name)))
   spreads <- spreads_of(fit)
   curve <- function(u) {
@@ -74,7 +74,7 @@ test_that("sparse data with each unit's own doses have the likelihood of the clo
   doses <- with(data[!is.na(data$dose), ],
                 data.frame(Subject, time, var = "A", value = dose, method = "add"))
   fit <- de_fit(de_model(d(A) ~ -CL / V * A, conc ~ A / V), data, c(CL = 0.005, V = 1.5), c(A = 0),
-                unit = "Subject", t0 = 0, events = doses,
+                unit = "Subject", t0 = 0, events = doses, control = by_laplace,
                 effects = list(log(CL) ~ (1 | Subject), log(V) ~ (1 | Subject)))
   seen <- data[!is.na(data$conc), ]
   laplace <- function(x) {

@@ -19,10 +19,16 @@ test_that("Poisson and binomial counts are glmer's", {
   data <- expand.grid(time = 0:3, id = 1:40)
   link <- with_seed(1L, rnorm(40L, -1, 1.2)[data$id] + 0.6 * data$time)
   expect_glmer <- function(fit, formula, family) {
+    values <- function(fit) c(coef(fit)[2:1], spreads_of(fit))
+    theirs <- function(fit) c(fixef(fit), as.data.frame(VarCorr(fit))$sdcor)
     wanted <- lme4::glmer(formula, data, family, lme4::glmerControl(tolPwrss = 1e-12))
-    expect_log_lik(fit, wanted)
-    expect_close(c(coef(fit)[2:1], spreads_of(fit)),
-                 c(fixef(wanted), as.data.frame(VarCorr(wanted))$sdcor), 5e-3)
+    laplace <- update(fit, control = by_laplace)
+    expect_log_lik(laplace, wanted)
+    expect_close(values(laplace), theirs(wanted), 5e-3)
+    exact <- lme4::glmer(formula, data, family, nAGQ = 25L)
+    errors <- sqrt(diag(as.matrix(vcov(exact))))
+    expect_lt(max(abs(values(fit) - theirs(exact)) / errors[c(1L, 2L, 1L)]), 0.1)
+    expect_close(sqrt(diag(vcov(fit)))[2:1], errors, 0.06)
   }
   data$N <- with_seed(2L, rpois(160L, exp(link)))
   fit <- de_fit(growth_model(), data, unit = "id", noise = "poisson", effects = log(N) ~ (1 | id))
@@ -95,25 +101,30 @@ test_that("negative binomial counts agree with quadrature", {
   expect_lt(gain_left(exact, found), 0.01)
 })
 
-test_that("a power of the mean gives the fit that its own weights do", {
-  fit <- fit_lines(noise = noise_normal(power = 1))
-  data <- transform(line_data(), w = 1 / fitted(fit)^2)
-  weighted <- fit_lines(data = data, weights = "w")
-  expect_log_lik(fit, weighted, 0.02)
-  expect_close(c(coef(fit), spreads_of(fit)), c(coef(weighted), spreads_of(weighted)), 2e-3)
+test_that("a power of the mean is part of the density, as its formula is", {
+  fit <- fit_heights(noise = noise_normal(power = 1))
+  expect_near_quadrature(fit, heights, sigma(fit), function(rows, mean, rest) {
+    dnorm(rows$y, mean, rest * mean, log = TRUE)
+  }, 0.02)
+  formula <- fit_heights(noise = noise_normal(sd = ~ share * y))
+  expect_log_lik(fit, formula, 0.01)
+  expect_close(vcov(fit)["b", "b"], vcov(formula)["b", "b"], 0.02)
 })
 
-test_that("weights that swing with the modes come to rest", {
-  data <- as.data.frame(Theoph)[Theoph$Time > 0, ]
-  model <- de_model(d(A) ~ -ka * A, d(conc) ~ (ka * A - CL * conc) / V)
-  fit <- function(...) {
-    de_fit(model, data, c(ka = 0.09, CL = 0.04, V = 0.03), c(conc = 0), time = "Time", t0 = 0,
-           unit = "Subject", known = c(A = "Dose"), upper = c(ka = 0.3), ...,
-           effects = list(log(CL) ~ (1 | Subject), log(V) ~ (1 | Subject)))
+test_that("a relative error beside random effects leaves the typical values unbiased", {
+  data <- expand.grid(time = c(0.5, 2, 4, 8, 12, 24), id = 1:600)
+  links <- with_seed(1L, cbind(CL = rnorm(600L, log(2), 0.4), V = rnorm(600L, log(20), 0.3)))
+  values <- exp(links[data$id, ])
+  errors <- with_seed(2L, rnorm(nrow(data), 1, 0.25))
+  data$conc <- 100 / values[, 2L] * exp(-values[, 1L] / values[, 2L] * data$time) * errors
+  # The drawn values' own means, with the common factor that the errors happen to have.
+  typical <- setNames(colMeans(links) - log(mean(errors)), c("CL.(Intercept)", "V.(Intercept)"))
+  for (noise in list(noise_normal(power = 1), noise_normal(sd = ~ b * conc))) {
+    fit <- de_fit(de_model(d(A) ~ -CL / V * A, conc ~ A / V), data, c(CL = 2, V = 20), c(A = 100),
+                  unit = "id", t0 = 0, noise = noise, control = de_control(restarts = 0),
+                  effects = list(log(CL) ~ (1 | id), log(V) ~ (1 | id)))
+    expect_within_errors(fit, typical, 1)
   }
-  powered <- fit(noise = noise_normal(power = 1))
-  data$w <- 1 / fitted(powered)^2
-  expect_log_lik(powered, fit(weights = "w"), 0.05)
 })
 
 test_that("a group of one observation is not told from the noise in silence", {
@@ -121,11 +132,4 @@ test_that("a group of one observation is not told from the noise in silence", {
   expect_warning(fit_heights(data, t0 = 0), "one observation", class = "lagfit_warning_variances")
   fit <- fit_heights(data, t0 = 0, noise = noise_normal(sd = 0.5))
   expect_close(spreads_of(fit)[[1L]]^2 + 0.25, mean(residuals(lm(y ~ time, data))^2), 1e-3)
-})
-
-test_that("a likelihood with no maximum ends in a warning", {
-  data <- transform(heights, y = (y - ave(y, id, FUN = function(y) y[[1L]])))
-  found <- with_warnings(fit_lines(list(b ~ (1 | id), log(a) ~ (1 | id)), data, fixed = c(y = 0),
-                                   noise = noise_normal(sd = ~ a + share * y)))
-  expect_true("convergence" %in% names(found$warnings))
 })

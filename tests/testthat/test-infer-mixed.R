@@ -17,15 +17,18 @@ test_that("nested groups have the likelihood of Oats", {
   expect_log_lik(fit_oats(y ~ (1 | Block) + (1 | Block:Variety)), -302.1145)
 })
 
-test_that("Theoph is near the optimum by quadrature, and at that of Laplace's approximation", {
+test_that("Theoph is at the optimum by quadrature, or if asked at that of Laplace's approximation", {
   model <- de_model(d(A) ~ -ka * A, d(conc) ~ (ka * A - CL * conc) / V)
   fit <- de_fit(model, Theoph, time = "Time", unit = "Subject", fixed = c(conc = 0),
                 known = c(A = "Dose"), lower = c(ka = 0.5),
                 effects = list(log(ka) ~ (1 | Subject), log(CL) ~ (1 | Subject),
                                log(V) ~ (1 | Subject)))
-  means <- unname(coef(fit)[paste0(c("ka", "CL", "V"), ".(Intercept)")])
-  expect_lt(max(abs(means - c(0.4584, -3.2182, -0.7819))), 0.02)
-  expect_close(spreads_of(fit), c(0.658, 0.266, 0.135, 0.6915), 0.04)
+  labels <- paste0(c("ka", "CL", "V"), ".(Intercept)")
+  expect_log_lik(fit, -179.950, 0.01)
+  expect_lt(max(abs(coef(fit)[labels] - c(0.4584, -3.2182, -0.7819)) / c(0.199, 0.084, 0.046)), 0.1)
+  expect_close(spreads_of(fit), c(0.658, 0.266, 0.135, 0.6915), 0.02)
+  fit <- update(fit, control = by_laplace)
+  means <- unname(coef(fit)[labels])
   subjects <- split(as.data.frame(Theoph), Theoph$Subject)
   laplace <- function(x) {
     sum(vapply(subjects, function(rows) {
@@ -70,6 +73,36 @@ test_that("three nested levels are lme4's, in an unbalanced design", {
   expect_identical(gsub("[()]", "", names(ranef(fit))), gsub("[()]", "", names(ranef(wanted))))
   found <- ranef(fit)[["plot:site"]]
   expect_close(found$y, ranef(wanted)[["plot:site"]][row.names(found), 1L], 2e-3, floor = 1)
+})
+
+test_that("crossed groups and random slopes have the likelihoods of Oats", {
+  fit <- fit_oats(y ~ (1 | Block) + (1 | Variety))
+  expect_log_lik(fit, -306.86883)
+  expect_close(spreads_of(fit), c(14.4124, 4.8536, 15.2091), 1e-3)
+  data <- transform(as.data.frame(nlme::Oats), v = as.integer(Variety) - 2)
+  fit <- update(fit, data = data, effects = y ~ v + (1 | Block) + (0 + v | Block))
+  expect_log_lik(fit, -307.00143)
+  expect_close(spreads_of(fit), c(14.1581, 1.6993, 15.5059), 5e-3)
+  expect_identical(tidy(fit, effects = "ran_pars")$term[1:2], c("sd__y", "sd__y.v"))
+})
+
+test_that("crossed groups and correlated slopes are lme4's, with their effects and predictions", {
+  data <- expand.grid(time = 0:3, x = c(-1, 0, 2), site = 1:8, year = 1:5)
+  data <- with_seed(1L, within(data[runif(nrow(data)) < 0.7, ], {
+    y <- 5 + rnorm(8L)[site] * (1 + 0.3 * x) + 0.5 * rnorm(8L)[site] * x +
+      (1 + 0.3 * rnorm(5L)[year]) * time + rnorm(length(time), 0, 0.4)
+  }))
+  fit <- de_fit(line_model, data, unit = c("x", "site", "year"), t0 = 0,
+                effects = list(y ~ x + (1 + x | site), b ~ (1 | year)))
+  wanted <- fit_lmer(y ~ x + time + (1 + x | site) + (0 + time | year), data)
+  expect_log_lik(fit, wanted)
+  expect_close(spreads_of(fit), as.data.frame(VarCorr(wanted))$sdcor, 5e-3)
+  expect_close(ranef(fit)$site, ranef(wanted)$site, 2e-3, floor = 1)
+  new <- data.frame(time = 2, x = c(1, 5), site = 2:3, year = 4L)
+  expect_close(predict(fit, new)$y, predict(wanted, new), 1e-3)
+  sizes <- c(VarCorr(wanted)$site[1L, 1L], 0, sigma(wanted)^2)
+  first <- which(data$x == 0 & data$time == 0)[[1L]]
+  expect_close(var(unlist(simulate(fit, 1000L, seed = 1L)[first, ])), sum(sizes), 0.15)
 })
 
 test_that("a variance of zero is a note, with the likelihood of the plain fit", {

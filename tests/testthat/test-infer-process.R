@@ -144,3 +144,38 @@ test_that("a level that the data leave open gets a warning, and the plot no conf
   expect_true(all(is.na(plot(found$value)$data$.upper)))
   expect_identical(with(de_diagnose(fit_nile()), status[check == "level"]), "ok")
 })
+
+test_that("random effects join process noise, as in the rats' exact likelihood", {
+  data <- as.data.frame(nlme::BodyWeight)
+  data$y <- data$weight - ave(data$weight, data$Rat, FUN = function(weight) weight[[1L]])
+  fit <- de_fit(line_model, data[data$Time > 1, ], fixed = c(y = 0), time = "Time", unit = "Rat",
+                t0 = 1, effects = b ~ (1 | Rat), process = "additive")
+  expect_log_lik(fit, -499.76626, 0.01)
+  expect_close(c(coef(fit), spreads_of(fit)), c(0.600858, 0.292183, 1.66185, 2.48667), 0.01)
+  band <- predict(fit, data.frame(Time = 64, Rat = "new"), interval = "prediction")
+  sd <- sqrt((63 * 0.292183)^2 + 63 * 1.66185^2 + 2.48667^2)
+  expect_close(band$y_upper - band$y_lower, 2 * qnorm(0.975) * sd, 0.2)
+  expect_close(sd(unlist(simulate(fit, 300L, seed = 1L)[10L, ])), sd, 0.15)
+})
+
+test_that("a relative error beside process noise leaves the estimates unbiased", {
+  data <- expand.grid(time = 0:30, id = 1:40)
+  data$N <- with_seed(1L, c(replicate(40L, noisy_logistic(0:30))) * rnorm(nrow(data), 1, 0.15))
+  power <- fit_noisy_logistic(data, c(r = 0.3, K = 200), c(N = 10), unit = "id",
+                              noise = noise_normal(power = 1))
+  expect_within_errors(power, c(r = 0.3, K = 200))
+  expect_close(spreads_of(power), c(0.12, 0.15), 0.1)
+  formula <- update(power, noise = noise_normal(sd = ~ share * N))
+  expect_log_lik(formula, power, 0.02)
+})
+
+test_that("correlated errors beside resets are never less likely than independent ones", {
+  model <- de_model(d(y) ~ r * y * (1 - y), reset(y, y > limit) ~ y * share)
+  truth <- c(y = 0.1, r = 1, limit = 0.8, share = 0.5)
+  exact <- as.data.frame(de_solve(model, seq(0, 20, 0.25), truth))
+  for (seed in 1:12) {
+    data <- transform(exact, y = with_seed(seed, rnorm(81L, y, 0.03)))
+    fit <- function(...) suppressWarnings(logLik(de_fit(model, data, truth, ...)))
+    expect_gt(fit(noise = noise_normal(ar1 = TRUE)) - fit(), -0.05)
+  }
+})

@@ -124,7 +124,7 @@ test_that("a level of process noise, and a random effect, have the posterior tha
   }))
   band <- predict(mixed, data.frame(time = 2, id = 1L))
   expect_equal((band$x_upper - band$x_lower) / 3.92, 20 / sqrt(3), tolerance = 0.15)
-  expect_null(mixed$log_lik)
+  expect_null(walk$log_lik)
   expect_error(predict(mixed, data.frame(time = 2, id = 9L)), class = "lagfit_error_unsupported")
 })
 
@@ -157,8 +157,6 @@ test_that("a sample that cannot be trusted says why, and a fit that cannot be sa
                                            start = c(b = 0.3))))
   expect_error(de_sample(fit(d(x) ~ b, method = "two_step")), "two_step",
                class = "lagfit_error_method")
-  expect_error(de_sample(fit(d(x) ~ b, noise = noise_normal(1))), "power",
-               class = "lagfit_error_method")
   expect_error(de_sample(fit(d(x) ~ b), draws = 0), class = "lagfit_error_argument")
 })
 
@@ -169,4 +167,47 @@ test_that("a plan of futures gives the same draws", {
   plan <- future::plan("multisession", workers = 2L)
   withr::defer(future::plan(plan))
   expect_identical(short_sample(fit, 20L)$draws, here$draws)
+})
+
+test_that("each unit's own initial value is sampled, beside correlated errors and random effects", {
+  data <- expand.grid(time = 0:3, id = 1:40)
+  data$group <- data$id %% 4L
+  starts <- with_seed(1L, runif(40L, 5, 15))
+  data$x <- with_seed(2L, rnorm(160L, starts[data$id] - data$time, 0.5))
+  for (extra in list(list(noise = noise_normal(ar1 = TRUE)), list(effects = b ~ (1 | group)))) {
+    fit <- do.call(de_fit, c(list(de_model(d(x) ~ b), data, unit = "id"), extra))
+    drawn <- de_derive(short_sample(fit), x)
+    expect_gte(sum(drawn$conf.low < starts & starts < drawn$conf.high), 34L)
+    expect_close(median(drawn$std.error), 0.5 / sqrt(4), 0.3)
+  }
+})
+
+test_that("a power of the mean is sampled as its density", {
+  data <- data.frame(time = 1:8, x = with_seed(1L, 2 * (1:8) * rnorm(8L, 1, 0.3)))
+  fit <- de_fit(de_model(d(x) ~ b), data, fixed = c(x = 0), t0 = 0, noise = noise_normal(power = 1),
+                priors = list(sigma() ~ lognormal(-1, 0.5)))
+  grid <- expand.grid(b = seq(0.5, 6, 0.02), sigma = seq(0.05, 2, 0.01))
+  density <- with(grid, dlnorm(sigma, -1, 0.5) * Reduce(`*`, Map(function(time, x) {
+    dnorm(x, b * time, sigma * b * time)
+  }, data$time, data$x)))
+  mean <- c(b = weighted.mean(grid$b, density))
+  expect_moments(short_sample(fit, 1000L), mean, sqrt(weighted.mean((grid$b - mean)^2, density)))
+})
+
+test_that("draws keep to constraints, and a kernel's to an integral of one", {
+  data <- transform(line_data(), x = y)
+  fit <- de_fit(de_model(d(x) ~ b), data, unit = "id", effects = b ~ food,
+                constraints = b.food1 + 2 * b.food2 ~ 0.1)
+  sample <- short_sample(fit)
+  expect_close(sample$draws[, , "b.food1"] + 2 * sample$draws[, , "b.food2"],
+               0.1 + 0 * sample$draws[, , 1L], 1e-8)
+  expect_moments(sample, coef(fit), sqrt(diag(vcov(fit))))
+  model <- de_model(d(u) ~ cos(t), x ~ distributed_lag(u, g))
+  data <- de_solve(model, 0:40 / 2, list(u = 0, g = spline_density(0:2, c(1, 3, 1))))[c("time", "x")]
+  data$x <- with_seed(1L, rnorm(41L, data$x, 0.05))
+  kernel <- de_fit(model, data, list(g = spline_density(0:2)), c(u = 0), method = "trajectory")
+  nodes <- matrix(short_sample(kernel, 100L)$draws[, , 1:3], ncol = 3L)
+  expect_close(nodes %*% c(0.5, 1, 0.5), rep(1, nrow(nodes)), 1e-8)
+  expect_gte(min(nodes), 0)
+  expect_gt(sd(nodes[, 2L]), 0.01)
 })

@@ -1,5 +1,5 @@
 # The released exports, and with a `class` the released methods, each with its arguments in order.
-released <- read.csv(test_path("stored", "interface-1.csv"), colClasses = "character")
+released <- read.csv(test_path("stored", "interface-2.csv"), colClasses = "character")
 
 # Do calls by position and by name still mean the same? What follows `...` goes by name only.
 keeps_arguments <- function(old, new) {

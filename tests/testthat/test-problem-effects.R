@@ -75,3 +75,15 @@ test_that("designs that cannot be fitted are named", {
   expect_refusal(de_fit(de_model(d(N) ~ distributed_lag(N, m)), data, list(m = spline_density(1:2)),
                         unit = "jar", effects = m ~ food), "effects", "cannot have effects")
 })
+
+test_that("a coefficient is no node of a spline, whatever its label", {
+  data <- line_data()
+  errors <- lapply(list(c("low", "high"), NULL), function(labels) {
+    data$half <- cut(as.integer(data$id), c(0, 6, 12), labels = labels)
+    name <- paste0("b.half", levels(data$half)[[2L]])
+    fit <- suppressWarnings(fit_lines(b ~ half, data, contrasts = "contr.treatment",
+                                      lower = setNames(1, name)))
+    unname(sqrt(diag(vcov(fit))))
+  })
+  expect_identical(errors[[1L]], errors[[2L]])
+})

@@ -4,6 +4,9 @@ combined_at <- function(p, time = combined_decay$time) {
 }
 combined_likelihood <- function(p) sum(dnorm(combined_decay$X, decay_at(p), combined_at(p), TRUE))
 combined_best <- likeliest(c(k = 0.3, X = 10, a = 0.1, b = 0.08), combined_likelihood)
+# The size of the spread is a sigma, from which the other three values take degrees of freedom.
+combined_df <- nrow(combined_decay) - 3
+combined_inflation <- nrow(combined_decay) / combined_df
 combined_fit <- de_fit(decay_equation, combined_decay, noise = noise_normal(sd = combined_sd))
 
 test_that("a formula's names are estimated by maximum likelihood, with its expected information", {
@@ -15,9 +18,9 @@ test_that("a formula's names are estimated by maximum likelihood, with its expec
       combined_at(p)
   }
   information <- crossprod(slopes(decay_at)) + 2 * crossprod(slopes(combined_at))
-  expect_equal(unname(vcov(combined_fit)[names(p), names(p)]) %*% information, diag(4L),
-               tolerance = 1e-2)
-  expect_equal(residuals(combined_fit, "pearson"),
+  expect_equal(unname(vcov(combined_fit)[names(p), names(p)]) %*% information,
+               diag(combined_inflation, 4L), tolerance = 1e-2)
+  expect_equal(sqrt(combined_inflation) * residuals(combined_fit, "pearson"),
                (combined_decay$X - decay_at(p)) / combined_at(p), tolerance = 1e-3)
   expect_output(print(summary(combined_fit)), "normal, sd ~sqrt")
 })
@@ -44,7 +47,8 @@ test_that("a formula works with time, weights, censoring and logarithms", {
 test_that("the names may be started, fixed, bounded, profiled and derived from", {
   limit <- confint(combined_fit, "b", method = "profile")[[2L]]
   held <- likeliest(combined_best$par[1:3], function(p) combined_likelihood(c(p, limit)))
-  expect_equal(2 * (combined_best$value - held$value), qchisq(0.95, 1), tolerance = 0.01)
+  expect_equal(combined_df * expm1(2 * (combined_best$value - held$value) / nrow(combined_decay)),
+               qf(0.95, 1, combined_df), tolerance = 0.02)
   expect_equal(c(logLik(update(combined_fit, fixed = c(b = limit)))), held$value, tolerance = 1e-5)
   expect_warning(bounded <- update(combined_fit, lower = c(b = limit)),
                  class = "lagfit_warning_bounds")
@@ -87,7 +91,9 @@ test_that("simulations, bootstraps, predictions and tests follow the formula", {
   }
   found <- predict(combined_fit, times = c(1, 15), interval = "prediction", se.fit = TRUE)
   expect_equal(found$fit$X_upper - found$fit$X, tolerance = 1e-3,
-               qnorm(0.975) * sqrt(found$se.fit$X^2 + combined_at(combined_best$par, c(1, 15))^2))
+               qt(0.975, combined_df) * sqrt(
+                 found$se.fit$X^2 + combined_inflation * combined_at(combined_best$par, c(1, 15))^2
+               ))
   plain <- de_fit(decay_equation, combined_decay)
   expect_no_warning(test <- anova(plain, combined_fit))
   expect_equal(c(test$df[[2L]], test$statistic[[2L]]),
@@ -136,4 +142,18 @@ test_that("a formula that cannot serve is refused", {
   expect_error(fit_with(~ foo(a)), "`foo`", class = "lagfit_error_equation")
   expect_error(fit_with(~ a * t), "`sd` is not above zero", class = "lagfit_error_start")
   expect_error(fit_with(~ increment(a * X)), "increment", class = "lagfit_error_argument")
+})
+
+test_that("intervals under a formula hold with ten observations", {
+  model <- de_model(d(A) ~ -ka * A, d(conc) ~ ka * A / V - ke * conc)
+  truth <- c(ka = 1.5, V = 0.5, ke = 0.08)
+  exact <- de_solve(model, c(0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 9, 12, 24), c(A = 4, conc = 0, truth))
+  covers <- with_seed(1L, replicate(200L, {
+    data <- data.frame(time = exact$time, conc = exact$conc * rnorm(11L, 1, 0.1))[-1L, ]
+    fit <- de_fit(model, data, truth, c(A = 4, conc = 0), c(ka = 0.5), c(ke = 0.5), t0 = 0,
+                  noise = noise_normal(sd = ~ b * conc), control = de_control(restarts = 0))
+    limits <- confint(fit, names(truth))
+    limits[, 1L] <= truth & truth <= limits[, 2L]
+  }))
+  expect_lt(abs(mean(covers) - 0.95), 0.03)
 })

@@ -8,11 +8,7 @@ test_that("a wrong `process` is named", {
 })
 
 test_that("what cannot join process noise is refused by name", {
-  halves <- transform(nile_data(), half = time %/% 50L, time = time %% 50L)
-  expect_refusal(fit_nile(halves, unit = "half", effects = mu ~ (1 | half)), "method",
-                 "random effects")
   expect_refusal(fit_nile(noise = noise_normal(ar1 = TRUE)), "method", "`ar1`")
-  expect_refusal(fit_nile(noise = noise_normal(sd = ~ a * x)), "method", "formula of `sd`")
   expect_refusal(fit_nile(events = data.frame(var = "x", time = 5, value = 0, method = "replace"),
                           process = "proportional"), "method", "zero")
   expect_error(de_bootstrap(fit_nile(), 10, "residual"), "process", class = "lagfit_error")

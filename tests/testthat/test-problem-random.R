@@ -1,9 +1,6 @@
 test_that("terms that are not supported are refused by name", {
   refused <- function(effects, text) expect_refusal(fit_lines(effects), "effects", text)
-  refused(b ~ (food | id), "`(food | id)` has a random slope")
-  refused(b ~ (0 + food | id), "random slope")
-  refused(b ~ (1 | block) + (1 | food), "`food` and `block` are crossed")
-  refused(list(b ~ (1 | block), y ~ (1 | food)), "crossed")
+  refused(b ~ (0 | id), "nothing varies")
   refused(b ~ diag(1 | id), "the structure `diag(1 | id)`")
   refused(b ~ food + ar1(0 + food | id), "the structure `ar1(")
   refused(b ~ food * (1 | id), "can only be added")

@@ -19,8 +19,8 @@ constexpr double kAgreement = 0.3;
 // How far the log-likelihoods of two rules may differ, if the finer takes up to so many evaluations
 // of a cell, and in proportion beyond. The error of the finer is several times less.
 constexpr double kNegligibleChange = 0.01, kPerEvaluations = 1e4;
-// What cells that share groups leave undone, as a share of the move. Beside exact integrals of nested
-// binary data, the hardest kind, it was 0.1 to 0.2.
+// What cells that share groups leave undone, as a share of the move. Beside exact integrals of
+// nested binary data, the hardest kind, it was 0.1 to 0.2.
 constexpr double kSharedRemainder = 0.2;
 // Each step is dear, and many are needed only along a ridge, where they gain nothing.
 constexpr int kMostRuleSteps = 8;
@@ -118,8 +118,8 @@ class Ladder {
         std::max(options_.tolerance, wants_information ? kRuleTolerance : kNegligibleMove);
     given.is_chosen() ? follow(given) : climb();
     if (wants_information && result_.summary.has_arrived() && !integration.rule.is_laplace()) {
- measure_curvature();
-}
+      measure_curvature();
+    }
     if (marginal_.x() != x_ && !marginal_.x().empty()) {
       Marginal(model_.problem(), chart_, model_.density(), laplace_, point_, true).move_to(x_);
     }
