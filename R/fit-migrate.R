@@ -7,19 +7,16 @@ migrate <- function(x) {
     return(NULL)
   }
   x$format <- format_version
-  if (inherits(x, "de_model")) {
-    return(x)
-  }
-  if (inherits(x, "de_petab")) {
-    return(replace(x, "model", list(migrate(x$model))))
-  }
-  if (inherits(x, "de_sample")) {
-    x$fit <- migrate(x$fit)
-    return(replace(x, "has_modes", has_part(x$fit, "is_latent")))
-  }
-  if (inherits(x, "de_bootstrap")) {
-    return(seal(replace(x, "fit", list(migrate(x$fit)))))
-  }
+  switch(
+    intersect(class(x), c("de_model", "de_petab", "de_sample", "de_bootstrap", "de_fit"))[[1L]],
+    de_model = x, de_petab = replace(x, "model", list(migrate(x$model))),
+    de_sample = replace(x, c("fit", "has_modes"),
+                        list(migrate(x$fit), has_part(x$fit, "is_latent"))),
+    de_bootstrap = seal(replace(x, "fit", list(migrate(x$fit)))), migrate_fit(x, was)
+  )
+}
+
+migrate_fit <- function(x, was) {
   x$spec$model <- x$arguments$model <- migrate(x$spec$model)
   if (!is.null(x$ensemble)) x$ensemble$setup$model <- x$spec$model
   if (was == 1L) x <- fill_in(x, added_parts(x))
@@ -35,8 +32,10 @@ from_format_2 <- function(fit) {
   fit$spec$free$kind <- kind
   fit$spec$noise$formula_pool <- integer(length(fit$columns))
   fit$task$integration <- new_integration(NULL)
-  fit$estimate$integration <- c(new_integration(1L), list(finest = 1L, shift = 0, error = 0))
-  fit$estimate$uncertainty$observed <- no_rows
+  fit$estimate <- fill_in(fit$estimate, list(
+    integration = c(new_integration(1L), list(finest = 1L, shift = 0, error = 0)),
+    uncertainty = list(observed = no_rows)
+  ))
   if (!is_mixed(fit)) {
     return(fit)
   }

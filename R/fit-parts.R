@@ -28,7 +28,7 @@ fit_part <- function(title, is_in, ...) {
 # Where one part must answer for all, it is the first that has an answer.
 fit_parts <- list(
   random = fit_part(
-    "random effects", function(fit) !is.null(fit$spec[["random"]]), is_latent = TRUE,
+    "random effects", function(fit) !is.null(groupings_of(fit)), is_latent = TRUE,
     is_restricted = TRUE, error = 0.02,
     spreads = function(...) group_spreads(...), assess = function(...) assess_mixed(...),
     describe = function(fit) describe_groups(fit), without = function(fit) without_random(fit),

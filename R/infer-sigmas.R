@@ -31,8 +31,9 @@ share_out_df <- function(problem, estimate, roots, inverse, shared, own) {
 # The first variable of each pool has the `roots` of all.
 pool_roots <- function(problem, roots) {
   pool <- spread_pools(noise_of(problem))
-  lapply(seq_along(pool), function(v) do.call(rbind, c(list(roots[[v]][0L, , drop = FALSE]),
-                                                       roots[pool == v])))
+  lapply(seq_along(pool), function(v) {
+    do.call(rbind, c(list(roots[[v]][0L, , drop = FALSE]), roots[pool == v]))
+  })
 }
 
 # The `covariance` with each sigma corrected for the degrees of freedom `taken` from it, and the

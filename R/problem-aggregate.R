@@ -10,10 +10,7 @@ specify_aggregate <- function(arguments) {
   model <- arguments$model <- check_stored(arguments$model, "model", "de_model")
   check_flag(arguments$shared, "shared")
   check_flag(arguments$joint, "joint")
-  smoothing <- arguments$smoothing
-  if (!identical(smoothing, "aic") && !(is_number(smoothing) && smoothing >= 0)) {
-    abort_argument("smoothing", "one number of zero or more, or \"aic\"", smoothing)
-  }
+  check_smoothing(arguments$smoothing)
   if (length(formula_names(arguments$noise)) > 0L) {
     abort_lagfit("argument", "The mean over a population cannot take a formula of `sd`.",
                  "Use `noise_normal(power = )`, or a known `sd`.")
@@ -42,6 +39,12 @@ specify_aggregate <- function(arguments) {
   for (parameters in groups) problem <- add_part(problem, given[parameters])
   check_enough_data(problem)
   problem
+}
+
+check_smoothing <- function(smoothing) {
+  if (!identical(smoothing, "aic") && !(is_number(smoothing) && smoothing >= 0)) {
+    abort_argument("smoothing", "one number of zero or more, or \"aic\"", smoothing)
+  }
 }
 
 check_over <- function(arguments, model) {
@@ -179,7 +182,8 @@ free_part <- function(problem, part) {
   p <- length(problem$task$theta)
   problem$spec$free <- extend(free_of(problem), list(
     value = at, own = FALSE, design = list(NULL), name = part$name, label = names(values),
-    log_link = FALSE, least = -Inf, most = Inf, source = p + seq_len(n), coefficient = names(values),
+    log_link = FALSE, least = -Inf, most = Inf, source = p + seq_len(n),
+    coefficient = names(values),
     kind = "node"
   ))
   roughness <- problem$spec$roughness

@@ -2,8 +2,8 @@
 
 # `values` holds the checked `start`, `fixed` and `history`. Returns the `layout` of the model's
 # values, the `free` ones among them as the engine reads them, the `task`, and the likely
-# `state_sizes`. The `kind` of a free value is "parameter", "initial", the "node" of a curve or, after
-# restrict_sd_unknowns(), "noise".
+# `state_sizes`. The `kind` of a free value is "parameter", "initial", the "node" of a curve or,
+# after restrict_sd_unknowns(), "noise".
 arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   given <- c(values$start, values$fixed)
   initial <- first_values(model, given, values$history, read)

@@ -117,7 +117,9 @@ list_as_table <- function(x) {
 
 # The bootstrap that gives the bands, or NULL for the delta method.
 band_replicates <- function(fit, bootstrap, unit, has_delta) {
-  if (!all(is.na(unit)) || length(noisy_states(fit)) > 0L) check_bootstrap_fits_units(fit, bootstrap)
+  if (!all(is.na(unit)) || length(noisy_states(fit)) > 0L) {
+    check_bootstrap_fits_units(fit, bootstrap)
+  }
   bootstrap %||% if (!has_delta) run_bootstrap(fit, fitted_noise(fit), "parametric", 200L, 1L)
 }
 

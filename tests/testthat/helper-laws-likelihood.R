@@ -1,10 +1,9 @@
 # The log-likelihood of a case of the laws at the values that its fit reports, without the package's
 # engine. It is NULL where that would take an integral in several dimensions.
 case_likelihood <- function(case, fit) {
-  is_exact <- case$process == "none" ||
-    case$process == "additive" && !is.null(case$model$fades) && case$family == "normal" &&
-      case$spread %in% c("constant", "weights") && !case$limit && case$initial == "fixed"
-  if (!is_exact || !case$random %in% c("none", "unit")) {
+  is_normal <- all(case$process == "additive", !is.null(case$model$fades), case$family == "normal",
+                   case$spread %in% c("constant", "weights"), !case$limit, case$initial == "fixed")
+  if (!all(any(case$process == "none", is_normal), case$random %in% c("none", "unit"))) {
     return(NULL)
   }
   table <- tidy(fit, effects = "ran_pars")
@@ -16,8 +15,8 @@ case_likelihood <- function(case, fit) {
   total <- function(spreads) {
     sum(vapply(split(case$data, case$data$id), unit_likelihood, 1, case, fit, spreads))
   }
-  if (case$random != "none" || case$process != "none" || case$ar1 || spreads$sigma == 0 ||
-        case$spread == "formula") {
+  if (any(case$random != "none", case$process != "none", case$ar1, spreads$sigma == 0,
+          case$spread == "formula")) {
     return(total(spreads))
   }
   # The sigma of a plain fit is corrected for degrees of freedom, and that of its likelihood is not.
@@ -60,7 +59,8 @@ curve_likelihood <- function(rows, case, p, spreads) {
   scale <- if (case$family == "lognormal") log else identity
   jacobian <- if (case$family == "lognormal") -log(y) else 0 * y
   if (case$limit) {
-    return(sum(ifelse(y < case$floor, stats::pnorm(scale(case$floor), scale(mean), sd, log.p = TRUE),
+    return(sum(ifelse(y < case$floor,
+                      stats::pnorm(scale(case$floor), scale(mean), sd, log.p = TRUE),
                       stats::dnorm(scale(y), scale(mean), sd, log = TRUE) + jacobian)))
   }
   covariance <- outer(sd, sd) * spreads$phi^abs(outer(rows$time, rows$time, `-`))

@@ -3,7 +3,8 @@ binary_model <- de_model(d(odds) ~ b, P ~ plogis(odds))
 test_that("toenails have the estimates of a fine rule, and converge under any", {
   data <- real_data("toenail")
   fit <- de_fit(binary_model, data, unit = "id", t0 = 0, observe = c(P = "y"),
-                noise = noise_binomial(1), effects = list(odds ~ treatment + (1 | id), b ~ treatment))
+                noise = noise_binomial(1),
+                effects = list(odds ~ treatment + (1 | id), b ~ treatment))
   expect_log_lik(update(fit, control = de_control(quadrature = 25)), -625.416, 0.01)
   expect_log_lik(update(fit, control = by_laplace), -627.81, 0.01)
   exact <- by_quadrature(data, function(rows, u) {
@@ -20,14 +21,16 @@ test_that("toenails have the estimates of a fine rule, and converge under any", 
 test_that("an effect for each single count has the standard errors of the exact integral", {
   data <- data.frame(id = 1:120, time = 1, density = c(2, 5, 10, 30))
   share <- function(a, h, density) 1 - exp(-a / (1 + a * h * density))
-  data$eaten <- with_seed(1L, rbinom(120L, data$density, share(3, rlnorm(120L, -2, 0.8), data$density)))
+  data$eaten <- with_seed(1L, {
+    rbinom(120L, data$density, share(3, rlnorm(120L, -2, 0.8), data$density))
+  })
   fit <- de_fit(de_model(d(N) ~ -a * N / (1 + a * h * density), eaten ~ 1 - N), data,
                 fixed = c(N = 1), unit = "id", known = "density", t0 = 0,
                 noise = noise_binomial("density"), effects = list(log(a) ~ 1, log(h) ~ (1 | id)))
   exact <- function(p) {
     by_quadrature(data, function(rows, u) {
-      dbinom(rows$eaten, rows$density, share(exp(p[[1L]]), exp(p[[2L]] + p[[3L]] * u), rows$density),
-             log = TRUE)
+      eaten <- share(exp(p[[1L]]), exp(p[[2L]] + p[[3L]] * u), rows$density)
+      dbinom(rows$eaten, rows$density, eaten, log = TRUE)
     })
   }
   found <- c(coef(fit), spreads_of(fit))

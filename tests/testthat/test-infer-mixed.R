@@ -17,7 +17,7 @@ test_that("nested groups have the likelihood of Oats", {
   expect_log_lik(fit_oats(y ~ (1 | Block) + (1 | Block:Variety)), -302.1145)
 })
 
-test_that("Theoph is at the optimum by quadrature, or if asked at that of Laplace's approximation", {
+test_that("Theoph is at the optimum by quadrature, or at that of Laplace's approximation", {
   model <- de_model(d(A) ~ -ka * A, d(conc) ~ (ka * A - CL * conc) / V)
   fit <- de_fit(model, Theoph, time = "Time", unit = "Subject", fixed = c(conc = 0),
                 known = c(A = "Dose"), lower = c(ka = 0.5),

@@ -203,8 +203,8 @@ test_that("draws keep to constraints, and a kernel's to an integral of one", {
                0.1 + 0 * sample$draws[, , 1L], 1e-8)
   expect_moments(sample, coef(fit), sqrt(diag(vcov(fit))))
   model <- de_model(d(u) ~ cos(t), x ~ distributed_lag(u, g))
-  data <- de_solve(model, 0:40 / 2, list(u = 0, g = spline_density(0:2, c(1, 3, 1))))[c("time", "x")]
-  data$x <- with_seed(1L, rnorm(41L, data$x, 0.05))
+  data <- de_solve(model, 0:40 / 2, list(u = 0, g = spline_density(0:2, c(1, 3, 1))))
+  data <- data.frame(time = data$time, x = with_seed(1L, rnorm(41L, data$x, 0.05)))
   kernel <- de_fit(model, data, list(g = spline_density(0:2)), c(u = 0), method = "trajectory")
   nodes <- matrix(short_sample(kernel, 100L)$draws[, , 1:3], ncol = 3L)
   expect_close(nodes %*% c(0.5, 1, 0.5), rep(1, nrow(nodes)), 1e-8)
