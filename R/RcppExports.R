@@ -45,6 +45,10 @@ engine_fit <- function(spec, tasks, threads, quiet_seconds) {
     .Call(`_lagfit_engine_fit`, spec, tasks, threads, quiet_seconds)
 }
 
+engine_profile <- function(spec, task, log_likelihood, is_on_ridge, route, threads) {
+    .Call(`_lagfit_engine_profile`, spec, task, log_likelihood, is_on_ridge, route, threads)
+}
+
 engine_trace <- function(spec, tasks, request, threads) {
     .Call(`_lagfit_engine_trace`, spec, tasks, request, threads)
 }

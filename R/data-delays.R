@@ -65,14 +65,6 @@ delay_parameters <- function(model) {
   model$parameters[table$value[rows[table$op[rows] == "parameter"]] + 1]
 }
 
-estimates_longest_delay <- function(fit) {
-  model <- model_of(fit)
-  delays <- lapply(model$table$args[2L, model$table$op == "lag"], given_value, model = model,
-                   given = plain_values(fitted_values(fit), fit))
-  names <- unlist(lapply(delays[which.max(unlist(delays))], attr, "parameters"))
-  any(names %in% estimated_names(fit))
-}
-
 # The states whose past the rates read, and that have no `history`. One that is never observed and
 # is fixed at zero is an empty compartment, which was empty before too.
 unknown_histories <- function(model, values, variables) {

@@ -31,10 +31,15 @@ from_format_2 <- function(fit) {
   fit$spec$sd_parameters <- NULL
   fit$spec$free$kind <- kind
   fit$spec$noise$formula_pool <- integer(length(fit$columns))
+  fit$task$role <- value_roles(free_of(fit), model_of(fit))
   fit$task$integration <- new_integration(NULL)
   fit$estimate <- fill_in(fit$estimate, list(
     integration = c(new_integration(1L), list(finest = 1L, shift = 0, error = 0)),
-    uncertainty = list(observed = no_rows)
+    uncertainty = list(observed = no_rows),
+    checks = list(one_sided = list(), needs_history = integer(), unsettled = integer(),
+                  is_history_unsettled = FALSE, level_squares = list(), is_beaten = FALSE,
+                  may_be_negative = logical()),
+    rival_changes_sign = logical(length(fit$estimate$rivals))
   ))
   if (!is_mixed(fit)) {
     return(fit)
@@ -62,10 +67,10 @@ added_parts <- function(fit) {
                 control = added_controls,
                 noise = list(given = vector("list", n), sd_output = integer(n), ar1 = logical(n))),
     task = list(inequalities = no_rows, origin = rep("held", n_free), typical = rep(Inf, n_free),
-                leads = list(), allowance = Inf),
+                leads = list()),
     estimate = list(
       stray = if (is.null(fit$estimate$stray)) recover_stray(fit), unchecked = NA_real_,
-      is_hollow = FALSE, arrivals = 1L, has_moved = TRUE, ran_out = FALSE, work = 0, work_left = 0,
+      arrivals = 1L, has_moved = TRUE, ran_out = FALSE, work = 0,
       rival_gains = double(), tail = double(), forecast = double(), forecast_sd = double(),
       grid_error = 0,
       warm = list(levels = double(), refinement = 0L),

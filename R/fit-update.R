@@ -48,13 +48,14 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
     return(call)
   }
   arguments$dosed_units <- dosed_units(fit, arguments, names(changes$values))
-  # Initial values that the data give are better taken from them afresh.
-  keeps <- setdiff(open, setdiff(names(fit$columns),
-                                 c(names(old$fixed), formula_states(model, "history"))))
+  # Initial values that the data give are better taken from them afresh, unless the model's own
+  # values would then hold them.
+  keeps <- setdiff(open, setdiff(names(fit$columns), c(names(old$fixed), names(model[["values"]]),
+                                                       formula_states(model, "history"))))
   reached <- reached[names(reached) %in% keeps]
   arguments$start <- c(given, within_bounds(reached, arguments$lower, arguments$upper))
   # The old estimates may not suit the new problem, as a negative one does not suit a log link.
-  fit <- tryCatch(fit_arguments(arguments, call), lagfit_error_value = identity,
+  fit <- tryCatch(fit_arguments(arguments, call, fit), lagfit_error_value = identity,
                   lagfit_error_start = identity)
   if (inherits(fit, "de_fit")) fit else
     fit_arguments(replace(arguments, "start", list(original)), call)

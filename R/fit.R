@@ -171,30 +171,32 @@ as_fit_arguments <- function(arguments) {
   replace(lapply(formals(de_fit)[-(1:2)], eval, environment()), common, arguments[common])
 }
 
-fit_arguments <- function(arguments, call) {
+# The search also goes on from any `earlier` fit, if that is of the same problem.
+fit_arguments <- function(arguments, call, earlier = NULL) {
   model <- check_stored(arguments$model, "model", "de_model")
   if (length(averaged_names(model, arguments$fixed)) > 0L) {
     return(fit_averaged(arguments, call))
   }
-  run_fit(specify_problem(arguments), call)
+  run_fit(specify_problem(arguments), call, earlier)
 }
 
-run_fit <- function(problem, call) {
+run_fit <- function(problem, call, earlier) {
   call <- trim_environments(call, names(problem$arguments$data))
   check_delays(problem)
   warn_unused_inputs(problem)
-  estimate <- search_problem(problem)
+  estimate <- search_problem(problem, earlier)
   certain <- is_certain(problem, estimate)
   if (any(certain)) {
     problem <- without_certain(problem, certain)
-    estimate <- search_problem(problem)
+    estimate <- search_problem(problem, earlier)
   }
-  estimate <- with_other_mode(problem, estimate)
-  finish_fit(examine_fit(problem, estimate, call, new_purse(estimate$work_left)), "de_fit")
+  fit <- new_fit(problem, estimate, call)
+  fit$inference$unit_tests <- test_units(fit)
+  finish_fit(fit, "de_fit")
 }
 
-search_problem <- function(problem) {
-  estimate <- run_task(problem, quiet_seconds = quiet_seconds())
+search_problem <- function(problem, earlier) {
+  estimate <- run_task(problem, task_after(problem, earlier), quiet_seconds = quiet_seconds())
   if (has_failed(estimate)) abort_start(estimate, ", or at any start near it", c("start", "fixed"))
   estimate
 }
@@ -252,5 +254,5 @@ new_fit <- function(problem, estimate, call = NULL) {
     fit$path <- as_table(path$theta, path[kept])
   }
   if (length(estimate$rivals) > 0L) fit$rivals <- as_table(estimate$rivals)
-  fit
+  with_findings(fit)
 }

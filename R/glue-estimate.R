@@ -45,3 +45,6 @@ uncertainty_of <- function(estimate) {
 is_on_bound <- function(problem, estimate) {
   estimate$theta <= problem$task$lower | estimate$theta >= problem$task$upper | is_held(problem)
 }
+
+# What the search's checks found, as in src/search/examination.h.
+checks_of <- function(estimate) estimate$checks

@@ -1,13 +1,13 @@
 # What differs between the fits of one spec, and the call that fits them.
 
 # `theta` is the start, with `n_shared` coefficients first. For each free value, `origin` says if
-# its start was "given", "guessed" or is to be "held" by the search, and `typical` is its size. The
-# search also tries the `leads`. A task that has a `warm` state is refitted with no search, within
-# its `allowance` of work.
-new_task <- function(y, theta, n_shared, origin, typical) {
+# its start was "given", "guessed" or is to be "held" by the search, and `typical` is its size. Its
+# `role` is from value_roles(). The search also tries the `leads`, and the warm task of any `earlier`
+# fit. A task that has a `warm` state is refitted with no search.
+new_task <- function(y, theta, n_shared, origin, typical, role) {
   list(y = y, theta = theta, lower = rep(-Inf, length(theta)), upper = rep(Inf, length(theta)),
        equalities = matrix(0, 0L, n_shared), inequalities = no_rows, origin = origin,
-       typical = typical, leads = list(), allowance = Inf, wants_uncertainty = TRUE)
+       typical = typical, role = role, leads = list(), wants_uncertainty = TRUE)
 }
 
 with_task <- function(fit, ...) {
@@ -71,3 +71,19 @@ run_task <- function(fit, task = fit$task, ...) run_tasks(fit, list(task), ...)[
 evaluate_task <- function(fit) check_engine(engine_likelihood(fit$spec, fit$task))
 
 refit <- function(fit, ...) run_task(fit, warm_task(fit, ...))
+
+# For the `route` of profile_coefficient(): its `j`, and the walks `down` and `up`.
+run_walks <- function(fit, route) {
+  check_engine(engine_profile(fit$spec, warm_task(fit), fit$estimate$log_likelihood,
+                              fit$estimate$stop == "ridge", route, fit$spec$control$threads))
+}
+
+# The task of a problem, which also goes on from the fit `earlier` if that is of the same problem.
+task_after <- function(problem, earlier) {
+  essence <- function(x) {
+    list(x$spec[!names(x$spec) %in% c("layout", "state_sizes", "control")], x$spec$free$label,
+         replace(x$spec$layout$values, x$spec$free$value, 0), x$task[c("y", "lower", "upper", "equalities", "inequalities")])
+  }
+  if (is.null(earlier) || !identical(essence(problem), essence(earlier))) problem$task else
+    c(problem$task, list(earlier = warm_task(earlier, wants_uncertainty = TRUE)))
+}

@@ -57,7 +57,7 @@ term_profile_limits <- function(term, fit, delta, rows, level) {
   limits[, match(keys, unique(keys)), drop = FALSE]
 }
 
-# What the walk needs to know of one row, with z() as profile_z() is for a coefficient.
+# What the walk needs to know of one row, with the z() of a refit.
 term_scale <- function(fit, delta, row) {
   df <- delta$df[[row]]
   variance <- delta$variance[[row]]
@@ -66,8 +66,8 @@ term_scale <- function(fit, delta, row) {
   list(origin = delta$estimate[[row]], df = df,
        error = if (delta$is_determined[[row]] && isTRUE(variance > 0)) sqrt(variance) else 0,
        z = function(estimate) {
-         ratio <- max(2 * (fit$estimate$log_likelihood - estimate$log_likelihood), 0) * calibration
-         sqrt(if (is.finite(df)) df * expm1(min(ratio / (df * inflation), 100)) else ratio)
+         profile_z(list(calibration = calibration, df = df, n = df * inflation),
+                   fit$estimate$log_likelihood - estimate$log_likelihood)
        })
 }
 

@@ -4,7 +4,7 @@
 # A `route` is from profile_term(). A position `at` holds the refit's `estimate`, the term's `value`
 # there, and `z`.
 
-# The `limit` on one side, as walk_profile() would find it for a coefficient. A term's range is not
+# The `limit` on one side, as a walk would find it for a coefficient. A term's range is not
 # known beforehand: it ends where a pull no longer moves the term.
 walk_term <- function(side, route) {
   walk <- list(value = double(), z = double(), gain = 0)
@@ -134,4 +134,23 @@ runaway_value <- function(route, at) {
     if (isTRUE(all(ratio < 1e-6))) points[[input$value]] <- 0
   }
   evaluate_points(term, points)$values
+}
+
+extend_walk <- function(walk, at, fit) {
+  walk$value <- c(walk$value, at$value)
+  walk$z <- c(walk$z, at$z)
+  gain <- at$estimate$log_likelihood - fit$estimate$log_likelihood
+  if (gain > walk$gain) walk[c("gain", "best")] <- list(gain, at$estimate)
+  walk
+}
+
+# The most by which z may rise in one step.
+most_rise <- 1.25
+
+# Has the walk gone over `distance`, with z rising by under `rise` in the later half of its way?
+is_level <- function(walk, origin, distance, rise) {
+  n <- length(walk$z)
+  moved <- abs(walk$value - origin)
+  n >= 3L && moved[[n]] > distance &&
+    walk$z[[n]] - walk$z[[max(which(moved <= moved[[n]] / 2), 1L)]] < rise
 }

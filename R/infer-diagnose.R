@@ -145,12 +145,11 @@ check_identifiability <- function(fit, fits_poorly) {
 check_one_sided <- function(fit) {
   profiles <- fit$inference$one_sided
   describe <- function(name) {
-    limits <- profile_limits(profiles[[name]], 0.95,
-                             coefficient_df(fit)[[match(name, names(fit$coefficients))]])
+    limits <- one_sided_limits(fit, name, 0.95)
     known <- is.finite(limits) & !limits %in% profiles[[name]]$ends
     if (!any(known)) {
       open <- is.infinite(limits)
-      where <- if (all(open)) "" else c(" from below", " from above")[open]
+      where <- if (sum(open) != 1L) "" else c(" from below", " from above")[open]
       return(sprintf("The data do not bound `%s`%s.", name, where))
     }
     sprintf("The data give `%s` %s bound only: %s at 95%%.", name, c("a lower", "an upper")[known],
@@ -209,7 +208,12 @@ check_rivals <- function(fit) {
   }
   finding(
     !is.null(fit$rivals), "warning", as.double(length(fit$estimate$rivals)), describe(),
-    "Intervals cover only the one reported. See `fit$rivals`, and rule some out with bounds."
+    if (isTRUE(fit$estimate$rival_changes_sign[1L] & fit$estimate$rival_gains[1L] > 0)) {
+      paste("It has a value of another sign, which suggests that the model is wrong. If that sign",
+            "makes sense, start from there: see `fit$rivals`.")
+    } else {
+      "Intervals cover only the one reported. See `fit$rivals`, and rule some out with bounds."
+    }
   )
 }
 
@@ -224,6 +228,7 @@ check_sign <- function(fit) {
     return(list(value = 0))
   }
   dips <- dips & table$is_first & !table$log_link & !has_log_interval(fit) &
+    !table$name %in% free_of(fit)$name[checks_of(fit$estimate)$may_be_negative] &
     table$kind != "noise" & !names(estimate) %in% names(fit$inference$one_sided)
   named <- function(which) unique(table$name[dips & which])
   sentence <- function(text, labels) if (length(labels) > 0L) sprintf(text, quote_names(labels))

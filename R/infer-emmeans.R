@@ -3,7 +3,8 @@
 #' With the emmeans package, `emmeans(fit, ~ water, param = "lambda")` gives the means of a
 #' parameter over the levels of a factor in its `effects`, and `pairs()` or `contrast()` compares
 #' them. With a log link, add `type = "response"` for the parameter's own scale. That gives
-#' the typical unit, and `bias.adjust = TRUE` the mean over any random effects.
+#' the typical unit, and `bias.adjust = TRUE` the mean over any random intercepts. With random
+#' slopes, give its `sigma` yourself.
 #'
 #' @param object A [de_fit()] with `effects`.
 #' @param param String: the parameter or initial value. It can be left out if only one has effects.
@@ -64,12 +65,12 @@ emm_basis.de_fit <- function(object, trms, xlev, grid, param = NULL, vcov. = NUL
 # nolint end
 
 # What emmeans adjusts for bias by: the standard deviation of a parameter on its link's scale, over
-# all groups and the fitted units' covariates. It is not the noise of the data.
+# all groups. It is not the noise of the data. With random slopes it differs between the rows of a
+# grid, and emmeans would lose track of those as it averages, so it is not given.
 spread_between_groups <- function(fit, name) {
   is_own <- free_of(fit)$name[varied_values(fit)] == name
-  sqrt(sum(vapply(read_tail(fit), function(part) {
-    sum((slopes_of(fit)[, is_own, drop = FALSE] %*% part$factor[is_own, , drop = FALSE])^2)
-  }, 1)) / count_units(fit))
+  if (any(slopes_of(fit)[, is_own] != 1)) NA_real_ else
+    sqrt(sum(vapply(read_tail(fit), function(part) sum(part$factor[is_own, ]^2), 1)))
 }
 
 # emmeans asks for one combination of the coefficients, or for several that it tests together.

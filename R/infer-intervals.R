@@ -104,13 +104,7 @@ wald_intervals <- function(fit, level) {
   shifted <- function(by) ifelse(logged, estimate * exp(by / estimate), estimate + by)
   limits <- interval_matrix(pmax(shifted(-reach), coefficient_table(fit)$lower),
                             pmin(shifted(reach), implied_upper(fit)), names(estimate), level)
-  for (name in names(fit$inference$one_sided)) {
-    j <- match(name, names(estimate))
-    # The stored profiles reach the 95% limits and no further.
-    profile <- if (level <= 0.95) fit$inference$one_sided[[name]] else
-      profile_coefficient(fit, j, quantile[[j]])
-    limits[name, ] <- profile_limits(profile, level, coefficient_df(fit)[[j]])
-  }
+  for (name in names(fit$inference$one_sided)) limits[name, ] <- one_sided_limits(fit, name, level)
   limits
 }
 

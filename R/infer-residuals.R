@@ -22,9 +22,11 @@ residual_summary <- function(fit) {
   }, standard)
   dim(products) <- c(n, length(lag_weights))
   size <- abs(standard)
+  # A value under a limit is not missed by a fitted value that is under it too.
+  miss <- replace(y - mean, is_censored(fit) & y > mean, 0)
   # One unit has its variables in order already.
   sums <- rowsum.default(cbind(
-    1, y, y^2, (y - mean)^2, standard^2, products[, 1L], size, mean, mean^2, size * mean,
+    1, y, y^2, miss^2, standard^2, products[, 1L], size, mean, mean^2, size * mean,
     products %*% lag_weights
   ), variable, reorder = count_units(fit) > 1L)
   count <- sums[, 1L]

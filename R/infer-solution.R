@@ -4,11 +4,7 @@ check_weight <- function(fit) {
   finding(
     !fit$estimate$settled, "warning", fit$weight,
     "The estimates had not settled when the penalty weight could be raised no further.",
-    if (fit$estimate$ran_out) {
-      "The budget of work ran out. Raise it in de_control(), or give the `history`."
-    } else {
-      "Look at plot(fit, \"path\"), and compare with `method = \"trajectory\"`."
-    }
+    "Look at plot(fit, \"path\"), and compare with `method = \"trajectory\"`."
   )
 }
 
@@ -37,3 +33,14 @@ check_solution <- function(fit) {
 
 # A gap of this many standard deviations adds about 4% to the deviance.
 most_stray <- 0.2
+
+check_history <- function(fit) {
+  open <- fit$inference$needs_history
+  finding(
+    length(open) > 0L, "warning", fit$estimate$unchecked,
+    sprintf("With no `history`, the equations hold only once the delay has passed, and %s %s.",
+            "the data from then on do not determine", quote_names(open)),
+    sprintf("Give the `history` of %s: its level before the start, or zero if there was none.",
+            quote_names(setdiff(lagged_states(model_of(fit)), names(fit$arguments$history))))
+  )
+}

@@ -18,8 +18,8 @@ spread_rows <- function(group, level, first, second, names, shown, covariance, s
   list(group = rep(group, length(first)), level = rep(level, length(first)), first = first,
        second = second, var1 = names[first], var2 = ifelse(is_sd, NA_character_, names[second]),
        shown = shown[first], covariance = covariance,
-       term = ifelse(is_sd, paste0("sd__", names[first]),
-                     paste0("cor__", names[first], ".", names[second])),
+       term = as.character(ifelse(is_sd, paste0("sd__", names[first]),
+                                  paste0("cor__", names[first], ".", names[second]))),
        estimate = ifelse(is_sd, size[first],
                          pmin(pmax(covariance / (size[first] * size[second]), -1), 1)))
 }

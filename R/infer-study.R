@@ -98,7 +98,7 @@ de_study.de_fit <- function(object, methods = list(object$spec$method), replicat
                             intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200,
                             seed = NULL, ...) {
   object <- check_fit(object, "object")
-  run_study(object$arguments, specify_problem, data_source(object),
+  run_study(fitted_arguments(object), specify_problem, data_source(object),
             object$estimate$theta, methods, replicates, intervals, parm, level, bootstrap,
             seed, ...)
 }

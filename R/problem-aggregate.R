@@ -189,7 +189,7 @@ free_part <- function(problem, part) {
   roughness <- problem$spec$roughness
   problem$spec$roughness <- cbind(roughness, matrix(0, nrow(roughness), n))
   task <- extend(problem$task, list(theta = unname(values), lower = 0, upper = Inf,
-                                    origin = "held", typical = 1))
+                                    origin = "held", typical = 1, role = "other"))
   totals <- diag(n / part$size) %x% t(part$masses)
   task$equalities <- rbind(cbind(task$equalities, matrix(0, nrow(task$equalities), n)),
                            cbind(matrix(0, nrow(totals), p), totals))

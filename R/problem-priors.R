@@ -220,26 +220,6 @@ confine_to_priors <- function(problem, priors) {
             leads = as.list(leads))
 }
 
-# Where priors and data disagree, the posterior can have a mode near each: a large sigma excuses the
-# data. The search starts with a large one, so the other mode is sought from the likelihood's.
-with_other_mode <- function(problem, estimate) {
-  if (!has_priors(problem) || !method_of(problem)$is_solved ||
-        all(has_known_sd(noise_of(problem)))) {
-    return(estimate)
-  }
-  allowance <- estimate$work_left
-  free <- refit(with_priors(problem, NULL), estimate = estimate, allowance = allowance)
-  if (has_failed(free)) {
-    return(estimate)
-  }
-  other <- refit(problem, estimate = free, allowance = allowance, wants_uncertainty = TRUE)
-  if (other$stop != "converged" || other$log_likelihood < estimate$log_likelihood + 0.02) {
-    return(estimate)
-  }
-  of_search <- c("starts", "work_left", "rivals")
-  replace(other, of_search, estimate[of_search])
-}
-
 describe_priors <- function(fit) {
   if (has_priors(fit)) {
     shown <- vapply(priors_of(fit), function(prior) {

@@ -52,7 +52,7 @@ arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   origin <- c("given", "guessed")[1L + owner %in% names(guessed)]
   origin[free$kind == "node" | owner %in% c(names(initial), names(read$columns))] <- "held"
   task <- new_task(read$observations$y, c(unname(theta), do.call(rbind, own)), length(theta),
-                   origin, unname(typical[owner]))
+                   origin, unname(typical[owner]), value_roles(free, model))
   bounds$delays <- delay_parameters(model)
   unknowns <- constrain_unknowns(list(layout = layout, free = free, task = task), bounds,
                                  names(given), values$start[names(values$start) %in% model$kernels])
@@ -61,6 +61,12 @@ arrange_unknowns <- function(model, values, bounds, effects, read, events) {
 
 value_kinds <- function(owner, labels, model) {
   c("parameter", "initial", "node")[ifelse(labels != owner, 3L, 1L + owner %in% model$states)]
+}
+
+# "delay", another "parameter", or "other" for an initial value or a node.
+value_roles <- function(free, model) {
+  c("parameter", "delay", "other")[ifelse(free$kind %in% c("initial", "node"), 3L,
+                                          1L + free$name %in% delay_parameters(model))]
 }
 
 # For each observed state with no start: a value per unit, from its first observations, or else the

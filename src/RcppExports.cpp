@@ -138,6 +138,21 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_profile
+Rcpp::List engine_profile(const Rcpp::List& spec, const Rcpp::List& task, double log_likelihood, bool is_on_ridge, const Rcpp::List& route, int threads);
+RcppExport SEXP _lagfit_engine_profile(SEXP specSEXP, SEXP taskSEXP, SEXP log_likelihoodSEXP, SEXP is_on_ridgeSEXP, SEXP routeSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< double >::type log_likelihood(log_likelihoodSEXP);
+    Rcpp::traits::input_parameter< bool >::type is_on_ridge(is_on_ridgeSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type route(routeSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_profile(spec, task, log_likelihood, is_on_ridge, route, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_trace
 Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const Rcpp::List& request, int threads);
 RcppExport SEXP _lagfit_engine_trace(SEXP specSEXP, SEXP tasksSEXP, SEXP requestSEXP, SEXP threadsSEXP) {
@@ -339,6 +354,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_shim_sparse", (DL_FUNC) &_lagfit_shim_sparse, 2},
     {"_lagfit_shim_shifted_lu", (DL_FUNC) &_lagfit_shim_shifted_lu, 3},
     {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 4},
+    {"_lagfit_engine_profile", (DL_FUNC) &_lagfit_engine_profile, 6},
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
     {"_lagfit_engine_derive", (DL_FUNC) &_lagfit_engine_derive, 2},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},

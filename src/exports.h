@@ -48,6 +48,11 @@ Rcpp::List shim_shifted_lu(const Rcpp::NumericMatrix& jacobian, const std::vecto
 Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads,
                       double quiet_seconds);
 
+// The walks down and up from a warm task along a `route`, as in search/profile_walk.h.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_profile(const Rcpp::List& spec, const Rcpp::List& task, double log_likelihood,
+                          bool is_on_ridge, const Rcpp::List& route, int threads);
+
 // For each fitted task, the values of `request$outputs` at `request$times` (a vector per unit), by
 // unit, then output, then time. A task whose curves cannot be solved gets the reason as `obstacle`.
 // [[Rcpp::export(rng = false)]]

@@ -1,5 +1,6 @@
 // Estimates as plain R lists.
 #include <array>
+#include <cmath>
 #include <string>
 #include <utility>
 #include <vector>
@@ -102,14 +103,50 @@ Rcpp::List write_path(const std::vector<Rung>& path) {
       .list();
 }
 
+std::vector<int> from_one(std::vector<int> places) {
+  for (int& place : places) ++place;
+  return places;
+}
+
+Rcpp::List write_findings(const SearchResult& result) {
+  const Findings& findings = result.findings;
+  Rcpp::List one_sided, level_squares;
+  for (const Profile& profile : findings.one_sided) one_sided.push_back(write_profile(profile));
+  for (const Table& squares : findings.level_squares) level_squares.push_back(write_table(squares));
+  return Record()
+      .add("one_sided", one_sided)
+      .add("needs_history", from_one(findings.needs_history))
+      .add("unsettled", from_one(findings.unsettled))
+      .add("is_history_unsettled", findings.is_history_unsettled)
+      .add("level_squares", level_squares)
+      .add("is_beaten", result.is_beaten)
+      .add("may_be_negative", result.may_be_negative)
+      .list();
+}
+
 }  // namespace
+
+Rcpp::List write_profile(const Profile& profile) {
+  const auto write = [](const Walk& walk) {
+    return Record().add("value", walk.value).add("fall", walk.fall).add("end", std::isnan(walk.end) ? NA_REAL : walk.end).list();
+  };
+  return Record().add("j", profile.j + 1).add("down", write(profile.sides[0])).add("up", write(profile.sides[1])).list();
+}
 
 // R keeps the tail of theta apart, and only that of the estimate itself.
 Rcpp::List write_result(SearchResult result, const ParameterSpace& space) {
-  auto [estimate, search] = std::move(result);
+  Estimate& estimate = result.best;
+  const ExplorationSummary& search = result.search;
   const std::vector<double> tail(estimate.theta.begin() + space.size(), estimate.theta.end());
   estimate.theta.resize(space.size());
-  for (std::vector<double>& rival : search.rivals) rival.resize(space.size());
+  std::vector<std::vector<double>> rivals;
+  std::vector<double> rival_gains;
+  std::vector<bool> rival_signs;
+  for (const Rival& rival : result.rivals) {
+    rivals.emplace_back(rival.theta.begin(), rival.theta.begin() + space.size());
+    rival_gains.push_back(rival.gain);
+    rival_signs.push_back(rival.changes_sign);
+  }
   for (Rung& rung : edit_splines(estimate).rungs) rung.theta.resize(space.size());
   const SplineReport& splines = splines_of(estimate);
   constexpr std::array<const char*, 6> kStops{"converged", "iteration_limit", "stalled",
@@ -140,15 +177,15 @@ Rcpp::List write_result(SearchResult result, const ParameterSpace& space) {
       .add("solution", estimate.solution)
       .add("stray", estimate.stray)
       .add("unchecked", splines.unchecked)
-      .add("is_hollow", splines.is_hollow)
       .add("starts", search.starts)
       .add("arrivals", search.arrivals)
       .add("has_moved", search.has_moved)
       .add("ran_out", search.ran_out)
-      .add("work", search.work)
-      .add("work_left", search.work_left)
-      .add("rivals", search.rivals)
-      .add("rival_gains", search.rival_gains)
+      .add("work", result.work)
+      .add("rivals", rivals)
+      .add("rival_gains", rival_gains)
+      .add("rival_changes_sign", rival_signs)
+      .add("checks", write_findings(result))
       .list();
 }
 

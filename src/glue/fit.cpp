@@ -48,13 +48,42 @@ Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threa
     const Method method = read_method(spec, problem);
     const std::vector<SearchTask> work = read_tasks(tasks, problem);
     const auto executor = make_executor(threads, quiet_seconds);
-    const Search search(problem, *method.estimator, method.search);
     std::vector<SearchResult> estimates(work.size());
-    executor->for_each(length(work), [&](int i) { estimates[i] = search.fit(work[i], *executor); });
+    executor->for_each(length(work), [&](int i) { estimates[i] = search(problem, method, work[i], *executor); });
     Rcpp::List result(estimates.size());
     for (int i = 0; i < length(estimates); ++i)
       result[i] = write_result(std::move(estimates[i]), problem.space);
     return result;
+  });
+}
+
+Rcpp::List engine_profile(const Rcpp::List& spec, const Rcpp::List& task, double log_likelihood,
+                          bool is_on_ridge, const Rcpp::List& route, int threads) {
+  using namespace lagfit;
+  return guarded([&] {
+    const Problem problem = read_problem(spec);
+    const Method method = read_method(spec, problem);
+    SearchTask fitted = read_task(task, problem);
+    read_value_starts(task, fitted);
+    require_intact(fitted.is_warm(), "task");
+    Estimate fit;
+    fit.theta = fitted.theta;
+    fit.working_noise = fitted.noise;
+    fit.path = fitted.path;
+    edit_splines(fit).holds_noise = fitted.space.holds_noise;
+    fit.log_likelihood = log_likelihood;
+    fit.summary.stop = is_on_ridge ? Stop::ridge : Stop::converged;
+    const Route plan{field<int>(route, "j") - 1, field<std::vector<double>>(route, "covariance"),
+          field<bool>(route, "is_determined"), field<double>(route, "reach"), field<double>(route, "df"),
+          field<double>(route, "n"), field<double>(route, "calibration")};
+    const int p = problem.space.n_shared;
+    require_intact(plan.j >= 0 && plan.j < p && length(plan.covariance) == p, "profile");
+    const auto executor = make_executor(threads);
+    const Budget unlimited(*executor);
+    const Refits refits{problem, *method.estimator, fitted, fit, unlimited};
+    Profile profile{plan.j, {}};
+    executor->for_each(2, [&](int i) { profile.sides[i] = walk_profile(refits, plan, 2 * i - 1); });
+    return write_profile(profile);
   });
 }
 

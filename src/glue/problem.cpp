@@ -21,6 +21,8 @@ namespace {
 
 using Numbers = std::vector<double>;
 
+constexpr int kLeastRefitSteps = 20;
+
 template <class Type>
 std::vector<Type> sized(const Rcpp::List& list, const char* name, std::size_t size) {
   auto values = field<std::vector<Type>>(list, name);
@@ -186,18 +188,9 @@ ProcessOptions read_process(const Rcpp::List& process, const Problem& problem) {
   return options;
 }
 
-void read_origins(const Rcpp::List& task, std::size_t n_free, SearchTask& result) {
-  result.origins.assign(n_free, Origin::held);
-  const auto origins = sized<std::string>(task, "origin", n_free);
-  for (std::size_t k = 0; k < n_free; ++k) {
-    if (origins[k] != "held") {
-      result.origins[k] = origins[k] == "given" ? Origin::given : Origin::guessed;
-    }
-  }
-  result.leads = field<std::vector<Numbers>>(task, "leads");
-  for (const Numbers& lead : result.leads)
-    require_intact(length(lead) == result.space.size(), "leads");
-  result.typical = sized<double>(task, "typical", n_free);
+template <class Kind, class Options>
+decltype(Method::make) maker(const Options& options, const OptimizerOptions& optimizer) {
+  return [=](const Problem& problem) { return std::make_unique<Kind>(problem, options, optimizer); };
 }
 
 }  // namespace
@@ -269,15 +262,19 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
   optimizer.max_iterations = field<int>(settings, "max_iterations");
   const auto method = field<Rcpp::List>(spec, "method");
   const auto name = field<std::string>(method, "name");
-  SearchOptions search;
-  search.is_on = name != "aggregate";
-  if (!search.is_on) return {read_aggregate(spec, problem, optimizer), search};
+  Method result;
+  SearchOptions& search = result.search;
+  if (name == "aggregate") {
+    search.target = SearchOptions::Target::aggregate;
+    result.estimator = read_aggregate(spec, problem, optimizer);
+    return result;
+  }
   search.restarts = field<int>(settings, "restarts");
   search.budget = field<double>(settings, "budget");
+  search.may_refit = optimizer.max_iterations >= kLeastRefitSteps;
   require_intact(search.restarts >= 0 && search.restarts <= 10000 && search.budget > 0.0,
                  "control");
   search.splines = read_profiling(spec, problem);
-  std::unique_ptr<Estimator> estimator;
   if (name == "trajectory") search.is_on = field<bool>(method, "rescue");
   if (spec.containsElementNamed("process")) {
     if (!problem.system.varying_delays.empty() || !problem.system.resets.empty() ||
@@ -286,25 +283,35 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
                     "`process` cannot be combined with a delay that varies, reset() or steady().");
     }
     search.target = SearchOptions::Target::noisy_path;
-    estimator = std::make_unique<Process>(
-        problem, read_process(field<Rcpp::List>(spec, "process"), problem), optimizer);
+    result.make = maker<Process>(read_process(field<Rcpp::List>(spec, "process"), problem), optimizer);
   } else if (name == "trajectory") {
-    estimator = std::make_unique<Trajectory>(
-        problem, read_solver(field<Rcpp::List>(method, "solver")), optimizer);
+    result.make = maker<Trajectory>(read_solver(field<Rcpp::List>(method, "solver")), optimizer);
   } else if (field<std::string>(field<Rcpp::List>(spec, "splines"), "rule") == "exact") {
-    estimator = std::make_unique<Trajectory>(problem, SolverOptions{}, optimizer);
+    result.make = maker<Trajectory>(SolverOptions{}, optimizer);
   } else {
     require_intact(name == "profiling" || name == "two_step", "method");
     for (const Unit& unit : problem.units) require_intact(unit.times.back() > unit.t0, "units");
-    search.target =
-        name == "two_step" ? SearchOptions::Target::two_step : SearchOptions::Target::profiling;
-    if (name == "two_step") {
-      estimator = std::make_unique<TwoStep>(problem, search.splines, optimizer);
-    } else {
-      estimator = std::make_unique<Profiling>(problem, search.splines, optimizer);
-    }
+    const bool is_smooth = name == "two_step";
+    search.target = is_smooth ? SearchOptions::Target::two_step : SearchOptions::Target::profiling;
+    result.make = is_smooth ? maker<TwoStep>(search.splines, optimizer) : maker<Profiling>(search.splines, optimizer);
   }
-  return {std::move(estimator), search};
+  result.estimator = result.make(problem);
+  return result;
+}
+
+void read_value_starts(const Rcpp::List& task, SearchTask& result) {
+  const std::size_t n_free = result.space.free.size();
+  const auto origins = sized<std::string>(task, "origin", n_free);
+  const auto typical = sized<double>(task, "typical", n_free);
+  const auto roles = sized<std::string>(task, "role", n_free);
+  for (std::size_t k = 0; k < n_free; ++k) {
+    const Origin origin = origins[k] == "held" ? Origin::held : origins[k] == "given" ? Origin::given : Origin::guessed;
+    result.values.push_back({origin, typical[k], roles[k] != "other", roles[k] == "delay"});
+  }
+  result.leads = field<std::vector<Numbers>>(task, "leads");
+  for (const Numbers& lead : result.leads) {
+    require_intact(length(lead) == result.space.size(), "leads");
+  }
 }
 
 SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
@@ -327,7 +334,6 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
     result.space.tether = read_tether(field<Rcpp::List>(task, "tether"), problem.space);
   }
   result.wants_uncertainty = field<bool>(task, "wants_uncertainty");
-  result.allowance = field<double>(task, "allowance");
   if (task.containsElementNamed("integration")) {
     const auto integration = field<Rcpp::List>(task, "integration");
     result.integration = {{field<int>(integration, "nodes")},
@@ -338,8 +344,9 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
                        (!problem.space.random || rule.size(problem.space.random->n_terms()) <= 1e9),
                    "quadrature");
   }
+  if (task.containsElementNamed("earlier")) result.earlier = read_task(field<Rcpp::List>(task, "earlier"), problem);
   if (!task.containsElementNamed("warm")) {
-    read_origins(task, problem.space.free.size(), result);
+    read_value_starts(task, result);
     return result;
   }
   const auto warm = field<Rcpp::List>(task, "warm");

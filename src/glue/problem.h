@@ -13,14 +13,13 @@ namespace lagfit {
 Problem read_problem(const Rcpp::List& spec);
 ProfilingOptions read_profiling(const Rcpp::List& spec, const Problem& problem);
 SearchTask read_task(const Rcpp::List& task, const Problem& problem);
+// What a search or a walk needs to know of the free values. A warm task is read without it.
+void read_value_starts(const Rcpp::List& task, SearchTask& result);
 
 // The one place where the engine reads the name of a method. The problem must outlive it.
-struct Method {
-  std::unique_ptr<Estimator> estimator;
-  SearchOptions search;
-};
 Method read_method(const Rcpp::List& spec, const Problem& problem);
 
+Rcpp::List write_profile(const Profile& profile);
 Rcpp::List write_result(SearchResult result, const ParameterSpace& space);
 
 }  // namespace lagfit

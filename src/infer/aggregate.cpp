@@ -29,12 +29,13 @@ Estimate Aggregate::fit(const Task& task, const Executor& executor) const {
   ObservedDensity density(problem_, mean, executor);
   Likelihood likelihood(problem_, task, density, noise, executor);
   std::vector<double> theta = task.theta;
+  const OptimizerOptions options = task.limit(optimizer_);
   const auto fit_shapes = [&] {
-    return fit_distributions(likelihood, problem_, noise, task, theta, optimizer_, executor);
+    return fit_distributions(likelihood, problem_, noise, task, theta, options, executor);
   };
   OptimizerSummary summary = fit_shapes();
   if (summary.stop != Stop::bad_start && model_.n_scalars() > 0) {
-    summary = likelihood.maximize(theta, optimizer_);
+    summary = likelihood.maximize(theta, options);
     fit_shapes();
   }
   return likelihood.report(summary);

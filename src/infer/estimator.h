@@ -2,9 +2,11 @@
 #ifndef LAGFIT_INFER_ESTIMATOR_H
 #define LAGFIT_INFER_ESTIMATOR_H
 
+#include <algorithm>
 #include <any>
 #include <cmath>
 #include <functional>
+#include <limits>
 #include <string>
 #include <vector>
 
@@ -27,6 +29,12 @@ struct Integration {
 // One fit to be made. With `noise` and `path` from an earlier fit it is a warm refit.
 struct Task {
   bool is_warm() const { return !noise.scale.empty(); }
+  // The estimator's own, within this task's limits.
+  OptimizerOptions limit(OptimizerOptions options) const {
+    options.tolerance = std::max(options.tolerance, tolerance);
+    options.max_iterations = std::min(options.max_iterations, max_iterations);
+    return options;
+  }
 
   std::vector<double> y;
   ParameterSpace space;
@@ -37,6 +45,9 @@ struct Task {
   // It is only to be ranked, so its integral is Laplace's and its covariance is not restricted.
   bool is_draft = false;
   Integration integration{};
+  // A warm task may need less of the optimiser than a fit does.
+  double tolerance = 0.0;
+  int max_iterations = std::numeric_limits<int>::max();
 };
 
 struct Estimate : Residuals {
@@ -63,6 +74,7 @@ struct Estimate : Residuals {
 struct Guidance {
   double bar = -INFINITY;  // a sketch may stop once it is sure to stay under this likelihood
   const Estimate* guide = nullptr;  // a fit whose path a sketch may take over
+  bool keeps_start = false;         // theta does not move below that fit's weight
   bool follows_solution = false;    // the start is a fit of the solution already
   std::vector<int> sized;           // the free values whose start says what size to expect
 };
@@ -86,6 +98,8 @@ class Estimator {
   using Use = std::function<void(UnitDensity&, NoiseModel, const ParameterSpace&)>;
   virtual void lend_density(const Task& /*fitted*/, const Use& /*use*/,
                             const Executor& /*executor*/) const {}
+  // Those whose equations have noise.
+  virtual std::vector<int> noisy_states() const { return {}; }
   // Does beforehand what all traces of this request have in common. No other may follow.
   virtual void prepare(const CurveRequest& /*request*/, const Executor& /*executor*/) {}
   // Per unit. `fitted` is a warm task at its optimum.

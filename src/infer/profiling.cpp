@@ -18,7 +18,7 @@ Profiling::Profiling(const Problem& problem, ProfilingOptions options,
 Estimate Profiling::fit(const Task& task, const Executor& executor) const {
   if (!task.is_warm()) return climb_weights({plan_, options_, optimizer_, task, {}, executor});
   ProfilingRun run(plan_, options_.degree, task, executor);
-  OptimizerOptions options = optimizer_;
+  OptimizerOptions options = task.limit(optimizer_);
   options.damping = kWarmDamping;
   Estimate fit = run.report(run.optimize(options), task.wants_uncertainty);
   edit_splines(fit).holds_noise = task.space.holds_noise;

@@ -27,7 +27,7 @@ struct SplineReport {
   bool settled = true;       // profiling reached the weight that it was after
   double basis_error = 0.0;  // standard errors by which a finer basis would move the estimates
   double unchecked = 0.0;    // the share of the record before the equations hold
-  bool is_hollow = false;    // that is long, and the equations explain little after it
+  double strain = 0.0;       // of that stretch; see first_stretch.h
 };
 
 // Of a Task or an Estimate; a blank report if it has no splines.

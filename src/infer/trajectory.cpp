@@ -172,7 +172,7 @@ Estimate Trajectory::fit(const Task& task, const Executor& executor) const {
     Estimate rough = sketch(task, {}, executor);
     return rough.has_failed() ? rough : finish(task, {}, rough, executor);
   }
-  OptimizerOptions options = optimizer_;
+  OptimizerOptions options = task.limit(optimizer_);
   options.damping = kWarmDamping;
   if (solver_.rtol == 0.0 && options.max_iterations > kRoughFit.max_iterations &&
       !task.space.random) {

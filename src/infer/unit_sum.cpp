@@ -60,6 +60,8 @@ double UnitSum::add_up(const Point& point, const Chart& chart, double Loss::*cur
 
 std::optional<double> UnitSum::linearize(Point& point, const Chart& chart,
                                          const std::vector<double>& x, NormalEquations& equations) {
+  if (narrows && !holds_noise) noise_.narrow(point.prediction.mean);
+  narrows = narrows && noise_.has_censored();
   const double loss = add_up(point, chart, &Loss::weight, equations);
   penalty_at(problem_, point.theta, &equations);
   if (chart.n_spreads() > 0) chart.add_priors(&x[chart.n_shared()], equations);

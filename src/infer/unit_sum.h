@@ -26,6 +26,9 @@ class UnitSum : public Integral {
   bool renew(Point& point, bool at_minimum, const std::function<bool()>& again) override;
 
   bool holds_noise = false;
+  // A fit begins with the noise as wide as the data, which would take a good start downhill. So its
+  // sigmas are narrowed to suit the start, and every step if censored values pull by them.
+  bool narrows = false;
 
  private:
   const Problem& problem_;

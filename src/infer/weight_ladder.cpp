@@ -10,6 +10,7 @@
 #include "infer/profiling_run.h"
 #include "infer/weight_score.h"
 #include "path/profiling/equation_starts.h"
+#include "path/profiling/first_stretch.h"
 #include "path/profiling/spline_curves.h"
 #include "path/profiling/spline_start.h"
 #include "spline/roughness.h"
@@ -93,6 +94,7 @@ class WeightLadder {
       skipped_ = std::min(kLooseRungs, n_rungs_ - 1);
     }
     while (!settled_ && step()) {
+      if (skipped_ + length(rungs_) <= first_free_rung_) continue;
       // The likelihood only falls as the weight rises.
       if (last_.log_likelihood < guidance_.bar) {
         return failed_estimate(task_, "Another start fits far better.");
@@ -114,6 +116,12 @@ class WeightLadder {
     settled_ = report.settled;
     iterations_ = lower.summary.iterations;
     run_.noise.set_state(lower.working_noise);
+    if (!rungs_.empty()) return;
+    // A fit that was not climbed to here stands on the rung that is nearest to its weight.
+    const double weight = report.fit.weight[lead_];
+    const double rung = std::log(weight / weigh(0, lower).weight[lead_]) / std::log(rise_);
+    skipped_ = is_fixed() ? n_rungs_ - 1 : std::clamp(static_cast<int>(std::lround(rung)), 0, n_rungs_ - 1);
+    rungs_.push_back({weight, lower.theta, count_knots(report.fit), NAN});
   }
 
   // Sets out from the task's start, but with another fit's splines, two rungs below its own.
@@ -124,6 +132,7 @@ class WeightLadder {
     skipped_ = report.skipped_rungs;
     rungs_.assign(report.rungs.begin(), report.rungs.end() - std::min(length(report.rungs), 3));
     run_.noise.set_state(guide.working_noise);
+    if (guidance_.keeps_start) first_free_rung_ = skipped_ + length(report.rungs) - 1;
   }
 
   // Climbs one rung. False if there is none that can be climbed; if not even a first, `last_` says
@@ -140,10 +149,10 @@ class WeightLadder {
       settled_ = rung + 1 == n_rungs_;
     } else {
       // On a ridge the estimates would move at any weight.
-      settled_ = settled_ || (!is_first_ && has_settled(last_, next)) ||
+      settled_ = settled_ || (!is_first_ && rung > first_free_rung_ && has_settled(last_, next)) ||
                  (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
       is_stuck_ =
-          run_.is_at_limit() || (rung >= kLooseRungs && !has_run_away(next) &&
+          run_.is_at_limit() || (rung >= std::max(kLooseRungs, first_free_rung_ + 1) && !has_run_away(next) &&
                                  !next.summary.has_arrived() && !last_.summary.has_arrived());
     }
     rungs_.push_back(
@@ -158,9 +167,8 @@ class WeightLadder {
     SplineReport& report = edit_splines(fit);
     report.skipped_rungs = skipped_;
     report.settled = settled_;
-    const Table starts = equation_starts(plan_, fit.theta);
-    report.unchecked = unchecked_share(problem_, starts);
-    report.is_hollow = is_hollow(problem_, run_.noise, fit.mean, starts);
+    report.unchecked = unchecked_share(problem_, equation_starts(plan_, fit.theta));
+    if (report.unchecked > 0.0) report.strain = first_stretch_strain(plan_, options_.degree, fit.theta, report.fit);
     for (Rung& rung : rungs_) {
       if (rung.weight != report.fit.weight[lead_]) continue;
       rung.theta = fit.theta;
@@ -288,7 +296,7 @@ class WeightLadder {
     OptimizerOptions options = optimizer_;
     options.tolerance =
         std::max(options.tolerance, is_fixed() ? kPassingTolerance : kRungTolerance);
-    options.max_iterations = std::min(options.max_iterations, kRungIterations);
+    options.max_iterations = rung < first_free_rung_ ? 0 : std::min(options.max_iterations, kRungIterations);
     if (!afresh && !is_first_) options.damping = kWarmDamping;
     const OptimizerSummary summary = run_.optimize(options);
     iterations_ += summary.iterations;
@@ -399,7 +407,7 @@ class WeightLadder {
   Estimate start_, last_;
   std::vector<Rung> rungs_;
   bool is_first_ = true, settled_ = false, is_stuck_ = false;
-  int lead_ = 0, skipped_ = 0, n_rungs_ = kMostRungs, iterations_ = 0;
+  int lead_ = 0, skipped_ = 0, first_free_rung_ = 0, n_rungs_ = kMostRungs, iterations_ = 0;
   double first_weight_ = 0.0, rise_ = 10.0, last_move_ = INFINITY;
 };
 

@@ -20,12 +20,30 @@ void reset_band(Table& band, int rows, int columns) {
   }
 }
 
-LAGFIT_WIDE bool BandMatrix::factorize() {
+// With a half of the diagonal's part in the row a, the rest gains a b' + b a' for the given b.
+void BandMatrix::substitute(int i, const Given& given) {
+  double* row = rows_[i];
+  const int count = length(given) - 1, width = std::min(bandwidth(), size() - 1 - i);
+  add_scaled(count, 0.5 * row[0], given.data() + 1, row + 1);
+  for (int k = 1; k <= count; ++k) {
+    add_scaled(width - k + 1, given[k], row + k, rows_[i + k]);
+    add_scaled(count - k + 1, row[k], &given[k], rows_[i + k]);
+    diagonal_[i + k] += std::fabs(2.0 * given[k] * row[k]);
+  }
+  std::fill_n(row, bandwidth() + 1, 0.0);
+  add_scaled(reach_[i] = count, -1.0, given.data() + 1, row + 1);
+}
+
+LAGFIT_WIDE bool BandMatrix::factorize(const std::vector<Given>& given) {
   const int n = size();
   reach_.resize(n);
   diagonal_.resize(n);
   for (int i = 0; i < n; ++i) diagonal_[i] = std::fabs(rows_[i][0]);
   for (int i = 0; i < n; ++i) {
+    if (!given.empty() && !given[i].empty()) {
+      substitute(i, given[i]);
+      continue;
+    }
     double* row = rows_[i];
     const double inverse = invert_pivot(row[0], diagonal_[i]);
     if (std::isnan(inverse)) return false;

@@ -34,7 +34,11 @@ class BandMatrix {
 
   // Factorises in place; false if the matrix is indefinite or not finite. A pivot lost in rounding
   // marks an unknown that nothing determines, and solutions leave that unknown at zero.
-  bool factorize();
+  //
+  // An unknown i may be `given`: it is then the sum of entry k of that row times the unknown i + k,
+  // and solutions minimise the quadratic form under those conditions. Other rows are empty.
+  using Given = std::vector<double>;
+  bool factorize(const std::vector<Given>& given = {});
 
   // After factorize(): solves in place, for one right-hand side or for each column of a table.
   void solve(double* right) const;
@@ -43,6 +47,7 @@ class BandMatrix {
   void invert_band(BandMatrix& inverse) const;
 
  private:
+  void substitute(int i, const Given& given);
   template <int Count>
   void solve_columns(Table& right, int first) const;
 

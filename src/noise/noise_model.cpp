@@ -227,6 +227,21 @@ double NoiseModel::update(const std::vector<double>& mean, const std::vector<dou
   return change;
 }
 
+void NoiseModel::narrow(const std::vector<double>& mean) {
+  for (int v = 0; v < length(*specs_); ++v) {
+    const NoiseSpec& spec = (*specs_)[v];
+    if (!spec.estimates_scale() || spec.pool != v) continue;
+    const double before = state_.scale[v];
+    update_scale(v, mean);
+    set_scale(v, std::min(before, state_.scale[v]));
+  }
+}
+
+bool NoiseModel::weighs_by_scale() const {
+  const auto weighs = [](const NoiseSpec& spec) { return spec.pool != 0 || !spec.family->is_gaussian; };
+  return has_censored() || std::any_of(specs_->begin(), specs_->end(), weighs);
+}
+
 void NoiseModel::set_scale(int pool, double scale) {
   for (int v = pool; v < length(*specs_); ++v) {
     if ((*specs_)[v].pool == pool) state_.scale[v] = scale;

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_NOISE_NOISE_MODEL_H
 #define LAGFIT_NOISE_NOISE_MODEL_H
 
+#include <algorithm>
 #include <cmath>
 #include <optional>
 #include <vector>
@@ -121,7 +122,12 @@ class NoiseModel {
   // After that, maximises the likelihood over sigmas and shapes. Without `formulas`, the scales of
   // the variables that have one are estimated too.
   double update(const std::vector<double>& mean, const std::vector<double>& formulas = {});
-  // Keeps that from the sigma of a pool.
+  // Lowers each sigma that is above its estimate. The weights stay as they are.
+  void narrow(const std::vector<double>& mean);
+  // Whether the best mean depends on the sigmas, and whether that is through censored values.
+  bool weighs_by_scale() const;
+  bool has_censored() const { return std::count(censored_.begin(), censored_.end(), 1) > 0; }
+  // Keeps update() from the sigma of a pool.
   void hold_scale(int pool, double scale);
 
   // Sigma is kept above this share of the data's spread, so that exact data have finite weights.

@@ -7,18 +7,26 @@ namespace lagfit {
 
 LogChart::LogChart(const Constraints& constraints, const std::vector<Group>& groups)
     : constraints_(constraints) {
-  if (constraints.equalities.rows() + constraints.inequalities.rows() > 0) return;
+  const bool is_tied = constraints.equalities.rows() + constraints.inequalities.rows() > 0;
   for (const Group& group : groups) {
     const double lower = constraints.lower[group.first], upper = constraints.upper[group.first];
-    if (group.size == 1 && lower > 0.0 && lower < upper && std::isfinite(upper)) {
+    if (!group.reach.empty()) {
+      linked_.push_back(&group);
+    } else if (!is_tied && group.size == 1 && lower > 0.0 && lower < upper && std::isfinite(upper)) {
       confined_.push_back(group.first);
     }
   }
-  if (!confined_.empty()) box_ = constraints;
+  if (!confined_.empty() || !linked_.empty()) box_ = constraints;
 }
 
 void LogChart::center(const std::vector<double>& x, const NormalEquations& equations,
                       std::vector<double>& scale) {
+  for (const Group* group : linked_) {
+    for (int k = 0, i = group->first; k < group->size; ++k, ++i) {
+      box_.lower[i] = std::max(constraints_.lower[i], x[i] - group->reach[k]);
+      box_.upper[i] = std::min(constraints_.upper[i], x[i] + group->reach[k]);
+    }
+  }
   double largest = 0.0;
   for (int i : confined_) largest = std::max(largest, equations.diagonal(i) * x[i] * x[i]);
   for (int i : confined_) {

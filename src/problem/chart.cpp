@@ -36,6 +36,36 @@ double Spread::coordinate(double value) const {
   return is_squared ? value * value : std::log(value);
 }
 
+std::vector<Centring> list_centrings(const Problem& problem, const ParameterSpace& space, int level) {
+  const auto names_it = [&](const Prior& prior) { return prior.target == Prior::Target::deviation && prior.index == level; };
+  if ((space.held_spread && space.held_spread->level == level) ||
+      std::any_of(problem.priors.begin(), problem.priors.end(), names_it)) {
+    return {};
+  }
+  const RandomEffects& random = *space.random;
+  std::vector<Centring> centrings;
+  for (const std::vector<int>& members : random.levels[level].blocks) {
+    for (int a : members) {
+      for (int b : members) {
+        Centring centring{a, b, 0.0};
+        bool is_pair = a != b && random.varied[a] == random.varied[b];
+        for (int unit = 0; is_pair && unit < space.n_units; ++unit) {
+          is_pair = random.slopes[unit][a] == 1.0;
+          centring.mean += random.slopes[unit][b] / space.n_units;
+        }
+        if (is_pair) centrings.push_back(centring);
+      }
+    }
+  }
+  return centrings;
+}
+
+void centre_factor(const std::vector<Centring>& centrings, double sign, int n_terms, double* factor) {
+  for (const Centring& c : centrings) {
+    add_scaled(n_terms, sign * c.mean, factor + c.slope * n_terms, factor + c.intercept * n_terms);
+  }
+}
+
 Chart::Chart(const Problem& problem, const ParameterSpace& space)
     : problem_(&problem), space_(space), n_shared_(space.n_shared), n_unknowns_(space.size()) {}
 
@@ -105,6 +135,7 @@ void Chart::add_effects(const Table& errors) {
     for (const std::vector<int>& members : space_.random->levels[level].blocks) {
       add_block(level, members, errors[level]);
     }
+    centrings_.push_back(list_centrings(*problem_, space_, level));
   }
   widen(n_noise_);
 }
@@ -186,7 +217,11 @@ std::vector<double> Chart::read(const std::vector<double>& theta, const NoiseSta
   double* spreads = x.data() + n_shared_;
   for (int a = 0; a < n_noise_; ++a) spreads[a] = read_noise(a, noise);
   for (const Block& block : blocks_) {
-    read_block(block, theta.data() + n_unknowns_ + space_.random->factor_at(block.level), spreads);
+    const int r = space_.random->n_terms();
+    const double* first = theta.data() + n_unknowns_ + space_.random->factor_at(block.level);
+    std::vector<double> factor(first, first + r * r);
+    centre_factor(centrings_[block.level], 1.0, r, factor.data());
+    read_block(block, factor.data(), spreads);
   }
   for (int a = 0; a < n_spreads(); ++a) {
     spreads[a] = std::clamp(spreads[a], bounds_.lower[a], bounds_.upper[a]);
@@ -232,6 +267,10 @@ void Chart::write_factors(const double* x, std::vector<double>& theta) const {
       }
       row[block.members[i]] = rest;
     }
+  }
+  for (int level = 0; level < length(centrings_); ++level) {
+    centre_factor(centrings_[level], -1.0, space_.random->n_terms(),
+                  theta.data() + n_unknowns_ + space_.random->factor_at(level));
   }
 }
 

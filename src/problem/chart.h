@@ -33,6 +33,17 @@ struct Spread {
   std::optional<PriorDensity> prior{};
 };
 
+// A slope in a covariate far from zero correlates all but perfectly with its intercept. So where
+// they may correlate, the chart has the intercept at the covariate's mean, unless a prior or a
+// profile names their spreads.
+struct Centring {
+  int intercept, slope;  // terms
+  double mean;
+};
+std::vector<Centring> list_centrings(const Problem& problem, const ParameterSpace& space, int level);
+// Turns a grouping's factor into that of the centred effects, or with a `sign` of -1 back.
+void centre_factor(const std::vector<Centring>& centrings, double sign, int n_terms, double* factor);
+
 class Chart {
  public:
   // Of the unknowns alone. The problem must outlive this.
@@ -99,6 +110,7 @@ class Chart {
   std::vector<Spread> spreads_;
   Constraints bounds_;
   std::vector<Block> blocks_;
+  std::vector<std::vector<Centring>> centrings_;  // per grouping
 };
 
 }  // namespace lagfit

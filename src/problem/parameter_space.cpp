@@ -141,6 +141,13 @@ bool ParameterSpace::is_tied(const FreeValue& value) const {
   return false;
 }
 
+int ParameterSpace::source(int position) const {
+  const bool is_own = position >= n_shared;
+  const int at = is_own ? (position - n_shared) % n_own : position;
+  const auto has_it = [&](const FreeValue& f) { return f.own == is_own && at < f.first + f.size(); };
+  return static_cast<int>(std::find_if(free.begin(), free.end(), has_it) - free.begin());
+}
+
 bool ParameterSpace::is_unconstrained(int k) const {
   const FreeValue& f = free[k];
   return !f.log_link && !f.has_prior && f.size() == 1 && (f.own || n_units == 1) && !is_tied(f) &&
@@ -148,21 +155,43 @@ bool ParameterSpace::is_unconstrained(int k) const {
          std::isinf(constraints.upper[position(k, 0)]);
 }
 
+// An intercept must be able to make up for the others where their covariates are far from zero.
+std::vector<double> ParameterSpace::link_reach(const FreeValue& f) const {
+  constexpr double kLongestLinkStep = 3.0;
+  std::vector<double> reach(f.size(), kLongestLinkStep);
+  double offset = 0.0;
+  for (int j = f.size() - 1; j >= 0; --j) {
+    double least = INFINITY, most = -INFINITY;
+    for (int unit = 0; unit < n_units; ++unit) {
+      least = std::min(least, f.row(unit)[j]);
+      most = std::max(most, f.row(unit)[j]);
+    }
+    reach[j] = most > least ? kLongestLinkStep / (most - least) : (kLongestLinkStep + offset) / std::fabs(most);
+    offset += reach[j] * std::max({least, -most, 0.0});
+  }
+  return reach;
+}
+
 // The optimiser may rescale all that is not already a logarithm or tied by an equality.
-OptimizerSummary ParameterSpace::minimize(Objective& objective, std::vector<double>& theta,
-                                          const OptimizerOptions& options,
-                                          const Executor& executor) const {
+std::vector<Group> ParameterSpace::groups() const {
   std::vector<Group> groups;
   for (int k = 0; k < n_free(); ++k) {
     const FreeValue& f = free[k];
+    if (f.log_link) groups.push_back({f.first, f.size(), link_reach(f)});
     if (f.log_link || is_tied(f)) continue;
     for (int unit = 0; unit < (f.own ? n_units : 1); ++unit) {
       groups.push_back({position(k, unit), f.size()});
     }
   }
-  if (!tether) return lagfit::minimize(objective, theta, constraints, groups, options, executor);
+  return groups;
+}
+
+OptimizerSummary ParameterSpace::minimize(Objective& objective, std::vector<double>& theta,
+                                          const OptimizerOptions& options,
+                                          const Executor& executor) const {
+  if (!tether) return lagfit::minimize(objective, theta, constraints, groups(), options, executor);
   TetheredObjective tethered(objective, *tether);
-  return lagfit::minimize(tethered, theta, constraints, groups, options, executor);
+  return lagfit::minimize(tethered, theta, constraints, groups(), options, executor);
 }
 
 }  // namespace lagfit

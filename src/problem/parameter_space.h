@@ -41,6 +41,8 @@ struct ParameterSpace {
   std::vector<int> free_values() const;
   // The position in theta of the first unknown behind free value k.
   int position(int k, int unit) const;
+  // The free value behind the unknown at a position.
+  int source(int position) const;
 
   // Free value k in one unit before any random effect: on its link's scale, and on its own.
   double linear(const std::vector<double>& theta, int k, int unit) const;
@@ -62,6 +64,7 @@ struct ParameterSpace {
   bool is_unconstrained(int k) const;
   // With further unknowns after the shared ones, which have only these bounds.
   ParameterSpace with_more_shared(const Constraints& bounds) const;
+  std::vector<Group> groups() const;
   // Moves theta to a minimum of the objective within the space.
   OptimizerSummary minimize(Objective& objective, std::vector<double>& theta,
                             const OptimizerOptions& options, const Executor& executor) const;
@@ -79,6 +82,7 @@ struct ParameterSpace {
 
  private:
   bool is_tied(const FreeValue& value) const;
+  std::vector<double> link_reach(const FreeValue& value) const;
 };
 
 }  // namespace lagfit

@@ -59,20 +59,30 @@ std::vector<std::vector<double>> places(const Optima& optima, double margin) {
 }  // namespace
 
 Exploration::Exploration(const Problem& problem, const Estimator& estimator,
-                         const SearchOptions& options, const SearchTask& task, const Budget& budget)
+                         const SearchOptions& options, const Roles& roles, const SearchTask& task,
+                         const Budget& budget, bool enough)
     : problem_(problem),
-      estimator_(estimator),
       options_(options),
+      roles_(roles),
       task_(task),
       budget_(budget),
+      fitter_(problem, estimator, options, roles, task),
       data_(problem.noise(task.y)),
       found_(problem, task) {
-  if (options.target == Target::solution || options.target == Target::noisy_path) {
+  if (enough) {
+    Candidate first = sketch_from(fitter_, task.leads[0], Budget(budget, INFINITY));
+    first.crossing_gain = 0.0;
+    found_.add(std::move(first));
+    sketch_all({task.leads.begin() + 1, task.leads.end()});
+    return;
+  }
+  if (options.has_splines()) {
+    explore_splines();
+  } else {
     explore_solutions();
     sketch_exchanges();
-  } else {
-    explore_splines();
   }
+  sketch_up_to_zero();
 }
 
 void Exploration::explore_solutions() {
@@ -100,11 +110,12 @@ void Exploration::explore_splines() {
   if (!is_conclusive()) sketch_beside_best();
 }
 
-// A fit from the user's own start runs to its end, whatever it costs.
+// A fit from a full start runs to its end, whatever it costs. A ladder of weights that is cut short
+// here goes on when it is finished.
 void Exploration::sketch_own_start() {
   const bool is_limited = task_.has_origin(Origin::guessed) || options_.chooses_weight();
   Candidate fit =
-      sketch_from(estimator_, task_.theta,
+      sketch_from(fitter_, task_.theta,
                   Budget(budget_, is_limited ? kLeadShare * budget_.limit() : INFINITY));
   if (!fit.has_failed()) own_ = fit.log_likelihood;
   found_.add(std::move(fit));
@@ -112,7 +123,7 @@ void Exploration::sketch_own_start() {
 
 // The first goes alone, to set the bar for the others.
 void Exploration::sketch_leads(const Starts& leads) {
-  const auto make = from([&](int i) { return leads[i]; });
+  const auto make = from([&](int i, const Executor&) { return leads[i]; });
   const int next = sketch(found_, 0, std::min(length(leads), 1), kLeadShare, make);
   sketch(found_, next, std::min(length(leads), kWave + 1),
          found_.is_sound() ? 2.0 * kStartShare : kLeadShare, make);
@@ -120,15 +131,15 @@ void Exploration::sketch_leads(const Starts& leads) {
 
 void Exploration::sketch_scattered(int end) {
   scattered_ = sketch(found_, scattered_, std::min(end, kPersistence * options_.restarts),
-                      kStartShare, from([&](int i) { return scatter(task_, i); }));
+                      kStartShare, from([&](int i, const Executor&) { return scatter(task_, i); }));
 }
 
 // Descent cannot take a value through a pole, or through zero while another passes infinity. So
 // other signs are tried if the best fit misses something in the data, or has run away.
 void Exploration::sketch_reflections() {
   if (options_.restarts == 0) return;
-  if (!found_.empty() && is_within_reach(task_, found_.best().theta) &&
-      !has_pattern(found_.best())) {
+  if (!found_.empty() && !has_pattern(found_.best()) && !is_flat(found_.best()) &&
+      surprise(task_, found_.best().theta).farthest < 2.0 * std::log(kGuessedReach)) {
     return;
   }
   sketch_all(reflections(task_, 2 * kWave));
@@ -142,14 +153,24 @@ void Exploration::sketch_exchanges() {
   const SearchTask best = task_.from(found_.best().theta);
   Starts starts = exchanges(best, 2 * kWave);
   if (!starts.empty() && is_conclusive()) {
-    const auto differs = [&](const auto& theta) { return !is_symmetric(problem_, best, theta); };
+    const auto differs = [&](const auto& theta) { return !roles_.is_same_model(best.theta, theta); };
     starts.erase(std::remove_if(starts.begin(), starts.end(), differs), starts.end());
   }
-  sketch_all(starts);
+  sketch_wave(found_, 0, length(starts), kStartShare, from([&](int i, const Executor& executor) {
+    return fitter_.adapt(starts[i], best.theta, executor);
+  }));
+}
+
+// A likelier fit with other signs counts if the best of those that keep them leads to it.
+void Exploration::sketch_up_to_zero() {
+  if (found_.empty() || options_.restarts == 0 || found_.likeliest().turned == found_.best().turned) {
+    return;
+  }
+  sketch_all({fitter_.within_signs(found_.likeliest().theta)});
 }
 
 void Exploration::sketch_all(const Starts& starts) {
-  sketch_wave(found_, 0, length(starts), kStartShare, from([&](int i) { return starts[i]; }));
+  sketch_wave(found_, 0, length(starts), kStartShare, from([&](int i, const Executor&) { return starts[i]; }));
 }
 
 // The solution of an oscillating system is in phase with the data only very near the optimum.
@@ -160,12 +181,16 @@ void Exploration::sketch_through_splines(Starts starts) {
   for (int i = 0; length(starts) < std::min(kWave, options_.restarts + 1); ++i) {
     starts.push_back(scatter(task_, i));
   }
-  const Profiling profiling(problem_, options_.splines, kRoughFit);
+  const Profiling estimator(problem_, options_.splines, kRoughFit);
+  SearchOptions options = options_;
+  options.target = Target::profiling;
+  const Fitter profiling(problem_, estimator, options, roles_, task_);
   sketch(found_, 0, length(starts), 2.0 * kStartShare, [&](int i, const Executor& executor) {
     Candidate guide = sketch_from(profiling, starts[i], Budget(executor, 0.5 * executor.limit()));
     if (guide.has_failed()) return guide;
-    Candidate fit = sketch_from(estimator_, guide.theta, executor);
+    Candidate fit = sketch_from(fitter_, guide.theta, executor);
     edit_splines(fit).rungs = splines_of(guide).rungs;
+    if (std::isinf(fit.crossing_gain)) fit.crossing_gain = guide.crossing_gain;
     return fit;
   });
 }
@@ -182,7 +207,7 @@ void Exploration::sketch_beside_best() {
   const bool is_rugged = has_pattern(guide);
   sketch(found_, 0, std::max(n_own, is_rugged ? options_.restarts : 0), kStartShare,
          [&](int i, const Executor& executor) {
-           return sketch_from(estimator_,
+           return sketch_from(fitter_,
                               i < n_own ? with_given_values(task_, guide.theta)
                                         : jostle(task_.from(guide.theta), i - n_own),
                               executor, &guide);
@@ -205,9 +230,11 @@ void Exploration::sketch_wave(Optima& optima, int first, int end, double share,
   for (Candidate& fit : wave) optima.add(std::move(fit));
 }
 
-Exploration::Sketcher Exploration::from(std::function<std::vector<double>(int)> start) const {
+Exploration::Sketcher Exploration::from(Starter start) const {
   return [this, start = std::move(start)](int i, const Executor& executor) {
-    return sketch_from(estimator_, start(i), executor);
+    const double most = std::max(kDearStart * found_.typical_work(), kLeastStartWork);
+    const Budget budget(executor, std::min(executor.limit(), most));
+    return sketch_from(fitter_, start(i, budget), budget);
   };
 }
 
@@ -233,18 +260,17 @@ Exploration::Starts Exploration::find_leads() {
   options.splines.constant_history = true;
   const Trajectory trajectory(problem_, {}, {});
   const Budget budget(budget_, 2.0 * kLeadShare * budget_.limit());
-  return places(Exploration(problem_, trajectory, options, task_, budget).found(), kAboutAsWell);
+  return places(Exploration(problem_, trajectory, options, roles_, task_, budget).found(), kAboutAsWell);
 }
 
-Candidate Exploration::sketch_from(const Estimator& estimator, std::vector<double> start,
+Candidate Exploration::sketch_from(const Fitter& fitter, std::vector<double> start,
                                    const Executor& executor, const Estimate* guide) const {
-  Task task{task_.y, task_.space, start};
-  task.is_draft = true;
   Guidance guidance = task_.guidance();
   guidance.bar = found_.bar();
   guidance.guide = guide;
+  guidance.keeps_start = guide != nullptr && start == with_given_values(task_, guide->theta);
   guidance.follows_solution = options_.target == Target::profiling && !can_scout(problem_);
-  return {estimator.sketch(task, guidance, executor), std::move(start)};
+  return fitter.sketch(std::move(start), guidance, executor);
 }
 
 bool Exploration::has_pattern(const Estimate& fit) const {
@@ -256,21 +282,21 @@ bool Exploration::is_flat(const Estimate& fit) const {
 }
 
 // On telling data no other optimum can match one that leaves only noise, unless delays with no
-// history stand in for each other or leave much of the record unchecked.
+// history stand in for each other, or pay so much for it that a shorter one could win.
 bool Exploration::is_conclusive() const {
   if (!found_.is_sound()) return false;
   const Estimate& fit = found_.best();
   // The residuals of smooths say nothing about the parameters.
   if (options_.target == Target::two_step) return fit.summary.has_arrived();
-  const bool has_aliases =
-      splines_of(fit).unchecked > (count_estimated_delays(problem_) > 1 ? 0.0 : kLongUnchecked);
+  const bool has_aliases = splines_of(fit).unchecked > 0.0 &&
+                           (count_estimated_delays(problem_) > 1 || !found_.has_plain_history());
   return fit.summary.stop == Stop::converged && !has_pattern(fit) && !is_flat(fit) &&
          is_telling(problem_) && !has_aliases && is_within_reach(task_, fit.theta);
 }
 
 bool Exploration::is_confirmed(const Optima& optima) const {
   return optima.is_sound() && optima.arrivals() >= kConfirmations &&
-         (optima.best().mean.empty() || !is_flat(optima.best()));
+         (optima.best().mean.empty() || !is_flat(optima.best()) || !has_pattern(optima.best()));
 }
 
 // Not where fits of the solution reach a good optimum readily by themselves.
@@ -280,8 +306,8 @@ bool Exploration::needs_splines() const {
   return is_flat(found_.best()) || (has_pattern(found_.best()) && found_.arrivals() < kWave);
 }
 
-SearchSummary Exploration::summary() const {
-  SearchSummary summary;
+ExplorationSummary Exploration::summary() const {
+  ExplorationSummary summary;
   summary.starts = found_.n_tried();
   summary.arrivals = found_.arrivals();
   summary.has_moved = std::fabs(found_.best().log_likelihood - own_) > kRoughSlack;

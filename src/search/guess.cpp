@@ -6,12 +6,16 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "core/failure.h"
 #include "linalg/dense.h"
 
 namespace lagfit {
 namespace {
+
+constexpr double kLargeGap = 2.0;  // in the logarithm
+constexpr int kGuessRounds = 20;
 
 // The logarithm of a size: a constant, plus a factor on the logarithm of each unknown size.
 struct Form {
@@ -33,7 +37,7 @@ Size product(Size a, double p, const Size& b, double q) {
 
 Size power(const Size& a, double p) { return product(a, p, sized(1.0), 0.0); }
 
-// The normal equations of all the balances. A weight says how firmly one is believed.
+// All the balances. A weight says how firmly one is believed.
 class Balances {
  public:
   Balances(const Model& model, const std::vector<double>& sizes, const DataScales& scales)
@@ -46,8 +50,6 @@ class Balances {
       named_.emplace_back(Form{0.0, {{length(open_), 1.0}}});
       open_.push_back(i);
     }
-    matrix_.reset(length(open_), length(open_));
-    right_.reset(1, length(open_));
     for (int i : open_) balance(named_[i], sized(i < n_parameters_ ? 1.0 : scales.level), 1e-3);
     for (const ModelRow& row : model.rows) rows_.push_back(size_of(row));
     for (int state = 0; state < length(model.rates); ++state) {
@@ -59,22 +61,38 @@ class Balances {
     }
   }
 
-  void solve(std::vector<double>& sizes) {
-    solve_symmetric(matrix_, right_);
-    for (int i = 0; i < length(open_); ++i) {
-      sizes[open_[i]] = std::exp(std::clamp(right_[0][i], -200.0, 200.0));
+  // Some balances are far from true, as for a huge reservoir that is hardly drawn on. So one that is
+  // missed by much counts by that gap and not by its square (Huber 1964).
+  void solve(std::vector<double>& sizes) const {
+    const int n = length(open_);
+    Table logs(1, n);
+    for (int round = 0; round < kGuessRounds; ++round) {
+      Table matrix(n, n), right(1, n);
+      double least = 1.0;
+      for (const auto& [gap, belief] : gaps_) {
+        double miss = gap.constant;
+        for (const auto& [i, factor] : gap.factors) miss += factor * logs[0][i];
+        const double share = round == 0 ? 1.0 : std::min(kLargeGap / std::fabs(miss), 1.0);
+        const double weight = belief * belief * share;
+        if (belief >= 1.0) least = std::min(least, share);
+        for (const auto& [i, factor] : gap.factors) {
+          right[0][i] -= weight * factor * gap.constant;
+          for (const auto& [j, other] : gap.factors) matrix[i][j] += weight * factor * other;
+        }
+      }
+      if (round > 0 && least == 1.0) break;
+      solve_symmetric(matrix, right);
+      logs = std::move(right);
     }
+    for (int i = 0; i < n; ++i) sizes[open_[i]] = std::exp(std::clamp(logs[0][i], -200.0, 200.0));
   }
 
  private:
   // Asks for a and b to be of one size, and returns it.
   Size balance(const Size& a, const Size& b, double weight = 1.0) {
-    const Size gap = product(a, weight, b, -weight);
+    const Size gap = product(a, 1.0, b, -1.0);
     if (!gap) return a ? a : b;
-    for (const auto& [i, factor] : gap->factors) {
-      right_[0][i] -= factor * gap->constant;
-      for (const auto& [j, other] : gap->factors) matrix_[i][j] += factor * other;
-    }
+    if (!gap->factors.empty()) gaps_.emplace_back(*gap, weight);
     return product(a, 0.5, b, 0.5);
   }
 
@@ -118,7 +136,10 @@ class Balances {
     if (is({"initial", "history"})) {
       const Size state = named(n_parameters_ + row.value);
       const double first = scales_.first.at(static_cast<std::size_t>(row.value));
-      return first > 0.0 ? balance(a, sized(first), 10.0) : balance(a, state);
+      if (first > 0.0) return balance(a, sized(first), 10.0);
+      // A state may outgrow a small start, but is as large as a large one.
+      const bool is_large = a && a->factors.empty() && a->constant > std::log(scales_.level);
+      return balance(a, state, is_large ? 10.0 : 1.0);
     }
     if (is({"reset"})) return balance(a, named(n_parameters_ + row.value));
     if (is({"<", "<=", "=="})) {
@@ -144,7 +165,7 @@ class Balances {
   int n_parameters_;
   std::vector<int> open_;
   std::vector<Size> named_, rows_;
-  Table matrix_, right_;
+  std::vector<std::pair<Form, double>> gaps_;  // each with its weight
 };
 
 }  // namespace

@@ -12,9 +12,19 @@
 namespace lagfit {
 namespace {
 
-// The squared distance to theta in standard errors of `fit`. The ridge of an undetermined sum is
-// straight, and that of a product is straight in logarithms, so the shorter of the two ways counts.
-double separation(const Candidate& fit, const std::vector<double>& theta) {
+// Whether it is a fit by profiling.
+bool has_splines(const Candidate& fit) { return !splines_of(fit).fit.weight.empty(); }
+
+// Whether they are one optimum, whose merit varies with the solver's error or the splines' basis.
+bool coincide(const Candidate& a, const Candidate& b) {
+  return std::max(separation(a, b.theta), separation(b, a.theta)) <
+         (has_splines(a) ? 1.0 : 2.0 * kTie);
+}
+
+}  // namespace
+
+// The ridge of an undetermined sum is straight, and that of a product is straight in logarithms, so the shorter of the two ways counts.
+double separation(const Estimate& fit, const std::vector<double>& theta) {
   const Table& information = fit.uncertainty.information;
   const int p = information.rows();
   std::vector<double> straight(p), logarithmic(p);
@@ -31,23 +41,12 @@ double separation(const Candidate& fit, const std::vector<double>& theta) {
   return std::min(squares(straight), squares(logarithmic));
 }
 
-// Whether it is a fit by profiling.
-bool has_splines(const Candidate& fit) { return !splines_of(fit).fit.weight.empty(); }
-
-// Whether they are one optimum, whose merit varies with the solver's error or the splines' basis.
-bool coincide(const Candidate& a, const Candidate& b) {
-  return std::max(separation(a, b.theta), separation(b, a.theta)) <
-         (has_splines(a) ? 1.0 : 2.0 * kTie);
-}
-
-}  // namespace
-
-double Optima::likelihood(const Candidate& fit) const {
-  if (task_.space.random || !fit.noise.levels.empty()) return fit.log_likelihood;
+double visible_likelihood(const Problem& problem, const Task& task, const Estimate& fit) {
+  if (task.space.random || !fit.noise.levels.empty()) return fit.log_likelihood;
   if (!std::isnan(fit.mismatch))
-    return -0.5 * problem_.n_observations() * std::log(fit.mismatch + 1e-300);
+    return -0.5 * problem.n_observations() * std::log(fit.mismatch + 1e-300);
   const double value =
-      visible_noise(problem_, task_, fit, kResolution).log_likelihood(fit.mean) - fit.penalty;
+      visible_noise(problem, task, fit, kResolution).log_likelihood(fit.mean) - fit.penalty;
   return std::isnan(value) ? -INFINITY : value;
 }
 
@@ -60,19 +59,16 @@ double Optima::inflation(const Candidate& fit) const {
 }
 
 // Some splines fit well for the wrong reason, and have no likelihood to compare. They rank last, in
-// this order: those that an unexpected delay leaves hollow, those that the equations do not yet
-// bind, by how loosely, and those that all but interpolate.
+// this order: those that the equations do not yet bind, by how loosely, and those that all but
+// interpolate.
 double Optima::slackness(const Candidate& fit) const {
-  if (!has_splines(fit)) return splines_of(fit).is_hollow ? 1.0 : 0.0;
+  if (!has_splines(fit)) return std::isnan(fit.mismatch) || splines_of(fit).settled ? 0.0 : 1.0;
   const Uncertainty& uncertainty = fit.uncertainty;
   if (uncertainty.spline_df > kInterpolating * problem_.n_observations()) return 3.0;
   if (fit.summary.stop == Stop::out_of_work) return 2.0;
   if (!splines_of(fit).settled && uncertainty.share < kBound)
     return 2.0 - std::max(uncertainty.share, 0.0);
-  const bool is_expected =
-      is_within_reach(task_, fit.theta) &&
-      !(task_.has_origin(Origin::guessed) && splines_of(fit).unchecked > kLongUnchecked);
-  return splines_of(fit).is_hollow && !is_expected ? 1.0 : 0.0;
+  return 0.0;
 }
 
 // Splines pay Schwarz's price for the degrees of freedom that they take for themselves, since a
@@ -81,13 +77,17 @@ double Optima::slackness(const Candidate& fit) const {
 void Optima::add(Candidate fit) {
   ++n_tried_;
   if (fit.has_failed()) return;
-  Entry added{{}, likelihood(fit), 0.0, slackness(fit), surprise(task_, fit.theta)};
+  Entry added{{}, visible_likelihood(problem_, task_, fit), 0.0, slackness(fit), surprise(task_, fit.theta)};
   added.fit = std::move(fit);
+  if (getenv("LT")) { const Candidate& c = added.fit; fprintf(stderr, "%s ll %.2f df %.1f strain %.1f const %.2f slack %.1f gain %.2f stop %d it %d work %.0e |", c.start.empty() ? "scout" : "fit", added.likelihood, c.uncertainty.spline_df, splines_of(c).strain, c.constant_likelihood, added.slackness, c.crossing_gain, (int)c.summary.stop, c.summary.iterations, c.work); for (int j = 0; j < std::min(task_.space.n_shared, 7); ++j) fprintf(stderr, " %.4g", c.theta[j]); fprintf(stderr, " <-"); for (int j = 0; j < std::min(length(c.start), 4); ++j) fprintf(stderr, " %.3g", c.start[j]); fprintf(stderr, " infl %.1f\n", inflation_); } // DEBUG
   ranked_.push_back(std::move(added));
   const auto rank = [&](double factor) {
     const double price = std::max(0.5 * std::log(problem_.n_observations() / factor), 1.0);
     for (Entry& entry : ranked_) {
-      entry.merit = entry.likelihood / factor - price * entry.fit.uncertainty.spline_df;
+      const Candidate& own = entry.fit;
+      const double free_df = std::min(own.uncertainty.spline_df, splines_of(own).unchecked * problem_.n_observations() + problem_.n_units());
+      entry.merit = std::max((entry.likelihood - 0.5 * splines_of(own).strain * free_df) / factor - price * own.uncertainty.spline_df,
+                             own.constant_likelihood / factor - price * own.constant_df);
     }
     std::stable_sort(ranked_.begin(), ranked_.end(), [](const Entry& a, const Entry& b) {
       return std::pair(a.slackness, -a.merit) < std::pair(b.slackness, -b.merit);
@@ -110,28 +110,64 @@ bool Optima::is_distinct(const Candidate& fit, const std::vector<const Candidate
   });
 }
 
-int Optima::first_keeping_signs(double margin) const {
-  for (int i = 0; is_within(i, 0, margin); ++i) {
+int Optima::first_keeping_signs(int from, double margin) const {
+  for (int i = from; is_within(i, from, margin); ++i) {
     if (!ranked_[i].surprise.changes_sign && ranked_[i].fit.summary.has_arrived()) return i;
   }
-  return 0;
+  return from;
 }
 
+bool Optima::describes_data(const Entry& entry, const Entry& likelier) const {
+  if (entry.fit.mean.empty() || likelier.fit.summary.stop != Stop::converged ||
+      likelier.merit < entry.merit + kAboutAsWell) {
+    return true;
+  }
+  const NoiseModel data = problem_.noise(task_.y);
+  const double left = measure_misfit(problem_, data, entry.fit).unexplained;
+  const double other = measure_misfit(problem_, data, likelier.fit).unexplained;
+  return other > kLeftOfMisfit * left && (left < kFlat || other > kFlat);
+}
+
+// The best fit that keeps the signs may rest against zero, and then leads across.
 int Optima::leader() const {
-  const Entry& front = ranked_.front();
-  if (!front.surprise.changes_sign) return 0;
+  const auto kept_merit = [&](int i) { return ranked_[i].merit - ranked_[i].fit.crossing_gain / inflation_; };
+  double best_kept = -INFINITY;
+  for (int i = 0; is_within(i, 0, INFINITY); ++i) best_kept = std::max(best_kept, kept_merit(i));
+  int first = 0;
+  while (kept_merit(first) < best_kept - kTie) ++first;
+  // So does any likelier fit that has changed no other signs than that one.
+  const auto changes_others = [&](const Entry& other) {
+    const std::vector<int>&allowed = ranked_[first].fit.turned, &turned = other.fit.turned;
+    return !std::includes(allowed.begin(), allowed.end(), turned.begin(), turned.end());
+  };
+  first = static_cast<int>(std::find_if_not(ranked_.begin(), ranked_.end(), changes_others) - ranked_.begin());
+  if (first > 0 && !describes_data(ranked_[first], ranked_.front())) first = 0;
+  const Entry& entry = ranked_[first];
+  if (!entry.surprise.changes_sign) return first;
   // One that did not converge, as against a pole, is no optimum at all.
-  return first_keeping_signs(front.fit.summary.stop == Stop::converged ? kSignTie : INFINITY);
+  return first_keeping_signs(first, entry.fit.summary.stop == Stop::converged ? kSignTie : INFINITY);
 }
 
 const Candidate* Optima::fallback() const {
   if (empty() || !ranked_[leader()].surprise.changes_sign) return nullptr;
-  const int first = first_keeping_signs(INFINITY);
-  return first == 0 ? nullptr : &best_from(first, {});
+  const int first = first_keeping_signs(leader(), INFINITY);
+  return first == leader() ? nullptr : &best_from(first, {});
 }
 
-// In a mirror image the same curves have other parameters, so the random effects are on other
-// things than the user meant. It must fit clearly better to be preferred.
+bool Optima::has_plain_history() const {
+  const Entry& entry = ranked_[leader()];
+  return entry.merit > entry.likelihood / inflation_ - kPlainHistory * problem_.n_units();
+}
+
+double Optima::typical_work() const {
+  std::vector<double> works;
+  for (const Entry& entry : ranked_) {
+    if (entry.fit.summary.has_arrived()) works.push_back(entry.fit.work);
+  }
+  std::sort(works.begin(), works.end());
+  return works.empty() ? INFINITY : works[works.size() / 2];
+}
+
 const Candidate& Optima::best_from(int first, const std::vector<const Candidate*>& others) const {
   const auto preference = [](const Entry& entry) {
     return std::tuple(entry.surprise.changes_sign,
@@ -142,8 +178,7 @@ const Candidate& Optima::best_from(int first, const std::vector<const Candidate*
   for (int i = first + 1; is_within(i, first, kAboutAsWell); ++i) {
     const Entry& entry = ranked_[i];
     const bool ties = is_within(i, first, kTie) ||
-                      (has_splines(entry.fit) && coincide(entry.fit, ranked_[first].fit)) ||
-                      (task_.space.random && is_distinct(entry.fit, {&ranked_[first].fit}));
+                      (has_splines(entry.fit) && coincide(entry.fit, ranked_[first].fit));
     if (ties && preference(entry) < preference(*best) && is_distinct(entry.fit, others)) {
       best = &entry;
     }
@@ -171,15 +206,9 @@ double Optima::bar() const {
 std::vector<const Candidate*> Optima::contenders(double margin) const {
   if (empty()) return {};
   std::vector<const Candidate*> found{&best()};
-  for (int i = 0; is_within(i, leader(), margin); ++i) {
+  const int first = leader();
+  for (int i = 0; is_within(i, first, margin); ++i) {
     if (is_distinct(ranked_[i].fit, found)) found.push_back(&best_from(i, found));
-  }
-  for (const Entry& entry : ranked_) {
-    if (entry.slackness == 1.0 && entry.merit > ranked_[leader()].merit - margin &&
-        is_distinct(entry.fit, found)) {
-      found.push_back(&entry.fit);
-      break;
-    }
   }
   return found;
 }

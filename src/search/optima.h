@@ -8,6 +8,12 @@
 
 namespace lagfit {
 
+// The squared distance to theta in standard errors of `fit`.
+double separation(const Estimate& fit, const std::vector<double>& theta);
+
+// The log-likelihood by which fits are ranked, in which a gap that no plot would show is no gap.
+double visible_likelihood(const Problem& problem, const Task& task, const Estimate& fit);
+
 class Optima {
  public:
   // Both must outlive this.
@@ -24,14 +30,19 @@ class Optima {
   // Needs a fit, as does arrivals(). Of those that tie with the likeliest, the best is the least
   // surprising.
   const Candidate& best() const { return best_from(leader(), {}); }
+  // Whatever its signs.
+  const Candidate& likeliest() const { return ranked_.front().fit; }
+  // Whether the best one pays next to nothing for its history.
+  bool has_plain_history() const;
+  // The median over the fits that arrived, or infinity if none has.
+  double typical_work() const;
   // If the best changes a sign, and may yet prove to be no optimum: the best that does not.
   const Candidate* fallback() const;
   // How many fits reached the best one's optimum, or another as high.
   int arrivals() const;
   // The log-likelihood that a fit needs to be a contender, or -Inf if there is none to go by.
   double bar() const;
-  // The best, then each distinct optimum that is at most `margin` behind it, and the best
-  // hollow one if that is.
+  // The best, then each distinct optimum that is at most `margin` behind it.
   std::vector<const Candidate*> contenders(double margin) const;
 
  private:
@@ -40,15 +51,15 @@ class Optima {
     double likelihood, merit, slackness;
     Surprise surprise;
   };
-  double likelihood(const Candidate& fit) const;
   double inflation(const Candidate& fit) const;
   double slackness(const Candidate& fit) const;
   // Whether there is an entry i, and it is at most `margin` behind the entry `leader`.
   bool is_within(int i, int leader, double margin) const;
-  // The likeliest entry, unless that has changed a sign and another has tied with it without.
+  // The likeliest entry that the rule on signs allows.
   int leader() const;
-  // The first optimum within `margin` that changes no sign, or else entry 0.
-  int first_keeping_signs(double margin) const;
+  // The first optimum within `margin` of the entry `from` that changes no sign, or else that entry.
+  int first_keeping_signs(int from, double margin) const;
+  bool describes_data(const Entry& entry, const Entry& likelier) const;
   // The best of the entries from `first` on that are distinct from all of `others`, as `first` is.
   const Candidate& best_from(int first, const std::vector<const Candidate*>& others) const;
   bool is_distinct(const Candidate& fit, const std::vector<const Candidate*>& others) const;

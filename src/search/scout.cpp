@@ -63,7 +63,7 @@ Estimate Scout::follow(std::vector<double> theta, const Executor& executor) cons
   const double checked = 1.0 - unchecked_share(plan_.problem, equation_starts(plan_, theta));
   const Surprise unexpected = surprise(task_, theta);
   lead.mismatch = misfit / (checked * checked) * (unexpected.changes_sign ? kSignMisfit : 1.0);
-  edit_splines(lead).is_hollow = has_collapsed(plan_, task_, theta);
+  edit_splines(lead).settled = !has_collapsed(plan_, task_, theta);
   lead.theta = std::move(theta);
   return lead;
 }

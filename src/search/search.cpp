@@ -2,108 +2,245 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "infer/likelihood.h"
+#include "search/aliases.h"
+#include "search/runaways.h"
 #include "search/settings.h"
+#include "search/unit_sample.h"
 
 namespace lagfit {
+namespace {
 
-SearchResult Search::fit(const SearchTask& task, const Executor& executor) const {
-  const Budget budget(executor, task.allowance);
-  SearchTask first = task;
-  first.is_draft = !task.is_warm() && task.space.random;
-  SearchResult fit = task.is_warm() || !options_.is_on ? SearchResult{estimator_.fit(first, budget)}
-                                                       : find_best(first, budget);
-  if (first.is_draft && !fit.best.has_failed()) fit.best = complete(task, fit.best, budget);
-  fit.search.work = budget.spent();
-  fit.search.work_left = kChecksShare * allowance();
-  return fit;
-}
+using Target = SearchOptions::Target;
 
-// Only the best optimum gets a finer integral than Laplace's, and a covariance to report.
-Estimate Search::complete(Task task, const Estimate& draft, const Executor& executor) const {
-  task.theta = draft.theta;
-  task.noise = draft.working_noise;
-  task.path = draft.path;
-  task.space.holds_noise = splines_of(draft).holds_noise;
-  Estimate fit = estimator_.fit(task, executor);
-  if (fit.has_failed()) return fit;
-  fit.summary.iterations += draft.summary.iterations;
-  fit.grid_error = draft.grid_error;
-  if (fit.solution.empty()) record_solution(problem_, task, draft.solution, fit);
-  if (draft.solution.empty() && fit.solution.empty()) fit.stray = draft.stray;
-  SplineFit splines = splines_of(fit).fit;
-  fit.path = draft.path;
-  edit_splines(fit).fit = std::move(splines);
-  return fit;
-}
-
-double Search::allowance() const {
-  const double data = problem_.n_observations() + kUnitSize * (problem_.n_units() - 1);
-  const double model = problem_.system.n_states() * problem_.space.n_free();
-  const double splines = options_.target == SearchOptions::Target::profiling
-                             ? problem_.system.n_states() / kSmallSplines
-                             : 1.0;
-  const double noisy = options_.target == SearchOptions::Target::noisy_path ? kNoisyCost : 1.0;
-  return options_.budget * kWork * noisy * std::max(splines, 1.0) *
+double allowance(const Problem& problem, const SearchOptions& options) {
+  const double data = problem.n_observations() + kUnitSize * (problem.n_units() - 1);
+  const double model = problem.system.n_states() * problem.space.n_free();
+  const double splines = options.target == Target::profiling ? problem.system.n_states() / kSmallSplines : 1.0;
+  const double noisy = options.target == Target::noisy_path ? kNoisyCost : 1.0;
+  return options.budget * kWork * noisy * std::max(splines, 1.0) *
          std::max(data / kSmallData, 1.0) * std::max(model / kSmallModel, 1.0);
 }
 
-// Starts are explored with no random effects, which is far quicker.
-SearchResult Search::find_best(const SearchTask& task, const Executor& executor) const {
-  SearchTask pooled = task;
-  pooled.space.random = nullptr;
-  const Budget budget(executor, kExploringShare * allowance());
-  const Exploration exploration(problem_, estimator_, options_, pooled, budget);
-  Optima finished = finish(task, exploration.found(), executor);
-  // Units that differ can pull a fit that pools them into another basin.
-  if (task.space.random) {
-    const Budget own(executor, kMixedCost * kFinishingShare * allowance());
-    Task rough = task;
-    rough.wants_uncertainty = false;
-    const Estimate sketch = estimator_.sketch(rough, {}, own);
-    if (!sketch.has_failed() && (finished.empty() || !finished.best().summary.has_arrived() ||
-                                 sketch.log_likelihood > finished.best().log_likelihood + kTie)) {
-      finished.add({estimator_.finish(task, {}, sketch, own)});
-    }
+// Only the best optimum gets a finer integral than Laplace's, and a covariance to report.
+SearchTask as_draft(SearchTask task, const Roles& roles) {
+  task.is_draft = task.space.random != nullptr;
+  for (int k = 0; k < length(task.values); ++k) {
+    task.values[k].may_be_negative = roles.may_be_negative(k) || roles.period(k, task.theta) > 0.0;
   }
-  // A start may have failed only for want of work, and if not this says why it fails.
-  if (finished.empty()) return {estimator_.fit(task, executor)};
-  const std::vector<const Candidate*> optima = finished.contenders(kAboutAsWell);
-  SearchResult result{*optima.front(), exploration.summary()};
-  result.search.ran_out = result.search.ran_out || optima.front()->ran_out;
-  if (splines_of(result.best).unchecked <= kLongUnchecked)
-    edit_splines(result.best).is_hollow = false;
-  for (auto rival = optima.begin() + 1; rival != optima.end(); ++rival) {
-    // What is on its way through a pole only seems to have stopped.
-    const Surprise unexpected = surprise(task, (*rival)->theta);
-    if (unexpected.changes_sign && unexpected.farthest > 2.0 * std::log(kGuessedReach)) continue;
-    if (!(*rival)->summary.has_arrived()) continue;
-    result.search.rivals.push_back((*rival)->theta);
-    result.search.rival_gains.push_back((*rival)->log_likelihood - result.best.log_likelihood);
-  }
-  return result;
+  return task;
 }
 
-// The best rough fit is fitted to the end, and its rivals as far as their share goes.
-Optima Search::finish(const SearchTask& task, const Optima& rough, const Executor& executor) const {
-  Optima finished(problem_, task);
-  std::vector<const Candidate*> contenders = rough.contenders(kAboutAsWell + kRoughSlack);
-  contenders.resize(std::min(length(contenders), kWave));
-  if (const Candidate* fallback = rough.fallback()) contenders.push_back(fallback);
-  std::vector<Candidate> fits(contenders.size());
-  const double best_share = options_.chooses_weight() ? kFinishingShare : INFINITY;
-  executor.for_each(length(fits), [&](int i) {
-    const Budget budget(executor, allowance() * (task.space.random ? kMixedCost : 1.0) *
-                                      (i == 0 ? best_share : kStartShare * kExploringShare));
-    const Candidate& sketch = *contenders[i];
-    fits[i] = {task.space.random
-                   ? estimator_.fit(task.from(sketch.theta), budget)
-                   : estimator_.finish(task.from(sketch.start), task.guidance(), sketch, budget)};
-    fits[i].ran_out = budget.is_spent();
-  });
-  for (Candidate& fit : fits) finished.add(std::move(fit));
-  return finished;
+class Search {
+ public:
+  Search(const Problem& problem, const Method& method, const SearchTask& task, const Executor& executor)
+      : problem_(problem),
+        method_(method),
+        options_(method.search),
+        estimator_(*method.estimator),
+        roles_(problem),
+        task_(as_draft(task, roles_)),
+        executor_(executor),
+        allowance_(allowance(problem, options_) * (task.space.random ? kMixedCost : 1.0)),
+        fitter_(problem, estimator_, options_, roles_, task_),
+        finished_(problem, task_) {}
+
+  SearchResult run() {
+    if (options_.is_on) explore();
+    // A start may have failed only for want of work, and if not this says why it fails.
+    if (finished_.empty()) {
+      Candidate own = fit_from(task_.theta, executor_);
+      if (own.has_failed()) return {std::move(own)};
+      finished_.add(std::move(own));
+    }
+    if (task_.earlier) add_earlier();
+    if (!problem_.priors.empty() && !options_.has_splines()) add_other_mode();
+    examine();
+    list_rivals();
+    result_.best = finished_.best();
+    if (task_.is_draft) {
+      Task whole = warm_task(task_, result_.best);
+      whole.is_draft = false;
+      whole.wants_uncertainty = task_.wants_uncertainty;
+      const Stop stop = result_.best.summary.stop;
+      const Budget budget(executor_, kChecksShare * allowance_ / std::min(options_.budget, 1.0));
+      result_.best = continued(estimator_.fit(whole, budget), result_.best);
+      if (stop == Stop::ridge && !result_.best.has_failed()) result_.best.summary.stop = stop;
+    }
+    for (const ValueStart& value : task_.values) result_.may_be_negative.push_back(value.may_be_negative);
+    return std::move(result_);
+  }
+
+ private:
+  Candidate fit_from(std::vector<double> start, const Executor& executor) const {
+    return fitter_.finish(fitter_.sketch(std::move(start), task_.guidance(), executor), executor);
+  }
+
+  // Starts are explored with no random effects, which is far quicker, and on a sample of many units.
+  void explore() {
+    SearchTask pooled = task_;
+    pooled.space.random = nullptr;
+    pooled.is_draft = true;
+    const std::optional<ExplorationSummary> sampled = explore_sample(pooled);
+    const Budget budget(executor_, kExploringShare * allowance(problem_, options_));
+    const Exploration exploration(problem_, estimator_, options_, roles_, pooled, budget, sampled.has_value());
+    if (!exploration.found().empty()) result_.search = sampled.value_or(exploration.summary());
+    finish(exploration.found());
+  }
+
+  // Makes leads of the sample's optima, unless it leaves something open.
+  std::optional<ExplorationSummary> explore_sample(SearchTask& pooled) const {
+    const std::optional<UnitSample> sample = options_.restarts > 0 ? sample_units(problem_, pooled) : std::nullopt;
+    if (!sample) return std::nullopt;
+    const std::unique_ptr<Estimator> estimator = method_.make(sample->problem);
+    const Budget budget(executor_, kExploringShare * allowance(sample->problem, options_));
+    const Exploration exploration(sample->problem, *estimator, options_, roles_, sample->task, budget);
+    const Optima& found = exploration.found();
+    if (!found.is_sound() ||
+        Precision(sample->problem, sample->task, found.best()).most_entanglement >= Precision::kUndetermined) {
+      return std::nullopt;
+    }
+    pooled.leads.clear();
+    for (const Candidate* optimum : found.contenders(kSampleMargin)) {
+      std::copy_n(optimum->theta.begin(), task_.space.n_shared, pooled.leads.emplace_back(task_.theta).begin());
+    }
+    if (!task_.has_origin(Origin::guessed) && exploration.summary().has_moved) pooled.leads.push_back(task_.theta);
+    return exploration.summary();
+  }
+
+  // The best rough fit is fitted to the end, as is a full start, and rivals as far as their share
+  // goes. Units that differ can pull a fit that pools them into another basin, so random effects
+  // also set out from the task's own start.
+  void finish(const Optima& rough) {
+    std::vector<const Candidate*> contenders = rough.contenders(kAboutAsWell + kRoughSlack);
+    contenders.resize(std::min(length(contenders), kWave));
+    if (const Candidate* fallback = rough.fallback()) contenders.push_back(fallback);
+    const bool is_mixed = task_.space.random != nullptr;
+    std::vector<Candidate> fits(contenders.size());
+    executor_.for_each(length(fits), [&](int i) {
+      const Budget budget(executor_, i == 0 ? INFINITY : kRivalShare * allowance_);
+      const Candidate& sketch = *contenders[i];
+      fits[i] = is_mixed ? fitter_.sketch(sketch.theta, task_.guidance(), budget) : sketch;
+      if (is_mixed && std::isinf(fits[i].crossing_gain)) fits[i].crossing_gain = i == 0 ? 0.0 : sketch.crossing_gain;
+      fits[i] = fitter_.finish(fits[i], budget);
+    });
+    const double work = fits.empty() || !fits[0].summary.has_arrived() ? INFINITY : fits[0].work;
+    for (Candidate& fit : fits) finished_.add(std::move(fit));
+    if (!is_mixed) return;
+    const bool is_full = !task_.has_origin(Origin::guessed);
+    const Budget budget(executor_, is_full ? INFINITY : std::min(kRivalShare * allowance_, kDearStart * work));
+    const Candidate own = fitter_.sketch(task_.theta, task_.guidance(), budget);
+    Optima with_own = finished_;
+    with_own.add(own);
+    if (!with_own.empty() && (with_own.best().theta == own.theta || !with_own.best().summary.has_arrived())) {
+      finished_.add(fitter_.finish(own, executor_));
+    }
+  }
+
+  void add_earlier() {
+    Task warm = *task_.earlier;
+    warm.is_draft = task_.is_draft;
+    Estimate refit = estimator_.fit(warm, executor_);
+    if (refit.has_failed() || refit.log_likelihood < finished_.best().log_likelihood + 0.1 * kTie) return;
+    Candidate earlier{std::move(refit)};
+    earlier.work = finished_.best().work;
+    finished_.add(fitter_.finish_refit(earlier, earlier, executor_));
+  }
+
+  // Where priors and data disagree, the posterior can have a mode near each: a large sigma excuses
+  // the data. The search starts with a large one, so the other mode is sought from the likelihood's.
+  void add_other_mode() {
+    const std::vector<NoiseSpec>& specs = problem_.space.noise;
+    if (std::all_of(specs.begin(), specs.end(), [](const NoiseSpec& spec) { return spec.is_known; })) return;
+    Problem flat = problem_;
+    flat.priors.clear();
+    for (NoiseSpec& spec : flat.space.noise) spec.prior.reset();
+    Task warm = warm_task(task_, finished_.best());
+    warm.space.noise = flat.space.noise;
+    const Budget budget(executor_, kChecksShare * allowance_);
+    const Estimate likeliest = method_.make(flat)->fit(warm, budget);
+    if (likeliest.has_failed()) return;
+    Estimate other = estimator_.fit(warm_task(task_, likeliest), budget);
+    if (other.has_failed() || other.log_likelihood < finished_.best().log_likelihood + kTie) return;
+    finished_.add(fitter_.finish_refit(std::move(other), finished_.best(), executor_));
+  }
+
+  // A check that comes upon a likelier point sends the search on from there.
+  void examine() {
+    if (!task_.wants_uncertainty || options_.target == Target::two_step) return;
+    const Budget budget(executor_, kChecksShare * allowance_), unlimited(executor_);
+    for (int looks = kMostLooks;;) {
+      const Candidate best = finished_.best();
+      Findings& findings = result_.findings = {};
+      average_levels({problem_, estimator_, task_, best, unlimited}, roles_, findings);
+      if (!findings.better || looks == 0) check({problem_, estimator_, task_, best, budget}, looks > 0);
+      if (!findings.better) return;
+      result_.is_beaten = looks == 0 || !(options_.is_on || options_.target == Target::noisy_path);
+      if (result_.is_beaten) return;
+      finished_.add(fitter_.finish_refit(std::move(*findings.better), best, executor_));
+      looks = finished_.best().theta == best.theta ? 0 : looks - 1;
+    }
+  }
+
+  // Values that need a history are free to drift, so a likelier point is no news then.
+  void check(const Refits& refits, bool may_move) {
+    const Precision precision(problem_, task_, refits.fit);
+    Findings& findings = result_.findings;
+    check_history(refits, precision, findings);
+    if (!options_.may_refit || (refits.fit.summary.stop != Stop::converged && !splines_of(refits.fit).settled)) return;
+    std::optional<Estimate> better = std::exchange(findings.better, std::nullopt);
+    check_sides(refits, precision, may_move && findings.needs_history.empty() ? kClearGain : INFINITY, findings);
+    if (better) findings.better = std::move(better);
+  }
+
+  void list_rivals() {
+    const std::vector<const Candidate*> optima = finished_.contenders(kAboutAsWell);
+    std::vector<const Candidate*> listed{optima.front()};
+    for (auto rival = optima.begin() + 1; rival != optima.end(); ++rival) {
+      const Candidate& fit = **rival;
+      // What is on its way through a pole only seems to have stopped.
+      const Surprise unexpected = surprise(task_, fit.theta);
+      if (unexpected.changes_sign && unexpected.farthest > 2.0 * std::log(kGuessedReach)) continue;
+      const auto is_alias = [&](const Candidate* other) {
+        return std::fabs(other->log_likelihood - fit.log_likelihood) < kRoughSlack &&
+               have_same_states(problem_, estimator_, task_, *other, fit, executor_);
+      };
+      const auto lies_on = [&](const Profile& profile) {
+        const double fall = profile.fall_at(fit.theta[profile.j], optima.front()->theta[profile.j]);
+        return std::fabs(optima.front()->log_likelihood - fall - fit.log_likelihood) < kRoughSlack;
+      };
+      const std::vector<Profile>& ridges = result_.findings.one_sided;
+      if (!fit.summary.has_arrived() || std::any_of(ridges.begin(), ridges.end(), lies_on) || std::any_of(listed.begin(), listed.end(), is_alias)) continue;
+      listed.push_back(&fit);
+      result_.rivals.push_back({fit.theta, fit.log_likelihood - optima.front()->log_likelihood,
+                                fit.turned != optima.front()->turned});
+    }
+  }
+
+  const Problem& problem_;
+  const Method& method_;
+  const SearchOptions& options_;
+  const Estimator& estimator_;
+  const Roles roles_;
+  const SearchTask task_;
+  const Executor& executor_;
+  double allowance_;
+  const Fitter fitter_;
+  Optima finished_;
+  SearchResult result_;
+};
+
+}  // namespace
+
+SearchResult search(const Problem& problem, const Method& method, const SearchTask& task,
+                    const Executor& executor) {
+  const Budget budget(executor);
+  SearchResult result = task.is_warm() || method.search.target == Target::aggregate
+                            ? SearchResult{method.estimator->fit(task, budget)}
+                            : Search(problem, method, task, budget).run();
+  result.work = budget.spent();
+  return result;
 }
 
 }  // namespace lagfit

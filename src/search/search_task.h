@@ -1,10 +1,11 @@
-// A task with what a search needs to know about its start, and what a search gives back.
+// A task with what a search needs to know about its start, and the fits that a search makes.
 #ifndef LAGFIT_SEARCH_SEARCH_TASK_H
 #define LAGFIT_SEARCH_SEARCH_TASK_H
 
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -16,10 +17,21 @@ namespace lagfit {
 // data give it, or it is a node or tied to others.
 enum class Origin : std::uint8_t { held, given, guessed };
 
+struct ValueStart {
+  Origin origin;
+  double typical;     // the size that the scales of the data suggest
+  bool is_parameter;  // and neither an initial value nor the node of a curve
+  bool is_delay;
+  bool may_be_negative = false;  // see Roles
+};
+
 struct SearchTask : Task {
   bool has_origin(Origin origin) const {
-    return std::count(origins.begin(), origins.end(), origin) > 0;
+    return std::any_of(values.begin(), values.end(),
+                       [&](const ValueStart& value) { return value.origin == origin; });
   }
+  // Of the free value behind the unknown j.
+  const ValueStart& value_of(int j) const { return values[space.source(j)]; }
   SearchTask from(std::vector<double> start) const {
     SearchTask task = *this;
     task.theta = std::move(start);
@@ -27,36 +39,27 @@ struct SearchTask : Task {
   }
   Guidance guidance() const {
     Guidance result;
-    for (int k = 0; k < length(origins); ++k) {
-      if (origins[k] != Origin::held) result.sized.push_back(k);
+    for (int k = 0; k < length(values); ++k) {
+      if (values[k].origin != Origin::held) result.sized.push_back(k);
     }
     return result;
   }
 
-  std::vector<Origin> origins;             // per free value, unless the task is warm
-  std::vector<double> typical;             // likewise: the size that the scales of the data suggest
-  std::vector<std::vector<double>> leads;  // further starts
-  double allowance = INFINITY;             // of work
+  std::vector<ValueStart> values{};          // per free value
+  std::vector<std::vector<double>> leads{};  // further starts
+  std::optional<Task> earlier{};             // the warm task of a fit of this very problem
 };
 
-// One of the fits that a search has made.
 struct Candidate : Estimate {
   std::vector<double> start{};
-  bool ran_out = false;  // its own budget ended it
-};
-
-struct SearchSummary {
-  int starts = 1, arrivals = 1;  // fits that were made, and those that reached the best optimum
-  bool has_moved = false;        // that is clearly better than the one from the task's own start
-  bool ran_out = false;          // the budget ended the search
-  double work = 0.0, work_left = 0.0;       // what the fit took, and what its checks may take
-  std::vector<std::vector<double>> rivals;  // other optima that fit about as well
-  std::vector<double> rival_gains;          // their log-likelihoods, less that of the best
-};
-
-struct SearchResult {
-  Estimate best;
-  SearchSummary search{};
+  std::vector<int> turned{};  // the shared unknowns that have not kept their signs
+  // What its likelihood gained by letting those cross zero. It is infinite if they did not get to
+  // the other side that way.
+  double crossing_gain = 0.0;
+  double work = 0.0;
+  // Where a history is unknown: the likelihood with a constant one instead, if that has an optimum
+  // here too, and the initial values that it then estimates in place of splines.
+  double constant_likelihood = -INFINITY, constant_df = 0.0;
 };
 
 }  // namespace lagfit

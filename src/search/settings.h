@@ -15,6 +15,12 @@ constexpr double kSignTie = 1.92;
 constexpr double kAboutAsWell = 3.0;
 // What a rough fit may still gain, as on a ridge.
 constexpr double kRoughSlack = 0.25;
+// A check that gains this much has found another fit, and the search follows it so many times.
+constexpr double kClearGain = 0.5;
+constexpr int kMostLooks = 3;
+// An optimum that keeps the signs does not describe the data beside one that leaves under this share
+// of what it leaves.
+constexpr double kLeftOfMisfit = 0.2;
 // Optima are distinct if each lies outside the other's Wald region, in squared standard errors.
 constexpr double kFarApart = 9.0;
 
@@ -27,6 +33,8 @@ constexpr double kGuessWeight = 0.1;
 constexpr double kBound = 0.8;
 // Splines that take this share of the observations as degrees of freedom all but interpolate.
 constexpr double kInterpolating = 0.6;
+// What a history pays in each unit if its delay spans only a few observations.
+constexpr double kPlainHistory = 12.0;
 // Nearer to one, a correlation of residuals is too uncertain to set a price by.
 constexpr double kMostCorrelation = 0.9;
 
@@ -49,6 +57,11 @@ constexpr int kPersistence = 4;
 // optimum. The misfit of one that changes a sign counts for more.
 constexpr double kLeadMisfit = 2.0, kSignMisfit = 3.0;
 
+// Starts are tried on so many units, if that is at most this share of them. Optima of the sample that
+// are within this margin may be the best for all.
+constexpr int kSampledUnits = 32;
+constexpr double kSampledShare = 1.0 / 3.0, kSampleMargin = 10.0;
+
 // Judging one fit.
 
 // A local minimum leaves residuals that run in long stretches: this many standard errors of their
@@ -56,8 +69,6 @@ constexpr double kLeadMisfit = 2.0, kSignMisfit = 3.0;
 constexpr double kPatterned = 2.5;
 // With fewer observations to spare than this, residuals can hide a pattern.
 constexpr int kTellingObservations = 30;
-// A delay that leaves more of the record under no equation may be a period too long.
-constexpr double kLongUnchecked = 0.15;
 // A fit that leaves more of the data's variance is little more than a flat line, which draws many
 // starts whether or not there is anything better.
 constexpr double kFlat = 0.5;
@@ -74,8 +85,12 @@ constexpr double kSmallSplines = 4.0;
 constexpr double kMixedCost = 20.0;
 // A noisy path is found by iteration and probed in each unknown, so its whole budget is larger.
 constexpr double kNoisyCost = 4.0;
-// How it is shared by the rough fits, the last rise of a default penalty weight, and the checks.
-constexpr double kExploringShare = 0.5, kFinishingShare = 0.2, kChecksShare = 0.3;
+// The shares of the rough fits, of the checks, and of finishing one rival.
+constexpr double kExploringShare = 0.5, kChecksShare = 0.3, kRivalShare = 1.0 / 32.0;
+// A start is given up at this many times the work of the typical one that arrived. It has turned stiff.
+constexpr double kDearStart = 10.0, kLeastStartWork = 3e6;
+// Of a spline fit's work, what may go to trying a constant history in its place.
+constexpr double kConstantShare = 0.5;
 // The most of the rough fits' share that a scattered start may take, so that a few stiff ones do
 // not starve the rest, and the most for a start that is likely to be good.
 constexpr double kStartShare = 1.0 / 16.0, kLeadShare = 1.0 / 4.0;

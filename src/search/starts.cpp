@@ -5,7 +5,6 @@
 #include <functional>
 #include <tuple>
 
-#include "expr/program.h"
 #include "search/settings.h"
 
 namespace lagfit {
@@ -18,24 +17,26 @@ double reach_of(Origin origin) {
 // Of one free value. A start of zero says nothing.
 Surprise departure(const SearchTask& task, const std::vector<double>& theta, int k) {
   const double from = task.theta[task.space.position(k, 0)], to = theta[task.space.position(k, 0)];
-  if (task.origins[k] == Origin::held) return {};
+  if (task.values[k].origin == Origin::held) return {};
   if (task.space.free[k].log_link) return {false, std::fabs(to - from)};
   if (from == 0.0) return {};
+  if (task.values[k].may_be_negative) {
+    return {false, std::fabs(to - from) / std::max(std::fabs(from), task.values[k].typical)};
+  }
   return {to / from < 0.0, std::fabs(std::log(std::fabs(to / from) + 1e-30))};
 }
 
 // Point number `index` of a sequence that fills the cube from -1 to 1, with a coordinate for each
 // free value that is not held. The sequence is additive, with steps that are powers of a
 // generalised golden ratio (Roberts 2018), and each point is followed by its opposite.
-std::vector<double> spread(const std::vector<Origin>& origins, int index) {
-  const auto n_held = std::count(origins.begin(), origins.end(), Origin::held);
-  const double n = length(origins) - static_cast<double>(n_held);
+std::vector<double> spread(const SearchTask& task, int index) {
+  const std::vector<int> moved = task.guidance().sized;
+  const double n = length(moved);
   double ratio = 2.0, step = 1.0;
   for (int round = 0; round < 30; ++round) ratio = std::pow(1.0 + ratio, 1.0 / (n + 1.0));
   const int pair = index / 2 + 1;
-  std::vector<double> point(origins.size(), 0.0);
-  for (int k = 0; k < length(origins); ++k) {
-    if (origins[k] == Origin::held) continue;
+  std::vector<double> point(task.values.size(), 0.0);
+  for (int k : moved) {
     step /= ratio;
     point[k] = (2.0 * std::fmod(0.5 + pair * step, 1.0) - 1.0) * (index % 2 == 0 ? 1.0 : -1.0);
   }
@@ -49,7 +50,7 @@ std::vector<double> rescale(const SearchTask& task,
   for (int unit = 0; unit < (task.space.n_own > 0 ? task.space.n_units : 1); ++unit) {
     for (int k = 0; k < task.space.n_free(); ++k) {
       const FreeValue& free = task.space.free[k];
-      if (task.origins[k] == Origin::held || (unit > 0 && !free.own)) continue;
+      if (task.values[k].origin == Origin::held || (unit > 0 && !free.own)) continue;
       const double from = task.space.value(task.theta, k, unit), to = target(k, from);
       const int first = task.space.position(k, unit);
       for (int i = first; i < first + (free.log_link || from == 0.0 ? 1 : free.size()); ++i) {
@@ -68,16 +69,16 @@ std::vector<double> rescale(const SearchTask& task,
 }  // namespace
 
 std::vector<double> scatter(const SearchTask& task, int index) {
-  const std::vector<double> point = spread(task.origins, index);
+  const std::vector<double> point = spread(task, index);
   return rescale(task, [&](int k, double value) {
     return index / 2 % 2 == 0 || value == 0.0
-               ? task.typical[k] * std::pow(kGuessedReach, point[k])
-               : value * std::exp(reach_of(task.origins[k]) * point[k]);
+               ? std::copysign(task.values[k].typical, value) * std::pow(kGuessedReach, point[k])
+               : value * std::exp(reach_of(task.values[k].origin) * point[k]);
   });
 }
 
 std::vector<double> jostle(const SearchTask& task, int index) {
-  const std::vector<double> point = spread(task.origins, index);
+  const std::vector<double> point = spread(task, index);
   return rescale(task,
                  [&](int k, double value) { return value * std::pow(kCloseReach, point[k]); });
 }
@@ -85,9 +86,9 @@ std::vector<double> jostle(const SearchTask& task, int index) {
 std::vector<std::vector<double>> exchanges(const SearchTask& task, int most) {
   std::vector<std::tuple<double, int, int>> pairs;
   for (int a = 0; a < task.space.n_free(); ++a) {
-    for (int b = 0; task.origins[a] != Origin::held && b < a; ++b) {
-      const double gap = std::fabs(std::log(task.typical[a] / task.typical[b]));
-      if (task.origins[b] != Origin::held && gap < std::log(kLikeSize))
+    for (int b = 0; task.values[a].origin != Origin::held && b < a; ++b) {
+      const double gap = std::fabs(std::log(task.values[a].typical / task.values[b].typical));
+      if (task.values[b].origin != Origin::held && gap < std::log(kLikeSize))
         pairs.emplace_back(gap, a, b);
     }
   }
@@ -108,12 +109,12 @@ std::vector<std::vector<double>> exchanges(const SearchTask& task, int most) {
 std::vector<std::vector<double>> reflections(const SearchTask& task, int most) {
   std::vector<std::vector<double>> starts;
   for (int flipped = 0; flipped < task.space.n_free() && length(starts) < most; ++flipped) {
-    if (task.origins[flipped] == Origin::held || task.space.free[flipped].log_link ||
+    if (task.values[flipped].origin == Origin::held || task.space.free[flipped].log_link ||
         task.space.constraints.lower[task.space.position(flipped, 0)] >= 0.0) {
       continue;
     }
     starts.push_back(rescale(
-        task, [&](int k, double) { return k == flipped ? -task.typical[k] : task.typical[k]; }));
+        task, [&](int k, double) { return k == flipped ? -task.values[k].typical : task.values[k].typical; }));
   }
   return starts;
 }
@@ -122,8 +123,8 @@ std::vector<std::vector<double>> beyond_pole(const SearchTask& task) {
   std::vector<double> escapes(task.space.free.size(), 0.0);
   double least = INFINITY;
   for (int k = 0; k < task.space.n_free(); ++k) {
-    const double escape = std::log(std::fabs(task.space.value(task.theta, k, 0)) / task.typical[k]);
-    if (task.origins[k] == Origin::held || task.space.free[k].log_link || !std::isfinite(escape) ||
+    const double escape = std::log(std::fabs(task.space.value(task.theta, k, 0)) / task.values[k].typical);
+    if (task.values[k].origin == Origin::held || task.space.free[k].log_link || !std::isfinite(escape) ||
         std::fabs(escape) < std::log(kGuessedReach)) {
       continue;
     }
@@ -137,27 +138,9 @@ std::vector<std::vector<double>> beyond_pole(const SearchTask& task) {
   })};
 }
 
-bool is_symmetric(const Problem& problem, const SearchTask& task,
-                  const std::vector<double>& theta) {
-  const System& system = problem.system;
-  const Program program(system.graph, system.rates, system.n_variables());
-  ScalarEvaluator one(program), other(program);
-  const auto run = [&](ScalarEvaluator& rates, const std::vector<double>& at) {
-    rates.set_parameters(problem.values(at, 0).data());
-    for (int i = 0; i < system.n_variables(); ++i) *rates.variable(i) = std::sqrt(i + 2.0);
-    rates.run();
-  };
-  run(one, task.theta);
-  run(other, theta);
-  for (int state = 0; state < system.n_states(); ++state) {
-    if (!(std::fabs(*other.output(state) / *one.output(state) - 1.0) < 1e-9)) return false;
-  }
-  return true;
-}
-
 std::vector<double> with_given_values(const SearchTask& task, std::vector<double> theta) {
   for (int k = 0; k < task.space.n_free(); ++k) {
-    if (task.origins[k] != Origin::given) continue;
+    if (task.values[k].origin != Origin::given) continue;
     for (int unit = 0; unit < (task.space.free[k].own ? task.space.n_units : 1); ++unit) {
       const int first = task.space.position(k, unit);
       std::copy_n(&task.theta[first], task.space.free[k].size(), &theta[first]);
@@ -172,7 +155,7 @@ Surprise surprise(const SearchTask& task, const std::vector<double>& theta) {
     const Surprise own = departure(task, theta, k);
     sum.changes_sign = sum.changes_sign || own.changes_sign;
     sum.farthest = std::max(sum.farthest, own.distance);
-    sum.distance += (task.origins[k] == Origin::given ? 1.0 : kGuessWeight) * own.distance;
+    sum.distance += (task.values[k].origin == Origin::given ? 1.0 : kGuessWeight) * own.distance;
   }
   return sum;
 }
@@ -180,7 +163,7 @@ Surprise surprise(const SearchTask& task, const std::vector<double>& theta) {
 bool is_within_reach(const SearchTask& task, const std::vector<double>& theta) {
   for (int k = 0; k < task.space.n_free(); ++k) {
     const Surprise own = departure(task, theta, k);
-    if (own.changes_sign || own.distance > reach_of(task.origins[k])) return false;
+    if (own.changes_sign || own.distance > reach_of(task.values[k].origin)) return false;
   }
   return true;
 }

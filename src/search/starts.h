@@ -26,9 +26,6 @@ std::vector<std::vector<double>> reflections(const SearchTask& task, int most);
 // from the other side. Empty if there are none.
 std::vector<std::vector<double>> beyond_pole(const SearchTask& task);
 
-// Whether the rates are the same at theta as at the task's start, as far as one point shows.
-bool is_symmetric(const Problem& problem, const SearchTask& task, const std::vector<double>& theta);
-
 // Theta, with the starts that the user gave put in.
 std::vector<double> with_given_values(const SearchTask& task, std::vector<double> theta);
 

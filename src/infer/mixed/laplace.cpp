@@ -37,7 +37,7 @@ void Laplace::accept(const Point& /*point*/) {
 std::optional<double> Laplace::linearize(Point& point, const Chart& chart,
                                          const std::vector<double>& x, NormalEquations& equations) {
   finder_.probe(point);
-  linearize_mixed(model_, chart, point, x, equations);
+  linearize_mixed(model_, chart, point, x, true, equations);
   return std::nullopt;
 }
 

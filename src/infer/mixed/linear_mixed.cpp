@@ -224,20 +224,25 @@ Table LinearMixed::group_errors(const Point& about) const {
   const auto factor = [&](int level, int term) {
     return &theta[space_.size() + random().factor_at(level) + term * r];
   };
-  for (int term = 0; term < r; ++term) {
-    const int k = random().varied[term];
-    double information = 0.0;
-    for (int unit = 0; unit < space_.n_units; ++unit) {
-      information += std::pow(random().slopes[unit][term], 2) * about.units[unit].information[k][k];
-    }
-    for (int level = 0; level < errors.rows(); ++level) {
+  Table deviations(errors.rows(), r);
+  for (int level = 0; level < errors.rows(); ++level) {
+    const std::vector<Centring> centrings = list_centrings(problem_, space_, level);
+    centre_factor(centrings, 1.0, r, factor(level, 0));
+    std::vector<double> means(r, 0.0);
+    for (const Centring& centring : centrings) means[centring.slope] = centring.mean;
+    for (int term = 0; term < r; ++term) {
+      const int k = random().varied[term];
+      double information = 0.0;
+      for (int unit = 0; unit < space_.n_units; ++unit) {
+        information += std::pow(random().slopes[unit][term] - means[term], 2) * about.units[unit].information[k][k];
+      }
       double* row = factor(level, term);
       const double least = kTellingShare * std::sqrt(random().levels[level].n_groups / information);
-      const double deviation =
-          std::max(std::sqrt(dot(r, row, row)), std::isfinite(least) ? least : 0.0);
+      deviations[level][term] = std::max(std::sqrt(dot(r, row, row)), std::isfinite(least) ? least : 0.0);
       std::fill_n(row, r, 0.0);
-      row[term] = deviation;
+      row[term] = deviations[level][term];
     }
+    centre_factor(centrings, -1.0, r, factor(level, 0));
   }
   for_clusters([&](int i, ClusterSystem& system) {
     system.factorize(cluster(i), about.units, theta, {false, true});
@@ -255,7 +260,7 @@ Table LinearMixed::group_errors(const Point& about) const {
         share += shrinkage[random().scores_at(level, group) + term] / n_groups;
       }
       if (share > kLeastShrinkage)
-        errors[level][term] = factor(level, term)[term] / std::sqrt(share);
+        errors[level][term] = deviations[level][term] / std::sqrt(share);
     }
   }
   return errors;

@@ -18,12 +18,12 @@ constexpr double kLeastVariance = 1e-12;
 constexpr double kKeptVariance = 0.05;
 constexpr int kCellGrain = 64;  // that are worth a thread
 
-// Cholesky's root of the covariance(i, j) of n values, by rows.
+// The first n columns of Cholesky's root of the covariance(i, j) of some values, by rows.
 template <class Covariance>
-void take_root(int n, Covariance covariance, double* root) {
-  for (int i = 0; i < n; ++i) {
+void take_root(int rows, int n, Covariance covariance, double* root) {
+  for (int i = 0; i < rows; ++i) {
     double* row = root + i * n;
-    for (int j = 0; j <= i; ++j) {
+    for (int j = 0; j <= std::min(i, n - 1); ++j) {
       const double whole = covariance(i, j), rest = whole - dot(j, row, root + j * n);
       if (j == i) {
         row[j] = rest > kLeastVariance * whole ? std::sqrt(rest) : 0.0;
@@ -58,19 +58,30 @@ Quadrature::Quadrature(const LinearMixed& model, Laplace& laplace, const Chart& 
       chart_(chart),
       excursions_(model),
       axes_(list_varying(model, point.theta)),
+      terms_(axes_),
       units_(model.space().n_units),
       cell_of_(units_.size()),
       points_({1}, dimensions()) {
   std::iota(units_.begin(), units_.end(), 0);
-  Cell blank{{}, std::vector<double>(dimensions(), 0.0), Table(dimensions(), dimensions())};
-  for (int i = 0; i < dimensions(); ++i) blank.stretch[i][i] = 1.0;
+  for (int term = 0; term < model.random().n_terms(); ++term) {
+    if (std::count(axes_.begin(), axes_.end(), term) == 0) terms_.push_back(term);
+  }
   for (const Cluster& cluster : model.blocks().clusters) {
     first_cell_.push_back(length(cells_));
     for (const std::vector<int>& nodes : cluster.cells) {
-      std::vector<int>& units = cells_.emplace_back(blank).units;
+      std::vector<int>& units = cells_.emplace_back().units;
       for (int node : nodes) units.push_back(cluster.units[node]);
       for (int unit : units) cell_of_[unit] = length(cells_) - 1;
     }
+  }
+  forget();
+}
+
+void Quadrature::forget() {
+  for (Cell& cell : cells_) {
+    cell.shift.assign(dimensions(), 0.0);
+    cell.stretch.reset(dimensions(), dimensions());
+    for (int i = 0; i < dimensions(); ++i) cell.stretch[i][i] = 1.0;
   }
 }
 
@@ -79,12 +90,12 @@ void Quadrature::adapt() {
   Table root(n, n);
   for (Cell& cell : cells_) {
     if (points_.by_axes || cell.means.empty() || !std::isfinite(cell.loss)) continue;
-    const double *mean = &cell.means[root_place(cell) + n * n], *products = mean + n;
+    const double *mean = &cell.means[root_place(cell) + root_size()], *products = mean + n;
     const auto covariance = [&](int i, int j) {
       return (1.0 - kKeptVariance) * (products[i * n + j] - mean[i] * mean[j]) +
              (i == j ? kKeptVariance : 0.0);
     };
-    take_root(n, covariance, root[0]);
+    take_root(n, n, covariance, root[0]);
     for (int i = 0; i < n; ++i) {
       double* row = cell.stretch[i];
       cell.shift[i] += dot(n, row, mean);
@@ -99,16 +110,16 @@ void Quadrature::adapt() {
 
 double Quadrature::integrate_models(const Point& about, std::vector<double>& theta,
                                     Table& roots) const {
-  roots.reset(length(cells_), dimensions() * dimensions());
+  roots.reset(length(cells_), root_size());
   std::vector<double> parts(model_.n_clusters());
   model_.for_clusters([&](int i, ClusterSystem& system) {
     const Cluster& cluster = model_.cluster(i);
     parts[i] = model_.value(cluster, about, {false, false}, theta, system);
     system.invert();
-    const auto covariance = [&](int a, int b) { return system.covariance[axes_[a]][axes_[b]]; };
+    const auto covariance = [&](int a, int b) { return system.covariance[terms_[a]][terms_[b]]; };
     for (int cell = 0; cell < length(cluster.cells); ++cell) {
       system.term_covariance(cluster.cells[cell][0], system.covariance);
-      take_root(dimensions(), covariance, roots[first_cell_[i] + cell]);
+      take_root(length(terms_), dimensions(), covariance, roots[first_cell_[i] + cell]);
     }
   });
   return std::accumulate(parts.begin(), parts.end(), 0.0);
@@ -126,10 +137,10 @@ double Quadrature::read_visit(const Cell& cell, int visit, const Point& about,
                               double* values) const {
   const int n = dimensions(), n_free = model_.space().n_free();
   const double* z = points_.points[visit];
-  double *in_root = values + root_place(cell), *y = in_root + n * n;
+  double *in_root = values + root_place(cell), *y = in_root + root_size();
   find_place(cell, visit, y);
   double loss = 0.5 * (dot(n, y, y) - dot(n, z, z));
-  std::fill_n(in_root, n * n, 0.0);
+  std::fill_n(in_root, root_size(), 0.0);
   for (int unit : cell.units) {
     const LocalModel *found = excursions_.found(unit, visit), &model = about.units[unit];
     if (found == nullptr) return INFINITY;
@@ -142,9 +153,9 @@ double Quadrature::read_visit(const Cell& cell, int visit, const Point& about,
       loss -= (found->at[k] - model.at[k]) * (model.gradient[k] + 0.5 * bend);
       values[k] -= model.gradient[k] + bend;
     }
-    for (int i = 0; i < n; ++i) {
+    for (int i = 0; i < length(terms_); ++i) {
       const RandomEffects& random = model_.random();
-      add_scaled(n, random.slopes[unit][axes_[i]] * values[random.varied[axes_[i]]], y,
+      add_scaled(n, random.slopes[unit][terms_[i]] * values[random.varied[terms_[i]]], y,
                  in_root + i * n);
     }
     values += n_local();
@@ -159,7 +170,7 @@ double Quadrature::read_visit(const Cell& cell, int visit, const Point& about,
 // The first visit is to the centre. The rest count by how they differ from it.
 void Quadrature::add_visit(Cell& cell, int visit, const Point& about,
                            std::vector<double>& values) const {
-  const int n = dimensions(), size = root_place(cell) + n + 2 * n * n;
+  const int n = dimensions(), size = root_place(cell) + root_size() + n + n * n;
   values.resize(size);
   const double loss = read_visit(cell, visit, about, values.data());
   if (visit == 0) {
@@ -194,9 +205,9 @@ UnitDensity::Term Quadrature::evaluate(const Point& current, Point& trial) {
   std::vector<double> y(n);
   const auto plan = [&](int unit, int visit, double* shift) {
     find_place(cells_[cell_of_[unit]], visit, y.data());
-    for (int i = 0; i < n; ++i) {
-      shift[model_.random().varied[axes_[i]]] +=
-          model_.random().slopes[unit][axes_[i]] * dot(n, roots_[cell_of_[unit]] + i * n, y.data());
+    for (int i = 0; i < length(terms_); ++i) {
+      shift[model_.random().varied[terms_[i]]] +=
+          model_.random().slopes[unit][terms_[i]] * dot(n, roots_[cell_of_[unit]] + i * n, y.data());
     }
     return true;
   };
@@ -229,7 +240,7 @@ std::optional<double> Quadrature::linearize(Point& point, const Chart& /*chart*/
   std::vector<double> spreads = chart_.spreads_of(x), theta = point.theta;
   chart_.add_priors(spreads.data(), priors);
   std::vector<double>& gradient = priors.gradient;
-  if (wants_curvature) linearize_mixed(model_, chart_, point, x, equations);
+  if (wants_curvature) linearize_mixed(model_, chart_, point, x, false, equations);
   for (const Cell& cell : cells_) {
     const double* slopes = cell.means.data();
     for (int unit : cell.units) {

@@ -29,6 +29,8 @@ class Quadrature : public Integral {
   // Moves each cell's points from the mode and the curvature to the mean and the covariance that
   // the last evaluation found. Where a density is skewed, a rule then needs half as many nodes.
   void adapt();
+  // Moves them back.
+  void forget();
 
   UnitDensity::Term evaluate(const Point& current, Point& trial) override;
   void accept(const Point& /*point*/) override {}
@@ -62,6 +64,7 @@ class Quadrature : public Integral {
   double read_visit(const Cell& cell, int visit, const Point& about, double* values) const;
   void add_visit(Cell& cell, int visit, const Point& about, std::vector<double>& values) const;
   int n_local() const { return model_.space().n_free() + chart_.n_noise(); }
+  int root_size() const { return length(terms_) * dimensions(); }
   // Where the values after the units' derivatives begin.
   int root_place(const Cell& cell) const { return length(cell.units) * n_local(); }
 
@@ -69,7 +72,8 @@ class Quadrature : public Integral {
   Laplace& laplace_;
   const Chart& chart_;
   Excursions excursions_;
-  std::vector<int> axes_, units_;  // the terms that vary, and all units
+  // The terms that vary at first; all terms, of which the others follow those; and all units.
+  std::vector<int> axes_, terms_, units_;
   std::vector<Cell> cells_;
   std::vector<int> first_cell_, cell_of_;  // per cluster, and per unit
   HermitePoints points_;

@@ -22,8 +22,12 @@ constexpr double kNegligibleChange = 0.01, kPerEvaluations = 1e4;
 // What cells that share groups leave undone, as a share of the move. Beside exact integrals of
 // nested binary data, the hardest kind, it was 0.1 to 0.2.
 constexpr double kSharedRemainder = 0.2;
-// Each step is dear, and many are needed only along a ridge, where they gain nothing.
+// Each step is dear. So many that gain so little log-likelihood are on a ridge.
 constexpr int kMostRuleSteps = 8;
+constexpr double kRidgeRuleGain = 0.2;
+// Laplace's approximation has gone astray if it is off by this much for each cell.
+constexpr double kAstray = 0.1;
+constexpr int kRetreatNodes = 5, kAdaptations = 3;
 // In log-likelihood, by how much the steps may do worse than the gradient says, besides half of
 // that.
 constexpr double kValueSlack = 0.05;
@@ -37,8 +41,8 @@ constexpr double kCurvaturePoints = 100.0;  // the most that are worth taking fo
 class Score : public Objective {
  public:
   // Both must outlive this. Unless it `adapts`, the rule's points stay about the modes.
-  Score(Marginal& marginal, Quadrature& quadrature, bool adapts)
-      : marginal_(marginal), quadrature_(quadrature), adapts_(adapts) {}
+  Score(Marginal& marginal, Quadrature& quadrature, bool adapting)
+      : adapts(adapting), marginal_(marginal), quadrature_(quadrature) {}
 
   std::optional<double> evaluate(const std::vector<double>& x) override {
     if (x == current_.x) {
@@ -50,17 +54,22 @@ class Score : public Objective {
     trial_.value = marginal_.linearize(trial_.equations);
     trial_.sum = current_.x.empty() ? 0.0 : current_.sum;
     if (current_.x.empty()) first_value_ = trial_.value;
+    double tangent = 0.0;
     for (int i = 0; i < length(current_.x); ++i) {
-      trial_.sum += 0.5 * (x[i] - current_.x[i]) *
-                    (trial_.equations.gradient[i] + current_.equations.gradient[i]);
+      const double move = x[i] - current_.x[i];
+      tangent += move * current_.equations.gradient[i];
+      trial_.sum += 0.5 * move * (trial_.equations.gradient[i] + current_.equations.gradient[i]);
     }
+    // Far below the tangent, the rule has broken down.
+    const double least = 2.0 * std::min(tangent, 0.0) - 1.0 - kValueSlack * quadrature_.n_cells();
+    if (!current_.x.empty() && !(std::min(trial_.value - current_.value, trial_.sum - current_.sum) > least)) return std::nullopt;
     return trial_.level = std::max(
                trial_.sum, trial_.value - first_value_ - kValueSlack - 0.5 * std::fabs(trial_.sum));
   }
   void accept() override {
     if (trial_.x == current_.x) return;
     current_ = trial_;
-    if (adapts_) quadrature_.adapt();
+    if (adapts) quadrature_.adapt();
   }
   double linearize(NormalEquations& equations) override {
     equations = current_.equations;
@@ -78,6 +87,8 @@ class Score : public Objective {
   double value() const { return current_.value; }
   const NormalEquations& equations() const { return current_.equations; }
 
+  bool adapts;
+
  private:
   struct Reading {
     std::vector<double> x;
@@ -87,7 +98,6 @@ class Score : public Objective {
 
   Marginal& marginal_;
   Quadrature& quadrature_;
-  bool adapts_;
   Reading current_, trial_;
   double first_value_ = 0.0;
 };
@@ -154,22 +164,70 @@ class Ladder {
     const NormalEquations& equations = marginal_.equations();
     std::vector<double> damping(x_.size());
     for (int i = 0; i < length(x_); ++i) damping[i] = 1e-9 * equations.diagonal(i);
-    return constrained_step(equations, damping, x_, chart_.space().constraints);
+    const std::vector<Group> groups = chart_.space().groups();
+    LogChart limits(chart_.space().constraints, groups);
+    std::vector<double> scales(x_.size());
+    limits.center(x_, equations, scales);
+    return constrained_step(equations, damping, x_, limits.box());
   }
 
   // What the steps leave undone is an error of the rule, and no failure to converge.
-  void descend(const HermiteRule& rule) {
+  // False if they gained next to nothing and did not arrive.
+  bool descend(const HermiteRule& rule) {
     const std::vector<double> before = x_;
-    const OptimizerSummary found = chart_.space().minimize(score_, x_, options_, model_.executor());
+    OptimizerSummary found;
+    for (int round = 0; round < kMostRuleSteps; ++round) {
+      found = chart_.space().minimize(score_, x_, options_, model_.executor());
+      result_.summary.iterations += found.iterations;
+      if (found.stop == Stop::converged || found.gain <= kRidgeRuleGain || !score_.move_to(x_)) break;
+    }
     OptimizerSummary& summary = result_.summary;
-    summary.iterations += found.iterations;
     if (found.stop == Stop::converged && !summary.has_arrived()) summary.stop = Stop::converged;
-    if (found.stop == Stop::out_of_work) summary.stop = found.stop;
     summary.distance = found.distance;
     result_.integration.rule = result_.integration.finest = rule;
     result_.integration.shift += size(x_, before);
     result_.loss = loss();
+    if (getenv("LQ")) fprintf(stderr, "   moved %.3f in %d, stop %d, value %.4f dist %.3f\n", size(x_, before), found.iterations, (int)found.stop, result_.loss, found.distance); // DEBUG
+    return found.stop == Stop::converged || found.gain > kRidgeRuleGain;
   }
+
+  double adapted_value(const std::vector<double>& x) {
+    quadrature_.forget();
+    for (int round = 0; round < kAdaptations; ++round) {
+      if (!score_.move_to(x)) return INFINITY;
+    }
+    return score_.value();
+  }
+
+  // Where the data say little of each group, Laplace's approximation rewards huge variances, and no
+  // rule can climb down from there. So they are halved for as long as a rule finds that likelier.
+  void retreat() {
+    const HermiteRule rule{kRetreatNodes};
+    if (has_retreated_ || rule.size(quadrature_.dimensions()) > kMostPoints) return;
+    has_retreated_ = true;
+    quadrature_.set_rule(rule);
+    Marginal approximate(model_.problem(), chart_, model_.density(), laplace_, point_, true);
+    ParameterSpace space = chart_.space();
+    const std::vector<double> before = x_;
+    double best = adapted_value(x_);
+    for (std::vector<double> x = x_; !model_.executor().is_spent(); x_ = x) {
+      for (int a = chart_.n_noise(), i = chart_.n_shared() + a; a < chart_.n_spreads(); ++a, ++i) {
+        const Spread& spread = chart_.spread(a);
+        if (spread.kind != Spread::Kind::deviation || chart_.bounds().lower[a] == chart_.bounds().upper[a]) continue;
+        space.constraints.lower[i] = space.constraints.upper[i] = x[i] = spread.coordinate(0.5 * spread.value(x[i]));
+      }
+      approximate.forget_step();
+      space.minimize(approximate, x, kRoughFit, model_.executor());
+      const double value = adapted_value(x);
+      if (!(value < best - kRidgeRuleGain)) break;
+      best = value;
+    }
+    adapted_value(x_);
+    result_.integration.shift += size(x_, before);
+    if (x_ != before) descend(rule);
+  }
+
+  bool is_astray(double change) const { return std::fabs(change) > kAstray * quadrature_.n_cells() + 1.0; }
 
   // A rule that adapts must first see where the densities are.
   void follow(const HermiteRule& rule) {
@@ -177,6 +235,14 @@ class Ladder {
     if (!score_.move_to(x_) || (result_.integration.adapts && !score_.move_to(x_))) {
       result_.summary.stop = Stop::stalled;
       return;
+    }
+    if (!result_.integration.adapts && is_astray(loss() - result_.loss)) {
+      score_.adapts = true;
+      retreat();
+      score_.adapts = false;
+      quadrature_.forget();
+      quadrature_.set_rule(rule);
+      score_.move_to(x_);
     }
     descend(rule);
     result_.integration.error = result_.summary.distance;
@@ -195,11 +261,18 @@ class Ladder {
     for (HermiteRule rule = finer({1}); rule.is_chosen(); rule = finer(rule)) {
       quadrature_.set_rule(rule);
       if (!score_.move_to(x_)) continue;
+      if (!has_retreated_ && is_astray(loss() - result_.loss)) {
+        retreat();
+        rule = integration.rule;
+        kept_loss = result_.loss;
+        continue;
+      }
       const std::vector<double> step = newton_step();
       const double move = size(step, none), change = loss() - result_.loss;
       const double evaluations = rule.size(dimensions) * quadrature_.n_cells();
       integration.error = size(step, last_step);
-      const bool is_last =
+      if (getenv("LQ")) fprintf(stderr, "rule %d axes %d: value %.4f change %.4f move %.3f error %.3f\n", rule.nodes, (int)rule.by_axes, loss(), change, move, integration.error); // DEBUG
+      bool is_last =
           (integration.error < kNegligibleMove &&
            std::fabs(change) < kNegligibleChange * std::max(evaluations / kPerEvaluations, 1.0)) ||
           !finer(rule).is_chosen() || model_.executor().is_spent();
@@ -210,7 +283,7 @@ class Ladder {
       }
       if (!rule.by_axes && move > kNegligibleMove &&
           (is_last || integration.error < kAgreement * move)) {
-        descend(rule);
+        is_last = !descend(rule) || is_last;
         integration.error = std::max(integration.error, result_.summary.distance);
         last_step = none;
         kept_loss = result_.loss;
@@ -254,6 +327,7 @@ class Ladder {
   Marginal marginal_;
   Score score_;
   std::vector<double> x_;
+  bool has_retreated_ = false;
 };
 
 }  // namespace

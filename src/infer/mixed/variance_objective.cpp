@@ -122,13 +122,13 @@ std::vector<double> VarianceObjective::minimum_from(std::vector<double> x) {
 }
 
 void linearize_mixed(const LinearMixed& model, const Chart& chart, const Point& about,
-                     const std::vector<double>& x, NormalEquations& equations) {
+                     const std::vector<double>& x, bool exact, NormalEquations& equations) {
   const int p = chart.n_shared(), n = chart.n_spreads();
   NormalEquations spreads;
-  VarianceObjective(model, chart, about, true).differentiate({x.begin() + p, x.end()}, spreads);
+  VarianceObjective(model, chart, about, exact).differentiate({x.begin() + p, x.end()}, spreads);
   const Table information = model.shared_equations(about, false, about.theta).shared;
   equations.reset(p + n, 0, 0);
-  equations.gradient = model.shared_equations(about, true, about.theta).gradient;
+  equations.gradient = model.shared_equations(about, exact, about.theta).gradient;
   equations.gradient.insert(equations.gradient.end(), spreads.gradient.begin(),
                             spreads.gradient.end());
   for (int j = 0; j < p; ++j) std::copy_n(information[j], p, equations.shared[j]);

@@ -51,7 +51,7 @@ class VarianceObjective : public Objective {
 // The model's equations in all of a chart's coordinates, which must have no own unknowns. They
 // leave out the curvature between the shared unknowns and the spreads, whose expectation is zero.
 void linearize_mixed(const LinearMixed& model, const Chart& chart, const Point& about,
-                     const std::vector<double>& x, NormalEquations& equations);
+                     const std::vector<double>& x, bool exact, NormalEquations& equations);
 
 }  // namespace lagfit
 

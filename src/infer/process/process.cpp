@@ -80,7 +80,7 @@ Estimate Process::fit(const Task& task, const Executor& executor) const {
     return rough.has_failed() ? rough : finish(task, {}, rough, executor);
   }
   NoisyRun run(plan_, task, executor);
-  OptimizerOptions options = optimizer_;
+  OptimizerOptions options = task.limit(optimizer_);
   options.damping = kWarmDamping;
   return run.report(plan_.problem, run.maximize(options));
 }

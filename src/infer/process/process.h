@@ -19,6 +19,7 @@ class Process : public Estimator {
   Estimate finish(const Task& task, const Guidance& guidance, const Estimate& sketch,
                   const Executor& executor) const override;
   void lend_density(const Task& fitted, const Use& use, const Executor& executor) const override;
+  std::vector<int> noisy_states() const override { return plan_.noisy; }
   std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                             const Executor& executor) const override;
 

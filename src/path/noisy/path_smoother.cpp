@@ -15,6 +15,8 @@ constexpr double kNegligibleStep = 1e-8, kLongestLogStep = 1.5;
 constexpr double kCloseStep = 1e-5;
 constexpr int kMostPasses = 80, kMostCuts = 8, kMostNewtonSteps = 12;
 constexpr double kLeastShare = 0.05;
+// A path whose variance is this many times that of an observation cannot be placed on it.
+constexpr double kUnresolved = 1e20;
 constexpr double kTwoPi = 6.28318530717958647693;
 
 constexpr const char* kNoStep =
@@ -130,11 +132,12 @@ double PathSmoother::observe(const NoisyUnit& at, const Reading& reading, const 
   if (!(weight * moments.variance > 1e-30)) {
     return own + moments.mean * (slope + 0.5 * weight * moments.mean);
   }
-  const double gap = -slope / weight, surprise = gap - moments.mean;
-  const double variance = moments.variance + 1.0 / weight;
-  filter_.observe(surprise, variance);
-  return own - 0.5 * weight * gap * gap +
-         0.5 * (std::log1p(weight * moments.variance) + surprise * surprise / variance);
+  const double ratio = weight * moments.variance;
+  if (ratio > kUnresolved) return INFINITY;
+  filter_.observe(-slope / weight - moments.mean, moments.variance + 1.0 / weight);
+  // In this form no large terms cancel.
+  return own + 0.5 * std::log1p(ratio) +
+         (moments.mean * (slope + 0.5 * weight * moments.mean) - 0.5 * slope * slope * moments.variance) / (1.0 + ratio);
 }
 
 // As far as the observation stays one that the path can give.

@@ -17,11 +17,6 @@ double last_start(const Table& starts, int unit);
 // The share of all units' records that passes before then.
 double unchecked_share(const Problem& problem, const Table& starts);
 
-// Whether the record before then holds most of the variation in the data, while
-// the fitted `mean` explains little of the rest. A delay can grow just to leave the splines free.
-bool is_hollow(const Problem& problem, const NoiseModel& noise, const std::vector<double>& mean,
-               const Table& starts);
-
 }  // namespace lagfit
 
 #endif

@@ -10,21 +10,35 @@
 
 namespace lagfit {
 
-// Each Gauss node has a row: the integrand, its local derivatives, and its derivatives in the
-// spline coefficients. Between the nodes of a piece a row is the polynomial through them.
+// The derivative of something in some of the unknowns.
+struct SparseRow {
+  std::vector<int> index;
+  std::vector<double> value, slope;  // the second is that of the first in time
+};
+
+// Each Gauss node has a row: the integrand and its local derivatives. Between the nodes of a piece a
+// row is the polynomial through them.
+//
+// An integral depends on all earlier coefficients. So that its derivative stays short, its value at
+// the start of each piece but the first counts as a further unknown, which the piece before gives.
 class IntegralTable {
  public:
   static constexpr int kValue = 0, kFirstFree = 1;
 
-  // Both must outlive their use here.
-  void attach(const PointSet& points, const GaussRule& rule) {
-    points_ = &points;
-    rule_ = &rule;
+  // Both must outlive their use here. Its further unknowns are numbered from `first_unknown`.
+  void attach(const PointSet& points, const GaussRule& rule, int first_unknown);
+  int n_pieces() const { return points_->size() / rule_->size(); }
+  int unknown(int piece) const { return first_unknown_ + piece - 1; }
+  // The last basis function that a piece can depend on.
+  int last_function(int piece, int order) const {
+    return points_->slots[0].first[std::size_t{1} * piece * rule_->size()] + order - 1;
   }
-  // Zero rows, with this many derivatives.
-  void reset(int n_free, int n_coefficients);
-  int first_coefficient() const { return kFirstFree + n_free_; }
+
+  // Zero rows, with this many local derivatives.
+  void reset(int n_free);
   double* row(int node) { return rows_[node]; }
+  // Adds to the integrand's derivative in an unknown. Nodes come in order.
+  void add_slope(int node, int unknown, double slope);
   // Call once the rows are filled.
   void accumulate();
 
@@ -38,6 +52,9 @@ class IntegralTable {
   // there.
   void integral(const Position& at, int first, int count, double* result) const;
   void integrand(const Position& at, int first, int count, double* result) const;
+  // The integral's derivative in the unknowns: at a position, or at the end of a piece.
+  void differentiate(const Position& at, SparseRow& row) const;
+  void differentiate(int piece, SparseRow& row) const;
 
   // Reverse mode: records that the criterion has this slope in the integral at a position. After
   // gather_adjoints(), adjoint() is its slope in the integrand at a node.
@@ -48,8 +65,11 @@ class IntegralTable {
  private:
   const PointSet* points_ = nullptr;
   const GaussRule* rule_ = nullptr;
-  int n_free_ = 0;
+  int first_unknown_ = 0;
   Table rows_, before_;  // per node; and the integral up to each piece
+  // The unknowns that each piece reads, from its `first_read_` on, with a slope at each of its nodes.
+  std::vector<int> first_read_, read_;
+  std::vector<double> slopes_;
   std::vector<double> node_adjoints_, piece_adjoints_;
 };
 

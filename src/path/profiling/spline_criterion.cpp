@@ -109,7 +109,7 @@ void SplineCriterion::pass_back(TermCursor& cursor, const Term& term, double slo
 }
 
 double SplineCriterion::factor_work() {
-  hessian.lay_out(terms.context().basis->size(), terms.reach());
+  hessian.lay_out(terms.context(), terms.reach());
   return hessian.work();
 }
 
@@ -122,7 +122,7 @@ double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode m
   terms.set_coefficients(coefficients, is_plain ? Depth::values : Depth::coefficients);
   executor_.charge(work(!is_plain));
   if (!is_plain) {
-    gradient.assign(terms.size(), 0.0);
+    gradient.assign(hessian.size(), 0.0);
     hessian.clear();
   }
   const double value =
@@ -219,20 +219,14 @@ void SplineCriterion::add_mixed(TermCursor& cursor, const Term& term, double slo
       const double along = slope_change * g + slope * change[1 + a][k];
       const double across =
           (shift != nullptr ? slope * g * shift[k] : 0.0) - (has_slope ? slope_change : 0.0);
-      double* target = mixed[site.first] + k;
-      const std::ptrdiff_t stride = static_cast<std::ptrdiff_t>(site.stride) * n;
-      if (across != 0.0) {
-        for (int j = 0; j < site.count; ++j) {
-          target[j * stride] += along * site.value[j] + across * site.slope[j];
-        }
-      } else if (along != 0.0) {
-        for (int j = 0; j < site.count; ++j) target[j * stride] += along * site.value[j];
+      for (int j = 0; (along != 0.0 || across != 0.0) && j < site.count; ++j) {
+        mixed[site.unknown(j)][k] += along * site.value[j] + across * site.slope[j];
       }
     }
     if (!has_slope || shift == nullptr) continue;
     const std::array<double, kMaxOrder> bends = cursor.bends();
     for (int j = 0; j < site.count; ++j) {
-      add_scaled(n, -slope * bends[j], shift, mixed[site.first + j * site.stride]);
+      add_scaled(n, -slope * bends[j], shift, mixed[site.unknown(j)]);
     }
   }
 }
@@ -240,7 +234,8 @@ void SplineCriterion::add_mixed(TermCursor& cursor, const Term& term, double slo
 void SplineCriterion::differentiate_gradient(const std::vector<double>& coefficients,
                                              Table& mixed) {
   terms.set_coefficients(coefficients, Depth::everything);
-  mixed.reset(terms.size(), terms.context().n_free);
+  factor_work();
+  mixed.reset(hessian.size(), terms.context().n_free);
   visit_terms(true, true, [&](TermCursor& cursor, const std::vector<Term>& own, Bench& bench) {
     cursor.for_each_point([&](int lane) {
       for (int i = 0; i < length(own); ++i) {
@@ -266,6 +261,21 @@ void SplineCriterion::differentiate_gradient(const std::vector<double>& coeffici
     add(right, turn - gap * tie.right_scale);
     add(right + step, gap * tie.right_scale);
   }
+}
+
+Table SplineCriterion::fold(Table rows) {
+  SparseRow given;
+  const std::vector<IntegralTable>& integrals = terms.context().integrals;
+  for (auto table = integrals.rbegin(); table != integrals.rend(); ++table) {
+    for (int piece = table->n_pieces() - 1; piece > 0; --piece) {
+      table->differentiate(piece - 1, given);
+      for (int k = 0; k < length(given.index); ++k) {
+        add_scaled(rows.columns(), given.value[k], rows[table->unknown(piece)], rows[given.index[k]]);
+      }
+    }
+  }
+  rows.add_rows(terms.size() - rows.rows());
+  return rows;
 }
 
 std::vector<double> SplineCriterion::unresolved(const std::vector<double>& coefficients) {

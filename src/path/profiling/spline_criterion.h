@@ -31,8 +31,10 @@ class SplineCriterion {
   // Of evaluate(), and of a factorisation alone, in the units of Executor::charge().
   double work(bool with_hessian);
   double factor_work();
-  // The local derivatives of the gradient: a row per coefficient.
+  // The local derivatives of the gradient: a row per unknown of the Hessian.
   void differentiate_gradient(const std::vector<double>& coefficients, Table& mixed);
+  // Such rows for the coefficients alone, which the unknowns of any integrals follow.
+  Table fold(Table rows);
   // For each interval of the basis, the part of the penalty that varies too fast to be a real
   // misfit of the equations, and so comes from the basis itself.
   std::vector<double> unresolved(const std::vector<double>& coefficients);

@@ -15,11 +15,12 @@ constexpr double kProductWork = 1.6, kEntryWork = 30.0;
 constexpr double kWideShare = 0.25;
 constexpr std::size_t kMostPatterns = 8;
 constexpr int kRowsPerPart = 2000;
+constexpr double kStiffness = 1e40;
 
 }  // namespace
 
 SplineHessian::SplineHessian(const TermPlan& plan)
-    : n_states_(plan.problem.system.n_declared), has_integrals_(!plan.integrands.empty()) {
+    : n_states_(plan.problem.system.n_declared) {
   std::vector<std::vector<int>> partners(n_states_);
   for (const auto* groups : {&plan.equations, &plan.observed, &plan.integrands}) {
     for (const TermGroup& group : *groups) {
@@ -48,14 +49,29 @@ double SplineHessian::work() const {
   return kProductWork * pattern_->products + kEntryWork * length(pattern_->upper.columns);
 }
 
-void SplineHessian::lay_out(int n_basis, int reach) {
-  n_basis_ = n_basis;
-  span_ = reach;
-  reach_ = has_integrals_ ? n_basis : reach;
+void SplineHessian::order_unknowns() {
+  std::vector<std::pair<int, int>> order;  // twice the last basis function that each needs
+  for (int i = 0; i < n_basis_ * n_states_; ++i) order.emplace_back(i / n_states_ * 2, i);
+  for (const IntegralTable& table : context_->integrals) {
+    for (int piece = 1; piece < table.n_pieces(); ++piece) {
+      order.emplace_back(2 * table.last_function(piece - 1, context_->basis->order()) + 1, table.unknown(piece));
+    }
+  }
+  // An integral inside another comes first, as does an earlier piece.
+  std::sort(order.begin(), order.end());
+  places_.resize(order.size());
+  for (int i = 0; i < size(); ++i) places_[order[i].second] = size() - 1 - i;
+}
+
+void SplineHessian::lay_out(const SplineContext& context, int reach) {
+  context_ = &context;
+  const int n_basis = n_basis_ = context.basis->size();
+  reach_ = reach;
+  if (!context.integrals.empty()) order_unknowns();
   pattern_ = nullptr;
   const double entries = length(coupling_.columns) * (2.0 * reach + 1.0) * n_basis;
   // Ordering the unknowns takes some ten times as long as placing the entries.
-  if (has_integrals_ || kWideShare * band_work() < 10.0 * kEntryWork * entries || entries > 1e9)
+  if (!places_.empty() || kWideShare * band_work() < 10.0 * kEntryWork * entries || entries > 1e9)
     return;
   if (patterns_.size() > kMostPatterns) patterns_.clear();
   const std::pair key{n_basis, reach};
@@ -69,7 +85,7 @@ std::shared_ptr<const FactorPattern> SplineHessian::find_pattern() const {
   for (int j = 0; j < n_basis_; ++j) {
     for (int s = 0; s < n_states_; ++s) {
       row.clear();
-      for (int k = std::max(j - span_, 0); k <= std::min(j + span_, n_basis_ - 1); ++k) {
+      for (int k = std::max(j - reach_, 0); k <= std::min(j + reach_, n_basis_ - 1); ++k) {
         for (int at = coupling_.first[s]; at < coupling_.first[s + 1]; ++at) {
           row.push_back(k * n_states_ + coupling_.columns[at]);
         }
@@ -82,23 +98,23 @@ std::shared_ptr<const FactorPattern> SplineHessian::find_pattern() const {
 }
 
 void SplineHessian::clear() {
-  reset_band(blocks_, n_blocks_ * n_basis_, 2 * span_ + 1);
-  if (has_integrals_) reset_band(whole_, size(), size());
+  reset_band(blocks_, n_blocks_ * n_basis_, 2 * reach_ + 1);
+  if (!places_.empty()) reset_band(listed_, size(), bandwidth() + 1);
 }
 
 SplineHessian::Block SplineHessian::block(int s, int t) {
   const std::ptrdiff_t first = std::ptrdiff_t{n_basis_} * block_of_[coupling_.find(s, t)];
-  return {blocks_[first] + span_, 2 * std::ptrdiff_t{span_}};
+  return {blocks_[first] + reach_, 2 * std::ptrdiff_t{reach_}};
 }
 
 // Calls visit(distance from the diagonal, entry) for the blocks' part of a row's upper half.
 template <class Visit>
 inline void SplineHessian::visit_row(int j, int s, Visit visit) {
-  const int last = std::min(span_, n_basis_ - 1 - j);
-  const std::ptrdiff_t down = 2 * std::ptrdiff_t{span_};
+  const int last = std::min(reach_, n_basis_ - 1 - j);
+  const std::ptrdiff_t down = 2 * std::ptrdiff_t{reach_};
   for (int at = coupling_.first[s]; at < coupling_.first[s + 1]; ++at) {
     const int t = coupling_.columns[at];
-    const double* corner = blocks_[std::ptrdiff_t{n_basis_} * block_of_[at] + j] + span_;
+    const double* corner = blocks_[std::ptrdiff_t{n_basis_} * block_of_[at] + j] + reach_;
     if (t == s) {
       for (int d = 0; d <= last; ++d) visit(d * n_states_, corner[d] + corner[d * down]);
     } else {
@@ -108,7 +124,39 @@ inline void SplineHessian::visit_row(int j, int s, Visit visit) {
   }
 }
 
+void SplineHessian::widen(int distance) {
+  Table wider;
+  reset_band(wider, size(), std::min(distance + 1 + distance / 4, size()));
+  for (int i = 0; i < size(); ++i) std::copy_n(listed_[i], listed_.columns(), wider[i]);
+  listed_ = std::move(wider);
+}
+
+void SplineHessian::gather_listed() {
+  for (int i = 0; i < n_basis_ * n_states_; ++i) {
+    visit_row(i / n_states_, i % n_states_, [&](int d, double entry) { add(i, i + d, d == 0 ? 0.5 * entry : entry); });
+  }
+  given_.resize(size());
+  for (BandMatrix::Given& given : given_) given.clear();
+  SparseRow row;
+  for (const IntegralTable& table : context_->integrals) {
+    for (int piece = 1; piece < table.n_pieces(); ++piece) {
+      table.differentiate(piece - 1, row);
+      const int at = places_[table.unknown(piece)];
+      given_[at].assign(1, 0.0);
+      for (int k = 0; k < length(row.index); ++k) {
+        const int distance = places_[row.index[k]] - at;
+        if (distance >= listed_.columns()) widen(distance);
+        given_[at].resize(std::max(length(given_[at]), distance + 1), 0.0);
+        given_[at][distance] += row.value[k];
+      }
+    }
+  }
+  band_.reset(size(), listed_.columns() - 1);
+  for (int i = 0; i < size(); ++i) std::copy_n(listed_[i], listed_.columns(), band_[i]);
+}
+
 void SplineHessian::gather(const Executor& executor) {
+  if (!places_.empty()) return gather_listed();
   pattern_ ? sparse_.reset(pattern_) : band_.reset(size(), bandwidth());
   const int n_parts = 1 + size() / kRowsPerPart;
   executor.for_each(n_parts, [&](int part) {
@@ -121,39 +169,33 @@ void SplineHessian::gather(const Executor& executor) {
         }
         double* row = band_[i];
         visit_row(j, s, [row](int d, double entry) { row[d] = entry; });
-        for (int k = i; has_integrals_ && k < size(); ++k)
-          row[k - i] += whole_[i][k] + whole_[k][i];
       }
       poll_after(static_cast<double>(n_states_) * bandwidth());
     }
   });
 }
 
-std::vector<std::pair<int, double>> SplineHessian::take_out(int state) {
-  std::vector<std::pair<int, double>> column;
-  const auto take = [&](int i, double& entry) {
-    if (entry != 0.0) column.emplace_back(i, std::exchange(entry, 0.0));
-  };
-  for (int i = 0; !pattern_ && i <= bandwidth(); ++i) {
-    take(i, band_[std::min(i, state)][std::abs(i - state)]);
-  }
-  for (int k = 0; pattern_ && k <= std::min(span_, n_basis_ - 1); ++k) {
-    for (int at = coupling_.first[state]; at < coupling_.first[state + 1]; ++at) {
-      const int i = k * n_states_ + coupling_.columns[at];
-      take(i, *sparse_.find(i, state));
-    }
-  }
-  return column;
+double SplineHessian::pin(int state) {
+  double& diagonal = pattern_ ? *sparse_.find(state, state) : band_[place(state)][0];
+  return diagonal = kStiffness * (std::fabs(diagonal) + 1.0);
 }
 
-bool SplineHessian::factorize() { return pattern_ ? sparse_.factorize() : band_.factorize(); }
+bool SplineHessian::factorize() { return pattern_ ? sparse_.factorize() : band_.factorize(given_); }
 
 void SplineHessian::solve(double* right) const {
-  pattern_ ? sparse_.solve(right, 1) : band_.solve(right);
+  if (places_.empty()) return pattern_ ? sparse_.solve(right, 1) : band_.solve(right);
+  std::vector<double> placed(size());
+  for (int i = 0; i < size(); ++i) placed[places_[i]] = right[i];
+  band_.solve(placed.data());
+  for (int i = 0; i < size(); ++i) right[i] = placed[places_[i]];
 }
 
 void SplineHessian::solve(Table& right) const {
-  pattern_ ? sparse_.solve(right[0], right.columns()) : band_.solve(right);
+  if (places_.empty()) return pattern_ ? sparse_.solve(right[0], right.columns()) : band_.solve(right);
+  Table placed(size(), right.columns());
+  for (int i = 0; i < size(); ++i) std::copy_n(right[i], right.columns(), placed[places_[i]]);
+  band_.solve(placed);
+  for (int i = 0; i < size(); ++i) std::copy_n(placed[places_[i]], right.columns(), right[i]);
 }
 
 void SplineHessian::invert() {
@@ -166,9 +208,9 @@ double SplineHessian::inverse_form(const int* index, const double* entries, int 
   bool is_within = true;
   for (int a = 0; a < count && is_within; ++a) {
     for (int b = 0; b < count && is_within; ++b) {
-      const auto [i, j] = std::minmax(index[a], index[b]);
+      const int i = std::min(place(index[a]), place(index[b])), j = std::max(place(index[a]), place(index[b]));
       const double* entry = pattern_ ? sparse_inverse_.find(i, j) : band_inverse_[i] + (j - i);
-      is_within = entry != nullptr;
+      is_within = pattern_ ? entry != nullptr : j - i <= band_.bandwidth();
       if (is_within) sum += entries[a] * entries[b] * *entry;
     }
   }

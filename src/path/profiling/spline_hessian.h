@@ -8,20 +8,23 @@
 
 #include "linalg/band_matrix.h"
 #include "linalg/sparse_symmetric.h"
-#include "path/profiling/term_plan.h"
+#include "path/profiling/term_cursor.h"
 
 namespace lagfit {
 
 // Coefficient j of state s is unknown number j * n_states + s. Two are tied only if some term reads
 // both their states, and they are within a reach of each other in time. With few states that makes
 // a band. With many it makes a sparse matrix, whose unknowns are better taken in another order.
+//
+// The unknowns of any integrals follow them. Those make a band too, with all unknowns taken from the
+// last in time to the first: each of an integral's is then replaced by what gives it.
 class SplineHessian {
  public:
   explicit SplineHessian(const TermPlan& plan);
 
   // Chooses the factorisation, for the Hessians that follow.
-  void lay_out(int n_basis, int reach);
-  int size() const { return n_basis_ * n_states_; }
+  void lay_out(const SplineContext& context, int reach);
+  int size() const { return places_.empty() ? n_basis_ * n_states_ : length(places_); }
   // Of a factorisation, in the units of Executor::charge().
   double work() const;
 
@@ -36,11 +39,16 @@ class SplineHessian {
     std::ptrdiff_t stride;
   };
   Block block(int s, int t);
-  // In a model with integrals: a row of A, for what reads one.
-  double* whole_row(int i) { return whole_[i]; }
+  // In a model with integrals: adds to an entry of A, for what reads one.
+  void add(int i, int j, double entry) {
+    const auto [row, column] = std::minmax(places_[i], places_[j]);
+    if (column - row >= listed_.columns()) widen(column - row);
+    listed_[row][column - row] += row == column ? 2.0 * entry : entry;
+  }
 
-  // After gather(): removes the row and column of a state's first coefficient, and returns them.
-  std::vector<std::pair<int, double>> take_out(int state);
+  // After gather(): makes a state's first coefficient so stiff that it is its entry of the right-hand
+  // side over the stiffness, which this returns.
+  double pin(int state);
 
   // As in BandMatrix.
   bool factorize();
@@ -54,15 +62,21 @@ class SplineHessian {
   template <class Visit>
   void visit_row(int j, int s, Visit visit);
   std::shared_ptr<const FactorPattern> find_pattern() const;
+  void order_unknowns();
+  void widen(int distance);
+  void gather_listed();
+  int place(int i) const { return places_.empty() ? i : places_[i]; }
   double band_work() const;
-  int bandwidth() const { return std::min((reach_ + 1) * n_states_, size()) - 1; }
+  int bandwidth() const { return std::min((reach_ + 1) * (size() / n_basis_), size()) - 1; }
 
   int n_states_, n_basis_ = 0, reach_ = 0;
-  bool has_integrals_;
+  const SplineContext* context_ = nullptr;
+  std::vector<int> places_;  // of the unknowns in the band, if there are integrals
+  std::vector<BandMatrix::Given> given_;
   SparsePattern coupling_;       // of the states
   std::vector<int> block_of_;    // each of its entries, which shares that of its mirror image
-  int n_blocks_ = 0, span_ = 0;  // a block's rows reach `span_` to either side of its diagonal
-  Table blocks_, whole_;
+  int n_blocks_ = 0;  // a block's rows go `reach_` to either side of its diagonal
+  Table blocks_, listed_;
   std::map<std::pair<int, int>, std::shared_ptr<const FactorPattern>> patterns_;  // recent ones
   std::shared_ptr<const FactorPattern> pattern_;                                  // null for a band
   BandMatrix band_, band_inverse_;

@@ -16,21 +16,13 @@ constexpr int kUphillSteps = 3;
 
 }  // namespace
 
-// Takes the pinned coefficients out of the system, and keeps their columns.
-void SplineNewton::release_pins() {
-  pin_columns_.clear();
-  for (int state : pinned) {
-    pin_columns_.push_back(criterion.hessian.take_out(state));
-    criterion.gradient[state] = 0.0;
-  }
-}
-
 double SplineNewton::factorize(const std::vector<double>& coefficients, bool& exact) {
   while (true) {
     const double value =
         criterion.evaluate(coefficients, exact ? Mode::newton : Mode::gauss_newton);
     if (!std::isfinite(value)) return NAN;
-    release_pins();
+    stiffness_.clear();
+    for (int state : pinned) stiffness_.push_back(criterion.hessian.pin(state));
     if (criterion.hessian.factorize()) return value;
     if (!exact) return NAN;
     exact = false;
@@ -42,6 +34,8 @@ double SplineNewton::find_step() {
   step_ = criterion.gradient;
   criterion.hessian.solve(step_.data());
   const double gain = 0.5 * dot(length(step_), step_.data(), criterion.gradient.data());
+  step_.resize(criterion.terms.size());
+  for (int state : pinned) step_[state] = 0.0;
   const SplineContext& context = criterion.terms.context();
   double longest = kLongestLogStep;
   for (int state = 0; state < context.n_states; ++state) {
@@ -122,9 +116,7 @@ void SplineNewton::respond(const std::vector<double>& coefficients, const Table&
                            Table& response) {
   criterion.differentiate_gradient(coefficients, response);
   const int n = response.columns();
-  for (int p = 0; p < length(pinned); ++p) {
-    for (const auto& [i, entry] : pin_columns_[p]) add_scaled(n, entry, pin_motion[p], response[i]);
-  }
+  for (int p = 0; p < length(pinned); ++p) add_scaled(n, -stiffness_[p], pin_motion[p], response[pinned[p]]);
   for (int i = 0; i < response.rows(); ++i) {
     for (int k = 0; k < n; ++k) response[i][k] = -response[i][k];
   }

@@ -30,12 +30,11 @@ class SplineNewton {
   std::vector<int> pinned;  // states whose first coefficient is given
 
  private:
-  void release_pins();
   double find_step();
   bool backtrack(std::vector<double>& coefficients, double value, double gain);
 
   const Executor& executor_;
-  std::vector<std::vector<std::pair<int, double>>> pin_columns_;
+  std::vector<double> stiffness_;  // per pinned state
   std::vector<double> step_, anchor_, anchor_step_;
 };
 

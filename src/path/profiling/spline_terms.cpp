@@ -36,8 +36,8 @@ double SplineTerms::work(bool hessian) const {
     const TermGroup& group = *streams_[i].group;
     double per_point = length(group.inner.body);
     for (const Term& term : group.terms) {
-      const double sites = length(term.sites) + (term.has_integral ? 0.1 * size() : 0.0);
-      const double per_pair = term.has_integral ? 15.0 : 4.0;
+      const double sites = length(term.sites) + (term.has_integral ? 1.0 : 0.0);
+      const double per_pair = term.has_integral ? 40.0 : 4.0;
       per_point += 12.0 * sites + (hessian ? per_pair * sites * sites : 0.0);
     }
     sum += per_point * length(streams_[i].points.times);
@@ -143,7 +143,9 @@ void SplineTerms::place_streams(const Executor& executor) {
   measure_reach();
   if (context_.integrals.empty()) return;
   const PointSet& nodes = streams_[first_stream(Role::integrand)].points;
-  for (IntegralTable& table : context_.integrals) table.attach(nodes, rule_);
+  for (int i = 0; i < length(context_.integrals); ++i) {
+    context_.integrals[i].attach(nodes, rule_, size() + i * (nodes.size() / rule_.size() - 1));
+  }
   for (Stream& stream : streams_) {
     stream.positions.resize(stream.group->delays.size());
     for (auto& positions : stream.positions) positions.clear();
@@ -236,7 +238,7 @@ void SplineTerms::set_coefficients(const std::vector<double>& coefficients, Dept
     const int index = first_stream(Role::integrand) + i;
     const Term& term = streams_[index].group->terms[0];
     if (moves) anchor(index);
-    table.reset(full ? context_.n_free : 0, depth == Depth::values ? 0 : size());
+    table.reset(full ? context_.n_free : 0);
     sweep(index, kWhole, full, [&](TermCursor& cursor, int node) {
       double* row = table.row(node);
       row[IntegralTable::kValue] = cursor.value(term);
@@ -244,8 +246,7 @@ void SplineTerms::set_coefficients(const std::vector<double>& coefficients, Dept
       for (int a = 0; depth != Depth::values && a < length(term.sites); ++a) {
         const SiteRow site = cursor.row(term, a);
         const double slope = cursor.output(term.sites[a].slope);
-        double* target = row + table.first_coefficient() + site.first;
-        for (int j = 0; j < site.count; ++j) target[j * site.stride] += slope * site.value[j];
+        for (int j = 0; j < site.count; ++j) table.add_slope(node, site.unknown(j), slope * site.value[j]);
       }
     });
     table.accumulate();
@@ -273,7 +274,7 @@ void SplineTerms::read(Role role, Readings& readings) {
       for (int a = 0; a < length(term.sites); ++a) {
         const SiteRow site = cursor.row(term, a);
         for (int j = 0; j < site.count; ++j) {
-          readings.index.push_back(site.first + j * site.stride);
+          readings.index.push_back(site.unknown(j));
           readings.slope.push_back(cursor.output(term.sites[a].slope) * site.value[j]);
         }
       }

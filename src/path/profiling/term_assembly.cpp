@@ -27,46 +27,27 @@ inline void for_tile(int left, Visit visit) {
   if (Order == 4 || left > 3) visit(3);
 }
 
-void add_strided(int count, double a, const double* x, std::ptrdiff_t stride, double* y) {
-  if (stride == 1) return add_scaled(count, a, x, y);
-  for (int j = 0; j < count; ++j) y[j * stride] += a * x[j];
-}
-
-// An integral reads all earlier coefficients, so its rows are long and are added point by point.
+// The rows of an integral list their unknowns, so they are added point by point.
 void add_point(TermCursor& cursor, const Term& term, double slope, double curvature, bool exact,
-               std::vector<double>& gradient, SplineHessian& hessian) {
+               std::vector<SiteRow>& rows, std::vector<double>& gradient, SplineHessian& hessian) {
   const int n = length(term.sites);
+  rows.clear();
+  for (int a = 0; a < n; ++a) rows.push_back(cursor.row(term, a));
+  const auto part = [&](int a, int i) {
+    const double own = cursor.output(term.sites[a].slope) * rows[a].value[i];
+    return a == 0 && term.is_equation ? own - rows[a].slope[i] : own;
+  };
   for (int b = 0; b < n; ++b) {
-    const SiteRow right = cursor.row(term, b);
-    if (right.count == 0) continue;
-    const double g_b = cursor.output(term.sites[b].slope);
-    for (int a = 0; a <= b; ++a) {
-      const SiteRow left = a == b ? right : cursor.row(term, a);
-      const double g_a = cursor.output(term.sites[a].slope);
-      const double bend = exact ? slope * cursor.output(term.curvature[a * n + b]) : 0.0;
-      const double along = (a == b ? 0.5 : 1.0) * (curvature * g_a * g_b + bend);
-      const bool has_slope = a == 0 && term.is_equation;
-      // On the diagonal block the two cross products with phi' are transposes, so one will do.
-      const double across = has_slope ? -curvature * g_b : 0.0;
-      for (int i = 0; i < left.count; ++i) {
-        double* target = hessian.whole_row(left.first + i * left.stride) + right.first;
-        const double factor = along * left.value[i] + (has_slope ? across * left.slope[i] : 0.0);
-        if (a == b && !has_slope) {
-          target[std::ptrdiff_t{i} * right.stride] += factor * right.value[i];
-          add_strided(left.count - i - 1, 2.0 * factor, right.value + i + 1, right.stride,
-                      target + std::ptrdiff_t{i + 1} * right.stride);
-          continue;
-        }
-        add_strided(right.count, factor, right.value, right.stride, target);
-        if (has_slope && b == 0) {
-          add_strided(left.count, 0.5 * curvature * left.slope[i], left.slope, left.stride, target);
+    for (int j = 0; j < rows[b].count; ++j) {
+      const double u = part(b, j);
+      if (!term.is_integrand) gradient[rows[b].unknown(j)] += slope * u;
+      for (int a = 0; a <= b; ++a) {
+        const double bend = exact ? slope * cursor.output(term.curvature[a * n + b]) * rows[b].value[j] : 0.0;
+        for (int i = 0; i < (a == b ? j + 1 : rows[a].count); ++i) {
+          const double entry = curvature * part(a, i) * u + bend * rows[a].value[i];
+          hessian.add(rows[a].unknown(i), rows[b].unknown(j), a == b && i == j ? 0.5 * entry : entry);
         }
       }
-    }
-    if (term.is_integrand) continue;
-    add_strided(right.count, slope * g_b, right.value, right.stride, &gradient[right.first]);
-    if (b == 0 && term.is_equation) {
-      add_strided(right.count, -slope, right.slope, right.stride, &gradient[right.first]);
     }
   }
 }
@@ -200,7 +181,7 @@ void TermAssembly::add(TermCursor& cursor, const Term& term, const Pulls& pulls,
                        std::vector<double>& gradient, SplineHessian& hessian) {
   if (term.has_integral) {
     cursor.for_each_point([&](int lane) {
-      add_point(cursor, term, pulls.slope[lane], pulls.curvature[lane], exact, gradient, hessian);
+      add_point(cursor, term, pulls.slope[lane], pulls.curvature[lane], exact, sites_, gradient, hessian);
     });
   } else if (cursor.order() == 4) {
     add_cubic(cursor, term, pulls, exact, gradient, hessian);

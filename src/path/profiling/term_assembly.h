@@ -40,6 +40,7 @@ class TermAssembly {
 
   // Per site and point, each in whole fours: its part of u, and then phi.
   std::vector<double> rows_;
+  std::vector<SiteRow> sites_;
 };
 
 }  // namespace lagfit

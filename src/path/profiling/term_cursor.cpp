@@ -24,9 +24,7 @@ void TermCursor::start(const SplineContext& context, const Stream& stream, bool 
   active_->set_parameters(context.values);
   int n_sites = 0;
   for (const Term& term : group.terms) n_sites = std::max(n_sites, length(term.sites));
-  if (!context.integrals.empty()) {
-    integral_rows_.reset(2 * n_sites, context.basis->size() * context.n_states);
-  }
+  if (!context.integrals.empty()) integral_rows_.resize(n_sites);
   slot_moves_.assign(group.delays.size(), 0);
   if (!full) return;
   shifts_.reset(length(group.delays), context.n_free);
@@ -220,16 +218,10 @@ std::array<double, kMaxOrder> TermCursor::bends() const {
 }
 
 SiteRow TermCursor::integral_row(const Site& site, int index) {
-  const IntegralTable& table = context_->integrals[site.state - context_->n_states];
-  const int reach = (stream_->points.slots[site.slot].first[point_] + order_) * context_->n_states;
-  const int count = time_at(site.slot, point_) > context_->basis->edges().front() ? reach : 0;
-  double* value = integral_rows_[2 * index];
-  double* slope = integral_rows_[2 * index + 1];
-  table.integral(position(site), table.first_coefficient(), count, value);
-  if (slot_moves_[site.slot] != 0) {
-    table.integrand(position(site), table.first_coefficient(), count, slope);
-  }
-  return {0, 1, count, value, slope};
+  if (time_at(site.slot, point_) <= context_->basis->edges().front()) return {};
+  SparseRow& row = integral_rows_[index];
+  context_->integrals[site.state - context_->n_states].differentiate(position(site), row);
+  return {0, 0, length(row.index), row.value.data(), row.slope.data(), row.index.data()};
 }
 
 }  // namespace lagfit

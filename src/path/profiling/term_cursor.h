@@ -35,12 +35,15 @@ struct Stream {
   std::vector<std::vector<IntegralTable::Position>> positions;  // per slot that has an integral
 };
 
-// The derivative of what a site reads in the coefficients first, first + stride, and so on, and
-// its slope in time. There are none where a site reads a known history.
+// The derivative of what a site reads in the coefficients first, first + stride, and so on, or in
+// the unknowns that an integral lists, and its slope in time. There are none where a site reads a known history.
 struct SiteRow {
+  int unknown(int j) const { return listed != nullptr ? listed[j] : first + j * stride; }
+
   int first, stride, count;
   const double* value;
   const double* slope;
+  const int* listed = nullptr;
 };
 
 // The values of the basis that a site reads at a batch of points, which are two orders apart. At
@@ -179,7 +182,8 @@ class TermCursor {
   const SplineContext* context_ = nullptr;
   const Stream* stream_ = nullptr;
   int order_ = 0, first_ = 0, count_ = 0, point_ = 0, lane_ = 0;
-  Table shifts_, variations_, targets_, integral_rows_;
+  Table shifts_, variations_, targets_;
+  std::vector<SparseRow> integral_rows_;  // per site
   std::vector<char> slot_moves_, variable_moves_;
 };
 

@@ -185,7 +185,7 @@ Table GradientMatching::differentiate_gradient(int unit) {
                      add_scaled(mixed.columns(), weight * in_smooths[state], slope, mixed[state]);
                    }
                  });
-    return mixed;
+    return criterion.fold(std::move(mixed));
   });
 }
 

@@ -1,0 +1,78 @@
+#include "search/runaways.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/dense.h"
+#include "search/refits.h"
+#include "search/settings.h"
+
+namespace lagfit {
+namespace {
+
+// The factors on the typical size to try are powers of this one.
+constexpr double kRunawayFactor = 1e3;
+constexpr int kRunawayPowers = 4;
+
+// Theta with the value k within that `factor` of its typical size in every unit, by least squares.
+// It is empty if the value is that already.
+std::vector<double> within_factor(const SearchTask& task, int k, double factor,
+                                  std::vector<double> theta) {
+  const FreeValue& free = task.space.free[k];
+  const double most = task.values[k].typical * factor;
+  const double upper = free.log_link ? std::log(most) : most;
+  const double lower = free.log_link ? upper - 2.0 * std::log(factor) : -most;
+  const int n = free.size();
+  Table squares(n, n), move(1, n);
+  for (int unit = 0; unit < task.space.n_units; ++unit) {
+    const double link = task.space.linear(theta, k, unit), *row = free.row(unit);
+    add_scaled(n, std::clamp(link, lower, upper) - link, row, move[0]);
+    for (int i = 0; i < n; ++i) add_multiple(n, row[i], row, squares[i]);
+  }
+  if (dot(n, move[0], move[0]) == 0.0) return {};
+  solve_symmetric(squares, move);
+  add_scaled(n, 1.0, move[0], &theta[free.first]);
+  for (int j = free.first; j < free.first + n; ++j) {
+    theta[j] = std::clamp(theta[j], task.space.constraints.lower[j], task.space.constraints.upper[j]);
+  }
+  return theta;
+}
+
+}  // namespace
+
+void call_back_runaways(const Estimator& estimator, const SearchTask& task, Estimate& fit,
+                        const Executor& executor) {
+  for (int k = 0; k < task.space.n_free(); ++k) {
+    const FreeValue& free = task.space.free[k];
+    if (free.own || task.values[k].origin == Origin::held || (!free.log_link && free.size() == 1)) continue;
+    for (int power = 1; power <= kRunawayPowers; ++power) {
+      Task warm = warm_task(task, fit);
+      warm.theta = within_factor(task, k, std::pow(kRunawayFactor, power), fit.theta);
+      if (warm.theta.empty()) break;
+      warm.max_iterations = 0;
+      warm.wants_uncertainty = true;
+      Estimate back = estimator.fit(warm, executor);
+      if (back.has_failed() || back.log_likelihood < fit.log_likelihood - 0.1 * kTie) continue;
+      fit = continued(std::move(back), fit);
+      fit.summary.stop = Stop::ridge;
+      break;
+    }
+  }
+}
+
+Estimate continued(Estimate refit, const Estimate& fit) {
+  if (refit.has_failed()) return refit;
+  refit.summary.iterations += fit.summary.iterations;
+  refit.grid_error = fit.grid_error;
+  if (refit.solution.empty()) {
+    refit.solution = fit.solution;
+    refit.stray = fit.stray;
+  }
+  SplineFit splines = splines_of(refit).fit;
+  refit.path = fit.path;
+  edit_splines(refit).fit = std::move(splines);
+  return refit;
+}
+
+}  // namespace lagfit
