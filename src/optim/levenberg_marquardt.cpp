@@ -19,6 +19,8 @@ constexpr double kRidgeGain = 0.2;
 // So many are enough to tell if an unknown grows by such a factor while the gains die away.
 constexpr int kEscapeSteps = 4;
 constexpr double kEscapeFactor = 100.0;
+// Beside the diagonal: the curvature at which a direction is lost to rounding, and soon will be.
+constexpr double kLeastCurvature = 1e-10, kFaintCurvature = 1e-7;
 
 bool is_boxed(const Constraints& constraints) {
   for (int i = 0; i < length(constraints.lower); ++i) {
@@ -58,7 +60,7 @@ class LevenbergMarquardt {
     while (true) {
       const bool at_minimum = stuck || summary_.distance <= options_.tolerance;
       // Progress is judged in standard errors, so the weights must be right before it is given up.
-      const bool is_slow = is_escaping() || is_on_ridge();
+      const bool is_slow = is_escaping() || is_sliding() || is_on_ridge();
       if (reweight(at_minimum || (is_slow && !has_reweighted_))) {
         if (!std::exchange(has_reweighted_, true)) progress_.clear();
         stuck = false;
@@ -76,7 +78,7 @@ class LevenbergMarquardt {
       } else if (is_on_ridge() &&
                  recent_gain(has_way_out_ ? 5 : kRidgeSteps) < 10.0 * kResolution && is_level()) {
         return finish(Stop::converged);
-      } else if (has_way_out_ && is_on_ridge()) {
+      } else if (has_way_out_ && (is_sliding() || is_on_ridge())) {
         return finish(Stop::ridge);
       } else {
         stuck = !take_step(executor);
@@ -139,6 +141,20 @@ class LevenbergMarquardt {
     objective_.accept();
   }
 
+  // An unknown falls step after step for little gain, in a direction that rounding is about to
+  // hide. If it went on, the ridge would seem to end in a minimum.
+  bool is_sliding() const {
+    if (length(progress_) < kEscapeSteps || recent_gain(kEscapeSteps) >= kRidgeGain) return false;
+    const Progress& before = *(progress_.end() - kEscapeSteps);
+    bool falls = false;
+    for (int i = 0; i < equations_.n_shared(); ++i) {
+      const double factor = before.x[i] / x_[i];
+      falls = falls || (std::isfinite(factor) && factor * factor > kEscapeFactor);
+    }
+    return falls && progress_.back().gain < before.gain && summary_.distance > kCloseEnough &&
+           distance(kFaintCurvature) < 0.9 * summary_.distance;
+  }
+
   bool is_on_ridge() const {
     return length(progress_) > kRidgeSteps && recent_gain(kRidgeSteps) < kRidgeGain &&
            summary_.distance >
@@ -169,8 +185,11 @@ class LevenbergMarquardt {
       scale_[i] = std::max(0.25 * scale_[i], equations_.diagonal(i));
     }
     logs_.center(x_, equations_, scale_);
-    summary_.distance = damped_distance(equations_, x_, logs_.box(), relative_damping(1e-10)) /
-                        std::sqrt(dispersion_);
+    summary_.distance = distance(kLeastCurvature);
+  }
+
+  double distance(double damping) const {
+    return damped_distance(equations_, x_, logs_.box(), relative_damping(damping)) / std::sqrt(dispersion_);
   }
 
   // Weights are renewed only once most of the misfit is noise, since they describe the noise.

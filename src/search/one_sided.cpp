@@ -48,6 +48,12 @@ class SideCheck {
   double typical(int j) const { return task_.value_of(j).typical; }
   bool is_parameter(int j) const { return task_.value_of(j).is_parameter; }
 
+  // The logarithm of a value over its typical size. It is zero for an effect, or a value of zero.
+  double departure(int j) const {
+    const double logged = free_of(j).log_link ? fit_.theta[j] : std::log(std::fabs(fit_.theta[j]));
+    return free_of(j).first == j && std::isfinite(logged) ? logged - std::log(typical(j)) : 0.0;
+  }
+
   Walk walk(Route route, int side, std::optional<double> last = {}) {
     route.most_gain = most_gain_;
     Walk found = walk_profile(refits_, route, side, last);
@@ -61,9 +67,9 @@ class SideCheck {
     int furthest = -1;
     double distance = std::log(kRunOff);
     for (int j = 0; j < task_.space.n_shared; ++j) {
-      const double own = std::fabs(std::log(std::fabs(fit_.theta[j]) / typical(j)));
+      const double own = std::fabs(departure(j));
       if (precision_.is_determined(j) || !is_parameter(j) || free_of(j).log_link ||
-          free_of(j).size() > 1 || !std::isfinite(own) || own <= distance) {
+          free_of(j).size() > 1 || own <= distance) {
         continue;
       }
       furthest = j;
@@ -85,7 +91,11 @@ class SideCheck {
     for (int j = 0; j < task_.space.n_shared && precision_.df >= 1.0; ++j) {
       const FreeValue& free = free_of(j);
       double looseness = precision_.error(j) / (free.log_link ? 1.0 : std::fabs(fit_.theta[free.first]));
-      if (!precision_.is_determined(j)) looseness = fit_.summary.stop == Stop::ridge ? INFINITY : 0.0;
+      // Effects on their natural scale are loose beside a value near zero, too, so only those of a
+      // value that has run off count.
+      const bool is_additive = free.size() > 1 && !free.log_link;
+      if (is_additive && departure(free.first) < std::log(kRunOff)) continue;
+      if (!precision_.is_determined(j)) looseness = is_additive || fit_.summary.stop == Stop::ridge ? INFINITY : 0.0;
       const double least = free.size() > 1 || free.log_link              ? kLooseEffect
                            : precision_.most_entanglement < kEntangled ? kLoose
                                                                          : kLooseIfEntangled;

@@ -105,6 +105,19 @@ test_that("crossed groups and correlated slopes are lme4's, with their effects a
   expect_close(var(unlist(simulate(fit, 1000L, seed = 1L)[first, ])), sum(sizes), 0.15)
 })
 
+test_that("a correlated slope is the same wherever its covariate has its zero", {
+  data <- expand.grid(time = 0:3, year = -2:2, site = 1:10)
+  data$y <- with_seed(1L, with(data, {
+    (1 + 0.3 * rnorm(10L)[site] + (0.1 + 0.1 * rnorm(10L)[site]) * year) * time + rnorm(200L, 0, 0.3)
+  }))
+  tests <- lapply(c(0, 2020), function(shift) {
+    fit <- de_fit(line_model, transform(data, year = year + shift), fixed = c(y = 0),
+                  unit = c("site", "year"), effects = b ~ year + (year | site))
+    c(logLik(fit), confint(fit, "b.year"))
+  })
+  expect_close(tests[[2L]], tests[[1L]], 2e-3)
+})
+
 test_that("a variance of zero is a note, with the likelihood of the plain fit", {
   data <- line_data()
   data$y <- 20 + 2 * data$time + residuals(lm(y ~ id * time, data))

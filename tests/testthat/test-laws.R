@@ -87,6 +87,24 @@ expect_invariance <- function(case, fit) {
   expect_close(sqrt(diag(vcov(refit)))[names] / ifelse(is_log, 1, factors), errors, 0.05, floor = 0)
 }
 
+# The likelihood at a start is that of a fit that takes no step.
+expect_no_worse_than_start <- function(case, fit) {
+  fit_from <- function(...) c(logLik(fit_case(case, ...)))
+  slack <- law_slack(case)
+  start <- case$model$truth[setdiff(names(case$model$truth), if (case$initial == "fixed") "x")]
+  started <- fit_from(start = start, control = de_control(restarts = 0, budget = 1e-6))
+  expect_gt(started, fit_from(start = start, control = de_control(restarts = 0, max_iterations = 0)) - slack)
+  expect_gt(c(logLik(fit)), started - slack)
+  expect_gt(c(logLik(fit)), fit_from(control = de_control(restarts = 0)) - slack)
+  expect_gt(c(logLik(suppressWarnings(update(fit)))), c(logLik(fit)) - slack)
+}
+
+# With the true model and enough data, there is nothing to warn of, and no sign to change.
+expect_true_findings <- function(case, fit) {
+  false <- c("convergence", "identifiability", "one_sided", "poor_fit", "sign", "rivals", "budget")
+  expect_identical(intersect(as.character(names(fit$findings)), false), character())
+}
+
 scores <- NULL
 for (seed in law_seeds()) {
   case <- draw_case(seed)
@@ -100,6 +118,8 @@ for (seed in law_seeds()) {
     expect_no_worse_than_nested(case, fit)
     expect_errors_of_profiles(case, fit)
     expect_invariance(case, fit)
+    if (is_likeliest(case)) expect_no_worse_than_start(case, fit)
+    if (case$has_many) expect_true_findings(case, fit)
     if (case$has_many) scores <<- c(scores, truth_scores(case, fit))
     if (case$has_many && case$random %in% c("none", "unit")) expect_sample_of_fit(case, fit)
   })

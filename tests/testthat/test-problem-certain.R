@@ -9,6 +9,7 @@ test_that("zeros that the model fixes add nothing under a relative error", {
                             unit = "id", t0 = 0, ...), classes = "lagfit_warning_bounds")
   }
   reported <- function(fit) list(coef(fit), vcov(fit), sigma(fit), logLik(fit), nobs(fit))
+  expect_identical(nobs(fit(data, noise = noise_normal(sd = ~ 0.1 + 0.1 * conc))), nrow(data))
   for (noise in list(noise_normal(power = 1), noise_normal(sd = ~ a + b * conc))) {
     for (effects in list(NULL, log(V) ~ (1 | id))) {
       whole <- fit(data, noise = noise, effects = effects)
@@ -17,5 +18,6 @@ test_that("zeros that the model fixes add nothing under a relative error", {
     }
   }
   expect_output(print(summary(whole)), "Left out: 8 zero")
+  expect_identical(de_study(whole, replicates = 2, seed = 1)$failed, rep(0L, 5L))
   expect_identical(nobs(update(whole, noise = "normal")), nrow(data))
 })

@@ -36,7 +36,8 @@ test_that("each family gives the mode that R's densities do, for a parameter and
   )
   for (family in families) {
     for (left in if (rlang::is_call(family[[1L]], "beta")) "b" else c("b", "sigma(x)")) {
-      fit <- fit_line(as.formula(call("~", str2lang(left), family[[1L]])))
+      fit <- suppressWarnings(fit_line(as.formula(call("~", str2lang(left), family[[1L]]))),
+                              classes = "lagfit_warning_rivals")
       optima <- lapply(list(c(-0.7, 1, -0.5), c(-2, 2, 0)), optim, function(p) {
         -sum(dnorm(line_data$x, exp(p[[1L]]) * line_data$time + p[[2L]], exp(p[[3L]]),
                    log = TRUE)) -

@@ -55,22 +55,62 @@ damped_data <- function(seed) {
 }
 
 test_that("a delay that only frees the early record does not displace the one asked for", {
-  rivals <- lapply(1:15, function(seed) {
+  for (seed in 1:15) {
     fit <- function(...) with_warnings(do.call(de_fit, c(damped_data(seed), list(...))))$value
     expect_close(coef(fit())[["tau"]], 2, 0.15)
-    wrong <- fit(c(r = 0.6, tau = 2), fixed = c(K = 90))
-    expect_close(coef(wrong)[["tau"]], 2, 0.15)
-    wrong$rivals$tau
-  })
-  # Under the wrong K a long delay does fit better, and is then reported.
-  expect_gt(max(unlist(rivals)), 10)
+    # Under a wrong K a long delay fits better, but no history could give its first stretch.
+    expect_close(coef(fit(c(r = 0.6, tau = 2), fixed = c(K = 90)))[["tau"]], 2, 0.15)
+  }
 })
 
 test_that("such a delay is a warning if it was estimated, and not if it is known", {
   fit <- function(...) with_warnings(do.call(de_fit, c(damped_data(1L), list(...))))$warnings
   expect_match(fit(c(r = 0.02, tau = 13), fixed = c(K = 90), lower = c(tau = 10))[["history"]],
-               "of the record under no equation")
+               "do not determine `tau`")
   expect_false("history" %in% names(fit(c(r = 0.02), fixed = c(K = 90, tau = 13))))
+})
+
+test_that("a long delay does not win by taking outliers out of the equation's reach", {
+  flies <- real_data("blowfly_culture1")
+  for (zero in c(1, 0.1, 0.01)) {
+    for (start in list(NULL, c(r = 0.222, K = 2.226, tau = 8.781))) {
+      fit <- de_fit(de_catalog("hutchinson"), transform(flies, count = pmax(count, zero)), start,
+                    time = "day", observe = c(X = "count"), noise = "lognormal")
+      expect_close(coef(fit)[["tau"]], 8.8, 0.03)
+    }
+  }
+})
+
+test_that("a named weight keeps the signs and the optimum of a good start", {
+  fit <- suppressWarnings(de_fit(
+    de_catalog("hutchinson"), blowfly, c(r = 0.222, K = 2.226, tau = 8.781), time = "day",
+    observe = c(X = "count"), method = profiling(1000, knots = 201)
+  ))
+  expect_close(coef(fit)[c("r", "tau")], c(0.201, 8.57), 0.01)
+})
+
+test_that("censored values do not take a delay away from its start, with a history or without", {
+  model <- de_model(d(X) ~ a - k * lag(X, tau), y ~ X)
+  truth <- c(a = 4, k = 0.35, tau = 1.3, X = 2)
+  data <- merge(de_solve(model, 0:12, truth)[c("time", "y")], data.frame(id = 1:5))
+  for (seed in 1:5) {
+    noisy <- transform(data, y = with_seed(seed, rnorm(65L, y, 0.3)))
+    fit <- function(...) {
+      suppressWarnings(de_fit(model, noisy, ..., unit = "id", effects = X ~ 1,
+                              noise = noise_normal(limit = 4)))
+    }
+    at_truth <- sum(ifelse(noisy$y < 4, pnorm(4, data$y, 0.3, log.p = TRUE),
+                           dnorm(noisy$y, data$y, 0.3, log = TRUE)))
+    expect_gt(logLik(fit(truth, history = c(X = 2), method = trajectory(rescue = FALSE))), at_truth)
+    expect_close(coef(fit(c(a = 3.5, k = 0.3, tau = 1.1)))[["k"]], 0.35, 0.25)
+  }
+})
+
+test_that("an integral over a long record is fitted by splines", {
+  model <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K) - c * X * integral(X))
+  truth <- c(r = 0.8, tau = 2.2, K = 5, c = 1e-4)
+  data <- with_noise(de_solve(model, 0:999 / 2, c(truth, X = 1)), 0.1)
+  expect_within_errors(de_fit(model, data, truth * c(0.9, 0.9, 0.8, 1), noise = "lognormal"), truth)
 })
 
 test_that("with hidden states and no start, profiling finds a delay in reporting", {

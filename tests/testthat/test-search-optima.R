@@ -121,22 +121,85 @@ test_that("a value that has turned negative is noted, with the bound that preven
   expect_match(falling$findings$sign$advice, "lower = c(r = 0)", fixed = TRUE)
 })
 
-test_that("an optimum beyond a pole is found", {
+test_that("an optimum beyond a pole is reported only if no positive one describes the data", {
   heights <- data.frame(time = women$height, N = women$weight)
   peer <- nls(N ~ k + (n0 - k) * exp(-r * (time - 58)), heights, c(r = -0.05, k = 60, n0 = 115))
   expect_same(coef(expect_no_warning(de_fit(de_model(d(N) ~ r * (K - N)), heights))), coef(peer))
   people <- data.frame(time = c(time(austres)) - 1971.25, N = c(austres))
   peer <- nls(N ~ sigmoid(time, n0, r, k), people, c(r = 0.003, k = -5000, n0 = 13000))
-  expect_same(deviance(expect_no_warning(de_fit(logistic_model(), people))), deviance(peer))
+  found <- with_warnings(de_fit(logistic_model(), people))
+  expect_gt(min(coef(found$value)), 0)
+  expect_close(found$value$rivals[1L, ], coef(peer), 0.01)
+  expect_match(found$warnings[["rivals"]], "another sign")
+  for (asked in list(list(start = c(K = -4000, r = 0.003)), list(lower = c(K = -1e5)))) {
+    expect_same(deviance(do.call(de_fit, c(list(logistic_model(), people), asked))), deviance(peer))
+  }
 })
 
-test_that("a swap that leaves the equations as they are is a rival, however good the start", {
+test_that("an exchange of like terms is no rival, and is named as the start has it", {
   model <- de_model(d(N) ~ r * N * (N / A - 1) * (1 - N / K))
   data <- de_solve(model, 0:60 / 2, c(r = 0.1, A = 20, K = 100, N = 24))
   data$N <- data$N + withr::with_seed(1L, rnorm(61L))
-  expect_warning(fit <- de_fit(model, data, c(r = 0.1, A = 20, K = 100)),
-                 class = "lagfit_warning_rivals")
-  expect_same(fit$rivals[c("K", "A")], coef(fit)[c("A", "K")], 1e-3)
+  fit <- expect_no_warning(de_fit(model, data, c(r = 0.1, A = 20, K = 100)))
+  expect_close(coef(fit)[c("A", "K")], c(20, 100), 0.1)
+  pools <- de_model(d(A) ~ -a * A, d(B) ~ -b * B, y ~ A + B)
+  data <- with_noise(exact_data(pools, 0:20, c(a = 1, b = 0.1, A = 60, B = 40), "y"), 0.02)
+  expect_null(de_fit(pools, data, noise = "lognormal")$rivals)
+})
+
+test_that("a phase is reported nearest to its start or to zero, with a positive amplitude", {
+  model <- de_model(d(X) ~ m * (1 + a * cos(2 * pi * (t - peak) / 12)) - k * X)
+  truth <- c(m = 5, a = 0.4, peak = 9, k = 0.5)
+  data <- with_noise(de_solve(model, 0:24, c(truth, X = 10)), 0.03)
+  for (start in list(NULL, c(peak = 30), c(peak = 3), c(peak = -40, a = 0.2))) {
+    fit <- expect_no_warning(de_fit(model, data, start, noise = "lognormal"))
+    expect_lte(abs(coef(fit)[["peak"]] - c(start, peak = 0)[["peak"]]), 6)
+    expect_close(c(coef(fit)[["a"]], coef(fit)[["peak"]] %% 12), c(0.4, 9), 0.1)
+  }
+})
+
+test_that("a logarithm or a logit may be negative with no note", {
+  model <- de_model(d(N) ~ exp(growth) * N, P ~ plogis(share) * N)
+  data <- with_noise(de_solve(model, 0:10, c(growth = -1, share = -0.5, N = 3)), 0.05)
+  fit <- de_fit(model, data, noise = "lognormal")
+  expect_close(coef(fit)[c("growth", "share")], c(-1, -0.5), 0.3)
+  expect_null(fit$findings$sign)
+})
+
+test_that("a value that runs away behind a link or effects is found", {
+  exact <- c(sigmoid(0:12, 2, 0.6, 60), 2 * exp(0.6 * (0:12)^1.02))
+  data <- with_noise(data.frame(time = 0:12, N = exact), 0.05)
+  data$id <- gl(2L, 13L)
+  for (effects in c(log(K) ~ id, K ~ id)) {
+    found <- with_warnings(de_fit(logistic_model(), data, unit = "id", noise = "lognormal",
+                                  effects = effects))
+    expect_match(found$warnings[["one_sided"]], "`K.(Intercept)` a lower bound only", fixed = TRUE)
+    expect_lt(max(coef(found$value, by = "unit")$K), 1e15)
+  }
+})
+
+test_that("a start that is censored in every unit is bounded above only, and is no poor fit", {
+  model <- de_model(d(U) ~ -b * U * V, d(I) ~ b * U * V - 2 * I, d(V) ~ p * I - 5 * V,
+                    initial(V) ~ first)
+  known <- c(U = 1, I = 0, p = 1e4)
+  exact <- exact_data(model, 0:10, c(known, b = 0.02, first = 1e-3), "V")
+  data <- with_noise(rbind(exact, exact), 0.5)
+  found <- with_warnings(de_fit(model, data, c(b = 0.02, first = 1e-3), known,
+                                noise = noise_lognormal(limit = 3)))
+  expect_match(found$warnings[["one_sided"]], "`first` an upper bound only")
+  expect_false("poor_fit" %in% names(found$warnings))
+})
+
+test_that("many units are searched on a sample, which finds what a search of all would", {
+  data <- merge(data.frame(id = 1:120, rare = 1:120 == 77L), data.frame(time = c(1, 2, 4, 8, 16)))
+  data$conc <- with_seed(1L, rnorm(600L, oral_curve(data$time, 10, 1.2, 0.1, 1 + data$rare), 0.2))
+  peer <- nls(conc ~ oral_curve(time, 10, ka, ke, v + more * rare), data,
+              c(ka = 1, ke = 0.1, v = 1, more = 1))
+  found <- with_warnings(de_fit(de_model(d(A) ~ -ka * A, d(conc) ~ ka * A / v - ke * conc), data,
+                                fixed = c(A = 10, conc = 0), t0 = 0, unit = "id",
+                                effects = v ~ rare))
+  expect_same(deviance(found$value), deviance(peer))
+  expect_close(found$value$rivals[1L, c("ka", "ke")], coef(found$value)[c("ke", "ka")], 0.01)
 })
 
 test_that("a fit that crawls along a narrow valley is not called converged", {
