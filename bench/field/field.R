@@ -144,6 +144,7 @@ run_case <- function(case, reference, start, method = "default", limit = Inf) {
              reference = reference$kind,
              score_fit(outcome, case, reference, case_target(case), arguments$start),
              warnings = paste(outcome$raised, collapse = " "), seconds = outcome$seconds,
+             ran_out = !is.null(outcome$fit$findings$budget),
              estimates = if (is.null(outcome$fit)) "" else format_values(coef(outcome$fit)))
 }
 

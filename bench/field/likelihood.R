@@ -1,12 +1,13 @@
 # The likelihoods of the references. As in logLik() of a fit, each sigma or size is at its maximum,
 # and the lognormal density is that of the value, not of its logarithm.
 
-# `noise` is as in de_fit(): a name, or a call that pools or names the column of `sd` or `size`.
+# `noise` is as in de_fit(): a name, or a call that pools, gives a `limit`, or names the column of
+# `sd` or `size`.
 noise_of <- function(case) {
   noise <- case$arguments$noise
   if (is.call(noise)) {
     return(list(family = sub("noise_", "", deparse(noise[[1L]])), pooled = isTRUE(noise$pooled),
-                sd = noise$sd, size = noise$size))
+                sd = noise$sd, size = noise$size, limit = noise$limit))
   }
   list(family = if (is.null(noise)) "normal" else noise, pooled = FALSE)
 }
@@ -28,6 +29,18 @@ count_deviates <- function(y, means, size) {
   sign(y - means) * sqrt(2 * pmax(half, 0))
 }
 
+count_likelihood <- function(y, family, seen) {
+  list(
+    at = function(means) {
+      means <- count_means(means[seen])
+      if (!all(is.finite(means))) return(list(value = -Inf))
+      size <- if (family == "poisson") Inf else best_size(y, means)
+      list(value = sum(stats::dnbinom(y, size, mu = means, log = TRUE)), scales = size)
+    },
+    deviates = function(means, scales) count_deviates(y, count_means(means[seen]), scales)
+  )
+}
+
 binomial_likelihood <- function(y, trials, seen) {
   density <- function(shares) suppressWarnings(stats::dbinom(y, trials, shares, log = TRUE))
   list(
@@ -35,6 +48,28 @@ binomial_likelihood <- function(y, trials, seen) {
     deviates = function(means, scales) {
       shares <- means[seen]
       sign(y / trials - shares) * sqrt(2 * pmax(density(y / trials) - density(shares), 0))
+    }
+  )
+}
+
+# Lognormal noise on one variable, whose values at or under `limit` are censored.
+censored_likelihood <- function(y, limit, seen) {
+  is_under <- y <= limit
+  errors <- function(means) suppressWarnings(log(pmax(y, limit)) - log(pmax(means[seen], 0)))
+  density <- function(errors, sigma) {
+    ifelse(is_under, stats::pnorm(errors, 0, sigma, log.p = TRUE),
+           stats::dnorm(errors, 0, sigma, log = TRUE) - log(y))
+  }
+  list(
+    at = function(means) {
+      errors <- errors(means)
+      if (!is.finite(sum(density(errors, 1)))) return(list(value = -Inf))
+      best <- stats::optimize(function(s) sum(density(errors, exp(s))), c(-7, 7), maximum = TRUE,
+                              tol = 1e-7)
+      list(value = best$objective, scales = exp(best$maximum))
+    },
+    deviates = function(means, scales) {
+      ifelse(is_under, sqrt(-2 * pmin(density(errors(means), scales), 0)), errors(means) / scales)
     }
   )
 }
@@ -55,15 +90,10 @@ likelihood_of <- function(case) {
     return(binomial_likelihood(y, column(noise$size), seen))
   }
   if (noise$family %in% c("poisson", "negbin")) {
-    return(list(
-      at = function(means) {
-        means <- count_means(means[seen])
-        if (!all(is.finite(means))) return(nowhere)
-        size <- if (noise$family == "poisson") Inf else best_size(y, means)
-        list(value = sum(stats::dnbinom(y, size, mu = means, log = TRUE)), scales = size)
-      },
-      deviates = function(means, scales) count_deviates(y, count_means(means[seen]), scales)
-    ))
+    return(count_likelihood(y, noise$family, seen))
+  }
+  if (!is.null(noise$limit)) {
+    return(censored_likelihood(y, noise$limit, seen))
   }
   link <- if (noise$family == "lognormal") function(x) suppressWarnings(log(x)) else identity
   spread <- column(noise$sd) / sqrt(column(case$arguments$weights))

@@ -37,8 +37,7 @@ print_details <- function(rows) {
   print_rows("False alarms", rows[rows$false_alarm, ], "warnings")
   print_rows("Better than the reference, which needs improving",
              rows[better & !rows$other_sign, ], c("reference", "gap"))
-  print_rows("Better than the reference, with a value of another sign",
-             rows[better & rows$other_sign, ], c("reference", "gap", "warnings"))
+  print_rows("The budget ran out", rows[rows$ran_out, ], "seconds")
   print_rows("Over 2 s", rows[rows$seconds > 2, ], "seconds")
 }
 
@@ -59,9 +58,10 @@ print_trajectory <- function(default, trajectory) {
 
 headline <- function(rows) {
   count <- function(verdict) sum(rows$verdict == verdict)
-  sprintf("%d fits of %d problems: %.1f%% right, %d warned, %d silently wrong, %d false alarms.",
+  sprintf(paste("%d fits of %d problems: %.1f%% right, %d warned, %d silently wrong, %d false",
+                "alarms. The budget ran out in %.1f%%."),
           nrow(rows), length(unique(rows$problem)), 100 * count("right") / nrow(rows),
-          count("warned"), count("silent"), sum(rows$false_alarm))
+          count("warned"), count("silent"), sum(rows$false_alarm), 100 * mean(rows$ran_out))
 }
 
 # Replaces the marked part of the README.

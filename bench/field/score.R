@@ -37,15 +37,16 @@ mirror_is_nearer <- function(estimates, mirror, start) {
   isTRUE(distance(replace(estimates, names(image), image)) < 0.75 * distance(estimates))
 }
 
+has_other_sign <- function(estimates, case, reference) {
+  any(estimates < 0 & reference$estimates > 0 & case$unknowns$positive)
+}
+
 # What is wrong with the estimates, or "". `gap` is the reference's log-likelihood less theirs.
+# The reference has crossed zero wherever the likelihood rises across it, so no gain excuses a sign.
 find_fault <- function(estimates, gap, case, reference, start) {
-  positive <- case$unknowns$name[case$unknowns$positive]
-  # On a ridge the likelihood may rise on through infinity, so any true gain excuses a sign.
-  excuse <- if (reference$kind == "ridge") 1e-3 else clear_gain
   if (gap > tolerances[[reference$kind]]) {
     "likelihood"
-  } else if (all(reference$estimates[positive] > 0) && any(estimates[positive] < 0) &&
-               -gap < excuse) {
+  } else if (has_other_sign(estimates, case, reference)) {
     "sign"
   } else if (!is.null(start) && !is.null(case$problem$mirror) &&
                mirror_is_nearer(estimates, case$problem$mirror, start)) {
@@ -68,7 +69,7 @@ score_fit <- function(outcome, case, reference, target, start) {
     estimates <- fit_coefficients(case, outcome$fit) # nolint: object_usage_linter.
     gap <- reference$log_likelihood - target$at(estimates)$value
     claimed_gap <- reference$log_likelihood - as.double(logLik(outcome$fit))
-    other_sign <- any(estimates < 0 & reference$estimates > 0 & case$unknowns$positive)
+    other_sign <- has_other_sign(estimates, case, reference)
     fault <- find_fault(estimates, gap, case, reference, start)
   }
   is_warned <- any(!outcome$raised %in% about_model)

@@ -295,8 +295,14 @@ bool Exploration::is_conclusive() const {
 }
 
 bool Exploration::is_confirmed(const Optima& optima) const {
-  return optima.is_sound() && optima.arrivals() >= kConfirmations &&
+  const bool has_persisted = 2 * optima.n_tried() >= kPersistence * options_.restarts && options_.restarts >= kConfirmations;
+  return optima.is_sound() && optima.arrivals() >= (has_persisted ? kNoChance : kConfirmations) &&
          (optima.best().mean.empty() || !is_flat(optima.best()) || !has_pattern(optima.best()));
+}
+
+bool Exploration::may_be_out_of_phase() const {
+  return options_.target == Target::solution && options_.restarts > 0 && !is_confirmed(found_) &&
+         (found_.empty() || has_pattern(found_.best()));
 }
 
 // Not where fits of the solution reach a good optimum readily by themselves.

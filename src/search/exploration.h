@@ -28,6 +28,8 @@ class Exploration {
   const Optima& found() const { return found_; }
   // It needs a fit.
   ExplorationSummary summary() const;
+  // The best solution misses something in the data, and too few starts agree on it.
+  bool may_be_out_of_phase() const;
 
  private:
   using Starts = std::vector<std::vector<double>>;

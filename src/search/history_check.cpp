@@ -23,7 +23,7 @@ std::vector<double> unsmoothed_errors(const Refits& refits, const Precision& pre
   }
   task.wants_uncertainty = task.is_draft = task.space.holds_noise = true;
   task.max_iterations = 0;
-  const Estimate probe = refits.run(task, kHistoryShare);
+  const Estimate probe = refits.run(task, kHistoryShare * refits.budget.limit());
   const Precision rough = probe.has_failed() ? precision : Precision(refits.problem, task, probe);
   std::vector<double> errors(task.space.n_shared, INFINITY);
   for (int j = 0; j < length(errors); ++j) {
@@ -52,7 +52,7 @@ bool mark_followers(const Refits& refits, const Precision& precision, int j,
     Task task = refits.holding(j, theta, refit);
     task.tolerance = 0.3;
     task.max_iterations = 20;
-    refit = refits.run(task, kHistoryShare);
+    refit = refits.run(task, kHistoryShare * refits.budget.limit());
     if (refit.has_failed() || route.z(fit.log_likelihood - refit.log_likelihood) > 1.5) {
       return refit.summary.stop != Stop::out_of_work && !refits.budget.is_spent();
     }

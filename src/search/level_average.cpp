@@ -99,7 +99,7 @@ class LevelWalk {
       task.wants_uncertainty = task.is_draft = true;
       task.tolerance = 0.2;
       task.max_iterations = 10;
-      Estimate refit = refits_.run(task, 1.0);
+      Estimate refit = refits_.run(task);
       if (refit.has_failed()) return;
       LevelNode node = describe(std::move(refit), state, a);
       if (!std::isfinite(node.log_density + node.step)) return;

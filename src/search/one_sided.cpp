@@ -129,7 +129,7 @@ class SideCheck {
     if (task.theta != theta) return false;
     task.space.holds_noise = true;
     task.max_iterations = 0;
-    const Estimate probe = refits_.run(task, 1.0);
+    const Estimate probe = refits_.run(task);
     // The step's length is in standard errors that have grown with the misfit.
     const double excess = std::pow(route.z(fit_.log_likelihood - probe.log_likelihood), 2);
     return !probe.has_failed() &&

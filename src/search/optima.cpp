@@ -80,6 +80,12 @@ void Optima::add(Candidate fit) {
   Entry added{{}, visible_likelihood(problem_, task_, fit), 0.0, slackness(fit), surprise(task_, fit.theta)};
   added.fit = std::move(fit);
   if (getenv("LT")) { const Candidate& c = added.fit; fprintf(stderr, "%s ll %.2f df %.1f strain %.1f const %.2f slack %.1f gain %.2f stop %d it %d work %.0e |", c.start.empty() ? "scout" : "fit", added.likelihood, c.uncertainty.spline_df, splines_of(c).strain, c.constant_likelihood, added.slackness, c.crossing_gain, (int)c.summary.stop, c.summary.iterations, c.work); for (int j = 0; j < std::min(task_.space.n_shared, 7); ++j) fprintf(stderr, " %.4g", c.theta[j]); fprintf(stderr, " <-"); for (int j = 0; j < std::min(length(c.start), 4); ++j) fprintf(stderr, " %.3g", c.start[j]); fprintf(stderr, " infl %.1f\n", inflation_); } // DEBUG
+  // An optimum is as easily reached across zero as by the easiest way that any start has found.
+  for (Entry& entry : ranked_) {
+    if (!added.fit.turned.empty() && entry.fit.turned == added.fit.turned && coincide(entry.fit, added.fit)) {
+      entry.fit.crossing_gain = added.fit.crossing_gain = std::min(entry.fit.crossing_gain, added.fit.crossing_gain);
+    }
+  }
   ranked_.push_back(std::move(added));
   const auto rank = [&](double factor) {
     const double price = std::max(0.5 * std::log(problem_.n_observations() / factor), 1.0);

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "search/settings.h"
+
 namespace lagfit {
 namespace {
 
@@ -12,7 +14,11 @@ constexpr int kMostPoints = 40, kMostMisses = 10, kMostRefitSteps = 40;
 constexpr double kRefitShare = 1.0 / 16.0;
 // A side is open only once the walk is this factor beyond the typical size.
 constexpr double kBeyondTypical = 30.0;
-constexpr double kAsGoodAsZero = 1e-12;
+// A value is as good as zero at this share of its size, or at the second if z has gone level.
+constexpr double kAsGoodAsZero = 1e-12, kFaded = 1e-3;
+constexpr double kMostOrders = 7.0;  // the logarithm of a step's factor
+// A profile jumps where z leaps within this share of the way so far.
+constexpr double kCliff = 0.01;
 
 class Walker {
  public:
@@ -27,13 +33,14 @@ class Walker {
         error_(std::sqrt(std::max(route.covariance[j_], 0.0))),
         typical_(refits.task.value_of(j_).typical),
         here_(refits.fit),
-        step_(first_step()) {}
+        step_(first_step()),
+        is_sent_back_(last.has_value()) {}
 
   Walk run() {
     while (z_ < route_.reach) {
       if (value() == bound_ || is_open()) return end_at(bound_);
-      if (z_at_zero_ > 0.0 &&
-          std::fabs(value()) < kAsGoodAsZero * std::min(std::fabs(origin_), typical_)) {
+      if (has_faded_ || (z_at_zero_ > 0.0 &&
+          std::fabs(value()) < kAsGoodAsZero * std::min(std::fabs(origin_), typical_))) {
         walk_.ends_at_pole = true;
         return end_at(0.0);
       }
@@ -104,17 +111,19 @@ class Walker {
     return misses_ > kMostMisses && is_outward && is_level(0.5 * std::fabs(origin_), 0.1) ? bound_ : NAN;
   }
 
-  // It extrapolates the last two points, in logarithms for what falls fast, or at first follows
+  // It extrapolates the last two points, in logarithms for a long step or what falls fast, or at first follows
   // the covariance.
   std::vector<double> foresee(double target) const {
     std::vector<double> theta = here_.theta;
     const double move = target - value();
     if (!before_.empty()) {
-      const double ahead = move / (value() - before_[j_]);
+      const double orders = std::log(target / value()), last = std::log(value() / before_[j_]);
+      const bool is_far = !is_effect(j_) && std::isfinite(orders / last) && std::fabs(orders) > 0.5;
+      const double ahead = is_far ? orders / last : move / (value() - before_[j_]);
       for (int i = 0; i < space_.size(); ++i) {
         const double ratio = theta[i] / before_[i];
-        const bool falls = ratio > 0.0 && ratio < 0.8 && !free_of(i).log_link;
-        theta[i] = falls ? theta[i] * std::pow(ratio, ahead) : theta[i] + ahead * (theta[i] - before_[i]);
+        const bool is_power = ratio > 0.0 && std::isfinite(ratio) && (is_far || ratio < 0.8) && !free_of(i).log_link;
+        theta[i] = is_power ? theta[i] * std::pow(ratio, ahead) : theta[i] + ahead * (theta[i] - before_[i]);
       }
     } else if (error_ > 0.0) {
       double by = move / route_.covariance[j_];
@@ -134,7 +143,7 @@ class Walker {
       Task task = refits_.holding(j_, std::move(start), here_);
       task.tolerance = route_.tolerance;
       task.max_iterations = kMostRefitSteps;
-      found = refits_.run(task, kRefitShare);
+      found = refits_.run(task, std::min(kRefitShare * refits_.budget.limit(), most_work_));
       if (!found.has_failed()) break;
     }
     return found;
@@ -144,7 +153,7 @@ class Walker {
   static double most_rise(const Estimate& found) {
     if (found.has_failed()) return -INFINITY;
     if (found.summary.stop == Stop::converged) return kMostRise;
-    return found.summary.distance < 0.3 ? 0.8 : 0.1;
+    return found.summary.distance < 0.5 ? 0.8 : 0.1;
   }
 
   // A walk stops at zero on its way through, as a model may have a pole there. If z is far higher at
@@ -153,26 +162,32 @@ class Walker {
   bool step() {
     const double from = value();
     const bool is_inward = side_ * from < 0.0 && !free_of(j_).log_link;
-    const bool by_factors = is_inward && z_at_zero_ > z_ + kMostRise;
-    double target = by_factors ? from * std::exp(-std::min(step_ / std::fabs(from), 20.0))
+    const bool by_factors = is_inward && (z_at_zero_ > z_ + kMostRise || is_sent_back_);
+    double target = by_factors ? from * std::exp(-std::min(step_ / std::fabs(from), kMostOrders))
                                : from + side_ * step_;
     if (is_inward && target / from < 0.0) target = 0.0;
     if (side_ * (target - bound_) > 0.0) target = bound_;
+    const double spent = refits_.budget.spent();
     Estimate found = refit(target);
     if (std::fabs(found.theta[j_] - from) <= 1e-6 * std::fabs(target - from)) return false;
     const double taken = std::fabs(by_factors ? from * std::log(target / from) : target - from);
     const double z = found.has_failed() ? INFINITY : route_.z(fall(found)), rise = z - z_;
-    if (getenv("LW")) fprintf(stderr, "j %d side %d target %.5g z %.3f stop %d dist %.3f it %d %s\n", j_, side_, target, z, (int)found.summary.stop, found.summary.distance, found.summary.iterations, found.failure.c_str()); // DEBUG
-    if (!(rise <= most_rise(found))) {
+    if (getenv("LW")) fprintf(stderr, "j %d side %d target %.5g z %.3f stop %d dist %.3f it %d spent %.1e th %.3g %.3g %.3g %.3g %s\n", j_, side_, target, z, (int)found.summary.stop, found.summary.distance, found.summary.iterations, refits_.budget.spent(), found.theta[0], found.theta[1], found.theta[2], found.theta.back(), found.failure.c_str()); // DEBUG
+    const bool is_cliff = found.summary.stop == Stop::converged && target != 0.0 && !by_factors &&
+                          taken < kCliff * std::fabs(from - origin_);
+    if (!(rise <= most_rise(found)) && !is_cliff) {
       if (target == 0.0) z_at_zero_ = found.summary.stop == Stop::converged ? z : INFINITY;
       is_walled_ = is_walled_ || found.failure == kOutOfBounds;
       step_ = target == 0.0 && is_inward ? taken : 0.35 * taken;
       ++misses_;
       return true;
     }
-    const double growth = std::min(kAimedRise / std::max(rise, 0.01), rise < 0.05 ? 8.0 : 2.0);
+    const double growth = std::min(kAimedRise / std::max(rise, 0.01), misses_ > 1 ? 1.0 : rise < 0.05 ? 8.0 : 2.0);
     step_ = growth * (target == 0.0 ? step_ : by_factors ? taken * target / from : taken);
     misses_ = std::max(misses_ - 2, 0);
+    most_work_ = std::max(kDearStart * (refits_.budget.spent() - spent), kLeastStartWork);
+    has_faded_ = z_at_zero_ > 0.0 && by_factors && target / from < 0.1 && rise < 0.3 * kLevelRise &&
+                 std::fabs(target) < kFaded * std::min(std::fabs(origin_), typical_);
     z_ = z;
     before_ = std::exchange(here_, std::move(found)).theta;
     walk_.value.push_back(value());
@@ -191,9 +206,11 @@ class Walker {
   double bound_, origin_, error_, typical_;
   Estimate here_;
   double step_, z_ = 0.0, z_at_zero_ = 0.0;
+  bool is_sent_back_;  // from far off to its typical size
   std::vector<double> before_;
   int misses_ = 0;
-  bool is_walled_ = false;
+  double most_work_ = INFINITY;  // of the next refit: one that takes more has turned stiff
+  bool is_walled_ = false, has_faded_ = false;
   Walk walk_;
 };
 

@@ -37,8 +37,8 @@ Task warm_task(const Task& task, const Estimate& from) {
   return warm;
 }
 
-Estimate Refits::run(const Task& warm, double share) const {
-  return estimator.fit(warm, Budget(budget, std::min(share * budget.limit(), budget.left())));
+Estimate Refits::run(const Task& warm, double most_work) const {
+  return estimator.fit(warm, Budget(budget, std::min(most_work, budget.left())));
 }
 
 Task Refits::holding(int j, std::vector<double> start, const Estimate& from) const {

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SEARCH_REFITS_H
 #define LAGFIT_SEARCH_REFITS_H
 
+#include <cmath>
 #include <vector>
 
 #include "core/budget.h"
@@ -14,8 +15,8 @@ Task warm_task(const Task& task, const Estimate& from);
 
 // All must outlive this.
 struct Refits {
-  // Of a warm task, which is cut short at that `share` of the budget.
-  Estimate run(const Task& warm, double share) const;
+  // Of a warm task, which is cut short at `most_work` or the end of the budget.
+  Estimate run(const Task& warm, double most_work = INFINITY) const;
   // With the shared unknown j held at its value in `start`, or as near as the constraints allow.
   // The others move as far as those need.
   Task holding(int j, std::vector<double> start, const Estimate& from) const;

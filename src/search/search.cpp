@@ -1,13 +1,14 @@
 #include "search/search.h"
 
 #include <algorithm>
+#include <chrono> // DEBUG
 #include <cmath>
 #include <utility>
 
 #include "search/aliases.h"
 #include "search/runaways.h"
 #include "search/settings.h"
-#include "search/unit_sample.h"
+#include "search/excerpt.h"
 
 namespace lagfit {
 namespace {
@@ -47,7 +48,9 @@ class Search {
         finished_(problem, task_) {}
 
   SearchResult run() {
+    auto t0 = std::chrono::steady_clock::now(); auto lap = [&](const char* w) { auto t = std::chrono::steady_clock::now(); if (getenv("LP")) fprintf(stderr, "%s %.3f ", w, std::chrono::duration<double>(t - t0).count()); t0 = t; }; // DEBUG
     if (options_.is_on) explore();
+    lap("search"); // DEBUG
     // A start may have failed only for want of work, and if not this says why it fails.
     if (finished_.empty()) {
       Candidate own = fit_from(task_.theta, executor_);
@@ -57,7 +60,9 @@ class Search {
     if (task_.earlier) add_earlier();
     if (!problem_.priors.empty() && !options_.has_splines()) add_other_mode();
     examine();
+    lap("examine"); // DEBUG
     list_rivals();
+    lap("rivals"); // DEBUG
     result_.best = finished_.best();
     if (task_.is_draft) {
       Task whole = warm_task(task_, result_.best);
@@ -86,12 +91,16 @@ class Search {
     const Budget budget(executor_, kExploringShare * allowance(problem_, options_));
     const Exploration exploration(problem_, estimator_, options_, roles_, pooled, budget, sampled.has_value());
     if (!exploration.found().empty()) result_.search = sampled.value_or(exploration.summary());
-    finish(exploration.found());
+    Optima found = exploration.found();
+    if (exploration.may_be_out_of_phase()) follow_first_part(pooled, found);
+    auto t0 = std::chrono::steady_clock::now(); // DEBUG
+    finish(found);
+    if (getenv("LP")) fprintf(stderr, "starts %d arr %d out %d finish %.3f ", exploration.summary().starts, exploration.summary().arrivals, exploration.summary().ran_out, std::chrono::duration<double>(std::chrono::steady_clock::now() - t0).count()); // DEBUG
   }
 
   // Makes leads of the sample's optima, unless it leaves something open.
   std::optional<ExplorationSummary> explore_sample(SearchTask& pooled) const {
-    const std::optional<UnitSample> sample = options_.restarts > 0 ? sample_units(problem_, pooled) : std::nullopt;
+    const std::optional<Excerpt> sample = options_.restarts > 0 ? sample_units(problem_, pooled) : std::nullopt;
     if (!sample) return std::nullopt;
     const std::unique_ptr<Estimator> estimator = method_.make(sample->problem);
     const Budget budget(executor_, kExploringShare * allowance(sample->problem, options_));
@@ -109,6 +118,30 @@ class Search {
     return exploration.summary();
   }
 
+  // Over few cycles a solution has no time to drift out of phase, so the optima are few and wide.
+  // The best of them is followed as the record doubles.
+  void follow_first_part(const SearchTask& pooled, Optima& found) {
+    const std::optional<Excerpt> part = first_part(problem_, pooled, kFirstPart);
+    if (!part) return;
+    const std::unique_ptr<Estimator> estimator = method_.make(part->problem);
+    const Budget budget(executor_, kExploringShare * allowance(problem_, options_));
+    const Exploration exploration(part->problem, *estimator, options_, roles_, part->task, budget);
+    if (exploration.found().empty()) return;
+    Candidate fit = exploration.found().best();
+    const double crossing_gain = fit.crossing_gain;
+    for (double share = 2.0 * kFirstPart; share <= 1.0 && !fit.has_failed(); share *= 2.0) {
+      const Excerpt longer = first_part(problem_, pooled, share).value();
+      fit = Fitter(longer.problem, *method_.make(longer.problem), options_, roles_, longer.task)
+                .sketch(fit.theta, pooled.guidance(), Budget(executor_, kLeadShare * budget.limit()));
+    }
+    if (std::isinf(fit.crossing_gain)) fit.crossing_gain = crossing_gain;
+    const double before = found.empty() ? -INFINITY : found.best().log_likelihood;
+    found.add(std::move(fit));
+    if (found.empty() || found.best().log_likelihood < before + kRoughSlack) return;
+    result_.search = exploration.summary();
+    result_.search.has_moved = true;
+  }
+
   // The best rough fit is fitted to the end, as is a full start, and rivals as far as their share
   // goes. Units that differ can pull a fit that pools them into another basin, so random effects
   // also set out from the task's own start.
@@ -117,6 +150,14 @@ class Search {
     contenders.resize(std::min(length(contenders), kWave));
     if (const Candidate* fallback = rough.fallback()) contenders.push_back(fallback);
     const bool is_mixed = task_.space.random != nullptr;
+    // Mirror images tie until random effects are put on them, and then differ in what varies. The
+    // user's start says which is meant.
+    if (is_mixed && task_.has_origin(Origin::given) && !contenders.empty()) {
+      const auto ties = [best = contenders[0]](const Candidate* other) {
+        return std::fabs(other->log_likelihood - best->log_likelihood) < kTie;
+      };
+      contenders.erase(std::remove_if(contenders.begin() + 1, contenders.end(), ties), contenders.end());
+    }
     std::vector<Candidate> fits(contenders.size());
     executor_.for_each(length(fits), [&](int i) {
       const Budget budget(executor_, i == 0 ? INFINITY : kRivalShare * allowance_);

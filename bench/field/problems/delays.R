@@ -99,7 +99,7 @@ hutchinson <- list(
 )
 
 hutchinson_values <- function(tau) {
-  function(data) c(r = 1.8 / tau, K = mean(data$X), tau = tau, first_values(data, tau, 4L))
+  function(data) c(r = 1.8 / tau, K = mean(data$X, na.rm = TRUE), tau = tau, first_values(data, tau, 4L))
 }
 
 problem_with(hutchinson, "blowfly_hutchinson", flies, typical = hutchinson_values(9),
@@ -120,5 +120,41 @@ problem(
   function(data) c(P = 7, N0 = 600, delta = 0.2, tau = 15, first_values(data, 15, 6L)), "X",
   arguments = list(noise = "lognormal", upper = c(tau = 20)),
   within = c(P = 0.3, N0 = 0.2, delta = 0.2, tau = 0.1), starts = 12L
+)
+
+# The whole daily culture. Its two zeros are left out, or stand in as outliers that a long delay
+# could hide in its free history.
+problem_with(hutchinson, "daily_hutchinson", function() {
+  rows <- subset(cran_data("pomp", "blowflies"), set == 1)
+  daily <- function(zero) data.frame(time = rows$day, X = replace(rows$count, rows$count == 0, zero))
+  list(left_out = daily(NA), half = daily(0.5), hundredth = daily(0.01))
+}, typical = hutchinson_values(9), starts = 8L, quick = 3L)
+
+# Infected cells shed virus after six hours, and a drug cuts the shedding from the time `given`.
+# Most titres are under the limit of detection.
+problem(
+  "influenza_censored",
+  function() {
+    with(reference_data("hayden96flu.csv"),
+         data.frame(time = HoursPI / 24, arm = txtime, given = txtime / 24, V = 10^LogVirusLoad))
+  },
+  list(d(U) ~ -b * U * V, d(I) ~ lag(b * U * V, 0.25) - delta * I,
+       d(V) ~ shed * (1 - eps * (t > given)) * I - 5 * V, initial(V) ~ V0),
+  local({
+    solve <- solver(c(U = "-b * U * V",
+                      I = "b * lagged(0, t - 0.25, 1) * lagged(2, t - 0.25, 0) - delta * I",
+                      V = "shed * (1 - eps * (t > given)) * I - 5 * V"))
+    function(values, case) {
+      given <- case$data$given
+      unsplit(lapply(split(seq_along(given), given), function(rows) {
+        solve(c(values, V = values$V0, given = given[[rows[[1L]]]]), case$elapsed[rows])$V
+      }), given)
+    }
+  }),
+  function(data) c(b = 0.01, delta = 2, shed = 1e4, eps = 0.9, V0 = 0.3), "V",
+  arguments = list(unit = "arm", known = "given", fixed = c(U = 1, I = 0),
+                   history = c(U = 1, V = 0), lower = c(eps = 0), upper = c(eps = 1),
+                   noise = quote(noise_lognormal(limit = 3.16))),
+  fractions = "eps", starts = 16L
 )
 # nolint end

@@ -114,4 +114,12 @@ aphids <- list(
 problem_with(aphids, "aphid_plots", function() {
   every(curves_by(aphid_counts(), c("water", "nitrogen", "block")), 2L)
 }, arguments = list(noise = "poisson"), quick = 1L)
+
+# Rotifers graze on algae for a year, in cycles of about a week. These are three months of it.
+problem_with(predation, "chemostat", function() {
+  rows <- stats::setNames(reference_data("blasius_C1.csv")[1:3], c("time", "prey", "predator"))
+  rows[-1L] <- lapply(rows[-1L], function(x) ifelse(x > 0, x, NA))
+  rows <- stats::na.omit(rows)
+  split(rows, rows$time %/% 30)[c("1", "5", "9")]
+}, typical = cycling(6.7), arguments = list(noise = "lognormal"), starts = 120L)
 # nolint end

@@ -47,4 +47,29 @@ problem(
   function(data) c(k1 = 1, k2 = 1, Vm = 50, Km = 20, f0 = 1), "C", starts = 8L,
   arguments = list(unit = "animal", known = "dose", fixed = c(B = 0), t0 = 0, noise = "lognormal")
 )
+
+# Fortnightly reports, with recorded births and transmission that follows the seasons.
+problem(
+  "measles_seasonal", function() {
+    rows <- reference_data("london_measles.csv")
+    subset(data.frame(time = 1944 + seq_len(nrow(rows)) / 26, births = 26 * rows$B,
+                      cases = rows$London), time > 1950 & time <= 1958)
+  },
+  list(d(S) ~ births - infections, d(E) ~ infections - 365 / 8 * E, d(I) ~ 365 / 8 * E - 73 * I,
+       initial(E) ~ 8 / 5 * I, cases ~ rho * increment(365 / 8 * E),
+       infections ~ 73 * R0 * (1 + b1 * cos(2 * pi * t) + b2 * sin(2 * pi * t)) * S * I / 3.3e6),
+  local({
+    infections <- "73 * R0 * (1 + b1 * cos(2 * M_PI * t) + b2 * sin(2 * M_PI * t)) * S * I / 3.3e6"
+    solve <- solver(c(S = paste("line(t) -", infections), E = paste(infections, "- 45.625 * E"),
+                      I = "45.625 * E - 73 * I", total = "45.625 * E"))
+    function(values, case) {
+      births <- list(c(0, case$elapsed), c(case$data$births[[1L]], case$data$births))
+      path <- solve(c(values, E = 1.6 * values$I, total = 0), case$elapsed, births, isTRUE(case$sketch))
+      values$rho * diff(c(0, path$total))
+    }
+  }),
+  function(data) c(R0 = 22, b1 = 0.1, b2 = 0.1, rho = 0.5, S = 160000, I = 60), "cases",
+  arguments = list(known = "births", t0 = 1950, noise = "negbin"), signed = c("b1", "b2"),
+  fractions = "rho", starts = 60L
+)
 # nolint end

@@ -54,4 +54,17 @@ problem(
                    effects = list(log(y) ~ lbase + trt + (1 | subject))),
   signed = "b", starts = 1L, nodes = 15L
 )
+
+# Two pools that decay side by side in six soils. `share` is the logit of the first's.
+problem(
+  "dimethenamid_dfop",
+  function() subset(reference_data("dimethenamid.csv"), name == "DMTA" & !is.na(value)),
+  list(d(A) ~ -k1 * A, d(B) ~ -k2 * B, initial(A) ~ plogis(share) * M0,
+       initial(B) ~ plogis(-share) * M0, value ~ A + B),
+  closed_form(M0 * (plogis(share) * exp(-k1 * t) + plogis(-share) * exp(-k2 * t))),
+  function(data) c(M0 = 98, k1 = 0.06, k2 = 0.02, share = 2), "value",
+  arguments = list(unit = "soil", effects = list(M0 ~ (1 | soil), log(k1) ~ (1 | soil),
+                                                 log(k2) ~ (1 | soil), share ~ (1 | soil))),
+  signed = "share", starts = 2L, nodes = 5L
+)
 # nolint end

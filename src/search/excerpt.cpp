@@ -1,4 +1,4 @@
-#include "search/unit_sample.h"
+#include "search/excerpt.h"
 
 #include <algorithm>
 #include <cmath>
@@ -51,29 +51,57 @@ std::vector<Value> entries_at(const std::vector<Value>& all, const std::vector<i
   return some;
 }
 
-}  // namespace
-
-std::optional<UnitSample> sample_units(const Problem& problem, const SearchTask& task) {
-  const int most = static_cast<int>(kSampledShare * problem.n_units());
-  const std::vector<int> units = most < kSampledUnits ? std::vector<int>{} : choose_units(problem, most);
-  if (units.empty()) return std::nullopt;
-  UnitSample sample{problem, task};
-  Problem& few = sample.problem;
-  few.units = entries_at(problem.units, units);
-  const int p = problem.space.n_shared;
-  std::vector<int> rows, unknowns;
-  for (int j = 0; j < p; ++j) unknowns.push_back(j);
-  for (int i = 0; i < length(units); ++i) {
-    for (Observations& series : few.units[i].series) {
+// Drops the rows that the units' series no longer reach, and numbers the rest afresh.
+void keep_rows(Excerpt& excerpt) {
+  Problem& problem = excerpt.problem;
+  std::vector<int> rows;
+  for (Unit& unit : problem.units) {
+    for (Observations& series : unit.series) {
       const int first = std::exchange(series.first, length(rows));
       for (int row = first; row < first + series.size(); ++row) rows.push_back(row);
     }
-    for (int own = 0; own < problem.space.n_own; ++own) unknowns.push_back(p + units[i] * problem.space.n_own + own);
   }
-  few.variable = entries_at(problem.variable, rows);
-  for (std::vector<double>* values : {&few.given, &few.gaps, &few.sketch, &sample.task.y}) {
+  problem.variable = entries_at(problem.variable, rows);
+  for (std::vector<double>* values : {&problem.given, &problem.gaps, &problem.sketch, &excerpt.task.y}) {
     *values = entries_at(*values, rows);
   }
+}
+
+}  // namespace
+
+std::optional<Excerpt> first_part(const Problem& problem, const SearchTask& task, double share) {
+  Excerpt part{problem, task};
+  for (Unit& unit : part.problem.units) {
+    unit.times.resize(static_cast<std::size_t>(std::ceil(share * length(unit.times))));
+    for (Observations& series : unit.series) {
+      const auto end = std::lower_bound(series.places.begin(), series.places.end(), length(unit.times));
+      series.places.erase(end, series.places.end());
+      series.times.resize(series.places.size());
+    }
+  }
+  keep_rows(part);
+  const std::vector<int>& variable = part.problem.variable;
+  for (int v = 0; v < problem.n_variables(); ++v) {
+    if (std::count(variable.begin(), variable.end(), v) < 2) return std::nullopt;
+  }
+  if (length(variable) < kRowsPerUnknown * task.space.size()) return std::nullopt;
+  return part;
+}
+
+std::optional<Excerpt> sample_units(const Problem& problem, const SearchTask& task) {
+  const int most = static_cast<int>(kSampledShare * problem.n_units());
+  const std::vector<int> units = most < kSampledUnits ? std::vector<int>{} : choose_units(problem, most);
+  if (units.empty()) return std::nullopt;
+  Excerpt sample{problem, task};
+  Problem& few = sample.problem;
+  few.units = entries_at(problem.units, units);
+  const int p = problem.space.n_shared;
+  std::vector<int> unknowns;
+  for (int j = 0; j < p; ++j) unknowns.push_back(j);
+  for (int unit : units) {
+    for (int own = 0; own < problem.space.n_own; ++own) unknowns.push_back(p + unit * problem.space.n_own + own);
+  }
+  keep_rows(sample);
   few.space.n_units = length(units);
   few.space.random = nullptr;
   for (FreeValue& free : few.space.free) {
