@@ -1,9 +1,10 @@
 #' Fit again with some arguments changed
 #'
-#' The new fit starts from the old estimates. A parameter that is newly in `fixed` is no longer
-#' estimated, and one that is no longer there starts from the value that it had. Where those values
-#' are no valid start for the new problem, the original `start` is used. With `data` that lack some
-#' of the units, the `events` of those units are passed over.
+#' The new fit starts from the old estimates, so with nothing changed it fits at least as well. A
+#' parameter that is newly in `fixed` is no longer estimated, and one that is no longer there starts
+#' from the value that it had. Where those values are no valid start for the new problem, the
+#' original `start` is used. With `data` that lack some of the units, the `events` of those units
+#' are passed over.
 #'
 #' @param object A [de_fit()].
 #' @param ... Named arguments of [de_fit()]. Each replaces the old argument whole, except `start`,

@@ -2,8 +2,8 @@
 
 # `theta` is the start, with `n_shared` coefficients first. For each free value, `origin` says if
 # its start was "given", "guessed" or is to be "held" by the search, and `typical` is its size. Its
-# `role` is from value_roles(). The search also tries the `leads`, and the warm task of any `earlier`
-# fit. A task that has a `warm` state is refitted with no search.
+# `role` is from value_roles(). The search also tries the `leads`, and the warm task of any
+# `earlier` fit. A task that has a `warm` state is refitted with no search.
 new_task <- function(y, theta, n_shared, origin, typical, role) {
   list(y = y, theta = theta, lower = rep(-Inf, length(theta)), upper = rep(Inf, length(theta)),
        equalities = matrix(0, 0L, n_shared), inequalities = no_rows, origin = origin,
@@ -82,7 +82,8 @@ run_walks <- function(fit, route) {
 task_after <- function(problem, earlier) {
   essence <- function(x) {
     list(x$spec[!names(x$spec) %in% c("layout", "state_sizes", "control")], x$spec$free$label,
-         replace(x$spec$layout$values, x$spec$free$value, 0), x$task[c("y", "lower", "upper", "equalities", "inequalities")])
+         replace(x$spec$layout$values, x$spec$free$value, 0),
+         x$task[c("y", "lower", "upper", "equalities", "inequalities")])
   }
   if (is.null(earlier) || !identical(essence(problem), essence(earlier))) problem$task else
     c(problem$task, list(earlier = warm_task(earlier, wants_uncertainty = TRUE)))

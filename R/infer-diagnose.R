@@ -19,8 +19,7 @@
 #' * `solution`: solving the equations at the estimates gives the fitted values.
 #' * `weight`, `basis`: under profiling, the estimates settled as the weight rose, and a finer basis
 #'   would not move them.
-#' * `history`: under profiling, the data determine the parameters without a history, and an
-#'   estimated delay is not so long that it leaves the equations nothing to explain.
+#' * `history`: under profiling, the data determine the parameters without a history.
 #' * `quadrature`: a more exact integral over [random effects][de_random] would not move the fit,
 #'   nor would a finer grid of members in [de_aggregate()].
 #' * `lack_of_fit`: the residuals are no larger than a known `sd` allows, by a chi-square test.

@@ -50,7 +50,9 @@ profile_limits <- function(profile, level, df) {
       return(profile$ends[[side]])
     }
     rising <- z > cummax(c(-1, z[-length(z)])) + 1e-6
-    interpolate_limit(z[rising], profile$value[sides[[side]]][rising], reach)
+    value <- profile$value[sides[[side]]]
+    ends <- range(value[which.max(z >= reach) - 0:1])
+    min(max(interpolate_limit(z[rising], value[rising], reach), ends[[1L]]), ends[[2L]])
   }, 1)
 }
 

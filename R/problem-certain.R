@@ -22,7 +22,8 @@ is_certain <- function(problem, estimate) {
 # The problem without the observations that are `certain`. Its arguments keep them.
 without_certain <- function(problem, certain) {
   problem$spec$certain <- lapply(observations_of(problem)[c("variable", "row")], `[`, certain)
-  reduced <- suppressWarnings(specify_problem(fitted_arguments(problem)), classes = "lagfit_warning")
+  reduced <- suppressWarnings(specify_problem(fitted_arguments(problem)),
+                              classes = "lagfit_warning")
   reduced$spec$certain <- problem$spec$certain
   replace(reduced, "arguments", problem["arguments"])
 }
@@ -40,6 +41,7 @@ fitted_arguments <- function(fit) {
 describe_certain <- function(fit) {
   n <- length(fit$spec[["certain"]]$row)
   if (n > 0L) {
-    sprintf("Left out: %d zero(s) that the model fixes, which say nothing under a relative error", n)
+    sprintf("Left out: %d zero(s) that the model fixes, which say nothing under a relative error",
+            n)
   }
 }

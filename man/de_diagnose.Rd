@@ -35,8 +35,7 @@ they do determine.
 \item \code{solution}: solving the equations at the estimates gives the fitted values.
 \item \code{weight}, \code{basis}: under profiling, the estimates settled as the weight rose, and a finer basis
 would not move them.
-\item \code{history}: under profiling, the data determine the parameters without a history, and an
-estimated delay is not so long that it leaves the equations nothing to explain.
+\item \code{history}: under profiling, the data determine the parameters without a history.
 \item \code{quadrature}: a more exact integral over \link[=de_random]{random effects} would not move the fit,
 nor would a finer grid of members in \code{\link[=de_aggregate]{de_aggregate()}}.
 \item \code{lack_of_fit}: the residuals are no larger than a known \code{sd} allows, by a chi-square test.

@@ -33,7 +33,8 @@ What emmeans asks of a model.
 With the emmeans package, \code{emmeans(fit, ~ water, param = "lambda")} gives the means of a
 parameter over the levels of a factor in its \code{effects}, and \code{pairs()} or \code{contrast()} compares
 them. With a log link, add \code{type = "response"} for the parameter's own scale. That gives
-the typical unit, and \code{bias.adjust = TRUE} the mean over any random effects.
+the typical unit, and \code{bias.adjust = TRUE} the mean over any random intercepts. With random
+slopes, give its \code{sigma} yourself.
 }
 \examples{
 \dontshow{if (requireNamespace("emmeans", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -192,16 +192,20 @@ vector; equal bounds hold a node fixed. A parameter that is a delay is never bel
 \section{Finding the optimum}{
 
 What \code{start} leaves out is guessed from the scales of the data. Other starts are then tried,
-around yours and around the guess, until seven have reached the best optimum or the budget of
-\code{\link[=de_control]{de_control()}} is spent. That is skipped where one fit settles the matter: every state is
-observed, the equations do not contain \code{t}, there are 30 observations to spare, and the fit
-converges near its start and leaves only noise. Other signs are tried if the best fit leaves a
-pattern in its residuals, or has run away.
+around yours and around the guess, until several agree on the best optimum or the budget of
+\code{\link[=de_control]{de_control()}} is spent. With many units they are tried on a sample of them. A long record of
+cycles is also fitted from its beginning onwards, which keeps the solution in phase. A fit never
+ends below its start.
 
-The optimum with the highest likelihood is reported. Of those that tie, it is the nearest to your
-start, and otherwise the one with positive values. A fit that changes a sign ties with one that
-does not, unless it has converged and a likelihood-ratio test at 95\% prefers it. Any other
-optimum within 3 in log-likelihood raises a warning and is listed in \code{rivals}.
+The likeliest optimum is reported, with one exception. A value keeps the sign of its start, or
+stays positive if it has none, unless the likelihood rises across zero or no optimum with that
+sign describes the data. Logarithms, logits, phases and effects may have either sign. Of optima
+that tie, the nearest to your start is reported, and a phase is the one nearest to its start or
+to zero. Any other optimum that fits about as well, or better, raises a warning and is listed in
+\code{rivals}.
+
+An unknown history is no advantage to a delay. Each delay pays for the freedom that it gives the
+beginning of the record, so a long one cannot win by hiding awkward observations there.
 
 In an interactive session, a fit that takes over three seconds shows how long it has run. The
 option \code{lagfit.progress} sets that number of seconds, and \code{Inf} turns it off.

@@ -59,8 +59,9 @@ much. \code{de_control(quadrature = )} names the rule instead.
 
 \code{logLik()} and \code{AIC()} can be compared with those of a fit that has none. The variances need no
 start. One may be estimated as zero, and a correlation as 1 or -1, which \code{summary()} notes.
-Starts are searched with the units pooled. Where that leaves rival optima, such as mirror images,
-another is preferred to the one nearest your start only if it is better by 3 in log-likelihood.
+Starts are searched with the units pooled. Mirror images, as when two rates swap, tie there but
+put the random effects on other things. Your \code{start} says which is meant, and with none the
+likelier is reported.
 Sigma stays well above the solver's error, at about 1e-5 of the data's spread or more, so data
 with no noise give the right variances but no meaningful \code{logLik()}.
 

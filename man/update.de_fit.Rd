@@ -19,10 +19,11 @@ original start.}
 A \code{\link[=de_fit]{de_fit()}}, or a call.
 }
 \description{
-The new fit starts from the old estimates. A parameter that is newly in \code{fixed} is no longer
-estimated, and one that is no longer there starts from the value that it had. Where those values
-are no valid start for the new problem, the original \code{start} is used. With \code{data} that lack some
-of the units, the \code{events} of those units are passed over.
+The new fit starts from the old estimates, so with nothing changed it fits at least as well. A
+parameter that is newly in \code{fixed} is no longer estimated, and one that is no longer there starts
+from the value that it had. Where those values are no valid start for the new problem, the
+original \code{start} is used. With \code{data} that lack some of the units, the \code{events} of those units
+are passed over.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

@@ -43,5 +43,6 @@ cat("\n", headline(default), "\n", sep = "")
 is_whole <- !isTRUE(flags$quick) && all(names(field_problems$all) %in% default$problem)
 if (is_whole && is.infinite(limit)) write_readme(default)
 passed <- !any(default$verdict == "silent") && mean(default$verdict == "right") >= 0.99 &&
-  (!is_whole || mean(default$ran_out) < 0.02) && !any(grepl("simpleError", default$warnings, fixed = TRUE))
+  (!is_whole || mean(default$ran_out) < 0.02) &&
+  !any(grepl("simpleError", default$warnings, fixed = TRUE))
 quit(status = as.integer(!passed))

@@ -128,9 +128,17 @@ Rcpp::List write_findings(const SearchResult& result) {
 
 Rcpp::List write_profile(const Profile& profile) {
   const auto write = [](const Walk& walk) {
-    return Record().add("value", walk.value).add("fall", walk.fall).add("end", std::isnan(walk.end) ? NA_REAL : walk.end).list();
+    return Record()
+        .add("value", walk.value)
+        .add("fall", walk.fall)
+        .add("end", std::isnan(walk.end) ? NA_REAL : walk.end)
+        .list();
   };
-  return Record().add("j", profile.j + 1).add("down", write(profile.sides[0])).add("up", write(profile.sides[1])).list();
+  return Record()
+      .add("j", profile.j + 1)
+      .add("down", write(profile.sides[0]))
+      .add("up", write(profile.sides[1]))
+      .list();
 }
 
 // R keeps the tail of theta apart, and only that of the estimate itself.

@@ -49,7 +49,8 @@ Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threa
     const std::vector<SearchTask> work = read_tasks(tasks, problem);
     const auto executor = make_executor(threads, quiet_seconds);
     std::vector<SearchResult> estimates(work.size());
-    executor->for_each(length(work), [&](int i) { estimates[i] = search(problem, method, work[i], *executor); });
+    executor->for_each(length(work),
+                       [&](int i) { estimates[i] = search(problem, method, work[i], *executor); });
     Rcpp::List result(estimates.size());
     for (int i = 0; i < length(estimates); ++i)
       result[i] = write_result(std::move(estimates[i]), problem.space);
@@ -73,9 +74,11 @@ Rcpp::List engine_profile(const Rcpp::List& spec, const Rcpp::List& task, double
     edit_splines(fit).holds_noise = fitted.space.holds_noise;
     fit.log_likelihood = log_likelihood;
     fit.summary.stop = is_on_ridge ? Stop::ridge : Stop::converged;
-    const Route plan{field<int>(route, "j") - 1, field<std::vector<double>>(route, "covariance"),
-          field<bool>(route, "is_determined"), field<double>(route, "reach"), field<double>(route, "df"),
-          field<double>(route, "n"), field<double>(route, "calibration")};
+    const Route plan{
+        field<int>(route, "j") - 1,          field<std::vector<double>>(route, "covariance"),
+        field<bool>(route, "is_determined"), field<double>(route, "reach"),
+        field<double>(route, "df"),          field<double>(route, "n"),
+        field<double>(route, "calibration")};
     const int p = problem.space.n_shared;
     require_intact(plan.j >= 0 && plan.j < p && length(plan.covariance) == p, "profile");
     const auto executor = make_executor(threads);

@@ -190,7 +190,8 @@ ProcessOptions read_process(const Rcpp::List& process, const Problem& problem) {
 
 template <class Kind, class Options>
 decltype(Method::make) maker(const Options& options, const OptimizerOptions& optimizer) {
-  return [=](const Problem& problem) { return std::make_unique<Kind>(problem, options, optimizer); };
+  return
+      [=](const Problem& problem) { return std::make_unique<Kind>(problem, options, optimizer); };
 }
 
 }  // namespace
@@ -283,7 +284,8 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
                     "`process` cannot be combined with a delay that varies, reset() or steady().");
     }
     search.target = SearchOptions::Target::noisy_path;
-    result.make = maker<Process>(read_process(field<Rcpp::List>(spec, "process"), problem), optimizer);
+    result.make =
+        maker<Process>(read_process(field<Rcpp::List>(spec, "process"), problem), optimizer);
   } else if (name == "trajectory") {
     result.make = maker<Trajectory>(read_solver(field<Rcpp::List>(method, "solver")), optimizer);
   } else if (field<std::string>(field<Rcpp::List>(spec, "splines"), "rule") == "exact") {
@@ -293,7 +295,8 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
     for (const Unit& unit : problem.units) require_intact(unit.times.back() > unit.t0, "units");
     const bool is_smooth = name == "two_step";
     search.target = is_smooth ? SearchOptions::Target::two_step : SearchOptions::Target::profiling;
-    result.make = is_smooth ? maker<TwoStep>(search.splines, optimizer) : maker<Profiling>(search.splines, optimizer);
+    result.make = is_smooth ? maker<TwoStep>(search.splines, optimizer)
+                            : maker<Profiling>(search.splines, optimizer);
   }
   result.estimator = result.make(problem);
   return result;
@@ -305,7 +308,9 @@ void read_value_starts(const Rcpp::List& task, SearchTask& result) {
   const auto typical = sized<double>(task, "typical", n_free);
   const auto roles = sized<std::string>(task, "role", n_free);
   for (std::size_t k = 0; k < n_free; ++k) {
-    const Origin origin = origins[k] == "held" ? Origin::held : origins[k] == "given" ? Origin::given : Origin::guessed;
+    const Origin origin = origins[k] == "held"    ? Origin::held
+                          : origins[k] == "given" ? Origin::given
+                                                  : Origin::guessed;
     result.values.push_back({origin, typical[k], roles[k] != "other", roles[k] == "delay"});
   }
   result.leads = field<std::vector<Numbers>>(task, "leads");
@@ -344,7 +349,8 @@ SearchTask read_task(const Rcpp::List& task, const Problem& problem) {
                        (!problem.space.random || rule.size(problem.space.random->n_terms()) <= 1e9),
                    "quadrature");
   }
-  if (task.containsElementNamed("earlier")) result.earlier = read_task(field<Rcpp::List>(task, "earlier"), problem);
+  if (task.containsElementNamed("earlier"))
+    result.earlier = read_task(field<Rcpp::List>(task, "earlier"), problem);
   if (!task.containsElementNamed("warm")) {
     read_value_starts(task, result);
     return result;

@@ -47,7 +47,8 @@ Likelihood::Likelihood(const Problem& problem, const Task& task, UnitDensity& de
              density.traits().is_filtered()) {
   hold_noise(task.space.holds_noise);
   noise.follow_mean(is_integrated());
-  sum_.narrows = !task.is_warm() && !is_integrated() && !density.traits().has_weighted_path && noise.weighs_by_scale();
+  sum_.narrows = !task.is_warm() && !is_integrated() && !density.traits().has_weighted_path &&
+                 noise.weighs_by_scale();
   if (!task.space.random) return;
   mixed_.emplace(linear_model(), noise, task);
 }

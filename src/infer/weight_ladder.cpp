@@ -120,7 +120,8 @@ class WeightLadder {
     // A fit that was not climbed to here stands on the rung that is nearest to its weight.
     const double weight = report.fit.weight[lead_];
     const double rung = std::log(weight / weigh(0, lower).weight[lead_]) / std::log(rise_);
-    skipped_ = is_fixed() ? n_rungs_ - 1 : std::clamp(static_cast<int>(std::lround(rung)), 0, n_rungs_ - 1);
+    skipped_ = is_fixed() ? n_rungs_ - 1
+                          : std::clamp(static_cast<int>(std::lround(rung)), 0, n_rungs_ - 1);
     rungs_.push_back({weight, lower.theta, count_knots(report.fit), NAN});
   }
 
@@ -151,9 +152,9 @@ class WeightLadder {
       // On a ridge the estimates would move at any weight.
       settled_ = settled_ || (!is_first_ && rung > first_free_rung_ && has_settled(last_, next)) ||
                  (next.summary.stop == Stop::ridge && next.uncertainty.share > kSettledShare);
-      is_stuck_ =
-          run_.is_at_limit() || (rung >= std::max(kLooseRungs, first_free_rung_ + 1) && !has_run_away(next) &&
-                                 !next.summary.has_arrived() && !last_.summary.has_arrived());
+      is_stuck_ = run_.is_at_limit() ||
+                  (rung >= std::max(kLooseRungs, first_free_rung_ + 1) && !has_run_away(next) &&
+                   !next.summary.has_arrived() && !last_.summary.has_arrived());
     }
     rungs_.push_back(
         {splines_of(next).fit.weight[lead_], next.theta, count_knots(splines_of(next).fit), NAN});
@@ -168,7 +169,8 @@ class WeightLadder {
     report.skipped_rungs = skipped_;
     report.settled = settled_;
     report.unchecked = unchecked_share(problem_, equation_starts(plan_, fit.theta));
-    if (report.unchecked > 0.0) report.strain = first_stretch_strain(plan_, options_.degree, fit.theta, report.fit);
+    if (report.unchecked > 0.0)
+      report.strain = first_stretch_strain(plan_, options_.degree, fit.theta, report.fit);
     for (Rung& rung : rungs_) {
       if (rung.weight != report.fit.weight[lead_]) continue;
       rung.theta = fit.theta;
@@ -296,7 +298,8 @@ class WeightLadder {
     OptimizerOptions options = optimizer_;
     options.tolerance =
         std::max(options.tolerance, is_fixed() ? kPassingTolerance : kRungTolerance);
-    options.max_iterations = rung < first_free_rung_ ? 0 : std::min(options.max_iterations, kRungIterations);
+    options.max_iterations =
+        rung < first_free_rung_ ? 0 : std::min(options.max_iterations, kRungIterations);
     if (!afresh && !is_first_) options.damping = kWarmDamping;
     const OptimizerSummary summary = run_.optimize(options);
     iterations_ += summary.iterations;

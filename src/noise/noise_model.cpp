@@ -238,7 +238,9 @@ void NoiseModel::narrow(const std::vector<double>& mean) {
 }
 
 bool NoiseModel::weighs_by_scale() const {
-  const auto weighs = [](const NoiseSpec& spec) { return spec.pool != 0 || !spec.family->is_gaussian; };
+  const auto weighs = [](const NoiseSpec& spec) {
+    return spec.pool != 0 || !spec.family->is_gaussian;
+  };
   return has_censored() || std::any_of(specs_->begin(), specs_->end(), weighs);
 }
 

@@ -189,7 +189,8 @@ class LevenbergMarquardt {
   }
 
   double distance(double damping) const {
-    return damped_distance(equations_, x_, logs_.box(), relative_damping(damping)) / std::sqrt(dispersion_);
+    return damped_distance(equations_, x_, logs_.box(), relative_damping(damping)) /
+           std::sqrt(dispersion_);
   }
 
   // Weights are renewed only once most of the misfit is noise, since they describe the noise.
@@ -258,7 +259,8 @@ class LevenbergMarquardt {
     add_scaled(length(x_), 1.0, step.data(), point.data());
     for (const Group& group : groups_) {
       const double ratio = step[group.first] / x_[group.first];
-      if (!logarithmic || !group.reach.empty() || !std::isfinite(ratio) || std::fabs(ratio) < 0.02) continue;
+      if (!logarithmic || !group.reach.empty() || !std::isfinite(ratio) || std::fabs(ratio) < 0.02)
+        continue;
       const double factor = ratio < 2.0 ? std::exp(std::max(ratio, -4.0)) : 3.7 * ratio;
       for (int i = group.first; i < group.first + group.size; ++i) {
         point[i] = (point[i] - ratio * x_[i]) * factor;

@@ -12,7 +12,8 @@ LogChart::LogChart(const Constraints& constraints, const std::vector<Group>& gro
     const double lower = constraints.lower[group.first], upper = constraints.upper[group.first];
     if (!group.reach.empty()) {
       linked_.push_back(&group);
-    } else if (!is_tied && group.size == 1 && lower > 0.0 && lower < upper && std::isfinite(upper)) {
+    } else if (!is_tied && group.size == 1 && lower > 0.0 && lower < upper &&
+               std::isfinite(upper)) {
       confined_.push_back(group.first);
     }
   }

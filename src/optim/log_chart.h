@@ -11,8 +11,8 @@ namespace lagfit {
 // Unknowns that can be scaled together, such as an intercept (the first) and its effects.
 struct Group {
   int first, size;
-  // If it is a logarithm already, it is not scaled. This is then the longest step of each unknown, as
-  // its quadratic model means nothing beyond.
+  // If it is a logarithm already, it is not scaled. This is then the longest step of each unknown,
+  // as its quadratic model means nothing beyond.
   std::vector<double> reach{};
 };
 

@@ -36,8 +36,11 @@ double Spread::coordinate(double value) const {
   return is_squared ? value * value : std::log(value);
 }
 
-std::vector<Centring> list_centrings(const Problem& problem, const ParameterSpace& space, int level) {
-  const auto names_it = [&](const Prior& prior) { return prior.target == Prior::Target::deviation && prior.index == level; };
+std::vector<Centring> list_centrings(const Problem& problem, const ParameterSpace& space,
+                                     int level) {
+  const auto names_it = [&](const Prior& prior) {
+    return prior.target == Prior::Target::deviation && prior.index == level;
+  };
   if ((space.held_spread && space.held_spread->level == level) ||
       std::any_of(problem.priors.begin(), problem.priors.end(), names_it)) {
     return {};
@@ -60,7 +63,8 @@ std::vector<Centring> list_centrings(const Problem& problem, const ParameterSpac
   return centrings;
 }
 
-void centre_factor(const std::vector<Centring>& centrings, double sign, int n_terms, double* factor) {
+void centre_factor(const std::vector<Centring>& centrings, double sign, int n_terms,
+                   double* factor) {
   for (const Centring& c : centrings) {
     add_scaled(n_terms, sign * c.mean, factor + c.slope * n_terms, factor + c.intercept * n_terms);
   }

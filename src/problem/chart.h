@@ -40,9 +40,11 @@ struct Centring {
   int intercept, slope;  // terms
   double mean;
 };
-std::vector<Centring> list_centrings(const Problem& problem, const ParameterSpace& space, int level);
+std::vector<Centring> list_centrings(const Problem& problem, const ParameterSpace& space,
+                                     int level);
 // Turns a grouping's factor into that of the centred effects, or with a `sign` of -1 back.
-void centre_factor(const std::vector<Centring>& centrings, double sign, int n_terms, double* factor);
+void centre_factor(const std::vector<Centring>& centrings, double sign, int n_terms,
+                   double* factor);
 
 class Chart {
  public:

@@ -144,7 +144,9 @@ bool ParameterSpace::is_tied(const FreeValue& value) const {
 int ParameterSpace::source(int position) const {
   const bool is_own = position >= n_shared;
   const int at = is_own ? (position - n_shared) % n_own : position;
-  const auto has_it = [&](const FreeValue& f) { return f.own == is_own && at < f.first + f.size(); };
+  const auto has_it = [&](const FreeValue& f) {
+    return f.own == is_own && at < f.first + f.size();
+  };
   return static_cast<int>(std::find_if(free.begin(), free.end(), has_it) - free.begin());
 }
 
@@ -166,7 +168,8 @@ std::vector<double> ParameterSpace::link_reach(const FreeValue& f) const {
       least = std::min(least, f.row(unit)[j]);
       most = std::max(most, f.row(unit)[j]);
     }
-    reach[j] = most > least ? kLongestLinkStep / (most - least) : (kLongestLinkStep + offset) / std::fabs(most);
+    reach[j] = most > least ? kLongestLinkStep / (most - least)
+                            : (kLongestLinkStep + offset) / std::fabs(most);
     offset += reach[j] * std::max({least, -most, 0.0});
   }
   return reach;

@@ -27,7 +27,8 @@ bool is_within_bounds(const SearchTask& task, const std::vector<double>& theta) 
 }
 
 // Without an intercept, no one coefficient moves the value in every unit.
-double period_of(const Roles& roles, const SearchTask& task, int k, const std::vector<double>& theta) {
+double period_of(const Roles& roles, const SearchTask& task, int k,
+                 const std::vector<double>& theta) {
   if (!is_movable(task, k)) return 0.0;
   for (int unit = 0; unit < task.space.n_units; ++unit) {
     if (task.space.free[k].row(unit)[0] != 1.0) return 0.0;
@@ -59,7 +60,8 @@ bool turn_upright(const Roles& roles, const SearchTask& task, std::vector<double
       const double period = k == a ? 0.0 : period_of(roles, task, k, theta);
       for (const double turn : {0.5 * period, -0.5 * period}) {
         std::vector<double> other = theta;
-        for (int j = amplitude.first; j < amplitude.first + amplitude.size(); ++j) other[j] = -other[j];
+        for (int j = amplitude.first; j < amplitude.first + amplitude.size(); ++j)
+          other[j] = -other[j];
         if (turn == 0.0) break;
         other[task.space.free[k].first] += turn;
         if (!is_within_bounds(task, other) || !roles.is_same_model(theta, other)) continue;

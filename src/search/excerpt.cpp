@@ -15,7 +15,8 @@ constexpr double kGoldenShare = 0.6180339887498949;
 // Which variables a unit has, and its row of each design.
 std::vector<double> describe_unit(const Problem& problem, int unit) {
   std::vector<double> row;
-  for (const Observations& series : problem.units[unit].series) row.push_back(series.size() > 0 ? 1.0 : 0.0);
+  for (const Observations& series : problem.units[unit].series)
+    row.push_back(series.size() > 0 ? 1.0 : 0.0);
   for (const FreeValue& free : problem.space.free) {
     if (free.size() > 1) row.insert(row.end(), free.row(unit), free.row(unit) + free.size());
   }
@@ -29,14 +30,17 @@ std::vector<int> choose_units(const Problem& problem, int most) {
   std::vector<std::vector<double>> basis;
   for (int i = 0; i < kSampledUnits + n && length(chosen) <= most; ++i) {
     const bool is_spread = i < kSampledUnits;
-    const int unit = is_spread ? static_cast<int>(n * std::fmod(i * kGoldenShare, 1.0)) : i - kSampledUnits;
+    const int unit =
+        is_spread ? static_cast<int>(n * std::fmod(i * kGoldenShare, 1.0)) : i - kSampledUnits;
     std::vector<double> row = describe_unit(problem, unit);
     const int size = length(row);
     const double whole = dot(size, row.data(), row.data());
-    for (const std::vector<double>& axis : basis) add_scaled(size, -dot(size, axis.data(), row.data()), axis.data(), row.data());
+    for (const std::vector<double>& axis : basis)
+      add_scaled(size, -dot(size, axis.data(), row.data()), axis.data(), row.data());
     const double left = dot(size, row.data(), row.data());
     const bool is_new = left > 1e-12 * whole;
-    if (is_new) add_scaled(size, 1.0 / std::sqrt(left), row.data(), basis.emplace_back(size, 0.0).data());
+    if (is_new)
+      add_scaled(size, 1.0 / std::sqrt(left), row.data(), basis.emplace_back(size, 0.0).data());
     if (is_new || is_spread) chosen.push_back(unit);
   }
   std::sort(chosen.begin(), chosen.end());
@@ -62,7 +66,8 @@ void keep_rows(Excerpt& excerpt) {
     }
   }
   problem.variable = entries_at(problem.variable, rows);
-  for (std::vector<double>* values : {&problem.given, &problem.gaps, &problem.sketch, &excerpt.task.y}) {
+  for (std::vector<double>* values :
+       {&problem.given, &problem.gaps, &problem.sketch, &excerpt.task.y}) {
     *values = entries_at(*values, rows);
   }
 }
@@ -74,7 +79,8 @@ std::optional<Excerpt> first_part(const Problem& problem, const SearchTask& task
   for (Unit& unit : part.problem.units) {
     unit.times.resize(static_cast<std::size_t>(std::ceil(share * length(unit.times))));
     for (Observations& series : unit.series) {
-      const auto end = std::lower_bound(series.places.begin(), series.places.end(), length(unit.times));
+      const auto end =
+          std::lower_bound(series.places.begin(), series.places.end(), length(unit.times));
       series.places.erase(end, series.places.end());
       series.times.resize(series.places.size());
     }
@@ -90,7 +96,8 @@ std::optional<Excerpt> first_part(const Problem& problem, const SearchTask& task
 
 std::optional<Excerpt> sample_units(const Problem& problem, const SearchTask& task) {
   const int most = static_cast<int>(kSampledShare * problem.n_units());
-  const std::vector<int> units = most < kSampledUnits ? std::vector<int>{} : choose_units(problem, most);
+  const std::vector<int> units =
+      most < kSampledUnits ? std::vector<int>{} : choose_units(problem, most);
   if (units.empty()) return std::nullopt;
   Excerpt sample{problem, task};
   Problem& few = sample.problem;
@@ -99,7 +106,8 @@ std::optional<Excerpt> sample_units(const Problem& problem, const SearchTask& ta
   std::vector<int> unknowns;
   for (int j = 0; j < p; ++j) unknowns.push_back(j);
   for (int unit : units) {
-    for (int own = 0; own < problem.space.n_own; ++own) unknowns.push_back(p + unit * problem.space.n_own + own);
+    for (int own = 0; own < problem.space.n_own; ++own)
+      unknowns.push_back(p + unit * problem.space.n_own + own);
   }
   keep_rows(sample);
   few.space.n_units = length(units);
@@ -109,7 +117,9 @@ std::optional<Excerpt> sample_units(const Problem& problem, const SearchTask& ta
     for (int i = 0; i < length(units); ++i) std::copy_n(free.row(units[i]), free.size(), design[i]);
     free.design = std::make_shared<const Table>(std::move(design));
   }
-  const auto is_own = [&](const Prior& prior) { return prior.target == Prior::Target::unknown && prior.index >= p; };
+  const auto is_own = [&](const Prior& prior) {
+    return prior.target == Prior::Target::unknown && prior.index >= p;
+  };
   few.priors.erase(std::remove_if(few.priors.begin(), few.priors.end(), is_own), few.priors.end());
   sample.task.space = few.space;
   Constraints& limits = sample.task.space.constraints = task.space.constraints;

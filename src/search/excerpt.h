@@ -13,8 +13,8 @@ struct Excerpt {
   SearchTask task;
 };
 
-// A few of many units. They span every design of effects and every variable, and are otherwise spread evenly. There is
-// none if the units are too few. The task must have no random effects.
+// A few of many units. They span every design of effects and every variable, and are otherwise
+// spread evenly. There is none if the units are too few. The task must have no random effects.
 std::optional<Excerpt> sample_units(const Problem& problem, const SearchTask& task);
 
 // That `share` of each unit's times, from the first. There is none if it has too few observations

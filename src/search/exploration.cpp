@@ -114,9 +114,8 @@ void Exploration::explore_splines() {
 // here goes on when it is finished.
 void Exploration::sketch_own_start() {
   const bool is_limited = task_.has_origin(Origin::guessed) || options_.chooses_weight();
-  Candidate fit =
-      sketch_from(fitter_, task_.theta,
-                  Budget(budget_, is_limited ? kLeadShare * budget_.limit() : INFINITY));
+  Candidate fit = sketch_from(
+      fitter_, task_.theta, Budget(budget_, is_limited ? kLeadShare * budget_.limit() : INFINITY));
   if (!fit.has_failed()) own_ = fit.log_likelihood;
   found_.add(std::move(fit));
 }
@@ -153,24 +152,28 @@ void Exploration::sketch_exchanges() {
   const SearchTask best = task_.from(found_.best().theta);
   Starts starts = exchanges(best, 2 * kWave);
   if (!starts.empty() && is_conclusive()) {
-    const auto differs = [&](const auto& theta) { return !roles_.is_same_model(best.theta, theta); };
+    const auto differs = [&](const auto& theta) {
+      return !roles_.is_same_model(best.theta, theta);
+    };
     starts.erase(std::remove_if(starts.begin(), starts.end(), differs), starts.end());
   }
   sketch_wave(found_, 0, length(starts), kStartShare, from([&](int i, const Executor& executor) {
-    return fitter_.adapt(starts[i], best.theta, executor);
-  }));
+                return fitter_.adapt(starts[i], best.theta, executor);
+              }));
 }
 
 // A likelier fit with other signs counts if the best of those that keep them leads to it.
 void Exploration::sketch_up_to_zero() {
-  if (found_.empty() || options_.restarts == 0 || found_.likeliest().turned == found_.best().turned) {
+  if (found_.empty() || options_.restarts == 0 ||
+      found_.likeliest().turned == found_.best().turned) {
     return;
   }
   sketch_all({fitter_.within_signs(found_.likeliest().theta)});
 }
 
 void Exploration::sketch_all(const Starts& starts) {
-  sketch_wave(found_, 0, length(starts), kStartShare, from([&](int i, const Executor&) { return starts[i]; }));
+  sketch_wave(found_, 0, length(starts), kStartShare,
+              from([&](int i, const Executor&) { return starts[i]; }));
 }
 
 // The solution of an oscillating system is in phase with the data only very near the optimum.
@@ -209,7 +212,7 @@ void Exploration::sketch_beside_best() {
          [&](int i, const Executor& executor) {
            return sketch_from(fitter_,
                               i < n_own ? with_given_values(task_, guide.theta)
-                                        : jostle(task_.from(guide.theta), i - n_own),
+                                        : jostle(task_.from(guide.theta), i - n_own, kCloseReach),
                               executor, &guide);
          });
 }
@@ -260,7 +263,8 @@ Exploration::Starts Exploration::find_leads() {
   options.splines.constant_history = true;
   const Trajectory trajectory(problem_, {}, {});
   const Budget budget(budget_, 2.0 * kLeadShare * budget_.limit());
-  return places(Exploration(problem_, trajectory, options, roles_, task_, budget).found(), kAboutAsWell);
+  return places(Exploration(problem_, trajectory, options, roles_, task_, budget).found(),
+                kAboutAsWell);
 }
 
 Candidate Exploration::sketch_from(const Fitter& fitter, std::vector<double> start,
@@ -295,7 +299,8 @@ bool Exploration::is_conclusive() const {
 }
 
 bool Exploration::is_confirmed(const Optima& optima) const {
-  const bool has_persisted = 2 * optima.n_tried() >= kPersistence * options_.restarts && options_.restarts >= kConfirmations;
+  const bool has_persisted = 2 * optima.n_tried() >= kPersistence * options_.restarts &&
+                             options_.restarts >= kConfirmations;
   return optima.is_sound() && optima.arrivals() >= (has_persisted ? kNoChance : kConfirmations) &&
          (optima.best().mean.empty() || !is_flat(optima.best()) || !has_pattern(optima.best()));
 }

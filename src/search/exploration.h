@@ -23,7 +23,8 @@ class Exploration {
   // All must outlive this. If the task's leads are `enough`, it tries no other start, and
   // the signs of the first are settled.
   Exploration(const Problem& problem, const Estimator& estimator, const SearchOptions& options,
-              const Roles& roles, const SearchTask& task, const Budget& budget, bool enough = false);
+              const Roles& roles, const SearchTask& task, const Budget& budget,
+              bool enough = false);
 
   const Optima& found() const { return found_; }
   // It needs a fit.
@@ -54,8 +55,8 @@ class Exploration {
   void sketch_wave(Optima& optima, int first, int end, double share, const Sketcher& make);
   Sketcher from(Starter start) const;
   Starts find_leads();
-  Candidate sketch_from(const Fitter& fitter, std::vector<double> start,
-                        const Executor& executor, const Estimate* guide = nullptr) const;
+  Candidate sketch_from(const Fitter& fitter, std::vector<double> start, const Executor& executor,
+                        const Estimate* guide = nullptr) const;
 
   bool has_pattern(const Estimate& fit) const;
   bool is_flat(const Estimate& fit) const;

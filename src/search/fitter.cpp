@@ -21,7 +21,11 @@ constexpr double kRestingErrors = 0.1, kRestingShare = 0.01;
 // Bounds would pin the splines to an initial value.
 Fitter::Fitter(const Problem& problem, const Estimator& estimator, const SearchOptions& options,
                const Roles& roles, const SearchTask& task)
-    : problem_(problem), estimator_(estimator), roles_(roles), task_(task), signs_(task.space.n_shared, 0) {
+    : problem_(problem),
+      estimator_(estimator),
+      roles_(roles),
+      task_(task),
+      signs_(task.space.n_shared, 0) {
   const Constraints& limits = task.space.constraints;
   for (int k = 0; options.is_on && k < task.space.n_free(); ++k) {
     const FreeValue& free = task.space.free[k];
@@ -34,7 +38,8 @@ Fitter::Fitter(const Problem& problem, const Estimator& estimator, const SearchO
     if (task.theta[j] > 0.0 && std::isinf(limits.lower[j])) signs_[j] = 1;
     if (task.theta[j] < 0.0 && std::isinf(limits.upper[j])) signs_[j] = -1;
   }
-  if (options.chooses_weight() && !task.space.random) constant_.emplace(problem, SolverOptions{}, kRoughFit);
+  if (options.chooses_weight() && !task.space.random)
+    constant_.emplace(problem, SolverOptions{}, kRoughFit);
 }
 
 std::vector<double> Fitter::within_signs(std::vector<double> theta) const {
@@ -59,7 +64,8 @@ bool Fitter::release(const Estimate& fit, Task& task) const {
   if (fit.has_failed()) return false;
   bool has_any = false;
   for (int j = 0; j < length(signs_); ++j) {
-    double& bound = (signs_[j] > 0 ? task.space.constraints.lower : task.space.constraints.upper)[j];
+    double& bound =
+        (signs_[j] > 0 ? task.space.constraints.lower : task.space.constraints.upper)[j];
     const double size = std::fabs(fit.theta[j]);
     if (signs_[j] == 0 || bound != 0.0 || size > kRestingShare * task_.value_of(j).typical ||
         size * std::sqrt(fit.uncertainty.information[j][j]) > kRestingErrors) {
@@ -86,11 +92,13 @@ void Fitter::appraise(Candidate& fit, const Executor& executor) const {
   if (!constant_ || splines_of(fit).unchecked == 0.0) return;
   const Estimate solved = constant_->sketch(keeping_signs(fit.theta, fit.theta), {},
                                             Budget(executor, kConstantShare * fit.work));
-  if (solved.has_failed() || separation(fit, solved.theta) > kFarApart + 2.0 * length(signs_)) return;
+  if (solved.has_failed() || separation(fit, solved.theta) > kFarApart + 2.0 * length(signs_))
+    return;
   fit.constant_likelihood = visible_likelihood(problem_, task_, solved);
   fit.constant_df = 0.0;
   for (int k = 0; k < task_.space.n_free(); ++k) {
-    const bool is_read_off = task_.space.free[k].own || fit.uncertainty.derived[task_.space.free[k].first] != 0;
+    const bool is_read_off =
+        task_.space.free[k].own || fit.uncertainty.derived[task_.space.free[k].first] != 0;
     if (is_read_off) fit.constant_df += task_.space.n_units;
   }
 }
@@ -113,7 +121,8 @@ Candidate Fitter::sketch(std::vector<double> start, const Guidance& guidance,
   };
   while (!budget.is_spent() && release(fit, task) && again_from(fit.theta)) {
   }
-  if (std::vector<double> theta = fit.theta; !fit.has_failed() && turn_upright(roles_, task_, theta)) {
+  if (std::vector<double> theta = fit.theta;
+      !fit.has_failed() && turn_upright(roles_, task_, theta)) {
     again_from(std::move(theta));
   }
   if (!fit.has_failed()) shift_to_start(roles_, task_, fit.theta);
@@ -122,12 +131,14 @@ Candidate Fitter::sketch(std::vector<double> start, const Guidance& guidance,
   return fit;
 }
 
-std::vector<double> Fitter::adapt(const std::vector<double>& start, const std::vector<double>& before,
+std::vector<double> Fitter::adapt(const std::vector<double>& start,
+                                  const std::vector<double>& before,
                                   const Executor& executor) const {
   Task task = keeping_signs(start, start);
   task.wants_uncertainty = false;
   for (int j = 0; j < length(signs_); ++j) {
-    if (start[j] != before[j]) task.space.constraints.lower[j] = task.space.constraints.upper[j] = start[j];
+    if (start[j] != before[j])
+      task.space.constraints.lower[j] = task.space.constraints.upper[j] = start[j];
   }
   return estimator_.sketch(task, {}, executor).theta;
 }
@@ -156,11 +167,13 @@ Candidate Fitter::finish(const Candidate& sketch, const Executor& executor) cons
   return fit;
 }
 
-Candidate Fitter::finish_refit(Estimate refit, const Candidate& from, const Executor& executor) const {
+Candidate Fitter::finish_refit(Estimate refit, const Candidate& from,
+                               const Executor& executor) const {
   Candidate seed = from;
   seed.start = {refit.theta.begin(), refit.theta.begin() + task_.space.size()};
   for (int j = 0; j < length(signs_); ++j) {
-    if (signs_[j] * refit.theta[j] < 0.0 && signs_[j] * from.theta[j] >= 0.0) seed.crossing_gain = INFINITY;
+    if (signs_[j] * refit.theta[j] < 0.0 && signs_[j] * from.theta[j] >= 0.0)
+      seed.crossing_gain = INFINITY;
   }
   seed.theta = std::move(refit.theta);
   seed.mean = std::move(refit.mean);

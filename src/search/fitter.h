@@ -1,8 +1,8 @@
 // Makes one candidate of a search, under the rules that all of them obey.
 //
 // Signs carry meaning: a negative rate or volume is another model. So a value keeps the sign of its
-// start, and crosses zero only if the fit comes to rest against it. A value that the model repeats in
-// is moved to its alias nearest to the start, and one that has run away is called back.
+// start, and crosses zero only if the fit comes to rest against it. A value that the model repeats
+// in is moved to its alias nearest to the start, and one that has run away is called back.
 #ifndef LAGFIT_SEARCH_FITTER_H
 #define LAGFIT_SEARCH_FITTER_H
 

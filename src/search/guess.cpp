@@ -61,8 +61,8 @@ class Balances {
     }
   }
 
-  // Some balances are far from true, as for a huge reservoir that is hardly drawn on. So one that is
-  // missed by much counts by that gap and not by its square (Huber 1964).
+  // Some balances are far from true, as for a huge reservoir that is hardly drawn on. So one that
+  // is missed by much counts by that gap and not by its square (Huber 1964).
   void solve(std::vector<double>& sizes) const {
     const int n = length(open_);
     Table logs(1, n);

@@ -43,9 +43,11 @@ bool mark_followers(const Refits& refits, const Precision& precision, int j,
   Estimate refit = fit;
   std::vector<double> theta = fit.theta;
   double by = 4.0 / precision.error(j);
-  for (int i = 0; i < length(is_lost); ++i) by = std::min(by, 0.5 * std::fabs(theta[i] / route.covariance[i]));
+  for (int i = 0; i < length(is_lost); ++i)
+    by = std::min(by, 0.5 * std::fabs(theta[i] / route.covariance[i]));
   if (std::isfinite(by)) add_scaled(length(is_lost), by, route.covariance.data(), theta.data());
-  for (const double longer : {fit.theta[j] + 4.0 * precision.error(j), kLongerDelay * fit.theta[j]}) {
+  for (const double longer :
+       {fit.theta[j] + 4.0 * precision.error(j), kLongerDelay * fit.theta[j]}) {
     if (precision.error(j) == 0.0 || longer > refits.task.space.constraints.upper[j]) return true;
     if (longer <= refit.theta[j]) break;
     theta[j] = longer;

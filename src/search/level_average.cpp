@@ -14,8 +14,8 @@ namespace {
 
 // A level whose relative standard error is under this would add about 1% to any other.
 constexpr double kPreciseLevel = 0.1;
-constexpr double kLevelStep = 1.25;  // standard errors
-constexpr int kMostLevels = 12;      // on each side
+constexpr double kLevelStep = 1.25;                 // standard errors
+constexpr int kMostLevels = 12;                     // on each side
 constexpr double kUnlikely = 4.0, kLikelier = 0.1;  // in log-likelihood
 
 struct LevelNode {
@@ -29,15 +29,18 @@ class LevelWalk {
   // The values of a formula of `sd` count as a sigma does. At a high level they fall to zero, where
   // their information vanishes though the data bound them.
   LevelWalk(const Refits& refits, const Roles& roles)
-      : refits_(refits), centre_(refits.problem, refits.task, refits.fit), of_noise_(centre_.inverse) {
+      : refits_(refits),
+        centre_(refits.problem, refits.task, refits.fit),
+        of_noise_(centre_.inverse) {
     for (int j = 0; j < p(); ++j) {
       held_.push_back(static_cast<char>(roles.is_noise(refits.task.space.source(j)) ||
                                         !centre_.is_determined(j)));
     }
-    add_scaled(p() * p(), -1.0, Precision(refits.problem, refits.task, refits.fit, held_).inverse[0],
-               of_noise_[0]);
+    add_scaled(p() * p(), -1.0,
+               Precision(refits.problem, refits.task, refits.fit, held_).inverse[0], of_noise_[0]);
     for (int j = 0; j < p(); ++j) {
-      for (int i = 0; i < p() && !centre_.is_determined(j); ++i) of_noise_[i][j] = of_noise_[j][i] = 0.0;
+      for (int i = 0; i < p() && !centre_.is_determined(j); ++i)
+        of_noise_[i][j] = of_noise_[j][i] = 0.0;
     }
   }
 
@@ -52,8 +55,9 @@ class LevelWalk {
     const double top = highest(nodes);
     for (int i = 0; i < length(nodes); ++i) {
       const LevelNode& node = nodes[i];
-      const double weight = std::exp(node.log_density - top) *
-                            (nodes[std::min(i + 1, length(nodes) - 1)].level - nodes[std::max(i - 1, 0)].level);
+      const double weight =
+          std::exp(node.log_density - top) *
+          (nodes[std::min(i + 1, length(nodes) - 1)].level - nodes[std::max(i - 1, 0)].level);
       total += weight;
       add_scaled(p() * p(), weight, node.squares[0], mean[0]);
       const double bar = better ? better->log_likelihood : refits_.fit.log_likelihood + kLikelier;
@@ -76,8 +80,11 @@ class LevelWalk {
     const Precision precision(refits_.problem, refits_.task, fit, held_);
     const double level = fit.working_noise.levels[state];
     const double error = std::sqrt(std::fabs(fit.uncertainty.spread_variances[a]));
-    LevelNode node{{}, level, kLevelStep * (std::sqrt(level * level + error) - level),
-                   fit.log_likelihood - 0.5 * (precision.log_determinant + fit.uncertainty.own_log_determinant),
+    LevelNode node{{},
+                   level,
+                   kLevelStep * (std::sqrt(level * level + error) - level),
+                   fit.log_likelihood -
+                       0.5 * (precision.log_determinant + fit.uncertainty.own_log_determinant),
                    precision.inverse};
     if (precision.most_entanglement >= Precision::kUndetermined) node.log_density = NAN;
     std::vector<double> move(fit.theta.begin(), fit.theta.begin() + p());
@@ -117,7 +124,8 @@ class LevelWalk {
 
 void average_levels(const Refits& refits, const Roles& roles, Findings& findings) {
   const std::vector<int> noisy = refits.estimator.noisy_states();
-  if (noisy.empty() || refits.fit.summary.stop != Stop::converged || refits.task.space.n_shared == 0) {
+  if (noisy.empty() || refits.fit.summary.stop != Stop::converged ||
+      refits.task.space.n_shared == 0) {
     return;
   }
   const LevelWalk walk(refits, roles);

@@ -77,28 +77,32 @@ class SideCheck {
     }
     if (furthest < 0) return;
     const int j = furthest;
-    const double end = std::clamp(std::copysign(typical(j), fit_.theta[j]),
-                                  task_.space.constraints.lower[j], task_.space.constraints.upper[j]);
+    const double end =
+        std::clamp(std::copysign(typical(j), fit_.theta[j]), task_.space.constraints.lower[j],
+                   task_.space.constraints.upper[j]);
     Route route = plan_route(refits_, precision_, j);
     std::fill(route.covariance.begin(), route.covariance.end(), 0.0);
     route.covariance[j] = std::pow(end - fit_.theta[j], 2);
     walk(route, end > fit_.theta[j] ? 1 : -1, end);
   }
 
-  // Plain values come first, and the least precise of them. With next to no degrees of freedom, no walk would reach a limit.
+  // Plain values come first, and the least precise of them. With next to no degrees of freedom, no
+  // walk would reach a limit.
   std::vector<int> list_suspects() const {
     std::vector<std::tuple<bool, double, int>> found;
     for (int j = 0; j < task_.space.n_shared && precision_.df >= 1.0; ++j) {
       const FreeValue& free = free_of(j);
-      double looseness = precision_.error(j) / (free.log_link ? 1.0 : std::fabs(fit_.theta[free.first]));
+      double looseness =
+          precision_.error(j) / (free.log_link ? 1.0 : std::fabs(fit_.theta[free.first]));
       // Effects on their natural scale are loose beside a value near zero, too, so only those of a
       // value that has run off count.
       const bool is_additive = free.size() > 1 && !free.log_link;
       if (is_additive && departure(free.first) < std::log(kRunOff)) continue;
-      if (!precision_.is_determined(j)) looseness = is_additive || fit_.summary.stop == Stop::ridge ? INFINITY : 0.0;
-      const double least = free.size() > 1 || free.log_link              ? kLooseEffect
+      if (!precision_.is_determined(j))
+        looseness = is_additive || fit_.summary.stop == Stop::ridge ? INFINITY : 0.0;
+      const double least = free.size() > 1 || free.log_link            ? kLooseEffect
                            : precision_.most_entanglement < kEntangled ? kLoose
-                                                                         : kLooseIfEntangled;
+                                                                       : kLooseIfEntangled;
       if (is_parameter(j) && looseness > least) found.emplace_back(free.size() > 1, -looseness, j);
     }
     std::sort(found.begin(), found.end());
@@ -123,8 +127,8 @@ class SideCheck {
     }
     const Route route = plan_route(refits_, precision_, j);
     std::vector<double> theta = fit_.theta;
-    add_scaled(task_.space.n_shared, 3.0 * outward(j) / precision_.error(j), route.covariance.data(),
-               theta.data());
+    add_scaled(task_.space.n_shared, 3.0 * outward(j) / precision_.error(j),
+               route.covariance.data(), theta.data());
     Task task = refits_.holding(j, theta, fit_);
     if (task.theta != theta) return false;
     task.space.holds_noise = true;
@@ -170,8 +174,12 @@ class SideCheck {
 
 Route plan_route(const Refits& refits, const Precision& precision, int j) {
   const int p = refits.task.space.n_shared;
-  Route route{j, std::vector<double>(p, 0.0), precision.is_determined(j), student_reach(precision.df),
-              precision.df, static_cast<double>(refits.problem.n_observations())};
+  Route route{j,
+              std::vector<double>(p, 0.0),
+              precision.is_determined(j),
+              student_reach(precision.df),
+              precision.df,
+              static_cast<double>(refits.problem.n_observations())};
   if (route.is_determined && precision.inverse[j][j] > 0.0) {
     add_scaled(p, std::pow(precision.error(j), 2) / precision.inverse[j][j], precision.inverse[j],
                route.covariance.data());

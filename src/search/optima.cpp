@@ -23,7 +23,8 @@ bool coincide(const Candidate& a, const Candidate& b) {
 
 }  // namespace
 
-// The ridge of an undetermined sum is straight, and that of a product is straight in logarithms, so the shorter of the two ways counts.
+// The ridge of an undetermined sum is straight, and that of a product is straight in logarithms, so
+// the shorter of the two ways counts.
 double separation(const Estimate& fit, const std::vector<double>& theta) {
   const Table& information = fit.uncertainty.information;
   const int p = information.rows();
@@ -77,13 +78,18 @@ double Optima::slackness(const Candidate& fit) const {
 void Optima::add(Candidate fit) {
   ++n_tried_;
   if (fit.has_failed()) return;
-  Entry added{{}, visible_likelihood(problem_, task_, fit), 0.0, slackness(fit), surprise(task_, fit.theta)};
+  Entry added{{},
+              visible_likelihood(problem_, task_, fit),
+              0.0,
+              slackness(fit),
+              surprise(task_, fit.theta)};
   added.fit = std::move(fit);
-  if (getenv("LT")) { const Candidate& c = added.fit; fprintf(stderr, "%s ll %.2f df %.1f strain %.1f const %.2f slack %.1f gain %.2f stop %d it %d work %.0e |", c.start.empty() ? "scout" : "fit", added.likelihood, c.uncertainty.spline_df, splines_of(c).strain, c.constant_likelihood, added.slackness, c.crossing_gain, (int)c.summary.stop, c.summary.iterations, c.work); for (int j = 0; j < std::min(task_.space.n_shared, 7); ++j) fprintf(stderr, " %.4g", c.theta[j]); fprintf(stderr, " <-"); for (int j = 0; j < std::min(length(c.start), 4); ++j) fprintf(stderr, " %.3g", c.start[j]); fprintf(stderr, " infl %.1f\n", inflation_); } // DEBUG
   // An optimum is as easily reached across zero as by the easiest way that any start has found.
   for (Entry& entry : ranked_) {
-    if (!added.fit.turned.empty() && entry.fit.turned == added.fit.turned && coincide(entry.fit, added.fit)) {
-      entry.fit.crossing_gain = added.fit.crossing_gain = std::min(entry.fit.crossing_gain, added.fit.crossing_gain);
+    if (!added.fit.turned.empty() && entry.fit.turned == added.fit.turned &&
+        coincide(entry.fit, added.fit)) {
+      entry.fit.crossing_gain = added.fit.crossing_gain =
+          std::min(entry.fit.crossing_gain, added.fit.crossing_gain);
     }
   }
   ranked_.push_back(std::move(added));
@@ -91,8 +97,11 @@ void Optima::add(Candidate fit) {
     const double price = std::max(0.5 * std::log(problem_.n_observations() / factor), 1.0);
     for (Entry& entry : ranked_) {
       const Candidate& own = entry.fit;
-      const double free_df = std::min(own.uncertainty.spline_df, splines_of(own).unchecked * problem_.n_observations() + problem_.n_units());
-      entry.merit = std::max((entry.likelihood - 0.5 * splines_of(own).strain * free_df) / factor - price * own.uncertainty.spline_df,
+      const double free_df =
+          std::min(own.uncertainty.spline_df,
+                   splines_of(own).unchecked * problem_.n_observations() + problem_.n_units());
+      entry.merit = std::max((entry.likelihood - 0.5 * splines_of(own).strain * free_df) / factor -
+                                 price * own.uncertainty.spline_df,
                              own.constant_likelihood / factor - price * own.constant_df);
     }
     std::stable_sort(ranked_.begin(), ranked_.end(), [](const Entry& a, const Entry& b) {
@@ -136,7 +145,9 @@ bool Optima::describes_data(const Entry& entry, const Entry& likelier) const {
 
 // The best fit that keeps the signs may rest against zero, and then leads across.
 int Optima::leader() const {
-  const auto kept_merit = [&](int i) { return ranked_[i].merit - ranked_[i].fit.crossing_gain / inflation_; };
+  const auto kept_merit = [&](int i) {
+    return ranked_[i].merit - ranked_[i].fit.crossing_gain / inflation_;
+  };
   double best_kept = -INFINITY;
   for (int i = 0; is_within(i, 0, INFINITY); ++i) best_kept = std::max(best_kept, kept_merit(i));
   int first = 0;
@@ -146,12 +157,14 @@ int Optima::leader() const {
     const std::vector<int>&allowed = ranked_[first].fit.turned, &turned = other.fit.turned;
     return !std::includes(allowed.begin(), allowed.end(), turned.begin(), turned.end());
   };
-  first = static_cast<int>(std::find_if_not(ranked_.begin(), ranked_.end(), changes_others) - ranked_.begin());
+  first = static_cast<int>(std::find_if_not(ranked_.begin(), ranked_.end(), changes_others) -
+                           ranked_.begin());
   if (first > 0 && !describes_data(ranked_[first], ranked_.front())) first = 0;
   const Entry& entry = ranked_[first];
   if (!entry.surprise.changes_sign) return first;
   // One that did not converge, as against a pole, is no optimum at all.
-  return first_keeping_signs(first, entry.fit.summary.stop == Stop::converged ? kSignTie : INFINITY);
+  return first_keeping_signs(first,
+                             entry.fit.summary.stop == Stop::converged ? kSignTie : INFINITY);
 }
 
 const Candidate* Optima::fallback() const {

@@ -17,7 +17,8 @@ double residual_df(const Problem& problem, const Estimate& fit, int n_unknowns) 
     return spec.estimates_scale() || spec.has_formula();
   };
   if (std::none_of(specs.begin(), specs.end(), has_spread)) return INFINITY;
-  const double own = std::max<double>(fit.uncertainty.spline_df, problem.space.n_own * problem.n_units());
+  const double own =
+      std::max<double>(fit.uncertainty.spline_df, problem.space.n_own * problem.n_units());
   return std::max(problem.n_observations() - n_unknowns - own, 0.0);
 }
 

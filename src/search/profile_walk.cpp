@@ -28,7 +28,8 @@ class Walker {
         space_(refits.task.space),
         j_(route.j),
         side_(side),
-        bound_(last.value_or(side < 0 ? space_.constraints.lower[j_] : space_.constraints.upper[j_])),
+        bound_(
+            last.value_or(side < 0 ? space_.constraints.lower[j_] : space_.constraints.upper[j_])),
         origin_(refits.fit.theta[j_]),
         error_(std::sqrt(std::max(route.covariance[j_], 0.0))),
         typical_(refits.task.value_of(j_).typical),
@@ -39,8 +40,9 @@ class Walker {
   Walk run() {
     while (z_ < route_.reach) {
       if (value() == bound_ || is_open()) return end_at(bound_);
-      if (has_faded_ || (z_at_zero_ > 0.0 &&
-          std::fabs(value()) < kAsGoodAsZero * std::min(std::fabs(origin_), typical_))) {
+      if (has_faded_ ||
+          (z_at_zero_ > 0.0 &&
+           std::fabs(value()) < kAsGoodAsZero * std::min(std::fabs(origin_), typical_))) {
         walk_.ends_at_pole = true;
         return end_at(0.0);
       }
@@ -70,7 +72,8 @@ class Walker {
 
   double first_step() const {
     const double size = origin_ == 0.0 ? 1.0 : std::fabs(origin_);
-    if (free_of(j_).log_link) return route_.is_determined && error_ > 0.0 ? std::min(0.8 * error_, 1.0) : 1.0;
+    if (free_of(j_).log_link)
+      return route_.is_determined && error_ > 0.0 ? std::min(0.8 * error_, 1.0) : 1.0;
     const bool is_plain = route_.is_determined && error_ > 0.0;
     return is_plain && (error_ < 0.3 * size || is_effect(j_)) ? 0.8 * error_ : 0.15 * size;
   }
@@ -89,7 +92,8 @@ class Walker {
   double far() const {
     const FreeValue& free = free_of(j_);
     const double typical = std::isfinite(typical_) ? typical_ : 1.0;
-    if (!free.log_link) return std::max(3.0 * std::max(std::fabs(origin_), error_), kBeyondTypical * typical);
+    if (!free.log_link)
+      return std::max(3.0 * std::max(std::fabs(origin_), error_), kBeyondTypical * typical);
     const double way_back = side_ * ((free.first == j_ ? std::log(typical) : 0.0) - origin_);
     return std::max(way_back, 0.0) + 2.0 * std::log(kBeyondTypical);
   }
@@ -108,11 +112,12 @@ class Walker {
   double unreached_end() const {
     if (is_walled_) return value();
     const bool is_outward = std::fabs(value()) > std::fabs(origin_) || is_effect(j_);
-    return misses_ > kMostMisses && is_outward && is_level(0.5 * std::fabs(origin_), 0.1) ? bound_ : NAN;
+    return misses_ > kMostMisses && is_outward && is_level(0.5 * std::fabs(origin_), 0.1) ? bound_
+                                                                                          : NAN;
   }
 
-  // It extrapolates the last two points, in logarithms for a long step or what falls fast, or at first follows
-  // the covariance.
+  // It extrapolates the last two points, in logarithms for a long step or what falls fast, or at
+  // first follows the covariance.
   std::vector<double> foresee(double target) const {
     std::vector<double> theta = here_.theta;
     const double move = target - value();
@@ -122,8 +127,10 @@ class Walker {
       const double ahead = is_far ? orders / last : move / (value() - before_[j_]);
       for (int i = 0; i < space_.size(); ++i) {
         const double ratio = theta[i] / before_[i];
-        const bool is_power = ratio > 0.0 && std::isfinite(ratio) && (is_far || ratio < 0.8) && !free_of(i).log_link;
-        theta[i] = is_power ? theta[i] * std::pow(ratio, ahead) : theta[i] + ahead * (theta[i] - before_[i]);
+        const bool is_power =
+            ratio > 0.0 && std::isfinite(ratio) && (is_far || ratio < 0.8) && !free_of(i).log_link;
+        theta[i] = is_power ? theta[i] * std::pow(ratio, ahead)
+                            : theta[i] + ahead * (theta[i] - before_[i]);
       }
     } else if (error_ > 0.0) {
       double by = move / route_.covariance[j_];
@@ -156,9 +163,9 @@ class Walker {
     return found.summary.distance < 0.5 ? 0.8 : 0.1;
   }
 
-  // A walk stops at zero on its way through, as a model may have a pole there. If z is far higher at
-  // zero, it closes in by factors, and its step is then their logarithm times the value. False if
-  // the constraints let it go no further.
+  // A walk stops at zero on its way through, as a model may have a pole there. If z is far higher
+  // at zero, it closes in by factors, and its step is then their logarithm times the value. False
+  // if the constraints let it go no further.
   bool step() {
     const double from = value();
     const bool is_inward = side_ * from < 0.0 && !free_of(j_).log_link;
@@ -172,7 +179,6 @@ class Walker {
     if (std::fabs(found.theta[j_] - from) <= 1e-6 * std::fabs(target - from)) return false;
     const double taken = std::fabs(by_factors ? from * std::log(target / from) : target - from);
     const double z = found.has_failed() ? INFINITY : route_.z(fall(found)), rise = z - z_;
-    if (getenv("LW")) fprintf(stderr, "j %d side %d target %.5g z %.3f stop %d dist %.3f it %d spent %.1e th %.3g %.3g %.3g %.3g %s\n", j_, side_, target, z, (int)found.summary.stop, found.summary.distance, found.summary.iterations, refits_.budget.spent(), found.theta[0], found.theta[1], found.theta[2], found.theta.back(), found.failure.c_str()); // DEBUG
     const bool is_cliff = found.summary.stop == Stop::converged && target != 0.0 && !by_factors &&
                           taken < kCliff * std::fabs(from - origin_);
     if (!(rise <= most_rise(found)) && !is_cliff) {
@@ -182,7 +188,9 @@ class Walker {
       ++misses_;
       return true;
     }
-    const double growth = std::min(kAimedRise / std::max(rise, 0.01), misses_ > 1 ? 1.0 : rise < 0.05 ? 8.0 : 2.0);
+    const double growth = std::min(kAimedRise / std::max(rise, 0.01), misses_ > 1   ? 1.0
+                                                                      : rise < 0.05 ? 8.0
+                                                                                    : 2.0);
     step_ = growth * (target == 0.0 ? step_ : by_factors ? taken * target / from : taken);
     misses_ = std::max(misses_ - 2, 0);
     most_work_ = std::max(kDearStart * (refits_.budget.spent() - spent), kLeastStartWork);

@@ -13,8 +13,8 @@ namespace lagfit {
 
 // What a walk needs to know of the unknown j.
 struct Route {
-  // The root of the likelihood-ratio statistic for a fall in the log-likelihood, scaled to be like a
-  // t statistic.
+  // The root of the likelihood-ratio statistic for a fall in the log-likelihood, scaled to be like
+  // a t statistic.
   double z(double fall) const;
 
   int j;

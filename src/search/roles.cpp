@@ -35,11 +35,13 @@ class Uses {
         if (argument != kNoNode) users_[argument].push_back(id);
       }
       const auto [a, b, c] = node.args;
-      const auto scales = [&](NodeId wave, NodeId by) { return is_wave(wave) && !graph[by].varies; };
-      is_wave_[id] = static_cast<char>(
-          node.op == Op::sin || node.op == Op::cos ||
-          (is_sum(node.op) && is_wave(a) && (b == kNoNode || is_wave(b))) ||
-          (node.op == Op::multiply && (scales(a, b) || scales(b, a))));
+      const auto scales = [&](NodeId wave, NodeId by) {
+        return is_wave(wave) && !graph[by].varies;
+      };
+      is_wave_[id] =
+          static_cast<char>(node.op == Op::sin || node.op == Op::cos ||
+                            (is_sum(node.op) && is_wave(a) && (b == kNoNode || is_wave(b))) ||
+                            (node.op == Op::multiply && (scales(a, b) || scales(b, a))));
     }
     for (NodeId root : roots) users_[root].push_back(kNoNode);
   }
@@ -88,9 +90,11 @@ Roles::Roles(const Problem& problem) : problem_(problem), roots_(problem.system.
   Graph graph = system.graph;
   roots_.insert(roots_.end(), system.delays.begin(), system.delays.end());
   for (int output : problem.outputs) roots_.push_back(system.outputs[output]);
-  for (const Reset& reset : system.resets) roots_.insert(roots_.end(), {reset.value, reset.condition});
+  for (const Reset& reset : system.resets)
+    roots_.insert(roots_.end(), {reset.value, reset.condition});
   for (NodeId initial : system.initial) {
-    if (graph[initial].op != Op::parameter || !system.layout.derived.empty()) roots_.push_back(initial);
+    if (graph[initial].op != Op::parameter || !system.layout.derived.empty())
+      roots_.push_back(initial);
   }
   const std::vector<int> of_mean = graph.leaves(roots_, Op::parameter);
   std::vector<NodeId> sd, arguments, turns;

@@ -34,7 +34,8 @@ std::vector<double> within_factor(const SearchTask& task, int k, double factor,
   solve_symmetric(squares, move);
   add_scaled(n, 1.0, move[0], &theta[free.first]);
   for (int j = free.first; j < free.first + n; ++j) {
-    theta[j] = std::clamp(theta[j], task.space.constraints.lower[j], task.space.constraints.upper[j]);
+    theta[j] =
+        std::clamp(theta[j], task.space.constraints.lower[j], task.space.constraints.upper[j]);
   }
   return theta;
 }
@@ -45,7 +46,8 @@ void call_back_runaways(const Estimator& estimator, const SearchTask& task, Esti
                         const Executor& executor) {
   for (int k = 0; k < task.space.n_free(); ++k) {
     const FreeValue& free = task.space.free[k];
-    if (free.own || task.values[k].origin == Origin::held || (!free.log_link && free.size() == 1)) continue;
+    if (free.own || task.values[k].origin == Origin::held || (!free.log_link && free.size() == 1))
+      continue;
     for (int power = 1; power <= kRunawayPowers; ++power) {
       Task warm = warm_task(task, fit);
       warm.theta = within_factor(task, k, std::pow(kRunawayFactor, power), fit.theta);

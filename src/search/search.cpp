@@ -1,14 +1,14 @@
 #include "search/search.h"
 
 #include <algorithm>
-#include <chrono> // DEBUG
 #include <cmath>
 #include <utility>
 
 #include "search/aliases.h"
+#include "search/excerpt.h"
 #include "search/runaways.h"
 #include "search/settings.h"
-#include "search/excerpt.h"
+#include "search/starts.h"
 
 namespace lagfit {
 namespace {
@@ -18,7 +18,8 @@ using Target = SearchOptions::Target;
 double allowance(const Problem& problem, const SearchOptions& options) {
   const double data = problem.n_observations() + kUnitSize * (problem.n_units() - 1);
   const double model = problem.system.n_states() * problem.space.n_free();
-  const double splines = options.target == Target::profiling ? problem.system.n_states() / kSmallSplines : 1.0;
+  const double splines =
+      options.target == Target::profiling ? problem.system.n_states() / kSmallSplines : 1.0;
   const double noisy = options.target == Target::noisy_path ? kNoisyCost : 1.0;
   return options.budget * kWork * noisy * std::max(splines, 1.0) *
          std::max(data / kSmallData, 1.0) * std::max(model / kSmallModel, 1.0);
@@ -35,7 +36,8 @@ SearchTask as_draft(SearchTask task, const Roles& roles) {
 
 class Search {
  public:
-  Search(const Problem& problem, const Method& method, const SearchTask& task, const Executor& executor)
+  Search(const Problem& problem, const Method& method, const SearchTask& task,
+         const Executor& executor)
       : problem_(problem),
         method_(method),
         options_(method.search),
@@ -48,9 +50,7 @@ class Search {
         finished_(problem, task_) {}
 
   SearchResult run() {
-    auto t0 = std::chrono::steady_clock::now(); auto lap = [&](const char* w) { auto t = std::chrono::steady_clock::now(); if (getenv("LP")) fprintf(stderr, "%s %.3f ", w, std::chrono::duration<double>(t - t0).count()); t0 = t; }; // DEBUG
     if (options_.is_on) explore();
-    lap("search"); // DEBUG
     // A start may have failed only for want of work, and if not this says why it fails.
     if (finished_.empty()) {
       Candidate own = fit_from(task_.theta, executor_);
@@ -60,9 +60,7 @@ class Search {
     if (task_.earlier) add_earlier();
     if (!problem_.priors.empty() && !options_.has_splines()) add_other_mode();
     examine();
-    lap("examine"); // DEBUG
     list_rivals();
-    lap("rivals"); // DEBUG
     result_.best = finished_.best();
     if (task_.is_draft) {
       Task whole = warm_task(task_, result_.best);
@@ -73,7 +71,8 @@ class Search {
       result_.best = continued(estimator_.fit(whole, budget), result_.best);
       if (stop == Stop::ridge && !result_.best.has_failed()) result_.best.summary.stop = stop;
     }
-    for (const ValueStart& value : task_.values) result_.may_be_negative.push_back(value.may_be_negative);
+    for (const ValueStart& value : task_.values)
+      result_.may_be_negative.push_back(value.may_be_negative);
     return std::move(result_);
   }
 
@@ -82,39 +81,44 @@ class Search {
     return fitter_.finish(fitter_.sketch(std::move(start), task_.guidance(), executor), executor);
   }
 
-  // Starts are explored with no random effects, which is far quicker, and on a sample of many units.
+  // Starts are explored with no random effects, which is far quicker, and on a sample of many
+  // units.
   void explore() {
     SearchTask pooled = task_;
     pooled.space.random = nullptr;
     pooled.is_draft = true;
     const std::optional<ExplorationSummary> sampled = explore_sample(pooled);
     const Budget budget(executor_, kExploringShare * allowance(problem_, options_));
-    const Exploration exploration(problem_, estimator_, options_, roles_, pooled, budget, sampled.has_value());
+    const Exploration exploration(problem_, estimator_, options_, roles_, pooled, budget,
+                                  sampled.has_value());
     if (!exploration.found().empty()) result_.search = sampled.value_or(exploration.summary());
     Optima found = exploration.found();
     if (exploration.may_be_out_of_phase()) follow_first_part(pooled, found);
-    auto t0 = std::chrono::steady_clock::now(); // DEBUG
     finish(found);
-    if (getenv("LP")) fprintf(stderr, "starts %d arr %d out %d finish %.3f ", exploration.summary().starts, exploration.summary().arrivals, exploration.summary().ran_out, std::chrono::duration<double>(std::chrono::steady_clock::now() - t0).count()); // DEBUG
   }
 
   // Makes leads of the sample's optima, unless it leaves something open.
   std::optional<ExplorationSummary> explore_sample(SearchTask& pooled) const {
-    const std::optional<Excerpt> sample = options_.restarts > 0 ? sample_units(problem_, pooled) : std::nullopt;
+    const std::optional<Excerpt> sample =
+        options_.restarts > 0 ? sample_units(problem_, pooled) : std::nullopt;
     if (!sample) return std::nullopt;
     const std::unique_ptr<Estimator> estimator = method_.make(sample->problem);
     const Budget budget(executor_, kExploringShare * allowance(sample->problem, options_));
-    const Exploration exploration(sample->problem, *estimator, options_, roles_, sample->task, budget);
+    const Exploration exploration(sample->problem, *estimator, options_, roles_, sample->task,
+                                  budget);
     const Optima& found = exploration.found();
     if (!found.is_sound() ||
-        Precision(sample->problem, sample->task, found.best()).most_entanglement >= Precision::kUndetermined) {
+        Precision(sample->problem, sample->task, found.best()).most_entanglement >=
+            Precision::kUndetermined) {
       return std::nullopt;
     }
     pooled.leads.clear();
     for (const Candidate* optimum : found.contenders(kSampleMargin)) {
-      std::copy_n(optimum->theta.begin(), task_.space.n_shared, pooled.leads.emplace_back(task_.theta).begin());
+      std::copy_n(optimum->theta.begin(), task_.space.n_shared,
+                  pooled.leads.emplace_back(task_.theta).begin());
     }
-    if (!task_.has_origin(Origin::guessed) && exploration.summary().has_moved) pooled.leads.push_back(task_.theta);
+    if (!task_.has_origin(Origin::guessed) && exploration.summary().has_moved)
+      pooled.leads.push_back(task_.theta);
     return exploration.summary();
   }
 
@@ -131,8 +135,9 @@ class Search {
     const double crossing_gain = fit.crossing_gain;
     for (double share = 2.0 * kFirstPart; share <= 1.0 && !fit.has_failed(); share *= 2.0) {
       const Excerpt longer = first_part(problem_, pooled, share).value();
-      fit = Fitter(longer.problem, *method_.make(longer.problem), options_, roles_, longer.task)
-                .sketch(fit.theta, pooled.guidance(), Budget(executor_, kLeadShare * budget.limit()));
+      fit =
+          Fitter(longer.problem, *method_.make(longer.problem), options_, roles_, longer.task)
+              .sketch(fit.theta, pooled.guidance(), Budget(executor_, kLeadShare * budget.limit()));
     }
     if (std::isinf(fit.crossing_gain)) fit.crossing_gain = crossing_gain;
     const double before = found.empty() ? -INFINITY : found.best().log_likelihood;
@@ -156,26 +161,53 @@ class Search {
       const auto ties = [best = contenders[0]](const Candidate* other) {
         return std::fabs(other->log_likelihood - best->log_likelihood) < kTie;
       };
-      contenders.erase(std::remove_if(contenders.begin() + 1, contenders.end(), ties), contenders.end());
+      contenders.erase(std::remove_if(contenders.begin() + 1, contenders.end(), ties),
+                       contenders.end());
     }
     std::vector<Candidate> fits(contenders.size());
     executor_.for_each(length(fits), [&](int i) {
       const Budget budget(executor_, i == 0 ? INFINITY : kRivalShare * allowance_);
       const Candidate& sketch = *contenders[i];
       fits[i] = is_mixed ? fitter_.sketch(sketch.theta, task_.guidance(), budget) : sketch;
-      if (is_mixed && std::isinf(fits[i].crossing_gain)) fits[i].crossing_gain = i == 0 ? 0.0 : sketch.crossing_gain;
+      if (is_mixed && std::isinf(fits[i].crossing_gain))
+        fits[i].crossing_gain = i == 0 ? 0.0 : sketch.crossing_gain;
       fits[i] = fitter_.finish(fits[i], budget);
     });
     const double work = fits.empty() || !fits[0].summary.has_arrived() ? INFINITY : fits[0].work;
     for (Candidate& fit : fits) finished_.add(std::move(fit));
     if (!is_mixed) return;
     const bool is_full = !task_.has_origin(Origin::guessed);
-    const Budget budget(executor_, is_full ? INFINITY : std::min(kRivalShare * allowance_, kDearStart * work));
+    const Budget budget(executor_,
+                        is_full ? INFINITY : std::min(kRivalShare * allowance_, kDearStart * work));
     const Candidate own = fitter_.sketch(task_.theta, task_.guidance(), budget);
-    Optima with_own = finished_;
-    with_own.add(own);
-    if (!with_own.empty() && (with_own.best().theta == own.theta || !with_own.best().summary.has_arrived())) {
+    const int n_optima = length(finished_.contenders(INFINITY));
+    Optima more = finished_;
+    more.add(own);
+    if (own.summary.has_arrived() && length(more.contenders(INFINITY)) > n_optima)
+      scatter_mixed(more, work);
+    if (more.empty()) return;
+    if (finished_.empty() || more.best().theta != finished_.best().theta) {
+      finished_.add(fitter_.finish(more.best(), executor_));
+    } else if (!finished_.best().summary.has_arrived()) {
       finished_.add(fitter_.finish(own, executor_));
+    }
+  }
+
+  // The random effects have optima that pooling does not show, so starts are tried with them.
+  void scatter_mixed(Optima& found, double work) const {
+    const Budget budget(executor_, kExploringShare * allowance_);
+    for (int first = 0;
+         first < options_.restarts && found.arrivals() < kNoChance && !budget.is_spent();
+         first += kWave) {
+      std::vector<Candidate> wave(kWave);
+      const SearchTask best = task_.from(found.best().theta);
+      const double most =
+          std::min(kDearStart * std::max(work, found.typical_work()), budget.left() / kWave);
+      budget.for_each(kWave, [&](int i) {
+        wave[i] = fitter_.sketch(jostle(best, first + i, kGivenReach), task_.guidance(),
+                                 Budget(budget, most));
+      });
+      for (Candidate& fit : wave) found.add(std::move(fit));
     }
   }
 
@@ -183,17 +215,21 @@ class Search {
     Task warm = *task_.earlier;
     warm.is_draft = task_.is_draft;
     Estimate refit = estimator_.fit(warm, executor_);
-    if (refit.has_failed() || refit.log_likelihood < finished_.best().log_likelihood + 0.1 * kTie) return;
+    if (refit.has_failed() || refit.log_likelihood < finished_.best().log_likelihood + 0.1 * kTie)
+      return;
     Candidate earlier{std::move(refit)};
     earlier.work = finished_.best().work;
     finished_.add(fitter_.finish_refit(earlier, earlier, executor_));
   }
 
   // Where priors and data disagree, the posterior can have a mode near each: a large sigma excuses
-  // the data. The search starts with a large one, so the other mode is sought from the likelihood's.
+  // the data. The search starts with a large one, so the other mode is sought from the
+  // likelihood's.
   void add_other_mode() {
     const std::vector<NoiseSpec>& specs = problem_.space.noise;
-    if (std::all_of(specs.begin(), specs.end(), [](const NoiseSpec& spec) { return spec.is_known; })) return;
+    if (std::all_of(specs.begin(), specs.end(),
+                    [](const NoiseSpec& spec) { return spec.is_known; }))
+      return;
     Problem flat = problem_;
     flat.priors.clear();
     for (NoiseSpec& spec : flat.space.noise) spec.prior.reset();
@@ -215,7 +251,8 @@ class Search {
       const Candidate best = finished_.best();
       Findings& findings = result_.findings = {};
       average_levels({problem_, estimator_, task_, best, unlimited}, roles_, findings);
-      if (!findings.better || looks == 0) check({problem_, estimator_, task_, best, budget}, looks > 0);
+      if (!findings.better || looks == 0)
+        check({problem_, estimator_, task_, best, budget}, looks > 0);
       if (!findings.better) return;
       result_.is_beaten = looks == 0 || !(options_.is_on || options_.target == Target::noisy_path);
       if (result_.is_beaten) return;
@@ -229,9 +266,12 @@ class Search {
     const Precision precision(problem_, task_, refits.fit);
     Findings& findings = result_.findings;
     check_history(refits, precision, findings);
-    if (!options_.may_refit || (refits.fit.summary.stop != Stop::converged && !splines_of(refits.fit).settled)) return;
+    if (!options_.may_refit ||
+        (refits.fit.summary.stop != Stop::converged && !splines_of(refits.fit).settled))
+      return;
     std::optional<Estimate> better = std::exchange(findings.better, std::nullopt);
-    check_sides(refits, precision, may_move && findings.needs_history.empty() ? kClearGain : INFINITY, findings);
+    check_sides(refits, precision,
+                may_move && findings.needs_history.empty() ? kClearGain : INFINITY, findings);
     if (better) findings.better = std::move(better);
   }
 
@@ -252,7 +292,9 @@ class Search {
         return std::fabs(optima.front()->log_likelihood - fall - fit.log_likelihood) < kRoughSlack;
       };
       const std::vector<Profile>& ridges = result_.findings.one_sided;
-      if (!fit.summary.has_arrived() || std::any_of(ridges.begin(), ridges.end(), lies_on) || std::any_of(listed.begin(), listed.end(), is_alias)) continue;
+      if (!fit.summary.has_arrived() || std::any_of(ridges.begin(), ridges.end(), lies_on) ||
+          std::any_of(listed.begin(), listed.end(), is_alias))
+        continue;
       listed.push_back(&fit);
       result_.rivals.push_back({fit.theta, fit.log_likelihood - optima.front()->log_likelihood,
                                 fit.turned != optima.front()->turned});

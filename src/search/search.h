@@ -30,7 +30,7 @@ struct SearchResult {
   ExplorationSummary search{};
   std::vector<Rival> rivals{};  // other optima that fit about as well, or better
   Findings findings{};
-  bool is_beaten = false;  // a check came upon a likelier fit, which was not followed
+  bool is_beaten = false;               // a check came upon a likelier fit, which was not followed
   std::vector<bool> may_be_negative{};  // per free value
   double work = 0.0;
 };

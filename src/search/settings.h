@@ -18,8 +18,8 @@ constexpr double kRoughSlack = 0.25;
 // A check that gains this much has found another fit, and the search follows it so many times.
 constexpr double kClearGain = 0.5;
 constexpr int kMostLooks = 3;
-// An optimum that keeps the signs does not describe the data beside one that leaves under this share
-// of what it leaves.
+// An optimum that keeps the signs does not describe the data beside one that leaves under this
+// share of what it leaves.
 constexpr double kLeftOfMisfit = 0.1;
 // Optima are distinct if each lies outside the other's Wald region, in squared standard errors.
 constexpr double kFarApart = 9.0;
@@ -51,15 +51,15 @@ constexpr int kWave = 4;
 // If the best basin is no smaller than the others, the chance that it is missed halves each time
 // another is reached (Snyman and Fatti 1987). This many arrivals leave about 1%.
 constexpr int kConfirmations = 7;
-// Where the best optimum is not reached that often, this many times `restarts` are tried, or half as
-// many if it is at least no chance find.
+// Where the best optimum is not reached that often, this many times `restarts` are tried, or half
+// as many if it is at least no chance find.
 constexpr int kPersistence = 4, kNoChance = 3;
 // Gradient matching is biased, so a lead with up to this many times the least misfit may hold the
 // optimum. The misfit of one that changes a sign counts for more.
 constexpr double kLeadMisfit = 2.0, kSignMisfit = 3.0;
 
-// Starts are tried on so many units, if that is at most this share of them. Optima of the sample that
-// are within this margin may be the best for all.
+// Starts are tried on so many units, if that is at most this share of them. Optima of the sample
+// that are within this margin may be the best for all.
 constexpr int kSampledUnits = 32;
 constexpr double kSampledShare = 1.0 / 3.0, kSampleMargin = 10.0;
 // A search in doubt is made again on this share of the record, if that has so many observations for
@@ -92,7 +92,8 @@ constexpr double kMixedCost = 20.0;
 constexpr double kNoisyCost = 4.0;
 // The shares of the rough fits, of the checks, and of finishing one rival.
 constexpr double kExploringShare = 0.5, kChecksShare = 0.3, kRivalShare = 1.0 / 32.0;
-// A start is given up at this many times the work of the typical one that arrived. It has turned stiff.
+// A start is given up at this many times the work of the typical one that arrived. It has turned
+// stiff.
 constexpr double kDearStart = 6.0, kLeastStartWork = 2e6;
 // Of a spline fit's work, what may go to trying a constant history in its place.
 constexpr double kConstantShare = 0.5;

@@ -77,10 +77,9 @@ std::vector<double> scatter(const SearchTask& task, int index) {
   });
 }
 
-std::vector<double> jostle(const SearchTask& task, int index) {
+std::vector<double> jostle(const SearchTask& task, int index, double reach) {
   const std::vector<double> point = spread(task, index);
-  return rescale(task,
-                 [&](int k, double value) { return value * std::pow(kCloseReach, point[k]); });
+  return rescale(task, [&](int k, double value) { return value * std::pow(reach, point[k]); });
 }
 
 std::vector<std::vector<double>> exchanges(const SearchTask& task, int most) {
@@ -113,8 +112,9 @@ std::vector<std::vector<double>> reflections(const SearchTask& task, int most) {
         task.space.constraints.lower[task.space.position(flipped, 0)] >= 0.0) {
       continue;
     }
-    starts.push_back(rescale(
-        task, [&](int k, double) { return k == flipped ? -task.values[k].typical : task.values[k].typical; }));
+    starts.push_back(rescale(task, [&](int k, double) {
+      return k == flipped ? -task.values[k].typical : task.values[k].typical;
+    }));
   }
   return starts;
 }
@@ -123,9 +123,10 @@ std::vector<std::vector<double>> beyond_pole(const SearchTask& task) {
   std::vector<double> escapes(task.space.free.size(), 0.0);
   double least = INFINITY;
   for (int k = 0; k < task.space.n_free(); ++k) {
-    const double escape = std::log(std::fabs(task.space.value(task.theta, k, 0)) / task.values[k].typical);
-    if (task.values[k].origin == Origin::held || task.space.free[k].log_link || !std::isfinite(escape) ||
-        std::fabs(escape) < std::log(kGuessedReach)) {
+    const double escape =
+        std::log(std::fabs(task.space.value(task.theta, k, 0)) / task.values[k].typical);
+    if (task.values[k].origin == Origin::held || task.space.free[k].log_link ||
+        !std::isfinite(escape) || std::fabs(escape) < std::log(kGuessedReach)) {
       continue;
     }
     escapes[k] = escape;

@@ -13,8 +13,8 @@ namespace lagfit {
 // turn the typical values and the task's own start.
 std::vector<double> scatter(const SearchTask& task, int index);
 
-// The same, close around the task's start.
-std::vector<double> jostle(const SearchTask& task, int index);
+// The same, within a factor of `reach` of the task's start.
+std::vector<double> jostle(const SearchTask& task, int index, double reach);
 
 // The task's start with two values of like size swapped, for up to `most` pairs, the likest first.
 std::vector<std::vector<double>> exchanges(const SearchTask& task, int most);

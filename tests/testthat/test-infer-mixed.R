@@ -108,7 +108,8 @@ test_that("crossed groups and correlated slopes are lme4's, with their effects a
 test_that("a correlated slope is the same wherever its covariate has its zero", {
   data <- expand.grid(time = 0:3, year = -2:2, site = 1:10)
   data$y <- with_seed(1L, with(data, {
-    (1 + 0.3 * rnorm(10L)[site] + (0.1 + 0.1 * rnorm(10L)[site]) * year) * time + rnorm(200L, 0, 0.3)
+    (1 + 0.3 * rnorm(10L)[site] + (0.1 + 0.1 * rnorm(10L)[site]) * year) * time +
+      rnorm(200L, 0, 0.3)
   }))
   tests <- lapply(c(0, 2020), function(shift) {
     fit <- de_fit(line_model, transform(data, year = year + shift), fixed = c(y = 0),

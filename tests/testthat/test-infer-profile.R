@@ -55,8 +55,10 @@ test_that("a profile says when it finds a better fit, or its refits fail", {
   # The model cannot be evaluated above r = 0.16, which is between the estimate and its limit.
   walled <- de_fit(de_model(d(N) ~ r * N + 1e-9 * sqrt(0.16 - r)), growth_data(), c(r = 0.1),
                    noise = "lognormal", method = "trajectory")
-  expect_warning(limits <- confint(walled, "r", method = "profile"),
-                 class = "lagfit_warning_profile")
+  profiles <- profile(walled, "r")
+  expect_close(confint(profiles)[[2L]], 0.16, 1e-6)
+  attr(profiles, "profiles")$r$ends[[2L]] <- NA
+  expect_warning(limits <- confint(profiles), class = "lagfit_warning_profile")
   expect_identical(as.vector(is.na(limits)), c(FALSE, TRUE))
 })
 

@@ -93,7 +93,8 @@ expect_no_worse_than_start <- function(case, fit) {
   slack <- law_slack(case)
   start <- case$model$truth[setdiff(names(case$model$truth), if (case$initial == "fixed") "x")]
   started <- fit_from(start = start, control = de_control(restarts = 0, budget = 1e-6))
-  expect_gt(started, fit_from(start = start, control = de_control(restarts = 0, max_iterations = 0)) - slack)
+  unmoved <- fit_from(start = start, control = de_control(restarts = 0, max_iterations = 0))
+  expect_gt(started, unmoved - slack)
   expect_gt(c(logLik(fit)), started - slack)
   expect_gt(c(logLik(fit)), fit_from(control = de_control(restarts = 0)) - slack)
   expect_gt(c(logLik(suppressWarnings(update(fit)))), c(logLik(fit)) - slack)

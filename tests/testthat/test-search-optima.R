@@ -208,3 +208,42 @@ test_that("a fit that crawls along a narrow valley is not called converged", {
   fit <- suppressWarnings(de_fit(de_model(d(N) ~ a * exp(-b * t) * N), miles))
   expect_true(!fit$converged || deviance(fit) < 1.001 * best)
 })
+
+test_that("a long record of forced cycles is followed from its beginning", {
+  folder <- Sys.getenv("LAGFIT_REFERENCE_DATA")
+  skip_if(!nzchar(folder), "LAGFIT_REFERENCE_DATA is not set")
+  rows <- utils::read.csv(file.path(folder, "london_measles.csv"))
+  data <- data.frame(time = 1944 + seq_len(nrow(rows)) / 26, births = 26 * rows$B,
+                     cases = rows$London)
+  model <- de_model(
+    d(S) ~ births - infections, d(E) ~ infections - 365 / 8 * E, d(I) ~ 365 / 8 * E - 73 * I,
+    initial(E) ~ 8 / 5 * I, cases ~ rho * increment(365 / 8 * E),
+    infections ~ 73 * R0 * (1 + b1 * cos(2 * pi * t) + b2 * sin(2 * pi * t)) * S * I / 3.3e6
+  )
+  fit <- suppressWarnings(de_fit(model, subset(data, time > 1950 & time <= 1958), t0 = 1950,
+                                 known = "births", noise = "negbin"))
+  # The best of 60 starts of nls.lm on deSolve's solution.
+  expect_log_lik(fit, -1459.1078, 0.01)
+})
+
+test_that("a start says which mirror image carries the random effects", {
+  model <- de_model(d(A) ~ -ka * A, d(conc) ~ (ka * A - CL * conc) / V)
+  fit <- function(...) {
+    suppressWarnings(de_fit(
+      model, Theoph, ..., time = "Time", unit = "Subject", fixed = c(conc = 0),
+      known = c(A = "Dose"),
+      effects = list(log(ka) ~ (1 | Subject), log(CL) ~ (1 | Subject), log(V) ~ (1 | Subject))
+    ))
+  }
+  expect_log_lik(fit(start = c(ka = 1, CL = 0.05, V = 0.5)), -179.950, 0.01)
+  expect_gt(logLik(fit()), -179)
+})
+
+test_that("a profile that jumps has its limit at the jump", {
+  data <- data.frame(time = c(3, 6, 9, 12, 24, 36, 48),
+                     conc = c(10.9, 11.2, 10.3, 10.4, 8.5, 7.4, 6.1))
+  model <- de_model(conc ~ ifelse(t > L, A * exp(-k * t) * (1 - exp(-ka * (t - L))), 0), d(z) ~ 0)
+  fit <- suppressWarnings(de_fit(model, data, c(A = 12, k = 0.01, ka = 1, L = 0.5), c(z = 0),
+                                 t0 = 0, lower = c(L = 0), control = de_control(restarts = 0)))
+  expect_close(confint(fit, "L", method = "profile")[[2L]], 3, 0.01)
+})

@@ -99,7 +99,9 @@ hutchinson <- list(
 )
 
 hutchinson_values <- function(tau) {
-  function(data) c(r = 1.8 / tau, K = mean(data$X, na.rm = TRUE), tau = tau, first_values(data, tau, 4L))
+  function(data) {
+    c(r = 1.8 / tau, K = mean(data$X, na.rm = TRUE), tau = tau, first_values(data, tau, 4L))
+  }
 }
 
 problem_with(hutchinson, "blowfly_hutchinson", flies, typical = hutchinson_values(9),
@@ -126,7 +128,9 @@ problem(
 # could hide in its free history.
 problem_with(hutchinson, "daily_hutchinson", function() {
   rows <- subset(cran_data("pomp", "blowflies"), set == 1)
-  daily <- function(zero) data.frame(time = rows$day, X = replace(rows$count, rows$count == 0, zero))
+  daily <- function(zero) {
+    data.frame(time = rows$day, X = replace(rows$count, rows$count == 0, zero))
+  }
   list(left_out = daily(NA), half = daily(0.5), hundredth = daily(0.01))
 }, typical = hutchinson_values(9), starts = 8L, quick = 3L)
 

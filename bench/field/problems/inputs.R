@@ -64,7 +64,8 @@ problem(
                       I = "45.625 * E - 73 * I", total = "45.625 * E"))
     function(values, case) {
       births <- list(c(0, case$elapsed), c(case$data$births[[1L]], case$data$births))
-      path <- solve(c(values, E = 1.6 * values$I, total = 0), case$elapsed, births, isTRUE(case$sketch))
+      path <- solve(c(values, E = 1.6 * values$I, total = 0), case$elapsed, births,
+                    isTRUE(case$sketch))
       values$rho * diff(c(0, path$total))
     }
   }),

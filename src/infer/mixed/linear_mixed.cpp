@@ -234,11 +234,13 @@ Table LinearMixed::group_errors(const Point& about) const {
       const int k = random().varied[term];
       double information = 0.0;
       for (int unit = 0; unit < space_.n_units; ++unit) {
-        information += std::pow(random().slopes[unit][term] - means[term], 2) * about.units[unit].information[k][k];
+        information += std::pow(random().slopes[unit][term] - means[term], 2) *
+                       about.units[unit].information[k][k];
       }
       double* row = factor(level, term);
       const double least = kTellingShare * std::sqrt(random().levels[level].n_groups / information);
-      deviations[level][term] = std::max(std::sqrt(dot(r, row, row)), std::isfinite(least) ? least : 0.0);
+      deviations[level][term] =
+          std::max(std::sqrt(dot(r, row, row)), std::isfinite(least) ? least : 0.0);
       std::fill_n(row, r, 0.0);
       row[term] = deviations[level][term];
     }
@@ -259,8 +261,7 @@ Table LinearMixed::group_errors(const Point& about) const {
       for (int group = 0; group < n_groups; ++group) {
         share += shrinkage[random().scores_at(level, group) + term] / n_groups;
       }
-      if (share > kLeastShrinkage)
-        errors[level][term] = deviations[level][term] / std::sqrt(share);
+      if (share > kLeastShrinkage) errors[level][term] = deviations[level][term] / std::sqrt(share);
     }
   }
   return errors;

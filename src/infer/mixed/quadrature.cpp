@@ -206,8 +206,8 @@ UnitDensity::Term Quadrature::evaluate(const Point& current, Point& trial) {
   const auto plan = [&](int unit, int visit, double* shift) {
     find_place(cells_[cell_of_[unit]], visit, y.data());
     for (int i = 0; i < length(terms_); ++i) {
-      shift[model_.random().varied[terms_[i]]] +=
-          model_.random().slopes[unit][terms_[i]] * dot(n, roots_[cell_of_[unit]] + i * n, y.data());
+      shift[model_.random().varied[terms_[i]]] += model_.random().slopes[unit][terms_[i]] *
+                                                  dot(n, roots_[cell_of_[unit]] + i * n, y.data());
     }
     return true;
   };

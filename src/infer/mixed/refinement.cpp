@@ -62,7 +62,9 @@ class Score : public Objective {
     }
     // Far below the tangent, the rule has broken down.
     const double least = 2.0 * std::min(tangent, 0.0) - 1.0 - kValueSlack * quadrature_.n_cells();
-    if (!current_.x.empty() && !(std::min(trial_.value - current_.value, trial_.sum - current_.sum) > least)) return std::nullopt;
+    if (!current_.x.empty() &&
+        !(std::min(trial_.value - current_.value, trial_.sum - current_.sum) > least))
+      return std::nullopt;
     return trial_.level = std::max(
                trial_.sum, trial_.value - first_value_ - kValueSlack - 0.5 * std::fabs(trial_.sum));
   }
@@ -179,7 +181,8 @@ class Ladder {
     for (int round = 0; round < kMostRuleSteps; ++round) {
       found = chart_.space().minimize(score_, x_, options_, model_.executor());
       result_.summary.iterations += found.iterations;
-      if (found.stop == Stop::converged || found.gain <= kRidgeRuleGain || !score_.move_to(x_)) break;
+      if (found.stop == Stop::converged || found.gain <= kRidgeRuleGain || !score_.move_to(x_))
+        break;
     }
     OptimizerSummary& summary = result_.summary;
     if (found.stop == Stop::converged && !summary.has_arrived()) summary.stop = Stop::converged;
@@ -187,7 +190,6 @@ class Ladder {
     result_.integration.rule = result_.integration.finest = rule;
     result_.integration.shift += size(x_, before);
     result_.loss = loss();
-    if (getenv("LQ")) fprintf(stderr, "   moved %.3f in %d, stop %d, value %.4f dist %.3f\n", size(x_, before), found.iterations, (int)found.stop, result_.loss, found.distance); // DEBUG
     return found.stop == Stop::converged || found.gain > kRidgeRuleGain;
   }
 
@@ -213,8 +215,11 @@ class Ladder {
     for (std::vector<double> x = x_; !model_.executor().is_spent(); x_ = x) {
       for (int a = chart_.n_noise(), i = chart_.n_shared() + a; a < chart_.n_spreads(); ++a, ++i) {
         const Spread& spread = chart_.spread(a);
-        if (spread.kind != Spread::Kind::deviation || chart_.bounds().lower[a] == chart_.bounds().upper[a]) continue;
-        space.constraints.lower[i] = space.constraints.upper[i] = x[i] = spread.coordinate(0.5 * spread.value(x[i]));
+        if (spread.kind != Spread::Kind::deviation ||
+            chart_.bounds().lower[a] == chart_.bounds().upper[a])
+          continue;
+        space.constraints.lower[i] = space.constraints.upper[i] = x[i] =
+            spread.coordinate(0.5 * spread.value(x[i]));
       }
       approximate.forget_step();
       space.minimize(approximate, x, kRoughFit, model_.executor());
@@ -227,7 +232,9 @@ class Ladder {
     if (x_ != before) descend(rule);
   }
 
-  bool is_astray(double change) const { return std::fabs(change) > kAstray * quadrature_.n_cells() + 1.0; }
+  bool is_astray(double change) const {
+    return std::fabs(change) > kAstray * quadrature_.n_cells() + 1.0;
+  }
 
   // A rule that adapts must first see where the densities are.
   void follow(const HermiteRule& rule) {
@@ -271,7 +278,6 @@ class Ladder {
       const double move = size(step, none), change = loss() - result_.loss;
       const double evaluations = rule.size(dimensions) * quadrature_.n_cells();
       integration.error = size(step, last_step);
-      if (getenv("LQ")) fprintf(stderr, "rule %d axes %d: value %.4f change %.4f move %.3f error %.3f\n", rule.nodes, (int)rule.by_axes, loss(), change, move, integration.error); // DEBUG
       bool is_last =
           (integration.error < kNegligibleMove &&
            std::fabs(change) < kNegligibleChange * std::max(evaluations / kPerEvaluations, 1.0)) ||

@@ -137,7 +137,9 @@ double PathSmoother::observe(const NoisyUnit& at, const Reading& reading, const 
   filter_.observe(-slope / weight - moments.mean, moments.variance + 1.0 / weight);
   // In this form no large terms cancel.
   return own + 0.5 * std::log1p(ratio) +
-         (moments.mean * (slope + 0.5 * weight * moments.mean) - 0.5 * slope * slope * moments.variance) / (1.0 + ratio);
+         (moments.mean * (slope + 0.5 * weight * moments.mean) -
+          0.5 * slope * slope * moments.variance) /
+             (1.0 + ratio);
 }
 
 // As far as the observation stays one that the path can give.

@@ -35,7 +35,8 @@ class BorrowedHistories {
   // Times ascend by `step`.
   void run(double time, double step) {
     for (int i = 0; i < system_.n_variables(); ++i) {
-      for (int lane = 0; lane < kBatchLanes; ++lane) rates_.variable(i)[lane] = read(system_.variables[i], time, lane);
+      for (int lane = 0; lane < kBatchLanes; ++lane)
+        rates_.variable(i)[lane] = read(system_.variables[i], time, lane);
     }
     rates_.run();
     for (int state = system_.n_declared; state < system_.n_states(); ++state) {
@@ -65,12 +66,16 @@ class BorrowedHistories {
     const double at = time - delays_.length_of(variable.delay);
     const double* values = values_.data();
     if (variable.kind == Variable::Kind::time) return at;
-    if (variable.kind == Variable::Kind::input) return system_.layout.parameters[variable.index].at(at, values).value(values);
-    if (variable.index >= system_.n_declared) return at < unit_.t0 ? 0.0 : integrals_[variable.index];
+    if (variable.kind == Variable::Kind::input)
+      return system_.layout.parameters[variable.index].at(at, values).value(values);
+    if (variable.index >= system_.n_declared)
+      return at < unit_.t0 ? 0.0 : integrals_[variable.index];
     if (at >= unit_.t0) return state_at(variable.index, at);
-    if (system_.layout.has_history[variable.index]) return system_.layout.history[variable.index].at(at, values).value(values);
+    if (system_.layout.has_history[variable.index])
+      return system_.layout.history[variable.index].at(at, values).value(values);
     const double span = unit_.times.back() - unit_.t0;
-    const double shifted = std::fmod(at - unit_.t0, span) + span * (1.0 + (lane + 0.5) / kBatchLanes);
+    const double shifted =
+        std::fmod(at - unit_.t0, span) + span * (1.0 + (lane + 0.5) / kBatchLanes);
     return state_at(variable.index, unit_.t0 + std::fmod(shifted, span));
   }
 
@@ -97,7 +102,8 @@ double first_stretch_strain(const TermPlan& plan, int degree, const std::vector<
     for (const TermGroup& group : plan.equations) {
       if (group.open_delays.empty()) continue;
       BorrowedHistories histories(plan, rates, degree, unit, theta, fit);
-      const double end = std::min(histories.delays().start_of(group, own.t0).time, own.times.back());
+      const double end =
+          std::min(histories.delays().start_of(group, own.t0).time, own.times.back());
       const double step = (end - own.t0) / kStretchTimes;
       for (int i = 0; i < kStretchTimes && step > 0.0; ++i) {
         const double time = own.t0 + (i + 0.5) * step;

@@ -23,7 +23,8 @@ void IntegralTable::reset(int n_free) {
 void IntegralTable::add_slope(int node, int unknown, double slope) {
   const int n = rule_->size();
   first_read_.resize(node / n + 1, length(read_));
-  const std::size_t at = std::find(read_.begin() + first_read_.back(), read_.end(), unknown) - read_.begin();
+  const std::size_t at =
+      std::find(read_.begin() + first_read_.back(), read_.end(), unknown) - read_.begin();
   if (at == read_.size()) {
     read_.push_back(unknown);
     slopes_.resize(read_.size() * n, 0.0);
@@ -48,7 +49,8 @@ void IntegralTable::differentiate(const Position& at, SparseRow& row) const {
 
 void IntegralTable::differentiate(int piece, SparseRow& row) const {
   Position end{piece, {}, {}};
-  std::copy_n(&points_->weights[std::size_t{1} * piece * rule_->size()], rule_->size(), end.integral.begin());
+  std::copy_n(&points_->weights[std::size_t{1} * piece * rule_->size()], rule_->size(),
+              end.integral.begin());
   differentiate(end, row);
 }
 

@@ -16,8 +16,8 @@ struct SparseRow {
   std::vector<double> value, slope;  // the second is that of the first in time
 };
 
-// Each Gauss node has a row: the integrand and its local derivatives. Between the nodes of a piece a
-// row is the polynomial through them.
+// Each Gauss node has a row: the integrand and its local derivatives. Between the nodes of a piece
+// a row is the polynomial through them.
 //
 // An integral depends on all earlier coefficients. So that its derivative stays short, its value at
 // the start of each piece but the first counts as a further unknown, which the piece before gives.
@@ -67,7 +67,8 @@ class IntegralTable {
   const GaussRule* rule_ = nullptr;
   int first_unknown_ = 0;
   Table rows_, before_;  // per node; and the integral up to each piece
-  // The unknowns that each piece reads, from its `first_read_` on, with a slope at each of its nodes.
+  // The unknowns that each piece reads, from its `first_read_` on, with a slope at each of its
+  // nodes.
   std::vector<int> first_read_, read_;
   std::vector<double> slopes_;
   std::vector<double> node_adjoints_, piece_adjoints_;

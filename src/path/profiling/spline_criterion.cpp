@@ -270,7 +270,8 @@ Table SplineCriterion::fold(Table rows) {
     for (int piece = table->n_pieces() - 1; piece > 0; --piece) {
       table->differentiate(piece - 1, given);
       for (int k = 0; k < length(given.index); ++k) {
-        add_scaled(rows.columns(), given.value[k], rows[table->unknown(piece)], rows[given.index[k]]);
+        add_scaled(rows.columns(), given.value[k], rows[table->unknown(piece)],
+                   rows[given.index[k]]);
       }
     }
   }

@@ -19,8 +19,7 @@ constexpr double kStiffness = 1e40;
 
 }  // namespace
 
-SplineHessian::SplineHessian(const TermPlan& plan)
-    : n_states_(plan.problem.system.n_declared) {
+SplineHessian::SplineHessian(const TermPlan& plan) : n_states_(plan.problem.system.n_declared) {
   std::vector<std::vector<int>> partners(n_states_);
   for (const auto* groups : {&plan.equations, &plan.observed, &plan.integrands}) {
     for (const TermGroup& group : *groups) {
@@ -54,7 +53,8 @@ void SplineHessian::order_unknowns() {
   for (int i = 0; i < n_basis_ * n_states_; ++i) order.emplace_back(i / n_states_ * 2, i);
   for (const IntegralTable& table : context_->integrals) {
     for (int piece = 1; piece < table.n_pieces(); ++piece) {
-      order.emplace_back(2 * table.last_function(piece - 1, context_->basis->order()) + 1, table.unknown(piece));
+      order.emplace_back(2 * table.last_function(piece - 1, context_->basis->order()) + 1,
+                         table.unknown(piece));
     }
   }
   // An integral inside another comes first, as does an earlier piece.
@@ -133,7 +133,8 @@ void SplineHessian::widen(int distance) {
 
 void SplineHessian::gather_listed() {
   for (int i = 0; i < n_basis_ * n_states_; ++i) {
-    visit_row(i / n_states_, i % n_states_, [&](int d, double entry) { add(i, i + d, d == 0 ? 0.5 * entry : entry); });
+    visit_row(i / n_states_, i % n_states_,
+              [&](int d, double entry) { add(i, i + d, d == 0 ? 0.5 * entry : entry); });
   }
   given_.resize(size());
   for (BandMatrix::Given& given : given_) given.clear();
@@ -191,7 +192,8 @@ void SplineHessian::solve(double* right) const {
 }
 
 void SplineHessian::solve(Table& right) const {
-  if (places_.empty()) return pattern_ ? sparse_.solve(right[0], right.columns()) : band_.solve(right);
+  if (places_.empty())
+    return pattern_ ? sparse_.solve(right[0], right.columns()) : band_.solve(right);
   Table placed(size(), right.columns());
   for (int i = 0; i < size(); ++i) std::copy_n(right[i], right.columns(), placed[places_[i]]);
   band_.solve(placed);
@@ -208,7 +210,8 @@ double SplineHessian::inverse_form(const int* index, const double* entries, int 
   bool is_within = true;
   for (int a = 0; a < count && is_within; ++a) {
     for (int b = 0; b < count && is_within; ++b) {
-      const int i = std::min(place(index[a]), place(index[b])), j = std::max(place(index[a]), place(index[b]));
+      const int i = std::min(place(index[a]), place(index[b])),
+                j = std::max(place(index[a]), place(index[b]));
       const double* entry = pattern_ ? sparse_inverse_.find(i, j) : band_inverse_[i] + (j - i);
       is_within = pattern_ ? entry != nullptr : j - i <= band_.bandwidth();
       if (is_within) sum += entries[a] * entries[b] * *entry;

@@ -16,8 +16,8 @@ namespace lagfit {
 // both their states, and they are within a reach of each other in time. With few states that makes
 // a band. With many it makes a sparse matrix, whose unknowns are better taken in another order.
 //
-// The unknowns of any integrals follow them. Those make a band too, with all unknowns taken from the
-// last in time to the first: each of an integral's is then replaced by what gives it.
+// The unknowns of any integrals follow them. Those make a band too, with all unknowns taken from
+// the last in time to the first: each of an integral's is then replaced by what gives it.
 class SplineHessian {
  public:
   explicit SplineHessian(const TermPlan& plan);
@@ -46,8 +46,8 @@ class SplineHessian {
     listed_[row][column - row] += row == column ? 2.0 * entry : entry;
   }
 
-  // After gather(): makes a state's first coefficient so stiff that it is its entry of the right-hand
-  // side over the stiffness, which this returns.
+  // After gather(): makes a state's first coefficient so stiff that it is its entry of the
+  // right-hand side over the stiffness, which this returns.
   double pin(int state);
 
   // As in BandMatrix.
@@ -73,9 +73,9 @@ class SplineHessian {
   const SplineContext* context_ = nullptr;
   std::vector<int> places_;  // of the unknowns in the band, if there are integrals
   std::vector<BandMatrix::Given> given_;
-  SparsePattern coupling_;       // of the states
-  std::vector<int> block_of_;    // each of its entries, which shares that of its mirror image
-  int n_blocks_ = 0;  // a block's rows go `reach_` to either side of its diagonal
+  SparsePattern coupling_;     // of the states
+  std::vector<int> block_of_;  // each of its entries, which shares that of its mirror image
+  int n_blocks_ = 0;           // a block's rows go `reach_` to either side of its diagonal
   Table blocks_, listed_;
   std::map<std::pair<int, int>, std::shared_ptr<const FactorPattern>> patterns_;  // recent ones
   std::shared_ptr<const FactorPattern> pattern_;                                  // null for a band

@@ -116,7 +116,8 @@ void SplineNewton::respond(const std::vector<double>& coefficients, const Table&
                            Table& response) {
   criterion.differentiate_gradient(coefficients, response);
   const int n = response.columns();
-  for (int p = 0; p < length(pinned); ++p) add_scaled(n, -stiffness_[p], pin_motion[p], response[pinned[p]]);
+  for (int p = 0; p < length(pinned); ++p)
+    add_scaled(n, -stiffness_[p], pin_motion[p], response[pinned[p]]);
   for (int i = 0; i < response.rows(); ++i) {
     for (int k = 0; k < n; ++k) response[i][k] = -response[i][k];
   }

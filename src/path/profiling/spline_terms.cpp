@@ -246,7 +246,8 @@ void SplineTerms::set_coefficients(const std::vector<double>& coefficients, Dept
       for (int a = 0; depth != Depth::values && a < length(term.sites); ++a) {
         const SiteRow site = cursor.row(term, a);
         const double slope = cursor.output(term.sites[a].slope);
-        for (int j = 0; j < site.count; ++j) table.add_slope(node, site.unknown(j), slope * site.value[j]);
+        for (int j = 0; j < site.count; ++j)
+          table.add_slope(node, site.unknown(j), slope * site.value[j]);
       }
     });
     table.accumulate();

@@ -42,10 +42,12 @@ void add_point(TermCursor& cursor, const Term& term, double slope, double curvat
       const double u = part(b, j);
       if (!term.is_integrand) gradient[rows[b].unknown(j)] += slope * u;
       for (int a = 0; a <= b; ++a) {
-        const double bend = exact ? slope * cursor.output(term.curvature[a * n + b]) * rows[b].value[j] : 0.0;
+        const double bend =
+            exact ? slope * cursor.output(term.curvature[a * n + b]) * rows[b].value[j] : 0.0;
         for (int i = 0; i < (a == b ? j + 1 : rows[a].count); ++i) {
           const double entry = curvature * part(a, i) * u + bend * rows[a].value[i];
-          hessian.add(rows[a].unknown(i), rows[b].unknown(j), a == b && i == j ? 0.5 * entry : entry);
+          hessian.add(rows[a].unknown(i), rows[b].unknown(j),
+                      a == b && i == j ? 0.5 * entry : entry);
         }
       }
     }
@@ -181,7 +183,8 @@ void TermAssembly::add(TermCursor& cursor, const Term& term, const Pulls& pulls,
                        std::vector<double>& gradient, SplineHessian& hessian) {
   if (term.has_integral) {
     cursor.for_each_point([&](int lane) {
-      add_point(cursor, term, pulls.slope[lane], pulls.curvature[lane], exact, sites_, gradient, hessian);
+      add_point(cursor, term, pulls.slope[lane], pulls.curvature[lane], exact, sites_, gradient,
+                hessian);
     });
   } else if (cursor.order() == 4) {
     add_cubic(cursor, term, pulls, exact, gradient, hessian);

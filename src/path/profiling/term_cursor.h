@@ -36,7 +36,8 @@ struct Stream {
 };
 
 // The derivative of what a site reads in the coefficients first, first + stride, and so on, or in
-// the unknowns that an integral lists, and its slope in time. There are none where a site reads a known history.
+// the unknowns that an integral lists, and its slope in time. There are none where a site reads a
+// known history.
 struct SiteRow {
   int unknown(int j) const { return listed != nullptr ? listed[j] : first + j * stride; }
 
