@@ -17,6 +17,14 @@ shim_simplex <- function(problem) {
     .Call(`_lagfit_shim_simplex`, problem)
 }
 
+engine_allowance <- function(linear, sampling, stated) {
+    .Call(`_lagfit_engine_allowance`, linear, sampling, stated)
+}
+
+engine_unit_spread <- function(units, directions, together) {
+    .Call(`_lagfit_engine_unit_spread`, units, directions, together)
+}
+
 engine_product <- function(a, b) {
     .Call(`_lagfit_engine_product`, a, b)
 }

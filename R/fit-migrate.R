@@ -23,12 +23,14 @@ migrate_fit <- function(x, was) {
   seal(from_format_2(x))
 }
 
-# Its random terms were all intercepts, and its integral was Laplace's.
+# Its random terms were all intercepts, its integral was Laplace's, and its uncertainty was the
+# stated model's.
 from_format_2 <- function(fit) {
   free <- free_of(fit)
   kind <- value_kinds(free$name, free$label, model_of(fit))
   kind[free$name %in% fit$spec[["sd_parameters"]] & kind != "node"] <- "noise"
   fit$spec$sd_parameters <- NULL
+  fit$spec$control$robust <- FALSE
   fit$spec$free$kind <- kind
   fit$spec$noise$formula_pool <- integer(length(fit$columns))
   fit$task$role <- value_roles(free_of(fit), model_of(fit))
@@ -83,7 +85,7 @@ added_parts <- function(fit) {
 }
 
 # A control has no format, and may have been saved by itself.
-added_controls <- list(budget = 1)
+added_controls <- list(budget = 1, robust = TRUE)
 
 fill_in <- function(x, parts) {
   for (name in names(parts)) {

@@ -232,7 +232,7 @@ quiet_seconds <- function() {
 }
 
 # The parts of a fit, before its checks and without its class.
-new_fit <- function(problem, estimate, call = NULL) {
+new_fit <- function(problem, estimate, call = NULL, inference = assess_estimate(problem, estimate)) {
   labels <- coefficient_names(problem)
   shared <- function(theta) stats::setNames(theta[seq_along(labels)], labels)
   as_table <- function(thetas, columns = list()) {
@@ -242,7 +242,7 @@ new_fit <- function(problem, estimate, call = NULL) {
   fit <- c(problem, list(
     coefficients = shared(estimate$theta), converged = estimate$stop == "converged",
     reason = stop_reasons[[estimate$stop]], estimate = estimate,
-    inference = assess_estimate(problem, estimate), findings = list(), call = call,
+    inference = inference, findings = list(), call = call,
     format = format_version
   ))
   method <- method_of(problem)
@@ -258,5 +258,5 @@ new_fit <- function(problem, estimate, call = NULL) {
     fit$path <- as_table(path$theta, path[kept])
   }
   if (length(estimate$rivals) > 0L) fit$rivals <- as_table(estimate$rivals)
-  with_findings(fit)
+  with_findings(with_allowance(fit))
 }

@@ -53,6 +53,22 @@ observed_curves <- function(fit, estimate, with_variance = FALSE, seed = NULL) {
        gradient = if (with_variance) curves$gradient[curves$index[own], , drop = FALSE])
 }
 
+# The derivatives of the fitted values in the coefficients. A smooth of the data has none, so it
+# takes those of the solution. Those that cannot be had are zero.
+observed_slopes <- function(fit) {
+  if (method_of(fit)$is_smooth) fit <- as_solution(fit)
+  slopes <- observed_curves(fit, fit$estimate, with_variance = TRUE)$gradient %||%
+    matrix(0, count_observations(fit), length(fit$coefficients))
+  replace(slopes, !is.finite(slopes), 0)
+}
+
+# The fit with the solution of its equations for a path.
+as_solution <- function(fit) {
+  fit$spec$method <- trajectory()
+  fit$spec$splines$rule <- "exact"
+  fit
+}
+
 # A spec of solutions for new units, with the covariates in `rows` and typical initial values.
 new_units_spec <- function(fit, rows) {
   spec <- without_random(fit)$spec

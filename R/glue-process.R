@@ -16,8 +16,7 @@ levels_of <- function(estimate) estimate$warm$levels
 without_process <- function(fit) {
   fit$estimate$scale <- forecast_scale(fit)
   fit$spec$process <- NULL
-  fit$spec$method <- trajectory()
-  fit$spec$splines$rule <- "exact"
+  fit <- as_solution(fit)
   fit$estimate[c("forecast", "forecast_sd")] <- list(double())
   fit$estimate <- with_warm(fit$estimate, levels = double(), scale = fit$estimate$scale)
   fit

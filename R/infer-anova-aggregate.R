@@ -66,17 +66,22 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
   })
   df <- if (statistic == "U") 1 else max(added, 1)
   job <- new_comparison(small, large, statistic, df)
+  allowed <- allow_comparison(job, small, large, df, statistic, job$observed[["statistic"]],
+                              chosen$test %in% c("Chisq", "LRT"))
+  test <- list(statistic = job$observed[["statistic"]], p.value = job$p_value, den.df = job$den_df)
+  test[names(allowed$test)] <- allowed$test
+  job$observed[["ranked"]] <- job$observed[["ranked"]] * allowed$shrink
   table <- data.frame(
     model = fit_labels(substitute(list(object, ...))),
     logLik = c(stats::logLik(small), stats::logLik(large)), cost = unname(job$observed[1:2]),
-    df = c(NA, df), statistic = c(NA, job$observed[["statistic"]]), p.value = c(NA, job$p_value)
+    df = c(NA, df), statistic = c(NA, test$statistic), p.value = c(NA, test$p.value)
   )
   if (chosen$test == "bootstrap") {
     rank <- rank_gain(repeat_holding(job, repeated), small, replicates, seed)
     table[c("p.value", "p.asymptotic", "ranked", "failed")] <-
-      Map(c, NA, list(rank$p_value, job$p_value, job$observed[["ranked"]], rank$failed))
+      Map(c, NA, list(rank$p_value, test$p.value, job$observed[["ranked"]], rank$failed))
   }
-  new_anova(cbind(table, den.df = c(NA, job$den_df)))
+  new_anova(cbind(table, den.df = c(NA, test$den.df)))
 }
 
 # The parts that the larger fit holds at the smaller's estimates.

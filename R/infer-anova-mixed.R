@@ -42,11 +42,11 @@ boundary_p_value <- function(ratio, df, variances) {
 stratum_of <- function(fit, gap) {
   contrast <- rbind(drop(uncertainty_of(fit$estimate)$restricted %*% gap))
   variance <- function(covariance) sum(contrast %*% covariance * contrast)
-  inflation <- variance(fit$inference$covariance) / variance(fit$inference$sigmas$plain)
+  inflation <- variance(stated_covariance(fit$inference)) / variance(fit$inference$sigmas$plain)
   if (!is.finite(inflation)) {
     return(list(df = fit$inference$df_t, inflation = 1))
   }
-  list(df = contrast_df(fit$inference, contrast), inflation = inflation)
+  list(df = stated_df(fit$inference, contrast), inflation = inflation)
 }
 
 # A key for each variance and each correlation, which does not depend on what the groups are called.

@@ -147,7 +147,7 @@ raise_weight <- function(fit, by) {
   fit$estimate <- estimate
   fit$coefficients[] <- estimate$theta[seq_along(fit$coefficients)]
   fit$inference <- assess_estimate(fit, estimate)
-  seal(fit)
+  seal(with_allowance(fit))
 }
 
 # What the data leave open does not count, unless that makes two fits equal: a model that has run
@@ -194,6 +194,9 @@ compare_fits <- function(small, large, df, statistic, replicates, is_plain) {
   if (has_random) {
     test <- test_mixed(small, large, job$embedded, test$statistic, df, statistic, is_plain)
   }
+  allowed <- allow_comparison(job, small, large, df, statistic, test$statistic, is_plain)
+  test[names(allowed$test)] <- allowed$test
+  job$observed[["ranked"]] <- job$observed[["ranked"]] * allowed$shrink
   result <- data.frame(df = df, test[c("statistic", "p.value")])
   if (!is.null(replicates)) result[c("p.value", "failed")] <- rank_gain(job, small, replicates)
   cbind(result, den.df = if (is.null(replicates)) test$den.df else NA_real_)

@@ -1,16 +1,18 @@
 # Pointwise standard errors and intervals for curves.
 
 # By the delta method, the `errors` of the curves, as a matrix like their values. With several
-# sigmas, `parts` has each output's variances, with a column per variable.
+# sigmas, `parts` has each output's variances, with a column per variable. `shared` is the variance
+# from the coefficients, along the rows of `gradient` at `index`.
 delta_errors <- function(fit, curves) {
   gradient <- curves$gradient
   as_curves <- function(x) matrix(x[curves$index], ncol = ncol(curves$values))
-  shared <- as_curves(rowSums(multiply(gradient, fit$inference$covariance) * gradient))
-  own <- as_curves(curves$own_variance)
+  shared <- as_curves(quadratic_forms(gradient, fit$inference$covariance))
+  own <- own_widening(fit$inference) * as_curves(curves$own_variance)
+  found <- c(curves[c("gradient", "index")], list(shared = shared))
   inflation <- noise_excess(fit$estimate) * variance_inflation(fit)
   sigmas <- fit$inference$sigmas
   if (is.null(sigmas)) {
-    return(list(errors = sqrt(pmax(shared + mean(inflation) * own, 0))))
+    return(c(found, list(errors = sqrt(pmax(shared + mean(inflation) * own, 0)))))
   }
   all_parts <- variance_parts(sigmas, gradient)
   parts <- lapply(seq_len(ncol(own)), function(output) {
@@ -19,7 +21,7 @@ delta_errors <- function(fit, curves) {
       rep(rep_len(inflation, ncol(part)), each = nrow(part))
   })
   added <- unlist(lapply(parts, rowSums)) - as_curves(rowSums(all_parts))
-  list(errors = sqrt(pmax(shared + added, 0)), parts = parts)
+  c(found, list(errors = sqrt(pmax(shared + added, 0)), parts = parts))
 }
 
 # Whose sigma is behind the variance from a unit's own unknowns or splines: that of the output if it
@@ -37,6 +39,15 @@ own_shares <- function(fit, output, part) {
 # The degrees of freedom of an output's interval. `noise` is the variance of a new observation of
 # the variable `v`, on the output's own scale. Without the delta method, they are the variable's.
 band_df <- function(fit, delta, output, v, noise = NULL) {
+  df <- stated_band_df(fit, delta, output, v, noise)
+  if (is.null(delta$gradient)) {
+    return(df)
+  }
+  allowed_df(fit$inference, delta$gradient[delta$index[, output], , drop = FALSE], df,
+             share = delta$shared[, output] / (delta$errors[, output]^2 + (noise %||% 0)))
+}
+
+stated_band_df <- function(fit, delta, output, v, noise) {
   sigmas <- fit$inference$sigmas
   if (is.null(sigmas) || is.null(delta)) {
     return(if (is.null(sigmas) || is.na(v)) fit$inference$df_t else sigmas$df[[v]])
@@ -115,7 +126,15 @@ simulated_limits <- function(fit, means, value, delta, output, v, given, level) 
     noise <- (observation_sigma(fit, v, value, given) * ifelse(logged, value, 1))^2
     logged <- logged | !is.na(ask_noise(noise_of(fit), "truncates")[[v]]) & value > 0
   }
-  stretch_limits(fit, limits, value, band_df(fit, delta, output, v, noise), level, logged)
+  stretch_limits(fit, limits, value, band_df(fit, delta, output, v, noise), level, logged,
+                 band_shortfall(fit, delta, output, noise))
+}
+
+# That of replicate_shortfall(), if the curves are a bootstrap's.
+band_shortfall <- function(fit, delta, output, noise = NULL) {
+  if (!isTRUE(delta$is_resampled)) 1 else
+    replicate_shortfall(fit, delta$gradient[delta$index[, output], , drop = FALSE],
+                        delta$errors[, output]^2 + (noise %||% 0))
 }
 
 # For each output, its values in the replicates that can be solved: a row per time.

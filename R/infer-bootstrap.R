@@ -46,7 +46,34 @@ de_bootstrap <- function(fit, replicates = 1000, type = c("parametric", "residua
   type <- check_choice(type, "type", c("parametric", "residual"))
   fit <- check_fit(fit)
   source <- data_source(fit, bootstrap_source(fit, type, check_flag(robust, "robust")))
-  run_bootstrap(fit, source, type, replicates, seed)
+  run_bootstrap(fit, with_excess(source, fit), type, replicates, seed)
+}
+
+# The source, with what the stated model leaves out. Whatever that is, the part of it that moves the
+# estimates lies along the slopes of the curves. So a replicate draws that part, of the size that the
+# allowance has found, and adds the stated noise. A source that solves anew moves its coefficients.
+with_excess <- function(source, fit) {
+  if (!has_allowance(fit)) {
+    return(source)
+  }
+  root <- excess_root(fit)[, order(as_utf8(names(fit$coefficients)), method = "radix"), drop = FALSE]
+  slopes <- if (is.null(source[["fit"]])) observed_slopes(fit)
+  c(source, list(excess = if (is.null(slopes)) root else multiply(slopes, root)))
+}
+
+# The factor by which the standard error of `rows` times the coefficients, which have this
+# `variance`, exceeds that of the replicates. A replicate cannot vary less than the stated model.
+replicate_shortfall <- function(fit, rows, variance) {
+  if (!has_allowance(fit)) {
+    return(rep(1, nrow(rows)))
+  }
+  surplus <- quadratic_forms(rows, replicate_surplus(fit))
+  ifelse(variance > 0 & !is.na(variance), sqrt(variance / (variance + surplus)), 1)
+}
+
+replicate_surplus <- function(fit) {
+  allowance <- fit$inference$allowance
+  tcross_multiply(excess_root(fit)) - sandwich(allowance$basis, allowance$after - allowance$before)
 }
 
 run_bootstrap <- function(fit, source, type, replicates, seed) {
@@ -163,7 +190,9 @@ confint.de_bootstrap <- function(object, parm = NULL, level = 0.95,
   kept <- kept[, parm, drop = FALSE]
   level <- check_level(level)
   df <- coefficient_df(fit)[parm]
-  shortfall <- sqrt(coefficient_inflation(fit)[parm])
+  shortfall <- sqrt(coefficient_inflation(fit)[parm]) * replicate_shortfall(
+    fit, diag(length(fit$coefficients))[parm, , drop = FALSE], diag(fit$inference$covariance)[parm]
+  )
   limits <- if (check_choice(type, "type", c("percentile", "normal")) == "percentile") {
     ends <- stretch_limits(fit, row_quantiles(t(kept), level), fit$coefficients[parm], df, level,
                            has_log_interval(fit)[parm], shortfall)
@@ -186,6 +215,11 @@ vcov.de_bootstrap <- function(object, ...) {
   warn_dots(...)
   object <- check_bootstrap(object, "object")
   covariance <- stats::cov(converged_replicates(object))
+  if (has_allowance(object$fit)) {
+    inference <- object$fit$inference
+    drawn <- inference$covariance + replicate_surplus(object$fit)
+    covariance[] <- sandwich(stretch_between(drawn, inference$covariance), covariance)
+  }
   open <- !object$fit$inference$determined
   replace(covariance, outer(open, open, `|`), NA)
 }

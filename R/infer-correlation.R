@@ -12,27 +12,34 @@ check_autocorrelation <- function(fit, residuals) {
   z <- residuals$is_noisy * residuals$persistence
   v <- worst_of(z)
   finding(
-    z[[v]] > stats::qnorm(false_patterns / length(z), lower.tail = FALSE), "warning",
+    z[[v]] > stats::qnorm(false_patterns / length(z), lower.tail = FALSE), unless_allowed(fit),
     residuals$autocorrelation[[v]],
-    sprintf("Successive residuals of `%s` are correlated (%.2f), so the intervals are too narrow.",
-            residuals$names[[v]], residuals$autocorrelation[[v]]),
+    sprintf("Successive residuals of `%s` are correlated (%.2f)%s", residuals$names[[v]],
+            residuals$autocorrelation[[v]], effect_on_intervals(fit)),
     advise_on_correlation(fit)
   )
 }
 
 advise_on_correlation <- function(fit) {
-  look <- "The model may miss something: look at plot(fit, \"residuals\")."
-  if (has_part(fit, "is_serial") || is_aggregate(fit) || any(noise_of(fit)$sd_output > 0L)) {
-    return(look)
+  paste(c("The model may miss something: look at plot(fit, \"residuals\").",
+          sprintf("For noise in the dynamics, try %s.", process_call(fit)),
+          sprintf("For correlated errors, try %s.", ar1_call(fit))), collapse = " ")
+}
+
+can_be_serial <- function(fit) {
+  !has_part(fit, "is_serial") && !is_aggregate(fit) && all(noise_of(fit)$sd_output == 0L)
+}
+
+# The code of the update() that adds each, or NULL if the fit cannot take it.
+process_call <- function(fit) {
+  if (can_be_serial(fit)) sprintf("update(fit, process = %s)", process_code(fit))
+}
+
+ar1_call <- function(fit) {
+  if (can_be_serial(fit) && suits_ar1(fit)) {
+    sprintf("update(fit, noise = %s%s)", ar1_code(fit),
+            if (can_mix(method_of(fit))) "" else ", method = \"profiling\"")
   }
-  method <- if (can_mix(method_of(fit))) "" else ", method = \"profiling\""
-  paste(c(
-    look,
-    sprintf("For noise in the dynamics, try update(fit, process = %s).", process_code(fit)),
-    if (suits_ar1(fit)) {
-      sprintf("For correlated errors, try update(fit, noise = %s%s).", ar1_code(fit), method)
-    }
-  ), collapse = " ")
 }
 
 # The code of a value for each of `names`: once if they are alike and there is no other name.

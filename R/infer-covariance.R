@@ -35,6 +35,8 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
     df_residual = counted$df_residual, df_t = if (has_scale) counted$df_residual else Inf,
     calibration = working * inverse$matrix[diagonal] / (plain + informed)[diagonal]
   ), unexamined)
+  inference$linear <- list(root = inverse$root, covariance = inference$covariance,
+                           follows = diag(p) + pieces$derived * pieces$transfer)
   if (is_dependent(problem)) {
     return(first_answer(problem, "assess")(problem, estimate, !held, inverse$matrix, inference))
   }
@@ -42,8 +44,10 @@ assess_estimate <- function(problem, estimate, counted = NULL) {
     return(inference)
   }
   inference$taken <- counted$taken
-  replace(inference, c("covariance", "sigmas"),
-          weigh_sigmas(problem, estimate, roots, counted$taken, inverse$matrix, response, plain))
+  inference[c("covariance", "sigmas")] <-
+    weigh_sigmas(problem, estimate, roots, counted$taken, inverse$matrix, response, plain)
+  inference$linear$covariance <- inference$covariance
+  inference
 }
 
 # The part that comes from priors, which no estimate of sigma scales.
@@ -101,7 +105,7 @@ invert_information <- function(problem, pieces, active) {
     basis <- multiply(basis, qr.Q(tied, complete = TRUE)[, free, drop = FALSE])
   }
   if (ncol(basis) == 0L) {
-    return(list(matrix = matrix(0, p, p), null = basis, rank = 0L, condition = 1))
+    return(list(matrix = matrix(0, p, p), root = basis, null = basis, rank = 0L, condition = 1))
   }
   invert_within(pieces$information, basis, least_information)
 }

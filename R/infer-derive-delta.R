@@ -32,10 +32,20 @@ rests_on_bound <- function(fit) {
   on_bound & !is_held(fit)
 }
 
+# With the `widening` of the variance by the allowance, and the `stated_df` without that.
 term_variance <- function(fit, gradient, own) {
   inference <- fit$inference
-  shared <- if (ncol(gradient) == 0L) double(nrow(gradient)) else
-    rowSums(multiply(gradient, inference$covariance) * gradient)
+  shared <- quadratic_forms(gradient, stated_covariance(inference))
+  stated <- stated_term_variance(fit, gradient, shared, own)
+  widened <- quadratic_forms(gradient, inference$covariance)
+  variance <- pmax(widened + own_widening(inference) * (stated$variance - shared), 0)
+  list(variance = variance, inflation = stated$inflation, stated_df = stated$df,
+       df = allowed_df(inference, gradient, stated$df, share = widened / variance),
+       widening = ifelse(stated$variance > 0, variance / stated$variance, 1))
+}
+
+stated_term_variance <- function(fit, gradient, shared, own) {
+  inference <- fit$inference
   inflation <- variance_inflation(fit)
   scaled <- noise_excess(fit$estimate) * inflation
   if (is.null(inference$sigmas)) {

@@ -31,19 +31,25 @@ profile_obstacle <- function(term, fit) {
   }
 }
 
-# A column of limits for each of `rows`. Units alike in effects and known values share a profile.
+# Units that are alike in their effects and known values have the same key, and share a profile.
+term_row_keys <- function(term) {
+  do.call(paste, c(list(character(term$n_rows)), lapply(term$inputs, function(input) {
+    paste(input$first, apply(input$weights, 1L, rlang::hash))
+  }), term$known))
+}
+
+# A column of limits for each of `rows`.
 term_profile_limits <- function(term, fit, delta, rows, level) {
   if (length(rows) == 0L) {
     return(matrix(0, 2L, 0L))
   }
-  keys <- do.call(paste, c(list(character(term$n_rows)), lapply(term$inputs, function(input) {
-    paste(input$first, apply(input$weights, 1L, rlang::hash))
-  }), term$known))[rows]
+  keys <- term_row_keys(term)[rows]
   distinct <- rows[!duplicated(keys)]
   report <- progress_reporter(length(distinct))
+  secant <- secant_of(fit)
   profiles <- lapply(distinct, function(row) {
     on.exit(report())
-    profile_term(term_row(term, row), fit, term_scale(fit, delta, row), level)
+    profile_term(term_row(term, row), fit, term_scale(fit, delta, row, secant), level)
   })
   if (any(vapply(profiles, `[[`, 1, "gain") > 0.5)) {
     warn_lagfit("convergence", sprintf("The profile of `%s` found a better fit than the estimate.",
@@ -58,16 +64,20 @@ term_profile_limits <- function(term, fit, delta, rows, level) {
 }
 
 # What the walk needs to know of one row, with the z() of a refit.
-term_scale <- function(fit, delta, row) {
+term_scale <- function(fit, delta, row, secant) {
+  secant <- relative_secant(secant, fit, delta$gradient[row, ])
   df <- delta$df[[row]]
   variance <- delta$variance[[row]]
   inflation <- delta$inflation[[row]]
-  calibration <- term_calibration(fit, delta$gradient[row, ], variance / inflation)
+  widening <- delta$widening[[row]]
+  calibration <- term_calibration(fit, delta$gradient[row, ], variance / widening / inflation)
+  scale <- widen_scale(calibration, delta$stated_df[[row]], delta$stated_df[[row]] * inflation,
+                       widening)
   list(origin = delta$estimate[[row]], df = df,
        error = if (delta$is_determined[[row]] && isTRUE(variance > 0)) sqrt(variance) else 0,
        z = function(estimate) {
-         profile_z(list(calibration = calibration, df = df, n = df * inflation),
-                   fit$estimate$log_likelihood - estimate$log_likelihood)
+         profile_z(scale, fit$estimate$log_likelihood - estimate$log_likelihood) /
+           sqrt(secant_widening(secant, estimate))
        })
 }
 

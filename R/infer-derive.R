@@ -56,7 +56,7 @@
 #' de_derive(fit, half_life = log(2) / ke, peak = log(ka / ke) / (ka - ke),
 #'           highest = gut / V * exp(-ke * peak))
 #' de_derive(fit, half_life = log(2) / ke, method = "profile")
-de_derive <- function(.fit, ..., level = 0.95, method = c("delta", "profile", "bootstrap"),
+de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "profile", "bootstrap"),
                       replicates = 1000, seed = NULL) {
   if (missing(.fit)) abort_lagfit("argument", "Give the fit first, without a name.")
   if (inherits(.fit, "de_sample")) {
@@ -84,7 +84,7 @@ refuse_unused <- function(arguments, hint) {
 }
 
 derive_method <- function(method, is_bootstrap) {
-  methods <- if (is_bootstrap) "bootstrap" else c("delta", "profile", "bootstrap", "wald")
+  methods <- if (is_bootstrap) "bootstrap" else c("auto", "delta", "profile", "bootstrap", "wald")
   sub("wald", "delta", check_choice(method %||% methods, "method", methods), fixed = TRUE)
 }
 
@@ -110,7 +110,43 @@ derive_term <- function(term, fit, level, method, bootstrap) {
   limits <- term_profile_limits(term, fit, delta, rows, level)
   found$conf.low[rows] <- limits[1L, ]
   found$conf.high[rows] <- limits[2L, ]
+  if (method == "auto" && length(rows) == 0L) with_needed_profiles(found, term, fit, delta, level) else
+    found
+}
+
+# As for a coefficient, a side on which the refits fail keeps its limit.
+with_needed_profiles <- function(found, term, fit, delta, level) {
+  if (ncol(delta$gradient) == 0L || !is.null(profile_obstacle(term, fit))) {
+    return(found)
+  }
+  reach <- found$conf.high - found$estimate
+  curvature <- pmax(curvature_at_limits(fit, delta$gradient, reach),
+                    term_bend(term, fit, delta$gradient, reach))
+  keys <- term_row_keys(term)
+  rows <- which(keys %in% keys[choose_profiled(fit, replace(curvature, duplicated(keys), 0))])
+  limits <- suppressWarnings(term_profile_limits(term, fit, delta, rows, level),
+                             classes = "lagfit_warning_profile")
+  found$conf.low[rows] <- ifelse(is.na(limits[1L, ]), found$conf.low[rows], limits[1L, ])
+  found$conf.high[rows] <- ifelse(is.na(limits[2L, ]), found$conf.high[rows], limits[2L, ])
   found
+}
+
+# How far the term itself is from linear at its Wald limits, as a multiple of what a logarithm is at
+# the end of the `linear_reach`. The first row that has limits stands for all.
+term_bend <- function(term, fit, gradient, reach) {
+  row <- which(reach > 0)[1L]
+  pull <- drop(fit$inference$covariance %*% gradient[row, ])
+  move <- pull * reach[row] / sum(pull * gradient[row, ])
+  if (!all(is.finite(move))) {
+    return(0)
+  }
+  at <- function(side) {
+    theta <- fit$estimate$theta
+    theta[seq_along(move)] <- theta[seq_along(move)] + side * move
+    evaluate_term(term, theta)$values[[row]]
+  }
+  bend <- abs(at(1) + at(-1) - 2 * at(0)) / reach[[row]] / linear_reach[["plain"]]
+  if (is.na(bend)) Inf else bend
 }
 
 is_one_sided <- function(term, fit) {
@@ -132,11 +168,12 @@ term_bootstrap <- function(term, bootstrap, delta, level) {
   }
   limits <- row_quantiles(draws, level)
   is_positive <- rowSums(draws <= 0, na.rm = TRUE) == 0L & delta$estimate > 0
-  stretched <- stretch_limits(bootstrap$fit, limits, delta$estimate, delta$df, level)
+  factor <- replicate_shortfall(bootstrap$fit, delta$gradient, delta$variance)
+  stretched <- stretch_limits(bootstrap$fit, limits, delta$estimate, delta$df, level, FALSE, factor)
   # A term that is positive in every replicate is not to be stretched past zero.
   stretched <- stretch_limits(bootstrap$fit, limits, delta$estimate, delta$df, level,
-                              is_positive & stretched[[1L]] <= 0)
-  lapply(c(list(apply(draws, 1L, stats::sd, na.rm = TRUE)), stretched), replace, !is_known, NA)
+                              is_positive & stretched[[1L]] <= 0, factor)
+  lapply(c(list(factor * apply(draws, 1L, stats::sd, na.rm = TRUE)), stretched), replace, !is_known, NA)
 }
 
 derived_table <- function(fit, terms, found) {

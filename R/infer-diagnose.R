@@ -32,7 +32,7 @@
 #'   call that adds [random effects][de_random]. Where they do not, it warns in 4% of data sets.
 #' * `variances`: no variance of a random effect is zero, and no correlation perfect. Groups have
 #'   more than one observation to tell their variance from a sigma.
-#' * `sign`: in a model of positive quantities, no estimate or Wald interval has dipped below zero.
+#' * `sign`: in a model of positive quantities, no estimate or interval has dipped below zero.
 #' * `budget`: the search and these checks ended within the budget of [de_control()].
 #'
 #' @param fit A [de_fit()].
@@ -44,7 +44,9 @@
 #' fit <- suppressWarnings(de_fit(de_model(d(x) ~ (b - d) * x), growth, start = c(b = 1, d = 0.5)))
 #' de_diagnose(fit)
 de_diagnose <- function(fit) {
-  results <- run_checks(check_fit(fit))
+  fit <- check_fit(fit)
+  results <- run_checks(fit)
+  if (!is.null(results$sign)) results$sign <- check_sign(fit, default_intervals(fit, 0.95)$limits[, 1L])
   column <- function(name, absent) vapply(results, function(x) x[[name]] %||% absent, absent)
   new_table(lapply(list(
     check = names(results), status = column("status", "ok"), value = column("value", NA_real_),
@@ -217,12 +219,12 @@ check_rivals <- function(fit) {
 }
 
 # In a model of quantities that are never negative, values that start positive are seldom meant to
-# be negative either.
-check_sign <- function(fit) {
+# be negative either. `lower` has the limits of the default intervals. A fit does not take the time to
+# find them, so it notes only the estimates.
+check_sign <- function(fit, lower = fit$coefficients) {
   estimate <- fit$coefficients
   table <- coefficient_table(fit)
-  reach <- coefficient_reach(fit, 0.95) * sqrt(abs(diag(fit$inference$covariance)))
-  dips <- estimate < reach & table$start > 0 & table$lower < 0 & fit$inference$determined
+  dips <- (estimate < 0 | (lower < 0) %in% TRUE) & table$start > 0 & table$lower < 0 & fit$inference$determined
   if (!any(dips, na.rm = TRUE) || any(natural_mean(fit) < 0)) {
     return(list(value = 0))
   }
@@ -234,7 +236,7 @@ check_sign <- function(fit) {
   finding(
     any(dips), "note", as.double(sum(dips)),
     paste(c(sentence("The estimate of %s has come out negative.", named(estimate < 0)),
-            sentence("The Wald interval of %s reaches below zero.", named(estimate >= 0))),
+            sentence("The interval of %s reaches below zero.", named(estimate >= 0))),
           collapse = " "),
     sprintf(paste("If that cannot be, use confint(update(fit, lower = c(%s)), method =",
                   "\"profile\"), which follows the likelihood and stays positive."),

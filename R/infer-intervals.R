@@ -33,9 +33,10 @@
 #' confint(fit)
 #' confint(fit, "tau", method = "profile")
 confint.de_fit <- function(object, parm = NULL, level = 0.95,
-                           method = c("wald", "profile", "bootstrap"), ..., bootstrap = NULL) {
+                           method = c("auto", "wald", "profile", "bootstrap"), ...,
+                           bootstrap = NULL) {
   if (!is.null(bootstrap) && missing(method)) method <- "bootstrap"
-  method <- check_choice(method, "method", c("wald", "profile", "bootstrap"))
+  method <- check_choice(method, "method", interval_methods)
   object <- check_fit(object, "object")
   parm <- choose_coefficients(object, parm)
   level <- check_level(level)
@@ -50,11 +51,14 @@ confint.de_fit <- function(object, parm = NULL, level = 0.95,
   }
   switch(
     method,
+    auto = default_intervals(object, level, parm)$limits,
     wald = wald_intervals(object, level)[parm, , drop = FALSE],
     profile = stats::confint(stats::profile(object, parm, level = level), level = level),
     bootstrap = stats::confint(de_bootstrap(object, ...), parm, level)
   )
 }
+
+interval_methods <- c("auto", "wald", "profile", "bootstrap")
 
 check_level <- function(level, name = "level") {
   if (!is_number(level) || level <= 0 || level >= 1) {
@@ -163,8 +167,9 @@ de_region <- function(object, parm = 1:2, level = 0.95) {
   centre <- fit$coefficients[parm]
   squared <- 2 * stats::qf(check_level(level), 2, joint_df(fit$inference, diag(2L), parm))
   if (is_bootstrap) {
-    standard <- scale(object$estimates[object$converged, parm], centre, size)
-    distances <- stats::mahalanobis(standard, c(0, 0), stats::cov2cor(covariance))
+    drawn <- object$estimates[object$converged, parm]
+    standard <- scale(drawn, centre, apply(drawn, 2L, stats::sd))
+    distances <- stats::mahalanobis(standard, c(0, 0), stats::cor(drawn))
     squared <- stats::quantile(distances, level, names = FALSE) *
       max(squared / (2 * stats::qf(level, 2, fit$inference$df_t)), 1, na.rm = TRUE)
   }

@@ -12,11 +12,13 @@ assess_mixed <- function(problem, estimate, active, plain, inference) {
   covariance <- invert_information(problem, replace(pieces, "information", pieces["restricted"]),
                                    active)$matrix
   slopes <- lapply(pieces$slopes, function(slope) multiply(covariance, multiply(slope, covariance)))
+  inference$linear$covariance <- covariance
   if (length(pieces$observed) > 0L && any(plain != 0)) {
     observed <- invert_information(problem, replace(pieces, "information", pieces["observed"]),
                                    active)$matrix
     stretch <- stretch_between(plain, observed)
     covariance <- sandwich(stretch, covariance)
+    inference$linear$follows <- multiply(inference$linear$follows, stretch)
     slopes <- lapply(slopes, sandwich, bread = stretch)
     plain <- observed
   }
@@ -37,8 +39,6 @@ assess_mixed <- function(problem, estimate, active, plain, inference) {
   replace(inference, c("covariance", "calibration", "sigmas"),
           list(covariance, rep(1, nrow(plain)), sigmas))
 }
-
-sandwich <- function(bread, meat) multiply(bread, tcross_multiply(meat, bread))
 
 # The matrix S for which S `from` S' is `to`, and which stretches along the axes that both share.
 stretch_between <- function(from, to) {

@@ -1,9 +1,11 @@
 # Profiles of coefficients, which src/search/profile_walk.h walks, and the limits that they give.
 
-# The profile of the coefficient `j`, out to where its z is `reach`.
-profile_coefficient <- function(fit, j, reach) {
-  route <- list(j = j, covariance = fit$inference$covariance[, j], reach = reach,
+# The profile of the coefficient `j`, out to where its z is `reach`. Each side may take this much
+# `work`.
+profile_coefficient <- function(fit, j, reach, work = Inf, secant = secant_of(fit)) {
+  route <- list(j = j, covariance = fit$inference$covariance[, j], reach = reach, work = work,
                 is_determined = fit$inference$determined[[j]])
+  route$secant <- as.list(relative_secant(secant, fit, 1 * (seq_along(fit$coefficients) == j)))
   join_walks(run_walks(fit, c(route, profile_scale(fit, j))), fit)
 }
 
@@ -12,16 +14,22 @@ profile_coefficient <- function(fit, j, reach) {
 join_walks <- function(walks, fit) {
   down <- walks$down
   up <- walks$up
-  z <- function(fall) profile_z(profile_scale(fit, walks$j), fall)
+  z <- function(walk) profile_z(profile_scale(fit, walks$j), walk$fall) / sqrt(walk$widening)
   list(value = c(rev(down$value), fit$estimate$theta[[walks$j]], up$value),
-       z = c(-rev(z(down$fall)), 0, z(up$fall)), centre = length(down$fall) + 1L,
+       z = c(-rev(z(down)), 0, z(up)), centre = length(down$fall) + 1L,
        ends = c(down$end, up$end), gain = max(0, -down$fall, -up$fall))
 }
 
 profile_scale <- function(fit, j) {
   calibration <- fit$inference$calibration[[j]]
   if (method_of(fit)$is_solved || !isTRUE(calibration > 0.01 && calibration < 100)) calibration <- 1
-  list(calibration = calibration, df = coefficient_df(fit)[[j]], n = coefficient_nobs(fit, j))
+  widen_scale(calibration, stated_coefficient_df(fit)[[j]], coefficient_nobs(fit, j),
+              coefficient_widening(fit)[[j]])
+}
+
+# For profile_z(), under the stated model but with the square of z divided by the `widening`.
+widen_scale <- function(calibration, df, n, widening) {
+  list(calibration = calibration / if (is.finite(df)) 1 else widening, df = df / widening, n = n)
 }
 
 # The root of the likelihood-ratio statistic for a fall in the log-likelihood, scaled to be like a t

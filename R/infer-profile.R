@@ -30,9 +30,10 @@ profile.de_fit <- function(fitted, parm = NULL, level = 0.99, ...) {
   parm <- choose_coefficients(fitted, parm)
   reach <- coefficient_reach(fitted, check_level(level))
   report <- progress_reporter(length(parm))
+  secant <- secant_of(fitted)
   profiles <- lapply(stats::setNames(parm, names(fitted$coefficients)[parm]), function(j) {
     on.exit(report())
-    profile_coefficient(fitted, j, reach[[j]])
+    profile_coefficient(fitted, j, reach[[j]], secant = secant)
   })
   gain <- vapply(profiles, `[[`, 1, "gain")
   if (any(gain > 0.5)) {
@@ -42,9 +43,8 @@ profile.de_fit <- function(fitted, parm = NULL, level = 0.99, ...) {
   column <- function(name) unlist(lapply(profiles, `[[`, name), use.names = FALSE)
   table <- new_table(list(coefficient = rep(names(profiles), lengths(lapply(profiles, `[[`, "z"))),
                           value = column("value"), z = column("z")), "de_profile")
-  df <- if (is.null(fitted$inference$sigmas)) fitted$inference$df_t else
-    coefficient_df(fitted)[parm]
-  structure(table, profiles = profiles, df = df, level = level, format = format_version)
+  structure(table, profiles = profiles, df = coefficient_df(fitted)[parm], level = level,
+            format = format_version)
 }
 
 # The degrees of freedom of each profile, by name.

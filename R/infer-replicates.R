@@ -44,6 +44,7 @@ in_fixed_order <- function(source, fit) {
 # With standardised `residuals`, a source resamples them within each variable. One that draws new
 # groups gives their `tail` as an attribute.
 draw_from <- function(source) {
+  if (!is.null(source[["excess"]])) source <- draw_excess(source)
   if (!is.null(source[["fit"]])) {
     source <- redraw_means(source)
     return(structure(draw_from(source[names(source) != "fit"]), tail = source$tail))
@@ -61,6 +62,24 @@ draw_from <- function(source) {
   }
   errors <- source$sigma * correlate(errors, source)
   ifelse(ask_noise(source, "is_logged"), source$mean * exp(errors), source$mean + errors)
+}
+
+# Moves the source by a draw of its `excess`: see with_excess(). Means stay within their range.
+draw_excess <- function(source) {
+  move <- drop(source$excess %*% stats::rnorm(ncol(source$excess)))
+  source$excess <- NULL
+  if (!is.null(source[["fit"]])) {
+    bounds <- constraints_of(source$fit)
+    at <- seq_along(move)
+    source$fit$estimate$theta[at] <-
+      pmin(pmax(source$fit$estimate$theta[at] + move, bounds$lower[at]), bounds$upper[at])
+    return(source)
+  }
+  mean <- source$mean
+  relative <- ifelse(mean > 0, move / mean, 0)
+  source$mean <- ifelse(ask_noise(source, "has_trials"), shift_odds(mean)(relative),
+                        ifelse(ask_noise(source, "is_positive"), mean * exp(relative), mean + move))
+  source
 }
 
 # Independent errors of variance one, each given its `correlation` with the one before it.

@@ -72,9 +72,10 @@ known_sd_checks <- function(fit, residuals) {
   list(lack_of_fit = finding(
     log_p[[v]] < log(1e-3), "note", squares[[v]] / df[[v]],
     sprintf(paste("The residuals of `%s` are %.2g times as large as its known `sd`: chi-square is",
-                  "%.4g on %.3g degrees of freedom."),
-            residuals$names[[v]], sqrt(squares[[v]] / df[[v]]), squares[[v]], df[[v]]),
-    paste("The intervals are too narrow: the model misses something, or `sd` is too small.",
+                  "%.4g on %.3g degrees of freedom%s"),
+            residuals$names[[v]], sqrt(squares[[v]] / df[[v]]), squares[[v]], df[[v]],
+            effect_on_intervals(fit)),
+    paste("The model misses something, or `sd` is too small.",
           "To estimate a factor on it, give `1 / sd^2` as `weights` instead.")
   ))
 }
@@ -93,9 +94,9 @@ check_spread <- function(fit, residuals) {
   if (isTRUE(excess[[v]] > 4)) {
     return(finding(
       TRUE, "note", mean_square[[v]],
-      sprintf("The counts of `%s` vary %.2g times as much as %s counts would.",
-              residuals$names[[v]], mean_square[[v]], words[[v]][[1L]]),
-      paste("The intervals are too narrow.", words[[v]][[2L]])
+      sprintf("The counts of `%s` vary %.2g times as much as %s counts would%s", residuals$names[[v]],
+              mean_square[[v]], words[[v]][[1L]], effect_on_intervals(fit)),
+      words[[v]][[2L]]
     ))
   }
   z <- residuals$is_noisy * (!is_count(noise)) * abs(residuals$trend) * sqrt(residuals$count)

@@ -46,6 +46,7 @@ de_sample <- function(fit, chains = 4, draws = 1000, seed = NULL, warmup = 500, 
   seeds <- replicate_seeds(n_chains + 1L, seed)[seq_len(n_chains)]
   sample <- new_sample(fit, run_replicates(seeds, run_chains, sampling_job(fit, options)))
   warn_sample(sample)
+  warn_rejected_errors(fit)
   sample
 }
 

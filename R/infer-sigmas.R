@@ -98,7 +98,14 @@ coefficient_inflation <- function(fit) {
     fit$inference[["inflation"]] %||% rep(1, length(fit$coefficients))
 }
 
+# Whether estimates differ in their degrees of freedom.
+has_own_df <- function(fit) !is.null(fit$inference$sigmas) || has_allowance(fit)
+
 coefficient_df <- function(fit) {
+  fit$inference$allowance$coefficient_df %||% stated_coefficient_df(fit)
+}
+
+stated_coefficient_df <- function(fit) {
   fit$inference$sigmas$coefficient_df %||% rep(fit$inference$df_t, length(fit$coefficients))
 }
 
@@ -130,14 +137,23 @@ part_df <- function(sigmas) c(sigmas$df, if (!is.null(sigmas$slopes)) c(1, Inf))
 
 # The degrees of freedom of each of those combinations.
 contrast_df <- function(inference, rows, at = seq_len(ncol(rows))) {
+  allowed_df(inference, rows, stated_df(inference, rows, at), at)
+}
+
+stated_df <- function(inference, rows, at = seq_len(ncol(rows))) {
   sigmas <- inference$sigmas
   if (is.null(sigmas)) rep(inference$df_t, nrow(rows)) else
     satterthwaite(variance_parts(sigmas, rows, at), part_df(sigmas))
 }
 
-# The denominator of an F test of all of them together. With their covariance made the identity,
-# each sigma counts by the sum of squares of its part, so it is the same in any basis.
+# The denominator of an F test of all of them together.
 joint_df <- function(inference, rows, at = seq_len(ncol(rows))) {
+  allowed_joint_df(inference, rows, stated_joint_df(inference, rows, at), at)
+}
+
+# With their covariance made the identity, each sigma counts by the sum of squares of its part, so
+# it is the same in any basis.
+stated_joint_df <- function(inference, rows, at = seq_len(ncol(rows))) {
   sigmas <- inference$sigmas
   if (is.null(sigmas)) {
     return(inference$df_t)
@@ -157,7 +173,7 @@ joint_df <- function(inference, rows, at = seq_len(ncol(rows))) {
 # Simulation takes each sigma as known. Limits from it that rest on only `df` of the fit's degrees
 # of freedom are moved away from `centre` by the ratio of the two t quantiles, and by `factor`.
 stretch_limits <- function(fit, limits, centre, df, level, logged = FALSE, factor = 1) {
-  if (is.null(fit$inference$sigmas)) {
+  if (!has_own_df(fit)) {
     return(limits)
   }
   by <- factor *

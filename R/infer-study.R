@@ -17,7 +17,7 @@
 #'   estimated.
 #' @param methods A character vector, or a list of [de_method] objects whose names label them.
 #' @param replicates Whole number: how many data sets.
-#' @param intervals Character vector: any of `"wald"`, `"profile"` and `"bootstrap"`.
+#' @param intervals Character vector: any of `"auto"`, `"wald"`, `"profile"` and `"bootstrap"`.
 #' @param parm Character vector or `NULL`: the coefficients to report, by default all.
 #' @param level Number between 0 and 1: the level of the intervals.
 #' @param bootstrap Whole number: the replicates behind each bootstrap interval.
@@ -111,7 +111,7 @@ run_study <- function(arguments, specify, source, theta, methods = "profiling", 
   if (length(methods) == 0L) abort_argument("methods", "one or more methods", methods)
   labels <- rlang::names2(methods)
   labels <- make.unique(ifelse(nzchar(labels), labels, vapply(methods, `[[`, "", "name")))
-  intervals <- vapply(intervals, check_choice, "", "intervals", c("wald", "profile", "bootstrap"),
+  intervals <- vapply(intervals, check_choice, "", "intervals", interval_methods,
                       USE.NAMES = FALSE)
   seeds <- replicate_seeds(replicates, seed)
   results <- lapply(methods, function(method) {

@@ -83,14 +83,19 @@ gain_by_unit <- function(slope, unit, basis, residuals) {
 }
 
 check_units <- function(fit) {
-  p_values <- sort(fit$inference$unit_tests)
-  varied <- names(p_values)[p_values < false_alarms]
+  least <- unname(sort(fit$inference$unit_tests)[1L])
   finding(
-    length(varied) > 0L, "warning", unname(p_values[1L]),
-    sprintf(paste("The units differ in %s by more than the noise explains, so the intervals are",
-                  "too narrow and tests reject too often."), quote_names(varied)),
-    paste("Allow for that with:", call_with_random(fit, varied))
+    least < false_alarms, unless_allowed(fit), least,
+    sprintf("The units differ in %s by more than the noise explains%s",
+            quote_names(varied_in_units(fit)), effect_on_intervals(fit)),
+    paste("Model that with:", call_with_random(fit, varied_in_units(fit)))
   )
+}
+
+# The parameters that clearly differ between units, or else the one that comes nearest.
+varied_in_units <- function(fit) {
+  p_values <- sort(fit$inference$unit_tests)
+  names(p_values)[p_values < false_alarms | seq_along(p_values) == 1L]
 }
 
 # The code of the update() that adds a random effect of the unit to the `varied` parameters.

@@ -26,6 +26,10 @@ tcross_multiply <- function(a, b = a) {
   if (is_long_product(nrow(a), ncol(a), nrow(b))) multiply(a, t(b)) else tcrossprod(a, b)
 }
 
+quadratic_forms <- function(rows, matrix) rowSums(multiply(rows, matrix) * rows)
+
+sandwich <- function(bread, meat) multiply(bread, tcross_multiply(meat, bread))
+
 # qr.coef(): a column of `x` that depends on those before it gets NA.
 least_squares <- function(x, y, tol = 1e-7) {
   if (ncol(x) <= most_direct_columns) {
@@ -56,11 +60,13 @@ orthonormalize <- function(x) {
 }
 
 # The generalised inverse of the positive semidefinite `x` among the columns of `basis`, in whose
-# coordinates an eigenvalue of at most `least` counts as zero. `null` spans those directions.
+# coordinates an eigenvalue of at most `least` counts as zero. `null` spans those directions, and
+# `root` times its transpose is the `matrix`.
 invert_within <- function(x, basis, least) {
   x <- cross_multiply(basis, multiply(x, basis))
   if (ncol(x) > most_direct_columns) {
     inverse <- invert_large(x, least)
+    inverse$root <- multiply(basis, pivoted_root(inverse$matrix, inverse$rank))
     inverse$matrix <- tcross_multiply(multiply(basis, inverse$matrix), basis)
     inverse$null <- multiply(basis, inverse$null)
     return(inverse)
@@ -68,10 +74,9 @@ invert_within <- function(x, basis, least) {
   spectrum <- La.svd(x, nv = 0L)
   kept <- spectrum$d > least
   directions <- basis %*% spectrum$u
+  root <- directions[, kept, drop = FALSE] / rep(sqrt(spectrum$d[kept]), each = nrow(basis))
   list(
-    matrix = tcross_multiply(directions[, kept, drop = FALSE] /
-                               rep(sqrt(spectrum$d[kept]), each = nrow(basis))),
-    null = directions[, !kept, drop = FALSE], rank = sum(kept),
+    matrix = tcross_multiply(root), root = root, null = directions[, !kept, drop = FALSE], rank = sum(kept),
     condition = if (any(kept)) spectrum$d[[1L]] / spectrum$d[[length(kept)]] else Inf
   )
 }
@@ -101,8 +106,13 @@ dominant_space <- function(x) {
     if (max(abs(square - x)) < 1e-13) break
     x <- 3 * square - 2 * multiply(square, x)
   }
+  pivoted_root(x, round(sum(diag(x))))
+}
+
+# Cholesky's factor of a matrix of this rank.
+pivoted_root <- function(x, rank) {
   left <- diag(x)
-  basis <- matrix(0, nrow(x), round(sum(left)))
+  basis <- matrix(0, nrow(x), rank)
   for (k in seq_len(ncol(basis))) {
     pivot <- which.max(left)
     basis[, k] <- (x[, pivot] - basis %*% basis[pivot, ]) / sqrt(left[[pivot]])

@@ -166,11 +166,11 @@ coarsening_shift <- function(fine, coarse, estimate) {
 
 new_aggregate <- function(problem, estimate, call) {
   population <- population_of(problem)
-  fit <- new_fit(problem, estimate, call)
   # A node at zero might have come out above it, so it is not taken as known.
   is_node <- seq_along(estimate$theta) > population$n_scalars
   loose <- with_task(problem, lower = replace(constraints_of(problem)$lower, is_node, -Inf))
-  fit$inference <- assess_estimate(loose, estimate, counted = fit$inference)
+  fit <- new_fit(problem, estimate, call,
+                 assess_estimate(loose, estimate, counted = assess_estimate(problem, estimate)))
   fit$densities <- fitted_distributions(fit)
   fit$smoothing <- population$smoothing
   fit

@@ -153,13 +153,15 @@ check_knots <- function(knots, degree) {
 #' @examples
 #' de_control(threads = 1, restarts = 0)
 de_control <- function(threads = getOption("lagfit.threads", 2L), tolerance = 1e-4,
-                       max_iterations = 200, restarts = 24, budget = 1, quadrature = NULL) {
+                       max_iterations = 200, restarts = 24, budget = 1, quadrature = NULL,
+                       robust = TRUE) {
   control <- list(
     threads = check_count(threads, "threads", most = 1024L),
     tolerance = check_positive(tolerance, "tolerance"),
     max_iterations = check_count(max_iterations, "max_iterations", least = 0L),
     restarts = check_count(restarts, "restarts", least = 0L, most = 10000L),
-    budget = if (identical(budget, Inf)) Inf else check_positive(budget, "budget")
+    budget = if (identical(budget, Inf)) Inf else check_positive(budget, "budget"),
+    robust = check_flag(robust, "robust")
   )
   if (!is.null(quadrature)) control$quadrature <- check_count(quadrature, "quadrature", most = 100L)
   class(control) <- "de_control"

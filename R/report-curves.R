@@ -6,7 +6,7 @@ curve_request <- function(fit, interval, level, bootstrap, has_delta, with_error
   list(interval = interval, level = level, with_errors = with_errors,
        bootstrap = if (is_uncertain) bootstrap,
        with_variance = is_uncertain && has_delta &&
-         (is.null(bootstrap) || !is.null(fit$inference$sigmas)))
+         (is.null(bootstrap) || has_own_df(fit)))
 }
 
 # Lists of columns: the values and their limits as `fit`, and on request their `errors` and `df`.
@@ -18,13 +18,14 @@ predict_target <- function(fit, target, days, request) {
   by_output <- function(column) stats::setNames(lapply(seq_along(outputs), column), outputs)
   found <- list(fit = by_output(function(output) curves$values[, output]))
   delta <- if (request$with_variance) delta_errors(fit, curves) else request[["delta"]]
+  if (request$with_variance) delta$is_resampled <- !is.null(request$bootstrap)
   replicates <- if (!is.null(request$bootstrap)) {
     bootstrap_curves(fit, request$bootstrap, target, days)
   }
   if (request$with_errors) {
     found$errors <- by_output(function(output) {
       if (is.null(replicates)) delta$errors[, output] else
-        apply(replicates[[output]], 1L, stats::sd)
+        band_shortfall(fit, delta, output) * apply(replicates[[output]], 1L, stats::sd)
     })
     found$df <- by_output(function(output) {
       band_df(fit, delta, output, output_variable(fit, output))

@@ -102,7 +102,8 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
     return(table)
   }
   list(fit = table, se.fit = new_table(found$errors),
-       df = if (is.null(object$inference$sigmas)) object$inference$df_t else new_table(found$df),
+       df = if (is.null(object$inference$sigmas)) min(unlist(found$df), object$inference$df_t) else
+         new_table(found$df),
        residual.scale = stats::sigma(object))
 }
 
@@ -120,7 +121,7 @@ band_replicates <- function(fit, bootstrap, unit, has_delta) {
   if (!all(is.na(unit)) || length(noisy_states(fit)) > 0L) {
     check_bootstrap_fits_units(fit, bootstrap)
   }
-  bootstrap %||% if (!has_delta) run_bootstrap(fit, fitted_noise(fit), "parametric", 200L, 1L)
+  bootstrap %||% if (!has_delta) run_bootstrap(fit, with_excess(fitted_noise(fit), fit), "parametric", 200L, 1L)
 }
 
 # The rows that are predicted together: the fitted units, and then the new ones.

@@ -30,23 +30,32 @@ describe_fit <- function(fit) {
 }
 
 #' @rdname de_fit_methods
-#' @param level Number between 0 and 1: the level of the Wald intervals.
+#' @param level Number between 0 and 1: the level of the intervals.
 #' @export
 summary.de_fit <- function(object, level = 0.95, ...) {
   warn_dots(...)
   object <- check_fit(object, "object")
+  intervals <- default_intervals(object, check_level(level))
   coefficients <- cbind(Estimate = object$coefficients, `Std. Error` = standard_errors(object),
-                        wald_intervals(object, check_level(level)))
+                        intervals$limits)
   structure(
     list(title = describe_fit(object), equations = model_of(object)$equations,
-         coefficients = coefficients, remarks = coefficient_remarks(object),
+         coefficients = coefficients, remarks = coefficient_remarks(object, intervals$is_profiled),
          details = c(describe_priors(object), describe_details(object)),
-         findings = object$findings,
+         findings = summary_findings(object, intervals$limits),
          converged = object$converged, sigma = stats::sigma(object),
          df = stats::setNames(coefficient_df(object), names(object$coefficients)),
          random = if (is_mixed(object)) spread_table(object)),
     class = "summary.de_fit"
   )
+}
+
+# The line on what the intervals allow for stands for two of the notes.
+summary_findings <- function(fit, limits) {
+  findings <- fit$findings
+  if (has_allowance(fit)) findings[c("autocorrelation", "units")] <- NULL
+  if (!is_aggregate(fit)) findings$sign <- check_sign(fit, limits[, 1L])
+  findings[lengths(findings) > 1L]
 }
 
 #' @export
@@ -57,8 +66,8 @@ print.summary.de_fit <- function(x, digits = 4L, ...) {
     cells <- x$coefficients
     shown <- format_cells(cells, resolving_digits(cells, cells[, 2L], digits))
     df <- ifelse(x$df < 1e6, round(x$df, 1L), Inf)
-    has_own_df <- length(x$sigma) > 1L || !is.null(x$random)
-    if (has_own_df && any(is.finite(df))) shown <- cbind(shown, df = format(df))
+    shows_df <- length(x$sigma) > 1L || !is.null(x$random) || length(unique(df)) > 1L
+    if (shows_df && any(is.finite(df))) shown <- cbind(shown, df = format(df))
     if (any(nzchar(x$remarks))) shown <- cbind(shown, ` ` = format(x$remarks))
     print(shown, quote = FALSE, right = TRUE)
     cat("\n")
@@ -72,12 +81,13 @@ print.summary.de_fit <- function(x, digits = 4L, ...) {
   invisible(x)
 }
 
-coefficient_remarks <- function(fit) {
+coefficient_remarks <- function(fit, is_profiled) {
   labels <- names(fit$coefficients)
   remarks <- character(length(labels))
   remarks[is_whole_value(fit, "initial")] <- "initial value"
   remarks[coefficient_table(fit)$kind == "noise"] <- "noise"
   remarks[coefficient_table(fit)$log_link] <- "log scale"
+  remarks[is_profiled] <- sub("^, ", "", paste0(remarks[is_profiled], ", profile"))
   remarks[!fit$inference$determined] <- "not determined"
   remarks[fit$inference$on_bound] <- "on a bound"
   remarks[labels %in% names(fit$inference$one_sided)] <- "bounded on one side"
@@ -104,7 +114,7 @@ describe_details <- function(fit) {
            ifelse(noise$ar1, paste(", correlation", number(phi_of(fit)), "one unit of time apart"),
                   ""),
            ifelse(is.finite(own_df), paste(", on", round(own_df, 1L), "degrees of freedom"), "")),
-    ask_parts(fit, "describe"), describe_certain(fit),
+    ask_parts(fit, "describe"), describe_certain(fit), describe_allowance(fit),
     sprintf("Deviance %s on %s degrees of freedom%s", number(stats::deviance(fit)),
             format(round(fit$inference$df_residual, 1L)), aic),
     if (identical(fit$weight, Inf)) {

@@ -184,7 +184,7 @@ tidy_effects <- function(fit, effects, with_limits, level, method, parm, exponen
   check_flag(with_limits, "conf.int")
   check_level(level, "conf.level")
   if (with_limits) check_limits_method(fit, effects, method)
-  method <- check_choice(method %||% "wald", "conf.method", c("wald", "profile", "bootstrap"))
+  method <- check_choice(method %||% "auto", "conf.method", interval_methods)
   if (!"fixed" %in% effects) {
     if (!is.null(parm) || !isFALSE(exponentiate)) {
       abort_lagfit("argument", "`parm` and `exponentiate` apply to `effects = \"fixed\"` only.")
@@ -218,9 +218,9 @@ check_limits_method <- function(fit, effects, method) {
   if (is.null(method)) {
     return(invisible())
   }
-  method <- check_choice(method, "conf.method", c("wald", "profile", "bootstrap"))
-  offered <- list(fixed = method, ran_vals = "wald",
-                  ran_pars = c(if (!is_dependent(fit)) "wald", "profile", "bootstrap"))[effects]
+  method <- check_choice(method, "conf.method", interval_methods)
+  offered <- list(fixed = method, ran_vals = c("auto", "wald"),
+                  ran_pars = setdiff(interval_methods, if (is_dependent(fit)) "wald"))[effects]
   if (!method %in% unlist(offered)) {
     abort_lagfit("argument", sprintf("`conf.method = \"%s\"` does not apply to %s.", method,
                                      quote_names(effects, last = "or")), "Leave it out.")

@@ -47,7 +47,7 @@ generics::augment
 #' head(augment(fit))
 #' augment(fit, newdata = data.frame(day = c(100, 200)), interval = "prediction")
 # nolint start: object_name_linter.
-tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...,
+tidy.de_fit <- function(x, conf.int = FALSE, conf.level = 0.95, conf.method = "auto", ...,
                         parm = NULL, exponentiate = FALSE, effects = "fixed") {
   x <- check_fit(x, "x")
   asked <- if (!missing(conf.method)) conf.method

@@ -57,6 +57,30 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_allowance
+Rcpp::List engine_allowance(const Rcpp::List& linear, const Rcpp::List& sampling, const Rcpp::NumericMatrix& stated);
+RcppExport SEXP _lagfit_engine_allowance(SEXP linearSEXP, SEXP samplingSEXP, SEXP statedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type linear(linearSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sampling(samplingSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type stated(statedSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_allowance(linear, sampling, stated));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_unit_spread
+Rcpp::List engine_unit_spread(const Rcpp::List& units, const Rcpp::NumericMatrix& directions, int together);
+RcppExport SEXP _lagfit_engine_unit_spread(SEXP unitsSEXP, SEXP directionsSEXP, SEXP togetherSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type units(unitsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type directions(directionsSEXP);
+    Rcpp::traits::input_parameter< int >::type together(togetherSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_unit_spread(units, directions, together));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_product
 Rcpp::List engine_product(const Rcpp::NumericMatrix& a, const Rcpp::NumericMatrix& b);
 RcppExport SEXP _lagfit_engine_product(SEXP aSEXP, SEXP bSEXP) {
@@ -347,6 +371,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_project", (DL_FUNC) &_lagfit_engine_project, 2},
     {"_lagfit_engine_prohorov", (DL_FUNC) &_lagfit_engine_prohorov, 2},
     {"_lagfit_shim_simplex", (DL_FUNC) &_lagfit_shim_simplex, 1},
+    {"_lagfit_engine_allowance", (DL_FUNC) &_lagfit_engine_allowance, 3},
+    {"_lagfit_engine_unit_spread", (DL_FUNC) &_lagfit_engine_unit_spread, 3},
     {"_lagfit_engine_product", (DL_FUNC) &_lagfit_engine_product, 2},
     {"_lagfit_engine_inverse", (DL_FUNC) &_lagfit_engine_inverse, 1},
     {"_lagfit_engine_least_squares", (DL_FUNC) &_lagfit_engine_least_squares, 3},

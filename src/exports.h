@@ -22,6 +22,15 @@ Rcpp::List engine_prohorov(const Rcpp::List& p, const Rcpp::List& q);
 // [[Rcpp::export(rng = false)]]
 Rcpp::List shim_simplex(const Rcpp::List& problem);
 
+// See src/infer/errors/allowance.h. `sampling` is an empty list where there is none.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_allowance(const Rcpp::List& linear, const Rcpp::List& sampling,
+                            const Rcpp::NumericMatrix& stated);
+// For each `together` rows of `directions`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_unit_spread(const Rcpp::List& units, const Rcpp::NumericMatrix& directions,
+                              int together);
+
 // The functions behind R/linalg.R. A singular direction gets zeros in the inverse. A column of `x`
 // that those before it explain to within `tolerance` of its size gets NA as its coefficients.
 // [[Rcpp::export(rng = false)]]

@@ -51,6 +51,20 @@ Rcpp::List write_warm(const Estimate& estimate) {
       .list();
 }
 
+std::vector<int> from_one(std::vector<int> places) {
+  for (int& place : places) ++place;
+  return places;
+}
+
+Rcpp::List write_tangent(const Tangent& tangent) {
+  return Record()
+      .add("slopes", write_table(tangent.slopes))
+      .add("residual", tangent.residual)
+      .add("unit", from_one(tangent.unit))
+      .add("precision", tangent.precision)
+      .list();
+}
+
 Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
   Rcpp::List slopes;
   for (const Table& slope : uncertainty.mixed.slopes) slopes.push_back(write_table(slope));
@@ -72,6 +86,7 @@ Rcpp::List write_uncertainty(const Uncertainty& uncertainty) {
       .add("spread_variances", uncertainty.spread_variances)
       .add("own_log_determinant", uncertainty.own_log_determinant)
       .add("effect_variances", uncertainty.mixed.effect_variances)
+      .add("tangent", write_tangent(uncertainty.tangent))
       .list();
 }
 
@@ -103,11 +118,6 @@ Rcpp::List write_path(const std::vector<Rung>& path) {
       .list();
 }
 
-std::vector<int> from_one(std::vector<int> places) {
-  for (int& place : places) ++place;
-  return places;
-}
-
 Rcpp::List write_findings(const SearchResult& result) {
   const Findings& findings = result.findings;
   Rcpp::List one_sided, level_squares;
@@ -131,6 +141,7 @@ Rcpp::List write_profile(const Profile& profile) {
     return Record()
         .add("value", walk.value)
         .add("fall", walk.fall)
+        .add("widening", walk.widening)
         .add("end", std::isnan(walk.end) ? NA_REAL : walk.end)
         .list();
   };

@@ -74,18 +74,23 @@ Rcpp::List engine_profile(const Rcpp::List& spec, const Rcpp::List& task, double
     edit_splines(fit).holds_noise = fitted.space.holds_noise;
     fit.log_likelihood = log_likelihood;
     fit.summary.stop = is_on_ridge ? Stop::ridge : Stop::converged;
-    const Route plan{
+    Route plan{
         field<int>(route, "j") - 1,          field<std::vector<double>>(route, "covariance"),
         field<bool>(route, "is_determined"), field<double>(route, "reach"),
         field<double>(route, "df"),          field<double>(route, "n"),
         field<double>(route, "calibration")};
+    const auto secant = field<Rcpp::List>(route, "secant");
+    if (secant.size() > 0) plan.widening = read_secant(secant, problem.n_observations());
     const int p = problem.space.n_shared;
     require_intact(plan.j >= 0 && plan.j < p && length(plan.covariance) == p, "profile");
     const auto executor = make_executor(threads);
-    const Budget unlimited(*executor);
-    const Refits refits{problem, *method.estimator, fitted, fit, unlimited};
+    const double work = field<double>(route, "work");
     Profile profile{plan.j, {}};
-    executor->for_each(2, [&](int i) { profile.sides[i] = walk_profile(refits, plan, 2 * i - 1); });
+    executor->for_each(2, [&](int i) {
+      const Budget budget(*executor, work);
+      profile.sides[i] =
+          walk_profile({problem, *method.estimator, fitted, fit, budget}, plan, 2 * i - 1);
+    });
     return write_profile(profile);
   });
 }

@@ -19,6 +19,7 @@ void read_value_starts(const Rcpp::List& task, SearchTask& result);
 // The one place where the engine reads the name of a method. The problem must outlive it.
 Method read_method(const Rcpp::List& spec, const Problem& problem);
 
+std::function<double(const Estimate&)> read_secant(const Rcpp::List& secant, int n_observations);
 Rcpp::List write_profile(const Profile& profile);
 Rcpp::List write_result(SearchResult result, const ParameterSpace& space);
 

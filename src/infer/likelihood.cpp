@@ -134,6 +134,28 @@ void Likelihood::record_integrated(Estimate& estimate) {
   estimate.integration = mixed_->integration();
 }
 
+Tangent Likelihood::filtered_tangent(const Estimate& estimate) {
+  Tangent tangent;
+  std::vector<double> row(problem_.space.n_free());
+  for (int unit = 0; unit < problem_.n_units(); ++unit) {
+    UnitModel model;
+    density_.describe(unit, noise_, point_.prediction, {&Loss::information}, model);
+    if (model.forecast_slopes.rows() < length(row)) return {};
+    const std::vector<double> values = problem_.values(point_.theta, unit);
+    for (int begin = problem_.units[unit].begin(), i = begin; i < problem_.units[unit].end(); ++i) {
+      const double sd = estimate.forecast_sd[i];
+      const bool is_told = sd > 0.0 && std::isfinite(sd);
+      for (int k = 0; k < length(row); ++k) {
+        row[k] = is_told ? model.forecast_slopes[k][i - begin] * sd : 0.0;
+      }
+      tangent.add_row(problem_.space, values, unit, row.data(), is_told ? 1.0 / sd : 0.0,
+                      is_told ? (noise_.y(i) - estimate.forecast[i]) / sd : 0.0,
+                      !noise_.is_censored(i));
+    }
+  }
+  return tangent;
+}
+
 // With the random effects taken as known.
 Uncertainty Likelihood::assess(const Estimate& estimate, const Table& score) {
   if (!density_.traits().is_filtered()) {
@@ -146,6 +168,7 @@ Uncertainty Likelihood::assess(const Estimate& estimate, const Table& score) {
       eliminate_nuisance(mixed_ ? equations : known_.equations(), known_.read(),
                          known_.chart().space().constraints, task_.space.n_shared);
   uncertainty.spline_leverage = uncertainty.own_leverage = std::vector(problem_.n_variables(), 0.0);
+  if (!mixed_ && !task_.is_draft) uncertainty.tangent = filtered_tangent(estimate);
   return uncertainty;
 }
 
@@ -161,6 +184,7 @@ void Likelihood::restrict(Uncertainty& uncertainty, const std::vector<double>& a
     influence = std::max(uncertainty.information[j][j], kRoundedShare * influence);
   }
   if (task_.is_draft) return;
+  if (mixed_) uncertainty.tangent = model.tangent(point_);
   RestrictedFit fit =
       fit_restricted(model, chart_at(model, point_, sum_.holds_noise), point_, absorbed);
   uncertainty.mixed = {std::move(fit.information), std::move(fit.slopes),

@@ -58,6 +58,7 @@ class Likelihood {
   NormalEquations information() const;
   const LinearMixed& linear_model();
   void record_integrated(Estimate& estimate);
+  Tangent filtered_tangent(const Estimate& estimate);
   Uncertainty assess(const Estimate& estimate, const Table& score);
   void restrict(Uncertainty& uncertainty, const std::vector<double>& absorbed);
 

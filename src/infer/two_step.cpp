@@ -82,6 +82,11 @@ Estimate TwoStep::fit(const Task& task, const Executor& executor) const {
     estimate.uncertainty =
         assess_uncertainty(problem, estimate.theta, equations, noise, estimate.noise, prediction,
                            trace_score(plan_, smooth, splines, noise, matching));
+    Tangent& tangent = estimate.uncertainty.tangent = {};
+    for (int unit = 0; unit < problem.n_units(); ++unit) {
+      const GradientMatching::UnitSums& sums = matching.sums_of(unit);
+      tangent.add_unit(space, sums.values, unit, sums.matrix, sums.gradient);
+    }
   }
   estimate.uncertainty.spline_leverage.clear();
   for (const VariableSmooth& variable : smooth.variables) {

@@ -141,6 +141,7 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
   for (int unit = 0; unit < problem.n_units(); ++unit) {
     OwnElimination elimination(problem, theta, equations, unit);
     elimination.subtract_from(result.information);
+    const std::vector<double> values = problem.values(theta, unit);
     if (!weights.empty())
       add_own_priors(problem.space, weights, unit, elimination, result.prior_meat);
     for (int i = problem.units[unit].begin(); i < problem.units[unit].end(); ++i) {
@@ -151,6 +152,9 @@ Uncertainty assess_uncertainty(const Problem& problem, const std::vector<double>
       // A censored value's information can vanish, and with it the ratio's meaning.
       const double variance =
           noise.is_censored(i) || !(precision > 0.0) ? weight : weight * weight / precision;
+      const double root = std::sqrt(weight);
+      result.tangent.add_row(problem.space, values, unit, rows.tilted_row, root,
+                             weight > 0.0 ? -rows.loss.slope / root : 0.0, !noise.is_censored(i));
       if (rows.sd_row != nullptr) {
         elimination.reduce(rows.sd_row, sd_row.data());
         add_row(i, rows.spread.information, rows.spread.information, sd_row, sd_row);

@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "infer/tangent.h"
 #include "linalg/dense.h"
 #include "problem/predictor.h"
 
@@ -36,6 +37,7 @@ struct Uncertainty {
   std::vector<double> spread_variances{};
   double own_log_determinant = 0.0;
   Table prior_meat{};  // what priors add to `meat`, as further observations; empty without them
+  Tangent tangent{};
 };
 
 // Turns one unit's local derivatives into derivatives in the shared unknowns, given that the unit's

@@ -17,6 +17,8 @@ struct UnitModel {
   double loss = 0.0;
   std::vector<double> gradient{};
   Table information{};
+  // From a filter: per coordinate, the slope of each forecast in its own standard deviations.
+  Table forecast_slopes{};
 };
 
 // Where observations depend on each other, what each was expected to be, given those before it.

@@ -85,7 +85,7 @@ class Walker {
     if (n < 3 || moved <= distance) return false;
     int half = 0;
     while (std::fabs(walk_.value[half + 1] - origin_) <= 0.5 * moved) ++half;
-    return z_ - route_.z(walk_.fall[half]) < rise;
+    return z_ - route_.z(walk_.fall[half]) / std::sqrt(walk_.widening[half]) < rise;
   }
 
   // A value that has run off may be level all the way back to its typical size, and not beyond.
@@ -178,7 +178,9 @@ class Walker {
     Estimate found = refit(target);
     if (std::fabs(found.theta[j_] - from) <= 1e-6 * std::fabs(target - from)) return false;
     const double taken = std::fabs(by_factors ? from * std::log(target / from) : target - from);
-    const double z = found.has_failed() ? INFINITY : route_.z(fall(found)), rise = z - z_;
+    const double widening = found.has_failed() ? 1.0 : route_.widening(found);
+    const double z = found.has_failed() ? INFINITY : route_.z(fall(found)) / std::sqrt(widening);
+    const double rise = z - z_;
     const bool is_cliff = found.summary.stop == Stop::converged && target != 0.0 && !by_factors &&
                           taken < kCliff * std::fabs(from - origin_);
     if (!(rise <= most_rise(found)) && !is_cliff) {
@@ -200,6 +202,7 @@ class Walker {
     before_ = std::exchange(here_, std::move(found)).theta;
     walk_.value.push_back(value());
     walk_.fall.push_back(fall(here_));
+    walk_.widening.push_back(widening);
     if (-fall(here_) > walk_.gain) {
       walk_.gain = -fall(here_);
       walk_.better = here_;

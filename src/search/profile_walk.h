@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cmath>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -26,6 +27,8 @@ struct Route {
   double df = INFINITY, n = 1.0, calibration = 1.0;
   double tolerance = 0.01;      // of each refit, in standard errors
   double most_gain = INFINITY;  // a refit that is so much likelier than the fit ends the walk
+  // Of a refit: what the square of its z is to be divided by. See R/infer-secant.R.
+  std::function<double(const Estimate&)> widening = [](const Estimate& /*refit*/) { return 1.0; };
 };
 
 struct Walk {
@@ -33,6 +36,7 @@ struct Walk {
   bool is_open() const { return std::isinf(end) || ends_at_pole; }
 
   std::vector<double> value, fall;  // outwards; the fall is in the log-likelihood
+  std::vector<double> widening;
   // How far the values can go if the likelihood has gone level on the way there. It is NaN if the
   // walk has reached its z, or could not tell.
   double end = NAN;

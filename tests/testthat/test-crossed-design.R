@@ -21,6 +21,7 @@ assays_nls <- function(data = assays) {
 }
 
 test_that("long data take a column of errors, which follows each row into its prediction", {
+  local_textbook()
   fit <- fit_assays(noise = noise_normal(sd = "s"))
   peer <- assays_nls()
   expect_close(c(coef(fit), vcov(fit)), c(coef(peer), summary(peer)$cov.unscaled), 1e-4)
@@ -34,6 +35,7 @@ test_that("long data take a column of errors, which follows each row into its pr
 })
 
 test_that("long data take weights, and a zero touches only its own row", {
+  local_textbook()
   data <- transform(assays, w = replace(w, c(2L, 5L), 0))
   fit <- fit_assays(data, weights = "w", noise = noise_normal(pooled = TRUE))
   peer <- assays_nls(data)
@@ -98,6 +100,7 @@ test_that("a population is fitted to long data with errors, a known value and an
 })
 
 test_that("the STAT5 data fit with their errors and input, at deSolve's optimum", {
+  local_textbook()
   data <- real_data("jakstat")
   model <- de_model(d(x1) ~ k2 * lag(x2, tau) - k1 * pEpoR * x1, d(x2) ~ k1 * pEpoR * x1 - k2 * x2,
                     tpSTAT ~ s1 * x2, tSTAT ~ s2 * (x1 + x2))

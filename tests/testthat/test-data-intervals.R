@@ -47,6 +47,7 @@ test_that("sensitivities of increments are exact, with delays and events", {
 })
 
 test_that("uneven intervals are fitted as nls() fits them, whatever the order of the rows", {
+  local_textbook()
   peer <- departures_nls()
   for (method in list("trajectory", "profiling", profiling(1e5, 40))) {
     fit <- de_fit(leaving, departures[8:1, ], t0 = 0, method = method)
@@ -101,6 +102,7 @@ test_that("counts on a schedule of their own keep it, when one has weight zero t
 })
 
 test_that("each unit counts from its own start, under Poisson noise as in glm()", {
+  local_textbook()
   data <- data.frame(site = rep(c("a", "b"), each = 5L), time = c(1, 2, 4, 7, 8, 3, 6, 7, 9, 14),
                      width = c(1, 1, 2, 3, 1, 1, 3, 1, 2, 5))
   data$cases <- with_seed(1L, rpois(10L, 20 * data$width))

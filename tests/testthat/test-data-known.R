@@ -1,4 +1,4 @@
-theoph <- fit_theoph()
+theoph <- fit_theoph(control = de_control(robust = FALSE))
 weather <- weather_data()
 
 test_that("each subject's dose is read from its column", {

@@ -1,4 +1,5 @@
 test_that("the KPM model gives what nls() gives for its closed form", {
+  local_textbook()
   kpm <- function(time, lambda, delta, n0) {
     b <- sqrt(lambda^2 + 2 * delta * n0)
     d <- (b + lambda) / (b - lambda)

@@ -13,6 +13,7 @@ test_that("the published costs give the published statistic and p-value", {
 })
 
 test_that("both costs are under the weights of the alternative, and a delay is detected", {
+  local_textbook()
   withr::local_seed(1)
   means <- vapply(times, delayed_decay, 1, tau = 0.6, a = 0.5)
   fits <- fit_both(means, 0.05 * sqrt(means), noise = noise_normal(power = 0.5))
@@ -79,6 +80,7 @@ test_that("a bootstrap in which no replicate converges gives no p-value", {
 })
 
 test_that("the usual tests count neither what equal bounds hold nor what smoothing takes", {
+  local_textbook()
   data <- withr::with_seed(1, decay_data())
   large <- fit_decay(data, list(k = point_masses(c(0.4, 1, 2))))
   small <- with_warnings(update(large, fixed = c(k = 1)))$value

@@ -1,4 +1,5 @@
 test_that("two fits that differ in a fixed term get the exact F test of a split plot", {
+  local_textbook()
   small <- fit_oats(y ~ (1 | Block / Variety))
   wanted <- oats_stratum()
   found <- anova(small, oats_fit(), test = "F")[2L, ]

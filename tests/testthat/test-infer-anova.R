@@ -1,4 +1,5 @@
 test_that("each statistic is that of the nested linear models", {
+  local_textbook()
   small <- fit_jars(r ~ food)
   large <- fit_jars(r ~ food + light + dose)
   lms <- list(jar_lm(~ food), jar_lm(~ food + light + dose))
@@ -46,6 +47,7 @@ test_that("the bootstrap test is the exact F test, and halves it on a boundary",
 })
 
 test_that("the real aphid counts reject s = 1, and bound s from below only", {
+  local_textbook()
   kpm <- fit_real_aphids(start = c(lambda = 1.2, delta = 0.05), fixed = c(s = 1))
   found <- with_warnings(fit_real_aphids(start = c(lambda = 1.2, delta = 0.002, s = 2)))
   expect_match(found$warnings[["one_sided"]], "`s` a lower bound only")
@@ -83,6 +85,7 @@ test_that("fits whose fixed values show that they are not nested are a warning",
 })
 
 test_that("`test` takes the names that other models use, and tidy() gives broom's columns", {
+  local_textbook()
   small <- fit_jars(r ~ food)
   large <- fit_jars(r ~ food + light)
   expect_identical(anova(small, large, test = "F"), anova(small, large, statistic = "F"))

@@ -1,4 +1,5 @@
 test_that("bands and prediction intervals are those of lm()", {
+  local_textbook()
   oracle <- lm(log(N) ~ time, growth_data())
   times <- data.frame(time = c(15.5, 0, 7))
   boot <- de_bootstrap(fit_growth(), 1000, seed = 1)
@@ -14,6 +15,7 @@ test_that("bands and prediction intervals are those of lm()", {
 })
 
 test_that("a unit's band allows for its own initial value", {
+  local_textbook()
   wanted <- exp(predict(jar_lm(~ food), interval = "confidence"))
   expect_same(predict(fit_jars(r ~ food), interval = "confidence")[-(1:2)], wanted)
   profiled <- fit_jars(r ~ food, method = "profiling")

@@ -1,4 +1,5 @@
 test_that("the bootstrap of a linear model has that model's known spread", {
+  local_textbook()
   oracle <- lm(log(N) ~ time, growth_data())
   error <- sqrt(vcov(oracle)[[2L, 2L]])
   wanted <- coef(oracle)[[2L]] + qnorm(c(0.025, 0.975)) * error
@@ -17,6 +18,7 @@ test_that("the bootstrap of a linear model has that model's known spread", {
 })
 
 test_that("a robust sigma ignores an outlier", {
+  local_textbook()
   data <- transform(growth_data(), N = N * exp(4 * (time == 10)))
   oracle <- lm(log(N) ~ time, data)
   fit <- with_warnings(fit_growth(data))$value
@@ -26,6 +28,7 @@ test_that("a robust sigma ignores an outlier", {
 })
 
 test_that("a bootstrap region holds its share of the replicates", {
+  local_textbook()
   boot <- de_bootstrap(fit_sigmoid(), 200, seed = 1)
   distance <- function(x) mahalanobis(x, coef(boot$fit)[1:2], vcov(boot)[1:2, 1:2])
   edge <- distance(de_region(boot, level = 0.9))

@@ -1,4 +1,5 @@
 test_that("Lake Huron has the exact likelihood of correlated errors, under both methods", {
+  local_textbook()
   for (method in c("profiling", "trajectory")) {
     fit <- fit_huron(method = method)
     expect_lt(abs(logLik(fit) + 105.22507), 1e-3)
@@ -32,6 +33,7 @@ test_that("simulated errors are correlated", {
 })
 
 test_that("under splines, correlated errors widen every interval", {
+  local_textbook()
   plain <- fit_flies()
   fit <- update(plain, noise = noise_lognormal(ar1 = TRUE))
   expect_true(fit$converged)
@@ -39,6 +41,7 @@ test_that("under splines, correlated errors widen every interval", {
 })
 
 test_that("the warning prints calls that run, and that end it", {
+  local_textbook()
   withr::local_options(lagfit.silent = NULL)
   found <- with_warnings(fit_huron(noise = "normal"))
   message <- gsub("\\s+", " ", found$warnings[["autocorrelation"]])

@@ -1,4 +1,5 @@
 test_that("the covariance is that of nls() and glm()", {
+  local_textbook()
   expect_same(vcov(fit_sigmoid()), vcov(sigmoid_nls()), 1e-3)
   data <- transform(growth_data(), N = round(N))
   oracle <- glm(N ~ time, poisson, data)
@@ -7,6 +8,7 @@ test_that("the covariance is that of nls() and glm()", {
 })
 
 test_that("at a low weight the covariance and degrees of freedom allow for the spline", {
+  local_textbook()
   # The response of a fit to each observation in turn gives both, by differences.
   data <- growth_data(0.02)
   refit <- function(data) {

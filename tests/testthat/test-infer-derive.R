@@ -16,8 +16,9 @@ decays <- function(sd = 0.15) {
 }
 
 test_that("the delta method agrees with nls in the other parameterisation", {
+  local_textbook()
   found <- de_derive(fit_oral(), half = log(2) / ke, CL = ke * V, AUC = G / CL,
-                     peak = log(ka / ke) / (ka - ke))
+                     peak = log(ka / ke) / (ka - ke), method = "delta")
   expect_named(found, c("term", "estimate", "std.error", "conf.low", "conf.high"))
   oral <- function(t, ka, ke, volume) 4.02 / volume * ka / (ka - ke) * (exp(-ke * t) - exp(-ka * t))
   oracle <- nls(conc ~ oral(Time, ka, log(2) / half, 4.02 / AUC * half / log(2)), subject(),
@@ -33,6 +34,7 @@ test_that("the delta method agrees with nls in the other parameterisation", {
 })
 
 test_that("every kind of interval is that of a refit with the term as a parameter", {
+  local_textbook()
   sir <- function(...) {
     de_model(d(S) ~ -beta * S * I / 763, d(I) ~ beta * S * I / 763 - gamma * I, ...)
   }
@@ -80,6 +82,7 @@ test_that("a coefficient gets the intervals of confint(), with several sigmas or
 })
 
 test_that("what differs between units has a row for each", {
+  local_textbook()
   data <- decays()
   fit <- de_fit(de_model(d(x) ~ -k * x), data, unit = "id", effects = log(k) ~ arm)
   found <- de_derive(fit, ratio = exp(k.arm1), area = x / k, half = log(2) / k)
@@ -98,6 +101,7 @@ test_that("what differs between units has a row for each", {
 })
 
 test_that("two initial values of one unit have their covariance", {
+  local_textbook()
   data <- expand.grid(time = 0:6, id = 1:2)
   curve <- function(time, x, y, k) (x + 1e-6 * y * time) * exp(-k * time)
   data$x <- curve(data$time, c(3, 5)[data$id], c(4e6, 2e6)[data$id], 0.5) +
@@ -148,6 +152,7 @@ test_that("a side on which the data set no limit is open", {
 })
 
 test_that("at each finite limit of a poorly determined term, least squares has the t quantile", {
+  local_textbook()
   withr::local_seed(1)
   model <- de_model(d(N) ~ r * N * (1 - N / K))
   # `y` is the largest yield, r K / 4.
@@ -168,6 +173,7 @@ test_that("at each finite limit of a poorly determined term, least squares has t
 })
 
 test_that("an aggregate fit derives from its ordinary parameters and its nodes", {
+  local_textbook()
   model <- de_model(d(x) ~ -k * x)
   data <- de_solve(model, 0:20 / 2, list(x = 10, k = point_masses(c(0.2, 1), c(0.4, 0.6))))
   data$x <- data$x + withr::with_seed(1, rnorm(21L, 0, 0.05))

@@ -1,4 +1,5 @@
 test_that("emmeans gives the means and contrasts of the linear model", {
+  local_textbook()
   skip_if_not_installed("emmeans")
   oracle <- jar_lm(~ 0 + food + light)
   means <- emmeans::emmeans(fit_jars(r ~ food + light), ~ food, param = "r")

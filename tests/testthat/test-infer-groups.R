@@ -1,5 +1,6 @@
 test_that("predict() gives a fitted unit, the population and a new unit", {
-  fit <- lines_fit()
+  local_textbook()
+  fit <- fit_lines()
   population <- coef(fit)[["y.(Intercept)"]] + 4 * coef(fit)[["b.(Intercept)"]]
   own <- sum(ranef(fit)$id["3", ] * c(1, 4))
   rows <- data.frame(id = c("3", "new"))

@@ -1,4 +1,5 @@
 test_that("Wald intervals are those of lm(), and end at a bound", {
+  local_textbook()
   oracle <- confint(lm(log(N) ~ time, growth_data()), level = 0.9)
   found <- confint(fit_growth(), level = 0.9)
   expect_same(found, rbind(oracle[2L, ], exp(oracle[1L, ])))
@@ -8,6 +9,7 @@ test_that("Wald intervals are those of lm(), and end at a bound", {
 })
 
 test_that("a Wald region is where the F test is at its limit", {
+  local_textbook()
   oracle <- sigmoid_nls()
   region <- de_region(fit_sigmoid(), c("r", "K"), 0.9)
   expect_same(mahalanobis(region, coef(oracle)[1:2], vcov(oracle)[1:2, 1:2]),

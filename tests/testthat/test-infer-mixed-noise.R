@@ -15,6 +15,7 @@ expect_near_quadrature <- function(fit, data, rest, log_density, tolerance) {
 }
 
 test_that("Poisson and binomial counts are glmer's", {
+  local_textbook()
   skip_if_not_installed("lme4")
   data <- expand.grid(time = 0:3, id = 1:40)
   link <- with_seed(1L, rnorm(40L, -1, 1.2)[data$id] + 0.6 * data$time)

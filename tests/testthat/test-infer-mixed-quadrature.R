@@ -19,6 +19,7 @@ test_that("toenails have the estimates of a fine rule, and converge under any", 
 })
 
 test_that("an effect for each single count has the standard errors of the exact integral", {
+  local_textbook()
   data <- data.frame(id = 1:120, time = 1, density = c(2, 5, 10, 30))
   share <- function(a, h, density) 1 - exp(-a / (1 + a * h * density))
   data$eaten <- with_seed(1L, {

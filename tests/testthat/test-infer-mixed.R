@@ -142,6 +142,7 @@ test_that("data with no noise give the spread of the units' own values", {
 })
 
 test_that("standard errors and degrees of freedom are exact in a balanced design", {
+  local_textbook()
   slopes <- coef(lm(y ~ 0 + id + id:time, line_data()))[13:24]
   fit <- fit_lines(b ~ (1 | id))
   expect_log_lik(fit, fit_lmer(y ~ id + time + (0 + time | id)))

@@ -1,4 +1,5 @@
 test_that("profile intervals invert the F test of nls()", {
+  local_textbook()
   data <- sigmoid_data()
   best <- sigmoid_nls()
   excess <- function(n0) {
@@ -12,6 +13,7 @@ test_that("profile intervals invert the F test of nls()", {
 })
 
 test_that("profile intervals of counts invert the likelihood-ratio test of glm()", {
+  local_textbook()
   data <- transform(growth_data(), N = round(N / 5))
   best <- glm(N ~ time, poisson, data)
   limits <- confint(fit_growth(data, noise = "poisson"), "r", method = "profile")
@@ -20,6 +22,7 @@ test_that("profile intervals of counts invert the likelihood-ratio test of glm()
 })
 
 test_that("a parameter that is bounded on one side has an open interval at any level", {
+  local_textbook()
   found <- with_warnings(fit_unsaturated())
   expect_match(found$warnings[["one_sided"]], "`K` a lower bound only")
   fit <- found$value
@@ -42,6 +45,7 @@ test_that("a finite estimate may still have no upper limit", {
 })
 
 test_that("a profile passes through zero", {
+  local_textbook()
   data <- transform(growth_data(), N = N * exp(-0.15 * time))
   expect_same(confint(fit_growth(data), "r", method = "profile"),
               confint(lm(log(N) ~ time, data))[2L, ], 1e-3)

@@ -1,4 +1,5 @@
 test_that("correlated residuals are a warning, with their correlation", {
+  local_textbook()
   data <- transform(growth_data(0.01), N = N * exp(0.3 * sin(time / 2)))
   table <- de_diagnose(fit_growth(data))
   found <- table[table$check == "autocorrelation", ]

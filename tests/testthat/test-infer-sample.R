@@ -195,6 +195,7 @@ test_that("a power of the mean is sampled as its density", {
 })
 
 test_that("draws keep to constraints, and a kernel's to an integral of one", {
+  local_textbook()
   data <- transform(line_data(), x = y)
   fit <- de_fit(de_model(d(x) ~ b), data, unit = "id", effects = b ~ food,
                 constraints = b.food1 + 2 * b.food2 ~ 0.1)

@@ -1,4 +1,5 @@
 test_that("a sparsely measured variable has the sigma, tests and intervals of its own lm()", {
+  local_textbook()
   fit <- fit_decays()
   oracles <- lapply(list(a = log(X) ~ I(-time), b = log(Y) ~ I(-time)), lm, decays_data())
   expect_same(sigma(fit), lapply(oracles, sigma))
@@ -17,6 +18,7 @@ test_that("a sparsely measured variable has the sigma, tests and intervals of it
 })
 
 test_that("its bands and standard errors are those of lm(), also with a start for each unit", {
+  local_textbook()
   for (jars in 1:2) {
     data <- decays_data(jars)
     fit <- fit_decays(data, unit = "jar")
@@ -34,6 +36,7 @@ test_that("its bands and standard errors are those of lm(), also with a start fo
 })
 
 test_that("its F tests, regions and marginal means are those of lm()", {
+  local_textbook()
   data <- decays_data(3L)
   large <- fit_decays(data, unit = "jar", effects = list(a ~ jar, b ~ jar))
   oracle <- lm(log(Y) ~ 0 + jar + jar:time, data)
@@ -64,6 +67,7 @@ test_that("its bootstrap intervals are about as wide as the exact ones", {
 })
 
 test_that("a pooled sigma has all the degrees of freedom, and counts take none", {
+  local_textbook()
   data <- decays_data()
   long <- data.frame(time = data$time, y = log(c(data$X, data$Y)), of = gl(2L, nrow(data)))
   oracle <- lm(y ~ 0 + of + of:I(-time), long)
@@ -76,6 +80,7 @@ test_that("a pooled sigma has all the degrees of freedom, and counts take none",
 })
 
 test_that("a rate that two variables share has the variance of a weighted mean", {
+  local_textbook()
   data <- transform(decays_data(), X = X * exp(0.1 * time), Y = sqrt(Y * exp(-0.2 * time)))
   large <- de_fit(de_model(d(X) ~ -a * X, d(Y) ~ -a * Y), data, c(a = 0.2), noise = "lognormal",
                   method = exact_method())
@@ -94,6 +99,7 @@ test_that("a rate that two variables share has the variance of a weighted mean",
 })
 
 test_that("splines take their degrees of freedom from their own variable", {
+  local_textbook()
   oracle <- lm(log(Y) ~ I(-time), decays_data())
   fit <- fit_decays(method = profiling(1e6, knots = 20))
   expect_same(confint(fit, "b"), confint(oracle)[2L, ], 1e-3)

@@ -15,6 +15,7 @@ test_that("a study of a linear model finds its known bias, spread and coverage",
 })
 
 test_that("a study scores each kind of interval, from a model or a fit", {
+  local_textbook()
   study <- de_study(fit_growth(), list(exact = "trajectory"), 40, parm = "r", level = 0.5,
                     intervals = c("wald", "profile", "bootstrap"), bootstrap = 40, seed = 1)
   expect_identical(study[c("method", "truth")],

@@ -1,4 +1,5 @@
 test_that("terms are tested given all the others, whatever the contrasts", {
+  local_textbook()
   data <- jar_data()
   design <- model.matrix(~ food * light, data, list(food = "contr.sum", light = "contr.sum"))
   without <- function(term) {
@@ -15,6 +16,7 @@ test_that("terms are tested given all the others, whatever the contrasts", {
 })
 
 test_that("a term is tested in the directions that constraints and equal bounds leave free", {
+  local_textbook()
   data <- transform(jar_data(), low = (food == "low") - (food == "top"),
                     mid = (food == "mid") - (food == "top"))
   expect_test <- function(response, free, ...) {
@@ -40,6 +42,7 @@ test_that("a term is tested in the directions that constraints and equal bounds 
 })
 
 test_that("initial values that equal bounds hold are known", {
+  local_textbook()
   data <- transform(jar_data(), N = N / (2 + jar))
   held <- with_warnings(fit_jars(r ~ food, data, lower = c(N = 1), upper = c(N = 1)))$value
   oracle <- anova(lm(log(N) ~ 0 + time, data), lm(log(N) ~ 0 + food:time, data))

@@ -8,6 +8,7 @@ follow_advice <- function(code) {
 }
 
 test_that("the check is the F test of a slope for each unit", {
+  local_textbook()
   data <- line_data(sd_slope = 0.2)
   expect_warning(fit <- fit_lines(NULL, data), "differ in `b`", class = "lagfit_warning_units")
   wanted <- anova(lm(y ~ id + time, data), lm(y ~ id * time, data))[["Pr(>F)"]][[2L]]
@@ -22,6 +23,7 @@ test_that("units that differ only by noise, or by their treatment, get no warnin
 })
 
 test_that("the call in the warning runs, and keeps the other effects", {
+  local_textbook()
   expect_log_lik(follow_advice(fit_lines(list(y ~ 1, b ~ food))),
                  fit_lines(list(y ~ (1 | id), b ~ food + (1 | id))))
   data <- line_data()

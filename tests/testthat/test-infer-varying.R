@@ -29,6 +29,7 @@ test_that("a delay that depends on the state is recovered by every method", {
 })
 
 test_that("a threshold is recovered, bootstrapped and profiled", {
+  local_textbook()
   model <- de_model(d(N) ~ r * N * (1 - N / K), reset(N, N > threshold) ~ N / 5)
   truth <- c(r = 0.25, K = 1000, threshold = 600)
   fit <- de_fit(model, with_noise(de_solve(model, 0:60, c(truth, N = 20)), 0.1),

@@ -96,6 +96,7 @@ test_that("a large generalised inverse cuts the spectrum where a small one would
 })
 
 test_that("a factor with hundreds of levels gets the errors and the test of a linear model", {
+  local_textbook()
   withr::local_seed(1)
   data <- expand.grid(time = 1:3, id = 1:250)
   data$level <- factor(data$id)

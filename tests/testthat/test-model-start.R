@@ -54,6 +54,7 @@ test_that("as_desolve() gives deSolve the formulas", {
 })
 
 test_that("a formula of another state's initial value is fitted as nls() fits it", {
+  local_textbook()
   long <- with(drained, data.frame(time, value = c(X, Y), is_y = rep(0:1, each = 21L)))
   peer <- nls(value ~ is_y * N + (1 - 2 * is_y) * (N - Y) * exp(-k * time), long,
               c(k = 0.3, N = 100, Y = 10))
@@ -108,6 +109,7 @@ test_that("an initial value from a formula holds beside an unknown history", {
 })
 
 test_that("formulas follow effects and known values, into new units, refits and saved fits", {
+  local_textbook()
   data <- expand.grid(time = 0:6, dose = c(1, 2, 4, 8))
   data$X <- with_seed(2L, rlnorm(28L, log(data$dose / 2) - 0.3 * data$time, 0.05))
   model <- de_model(d(X) ~ -k * X, initial(X) ~ dose / V)

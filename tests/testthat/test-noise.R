@@ -78,6 +78,7 @@ test_that("values under a limit are censored", {
 })
 
 test_that("a power of the mean is generalised least squares", {
+  local_textbook()
   oracle <- glm(N ~ time, Gamma("log"), growth_data(), control = list(epsilon = 1e-12))
   fit <- fit_growth(noise = noise_normal(power = 1))
   expect_same(fitted(fit), fitted(oracle))

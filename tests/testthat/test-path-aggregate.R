@@ -35,6 +35,7 @@ test_that("the Prohorov distance to the truth shrinks as data grow", {
 })
 
 test_that("point masses and their covariance equal those of linear regression", {
+  local_textbook()
   withr::local_seed(1)
   times <- seq(0, 8, by = 0.1)
   basis <- 10 * exp(-outer(times, c(0.2, 1, 3)))
@@ -74,6 +75,7 @@ test_that("reweighting reaches the estimates of glm()", {
 })
 
 test_that("ordinary parameters are estimated alongside, as by nls()", {
+  local_textbook()
   withr::local_seed(1)
   time <- seq(0, 8, by = 0.1)
   curve <- function(p, x0, c) {

@@ -6,6 +6,7 @@ jumping <- de_solve(de_catalog("hutchinson"), seq(0, 22, 0.25), c(hutchinson_tru
                     events = jumps, solver = de_solver("desolve", rtol = 1e-10))
 
 test_that("splines at a named weight jump with each unit's doses, as in the closed form", {
+  local_textbook()
   doses <- data.frame(id = c(1, 1, 2, 2), var = "X", time = c(0, 4, 2.2, 5), value = c(5, 3, 4, 6),
                       method = "add", duration = c(0, 0, 0, 2))
   curve <- function(id, time, k, first) {

@@ -1,4 +1,5 @@
 test_that("an equality gives the fit and covariance of the reduced model", {
+  local_textbook()
   oracle <- nls(N ~ sigmoid(time, n0, r, 180 - 200 * r), sigmoid_data(), c(r = 0.4, n0 = 10))
   fit <- fit_sigmoid(constraints = -(K / 2 + r * 100) ~ 10 - 2 * 50)
   chain <- rbind(c(1, 0), c(-200, 0), c(0, 1))
@@ -11,6 +12,7 @@ test_that("an equality gives the fit and covariance of the reduced model", {
 })
 
 test_that("an estimate on a bound is flagged, and held for the others", {
+  local_textbook()
   for (method in c("trajectory", "profiling")) {
     expect_warning(fit <- fit_sigmoid(upper = c(K = 95), method = method), "`K` is on a bound",
                    class = "lagfit_warning_bounds")

@@ -7,6 +7,7 @@ expect_slopes <- function(fit, oracle) {
 }
 
 test_that("unbalanced, ragged designs give what lm() gives", {
+  local_textbook()
   sums <- list(food = "contr.sum", light = "contr.sum")
   fit <- fit_jars(r ~ food * light + dose)
   expect_slopes(fit, jar_lm(~ food * light + dose, sums))
@@ -19,6 +20,7 @@ test_that("unbalanced, ragged designs give what lm() gives", {
 })
 
 test_that("other contrasts are taken from the argument or the factor", {
+  local_textbook()
   expect_slopes(fit_jars(r ~ food, contrasts = "contr.treatment"), jar_lm(~ food))
   helmert <- jar_lm(~ food, list(food = "contr.helmert"))
   expect_slopes(fit_jars(r ~ food, contrasts = list(food = contr.helmert)), helmert)
@@ -28,6 +30,7 @@ test_that("other contrasts are taken from the argument or the factor", {
 })
 
 test_that("log links and effects on initial values give what nls() gives", {
+  local_textbook()
   oracle <- nls(log(N) ~ a + b * log(dose) + exp(c + d * dose) * time, jar_data(),
                 c(c = -1, d = 0, a = 2, b = 0.5))
   fit <- fit_jars(list(log(r) ~ dose, log(N) ~ log(dose)))

@@ -28,6 +28,7 @@ fit_doses <- function(events = dose_table(), data = dose_data(), unit = "id", t0
 }
 
 test_that("each unit gets its own events, in every method of the fit", {
+  local_textbook()
   fit <- fit_doses()
   oracle <- dose_nls()
   k <- coef(fit)[["k"]]

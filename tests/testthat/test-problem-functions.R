@@ -73,6 +73,7 @@ test_that("the shape of a gamma kernel is estimated, from counts too", {
 })
 
 test_that("generalised least squares is the fixed point of reweighted nls", {
+  local_textbook()
   data <- with_noise(data.frame(time = 0:20, x = 2 * exp(0.2 * 0:20)), 0.1)
   weights <- rep(1, 21L)
   for (round in 1:15) {

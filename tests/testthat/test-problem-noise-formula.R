@@ -7,9 +7,11 @@ combined_best <- likeliest(c(k = 0.3, X = 10, a = 0.1, b = 0.08), combined_likel
 # The size of the spread is a sigma, from which the other three values take degrees of freedom.
 combined_df <- nrow(combined_decay) - 3
 combined_inflation <- nrow(combined_decay) / combined_df
-combined_fit <- de_fit(decay_equation, combined_decay, noise = noise_normal(sd = combined_sd))
+combined_fit <- de_fit(decay_equation, combined_decay, noise = noise_normal(sd = combined_sd),
+                       control = de_control(robust = FALSE))
 
 test_that("a formula's names are estimated by maximum likelihood, with its expected information", {
+  local_textbook()
   p <- combined_best$par
   expect_equal(coef(combined_fit)[names(p)], p, tolerance = 1e-4)
   expect_equal(AIC(combined_fit), 8 - 2 * combined_best$value, tolerance = 1e-6)
@@ -82,6 +84,7 @@ test_that("effects on a formula give each group its own error", {
 })
 
 test_that("simulations, bootstraps, predictions and tests follow the formula", {
+  local_textbook()
   sd <- combined_at(combined_best$par)
   expect_equal(unname(apply(simulate(combined_fit, 400L, seed = 1L), 1L, sd)), sd,
                tolerance = 0.05)
@@ -145,6 +148,7 @@ test_that("a formula that cannot serve is refused", {
 })
 
 test_that("intervals under a formula hold with ten observations", {
+  local_textbook()
   model <- de_model(d(A) ~ -ka * A, d(conc) ~ ka * A / V - ke * conc)
   truth <- c(ka = 1.5, V = 0.5, ke = 0.08)
   exact <- de_solve(model, c(0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 9, 12, 24), c(A = 4, conc = 0, truth))

@@ -4,6 +4,7 @@ weighted_nls <- function(data) {
 }
 
 test_that("weights are those of nls(), zeros too", {
+  local_textbook()
   for (zeros in list(integer(), c(1L, 7L, 40L))) {
     data <- weighted_decay
     data$w[zeros] <- 0
@@ -50,6 +51,7 @@ test_that("weights divide the scale of every family that has one", {
 })
 
 test_that("a known sd is not estimated, and does not rescale the covariance", {
+  local_textbook()
   data <- transform(weighted_decay, s = 1.5 * s, w = 1 / (1.5 * s)^2)
   fit <- de_fit(decay_equation, data, noise = noise_normal(sd = "s"))
   peer <- weighted_nls(data)
@@ -108,6 +110,7 @@ test_that("every method takes weights and known errors", {
 })
 
 test_that("simulations, bootstraps and prediction intervals follow each row's noise", {
+  local_textbook()
   weighted <- de_fit(decay_equation, weighted_decay, weights = "w")
   known <- de_fit(decay_equation, weighted_decay, noise = noise_normal(sd = "s"))
   for (fit in list(weighted, known)) {
@@ -134,6 +137,7 @@ test_that("simulations, bootstraps and prediction intervals follow each row's no
 })
 
 test_that("fits are nested only if their noise is", {
+  local_textbook()
   weighted <- de_fit(decay_equation, weighted_decay, weights = "w")
   small <- update(weighted, fixed = c(k = 0.29))
   peers <- list(nls(X ~ X0 * exp(-0.29 * time), weighted_decay, c(X0 = 10), weights = w),
@@ -193,6 +197,7 @@ test_that("normal noise is censored at any limit", {
 })
 
 test_that("binomial noise on a logistic curve is logistic regression", {
+  local_textbook()
   data <- logistic_counts
   model <- de_model(d(P) ~ r * P * (1 - P), initial(P) ~ plogis(a))
   fit <- de_fit(model, data, noise = noise_binomial("n"))

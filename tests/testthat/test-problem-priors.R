@@ -5,6 +5,7 @@ fit_line <- function(priors, ..., data = line_data) {
 }
 
 test_that("normal priors on a line with known errors give the conjugate posterior", {
+  local_textbook()
   design <- cbind(b = line_data$time, x = 1)
   precision <- crossprod(design) / 0.8^2 + diag(1 / c(0.1, 2)^2)
   mode <- drop(solve(precision, crossprod(design, line_data$x) / 0.8^2 + c(0.2 / 0.1^2, 0)))
@@ -57,6 +58,7 @@ test_that("each family gives the mode that R's densities do, for a parameter and
 })
 
 test_that("priors reach coefficients, own initial values and random effects", {
+  local_textbook()
   skip_if_not_installed("lme4")
   data <- transform(lme4::sleepstudy, time = Days, x = Reaction, half = as.integer(Subject) %% 2L)
   fit <- function(...) fit_line(..., data = data, unit = "Subject")

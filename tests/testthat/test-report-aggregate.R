@@ -65,6 +65,7 @@ test_that("nodes that the data leave open have no standard errors", {
 })
 
 test_that("de_elements() tabulates nested refits", {
+  fit <- update(fit, control = de_control(robust = FALSE))
   table <- de_elements(fit, c(1, 3, 6), null = update(fit, fixed = c(k = 1)) |> suppressWarnings())
   expect_true(all(diff(table$cost) <= 0, diff(table$condition) > 0))
   expect_equal(table$variance_x[[2L]], sigma(fit)^2)

@@ -32,6 +32,7 @@ test_that("the path ends at the estimates", {
 })
 
 test_that("the plot of effects shows the linear model's means and intervals", {
+  local_textbook()
   oracle <- jar_lm(~ 0 + food)
   table <- plot(fit_jars(r ~ food), "effects")$data
   expect_same(table[c("value", "lower", "upper")], cbind(coef(oracle), confint(oracle))[1:3, ])

@@ -13,6 +13,7 @@ test_that("a forecast continues from the estimated history, as deSolve does", {
 })
 
 test_that("hidden states and named quantities are predicted", {
+  local_textbook()
   for (method in c("trajectory", "profiling")) {
     fit <- de_fit(chain_model(), chain_data()[-2L], c(k1 = 0.4, k2 = 0.3), c(A = 10, B = 0),
                   method = method)
@@ -57,6 +58,7 @@ test_that("what cannot be predicted is named", {
 })
 
 test_that("se.fit gives the list of lm()", {
+  local_textbook()
   fit <- fit_growth()
   new <- data.frame(time = c(25, 3))
   wanted <- predict(lm(log(N) ~ time, growth_data()), new, se.fit = TRUE)

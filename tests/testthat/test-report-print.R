@@ -1,4 +1,5 @@
 test_that("a summary shows the estimates, the noise and how the fit ended", {
+  local_textbook()
   oracle <- sigmoid_nls()
   shown <- paste(capture.output(summary(fit_sigmoid())), collapse = " ")
   expect_match(shown, paste0("K +", signif(coef(oracle)[["k"]], 4L), " +",

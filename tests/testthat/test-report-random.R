@@ -69,6 +69,7 @@ test_that("the plots show the population's curve and each group's effect", {
 })
 
 test_that("emmeans compares treatments against the error of their plots", {
+  local_textbook()
   skip_if_not_installed("emmeans")
   contrasts <- summary(pairs(emmeans::emmeans(oats_fit(), ~ Variety)))
   expect_close(contrasts$SE, rep(sqrt(oats_stratum()[["Mean Sq"]][[2L]] / 12), 3L), 1e-3)

@@ -1,4 +1,5 @@
 test_that("the tidiers give the tables of nls(), in broom's columns", {
+  local_textbook()
   fit <- fit_sigmoid()
   oracle <- sigmoid_nls()
   table <- tidy(fit, conf.int = TRUE, conf.level = 0.9)
@@ -30,6 +31,7 @@ test_that("tidy() keeps each interval with its own term, and exponentiates only 
 })
 
 test_that("augment() gives the predictions and intervals of lm()", {
+  local_textbook()
   fit <- fit_growth()
   oracle <- lm(log(N) ~ time, growth_data())
   new <- data.frame(time = c(25, 3), label = c("late", "early"))
@@ -75,6 +77,7 @@ test_that("an argument that a method would ignore is a warning", {
 })
 
 test_that("augment() keeps the rows in which nothing was measured", {
+  local_textbook()
   data <- transform(growth_data(), N = replace(N, c(1L, 7L, 20L), NA))
   data$time[[20L]] <- NA
   table <- augment(fit_growth(data), interval = "confidence")

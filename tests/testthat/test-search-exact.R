@@ -1,4 +1,5 @@
 test_that("the default ends at the solution, which is nls() on the closed form", {
+  local_textbook()
   chicks <- as.data.frame(ChickWeight)
   peer <- nls(weight ~ sigmoid(Time, n0, r, k), chicks, c(r = 0.15, k = 300, n0 = 40))
   for (start in list(NULL, c(r = 0.1249, K = 337.6, N = 40), c(r = 3, K = 1e7))) {

@@ -88,6 +88,7 @@ test_that("parameters that ran off together are not blamed on the data", {
 })
 
 test_that("only the parameter that the likelihood leaves open is called unbounded", {
+  local_textbook()
   long <- real_data("jakstat")
   input <- long[long$name == "pEpoR", ]
   data <- reshape(long[long$name != "pEpoR", 1:3], direction = "wide", idvar = "time",

@@ -105,6 +105,7 @@ test_that("a duration that cannot be used names its row", {
 })
 
 test_that("fits take infusions by unit, and so does all that follows from them", {
+  local_textbook()
   doses <- drip(c(0, 0, 3, 1), c(10, 20, 5, 8), c(2, 5, NA, 0.5), id = c("a", "b", "b", "c"))
   level <- function(id, time, k, volume) {
     unsplit(Map(function(time, own) infused(time, k, own), split(time, id), split(doses, doses$id)),

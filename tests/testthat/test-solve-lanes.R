@@ -75,6 +75,7 @@ test_that("a unit with no solution is named, and limits on steps hold", {
 })
 
 test_that("a fit in lanes has the estimates and standard errors of nls()", {
+  local_textbook()
   withr::local_seed(3)
   data <- expand.grid(time = c(0.5, 1, 2, 4, 8, 16), id = 1:40)
   data$time <- data$time * runif(nrow(data), 0.8, 1.2)

@@ -174,17 +174,13 @@ void LinearMixed::add_border(const ClusterSystem& system, int node, int unit,
 
 // The right sides are the shared unknowns and, last, the gradient with the tilt. The tilt thus
 // counts both directly and through the modes.
-NormalEquations LinearMixed::shared_equations(const Point& about, bool exact,
-                                              const std::vector<double>& theta) const {
+void LinearMixed::add_cluster(const Cluster& cluster, const Point& about, bool exact,
+                              const std::vector<double>& theta, ClusterSystem& system,
+                              NormalEquations& equations) const {
   const int p = space_.n_shared, n = space_.n_free();
-  NormalEquations equations;
-  equations.reset(p, 0, 0);
-  ClusterSystem system(blocks_);
-  Table border, solved;
   std::vector<double> move(n), local(n), row(p);
-  for (const Cluster& cluster : blocks_.clusters) {
     system.factorize(cluster, about.units, theta, {exact, true});
-    border.reset(cluster.size(), p + 1);
+    Table border(cluster.size(), p + 1);
     for (int node = 0; node < length(cluster.units); ++node) {
       const int unit = cluster.units[node];
       const LocalModel& model = about.units[unit];
@@ -204,15 +200,43 @@ NormalEquations LinearMixed::shared_equations(const Point& about, bool exact,
         }
       }
     }
-    solved = border;
+    Table solved = border;
     system.matrix().solve(solved[0], p + 1);
     for (int i = 0; i < cluster.size(); ++i) {
       add_scaled(p, -solved[i][p], border[i], equations.gradient.data());
       for (int j = 0; j < p; ++j) add_multiple(p, -border[i][j], solved[i], equations.shared[j]);
     }
+}
+
+NormalEquations LinearMixed::shared_equations(const Point& about, bool exact,
+                                              const std::vector<double>& theta) const {
+  NormalEquations equations;
+  equations.reset(space_.n_shared, 0, 0);
+  ClusterSystem system(blocks_);
+  for (const Cluster& cluster : blocks_.clusters) {
+    add_cluster(cluster, about, exact, theta, system, equations);
   }
   penalty_at(problem_, theta, &equations);
   return equations;
+}
+
+// The estimates maximise a better integral than this model's. So the gradients are taken where this
+// model has its own maximum.
+Tangent LinearMixed::tangent(const Point& about) const {
+  const int p = space_.n_shared;
+  NormalEquations equations = shared_equations(about, false, about.theta);
+  Table step(1, p);
+  add_scaled(p, -1.0, equations.gradient.data(), step[0]);
+  solve_symmetric(equations.shared, step);
+  Tangent result;
+  ClusterSystem system(blocks_);
+  for (int c = 0; c < n_clusters(); ++c) {
+    equations.reset(p, 0, 0);
+    add_cluster(cluster(c), about, false, about.theta, system, equations);
+    for (int j = 0; j < p; ++j) equations.gradient[j] += dot(p, equations.shared[j], step[0]);
+    result.add_cluster(c, equations.shared, equations.gradient);
+  }
+  return result;
 }
 
 // The data take the share s^2 / e^2 of the variance of a score whose effect has the standard

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "infer/mixed/cluster_system.h"
+#include "infer/tangent.h"
 
 namespace lagfit {
 
@@ -66,6 +67,8 @@ class LinearMixed {
   // following them.
   NormalEquations shared_equations(const Point& about, bool exact,
                                    const std::vector<double>& theta) const;
+  // The same, cluster by cluster.
+  Tangent tangent(const Point& about) const;
 
   // Per grouping and term: the standard deviation of a group's estimate of its effect.
   Table group_errors(const Point& about) const;
@@ -79,6 +82,9 @@ class LinearMixed {
   void add_shared(int unit, const double* local, double* shared) const;
 
  private:
+  void add_cluster(const Cluster& cluster, const Point& about, bool exact,
+                   const std::vector<double>& theta, ClusterSystem& system,
+                   NormalEquations& equations) const;
   // From a model's point to where theta puts the unit if its scores are zero.
   void base_move(const LocalModel& model, const std::vector<double>& theta, int unit,
                  double* move) const;

@@ -188,6 +188,7 @@ void FilteredDensity::describe(int unit, const NoiseModel& noise, const Predicti
     }
     diagonal[a] = model.information[a][a];
   }
+  model.forecast_slopes = std::move(slopes);
 }
 
 void FilteredDensity::accept() {

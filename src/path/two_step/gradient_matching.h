@@ -26,13 +26,15 @@ class GradientMatching : public Objective {
   // The local derivatives of the objective's gradient in one unit's coefficients.
   Table differentiate_gradient(int unit);
 
- private:
   struct UnitSums {
     std::vector<double> values, gradient;
     Table matrix;
     double value = 0.0;
     std::string failure;
   };
+  const UnitSums& sums_of(int unit) const { return current_[unit]; }
+
+ private:
   std::string place(SplineCriterion& criterion, int unit, const std::vector<double>& values) const;
   template <class Visit>
   void visit_starts(int unit, const std::vector<double>& values, Visit visit) const;

@@ -1,0 +1,49 @@
+# What src/glue/allowance.cpp takes: the linear model that touches a fit, and what its rows observe.
+
+# `basis` has a column for each direction in which the coefficients are free, of the length of a
+# standard error. `stated` is the covariance in those coordinates, and `df` what the fit leaves.
+run_allowance <- function(problem, estimate, basis, stated, df) {
+  tangent <- estimate$uncertainty$tangent
+  linear <- c(tangent, tangent_columns(problem, max(tangent$unit)), list(basis = basis))
+  sampling <- if (any(tangent$precision > 0)) tangent_sampling(problem, estimate, df)
+  check_engine(engine_allowance(linear, as.list(sampling), stated))
+}
+
+# Whether there is one that tells anything: it has plain observations, or several units.
+has_tangent <- function(estimate) {
+  tangent <- estimate$uncertainty[["tangent"]]
+  any(tangent$precision > 0, tangent$unit > 1L, na.rm = TRUE) &&
+    all(is.finite(tangent$precision), is.finite(tangent$slopes), is.finite(tangent$residual))
+}
+
+# It is as large as the data, and is of no further use.
+without_tangent <- function(estimate) {
+  estimate$uncertainty$tangent <- NULL
+  estimate
+}
+
+tangent_columns <- function(problem, n_units) {
+  shared <- seq_along(coefficient_names(problem))
+  if (is_mixed(problem)) {
+    return(list(source = shared, own = integer(), design = matrix(1, n_units, length(shared))))
+  }
+  free <- free_of(problem)
+  source <- free$source[shared]
+  design <- matrix(1, count_units(problem), length(shared))
+  for (k in which(lengths(free$design) > 0L & !free$own)) design[, source == k] <- free$design[[k]]
+  list(source = source, own = which(free$own), design = design)
+}
+
+tangent_sampling <- function(problem, estimate, df) {
+  noise <- noise_of(problem)
+  c(problem$spec$observations[c("variable", "time")], list(
+    mean = estimate$mean, is_logged = ask_noise(noise, "is_logged"), has_scale = has_spread(noise),
+    varying = which(free_of(problem)$kind %in% c("parameter", "initial")), df = df
+  ))
+}
+
+# See src/infer/errors/unit_spread.h. It is for each of the `directions`, or so many `together`.
+unit_spread <- function(allowance, directions, together = 1L) {
+  if (length(allowance$units$unit) == 0L) 0 else
+    check_engine(engine_unit_spread(allowance$units, directions, together))$spreads
+}

@@ -1,0 +1,124 @@
+# Uncertainty that allows for what the stated model of the errors leaves out. The method is in
+# src/infer/errors/allowance.h.
+#
+# `inference$covariance` makes that allowance, and `inference$allowance` has the `stated` one. The
+# rest of that is in coordinates, of which its `basis` makes coefficients. It is NULL under
+# `de_control(robust = FALSE)`, and where the data have nothing to tell of their errors.
+
+# `inference$linear` has the `root` of the inverse information, the `covariance` in the linear model
+# that touches the fit, and the matrix by which the reported coefficients follow that model's.
+with_allowance <- function(fit) {
+  inference <- fit$inference
+  linear <- inference$linear
+  estimate <- fit$estimate
+  fit$inference$linear <- NULL
+  fit$estimate <- without_tangent(estimate)
+  if (!control_of(fit)$robust || ncol(linear$root) == 0L || !has_tangent(estimate)) {
+    return(fit)
+  }
+  pieces <- uncertainty_of(estimate)
+  before <- sandwich(cross_multiply(linear$root, pieces$information), linear$covariance)
+  found <- run_allowance(fit, estimate, linear$root, before, inference$df_residual)
+  basis <- multiply(linear$follows, linear$root)
+  change <- sandwich(basis, found$covariance - before)
+  # An initial value that is read off a spline has an error of its own.
+  apart <- pieces$derived * pmax(diag(inference$covariance) - quadratic_forms(basis, before), 0)
+  fit$inference$covariance <- inference$covariance + (change + t(change)) / 2 +
+    diag(max(found$own - 1, 0) * apart, length(apart))
+  fit$inference$allowance <- c(
+    list(stated = inference$covariance, basis = basis, before = before, after = found$covariance),
+    found[c("own", "modelled", "doubts", "scores", "units", "evidence")]
+  )
+  fit$inference$allowance$coefficient_df <-
+    direction_df(fit$inference$allowance, basis, stated_coefficient_df(fit))
+  fit
+}
+
+has_allowance <- function(fit) !is.null(fit$inference$allowance)
+
+stated_covariance <- function(inference) inference$allowance$stated %||% inference$covariance
+
+# The factor on the variance of a unit's own unknowns and splines.
+own_widening <- function(inference) inference$allowance$own %||% 1
+
+# The factor on the variance of each coefficient.
+coefficient_widening <- function(fit) {
+  stated <- diag(stated_covariance(fit$inference))
+  ifelse(stated > 0, diag(fit$inference$covariance) / stated, 1)
+}
+
+# The degrees of freedom of each of `rows` times the coefficients `at`, which has `df` under the
+# stated model. It may make only a `share` of a variance, whose rest keeps those.
+allowed_df <- function(inference, rows, df, at = seq_len(ncol(rows)), share = 1) {
+  allowance <- inference$allowance
+  if (is.null(allowance)) df else
+    direction_df(allowance, multiply(rows, allowance$basis[at, , drop = FALSE]), df, share)
+}
+
+# By Satterthwaite's approximation, from the relative error of the variance. The units' part of it
+# and the model's part come from the same residuals, so their errors are added as they are.
+direction_df <- function(allowance, directions, df, share = 1) {
+  directions <- directions / sqrt(rowSums(directions^2))
+  directions[!is.finite(directions)] <- 0
+  doubt <- Reduce(`+`, lapply(allowance$doubts, function(x) quadratic_forms(directions, x)^2), 0)
+  error <- sqrt(2 * pmax(unit_spread(allowance, directions), seen_spread(allowance, directions))) +
+    quadratic_forms(directions, allowance$modelled) * sqrt(2 / df + 2 / doubt_df(doubt))
+  found <- 2 / (share * error + (1 - share) * sqrt(2 / df))^2
+  ifelse(is.na(found), df, pmin(pmax(found, 1), df))
+}
+
+# The degrees of freedom of a chi-square whose logarithm has about this variance.
+doubt_df <- function(variance) 2 / variance + 1
+
+# What unit_spread() would be if the scores are as far from normal as they seem. That is more where
+# one unit is far from all the others.
+seen_spread <- function(allowance, directions) {
+  rows <- seq_len(nrow(directions))
+  chunks <- split(rows, (rows - 1L) %/% ceiling(1e6 / max(nrow(allowance$scores), 1)))
+  fourth <- lapply(chunks, function(chunk) {
+    rowSums((tcross_multiply(directions[chunk, , drop = FALSE], allowance$scores)^2)^2)
+  })
+  unlist(fourth, use.names = FALSE) / 3 / quadratic_forms(directions, allowance$after)^2
+}
+
+# The denominator of an F test of all of `rows` together, which has `df` under the stated model.
+allowed_joint_df <- function(inference, rows, df, at) {
+  allowance <- inference$allowance
+  if (is.null(allowance)) {
+    return(df)
+  }
+  directions <- multiply(rows, allowance$basis[at, , drop = FALSE])
+  kept <- setdiff(seq_len(nrow(rows)), aliased_columns(t(directions)))
+  if (length(kept) == 0L) df else
+    subspace_df(allowance, t(orthonormalize(t(directions[kept, , drop = FALSE]))), df)
+}
+
+# The same for orthonormal `directions`. What the units tell of their covariance is like a Wishart
+# matrix, which makes the statistic Hotelling's. This gives the F distribution that has the same
+# critical value at 5%.
+subspace_df <- function(allowance, directions, df) {
+  q <- nrow(directions)
+  if (q == 1L) {
+    return(direction_df(allowance, directions, df))
+  }
+  doubt <- sum(vapply(allowance$doubts, function(x) sum(sandwich(directions, x)^2), 1)) / q
+  by_model <- mean(quadratic_forms(directions, allowance$modelled))^2 * (1 / df + 1 / doubt_df(doubt))
+  wishart <- max(1 / unit_spread(allowance, directions, q), q)
+  inverse <- (sqrt(1 / (wishart - q + 1)) + sqrt(by_model))^2
+  critical <- stats::qf(0.95, q, 1 / min(inverse, 1)) / (1 - (q - 1) / wishart)
+  gap <- function(inverse) log(stats::qf(0.95, q, 1 / inverse) / critical)
+  min(df, if (gap(0) >= 0) Inf else
+    1 / stats::uniroot(gap, c(0, 2), extendInt = "upX", tol = 1e-9)$root)
+}
+
+# A matrix R, for which R R' is as much as the allowance adds to the covariance, but nothing that it
+# takes away. It is symmetric in the coefficients' own scales, so their order does not matter.
+excess_root <- function(fit) {
+  allowance <- fit$inference$allowance
+  excess <- eigen(allowance$after - allowance$before, symmetric = TRUE)
+  root <- multiply(allowance$basis,
+                   excess$vectors * rep(sqrt(pmax(excess$values, 0)), each = ncol(allowance$basis)))
+  size <- sqrt(diag(fit$inference$covariance))
+  parts <- La.svd(root / replace(size, size == 0, 1), nv = 0L)
+  size * tcross_multiply(parts$u * rep(parts$d, each = length(size)), parts$u)
+}

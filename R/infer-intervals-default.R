@@ -1,0 +1,71 @@
+# The default interval: Wald's where the likelihood is close to a parabola, and else the profile's.
+
+# Across an interval, a model stays close to linear if none of its values changes by more than this
+# share of itself, or on the scale of its logarithm by more than the second.
+linear_reach <- c(plain = 0.25, logged = 1)
+
+# The work that the profiles of one call may take, beside a `budget` of one. That is about two
+# seconds, and a profile takes up to about as much as the fit did.
+profile_work <- 2e9
+
+count_affordable <- function(fit) {
+  if (method_of(fit)$is_smooth || !fit$converged) 0 else if (has_open_levels(fit)) Inf else
+    floor(profile_work * control_of(fit)$budget / max(fit$estimate$work, 1))
+}
+
+# Each row of `moves` is a change in the coefficients. The most that it changes any of the model's
+# values, as a multiple of what is linear.
+curvature_of <- function(fit, moves) {
+  table <- coefficient_table(fit)
+  source <- free_of(fit)$source[seq_along(table$name)]
+  size <- abs(fit$coefficients)[match(source, source)]
+  reach <- ifelse(table$log_link, linear_reach[["logged"]],
+                  size * linear_reach[ifelse(has_log_interval(fit), "logged", "plain")])
+  ratio <- abs(moves) / rep(ifelse(table$kind == "node", Inf, reach), each = nrow(moves))
+  ratio[is.na(ratio)] <- 0
+  ratio[cbind(seq_len(nrow(ratio)), max.col(ratio, "first"))]
+}
+
+# The same for going to the Wald limit of each of `rows` times the coefficients, which is `reach`
+# from its estimate, while the others follow as in a profile.
+curvature_at_limits <- function(fit, rows, reach) {
+  pulls <- multiply(rows, stated_covariance(fit$inference))
+  curvature_of(fit, pulls * (reach / rowSums(pulls * rows)))
+}
+
+# The most curved of those that need a profile, as many as can be afforded.
+choose_profiled <- function(fit, curvature) {
+  needed <- which(curvature > 1)
+  needed[rank(-curvature[needed], ties.method = "first") <= count_affordable(fit)]
+}
+
+# The coefficients whose default interval is the profile's.
+profiled_coefficients <- function(fit, level) {
+  p <- length(fit$coefficients)
+  if (p == 0L || is_aggregate(fit)) {
+    return(integer())
+  }
+  inference <- fit$inference
+  reach <- coefficient_reach(fit, level) * sqrt(abs(diag(inference$covariance)))
+  curvature <- curvature_at_limits(fit, diag(p), reach)
+  is_settled <- coefficient_table(fit)$kind == "node" | inference$on_bound | !inference$determined |
+    names(fit$coefficients) %in% names(inference$one_sided)
+  choose_profiled(fit, replace(curvature, is_settled, 0))
+}
+
+# A side on which the refits fail keeps Wald's limit. So does one that is open only since the
+# splines of an unknown history take up all that a long delay leaves.
+default_intervals <- function(fit, level, parm = seq_along(fit$coefficients)) {
+  limits <- wald_intervals(fit, level)
+  profiled <- intersect(profiled_coefficients(fit, level), parm)
+  secant <- if (length(profiled) > 0L) secant_of(fit)
+  for (j in profiled) {
+    profile <- profile_coefficient(fit, j, coefficient_reach(fit, level)[[j]],
+                                   max(profile_work * control_of(fit)$budget, fit$estimate$work),
+                                   secant)
+    found <- profile_limits(profile, level, coefficient_df(fit)[[j]])
+    is_found <- if (method_of(fit)$is_solved) !is.na(found) else is.finite(found)
+    limits[j, is_found] <- found[is_found]
+  }
+  list(limits = limits[parm, , drop = FALSE], is_profiled = parm %in% profiled)
+}
