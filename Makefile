@@ -7,7 +7,7 @@ HEADERS := $(wildcard src/*.h src/*/*.h src/*/*/*.h)
 
 export R_LIBS := $(LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: help install demo test doc lint lint-r lint-cpp format check bench field laws sanitize portable site clean
+.PHONY: help install demo test doc lint lint-r lint-cpp format check bench field calibration laws sanitize portable site clean
 .NOTPARALLEL:
 
 help:
@@ -20,6 +20,7 @@ help:
 	@echo "make check    run R CMD check, with any CHECK_FLAGS"
 	@echo "make bench    install the peers, run the benchmarks and write bench/RESULTS.md"
 	@echo "make field    score fits of real data, with any PROBLEMS=regex, QUICK=1 or TRAJECTORY=1"
+	@echo "make calibration score intervals and tests, with any PROBLEMS=regex, SETS=500 or QUICK=1"
 	@echo "make laws     check the laws of every fit on many generated cases, or SEEDS=1:50"
 	@echo "make sanitize fuzz and test under AddressSanitizer and UndefinedBehaviorSanitizer"
 	@echo "make portable check as CRAN does with several compilers and versions of R, or PARTS=..."
@@ -70,6 +71,9 @@ bench: install
 field: install
 	@Rscript tools/setup.R deSolve minpack.lm
 	@Rscript bench/field/run.R '$(PROBLEMS)' $(if $(QUICK),--quick) $(if $(TRAJECTORY),--trajectory)
+
+calibration: install
+	@Rscript bench/calibration/run.R '$(PROBLEMS)' $(if $(QUICK),--quick) $(if $(SETS),--sets=$(SETS))
 
 laws:
 	@LAGFIT_LAWS='$(or $(SEEDS),1:300)' $(MAKE) --no-print-directory test FILTER='^laws$$'

@@ -46,6 +46,7 @@ reference:
       - tidy.de_fit
   - title: Intervals and tests
     contents:
+      - de_uncertainty
       - confint.de_fit
       - profile.de_fit
       - de_bootstrap

@@ -36,9 +36,12 @@ tangent_columns <- function(problem, n_units) {
 
 tangent_sampling <- function(problem, estimate, df) {
   noise <- noise_of(problem)
+  free <- free_of(problem)
+  is_varying <- free$kind %in% c("parameter", "initial")
+  is_own <- free$own | tabulate(free$source, length(free$own)) >= count_units(problem)
   c(problem$spec$observations[c("variable", "time")], list(
     mean = estimate$mean, is_logged = ask_noise(noise, "is_logged"), has_scale = has_spread(noise),
-    varying = which(free_of(problem)$kind %in% c("parameter", "initial")), df = df
+    varying = which(is_varying), common = which(is_varying & !is_own), df = df
   ))
 }
 

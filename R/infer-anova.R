@@ -6,8 +6,13 @@
 #' trajectory matching count as one method.
 #'
 #' With one fit, each term of each formula in `effects` gets a Wald F test, given all the others.
-#' Factors are coded to sum to zero for this, whatever the fit's contrasts. Without
-#' [random effects][de_random], units of one treatment are taken to have the very same parameters.
+#' Factors are coded to sum to zero for this, whatever the fit's contrasts.
+#'
+#' Every p-value allows for errors that are not as the model states (see [de_uncertainty]), unless
+#' the fits differ in their model of the errors. The statistic is scaled as the Wald test of the same
+#' hypothesis is, and referred to an F distribution on `den.df`, or to chi-square if `test` says so.
+#' The table shows an F statistic after that scaling, and the others before it. The rest of this
+#' page describes the tests that are scaled, which `de_control(robust = FALSE)` leaves as they are.
 #'
 #' @section Random effects:
 #' Each term's denominator has Satterthwaite's degrees of freedom. Where two fits differ in their

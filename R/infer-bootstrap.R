@@ -4,10 +4,14 @@
 #' and, under profiling, keeps its basis and penalty weight. Replicates that do not converge are
 #' counted, reported in a warning, and left out of intervals.
 #'
-#' The replicates take each sigma as known. So where the variables have their own sigmas, percentile
-#' intervals and bands are widened by the ratio of two t quantiles: on the degrees of freedom of the
-#' estimate (see [confint.de_fit()]), and on those of the whole fit. If the latter are few too,
-#' prefer `type = "normal"`.
+#' Each replicate also draws what the stated noise leaves out, such as the differences between units
+#' (see [de_uncertainty]). Where an estimate varies less than that noise would make it, its standard
+#' error and limits are scaled down, though `estimates` is not.
+#'
+#' The replicates take the size of the errors as known. So percentile intervals and bands are
+#' widened by the ratio of two t quantiles: on the degrees of freedom of the estimate (see
+#' [confint.de_fit()]), and on those of the whole fit. If the latter are few too, prefer
+#' `type = "normal"`.
 #'
 #' With [random effects][de_random], each replicate has new groups, drawn from their estimated
 #' distribution under either `type`. Intervals are widened in the same way, and those of

@@ -129,5 +129,10 @@ known_vcov <- function(fit) {
 }
 
 standard_errors <- function(fit) {
-  sqrt(pmax(diag(stats::vcov(fit)), 0))
+  errors <- replace(sqrt(pmax(diag(fit$inference$covariance), 0)), has_no_error(fit), NA)
+  stats::setNames(errors, names(fit$coefficients))
+}
+
+has_no_error <- function(fit) {
+  (fit$inference$on_bound & !loose_nodes(fit)) | !fit$inference$determined
 }

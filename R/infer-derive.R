@@ -17,10 +17,11 @@
 #' formula at the start. A measured input is refused.
 #'
 #' @section Intervals:
-#' The delta method uses exact derivatives, and t quantiles with degrees of freedom as in
-#' [confint.de_fit()]. Its intervals are symmetric and know no bounds, so for an imprecise term
-#' prefer a profile, or derive its logarithm. A term that uses a coefficient which the fit found to
-#' be bounded on one side only gets its profile interval instead.
+#' By default a term gets the delta method's interval where that is accurate, and its profile
+#' interval elsewhere: see [de_uncertainty]. The delta method uses exact derivatives, and t
+#' quantiles with degrees of freedom as in [confint.de_fit()]. Its intervals are symmetric and know
+#' no bounds. A term that uses a coefficient which the fit found to be bounded on one side only
+#' always gets its profile interval.
 #'
 #' A profile interval is what `confint(method = "profile")` would give if the model were written
 #' with the term as a parameter. Where the data set no limit, an end is infinite or at the edge of
@@ -40,8 +41,8 @@
 #' @param ... The terms, each as `name = expression`, `name ~ expression`, or a bare expression. One
 #'   with the name of an argument below needs the second form.
 #' @param level Number between 0 and 1.
-#' @param method String: `"delta"` (or `"wald"`), `"profile"` or `"bootstrap"`. A [de_bootstrap()]
-#'   takes only the last.
+#' @param method String: `"auto"`, `"delta"` (or `"wald"`), `"profile"` or `"bootstrap"`. A
+#'   [de_bootstrap()] takes only the last.
 #' @param replicates,seed Whole numbers, for the [de_bootstrap()] that `method = "bootstrap"` makes
 #'   of a fit.
 #' @return A data frame with the columns `term`, `estimate`, `std.error`, `conf.low` and

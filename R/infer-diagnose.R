@@ -24,12 +24,14 @@
 #'   nor would a finer grid of members in [de_aggregate()].
 #' * `lack_of_fit`: the residuals are no larger than a known `sd` allows, by a chi-square test.
 #' * `grid`: with [process noise][de_process], a finer grid would not move the fit.
-#' * `level`: the data tell process noise from the other noise well enough for Wald intervals.
+#' * `level`: the data tell process noise from the other noise well enough for standard errors.
 #' * `autocorrelation`: successive residuals are independent. If not, it gives the calls that add
-#'   process noise or correlated errors. Where they are, it warns in at most 2% of data sets.
+#'   process noise or correlated errors. Where they are, it errs in at most 2% of data sets.
 #' * `spread`: the residuals have the spread that the noise family assumes.
 #' * `units`: replicate units differ by no more than the noise explains. If they do, it gives the
-#'   call that adds [random effects][de_random]. Where they do not, it warns in 4% of data sets.
+#'   call that adds [random effects][de_random]. Where they do not, it errs in 4% of data sets.
+#'   This and `autocorrelation` are warnings only if the [intervals][de_uncertainty] do not allow for
+#'   them.
 #' * `variances`: no variance of a random effect is zero, and no correlation perfect. Groups have
 #'   more than one observation to tell their variance from a sigma.
 #' * `sign`: in a model of positive quantities, no estimate or interval has dipped below zero.

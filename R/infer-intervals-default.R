@@ -45,11 +45,10 @@ profiled_coefficients <- function(fit, level) {
   if (p == 0L || is_aggregate(fit)) {
     return(integer())
   }
-  inference <- fit$inference
-  reach <- coefficient_reach(fit, level) * sqrt(abs(diag(inference$covariance)))
+  reach <- coefficient_reach(fit, level) * standard_errors(fit)
   curvature <- curvature_at_limits(fit, diag(p), reach)
-  is_settled <- coefficient_table(fit)$kind == "node" | inference$on_bound | !inference$determined |
-    names(fit$coefficients) %in% names(inference$one_sided)
+  is_settled <- coefficient_table(fit)$kind == "node" |
+    names(fit$coefficients) %in% names(fit$inference$one_sided)
   choose_profiled(fit, replace(curvature, is_settled, 0))
 }
 

@@ -2,7 +2,8 @@
 #'
 #' Wald intervals take no time, and are right when the likelihood is close to a parabola. Profile
 #' intervals follow its real shape, and have an infinite end where the data set no limit on that
-#' side. Bootstrap intervals refit simulated data.
+#' side. The default takes whichever of the two suits each coefficient. Bootstrap intervals refit
+#' simulated data. All allow for errors that are not as the model states: see [de_uncertainty].
 #'
 #' Where the variables have their own sigmas, each coefficient has its own degrees of freedom, by
 #' Satterthwaite's approximation. One that rests on a sparsely measured variable has few, and a wide
@@ -21,7 +22,7 @@
 #' @param parm Character or integer vector: which coefficients, by default all. A parameter's name
 #'   stands for all its effects or nodes.
 #' @param level Number between 0 and 1.
-#' @param method String: `"wald"`, `"profile"` or `"bootstrap"`.
+#' @param method String: `"auto"`, `"wald"`, `"profile"` or `"bootstrap"`.
 #' @param ... Passed on to [de_bootstrap()]; otherwise must be empty.
 #' @param bootstrap A [de_bootstrap()] of this fit to take the intervals from, or `NULL`.
 #' @return A matrix with a row per coefficient, and columns of lower and upper limits.

@@ -148,6 +148,9 @@ check_knots <- function(knots, degree) {
 #' @param quadrature Whole number or `NULL`: the nodes for each of a group's
 #'   [random effects][de_random]. 1 is Laplace's approximation. By default the fit takes as many as
 #'   it needs.
+#' @param robust Logical: should standard errors, intervals, tests and bands allow for errors that
+#'   are not as the model states? See [de_uncertainty]. `FALSE` takes the model at its word, as
+#'   `nls()` does.
 #' @return An object of class `de_control`.
 #' @export
 #' @examples

@@ -1,4 +1,53 @@
-# What summary() says of the allowance for the errors, and the call that would model it.
+#' What intervals and tests allow for
+#'
+#' A model states what its errors are like: by default independent, and all of one size. Real errors
+#' seldom are. Replicates differ, successive errors are alike, the dynamics have noise of their own,
+#' and large values scatter more than small ones. Estimates survive all that, but textbook intervals
+#' can be several times too narrow. So lagfit keeps the estimates, fitted values and likelihood of
+#' the model that you state, and takes its uncertainty from what the residuals show.
+#'
+#' That holds for `vcov()`, `summary()`, `confint()`, `anova()`, [de_derive()], [de_region()],
+#' emmeans, confidence bands and [de_bootstrap()]. `summary()` says what was allowed for, and by how
+#' much. If you add that to the model with the call that it prints, the estimates become more
+#' precise. `de_control(robust = FALSE)` gives the textbook's figures, which equal those of `nls()`.
+#' A posterior from [de_sample()] always rests on the stated model, and warns if the data reject it.
+#'
+#' @section Several units:
+#' Units are taken to be independent of each other, and nothing else is assumed. The uncertainty
+#' comes from how much they disagree (a cluster sandwich, with the correction of Bell and
+#' McCaffrey). So the degrees of freedom are about the number of units, not that of observations.
+#' With random effects, the outermost groups are the independent ones.
+#'
+#' What all units share, such as a spell of bad weather, cannot be seen in that way. Nor can
+#' anything be allowed for where crossed random effects join all units into one group.
+#'
+#' @section One series:
+#' With one series, or for a value that belongs to one unit, the errors need a model. lagfit tries
+#' several dozen: errors that are correlated over short or long times, parameters that wander, and a
+#' spread that follows the mean or exceeds that of the family. Each gives a better estimate and its
+#' variance. The variance of yours is that plus the square of the distance between the two, averaged
+#' over the models by how well they explain the residuals. The less sure that average is, the fewer
+#' are the degrees of freedom.
+#'
+#' A short series cannot show whether its errors change slowly, because the fit absorbs slow
+#' changes. Its intervals are therefore a compromise. They are somewhat wider than the textbook's if
+#' the errors are independent, and still somewhat too narrow under strong noise in the dynamics.
+#' Replicates settle the matter.
+#'
+#' @section Which interval:
+#' By default `confint()`, `summary()`, `tidy()` and [de_derive()] give a Wald interval where the
+#' model is close to linear across it, and a profile interval elsewhere. `summary()` marks the
+#' latter. Their time is limited to about two seconds times the `budget` of [de_control()], so a
+#' slow fit gets them for its least precise values only, or for none. `method = "profile"` has no
+#' such limit.
+#'
+#' @name de_uncertainty
+#' @examples
+#' growth <- de_model(d(weight) ~ r * weight * (1 - weight / K))
+#' fit <- de_fit(growth, ChickWeight, time = "Time", unit = "Chick", effects = weight ~ 1)
+#' summary(fit)
+#' confint(update(fit, control = de_control(robust = FALSE)))
+NULL
 
 allowance_titles <- c(
   units = "units that differ", serial = "correlated errors", dynamics = "noise in the dynamics",

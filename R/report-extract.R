@@ -55,9 +55,8 @@ coef.de_fit <- function(object, by = NULL, ...) {
 vcov.de_fit <- function(object, ...) {
   warn_dots(...)
   object <- check_fit(object, "object")
-  inference <- object$inference
-  covariance <- inference$covariance
-  unknown <- (inference$on_bound & !loose_nodes(object)) | !inference$determined
+  covariance <- object$inference$covariance
+  unknown <- has_no_error(object)
   covariance[unknown, ] <- NA
   covariance[, unknown] <- NA
   dimnames(covariance) <- rep(list(names(object$coefficients)), 2L)

@@ -103,7 +103,7 @@ describe_details <- function(fit) {
   weights <- fit$arguments[["weights"]]
   own_df <- if (!is_dependent(fit)) fit$inference$sigmas$df
   own_df <- own_df %||% Inf
-  aic <- if (method_of(fit)$is_smooth) "" else sprintf(", AIC %.1f", stats::AIC(fit))
+  aic <- if (method_of(fit)$is_smooth) "" else sprintf(", AIC %.1f", stats::AIC(stats::logLik(fit)))
   c(
     paste0("Noise of ", names(fit$columns), ": ", noise$family,
            ifelse(noise$has_scale, paste(", sigma", number(noise_scale(fit))), ""),

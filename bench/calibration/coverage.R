@@ -52,7 +52,8 @@ limits_of <- function(y, design, model, with_textbook) {
   tryCatch(suppressWarnings({
     fit <- fit_set(design, y, model)
     textbook <- if (with_textbook) update(fit, control = de_control(restarts = 0, robust = FALSE))
-    cbind(confint(fit, labels), if (with_textbook) confint(textbook, labels) else cbind(NA, NA)[rep(1L, length(labels)), ])
+    cbind(confint(fit, labels),
+          if (with_textbook) confint(textbook, labels, method = "wald") else matrix(NA, length(labels), 2L))
   }), lagfit_error = function(error) matrix(NA_real_, length(labels), 4L))
 }
 

@@ -38,7 +38,8 @@ LinearFit read_linear_fit(const Rcpp::List& linear) {
   const int n = tangent.slopes.rows(), p = length(fit.source);
   require_intact(length(tangent.residual) == n && length(tangent.unit) == n &&
                      length(tangent.precision) == n && fit.design.columns() == p &&
-                     fit.basis.rows() == p && std::is_sorted(tangent.unit.begin(), tangent.unit.end()),
+                     fit.basis.rows() == p &&
+                     std::is_sorted(tangent.unit.begin(), tangent.unit.end()),
                  "tangent");
   for (int unit = 0; unit <= fit.n_units(); ++unit) {
     const auto first = std::lower_bound(tangent.unit.begin(), tangent.unit.end(), unit);
@@ -59,10 +60,12 @@ std::optional<Sampling> read_sampling(const Rcpp::List& list, const LinearFit& f
                     flags("is_logged"),
                     flags("has_scale"),
                     read_places(list, "varying", fit.n_local()),
+                    read_places(list, "common", fit.n_local()),
                     field<double>(list, "df")};
   const int n = length(fit.tangent.unit);
   require_intact(length(sampling.variable) == n && length(sampling.time) == n &&
-                     length(sampling.mean) == n && sampling.is_logged.size() == sampling.has_scale.size(),
+                     length(sampling.mean) == n &&
+                     sampling.is_logged.size() == sampling.has_scale.size(),
                  "sampling");
   return sampling;
 }
@@ -73,11 +76,13 @@ std::function<double(const Estimate&)> read_secant(const Rcpp::List& list, int n
   Secant secant{field<std::vector<double>>(list, "mean"), table_field(list, "follow"),
                 table_field(list, "after"), table_field(list, "before")};
   const int k = secant.follow.rows();
-  require_intact(length(secant.mean) == n_observations && secant.follow.columns() == n_observations &&
-                     secant.after.rows() == k && secant.after.columns() == k &&
-                     secant.before.rows() == k && secant.before.columns() == k,
+  require_intact(length(secant.mean) == n_observations &&
+                     secant.follow.columns() == n_observations && secant.after.rows() == k &&
+                     secant.after.columns() == k && secant.before.rows() == k &&
+                     secant.before.columns() == k,
                  "secant");
-  return [secant = std::move(secant)](const Estimate& refit) { return secant.widening(refit.mean); };
+  return
+      [secant = std::move(secant)](const Estimate& refit) { return secant.widening(refit.mean); };
 }
 
 }  // namespace lagfit
@@ -101,9 +106,10 @@ Rcpp::List engine_allowance(const Rcpp::List& linear, const Rcpp::List& sampling
         _["units"] = Rcpp::List::create(_["rows"] = write_table(found.units.rows),
                                         _["unit"] = found.units.unit, _["ties"] = found.units.ties),
         _["evidence"] = Rcpp::NumericVector::create(
-            _["nothing"] = evidence.nothing, _["units"] = evidence.units, _["serial"] = evidence.serial,
-            _["dynamics"] = evidence.dynamics, _["relative"] = evidence.relative,
-            _["absolute"] = evidence.absolute, _["dispersion"] = evidence.dispersion));
+            _["nothing"] = evidence.nothing, _["units"] = evidence.units,
+            _["serial"] = evidence.serial, _["dynamics"] = evidence.dynamics,
+            _["relative"] = evidence.relative, _["absolute"] = evidence.absolute,
+            _["dispersion"] = evidence.dispersion));
   });
 }
 

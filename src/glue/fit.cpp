@@ -74,11 +74,10 @@ Rcpp::List engine_profile(const Rcpp::List& spec, const Rcpp::List& task, double
     edit_splines(fit).holds_noise = fitted.space.holds_noise;
     fit.log_likelihood = log_likelihood;
     fit.summary.stop = is_on_ridge ? Stop::ridge : Stop::converged;
-    Route plan{
-        field<int>(route, "j") - 1,          field<std::vector<double>>(route, "covariance"),
-        field<bool>(route, "is_determined"), field<double>(route, "reach"),
-        field<double>(route, "df"),          field<double>(route, "n"),
-        field<double>(route, "calibration")};
+    Route plan{field<int>(route, "j") - 1,          field<std::vector<double>>(route, "covariance"),
+               field<bool>(route, "is_determined"), field<double>(route, "reach"),
+               field<double>(route, "df"),          field<double>(route, "n"),
+               field<double>(route, "calibration")};
     const auto secant = field<Rcpp::List>(route, "secant");
     if (secant.size() > 0) plan.widening = read_secant(secant, problem.n_observations());
     const int p = problem.space.n_shared;

@@ -47,8 +47,8 @@ UnitPart part_of(const LinearFit& fit, int unit) {
 }
 
 // In a direction where a unit has the leverage h, its score keeps the share 1 - h of its variance.
-// Bell and McCaffrey (2002) divide by that. Here the model counts as `worth` further units, so it
-// gives the share worth h / (worth h + 1 - h), and all of it where the unit stands alone.
+// Bell and McCaffrey's correction divides by that. Here the model counts as `worth` further units,
+// so it gives the share worth h / (worth h + 1 - h), and all of it where the unit stands alone.
 void add_units(const LinearFit& fit, double worth, Allowance& allowance) {
   constexpr double kNoLeverage = 1e-9;
   const int k = fit.rank();
@@ -91,8 +91,11 @@ double Secant::widening(const std::vector<double>& other) const {
 Allowance allow_for_errors(const LinearFit& fit, const std::optional<Sampling>& sampling,
                            const Table& stated) {
   const int k = fit.rank();
-  Allowance allowance{{}, sampling ? average_error(fit, *sampling) : AverageError{identity(k)},
-                      identity(k), Table(0, k), {Table(0, k), {}, {}}};
+  Allowance allowance{{},
+                      sampling ? average_error(fit, *sampling) : AverageError{identity(k)},
+                      identity(k),
+                      Table(0, k),
+                      {Table(0, k), {}, {}}};
   allowance.covariance = sandwich(map_spectrum(stated, root_or_zero), allowance.average.ratio);
   if (fit.n_units() < 2) return allowance;
   const double nothing = allowance.average.evidence.nothing;

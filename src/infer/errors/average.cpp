@@ -42,7 +42,8 @@ std::vector<Table> principal_parts(const std::vector<Table>& deviations) {
   Table axes(n, n);
   double total = 0.0;
   for (int a = 0; a < n; ++a) {
-    for (int b = 0; b <= a; ++b) axes[a][b] = axes[b][a] = dot(k * k, deviations[a][0], deviations[b][0]);
+    for (int b = 0; b <= a; ++b)
+      axes[a][b] = axes[b][a] = dot(k * k, deviations[a][0], deviations[b][0]);
     total += axes[a][a];
   }
   const std::vector<double> values = diagonalize(axes);

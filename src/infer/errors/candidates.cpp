@@ -77,11 +77,11 @@ Axis serial_axis(const Series& series) {
   return axis;
 }
 
-Axis wander_axis(const Series& series, int n_units) {
+Axis wander_axis(const Series& series) {
   Axis axis{kWanderChance};
   std::vector<double> memories;
   if (series.typical_span() > 0.0) memories.push_back(series.typical_span());
-  if (n_units > 1) memories.push_back(INFINITY);
+  if (series.can_units_differ()) memories.push_back(INFINITY);
   for (double memory : memories) {
     for (double level : ladder(0.25, 1024.0, 4.0, 7)) {
       axis.choices.emplace_back([=](ErrorModel& model) {
@@ -151,7 +151,7 @@ class Grid {
 std::vector<Candidate> weigh_candidates(const RestrictedScore& score, const Series& series,
                                         int n_units) {
   return Grid(score, {dispersion_axis(score.is_known()), spread_axis(series), serial_axis(series),
-                      wander_axis(series, n_units)})
+                      wander_axis(series)})
       .explore(n_units > 1 ? kStatedOddsInUnits : kStatedOdds);
 }
 

@@ -30,12 +30,12 @@ RestrictedScore::RestrictedScore(const LinearFit& fit, const Series& series,
   if (!has_residuals()) return;
   find_rest();
   stated_ = refit({});
-  white_ = map_spectrum(stated_.information,
-                        [&](double x) { return std::sqrt(x / stated_.factor); });
+  white_ =
+      map_spectrum(stated_.information, [&](double x) { return std::sqrt(x / stated_.factor); });
 }
 
-// At an optimum the rest pulls on the estimates just as hard as the rows do. If that is far more than
-// it could, the fit has stopped short of the linear model's optimum, which is then the origin.
+// At an optimum the rest pulls on the estimates just as hard as the rows do. If that is far more
+// than it could, the fit has stopped short of the linear model's optimum, which is then the origin.
 void RestrictedScore::find_rest() {
   constexpr double kMostPull = 4.0;  // in standard deviations
   constexpr double kRounding = 1e-9;
@@ -44,7 +44,8 @@ void RestrictedScore::find_rest() {
   const std::vector<double> shares = diagonalize(axes);
   OuterSum rest(rest_, true);
   for (int j = 0; j < k; ++j) {
-    const double share = std::clamp(shares[j], 0.0, 1.0), score = dot(k, axes[j], sums_.score.data());
+    const double share = std::clamp(shares[j], 0.0, 1.0),
+                 score = dot(k, axes[j], sums_.score.data());
     const double most = kMostPull * std::sqrt(share * (1.0 - share));
     const double pull = std::clamp(score, -most, most);
     rest.add(1.0 - share, axes[j], axes[j]);
@@ -76,7 +77,8 @@ RestrictedScore::Sums RestrictedScore::add_up(const ErrorModel& model) const {
     }
   }
   sums.information = product(product(to_coordinates_, information), fit_.basis);
-  for (int k = 0; k < fit_.rank(); ++k) sums.score.push_back(dot(p, to_coordinates_[k], score.data()));
+  for (int k = 0; k < fit_.rank(); ++k)
+    sums.score.push_back(dot(p, to_coordinates_[k], score.data()));
   return sums;
 }
 
@@ -94,7 +96,8 @@ Refit RestrictedScore::solve(const Sums& sums, bool has_factor) const {
   add_table(guess, rest_, refit.information);
   add_scaled(k, -guess, pull_.data(), refit.shift.data());
   Table factorized = refit.information, shift(1, k);
-  for (int j = 0; j < k; ++j) shift[0][j] = refit.shift[j] - dot(k, sums.information[j], origin_.data());
+  for (int j = 0; j < k; ++j)
+    shift[0][j] = refit.shift[j] - dot(k, sums.information[j], origin_.data());
   solve_symmetric(factorized, shift);
   refit.shift.assign(shift[0], shift[0] + k);
   std::vector<double> point = origin_;

@@ -94,7 +94,8 @@ Series::Series(const LinearFit& fit, const Sampling& sampling) : fit_(fit), firs
   gap_ = median_or_zero(std::move(gaps));
   span_ = median_or_zero(std::move(spans));
   set_dispersions(sampling);
-  set_wander(sampling);
+  varying_ = orthogonal_slopes(sampling.varying);
+  if (fit.n_units() > 1) common_ = orthogonal_slopes(sampling.common);
 }
 
 // Of each variable whose noise is known, beside the one that exceeds it least.
@@ -115,28 +116,29 @@ void Series::set_dispersions(const Sampling& sampling) {
 
 // The values wander in every direction alike, as measured by their effect on the data (a g-prior),
 // so that it does not matter how the model is written.
-void Series::set_wander(const Sampling& sampling) {
+Table Series::orthogonal_slopes(const std::vector<int>& columns) const {
   constexpr double kRounding = 1e-10;
-  const int m = length(sampling.varying);
+  const int m = length(columns);
   Table slopes(size(), m);
   for (int k = 0; k < m; ++k) {
     double squares = 0.0;
     for (int r = 0; r < size(); ++r) {
-      slopes[r][k] = fit_.tangent.slopes[rows_[r].index][sampling.varying[k]];
+      slopes[r][k] = fit_.tangent.slopes[rows_[r].index][columns[k]];
       squares += slopes[r][k] * slopes[r][k];
     }
     for (int r = 0; squares > 0.0 && r < size(); ++r) slopes[r][k] /= std::sqrt(squares);
   }
   Table axes = product(transposed(slopes), slopes), kept(0, m);
   const std::vector<double> values = diagonalize(axes);
-  const auto rank = std::count_if(values.begin(), values.end(), [](double x) { return x > kRounding; });
+  const auto rank =
+      std::count_if(values.begin(), values.end(), [](double x) { return x > kRounding; });
   for (int k = 0; k < m; ++k) {
     if (!(values[k] > kRounding)) continue;
     kept.add_rows(1);
     add_scaled(m, std::sqrt(size() / (values[k] * static_cast<double>(rank))), axes[k],
                kept[kept.rows() - 1]);
   }
-  wander_ = product(slopes, transposed(kept));
+  return product(slopes, transposed(kept));
 }
 
 std::vector<double> Series::sizes(ErrorModel::Size size) const {
@@ -150,7 +152,8 @@ std::vector<double> Series::sizes(ErrorModel::Size size) const {
 double Series::whiten(const ErrorModel& model, int unit, Table& squares) const {
   const int width = fit_.n_local() + 1;
   const int n_errors = model.share > 0.0 ? n_series_[unit] : 0;
-  const int n = n_errors + (model.wander > 0.0 ? wander_.columns() : 0);
+  const Table& values = std::isinf(model.memory) ? common_ : varying_;
+  const int n = n_errors + (model.wander > 0.0 ? values.columns() : 0);
   ColumnFilter filter(n, width);
   filter.advance(0, n_errors, 0.0, model.share);
   filter.advance(n_errors, n, 0.0, model.wander);
@@ -172,7 +175,7 @@ double Series::whiten(const ErrorModel& model, int unit, Table& squares) const {
     const double own = (model.is_dispersed ? at.dispersion : 1.0) + size * size;
     std::fill_n(loadings.begin(), n_errors, 0.0);
     if (n_errors > 0) loadings[at.series] = std::sqrt(own);
-    std::copy_n(wander_[r], n - n_errors, loadings.begin() + n_errors);
+    if (n > n_errors) std::copy_n(values[r], n - n_errors, loadings.begin() + n_errors);
     std::copy_n(fit_.tangent.slopes[at.index], width - 1, row.begin());
     row.back() = fit_.tangent.residual[at.index];
     const double variance = filter.observe(loadings, own * (1.0 - model.share), row.data());

@@ -17,6 +17,7 @@ struct Sampling {
   std::vector<char> is_logged;     // per variable: whether that is the logarithm
   std::vector<char> has_scale;     // per variable: whether the fit estimated its noise's size
   std::vector<int> varying;        // the columns of slopes whose values might vary
+  std::vector<int> common;         // those of them that are not estimated for each unit anyway
   double df = 0.0;                 // that the fit leaves
 };
 
@@ -45,6 +46,7 @@ class Series {
   // Between successive times of a variable, and from a unit's first to its last. Zero if none.
   double typical_gap() const { return gap_; }
   double typical_span() const { return span_; }
+  bool can_units_differ() const { return fit_.n_units() > 1 && common_.columns() > 0; }
   std::vector<double> sizes(ErrorModel::Size size) const;
 
   // Sets the `squares` of LinearFit to those of the unit's rows, once Kalman's filter has made them
@@ -60,12 +62,12 @@ class Series {
   };
 
   void set_dispersions(const Sampling& sampling);
-  void set_wander(const Sampling& sampling);
+  Table orthogonal_slopes(const std::vector<int>& columns) const;
 
   const LinearFit& fit_;
   std::vector<Row> rows_;
   std::vector<int> first_, n_series_;  // per unit
-  Table wander_;                       // per row: its slopes in the values, made orthogonal
+  Table varying_, common_;             // per row: its slopes in those values, made orthogonal
   double gap_ = 0.0, span_ = 0.0;
 };
 

@@ -1,4 +1,5 @@
-// How much a covariance that is estimated from the units' scores varies, for its degrees of freedom.
+// How much a covariance that is estimated from the units' scores varies, for its degrees of
+// freedom.
 #ifndef LAGFIT_INFER_ERRORS_UNIT_SPREAD_H
 #define LAGFIT_INFER_ERRORS_UNIT_SPREAD_H
 

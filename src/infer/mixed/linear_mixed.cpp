@@ -179,33 +179,33 @@ void LinearMixed::add_cluster(const Cluster& cluster, const Point& about, bool e
                               NormalEquations& equations) const {
   const int p = space_.n_shared, n = space_.n_free();
   std::vector<double> move(n), local(n), row(p);
-    system.factorize(cluster, about.units, theta, {exact, true});
-    Table border(cluster.size(), p + 1);
-    for (int node = 0; node < length(cluster.units); ++node) {
-      const int unit = cluster.units[node];
-      const LocalModel& model = about.units[unit];
-      base_move(model, theta, unit, move.data());
-      slope_after(model, exact, move.data(), local.data());
-      add_scaled(length(model.tilt), 1.0, model.tilt.data(), local.data());
-      add_shared(unit, local.data(), equations.gradient.data());
-      system.add_pull(node, local.data(), border[0] + p, p + 1);
-      add_border(system, node, unit, model, exact, border);
-      for (int k = 0; k < n; ++k) {
-        const FreeValue& free = space_.free[k];
-        for (int j = 0; j < n; ++j) local[j] = curvature(model, exact, k, j);
-        std::fill(row.begin(), row.end(), 0.0);
-        add_shared(unit, local.data(), row.data());
-        for (int j = 0; !free.own && j < free.size(); ++j) {
-          add_multiple(p, free.row(unit)[j], row.data(), equations.shared[free.first + j]);
-        }
+  system.factorize(cluster, about.units, theta, {exact, true});
+  Table border(cluster.size(), p + 1);
+  for (int node = 0; node < length(cluster.units); ++node) {
+    const int unit = cluster.units[node];
+    const LocalModel& model = about.units[unit];
+    base_move(model, theta, unit, move.data());
+    slope_after(model, exact, move.data(), local.data());
+    add_scaled(length(model.tilt), 1.0, model.tilt.data(), local.data());
+    add_shared(unit, local.data(), equations.gradient.data());
+    system.add_pull(node, local.data(), border[0] + p, p + 1);
+    add_border(system, node, unit, model, exact, border);
+    for (int k = 0; k < n; ++k) {
+      const FreeValue& free = space_.free[k];
+      for (int j = 0; j < n; ++j) local[j] = curvature(model, exact, k, j);
+      std::fill(row.begin(), row.end(), 0.0);
+      add_shared(unit, local.data(), row.data());
+      for (int j = 0; !free.own && j < free.size(); ++j) {
+        add_multiple(p, free.row(unit)[j], row.data(), equations.shared[free.first + j]);
       }
     }
-    Table solved = border;
-    system.matrix().solve(solved[0], p + 1);
-    for (int i = 0; i < cluster.size(); ++i) {
-      add_scaled(p, -solved[i][p], border[i], equations.gradient.data());
-      for (int j = 0; j < p; ++j) add_multiple(p, -border[i][j], solved[i], equations.shared[j]);
-    }
+  }
+  Table solved = border;
+  system.matrix().solve(solved[0], p + 1);
+  for (int i = 0; i < cluster.size(); ++i) {
+    add_scaled(p, -solved[i][p], border[i], equations.gradient.data());
+    for (int j = 0; j < p; ++j) add_multiple(p, -border[i][j], solved[i], equations.shared[j]);
+  }
 }
 
 NormalEquations LinearMixed::shared_equations(const Point& about, bool exact,

@@ -1,0 +1,174 @@
+line <- de_model(d(y) ~ b)
+
+# Lines that differ in level and slope, with a treatment that does nothing.
+unequal_lines <- function(n_units, seed = 1L, spread = 1) {
+  with_seed(seed, {
+    data <- expand.grid(time = 0:7, id = seq_len(n_units))
+    data$x <- rnorm(n_units)[data$id]
+    data$group <- factor(rep_len(c("a", "b", "c"), n_units))[data$id]
+    data$y <- 20 + spread * (3 * rnorm(n_units)[data$id] + rnorm(n_units)[data$id] * data$time) +
+      2 * data$time + rnorm(nrow(data), 0, 0.3)
+    data
+  })
+}
+
+fit_unequal <- function(data, effects = list(b ~ x, y ~ 1), ...) {
+  de_fit(line, data, unit = "id", effects = effects, ...)
+}
+
+# Bell and McCaffrey's covariance of a linear model, and the degrees of freedom of each coefficient,
+# from their definitions.
+sandwich_of <- function(model, id) {
+  x <- model.matrix(model)
+  bread <- solve(crossprod(x))
+  left <- diag(nrow(x)) - x %*% bread %*% t(x)
+  rows <- lapply(split(seq_along(id), id), function(at) {
+    parts <- eigen(left[at, at], symmetric = TRUE)
+    root <- parts$vectors %*% (t(parts$vectors) / sqrt(parts$values))
+    bread %*% t(x[at, ]) %*% root %*% left[at, ]
+  })
+  y <- fitted(model) + residuals(model)
+  df <- vapply(seq_len(ncol(x)), function(j) {
+    products <- crossprod(vapply(rows, function(row) row[j, ], y))
+    sum(diag(products))^2 / sum(products^2)
+  }, 1)
+  list(covariance = tcrossprod(vapply(rows, function(row) drop(row %*% y), df)), df = df)
+}
+
+test_that("units that differ get Bell and McCaffrey's covariance and degrees of freedom", {
+  for (n_units in c(7L, 20L)) {
+    data <- unequal_lines(n_units)
+    fit <- fit_unequal(data)
+    wanted <- sandwich_of(lm(y ~ time + time:x, data), data$id)
+    order <- c(2L, 3L, 1L)
+    # A fiftieth of a unit's worth comes from a model of the errors.
+    expect_close(diag(vcov(fit)), diag(wanted$covariance)[order], 0.05)
+    expect_close(cov2cor(vcov(fit)), cov2cor(wanted$covariance)[order, order], 0.05, floor = 1)
+    # A unit that is far from the others takes degrees of freedom away.
+    expect_true(all(summary(fit)$df < 1.05 * wanted$df[order]))
+    expect_close(max(summary(fit)$df / wanted$df[order]), 1, 0.05)
+    textbook <- update(fit, control = de_control(robust = FALSE))
+    expect_close(diag(vcov(textbook)), diag(vcov(lm(y ~ time + time:x, data)))[order], 1e-4)
+    expect_close(c(coef(fit), logLik(fit)), c(coef(textbook), logLik(textbook)), 1e-6)
+  }
+})
+
+test_that("every kind of interval and test makes the same allowance", {
+  data <- unequal_lines(12L)
+  fit <- fit_unequal(data)
+  wald <- confint(fit, "b.x", method = "wald")
+  wanted <- sandwich_of(lm(y ~ time + time:x, data), data$id)
+  expect_close(diff(wald[1L, ]), 2 * qt(0.975, wanted$df[[3L]]) * sqrt(wanted$covariance[3L, 3L]), 0.1)
+  expect_close(confint(fit, "b.x", method = "profile"), wald, 0.01)
+  for (method in c("auto", "delta", "profile")) {
+    expect_close(unlist(de_derive(fit, b.x, method = method)[c("conf.low", "conf.high")]), wald, 0.01)
+  }
+  p_value <- tidy(fit)$p.value[[2L]]
+  small <- fit_unequal(data, list(y ~ 1))
+  expect_close(anova(fit)$p.value, p_value, 1e-6)
+  for (statistic in c("lr", "residual", "F")) {
+    expect_close(anova(small, fit, statistic = statistic)$p.value[[2L]], p_value, 1e-3)
+  }
+  ranked <- anova(small, fit, test = "bootstrap", replicates = 499, seed = 1)$p.value[[2L]]
+  expect_lt(abs(ranked - p_value), 4 * sqrt(0.25 / 499))
+  boot <- de_bootstrap(fit, 1000, seed = 1)
+  expect_close(sqrt(diag(vcov(boot))), sqrt(diag(vcov(fit))), 0.1, floor = 0)
+  expect_close(diff(confint(boot, "b.x")[1L, ]), diff(wald[1L, ]), 0.15, floor = 0)
+  at <- c(5, 5 * data$x[[1L]], 1)
+  width <- function(band) band$y_upper[[1L]] - band$y_lower[[1L]]
+  band <- predict(fit, times = 5, interval = "confidence", se.fit = TRUE)
+  expect_close(band$se.fit$y[[1L]], sqrt(sum(at * vcov(fit) %*% at)), 1e-4)
+  expect_close(width(predict(boot, times = 5)), width(band$fit), 0.15)
+})
+
+test_that("a term of several degrees of freedom has one p-value, however it is asked for", {
+  data <- unequal_lines(15L)
+  fit <- fit_unequal(data, list(b ~ group, y ~ 1))
+  term <- anova(fit)
+  expect_lt(term$den.df, 12)
+  expect_close(anova(fit_unequal(data, list(y ~ 1)), fit)$p.value[[2L]], term$p.value, 1e-3)
+  skip_if_not_installed("emmeans")
+  means <- as.data.frame(emmeans::emmeans(fit, ~ group, param = "b"))
+  expect_true(all(means$df < 8))
+})
+
+test_that("a placebo is significant in one deal of twenty, also beside random effects", {
+  rejects <- function(effects, count) {
+    mean(vapply(seq_len(count), function(seed) {
+      fit <- fit_unequal(unequal_lines(10L, seed), effects, control = de_control(restarts = 0))
+      anova(fit)$p.value[[1L]] < 0.05
+    }, NA))
+  }
+  expect_lt(rejects(list(b ~ x, y ~ 1), 200L), qbinom(0.999, 200L, 0.05) / 200)
+  expect_lt(rejects(list(b ~ x, y ~ (1 | id)), 60L), qbinom(0.999, 60L, 0.07) / 60)
+})
+
+test_that("a value that belongs to one unit allows for that unit's correlated errors", {
+  data <- expand.grid(time = 0:99, id = factor(1:2))
+  data$y <- data$time + with_seed(1L, c(replicate(2L, arima.sim(list(ar = 0.8), 100L))))
+  fit <- de_fit(line, data, unit = "id", effects = b ~ 0 + id)
+  x <- cbind(1, 0:99)
+  rows <- solve(crossprod(x), t(x))
+  wanted <- sqrt(rows[2L, ] %*% (0.8^abs(outer(0:99, 0:99, `-`)) / (1 - 0.8^2)) %*% rows[2L, ])
+  # The textbook's are a third of that. These also allow for slower errors, which might be there.
+  ratios <- sqrt(diag(vcov(fit))) / c(wanted)
+  expect_true(all(ratios > 0.7 & ratios < 2.5))
+})
+
+test_that("one series covers the truth under errors of each kind, and is not much wider if clean", {
+  time <- 0:39
+  mean <- 20 * exp(0.1 * time)
+  score <- function(draw, noise = "normal") {
+    rowMeans(with_seed(1L, replicate(150L, {
+      fit <- de_fit(de_model(d(N) ~ r * N), data.frame(time, N = draw()), c(r = 0.1), noise = noise,
+                    control = de_control(restarts = 0))
+      limits <- confint(fit, "r")
+      c(covers = prod(limits - 0.1) < 0, is_wide = coefficient_widening(fit)[[1L]] > 1.2^2)
+    })))
+  }
+  least <- qbinom(0.001, 150L, 0.93) / 150
+  expect_gt(score(function() mean * rnorm(40L, 1, 0.15))[["covers"]], least)
+  expect_gt(score(function() rnbinom(40L, 20, mu = mean), noise = "poisson")[["covers"]], least)
+  expect_gt(score(function() mean + 5 * arima.sim(list(ar = 0.7), 40L))[["covers"]], least)
+  expect_lt(score(function() mean + rnorm(40L, 0, 5))[["is_wide"]], 0.5)
+})
+
+test_that("the allowance serves splines, smooths, noisy paths and populations", {
+  widens <- function(fit) expect_gt(max(coefficient_widening(fit)), 2)
+  data <- unequal_lines(10L)
+  widens(allow_splines(fit_unequal(data, b ~ x, method = profiling(weight = 1e4))))
+  widens(allow_splines(fit_unequal(data, b ~ x, method = "two_step")))
+  widens(suppressWarnings(fit_unequal(data, b ~ x, process = "additive")))
+  data <- decay_data()
+  data$x <- data$x * exp(0.2 * sin(3 * data$time))
+  widens(suppressWarnings(fit_decay(data, list(k = spline_density(c(0, 1, 2.5))))))
+})
+
+test_that("summary() says what was allowed for, with a call that runs and leaves less to allow for", {
+  expect_advice <- function(fit, what) {
+    line <- grep("^Intervals allow", summary(fit)$details, value = TRUE)
+    expect_match(line, what)
+    better <- suppressWarnings(eval(str2lang(sub(".*, try ", "", line))))
+    expect_lt(AIC(better), AIC(fit) - 10)
+  }
+  expect_no_warning(fit <- fit_unequal(unequal_lines(12L)))
+  expect_advice(fit, "units that differ")
+  time <- 0:59
+  mean <- 20 * exp(0.07 * time)
+  fit_to <- function(y, ...) de_fit(de_model(d(N) ~ r * N), data.frame(time, N = y), ...)
+  withr::local_seed(1L)
+  expect_advice(fit_to(mean * rlnorm(60L, 0, 0.2)), "grow with the mean")
+  expect_advice(fit_to(rnbinom(60L, 10, mu = mean), noise = "poisson"), "scatter|grow with the mean")
+  expect_advice(fit_to(mean + 3 * arima.sim(list(ar = 0.8), 60L)), "correlated|dynamics")
+  expect_output(print(summary(update(fit, control = de_control(robust = FALSE)))), "at its word")
+  expect_error(de_control(robust = NA), "`robust`", class = "lagfit_error_argument")
+})
+
+test_that("a sample warns if the data reject its model of the errors", {
+  draw <- function(spread) {
+    fit <- fit_unequal(unequal_lines(8L, spread = spread))
+    names(with_warnings(de_sample(fit, 1L, 20L, seed = 1L, warmup = 20L))$warnings)
+  }
+  expect_true("errors" %in% draw(1))
+  expect_false("errors" %in% draw(0))
+})
