@@ -1,8 +1,9 @@
 #' Process noise and correlated errors
 #'
 #' A plain fit takes the equations to be exact and the errors to be independent. Where successive
-#' residuals are alike, its intervals are too narrow, and it warns. There are two remedies, which
-#' `AIC()` can compare with each other and with the plain fit.
+#' residuals are alike, its [intervals allow for that][de_uncertainty], and `summary()` says so. A
+#' model of the cause makes the estimates more precise. There are two such models, which `AIC()` can
+#' compare with each other and with the plain fit.
 #'
 #' @section Process noise:
 #' Real populations are buffeted by weather and chance, so a cycle drifts out of phase and a

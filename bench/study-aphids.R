@@ -12,7 +12,7 @@ truth <- attr(cotton_aphids_sim, "truth")
 # set-up takes its truth from the fit of that model to cotton_aphids_sim.
 fit_plots <- function(model, data, start, method) {
   quietly(de_fit(de_catalog(model), data, start, time = "week", unit = names(plots),
-                 effects = effects, noise = "lognormal", method = method))
+                 effects = effects, noise = "lognormal", method = method, control = textbook()))
 }
 kpm_truth <- coef(fit_plots("aphid_kpm", cotton_aphids_sim, c(lambda = 1.2, delta = 0.05),
                             "trajectory"))[head(names(truth), -1L)]
@@ -33,7 +33,7 @@ study_setup <- function(setup, model, truth, weeks, sigma, replicates,
       data <- means
       data$N <- data$N * rlnorm(nrow(data), 0, sigma)
       fit <- fit_plots(model, data, start, method)
-      if (fit$converged) cbind(coef(fit)[names(truth)], quietly(confint(fit, names(truth))))
+      if (fit$converged) cbind(coef(fit)[names(truth)], quietly(wald(fit, names(truth))))
     })
     kept <- simplify2array(Filter(Negate(is.null), fits))
     errors <- kept[, 1L, ] - truth
@@ -62,7 +62,8 @@ if (nzchar(folder)) {
   real$N <- ifelse(real$aphids > 0, real$aphids / 20, NA)
   fit_real <- function(data, method = "trajectory", ...) {
     quietly(de_fit(de_catalog("aphid_gmm"), data, time = "week", unit = names(plots),
-                   effects = effects, noise = "lognormal", method = method, ...))
+                   effects = effects, noise = "lognormal", method = method, control = textbook(),
+                   ...))
   }
 
   # `deviance` sums the squared errors of the logarithms, and `per_leaf` those of aphids per leaf.
@@ -108,6 +109,6 @@ if (nzchar(folder)) {
       coef(quietly(update(null, data = data, fixed = NULL)))[["s"]]
     }, 1)
     data.frame(replicates = 199L, test[c("statistic", "p.value", "failed")],
-               null_s_99 = quantile(powers, 0.99), s_lower = confint(free, "s")[[1L]])
+               null_s_99 = quantile(powers, 0.99), s_lower = wald(free, "s")[[1L]])
   })
 }

@@ -13,8 +13,10 @@ ranks <- simplify2array(parallel::mclapply(1:300, function(seed) {
   truth <- exp(centres + rnorm(5L, 0, 0.15))
   data <- de_solve(model, 0:15, truth[1:4])
   data$X <- data$X * rlnorm(16L, 0, truth[["sigma"]])
-  sample <- suppressWarnings(de_sample(de_fit(model, data, noise = "lognormal", priors = priors),
-                                       chains = 1L, draws = 198L, warmup = 100L))
+  sample <- suppressWarnings(de_sample(
+    de_fit(model, data, noise = "lognormal", priors = priors, control = de_control(robust = FALSE)),
+    chains = 1L, draws = 198L, warmup = 100L
+  ))
   colSums(sweep(sample$draws[c(TRUE, FALSE), 1L, names(truth)], 2L, truth) < 0)
 }))
 print(round(rbind(

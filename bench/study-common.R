@@ -3,6 +3,11 @@
 
 library(lagfit)
 
+# The studies are of the textbook's intervals and tests. bench/calibration measures the default.
+textbook <- function(...) de_control(..., robust = FALSE)
+
+wald <- function(fit, ...) confint(fit, ..., method = "wald")
+
 # Runs `code` if its part is wanted, and stores the data frame that it gives.
 run_part <- function(name, code) {
   wanted <- commandArgs(trailingOnly = TRUE)

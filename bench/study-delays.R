@@ -7,6 +7,8 @@ truth <- c(r = 1, K = 2, tau = 3 * pi / 5)
 methods <- c("profiling", "trajectory", "two_step")
 
 # No method is given the history. Trajectory matching takes it to be constant, as it is.
+# de_study() of a model takes no `control`, so it gives `se` and `coverage_wald` with the default
+# allowance. Those in the stored tables are the textbook's.
 study_hutchinson <- function(n, methods, replicates) {
   cbind(n = n, replicates = replicates, de_study(
     hutchinson, seq(0, 30, length.out = n), c(truth, X = 1000), sigma = 0.088, noise = "lognormal",
@@ -41,7 +43,7 @@ blowfly_methods <- list(profiling = profiling(), cv = profiling("cv", knots = 20
 run_part("blowfly", stack_rows(names(blowfly_methods), function(method) {
   fit <- quietly(de_fit(hutchinson, blowfly, start = c(r = 0.2, K = 2, tau = 9), time = "day",
                         observe = c(X = "count"), noise = "lognormal",
-                        method = blowfly_methods[[method]]))
+                        method = blowfly_methods[[method]], control = textbook()))
   boot <- quietly(de_bootstrap(fit, 1000L, seed = 1L))
   data.frame(method = method, coefficient = names(truth), estimate = coef(fit)[names(truth)],
              se = sqrt(diag(vcov(boot)))[names(truth)], replicates = 1000L, failed = boot$failed)
@@ -51,7 +53,8 @@ fit_replicate <- function(seed, n, method) {
   data <- de_solve(hutchinson, seq(0, 30, length.out = n), c(truth, X = 1000))
   set.seed(seed)
   data$X <- data$X * rlnorm(n, 0, 0.088)
-  quietly(de_fit(hutchinson, data, truth, noise = "lognormal", method = method))
+  quietly(de_fit(hutchinson, data, truth, noise = "lognormal", method = method,
+                 control = textbook()))
 }
 
 # An interval that is NA counts as a miss.

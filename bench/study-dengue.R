@@ -17,8 +17,9 @@ run_part("dengue", stack_rows(names(noises), function(estimator) {
     data <- means
     data[-1L] <- data[-1L] * rnorm(3L * nrow(data), 1, 0.03)
     fit <- quietly(de_fit(model, data, truth, fixed = known, t0 = 0, lower = 0 * truth,
-                          noise = noises[[estimator]], method = trajectory(rescue = FALSE)))
-    if (fit$converged) cbind(coef(fit), confint(fit))[names(truth), ]
+                          noise = noises[[estimator]], method = trajectory(rescue = FALSE),
+                          control = textbook()))
+    if (fit$converged) cbind(coef(fit), wald(fit))[names(truth), ]
   })
   kept <- simplify2array(Filter(Negate(is.null), fits))
   errors <- kept[, 1L, ] - truth

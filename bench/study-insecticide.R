@@ -26,9 +26,9 @@ study_functions <- function(free, estimator) {
     fit <- quietly(de_fit(
       model, data, values[free], values[!names(values) %in% free], history = history,
       lower = replace(upper, TRUE, 0), upper = upper, method = "trajectory",
-      noise = noise_normal(power = if (estimator == "GLS") 1 else 0)
+      noise = noise_normal(power = if (estimator == "GLS") 1 else 0), control = textbook()
     ))
-    if (fit$converged) cbind(coef(fit), sqrt(diag(vcov(fit))), confint(fit))[names(truth), ]
+    if (fit$converged) cbind(coef(fit), sqrt(diag(vcov(fit))), wald(fit))[names(truth), ]
   })
   kept <- simplify2array(Filter(Negate(is.null), fits))
   errors <- kept[, 1L, ] - truth

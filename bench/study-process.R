@@ -27,10 +27,10 @@ simulate_series <- function(phi, level) {
 # Whether the plain fit and the one that matches the data cover the truth, and the former warns.
 analyse_series <- function(data, phi, level) {
   fit_with <- function(...) {
-    quietly(de_fit(model, data, truth, ..., control = de_control(threads = 1L)))
+    quietly(de_fit(model, data, truth, ..., control = textbook(threads = 1L)))
   }
   covers <- function(fit) {
-    limits <- confint(fit, names(truth))
+    limits <- wald(fit, names(truth))
     (limits[, 1L] <= truth & truth <= limits[, 2L]) %in% TRUE
   }
   plain <- fit_with(noise = "lognormal")

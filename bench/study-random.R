@@ -19,7 +19,7 @@ simulate_trial <- function(variation) {
 fit_trial <- function(data, lambda) {
   quietly(de_fit(model, data, truth[1:3], unit = "plot", noise = "lognormal",
                  effects = list(lambda, delta ~ water * nitrogen + block),
-                 control = de_control(threads = 1L)))
+                 control = textbook(threads = 1L)))
 }
 
 # The p-values of the terms of lambda with and without a random effect, and whether that warns.

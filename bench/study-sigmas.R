@@ -4,6 +4,7 @@
 library(lagfit)
 options(lagfit.threads = 1L)
 replicates <- as.integer(c(commandArgs(trailingOnly = TRUE), 1000L)[[1L]])
+textbook <- de_control(robust = FALSE)
 
 separate <- de_model(d(X) ~ -a * X, d(Y) ~ -b * Y)
 shared <- de_model(d(X) ~ -b * X, d(Y) ~ -b * Y)
@@ -41,11 +42,11 @@ try_setup <- function(setup) {
   values <- truth[c(setup$model$parameters, setup$model$states)]
   last <- de_solve(setup$model, c(0, 10), values)$Y[[2L]]
   fit <- de_fit(setup$model, simulate_setup(setup, values), values[setup$model$parameters],
-                noise = "lognormal", method = setup$method)
+                noise = "lognormal", method = setup$method, control = textbook)
   band <- function(interval) predict(fit, times = 10, interval = interval)[c("Y_lower", "Y_upper")]
   is_solved <- identical(setup$method, "trajectory")
   c(
-    Wald = covers(confint(fit, "b"), truth[["b"]]),
+    Wald = covers(confint(fit, "b", method = "wald"), truth[["b"]]),
     Profile = covers(confint(fit, "b", method = "profile"), truth[["b"]]),
     Bootstrap = if (is_solved) {
       covers(confint(fit, "b", method = "bootstrap", replicates = 199), truth[["b"]])
@@ -62,7 +63,8 @@ try_setup <- function(setup) {
 try_roughness <- function(weight) {
   times <- seq(0, 10, by = 0.1)
   data <- data.frame(time = times, N = exp(0.2 * times + stats::rnorm(101L, 0, 0.1)))
-  small <- de_fit(de_model(d(N) ~ r * N), data, c(r = 0.2), noise = "lognormal")
+  small <- de_fit(de_model(d(N) ~ r * N), data, c(r = 0.2), noise = "lognormal",
+                  control = textbook)
   large <- update(small, start = list(r = time_spline(seq(0, 10, by = 0.5), 0.2)),
                   roughness = c(r = weight))
   vapply(c("LRT", "F"), function(test) anova(small, large, test = test)$p.value[[2L]] < 0.05, NA)

@@ -25,9 +25,9 @@ study_coverage <- function(name, case, method, sigma = 0.1, replicates = 500L) {
   results <- simplify2array(parallel::mclapply(sets, function(values) {
     arguments <- list(case$model, replace(exact, 2L, list(values)),
                       fixed = Filter(is.list, case$others),
-                      noise = "lognormal", method = method, control = de_control(threads = 1L))
+                      noise = "lognormal", method = method, control = textbook(threads = 1L))
     fit <- quietly(do.call(de_fit, arguments))
-    limits <- confint(fit, names(case$truth))
+    limits <- wald(fit, names(case$truth))
     c(fit$converged, (limits[, 1L] <= case$truth & case$truth <= limits[, 2L]) %in% TRUE)
   }))
   data.frame(case = name, method, sigma, replicates, coefficient = names(case$truth),
