@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/failure.h"
-#include "search/refits.h"
+#include "search/optima.h"
+#include "search/settings.h"
 
 namespace lagfit {
 namespace {
@@ -36,9 +38,24 @@ double period_of(const Roles& roles, const SearchTask& task, int k,
   return roles.period(k, theta);
 }
 
+// Roles only proposes aliases: a model may repeat at some times or in some units, and not in
+// others. So the points are evaluated on the data, with the unknown j held.
+bool fit_alike(const Refits& refits, int j, const std::vector<double>& theta,
+               const std::vector<double>& other) {
+  const auto likelihood = [&](const std::vector<double>& at) {
+    Task task = refits.holding(j, at, refits.fit);
+    task.max_iterations = 0;
+    const Estimate probe = refits.run(task);
+    return probe.has_failed() ? NAN : visible_likelihood(refits.problem, task, probe);
+  };
+  return std::fabs(likelihood(theta) - likelihood(other)) < 0.1 * kTie;
+}
+
 }  // namespace
 
-void shift_to_start(const Roles& roles, const SearchTask& task, std::vector<double>& theta) {
+std::vector<double> shifted_to_start(const Refits& refits, const Roles& roles) {
+  const SearchTask& task = refits.task;
+  std::vector<double> theta = refits.fit.theta;
   for (int k = 0; k < task.space.n_free(); ++k) {
     const double period = period_of(roles, task, k, theta);
     if (period == 0.0) continue;
@@ -46,12 +63,16 @@ void shift_to_start(const Roles& roles, const SearchTask& task, std::vector<doub
     const double target = task.values[k].origin == Origin::given ? task.theta[j] : 0.0;
     const double fewest = std::ceil((task.space.constraints.lower[j] - theta[j]) / period);
     const double most = std::floor((task.space.constraints.upper[j] - theta[j]) / period);
-    theta[j] += period * std::clamp(std::round((target - theta[j]) / period), fewest, most);
+    std::vector<double> other = theta;
+    other[j] += period * std::clamp(std::round((target - theta[j]) / period), fewest, most);
+    if (other[j] != theta[j] && fit_alike(refits, j, theta, other)) theta = std::move(other);
   }
+  return theta;
 }
 
-bool turn_upright(const Roles& roles, const SearchTask& task, std::vector<double>& theta) {
-  bool has_turned = false;
+std::vector<double> turned_upright(const Refits& refits, const Roles& roles) {
+  const SearchTask& task = refits.task;
+  std::vector<double> theta = refits.fit.theta;
   for (int a = 0; a < task.space.n_free(); ++a) {
     const FreeValue& amplitude = task.space.free[a];
     if (!is_movable(task, a) || !task.values[a].may_be_negative) continue;
@@ -64,14 +85,16 @@ bool turn_upright(const Roles& roles, const SearchTask& task, std::vector<double
           other[j] = -other[j];
         if (turn == 0.0) break;
         other[task.space.free[k].first] += turn;
-        if (!is_within_bounds(task, other) || !roles.is_same_model(theta, other)) continue;
+        if (!is_within_bounds(task, other) || !roles.is_same_model(theta, other) ||
+            !fit_alike(refits, task.space.free[k].first, theta, other)) {
+          continue;
+        }
         theta = other;
-        has_turned = true;
         break;
       }
     }
   }
-  return has_turned;
+  return theta;
 }
 
 bool have_same_states(const Problem& problem, const Estimator& estimator, const Task& task,

@@ -4,18 +4,18 @@
 
 #include <vector>
 
+#include "search/refits.h"
 #include "search/roles.h"
-#include "search/search_task.h"
 
 namespace lagfit {
 
-// Moves each value that the model repeats in by whole periods: to within its bounds, and nearest to
-// the start that was given or else to zero.
-void shift_to_start(const Roles& roles, const SearchTask& task, std::vector<double>& theta);
+// The fit's theta, with each value that the model repeats in moved by whole periods: to within its
+// bounds, and nearest to the start that was given or else to zero.
+std::vector<double> shifted_to_start(const Refits& refits, const Roles& roles);
 
-// Gives an amplitude the sign of its start, if half a period of a phase makes up for that. False if
-// there is none to turn.
-bool turn_upright(const Roles& roles, const SearchTask& task, std::vector<double>& theta);
+// The fit's theta, in which an amplitude has the sign of its start if half a period of a phase
+// makes up for that.
+std::vector<double> turned_upright(const Refits& refits, const Roles& roles);
 
 // Whether two fits have the same states, though perhaps under each other's names.
 bool have_same_states(const Problem& problem, const Estimator& estimator, const Task& task,

@@ -121,11 +121,13 @@ Candidate Fitter::sketch(std::vector<double> start, const Guidance& guidance,
   };
   while (!budget.is_spent() && release(fit, task) && again_from(fit.theta)) {
   }
-  if (std::vector<double> theta = fit.theta;
-      !fit.has_failed() && turn_upright(roles_, task_, theta)) {
-    again_from(std::move(theta));
+  if (!fit.has_failed()) {
+    const Budget unlimited(budget, INFINITY);
+    const Refits refits{problem_, estimator_, task_, fit, unlimited};
+    if (std::vector<double> theta = turned_upright(refits, roles_); theta != fit.theta)
+      again_from(std::move(theta));
+    fit.theta = shifted_to_start(refits, roles_);
   }
-  if (!fit.has_failed()) shift_to_start(roles_, task_, fit.theta);
   fit.work = budget.spent();
   appraise(fit, executor);
   return fit;
@@ -158,7 +160,7 @@ Candidate Fitter::finish(const Candidate& sketch, const Executor& executor) cons
   }
   if (fit.has_failed()) return fit;
   call_back_runaways(estimator_, task_, estimate, executor);
-  shift_to_start(roles_, task_, fit.theta);
+  fit.theta = shifted_to_start({problem_, estimator_, task_, fit, Budget(executor)}, roles_);
   note_signs(fit);
   if (separation(fit, sketch.theta) > kFarApart) {
     fit.constant_likelihood = -INFINITY;

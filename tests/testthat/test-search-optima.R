@@ -248,3 +248,19 @@ test_that("a profile that jumps has its limit at the jump", {
                                  t0 = 0, lower = c(L = 0), control = de_control(restarts = 0)))
   expect_close(confint(fit, "L", method = "profile")[[2L]], 3, 0.01)
 })
+
+test_that("a value is not shifted by a period that holds only at some times or in some units", {
+  onset <- de_model(d(X) ~ a + b * (t > on) * sin(2 * pi * (t - on) / 24) - k * X)
+  data <- with_noise(de_solve(onset, 0:120, c(a = 5, b = 3, on = 40, k = 0.5, X = 10)), 0.03)
+  for (start in list(NULL, c(a = 5, b = 3, on = 25, k = 0.5))) {
+    expect_close(coef(de_fit(onset, data, start, noise = "lognormal"))[["on"]], 40, 0.02)
+  }
+  wave <- de_model(d(X) ~ a + b * cos(2 * pi * (t - phi) / P) - k * X)
+  truth <- c(a = 5, b = 3, phi = 9, k = 0.5)
+  data <- do.call(rbind, lapply(c(12, 24, 30), function(period) {
+    exact <- de_solve(wave, 0:60, c(truth, X = 10, P = period))
+    cbind(with_noise(exact, 0.03, period), id = period, P = period)
+  }))
+  fit <- de_fit(wave, data, unit = "id", known = "P", noise = "lognormal")
+  expect_close(coef(fit)[names(truth)], truth, 0.1)
+})
