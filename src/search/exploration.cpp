@@ -142,7 +142,11 @@ void Exploration::sketch_reflections() {
     return;
   }
   sketch_all(reflections(task_, 2 * kWave));
-  if (!found_.empty()) sketch_all(beyond_pole(task_.from(found_.best().theta)));
+  if (found_.empty()) return;
+  sketch_all(beyond_pole(task_.from(found_.best().theta)));
+  // The way beyond one pole may end at another.
+  if (found_.likeliest().turned != found_.best().turned)
+    sketch_all(beyond_pole(task_.from(found_.likeliest().theta)));
 }
 
 // Mirror images mostly swap two values, and scattered starts may well miss them. A conclusive fit

@@ -7,6 +7,7 @@
 #include "core/budget.h"
 #include "search/aliases.h"
 #include "search/optima.h"
+#include "search/precision.h"
 #include "search/runaways.h"
 #include "search/settings.h"
 
@@ -60,17 +61,20 @@ Task Fitter::keeping_signs(const std::vector<double>& start, const std::vector<d
   return task;
 }
 
+// Values can reach zero together, with their ratio well determined. So each is judged by its error
+// with the others free.
 bool Fitter::release(const Estimate& fit, Task& task) const {
   if (fit.has_failed()) return false;
+  std::optional<Precision> precision;
   bool has_any = false;
   for (int j = 0; j < length(signs_); ++j) {
     double& bound =
         (signs_[j] > 0 ? task.space.constraints.lower : task.space.constraints.upper)[j];
     const double size = std::fabs(fit.theta[j]);
-    if (signs_[j] == 0 || bound != 0.0 || size > kRestingShare * task_.value_of(j).typical ||
-        size * std::sqrt(fit.uncertainty.information[j][j]) > kRestingErrors) {
+    if (signs_[j] == 0 || bound != 0.0 || size > kRestingShare * task_.value_of(j).typical)
       continue;
-    }
+    if (!precision) precision.emplace(problem_, task_, fit);
+    if (size > kRestingErrors * std::sqrt(precision->inverse[j][j])) continue;
     bound = -signs_[j] * static_cast<double>(INFINITY);
     has_any = true;
   }

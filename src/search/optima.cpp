@@ -21,6 +21,22 @@ bool coincide(const Candidate& a, const Candidate& b) {
          (has_splines(a) ? 1.0 : 2.0 * kTie);
 }
 
+bool changes_other_signs(const Candidate& fit, const Candidate& than) {
+  return !std::includes(than.turned.begin(), than.turned.end(), fit.turned.begin(),
+                        fit.turned.end());
+}
+
+// An optimum is as easily reached across zero as by the easiest way that any start has found: to
+// itself, or to a less likely fit that has changed those signs too.
+void cross_by_way_of(const Candidate& way, Candidate& fit) {
+  if (fit.turned.empty() || changes_other_signs(fit, way)) return;
+  if (fit.turned == way.turned && coincide(way, fit)) {
+    fit.crossing_gain = std::min(fit.crossing_gain, way.crossing_gain);
+  } else if (const double rise = fit.log_likelihood - way.log_likelihood; rise > 0.0) {
+    fit.crossing_gain = std::min(fit.crossing_gain, way.crossing_gain + rise);
+  }
+}
+
 }  // namespace
 
 // The ridge of an undetermined sum is straight, and that of a product is straight in logarithms, so
@@ -84,13 +100,9 @@ void Optima::add(Candidate fit) {
               slackness(fit),
               surprise(task_, fit.theta)};
   added.fit = std::move(fit);
-  // An optimum is as easily reached across zero as by the easiest way that any start has found.
   for (Entry& entry : ranked_) {
-    if (!added.fit.turned.empty() && entry.fit.turned == added.fit.turned &&
-        coincide(entry.fit, added.fit)) {
-      entry.fit.crossing_gain = added.fit.crossing_gain =
-          std::min(entry.fit.crossing_gain, added.fit.crossing_gain);
-    }
+    cross_by_way_of(entry.fit, added.fit);
+    cross_by_way_of(added.fit, entry.fit);
   }
   ranked_.push_back(std::move(added));
   const auto rank = [&](double factor) {
@@ -154,8 +166,7 @@ int Optima::leader() const {
   while (kept_merit(first) < best_kept - kTie) ++first;
   // So does any likelier fit that has changed no other signs than that one.
   const auto changes_others = [&](const Entry& other) {
-    const std::vector<int>&allowed = ranked_[first].fit.turned, &turned = other.fit.turned;
-    return !std::includes(allowed.begin(), allowed.end(), turned.begin(), turned.end());
+    return changes_other_signs(other.fit, ranked_[first].fit);
   };
   first = static_cast<int>(std::find_if_not(ranked_.begin(), ranked_.end(), changes_others) -
                            ranked_.begin());

@@ -264,3 +264,16 @@ test_that("a value is not shifted by a period that holds only at some times or i
   fit <- de_fit(wave, data, unit = "id", known = "P", noise = "lognormal")
   expect_close(coef(fit)[names(truth)], truth, 0.1)
 })
+
+test_that("values that reach zero together cross it, so a decline is found", {
+  time <- 0:40 / 2
+  for (sigma in c(1, 4)) {
+    for (seed in 1:4) {
+      data <- data.frame(time, N = with_seed(seed, rnorm(41L, sigmoid(time, 60, -0.2, 100), sigma)))
+      peer <- nls(N ~ sigmoid(time, n0, r, k), data, c(r = -0.2, k = 100, n0 = 60))
+      for (start in list(NULL, c(r = 0.2, K = 100))) {
+        expect_same(deviance(de_fit(logistic_model(), data, start)), deviance(peer))
+      }
+    }
+  }
+})
