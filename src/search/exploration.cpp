@@ -27,15 +27,18 @@ int count_estimated_delays(const Problem& problem) {
   return static_cast<int>(std::count_if(system.delays.begin(), system.delays.end(), is_estimated));
 }
 
+bool has_spare_observations(const Problem& problem) {
+  return problem.n_observations() - problem.space.size() >= kTellingObservations;
+}
+
 // Whether the data trace out every state of equations that do not depend on time, and so trace out
 // the equations themselves. Resets may hide between observations.
 bool is_telling(const Problem& problem) {
   const System& system = problem.system;
   const std::vector<int> used = system.graph.leaves(system.rates, Op::variable);
   const auto is_time = [&](int i) { return system.variables[i].kind == Variable::Kind::time; };
-  return system.resets.empty() &&
-         problem.n_observations() - problem.space.size() >= kTellingObservations &&
-         sees_every_state(problem) && std::none_of(used.begin(), used.end(), is_time);
+  return system.resets.empty() && has_spare_observations(problem) && sees_every_state(problem) &&
+         std::none_of(used.begin(), used.end(), is_time);
 }
 
 // Smooths of the data cannot jump at events, and need a record to span.
@@ -100,14 +103,16 @@ void Exploration::explore_solutions() {
   sketch_reflections();
 }
 
-// Splines from a mere guess are slow to go nowhere, and the scouts set out from it anyway.
+// Splines from a mere guess can be slow to go nowhere, so the scouts go first. But they favour a
+// long delay, which has less of the record to match, and then the guess is tried too.
 void Exploration::explore_splines() {
   const bool is_guess = task_.has_origin(Origin::guessed);
   if (!is_guess) sketch_own_start();
   if (is_conclusive()) return;
   sketch_leads(find_leads());
-  if (is_guess && !found_.is_sound()) sketch_own_start();
+  if (is_guess && may_owe_to_history()) sketch_own_start();
   if (!is_conclusive()) sketch_beside_best();
+  if (may_owe_to_history()) sketch_shorter_delays();
 }
 
 // A fit from a full start runs to its end, whatever it costs. A ladder of weights that is cut short
@@ -116,7 +121,7 @@ void Exploration::sketch_own_start() {
   const bool is_limited = task_.has_origin(Origin::guessed) || options_.chooses_weight();
   Candidate fit = sketch_from(
       fitter_, task_.theta, Budget(budget_, is_limited ? kLeadShare * budget_.limit() : INFINITY));
-  if (!fit.has_failed()) own_ = fit.log_likelihood;
+  own_ = fit;
   found_.add(std::move(fit));
 }
 
@@ -221,6 +226,19 @@ void Exploration::sketch_beside_best() {
          });
 }
 
+// At a low weight a delay only grows, since that frees the splines. The price of that freedom can
+// favour a shorter one only if it has been tried, so the best fit's delays are halved until they
+// span about one observation.
+void Exploration::sketch_shorter_delays() {
+  if (found_.empty() || options_.restarts == 0 || count_estimated_delays(problem_) == 0) return;
+  const Candidate& best = found_.best();
+  const double spanned = splines_of(best).unchecked * length(problem_.units[0].times);
+  Starts starts;
+  for (int parts = 2; parts <= spanned; parts *= 2)
+    starts.push_back(with_delays(task_, best.theta, 1.0 / parts));
+  sketch_all(starts);
+}
+
 int Exploration::sketch(Optima& optima, int first, int end, double share, const Sketcher& make) {
   for (; first < end && !is_confirmed(optima) && !ran_out_; first += kWave) {
     sketch_wave(optima, first, std::min(first + kWave, end), share, make);
@@ -302,6 +320,12 @@ bool Exploration::is_conclusive() const {
          is_telling(problem_) && !has_aliases && is_within_reach(task_, fit.theta);
 }
 
+// In a short record even a history that costs little can take up most of it.
+bool Exploration::may_owe_to_history() const {
+  return !found_.is_sound() || !found_.has_plain_history() ||
+         (splines_of(found_.best()).unchecked > 0.0 && !has_spare_observations(problem_));
+}
+
 bool Exploration::is_confirmed(const Optima& optima) const {
   const bool has_persisted = 2 * optima.n_tried() >= kPersistence * options_.restarts &&
                              options_.restarts >= kConfirmations;
@@ -325,7 +349,8 @@ ExplorationSummary Exploration::summary() const {
   ExplorationSummary summary;
   summary.starts = found_.n_tried();
   summary.arrivals = found_.arrivals();
-  summary.has_moved = std::fabs(found_.best().log_likelihood - own_) > kRoughSlack;
+  summary.has_moved = own_.has_failed() ||
+                      std::fabs(found_.best().log_likelihood - own_.log_likelihood) > kRoughSlack;
   summary.ran_out = ran_out_;
   return summary;
 }

@@ -27,6 +27,8 @@ class Exploration {
               bool enough = false);
 
   const Optima& found() const { return found_; }
+  // The rough fit from the task's own start. It counts as failed if none was made.
+  const Candidate& own() const { return own_; }
   // It needs a fit.
   ExplorationSummary summary() const;
   // The best solution misses something in the data, and too few starts agree on it.
@@ -45,6 +47,7 @@ class Exploration {
   void sketch_scattered(int end);
   void sketch_through_splines(Starts starts);
   void sketch_beside_best();
+  void sketch_shorter_delays();
   void sketch_reflections();
   void sketch_up_to_zero();
   void sketch_exchanges();
@@ -61,6 +64,8 @@ class Exploration {
   bool has_pattern(const Estimate& fit) const;
   bool is_flat(const Estimate& fit) const;
   bool is_conclusive() const;
+  // Whether there is no sound fit, or the best may rank first only by freeing the splines.
+  bool may_owe_to_history() const;
   bool is_confirmed(const Optima& optima) const;
   bool needs_splines() const;
 
@@ -74,7 +79,7 @@ class Exploration {
   Optima found_;
   int scattered_ = 0;
   bool ran_out_ = false;
-  double own_ = -INFINITY;  // the log-likelihood from the task's own start
+  Candidate own_;
 };
 
 }  // namespace lagfit

@@ -89,15 +89,24 @@ void Fitter::note_signs(Candidate& fit) const {
   if (fit.turned.empty()) fit.crossing_gain = 0.0;
 }
 
-// A history that may as well be constant uses none of its freedom.
+// A history that may as well be constant uses none of its freedom. A long delay can be so imprecise
+// that a far shorter one lies near it, but only one that is as long vouches for its history.
 void Fitter::appraise(Candidate& fit, const Executor& executor) const {
   if (fit.has_failed()) return;
   note_signs(fit);
   if (!constant_ || splines_of(fit).unchecked == 0.0) return;
-  const Estimate solved = constant_->sketch(keeping_signs(fit.theta, fit.theta), {},
-                                            Budget(executor, kConstantShare * fit.work));
+  const Budget budget(executor, kConstantShare * fit.work);
+  Task task = keeping_signs(fit.theta, fit.theta);
+  Estimate solved = constant_->sketch(task, {}, budget);
   if (solved.has_failed() || separation(fit, solved.theta) > kFarApart + 2.0 * length(signs_))
     return;
+  task.theta = solved.theta;
+  for (int j = 0; j < length(signs_); ++j) {
+    if (task_.value_of(j).is_delay && solved.theta[j] < fit.theta[j])
+      task.theta[j] = task.space.constraints.lower[j] = fit.theta[j];
+  }
+  if (task.theta != solved.theta) solved = constant_->sketch(task, {}, budget);
+  if (solved.has_failed()) return;
   fit.constant_likelihood = visible_likelihood(problem_, task_, solved);
   fit.constant_df = 0.0;
   for (int k = 0; k < task_.space.n_free(); ++k) {

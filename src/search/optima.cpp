@@ -37,6 +37,15 @@ void cross_by_way_of(const Candidate& way, Candidate& fit) {
   }
 }
 
+// What `df` more degrees of freedom gain by chance in a small sample, beyond what they would in a
+// large one (Hurvich and Tsai 1989).
+double small_sample_gain(const Problem& problem, double df) {
+  const auto gain = [n = problem.n_observations()](double k) {
+    return k * (k + 1.0) / std::max(n - k - 1.0, 1.0);
+  };
+  return gain(problem.space.n_shared + df) - gain(problem.space.n_shared);
+}
+
 }  // namespace
 
 // The ridge of an undetermined sum is straight, and that of a product is straight in logarithms, so
@@ -107,14 +116,17 @@ void Optima::add(Candidate fit) {
   ranked_.push_back(std::move(added));
   const auto rank = [&](double factor) {
     const double price = std::max(0.5 * std::log(problem_.n_observations() / factor), 1.0);
+    const auto merit = [&](double likelihood, double df) {
+      return (likelihood - small_sample_gain(problem_, df)) / factor - price * df;
+    };
     for (Entry& entry : ranked_) {
       const Candidate& own = entry.fit;
       const double free_df =
           std::min(own.uncertainty.spline_df,
                    splines_of(own).unchecked * problem_.n_observations() + problem_.n_units());
-      entry.merit = std::max((entry.likelihood - 0.5 * splines_of(own).strain * free_df) / factor -
-                                 price * own.uncertainty.spline_df,
-                             own.constant_likelihood / factor - price * own.constant_df);
+      entry.merit = std::max(merit(entry.likelihood - 0.5 * splines_of(own).strain * free_df,
+                                   own.uncertainty.spline_df),
+                             merit(own.constant_likelihood, own.constant_df));
     }
     std::stable_sort(ranked_.begin(), ranked_.end(), [](const Entry& a, const Entry& b) {
       return std::pair(a.slackness, -a.merit) < std::pair(b.slackness, -b.merit);

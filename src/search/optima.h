@@ -24,6 +24,10 @@ class Optima {
   bool empty() const { return ranked_.empty(); }
   // Whether there is a fit whose likelihood can be compared; see slackness().
   bool is_sound() const { return !empty() && ranked_.front().slackness == 0.0; }
+  // Whether the rank of a rough fit says where it would end.
+  bool can_judge(const Candidate& fit) const {
+    return fit.summary.has_arrived() && slackness(fit) == 0.0;
+  }
   int n_tried() const { return n_tried_; }
   int size() const { return length(ranked_); }
 

@@ -95,6 +95,22 @@ class Search {
     Optima found = exploration.found();
     if (exploration.may_be_out_of_phase()) follow_first_part(pooled, found);
     finish(found);
+    if (!task_.space.random) finish_own(found, exploration.own());
+  }
+
+  // A rough fit that stopped on its way may end above all that rank before it. That from a full
+  // start is finished, as is that from a guess if no other is sound with a plain history.
+  void finish_own(const Optima& rough, const Candidate& own) {
+    if (own.has_failed() || rough.can_judge(own) || rough.best().theta == own.theta ||
+        (task_.has_origin(Origin::guessed) && rough.is_sound() && rough.has_plain_history())) {
+      return;
+    }
+    Candidate fit = fitter_.finish(own, executor_);
+    const std::vector<double> theta = fit.theta;
+    finished_.add(std::move(fit));
+    if (finished_.empty() || finished_.best().theta != theta || finished_.arrivals() > 1) return;
+    result_.search.arrivals = 1;
+    result_.search.has_moved = false;
   }
 
   // Makes leads of the sample's optima, unless it leaves something open.
@@ -147,9 +163,9 @@ class Search {
     result_.search.has_moved = true;
   }
 
-  // The best rough fit is fitted to the end, as is a full start, and rivals as far as their share
-  // goes. Units that differ can pull a fit that pools them into another basin, so random effects
-  // also set out from the task's own start.
+  // The best rough fit is fitted to the end, and rivals as far as their share goes. Units that
+  // differ can pull a fit that pools them into another basin, so random effects also set out from
+  // the task's own start.
   void finish(const Optima& rough) {
     std::vector<const Candidate*> contenders = rough.contenders(kAboutAsWell + kRoughSlack);
     contenders.resize(std::min(length(contenders), kWave));
@@ -215,10 +231,14 @@ class Search {
     Task warm = *task_.earlier;
     warm.is_draft = task_.is_draft;
     Estimate refit = estimator_.fit(warm, executor_);
-    if (refit.has_failed() || refit.log_likelihood < finished_.best().log_likelihood + 0.1 * kTie)
+    // A less likely fit can rank higher if its splines take less freedom.
+    const Candidate& best = finished_.best();
+    if (refit.has_failed() || (refit.log_likelihood < best.log_likelihood + 0.1 * kTie &&
+                               refit.uncertainty.spline_df >= best.uncertainty.spline_df)) {
       return;
+    }
     Candidate earlier{std::move(refit)};
-    earlier.work = finished_.best().work;
+    earlier.work = best.work;
     finished_.add(fitter_.finish_refit(earlier, earlier, executor_));
   }
 

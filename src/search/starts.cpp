@@ -139,6 +139,13 @@ std::vector<std::vector<double>> beyond_pole(const SearchTask& task) {
   })};
 }
 
+std::vector<double> with_delays(const SearchTask& task, const std::vector<double>& theta,
+                                double factor) {
+  return rescale(task, [&](int k, double value) {
+    return task.values[k].is_delay ? factor * task.space.value(theta, k, 0) : value;
+  });
+}
+
 std::vector<double> with_given_values(const SearchTask& task, std::vector<double> theta) {
   for (int k = 0; k < task.space.n_free(); ++k) {
     if (task.values[k].origin != Origin::given) continue;

@@ -26,6 +26,10 @@ std::vector<std::vector<double>> reflections(const SearchTask& task, int most);
 // from the other side. Empty if there are none.
 std::vector<std::vector<double>> beyond_pole(const SearchTask& task);
 
+// The task's start, with the delays of theta times `factor`.
+std::vector<double> with_delays(const SearchTask& task, const std::vector<double>& theta,
+                                double factor);
+
 // Theta, with the starts that the user gave put in.
 std::vector<double> with_given_values(const SearchTask& task, std::vector<double> theta);
 

@@ -215,3 +215,30 @@ test_that("a parameter that runs away is reported alike, however the data are ro
   expect_identical(fits[[1L]]$reason, fits[[2L]]$reason)
   expect_equal(coef(fits[[1L]]), coef(fits[[2L]]), tolerance = 1e-4)
 })
+
+test_that("the daily blowflies give the short delay, however dear the first start is", {
+  flies <- real_data("blowfly_culture1")
+  fit <- function(...) {
+    suppressWarnings(de_fit(de_catalog("hutchinson"), flies, ..., time = "day",
+                            observe = c(X = "count")))
+  }
+  expect_close(coef(fit())[["tau"]], 9.11, 0.01)
+  start <- c(r = 0.222, K = 2.226, tau = 8.781)
+  alone <- fit(start, noise = "student", control = de_control(restarts = 0))
+  expect_close(coef(alone)[["tau"]], 9.06, 0.01)
+  expect_gt(logLik(fit(start, noise = "student")), logLik(alone) - 0.01)
+})
+
+test_that("in a short record a long delay does not win by freeing most of it", {
+  model <- de_model(d(X) ~ a - k * lag(X, tau))
+  truth <- c(a = 8, k = 0.4, tau = 1.5)
+  exact <- de_solve(model, 0:15, c(truth, X = 4))
+  for (seed in 1:40) {
+    data <- transform(exact, X = with_seed(seed, rnorm(16L, X, 1.4)))
+    expect_lt(coef(suppressWarnings(de_fit(model, data)))[["tau"]], 8)
+  }
+  counts <- transform(exact, X = with_seed(9L, rpois(16L, X)))
+  fit <- suppressWarnings(de_fit(model, counts, truth, noise = "poisson"))
+  expect_lt(coef(fit)[["tau"]], 3)
+  expect_close(coef(suppressWarnings(update(fit))), coef(fit), 0.05)
+})
