@@ -57,7 +57,8 @@ class Uses {
       if (is_link(node.op) || node.op == Op::sin || node.op == Op::cos) return true;
       if (node.op == Op::power) return node.args[1] == id && is_number;
       if (node.op == Op::multiply && is_wave(other)) return true;
-      return (is_sum(node.op) || (node.op == Op::multiply && is_number)) && takes_any_sign(user);
+      const bool scales = node.op == Op::multiply || (node.op == Op::divide && node.args[0] == id);
+      return (is_sum(node.op) || (scales && is_number)) && takes_any_sign(user);
     };
     return std::all_of(users_[id].begin(), users_[id].end(), takes);
   }

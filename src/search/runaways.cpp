@@ -15,24 +15,29 @@ namespace {
 constexpr double kRunawayFactor = 1e3;
 constexpr int kRunawayPowers = 4;
 
-// Theta with the value k within that `factor` of its typical size in every unit, by least squares.
-// It is empty if the value is that already.
-std::vector<double> within_factor(const SearchTask& task, int k, double factor,
+// Theta with the value k within that `power` of the factor of its typical size in every unit, by
+// least squares. It is empty if the value is that already. One whose sign means nothing is taken
+// for the logarithm of something of unknown size, so its reach grows faster.
+std::vector<double> within_factor(const SearchTask& task, int k, int power,
                                   std::vector<double> theta) {
   const FreeValue& free = task.space.free[k];
-  const double most = task.values[k].typical * factor;
+  const double factor = std::pow(kRunawayFactor, power);
+  const bool is_logarithm = task.values[k].may_be_negative && !free.log_link;
+  const double most = task.values[k].typical * (is_logarithm ? power * std::log(factor) : factor);
   const double upper = free.log_link ? std::log(most) : most;
   const double lower = free.log_link ? upper - 2.0 * std::log(factor) : -most;
   const int n = free.size();
-  Table squares(n, n), move(1, n);
+  Table squares(n, n), wanted(1, n);
+  bool is_beyond = false;
   for (int unit = 0; unit < task.space.n_units; ++unit) {
     const double link = task.space.linear(theta, k, unit), *row = free.row(unit);
-    add_scaled(n, std::clamp(link, lower, upper) - link, row, move[0]);
+    is_beyond = is_beyond || link < lower || link > upper;
+    add_scaled(n, std::clamp(link, lower, upper), row, wanted[0]);
     for (int i = 0; i < n; ++i) add_multiple(n, row[i], row, squares[i]);
   }
-  if (dot(n, move[0], move[0]) == 0.0) return {};
-  solve_symmetric(squares, move);
-  add_scaled(n, 1.0, move[0], &theta[free.first]);
+  if (!is_beyond) return {};
+  solve_symmetric(squares, wanted);
+  std::copy_n(wanted[0], n, &theta[free.first]);
   for (int j = free.first; j < free.first + n; ++j) {
     theta[j] =
         std::clamp(theta[j], task.space.constraints.lower[j], task.space.constraints.upper[j]);
@@ -46,11 +51,16 @@ void call_back_runaways(const Estimator& estimator, const SearchTask& task, Esti
                         const Executor& executor) {
   for (int k = 0; k < task.space.n_free(); ++k) {
     const FreeValue& free = task.space.free[k];
-    if (free.own || task.values[k].origin == Origin::held || (!free.log_link && free.size() == 1))
+    if (free.own || task.values[k].origin == Origin::held) continue;
+    // The optimiser sees a plain value run, unless it leaps beyond all reach.
+    const bool is_plain = !free.log_link && free.size() == 1 && !task.values[k].may_be_negative;
+    if (is_plain && (fit.summary.stop != Stop::converged ||
+                     within_factor(task, k, kRunawayPowers, fit.theta).empty())) {
       continue;
+    }
     for (int power = 1; power <= kRunawayPowers; ++power) {
       Task warm = warm_task(task, fit);
-      warm.theta = within_factor(task, k, std::pow(kRunawayFactor, power), fit.theta);
+      warm.theta = within_factor(task, k, power, fit.theta);
       if (warm.theta.empty()) break;
       warm.max_iterations = 0;
       warm.wants_uncertainty = true;

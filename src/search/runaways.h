@@ -1,4 +1,5 @@
-// Values that have run away behind a link or effects, where the optimiser does not see it.
+// Values that have run away where the optimiser does not see it: behind a link or effects, or so
+// far that their slope has vanished.
 #ifndef LAGFIT_SEARCH_RUNAWAYS_H
 #define LAGFIT_SEARCH_RUNAWAYS_H
 

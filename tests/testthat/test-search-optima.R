@@ -277,3 +277,14 @@ test_that("values that reach zero together cross it, so a decline is found", {
     }
   }
 })
+
+test_that("a value that runs away behind a link in the equations is found", {
+  data <- with_noise(data.frame(time = 0:10, N = 2 * exp(0.3 * 0:10 + 0.002 * (0:10)^2)), 0.05)
+  rates <- c(d(N) ~ r * N * (1 - N / exp(top)), d(N) ~ r * N * (1 - N / exp(top / 2)),
+             d(N) ~ r * N * (1 - N * plogis(-top)))
+  for (rate in rates) {
+    found <- with_warnings(de_fit(de_model(rate), data, noise = "lognormal"))
+    expect_match(found$warnings[["one_sided"]], "`top` a lower bound only")
+    expect_false(found$value$converged)
+  }
+})
