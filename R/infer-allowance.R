@@ -27,11 +27,22 @@ with_allowance <- function(fit) {
     diag(max(found$own - 1, 0) * apart, length(apart))
   fit$inference$allowance <- c(
     list(stated = inference$covariance, basis = basis, before = before, after = found$covariance),
-    found[c("own", "modelled", "doubts", "scores", "units", "evidence")]
+    found[c("own", "modelled", "doubts", "evidence", if (has_few_units(found)) c("scores", "units"))]
   )
   fit$inference$allowance$coefficient_df <-
     direction_df(fit$inference$allowance, basis, stated_coefficient_df(fit))
   fit
+}
+
+# Whether the units could leave any estimate under 200 degrees of freedom. If not, those of the
+# stated model do as well, and a band need not go through all units at each of its points.
+has_few_units <- function(found) {
+  if (nrow(found$scores) <= 200L) {
+    return(nrow(found$scores) > 0L)
+  }
+  size <- 1 / sqrt(diag(found$covariance))
+  inverse <- invert_within(found$covariance, diag(size, length(size)), least_information)$matrix
+  max(rowSums(found$units$rows^2), quadratic_forms(found$scores, inverse) / 3, 0) > 1 / 200
 }
 
 has_allowance <- function(fit) !is.null(fit$inference$allowance)
@@ -73,8 +84,11 @@ doubt_df <- function(variance) 2 / variance + 1
 # What unit_spread() would be if the scores are as far from normal as they seem. That is more where
 # one unit is far from all the others.
 seen_spread <- function(allowance, directions) {
+  if (is.null(allowance$scores)) {
+    return(0)
+  }
   rows <- seq_len(nrow(directions))
-  chunks <- split(rows, (rows - 1L) %/% ceiling(1e6 / max(nrow(allowance$scores), 1)))
+  chunks <- split(rows, (rows - 1L) %/% ceiling(1e6 / nrow(allowance$scores)))
   fourth <- lapply(chunks, function(chunk) {
     rowSums((tcross_multiply(directions[chunk, , drop = FALSE], allowance$scores)^2)^2)
   })

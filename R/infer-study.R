@@ -22,6 +22,7 @@
 #' @param level Number between 0 and 1: the level of the intervals.
 #' @param bootstrap Whole number: the replicates behind each bootstrap interval.
 #' @param seed Whole number, or `NULL` to continue R's random stream.
+#' @param control A [de_control()] for the fits. The study of a fit takes the fit's.
 #' @param ... For a model, further arguments of the method for fits. For a fit, must be empty.
 #' @return A data frame with a row per method and coefficient: `truth`, `bias`, `sd`, `rmse`, the
 #'   mean standard error `se`, a `coverage_` column per kind of interval, and the number of
@@ -44,14 +45,15 @@ de_study.default <- function(object, ...) {
 #' @rdname de_study
 #' @export
 de_study.de_model <- function(object, times, params, sigma = NULL, noise = "normal", history = NULL,
-                              observe = object$states, fixed = NULL, ...) {
+                              observe = object$states, fixed = NULL, ...,
+                              control = de_control()) {
   truth <- de_solve(object, times, params, history)
   check_value_names(observe, "observe", names(truth)[-1L])
   params <- check_solve(object, times, params, history, NULL, "auto")$params
   check_value_names(fixed, "fixed", names(params))
   arguments <- as_fit_arguments(list(
     model = object, data = truth[c("time", observe)], start = params[!names(params) %in% fixed],
-    fixed = params[fixed], history = history, noise = noise
+    fixed = params[fixed], history = history, noise = noise, control = control
   ))
   given <- suppressWarnings(resolve_noise(noise, observe), classes = "lagfit_warning")
   if (any(ask_noise(given, "has_trials"), lengths(Filter(Negate(is.numeric), given$given)) > 0L)) {

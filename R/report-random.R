@@ -51,7 +51,9 @@ nlme::VarCorr
 #' `VarCorr()` and `sigma()` are maximum-likelihood estimates, which are too small where groups are
 #' few. So standard errors use the variances of restricted maximum likelihood, in the linear model
 #' that touches the fit, and intervals and tests use Satterthwaite's degrees of freedom. In a
-#' balanced linear design these are the exact tests. [anova.de_fit()] also tests variances.
+#' balanced linear design these are the exact tests, which `de_control(robust = FALSE)` reports. By
+#' default they also allow for whatever else makes a group's observations alike: see
+#' [de_uncertainty]. [anova.de_fit()] also tests variances.
 #'
 #' `tidy(fit, effects = "ran_pars", conf.int = TRUE)` profiles the likelihood of each standard
 #' deviation and correlation. `coef(fit, by = "unit")`, `fitted()` and `residuals()` include each

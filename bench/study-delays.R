@@ -7,12 +7,11 @@ truth <- c(r = 1, K = 2, tau = 3 * pi / 5)
 methods <- c("profiling", "trajectory", "two_step")
 
 # No method is given the history. Trajectory matching takes it to be constant, as it is.
-# de_study() of a model takes no `control`, so it gives `se` and `coverage_wald` with the default
-# allowance. Those in the stored tables are the textbook's.
 study_hutchinson <- function(n, methods, replicates) {
   cbind(n = n, replicates = replicates, de_study(
     hutchinson, seq(0, 30, length.out = n), c(truth, X = 1000), sigma = 0.088, noise = "lognormal",
-    methods = methods, parm = names(truth), replicates = replicates, seed = n
+    methods = methods, parm = names(truth), replicates = replicates, seed = n,
+    control = textbook()
   ))
 }
 
@@ -21,7 +20,8 @@ study_glass <- function(n, methods, replicates) {
   cbind(n = n, replicates = replicates, de_study(
     de_catalog("mackey_glass"), seq(0, 20, length.out = n),
     c(a = 2, b = 1, c = 10, tau = 2, X = 0.5), sigma = 0.025, methods = methods,
-    parm = c("a", "b", "c", "tau"), replicates = replicates, seed = n
+    parm = c("a", "b", "c", "tau"), replicates = replicates, seed = n,
+    control = textbook()
   ))
 }
 

@@ -87,15 +87,24 @@ class Search {
     SearchTask pooled = task_;
     pooled.space.random = nullptr;
     pooled.is_draft = true;
-    const std::optional<ExplorationSummary> sampled = explore_sample(pooled);
+    SearchTask led = pooled;
+    const std::optional<ExplorationSummary> sampled = explore_sample(led);
+    // The other units' own starts may have no solution at the sample's optima.
+    if (!sampled || !explore_whole(led, sampled)) explore_whole(pooled, std::nullopt);
+  }
+
+  // False if the leads of a sample led nowhere.
+  bool explore_whole(const SearchTask& pooled, const std::optional<ExplorationSummary>& sampled) {
     const Budget budget(executor_, kExploringShare * allowance(problem_, options_));
     const Exploration exploration(problem_, estimator_, options_, roles_, pooled, budget,
                                   sampled.has_value());
+    if (sampled && exploration.found().empty()) return false;
     if (!exploration.found().empty()) result_.search = sampled.value_or(exploration.summary());
     Optima found = exploration.found();
     if (exploration.may_be_out_of_phase()) follow_first_part(pooled, found);
     finish(found);
     if (!task_.space.random) finish_own(found, exploration.own());
+    return true;
   }
 
   // A rough fit that stopped on its way may end above all that rank before it. That from a full
@@ -202,9 +211,12 @@ class Search {
     if (own.summary.has_arrived() && length(more.contenders(INFINITY)) > n_optima)
       scatter_mixed(more, work);
     if (more.empty()) return;
-    if (finished_.empty() || more.best().theta != finished_.best().theta) {
-      finished_.add(fitter_.finish(more.best(), executor_));
-    } else if (!finished_.best().summary.has_arrived()) {
+    const bool is_new = finished_.empty() || more.best().theta != finished_.best().theta;
+    if (is_new) finished_.add(fitter_.finish(more.best(), executor_));
+    for (const Candidate* rival : more.contenders(kAboutAsWell)) {
+      if (rival != &more.best() && rival->summary.has_arrived()) finished_.add(*rival);
+    }
+    if (!is_new && !finished_.empty() && !finished_.best().summary.has_arrived()) {
       finished_.add(fitter_.finish(own, executor_));
     }
   }

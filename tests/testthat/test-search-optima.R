@@ -288,3 +288,10 @@ test_that("a value that runs away behind a link in the equations is found", {
     expect_false(found$value$converged)
   }
 })
+
+test_that("many units are fitted though some start from an observation below zero", {
+  data <- expand.grid(time = 0:9, id = 1:600)
+  data$y <- 100 / (1 + 19 * exp(-0.5 * data$time)) + with_seed(1L, rnorm(nrow(data), 0, 3))
+  fit <- de_fit(de_model(d(y) ~ r * y * (1 - y / K)), data, unit = "id")
+  expect_close(coef(fit), c(0.5, 100), 0.02)
+})

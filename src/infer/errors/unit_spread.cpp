@@ -8,8 +8,9 @@
 namespace lagfit {
 namespace {
 
-// The ties between other units are left out. They matter only where a few units carry a direction.
-constexpr int kMostTied = 32;
+// Ties matter only where a few units carry a direction, so only those between the units that carry
+// most are counted: this many, or fewer where there are so many directions that it would be slow.
+constexpr int kMostTied = 32, kMostTiedRows = 512;
 
 // For the covariance of two units' scores, along the directions.
 double wishart_term(const Table& covariance) {
@@ -39,7 +40,7 @@ double unit_spread(const UnitRows& units, const double* directions, int q) {
     parts.emplace_back(-wishart_term(covariance), first);
     sum -= parts.back().first;
   }
-  const int count = std::min(length(parts), kMostTied);
+  const int count = std::min({length(parts), kMostTied, kMostTiedRows / q});
   std::partial_sort(parts.begin(), parts.begin() + count, parts.end());
   Table tied(count * q, k);
   for (int g = 0; g < count; ++g) {
