@@ -232,7 +232,8 @@ quiet_seconds <- function() {
 }
 
 # The parts of a fit, before its checks and without its class.
-new_fit <- function(problem, estimate, call = NULL, inference = assess_estimate(problem, estimate)) {
+new_fit <- function(problem, estimate, call = NULL,
+                    inference = assess_estimate(problem, estimate)) {
   labels <- coefficient_names(problem)
   shared <- function(theta) stats::setNames(theta[seq_along(labels)], labels)
   as_table <- function(thetas, columns = list()) {

@@ -27,7 +27,8 @@ with_allowance <- function(fit) {
     diag(max(found$own - 1, 0) * apart, length(apart))
   fit$inference$allowance <- c(
     list(stated = inference$covariance, basis = basis, before = before, after = found$covariance),
-    found[c("own", "modelled", "doubts", "evidence", if (has_few_units(found)) c("scores", "units"))]
+    found[c("own", "modelled", "doubts", "evidence")],
+    if (has_few_units(found)) found[c("scores", "units")]
   )
   fit$inference$allowance$coefficient_df <-
     direction_df(fit$inference$allowance, basis, stated_coefficient_df(fit))
@@ -116,23 +117,12 @@ subspace_df <- function(allowance, directions, df) {
     return(direction_df(allowance, directions, df))
   }
   doubt <- sum(vapply(allowance$doubts, function(x) sum(sandwich(directions, x)^2), 1)) / q
-  by_model <- mean(quadratic_forms(directions, allowance$modelled))^2 * (1 / df + 1 / doubt_df(doubt))
+  by_model <- mean(quadratic_forms(directions, allowance$modelled))^2 *
+    (1 / df + 1 / doubt_df(doubt))
   wishart <- max(1 / unit_spread(allowance, directions, q), q)
   inverse <- (sqrt(1 / (wishart - q + 1)) + sqrt(by_model))^2
   critical <- stats::qf(0.95, q, 1 / min(inverse, 1)) / (1 - (q - 1) / wishart)
   gap <- function(inverse) log(stats::qf(0.95, q, 1 / inverse) / critical)
   min(df, if (gap(0) >= 0) Inf else
     1 / stats::uniroot(gap, c(0, 2), extendInt = "upX", tol = 1e-9)$root)
-}
-
-# A matrix R, for which R R' is as much as the allowance adds to the covariance, but nothing that it
-# takes away. It is symmetric in the coefficients' own scales, so their order does not matter.
-excess_root <- function(fit) {
-  allowance <- fit$inference$allowance
-  excess <- eigen(allowance$after - allowance$before, symmetric = TRUE)
-  root <- multiply(allowance$basis,
-                   excess$vectors * rep(sqrt(pmax(excess$values, 0)), each = ncol(allowance$basis)))
-  size <- sqrt(diag(fit$inference$covariance))
-  parts <- La.svd(root / replace(size, size == 0, 1), nv = 0L)
-  size * tcross_multiply(parts$u * rep(parts$d, each = length(size)), parts$u)
 }

@@ -11,8 +11,8 @@ allow_comparison <- function(job, small, large, df, statistic, value, is_plain) 
     return(list(shrink = 1))
   }
   scaled <- scale_hypothesis(large, hypothesis_of(small, large, job$pairs, df))
-  stated_df <- switch(statistic, U = Inf, F = if (is_dependent(large)) scaled$stated_df else job$den_df,
-                      scaled$stated_df)
+  has_reference <- statistic == "U" || statistic == "F" && !is_dependent(large)
+  stated_df <- if (has_reference) job$den_df else scaled$stated_df
   n <- stated_df * scaled$inflation
   is_logged <- statistic == "lr" && stated_df < 1e6
   f <- if (statistic == "F") value else if (is_logged) stated_df * expm1(value / n) / df else
@@ -57,8 +57,11 @@ hypothesis_of <- function(small, large, pairs, df) {
   }
   at <- pairs$observation
   near <- follow_curves(large, wide)
-  free <- qr(near$weight * multiply(narrow$gradient[at, , drop = FALSE], small$inference$covariance))
-  moves <- qr.Q(free)[, seq_len(free$rank), drop = FALSE] * ifelse(near$weight > 0, 1 / near$weight, 0)
+  # The covariance spans the directions in which the coefficients are free.
+  free <- qr(near$weight *
+               multiply(narrow$gradient[at, , drop = FALSE], stated_covariance(small$inference)))
+  moves <- qr.Q(free)[, seq_len(free$rank), drop = FALSE] *
+    ifelse(near$weight > 0, 1 / near$weight, 0)
   # The directions that the smaller model reaches least.
   axes <- eigen(tcross_multiply(multiply(near$follow, moves)), symmetric = TRUE)$vectors
   list(directions = t(axes[, utils::tail(seq_len(ncol(axes)), added), drop = FALSE]),

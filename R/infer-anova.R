@@ -9,10 +9,10 @@
 #' Factors are coded to sum to zero for this, whatever the fit's contrasts.
 #'
 #' Every p-value allows for errors that are not as the model states (see [de_uncertainty]), unless
-#' the fits differ in their model of the errors. The statistic is scaled as the Wald test of the same
-#' hypothesis is, and referred to an F distribution on `den.df`, or to chi-square if `test` says so.
-#' The table shows an F statistic after that scaling, and the others before it. The rest of this
-#' page describes the tests that are scaled, which `de_control(robust = FALSE)` leaves as they are.
+#' the fits differ in their model of the errors. The statistic is scaled as the Wald test of the
+#' same hypothesis is, and referred to an F distribution on `den.df`, or to chi-square if `test`
+#' says so. The table shows an F statistic after that scaling, and the others before it. The rest of
+#' this page describes the tests before it, as `de_control(robust = FALSE)` leaves them.
 #'
 #' @section Random effects:
 #' Each term's denominator has Satterthwaite's degrees of freedom. Where two fits differ in their

@@ -53,33 +53,6 @@ de_bootstrap <- function(fit, replicates = 1000, type = c("parametric", "residua
   run_bootstrap(fit, with_excess(source, fit), type, replicates, seed)
 }
 
-# The source, with what the stated model leaves out. Whatever that is, the part of it that moves the
-# estimates lies along the slopes of the curves. So a replicate draws that part, of the size that the
-# allowance has found, and adds the stated noise. A source that solves anew moves its coefficients.
-with_excess <- function(source, fit) {
-  if (!has_allowance(fit)) {
-    return(source)
-  }
-  root <- excess_root(fit)[, order(as_utf8(names(fit$coefficients)), method = "radix"), drop = FALSE]
-  slopes <- if (is.null(source[["fit"]])) observed_slopes(fit)
-  c(source, list(excess = if (is.null(slopes)) root else multiply(slopes, root)))
-}
-
-# The factor by which the standard error of `rows` times the coefficients, which have this
-# `variance`, exceeds that of the replicates. A replicate cannot vary less than the stated model.
-replicate_shortfall <- function(fit, rows, variance) {
-  if (!has_allowance(fit)) {
-    return(rep(1, nrow(rows)))
-  }
-  surplus <- quadratic_forms(rows, replicate_surplus(fit))
-  ifelse(variance > 0 & !is.na(variance), sqrt(variance / (variance + surplus)), 1)
-}
-
-replicate_surplus <- function(fit) {
-  allowance <- fit$inference$allowance
-  tcross_multiply(excess_root(fit)) - sandwich(allowance$basis, allowance$after - allowance$before)
-}
-
 run_bootstrap <- function(fit, source, type, replicates, seed) {
   job <- list(source = in_fixed_order(source, fit), problem = fit["spec"], task = warm_task(fit),
               threads = control_of(fit)$threads)

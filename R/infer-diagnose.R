@@ -30,8 +30,8 @@
 #' * `spread`: the residuals have the spread that the noise family assumes.
 #' * `units`: replicate units differ by no more than the noise explains. If they do, it gives the
 #'   call that adds [random effects][de_random]. Where they do not, it errs in 4% of data sets.
-#'   This and `autocorrelation` are warnings only if the [intervals][de_uncertainty] do not allow for
-#'   them.
+#'   This and `autocorrelation` are warnings only if the [intervals][de_uncertainty] do not allow
+#'   for them.
 #' * `variances`: no variance of a random effect is zero, and no correlation perfect. Groups have
 #'   more than one observation to tell their variance from a sigma.
 #' * `sign`: in a model of positive quantities, no estimate or interval has dipped below zero.
@@ -48,7 +48,9 @@
 de_diagnose <- function(fit) {
   fit <- check_fit(fit)
   results <- run_checks(fit)
-  if (!is.null(results$sign)) results$sign <- check_sign(fit, default_intervals(fit, 0.95)$limits[, 1L])
+  if (!is.null(results$sign)) {
+    results$sign <- check_sign(fit, default_intervals(fit, 0.95)$limits[, 1L])
+  }
   column <- function(name, absent) vapply(results, function(x) x[[name]] %||% absent, absent)
   new_table(lapply(list(
     check = names(results), status = column("status", "ok"), value = column("value", NA_real_),
@@ -221,12 +223,13 @@ check_rivals <- function(fit) {
 }
 
 # In a model of quantities that are never negative, values that start positive are seldom meant to
-# be negative either. `lower` has the limits of the default intervals. A fit does not take the time to
-# find them, so it notes only the estimates.
+# be negative either. `lower` has the limits of the default intervals. A fit does not take the time
+# to find them, so it notes only the estimates.
 check_sign <- function(fit, lower = fit$coefficients) {
   estimate <- fit$coefficients
   table <- coefficient_table(fit)
-  dips <- (estimate < 0 | (lower < 0) %in% TRUE) & table$start > 0 & table$lower < 0 & fit$inference$determined
+  dips <- (estimate < 0 | (lower < 0) %in% TRUE) & table$start > 0 & table$lower < 0 &
+    fit$inference$determined
   if (!any(dips, na.rm = TRUE) || any(natural_mean(fit) < 0)) {
     return(list(value = 0))
   }

@@ -68,3 +68,38 @@ default_intervals <- function(fit, level, parm = seq_along(fit$coefficients)) {
   }
   list(limits = limits[parm, , drop = FALSE], is_profiled = parm %in% profiled)
 }
+
+# The same for the rows that derive_term() has `found` by the delta method.
+with_needed_profiles <- function(found, term, fit, delta, level) {
+  if (ncol(delta$gradient) == 0L || !is.null(profile_obstacle(term, fit))) {
+    return(found)
+  }
+  reach <- found$conf.high - found$estimate
+  curvature <- pmax(curvature_at_limits(fit, delta$gradient, reach),
+                    term_bend(term, fit, delta$gradient, reach))
+  keys <- term_row_keys(term)
+  rows <- which(keys %in% keys[choose_profiled(fit, replace(curvature, duplicated(keys), 0))])
+  limits <- suppressWarnings(term_profile_limits(term, fit, delta, rows, level),
+                             classes = "lagfit_warning_profile")
+  found$conf.low[rows] <- ifelse(is.na(limits[1L, ]), found$conf.low[rows], limits[1L, ])
+  found$conf.high[rows] <- ifelse(is.na(limits[2L, ]), found$conf.high[rows], limits[2L, ])
+  found
+}
+
+# How far the term itself is from linear at its Wald limits, as a multiple of what a logarithm is at
+# the end of the `linear_reach`. The first row that has limits stands for all.
+term_bend <- function(term, fit, gradient, reach) {
+  row <- which(reach > 0)[1L]
+  pull <- drop(fit$inference$covariance %*% gradient[row, ])
+  move <- pull * reach[row] / sum(pull * gradient[row, ])
+  if (!all(is.finite(move))) {
+    return(0)
+  }
+  at <- function(side) {
+    theta <- fit$estimate$theta
+    theta[seq_along(move)] <- theta[seq_along(move)] + side * move
+    evaluate_term(term, theta)$values[[row]]
+  }
+  bend <- abs(at(1) + at(-1) - 2 * at(0)) / reach[[row]] / linear_reach[["plain"]]
+  if (is.na(bend)) Inf else bend
+}

@@ -38,7 +38,7 @@ check_level_known <- function(fit) {
     sprintf(paste("The data hardly bound the level of the process noise, and at higher levels say",
                   "little about %s. Standard errors and confidence bands then mean nothing."),
             quote_names(names(fit$coefficients)[inflation > 100])),
-    paste("Report the intervals of confint(), which follow the likelihood. Or give the level a prior",
-          "(see ?de_priors) and use de_sample().")
+    paste("Report the intervals of confint(), which follow the likelihood. Or give the level a",
+          "prior (see ?de_priors) and use de_sample().")
   )
 }

@@ -64,24 +64,6 @@ draw_from <- function(source) {
   ifelse(ask_noise(source, "is_logged"), source$mean * exp(errors), source$mean + errors)
 }
 
-# Moves the source by a draw of its `excess`: see with_excess(). Means stay within their range.
-draw_excess <- function(source) {
-  move <- drop(source$excess %*% stats::rnorm(ncol(source$excess)))
-  source$excess <- NULL
-  if (!is.null(source[["fit"]])) {
-    bounds <- constraints_of(source$fit)
-    at <- seq_along(move)
-    source$fit$estimate$theta[at] <-
-      pmin(pmax(source$fit$estimate$theta[at] + move, bounds$lower[at]), bounds$upper[at])
-    return(source)
-  }
-  mean <- source$mean
-  relative <- ifelse(mean > 0, move / mean, 0)
-  source$mean <- ifelse(ask_noise(source, "has_trials"), shift_odds(mean)(relative),
-                        ifelse(ask_noise(source, "is_positive"), mean * exp(relative), mean + move))
-  source
-}
-
 # Independent errors of variance one, each given its `correlation` with the one before it.
 correlate <- function(errors, source) {
   correlation <- source$correlation

@@ -94,8 +94,8 @@ check_spread <- function(fit, residuals) {
   if (isTRUE(excess[[v]] > 4)) {
     return(finding(
       TRUE, "note", mean_square[[v]],
-      sprintf("The counts of `%s` vary %.2g times as much as %s counts would%s", residuals$names[[v]],
-              mean_square[[v]], words[[v]][[1L]], effect_on_intervals(fit)),
+      sprintf("The counts of `%s` vary %.2g times as much as %s counts would%s",
+              residuals$names[[v]], mean_square[[v]], words[[v]][[1L]], effect_on_intervals(fit)),
       words[[v]][[2L]]
     ))
   }

@@ -76,7 +76,8 @@ invert_within <- function(x, basis, least) {
   directions <- basis %*% spectrum$u
   root <- directions[, kept, drop = FALSE] / rep(sqrt(spectrum$d[kept]), each = nrow(basis))
   list(
-    matrix = tcross_multiply(root), root = root, null = directions[, !kept, drop = FALSE], rank = sum(kept),
+    matrix = tcross_multiply(root), root = root, null = directions[, !kept, drop = FALSE],
+    rank = sum(kept),
     condition = if (any(kept)) spectrum$d[[1L]] / spectrum$d[[length(kept)]] else Inf
   )
 }

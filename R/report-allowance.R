@@ -77,8 +77,13 @@ describe_allowance <- function(fit) {
   ratios <- sqrt(coefficient_widening(fit))[!is.na(standard_errors(fit))]
   ratios <- unique(formatC(range(if (length(ratios) > 0L) ratios else 1), 1L, format = "f"))
   found <- left_out(fit)
-  what <- if (length(found) > 0L) enumerate(allowance_titles[found]) else if (is_mixed(fit))
-    "any dependence within groups" else "errors that are not as stated, of which there is little sign"
+  what <- if (length(found) > 0L) {
+    enumerate(allowance_titles[found])
+  } else if (is_mixed(fit) || method_of(fit)$is_smooth) {
+    "any dependence within units or their groups"
+  } else {
+    "errors that are not as stated, of which there is little sign"
+  }
   calls <- unlist(lapply(found, modelling_call, fit = fit))
   paste0(sprintf("Intervals allow for %s: standard errors are %s times the stated model's", what,
                  paste(ratios, collapse = " to ")),
@@ -117,7 +122,8 @@ spread_call <- function(fit, what) {
 unless_allowed <- function(fit) if (has_allowance(fit)) "note" else "warning"
 
 effect_on_intervals <- function(fit) {
-  if (has_allowance(fit)) ". The intervals allow for that." else ", so the intervals are too narrow."
+  if (has_allowance(fit)) ". The intervals allow for that." else
+    ", so the intervals are too narrow."
 }
 
 # A posterior takes the stated model at its word.
@@ -128,8 +134,9 @@ warn_rejected_errors <- function(fit) {
   }
   calls <- unlist(lapply(found, modelling_call, fit = fit))
   warn_lagfit(
-    "errors", sprintf("The posterior rests on a model of the errors that the data reject: they show %s.",
-                      enumerate(allowance_titles[found])),
+    "errors",
+    sprintf("The posterior rests on a model of the errors that the data reject: they show %s.",
+            enumerate(allowance_titles[found])),
     c("Its intervals may be far too narrow, unlike those of confint(fit).",
       if (length(calls) > 0L) sprintf("Sample %s instead.", calls[[1L]]))
   )

@@ -121,7 +121,9 @@ band_replicates <- function(fit, bootstrap, unit, has_delta) {
   if (!all(is.na(unit)) || length(noisy_states(fit)) > 0L) {
     check_bootstrap_fits_units(fit, bootstrap)
   }
-  bootstrap %||% if (!has_delta) run_bootstrap(fit, with_excess(fitted_noise(fit), fit), "parametric", 200L, 1L)
+  bootstrap %||% if (!has_delta) {
+    run_bootstrap(fit, with_excess(fitted_noise(fit), fit), "parametric", 200L, 1L)
+  }
 }
 
 # The rows that are predicted together: the fitted units, and then the new ones.

@@ -22,7 +22,8 @@ simulate_surveys <- function() {
 
 # With 39 bootstrap replicates, a p-value of 0.05 or less has probability 0.05 exactly.
 set.seed(1L)
-none <- fit_surveys(simulate_surveys(), list(a1 = flat_a1), values)
+none <- fit_surveys(simulate_surveys(), list(a1 = flat_a1), values,
+                    control = de_control(robust = FALSE))
 delay <- update(none, over = list(tau = flat_tau))
 none <- update(none, solver = tight)
 results <- matrix(NA_real_, 500L, 3L)

@@ -48,8 +48,13 @@ trajectory matching count as one method.
 }
 \details{
 With one fit, each term of each formula in \code{effects} gets a Wald F test, given all the others.
-Factors are coded to sum to zero for this, whatever the fit's contrasts. Without
-\link[=de_random]{random effects}, units of one treatment are taken to have the very same parameters.
+Factors are coded to sum to zero for this, whatever the fit's contrasts.
+
+Every p-value allows for errors that are not as the model states (see \link{de_uncertainty}), unless
+the fits differ in their model of the errors. The statistic is scaled as the Wald test of the
+same hypothesis is, and referred to an F distribution on \code{den.df}, or to chi-square if \code{test}
+says so. The table shows an F statistic after that scaling, and the others before it. The rest of
+this page describes the tests before it, as \code{de_control(robust = FALSE)} leaves them.
 }
 \section{Random effects}{
 

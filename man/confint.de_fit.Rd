@@ -8,7 +8,7 @@
   object,
   parm = NULL,
   level = 0.95,
-  method = c("wald", "profile", "bootstrap"),
+  method = c("auto", "wald", "profile", "bootstrap"),
   ...,
   bootstrap = NULL
 )
@@ -21,7 +21,7 @@ stands for all its effects or nodes.}
 
 \item{level}{Number between 0 and 1.}
 
-\item{method}{String: \code{"wald"}, \code{"profile"} or \code{"bootstrap"}.}
+\item{method}{String: \code{"auto"}, \code{"wald"}, \code{"profile"} or \code{"bootstrap"}.}
 
 \item{...}{Passed on to \code{\link[=de_bootstrap]{de_bootstrap()}}; otherwise must be empty.}
 
@@ -33,7 +33,8 @@ A matrix with a row per coefficient, and columns of lower and upper limits.
 \description{
 Wald intervals take no time, and are right when the likelihood is close to a parabola. Profile
 intervals follow its real shape, and have an infinite end where the data set no limit on that
-side. Bootstrap intervals refit simulated data.
+side. The default takes whichever of the two suits each coefficient. Bootstrap intervals refit
+simulated data. All allow for errors that are not as the model states: see \link{de_uncertainty}.
 }
 \details{
 Where the variables have their own sigmas, each coefficient has its own degrees of freedom, by

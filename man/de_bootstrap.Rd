@@ -74,10 +74,14 @@ and, under profiling, keeps its basis and penalty weight. Replicates that do not
 counted, reported in a warning, and left out of intervals.
 }
 \details{
-The replicates take each sigma as known. So where the variables have their own sigmas, percentile
-intervals and bands are widened by the ratio of two t quantiles: on the degrees of freedom of the
-estimate (see \code{\link[=confint.de_fit]{confint.de_fit()}}), and on those of the whole fit. If the latter are few too,
-prefer \code{type = "normal"}.
+Each replicate also draws what the stated noise leaves out, such as the differences between units
+(see \link{de_uncertainty}). Where an estimate varies less than that noise would make it, its standard
+error and limits are scaled down, though \code{estimates} is not.
+
+The replicates take the size of the errors as known. So percentile intervals and bands are
+widened by the ratio of two t quantiles: on the degrees of freedom of the estimate (see
+\code{\link[=confint.de_fit]{confint.de_fit()}}), and on those of the whole fit. If the latter are few too, prefer
+\code{type = "normal"}.
 
 With \link[=de_random]{random effects}, each replicate has new groups, drawn from their estimated
 distribution under either \code{type}. Intervals are widened in the same way, and those of

@@ -10,7 +10,8 @@ de_control(
   max_iterations = 200,
   restarts = 24,
   budget = 1,
-  quadrature = NULL
+  quadrature = NULL,
+  robust = TRUE
 )
 }
 \arguments{
@@ -36,6 +37,10 @@ except that the default method raises its weight within it when a history is unk
 \item{quadrature}{Whole number or \code{NULL}: the nodes for each of a group's
 \link[=de_random]{random effects}. 1 is Laplace's approximation. By default the fit takes as many as
 it needs.}
+
+\item{robust}{Logical: should standard errors, intervals, tests and bands allow for errors that
+are not as the model states? See \link{de_uncertainty}. \code{FALSE} takes the model at its word, as
+\code{nls()} does.}
 }
 \value{
 An object of class \code{de_control}.

@@ -8,7 +8,7 @@ de_derive(
   .fit,
   ...,
   level = 0.95,
-  method = c("delta", "profile", "bootstrap"),
+  method = c("auto", "delta", "profile", "bootstrap"),
   replicates = 1000,
   seed = NULL
 )
@@ -22,8 +22,8 @@ with the name of an argument below needs the second form.}
 
 \item{level}{Number between 0 and 1.}
 
-\item{method}{String: \code{"delta"} (or \code{"wald"}), \code{"profile"} or \code{"bootstrap"}. A \code{\link[=de_bootstrap]{de_bootstrap()}}
-takes only the last.}
+\item{method}{String: \code{"auto"}, \code{"delta"} (or \code{"wald"}), \code{"profile"} or \code{"bootstrap"}. A
+\code{\link[=de_bootstrap]{de_bootstrap()}} takes only the last.}
 
 \item{replicates, seed}{Whole numbers, for the \code{\link[=de_bootstrap]{de_bootstrap()}} that \code{method = "bootstrap"} makes
 of a fit.}
@@ -56,10 +56,11 @@ formula at the start. A measured input is refused.
 
 \section{Intervals}{
 
-The delta method uses exact derivatives, and t quantiles with degrees of freedom as in
-\code{\link[=confint.de_fit]{confint.de_fit()}}. Its intervals are symmetric and know no bounds, so for an imprecise term
-prefer a profile, or derive its logarithm. A term that uses a coefficient which the fit found to
-be bounded on one side only gets its profile interval instead.
+By default a term gets the delta method's interval where that is accurate, and its profile
+interval elsewhere: see \link{de_uncertainty}. The delta method uses exact derivatives, and t
+quantiles with degrees of freedom as in \code{\link[=confint.de_fit]{confint.de_fit()}}. Its intervals are symmetric and know
+no bounds. A term that uses a coefficient which the fit found to be bounded on one side only
+always gets its profile interval.
 
 A profile interval is what \code{confint(method = "profile")} would give if the model were written
 with the term as a parameter. Where the data set no limit, an end is infinite or at the edge of

@@ -40,15 +40,17 @@ would not move them.
 nor would a finer grid of members in \code{\link[=de_aggregate]{de_aggregate()}}.
 \item \code{lack_of_fit}: the residuals are no larger than a known \code{sd} allows, by a chi-square test.
 \item \code{grid}: with \link[=de_process]{process noise}, a finer grid would not move the fit.
-\item \code{level}: the data tell process noise from the other noise well enough for Wald intervals.
+\item \code{level}: the data tell process noise from the other noise well enough for standard errors.
 \item \code{autocorrelation}: successive residuals are independent. If not, it gives the calls that add
-process noise or correlated errors. Where they are, it warns in at most 2\% of data sets.
+process noise or correlated errors. Where they are, it errs in at most 2\% of data sets.
 \item \code{spread}: the residuals have the spread that the noise family assumes.
 \item \code{units}: replicate units differ by no more than the noise explains. If they do, it gives the
-call that adds \link[=de_random]{random effects}. Where they do not, it warns in 4\% of data sets.
+call that adds \link[=de_random]{random effects}. Where they do not, it errs in 4\% of data sets.
+This and \code{autocorrelation} are warnings only if the \link[=de_uncertainty]{intervals} do not allow
+for them.
 \item \code{variances}: no variance of a random effect is zero, and no correlation perfect. Groups have
 more than one observation to tell their variance from a sigma.
-\item \code{sign}: in a model of positive quantities, no estimate or Wald interval has dipped below zero.
+\item \code{sign}: in a model of positive quantities, no estimate or interval has dipped below zero.
 \item \code{budget}: the search and these checks ended within the budget of \code{\link[=de_control]{de_control()}}.
 }
 }

@@ -57,7 +57,7 @@ step ahead.}
 
 \item{k}{Number: the penalty per degree of freedom.}
 
-\item{level}{Number between 0 and 1: the level of the Wald intervals.}
+\item{level}{Number between 0 and 1: the level of the intervals.}
 }
 \value{
 As for the generics. \code{sigma()} has an entry for each observed variable, corrected for the

@@ -5,8 +5,9 @@
 \title{Process noise and correlated errors}
 \description{
 A plain fit takes the equations to be exact and the errors to be independent. Where successive
-residuals are alike, its intervals are too narrow, and it warns. There are two remedies, which
-\code{AIC()} can compare with each other and with the plain fit.
+residuals are alike, its \link[=de_uncertainty]{intervals allow for that}, and \code{summary()} says so. A
+model of the cause makes the estimates more precise. There are two such models, which \code{AIC()} can
+compare with each other and with the plain fit.
 }
 \section{Process noise}{
 

@@ -74,7 +74,9 @@ The two-step method has no likelihood, and profiling cannot score its weights by
 \code{VarCorr()} and \code{sigma()} are maximum-likelihood estimates, which are too small where groups are
 few. So standard errors use the variances of restricted maximum likelihood, in the linear model
 that touches the fit, and intervals and tests use Satterthwaite's degrees of freedom. In a
-balanced linear design these are the exact tests. \code{\link[=anova.de_fit]{anova.de_fit()}} also tests variances.
+balanced linear design these are the exact tests, which \code{de_control(robust = FALSE)} reports. By
+default they also allow for whatever else makes a group's observations alike: see
+\link{de_uncertainty}. \code{\link[=anova.de_fit]{anova.de_fit()}} also tests variances.
 
 \code{tidy(fit, effects = "ran_pars", conf.int = TRUE)} profiles the likelihood of each standard
 deviation and correlation. \code{coef(fit, by = "unit")}, \code{fitted()} and \code{residuals()} include each

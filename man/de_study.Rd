@@ -17,7 +17,8 @@ de_study(object, ...)
   history = NULL,
   observe = object$states,
   fixed = NULL,
-  ...
+  ...,
+  control = de_control()
 )
 
 \method{de_study}{de_fit}(
@@ -53,11 +54,13 @@ states.}
 \item{fixed}{Character vector or \code{NULL}: the names in \code{params} that are known rather than
 estimated.}
 
+\item{control}{A \code{\link[=de_control]{de_control()}} for the fits. The study of a fit takes the fit's.}
+
 \item{methods}{A character vector, or a list of \link{de_method} objects whose names label them.}
 
 \item{replicates}{Whole number: how many data sets.}
 
-\item{intervals}{Character vector: any of \code{"wald"}, \code{"profile"} and \code{"bootstrap"}.}
+\item{intervals}{Character vector: any of \code{"auto"}, \code{"wald"}, \code{"profile"} and \code{"bootstrap"}.}
 
 \item{parm}{Character vector or \code{NULL}: the coefficients to report, by default all.}
 

@@ -11,7 +11,7 @@
   x,
   conf.int = FALSE,
   conf.level = 0.95,
-  conf.method = "wald",
+  conf.method = "auto",
   ...,
   parm = NULL,
   exponentiate = FALSE,

@@ -19,12 +19,14 @@ read_design <- function(name) {
   units <- coef(fit, by = "unit")
   key <- function(table) do.call(paste, c(list(character(nrow(table))), table[arguments$unit]))
   unit <- match(key(case$data), key(units))
-  known <- lapply(arguments$known, function(column) case$data[[column]][order(unit)][!duplicated(sort(unit))])
+  known <- lapply(arguments$known, function(x) case$data[[x]][match(sort(unique(unit)), unit)])
   noise <- arguments$noise %||% "normal"
   design <- list(
-    equations = case$problem$equations, data = case$data, y = case$y, time = as.double(case$data$time),
+    equations = case$problem$equations, data = case$data, y = case$y,
+    time = as.double(case$data$time),
     t0 = as.double(case$t0), unit = unit, steps = 3000L, truth = coef(fit), designs = case$designs,
-    values = c(as.list(units)[setdiff(names(units), arguments$unit)], as.list(arguments$fixed), known),
+    values = c(as.list(units)[setdiff(names(units), arguments$unit)], as.list(arguments$fixed),
+               known),
     parameters = intersect(arguments$model$parameters, names(units)),
     family = if (is.character(noise)) noise else noise$family,
     arguments = arguments[setdiff(names(arguments), c("model", "data", "start"))]
@@ -34,7 +36,8 @@ read_design <- function(name) {
   design$arguments$start <- vapply(design$values[design$parameters], mean, 1)
   design$mean <- solve_rows(design, design$values)
   # One curve through a long cycle leaves far more than the error of a count.
-  sigma <- rep(if (design$family == "lognormal") pmin(sigma(fit), 0.25) else sigma(fit), each = nrow(case$y))
+  sigma <- rep(pmin(sigma(fit), if (design$family == "lognormal") 0.25 else Inf),
+               each = nrow(case$y))
   design$sd <- switch(design$family, normal = 0 * design$mean + sigma,
                       lognormal = sigma * design$mean, poisson = sqrt(design$mean))
   design
@@ -53,7 +56,8 @@ limits_of <- function(y, design, model, with_textbook) {
     fit <- fit_set(design, y, model)
     textbook <- if (with_textbook) update(fit, control = de_control(restarts = 0, robust = FALSE))
     cbind(confint(fit, labels),
-          if (with_textbook) confint(textbook, labels, method = "wald") else matrix(NA, length(labels), 2L))
+          if (with_textbook) confint(textbook, labels, method = "wald") else
+            matrix(NA, length(labels), 2L))
   }), lagfit_error = function(error) matrix(NA_real_, length(labels), 4L))
 }
 

@@ -19,8 +19,9 @@ straight <- list(d(y) ~ b)
 two_phases <- list(d(A) ~ -(k + a) * A + b * B, d(B) ~ a * A - b * B, y ~ A)
 
 experiments <- list(
-  indometacin = experiment(unit_curves("datasets", "Indometh", "time", "conc", "Subject"), two_phases,
-                           list(k ~ placebo, A ~ 1), fixed = c(B = 0), noise = "lognormal"),
+  indometacin = experiment(unit_curves("datasets", "Indometh", "time", "conc", "Subject"),
+                           two_phases, list(k ~ placebo, A ~ 1), fixed = c(B = 0),
+                           noise = "lognormal"),
   cefamandole = experiment(unit_curves("nlme", "Cefamandole", "Time", "conc", "Subject"),
                            list(d(y) ~ -k * y), list(k ~ placebo), noise = "lognormal"),
   grass = experiment(unit_curves("datasets", "CO2", "conc", "uptake", "Plant"), to_asymptote,
@@ -42,8 +43,8 @@ experiments <- list(
                     list(y ~ placebo)),
   soybean = experiment(unit_curves("nlme", "Soybean", "Time", "weight", "Plot"), to_capacity,
                        list(K ~ placebo, y ~ 1)),
-  chicks = experiment(unit_curves("datasets", "ChickWeight", "Time", "weight", "Chick"), to_capacity,
-                      list(K ~ placebo, y ~ 1)),
+  chicks = experiment(unit_curves("datasets", "ChickWeight", "Time", "weight", "Chick"),
+                      to_capacity, list(K ~ placebo, y ~ 1)),
   seizures = experiment(unit_curves("MASS", "epil", "period", "y", "subject"), list(d(y) ~ r * y),
                         list(log(y) ~ placebo), noise = "poisson"),
   spruce = experiment(unit_curves("MASS", "Sitka", "Time", "size", "tree"), to_asymptote,

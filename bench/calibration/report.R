@@ -40,7 +40,7 @@ write_calibration <- function(lines, path = "bench/calibration/README.md") {
   writeLines(c(old[seq_len(match("## Results", old))], "", utils::head(lines, -1L)), path)
 }
 
-# A figure fails if it is beyond its limit by more than two and a half standard errors of simulation.
+# A figure fails if it is beyond its limit by over 2.5 standard errors of simulation.
 calibration_faults <- function(placebos, coverage, count) {
   slack <- function(rate, sets = count) 2.5 * sqrt(rate * (1 - rate) / sets)
   tests <- as.matrix(placebos[c("interval", "term", "nested")] %||% matrix(0, 0L, 3L))

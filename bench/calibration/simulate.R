@@ -143,13 +143,15 @@ error_kinds <- list(
     # Counts must be whole, so their mean is fitted under the same weights instead.
     typical <- design
     if (design$family == "poisson") typical$arguments$noise <- noise_normal(power = 0.5)
-    design$truth[] <- coef(fit_set(typical, centre, de_model(design$equations)))[names(design$truth)]
+    fit <- fit_set(typical, centre, de_model(design$equations))
+    design$truth[] <- coef(fit)[names(design$truth)]
     list(design = design, sets = lapply(means, observe_means, design = design))
   },
   percent = function(design, count) {
     design$arguments$noise <- "normal"
     sd <- design$mean * pmin(sqrt(by_variable(design$sd^2) / by_variable(design$mean^2)), 0.3)
-    list(design = design, sets = each_set(count, function() design$mean + sd * normal_errors(design)))
+    list(design = design,
+         sets = each_set(count, function() design$mean + sd * normal_errors(design)))
   },
   # Counts are on a scale that keeps the design's precision. At the mean they vary four times as
   # much as Poisson counts.
@@ -159,17 +161,13 @@ error_kinds <- list(
     design$equations <- c(design$equations, unname(Map(function(name, variable, scale) {
       stats::as.formula(bquote(.(as.name(name)) ~ .(scale) * .(as.name(variable))))
     }, counted, colnames(design$y), matrix(scale, nrow(design$y))[1L, ])))
-    if (!is.null(design$arguments$unit)) {
-      starts <- setdiff(intersect(colnames(design$y), names(design$values)),
-                        c(names(design$arguments$fixed), names(design$designs)))
-      stopifnot(length(starts) == 0L)
-    }
     design$data[colnames(design$y)] <- NULL
     design$arguments$noise <- "poisson"
     means <- `colnames<-`(scale * design$mean, counted)
     seen <- !is.na(means)
     list(design = design, sets = each_set(count, function() {
-      replace(means, seen, stats::rnbinom(sum(seen), by_variable(means)[seen] / 3, mu = means[seen]))
+      size <- by_variable(means)[seen] / 3
+      replace(means, seen, stats::rnbinom(sum(seen), size, mu = means[seen]))
     }))
   },
   outliers = function(design, count) {

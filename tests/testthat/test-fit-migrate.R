@@ -14,7 +14,8 @@ test_that("a migrated fit has every part of a new one, and keeps its own", {
   for (old in stored[c("profiling", "trajectory", "two_step", "de_aggregate")]) {
     migrated <- check_fit(old)
     parts <- c("spec", "task", "estimate", "inference")
-    wanted <- part_names(allow_splines(update(old, control = de_control(robust = FALSE)))[parts], 3L)
+    new <- allow_splines(update(old, control = de_control(robust = FALSE)))
+    wanted <- part_names(new[parts], 3L)
     expect_identical(setdiff(wanted, part_names(migrated[parts], 3L)), character())
     expect_identical(migrated$format, format_version)
     expect_identical(migrated$inference[names(old$inference)], old$inference)

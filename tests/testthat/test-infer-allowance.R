@@ -58,10 +58,12 @@ test_that("every kind of interval and test makes the same allowance", {
   fit <- fit_unequal(data)
   wald <- confint(fit, "b.x", method = "wald")
   wanted <- sandwich_of(lm(y ~ time + time:x, data), data$id)
-  expect_close(diff(wald[1L, ]), 2 * qt(0.975, wanted$df[[3L]]) * sqrt(wanted$covariance[3L, 3L]), 0.1)
+  expect_close(diff(wald[1L, ]),
+               2 * qt(0.975, wanted$df[[3L]]) * sqrt(wanted$covariance[3L, 3L]), 0.1)
   expect_close(confint(fit, "b.x", method = "profile"), wald, 0.01)
   for (method in c("auto", "delta", "profile")) {
-    expect_close(unlist(de_derive(fit, b.x, method = method)[c("conf.low", "conf.high")]), wald, 0.01)
+    expect_close(unlist(de_derive(fit, b.x, method = method)[c("conf.low", "conf.high")]),
+                 wald, 0.01)
   }
   p_value <- tidy(fit)$p.value[[2L]]
   small <- fit_unequal(data, list(y ~ 1))
@@ -144,7 +146,7 @@ test_that("the allowance serves splines, smooths, noisy paths and populations", 
   widens(suppressWarnings(fit_decay(data, list(k = spline_density(c(0, 1, 2.5))))))
 })
 
-test_that("summary() says what was allowed for, with a call that runs and leaves less to allow for", {
+test_that("summary() says what was allowed for, with a call that runs and fits better", {
   expect_advice <- function(fit, what) {
     line <- grep("^Intervals allow", summary(fit)$details, value = TRUE)
     expect_match(line, what)
@@ -158,7 +160,8 @@ test_that("summary() says what was allowed for, with a call that runs and leaves
   fit_to <- function(y, ...) de_fit(de_model(d(N) ~ r * N), data.frame(time, N = y), ...)
   withr::local_seed(1L)
   expect_advice(fit_to(mean * rlnorm(60L, 0, 0.2)), "grow with the mean")
-  expect_advice(fit_to(rnbinom(60L, 10, mu = mean), noise = "poisson"), "scatter|grow with the mean")
+  expect_advice(fit_to(rnbinom(60L, 10, mu = mean), noise = "poisson"),
+                "scatter|grow with the mean")
   expect_advice(fit_to(mean + 3 * arima.sim(list(ar = 0.8), 60L)), "correlated|dynamics")
   expect_output(print(summary(update(fit, control = de_control(robust = FALSE)))), "at its word")
   expect_error(de_control(robust = NA), "`robust`", class = "lagfit_error_argument")

@@ -5,7 +5,8 @@ test_that("the default interval is the profile's where Wald's would mislead, and
   fit <- de_fit(hill, data, c(top = 1, half = 8, h = 1.5), c(z = 0), t0 = 0.1)
   limits <- confint(fit)
   expect_close(limits, confint(fit, method = "profile"), 0.01)
-  expect_gt(limits["half", 2L] - coef(fit)[["half"]], 2 * (coef(fit)[["half"]] - limits["half", 1L]))
+  expect_gt(limits["half", 2L] - coef(fit)[["half"]],
+            2 * (coef(fit)[["half"]] - limits["half", 1L]))
   expect_true(all(limits > 0))
   expect_identical(summary(fit)$coefficients[, 3:4], limits)
   expect_identical(confint(fit, "h"), limits["h", , drop = FALSE])
@@ -20,7 +21,7 @@ test_that("the default interval is the profile's where Wald's would mislead, and
 test_that("a term that bends gets its profile, though its parameter is precise", {
   fit <- fit_growth(growth_data(0.1))
   derived <- de_derive(fit, fold = exp(100 * r))
-  expect_close(c(derived$conf.low, derived$conf.high), exp(100 * confint(fit, "r")), 0.02, floor = 0)
+  expect_close(c(derived$conf.low, derived$conf.high), exp(100 * confint(fit, "r")), 0.02)
 })
 
 test_that("a profile allows for the errors along the way that it takes", {
@@ -28,8 +29,8 @@ test_that("a profile allows for the errors along the way that it takes", {
   model <- de_model(d(y) ~ r * y * (1 - y / K))
   excludes <- with_seed(1L, replicate(60L, {
     data$placebo <- sample(rep_len(c(-1, 1), 50L))[data$id]
-    fit <- de_fit(model, data, c(r = 0.13, K = 330), unit = "id", effects = list(K ~ placebo, y ~ 1),
-                  control = de_control(restarts = 0))
+    fit <- de_fit(model, data, c(r = 0.13, K = 330), unit = "id",
+                  effects = list(K ~ placebo, y ~ 1), control = de_control(restarts = 0))
     prod(sign(confint(fit, "K.placebo", method = "profile"))) > 0
   }))
   expect_lte(sum(excludes), qbinom(0.99, 60L, 0.05))
