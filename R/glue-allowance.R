@@ -9,6 +9,26 @@ run_allowance <- function(problem, estimate, basis, stated, df) {
   check_engine(engine_allowance(linear, as.list(sampling), stated))
 }
 
+# The estimate in which only rows with about normal errors tell of their shape. Others are counts
+# that are expected to be under one, and values that might well have been censored.
+with_plain_rows <- function(problem, estimate) {
+  precision <- estimate$uncertainty[["tangent"]]$precision
+  if (!any(precision > 0, na.rm = TRUE)) {
+    return(estimate)
+  }
+  noise <- noise_of(problem)
+  variable <- observations_of(problem)$variable
+  mean <- expected_values(list(estimate = estimate))
+  expected <- ifelse(ask_noise(noise, "has_trials")[variable],
+                     given_of(problem) * pmin(mean, 1 - mean), mean)
+  limit <- noise$limit
+  is_logged <- ask_noise(noise, "is_logged")
+  limit[is_logged] <- log(limit[is_logged])
+  is_odd <- is_count(noise)[variable] & expected < 1 | (mean - limit[variable]) * precision < 2
+  estimate$uncertainty$tangent$precision[which(is_odd)] <- 0
+  estimate
+}
+
 # Whether there is one that tells anything: it has plain observations, or several units.
 has_tangent <- function(estimate) {
   tangent <- estimate$uncertainty[["tangent"]]
@@ -38,10 +58,12 @@ tangent_sampling <- function(problem, estimate, df) {
   noise <- noise_of(problem)
   free <- free_of(problem)
   is_varying <- free$kind %in% c("parameter", "initial")
-  is_own <- free$own | tabulate(free$source, length(free$own)) >= count_units(problem)
+  sizes <- tabulate(free$source, length(free$own))
+  is_common <- is_varying & !free$own & sizes < count_units(problem)
   c(problem$spec$observations[c("variable", "time")], list(
     mean = estimate$mean, is_logged = ask_noise(noise, "is_logged"), has_scale = has_spread(noise),
-    varying = which(is_varying), common = which(is_varying & !is_own), df = df
+    varying = which(is_varying), common = which(is_common),
+    treated = which(is_common & sizes > 1L & sum(is_common) > 1L), df = df
   ))
 }
 

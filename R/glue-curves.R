@@ -53,10 +53,14 @@ observed_curves <- function(fit, estimate, with_variance = FALSE, seed = NULL) {
        gradient = if (with_variance) curves$gradient[curves$index[own], , drop = FALSE])
 }
 
-# The derivatives of the fitted values in the coefficients. A smooth of the data has none, so it
-# takes those of the solution. Those that cannot be had are zero.
+# The derivatives of the fitted values in the coefficients. Splines that follow the data have too
+# little of them, so they take those of the solution unless they stand for a history. Those that
+# cannot be had are zero.
 observed_slopes <- function(fit) {
-  if (method_of(fit)$is_smooth) fit <- as_solution(fit)
+  method <- method_of(fit)
+  if (method$is_smooth || !method$is_solved && length(lagged_states(model_of(fit))) == 0L) {
+    fit <- as_solution(fit)
+  }
   slopes <- observed_curves(fit, fit$estimate, with_variance = TRUE)$gradient %||%
     matrix(0, count_observations(fit), length(fit$coefficients))
   replace(slopes, !is.finite(slopes), 0)

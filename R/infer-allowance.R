@@ -1,5 +1,5 @@
-# Uncertainty that allows for what the stated model of the errors leaves out. The method is in
-# src/infer/errors/allowance.h.
+# Uncertainty that allows for what the stated model of the errors leaves out. The engine has the
+# method, in src/infer/errors/allowance.h.
 #
 # `inference$covariance` makes that allowance, and `inference$allowance` has the `stated` one. The
 # rest of that is in coordinates, of which its `basis` makes coefficients. It is NULL under
@@ -10,7 +10,7 @@
 with_allowance <- function(fit) {
   inference <- fit$inference
   linear <- inference$linear
-  estimate <- fit$estimate
+  estimate <- with_plain_rows(fit, fit$estimate)
   fit$inference$linear <- NULL
   fit$estimate <- without_tangent(estimate)
   if (!control_of(fit)$robust || ncol(linear$root) == 0L || !has_tangent(estimate)) {
@@ -18,7 +18,7 @@ with_allowance <- function(fit) {
   }
   pieces <- uncertainty_of(estimate)
   before <- sandwich(cross_multiply(linear$root, pieces$information), linear$covariance)
-  found <- run_allowance(fit, estimate, linear$root, before, inference$df_residual)
+  found <- find_allowance(fit, estimate, linear$root, before)
   basis <- multiply(linear$follows, linear$root)
   change <- sandwich(basis, found$covariance - before)
   # An initial value that is read off a spline has an error of its own.
@@ -33,6 +33,26 @@ with_allowance <- function(fit) {
   fit$inference$allowance$coefficient_df <-
     direction_df(fit$inference$allowance, basis, stated_coefficient_df(fit))
   fit
+}
+
+# A family that resists outliers is as precise as its errors are dense near zero, which its own
+# scores do not show. So where the stated model is unlikely, the uncertainty is that of least
+# squares with the wildest residuals drawn in, times the pi / 2 that a median loses to it.
+find_allowance <- function(fit, estimate, root, before) {
+  df <- fit$inference$df_residual
+  found <- run_allowance(fit, estimate, root, before, df)
+  noise <- noise_of(fit)
+  resists <- ask_noise(noise, "resists")[observations_of(fit)$variable]
+  if (!any(resists) || found$evidence[["nothing"]] > 0.5) {
+    return(found)
+  }
+  tangent <- estimate$uncertainty$tangent
+  at <- which(resists & tangent$precision > 0)
+  plain <- ((family_values(fit) - expected_values(fit)) * tangent$precision)[at]
+  estimate$uncertainty$tangent$residual[at] <- sqrt(pi / 2) * pmin(pmax(plain, -5), 5)
+  size <- mean(estimate$uncertainty$tangent$residual^2) / mean(tangent$residual^2)
+  other <- run_allowance(fit, estimate, root, size * before, df)
+  replace(other, c("own", "evidence"), list(size * other$own, found$evidence))
 }
 
 # Whether the units could leave any estimate under 200 degrees of freedom. If not, those of the

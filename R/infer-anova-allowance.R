@@ -13,16 +13,25 @@ allow_comparison <- function(job, small, large, df, statistic, value, is_plain) 
   scaled <- scale_hypothesis(large, hypothesis_of(small, large, job$pairs, df))
   has_reference <- statistic == "U" || statistic == "F" && !is_dependent(large)
   stated_df <- if (has_reference) job$den_df else scaled$stated_df
-  n <- stated_df * scaled$inflation
-  is_logged <- statistic == "lr" && stated_df < 1e6
-  f <- if (statistic == "F") value else if (is_logged) stated_df * expm1(value / n) / df else
-    value / df / if (statistic == "U") 1 else scaled$inflation
+  map <- f_map(statistic, df, stated_df, scaled$inflation)
+  f <- map$to(value) * scaled$factor
   den_df <- if (is_plain) Inf else min(scaled$df, stated_df)
-  log_p <- stats::pf(f * scaled$factor, df, den_df, lower.tail = FALSE, log.p = TRUE)
-  equal <- stats::qf(log_p, df, stated_df, lower.tail = FALSE, log.p = TRUE)
-  list(test = list(statistic = if (statistic == "F") f * scaled$factor else value,
-                   p.value = exp(log_p), den.df = den_df),
-       shrink = if (is_logged) n * log1p(equal * df / stated_df) / value else equal / f)
+  log_p <- stats::pf(f, df, den_df, lower.tail = FALSE, log.p = TRUE)
+  list(test = list(statistic = if (statistic == "F") f else value, p.value = exp(log_p),
+                   den.df = den_df),
+       shrink = map$from(stats::qf(log_p, df, stated_df, lower.tail = FALSE, log.p = TRUE)) / value)
+}
+
+# Functions that turn a statistic into F under the stated model, and back. They are exact in a
+# linear model.
+f_map <- function(statistic, df, den_df, inflation) {
+  if (statistic == "lr" && den_df < 1e6) {
+    n <- den_df * inflation
+    return(list(to = function(x) den_df * expm1(x / n) / df,
+                from = function(f) n * log1p(f * df / den_df)))
+  }
+  factor <- switch(statistic, F = 1, U = df, df * inflation)
+  list(to = function(x) x / factor, from = function(f) f * factor)
 }
 
 # The allowance's `factor` on the Wald statistic, and its denominator's `df`. Under the stated model

@@ -134,7 +134,7 @@ simulated_limits <- function(fit, means, value, delta, output, v, given, level) 
 band_shortfall <- function(fit, delta, output, noise = NULL) {
   if (!isTRUE(delta$is_resampled)) 1 else
     replicate_shortfall(fit, delta$gradient[delta$index[, output], , drop = FALSE],
-                        delta$errors[, output]^2 + (noise %||% 0))
+                        delta$errors[, output]^2, noise %||% 0)
 }
 
 # For each output, its values in the replicates that can be solved: a row per time.

@@ -210,6 +210,7 @@ noise_family <- function(make, quantile, ...) {
     is_positive = FALSE,                   # Must the model's value be positive?
     is_gaussian = FALSE,                   # Is its deviance a sum of squares?
     has_corner = FALSE,                    # Does its density lack a slope somewhere?
+    resists = FALSE,                       # Do outliers pull on its estimates less than on a mean?
     is_exchangeable = FALSE,               # Can its residuals be resampled?
     limit_of = NA_character_,              # The family that becomes this one at a limit
     truncates = NA_character_,             # The family that this one cuts off at zero
@@ -260,17 +261,18 @@ noise_families <- list(
   ),
   student = noise_family(
     noise_student, function(p, mean, sigma, shape) mean + sigma * stats::qt(p, shape),
-    shape = "df", is_exchangeable = TRUE
+    shape = "df", is_exchangeable = TRUE, resists = TRUE
   ),
   laplace = noise_family(
     noise_laplace, function(p, mean, sigma, shape) mean + sigma * laplace_quantile(p),
     sd = function(mean, sigma, shape) sqrt(2) * sigma, has_corner = TRUE, is_exchangeable = TRUE,
-    given = "scale"
+    resists = TRUE, given = "scale"
   ),
   loglaplace = noise_family(
     noise_loglaplace, function(p, mean, sigma, shape) mean * exp(sigma * laplace_quantile(p)),
     sd = function(mean, sigma, shape) sqrt(2) * sigma, has_corner = TRUE, is_exchangeable = TRUE,
-    given = "scale", is_logged = TRUE, is_positive = TRUE, allows = function(y) y > 0,
+    resists = TRUE, given = "scale", is_logged = TRUE, is_positive = TRUE,
+    allows = function(y) y > 0,
     needs = "positive values", hint = "Set the others to NA, or use `noise_laplace()`."
   )
 )

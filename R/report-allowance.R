@@ -18,7 +18,8 @@
 #' McCaffrey). So the degrees of freedom are about the number of units, not that of observations.
 #' With random effects, the outermost groups are the independent ones.
 #'
-#' What all units share, such as a spell of bad weather, cannot be seen in that way. Nor can
+#' With under six units, or a treatment of one unit among few, tests can still reject too often.
+#' What all units share, such as a spell of bad weather, cannot be seen at all. Nor can
 #' anything be allowed for where crossed random effects join all units into one group.
 #'
 #' @section One series:
@@ -32,7 +33,8 @@
 #' A short series cannot show whether its errors change slowly, because the fit absorbs slow
 #' changes. Its intervals are therefore a compromise. They are somewhat wider than the textbook's if
 #' the errors are independent, and still somewhat too narrow under strong noise in the dynamics.
-#' Replicates settle the matter.
+#' Replicates settle the matter. The residuals of [two_step()] say nothing of the errors, so for one
+#' series its intervals are the textbook's.
 #'
 #' @section Which interval:
 #' By default `confint()`, `summary()`, `tidy()` and [de_derive()] give a Wald interval where the

@@ -67,7 +67,7 @@ score_placebo <- function(name, count) {
   arguments$start <- colMeans(coef(small, by = "unit")[intersect(arguments$model$parameters,
                                                                  names(coef(small, by = "unit")))])
   set.seed(sum(utf8ToInt(name)))
-  found <- vapply(seq_len(count), function(i) suppressWarnings({
+  found <- suppressWarnings(vapply(seq_len(count), function(i) {
     data$placebo <- deal(length(ids))[match(data$id, ids)]
     fit <- quiet_fit(c(arguments, list(data = data, effects = setup$effects,
                                        control = de_control(restarts = 0))))
@@ -76,7 +76,7 @@ score_placebo <- function(name, count) {
     c(interval = prod(sign(confint(fit, term))) > 0, term = anova(fit)$p.value[[1L]] < 0.05,
       nested = anova(small, fit)$p.value[[2L]] < 0.05,
       textbook = if (is.null(textbook)) NA else anova(textbook)$p.value[[1L]] < 0.05)
-  }), logical(4L))
+  }, logical(4L)))
   data.frame(experiment = name, units = length(ids), t(rowMeans(found, na.rm = TRUE)))
 }
 # nolint end

@@ -61,6 +61,7 @@ std::optional<Sampling> read_sampling(const Rcpp::List& list, const LinearFit& f
                     flags("has_scale"),
                     read_places(list, "varying", fit.n_local()),
                     read_places(list, "common", fit.n_local()),
+                    read_places(list, "treated", fit.n_local()),
                     field<double>(list, "df")};
   const int n = length(fit.tangent.unit);
   require_intact(length(sampling.variable) == n && length(sampling.time) == n &&

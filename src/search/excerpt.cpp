@@ -104,6 +104,7 @@ std::optional<Excerpt> sample_units(const Problem& problem, const SearchTask& ta
   few.units = entries_at(problem.units, units);
   const int p = problem.space.n_shared;
   std::vector<int> unknowns;
+  unknowns.reserve(p);
   for (int j = 0; j < p; ++j) unknowns.push_back(j);
   for (int unit : units) {
     for (int own = 0; own < problem.space.n_own; ++own)

@@ -175,3 +175,35 @@ test_that("a sample warns if the data reject its model of the errors", {
   expect_true("errors" %in% draw(1))
   expect_false("errors" %in% draw(0))
 })
+
+test_that("zeros, censoring and a cautious `sd` are not taken for flaws", {
+  median_widening <- function(model, time, draw, ...) {
+    arguments <- list(..., control = de_control(restarts = 0))
+    with_seed(1L, median(replicate(30L, {
+      fit <- do.call(de_fit, c(list(model, data.frame(time, y = draw(time))), arguments))
+      sqrt(coefficient_widening(fit)[[1L]])
+    })))
+  }
+  decay <- de_model(d(y) ~ -k * y)
+  expect_lt(median_widening(decay, 0:79, function(t) rpois(80L, 20 * exp(-0.3 * t)),
+                            noise = "poisson"), 1.2)
+  expect_lt(median_widening(line, 0:39, function(t) t + rnorm(40L), noise = noise_normal(sd = 4)),
+            1.2)
+  expect_lt(median_widening(line, 0:59, function(t) 0.1 * t + rnorm(60L),
+                            noise = noise_normal(limit = 1)), 1.2)
+})
+
+test_that("placebos keep their level under noise with heavy tails, and with one treated unit", {
+  rejects <- function(treat, ...) {
+    mean(vapply(1:150, function(seed) {
+      data <- unequal_lines(16L, seed)
+      data$x <- treat(data$id)
+      fit <- suppressWarnings(fit_unequal(data, b ~ x, ..., control = de_control(restarts = 0)))
+      anova(fit)$p.value < 0.05
+    }, NA))
+  }
+  most <- qbinom(0.99, 150L, 0.08) / 150
+  expect_lt(rejects(function(id) id %% 2L, noise = "laplace"), most)
+  expect_lt(rejects(function(id) id %% 2L, noise = "student"), most)
+  expect_lt(rejects(function(id) id == 1L), most)
+})

@@ -79,14 +79,13 @@ Axis serial_axis(const Series& series) {
 
 Axis wander_axis(const Series& series) {
   Axis axis{kWanderChance};
-  std::vector<double> memories;
-  if (series.typical_span() > 0.0) memories.push_back(series.typical_span());
-  if (series.can_units_differ()) memories.push_back(INFINITY);
-  for (double memory : memories) {
+  for (int set = series.typical_span() > 0.0 ? 0 : 1; set < series.n_value_sets(); ++set) {
+    const double memory = set == 0 ? series.typical_span() : INFINITY;
     for (double level : ladder(0.25, 1024.0, 4.0, 7)) {
       axis.choices.emplace_back([=](ErrorModel& model) {
         model.wander = level;
         model.memory = memory;
+        model.values = set;
       });
     }
   }

@@ -83,15 +83,15 @@ RestrictedScore::Sums RestrictedScore::add_up(const ErrorModel& model) const {
 }
 
 Refit RestrictedScore::refit(const ErrorModel& model) const {
-  return solve(add_up(model), !is_known_ || model.is_dispersed);
+  return solve(add_up(model), model.is_dispersed);
 }
 
-// To weigh the rest against the rows takes the factor, for which a first guess is enough.
-Refit RestrictedScore::solve(const Sums& sums, bool has_factor) const {
+// To weigh the rest against the rows takes the factor, for which a first guess is enough. Noise
+// that was stated too large, out of caution, is no flaw. Errors are then judged by their own size.
+Refit RestrictedScore::solve(const Sums& sums, bool is_dispersed) const {
   const int k = fit_.rank();
-  const double least = is_known_ ? 1.0 : 0.0;
-  const double guess =
-      has_factor ? std::max(sums.squares / (is_known_ ? df_ : sums_.squares), least) : 1.0;
+  const double least = is_dispersed ? 1.0 : 0.0, most = is_known_ && !is_dispersed ? 1.0 : INFINITY;
+  const double guess = std::clamp(sums.squares / (is_known_ ? df_ : sums_.squares), least, most);
   Refit refit{0.0, 1.0, sums.information, sums.score};
   add_table(guess, rest_, refit.information);
   add_scaled(k, -guess, pull_.data(), refit.shift.data());
@@ -107,11 +107,11 @@ Refit RestrictedScore::solve(const Sums& sums, bool has_factor) const {
     squares += point[j] * (dot(k, sums.information[j], point.data()) - 2.0 * sums.score[j]);
     penalty += shift[0][j] * (dot(k, rest_[j], shift[0]) + 2.0 * pull_[j]);
   }
-  if (has_factor) refit.factor = std::max(squares / df_, least);
+  refit.factor = std::clamp(squares / df_, least, most);
   double deviance = sums.log_determinant + log_determinant(factorized) + penalty +
                     squares / refit.factor + df_ * std::log(refit.factor) +
                     (series_.size() - sums.n_own - k - df_) * std::log(guess);
-  if (is_known_ && has_factor) deviance += 2.0 * std::log(kLogFactors) - std::log(kFourPi / df_);
+  if (is_dispersed) deviance += 2.0 * std::log(kLogFactors) - std::log(kFourPi / df_);
   refit.log_likelihood = squares > kLostToRounding * sums.squares ? -0.5 * deviance : -INFINITY;
   return refit;
 }

@@ -38,7 +38,7 @@ class RestrictedScore {
   };
   Sums add_up(const ErrorModel& model) const;
   void find_rest();
-  Refit solve(const Sums& sums, bool has_factor) const;
+  Refit solve(const Sums& sums, bool is_dispersed) const;
 
   const LinearFit& fit_;
   const Series& series_;

@@ -94,8 +94,9 @@ Series::Series(const LinearFit& fit, const Sampling& sampling) : fit_(fit), firs
   gap_ = median_or_zero(std::move(gaps));
   span_ = median_or_zero(std::move(spans));
   set_dispersions(sampling);
-  varying_ = orthogonal_slopes(sampling.varying);
-  if (fit.n_units() > 1) common_ = orthogonal_slopes(sampling.common);
+  value_sets_.push_back(orthogonal_slopes(sampling.varying));
+  if (!sampling.common.empty()) value_sets_.push_back(orthogonal_slopes(sampling.common));
+  for (int column : sampling.treated) value_sets_.push_back(orthogonal_slopes({column}));
 }
 
 // Of each variable whose noise is known, beside the one that exceeds it least.
@@ -152,7 +153,7 @@ std::vector<double> Series::sizes(ErrorModel::Size size) const {
 double Series::whiten(const ErrorModel& model, int unit, Table& squares) const {
   const int width = fit_.n_local() + 1;
   const int n_errors = model.share > 0.0 ? n_series_[unit] : 0;
-  const Table& values = std::isinf(model.memory) ? common_ : varying_;
+  const Table& values = value_sets_[model.values];
   const int n = n_errors + (model.wander > 0.0 ? values.columns() : 0);
   ColumnFilter filter(n, width);
   filter.advance(0, n_errors, 0.0, model.share);

@@ -18,6 +18,7 @@ struct Sampling {
   std::vector<char> has_scale;     // per variable: whether the fit estimated its noise's size
   std::vector<int> varying;        // the columns of slopes whose values might vary
   std::vector<int> common;         // those of them that are not estimated for each unit anyway
+  std::vector<int> treated;        // those of these that have effects
   double df = 0.0;                 // that the fit leaves
 };
 
@@ -32,6 +33,7 @@ struct ErrorModel {
   // A unit's values wander, which adds this variance to a typical row. That stands for noise in the
   // dynamics. If they remember their past for ever, the units differ.
   double wander = 0.0, memory = INFINITY;
+  int values = 0;             // which: see Series::n_value_sets()
   bool is_dispersed = false;  // known noise may be larger than was stated
 };
 
@@ -46,7 +48,9 @@ class Series {
   // Between successive times of a variable, and from a unit's first to its last. Zero if none.
   double typical_gap() const { return gap_; }
   double typical_span() const { return span_; }
-  bool can_units_differ() const { return fit_.n_units() > 1 && common_.columns() > 0; }
+  // The first set of values has all that may wander. In the others units may differ: in all that
+  // they share, and in each by itself on which a treatment is tested.
+  int n_value_sets() const { return length(value_sets_); }
   std::vector<double> sizes(ErrorModel::Size size) const;
 
   // Sets the `squares` of LinearFit to those of the unit's rows, once Kalman's filter has made them
@@ -67,7 +71,7 @@ class Series {
   const LinearFit& fit_;
   std::vector<Row> rows_;
   std::vector<int> first_, n_series_;  // per unit
-  Table varying_, common_;             // per row: its slopes in those values, made orthogonal
+  std::vector<Table> value_sets_;      // per row: its slopes in those values, made orthogonal
   double gap_ = 0.0, span_ = 0.0;
 };
 

@@ -50,6 +50,7 @@ double SplineHessian::work() const {
 
 void SplineHessian::order_unknowns() {
   std::vector<std::pair<int, int>> order;  // twice the last basis function that each needs
+  order.reserve(static_cast<std::size_t>(n_basis_) * n_states_);
   for (int i = 0; i < n_basis_ * n_states_; ++i) order.emplace_back(i / n_states_ * 2, i);
   for (const IntegralTable& table : context_->integrals) {
     for (int piece = 1; piece < table.n_pieces(); ++piece) {
