@@ -105,5 +105,8 @@ is_held <- function(problem) {
 # The rows whose squared products with the coefficients are the penalty on roughness.
 roughness_of <- function(fit) fit$spec$roughness
 
+# The output of the model that each observed variable is.
+observed_outputs <- function(fit) fit$spec$outputs
+
 # The observed variable that an output of the model is, or NA.
 output_variable <- function(fit, output) match(output, fit$spec$outputs)

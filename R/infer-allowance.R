@@ -16,15 +16,12 @@ with_allowance <- function(fit) {
   if (!control_of(fit)$robust || ncol(linear$root) == 0L || !has_tangent(estimate)) {
     return(fit)
   }
-  pieces <- uncertainty_of(estimate)
-  before <- sandwich(cross_multiply(linear$root, pieces$information), linear$covariance)
+  information <- uncertainty_of(estimate)$information
+  before <- sandwich(cross_multiply(linear$root, information), linear$covariance)
   found <- find_allowance(fit, estimate, linear$root, before)
   basis <- multiply(linear$follows, linear$root)
   change <- sandwich(basis, found$covariance - before)
-  # An initial value that is read off a spline has an error of its own.
-  apart <- pieces$derived * pmax(diag(inference$covariance) - quadratic_forms(basis, before), 0)
-  fit$inference$covariance <- inference$covariance + (change + t(change)) / 2 +
-    diag(max(found$own - 1, 0) * apart, length(apart))
+  fit$inference$covariance <- inference$covariance + (change + t(change)) / 2
   fit$inference$allowance <- c(
     list(stated = inference$covariance, basis = basis, before = before, after = found$covariance),
     found[c("own", "modelled", "doubts", "evidence")],

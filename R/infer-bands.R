@@ -7,8 +7,10 @@ delta_errors <- function(fit, curves) {
   gradient <- curves$gradient
   as_curves <- function(x) matrix(x[curves$index], ncol = ncol(curves$values))
   shared <- as_curves(quadratic_forms(gradient, fit$inference$covariance))
-  own <- own_widening(fit$inference) * as_curves(curves$own_variance)
-  found <- c(curves[c("gradient", "index")], list(shared = shared))
+  own <- as_curves(curves$own_variance)
+  found <- c(curves[c("gradient", "index")],
+             list(shared = shared, widening = widen_own(fit, curves$values, own)))
+  own <- found$widening * own
   inflation <- noise_excess(fit$estimate) * variance_inflation(fit)
   sigmas <- fit$inference$sigmas
   if (is.null(sigmas)) {
@@ -22,6 +24,21 @@ delta_errors <- function(fit, curves) {
   })
   added <- unlist(lapply(parts, rowSums)) - as_curves(rowSums(all_parts))
   c(found, list(errors = sqrt(pmax(shared + added, 0)), parts = parts))
+}
+
+# For each time, the allowance's factor on the variance from a unit's `own` unknowns or splines.
+# However alike the errors are, their mean varies no more than one of them does. So where a spline
+# follows single observations, as in an unknown history, there is nothing to widen.
+widen_own <- function(fit, values, own) {
+  widening <- rep(own_widening(fit$inference), nrow(own))
+  noise <- noise_of(fit)
+  for (v in which(noise$has_scale & !method_of(fit)$is_solved)) {
+    output <- observed_outputs(fit)[[v]]
+    single <- observation_sigma(fit, v, values[, output], 1) *
+      if (ask_noise(noise, "is_logged")[[v]]) values[, output] else 1
+    widening <- pmin(widening, pmax(single^2 / own[, output], 1), na.rm = TRUE)
+  }
+  widening
 }
 
 # Whose sigma is behind the variance from a unit's own unknowns or splines: that of the output if it
@@ -134,7 +151,7 @@ simulated_limits <- function(fit, means, value, delta, output, v, given, level) 
 band_shortfall <- function(fit, delta, output, noise = NULL) {
   if (!isTRUE(delta$is_resampled)) 1 else
     replicate_shortfall(fit, delta$gradient[delta$index[, output], , drop = FALSE],
-                        delta$errors[, output]^2, noise %||% 0)
+                        delta$errors[, output]^2, noise %||% 0, delta$widening)
 }
 
 # For each output, its values in the replicates that can be solved: a row per time.

@@ -16,14 +16,16 @@ with_excess <- function(source, fit) {
 
 # The factor by which the standard error of `rows` times the coefficients, which have this
 # `variance`, exceeds that of the replicates. A replicate cannot vary less than the stated model,
-# and has no excess in a unit's own unknowns. `noise` is the variance of a new observation.
-replicate_shortfall <- function(fit, rows, variance, noise = 0) {
+# and has no excess in a unit's own unknowns, whose variance the fit has given that `widening`.
+# `noise` is the variance of a new observation.
+replicate_shortfall <- function(fit, rows, variance, noise = 0,
+                                widening = own_widening(fit$inference)) {
   if (!has_allowance(fit)) {
     return(rep(1, nrow(rows)))
   }
   shared <- quadratic_forms(rows, fit$inference$covariance)
   drawn <- shared + quadratic_forms(rows, replicate_surplus(fit)) +
-    pmax(variance - shared, 0) / own_widening(fit$inference)
+    pmax(variance - shared, 0) / widening
   ratio <- (variance + noise) / (drawn + noise)
   ifelse(is.finite(ratio) & ratio > 0, sqrt(ratio), 1)
 }

@@ -207,3 +207,12 @@ test_that("placebos keep their level under noise with heavy tails, and with one 
   expect_lt(rejects(function(id) id %% 2L, noise = "student"), most)
   expect_lt(rejects(function(id) id == 1L), most)
 })
+
+test_that("where a spline follows single counts, its band is no wider than their scatter", {
+  fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9), time = "day",
+                observe = c(X = "count"), noise = "lognormal")
+  band <- predict(fit, times = c(0, 4), se.fit = TRUE)
+  expect_lt(max(band$se.fit$X / band$fit$X), 1.5 * sigma(fit))
+  expect_lt(sqrt(vcov(fit)[["X", "X"]]) / coef(fit)[["X"]], 1.5 * sigma(fit))
+  expect_gt(coefficient_widening(fit)[[2L]], 4)
+})
