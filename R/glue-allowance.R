@@ -36,6 +36,14 @@ has_tangent <- function(estimate) {
     all(is.finite(tangent$precision), is.finite(tangent$slopes), is.finite(tangent$residual))
 }
 
+# See src/infer/tangent.h.
+tangent_of <- function(estimate) estimate$uncertainty$tangent
+
+with_residuals <- function(estimate, residual) {
+  estimate$uncertainty$tangent$residual <- residual
+  estimate
+}
+
 # It is as large as the data, and is of no further use.
 without_tangent <- function(estimate) {
   estimate$uncertainty$tangent <- NULL

@@ -43,12 +43,12 @@ find_allowance <- function(fit, estimate, root, before) {
   if (!any(resists) || found$evidence[["nothing"]] > 0.5) {
     return(found)
   }
-  tangent <- estimate$uncertainty$tangent
-  at <- which(resists & tangent$precision > 0)
-  plain <- ((family_values(fit) - expected_values(fit)) * tangent$precision)[at]
-  estimate$uncertainty$tangent$residual[at] <- sqrt(pi / 2) * pmin(pmax(plain, -5), 5)
-  size <- mean(estimate$uncertainty$tangent$residual^2) / mean(tangent$residual^2)
-  other <- run_allowance(fit, estimate, root, size * before, df)
+  rows <- tangent_of(estimate)
+  at <- which(resists & rows$precision > 0)
+  plain <- ((family_values(fit) - expected_values(fit)) * rows$precision)[at]
+  residual <- replace(rows$residual, at, sqrt(pi / 2) * pmin(pmax(plain, -5), 5))
+  size <- mean(residual^2) / mean(rows$residual^2)
+  other <- run_allowance(fit, with_residuals(estimate, residual), root, size * before, df)
   replace(other, c("own", "evidence"), list(size * other$own, found$evidence))
 }
 

@@ -45,8 +45,12 @@ read_design <- function(name) {
 
 `%||%` <- function(x, y) if (is.null(x)) y else x
 
+# A first observation below zero can leave no solution at the start. That takes the search.
 fit_set <- function(design, y, model) {
-  quiet_fit(c(list(model, replace(design$data, colnames(y), asplit(y, 2L))), design$arguments))
+  arguments <- c(list(model, replace(design$data, colnames(y), asplit(y, 2L))), design$arguments)
+  tryCatch(quiet_fit(arguments), lagfit_error_start = function(error) {
+    quiet_fit(replace(arguments, "control", list(de_control())))
+  })
 }
 
 # The default limits and the textbook's, with a row per coefficient. A fit that fails has none.

@@ -26,7 +26,7 @@ in_parallel <- function(names, score) {
 placebos <- in_parallel(choose(names(experiments), c("grass", "pines", "rats", "seizures")),
                         function(name) score_placebo(name, count))
 coverage <- in_parallel(
-  choose(names(coverage_designs), c("weight_loss", "oxygen_uptake")),
+  choose(names(coverage_designs), c("focus_metabolite", "oxygen_uptake")),
   function(name) {
     design <- c(read_design(name), name = name)
     do.call(rbind, lapply(names(error_kinds), score_coverage, design = design, count = count))

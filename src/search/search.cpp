@@ -54,6 +54,7 @@ class Search {
     // A start may have failed only for want of work, and if not this says why it fails.
     if (finished_.empty()) {
       Candidate own = fit_from(task_.theta, executor_);
+      if (own.has_failed() && task_.earlier) own = fit_from(task_.earlier->theta, executor_);
       if (own.has_failed()) return {std::move(own)};
       finished_.add(std::move(own));
     }

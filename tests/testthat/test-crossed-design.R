@@ -84,6 +84,7 @@ test_that("a formula of sd reads known values, in the fit and for a new unit", {
 })
 
 test_that("a population is fitted to long data with errors, a known value and an infusion", {
+  local_textbook()
   drip <- data.frame(var = "B", time = 0, value = 20, method = "add", duration = 20)
   data <- assays[assays$dose == 10, ]
   members <- with(data, vapply(c(0.2, 0.6), function(k) chain_curve(name, 10, time, k, 0.1), s))

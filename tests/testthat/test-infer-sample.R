@@ -8,6 +8,7 @@ expect_moments <- function(sample, mean, sd) {
 }
 
 test_that("a line with no priors has Student's posterior, and a known sd the conjugate one", {
+  local_textbook()
   fit <- de_fit(de_model(d(x) ~ b), sampled_line)
   sample <- de_sample(fit, seed = 1L)
   plain <- lm(x ~ time, sampled_line)

@@ -295,3 +295,9 @@ test_that("many units are fitted though some start from an observation below zer
   fit <- de_fit(de_model(d(y) ~ r * y * (1 - y / K)), data, unit = "id")
   expect_close(coef(fit), c(0.5, 100), 0.02)
 })
+
+test_that("an update goes on from the fit, though its own start has no solution", {
+  data <- data.frame(time = 0:12, y = c(-20, 540 / (1 + 200 * exp(-0.76 * 1:12)) + c(9, -9)))
+  fit <- de_fit(de_model(d(y) ~ r * y * (1 - y / K)), data, c(r = 0.76, K = 540))
+  expect_close(coef(update(fit, control = de_control(restarts = 0))), coef(fit), 1e-3)
+})
