@@ -136,15 +136,6 @@ error_kinds <- list(
       solve_rows(design, design$values)
     }
     means <- disturbed_means(design, count, varied, 0.01)
-    # A pooled fit estimates the curve of the population's mean, which is not that of mean values.
-    scale <- if (design$family == "lognormal") c(log, exp) else c(identity, identity)
-    many <- lapply(disturbed_means(design, 1000L, varied, 0.01), scale[[1L]])
-    centre <- scale[[2L]](Reduce(`+`, many) / length(many))
-    # Counts must be whole, so their mean is fitted under the same weights instead.
-    typical <- design
-    if (design$family == "poisson") typical$arguments$noise <- noise_normal(power = 0.5)
-    fit <- fit_set(typical, centre, de_model(design$equations))
-    design$truth[] <- coef(fit)[names(design$truth)]
     list(design = design, sets = lapply(means, observe_means, design = design))
   },
   percent = function(design, count) {

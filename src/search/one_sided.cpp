@@ -89,7 +89,7 @@ class SideCheck {
   // Plain values come first, and the least precise of them. With next to no degrees of freedom, no
   // walk would reach a limit.
   std::vector<int> list_suspects() const {
-    std::vector<std::tuple<bool, double, int>> found;
+    std::vector<std::tuple<bool, double, int>> found, others;
     for (int j = 0; j < task_.space.n_shared && precision_.df >= 1.0; ++j) {
       const FreeValue& free = free_of(j);
       double looseness =
@@ -103,8 +103,12 @@ class SideCheck {
       const double least = free.size() > 1 || free.log_link            ? kLooseEffect
                            : precision_.most_entanglement < kEntangled ? kLoose
                                                                        : kLooseIfEntangled;
-      if (is_parameter(j) && looseness > least) found.emplace_back(free.size() > 1, -looseness, j);
+      if (is_parameter(j))
+        (looseness > least ? found : others).emplace_back(free.size() > 1, -looseness, j);
     }
+    // Far along a ridge rounding can make every value look precise, though one must be open.
+    if (found.empty() && !others.empty() && fit_.summary.stop == Stop::ridge)
+      found.push_back(*std::min_element(others.begin(), others.end()));
     std::sort(found.begin(), found.end());
     std::vector<int> suspects;
     suspects.reserve(found.size());

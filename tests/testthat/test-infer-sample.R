@@ -54,7 +54,7 @@ test_that("the posterior of lynx and hare is posteriordb's", {
                   lynx ~ lognormal(log(10), 1),
                   sigma() ~ lognormal(-1, 1)
                 ))
-  table <- summary(de_sample(fit, seed = 1L))
+  expect_warning(table <- summary(de_sample(fit, seed = 1L)), class = "lagfit_warning_errors")
   table <- table[match(c("a", "b", "g", "e", "hare", "lynx"), table$term), ]
   sd <- c(0.0631, 0.00415, 0.0894, 0.00353, 2.92, 0.531)
   expect_lt(max(abs(table$estimate - c(0.5469, 0.027747, 0.8001, 0.024086, 34.04, 5.936)) / sd),
