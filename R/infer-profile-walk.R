@@ -20,11 +20,10 @@ join_walks <- function(walks, fit) {
        ends = c(down$end, up$end), gain = max(0, -down$fall, -up$fall))
 }
 
-profile_scale <- function(fit, j) {
+profile_scale <- function(fit, j, widening = coefficient_widening(fit)[[j]]) {
   calibration <- fit$inference$calibration[[j]]
   if (method_of(fit)$is_solved || !isTRUE(calibration > 0.01 && calibration < 100)) calibration <- 1
-  widen_scale(calibration, stated_coefficient_df(fit)[[j]], coefficient_nobs(fit, j),
-              coefficient_widening(fit)[[j]])
+  widen_scale(calibration, stated_coefficient_df(fit)[[j]], coefficient_nobs(fit, j), widening)
 }
 
 # For profile_z(), under the stated model but with the square of z divided by the `widening`.

@@ -1,4 +1,4 @@
-# Wald tests of the terms in `effects`.
+# Tests of the terms in `effects`: Wald's, or by a refit where the default interval is a profile.
 
 effect_positions <- function(fit, name) {
   which(free_of(fit)$source == match(name, free_of(fit)$label))
@@ -12,10 +12,12 @@ test_terms <- function(fit, test) {
   }
   free <- free_of(fit)
   covariance <- known_vcov(fit)
+  curved <- if (test == "F" && has_allowance(fit)) profiled_coefficients(fit, 0.95)
   table <- do.call(rbind, lapply(which(lengths(free$design) > 0L), function(k) {
     terms <- term_hypotheses(fit$effects[[free$name[[k]]]])
     tests <- vapply(names(terms), function(term) {
-      test_hypothesis(fit, terms[[term]], effect_positions(fit, free$label[[k]]), covariance, term)
+      test_hypothesis(fit, terms[[term]], effect_positions(fit, free$label[[k]]), covariance, term,
+                      curved)
     }, double(3L), USE.NAMES = FALSE)
     data.frame(parameter = rep(free$label[[k]], length(terms)), term = as.character(names(terms)),
                df = as.integer(tests[1L, ]), statistic = tests[2L, ],
@@ -41,9 +43,9 @@ term_hypotheses <- function(effect) {
   })
 }
 
-# The degrees of freedom, the Wald chi-square and the denominator's degrees of freedom, for the
-# hypothesis that `rows` times the coefficients `at` are zero.
-test_hypothesis <- function(fit, rows, at, covariance, term) {
+# The degrees of freedom, the chi-square and the denominator's degrees of freedom, for the hypothesis
+# that `rows` times the coefficients `at` are zero. The likelihood is no parabola in the `curved`.
+test_hypothesis <- function(fit, rows, at, covariance, term, curved = NULL) {
   at <- at[colSums(rows != 0) > 0]
   free <- free_hypothesis(fit, rows[, colSums(rows != 0) > 0, drop = FALSE], at)
   rows <- free$rows
@@ -57,7 +59,31 @@ test_hypothesis <- function(fit, rows, at, covariance, term) {
   }
   variance <- multiply(rows, tcross_multiply(covariance[at, at, drop = FALSE], rows))
   statistic <- wald_statistic(drop(rows %*% free$estimate), variance)
-  c(nrow(rows), statistic, if (is.na(statistic)) NA else joint_df(fit$inference, rows, at))
+  if (is.na(statistic)) {
+    return(c(nrow(rows), NA, NA))
+  }
+  refitted <- if (any(at %in% curved)) refit_statistic(fit, rows, at, free$estimate, statistic)
+  c(nrow(rows), refitted %||% statistic, joint_df(fit$inference, rows, at))
+}
+
+# The same from the likelihood of a refit, scaled as a profile is, or NULL if that fails.
+refit_statistic <- function(fit, rows, at, estimate, wald) {
+  ties <- matrix(0, nrow(rows), length(fit$coefficients))
+  ties[, at] <- rows
+  ties <- rbind(constraints_of(fit)$equalities, ties)
+  gap <- drop(rows %*% estimate)
+  wanted <- drop(ties %*% fit$coefficients) - c(double(nrow(ties) - nrow(rows)), gap)
+  held <- tryCatch(run_task(fit, impose_equalities(warm_task(fit), cbind(ties, wanted))),
+                   lagfit_error_constraint = function(error) NULL)
+  if (is.null(held) || !held$stop %in% c("converged", "ridge")) {
+    return(NULL)
+  }
+  stated <- sandwich(rows, stated_covariance(fit$inference)[at, at, drop = FALSE])
+  way <- replace(0 * fit$coefficients, at, least_squares(stated, gap) %*% rows)
+  widening <- wald_statistic(gap, stated) / wald *
+    secant_widening(relative_secant(secant_of(fit), fit, way), held)
+  profile_z(profile_scale(fit, at[[length(at)]], widening),
+            fit$estimate$log_likelihood - held$log_likelihood)^2
 }
 
 # Those of `rows` that the constraints leave free, and the `estimate` to apply them to. If the

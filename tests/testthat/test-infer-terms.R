@@ -48,3 +48,15 @@ test_that("initial values that equal bounds hold are known", {
   oracle <- anova(lm(log(N) ~ 0 + time, data), lm(log(N) ~ 0 + food:time, data))
   expect_same(anova(held)[c("statistic", "den.df")], oracle[2L, c("F", "Res.Df")])
 })
+
+test_that("where an effect's interval is a profile, its test agrees with that", {
+  data <- expand.grid(time = c(1, 2, 4, 8), id = 1:12)
+  data$dose <- rep_len(c(-1, 1), 12L)[data$id]
+  data$y <- withr::with_seed(1, rnorm(48L, -10 * expm1(-(0.6 + 0.35 * data$dose) * data$time), 2))
+  fit <- de_fit(de_model(d(y) ~ r * (K - y)), data, unit = "id", t0 = 0, fixed = c(y = 0),
+                effects = r ~ dose)
+  p_value <- anova(fit)$p.value
+  limits <- confint(fit, "r.dose", level = 1 - p_value, method = "profile")
+  expect_lt(abs(limits[[1L]]), 0.01 * coef(fit)[["r.dose"]])
+  expect_gt(abs(log(p_value / anova(fit, test = "Chisq")$p.value)), 0.5)
+})
