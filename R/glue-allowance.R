@@ -3,7 +3,7 @@
 # `basis` has a column for each direction in which the coefficients are free, of the length of a
 # standard error. `stated` is the covariance in those coordinates, and `df` what the fit leaves.
 run_allowance <- function(problem, estimate, basis, stated, df) {
-  tangent <- estimate$uncertainty$tangent
+  tangent <- tangent_of(estimate)
   linear <- c(tangent, tangent_columns(problem, max(tangent$unit)), list(basis = basis))
   sampling <- if (any(tangent$precision > 0)) tangent_sampling(problem, estimate, df)
   check_engine(engine_allowance(linear, as.list(sampling), stated))
@@ -12,7 +12,7 @@ run_allowance <- function(problem, estimate, basis, stated, df) {
 # The estimate in which only rows with about normal errors tell of their shape. Others are counts
 # that are expected to be under one, and values that might well have been censored.
 with_plain_rows <- function(problem, estimate) {
-  precision <- estimate$uncertainty[["tangent"]]$precision
+  precision <- tangent_of(estimate)$precision
   if (!any(precision > 0, na.rm = TRUE)) {
     return(estimate)
   }
@@ -31,13 +31,13 @@ with_plain_rows <- function(problem, estimate) {
 
 # Whether there is one that tells anything: it has plain observations, or several units.
 has_tangent <- function(estimate) {
-  tangent <- estimate$uncertainty[["tangent"]]
+  tangent <- tangent_of(estimate)
   any(tangent$precision > 0, tangent$unit > 1L, na.rm = TRUE) &&
     all(is.finite(tangent$precision), is.finite(tangent$slopes), is.finite(tangent$residual))
 }
 
 # See src/infer/tangent.h.
-tangent_of <- function(estimate) estimate$uncertainty$tangent
+tangent_of <- function(estimate) estimate$uncertainty[["tangent"]]
 
 with_residuals <- function(estimate, residual) {
   estimate$uncertainty$tangent$residual <- residual

@@ -10,10 +10,10 @@
 with_allowance <- function(fit) {
   inference <- fit$inference
   linear <- inference$linear
-  estimate <- with_plain_rows(fit, fit$estimate)
+  estimate <- if (control_of(fit)$robust) with_plain_rows(fit, fit$estimate)
   fit$inference$linear <- NULL
-  fit$estimate <- without_tangent(estimate)
-  if (!control_of(fit)$robust || ncol(linear$root) == 0L || !has_tangent(estimate)) {
+  fit$estimate <- without_tangent(fit$estimate)
+  if (is.null(estimate) || ncol(linear$root) == 0L || !has_tangent(estimate)) {
     return(fit)
   }
   information <- uncertainty_of(estimate)$information

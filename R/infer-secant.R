@@ -8,11 +8,16 @@
 # For `curves` from observed_curves(), the matrix that turns a change in the fitted values into the
 # nearest change in the allowance's coordinates, and each observation's `weight` in that.
 follow_curves <- function(fit, curves) {
-  weight <- 1 / by_family(fitted_noise(fit), "sd") / ifelse(takes_log(fit), curves$mean, 1)
-  weight[!is.finite(weight)] <- 0
+  weight <- curve_weights(fit, curves)
   slopes <- weight * multiply(curves$gradient, fit$inference$allowance$basis)
   inverse <- invert_within(cross_multiply(slopes), diag(ncol(slopes)), least_information)$matrix
   list(follow = tcross_multiply(inverse, weight * slopes), weight = weight)
+}
+
+# What turns a change in each of those curves into standard deviations of its observation.
+curve_weights <- function(fit, curves) {
+  weight <- 1 / by_family(fitted_noise(fit), "sd") / ifelse(takes_log(fit), curves$mean, 1)
+  replace(weight, !is.finite(weight), 0)
 }
 
 # Those of observed_curves(), with no random effects or process noise. NULL if they are not finite.

@@ -15,9 +15,7 @@ test_units <- function(fit) {
   }
   unit <- observations_of(fit)$unit
   is_used <- !is_censored(fit)
-  weight <- is_used / by_family(fitted_noise(fit, fit$estimate$mean), "sd") /
-    ifelse(takes_log(fit), curves$mean, 1)
-  slopes <- weight * curves$gradient
+  slopes <- is_used * curve_weights(fit, curves) * curves$gradient
   residuals <- is_used * fit_residuals(fit, "pearson")
   if (!all(is.finite(slopes), is.finite(residuals))) {
     return(double())
