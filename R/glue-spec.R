@@ -60,6 +60,13 @@ with_control <- function(fit, ...) {
   fit
 }
 
+# The problem in which a spread that follows a `power` of the mean is part of the density, as it
+# always is beside something latent.
+with_maximum <- function(fit) {
+  fit$spec$maximises <- TRUE
+  fit
+}
+
 count_units <- function(fit) length(fit$spec$t0)
 
 unit_starts <- function(fit) fit$spec$t0

@@ -16,7 +16,7 @@ test_mixed <- function(small, large, embedded, ratio, df, statistic, is_plain) {
   has_no_f <- changes_spread || !has_part(large, "is_restricted")
   refuse_statistic(statistic, has_no_f)
   if (has_no_f || is_plain) {
-    added <- length(setdiff(random_terms(large)$variances, random_terms(small)$variances))
+    added <- max(count_random(large)[["variances"]] - count_random(small)[["variances"]], 0L)
     return(list(statistic = ratio, p.value = boundary_p_value(ratio, df, added), den.df = Inf))
   }
   reference <- stratum_of(large, large$coefficients - embedded$theta[seq_along(large$coefficients)])
@@ -49,29 +49,50 @@ stratum_of <- function(fit, gap) {
   list(df = stated_df(fit$inference, contrast), inflation = inflation)
 }
 
-# A key for each variance and each correlation, which does not depend on what the groups are called.
 # A correlation in time counts as a variance, since it too cannot be negative.
-random_terms <- function(fit) {
+count_random <- function(fit) {
   table <- spread_table(fit)
-  table <- table[table$level != 0L, ]
+  is_sd <- is.na(table$var2[table$level != 0L])
+  c(variances = sum(is_sd), correlations = sum(!is_sd))
+}
+
+# Each set of correlated random effects. Its `groups` do not depend on what they are called, and
+# each of its terms `moves` a value by its column of `slopes`. Both have a row per observation.
+random_blocks <- function(fit) {
   unit <- observations_of(fit)$unit[observation_order(fit)]
-  groups <- c("of errors", "of the process", "", vapply(groupings_of(fit), function(level) {
-    rlang::hash(match(level$group[unit], level$group[unit]))
-  }, ""))[table$level - phi_level + 1L]
-  is_sd <- is.na(table$var2)
-  list(variances = paste(table$shown, groups)[is_sd],
-       correlations = paste(pmin(table$var1, table$var2), pmax(table$var1, table$var2),
-                            groups)[!is_sd])
+  moves <- paste(free_of(fit)$name, free_of(fit)$log_link)[varied_values(fit)]
+  unlist(lapply(groupings_of(fit), function(level) {
+    lapply(split(level$members, level$block), function(terms) {
+      list(groups = match(level$group[unit], level$group[unit]), moves = moves[terms],
+           slopes = slopes_of(fit)[unit, terms, drop = FALSE])
+    })
+  }), recursive = FALSE)
+}
+
+# Whether the effects of the block `wide` can vary as those of `narrow` do, however they are coded.
+spans_block <- function(wide, narrow) {
+  identical(wide$groups, narrow$groups) && all(vapply(unique(narrow$moves), function(value) {
+    value %in% wide$moves && spans(wide$slopes[, wide$moves == value, drop = FALSE],
+                                   narrow$slopes[, narrow$moves == value, drop = FALSE])
+  }, NA))
+}
+
+has_random_parts <- function(large, small) {
+  serial <- function(fit) {
+    table <- spread_table(fit)
+    paste(table$level, table$shown)[table$level < 0L]
+  }
+  wide <- random_blocks(large)
+  all(serial(small) %in% serial(large),
+      vapply(random_blocks(small), function(x) any(vapply(wide, spans_block, NA, x)), NA))
 }
 
 random_clash <- function(small, large) {
   if (!has_part(small, "is_latent")) {
     return(NULL)
   }
-  narrow <- random_terms(small)
-  wide <- random_terms(large)
-  lacks <- if (has_same_equations(small, large)) !all(unlist(narrow) %in% unlist(wide)) else
-    any(lengths(narrow) > lengths(wide))
+  lacks <- if (has_same_equations(small, large)) !has_random_parts(large, small) else
+    any(count_random(small) > count_random(large))
   if (lacks) {
     sprintf("The larger model lacks %s that the smaller has.",
             enumerate(part_titles(small, "is_latent"), last = "or"))

@@ -5,8 +5,9 @@
 #' Profiling fits are first brought to a common penalty weight. At an infinite one, profiling and
 #' trajectory matching count as one method.
 #'
-#' With one fit, each term of each formula in `effects` gets a Wald F test, given all the others.
-#' Factors are coded to sum to zero for this, whatever the fit's contrasts.
+#' With one fit, each term of each formula in `effects` gets an F test, given all the others.
+#' Factors are coded to sum to zero for this, whatever the fit's contrasts. The test is Wald's,
+#' unless the term's default intervals are profiles. Then it comes from a refit without the term.
 #'
 #' Every p-value allows for errors that are not as the model states (see [de_uncertainty]), unless
 #' the fits differ in their model of the errors. The statistic is scaled as the Wald test of the
@@ -20,7 +21,8 @@
 #' `"Chisq"` or `"LRT"`. Where the larger adds variances, zero is on their boundary, and the ratio
 #' is referred to a mixture of chi-squares: for one variance, that halves the p-value. With few
 #' groups this rejects too seldom, and `test = "bootstrap"` is closer. Levels of
-#' [process noise][de_process], and the correlation of errors, are tested in the same way.
+#' [process noise][de_process], and the correlation of errors, are tested in the same way. Beside
+#' such a fit, a plain one whose noise has a `power` is refitted by maximum likelihood.
 #'
 #' @section Nesting:
 #' The larger model is fitted to the smaller's fitted values, which it reproduces if it contains the
@@ -82,7 +84,7 @@ anova.de_fit <- function(object, ..., test = c("asymptotic", "bootstrap"),
   }
   statistic <- chosen$statistic %||% "lr"
   check_comparable(fits, statistic)
-  fits <- share_weight(share_history(fits))
+  fits <- share_weight(share_density(share_history(fits)))
   size <- count_unknowns(fits)
   fits <- fits[order(size)]
   tests <- with_seed(seed, lapply(seq_along(fits)[-1L], function(i) {
@@ -104,6 +106,20 @@ share_history <- function(fits) {
   lapply(fits, function(fit) {
     if (!any(is_noisy) || method_of(fit)$is_solved) fit else
       suppressWarnings(stats::update(fit, method = "trajectory"))
+  })
+}
+
+# A plain fit with a `power` is a reweighting. Beside a maximum of the likelihood it must be one too.
+share_density <- function(fits) {
+  is_latent <- vapply(fits, has_part, NA, "is_latent")
+  lapply(fits, function(fit) {
+    if (!any(is_latent) || has_part(fit, "is_latent") || all(noise_of(fit)$power == 0)) {
+      return(fit)
+    }
+    fit <- with_maximum(fit)
+    estimate <- refit(fit, wants_uncertainty = TRUE)
+    if (has_failed(estimate)) abort_lagfit("comparison", estimate$obstacle)
+    with_estimate(fit, estimate)
   })
 }
 
@@ -149,6 +165,10 @@ raise_weight <- function(fit, by) {
                    "Fit both with the same `profiling(weight = )`, or by trajectory matching.")
     }
   }
+  with_estimate(fit, estimate)
+}
+
+with_estimate <- function(fit, estimate) {
   fit$estimate <- estimate
   fit$coefficients[] <- estimate$theta[seq_along(fit$coefficients)]
   fit$inference <- assess_estimate(fit, estimate)

@@ -189,10 +189,7 @@ effects_clash <- function(small, large) {
     if (wide$own[[k]] || narrow$log_link[[j]] != wide$log_link[[k]]) {
       return(FALSE)
     }
-    span <- wide$design[[k]] %||% matrix(1, count_units(large))
-    columns <- narrow$design[[j]]
-    left <- columns - multiply(span, least_squares(span, columns))
-    any(colSums(left^2) > 1e-12 * colSums(columns^2))
+    !spans(wide$design[[k]] %||% matrix(1, count_units(large)), narrow$design[[j]])
   }, setdiff(intersect(names(small$effects), wide$name), restricted_names(small)))
   if (length(clashes) > 0L) {
     sprintf("The larger model lacks effects on %s that the smaller has.", quote_names(clashes))

@@ -136,3 +136,10 @@ top_eigenvalue <- function(x) {
   }
   La.svd(crossprod(basis, images), 0L, 0L)$d[[1L]]
 }
+
+# Whether each of `columns` is a combination of those of `design`.
+spans <- function(design, columns) {
+  weights <- least_squares(design, columns)
+  left <- columns - multiply(design, replace(weights, is.na(weights), 0))
+  all(colSums(left^2) <= 1e-12 * colSums(columns^2))
+}

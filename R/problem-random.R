@@ -215,8 +215,7 @@ check_told_apart <- function(levels, j, label, slope, design) {
   }
   for (level in Filter(function(level) nrow(level$keys) <= ncol(design), own)) {
     members <- slope * outer(level$group, seq_len(nrow(level$keys)), `==`)
-    left <- members - multiply(design, least_squares(design, members))
-    if (sum(left^2) < 1e-12 * sum(members^2)) {
+    if (spans(design, members)) {
       abort_lagfit("effects", sprintf(
         "The fixed terms of `%s` give each `%s` its own value, which leaves no random part.", label,
         level$name

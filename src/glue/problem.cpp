@@ -228,6 +228,7 @@ Problem read_problem(const Rcpp::List& spec) {
   require_intact(problem.sketch.empty() || problem.sketch.size() == problem.variable.size(),
                  "sketch");
   problem.space.clamps = field<bool>(spec, "clamps");
+  problem.maximises = spec.containsElementNamed("maximises");
   problem.state_sizes = field<Numbers>(spec, "state_sizes");
   require_intact(
       problem.state_sizes.empty() || length(problem.state_sizes) == problem.system.n_declared,

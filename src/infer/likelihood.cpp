@@ -46,7 +46,7 @@ Likelihood::Likelihood(const Problem& problem, const Task& task, UnitDensity& de
       known_(problem, chart_of(problem, task, density, noise), density, sum_, point_,
              density.traits().is_filtered()) {
   hold_noise(task.space.holds_noise);
-  noise.follow_mean(is_integrated());
+  noise.follow_mean(is_integrated() || problem.maximises);
   sum_.narrows = !task.is_warm() && !is_integrated() && !density.traits().has_weighted_path &&
                  noise.weighs_by_scale();
   if (!task.space.random) return;

@@ -75,6 +75,7 @@ struct Problem {
   std::vector<double> state_sizes{};  // per state, by dimensional analysis; or empty
   Table roughness{};  // half the squares of its rows times the shared unknowns add to the objective
   std::vector<Prior> priors{};
+  bool maximises = false;  // even a plain fit does, where a `power` would have it reweight
 };
 
 }  // namespace lagfit

@@ -40,3 +40,26 @@ test_that("fits that are not nested get a warning, and only those", {
   expect_no_warning(anova(fit_lines(y ~ (1 | id), fixed = c(b = 2)), fit))
   expect_no_warning(anova(fit, fit_lines(list(y ~ (1 | block / food), b ~ (1 | id)))))
 })
+
+test_that("random terms are nested by what they can vary, however they are coded", {
+  data <- transform(line_data(), fed = factor(food != "low"))
+  common <- fit_lines(y ~ fed + (1 | block), data)
+  each <- fit_lines(y ~ fed + (0 + fed | block), data)
+  expect_no_warning(found <- anova(common, each))
+  expect_close(found$p.value[[2L]],
+               anova(common, fit_lines(y ~ fed + (1 + fed | block), data))$p.value[[2L]], 0.02)
+  expect_warning(anova(common, fit_lines(y ~ fed + (0 + fed || block), data)),
+                 "lacks random effects", class = "lagfit_warning_comparison")
+})
+
+test_that("a plain fit with a power meets a mixed one at its own maximum", {
+  data <- line_data()
+  plain <- fit_lines(y ~ 1, data, noise = noise_normal(power = 1))
+  likeliest <- stats::optim(c(20, 2, -2), function(x) {
+    mean <- x[[1L]] + x[[2L]] * data$time
+    -sum(dnorm(data$y, mean, exp(x[[3L]]) * mean, log = TRUE))
+  }, control = list(reltol = 1e-12))
+  found <- anova(plain, update(plain, effects = y ~ (1 | id)))
+  expect_lt(abs(found$logLik[[1L]] + likeliest$value), 1e-4)
+  expect_gt(found$logLik[[1L]], c(logLik(plain)) + 1e-3)
+})
