@@ -61,6 +61,18 @@ engine_trace <- function(spec, tasks, request, threads) {
     .Call(`_lagfit_engine_trace`, spec, tasks, request, threads)
 }
 
+engine_draws <- function(spec, task, request, draws, threads) {
+    .Call(`_lagfit_engine_draws`, spec, task, request, draws, threads)
+}
+
+engine_refits <- function(spec, task, sets, threads) {
+    .Call(`_lagfit_engine_refits`, spec, task, sets, threads)
+}
+
+engine_quantiles <- function(values, shares) {
+    .Call(`_lagfit_engine_quantiles`, values, shares)
+}
+
 engine_derive <- function(term, points) {
     .Call(`_lagfit_engine_derive`, term, points)
 }

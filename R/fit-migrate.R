@@ -11,7 +11,7 @@ migrate <- function(x) {
     intersect(class(x), c("de_model", "de_petab", "de_sample", "de_bootstrap", "de_fit"))[[1L]],
     de_model = x, de_petab = replace(x, "model", list(migrate(x$model))),
     de_sample = replace(x, c("fit", "has_modes"),
-                        list(migrate(x$fit), has_part(x$fit, "is_latent"))),
+                        list(migrate(x$fit), is_mixed(x$fit))),
     de_bootstrap = seal(replace(x, "fit", list(migrate(x$fit)))), migrate_fit(x, was)
   )
 }
@@ -39,8 +39,8 @@ from_format_2 <- function(fit) {
     integration = c(new_integration(1L), list(finest = 1L, shift = 0, error = 0)),
     uncertainty = list(observed = no_rows),
     checks = list(one_sided = list(), needs_history = integer(), unsettled = integer(),
-                  is_history_unsettled = FALSE, level_squares = list(), is_beaten = FALSE,
-                  may_be_negative = logical()),
+                  is_history_unsettled = FALSE, level_squares = list(), level_parts = list(),
+                  is_beaten = FALSE, may_be_negative = logical()),
     rival_changes_sign = logical(length(fit$estimate$rivals))
   ))
   if (!is_mixed(fit)) {

@@ -19,7 +19,6 @@ fit_part <- function(title, is_in, ...) {
     no_draws = NULL,         # Why that may keep failing, and what to do
     residual_scale = NULL,   # For each variable, what a deviance residual of one stands for
     resamples = NULL,        # Of standardised residuals and their variables: those to resample
-    bootstrap_band = NULL,   # Why a bootstrap has no band for a fitted unit, and what to do
     plot_points = NULL,      # Of evenly spaced points and the fit: those to draw the curves at
     plot_bands = NULL        # Further named layers of that plot
   ), ...names(), list(...))
@@ -39,9 +38,7 @@ fit_parts <- list(
     no_draws = c("The model has no valid solution for most draws of its random effects.",
                  "Give `log()` to the effects of values that must be positive."),
     # The estimated effects have taken up some of the noise.
-    resamples = function(residuals, variable) residuals / sqrt(stats::ave(residuals^2, variable)),
-    bootstrap_band = c("A bootstrap draws new groups, so it has no band for a fitted unit.",
-                       "Leave out `bootstrap`, or predict the population with `re.form = NA`.")
+    resamples = function(residuals, variable) residuals / sqrt(stats::ave(residuals^2, variable))
   ),
   process = fit_part(
     "process noise", function(fit) !is.null(process_of(fit)), is_latent = TRUE, is_serial = TRUE,
@@ -52,8 +49,6 @@ fit_parts <- list(
     no_draws = c("Most draws of the process noise give no valid path.",
                  "Make the noise of states that must stay positive proportional."),
     residual_scale = function(fit) forecast_scale(fit),
-    bootstrap_band = c("A bootstrap draws new noisy paths, so it has no band for this one.",
-                       "Leave out `bootstrap`."),
     plot_points = function(...) noisy_points(...), plot_bands = function(...) forecast_band(...)
   ),
   serial = fit_part(

@@ -71,7 +71,8 @@ tangent_sampling <- function(problem, estimate, df) {
   c(problem$spec$observations[c("variable", "time")], list(
     mean = estimate$mean, is_logged = ask_noise(noise, "is_logged"), has_scale = has_spread(noise),
     varying = which(is_varying), common = which(is_common),
-    treated = which(is_common & sizes > 1L & sum(is_common) > 1L), df = df
+    treated = which(is_common & sizes > 1L & sum(is_common) > 1L),
+    has_counts = any(is_count(noise)), df = df
   ))
 }
 
@@ -79,4 +80,15 @@ tangent_sampling <- function(problem, estimate, df) {
 unit_spread <- function(allowance, directions, together = 1L) {
   if (length(allowance$units$unit) == 0L) 0 else
     check_engine(engine_unit_spread(allowance$units, directions, together))$spreads
+}
+
+# The models of the errors that the allowance averages over, as a list of columns, or NULL. See
+# src/infer/errors/series.h: `relative` and `absolute` are one over the knee.
+error_models <- function(fit) {
+  models <- fit$inference$allowance[["models"]]
+  if (length(models) > 0L) {
+    stats::setNames(lapply(seq_len(ncol(models)), function(j) models[, j]), c(
+      "weight", "factor", "relative", "absolute", "share", "range", "wander", "memory", "dispersed"
+    ))
+  }
 }

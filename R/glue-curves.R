@@ -5,25 +5,31 @@
 # `gradient` and `own_variance`. The units are those of the spec `new`, if there is one. With
 # `is_solved`, splines give only the history. With a `seed`, noisy equations take a new path.
 trace_curves <- function(fit, estimates, unit, days, new = NULL, with_variance = FALSE,
-                         is_solved = FALSE, seed = NULL) {
+                         is_solved = FALSE, seed = NULL,
+                         marks = prediction_marks(fit, unit, days)) {
   spec <- new %||% fit$spec
   tasks <- lapply(estimates, function(estimate) {
     if (is.null(new)) warm_task(fit, estimate = estimate) else new_units_task(fit, new, estimate)
   })
-  distinct <- distinct_times(days, unit, length(spec$t0))
-  times <- distinct$times
   n_outputs <- length(spec$model$states) + length(spec$model$quantities)
-  size <- lengths(times)
-  index <- (cumsum(size) - size)[unit] * (n_outputs - 1L) + distinct$place +
-    outer(size[unit], seq_len(n_outputs) - 1L)
-  request <- list(outputs = seq_len(n_outputs), times = times,
-                  with_variance = with_variance, marks = prediction_marks(fit, spec, times),
-                  is_solved = is_solved)
+  cells <- locate_cells(days, unit, length(spec$t0), n_outputs)
+  request <- list(outputs = seq_len(n_outputs), times = cells$times, with_variance = with_variance,
+                  marks = marks, is_solved = is_solved)
   request$seed <- seed
   lapply(check_engine(engine_trace(spec, tasks, request, spec$control$threads)), function(curves) {
-    curves$values <- matrix(curves$values[index], ncol = n_outputs)
-    c(curves, list(index = index))
+    curves$values <- matrix(curves$values[cells$index], ncol = n_outputs)
+    c(curves, cells["index"])
   })
+}
+
+# Each unit's distinct `times`, and the `index` of each of `days` in each output of the engine's
+# curves.
+locate_cells <- function(days, unit, n_units, n_outputs) {
+  distinct <- distinct_times(days, unit, n_units)
+  size <- lengths(distinct$times)
+  list(times = distinct$times,
+       index = (cumsum(size) - size)[unit] * (n_outputs - 1L) + distinct$place +
+         outer(size[unit], seq_len(n_outputs) - 1L))
 }
 
 # Each unit's distinct `times` in order, and the `place` of each of `days` among all of those.
@@ -73,82 +79,71 @@ as_solution <- function(fit) {
   fit
 }
 
-# A spec of solutions for new units, with the covariates in `rows` and typical initial values.
-new_units_spec <- function(fit, rows) {
+# A spec of solutions for cases with the covariates in `rows`, these `known` values, starts and
+# events. It has no unknowns of a unit's own, and no random effects.
+new_units_spec <- function(fit, rows, known, t0, events) {
   spec <- without_random(fit)$spec
   spec$priors <- NULL
   own <- spec$free$own
-  initial <- unit_values(fit)[, own, drop = FALSE]
-  spec$layout$values[spec$free$value[own]] <- apply(initial, 2L, function(x) {
-    if (all(x > 0)) exp(mean(log(x))) else mean(x)
-  })
   spec$free <- lapply(spec$free[c("value", "own", "log_link", "name", "least", "most")], `[`, !own)
   spec$free$design <- lapply(fit$effects[spec$free$name], function(effect) {
     if (!is.null(effect)) design_for(effect, rows)
   })
-  n <- nrow(rows)
-  t0 <- rep(min(spec$t0), n)
+  n <- length(t0)
   changes <- list(
     t0 = t0, observations = list(unit = seq_len(n), variable = rep(1L, n), time = t0), outputs = 1L,
-    events = new_unit_events(fit, rows), noise = resolve_noise("normal", "first"), clamps = TRUE,
-    marks = NULL, sketch = double(),
+    events = events, noise = resolve_noise("normal", "first"), clamps = TRUE, marks = NULL,
+    sketch = double(), known = known,
     method = if (is.null(spec$method[["solver"]])) trajectory() else spec$method
   )
   replace(spec, names(changes), changes)
 }
 
+# For each of the fit's free values, the target's design, or NULL if it has no effects.
+case_designs <- function(target) {
+  free <- free_of(target$fit)
+  if (is.null(target$spec)) free$design else
+    replace(free$design, !free$own, target$spec$free$design)
+}
+
+case_known <- function(target) (target$spec %||% target$fit$spec)[["known"]]
+
+case_events <- function(target) (target$spec %||% target$fit$spec)$events
+
+case_starts <- function(target) (target$spec %||% target$fit$spec)$t0
+
 new_units_task <- function(fit, spec, estimate) {
   shared <- seq_along(fit$coefficients)
   task <- fit$task
-  if (!is.null(spec[["random"]])) task$tail <- estimate$tail
   replace(task, c("y", "theta", "lower", "upper", "warm"), list(
     double(length(spec$t0)), estimate$theta[shared], task$lower[shared], task$upper[shared],
     unobserved_state(estimate, length(spec$t0))
   ))
 }
 
-# For each unit of `spec`, each output's marks when it is predicted at that unit's `times`. At the
-# times of the data, an observed variable keeps its intervals.
-prediction_marks <- function(fit, spec, times) {
-  model <- spec$model
-  if (!model_uses(model, "increment")) {
+# For each case, each output's marks when it is predicted at that case's `days`. At the times of the
+# data, an observed variable keeps the intervals of the `fitted` unit.
+prediction_marks <- function(fit, case, days, fitted = seq_len(count_units(fit)),
+                             t0 = unit_starts(fit)) {
+  spec <- fit$spec
+  if (!model_uses(spec$model, "increment")) {
     return(list())
   }
-  variables <- match(c(model$states, model$quantities), names(fit$columns))
+  times <- distinct_times(days, case, length(fitted))$times
+  variables <- match(output_names(fit), names(fit$columns))
   variables[noise_of(fit)$sd_output] <- which(noise_of(fit)$sd_output > 0L)
   recorded <- read_times(fit$arguments$data, fit$arguments$time)
-  is_recorded <- !seq_along(times) %in% rep(seq_along(times), lengths(times))[
-    !unlist(times) %in% recorded
-  ]
+  is_recorded <- !seq_along(times) %in% case[!days %in% recorded]
   observations <- spec$observations
   seen <- split(observations$time, list(factor(observations$variable, seq_along(fit$columns)),
                                         observations$unit))
-  lapply(seq_along(times), function(unit) {
+  lapply(seq_along(times), function(i) {
+    unit <- fitted[[i]]
     lapply(variables, function(v) {
-      own <- if (!is.na(v)) spec$marks[[unit]][[v]]
-      is_data <- length(own) > 0L && is_recorded[[unit]] &&
-        all(seen[[(unit - 1L) * length(fit$columns) + v]] %in% times[[unit]])
-      if (is_data) own else c(first_mark(times[[unit]], own, spec$t0[[unit]]), times[[unit]])
+      own <- if (!is.na(v) && !is.na(unit)) spec$marks[[unit]][[v]]
+      is_data <- length(own) > 0L && is_recorded[[i]] &&
+        all(seen[[(unit - 1L) * length(fit$columns) + v]] %in% times[[i]])
+      if (is_data) own else c(first_mark(times[[i]], own, t0[[i]]), times[[i]])
     })
   })
-}
-
-# A spec of new units with their `known` values. Those that are a fitted `unit` start as it does.
-with_own_starts <- function(spec, fit, unit, known) {
-  spec$known <- known
-  is_fitted <- !is.na(unit)
-  if (!any(is_fitted)) {
-    return(spec)
-  }
-  spec$t0[is_fitted] <- unit_starts(fit)[unit[is_fitted]]
-  spec$observations$time <- spec$t0
-  free <- free_of(fit)
-  own <- unit_values(fit)[unit, , drop = FALSE]
-  for (k in which(free$own)) {
-    spec$known[[free$name[[k]]]] <- list(
-      index = match(free$name[[k]], c(spec$model$parameters, spec$model$states)),
-      values = ifelse(is_fitted, own[, k], spec$layout$values[[free$value[[k]]]])
-    )
-  }
-  spec
 }

@@ -69,3 +69,40 @@ correlations_of <- function(fit) {
 unobserved_state <- function(estimate, n_units) {
   replace(estimate$warm, c("scale", "shape", "factor"), list(1e100, 0, rep(1, n_units)))
 }
+
+without_correlation <- function(fit) {
+  noise <- fit$spec$noise
+  fit$estimate$shape[noise$ar1] <- fit$estimate$warm$shape[noise$ar1] <- 0
+  fit$spec$noise$ar1[] <- FALSE
+  fit$spec$observations$gap <- NULL
+  fit
+}
+
+# Each variable's sigma as the likelihood has it, and one for those that have none. Beside noise in
+# the equations, zero stands for the least that can be worked with.
+known_scales <- function(fit) {
+  scale <- ifelse(fit$estimate$scale > 0, fit$estimate$scale, fit$estimate$warm$scale)
+  ifelse(noise_of(fit)$has_scale, scale, 1)
+}
+
+# The problem in which the fit's sigmas and shapes are known, and time has the fit's units.
+with_known_noise <- function(problem, fit) {
+  spec <- problem$spec
+  spec$observations$given <- given_of(problem) * known_scales(fit)[spec$observations$variable]
+  spec$noise$has_scale[] <- FALSE
+  spec$noise$shape <- fit$estimate$shape
+  if (!is.null(spec$observations[["gap"]])) {
+    spec$observations$gap <- spec$observations$gap * gap_unit_of(problem) / gap_unit_of(fit)
+  }
+  spec$process <- process_of(fit)
+  replace(problem, "spec", list(spec))
+}
+
+# The problem in which each of the fit's units, its one of `unit`, has the fit's earlier marks too.
+with_earlier_marks <- function(problem, fit, unit) {
+  for (i in which(!is.na(unit) & length(problem$spec$marks) > 0L)) {
+    problem$spec$marks[[i]] <- Map(function(old, new) c(old[old < min(new, Inf)], new),
+                                   fit$spec$marks[[unit[[i]]]], problem$spec$marks[[i]])
+  }
+  problem
+}

@@ -88,18 +88,17 @@ hold_spread <- function(task, level, first, second, value) {
                                          value = value)))
 }
 
-# A spec of new units, with the covariates in `rows`, in which each has its own effects. The tail
-# gives it those: a row for each unit, with a column for each of the `fit`'s terms.
-with_deviations <- function(spec, fit, rows) {
-  varied <- match(free_of(fit)$name[varied_values(fit)], spec$free$name)
-  level <- list(group = seq_along(spec$t0), members = seq_along(varied), block = seq_along(varied))
-  slopes <- term_slopes(fit$effects, function(term) design_for(term, rows))
-  spec$random <- new_random(varied, slopes, list(level))
-  spec
+# For grouping `i` in each column of `tails`: row `a` of its factor, and the scores of `groups` in
+# term `a`. Each is a matrix with a column for each tail.
+drawn_factor <- function(fit, tails, i, a) {
+  r <- length(term_labels(fit))
+  tails[((i - 1L) * r + a - 1L) * r + seq_len(r), , drop = FALSE]
 }
 
-deviation_tail <- function(deviations) {
-  write_tail(list(list(factor = diag(ncol(deviations)), scores = deviations)))
+drawn_scores <- function(fit, tails, i, a, groups) {
+  r <- length(term_labels(fit))
+  sizes <- vapply(groupings_of(fit), function(level) nrow(level$keys), 1L)
+  tails[r * (r * length(sizes) + sum(sizes[seq_len(i - 1L)]) + groups - 1L) + a, , drop = FALSE]
 }
 
 # The fit with any value that random effects take beyond its bounds moved back to them.

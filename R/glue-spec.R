@@ -18,12 +18,6 @@ new_spec <- function(model, read, unknowns, noise, method, splines, events, cont
 
 model_of <- function(fit) fit$spec$model
 
-# The fit under a `model` that has further quantities, but the same states and parameters.
-with_model <- function(fit, model) {
-  fit$spec$model <- model
-  fit
-}
-
 # The model's values from bind_values(). Those that are estimated stand at their start, and those
 # that are known by unit at their typical size.
 layout_of <- function(fit) fit$spec$layout

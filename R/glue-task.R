@@ -88,3 +88,32 @@ task_after <- function(problem, earlier) {
   if (is.null(earlier) || !identical(essence(problem), essence(earlier))) problem$task else
     c(problem$task, list(earlier = warm_task(earlier, wants_uncertainty = TRUE)))
 }
+
+# The problem with the unknowns `at` held at `values`.
+with_values_held <- function(problem, at, values) {
+  problem$task <- pin_task(problem$task, at, values)
+  problem$task$origin[unique(problem$spec$free$source[at])] <- "held"
+  problem
+}
+
+# The estimate of a problem with no step taken: from its start or an `earlier` estimate, and with the
+# spreads of `fit`. Random effects are integrated out anew.
+evaluate_like <- function(problem, fit, earlier = NULL) {
+  problem <- with_control(with_priors(problem, NULL), max_iterations = 0L)
+  warm <- (earlier %||% fit$estimate)$warm
+  warm[c("scale", "shape", "levels", "refinement", "holds_noise")] <- list(
+    ifelse(problem$spec$noise$has_scale, fit$estimate$warm$scale, 1), fit$estimate$warm$shape,
+    fit$estimate$warm$levels, fit$estimate$warm$refinement, FALSE
+  )
+  if (is.null(earlier)) warm$factor <- given_of(problem)
+  theta <- earlier$theta %||% problem[["estimate"]]$theta %||% problem$task$theta
+  task <- replace(problem$task, c("theta", "warm", "wants_uncertainty", "integration"), list(
+    theta, warm, FALSE, replace(integration_of(fit$estimate), "leftover", 0)
+  ))
+  if (is_mixed(problem)) {
+    task$tail <- write_tail(Map(function(part, level) {
+      replace(part, "scores", list(matrix(0, nrow(level$keys), ncol(part$scores))))
+    }, read_tail(fit), groupings_of(problem)))
+  }
+  run_task(problem, task)
+}

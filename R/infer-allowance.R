@@ -24,7 +24,7 @@ with_allowance <- function(fit) {
   fit$inference$covariance <- inference$covariance + (change + t(change)) / 2
   fit$inference$allowance <- c(
     list(stated = inference$covariance, basis = basis, before = before, after = found$covariance),
-    found[c("own", "modelled", "doubts", "evidence")],
+    found[c("own", "modelled", "doubts", "evidence", "models")],
     if (has_few_units(found)) found[c("scores", "units")]
   )
   fit$inference$allowance$coefficient_df <-

@@ -1,4 +1,4 @@
-# Pointwise standard errors and intervals for curves.
+# Pointwise standard errors and intervals for curves, by the delta method.
 
 # By the delta method, the `errors` of the curves, as a matrix like their values. With several
 # sigmas, `parts` has each output's variances, with a column per variable. `shared` is the variance
@@ -82,119 +82,99 @@ has_log_band <- function(fit, v, value) {
   ask_noise(noise_of(fit), "is_positive")[v] %in% TRUE & value > 0
 }
 
-# Columns of lower and upper limits for each output or, for prediction intervals, each observed one.
-# For those, `given` is from new_given().
-limit_columns <- function(fit, curves, delta, replicates, interval, level, given = NULL) {
-  outputs <- c(model_of(fit)$states, model_of(fit)$quantities)
-  wanted <- if (interval == "prediction") names(fit$columns) else outputs
-  limits <- lapply(match(wanted, outputs), function(output) {
-    v <- output_variable(fit, output)
-    value <- curves$values[, output]
-    own <- if (interval == "prediction") given[[v]] * formula_sd(fit, v, curves)
-    if (is.null(replicates)) delta_limits(fit, value, delta, output, v, own, level) else
-      simulated_limits(fit, replicates[[output]], value, delta, output, v, own, level)
-  })
-  stats::setNames(do.call(c, limits), paste0(rep(wanted, each = 2L), c("_lower", "_upper")))
-}
-
 # The values of a variable's formula of `sd`, or one if it has none.
 formula_sd <- function(fit, v, curves) {
   output <- noise_of(fit)$sd_output[[v]]
   if (output == 0L) 1 else replace(curves$values[, output], curves$values[, output] < 0, NA)
 }
 
-# `given` is NULL for a confidence interval. For a prediction interval it has each new observation's
-# trials, or what multiplies its standard deviation.
-delta_limits <- function(fit, value, delta, output, v, given, level) {
-  is_new <- !is.null(given)
+# Moves an output's `value` by so many of its own units, to first order. What must be positive moves
+# along its logarithm, though no faster than at e times its value, and a probability along its odds.
+shift_along <- function(fit, v, value) {
   logged <- has_log_band(fit, v, value)
-  unit <- ifelse(logged, value, 1)
-  error <- delta$errors[, output] / unit
-  shifted <- function(by) ifelse(logged, value * exp(by), value + by)
-  if (isTRUE(ask_noise(noise_of(fit), "has_trials")[v])) shifted <- shift_odds(value)
-  if (is_new && !ask_noise(noise_of(fit), "is_gaussian")[[v]]) {
-    z <- stats::qnorm(stats::ppoints(least_draws))
-    means <- matrix(vapply(z, function(z) shifted(z * error), value), length(value))
-    return(simulated_limits(fit, means, value, delta, output, v, given, level))
+  has_trials <- isTRUE(ask_noise(noise_of(fit), "has_trials")[v])
+  function(by) {
+    relative <- by / ifelse(logged, value, 1)
+    if (has_trials) {
+      return(shift_odds(value)(relative))
+    }
+    moved <- value + by
+    at <- rep_len(logged, length(by))
+    moved[at] <- (value * exp(pmin(relative, 1)) * pmax(relative, 1))[at]
+    moved
   }
-  sigma <- if (is_new) observation_sigma(fit, v, value, given) else 0
-  df <- band_df(fit, delta, output, v, if (is_new) (sigma * unit)^2)
-  reach <- stats::qt((1 + level) / 2, df) * sqrt(error^2 + sigma^2)
-  list(shifted(-reach), shifted(reach))
+}
+
+# The moves that shift_along() would need for the matrix `moved`, short of its limit on speed.
+shift_back <- function(fit, v, value, moved) {
+  at <- which(has_log_band(fit, v, value))
+  by <- moved - value
+  by[at, ] <- if (isTRUE(ask_noise(noise_of(fit), "has_trials")[v])) {
+    odds <- function(p) stats::qlogis(pmin(pmax(p, 0), 1))
+    (value * (1 - value) * (odds(moved) - odds(value)))[at, ]
+  } else {
+    value[at] * log(pmax(moved[at, ], 0) / value[at])
+  }
+  by
+}
+
+# The delta method's two limits of an output, as a matrix.
+delta_limits <- function(fit, value, delta, output, level) {
+  v <- output_variable(fit, output)
+  reach <- stats::qt((1 + level) / 2, band_df(fit, delta, output, v)) * delta$errors[, output]
+  shift_along(fit, v, value)(cbind(-reach, reach))
 }
 
 # Shifts probabilities along their log odds, by the first-order equal of `by` in their logarithms.
 shift_odds <- function(value) {
   p <- pmin(pmax(value, 0), 1)
-  function(by) ifelse(p > 0 & p < 1, stats::plogis(stats::qlogis(p) + by / (1 - p)), value)
-}
-
-least_draws <- 2000L
-
-# The limits of an output, from `means` that are drawn about its `value`.
-simulated_limits <- function(fit, means, value, delta, output, v, given, level) {
-  limits <- row_quantiles(if (is.null(given)) means else add_noise(fit, v, means, given), level)
-  logged <- has_log_band(fit, v, value) | is_mixed(fit) & pmin(value, limits[[1L]]) > 0
-  noise <- NULL
-  if (!is.null(given)) {
-    if (!noise_of(fit)$has_scale[[v]]) {
-      return(limits)
-    }
-    noise <- (observation_sigma(fit, v, value, given) * ifelse(logged, value, 1))^2
-    logged <- logged | !is.na(ask_noise(noise_of(fit), "truncates")[[v]]) & value > 0
+  function(by) {
+    moved <- stats::plogis(stats::qlogis(p) + by / (1 - p))
+    is_certain <- rep_len(!(p > 0 & p < 1) %in% TRUE, length(moved))
+    replace(moved, is_certain, rep_len(value, length(moved))[is_certain])
   }
-  stretch_limits(fit, limits, value, band_df(fit, delta, output, v, noise), level, logged,
-                 band_shortfall(fit, delta, output, noise))
 }
 
-# That of replicate_shortfall(), if the curves are a bootstrap's.
-band_shortfall <- function(fit, delta, output, noise = NULL) {
-  if (!isTRUE(delta$is_resampled)) 1 else
+# The delta method for some of its `rows`.
+delta_rows <- function(delta, rows) {
+  if (is.null(delta)) {
+    return(NULL)
+  }
+  for (part in c("index", "shared", "errors")) delta[[part]] <- delta[[part]][rows, , drop = FALSE]
+  delta$widening <- delta$widening[rows]
+  if (!is.null(delta[["parts"]])) {
+    delta$parts <- lapply(delta$parts, function(part) part[rows, , drop = FALSE])
+  }
+  delta
+}
+
+# A bootstrap's `values` of an output, moved away from its `value` to the spread that the fit's
+# intervals have at this `level`, or with none its standard errors. What is positive in every
+# replicate stays so.
+stretch_replicates <- function(fit, values, value, delta, output, level) {
+  if (!has_own_df(fit)) {
+    return(values)
+  }
+  v <- output_variable(fit, output)
+  shortfall <- if (is.null(delta)) 1 else
     replicate_shortfall(fit, delta$gradient[delta$index[, output], , drop = FALSE],
-                        delta$errors[, output]^2, noise %||% 0, delta$widening)
-}
-
-# For each output, its values in the replicates that can be solved: a row per time.
-bootstrap_curves <- function(fit, bootstrap, target, days) {
-  estimates <- lapply(bootstrap$states[bootstrap$converged], function(state) {
-    own <- intersect(c("theta", "tail"), names(state))
-    with_warm(replace(fit$estimate, own, state[own]), coefficients = state$coefficients,
-              knots = state[["knots"]] %||% splines_of(fit$estimate)$knots)
-  })
-  traced <- trace_curves(fit, estimates, target$unit, days, target$new, seed = bootstrap[["seed"]])
-  solved <- !nzchar(vapply(traced, `[[`, "", "obstacle"))
-  if (!any(solved)) abort_lagfit("solve", "No bootstrap replicate can be solved at these times.")
-  if (!all(solved)) {
-    warn_lagfit("replicates", sprintf("%d of %d replicates cannot be solved at these times.",
-                                      sum(!solved), length(solved)),
-                "The intervals leave them out.")
+                        delta$errors[, output]^2, widening = delta$widening)
+  if (is.null(level)) {
+    return(value + shortfall * (values - value))
   }
-  lapply(seq_len(ncol(traced[solved][[1L]]$values)), function(output) {
-    matrix(vapply(traced[solved], function(x) x$values[, output], days), length(days))
-  })
+  stretch <- function(logged) {
+    stretch_limits(fit, list(values), value, band_df(fit, delta, output, v), level, logged,
+                   shortfall)[[1L]]
+  }
+  logged <- has_log_band(fit, v, value)
+  is_crossing <- rowSums(stretch(logged) <= 0, na.rm = TRUE) > 0L
+  stretch(logged | is_crossing & value > 0 & rowSums(values <= 0, na.rm = TRUE) == 0L)
 }
 
-observation_sigma <- function(fit, v, mean, given) {
+observation_sigma <- function(fit, v, mean, given, scale = noise_scale(fit)[[v]]) {
   noise <- noise_of(fit)
-  given * if (noise$has_scale[[v]]) noise_scale(fit)[[v]] * abs(mean)^noise$power[[v]] else
-    sqrt(variance_inflation(fit)[[v]])
-}
-
-add_noise <- function(fit, v, means, given) {
-  means <- means[, rep_len(seq_len(ncol(means)), max(least_draws, ncol(means))), drop = FALSE]
-  with_noise_of(fit, v, means, given, observation_sigma(fit, v, means, given),
-                fit$estimate$shape[[v]])
-}
-
-# Pairs each column of means with a quantile of the noise of the variable `v`.
-with_noise_of <- function(fit, v, means, given, sigma, shape) {
-  family <- noise_families[[noise_of(fit)$family[[v]]]]
-  draws <- family$quantile(even_shares(ncol(means))[col(means)], means, sigma,
-                           if (family$has_trials) given else shape)
-  matrix(draws, nrow(means)) / if (family$has_trials) given else 1
-}
-
-row_quantiles <- function(values, level) {
-  limits <- apply(values, 1L, stats::quantile, tails(level), names = FALSE, type = 6L, na.rm = TRUE)
-  list(limits[1L, ], limits[2L, ])
+  if (!noise$has_scale[[v]]) {
+    return(given * sqrt(variance_inflation(fit)[[v]]))
+  }
+  given * scale * if (noise$power[[v]] == 0) 1 else abs(mean)^noise$power[[v]]
 }

@@ -4,7 +4,7 @@
 # coefficients. `inflation` is the variance over what it would be with the sigmas taken as known.
 # `is_level` marks a row that uses unknowns, yet has no slope in any, as on the flat of a step.
 term_delta <- function(term, fit) {
-  at <- evaluate_term(term, fit$estimate$theta)
+  at <- evaluate_term(term, fit$estimate$theta, with_slopes = TRUE)
   p <- length(fit$coefficients)
   is_smooth <- Reduce(`&`, lapply(at$slopes, is.finite), is.finite(at$values))
   slopes <- lapply(at$slopes, replace, !is_smooth, 0)
@@ -21,7 +21,7 @@ term_delta <- function(term, fit) {
   is_level <- Reduce(`&`, lapply(slopes, `==`, 0), is_smooth) &
     uses_unknowns(term, which(!is_held(fit)))
   c(spread, list(estimate = at$values, gradient = gradient, is_level = is_level,
-                 is_determined = is_estimable(fit, gradient),
+                 is_determined = is_estimable(fit, gradient, is_composite(term)),
                  is_on_bound = uses_unknowns(term, which(rests_on_bound(fit)))))
 }
 
@@ -66,15 +66,17 @@ stated_term_variance <- function(fit, gradient, shared, own) {
        inflation = ifelse(plain > 0, variance / plain, 1))
 }
 
-# A combination is determined if it stays level along every direction that the data leave open.
-is_estimable <- function(fit, gradient) {
+# A combination is determined if it stays level along every direction that the data leave open. A
+# gradient from differences `is_rough`.
+is_estimable <- function(fit, gradient, is_rough = FALSE) {
   open <- !fit$inference$determined
   if (!any(open)) {
     return(rep(TRUE, nrow(gradient)))
   }
   gradient <- gradient[, open, drop = FALSE]
   null <- fit$inference$null[open, , drop = FALSE]
-  is_steady <- rowSums((gradient %*% null)^2) <= 1e-10 * rowSums((abs(gradient) %*% abs(null))^2)
+  is_steady <- rowSums((gradient %*% null)^2) <=
+    (if (is_rough) 1e-6 else 1e-10) * rowSums((abs(gradient) %*% abs(null))^2)
   # An initial value that is read off a spline has no part in those directions.
   is_steady & rowSums(gradient[, rowSums(null != 0) == 0L, drop = FALSE] != 0) == 0L
 }
@@ -91,43 +93,16 @@ own_delta <- function(fit, inputs, slopes, n_rows) {
     return(replace(own, "variance", list(rep(NA_real_, n_rows))))
   }
   names <- vapply(inputs, `[[`, "", "name")
-  sizes <- vapply(inputs, function(input) mean(abs(fit$estimate$theta[input$first])), 1)
-  starts <- trace_starts(fit, names, replace(sizes, sizes == 0, 1))
+  values <- match(names, unique(names))
+  law <- unit_law(fit, match(unique(names), free_of(fit)$label))
+  unit <- (inputs[[1L]]$first - length(fit$coefficients) - 1L) %/% sum(free_of(fit)$own) + 1L
   for (a in seq_along(inputs)) {
-    own$gradient <- own$gradient + slopes[[a]] * starts$gradient(a)
+    own$gradient <- own$gradient + slopes[[a]] * law$gradient(values[[a]])[unit, , drop = FALSE]
     for (b in seq_along(inputs)) {
-      own$variance <- own$variance + slopes[[a]] * slopes[[b]] * starts$covariance(a, b)
+      own$variance <- own$variance +
+        slopes[[a]] * slopes[[b]] * law$covariance(values[[a]], values[[b]])[unit]
     }
   }
   replace(own, "state", match(names[[1L]], model_of(fit)$states))
 }
 
-# The engine gives variances of curves only. So the covariance of two initial values is found from
-# the variance of their sum, with each divided by its size.
-trace_starts <- function(fit, states, sizes) {
-  model <- model_of(fit)
-  pairs <- which(upper.tri(diag(length(states))), arr.ind = TRUE)
-  stem <- fresh_name("sum", sub("_[0-9]+$", "", c(value_names(fit), model$quantities)))
-  sums <- lapply(seq_len(nrow(pairs)), function(i) {
-    parts <- lapply(pairs[i, ], function(a) call("/", as.name(states[[a]]), sizes[[a]]))
-    call("~", as.name(paste0(stem, "_", i)), call("+", parts[[1L]], parts[[2L]]))
-  })
-  if (length(sums) > 0L) fit <- with_model(fit, de_model(c(model$equations, sums)))
-  curves <- trace_curves(fit, list(fit$estimate), seq_len(count_units(fit)), unit_starts(fit),
-                         with_variance = TRUE)[[1L]]
-  if (nzchar(curves$obstacle)) abort_lagfit("solve", curves$obstacle)
-  output <- match(states, model$states)
-  variance <- function(output) curves$own_variance[curves$index[, output]]
-  list(
-    gradient = function(a) curves$gradient[curves$index[, output[[a]]], , drop = FALSE],
-    covariance = function(a, b) {
-      if (a == b) {
-        return(variance(output[[a]]))
-      }
-      pair <- which(pairs[, 1L] == min(a, b) & pairs[, 2L] == max(a, b))
-      whole <- variance(length(model$states) + length(model$quantities) + pair)
-      sizes[[a]] * sizes[[b]] / 2 *
-        (whole - variance(output[[a]]) / sizes[[a]]^2 - variance(output[[b]]) / sizes[[b]]^2)
-    }
-  )
-}

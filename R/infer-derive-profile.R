@@ -13,7 +13,9 @@ check_term_profile <- function(term, fit) {
 # what to do, or is NULL.
 profile_obstacle <- function(term, fit) {
   place <- seq_along(fit$estimate$theta)
-  if (is_aggregate(fit)) {
+  if (term$needs_draws) {
+    c("a unit's own path or random effects, or the solution at a bound", "Leave out `method`.")
+  } else if (is_aggregate(fit)) {
     if (any(uses_unknowns(term, which(place > population_of(fit)$n_scalars)))) {
       c("the nodes of a distribution", "Use `method = \"bootstrap\"`.")
     }
@@ -35,7 +37,7 @@ profile_obstacle <- function(term, fit) {
 term_row_keys <- function(term) {
   do.call(paste, c(list(character(term$n_rows)), lapply(term$inputs, function(input) {
     paste(input$first, apply(input$weights, 1L, rlang::hash))
-  }), term$known))
+  }), asplit(term$base, 1L), if (is_composite(term)) list(term$rows)))
 }
 
 # A column of limits for each of `rows`.

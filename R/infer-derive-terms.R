@@ -1,10 +1,13 @@
 # The terms of de_derive(), as functions of a fit's unknowns.
 #
-# A term is a small `model` whose last quantity it is, with the `layout` of that model's values.
-# `inputs` has an entry for each of those that the fit estimates. Through its link, the `value` is a
-# row of `weights` times the unknowns from `first` on. A term has `n_rows` results: one, or one per
-# unit. `first` and `weights` have as many, and so has each of the values that are `known` by unit.
+# A term is a small `model` whose last quantity it is, with the `layout` of that model's values. It
+# has `n_rows` results, for its `rows` among the cases of its `target`, and a column of those values
+# for each in `base`. `inputs` has an entry for each value that the fit estimates. Through its link,
+# the `value` is a row of `weights` times the unknowns from `first` on. An input that is a whole
+# free value has its number `k`. A term that reads the solution also has a `program`: see
+# R/infer-derive-readings.R. The difference of two terms has them as its `parts`.
 
+# For each term: its `label`, its `name` and `code`, and the `definitions` of the others.
 read_terms <- function(written, fit) {
   if (length(written) == 0L) {
     abort_lagfit("argument", "Give a term to derive, as in `de_derive(fit, R0 = beta / gamma)`.")
@@ -23,11 +26,29 @@ read_terms <- function(written, fit) {
     abort_lagfit("argument", sprintf("The term `%s` has a name that the model has.", label),
                  "Choose another name.")
   }
-  definitions <- c(written[!is_plain], constant_quantities(model_of(fit)), start_formulas(fit))
   lapply(seq_along(written), function(i) {
     name <- if (is_plain[[i]]) fresh_name("term", c(labels, taken)) else labels[[i]]
-    new_term(labels[[i]], name, written[[i]], definitions, fit)
+    check_over_time(call("~", as.name(labels[[i]]), written[[i]]), written[[i]], fit)
+    list(label = labels[[i]], name = name, code = written[[i]], definitions = written[!is_plain])
   })
+}
+
+# A state's name is its initial value, which cannot be meant where it is summed up or given a time.
+check_over_time <- function(equation, code, fit) {
+  if (!is.call(code) || is_reading(code)) {
+    return(invisible())
+  }
+  name <- deparse1(code[[1L]])
+  is_summary <- name %in% c("max", "min", "pmax", "pmin", "sum", "mean") && length(code) == 2L
+  if ((is_summary || name == "value_at") && length(code) > 1L) {
+    moving <- setdiff(output_names(fit), names(constant_quantities(model_of(fit))))
+    for (state in intersect(code_names(code[[2L]]), moving)) {
+      abort_equation(equation, sprintf("`%s()` does not follow `%s` in time.", name, state), sprintf(
+        "Write `peak(%1$s)` for its largest value, or `at(%1$s, time)` for that at a time.", state
+      ))
+    }
+  }
+  for (i in seq_along(code)[-1L]) check_over_time(equation, code[[i]], fit)
 }
 
 # The expressions, each named as the user did, or else by its own code.
@@ -81,35 +102,48 @@ start_formulas <- function(fit) {
 
 start_name <- "the start time"
 
-new_term <- function(label, name, code, definitions, fit) {
+# A formula as a small model, under a scenario's `params`. It has the quantities of `definitions`
+# that it needs, and the parameters that it is to `keep`.
+new_formula <- function(name, code, definitions, params = list(), keep = character()) {
   needed <- character()
   wanted <- code_names(code)
-  while (length(more <- setdiff(intersect(wanted, names(definitions)), c(needed, name))) > 0L) {
+  changes <- param_code(params)$code
+  follow <- function() c(wanted, unlist(lapply(changes[names(changes) %in% wanted], code_names)))
+  while (length(more <- setdiff(intersect(follow(), names(definitions)), c(needed, name))) > 0L) {
     needed <- c(needed, more)
     wanted <- c(wanted, unlist(lapply(definitions[more], code_names)))
   }
-  equation <- function(name, code) call("~", as.name(name), code)
+  equation <- function(name, code) call("~", as.name(name), substitute_names(code, changes))
   own <- equation(name, code)
   # A model needs a state.
   idle <- call("~", call("d", as.name(fresh_name("idle", c(name, wanted)))), 0)
-  equations <- c(list(idle), Map(equation, needed, definitions[needed]), list(own))
-  model <- de_model(equations)
-  if (any(model_uses(model, c("time", "lag", "integral", "increment", "distributed_lag")))) {
-    abort_equation(own, "a term cannot use time, lags, integrals or increments.", over_time_hint)
+  kept <- lapply(seq_along(keep), function(i) call("~", as.name(paste("kept", i)), as.name(keep[[i]])))
+  model <- de_model(c(list(idle), kept, Map(equation, needed, definitions[needed]), list(own)))
+  if (any(model_uses(model, c("time", "lag", "integral", "increment", "distributed_lag")),
+          model$parameters %in% names(param_code(params)$values))) {
+    abort_equation(own, "a term cannot use time, lags or increments by itself.", over_time_hint)
   }
-  sources <- lapply(model$parameters, find_source, fit, own, names(definitions))
-  is_input <- vapply(sources, is.list, NA)
-  known <- replace(sources, is_input, 0)
-  values <- stats::setNames(c(lapply(known, `[[`, 1L), 0), c(model$parameters, model$states))
-  inputs <- Map(function(source, value) c(source, list(value = value)), sources[is_input],
-                which(is_input))
-  n_rows <- max(vapply(inputs, function(x) max(length(x$first), nrow(x$weights)), 1L), 1L,
-                lengths(known))
-  list(label = label, model = model, layout = bind_values(model, values), n_rows = n_rows,
-       inputs = lapply(inputs, with_rows, n_rows), known = lapply(known, rep_len, n_rows))
+  names <- c(model$parameters, model$states)
+  list(model = model, layout = bind_values(model, stats::setNames(double(length(names)), names)),
+       equation = own)
 }
 
-over_time_hint <- "For what changes with time, use predict()."
+over_time_hint <- paste("For what changes with time, use at(), peak(), peak_time(), first_time() or",
+                        "integral().")
+
+# The term that is `written`, in every case of `target`.
+new_term <- function(written, formula, target) {
+  sources <- lapply(formula$model$parameters, find_source, target, formula$equation,
+                    names(written$definitions))
+  is_input <- vapply(sources, is.list, NA)
+  n_rows <- length(target$fitted)
+  base <- matrix(0, length(formula$layout$values), n_rows)
+  for (value in which(!is_input)) base[value, ] <- sources[[value]]
+  inputs <- Map(function(source, value) with_rows(c(source, list(value = value)), n_rows),
+                sources[is_input], which(is_input))
+  c(formula[c("model", "layout")], list(label = written$label, n_rows = n_rows, base = base,
+                                        inputs = inputs, target = target, rows = seq_len(n_rows)))
+}
 
 with_rows <- function(input, n_rows) {
   input$first <- rep_len(input$first, n_rows)
@@ -117,42 +151,38 @@ with_rows <- function(input, n_rows) {
   input
 }
 
-# What a name stands for in the fit: a number that is known, one for each unit, or an input.
-find_source <- function(name, fit, equation, defined) {
+# What a name stands for in a target: a number that is known, one for each case, or an input.
+find_source <- function(name, target, equation, defined) {
+  fit <- target$fit
   free <- free_of(fit)
-  layout <- layout_of(fit)
-  input <- function(k, first, weights = matrix(1), log_link = FALSE) {
-    list(name = free$name[[k]], first = first, weights = weights, log_link = log_link)
-  }
   j <- match(as_utf8(name), as_utf8(names(fit$coefficients)))
-  if (!is.na(j)) {
-    return(input(free$source[[j]], j))
+  k <- match(name, free$label)
+  if (!is.na(j) && is.na(k)) {
+    return(list(name = free$name[[free$source[[j]]]], first = j, weights = matrix(1),
+                log_link = FALSE))
   }
   if (name %in% formula_states(model_of(fit), "steady")) {
     abort_equation(equation, sprintf("`%s` starts from a steady state, which has no formula.",
                                      name),
                    over_time_hint)
   }
-  by_unit <- if (name == start_name) list(values = unit_starts(fit)) else known_of(fit)[[name]]
+  by_unit <- if (name == start_name) list(values = case_starts(target)) else
+    case_known(target)[[name]]
   if (is_input(by_unit)) {
     abort_equation(equation, sprintf("`%s` is a measured input, not one value.", name),
                    over_time_hint)
   }
   if (!is.null(by_unit)) {
-    return(if (length(unique(by_unit$values)) == 1L) by_unit$values[[1L]] else by_unit$values)
+    return(by_unit$values)
   }
   check_term_name(name, fit, equation, defined)
-  k <- match(name, free$label)
   if (is.na(k)) {
-    return(layout$values[[name]])
+    return(layout_of(fit)$values[[name]])
   }
   at <- which(free$source == k)
-  if (free$own[[k]]) {
-    return(input(k, at))
-  }
-  design <- unname(free$design[[k]])
-  is_shared <- all(design == rep(design[1L, ], each = nrow(design)))
-  input(k, at[[1L]], if (is_shared) design[1L, , drop = FALSE] else design, free$log_link[[k]])
+  list(name = free$name[[k]], k = k, log_link = free$log_link[[k]],
+       first = at[if (free$own[[k]]) replace(target$fitted, is.na(target$fitted), 1L) else 1L],
+       weights = unname(case_designs(target)[[k]] %||% matrix(1)))
 }
 
 check_term_name <- function(name, fit, equation, defined) {
@@ -189,8 +219,7 @@ uses_unknowns <- function(term, positions) {
 
 # The values of the term's model at `theta`, with a column for each of its rows.
 term_points <- function(term, theta) {
-  points <- matrix(term$layout$values, length(term$layout$values), term$n_rows)
-  for (value in seq_along(term$known)) points[value, ] <- term$known[[value]]
+  points <- term$base
   for (input in term$inputs) {
     linear <- rowSums(input$weights * theta[c(input_positions(input))])
     points[input$value, ] <- if (input$log_link) exp(linear) else linear
@@ -198,27 +227,46 @@ term_points <- function(term, theta) {
   points
 }
 
-evaluate_points <- function(term, points) {
-  check_engine(engine_derive(term[c("model", "layout")], points))
+# The `values` at columns of points, which go through the term's rows once or more. On request they
+# have `gradients`. `states` are given if the columns are draws.
+evaluate_points <- function(term, points, with_gradients = FALSE, states = NULL) {
+  if (!is.null(term[["parts"]])) {
+    first <- seq_len(nrow(term$parts[[1L]]$base))
+    found <- Map(function(part, rows) {
+      evaluate_points(part, points[rows, , drop = FALSE], with_gradients)
+    }, term$parts, list(first, -first))
+    return(list(values = found[[1L]]$values - found[[2L]]$values,
+                gradients = if (with_gradients) rbind(found[[1L]]$gradients, -found[[2L]]$gradients)))
+  }
+  if (is.null(term[["program"]])) evaluate_formula(term, points) else
+    evaluate_readings(term, points, with_gradients, states)
 }
 
-# The term's `values`, and for each input the `slopes` in its linear predictor.
-evaluate_term <- function(term, theta) {
+evaluate_formula <- function(formula, points) {
+  check_engine(engine_derive(formula[c("model", "layout")], points))
+}
+
+# The term's `values`, and on request for each input the `slopes` in its linear predictor.
+evaluate_term <- function(term, theta, with_slopes = FALSE) {
   points <- term_points(term, theta)
-  result <- evaluate_points(term, points)
-  list(values = result$values, slopes = lapply(term$inputs, function(input) {
+  result <- evaluate_points(term, points, with_slopes)
+  list(values = result$values, slopes = lapply(term$inputs[with_slopes], function(input) {
     result$gradients[input$value, ] * if (input$log_link) points[input$value, ] else 1
   }))
 }
 
-# The term with only one of its rows.
-term_row <- function(term, row) {
-  term$n_rows <- 1L
-  term$known <- lapply(term$known, `[[`, row)
-  term$layout$values[seq_along(term$known)] <- as.double(term$known)
+# The term with only some of its rows.
+term_row <- function(term, rows) {
+  term$n_rows <- length(rows)
+  term$rows <- term$rows[rows]
+  term$base <- term$base[, rows, drop = FALSE]
   term$inputs <- lapply(term$inputs, function(input) {
-    replace(input, c("first", "weights"),
-            list(input$first[[row]], input$weights[row, , drop = FALSE]))
+    replace(input, c("first", "weights"), list(input$first[rows], input$weights[rows, , drop = FALSE]))
   })
+  if (!is.null(term[["parts"]])) term$parts <- lapply(term$parts, term_row, rows)
+  term$keys <- lapply(term$keys, `[`, rows)
   term
 }
+
+# Whether it is more than a formula of the unknowns.
+is_composite <- function(term) !is.null(term[["parts"]] %||% term[["program"]])

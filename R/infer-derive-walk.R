@@ -71,11 +71,8 @@ pull_term <- function(route, at, target, width) {
   fit <- route$fit
   has_run_off <- !all(fit$inference$determined) || length(fit$inference$one_sided) > 0L
   starts <- c(list(at$estimate$theta), if (has_run_off) list(start_of(fit)))
-  tasks <- lapply(starts, function(theta) {
-    warm_task(fit, theta = theta, tether = term_tether(route$term, target, width),
-              estimate = at$estimate)
-  })
-  found <- lapply(Filter(Negate(has_failed), run_tasks(fit, tasks)), function(estimate) {
+  refits <- lapply(starts, pull_from, route, at$estimate, target, width)
+  found <- lapply(Filter(Negate(has_failed), refits), function(estimate) {
     value <- evaluate_term(route$term, estimate$theta)$values
     list(estimate = estimate, value = value, z = route$z(estimate),
          cost = ((value - target) / width)^2 / 2 - estimate$log_likelihood)
@@ -84,10 +81,50 @@ pull_term <- function(route, at, target, width) {
   if (length(found) > 0L) found[[if (isTRUE(cost[2L] < cost[[1L]] - 0.01)) 2L else 1L]]
 }
 
+# The engine can pull only on a formula. So it gets the tangent of any other term, until the refit
+# stays where that touches.
+pull_from <- function(theta, route, estimate, target, width) {
+  pull <- function(term) {
+    run_task(route$fit, warm_task(route$fit, theta = theta, estimate = estimate,
+                                  tether = term_tether(term, target, width)))
+  }
+  if (!is_composite(route$term)) {
+    return(pull(route$term))
+  }
+  last <- Inf
+  for (round in 1:8) {
+    estimate <- pull(tangent_term(route$term, theta))
+    if (has_failed(estimate) || abs(estimate$log_likelihood - last) < 2e-3) {
+      return(estimate)
+    }
+    last <- estimate$log_likelihood
+    theta <- if (round < 4L) estimate$theta else (theta + estimate$theta) / 2
+  }
+  replace(estimate, c("stop", "distance"), list("stalled", Inf))
+}
+
+# The formula that touches a term of one row at `theta`.
+tangent_term <- function(term, theta) {
+  points <- term_points(term, theta)
+  found <- evaluate_points(term, points, with_gradients = TRUE)
+  at <- vapply(term$inputs, `[[`, 1L, "value")
+  slopes <- found$gradients[at, 1L]
+  names <- c(sprintf("x%d", seq_along(at)), sprintf("b%d", seq_along(at)), "a")
+  products <- lapply(seq_along(at), function(i) {
+    call("*", as.name(names[[i]]), as.name(names[[length(at) + i]]))
+  })
+  sum <- Reduce(function(x, y) call("+", x, y), products, quote(a))
+  formula <- new_formula("tangent", sum, list(), keep = names)
+  values <- c(points[at, 1L], slopes, found$values - sum(slopes * points[at, 1L]))
+  order <- formula$model$parameters
+  c(formula, list(inputs = Map(replace, term$inputs, "value", match(names[seq_along(at)], order)),
+                  base = cbind(c(values[match(order, names)], 0))))
+}
+
 term_tether <- function(term, target, width) {
   part <- function(name, type) vapply(term$inputs, `[[`, type, name)
   c(term[c("model", "layout")], list(
-    values = unname(term$layout$values), value = part("value", 1L), first = part("first", 1L),
+    values = term$base[, 1L], value = part("value", 1L), first = part("first", 1L),
     weights = lapply(term$inputs, function(input) c(input$weights)),
     log_link = part("log_link", NA), target = target, width = width
   ))

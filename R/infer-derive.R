@@ -58,24 +58,42 @@
 #'           highest = gut / V * exp(-ke * peak))
 #' de_derive(fit, half_life = log(2) / ke, method = "profile")
 de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "profile", "bootstrap"),
-                      replicates = 1000, seed = NULL) {
+                      replicates = 1000, seed = NULL, params = NULL, events = NULL, scenarios = NULL,
+                      contrast = NULL, newdata = NULL, re.form) { # nolint: object_name_linter.
   if (missing(.fit)) abort_lagfit("argument", "Give the fit first, without a name.")
-  if (inherits(.fit, "de_sample")) {
-    refuse_unused(intersect(names(match.call()), c("method", "replicates", "seed")),
-                  "A sample gives the posterior's mean and central interval.")
-    return(derive_from_sample(check_sample(.fit, ".fit"), rlang::enexprs(...), check_level(level)))
-  }
-  bootstrap <- if (inherits(.fit, "de_bootstrap")) check_bootstrap(.fit, ".fit")
-  fit <- check_fit(if (is.null(bootstrap)) .fit else bootstrap$fit, ".fit")
+  given <- if (inherits(.fit, "de_sample")) check_sample(.fit, ".fit") else
+    if (inherits(.fit, "de_bootstrap")) check_bootstrap(.fit, ".fit")
+  fit <- check_fit(given$fit %||% .fit, ".fit")
   level <- check_level(level)
-  method <- derive_method(if (!missing(method)) method, !is.null(bootstrap))
-  resamples <- method == "bootstrap" && is.null(bootstrap)
+  method <- derive_method(if (!missing(method)) method, given)
+  resamples <- method == "bootstrap" && is.null(given)
   unused <- c(replicates = !missing(replicates), seed = !is.null(seed)) & !resamples
   refuse_unused(names(which(unused)), "It is for a fit, with `method = \"bootstrap\"`.")
-  terms <- read_terms(rlang::enexprs(...), fit)
-  if (method == "profile") lapply(terms, check_term_profile, fit)
-  if (resamples) bootstrap <- de_bootstrap(fit, replicates, seed = seed)
-  derived_table(fit, terms, lapply(terms, derive_term, fit, level, method, bootstrap))
+  scenarios <- lapply(read_scenarios(fit, params, events, scenarios), function(scenario) {
+    replace(scenario, "newdata", list(scenario[["newdata"]] %||% newdata))
+  })
+  terms <- scenario_terms(read_terms(rlang::enexprs(...), fit), fit, scenarios, contrast,
+                          if (!missing(re.form)) list(re.form))
+  if (method == "profile") lapply(do.call(c, terms), check_term_profile, fit)
+  source <- draws_of(fit, if (resamples) de_bootstrap(fit, replicates, seed = seed) else given, Inf)
+  derived_table(lapply(terms, lapply, function(term) {
+    c(term[c("label", "keys")], list(numbers = derive_term(term, source, level, method)))
+  }))
+}
+
+# For each scenario a list of terms. With a `contrast` they are differences from that one's.
+scenario_terms <- function(written, fit, scenarios, contrast, form) {
+  terms <- lapply(scenarios, function(scenario) lapply(written, place_term, fit, scenario, form))
+  is_read <- vapply(terms[[1L]], is_composite, NA)
+  if (!any(is_read) && any(lengths(lapply(scenarios, `[[`, "events")) > 0L)) {
+    refuse_unused("events", "They act only on terms that read the solution, such as peak().")
+  }
+  if (is.null(contrast)) {
+    return(terms)
+  }
+  if (length(scenarios) < 2L) refuse_unused("contrast", "It needs two or more `scenarios`.")
+  base <- check_choice(contrast, "contrast", names(scenarios))
+  lapply(terms[names(terms) != base], function(own) Map(contrast_term, own, terms[[base]], list(fit)))
 }
 
 refuse_unused <- function(arguments, hint) {
@@ -84,23 +102,29 @@ refuse_unused <- function(arguments, hint) {
   }
 }
 
-derive_method <- function(method, is_bootstrap) {
-  methods <- if (is_bootstrap) "bootstrap" else c("auto", "delta", "profile", "bootstrap", "wald")
+derive_method <- function(method, given) {
+  if (inherits(given, "de_sample")) {
+    refuse_unused("method"[!is.null(method)], "A sample gives the posterior's mean and central interval.")
+    return("sample")
+  }
+  methods <- if (!is.null(given)) "bootstrap" else c("auto", "delta", "profile", "bootstrap", "wald")
   sub("wald", "delta", check_choice(method %||% methods, "method", methods), fixed = TRUE)
 }
 
 # The columns of one term's rows.
-derive_term <- function(term, fit, level, method, bootstrap) {
-  delta <- term_delta(term, fit)
-  if (!all(is.finite(delta$estimate))) {
-    warn_lagfit("value", sprintf("`%s` is not a finite number at the estimates.", term$label))
+derive_term <- function(term, source, level, method) {
+  fit <- source$fit
+  if (method == "sample" || term$needs_draws) {
+    return(derive_by_draws(term, source, level, method))
   }
+  delta <- term_delta(term, fit)
+  delta$estimate <- check_term_value(term, delta$estimate, source)
   error <- replace(sqrt(delta$variance), !delta$is_determined | delta$is_on_bound, NA)
   reach <- stats::qt((1 + level) / 2, delta$df) * error
   found <- list(estimate = delta$estimate, std.error = error, conf.low = delta$estimate - reach,
                 conf.high = delta$estimate + reach)
   if (method == "bootstrap") {
-    found[-1L] <- term_bootstrap(term, bootstrap, delta, level)
+    found[-1L] <- term_bootstrap(term, source, delta, level)
     return(found)
   }
   if (any(delta$is_level & !delta$is_on_bound)) {
@@ -120,18 +144,55 @@ is_one_sided <- function(term, fit) {
   any(open) && is.null(profile_obstacle(term, fit)) && any(uses_unknowns(term, which(open)))
 }
 
-# The standard error and the two limits.
-term_bootstrap <- function(term, bootstrap, delta, level) {
-  converged_replicates(bootstrap)
-  draws <- matrix(vapply(bootstrap$states[bootstrap$converged], function(state) {
-    evaluate_term(term, state$theta)$values
-  }, double(term$n_rows)), term$n_rows)
-  is_known <- is.finite(delta$estimate) & delta$is_determined
-  lost <- sum(colSums(is.na(draws[is_known, , drop = FALSE])) > 0L)
-  if (lost > 0L) {
+# A reading that is never met has no estimate, though in a draw it counts as infinite.
+check_term_value <- function(term, estimate, source) {
+  if (all(is.finite(estimate))) {
+    return(estimate)
+  }
+  if (is_composite(term)) term_draws(term, source, central_plan)
+  warn_lagfit("value", sprintf("`%s` is not a finite number at the estimates.", term$label),
+              if (is_composite(term)) "Its condition or equality may not be met between its two ends.")
+  if (is_composite(term)) replace(estimate, !is.finite(estimate), NA) else estimate
+}
+
+derive_by_draws <- function(term, source, level, method) {
+  fit <- source$fit
+  count <- count_given(source, has_part(fit, "is_latent"))
+  plan <- if (!is.null(count)) given_plan(count) else
+    band_plan(max(count_draws(fit, term_cost(term, source)), 200L))
+  draws <- term_draws(term, source, plan)
+  estimate <- if (method == "sample") rowMeans(draws, na.rm = TRUE) else
+    c(term_draws(term, source, central_plan))
+  estimate <- check_term_value(term, estimate, source)
+  warn_lost_draws(term, draws, TRUE, if (is.null(count)) 0.05 else 0)
+  df <- source_states(source, plan)$df
+  error <- if (!is.null(count)) row_sd(draws) else
+    drop(quantiles_by_row(draws, stats::pt(c(-1, 1), df)) %*% c(-0.5, 0.5))
+  limits <- if (method == "delta") lapply(stats::qt(tails(level), df), function(z) estimate + z * error) else
+    row_quantiles(draws, level)
+  list(estimate = estimate, std.error = error, conf.low = limits[[1L]], conf.high = limits[[2L]])
+}
+
+term_cost <- function(term, source) {
+  target <- term$target
+  target[c("unit", "days")] <- list(term$rows, pmax(max(unit_ends(source$fit)), case_starts(target)[term$rows]))
+  draw_cost(target, source)
+}
+
+warn_lost_draws <- function(term, draws, rows, share = 0) {
+  lost <- sum(colSums(is.na(draws[rows, , drop = FALSE])) > 0L)
+  if (lost > share * ncol(draws)) {
     warn_lagfit("replicates", sprintf("`%s` has no value in %d of %d replicates.", term$label, lost,
                                       ncol(draws)), "The intervals leave them out.")
   }
+}
+
+# The standard error and the two limits.
+term_bootstrap <- function(term, source, delta, level) {
+  bootstrap <- source$given
+  draws <- term_draws(term, source, given_plan(count_given(source, FALSE)))
+  is_known <- is.finite(delta$estimate) & delta$is_determined
+  warn_lost_draws(term, draws, is_known)
   limits <- row_quantiles(draws, level)
   is_positive <- rowSums(draws <= 0, na.rm = TRUE) == 0L & delta$estimate > 0
   factor <- replicate_shortfall(bootstrap$fit, delta$gradient, delta$variance)
@@ -143,12 +204,20 @@ term_bootstrap <- function(term, bootstrap, delta, level) {
   lapply(c(list(errors), stretched), replace, !is_known, NA)
 }
 
-derived_table <- function(fit, terms, found) {
-  column <- function(name) as.double(unlist(lapply(found, `[[`, name), use.names = FALSE))
-  numbers <- lapply(stats::setNames(nm = names(found[[1L]])), column)
-  sizes <- vapply(terms, `[[`, 1L, "n_rows")
-  unit <- replace(sequence(sizes), rep(sizes == 1L, sizes), NA)
-  units <- if (any(sizes > 1L)) lapply(fit$units, `[`, unit) else list()
-  names(units) <- make.unique(c("term", names(numbers), names(units)))[-(1:5)]
-  new_table(c(list(term = rep(vapply(terms, `[[`, "", "label"), sizes)), units, numbers))
+# `found` has a list for each scenario, with the `label`, `keys` and `numbers` of each term.
+derived_table <- function(found) {
+  numbers <- names(found[[1L]][[1L]]$numbers)
+  keys <- do.call(c, unname(lapply(do.call(c, unname(found)), `[[`, "keys")))
+  keys <- keys[!duplicated(names(keys))]
+  shown <- make.unique(c("term", numbers, names(keys)))[-(1:5)]
+  stack_scenes(lapply(found, function(terms) {
+    tables <- lapply(terms, function(term) {
+      n <- length(term$numbers$estimate)
+      labels <- Map(function(name, example) term$keys[[name]] %||% example[rep(NA_integer_, n)],
+                    names(keys), keys)
+      c(list(term = rep(term$label, n)), stats::setNames(labels, shown),
+        lapply(term$numbers, function(x) as.double(unname(x))))
+    })
+    as.list(stack_scenes(unname(tables)))
+  }))
 }

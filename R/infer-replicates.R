@@ -65,10 +65,11 @@ draw_from <- function(source) {
 }
 
 # Independent errors of variance one, each given its `correlation` with the one before it.
-correlate <- function(errors, source) {
-  correlation <- source$correlation
+correlate <- function(errors, source) drop(correlate_rows(cbind(errors), source$correlation))
+
+correlate_rows <- function(errors, correlation) {
   for (i in which(correlation > 0)) {
-    errors[[i]] <- correlation[[i]] * errors[[i - 1L]] + sqrt(1 - correlation[[i]]^2) * errors[[i]]
+    errors[i, ] <- correlation[[i]] * errors[i - 1L, ] + sqrt(1 - correlation[[i]]^2) * errors[i, ]
   }
   errors
 }

@@ -75,7 +75,7 @@ new_sample <- function(fit, chains) {
                   list(NULL, NULL, make.unique(rownames(values)))),
     log_lik = log_lik, diverged = by_chain("diverged") > 0L, steps = by_chain("steps"),
     step_length = by_chain("step_length"), states = joined[names(joined) != "pointwise"], fit = fit,
-    has_modes = length(noisy_states(fit)) > 0L, format = format_version
+    has_modes = FALSE, format = format_version
   ), class = "de_sample")
 }
 
@@ -159,24 +159,4 @@ runaway_terms <- function(sample) {
   }, NA)
   labels[!seq_along(labels) %in% informed_unknowns(fit) & !is.finite(table$upper - table$lower) &
            (is_wild | !fit$inference$determined | labels %in% names(fit$inference$one_sided))]
-}
-
-# The table of de_derive().
-derive_from_sample <- function(sample, written, level) {
-  fit <- sample$fit
-  terms <- read_terms(written, fit)
-  thetas <- sample$states$theta
-  derived_table(fit, terms, lapply(terms, function(term) {
-    if (any(uses_unknowns(term, which(uncertainty_of(fit$estimate)$derived)))) {
-      abort_lagfit("argument", sprintf("`%s` uses an initial value that was not sampled.",
-                                       term$label),
-                   over_time_hint)
-    }
-    values <- matrix(vapply(seq_len(ncol(thetas)), function(i) {
-      evaluate_term(term, thetas[seq_along(start_of(fit)), i])$values
-    }, double(term$n_rows)), term$n_rows)
-    limits <- row_quantiles(values, level)
-    list(estimate = rowMeans(values), std.error = apply(values, 1L, stats::sd),
-         conf.low = limits[[1L]], conf.high = limits[[2L]])
-  }))
 }

@@ -179,6 +179,6 @@ stretch_limits <- function(fit, limits, centre, df, level, logged = FALSE, facto
   by <- factor *
     pmax(stats::qt((1 + level) / 2, df) / stats::qt((1 + level) / 2, fit$inference$df_t), 1)
   lapply(limits, function(limit) {
-    ifelse(logged & limit > 0, centre * (limit / centre)^by, centre + by * (limit - centre))
+    ifelse(limit > 0 & logged, centre * (limit / centre)^by, centre + by * (limit - centre))
   })
 }

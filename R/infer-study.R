@@ -23,11 +23,17 @@
 #' @param bootstrap Whole number: the replicates behind each bootstrap interval.
 #' @param seed Whole number, or `NULL` to continue R's random stream.
 #' @param control A [de_control()] for the fits. The study of a fit takes the fit's.
+#' @param design Data frame or `NULL`: the rows of an experiment that is being planned, in place of
+#'   the fit's own. It has the fit's columns of times, units, covariates and known values. Every
+#'   variable is observed in every row, unless its column is there and `NA`. Units are new, with
+#'   initial values and random effects that are spread like those of the fit.
 #' @param ... For a model, further arguments of the method for fits. For a fit, must be empty.
 #' @return A data frame with a row per method and coefficient: `truth`, `bias`, `sd`, `rmse`, the
 #'   mean standard error `se`, a `coverage_` column per kind of interval, and the number of
 #'   replicates that `failed` to converge and are left out. An interval that is `NA` counts as a
-#'   miss. The attribute `estimates` is a list by method of matrices, with a row per replicate.
+#'   miss. `power` is the share of the first kind of intervals that exclude zero. The attribute
+#'   `tests` has the power of [anova()] for each term of the `effects`, at one less the `level`. The
+#'   attribute `estimates` is a list by method of matrices, with a row per replicate.
 #' @export
 #' @examples
 #' de_study(de_model(d(N) ~ r * N * (1 - N / K)), times = 0:20, params = c(N = 2, r = 0.5, K = 100),
@@ -98,11 +104,13 @@ true_source <- function(problem, sigma, observe) {
 #' @export
 de_study.de_fit <- function(object, methods = list(object$spec$method), replicates = 500,
                             intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200,
-                            seed = NULL, ...) {
+                            seed = NULL, ..., design = NULL) {
   object <- check_fit(object, "object")
-  run_study(fitted_arguments(object), specify_problem, data_source(object),
-            object$estimate$theta, methods, replicates, intervals, parm, level, bootstrap,
-            seed, ...)
+  plan <- if (!is.null(design)) plan_design(object, check_data(design, "design")) else
+    list(arguments = fitted_arguments(object), source = data_source(object),
+         theta = object$estimate$theta)
+  run_study(plan$arguments, specify_problem, plan$source, plan$theta, methods, replicates,
+            intervals, parm, level, bootstrap, seed, ...)
 }
 
 run_study <- function(arguments, specify, source, theta, methods = "profiling", replicates = 500,
@@ -124,21 +132,29 @@ run_study <- function(arguments, specify, source, theta, methods = "profiling", 
     chosen <- choose_coefficients(problem, parm)
     # Formulas would carry their environments to every worker.
     problem$arguments <- problem$arguments[c("data", "time")]
-    for (name in names(problem$effects)) environment(problem$effects[[name]]$terms) <- baseenv()
+    for (name in names(problem$effects)) {
+      problem$effects[[name]]$hypotheses <- term_hypotheses(problem$effects[[name]])
+      environment(problem$effects[[name]]$terms) <- baseenv()
+    }
     job <- list(problem = problem, source = source, parm = chosen, level = check_level(level),
                 intervals = intervals, bootstrap = check_count(bootstrap, "bootstrap", 2L),
                 threads = control_of(problem)$threads)
-    summarise_study(run_replicates(seeds, study_chunk, job, 20L), truth[chosen], intervals)
+    summarise_study(run_replicates(seeds, study_chunk, job, 20L), truth[chosen], intervals, level)
   })
-  tables <- Map(function(label, result) data.frame(method = label, result$table), labels, results)
-  table <- do.call(rbind, tables)
-  row.names(table) <- NULL
-  structure(table, estimates = stats::setNames(lapply(results, `[[`, "estimates"), labels))
+  stack <- function(part) {
+    tables <- lapply(results, `[[`, part)
+    if (!is.null(tables[[1L]])) {
+      `row.names<-`(do.call(rbind, Map(data.frame, method = labels, tables)), NULL)
+    }
+  }
+  structure(stack("table"), tests = stack("tests"),
+            estimates = stats::setNames(lapply(results, `[[`, "estimates"), labels))
 }
 
 study_chunk <- function(seeds, job) {
   problem <- with_control(job$problem, threads = job$threads)
-  ys <- draw_replicates(seeds, job$source)
+  ys <- if (is.null(job$source[["scene"]])) draw_replicates(seeds, job$source) else
+    lapply(seeds, draw_design, job$source)
   Map(function(estimate, y, seed) {
     if (estimate$stop != "converged") {
       return(list(stop = estimate$stop))
@@ -155,12 +171,13 @@ study_chunk <- function(seeds, job) {
         lagfit_error = function(error) matrix(NA_real_, length(job$parm), 2L)
       ))
     })
-    list(stop = estimate$stop, estimate = fit$coefficients[job$parm],
+    tests <- if (length(fit$effects) > 0L) suppressWarnings(test_terms(fit, "F"), classes = "lagfit_warning")
+    list(stop = estimate$stop, tests = as.list(tests), estimate = fit$coefficients[job$parm],
          error = standard_errors(fit)[job$parm], limits = limits)
   }, fit_replicates(problem, problem$task, ys, job$threads), ys, seeds)
 }
 
-summarise_study <- function(replicates, truth, intervals) {
+summarise_study <- function(replicates, truth, intervals, level) {
   kept <- check_converged(replicates)
   gather <- function(what) matrix(vapply(replicates[kept], what, truth), length(truth))
   estimates <- gather(function(x) x$estimate)
@@ -175,8 +192,22 @@ summarise_study <- function(replicates, truth, intervals) {
     }))
   }
   table$failed <- sum(!kept)
+  table$power <- rowMeans(gather(function(x) {
+    limits <- x$limits[1L][[1L]] %||% matrix(NA, length(truth), 2L)
+    as.double((limits[, 1L] > 0 | limits[, 2L] < 0) %in% TRUE)
+  }))
   all_estimates <- matrix(NA_real_, length(kept), length(truth),
                           dimnames = list(NULL, names(truth)))
   all_estimates[kept, ] <- t(estimates)
-  list(table = table, estimates = all_estimates)
+  list(table = table, estimates = all_estimates, tests = term_power(replicates[kept], level))
+}
+
+# How often anova() finds each term of the effects, or NULL if there is none.
+term_power <- function(replicates, level) {
+  tests <- lapply(replicates, `[[`, "tests")
+  if (length(tests) == 0L || length(tests[[1L]]$term) == 0L) {
+    return(NULL)
+  }
+  found <- vapply(tests, function(x) (x$p.value < 1 - level) %in% TRUE, logical(length(tests[[1L]]$term)))
+  data.frame(tests[[1L]][c("parameter", "term")], power = rowMeans(matrix(found, ncol = length(tests))))
 }

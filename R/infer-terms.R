@@ -31,6 +31,9 @@ test_terms <- function(fit, test) {
 
 # For each term, the combinations of an effect's coefficients that are zero if it is absent.
 term_hypotheses <- function(effect) {
+  if (!is.null(effect[["hypotheses"]])) {
+    return(effect$hypotheses)
+  }
   frame <- stats::model.frame(effect$terms, effect$covariates)
   sums <- if (length(effect$contrasts) > 0L) lapply(effect$contrasts, function(x) "contr.sum")
   summed <- stats::model.matrix(effect$terms, frame, sums)

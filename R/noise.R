@@ -197,10 +197,12 @@ print.de_noise <- function(x, ...) {
 
 # All that R knows of a family; its likelihood is in src/noise/family.cpp. The defaults are those of
 # an error that is added to the model's value.
-noise_family <- function(make, quantile, ...) {
+noise_family <- function(make, quantile, cdf, ...) {
   replace(list(
     make = make,
     quantile = quantile,                   # Of p, the model's value, sigma and the shape
+    cdf = cdf,                             # Likewise, of an observed value
+    draw = NULL,                           # For counts, a quicker quantile: see draw_counts()
     sd = function(mean, sigma, shape) sigma,
     has_scale = TRUE,                      # Has it a sigma? If not, its data are counts.
     shape = "",                            # The name of its shape
@@ -221,13 +223,17 @@ noise_family <- function(make, quantile, ...) {
 
 laplace_quantile <- function(p) -sign(p - 0.5) * log1p(-2 * abs(p - 0.5))
 
+laplace_cdf <- function(x) 0.5 - 0.5 * sign(x) * expm1(-abs(x))
+
 noise_families <- list(
   normal = noise_family(
     noise_normal, function(p, mean, sigma, shape) stats::qnorm(p, mean, sigma),
+    function(y, mean, sigma, shape) stats::pnorm(y, mean, sigma),
     is_gaussian = TRUE, is_exchangeable = TRUE, limit_of = "student", given = "sd"
   ),
   lognormal = noise_family(
     noise_lognormal, function(p, mean, sigma, shape) mean * stats::qlnorm(p, 0, sigma),
+    function(y, mean, sigma, shape) stats::plnorm(y / mean, 0, sigma),
     is_logged = TRUE, is_positive = TRUE, is_gaussian = TRUE, is_exchangeable = TRUE, given = "sd",
     allows = function(y) y > 0, needs = "positive values",
     hint = c("If these are below a limit of detection, use `noise_lognormal(limit = )`.",
@@ -235,18 +241,25 @@ noise_families <- list(
   ),
   poisson = noise_family(
     noise_poisson, function(p, mean, sigma, shape) stats::qpois(p, pmax(mean, 0)),
+    function(y, mean, sigma, shape) stats::ppois(y, pmax(mean, 0)),
+    draw = function(p, q, mean, shape) draw_counts(p, mean),
     sd = function(mean, sigma, shape) sqrt(pmax(mean, 1e-6)), has_scale = FALSE, is_positive = TRUE,
     limit_of = "negbin", overdispersed = c("Poisson", "Use `noise = \"negbin\"`."),
     allows = function(y) y >= 0, needs = "counts, which cannot be negative"
   ),
   negbin = noise_family(
     noise_negbin, function(p, mean, sigma, shape) stats::qnbinom(p, shape, mu = pmax(mean, 0)),
+    function(y, mean, sigma, shape) stats::pnbinom(y, shape, mu = pmax(mean, 0)),
+    draw = function(p, q, mean, shape) {
+      draw_counts(p, mean * by_draw(stats::qgamma(q, shape, shape), mean))
+    },
     sd = function(mean, sigma, shape) sqrt(pmax(mean, 1e-6) + mean^2 / shape),
     has_scale = FALSE, is_positive = TRUE, shape = "size",
     allows = function(y) y >= 0, needs = "counts, which cannot be negative"
   ),
   binomial = noise_family(
     noise_binomial, function(p, mean, sigma, shape) stats::qbinom(p, shape, pmin(pmax(mean, 0), 1)),
+    function(y, mean, sigma, shape) stats::pbinom(y, shape, pmin(pmax(mean, 0), 1)),
     sd = function(mean, sigma, shape) sqrt(pmax(mean * (1 - mean), 1e-6 / shape) / shape),
     has_scale = FALSE, is_positive = TRUE, has_trials = TRUE, given = "size",
     overdispersed = c("binomial", "The model misses something, or the trials are not independent."),
@@ -257,19 +270,26 @@ noise_families <- list(
       above <- log1p(-p) + stats::pnorm(mean / sigma, log.p = TRUE)
       pmax(mean - sigma * stats::qnorm(above, log.p = TRUE), 0)
     },
+    function(y, mean, sigma, shape) {
+      above <- function(x) stats::pnorm((mean - x) / sigma, log.p = TRUE)
+      -expm1(above(pmax(y, 0)) - above(0))
+    },
     truncates = "normal", allows = function(y) y >= 0, needs = "values that are not negative"
   ),
   student = noise_family(
     noise_student, function(p, mean, sigma, shape) mean + sigma * stats::qt(p, shape),
+    function(y, mean, sigma, shape) stats::pt((y - mean) / sigma, shape),
     shape = "df", is_exchangeable = TRUE, resists = TRUE
   ),
   laplace = noise_family(
     noise_laplace, function(p, mean, sigma, shape) mean + sigma * laplace_quantile(p),
+    function(y, mean, sigma, shape) laplace_cdf((y - mean) / sigma),
     sd = function(mean, sigma, shape) sqrt(2) * sigma, has_corner = TRUE, is_exchangeable = TRUE,
     resists = TRUE, given = "scale"
   ),
   loglaplace = noise_family(
     noise_loglaplace, function(p, mean, sigma, shape) mean * exp(sigma * laplace_quantile(p)),
+    function(y, mean, sigma, shape) laplace_cdf(log(pmax(y, 0) / mean) / sigma),
     sd = function(mean, sigma, shape) sqrt(2) * sigma, has_corner = TRUE, is_exchangeable = TRUE,
     resists = TRUE, given = "scale", is_logged = TRUE, is_positive = TRUE,
     allows = function(y) y > 0,
@@ -280,7 +300,7 @@ noise_families <- list(
 # The families' properties that are single values, each as a vector over the families.
 noise_answers <- lapply(
   stats::setNames(nm = names(Filter(function(x) is.character(x) || is.logical(x),
-                                    noise_family(0, 0)))),
+                                    noise_family(0, 0, 0)))),
   function(question) unlist(lapply(noise_families, `[[`, question), use.names = FALSE)
 )
 

@@ -77,30 +77,45 @@ unit_events <- function(spec, unit) {
 }
 
 # The events of new units, which are the `rows`. Each has those that name it. One that neither they
-# nor the fit know would be predicted with none, which is seldom meant.
-new_unit_events <- function(fit, rows) {
+# nor the fit know would be predicted with none, which is seldom meant unless it `has_others`.
+new_unit_events <- function(fit, rows, has_others) {
   if (is.null(fit$spec$events[["unit"]])) {
     return(fit$spec$events)
   }
   given <- given_events(fit)
   columns <- names(given$keys)
-  hint <- "To solve the model with other events, use de_solve()."
+  hint <- "Give its own in `events`, which may have no rows."
   if (!all(columns %in% names(rows))) {
+    if (all(has_others)) {
+      return(check_events(NULL, fit$spec$model))
+    }
     abort_lagfit("events", sprintf("The `events` of the fit depend on %s, which `newdata` lacks.",
                                    quote_names(setdiff(columns, names(rows)))), hint)
   }
-  is_unknown <- is.na(group_rows(given$keys, rows[columns])$new) &
+  is_unknown <- !has_others & is.na(group_rows(given$keys, rows[columns])$new) &
     is.na(group_rows(fit$units[columns], rows[columns])$new)
   if (any(is_unknown)) {
     abort_lagfit("events", sprintf("The fit has `events` by unit, and none for the new unit %s.",
                                    quote_names(unique(unit_labels(rows[columns])[is_unknown]))),
-                 c("Give the fit its rows in `events`, and a row of NA for it in `data`.", hint))
+                 hint)
   }
   # A fit that was saved by a version without infusions did not use that column.
   if (is.null(fit$spec$events[["duration"]])) given$table$duration <- NULL
   events <- suppressWarnings(read_events(given$table, fit$spec$model, clock_of(time_template(fit))),
                              classes = "lagfit_warning_clock")
   assign_events(events, given$keys, rows)
+}
+
+# The events of both, for `n` units.
+join_events <- function(first, second, n) {
+  tables <- lapply(list(first, second), function(events) {
+    events$duration <- events[["duration"]] %||% double(length(events$time))
+    if (is.null(events[["unit"]])) {
+      events <- c(lapply(events, rep, n), list(unit = rep(seq_len(n), each = length(events$time))))
+    }
+    events
+  })
+  sort_events(Map(c, tables[[1L]], tables[[2L]][names(tables[[1L]])]))
 }
 
 # Events that do not act: on another clock or before the start.

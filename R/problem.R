@@ -25,8 +25,11 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   clock <- clock_of(data[[arguments$time]])
   values <- lapply(values, align_values, clock)
   check_support(noise, read$observations, read$columns)
-  effects <- read_effects(arguments$effects, arguments$contrasts, model, data, read,
-                          names(values$fixed))
+  effects <- if (!is.null(arguments[["fitted_effects"]])) {
+    effects_for(arguments$fitted_effects, data, read)
+  } else {
+    read_effects(arguments$effects, arguments$contrasts, model, data, read, names(values$fixed))
+  }
   bounds <- list(lower = align_bound(arguments$lower, clock),
                  upper = align_bound(arguments$upper, clock), constraints = arguments$constraints,
                  known = c(model$parameters, model$states), units = read$units)

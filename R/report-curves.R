@@ -1,39 +1,244 @@
-# The curves of a fit at given times, with their standard errors and limits.
+# The curves of a target, with their standard errors and limits.
+#
+# Limits are quantiles of draws. The delta method gives them instead where a few draws show that the
+# model is as good as linear, since it then has the same answer with no error of simulation.
 
-# What predict_target() is to find. A bootstrap takes only degrees of freedom from the delta method.
-curve_request <- function(fit, interval, level, bootstrap, has_delta, with_errors = FALSE) {
-  is_uncertain <- with_errors || interval != "none"
-  list(interval = interval, level = level, with_errors = with_errors,
-       bootstrap = if (is_uncertain) bootstrap,
-       with_variance = is_uncertain && has_delta &&
-         (is.null(bootstrap) || has_own_df(fit)))
+# `request` has the `interval`, its `level`, whether it is `with_errors`, and perhaps the only
+# `outputs` that need limits. The result has lists of columns: the values and their limits as `fit`,
+# and on request their `errors` and `df`.
+predict_target <- function(target, source, request) {
+  fit <- target$fit
+  outputs <- output_names(fit)
+  request$are_observed <- request$interval == "prediction"
+  request$wanted <- match(switch(request$interval, none = character(), prediction = names(fit$columns),
+                                 confidence = request[["outputs"]] %||% outputs), outputs)
+  centre <- central_curves(target, source, request)
+  weights <- draw_weights(target, source, centre, request)
+  found <- list(values = centre$values, errors = centre$delta$errors)
+  if (any(weights$by_cell < 1)) found$limits <- linear_limits(target, centre, request)
+  for (rows in chunk_rows(target, weights)) {
+    drawn <- summarise_draws(target_rows(target, rows), source, weights$plan, request,
+                             centre_rows(centre, rows))
+    found <- blend_summaries(found, drawn, rows, weights$by_cell[rows, , drop = FALSE])
+  }
+  as_columns(fit, found, centre$delta, request)
 }
 
-# Lists of columns: the values and their limits as `fit`, and on request their `errors` and `df`.
-predict_target <- function(fit, target, days, request) {
-  curves <- trace_curves(fit, list(fit$estimate), target$unit, days, target$new,
-                         request$with_variance)[[1L]]
-  if (nzchar(curves$obstacle)) abort_lagfit("solve", curves$obstacle)
-  outputs <- c(model_of(fit)$states, model_of(fit)$quantities)
+as_columns <- function(fit, found, delta, request) {
+  outputs <- output_names(fit)
   by_output <- function(column) stats::setNames(lapply(seq_along(outputs), column), outputs)
-  found <- list(fit = by_output(function(output) curves$values[, output]))
-  delta <- if (request$with_variance) delta_errors(fit, curves) else request[["delta"]]
-  if (request$with_variance) delta$is_resampled <- !is.null(request$bootstrap)
-  replicates <- if (!is.null(request$bootstrap)) {
-    bootstrap_curves(fit, request$bootstrap, target, days)
+  columns <- list(fit = by_output(function(output) found$values[, output]))
+  for (i in seq_along(request$wanted)) {
+    output <- request$wanted[[i]]
+    limits <- within_family(fit, output, found$limits[[i]], found$values[, output])
+    columns$fit[paste0(outputs[[output]], c("_lower", "_upper"))] <- list(limits[, 1L], limits[, 2L])
   }
   if (request$with_errors) {
-    found$errors <- by_output(function(output) {
-      if (is.null(replicates)) delta$errors[, output] else
-        band_shortfall(fit, delta, output) * apply(replicates[[output]], 1L, stats::sd)
-    })
-    found$df <- by_output(function(output) {
+    columns$errors <- by_output(function(output) found$errors[, output])
+    columns$df <- by_output(function(output) {
       band_df(fit, delta, output, output_variable(fit, output))
     })
   }
-  limits <- if (request$interval != "none") {
-    limit_columns(fit, curves, delta, replicates, request$interval, request$level, target$given)
+  columns
+}
+
+# What the noise family cannot have as its mean is no limit either, unless the model's `value` is so.
+within_family <- function(fit, output, limits, value) {
+  v <- output_variable(fit, output)
+  if (isTRUE(ask_noise(noise_of(fit), "is_positive")[v])) limits <- pmax(limits, pmin(value, 0))
+  if (isTRUE(ask_noise(noise_of(fit), "has_trials")[v])) limits <- pmin(limits, pmax(value, 1))
+  limits
+}
+
+# Whether the delta method knows of all that is uncertain in the target.
+has_delta_method <- function(target, are_observed) {
+  fit <- target$fit
+  if (!is.null(target$spec)) {
+    return(!target$is_changed && !has_own_parts(target, are_observed))
   }
-  found$fit[names(limits)] <- limits
+  method_of(fit)$has_delta(any(target$days > target$handover[target$unit])) &&
+    length(level_parts(fit)) == 0L
+}
+
+# The `values` at the estimates, with a column per output, and any `delta` from delta_errors().
+central_curves <- function(target, source, request) {
+  fit <- target$fit
+  if (source$is_posterior) {
+    return(list(values = matrix(NA_real_, length(target$days), length(output_names(fit)))))
+  }
+  has_delta <- has_delta_method(target, request$are_observed)
+  if (!is.null(target$spec) && !has_delta) {
+    return(list(values = do.call(cbind, solve_central(target, source)$values)))
+  }
+  with_variance <- has_delta && (request$with_errors || request$interval != "none")
+  curves <- trace_curves(fit, list(fit$estimate), target$unit, target$days, target$spec,
+                         with_variance, marks = target$marks)[[1L]]
+  if (nzchar(curves$obstacle)) abort_lagfit("solve", curves$obstacle)
+  list(values = curves$values, delta = if (with_variance) delta_errors(fit, curves))
+}
+
+centre_rows <- function(centre, rows) {
+  list(values = centre$values[rows, , drop = FALSE], delta = delta_rows(centre$delta, rows))
+}
+
+solve_central <- function(target, source) {
+  found <- draw_curves(target, source, central_plan)
+  if (any(found$failed)) abort_lagfit("solve", found$obstacle)
+  found
+}
+
+# The result of run_draws() for a plan, with its `states`.
+draw_curves <- function(target, source, plan, are_observed = FALSE, ...) {
+  states <- source_states(source, plan, target)
+  found <- run_draws(target, states, case_values(target, source, states, are_observed),
+                     is_rough = !is.null(plan$shares), most_work = target[["most_work"]] %||% Inf, ...)
+  c(found, list(states = states))
+}
+
+# Curves count as linear if their bend is under the first share of their standard error, and are
+# left wholly to the draws from the second on. Simulation errs by about as much.
+bend_range <- c(0.05, 0.1)
+
+# How much the draws count in each row and wanted output, `by_cell`, and their `plan`.
+draw_weights <- function(target, source, centre, request) {
+  fit <- target$fit
+  weights <- matrix(1, length(target$days), length(request$wanted))
+  has_delta <- !is.null(centre$delta) && !inherits(source$given, "de_bootstrap")
+  is_needed <- source$is_posterior || !has_delta && request$with_errors
+  if (length(weights) == 0L && !is_needed) {
+    return(list(by_cell = weights))
+  }
+  if (has_delta && is_aggregate(fit)) {
+    return(list(by_cell = 0 * weights))
+  }
+  count <- count_given(source, has_own_parts(target, request$are_observed) &&
+                         (has_part(fit, "is_latent") || anyNA(target$fitted)))
+  if (!is.null(count)) {
+    return(list(by_cell = weights, plan = given_plan(count), is_needed = TRUE))
+  }
+  count <- count_draws(fit, draw_cost(target, source))
+  if (has_delta) weights[] <- if (count == 0L) 0 else bend_weights(target, source, centre, request)
+  list(by_cell = weights, plan = band_plan(max(count, 200L)), is_needed = is_needed)
+}
+
+# The work of one draw: its refit, or else its curves.
+draw_cost <- function(target, source) {
+  fit <- target$fit
+  if (!has_part(fit, "is_latent") && !is_normal_enough(source)) {
+    return(refit_work(source))
+  }
+  last <- which(!duplicated(target$unit[order(-target$days)]))
+  target <- target_rows(target, order(-target$days)[last])
+  draw_curves(target, source, new_plan("cost", 1:4, shares = rep(0.5, 4L)))$work / 4 +
+    if (method_of(fit)$has_splines) refit_work(source) else 0
+}
+
+bend_weights <- function(target, source, centre, request) {
+  fit <- target$fit
+  pilot <- draw_curves(target, source, pilot_plan, outputs = request$wanted)
+  half <- seq_len(pilot$states$count / 2)
+  stretch <- plan_stretch(pilot_plan, pilot$states$df)[[1L]]
+  vapply(seq_along(request$wanted), function(i) {
+    output <- request$wanted[[i]]
+    v <- output_variable(fit, output)
+    value <- centre$values[, output]
+    moves <- shift_back(fit, v, value, pilot$values[[i]])
+    error <- stretch * centre$delta$errors[, output]
+    bend <- sqrt(rowMeans((moves[, half, drop = FALSE] + 2 * moves[, -half, drop = FALSE])^2)) /
+      1.5 / (error + 1e-6 * abs(value) + 1e-300)
+    bend[is.na(bend) | has_log_band(fit, v, value) & 2 * error > value] <- Inf
+    pmin(pmax((bend - bend_range[[1L]]) / diff(bend_range), 0), 1)
+  }, target$days)
+}
+
+# The rows that need draws, in chunks whose draws take at most about 200 MB.
+chunk_rows <- function(target, weights) {
+  rows <- which(isTRUE(weights$is_needed) | rowSums(weights$by_cell) > 0)
+  rows <- rows[order(target$unit[rows])]
+  width <- max(length(weights$plan$index) * length(output_names(target$fit)), 4 * noise_draws)
+  unname(split(rows, (seq_along(rows) - 1L) %/% ceiling(2e7 / width)))
+}
+
+linear_limits <- function(target, centre, request) {
+  lapply(request$wanted, function(output) {
+    if (request$are_observed) linear_prediction_limits(target, centre, output, request$level) else
+      delta_limits(target$fit, centre$values[, output], centre$delta, output, request$level)
+  })
+}
+
+# From the draws of a plan: the `limits` of each wanted output and, where nothing else gives them,
+# `values` and `errors`.
+summarise_draws <- function(target, source, plan, request, centre) {
+  fit <- target$fit
+  drawn <- draw_curves(with_most_work(target, source), source, plan, request$are_observed)
+  warn_unsolved(drawn, source)
+  outputs <- seq_along(drawn$values)
+  by_output <- function(measure) matrix(vapply(drawn$values, measure, target$days), ncol = max(outputs))
+  found <- list()
+  if (source$is_posterior) {
+    found$values <- centre$values <- by_output(function(x) rowMeans(x, na.rm = TRUE))
+  } else if (is_resampled(source)) {
+    stretch <- function(level) {
+      lapply(outputs, function(output) {
+        stretch_replicates(fit, drawn$values[[output]], centre$values[, output], centre$delta, output,
+                           level)
+      })
+    }
+    if (request$with_errors) found$errors <- do.call(cbind, lapply(stretch(NULL), row_sd))
+    drawn$values <- stretch(request$level)
+  } else if (request$with_errors && is.null(centre$delta)) {
+    reach <- stats::pt(c(-1, 1), drawn$states$df)
+    found$errors <- by_output(function(x) drop(quantiles_by_row(x, reach) %*% c(-0.5, 0.5)))
+  }
+  found$limits <- lapply(request$wanted, function(output) {
+    v <- output_variable(fit, output)
+    if (request$are_observed) {
+      return(prediction_limits(new_observations(target, v, drawn, centre), request$level))
+    }
+    df <- if (is.null(centre$delta) || is_resampled(source)) drawn$states$df else
+      band_df(fit, centre$delta, output, v)
+    upper <- rep_len(stats::pt(stats::qt((1 + request$level) / 2, df), drawn$states$df),
+                     length(target$days))
+    quantiles_by_row(drawn$values[[output]], cbind(1 - upper, upper))
+  })
+  found
+}
+
+row_sd <- function(x) {
+  sqrt(rowSums((x - rowMeans(x, na.rm = TRUE))^2, na.rm = TRUE) / (rowSums(!is.na(x)) - 1))
+}
+
+# A draw is given up once it has taken a hundred times the work of all cases at the estimates.
+with_most_work <- function(target, source) {
+  if (method_of(target$fit)$is_solved && !has_path(target$fit)) {
+    target$most_work <- 100 * draw_curves(target, source, central_plan)$work + 1e6
+  }
+  target
+}
+
+# A draw that cannot be solved to the end stays at its last values, and so still counts on the side
+# to which it ran. One that has no values at all is left out.
+warn_unsolved <- function(drawn, source) {
+  lost <- colSums(is.na(drawn$values[[1L]])) > 0L
+  if (all(lost)) abort_lagfit("solve", c("No draw can be solved at these times.", x = drawn$obstacle))
+  if (mean(lost) > if (is.null(source$given)) 0.05 else 0) {
+    warn_lagfit("replicates", sprintf("%d of %d draws cannot be solved at these times.", sum(lost),
+                                      length(lost)), "They are left out.")
+  }
+}
+
+blend_summaries <- function(found, drawn, rows, weights) {
+  n <- nrow(found$values)
+  for (part in intersect(c("values", "errors"), names(drawn))) {
+    found[[part]] <- found[[part]] %||% matrix(NA_real_, n, ncol(drawn[[part]]))
+    found[[part]][rows, ] <- drawn[[part]]
+  }
+  found$limits <- lapply(seq_along(drawn$limits), function(i) {
+    limits <- found[["limits"]][[i]] %||% matrix(NA_real_, n, 2L)
+    weight <- weights[, c(i, i), drop = FALSE]
+    limits[rows, ] <- ifelse(weight == 0, limits[rows, ], weight * drawn$limits[[i]] +
+                               ifelse(weight == 1, 0, (1 - weight) * limits[rows, ]))
+    limits
+  })
   found
 }

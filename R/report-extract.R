@@ -13,6 +13,12 @@
 #' themselves. So they need not be whole. `AIC()` and `BIC()` warn when they are given fits that
 #' cannot be compared.
 #'
+#' With `newdata`, `logLik()` is the likelihood of those data at the fit's estimates, its sigmas
+#' included. They count as data of their own, so their random effects and noisy paths are integrated
+#' out afresh. A unit that was fitted keeps its start and its initial values. Those of a new unit are
+#' estimated, as is an unknown history, and the degrees of freedom count only these. To score
+#' forecasts with all their uncertainty, use [de_validate()].
+#'
 #' @param object A [de_fit()].
 #' @param by `NULL` for the coefficients, or `"unit"` for a data frame of each unit's parameters and
 #'   initial values.
@@ -22,6 +28,9 @@
 #'   ones are plain differences. Deviance residuals are multiplied by the root of any `weights`, and
 #'   divided by any `sd` of the [noise]. With [process noise][de_process], all are of forecasts one
 #'   step ahead.
+#' @param re.form `NULL` for each unit's own curve, or `NA` for the population's, with no
+#'   [random effects][de_random].
+#' @param newdata Data frame like the fit's data, or `NULL`: other observations to score.
 #' @param k Number: the penalty per degree of freedom.
 #' @param ... More fits for `AIC()` and `BIC()`; otherwise ignored, with a warning.
 #' @return As for the generics. `sigma()` has an entry for each observed variable, corrected for the
@@ -65,18 +74,19 @@ vcov.de_fit <- function(object, ...) {
 
 #' @rdname de_fit_methods
 #' @export
-fitted.de_fit <- function(object, ...) {
+fitted.de_fit <- function(object, ..., re.form = NULL) { # nolint: object_name_linter.
   warn_dots(...)
-  object <- check_fit(object, "object")
+  object <- population_fit(check_fit(object, "object"), re.form)
   natural_mean(object)[data_order(object)]
 }
 
 #' @rdname de_fit_methods
 #' @export
-residuals.de_fit <- function(object, type = c("deviance", "pearson", "response"), ...) {
+residuals.de_fit <- function(object, type = c("deviance", "pearson", "response"), ...,
+                             re.form = NULL) { # nolint: object_name_linter.
   warn_dots(...)
   type <- check_choice(type, "type", c("deviance", "pearson", "response"))
-  object <- check_fit(object, "object")
+  object <- population_fit(check_fit(object, "object"), re.form)
   fit_residuals(object, type)[data_order(object)]
 }
 
@@ -115,10 +125,13 @@ sigma.de_fit <- function(object, ...) {
 
 #' @rdname de_fit_methods
 #' @export
-logLik.de_fit <- function(object, ...) {
+logLik.de_fit <- function(object, ..., newdata = NULL) {
   warn_dots(...)
   object <- check_fit(object, "object")
   check_likelihood(object, "logLik()")
+  if (!is.null(newdata)) {
+    return(score_data(object, newdata))
+  }
   structure(object$estimate$log_likelihood + object$estimate$penalty,
             nobs = count_observations(object),
             df = object$inference$df + count_spreads(object), class = "logLik")

@@ -12,6 +12,8 @@
 #'   * `"functions"`: each estimated time spline and kernel, with its pointwise band.
 #'   * `"random"`: each group's [random effects][de_random], with their intervals. The plot of
 #'     the fit then has the population's curve too, dashed.
+#'   * `"predictive"`: the data's quantiles over time, beside those of data sets from
+#'     [simulate.de_fit()]. A line that leaves its band shows where the model fails.
 #' @param level Number between 0 and 1: the level of bands and intervals.
 #' @param bootstrap A [de_bootstrap()] of this fit to take the band from, or `NULL`.
 #' @param log Logical or `NULL`: a logarithmic axis for the fit? By default, for lognormal data that
@@ -24,12 +26,14 @@
 #'               time = "day", observe = c(X = "count"), noise = "lognormal")
 #' plot(fit)
 #' plot(fit, "path")
-plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "functions", "random"),
+plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "functions", "random",
+                                    "predictive"),
                         level = 0.95, bootstrap = NULL, log = NULL, ...) {
   check_no_dots(...)
   x <- check_fit(x, "x")
   draw(switch(
-    check_choice(type, "type", c("fit", "residuals", "path", "effects", "functions", "random")),
+    check_choice(type, "type", eval(formals(plot.de_fit)$type)),
+    predictive = plot_predictive(x, check_level(level)),
     fit = plot_curves(x, level, bootstrap, log), residuals = plot_residuals(x), path = plot_path(x),
     functions = plot_functions(x, check_level(level)),
     effects = plot_effects(x, check_level(level)), random = plot_random(x, check_level(level))
@@ -54,7 +58,7 @@ shown_outputs <- function(fit) {
   union(if (count_units(fit) <= most_unit_columns) model_of(fit)$states, names(fit$columns))
 }
 
-curve_table <- function(fit, units, level, bootstrap) {
+curve_table <- function(fit, units, level, source) {
   ends <- unit_ends(fit)
   n <- if (length(ends) > 1L) 101L else min(max(601L, 2L * count_observations(fit)), 4001L)
   unit <- rep(units, each = n)
@@ -63,13 +67,13 @@ curve_table <- function(fit, units, level, bootstrap) {
   points <- apply_parts(fit, "plot_points", list(unit = unit, days = days), fit)
   counted <- intersect(shown_outputs(fit), counted_outputs(model_of(fit)))
   curves <- trace_table(fit, points$unit, points$days, setdiff(shown_outputs(fit), counted), level,
-                        bootstrap)
+                        source)
   if (length(counted) == 0L) {
     return(curves)
   }
   # A count per interval has a value only where it was observed.
   seen <- lapply(observations_of(fit), `[`, observations_of(fit)$unit %in% units)
-  counts <- trace_table(fit, seen$unit, seen$time, counted, level, bootstrap)
+  counts <- trace_table(fit, seen$unit, seen$time, counted, level, source)
   rbind(curves, counts[counts$.variable == names(fit$columns)[seen$variable], ])
 }
 
@@ -101,12 +105,11 @@ forecast_layer <- function(fit, points, level, aesthetics) {
   ggplot2::geom_ribbon(aesthetics, points, alpha = 0.12, na.rm = TRUE)
 }
 
-trace_table <- function(fit, unit, days, outputs, level, bootstrap) {
-  has_band <- !is.null(bootstrap) || !(method_of(fit)$is_smooth || has_open_levels(fit))
-  interval <- if (has_band) "confidence" else "none"
-  request <- curve_request(fit, interval, check_level(level), bootstrap,
-                           has_delta_method(fit, unit, days))
-  found <- predict_target(fit, list(unit = unit), days, request)$fit
+trace_table <- function(fit, unit, days, outputs, level, source) {
+  has_band <- !is.null(source$given) || !method_of(fit)$is_smooth
+  request <- list(interval = if (has_band) "confidence" else "none", level = check_level(level),
+                  with_errors = FALSE, outputs = outputs)
+  found <- predict_target(fitted_target(fit, unit, days), source, request)$fit
   stack <- function(suffix) unlist(found[paste0(outputs, suffix)], use.names = FALSE) %||% NA_real_
   unit <- rep(unit, length(outputs))
   new_table(c(lapply(shown_units(fit), `[`, unit), list(
@@ -118,13 +121,12 @@ trace_table <- function(fit, unit, days, outputs, level, bootstrap) {
 }
 
 plot_curves <- function(fit, level, bootstrap, log) {
-  bootstrap <- check_bootstrap_of(bootstrap, fit)
-  check_bootstrap_fits_units(fit, bootstrap)
+  source <- draws_of(fit, check_bootstrap_of(bootstrap, fit))
   n_units <- count_units(fit)
   units <- as.integer(round(seq(1, n_units, length.out = min(n_units, 60L))))
   points <- observation_table(fit)
   points <- points[points$.unit %in% units, ]
-  curves <- curve_table(fit, units, level, bootstrap)
+  curves <- curve_table(fit, units, level, source)
   log <- check_flag(log %||% spans_decades(fit, curves), "log")
   if (log) points <- points[points$.value > 0, ]
   outputs <- shown_outputs(fit)

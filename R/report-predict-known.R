@@ -43,7 +43,8 @@ case_columns <- function(fit, newdata) {
 
 # The distinct cases among `rows`, each of the fitted `unit` or of none. `case` is that of each row,
 # and `first` the first row of each. `known` has their entries. A case `is_new` unless it is a
-# fitted unit with its own values, or with inputs that continue its own, and not `afresh`.
+# fitted unit with its own values, or with inputs that continue its own, and not `afresh`. A fitted
+# one with other values `differs`.
 read_cases <- function(fit, rows, unit, newdata, afresh = FALSE) {
   keys <- case_columns(fit, newdata)
   if (!afresh && !anyNA(unit) && !any(known_columns(fit) %in% names(newdata))) {
@@ -55,7 +56,7 @@ read_cases <- function(fit, rows, unit, newdata, afresh = FALSE) {
   labels <- label(rows, union(keys, intersect(names(fit$units), names(rows))))
   first <- which(!duplicated(labels))
   cases <- list(case = match(labels, labels[first]), first = first, unit = unit[first],
-                is_new = afresh | is.na(unit[first]))
+                is_new = afresh | is.na(unit[first]), differs = logical(length(first)))
   # Without columns of its own to tell them apart, `newdata` holds for every unit.
   given <- label(newdata, keys)
   group <- match(label(rows, keys)[first], unique(given))
@@ -105,7 +106,7 @@ add_known <- function(cases, fit, name, new) {
     unit <- cases$unit[[i]]
     joined <- continue_input(lapply(old[-1L], `[[`, unit), lapply(new[-1L], `[[`, i), ends[[unit]])
     if (is.null(joined)) {
-      cases$is_new[[i]] <- TRUE
+      cases$is_new[[i]] <- cases$differs[[i]] <- TRUE
     } else if (is_input(old) && is_input(new)) {
       new$times[[i]] <- joined$times
       new$values[[i]] <- joined$values
@@ -149,24 +150,4 @@ continued_fit <- function(fit, cases) {
                  "Use de_solve(), with the fit's `densities` among its parameters.")
   }
   with_known(fit, known)
-}
-
-# The target of predict_target() for the rows `at`, which are all of new cases. Each case has a row
-# of `keys`, and may be a `fitted` unit.
-new_cases <- function(fit, cases, rows, at) {
-  needed <- unlist(lapply(fit$effects, function(x) names(x$covariates)))
-  chosen <- unique(cases$case[at])
-  unit <- cases$unit[chosen]
-  keys <- rows[cases$first[chosen], intersect(covariate_names(fit), names(rows)), drop = FALSE]
-  for (column in setdiff(needed, names(keys))) {
-    if (anyNA(unit)) {
-      abort_lagfit("data", sprintf("`newdata` has no column %s.",
-                                   quote_names(setdiff(needed, names(keys)), last = "or")),
-                   "A new unit needs every covariate of the effects.")
-    }
-    keys[[column]] <- fit$arguments$data[[column]][first_rows(fit)[unit]]
-  }
-  known <- lapply(cases$known, pick_units, chosen)
-  list(new = with_own_starts(new_units_spec(fit, keys), fit, unit, known),
-       unit = match(cases$case[at], chosen), keys = keys, fitted = unit)
 }

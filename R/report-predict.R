@@ -71,40 +71,41 @@
 predict.de_fit <- function(object, newdata = NULL, times = NULL,
                            interval = c("none", "confidence", "prediction"), level = 0.95,
                            bootstrap = NULL, ..., se.fit = FALSE, # nolint: object_name_linter.
-                           re.form = NULL) { # nolint: object_name_linter.
+                           re.form = NULL, # nolint: object_name_linter.
+                           params = NULL, events = NULL, scenarios = NULL, t0 = NULL) {
   check_no_dots(...)
   object <- check_fit(object, "object")
-  interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
-  level <- check_level(level)
-  bootstrap <- check_bootstrap_of(bootstrap, object)
-  if (is.null(times) && is_vector_of_times(newdata)) {
-    times <- newdata
-    newdata <- NULL
-  }
-  if (!is.null(newdata)) newdata <- check_newdata(list_as_table(newdata), object)
-  rows <- prediction_rows(object, newdata, times)
-  days <- check_times(rows[[object$arguments$time]], "times", time_template(object))
-  unit <- match_units(object, rows)
-  if (anyNA(unit)) warn_mistyped_units(object$units, rows[is.na(unit), , drop = FALSE])
-  check_after_start(object, unit, days)
-  is_uncertain <- check_flag(se.fit, "se.fit") || interval != "none"
-  is_typical <- !keeps_groups(re.form) && is_mixed(object)
-  cases <- read_cases(object, rows, unit, newdata %||% rows, is_typical)
-  unit[cases$is_new[cases$case]] <- NA
-  has_delta <- has_delta_method(object, unit, days)
-  replicates <- if (is_uncertain) band_replicates(object, bootstrap, unit, has_delta) else bootstrap
-  request <- c(curve_request(object, interval, level, replicates, has_delta, se.fit),
-               list(is_typical = is_typical, new_groups = bootstrap))
-  if (interval == "prediction") request$given <- new_given(object, newdata, times, unit, days)
-  found <- predict_rows(continued_fit(object, cases), cases, rows, unit, days, request)
-  table <- new_table(c(as.list(rows)[!names(rows) %in% names(found$fit)], found$fit))
+  request <- list(
+    interval = check_choice(interval, "interval", c("none", "confidence", "prediction")),
+    level = check_level(level), with_errors = check_flag(se.fit, "se.fit")
+  )
+  source <- draws_of(object, check_bootstrap_of(bootstrap, object))
+  scenes <- read_question(object, newdata, times, params, events, scenarios, t0, re.form)
+  found <- answer_question(scenes, source, request)
   if (!se.fit) {
-    return(table)
+    return(found$fit)
   }
-  list(fit = table, se.fit = new_table(found$errors),
+  list(fit = found$fit, se.fit = found$errors,
        df = if (is.null(object$inference$sigmas)) min(unlist(found$df), object$inference$df_t) else
-         new_table(found$df),
+         found$df,
        residual.scale = stats::sigma(object))
+}
+
+# The tables `fit`, with the columns of the rows, and on request `errors` and `df`.
+answer_question <- function(scenes, source, request) {
+  answers <- lapply(scenes, function(scene) {
+    found <- list(fit = list(), errors = list(), df = list())
+    for (target in with_new_given(scene, request$interval == "prediction")) {
+      part <- predict_target(target, source, request)
+      for (kind in names(part)) {
+        for (name in names(part[[kind]])) found[[kind]][[name]][target$at] <- part[[kind]][[name]]
+      }
+    }
+    found$fit <- c(as.list(scene$rows)[!names(scene$rows) %in% names(found$fit)], found$fit)
+    found
+  })
+  plain <- function(kind) if (request$with_errors) stack_scenes(unname(lapply(answers, `[[`, kind)))
+  list(fit = stack_scenes(lapply(answers, `[[`, "fit")), errors = plain("errors"), df = plain("df"))
 }
 
 is_vector_of_times <- function(x) is.null(dim(x)) && !identical(class(x), "list")
@@ -114,58 +115,6 @@ list_as_table <- function(x) {
     return(x)
   }
   tryCatch(data.frame(x, check.names = FALSE), error = function(error) x)
-}
-
-# The bootstrap that gives the bands, or NULL for the delta method.
-band_replicates <- function(fit, bootstrap, unit, has_delta) {
-  if (!all(is.na(unit)) || length(noisy_states(fit)) > 0L) {
-    check_bootstrap_fits_units(fit, bootstrap)
-  }
-  bootstrap %||% if (!has_delta) {
-    run_bootstrap(fit, with_excess(fitted_noise(fit), fit), "parametric", 200L, 1L)
-  }
-}
-
-# The rows that are predicted together: the fitted units, and then the new ones.
-prediction_batches <- function(fit, cases, is_new, request) {
-  batch <- as.integer(is_new)
-  if (is_mixed(fit) && any(is_new) && (request$with_errors || request$interval != "none")) {
-    batch[is_new] <- 1L + batch_cases(cases$case[is_new])
-  }
-  split(seq_along(is_new), batch)
-}
-
-# What predict_target() gives, for fitted and new units together.
-predict_rows <- function(fit, cases, rows, unit, days, request) {
-  found <- list(fit = list(), errors = list(), df = list())
-  for (at in prediction_batches(fit, cases, is.na(unit), request)) {
-    target <- if (anyNA(unit[at])) new_cases(fit, cases, rows, at) else list(unit = unit[at])
-    target$given <- lapply(request$given, `[`, at)
-    part <- if (is_mixed(fit) && !is.null(target$new)) {
-      predict_new_groups(fit, target, days[at], request)
-    } else {
-      predict_target(fit, target, days[at], request)
-    }
-    for (kind in names(part)) {
-      for (name in names(part[[kind]])) found[[kind]][[name]][at] <- part[[kind]][[name]]
-    }
-  }
-  found
-}
-
-check_after_start <- function(fit, unit, days) {
-  t0 <- ifelse(is.na(unit), min(unit_starts(fit)), unit_starts(fit)[unit])
-  early <- which(days < t0)
-  if (length(early) > 0L) {
-    shown <- function(x) format(from_days(x[[early[[1L]]]], time_template(fit)))
-    abort_lagfit("argument", sprintf("Predictions begin at the start of the fit, %s, not at %s.",
-                                     shown(t0), shown(days)),
-                 "Fit with an earlier `t0` to go further back.")
-  }
-}
-
-has_delta_method <- function(fit, unit, days) {
-  method_of(fit)$has_delta(any(days > unit_ends(fit)[unit], na.rm = TRUE))
 }
 
 covariate_names <- function(fit) {

@@ -29,6 +29,7 @@ generics::augment
 #'   With random effects, [process noise or correlated errors][de_process], the intervals of
 #'   `"ran_pars"` are profile ones unless bootstrapped.
 #' @param data Data frame or `NULL`: the fit's data, row for row, perhaps with more columns.
+#' @param re.form `NULL` for each unit's own curve, or `NA` for the population's.
 #' @param newdata Data frame or `NULL`: as in [predict.de_fit()].
 #' @param interval String: `"none"`, `"confidence"` or `"prediction"`.
 #' @return A data frame. `tidy()` has a row per coefficient, with a Wald test of zero or, for a
@@ -119,10 +120,11 @@ glance.de_fit <- function(x, ...) {
 #' @export
 augment.de_fit <- function(x, data = NULL, newdata = NULL,
                            interval = c("none", "confidence", "prediction"),
-                           conf.level = 0.95, ...) { # nolint: object_name_linter.
+                           conf.level = 0.95, ..., re.form = NULL) { # nolint: object_name_linter.
   warn_dots(...)
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
-  level <- if (interval == "none") 0.95 else check_level(conf.level, "conf.level")
+  asked <- list(interval = interval, form = re.form,
+                level = if (interval == "none") 0.95 else check_level(conf.level, "conf.level"))
   x <- check_fit(x, "x")
   if (!is.null(newdata)) {
     shown <- c(names(x$units), names(check_data(newdata, "newdata")))
@@ -131,7 +133,7 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
       newdata <- new_table(c(lapply(x$units, rep, each = nrow(newdata)),
                              lapply(newdata, rep, nrow(x$units))))
     }
-    return(augment_new(x, newdata, shown, interval, level))
+    return(augment_new(x, newdata, shown, asked))
   }
   data <- check_data(data %||% x$arguments$data)
   keys <- c(x$arguments$time, x$columns, names(x$units), x$arguments[["long"]])
@@ -140,7 +142,7 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
                 "Use `newdata` for other rows.")
     data <- x$arguments$data
   }
-  added <- observation_columns(x, interval, level)
+  added <- observation_columns(x, asked)
   table <- data[added$row, , drop = FALSE]
   row.names(table) <- NULL
   replace(table, names(added)[-1L], added[-1L])
@@ -148,20 +150,20 @@ augment.de_fit <- function(x, data = NULL, newdata = NULL,
 
 # A row for each variable in each row of `newdata`, or for its own variable if that is long. Of the
 # columns that were spread out from its labels, none is `shown`.
-augment_new <- function(fit, newdata, shown, interval, level) {
+augment_new <- function(fit, newdata, shown, asked) {
   variable <- row_variables(fit, newdata)
   table <- if (is.null(variable)) new_table(lapply(newdata, rep, length(fit$columns))) else newdata
   table$.variable <-
     names(fit$columns)[variable %||% rep(seq_along(fit$columns), each = nrow(newdata))]
   unread <- setdiff(model_of(fit)$states, c(covariate_names(fit), known_columns(fit)))
   rows <- table[!names(table) %in% unread]
-  found <- predict_variables(fit, rows, table$.variable, interval, level)
+  found <- predict_variables(fit, rows, table$.variable, asked)
   replace(table[!names(table) %in% setdiff(known_columns(fit), shown)], names(found), found)
 }
 
 # The `row` of the data and what augment() adds to it: for each observation, and for each variable
 # in each row that has none. A row of long data stands once, with its own variable if it has one.
-observation_columns <- function(fit, interval, level) {
+observation_columns <- function(fit, asked) {
   observations <- observations_of(fit)
   data <- fit$arguments$data
   empty <- setdiff(seq_len(nrow(data)), observations$row)
@@ -169,12 +171,13 @@ observation_columns <- function(fit, interval, level) {
   added <- labelled[empty] %||% rep(seq_along(fit$columns), each = length(empty))
   row <- c(observations$row, rep_len(empty, length(added)))
   variable <- c(observations$variable, added)
+  shown <- population_fit(fit, asked$form)
   at <- if (is.null(labelled)) order(variable, row) else order(row)
   columns <- list(
     row = row[at], .variable = names(fit$columns)[variable[at]],
     .observed = observed_values(fit)[at],
-    .fitted = natural_mean(fit)[at], .resid = fit_residuals(fit, "deviance")[at],
-    .std.resid = fit_residuals(fit, "pearson")[at]
+    .fitted = natural_mean(shown)[at], .resid = fit_residuals(shown, "deviance")[at],
+    .std.resid = fit_residuals(shown, "pearson")[at]
   )
   own <- data[columns$row, unique(c(fit$arguments$time, covariate_names(fit), noise_columns(fit))),
               drop = FALSE]
@@ -183,19 +186,19 @@ observation_columns <- function(fit, interval, level) {
     own[[column]][which(own[[column]] <= 0)] <- NA
   }
   predicted <- function(wanted) {
-    predict_variables(fit, own[wanted, , drop = FALSE], columns$.variable[wanted], interval, level)
+    predict_variables(fit, own[wanted, , drop = FALSE], columns$.variable[wanted], asked)
   }
   is_observed <- at <= count_observations(fit)
-  if (interval != "none") {
+  if (asked$interval != "none") {
     columns[c(".lower", ".upper")] <- lapply(predicted(is_observed)[-1L], function(limit) {
       replace(columns$.fitted, is_observed, limit)
     })
   }
   wanted <- !is_observed & !is.na(columns$.variable) & can_predict(fit, own)
   # An increment keeps the data's intervals only beside the observed rows.
-  asked <- wanted | is_observed & model_uses(model_of(fit), "increment")
-  found <- if (any(wanted)) tryCatch(predicted(asked), lagfit_error_solve = function(error) NULL)
-  for (name in names(found)) columns[[name]][wanted] <- found[[name]][wanted[asked]]
+  needed <- wanted | is_observed & model_uses(model_of(fit), "increment")
+  found <- if (any(wanted)) tryCatch(predicted(needed), lagfit_error_solve = function(error) NULL)
+  for (name in names(found)) columns[[name]][wanted] <- found[[name]][wanted[needed]]
   columns
 }
 
@@ -205,9 +208,9 @@ can_predict <- function(fit, rows) {
 }
 
 # For each of `rows`, the prediction of its own one of `variables`.
-predict_variables <- function(fit, rows, variables, interval, level) {
-  found <- stats::predict(fit, rows, interval = interval, level = level)
-  suffixes <- c(.fitted = "", if (interval != "none") c(.lower = "_lower", .upper = "_upper"))
+predict_variables <- function(fit, rows, variables, asked) {
+  found <- stats::predict(fit, rows, interval = asked$interval, level = asked$level, re.form = asked$form)
+  suffixes <- c(.fitted = "", if (asked$interval != "none") c(.lower = "_lower", .upper = "_upper"))
   lapply(suffixes, function(suffix) {
     named <- unique(variables[!is.na(variables)])
     values <- matrix(as.double(unlist(found[sprintf("%s%s", named, suffix)])), length(variables),

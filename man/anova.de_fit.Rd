@@ -47,8 +47,9 @@ Profiling fits are first brought to a common penalty weight. At an infinite one,
 trajectory matching count as one method.
 }
 \details{
-With one fit, each term of each formula in \code{effects} gets a Wald F test, given all the others.
-Factors are coded to sum to zero for this, whatever the fit's contrasts.
+With one fit, each term of each formula in \code{effects} gets an F test, given all the others.
+Factors are coded to sum to zero for this, whatever the fit's contrasts. The test is Wald's,
+unless the term's default intervals are profiles. Then it comes from a refit without the term.
 
 Every p-value allows for errors that are not as the model states (see \link{de_uncertainty}), unless
 the fits differ in their model of the errors. The statistic is scaled as the Wald test of the
@@ -63,7 +64,8 @@ fixed part only, the likelihood ratio is turned into an F statistic on those, un
 \code{"Chisq"} or \code{"LRT"}. Where the larger adds variances, zero is on their boundary, and the ratio
 is referred to a mixture of chi-squares: for one variance, that halves the p-value. With few
 groups this rejects too seldom, and \code{test = "bootstrap"} is closer. Levels of
-\link[=de_process]{process noise}, and the correlation of errors, are tested in the same way.
+\link[=de_process]{process noise}, and the correlation of errors, are tested in the same way. Beside
+such a fit, a plain one whose noise has a \code{power} is refitted by maximum likelihood.
 }
 
 \section{Nesting}{

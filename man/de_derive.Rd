@@ -10,7 +10,13 @@ de_derive(
   level = 0.95,
   method = c("auto", "delta", "profile", "bootstrap"),
   replicates = 1000,
-  seed = NULL
+  seed = NULL,
+  params = NULL,
+  events = NULL,
+  scenarios = NULL,
+  contrast = NULL,
+  newdata = NULL,
+  re.form
 )
 }
 \arguments{

@@ -20,9 +20,14 @@
 
 \method{vcov}{de_fit}(object, ...)
 
-\method{fitted}{de_fit}(object, ...)
+\method{fitted}{de_fit}(object, ..., re.form = NULL)
 
-\method{residuals}{de_fit}(object, type = c("deviance", "pearson", "response"), ...)
+\method{residuals}{de_fit}(
+  object,
+  type = c("deviance", "pearson", "response"),
+  ...,
+  re.form = NULL
+)
 
 \method{deviance}{de_fit}(object, ...)
 
@@ -32,7 +37,7 @@
 
 \method{sigma}{de_fit}(object, ...)
 
-\method{logLik}{de_fit}(object, ...)
+\method{logLik}{de_fit}(object, ..., newdata = NULL)
 
 \method{AIC}{de_fit}(object, ..., k = 2)
 
@@ -48,12 +53,17 @@ initial values.}
 
 \item{...}{More fits for \code{AIC()} and \code{BIC()}; otherwise ignored, with a warning.}
 
+\item{re.form}{\code{NULL} for each unit's own curve, or \code{NA} for the population's, with no
+\link[=de_random]{random effects}.}
+
 \item{type}{String. \code{"deviance"} residuals are observed minus fitted on the noise family's scale
 (the logarithm, for lognormal noise), and their squares sum to \code{deviance()}. \code{"pearson"} ones
 are divided by the standard deviation (by sigma, for Student or truncated noise). \code{"response"}
 ones are plain differences. Deviance residuals are multiplied by the root of any \code{weights}, and
 divided by any \code{sd} of the \link{noise}. With \link[=de_process]{process noise}, all are of forecasts one
 step ahead.}
+
+\item{newdata}{Data frame like the fit's data, or \code{NULL}: other observations to score.}
 
 \item{k}{Number: the penalty per degree of freedom.}
 
@@ -79,6 +89,12 @@ The degrees of freedom of \code{logLik()} count the parameters that the data det
 initial values, the noise's own parameters and, under profiling, what the splines take for
 themselves. So they need not be whole. \code{AIC()} and \code{BIC()} warn when they are given fits that
 cannot be compared.
+
+With \code{newdata}, \code{logLik()} is the likelihood of those data at the fit's estimates, its sigmas
+included. They count as data of their own, so their random effects and noisy paths are integrated
+out afresh. A unit that was fitted keeps its start and its initial values. Those of a new unit are
+estimated, as is an unknown history, and the degrees of freedom count only these. To score
+forecasts with all their uncertainty, use \code{\link[=de_validate]{de_validate()}}.
 }
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),

@@ -30,7 +30,8 @@ de_study(object, ...)
   level = 0.95,
   bootstrap = 200,
   seed = NULL,
-  ...
+  ...,
+  design = NULL
 )
 }
 \arguments{
@@ -69,12 +70,19 @@ estimated.}
 \item{bootstrap}{Whole number: the replicates behind each bootstrap interval.}
 
 \item{seed}{Whole number, or \code{NULL} to continue R's random stream.}
+
+\item{design}{Data frame or \code{NULL}: the rows of an experiment that is being planned, in place of
+the fit's own. It has the fit's columns of times, units, covariates and known values. Every
+variable is observed in every row, unless its column is there and \code{NA}. Units are new, with
+initial values and random effects that are spread like those of the fit.}
 }
 \value{
 A data frame with a row per method and coefficient: \code{truth}, \code{bias}, \code{sd}, \code{rmse}, the
 mean standard error \code{se}, a \code{coverage_} column per kind of interval, and the number of
 replicates that \code{failed} to converge and are left out. An interval that is \code{NA} counts as a
-miss. The attribute \code{estimates} is a list by method of matrices, with a row per replicate.
+miss. \code{power} is the share of the first kind of intervals that exclude zero. The attribute
+\code{tests} has the power of \code{\link[=anova]{anova()}} for each term of the \code{effects}, at one less the \code{level}. The
+attribute \code{estimates} is a list by method of matrices, with a row per replicate.
 }
 \description{
 Simulates many data sets, fits each by each method, and reports how the estimates and intervals

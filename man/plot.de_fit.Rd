@@ -6,7 +6,7 @@
 \usage{
 \method{plot}{de_fit}(
   x,
-  type = c("fit", "residuals", "path", "effects", "functions", "random"),
+  type = c("fit", "residuals", "path", "effects", "functions", "random", "predictive"),
   level = 0.95,
   bootstrap = NULL,
   log = NULL,
@@ -28,6 +28,8 @@ covariates, averaged over the units, with intervals.
 \item \code{"functions"}: each estimated time spline and kernel, with its pointwise band.
 \item \code{"random"}: each group's \link[=de_random]{random effects}, with their intervals. The plot of
 the fit then has the population's curve too, dashed.
+\item \code{"predictive"}: the data's quantiles over time, beside those of data sets from
+\code{\link[=simulate.de_fit]{simulate.de_fit()}}. A line that leaves its band shows where the model fails.
 }}
 
 \item{level}{Number between 0 and 1: the level of bands and intervals.}

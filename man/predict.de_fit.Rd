@@ -13,7 +13,11 @@
   bootstrap = NULL,
   ...,
   se.fit = FALSE,
-  re.form = NULL
+  re.form = NULL,
+  params = NULL,
+  events = NULL,
+  scenarios = NULL,
+  t0 = NULL
 )
 }
 \arguments{

@@ -11,7 +11,12 @@
   interval = c("confidence", "prediction", "none"),
   level = 0.95,
   draws = 1000,
-  ...
+  ...,
+  re.form = NULL,
+  params = NULL,
+  events = NULL,
+  scenarios = NULL,
+  t0 = NULL
 )
 }
 \arguments{

@@ -2,7 +2,9 @@
 % Please edit documentation in R/report-simulate.R
 \name{simulate.de_fit}
 \alias{simulate.de_fit}
-\title{Simulate observations from a fit}
+\alias{simulate.de_bootstrap}
+\alias{simulate.de_sample}
+\title{Simulate data sets and futures}
 \usage{
 \method{simulate}{de_fit}(
   object,
@@ -10,39 +12,109 @@
   seed = NULL,
   format = c("columns", "data"),
   ...,
-  re.form = NA
+  re.form = NA,
+  newdata = NULL,
+  times = NULL,
+  uncertainty = TRUE,
+  params = NULL,
+  events = NULL,
+  scenarios = NULL,
+  t0 = NULL,
+  noise = TRUE
+)
+
+\method{simulate}{de_bootstrap}(
+  object,
+  nsim = 1,
+  seed = NULL,
+  ...,
+  re.form = NULL,
+  newdata = NULL,
+  times = NULL,
+  uncertainty = TRUE,
+  params = NULL,
+  events = NULL,
+  scenarios = NULL,
+  t0 = NULL,
+  noise = TRUE
+)
+
+\method{simulate}{de_sample}(
+  object,
+  nsim = 1,
+  seed = NULL,
+  ...,
+  re.form = NULL,
+  newdata = NULL,
+  times = NULL,
+  uncertainty = TRUE,
+  params = NULL,
+  events = NULL,
+  scenarios = NULL,
+  t0 = NULL,
+  noise = TRUE
 )
 }
 \arguments{
-\item{object}{A \code{\link[=de_fit]{de_fit()}}.}
+\item{object}{A \code{\link[=de_fit]{de_fit()}}, a \code{\link[=de_bootstrap]{de_bootstrap()}} or a \code{\link[=de_sample]{de_sample()}}. The last two give futures.}
 
-\item{nsim}{Whole number: how many data sets.}
+\item{nsim}{Whole number: how many data sets or futures.}
 
 \item{seed}{Whole number, or \code{NULL} to continue R's random stream. With a seed, that stream is
 left as it was.}
 
-\item{format}{String. \code{"columns"} gives a data frame with a column per simulation, in the order
-of \code{fitted()}. \code{"data"} gives a list of copies of the data, ready to be fitted.}
+\item{format}{String, for data sets. \code{"columns"} gives a data frame with a column per simulation,
+in the order of \code{fitted()}. \code{"data"} gives a list of copies of the data, ready to be fitted.}
 
 \item{...}{Must be empty.}
 
 \item{re.form}{\code{NA} to draw new groups, or \code{NULL} to keep the estimated ones.}
+
+\item{newdata}{Data frame or \code{NULL}: the fit's column of times, and any of its columns of units,
+covariates and known values. With none of those, every unit is predicted. By default, the
+observed times. A vector stands for \code{times}.}
+
+\item{times}{Times like the data's, for every unit or row of \code{newdata}, in place of a column.}
+
+\item{uncertainty}{Logical: has each future its own draw of the unknowns? If not, they are at
+their estimates, and the noise is just as stated.}
+
+\item{noise}{Logical: add the noise of observation to the futures?}
 }
 \value{
-A data frame, or a list of them. Its attribute \code{seed} repeats it, as \code{\link[stats:simulate]{stats::simulate()}}
-describes.
+A data frame, or a list of them. That of futures is like the result of \code{predict()}, with
+the column \code{sim}. The attribute \code{seed} repeats it, as \code{\link[stats:simulate]{stats::simulate()}} describes.
 }
 \description{
-Adds the estimated noise to the fitted values. A value below a limit of detection is left as it
-was drawn, and a fit treats it as censored.
+With none of \code{newdata}, \code{times}, \code{params}, \code{events}, \code{scenarios} and \code{uncertainty}, this repeats
+the experiment at the estimates. With any of them it draws futures, for a fan chart or the risk
+of some outcome.
 }
-\details{
+\section{Data sets}{
+
+The estimated noise is added to the fitted values. A value below a limit of detection is left as
+it was drawn, and a fit treats it as censored.
+
 With \link[=de_random]{random effects}, each data set has new groups, unless \code{re.form} is \code{NULL}. A
 value that they take beyond a bound stays at it. Each unit keeps its own initial values and any
 estimated history. With \link[=de_process]{process noise}, each data set follows a new path.
 }
+
+\section{Futures}{
+
+Futures are the draws behind the bands of \code{\link[=predict.de_fit]{predict.de_fit()}}, which describes units, inputs and
+scenarios. A fitted unit goes on from its own record, with its own random effects unless
+\code{re.form} is \code{NA}. An observed variable has its noise, as in a prediction band, and the other
+states and quantities have none. Futures with the same \code{sim} share their draws in all scenarios.
+
+A future whose equations cannot be solved to the end, as when a harvest drives a stock to minus
+infinity, stays at its last values. A request for over 100 million numbers is refused.
+}
+
 \examples{
-fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
-              time = "day", observe = c(X = "count"), noise = "lognormal")
+fit <- de_fit(de_model(d(N) ~ r * N * (1 - N / K)),
+              data.frame(time = seq(1790, 1970, 10), N = c(uspop)), noise = "lognormal")
 head(simulate(fit, 2, seed = 1))
+futures <- simulate(fit, 1000, seed = 1, times = 2000)
+mean(futures$N > 250)
 }

@@ -35,7 +35,8 @@
   newdata = NULL,
   interval = c("none", "confidence", "prediction"),
   conf.level = 0.95,
-  ...
+  ...,
+  re.form = NULL
 )
 }
 \arguments{
@@ -66,6 +67,8 @@ With random effects, \link[=de_process]{process noise or correlated errors}, the
 \item{newdata}{Data frame or \code{NULL}: as in \code{\link[=predict.de_fit]{predict.de_fit()}}.}
 
 \item{interval}{String: \code{"none"}, \code{"confidence"} or \code{"prediction"}.}
+
+\item{re.form}{\code{NULL} for each unit's own curve, or \code{NA} for the population's.}
 }
 \value{
 A data frame. \code{tidy()} has a row per coefficient, with a Wald test of zero or, for a

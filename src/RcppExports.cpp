@@ -190,6 +190,44 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_draws
+Rcpp::List engine_draws(const Rcpp::List& spec, const Rcpp::List& task, const Rcpp::List& request, const Rcpp::List& draws, int threads);
+RcppExport SEXP _lagfit_engine_draws(SEXP specSEXP, SEXP taskSEXP, SEXP requestSEXP, SEXP drawsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type request(requestSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type draws(drawsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_draws(spec, task, request, draws, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_refits
+Rcpp::List engine_refits(const Rcpp::List& spec, const Rcpp::List& task, const Rcpp::List& sets, int threads);
+RcppExport SEXP _lagfit_engine_refits(SEXP specSEXP, SEXP taskSEXP, SEXP setsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type spec(specSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sets(setsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_refits(spec, task, sets, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_quantiles
+Rcpp::List engine_quantiles(const Rcpp::NumericMatrix& values, const Rcpp::NumericMatrix& shares);
+RcppExport SEXP _lagfit_engine_quantiles(SEXP valuesSEXP, SEXP sharesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type shares(sharesSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_quantiles(values, shares));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_derive
 Rcpp::List engine_derive(const Rcpp::List& term, const Rcpp::NumericMatrix& points);
 RcppExport SEXP _lagfit_engine_derive(SEXP termSEXP, SEXP pointsSEXP) {
@@ -382,6 +420,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 4},
     {"_lagfit_engine_profile", (DL_FUNC) &_lagfit_engine_profile, 6},
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
+    {"_lagfit_engine_draws", (DL_FUNC) &_lagfit_engine_draws, 5},
+    {"_lagfit_engine_refits", (DL_FUNC) &_lagfit_engine_refits, 4},
+    {"_lagfit_engine_quantiles", (DL_FUNC) &_lagfit_engine_quantiles, 2},
     {"_lagfit_engine_derive", (DL_FUNC) &_lagfit_engine_derive, 2},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},
     {"_lagfit_engine_sample", (DL_FUNC) &_lagfit_engine_sample, 6},

@@ -68,6 +68,24 @@ Rcpp::List engine_profile(const Rcpp::List& spec, const Rcpp::List& task, double
 Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const Rcpp::List& request,
                         int threads);
 
+// The curves of `request$cases` under each of the `draws`, as in src/problem/draws.h: a matrix with
+// a column per draw, whose rows are as those of engine_trace(). `failed` has a row per case.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_draws(const Rcpp::List& spec, const Rcpp::List& task, const Rcpp::List& request,
+                        const Rcpp::List& draws, int threads);
+
+// Refits a warm task to each column of `sets$y`, from that of `sets$theta` or else its own. The
+// coefficients `sets$pinned` stay as they start, and the others have an anchor: see
+// src/problem/anchor.h.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_refits(const Rcpp::List& spec, const Rcpp::List& task, const Rcpp::List& sets,
+                         int threads);
+
+// The quantiles of each row of `values` at that row of `shares`, as of type 6 in quantile(). NaN is
+// left out.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_quantiles(const Rcpp::NumericMatrix& values, const Rcpp::NumericMatrix& shares);
+
 // The last quantity of `term$model`, which is a formula of parameters, with its gradient. `points`
 // has a column of the values in `term$layout` for each result.
 // [[Rcpp::export(rng = false)]]

@@ -9,7 +9,7 @@ local({
   }
   # Each rule has a pattern, the files in which that may stand, and what to do in the others.
   rules <- list(
-    c("\\bengine_(fit|trace)[(]", "glue-", "Use run_tasks() or trace_curves()."),
+    c("\\bengine_(fit|trace|draws|refits)[(]", "glue-", "Use run_tasks() or trace_curves()."),
     c("[$](warm|uncertainty)\\b", "glue-", "Use an accessor of R/glue-estimate.R."),
     c("\"bad_start\" [!=]=|[!=]= \"bad_start\"", "glue-", "Use has_failed()."),
     c("\\b(spec|task)[$[]", "glue-|problem|fit-migrate|solve|model-",

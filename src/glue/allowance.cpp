@@ -2,6 +2,7 @@
 #include "infer/errors/allowance.h"
 
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <vector>
 
@@ -62,6 +63,7 @@ std::optional<Sampling> read_sampling(const Rcpp::List& list, const LinearFit& f
                     read_places(list, "varying", fit.n_local()),
                     read_places(list, "common", fit.n_local()),
                     read_places(list, "treated", fit.n_local()),
+                    field<bool>(list, "has_counts"),
                     field<double>(list, "df")};
   const int n = length(fit.tangent.unit);
   require_intact(length(sampling.variable) == n && length(sampling.time) == n &&
@@ -69,6 +71,26 @@ std::optional<Sampling> read_sampling(const Rcpp::List& list, const LinearFit& f
                      sampling.is_logged.size() == sampling.has_scale.size(),
                  "sampling");
   return sampling;
+}
+
+// A row for each model of the errors. See error_models() in R.
+Rcpp::NumericMatrix write_models(const AverageError& average) {
+  Table rows(0, 9);
+  for (const auto& [model, weight, factor] : average.parts) {
+    rows.add_rows(1);
+    const bool is_relative = model.size == ErrorModel::relative;
+    const std::array<double, 9> row{weight,
+                                    factor,
+                                    is_relative ? 1.0 / model.knee : 0.0,
+                                    is_relative ? 0.0 : 1.0 / model.knee,
+                                    model.share,
+                                    model.range,
+                                    model.wander,
+                                    model.memory,
+                                    model.is_dispersed ? 1.0 : 0.0};
+    std::copy(row.begin(), row.end(), rows[rows.rows() - 1]);
+  }
+  return write_table(rows);
 }
 
 }  // namespace
@@ -102,8 +124,8 @@ Rcpp::List engine_allowance(const Rcpp::List& linear, const Rcpp::List& sampling
     for (const Table& doubt : found.average.doubts) doubts.push_back(write_table(doubt));
     return Rcpp::List::create(
         _["covariance"] = write_table(found.covariance), _["own"] = found.average.typical_ratio,
-        _["doubts"] = doubts, _["modelled"] = write_table(found.modelled),
-        _["scores"] = write_table(found.scores),
+        _["doubts"] = doubts, _["models"] = write_models(found.average),
+        _["modelled"] = write_table(found.modelled), _["scores"] = write_table(found.scores),
         _["units"] = Rcpp::List::create(_["rows"] = write_table(found.units.rows),
                                         _["unit"] = found.units.unit, _["ties"] = found.units.ties),
         _["evidence"] = Rcpp::NumericVector::create(

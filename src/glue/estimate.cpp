@@ -118,17 +118,36 @@ Rcpp::List write_path(const std::vector<Rung>& path) {
       .list();
 }
 
+Rcpp::List write_level_parts(const LevelMixture& mixture) {
+  Rcpp::List parts;
+  for (const LevelMixture::Part& part : mixture.parts) {
+    parts.push_back(Record()
+                        .add("weight", part.weight)
+                        .add("move", part.move)
+                        .add("covariance", write_table(part.covariance))
+                        .add("scale", part.noise.scale)
+                        .add("shape", part.noise.shape)
+                        .add("levels", part.noise.levels)
+                        .list());
+  }
+  return parts;
+}
+
 Rcpp::List write_findings(const SearchResult& result) {
   const Findings& findings = result.findings;
-  Rcpp::List one_sided, level_squares;
+  Rcpp::List one_sided, level_squares, level_parts;
   for (const Profile& profile : findings.one_sided) one_sided.push_back(write_profile(profile));
-  for (const Table& squares : findings.level_squares) level_squares.push_back(write_table(squares));
+  for (const LevelMixture& mixture : findings.levels) {
+    level_squares.push_back(write_table(mixture.squares));
+    level_parts.push_back(write_level_parts(mixture));
+  }
   return Record()
       .add("one_sided", one_sided)
       .add("needs_history", from_one(findings.needs_history))
       .add("unsettled", from_one(findings.unsettled))
       .add("is_history_unsettled", findings.is_history_unsettled)
       .add("level_squares", level_squares)
+      .add("level_parts", level_parts)
       .add("is_beaten", result.is_beaten)
       .add("may_be_negative", result.may_be_negative)
       .list();

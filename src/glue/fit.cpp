@@ -40,6 +40,21 @@ Rcpp::NumericMatrix stack_gradients(const std::vector<lagfit::Curves>& units) {
 
 }  // namespace
 
+lagfit::CurveRequest lagfit::read_curve_request(const Rcpp::List& request, const Problem& problem,
+                                                bool is_relative) {
+  CurveRequest wanted{read_indices(request, "outputs", length(problem.system.outputs)),
+                      field<std::vector<std::vector<double>>>(request, "times"), false};
+  wanted.marks = read_marks(request, problem.n_units(), length(wanted.outputs));
+  require_intact(length(wanted.times) == problem.n_units(), "times");
+  for (int unit = 0; unit < problem.n_units(); ++unit) {
+    const std::vector<double>& times = wanted.times[unit];
+    require_intact(std::is_sorted(times.begin(), times.end()) &&
+                       (times.empty() || is_relative || times.front() >= problem.units[unit].t0),
+                   "times");
+  }
+  return wanted;
+}
+
 Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads,
                       double quiet_seconds) {
   using namespace lagfit;
@@ -101,19 +116,10 @@ Rcpp::List engine_trace(const Rcpp::List& spec, const Rcpp::List& tasks, const R
     const Problem problem = read_problem(spec);
     const Method method = read_method(spec, problem);
     const std::vector<SearchTask> work = read_tasks(tasks, problem);
-    CurveRequest wanted{read_indices(request, "outputs", length(problem.system.outputs)),
-                        field<std::vector<std::vector<double>>>(request, "times"),
-                        field<bool>(request, "with_variance"),
-                        read_marks(request, problem.n_units(), length(problem.system.outputs)),
-                        field<bool>(request, "is_solved")};
+    CurveRequest wanted = read_curve_request(request, problem);
+    wanted.with_variance = field<bool>(request, "with_variance");
+    wanted.is_solved = field<bool>(request, "is_solved");
     if (request.containsElementNamed("seed")) wanted.seed = field<int>(request, "seed");
-    require_intact(length(wanted.times) == problem.n_units(), "times");
-    for (int unit = 0; unit < problem.n_units(); ++unit) {
-      const std::vector<double>& times = wanted.times[unit];
-      require_intact(std::is_sorted(times.begin(), times.end()) &&
-                         (times.empty() || times.front() >= problem.units[unit].t0),
-                     "times");
-    }
     const auto executor = make_executor(threads);
     method.estimator->prepare(wanted, *executor);
     std::vector<std::vector<Curves>> curves(work.size());

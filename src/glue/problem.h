@@ -15,6 +15,9 @@ ProfilingOptions read_profiling(const Rcpp::List& spec, const Problem& problem);
 SearchTask read_task(const Rcpp::List& task, const Problem& problem);
 // What a search or a walk needs to know of the free values. A warm task is read without it.
 void read_value_starts(const Rcpp::List& task, SearchTask& result);
+// Its `outputs`, `times` and `marks`. With `is_relative` the times may come before the start.
+CurveRequest read_curve_request(const Rcpp::List& request, const Problem& problem,
+                                bool is_relative = false);
 
 // The one place where the engine reads the name of a method. The problem must outlive it.
 Method read_method(const Rcpp::List& spec, const Problem& problem);

@@ -12,6 +12,7 @@
 
 #include "infer/mixed/rule.h"
 #include "infer/uncertainty.h"
+#include "problem/draws.h"
 #include "problem/unit_density.h"
 
 namespace lagfit {
@@ -105,6 +106,9 @@ class Estimator {
   // Per unit. `fitted` is a warm task at its optimum.
   virtual std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                                     const Executor& executor) const = 0;
+  // By default each draw is traced, which suits only the fitted units as they are.
+  virtual void draw(const Task& fitted, const Draws& draws, DrawnCurves& curves,
+                    const Executor& executor) const;
 };
 
 }  // namespace lagfit

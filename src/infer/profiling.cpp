@@ -4,6 +4,7 @@
 
 #include "core/failure.h"
 #include "infer/profiling_run.h"
+#include "infer/spline_draws.h"
 #include "infer/weight_ladder.h"
 #include "path/profiling/spline_curves.h"
 
@@ -72,6 +73,11 @@ std::vector<Curves> Profiling::trace(const Task& fitted, const CurveRequest& req
     reduce(unit, result[unit]);
   });
   return result;
+}
+
+void Profiling::draw(const Task& fitted, const Draws& draws, DrawnCurves& curves,
+                     const Executor& executor) const {
+  draw_splines({plan_, options_.degree, draws.curves.outputs}, fitted, draws, curves, executor);
 }
 
 }  // namespace lagfit

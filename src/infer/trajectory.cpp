@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "infer/likelihood.h"
 #include "infer/reset_scan.h"
+#include "path/trajectory/solved_draws.h"
 #include "path/trajectory/solved_model.h"
 #include "problem/observed_density.h"
 
@@ -264,6 +266,15 @@ std::vector<Curves> Trajectory::trace(const Task& fitted, const CurveRequest& re
     if (reduce) reduce(unit, result[unit]);
   });
   return result;
+}
+
+void Trajectory::draw(const Task& fitted, const Draws& draws, DrawnCurves& curves,
+                      const Executor& executor) const {
+  std::vector<int> all(draws.n_cases());
+  std::iota(all.begin(), all.end(), 0);
+  SolvedDraws(draws, draws.cases.solved_system(), suit_to_data(solver_, problem_, fitted.y), curves,
+              executor)
+      .solve(all);
 }
 
 }  // namespace lagfit

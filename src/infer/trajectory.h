@@ -20,6 +20,8 @@ class Trajectory : public Estimator {
   void lend_density(const Task& fitted, const Use& use, const Executor& executor) const override;
   std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                             const Executor& executor) const override;
+  void draw(const Task& fitted, const Draws& draws, DrawnCurves& curves,
+            const Executor& executor) const override;
 
  private:
   // Compares the fit with the solution that de_solve() would give.

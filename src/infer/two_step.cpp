@@ -6,6 +6,7 @@
 
 #include "core/failure.h"
 #include "infer/likelihood.h"
+#include "infer/spline_draws.h"
 #include "infer/spline_report.h"
 #include "path/profiling/spline_curves.h"
 #include "path/profiling/spline_start.h"
@@ -118,6 +119,11 @@ std::vector<Curves> TwoStep::trace(const Task& fitted, const CurveRequest& reque
   require_intact(!request.with_variance, "method");
   return trace_splines({plan_, options_.degree, request.outputs}, plan_.problem, fitted.theta,
                        splines_of(fitted).fit, request, executor);
+}
+
+void TwoStep::draw(const Task& fitted, const Draws& draws, DrawnCurves& curves,
+                   const Executor& executor) const {
+  draw_splines({plan_, options_.degree, draws.curves.outputs}, fitted, draws, curves, executor);
 }
 
 }  // namespace lagfit

@@ -19,6 +19,8 @@ class TwoStep : public Estimator {
   Estimate fit(const Task& task, const Executor& executor) const override;
   std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                             const Executor& executor) const override;
+  void draw(const Task& fitted, const Draws& draws, DrawnCurves& curves,
+            const Executor& executor) const override;
 
  private:
   ProfilingOptions options_;

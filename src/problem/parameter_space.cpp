@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "linalg/dense.h"
+#include "problem/anchor.h"
 #include "problem/tether.h"
 
 namespace lagfit {
@@ -192,9 +193,12 @@ std::vector<Group> ParameterSpace::groups() const {
 OptimizerSummary ParameterSpace::minimize(Objective& objective, std::vector<double>& theta,
                                           const OptimizerOptions& options,
                                           const Executor& executor) const {
-  if (!tether) return lagfit::minimize(objective, theta, constraints, groups(), options, executor);
-  TetheredObjective tethered(objective, *tether);
-  return lagfit::minimize(tethered, theta, constraints, groups(), options, executor);
+  const auto run = [&](Objective&& whole) {
+    return lagfit::minimize(whole, theta, constraints, groups(), options, executor);
+  };
+  if (tether) return run(TetheredObjective(objective, *tether));
+  if (anchor) return run(AnchoredObjective(objective, *anchor));
+  return lagfit::minimize(objective, theta, constraints, groups(), options, executor);
 }
 
 }  // namespace lagfit

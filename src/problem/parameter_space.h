@@ -14,6 +14,7 @@ namespace lagfit {
 
 constexpr const char* kOutOfBounds = "A unit's value of a parameter is outside its bounds.";
 
+struct Anchor;
 struct Tether;
 
 // One model value that is estimated. Through its link it is a row of the design times its unknowns.
@@ -77,6 +78,7 @@ struct ParameterSpace {
   bool holds_noise = false;      // they keep the values that they start with
   // Null, unless a function of the unknowns is being profiled.
   std::shared_ptr<const Tether> tether;
+  std::shared_ptr<const Anchor> anchor;         // null but in a refit to pseudo-data
   std::shared_ptr<const RandomEffects> random;  // null if none are integrated out
   std::optional<HeldSpread> held_spread;
 

@@ -11,6 +11,18 @@
 
 namespace lagfit {
 
+// The estimates at several values of one level of noise, which count by their weights.
+struct LevelMixture {
+  struct Part {
+    double weight;
+    std::vector<double> move;  // of the shared unknowns, from the fit
+    Table covariance;
+    NoiseState noise;
+  };
+  std::vector<Part> parts;
+  Table squares;  // the mean of the unknowns' squared errors
+};
+
 // Unknowns go by their places among the shared ones.
 struct Findings {
   std::vector<Profile> one_sided;  // of those that the data bound on one side only
@@ -18,10 +30,8 @@ struct Findings {
   // Those whose check, and whether that of the history, ended before it could tell.
   std::vector<int> unsettled;
   bool is_history_unsettled = false;
-  // Per noisy state: the mean over its level of the unknowns' squared errors. It is empty for a
-  // level that is precise.
-  std::vector<Table> level_squares;
-  std::optional<Estimate> better;  // a refit that is clearly likelier than the fit
+  std::vector<LevelMixture> levels;  // per noisy state; empty for a level that is precise
+  std::optional<Estimate> better;    // a refit that is clearly likelier than the fit
 };
 
 // Each check has its own file. One that finds a fit `most_gain` likelier ends there.

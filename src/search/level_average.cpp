@@ -21,7 +21,7 @@ constexpr double kUnlikely = 4.0, kLikelier = 0.1;  // in log-likelihood
 struct LevelNode {
   Estimate fit;
   double level, step, log_density;
-  Table squares;
+  Table covariance;
 };
 
 class LevelWalk {
@@ -45,12 +45,13 @@ class LevelWalk {
   }
 
   // Of the state's level, which is number `a` among the spreads.
-  Table average(int state, int a, std::optional<Estimate>& better) const {
+  LevelMixture average(int state, int a, std::optional<Estimate>& better) const {
     std::deque<LevelNode> nodes{describe(refits_.fit, state, a)};
     if (!(nodes[0].step > kLevelStep * kPreciseLevel * nodes[0].level)) return {};
     for (const int side : {-1, 1}) extend(nodes, side, state, a);
     if (nodes.size() < 2) return {};
-    Table mean(p(), p());
+    LevelMixture mixture{{}, Table(p(), p())};
+    Table& mean = mixture.squares;
     double total = 0.0;
     const double top = highest(nodes);
     for (int i = 0; i < length(nodes); ++i) {
@@ -59,12 +60,16 @@ class LevelWalk {
           std::exp(node.log_density - top) *
           (nodes[std::min(i + 1, length(nodes) - 1)].level - nodes[std::max(i - 1, 0)].level);
       total += weight;
-      add_scaled(p() * p(), weight, node.squares[0], mean[0]);
+      add_scaled(p() * p(), weight, node.covariance[0], mean[0]);
+      std::vector<double> move(node.fit.theta.begin(), node.fit.theta.begin() + p());
+      add_scaled(p(), -1.0, refits_.fit.theta.data(), move.data());
+      for (int j = 0; j < p(); ++j) add_scaled(p(), weight * move[j], move.data(), mean[j]);
+      mixture.parts.push_back({weight, std::move(move), node.covariance, node.fit.working_noise});
       const double bar = better ? better->log_likelihood : refits_.fit.log_likelihood + kLikelier;
       if (node.fit.log_likelihood > bar) better = node.fit;
     }
     for (int i = 0; i < p() * p(); ++i) mean[0][i] /= total;
-    return mean;
+    return mixture;
   }
 
  private:
@@ -87,10 +92,7 @@ class LevelWalk {
                        0.5 * (precision.log_determinant + fit.uncertainty.own_log_determinant),
                    precision.inverse};
     if (precision.most_entanglement >= Precision::kUndetermined) node.log_density = NAN;
-    std::vector<double> move(fit.theta.begin(), fit.theta.begin() + p());
-    add_scaled(p(), -1.0, refits_.fit.theta.data(), move.data());
-    add_scaled(p() * p(), 1.0, of_noise_[0], node.squares[0]);
-    for (int j = 0; j < p(); ++j) add_scaled(p(), move[j], move.data(), node.squares[j]);
+    add_scaled(p() * p(), 1.0, of_noise_[0], node.covariance[0]);
     node.fit = std::move(fit);
     return node;
   }
@@ -130,7 +132,7 @@ void average_levels(const Refits& refits, const Roles& roles, Findings& findings
   }
   const LevelWalk walk(refits, roles);
   for (int a = 0; a < length(noisy); ++a) {
-    findings.level_squares.push_back(walk.average(noisy[a], a, findings.better));
+    findings.levels.push_back(walk.average(noisy[a], a, findings.better));
   }
 }
 

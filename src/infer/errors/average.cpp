@@ -76,6 +76,7 @@ AverageError average_error(const LinearFit& fit, const Sampling& sampling) {
   for (int c = 0; c < length(weights); ++c) {
     if (weights[c] == 0.0) continue;
     add_evidence(candidates[c].model, weights[c], average.evidence);
+    average.parts.push_back({candidates[c].model, weights[c], candidates[c].refit.factor});
     const Table logarithm = map_spectrum(score.error_of(candidates[c].refit),
                                          [](double x) { return std::log(std::max(x, 1e-12)); });
     add_table(weights[c], logarithm, mean);

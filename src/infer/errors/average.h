@@ -21,6 +21,11 @@ struct AverageError {
   // Independent errors of variance one, times these, are what the logarithm of that is unsure by.
   std::vector<Table> doubts{};
   Evidence evidence{};
+  struct Part {
+    ErrorModel model;
+    double weight, factor;
+  };
+  std::vector<Part> parts{};  // the models that count
 };
 
 // Each error model counts by its prior and its restricted likelihood.

@@ -23,6 +23,7 @@ RestrictedScore::RestrictedScore(const LinearFit& fit, const Series& series,
       to_coordinates_(transposed(fit.basis)),
       df_(sampling.df - series.n_left_out()),
       is_known_(std::count(sampling.has_scale.begin(), sampling.has_scale.end(), 0) > 0),
+      has_counts_(sampling.has_counts),
       sums_(add_up({})),
       rest_(fit.rank(), fit.rank()),
       pull_(fit.rank(), 0.0),
@@ -88,9 +89,11 @@ Refit RestrictedScore::refit(const ErrorModel& model) const {
 
 // To weigh the rest against the rows takes the factor, for which a first guess is enough. Noise
 // that was stated too large, out of caution, is no flaw. Errors are then judged by their own size.
+// Counts are never taken to be more exact than stated, or their noise could pass for wandering.
 Refit RestrictedScore::solve(const Sums& sums, bool is_dispersed) const {
   const int k = fit_.rank();
-  const double least = is_dispersed ? 1.0 : 0.0, most = is_known_ && !is_dispersed ? 1.0 : INFINITY;
+  const double least = is_dispersed || has_counts_ ? 1.0 : 0.0,
+               most = is_known_ && !is_dispersed ? 1.0 : INFINITY;
   const double guess = std::clamp(sums.squares / (is_known_ ? df_ : sums_.squares), least, most);
   Refit refit{0.0, 1.0, sums.information, sums.score};
   add_table(guess, rest_, refit.information);

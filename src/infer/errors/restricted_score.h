@@ -45,7 +45,8 @@ class RestrictedScore {
   Table to_coordinates_;
   double df_;
   bool is_known_;  // whether the size of any variable's noise is
-  Sums sums_;      // of the stated model
+  bool has_counts_;
+  Sums sums_;  // of the stated model
   // Penalties, priors and censored values inform the estimates too, and are taken as stated.
   Table rest_;
   std::vector<double> pull_, origin_;

@@ -19,7 +19,8 @@ struct Sampling {
   std::vector<int> varying;        // the columns of slopes whose values might vary
   std::vector<int> common;         // those of them that are not estimated for each unit anyway
   std::vector<int> treated;        // those of these that have effects
-  double df = 0.0;                 // that the fit leaves
+  bool has_counts = false;
+  double df = 0.0;  // that the fit leaves
 };
 
 // The covariance of the rows, but for a factor. The defaults are the stated model's.

@@ -8,6 +8,7 @@
 #include "infer/likelihood.h"
 #include "infer/process/first_noise.h"
 #include "path/noisy/filtered_density.h"
+#include "path/noisy/noisy_draws.h"
 
 namespace lagfit {
 namespace {
@@ -173,6 +174,11 @@ std::vector<Curves> Process::trace(const Task& fitted, const CurveRequest& reque
     if (reduce) reduce(unit, result[unit]);
   });
   return result;
+}
+
+void Process::draw(const Task& fitted, const Draws& draws, DrawnCurves& curves,
+                   const Executor& executor) const {
+  draw_noisy_paths(plan_, fitted.theta, checked_noise(plan_, fitted), draws, curves, executor);
 }
 
 }  // namespace lagfit

@@ -22,6 +22,8 @@ class Process : public Estimator {
   std::vector<int> noisy_states() const override { return plan_.noisy; }
   std::vector<Curves> trace(const Task& fitted, const CurveRequest& request,
                             const Executor& executor) const override;
+  void draw(const Task& fitted, const Draws& draws, DrawnCurves& curves,
+            const Executor& executor) const override;
 
  private:
   NoisyPlan plan_;

@@ -32,7 +32,7 @@ FilteredDensity::FilteredDensity(const NoisyPlan& plan, std::vector<double> leve
       }),
       informations_(problem_.n_units()) {
   for (int unit = 0; unit < problem_.n_units(); ++unit) {
-    readings_.push_back(list_readings(problem_, unit, nullptr));
+    readings_.push_back(list_readings(problem_, unit));
   }
   make_grids();
 }
@@ -217,7 +217,8 @@ void FilteredDensity::read_residuals(const NoiseModel& noise, const Prediction& 
 Curves FilteredDensity::simulate(int unit, const CurveRequest& request, const NoiseModel& noise,
                                  const std::vector<double>& values) {
   const Grid grid(plan_, problem_.units[unit], refinement_, request.times[unit].back());
-  const std::vector<Reading> readings = list_readings(problem_, unit, &request);
+  const std::vector<Reading> readings =
+      list_readings(problem_, unit, true, request.outputs, request.of(problem_, unit));
   return smoothers_.borrow([&](PathSmoother& smoother) {
     return smoother.simulate({unit, grid, readings, values, noise}, request.seed.value_or(0));
   });
@@ -226,7 +227,8 @@ Curves FilteredDensity::simulate(int unit, const CurveRequest& request, const No
 Curves FilteredDensity::trace(int unit, const CurveRequest& request, const NoiseModel& noise,
                               const Prediction& prediction) {
   const Grid grid(plan_, problem_.units[unit], refinement_, request.times[unit].back());
-  const std::vector<Reading> readings = list_readings(problem_, unit, &request);
+  const std::vector<Reading> readings =
+      list_readings(problem_, unit, true, request.outputs, request.of(problem_, unit));
   const Found& found = found_in(prediction, unit);
   return smoothers_.borrow([&](PathSmoother& smoother) {
     Curves curves = smoother.trace({unit, grid, readings, found.values, noise}, found.path,

@@ -19,7 +19,8 @@ double mark_before(const std::vector<double>& marks, double time, double t0) {
 
 }  // namespace
 
-std::vector<Reading> list_readings(const Problem& problem, int index, const CurveRequest* request) {
+std::vector<Reading> list_readings(const Problem& problem, int index, bool with_data,
+                                   const std::vector<int>& outputs, const SolveRequest& request) {
   const Unit& unit = problem.units[index];
   std::vector<Reading> readings;
   const auto add = [&](const std::vector<double>& times, int output, const Marks& marks, int place,
@@ -33,14 +34,11 @@ std::vector<Reading> list_readings(const Problem& problem, int index, const Curv
                           is_observed ? problem.space.noise[place].sd_output : -1});
     }
   };
-  for (int v = 0; v < problem.n_variables(); ++v) {
+  for (int v = 0; with_data && v < problem.n_variables(); ++v) {
     add(unit.series[v].times, problem.outputs[v], unit.marks, v, unit.series[v].first, true);
   }
-  if (request != nullptr) {
-    const SolveRequest own = request->of(problem, index);
-    for (int i = 0; i < length(request->outputs); ++i) {
-      add(own.times, request->outputs[i], own.marks, i, i * length(own.times), false);
-    }
+  for (int i = 0; i < length(outputs); ++i) {
+    add(request.times, outputs[i], request.marks, i, i * length(request.times), false);
   }
   std::stable_sort(readings.begin(), readings.end(),
                    [](const Reading& a, const Reading& b) { return a.time < b.time; });

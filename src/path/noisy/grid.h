@@ -19,8 +19,10 @@ struct Reading {
   int sd_output = -1;  // the formula of an observation's standard deviation, if it has one
 };
 
-// In order of time: a unit's observations and, if there is a request, its curves.
-std::vector<Reading> list_readings(const Problem& problem, int unit, const CurveRequest* request);
+// In order of time: a unit's observations if it is read `with_data`, and any curves.
+std::vector<Reading> list_readings(const Problem& problem, int unit, bool with_data = true,
+                                   const std::vector<int>& outputs = {},
+                                   const SolveRequest& request = {});
 
 // The path is linear between nodes. Every observation and mark is at one, and the time of an event
 // has two: before it and after. Node 0 is the start, and those before it are evenly spaced.

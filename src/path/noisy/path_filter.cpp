@@ -26,7 +26,8 @@ int PathFilter::oldest(int state) const {
   return std::max(node_ + 1 - (first_slot_[state + 1] - first_slot_[state]), lowest(state));
 }
 
-bool PathFilter::start(const GridEquations& equations, const NoisyPath& path) {
+bool PathFilter::start(const GridEquations& equations, const NoisyPath& path,
+                       const NoisyPath* shift) {
   const Grid& grid = equations.grid();
   const int n = plan_.n_states();
   n_past_ = equations.n_past();
@@ -47,7 +48,8 @@ bool PathFilter::start(const GridEquations& equations, const NoisyPath& path) {
   for (int state = 0; state < n; ++state) {
     const double spread = equations.initial_spread(state), level = equations.level(state);
     for (int a = lowest(state); a <= 0; ++a) {
-      mean_[slot(state, a)] = equations.initial(state) - path[a][state];
+      mean_[slot(state, a)] =
+          equations.initial(state) - path[a][state] + (shift != nullptr ? (*shift)[a][state] : 0.0);
       for (int b = lowest(state); b <= 0; ++b) {
         covariance_[slot(state, a)][slot(state, b)] =
             spread * spread - level * level * grid.step * std::max(a, b);

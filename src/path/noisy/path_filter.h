@@ -18,8 +18,9 @@ class PathFilter {
   // Both must outlive this.
   PathFilter(const NoisyPlan& plan, WorkMeter& meter) : plan_(plan), meter_(meter) {}
 
-  // Begins at node 0. False if the window would be too large.
-  bool start(const GridEquations& equations, const NoisyPath& path);
+  // Begins at node 0, with any `shift` of the means there and before. False if the window would be
+  // too large.
+  bool start(const GridEquations& equations, const NoisyPath& path, const NoisyPath* shift);
   // Takes the step that the equations have linearised, to the next node.
   void advance(const GridEquations& equations);
 

@@ -2,9 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <random>
-
-#include "core/failure.h"
 
 namespace lagfit {
 namespace {
@@ -17,10 +14,6 @@ constexpr int kMostPasses = 80, kMostCuts = 8, kMostNewtonSteps = 12;
 constexpr double kLeastShare = 0.05;
 // A path whose variance is this many times that of an observation cannot be placed on it.
 constexpr double kUnresolved = 1e20;
-constexpr double kTwoPi = 6.28318530717958647693;
-
-constexpr const char* kNoStep =
-    "The equations are not finite along the noisy path, or grow too fast for its grid.";
 
 }  // namespace
 
@@ -124,7 +117,11 @@ PathSmoother::Parabola PathSmoother::touch(const NoisyUnit& at, const Reading& r
 // been seen with a normal error.
 double PathSmoother::observe(const NoisyUnit& at, const Reading& reading, const NoisyPath& path,
                              Pass pass, Forecast& forecast) {
-  const auto [own, slope, weight] = touch(at, reading, path, pass, forecast);
+  auto [own, slope, weight] = touch(at, reading, path, pass, forecast);
+  if (jolts_) {
+    slope +=
+        std::sqrt(weight) * jolts_->errors[reading.index - plan_.problem.units[at.unit].begin()];
+  }
   if (!std::isfinite(forecast.mean + own)) return INFINITY;
   const PathFilter::Moments moments = filter_.foresee(equations_.terms);
   forecast.expected = forecast.mean + moments.mean;
@@ -163,7 +160,7 @@ void PathSmoother::follow(const NoisyUnit& at, const Reading& reading, NoisyPath
 PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, Pass pass, NoisyPath& path,
                                           std::vector<Forecast>* forecasts) {
   const bool follows = pass == Pass::follow;
-  if (!filter_.start(equations_, path)) {
+  if (!filter_.start(equations_, path, jolts_ ? &jolts_->start : nullptr)) {
     return {"A delay or an interval spans too many steps of the noisy path's grid."};
   }
   if (follows) filter_.absorb(path, 1.0);
@@ -177,6 +174,10 @@ PathSmoother::Result PathSmoother::filter(const NoisyUnit& at, Pass pass, NoisyP
       if (!(follows ? take_step(k - 1, no_shocks_, path)
                     : equations_.linearize_step(k - 1, path))) {
         return {kNoStep};
+      }
+      for (int state = 0; jolts_ && state < plan_.n_states(); ++state) {
+        double* row = equations_.block[state];
+        row[0] += dot(length(plan_.noisy), jolts_->shocks[k - 1], row + 1);
       }
       filter_.advance(equations_);
     }
@@ -278,7 +279,7 @@ PathSmoother::Result PathSmoother::descend(const NoisyUnit& at, const NoisyPath*
         !std::isfinite(step) || pass == kMostPasses || meter_.total() > executor_.limit();
     if (step < std::max(kNegligibleStep, probe_tolerance_ * std::min(moved, 1.0)) ||
         (is_last && step < kCloseStep)) {
-      return has_own_score_ ? filter(at, Pass::score, path, &forecasts) : result;
+      return has_own_score_ && !jolts_ ? filter(at, Pass::score, path, &forecasts) : result;
     }
     if (is_last) return {"The likeliest noisy path could not be found."};
     const std::vector<double>& change = change_.values();
@@ -319,77 +320,6 @@ PathSmoother::Result PathSmoother::probe(const NoisyUnit& at, const NoisyPath& b
   }
   if (mode != nullptr) *mode = std::move(path);
   return result;
-}
-
-Curves PathSmoother::read_curves(const NoisyUnit& at, const NoisyPath& path) {
-  Curves curves;
-  for (const Reading& reading : at.readings) {
-    if (reading.is_observed) continue;
-    curves.values.resize(std::max(length(curves.values), reading.index + 1));
-    curves.values[reading.index] = read(at, reading, path);
-  }
-  return curves;
-}
-
-Curves PathSmoother::trace(const NoisyUnit& at, NoisyPath path, bool with_variance) {
-  if (std::string problem = place(at); !problem.empty()) throw Failure("solve", problem);
-  const int known = path.last();
-  path.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
-  for (int k = known; k < at.grid.last(); ++k) {
-    if (!take_step(k, no_shocks_, path)) throw Failure("solve", kNoStep);
-  }
-  Curves curves = read_curves(at, path);
-  if (!with_variance) return curves;
-  if (Result result = filter(at, Pass::score, path, nullptr); !result.failure.empty()) {
-    throw Failure("solve", result.failure);
-  }
-  std::vector<double> variances;
-  filter_.smooth(change_, &variances);
-  curves.own_variance.resize(curves.values.size());
-  auto variance = variances.begin();
-  for (const Reading& reading : at.readings) {
-    if (reading.is_observed) continue;
-    // Between two nodes, the path is a Brownian bridge.
-    double bridge = 0.0;
-    read(at, reading, path);
-    const std::vector<PathTerm>& terms = equations_.terms;
-    for (int i = 1; i < length(terms); ++i) {
-      const PathTerm &right = terms[i - 1], &left = terms[i];
-      if (left.state != right.state || left.node + 1 != right.node) continue;
-      bridge += std::pow(equations_.level(left.state), 2) * left.weight * right.weight *
-                (at.grid.time(right.node) - at.grid.time(left.node));
-    }
-    curves.own_variance[reading.index] = *variance++ + std::max(bridge, 0.0);
-  }
-  return curves;
-}
-
-// The standard fixes the Mersenne twister but not its distributions, so normal draws are by Box and
-// Muller's method.
-Curves PathSmoother::simulate(const NoisyUnit& at, std::uint32_t seed) {
-  if (std::string problem = place(at); !problem.empty()) throw Failure("solve", problem);
-  std::seed_seq seeds{seed, static_cast<std::uint32_t>(at.unit)};
-  std::mt19937 bits(seeds);
-  const auto normal = [&] {
-    const double radius =
-        std::sqrt(-2.0 * std::log(std::ldexp(static_cast<double>(bits()) + 0.5, -32)));
-    return radius * std::cos(kTwoPi * std::ldexp(static_cast<double>(bits()), -32));
-  };
-  NoisyPath path;
-  path.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
-  for (int state = 0; state < plan_.n_states(); ++state) {
-    path[0][state] = equations_.initial(state) + equations_.initial_spread(state) * normal();
-    for (int node = -1; node >= -path.n_past(); --node) {
-      path[node][state] =
-          path[node + 1][state] + equations_.level(state) * std::sqrt(at.grid.step) * normal();
-    }
-  }
-  std::vector<double> shocks(plan_.noisy.size());
-  for (int k = 0; k < at.grid.last(); ++k) {
-    std::generate(shocks.begin(), shocks.end(), normal);
-    if (!take_step(k, shocks, path)) throw Failure("solve", kNoStep);
-  }
-  return read_curves(at, path);
 }
 
 }  // namespace lagfit

@@ -7,6 +7,9 @@
 #define LAGFIT_PATH_NOISY_PATH_SMOOTHER_H
 
 #include <cstdint>
+#include <initializer_list>
+#include <optional>
+#include <random>
 #include <string>
 #include <vector>
 
@@ -30,6 +33,30 @@ struct NoisyUnit {
   const std::vector<Reading>& readings;
   const std::vector<double>& values;
   const NoiseModel& noise;  // its state has the levels
+};
+
+// Standard normal numbers, times an amplitude. The standard fixes the Mersenne twister but not its
+// distributions, so they are by Box and Muller's method.
+class Normals {
+ public:
+  Normals(std::initializer_list<std::uint32_t> seeds, double amplitude);
+  double operator()();
+
+ private:
+  std::mt19937 bits_;
+  double amplitude_;
+};
+
+// A path up to some time, and the noise of the equations on the way and beyond.
+struct Course {
+  // Adds independent steps of this length to the noise, up to `end`.
+  void extend(double end, double step, Normals& normals);
+  double sum_at(double time, int shock) const;
+
+  const Grid* grid = nullptr;  // null if there is no path yet
+  NoisyPath path{};
+  std::vector<double> times{};
+  Table sums{};  // Brownian motions at those times, a column for each noisy state
 };
 
 class PathSmoother {
@@ -56,8 +83,28 @@ class PathSmoother {
   Curves trace(const NoisyUnit& at, NoisyPath path, bool with_variance);
   // Those along a path with new noise.
   Curves simulate(const NoisyUnit& at, std::uint32_t seed);
+  // Draws a course given the data, as the likeliest path once every shock and observation has been
+  // jolted by its own noise. That is exact where the model is linear. It sets
+  // out from `mode`. Throws Failure.
+  Course recall(const NoisyUnit& at, const NoisyPath& mode, Normals& normals);
+  // The readings along a course's path up to `handover`, and from there along the equations with
+  // its noise. A path that cannot go on stays where it is, and `failure` then says why.
+  Curves replay(const NoisyUnit& at, const Course& course, double handover, Normals& normals,
+                std::string& failure);
 
  private:
+  static constexpr const char* kNoStep =
+      "The equations are not finite along the noisy path, or grow too fast for its grid.";
+  // What recall() adds to the start and its past, to each step, and to each observation.
+  struct Jolts {
+    NoisyPath start;
+    Table shocks;
+    std::vector<double> errors;
+  };
+  // The start and its past less their means, in a path that ends at `last`.
+  NoisyPath draw_start(int last, Normals& normals) const;
+  void read_shocks(Course& course);
+
   std::string place(const NoisyUnit& at);
   // Makes a first path.
   Result begin(const NoisyUnit& at, NoisyPath& path);
@@ -93,6 +140,7 @@ class PathSmoother {
   GridEquations equations_;
   PathFilter filter_;
   NoisyPath change_;
+  std::optional<Jolts> jolts_;
   std::vector<PathTerm> sd_terms_;
   std::vector<double> sizes_, last_change_, no_shocks_;
 };

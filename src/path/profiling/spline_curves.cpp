@@ -26,12 +26,12 @@ SplineCurves::SplineCurves(const TermPlan& plan, int degree, const std::vector<i
       groups_(plan.compile_outputs(outputs)),
       solve_plan_(plan.problem.system, outputs, {}) {}
 
-std::vector<double> SplineCurves::values(int unit, const std::vector<double>& theta,
-                                         const SplineFit& fit, const SolveRequest& request,
-                                         double handover, const Executor& executor) const {
+void SplineCurves::read(int unit, const std::vector<double>& values, const SplineFit& fit,
+                        const SolveRequest& request, double handover, const Executor& executor,
+                        double* result,
+                        const std::function<void(const SolveRequest&)>& solve) const {
   require_intact(unit < length(fit.knots) && unit < length(fit.coefficients), "splines");
   const BSplineBasis basis(fit.knots[unit], degree_);
-  const std::vector<double> values = plan_.problem.values(theta, unit);
   const std::vector<double>& times = request.times;
   const auto split = std::upper_bound(times.begin(), times.end(), handover);
   SplineTerms terms(plan_, degree_);
@@ -40,30 +40,37 @@ std::vector<double> SplineCurves::values(int unit, const std::vector<double>& th
   if (!problem.empty()) throw Failure("solve", problem);
   require_intact(length(fit.coefficients[unit]) == terms.size(), "splines");
   terms.set_coefficients(fit.coefficients[unit], SplineTerms::Depth::values);
-  const std::size_t n = times.size(), n_read = split - times.begin(), n_outputs = groups_.size();
-  std::vector<double> result(n * n_outputs);
   for (int output = 0; output < length(groups_); ++output) {
     terms.sweep(terms.first_stream(SplineTerms::Role::probe) + output, SplineTerms::kWhole, false,
                 [&](const TermCursor& cursor, int point) {
-                  result[output * n + point] = cursor.value(groups_[output].terms[0]);
+                  result[output * times.size() + point] = cursor.value(groups_[output].terms[0]);
                 });
   }
-  if (n_read == n) return result;
+  if (split == times.end()) return;
   const SplinePast past(terms);
-  SolverOptions options;
-  options.rtol = 1e-8;
-  Solution solution;
-  if (!Solver(solve_plan_)
-           .solve(values.data(),
-                  {handover, {split, times.end()}, request.events, &past, request.marks}, options,
-                  false, executor, solution)) {
-    throw Failure("solve", solution.failure);
-  }
-  for (std::size_t i = n_read; i < n; ++i) {
-    for (std::size_t output = 0; output < n_outputs; ++output) {
-      result[output * n + i] = solution.values[(i - n_read) * n_outputs + output];
-    }
-  }
+  solve({handover, {split, times.end()}, request.events, &past, request.marks});
+}
+
+std::vector<double> SplineCurves::values(int unit, const std::vector<double>& theta,
+                                         const SplineFit& fit, const SolveRequest& request,
+                                         double handover, const Executor& executor) const {
+  const std::vector<double> values = plan_.problem.values(theta, unit);
+  const std::size_t n = request.times.size(), n_outputs = groups_.size();
+  std::vector<double> result(n * n_outputs);
+  read(unit, values, fit, request, handover, executor, result.data(),
+       [&](const SolveRequest& rest) {
+         SolverOptions options;
+         options.rtol = 1e-8;
+         Solution solution;
+         if (!Solver(solve_plan_).solve(values.data(), rest, options, false, executor, solution)) {
+           throw Failure("solve", solution.failure);
+         }
+         for (std::size_t n_read = n - rest.times.size(), i = n_read; i < n; ++i) {
+           for (std::size_t output = 0; output < n_outputs; ++output) {
+             result[output * n + i] = solution.values[(i - n_read) * n_outputs + output];
+           }
+         }
+       });
   return result;
 }
 

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_PATH_PROFILING_SPLINE_CURVES_H
 #define LAGFIT_PATH_PROFILING_SPLINE_CURVES_H
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -20,6 +21,11 @@ class SplineCurves {
   std::vector<double> values(int unit, const std::vector<double>& theta, const SplineFit& fit,
                              const SolveRequest& request, double handover,
                              const Executor& executor) const;
+  // The same at the model's `values`, into `result`. What comes after the handover is left to
+  // `solve`.
+  void read(int unit, const std::vector<double>& values, const SplineFit& fit,
+            const SolveRequest& request, double handover, const Executor& executor, double* result,
+            const std::function<void(const SolveRequest&)>& solve) const;
   const TermPlan& plan() const { return plan_; }
   const std::vector<TermGroup>& groups() const { return groups_; }
 

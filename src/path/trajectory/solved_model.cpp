@@ -62,6 +62,16 @@ SolverOptions suit_to_data(SolverOptions options, const Problem& problem,
   return options;
 }
 
+// A small seed that grows must be followed from the start.
+void suit_to_start(const SolverOptions& options, const System& system, UnitJob& job) {
+  job.options = options;
+  for (int state = 0; state < length(options.state_scale); ++state) {
+    double& size = job.options.state_scale[state];
+    const double initial = std::fabs(job.values[system.layout.initial[state]]);
+    if (initial > 0.0) size = std::clamp(initial, kSmallestSeed * size, size);
+  }
+}
+
 SolvedModel::SolvedModel(const Problem& problem, const SolvePlan& plan, SolverOptions solver,
                          const Executor& executor)
     : options(std::move(solver)),
@@ -70,20 +80,10 @@ SolvedModel::SolvedModel(const Problem& problem, const SolvePlan& plan, SolverOp
       executor_(executor),
       solver_(plan) {}
 
-// A small seed that grows must be followed from the start.
-void SolvedModel::choose_options(UnitJob& job) const {
-  job.options = options;
-  for (int state = 0; state < length(options.state_scale); ++state) {
-    double& size = job.options.state_scale[state];
-    const double initial = std::fabs(job.values[problem_.system.layout.initial[state]]);
-    if (initial > 0.0) size = std::clamp(initial, kSmallestSeed * size, size);
-  }
-}
-
 void SolvedModel::prepare_prediction(int unit, double max_work, UnitJob& job) const {
   const Unit& own = problem_.units[unit];
   own.fill(job.request);
-  choose_options(job);
+  suit_to_start(options, problem_.system, job);
   job.options.max_work = std::min(options.max_work, max_work);
   if (slack_ > 0.0) job.options.jumps_ahead = kResetReach * own.spacing();
 }
@@ -138,7 +138,7 @@ void SolvedModel::trace(const std::vector<double>& theta, const CurveRequest& re
         if (request.times[unit].empty()) return false;
         job.values = problem_.values(theta, unit);
         job.request = request.of(problem_, unit);
-        choose_options(job);
+        suit_to_start(options, problem_.system, job);
         return true;
       },
       [&](int unit, const UnitJob& job) {

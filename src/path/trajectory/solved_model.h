@@ -12,6 +12,8 @@ namespace lagfit {
 // Options whose default atol suits the data `y`.
 SolverOptions suit_to_data(SolverOptions options, const Problem& problem,
                            const std::vector<double>& y);
+// Gives the options to a job that has its values.
+void suit_to_start(const SolverOptions& options, const System& system, UnitJob& job);
 
 class SolvedModel : public Predictor {
  public:
@@ -40,7 +42,6 @@ class SolvedModel : public Predictor {
  private:
   // The job must have its values.
   void prepare_prediction(int unit, double max_work, UnitJob& job) const;
-  void choose_options(UnitJob& job) const;
   Outcome read_outcome(int unit, UnitJob& job, Prediction& prediction) const;
 
   const Problem& problem_;

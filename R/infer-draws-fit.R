@@ -1,0 +1,232 @@
+# Draws of a fit's unknowns, with the uncertainty of its default intervals.
+#
+# A normal draw leaves the ridge of the likelihood where that is curved, and its curves then miss
+# the very data that pin them down. So the draw is only used to move the fitted values along their
+# slopes, and the model is fitted to those. In a linear model that gives the draw itself. Where
+# random effects or a noisy path are integrated out, they take up the difference instead.
+
+estimate_states <- function(source, plan) {
+  fit <- source$fit
+  df <- draw_df(c(coefficient_df(fit), fit$inference$df_t[length(fit$coefficients) == 0L]))
+  stretch <- plan_stretch(plan, df)
+  if (!has_part(fit, "is_latent") && !is_normal_enough(source)) {
+    refits <- refit_moves(source, plan, normal_moves(fit, plan, stretch), stretch)
+    return(c(refits, df = df, have_units = TRUE, have_splines = TRUE))
+  }
+  states <- if (length(level_parts(fit)) > 0L) level_moves(fit, plan, stretch) else
+    list(moves = along_logs(fit, plan, normal_moves(fit, plan, stretch), fit$inference$covariance))
+  states$theta <- fitted_states(fit, length(stretch))$theta
+  states$theta[seq_along(fit$coefficients), ] <-
+    within_range(fit, plan, states$moves + fit$coefficients)
+  c(states, df = df, have_units = FALSE, have_splines = FALSE)
+}
+
+normal_moves <- function(fit, plan, stretch, covariance = fit$inference$covariance) {
+  normals <- plan_normals(plan, length(fit$coefficients), 1L)
+  multiply(covariance_root(fit, covariance), normals * by_draw(stretch, normals))
+}
+
+# Where a level of process noise is uncertain, each draw has one of those that the search tried,
+# with the `moves` of the coefficients and the noise that go with it.
+level_moves <- function(fit, plan, stretch) {
+  parts <- level_parts(fit)
+  weights <- cumsum(vapply(parts, `[[`, 1, "weight"))
+  shares <- stats::pnorm(plan_normals(plan, 1L, 2L))
+  chosen <- findInterval(shares * max(weights), weights, left.open = TRUE) + 1L
+  excess <- if (has_allowance(fit)) tcross_multiply(excess_root(fit)) else 0
+  moves <- matrix(0, length(fit$coefficients), length(chosen))
+  for (i in unique(chosen)) {
+    part <- parts[[i]]
+    covariance <- part$covariance + excess
+    drawn <- along_logs(fit, plan, normal_moves(fit, plan, stretch, covariance), covariance,
+                        fit$coefficients + part$move)
+    moves[, chosen == i] <- part$move + drawn[, chosen == i]
+  }
+  noise <- lapply(stats::setNames(nm = c("scale", "shape", "levels")), function(name) {
+    matrix(unlist(lapply(parts[chosen], `[[`, name)), ncol = length(chosen))
+  })
+  c(noise, list(moves = moves))
+}
+
+# With several such levels, each is varied in an equal share of the draws.
+level_parts <- function(fit) {
+  do.call(c, lapply(checks_of(fit$estimate)$level_parts, function(parts) {
+    total <- sum(vapply(parts, `[[`, 1, "weight"))
+    lapply(parts, function(part) replace(part, "weight", part$weight / total))
+  }))
+}
+
+# A root that is symmetric in the coefficients' own scales, with its columns in the order of their
+# names. So the draws do not depend on the order in which a model is written.
+covariance_root <- function(fit, covariance) {
+  size <- sqrt(pmax(diag(covariance), 0))
+  p <- length(size)
+  if (p == 0L) {
+    return(covariance)
+  }
+  scaled <- covariance / pmax(outer(size, size), 1e-300)
+  if (p > most_direct_columns) {
+    return(size * pivoted_root(scaled + diag(1e-12, p), p))
+  }
+  spectrum <- La.svd(scaled, nv = 0L)
+  root <- size * tcrossprod(spectrum$u * rep(sqrt(spectrum$d), each = p), spectrum$u)
+  root[, order(as_utf8(names(fit$coefficients)), method = "radix"), drop = FALSE]
+}
+
+# The coefficients that are positive, and have no reason to be otherwise.
+is_positive_value <- function(fit) {
+  value <- fit$coefficients
+  is_signed <- checks_of(fit$estimate)$may_be_negative[free_of(fit)$source[seq_along(value)]]
+  is_whole_value(fit, c("parameter", "initial", "noise")) & !is_signed %in% TRUE &
+    !uncertainty_of(fit$estimate)$derived & value > 0
+}
+
+# The lower bounds of draws. A value whose 95% interval is positive stays so in the far tails too. A
+# pilot is to show the bend of the model alone.
+draw_bounds <- function(fit, plan) {
+  lower <- constraints_of(fit)$lower
+  at <- which(is_positive_value(fit) & !is.null(plan$shares) &
+                fit$coefficients > coefficient_reach(fit, 0.95) * standard_errors(fit))
+  replace(lower, at, pmax(lower[at], fit$coefficients[at] / 100))
+}
+
+# Normal `moves` from the coefficients `centre`. Ridges are mostly those of products, so positive
+# values that are known to within their own size move along their logarithms.
+along_logs <- function(fit, plan, moves, covariance, centre = fit$coefficients) {
+  at <- which(is_positive_value(fit) & !is.null(plan$shares) & centre > sqrt(diag(covariance)))
+  moves[at, ] <- centre[at] * expm1(moves[at, ] / centre[at])
+  moves
+}
+
+within_range <- function(fit, plan, coefficients) {
+  shared <- seq_along(fit$coefficients)
+  pmin(pmax(coefficients, draw_bounds(fit, plan)[shared]), constraints_of(fit)$upper[shared])
+}
+
+# The work that the draws of one call may take, beside a `budget` of one: for a thousand, for 400,
+# and for the fewest that there may be. A unit is about a nanosecond.
+draw_work <- c(`1000` = 6e7, `400` = 1e9, `200` = 6e9)
+
+# Zero if even the fewest are too dear.
+count_draws <- function(fit, work) {
+  counts <- as.integer(names(draw_work))
+  max(counts[counts * work <= draw_work * control_of(fit)$budget], 0L)
+}
+
+# What a refit takes, as far as that is known by the time that it is too dear.
+refit_work <- function(source) {
+  remember(source, "work", {
+    fit <- source$fit
+    plan <- new_plan("probe", 1:2, shares = c(0.5, 0.5))
+    most <- 2 * draw_work[["200"]] / 200 * control_of(fit)$budget
+    found <- refit_moves(source, plan, normal_moves(fit, plan, c(1, 1)), c(1, 1), most_work = most)
+    if (all(found$failed)) Inf else found$work / 2
+  })
+}
+
+# Whether refits would be slow, and would hardly change the draws.
+is_normal_enough <- function(source) {
+  fit <- source$fit
+  remember(source, "is normal", count_draws(fit, refit_work(source)) < 400L && {
+    reach <- coefficient_reach(fit, 0.95) * standard_errors(fit)
+    curvature <- curvature_at_limits(fit, diag(length(reach)), reach)
+    all(curvature[!uncertainty_of(fit$estimate)$derived] <= 1)
+  })
+}
+
+# What all refits share: the working `problem`, the fitted values on their families' scales with
+# their `slopes`, `sd` and weights, and the rows of the `anchor`.
+refit_setup <- function(source) {
+  remember(source, "setup", {
+    fit <- source$fit
+    variable <- observations_of(fit)$variable
+    mean <- fit$estimate$mean
+    sd <- noise_spread(fit, fit$estimate) / sqrt(censored_information(fit))
+    # A count that is expected to be next to none still allows a good part of one.
+    least <- ifelse(is_count(noise_of(fit))[variable], 0.5 / trials_of(fit), 0)
+    weight <- 1 / pmax(sd, least, 1e-8 * stats::ave(abs(mean), variable, FUN = max), 1e-150)
+    slopes <- observed_slopes(fit) / ifelse(takes_log(fit), natural_mean(fit), 1)
+    slopes[!is.finite(slopes)] <- 0
+    anchor <- anchor_rows(fit)
+    size <- 1 / uncertainty_of(fit$estimate)$size
+    free <- diag(size, length(size))[, !has_no_error(fit), drop = FALSE]
+    inverse <- if (ncol(free) == 0L) tcrossprod(free) else
+      invert_within(cross_multiply(rbind(weight * slopes, anchor)), free, least_information)$matrix
+    list(problem = working_problem(fit, 1 / weight), slopes = slopes, anchor = anchor,
+         response = tcross_multiply(inverse, weight^2 * slopes),
+         sd = sd * sqrt(variance_inflation(fit)[variable] * own_widening(fit$inference)))
+  })
+}
+
+# The share of its information that an observation keeps beside a limit of detection.
+censored_information <- function(fit) {
+  limit <- noise_of(fit)$limit[observations_of(fit)$variable]
+  limit[takes_log(fit)] <- log(limit[takes_log(fit)])
+  z <- pmin(pmax((limit - fit$estimate$mean) / noise_spread(fit, fit$estimate), -8), 8)
+  kept <- stats::pnorm(-z) + stats::dnorm(z) * (z + stats::dnorm(z) / stats::pnorm(z))
+  pmax(replace(kept, is.na(kept), 1), 0.01)
+}
+
+# Rows whose squares are the information from priors and from the penalty on roughness.
+anchor_rows <- function(fit) {
+  p <- length(fit$coefficients)
+  prior <- uncertainty_of(fit$estimate)[["prior_meat"]]
+  rbind(matrix(0, 0L, p), if (length(roughness_of(fit)) > 0L) roughness_of(fit),
+        if (length(prior) > 0L) t(covariance_root(fit, prior)))
+}
+
+# The fitted values, each moved by `by` to first order. Counts move along the scale on which their
+# variance is even, so they stay within their range.
+move_means <- function(fit, by) {
+  mean <- fit$estimate$mean
+  variable <- observations_of(fit)$variable
+  moved <- mean + by
+  at <- which(is_count(noise_of(fit))[variable] & mean > 0)
+  moved[at, ] <- pmax(sqrt(mean[at]) + by[at, ] / (2 * sqrt(mean[at])), 0)^2
+  at <- which(ask_noise(noise_of(fit), "has_trials")[variable] & mean > 0)
+  p <- pmin(mean[at], 1 - 1e-12)
+  moved[at, ] <- sin(pmin(pmax(asin(sqrt(p)) + by[at, ] / (2 * sqrt(p * (1 - p))), 0), pi / 2))^2
+  moved
+}
+
+# The refits that make these `moves` of the coefficients, to first order. What else the data inform
+# (a unit's own values, splines, a value on its bound) varies with noise that leaves the coefficients
+# alone. Coefficients that are `pinned` move just so.
+refit_moves <- function(source, plan, moves, stretch, pinned = FALSE, most_work = Inf) {
+  fit <- source$fit
+  setup <- refit_setup(source)
+  errors <- 0
+  shift <- moves
+  if (!method_of(fit)$is_solved || any(free_of(fit)$own,
+                                       has_no_error(fit) & !coefficient_table(fit)$is_held)) {
+    turn <- in_fixed_order(list(), fit)$turn
+    errors <- plan_normals(plan, length(turn), 4L)[turn, , drop = FALSE]
+    errors <- setup$sd * correlate_rows(errors, correlations_of(fit)) * by_draw(stretch, errors)
+    if (!pinned) shift <- moves - multiply(setup$response, errors)
+  }
+  y <- move_means(fit, multiply(setup$slopes, moves)) + errors +
+    multiply(setup$slopes, shift - moves)
+  y[takes_log(fit), ] <- exp(pmin(pmax(y[takes_log(fit), ], -700), 700))
+  theta <- do.call(rbind, fitted_states(fit, ncol(y))[c("theta", "tail")])
+  is_unknown <- !uncertainty_of(fit$estimate)$derived
+  fixed <- which(coefficient_table(fit)$kind == "noise" | pinned & is_unknown)
+  # A refit sets out from the normal draw, unless that changes some value by more than its own size.
+  drawn <- within_range(fit, plan, fit$coefficients + moves * is_unknown)
+  is_near <- if (length(drawn) > 0L) curvature_of(fit, t(moves * is_unknown)) < 4
+  theta[seq_len(nrow(drawn)), is_near] <- drawn[, is_near]
+  theta[fixed, ] <- drawn[fixed, ]
+  problem <- with_control(setup$problem, tolerance = if (is.null(plan$shares)) 0.02 else 0.1)
+  run_refits(problem, lower = draw_bounds(fit, plan), list(
+    y = y, theta = theta, centres = fit$coefficients + shift, pinned = fixed, most_work = most_work,
+    anchor = t(setup$anchor[seq_len(nrow(setup$anchor) * !pinned), , drop = FALSE])
+  ))
+}
+
+# The states with splines that suit their coefficients, and vary as the data leave them free to.
+with_drawn_splines <- function(source, states) {
+  shared <- seq_along(source$fit$coefficients)
+  moves <- states$theta[shared, , drop = FALSE] - source$fit$coefficients
+  plan <- replace(states$plan, "shares", list(NULL))
+  found <- refit_moves(source, plan, moves, rep(1, states$count), pinned = TRUE)
+  replace(states, c(names(found), "have_units", "have_splines"), c(found, TRUE, TRUE))
+}

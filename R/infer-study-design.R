@@ -1,0 +1,61 @@
+# The data sets of de_study() for an experiment that has not been made.
+
+# The `arguments` of its fits, its true `theta`, and the `source` of draw_design().
+plan_design <- function(fit, design) {
+  if (is_aggregate(fit)) abort_lagfit("method", "An aggregate fit cannot take a `design`.")
+  design <- with_placeholders(fit, design)
+  arguments <- arguments_for(fit, design)
+  problem <- suppressWarnings(specify_problem(arguments), classes = "lagfit_warning")
+  if (!identical(coefficient_names(problem), coefficient_names(fit))) {
+    abort_lagfit("data", "`design` has other coefficients than the fit.",
+                 "Give it several units if the fit has them.")
+  }
+  observations <- observations_of(problem)
+  keys <- design[first_rows(problem), covariate_names(problem), drop = FALSE]
+  cases <- list(case = observations$unit, keys = keys, known = known_of(problem), differs = FALSE,
+                fitted = if (is.null(fit$units)) 1L else rep(NA_integer_, nrow(keys)),
+                t0 = unit_starts(problem))
+  if (is.null(fit$units)) cases$t0 <- pmin(cases$t0, unit_starts(fit))
+  target <- new_target(fit, cases, observations$time, list(), list(
+    is_typical = is_mixed(fit), is_repeat = length(noisy_states(fit)) > 0L
+  ))
+  target$marks <- prediction_marks(problem, observations$unit, observations$time)
+  target[c("at", "given")] <- list(seq_along(observations$unit),
+                                   rep(list(given_of(problem)), length(fit$columns)))
+  if (is.null(fit$units)) arguments$t0 <- from_days(cases$t0, time_template(fit))
+  source <- list(scene = target, trials = trials_of(problem),
+                 variable = match(names(problem$columns), names(fit$columns))[observations$variable])
+  # Starts and sizes are guessed from the data, so those must look real.
+  problem$arguments <- arguments
+  arguments$data <- with_observed(draw_design(1L, source), problem)
+  theta <- fitted_theta(problem, fit)
+  free <- free_of(problem)
+  is_own <- free$own[free$source]
+  theta[is_own] <- apply(unit_values(fit), 2L, stats::median)[free$label[free$source[is_own]]]
+  list(arguments = arguments, source = source, theta = theta)
+}
+
+# The design with a one wherever a variable is to be observed.
+with_placeholders <- function(fit, design) {
+  for (column in unique(fit$columns)) {
+    design[[column]] <- if (is.null(design[[column]])) 1 else
+      ifelse(is.na(design[[column]]), NA_real_, if (is.null(labels_of(fit))) 1 else design[[column]])
+  }
+  design
+}
+
+# The observations of one experiment. A draw whose units cannot be solved is made again.
+draw_design <- function(seed, source) {
+  target <- source$scene
+  with_replicate_seed(seed, for (attempt in seq_len(most_redraws)) {
+    drawn <- draw_curves(target, draws_of(target$fit), futures_plan(1L, FALSE), are_observed = TRUE)
+    y <- double(length(source$variable))
+    for (v in unique(source$variable)) {
+      y[source$variable == v] <- draw_observations(new_observations(target, v, drawn))[source$variable == v]
+    }
+    if (!any(drawn$failed) && all(is.finite(y))) {
+      return(ifelse(source$trials > 1, round(y * source$trials), y))
+    }
+  })
+  abort_lagfit("solve", c("The model cannot be solved for most draws of this `design`.", x = drawn$obstacle))
+}

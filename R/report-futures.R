@@ -1,0 +1,55 @@
+# Futures: joint draws of the curves and of their observations.
+
+# `asked` has the arguments of read_question().
+simulate_futures <- function(source, nsim, seed, asked, form, uncertainty, noise) {
+  fit <- source$fit
+  nsim <- check_count(nsim, "nsim")
+  width <- length(output_names(fit)) + length(fit$units) + 2
+  check_simulated_size(width * nsim * max(length(asked$times), NROW(asked$newdata)))
+  scenes <- do.call(read_question, c(list(fit, form = form), asked), quote = TRUE)
+  rows <- sum(vapply(scenes, function(scene) length(scene$days), 1))
+  check_simulated_size(nsim * max(width * rows, count_observations(fit)))
+  check_flag(uncertainty, "uncertainty")
+  check_flag(noise, "noise")
+  state <- random_state(seed)
+  tables <- with_seed(seed, {
+    plan <- futures_plan(nsim, uncertainty)
+    lapply(scenes, function(scene) {
+      values <- draw_futures(scene, source, plan, noise)
+      keys <- lapply(as.list(scene$rows)[!names(scene$rows) %in% names(values)], rep, nsim)
+      sim <- list(rep(seq_len(nsim), each = length(scene$days)))
+      c(stats::setNames(sim, fresh_name("sim", c(names(keys), names(values)))), keys,
+        lapply(values, c))
+    })
+  })
+  structure(stack_scenes(tables), seed = state)
+}
+
+futures_plan <- function(count, is_uncertain) {
+  new_plan("futures", seq_len(count), shares = stats::runif(count), are_joint = TRUE,
+           seed = sample.int(.Machine$integer.max, 1L), is_uncertain = is_uncertain)
+}
+
+# By output, a matrix with a row for each of the scene's and a column per future.
+draw_futures <- function(scene, source, plan, with_noise) {
+  fit <- scene$fit
+  values <- lapply(stats::setNames(nm = output_names(fit)), function(name) {
+    matrix(NA_real_, length(scene$days), length(plan$index))
+  })
+  failed <- FALSE
+  for (target in with_new_given(scene, with_noise)) {
+    centre <- list(values = do.call(cbind, solve_central(target, source)$values))
+    drawn <- draw_curves(with_most_work(target, source), source, plan, are_observed = TRUE)
+    failed <- failed | colSums(drawn$failed) > 0L
+    observed <- lapply(seq_along(fit$columns)[with_noise], function(v) {
+      draw_observations(new_observations(target, v, drawn, centre))
+    })
+    drawn$values[observed_outputs(fit)[seq_along(observed)]] <- observed
+    for (output in seq_along(values)) values[[output]][target$at, ] <- drawn$values[[output]]
+  }
+  if (any(failed)) {
+    warn_lagfit("solve", sprintf("%d of %d futures cannot be solved to the end.", sum(failed),
+                                 length(failed)), "They stay at the last values that they reached.")
+  }
+  values
+}
