@@ -106,3 +106,14 @@ with_earlier_marks <- function(problem, fit, unit) {
   }
   problem
 }
+
+# Beside noise in the equations: the standard error of each variable's squared sigma, or zero. The
+# engine lists the levels first, and then each variable's own sigma and shape.
+sigma_square_errors <- function(fit) {
+  noise <- noise_of(fit)
+  is_own <- noise$has_scale & noise$pool == seq_along(noise$pool)
+  counts <- is_own + is.na(noise$shape)
+  at <- length(noisy_states(fit)) + cumsum(counts) - counts + 1L
+  errors <- sqrt(abs(uncertainty_of(fit$estimate)$spread_variances[at]))[noise$pool]
+  ifelse(noise$has_scale & is.finite(errors), errors, 0)
+}

@@ -96,16 +96,14 @@ with_values_held <- function(problem, at, values) {
   problem
 }
 
-# The estimate of a problem with no step taken: from its start or an `earlier` estimate, and with the
+# The estimate of a problem from with_known_noise(), with no step taken: from its start or an `earlier` estimate, and with the
 # spreads of `fit`. Random effects are integrated out anew.
 evaluate_like <- function(problem, fit, earlier = NULL) {
   problem <- with_control(with_priors(problem, NULL), max_iterations = 0L)
   warm <- (earlier %||% fit$estimate)$warm
-  warm[c("scale", "shape", "levels", "refinement", "holds_noise")] <- list(
-    ifelse(problem$spec$noise$has_scale, fit$estimate$warm$scale, 1), fit$estimate$warm$shape,
-    fit$estimate$warm$levels, fit$estimate$warm$refinement, FALSE
-  )
-  if (is.null(earlier)) warm$factor <- given_of(problem)
+  kept <- c("shape", "levels", "refinement")
+  warm[kept] <- fit$estimate$warm[kept]
+  if (is.null(earlier)) warm[c("scale", "factor")] <- list(warm$scale^0, given_of(problem))
   theta <- earlier$theta %||% problem[["estimate"]]$theta %||% problem$task$theta
   task <- replace(problem$task, c("theta", "warm", "wants_uncertainty", "integration"), list(
     theta, warm, FALSE, replace(integration_of(fit$estimate), "leftover", 0)

@@ -31,7 +31,7 @@ inline_terms <- function(code, definitions, fit, path) {
     }
     return(call("(", inline_terms(definitions[[name]], definitions, fit, c(path, name))))
   }
-  for (i in seq_along(code)[-1L][is.call(code)]) {
+  for (i in if (is.call(code)) seq_along(code)[-1L]) {
     if (!rlang::is_missing(code[[i]])) code[i] <- list(inline_terms(code[[i]], definitions, fit, path))
   }
   code
@@ -144,8 +144,9 @@ root_program <- function(given, name, fit, scenario, target_of, equation, tried)
 # As evaluate_points(). Slopes are central differences.
 evaluate_readings <- function(term, points, with_gradients, states) {
   n <- ncol(points)
-  at <- vapply(term$inputs, `[[`, 1L, "value")[with_gradients]
-  steps <- lapply(term$inputs[with_gradients], difference_step, points, term$target$fit)
+  inputs <- if (with_gradients) term$inputs
+  at <- vapply(inputs, `[[`, 1L, "value")
+  steps <- lapply(inputs, difference_step, points, term$target$fit)
   moved <- Map(function(value, step) {
     lapply(c(1, -1), function(side) replace(points, cbind(value, seq_len(n)), points[value, ] + side * step))
   }, at, steps)

@@ -113,7 +113,7 @@ new_formula <- function(name, code, definitions, params = list(), keep = charact
     needed <- c(needed, more)
     wanted <- c(wanted, unlist(lapply(definitions[more], code_names)))
   }
-  equation <- function(name, code) call("~", as.name(name), substitute_names(code, changes))
+  equation <- function(name, code) call("~", as.name(name), replace_names(code, changes))
   own <- equation(name, code)
   # A model needs a state.
   idle <- call("~", call("d", as.name(fresh_name("idle", c(name, wanted)))), 0)
@@ -250,7 +250,7 @@ evaluate_formula <- function(formula, points) {
 evaluate_term <- function(term, theta, with_slopes = FALSE) {
   points <- term_points(term, theta)
   result <- evaluate_points(term, points, with_slopes)
-  list(values = result$values, slopes = lapply(term$inputs[with_slopes], function(input) {
+  list(values = result$values, slopes = lapply(if (with_slopes) term$inputs, function(input) {
     result$gradients[input$value, ] * if (input$log_link) points[input$value, ] else 1
   }))
 }
@@ -267,6 +267,8 @@ term_row <- function(term, rows) {
   term$keys <- lapply(term$keys, `[`, rows)
   term
 }
+
+reads_anywhere <- function(term) !is.null((term[["parts"]][[1L]] %||% term)[["program"]])
 
 # Whether it is more than a formula of the unknowns.
 is_composite <- function(term) !is.null(term[["parts"]] %||% term[["program"]])

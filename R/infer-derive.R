@@ -84,7 +84,7 @@ de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "prof
 # For each scenario a list of terms. With a `contrast` they are differences from that one's.
 scenario_terms <- function(written, fit, scenarios, contrast, form) {
   terms <- lapply(scenarios, function(scenario) lapply(written, place_term, fit, scenario, form))
-  is_read <- vapply(terms[[1L]], is_composite, NA)
+  is_read <- vapply(terms[[1L]], reads_anywhere, NA)
   if (!any(is_read) && any(lengths(lapply(scenarios, `[[`, "events")) > 0L)) {
     refuse_unused("events", "They act only on terms that read the solution, such as peak().")
   }
@@ -127,6 +127,9 @@ derive_term <- function(term, source, level, method) {
     found[-1L] <- term_bootstrap(term, source, delta, level)
     return(found)
   }
+  if (method == "auto" && reads_anywhere(term)) {
+    return(with_drawn_limits(found, term, source, delta, level))
+  }
   if (any(delta$is_level & !delta$is_on_bound)) {
     warn_lagfit("value", sprintf("`%s` is level at the estimates.", term$label),
                 "So its interval may be too short. Use `method = \"bootstrap\"`.")
@@ -166,11 +169,30 @@ derive_by_draws <- function(term, source, level, method) {
   estimate <- check_term_value(term, estimate, source)
   warn_lost_draws(term, draws, TRUE, if (is.null(count)) 0.05 else 0)
   df <- source_states(source, plan)$df
-  error <- if (!is.null(count)) row_sd(draws) else
-    drop(quantiles_by_row(draws, stats::pt(c(-1, 1), df)) %*% c(-0.5, 0.5))
+  error <- if (!is.null(count)) row_sd(draws) else drawn_errors(draws, df)
   limits <- if (method == "delta") lapply(stats::qt(tails(level), df), function(z) estimate + z * error) else
     row_quantiles(draws, level)
   list(estimate = estimate, std.error = error, conf.low = limits[[1L]], conf.high = limits[[2L]])
+}
+
+# A term that reads the solution has the limits of a band. One that the data do not determine has none.
+with_drawn_limits <- function(found, term, source, delta, level) {
+  count <- count_draws(source$fit, term_cost(term, source))
+  is_known <- is.finite(found$std.error)
+  if (count == 0L || !any(is_known)) {
+    return(found)
+  }
+  df <- source_states(source, pilot_plan)$df
+  weight <- is_known * bend_weight(term_draws(term, source, pilot_plan) - found$estimate,
+                                   found$estimate, found$std.error, df)
+  if (any(weight > 0)) {
+    draws <- term_draws(term, source, band_plan(count))
+    warn_lost_draws(term, draws, is_known, 0.05)
+    limits <- blend_limits(cbind(found$conf.low, found$conf.high),
+                           drawn_limits(draws, df, level, delta$df), weight)
+    found[c("conf.low", "conf.high")] <- list(limits[, 1L], limits[, 2L])
+  }
+  found
 }
 
 term_cost <- function(term, source) {

@@ -15,6 +15,7 @@ estimate_states <- function(source, plan) {
   }
   states <- if (length(level_parts(fit)) > 0L) level_moves(fit, plan, stretch) else
     list(moves = along_logs(fit, plan, normal_moves(fit, plan, stretch), fit$inference$covariance))
+  if (any(has_open_sigma(fit))) states$scale <- open_sigmas(fit, plan, states[["scale"]])
   states$theta <- fitted_states(fit, length(stretch))$theta
   states$theta[seq_along(fit$coefficients), ] <-
     within_range(fit, plan, states$moves + fit$coefficients)
@@ -46,6 +47,27 @@ level_moves <- function(fit, plan, stretch) {
     matrix(unlist(lapply(parts[chosen], `[[`, name)), ncol = length(chosen))
   })
   c(noise, list(moves = moves))
+}
+
+# Beside noise in the equations, a sigma that may as well be zero is often estimated so. The path
+# would then pass through every observation, with a band of no width.
+has_open_sigma <- function(fit) {
+  if (length(noisy_states(fit)) == 0L) FALSE else fit$estimate$scale^2 < 2 * sigma_square_errors(fit)
+}
+
+# The draws' `scale`, with those sigmas drawn under a flat prior. Their squares have about a normal
+# likelihood. They are high where the level is low.
+open_sigmas <- function(fit, plan, scale) {
+  shares <- stats::pnorm(-plan_normals(plan, 1L, 2L))
+  scale <- scale %||% matrix(known_scales(fit), length(fit$columns), length(shares))
+  for (v in which(has_open_sigma(fit))) {
+    square <- fit$estimate$scale[[v]]^2
+    error <- sigma_square_errors(fit)[[v]]
+    grid <- (1:200 - 0.5) / 200 * sqrt(square + 4 * error)
+    mass <- cumsum(stats::dnorm(grid^2, square, error))
+    scale[v, ] <- grid[findInterval(shares * max(mass), mass, left.open = TRUE) + 1L]
+  }
+  scale
 }
 
 # With several such levels, each is varied in an equal share of the draws.

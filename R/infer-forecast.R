@@ -33,8 +33,12 @@ new_observations <- function(target, v, drawn, centre) {
   if (!plan$is_uncertain) {
     return(noise)
   }
-  with_excess_noise(noise, excess_variance(target, v, centre),
-                    model_drift(target, v, centre, plan, length(used)), chance(22L, sqrt(7)))
+  factor <- excess_variance(target, v, centre)
+  if (is_count(noise_of(fit))[[v]] && is.na(noise_of(fit)$shape[[v]]) && is.null(states[["shape"]])) {
+    factor <- factor * by_draw(shape_excess(fit, v, plan)[used], mean)
+  }
+  with_excess_noise(with_drift(noise, model_drift(target, v, centre, plan, length(used))), factor,
+                    chance(22L, sqrt(7)))
 }
 
 # For futures: each row of a scene has the same normal numbers under every scenario.
@@ -87,25 +91,41 @@ excess_variance <- function(target, v, centre) {
   replace(factor, !is.finite(factor), 1)
 }
 
-# A count has no sigma to widen, so its mean varies instead. `drift` moves the mean on the scale of
-# the family, or for counts along their logarithm.
-with_excess_noise <- function(noise, factor, drift, chance) {
+# For each draw, the factor on the variance of counts whose shape was estimated. That is as uncertain
+# as a sigma would be, and as much too small.
+shape_excess <- function(fit, v, plan) {
+  n <- sum(observations_of(fit)$variable == v)
+  df <- n * fit$inference$df_residual / count_observations(fit)
+  n / max(df, 1) * plan_stretch(plan, draw_df(df))^2
+}
+
+with_drift <- function(noise, drift) {
+  if (is.null(drift)) {
+    return(noise)
+  }
+  mean <- noise$mean
+  noise$mean <- if (noise_families[[noise$family]]$has_trials) {
+    shift_odds(mean)(drift$moves * (1 - mean))
+  } else if (drift$is_relative) {
+    mean * exp(drift$moves)
+  } else {
+    mean + drift$moves
+  }
+  noise
+}
+
+# The noise with its variance times a `factor`. A count has no sigma to widen, so its mean varies
+# instead, by the normal numbers of these `chances`.
+with_excess_noise <- function(noise, factor, chances) {
   family <- noise_families[[noise$family]]
   if (family$has_scale) {
     noise$sigma <- noise$sigma * sqrt(factor)
-    if (!is.null(drift)) {
-      noise$mean <- if (family$is_logged) noise$mean * exp(drift) else noise$mean + drift
-    }
-    return(noise)
-  }
-  mean <- pmax(noise$mean, 0)
-  if (any(factor > 1)) {
+  } else if (any(factor > 1)) {
+    mean <- pmax(noise$mean, 0)
     sd <- family$sd(mean, 1, if (family$has_trials) noise$trials else by_draw(noise$shape, mean))
     spread <- sqrt(log1p(pmax(factor - 1, 0) * (sd / pmax(mean, sd))^2))
-    drift <- (drift %||% 0) + spread * by_draw(stats::qnorm(chance), mean) - spread^2 / 2
-  }
-  if (!is.null(drift)) {
-    noise$mean <- if (family$has_trials) shift_odds(mean)(drift) else mean * exp(drift)
+    moves <- spread * by_draw(stats::qnorm(chances), mean) - spread^2 / 2
+    noise$mean <- if (family$has_trials) shift_odds(mean)(moves) else mean * exp(moves)
   }
   noise
 }
@@ -156,7 +176,7 @@ linear_prediction_limits <- function(target, centre, output, level) {
   v <- output_variable(fit, output)
   value <- centre$values[, output]
   limits <- matrix(NA_real_, length(value), 2L)
-  is_plain <- ask_noise(noise_of(fit), "is_gaussian")[[v]] & !has_drift(target)
+  is_plain <- ask_noise(noise_of(fit), "is_gaussian")[[v]] & forecast_horizon(target) == 0
   if (any(is_plain)) {
     unit <- ifelse(has_log_band(fit, v, value), value, 1)
     variance <- (central_sd(target, v, centre) * unit)^2 * excess_variance(target, v, centre)
@@ -203,6 +223,3 @@ correlate_futures <- function(p, target, v) {
                                            phi_of(target$fit)[[v]]^gap))
   p
 }
-
-has_drift <- function(target) logical(length(target$days))
-model_drift <- function(target, v, centre, plan, count) NULL

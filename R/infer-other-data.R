@@ -91,7 +91,7 @@ score_data <- function(fit, newdata) {
 }
 
 # The fit with the population's curves for its fitted values, as `re.form = NA` asks.
-population_fit <- function(fit, form) {
+with_re_form <- function(fit, form) {
   if (keeps_groups(form) || !is_mixed(fit)) {
     return(fit)
   }

@@ -17,7 +17,7 @@ de_sensitivity.de_fit <- function(object, times = NULL, unit = NULL, wrt = NULL,
   t0 <- unit_starts(object)[[unit]]
   days <- if (is.null(times)) seq(t0, unit_ends(object)[[unit]], length.out = 201L) else
     check_times(times, "times", time_template(object))
-  check_after_start(object, rep(unit, length(days)), days)
+  check_after_start(fitted_target(object, rep(unit, length(days)), days))
   if (is.null(wrt) && is.null(direction)) wrt <- unique(free_of(object)$name)
   days <- sort(unique(days))
   solved <- union(t0, days)

@@ -77,13 +77,13 @@ read_param_formula <- function(formula, name, fit) {
 }
 
 # The code with each of `names(changes)` replaced, but not where it names a function.
-substitute_names <- function(code, changes) {
+replace_names <- function(code, changes) {
   if (is.symbol(code)) {
     name <- model_names(as.character(code))
     return(if (name %in% names(changes)) changes[[name]] else code)
   }
   if (is.call(code) && any(code_names(code) %in% names(changes))) {
-    for (i in seq_along(code)[-1L]) code[[i]] <- substitute_names(code[[i]], changes)
+    for (i in seq_along(code)[-1L]) code[[i]] <- replace_names(code[[i]], changes)
   }
   code
 }
@@ -108,7 +108,7 @@ apply_params <- function(spec, params) {
   equations <- lapply(model$equations, function(equation) {
     is_reset <- rlang::is_call(equation[[2L]], "reset")
     for (i in c(2L[is_reset], 3L)) {
-      equation[[i]] <- substitute_names(equation[[i]], changes$code[!is_state])
+      equation[[i]] <- replace_names(equation[[i]], changes$code[!is_state])
     }
     equation
   })
@@ -118,7 +118,7 @@ apply_params <- function(spec, params) {
             length(equations) + 1L)[[1L]]
     if (at > length(equations)) aliases[[paste("fitted", state)]] <- place_of(spec, state)
     fitted <- if (at > length(equations)) as.name(paste("fitted", state)) else equations[[at]][[3L]]
-    code <- substitute_names(params[[state]], stats::setNames(list(fitted), state))
+    code <- replace_names(params[[state]], stats::setNames(list(fitted), state))
     equations[[at]] <- call("~", call("initial", as.name(state)), code)
   }
   with_equations(spec, equations, changes$values, aliases)

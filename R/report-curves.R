@@ -57,7 +57,7 @@ has_delta_method <- function(target, are_observed) {
     return(!target$is_changed && !has_own_parts(target, are_observed))
   }
   method_of(fit)$has_delta(any(target$days > target$handover[target$unit])) &&
-    length(level_parts(fit)) == 0L
+    length(level_parts(fit)) == 0L && !any(has_open_sigma(fit))
 }
 
 # The `values` at the estimates, with a column per output, and any `delta` from delta_errors().
@@ -94,10 +94,6 @@ draw_curves <- function(target, source, plan, are_observed = FALSE, ...) {
                      is_rough = !is.null(plan$shares), most_work = target[["most_work"]] %||% Inf, ...)
   c(found, list(states = states))
 }
-
-# Curves count as linear if their bend is under the first share of their standard error, and are
-# left wholly to the draws from the second on. Simulation errs by about as much.
-bend_range <- c(0.05, 0.1)
 
 # How much the draws count in each row and wanted output, `by_cell`, and their `plan`.
 draw_weights <- function(target, source, centre, request) {
@@ -136,18 +132,13 @@ draw_cost <- function(target, source) {
 bend_weights <- function(target, source, centre, request) {
   fit <- target$fit
   pilot <- draw_curves(target, source, pilot_plan, outputs = request$wanted)
-  half <- seq_len(pilot$states$count / 2)
-  stretch <- plan_stretch(pilot_plan, pilot$states$df)[[1L]]
   vapply(seq_along(request$wanted), function(i) {
     output <- request$wanted[[i]]
     v <- output_variable(fit, output)
     value <- centre$values[, output]
-    moves <- shift_back(fit, v, value, pilot$values[[i]])
-    error <- stretch * centre$delta$errors[, output]
-    bend <- sqrt(rowMeans((moves[, half, drop = FALSE] + 2 * moves[, -half, drop = FALSE])^2)) /
-      1.5 / (error + 1e-6 * abs(value) + 1e-300)
-    bend[is.na(bend) | has_log_band(fit, v, value) & 2 * error > value] <- Inf
-    pmin(pmax((bend - bend_range[[1L]]) / diff(bend_range), 0), 1)
+    error <- centre$delta$errors[, output]
+    weight <- bend_weight(shift_back(fit, v, value, pilot$values[[i]]), value, error, pilot$states$df)
+    replace(weight, has_log_band(fit, v, value) & 2 * error > value, 1)
   }, target$days)
 }
 
@@ -187,8 +178,7 @@ summarise_draws <- function(target, source, plan, request, centre) {
     if (request$with_errors) found$errors <- do.call(cbind, lapply(stretch(NULL), row_sd))
     drawn$values <- stretch(request$level)
   } else if (request$with_errors && is.null(centre$delta)) {
-    reach <- stats::pt(c(-1, 1), drawn$states$df)
-    found$errors <- by_output(function(x) drop(quantiles_by_row(x, reach) %*% c(-0.5, 0.5)))
+    found$errors <- by_output(function(x) drawn_errors(x, drawn$states$df))
   }
   found$limits <- lapply(request$wanted, function(output) {
     v <- output_variable(fit, output)
@@ -197,15 +187,9 @@ summarise_draws <- function(target, source, plan, request, centre) {
     }
     df <- if (is.null(centre$delta) || is_resampled(source)) drawn$states$df else
       band_df(fit, centre$delta, output, v)
-    upper <- rep_len(stats::pt(stats::qt((1 + request$level) / 2, df), drawn$states$df),
-                     length(target$days))
-    quantiles_by_row(drawn$values[[output]], cbind(1 - upper, upper))
+    drawn_limits(drawn$values[[output]], drawn$states$df, request$level, df)
   })
   found
-}
-
-row_sd <- function(x) {
-  sqrt(rowSums((x - rowMeans(x, na.rm = TRUE))^2, na.rm = TRUE) / (rowSums(!is.na(x)) - 1))
 }
 
 # A draw is given up once it has taken a hundred times the work of all cases at the estimates.
@@ -235,9 +219,7 @@ blend_summaries <- function(found, drawn, rows, weights) {
   }
   found$limits <- lapply(seq_along(drawn$limits), function(i) {
     limits <- found[["limits"]][[i]] %||% matrix(NA_real_, n, 2L)
-    weight <- weights[, c(i, i), drop = FALSE]
-    limits[rows, ] <- ifelse(weight == 0, limits[rows, ], weight * drawn$limits[[i]] +
-                               ifelse(weight == 1, 0, (1 - weight) * limits[rows, ]))
+    limits[rows, ] <- blend_limits(limits[rows, , drop = FALSE], drawn$limits[[i]], weights[, i])
     limits
   })
   found

@@ -76,7 +76,7 @@ vcov.de_fit <- function(object, ...) {
 #' @export
 fitted.de_fit <- function(object, ..., re.form = NULL) { # nolint: object_name_linter.
   warn_dots(...)
-  object <- population_fit(check_fit(object, "object"), re.form)
+  object <- with_re_form(check_fit(object, "object"), re.form)
   natural_mean(object)[data_order(object)]
 }
 
@@ -86,7 +86,7 @@ residuals.de_fit <- function(object, type = c("deviance", "pearson", "response")
                              re.form = NULL) { # nolint: object_name_linter.
   warn_dots(...)
   type <- check_choice(type, "type", c("deviance", "pearson", "response"))
-  object <- population_fit(check_fit(object, "object"), re.form)
+  object <- with_re_form(check_fit(object, "object"), re.form)
   fit_residuals(object, type)[data_order(object)]
 }
 

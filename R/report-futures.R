@@ -41,7 +41,7 @@ draw_futures <- function(scene, source, plan, with_noise) {
     centre <- list(values = do.call(cbind, solve_central(target, source)$values))
     drawn <- draw_curves(with_most_work(target, source), source, plan, are_observed = TRUE)
     failed <- failed | colSums(drawn$failed) > 0L
-    observed <- lapply(seq_along(fit$columns)[with_noise], function(v) {
+    observed <- lapply(if (with_noise) seq_along(fit$columns), function(v) {
       draw_observations(new_observations(target, v, drawn, centre))
     })
     drawn$values[observed_outputs(fit)[seq_along(observed)]] <- observed

@@ -171,7 +171,7 @@ observation_columns <- function(fit, asked) {
   added <- labelled[empty] %||% rep(seq_along(fit$columns), each = length(empty))
   row <- c(observations$row, rep_len(empty, length(added)))
   variable <- c(observations$variable, added)
-  shown <- population_fit(fit, asked$form)
+  shown <- with_re_form(fit, asked$form)
   at <- if (is.null(labelled)) order(variable, row) else order(row)
   columns <- list(
     row = row[at], .variable = names(fit$columns)[variable[at]],

@@ -106,8 +106,13 @@ for (file in c("format-2.rds", "format-3.rds")) {
     for (name in names(stored$features$fits)) {
       fit <- stored$features$fits[[name]]
       expect_output(print(summary(fit)), "Converged")
-      expect_equal(predict(fit, interval = "confidence"), stored$features$predicted[[name]],
+      # The stored limits are the delta method's, which a budget too small for any draws still gives.
+      unspent <- fit
+      unspent$spec$control$budget <- 1e-12
+      expect_equal(predict(unspent, interval = "confidence"), stored$features$predicted[[name]],
                    tolerance = 1e-4, label = name)
+      expect_equal(predict(fit, interval = "confidence"), stored$features$predicted[[name]],
+                   tolerance = 0.05, label = name)
       again <- suppressWarnings(update(fit, control = de_control(restarts = 0)))
       expect_equal(c(logLik(again)), c(logLik(fit)), tolerance = 1e-3, label = name)
       expect_length(simulate(fit, 2L, seed = 1), 2L)
