@@ -43,6 +43,7 @@ reference:
       - plot.de_fit
       - predict.de_fit
       - simulate.de_fit
+      - de_validate
       - tidy.de_fit
   - title: Intervals and tests
     contents:
@@ -84,6 +85,7 @@ articles:
       - lagfit
       - models
       - experiments
+      - decisions
       - troubleshooting
   - title: The papers
     navbar: The papers

@@ -69,7 +69,7 @@ warn_unread <- function(fit, names, how) {
     known <- known_columns(fit)[intersect(names, names(known_of(fit)))]
     warn_lagfit("column", sprintf("%s in `newdata` is not used.", quote_names(names)), c(
       sprintf("`%s` is read from the column `%s`.", names(known), known),
-      if (length(known) < length(names)) sprintf("To solve the model %s, use de_solve().", how)
+      if (length(known) < length(names)) sprintf("To predict %s, give `params`.", how)
     ))
   }
 }

@@ -106,12 +106,13 @@ evaluate_like <- function(problem, fit, earlier = NULL) {
   if (is.null(earlier)) warm[c("scale", "factor")] <- list(warm$scale^0, given_of(problem))
   theta <- earlier$theta %||% problem[["estimate"]]$theta %||% problem$task$theta
   task <- replace(problem$task, c("theta", "warm", "wants_uncertainty", "integration"), list(
-    theta, warm, FALSE, replace(integration_of(fit$estimate), "leftover", 0)
+    theta, warm, FALSE, new_integration(control_of(fit)[["quadrature"]])
   ))
   if (is_mixed(problem)) {
+    names_of <- function(x) vapply(groupings_of(x), `[[`, "", "name")
     task$tail <- write_tail(Map(function(part, level) {
       replace(part, "scores", list(matrix(0, nrow(level$keys), ncol(part$scores))))
-    }, read_tail(fit), groupings_of(problem)))
+    }, read_tail(fit)[match(names_of(problem), names_of(fit))], groupings_of(problem)))
   }
   run_task(problem, task)
 }

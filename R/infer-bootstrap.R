@@ -15,8 +15,8 @@
 #'
 #' With [random effects][de_random], each replicate has new groups, drawn from their estimated
 #' distribution under either `type`. Intervals are widened in the same way, and those of
-#' coefficients also by what maximum likelihood takes from the variances. Such replicates give bands
-#' for the population and for new units, but say nothing of a fitted one.
+#' coefficients also by what maximum likelihood takes from the variances. For the band of a fitted
+#' unit, its effects are drawn from its own data, given each replicate's coefficients.
 #'
 #' Replicates run on the threads of [de_control()] or, after `future::plan()`, on its workers. The
 #' same seed gives the same numbers either way. For a progress bar, use

@@ -1,7 +1,7 @@
 #' Derive quantities from a fit
 #'
-#' Estimates functions of the parameters, such as a reproduction number, a half-life or the time of
-#' a peak, with standard errors and intervals.
+#' Estimates functions of the parameters or of the solution, such as a reproduction number, the time
+#' of a peak or a lethal dose, with standard errors and intervals.
 #'
 #' @section Terms:
 #' A term is written in the language of [de_model()], without time or lags. It may use
@@ -12,13 +12,41 @@
 #' * the other terms.
 #'
 #' Variables of your workspace are not seen; insert one with `!!`, as in `log(2) / k * !!hours`. A
-#' parameter with `effects`, a `known` value or an initial value may differ between units. A term
-#' that uses one has a row for each unit. A state with `initial()` or `history()` stands for that
-#' formula at the start. A measured input is refused.
+#' state with `initial()` or `history()` stands for that formula at the start.
+#'
+#' @section Reading the solution:
+#' Within these functions, states, named quantities, inputs and `t` follow the solution in time.
+#' `from` and `to` are by default the ends of the record.
+#'
+#' | Term | Meaning |
+#' |---|---|
+#' | `at(expr, time)` | The value at a time |
+#' | `peak(expr, from, to)` | The largest value. For the smallest, write `-peak(-X)`. |
+#' | `peak_time(expr, from, to)` | When that is reached |
+#' | `first_time(condition, from, to)` | When the condition first holds |
+#' | `integral(expr, from, to)` | The area under the curve |
+#' | `solve_for(name, equality, lower, upper)` | The value of `name` at which the equality holds |
+#'
+#' They may be nested, as in `first_time(X > peak(X) / 2)` or
+#' `solve_for(conc, at(S, 4) == 0.5, 0, 100)`. A condition or equality that is never met gives `NA`,
+#' and a limit is infinite where that is plausible. Peaks and crossings are first sought among at
+#' least 256 even times, so give `from` and `to` for a very narrow one. Insert a date with `!!`. A
+#' time that is returned counts days from 1970 if the data have dates. An `increment()` cannot be
+#' read, so read its rate.
+#'
+#' @section Rows:
+#' A term that differs only by the covariates of `effects` has a row for each treatment, which is the
+#' population's value, with no random effects. One that differs by a unit's initial values, known
+#' values or events has a row for each unit, which is that unit's own value. `re.form` overrides
+#' this, and `newdata` gives a row for each of its cases.
+#'
+#' `params`, `events` and `scenarios` are as in [predict.de_fit()]. With `contrast`, each other
+#' scenario has its difference from that one. Its interval allows for what the two have in common.
 #'
 #' @section Intervals:
 #' By default a term gets the delta method's interval where that is accurate, and its profile
-#' interval elsewhere: see [de_uncertainty]. The delta method uses exact derivatives, and t
+#' interval elsewhere: see [de_uncertainty]. One that reads the solution, or a unit's random effects,
+#' gets the interval of a confidence band in [predict.de_fit()] instead. The delta method uses exact derivatives, and t
 #' quantiles with degrees of freedom as in [confint.de_fit()]. Its intervals are symmetric and know
 #' no bounds. A term that uses a coefficient which the fit found to be bounded on one side only
 #' always gets its profile interval.
@@ -26,7 +54,7 @@
 #' A profile interval is what `confint(method = "profile")` would give if the model were written
 #' with the term as a parameter. Where the data set no limit, an end is infinite or at the edge of
 #' the term's range. It is `NA`, with a warning, where the refits failed. There is no profile in the
-#' nodes of a [de_aggregate()], or in initial values that are read off splines.
+#' nodes of a [de_aggregate()], or in a unit's own spline, noisy path or random effects.
 #'
 #' Bootstrap intervals are the percentiles of `confint()` for a [de_bootstrap()], and the standard
 #' error is then that of the replicates.
@@ -45,18 +73,23 @@
 #'   [de_bootstrap()] takes only the last.
 #' @param replicates,seed Whole numbers, for the [de_bootstrap()] that `method = "bootstrap"` makes
 #'   of a fit.
+#' @inheritParams predict.de_fit
+#' @param contrast String or `NULL`: the name of the scenario that the others are compared with.
+#' @param newdata Data frame or `NULL`: units, covariates and known values, as in [predict.de_fit()].
+#' @param re.form `NULL` for each unit's own value, or `NA` for the population's. See Rows.
 #' @return A data frame with the columns `term`, `estimate`, `std.error`, `conf.low` and
-#'   `conf.high`. If any term differs between units, the columns of units follow `term`, and are
-#'   `NA` for the terms that do not.
+#'   `conf.high`. The columns of units or treatments follow `term`, and are `NA` for the terms that
+#'   do not differ by them. `scenarios` add the column `scenario`.
 #' @seealso [confint.de_fit()], and [de_emmeans] for contrasts of effects.
 #' @export
 #' @examples
 #' oral <- de_model(d(gut) ~ -ka * gut, d(body) ~ ka * gut - ke * body, conc ~ body / V)
 #' fit <- de_fit(oral, Theoph[Theoph$Subject == 1, ], start = c(ka = 1, ke = 0.1),
 #'               fixed = c(gut = 4.02, body = 0), upper = c(ke = 0.5), time = "Time")
-#' de_derive(fit, half_life = log(2) / ke, peak = log(ka / ke) / (ka - ke),
-#'           highest = gut / V * exp(-ke * peak))
-#' de_derive(fit, half_life = log(2) / ke, method = "profile")
+#' de_derive(fit, half_life = log(2) / ke, highest = peak(conc), when = peak_time(conc))
+#' de_derive(fit, dose = solve_for(gut, peak(conc) == 15, 0, 20))
+#' de_derive(fit, area = integral(conc, 0, 24), contrast = "base",
+#'           scenarios = list(base = list(), slow = list(params = list(ke = ~ ke / 2))))
 de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "profile", "bootstrap"),
                       replicates = 1000, seed = NULL, params = NULL, events = NULL, scenarios = NULL,
                       contrast = NULL, newdata = NULL, re.form) { # nolint: object_name_linter.
@@ -169,7 +202,7 @@ derive_by_draws <- function(term, source, level, method) {
   estimate <- check_term_value(term, estimate, source)
   warn_lost_draws(term, draws, TRUE, if (is.null(count)) 0.05 else 0)
   df <- source_states(source, plan)$df
-  error <- if (!is.null(count)) row_sd(draws) else drawn_errors(draws, df)
+  error <- if (!is.null(count)) row_sd(draws) else drawn_errors(draws)
   limits <- if (method == "delta") lapply(stats::qt(tails(level), df), function(z) estimate + z * error) else
     row_quantiles(draws, level)
   list(estimate = estimate, std.error = error, conf.low = limits[[1L]], conf.high = limits[[2L]])

@@ -127,7 +127,7 @@ within_range <- function(fit, plan, coefficients) {
 
 # The work that the draws of one call may take, beside a `budget` of one: for a thousand, for 400,
 # and for the fewest that there may be. A unit is about a nanosecond.
-draw_work <- c(`1000` = 6e7, `400` = 1e9, `200` = 6e9)
+draw_work <- c(`1000` = 6e7, `400` = 1.5e8, `200` = 6e9)
 
 # Zero if even the fewest are too dear.
 count_draws <- function(fit, work) {
@@ -146,10 +146,12 @@ refit_work <- function(source) {
   })
 }
 
+slow_refit <- 2.5e6
+
 # Whether refits would be slow, and would hardly change the draws.
 is_normal_enough <- function(source) {
   fit <- source$fit
-  remember(source, "is normal", count_draws(fit, refit_work(source)) < 400L && {
+  remember(source, "is normal", refit_work(source) > slow_refit * control_of(fit)$budget && {
     reach <- coefficient_reach(fit, 0.95) * standard_errors(fit)
     curvature <- curvature_at_limits(fit, diag(length(reach)), reach)
     all(curvature[!uncertainty_of(fit$estimate)$derived] <= 1)

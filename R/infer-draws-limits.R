@@ -7,9 +7,9 @@ drawn_limits <- function(values, drawn_df, level, df = drawn_df) {
   quantiles_by_row(values, cbind(1 - upper, upper))
 }
 
-# The scale of that distribution, which its far tails do not sway.
-drawn_errors <- function(values, df) {
-  drop(quantiles_by_row(values, stats::pt(c(-1, 1), df)) %*% c(-0.5, 0.5))
+# Half the range of the middle 68%, which unlike a standard deviation the far tails do not sway.
+drawn_errors <- function(values) {
+  drop(quantiles_by_row(values, stats::pnorm(c(-1, 1))) %*% c(-0.5, 0.5))
 }
 
 row_sd <- function(x) {

@@ -36,7 +36,7 @@ check_level_known <- function(fit) {
   finding(
     has_open_levels(fit), "warning", max(inflation, 1),
     sprintf(paste("The data hardly bound the level of the process noise, and at higher levels say",
-                  "little about %s. Standard errors and confidence bands then mean nothing."),
+                  "little about %s. Standard errors then mean nothing."),
             quote_names(names(fit$coefficients)[inflation > 100])),
     paste("Report the intervals of confint(), which follow the likelihood. Or give the level a",
           "prior (see ?de_priors) and use de_sample().")

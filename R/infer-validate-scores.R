@@ -79,7 +79,7 @@ score_mixture <- function(noise, y, limit) {
   below <- function(x) {
     rowMeans(matrix(family$cdf(x, noise$mean, noise$sigma, shape), length(y)), na.rm = TRUE)
   }
-  reach <- drop(quantiles_by_row(draws, stats::pnorm(c(-1, 1))) %*% c(-0.5, 0.5)) * trials / 8
+  reach <- drawn_errors(draws) * trials / 8
   count <- y * trials
   if (family$is_logged) reach <- pmin(reach, y / 8)
   if (!family$has_scale) reach <- pmin(floor(reach), floor(count / 8)) + 0.5

@@ -31,14 +31,13 @@
 #' `anova(plain, noisy)` tests the noise, with zero on the boundary.
 #'
 #' `fitted()` and `predict()` give the likeliest path given all the data. Beyond the record, and for
-#' a new unit, the equations go on with no noise while the band widens. That band is to first order,
-#' so it is rough once it spans several-fold in a nonlinear model. `simulate()` and [de_bootstrap()]
+#' a new unit, the equations go on with no noise. Bands and the futures of `simulate()` come from
+#' paths that are drawn given the data, and go on with new noise. Simulated data sets and bootstraps
 #' draw new paths. Residuals and their checks are of each observation against its forecast from
 #' those before it.
 #'
 #' `process` may join [random effects][de_random], and a spread that follows the model. Refused
-#' beside it are `ar1`, resets, delays that vary, the residual bootstrap, bands from a bootstrap,
-#' and [de_aggregate()].
+#' beside it are `ar1`, resets, delays that vary, the residual bootstrap and [de_aggregate()].
 #'
 #' @section Correlated errors:
 #' Under `ar1 = TRUE` in [noise_normal()] or [noise_lognormal()], two errors of one unit and

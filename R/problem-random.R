@@ -147,10 +147,20 @@ read_random <- function(effects, free, data, read) {
   varied <- rep(part("parameter"), lengths(members))[match(labels, unlist(members))]
   levels <- lapply(unname(split(terms, first_like("columns"))), read_grouping, labels, data, read)
   levels <- levels[order(-vapply(levels, function(level) nrow(level$keys), 1L))]
-  for (j in seq_along(labels)) {
-    check_told_apart(levels, j, labels[[j]], slopes[, j], effects[[varied[[j]]]]$design)
-  }
   new_random(match(varied, free$label), slopes, levels)
+}
+
+# Whether the data can tell the variances, which other data under a fit need not.
+check_groups <- function(problem) {
+  levels <- groupings_of(problem)
+  for (level in Filter(function(level) nrow(level$keys) < 2L, levels)) {
+    abort_lagfit("effects", sprintf("`%s` has only one group, so it has no variance to estimate.",
+                                    level$name), "Drop the random term.")
+  }
+  for (j in seq_along(term_labels(problem))) {
+    check_told_apart(levels, j, term_labels(problem)[[j]], slopes_of(problem)[, j],
+                     free_of(problem)$design[[varied_values(problem)[[j]]]])
+  }
 }
 
 # The most points of a rule that the user names, for each group.
@@ -187,10 +197,6 @@ read_grouping <- function(terms, term_labels, data, read) {
   sorted <- do.call(order, unname(values))
   labels <- unit_labels(lapply(values, function(column) match(column, column)))
   first <- sorted[!duplicated(labels[sorted])]
-  if (length(first) < 2L) {
-    abort_lagfit("effects", sprintf("`%s` has only one group, so it has no variance to estimate.",
-                                    terms[[1L]]$name), "Drop the random term.")
-  }
   blocks <- unlist(Map(function(term, i) {
     own <- if (term$are_independent) seq_along(term$members) else 0L * seq_along(term$members)
     if (is.na(term$label)) paste(i, own) else paste0(0L * own, "|", term$label)

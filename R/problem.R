@@ -61,7 +61,10 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
                   units = read$units, effects = effects)
   problem <- add_priors(problem)
-  if (is_fitted) check_enough_data(problem)
+  if (is_fitted) {
+    check_groups(problem)
+    check_enough_data(problem)
+  }
   check_corners(problem)
   check_random_method(problem)
   if (method_of(problem)$has_splines) check_splines(problem)

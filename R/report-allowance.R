@@ -7,7 +7,7 @@
 #' the model that you state, and takes its uncertainty from what the residuals show.
 #'
 #' That holds for `vcov()`, `summary()`, `confint()`, `anova()`, [de_derive()], [de_region()],
-#' emmeans, confidence bands and [de_bootstrap()]. `summary()` says what was allowed for, and by how
+#' emmeans, bands and [de_bootstrap()]. `summary()` says what was allowed for, and by how
 #' much. If you add that to the model with the call that it prints, the estimates become more
 #' precise. `de_control(robust = FALSE)` gives the textbook's figures, which equal those of `nls()`.
 #' A posterior from [de_sample()] always rests on the stated model, and warns if the data reject it.

@@ -178,7 +178,7 @@ summarise_draws <- function(target, source, plan, request, centre) {
     if (request$with_errors) found$errors <- do.call(cbind, lapply(stretch(NULL), row_sd))
     drawn$values <- stretch(request$level)
   } else if (request$with_errors && is.null(centre$delta)) {
-    found$errors <- by_output(function(x) drawn_errors(x, drawn$states$df))
+    found$errors <- by_output(drawn_errors)
   }
   found$limits <- lapply(request$wanted, function(output) {
     v <- output_variable(fit, output)

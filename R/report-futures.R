@@ -38,7 +38,7 @@ draw_futures <- function(scene, source, plan, with_noise) {
   })
   failed <- FALSE
   for (target in with_new_given(scene, with_noise)) {
-    centre <- list(values = do.call(cbind, solve_central(target, source)$values))
+    centre <- list(values = do.call(cbind, draw_curves(target, source, central_plan)$values))
     drawn <- draw_curves(with_most_work(target, source), source, plan, are_observed = TRUE)
     failed <- failed | colSums(drawn$failed) > 0L
     observed <- lapply(if (with_noise) seq_along(fit$columns), function(v) {

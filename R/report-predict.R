@@ -5,16 +5,17 @@
 #' beyond the record solves the equations with the splines as their history. With
 #' [process noise][de_process] it is the likeliest path, whose band widens beyond the record.
 #'
-#' A row of `newdata` that matches no fitted unit is a new combination of treatments. Its parameters
-#' come from the effects, and stop at any bound that those would take them past, as at zero for a
-#' delay. It is solved from the typical initial values of the fitted units, whose uncertainty its
-#' intervals leave out. A label that is missing, or differs from a fitted one only in case or
-#' spaces, gets a warning. Where `events` are by unit, a new unit has the rows that name it, and is
-#' refused if neither they nor the fitted units have its label.
+#' @section Units and inputs:
+#' A row of `newdata` that matches no fitted unit is a new unit, or a new combination of treatments.
+#' Its parameters come from the effects, and stop at any bound that those would take them past, as at
+#' zero for a delay. It is solved from the typical initial values of the fitted units, and from the
+#' time at which most of those start. If there is no such time, give `t0`. A label that is missing, or
+#' differs from a fitted one only in case or spaces, gets a warning. Where the fit has `events` by
+#' unit, give a new unit its own.
 #'
 #' The columns that `known` names give new values: a new dose, or new weather. A new unit needs all
-#' of them. A fitted unit keeps those that `newdata` lacks, and with other values is solved afresh
-#' from its own start, like a new unit. An input is read as in the data, from the rows of each unit,
+#' of them. A fitted unit keeps those that `newdata` lacks, and with other values is solved again
+#' from its own start. An input is read as in the data, from the rows of each unit,
 #' and holds for every unit if `newdata` has no other columns to tell them apart. If it agrees with
 #' the fitted input as far as the record goes, it continues that, so a forecast needs only the
 #' weather to come. Each value in another known column is a case of its own, so
@@ -25,23 +26,46 @@
 #' data's own, with every observed time, these are the fitted intervals. Otherwise the first is as
 #' long as the second, and a lone time counts from the data's last row before it.
 #'
-#' Intervals are pointwise. They come from `bootstrap` if that is given, and otherwise from the
-#' delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
-#' a bootstrap of 200 replicates is run, with a fixed seed.
+#' @section Scenarios:
+#' `params` changes parameters, or with a state's name its initial value. Each entry is a number, a
+#' [time_spline()], or a one-sided formula in the language of [de_model()]. In a formula the names
+#' stand for the fitted values, so `list(beta = ~ ifelse(t > 30, beta / 2, beta))` halves a rate from
+#' time 30 on and keeps its uncertainty. Insert a variable of your workspace with `!!`. A number
+#' holds from the start, in the record too. `events` are added to each unit's own.
 #'
-#' Where the [noise] or `weights` read a column, a prediction interval reads it from `newdata`, or
-#' from the data if neither that nor `times` is given. For binomial noise it is of the proportion.
+#' `scenarios` asks several such questions at once. Each is a list of any of `params`, `events` and
+#' `newdata`, and an empty list is the fit as it is. The arguments beside it hold in all.
+#'
+#' A unit with a spline or a noisy path keeps that until the scenario first changes something. A
+#' noisy path then goes on with the same noise that it had. An unknown history is the first stretch
+#' of the record, which no scenario changes.
+#'
+#' @section Bands:
+#' Bands are pointwise. They are quantiles of up to a thousand draws of all that is uncertain, so
+#' they follow the bends of the model and stay within what it allows. Where a first few draws show
+#' that a value is as good as linear in the unknowns, its limits are the delta method's. So are those
+#' of a fit that is too slow for draws, unless you raise the `budget` of [de_control()]. The draws
+#' are the same every time, and leave R's random stream alone. They err by up to about a tenth of a
+#' band's half-width. [simulate.de_fit()] returns such draws.
+#'
+#' A **confidence** band is for the model's value. It has the uncertainty of the default intervals
+#' (see [de_uncertainty]). For a new unit it also has the spread of the units' initial values and
+#' random effects. Without the columns that name a unit or group, it is the band of the typical one.
+#'
+#' A **prediction** band is for a new observation, and always allows for that spread. Its noise is
+#' as the residuals show it, which may be more than the family states. Beyond the record it also
+#' allows for the model being wrong, by a random walk whose chance and size follow from the
+#' residuals. No band can foresee a change of which the record shows no sign, so check yours with
+#' [de_validate()]. Under `de_control(robust = FALSE)` the model is taken at its word.
+#'
+#' Where the [noise] or `weights` read a column, a prediction band reads it from `newdata`, or from
+#' the data if neither that nor `times` is given. For binomial noise it is of the proportion.
 #'
 #' @section Random effects:
 #' A fitted unit has its estimated effects, and `re.form = NA` gives the population's curve for it
 #' instead: that of effects of zero. A new unit has the effects of any fitted groups that its
-#' labels name, such as its block, and zero for the rest.
-#'
-#' A confidence band allows for the spread of each grouping in which the unit has a new label. So
-#' without a grouping's columns, it is the band of the population's curve. A prediction band always
-#' allows for that spread. Such bands are simulated, with a fixed seed, and are on the wide side
-#' where they rest on a fitted group. A unit's own initial values count as known in them, and with
-#' `re.form = NA`.
+#' labels name, such as its block, and zero for the rest. Its band is on the wide side where it rests
+#' on such a group.
 #'
 #' @param object A [de_fit()].
 #' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units,
@@ -51,12 +75,17 @@
 #' @param interval String: `"confidence"` for the model's value, or `"prediction"` for a new
 #'   observation of each observed variable.
 #' @param level Number between 0 and 1.
-#' @param bootstrap A [de_bootstrap()] of this fit, or `NULL`.
+#' @param bootstrap A [de_bootstrap()] of this fit to take the draws from, or `NULL`.
 #' @param ... Must be empty.
 #' @param se.fit Logical: give standard errors too?
 #' @param re.form `NULL` to use the estimated [random effects][de_random], or `NA` for none.
+#' @param params Named list or `NULL`: other values of parameters. See Scenarios.
+#' @param events Data frame or `NULL`: further events, as in [de_fit()].
+#' @param scenarios Named list of lists, or `NULL`.
+#' @param t0 When new units start: one time, a time for each by name, or `"first"` for the first time
+#'   that each is asked for.
 #' @return A data frame with the columns of units and time, and one for each state and named
-#'   quantity. An interval for `X` adds `X_lower` and `X_upper`.
+#'   quantity. An interval for `X` adds `X_lower` and `X_upper`, and `scenarios` add `scenario`.
 #'
 #'   With `se.fit = TRUE` it is a list, as for [predict.lm()]. `fit` is that data frame, and
 #'   `se.fit` has the same rows, with the standard error of each state and named quantity on its own
@@ -66,8 +95,11 @@
 #' @examples
 #' fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
 #'               time = "day", observe = c(X = "count"), noise = "lognormal")
-#' predict(fit, times = c(100, 200), interval = "confidence")
-#' predict(fit, times = c(360, 370, 380))
+#' predict(fit, times = c(360, 370, 380), interval = "prediction")
+#' cull <- data.frame(var = "X", time = 365, value = 0.5, method = "multiply")
+#' predict(fit, times = 370, scenarios = list(
+#'   base = list(), cull = list(events = cull), slow = list(params = list(r = ~ r / (1 + (t > 360))))
+#' ))
 predict.de_fit <- function(object, newdata = NULL, times = NULL,
                            interval = c("none", "confidence", "prediction"), level = 0.95,
                            bootstrap = NULL, ..., se.fit = FALSE, # nolint: object_name_linter.

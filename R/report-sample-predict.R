@@ -1,10 +1,11 @@
 #' Posterior curves
 #'
-#' The posterior mean of each state and named quantity in the fitted units, with pointwise bands.
-#' Noisy paths and unknown histories vary about their likeliest values at each draw, to first order.
+#' The posterior mean of each state and named quantity, with pointwise bands. Units, inputs and
+#' scenarios are as in [predict.de_fit()]. A noisy path or an unknown history is drawn given each draw
+#' of the other unknowns.
 #'
 #' @param object A sample from [de_sample()].
-#' @param newdata,times As in [predict.de_fit()], for the units and known values that were fitted.
+#' @inheritParams predict.de_fit
 #' @param interval String: `"confidence"` for the curves, `"prediction"` for new observations, or
 #'   `"none"`.
 #' @param level Number between 0 and 1.

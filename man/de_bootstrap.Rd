@@ -85,8 +85,8 @@ widened by the ratio of two t quantiles: on the degrees of freedom of the estima
 
 With \link[=de_random]{random effects}, each replicate has new groups, drawn from their estimated
 distribution under either \code{type}. Intervals are widened in the same way, and those of
-coefficients also by what maximum likelihood takes from the variances. Such replicates give bands
-for the population and for new units, but say nothing of a fitted one.
+coefficients also by what maximum likelihood takes from the variances. For the band of a fitted
+unit, its effects are drawn from its own data, given each replicate's coefficients.
 
 Replicates run on the threads of \code{\link[=de_control]{de_control()}} or, after \code{future::plan()}, on its workers. The
 same seed gives the same numbers either way. For a progress bar, use

@@ -33,15 +33,27 @@ with the name of an argument below needs the second form.}
 
 \item{replicates, seed}{Whole numbers, for the \code{\link[=de_bootstrap]{de_bootstrap()}} that \code{method = "bootstrap"} makes
 of a fit.}
+
+\item{params}{Named list or \code{NULL}: other values of parameters. See Scenarios.}
+
+\item{events}{Data frame or \code{NULL}: further events, as in \code{\link[=de_fit]{de_fit()}}.}
+
+\item{scenarios}{Named list of lists, or \code{NULL}.}
+
+\item{contrast}{String or \code{NULL}: the name of the scenario that the others are compared with.}
+
+\item{newdata}{Data frame or \code{NULL}: units, covariates and known values, as in \code{\link[=predict.de_fit]{predict.de_fit()}}.}
+
+\item{re.form}{\code{NULL} for each unit's own value, or \code{NA} for the population's. See Rows.}
 }
 \value{
 A data frame with the columns \code{term}, \code{estimate}, \code{std.error}, \code{conf.low} and
-\code{conf.high}. If any term differs between units, the columns of units follow \code{term}, and are
-\code{NA} for the terms that do not.
+\code{conf.high}. The columns of units or treatments follow \code{term}, and are \code{NA} for the terms that
+do not differ by them. \code{scenarios} add the column \code{scenario}.
 }
 \description{
-Estimates functions of the parameters, such as a reproduction number, a half-life or the time of
-a peak, with standard errors and intervals.
+Estimates functions of the parameters or of the solution, such as a reproduction number, the time
+of a peak or a lethal dose, with standard errors and intervals.
 }
 \section{Terms}{
 
@@ -55,15 +67,47 @@ A term is written in the language of \code{\link[=de_model]{de_model()}}, withou
 }
 
 Variables of your workspace are not seen; insert one with \verb{!!}, as in \code{log(2) / k * !!hours}. A
-parameter with \code{effects}, a \code{known} value or an initial value may differ between units. A term
-that uses one has a row for each unit. A state with \code{initial()} or \code{history()} stands for that
-formula at the start. A measured input is refused.
+state with \code{initial()} or \code{history()} stands for that formula at the start.
+}
+
+\section{Reading the solution}{
+
+Within these functions, states, named quantities, inputs and \code{t} follow the solution in time.
+\code{from} and \code{to} are by default the ends of the record.\tabular{ll}{
+   Term \tab Meaning \cr
+   \code{at(expr, time)} \tab The value at a time \cr
+   \code{peak(expr, from, to)} \tab The largest value. For the smallest, write \code{-peak(-X)}. \cr
+   \code{peak_time(expr, from, to)} \tab When that is reached \cr
+   \code{first_time(condition, from, to)} \tab When the condition first holds \cr
+   \code{integral(expr, from, to)} \tab The area under the curve \cr
+   \code{solve_for(name, equality, lower, upper)} \tab The value of \code{name} at which the equality holds \cr
+}
+
+
+They may be nested, as in \code{first_time(X > peak(X) / 2)} or
+\code{solve_for(conc, at(S, 4) == 0.5, 0, 100)}. A condition or equality that is never met gives \code{NA},
+and a limit is infinite where that is plausible. Peaks and crossings are first sought among at
+least 256 even times, so give \code{from} and \code{to} for a very narrow one. Insert a date with \verb{!!}. A
+time that is returned counts days from 1970 if the data have dates. An \code{increment()} cannot be
+read, so read its rate.
+}
+
+\section{Rows}{
+
+A term that differs only by the covariates of \code{effects} has a row for each treatment, which is the
+population's value, with no random effects. One that differs by a unit's initial values, known
+values or events has a row for each unit, which is that unit's own value. \code{re.form} overrides
+this, and \code{newdata} gives a row for each of its cases.
+
+\code{params}, \code{events} and \code{scenarios} are as in \code{\link[=predict.de_fit]{predict.de_fit()}}. With \code{contrast}, each other
+scenario has its difference from that one. Its interval allows for what the two have in common.
 }
 
 \section{Intervals}{
 
 By default a term gets the delta method's interval where that is accurate, and its profile
-interval elsewhere: see \link{de_uncertainty}. The delta method uses exact derivatives, and t
+interval elsewhere: see \link{de_uncertainty}. One that reads the solution, or a unit's random effects,
+gets the interval of a confidence band in \code{\link[=predict.de_fit]{predict.de_fit()}} instead. The delta method uses exact derivatives, and t
 quantiles with degrees of freedom as in \code{\link[=confint.de_fit]{confint.de_fit()}}. Its intervals are symmetric and know
 no bounds. A term that uses a coefficient which the fit found to be bounded on one side only
 always gets its profile interval.
@@ -71,7 +115,7 @@ always gets its profile interval.
 A profile interval is what \code{confint(method = "profile")} would give if the model were written
 with the term as a parameter. Where the data set no limit, an end is infinite or at the edge of
 the term's range. It is \code{NA}, with a warning, where the refits failed. There is no profile in the
-nodes of a \code{\link[=de_aggregate]{de_aggregate()}}, or in initial values that are read off splines.
+nodes of a \code{\link[=de_aggregate]{de_aggregate()}}, or in a unit's own spline, noisy path or random effects.
 
 Bootstrap intervals are the percentiles of \code{confint()} for a \code{\link[=de_bootstrap]{de_bootstrap()}}, and the standard
 error is then that of the replicates.
@@ -86,9 +130,10 @@ bound, or a unit's own initial value under \code{\link[=two_step]{two_step()}}.
 oral <- de_model(d(gut) ~ -ka * gut, d(body) ~ ka * gut - ke * body, conc ~ body / V)
 fit <- de_fit(oral, Theoph[Theoph$Subject == 1, ], start = c(ka = 1, ke = 0.1),
               fixed = c(gut = 4.02, body = 0), upper = c(ke = 0.5), time = "Time")
-de_derive(fit, half_life = log(2) / ke, peak = log(ka / ke) / (ka - ke),
-          highest = gut / V * exp(-ke * peak))
-de_derive(fit, half_life = log(2) / ke, method = "profile")
+de_derive(fit, half_life = log(2) / ke, highest = peak(conc), when = peak_time(conc))
+de_derive(fit, dose = solve_for(gut, peak(conc) == 15, 0, 20))
+de_derive(fit, area = integral(conc, 0, 24), contrast = "base",
+          scenarios = list(base = list(), slow = list(params = list(ke = ~ ke / 2))))
 }
 \seealso{
 \code{\link[=confint.de_fit]{confint.de_fit()}}, and \link{de_emmeans} for contrasts of effects.

@@ -37,14 +37,13 @@ the uncertainty of each level, so a level of zero does not make intervals narrow
 \code{anova(plain, noisy)} tests the noise, with zero on the boundary.
 
 \code{fitted()} and \code{predict()} give the likeliest path given all the data. Beyond the record, and for
-a new unit, the equations go on with no noise while the band widens. That band is to first order,
-so it is rough once it spans several-fold in a nonlinear model. \code{simulate()} and \code{\link[=de_bootstrap]{de_bootstrap()}}
+a new unit, the equations go on with no noise. Bands and the futures of \code{simulate()} come from
+paths that are drawn given the data, and go on with new noise. Simulated data sets and bootstraps
 draw new paths. Residuals and their checks are of each observation against its forecast from
 those before it.
 
 \code{process} may join \link[=de_random]{random effects}, and a spread that follows the model. Refused
-beside it are \code{ar1}, resets, delays that vary, the residual bootstrap, bands from a bootstrap,
-and \code{\link[=de_aggregate]{de_aggregate()}}.
+beside it are \code{ar1}, resets, delays that vary, the residual bootstrap and \code{\link[=de_aggregate]{de_aggregate()}}.
 }
 
 \section{Correlated errors}{

@@ -12,7 +12,7 @@ the model that you state, and takes its uncertainty from what the residuals show
 }
 \details{
 That holds for \code{vcov()}, \code{summary()}, \code{confint()}, \code{anova()}, \code{\link[=de_derive]{de_derive()}}, \code{\link[=de_region]{de_region()}},
-emmeans, confidence bands and \code{\link[=de_bootstrap]{de_bootstrap()}}. \code{summary()} says what was allowed for, and by how
+emmeans, bands and \code{\link[=de_bootstrap]{de_bootstrap()}}. \code{summary()} says what was allowed for, and by how
 much. If you add that to the model with the call that it prints, the estimates become more
 precise. \code{de_control(robust = FALSE)} gives the textbook's figures, which equal those of \code{nls()}.
 A posterior from \code{\link[=de_sample]{de_sample()}} always rests on the stated model, and warns if the data reject it.

@@ -34,17 +34,26 @@ observation of each observed variable.}
 
 \item{level}{Number between 0 and 1.}
 
-\item{bootstrap}{A \code{\link[=de_bootstrap]{de_bootstrap()}} of this fit, or \code{NULL}.}
+\item{bootstrap}{A \code{\link[=de_bootstrap]{de_bootstrap()}} of this fit to take the draws from, or \code{NULL}.}
 
 \item{...}{Must be empty.}
 
 \item{se.fit}{Logical: give standard errors too?}
 
 \item{re.form}{\code{NULL} to use the estimated \link[=de_random]{random effects}, or \code{NA} for none.}
+
+\item{params}{Named list or \code{NULL}: other values of parameters. See Scenarios.}
+
+\item{events}{Data frame or \code{NULL}: further events, as in \code{\link[=de_fit]{de_fit()}}.}
+
+\item{scenarios}{Named list of lists, or \code{NULL}.}
+
+\item{t0}{When new units start: one time, a time for each by name, or \code{"first"} for the first time
+that each is asked for.}
 }
 \value{
 A data frame with the columns of units and time, and one for each state and named
-quantity. An interval for \code{X} adds \code{X_lower} and \code{X_upper}.
+quantity. An interval for \code{X} adds \code{X_lower} and \code{X_upper}, and \code{scenarios} add \code{scenario}.
 
 With \code{se.fit = TRUE} it is a list, as for \code{\link[=predict.lm]{predict.lm()}}. \code{fit} is that data frame, and
 \code{se.fit} has the same rows, with the standard error of each state and named quantity on its own
@@ -57,17 +66,18 @@ equations. A fit of splines, by two steps or by profiling at a finite weight, re
 beyond the record solves the equations with the splines as their history. With
 \link[=de_process]{process noise} it is the likeliest path, whose band widens beyond the record.
 }
-\details{
-A row of \code{newdata} that matches no fitted unit is a new combination of treatments. Its parameters
-come from the effects, and stop at any bound that those would take them past, as at zero for a
-delay. It is solved from the typical initial values of the fitted units, whose uncertainty its
-intervals leave out. A label that is missing, or differs from a fitted one only in case or
-spaces, gets a warning. Where \code{events} are by unit, a new unit has the rows that name it, and is
-refused if neither they nor the fitted units have its label.
+\section{Units and inputs}{
+
+A row of \code{newdata} that matches no fitted unit is a new unit, or a new combination of treatments.
+Its parameters come from the effects, and stop at any bound that those would take them past, as at
+zero for a delay. It is solved from the typical initial values of the fitted units, and from the
+time at which most of those start. If there is no such time, give \code{t0}. A label that is missing, or
+differs from a fitted one only in case or spaces, gets a warning. Where the fit has \code{events} by
+unit, give a new unit its own.
 
 The columns that \code{known} names give new values: a new dose, or new weather. A new unit needs all
-of them. A fitted unit keeps those that \code{newdata} lacks, and with other values is solved afresh
-from its own start, like a new unit. An input is read as in the data, from the rows of each unit,
+of them. A fitted unit keeps those that \code{newdata} lacks, and with other values is solved again
+from its own start. An input is read as in the data, from the rows of each unit,
 and holds for every unit if \code{newdata} has no other columns to tell them apart. If it agrees with
 the fitted input as far as the record goes, it continues that, so a forecast needs only the
 weather to come. Each value in another known column is a case of its own, so
@@ -77,30 +87,61 @@ each time in each unit that \code{newdata} names is an input, even if it was con
 An \code{increment()} covers the time since the previous row of its unit. If those rows are the
 data's own, with every observed time, these are the fitted intervals. Otherwise the first is as
 long as the second, and a lone time counts from the data's last row before it.
-
-Intervals are pointwise. They come from \code{bootstrap} if that is given, and otherwise from the
-delta method. Forecasts from splines, and two-step fits, have no delta method, so for them
-a bootstrap of 200 replicates is run, with a fixed seed.
-
-Where the \link{noise} or \code{weights} read a column, a prediction interval reads it from \code{newdata}, or
-from the data if neither that nor \code{times} is given. For binomial noise it is of the proportion.
 }
+
+\section{Scenarios}{
+
+\code{params} changes parameters, or with a state's name its initial value. Each entry is a number, a
+\code{\link[=time_spline]{time_spline()}}, or a one-sided formula in the language of \code{\link[=de_model]{de_model()}}. In a formula the names
+stand for the fitted values, so \code{list(beta = ~ ifelse(t > 30, beta / 2, beta))} halves a rate from
+time 30 on and keeps its uncertainty. Insert a variable of your workspace with \verb{!!}. A number
+holds from the start, in the record too. \code{events} are added to each unit's own.
+
+\code{scenarios} asks several such questions at once. Each is a list of any of \code{params}, \code{events} and
+\code{newdata}, and an empty list is the fit as it is. The arguments beside it hold in all.
+
+A unit with a spline or a noisy path keeps that until the scenario first changes something. A
+noisy path then goes on with the same noise that it had. An unknown history is the first stretch
+of the record, which no scenario changes.
+}
+
+\section{Bands}{
+
+Bands are pointwise. They are quantiles of up to a thousand draws of all that is uncertain, so
+they follow the bends of the model and stay within what it allows. Where a first few draws show
+that a value is as good as linear in the unknowns, its limits are the delta method's. So are those
+of a fit that is too slow for draws, unless you raise the \code{budget} of \code{\link[=de_control]{de_control()}}. The draws
+are the same every time, and leave R's random stream alone. They err by up to about a tenth of a
+band's half-width. \code{\link[=simulate.de_fit]{simulate.de_fit()}} returns such draws.
+
+A \strong{confidence} band is for the model's value. It has the uncertainty of the default intervals
+(see \link{de_uncertainty}). For a new unit it also has the spread of the units' initial values and
+random effects. Without the columns that name a unit or group, it is the band of the typical one.
+
+A \strong{prediction} band is for a new observation, and always allows for that spread. Its noise is
+as the residuals show it, which may be more than the family states. Beyond the record it also
+allows for the model being wrong, by a random walk whose chance and size follow from the
+residuals. No band can foresee a change of which the record shows no sign, so check yours with
+\code{\link[=de_validate]{de_validate()}}. Under \code{de_control(robust = FALSE)} the model is taken at its word.
+
+Where the \link{noise} or \code{weights} read a column, a prediction band reads it from \code{newdata}, or from
+the data if neither that nor \code{times} is given. For binomial noise it is of the proportion.
+}
+
 \section{Random effects}{
 
 A fitted unit has its estimated effects, and \code{re.form = NA} gives the population's curve for it
 instead: that of effects of zero. A new unit has the effects of any fitted groups that its
-labels name, such as its block, and zero for the rest.
-
-A confidence band allows for the spread of each grouping in which the unit has a new label. So
-without a grouping's columns, it is the band of the population's curve. A prediction band always
-allows for that spread. Such bands are simulated, with a fixed seed, and are on the wide side
-where they rest on a fitted group. A unit's own initial values count as known in them, and with
-\code{re.form = NA}.
+labels name, such as its block, and zero for the rest. Its band is on the wide side where it rests
+on such a group.
 }
 
 \examples{
 fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau = 9),
               time = "day", observe = c(X = "count"), noise = "lognormal")
-predict(fit, times = c(100, 200), interval = "confidence")
-predict(fit, times = c(360, 370, 380))
+predict(fit, times = c(360, 370, 380), interval = "prediction")
+cull <- data.frame(var = "X", time = 365, value = 0.5, method = "multiply")
+predict(fit, times = 370, scenarios = list(
+  base = list(), cull = list(events = cull), slow = list(params = list(r = ~ r / (1 + (t > 360))))
+))
 }

@@ -22,7 +22,11 @@
 \arguments{
 \item{object}{A sample from \code{\link[=de_sample]{de_sample()}}.}
 
-\item{newdata, times}{As in \code{\link[=predict.de_fit]{predict.de_fit()}}, for the units and known values that were fitted.}
+\item{newdata}{Data frame or \code{NULL}: the fit's column of times, and any of its columns of units,
+covariates and known values. With none of those, every unit is predicted. By default, the
+observed times. A vector stands for \code{times}.}
+
+\item{times}{Times like the data's, for every unit or row of \code{newdata}, in place of a column.}
 
 \item{interval}{String: \code{"confidence"} for the curves, \code{"prediction"} for new observations, or
 \code{"none"}.}
@@ -32,11 +36,23 @@
 \item{draws}{Whole number: how many of the draws to use, evenly spaced.}
 
 \item{...}{Not used.}
+
+\item{re.form}{\code{NULL} to use the estimated \link[=de_random]{random effects}, or \code{NA} for none.}
+
+\item{params}{Named list or \code{NULL}: other values of parameters. See Scenarios.}
+
+\item{events}{Data frame or \code{NULL}: further events, as in \code{\link[=de_fit]{de_fit()}}.}
+
+\item{scenarios}{Named list of lists, or \code{NULL}.}
+
+\item{t0}{When new units start: one time, a time for each by name, or \code{"first"} for the first time
+that each is asked for.}
 }
 \value{
 A data frame like that of \code{\link[=predict.de_fit]{predict.de_fit()}}.
 }
 \description{
-The posterior mean of each state and named quantity in the fitted units, with pointwise bands.
-Noisy paths and unknown histories vary about their likeliest values at each draw, to first order.
+The posterior mean of each state and named quantity, with pointwise bands. Units, inputs and
+scenarios are as in \code{\link[=predict.de_fit]{predict.de_fit()}}. A noisy path or an unknown history is drawn given each draw
+of the other unknowns.
 }

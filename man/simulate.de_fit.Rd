@@ -79,6 +79,15 @@ observed times. A vector stands for \code{times}.}
 \item{uncertainty}{Logical: has each future its own draw of the unknowns? If not, they are at
 their estimates, and the noise is just as stated.}
 
+\item{params}{Named list or \code{NULL}: other values of parameters. See Scenarios.}
+
+\item{events}{Data frame or \code{NULL}: further events, as in \code{\link[=de_fit]{de_fit()}}.}
+
+\item{scenarios}{Named list of lists, or \code{NULL}.}
+
+\item{t0}{When new units start: one time, a time for each by name, or \code{"first"} for the first time
+that each is asked for.}
+
 \item{noise}{Logical: add the noise of observation to the futures?}
 }
 \value{

@@ -48,29 +48,37 @@ validate_quietly <- function(fit, by_unit) {
            lagfit_error_replicates = function(error) NULL)
 }
 
-# The same points under the textbook's band: the delta method and the stated noise, at the estimates
-# of the same refit.
-score_forecasts <- function(checks, kind, name) {
+# The fit again, with the model taken at its word.
+as_stated <- function(fit) {
+  suppressWarnings(update(fit, control = de_control(robust = FALSE)))
+}
+
+mean_scores <- function(checks) {
   part <- function(column) unlist(lapply(checks, `[[`, column))
-  data.frame(kind, source = name, points = length(part("observed")),
+  data.frame(points = length(part("observed")),
              coverage = mean(part("lower") <= part("observed") & part("observed") <= part("upper")),
              log_score = mean(part("log_score")))
 }
 
+# A simulated source has a data set for every five of `count`.
 score_source <- function(label, count) {
-  kind <- sub(" .*", "", label)
-  name <- sub(".* ", "", label)
-  if (kind != "simulated") {
-    return(score_forecasts(lapply(source_fits(name), validate_quietly, kind == "units"), kind, name))
+  kind <- strsplit(label, " ", fixed = TRUE)[[1L]][[2L]]
+  source <- sub(".* ", "", label)
+  fits <- source_fits(source, if (kind == "simulated") 1L else 12L)
+  if (kind == "simulated") {
+    sets <- simulate(fits[[1L]], count %/% 5L, seed = sum(utf8ToInt(source)), format = "data")
+    fits <- lapply(sets, function(data) {
+      suppressWarnings(update(fits[[1L]], data = data, control = de_control(restarts = 0)))
+    })
   }
-  fit <- source_fits(name, 1L)[[1L]]
-  sets <- simulate(fit, max(count %/% 5L, 10L), seed = sum(utf8ToInt(name)), format = "data")
-  score_forecasts(lapply(sets, function(data) {
-    again <- suppressWarnings(update(fit, data = data, control = de_control(restarts = 0)))
-    validate_quietly(again, FALSE)
-  }), kind, name)
+  scores <- function(fits) mean_scores(lapply(fits, validate_quietly, kind == "units"))
+  stated <- if (kind != "simulated") scores(lapply(fits, as_stated))
+  data.frame(kind, source, scores(fits), stated = stated$coverage %||% NA,
+             stated_score = stated$log_score %||% NA)
 }
 
-forecast_labels <- c(unlist(Map(paste, names(forecast_sources), forecast_sources), use.names = FALSE),
-                     paste("simulated", simulated_sources))
+forecast_labels <- paste("forecast", c(
+  unlist(Map(paste, names(forecast_sources), forecast_sources), use.names = FALSE),
+  paste("simulated", simulated_sources)
+))
 # nolint end

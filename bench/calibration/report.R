@@ -58,3 +58,48 @@ calibration_faults <- function(placebos, coverage, count) {
       "Intervals are too wide under clean errors."
     })
 }
+
+report_forecasts <- function(forecasts, count) {
+  if (is.null(forecasts)) {
+    return(NULL)
+  }
+  is_real <- forecasts$kind != "simulated"
+  with_mean <- function(rows) {
+    table <- rbind(rows, data.frame(kind = "", source = "mean", t(colMeans(rows[-(1:2)]))))
+    table$points[[nrow(table)]] <- sum(rows$points)
+    table[c("coverage", "stated")] <- percent(table[c("coverage", "stated")])
+    table[c("log_score", "stated_score")] <- round(table[c("log_score", "stated_score")], 2L)
+    table
+  }
+  c(
+    if (any(is_real)) {
+      c("Real observations that 95% prediction bands hold, in percent, and their mean log score:", "",
+        markdown_table(with_mean(forecasts[is_real, ])))
+    },
+    if (!all(is_real)) {
+      c(sprintf("The same for %d data sets that are simulated from each fit:", count %/% 5L), "",
+        markdown_table(with_mean(forecasts[!is_real, ])[c("source", "points", "coverage")]))
+    }
+  )
+}
+
+# Points of one forecast are not independent, so a limit allows for a quarter as many.
+forecast_faults <- function(forecasts) {
+  if (is.null(forecasts)) {
+    return(NULL)
+  }
+  slack <- function(rate, points) 2.5 * sqrt(4 * rate * (1 - rate) / points)
+  real <- forecasts[forecasts$kind != "simulated", ]
+  simulated <- forecasts[forecasts$kind == "simulated", ]
+  c(sprintf("Forecasts miss too often in %s.",
+            real$source[real$coverage < 0.8 - slack(0.8, real$points)]),
+    if (isTRUE(mean(real$coverage) < 0.9 - slack(0.9, sum(real$points)))) {
+      "Real forecasts miss too often."
+    },
+    if (isTRUE(mean(real$log_score) < mean(real$stated_score))) {
+      "Forecasts score worse than those of the stated model."
+    },
+    if (isTRUE(abs(mean(simulated$coverage) - 0.95) > 0.03 + slack(0.95, sum(simulated$points)))) {
+      "Forecasts of simulated data are not calibrated."
+    })
+}

@@ -1,9 +1,9 @@
-# Scores the intervals and tests of the default call. See README.md beside this file.
+# Scores the intervals, tests and forecasts of the default call. See README.md beside this file.
 #
 #   Rscript bench/calibration/run.R [pattern] [--quick] [--sets=500]
 
 source("bench/field/field.R")
-for (file in c("simulate", "coverage", "placebo", "report")) {
+for (file in c("simulate", "coverage", "placebo", "forecasts", "report")) {
   source(sprintf("bench/calibration/%s.R", file))
 }
 
@@ -32,10 +32,17 @@ coverage <- in_parallel(
     do.call(rbind, lapply(names(error_kinds), score_coverage, design = design, count = count))
   }
 )
+forecasts <- in_parallel(
+  choose(forecast_labels, paste("forecast", c(
+    "growth chick_logistic", "cycles lynx_hare", "fishery albacore", "units theoph_mixed",
+    "simulated census_logistic"
+  ))),
+  function(label) score_source(label, count)
+)
 
-lines <- report_calibration(placebos, coverage, count)
+lines <- c(report_calibration(placebos, coverage, count), report_forecasts(forecasts, count))
 writeLines(lines)
 if (!is_quick && !nzchar(flags$pattern) && count >= 500L) write_calibration(lines)
-faults <- calibration_faults(placebos, coverage, count)
+faults <- c(calibration_faults(placebos, coverage, count), forecast_faults(forecasts))
 writeLines(faults)
 quit(status = as.integer(length(faults) > 0L))

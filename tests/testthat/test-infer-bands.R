@@ -23,6 +23,7 @@ test_that("a unit's band allows for its own initial value", {
 })
 
 test_that("prediction intervals of counts mix the Poisson with the error of its mean", {
+  local_textbook()
   data <- round(growth_data())
   link <- predict(glm(N ~ time, poisson, data), data.frame(time = 22), se.fit = TRUE)
   means <- qlnorm(ppoints(1e4), link$fit, link$se.fit)
@@ -32,14 +33,15 @@ test_that("prediction intervals of counts mix the Poisson with the error of its 
   expect_lte(max(abs(c(found$N_lower, found$N_upper) - wanted)), 1)
 })
 
-test_that("replicates that cannot be solved are reported", {
+test_that("replicates that blow up still count, on the side to which they ran", {
   data <- transform(growth_data(0.05), N = N / (5 * exp(0.15 * time)) / (1 - 0.04 * time))
   fit <- de_fit(de_model(d(N) ~ a * N^2), data, c(a = 0.03), method = "trajectory")
   pole <- 1 / prod(coef(fit))
   boot <- de_bootstrap(fit, 20, seed = 1)
-  expect_warning(predict(boot, times = 0.999 * pole), "of 20 replicates cannot be solved",
-                 class = "lagfit_warning_replicates")
+  poles <- 1 / apply(boot$estimates, 1L, prod)
+  expect_gt(sum(poles < 0.999 * pole), 2L)
+  band <- predict(boot, times = 0.999 * pole)
+  expect_gt(band$N_upper, band$N)
+  expect_lt(band$N_lower, band$N)
   expect_refusal(predict(fit, times = 2 * pole), "solve", "`N`")
-  boot$states <- lapply(boot$states, function(state) replace(state, "theta", list(2 * state$theta)))
-  expect_refusal(predict(boot, times = 0.999 * pole), "solve", "No bootstrap replicate")
 })

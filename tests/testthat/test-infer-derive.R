@@ -81,18 +81,19 @@ test_that("a coefficient gets the intervals of confint(), with several sigmas or
   expect_refusal(de_derive(rough, k, method = "profile"), "method", "needs a likelihood")
 })
 
-test_that("what differs between units has a row for each", {
+test_that("what differs between units or treatments has a row for each", {
   local_textbook()
   data <- decays()
   fit <- de_fit(de_model(d(x) ~ -k * x), data, unit = "id", effects = log(k) ~ arm)
   found <- de_derive(fit, ratio = exp(k.arm1), area = x / k, half = log(2) / k)
-  expect_named(found, c("term", "id", "estimate", "std.error", "conf.low", "conf.high"))
-  expect_identical(found$id, factor(c(NA, rep(letters[1:4], 2L))))
+  expect_named(found, c("term", "id", "arm", "estimate", "std.error", "conf.low", "conf.high"))
+  expect_identical(found$id, factor(c(NA, letters[1:4], NA, NA)))
+  expect_identical(as.character(found$arm), c(rep(NA, 5L), "high", "low"))
   data$group <- match(data$arm, c("low", "high"))
   oracle <- nls(x ~ area[id] * log(2) / half[group] * 2^(-time / half[group]), data,
                 list(area = c(13, 20, 13, 8), half = c(2, 1)), control = nls.control(tol = 1e-7))
-  rows <- c(1:5, 5L, 6L, 6L)
-  expect_same(found[-1L, 3:4], coef(summary(oracle))[rows, 1:2])
+  rows <- c(1:4, 6L, 5L)
+  expect_same(found[-1L, 4:5], coef(summary(oracle))[rows, 1:2])
   profiled <- de_derive(fit, area = x / k, half = log(2) / k, method = "profile")
   expect_same(limits_of(profiled), suppressMessages(confint(oracle))[rows, ], 1e-3)
   resampled <- de_derive(fit, area = x / k, method = "bootstrap", replicates = 200, seed = 1)

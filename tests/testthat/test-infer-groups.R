@@ -27,9 +27,6 @@ test_that("a new unit's band does not depend on which others are predicted", {
     utils::tail(found[c("y_lower", "y_upper")], 300L)
   }
   expect_close(band(c("a", "3", "b", "c")), band("c"), 1e-8)
-  batches <- batch_cases(rep(1:1000, 3L))
-  expect_lt(max(table(batches)), 1.01 * most_simulated_rows)
-  expect_identical(batches[1:1000], batches[2001:3000])
 })
 
 test_that("simulate() draws new groups, or keeps the fitted ones", {
@@ -49,7 +46,8 @@ test_that("the bootstrap draws new groups, alike under any plan", {
   expect_close(tidy(replicates)$std.error, sqrt(diag(vcov(fit))), 0.2)
   spreads <- tidy(fit, effects = "ran_pars", conf.int = TRUE, bootstrap = replicates)
   expect_true(with(spreads, all(conf.low < estimate, estimate < conf.high, conf.low > 0)))
-  expect_refusal(predict(replicates), "argument", "no band for a fitted unit")
+  width <- function(band) mean(band$y_upper - band$y_lower)
+  expect_close(width(predict(replicates)), width(predict(fit, interval = "confidence")), 0.1)
   skip_unless_installed()
   old <- future::plan(future::multisession, workers = 2L)
   withr::defer(future::plan(old))

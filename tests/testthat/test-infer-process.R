@@ -96,7 +96,8 @@ test_that("simulated series have the covariance of the process, and are bootstra
   boot <- suppressWarnings(de_bootstrap(fit, 40, seed = 1), classes = "lagfit_warning_replicates")
   expect_lt(boot$failed, 3L)
   expect_same(mad(boot$estimates[, "mu"], na.rm = TRUE), sqrt(vcov(fit)[["mu", "mu"]]), 0.5)
-  expect_refusal(predict(fit, interval = "confidence", bootstrap = boot), "argument", "noisy")
+  width <- function(band) mean(band$x_upper - band$x_lower)
+  expect_close(width(predict(boot)), width(predict(fit, interval = "confidence")), 0.2)
 })
 
 test_that("a saved fit predicts as it did", {
@@ -131,7 +132,7 @@ test_that("a fit moves on to a likelier level that its own check comes upon", {
   expect_gt(c(logLik(noisy)), c(logLik(plain)) + 1)
 })
 
-test_that("a level that the data leave open gets a warning, and the plot no confidence band", {
+test_that("a level that the data leave open gets a warning, and a band that stays near the data", {
   # Great tits in Wytham Wood from 1960 (McCleery and Perrins 1991).
   tits <- data.frame(time = 0:26, N = c(148, 258, 185, 170, 267, 239, 196, 132, 167, 186, 128, 227,
                                         174, 177, 137, 172, 119, 226, 166, 161, 199, 306, 206, 350,
@@ -141,7 +142,8 @@ test_that("a level that the data leave open gets a warning, and the plot no conf
     noise = "lognormal", process = "proportional", control = de_control(restarts = 0)
   ))
   expect_match(found$warnings[["level"]], "hardly bound the level.*`r`")
-  expect_true(all(is.na(plot(found$value)$data$.upper)))
+  curves <- plot(found$value)$data
+  expect_true(all(curves$.lower > min(tits$N) / 3, curves$.upper < 3 * max(tits$N)))
   expect_identical(with(de_diagnose(fit_nile()), status[check == "level"]), "ok")
 })
 

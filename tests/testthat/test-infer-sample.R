@@ -126,7 +126,9 @@ test_that("a level of process noise, and a random effect, have the posterior tha
   band <- predict(mixed, data.frame(time = 2, id = 1L))
   expect_equal((band$x_upper - band$x_lower) / 3.92, 20 / sqrt(3), tolerance = 0.15)
   expect_null(walk$log_lik)
-  expect_error(predict(mixed, data.frame(time = 2, id = 9L)), class = "lagfit_error_unsupported")
+  new <- predict(mixed, data.frame(time = 2, id = 99L))
+  spread <- sqrt(mean(mixed$draws[, , "sd__x__id"]^2) + var(c(mixed$draws[, , 1L])))
+  expect_equal((new$x_upper - new$x_lower) / 3.92, spread, tolerance = 0.2)
 })
 
 test_that("a delay with no history is sampled about its fit", {

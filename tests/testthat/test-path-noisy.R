@@ -18,8 +18,15 @@ test_that("the Nile has its exact likelihood, residuals and smoothed path", {
   own <- sqrt(diag(between(times, times) - gain %*% between(0:99, times)))
   curves <- trace_curves(fit, list(fit$estimate), rep(1L, 5L), times, with_variance = TRUE)[[1L]]
   expect_same(sqrt(curves$own_variance), own, 0.01)
-  expect_true(all(found$se.fit$x > own))
-  expect_true(all(diff(found$se.fit$x[3:5]) > 0))
+  errors <- delta_errors(fit, curves)$errors
+  expect_true(all(errors > own, diff(errors[3:5]) > 0))
+  # Drawn paths have the whole of that covariance, between times too.
+  drawn <- simulate(fit, 2000L, 1L, times = c(98, 99, 101), uncertainty = FALSE, noise = FALSE)
+  drawn <- matrix(drawn$x, ncol = 3L, byrow = TRUE)
+  gain <- between(c(98, 99, 101), 0:99) %*% solve(whole)
+  expect_same(cov(drawn), between(c(98, 99, 101), c(98, 99, 101)) -
+                gain %*% between(0:99, c(98, 99, 101)), 0.15)
+  expect_lt(max(abs(colMeans(drawn) - path(c(98, 99, 101)) - gain %*% (c(Nile) - path(0:99)))), 6)
 })
 
 test_that("the lynx have their exact likelihood, with a delay and no error of observation", {

@@ -24,8 +24,7 @@ test_that("states that nothing observes leave a fit and its bands as they are", 
   expect_lt(max(abs(coef(fits[[2L]]) - coef(fits[[1L]])) / errors), 0.05)
   expect_close(sqrt(diag(vcov(fits[[2L]]))), errors, 0.01)
   bands <- lapply(fits, function(fit) {
-    band <- predict(fit, data.frame(time = 1:5), interval = "confidence")
-    band$both_upper - band$both_lower
+    predict(fit, data.frame(time = 1:5), se.fit = TRUE)$se.fit$both
   })
   expect_close(bands[[2L]], bands[[1L]], 0.01)
 })

@@ -209,8 +209,10 @@ test_that("binomial noise on a logistic curve is logistic regression", {
     expect_equal(residuals(fit, type), unname(residuals(peer, type)), tolerance = 1e-3)
   }
   link <- predict(peer, se.fit = TRUE)
-  expect_equal(predict(fit, interval = "confidence")$P_upper,
-               unname(plogis(link$fit + qnorm(0.975) * link$se.fit)), tolerance = 1e-4)
+  expect_same(predict(fit, se.fit = TRUE)$se.fit$P, dlogis(link$fit) * link$se.fit, 1e-3)
+  # The band follows the likelihood, from which Wald's differs a little.
+  expect_same(predict(fit, interval = "confidence")$P_upper,
+              plogis(link$fit + qnorm(0.975) * link$se.fit), 0.05)
   wide <- predict(fit, data.frame(time = 10, n = c(10, 1000)), interval = "prediction")
   expect_equal(wide$P_upper[[1L]], qbinom(0.975, 10, wide$P[[1L]]) / 10)
   expect_lt(wide$P_upper[[2L]], wide$P_upper[[1L]] - 0.15)
