@@ -19,7 +19,8 @@ run_draws <- function(target, states, values, outputs = seq_along(output_names(t
     outputs = outputs, times = cells$times, marks = lapply(target$marks, `[`, outputs),
     follows = replace(target$follows, is.na(target$follows), 0L), handover = target$handover,
     streams = case_streams(target, states$plan), is_rough = is_rough, most_work = most_work,
-    positions = c(fit$spec$free$value, spec$layout$first[match(names(extra), spec$model$parameters)])
+    positions = c(fit$spec$free$value,
+                  spec$layout$first[match(names(extra), spec$model$parameters)])
   )
   request$cases <- target$spec
   draws <- c(list(values = by_case(c(values, extra))), path_draws(fit, states, target))

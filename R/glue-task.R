@@ -96,8 +96,8 @@ with_values_held <- function(problem, at, values) {
   problem
 }
 
-# The estimate of a problem from with_known_noise(), with no step taken: from its start or an `earlier` estimate, and with the
-# spreads of `fit`. Random effects are integrated out anew.
+# The estimate of a problem from with_known_noise(), with no step taken: from its start or an
+# `earlier` estimate, and with the spreads of `fit`. Random effects are integrated out anew.
 evaluate_like <- function(problem, fit, earlier = NULL) {
   problem <- with_control(with_priors(problem, NULL), max_iterations = 0L)
   warm <- (earlier %||% fit$estimate)$warm

@@ -109,7 +109,8 @@ share_history <- function(fits) {
   })
 }
 
-# A plain fit with a `power` is a reweighting. Beside a maximum of the likelihood it must be one too.
+# A plain fit with a `power` is a reweighting. Beside a maximum of the likelihood it must be one
+# too.
 share_density <- function(fits) {
   is_latent <- vapply(fits, has_part, NA, "is_latent")
   lapply(fits, function(fit) {

@@ -10,21 +10,23 @@ place_term <- function(written, fit, scenario, form) {
     !keeps_groups(form[[1L]])
   term <- build_term(written, fit, scenario, is_typical)
   treatments <- term_treatments(term)
-  is_by_unit <- differs_by_unit(term) || length(fit$units) > 0L &&
-    all(names(fit$units) %in% names(treatments))
-  if (is_by_unit && is_typical && is.null(form)) term <- build_term(written, fit, scenario, FALSE)
-  if (!is.null(scenario$newdata)) {
-    term$keys <- term$target$labels
-  } else if (is_by_unit && term$n_rows > 1L) {
-    term$keys <- as.list(fit$units)
-  } else {
-    term$keys <- treatments
-    labels <- if (length(treatments) > 0L) unit_labels(treatments) else character(term$n_rows)
-    rows <- which(!duplicated(labels))
-    term <- term_row(term, rows[do.call(order, c(unname(lapply(treatments, `[`, rows)), list(rows)))])
-    if (is_composite(term)) term$program$ends[] <- max(unit_ends(fit))
-  }
+  is_by_unit <- term$n_rows > 1L &
+    (differs_by_unit(term) | all(names(fit$units) %in% names(treatments)))
+  if (all(is_by_unit, is_typical, is.null(form))) term <- build_term(written, fit, scenario, FALSE)
+  keys <- if (is.null(scenario$newdata)) as.list(fit$units) else term$target$labels
+  term <- if (is.null(scenario$newdata) && !is_by_unit) by_treatment(term, treatments) else
+    c(term, list(keys = keys))
   c(term, list(needs_draws = needs_draws(term)))
+}
+
+# The term in the first unit of each treatment, whose record is that of the whole experiment.
+by_treatment <- function(term, treatments) {
+  term$keys <- treatments
+  labels <- if (length(treatments) > 0L) unit_labels(treatments) else character(term$n_rows)
+  rows <- which(!duplicated(labels))
+  turn <- do.call(order, c(unname(lapply(treatments, `[`, rows)), list(rows)))
+  if (is_composite(term)) term$program$ends[] <- max(unit_ends(term$target$fit))
+  term_row(term, rows[turn])
 }
 
 build_term <- function(written, fit, scenario, is_typical) {
@@ -80,10 +82,12 @@ differs_by_unit <- function(term) {
 has_unlike_cases <- function(target) {
   events <- case_events(target)
   dosed <- if (!is.null(events[["unit"]])) {
-    split(do.call(paste, events[names(events) != "unit"]), factor(events$unit, seq_along(target$fitted)))
+    split(do.call(paste, events[names(events) != "unit"]),
+          factor(events$unit, seq_along(target$fitted)))
   }
   known <- do.call(c, lapply(case_known(target), `[`, -1L))
-  any(vapply(c(list(case_starts(target), unname(dosed)), known), function(x) length(unique(x)) > 1L, NA),
+  any(vapply(c(list(case_starts(target), unname(dosed)), known), function(x) length(unique(x)) > 1L,
+             NA),
       has_path(target$fit) && sum(!is.na(target$follows)) > 1L)
 }
 
@@ -99,13 +103,14 @@ needs_draws <- function(term) {
       is_read && any(rests_on_bound(fit)))
 }
 
-# The term of a scenario less that of the base. Their rows are paired in order, or each with the only
-# one.
+# The term of a scenario less that of the base. Their rows are paired in order, or each with the
+# only one.
 contrast_term <- function(term, base, fit) {
   n_rows <- max(term$n_rows, base$n_rows)
   keys <- if (term$n_rows == n_rows) term$keys else base$keys
   parts <- lapply(list(term, base), function(part) {
-    rows <- if (part$n_rows == n_rows) seq_len(n_rows) else if (part$n_rows == 1L) rep(1L, n_rows) else
+    rows <- if (part$n_rows == n_rows) seq_len(n_rows) else
+      if (part$n_rows == 1L) rep(1L, n_rows) else
       match_rows(keys, part$keys, fit)
     if (anyNA(rows)) {
       abort_lagfit("argument", "The scenarios have different cases, so they cannot be paired.",

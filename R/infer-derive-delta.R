@@ -105,4 +105,3 @@ own_delta <- function(fit, inputs, slopes, n_rows) {
   }
   replace(own, "state", match(names[[1L]], model_of(fit)$states))
 }
-

@@ -1,10 +1,10 @@
 # Terms of de_derive() that read the solution.
 #
-# A `program` has the `readings` that it takes from its `target`, in the order in which they need each
-# other, and the `formula` that it makes of them. A reading has its `name`, its `kind`, the `output`
-# that it reads, and formulas of its further `arguments`. That of solve_for() has an `inner` program
-# instead, in which its own name stands for the value that is tried. A `scope` is a list of values by
-# name, each with an entry for every row of the term in every draw.
+# A `program` has the `readings` that it takes from its `target`, in the order in which they need
+# each other, and the `formula` that it makes of them. A reading has its `name`, its `kind`, the
+# `output` that it reads, and formulas of its further `arguments`. That of solve_for() has an
+# `inner` program instead, in which its own name stands for the value that is tried. A `scope` is a
+# list of values by name, each with an entry for every row of the term in every draw.
 
 reading_forms <- list(
   at = function(expr, time) NULL, peak = function(expr, from, to) NULL,
@@ -23,18 +23,18 @@ inline_terms <- function(code, definitions, fit, path) {
   if (is.object(code) && is.atomic(code)) {
     return(check_times(code, path[[1L]], time_template(fit)))
   }
+  if (is.call(code)) {
+    return(as.call(c(code[[1L]], lapply(as.list(code)[-1L], inline_terms, definitions, fit, path))))
+  }
   name <- if (is.symbol(code)) model_names(as.character(code))
-  if (!is.null(name) && name %in% names(definitions)) {
-    if (name %in% path) {
-      abort_equation(call("~", code, definitions[[name]]),
-                     sprintf("`%s` is defined in terms of itself.", name))
-    }
-    return(call("(", inline_terms(definitions[[name]], definitions, fit, c(path, name))))
+  if (!any(name %in% names(definitions))) {
+    return(code)
   }
-  for (i in if (is.call(code)) seq_along(code)[-1L]) {
-    if (!rlang::is_missing(code[[i]])) code[i] <- list(inline_terms(code[[i]], definitions, fit, path))
+  if (name %in% path) {
+    abort_equation(call("~", code, definitions[[name]]),
+                   sprintf("`%s` is defined in terms of itself.", name))
   }
-  code
+  call("(", inline_terms(definitions[[name]], definitions, fit, c(path, name)))
 }
 
 # Its inputs are all of the fit's free values, and whatever else its formulas name.
@@ -46,7 +46,8 @@ solution_term <- function(written, code, fit, scenario, target_of) {
   program <- new_program(code, fit, scenario, target_of, equation, "reading")
   needed <- unique(unlist(lapply(program_formulas(program), function(x) x$model$parameters)))
   needed <- union(free_of(fit)$label, needed[!startsWith(needed, "reading ")])
-  formula <- replace(new_formula("all values", 0, list(), keep = needed), "equation", list(equation))
+  formula <-
+    replace(new_formula("all values", 0, list(), keep = needed), "equation", list(equation))
   target <- target_of(fit, list(newdata = scenario$newdata))
   term <- new_term(written, formula, target)
   program$ends <- replace(unit_ends(fit)[target$fitted], is.na(target$fitted), max(unit_ends(fit)))
@@ -90,17 +91,20 @@ new_program <- function(code, fit, scenario, target_of, equation, stem, tried = 
       check_read(expr, fit, equation)
       # A spline or a noisy path has no room for a further state.
       reading$is_summed <- kind == "integral" && !has_path(fit)
-      quantities[[paste("read by", name)]] <<- if (reading$is_summed) call("integral", expr) else expr
+      quantities[[paste("read by", name)]] <<- if (reading$is_summed) call("integral", expr) else
+        expr
       reading$output <- length(output_names(fit)) + length(quantities)
     }
     readings <<- c(readings, list(reading))
     as.name(name)
   }
   formula <- formula_of(take(code))
-  extra <- c(tried, intersect(vapply(readings, `[[`, "", "name"), unlist(lapply(quantities, code_names))))
+  extra <-
+    c(tried, intersect(vapply(readings, `[[`, "", "name"), unlist(lapply(quantities, code_names))))
   # Nothing else may read the values that are tried, and they need a place.
   quantities[sprintf("kept %s", tried)] <- lapply(tried, as.name)
-  fit <- with_quantities(fit, quantities, values = lapply(stats::setNames(nm = extra), function(x) 1))
+  fit <-
+    with_quantities(fit, quantities, values = lapply(stats::setNames(nm = extra), function(x) 1))
   list(readings = readings, formula = formula, extra = extra, target = target_of(fit, scenario))
 }
 
@@ -126,7 +130,7 @@ check_read <- function(expr, fit, equation) {
   }
   if (any(names %in% counted_outputs(model_of(fit)), "increment" %in% all.names(expr))) {
     abort_equation(equation, "a count per interval has no value between the times of the data.",
-                   "Read its rate, as in `peak(rate)`, or sum that with `integral(rate, from, to)`.")
+                   "Read its rate, as in `peak(rate)` or `integral(rate, from, to)`.")
   }
 }
 
@@ -148,7 +152,8 @@ evaluate_readings <- function(term, points, with_gradients, states) {
   at <- vapply(inputs, `[[`, 1L, "value")
   steps <- lapply(inputs, difference_step, points, term$target$fit)
   moved <- Map(function(value, step) {
-    lapply(c(1, -1), function(side) replace(points, cbind(value, seq_len(n)), points[value, ] + side * step))
+    lapply(c(1, -1),
+           function(side) replace(points, cbind(value, seq_len(n)), points[value, ] + side * step))
   }, at, steps)
   all <- do.call(cbind, c(list(points), unlist(moved, recursive = FALSE)))
   count <- ncol(all) %/% term$n_rows
@@ -187,8 +192,8 @@ run_program <- function(program, scope, context) {
     scope[[reading$name]] <- if (is.null(reading$inner)) {
       read_solution(reading, program, scope, arguments, context)
     } else {
-      find_roots(function(x) run_program(reading$inner, replace(scope, reading$name, list(x)), context),
-                 arguments$lower, arguments$upper, if (is_rough(context)) 1e-5 else 1e-9)
+      gap <- function(x) run_program(reading$inner, replace(scope, reading$name, list(x)), context)
+      find_roots(gap, arguments$lower, arguments$upper, if (is_rough(context)) 1e-5 else 1e-9)
     }
   }
   value_of(program$formula)

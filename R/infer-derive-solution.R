@@ -8,12 +8,16 @@ read_solution <- function(reading, program, scope, arguments, context) {
   to <- arguments$time %||% arguments$to %||% rep_len(context$ends[context$rows], n)
   is_valid <- is.finite(from) & is.finite(to) & from >= t0 & to >= from
   if (all(is.finite(from), is.finite(to)) && !any(is_valid)) {
-    abort_equation(reading$equation, sprintf("`%s()` is asked for a time before the start or `from`.",
+    abort_equation(reading$equation,
+                   sprintf("`%s()` is asked for a time before the start or `from`.",
                                              reading$kind),
-                   if (is.null(arguments$to %||% arguments$time)) "Beyond the record, give `to` too.")
+                   if (is.null(arguments$to %||%
+                                 arguments$time)) "Beyond the record, give `to` too.")
   }
   from[!is_valid] <- to[!is_valid] <- t0[!is_valid]
-  read <- function(shares, from, to) read_grid(program, reading$output, scope, context, shares, from, to)
+  read <- function(shares, from, to) {
+    read_grid(program, reading$output, scope, context, shares, from, to)
+  }
   times <- observations_of(program$target$fit)
   size <- min(max(if (is_rough(context)) 256L else 1024L, 4L * max(tabulate(times$unit))), 4096L)
   passes <- if (is_rough(context)) 2L else 4L
@@ -28,9 +32,9 @@ read_solution <- function(reading, program, scope, arguments, context) {
   replace(c(found), !is_valid, NaN)
 }
 
-# An output at these `shares` of the way between two times: a row per share, and a column for each of
-# the term's rows in each draw. A draw that cannot be solved to the end keeps its last value, and any
-# other point that cannot has none.
+# An output at these `shares` of the way between two times: a row per share, and a column for each
+# of the term's rows in each draw. A draw that cannot be solved to the end keeps its last value, and
+# any other point that cannot has none.
 read_grid <- function(program, output, scope, context, shares, from, to) {
   target <- program$target
   states <- context$states
@@ -50,7 +54,8 @@ read_grid <- function(program, output, scope, context, shares, from, to) {
   target[c("unit", "days", "marks")] <- list(rep(cases, each = length(shares)),
                                              rep(as.double(shares), length(cases)), list())
   drawn <- run_draws(target, states, lapply(free, by_case), output, is_rough(context),
-                     most_work = 1e9, extra = lapply(extra, by_case), spans = lapply(list(from, to), by_case))
+                     most_work = 1e9, extra = lapply(extra, by_case),
+                     spans = lapply(list(from, to), by_case))
   if (identical(states$plan, central_plan) && any(drawn$failed) && length(program$extra) == 0L) {
     abort_lagfit("solve", drawn$obstacle)
   }
@@ -68,7 +73,8 @@ find_peak <- function(read, from, to, size, passes) {
     values <- read(0:size / size, from, to)
     best <- max.col(t(replace(values, is.na(values), -Inf)), "first")
     width <- (to - from) / size
-    found <- list(peak = values[cbind(best, seq_along(best))], peak_time = from + (best - 1L) * width)
+    found <-
+      list(peak = values[cbind(best, seq_along(best))], peak_time = from + (best - 1L) * width)
     to <- pmin(found$peak_time + width, to)
     from <- pmax(found$peak_time - width, from)
     size <- 64L
@@ -109,7 +115,8 @@ find_roots <- function(f, lower, upper, tolerance) {
     is_crossed <- (gap * gaps[[2L]] < 0) %in% TRUE
     gaps <- list(ifelse(is_crossed, gaps[[2L]], gaps[[1L]] / 2), gap)
     old <- ifelse(is_crossed, new, old)
-    is_open <- is_open & (gap != 0) %in% TRUE & abs(x - old) > tolerance * (abs(x) + 1e-6 * abs(upper - lower))
+    is_open <- is_open & (gap != 0) %in% TRUE &
+      abs(x - old) > tolerance * (abs(x) + 1e-6 * abs(upper - lower))
     new <- x
   }
   new + outside + ifelse(is.na(gaps[[2L]]), NaN, 0)

@@ -39,13 +39,13 @@ check_over_time <- function(equation, code, fit) {
     return(invisible())
   }
   name <- deparse1(code[[1L]])
-  is_summary <- name %in% c("max", "min", "pmax", "pmin", "sum", "mean") && length(code) == 2L
-  if ((is_summary || name == "value_at") && length(code) > 1L) {
+  is_summary <- name %in% c("max", "min", "pmax", "pmin", "sum", "mean") & length(code) == 2L
+  if (any(is_summary, name == "value_at" & length(code) > 1L)) {
     moving <- setdiff(output_names(fit), names(constant_quantities(model_of(fit))))
+    hint <- "Write `peak(%1$s)` for its largest value, or `at(%1$s, time)` for that at a time."
     for (state in intersect(code_names(code[[2L]]), moving)) {
-      abort_equation(equation, sprintf("`%s()` does not follow `%s` in time.", name, state), sprintf(
-        "Write `peak(%1$s)` for its largest value, or `at(%1$s, time)` for that at a time.", state
-      ))
+      abort_equation(equation, sprintf("`%s()` does not follow `%s` in time.", name, state),
+                     sprintf(hint, state))
     }
   }
   for (i in seq_along(code)[-1L]) check_over_time(equation, code[[i]], fit)
@@ -113,11 +113,12 @@ new_formula <- function(name, code, definitions, params = list(), keep = charact
     needed <- c(needed, more)
     wanted <- c(wanted, unlist(lapply(definitions[more], code_names)))
   }
-  equation <- function(name, code) call("~", as.name(name), replace_names(code, changes))
+  equation <- function(name, code) call("~", as.name(name), rewrite_names(code, changes))
   own <- equation(name, code)
   # A model needs a state.
   idle <- call("~", call("d", as.name(fresh_name("idle", c(name, wanted)))), 0)
-  kept <- lapply(seq_along(keep), function(i) call("~", as.name(paste("kept", i)), as.name(keep[[i]])))
+  kept <-
+    lapply(seq_along(keep), function(i) call("~", as.name(paste("kept", i)), as.name(keep[[i]])))
   model <- de_model(c(list(idle), kept, Map(equation, needed, definitions[needed]), list(own)))
   if (any(model_uses(model, c("time", "lag", "integral", "increment", "distributed_lag")),
           model$parameters %in% names(param_code(params)$values))) {
@@ -128,7 +129,8 @@ new_formula <- function(name, code, definitions, params = list(), keep = charact
        equation = own)
 }
 
-over_time_hint <- paste("For what changes with time, use at(), peak(), peak_time(), first_time() or",
+over_time_hint <-
+  paste("For what changes with time, use at(), peak(), peak_time(), first_time() or",
                         "integral().")
 
 # The term that is `written`, in every case of `target`.
@@ -236,7 +238,8 @@ evaluate_points <- function(term, points, with_gradients = FALSE, states = NULL)
       evaluate_points(part, points[rows, , drop = FALSE], with_gradients)
     }, term$parts, list(first, -first))
     return(list(values = found[[1L]]$values - found[[2L]]$values,
-                gradients = if (with_gradients) rbind(found[[1L]]$gradients, -found[[2L]]$gradients)))
+                gradients = if (with_gradients) rbind(found[[1L]]$gradients,
+                                                      -found[[2L]]$gradients)))
   }
   if (is.null(term[["program"]])) evaluate_formula(term, points) else
     evaluate_readings(term, points, with_gradients, states)
@@ -261,7 +264,8 @@ term_row <- function(term, rows) {
   term$rows <- term$rows[rows]
   term$base <- term$base[, rows, drop = FALSE]
   term$inputs <- lapply(term$inputs, function(input) {
-    replace(input, c("first", "weights"), list(input$first[rows], input$weights[rows, , drop = FALSE]))
+    replace(input, c("first", "weights"),
+            list(input$first[rows], input$weights[rows, , drop = FALSE]))
   })
   if (!is.null(term[["parts"]])) term$parts <- lapply(term$parts, term_row, rows)
   term$keys <- lapply(term$keys, `[`, rows)

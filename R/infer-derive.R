@@ -35,21 +35,21 @@
 #' read, so read its rate.
 #'
 #' @section Rows:
-#' A term that differs only by the covariates of `effects` has a row for each treatment, which is the
-#' population's value, with no random effects. One that differs by a unit's initial values, known
-#' values or events has a row for each unit, which is that unit's own value. `re.form` overrides
-#' this, and `newdata` gives a row for each of its cases.
+#' A term that differs only by the covariates of `effects` has a row for each treatment, which is
+#' the population's value, with no random effects. One that differs by a unit's initial values,
+#' known values or events has a row for each unit, which is that unit's own value. `re.form`
+#' overrides this, and `newdata` gives a row for each of its cases.
 #'
 #' `params`, `events` and `scenarios` are as in [predict.de_fit()]. With `contrast`, each other
 #' scenario has its difference from that one. Its interval allows for what the two have in common.
 #'
 #' @section Intervals:
 #' By default a term gets the delta method's interval where that is accurate, and its profile
-#' interval elsewhere: see [de_uncertainty]. One that reads the solution, or a unit's random effects,
-#' gets the interval of a confidence band in [predict.de_fit()] instead. The delta method uses exact derivatives, and t
-#' quantiles with degrees of freedom as in [confint.de_fit()]. Its intervals are symmetric and know
-#' no bounds. A term that uses a coefficient which the fit found to be bounded on one side only
-#' always gets its profile interval.
+#' interval elsewhere: see [de_uncertainty]. One that reads the solution, or a unit's random
+#' effects, gets the interval of a confidence band in [predict.de_fit()] instead. The delta method
+#' uses exact derivatives, and t quantiles with degrees of freedom as in [confint.de_fit()]. Its
+#' intervals are symmetric and know no bounds. A term that uses a coefficient which the fit found to
+#' be bounded on one side only always gets its profile interval.
 #'
 #' A profile interval is what `confint(method = "profile")` would give if the model were written
 #' with the term as a parameter. Where the data set no limit, an end is infinite or at the edge of
@@ -75,7 +75,8 @@
 #'   of a fit.
 #' @inheritParams predict.de_fit
 #' @param contrast String or `NULL`: the name of the scenario that the others are compared with.
-#' @param newdata Data frame or `NULL`: units, covariates and known values, as in [predict.de_fit()].
+#' @param newdata Data frame or `NULL`: units, covariates and known values, as in
+#'   [predict.de_fit()].
 #' @param re.form `NULL` for each unit's own value, or `NA` for the population's. See Rows.
 #' @return A data frame with the columns `term`, `estimate`, `std.error`, `conf.low` and
 #'   `conf.high`. The columns of units or treatments follow `term`, and are `NA` for the terms that
@@ -91,7 +92,8 @@
 #' de_derive(fit, area = integral(conc, 0, 24), contrast = "base",
 #'           scenarios = list(base = list(), slow = list(params = list(ke = ~ ke / 2))))
 de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "profile", "bootstrap"),
-                      replicates = 1000, seed = NULL, params = NULL, events = NULL, scenarios = NULL,
+                      replicates = 1000, seed = NULL, params = NULL, events = NULL,
+                      scenarios = NULL,
                       contrast = NULL, newdata = NULL, re.form) { # nolint: object_name_linter.
   if (missing(.fit)) abort_lagfit("argument", "Give the fit first, without a name.")
   given <- if (inherits(.fit, "de_sample")) check_sample(.fit, ".fit") else
@@ -126,7 +128,8 @@ scenario_terms <- function(written, fit, scenarios, contrast, form) {
   }
   if (length(scenarios) < 2L) refuse_unused("contrast", "It needs two or more `scenarios`.")
   base <- check_choice(contrast, "contrast", names(scenarios))
-  lapply(terms[names(terms) != base], function(own) Map(contrast_term, own, terms[[base]], list(fit)))
+  lapply(terms[names(terms) != base],
+         function(own) Map(contrast_term, own, terms[[base]], list(fit)))
 }
 
 refuse_unused <- function(arguments, hint) {
@@ -137,10 +140,12 @@ refuse_unused <- function(arguments, hint) {
 
 derive_method <- function(method, given) {
   if (inherits(given, "de_sample")) {
-    refuse_unused("method"[!is.null(method)], "A sample gives the posterior's mean and central interval.")
+    refuse_unused("method"[!is.null(method)],
+                  "A sample gives the posterior's mean and central interval.")
     return("sample")
   }
-  methods <- if (!is.null(given)) "bootstrap" else c("auto", "delta", "profile", "bootstrap", "wald")
+  methods <- if (!is.null(given)) "bootstrap" else
+    c("auto", "delta", "profile", "bootstrap", "wald")
   sub("wald", "delta", check_choice(method %||% methods, "method", methods), fixed = TRUE)
 }
 
@@ -187,7 +192,7 @@ check_term_value <- function(term, estimate, source) {
   }
   if (is_composite(term)) term_draws(term, source, central_plan)
   warn_lagfit("value", sprintf("`%s` is not a finite number at the estimates.", term$label),
-              if (is_composite(term)) "Its condition or equality may not be met between its two ends.")
+              if (is_composite(term)) "Its condition or equality may never be met.")
   if (is_composite(term)) replace(estimate, !is.finite(estimate), NA) else estimate
 }
 
@@ -203,12 +208,14 @@ derive_by_draws <- function(term, source, level, method) {
   warn_lost_draws(term, draws, TRUE, if (is.null(count)) 0.05 else 0)
   df <- source_states(source, plan)$df
   error <- if (!is.null(count)) row_sd(draws) else drawn_errors(draws)
-  limits <- if (method == "delta") lapply(stats::qt(tails(level), df), function(z) estimate + z * error) else
+  limits <- if (method == "delta") lapply(stats::qt(tails(level), df),
+                                          function(z) estimate + z * error) else
     row_quantiles(draws, level)
   list(estimate = estimate, std.error = error, conf.low = limits[[1L]], conf.high = limits[[2L]])
 }
 
-# A term that reads the solution has the limits of a band. One that the data do not determine has none.
+# A term that reads the solution has the limits of a band. One that the data do not determine has
+# none.
 with_drawn_limits <- function(found, term, source, delta, level) {
   count <- count_draws(source$fit, term_cost(term, source))
   is_known <- is.finite(found$std.error)
@@ -230,7 +237,8 @@ with_drawn_limits <- function(found, term, source, delta, level) {
 
 term_cost <- function(term, source) {
   target <- term$target
-  target[c("unit", "days")] <- list(term$rows, pmax(max(unit_ends(source$fit)), case_starts(target)[term$rows]))
+  target[c("unit", "days")] <-
+    list(term$rows, pmax(max(unit_ends(source$fit)), case_starts(target)[term$rows]))
   draw_cost(target, source)
 }
 

@@ -176,7 +176,8 @@ unit_moves <- function(source, states, units) {
     move <- multiply(law$gradient(a)[units, , drop = FALSE], change) +
       size * Reduce(`+`, Map(function(factor, z) factor[units] * z, root[[a]], normals[seq_len(a)]))
     at <- if (free$own[[k]]) which(free$source == k)[units]
-    lower <- if (free$own[[k]]) constraints_of(fit)$lower[at] else pmin(free$least[[k]], centre[, a])
+    lower <- if (free$own[[k]]) constraints_of(fit)$lower[at] else
+      pmin(free$least[[k]], centre[, a])
     upper <- if (free$own[[k]]) constraints_of(fit)$upper[at] else pmax(free$most[[k]], centre[, a])
     value <- if (free$log_link[[k]]) centre[, a] * exp(move / centre[, a]) else centre[, a] + move
     is_positive <- centre[, a] > 2 * sqrt(rowMeans(move^2)) & !is.null(states$plan$shares)

@@ -52,7 +52,8 @@ level_moves <- function(fit, plan, stretch) {
 # Beside noise in the equations, a sigma that may as well be zero is often estimated so. The path
 # would then pass through every observation, with a band of no width.
 has_open_sigma <- function(fit) {
-  if (length(noisy_states(fit)) == 0L) FALSE else fit$estimate$scale^2 < 2 * sigma_square_errors(fit)
+  if (length(noisy_states(fit)) == 0L) FALSE else
+    fit$estimate$scale^2 < 2 * sigma_square_errors(fit)
 }
 
 # The draws' `scale`, with those sigmas drawn under a flat prior. Their squares have about a normal
@@ -214,8 +215,8 @@ move_means <- function(fit, by) {
 }
 
 # The refits that make these `moves` of the coefficients, to first order. What else the data inform
-# (a unit's own values, splines, a value on its bound) varies with noise that leaves the coefficients
-# alone. Coefficients that are `pinned` move just so.
+# (a unit's own values, splines, a value on its bound) varies with noise that leaves the
+# coefficients alone. Coefficients that are `pinned` move just so.
 refit_moves <- function(source, plan, moves, stretch, pinned = FALSE, most_work = Inf) {
   fit <- source$fit
   setup <- refit_setup(source)

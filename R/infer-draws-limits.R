@@ -1,9 +1,11 @@
 # Limits and standard errors from draws, which are the columns of a matrix.
 
 # The two limits of each row. The draws have the spread of a t distribution on `drawn_df`, and the
-# rows are to have that of one on `df`.
+# rows are to have that of one on `df`. That never goes as far as the last few draws, which are
+# wild.
 drawn_limits <- function(values, drawn_df, level, df = drawn_df) {
   upper <- rep_len(stats::pt(stats::qt((1 + level) / 2, df), drawn_df), nrow(values))
+  upper <- pmin(upper, max(1 - 4 / ncol(values), (1 + level) / 2))
   quantiles_by_row(values, cbind(1 - upper, upper))
 }
 

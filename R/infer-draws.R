@@ -6,8 +6,8 @@
 # R/infer-draws-cases.R draws those given the coefficients. Their spread is that of a t distribution
 # on `df`. Whatever else is random in a draw follows from their `plan`.
 
-# The source for a fit, or for the bootstrap or sample that is `given`, of which it uses at `most` so
-# many draws. It remembers what it has drawn.
+# The source for a fit, or for the bootstrap or sample that is `given`, of which it uses at `most`
+# so many draws. It remembers what it has drawn.
 draws_of <- function(fit, given = NULL, most = 1000L) {
   list2env(list(fit = fit, given = given, most = most, memory = list(),
                 is_posterior = inherits(given, "de_sample")), parent = emptyenv())
@@ -136,7 +136,8 @@ bootstrap_states <- function(source, plan) {
   kept <- rep_len(bootstrap$states[bootstrap$converged], length(plan$index))
   part <- function(name) matrix(unlist(lapply(kept, `[[`, name)), ncol = length(kept))
   is_latent <- has_part(fit, "is_latent")
-  states <- list(theta = part("theta"), have_units = !is_latent, have_splines = !is_latent, df = Inf,
+  states <-
+    list(theta = part("theta"), have_units = !is_latent, have_splines = !is_latent, df = Inf,
                  knots = lapply(kept, `[[`, "knots"),
                  coefficients = lapply(kept, `[[`, "coefficients"))
   if (length(noisy_states(fit)) > 0L) {
@@ -157,5 +158,6 @@ sample_states <- function(sample, count, at_random) {
   is_tail <- seq_len(nrow(chains$theta)) > length(sample$fit$estimate$theta)
   states$tail <- if (any(is_tail)) states$theta[is_tail, , drop = FALSE]
   states$theta <- states$theta[!is_tail, , drop = FALSE]
-  c(states, list(have_units = !sample$has_modes, have_splines = FALSE, df = Inf, is_posterior = TRUE))
+  c(states,
+    list(have_units = !sample$has_modes, have_splines = FALSE, df = Inf, is_posterior = TRUE))
 }

@@ -5,7 +5,8 @@
 # record, the walk then goes anywhere from as far as the residuals do to as far as the variable has
 # itself moved, with every order of size as likely. A noisy path has such a walk of its own.
 
-# Where the residuals cannot be weighed, as beside random effects: about what clean data would leave.
+# Where the residuals cannot be weighed, as beside random effects: about what clean data would
+# leave.
 untested_drift <- 0.1
 
 # For each row: how far it is beyond its unit's record, in lengths of a typical one. A new unit is
@@ -13,14 +14,15 @@ untested_drift <- 0.1
 forecast_horizon <- function(target) {
   fit <- target$fit
   spans <- unit_ends(fit) - unit_starts(fit)
-  ends <- ifelse(is.na(target$fitted), case_starts(target) + max(spans), unit_ends(fit)[target$fitted])
+  ends <-
+    ifelse(is.na(target$fitted), case_starts(target) + max(spans), unit_ends(fit)[target$fitted])
   has_walk <- control_of(fit)$robust && length(noisy_states(fit)) == 0L && any(spans > 0)
   if (has_walk) pmax(target$days - ends[target$unit], 0) / stats::median(spans[spans > 0]) else
     0 * target$days
 }
 
-# The walk of the variable `v` in each row and each of `count` draws, or NULL if there is none. It is
-# `is_relative` to the mean, unless that can be negative.
+# The walk of the variable `v` in each row and each of `count` draws, or NULL if there is none. It
+# is `is_relative` to the mean, unless that can be negative.
 model_drift <- function(target, v, centre, plan, count) {
   fit <- target$fit
   horizon <- forecast_horizon(target)
@@ -33,7 +35,8 @@ model_drift <- function(target, v, centre, plan, count) {
   shares <- if (plan$are_joint) stats::pnorm(drop(plan_normals(plan, 1L, 23L))) else
     even_shares(count, sqrt(11))
   level <- ifelse(shares < chance, min(scale$least, 1)^(shares / chance), 0)
-  walk <- if (plan$are_joint) random_walks(target, horizon, row_normals(target, plan, 24L + 100L * v)) else
+  walk <- if (plan$are_joint) random_walks(target, horizon,
+                                           row_normals(target, plan, 24L + 100L * v)) else
     sqrt(horizon) %o% stats::qnorm(even_shares(count, sqrt(13)))
   list(moves = scale$size * walk * by_draw(level, walk), is_relative = scale$is_relative)
 }
@@ -47,7 +50,9 @@ drift_scale <- function(fit, v, value) {
   mean <- fit$estimate$mean[at]
   y <- family_values(fit)[at]
   is_relative <- !is_logged && all(mean >= 0)
-  size_at <- function(x) pmin(pmax(x, max(y)) - pmin(x, min(y)), if (is_logged) 1 else if (is_relative) abs(x) else Inf)
+  size_at <- function(x) {
+    pmin(pmax(x, max(y)) - pmin(x, min(y)), if (is_logged) 1 else if (is_relative) abs(x) else Inf)
+  }
   errors <- max(mean((y - mean)^2), mean(by_family(fitted_noise(fit), "sd")[at]^2))
   found <- size_at(on_scale(value)) / if (is_relative) abs(value) else 1
   list(size = replace(found, !is.finite(found), 0), is_relative = is_relative || is_logged,
@@ -58,7 +63,8 @@ drift_scale <- function(fit, v, value) {
 random_walks <- function(target, horizon, normals) {
   turn <- order(target$unit, horizon)
   is_first <- !duplicated(target$unit[turn])
-  steps <- sqrt(horizon[turn] - c(0, horizon[turn])[seq_along(turn)] * !is_first) * normals[turn, , drop = FALSE]
+  steps <- sqrt(horizon[turn] - c(0, horizon[turn])[seq_along(turn)] * !is_first) *
+    normals[turn, , drop = FALSE]
   for (i in which(!is_first)) steps[i, ] <- steps[i, ] + steps[i - 1L, ]
   steps[order(turn), , drop = FALSE]
 }

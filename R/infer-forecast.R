@@ -34,7 +34,8 @@ new_observations <- function(target, v, drawn, centre) {
     return(noise)
   }
   factor <- excess_variance(target, v, centre)
-  if (is_count(noise_of(fit))[[v]] && is.na(noise_of(fit)$shape[[v]]) && is.null(states[["shape"]])) {
+  if (is_count(noise_of(fit))[[v]] && is.na(noise_of(fit)$shape[[v]]) &&
+        is.null(states[["shape"]])) {
     factor <- factor * by_draw(shape_excess(fit, v, plan)[used], mean)
   }
   with_excess_noise(with_drift(noise, model_drift(target, v, centre, plan, length(used))), factor,
@@ -91,8 +92,8 @@ excess_variance <- function(target, v, centre) {
   replace(factor, !is.finite(factor), 1)
 }
 
-# For each draw, the factor on the variance of counts whose shape was estimated. That is as uncertain
-# as a sigma would be, and as much too small.
+# For each draw, the factor on the variance of counts whose shape was estimated. That is as
+# uncertain as a sigma would be, and as much too small.
 shape_excess <- function(fit, v, plan) {
   n <- sum(observations_of(fit)$variable == v)
   df <- n * fit$inference$df_residual / count_observations(fit)

@@ -33,8 +33,8 @@ fitted_units_of <- function(problem, fit) {
   if (is.null(fit$units)) 1L else match(unit_labels(problem$units), unit_labels(fit$units))
 }
 
-# The problem of `newdata`. A fitted unit keeps its start, its inputs and the intervals of its counts,
-# unless a spline stands for its history.
+# The problem of `newdata`. A fitted unit keeps its start, its inputs and the intervals of its
+# counts, unless a spline stands for its history.
 problem_for <- function(fit, newdata) {
   specify <- function(t0 = NULL) {
     arguments <- arguments_for(fit, newdata, t0)
@@ -47,7 +47,8 @@ problem_for <- function(fit, newdata) {
   if (method_of(fit)$has_splines || all(is.na(unit))) {
     return(problem)
   }
-  t0 <- from_days(ifelse(is.na(unit), unit_starts(problem), unit_starts(fit)[unit]), time_template(fit))
+  t0 <-
+    from_days(ifelse(is.na(unit), unit_starts(problem), unit_starts(fit)[unit]), time_template(fit))
   if (!is.null(fit$units)) names(t0) <- unit_labels(problem$units)
   problem <- suppressWarnings(specify(t0), classes = "lagfit_warning")
   cases <- list(unit = unit)
@@ -85,7 +86,8 @@ score_data <- function(fit, newdata) {
   problem <- with_values_held(problem, which(!is_open), theta[!is_open])
   opened <- if (any(is_open) || method_of(fit)$has_splines) search_problem(problem, NULL)
   estimate <- evaluate_like(problem, fit, opened)
-  if (has_failed(estimate)) abort_lagfit("solve", c("The fit cannot give `newdata`.", x = estimate$obstacle))
+  if (has_failed(estimate)) abort_lagfit("solve",
+                                         c("The fit cannot give `newdata`.", x = estimate$obstacle))
   structure(estimate$log_likelihood + estimate$penalty, nobs = count_observations(problem),
             df = if (is.null(opened)) 0 else assess_estimate(problem, opened)$df, class = "logLik")
 }
@@ -100,6 +102,7 @@ with_re_form <- function(fit, form) {
   if (has_failed(estimate)) abort_lagfit("solve", estimate$obstacle)
   fit$estimate[c("mean", "loss", "forecast", "forecast_sd")] <-
     list(estimate$mean, estimate$loss, double(), double())
-  fit$estimate[c("scale", "factor")] <- list(plain$estimate$scale, estimate$factor / known_scales(plain)[observations_of(fit)$variable])
+  fit$estimate[c("scale", "factor")] <-
+    list(plain$estimate$scale, estimate$factor / known_scales(plain)[observations_of(fit)$variable])
   fit
 }

@@ -24,7 +24,8 @@ plan_design <- function(fit, design) {
                                    rep(list(given_of(problem)), length(fit$columns)))
   if (is.null(fit$units)) arguments$t0 <- from_days(cases$t0, time_template(fit))
   source <- list(scene = target, trials = trials_of(problem),
-                 variable = match(names(problem$columns), names(fit$columns))[observations$variable])
+                 variable = match(names(problem$columns),
+                                  names(fit$columns))[observations$variable])
   # Starts and sizes are guessed from the data, so those must look real.
   problem$arguments <- arguments
   arguments$data <- with_observed(draw_design(1L, source), problem)
@@ -39,7 +40,8 @@ plan_design <- function(fit, design) {
 with_placeholders <- function(fit, design) {
   for (column in unique(fit$columns)) {
     design[[column]] <- if (is.null(design[[column]])) 1 else
-      ifelse(is.na(design[[column]]), NA_real_, if (is.null(labels_of(fit))) 1 else design[[column]])
+      ifelse(is.na(design[[column]]), NA_real_, if (is.null(labels_of(fit))) 1 else
+               design[[column]])
   }
   design
 }
@@ -51,11 +53,13 @@ draw_design <- function(seed, source) {
     drawn <- draw_curves(target, draws_of(target$fit), futures_plan(1L, FALSE), are_observed = TRUE)
     y <- double(length(source$variable))
     for (v in unique(source$variable)) {
-      y[source$variable == v] <- draw_observations(new_observations(target, v, drawn))[source$variable == v]
+      y[source$variable == v] <-
+        draw_observations(new_observations(target, v, drawn))[source$variable == v]
     }
     if (!any(drawn$failed) && all(is.finite(y))) {
       return(ifelse(source$trials > 1, round(y * source$trials), y))
     }
   })
-  abort_lagfit("solve", c("The model cannot be solved for most draws of this `design`.", x = drawn$obstacle))
+  abort_lagfit("solve",
+               c("The model cannot be solved for most draws of this `design`.", x = drawn$obstacle))
 }

@@ -171,7 +171,8 @@ study_chunk <- function(seeds, job) {
         lagfit_error = function(error) matrix(NA_real_, length(job$parm), 2L)
       ))
     })
-    tests <- if (length(fit$effects) > 0L) suppressWarnings(test_terms(fit, "F"), classes = "lagfit_warning")
+    tests <- if (length(fit$effects) > 0L) suppressWarnings(test_terms(fit, "F"),
+                                                            classes = "lagfit_warning")
     list(stop = estimate$stop, tests = as.list(tests), estimate = fit$coefficients[job$parm],
          error = standard_errors(fit)[job$parm], limits = limits)
   }, fit_replicates(problem, problem$task, ys, job$threads), ys, seeds)
@@ -208,6 +209,8 @@ term_power <- function(replicates, level) {
   if (length(tests) == 0L || length(tests[[1L]]$term) == 0L) {
     return(NULL)
   }
-  found <- vapply(tests, function(x) (x$p.value < 1 - level) %in% TRUE, logical(length(tests[[1L]]$term)))
-  data.frame(tests[[1L]][c("parameter", "term")], power = rowMeans(matrix(found, ncol = length(tests))))
+  found <-
+    vapply(tests, function(x) (x$p.value < 1 - level) %in% TRUE, logical(length(tests[[1L]]$term)))
+  data.frame(tests[[1L]][c("parameter", "term")],
+             power = rowMeans(matrix(found, ncol = length(tests))))
 }

@@ -46,8 +46,9 @@ term_hypotheses <- function(effect) {
   })
 }
 
-# The degrees of freedom, the chi-square and the denominator's degrees of freedom, for the hypothesis
-# that `rows` times the coefficients `at` are zero. The likelihood is no parabola in the `curved`.
+# The degrees of freedom, the chi-square and the denominator's degrees of freedom, for the
+# hypothesis that `rows` times the coefficients `at` are zero. The likelihood is no parabola in the
+# `curved`.
 test_hypothesis <- function(fit, rows, at, covariance, term, curved = NULL) {
   at <- at[colSums(rows != 0) > 0]
   free <- free_hypothesis(fit, rows[, colSums(rows != 0) > 0, drop = FALSE], at)

@@ -40,7 +40,8 @@ validation_targets <- function(whole, trained, at) {
       cases <- list(case = match(unit[rows], units), fitted = own[units], differs = FALSE,
                     keys = keys[units, , drop = FALSE], t0 = unit_starts(whole)[units],
                     known = lapply(known_of(whole), pick_units, units))
-      target <- new_target(trained, cases, days[rows], list(), list(is_typical = FALSE, has_events = TRUE))
+      target <-
+        new_target(trained, cases, days[rows], list(), list(is_typical = FALSE, has_events = TRUE))
     }
     if (length(marks) > 0L) target$marks <- marks[units]
     split_at_record(c(target, list(at = rows)))
@@ -69,8 +70,8 @@ score_target <- function(target, source, variable, observed, limit, level) {
 }
 
 # The PIT, the log score and the CRPS of the values `y` under new_observations(). The draws are too
-# few to give a density by themselves where the noise is small beside their spread, so it is the mean
-# density over a quarter of a standard deviation.
+# few to give a density by themselves where the noise is small beside their spread, so it is the
+# mean density over a quarter of a standard deviation.
 score_mixture <- function(noise, y, limit) {
   family <- noise_families[[noise$family]]
   draws <- pmax(draw_observations(noise), limit, na.rm = TRUE)
@@ -84,7 +85,8 @@ score_mixture <- function(noise, y, limit) {
   if (family$is_logged) reach <- pmin(reach, y / 8)
   if (!family$has_scale) reach <- pmin(floor(reach), floor(count / 8)) + 0.5
   is_censored <- (y <= limit) %in% TRUE
-  mass <- ifelse(is_censored, below(count), (below(count + reach) - below(count - reach)) / (2 * reach))
+  mass <-
+    ifelse(is_censored, below(count), (below(count + reach) - below(count - reach)) / (2 * reach))
   pit <- if (family$has_scale) below(y) else (below(count + 0.5) + below(count - 0.5)) / 2
   crps <- vapply(seq_along(y), function(i) {
     x <- sort(draws[i, ])

@@ -14,8 +14,8 @@
 #'   By default they are the times by which 60, 70, 80 and 90% of the data's times had passed.
 #' @param horizon A length of time: how far to forecast from each origin. By default it is as far as
 #'   the next origin, and from the last one to the end of the data.
-#' @param folds Whole number or `NULL`: into how many groups to deal the units, each of which is left
-#'   out in turn. Each treatment is dealt evenly.
+#' @param folds Whole number or `NULL`: into how many groups to deal the units, each of which is
+#'   left out in turn. Each treatment is dealt evenly.
 #' @param level Number between 0 and 1: the level of the bands.
 #' @return A data frame of class `de_validation`, with a row per forecast observation. After the
 #'   columns of units and time it has:
@@ -31,8 +31,8 @@
 #'   A value below a limit of detection stands at that limit, and is scored by the probability of
 #'   being below it. It has no `pit`.
 #'
-#'   `summary()` has a row for each variable, with the `coverage` and median `width` of the bands, the
-#'   `bias` and `rmse` of the forecasts, and the means of the two scores. `plot()` draws the
+#'   `summary()` has a row for each variable, with the `coverage` and median `width` of the bands,
+#'   the `bias` and `rmse` of the forecasts, and the means of the two scores. `plot()` draws the
 #'   forecasts beside the data.
 #' @export
 #' @examples
@@ -64,7 +64,8 @@ de_validate <- function(fit, origins = NULL, horizon = NULL, folds = NULL, level
 # A split has the observations that are `kept` and those that are `forecast`, and its `origin`.
 time_splits <- function(fit, origins, horizon) {
   time <- observations_of(fit)$time
-  days <- sort(unique(if (!is.null(origins)) check_times(origins, "origins", time_template(fit)) else
+  days <-
+    sort(unique(if (!is.null(origins)) check_times(origins, "origins", time_template(fit)) else
     stats::quantile(unique(time), 6:9 / 10, names = FALSE, type = 1L)))
   if (is.null(origins)) days <- days[days < max(time)]
   ends <- if (is.null(horizon)) c(days[-1L], Inf) else
@@ -85,7 +86,8 @@ time_splits <- function(fit, origins, horizon) {
 unit_splits <- function(fit, folds) {
   n <- count_units(fit)
   if (n < 2L) {
-    abort_lagfit("argument", "`folds` leaves out units, and the fit has only one.", "Use `origins`.")
+    abort_lagfit("argument", "`folds` leaves out units, and the fit has only one.",
+                 "Use `origins`.")
   }
   folds <- check_count(folds, "folds", 2L, n)
   treatments <- unlist(lapply(fit$effects, function(effect) all.vars(effect$terms)))
@@ -93,7 +95,8 @@ unit_splits <- function(fit, folds) {
                                    drop = FALSE]
   turn <- order(do.call(order, c(unname(as.list(covariates)), list(seq_len(n)), method = "radix")))
   fold <- ((turn - 1L) %% folds + 1L)[observations_of(fit)$unit]
-  lapply(seq_len(folds), function(i) list(kept = fold != i, forecast = which(fold == i), origin = i))
+  lapply(seq_len(folds),
+         function(i) list(kept = fold != i, forecast = which(fold == i), origin = i))
 }
 
 validate_chunk <- function(indexes, job) {
@@ -135,7 +138,8 @@ warn_refits <- function(found, splits) {
   }
   stalled <- vapply(found, function(x) isFALSE(x$converged), NA)
   if (any(stalled)) {
-    warn_lagfit("convergence", sprintf("The refit for `origin` %s did not converge.", named(stalled)),
+    warn_lagfit("convergence",
+                sprintf("The refit for `origin` %s did not converge.", named(stalled)),
                 "Its forecasts are scored all the same.")
   }
 }

@@ -173,7 +173,8 @@ apply_definition <- function(id, arguments, scope) {
   }
   size <- count_terms(definition$body) + sum(definition$uses * vapply(arguments, count_terms, 1L))
   if (size > 2L * most_formula_terms) abort_terms(scope)
-  check_terms(replace_names(definition$body, stats::setNames(arguments, definition$formals)), scope)
+  check_terms(substitute_names(definition$body, stats::setNames(arguments, definition$formals)),
+              scope)
 }
 
 read_lambda <- function(at, scope) {
@@ -190,5 +191,3 @@ read_lambda <- function(at, scope) {
   list(formals = formals, body = body, uses = tabulate(match(all.names(body), formals),
                                                        length(ids)))
 }
-
-replace_names <- function(code, values) do.call(substitute, list(code, values))

@@ -103,9 +103,9 @@ add_variants <- function(result, own, rows, units, design) {
               lapply(own$fills[keys], `[[`, holder))
     })
     result$variable[rows[at]] <- label
-    result$quantities[[label]] <- replace_names(own$value, fills)
+    result$quantities[[label]] <- substitute_names(own$value, fills)
     fills[["its value"]] <- as.name(label)
-    sd <- replace_names(own$noise, fills)
+    sd <- substitute_names(own$noise, fills)
     if (own$factor != 1) sd <- bquote(log(10) * .(sd))
     given <- if (is_known[[at[[1L]]]]) "sd" else stats::as.formula(call("~", sd), baseenv())
     result$noise[[label]] <- new_noise(own$family, given = check_sd(given, FALSE))

@@ -4,7 +4,8 @@
 # of tables of `events`, and any `newdata`. What is given beside them holds in all.
 read_scenarios <- function(fit, params, events, scenarios) {
   common <- list(params = read_params(fit, params), events = Filter(Negate(is.null), list(events)))
-  found <- if (is.null(scenarios)) list(common) else lapply(check_scenarios(scenarios), function(x) {
+  found <- if (is.null(scenarios)) list(common) else
+    lapply(check_scenarios(scenarios), function(x) {
     own <- read_params(fit, x[["params"]])
     list(params = replace(common$params, names(own), own), newdata = x[["newdata"]],
          events = c(common$events, Filter(Negate(is.null), list(x[["events"]]))))
@@ -19,14 +20,15 @@ read_scenarios <- function(fit, params, events, scenarios) {
 is_changing <- function(scenario) length(scenario$params) + length(scenario$events) > 0L
 
 check_scenarios <- function(scenarios) {
-  is_plain_list <- function(x) is.list(x) && !is.object(x)
-  if (!is_plain_list(scenarios) || !rlang::is_named(scenarios) || anyDuplicated(names(scenarios))) {
+  is_list <- function(x, names = rlang::names2(x)) {
+    given <- rlang::names2(x)
+    is.list(x) && all(!is.object(x), given %in% names, nzchar(given), !duplicated(given))
+  }
+  if (length(scenarios) == 0L || !is_list(scenarios)) {
     abort_argument("scenarios", "a list with a different name for each scenario", scenarios)
   }
   for (name in names(Filter(Negate(is.null), scenarios))) {
-    parts <- rlang::names2(scenarios[[name]])
-    if (!is_plain_list(scenarios[[name]]) || anyDuplicated(parts) > 0L ||
-          !all(parts %in% c("params", "events", "newdata"))) {
+    if (!is_list(scenarios[[name]], c("params", "events", "newdata"))) {
       abort_lagfit(
         "argument", sprintf("The scenario `%s` must be a list of `params`, `events` and `newdata`.",
                             name),
@@ -77,13 +79,13 @@ read_param_formula <- function(formula, name, fit) {
 }
 
 # The code with each of `names(changes)` replaced, but not where it names a function.
-replace_names <- function(code, changes) {
+rewrite_names <- function(code, changes) {
   if (is.symbol(code)) {
     name <- model_names(as.character(code))
     return(if (name %in% names(changes)) changes[[name]] else code)
   }
   if (is.call(code) && any(code_names(code) %in% names(changes))) {
-    for (i in seq_along(code)[-1L]) code[[i]] <- replace_names(code[[i]], changes)
+    for (i in seq_along(code)[-1L]) code[[i]] <- rewrite_names(code[[i]], changes)
   }
   code
 }
@@ -108,7 +110,7 @@ apply_params <- function(spec, params) {
   equations <- lapply(model$equations, function(equation) {
     is_reset <- rlang::is_call(equation[[2L]], "reset")
     for (i in c(2L[is_reset], 3L)) {
-      equation[[i]] <- replace_names(equation[[i]], changes$code[!is_state])
+      equation[[i]] <- rewrite_names(equation[[i]], changes$code[!is_state])
     }
     equation
   })
@@ -118,7 +120,7 @@ apply_params <- function(spec, params) {
             length(equations) + 1L)[[1L]]
     if (at > length(equations)) aliases[[paste("fitted", state)]] <- place_of(spec, state)
     fitted <- if (at > length(equations)) as.name(paste("fitted", state)) else equations[[at]][[3L]]
-    code <- replace_names(params[[state]], stats::setNames(list(fitted), state))
+    code <- rewrite_names(params[[state]], stats::setNames(list(fitted), state))
     equations[[at]] <- call("~", call("initial", as.name(state)), code)
   }
   with_equations(spec, equations, changes$values, aliases)
@@ -134,7 +136,8 @@ scenario_events <- function(fit, scenario, keys, t0) {
     table <- event_table(given, covariate_names(fit))
     own <- event_keys(table, stats::setNames(nm = covariate_names(fit)))
     for (column in setdiff(names(own), names(keys))) {
-      abort_lagfit("events", sprintf("`events` has the column `%s`, which `newdata` lacks.", column))
+      abort_lagfit("events",
+                   sprintf("`events` has the column `%s`, which `newdata` lacks.", column))
     }
     read <- read_unit_events(table, model_of(fit), keys, fitted_clock(fit), named_units(fit, keys))
     is_given <- is_given | length(table$time) == 0L | seq_len(n) %in% (read$unit %||% seq_len(n))

@@ -10,7 +10,8 @@ predict_target <- function(target, source, request) {
   fit <- target$fit
   outputs <- output_names(fit)
   request$are_observed <- request$interval == "prediction"
-  request$wanted <- match(switch(request$interval, none = character(), prediction = names(fit$columns),
+  request$wanted <-
+    match(switch(request$interval, none = character(), prediction = names(fit$columns),
                                  confidence = request[["outputs"]] %||% outputs), outputs)
   centre <- central_curves(target, source, request)
   weights <- draw_weights(target, source, centre, request)
@@ -31,7 +32,8 @@ as_columns <- function(fit, found, delta, request) {
   for (i in seq_along(request$wanted)) {
     output <- request$wanted[[i]]
     limits <- within_family(fit, output, found$limits[[i]], found$values[, output])
-    columns$fit[paste0(outputs[[output]], c("_lower", "_upper"))] <- list(limits[, 1L], limits[, 2L])
+    columns$fit[paste0(outputs[[output]], c("_lower", "_upper"))] <-
+      list(limits[, 1L], limits[, 2L])
   }
   if (request$with_errors) {
     columns$errors <- by_output(function(output) found$errors[, output])
@@ -42,7 +44,8 @@ as_columns <- function(fit, found, delta, request) {
   columns
 }
 
-# What the noise family cannot have as its mean is no limit either, unless the model's `value` is so.
+# What the noise family cannot have as its mean is no limit either, unless the model's `value` is
+# so.
 within_family <- function(fit, output, limits, value) {
   v <- output_variable(fit, output)
   if (isTRUE(ask_noise(noise_of(fit), "is_positive")[v])) limits <- pmax(limits, pmin(value, 0))
@@ -91,7 +94,8 @@ solve_central <- function(target, source) {
 draw_curves <- function(target, source, plan, are_observed = FALSE, ...) {
   states <- source_states(source, plan, target)
   found <- run_draws(target, states, case_values(target, source, states, are_observed),
-                     is_rough = !is.null(plan$shares), most_work = target[["most_work"]] %||% Inf, ...)
+                     is_rough = !is.null(plan$shares), most_work = target[["most_work"]] %||% Inf,
+                     ...)
   c(found, list(states = states))
 }
 
@@ -99,16 +103,12 @@ draw_curves <- function(target, source, plan, are_observed = FALSE, ...) {
 draw_weights <- function(target, source, centre, request) {
   fit <- target$fit
   weights <- matrix(1, length(target$days), length(request$wanted))
-  has_delta <- !is.null(centre$delta) && !inherits(source$given, "de_bootstrap")
-  is_needed <- source$is_posterior || !has_delta && request$with_errors
-  if (length(weights) == 0L && !is_needed) {
-    return(list(by_cell = weights))
-  }
-  if (has_delta && is_aggregate(fit)) {
+  has_delta <- !is.null(centre$delta) & is.null(source$given)
+  is_needed <- source$is_posterior | !has_delta & request$with_errors
+  if (length(weights) == 0L && !is_needed || has_delta && is_aggregate(fit)) {
     return(list(by_cell = 0 * weights))
   }
-  count <- count_given(source, has_own_parts(target, request$are_observed) &&
-                         (has_part(fit, "is_latent") || anyNA(target$fitted)))
+  count <- count_given(source, has_part(fit, "is_latent") | anyNA(target$fitted))
   if (!is.null(count)) {
     return(list(by_cell = weights, plan = given_plan(count), is_needed = TRUE))
   }
@@ -137,7 +137,8 @@ bend_weights <- function(target, source, centre, request) {
     v <- output_variable(fit, output)
     value <- centre$values[, output]
     error <- centre$delta$errors[, output]
-    weight <- bend_weight(shift_back(fit, v, value, pilot$values[[i]]), value, error, pilot$states$df)
+    weight <-
+      bend_weight(shift_back(fit, v, value, pilot$values[[i]]), value, error, pilot$states$df)
     replace(weight, has_log_band(fit, v, value) & 2 * error > value, 1)
   }, target$days)
 }
@@ -164,14 +165,17 @@ summarise_draws <- function(target, source, plan, request, centre) {
   drawn <- draw_curves(with_most_work(target, source), source, plan, request$are_observed)
   warn_unsolved(drawn, source)
   outputs <- seq_along(drawn$values)
-  by_output <- function(measure) matrix(vapply(drawn$values, measure, target$days), ncol = max(outputs))
+  by_output <- function(measure) {
+    matrix(vapply(drawn$values, measure, target$days), ncol = max(outputs))
+  }
   found <- list()
   if (source$is_posterior) {
     found$values <- centre$values <- by_output(function(x) rowMeans(x, na.rm = TRUE))
   } else if (is_resampled(source)) {
     stretch <- function(level) {
       lapply(outputs, function(output) {
-        stretch_replicates(fit, drawn$values[[output]], centre$values[, output], centre$delta, output,
+        stretch_replicates(fit, drawn$values[[output]], centre$values[, output], centre$delta,
+                           output,
                            level)
       })
     }
@@ -204,7 +208,8 @@ with_most_work <- function(target, source) {
 # to which it ran. One that has no values at all is left out.
 warn_unsolved <- function(drawn, source) {
   lost <- colSums(is.na(drawn$values[[1L]])) > 0L
-  if (all(lost)) abort_lagfit("solve", c("No draw can be solved at these times.", x = drawn$obstacle))
+  if (all(lost)) abort_lagfit("solve",
+                              c("No draw can be solved at these times.", x = drawn$obstacle))
   if (mean(lost) > if (is.null(source$given)) 0.05 else 0) {
     warn_lagfit("replicates", sprintf("%d of %d draws cannot be solved at these times.", sum(lost),
                                       length(lost)), "They are left out.")

@@ -15,8 +15,8 @@
 #'
 #' With `newdata`, `logLik()` is the likelihood of those data at the fit's estimates, its sigmas
 #' included. They count as data of their own, so their random effects and noisy paths are integrated
-#' out afresh. A unit that was fitted keeps its start and its initial values. Those of a new unit are
-#' estimated, as is an unknown history, and the degrees of freedom count only these. To score
+#' out afresh. A unit that was fitted keeps its start and its initial values. Those of a new unit
+#' are estimated, as is an unknown history, and the degrees of freedom count only these. To score
 #' forecasts with all their uncertainty, use [de_validate()].
 #'
 #' @param object A [de_fit()].

@@ -7,11 +7,11 @@
 #'
 #' @section Units and inputs:
 #' A row of `newdata` that matches no fitted unit is a new unit, or a new combination of treatments.
-#' Its parameters come from the effects, and stop at any bound that those would take them past, as at
-#' zero for a delay. It is solved from the typical initial values of the fitted units, and from the
-#' time at which most of those start. If there is no such time, give `t0`. A label that is missing, or
-#' differs from a fitted one only in case or spaces, gets a warning. Where the fit has `events` by
-#' unit, give a new unit its own.
+#' Its parameters come from the effects, and stop at any bound that those would take them past, as
+#' at zero for a delay. It is solved from the typical initial values of the fitted units, and from
+#' the time at which most of those start. If there is no such time, give `t0`. A label that is
+#' missing, or differs from a fitted one only in case or spaces, gets a warning. Where the fit has
+#' `events` by unit, give a new unit its own.
 #'
 #' The columns that `known` names give new values: a new dose, or new weather. A new unit needs all
 #' of them. A fitted unit keeps those that `newdata` lacks, and with other values is solved again
@@ -29,9 +29,9 @@
 #' @section Scenarios:
 #' `params` changes parameters, or with a state's name its initial value. Each entry is a number, a
 #' [time_spline()], or a one-sided formula in the language of [de_model()]. In a formula the names
-#' stand for the fitted values, so `list(beta = ~ ifelse(t > 30, beta / 2, beta))` halves a rate from
-#' time 30 on and keeps its uncertainty. Insert a variable of your workspace with `!!`. A number
-#' holds from the start, in the record too. `events` are added to each unit's own.
+#' stand for the fitted values, so `list(beta = ~ ifelse(t > 30, beta / 2, beta))` halves a rate
+#' from time 30 on and keeps its uncertainty. Insert a variable of your workspace with `!!`. A
+#' number holds from the start, in the record too. `events` are added to each unit's own.
 #'
 #' `scenarios` asks several such questions at once. Each is a list of any of `params`, `events` and
 #' `newdata`, and an empty list is the fit as it is. The arguments beside it hold in all.
@@ -43,10 +43,10 @@
 #' @section Bands:
 #' Bands are pointwise. They are quantiles of up to a thousand draws of all that is uncertain, so
 #' they follow the bends of the model and stay within what it allows. Where a first few draws show
-#' that a value is as good as linear in the unknowns, its limits are the delta method's. So are those
-#' of a fit that is too slow for draws, unless you raise the `budget` of [de_control()]. The draws
-#' are the same every time, and leave R's random stream alone. They err by up to about a tenth of a
-#' band's half-width. [simulate.de_fit()] returns such draws.
+#' that a value is as good as linear in the unknowns, its limits are the delta method's. So are
+#' those of a fit that is too slow for draws, unless you raise the `budget` of [de_control()]. The
+#' draws are the same every time, and leave R's random stream alone. They err by about a tenth
+#' of a band's half-width. [simulate.de_fit()] returns such draws.
 #'
 #' A **confidence** band is for the model's value. It has the uncertainty of the default intervals
 #' (see [de_uncertainty]). For a new unit it also has the spread of the units' initial values and
@@ -64,8 +64,8 @@
 #' @section Random effects:
 #' A fitted unit has its estimated effects, and `re.form = NA` gives the population's curve for it
 #' instead: that of effects of zero. A new unit has the effects of any fitted groups that its
-#' labels name, such as its block, and zero for the rest. Its band is on the wide side where it rests
-#' on such a group.
+#' labels name, such as its block, and zero for the rest. Its band is on the wide side where it
+#' rests on such a group.
 #'
 #' @param object A [de_fit()].
 #' @param newdata Data frame or `NULL`: the fit's column of times, and any of its columns of units,
@@ -82,8 +82,8 @@
 #' @param params Named list or `NULL`: other values of parameters. See Scenarios.
 #' @param events Data frame or `NULL`: further events, as in [de_fit()].
 #' @param scenarios Named list of lists, or `NULL`.
-#' @param t0 When new units start: one time, a time for each by name, or `"first"` for the first time
-#'   that each is asked for.
+#' @param t0 When new units start: one time, a time for each by name, or `"first"` for the first
+#'   time that each is asked for.
 #' @return A data frame with the columns of units and time, and one for each state and named
 #'   quantity. An interval for `X` adds `X_lower` and `X_upper`, and `scenarios` add `scenario`.
 #'
@@ -98,7 +98,8 @@
 #' predict(fit, times = c(360, 370, 380), interval = "prediction")
 #' cull <- data.frame(var = "X", time = 365, value = 0.5, method = "multiply")
 #' predict(fit, times = 370, scenarios = list(
-#'   base = list(), cull = list(events = cull), slow = list(params = list(r = ~ r / (1 + (t > 360))))
+#'   base = list(), cull = list(events = cull), slow = list(params = list(r = ~ r / (1 + (t >
+#'   360))))
 #' ))
 predict.de_fit <- function(object, newdata = NULL, times = NULL,
                            interval = c("none", "confidence", "prediction"), level = 0.95,

@@ -3,13 +3,13 @@
 #
 # A `target` is rows that are predicted together. Each is in the case `unit` at its one of `days`.
 # The cases are the fit's own units, or else those of its `spec`, with a row of `keys` each. A case
-# has the values of the unit that is `fitted`, if any. It keeps the path of the one that it `follows`
-# up to its `handover`. One that `is_typical` has no random effects of its own, and a target that
-# `is_changed` has a scenario's model or events.
+# has the values of the unit that is `fitted`, if any. It keeps the path of the one that it
+# `follows` up to its `handover`. One that `is_typical` has no random effects of its own, and a
+# target that `is_changed` has a scenario's model or events.
 
 # A scene for each scenario, by name if they have names. It has the `rows` that are asked for, and
-# its `targets`, each of which is `at` some of those. An experiment that `is_repeat` has its own noise
-# in the equations.
+# its `targets`, each of which is `at` some of those. An experiment that `is_repeat` has its own
+# noise in the equations.
 read_question <- function(fit, newdata, times, params = NULL, events = NULL, scenarios = NULL,
                           t0 = NULL, form = NULL, is_repeat = FALSE) {
   if (is.null(times) && is_vector_of_times(newdata)) {
@@ -100,7 +100,8 @@ new_target <- function(fit, cases, days, scenario, settings) {
   t0 <- cases[["t0"]] %||% unit_starts(fit)[fitted]
   if (anyNA(t0)) t0[is.na(t0)] <- new_starts(fit, settings$t0, cases, days)
   added <- scenario_events(fit, scenario, cases$keys, t0)
-  events <- join_events(new_unit_events(fit, cases$keys, added$is_given | isTRUE(settings$has_events)), added$events, length(t0))
+  events <- join_events(new_unit_events(fit, cases$keys, added$is_given |
+                                          isTRUE(settings$has_events)), added$events, length(t0))
   spec <- apply_params(new_units_spec(fit, cases$keys, cases$known, t0, events), scenario$params)
   leaves <- settings$is_typical || isTRUE(settings$is_repeat) ||
     any(names(scenario$params) %in% model_of(fit)$states)
@@ -135,8 +136,9 @@ new_starts <- function(fit, t0, cases, days) {
     return(usual)
   }
   if (any(first != min(starts))) {
-    abort_lagfit("argument", "The fitted units start at different times, so a new one has no start.",
-                 "Give its start as `t0`, or `t0 = \"first\"` for the first time that it is asked for.")
+    abort_lagfit("argument",
+                 "The fitted units start at different times, so a new one has no start.",
+                 "Give its start as `t0`, or `t0 = \"first\"` for its first time in `newdata`.")
   }
   first
 }

@@ -58,8 +58,8 @@ nlme::VarCorr
 #' `tidy(fit, effects = "ran_pars", conf.int = TRUE)` profiles the likelihood of each standard
 #' deviation and correlation. `coef(fit, by = "unit")`, `fitted()` and `residuals()` include each
 #' unit's estimated effects. [predict.de_fit()] gives a fitted unit, the population or a new unit.
-#' `simulate()` and [de_bootstrap()] draw new groups. emmeans describes the typical unit, whose effects
-#' are zero. So does [de_derive()], but for rows that are labelled with a unit.
+#' `simulate()` and [de_bootstrap()] draw new groups. emmeans describes the typical unit, whose
+#' effects are zero. So does [de_derive()], but for rows that are labelled with a unit.
 #'
 #' @param object,x A [de_fit()].
 #' @param sigma Must be 1: it belongs to the generic.

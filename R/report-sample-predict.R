@@ -1,8 +1,8 @@
 #' Posterior curves
 #'
 #' The posterior mean of each state and named quantity, with pointwise bands. Units, inputs and
-#' scenarios are as in [predict.de_fit()]. A noisy path or an unknown history is drawn given each draw
-#' of the other unknowns.
+#' scenarios are as in [predict.de_fit()]. A noisy path or an unknown history is drawn given each
+#' draw of the other unknowns.
 #'
 #' @param object A sample from [de_sample()].
 #' @inheritParams predict.de_fit
@@ -24,5 +24,6 @@ predict.de_sample <- function(object, newdata = NULL, times = NULL,
     level = check_level(level), with_errors = FALSE
   )
   scenes <- read_question(object$fit, newdata, times, params, events, scenarios, t0, re.form)
-  answer_question(scenes, draws_of(object$fit, object, check_count(draws, "draws", 2L)), request)$fit
+  answer_question(scenes, draws_of(object$fit, object, check_count(draws, "draws", 2L)),
+                  request)$fit
 }

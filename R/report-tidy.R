@@ -209,7 +209,8 @@ can_predict <- function(fit, rows) {
 
 # For each of `rows`, the prediction of its own one of `variables`.
 predict_variables <- function(fit, rows, variables, asked) {
-  found <- stats::predict(fit, rows, interval = asked$interval, level = asked$level, re.form = asked$form)
+  found <-
+    stats::predict(fit, rows, interval = asked$interval, level = asked$level, re.form = asked$form)
   suffixes <- c(.fitted = "", if (asked$interval != "none") c(.lower = "_lower", .upper = "_upper"))
   lapply(suffixes, function(suffix) {
     named <- unique(variables[!is.na(variables)])

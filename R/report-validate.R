@@ -34,7 +34,8 @@ plot.de_validation <- function(x, ...) {
   time <- keys[[length(keys)]]
   labels <- if (length(keys) > 1L) unit_labels(attr(x, "units")) else ""
   table <- data.frame(
-    .unit = if (length(keys) > 1L) match(unit_labels(as.list(x)[keys[-length(keys)]]), labels) else 1L,
+    .unit = if (length(keys) > 1L) match(unit_labels(as.list(x)[keys[-length(keys)]]), labels) else
+      1L,
     .time = x[[time]], .variable = x$variable, .value = x$predicted, .lower = x$lower,
     .upper = x$upper, .origin = in_order(format(x$origin))
   )
@@ -57,7 +58,8 @@ plot.de_validation <- function(x, ...) {
       ggplot2::geom_point(data = layers[[2L]], size = 1, colour = "grey20") +
       scale_groups(nlevels(table$.origin), if (attr(x, "is_by_unit")) "Fold" else "Origin") +
       (if (length(panels) > 1L) ggplot2::facet_wrap(".panel", scales = "free_y")) +
-      ggplot2::labs(x = time, y = if (length(unique(x$variable)) == 1L) x$variable[[1L]] else "Value",
+      ggplot2::labs(x = time, y = if (length(unique(x$variable)) == 1L) x$variable[[1L]] else
+                      "Value",
                     caption = paste0(
                       sprintf("Points: the data. Bars: forecasts with %s%% prediction bands.",
                               100 * attr(x, "level")),
@@ -90,14 +92,16 @@ plot_predictive <- function(fit, level) {
   table$.variable <- in_order(table$.variable)
   table$.share <- factor(table$.share, intersect(c("90%", "50%", "10%"), table$.share))
   ggplot2::ggplot(table, ggplot2::aes(.data$.time, .data$.value)) +
-    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper, fill = .data$.share),
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper,
+                                      fill = .data$.share),
                          alpha = 0.25) +
     ggplot2::geom_line(ggplot2::aes(colour = .data$.share)) +
     ggplot2::geom_point(ggplot2::aes(colour = .data$.share), size = 1) +
     scale_groups(nlevels(table$.share), "Quantile", c("colour", "fill"),
                  guide = if (nlevels(table$.share) > 1L) "legend" else "none") +
     facet_design(".variable"[length(fit$columns) > 1L]) +
-    ggplot2::labs(x = time_title(fit), y = if (length(fit$columns) == 1L) value_title(fit) else "Value",
+    ggplot2::labs(x = time_title(fit), y = if (length(fit$columns) == 1L) value_title(fit) else
+                    "Value",
                   caption = sprintf("Lines: the data. Bands: %s%% of 400 simulated data sets.",
                                     100 * level))
 }

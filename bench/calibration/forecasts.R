@@ -16,7 +16,8 @@ forecast_sources <- list(
 )
 
 # Designs on which data are simulated from the fit itself.
-simulated_sources <- c("chick_logistic", "census_logistic", "focus_sfo", "theoph_oral", "weight_loss",
+simulated_sources <-
+  c("chick_logistic", "census_logistic", "focus_sfo", "theoph_oral", "weight_loss",
                        "lynx_hare", "flu_poisson", "loblolly_mixed")
 
 # At most twelve of a problem's curves, evenly spread.

@@ -73,7 +73,8 @@ report_forecasts <- function(forecasts, count) {
   }
   c(
     if (any(is_real)) {
-      c("Real observations that 95% prediction bands hold, in percent, and their mean log score:", "",
+      c("Real observations that 95% prediction bands hold, in percent, and their mean log score:",
+        "",
         markdown_table(with_mean(forecasts[is_real, ])))
     },
     if (!all(is_real)) {

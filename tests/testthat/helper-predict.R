@@ -33,7 +33,7 @@ seeded_jars <- function(count, seed) {
   withr::with_seed(seed, {
     data <- expand.grid(time = 0:8, jar = seq_len(count))
     first <- 5 * rlnorm(count, 0, 0.4)
-    transform(data, N = sigmoid(time, first[jar], 0.5, 100) * rlnorm(nrow(data), 0, 0.05))
+    cbind(data, N = sigmoid(data$time, first[data$jar], 0.5, 100) * rlnorm(nrow(data), 0, 0.05))
   })
 }
 

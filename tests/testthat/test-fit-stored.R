@@ -106,7 +106,8 @@ for (file in c("format-2.rds", "format-3.rds")) {
     for (name in names(stored$features$fits)) {
       fit <- stored$features$fits[[name]]
       expect_output(print(summary(fit)), "Converged")
-      # The stored limits are the delta method's, which a budget too small for any draws still gives.
+      # The stored limits are the delta method's, which a budget too small for any draws still
+      # gives.
       unspent <- fit
       unspent$spec$control$budget <- 1e-12
       expect_equal(predict(unspent, interval = "confidence"), stored$features$predicted[[name]],

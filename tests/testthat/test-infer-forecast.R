@@ -1,4 +1,7 @@
-width_of <- function(fit, times) with(predict(fit, times = times, interval = "prediction"), N_upper - N_lower)
+width_of <- function(fit, times) {
+  band <- predict(fit, times = times, interval = "prediction")
+  band$N_upper - band$N_lower
+}
 
 test_that("a prediction band follows errors that are in percent, or counts that vary too much", {
   time <- rep(0:19, 50L)
@@ -26,7 +29,8 @@ test_that("a forecast drifts from a model that its residuals belie, and hardly f
   expect_lt(predict(stated, times = 180, interval = "prediction")$N_upper, census$N[[19L]])
   clean <- fit_sigmoid()
   expect_gt(width_of(clean, 48), width_of(clean, 24))
-  expect_lt(width_of(clean, 30), 1.3 * width_of(update(clean, control = de_control(robust = FALSE)), 30))
+  expect_lt(width_of(clean, 30),
+            1.3 * width_of(update(clean, control = de_control(robust = FALSE)), 30))
 })
 
 test_that("the drift is a random walk, and does not depend on where a scale has its zero", {

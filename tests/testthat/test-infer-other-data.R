@@ -4,7 +4,8 @@ test_that("logLik() scores other data at the estimates, sigma included", {
   later <- data[13:20, ]
   sigma <- sqrt(deviance(fit) / 12)
   found <- logLik(fit, newdata = later)
-  expect_same(found, sum(dlnorm(later$N, log(coef(fit)[["N"]]) + coef(fit)[["r"]] * later$time, sigma, TRUE)))
+  expect_same(found, sum(dlnorm(later$N, log(coef(fit)[["N"]]) + coef(fit)[["r"]] * later$time,
+                                sigma, TRUE)))
   expect_identical(attributes(found)[c("nobs", "df")], list(nobs = 8L, df = 0))
   expect_refusal(logLik(fit, newdata = later["time"]), "data", "N")
 })
@@ -14,9 +15,11 @@ test_that("later data keep the earlier inputs, and the intervals of counts", {
   fit <- suppressWarnings(update(fit_albacore(), data = data[1:18, ]))
   later <- data[19:21, ]
   expect_same(logLik(fit, newdata = later),
-              sum(dlnorm(later$cpue, log(predict(fit, later[1:2])$cpue), sqrt(deviance(fit) / 18), TRUE)))
+              sum(dlnorm(later$cpue, log(predict(fit, later[1:2])$cpue), sqrt(deviance(fit) / 18),
+                         TRUE)))
   counts <- data.frame(time = 1:6, cases = c(3, 5, 2, 4, 1, 6))
-  fit <- de_fit(de_model(d(x) ~ 0, cases ~ increment(x)), counts[1:4, ], c(x = 3), t0 = 0, noise = "poisson")
+  fit <- de_fit(de_model(d(x) ~ 0, cases ~ increment(x)), counts[1:4, ], c(x = 3), t0 = 0,
+                noise = "poisson")
   expect_same(logLik(fit, newdata = counts[5:6, ]), sum(dpois(c(1, 6), 3.5, TRUE)))
 })
 
@@ -27,14 +30,16 @@ test_that("the scores of separate units add up, under effects of every kind", {
     list(fit_lines(), lines, lines$id == lines$id[[1L]])
   )
   for (case in cases) {
-    parts <- vapply(split(case[[2L]], case[[3L]]), function(x) c(logLik(case[[1L]], newdata = x)), 1)
+    parts <-
+      vapply(split(case[[2L]], case[[3L]]), function(x) c(logLik(case[[1L]], newdata = x)), 1)
     expect_lt(abs(sum(parts) - logLik(case[[1L]])), 1e-3)
   }
   renamed <- logLik(cases[[1L]][[1L]], newdata = transform(jar_data(), jar = jar + 100))
   expect_lt(abs(renamed - logLik(cases[[1L]][[1L]])), 1e-3)
   expect_equal(attr(renamed, "df"), 11)
   for (fit in list(fit_nile(), fit_huron(), fit_flies())) {
-    expect_lt(abs(logLik(fit, newdata = fit$arguments$data) - logLik(fit)), 0.5 * attr(logLik(fit, newdata = fit$arguments$data), "df") + 1e-3)
+    expect_lt(abs(logLik(fit, newdata = fit$arguments$data) - logLik(fit)),
+              0.5 * attr(logLik(fit, newdata = fit$arguments$data), "df") + 1e-3)
   }
 })
 
@@ -43,7 +48,8 @@ test_that("`re.form = NA` gives the population's fitted values and residuals", {
   data <- line_data()
   line <- coef(fit)[["y.(Intercept)"]] + coef(fit)[["b.(Intercept)"]] * data$time
   expect_same(fitted(fit, re.form = NA), line)
-  for (type in c("deviance", "response")) expect_same(residuals(fit, type, re.form = NA), data$y - line)
+  for (type in c("deviance", "response")) expect_same(residuals(fit, type, re.form = NA),
+                                                      data$y - line)
   expect_same(residuals(fit, "pearson", re.form = NA) / (data$y - line),
               residuals(fit, "pearson") / residuals(fit))
   table <- augment(fit, re.form = NA, interval = "confidence")

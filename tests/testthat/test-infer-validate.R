@@ -22,7 +22,8 @@ test_that("forecasts from origins are those of the linear model, with its exact 
     expect_same(rows$crps, crps, 0.05)
   }
   expect_equal(summary(found)[c("n", "coverage", "log_score")],
-               with(found, data.frame(n = 6L, coverage = mean(lower <= observed & observed <= upper),
+               with(found,
+                    data.frame(n = 6L, coverage = mean(lower <= observed & observed <= upper),
                                       log_score = mean(log_score))))
   expect_s3_class(plot(found), "ggplot")
 })
@@ -44,7 +45,8 @@ test_that("folds leave out whole units, which are predicted as new ones", {
   rows <- merge(found[found$origin == 1L, ], Theoph, sort = FALSE)
   wanted <- predict(update(fit, data = Theoph[!out, ]), rows[c("Subject", "Time", "Dose")],
                     interval = "prediction")
-  expect_same(rows[c("predicted", "lower", "upper")], wanted[c("conc", "conc_lower", "conc_upper")], 0.02)
+  expect_same(rows[c("predicted", "lower", "upper")], wanted[c("conc", "conc_lower", "conc_upper")],
+              0.02)
   expect_s3_class(plot(found), "ggplot")
 })
 

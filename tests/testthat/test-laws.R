@@ -106,18 +106,20 @@ expect_true_findings <- function(case, fit) {
   expect_identical(intersect(as.character(names(fit$findings)), false), character())
 }
 
-# A band holds its curve, futures fill it, and a scenario or a term that says the same gives the same.
+# A band holds its curve, futures fill it, and a scenario or a term that says the same gives the
+# same.
 expect_one_prediction <- function(case, fit) {
   rows <- case$data[rep(1L, 2L), setdiff(names(case$data), "x")]
   rows$time <- c(0.5, 1.2) * max(case$data$time)
   band <- predict(fit, rows, interval = "confidence")
-  expect_true(with(band, all(is.finite(x_lower + x_upper), x_lower <= x, x <= x_upper)))
+  expect_true(all(is.finite(band$x_upper - band$x_lower), band$x_lower <= band$x,
+                  band$x <= band$x_upper))
   futures <- simulate(fit, 200L, 1L, newdata = rows, noise = FALSE)
   expect_gt(mean(band$x_lower <= futures$x & futures$x <= band$x_upper), 0.87)
   name <- names(case$model$truth)[[1L]]
   same <- stats::setNames(list(stats::as.formula(paste("~ 1 *", name))), name)
   expect_close(predict(fit, rows, params = same)$x, band$x, 1e-3)
-  read <- de_derive(fit, at(x, !!rows$time[[2L]]), newdata = rows[1L, ])
+  read <- de_derive(fit, !!call("at", quote(x), rows$time[[2L]]), newdata = rows[1L, ])
   expect_close(read$estimate, band$x[[2L]], 1e-3)
   if (!method_of(fit)$has_splines) {
     expect_lt(abs(logLik(fit, newdata = case$data) - logLik(fit)), law_slack(case))

@@ -28,7 +28,9 @@ test_that("`events` add to a unit's own, and a new unit takes its own with no re
   doses <- data.frame(Subject = 1:2, var = "gut", time = 0, value = c(4.02, 4.4), method = "add")
   fit <- de_fit(gut_model(), data, c(ka = 1.5, V = 0.5, ke = 0.08), c(conc = 0, gut = 0),
                 time = "Time", unit = "Subject", events = doses, upper = c(ke = 0.5))
-  curve <- function(time, dose) dosed_curve(time, dose, coef(fit)[["ka"]], coef(fit)[["V"]], coef(fit)[["ke"]])
+  curve <- function(time, dose) {
+    dosed_curve(time, dose, coef(fit)[["ka"]], coef(fit)[["V"]], coef(fit)[["ke"]])
+  }
   more <- transform(doses[1L, ], time = 12, value = 2)
   expect_same(predict(fit, times = 14, events = more)$conc,
               curve(14, doses$value) + c(curve(2, 2), 0), 1e-6)
@@ -36,8 +38,10 @@ test_that("`events` add to a unit's own, and a new unit takes its own with no re
   expect_refusal(predict(fit, new), "events", "none for the new unit")
   expect_same(predict(fit, new, events = transform(more, Subject = 9L))$conc, curve(2, 2), 1e-6)
   expect_identical(predict(fit, new, events = more[0L, ])$conc, 0)
-  expect_refusal(predict(fit, times = 14, events = transform(more, Subject = 7L)), "events", "no unit")
-  expect_refusal(predict(fit, times = 14, events = transform(more, time = -1)), "events", "before the start")
+  expect_refusal(predict(fit, times = 14, events = transform(more, Subject = 7L)), "events",
+                 "no unit")
+  expect_refusal(predict(fit, times = 14, events = transform(more, time = -1)), "events",
+                 "before the start")
 })
 
 test_that("`scenarios` are stacked, and a fit, a bootstrap and a sample all use their inputs", {
@@ -48,7 +52,8 @@ test_that("`scenarios` are stacked, and a fit, a bootstrap and a sample all use 
   sample <- suppressWarnings(de_sample(fit, 2L, 300L, seed = 1L, warmup = 200L))
   catches <- rbind(real_data("albacore")[c("year", "catch")], quotas$low$newdata)
   wanted <- de_solve(fit$arguments$model, c(1967, 1993),
-                     c(as.list(coef(fit)), list(catch = time_spline(catches$year, catches$catch))))$B[[2L]]
+                     c(as.list(coef(fit)),
+                       list(catch = time_spline(catches$year, catches$catch))))$B[[2L]]
   for (object in list(fit, de_bootstrap(fit, 100L, seed = 1L), sample)) {
     found <- predict(object, scenarios = quotas, interval = "confidence")
     expect_identical(found$scenario, factor(rep(names(quotas), each = 4L), names(quotas)))
@@ -69,7 +74,8 @@ test_that("a spline or a noisy path is kept until a scenario departs from it", {
     expect_same(later[[4L]], predict(fit, times = 360)$X, 0.01)
   }
   expect_refusal(predict(splined, times = 50, events = halving("X", 4)), "solve", "unknown history")
-  expect_refusal(predict(noisy, times = 370, params = list(tau = ~ tau + t / 100)), "method", "varies")
+  expect_refusal(predict(noisy, times = 370, params = list(tau = ~ tau + t / 100)), "method",
+                 "varies")
 })
 
 test_that("a scenario that cannot be meant is refused by name", {

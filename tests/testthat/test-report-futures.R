@@ -33,7 +33,8 @@ test_that("new units differ from each other, and errors under `ar1` are correlat
                       uncertainty = FALSE, noise = FALSE)
   pairs <- matrix(futures$y, ncol = 2L, byrow = TRUE)
   expect_lt(abs(cor(pairs)[1L, 2L]), 0.1)
-  expect_same(sd(pairs), with(tidy(fit, effects = "ran_pars"), estimate[term == "sd__y"][[1L]]), 0.06)
+  expect_same(sd(pairs), with(tidy(fit, effects = "ran_pars"), estimate[term == "sd__y"][[1L]]),
+              0.06)
   fit <- fit_huron()
   levels <- matrix(simulate(fit, 2000L, 1L, times = c(10, 11), uncertainty = FALSE)$y, 2L)
   expect_lt(abs(cor(levels[1L, ], levels[2L, ]) - phi_of(fit)), 0.03)
