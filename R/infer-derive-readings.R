@@ -18,15 +18,35 @@ reads_solution <- function(code) {
   is.call(code) && (is_reading(code) || any(vapply(as.list(code)[-1L], reads_solution, NA)))
 }
 
-# The code with the other terms written out, and with dates on the fit's clock.
-inline_terms <- function(code, definitions, fit, path) {
+# The names that the code solves for.
+solved_names <- function(code) {
+  if (!is.call(code)) {
+    return(NULL)
+  }
+  name <- if (rlang::is_call(code, "solve_for")) reading_arguments(code, call("~", code))$name
+  c(if (is.symbol(name)) model_names(as.character(name)),
+    unlist(lapply(as.list(code)[-1L], solved_names)))
+}
+
+# The code with the other terms written out, and with dates on the fit's clock. `path` has the terms
+# that it is in. Where it follows the solution, so many of those are `outside` that reading.
+inline_terms <- function(code, definitions, fit, path, outside = Inf) {
   if (is.object(code) && is.atomic(code)) {
     return(check_times(code, path[[1L]], time_template(fit)))
   }
   if (is.call(code)) {
-    return(as.call(c(code[[1L]], lapply(as.list(code)[-1L], inline_terms, definitions, fit, path))))
+    check_written_times(code, fit)
+    parts <- as.list(code)[-1L]
+    if (is_reading(code)) {
+      read <- reading_arguments(code, call("~", as.name(path[[1L]]), code))[[1L]]
+      is_read <- !rlang::is_call(code, "solve_for") & vapply(parts, identical, NA, read)
+      outside <- ifelse(is_read, length(path), Inf)
+    }
+    return(as.call(c(code[[1L]],
+                     Map(inline_terms, parts, list(definitions), list(fit), list(path), outside))))
   }
   name <- if (is.symbol(code)) model_names(as.character(code))
+  if (length(path) > outside) check_same_meaning(name, fit, path[[outside + 1L]])
   if (!any(name %in% names(definitions))) {
     return(code)
   }
@@ -34,7 +54,36 @@ inline_terms <- function(code, definitions, fit, path) {
     abort_equation(call("~", code, definitions[[name]]),
                    sprintf("`%s` is defined in terms of itself.", name))
   }
-  call("(", inline_terms(definitions[[name]], definitions, fit, c(path, name)))
+  call("(", inline_terms(definitions[[name]], definitions, fit, c(path, name), outside))
+}
+
+check_same_meaning <- function(name, fit, term) {
+  for (state in intersect(name, model_of(fit)$states)) {
+    abort_lagfit(
+      "argument",
+      sprintf("`%s` uses the initial value of `%s`, so it cannot be read in time.", term,
+                          state),
+      sprintf("Write it out to follow `%1$s`, or use `at(%1$s, time)` for one value.", state)
+    )
+  }
+}
+
+# Beside dates, a time counts days from 1970, so a day of the study would be read as another.
+check_written_times <- function(code, fit) {
+  parts <- as.list(code)[-1L]
+  is_timed <- is_reading(code) && !rlang::is_call(code, "solve_for") ||
+    rlang::is_call(code, c("<", "<=", ">", ">=")) && any(vapply(parts, identical, NA, quote(t)))
+  if (!is_timed || !identical(fitted_clock(fit)$kind, "dates")) {
+    return(invisible())
+  }
+  record <- range(unit_starts(fit), unit_ends(fit))
+  is_wrong <- function(x) is.character(x) || is.numeric(x) && is_far(c(x, x), record)
+  if (any(vapply(parts, is_wrong, NA))) {
+    abort_lagfit("argument", sprintf("The data have dates, so `%s` needs a date.", show_code(code)),
+                 sprintf("Insert one as in `!!%s(\"%s\")`.",
+                         if (inherits(time_template(fit), "Date")) "as.Date" else "as.POSIXct",
+                         format(from_days(record[[2L]], time_template(fit)))))
+  }
 }
 
 # Its inputs are all of the fit's free values, and whatever else its formulas name.
@@ -48,7 +97,7 @@ solution_term <- function(written, code, fit, scenario, target_of) {
   needed <- union(free_of(fit)$label, needed[!startsWith(needed, "reading ")])
   formula <-
     replace(new_formula("all values", 0, list(), keep = needed), "equation", list(equation))
-  target <- target_of(fit, list(newdata = scenario$newdata))
+  target <- target_of(fit, list(newdata = scenario$newdata), is_solved = FALSE)
   term <- new_term(written, formula, target)
   program$ends <- replace(unit_ends(fit)[target$fitted], is.na(target$fitted), max(unit_ends(fit)))
   c(term, list(program = program))
@@ -101,11 +150,26 @@ new_program <- function(code, fit, scenario, target_of, equation, stem, tried = 
   formula <- formula_of(take(code))
   extra <-
     c(tried, intersect(vapply(readings, `[[`, "", "name"), unlist(lapply(quantities, code_names))))
+  scenario$params <- without_unsolved(scenario$params, fit, length(quantities) > 0L)
   # Nothing else may read the values that are tried, and they need a place.
   quantities[sprintf("kept %s", tried)] <- lapply(tried, as.name)
   fit <-
     with_quantities(fit, quantities, values = lapply(stats::setNames(nm = extra), function(x) 1))
   list(readings = readings, formula = formula, extra = extra, target = target_of(fit, scenario))
+}
+
+# A name that solve_for() is to find has no value outside it.
+without_unsolved <- function(params, fit, is_read) {
+  unsolved <- lapply(params, function(code) {
+    names <- if (is.language(code)) setdiff(code_names(code), readable_names(fit))
+    names[!startsWith(as.character(names), "reading ")]
+  })
+  for (name in if (is_read) unlist(unsolved)) {
+    abort_lagfit("value",
+                 sprintf("`%s` in `params` has a value only within its solve_for().", name),
+                 "Ask for the other terms in a call of their own.")
+  }
+  params[lengths(unsolved) == 0L]
 }
 
 reading_arguments <- function(code, equation) {
@@ -121,7 +185,7 @@ reading_arguments <- function(code, equation) {
 }
 
 check_read <- function(expr, fit, equation) {
-  known <- c(model_of(fit)$parameters, output_names(fit), "t", "pi", "time")
+  known <- readable_names(fit)
   names <- code_names(expr)
   for (name in setdiff(names[!startsWith(names, "reading ")], known)) {
     abort_equation(equation, sprintf("`%s` is not a name of the model.", name), c(
@@ -139,10 +203,30 @@ root_program <- function(given, name, fit, scenario, target_of, equation, tried)
     abort_equation(equation, "solve_for() needs a name and an equality.",
                    "Write it as in `solve_for(dose, at(X, 4) == 0.5, 0, 100)`.")
   }
-  unknown <- names(read_params(fit, stats::setNames(list(1), as.character(given$name))))
-  scenario$params[[unknown]] <- as.name(name)
+  scenario$params <- with_tried_value(scenario$params, model_names(as.character(given$name)), name,
+                                      fit, equation)
   gap <- call("-", given$equality[[2L]], given$equality[[3L]])
   new_program(gap, fit, scenario, target_of, equation, name, c(tried, name))
+}
+
+# The `params` with the value that is `tried` for the `unknown`.
+with_tried_value <- function(params, unknown, tried, fit, equation) {
+  change <- stats::setNames(list(as.name(tried)), unknown)
+  known <- c(model_of(fit)$parameters, model_of(fit)$states)
+  if (unknown %in% names(params)) {
+    abort_equation(equation, sprintf("`%s` is solved for, and also given in `params`.", unknown),
+                   "Solve for a new name, and use that in a formula of `params`.")
+  }
+  if (unknown %in% known) {
+    read_params(fit, stats::setNames(list(1), unknown))
+    return(c(params, change))
+  }
+  if (!unknown %in% setdiff(unlist(lapply(Filter(is.language, params), code_names)),
+                            readable_names(fit))) {
+    abort_equation(equation, sprintf("`%s` is no parameter or state to solve for.", unknown),
+                   suggest_name(unknown, known))
+  }
+  lapply(params, rewrite_names, change)
 }
 
 # As evaluate_points(). Slopes are central differences.

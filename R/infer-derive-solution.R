@@ -8,15 +8,15 @@ read_solution <- function(reading, program, scope, arguments, context) {
   to <- arguments$time %||% arguments$to %||% rep_len(context$ends[context$rows], n)
   is_valid <- is.finite(from) & is.finite(to) & from >= t0 & to >= from
   if (all(is.finite(from), is.finite(to)) && !any(is_valid)) {
-    abort_equation(reading$equation,
-                   sprintf("`%s()` is asked for a time before the start or `from`.",
-                                             reading$kind),
-                   if (is.null(arguments$to %||%
-                                 arguments$time)) "Beyond the record, give `to` too.")
+    abort_equation(
+      reading$equation,
+      sprintf("`%s()` is asked for a time before the start or `from`.", reading$kind),
+      if (is.null(arguments$to %||% arguments$time)) "Beyond the record, give `to` too."
+    )
   }
   from[!is_valid] <- to[!is_valid] <- t0[!is_valid]
   read <- function(shares, from, to) {
-    read_grid(program, reading$output, scope, context, shares, from, to)
+    read_grid(program, reading, scope, context, shares, from, to)
   }
   times <- observations_of(program$target$fit)
   size <- min(max(if (is_rough(context)) 256L else 1024L, 4L * max(tabulate(times$unit))), 4096L)
@@ -33,9 +33,9 @@ read_solution <- function(reading, program, scope, arguments, context) {
 }
 
 # An output at these `shares` of the way between two times: a row per share, and a column for each
-# of the term's rows in each draw. A draw that cannot be solved to the end keeps its last value, and
-# any other point that cannot has none.
-read_grid <- function(program, output, scope, context, shares, from, to) {
+# of the term's rows in each draw. A draw that cannot be solved to the end keeps its last value. So
+# does any other point for a crossing, which may come first. Otherwise that has no value.
+read_grid <- function(program, reading, scope, context, shares, from, to) {
   target <- program$target
   states <- context$states
   if (length(shares) * length(from) > 2e8) {
@@ -53,16 +53,16 @@ read_grid <- function(program, output, scope, context, shares, from, to) {
   extra <- lapply(stats::setNames(nm = program$extra), function(name) scope[[name]] %||% 1)
   target[c("unit", "days", "marks")] <- list(rep(cases, each = length(shares)),
                                              rep(as.double(shares), length(cases)), list())
-  drawn <- run_draws(target, states, lapply(free, by_case), output, is_rough(context),
+  drawn <- run_draws(target, states, lapply(free, by_case), reading$output, is_rough(context),
                      most_work = 1e9, extra = lapply(extra, by_case),
                      spans = lapply(list(from, to), by_case))
-  if (identical(states$plan, central_plan) && any(drawn$failed) && length(program$extra) == 0L) {
-    abort_lagfit("solve", drawn$obstacle)
+  if (any(drawn$failed) && length(program$extra) == 0L) {
+    rlang::signal(drawn$obstacle, "lagfit_obstacle")
   }
   values <- array(drawn$values[[1L]], c(length(shares), length(cases), states$count))
   values <- matrix(values[, match(context$rows, cases), ], length(shares))
   is_lost <- !Reduce(`&`, lapply(c(free, extra), is.finite), TRUE) |
-    !states$plan$is_uncertain & c(drawn$failed[context$rows, ])
+    !states$plan$is_uncertain & reading$kind != "first_time" & c(drawn$failed[context$rows, ])
   values[, is_lost] <- NaN
   values
 }
@@ -98,11 +98,16 @@ find_first <- function(read, from, to, size, passes) {
 
 # The roots of a function of a vector, each between its two ends. Every third step halves the
 # bracket, and the others are by false position with the Illinois rule. Where the sign does not
-# change, the root is infinite, on the side of the end that comes nearer to zero.
+# change, the root is infinite, on the side of the end that comes nearer to zero. One end may have
+# no value, and then counts as far beyond the root. A jump across zero is no root.
 find_roots <- function(f, lower, upper, tolerance) {
   ends <- list(lower, upper)
   gaps <- lapply(ends, f)
-  outside <- ifelse(gaps[[1L]] * gaps[[2L]] <= 0, 0,
+  beyond <- -Inf * sign(ifelse(is.na(gaps[[1L]]), gaps[[2L]], gaps[[1L]]))
+  beyond[!is.na(gaps[[1L]]) & !is.na(gaps[[2L]])] <- NaN
+  size <- do.call(pmax, c(lapply(gaps, function(gap) abs(finite_or_na(gap))), na.rm = TRUE))
+  gaps <- lapply(gaps, function(gap) ifelse(is.na(gap), beyond, gap))
+  outside <- ifelse(sign(gaps[[1L]]) * sign(gaps[[2L]]) <= 0, 0,
                     sign(upper - lower) * ifelse(abs(gaps[[1L]]) < abs(gaps[[2L]]), -Inf, Inf))
   old <- ends[[1L]]
   new <- ends[[2L]]
@@ -110,8 +115,10 @@ find_roots <- function(f, lower, upper, tolerance) {
   for (step in seq_len(100L)) {
     if (!any(is_open)) break
     x <- new - gaps[[2L]] * (new - old) / (gaps[[2L]] - gaps[[1L]])
-    x <- ifelse(!is_open, new, ifelse(step %% 3L == 0L | !is.finite(x), (old + new) / 2, x))
+    x <- ifelse(!is_open, new, ifelse(step %% 3L == 0L | !is.finite(x + gaps[[1L]]),
+                                      (old + new) / 2, x))
     gap <- f(x)
+    gap <- ifelse(is.na(gap), beyond, gap)
     is_crossed <- (gap * gaps[[2L]] < 0) %in% TRUE
     gaps <- list(ifelse(is_crossed, gaps[[2L]], gaps[[1L]] / 2), gap)
     old <- ifelse(is_crossed, new, old)
@@ -119,5 +126,6 @@ find_roots <- function(f, lower, upper, tolerance) {
       abs(x - old) > tolerance * (abs(x) + 1e-6 * abs(upper - lower))
     new <- x
   }
-  new + outside + ifelse(is.na(gaps[[2L]]), NaN, 0)
+  is_root <- is.infinite(outside) | abs(gaps[[2L]]) <= 0.01 * size
+  ifelse(is_root %in% TRUE, new + outside, NaN)
 }

@@ -11,7 +11,7 @@ walk_term <- function(side, route) {
   at <- list(estimate = route$fit$estimate, value = route$origin, z = 0)
   step <- first_term_step(route)
   misses <- 0L
-  while (misses <= 10L && length(walk$z) < 80L) {
+  while (all(misses <= 10L, length(walk$z) < 80L, step > 0)) {
     stride <- stride_to_zero(route, at$value, side, step)
     to <- step_term(route, at, side * stride)
     if (is.null(to)) {
@@ -22,7 +22,8 @@ walk_term <- function(side, route) {
     walk <- extend_walk(walk, to, route$fit)
     limit <- if (to$z >= route$reach) close_in(route, walk, at) else open_end(route, walk, to, side)
     if (!is.null(limit)) {
-      return(list(limit = limit, gain = walk$gain))
+      is_lost <- side * (limit - route$origin) < 0 & is_composite(route$term)
+      return(list(limit = replace(limit, is_lost, NA), gain = walk$gain))
     }
     step <- next_term_step(step, stride, at, to)
     misses <- max(misses - 2L, 0L)
@@ -63,7 +64,14 @@ step_term <- function(route, at, step) {
   stop <- to$estimate$stop
   most <- if (stop == "converged") most_rise else if (to$estimate$distance < 0.3) 0.8 else 0.1
   to$is_stuck <- (to$value - at$value) / step < 1e-3 && to$z - at$z < 0.05
-  if (isTRUE(to$z - at$z <= most) && (!to$is_stuck || stop %in% c("converged", "ridge"))) to
+  if (isTRUE(to$z - at$z <= most) && is_sound_step(route, at, to, step)) to
+}
+
+# A tangent may lead backwards, or fail to move the term by a hair. Neither is an end of its range.
+is_sound_step <- function(route, at, to, step) {
+  is_long <- !is_composite(route$term) || abs(step) > 0.05 * first_term_step(route)
+  isTRUE((to$value - at$value) / step > -1) &&
+    (!to$is_stuck || is_long && to$estimate$stop %in% c("converged", "ridge"))
 }
 
 # A parameter that has run off no longer feels a pull, so such a fit is also tried from its start.
@@ -82,7 +90,7 @@ pull_term <- function(route, at, target, width) {
 }
 
 # The engine can pull only on a formula. So it gets the tangent of any other term, until the refit
-# stays where that touches.
+# stays where that touches. Aitken's rule damps the swings that a curved term gives.
 pull_from <- function(theta, route, estimate, target, width) {
   pull <- function(term) {
     run_task(route$fit, warm_task(route$fit, theta = theta, estimate = estimate,
@@ -91,33 +99,54 @@ pull_from <- function(theta, route, estimate, target, width) {
   if (!is_composite(route$term)) {
     return(pull(route$term))
   }
+  sizes <- pmax(abs(theta), 1e-3 * typical_sizes(route$fit))
   last <- Inf
-  for (round in 1:8) {
-    estimate <- pull(tangent_term(route$term, theta))
-    if (has_failed(estimate) || abs(estimate$log_likelihood - last) < 2e-3) {
+  share <- 1
+  for (round in 1:16) {
+    tangent <- tangent_term(route$term, theta, route$fit)
+    if (!all(is.finite(tangent$base))) break
+    estimate <- pull(tangent)
+    if (has_failed(estimate) || abs(estimate$log_likelihood - last) < 2e-3 &&
+          isTRUE(abs(evaluate_term(route$term, estimate$theta)$values -
+                       evaluate_term(tangent, estimate$theta)$values) < width)) {
       return(estimate)
     }
     last <- estimate$log_likelihood
-    theta <- if (round < 4L) estimate$theta else (theta + estimate$theta) / 2
+    move <- (estimate$theta - theta) / sizes
+    if (round > 2L) {
+      share <- -share * sum(before * (move - before)) / sum((move - before)^2)
+      share <- min(max(share, 0.05, na.rm = TRUE), 1)
+    }
+    before <- move
+    theta <- theta + share * move * sizes
   }
   replace(estimate, c("stop", "distance"), list("stalled", Inf))
 }
 
-# The formula that touches a term of one row at `theta`.
-tangent_term <- function(term, theta) {
+# The formula that touches a term of one row at `theta`. Ridges are mostly those of products, so it
+# is linear in the logarithms of positive values.
+tangent_term <- function(term, theta, fit) {
   points <- term_points(term, theta)
   found <- evaluate_points(term, points, with_gradients = TRUE)
   at <- vapply(term$inputs, `[[`, 1L, "value")
-  slopes <- found$gradients[at, 1L]
+  point <- points[at, 1L]
+  is_logged <- point > 0 & vapply(term$inputs, function(input) {
+    input$log_link || isTRUE(is_positive_value(fit)[input$first])
+  }, NA)
+  slopes <- found$gradients[at, 1L] * ifelse(is_logged, point, 1)
+  slopes[!is.finite(slopes)] <- 0
   names <- c(sprintf("x%d", seq_along(at)), sprintf("b%d", seq_along(at)), "a")
   products <- lapply(seq_along(at), function(i) {
-    call("*", as.name(names[[i]]), as.name(names[[length(at) + i]]))
+    x <- as.name(names[[i]])
+    call("*", if (is_logged[[i]]) call("log", x) else x, as.name(names[[length(at) + i]]))
   })
   sum <- Reduce(function(x, y) call("+", x, y), products, quote(a))
   formula <- new_formula("tangent", sum, list(), keep = names)
-  values <- c(points[at, 1L], slopes, found$values - sum(slopes * points[at, 1L]))
+  level <- sum(slopes * replace(point, is_logged, log(point[is_logged])))
+  values <- c(point, slopes, found$values - level)
   order <- formula$model$parameters
-  c(formula, list(inputs = Map(replace, term$inputs, "value", match(names[seq_along(at)], order)),
+  c(formula, list(n_rows = 1L,
+                  inputs = Map(replace, term$inputs, "value", match(names[seq_along(at)], order)),
                   base = cbind(c(values[match(order, names)], 0))))
 }
 

@@ -28,20 +28,25 @@
 #' | `solve_for(name, equality, lower, upper)` | The value of `name` at which the equality holds |
 #'
 #' They may be nested, as in `first_time(X > peak(X) / 2)` or
-#' `solve_for(conc, at(S, 4) == 0.5, 0, 100)`. A condition or equality that is never met gives `NA`,
-#' and a limit is infinite where that is plausible. Peaks and crossings are first sought among at
-#' least 256 even times, so give `from` and `to` for a very narrow one. Insert a date with `!!`. A
-#' time that is returned counts days from 1970 if the data have dates. An `increment()` cannot be
-#' read, so read its rate.
+#' `solve_for(conc, at(S, 4) == 0.5, 0, 100)`. The `name` is a parameter, a known value or an
+#' initial value, which then holds from the start. It may also be a new name in a formula of
+#' `params`, as `quota` is in `list(catch = ~ ifelse(t > 1989, quota, catch))`. A condition or
+#' equality that is never met gives `NA`, and a limit is infinite where that is plausible. Peaks and
+#' crossings are first sought among at least 256 even times, so give `from` and `to` for a very
+#' narrow one. Insert a date with `!!`. A time that is returned counts days from 1970 if the data
+#' have dates. An `increment()` cannot be read, so read its rate.
 #'
 #' @section Rows:
 #' A term that differs only by the covariates of `effects` has a row for each treatment, which is
-#' the population's value, with no random effects. One that differs by a unit's initial values,
-#' known values or events has a row for each unit, which is that unit's own value. `re.form`
-#' overrides this, and `newdata` gives a row for each of its cases.
+#' the population's value, with no random effects. One that differs by known values, by events, or
+#' by initial values that each unit has outside `effects` has a row for each unit, which is that
+#' unit's own value. `re.form = NULL` asks for each unit's own value in any case, and `NA` for the
+#' population's. `newdata` gives a row for each of its cases.
 #'
 #' `params`, `events` and `scenarios` are as in [predict.de_fit()]. With `contrast`, each other
 #' scenario has its difference from that one. Its interval allows for what the two have in common.
+#' Rows are paired by their labels, or else in the order of their `newdata`. A unit with a spline
+#' leaves that at the same time in both.
 #'
 #' @section Intervals:
 #' By default a term gets the delta method's interval where that is accurate, and its profile
@@ -76,7 +81,8 @@
 #' @inheritParams predict.de_fit
 #' @param contrast String or `NULL`: the name of the scenario that the others are compared with.
 #' @param newdata Data frame or `NULL`: units, covariates and known values, as in
-#'   [predict.de_fit()].
+#'   [predict.de_fit()]. Where the fitted units have no usual start, new ones start at its first
+#'   time.
 #' @param re.form `NULL` for each unit's own value, or `NA` for the population's. See Rows.
 #' @return A data frame with the columns `term`, `estimate`, `std.error`, `conf.low` and
 #'   `conf.high`. The columns of units or treatments follow `term`, and are `NA` for the terms that
@@ -104,11 +110,12 @@ de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "prof
   resamples <- method == "bootstrap" && is.null(given)
   unused <- c(replicates = !missing(replicates), seed = !is.null(seed)) & !resamples
   refuse_unused(names(which(unused)), "It is for a fit, with `method = \"bootstrap\"`.")
-  scenarios <- lapply(read_scenarios(fit, params, events, scenarios), function(scenario) {
-    replace(scenario, "newdata", list(scenario[["newdata"]] %||% newdata))
+  written <- read_terms(rlang::enexprs(...), fit)
+  unknowns <- unlist(lapply(written, function(term) solved_names(term$code)))
+  scenarios <- lapply(read_scenarios(fit, params, events, scenarios, unknowns), function(scenario) {
+    replace(scenario, "newdata", list(list_as_table(scenario[["newdata"]] %||% newdata)))
   })
-  terms <- scenario_terms(read_terms(rlang::enexprs(...), fit), fit, scenarios, contrast,
-                          if (!missing(re.form)) list(re.form))
+  terms <- scenario_terms(written, fit, scenarios, contrast, if (!missing(re.form)) list(re.form))
   if (method == "profile") lapply(do.call(c, terms), check_term_profile, fit)
   source <- draws_of(fit, if (resamples) de_bootstrap(fit, replicates, seed = seed) else given, Inf)
   derived_table(lapply(terms, lapply, function(term) {
@@ -118,7 +125,9 @@ de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "prof
 
 # For each scenario a list of terms. With a `contrast` they are differences from that one's.
 scenario_terms <- function(written, fit, scenarios, contrast, form) {
-  terms <- lapply(scenarios, function(scenario) lapply(written, place_term, fit, scenario, form))
+  placed <- lapply(written, place_term, fit, scenarios, form)
+  terms <- stats::setNames(lapply(seq_along(scenarios), function(i) lapply(placed, `[[`, i)),
+                           names(scenarios))
   is_read <- vapply(terms[[1L]], reads_anywhere, NA)
   if (!any(is_read) && any(lengths(lapply(scenarios, `[[`, "events")) > 0L)) {
     refuse_unused("events", "They act only on terms that read the solution, such as peak().")
@@ -190,10 +199,14 @@ check_term_value <- function(term, estimate, source) {
   if (all(is.finite(estimate))) {
     return(estimate)
   }
-  if (is_composite(term)) term_draws(term, source, central_plan)
-  warn_lagfit("value", sprintf("`%s` is not a finite number at the estimates.", term$label),
-              if (is_composite(term)) "Its condition or equality may never be met.")
-  if (is_composite(term)) replace(estimate, !is.finite(estimate), NA) else estimate
+  cause <- if (is_composite(term)) {
+    tryCatch(lagfit_obstacle = conditionMessage, {
+      term_draws(term, source, central_plan)
+      "Its condition or equality may never be met."
+    })
+  }
+  warn_lagfit("value", sprintf("`%s` is not a finite number at the estimates.", term$label), cause)
+  if (is_composite(term)) finite_or_na(estimate) else estimate
 }
 
 derive_by_draws <- function(term, source, level, method) {
@@ -202,16 +215,25 @@ derive_by_draws <- function(term, source, level, method) {
   plan <- if (!is.null(count)) given_plan(count) else
     band_plan(max(count_draws(fit, term_cost(term, source)), 200L))
   draws <- term_draws(term, source, plan)
-  estimate <- if (method == "sample") rowMeans(draws, na.rm = TRUE) else
+  estimate <- if (method == "sample") posterior_centre(draws) else
     c(term_draws(term, source, central_plan))
   estimate <- check_term_value(term, estimate, source)
   warn_lost_draws(term, draws, TRUE, if (is.null(count)) 0.05 else 0)
   df <- source_states(source, plan)$df
-  error <- if (!is.null(count)) row_sd(draws) else drawn_errors(draws)
-  limits <- if (method == "delta") lapply(stats::qt(tails(level), df),
-                                          function(z) estimate + z * error) else
-    row_quantiles(draws, level)
+  error <-
+    finite_or_na(if (is.null(count)) drawn_errors(draws) / stats::qt(stats::pnorm(1), df) else
+                          row_sd(draws))
+  limits <- if (method != "delta") row_quantiles(draws, level) else
+    lapply(stats::qt(tails(level), df), function(z) estimate + z * error)
   list(estimate = estimate, std.error = error, conf.low = limits[[1L]], conf.high = limits[[2L]])
+}
+
+finite_or_na <- function(x) replace(x, !is.finite(x), NA)
+
+# The mean, or the median where a condition is never met in some draws.
+posterior_centre <- function(draws) {
+  mean <- rowMeans(draws, na.rm = TRUE)
+  ifelse(is.finite(mean), mean, c(quantiles_by_row(draws, 0.5)))
 }
 
 # A term that reads the solution has the limits of a band. One that the data do not determine has
@@ -263,7 +285,7 @@ term_bootstrap <- function(term, source, delta, level) {
   # A term that is positive in every replicate is not to be stretched past zero.
   stretched <- stretch_limits(bootstrap$fit, limits, delta$estimate, delta$df, level,
                               is_positive & stretched[[1L]] <= 0, factor)
-  errors <- factor * apply(draws, 1L, stats::sd, na.rm = TRUE)
+  errors <- finite_or_na(factor * row_sd(draws))
   lapply(c(list(errors), stretched), replace, !is_known, NA)
 }
 

@@ -39,25 +39,33 @@ is_named_in <- function(level, target) {
   !target$is_typical && (is.null(target$spec) || all(names(level$keys) %in% names(target$keys)))
 }
 
-# Cases with the same number have the same process noise. For pointwise limits all new ones do, so
-# that none depends on which others are asked for.
+# Cases with the same number have the same process noise.
 case_streams <- function(target, plan) {
-  new <- if (plan$are_joint) count_units(target$fit) + label_numbers(target) else 0L
+  new <- count_units(target$fit) + label_numbers(target, names(target$fit$units), plan)
   as.integer(ifelse(is.na(target$follows), new, target$follows))
 }
 
-# A number for each case, which is the same for those with the same labels in `columns`.
-label_numbers <- function(target, columns = names(target$keys)) {
+# A record of the labels that have been given numbers, so that scenarios agree on those.
+new_labels <- function() list2env(list(seen = character()), parent = emptyenv())
+
+# A number for each case, which is the same for those with the same labels in `columns`. For
+# pointwise limits all have the same, so that none depends on which others are asked for.
+label_numbers <- function(target, columns, plan) {
+  record <- plan[["labels"]]
+  if (is.null(record)) {
+    return(rep(1L, length(target$fitted)))
+  }
   if (length(columns) == 0L || !all(columns %in% names(target$keys))) {
     return(seq_along(target$fitted))
   }
-  labels <- unit_labels(target$keys[columns])
-  match(labels, unique(labels))
+  labels <- paste(toString(columns), unit_labels(target$keys[columns]))
+  record$seen <- union(record$seen, labels)
+  match(labels, record$seen)
 }
 
 # A list of `n` matrices of normal numbers, with a row for each of `numbers` and a column per draw.
 case_normals <- function(plan, numbers, n, stream) {
-  if (!plan$are_joint) numbers[] <- 1L
+  if (is.null(plan[["labels"]])) numbers[] <- 1L
   normals <- plan_normals(plan, n * max(numbers), stream)
   lapply(seq_len(n), function(a) normals[(numbers - 1L) * n + a, , drop = FALSE])
 }
@@ -76,7 +84,8 @@ case_effects <- function(target, states, are_observed) {
     } else {
       replace(level$group[target$fitted], target$is_typical, NA)
     }
-    numbers <- label_numbers(target, names(level$keys))
+    new <- max(level$group) + label_numbers(target, names(level$keys), states$plan)
+    numbers <- ifelse(is.na(group), new, group)
     terms <- Map(`+`, terms, group_draws(fit, states, i, group, numbers, is_named || are_observed))
   }
   slopes <- if (is.null(target[["spec"]])) slopes_of(fit) else
@@ -138,7 +147,7 @@ new_own_values <- function(target, states, are_observed) {
                      spectrum$vectors)
   is_single <- are_observed || all(names(fit$units) %in% names(target$keys)) &&
     !all(names(fit$units) %in% unlist(lapply(fit$effects, function(x) names(x$covariates))))
-  numbers <- label_numbers(target, names(fit$units))[is.na(target$fitted)]
+  numbers <- label_numbers(target, names(fit$units), plan)[is.na(target$fitted)]
   normals <- Map(function(single, mean) is_single * single + plan$is_uncertain * mean / sqrt(n),
                  case_normals(plan, numbers, length(own), 5L),
                  case_normals(plan, 0L * numbers + 1L, length(own), 6L))

@@ -21,10 +21,12 @@ remember <- function(source, key, value) {
 # Draw i takes the normal numbers of its `index` times its `sign`. Its quantile among the sizes that
 # the errors might have is its one of `shares`. Draws that `are_joint` are independent futures, and
 # the others are only for pointwise limits. Without `is_uncertain`, the unknowns are as estimated.
+# Units have their own numbers only where the plan keeps their `labels`.
 new_plan <- function(name, index, sign = 1, shares = NULL, seed = 1L, are_joint = FALSE,
                      is_uncertain = TRUE) {
   list(name = name, index = index, sign = rep_len(sign, length(index)), shares = shares,
-       seed = seed, are_joint = are_joint, is_uncertain = is_uncertain)
+       seed = seed, are_joint = are_joint, is_uncertain = is_uncertain,
+       labels = if (are_joint) new_labels())
 }
 
 central_plan <- new_plan("central", 1L, 0, is_uncertain = FALSE)
@@ -42,13 +44,16 @@ band_plan <- function(count) {
 even_shares <- function(n, step = (sqrt(5) - 1) / 2) (seq_len(n) * step) %% 1
 
 # A matrix of `n` rows and a column per draw. Each `stream` is independent of the others, and its
-# first rows do not depend on `n`. Those of a band have exactly the covariance that they should.
+# first rows do not depend on `n`. Those of a band have even quantiles, and exactly the covariance
+# that they should.
 plan_normals <- function(plan, n, stream) {
   count <- max(plan$index)
   seed <- (plan$seed + 104729 * stream) %% .Machine$integer.max
   normals <- with_replicate_seed(seed, matrix(stats::rnorm(count * n), count, n))
   if (!plan$are_joint && count >= 100L && n > 0L) {
     first <- seq_len(min(n, count %/% 4L))
+    sizes <- stats::qnorm(0.5 + (seq_len(count) - 0.5) / count / 2)
+    for (j in first) normals[, j] <- sign(normals[, j]) * sizes[order(order(abs(normals[, j])))]
     root <- chol(crossprod(normals[, first, drop = FALSE]) / count)
     normals[, first] <- t(backsolve(root, t(normals[, first, drop = FALSE]), transpose = TRUE))
   }
@@ -133,12 +138,12 @@ source_bootstrap <- function(source) {
 bootstrap_states <- function(source, plan) {
   bootstrap <- source_bootstrap(source)
   fit <- source$fit
-  kept <- rep_len(bootstrap$states[bootstrap$converged], length(plan$index))
+  kept <- bootstrap$states[bootstrap$converged]
+  kept <- rep_len(if (plan$are_joint) kept[sample.int(length(kept))] else kept, length(plan$index))
   part <- function(name) matrix(unlist(lapply(kept, `[[`, name)), ncol = length(kept))
   is_latent <- has_part(fit, "is_latent")
-  states <-
-    list(theta = part("theta"), have_units = !is_latent, have_splines = !is_latent, df = Inf,
-                 knots = lapply(kept, `[[`, "knots"),
+  states <- list(theta = part("theta"), have_units = !is_latent, have_splines = !is_latent,
+                 df = Inf, knots = lapply(kept, `[[`, "knots"),
                  coefficients = lapply(kept, `[[`, "coefficients"))
   if (length(noisy_states(fit)) > 0L) {
     states[c("scale", "shape", "levels")] <- lapply(c("scale", "shape", "levels"), part)

@@ -1,13 +1,36 @@
 # A fit's model on other data: to score those, or to plan an experiment.
 
-# The arguments of the fit for other `data`, with effects that have the fit's own coefficients.
-# `t0` has a start for each unit of the data.
-arguments_for <- function(fit, data, t0 = NULL) {
+# The arguments of the fit for other `data`, with effects that have the fit's own coefficients. Any
+# `events` take the place of the fit's.
+arguments_for <- function(fit, data, events = NULL) {
   arguments <- fit$arguments
   arguments$data <- data
-  arguments["t0"] <- list(t0 %||% if (length(arguments$t0) == 1L) unname(arguments$t0))
-  arguments["dosed_units"] <- list(if (!is.null(fit$units)) given_keys(fit))
+  arguments["t0"] <- list(if (length(arguments$t0) == 1L) unname(arguments$t0))
+  arguments["dosed_units"] <- list(if (!is.null(fit$units) && is.null(events)) given_keys(fit))
+  if (!is.null(events)) arguments$events <- events
   c(arguments, list(fitted_effects = fit$effects))
+}
+
+# The `t0` of a `problem` of other data, whose units are the fitted `unit` or new. New ones start
+# as is `given`, or else as most of the fitted ones do, or else at their first rows.
+starts_for <- function(problem, fit, unit, given) {
+  t0 <- unit_starts(fit)[unit]
+  first <- unit_starts(problem)
+  if (is.null(given)) {
+    t0[is.na(unit)] <- pmin(first, usual_start(fit) %||% Inf)[is.na(unit)]
+  } else if (anyNA(unit)) {
+    cases <- list(fitted = unit, case = seq_along(unit), keys = problem$units)
+    t0[is.na(unit)] <- new_starts(fit, list(t0 = given), cases, first)
+  } else {
+    refuse_unused("t0", "It is the start of new units, and all of these were fitted.")
+  }
+  stats::setNames(from_days(t0, time_template(fit)),
+                  if (!is.null(fit$units)) unit_labels(problem$units))
+}
+
+# Where the fit has events by unit, other units need theirs.
+check_events_for <- function(problem, fit, events) {
+  if (is.null(events) && !is.null(fit$units)) new_unit_events(fit, problem$units, FALSE)
 }
 
 given_keys <- function(fit) {
@@ -35,22 +58,19 @@ fitted_units_of <- function(problem, fit) {
 
 # The problem of `newdata`. A fitted unit keeps its start, its inputs and the intervals of its
 # counts, unless a spline stands for its history.
-problem_for <- function(fit, newdata) {
-  specify <- function(t0 = NULL) {
-    arguments <- arguments_for(fit, newdata, t0)
-    arguments[c("priors", "constraints", "roughness", "lower", "upper")] <- list(NULL)
-    arguments$observe <- arguments$observe %||% if (is.null(labels_of(fit))) fit$columns
-    specify_problem(arguments, is_fitted = FALSE)
-  }
-  problem <- specify()
+problem_for <- function(fit, newdata, events, t0) {
+  arguments <- arguments_for(fit, newdata, events)
+  arguments[c("priors", "constraints", "roughness", "lower", "upper")] <- list(NULL)
+  arguments$observe <- arguments$observe %||% if (is.null(labels_of(fit))) fit$columns
+  problem <- suppressWarnings(specify_problem(arguments, FALSE), classes = "lagfit_warning")
+  check_events_for(problem, fit, events)
   unit <- fitted_units_of(problem, fit)
-  if (method_of(fit)$has_splines || all(is.na(unit))) {
+  has_history <- method_of(fit)$has_splines
+  if (!has_history || !is.null(t0)) arguments$t0 <- starts_for(problem, fit, unit, t0)
+  problem <- specify_problem(arguments, is_fitted = FALSE)
+  if (has_history || all(is.na(unit))) {
     return(problem)
   }
-  t0 <-
-    from_days(ifelse(is.na(unit), unit_starts(problem), unit_starts(fit)[unit]), time_template(fit))
-  if (!is.null(fit$units)) names(t0) <- unit_labels(problem$units)
-  problem <- suppressWarnings(specify(t0), classes = "lagfit_warning")
   cases <- list(unit = unit)
   for (name in names(known_of(fit))) cases <- add_known(cases, fit, name, known_of(problem)[[name]])
   with_earlier_marks(with_known(problem, cases$known), fit, unit)
@@ -71,9 +91,9 @@ fitted_theta <- function(problem, fit) {
 
 # The log-likelihood of other data at the fit's estimates. What only those data can tell is
 # estimated, and counts among the degrees of freedom.
-score_data <- function(fit, newdata) {
+score_data <- function(fit, newdata, events, t0) {
   if (is_aggregate(fit)) abort_lagfit("method", "An aggregate fit cannot score `newdata`.")
-  problem <- problem_for(fit, check_data(newdata, "newdata"))
+  problem <- problem_for(fit, check_data(newdata, "newdata"), events, t0)
   if (!identical(names(problem$columns), names(fit$columns))) {
     abort_lagfit("data", sprintf("`newdata` has no observation of %s.",
                                  quote_names(setdiff(names(fit$columns), names(problem$columns)))))
@@ -86,8 +106,9 @@ score_data <- function(fit, newdata) {
   problem <- with_values_held(problem, which(!is_open), theta[!is_open])
   opened <- if (any(is_open) || method_of(fit)$has_splines) search_problem(problem, NULL)
   estimate <- evaluate_like(problem, fit, opened)
-  if (has_failed(estimate)) abort_lagfit("solve",
-                                         c("The fit cannot give `newdata`.", x = estimate$obstacle))
+  if (has_failed(estimate)) {
+    abort_lagfit("solve", c("The fit cannot give `newdata`.", x = estimate$obstacle))
+  }
   structure(estimate$log_likelihood + estimate$penalty, nobs = count_observations(problem),
             df = if (is.null(opened)) 0 else assess_estimate(problem, opened)$df, class = "logLik")
 }

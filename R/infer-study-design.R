@@ -1,28 +1,30 @@
 # The data sets of de_study() for an experiment that has not been made.
 
 # The `arguments` of its fits, its true `theta`, and the `source` of draw_design().
-plan_design <- function(fit, design) {
+plan_design <- function(fit, design, events, t0) {
   if (is_aggregate(fit)) abort_lagfit("method", "An aggregate fit cannot take a `design`.")
   design <- with_placeholders(fit, design)
-  arguments <- arguments_for(fit, design)
-  problem <- suppressWarnings(specify_problem(arguments), classes = "lagfit_warning")
+  arguments <- arguments_for(fit, design, events)
+  specify <- function() suppressWarnings(specify_problem(arguments), classes = "lagfit_warning")
+  problem <- specify()
+  check_events_for(problem, fit, events)
+  arguments$t0 <- starts_for(problem, fit, rep(NA_integer_, count_units(problem)), t0)
+  problem <- specify()
   if (!identical(coefficient_names(problem), coefficient_names(fit))) {
     abort_lagfit("data", "`design` has other coefficients than the fit.",
                  "Give it several units if the fit has them.")
   }
   observations <- observations_of(problem)
   keys <- design[first_rows(problem), covariate_names(problem), drop = FALSE]
-  cases <- list(case = observations$unit, keys = keys, known = known_of(problem), differs = FALSE,
+  cases <- list(case = observations$unit, keys = keys, known = known_of(problem), differs = TRUE,
                 fitted = if (is.null(fit$units)) 1L else rep(NA_integer_, nrow(keys)),
-                t0 = unit_starts(problem))
-  if (is.null(fit$units)) cases$t0 <- pmin(cases$t0, unit_starts(fit))
+                t0 = unit_starts(problem), events = case_events(list(fit = problem)))
   target <- new_target(fit, cases, observations$time, list(), list(
     is_typical = is_mixed(fit), is_repeat = length(noisy_states(fit)) > 0L
   ))
   target$marks <- prediction_marks(problem, observations$unit, observations$time)
   target[c("at", "given")] <- list(seq_along(observations$unit),
                                    rep(list(given_of(problem)), length(fit$columns)))
-  if (is.null(fit$units)) arguments$t0 <- from_days(cases$t0, time_template(fit))
   source <- list(scene = target, trials = trials_of(problem),
                  variable = match(names(problem$columns),
                                   names(fit$columns))[observations$variable])

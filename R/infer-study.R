@@ -27,6 +27,10 @@
 #'   the fit's own. It has the fit's columns of times, units, covariates and known values. Every
 #'   variable is observed in every row, unless its column is there and `NA`. Units are new, with
 #'   initial values and random effects that are spread like those of the fit.
+#' @param events Data frame or `NULL`: the events of the `design`. By default they are the fit's, so
+#'   a unit has the doses of the fitted one with its label.
+#' @param t0 When the units of the `design` start, as in [predict.de_fit()]. By default that is when
+#'   most of the fitted ones do, or else at their first rows.
 #' @param ... For a model, further arguments of the method for fits. For a fit, must be empty.
 #' @return A data frame with a row per method and coefficient: `truth`, `bias`, `sd`, `rmse`, the
 #'   mean standard error `se`, a `coverage_` column per kind of interval, and the number of
@@ -104,9 +108,11 @@ true_source <- function(problem, sigma, observe) {
 #' @export
 de_study.de_fit <- function(object, methods = list(object$spec$method), replicates = 500,
                             intervals = "wald", parm = NULL, level = 0.95, bootstrap = 200,
-                            seed = NULL, ..., design = NULL) {
+                            seed = NULL, ..., design = NULL, events = NULL, t0 = NULL) {
   object <- check_fit(object, "object")
-  plan <- if (!is.null(design)) plan_design(object, check_data(design, "design")) else
+  refuse_unused(c("events", "t0")[is.null(design) & !c(is.null(events), is.null(t0))],
+                "It goes with `design`.")
+  plan <- if (!is.null(design)) plan_design(object, check_data(design, "design"), events, t0) else
     list(arguments = fitted_arguments(object), source = data_source(object),
          theta = object$estimate$theta)
   run_study(plan$arguments, specify_problem, plan$source, plan$theta, methods, replicates,

@@ -74,7 +74,7 @@ score_target <- function(target, source, variable, observed, limit, level) {
 # mean density over a quarter of a standard deviation.
 score_mixture <- function(noise, y, limit) {
   family <- noise_families[[noise$family]]
-  draws <- pmax(draw_observations(noise), limit, na.rm = TRUE)
+  draws <- draw_observations(noise)
   trials <- if (family$has_trials) noise$trials else 1
   shape <- if (family$has_trials) trials else by_draw(noise$shape, noise$mean)
   below <- function(x) {
@@ -89,9 +89,11 @@ score_mixture <- function(noise, y, limit) {
     ifelse(is_censored, below(count), (below(count + reach) - below(count - reach)) / (2 * reach))
   pit <- if (family$has_scale) below(y) else (below(count + 0.5) + below(count - 0.5)) / 2
   crps <- vapply(seq_along(y), function(i) {
-    x <- sort(draws[i, ])
+    x <- sort(pmax(draws[i, ], limit[[i]], na.rm = TRUE))
     mean(abs(x - y[[i]])) - mean((2 * seq_along(x) - length(x) - 1) * x) / length(x)
   }, 1)
   # Differences of probabilities end at rounding.
-  cbind(replace(pit, is_censored, NA), log(pmax(mass, 1e-16 / (2 * reach), na.rm = TRUE)), crps)
+  span <- pmax(2 * reach, abs(y - c(quantiles_by_row(draws, 0.5))) * trials)
+  least <- 1e-16 / ifelse(is_censored, 1, span)
+  cbind(replace(pit, is_censored, NA), log(pmax(mass, least, na.rm = TRUE)), crps)
 }

@@ -58,7 +58,7 @@ de_validate <- function(fit, origins = NULL, horizon = NULL, folds = NULL, level
   structure(table, class = c("de_validation", class(table)), level = level,
             keys = names(table)[seq_len(length(fit$units) + 1L)], is_by_unit = !is.null(folds),
             record = observation_table(fit)[c(".time", ".variable", ".value", ".unit")],
-            units = fit$units)
+            units = fit$units, is_logged = spans_decades(fit, list(.value = table$lower)))
 }
 
 # A split has the observations that are `kept` and those that are `forecast`, and its `origin`.

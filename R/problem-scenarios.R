@@ -1,13 +1,15 @@
 # Scenarios: other values of parameters, and further events.
 
 # A list of scenarios, by name if the user gave `scenarios`. Each has its checked `params`, a list
-# of tables of `events`, and any `newdata`. What is given beside them holds in all.
-read_scenarios <- function(fit, params, events, scenarios) {
-  common <- list(params = read_params(fit, params), events = Filter(Negate(is.null), list(events)))
+# of tables of `events`, and any `newdata`. What is given beside them holds in all. Formulas may
+# also name the `unknowns` of solve_for().
+read_scenarios <- function(fit, params, events, scenarios, unknowns = NULL) {
+  common <- list(params = read_params(fit, params, unknowns),
+                 events = Filter(Negate(is.null), list(events)))
   found <- if (is.null(scenarios)) list(common) else
     lapply(check_scenarios(scenarios), function(x) {
-    own <- read_params(fit, x[["params"]])
-    list(params = replace(common$params, names(own), own), newdata = x[["newdata"]],
+    list(params = compose_params(common$params, read_params(fit, x[["params"]], unknowns), fit),
+         newdata = x[["newdata"]],
          events = c(common$events, Filter(Negate(is.null), list(x[["events"]]))))
   })
   if (is_aggregate(fit) && any(vapply(found, is_changing, NA))) {
@@ -15,6 +17,20 @@ read_scenarios <- function(fit, params, events, scenarios) {
                  "Use de_solve(), with the fit's `densities` among its parameters.")
   }
   found
+}
+
+# In a scenario's `own` formulas, names stand for the values that are `common` to all.
+compose_params <- function(common, own, fit) {
+  for (name in names(Filter(is.language, own))) {
+    used <- setdiff(intersect(code_names(own[[name]]), names(common)),
+                    setdiff(model_of(fit)$states, name))
+    for (curve in names(Filter(is.list, common[used]))) {
+      abort_lagfit("value", sprintf("A scenario's formula uses `%s`, a time spline in `params`.",
+                                    curve), "Give each scenario its own spline.")
+    }
+    own[[name]] <- rewrite_names(own[[name]], common[used])
+  }
+  replace(common, names(own), own)
 }
 
 is_changing <- function(scenario) length(scenario$params) + length(scenario$events) > 0L
@@ -40,14 +56,14 @@ check_scenarios <- function(scenarios) {
 }
 
 # A named list of numbers, time splines and code.
-read_params <- function(fit, params) {
+read_params <- function(fit, params, unknowns = NULL) {
   model <- model_of(fit)
   known <- c(model$parameters, model$states)
   is_formula <- if (is.list(params)) vapply(params, rlang::is_formula, NA) else logical()
   values <- check_values(replace(params, which(is_formula), 0), "params", known)
   values <- align_values(values, fitted_clock(fit))
   values[which(is_formula)] <- Map(read_param_formula, params[which(is_formula)],
-                                   names(values)[which(is_formula)], list(fit))
+                                   names(values)[which(is_formula)], list(fit), list(unknowns))
   refuse <- function(names, problem, hint = NULL) {
     for (name in intersect(names(values), names)) {
       abort_lagfit("value", sprintf("`params` cannot change `%s`, which %s.", name, problem), hint)
@@ -64,18 +80,30 @@ read_params <- function(fit, params) {
   values
 }
 
-read_param_formula <- function(formula, name, fit) {
-  if (length(formula) != 2L) {
-    abort_argument(paste0("params$", name), "a one-sided formula, as in `~ 2 * r`", formula)
+readable_names <- function(fit) c(model_of(fit)$parameters, output_names(fit), "t", "pi", "time")
+
+read_param_formula <- function(formula, name, fit, unknowns) {
+  label <- paste0("params$", name)
+  if (length(formula) != 2L) abort_argument(label, "a one-sided formula, as in `~ 2 * r`", formula)
+  code <- tryCatch(
+    eval(as.call(list(rlang::expr, formula[[2L]])), environment(formula) %||% baseenv()),
+    error = function(error) {
+      abort_lagfit("value", c(sprintf("What follows `!!` in `%s` has no value.", label),
+                              x = conditionMessage(error)))
+    }
+  )
+  code <- inline_terms(code, list(), fit, label)
+  if (name %in% model_of(fit)$states && "t" %in% code_names(code)) {
+    abort_lagfit("value", sprintf("`%s` is an initial value, so it cannot change with `t`.", label),
+                 "To change a state at a time, use `events`.")
   }
-  code <- eval(as.call(list(rlang::expr, formula[[2L]])), environment(formula) %||% baseenv())
-  known <- c(model_of(fit)$parameters, output_names(fit), "t", "pi", "time")
+  known <- c(readable_names(fit), unknowns)
   for (unknown in setdiff(code_names(code), known)) {
     abort_lagfit("value", sprintf("`%s` in `params$%s` is not a name of the model.", unknown, name),
                  c(suggest_name(unknown, known),
                    "To use a variable of your workspace, write `!!` before it."))
   }
-  code
+  if (is.symbol(code)) call("(", code) else code
 }
 
 # The code with each of `names(changes)` replaced, but not where it names a function.

@@ -10,9 +10,10 @@ predict_target <- function(target, source, request) {
   fit <- target$fit
   outputs <- output_names(fit)
   request$are_observed <- request$interval == "prediction"
-  request$wanted <-
-    match(switch(request$interval, none = character(), prediction = names(fit$columns),
-                                 confidence = request[["outputs"]] %||% outputs), outputs)
+  request$wanted <- match(switch(request$interval,
+    none = character(), prediction = names(fit$columns),
+    confidence = request[["outputs"]] %||% outputs
+  ), outputs)
   centre <- central_curves(target, source, request)
   weights <- draw_weights(target, source, centre, request)
   found <- list(values = centre$values, errors = centre$delta$errors)
@@ -22,7 +23,27 @@ predict_target <- function(target, source, request) {
                              centre_rows(centre, rows))
     found <- blend_summaries(found, drawn, rows, weights$by_cell[rows, , drop = FALSE])
   }
+  if (request$interval != "none" || request$with_errors) {
+    found <- without_open(found, open_cells(target, source), request$wanted)
+  }
   as_columns(fit, found, centre$delta, request)
+}
+
+without_open <- function(found, is_open, wanted) {
+  if (!is.null(found$errors)) found$errors[is_open] <- NA
+  for (i in seq_along(wanted)) found$limits[[i]][is_open[, wanted[[i]]], ] <- NA
+  found
+}
+
+# Limits of an observation that hold those of its `mean`. With few degrees of freedom in the mean
+# and many in the noise, they might not. Counts are rounded inwards.
+hold_mean <- function(limits, mean, target, v) {
+  noise <- noise_of(target$fit)
+  if (is_count(noise)[[v]]) {
+    trials <- if (ask_noise(noise, "has_trials")[[v]]) target$given[[v]] else 1
+    mean <- cbind(ceiling(mean[, 1L] * trials), floor(mean[, 2L] * trials)) / trials
+  }
+  cbind(pmin(limits[, 1L], mean[, 1L]), pmax(limits[, 2L], mean[, 2L]))
 }
 
 as_columns <- function(fit, found, delta, request) {
@@ -90,6 +111,16 @@ solve_central <- function(target, source) {
   found
 }
 
+# The rows that can be solved at the estimates. In a case that cannot be solved to the end, those
+# beyond that are all alike.
+solved_rows <- function(target, source) {
+  found <- draw_curves(target, source, central_plan)
+  values <- do.call(paste, lapply(found$values, sprintf, fmt = "%a"))
+  latest <- order(-target$days)
+  last <- latest[match(target$unit, target$unit[latest])]
+  which(!found$failed[target$unit] | values != values[last])
+}
+
 # The result of run_draws() for a plan, with its `states`.
 draw_curves <- function(target, source, plan, are_observed = FALSE, ...) {
   states <- source_states(source, plan, target)
@@ -153,8 +184,10 @@ chunk_rows <- function(target, weights) {
 
 linear_limits <- function(target, centre, request) {
   lapply(request$wanted, function(output) {
-    if (request$are_observed) linear_prediction_limits(target, centre, output, request$level) else
-      delta_limits(target$fit, centre$values[, output], centre$delta, output, request$level)
+    mean <- delta_limits(target$fit, centre$values[, output], centre$delta, output, request$level)
+    if (!request$are_observed) mean else
+      hold_mean(linear_prediction_limits(target, centre, output, request$level), mean, target,
+                output_variable(target$fit, output))
   })
 }
 
@@ -175,8 +208,7 @@ summarise_draws <- function(target, source, plan, request, centre) {
     stretch <- function(level) {
       lapply(outputs, function(output) {
         stretch_replicates(fit, drawn$values[[output]], centre$values[, output], centre$delta,
-                           output,
-                           level)
+                           output, level)
       })
     }
     if (request$with_errors) found$errors <- do.call(cbind, lapply(stretch(NULL), row_sd))
@@ -186,12 +218,12 @@ summarise_draws <- function(target, source, plan, request, centre) {
   }
   found$limits <- lapply(request$wanted, function(output) {
     v <- output_variable(fit, output)
-    if (request$are_observed) {
-      return(prediction_limits(new_observations(target, v, drawn, centre), request$level))
-    }
     df <- if (is.null(centre$delta) || is_resampled(source)) drawn$states$df else
       band_df(fit, centre$delta, output, v)
-    drawn_limits(drawn$values[[output]], drawn$states$df, request$level, df)
+    mean <- drawn_limits(drawn$values[[output]], drawn$states$df, request$level, df)
+    if (!request$are_observed) mean else
+      hold_mean(prediction_limits(new_observations(target, v, drawn, centre), request$level), mean,
+                target, v)
   })
   found
 }
@@ -208,8 +240,9 @@ with_most_work <- function(target, source) {
 # to which it ran. One that has no values at all is left out.
 warn_unsolved <- function(drawn, source) {
   lost <- colSums(is.na(drawn$values[[1L]])) > 0L
-  if (all(lost)) abort_lagfit("solve",
-                              c("No draw can be solved at these times.", x = drawn$obstacle))
+  if (all(lost)) {
+    abort_lagfit("solve", c("No draw can be solved at these times.", x = drawn$obstacle))
+  }
   if (mean(lost) > if (is.null(source$given)) 0.05 else 0) {
     warn_lagfit("replicates", sprintf("%d of %d draws cannot be solved at these times.", sum(lost),
                                       length(lost)), "They are left out.")

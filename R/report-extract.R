@@ -15,8 +15,9 @@
 #'
 #' With `newdata`, `logLik()` is the likelihood of those data at the fit's estimates, its sigmas
 #' included. They count as data of their own, so their random effects and noisy paths are integrated
-#' out afresh. A unit that was fitted keeps its start and its initial values. Those of a new unit
-#' are estimated, as is an unknown history, and the degrees of freedom count only these. To score
+#' out afresh. A unit that was fitted keeps its start and its initial values. A new unit starts when
+#' most of the fitted ones do, or else at its first row. Initial values that it has of its own are
+#' estimated, as is an unknown history, and the degrees of freedom count only these. To score
 #' forecasts with all their uncertainty, use [de_validate()].
 #'
 #' @param object A [de_fit()].
@@ -31,6 +32,8 @@
 #' @param re.form `NULL` for each unit's own curve, or `NA` for the population's, with no
 #'   [random effects][de_random].
 #' @param newdata Data frame like the fit's data, or `NULL`: other observations to score.
+#' @param events Data frame or `NULL`: the events of `newdata`, in place of the fit's.
+#' @param t0 When the new units of `newdata` start, as in [predict.de_fit()].
 #' @param k Number: the penalty per degree of freedom.
 #' @param ... More fits for `AIC()` and `BIC()`; otherwise ignored, with a warning.
 #' @return As for the generics. `sigma()` has an entry for each observed variable, corrected for the
@@ -125,13 +128,14 @@ sigma.de_fit <- function(object, ...) {
 
 #' @rdname de_fit_methods
 #' @export
-logLik.de_fit <- function(object, ..., newdata = NULL) {
+logLik.de_fit <- function(object, ..., newdata = NULL, events = NULL, t0 = NULL) {
   warn_dots(...)
   object <- check_fit(object, "object")
   check_likelihood(object, "logLik()")
   if (!is.null(newdata)) {
-    return(score_data(object, newdata))
+    return(score_data(object, newdata, events, t0))
   }
+  refuse_unused(c("events"[!is.null(events)], "t0"[!is.null(t0)]), "It goes with `newdata`.")
   structure(object$estimate$log_likelihood + object$estimate$penalty,
             nobs = count_observations(object),
             df = object$inference$df + count_spreads(object), class = "logLik")
@@ -212,7 +216,7 @@ fit_residuals <- function(fit, type) {
   gap <- family_values(fit) - mean
   censored <- is_censored(fit)
   spread <- estimate$forecast_sd
-  scale <- ask_parts(fit, "residual_scale") %||%
+  scale <- (if (length(spread) > 0L) ask_parts(fit, "residual_scale")) %||%
     ifelse(noise_of(fit)$has_scale, estimate$scale, 1)
   switch(
     type,

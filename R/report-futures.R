@@ -37,6 +37,7 @@ draw_futures <- function(scene, source, plan, with_noise) {
     matrix(NA_real_, length(scene$days), length(plan$index))
   })
   failed <- FALSE
+  open <- character()
   for (target in with_new_given(scene, with_noise)) {
     centre <- list(values = do.call(cbind, draw_curves(target, source, central_plan)$values))
     drawn <- draw_curves(with_most_work(target, source), source, plan, are_observed = TRUE)
@@ -45,7 +46,16 @@ draw_futures <- function(scene, source, plan, with_noise) {
       draw_observations(new_observations(target, v, drawn, centre))
     })
     drawn$values[observed_outputs(fit)[seq_along(observed)]] <- observed
-    for (output in seq_along(values)) values[[output]][target$at, ] <- drawn$values[[output]]
+    is_open <- open_cells(target, source) & plan$is_uncertain
+    open <- union(open, names(values)[colSums(is_open) > 0L])
+    for (output in seq_along(values)) {
+      values[[output]][target$at, ] <- drawn$values[[output]]
+      values[[output]][target$at[is_open[, output]], ] <- NA
+    }
+  }
+  if (length(open) > 0L) {
+    warn_lagfit("value", sprintf("The data do not determine %s, so it has no futures.",
+                                 quote_names(open)), "Hold a parameter in `fixed`, or give priors.")
   }
   if (any(failed)) {
     warn_lagfit("solve", sprintf("%d of %d futures cannot be solved to the end.", sum(failed),

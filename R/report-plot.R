@@ -33,7 +33,7 @@ plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "func
   x <- check_fit(x, "x")
   draw(switch(
     check_choice(type, "type", eval(formals(plot.de_fit)$type)),
-    predictive = plot_predictive(x, check_level(level)),
+    predictive = plot_predictive(x, check_level(level), log),
     fit = plot_curves(x, level, bootstrap, log), residuals = plot_residuals(x), path = plot_path(x),
     functions = plot_functions(x, check_level(level)),
     effects = plot_effects(x, check_level(level)), random = plot_random(x, check_level(level))
@@ -147,7 +147,7 @@ plot_curves <- function(fit, level, bootstrap, log) {
                  c("colour", "fill"), guide = if (is.null(colour)) "none" else "legend") +
     facet_design(setdiff(c(names(keys), if (length(outputs) > 1L) ".variable"), colour)) +
     (if (n_units > 16L && is.numeric(curves$.time)) ggplot2::scale_x_continuous(n.breaks = 3L)) +
-    (if (log) ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))) +
+    (if (log) log_axis()) +
     ggplot2::labs(x = time_title(fit), caption = paste(notes, collapse = " "),
                   y = if (length(outputs) == 1L) value_title(fit) else "Value")
 }
@@ -172,6 +172,8 @@ value_title <- function(fit) {
   paste0(as_utf8((labels_of(fit) %||% fit$columns)[[1L]]),
          if (ask_noise(noise_of(fit), "has_trials")) " (proportion)")
 }
+
+log_axis <- function() ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))
 
 spans_decades <- function(fit, curves) {
   all(takes_log(fit), curves$.value > 0) && diff(range(fit$estimate$mean)) > log(1000)

@@ -34,7 +34,9 @@
 #' number holds from the start, in the record too. `events` are added to each unit's own.
 #'
 #' `scenarios` asks several such questions at once. Each is a list of any of `params`, `events` and
-#' `newdata`, and an empty list is the fit as it is. The arguments beside it hold in all.
+#' `newdata`, and an empty list is the fit as it is. The arguments beside it hold in all, and
+#' a scenario's formulas start from those. A scenario that cannot be solved to the end has `NA` from
+#' there on, with a warning.
 #'
 #' A unit with a spline or a noisy path keeps that until the scenario first changes something. A
 #' noisy path then goes on with the same noise that it had. An unknown history is the first stretch
@@ -46,7 +48,8 @@
 #' that a value is as good as linear in the unknowns, its limits are the delta method's. So are
 #' those of a fit that is too slow for draws, unless you raise the `budget` of [de_control()]. The
 #' draws are the same every time, and leave R's random stream alone. They err by about a tenth
-#' of a band's half-width. [simulate.de_fit()] returns such draws.
+#' of a band's half-width. [simulate.de_fit()] returns such draws. A value that the data do not
+#' determine, such as the births where only births less deaths are known, has `NA` for its limits.
 #'
 #' A **confidence** band is for the model's value. It has the uncertainty of the default intervals
 #' (see [de_uncertainty]). For a new unit it also has the spread of the units' initial values and
@@ -97,10 +100,9 @@
 #'               time = "day", observe = c(X = "count"), noise = "lognormal")
 #' predict(fit, times = c(360, 370, 380), interval = "prediction")
 #' cull <- data.frame(var = "X", time = 365, value = 0.5, method = "multiply")
-#' predict(fit, times = 370, scenarios = list(
-#'   base = list(), cull = list(events = cull), slow = list(params = list(r = ~ r / (1 + (t >
-#'   360))))
-#' ))
+#' slow <- list(r = ~ ifelse(t > 360, r / 2, r))
+#' predict(fit, times = 370,
+#'         scenarios = list(base = list(), cull = list(events = cull), slow = list(params = slow)))
 predict.de_fit <- function(object, newdata = NULL, times = NULL,
                            interval = c("none", "confidence", "prediction"), level = 0.95,
                            bootstrap = NULL, ..., se.fit = FALSE, # nolint: object_name_linter.
@@ -126,19 +128,34 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
 
 # The tables `fit`, with the columns of the rows, and on request `errors` and `df`.
 answer_question <- function(scenes, source, request) {
-  answers <- lapply(scenes, function(scene) {
+  answers <- Map(function(scene, scenario) {
     found <- list(fit = list(), errors = list(), df = list())
     for (target in with_new_given(scene, request$interval == "prediction")) {
-      part <- predict_target(target, source, request)
+      part <- predict_scenario(target, source, request, scenario)
       for (kind in names(part)) {
         for (name in names(part[[kind]])) found[[kind]][[name]][target$at] <- part[[kind]][[name]]
       }
     }
     found$fit <- c(as.list(scene$rows)[!names(scene$rows) %in% names(found$fit)], found$fit)
     found
-  })
+  }, scenes, rlang::names2(scenes))
   plain <- function(kind) if (request$with_errors) stack_scenes(unname(lapply(answers, `[[`, kind)))
   list(fit = stack_scenes(lapply(answers, `[[`, "fit")), errors = plain("errors"), df = plain("df"))
+}
+
+# One `scenario` that collapses does not stop the others.
+predict_scenario <- function(target, source, request, scenario) {
+  if (!nzchar(scenario)) {
+    return(predict_target(target, source, request))
+  }
+  tryCatch(predict_target(target, source, request), lagfit_error_solve = function(error) {
+    rows <- solved_rows(target, source)
+    found <- if (length(rows) > 0L) predict_target(target_rows(target, rows), source, request) else
+      list(fit = lapply(stats::setNames(nm = output_names(target$fit)), function(x) double()))
+    warn_lagfit("solve", sprintf("The scenario `%s` has no values once it cannot be solved.",
+                                 scenario), conditionMessage(error))
+    lapply(found, lapply, `[`, match(seq_along(target$days), rows))
+  })
 }
 
 is_vector_of_times <- function(x) is.null(dim(x)) && !identical(class(x), "list")

@@ -98,10 +98,11 @@ pick_cases <- function(fit, cases, rows, at) {
 new_target <- function(fit, cases, days, scenario, settings) {
   fitted <- cases$fitted
   t0 <- cases[["t0"]] %||% unit_starts(fit)[fitted]
-  if (anyNA(t0)) t0[is.na(t0)] <- new_starts(fit, settings$t0, cases, days)
+  if (anyNA(t0)) t0[is.na(t0)] <- new_starts(fit, settings, cases, days)
   added <- scenario_events(fit, scenario, cases$keys, t0)
-  events <- join_events(new_unit_events(fit, cases$keys, added$is_given |
-                                          isTRUE(settings$has_events)), added$events, length(t0))
+  own <- cases[["events"]] %||%
+    new_unit_events(fit, cases$keys, added$is_given | isTRUE(settings$has_events))
+  events <- join_events(own, added$events, length(t0))
   spec <- apply_params(new_units_spec(fit, cases$keys, cases$known, t0, events), scenario$params)
   leaves <- settings$is_typical || isTRUE(settings$is_repeat) ||
     any(names(scenario$params) %in% model_of(fit)$states)
@@ -115,7 +116,8 @@ new_target <- function(fit, cases, days, scenario, settings) {
 }
 
 # When each new unit starts: as given, or else when most of the fitted ones do.
-new_starts <- function(fit, t0, cases, days) {
+new_starts <- function(fit, settings, cases, days) {
+  t0 <- settings$t0
   is_new <- is.na(cases$fitted)
   first <- vapply(split(days, cases$case), min, 1, USE.NAMES = FALSE)[is_new]
   if (identical(t0, "first")) {
@@ -130,17 +132,20 @@ new_starts <- function(fit, t0, cases, days) {
     }
     return(given[at])
   }
-  starts <- unit_starts(fit)
-  usual <- starts[[which.max(tabulate(match(starts, starts)))]]
-  if (mean(starts == usual) > 0.5) {
-    return(usual)
-  }
-  if (any(first != min(starts))) {
+  if (is.null(usual_start(fit)) && any(first != min(unit_starts(fit)))) {
     abort_lagfit("argument",
                  "The fitted units start at different times, so a new one has no start.",
-                 "Give its start as `t0`, or `t0 = \"first\"` for its first time in `newdata`.")
+                 settings$start_hint %||%
+                   "Give its start as `t0`, or `t0 = \"first\"` for its first time in `newdata`.")
   }
-  first
+  usual_start(fit) %||% first
+}
+
+# The time at which most of the fitted units start, or NULL.
+usual_start <- function(fit) {
+  starts <- unit_starts(fit)
+  usual <- starts[[which.max(tabulate(match(starts, starts)))]]
+  if (mean(starts == usual) > 0.5) usual
 }
 
 check_after_start <- function(target) {

@@ -57,6 +57,7 @@ plot.de_validation <- function(x, ...) {
       ggplot2::geom_point(ggplot2::aes(colour = .data$.origin), shape = 95L, size = 5) +
       ggplot2::geom_point(data = layers[[2L]], size = 1, colour = "grey20") +
       scale_groups(nlevels(table$.origin), if (attr(x, "is_by_unit")) "Fold" else "Origin") +
+      (if (isTRUE(attr(x, "is_logged"))) log_axis()) +
       (if (length(panels) > 1L) ggplot2::facet_wrap(".panel", scales = "free_y")) +
       ggplot2::labs(x = time, y = if (length(unique(x$variable)) == 1L) x$variable[[1L]] else
                       "Value",
@@ -68,9 +69,8 @@ plot.de_validation <- function(x, ...) {
   )
 }
 
-# The data's quantiles in bins of time, and the range of the same in simulated data sets. Bins hold
-# about twenty values where there are many units, and otherwise one time each.
-plot_predictive <- function(fit, level) {
+# The data's quantiles in bins of time, and the range of the same in simulated data sets.
+plot_predictive <- function(fit, level, log) {
   observations <- observations_of(fit)
   source <- data_source(fit)
   sets <- do.call(cbind, lapply(draw_replicates(seq_len(400L), source), c))
@@ -100,18 +100,32 @@ plot_predictive <- function(fit, level) {
     scale_groups(nlevels(table$.share), "Quantile", c("colour", "fill"),
                  guide = if (nlevels(table$.share) > 1L) "legend" else "none") +
     facet_design(".variable"[length(fit$columns) > 1L]) +
+    (if (check_flag(log %||% spans_decades(fit, table), "log")) log_axis()) +
     ggplot2::labs(x = time_title(fit), y = if (length(fit$columns) == 1L) value_title(fit) else
                     "Value",
                   caption = sprintf("Lines: the data. Bands: %s%% of 400 simulated data sets.",
                                     100 * level))
 }
 
+# The smallest bin joins its nearest neighbour, until each has a value of about half of the units.
+# So days 28 and 29 of one visit go together.
 time_bins <- function(times, n_units) {
-  distinct <- sort(unique(times))
-  if (n_units == 1L || length(times) >= 10L * length(distinct)) {
-    return(match(times, distinct))
+  if (n_units == 1L) {
+    return(match(times, sort(unique(times))))
   }
-  count <- min(max(length(times) %/% 20L, 8L), 20L)
-  findInterval(times, unique(stats::quantile(times, seq_len(count - 1L) / count, type = 1L)),
-               left.open = TRUE)
+  bins <- ceiling(rank(times, ties.method = "min") * 400 / length(times))
+  bins <- match(bins, sort(unique(bins)))
+  sizes <- tabulate(bins)
+  sums <- c(rowsum(times, bins))
+  least <- max(min(0.8 * n_units, max(n_units / 2, 10)), length(times) / 60)
+  while (length(sizes) > 4L && min(sizes) < least) {
+    small <- which.min(sizes)
+    gaps <- c(Inf, diff(sums / sizes), Inf)
+    left <- small - (gaps[[small]] < gaps[[small + 1L]])
+    bins <- bins - (bins > left)
+    joined <- seq_along(sizes) - (seq_along(sizes) > left)
+    sizes <- c(rowsum(sizes, joined))
+    sums <- c(rowsum(sums, joined))
+  }
+  bins
 }

@@ -42,7 +42,9 @@ of a fit.}
 
 \item{contrast}{String or \code{NULL}: the name of the scenario that the others are compared with.}
 
-\item{newdata}{Data frame or \code{NULL}: units, covariates and known values, as in \code{\link[=predict.de_fit]{predict.de_fit()}}.}
+\item{newdata}{Data frame or \code{NULL}: units, covariates and known values, as in
+\code{\link[=predict.de_fit]{predict.de_fit()}}. Where the fitted units have no usual start, new ones start at its first
+time.}
 
 \item{re.form}{\code{NULL} for each unit's own value, or \code{NA} for the population's. See Rows.}
 }
@@ -85,32 +87,37 @@ Within these functions, states, named quantities, inputs and \code{t} follow the
 
 
 They may be nested, as in \code{first_time(X > peak(X) / 2)} or
-\code{solve_for(conc, at(S, 4) == 0.5, 0, 100)}. A condition or equality that is never met gives \code{NA},
-and a limit is infinite where that is plausible. Peaks and crossings are first sought among at
-least 256 even times, so give \code{from} and \code{to} for a very narrow one. Insert a date with \verb{!!}. A
-time that is returned counts days from 1970 if the data have dates. An \code{increment()} cannot be
-read, so read its rate.
+\code{solve_for(conc, at(S, 4) == 0.5, 0, 100)}. The \code{name} is a parameter, a known value or an
+initial value, which then holds from the start. It may also be a new name in a formula of
+\code{params}, as \code{quota} is in \code{list(catch = ~ ifelse(t > 1989, quota, catch))}. A condition or
+equality that is never met gives \code{NA}, and a limit is infinite where that is plausible. Peaks and
+crossings are first sought among at least 256 even times, so give \code{from} and \code{to} for a very
+narrow one. Insert a date with \verb{!!}. A time that is returned counts days from 1970 if the data
+have dates. An \code{increment()} cannot be read, so read its rate.
 }
 
 \section{Rows}{
 
-A term that differs only by the covariates of \code{effects} has a row for each treatment, which is the
-population's value, with no random effects. One that differs by a unit's initial values, known
-values or events has a row for each unit, which is that unit's own value. \code{re.form} overrides
-this, and \code{newdata} gives a row for each of its cases.
+A term that differs only by the covariates of \code{effects} has a row for each treatment, which is
+the population's value, with no random effects. One that differs by known values, by events, or
+by initial values that each unit has outside \code{effects} has a row for each unit, which is that
+unit's own value. \code{re.form = NULL} asks for each unit's own value in any case, and \code{NA} for the
+population's. \code{newdata} gives a row for each of its cases.
 
 \code{params}, \code{events} and \code{scenarios} are as in \code{\link[=predict.de_fit]{predict.de_fit()}}. With \code{contrast}, each other
 scenario has its difference from that one. Its interval allows for what the two have in common.
+Rows are paired by their labels, or else in the order of their \code{newdata}. A unit with a spline
+leaves that at the same time in both.
 }
 
 \section{Intervals}{
 
 By default a term gets the delta method's interval where that is accurate, and its profile
-interval elsewhere: see \link{de_uncertainty}. One that reads the solution, or a unit's random effects,
-gets the interval of a confidence band in \code{\link[=predict.de_fit]{predict.de_fit()}} instead. The delta method uses exact derivatives, and t
-quantiles with degrees of freedom as in \code{\link[=confint.de_fit]{confint.de_fit()}}. Its intervals are symmetric and know
-no bounds. A term that uses a coefficient which the fit found to be bounded on one side only
-always gets its profile interval.
+interval elsewhere: see \link{de_uncertainty}. One that reads the solution, or a unit's random
+effects, gets the interval of a confidence band in \code{\link[=predict.de_fit]{predict.de_fit()}} instead. The delta method
+uses exact derivatives, and t quantiles with degrees of freedom as in \code{\link[=confint.de_fit]{confint.de_fit()}}. Its
+intervals are symmetric and know no bounds. A term that uses a coefficient which the fit found to
+be bounded on one side only always gets its profile interval.
 
 A profile interval is what \code{confint(method = "profile")} would give if the model were written
 with the term as a parameter. Where the data set no limit, an end is infinite or at the edge of

@@ -37,7 +37,7 @@
 
 \method{sigma}{de_fit}(object, ...)
 
-\method{logLik}{de_fit}(object, ..., newdata = NULL)
+\method{logLik}{de_fit}(object, ..., newdata = NULL, events = NULL, t0 = NULL)
 
 \method{AIC}{de_fit}(object, ..., k = 2)
 
@@ -64,6 +64,10 @@ divided by any \code{sd} of the \link{noise}. With \link[=de_process]{process no
 step ahead.}
 
 \item{newdata}{Data frame like the fit's data, or \code{NULL}: other observations to score.}
+
+\item{events}{Data frame or \code{NULL}: the events of \code{newdata}, in place of the fit's.}
+
+\item{t0}{When the new units of \code{newdata} start, as in \code{\link[=predict.de_fit]{predict.de_fit()}}.}
 
 \item{k}{Number: the penalty per degree of freedom.}
 
@@ -92,7 +96,8 @@ cannot be compared.
 
 With \code{newdata}, \code{logLik()} is the likelihood of those data at the fit's estimates, its sigmas
 included. They count as data of their own, so their random effects and noisy paths are integrated
-out afresh. A unit that was fitted keeps its start and its initial values. Those of a new unit are
+out afresh. A unit that was fitted keeps its start and its initial values. A new unit starts when
+most of the fitted ones do, or else at its first row. Initial values that it has of its own are
 estimated, as is an unknown history, and the degrees of freedom count only these. To score
 forecasts with all their uncertainty, use \code{\link[=de_validate]{de_validate()}}.
 }

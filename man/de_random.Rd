@@ -81,8 +81,8 @@ default they also allow for whatever else makes a group's observations alike: se
 \code{tidy(fit, effects = "ran_pars", conf.int = TRUE)} profiles the likelihood of each standard
 deviation and correlation. \code{coef(fit, by = "unit")}, \code{fitted()} and \code{residuals()} include each
 unit's estimated effects. \code{\link[=predict.de_fit]{predict.de_fit()}} gives a fitted unit, the population or a new unit.
-\code{simulate()} and \code{\link[=de_bootstrap]{de_bootstrap()}} draw new groups. emmeans describes the typical unit, whose effects
-are zero. So does \code{\link[=de_derive]{de_derive()}}, but for rows that are labelled with a unit.
+\code{simulate()} and \code{\link[=de_bootstrap]{de_bootstrap()}} draw new groups. emmeans describes the typical unit, whose
+effects are zero. So does \code{\link[=de_derive]{de_derive()}}, but for rows that are labelled with a unit.
 }
 
 \examples{

@@ -31,7 +31,9 @@ de_study(object, ...)
   bootstrap = 200,
   seed = NULL,
   ...,
-  design = NULL
+  design = NULL,
+  events = NULL,
+  t0 = NULL
 )
 }
 \arguments{
@@ -75,6 +77,12 @@ estimated.}
 the fit's own. It has the fit's columns of times, units, covariates and known values. Every
 variable is observed in every row, unless its column is there and \code{NA}. Units are new, with
 initial values and random effects that are spread like those of the fit.}
+
+\item{events}{Data frame or \code{NULL}: the events of the \code{design}. By default they are the fit's, so
+a unit has the doses of the fitted one with its label.}
+
+\item{t0}{When the units of the \code{design} start, as in \code{\link[=predict.de_fit]{predict.de_fit()}}. By default that is when
+most of the fitted ones do, or else at their first rows.}
 }
 \value{
 A data frame with a row per method and coefficient: \code{truth}, \code{bias}, \code{sd}, \code{rmse}, the

@@ -21,8 +21,8 @@ By default they are the times by which 60, 70, 80 and 90\% of the data's times h
 \item{horizon}{A length of time: how far to forecast from each origin. By default it is as far as
 the next origin, and from the last one to the end of the data.}
 
-\item{folds}{Whole number or \code{NULL}: into how many groups to deal the units, each of which is left
-out in turn. Each treatment is dealt evenly.}
+\item{folds}{Whole number or \code{NULL}: into how many groups to deal the units, each of which is
+left out in turn. Each treatment is dealt evenly.}
 
 \item{level}{Number between 0 and 1: the level of the bands.}
 
@@ -47,8 +47,8 @@ is better.
 A value below a limit of detection stands at that limit, and is scored by the probability of
 being below it. It has no \code{pit}.
 
-\code{summary()} has a row for each variable, with the \code{coverage} and median \code{width} of the bands, the
-\code{bias} and \code{rmse} of the forecasts, and the means of the two scores. \code{plot()} draws the
+\code{summary()} has a row for each variable, with the \code{coverage} and median \code{width} of the bands,
+the \code{bias} and \code{rmse} of the forecasts, and the means of the two scores. \code{plot()} draws the
 forecasts beside the data.
 }
 \description{

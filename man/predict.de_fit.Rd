@@ -48,8 +48,8 @@ observation of each observed variable.}
 
 \item{scenarios}{Named list of lists, or \code{NULL}.}
 
-\item{t0}{When new units start: one time, a time for each by name, or \code{"first"} for the first time
-that each is asked for.}
+\item{t0}{When new units start: one time, a time for each by name, or \code{"first"} for the first
+time that each is asked for.}
 }
 \value{
 A data frame with the columns of units and time, and one for each state and named
@@ -69,11 +69,11 @@ beyond the record solves the equations with the splines as their history. With
 \section{Units and inputs}{
 
 A row of \code{newdata} that matches no fitted unit is a new unit, or a new combination of treatments.
-Its parameters come from the effects, and stop at any bound that those would take them past, as at
-zero for a delay. It is solved from the typical initial values of the fitted units, and from the
-time at which most of those start. If there is no such time, give \code{t0}. A label that is missing, or
-differs from a fitted one only in case or spaces, gets a warning. Where the fit has \code{events} by
-unit, give a new unit its own.
+Its parameters come from the effects, and stop at any bound that those would take them past, as
+at zero for a delay. It is solved from the typical initial values of the fitted units, and from
+the time at which most of those start. If there is no such time, give \code{t0}. A label that is
+missing, or differs from a fitted one only in case or spaces, gets a warning. Where the fit has
+\code{events} by unit, give a new unit its own.
 
 The columns that \code{known} names give new values: a new dose, or new weather. A new unit needs all
 of them. A fitted unit keeps those that \code{newdata} lacks, and with other values is solved again
@@ -93,12 +93,14 @@ long as the second, and a lone time counts from the data's last row before it.
 
 \code{params} changes parameters, or with a state's name its initial value. Each entry is a number, a
 \code{\link[=time_spline]{time_spline()}}, or a one-sided formula in the language of \code{\link[=de_model]{de_model()}}. In a formula the names
-stand for the fitted values, so \code{list(beta = ~ ifelse(t > 30, beta / 2, beta))} halves a rate from
-time 30 on and keeps its uncertainty. Insert a variable of your workspace with \verb{!!}. A number
-holds from the start, in the record too. \code{events} are added to each unit's own.
+stand for the fitted values, so \code{list(beta = ~ ifelse(t > 30, beta / 2, beta))} halves a rate
+from time 30 on and keeps its uncertainty. Insert a variable of your workspace with \verb{!!}. A
+number holds from the start, in the record too. \code{events} are added to each unit's own.
 
 \code{scenarios} asks several such questions at once. Each is a list of any of \code{params}, \code{events} and
-\code{newdata}, and an empty list is the fit as it is. The arguments beside it hold in all.
+\code{newdata}, and an empty list is the fit as it is. The arguments beside it hold in all, and
+a scenario's formulas start from those. A scenario that cannot be solved to the end has \code{NA} from
+there on, with a warning.
 
 A unit with a spline or a noisy path keeps that until the scenario first changes something. A
 noisy path then goes on with the same noise that it had. An unknown history is the first stretch
@@ -109,10 +111,11 @@ of the record, which no scenario changes.
 
 Bands are pointwise. They are quantiles of up to a thousand draws of all that is uncertain, so
 they follow the bends of the model and stay within what it allows. Where a first few draws show
-that a value is as good as linear in the unknowns, its limits are the delta method's. So are those
-of a fit that is too slow for draws, unless you raise the \code{budget} of \code{\link[=de_control]{de_control()}}. The draws
-are the same every time, and leave R's random stream alone. They err by up to about a tenth of a
-band's half-width. \code{\link[=simulate.de_fit]{simulate.de_fit()}} returns such draws.
+that a value is as good as linear in the unknowns, its limits are the delta method's. So are
+those of a fit that is too slow for draws, unless you raise the \code{budget} of \code{\link[=de_control]{de_control()}}. The
+draws are the same every time, and leave R's random stream alone. They err by about a tenth
+of a band's half-width. \code{\link[=simulate.de_fit]{simulate.de_fit()}} returns such draws. A value that the data do not
+determine, such as the births where only births less deaths are known, has \code{NA} for its limits.
 
 A \strong{confidence} band is for the model's value. It has the uncertainty of the default intervals
 (see \link{de_uncertainty}). For a new unit it also has the spread of the units' initial values and
@@ -132,8 +135,8 @@ the data if neither that nor \code{times} is given. For binomial noise it is of 
 
 A fitted unit has its estimated effects, and \code{re.form = NA} gives the population's curve for it
 instead: that of effects of zero. A new unit has the effects of any fitted groups that its
-labels name, such as its block, and zero for the rest. Its band is on the wide side where it rests
-on such a group.
+labels name, such as its block, and zero for the rest. Its band is on the wide side where it
+rests on such a group.
 }
 
 \examples{
@@ -141,7 +144,7 @@ fit <- de_fit(de_catalog("hutchinson"), blowfly, start = c(r = 0.2, K = 2, tau =
               time = "day", observe = c(X = "count"), noise = "lognormal")
 predict(fit, times = c(360, 370, 380), interval = "prediction")
 cull <- data.frame(var = "X", time = 365, value = 0.5, method = "multiply")
-predict(fit, times = 370, scenarios = list(
-  base = list(), cull = list(events = cull), slow = list(params = list(r = ~ r / (1 + (t > 360))))
-))
+slow <- list(r = ~ ifelse(t > 360, r / 2, r))
+predict(fit, times = 370,
+        scenarios = list(base = list(), cull = list(events = cull), slow = list(params = slow)))
 }

@@ -45,14 +45,14 @@ observed times. A vector stands for \code{times}.}
 
 \item{scenarios}{Named list of lists, or \code{NULL}.}
 
-\item{t0}{When new units start: one time, a time for each by name, or \code{"first"} for the first time
-that each is asked for.}
+\item{t0}{When new units start: one time, a time for each by name, or \code{"first"} for the first
+time that each is asked for.}
 }
 \value{
 A data frame like that of \code{\link[=predict.de_fit]{predict.de_fit()}}.
 }
 \description{
 The posterior mean of each state and named quantity, with pointwise bands. Units, inputs and
-scenarios are as in \code{\link[=predict.de_fit]{predict.de_fit()}}. A noisy path or an unknown history is drawn given each draw
-of the other unknowns.
+scenarios are as in \code{\link[=predict.de_fit]{predict.de_fit()}}. A noisy path or an unknown history is drawn given each
+draw of the other unknowns.
 }

@@ -85,8 +85,8 @@ their estimates, and the noise is just as stated.}
 
 \item{scenarios}{Named list of lists, or \code{NULL}.}
 
-\item{t0}{When new units start: one time, a time for each by name, or \code{"first"} for the first time
-that each is asked for.}
+\item{t0}{When new units start: one time, a time for each by name, or \code{"first"} for the first
+time that each is asked for.}
 
 \item{noise}{Logical: add the noise of observation to the futures?}
 }

@@ -45,6 +45,8 @@ class GridEquations {
   bool linearize_step(int k, const NoisyPath& path);
   Table block;
   std::vector<PathTerm> columns;
+  // What the rates of that step would add to a coordinate, beyond what the path does.
+  double shortfall(int state) const { return residual_[state]; }
 
   // The value of an output, with its slopes in `terms`.
   double read(const Reading& reading, const NoisyPath& path);

@@ -43,6 +43,29 @@ double Course::sum_at(double time, int shock) const {
   return sums[right][shock] + share * (sums[right - 1][shock] - sums[right][shock]);
 }
 
+// A logarithm cannot follow a state to zero, as when a fixed catch takes the last of a stock. The
+// midpoint rule fails once a step takes about half of it, and Euler's rule then takes over.
+bool PathSmoother::step_or_collapse(int k, const std::vector<double>& shocks, NoisyPath& path) {
+  constexpr double kSteepFall = -0.25, kLogOfNothing = -28.0;
+  if (take_step(k, shocks, path)) return true;
+  std::copy_n(path[k], plan_.n_states(), path[k + 1]);
+  equations_.linearize_step(k, path);
+  bool is_falling = false, is_finite = true;
+  for (int state = 0; state < plan_.n_states(); ++state) {
+    const double change = equations_.shortfall(state);
+    double& next = path[k + 1][state];
+    if (plan_.is_logged(state)) {
+      is_falling = is_falling || change < kSteepFall;
+      next = std::max(next + std::log1p(std::max(change, -1.0)),
+                      std::min(next, equations_.initial(state) + kLogOfNothing));
+    } else {
+      next += change;
+    }
+    is_finite = is_finite && std::isfinite(next);
+  }
+  return is_falling && is_finite;
+}
+
 Curves PathSmoother::read_curves(const NoisyUnit& at, const NoisyPath& path) {
   Curves curves;
   for (const Reading& reading : at.readings) {
@@ -58,7 +81,7 @@ Curves PathSmoother::trace(const NoisyUnit& at, NoisyPath path, bool with_varian
   const int known = path.last();
   path.resize(plan_.n_states(), equations_.n_past(), at.grid.last());
   for (int k = known; k < at.grid.last(); ++k) {
-    if (!take_step(k, no_shocks_, path)) throw Failure("solve", kNoStep);
+    if (!step_or_collapse(k, no_shocks_, path)) throw Failure("solve", kNoStep);
   }
   Curves curves = read_curves(at, path);
   if (!with_variance) return curves;
@@ -188,7 +211,7 @@ Curves PathSmoother::replay(const NoisyUnit& at, const Course& course, double ha
       shocks[a] =
           to > from ? (course.sum_at(to, a) - course.sum_at(from, a)) / std::sqrt(to - from) : 0.0;
     }
-    if (failure.empty() && !take_step(k, shocks, path)) failure = kNoStep;
+    if (failure.empty() && !step_or_collapse(k, shocks, path)) failure = kNoStep;
     if (!failure.empty()) std::copy_n(path[k], n, path[k + 1]);
   }
   Curves curves = read_curves(at, path);

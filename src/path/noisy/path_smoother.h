@@ -113,6 +113,8 @@ class PathSmoother {
                  std::vector<Forecast>& forecasts);
   // Sets the node after k for these shocks, by Newton's method, and leaves the step linearised.
   bool take_step(int k, const std::vector<double>& shocks, NoisyPath& path);
+  // The same, but where a positive state runs out within the step, it stays at next to nothing.
+  bool step_or_collapse(int k, const std::vector<double>& shocks, NoisyPath& path);
   // Runs the filter. To `follow` is to make the path as it goes, as the extended Kalman filter. A
   // `step` gives an outlier less weight, and a `score` has the weights of the integral.
   enum class Pass : std::uint8_t { follow, step, score };
