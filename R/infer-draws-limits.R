@@ -9,9 +9,11 @@ drawn_limits <- function(values, drawn_df, level, df = drawn_df) {
   quantiles_by_row(values, cbind(1 - upper, upper))
 }
 
-# Half the range of the middle 68%, which unlike a standard deviation the far tails do not sway.
-drawn_errors <- function(values) {
-  drop(quantiles_by_row(values, stats::pnorm(c(-1, 1))) %*% c(-0.5, 0.5))
+# The scale of a t distribution on `df`, from the slope of the inner quantiles on its own. Unlike a
+# standard deviation, the far tails do not sway it.
+drawn_errors <- function(values, df = Inf) {
+  t <- c(-3:-1, 1:3) / 2
+  drop(quantiles_by_row(values, stats::pt(t, df)) %*% t) / sum(t^2)
 }
 
 row_sd <- function(x) {

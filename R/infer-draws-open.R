@@ -1,14 +1,14 @@
 # Curves that the data do not determine. Draws do not move along the directions that the data leave
 # open, so they would give such a curve a narrow band.
 
-# For each of the target's rows and each output: does it change along any of those directions? A
-# step changes the coefficient that moves most by this `share`, and a curve counts if its own share
-# is over a fiftieth of that.
-open_cells <- function(target, source, share = 0.05) {
+# For each of the target's rows and each output, the most that it would change along one of those
+# directions, if the coefficient that moves most changed by its own size. That is measured over a
+# `share` of the way. Under a fiftieth of its value it may be an error of the step, and is zero.
+open_reach <- function(target, source, share = 0.05) {
   fit <- target$fit
-  is_open <- matrix(FALSE, length(target$days), length(output_names(fit)))
+  reach <- matrix(0, length(target$days), length(output_names(fit)))
   if (all(fit$inference$determined) || source$is_posterior || is_aggregate(fit)) {
-    return(is_open)
+    return(reach)
   }
   null <- fit$inference$null * !fit$inference$determined
   shared <- seq_along(fit$coefficients)
@@ -20,11 +20,22 @@ open_cells <- function(target, source, share = 0.05) {
   states$theta[shared, ] <- fit$coefficients + cbind(steps, -steps)
   states[c("have_units", "have_splines")] <- list(FALSE, FALSE)
   remember(source, plan$name, states)
-  is_open[] <- vapply(draw_curves(target, source, plan)$values, function(values) {
+  reach[] <- vapply(draw_curves(target, source, plan)$values, function(values) {
     up <- values[, seq_len(n), drop = FALSE]
     down <- values[, -seq_len(n), drop = FALSE]
-    size <- abs(up) + abs(down) + 1e-3 * max(abs(values), 0, na.rm = TRUE)
-    rowSums(abs(up - down) > share / 50 * size, na.rm = TRUE) > 0L
-  }, logical(nrow(is_open)))
-  is_open
+    change <- abs(up - down) / (2 * share)
+    size <- abs(up + down) / 2 + 1e-3 * max(abs(values), 0, na.rm = TRUE)
+    apply(ifelse((change > size / 50) %in% TRUE, change, 0) + array(0, dim(up)), 1L, max)
+  }, double(nrow(reach)))
+  reach
+}
+
+# What is found for a target, without the limits and errors that such a `reach` would go beyond.
+without_open <- function(found, reach, wanted) {
+  if (!is.null(found$errors)) found$errors[which(reach > 2 * found$errors)] <- NA
+  for (i in seq_along(wanted)) {
+    limits <- found$limits[[i]]
+    found$limits[[i]][which(reach[, wanted[[i]]] > (limits[, 2L] - limits[, 1L]) / 2), ] <- NA
+  }
+  found
 }

@@ -24,15 +24,9 @@ predict_target <- function(target, source, request) {
     found <- blend_summaries(found, drawn, rows, weights$by_cell[rows, , drop = FALSE])
   }
   if (request$interval != "none" || request$with_errors) {
-    found <- without_open(found, open_cells(target, source), request$wanted)
+    found <- without_open(found, open_reach(target, source), request$wanted)
   }
   as_columns(fit, found, centre$delta, request)
-}
-
-without_open <- function(found, is_open, wanted) {
-  if (!is.null(found$errors)) found$errors[is_open] <- NA
-  for (i in seq_along(wanted)) found$limits[[i]][is_open[, wanted[[i]]], ] <- NA
-  found
 }
 
 # Limits of an observation that hold those of its `mean`. With few degrees of freedom in the mean
@@ -214,7 +208,7 @@ summarise_draws <- function(target, source, plan, request, centre) {
     if (request$with_errors) found$errors <- do.call(cbind, lapply(stretch(NULL), row_sd))
     drawn$values <- stretch(request$level)
   } else if (request$with_errors && is.null(centre$delta)) {
-    found$errors <- by_output(drawn_errors)
+    found$errors <- by_output(function(values) drawn_errors(values, drawn$states$df))
   }
   found$limits <- lapply(request$wanted, function(output) {
     v <- output_variable(fit, output)

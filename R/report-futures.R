@@ -46,7 +46,8 @@ draw_futures <- function(scene, source, plan, with_noise) {
       draw_observations(new_observations(target, v, drawn, centre))
     })
     drawn$values[observed_outputs(fit)[seq_along(observed)]] <- observed
-    is_open <- open_cells(target, source) & plan$is_uncertain
+    spread <- matrix(vapply(drawn$values, drawn_errors, target$days), length(target$days))
+    is_open <- plan$is_uncertain & open_reach(target, source) > 2 * pmax(spread, 0, na.rm = TRUE)
     open <- union(open, names(values)[colSums(is_open) > 0L])
     for (output in seq_along(values)) {
       values[[output]][target$at, ] <- drawn$values[[output]]

@@ -142,7 +142,7 @@ test_that("a level that the data leave open gets a warning, and a band that stay
     noise = "lognormal", process = "proportional", control = de_control(restarts = 0)
   ))
   expect_match(found$warnings[["level"]], "hardly bound the level.*`r`")
-  curves <- plot(found$value)$data
+  expect_warning(curves <- plot(found$value)$data, class = "lagfit_warning_replicates")
   expect_true(all(curves$.lower > min(tits$N) / 3, curves$.upper < 3 * max(tits$N)))
   expect_identical(with(de_diagnose(fit_nile()), status[check == "level"]), "ok")
 })
