@@ -164,7 +164,7 @@ read_numbers <- function(data, column, values = .subset2(data, column)) {
       any(grepl("^[0-9]+:[0-9]{2}", found)),
     "For values under a limit, write 0 and use `noise_lognormal(limit = )`." =
       any(startsWith(found, "<")),
-    "For dates, convert the column with as.Date() or as.POSIXct()." =
+    "Write dates as 2024-01-31, or convert the column with as.Date() or as.POSIXct()." =
       any(grepl("[0-9]+[-/. ][[:alnum:]]+[-/. ][0-9]+", found))
   )
   abort_rows(column, sprintf("holds text such as \"%s\", not numbers,", found[[1L]]), wrong,

@@ -1,7 +1,8 @@
 # Values and measured inputs that are read from the data.
 #
 # Each is an entry, named by its parameter or state, with its `index` among those. A value has
-# `values`, a number per unit. An input has lists of each unit's `times` and `values`.
+# `values`, a number per unit. An input has lists of each unit's `times` and `values`, and says for
+# each whether it `is_held` between them.
 
 # NULL, or the columns named by what they give. A column with no name gives its namesake.
 check_known <- function(known, model, noise = NULL) {
@@ -122,8 +123,43 @@ known_entry <- function(name, source, rows, model, has_nodes = FALSE) {
     ))
   }
   index <- match(name, c(model$parameters, model$states))
-  if (has_nodes) c(list(index = index), input_nodes(source, given, rows)) else
+  if (has_nodes) c(list(index = index),
+                   with_holding(input_nodes(source, given, rows), name, model)) else
     list(index = index, values = values[given][match(seq_len(rows$n_units), rows$unit[given])])
+}
+
+# An input that stays at one of only two values is a switch, and needs no stepwise().
+with_holding <- function(nodes, name, model) {
+  is_switch <- length(unique(unlist(nodes$values))) == 2L && max(lengths(nodes$values)) > 2L
+  c(nodes, list(is_held = rep(is_switch || name %in% held_inputs(model), length(nodes$values))))
+}
+
+is_held_input <- function(entry) isTRUE(entry[["is_held"]][1L])
+
+# The parameters that stand in a stepwise().
+held_inputs <- function(model) {
+  calls <- unlist(lapply(model$equations, calls_to, "stepwise"))
+  model_names(vapply(calls, function(call) as.character(call[[2L]]), ""))
+}
+
+# Every call of the function `name` in the code. A long sum is walked in a loop.
+calls_to <- function(code, name) {
+  found <- list()
+  pending <- list(code)[name %in% all.names(code)]
+  while (length(pending) > 0L) {
+    found <- c(found, Filter(function(x) rlang::is_call(x, name), pending))
+    pending <- Filter(is.call, do.call(c, lapply(pending, function(x) as.list(x)[-1L])))
+  }
+  found
+}
+
+# The named `values`, with steps in the time splines that the model holds.
+with_held_inputs <- function(values, model) {
+  curves <- names(values)[vapply(values, inherits, NA, "time_spline")]
+  for (name in if (length(curves) > 0L) intersect(curves, held_inputs(model))) {
+    values[[name]]$degree <- 0L
+  }
+  values
 }
 
 # The lists `times` and `values`, from the rows `given`. Replicates of a label are averaged.
@@ -146,16 +182,12 @@ input_nodes <- function(source, given, rows) {
 
 is_input <- function(entry) !is.null(entry[["times"]])
 
-# The rows of `data` that give a node of a measured input.
-input_rows <- function(data, known, columns) {
-  which(Reduce(`|`, lapply(data[columns[vapply(known, is_input, NA)]], Negate(is.na)), FALSE))
-}
-
 # One unit's known values, as de_solve() takes them.
 known_in_unit <- function(known, unit) {
   lapply(known, function(entry) {
     values <- entry$values[[unit]]
-    if (length(values) > 1L) time_spline(entry$times[[unit]], values) else values
+    if (length(values) == 1L) values else
+      time_spline(entry$times[[unit]], values, degree = 1L - is_held_input(entry))
   })
 }
 

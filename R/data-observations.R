@@ -115,7 +115,7 @@ first_times <- function(data, times, series, observations) {
 
 # A named `t0` in the order of the units. The name of a lone time counts only if it is a unit's.
 order_starts <- function(t0, series) {
-  if (is.null(series$units) || is.null(t0)) {
+  if (is.null(series$units) || is.null(t0) || identical(t0, "first")) {
     return(t0)
   }
   given <- as_utf8(names(t0))
@@ -142,7 +142,7 @@ warn_unnamed_starts <- function(t0, series, labels) {
 }
 
 read_start <- function(t0, first, observations, times, time) {
-  if (is.null(t0)) {
+  if (is.null(t0) || identical(t0, "first")) {
     return(first)
   }
   t0 <- check_times(t0, "t0", times)

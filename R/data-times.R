@@ -24,6 +24,29 @@ clock_of <- function(times) {
   }
 }
 
+# Text in which every entry is an ISO date, as read.csv() leaves one, becomes dates. With times of
+# day they are in UTC. Anything else is left as it is.
+as_dates <- function(times) {
+  if (!is.character(times) && !is.factor(times)) {
+    return(times)
+  }
+  text <- trimws(as_utf8(as.character(times)))
+  is_given <- !is.na(text) & nzchar(text)
+  iso <- "^[0-9]{4}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9]{2}(:[0-9]{2}([.][0-9]+)?)?Z?)?$"
+  if (!any(is_given) || !all(grepl(iso, text[is_given]))) {
+    return(times)
+  }
+  text <- sub("Z", "", sub("T", " ", text, fixed = TRUE), fixed = TRUE)
+  dates <- if (all(nchar(text[is_given]) == 10L)) as.Date(text, "%Y-%m-%d") else
+    as.POSIXct(paste0(text, substring(" 00:00:00", nchar(text) - 9L)), "UTC", "%Y-%m-%d %H:%M:%OS")
+  if (anyNA(dates[is_given])) times else stats::setNames(dates, names(times))
+}
+
+with_dates <- function(table, column) {
+  if (is_string(column) && !is.null(table[[column]])) table[[column]] <- as_dates(table[[column]])
+  table
+}
+
 # Times as plain numbers, in the unit that their own class counts in.
 as_days <- function(times) {
   clock <- clock_of(times)
@@ -78,6 +101,7 @@ time_template <- function(fit) {
 # Times on the clock of the data's `template`, and of its kind: a bare number beside times in hours
 # could mean hours or days.
 check_times <- function(times, name, template) {
+  times <- as_dates(times)
   own <- clock_of(times)
   clock <- clock_of(template)
   are_seconds <- identical(c(own$counts, clock$counts), "secs")

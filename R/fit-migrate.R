@@ -24,8 +24,12 @@ migrate_fit <- function(x, was) {
 }
 
 # Its random terms were all intercepts, its integral was Laplace's, and its uncertainty was the
-# stated model's.
+# stated model's. A value at a limit of detection counted as measured.
 from_format_2 <- function(fit) {
+  limit <- noise_of(fit)$limit
+  variable <- observations_of(fit)$variable
+  at <- unique(variable[which(fit$task$y == limit[variable])])
+  fit$spec$noise$limit[at] <- limit[at] - pmax(abs(limit[at]) * .Machine$double.eps, 1e-300)
   free <- free_of(fit)
   kind <- value_kinds(free$name, free$label, model_of(fit))
   kind[free$name %in% fit$spec[["sd_parameters"]] & kind != "node"] <- "noise"

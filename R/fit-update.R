@@ -113,7 +113,8 @@ change_call <- function(call, written) {
 
 within_bounds <- function(values, lower, upper) {
   for (name in names(values)) {
-    limits <- list(as.list(lower)[[name]] %||% -Inf, as.list(upper)[[name]] %||% Inf)
+    own <- function(bound) if (is_lone_bound(bound)) bound else as.list(bound)[[name]]
+    limits <- list(own(lower) %||% -Inf, own(upper) %||% Inf)
     if (!all(vapply(limits, is.numeric, NA))) next
     flat <- if (is.list(values[[name]])) values[[name]]$values else values[[name]]
     flat <- pmin(pmax(flat, limits[[1L]]), limits[[2L]])

@@ -27,10 +27,11 @@
 #' `known = c(A = "Dose", Temp = "temperature")` reads a parameter or an initial value from a
 #' column. If the column is constant within each unit, it gives that unit's value, and must not be
 #' `NA` beside an observation. Otherwise it is a measured input: each unit's values are joined by
-#' straight lines, and held level before the first and after the last. `NA` is then a gap, but every
-#' unit needs a value, and has at most one at a time. Rows with no observation supply inputs too.
-#' They also count for the default `t0`, so give that if an input begins earlier for the sake of a
-#' lag.
+#' straight lines, and held level before the first and after the last. One in `stepwise()` keeps
+#' each value until the next, and so does one that switches between only two values. `NA` is then a
+#' gap, but every unit needs a value, and has at most one at a time. Rows with no observation supply
+#' inputs too. They also count for the default `t0`, so give that if an input begins earlier for the
+#' sake of a lag.
 #'
 #' A known value can stand wherever a parameter can, but an initial value or a kernel must be
 #' constant within a unit. With `long`, a name that is no column is a label, whose replicates are
@@ -43,7 +44,7 @@
 #' | Times | Unit |
 #' |---|---|
 #' | numbers | their own |
-#' | `Date`, `POSIXct` | days, and `t` is days since 1970 |
+#' | `Date`, `POSIXct`, or text such as `2024-01-31` | days, and `t` is days since 1970 |
 #' | `difftime` in any unit, `hms` | days |
 #' | lubridate's `Duration` and `Period`, data.table's `ITime` | seconds |
 #'
@@ -57,15 +58,30 @@
 #' If `events` has the columns that `unit` names, each row acts in its own unit alone. With some of
 #' those columns a row acts in every unit that matches, and with none in all. A missing label is an
 #' error, and so is one that is not in `data`; a unit there whose observations are all `NA` may have
-#' events. There is a warning for any other column, and for events before `t0`, which are ignored,
-#' as is that part of an infusion. So for doses given before the first sample, set `t0`.
+#' events. There is a warning for any other column. An event before a `t0` that you give is an
+#' error.
+#'
+#' @section The start:
+#' `t0` is the time of the initial values. By default a unit starts at its first row, or at its
+#' first event or the beginning of its first count if that is earlier. A model from SBML starts at
+#' zero.
+#'
+#' A dose in `known` is given at the start, so it matters whether that is time zero or the first
+#' sample. The same holds for any start that `fixed`, `history` or `initial()` gives, and for one
+#' that units share through `effects`. Where the data leave this open, the call is an error that
+#' asks for `t0 = 0` or `t0 = "first"`. They do not if the times begin at zero or before, are dates,
+#' or begin later than the record is long, as calendar years do.
 #'
 #' @section Counts per interval:
-#' A quantity with an `increment()` covers the time since its variable's previous row in the unit,
-#' and at first since `t0`. So set `t0` to where the first interval begins: a count at `t0` itself
-#' covers nothing, and gets a warning. A count that is `NA` still ends its interval, unless the
-#' variable is never seen in two rows running, as when it has a schedule of its own. Increments
-#' link distant times, so like `integral()` they slow profiling on a long record.
+#' Where every count covers the same time, say so: `cases ~ increment(rate, 7)`. Rows may then be
+#' missing, and intervals may overlap.
+#'
+#' With no width, a count covers the time since the previous one in its unit, and at first since
+#' `t0`. A row whose count is `NA` still ends an interval, unless it is there for another variable
+#' or for an input. If the counts have a regular schedule and one would cover another length of
+#' time, the call is an error. Give the width, or write `increment(rate, width = NULL)` if each
+#' count does cover all the time since the one before, as the catch of a trap does. Increments link
+#' distant times, so like `integral()` they slow profiling on a long record.
 #'
 #' @section What is estimated:
 #' Every parameter and initial value that is not in `fixed` or `known`. With several units, each has
@@ -101,6 +117,7 @@
 #'   in `fixed`.
 #' @param lower,upper Named lists or numeric vectors, or `NULL`: bounds, by the name of a parameter,
 #'   state or coefficient. The bounds of each unit's initial value may be a vector named by unit.
+#'   One number with no name, as in `lower = 0`, holds for every estimated value.
 #' @param history Named list or numeric vector, or `NULL`: states before the start, each a number
 #'   or a [time_spline()]. The default method needs none.
 #' @param time String: the column of times.
@@ -111,8 +128,8 @@
 #'   on the unit, as in `list(r ~ water * nitrogen, log(K) ~ dose)`. The start of each is one
 #'   number, on its natural scale. Bounds under its own name hold in every unit. A term such as
 #'   `(1 | plot)` is a [random effect][de_random].
-#' @param t0 A time or `NULL`: the time of the initial values, by default each unit's first.
-#'   One for each unit may be named by unit.
+#' @param t0 A time, `"first"` or `NULL`: the time of the initial values. One for each unit may be
+#'   named by unit. See The start.
 #' @param noise A [noise] family, its name, or a list of them named by variable.
 #' @param method [profiling()], [trajectory()] or [two_step()], or the name of one.
 #' @param events Data frame or `NULL`: sudden changes, as in [de_solve()], in every unit or by unit.

@@ -137,13 +137,14 @@ prediction_marks <- function(fit, case, days, fitted = seq_len(count_units(fit))
   observations <- spec$observations
   seen <- split(observations$time, list(factor(observations$variable, seq_along(fit$columns)),
                                         observations$unit))
+  steps <- vapply(seq_along(fit$columns), function(v) usual_step(lapply(spec$marks, `[[`, v)), 1)
   lapply(seq_along(times), function(i) {
     unit <- fitted[[i]]
     lapply(variables, function(v) {
       own <- if (!is.na(v) && !is.na(unit)) spec$marks[[unit]][[v]]
       is_data <- length(own) > 0L && is_recorded[[i]] &&
         all(seen[[(unit - 1L) * length(fit$columns) + v]] %in% times[[i]])
-      if (is_data) own else c(first_mark(times[[i]], own, t0[[i]]), times[[i]])
+      marks_at(times[[i]], if (length(own) > 0L) own, t0[[i]], steps[v], is_data)
     })
   })
 }

@@ -192,9 +192,10 @@ check_read <- function(expr, fit, equation) {
       suggest_name(name, known), "To use a variable of your workspace, write `!!` before it."
     ))
   }
-  if (any(names %in% counted_outputs(model_of(fit)), "increment" %in% all.names(expr))) {
+  has_no_width <- vapply(calls_to(expr, "increment"), function(x) is.null(as.list(x)[3L][[1L]]), NA)
+  if (any(names %in% counted_outputs(model_of(fit)), has_no_width)) {
     abort_equation(equation, "a count per interval has no value between the times of the data.",
-                   "Read its rate, as in `peak(rate)` or `integral(rate, from, to)`.")
+                   "Give it a width, or read its rate, as in `integral(rate, from, to)`.")
   }
 }
 

@@ -34,7 +34,7 @@
 #' equality that is never met gives `NA`, and a limit is infinite where that is plausible. Peaks and
 #' crossings are first sought among at least 256 even times, so give `from` and `to` for a very
 #' narrow one. Insert a date with `!!`. A time that is returned counts days from 1970 if the data
-#' have dates. An `increment()` cannot be read, so read its rate.
+#' have dates. An `increment()` can be read only if it has a width.
 #'
 #' @section Rows:
 #' A term that differs only by the covariates of `effects` has a row for each treatment, which is
@@ -220,9 +220,7 @@ derive_by_draws <- function(term, source, level, method) {
   estimate <- check_term_value(term, estimate, source)
   warn_lost_draws(term, draws, TRUE, if (is.null(count)) 0.05 else 0)
   df <- source_states(source, plan)$df
-  error <-
-    finite_or_na(if (is.null(count)) drawn_errors(draws) / stats::qt(stats::pnorm(1), df) else
-                          row_sd(draws))
+  error <- finite_or_na(if (is.null(count)) drawn_errors(draws, df) else row_sd(draws))
   limits <- if (method != "delta") row_quantiles(draws, level) else
     lapply(stats::qt(tails(level), df), function(z) estimate + z * error)
   list(estimate = estimate, std.error = error, conf.low = limits[[1L]], conf.high = limits[[2L]])

@@ -63,7 +63,7 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
   check_value_names(fixed, "fixed", names(params))
   arguments <- as_fit_arguments(list(
     model = object, data = truth[c("time", observe)], start = params[!names(params) %in% fixed],
-    fixed = params[fixed], history = history, noise = noise, control = control
+    fixed = params[fixed], history = history, noise = noise, control = control, t0 = "first"
   ))
   given <- suppressWarnings(resolve_noise(noise, observe), classes = "lagfit_warning")
   if (any(ask_noise(given, "has_trials"), lengths(Filter(Negate(is.numeric), given$given)) > 0L)) {

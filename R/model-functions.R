@@ -20,10 +20,11 @@ language_functions <- lapply(c(
   distributed_lag = function(expr, kernel) NULL,
   gamma_kernel = function(shape, rate) NULL,
   integral = function(expr) NULL,
-  increment = function(expr) NULL,
+  increment = function(expr, width = NULL) NULL,
   value_at = function(input, time) NULL,
   steady = function(state) NULL,
 
+  stepwise = function(input) input,
   `(` = function(x) x,
   `{` = function(x) x,
   `>` = function(x, y) y < x,

@@ -66,7 +66,7 @@ write_desolve <- function(model, history, start, inputs) {
   named <- c("states", "quantities", "parameters")
   model[named] <- lapply(model[named], enc2native)
   history <- with_native_names(history)
-  inputs <- with_native_names(inputs)
+  inputs <- with_native_names(with_held_inputs(inputs, model))
   writer <- list2env(list(
     model = model, history = history, start = start, inputs = inputs,
     definitions = formulas[sides$kind %in% c("d", "")], is_start = FALSE,
@@ -166,8 +166,9 @@ write_call <- function(expr, writer, delay) {
     }
     write_expression(args$expr, writer, total)
   } else if (rlang::is_call(expr, c("integral", "increment"))) {
-    state <- write_once(writer, expr, add_integral(expr[[2L]], as.character(expr[[1L]]), writer))
-    write_name(state, writer, delay)
+    write_integral(expr, writer, delay)
+  } else if (rlang::is_call(expr, "stepwise")) {
+    write_expression(expr[[2L]], writer, delay)
   } else if (rlang::is_call(expr, "value_at")) {
     args <- match.call(function(input, time) NULL, expr)
     name <- as.character(args$input)
@@ -176,6 +177,17 @@ write_call <- function(expr, writer, delay) {
   } else {
     as.call(c(expr[[1L]], lapply(as.list(expr)[-1L], write_expression, writer, delay)))
   }
+}
+
+write_integral <- function(expr, writer, delay) {
+  args <- match.call(function(expr, width) NULL, expr)
+  if (!is.null(args$width)) {
+    total <- call("integral", args$expr)
+    window <- call("(", call("-", total, call("lag", total, args$width)))
+    return(write_expression(window, writer, delay))
+  }
+  state <- write_once(writer, expr, add_integral(args$expr, as.character(expr[[1L]]), writer))
+  write_name(state, writer, delay)
 }
 
 # A delay with its named quantities written out, and without the lags of what is constant.

@@ -133,6 +133,7 @@ check_value_names <- function(given, argument, known) {
 bind_values <- function(model, values, history = list()) {
   model <- unclass(model)
   check_kernels(model, values)
+  values <- with_held_inputs(values, model)
   states <- model$states
   has_formulas <- has_start_formulas(model)
   derived <- if (has_formulas) derived_states(model, names(values))

@@ -53,9 +53,12 @@
 #'   a [spline_density()], or `gamma_kernel(shape, rate)` of numbers or expressions of parameters.
 #'   The shape need not be whole; the mean delay is `shape / rate`.
 #' * `integral(expr)`: the integral of `expr` from the start.
-#' * `increment(expr)`: the integral of `expr` since the previous row of the data, or the previous
-#'   time of [de_solve()], as for cases per week. It can stand only in a named quantity that no
-#'   rate uses. See Counts per interval in [de_fit()].
+#' * `increment(expr, width)`: the integral of `expr` over the last `width` units of time, as for
+#'   cases per week. With no `width` it is since the previous count in the data, or the previous
+#'   time of [de_solve()], and can then stand only in a named quantity that no rate uses. See Counts
+#'   per interval in [de_fit()].
+#' * `stepwise(input)`: a measured input that is held at its last recorded value, as a yearly catch
+#'   is. It is then held wherever the model uses it.
 #' * `value_at(input, time)`: a parameter whose value is a [time_spline()], read at any expression
 #'   in place of `t`. `value_at(light, t %% 24)` repeats one day.
 #' * `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`.

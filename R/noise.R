@@ -44,8 +44,8 @@
 #'   error and 1 a relative one.
 #' @param pooled Logical: do the variables share one sigma? By default each has its own.
 #' @param limit Number or `NULL`: the limit of detection, which is positive for lognormal noise. A
-#'   value below it, such as a zero, only says that the truth was below it. It may be given for each
-#'   variable, by name.
+#'   value at or below it, such as a zero, only says that the truth was below it. It may be given
+#'   for each variable, by name.
 #' @param sd,scale Positive number, string (a column's name), one-sided formula, or `NULL` to
 #'   estimate sigma. A vector or list gives one for each variable, by name.
 #' @param size For `noise_negbin()`, a positive number, or `NULL` to estimate it. For

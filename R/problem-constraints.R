@@ -5,6 +5,7 @@
 constrain_unknowns <- function(unknowns, bounds, given, densities) {
   free <- unknowns$free
   task <- unknowns$task
+  bounds[c("lower", "upper")] <- lapply(bounds[c("lower", "upper")], name_bound, free)
   task$lower <- spread_bound(bounds$lower, "lower", -Inf, free, bounds$known, bounds$units)
   task$upper <- spread_bound(bounds$upper, "upper", Inf, free, bounds$known, bounds$units)
   rows <- if (length(bounds$constraints) > 0L) {
@@ -39,6 +40,16 @@ constrain_unknowns <- function(unknowns, bounds, given, densities) {
   list(layout = unknowns$layout, free = free, task = task)
 }
 
+# One number with no name holds for every estimated value.
+name_bound <- function(bound, free) {
+  if (!is_lone_bound(bound)) {
+    return(bound)
+  }
+  lapply(stats::setNames(nm = unique(free$name)), function(name) bound)
+}
+
+is_lone_bound <- function(bound) is.numeric(bound) && length(bound) == 1L && is.null(names(bound))
+
 # Their places in theta. A coefficient's name stands for itself, and that of a value with no effects
 # for all its nodes or units.
 unknowns_named <- function(free, name) {
@@ -53,7 +64,7 @@ spread_bound <- function(bound, argument, default, free, known, units) {
     return(result)
   }
   if (!is_value_collection(bound) || !rlang::is_named(bound)) {
-    abort_argument(argument, "a list or numeric vector with a name for every value", bound)
+    abort_argument(argument, "one number, or a list or vector with a name for every value", bound)
   }
   check_value_names(names(bound), argument, unique(c(known, free$coefficient)))
   for (name in names(bound)[order(!names(bound) %in% known)]) {

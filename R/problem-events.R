@@ -118,37 +118,11 @@ join_events <- function(first, second, n) {
   sort_events(Map(c, tables[[1L]], tables[[2L]][names(tables[[1L]])]))
 }
 
-# Events that do not act: on another clock or before the start.
 warn_idle_events <- function(problem, span) {
-  spec <- problem$spec
-  events <- spec$events
-  if (length(events$time) == 0L) {
-    return(invisible())
-  }
-  start <- if (is.null(events[["unit"]])) max(spec$t0) else spec$t0[events$unit]
-  early <- which(events$time < start)
-  if (is_far(range(events$time, event_ends(events)), span)) {
+  events <- problem$spec$events
+  if (length(events$time) > 0L && is_far(range(events$time, event_ends(events)), span)) {
     warn_lagfit("clock", "No event comes near the times of the data, from `t0` on.", same_clock)
-  } else if (length(early) > 0L) {
-    first <- early[[1L]]
-    warn_early_events(problem, length(early), events$time[[first]],
-                      events[["unit"]][first] %||% which.max(spec$t0),
-                      any((event_ends(events) > start)[early]))
   }
-}
-
-warn_early_events <- function(problem, count, time, unit, is_running) {
-  shown <- function(x) format(from_days(x, time_template(problem)))
-  where <- if (is.null(problem$units)) "the fit" else
-    sprintf("the unit `%s`", unit_labels(problem$units)[[unit]])
-  warn_lagfit(
-    "events",
-    sprintf("%s before `t0`, and ignored. The first is at %s, and %s starts at %s.",
-            if (count == 1L) "An event is" else paste(count, "events are"), shown(time), where,
-            shown(problem$spec$t0[[unit]])),
-    c(if (is_running) "Of an infusion that is still running, only the part after `t0` is given.",
-      "By default a series starts at its first row. Give an earlier `t0`, or drop those events.")
-  )
 }
 
 # Every row of `keys` must match one of `known`, the table that the user gave as `argument`.

@@ -133,7 +133,7 @@ takes_log <- function(fit) {
 }
 
 is_censored <- function(fit) {
-  (fit$task$y < noise_of(fit)$limit[observations_of(fit)$variable]) %in% TRUE
+  (fit$task$y <= noise_of(fit)$limit[observations_of(fit)$variable]) %in% TRUE
 }
 
 # Observed values on their family's scale; a censored one stands at its limit.

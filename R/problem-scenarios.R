@@ -77,7 +77,7 @@ read_params <- function(fit, params, unknowns = NULL) {
       abort_argument(paste0("params$", name), "a number or a formula", values[[name]])
     }
   }
-  values
+  with_held_inputs(values, model)
 }
 
 readable_names <- function(fit) c(model_of(fit)$parameters, output_names(fit), "t", "pi", "time")
@@ -113,6 +113,7 @@ rewrite_names <- function(code, changes) {
     return(if (name %in% names(changes)) changes[[name]] else code)
   }
   if (is.call(code) && any(code_names(code) %in% names(changes))) {
+    if (rlang::is_call(code, "stepwise")) code <- call("(", code[[2L]])
     for (i in seq_along(code)[-1L]) code[[i]] <- rewrite_names(code[[i]], changes)
   }
   code

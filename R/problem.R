@@ -35,12 +35,14 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
                  known = c(model$parameters, model$states), units = read$units)
   warn_fixed_outside(values$fixed, bounds$lower, "lower", `<`)
   warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
+  events <- read_fit_events(arguments$events, model, read$units,
+                            arguments[["dosed_units"]] %||% data, clock)
+  read$t0 <- choose_start(arguments, model, read, values, effects, events)
+  check_events_act(events, read, data[[arguments$time]])
   read$known <- read_known(arguments, model, read, clock, names(effects))
   values$fixed <- c(values$fixed, known_stand_ins(read$known))
   values$least <- lapply(read$known, function(entry) min(unlist(entry$values)))
   read$marks <- read_marks(arguments, model, read)
-  events <- read_fit_events(arguments$events, model, read$units,
-                            arguments[["dosed_units"]] %||% data, clock)
   unknowns <- arrange_unknowns(model, values, bounds, effects,
                                as_starting_data(read, noise, model), events)
   unknowns$task$y <- read$observations$y
@@ -86,6 +88,7 @@ tidy_data <- function(arguments, model) {
   arguments["known"] <- list(check_known(arguments[["known"]], model, arguments$noise))
   named <- intersect(c("time", "observe", "unit", "known", "long", "weights"), names(arguments))
   arguments[named] <- lapply(arguments[named], spell_as, names(data))
+  arguments$data <- with_dates(data, arguments$time)
   replace(arguments, "long", list(check_long(arguments[["long"]], data)))
 }
 
@@ -131,7 +134,7 @@ check_newdata <- function(newdata, fit) {
   used <- c(fit$arguments$time, covariate_names(fit), known_columns(fit))
   names(newdata) <- spell_as(names(newdata), used)
   for (column in intersect(used, names(newdata))) check_column(newdata, column, "newdata")
-  spread_known_labels(newdata, fit)
+  spread_known_labels(with_dates(newdata, fit$arguments$time), fit)
 }
 
 check_enough_data <- function(problem) {

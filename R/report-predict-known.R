@@ -91,7 +91,9 @@ new_known <- function(fit, name, newdata, group, unfitted) {
   }
   rows <- list(unit = group, n_units = max(group), times = times,
                needed = which(!has_nodes | group %in% unfitted))
-  known_entry(name, source, rows, model_of(fit), has_nodes)
+  entry <- known_entry(name, source, rows, model_of(fit), has_nodes)
+  if (has_nodes) entry$is_held[] <- is_held_input(known_of(fit)[[name]])
+  entry
 }
 
 # `new` is an entry with a unit for each case, or NULL to keep the fitted values.
@@ -127,7 +129,8 @@ continue_input <- function(old, new, end) {
   end <- max(end, old$times[[n]])
   is_later <- new$times > end
   fitted <- if (n == 1L) old$values else
-    stats::approx(old$times, old$values, new$times[!is_later], rule = 2L)$y
+    stats::approx(old$times, old$values, new$times[!is_later], rule = 2L,
+                  method = if (is_held_input(old)) "constant" else "linear")$y
   if (all(is_later) || is_close(new$values[!is_later], fitted)) {
     is_held <- any(is_later) && end > old$times[[n]]
     list(times = c(old$times, end[is_held], new$times[is_later]),

@@ -47,8 +47,8 @@ a \code{\link[=time_spline]{time_spline()}}. A state with no history was constan
 \item{observe}{Named character vector or \code{NULL}: the columns of variables whose names differ, as
 in \code{c(X = "count")}.}
 
-\item{t0}{A time or \code{NULL}: the time of the initial values, by default each unit's first.
-One for each unit may be named by unit.}
+\item{t0}{A time, \code{"first"} or \code{NULL}: the time of the initial values. One for each unit may be
+named by unit. See The start.}
 
 \item{noise}{A \link{noise} family, its name, or a list of them named by variable.}
 

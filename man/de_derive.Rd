@@ -93,7 +93,7 @@ initial value, which then holds from the start. It may also be a new name in a f
 equality that is never met gives \code{NA}, and a limit is infinite where that is plausible. Peaks and
 crossings are first sought among at least 256 even times, so give \code{from} and \code{to} for a very
 narrow one. Insert a date with \verb{!!}. A time that is returned counts days from 1970 if the data
-have dates. An \code{increment()} cannot be read, so read its rate.
+have dates. An \code{increment()} can be read only if it has a width.
 }
 
 \section{Rows}{

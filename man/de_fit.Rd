@@ -41,7 +41,8 @@ are known. A state's name stands for its initial value. A measured input is a \c
 in \code{fixed}.}
 
 \item{lower, upper}{Named lists or numeric vectors, or \code{NULL}: bounds, by the name of a parameter,
-state or coefficient. The bounds of each unit's initial value may be a vector named by unit.}
+state or coefficient. The bounds of each unit's initial value may be a vector named by unit.
+One number with no name, as in \code{lower = 0}, holds for every estimated value.}
 
 \item{history}{Named list or numeric vector, or \code{NULL}: states before the start, each a number
 or a \code{\link[=time_spline]{time_spline()}}. The default method needs none.}
@@ -58,8 +59,8 @@ on the unit, as in \code{list(r ~ water * nitrogen, log(K) ~ dose)}. The start o
 number, on its natural scale. Bounds under its own name hold in every unit. A term such as
 \code{(1 | plot)} is a \link[=de_random]{random effect}.}
 
-\item{t0}{A time or \code{NULL}: the time of the initial values, by default each unit's first.
-One for each unit may be named by unit.}
+\item{t0}{A time, \code{"first"} or \code{NULL}: the time of the initial values. One for each unit may be
+named by unit. See The start.}
 
 \item{noise}{A \link{noise} family, its name, or a list of them named by variable.}
 
@@ -133,10 +134,11 @@ another its value. \code{observe} then names labels. Rows whose label matches no
 \code{known = c(A = "Dose", Temp = "temperature")} reads a parameter or an initial value from a
 column. If the column is constant within each unit, it gives that unit's value, and must not be
 \code{NA} beside an observation. Otherwise it is a measured input: each unit's values are joined by
-straight lines, and held level before the first and after the last. \code{NA} is then a gap, but every
-unit needs a value, and has at most one at a time. Rows with no observation supply inputs too.
-They also count for the default \code{t0}, so give that if an input begins earlier for the sake of a
-lag.
+straight lines, and held level before the first and after the last. One in \code{stepwise()} keeps
+each value until the next, and so does one that switches between only two values. \code{NA} is then a
+gap, but every unit needs a value, and has at most one at a time. Rows with no observation supply
+inputs too. They also count for the default \code{t0}, so give that if an input begins earlier for the
+sake of a lag.
 
 A known value can stand wherever a parameter can, but an initial value or a kernel must be
 constant within a unit. With \code{long}, a name that is no column is a label, whose replicates are
@@ -149,7 +151,7 @@ The class of the data's times sets the unit of \code{t}, of rates and of delays,
 states.\tabular{ll}{
    Times \tab Unit \cr
    numbers \tab their own \cr
-   \code{Date}, \code{POSIXct} \tab days, and \code{t} is days since 1970 \cr
+   \code{Date}, \code{POSIXct}, or text such as \code{2024-01-31} \tab days, and \code{t} is days since 1970 \cr
    \code{difftime} in any unit, \code{hms} \tab days \cr
    lubridate's \code{Duration} and \code{Period}, data.table's \code{ITime} \tab seconds \cr
 }
@@ -167,17 +169,34 @@ date-times in another zone.
 If \code{events} has the columns that \code{unit} names, each row acts in its own unit alone. With some of
 those columns a row acts in every unit that matches, and with none in all. A missing label is an
 error, and so is one that is not in \code{data}; a unit there whose observations are all \code{NA} may have
-events. There is a warning for any other column, and for events before \code{t0}, which are ignored,
-as is that part of an infusion. So for doses given before the first sample, set \code{t0}.
+events. There is a warning for any other column. An event before a \code{t0} that you give is an
+error.
+}
+
+\section{The start}{
+
+\code{t0} is the time of the initial values. By default a unit starts at its first row, or at its
+first event or the beginning of its first count if that is earlier. A model from SBML starts at
+zero.
+
+A dose in \code{known} is given at the start, so it matters whether that is time zero or the first
+sample. The same holds for any start that \code{fixed}, \code{history} or \code{initial()} gives, and for one
+that units share through \code{effects}. Where the data leave this open, the call is an error that
+asks for \code{t0 = 0} or \code{t0 = "first"}. They do not if the times begin at zero or before, are dates,
+or begin later than the record is long, as calendar years do.
 }
 
 \section{Counts per interval}{
 
-A quantity with an \code{increment()} covers the time since its variable's previous row in the unit,
-and at first since \code{t0}. So set \code{t0} to where the first interval begins: a count at \code{t0} itself
-covers nothing, and gets a warning. A count that is \code{NA} still ends its interval, unless the
-variable is never seen in two rows running, as when it has a schedule of its own. Increments
-link distant times, so like \code{integral()} they slow profiling on a long record.
+Where every count covers the same time, say so: \code{cases ~ increment(rate, 7)}. Rows may then be
+missing, and intervals may overlap.
+
+With no width, a count covers the time since the previous one in its unit, and at first since
+\code{t0}. A row whose count is \code{NA} still ends an interval, unless it is there for another variable
+or for an input. If the counts have a regular schedule and one would cover another length of
+time, the call is an error. Give the width, or write \code{increment(rate, width = NULL)} if each
+count does cover all the time since the one before, as the catch of a trap does. Increments link
+distant times, so like \code{integral()} they slow profiling on a long record.
 }
 
 \section{What is estimated}{

@@ -78,9 +78,12 @@ of \code{expr(t - a) * kernel(a)} over the ages \code{a}. The kernel is either a
 a \code{\link[=spline_density]{spline_density()}}, or \code{gamma_kernel(shape, rate)} of numbers or expressions of parameters.
 The shape need not be whole; the mean delay is \code{shape / rate}.
 \item \code{integral(expr)}: the integral of \code{expr} from the start.
-\item \code{increment(expr)}: the integral of \code{expr} since the previous row of the data, or the previous
-time of \code{\link[=de_solve]{de_solve()}}, as for cases per week. It can stand only in a named quantity that no
-rate uses. See Counts per interval in \code{\link[=de_fit]{de_fit()}}.
+\item \code{increment(expr, width)}: the integral of \code{expr} over the last \code{width} units of time, as for
+cases per week. With no \code{width} it is since the previous count in the data, or the previous
+time of \code{\link[=de_solve]{de_solve()}}, and can then stand only in a named quantity that no rate uses. See Counts
+per interval in \code{\link[=de_fit]{de_fit()}}.
+\item \code{stepwise(input)}: a measured input that is held at its last recorded value, as a yearly catch
+is. It is then held wherever the model uses it.
 \item \code{value_at(input, time)}: a parameter whose value is a \code{\link[=time_spline]{time_spline()}}, read at any expression
 in place of \code{t}. \code{value_at(light, t \%\% 24)} repeats one day.
 \item \code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{\%\%}, \code{\%/\%}.

@@ -41,8 +41,8 @@ error and 1 a relative one.}
 estimate sigma. A vector or list gives one for each variable, by name.}
 
 \item{limit}{Number or \code{NULL}: the limit of detection, which is positive for lognormal noise. A
-value below it, such as a zero, only says that the truth was below it. It may be given for each
-variable, by name.}
+value at or below it, such as a zero, only says that the truth was below it. It may be given
+for each variable, by name.}
 
 \item{ar1}{Logical: are the errors of a unit and variable correlated, by \verb{phi^abs(time apart)}?
 See \link{de_process}.}

@@ -84,9 +84,10 @@ weather to come. Each value in another known column is a case of its own, so
 \code{expand.grid(time = 1:9, Dose = 1:2)} gives two curves. But a parameter that has one value at
 each time in each unit that \code{newdata} names is an input, even if it was constant in the data.
 
-An \code{increment()} covers the time since the previous row of its unit. If those rows are the
-data's own, with every observed time, these are the fitted intervals. Otherwise the first is as
-long as the second, and a lone time counts from the data's last row before it.
+An \code{increment()} with a width covers that at any time. One with none has the data's intervals at
+the data's times, and a regular schedule goes on beyond the record. If any time is off that
+schedule, each row counts from the row before it, and the first interval is as long as the
+second.
 }
 
 \section{Scenarios}{

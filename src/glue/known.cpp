@@ -25,7 +25,9 @@ Signal append_input(const Rcpp::List& entry, std::vector<Numbers>& units) {
   const auto times = field<std::vector<Numbers>>(entry, "times");
   const auto values = field<std::vector<Numbers>>(entry, "values");
   require_intact(times.size() == units.size() && values.size() == units.size(), "known");
-  Signal signal{length(units[0]), {}, 1};
+  const bool is_held =
+      entry.containsElementNamed("is_held") && field<std::vector<int>>(entry, "is_held").at(0) != 0;
+  Signal signal{length(units[0]), {}, is_held ? 0 : 1};
   for (int unit = 0; unit < length(units); ++unit) {
     const Numbers& own = times[unit];
     require_intact(

@@ -232,13 +232,27 @@ class Parser {
     }
     std::vector<int> rows;
     rows.reserve(args.size());
-    for (SEXP arg : args) rows.push_back(arg == nullptr ? -1 : parse(arg, depth));
+    for (SEXP arg : args) {
+      const bool is_by_row = name == "increment" && arg == R_NilValue && !rows.empty();
+      rows.push_back(arg == nullptr || is_by_row ? -1 : parse(arg, depth));
+    }
     if (name == "lag" || name == "integral" || name == "increment")
       refuse_increment(args[0], rows[0]);
     if (name == "lag") check_delay(args[1], rows[1]);
-    if (name == "value_at" && parameter_index_.count(args[0]) == 0) throw Mistake{"input", args[0]};
+    if (name == "increment" && rows[1] >= 0) return window(rows[0], args[1], rows[1]);
+    if ((name == "value_at" || name == "stepwise") && parameter_index_.count(args[0]) == 0) {
+      throw Mistake{name == "value_at" ? "input" : "stepwise", args[0]};
+    }
     if (name == "round" && rows[1] >= 0 && table_.varies(rows[1])) throw Mistake{"digits", args[1]};
     return apply(CAR(call), std::move(rows));
+  }
+
+  // The integral of a row over the last `width`. An integral is zero before the start.
+  int window(int row, SEXP code, int width) {
+    check_delay(code, width);
+    if (table_.varies(width) || is_number(width, 0.0)) throw Mistake{"width", code};
+    const int total = table_.apply("integral", row);
+    return table_.apply("-", total, table_.apply("lag", total, width));
   }
 
   int parse_kernel(SEXP code, int depth) {

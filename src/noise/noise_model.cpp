@@ -34,7 +34,7 @@ NoiseModel::NoiseModel(const std::vector<NoiseSpec>& specs, const std::vector<in
   state_.factor.assign(y.size(), 1.0);
   for (int i = 0; i < size(); ++i) {
     const NoiseSpec& spec = specs[variable[i]];
-    censored_[i] = static_cast<char>(y[i] < spec.limit);
+    censored_[i] = static_cast<char>(y[i] <= spec.limit);
     if (censored_[i] != 0) y_[i] = spec.limit;
     if (spec.family->on_log_scale) y_[i] = std::log(y_[i]);
     if (spec.family->has_trials) y_[i] /= this->given(i);

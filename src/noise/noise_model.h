@@ -25,7 +25,7 @@ struct NoiseSpec {
 
   const Family* family;
   double power;                         // sigma is multiplied by |mean|^power
-  double limit;                         // values below it are censored; NaN for none
+  double limit;                         // values up to it are censored; NaN for none
   double shape;                         // NaN to estimate it
   int pool;                             // the first variable that shares this one's sigma
   bool is_known = false;                // each observation's standard deviation is given

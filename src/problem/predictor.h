@@ -2,6 +2,7 @@
 #ifndef LAGFIT_PROBLEM_PREDICTOR_H
 #define LAGFIT_PROBLEM_PREDICTOR_H
 
+#include <algorithm>
 #include <any>
 #include <cmath>
 #include <cstdint>
@@ -116,6 +117,7 @@ void read_sd(const Problem& problem, int unit, int first, Cell cell, Prediction&
 // valid, or an empty string.
 template <class Cell>
 std::string read_prediction(const Problem& problem, int unit, Cell cell, Prediction& prediction) {
+  constexpr double kHair = 1e-3, kLogOfNothing = -100.0;
   read_sd(problem, unit, problem.n_variables(), cell, prediction);
   bool is_valid = true;
   for (int v = 0; v < problem.n_variables(); ++v) {
@@ -123,7 +125,14 @@ std::string read_prediction(const Problem& problem, int unit, Cell cell, Predict
     for (int i = series.first; i < series.end(); ++i) {
       double* row = prediction.jacobian[i];
       const double value = prediction.mean[i] = cell(series.places[i - series.first], v, row);
-      if (!problem.space.noise[v].family->on_log_scale) continue;
+      const NoiseSpec& noise = problem.space.noise[v];
+      if (!noise.family->on_log_scale) continue;
+      // Nothing is certain to be under a limit, and a solver may leave it a hair below zero.
+      if (value <= 0.0 && value > -kHair * noise.limit) {
+        prediction.mean[i] = std::log(noise.limit) + kLogOfNothing;
+        std::fill_n(row, prediction.jacobian.columns(), 0.0);
+        continue;
+      }
       is_valid = is_valid && value > 0.0;
       prediction.mean[i] = std::log(value);
       for (int k = 0; k < prediction.jacobian.columns(); ++k) row[k] *= 1.0 / value;

@@ -22,7 +22,7 @@ test_that("text in a column of numbers is named, with the fix", {
   expect_refusal(fit_growth(with_text("n/a")), "data", "Write NA")
   expect_refusal(fit_growth(with_text("3")), "data", "as.numeric(as.character())")
   expect_refusal(fit_growth(transform(growth_data(), N = factor(N))), "data", "a factor")
-  dated <- transform(growth_data(), time = format(as.Date("2020-01-01") + time))
+  dated <- transform(growth_data(), time = format(as.Date("2020-01-01") + time, "%d/%m/%Y"))
   expect_refusal(fit_growth(dated), "data", "as.Date()")
   expect_refusal(fit_growth(transform(growth_data(), N = replace(N, 5:6, Inf))), "data",
                  "`N` is infinite in rows 5 and 6")

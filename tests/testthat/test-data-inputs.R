@@ -10,7 +10,7 @@ test_that("a column named after a parameter is a warning, unless the parameter h
                  class = "lagfit_warning_column")
 })
 
-test_that("inputs and events on another clock than the data are a warning", {
+test_that("inputs and events on another clock than the data do not pass in silence", {
   model <- de_model(d(N) ~ r * food * N)
   first <- as.Date("2020-05-01")
   dated <- transform(growth_data(), time = first + time)
@@ -22,7 +22,8 @@ test_that("inputs and events on another clock than the data are a warning", {
   expect_warning(de_solve(model, dated$time, c(food(c(0, 19)), r = 0.1, N = 1)),
                  class = "lagfit_warning_clock")
   cull <- function(time) data.frame(var = "N", time = time, value = 0.99, method = "multiply")
-  expect_warning(fit(dated, c(food = 1), events = cull(5)), "No event",
+  expect_refusal(fit(dated, c(food = 1), events = cull(5)), "events", "No event")
+  expect_warning(fit(growth_data(), c(food = 1), events = cull(first + 5)), "No event",
                  class = "lagfit_warning_clock")
   expect_silent(fit(dated, c(food = 1), events = cull(first + 5)))
 })

@@ -133,16 +133,14 @@ test_that("a population's increments are the mean of its members'", {
   expect_close(coef(fit), c(0.3, 0.7), 0.01)
 })
 
-test_that("an increment is refused where it has no interval, and doubtful ones get a warning", {
+test_that("an increment is refused where it has no interval, or a doubtful one", {
   for (wrong in c(d(Y) ~ out, q ~ increment(out), q ~ lag(out, 1), q ~ integral(out))) {
     expect_error(de_model(c(leaving$equations, wrong)), "has an increment",
                  class = "lagfit_error_equation")
   }
   data <- with_noise(data.frame(time = 1:12, X = 100 * exp(-0.2 * 1:12), out = left_between(1:12)),
                      0.01)
-  expect_warning(de_fit(leaving, data, noise = list(X = "normal", out = noise_student(3))),
-                 "row 1, `out`", class = "lagfit_warning_start")
+  expect_refusal(de_fit(leaving, data), "interval", "row 1, `out`")
   data$out[-(3:6)] <- NA
-  expect_warning(de_fit(leaving, data, t0 = 0), "`out` is NA in most rows",
-                 class = "lagfit_warning_data")
+  expect_refusal(de_fit(leaving, data, t0 = 0), "interval", "row 3, `out`")
 })

@@ -238,7 +238,7 @@ test_that("an initial value from a formula is that formula, at the start", {
   data <- data.frame(time = 2:12, X = 6 * exp(-0.3 * 0:10) + sin(0:10) / 20)
   plain <- de_derive(de_fit(de_model(d(X) ~ -k * X), data), X, X / k)
   for (start in list(initial(X) ~ 3 * a, history(X) ~ a * t)) {
-    expect_equal(de_derive(de_fit(de_model(d(X) ~ -k * X, start), data), X, X / k), plain,
-                 tolerance = 1e-3)
+    fit <- de_fit(de_model(d(X) ~ -k * X, start), data, t0 = "first")
+    expect_equal(de_derive(fit, X, X / k), plain, tolerance = 1e-3)
   }
 })

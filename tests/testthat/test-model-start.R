@@ -101,7 +101,7 @@ test_that("every method estimates a history's parameters", {
 test_that("an initial value from a formula holds beside an unknown history", {
   model <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / (1000 * K)), initial(X) ~ share * 1000 * K)
   data <- with_noise(hutchinson_data(18)[-(1:8), ], 0.02)
-  fit <- de_fit(model, data, c(hutchinson_truth, share = 1), noise = "lognormal")
+  fit <- de_fit(model, data, c(hutchinson_truth, share = 1), t0 = "first", noise = "lognormal")
   expect_lt(fit$weight, Inf)
   expect_recovers(fit, hutchinson_truth, 0.01)
   expect_equal(fitted(fit)[[1L]], 1000 * prod(coef(fit)[c("K", "share")]))

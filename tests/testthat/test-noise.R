@@ -57,7 +57,7 @@ test_that("the negative binomial is right where its mean is far above the counts
 
 test_that("likelihoods keep their digits for huge counts, sizes and degrees of freedom", {
   at_mean <- function(x, mean, noise) {
-    data <- data.frame(time = seq_along(x), x = x)
+    data <- data.frame(time = seq_along(x) - 1, x = x)
     suppressWarnings(de_fit(de_model(d(x) ~ 0 * x), data, fixed = c(x = mean), noise = noise))
   }
   small <- c(3, 0, 4, 1, 5, 9)

@@ -34,7 +34,7 @@ test_that("bounds take a coefficient's name, or hold in every unit", {
 test_that("bad bounds and constraints are named", {
   expect_refusal(fit_growth(lower = c(r = 0.2)), "value", "`r`, 0.1, is outside its bounds")
   expect_refusal(fit_growth(lower = c(r = 1), upper = c(r = 0)), "value", "leave no room")
-  expect_refusal(fit_growth(lower = 0), "argument", "a name for every value")
+  expect_refusal(fit_growth(lower = c(0, 0)), "argument", "a name for every value")
   expect_refusal(fit_growth(lower = list(r = 1:2)), "argument", "`lower$r`")
   expect_refusal(fit_growth(upper = c(q = 1)), "value", "`upper` names `q`")
   expect_refusal(fit_growth(constraints = "r = 1"), "argument", "`constraints`")

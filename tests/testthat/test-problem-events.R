@@ -100,11 +100,10 @@ test_that("no part of the events is dropped without a word", {
                  class = "lagfit_warning_events")
 })
 
-test_that("events before the start of their unit name t0", {
-  warned <- function(...) with_warnings(fit_doses(...))$warnings[["events"]]
-  expect_match(warned(t0 = NULL), "3 events are before `t0`")
-  expect_match(warned(t0 = c(a = 0, b = 0, c = 1.5)), "at 1, and the unit `c` starts at 1.5")
-  expect_match(warned(dose_table()[-1L], t0 = c(a = 0, b = 0.5, c = 0)), "`t0`.*unit `b`")
+test_that("events before the start of their unit are refused", {
+  expect_equal(unit_starts(fit_doses(t0 = NULL)), c(0, 0, 1))
+  expect_refusal(fit_doses(t0 = c(a = 0, b = 0, c = 1.5)), "events", "the unit `c` starts at 1.5")
+  expect_refusal(fit_doses(dose_table()[-1L], t0 = c(a = 0, b = 0.5, c = 0)), "events", "unit `b`")
   expect_silent(fit_doses(t0 = c(a = 0, b = 0, c = 1)))
 })
 

@@ -123,7 +123,7 @@ test_that("fits take infusions by unit, and so does all that follows from them",
   expect_same(predict(unserialize(serialize(fit, NULL)), new)$C, wanted)
   expect_same(de_sensitivity(fit, times = 12, unit = 2, wrt = "k")$value[[2L]], wanted[[2L]])
   expect_same(colMeans(t(simulate(fit, 200, seed = 1))), fitted(oracle), 0.03)
-  expect_match(with_warnings(update(fit, t0 = 0.5))$warnings[["events"]], "still running")
+  expect_refusal(update(fit, t0 = 0.5), "events", "before `t0`")
   by_length <- transform(data, duration = id)
   expect_refusal(update(fit, data = by_length, unit = "duration"), "events", "also of the units")
 })

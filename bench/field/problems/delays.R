@@ -58,7 +58,8 @@ problem(
   solved(c(S = "-beta * S * I / 763",
            I = "beta * lagged(0, t - tau, 0) * lagged(1, t - tau, 0) / 763 - gamma * I"), I),
   function(data) c(beta = 4, gamma = 0.5, tau = 0.5, I = 1), "I",
-  arguments = list(fixed = c(S = 762), history = c(S = 762, I = 0), noise = "poisson"),
+  arguments = list(fixed = c(S = 762), history = c(S = 762, I = 0), t0 = "first",
+                   noise = "poisson"),
   starts = 8L, quick = 1L
 )
 

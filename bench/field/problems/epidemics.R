@@ -43,7 +43,7 @@ reported <- list(
   },
   observed = "cases", fractions = "rho", starts = 16L,
   arguments = function(data) {
-    list(fixed = c(S = data$size[[1L]], people = data$size[[1L]]), noise = "negbin")
+    list(fixed = c(S = data$size[[1L]], people = data$size[[1L]]), t0 = "first", noise = "negbin")
   }
 )
 

@@ -81,7 +81,8 @@ shares_in_bed <- solved(c(S = "-beta * S * I", I = "beta * S * I - gamma * I"), 
 problem_with(
   reported, "zika_dengue_counts", outbreak_reports,
   equations = list(d(S) ~ -infections, d(I) ~ infections - gamma * I, initial(S) ~ people - I,
-                   infections ~ beta * S * I / people, cases ~ increment(rho * infections)),
+                   infections ~ beta * S * I / people,
+                   cases ~ increment(rho * infections, width = NULL)),
   solution = function(values, case) {
     diff(c(0, total_reports(c(values, S = values$people - values$I, total = 0), case)))
   },
