@@ -13,16 +13,24 @@ counted_outputs <- function(model) {
   model$quantities[is_counted[table$quantities]]
 }
 
-# For each of `outputs`, the longest width of its increments that is a number, or zero.
-count_widths <- function(model, outputs) {
+# For each of `outputs`, the longest width of its increments: zero if it has none, and NA unless
+# that is arithmetic on numbers and `fixed` values.
+count_widths <- function(model, outputs, fixed) {
   table <- model$table
   lags <- which(table$op == "lag")
-  lags <- lags[table$op[table$args[1L, lags]] == "integral" &
-                 table$op[table$args[2L, lags]] == "number"]
+  lags <- lags[table$op[table$args[1L, lags]] == "integral"]
+  value_of <- function(row) {
+    op <- table$op[[row]]
+    value <- switch(
+      op, number = table$value[[row]],
+      parameter = fixed[[model$parameters[[table$value[[row]] + 1]]]],
+      `+` = , `-` = , `*` = , `/` = do.call(op, lapply(table$args[1:2, row], value_of))
+    )
+    if (is_number(value)) value else NA_real_
+  }
   vapply(match(outputs, model$quantities), function(at) {
-    own <- if (length(lags) > 0L && !is.na(at)) intersect(lags,
-                                                          rows_under(table, table$quantities[[at]]))
-    max(table$value[table$args[2L, own]], 0)
+    rows <- if (length(lags) > 0L && !is.na(at)) rows_under(table, table$quantities[[at]])
+    max(vapply(table$args[2L, intersect(lags, rows)], value_of, 1), 0)
   }, 1)
 }
 
@@ -40,10 +48,14 @@ read_marks <- function(arguments, model, read) {
   for (v in counted) {
     rows <- which(!is.na(unit) & !is.na(times))
     rows <- rows[order(unit[rows], times[rows])]
-    rows <- if (!is.null(long)) rows[label_rows(data, long, read$labels)[rows] %in% v] else
-      interval_rows(arguments, model, read, v, rows, unit, times)
-    marks[[v]] <- lapply(split(times[rows], factor(unit[rows], seq_along(read$t0))), unique)
-    if (!is_other_data(arguments)) check_intervals(marks[[v]], model, read, v)
+    by_unit <- function(rows) {
+      lapply(split(times[rows], factor(unit[rows], seq_along(read$t0))), unique)
+    }
+    if (!is.null(long)) rows <- rows[label_rows(data, long, read$labels)[rows] %in% v]
+    marks[[v]] <-
+      by_unit(if (is.null(long)) interval_rows(arguments, model, read, v, rows, unit, times) else
+                rows)
+    if (!is_other_data(arguments)) check_intervals(marks[[v]], model, read, v, by_unit(rows))
   }
   unname(do.call(Map, c(list(list), marks)))
 }
@@ -59,29 +71,31 @@ interval_rows <- function(arguments, model, read, v, rows, unit, times) {
     columns <- arguments$data[arguments[["known"]][names(known)]]
     which(Reduce(`|`, lapply(columns, Negate(is.na)), FALSE))
   }
-  step <- usual_step(lapply(split(times[own], unit[own]), unique))
-  is_off <- !is_whole_steps(times - times[own][match(unit, unit[own])], step)
+  step <- usual_step(lapply(split(times[own], unit[own]), unique), 0)
+  is_off <- !is.na(step) & !is_whole_steps(times - times[own][match(unit, unit[own])], step)
   level <- giving(read$known[names(read$known) %in% model$parameters])
   other <- c(observations$row, unlist(read$measured), giving(Filter(is_input, read$known)),
              intersect(level, which(is_off)))
   rows[rows %in% own | !rows %in% other]
 }
 
-# The step of a regular schedule, or NA. At least two in three of the gaps between each unit's
-# `marks` are that step, and the rest are multiples of it.
-usual_step <- function(marks) {
+# The step of a regular schedule, or NA. At least a `share` of the gaps between each unit's `marks`
+# are that step, and the rest are multiples of it.
+usual_step <- function(marks, share = 2 / 3) {
   gaps <- unlist(lapply(marks, diff))
   step <- if (length(gaps) > 1L) min(gaps) else NA_real_
-  if (isTRUE(all(is_whole_steps(gaps, step)) && mean(gaps < 1.5 * step) >= 2 / 3)) step else
-    NA_real_
+  is_regular <- all(is_whole_steps(gaps, step)) && mean(gaps < 1.5 * step) >= share
+  if (isTRUE(is_regular)) step else NA_real_
 }
 
 is_whole_steps <- function(gaps, step) (abs(gaps / step - round(gaps / step)) < 1e-4) %in% TRUE
 
 # A count after a hole in a regular schedule may cover one step or all of the hole, and so may the
-# first. Only `width = NULL` says that it is all.
-check_intervals <- function(marks, model, read, v) {
-  step <- usual_step(marks)
+# first. Only `width = NULL` says that it is all. The schedule may also show in the times of all
+# `rows`.
+check_intervals <- function(marks, model, read, v, rows = marks) {
+  step <- usual_step(marks, if (isTRUE(all.equal(usual_step(rows), usual_step(marks, 0)))) 0 else
+                       2 / 3)
   observations <- read$observations
   at <- which(observations$variable == v)
   lengths <- observations$time[at] - unlist(Map(function(own, t0, seen) {
@@ -102,6 +116,20 @@ check_intervals <- function(marks, model, read, v) {
       if (is_empty[[i]]) "Otherwise give `t0` as the time at which the first interval began." else
         "If each covers all the time since the one before, write `increment(expr, width = NULL)`."
     ))
+  }
+}
+
+# With a width, a count at the start still covers no time.
+check_windows <- function(widths, read) {
+  observations <- read$observations
+  at <- which(!widths[observations$variable] %in% 0 & observations$y != 0 &
+                observations$time <= read$t0[observations$unit])
+  if (length(at) > 0L) {
+    abort_lagfit("interval", sprintf(
+      "In row %d, `%s` would be counted over no time, as that row is the start.",
+      observations$row[[at[[1L]]]],
+      (read$labels %||% read$columns)[[observations$variable[[at[[1L]]]]]]
+    ), "Give `t0` as the time at which the first interval began.")
   }
 }
 

@@ -43,7 +43,10 @@ read_known <- function(arguments, model, read, clock, with_effects) {
         abort_rows(key, "is missing", lost, sprintf("It is needed to place `%s`.", column))
       }
     }
-    known_entry(name, source, rows, model)
+    entry <- known_entry(name, source, rows, model)
+    is_held <- arguments[["fitted_inputs"]][[name]]
+    if (is_input(entry) && !is.null(is_held)) entry$is_held[] <- is_held
+    entry
   }, names(known), known)
 }
 
@@ -128,13 +131,17 @@ known_entry <- function(name, source, rows, model, has_nodes = FALSE) {
     list(index = index, values = values[given][match(seq_len(rows$n_units), rows$unit[given])])
 }
 
-# An input that stays at one of only two values is a switch, and needs no stepwise().
+# An input that stays at one of only two values in each unit is a switch, and needs no stepwise().
 with_holding <- function(nodes, name, model) {
-  is_switch <- length(unique(unlist(nodes$values))) == 2L && max(lengths(nodes$values)) > 2L
+  levels <- lengths(lapply(nodes$values, unique))
+  is_switch <- max(levels) == 2L && any(levels == 2L & lengths(nodes$values) > 2L)
   c(nodes, list(is_held = rep(is_switch || name %in% held_inputs(model), length(nodes$values))))
 }
 
 is_held_input <- function(entry) isTRUE(entry[["is_held"]][1L])
+
+# For each of a fit's inputs, whether it is held. Other data for that fit are read likewise.
+input_holding <- function(fit) lapply(Filter(is_input, known_of(fit)), is_held_input)
 
 # The parameters that stand in a stepwise().
 held_inputs <- function(model) {

@@ -1,12 +1,12 @@
 # When each unit starts, where `t0` does not say.
 
-# `read` is from read_data(), with each unit's first row for its `t0`. Other data than the fit's get
-# their start later, so nothing is refused for those.
+# `read` is from read_data(), with each unit's first row for its `t0`, and the `widths` of its
+# counts. Other data than the fit's get their start later, so nothing is refused for those.
 choose_start <- function(arguments, model, read, values, effects, events) {
+  first <- pmin(read$t0, first_windows(read))
   if (!is.null(arguments$t0)) {
-    return(read$t0)
+    return(if (identical(arguments$t0, "first")) first else read$t0)
   }
-  first <- pmin(read$t0, first_windows(model, read))
   dosed <- first_events(events, length(first))
   t0 <- pmin(first, dosed)
   times <- arguments$data[[arguments$time]]
@@ -14,12 +14,16 @@ choose_start <- function(arguments, model, read, values, effects, events) {
   if (!is.null(model[["held"]]) && !is_dated) {
     return(pmin(t0, 0))
   }
-  if (any(dosed > first) && !is_other_data(arguments)) {
-    given <- c(names(values$fixed), names(arguments[["known"]]), names(values$history),
-               formula_states(model, c("initial", "history")))
-    check_start_told(t0, dosed > first,
-                     lapply(list(given, names(effects)), intersect, model$states),
-                     is_dated || min(t0) > max(read$observations$time) - min(t0), times)
+  given <- lapply(list(c(names(values$fixed), names(arguments[["known"]]), names(values$history),
+                         formula_states(model, c("initial", "history"))), names(effects)),
+                  intersect, model$states)
+  # An event at the first row marks the start only where all that is given is empty till then.
+  is_empty <- all(vapply(values$fixed[given[[1L]]], identical, NA, 0))
+  is_open <- dosed > first | dosed == first & !is_empty
+  if (any(is_open) && !is_other_data(arguments)) {
+    check_start_told(t0, is_open, given,
+                     is_dated || min(t0) > max(read$observations$time) - min(t0),
+                     times)
   }
   t0
 }
@@ -66,15 +70,15 @@ first_events <- function(events, n) {
 }
 
 # For each unit, when the first interval of a count with a width begins, or infinity.
-first_windows <- function(model, read) {
-  widths <- count_widths(model, names(read$columns))
+first_windows <- function(read) {
+  widths <- replace(read$widths, is.na(read$widths), 0)
   if (all(widths == 0)) {
     return(Inf)
   }
   observations <- read$observations
   width <- widths[observations$variable]
-  # A count of nothing at the first row, as at time zero, is no reason to begin before that.
-  is_empty <- observations$y == 0 & observations$time == read$t0[observations$unit]
+  # A count of nothing at time zero is no reason to begin before that.
+  is_empty <- observations$y == 0 & observations$time == 0
   begins <- observations$time - width * !is_empty
   unit_extreme(replace(begins, abs(begins) < 1e-9 * width, 0), observations$unit)
 }

@@ -25,9 +25,10 @@ clock_of <- function(times) {
 }
 
 # Text in which every entry is an ISO date, as read.csv() leaves one, becomes dates. With times of
-# day they are in UTC. Anything else is left as it is.
-as_dates <- function(times) {
-  if (!is.character(times) && !is.factor(times)) {
+# day they are in UTC. Anything else is left as it is, and so is text beside a `clock` in another
+# zone.
+as_dates <- function(times, clock = NULL) {
+  if (!is.character(times) && !is.factor(times) || isTRUE(clock$is_local)) {
     return(times)
   }
   text <- trimws(as_utf8(as.character(times)))
@@ -42,8 +43,10 @@ as_dates <- function(times) {
   if (anyNA(dates[is_given])) times else stats::setNames(dates, names(times))
 }
 
-with_dates <- function(table, column) {
-  if (is_string(column) && !is.null(table[[column]])) table[[column]] <- as_dates(table[[column]])
+with_dates <- function(table, column, clock = NULL) {
+  if (is_string(column) && !is.null(table[[column]])) {
+    table[[column]] <- as_dates(table[[column]], clock)
+  }
   table
 }
 
@@ -101,9 +104,9 @@ time_template <- function(fit) {
 # Times on the clock of the data's `template`, and of its kind: a bare number beside times in hours
 # could mean hours or days.
 check_times <- function(times, name, template) {
-  times <- as_dates(times)
-  own <- clock_of(times)
   clock <- clock_of(template)
+  times <- as_dates(times, clock)
+  own <- clock_of(times)
   are_seconds <- identical(c(own$counts, clock$counts), "secs")
   if (!identical(own$kind, clock$kind) && !are_seconds) {
     wanted <- if (inherits(template, "difftime")) "a difftime" else clock$kind %||% "numbers"

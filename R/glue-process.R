@@ -107,6 +107,16 @@ with_earlier_marks <- function(problem, fit, unit) {
   problem
 }
 
+# The checks of de_fit() on its intervals, for a problem of other data.
+check_other_intervals <- function(problem) {
+  read <- list(observations = replace(observations_of(problem), "y", list(problem$task$y)),
+               t0 = unit_starts(problem), columns = problem$columns, labels = labels_of(problem))
+  for (v in which(names(problem$columns) %in% counted_outputs(model_of(problem)))) {
+    check_intervals(lapply(problem$spec$marks, `[[`, v), model_of(problem), read, v)
+  }
+  problem
+}
+
 # Beside noise in the equations: the standard error of each variable's squared sigma, or zero. The
 # engine lists the levels first, and then each variable's own sigma and shape.
 sigma_square_errors <- function(fit) {

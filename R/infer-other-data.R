@@ -8,7 +8,7 @@ arguments_for <- function(fit, data, events = NULL) {
   arguments["t0"] <- list(if (length(arguments$t0) == 1L) unname(arguments$t0))
   arguments["dosed_units"] <- list(if (!is.null(fit$units) && is.null(events)) given_keys(fit))
   if (!is.null(events)) arguments$events <- events
-  c(arguments, list(fitted_effects = fit$effects))
+  c(arguments, list(fitted_effects = fit$effects, fitted_inputs = input_holding(fit)))
 }
 
 # The `t0` of a `problem` of other data, whose units are the fitted `unit` or new. New ones start
@@ -93,7 +93,7 @@ fitted_theta <- function(problem, fit) {
 # estimated, and counts among the degrees of freedom.
 score_data <- function(fit, newdata, events, t0) {
   if (is_aggregate(fit)) abort_lagfit("method", "An aggregate fit cannot score `newdata`.")
-  problem <- problem_for(fit, check_data(newdata, "newdata"), events, t0)
+  problem <- check_other_intervals(problem_for(fit, check_data(newdata, "newdata"), events, t0))
   if (!identical(names(problem$columns), names(fit$columns))) {
     abort_lagfit("data", sprintf("`newdata` has no observation of %s.",
                                  quote_names(setdiff(names(fit$columns), names(problem$columns)))))

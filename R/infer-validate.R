@@ -122,6 +122,7 @@ fit_kept <- function(fit, kept, threads) {
                                     unit_labels(fit$units)[units])
   }
   arguments$control$threads <- threads
+  arguments$fitted_inputs <- input_holding(fit)
   fit_arguments(arguments, fit$call)
 }
 

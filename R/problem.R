@@ -37,7 +37,9 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   warn_fixed_outside(values$fixed, bounds$upper, "upper", `>`)
   events <- read_fit_events(arguments$events, model, read$units,
                             arguments[["dosed_units"]] %||% data, clock)
+  read$widths <- count_widths(model, names(read$columns), values$fixed)
   read$t0 <- choose_start(arguments, model, read, values, effects, events)
+  if (!is_other_data(arguments)) check_windows(read$widths, read)
   check_events_act(events, read, data[[arguments$time]])
   read$known <- read_known(arguments, model, read, clock, names(effects))
   values$fixed <- c(values$fixed, known_stand_ins(read$known))
@@ -134,7 +136,7 @@ check_newdata <- function(newdata, fit) {
   used <- c(fit$arguments$time, covariate_names(fit), known_columns(fit))
   names(newdata) <- spell_as(names(newdata), used)
   for (column in intersect(used, names(newdata))) check_column(newdata, column, "newdata")
-  spread_known_labels(with_dates(newdata, fit$arguments$time), fit)
+  spread_known_labels(with_dates(newdata, fit$arguments$time, fitted_clock(fit)), fit)
 }
 
 check_enough_data <- function(problem) {

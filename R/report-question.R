@@ -16,7 +16,7 @@ read_question <- function(fit, newdata, times, params = NULL, events = NULL, sce
     times <- newdata
     newdata <- NULL
   }
-  times <- as_dates(times)
+  times <- as_dates(times, fitted_clock(fit))
   settings <- list(is_typical = !keeps_groups(form) && is_mixed(fit), t0 = t0,
                    is_repeat = is_repeat && length(noisy_states(fit)) > 0L)
   scenes <- lapply(read_scenarios(fit, params, events, scenarios), function(scenario) {

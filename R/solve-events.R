@@ -19,7 +19,7 @@ event_columns <- c(needed_event_columns, "duration")
 
 # The events of a table in the order of its rows, with their times on `clock`.
 read_events <- function(table, model, clock) {
-  table <- with_dates(table, "time")
+  table <- with_dates(table, "time", clock)
   state <- match_event_column(table[["var"]], "var", model$states)
   methods <- c("replace", "add", "multiply")
   method <- methods[match_event_column(table[["method"]], "method", methods, partial = TRUE)]

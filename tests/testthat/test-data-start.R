@@ -78,3 +78,15 @@ test_that("a model's zero is certain to be under a limit", {
   expect_equal(coef(fits[[1L]])[["a"]], 2 * exp(mean(0.1 * sin(1:6))), tolerance = 1e-5)
   expect_equal(c(logLik(fits[[1L]])), c(logLik(fits[[2L]])), tolerance = 1e-6)
 })
+
+test_that("a later dose at the first sample does not place a known one", {
+  dose <- data.frame(var = "A", time = 2, value = 1, method = "add")
+  expect_error(fit_decay_from(decay_at(2:7), fixed = c(A = 30), events = dose),
+               class = "lagfit_error_start")
+})
+
+test_that("text has no zone, so it does not pass for a local time", {
+  first <- as.POSIXct("2024-01-10 08:00", tz = "America/New_York")
+  fit <- fit_decay_from(transform(decay_at(0:7), time = first + 3600 * time))
+  expect_error(predict(fit, times = "2024-01-10 14:00"), class = "lagfit_error_argument")
+})

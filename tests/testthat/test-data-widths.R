@@ -84,3 +84,38 @@ test_that("a held input keeps each value until the next", {
   expect_equal(predict(fit, times = 7, params = list(u = ~ u / 2))$x, course(u / 2)[[8L]],
                tolerance = 1e-3)
 })
+
+test_that("many lost counts, and those of other data, are not merged into the next", {
+  data <- within(counted_decay(1:12), y[c(3, 6, 9, 11)] <- NA)
+  count <- y ~ increment(u * X)
+  expect_rate(fit_counted(count, cbind(data, u = 1), known = "u", t0 = 0))
+  expect_error(fit_counted(count, cbind(data, u = 1 + 1e-9 * 1:12), known = "u", t0 = 0),
+               class = "lagfit_error_interval")
+  fit <- fit_counted(y ~ increment(X), counted_decay(1:10), t0 = 0)
+  expect_error(logLik(fit, newdata = counted_decay(1:10)[-7L, ]), class = "lagfit_error_interval")
+})
+
+test_that("the first count has all of its width", {
+  data <- counted_decay(1:10)
+  expect_rate(fit_counted(y ~ increment(X, 7 / 7), data))
+  expect_rate(fit_counted(y ~ increment(X, w), data, fixed = c(w = 1), t0 = "first"))
+  expect_error(fit_counted(y ~ increment(X, 1), data, t0 = 1), class = "lagfit_error_interval")
+  weeks <- data.frame(time = as.Date("2024-01-07") + 7 * 0:7, y = c(0, 2^(1:7)))
+  fit <- de_fit(de_model(d(I) ~ r * I, y ~ increment(r * I, 7)), weeks, fixed = c(I = 1),
+                noise = "poisson")
+  expect_equal(unit_starts(fit), as.double(as.Date("2023-12-31")))
+})
+
+test_that("other data are read as the fit's inputs were", {
+  model <- de_model(d(x) ~ a * u - k * x)
+  jar <- function(jar, u, degree) {
+    input <- time_spline(0:7, u, degree)
+    x <- de_solve(model, 0:7, list(a = 2, k = 0.8, x = 1, u = input))$x
+    data.frame(jar = jar, time = 0:7, u = u, x = x + 0.01 * cos(1:8))
+  }
+  pulses <- c(0, 0, 4, 4, 0, 0, 4, 4)
+  fit <- de_fit(model, rbind(jar(1, 1:8, 1), jar(2, pulses, 1)), unit = "jar", known = "u")
+  expect_gt(c(logLik(fit, newdata = jar(2, pulses, 1))), 15)
+  fit <- de_fit(model, rbind(jar(1, pulses / 2, 0), jar(2, pulses, 0)), unit = "jar", known = "u")
+  expect_equal(coef(fit), c(a = 2, k = 0.8), tolerance = 0.01)
+})
