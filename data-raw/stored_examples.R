@@ -77,11 +77,16 @@ features <- list(
                    time = "nitro", unit = c("Block", "Variety"),
                    effects = yield ~ (1 | Variety) + (1 + v || Block))
 )
+# With no budget for draws, limits are the delta method's wherever there is one.
+linear_band <- function(fit) {
+  fit$spec$control$budget <- 1e-12
+  predict(fit, interval = "confidence")
+}
 stored <- c(stored, list(
   de_petab = petab, sbml = petab$model, de_derive = de_derive(features$priors, loop = r * tau),
   de_sample = suppressWarnings(de_sample(features$priors, chains = 2, draws = 50, seed = 1)),
   de_solutions = de_solve(oral, 0:3, c(X = 0), units = subjects),
-  features = list(fits = features, predicted = lapply(features, predict, interval = "confidence"))
+  features = list(fits = features, predicted = lapply(features, linear_band))
 ))
 
 folder <- file.path("tests", "testthat", "stored")

@@ -104,7 +104,7 @@ field_case <- function(problem, curve, data = problem_curves(problem)[[curve]]) 
       designs[[state]] <- unit_design(state, data[arguments$unit])
     }
   }
-  t0 <- if (is.null(arguments$t0)) min(data$time) else arguments$t0
+  t0 <- if (is.null(arguments$t0) || is.character(arguments$t0)) min(data$time) else arguments$t0
   with_spreads(with_random_terms(list( # nolint: object_usage_linter.
     problem = problem, curve = curve, data = data, arguments = arguments, typical = typical,
     t0 = t0, elapsed = as.double(data$time - t0),
