@@ -94,8 +94,8 @@ is_whole_steps <- function(gaps, step) (abs(gaps / step - round(gaps / step)) < 
 # first. Only `width = NULL` says that it is all. The schedule may also show in the times of all
 # `rows`.
 check_intervals <- function(marks, model, read, v, rows = marks) {
-  step <- usual_step(marks, if (isTRUE(all.equal(usual_step(rows), usual_step(marks, 0)))) 0 else
-                       2 / 3)
+  step <- usual_step(marks, 0)
+  if (!isTRUE(all.equal(usual_step(rows), step))) step <- usual_step(marks)
   observations <- read$observations
   at <- which(observations$variable == v)
   lengths <- observations$time[at] - unlist(Map(function(own, t0, seen) {

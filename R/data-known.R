@@ -43,10 +43,7 @@ read_known <- function(arguments, model, read, clock, with_effects) {
         abort_rows(key, "is missing", lost, sprintf("It is needed to place `%s`.", column))
       }
     }
-    entry <- known_entry(name, source, rows, model)
-    is_held <- arguments[["fitted_inputs"]][[name]]
-    if (is_input(entry) && !is.null(is_held)) entry$is_held[] <- is_held
-    entry
+    known_entry(name, source, rows, model, is_held = arguments[["fitted_inputs"]][[name]])
   }, names(known), known)
 }
 
@@ -100,8 +97,9 @@ constant_role <- function(name, model) {
 }
 
 # `rows` has each row's `unit` and `times`, `n_units`, and the rows that are `needed` to
-# have a value, unless that is an input. With `has_nodes` it is one even if it is level.
-known_entry <- function(name, source, rows, model, has_nodes = FALSE) {
+# have a value, unless that is an input. With `has_nodes` it is one even if it is level. A fit
+# says whether its input `is_held`.
+known_entry <- function(name, source, rows, model, has_nodes = FALSE, is_held = NULL) {
   values <- source$values
   refuse <- function(problem, at, hint) abort_rows(source$column, problem, at, hint)
   given <- which(!is.na(values) & !is.na(rows$unit))
@@ -126,16 +124,20 @@ known_entry <- function(name, source, rows, model, has_nodes = FALSE) {
     ))
   }
   index <- match(name, c(model$parameters, model$states))
-  if (has_nodes) c(list(index = index),
-                   with_holding(input_nodes(source, given, rows), name, model)) else
-    list(index = index, values = values[given][match(seq_len(rows$n_units), rows$unit[given])])
+  if (!has_nodes) {
+    first <- match(seq_len(rows$n_units), rows$unit[given])
+    return(list(index = index, values = values[given][first]))
+  }
+  nodes <- input_nodes(source, given, rows)
+  c(list(index = index), nodes,
+    list(is_held = rep(is_held %||% is_stepwise(nodes, name, model), rows$n_units)))
 }
 
 # An input that stays at one of only two values in each unit is a switch, and needs no stepwise().
-with_holding <- function(nodes, name, model) {
+is_stepwise <- function(nodes, name, model) {
   levels <- lengths(lapply(nodes$values, unique))
-  is_switch <- max(levels) == 2L && any(levels == 2L & lengths(nodes$values) > 2L)
-  c(nodes, list(is_held = rep(is_switch || name %in% held_inputs(model), length(nodes$values))))
+  max(levels) == 2L && any(levels == 2L & lengths(nodes$values) > 2L) ||
+    name %in% held_inputs(model)
 }
 
 is_held_input <- function(entry) isTRUE(entry[["is_held"]][1L])

@@ -148,3 +148,22 @@ prediction_marks <- function(fit, case, days, fitted = seq_len(count_units(fit))
     })
   })
 }
+
+# The problem in which each of the fit's units, its one of `unit`, has the fit's earlier marks too.
+with_earlier_marks <- function(problem, fit, unit) {
+  for (i in which(!is.na(unit) & length(problem$spec$marks) > 0L)) {
+    problem$spec$marks[[i]] <- Map(function(old, new) c(old[old < min(new, Inf)], new),
+                                   fit$spec$marks[[unit[[i]]]], problem$spec$marks[[i]])
+  }
+  problem
+}
+
+# The checks of de_fit() on its intervals, for a problem of other data.
+check_other_intervals <- function(problem) {
+  read <- list(observations = replace(observations_of(problem), "y", list(problem$task$y)),
+               t0 = unit_starts(problem), columns = problem$columns, labels = labels_of(problem))
+  for (v in which(names(problem$columns) %in% counted_outputs(model_of(problem)))) {
+    check_intervals(lapply(problem$spec$marks, `[[`, v), model_of(problem), read, v)
+  }
+  problem
+}

@@ -166,8 +166,7 @@ pair_rows <- function(term, base, fit) {
     if (length(common) > 0L && !anyDuplicated(labels[[to]])) match(labels[[from]], labels[[to]])
   }
   own <- lapply(list(term, base), function(part) seq_len(part$n_rows))
-  is_ordered <- !is.null(term$target$labels) && !is.null(base$target$labels) ||
-    identical(term$keys, base$keys)
+  is_ordered <- !is.null(term$target$labels) && !is.null(base$target$labels)
   pairs <- list(
     if (identical(term$keys, base$keys)) own,
     list(own[[1L]], find(1L, 2L)), list(own[[1L]], rep(1L, term$n_rows)[base$n_rows == 1L]),

@@ -20,12 +20,8 @@ reads_solution <- function(code) {
 
 # The names that the code solves for.
 solved_names <- function(code) {
-  if (!is.call(code)) {
-    return(NULL)
-  }
-  name <- if (rlang::is_call(code, "solve_for")) reading_arguments(code, call("~", code))$name
-  c(if (is.symbol(name)) model_names(as.character(name)),
-    unlist(lapply(as.list(code)[-1L], solved_names)))
+  names <- lapply(calls_to(code, "solve_for"), function(x) reading_arguments(x, call("~", x))$name)
+  model_names(vapply(Filter(is.symbol, names), as.character, ""))
 }
 
 # The code with the other terms written out, and with dates on the fit's clock. `path` has the terms
@@ -62,7 +58,7 @@ check_same_meaning <- function(name, fit, term) {
     abort_lagfit(
       "argument",
       sprintf("`%s` uses the initial value of `%s`, so it cannot be read in time.", term,
-                          state),
+              state),
       sprintf("Write it out to follow `%1$s`, or use `at(%1$s, time)` for one value.", state)
     )
   }

@@ -130,8 +130,9 @@ tangent_term <- function(term, theta, fit) {
   found <- evaluate_points(term, points, with_gradients = TRUE)
   at <- vapply(term$inputs, `[[`, 1L, "value")
   point <- points[at, 1L]
+  is_positive <- is_positive_value(fit)
   is_logged <- point > 0 & vapply(term$inputs, function(input) {
-    input$log_link || isTRUE(is_positive_value(fit)[input$first])
+    input$log_link || isTRUE(is_positive[input$first])
   }, NA)
   slopes <- found$gradients[at, 1L] * ifelse(is_logged, point, 1)
   slopes[!is.finite(slopes)] <- 0

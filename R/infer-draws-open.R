@@ -25,7 +25,7 @@ open_reach <- function(target, source, share = 0.05) {
     down <- values[, -seq_len(n), drop = FALSE]
     change <- abs(up - down) / (2 * share)
     size <- abs(up + down) / 2 + 1e-3 * max(abs(values), 0, na.rm = TRUE)
-    apply(ifelse((change > size / 50) %in% TRUE, change, 0) + array(0, dim(up)), 1L, max)
+    apply(replace(change, !(change > size / 50) %in% TRUE, 0), 1L, max)
   }, double(nrow(reach)))
   reach
 }

@@ -91,9 +91,7 @@ new_known <- function(fit, name, newdata, group, unfitted) {
   }
   rows <- list(unit = group, n_units = max(group), times = times,
                needed = which(!has_nodes | group %in% unfitted))
-  entry <- known_entry(name, source, rows, model_of(fit), has_nodes)
-  if (has_nodes) entry$is_held[] <- is_held_input(known_of(fit)[[name]])
-  entry
+  known_entry(name, source, rows, model_of(fit), has_nodes, input_holding(fit)[[name]])
 }
 
 # `new` is an entry with a unit for each case, or NULL to keep the fitted values.

@@ -124,3 +124,14 @@ decays_data <- function(jars = 1L) {
 fit_decays <- function(data = decays_data(), ..., noise = "lognormal", method = exact_method()) {
   de_fit(decays_model(), data, c(a = 0.3, b = 0.2), ..., noise = noise, method = method)
 }
+
+# Survival under propiconazole, with each count binomial given the one before.
+fit_survivors <- function() {
+  data <- real_data("propiconazole") # nolint: object_usage_linter.
+  data$atrisk <- ave(data$Nsurv, data$replicate, FUN = function(x) c(NA, head(x, -1L)))
+  de_fit(de_model(c(d(D) ~ kd * (conc - D), h ~ b * max(D - z, 0) + hb, d(S) ~ -h * S,
+                    p ~ exp(-increment(h)))),
+         data[which(data$atrisk > 0), ], c(kd = 2, b = 0.1, z = 17, hb = 0.03), c(D = 0, S = 1),
+         unit = "replicate", known = "conc", t0 = 0, observe = c(p = "Nsurv"),
+         noise = noise_binomial("atrisk"))
+}

@@ -38,13 +38,7 @@ test_that("readings nest, use other terms, and have the limits of a band", {
 })
 
 test_that("the LC50 of a survival model is that of an independent fit", {
-  data <- real_data("propiconazole")
-  data$atrisk <- ave(data$Nsurv, data$replicate, FUN = function(x) c(NA, head(x, -1L)))
-  fit <- de_fit(de_model(d(D) ~ kd * (conc - D), h ~ b * max(D - z, 0) + hb, d(S) ~ -h * S,
-                         p ~ exp(-increment(h))),
-                subset(data, atrisk > 0), c(kd = 2, b = 0.1, z = 17, hb = 0.03), c(D = 0, S = 1),
-                unit = "replicate", known = "conc", t0 = 0, observe = c(p = "Nsurv"),
-                noise = noise_binomial("atrisk"))
+  fit <- fit_survivors()
   found <- de_derive(fit, lc50 = solve_for(conc, at(S, 4) == 0.5, 0, 100), params = list(hb = 0))
   expect_same(found$estimate, 19.1482, 1e-4)
   expect_true(with(found,

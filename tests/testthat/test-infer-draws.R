@@ -50,13 +50,7 @@ test_that("bands are the same every time, on any threads, and leave the random s
 test_that("bands stay within what the model allows", {
   band <- predict(fit_flu(), times = 0:60, interval = "confidence")
   expect_true(with(band, all(S_lower > 0, I_lower > -1e-6, S_upper < 763, I_upper < 763)))
-  data <- real_data("propiconazole")
-  data$atrisk <- ave(data$Nsurv, data$replicate, FUN = function(x) c(NA, head(x, -1L)))
-  fit <- de_fit(de_model(d(D) ~ kd * (conc - D), h ~ b * max(D - z, 0) + hb, d(S) ~ -h * S,
-                         p ~ exp(-increment(h))),
-                subset(data, atrisk > 0), c(kd = 2, b = 0.1, z = 17, hb = 0.03), c(D = 0, S = 1),
-                unit = "replicate", known = "conc", t0 = 0, observe = c(p = "Nsurv"),
-                noise = noise_binomial("atrisk"))
+  fit <- fit_survivors()
   band <- predict(fit, data.frame(time = 4, conc = 0:40), interval = "confidence")
   expect_true(with(band, all(S_lower > 0, S_lower < S, S < S_upper, S_upper <= 1)))
 })
