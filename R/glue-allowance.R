@@ -39,6 +39,22 @@ has_tangent <- function(estimate) {
 # See src/infer/tangent.h.
 tangent_of <- function(estimate) estimate$uncertainty[["tangent"]]
 
+# The estimate once for each way in which its tangent divides the data among independent units.
+each_division <- function(estimate) {
+  tangent <- tangent_of(estimate)
+  firsts <- union(1L, tangent$divisions)
+  if (length(firsts) == 1L) {
+    return(list(estimate))
+  }
+  lapply(split(seq_along(tangent$unit), findInterval(tangent$unit, firsts)), function(at) {
+    estimate$uncertainty$tangent <- list(
+      slopes = tangent$slopes[at, , drop = FALSE], residual = tangent$residual[at],
+      unit = tangent$unit[at] - tangent$unit[[at[[1L]]]] + 1L, precision = tangent$precision[at]
+    )
+    estimate
+  })
+}
+
 with_residuals <- function(estimate, residual) {
   estimate$uncertainty$tangent$residual <- residual
   estimate

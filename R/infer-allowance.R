@@ -13,23 +13,65 @@ with_allowance <- function(fit) {
   estimate <- if (control_of(fit)$robust) with_plain_rows(fit, fit$estimate)
   fit$inference$linear <- NULL
   fit$estimate <- without_tangent(fit$estimate)
-  if (is.null(estimate) || ncol(linear$root) == 0L || !has_tangent(estimate)) {
+  if (is.null(estimate) || ncol(linear$root) == 0L) {
     return(fit)
+  }
+  if (!has_tangent(estimate)) {
+    return(if (method_of(fit)$is_smooth) with_borrowed_allowance(fit) else fit)
   }
   information <- uncertainty_of(estimate)$information
   before <- sandwich(cross_multiply(linear$root, information), linear$covariance)
-  found <- find_allowance(fit, estimate, linear$root, before)
-  basis <- multiply(linear$follows, linear$root)
-  change <- sandwich(basis, found$covariance - before)
-  fit$inference$covariance <- inference$covariance + (change + t(change)) / 2
-  fit$inference$allowance <- c(
-    list(stated = inference$covariance, basis = basis, before = before, after = found$covariance),
+  found <- widest_allowance(lapply(each_division(estimate), find_allowance, fit = fit,
+                                   root = linear$root, before = before))
+  with_found_allowance(fit, c(
+    list(basis = multiply(linear$follows, linear$root), before = before, after = found$covariance),
     found[c("own", "modelled", "doubts", "evidence", "models")],
     if (has_few_units(found)) found[c("scores", "units")]
-  )
+  ))
+}
+
+with_found_allowance <- function(fit, allowance) {
+  stated <- fit$inference$covariance
+  change <- sandwich(allowance$basis, allowance$after - allowance$before)
+  fit$inference$covariance <- stated + (change + t(change)) / 2
+  fit$inference$allowance <- replace(allowance, "stated", list(stated))
   fit$inference$allowance$coefficient_df <-
-    direction_df(fit$inference$allowance, basis, stated_coefficient_df(fit))
+    direction_df(allowance, allowance$basis, stated_coefficient_df(fit))
   fit
+}
+
+# Each of several crossed groupings allows for what its own groups share. The one that finds most
+# gives the degrees of freedom, and in no direction is the variance less than another one's.
+widest_allowance <- function(found) {
+  sizes <- vapply(found, function(x) determinant(x$covariance)$modulus[[1L]], 1)
+  Reduce(function(wide, other) {
+    root <- invert_within(wide$covariance, diag(nrow(wide$covariance)), least_information)$root
+    ratio <- eigen(sandwich(t(root), other$covariance), symmetric = TRUE)
+    wide$covariance <- wide$covariance + sandwich(
+      multiply(wide$covariance, multiply(root, ratio$vectors)),
+      diag(pmax(ratio$values - 1, 0), ncol(root))
+    )
+    wide
+  }, found[order(-sizes)])
+}
+
+# The residuals of a smooth say nothing of the errors. So with one series, the better estimate is
+# that of the default method, and the variance is its own plus the square of the distance to it.
+with_borrowed_allowance <- function(fit) {
+  better <- tryCatch(
+    suppressWarnings(fit_arguments(replace(fit$arguments, "method", "profiling"), NULL)),
+    lagfit_error = function(error) NULL
+  )
+  if (!has_allowance(better) || !identical(names(better$coefficients), names(fit$coefficients))) {
+    return(fit)
+  }
+  allowance <- better$inference$allowance
+  size <- pmax(sqrt(rowSums(allowance$basis^2)), 1e-300)
+  back <- qr.coef(qr(allowance$basis / size), diag((size > 1e-300) / size, length(size)))
+  back[is.na(back)] <- 0
+  allowance$before <- sandwich(back, fit$inference$covariance)
+  allowance$after <- allowance$after + tcrossprod(back %*% (fit$coefficients - better$coefficients))
+  with_found_allowance(fit, allowance)
 }
 
 # A family that resists outliers is as precise as its errors are dense near zero, which its own

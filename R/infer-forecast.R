@@ -29,7 +29,7 @@ new_observations <- function(target, v, drawn, centre) {
   noise <- list(family = noise_of(fit)$family[[v]], mean = mean, sigma = sigma + 0 * mean,
                 shape = states[["shape"]][v, used] %||% fit$estimate$shape[[v]],
                 trials = target$given[[v]], p = chance(20L, sqrt(2)), q = chance(21L, sqrt(3)))
-  if (plan$are_joint) noise$p <- correlate_futures(noise$p, target, v)
+  if (noise_of(fit)$ar1[[v]]) noise <- with_serial_errors(noise, target, v, centre, plan)
   if (!plan$is_uncertain) {
     return(noise)
   }
@@ -177,7 +177,8 @@ linear_prediction_limits <- function(target, centre, output, level) {
   v <- output_variable(fit, output)
   value <- centre$values[, output]
   limits <- matrix(NA_real_, length(value), 2L)
-  is_plain <- ask_noise(noise_of(fit), "is_gaussian")[[v]] & forecast_horizon(target) == 0
+  is_plain <- ask_noise(noise_of(fit), "is_gaussian")[[v]] & forecast_horizon(target) == 0 &
+    last_errors(target, v)$kept == 0
   if (any(is_plain)) {
     unit <- ifelse(has_log_band(fit, v, value), value, 1)
     variance <- (central_sd(target, v, centre) * unit)^2 * excess_variance(target, v, centre)
@@ -213,14 +214,44 @@ linear_draws <- function(fit, centre, v) {
   list(values = values, states = list(plan = plan, count = noise_draws))
 }
 
-# The chances of futures under `ar1`, each correlated with the one before it in its case.
-correlate_futures <- function(p, target, v) {
-  if (!noise_of(target$fit)$ar1[[v]]) {
-    return(p)
+# Under `ar1`, the last `error` of `v` in the unit that each row follows, in standard deviations,
+# and the share of it that is `kept` in a later row.
+last_errors <- function(target, v) {
+  fit <- target$fit
+  if (!noise_of(fit)$ar1[[v]]) {
+    return(list(kept = 0))
   }
-  turn <- order(target$unit, target$days)
-  gap <- c(Inf, ifelse(diff(target$unit[turn]) == 0L, diff(target$days[turn]), Inf))
-  p[turn, ] <- stats::pnorm(correlate_rows(stats::qnorm(p[turn, , drop = FALSE]),
-                                           phi_of(target$fit)[[v]]^gap))
-  p
+  observations <- observations_of(fit)
+  latest <- rev(which(observations$variable == v))
+  last <- latest[match(target$follows[target$unit], observations$unit[latest])]
+  gap <- target$days - observations$time[last]
+  error <- (family_values(fit) - fit$estimate$mean) / by_family(fitted_noise(fit), "sd")
+  is_later <- gap > 0 & is.finite(error[last]) &
+    target$handover[target$unit] >= observations$time[last]
+  list(kept = ifelse(is_later, phi_of(fit)[[v]]^gap, 0), error = ifelse(is_later, error[last], 0))
+}
+
+# The noise given that error. What a draw is off by, it was mostly off by then too, so that shrinks
+# like the noise. Futures are also correlated, each with the one before it in its case.
+with_serial_errors <- function(noise, target, v, centre, plan) {
+  last <- last_errors(target, v)
+  share <- sqrt(1 - last$kept^2)
+  if (any(last$kept > 0)) {
+    value <- centre$values[, observed_outputs(target$fit)[[v]]]
+    move <- last$kept * last$error * noise$sigma
+    noise$mean <- if (noise_families[[noise$family]]$is_logged) {
+      value * pmax(noise$mean / value, 0)^share * exp(move)
+    } else {
+      value + share * (noise$mean - value) + move
+    }
+    noise$sigma <- share * noise$sigma
+  }
+  if (plan$are_joint) {
+    turn <- order(target$unit, target$days)
+    is_next <- diff(target$unit[turn]) == 0L & diff(last$error[turn]) == 0
+    links <- phi_of(target$fit)[[v]]^diff(target$days[turn]) * exp(-diff(log(share[turn])))
+    noise$p[turn, ] <- stats::pnorm(correlate_rows(stats::qnorm(noise$p[turn, , drop = FALSE]),
+                                                   c(0, ifelse(is_next, links, 0))))
+  }
+  noise
 }

@@ -47,9 +47,9 @@
 #'
 #' `phi` is between 0 and 1, and is in `tidy(fit, effects = "ran_pars")`. Standard errors and
 #' degrees of freedom allow for its estimation, as with [random effects][de_random], which it may
-#' join. `predict()` gives the model's curve. Deviance residuals and their checks are one step
-#' ahead. Refused beside `ar1` are repeated times, a limit of detection, [two_step()] and
-#' [de_aggregate()].
+#' join. `predict()` gives the model's curve. Beyond a unit's record, prediction bands and futures
+#' go on from its last error. Deviance residuals and their checks are one step ahead. Refused beside
+#' `ar1` are repeated times, a limit of detection, [two_step()] and [de_aggregate()].
 #' @references Durbin, J. and Koopman, S. J. (1997). Monte Carlo maximum likelihood estimation for
 #'   non-Gaussian state space models. *Biometrika*, 84, 669-684.
 #' @name de_process

@@ -30,13 +30,16 @@ predict_target <- function(target, source, request) {
 }
 
 # Limits of an observation that hold those of its `mean`. With few degrees of freedom in the mean
-# and many in the noise, they might not. Counts are rounded inwards.
+# and many in the noise, they might not. Counts are rounded inwards. An observation that keeps some
+# of the last error is not centred on the mean.
 hold_mean <- function(limits, mean, target, v) {
   noise <- noise_of(target$fit)
   if (is_count(noise)[[v]]) {
     trials <- if (ask_noise(noise, "has_trials")[[v]]) target$given[[v]] else 1
     mean <- cbind(ceiling(mean[, 1L] * trials), floor(mean[, 2L] * trials)) / trials
   }
+  keeps_error <- last_errors(target, v)$kept > 0.01
+  mean[keeps_error, ] <- limits[keeps_error, ]
   cbind(pmin(limits[, 1L], mean[, 1L]), pmax(limits[, 2L], mean[, 2L]))
 }
 
@@ -231,7 +234,8 @@ with_most_work <- function(target, source) {
 }
 
 # A draw that cannot be solved to the end stays at its last values, and so still counts on the side
-# to which it ran. One that has no values at all is left out.
+# to which it ran. One that has no values at all, as where no path of it passes the data, is
+# impossible and is left out.
 warn_unsolved <- function(drawn, source) {
   lost <- colSums(is.na(drawn$values[[1L]])) > 0L
   if (all(lost)) {

@@ -62,6 +62,7 @@ Rcpp::List write_tangent(const Tangent& tangent) {
       .add("residual", tangent.residual)
       .add("unit", from_one(tangent.unit))
       .add("precision", tangent.precision)
+      .add("divisions", from_one(tangent.divisions))
       .list();
 }
 

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/failure.h"
+#include "infer/mixed/group_tangent.h"
 #include "infer/mixed/restricted.h"
 #include "problem/observed_density.h"
 #include "problem/penalty.h"
@@ -184,7 +185,7 @@ void Likelihood::restrict(Uncertainty& uncertainty, const std::vector<double>& a
     influence = std::max(uncertainty.information[j][j], kRoundedShare * influence);
   }
   if (task_.is_draft) return;
-  if (mixed_) uncertainty.tangent = model.tangent(point_);
+  if (mixed_) uncertainty.tangent = group_tangent(model, point_);
   RestrictedFit fit =
       fit_restricted(model, chart_at(model, point_, sum_.holds_noise), point_, absorbed);
   uncertainty.mixed = {std::move(fit.information), std::move(fit.slopes),

@@ -29,6 +29,8 @@ struct Tangent {
   // What one unit on the family's scale is in that row. It is zero for a row that is no plain
   // observation, and so says nothing of the errors' shape.
   std::vector<double> precision;
+  // Crossed groupings each divide the data anew. These are their first clusters.
+  std::vector<int> divisions{};
 };
 
 }  // namespace lagfit

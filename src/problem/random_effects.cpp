@@ -24,4 +24,21 @@ double RandomEffects::deviation(const double* tail, int term, int unit) const {
   return sum * slopes[unit][term];
 }
 
+bool RandomEffects::is_within(int inner, int outer) const {
+  std::vector<int> home(levels[inner].n_groups, kNoLevel);
+  for (int unit = 0; unit < slopes.rows(); ++unit) {
+    const int group = levels[outer].group[unit];
+    const int before = std::exchange(home[levels[inner].group[unit]], group);
+    if (before != kNoLevel && before != group) return false;
+  }
+  return true;
+}
+
+bool RandomEffects::is_outermost(int level) const {
+  for (int other = 0; other < n_levels(); ++other) {
+    if (is_within(level, other) && (other < level || !is_within(other, level))) return false;
+  }
+  return true;
+}
+
 }  // namespace lagfit

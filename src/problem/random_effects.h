@@ -45,6 +45,10 @@ class RandomEffects {
 
   // By how much all groups together move a unit's value through one term.
   double deviation(const double* tail, int term, int unit) const;
+  // Whether each group of the grouping `inner` lies in one group of `outer`.
+  bool is_within(int inner, int outer) const;
+  // Whether a grouping lies within no other. Of two that are alike, the first does.
+  bool is_outermost(int level) const;
 
   std::vector<int> varied;  // per term: its free value
   Table slopes;             // per unit and term: the covariate, which is one for an intercept

@@ -105,6 +105,28 @@ test_that("a placebo is significant in one deal of twenty, also beside random ef
   expect_lt(rejects(list(b ~ x, y ~ (1 | id)), 60L), qbinom(0.999, 60L, 0.07) / 60)
 })
 
+test_that("crossed groups allow for a slope that either grouping lacks", {
+  data <- expand.grid(time = 0:4, A = factor(1:12), B = factor(1:9))
+  for (by in c("A", "B")) {
+    slopes <- with_seed(1L, rnorm(nlevels(data[[by]]), 2, 0.4))
+    data$y <- slopes[data[[by]]] * data$time +
+      with_seed(2L, 20 + 2 * rnorm(12L)[data$A] + rnorm(9L)[data$B] + rnorm(nrow(data), 0, 0.5))
+    fit <- suppressWarnings(de_fit(line, data, unit = c("A", "B"), effects = y ~ (1 | A) + (1 | B)))
+    own <- vapply(split(data, data[[by]]), function(part) coef(lm(y ~ time, part))[[2L]], 1)
+    expect_close(diff(confint(fit, "b")[1L, ]), diff(t.test(own)$conf.int), 0.1)
+  }
+})
+
+test_that("two steps on one series allow for correlated errors", {
+  covers <- with_seed(1L, replicate(40L, {
+    data <- data.frame(time = 0:39, N = 100 / (1 + 19 * exp(-0.2 * 0:39)))
+    data$N <- data$N + 2 * c(arima.sim(list(ar = 0.7), 40L))
+    fit <- suppressWarnings(de_fit(de_model(d(N) ~ r * N * (1 - N / K)), data, method = "two_step"))
+    prod(confint(fit, "K") - 100) < 0
+  }))
+  expect_gte(sum(covers), qbinom(0.001, 40L, 0.95))
+})
+
 test_that("a value that belongs to one unit allows for that unit's correlated errors", {
   data <- expand.grid(time = 0:99, id = factor(1:2))
   data$y <- data$time + with_seed(1L, c(replicate(2L, arima.sim(list(ar = 0.8), 100L))))

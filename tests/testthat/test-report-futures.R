@@ -40,6 +40,20 @@ test_that("new units differ from each other, and errors under `ar1` are correlat
   expect_lt(abs(cor(levels[1L, ], levels[2L, ]) - phi_of(fit)), 0.03)
 })
 
+test_that("futures under `ar1` go on from the last error, as those of arima() do", {
+  fit <- fit_huron()
+  data <- fit$arguments$data
+  ahead <- max(data$time) + 1:3
+  peer <- predict(arima(data$y, c(1L, 0L, 0L), xreg = data$time), 3L, newxreg = ahead)
+  levels <- matrix(simulate(fit, 4000L, 1L, times = ahead, uncertainty = FALSE)$y, 3L)
+  expect_lt(max(abs(rowMeans(levels) - peer$pred)), 0.06)
+  expect_close(apply(levels, 1L, sd), c(peer$se), 0.04)
+  expect_close(cor(levels[1L, ], levels[2L, ]), phi_of(fit)[[1L]] * peer$se[1L] / peer$se[2L], 0.05)
+  band <- predict(fit, times = ahead, interval = "prediction")
+  expect_lt(max(abs((band$y_lower + band$y_upper) / 2 - peer$pred)), 0.2)
+  expect_true(all(band$y_upper - band$y_lower > 3.92 * peer$se))
+})
+
 test_that("a stock that collapses is counted, and not dropped", {
   fit <- fit_albacore()
   new <- data.frame(year = 1990:2010, catch = 40)

@@ -220,25 +220,6 @@ NormalEquations LinearMixed::shared_equations(const Point& about, bool exact,
   return equations;
 }
 
-// The estimates maximise a better integral than this model's. So the gradients are taken where this
-// model has its own maximum.
-Tangent LinearMixed::tangent(const Point& about) const {
-  const int p = space_.n_shared;
-  NormalEquations equations = shared_equations(about, false, about.theta);
-  Table step(1, p);
-  add_scaled(p, -1.0, equations.gradient.data(), step[0]);
-  solve_symmetric(equations.shared, step);
-  Tangent result;
-  ClusterSystem system(blocks_);
-  for (int c = 0; c < n_clusters(); ++c) {
-    equations.reset(p, 0, 0);
-    add_cluster(cluster(c), about, false, about.theta, system, equations);
-    for (int j = 0; j < p; ++j) equations.gradient[j] += dot(p, equations.shared[j], step[0]);
-    result.add_cluster(c, equations.shared, equations.gradient);
-  }
-  return result;
-}
-
 // The data take the share s^2 / e^2 of the variance of a score whose effect has the standard
 // deviation s. That includes s itself, so a chart suits the neighbourhood of the point.
 Table LinearMixed::group_errors(const Point& about) const {
@@ -311,8 +292,9 @@ std::vector<double> LinearMixed::effect_variances(const Point& about) const {
   return variances;
 }
 
-std::vector<UnitResponse> LinearMixed::responses(const Point& about) const {
+std::vector<UnitResponse> LinearMixed::responses(const Point& about, Table* of_scores) const {
   const int p = space_.n_shared;
+  if (of_scores != nullptr) of_scores->reset(random().size(), p);
   std::vector<UnitResponse> result(space_.n_units);
   for_clusters([&](int i, ClusterSystem& system) {
     const std::vector<int>& units = cluster(i).units;
@@ -323,6 +305,10 @@ std::vector<UnitResponse> LinearMixed::responses(const Point& about) const {
       add_border(system, node, units[node], about.units[units[node]], false, border);
     }
     system.matrix().solve(border[0], p);
+    for (int latent = 0; of_scores != nullptr && latent < cluster(i).size(); ++latent) {
+      const int place = cluster(i).places[latent];
+      if (!blocks_.is_own(place)) std::copy_n(border[latent], p, (*of_scores)[place - space_.size()]);
+    }
     for (int node = 0; node < length(units); ++node) {
       UnitResponse& own = result[units[node]];
       system.unit_covariance(node, own.covariance);

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "infer/mixed/cluster_system.h"
-#include "infer/tangent.h"
 
 namespace lagfit {
 
@@ -67,14 +66,13 @@ class LinearMixed {
   // following them.
   NormalEquations shared_equations(const Point& about, bool exact,
                                    const std::vector<double>& theta) const;
-  // The same, cluster by cluster.
-  Tangent tangent(const Point& about) const;
 
   // Per grouping and term: the standard deviation of a group's estimate of its effect.
   Table group_errors(const Point& about) const;
   // Per score: the variance of that group's effect given the data, at the estimates.
   std::vector<double> effect_variances(const Point& about) const;
-  std::vector<UnitResponse> responses(const Point& about) const;
+  // Any `of_scores` gets the same for the scores, with a row for each place in the tail.
+  std::vector<UnitResponse> responses(const Point& about, Table* of_scores = nullptr) const;
   // As reduce_curves(), for a unit's curves whose gradient is in its free values.
   void reduce(const Point& about, int unit, const UnitResponse& response, Curves& curves) const;
 
