@@ -29,7 +29,10 @@ from_format_2 <- function(fit) {
   limit <- noise_of(fit)$limit
   variable <- observations_of(fit)$variable
   at <- unique(variable[which(fit$task$y == limit[variable])])
-  fit$spec$noise$limit[at] <- limit[at] - pmax(abs(limit[at]) * .Machine$double.eps, 1e-300)
+  limit[at] <- limit[at] - pmax(abs(limit[at]) * .Machine$double.eps, 1e-300)
+  fit$spec$noise[c("limit", "upper_limit", "set")] <-
+    list(as.list(limit), as.list(NA * limit), rep(NA_integer_, length(limit)))
+  if (!all(is.na(limit))) fit$spec$observations$limit <- limit[variable]
   free <- free_of(fit)
   kind <- value_kinds(free$name, free$label, model_of(fit))
   kind[free$name %in% fit$spec[["sd_parameters"]] & kind != "node"] <- "noise"

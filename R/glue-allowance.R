@@ -20,12 +20,33 @@ with_plain_rows <- function(problem, estimate) {
   variable <- observations_of(problem)$variable
   mean <- expected_values(list(estimate = estimate))
   expected <- ifelse(ask_noise(noise, "has_trials")[variable],
-                     given_of(problem) * pmin(mean, 1 - mean), mean)
-  limit <- noise$limit
-  is_logged <- ask_noise(noise, "is_logged")
-  limit[is_logged] <- log(limit[is_logged])
-  is_odd <- is_count(noise)[variable] & expected < 1 | (mean - limit[variable]) * precision < 2
+                     given_of(problem) * pmin(mean, share_at_risk(problem) - mean), mean)
+  for (at in class_turns(problem)) {
+    shares <- matrix(pmax(mean, 1e-300)[at], nrow(at))
+    estimate <- with_split_class(estimate, at, shares)
+    expected[at[, 1L]] <-
+      given_of(problem)[at[, 1L]] * pmin(shares[, 1L], rowSums(shares[, -1L, drop = FALSE]))
+  }
+  limits <- censoring_limits(problem, on_scale = TRUE)
+  is_odd <- is_count(noise)[variable] & expected < 1 |
+    pmin(mean - limits$lower, limits$upper - mean) * precision < 2
   estimate$uncertainty$tangent$precision[which(is_odd)] <- 0
+  estimate
+}
+
+# The rows of a sample's classes are not independent. Helmert's rotation makes the first of each row
+# of `at` that of its class against the later ones, which have the other `shares`. Those that sum
+# to the total leave nothing for the last.
+with_split_class <- function(estimate, at, shares) {
+  tangent <- tangent_of(estimate)
+  rows <- cbind(tangent$residual, tangent$slopes)
+  rest <- rowSums(shares[, -1L, drop = FALSE])
+  later <- 0
+  for (k in seq_len(ncol(at))[-1L]) later <- later + sqrt(shares[, k] / rest) * rows[at[, k], ]
+  own <- (sqrt(rest) * rows[at[, 1L], , drop = FALSE] - sqrt(shares[, 1L]) * later) /
+    sqrt(rowSums(shares))
+  estimate$uncertainty$tangent$residual[at[, 1L]] <- own[, 1L]
+  estimate$uncertainty$tangent$slopes[at[, 1L], ] <- own[, -1L]
   estimate
 }
 
@@ -88,7 +109,7 @@ tangent_sampling <- function(problem, estimate, df) {
     mean = estimate$mean, is_logged = ask_noise(noise, "is_logged"), has_scale = has_spread(noise),
     varying = which(is_varying), common = which(is_common),
     treated = which(is_common & sizes > 1L & sum(is_common) > 1L),
-    has_counts = any(is_count(noise)), df = df
+    has_counts = any(is_count(noise)), df = df + count_implied(problem)
   ))
 }
 

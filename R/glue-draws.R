@@ -60,7 +60,7 @@ working_problem <- function(fit, sd) {
   noise <- noise_of(fit)
   n <- length(noise$family)
   scale <- ifelse(noise$has_scale, working_noise(fit$estimate)$scale, 1)
-  fit <- with_control(with_priors(fit, NULL), max_iterations = 12L)
+  fit <- with_control(without_limits(with_priors(fit, NULL)), max_iterations = 12L)
   fit$spec$roughness <- no_rows
   fit$spec$maximises <- fit$spec$observations$gap <- NULL
   fit$spec$noise <- replace(noise, c(names(noise_settings), "family", "pool", "sd_output"), c(

@@ -74,7 +74,7 @@ without_correlation <- function(fit) {
   noise <- fit$spec$noise
   fit$estimate$shape[noise$ar1] <- fit$estimate$warm$shape[noise$ar1] <- 0
   fit$spec$noise$ar1[] <- FALSE
-  fit$spec$observations$gap <- NULL
+  if (!is.null(fit$spec$observations[["gap"]])) fit$spec$observations$gap[] <- Inf
   fit
 }
 

@@ -32,7 +32,10 @@ can_be_serial <- function(fit) {
 
 # The code of the update() that adds each, or NULL if the fit cannot take it.
 process_call <- function(fit) {
-  if (can_be_serial(fit)) sprintf("update(fit, process = %s)", process_code(fit))
+  model <- model_of(fit)
+  can_be_noisy <- length(model$states) > 0L && !any(is_tally(noise_of(fit), "series")) &&
+    !any(model_uses(model, c("reset", "steady", "running_max")))
+  if (can_be_serial(fit) && can_be_noisy) sprintf("update(fit, process = %s)", process_code(fit))
 }
 
 ar1_call <- function(fit) {
@@ -70,7 +73,7 @@ process_code <- function(fit) {
 suits_ar1 <- function(fit) {
   noise <- noise_of(fit)
   observations <- observations_of(fit)
-  all(ask_noise(noise, "is_gaussian"), is.na(noise$limit)) &&
+  all(ask_noise(noise, "is_gaussian"), !has_limits(noise)) &&
     anyDuplicated(do.call(cbind, observations[c("unit", "variable", "time")])) == 0L
 }
 

@@ -120,7 +120,8 @@ new_formula <- function(name, code, definitions, params = list(), keep = charact
   kept <-
     lapply(seq_along(keep), function(i) call("~", as.name(paste("kept", i)), as.name(keep[[i]])))
   model <- de_model(c(list(idle), kept, Map(equation, needed, definitions[needed]), list(own)))
-  if (any(model_uses(model, c("time", "lag", "integral", "increment", "distributed_lag")),
+  if (any(model_uses(model, c("time", "lag", "integral", "increment", "distributed_lag",
+                              "running_max")),
           model$parameters %in% names(param_code(params)$values))) {
     abort_equation(own, "a term cannot use time, lags or increments by itself.", over_time_hint)
   }

@@ -88,7 +88,7 @@ run_checks <- function(fit) {
   residuals <- residual_summary(fit)
   poor_fit <- check_explained(residuals)
   checks <- c(
-    support_checks(fit), sd_formula_checks(fit),
+    support_checks(fit), sd_formula_checks(fit), survivor_checks(fit),
     list(convergence = check_convergence(fit),
          identifiability = check_identifiability(fit, length(poor_fit) > 1L),
          one_sided = check_one_sided(fit), bounds = check_bounds(fit),

@@ -183,15 +183,6 @@ refit_setup <- function(source) {
   })
 }
 
-# The share of its information that an observation keeps beside a limit of detection.
-censored_information <- function(fit) {
-  limit <- noise_of(fit)$limit[observations_of(fit)$variable]
-  limit[takes_log(fit)] <- log(limit[takes_log(fit)])
-  z <- pmin(pmax((limit - fit$estimate$mean) / noise_spread(fit, fit$estimate), -8), 8)
-  kept <- stats::pnorm(-z) + stats::dnorm(z) * (z + stats::dnorm(z) / stats::pnorm(z))
-  pmax(replace(kept, is.na(kept), 1), 0.01)
-}
-
 # Rows whose squares are the information from priors and from the penalty on roughness.
 anchor_rows <- function(fit) {
   p <- length(fit$coefficients)

@@ -54,8 +54,7 @@ sigma_df <- function(fit, v) {
 # The standard deviation of an observation of `v` about each `value`, on its family's scale.
 stated_sd <- function(fit, v, value, given) {
   family <- noise_families[[noise_of(fit)$family[[v]]]]
-  family$sd(value, observation_sigma(fit, v, value, given),
-            if (family$has_trials) given else fit$estimate$shape[[v]]) + 0 * value
+  family$sd(value, observation_sigma(fit, v, value, given), fit$estimate$shape[[v]]) + 0 * value
 }
 
 central_sd <- function(target, v, centre) {
@@ -123,7 +122,7 @@ with_excess_noise <- function(noise, factor, chances) {
     noise$sigma <- noise$sigma * sqrt(factor)
   } else if (any(factor > 1)) {
     mean <- pmax(noise$mean, 0)
-    sd <- family$sd(mean, 1, if (family$has_trials) noise$trials else by_draw(noise$shape, mean))
+    sd <- family$sd(mean, noise$sigma, by_draw(noise$shape, mean))
     spread <- sqrt(log1p(pmax(factor - 1, 0) * (sd / pmax(mean, sd))^2))
     moves <- spread * by_draw(stats::qnorm(chances), mean) - spread^2 / 2
     noise$mean <- if (family$has_trials) shift_odds(mean)(moves) else mean * exp(moves)
@@ -145,10 +144,33 @@ draw_observations <- function(noise) {
     if (family$is_logged) pmax(mean, 0) * exp(noise$sigma * by_draw(log(errors), mean)) else
       mean + noise$sigma * by_draw(errors, mean)
   } else {
-    family$quantile(by_draw(noise$p, mean), mean, noise$sigma, noise$trials) /
+    family$quantile(by_draw(noise$p, mean), mean, noise$sigma, by_draw(noise$shape, mean)) /
       if (family$has_trials) noise$trials else 1
   }
   matrix(values, nrow(mean))
+}
+
+# Such a matrix for each variable in joint draws, in which the counts of a tally agree.
+draw_variables <- function(target, drawn, centre) {
+  table <- noise_of(target$fit)
+  noise <- lapply(seq_along(table$family), new_observations, target = target, drawn = drawn,
+                  centre = centre)
+  found <- lapply(noise, function(one) if (!is_tally(one)) draw_observations(one))
+  rows <- seq_along(target$days)
+  tallies <- c(as.list(which(is_tally(table, "series"))), split(seq_along(noise), table$set))
+  for (members in tallies) {
+    stacked <- function(part) {
+      do.call(rbind, lapply(noise[members], function(one) cbind(one[[part]])))
+    }
+    are_classes <- length(members) > 1L
+    turn <- order(rep(target$days, length(members)))
+    chain <- rep(if (are_classes) rows else target$unit, length(members))
+    pick <- function(part) stacked(part)[turn, , drop = FALSE]
+    counts <- draw_tallies(pick("p"), pick("mean"), pick("trials"), chain[turn], are_classes)
+    shares <- counts[order(turn), , drop = FALSE] / c(stacked("trials"))
+    found[members] <- split.data.frame(shares, rep(seq_along(members), each = length(rows)))
+  }
+  found
 }
 
 # Poisson quantiles. Above a mean of ten they are by Cornish and Fisher's expansion, which is far
@@ -161,15 +183,7 @@ draw_counts <- function(p, mean) {
   replace(counts, few, stats::qpois(by_draw(p, mean)[few], pmax(mean[few], 0)))
 }
 
-prediction_limits <- function(noise, level) {
-  limits <- quantiles_by_row(draw_observations(noise), tails(level))
-  family <- noise_families[[noise$family]]
-  if (family$has_scale) {
-    return(limits)
-  }
-  trials <- if (family$has_trials) noise$trials else 1
-  round(limits * trials) / trials
-}
+prediction_limits <- function(noise, level) quantiles_by_row(draw_observations(noise), tails(level))
 
 # The same where the model is linear. Normal errors then have limits in closed form.
 linear_prediction_limits <- function(target, centre, output, level) {

@@ -50,7 +50,7 @@ check_comparable <- function(fits, statistic) {
     `by the same method` = function(fit) if (mixes_methods(fits)) method_of(fit)$name,
     `under the same kind of noise` = function(fit) {
       noise <- ordered_noise(fit)
-      c(list(related_family(noise, "limit_of")), noise[c("limit", "power")])
+      c(list(related_family(noise, "limit_of")), noise[c("limit", "upper_limit", "power")])
     },
     `of the same weights and trials` = function(fit) sort(trials_of(fit) * weights_of(fit))
   )

@@ -53,7 +53,7 @@ draw_from <- function(source) {
   if (is.null(source$residuals)) {
     p <- stats::runif(length(turn))[turn]
     if (!is.null(source$correlation)) p <- stats::pnorm(correlate(stats::qnorm(p), source))
-    return(by_family(source, "quantile", p))
+    return(with_drawn_tallies(by_family(source, "quantile", p), p, source, order(turn)))
   }
   errors <- source$residuals
   for (v in unique(source$variable[order(turn)])) {
@@ -62,6 +62,15 @@ draw_from <- function(source) {
   }
   errors <- source$sigma * correlate(errors, source)
   ifelse(ask_noise(source, "is_logged"), source$mean * exp(errors), source$mean + errors)
+}
+
+with_drawn_tallies <- function(y, p, source, sorted) {
+  for (kind in intersect(c("series", "row"), ask_noise(source, "tally"))) {
+    at <- sorted[is_tally(source, kind)[sorted]]
+    y[at] <- draw_tallies(cbind(p[at]), cbind(source$mean[at]), source$sigma[at], source$chain[at],
+                          kind == "row")
+  }
+  y
 }
 
 # Independent errors of variance one, each given its `correlation` with the one before it.

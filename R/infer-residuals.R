@@ -12,7 +12,8 @@ residual_summary <- function(fit) {
   variable <- observations$variable
   y <- family_values(fit)
   mean <- expected_values(fit)
-  standard <- sign(y - mean) * sqrt(2 * abs(fit$estimate$loss))
+  side <- censored_side(fit)
+  standard <- ifelse(side == 0L, sign(y - mean), side) * sqrt(2 * abs(fit$estimate$loss))
   n <- length(y)
   series <- cumsum(c(TRUE, variable[-1L] != variable[-n] |
                        observations$unit[-1L] != observations$unit[-n]))
@@ -22,8 +23,8 @@ residual_summary <- function(fit) {
   }, standard)
   dim(products) <- c(n, length(lag_weights))
   size <- abs(standard)
-  # A value under a limit is not missed by a fitted value that is under it too.
-  miss <- replace(y - mean, is_censored(fit) & y > mean, 0)
+  # A value beyond a limit is not missed by a fitted value that is beyond it too.
+  miss <- replace(y - mean, side * (mean - y) > 0, 0)
   # One unit has its variables in order already.
   sums <- rowsum.default(cbind(
     1, y, y^2, miss^2, standard^2, products[, 1L], size, mean, mean^2, size * mean,
@@ -78,6 +79,38 @@ known_sd_checks <- function(fit, residuals) {
     paste("The model misses something, or `sd` is too small.",
           "To estimate a factor on it, give `1 / sd^2` as `weights` instead.")
   ))
+}
+
+# The chance of taking them for survivors, where the counts are separate samples.
+false_survivors <- 0.01
+
+# The check, in a list, of binomial counts that move only one way in every unit.
+survivor_checks <- function(fit) {
+  noise <- noise_of(fit)
+  observations <- observations_of(fit)
+  found <- lapply(which(ask_noise(noise, "has_trials") & !is_tally(noise)), function(v) {
+    at <- which(observations$variable == v)
+    later <- at[-1L][diff(observations$unit[at]) == 0L]
+    step <- function(x) x[later] - x[later - 1L]
+    trials <- given_of(fit)
+    way <- unique(sign(step(observations$y)))
+    way <- way[way != 0]
+    if (length(way) != 1L || any(step(trials) != 0, step(observations$time) == 0)) {
+      return(NULL)
+    }
+    variance <- (trials * noise_spread(fit, fit$estimate))^2
+    z <- (0.5 + way * step(trials * fit$estimate$mean)) /
+      sqrt(variance[later] + variance[later - 1L])
+    chance <- prod(stats::pnorm(z))
+    if (chance < false_survivors) {
+      finding(TRUE, "warning", chance, sprintf(
+        "The counts of `%s` never %s in a unit, as when the same individuals are counted again.",
+        fit$columns[[v]], if (way < 0) "rise" else "fall"
+      ), paste0("Binomial noise takes each count as a new sample. Use `noise_survival()`",
+                if (way > 0) ", on the numbers that are left", "."))
+    }
+  })
+  stats::setNames(utils::head(Filter(length, found), 1L), "survivors"[any(lengths(found) > 0L)])
 }
 
 check_spread <- function(fit, residuals) {

@@ -38,9 +38,16 @@ plan_design <- function(fit, design, events, t0) {
   list(arguments = arguments, source = source, theta = theta)
 }
 
-# The design with a one wherever a variable is to be observed.
+# The design with a one wherever a variable is to be observed. The counts of a tally give its
+# size, which is by default the usual one.
 with_placeholders <- function(fit, design) {
-  for (column in unique(fit$columns)) {
+  noise <- noise_of(fit)
+  for (v in which(is_tally(noise) & !fit$columns %in% names(design))) {
+    size <- stats::median(given_of(fit)[observations_of(fit)$variable == v])
+    design[[fit$columns[[v]]]] <-
+      ceiling(size / max(sum(noise$set == noise$set[[v]], na.rm = TRUE), 1))
+  }
+  for (column in unique(fit$columns[!is_tally(noise)])) {
     design[[column]] <- if (is.null(design[[column]])) 1 else
       ifelse(is.na(design[[column]]), NA_real_, if (is.null(labels_of(fit))) 1 else
                design[[column]])
@@ -53,11 +60,8 @@ draw_design <- function(seed, source) {
   target <- source$scene
   with_replicate_seed(seed, for (attempt in seq_len(most_redraws)) {
     drawn <- draw_curves(target, draws_of(target$fit), futures_plan(1L, FALSE), are_observed = TRUE)
-    y <- double(length(source$variable))
-    for (v in unique(source$variable)) {
-      y[source$variable == v] <-
-        draw_observations(new_observations(target, v, drawn))[source$variable == v]
-    }
+    y <- do.call(cbind, draw_variables(target, drawn, list(values = do.call(cbind, drawn$values))))
+    y <- y[cbind(seq_along(source$variable), source$variable)]
     if (!any(drawn$failed) && all(is.finite(y))) {
       return(ifelse(source$trials > 1, round(y * source$trials), y))
     }

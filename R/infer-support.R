@@ -20,8 +20,10 @@ support_checks <- function(fit) {
   value <- "zero"
   if (length(at) == 0L) {
     has_trials <- ask_noise(noise, "has_trials")[observations$variable]
-    at <- which(has_trials & (1 - mean <= 1e-6 * (1 - y) & y < 1 | mean > 1.001))
-    value <- "one or more"
+    most <- share_at_risk(fit)
+    spared <- most - if (any(most < 1)) expected_values(fit) else mean
+    at <- which(has_trials & (spared <= 1e-6 * (most - y) & y < most | mean > 1.001))
+    value <- if (any(most[at] < 1)) "not falling" else "one or more"
   }
   variable <- observations$variable[at[1L]]
   rows <- sort(observations$row[at[observations$variable[at] == variable]])

@@ -5,8 +5,8 @@ score_forecasts <- function(whole, trained, at, level) {
   observations <- lapply(observations_of(whole), `[`, at)
   variable <- match(names(whole$columns), names(trained$columns))[observations$variable]
   if (anyNA(variable)) abort_lagfit("data", "A variable has no observation in the refit.")
-  limit <- noise_of(whole)$limit[observations$variable]
-  observed <- pmax(observed_values(whole)[at], limit, na.rm = TRUE)
+  limits <- lapply(censoring_limits(whole), `[`, at)
+  observed <- at_limits(observed_values(whole)[at], limits)
   source <- draws_of(trained)
   scores <- matrix(NA_real_, length(at), 6L, dimnames = list(
     NULL, c("predicted", "lower", "upper", "pit", "log_score", "crps")
@@ -16,7 +16,7 @@ score_forecasts <- function(whole, trained, at, level) {
     for (rows in split(seq_along(target$at), (seq_along(target$at) - 1L) %/% 2000L)) {
       part <- target_rows(target, rows)
       scores[part$at, ] <- score_target(part, source, variable[part$at], observed[part$at],
-                                        limit[part$at], level)
+                                        lapply(limits, `[`, part$at), level)
     }
   }
   c(list(observed = observed), as.list(as.data.frame(scores)))
@@ -50,7 +50,7 @@ validation_targets <- function(whole, trained, at) {
 }
 
 # A row of scores for each of the target's, which observes its one of `variable`.
-score_target <- function(target, source, variable, observed, limit, level) {
+score_target <- function(target, source, variable, observed, limits, level) {
   fit <- target$fit
   request <- list(interval = "prediction", level = level, with_errors = FALSE)
   band <- predict_target(target, source, request)$fit
@@ -62,8 +62,8 @@ score_target <- function(target, source, variable, observed, limit, level) {
   for (v in unique(variable)) {
     columns <- paste0(names(fit$columns)[[v]], c("", "_lower", "_upper"))
     found <- cbind(do.call(cbind, band[columns]),
-                   score_mixture(new_observations(target, v, drawn, centre), observed, limit))
-    found[, 1:3] <- pmax(found[, 1:3], limit, na.rm = TRUE)
+                   score_mixture(new_observations(target, v, drawn, centre), observed, limits))
+    found[, 1:3] <- at_limits(found[, 1:3], limits)
     scores[variable == v, ] <- found[variable == v, ]
   }
   scores
@@ -72,11 +72,11 @@ score_target <- function(target, source, variable, observed, limit, level) {
 # The PIT, the log score and the CRPS of the values `y` under new_observations(). The draws are too
 # few to give a density by themselves where the noise is small beside their spread, so it is the
 # mean density over a quarter of a standard deviation.
-score_mixture <- function(noise, y, limit) {
+score_mixture <- function(noise, y, limits) {
   family <- noise_families[[noise$family]]
   draws <- draw_observations(noise)
   trials <- if (family$has_trials) noise$trials else 1
-  shape <- if (family$has_trials) trials else by_draw(noise$shape, noise$mean)
+  shape <- by_draw(noise$shape, noise$mean)
   below <- function(x) {
     rowMeans(matrix(family$cdf(x, noise$mean, noise$sigma, shape), length(y)), na.rm = TRUE)
   }
@@ -84,12 +84,13 @@ score_mixture <- function(noise, y, limit) {
   count <- y * trials
   if (family$is_logged) reach <- pmin(reach, y / 8)
   if (!family$has_scale) reach <- pmin(floor(reach), floor(count / 8)) + 0.5
-  is_censored <- (y <= limit) %in% TRUE
-  mass <-
-    ifelse(is_censored, below(count), (below(count + reach) - below(count - reach)) / (2 * reach))
+  is_censored <- y <= limits$lower | y >= limits$upper
+  mass <- ifelse(is_censored, abs((y >= limits$upper) - below(count)),
+                 (below(count + reach) - below(count - reach)) / (2 * reach))
+  draws <- at_limits(draws, limits)
   pit <- if (family$has_scale) below(y) else (below(count + 0.5) + below(count - 0.5)) / 2
   crps <- vapply(seq_along(y), function(i) {
-    x <- sort(pmax(draws[i, ], limit[[i]], na.rm = TRUE))
+    x <- sort(draws[i, ])
     mean(abs(x - y[[i]])) - mean((2 * seq_along(x) - length(x) - 1) * x) / length(x)
   }, 1)
   # Differences of probabilities end at rounding.

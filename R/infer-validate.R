@@ -28,8 +28,8 @@
 #'   * `crps`, the continuous ranked probability score, which is in the variable's own units. Lower
 #'     is better.
 #'
-#'   A value below a limit of detection stands at that limit, and is scored by the probability of
-#'   being below it. It has no `pit`.
+#'   A censored value stands at its limit, and is scored by the probability of
+#'   being beyond it. It has no `pit`.
 #'
 #'   `summary()` has a row for each variable, with the `coverage` and median `width` of the bands,
 #'   the `bias` and `rmse` of the forecasts, and the means of the two scores. `plot()` draws the

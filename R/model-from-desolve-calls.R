@@ -38,7 +38,7 @@ read_call <- function(code, scope) {
 # The functions of the model language that mean the same in R.
 elementwise_functions <- function() {
   setdiff(names(language_functions),
-          c("lag", "integral", "distributed_lag", "gamma_kernel", "value_at"))
+          c("lag", "integral", "distributed_lag", "gamma_kernel", "value_at", "running_max"))
 }
 
 is_known_function <- function(name) {

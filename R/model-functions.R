@@ -21,6 +21,7 @@ language_functions <- lapply(c(
   gamma_kernel = function(shape, rate) NULL,
   integral = function(expr) NULL,
   increment = function(expr, width = NULL) NULL,
+  running_max = function(expr) NULL,
   value_at = function(input, time) NULL,
   steady = function(state) NULL,
 
@@ -64,6 +65,9 @@ language_functions <- lapply(c(
   dgamma = function(x, shape, rate = 1, scale = 1 / rate) {
     ifelse(x > 0, exp((shape - 1) * log(x / scale) - x / scale - lgamma(shape)),
            ifelse(x == 0, 0^(shape - 1), 0)) / scale
+  },
+  pgamma = function(q, shape, rate = 1, scale = 1 / rate, lower.tail = TRUE) {
+    incomplete(q / scale, shape, lower.tail)
   }
 ), as.list)
 # nolint end

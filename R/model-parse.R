@@ -38,6 +38,8 @@ abort_parsing <- function(parsed, equations, declared) {
     history = c("the history of `%s` cannot use a state, a lag, an integral or an increment.",
                 "Write it as a formula of `t` and parameters."),
     width = "the width of an increment must be positive and constant, which `%s` is not.",
+    record = c("running_max() cannot follow `%s`, which jumps with a state.",
+               "Write it with min() and max(), or take the running_max() of the state itself."),
     stepwise = "stepwise() takes the name of a measured input, not `%s`.",
     increment = c("`%s` has an increment in it, which depends on the times of the data.",
                   "That cannot go into a rate, a lag or an integral. Use `integral()` there."),

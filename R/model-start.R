@@ -16,10 +16,15 @@ derived_states <- function(model, given) {
 
 # The states whose initial values stand in the initial() of another.
 feeding_states <- function(model) {
+  states_read(model, which(model$table$op %in% c("initial", "steady")))
+}
+
+# The states that these `rows` of the model's table read, other than in an integral.
+states_read <- function(model, rows) {
   table <- model$table
-  is_used <- table$op %in% c("initial", "steady")
-  for (row in rev(seq_len(max(0L, which(is_used))))) {
-    if (is_used[[row]]) is_used[table$args[, row]] <- TRUE
+  is_used <- seq_along(table$op) %in% rows
+  for (row in rev(seq_len(max(0L, rows)))) {
+    if (is_used[[row]] && table$op[[row]] != "integral") is_used[table$args[, row]] <- TRUE
   }
   model$states[table$value[is_used & table$op == "state"] + 1]
 }

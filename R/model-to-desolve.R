@@ -51,6 +51,10 @@ as_desolve <- function(model, history = NULL, start = 0, inputs = NULL) {
 
 # The function, the names of all its states, and its constant delays as expressions of parameters.
 write_desolve <- function(model, history, start, inputs) {
+  if (model_uses(model, "running_max") || length(model$states) == 0L) {
+    abort_lagfit("unsupported", "deSolve takes no `running_max()`, and needs a state.",
+                 "Use the default solver.")
+  }
   if (model_uses(model, "distributed_lag")) {
     abort_lagfit("unsupported", "deSolve has no counterpart of `distributed_lag()`.",
                  "Use the default solver, and `de_solver(\"spline\")` as a cross-check.")

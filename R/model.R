@@ -3,6 +3,7 @@
 #' Equations are formulas. `d(X) ~ ...` declares a state, and `name ~ ...` a named quantity that
 #' other equations can use, in any order. `t` is time and `pi` is pi. Every other name is a
 #' parameter, also `T`, `F`, `c`, `beta` and `gamma`. Equations are parsed, never run as R code.
+#' A model needs no state, if its quantities are formulas of time.
 #'
 #' @section Initial values and histories:
 #' `initial(S) ~ N - I0` makes an initial value a formula of parameters, so that `S` takes no value
@@ -57,6 +58,8 @@
 #'   cases per week. With no `width` it is since the previous count in the data, or the previous
 #'   time of [de_solve()], and can then stand only in a named quantity that no rate uses. See Counts
 #'   per interval in [de_fit()].
+#' * `running_max(expr)`: the largest value of `expr` since the start. Splines, `process` and
+#'   deSolve do not take it.
 #' * `stepwise(input)`: a measured input that is held at its last recorded value, as a yearly catch
 #'   is. It is then held wherever the model uses it.
 #' * `value_at(input, time)`: a parameter whose value is a [time_spline()], read at any expression
@@ -66,7 +69,8 @@
 #'   `atan`, `sinh`, `cosh`, `tanh`, `gamma`, `lgamma`, `factorial`.
 #' * `dnorm(x, mean, sd, log)`, `pnorm(q, mean, sd, lower.tail)`,
 #'   `plogis(q, location, scale, lower.tail)`, `qlogis(p)`, `dlnorm(x, meanlog, sdlog)`,
-#'   `dexp(x, rate)` and `dgamma(x, shape, rate, scale)`, with R's defaults.
+#'   `dexp(x, rate)`, `dgamma(x, shape, rate, scale)` and
+#'   `pgamma(q, shape, rate, scale, lower.tail)`, with R's defaults.
 #' * `abs`, `sign`, `floor`, `ceiling`, `trunc`, `round(x, digits)`, and `min`, `max`, `pmin`,
 #'   `pmax` of any number of terms.
 #' * `switch(i, first, second, ...)`: the term whose position is the whole part of `i`, or NaN if
@@ -138,6 +142,9 @@ model_uses <- function(model, op) {
 describe_model <- function(model) {
   kind <- c("ordinary differential", "delay differential", "integro-differential",
             "delay integro-differential")
+  if (length(model$states) == 0L) {
+    return("formulas of time")
+  }
   has_delay <- model_uses(model, "lag") || model_uses(model, "distributed_lag")
   paste(
     kind[[1L + has_delay + 2L * model_uses(model, "integral")]],
@@ -212,9 +219,6 @@ declare_names <- function(equations) {
   for (i in which(is_start & !is_held & !name %in% name[is_state])) {
     abort_equation(equations[[i]], sprintf("`%s` is not a state.", name[[i]]),
                    if (is_steady[[i]]) steady_hint else suggest_name(name[[i]], name[is_state]))
-  }
-  if (!any(is_state)) {
-    abort_lagfit("equation", "The model has no state.", "Declare one with `d(X) ~ ...`.")
   }
   if (sum(is_state) > 1000L) abort_lagfit("limit", "The model has more than 1000 states.")
   list(name = name, kind = sides$kind)

@@ -29,7 +29,8 @@ specify_aggregate <- function(arguments) {
   problem$arguments <- replace(arguments, "data", list(problem$arguments$data))
   problem <- with_population(problem, new_axes(lapply(given, `[[`, 1L)))
   check_population_size(problem, names(over))
-  for (title in part_titles(problem)) {
+  tallies <- noise_of(problem)$family[is_tally(noise_of(problem))]
+  for (title in c(part_titles(problem), sprintf("the %s family", tallies))) {
     abort_lagfit("argument", sprintf("The mean over a population cannot take %s.", title),
                  "Leave it out.")
   }

@@ -96,12 +96,17 @@ observed_values <- function(fit, y = fit$task$y) {
   if (any(ask_noise(noise_of(fit), "has_trials"))) y / trials_of(fit) else y
 }
 
-check_successes <- function(y, trials, rows, column) {
+check_successes <- function(y, trials, rows, column, family) {
   if (!all(is_whole(y))) {
     abort_rows(column, "is not a whole number", rows[!is_whole(y)], c(
-      "The binomial family needs counts of successes.",
-      if (all(y <= 1)) "If these are proportions, multiply them by `size`."
+      "This family needs counts.",
+      if (all(y <= 1)) "If these are proportions, multiply them by the number of trials."
     ))
+  }
+  if (nzchar(family$shape) && all(trials == 1)) {
+    abort_lagfit("data",
+                 sprintf("Single trials cannot show how the chance of `%s` varies.", column),
+                 "Use `noise_binomial()`, with random effects if a unit has several.")
   }
   if (any(round(y) > trials)) {
     abort_rows(column, "is above `size`", rows[round(y) > trials],
@@ -133,7 +138,8 @@ new_given <- function(fit, newdata, times, unit, days) {
   }
   read <- function(column, argument) read_new_given(fit, newdata, times, column, argument)
   lapply(variables, function(v) {
-    rep_len(combine_given(noise_of(fit), v, weights, read), length(days))
+    if (is_tally(noise_of(fit))[[v]]) new_tally_trials(fit, v, newdata, times, unit, days) else
+      rep_len(combine_given(noise_of(fit), v, weights, read), length(days))
   })
 }
 

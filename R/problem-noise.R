@@ -2,11 +2,12 @@
 
 # Beside the `family` and its settings, `pool` is the first variable that shares its sigma, and
 # `has_scale` says whether one is estimated. `sd_output` is set by add_sd_formulas() and
-# `formula_pool` by formula_pools(), or they are zero.
+# `formula_pool` by formula_pools(), or they are zero. `set` is from class_sets().
 resolve_noise <- function(noise, variables) {
   if (is.function(noise)) abort_argument("noise", "a call, such as noise_normal()", noise)
   if (inherits(noise, c("de_noise", "family"))) noise <- list(noise)
-  noise <- unname(by_variable(lapply(noise, as_noise), "noise", variables))
+  noise <-
+    unname(by_variable(spread_classes(lapply(noise, as_noise), variables), "noise", variables))
   table <- c(list(family = vapply(noise, `[[`, "", "family")),
              lapply(noise_settings, rep, length(variables)))
   for (one in unique(noise)) {
@@ -16,6 +17,7 @@ resolve_noise <- function(noise, variables) {
   pools <- ifelse(vapply(noise, `[[`, NA, "pooled"), table$family, seq_along(noise))
   c(table, list(pool = match(pools, pools), sd_output = integer(length(variables)),
                 formula_pool = integer(length(variables)),
+                set = class_sets(table, noise, variables),
                 has_scale = !is_count(table) & lengths(table$given) == 0L))
 }
 
@@ -23,7 +25,7 @@ as_noise <- function(noise) {
   if (inherits(noise, "de_noise")) {
     check_intact("noise", "Create it again.", all(
       isTRUE(noise$family %in% names(noise_families)), is.logical(noise$pooled),
-      is.numeric(noise$power), is.numeric(noise$limit), is.numeric(noise$shape),
+      is.numeric(noise$power), is.vector(noise$limit), is.numeric(noise$shape),
       is.null(noise$given) || is.list(noise$given)
     ))
     return(fill_in(noise, noise_settings))
@@ -33,7 +35,7 @@ as_noise <- function(noise) {
                  "Use a name such as \"poisson\", or a call such as noise_poisson().")
   }
   if (!is.character(noise)) abort_argument("noise", "a noise family, such as noise_normal()", noise)
-  noise_families[[check_choice(noise, "noise", names(noise_families))]]$make()
+  get(paste0("noise_", check_choice(noise, "noise", names(noise_families))))()
 }
 
 # A setting of the family that the variables at the positions `at` have. It may name only those.
@@ -61,7 +63,7 @@ check_support <- function(noise, observations, columns) {
     if (is.null(family$allows)) next
     at <- observations$variable == v
     y <- observations$y[at]
-    wrong <- !family$allows(y) & !(y >= 0 & !is.na(noise$limit[[v]]))
+    wrong <- !family$allows(y) & !(y >= 0 & !is.na(observations[["limit"]][at] %||% NA))
     if (any(wrong)) {
       found <- paste(c("zero", "negative")[c(0, -1) %in% sign(y[wrong])], collapse = " or ")
       needs <- sprintf("The %s family needs %s.", noise$family[[v]], family$needs)
@@ -70,7 +72,7 @@ check_support <- function(noise, observations, columns) {
       abort_rows(columns[[v]], paste("is", found), observations$row[at][wrong], c(needs, way_out))
     }
     if (family$has_trials) {
-      check_successes(y, observations$given[at], observations$row[at], columns[[v]])
+      check_successes(y, observations$given[at], observations$row[at], columns[[v]], family)
     } else if (!family$has_scale && !all(is_whole(y))) {
       warn_lagfit("counts", sprintf("The column `%s` has values that are not whole numbers.",
                                     columns[[v]]),
@@ -100,8 +102,8 @@ observation_noise <- function(fit, state, mean) {
   variable <- observations_of(fit)$variable
   has_trials <- ask_noise(noise_of(fit), "has_trials")[variable]
   list(family = noise_of(fit)$family[variable], variable = variable, mean = mean,
-       sigma = state$scale[variable] * state$factor,
-       shape = replace(state$shape[variable], has_trials, given_of(fit)[has_trials]))
+       sigma = replace(state$scale[variable] * state$factor, has_trials, given_of(fit)[has_trials]),
+       shape = state$shape[variable], chain = observations_of(fit)[["chain"]])
 }
 
 # Its standard deviation, on the family's own scale.
@@ -132,14 +134,10 @@ takes_log <- function(fit) {
   ask_noise(noise_of(fit), "is_logged")[observations_of(fit)$variable]
 }
 
-is_censored <- function(fit) {
-  (fit$task$y <= noise_of(fit)$limit[observations_of(fit)$variable]) %in% TRUE
-}
-
 # Observed values on their family's scale; a censored one stands at its limit.
 family_values <- function(fit, y = fit$task$y) {
-  y <- pmax.int(observed_values(fit, y), noise_of(fit)$limit[observations_of(fit)$variable],
-                na.rm = TRUE)
+  y <- observed_values(fit, y)
+  if (has_limits(noise_of(fit))) y <- at_limits(y, censoring_limits(fit))
   logged <- takes_log(fit)
   replace(y, logged, log(y[logged]))
 }
@@ -152,10 +150,9 @@ noise_df <- function(noise) {
 # The fit with no priors, penalty on roughness, censoring or truncation. Under those, it would not
 # pass through noise-free values even if it could.
 without_bias <- function(fit) {
-  fit <- with_priors(fit, NULL)
+  fit <- without_limits(with_priors(fit, NULL))
   fit$spec$roughness <- no_rows
-  fit$spec$noise$limit[] <- NA_real_
-  fit$spec$noise$family <- related_family(noise_of(fit), "truncates")
+  fit$spec$noise$family <- related_family(noise_of(fit), "unbiased")
   fit
 }
 

@@ -78,6 +78,7 @@ read_process <- function(process, model, read) {
   if (!is.character(process) || length(process) > 1L && !rlang::is_named(process)) {
     abort_argument("process", "one string, or strings named by state", process)
   }
+  if (length(model$states) == 0L) refuse_unused("process", "The model has no state.")
   named <- if (!is.null(names(process))) spell_as(model_names(names(process)), model$states)
   check_value_names(named, "process", model$states)
   kind <- stats::setNames(rep("none", length(model$states)), model$states)
@@ -126,16 +127,17 @@ check_process <- function(problem) {
 }
 
 # The `spec` with each observation's `gap` from the one before it in its series, in units of the
-# median `gap_unit`, if any errors are correlated.
+# median `gap_unit`, if any depends on that one.
 with_gaps <- function(spec, columns, time) {
   noise <- spec$noise
-  if (!any(noise$ar1)) {
+  is_serial <- noise$ar1 | is_tally(noise, "series")
+  if (!any(is_serial)) {
     return(spec)
   }
   observations <- spec$observations
   n <- length(observations$time)
   follows <- c(FALSE, diff(observations$unit) == 0L & diff(observations$variable) == 0L) &
-    noise$ar1[observations$variable]
+    is_serial[observations$variable]
   gap <- ifelse(follows, observations$time - c(0, observations$time[-n]), Inf)
   if (any(gap == 0)) {
     abort_rows(time, "repeats the time before it", observations$row[gap == 0], c(
@@ -143,9 +145,10 @@ with_gaps <- function(spec, columns, time) {
       "If these are replicate series, add the column that tells them apart to `unit`."
     ))
   }
-  lone <- noise$ar1 & !seq_along(columns) %in% observations$variable[follows]
+  lone <- is_serial & !seq_along(columns) %in% observations$variable[follows]
   if (any(lone)) {
-    abort_lagfit("data", sprintf("`ar1` needs two observations of %s in some unit.",
+    abort_lagfit("data", sprintf("%s needs two observations of %s in some unit.",
+                                 if (any(noise$ar1[lone])) "`ar1`" else "The survival family",
                                  quote_names(names(columns)[lone])))
   }
   spec$gap_unit <- stats::median(gap[follows])

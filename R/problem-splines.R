@@ -72,7 +72,8 @@ check_two_step <- function(problem) {
 # Splines need a stretch of time in each unit, and jump only at times that are known.
 suits_splines <- function(fit) {
   all(unit_ends(fit) > unit_starts(fit)) && !any(ask_noise(noise_of(fit), "has_corner")) &&
-    !any(model_uses(model_of(fit), c("reset", "steady")))
+    length(model_of(fit)$states) > 0L && !any(is_tally(noise_of(fit), "series")) &&
+    !any(model_uses(model_of(fit), c("reset", "steady", "running_max")))
 }
 
 # A fit of the solution as a problem for splines, whose weight rises until the estimates settle.

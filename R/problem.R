@@ -12,19 +12,15 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   arguments[coded] <- trim_environments(arguments[coded], names(data))
   method <- as_method(arguments$method)
   warn_named_tolerances(method[["solver"]], model$states)
-  read <- read_weighted_data(arguments, function(data) {
-    read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0,
-              arguments[["long"]], arguments[["known"]])
-  })
-  noise <- resolve_noise(arguments$noise, names(read$columns))
-  fitted <- add_sd_formulas(arguments$model, noise, names(read$columns), arguments)
+  noted <- read_noted(arguments, model)
+  arguments <- noted$arguments
+  read <- noted$read
+  fitted <- add_sd_formulas(noted$model, noted$noise, names(read$columns), arguments)
   model <- unclass(fitted$model)
   noise <- fitted$noise
-  read$observations <- with_given(read$observations, noise, arguments, names(read$columns))
   values <- read_values(arguments, model)
   clock <- clock_of(data[[arguments$time]])
   values <- lapply(values, align_values, clock)
-  check_support(noise, read$observations, read$columns)
   effects <- if (!is.null(arguments[["fitted_effects"]])) {
     effects_for(arguments$fitted_effects, data, read)
   } else {
@@ -70,10 +66,35 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
     check_enough_data(problem)
   }
   check_corners(problem)
+  check_survivors(problem)
   check_random_method(problem)
   if (method_of(problem)$has_splines) check_splines(problem)
   method_of(problem)$check_problem(problem)
   problem
+}
+
+# What was `read` of the data, with all that its `noise` needs to know of each observation, and the
+# `model` and `arguments` as that noise has them.
+read_noted <- function(arguments, model) {
+  read_from <- function(data) {
+    read_data(data, model, arguments$time, arguments$observe, arguments$unit, arguments$t0,
+              arguments[["long"]], arguments[["known"]])
+  }
+  read <- read_weighted_data(arguments, read_from)
+  variables <- names(read$columns)
+  noise <- resolve_noise(arguments$noise, variables)
+  read <- without_empty_samples(read, noise, arguments$data, read_from)
+  observations <- with_given(read$observations, noise, arguments, variables)
+  observations <- with_limits(observations, noise, arguments$data, read$columns)
+  read$observations <- with_tallies(observations, noise, read$columns, arguments$time)
+  check_support(noise, read$observations, read$columns)
+  shared <- with_shares(arguments$model, noise, variables)
+  if (!identical(shared$variables, variables) && is.null(read$labels)) {
+    arguments$observe <- read$columns
+  }
+  names(read$columns) <- shared$variables
+  list(read = read, noise = noise, model = shared$model,
+       arguments = with_all_alive(arguments, noise, variables))
 }
 
 # The arguments with `data` as a plain data frame, and each column's name in one encoding: that of

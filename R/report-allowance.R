@@ -109,8 +109,12 @@ modelling_call <- function(what, fit) {
 spread_call <- function(fit, what) {
   noise <- noise_of(fit)
   family <- unique(noise$family)
+  if (identical(family, "binomial") && length(unique(noise$given)) == 1L &&
+        any(given_of(fit) > 1)) {
+    return(sprintf("update(fit, noise = noise_betabinomial(%s))", deparse1(noise$given[[1L]])))
+  }
   is_simple <- length(family) == 1L &&
-    all(is.na(noise$limit), !noise$ar1, lengths(noise$given) == 0L, noise$power == 0)
+    all(!has_limits(noise), !noise$ar1, lengths(noise$given) == 0L, noise$power == 0)
   is_positive <- all(observations_of(fit)$y > 0)
   other <- if (is_simple) {
     switch(family, poisson = if (what != "absolute") "negbin",

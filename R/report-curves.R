@@ -23,6 +23,9 @@ predict_target <- function(target, source, request) {
                              centre_rows(centre, rows))
     found <- blend_summaries(found, drawn, rows, weights$by_cell[rows, , drop = FALSE])
   }
+  for (v in which(request$are_observed & is_count(noise_of(fit)))) {
+    found$limits[[v]] <- round(found$limits[[v]] * new_trials(target, v)) / new_trials(target, v)
+  }
   if (request$interval != "none" || request$with_errors) {
     found <- without_open(found, open_reach(target, source), request$wanted)
   }
@@ -35,12 +38,16 @@ predict_target <- function(target, source, request) {
 hold_mean <- function(limits, mean, target, v) {
   noise <- noise_of(target$fit)
   if (is_count(noise)[[v]]) {
-    trials <- if (ask_noise(noise, "has_trials")[[v]]) target$given[[v]] else 1
+    trials <- new_trials(target, v)
     mean <- cbind(ceiling(mean[, 1L] * trials), floor(mean[, 2L] * trials)) / trials
   }
   keeps_error <- last_errors(target, v)$kept > 0.01
   mean[keeps_error, ] <- limits[keeps_error, ]
   cbind(pmin(limits[, 1L], mean[, 1L]), pmax(limits[, 2L], mean[, 2L]))
+}
+
+new_trials <- function(target, v) {
+  if (ask_noise(noise_of(target$fit), "has_trials")[[v]]) target$given[[v]] else 1
 }
 
 as_columns <- function(fit, found, delta, request) {

@@ -27,8 +27,8 @@
 #'   (the logarithm, for lognormal noise), and their squares sum to `deviance()`. `"pearson"` ones
 #'   are divided by the standard deviation (by sigma, for Student or truncated noise). `"response"`
 #'   ones are plain differences. Deviance residuals are multiplied by the root of any `weights`, and
-#'   divided by any `sd` of the [noise]. With [process noise][de_process], all are of forecasts one
-#'   step ahead.
+#'   divided by any `sd` of the [noise]. With [process noise][de_process], and for survivors, all
+#'   are of forecasts one step ahead.
 #' @param re.form `NULL` for each unit's own curve, or `NA` for the population's, with no
 #'   [random effects][de_random].
 #' @param newdata Data frame like the fit's data, or `NULL`: other observations to score.
@@ -214,16 +214,17 @@ fit_residuals <- function(fit, type) {
   variable <- observations_of(fit)$variable
   mean <- expected_values(fit)
   gap <- family_values(fit) - mean
-  censored <- is_censored(fit)
+  side <- censored_side(fit)
   spread <- estimate$forecast_sd
-  scale <- (if (length(spread) > 0L) ask_parts(fit, "residual_scale")) %||%
-    ifelse(noise_of(fit)$has_scale, estimate$scale, 1)
-  switch(
-    type,
-    response = observed_values(fit) - ifelse(takes_log(fit), exp(mean), mean),
-    deviance = replace(sign(gap), censored, -1) * sqrt(2 * pmax(estimate$loss, 0)) *
-      scale[variable],
-    pearson = replace(gap, censored, pmin(gap[censored], 0)) /
-      if (length(spread) > 0L) spread else by_family(fitted_noise(fit, mean), "sd")
-  )
+  if (type == "deviance") {
+    scale <- (if (length(spread) > 0L) ask_parts(fit, "residual_scale")) %||%
+      ifelse(noise_of(fit)$has_scale, estimate$scale, 1)
+    return(ifelse(side == 0L, sign(gap), side) * sqrt(2 * pmax(estimate$loss, 0)) * scale[variable])
+  }
+  if (length(spread) == 0L) spread <- by_family(fitted_noise(fit, mean), "sd")
+  standard <- gap / spread
+  at <- which(side != 0L)
+  standard[at] <- censored_error(standard[at], side[at])
+  gap[at] <- (standard * spread)[at]
+  if (type == "pearson") standard else ifelse(takes_log(fit), exp(mean + gap) - exp(mean), gap)
 }

@@ -42,9 +42,7 @@ draw_futures <- function(scene, source, plan, with_noise) {
     centre <- list(values = do.call(cbind, draw_curves(target, source, central_plan)$values))
     drawn <- draw_curves(with_most_work(target, source), source, plan, are_observed = TRUE)
     failed <- failed | colSums(drawn$failed) > 0L
-    observed <- lapply(if (with_noise) seq_along(fit$columns), function(v) {
-      draw_observations(new_observations(target, v, drawn, centre))
-    })
+    observed <- if (with_noise) draw_variables(target, drawn, centre)
     drawn$values[observed_outputs(fit)[seq_along(observed)]] <- observed
     spread <- matrix(vapply(drawn$values, drawn_errors, target$days), length(target$days))
     is_open <- plan$is_uncertain & open_reach(target, source) > 2 * pmax(spread, 0, na.rm = TRUE)

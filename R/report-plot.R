@@ -4,6 +4,8 @@
 #' @param type String.
 #'   * `"fit"`: the data, the fitted curves and their pointwise band, in a panel per variable and
 #'     unit. With more than four units, each has one panel, without the states that are hidden.
+#'     Where all units are observed at one and the same time, as in feeding trials, the plot is
+#'     against the known value that differs between them, and successes are numbers.
 #'     With [process noise][de_process], a paler band predicts each point from those before it.
 #'   * `"residuals"`: Pearson residuals against time and against the fitted value.
 #'   * `"path"`: a profiling fit's estimates against the penalty weight.
@@ -34,7 +36,8 @@ plot.de_fit <- function(x, type = c("fit", "residuals", "path", "effects", "func
   draw(switch(
     check_choice(type, "type", eval(formals(plot.de_fit)$type)),
     predictive = plot_predictive(x, check_level(level), log),
-    fit = plot_curves(x, level, bootstrap, log), residuals = plot_residuals(x), path = plot_path(x),
+    fit = (if (is.null(response_axis(x))) plot_curves else plot_response)(x, level, bootstrap, log),
+    residuals = plot_residuals(x), path = plot_path(x),
     functions = plot_functions(x, check_level(level)),
     effects = plot_effects(x, check_level(level)), random = plot_random(x, check_level(level))
   ))
@@ -53,9 +56,12 @@ observation_table <- function(fit) {
 # With more units than this, the variables of each share a panel.
 most_unit_columns <- 4L
 
+has_only_classes <- function(fit) all(is_tally(noise_of(fit), "row"))
+
 # A hidden state is drawn only on an axis of its own, as it may be of any size.
 shown_outputs <- function(fit) {
-  union(if (count_units(fit) <= most_unit_columns) model_of(fit)$states, names(fit$columns))
+  has_room <- count_units(fit) <= most_unit_columns && !has_only_classes(fit)
+  union(if (has_room) model_of(fit)$states, names(fit$columns))
 }
 
 curve_table <- function(fit, units, level, source) {
@@ -131,7 +137,7 @@ plot_curves <- function(fit, level, bootstrap, log) {
   if (log) points <- points[points$.value > 0, ]
   outputs <- shown_outputs(fit)
   keys <- shown_units(fit)
-  colour <- colour_key(keys, length(outputs))
+  colour <- if (has_only_classes(fit)) ".variable" else colour_key(keys, length(outputs))
   curves$.colour <- factor(if (is.null(colour)) "" else curves[[colour]])
   points$.colour <- factor(if (is.null(colour)) "" else points[[colour]], levels(curves$.colour))
   dots <- if (is.null(colour)) ggplot2::geom_point(data = points, size = 1, colour = "grey20") else
@@ -147,9 +153,9 @@ plot_curves <- function(fit, level, bootstrap, log) {
                  c("colour", "fill"), guide = if (is.null(colour)) "none" else "legend") +
     facet_design(setdiff(c(names(keys), if (length(outputs) > 1L) ".variable"), colour)) +
     (if (n_units > 16L && is.numeric(curves$.time)) ggplot2::scale_x_continuous(n.breaks = 3L)) +
-    (if (log) log_axis()) +
+    value_axis(fit, log) +
     ggplot2::labs(x = time_title(fit), caption = paste(notes, collapse = " "),
-                  y = if (length(outputs) == 1L) value_title(fit) else "Value")
+                  y = value_title(fit, length(outputs)))
 }
 
 # Named by what the caption says of them.
@@ -168,9 +174,20 @@ forecast_band <- function(fit, points, level, aesthetics) {
                   sprintf("Pale band: %s%% prediction, one step ahead.", 100 * level))
 }
 
-value_title <- function(fit) {
+value_title <- function(fit, n_shown = length(fit$columns)) {
+  noise <- noise_of(fit)
+  if (n_shown > 1L) {
+    return(if (has_only_classes(fit)) "Proportion of the sample" else "Value")
+  }
   paste0(as_utf8((labels_of(fit) %||% fit$columns)[[1L]]),
-         if (ask_noise(noise_of(fit), "has_trials")) " (proportion)")
+         if (is_tally(noise)) " (proportion surviving)" else
+           if (ask_noise(noise, "has_trials")) " (proportion)")
+}
+
+# Survivors are drawn from none to all.
+value_axis <- function(fit, log) {
+  if (log) log_axis() else
+    if (length(shown_outputs(fit)) == 1L && is_tally(noise_of(fit))) ggplot2::expand_limits(y = 0:1)
 }
 
 log_axis <- function() ggplot2::scale_y_log10(labels = function(x) sprintf("%g", x))
@@ -212,9 +229,10 @@ plot_residuals <- function(fit) {
   times <- observations$time - is_date * min(unit_starts(fit))
   against <- c(if (is_date) "days since the start" else time_title(fit), "fitted value")
   variable <- names(fit$columns)[observations$variable]
+  expected <- expected_values(fit)
   table <- data.frame(
     panel = in_order(paste0(rep(variable, each = 2L), ", against ", against)),
-    x = c(rbind(times, observed_values(fit) - fit_residuals(fit, "response"))),
+    x = c(rbind(times, ifelse(takes_log(fit), exp(expected), expected))),
     residual = rep(fit_residuals(fit, "pearson"), each = 2L)
   )
   ggplot2::ggplot(table, ggplot2::aes(.data$x, .data$residual)) +

@@ -39,7 +39,7 @@ summary.de_fit <- function(object, level = 0.95, ...) {
   coefficients <- cbind(Estimate = object$coefficients, `Std. Error` = standard_errors(object),
                         intervals$limits)
   structure(
-    list(title = describe_fit(object), equations = model_of(object)$equations,
+    list(title = describe_fit(object), equations = shown_equations(object),
          coefficients = coefficients, remarks = coefficient_remarks(object, intervals$is_profiled),
          details = c(describe_priors(object), describe_details(object)),
          findings = summary_findings(object, intervals$limits),
@@ -94,6 +94,12 @@ coefficient_remarks <- function(fit, is_profiled) {
   remarks
 }
 
+# Those of a fit that takes shares are too long to read.
+shown_equations <- function(fit) {
+  if (any(is_tally(noise_of(fit), "row"))) fit$arguments$model$equations else
+    model_of(fit)$equations
+}
+
 describe_details <- function(fit) {
   noise <- noise_of(fit)
   number <- function(x) vapply(x, format, "", digits = 4L)
@@ -104,16 +110,20 @@ describe_details <- function(fit) {
   own_df <- if (!is_dependent(fit)) fit$inference$sigmas$df
   own_df <- own_df %||% Inf
   aic <- if (method_of(fit)$is_smooth) "" else sprintf(", AIC %.1f", stats::AIC(stats::logLik(fit)))
+  kinds <- paste0(
+    noise$family,
+    ifelse(noise$has_scale, paste(", sigma", number(noise_scale(fit))), ""),
+    ifelse(lengths(noise$given) > 0L, given, ""),
+    if (!is.null(weights)) sprintf(", with weights \"%s\"", weights),
+    ifelse(noise$power != 0, paste(" times the mean to the power", noise$power), ""),
+    ifelse(nzchar(shape_names), shapes, ""),
+    ifelse(noise$ar1, paste(", correlation", number(phi_of(fit)), "one unit of time apart"),
+           ""),
+    ifelse(is.finite(own_df), paste(", on", round(own_df, 1L), "degrees of freedom"), "")
+  )
+  first <- ifelse(is.na(noise$set), seq_along(kinds), noise$set)
   c(
-    paste0("Noise of ", names(fit$columns), ": ", noise$family,
-           ifelse(noise$has_scale, paste(", sigma", number(noise_scale(fit))), ""),
-           ifelse(lengths(noise$given) > 0L, given, ""),
-           if (!is.null(weights)) sprintf(", with weights \"%s\"", weights),
-           ifelse(noise$power != 0, paste(" times the mean to the power", noise$power), ""),
-           ifelse(nzchar(shape_names), shapes, ""),
-           ifelse(noise$ar1, paste(", correlation", number(phi_of(fit)), "one unit of time apart"),
-                  ""),
-           ifelse(is.finite(own_df), paste(", on", round(own_df, 1L), "degrees of freedom"), "")),
+    sprintf("Noise of %s: %s", tapply(names(fit$columns), first, enumerate), kinds[unique(first)]),
     ask_parts(fit, "describe"), describe_certain(fit), describe_allowance(fit),
     sprintf("Deviance %s on %s degrees of freedom%s", number(stats::deviance(fit)),
             format(round(fit$inference$df_residual, 1L)), aic),

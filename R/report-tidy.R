@@ -179,7 +179,8 @@ observation_columns <- function(fit, asked) {
     .fitted = natural_mean(shown)[at], .resid = fit_residuals(shown, "deviance")[at],
     .std.resid = fit_residuals(shown, "pearson")[at]
   )
-  own <- data[columns$row, unique(c(fit$arguments$time, covariate_names(fit), noise_columns(fit))),
+  own <- data[columns$row, unique(c(fit$arguments$time, covariate_names(fit), noise_columns(fit),
+                                    class_columns(fit))),
               drop = FALSE]
   # A row without an observation need not say what its noise would have been.
   for (column in setdiff(noise_columns(fit), c(fit$arguments$time, covariate_names(fit)))) {

@@ -69,26 +69,28 @@ plot.de_validation <- function(x, ...) {
   )
 }
 
-# The data's quantiles in bins of time, and the range of the same in simulated data sets.
+# The data's quantiles in bins of time or of response_axis(), and the range of the same in simulated
+# data sets.
 plot_predictive <- function(fit, level, log) {
   observations <- observations_of(fit)
+  axis <- response_axis(fit)
+  x <- axis$x[observations$unit] %||% observations$time
   source <- data_source(fit)
   sets <- do.call(cbind, lapply(draw_replicates(seq_len(400L), source), c))
-  limit <- noise_of(fit)$limit[observations$variable]
-  values <- pmax(cbind(observations$y, sets) / trials_of(fit), limit, na.rm = TRUE)
-  tables <- lapply(split(seq_along(limit), observations$variable), function(at) {
-    bins <- split(at, time_bins(observations$time[at], count_units(fit)))
+  values <- at_limits(cbind(observations$y, sets) / trials_of(fit), censoring_limits(fit))
+  tables <- lapply(split(seq_len(nrow(values)), observations$variable), function(at) {
+    bins <- split(at, time_bins(x[at], if (is.null(axis)) count_units(fit) else 1L))
     shares <- if (stats::median(lengths(bins)) >= 10L) c(0.1, 0.5, 0.9) else 0.5
     do.call(rbind, lapply(bins, function(bin) {
       found <- quantiles_by_row(t(values[bin, , drop = FALSE]), shares)
       band <- row_quantiles(t(found[-1L, , drop = FALSE]), level)
-      data.frame(.days = stats::median(observations$time[bin]), .value = found[1L, ],
+      data.frame(.days = stats::median(x[bin]), .value = found[1L, ],
                  .lower = band[[1L]], .upper = band[[2L]], .share = sprintf("%g%%", 100 * shares),
                  .variable = names(fit$columns)[[observations$variable[[bin[[1L]]]]]])
     }))
   })
   table <- do.call(rbind, tables)
-  table$.time <- from_days(table$.days, time_template(fit))
+  table$.time <- if (is.null(axis)) from_days(table$.days, time_template(fit)) else table$.days
   table$.variable <- in_order(table$.variable)
   table$.share <- factor(table$.share, intersect(c("90%", "50%", "10%"), table$.share))
   ggplot2::ggplot(table, ggplot2::aes(.data$.time, .data$.value)) +
@@ -101,8 +103,7 @@ plot_predictive <- function(fit, level, log) {
                  guide = if (nlevels(table$.share) > 1L) "legend" else "none") +
     facet_design(".variable"[length(fit$columns) > 1L]) +
     (if (check_flag(log %||% spans_decades(fit, table), "log")) log_axis()) +
-    ggplot2::labs(x = time_title(fit), y = if (length(fit$columns) == 1L) value_title(fit) else
-                    "Value",
+    ggplot2::labs(x = axis$column %||% time_title(fit), y = value_title(fit),
                   caption = sprintf("Lines: the data. Bands: %s%% of 400 simulated data sets.",
                                     100 * level))
 }

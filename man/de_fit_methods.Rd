@@ -60,8 +60,8 @@ initial values.}
 (the logarithm, for lognormal noise), and their squares sum to \code{deviance()}. \code{"pearson"} ones
 are divided by the standard deviation (by sigma, for Student or truncated noise). \code{"response"}
 ones are plain differences. Deviance residuals are multiplied by the root of any \code{weights}, and
-divided by any \code{sd} of the \link{noise}. With \link[=de_process]{process noise}, all are of forecasts one
-step ahead.}
+divided by any \code{sd} of the \link{noise}. With \link[=de_process]{process noise}, and for survivors, all
+are of forecasts one step ahead.}
 
 \item{newdata}{Data frame like the fit's data, or \code{NULL}: other observations to score.}
 

@@ -18,6 +18,7 @@ that are kernels.
 Equations are formulas. \code{d(X) ~ ...} declares a state, and \code{name ~ ...} a named quantity that
 other equations can use, in any order. \code{t} is time and \code{pi} is pi. Every other name is a
 parameter, also \code{T}, \code{F}, \code{c}, \code{beta} and \code{gamma}. Equations are parsed, never run as R code.
+A model needs no state, if its quantities are formulas of time.
 }
 \section{Initial values and histories}{
 
@@ -82,6 +83,8 @@ The shape need not be whole; the mean delay is \code{shape / rate}.
 cases per week. With no \code{width} it is since the previous count in the data, or the previous
 time of \code{\link[=de_solve]{de_solve()}}, and can then stand only in a named quantity that no rate uses. See Counts
 per interval in \code{\link[=de_fit]{de_fit()}}.
+\item \code{running_max(expr)}: the largest value of \code{expr} since the start. Splines, \code{process} and
+deSolve do not take it.
 \item \code{stepwise(input)}: a measured input that is held at its last recorded value, as a yearly catch
 is. It is then held wherever the model uses it.
 \item \code{value_at(input, time)}: a parameter whose value is a \code{\link[=time_spline]{time_spline()}}, read at any expression
@@ -91,7 +94,8 @@ in place of \code{t}. \code{value_at(light, t \%\% 24)} repeats one day.
 \code{atan}, \code{sinh}, \code{cosh}, \code{tanh}, \code{gamma}, \code{lgamma}, \code{factorial}.
 \item \code{dnorm(x, mean, sd, log)}, \code{pnorm(q, mean, sd, lower.tail)},
 \code{plogis(q, location, scale, lower.tail)}, \code{qlogis(p)}, \code{dlnorm(x, meanlog, sdlog)},
-\code{dexp(x, rate)} and \code{dgamma(x, shape, rate, scale)}, with R's defaults.
+\code{dexp(x, rate)}, \code{dgamma(x, shape, rate, scale)} and
+\code{pgamma(q, shape, rate, scale, lower.tail)}, with R's defaults.
 \item \code{abs}, \code{sign}, \code{floor}, \code{ceiling}, \code{trunc}, \code{round(x, digits)}, and \code{min}, \code{max}, \code{pmin},
 \code{pmax} of any number of terms.
 \item \code{switch(i, first, second, ...)}: the term whose position is the whole part of \code{i}, or NaN if

@@ -55,9 +55,9 @@ forward.
 
 \code{phi} is between 0 and 1, and is in \code{tidy(fit, effects = "ran_pars")}. Standard errors and
 degrees of freedom allow for its estimation, as with \link[=de_random]{random effects}, which it may
-join. \code{predict()} gives the model's curve. Deviance residuals and their checks are one step
-ahead. Refused beside \code{ar1} are repeated times, a limit of detection, \code{\link[=two_step]{two_step()}} and
-\code{\link[=de_aggregate]{de_aggregate()}}.
+join. \code{predict()} gives the model's curve. Beyond a unit's record, prediction bands and futures
+go on from its last error. Deviance residuals and their checks are one step ahead. Refused beside
+\code{ar1} are repeated times, a limit of detection, \code{\link[=two_step]{two_step()}} and \code{\link[=de_aggregate]{de_aggregate()}}.
 }
 
 \examples{

@@ -22,11 +22,11 @@ A posterior from \code{\link[=de_sample]{de_sample()}} always rests on the state
 Units are taken to be independent of each other, and nothing else is assumed. The uncertainty
 comes from how much they disagree (a cluster sandwich, with the correction of Bell and
 McCaffrey). So the degrees of freedom are about the number of units, not that of observations.
-With random effects, the outermost groups are the independent ones.
+With random effects, the outermost groups are the independent ones. Crossed groupings are each
+taken so in turn, and the largest variance counts.
 
 With under six units, or a treatment of one unit among few, tests can still reject too often.
-What all units share, such as a spell of bad weather, cannot be seen at all. Nor can
-anything be allowed for where crossed random effects join all units into one group.
+What all units share, such as a spell of bad weather, cannot be seen at all.
 }
 
 \section{One series}{
@@ -42,7 +42,7 @@ A short series cannot show whether its errors change slowly, because the fit abs
 changes. Its intervals are therefore a compromise. They are somewhat wider than the textbook's if
 the errors are independent, and still somewhat too narrow under strong noise in the dynamics.
 Replicates settle the matter. The residuals of \code{\link[=two_step]{two_step()}} say nothing of the errors, so for one
-series its intervals are the textbook's.
+series the better estimate is that of the default method, which is fitted as well.
 }
 
 \section{Which interval}{

@@ -44,8 +44,8 @@ Higher is better;
 is better.
 }
 
-A value below a limit of detection stands at that limit, and is scored by the probability of
-being below it. It has no \code{pit}.
+A censored value stands at its limit, and is scored by the probability of
+being beyond it. It has no \code{pit}.
 
 \code{summary()} has a row for each variable, with the \code{coverage} and median \code{width} of the bands,
 the \code{bias} and \code{rmse} of the forecasts, and the means of the two scores. \code{plot()} draws the

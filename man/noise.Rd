@@ -6,22 +6,32 @@
 \alias{noise_lognormal}
 \alias{noise_poisson}
 \alias{noise_negbin}
-\alias{noise_binomial}
 \alias{noise_truncnormal}
 \alias{noise_student}
 \alias{noise_laplace}
 \alias{noise_loglaplace}
 \title{Noise families}
 \usage{
-noise_normal(power = 0, pooled = FALSE, sd = NULL, limit = NULL, ar1 = FALSE)
+noise_normal(
+  power = 0,
+  pooled = FALSE,
+  sd = NULL,
+  limit = NULL,
+  ar1 = FALSE,
+  upper_limit = NULL
+)
 
-noise_lognormal(limit = NULL, pooled = FALSE, sd = NULL, ar1 = FALSE)
+noise_lognormal(
+  limit = NULL,
+  pooled = FALSE,
+  sd = NULL,
+  ar1 = FALSE,
+  upper_limit = NULL
+)
 
 noise_poisson()
 
 noise_negbin(size = NULL)
-
-noise_binomial(size)
 
 noise_truncnormal(pooled = FALSE)
 
@@ -40,16 +50,13 @@ error and 1 a relative one.}
 \item{sd, scale}{Positive number, string (a column's name), one-sided formula, or \code{NULL} to
 estimate sigma. A vector or list gives one for each variable, by name.}
 
-\item{limit}{Number or \code{NULL}: the limit of detection, which is positive for lognormal noise. A
-value at or below it, such as a zero, only says that the truth was below it. It may be given
-for each variable, by name.}
+\item{limit, upper_limit}{Number, string (a column's name) or \code{NULL}: see Censoring. A vector or
+list gives one for each variable, by name.}
 
 \item{ar1}{Logical: are the errors of a unit and variable correlated, by \verb{phi^abs(time apart)}?
 See \link{de_process}.}
 
-\item{size}{For \code{noise_negbin()}, a positive number, or \code{NULL} to estimate it. For
-\code{noise_binomial()}, the number of trials: a whole number or a string (a column's name), or one
-for each variable, by name.}
+\item{size}{Positive number, or \code{NULL} to estimate it.}
 
 \item{df}{Positive number: the degrees of freedom. \code{NULL} estimates them.}
 }
@@ -70,8 +77,7 @@ effects or process noise, and in \code{\link[=de_sample]{de_sample()}}, the powe
 \item \code{noise_lognormal()}: the logarithm is normal, and the model's value is the median.
 \item \code{noise_poisson()} and \code{noise_negbin()}: counts. The negative binomial's variance is
 \code{mean + mean^2 / size}.
-\item \code{noise_binomial()}: counts of successes in \code{size} trials. The model's value is the probability,
-and fitted values, residuals, predictions and plots are on its scale.
+\item Successes, survivors and counts by stage have \link[=noise_trials]{families of their own}.
 \item \code{noise_truncnormal()}: a normal about the model's value, cut off below zero.
 \item \code{noise_student()}: Student's t, which resists outliers.
 \item \code{noise_laplace()} and \code{noise_loglaplace()}: least absolute deviations, of the values or of
@@ -102,9 +108,19 @@ as a sample before the dose, would pass for a perfect measurement. Such rows are
 The \code{weights} of \code{\link[=de_fit]{de_fit()}} divide any standard deviation by their square root.
 }
 
+\section{Censoring}{
+
+A value at or below \code{limit}, such as a zero, only says that the truth was below that limit. One
+at or above \code{upper_limit} says that it was above. A column gives each row its own limit, and \code{NA}
+in it means none. Lognormal limits are positive.
+
+The Pearson and response residuals of a censored value are those to be expected, given the side
+of the limit that it is on. They are near zero where the model is far beyond the limit too.
+}
+
 \examples{
 noise_normal(power = 1)
 noise_normal(sd = ~ sqrt(a^2 + (b * conc)^2), limit = 0.1)
-noise_binomial("tested")
+noise_lognormal(limit = "LOD", upper_limit = 1e6)
 list(cases = noise_negbin(), temperature = "normal")
 }

@@ -20,6 +20,8 @@
 \itemize{
 \item \code{"fit"}: the data, the fitted curves and their pointwise band, in a panel per variable and
 unit. With more than four units, each has one panel, without the states that are hidden.
+Where all units are observed at one and the same time, as in feeding trials, the plot is
+against the known value that differs between them, and successes are numbers.
 With \link[=de_process]{process noise}, a paler band predicts each point from those before it.
 \item \code{"residuals"}: Pearson residuals against time and against the fitted value.
 \item \code{"path"}: a profiling fit's estimates against the penalty weight.

@@ -36,6 +36,11 @@ inline double log_gamma(double x) {
   return stirling(x).excess + x * (std::log(x) - 1.0) - std::log(product);
 }
 
+// lgamma(x) - x log(x) + x. Constants are written with it, so that nothing large cancels.
+inline double gamma_excess(double x) {
+  return x < kStirlingFrom ? log_gamma(x) - x * (std::log(x) - 1.0) : stirling(x).excess;
+}
+
 }  // namespace lagfit
 
 #endif

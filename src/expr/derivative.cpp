@@ -96,6 +96,19 @@ Expression rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
       return da * call(Op::polygamma, a, zero);
     case Op::polygamma:
       return da * call(Op::polygamma, a, b + one);
+    case Op::pgamma:
+    case Op::pgamma_slope: {
+      const Expression c{&graph, node.args[2]}, order = node.op == Op::pgamma ? zero : c;
+      const Expression log_a = call(Op::log, a), score = log_a - call(Op::polygamma, b, zero);
+      const Expression density = call(Op::exp, (b - one) * log_a - a - call(Op::lgamma, b));
+      const Expression factor = select(
+          order, select(order - one, score * score - call(Op::polygamma, b, one), score), one);
+      const Expression in_shape{&graph, graph.make(Op::pgamma_slope, a.id, b.id, (order + one).id)};
+      const Expression slope =
+          call(Op::chain, da, select(call(Op::less, zero, a), density * factor, zero)) +
+          db * in_shape;
+      return node.op == Op::pgamma ? select(c, slope, -slope) : slope;
+    }
     case Op::abs:
       return select(call(Op::less, a, zero), -da, da);
     case Op::min:

@@ -52,11 +52,12 @@ Lowering::Lowering(const Model& model, System& system, int kernel_points)
 // The integrals, and then the accumulators.
 void Lowering::add_hidden_states() {
   for (int row = 0; row < static_cast<int>(model_.rows.size()); ++row) {
-    if (!model_.rows[row].is_integral()) continue;
+    if (!model_.rows[row].has_own_state()) continue;
     const int state = system_.n_declared + static_cast<int>(integrals_.size());
     integrals_.emplace(row, state);
     leaf(Variable::Kind::state, state);
   }
+  if (system_.n_variables() == 0) leaf(Variable::Kind::state, 0);
   first_accumulator_ = system_.n_variables();
   for (int i = 0; i < system_.n_accumulators; ++i) {
     leaf(Variable::Kind::state, first_accumulator_ + i);
@@ -67,10 +68,15 @@ int Lowering::lower_model() {
   add_hidden_states();
   for (int row : model_.rates) system_.rates.push_back(lower(row));
   for (const auto& [row, state] : integrals_) {
-    system_.rates.push_back(lower(model_.rows[row].args[0]));
+    const NodeId followed = lower(model_.rows[row].args[0]);
+    const bool is_integral = model_.rows[row].is_integral();
+    if (!is_integral) system_.maxima.push_back({state, followed});
+    system_.rates.push_back(is_integral ? followed : Graph::kZero);
     system_.state_names.push_back(model_.rows[row].op + " " +
                                   std::to_string(state - system_.n_declared + 1));
   }
+  system_.rates.resize(first_accumulator_, Graph::kZero);
+  system_.state_names.resize(first_accumulator_, "idle");
   for (int state = 0; state < system_.n_declared; ++state) {
     system_.outputs.push_back(system_.graph.variable(state));
     system_.initial.push_back(initial_value(state, 0));
@@ -124,6 +130,10 @@ NodeId Lowering::translate(int row_index, int delay, int depth) {
                              : leaf(Variable::Kind::input, index, delay);
   }
   if (row.op == "integral") return leaf(Variable::Kind::state, integrals_[row_index], delay);
+  if (row.op == "running_max") {
+    const NodeId now = lower(row.args[0], delay, depth);
+    return graph.make(Op::max, now, leaf(Variable::Kind::state, integrals_[row_index], delay));
+  }
   if (row.op == "increment") {
     const int integral = integrals_[row_index];
     const NodeId now = leaf(Variable::Kind::state, integral, delay);

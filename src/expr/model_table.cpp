@@ -21,11 +21,14 @@ int ModelTable::add(const ModelRow& row) {
   int readings = row.op == "time" ? kTime : (row.op == "state" ? kState : 0);
   if (row.op == "settled") readings = kState | kSettled;
   if (row.op == "lag") readings = kMemory;
-  if (row.op == "integral" || row.op == "distributed_lag") readings = kTime | kMemory;
+  if (row.op == "integral" || row.op == "distributed_lag" || row.op == "running_max")
+    readings = kTime | kMemory;
   if (row.op == "increment") readings = kTime | kMemory | kIncrement;
   if (row.op == "<" || row.op == "<=" || row.op == "floor" || row.op == "nearest")
     readings = kSwitch;
+  const bool is_switch = readings == kSwitch;
   for (int arg : row.args) readings |= arg >= 0 ? readings_[arg] : 0;
+  if (is_switch && (readings & kState) != 0) readings |= kStateSwitch;
   rows_.push_back(row);
   readings_.push_back(readings);
   return entry->second;

@@ -32,7 +32,7 @@ class ModelTable {
   int choose(int index, const std::vector<int>& options);
 
   const std::vector<ModelRow>& rows() const { return rows_; }
-  // What a row reads, itself or through its arguments. Memory is a lag, integral or increment.
+  // What a row reads, itself or through its arguments. Memory is anything of the past.
   // A switch is an inequality or a rounding.
   enum Reading : std::uint8_t {
     kTime = 1,
@@ -40,7 +40,8 @@ class ModelTable {
     kMemory = 4,
     kIncrement = 8,
     kSwitch = 16,
-    kSettled = 32
+    kSettled = 32,
+    kStateSwitch = 64  // one that reads a state
   };
   bool reads(int row, int readings) const { return (readings_[row] & readings) != 0; }
   // With time, whatever the parameters are.

@@ -40,6 +40,7 @@ namespace lagfit {
   X(normal,        "normal", 1, normal_probability(a))        \
   X(gamma,         "gamma",  1, gamma_function(a))            \
   X(lgamma,        "lgamma", 1, log_abs_gamma(a))             \
+  X(pgamma,        "incomplete", 3, gamma_probability(a, b, c != 0.0)) \
   X(abs,           "abs",    1, std::fabs(a))                 \
   X(floor,         "floor",  1, std::floor(a))                \
   X(nearest,       "nearest",2, nearest_count(a, b))          \
@@ -51,6 +52,7 @@ namespace lagfit {
   X(select,        "ifelse", 3, a != 0.0 ? b : c)             \
   X(negate,        "",       1, -a)                           \
   X(polygamma,     "",       2, polygamma(a, b))              \
+  X(pgamma_slope,  "",       3, gamma_probability_slope(a, b, c)) \
   X(lower_power,   "",       3, lower_power(a, b, c))         \
   X(chain,         "",       2, a == 0.0 ? 0.0 : a * b)       \
   X(multiply_add,  "",       3, a * b + c)                    \

@@ -42,7 +42,8 @@ class SettlingLowering : private Lowering {
   NodeId translate(int row_index, int delay, int depth) override {
     const ModelRow& row = model_.rows[row_index];
     if (row.is_integral()) return Graph::kZero;
-    if (row.op == "lag" || row.op == "distributed_lag") return lower(row.args[0], delay, depth);
+    if (row.op == "lag" || row.op == "distributed_lag" || row.op == "running_max")
+      return lower(row.args[0], delay, depth);
     const bool is_parameter = row.op == "parameter";
     if (is_parameter || row.op == "value_at") {
       const int index = is_parameter ? checked_index(row, model_.parameter_names) : input_of(row);

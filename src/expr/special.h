@@ -13,6 +13,10 @@ double normal_probability(double x);
 double gamma_function(double x);
 double log_abs_gamma(double x);
 double polygamma(double x, double order);  // the derivative of digamma of that whole order
+// The chance that a gamma variable of rate one is below x, or above. Then the first or second
+// derivative of the former in the shape. Each is NaN unless the shape is above zero and under 1e10.
+double gamma_probability(double x, double shape, bool is_below);
+double gamma_probability_slope(double x, double shape, double order);
 // x^(exponent - 1), given the `power` x^exponent.
 inline double lower_power(double x, double exponent, double power) {
   return std::isnormal(power) && std::isnormal(x) ? power / x : std::pow(x, exponent - 1.0);

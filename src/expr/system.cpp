@@ -10,7 +10,7 @@ namespace {
 
 void check_layout(const Model& model, const Layout& layout) {
   const std::size_t n = model.state_names.size();
-  require_intact(n > 0 && model.rates.size() == n && layout.initial.size() == n &&
+  require_intact(model.rates.size() == n && layout.initial.size() == n &&
                      layout.history.size() == n && layout.has_history.size() == n &&
                      layout.parameters.size() == model.parameter_names.size() &&
                      layout.is_density.size() == layout.parameters.size(),
@@ -79,6 +79,7 @@ std::vector<NodeId> System::drivers() const {
   std::vector<NodeId> result = rates;
   for (int delay : varying_delays) result.push_back(delays[delay]);
   for (const Reset& reset : resets) result.push_back(reset.condition);
+  for (const HighWater& maximum : maxima) result.push_back(maximum.value);
   return result;
 }
 

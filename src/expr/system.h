@@ -15,12 +15,14 @@ namespace lagfit {
 
 // One row of the table that de_model() writes. `op` is the name of an operation, or "number",
 // "parameter", "state" (with `value` the number or index), "time", "lag", "integral",
-// "increment", "distributed_lag", "gamma_kernel" or "value_at". A row "initial" or "history" gives
-// the state `value` the formula in its argument. A row "reset" gives it its first argument when
-// the second becomes true. A row "steady" gives it the value that it settles from, "settled" reads
-// where it ends, and "steady_parameter" and "steady_time" give a parameter or t a value meanwhile.
+// "increment", "running_max", "distributed_lag", "gamma_kernel" or "value_at". A row "initial" or
+// "history" gives the state `value` the formula in its argument. A row "reset" gives it its first
+// argument when the second becomes true. A row "steady" gives it the value that it settles from,
+// "settled" reads where it ends, and "steady_parameter" and "steady_time" give a parameter or t a
+// value meanwhile.
 struct ModelRow {
   bool is_integral() const { return op == "integral" || op == "increment"; }
+  bool has_own_state() const { return is_integral() || op == "running_max"; }
 
   std::string op;
   std::array<int, 3> args;  // earlier rows, or -1
@@ -80,14 +82,20 @@ struct Reset {
   NodeId value, condition;
 };
 
+// A state with no rate, which holds the largest that `value` was at the start or at a peak since.
+struct HighWater {
+  int state;
+  NodeId value;
+};
+
 // Quadrature points per kernel that give solutions to about 1e-3 under a gamma kernel whose shape
 // is 0.5 or more, and to 3e-3 if the history has a jump. A piecewise-linear kernel does better.
 constexpr int kKernelPoints = 12;
 
 // Lags are pushed down to the leaves, so lag(f(x, t), tau) is f(x(t - tau), t - tau), and nested
 // lags add. A lag of a state with history() chooses between that formula and the state. Each
-// integral() and increment() is a further state, which starts at zero with a history of zero; one
-// inside another comes first. Accumulators follow these.
+// integral(), increment() and running_max() is a further state, with a history of zero; one
+// inside another comes first. A model with no state at all gets an idle one. Accumulators follow.
 //
 // A delay that varies reads only variables whose own delays come before it. Time at such a delay is
 // no leaf, but t minus the delay.
@@ -104,11 +112,13 @@ struct System {
   // Completes the values of a solution that starts at t0.
   void set_start(double t0, double* values) const;
   bool has_increment(int output) const;
+  // Whether states are set at times that depend on the solution. Only Solver can do that.
+  bool sets_states() const { return !resets.empty() || !maxima.empty(); }
   bool varies(int delay) const { return delay >= 0 && graph[delays[delay]].varies; }
   // The delays, with zero for each that varies.
   std::vector<NodeId> constant_delays() const;
-  // All that steers the solution as it goes: the rates, the delays that vary, and the conditions of
-  // resets.
+  // All that steers the solution as it goes: the rates, the delays that vary, the conditions of
+  // resets, and what has a running maximum.
   std::vector<NodeId> drivers() const;
 
   Graph graph;  // a parameter leaf's index is a position in the vector of values
@@ -123,6 +133,7 @@ struct System {
   std::vector<NodeId> delays;            // distinct expressions
   std::vector<int> varying_delays;       // those that are not of parameters alone, ascending
   std::vector<Reset> resets;
+  std::vector<HighWater> maxima;
   std::vector<std::string> delay_names;  // how messages refer to each delay
   std::vector<DistributedLag> distributed;
   int n_accumulators = 0;

@@ -236,8 +236,10 @@ class Parser {
       const bool is_by_row = name == "increment" && arg == R_NilValue && !rows.empty();
       rows.push_back(arg == nullptr || is_by_row ? -1 : parse(arg, depth));
     }
-    if (name == "lag" || name == "integral" || name == "increment")
+    if (name == "lag" || name == "integral" || name == "increment" || name == "running_max")
       refuse_increment(args[0], rows[0]);
+    if (name == "running_max" && table_.reads(rows[0], ModelTable::kStateSwitch))
+      throw Mistake{"record", args[0]};
     if (name == "lag") check_delay(args[1], rows[1]);
     if (name == "increment" && rows[1] >= 0) return window(rows[0], args[1], rows[1]);
     if ((name == "value_at" || name == "stepwise") && parameter_index_.count(args[0]) == 0) {

@@ -44,7 +44,7 @@ bool all_finite(const Numbers& values) {
 void read_noise(const Rcpp::List& noise, Problem& problem) {
   const std::size_t n = problem.outputs.size();
   const auto family = sized<std::string>(noise, "family", n);
-  const auto power = sized<double>(noise, "power", n), limit = sized<double>(noise, "limit", n);
+  const auto power = sized<double>(noise, "power", n);
   const auto shape = sized<double>(noise, "shape", n);
   const auto pool = sized<int>(noise, "pool", n), sd_output = sized<int>(noise, "sd_output", n);
   const auto has_scale = sized<bool>(noise, "has_scale", n), ar1 = sized<bool>(noise, "ar1", n);
@@ -57,7 +57,7 @@ void read_noise(const Rcpp::List& noise, Problem& problem) {
                    "noise");
     const bool is_known = own.has_scale && !has_scale[v] && !has_formula;
     problem.space.noise.push_back(
-        {&own, power[v], limit[v], shape[v], pool[v] - 1, is_known, sd_output[v] - 1, ar1[v]});
+        {&own, power[v], shape[v], pool[v] - 1, is_known, sd_output[v] - 1, ar1[v]});
   }
 }
 
@@ -67,16 +67,17 @@ void read_observations(const Rcpp::List& observations, const Numbers& t0, Proble
   const Numbers time = sized<double>(observations, "time", problem.variable.size());
   const std::vector<int> unit_of = read_indices(observations, "unit", length(t0));
   require_intact(unit_of.size() == time.size() && all_finite(time), "observations");
-  if (observations.containsElementNamed("given")) {
-    problem.given = sized<double>(observations, "given", time.size());
-  }
-  if (observations.containsElementNamed("gap")) {
-    problem.gaps = sized<double>(observations, "gap", time.size());
-    require_intact(!time.empty() && std::isinf(problem.gaps[0]), "observations");
-  }
+  const auto optional = [&](const char* name) {
+    return observations.containsElementNamed(name) ? sized<double>(observations, name, time.size())
+                                                   : Numbers{};
+  };
+  const Recording& recording = problem.recording = {optional("given"), optional("gap"),
+                                                    optional("limit"), optional("upper_limit")};
+  require_intact(recording.gaps.empty() || std::isinf(recording.gaps[0]), "observations");
   for (const NoiseSpec& spec : problem.space.noise) {
-    require_intact(!spec.ar1 || !problem.gaps.empty(), "observations");
-    require_intact(!spec.family->has_trials || !problem.given.empty(), "observations");
+    const bool follows_last = spec.ar1 || spec.family->has_survivors;
+    require_intact(!follows_last || !recording.gaps.empty(), "observations");
+    require_intact(!spec.family->has_trials || !recording.given.empty(), "observations");
   }
   int row = 0;
   for (int index = 0; index < length(t0); ++index) {
@@ -279,10 +280,11 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
   search.splines = read_profiling(spec, problem);
   if (name == "trajectory") search.is_on = field<bool>(method, "rescue");
   if (spec.containsElementNamed("process")) {
-    if (!problem.system.varying_delays.empty() || !problem.system.resets.empty() ||
+    if (!problem.system.varying_delays.empty() || problem.system.sets_states() ||
         problem.system.settling) {
       throw Failure("method",
-                    "`process` cannot be combined with a delay that varies, reset() or steady().");
+                    "`process` cannot be combined with a delay that varies, reset(), "
+                    "running_max() or steady().");
     }
     search.target = SearchOptions::Target::noisy_path;
     result.make =

@@ -205,8 +205,7 @@ Estimate Likelihood::report(const OptimizerSummary& summary, const Table* score,
   }
   if (score == nullptr) return estimate;
   estimate.uncertainty = assess(estimate, *score);
-  if (mixed_ || (noise_.is_correlated() && !task_.is_draft))
-    restrict(estimate.uncertainty, absorbed);
+  if (mixed_ || (noise_.has_ar1() && !task_.is_draft)) restrict(estimate.uncertainty, absorbed);
   return estimate;
 }
 

@@ -21,8 +21,7 @@ Misfit measure_misfit(const Problem& problem, const NoiseModel& noise, const Est
       Sums& sums = variables[v];
       sums.n += series.size();
       for (int i = series.first; i < series.end(); ++i) {
-        const double residual = noise.y(i) - expected[i];
-        sums.residuals += noise.is_censored(i) && residual > 0.0 ? 0.0 : residual * residual;
+        sums.residuals += std::pow(noise.miss(i, expected[i]), 2);
         sums.squares += standard(i) * standard(i);
         if (i > series.first) sums.products += standard(i) * standard(i - 1);
       }

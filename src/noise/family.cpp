@@ -8,6 +8,7 @@
 
 #include "core/failure.h"
 #include "core/gamma.h"
+#include "noise/counts.h"
 
 namespace lagfit {
 namespace {
@@ -38,10 +39,11 @@ NormalTail normal_tail(double z) {
 
 Loss normal_loss(const Observation& o, double mean) {
   const double precision = 1.0 / (o.scale * o.scale);
-  if (o.censored) {
-    const NormalTail tail = normal_tail((o.y - mean) / o.scale);
+  if (o.is_censored()) {
+    const double sign = -static_cast<double>(o.side);
+    const NormalTail tail = normal_tail(sign * (o.y - mean) / o.scale);
     const double bend = tail.bend * precision;
-    return {-tail.log_probability, tail.slope / o.scale, bend, bend, bend};
+    return {-tail.log_probability, sign * tail.slope / o.scale, bend, bend, bend};
   }
   const double error = mean - o.y;
   return {0.5 * error * error * precision, error * precision, precision, precision, precision};
@@ -49,19 +51,22 @@ Loss normal_loss(const Observation& o, double mean) {
 
 SdLoss normal_sd_loss(const Observation& o, double mean) {
   const double z = (o.y - mean) / o.scale;
-  if (o.censored) return {normal_tail(z).slope * z / o.scale, z, 0.0, 0.0};
+  if (o.is_censored()) {
+    const double inside = -static_cast<double>(o.side) * z;
+    return {normal_tail(inside).slope * inside / o.scale, z, 0.0, 0.0};
+  }
   const double precision = 1.0 / (o.scale * o.scale);
   return {(1.0 - z * z) / o.scale, 0.0, 2.0 * precision,
           std::max(2.0, 3.0 * z * z - 1.0) * precision};
 }
 
 double normal_constant(const Observation& o) {
-  return o.censored ? 0.0 : -std::log(o.scale) - kLogRootTwoPi;
+  return o.is_censored() ? 0.0 : -std::log(o.scale) - kLogRootTwoPi;
 }
 
 // With the Jacobian of the logarithm, so that likelihoods compare across families.
 double lognormal_constant(const Observation& o) {
-  return o.censored ? 0.0 : normal_constant(o) - o.y;
+  return o.is_censored() ? 0.0 : normal_constant(o) - o.y;
 }
 
 // The shape is the share of the scale within which the corner is rounded off.
@@ -118,80 +123,13 @@ Loss student_loss(const Observation& o, double mean) {
           weight * (spread - error * error) / total, weight, information};
 }
 
-// lgamma(x) - x log(x) + x. The constants are written with it, so that nothing large cancels.
-double gamma_excess(double x) {
-  return x < kStirlingFrom ? log_gamma(x) - x * (std::log(x) - 1.0) : stirling(x).excess;
-}
-
 double student_constant(const Observation& o) {
   const double half = 0.5 * o.shape;
   return gamma_excess(half + 0.5) - gamma_excess(half) + (half + 0.5) * std::log1p(0.5 / half) -
          0.5 - kLogRootTwoPi - std::log(o.scale);
 }
 
-// x log(ratio), where `gap` is the ratio less one, worked out without cancellation.
-double times_log(double x, double ratio, double gap) {
-  return x == 0.0 ? 0.0 : x * (ratio > 0.5 ? std::log1p(gap) : std::log(ratio));
-}
-
-// Half the deviance. Below a tiny mean it continues as a parabola, so that a mean of exactly zero
-// (before a delay has passed) or just under it (a spline's ripple) can be evaluated.
-template <bool Overdispersed>
-Loss count_loss(const Observation& o, double mean) {
-  constexpr double kLeastMean = 1e-6;
-  const double mu = std::max(mean, kLeastMean), gap = (o.y - mu) / mu;
-  Loss loss;
-  if constexpr (Overdispersed) {
-    const double size = o.shape, share = (o.y + size) / (mu + size);
-    const double damping = size / (mu + size);
-    loss.value = times_log(o.y, o.y / mu / share, gap * size / (o.y + size)) -
-                 times_log(size, share, (o.y - mu) / (mu + size));
-    loss.slope = -gap * damping;
-    loss.information = damping / mu;
-    loss.curvature = o.y / (mu * mu) - share / (mu + size);
-  } else {
-    loss.value = times_log(o.y, o.y / mu, gap) + (mu - o.y);
-    loss.slope = -gap;
-    loss.information = 1.0 / mu;
-    loss.curvature = o.y / (mu * mu);
-  }
-  loss.weight = std::max(loss.information, loss.curvature);
-  if (!(mean >= kLeastMean)) {
-    const double below = mean - mu;
-    loss.curvature = loss.weight;
-    loss.value += below * (loss.slope + 0.5 * below * loss.curvature);
-    loss.slope += below * loss.curvature;
-  }
-  return loss;
-}
-
-double poisson_constant(const Observation& o) {
-  return o.y == 0.0 ? 0.0 : -gamma_excess(o.y) - std::log(o.y);
-}
-
-double negbin_constant(const Observation& o) {
-  return gamma_excess(o.y + o.shape) - gamma_excess(o.shape) + poisson_constant(o);
-}
-
-// The deviance is that of two Poisson counts, of the successes and of the failures.
-Loss binomial_loss(const Observation& o, double mean) {
-  const double n = o.shape;
-  const Loss hits = count_loss<false>({n * o.y, false, 1.0, 0.0}, n * mean);
-  const Loss misses = count_loss<false>({n * (1.0 - o.y), false, 1.0, 0.0}, n * (1.0 - mean));
-  const double curvature = n * n * (hits.curvature + misses.curvature);
-  const double information = n * n * (hits.information + misses.information);
-  return {hits.value + misses.value, n * (hits.slope - misses.slope), curvature,
-          std::max(curvature, information), information};
-}
-
-double binomial_constant(const Observation& o) {
-  const auto of = [&](double share) {
-    return poisson_constant({share * o.shape, false, 1.0, 0.0});
-  };
-  return of(o.y) + of(1.0 - o.y) - of(1.0);
-}
-
-constexpr std::array<Family, 9> kFamilies{{
+constexpr std::array<Family, 12> kFamilies{{
     {"normal", false, true, true, 0.0, 0.0, normal_loss, normal_constant, normal_sd_loss},
     {"lognormal", true, true, true, 0.0, 0.0, normal_loss, lognormal_constant, normal_sd_loss},
     {"laplace", false, true, false, 0.0, 0.0, laplace_loss, laplace_constant, laplace_sd_loss,
@@ -200,9 +138,15 @@ constexpr std::array<Family, 9> kFamilies{{
      false, true},
     {"truncnormal", false, true, false, 0.0, 0.0, truncnormal_loss, truncnormal_constant},
     {"student", false, true, false, 1.0, 200.0, student_loss, student_constant},
-    {"poisson", false, false, false, 0.0, 0.0, count_loss<false>, poisson_constant},
-    {"negbin", false, false, false, 1e-2, 1e6, count_loss<true>, negbin_constant},
+    {"poisson", false, false, false, 0.0, 0.0, poisson_loss, poisson_constant},
+    {"negbin", false, false, false, 1e-2, 1e6, negbin_loss, negbin_constant},
     {"binomial", false, false, false, 0.0, 0.0, binomial_loss, binomial_constant, nullptr, true},
+    {"survival", false, false, false, 0.0, 0.0, binomial_loss, binomial_constant, nullptr, true,
+     false, true},
+    {"multinomial", false, false, false, 0.0, 0.0, multinomial_loss, multinomial_constant, nullptr,
+     true},
+    {"betabinomial", false, false, false, 1e-2, 1e6, betabinomial_loss, binomial_constant, nullptr,
+     true, false, false, least_betabinomial_loss},
 }};
 
 }  // namespace

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_NOISE_FAMILY_H
 #define LAGFIT_NOISE_FAMILY_H
 
+#include <cstdint>
 #include <string>
 
 namespace lagfit {
@@ -16,11 +17,18 @@ struct Loss {
   double information = 0.0;  // the expected curvature, for standard errors
 };
 
+// The side of its limit on which a censored value is known to lie.
+enum class Side : std::int8_t { below = -1, none = 0, above = 1 };
+
 struct Observation {
-  double y;       // on the family's scale; the limit, if censored
-  bool censored;  // known only to lie below y
-  double scale;   // sigma
-  double shape;   // the negative binomial's size, Student's degrees of freedom, or the trials
+  bool is_censored() const { return side != Side::none; }
+
+  double y;  // on the family's scale; the limit, if censored
+  Side side;
+  double scale;  // sigma
+  double shape;  // such as the negative binomial's size, or Student's degrees of freedom
+  double trials = 1.0;
+  double most = 1.0;  // the share of those that can still succeed
 };
 
 // A loss as a function of the standard deviation too. Its curvature is that of the mean
@@ -44,8 +52,10 @@ struct Family {
   // Of the loss with log(sigma) added, unless the observation is censored. Null if the family takes
   // no formula for sigma.
   SdLoss (*sd_loss)(const Observation&, double mean) = nullptr;
-  bool has_trials = false;  // the data are successes, and the family's scale is their share
-  bool has_corner = false;  // see NoiseModel::round_corners()
+  bool has_trials = false;     // the data are successes, and the family's scale is their share
+  bool has_corner = false;     // see NoiseModel::round_corners()
+  bool has_survivors = false;  // only the successes of one observation are tried in the next
+  double (*least_loss)(const Observation&) = nullptr;  // over all means; null if that is zero
 };
 
 const Family& find_family(const std::string& name);

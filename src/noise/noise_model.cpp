@@ -21,24 +21,25 @@ double relative_change(double before, double after) {
 }  // namespace
 
 NoiseModel::NoiseModel(const std::vector<NoiseSpec>& specs, const std::vector<int>& variable,
-                       const std::vector<double>& given, const std::vector<double>& gaps,
-                       const std::vector<double>& y)
+                       const Recording& recording, const std::vector<double>& y)
     : specs_(&specs),
       variable_(&variable),
-      given_(&given),
-      gaps_(&gaps),
+      recording_(&recording),
       y_(y),
-      censored_(y.size(), 0),
+      side_(y.size(), Side::none),
       used_(y.size(), 1) {
   require_intact(y.size() == variable.size(), "observations");
   state_.factor.assign(y.size(), 1.0);
   for (int i = 0; i < size(); ++i) {
     const NoiseSpec& spec = specs[variable[i]];
-    censored_[i] = static_cast<char>(y[i] <= spec.limit);
-    if (censored_[i] != 0) y_[i] = spec.limit;
+    const double lower = recording.lower_limit(i), upper = recording.upper_limit(i);
+    if (y[i] <= lower || y[i] >= upper) {
+      side_[i] = y[i] <= lower ? Side::below : Side::above;
+      y_[i] = y[i] <= lower ? lower : upper;
+    }
     if (spec.family->on_log_scale) y_[i] = std::log(y_[i]);
-    if (spec.family->has_trials) y_[i] /= this->given(i);
-    if (spec.family->has_scale) state_.factor[i] = this->given(i);
+    if (spec.family->has_trials) y_[i] /= given(i);
+    if (spec.family->has_scale) state_.factor[i] = given(i);
   }
   // Until there is a fit, the noise is taken to be as wide as the data.
   for (int v = 0; v < length(specs); ++v) {
@@ -94,11 +95,13 @@ NoiseModel::Step NoiseModel::alone(int i, double mean, const double* formula) co
 }
 
 // Minus the logarithm of the correlation with the observation before.
-double NoiseModel::decay(int i, double odds) const { return (*gaps_)[i] * std::log1p(1.0 / odds); }
+double NoiseModel::decay(int i, double odds) const {
+  return recording_->gaps[i] * std::log1p(1.0 / odds);
+}
 
 NoiseModel::Step NoiseModel::given_last(int i, Step own, const std::vector<double>& mean,
                                         const std::vector<double>& formulas, double odds) const {
-  if (std::isinf((*gaps_)[i])) return own;
+  if (std::isinf(recording_->gaps[i])) return own;
   const Step last = alone(i - 1, mean[i - 1], formulas.empty() ? nullptr : &formulas[i - 1]);
   const double rate = decay(i, odds);
   own.carry = last.is_certain() ? 0.0 : std::exp(-rate) * own.sd / last.sd;
@@ -107,10 +110,22 @@ NoiseModel::Step NoiseModel::given_last(int i, Step own, const std::vector<doubl
   return own;
 }
 
+// A model that has left none alive gives those that are no chance.
+NoiseModel::Step NoiseModel::given_alive(int i, Step own, const std::vector<double>& mean) const {
+  constexpr double kLeastChance = 1e-100;
+  if (std::isinf(recording_->gaps[i])) return own;
+  const double inverse = mean[i - 1] > kLeastChance ? 1.0 / mean[i - 1] : 0.0;
+  own.most = alive_before(i);
+  own.carry = own.mean * inverse;
+  own.gain = own.most * inverse;
+  own.mean = own.most * own.carry;
+  return own;
+}
+
 Loss NoiseModel::loss(int i, const Step& step) const {
   if (!is_used(i)) return {};
   if (step.is_certain()) {
-    return {step.mean == 0.0 && (is_censored(i) ? y_[i] > 0.0 : y_[i] == 0.0) ? 0.0 : INFINITY};
+    return {step.mean == 0.0 && miss(i, 0.0) == 0.0 ? 0.0 : INFINITY};
   }
   Loss loss = family(i).loss(observation(i, step), step.mean);
   if (step.follows && !is_censored(i)) loss.value += std::log(step.sd / observation(i).scale);
@@ -122,6 +137,7 @@ double NoiseModel::offset() const {
   for (int i = 0; i < size(); ++i) {
     if (!is_used(i)) continue;
     Observation o = observation(i);
+    o.most = alive_before(i);
     if (spec(i).ar1) o.scale *= std::sqrt(-std::expm1(-2.0 * decay(i, o.shape)));
     sum -= family(i).log_constant(o);
   }
@@ -182,7 +198,7 @@ double NoiseModel::inside(int i, double mean) const {
 double NoiseModel::typical_sd(int variable) const {
   const NoiseSpec& spec = (*specs_)[variable];
   double n = 0.0, logs = 0.0;
-  for (int i = 0; i < length(*given_) && spec.estimates_scale(); ++i) {
+  for (int i = 0; i < length(recording_->given) && spec.estimates_scale(); ++i) {
     if ((*variable_)[i] == variable) logs += (std::log(given(i)) - logs) / ++n;
   }
   return state_.scale[variable] * std::pow(spread_[variable], spec.power) * std::exp(logs);
@@ -308,10 +324,10 @@ double NoiseModel::update_scale(int pool, const std::vector<double>& mean) {
   for (int i = 0; i < size(); ++i) {
     if (!in_pool(i)) continue;
     const Step own = step(i, mean, {});
-    const double error = (own.mean - y_[i]) / (state_.factor[i] * own.share);
+    const double error = miss(i, own.mean) / (state_.factor[i] * own.share);
     n += 1.0;
-    squares += censored_[i] != 0 && error < 0.0 ? 0.0 : error * error;
-    closed_form = closed_form && censored_[i] == 0;
+    squares += error * error;
+    closed_form = closed_form && !is_censored(i);
   }
   if (n == 0.0) return 0.0;
   const double before = state_.scale[pool], least = least_scale(pool);

@@ -25,7 +25,6 @@ struct NoiseSpec {
 
   const Family* family;
   double power;                         // sigma is multiplied by |mean|^power
-  double limit;                         // values up to it are censored; NaN for none
   double shape;                         // NaN to estimate it
   int pool;                             // the first variable that shares this one's sigma
   bool is_known = false;                // each observation's standard deviation is given
@@ -45,27 +44,44 @@ struct NoiseState {
   int refinement = 0;
 };
 
+// How each observation was recorded. A vector that would say nothing is empty.
+struct Recording {
+  double lower_limit(int i) const { return lower.empty() ? NAN : lower[i]; }
+  double upper_limit(int i) const { return upper.empty() ? NAN : upper[i]; }
+  bool has_limits() const { return !lower.empty() || !upper.empty(); }
+
+  // Its number of trials, or else what multiplies its standard deviation.
+  std::vector<double> given;
+  // Where it depends on the one before it in its series: the time since that, or else infinity.
+  std::vector<double> gaps;
+  std::vector<double> lower, upper;  // a value at or beyond these is censored; NaN for none
+};
+
 class NoiseModel {
  public:
-  // `variable` gives each observation's index into `specs`. `given` is its number of trials, or
-  // else what multiplies its standard deviation; it is empty if all are one. `gaps` are empty
-  // too unless errors are correlated: the time since the observation before in its series, or
-  // infinity. All but `y` must outlive the model.
+  // `variable` gives each observation's index into `specs`. All but `y` must outlive the model.
   NoiseModel(const std::vector<NoiseSpec>& specs, const std::vector<int>& variable,
-             const std::vector<double>& given, const std::vector<double>& gaps,
-             const std::vector<double>& y);
+             const Recording& recording, const std::vector<double>& y);
 
   int size() const { return static_cast<int>(y_.size()); }
   const NoiseSpec& spec(int i) const { return (*specs_)[(*variable_)[i]]; }
   const Family& family(int i) const { return *spec(i).family; }
   double y(int i) const { return y_[i]; }  // on the family's scale
   bool is_used(int i) const { return used_[i] != 0; }
-  bool is_censored(int i) const { return censored_[i] != 0; }
+  bool is_censored(int i) const { return side_[i] != Side::none; }
+  // The observation less a mean, or zero if both are beyond the same limit.
+  double miss(int i, double mean) const {
+    return static_cast<double>(side_[i]) * (mean - y_[i]) > 0.0 ? 0.0 : y_[i] - mean;
+  }
   // The spread of a variable's observations, on the family's scale.
   double spread(int variable) const { return spread_[variable]; }
 
   Loss loss(int i, double mean) const {
     return is_used(i) ? family(i).loss(observation(i), mean) : Loss{};
+  }
+  double least_loss(int i) const {
+    return is_used(i) && family(i).least_loss != nullptr ? family(i).least_loss(observation(i))
+                                                         : 0.0;
   }
   double log_density(int i, double mean) const;
   // The curvature to integrate over the mean by. It is the information, but for Student's t that of
@@ -82,16 +98,20 @@ class NoiseModel {
 
   // The functions above take each observation by itself, with the state's standard deviation. In a
   // step, `sd` may follow the path instead. Given the observation before, the mean moves by `carry`
-  // times that one's residual, and the standard deviation shrinks to a `share`.
+  // times that one's residual, and the standard deviation shrinks to a `share`. Only the
+  // `most` that were then alive can survive, and the slopes of the mean are times a `gain`.
   struct Step {
     // The model leaves no doubt of the value.
     bool is_certain() const { return follows && sd == 0.0; }
 
     double mean, sd;
     bool follows;
-    double carry = 0.0, share = 1.0;
+    double carry = 0.0, share = 1.0, most = 1.0, gain = 1.0;
   };
-  bool is_correlated() const { return !gaps_->empty(); }
+  bool is_correlated() const { return !recording_->gaps.empty(); }
+  bool has_ar1() const {
+    return std::any_of(specs_->begin(), specs_->end(), [](const NoiseSpec& s) { return s.ar1; });
+  }
   // Whether, without formulas, each step is the observation by itself.
   bool is_plain() const { return !is_correlated() && !follows_mean_; }
   double sd(int i) const { return state_.scale[(*variable_)[i]] * state_.factor[i]; }
@@ -100,6 +120,7 @@ class NoiseModel {
   // The same for each observation, with no `formulas` for the state's.
   Step step(int i, const std::vector<double>& mean, const std::vector<double>& formulas) const {
     const Step own = alone(i, mean[i], formulas.empty() ? nullptr : &formulas[i]);
+    if (family(i).has_survivors) return given_alive(i, own, mean);
     return spec(i).ar1 ? given_last(i, own, mean, formulas, state_.shape[(*variable_)[i]]) : own;
   }
 
@@ -126,7 +147,7 @@ class NoiseModel {
   void narrow(const std::vector<double>& mean);
   // Whether the best mean depends on the sigmas, and whether that is through censored values.
   bool weighs_by_scale() const;
-  bool has_censored() const { return std::count(censored_.begin(), censored_.end(), 1) > 0; }
+  bool has_censored() const { return std::count(side_.begin(), side_.end(), Side::none) < size(); }
   // Keeps update() from the sigma of a pool.
   void hold_scale(int pool, double scale);
 
@@ -144,17 +165,22 @@ class NoiseModel {
  private:
   Observation observation(int i) const {
     const int v = (*variable_)[i];
-    return {y_[i], censored_[i] != 0, sd(i), family(i).has_trials ? given(i) : state_.shape[v]};
+    return {y_[i], side_[i], sd(i), state_.shape[v], given(i)};
   }
-  double given(int i) const { return given_->empty() ? 1.0 : (*given_)[i]; }
+  double given(int i) const { return recording_->given.empty() ? 1.0 : recording_->given[i]; }
+  double alive_before(int i) const {
+    return family(i).has_survivors && std::isfinite(recording_->gaps[i]) ? y_[i - 1] : 1.0;
+  }
   Observation observation(int i, const Step& step) const {
     Observation o = observation(i);
     o.scale = step.sd * step.share;
+    o.most = step.most;
     return o;
   }
   double decay(int i, double odds) const;
   Step given_last(int i, Step own, const std::vector<double>& mean,
                   const std::vector<double>& formulas, double odds) const;
+  Step given_alive(int i, Step own, const std::vector<double>& mean) const;
   void set_scale(int pool, double scale);
   double adopt(int variable, const std::vector<double>& sd);
   double update_factors(int variable, const std::vector<double>& mean, double least_share);
@@ -163,9 +189,10 @@ class NoiseModel {
 
   const std::vector<NoiseSpec>* specs_;
   const std::vector<int>* variable_;
-  const std::vector<double>*given_, *gaps_;
+  const Recording* recording_;
   std::vector<double> y_, spread_;
-  std::vector<char> censored_, used_;
+  std::vector<Side> side_;
+  std::vector<char> used_;
   NoiseState state_;
   double floor_ = 1e-7;
   int held_pool_ = -1;

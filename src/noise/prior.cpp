@@ -28,8 +28,8 @@ Loss plain_loss(PriorDensity::Kind kind, const std::array<double, 3>& parameters
   using Kind = PriorDensity::Kind;
   const auto [a, b, c] = parameters;
   if (kind == Kind::normal) return parabola(x - a, b);
-  if (kind == Kind::student) return find_family("student").loss({a, false, b, c}, x);
-  if (kind == Kind::laplace) return find_family("laplace").loss({a, false, b, kCorner}, x);
+  if (kind == Kind::student) return find_family("student").loss({a, Side::none, b, c}, x);
+  if (kind == Kind::laplace) return find_family("laplace").loss({a, Side::none, b, kCorner}, x);
   if (kind == Kind::uniform) {
     return x >= a && x <= b ? Loss{} : parabola(x - std::clamp(x, a, b), kWall * (b - a));
   }

@@ -136,7 +136,7 @@ void read_residuals(const NoiseModel& noise, const std::vector<double>& mean,
     NoiseModel::Step step = noise.step(i, mean, {});
     step.follows = step.is_certain();
     const Loss loss = noise.loss(i, step);
-    residuals.loss[i] = loss.value;
+    residuals.loss[i] = loss.value - noise.least_loss(i);
     if (!noise.is_correlated()) continue;
     residuals.forecast[i] = step.mean;
     residuals.forecast_sd[i] = 1.0 / std::sqrt(loss.information);
@@ -158,9 +158,10 @@ void ObservationRows::read_step(int i) {
   step = noise_.step(i, prediction_.mean, prediction_.sd);
   loss = noise_.loss(i, step);
   sd_row = nullptr;
-  if (step.carry != 0.0) {
+  if (step.carry != 0.0 || step.gain != 1.0) {
     mean_.assign(mean_row, mean_row + n);
     add_scaled(n, -step.carry, slopes_[i - 1], mean_.data());
+    for (double& slope : mean_) slope *= step.gain;
     if (step.follows) {
       add_sd_slopes(i, step.mean - prediction_.mean[i], mean_.data());
       add_sd_slopes(i - 1, prediction_.mean[i] - step.mean, mean_.data());

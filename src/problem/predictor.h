@@ -96,6 +96,17 @@ struct Curves {
   Table gradient;
 };
 
+struct Logarithm {
+  double value, slope;
+};
+
+// Nothing is certain to be under a `limit`, and a solver may leave it a hair below zero.
+inline Logarithm log_of_mean(double mean, double limit) {
+  constexpr double kHair = 1e-3, kLogOfNothing = -100.0;
+  if (mean <= 0.0 && mean > -kHair * limit) return {std::log(limit) + kLogOfNothing, 0.0};
+  return {std::log(mean), 1.0 / mean};
+}
+
 // The next two read a path through `cell(time, output, gradient)`. It gets the places of a time and
 // an output among those solved for, adds the local derivatives to `gradient`, and returns the
 // value.
@@ -117,7 +128,6 @@ void read_sd(const Problem& problem, int unit, int first, Cell cell, Prediction&
 // valid, or an empty string.
 template <class Cell>
 std::string read_prediction(const Problem& problem, int unit, Cell cell, Prediction& prediction) {
-  constexpr double kHair = 1e-3, kLogOfNothing = -100.0;
   read_sd(problem, unit, problem.n_variables(), cell, prediction);
   bool is_valid = true;
   for (int v = 0; v < problem.n_variables(); ++v) {
@@ -125,17 +135,11 @@ std::string read_prediction(const Problem& problem, int unit, Cell cell, Predict
     for (int i = series.first; i < series.end(); ++i) {
       double* row = prediction.jacobian[i];
       const double value = prediction.mean[i] = cell(series.places[i - series.first], v, row);
-      const NoiseSpec& noise = problem.space.noise[v];
-      if (!noise.family->on_log_scale) continue;
-      // Nothing is certain to be under a limit, and a solver may leave it a hair below zero.
-      if (value <= 0.0 && value > -kHair * noise.limit) {
-        prediction.mean[i] = std::log(noise.limit) + kLogOfNothing;
-        std::fill_n(row, prediction.jacobian.columns(), 0.0);
-        continue;
-      }
-      is_valid = is_valid && value > 0.0;
-      prediction.mean[i] = std::log(value);
-      for (int k = 0; k < prediction.jacobian.columns(); ++k) row[k] *= 1.0 / value;
+      if (!problem.space.noise[v].family->on_log_scale) continue;
+      const Logarithm found = log_of_mean(value, problem.recording.lower_limit(i));
+      is_valid = is_valid && found.value > -INFINITY;
+      prediction.mean[i] = found.value;
+      for (int k = 0; k < prediction.jacobian.columns(); ++k) row[k] *= found.slope;
     }
   }
   return is_valid ? ""

@@ -47,7 +47,7 @@ struct Problem {
     return result;
   }
   NoiseModel noise(const std::vector<double>& y) const {
-    return {space.noise, variable, given, gaps, y};
+    return {space.noise, variable, recording, y};
   }
   const System& solved_system() const { return exact ? *exact : system; }
   // Every value of the model in one unit. Any `shift` moves each free one on its link's scale.
@@ -67,11 +67,10 @@ struct Problem {
   std::optional<System> exact{};  // where there are any: the form in which only Solver reads them
   ParameterSpace space{};         // with no constraints yet: each task adds its own
   std::vector<Unit> units{};
-  std::vector<int> outputs{};    // per variable: the index into system.outputs that it observes
-  std::vector<int> variable{};   // per observation
-  std::vector<double> given{};   // per observation, or empty; see NoiseModel
-  std::vector<double> gaps{};    // likewise
-  std::vector<double> sketch{};  // likewise: the first data, if a delay depends on a state
+  std::vector<int> outputs{};   // per variable: the index into system.outputs that it observes
+  std::vector<int> variable{};  // per observation
+  Recording recording{};
+  std::vector<double> sketch{};  // per observation: the first data, if a delay depends on a state
   std::vector<double> state_sizes{};  // per state, by dimensional analysis; or empty
   Table roughness{};  // half the squares of its rows times the shared unknowns add to the objective
   std::vector<Prior> priors{};

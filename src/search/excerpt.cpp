@@ -66,8 +66,9 @@ void keep_rows(Excerpt& excerpt) {
     }
   }
   problem.variable = entries_at(problem.variable, rows);
-  for (std::vector<double>* values :
-       {&problem.given, &problem.gaps, &problem.sketch, &excerpt.task.y}) {
+  Recording& recording = problem.recording;
+  for (std::vector<double>* values : {&recording.given, &recording.gaps, &recording.lower,
+                                      &recording.upper, &problem.sketch, &excerpt.task.y}) {
     *values = entries_at(*values, rows);
   }
 }

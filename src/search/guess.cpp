@@ -146,6 +146,10 @@ class Balances {
       balance(a, b);
       return sized(1.0);
     }
+    if (is({"incomplete"})) {
+      balance(balance(a, b), sized(10.0), 0.3);
+      return sized(1.0);
+    }
     if (is({"gamma_kernel"})) {
       balance(a, sized(4.0), 10.0);
       balance(product(a, 1.0, b, -1.0), sized(scales_.swing), 3.0);

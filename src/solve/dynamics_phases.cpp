@@ -29,10 +29,10 @@ double Dynamics::mesh_reach(std::vector<double>& gradient) const {
 }
 
 double Dynamics::begin_prelude(int elements) {
-  if (elements > 0 && !(varying_.empty() && system_.resets.empty())) {
-    throw Failure(
-        "solve",
-        "The spline solver takes no delay that varies, and no reset(). Use the default solver.");
+  if (elements > 0 && (!varying_.empty() || system_.sets_states())) {
+    throw Failure("solve",
+                  "The spline solver takes no delay that varies, no reset() and no running_max(). "
+                  "Use the default solver.");
   }
   std::vector<double> gradient;
   double reach = elements > 0 ? mesh_reach(gradient) : 0.0;

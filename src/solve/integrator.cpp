@@ -26,6 +26,7 @@ Integrator::Integrator(const SolvePlan& plan, WorkMeter& meter)
       switches_(dynamics_, schedule_, tolerance_),
       recorder_(dynamics_),
       resets_(dynamics_, recorder_),
+      maxima_(dynamics_),
       troughs_(dynamics_, tolerance_, meter),
       pulses_(plan.pulses),
       explicit_(dynamics_, tolerance_, meter),
@@ -56,6 +57,7 @@ void Integrator::run(const double* values, const SolveRequest& request,
   end_ = request.times.back() + options.jumps_ahead;
   y_.resize(dynamics_.shape().size);
   dynamics_.initial_values(y_.data());
+  if (!maxima_.empty()) maxima_.start(time_, y_.data());
   require_finite(y_, fail_value);
   recorder_.start(request, solution);
   recorder_.record_at(time_, y_.data());
@@ -179,6 +181,9 @@ void Integrator::apply_events(double last) {
 // Passes the breakpoints at the current time, and finds the rates beyond them.
 void Integrator::restart() {
   const Schedule::Cluster& cluster = schedule_.pass(time_);
+  const double* speed = std::exchange(speed_, nullptr);
+  if (speed == nullptr && !cluster.gradients.empty()) speed = cluster.gradients.front();
+  if (!maxima_.empty() && time_ > request_->t0) maxima_.update(time_, speed, y_.data());
   apply_events(cluster.last);
   dynamics_.pass_infusions(cluster.last);
   forget();
@@ -188,8 +193,6 @@ void Integrator::restart() {
   // A delay too short to resolve reads the history at this very time.
   push_tangent();
   jumps_.apply(time_, cluster, y_.data());
-  const double* speed = std::exchange(speed_, nullptr);
-  if (speed == nullptr && !cluster.gradients.empty()) speed = cluster.gradients.front();
   if (!resets_.empty() && !dynamics_.in_prelude() && resets_.apply(time_, speed, y_.data())) {
     require_finite(y_, fail_value);
     tolerance_.observe(y_.data(), false);
@@ -272,6 +275,10 @@ void Integrator::advance(double stop) {
       ++solution_->rejected_steps;
       continue;
     }
+    if (attempt.accepted && !maxima_.empty() && !dynamics_.in_prelude() && meets_peak(step)) {
+      ++solution_->rejected_steps;
+      continue;
+    }
     if (attempt.accepted) {
       width_ = StepControl::next_width(width_, step.width, attempt.growth);
       commit(step, time);
@@ -306,6 +313,21 @@ bool Integrator::meets_switch(const Step& step, const Attempt& attempt) {
       switches_.changed_by(step, y1_.data()) || switches_.changed_within(step, terms);
   history.pop();
   return meets;
+}
+
+// If so, the step is to be taken again: as far as the peak, or after that has been noted.
+bool Integrator::meets_peak(const Step& step) {
+  meter_.add(kSwitchWork * dynamics_.step_work());
+  History& history = dynamics_.history();
+  stepper_->dense(step, f1_.data(), history.push(time_, step.width));
+  const double share = maxima_.share_before_peak(step, tolerance_.rtol());
+  const bool is_here = share * step.width < 1e3 * shortest_width() && share < 1.0;
+  if (is_here) maxima_.update(time_, nullptr, y_.data());
+  history.pop();
+  if (share == 1.0 || (is_here && share > 0.0)) return false;
+  if (!is_here) width_ = share * step.width;
+  stepper_->reset();
+  return true;
 }
 
 void Integrator::commit(const Step& step, double time) {

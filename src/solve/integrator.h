@@ -8,6 +8,7 @@
 #include "core/work_meter.h"
 #include "solve/explicit_stepper.h"
 #include "solve/jumps.h"
+#include "solve/maxima.h"
 #include "solve/messages.h"
 #include "solve/method_race.h"
 #include "solve/recorder.h"
@@ -44,6 +45,7 @@ class Integrator {
   void restart();
   void open_window(double from);
   bool meets_switch(const Step& step, const Attempt& attempt);
+  bool meets_peak(const Step& step);
   void advance(double stop);
   double next_time(double stop);
   void commit(const Step& step, double time);
@@ -69,6 +71,7 @@ class Integrator {
   StateSwitches switches_;
   Recorder recorder_;
   Resets resets_;
+  Maxima maxima_;
   Troughs troughs_;
   PulseSearch pulses_;
   MethodRace race_;

@@ -28,7 +28,7 @@ Shape shape_of(const SolvePlan& plan, bool sensitivities) {
 bool LaneSolver::suits(const SolvePlan& plan, const SolverOptions& options, bool sensitivities) {
   const System& system = *plan.system;
   return plan.sources.empty() && plan.memory_delays.empty() && system.distributed.empty() &&
-         system.varying_delays.empty() && system.resets.empty() && !system.settling &&
+         system.varying_delays.empty() && !system.sets_states() && !system.settling &&
          plan.counted.empty() && plan.guards.n_roots == 0 && options.elements == 0 &&
          options.method != SolverOptions::Method::stiff &&
          shape_of(plan, sensitivities).size <= kMostEntries;

@@ -112,6 +112,9 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
   }
   conditions = Formulas(graph, solved, tests, column, n_carried());
   reset_values = Formulas(graph, solved, values, column, n_carried());
+  values.clear();
+  for (const HighWater& maximum : solved.maxima) values.push_back(maximum.value);
+  maxima = Formulas(graph, solved, values, column, n_carried());
   sources = solved.graph.leaves(solved.drivers(), Op::variable);
   sources.erase(sources.begin(),
                 std::lower_bound(sources.begin(), sources.end(), solved.n_states()));

@@ -39,6 +39,7 @@ class SolvePlan {
   Formulas delays;  // the constant ones
   std::vector<Formulas> varying_delays;
   Formulas conditions, reset_values;  // of each reset
+  Formulas maxima;                    // the values of those
   JacobianPattern jacobian;
   Formulas initial, departure;
   std::shared_ptr<const SolvePlan> settling;  // null unless the system has such equations

@@ -307,7 +307,8 @@ std::vector<UnitResponse> LinearMixed::responses(const Point& about, Table* of_s
     system.matrix().solve(border[0], p);
     for (int latent = 0; of_scores != nullptr && latent < cluster(i).size(); ++latent) {
       const int place = cluster(i).places[latent];
-      if (!blocks_.is_own(place)) std::copy_n(border[latent], p, (*of_scores)[place - space_.size()]);
+      if (!blocks_.is_own(place))
+        std::copy_n(border[latent], p, (*of_scores)[place - space_.size()]);
     }
     for (int node = 0; node < length(units); ++node) {
       UnitResponse& own = result[units[node]];

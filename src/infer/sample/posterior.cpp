@@ -219,7 +219,7 @@ Draw Posterior::draw() const {
   const NoiseModel& noise = *point_.noise;
   const NoiseState& state = noise.state();
   Draw draw{point_.theta, {state.scale, state.shape, {}, state.levels}, {}};
-  const bool is_independent = !noise.is_correlated() && !density_.traits().is_filtered();
+  const bool is_independent = !noise.has_ar1() && !density_.traits().is_filtered();
   for (int i = 0; is_independent && i < noise.size(); ++i) {
     draw.pointwise.push_back(
         noise.log_density(i, noise.step(i, point_.prediction.mean, point_.prediction.sd)));

@@ -58,8 +58,9 @@ bool PathSmoother::take_step(int k, const std::vector<double>& shocks, NoisyPath
 double PathSmoother::read(const NoisyUnit& at, const Reading& reading, const NoisyPath& path) {
   const double value = equations_.read(reading, path);
   if (!reading.is_observed || !at.noise.family(reading.index).on_log_scale) return value;
-  for (PathTerm& term : equations_.terms) term.weight /= value;
-  return std::log(value);
+  const Logarithm found = log_of_mean(value, plan_.problem.recording.lower_limit(reading.index));
+  for (PathTerm& term : equations_.terms) term.weight *= found.slope;
+  return found.value;
 }
 
 // A formula that reads other states than the mean does is a weight as far as they go. An integral

@@ -117,9 +117,9 @@ bool ProfiledSplines::converged() const {
 
 bool ProfiledSplines::depends_on_noise() const {
   const std::vector<NoiseSpec>& specs = plan_.problem.space.noise;
+  if (plan_.problem.recording.has_limits()) return true;
   return !std::all_of(specs.begin(), specs.end(), [](const NoiseSpec& spec) {
-    return spec.pool == 0 && spec.family->is_gaussian && spec.power == 0.0 &&
-           std::isnan(spec.limit) && !spec.has_formula();
+    return spec.pool == 0 && spec.family->is_gaussian && spec.power == 0.0 && !spec.has_formula();
   });
 }
 

@@ -210,7 +210,7 @@ bool TermPlan::suits(const System& system) {
     return v.kind == Variable::Kind::state && v.index >= system.n_declared &&
            system.varies(v.delay);
   };
-  return system.resets.empty() && !system.settling &&
+  return system.n_declared > 0 && !system.sets_states() && !system.settling &&
          std::none_of(system.variables.begin(), system.variables.end(), is_moving_integral);
 }
 

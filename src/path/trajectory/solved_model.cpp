@@ -42,7 +42,7 @@ SolverOptions suit_to_data(SolverOptions options, const Problem& problem,
   for (int i = 0; i < problem.n_observations(); ++i) {
     const int v = problem.variable[i];
     const bool is_share = problem.space.noise[v].family->has_trials;
-    const double size = is_share ? y[i] / problem.given[i] : std::fabs(y[i]);
+    const double size = is_share ? y[i] / problem.recording.given[i] : std::fabs(y[i]);
     most[v] = std::max(most[v], size);
     if (size > 0.0) least[v] = std::min(least[v], size);
   }
