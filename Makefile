@@ -76,7 +76,7 @@ calibration: install
 	@Rscript bench/calibration/run.R '$(PROBLEMS)' $(if $(QUICK),--quick) $(if $(SETS),--sets=$(SETS))
 
 laws:
-	@LAGFIT_LAWS='$(or $(SEEDS),1:300)' $(MAKE) --no-print-directory test FILTER='^laws$$'
+	@LAGFIT_LAWS='$(or $(SEEDS),1:300)' $(MAKE) --no-print-directory test FILTER='^laws'
 
 sanitize:
 	@Rscript tools/setup.R Depends Imports LinkingTo Suggests

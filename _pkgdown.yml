@@ -33,9 +33,11 @@ reference:
       - de_process
       - de_priors
       - noise
+      - noise_trials
       - de_noise_power
       - de_control
       - update.de_fit
+      - de_fits
   - title: Check and use a fit
     contents:
       - de_diagnose

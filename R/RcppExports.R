@@ -53,6 +53,10 @@ engine_fit <- function(spec, tasks, threads, quiet_seconds) {
     .Call(`_lagfit_engine_fit`, spec, tasks, threads, quiet_seconds)
 }
 
+engine_fit_each <- function(specs, tasks, threads) {
+    .Call(`_lagfit_engine_fit_each`, specs, tasks, threads)
+}
+
 engine_profile <- function(spec, task, log_likelihood, is_on_ridge, route, threads) {
     .Call(`_lagfit_engine_profile`, spec, task, log_likelihood, is_on_ridge, route, threads)
 }

@@ -61,7 +61,7 @@ observed_columns <- function(data, model, observe, reserved) {
   own <- outputs[outputs %in% spare & !outputs %in% names(observe)]
   columns <- c(observe, stats::setNames(own, own))
   if (is.null(observe)) check_case(outputs[!outputs %in% own], spare[!spare %in% own])
-  warn_alike_columns(setdiff(outputs, names(columns)), spare[!spare %in% own])
+  check_alike_columns(setdiff(outputs, names(columns)), spare[!spare %in% own])
   if (length(columns) == 0L) {
     abort_lagfit(
       "data", sprintf("No column of the data is named %s.", quote_names(outputs, last = "or")),
@@ -73,8 +73,9 @@ observed_columns <- function(data, model, observe, reserved) {
   }
   hint <- if (length(columns) == 1L) long_hint(data, outputs, reserved, least = 2L)
   if (!is.null(hint)) {
-    warn_lagfit("column", sprintf("Every row of `%s` is taken as `%s`, whatever its label.",
-                                  columns, names(columns)), hint)
+    abort_lagfit("column", sprintf("Every row of `%s` would be taken as `%s`, whatever its label.",
+                                   columns, names(columns)),
+                 c(hint, "If they all are, drop the column of labels."))
   }
   check_columns(data, columns[outputs[outputs %in% names(columns)]], "observe")
 }
@@ -94,14 +95,14 @@ check_case <- function(hidden, spare) {
   }
 }
 
-warn_alike_columns <- function(hidden, spare) {
+check_alike_columns <- function(hidden, spare) {
   if (length(hidden) == 0L || length(spare) == 0L) {
     return()
   }
   alike <- spare[match(label_key(hidden), label_key(spare))]
   for (i in which(!is.na(alike))) {
-    warn_lagfit(
-      "column", sprintf("The column `%s` is not used, but differs only in case or spaces from %s.",
+    abort_lagfit(
+      "column", sprintf("The column `%s` differs only in case or spaces from %s.",
                         alike[[i]], quote_names(hidden[[i]])),
       "Name it in `observe`, or drop the column if it is something else."
     )

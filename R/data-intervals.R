@@ -80,11 +80,16 @@ interval_rows <- function(arguments, model, read, v, rows, unit, times) {
 }
 
 # The step of a regular schedule, or NA. At least a `share` of the gaps between each unit's `marks`
-# are that step, and the rest are multiples of it.
+# are that step, and the rest are multiples of it. Half that share will do if the step comes back
+# after a longer gap, as it does not in a schedule that was planned to widen. A step of one may
+# only be what the times were rounded to.
 usual_step <- function(marks, share = 2 / 3) {
   gaps <- unlist(lapply(marks, diff))
   step <- if (length(gaps) > 1L) min(gaps) else NA_real_
-  is_regular <- all(is_whole_steps(gaps, step)) && mean(gaps < 1.5 * step) >= share
+  comes_back <- isTRUE(step > 1) &&
+    any(vapply(marks, function(own) any(diff(diff(own) < 1.5 * step) > 0), NA))
+  is_regular <- all(is_whole_steps(gaps, step)) &&
+    mean(gaps < 1.5 * step) >= share / (1 + comes_back)
   if (isTRUE(is_regular)) step else NA_real_
 }
 

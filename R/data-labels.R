@@ -45,25 +45,32 @@ plain_characters <- function(text) {
   intToUtf8(codes[!is.na(codes)])
 }
 
-warn_alike_labels <- function(units) {
+# Labels that differ only in case are real, as for genotypes, if they are sampled at the same times.
+# `unit` and `time` are those of each row.
+check_alike_labels <- function(units, unit, time) {
   for (column in names(Filter(function(x) is.character(x) || is.factor(x), units))) {
-    labels <- unique(as_utf8(as.character(units[[column]])))
+    own <- as_utf8(as.character(units[[column]]))
+    labels <- unique(own)
     keys <- label_key(labels)
-    if (anyDuplicated(keys) > 0L) {
-      warn_lagfit("label", sprintf(
-        "The labels %s of %s differ only in case or spaces, or the like, and are different units.",
-        quote_names(labels[keys == keys[[anyDuplicated(keys)]]]), quote_names(column)
-      ), "If they are one unit, spell them alike.")
+    for (key in unique(keys[duplicated(keys)])) {
+      alike <- labels[keys == key]
+      times <- unlist(lapply(alike, function(label) unique(time[own[unit] == label])))
+      is_slip <- length(unique(tolower(alike))) > 1L || anyDuplicated(times) == 0L
+      (if (is_slip) abort_lagfit else warn_lagfit)("label", sprintf(
+        "The labels %s of %s differ only in case or spaces, or the like.", quote_names(alike),
+        quote_names(column)
+      ), c("If they are one unit, spell them alike, as with `trimws()`.",
+           "If they are different units, give them labels that are less alike."))
     }
     if (length(keys) > 1L && !all(nzchar(keys))) {
-      warn_lagfit("label", sprintf("Rows in which %s is blank are taken as a unit of their own.",
-                                   quote_names(column)), "Give every row its label.")
+      abort_lagfit("label", sprintf("In some rows %s is blank.", quote_names(column)),
+                   "Give every row its label.")
     }
   }
 }
 
 # `rows` match no fitted unit, which is a slip if a label is missing or nearly a fitted one.
-warn_mistyped_units <- function(units, rows) {
+check_new_labels <- function(units, rows) {
   outcome <- "It is predicted as a new unit, from typical initial values."
   for (column in intersect(names(units), names(rows))) {
     known <- as_utf8(as.character(units[[column]]))
@@ -73,10 +80,10 @@ warn_mistyped_units <- function(units, rows) {
     }
     meant <- known[match(label_key(new), label_key(known))]
     if (!all(is.na(meant))) {
-      warn_lagfit("label", sprintf(
+      abort_lagfit("label", sprintf(
         "`%s` in `newdata` differs only in case or spaces from the fitted unit `%s`.",
         new[!is.na(meant)][[1L]], meant[!is.na(meant)][[1L]]
-      ), outcome)
+      ), "Spell them alike, or give a new unit a label that is less alike.")
     }
   }
 }

@@ -22,7 +22,7 @@ read_data <- function(data, model, time, observe, unit, t0, long = NULL, known =
     abort_rows(time, "is missing", row[is.na(times[row])], "Give the time, or drop the row.")
   }
   series <- read_units(data, unit, row)
-  warn_alike_labels(series$units)
+  check_alike_labels(series$units, series$unit, times[row])
   t0 <- order_starts(t0, series)
   is_ordered <- is.null(unit) && isFALSE(is.unsorted(times, strictly = TRUE))
   sorted <- if (is_ordered) seq_along(row) else
@@ -121,7 +121,7 @@ order_starts <- function(t0, series) {
   given <- as_utf8(names(t0))
   labels <- unit_labels(series$units)
   if (is.null(given)) {
-    warn_unnamed_starts(t0, series, labels)
+    check_unnamed_starts(t0, series, labels)
     return(t0)
   }
   if (length(t0) == 1L && !label_key(given) %in% label_key(labels)) {
@@ -136,9 +136,9 @@ order_starts <- function(t0, series) {
 }
 
 # Labels of text that the data do not list in sorted order leave the order of units in doubt.
-warn_unnamed_starts <- function(t0, series, labels) {
+check_unnamed_starts <- function(t0, series, labels) {
   is_resorted <- is.unsorted(series$first_row) && any(vapply(series$units, is.character, NA))
-  if (is_resorted && length(t0) == length(labels)) warn_by_position(as_days(t0), "t0", labels)
+  if (is_resorted && length(t0) == length(labels)) check_named_order(as_days(t0), "t0", labels)
 }
 
 read_start <- function(t0, first, observations, times, time) {

@@ -113,7 +113,7 @@ check_times <- function(times, name, template) {
     abort_argument(name, paste0(wanted, ", like the data's times"), times)
   }
   days <- check_finite(on_clock(times, clock), name)
-  warn_mixed_clocks(own, clock, sprintf("`%s`", name))
+  check_same_clock(own, clock, sprintf("`%s`", name))
   days
 }
 
@@ -121,27 +121,27 @@ unit_words <- c(secs = "seconds", mins = "minutes", hours = "hours", days = "day
 
 # The times of `what` are on the clock `own`, and the others on `clock`. Numbers beside dates are
 # left to the checks of their ranges, which tell a count of days since 1970 from anything else.
-warn_mixed_clocks <- function(own, clock, what) {
+check_same_clock <- function(own, clock, what) {
   if (is.null(own) != is.null(clock)) {
-    warn_bare_numbers(own %||% clock, is.null(own), what)
+    check_bare_numbers(own %||% clock, is.null(own), what)
   } else if (identical(own$kind, "dates") && identical(clock$kind, "dates") &&
                isTRUE(c(own$is_local, clock$is_local))) {
-    warn_lagfit("clock", sprintf(paste(
+    abort_lagfit("clock", sprintf(paste(
       "The times of %s mix dates with date-times in a time zone.",
-      "A date is read as midnight in UTC, not in that zone."
+      "A date could be midnight in that zone, or in UTC."
     ), what), "Give all as date-times, as in `as.POSIXct(format(date), tz = )`.")
   }
 }
 
-warn_bare_numbers <- function(clock, is_bare, what) {
+check_bare_numbers <- function(clock, is_bare, what) {
   if (clock$kind == "dates" || clock$written == "days") {
     return(invisible())
   }
   kinds <- c("plain numbers", paste("durations in", unit_words[[clock$written]]))
   if (!is_bare) kinds <- rev(kinds)
-  warn_lagfit(
-    "clock", sprintf("The times of %s are %s, but the others are %s. The numbers are read as %s.",
-                     what, kinds[[1L]], kinds[[2L]], unit_words[[clock$counts]]),
+  abort_lagfit(
+    "clock",
+    sprintf("The times of %s are %s, but the others are %s.", what, kinds[[1L]], kinds[[2L]]),
     "Give all times as numbers in one unit, or all as durations: `as.difftime(x, units = )`."
   )
 }
@@ -155,7 +155,7 @@ keep_clock <- function(x, times) {
 # `x` with the times in its `part` as plain numbers on `clock`.
 align_times <- function(x, part, clock, what) {
   own <- x[["clock"]]
-  if (length(x[[part]]) > 1L) warn_mixed_clocks(own, clock, what)
+  if (length(x[[part]]) > 1L) check_same_clock(own, clock, what)
   if (!is.null(own) && !is.null(clock)) {
     x[[part]] <- x[[part]] * (seconds_in[[own$counts]] / seconds_in[[clock$counts]])
   }

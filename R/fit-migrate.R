@@ -38,7 +38,7 @@ from_format_2 <- function(fit) {
   kind[free$name %in% fit$spec[["sd_parameters"]] & kind != "node"] <- "noise"
   fit$spec$sd_parameters <- NULL
   fit$spec$control$robust <- FALSE
-  fit$spec$free$kind <- kind
+  fit$spec$free[c("kind", "of_odds")] <- list(kind, logical(length(kind)))
   fit$spec$noise$formula_pool <- integer(length(fit$columns))
   fit$task$role <- value_roles(free_of(fit), model_of(fit))
   fit$task$integration <- new_integration(NULL)

@@ -48,6 +48,9 @@ refit_changed <- function(fit, old, reached, changes, evaluate) {
   if (!evaluate) {
     return(call)
   }
+  if (!is.null(arguments[["by"]])) {
+    return(fit_arguments(replace(arguments, "start", list(original)), call))
+  }
   arguments$dosed_units <- dosed_units(fit, arguments, names(changes$values))
   # Initial values that the data give are better taken from them afresh, unless the model's own
   # values would then hold them.

@@ -6,7 +6,7 @@
 #'
 #' | To say | Arguments |
 #' |---|---|
-#' | Where things are in the table | `time`, `observe`, `unit`, `long` |
+#' | Where things are in the table | `time`, `observe`, `unit`, `long`, `by` |
 #' | How the experiment was run | `t0`, `events`, `known`, `history` |
 #' | What is known of the values | `fixed`, `start`, `lower`, `upper`, `constraints`, `priors` |
 #' | How values vary | `effects`, `contrasts`, `roughness` |
@@ -17,7 +17,8 @@
 #' `data` has a row per time, and per unit if there are several series. A column named after a state
 #' or a named quantity is an observation of it. `NA` means "not measured". States may be unobserved,
 #' times may repeat or differ between variables, and rows may be in any order. Other columns do not
-#' enter the equations, unless `known` names them.
+#' enter the equations, unless `known` names them. A column with the name of a parameter is an error
+#' if you have said neither that nor anything else about the parameter.
 #'
 #' With `long`, `data` has a row per measurement: one column has the label of its variable, and
 #' another its value. `observe` then names labels. Rows whose label matches nothing get a warning.
@@ -50,16 +51,19 @@
 #'
 #' Give `t0`, `events`, knots, a [time_spline()] and the times of [predict.de_fit()] as the same
 #' kind: numbers, dates or durations. Durations of any class are converted to the data's unit. A
-#' plain number beside a duration is refused, or read in the unit above with a warning; beside a
-#' `difftime` in days it needs none. A `Date` is midnight in UTC, which gets a warning beside
-#' date-times in another zone.
+#' plain number is refused beside a duration, unless that is a `difftime` in days. So is a `Date`
+#' beside date-times in another zone than UTC.
 #'
 #' @section Events:
 #' If `events` has the columns that `unit` names, each row acts in its own unit alone. With some of
 #' those columns a row acts in every unit that matches, and with none in all. A missing label is an
 #' error, and so is one that is not in `data`; a unit there whose observations are all `NA` may have
-#' events. There is a warning for any other column. An event before a `t0` that you give is an
-#' error.
+#' events. Any other column is an error if it might name units or a duration, and else gets a
+#' warning. An event before a `t0` that you give is an error.
+#'
+#' A sample at the very time of an event is taken to come before it. Give `events` a column
+#' `sampled`, with `"before"` or `"after"`, to say which. Where you have not said, and only the
+#' other side can explain a sample, the call is an error.
 #'
 #' @section The start:
 #' `t0` is the time of the initial values. By default a unit starts at its first row, or at its
@@ -126,8 +130,9 @@
 #' @param unit Character vector or `NULL`: the columns that together identify a series.
 #' @param effects A formula, a list of formulas, or `NULL`: how parameters and initial values depend
 #'   on the unit, as in `list(r ~ water * nitrogen, log(K) ~ dose)`. The start of each is one
-#'   number, on its natural scale. Bounds under its own name hold in every unit. A term such as
-#'   `(1 | plot)` is a [random effect][de_random].
+#'   number, on its natural scale. The link may be `log()` or `logit()`, which one series can take
+#'   too, and a known term is an `offset()`. Bounds under its own name hold in every unit. A term
+#'   such as `(1 | plot)` is a [random effect][de_random].
 #' @param t0 A time, `"first"` or `NULL`: the time of the initial values. One for each unit may be
 #'   named by unit. See The start.
 #' @param noise A [noise] family, its name, or a list of them named by variable.
@@ -155,6 +160,8 @@
 #'   `"additive"`, for all states or named by state. See [de_process].
 #' @param priors List of formulas or `NULL`, as in `list(k ~ normal(1, 0.5))`. The fit is then the
 #'   posterior mode. See [de_priors].
+#' @param by Character vector or `NULL`: columns whose groups of rows are each fitted by themselves,
+#'   such as the wells of a plate. The result is then a list of fits: see [de_fits].
 #' @return An object of class `de_fit`, which is plain R data. `converged` is logical, and `reason`
 #'   says why the optimiser stopped. Under profiling, `weight` is the penalty weight, which is `Inf`
 #'   for a fit of the solution, and `path` a data frame of the estimates at each weight that was
@@ -177,7 +184,7 @@ de_fit <- function(model, data, start = NULL, fixed = NULL, lower = NULL, upper 
                    t0 = NULL, noise = "normal", method = "profiling", events = NULL,
                    control = de_control(), constraints = NULL, contrasts = NULL,
                    roughness = NULL, known = NULL, long = NULL, weights = NULL, process = NULL,
-                   priors = NULL) {
+                   priors = NULL, by = NULL) {
   if (!missing(model) && inherits(model, "de_petab")) {
     given <- mget(setdiff(names(match.call()), c("", "model")))
     return(fit_arguments(petab_arguments(check_petab(model, "model"), given), match.call()))
@@ -194,30 +201,48 @@ as_fit_arguments <- function(arguments) {
 
 # The search also goes on from any `earlier` fit, if that is of the same problem.
 fit_arguments <- function(arguments, call, earlier = NULL) {
-  model <- check_stored(arguments$model, "model", "de_model")
-  if (length(averaged_names(model, arguments$fixed)) > 0L) {
+  if (!is.null(arguments[["by"]])) {
+    return(fit_groups(arguments, call))
+  }
+  if (is_averaged(arguments)) {
     return(fit_averaged(arguments, call))
   }
-  run_fit(specify_problem(arguments), call, earlier)
+  problem <- prepare_fit(arguments)
+  complete_fit(problem, run_search(problem, earlier), call, earlier)
 }
 
-run_fit <- function(problem, call, earlier) {
-  call <- trim_environments(call, names(problem$arguments$data))
+is_averaged <- function(arguments) {
+  length(averaged_names(check_stored(arguments$model, "model", "de_model"), arguments$fixed)) > 0L
+}
+
+prepare_fit <- function(arguments) {
+  problem <- specify_problem(arguments)
   check_delays(problem)
-  warn_unused_inputs(problem)
-  estimate <- search_problem(problem, earlier)
+  check_inputs_used(problem)
+  problem
+}
+
+# The fit, from the `estimate` that the search of its problem gave.
+complete_fit <- function(problem, estimate, call, earlier = NULL) {
+  check_sampled(problem, estimate)
+  check_started(estimate)
   certain <- is_certain(problem, estimate)
   if (any(certain)) {
     problem <- without_certain(problem, certain)
     estimate <- search_problem(problem, earlier)
   }
-  fit <- new_fit(problem, estimate, call)
+  fit <- new_fit(problem, estimate, trim_environments(call, names(problem$arguments$data)))
   fit$inference$unit_tests <- test_units(fit)
   finish_fit(fit, "de_fit")
 }
 
-search_problem <- function(problem, earlier) {
-  estimate <- run_task(problem, task_after(problem, earlier), quiet_seconds = quiet_seconds())
+run_search <- function(problem, earlier) {
+  run_task(problem, task_after(problem, earlier), quiet_seconds = quiet_seconds())
+}
+
+search_problem <- function(problem, earlier) check_started(run_search(problem, earlier))
+
+check_started <- function(estimate) {
   if (has_failed(estimate)) abort_start(estimate, ", or at any start near it", c("start", "fixed"))
   estimate
 }

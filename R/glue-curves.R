@@ -85,11 +85,13 @@ new_units_spec <- function(fit, rows, known, t0, events) {
   spec <- without_random(fit)$spec
   spec$priors <- NULL
   own <- spec$free$own
-  spec$free <- lapply(spec$free[c("value", "own", "log_link", "name", "least", "most")], `[`, !own)
+  spec$free <- lapply(spec$free[c("value", "own", "log_link", "of_odds", "name", "least", "most")],
+                      `[`, !own)
   spec$free$design <- lapply(fit$effects[spec$free$name], function(effect) {
     if (!is.null(effect)) design_for(effect, rows)
   })
   n <- length(t0)
+  spec$time_size <- max(abs(spec$observations$time))
   changes <- list(
     t0 = t0, observations = list(unit = seq_len(n), variable = rep(1L, n), time = t0), outputs = 1L,
     events = events, noise = resolve_noise("normal", "first"), clamps = TRUE, marks = NULL,

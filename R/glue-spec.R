@@ -30,6 +30,11 @@ with_known <- function(fit, known) {
   fit
 }
 
+with_events <- function(fit, events) {
+  fit$spec$events <- events
+  fit
+}
+
 # The label of each observed variable in long data, or NULL.
 labels_of <- function(fit) fit$spec[["labels"]]
 
@@ -86,7 +91,8 @@ coefficient_table <- function(fit) {
   shared <- seq_along(free$coefficient)
   k <- free$source[shared]
   list(name = free$name[k], kind = free$kind[k], log_link = free$log_link[k],
-       is_first = !duplicated(k), lower = fit$task$lower[shared], upper = fit$task$upper[shared],
+       of_odds = free$of_odds[k], is_first = !duplicated(k), lower = fit$task$lower[shared],
+       upper = fit$task$upper[shared],
        is_held = is_held(fit)[shared], start = fit$task$theta[shared],
        typical = fit$task$typical[k])
 }

@@ -67,6 +67,12 @@ run_tasks <- function(fit, tasks, quiet_seconds = Inf) {
 
 run_task <- function(fit, task = fit$task, ...) run_tasks(fit, list(task), ...)[[1L]]
 
+# The same for the tasks of several problems at once. Each result is for check_engine().
+run_problems <- function(problems, threads) {
+  check_engine(engine_fit_each(lapply(problems, `[[`, "spec"), lapply(problems, `[[`, "task"),
+                               threads))
+}
+
 # The `log_likelihood` at the task's start, and each observation's `mean` on its family's scale.
 evaluate_task <- function(fit) check_engine(engine_likelihood(fit$spec, fit$task))
 

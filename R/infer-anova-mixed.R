@@ -60,7 +60,8 @@ count_random <- function(fit) {
 # each of its terms `moves` a value by its column of `slopes`. Both have a row per observation.
 random_blocks <- function(fit) {
   unit <- observations_of(fit)$unit[observation_order(fit)]
-  moves <- paste(free_of(fit)$name, free_of(fit)$log_link)[varied_values(fit)]
+  moves <-
+    paste(free_of(fit)$name, free_of(fit)$log_link + free_of(fit)$of_odds)[varied_values(fit)]
   unlist(lapply(groupings_of(fit), function(level) {
     lapply(split(level$members, level$block), function(terms) {
       list(groups = match(level$group[unit], level$group[unit]), moves = moves[terms],

@@ -36,7 +36,7 @@ profile_obstacle <- function(term, fit) {
 # Units that are alike in their effects and known values have the same key, and share a profile.
 term_row_keys <- function(term) {
   do.call(paste, c(list(character(term$n_rows)), lapply(term$inputs, function(input) {
-    paste(input$first, apply(input$weights, 1L, rlang::hash))
+    paste(input$first, input$offset, apply(input$weights, 1L, rlang::hash))
   }), asplit(term$base, 1L), if (is_composite(term)) list(term$rows)))
 }
 

@@ -150,6 +150,7 @@ new_term <- function(written, formula, target) {
 
 with_rows <- function(input, n_rows) {
   input$first <- rep_len(input$first, n_rows)
+  input$offset <- rep_len(input$offset, n_rows)
   input$weights <- input$weights[rep_len(seq_len(nrow(input$weights)), n_rows), , drop = FALSE]
   input
 }
@@ -162,7 +163,7 @@ find_source <- function(name, target, equation, defined) {
   k <- match(name, free$label)
   if (!is.na(j) && is.na(k)) {
     return(list(name = free$name[[free$source[[j]]]], first = j, weights = matrix(1),
-                log_link = FALSE))
+                offset = 0, log_link = FALSE, of_odds = FALSE))
   }
   if (name %in% formula_states(model_of(fit), "steady")) {
     abort_equation(equation, sprintf("`%s` starts from a steady state, which has no formula.",
@@ -183,7 +184,8 @@ find_source <- function(name, target, equation, defined) {
     return(layout_of(fit)$values[[name]])
   }
   at <- which(free$source == k)
-  list(name = free$name[[k]], k = k, log_link = free$log_link[[k]],
+  list(name = free$name[[k]], k = k, log_link = free$log_link[[k]], of_odds = free$of_odds[[k]],
+       offset = offset_of(case_designs(target)[[k]]),
        first = at[if (free$own[[k]]) replace(target$fitted, is.na(target$fitted), 1L) else 1L],
        weights = unname(case_designs(target)[[k]] %||% matrix(1)))
 }
@@ -225,7 +227,7 @@ term_points <- function(term, theta) {
   points <- term$base
   for (input in term$inputs) {
     linear <- rowSums(input$weights * theta[c(input_positions(input))])
-    points[input$value, ] <- if (input$log_link) exp(linear) else linear
+    points[input$value, ] <- link_of(input)$from(linear + input$offset)
   }
   points
 }
@@ -255,7 +257,7 @@ evaluate_term <- function(term, theta, with_slopes = FALSE) {
   points <- term_points(term, theta)
   result <- evaluate_points(term, points, with_slopes)
   list(values = result$values, slopes = lapply(if (with_slopes) term$inputs, function(input) {
-    result$gradients[input$value, ] * if (input$log_link) points[input$value, ] else 1
+    result$gradients[input$value, ] * link_of(input)$slope(points[input$value, ])
   }))
 }
 
@@ -265,8 +267,8 @@ term_row <- function(term, rows) {
   term$rows <- term$rows[rows]
   term$base <- term$base[, rows, drop = FALSE]
   term$inputs <- lapply(term$inputs, function(input) {
-    replace(input, c("first", "weights"),
-            list(input$first[rows], input$weights[rows, , drop = FALSE]))
+    replace(input, c("first", "offset", "weights"),
+            list(input$first[rows], input$offset[rows], input$weights[rows, , drop = FALSE]))
   })
   if (!is.null(term[["parts"]])) term$parts <- lapply(term$parts, term_row, rows)
   term$keys <- lapply(term$keys, `[`, rows)

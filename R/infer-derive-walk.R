@@ -156,7 +156,8 @@ term_tether <- function(term, target, width) {
   c(term[c("model", "layout")], list(
     values = term$base[, 1L], value = part("value", 1L), first = part("first", 1L),
     weights = lapply(term$inputs, function(input) c(input$weights)),
-    log_link = part("log_link", NA), target = target, width = width
+    offset = part("offset", 1), log_link = part("log_link", NA), of_odds = part("of_odds", NA),
+    target = target, width = width
   ))
 }
 

@@ -151,7 +151,7 @@ check_one_sided <- function(fit) {
   profiles <- fit$inference$one_sided
   describe <- function(name) {
     limits <- one_sided_limits(fit, name, 0.95)
-    known <- is.finite(limits) & !limits %in% profiles[[name]]$ends
+    known <- is.finite(limits) & !limits %in% c(0, profiles[[name]]$ends)
     if (!any(known)) {
       open <- is.infinite(limits)
       where <- if (sum(open) != 1L) "" else c(" from below", " from above")[open]

@@ -17,11 +17,10 @@ case_values <- function(target, source, states, are_observed = FALSE) {
   lapply(seq_along(free$value), function(k) {
     theta <- states$theta[free$source == k, , drop = FALSE]
     linear <- if (free$own[[k]]) theta[target$fitted, , drop = FALSE] else
-      multiply(designs[[k]] %||% matrix(1, n, 1L), theta)
+      linear_predictor(designs[[k]] %||% matrix(1, n, 1L), theta)
     if (!is.null(fresh[[k]])) linear[is.na(target$fitted), ] <- fresh[[k]]
-    from_link <- if (free$log_link[[k]]) exp else identity
     if (k %in% varied_values(fit)) linear <- linear + effects[[k]]
-    value <- pmin(pmax(from_link(linear), free$least[[k]]), free$most[[k]])
+    value <- pmin(pmax(link_of(free, k)$from(linear), free$least[[k]]), free$most[[k]])
     if (!is.null(moves[[k]]) && (free$own[[k]] || !target$is_typical)) value[kept, ] <- moves[[k]]
     value
   })
@@ -188,7 +187,8 @@ unit_moves <- function(source, states, units) {
     lower <- if (free$own[[k]]) constraints_of(fit)$lower[at] else
       pmin(free$least[[k]], centre[, a])
     upper <- if (free$own[[k]]) constraints_of(fit)$upper[at] else pmax(free$most[[k]], centre[, a])
-    value <- if (free$log_link[[k]]) centre[, a] * exp(move / centre[, a]) else centre[, a] + move
+    link <- link_of(free, k)
+    value <- link$moved(centre[, a], move / pmax(link$slope(centre[, a]), 1e-300))
     is_positive <- centre[, a] > 2 * sqrt(rowMeans(move^2)) & !is.null(states$plan$shares)
     pmin(pmax(value, lower, ifelse(is_positive, centre[, a] / 100, -Inf)), upper)
   }))

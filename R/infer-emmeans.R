@@ -52,13 +52,14 @@ emm_basis.de_fit <- function(object, trms, xlev, grid, param = NULL, vcov. = NUL
     abort_argument("vcov.", "a matrix like vcov(fit)", covariance)
   }
   spread <- spread_between_groups(object, name)
+  link <- link_of(object$effects[[name]])$name
   list(
     X = design_for(object$effects[[name]], grid), bhat = unname(object$coefficients[at]),
     nbasis = matrix(NA), V = covariance[at, at, drop = FALSE],
     dffun = function(k, dfargs) dfargs$find(dfargs$inference, rbind(k), dfargs$at),
     dfargs = list(find = combination_df, inference = object$inference, at = at),
     misc = c(list(sigma = spread, postGridHook = replace_sigma(stats::sigma(object), spread)),
-             if (object$effects[[name]]$log_link) list(tran = "log", inv.lbl = name))
+             if (link != "identity") list(tran = link, inv.lbl = name))
   )
 }
 

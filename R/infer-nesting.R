@@ -186,10 +186,12 @@ effects_clash <- function(small, large) {
   clashes <- Filter(function(name) {
     j <- match(name, narrow$name)
     k <- match(name, wide$name)
-    if (wide$own[[k]] || narrow$log_link[[j]] != wide$log_link[[k]]) {
+    if (wide$own[[k]] || link_of(narrow, j)$name != link_of(wide, k)$name) {
       return(FALSE)
     }
-    !spans(wide$design[[k]] %||% matrix(1, count_units(large)), narrow$design[[j]])
+    shift <- offset_of(narrow$design[[j]]) - offset_of(wide$design[[k]])
+    !spans(wide$design[[k]] %||% matrix(1, count_units(large)),
+           cbind(narrow$design[[j]], if (any(shift != 0)) shift))
   }, setdiff(intersect(names(small$effects), wide$name), restricted_names(small)))
   if (length(clashes) > 0L) {
     sprintf("The larger model lacks effects on %s that the smaller has.", quote_names(clashes))

@@ -83,12 +83,23 @@ correlate_rows <- function(errors, correlation) {
   errors
 }
 
-# A function to call after each of `steps`. It shows progress where the user has set up progressr.
+# A function to call after each of `steps`. It shows progress through progressr
+# if the user has loaded that, and otherwise as a bar once quiet_seconds() have passed.
 progress_reporter <- function(steps, frame = parent.frame()) {
-  if (!isNamespaceLoaded("progressr")) {
-    return(function() NULL)
+  if (isNamespaceLoaded("progressr")) {
+    return(progressr::progressor(steps, envir = frame))
   }
-  progressr::progressor(steps, envir = frame)
+  due <- proc.time()[["elapsed"]] + quiet_seconds()
+  done <- 0L
+  bar <- NULL
+  function() {
+    done <<- done + 1L
+    if (is.null(bar) && done < steps && proc.time()[["elapsed"]] >= due) {
+      bar <<- utils::txtProgressBar(0, steps, style = 3L, file = stderr())
+    }
+    if (!is.null(bar)) utils::setTxtProgressBar(bar, done)
+    if (!is.null(bar) && done == steps) close(bar)
+  }
 }
 
 # Calls work(seeds, job) on chunks of the seeds, and joins the lists that it returns. `job$threads`

@@ -26,7 +26,8 @@ spread_rows <- function(group, level, first, second, names, shown, covariance, s
 
 group_spreads <- function(fit, estimate) {
   labels <- term_labels(fit)
-  shown <- ifelse(free_of(fit)$log_link[varied_values(fit)], sprintf("log(%s)", labels), labels)
+  shown <- unlist(Map(function(label, k) link_of(free_of(fit), k)$show(label), labels,
+                      varied_values(fit)), use.names = FALSE)
   Map(function(part, level, i) {
     covariance <- unname(tcrossprod(part$factor))
     block <- replace(integer(length(labels)), level$members, level$block)

@@ -102,8 +102,8 @@ call_with_random <- function(fit, varied) {
   formulas <- vapply(union(names(fit$effects), varied), function(name) {
     effect <- fit$effects[[name]]
     fixed <- if (is.null(effect)) "1" else show_call(effect$terms[[2L]])
-    is_logged <- effect$log_link %||% (fit$coefficients[[name]] > 0)
-    sprintf(if (is_logged) "log(%s) ~ %s" else "%s ~ %s", show_names(name),
+    link <- link_of(effect %||% list(log_link = fit$coefficients[[name]] > 0))
+    sprintf("%s ~ %s", link$show(show_names(name)),
             if (name %in% varied) paste(c(setdiff(fixed, "1"), term), collapse = " + ") else fixed)
   }, "")
   sprintf(if (length(formulas) > 1L) "update(fit, effects = list(%s))" else

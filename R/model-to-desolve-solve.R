@@ -59,6 +59,10 @@ with_root_events <- function(arguments, func) {
 
 # deSolve has no infusions. The flow into a state becomes a further state, which events replace.
 add_infusions <- function(func, initial, events, start) {
+  if ("after" %in% events[["sampled"]]) {
+    abort_lagfit("unsupported", "deSolve cannot show the state `\"after\"` an event.",
+                 "Use the default solver.")
+  }
   ends <- event_ends(events)
   # lsoda would lose more of a shorter one to the rounding of time.
   lasts <- ends - events$time > 1e-10 * abs(ends)

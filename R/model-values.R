@@ -47,7 +47,7 @@ print.time_spline <- function(x, ...) {
 #' @export
 predict.time_spline <- function(object, times = object$times, ...) {
   check_no_dots(...)
-  if (!missing(times)) warn_mixed_clocks(clock_of(times), object[["clock"]], "`times`")
+  if (!missing(times)) check_same_clock(clock_of(times), object[["clock"]], "`times`")
   times <- check_finite(on_clock(times, object[["clock"]]), "times")
   check_engine(engine_signal(object, times))$values
 }

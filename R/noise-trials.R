@@ -106,7 +106,8 @@ over_betabinomial <- function(mean, trials, theta, add, otherwise) {
     return(found + 0 * log_chance)
   }
   size <- theta * (trials - 1) / (theta + trials)
-  ifelse(is_summed & log_chance <= Inf, found, otherwise(mean * size, (1 - mean) * size))
+  rough <- otherwise(mean * size, (1 - mean) * size)
+  ifelse(rep_len(is_summed, length(rough)), found, rough)
 }
 
 betabinomial_quantile <- function(p, mean, trials, theta) {

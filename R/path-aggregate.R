@@ -90,7 +90,7 @@ quadrature_aim <- function(axes) {
 run_aggregate <- function(arguments, call, earlier = NULL) {
   problem <- specify_aggregate(arguments)
   call <- trim_environments(call)
-  warn_unused_inputs(problem)
+  check_inputs_used(problem)
   setup <- ensemble_setup(problem)
   known <- if (identical(earlier$ensemble$setup, setup)) earlier$ensemble
   axes <- population_of(problem)$axes

@@ -183,9 +183,8 @@ free_part <- function(problem, part) {
   p <- length(problem$task$theta)
   problem$spec$free <- extend(free_of(problem), list(
     value = at, own = FALSE, design = list(NULL), name = part$name, label = names(values),
-    log_link = FALSE, least = -Inf, most = Inf, source = p + seq_len(n),
-    coefficient = names(values),
-    kind = "node"
+    log_link = FALSE, of_odds = FALSE, least = -Inf, most = Inf, source = p + seq_len(n),
+    coefficient = names(values), kind = "node"
   ))
   roughness <- problem$spec$roughness
   problem$spec$roughness <- cbind(roughness, matrix(0, nrow(roughness), n))

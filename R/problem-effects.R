@@ -1,6 +1,6 @@
 # Formulas that make a parameter or initial value depend on the unit.
 
-# A list named by parameter. Each entry has the `design` matrix, with a row per unit, `log_link`,
+# A list named by parameter. Each entry has the `design` matrix, with a row per unit, its link,
 # and the `terms`, `levels` and `contrasts` from which to build the design for other units.
 # Its `random` terms are those of split_random(), each with the same of its own.
 read_effects <- function(effects, contrasts, model, data, read, fixed) {
@@ -9,10 +9,11 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
     return(list())
   }
   if (!is.list(effects)) effects <- list(effects)
-  if (is.null(read$units)) {
-    abort_lagfit("effects", "`effects` needs `unit`: the columns that identify a series.")
-  }
   targets <- lapply(effects, effect_target)
+  if (is.null(read$units) && !all(vapply(effects, function(x) identical(x[[3L]], 1), NA))) {
+    abort_lagfit("effects", "`effects` needs `unit`: the columns that identify a series.",
+                 "One series can only take a link, as in `log(r) ~ 1`.")
+  }
   names(effects) <- vapply(targets, `[[`, "", "name")
   check_value_names(names(effects), "effects", c(model$parameters, model$states))
   refuse_formula_states(model, names(effects), "effects")
@@ -35,9 +36,13 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
   designs <- lapply(effects[unique(first)], build_design, covariates, contrasts)
   effects <- Map(function(part, target, design) {
     random <- lapply(part$random, function(term) {
-      c(term[names(term) != "varying"], build_design(term$varying, covariates, contrasts))
+      own <- build_design(term$varying, covariates, contrasts)
+      if (!identical(offset_of(own$design), 0)) {
+        abort_effects(term$varying, "an offset cannot be random.", "Add it to the fixed part.")
+      }
+      c(term[names(term) != "varying"], own)
     })
-    c(design, log_link = target$log_link, if (length(random) > 0L) list(random = random))
+    c(design, target[c("log_link", "of_odds")], if (length(random) > 0L) list(random = random))
   }, parts, targets, designs[match(first, unique(first))])
   warn_unused_contrasts(contrasts, c(effects, do.call(c, lapply(effects, `[[`, "random"))))
   effects
@@ -45,13 +50,14 @@ read_effects <- function(effects, contrasts, model, data, read, fixed) {
 
 effect_target <- function(formula) {
   target <- if (inherits(formula, "formula") && length(formula) == 3L) formula[[2L]]
-  log_link <- rlang::is_call(target, "log", n = 1L)
+  of_odds <- rlang::is_call(target, c("logit", "qlogis"), n = 1L)
+  log_link <- of_odds || rlang::is_call(target, "log", n = 1L)
   if (log_link) target <- target[[2L]]
   if (!is.symbol(target)) {
     abort_lagfit("effects", "Each of `effects` must be a formula with a parameter on its left.",
-                 "Write `r ~ treatment`, or `log(r) ~ treatment`.")
+                 "Write `r ~ treatment`, `log(r) ~ treatment` or `logit(p) ~ treatment`.")
   }
-  list(name = model_names(as.character(target)), log_link = log_link)
+  list(name = model_names(as.character(target)), log_link = log_link, of_odds = of_odds)
 }
 
 # The columns that the formulas use, with a row per unit. Text becomes a factor, with levels in an
@@ -114,16 +120,18 @@ build_design <- function(formula, covariates, contrasts) {
   attempt <- function(expr) tryCatch(expr, error = function(error) fail(conditionMessage(error)))
   frame <- attempt(stats::model.frame(formula[-2L], covariates, na.action = stats::na.fail))
   terms <- attr(frame, "terms")
-  if (!is.null(attr(terms, "offset"))) fail("an offset is not supported.")
   factors <- names(frame)[!vapply(frame, is.numeric, NA)]
   lone <- factors[vapply(frame[factors], function(x) length(unique(x)) < 2L, NA)]
   if (length(lone) > 0L) {
     fail(sprintf("%s has only one level.", quote_names(lone)), "Drop the term.")
   }
-  warn_outside_terms(frame, covariates)
+  check_outside_terms(frame, covariates)
   chosen <- Map(choose_contrasts, frame[factors], factors, list(contrasts))
   design <- attempt(stats::model.matrix(terms, frame, if (length(chosen) > 0L) chosen))
-  if (ncol(design) == 0L || !all(is.finite(design))) fail("the design is empty or not finite.")
+  design <- attempt(with_offset(design, frame))
+  if (ncol(design) == 0L || !all(is.finite(design), is.finite(offset_of(design)))) {
+    fail("the design is empty or not finite.")
+  }
   aliased <- attr(design, "assign")[aliased_columns(design)]
   if (length(aliased) > 0L) {
     fail(sprintf("%s cannot be told apart from the terms before it (it is aliased).",
@@ -135,12 +143,12 @@ build_design <- function(formula, covariates, contrasts) {
 }
 
 # A term that reads no column is a vector from outside the data, which has no labels of units.
-warn_outside_terms <- function(frame, covariates) {
+check_outside_terms <- function(frame, covariates) {
   variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1L]
   is_outside <- !vapply(variables, function(term) any(all.vars(term) %in% names(covariates)), NA)
   if (any(is_outside)) {
-    warn_lagfit("column", sprintf(
-      "%s in `effects` is not in the data, so its values go to the units in their sorted order.",
+    abort_lagfit("column", sprintf(
+      "%s in `effects` is not in the data, so it is not known which unit has which value.",
       quote_names(names(frame)[is_outside])
     ), "Make it a column of the data.")
   }
@@ -164,17 +172,21 @@ design_for <- function(effect, data) {
   }, error = function(error) {
     abort_lagfit("data", paste("The new data do not suit the effects:", conditionMessage(error)))
   })
-  stats::model.matrix(effect$terms, frame, effect$contrasts)
+  with_offset(stats::model.matrix(effect$terms, frame, effect$contrasts), frame)
 }
 
-# Coefficients that give every unit the value `start`, as nearly as the design can.
-start_effects <- function(effect, start, name) {
-  if (effect$log_link && start <= 0) {
-    abort_lagfit("value", sprintf("The start of `%s` must be positive for its log link.", name))
+# Coefficients that give every unit the value `start`, as nearly as the design can. A guess that the
+# link cannot take gives way to the middle of its range.
+start_effects <- function(effect, start, name, is_given) {
+  link <- link_of(effect)
+  level <- link$to(start)
+  if (is.infinite(level) && (is_given || link$name == "log")) {
+    abort_lagfit("value", sprintf("The start of `%s` must be %s for its %s link.", name, link$range,
+                                  link$name))
   }
-  level <- if (effect$log_link) log(start) else start
+  level <- rep(if (is.finite(level)) level else 0, nrow(effect$design))
   if (attr(effect$terms, "intercept") == 1L) {
-    return(c(level, double(ncol(effect$design) - 1L)))
+    return(c(mean(level - offset_of(effect$design)), double(ncol(effect$design) - 1L)))
   }
-  least_squares(effect$design, rep(level, nrow(effect$design)))
+  nearest_coefficients(effect$design, level)
 }

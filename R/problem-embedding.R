@@ -12,7 +12,7 @@ embed_estimate <- function(small, large) {
     label <- c(intersect(free$label[[k]], names(small$spec$layout$values)), free$name[[k]])[[1L]]
     values <- if (label %in% colnames(known)) known[, label] else small$spec$layout$values[label]
     values <- rep_len(if (same_units) values else mean(values), count_units(large))
-    if (free$log_link[[k]]) values <- log(pmax(values, 0))
+    values <- link_of(free, k)$to(values)
     if (all(is.finite(values))) estimate$theta[free$source == k] <- unknowns_for(values, free, k)
   }
   basis_of <- function(fit) list(fit$spec$splines, model_of(fit)$states)
@@ -28,7 +28,7 @@ unknowns_for <- function(values, free, k) {
   if (free$own[[k]]) {
     return(values)
   }
-  if (is.null(free$design[[k]])) mean(values) else least_squares(free$design[[k]], values)
+  if (is.null(free$design[[k]])) mean(values) else nearest_coefficients(free$design[[k]], values)
 }
 
 # An estimate with the unknowns that the smaller model does not name at zero.

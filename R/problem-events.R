@@ -10,11 +10,11 @@ read_fit_events <- function(events, model, units, data, clock) {
 
 # A fit gives its `data`, which may hold further units that have no observations.
 read_unit_events <- function(table, model, units, clock, data = NULL) {
-  if ("duration" %in% intersect(names(units), names(table))) {
-    abort_lagfit("events", "`duration` is a column of `events`, and also of the units.",
-                 "In `events` it is how long each one lasts. Rename that of the units.")
+  for (column in intersect(c("duration", "sampled"), intersect(names(units), names(table)))) {
+    abort_lagfit("events", sprintf("`%s` is a column of `events`, and also of the units.", column),
+                 "In `events` it has a meaning of its own. Rename that of the units.")
   }
-  warn_unused_event_columns(table, names(units), is_fit = !is.null(data))
+  check_event_extras(table, names(units), if (!is.null(data)) names(data) %||% "")
   checked <- read_events(table, model, clock)
   keys <- event_keys(table, units)
   if (length(keys) == 0L) {
@@ -99,8 +99,8 @@ new_unit_events <- function(fit, rows, has_others) {
                                    quote_names(unique(unit_labels(rows[columns])[is_unknown]))),
                  hint)
   }
-  # A fit that was saved by a version without infusions did not use that column.
-  if (is.null(fit$spec$events[["duration"]])) given$table$duration <- NULL
+  # A fit that an earlier version saved did not use the columns that have been added since.
+  given$table[setdiff(event_columns, names(fit$spec$events))] <- NULL
   events <- suppressWarnings(read_events(given$table, fit$spec$model, clock_of(time_template(fit))),
                              classes = "lagfit_warning_clock")
   assign_events(events, given$keys, rows)
@@ -110,6 +110,7 @@ new_unit_events <- function(fit, rows, has_others) {
 join_events <- function(first, second, n) {
   tables <- lapply(list(first, second), function(events) {
     events$duration <- events[["duration"]] %||% double(length(events$time))
+    events$sampled <- events[["sampled"]] %||% character(length(events$time))
     if (is.null(events[["unit"]])) {
       events <- c(lapply(events, rep, n), list(unit = rep(seq_len(n), each = length(events$time))))
     }
@@ -118,10 +119,10 @@ join_events <- function(first, second, n) {
   sort_events(Map(c, tables[[1L]], tables[[2L]][names(tables[[1L]])]))
 }
 
-warn_idle_events <- function(problem, span) {
+check_events_near <- function(problem, span) {
   events <- problem$spec$events
   if (length(events$time) > 0L && is_far(range(events$time, event_ends(events)), span)) {
-    warn_lagfit("clock", "No event comes near the times of the data, from `t0` on.", same_clock)
+    abort_lagfit("clock", "No event comes near the times of the data, from `t0` on.", same_clock)
   }
 }
 
@@ -161,8 +162,8 @@ events_clash <- function(small, large, pairs) {
 describe_unit_events <- function(fit, by_name) {
   events <- fit$spec$events
   ends <- event_ends(events)
-  text <- sprintf("%s %s %.12g %.12g %.12g", if (by_name) events$var else "", events$method,
-                  events$time, ends, events$value)
+  text <- sprintf("%s %s %.12g %.12g %.12g %d", if (by_name) events$var else "", events$method,
+                  events$time, ends, events$value, (events[["sampled"]] %||% "") == "after")
   rows <- which(events$method == "replace" | events$value != (events$method == "multiply"))
   rows <- rows[order(events$time[rows], text[rows], method = "radix")]
   units <- seq_len(count_units(fit))

@@ -4,7 +4,7 @@
 by_variable <- function(values, argument, variables) {
   given <- names(values)
   if (is.null(given) && length(values) %in% c(1L, length(variables))) {
-    warn_by_position(values, argument, variables)
+    check_named_order(values, argument, variables)
     return(rep_len(values, length(variables)))
   }
   if (!all(variables %in% given)) {
@@ -33,10 +33,10 @@ check_entries <- function(given, argument, used, what) {
 }
 
 # The order of `labels` is the package's own, which need not be the one that the user had in mind.
-warn_by_position <- function(values, argument, labels) {
+check_named_order <- function(values, argument, labels) {
   if (length(unique(values)) > 1L) {
-    warn_lagfit("argument", sprintf("`%s` has no names, so it is taken in the order %s.", argument,
-                                    quote_names(labels)), "Name each entry.")
+    abort_lagfit("argument", sprintf("`%s` has no names, so its order is in doubt.", argument),
+                 sprintf("Name its entries %s.", quote_names(labels)))
   }
 }
 

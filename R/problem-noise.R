@@ -49,10 +49,10 @@ noise_setting <- function(noise, name, variables, at) {
     return(by_variable(values[!names(values) %in% variables[-at]], name, variables[at]))
   }
   if (isTRUE(names(values) %in% variables) && !identical(names(values), variables[at])) {
-    warn_lagfit("argument", sprintf("`%s` is named `%s`, but holds for %s.",
-                                    ask_noise(noise, "shape"), names(values),
-                                    quote_names(variables[at])),
-                "Give `noise` as a list of families, named by variable.")
+    abort_lagfit("argument", sprintf("`%s` is named `%s`, but would hold for %s.",
+                                     ask_noise(noise, "shape"), names(values),
+                                     quote_names(variables[at])),
+                 "Give `noise` as a list of families, named by variable.")
   }
   values
 }

@@ -15,7 +15,7 @@ specify_splines <- function(method, model, noise, variables, values, events) {
     if (is.null(names(scale)) && !length(scale) %in% c(1L, length(states))) {
       abort_argument("scale", "one string, or one for each state", scale)
     }
-    if (is.null(names(scale))) warn_by_position(scale, "scale", states)
+    if (is.null(names(scale))) check_named_order(scale, "scale", states)
     check_value_names(names(scale), "scale", states)
     log_scale[names(scale) %||% states] <- scale == "log"
   }

@@ -210,7 +210,8 @@ class_columns <- function(fit) {
 new_tally_trials <- function(fit, v, newdata, times, unit, days) {
   noise <- noise_of(fit)
   is_class <- is_tally(noise, "row")[[v]]
-  seen <- lapply(observations_of(fit), `[`, observations_of(fit)$variable == v)
+  at <- which(observations_of(fit)$variable == v)
+  seen <- lapply(observations_of(fit), `[`, at[order(observations_of(fit)$chain[at])])
   key <- function(unit, time) paste(unit, if (is_class) time)
   trials <- seen$given[match(key(unit, days), key(seen$unit, seen$time))]
   columns <- fit$columns[if (is_class) noise$set %in% noise$set[[v]] else v]

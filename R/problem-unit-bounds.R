@@ -7,15 +7,17 @@
 unit_bound_rows <- function(free) {
   bounded <- which(is.finite(free$least) | is.finite(free$most))
   do.call(rbind, lapply(bounded, function(k) {
-    limits <- c(free$least[[k]], free$most[[k]])
-    if (free$log_link[[k]]) limits <- log(pmax(limits, 0))
-    if (limits[[1L]] > limits[[2L]] || limits[[2L]] == -Inf) abort_crossed(free$name[[k]])
-    design <- unique(free$design[[k]])
+    limits <- link_of(free, k)$to(c(free$least[[k]], free$most[[k]]))
+    if (limits[[1L]] > limits[[2L]] || limits[[2L]] == -Inf || limits[[1L]] == Inf) {
+      abort_crossed(free$name[[k]])
+    }
+    rows <- unique(cbind(offset_of(free$design[[k]]), free$design[[k]]))
+    design <- rows[, -1L, drop = FALSE]
     factors <- matrix(0, nrow(design), length(free$coefficient),
                       dimnames = list(rep(free$name[[k]], nrow(design)), NULL))
     factors[, which(free$source == k)] <- design
-    rbind(if (is.finite(limits[[1L]])) cbind(factors, limits[[1L]]),
-          if (is.finite(limits[[2L]])) -cbind(factors, limits[[2L]]))
+    rbind(if (is.finite(limits[[1L]])) cbind(factors, limits[[1L]] - rows[, 1L]),
+          if (is.finite(limits[[2L]])) -cbind(factors, limits[[2L]] - rows[, 1L]))
   }))
 }
 

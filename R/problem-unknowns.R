@@ -27,13 +27,15 @@ arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   has_effects <- owner %in% names(effects)
   free <- list(
     value = at, own = is_state & !has_effects & n_units > 1L, design = vector("list", length(at)),
-    name = owner, label = labels, log_link = logical(length(at)), least = rep(-Inf, length(at)),
+    name = owner, label = labels, log_link = logical(length(at)),
+    of_odds = logical(length(at)), least = rep(-Inf, length(at)),
     most = rep(Inf, length(at)), kind = value_kinds(owner, labels, model)
   )
   width <- as.integer(!free$own)
   for (k in which(has_effects)) {
     free$design[[k]] <- effects[[owner[[k]]]]$design
     free$log_link[[k]] <- effects[[owner[[k]]]]$log_link
+    free$of_odds[[k]] <- link_of(effects[[owner[[k]]]])$name == "logit"
     width[[k]] <- ncol(free$design[[k]])
   }
   # The free value behind each shared unknown.
@@ -41,7 +43,7 @@ arrange_unknowns <- function(model, values, bounds, effects, read, events) {
   theta <- layout$values[at][source]
   for (k in which(has_effects)) {
     theta[source == k] <- start_effects(effects[[owner[[k]]]], layout$values[[at[[k]]]],
-                                        labels[[k]])
+                                        labels[[k]], owner[[k]] %in% names(given))
     names(theta)[source == k] <- paste(labels[[k]], colnames(free$design[[k]]), sep = ".")
   }
   own <- lapply(which(free$own), function(k) {
@@ -98,10 +100,11 @@ unit_values <- function(fit) {
   n_units <- count_units(fit)
   values <- vapply(seq_along(free$value), function(k) {
     linear <- fit$estimate$theta[free$source == k]
-    if (!is.null(free$design[[k]])) linear <- drop(free$design[[k]] %*% linear)
-    value <- if (free$log_link[[k]]) exp(linear) else linear
-    value <- rep_len(pmin.int(pmax.int(value, free$least[[k]]), free$most[[k]]), n_units)
-    if (free$log_link[[k]]) value * exp(deviations[, k]) else value + deviations[, k]
+    if (!is.null(free$design[[k]])) linear <-
+      drop(linear_predictor(free$design[[k]], cbind(linear)))
+    link <- link_of(free, k)
+    value <- pmin.int(pmax.int(link$from(linear), free$least[[k]]), free$most[[k]])
+    link$moved(rep_len(value, n_units), deviations[, k])
   }, double(n_units))
   matrix(values, n_units, dimnames = list(NULL, free$label))
 }

@@ -16,9 +16,8 @@ function_table <- function(fit, level) {
     gradient <- do.call(cbind, Map(function(node, k) {
       curve$values <- as.double(seq_along(nodes) == node)
       design <- free$design[[k]] %||% matrix(1)
-      if (free$log_link[[k]]) {
-        design <- design * exp(drop(design %*% fit$coefficients[which(free$source == k)]))
-      }
+      linear <- linear_predictor(design, cbind(fit$coefficients[which(free$source == k)]))
+      design <- design * link_of(free, k)$slope(link_of(free, k)$from(drop(linear)))
       outer(stats::predict(curve, at), colMeans(design))
     }, seq_along(nodes), which(free$name == name)))
     own <- which(free$name[free$source] == name)

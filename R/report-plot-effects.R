@@ -31,13 +31,14 @@ marginal_means <- function(covariate, fit, name, level) {
   if (is.numeric(values) && length(values) > 12L) {
     values <- seq(min(values), max(values), length.out = 7L)
   }
-  rows <- do.call(rbind, lapply(values, function(value) {
-    colMeans(design_for(effect, replace(effect$covariates, covariate, list(value))))
-  }))
-  centre <- drop(rows %*% fit$coefficients[at])
+  designs <- lapply(values, function(value) {
+    design_for(effect, replace(effect$covariates, covariate, list(value)))
+  })
+  rows <- do.call(rbind, lapply(designs, colMeans))
+  centre <- drop(rows %*% fit$coefficients[at]) + vapply(designs, function(x) mean(offset_of(x)), 1)
   reach <- stats::qt((1 + level) / 2, contrast_df(fit$inference, rows, at)) *
     sqrt(rowSums(multiply(rows, known_vcov(fit)[at, at, drop = FALSE]) * rows))
-  link <- if (effect$log_link) exp else identity
+  link <- link_of(effect)$from
   data.frame(parameter = name, covariate = as_utf8(covariate),
              level = as_utf8(as.character(if (is.numeric(values)) signif(values, 4L) else values)),
              value = link(centre), lower = link(centre - reach), upper = link(centre + reach))

@@ -64,9 +64,12 @@ shown_outputs <- function(fit) {
   union(if (has_room) model_of(fit)$states, names(fit$columns))
 }
 
-curve_table <- function(fit, units, level, source) {
+curve_points <- function(fit) {
+  if (count_units(fit) > 1L) 101L else min(max(601L, 2L * count_observations(fit)), 4001L)
+}
+
+curve_table <- function(fit, units, level, source, n = curve_points(fit)) {
   ends <- unit_ends(fit)
-  n <- if (length(ends) > 1L) 101L else min(max(601L, 2L * count_observations(fit)), 4001L)
   unit <- rep(units, each = n)
   t0 <- unit_starts(fit)[unit]
   days <- pmin(t0 + (ends[unit] - t0) * (seq_len(n) - 1) / (n - 1), ends[unit])

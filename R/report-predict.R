@@ -9,8 +9,8 @@
 #' A row of `newdata` that matches no fitted unit is a new unit, or a new combination of treatments.
 #' Its parameters come from the effects, and stop at any bound that those would take them past, as
 #' at zero for a delay. It is solved from the typical initial values of the fitted units, and from
-#' the time at which most of those start. If there is no such time, give `t0`. A label that is
-#' missing, or differs from a fitted one only in case or spaces, gets a warning. Where the fit has
+#' the time at which most of those start. If there is no such time, give `t0`. A label that
+#' differs from a fitted one only in case or spaces is an error. Where the fit has
 #' `events` by unit, give a new unit its own.
 #'
 #' The columns that `known` names give new values: a new dose, or new weather. A new unit needs all
@@ -185,7 +185,7 @@ prediction_rows <- function(fit, newdata, times) {
     rows <- observations$row[!duplicated(cbind(observations$unit, observations$time))]
     return(new_table(lapply(fit$arguments$data[c(names(fit$units), time)], `[`, sort(rows))))
   }
-  warn_new_columns(fit, newdata)
+  check_new_columns(fit, newdata)
   keys <- as.list(newdata)[case_columns(fit, newdata)]
   if (is.null(times)) {
     times <- newdata[[check_columns(newdata, time, "time")]]

@@ -87,6 +87,7 @@ coefficient_remarks <- function(fit, is_profiled) {
   remarks[is_whole_value(fit, "initial")] <- "initial value"
   remarks[coefficient_table(fit)$kind == "noise"] <- "noise"
   remarks[coefficient_table(fit)$log_link] <- "log scale"
+  remarks[coefficient_table(fit)$of_odds] <- "logit scale"
   remarks[is_profiled] <- sub("^, ", "", paste0(remarks[is_profiled], ", profile"))
   remarks[!fit$inference$determined] <- "not determined"
   remarks[fit$inference$on_bound] <- "on a bound"

@@ -33,7 +33,7 @@ read_scene <- function(fit, newdata, times, scenario, settings) {
   rows <- prediction_rows(fit, newdata, times)
   days <- check_times(rows[[fit$arguments$time]], "times", time_template(fit))
   unit <- match_units(fit, rows)
-  if (anyNA(unit)) warn_mistyped_units(fit$units, rows[is.na(unit), , drop = FALSE])
+  if (anyNA(unit)) check_new_labels(fit$units, rows[is.na(unit), , drop = FALSE])
   cases <- read_cases(fit, rows, unit, newdata %||% rows,
                       settings$is_typical || is_changing(scenario) || isTRUE(settings$is_repeat) ||
                         isTRUE(settings$is_whole))

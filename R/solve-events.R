@@ -1,5 +1,6 @@
 # Events in deSolve's form, as a plain list of vectors in order of time: `var` (the state's name),
-# `state` (its position), `time`, `value`, `method` (a name) and, if the table has one, `duration`.
+# `state` (its position), `time`, `value`, `method` (a name) and, if the table has them, `duration`
+# and `sampled`, which is empty where it is unsaid.
 # Events at one time keep their order. `times`, if given, are those of the solution, as the user
 # wrote them.
 check_events <- function(events, model, times = NULL) {
@@ -8,14 +9,14 @@ check_events <- function(events, model, times = NULL) {
                 method = character()))
   }
   table <- event_table(events)
-  warn_unused_event_columns(table)
+  check_event_extras(table)
   checked <- read_events(table, model, clock_of(times))
   if (!is.null(times)) check_event_clock(table[["time"]], times)
   sort_events(checked)
 }
 
 needed_event_columns <- c("var", "time", "value", "method")
-event_columns <- c(needed_event_columns, "duration")
+event_columns <- c(needed_event_columns, "duration", "sampled")
 
 # The events of a table in the order of its rows, with their times on `clock`.
 read_events <- function(table, model, clock) {
@@ -24,12 +25,17 @@ read_events <- function(table, model, clock) {
   methods <- c("replace", "add", "multiply")
   method <- methods[match_event_column(table[["method"]], "method", methods, partial = TRUE)]
   time <- check_event_numbers(on_clock(table[["time"]], clock), "time")
-  if (any(time != 0)) warn_mixed_clocks(clock_of(table[["time"]]), clock, "`events`")
+  if (any(time != 0)) check_same_clock(clock_of(table[["time"]]), clock, "`events`")
   value <- check_event_numbers(drop_labels(table[["value"]]), "value")
   events <- list(var = model$states[state], state = state, time = time, value = value,
                  method = method)
   if (!is.null(table[["duration"]])) {
     events$duration <- read_durations(drop_labels(table[["duration"]]), method, clock)
+  }
+  if (!is.null(table[["sampled"]])) {
+    sides <- c("before", "after", "")
+    given <- trimws(as.character(table[["sampled"]]))
+    events$sampled <- sides[match_event_column(replace(given, is.na(given), ""), "sampled", sides)]
   }
   events
 }
@@ -56,17 +62,17 @@ read_durations <- function(given, method, clock) {
   refuse(duration == Inf, "is not finite", instant)
   refuse(duration > 0 & method != "add", "needs the method \"add\"",
          c("Only an amount that is added can be spread over time.", instant))
-  if (any(duration > 0)) warn_duration_clock(own, clock)
+  if (any(duration > 0)) check_duration_clock(own, clock)
   duration
 }
 
 # Beside dates a plain number is plainly days. Beside date-times it could as well be hours.
-warn_duration_clock <- function(own, clock) {
+check_duration_clock <- function(own, clock) {
   if (is.null(own) && identical(clock$kind, "dates") && clock$written != "days") {
-    warn_lagfit("clock", "The `duration` of `events` is plain numbers, which are read as days.",
-                "Beside date-times, give it as `as.difftime(x, units = )`.")
+    abort_lagfit("clock", "The `duration` of `events` is plain numbers, which have no unit.",
+                 "Beside date-times, give it as `as.difftime(x, units = )`.")
   } else {
-    warn_mixed_clocks(own, clock, "`duration` in `events`")
+    check_same_clock(own, clock, "`duration` in `events`")
   }
 }
 
@@ -79,8 +85,10 @@ sort_events <- function(events) {
   lapply(events, `[`, order(events$time))
 }
 
-# `keys` are the columns of units, of a fit or of de_solve().
-warn_unused_event_columns <- function(table, keys = NULL, is_fit = FALSE) {
+# `keys` are the columns of units, of a fit or of de_solve(). A fit gives the `columns` of its data.
+# An unused column is refused if it may be meant to say how long, or in which unit, a row acts.
+check_event_extras <- function(table, keys = NULL, columns = NULL) {
+  is_fit <- !is.null(columns)
   unused <- attr(table, "unused")
   if (length(unused) == 0L) {
     return(invisible())
@@ -100,11 +108,15 @@ warn_unused_event_columns <- function(table, keys = NULL, is_fit = FALSE) {
   } else {
     "Every row acts on the one solution. For events by unit, give `units` to de_solve()."
   }
-  warn_lagfit("events", sprintf("%s in `events` is not used.", quote_names(unused)), c(
-    if (any(label_key(unused) %in% c("duration", "dur", "rate"))) {
+  is_timing <- label_key(unused) %in% c("duration", "dur", "rate")
+  is_label <- unused %in% attr(table, "varying") & !any(keys %in% names(table)) &
+    (length(keys) > 0L | unused %in% columns)
+  (if (any(is_timing, is_label)) abort_lagfit else warn_lagfit)(
+    "events", sprintf("%s in `events` is not used.", quote_names(unused)),
+    c(if (any(is_timing)) {
       "For an infusion, give the whole amount as `value` and its length as `duration`."
-    }, hint
-  ))
+    }, hint, "Otherwise drop it.")
+  )
 }
 
 # Events outside the span are ignored, so a mix of dates and numbers would silently lose them all.
@@ -141,14 +153,16 @@ event_table <- function(events, keys = NULL) {
   }
   events <- unclass(events)
   names(events) <- spell_as(names(events), keys)
-  used <- union(needed_event_columns, intersect(c("duration", keys), names(events)))
+  used <- union(needed_event_columns, intersect(c(event_columns, keys), names(events)))
   check_event_columns(names(events), used)
   n <- max(lengths(events[used]))
   if (!all(lengths(events[used]) %in% c(1L, n))) {
     abort_lagfit("events", "The columns of `events` differ in length.")
   }
   structure(lapply(events[used], rep, length.out = n),
-            unused = c(setdiff(names(events), used), beside))
+            unused = c(setdiff(names(events), used), beside),
+            varying = names(Filter(function(x) length(unique(x)) > 1L,
+                                   events[setdiff(names(events), used)])))
 }
 
 check_event_columns <- function(given, used) {
@@ -179,7 +193,7 @@ match_event_column <- function(given, column, known, partial = FALSE) {
       "events",
       sprintf("Row %d of `events` has the unknown `%s` %s.", row, column,
               quote_names(toString(given[[row]]))),
-      sprintf("Choose from %s.", quote_names(known, most = 20L, last = "or"))
+      sprintf("Choose from %s.", quote_names(known[nzchar(known)], most = 20L, last = "or"))
     )
   }
   found

@@ -42,8 +42,9 @@
 #'   `time`, `value` and `method` (`"add"`, `"multiply"` or `"replace"`). As in deSolve, the row at
 #'   the time of an event shows the state just before it, also at the start. Events at one time
 #'   act in the order of their rows, as under deSolve's `ties = "ordered"`. Those outside `times`
-#'   are ignored. A column `duration` spreads an added `value` evenly over that long. Any other
-#'   column gets a warning, unless it names units.
+#'   are ignored. A column `duration` spreads an added `value` evenly over that long. A column
+#'   `sampled` with `"after"` makes that row show the state after the event. Any other column gets a
+#'   warning, unless it names units.
 #' @param solver A [de_solver()], or the name of its method.
 #' @param units Data frame or `NULL`: a row for each of many units to solve.
 #' @return A data frame with a row for each time, and the columns `time`, the states and the named
@@ -128,7 +129,7 @@ check_solve <- function(model, times, params, history, events, solver) {
     refuse_formula_states(parts, names(history), "history", "history")
     known <- setdiff(known, derived_states(parts, names(params)))
   }
-  warn_far_splines(c(params, history), days[c(1L, length(days))])
+  check_spline_clocks(c(params, history), days[c(1L, length(days))])
   absent <- known[!known %in% names(params)]
   continued <- rlang::names2(history)[names(history) %in% absent]
   for (state in continued) {

@@ -28,7 +28,8 @@ de_fit(
   long = NULL,
   weights = NULL,
   process = NULL,
-  priors = NULL
+  priors = NULL,
+  by = NULL
 )
 }
 \arguments{
@@ -56,8 +57,9 @@ in \code{c(X = "count")}.}
 
 \item{effects}{A formula, a list of formulas, or \code{NULL}: how parameters and initial values depend
 on the unit, as in \code{list(r ~ water * nitrogen, log(K) ~ dose)}. The start of each is one
-number, on its natural scale. Bounds under its own name hold in every unit. A term such as
-\code{(1 | plot)} is a \link[=de_random]{random effect}.}
+number, on its natural scale. The link may be \code{log()} or \code{logit()}, which one series can take
+too, and a known term is an \code{offset()}. Bounds under its own name hold in every unit. A term
+such as \code{(1 | plot)} is a \link[=de_random]{random effect}.}
 
 \item{t0}{A time, \code{"first"} or \code{NULL}: the time of the initial values. One for each unit may be
 named by unit. See The start.}
@@ -98,6 +100,9 @@ Counts take no weights. For errors that are known, use the \code{sd} of \code{\l
 
 \item{priors}{List of formulas or \code{NULL}, as in \code{list(k ~ normal(1, 0.5))}. The fit is then the
 posterior mode. See \link{de_priors}.}
+
+\item{by}{Character vector or \code{NULL}: columns whose groups of rows are each fitted by themselves,
+such as the wells of a plate. The result is then a list of fits: see \link{de_fits}.}
 }
 \value{
 An object of class \code{de_fit}, which is plain R data. \code{converged} is logical, and \code{reason}
@@ -109,7 +114,7 @@ fitted. \code{rivals} holds other optima that fit about as well.
 Estimates a model's parameters, delays and initial values from noisy observations. Only \code{model}
 and \code{data} are needed. The other arguments fall into these groups:\tabular{ll}{
    To say \tab Arguments \cr
-   Where things are in the table \tab \code{time}, \code{observe}, \code{unit}, \code{long} \cr
+   Where things are in the table \tab \code{time}, \code{observe}, \code{unit}, \code{long}, \code{by} \cr
    How the experiment was run \tab \code{t0}, \code{events}, \code{known}, \code{history} \cr
    What is known of the values \tab \code{fixed}, \code{start}, \code{lower}, \code{upper}, \code{constraints}, \code{priors} \cr
    How values vary \tab \code{effects}, \code{contrasts}, \code{roughness} \cr
@@ -122,7 +127,8 @@ and \code{data} are needed. The other arguments fall into these groups:\tabular{
 \code{data} has a row per time, and per unit if there are several series. A column named after a state
 or a named quantity is an observation of it. \code{NA} means "not measured". States may be unobserved,
 times may repeat or differ between variables, and rows may be in any order. Other columns do not
-enter the equations, unless \code{known} names them.
+enter the equations, unless \code{known} names them. A column with the name of a parameter is an error
+if you have said neither that nor anything else about the parameter.
 
 With \code{long}, \code{data} has a row per measurement: one column has the label of its variable, and
 another its value. \code{observe} then names labels. Rows whose label matches nothing get a warning.
@@ -159,9 +165,8 @@ states.\tabular{ll}{
 
 Give \code{t0}, \code{events}, knots, a \code{\link[=time_spline]{time_spline()}} and the times of \code{\link[=predict.de_fit]{predict.de_fit()}} as the same
 kind: numbers, dates or durations. Durations of any class are converted to the data's unit. A
-plain number beside a duration is refused, or read in the unit above with a warning; beside a
-\code{difftime} in days it needs none. A \code{Date} is midnight in UTC, which gets a warning beside
-date-times in another zone.
+plain number is refused beside a duration, unless that is a \code{difftime} in days. So is a \code{Date}
+beside date-times in another zone than UTC.
 }
 
 \section{Events}{
@@ -169,8 +174,12 @@ date-times in another zone.
 If \code{events} has the columns that \code{unit} names, each row acts in its own unit alone. With some of
 those columns a row acts in every unit that matches, and with none in all. A missing label is an
 error, and so is one that is not in \code{data}; a unit there whose observations are all \code{NA} may have
-events. There is a warning for any other column. An event before a \code{t0} that you give is an
-error.
+events. Any other column is an error if it might name units or a duration, and else gets a
+warning. An event before a \code{t0} that you give is an error.
+
+A sample at the very time of an event is taken to come before it. Give \code{events} a column
+\code{sampled}, with \code{"before"} or \code{"after"}, to say which. Where you have not said, and only the
+other side can explain a sample, the call is an error.
 }
 
 \section{The start}{

@@ -33,8 +33,9 @@ no initial value starts where its history ends. The two may differ, which makes 
 \code{time}, \code{value} and \code{method} (\code{"add"}, \code{"multiply"} or \code{"replace"}). As in deSolve, the row at
 the time of an event shows the state just before it, also at the start. Events at one time
 act in the order of their rows, as under deSolve's \code{ties = "ordered"}. Those outside \code{times}
-are ignored. A column \code{duration} spreads an added \code{value} evenly over that long. Any other
-column gets a warning, unless it names units.}
+are ignored. A column \code{duration} spreads an added \code{value} evenly over that long. A column
+\code{sampled} with \code{"after"} makes that row show the state after the event. Any other column gets a
+warning, unless it names units.}
 
 \item{solver}{A \code{\link[=de_solver]{de_solver()}}, or the name of its method.}
 

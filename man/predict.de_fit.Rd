@@ -71,8 +71,8 @@ beyond the record solves the equations with the splines as their history. With
 A row of \code{newdata} that matches no fitted unit is a new unit, or a new combination of treatments.
 Its parameters come from the effects, and stop at any bound that those would take them past, as
 at zero for a delay. It is solved from the typical initial values of the fitted units, and from
-the time at which most of those start. If there is no such time, give \code{t0}. A label that is
-missing, or differs from a fitted one only in case or spaces, gets a warning. Where the fit has
+the time at which most of those start. If there is no such time, give \code{t0}. A label that
+differs from a fitted one only in case or spaces is an error. Where the fit has
 \code{events} by unit, give a new unit its own.
 
 The columns that \code{known} names give new values: a new dose, or new weather. A new unit needs all

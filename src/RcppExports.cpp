@@ -162,6 +162,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_fit_each
+Rcpp::List engine_fit_each(const Rcpp::List& specs, const Rcpp::List& tasks, int threads);
+RcppExport SEXP _lagfit_engine_fit_each(SEXP specsSEXP, SEXP tasksSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type specs(specsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type tasks(tasksSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_fit_each(specs, tasks, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_profile
 Rcpp::List engine_profile(const Rcpp::List& spec, const Rcpp::List& task, double log_likelihood, bool is_on_ridge, const Rcpp::List& route, int threads);
 RcppExport SEXP _lagfit_engine_profile(SEXP specSEXP, SEXP taskSEXP, SEXP log_likelihoodSEXP, SEXP is_on_ridgeSEXP, SEXP routeSEXP, SEXP threadsSEXP) {
@@ -418,6 +430,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_shim_sparse", (DL_FUNC) &_lagfit_shim_sparse, 2},
     {"_lagfit_shim_shifted_lu", (DL_FUNC) &_lagfit_shim_shifted_lu, 3},
     {"_lagfit_engine_fit", (DL_FUNC) &_lagfit_engine_fit, 4},
+    {"_lagfit_engine_fit_each", (DL_FUNC) &_lagfit_engine_fit_each, 3},
     {"_lagfit_engine_profile", (DL_FUNC) &_lagfit_engine_profile, 6},
     {"_lagfit_engine_trace", (DL_FUNC) &_lagfit_engine_trace, 4},
     {"_lagfit_engine_draws", (DL_FUNC) &_lagfit_engine_draws, 5},

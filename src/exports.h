@@ -57,6 +57,9 @@ Rcpp::List shim_shifted_lu(const Rcpp::NumericMatrix& jacobian, const std::vecto
 Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threads,
                       double quiet_seconds);
 
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_fit_each(const Rcpp::List& specs, const Rcpp::List& tasks, int threads);
+
 // The walks down and up from a warm task along a `route`, as in search/profile_walk.h.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_profile(const Rcpp::List& spec, const Rcpp::List& task, double log_likelihood,

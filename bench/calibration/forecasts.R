@@ -10,7 +10,7 @@ forecast_sources <- list(
   cycles = c("lynx_hare", "blowfly_hutchinson", "lynx_hutchinson", "wolves_moose",
              "gompertz_process"),
   epidemics = c("flu_poisson", "zika_dengue_counts", "ebola_waning", "measles_seasonal"),
-  fishery = "albacore",
+  fishery = "albacore_catches",
   units = c("chicks_diet", "grass_factorial", "soybean_factorial", "theoph_mixed", "indometh_mixed",
             "seizures_mixed")
 )
@@ -22,11 +22,6 @@ simulated_sources <-
 
 # At most twelve of a problem's curves, evenly spread.
 source_fits <- function(name, most = 12L) {
-  if (name == "albacore") {
-    model <- de_model(d(B) ~ r * B * (1 - B / K) - catch, initial(B) ~ K, cpue ~ q * B)
-    return(list(quiet_fit(list(model, reference_data("albacore.csv"), time = "year",
-                               known = "catch", noise = "lognormal"))))
-  }
   curves <- names(problem_curves(field_problems$all[[name]]))
   lapply(curves[unique(round(seq(1, length(curves), length.out = most)))], function(curve) {
     quiet_fit(field_call(name, curve, "rough"))

@@ -7,7 +7,7 @@ for (file in c("data", "problem", "likelihood", "marginal", "dependent", "soluti
   source(sprintf("bench/field/%s.R", file))
 }
 for (file in c("growth", "drugs", "chemistry", "ecology", "epidemics", "delays", "factorial",
-               "experiments", "mixed", "dependent", "inputs")) {
+               "experiments", "mixed", "dependent", "inputs", "records")) {
   source(sprintf("bench/field/problems/%s.R", file))
 }
 

@@ -52,13 +52,52 @@ binomial_likelihood <- function(y, trials, seen) {
   )
 }
 
-# Lognormal noise on one variable, whose values at or under `limit` are censored.
-censored_likelihood <- function(y, limit, seen) {
+# Each count is binomial, given the one before it in its `cohort`.
+survival_likelihood <- function(y, cohort, seen) {
+  last <- stats::ave(seq_along(y), cohort, FUN = function(i) c(NA, i[-length(i)]))
+  at <- which(y[last] > 0)
+  steps <- binomial_likelihood(y[at], y[last[at]], TRUE)
+  chances <- function(means) pmin(means[seen][at] / means[seen][last[at]], 1)
+  list(at = function(means) steps$at(chances(means)),
+       deviates = function(means, scales) steps$deviates(chances(means)))
+}
+
+multinomial_likelihood <- function(y) {
+  expected <- function(means) count_means(rowSums(y) * means / rowSums(means))
+  list(
+    at = function(means) {
+      each <- function(i) stats::dmultinom(y[i, ], prob = expected(means)[i, ], log = TRUE)
+      list(value = if (anyNA(expected(means))) -Inf else sum(vapply(seq_len(nrow(y)), each, 1)))
+    },
+    deviates = function(means, scales) c(count_deviates(y, expected(means), Inf))
+  )
+}
+
+betabinomial_likelihood <- function(y, trials, seen) {
+  density <- function(means, theta) {
+    a <- means[seen] * theta
+    suppressWarnings(lchoose(trials, y) +
+                       lbeta(y + a, trials - y + theta - a) - lbeta(a, theta - a))
+  }
+  list(
+    at = function(means) {
+      if (!is.finite(sum(density(means, 1)))) return(list(value = -Inf))
+      best <- stats::optimize(function(s) sum(density(means, exp(s))), c(-4, 13), maximum = TRUE,
+                              tol = 1e-7)
+      list(value = best$objective, scales = exp(best$maximum))
+    },
+    deviates = function(means, scales) sqrt(-2 * density(means, scales))
+  )
+}
+
+# Normal or lognormal noise on one variable, whose values at or under `limit` are censored.
+censored_likelihood <- function(y, limit, seen, is_logged) {
+  link <- if (is_logged) function(x) suppressWarnings(log(pmax(x, 0))) else identity
   is_under <- y <= limit
-  errors <- function(means) suppressWarnings(log(pmax(y, limit)) - log(pmax(means[seen], 0)))
+  errors <- function(means) link(pmax(y, limit)) - link(means[seen])
   density <- function(errors, sigma) {
     ifelse(is_under, stats::pnorm(errors, 0, sigma, log.p = TRUE),
-           stats::dnorm(errors, 0, sigma, log = TRUE) - log(y))
+           stats::dnorm(errors, 0, sigma, log = TRUE) - if (is_logged) link(y) else 0)
   }
   list(
     at = function(means) {
@@ -86,14 +125,18 @@ likelihood_of <- function(case) {
   group <- match(group, names(rows))
   nowhere <- list(value = -Inf)
   column <- function(name) if (is.null(name)) 1 else case$data[[name]][row(case$y)[seen]]
-  if (noise$family == "binomial") {
-    return(binomial_likelihood(y, column(noise$size), seen))
-  }
-  if (noise$family %in% c("poisson", "negbin")) {
-    return(count_likelihood(y, noise$family, seen))
-  }
-  if (!is.null(noise$limit)) {
-    return(censored_likelihood(y, noise$limit, seen))
+  limit <- if (is.character(noise$limit)) column(noise$limit) else noise$limit
+  other <- switch(
+    noise$family,
+    binomial = binomial_likelihood(y, column(noise$size), seen),
+    betabinomial = betabinomial_likelihood(y, column(noise$size), seen),
+    survival = survival_likelihood(y, column(case$arguments$unit), seen),
+    multinomial = multinomial_likelihood(case$y),
+    poisson = , negbin = count_likelihood(y, noise$family, seen),
+    if (!is.null(limit)) censored_likelihood(y, limit, seen, noise$family == "lognormal")
+  )
+  if (!is.null(other)) {
+    return(other)
   }
   link <- if (noise$family == "lognormal") function(x) suppressWarnings(log(x)) else identity
   spread <- column(noise$sd) / sqrt(column(case$arguments$weights))

@@ -101,6 +101,7 @@ Rcpp::List engine_ensemble(const Rcpp::List& model, const Rcpp::List& layout,
     const System system = read_system(model, layout);
     SolveRequest wanted{field<double>(request, "t0"), field<Numbers>(request, "times"),
                         read_events(field<Rcpp::List>(request, "events"), system.n_declared)};
+    wanted.t0 = lead_events(wanted.events, wanted.t0, time_size(wanted));
     const std::vector<int> outputs = read_indices(request, "outputs", length(system.outputs));
     for (Marks& marks : read_marks(request, 1, length(outputs))) wanted.marks = std::move(marks);
     const Ensemble ensemble(system, outputs, {}, read_solver(solver));

@@ -26,17 +26,20 @@ std::shared_ptr<const Tether> read_tether(const Rcpp::List& tether, const Parame
   const std::vector<int> value = read_indices(tether, "value", result.formula.n_values());
   const std::vector<int> first = read_indices(tether, "first", space.size());
   const auto weights = field<std::vector<std::vector<double>>>(tether, "weights");
-  const auto log_link = field<std::vector<bool>>(tether, "log_link");
+  const auto log_link = field<std::vector<bool>>(tether, "log_link"),
+             of_odds = field<std::vector<bool>>(tether, "of_odds");
+  const auto offset = field<std::vector<double>>(tether, "offset");
   require_intact(length(result.values) == result.formula.n_values() && result.width > 0.0 &&
                      first.size() == value.size() && weights.size() == value.size() &&
-                     log_link.size() == value.size(),
+                     log_link.size() == value.size() && of_odds.size() == value.size() &&
+                     offset.size() == value.size(),
                  "tether");
   std::set<int> units;
   for (int i = 0; i < length(value); ++i) {
     const bool is_own = first[i] >= space.n_shared;
     if (is_own) units.insert((first[i] - space.n_shared) / space.n_own);
     require_intact(length(weights[i]) <= (is_own ? 1 : space.n_shared - first[i]), "tether");
-    result.inputs.push_back({value[i], first[i], weights[i], log_link[i]});
+    result.inputs.push_back({value[i], first[i], weights[i], offset[i], {log_link[i], of_odds[i]}});
   }
   require_intact(units.size() <= 1, "tether");
   return std::make_shared<const Tether>(std::move(result));

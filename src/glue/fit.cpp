@@ -1,5 +1,7 @@
 // Fits and their curves.
 #include <algorithm>
+#include <exception>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -70,6 +72,51 @@ Rcpp::List engine_fit(const Rcpp::List& spec, const Rcpp::List& tasks, int threa
     for (int i = 0; i < length(estimates); ++i)
       result[i] = write_result(std::move(estimates[i]), problem.space);
     return result;
+  });
+}
+
+// One task for each of several problems. One that fails has that for its result.
+Rcpp::List engine_fit_each(const Rcpp::List& specs, const Rcpp::List& tasks, int threads) {
+  using namespace lagfit;
+  struct Job {
+    Job(const Rcpp::List& spec, const Rcpp::List& given)
+        : problem(read_problem(spec)),
+          method(read_method(spec, problem)),
+          task(read_task(given, problem)) {}
+
+    Problem problem;
+    Method method;
+    SearchTask task;
+    SearchResult result{};
+  };
+  return guarded([&] {
+    require_intact(specs.size() == tasks.size(), "task");
+    std::vector<std::unique_ptr<Job>> jobs(specs.size());
+    std::vector<std::exception_ptr> failures(jobs.size());
+    const auto attempt = [&](int i, const auto& work) {
+      try {
+        if (!failures[i]) work();
+      } catch (const Failure&) {
+        failures[i] = std::current_exception();
+      }
+    };
+    for (int i = 0; i < length(jobs); ++i) {
+      attempt(i, [&] { jobs[i] = std::make_unique<Job>(specs[i], tasks[i]); });
+    }
+    const auto executor = make_executor(threads);
+    executor->for_each(length(jobs), [&](int i) {
+      attempt(i, [&] {
+        jobs[i]->result = search(jobs[i]->problem, jobs[i]->method, jobs[i]->task, *executor);
+      });
+    });
+    Rcpp::List results(jobs.size());
+    for (int i = 0; i < length(jobs); ++i) {
+      results[i] = guarded([&] {
+        if (failures[i]) std::rethrow_exception(failures[i]);
+        return write_result(std::move(jobs[i]->result), jobs[i]->problem.space);
+      });
+    }
+    return results;
   });
 }
 

@@ -123,21 +123,33 @@ void read_free_values(const Rcpp::List& free, int n_values, int n_units, Paramet
   const std::vector<int> positions = read_indices(free, "value", n_values);
   const std::size_t n = positions.size();
   const auto own = sized<bool>(free, "own", n), log_link = sized<bool>(free, "log_link", n);
+  const auto of_odds = sized<bool>(free, "of_odds", n);
   const auto least = sized<double>(free, "least", n), most = sized<double>(free, "most", n);
   const auto designs = field<Rcpp::List>(free, "design");
   require_intact(static_cast<std::size_t>(designs.size()) == n, "design");
   for (int k = 0; k < length(positions); ++k) {
     Table design(n_units, 1);
     for (int unit = 0; unit < n_units; ++unit) design[unit][0] = 1.0;
+    std::shared_ptr<const Numbers> offsets;
     if (SEXP given = designs[k]; !Rf_isNull(given)) {
       require_intact(Rf_isMatrix(given) && Rf_isReal(given) && !own[k], "design");
       design = read_table(given);
+      if (SEXP offset = Rf_getAttrib(given, Rf_install("offset")); !Rf_isNull(offset)) {
+        require_intact(Rf_isReal(offset) && Rf_length(offset) == n_units, "design");
+        offsets = std::make_shared<const Numbers>(Rcpp::as<Numbers>(offset));
+      }
     }
     require_intact(design.rows() == n_units && design.columns() > 0, "design");
     int& count = own[k] ? space.n_own : space.n_shared;
     const int first = std::exchange(count, count + design.columns());
-    space.free.push_back({positions[k], own[k], first, log_link[k], least[k], most[k],
-                          std::make_shared<Table>(std::move(design))});
+    space.free.push_back({positions[k],
+                          own[k],
+                          first,
+                          {log_link[k], of_odds[k]},
+                          least[k],
+                          most[k],
+                          std::make_shared<Table>(std::move(design)),
+                          std::move(offsets)});
   }
 }
 
@@ -215,6 +227,10 @@ Problem read_problem(const Rcpp::List& spec) {
     problem.space.random = read_random(field<Rcpp::List>(spec, "random"), problem.space);
   }
   read_unit_events(field<Rcpp::List>(spec, "events"), problem);
+  double size = spec.containsElementNamed("time_size") ? field<double>(spec, "time_size") : 0.0;
+  for (const Unit& unit : problem.units)
+    size = std::max({size, std::fabs(unit.t0), std::fabs(unit.times.back())});
+  for (Unit& unit : problem.units) unit.t0 = lead_events(unit.events, unit.t0, size);
   const auto is_counted = [&](int output) { return problem.system.has_increment(output); };
   if (std::any_of(problem.outputs.begin(), problem.outputs.end(), is_counted)) {
     std::vector<Marks> marks = read_marks(spec, problem.n_units(), problem.n_variables());

@@ -66,13 +66,17 @@ std::vector<Event> read_events(const Rcpp::List& events, int n_states) {
   const auto duration = events.containsElementNamed("duration")
                             ? field<std::vector<double>>(events, "duration")
                             : std::vector<double>(state.size());
-  require_intact(duration.size() == state.size() && method.size() == state.size() &&
-                     time.size() == state.size() && value.size() == state.size() &&
-                     std::is_sorted(time.begin(), time.end()),
+  const auto after = events.containsElementNamed("sampled")
+                         ? field<std::vector<std::string>>(events, "sampled")
+                         : std::vector<std::string>(state.size());
+  require_intact(after.size() == state.size() && duration.size() == state.size() &&
+                     method.size() == state.size() && time.size() == state.size() &&
+                     value.size() == state.size() && std::is_sorted(time.begin(), time.end()),
                  "events");
   std::vector<Event> result;
   for (std::size_t i = 0; i < state.size(); ++i) {
-    result.push_back({state[i], time[i], value[i], event_method(method[i]), duration[i]});
+    result.push_back(
+        {state[i], time[i], value[i], event_method(method[i]), duration[i], after[i] == "after"});
     require_intact(duration[i] == 0.0 || (duration[i] > 0.0 && method[i] == "add"), "events");
   }
   return result;
@@ -92,6 +96,7 @@ Rcpp::List engine_solve(const Rcpp::List& model, const Rcpp::List& layout,
     require_intact(!problem.times.empty(), "times");
     problem.t0 = problem.times.front();
     problem.events = read_events(field<Rcpp::List>(request, "events"), system.n_declared);
+    problem.t0 = lead_events(problem.events, problem.t0, time_size(problem));
     const std::size_t n_times = problem.times.size();
     const std::size_t n_outputs = plan.outputs.size();
     const std::size_t n_free = plan.free.size();

@@ -13,6 +13,10 @@ namespace lagfit {
 SolverOptions read_solver(const Rcpp::List& solver);
 
 // From check_events() in R.
+inline double time_size(const SolveRequest& request) {
+  return std::max(std::fabs(request.t0),
+                  request.times.empty() ? 0.0 : std::fabs(request.times.back()));
+}
 std::vector<Event> read_events(const Rcpp::List& events, int n_states);
 
 // For each unit, or for none.

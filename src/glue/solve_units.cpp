@@ -69,12 +69,16 @@ UnitDesign read_design(const Rcpp::List& given, const System& system, SolveReque
   std::vector<Event> events = read_events(table, system.n_declared);
   if (!table.containsElementNamed("unit")) {
     request.events = std::move(events);
+    request.t0 = lead_events(request.events, request.t0, time_size(request));
     return design;
   }
   const std::vector<int> unit_of = read_indices(table, "unit", design.n_units);
   require_intact(unit_of.size() == events.size(), "events");
   design.events.resize(design.n_units);
   for (int i = 0; i < length(events); ++i) design.events[unit_of[i]].push_back(events[i]);
+  const double t0 = request.t0, size = time_size(request);
+  for (std::vector<Event>& own : design.events)
+    request.t0 = std::min(request.t0, lead_events(own, t0, size));
   return design;
 }
 

@@ -48,8 +48,8 @@ void scan_resets(const Problem& problem, const Task& task, Likelihood& likelihoo
       const int at = space.free[scanned[j]].first;
       const double step = j == 0 ? 0.5 * (1.0 + std::sqrt(5.0)) : std::sqrt(4.0 * j - 2.0);
       const double shift = std::log(kReach) * (2.0 * std::fmod(point * step, 1.0) - 1.0);
-      const double moved = space.free[scanned[j]].log_link ? task.theta[at] + shift
-                                                           : task.theta[at] * std::exp(shift);
+      const double moved = space.free[scanned[j]].link.is_log ? task.theta[at] + shift
+                                                              : task.theta[at] * std::exp(shift);
       trial[at] = std::clamp(moved, space.constraints.lower[at], space.constraints.upper[at]);
     }
     if (const double value = likelihood.evaluate(trial).value_or(INFINITY); value < least) {

@@ -10,7 +10,7 @@ namespace {
 
 void to_links(const ParameterSpace& space, const std::vector<double>& values, double* row) {
   for (int k = 0; k < space.n_free(); ++k) {
-    if (space.free[k].log_link) row[k] *= values[space.free[k].value];
+    row[k] *= space.free[k].link.slope(values[space.free[k].value]);
   }
 }
 

@@ -1,5 +1,4 @@
-// To add a family, write its two functions and its row of the table here, and its constructor in
-// R/noise.R.
+// To add a family, write its two functions and its row of the table here, and see CONTRIBUTING.md.
 #include "noise/family.h"
 
 #include <algorithm>

@@ -130,7 +130,7 @@ void Chart::add_noise(const NoiseModel& noise, const std::vector<double>& levels
   std::fill_n(ones[0], ones.rows(), 1.0);
   const auto design = std::make_shared<const Table>(std::move(ones));
   for (int a = 0; a < n_noise_; ++a) {
-    space_.free.push_back({0, false, n_shared_ + a, false, -INFINITY, INFINITY, design});
+    space_.free.push_back({0, false, n_shared_ + a, {}, -INFINITY, INFINITY, design});
   }
 }
 

@@ -14,13 +14,13 @@ namespace {
 double snap_to_bounds(const FreeValue& f, double value, const std::vector<double>& theta,
                       int unit) {
   if (!(value < f.least || value > f.most)) return value;
-  double size = f.log_link ? 1.0 : 0.0;
+  double size = (f.link.is_log ? 1.0 : 0.0) + std::fabs(f.offset(unit));
   for (int j = 0; j < f.size(); ++j) {
     size += std::fabs(f.row(unit)[j] * theta[f.first + j]);
   }
   const double bound = value < f.least ? f.least : f.most;
-  return std::fabs(value - bound) <= 1e-8 * size * (f.log_link ? std::fabs(bound) : 1.0) ? bound
-                                                                                         : value;
+  return std::fabs(value - bound) <= 1e-8 * size * (f.link.is_log ? std::fabs(bound) : 1.0) ? bound
+                                                                                            : value;
 }
 
 Table widen(const Table& rows, int at, int by) {
@@ -57,12 +57,12 @@ int ParameterSpace::position(int k, int unit) const {
 }
 
 double ParameterSpace::linear(const std::vector<double>& theta, int k, int unit) const {
-  return dot(free[k].size(), free[k].row(unit), &theta[position(k, unit)]);
+  return dot(free[k].size(), free[k].row(unit), &theta[position(k, unit)]) + free[k].offset(unit);
 }
 
 double ParameterSpace::value(const std::vector<double>& theta, int k, int unit) const {
   const FreeValue& f = free[k];
-  const double value = f.log_link ? std::exp(linear(theta, k, unit)) : linear(theta, k, unit);
+  const double value = f.link.value(linear(theta, k, unit));
   return clamps ? std::min(std::max(value, f.least), f.most)
                 : snap_to_bounds(f, value, theta, unit);
 }
@@ -91,7 +91,7 @@ void ParameterSpace::fill(const std::vector<double>& theta, int unit,
     const FreeValue& f = free[random->varied[j]];
     const double deviation = random->deviation(&theta[size()], j, unit);
     double& own = values[f.value];
-    own = f.log_link ? own * std::exp(deviation) : own + deviation;
+    own = f.link.moved(own, deviation);
   }
   for (int j = 0; clamps && length(theta) > size() && j < random->n_terms(); ++j) {
     const FreeValue& f = free[random->varied[j]];
@@ -104,7 +104,7 @@ void ParameterSpace::chain(const std::vector<double>& values, int unit, const do
   std::fill_n(result, n_shared + n_own, 0.0);
   for (int k = 0; k < n_free(); ++k) {
     const FreeValue& f = free[k];
-    const double slope = local[k] * (f.log_link ? values[f.value] : 1.0);
+    const double slope = local[k] * f.link.slope(values[f.value]);
     if (f.size() == 1) {
       result[position(k, 0)] += slope * *f.row(unit);
     } else {
@@ -128,7 +128,7 @@ void ParameterSpace::add_unit(const std::vector<double>& values, int unit, const
       continue;
     }
     for (int column = 0; column < f.size(); ++column) {
-      add_multiple(n_shared, f.row(unit)[column] * (f.log_link ? values[f.value] : 1.0), row.data(),
+      add_multiple(n_shared, f.row(unit)[column] * f.link.slope(values[f.value]), row.data(),
                    equations.shared[f.first + column]);
     }
   }
@@ -153,8 +153,8 @@ int ParameterSpace::source(int position) const {
 
 bool ParameterSpace::is_unconstrained(int k) const {
   const FreeValue& f = free[k];
-  return !f.log_link && !f.has_prior && f.size() == 1 && (f.own || n_units == 1) && !is_tied(f) &&
-         std::isinf(constraints.lower[position(k, 0)]) &&
+  return !f.link.is_log && !f.has_prior && !f.offsets && f.size() == 1 && (f.own || n_units == 1) &&
+         !is_tied(f) && std::isinf(constraints.lower[position(k, 0)]) &&
          std::isinf(constraints.upper[position(k, 0)]);
 }
 
@@ -181,8 +181,8 @@ std::vector<Group> ParameterSpace::groups() const {
   std::vector<Group> groups;
   for (int k = 0; k < n_free(); ++k) {
     const FreeValue& f = free[k];
-    if (f.log_link) groups.push_back({f.first, f.size(), link_reach(f)});
-    if (f.log_link || is_tied(f)) continue;
+    if (f.link.is_log) groups.push_back({f.first, f.size(), link_reach(f)});
+    if (f.link.is_log || is_tied(f)) continue;
     for (int unit = 0; unit < (f.own ? n_units : 1); ++unit) {
       groups.push_back({position(k, unit), f.size()});
     }

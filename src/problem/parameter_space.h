@@ -8,6 +8,7 @@
 
 #include "noise/noise_model.h"
 #include "optim/levenberg_marquardt.h"
+#include "problem/link.h"
 #include "problem/random_effects.h"
 
 namespace lagfit {
@@ -17,17 +18,20 @@ constexpr const char* kOutOfBounds = "A unit's value of a parameter is outside i
 struct Anchor;
 struct Tether;
 
-// One model value that is estimated. Through its link it is a row of the design times its unknowns.
+// One model value that is estimated. Through its link it is a row of the design times its unknowns,
+// plus any offset.
 struct FreeValue {
   int size() const { return design->columns(); }
   const double* row(int unit) const { return (*design)[unit]; }
+  double offset(int unit) const { return offsets ? (*offsets)[unit] : 0.0; }
 
-  int value;           // its position among the model's values
-  bool own;            // each unit has its own, rather than a function of shared unknowns
-  int first;           // among the shared unknowns, or among one unit's own
-  bool log_link;       // the value is exp(design * theta)
-  double least, most;  // where bounds on theta cannot say so, as with effects
+  int value;  // its position among the model's values
+  bool own;   // each unit has its own, rather than a function of shared unknowns
+  int first;  // among the shared unknowns, or among one unit's own
+  Link link;
+  double least, most;                   // where bounds on theta cannot say so, as with effects
   std::shared_ptr<const Table> design;  // a row per unit; a column of ones if there are no effects
+  std::shared_ptr<const std::vector<double>> offsets{};  // per unit, or null
   bool has_prior = false;
 };
 

@@ -57,7 +57,7 @@ struct Problem {
     space.fill(theta, unit, result);
     for (int k = 0; shift != nullptr && k < space.n_free(); ++k) {
       double& value = result[space.free[k].value];
-      value = space.free[k].log_link ? value * std::exp(shift[k]) : value + shift[k];
+      value = space.free[k].link.moved(value, shift[k]);
     }
     system.set_start(units[unit].t0, result.data());
     return result;

@@ -15,14 +15,14 @@ TetheredObjective::TetheredObjective(Objective& objective, const Tether& tether)
 bool TetheredObjective::measure(const std::vector<double>& x, Stretch& stretch) {
   for (const Tether::Input& input : tether_.inputs) {
     const double linear = dot(length(input.weights), input.weights.data(), &x[input.first]);
-    values_[input.value] = input.log_link ? std::exp(linear) : linear;
+    values_[input.value] = input.link.value(linear + input.offset);
   }
   const double value = tether_.formula.evaluate(values_.data(), evaluator_, gradient_.data());
   stretch.distance = (value - tether_.target) / tether_.width;
   stretch.slopes.clear();
   for (const Tether::Input& input : tether_.inputs) {
     const double slope =
-        gradient_[input.value] * (input.log_link ? values_[input.value] : 1.0) / tether_.width;
+        gradient_[input.value] * input.link.slope(values_[input.value]) / tether_.width;
     if (!std::isfinite(slope * slope)) return false;
     for (int j = 0; j < length(input.weights); ++j) {
       if (input.weights[j] == 0.0) continue;

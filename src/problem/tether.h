@@ -11,6 +11,7 @@
 
 #include "expr/value_formula.h"
 #include "optim/levenberg_marquardt.h"
+#include "problem/link.h"
 
 namespace lagfit {
 
@@ -20,7 +21,8 @@ struct Tether {
     int value;
     int first;  // in theta
     std::vector<double> weights;
-    bool log_link;
+    double offset;
+    Link link;
   };
 
   ValueFormula formula;

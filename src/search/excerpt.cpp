@@ -118,6 +118,8 @@ std::optional<Excerpt> sample_units(const Problem& problem, const SearchTask& ta
     Table design(length(units), free.size());
     for (int i = 0; i < length(units); ++i) std::copy_n(free.row(units[i]), free.size(), design[i]);
     free.design = std::make_shared<const Table>(std::move(design));
+    if (free.offsets)
+      free.offsets = std::make_shared<const std::vector<double>>(entries_at(*free.offsets, units));
   }
   const auto is_own = [&](const Prior& prior) {
     return prior.target == Prior::Target::unknown && prior.index >= p;

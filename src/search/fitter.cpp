@@ -31,7 +31,7 @@ Fitter::Fitter(const Problem& problem, const Estimator& estimator, const SearchO
   for (int k = 0; options.is_on && k < task.space.n_free(); ++k) {
     const FreeValue& free = task.space.free[k];
     const ValueStart& value = task.values[k];
-    if (free.own || free.log_link || value.origin == Origin::held || value.may_be_negative ||
+    if (free.own || free.link.is_log || value.origin == Origin::held || value.may_be_negative ||
         (options.has_splines() && !value.is_parameter)) {
       continue;
     }

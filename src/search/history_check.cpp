@@ -75,7 +75,7 @@ void check_history(const Refits& refits, const Precision& precision, Findings& f
   const auto is_whole = [&](int j) {
     const int k = task.space.source(j);
     return task.values[k].is_parameter && task.space.free[k].size() == 1 &&
-           !task.space.free[k].log_link;
+           !task.space.free[k].link.is_log;
   };
   std::vector<double> errors;
   std::vector<char> is_lost(task.space.n_shared, 0);

@@ -50,7 +50,8 @@ class SideCheck {
 
   // The logarithm of a value over its typical size. It is zero for an effect, or a value of zero.
   double departure(int j) const {
-    const double logged = free_of(j).log_link ? fit_.theta[j] : std::log(std::fabs(fit_.theta[j]));
+    const double logged =
+        free_of(j).link.is_log ? fit_.theta[j] : std::log(std::fabs(fit_.theta[j]));
     return free_of(j).first == j && std::isfinite(logged) ? logged - std::log(typical(j)) : 0.0;
   }
 
@@ -68,7 +69,7 @@ class SideCheck {
     double distance = std::log(kRunOff);
     for (int j = 0; j < task_.space.n_shared; ++j) {
       const double own = std::fabs(departure(j));
-      if (precision_.is_determined(j) || !is_parameter(j) || free_of(j).log_link ||
+      if (precision_.is_determined(j) || !is_parameter(j) || free_of(j).link.is_log ||
           free_of(j).size() > 1 || own <= distance) {
         continue;
       }
@@ -93,14 +94,14 @@ class SideCheck {
     for (int j = 0; j < task_.space.n_shared && precision_.df >= 1.0; ++j) {
       const FreeValue& free = free_of(j);
       double looseness =
-          precision_.error(j) / (free.log_link ? 1.0 : std::fabs(fit_.theta[free.first]));
+          precision_.error(j) / (free.link.is_log ? 1.0 : std::fabs(fit_.theta[free.first]));
       // Effects on their natural scale are loose beside a value near zero, too, so only those of a
       // value that has run off count.
-      const bool is_additive = free.size() > 1 && !free.log_link;
+      const bool is_additive = free.size() > 1 && !free.link.is_log;
       if (is_additive && departure(free.first) < std::log(kRunOff)) continue;
       if (!precision_.is_determined(j))
         looseness = is_additive || fit_.summary.stop == Stop::ridge ? INFINITY : 0.0;
-      const double least = free.size() > 1 || free.log_link            ? kLooseEffect
+      const double least = free.size() > 1 || free.link.is_log         ? kLooseEffect
                            : precision_.most_entanglement < kEntangled ? kLoose
                                                                        : kLooseIfEntangled;
       if (is_parameter(j))
@@ -119,14 +120,15 @@ class SideCheck {
   // The side that is nearly always the open one: away from zero, or from the typical logarithm.
   int outward(int j) const {
     const FreeValue& free = free_of(j);
-    return fit_.theta[j] < (free.log_link && free.first == j ? std::log(typical(j)) : 0.0) ? -1 : 1;
+    return fit_.theta[j] < (free.link.is_log && free.first == j ? std::log(typical(j)) : 0.0) ? -1
+                                                                                              : 1;
   }
 
   // An imprecise unknown may simply be near zero. One evaluation tells: three standard errors
   // outward, the likelihood is low, and stays so after what a Gauss-Newton step would win back.
   bool falls_as_expected(int j) const {
     if (fit_.summary.stop != Stop::converged || precision_.most_entanglement >= kEntangled ||
-        free_of(j).log_link || refits_.budget.is_spent()) {
+        free_of(j).link.is_log || refits_.budget.is_spent()) {
       return false;
     }
     const Route route = plan_route(refits_, precision_, j);
@@ -150,7 +152,8 @@ class SideCheck {
     const int away = outward(j);
     Walk out = walk(route, away), in;
     in.has_reached = true;
-    const bool may_vanish = free_of(j).log_link || precision_.error(j) > std::fabs(fit_.theta[j]);
+    const bool may_vanish =
+        free_of(j).link.is_log || precision_.error(j) > std::fabs(fit_.theta[j]);
     if (!findings_.better && (out.is_open() || may_vanish)) {
       if (out.is_open()) route.reach *= kSpareReach;
       in = walk(route, -away);

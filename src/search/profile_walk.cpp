@@ -60,7 +60,7 @@ class Walker {
   double value() const { return here_.theta[j_]; }
   const FreeValue& free_of(int j) const { return space_.free[space_.source(j)]; }
   // Its own size says nothing, as zero is no special value for it.
-  bool is_effect(int j) const { return free_of(j).log_link || free_of(j).first != j; }
+  bool is_effect(int j) const { return free_of(j).link.is_log || free_of(j).first != j; }
   double fall(const Estimate& refit) const {
     return refits_.fit.log_likelihood - refit.log_likelihood;
   }
@@ -72,7 +72,7 @@ class Walker {
 
   double first_step() const {
     const double size = origin_ == 0.0 ? 1.0 : std::fabs(origin_);
-    if (free_of(j_).log_link)
+    if (free_of(j_).link.is_log)
       return route_.is_determined && error_ > 0.0 ? std::min(0.8 * error_, 1.0) : 1.0;
     const bool is_plain = route_.is_determined && error_ > 0.0;
     return is_plain && (error_ < 0.3 * size || is_effect(j_)) ? 0.8 * error_ : 0.15 * size;
@@ -92,7 +92,7 @@ class Walker {
   double far() const {
     const FreeValue& free = free_of(j_);
     const double typical = std::isfinite(typical_) ? typical_ : 1.0;
-    if (!free.log_link)
+    if (!free.link.is_log)
       return std::max(3.0 * std::max(std::fabs(origin_), error_), kBeyondTypical * typical);
     const double way_back = side_ * ((free.first == j_ ? std::log(typical) : 0.0) - origin_);
     return std::max(way_back, 0.0) + 2.0 * std::log(kBeyondTypical);
@@ -127,8 +127,8 @@ class Walker {
       const double ahead = is_far ? orders / last : move / (value() - before_[j_]);
       for (int i = 0; i < space_.size(); ++i) {
         const double ratio = theta[i] / before_[i];
-        const bool is_power =
-            ratio > 0.0 && std::isfinite(ratio) && (is_far || ratio < 0.8) && !free_of(i).log_link;
+        const bool is_power = ratio > 0.0 && std::isfinite(ratio) && (is_far || ratio < 0.8) &&
+                              !free_of(i).link.is_log;
         theta[i] = is_power ? theta[i] * std::pow(ratio, ahead)
                             : theta[i] + ahead * (theta[i] - before_[i]);
       }
@@ -168,7 +168,7 @@ class Walker {
   // if the constraints let it go no further.
   bool step() {
     const double from = value();
-    const bool is_inward = side_ * from < 0.0 && !free_of(j_).log_link;
+    const bool is_inward = side_ * from < 0.0 && !free_of(j_).link.is_log;
     const bool by_factors = is_inward && (z_at_zero_ > z_ + kMostRise || is_sent_back_);
     double target = by_factors ? from * std::exp(-std::min(step_ / std::fabs(from), kMostOrders))
                                : from + side_ * step_;

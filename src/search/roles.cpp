@@ -135,7 +135,7 @@ Roles::Roles(const Problem& problem) : problem_(problem), roots_(problem.system.
 }
 
 double Roles::period(int k, const std::vector<double>& theta) const {
-  if (turns_.empty() || turns_[k].outputs.empty() || problem_.space.free[k].log_link) return 0.0;
+  if (turns_.empty() || turns_[k].outputs.empty() || problem_.space.free[k].link.is_log) return 0.0;
   ScalarEvaluator changes(turns_[k]);
   changes.set_parameters(problem_.values(theta, 0).data());
   double least = 0.0;

@@ -22,17 +22,17 @@ std::vector<double> within_factor(const SearchTask& task, int k, int power,
                                   std::vector<double> theta) {
   const FreeValue& free = task.space.free[k];
   const double factor = std::pow(kRunawayFactor, power);
-  const bool is_logarithm = task.values[k].may_be_negative && !free.log_link;
+  const bool is_logarithm = task.values[k].may_be_negative && !free.link.is_log;
   const double most = task.values[k].typical * (is_logarithm ? power * std::log(factor) : factor);
-  const double upper = free.log_link ? std::log(most) : most;
-  const double lower = free.log_link ? upper - 2.0 * std::log(factor) : -most;
+  const double upper = free.link.is_log ? std::log(most) : most;
+  const double lower = free.link.is_log ? upper - 2.0 * std::log(factor) : -most;
   const int n = free.size();
   Table squares(n, n), wanted(1, n);
   bool is_beyond = false;
   for (int unit = 0; unit < task.space.n_units; ++unit) {
     const double link = task.space.linear(theta, k, unit), *row = free.row(unit);
     is_beyond = is_beyond || link < lower || link > upper;
-    add_scaled(n, std::clamp(link, lower, upper), row, wanted[0]);
+    add_scaled(n, std::clamp(link, lower, upper) - free.offset(unit), row, wanted[0]);
     for (int i = 0; i < n; ++i) add_multiple(n, row[i], row, squares[i]);
   }
   if (!is_beyond) return {};
@@ -53,7 +53,7 @@ void call_back_runaways(const Estimator& estimator, const SearchTask& task, Esti
     const FreeValue& free = task.space.free[k];
     if (free.own || task.values[k].origin == Origin::held) continue;
     // The optimiser sees a plain value run, unless it leaps beyond all reach.
-    const bool is_plain = !free.log_link && free.size() == 1 && !task.values[k].may_be_negative;
+    const bool is_plain = !free.link.is_log && free.size() == 1 && !task.values[k].may_be_negative;
     if (is_plain && (fit.summary.stop != Stop::converged ||
                      within_factor(task, k, kRunawayPowers, fit.theta).empty())) {
       continue;

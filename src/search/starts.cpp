@@ -18,7 +18,7 @@ double reach_of(Origin origin) {
 Surprise departure(const SearchTask& task, const std::vector<double>& theta, int k) {
   const double from = task.theta[task.space.position(k, 0)], to = theta[task.space.position(k, 0)];
   if (task.values[k].origin == Origin::held) return {};
-  if (task.space.free[k].log_link) return {false, std::fabs(to - from)};
+  if (task.space.free[k].link.is_log) return {false, std::fabs(to - from)};
   if (from == 0.0) return {};
   if (task.values[k].may_be_negative) {
     return {false, std::fabs(to - from) / std::max(std::fabs(from), task.values[k].typical)};
@@ -53,10 +53,10 @@ std::vector<double> rescale(const SearchTask& task,
       if (task.values[k].origin == Origin::held || (unit > 0 && !free.own)) continue;
       const double from = task.space.value(task.theta, k, unit), to = target(k, from);
       const int first = task.space.position(k, unit);
-      for (int i = first; i < first + (free.log_link || from == 0.0 ? 1 : free.size()); ++i) {
-        const double moved = free.log_link ? theta[i] + std::log(to / from)
-                             : from == 0.0 ? to
-                                           : theta[i] * to / from;
+      for (int i = first; i < first + (free.link.is_log || from == 0.0 ? 1 : free.size()); ++i) {
+        const double moved = free.link.is_log ? theta[i] + std::log(to / from)
+                             : from == 0.0    ? to
+                                              : theta[i] * to / from;
         theta[i] =
             std::clamp(moved, task.space.constraints.lower[i], task.space.constraints.upper[i]);
       }
@@ -108,7 +108,7 @@ std::vector<std::vector<double>> exchanges(const SearchTask& task, int most) {
 std::vector<std::vector<double>> reflections(const SearchTask& task, int most) {
   std::vector<std::vector<double>> starts;
   for (int flipped = 0; flipped < task.space.n_free() && length(starts) < most; ++flipped) {
-    if (task.values[flipped].origin == Origin::held || task.space.free[flipped].log_link ||
+    if (task.values[flipped].origin == Origin::held || task.space.free[flipped].link.is_log ||
         task.space.constraints.lower[task.space.position(flipped, 0)] >= 0.0) {
       continue;
     }
@@ -125,7 +125,7 @@ std::vector<std::vector<double>> beyond_pole(const SearchTask& task) {
   for (int k = 0; k < task.space.n_free(); ++k) {
     const double escape =
         std::log(std::fabs(task.space.value(task.theta, k, 0)) / task.values[k].typical);
-    if (task.values[k].origin == Origin::held || task.space.free[k].log_link ||
+    if (task.values[k].origin == Origin::held || task.space.free[k].link.is_log ||
         !std::isfinite(escape) || std::fabs(escape) < std::log(kGuessedReach)) {
       continue;
     }

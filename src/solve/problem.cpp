@@ -18,4 +18,18 @@ void check_request(const SolveRequest& request, int n_states) {
   }
 }
 
+double lead_events(std::vector<Event>& events, double t0, double size) {
+  const double lead = 1e-10 * (size > 0.0 ? size : 1.0);
+  double start = t0;
+  for (Event& event : events) {
+    if (!event.is_sampled_after || event.time < t0) continue;
+    event.time -= lead;
+    event.lead = lead;
+    start = std::min(start, event.time);
+  }
+  std::stable_sort(events.begin(), events.end(),
+                   [](const Event& a, const Event& b) { return a.time < b.time; });
+  return start;
+}
+
 }  // namespace lagfit

@@ -40,7 +40,13 @@ struct Event {
   Method method = Method::add;
   // If positive, `value` is added at an even rate over this long. What falls before t0 is left out.
   double duration = 0.0;
+  bool is_sampled_after = false;
+  double lead = 0.0;  // by how much lead_events() has moved it
 };
+
+// Moves the events that rows at their time are to show a hair earlier, among times of about this
+// `size`. Returns the start, which moves with any that were at `t0`.
+double lead_events(std::vector<Event>& events, double t0, double size);
 
 // Replaces the initial values and history of all states, integrals included. It has no
 // sensitivities, and is never asked for an accumulator.

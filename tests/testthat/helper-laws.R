@@ -165,3 +165,9 @@ case_truth <- function(case) {
   names(truth)[is_varied] <- paste0(case$model$varies, ".(Intercept)")
   truth
 }
+
+# LAGFIT_LAWS names the seeds of the cases, as in `1:300`. `make laws` runs many.
+law_seeds <- function() {
+  ends <- as.integer(strsplit(Sys.getenv("LAGFIT_LAWS", "1:16"), ":", fixed = TRUE)[[1L]])
+  seq(ends[[1L]], ends[[length(ends)]])
+}

@@ -21,18 +21,24 @@ test_that("t0 is matched by name", {
   expect_refusal(fit(c(Pond = -3)), "argument", "each unit once")
 })
 
-test_that("labels and columns that nearly match get a warning", {
-  expect_warning(fit_growth(two_sites(c("a", "A ")), unit = "site"), class = "lagfit_warning_label")
+test_that("labels and columns that nearly match are refused, or get a warning", {
+  expect_error(fit_growth(two_sites(c("a", "A ")), unit = "site"), class = "lagfit_error_label")
   alike <- list(c("Pr\u00e9", "Pre\u0301"), c("Pond", "Pond."), c("A1", "\uff21\uff11"), c("a", ""))
   for (labels in alike) {
-    expect_warning(fit_growth(two_sites(labels), unit = "site"), class = "lagfit_warning_label")
+    expect_error(fit_growth(two_sites(labels), unit = "site"), class = "lagfit_error_label")
   }
   expect_silent(fit_growth(two_sites(c("Pr\u00e9", "Pr\u00e8")), unit = "site"))
-  expect_warning(warn_alike_columns("B", c("x", "b ")), "`b `", class = "lagfit_warning_column")
+  expect_error(check_alike_columns("B", c("x", "b ")), "`b `", class = "lagfit_error_column")
   fit <- fit_growth(two_sites(), unit = "site")
-  for (site in c("pond", "Pond ", NA)) {
-    expect_warning(predict(fit, data.frame(site, time = 5)), class = "lagfit_warning_label")
+  for (site in c("pond", "Pond ")) {
+    expect_error(predict(fit, data.frame(site, time = 5)), class = "lagfit_error_label")
   }
+  expect_warning(predict(fit, data.frame(site = NA, time = 5)), class = "lagfit_warning_label")
+  expect_warning(fit_growth(two_sites(c("AA", "Aa")), unit = "site"),
+                 class = "lagfit_warning_label")
+  expect_refusal(fit_growth(transform(growth_data(), site = ifelse(time < 5, "a", "A")),
+                            unit = "site"),
+                 "label", "`A` and `a`")
   expect_silent(predict(fit, data.frame(site = "Lake", time = 5)))
   expect_warning(predict(fit, data.frame(time = 5, N = 1)), "`N`", class = "lagfit_warning_column")
   expect_silent(augment(fit, newdata = data.frame(site = "Pond", time = 5, N = 1)))

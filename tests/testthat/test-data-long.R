@@ -54,8 +54,8 @@ test_that("long data without `long` get the argument spelt out", {
   expect_error(de_fit(chain, tall), advice, class = "lagfit_error_data")
   expect_error(de_fit(chain, transform(tall, name = tolower(name)), observe = c(A = "a")), advice,
                class = "lagfit_error_data")
-  expect_warning(read_data(tall, chain, "time", c(A = "value"), NULL, NULL), advice,
-                 class = "lagfit_warning_column")
+  expect_error(read_data(tall, chain, "time", c(A = "value"), NULL, NULL), advice,
+               class = "lagfit_error_column")
 })
 
 test_that("an input may be a label, in the fit and in new data", {

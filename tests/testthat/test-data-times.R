@@ -109,32 +109,32 @@ test_that("a fit that counted hms times in seconds goes on doing so", {
   expect_output(print(summary(fit)), "Rates are per second")
 })
 
-test_that("plain numbers beside durations get a warning, unless those are in days", {
+test_that("plain numbers beside durations are refused, unless those are in days", {
   hours <- function(h) as.difftime(h, units = "hours")
   days <- function(h) as.difftime(h / 24, units = "days")
   in_days <- function(h) h / 24
-  warned <- function(data, event, input) {
-    with_warnings(de_fit(ramp_model(), ramp_data(data), c(k = 0.4), events = ramp_event(event(4)),
-                         list(w = time_spline(input(c(0, 20)), c(1, 21)))))$warnings["clock"]
+  fit <- function(data, event, input) {
+    de_fit(ramp_model(), ramp_data(data), c(k = 0.4), events = ramp_event(event(4)),
+           list(w = time_spline(input(c(0, 20)), c(1, 21))))
   }
-  expect_match(warned(hours, in_days, hours), "`events` are plain numbers.*read as days")
-  expect_match(warned(hours, hours, in_days), "`w` are plain numbers")
-  expect_match(warned(in_days, hours, in_days), "`events` are durations in hours")
-  expect_match(warned(in_days, in_days, hours), "`w` are durations in hours")
-  expect_true(is.na(warned(days, in_days, in_days)))
-  expect_warning(de_solve(ramp_model(), hours(0:6), c(k = 1, w = 1, C = 1), events = ramp_event(4)),
-                 class = "lagfit_warning_clock")
+  expect_refusal(fit(hours, in_days, hours), "clock", "`events` are plain numbers")
+  expect_refusal(fit(hours, hours, in_days), "clock", "`w` are plain numbers")
+  expect_refusal(fit(in_days, hours, in_days), "clock", "`events` are durations in hours")
+  expect_refusal(fit(in_days, in_days, hours), "clock", "`w` are durations in hours")
+  expect_s3_class(suppressWarnings(fit(days, in_days, in_days)), "de_fit")
+  expect_error(de_solve(ramp_model(), hours(0:6), c(k = 1, w = 1, C = 1), events = ramp_event(4)),
+               class = "lagfit_error_clock")
   skip_if_not_installed("lubridate")
   fit <- de_fit(ramp_model(), ramp_data(lubridate::dhours), fixed = c(w = 1))
-  expect_warning(predict(fit, times = 7200), "read as seconds", class = "lagfit_warning_clock")
+  expect_error(predict(fit, times = 7200), "plain numbers", class = "lagfit_error_clock")
   expect_refusal(predict(fit, times = Sys.Date()), "argument", "durations, like")
 })
 
-test_that("dates beside date-times get a warning only where midnight is in doubt", {
+test_that("dates beside date-times are refused only where midnight is in doubt", {
   fit <- function(zone) {
     data <- transform(growth_data(), time = as.POSIXct("2021-01-02", zone) + 86400 * time)
     fit_growth(data, t0 = as.Date("2021-01-01"))
   }
   expect_same(coef(expect_silent(fit("UTC"))), coef(fit_growth(t0 = -1)))
-  expect_warning(fit("America/New_York"), "midnight in UTC", class = "lagfit_warning_clock")
+  expect_error(fit("America/New_York"), "midnight", class = "lagfit_error_clock")
 })

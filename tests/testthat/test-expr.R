@@ -52,9 +52,9 @@ test_that("every function has R's value and exact first and second derivatives",
              "pnorm", "dnorm", "dlnorm", "dexp")
   binary <- c("+", "-", "*", "/", "^", "%%", "%/%", "min", "max", "pmin", "pmax", "<", "<=", ">",
               ">=", "==", "!=", "&", "|", "log", "plogis", "pnorm", "dnorm", "dlnorm", "dexp",
-              "dgamma")
+              "dgamma", "pgamma")
   expect_setequal(setdiff(names(engine_operations()), c(unary, binary)),
-                  c("ifelse", "logistic", "normal", "nearest"))
+                  c("ifelse", "logistic", "normal", "nearest", "incomplete"))
   for (name in unary) expect_exact_derivatives(call(name, quote(x * y)), points)
   for (name in binary) expect_exact_derivatives(call(name, quote(k * x), quote(y^2)), points)
   others <- expression(

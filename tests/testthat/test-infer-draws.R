@@ -111,7 +111,8 @@ test_that("quantiles of rows are R's, and each family's distribution inverts its
   p <- even_shares(500L)
   for (family in noise_families) {
     mean <- if (family$has_trials) 0.3 else 4
-    reached <- family$cdf(family$quantile(p, mean, 1.5, 7), mean, 1.5, 7)
+    sigma <- if (family$has_trials) 9 else 1.5
+    reached <- family$cdf(family$quantile(p, mean, sigma, 7), mean, sigma, 7)
     if (family$has_scale) expect_equal(reached, p) else expect_true(all(reached >= p - 1e-12))
   }
   means <- matrix(10^seq(-1, 5, length.out = 40L), 40L, 500L)

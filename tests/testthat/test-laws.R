@@ -1,9 +1,4 @@
-# What must hold for any model, design and combination of features. LAGFIT_LAWS names the seeds of
-# the cases, as in `1:300`. `make laws` runs many.
-law_seeds <- function() {
-  ends <- as.integer(strsplit(Sys.getenv("LAGFIT_LAWS", "1:16"), ":", fixed = TRUE)[[1L]])
-  seq(ends[[1L]], ends[[length(ends)]])
-}
+# What must hold for any model, design and combination of features.
 
 # How far the log-likelihoods of two fits of a case may differ by their numerical error.
 law_slack <- function(case) 0.02 + 0.1 * (case$process != "none")

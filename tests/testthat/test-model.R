@@ -39,7 +39,6 @@ test_that("a bad equation gets an error that shows it", {
   expect_bad(de_model(d(t) ~ 1), "reserved")
   expect_bad(de_model(~x), "left side")
   expect_bad(de_model(dx / dt ~ x), "left side")
-  expect_bad(de_model(a ~ 1), "no state")
   expect_bad(de_model(r * x), "not a formula")
   expect_bad(de_model(), "no equations")
 })

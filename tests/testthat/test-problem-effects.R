@@ -62,7 +62,7 @@ test_that("designs that cannot be fitted are named", {
   refuses(r ~ dose + twice, "`twice` cannot be told apart")
   refuses(r ~ warm, "`warm` varies within the unit 1")
   refuses(r ~ site, "`site` has only one level")
-  refuses(r ~ offset(dose), "offset")
+  refuses(r ~ 0 + offset(dose), "empty")
   refuses(r ~ 0, "empty")
   refuses(r ~ log(dose - 0.25), "not finite")
   refuses(r ~ no_such_function(dose), "no_such_function")

@@ -92,8 +92,9 @@ test_that("no part of the events is dropped without a word", {
   expect_refusal(fit_doses(cbind(doses, arm = c(1, 1, 1, 2)), cbind(dose_data(), arm = c(2, 1, 1)[
     match(dose_data()$id, c("c", "a", "b"))
   ]), c("arm", "id")), "events", "`arm` and `id` in row 3 of `events` are `1, c`")
-  expect_match(warned(transform(doses, rate = 1)), "`rate`.*`duration`")
-  expect_match(warned(doses, unit = NULL), "`id` in `events` is not used.*`unit`")
+  expect_refusal(fit_doses(transform(doses, rate = 1)), "events", "`duration`")
+  expect_refusal(fit_doses(doses, unit = NULL), "events", "`id` in `events` is not used")
+  expect_match(warned(transform(doses, note = 1:4)), "`note` in `events` is not used")
   solve <- function(events) de_solve(dose_model(), 0:1, c(A = 0, k = 1, V = 1), events = events)
   expect_warning(solve(doses), "`id`", class = "lagfit_warning_events")
   expect_warning(solve(list(data = doses[-1L], root = TRUE)), "`root`",

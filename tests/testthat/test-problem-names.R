@@ -5,16 +5,18 @@ fit_chain <- function(...) {
 test_that("entries of the noise are matched by name, and the rest are named", {
   resolve <- function(noise) resolve_noise(noise, c("A", "B"))
   expect_identical(resolve(noise_normal(c(B = 1, A = 0.5)))$power, c(0.5, 1))
-  expect_identical(resolve(list(B = noise_lognormal(c(B = 2)), A = "normal"))$limit, c(NA, 2))
+  expect_identical(resolve(list(B = noise_lognormal(c(B = 2)), A = "normal"))$limit,
+                   list(NA_real_, 2))
   expect_refusal(resolve(c(A = "normal", B = "normal", A = "student")), "argument", "`A` more than")
   expect_refusal(resolve(noise_normal(c(A = 1, B = 1, B = 0))), "argument", "`B` more than")
   doubtful <- list(
     "`Z`" = c(A = "normal", B = "normal", Z = "student"),
     "`Z`" = noise_lognormal(c(A = 1, B = 1, Z = 1)),
-    "without a name" = list(A = "normal", B = "normal", "student"),
-    "order `A` and `B`" = list("normal", "student"), "order `A` and `B`" = noise_normal(0:1),
-    "named `B`, but holds for `A` and `B`" = noise_student(c(B = 3))
+    "without a name" = list(A = "normal", B = "normal", "student")
   )
+  expect_refusal(resolve(list("normal", "student")), "argument", "entries `A` and `B`")
+  expect_refusal(resolve(noise_normal(0:1)), "argument", "entries `A` and `B`")
+  expect_refusal(resolve(noise_student(c(B = 3))), "argument", "would hold for `A` and `B`")
   for (i in seq_along(doubtful)) {
     expect_warning(resolve(doubtful[[i]]), names(doubtful)[[i]], class = "lagfit_warning_argument")
   }
@@ -31,8 +33,8 @@ test_that("bounds for each unit or node are matched by name", {
   expect_gt(coef(nodes)[["r[1]"]], 0.15)
   expect_warning(fit_chain(fixed = c(B = 0), lower = c(B = 1)), "`B` is fixed at 0",
                  class = "lagfit_warning_argument")
-  expect_warning(fit_growth(data, unit = "site", t0 = c(-1, 0)), "order `a` and `b`",
-                 class = "lagfit_warning_argument")
+  expect_error(fit_growth(data, unit = "site", t0 = c(-1, 0)), "entries `a` and `b`",
+               class = "lagfit_error_argument")
 })
 
 test_that("contrasts go to the factor and the level that they name", {
@@ -56,7 +58,7 @@ test_that("contrasts go to the factor and the level that they name", {
 
 test_that("a covariate from outside the data is named", {
   warmth <- sqrt(1:11)
-  expect_warning(fit_jars(r ~ dose + warmth), "`warmth`", class = "lagfit_warning_column")
+  expect_error(fit_jars(r ~ dose + warmth), "`warmth`", class = "lagfit_error_column")
   expect_silent(fit_jars(r ~ warmth[jar]))
 })
 

@@ -95,6 +95,7 @@ test_that("residuals too large for a known sd are reported", {
 })
 
 test_that("every method takes weights and known errors", {
+  local_textbook()
   exact <- de_fit(decay_equation, weighted_decay, weights = "w")
   errors <- function(fit) sqrt(diag(vcov(fit)))
   for (method in list(trajectory(), profiling(weight = 1e6), two_step())) {
@@ -172,7 +173,7 @@ test_that("a bad weight, sd or size is an error that names its row and column", 
   for (code in expression(
     fit_with("w", 1, weights = 1:25), fit_with("w", 1, noise = "binomial"), noise_binomial(2.5),
     noise_normal(sd = 0), noise_normal(sd = y ~ a), noise_normal(sd = 1:3), noise_normal(1, sd = 1),
-    noise_lognormal(pooled = TRUE, sd = 1), noise_normal(limit = "a")
+    noise_lognormal(pooled = TRUE, sd = 1), noise_normal(limit = TRUE)
   )) {
     expect_error(eval(code), class = "lagfit_error_argument")
   }

@@ -21,9 +21,9 @@ test_that("no known column is missed or passed over", {
                class = "lagfit_error_data")
   expect_error(predict(theoph, data.frame(Time = 1:2, Dose = c(1, NA))), "missing in row 2",
                class = "lagfit_error_data")
-  expect_warning(predict(theoph, data.frame(Time = 1, A = 3)), "read from the column `Dose`",
-                 class = "lagfit_warning_column")
-  expect_warning(predict(theoph, data.frame(Time = 1, dose = 3)), class = "lagfit_warning_column")
+  expect_error(predict(theoph, data.frame(Time = 1, A = 3)), "read from the column `Dose`",
+               class = "lagfit_error_column")
+  expect_error(predict(theoph, data.frame(Time = 1, dose = 3)), class = "lagfit_error_column")
   expect_error(predict(sites, expand.grid(time = 1:2, temperature = 1:2)), "at one time",
                class = "lagfit_error_data")
 })

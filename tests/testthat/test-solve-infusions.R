@@ -86,10 +86,10 @@ test_that("a duration follows the clock of the times", {
   expect_equal(solve(hours(0:8 * 6), hours(c(6, 6)), c(3, 0), minutes), wanted)
   expect_equal(solve(start + hours(0:8 * 6), start + hours(6), 3, hours(12)), wanted)
   expect_equal(solve(as.Date(start) + 0:8 / 4, as.Date(start) + 0.25, 3, 0.5), wanted)
-  expect_warning(solve(start + hours(0:8), start, 3, 2), "read as days",
-                 class = "lagfit_warning_clock")
-  expect_warning(solve(hours(0:8), hours(1), 3, 2), "`duration`", class = "lagfit_warning_clock")
-  expect_warning(solve(0:8, 1, 3, hours(2)), "`duration`", class = "lagfit_warning_clock")
+  expect_error(solve(start + hours(0:8), start, 3, 2), "no unit",
+               class = "lagfit_error_clock")
+  expect_error(solve(hours(0:8), hours(1), 3, 2), "`duration`", class = "lagfit_error_clock")
+  expect_error(solve(0:8, 1, 3, hours(2)), "`duration`", class = "lagfit_error_clock")
 })
 
 test_that("a duration that cannot be used names its row", {

@@ -46,8 +46,9 @@ void LinearMixed::describe(int unit, const NoiseModel& noise, const Prediction& 
                            const UnitDensity::Detail& detail, LocalModel& model) const {
   density_.describe(unit, noise, prediction, detail, model);
   for (int k = 0; k < space_.n_free(); ++k) {
-    if (!space_.free[k].log_link) continue;
-    const double value = std::exp(model.at[k]);
+    const Link& link = space_.free[k].link;
+    if (!link.is_log) continue;
+    const double value = link.slope(link.value(model.at[k]));
     model.gradient[k] *= value;
     for (int j = 0; j < model.information.rows(); ++j) {
       model.information[k][j] *= value;
@@ -328,7 +329,8 @@ void LinearMixed::reduce(const Point& about, int unit, const UnitResponse& respo
   std::vector<double> slopes(n);
   for (int i = 0; i < local.rows(); ++i) {
     for (int k = 0; k < space_.n_free(); ++k) {
-      if (space_.free[k].log_link) local[i][k] *= std::exp(about.units[unit].at[k]);
+      const Link& link = space_.free[k].link;
+      local[i][k] *= link.slope(link.value(about.units[unit].at[k]));
     }
     for (int j = 0; j < p; ++j) {
       curves.gradient[i][j] = -dot(space_.n_free(), response.response[j], local[i]);

@@ -233,7 +233,7 @@ void ModeFinder::probe(const std::vector<char>& is_wanted, const Point& last, Po
   std::vector<char> is_read(static_cast<std::size_t>(space.n_units) * n, 0);
   for (const double side : {1.0, -1.0}) {
     const auto plan = [&](int unit, int k, double* shift) {
-      const double size = space.free[k].log_link ? 1.0 : std::fabs(point.units[unit].at[k]);
+      const double size = space.free[k].link.is_log ? 1.0 : std::fabs(point.units[unit].at[k]);
       const double usual = kProbeErrors * errors[k];
       // A value that is small only by chance must not make the probe vanish.
       shift[k] = (std::bitset<32>(unit).count() % 2 == 0 ? side : -side) *

@@ -29,9 +29,10 @@ void apply(const Event& event, Tie& tie) {
 std::vector<SplineBreak> list_jumps(const Unit& unit) {
   std::vector<SplineBreak> jumps;
   for (const Event& event : unit.events) {
-    const double time = event.time + moment(unit);
+    const double wait = event.lead > 0.0 ? 0.5 * event.lead : moment(unit);
+    const double time = event.time + wait;
     if (event.duration > 0.0 || event.time < unit.t0) continue;
-    if (time > unit.times.back() - moment(unit)) break;
+    if (time > unit.times.back() - (event.lead > 0.0 ? 0.0 : wait)) break;
     if (jumps.empty() || event.time > jumps.back().at.time) jumps.push_back({{time, {}}, {}});
     jumps.back().events.push_back(event);
   }

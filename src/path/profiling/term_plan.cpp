@@ -222,10 +222,11 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
       switches(problem.system, problem.space.free_values()) {
   const System& system = problem.system;
   if (!suits(system)) {
-    throw Failure("method",
-                  "Splines cannot jump at a reset(), start from steady(), or read an integral() at "
-                  "a delay that varies. "
-                  "Use `method = \"trajectory\"`, which takes an unknown history to be constant.");
+    throw Failure(
+        "method",
+        "Splines need a state. They cannot jump at a reset(), start from steady(), keep a "
+        "running_max(), or read an integral() at a delay that varies. "
+        "Use `method = \"trajectory\"`, which takes an unknown history to be constant.");
   }
   for (int k = 0; k < problem.space.n_free(); ++k) free_index[problem.space.free[k].value] = k;
   GroupCompiler compiler(*this);
