@@ -151,7 +151,7 @@ test_that("the beta-binomial has its density, distribution and information", {
     data <- with_seed(1L, data.frame(time = 1:60, y = rbinom(60L, n, rbeta(60L, 1.5, 4.5))))
     fit <- de_fit(de_model(y ~ p), data, noise = noise_betabinomial(n))
     peer <- optim(c(0.25, 6), function(x) -sum(log(density(data$y, n, x[[1L]], x[[2L]]))),
-                  control = list(reltol = 1e-14))
+                  control = list(reltol = 1e-14, parscale = c(0.25, 6)))
     expect_log_lik(fit, -peer$value, 1e-4)
     at <- function(by) density(0:n, n, peer$par[[1L]] + by, peer$par[[2L]])
     expect_close(1 / c(vcov(fit)), 60 * sum(((at(1e-6) - at(-1e-6)) / 2e-6)^2 / at(0)), 0.02)

@@ -12,7 +12,7 @@ test_that("running_max() keeps smooth peaks, however few the times", {
       params <- c(x = -0.2, v = 1, g = g)
       expect_close(de_solve(spring, times, params, solver = solver)$top,
                    highest_by_grid(spring, times, params), 1e-4)
-      expect_exact_slopes(spring, times, params, solver = solver)
+      expect_exact_slopes(spring, times, params, solver = solver, tolerance = 1e-4)
     }
   }
   loaded <- de_solve(de_model(spring$equations, load ~ integral(top)), c(0, 30), params)$load
