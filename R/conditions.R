@@ -2,11 +2,11 @@
 # user's own names and equations appear as they were written.
 
 # `cause` completes the class "lagfit_error_<cause>"; `hint` says what to do.
-abort_lagfit <- function(cause, message, hint = NULL) {
+abort_lagfit <- function(cause, message, hint = NULL, ...) {
   rlang::abort(
     c(message, stats::setNames(hint %||% character(), rep("i", length(hint)))),
     class = c(paste0("lagfit_error_", cause), "lagfit_error"),
-    call = NULL
+    call = NULL, ...
   )
 }
 

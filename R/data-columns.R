@@ -4,7 +4,18 @@ abort_rows <- function(column, problem, rows, hint = NULL) {
   rows <- sort(unique(rows))
   abort_lagfit("data", sprintf("The column `%s` %s in %s %s.", column, problem,
                                if (length(rows) > 1L) "rows" else "row",
-                               enumerate(rows, most = 12L)), hint)
+                               enumerate(rows, most = 12L)), hint,
+               place = list(column = column, problem = problem, rows = rows, hint = hint))
+}
+
+# Runs `code` on some `rows` of a table with these `columns`. Its errors count rows in the whole.
+within_rows <- function(code, rows, columns) {
+  withCallingHandlers(code, lagfit_error_data = function(error) {
+    place <- error[["place"]]
+    if (isTRUE(place$column %in% columns)) {
+      abort_rows(place$column, place$problem, rows[place$rows], place$hint)
+    }
+  })
 }
 
 check_columns <- function(data, columns, argument) {

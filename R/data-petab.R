@@ -65,7 +65,7 @@ read_petab_table <- function(files, required) {
       abort_file(file_label(file), sprintf("there is no column `%s`.", column),
                  sprintf("It has %s.", quote_names(utils::head(names(table), -1L))))
     }
-    refuse_misspelt(names(table), file)
+    if (!"conditionId" %in% required) refuse_misspelt(names(table), file)
     table
   })
   table <- lapply(stats::setNames(nm = unique(unlist(lapply(tables, names)))), function(column) {
@@ -77,7 +77,8 @@ read_petab_table <- function(files, required) {
   table
 }
 
-# Further columns are allowed, so one that is misspelt would otherwise be ignored.
+# Further columns are allowed, so one that is misspelt would otherwise be ignored. Those of
+# conditions are ids of the model.
 refuse_misspelt <- function(columns, file) {
   optional <- c("preequilibrationConditionId", "observableParameters", "noiseParameters",
                 "observableTransformation", "noiseDistribution", "parameterScale", "lowerBound",
@@ -196,9 +197,10 @@ petab_entries <- function(cells, names, refuse) {
 # The functions of formulas, with their names in the model language.
 petab_functions <- c(
   sapply(c("exp", "log", "log2", "log10", "sqrt", "abs", "sign", "min", "max", "floor", "ceiling",
-           "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "piecewise"), c),
+           "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "acosh",
+           "atanh", "piecewise"), c),
   ln = "log", pow = "^", Abs = "abs", Min = "min", Max = "max", ceil = "ceiling", arcsin = "asin",
-  arccos = "acos", arctan = "atan"
+  arccos = "acos", arctan = "atan", arcsinh = "asinh", arccosh = "acosh", arctanh = "atanh"
 )
 
 # A formula as code. R's parser sees only numbers, operators and the `names` that ids stand for.
@@ -238,7 +240,7 @@ with_pieces <- function(code) {
 
 check_petab_formula <- function(code, refuse) {
   state <- as.name("the state")
-  tryCatch(de_model(call("~", call("d", state), code)),
+  tryCatch(new_model(list(call("~", call("d", state), code))),
            lagfit_error = function(error) refuse(sub("^[^:]*: ", "", conditionMessage(error))))
   code
 }

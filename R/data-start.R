@@ -11,7 +11,8 @@ choose_start <- function(arguments, model, read, values, effects, events) {
   t0 <- pmin(first, dosed)
   times <- arguments$data[[arguments$time]]
   is_dated <- identical(clock_of(times)$kind, "dates")
-  if (!is.null(model[["held"]]) && !is_dated) {
+  is_calendar <- is_dated || min(t0) > max(read$observations$time) - min(t0)
+  if (if (is.null(model[["held"]])) is_closed_form(model) && !is_calendar else !is_dated) {
     return(pmin(t0, 0))
   }
   given <- lapply(list(c(names(values$fixed), names(arguments[["known"]]), names(values$history),
@@ -20,12 +21,18 @@ choose_start <- function(arguments, model, read, values, effects, events) {
   # An event at the first row marks the start only where all that is given is empty till then.
   is_empty <- all(vapply(values$fixed[given[[1L]]], identical, NA, 0))
   is_open <- dosed > first | dosed == first & !is_empty
+  totals <- if (model_uses(model, "integral")) unlist(lapply(model$equations, calls_to, "integral"))
+  given[[1L]] <- c(given[[1L]], unique(vapply(totals, deparse1, "")))
   if (any(is_open) && !is_other_data(arguments)) {
-    check_start_told(t0, is_open, given,
-                     is_dated || min(t0) > max(read$observations$time) - min(t0),
-                     times)
+    check_start_told(t0, is_open, given, is_calendar, times)
   }
   t0
+}
+
+# Such a model has the same values from any start.
+is_closed_form <- function(model) {
+  length(model$states) == 0L &&
+    !any(model_uses(model, c("integral", "increment", "running_max", "lag")))
 }
 
 # `states` has those whose start is given, and those whose start the units share. A unit `is_open`

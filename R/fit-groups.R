@@ -19,6 +19,19 @@ fit_groups <- function(arguments, call) {
   fits
 }
 
+# Where each fit stands in the attributes, which keep all the groups that were fitted.
+group_places <- function(fits) {
+  at <- match(rlang::names2(fits), unit_labels(attr(fits, "keys")))
+  if (anyNA(at)) {
+    abort_lagfit("argument", sprintf("%s is not the name of a group that was fitted.",
+                                     quote_names(rlang::names2(fits)[is.na(at)])),
+                 "To rename groups, change their labels in the data.")
+  }
+  at
+}
+
+group_keys <- function(fits) attr(fits, "keys")[group_places(fits), , drop = FALSE]
+
 is_fitted <- function(fits) vapply(fits, inherits, NA, "de_fit", USE.NAMES = FALSE)
 
 # The `keys` of each group, and its `rows` in the `data` and among any `events` that name groups.
@@ -30,30 +43,52 @@ read_groups <- function(arguments) {
   time <- check_time_column(data, spell_as(arguments$time, names(data)))
   check_alike_labels(series$units, series$unit, data[[time]][row])
   groups <- list(data = data, keys = series$units, rows = split(row, series$unit))
-  if (is.null(arguments$events)) {
-    return(groups)
+  c(groups, list(events = group_events(arguments$events, groups$keys, arguments$unit, data),
+                 t0 = group_starts(arguments$t0, groups, arguments$unit)))
+}
+
+# For each group its `events`, or NULL if they name no group.
+group_events <- function(events, groups, unit, data) {
+  if (is.null(events)) {
+    return(NULL)
   }
-  events <- event_table(arguments$events, c(by, arguments$unit))
-  keys <- event_keys(events, groups$keys)
+  by <- names(groups)
+  events <- event_table(events, c(by, unit))
+  keys <- event_keys(events, groups)
   if (length(keys) > 0L) {
-    check_event_extras(events, c(by, arguments$unit), names(data))
+    check_event_extras(events, c(by, unit), names(data))
     check_event_units(keys, data, "data")
-    own <- group_rows(groups$keys[names(keys)], keys)
-    groups$events <- lapply(own$known, function(group) {
-      lapply(events[setdiff(names(events), setdiff(by, arguments$unit))], `[`, own$new == group)
+    own <- group_rows(groups[names(keys)], keys)
+    lapply(own$known, function(group) {
+      lapply(events[setdiff(names(events), setdiff(by, unit))], `[`, own$new == group)
     })
   }
-  groups
+}
+
+# For each group its `t0`, or NULL if that has no names. They are those of groups or of units.
+group_starts <- function(t0, groups, unit) {
+  if (is.null(names(t0))) {
+    return(NULL)
+  }
+  given <- as_utf8(names(t0))
+  labels <- unit_labels(groups$keys)
+  if (is.null(unit) || all(given %in% labels)) {
+    check_value_names(given, "t0", labels)
+    if (!all(labels %in% given)) {
+      abort_lagfit("argument", sprintf("`t0` has no time for %s.",
+                                       quote_names(setdiff(labels, given))))
+    }
+    return(lapply(match(labels, given), function(at) unname(t0[at])))
+  }
+  lapply(groups$rows, function(rows) {
+    t0[given %in% unit_labels(groups$data[rows, unit, drop = FALSE])]
+  })
 }
 
 group_arguments <- function(arguments, groups, i) {
   arguments$data <- groups$data[groups$rows[[i]], , drop = FALSE]
-  if (!is.null(groups[["events"]])) arguments$events <- groups$events[[i]]
-  if (length(names(arguments$t0)) > 1L) {
-    label <- unit_labels(groups$keys[i, , drop = FALSE])
-    given <- as_utf8(names(arguments$t0))
-    arguments$t0 <- if (label %in% given) unname(arguments$t0[match(label, given)]) else
-      arguments$t0[given %in% unit_labels(arguments$data[arguments$unit])]
+  for (name in c("events", "t0")) {
+    if (!is.null(groups[[name]])) arguments[[name]] <- groups[[name]][[i]]
   }
   replace(arguments, "by", list(NULL))
 }
@@ -83,10 +118,10 @@ attempt_group <- function(code, earlier = NULL) {
 fit_chunk <- function(indexes, job) {
   calls <- lapply(indexes, function(i) group_call(job$call, job$groups$keys[i, , drop = FALSE]))
   found <- Map(function(i, call) {
-    attempt_group({
+    attempt_group(within_rows({
       arguments <- group_arguments(job$arguments, job$groups, i)
       if (is_averaged(arguments)) fit_averaged(arguments, call) else prepare_fit(arguments)
-    })
+    }, job$groups$rows[[i]], names(job$groups$data)))
   }, indexes, calls)
   open <- which(!vapply(found, function(x) is.object(x$value), NA))
   estimates <- run_problems(lapply(found[open], `[[`, "value"), job$threads)
@@ -99,7 +134,7 @@ fit_chunk <- function(indexes, job) {
 # A headline, and a line for each kind of failure and of warning. It is empty if there are none.
 describe_trouble <- function(fits) {
   failed <- !is_fitted(fits)
-  warnings <- attr(fits, "warnings")
+  warnings <- attr(fits, "warnings")[group_places(fits)]
   messages <- replace(warnings, failed, lapply(fits[failed], function(error) {
     stats::setNames(conditionMessage(error), paste("failed", class(error)[[1L]]))
   }))

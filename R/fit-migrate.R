@@ -9,11 +9,18 @@ migrate <- function(x) {
   x$format <- format_version
   switch(
     intersect(class(x), c("de_model", "de_petab", "de_sample", "de_bootstrap", "de_fit"))[[1L]],
-    de_model = x, de_petab = replace(x, "model", list(migrate(x$model))),
+    de_model = with_exact_plogis(x, was), de_petab = replace(x, "model", list(migrate(x$model))),
     de_sample = replace(x, c("fit", "has_modes"),
                         list(migrate(x$fit), is_mixed(x$fit))),
     de_bootstrap = seal(replace(x, "fit", list(migrate(x$fit)))), migrate_fit(x, was)
   )
+}
+
+# Format 1 wrote plogis() in terms of tanh(), which is wrong far in its lower tail.
+with_exact_plogis <- function(model, was) {
+  is_old <- was == 1L && model_uses(model, "tanh") &&
+    "plogis" %in% unlist(lapply(model$equations, all.names))
+  if (is_old) replace(model, "table", new_model(model$equations)["table"]) else model
 }
 
 migrate_fit <- function(x, was) {

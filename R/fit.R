@@ -226,6 +226,7 @@ prepare_fit <- function(arguments) {
 complete_fit <- function(problem, estimate, call, earlier = NULL) {
   check_sampled(problem, estimate)
   check_started(estimate)
+  check_survival_starts(problem, estimate)
   certain <- is_certain(problem, estimate)
   if (any(certain)) {
     problem <- without_certain(problem, certain)

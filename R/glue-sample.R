@@ -7,16 +7,21 @@ run_chains <- function(seeds, job) {
 }
 
 # For a sampler every prior is a density of its subject itself. A sigma with none is flat in its
-# logarithm.
+# logarithm, and so is what a PEtab problem has on that scale.
 sampling_job <- function(fit, options) {
   priors <- lapply(priors_of(fit), function(prior) replace(prior, "has_jacobian", prior$on_log))
   noise <- noise_of(fit)
   informed <- unlist(lapply(priors, function(prior) if (prior$target == "sigma") prior$at))
-  open <- setdiff(noise$pool[noise$has_scale], informed)
-  if (length(open) > 0L && !has_part(fit, "frees_sigma")) {
-    priors <- c(priors, list(list(target = "sigma", at = open, kind = "uniform", on_log = TRUE,
-                                  has_jacobian = TRUE, parameters = c(-700, 700, 0))))
-  }
+  logged <- unlist(lapply(fit$arguments$model[["logged"]], unknowns_named, free = free_of(fit)))
+  open <- Filter(length, list(
+    sigma = if (!has_part(fit, "frees_sigma")) setdiff(noise$pool[noise$has_scale], informed),
+    unknown = setdiff(logged, informed_unknowns(fit))
+  ))
+  priors <- c(priors, lapply(names(open), function(target) {
+    list(target = target, at = open[[target]], free = unique(free_of(fit)$source[open$unknown]),
+         kind = "uniform", on_log = TRUE, has_jacobian = TRUE,
+         parameters = c(-700, 700, 0))
+  }))
   list(spec = with_priors(fit, priors)$spec, task = warm_task(fit), options = options,
        threads = control_of(fit)$threads, quiet_seconds = quiet_seconds())
 }

@@ -76,7 +76,7 @@ count_df <- function(problem, estimate, inverse, on_bound, roots) {
   # The size of a formula's spread takes no more from the residuals than a sigma does.
   pools <- noise_of(problem)$formula_pool
   sizes <- if (is_noise_held(estimate)) 0 else sum(pools == seq_along(pools))
-  left <- count_observations(problem) - count_implied(problem) - df + sizes
+  left <- count_informative(problem) - df + sizes
   list(df = df, df_residual = max(left, least_df),
        taken = if (!is.null(roots)) {
          share_out_df(problem, estimate, roots, inverse$matrix, shared, sum(is_own))

@@ -102,6 +102,11 @@ de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "prof
                       scenarios = NULL,
                       contrast = NULL, newdata = NULL, re.form) { # nolint: object_name_linter.
   if (missing(.fit)) abort_lagfit("argument", "Give the fit first, without a name.")
+  if (inherits(.fit, "de_fits")) {
+    return(derive_groups(.fit, rlang::enexprs(...), mget(intersect(
+      names(match.call()), setdiff(names(formals()), c(".fit", "..."))
+    ))))
+  }
   given <- if (inherits(.fit, "de_sample")) check_sample(.fit, ".fit") else
     if (inherits(.fit, "de_bootstrap")) check_bootstrap(.fit, ".fit")
   fit <- check_fit(given$fit %||% .fit, ".fit")
@@ -121,6 +126,11 @@ de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "prof
   derived_table(lapply(terms, lapply, function(term) {
     c(term[c("label", "keys")], list(numbers = derive_term(term, source, level, method)))
   }))
+}
+
+derive_groups <- function(fits, terms, options) {
+  verb <- function(.fit, ...) rlang::inject(de_derive(.fit, !!!terms, ...))
+  do.call(ask_groups, c(list(fits, verb), options), quote = TRUE)
 }
 
 # For each scenario a list of terms. With a `contrast` they are differences from that one's.

@@ -215,7 +215,7 @@ linear_prediction_limits <- function(target, centre, output, level) {
 linear_draws <- function(fit, centre, v) {
   output <- observed_outputs(fit)[[v]]
   plan <- band_plan(noise_draws)
-  df <- band_df(fit, centre$delta, output, v)
+  df <- pmax(band_df(fit, centre$delta, output, v), draw_df(0))
   usual <- draw_df(df)
   error <- centre$delta$errors[, output] * stats::qt(0.975, df) / stats::qt(0.975, usual)
   values <- list()
@@ -243,6 +243,18 @@ last_errors <- function(target, v) {
   is_later <- gap > 0 & is.finite(error[last]) &
     target$handover[target$unit] >= observations$time[last]
   list(kept = ifelse(is_later, phi_of(fit)[[v]]^gap, 0), error = ifelse(is_later, error[last], 0))
+}
+
+# The value of `v` in each row of a target, given that error.
+expected_forecast <- function(target, v, centre) {
+  fit <- target$fit
+  last <- last_errors(target, v)
+  value <- centre$values[, observed_outputs(fit)[[v]]]
+  if (!any(last$kept > 0)) {
+    return(value)
+  }
+  move <- last$kept * last$error * central_sd(target, v, centre)
+  if (ask_noise(noise_of(fit), "is_logged")[[v]]) value * exp(move) else value + move
 }
 
 # The noise given that error. What a draw is off by, it was mostly off by then too, so that shrinks

@@ -109,7 +109,7 @@ score_data <- function(fit, newdata, events, t0) {
   if (has_failed(estimate)) {
     abort_lagfit("solve", c("The fit cannot give `newdata`.", x = estimate$obstacle))
   }
-  structure(estimate$log_likelihood + estimate$penalty, nobs = count_observations(problem),
+  structure(estimate$log_likelihood + estimate$penalty, nobs = count_informative(problem),
             df = if (is.null(opened)) 0 else assess_estimate(problem, opened)$df, class = "logLik")
 }
 

@@ -60,8 +60,8 @@ score_target <- function(target, source, variable, observed, limits, level) {
   drawn <- draw_curves(with_most_work(target, source), source, plan, are_observed = TRUE)
   scores <- matrix(NA_real_, length(variable), 6L)
   for (v in unique(variable)) {
-    columns <- paste0(names(fit$columns)[[v]], c("", "_lower", "_upper"))
-    found <- cbind(do.call(cbind, band[columns]),
+    columns <- paste0(names(fit$columns)[[v]], c("_lower", "_upper"))
+    found <- cbind(expected_forecast(target, v, centre), do.call(cbind, band[columns]),
                    score_mixture(new_observations(target, v, drawn, centre), observed, limits))
     found[, 1:3] <- at_limits(found[, 1:3], limits)
     scores[variable == v, ] <- found[variable == v, ]

@@ -20,7 +20,8 @@
 #' @return A data frame of class `de_validation`, with a row per forecast observation. After the
 #'   columns of units and time it has:
 #'   * `variable`, and the `origin`, which for `folds` is the number of the fold;
-#'   * the `observed` value, the `predicted` one, and the band from `lower` to `upper`;
+#'   * the `observed` value, the `predicted` one, and the band from `lower` to `upper`. Under `ar1`
+#'     both go on from the last error;
 #'   * `pit`, the forecast's probability of a lower value, with half that of an equal one. These are
 #'     spread evenly from 0 to 1 if the forecasts are right about their own uncertainty;
 #'   * `log_score`, the logarithm of the forecast's density or probability at the observed value.
@@ -95,8 +96,9 @@ unit_splits <- function(fit, folds) {
                                    drop = FALSE]
   turn <- order(do.call(order, c(unname(as.list(covariates)), list(seq_len(n)), method = "radix")))
   fold <- ((turn - 1L) %% folds + 1L)[observations_of(fit)$unit]
+  is_size <- is_cohort_size(fit)
   lapply(seq_len(folds),
-         function(i) list(kept = fold != i, forecast = which(fold == i), origin = i))
+         function(i) list(kept = fold != i, forecast = which(fold == i & !is_size), origin = i))
 }
 
 validate_chunk <- function(indexes, job) {

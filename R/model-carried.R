@@ -17,7 +17,7 @@ with_carried_values <- function(arguments) {
   }
   arguments <- release_values(arguments, arguments[["carried"]])
   values <- as.list(model$values)
-  offered <- if (length(estimated_by_name(arguments)) > 0L) values else
+  offered <- if (length(estimated_by_name(arguments[c("start", "effects")])) > 0L) values else
     values[names(values) %in% model[["held"]]]
   arguments <- hold_values(arguments, offered)
   started <- values[setdiff(unset_names(arguments, names(values)), names(arguments$start))]

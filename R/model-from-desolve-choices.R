@@ -20,15 +20,6 @@ is_text <- function(expr, reader) {
   has_branch(expr, function(x) is.character(x) || rlang::is_call(x, "as.character"), reader)
 }
 
-# Whether `expr` can change other than by jumps.
-is_gradual <- function(expr, reader) {
-  steps <- c(tests_of_language, "floor", "ceiling", "round", "trunc", "sign", "%/%")
-  varies(expr, reader) && has_branch(expr, function(x) {
-    if (!is.call(x)) varies(x, reader) else
-      !rlang::is_call(x, steps) && any(vapply(as.list(x)[-1L], is_gradual, NA, reader))
-  }, reader)
-}
-
 # The test that `expr`, which is a choice between texts, is the constant `text`.
 equals_text <- function(expr, text, reader) {
   expr <- definition_of(expr, reader)
@@ -59,19 +50,9 @@ abort_text <- function(reader) {
 is_member <- function(reader, x, table) {
   table <- unique(as_whole_vector(table, reader))
   lapply(unname(c(as_vector(x, reader))), function(element) {
-    if (is_gradual(element, reader)) note_names(reader, "instants", show_code(reader$statement))
     matches <- lapply(table, function(entry) build_call("==", list(element, entry), reader))
     build_call("!=", list(fold_elements(reader, "+", list(unname(matches)), 0), 0), reader)
   })
-}
-
-warn_instants <- function(reader) {
-  for (statement in reader$seen$instants) {
-    warn_lagfit("instant", sprintf(
-      "In `%s`, `%%in%%` holds only at single instants, which leave the solution as it is.",
-      statement
-    ), "For whole days, test `floor(t)`. For a dose at an instant, use `events`.")
-  }
 }
 
 # The one of the vectors `options` whose position is `index`.

@@ -109,7 +109,6 @@ as_de_model <- function(func, states, parameters = NULL, keep_guards = TRUE) {
   model <- de_model(result)
   check_name_clashes(reader, model$parameters)
   report_assumed_data(reader)
-  warn_instants(reader)
   model
 }
 

@@ -8,7 +8,8 @@
 # nolint start: object_name_linter, object_usage_linter.
 language_functions <- lapply(c(
   sapply(c("exp", "expm1", "log1p", "log2", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos",
-           "atan", "sinh", "cosh", "tanh", "abs", "floor", "gamma", "lgamma"),
+           "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "abs", "floor", "gamma",
+           "lgamma"),
          function(name) function(x) NULL),
   sapply(c("*", "/", "^", "<", "<=", "=="), function(name) function(x, y) NULL),
   sapply(c("+", "-"), function(name) function(x, y = NULL) NULL),

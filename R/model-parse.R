@@ -6,10 +6,13 @@ tabulate_equations <- function(equations, declared) {
   parsed <- check_engine(engine_parse(equations, declared$kind, language_functions))
   if (!is.null(parsed[["mistake"]])) abort_parsing(parsed, equations, declared)
   parameters <- model_names(parsed$parameters)
+  places <- matrix(parsed$places, 3L)
   list(
     op = parsed$op, args = matrix(parsed$args, 3L), value = parsed$value,
     rates = parsed$roots[declared$kind == "d"], quantities = parsed$roots[declared$kind == ""],
-    parameters = parameters, kernels = parameters[parsed$is_kernel]
+    parameters = parameters, kernels = parameters[parsed$is_kernel],
+    equalities = list(code = parsed$equalities, equation = places[1L, ], row = places[2L, ],
+                      comparison = places[3L, ])
   )
 }
 
@@ -52,8 +55,10 @@ abort_parsing <- function(parsed, equations, declared) {
                     "Write `distributed_lag(expr, gamma_kernel(shape, rate))`."),
     varying_kernel = c("the kernel `%s` changes with time.",
                        "Its shape and rate are numbers or expressions of parameters."),
-    condition = c("the condition `%s` has no inequality, so no time can be found for it.",
+    condition = c("the condition `%s` has no comparison, so no time can be found for it.",
                   "Write it as in `reset(X, X > threshold)` or `reset(X, t > start)`."),
+    reset_order = "`%s` must begin with the state and the condition.",
+    rest = "`steady()` takes a formula of parameters, which `%s` is not.",
     negative_delay = c("a delay cannot be negative, as `%s` is.", "`lag(X, 2)` is X(t - 2)."),
     input = c("`value_at` reads a parameter, which `%s` is not.",
               "For an earlier value of a state or quantity, write `lag(expr, delay)`."),
@@ -64,6 +69,10 @@ abort_parsing <- function(parsed, equations, declared) {
 }
 
 describe_arity <- function(name) {
+  if (name == "reset") {
+    return(c("`%s` has too many arguments, or an empty one.",
+             "Write `reset(X, condition, delay)`."))
+  }
   arity <- function_arity(name)
   wanted <- if (is.finite(arity[[2L]])) enumerate(arity[[1L]]:arity[[2L]], last = "or") else
     paste(arity[[1L]], "or more")

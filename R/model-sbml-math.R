@@ -23,9 +23,8 @@ mathml_operators <- local({
       ln = log(x), not = !x, arcsin = asin(x), arccos = acos(x), arctan = atan(x), sec = 1 / cos(x),
       csc = 1 / sin(x), cot = 1 / tan(x), sech = 1 / cosh(x), csch = 1 / sinh(x),
       coth = 1 / tanh(x), arcsec = acos(1 / x), arccsc = asin(1 / x), arccot = atan(1 / x),
-      arcsinh = log(x + sqrt(x^2 + 1)), arccosh = log(x + sqrt(x^2 - 1)),
-      arctanh = log((1 + x) / (1 - x)) / 2, arcsech = log((1 + sqrt(1 - x^2)) / x),
-      arccsch = log(1 / x + sqrt(1 / x^2 + 1)), arccoth = log((x + 1) / (x - 1)) / 2
+      arcsinh = asinh(x), arccosh = acosh(x), arctanh = atanh(x), arcsech = acosh(1 / x),
+      arccsch = asinh(1 / x), arccoth = atanh(1 / x), rateOf = `rate of`(x)
     )), unary),
     lapply(c(eq = "==", neq = "!=", lt = "<", leq = "<=", gt = ">", geq = ">="), chain),
     plus = fold("+", 0), times = fold("*", 1), and = fold("&", 1), or = fold("|", 0),
@@ -112,6 +111,10 @@ read_application <- function(parts, scope) {
   if (length(parts) == 0L) abort_file(scope$where, "<apply> is empty.")
   if (length(parts) > most_formula_terms) abort_terms(scope)
   head <- parts[[1L]]
+  # That is not valid, but published files have it.
+  if (length(parts) == 1L && head$name == "apply") {
+    return(read_term(head, scope))
+  }
   arguments <- lapply(parts[-1L], read_term, scope)
   if (head$name == "ci") {
     return(apply_definition(toString(head$text), arguments, scope))

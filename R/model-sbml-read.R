@@ -5,7 +5,8 @@
 # * `rules` and `rates`: by name, the formula of its value, or of its derivative.
 # * `flows`: by species, the rate at which reactions change its amount.
 # * `volumes`: by species that stands for a concentration, the name of its compartment.
-# * `resets`: the `target`, `condition` and `value` of each assignment of an event.
+# * `resets`: the `target`, `condition` and `value` of each assignment of an event, and its `timing`
+#   as arguments of reset().
 # * `held`: the names of compartments and species.
 
 sbml_lists <- c("FunctionDefinitions", "Compartments", "Species", "Parameters", "Reactions",
@@ -35,7 +36,8 @@ read_sbml_parts <- function(file) {
   for (rule in c(lists$InitialAssignments, lists$Rules)) read_rule(rule, sbml)
   for (reaction in lists$Reactions) read_reaction(reaction, lists$Species, sbml)
   convert_flows(lists$Species, model, sbml)
-  for (i in seq_along(lists$Events)) read_event(lists$Events[[i]], i, lists$Compartments, sbml)
+  for (i in seq_along(lists$Events)) read_event(lists$Events[[i]], i, sbml)
+  name_rates(sbml)
   if (length(lists$Constraints) > 0L) {
     warn_lagfit("file", sprintf("The constraints of %s are not checked.", where))
   }
@@ -52,12 +54,16 @@ check_sbml_root <- function(root, where) {
   level <- xml_attribute(root, "level", "(none)")
   if (!level %in% 2:3) refuse(paste("SBML level", level), "Convert it to level 2 or 3.")
   attributes <- root$attributes
-  if (any(attributes[grepl("(^|:)required$", names(attributes))] %in% c("true", "1"))) {
-    spaces <- grep("/level3/version\\d/(?!core)", attributes, perl = TRUE, value = TRUE)
-    refuse(paste("the SBML package", quote_names(basename(dirname(spaces)), last = "or")),
+  spaces <- grep("/level3/version\\d/(?!core)", attributes, perl = TRUE, value = TRUE)
+  packages <- basename(dirname(spaces))
+  # Files always call comp required, but without submodels it says nothing.
+  is_idle <- packages == "comp" & is.null(xml_part(model, "listOfSubmodels"))
+  if (sum(attributes[grepl("(^|:)required$", names(attributes))] %in% c("true",
+                                                                        "1")) > any(is_idle)) {
+    refuse(paste("the SBML package", quote_names(packages[!is_idle], last = "or")),
            "Flatten the model to core SBML.")
   }
-  drawings <- c("Layouts", "Groups")
+  drawings <- c("Layouts", "Groups", "Ports")
   for (name in setdiff(xml_names(model$children), paste0("listOf", c(sbml_lists, drawings)))) {
     refuse(sprintf("<%s>", name))
   }
@@ -218,42 +224,50 @@ convert_flows <- function(species, model, sbml) {
   }
 }
 
-read_event <- function(node, number, compartments, sbml) {
-  scope <- sbml_scope(sbml, sbml_place(sbml, node, xml_attribute(node, "id", number)))
-  refuse <- function(what) {
-    abort_file(scope$where, sprintf("an event %s cannot be represented.", what),
-               cause = "unsupported")
-  }
-  if (!identical(read_math(xml_part(node, "delay"), scope) %||% 0, 0)) refuse("with a delay")
-  if (!is.null(xml_part(node, "priority"))) refuse("with a priority")
-  condition <- read_trigger(xml_part(node, "trigger"), scope)
-  if (!any(c("<", "<=", ">", ">=") %in% all.names(condition))) refuse("with no inequality")
-  for (assignment in sbml_list(node, "EventAssignments")) {
-    target <- sbml_target(assignment, "variable", scope)
-    if (target %in% sbml$names[names(compartments)]) refuse("that resizes a compartment")
-    if (target %in% names(sbml$rules)) {
-      abort_file(scope$where, sprintf("`%s` is set both by the event and by a rule.", target))
+# Each rateOf() becomes a rule of its own, such as `S_rate`. A delay finds it zero before the start.
+name_rates <- function(sbml) {
+  named <- list()
+  code <- c(sbml$rules, sbml$rates, unlist(sbml$resets))
+  has_lag <- any(vapply(Filter(is.call, code), function(x) "lag" %in% all.names(x), NA))
+  rate_of <- function(name) {
+    if (is.null(named[[name]])) {
+      own <- sbml$names[[paste("rateOf", name)]] <- fresh_name(paste0(name, "_rate"), sbml$names)
+      named[[name]] <<- as.name(own)
+      rate <- rewrite(rate_code(name, sbml))
+      sbml$rules[[own]] <- if (has_lag) bquote(ifelse(t < 0, 0, .(rate))) else rate
     }
-    value <- read_math(assignment, scope)
-    if (is.null(value)) next
-    sbml$resets <- c(sbml$resets, list(list(target = target, condition = condition, value = value)))
+    named[[name]]
+  }
+  rewrite <- function(code) {
+    if (is.list(code)) {
+      return(lapply(code, rewrite))
+    }
+    if (!is.call(code) || !"rate of" %in% all.names(code)) {
+      return(code)
+    }
+    if (!rlang::is_call(code, "rate of")) as.call(lapply(as.list(code), rewrite)) else
+      rate_of(deparse1(code[[2L]]))
+  }
+  for (part in c("start", "rules", "rates", "flows", "resets")) {
+    rewritten <- rewrite(sbml[[part]])
+    sbml[[part]][seq_along(rewritten)] <- rewritten
   }
 }
 
-# The condition, with the truth that the trigger has before time zero where that could differ.
-read_trigger <- function(trigger, scope) {
-  condition <- read_math(trigger, scope)
-  if (is_after_zero(condition) || is.null(condition)) {
-    return(condition)
+rate_code <- function(name, sbml) {
+  if (name %in% names(sbml$rules) || !name %in% sbml$names ||
+        "t" %in% all.vars(sbml$start[[name]])) {
+    abort_file(sbml$where,
+               sprintf("the `rateOf` of `%s`, which a formula assigns, cannot be represented.",
+                                   name), cause = "unsupported")
   }
-  if (!xml_flag(trigger, "initialValue", TRUE)) {
-    return(bquote(.(condition) & t >= 0))
+  flow <- sbml$rates[[name]] %||% sbml$flows[[name]] %||% 0
+  if (name %in% names(sbml$rates) || !name %in% names(sbml$volumes)) {
+    return(flow)
   }
-  is_closed <- "t" %in% all.vars(condition) && any(c("<=", ">=") %in% all.names(condition))
-  if (is_closed) bquote(.(condition) | t < 0) else condition
-}
-
-is_after_zero <- function(condition) {
-  rlang::is_call(condition, c(">", ">=")) && identical(condition[[2L]], quote(t)) &&
-    is_number(condition[[3L]]) && condition[[3L]] > 0
+  volume <- as.name(sbml$volumes[[name]])
+  if (as.character(volume) %in% c(names(sbml$rules), names(sbml$rates))) {
+    flow <- bquote(.(flow) - .(as.name(name)) * `rate of`(.(volume)))
+  }
+  call("/", flow, volume)
 }

@@ -5,20 +5,29 @@
 #'
 #' A species is a state, as a concentration or an amount as the file says. In a compartment that
 #' changes size, the state is `S_amount` and `S` is a named quantity. Reactions and assignment rules
-#' are named quantities, initial assignments become `initial()`, the delay symbol `lag()` and events
-#' `reset()`. Functions are written out, and the local parameter `k` of the reaction `R1` is `R1_k`.
+#' are named quantities, and so is the `rateOf` a species `S`, as `S_rate`. The delay symbol becomes
+#' `lag()`, and initial assignments `initial()`, or `history()` if a delay could read their past.
+#' Functions are written out, and the local parameter `k` of the reaction `R1` is `R1_k`.
 #' The ids `t`, `time`, `pi` and R's reserved words get an underscore behind, and `_a` becomes
 #' `X_a`. Units are not converted, as SBML prescribes.
 #'
 #' @section Values:
 #' The model's element `values` has the parameters and initial values of the file. [de_solve()] uses
-#' them for whatever `params` leaves out. [de_fit()] estimates those that `start`, the bounds or
-#' `effects` name, and holds the others. If those name none, it estimates every parameter but
-#' compartments and species, and starts from the file's values.
+#' them for whatever `params` leaves out. [de_fit()] estimates every parameter but compartments and
+#' species, and starts from the file's values. If `start` or `effects` name any values, it estimates
+#' only those and holds the others. A value that a bound names is always estimated.
+#'
+#' @section Events:
+#' Each assignment of an event is a `reset()` with that `event` number, and with its `delay` and
+#' `priority`. `early = TRUE` takes the value when the trigger turns true, and `persistent = FALSE`
+#' calls it off if the trigger turns false first. As SBML prescribes, events at one time act one
+#' after another, and a row at that time shows the state after them. Equal priorities are settled by
+#' lot, in the same way in every solve.
 #'
 #' @section What is refused:
-#' Algebraic rules, fast reactions, `rateOf`, required packages such as comp, and events that have a
-#' delay, a priority or no inequality, or that resize a compartment. Constraints get a warning.
+#' Algebraic rules, fast reactions, packages such as comp and fbc, and the `rateOf` what a rule
+#' assigns. Where a compartment changes size, so are two rare kinds of event. Constraints get a
+#' warning.
 #'
 #' A file is data: nothing in it is run, and entities and URLs are refused. It may have 20 MB, a
 #' million tags and 256 levels, and a formula 5000 terms, within the limits of [de_model()].
@@ -42,9 +51,8 @@ read_sbml <- function(file) {
 # By name: the `rates` of the states, the `quantities`, and the `start` of states and parameters.
 # `amounts` has the state of each species whose compartment changes, and `resets` equations.
 arrange_sbml <- function(sbml) {
-  targets <- unique(vapply(sbml$resets, `[[`, "", "target"))
   rates <- c(sbml$flows, sbml$rates)
-  rates[setdiff(targets, names(rates))] <- 0
+  rates[setdiff(reset_targets(sbml), names(rates))] <- 0
   volumes <- sbml$volumes[!names(sbml$volumes) %in% c(names(sbml$rules), names(sbml$rates))]
   varying <- dependents(c("t", names(rates)), c(lapply(sbml$rules, all.vars), as.list(volumes)))
   diluted <- names(volumes)[volumes %in% varying]
@@ -59,11 +67,7 @@ arrange_sbml <- function(sbml) {
   parts <- list(rates = rates[order(match(names(rates), sbml$names))], amounts = character(),
                 quantities = c(start[is_formula], sbml$rules), start = start[!is_formula])
   for (name in diluted) parts <- with_amount(parts, name, sbml)
-  parts$resets <- lapply(sbml$resets, function(reset) {
-    state <- as.name(state_of(parts, reset$target))
-    call("~", call("reset", state, reset$condition),
-         as_state(parts, reset$target, reset$value, sbml))
-  })
+  parts$resets <- reset_equations(parts, sbml)
   parts
 }
 
@@ -103,12 +107,36 @@ as_equations <- function(sides, word = NULL) {
   })
 }
 
+# An initial assignment holds at all times up to the start, so one that reads the time is also the
+# history that a delay reads. In it, a state stands for its own assignment.
+past_formulas <- function(parts, more) {
+  formulas <- c(parts$rates, parts$quantities, parts$resets, more)
+  if (!any(vapply(formulas, function(code) length(calls_to(code, "lag")) > 0L, NA))) {
+    return(list())
+  }
+  earlier <- c(parts$start[names(parts$start) %in% names(parts$rates)], parts$quantities)
+  timed <- dependents("t", lapply(earlier, all.vars))
+  moving <- earlier[names(earlier) %in% dependents(names(parts$rates), lapply(earlier, all.vars))]
+  lapply(earlier[intersect(timed, names(parts$rates))], function(code) {
+    for (i in seq_along(moving)) {
+      if (count_terms(code) <= most_formula_terms) code <- substitute_names(code, moving)
+    }
+    code
+  })
+}
+
 # `more` are further equations, and `kept` the names of values that only the noise uses.
 as_sbml_model <- function(parts, sbml, more = list(), kept = character()) {
   is_value <- vapply(parts$start, is.numeric, NA)
+  histories <- past_formulas(parts, more)
+  initials <- parts$start[!is_value & !names(parts$start) %in% names(histories)]
   equations <- c(as_equations(parts$rates, "d"), as_equations(parts$quantities),
-                 as_equations(parts$start[!is_value], "initial"), parts$resets, more)
-  model <- tryCatch(de_model(equations), lagfit_error = function(error) {
+                 as_equations(initials, "initial"), as_equations(histories, "history"),
+                 parts$resets,
+                 more)
+  # A model needs an equation, and a file may have only constants.
+  if (length(equations) == 0L) equations <- as_equations(lapply(parts$start, function(x) 0), "d")
+  model <- tryCatch(new_model(equations), lagfit_error = function(error) {
     abort_file(sbml$where, conditionMessage(error),
                cause = if (inherits(error, "lagfit_error_limit")) "limit" else "file")
   })

@@ -59,7 +59,7 @@ write_desolve <- function(model, history, start, inputs) {
     abort_lagfit("unsupported", "deSolve has no counterpart of `distributed_lag()`.",
                  "Use the default solver, and `de_solver(\"spline\")` as a cross-check.")
   }
-  if (model_uses(model, "steady")) {
+  if (any(model_uses(model, c("steady", "rest")))) {
     abort_lagfit("unsupported", "deSolve has no counterpart of `steady()`.",
                  "Write the steady state in `initial()`, or use the default solver.")
   }
@@ -81,6 +81,7 @@ write_desolve <- function(model, history, start, inputs) {
   ))
   outputs <- sapply(model$quantities, write_name, writer, 0, simplify = FALSE)
   resets <- model$equations[sides$kind == "reset"]
+  if (length(resets) > 0L) check_desolve_resets(resets, model$equations)
   conditions <- lapply(resets, function(x) write_expression(x[[2L]][[3L]], writer, 0))
   values <- lapply(resets, function(x) write_expression(x[[3L]], writer, 0))
   rates <- list()
@@ -97,6 +98,17 @@ write_desolve <- function(model, history, start, inputs) {
   attr(func, "resets") <- write_resets(writer)
   attr(func, "initial") <- write_initial(writer)
   list(func = func, states = writer$states, delays = writer$delays)
+}
+
+check_desolve_resets <- function(resets, equations) {
+  tests <- written_equalities(tabulate_equations(equations, declare_names(equations)))
+  timed <-
+    Filter(function(left) !all(rlang::names2(as.list(left))[-(1:3)] %in% c("event", "early")),
+                  lapply(resets, `[[`, 2L))
+  for (code in c(timed, tests$code[tests$in_reset & !tests$course %in% c("constant", "stepped")])) {
+    abort_lagfit("unsupported", sprintf("deSolve has no counterpart of `%s`.", show_code(code)),
+                 "Use the default solver.")
+  }
 }
 
 as_vector_code <- function(elements) call("as.double", as.call(c(quote(c), elements)))

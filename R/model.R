@@ -19,17 +19,26 @@
 #' system that was at rest before it was treated. Time and measured inputs stand still at the start,
 #' or at `steady(t) ~ time`. Events and resets do not act, a lag is the present value and an
 #' integral is zero. A state with no `steady()` runs along, but then starts from its own initial
-#' value.
+#' value. With `steady(t) ~ Inf`, time runs on from the start for as long as the settling takes.
 #'
 #' `initial(R) ~ steady(R) + bolus` disturbs the steady state. Unless it is given, the history of a
-#' steady state is its initial value. Equations that do not come to rest are an error. Splines,
+#' steady state is its initial value. The rest is the stable one that the equations reach, within
+#' any conserved totals and in any units. Equations that cycle or grow are an error. Splines,
 #' `process`, `two_step()` and deSolve take no steady start.
+#'
+#' Where the parameter `late` is not zero, `steady() ~ late` makes every row show the rest that the
+#' model reaches in the end, after all its events and resets.
 #'
 #' @section Resets:
 #' `reset(X, X > threshold) ~ X / 2` makes a state jump to a value each time that the condition
 #' turns from false to true. Both may use states, `t`, parameters and lags, and whatever they use
 #' can be estimated: `reset(A, t > start) ~ A + dose` gives a dose of unknown size and time. A
 #' condition that holds before the start must first turn false.
+#'
+#' An equality holds at the instant that its sides meet, so `reset(A, t %% 24 == 0) ~ A + dose`
+#' gives a dose at 0, 24, 48 and so on. In a rate, `t == 24` would do nothing, and is an error.
+#' `reset(X, X > limit, delay = 3) ~ X / 10` comes three units of time after the condition turned
+#' true, even if that has turned false again, and reads the states as they then are.
 #'
 #' Resets at one time all read the states from before any of them, after the `events` of that time.
 #' As with events, a row at that very time shows the state before. A reset that comes again within
@@ -66,7 +75,7 @@
 #'   in place of `t`. `value_at(light, t %% 24)` repeats one day.
 #' * `+`, `-`, `*`, `/`, `^`, `%%`, `%/%`.
 #' * `exp`, `expm1`, `log`, `log1p`, `log2`, `log10`, `sqrt`, `sin`, `cos`, `tan`, `asin`, `acos`,
-#'   `atan`, `sinh`, `cosh`, `tanh`, `gamma`, `lgamma`, `factorial`.
+#'   `atan`, `sinh`, `cosh`, `tanh`, `asinh`, `acosh`, `atanh`, `gamma`, `lgamma`, `factorial`.
 #' * `dnorm(x, mean, sd, log)`, `pnorm(q, mean, sd, lower.tail)`,
 #'   `plogis(q, location, scale, lower.tail)`, `qlogis(p)`, `dlnorm(x, meanlog, sdlog)`,
 #'   `dexp(x, rate)`, `dgamma(x, shape, rate, scale)` and
@@ -106,9 +115,14 @@
 #'
 #' de_model(d(N) ~ r * N * (1 - distributed_lag(N, gamma_kernel(shape, shape / tau)) / K))
 de_model <- function(...) {
-  equations <- collect_equations(rlang::enquos(...))
+  new_model(collect_equations(rlang::enquos(...)), check_instants)
+}
+
+# From a list of bare calls. Those of a file or an earlier model need no further `check`.
+new_model <- function(equations, check = function(equations, table) NULL) {
   declared <- declare_names(equations)
   table <- tabulate_equations(equations, declared)
+  check(equations, table)
   structure(
     list(
       equations = equations,

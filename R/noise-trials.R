@@ -49,13 +49,13 @@ NULL
 #' @rdname noise_trials
 #' @export
 noise_binomial <- function(size) {
-  new_noise("binomial", given = check_size(size))
+  new_noise("binomial", given = check_size(size, "binomial"))
 }
 
 #' @rdname noise_trials
 #' @export
 noise_betabinomial <- function(size) {
-  new_noise("betabinomial", given = check_size(size), shape = NA_real_)
+  new_noise("betabinomial", given = check_size(size, "betabinomial"), shape = NA_real_)
 }
 
 #' @rdname noise_trials
@@ -74,10 +74,10 @@ noise_multinomial <- function(variables = NULL) {
   new_noise("multinomial", variables = unique(as_utf8(unname(variables))))
 }
 
-check_size <- function(size) {
+check_size <- function(size, family) {
   if (missing(size)) {
-    abort_lagfit("argument", "Binomial noise needs `size`, the number of trials.",
-                 "Give a number or a column's name, as in `noise_binomial(size = \"tested\")`.")
+    abort_lagfit("argument", sprintf("`noise_%s()` needs `size`, the number of trials.", family),
+                 "Give a number or a column's name, as in `size = \"tested\"`.")
   }
   check_given(size, "size", "a positive whole number or the name of a column",
               function(one) is_number(one) && one >= 1 && one == round(one))

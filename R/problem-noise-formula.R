@@ -15,7 +15,7 @@ add_sd_formulas <- function(model, noise, variables, arguments) {
   used <- formula_names(noise$given)
   taken <- c(model$parameters, model$states, model$quantities, used)
   labels <- vapply(paste0(variables[at], "_sd"), fresh_name, "", taken, USE.NAMES = FALSE)
-  wider <- de_model(c(model$equations, Map(function(label, formula) {
+  wider <- new_model(c(model$equations, Map(function(label, formula) {
     call("~", as.name(label), formula[[2L]])
   }, labels, noise$given[at])))
   named <- c(lapply(arguments[c("start", "fixed", "effects")], names), names(arguments$known))

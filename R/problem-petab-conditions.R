@@ -3,7 +3,7 @@
 
 # Each row's `unit` and `time`, and each unit's rows of the condition table: `now` for its
 # simulation, and `before` for the steady state that it starts from, or NA. A unit that `is_rest` is
-# a steady state itself, measured at its start.
+# measured when it has come to rest.
 petab_units <- function(tables, sbml) {
   table <- tables$measurement
   ids <- petab_ids(tables$condition, "conditionId")
@@ -12,19 +12,15 @@ petab_units <- function(tables, sbml) {
   time <- petab_numbers(table, "time", function(x) x >= 0, "a time from 0 on")
   refuse_cells(table, "preequilibrationConditionId", !is.na(before) & length(sbml$resets) > 0L,
                "cannot be used in a model with events", cause = "unsupported")
-  formulas <- c(sbml$rules, sbml$rates, sbml$flows)
-  has_clock <- "t" %in% formula_names(formulas) || length(sbml$resets) > 0L ||
-    any(grepl("\\b(t|time)\\b", unlist(tables$observable[c("observableFormula", "noiseFormula")])))
-  # Only one steady state can come before the start, and it knows no clock.
-  is_rest <- time == Inf & is.na(before) & !has_clock
-  late <- max(1e8, 100 * time[is.finite(time)])
-  labels <- paste0(ids[now], ifelse(is.na(before), "", paste(" after", ids[before])),
-                   ifelse(is_rest, " at rest", ""))
-  if (!anyNA(before) && all(before == before[[1L]])) labels <- ids[now]
+  is_rest <- time == Inf
+  labels <- ids[now]
+  if (length(unique(before)) > 1L) {
+    labels <- paste0(labels, ifelse(is.na(before), "", paste(" after", ids[before])))
+  }
+  labels <- paste0(labels, ifelse(is_rest, " at rest", ""))
   first <- !duplicated(labels)
-  list(unit = match(labels, labels[first]), time = ifelse(is_rest, 0, pmin(time, late)),
-       labels = labels[first], now = now[first], before = ifelse(is_rest, now, before)[first],
-       is_rest = is_rest[first], late = if (has_clock) late)
+  list(unit = match(labels, labels[first]), time = ifelse(is_rest, 0, time), labels = labels[first],
+       now = now[first], before = before[first], is_rest = is_rest[first])
 }
 
 # By name of the model: what each condition gives it, or NULL.
@@ -75,7 +71,7 @@ arrange_conditions <- function(sbml, table, units, design) {
   states <- c(names(outline$rates), names(outline$amounts))
   is_changing <- names(overrides) %in% states &
     names(overrides) %in% c(names(sbml$flows), names(sbml$rates), names(outline$amounts),
-                            vapply(sbml$resets, `[[`, "", "target"))
+                            reset_targets(sbml))
   for (i in seq_along(overrides)) {
     name <- names(overrides)[[i]]
     options <- function(rows) condition_options(overrides[[i]], rows, name, sbml, table, design)
@@ -108,8 +104,8 @@ settle_parts <- function(parts, overrides, sbml, units, design) {
   for (state in setdiff(states, names(parts$start))) {
     abort_file(sbml$where, sprintf("`%s` has no initial value.", state))
   }
-  design$steady <- c(parts$start[states], design$steady,
-                     if (!is.null(units$late)) list(t = units$late))
+  has_clock <- "t" %in% formula_names(c(parts$rates, parts$quantities))
+  design$steady <- c(parts$start[states], design$steady, if (has_clock) list(t = Inf))
   parts$start[states] <- NULL
   for (name in names(overrides)) {
     state <- state_of(parts, name)
@@ -117,7 +113,6 @@ settle_parts <- function(parts, overrides, sbml, units, design) {
     options <- lapply(overrides[[name]][units$now], function(code) {
       as_state(parts, name, code, sbml) %||% rested
     })
-    options[units$is_rest] <- list(rested)
     code <- by_unit(design, take_name(design, paste0(name, "_1")), options)
     # A bare number would be a value of the model.
     if (is.numeric(code)) code <- call("(", code)

@@ -14,6 +14,7 @@ arrange_observables <- function(tables, names, units, design) {
                      petab_choices(table, "noiseDistribution", c("normal", "laplace")))
   labels <- with_valid_names(stats::setNames(design$taken, paste0(" ", design$taken)), ids)[ids]
   design$taken <- c(design$taken, labels)
+  table <- with_inner_observables(table, setdiff(ids, names(names)))
   n <- length(observable)
   result <- list(quantities = list(), noise = list(), variable = character(n),
                  sd = rep(NA_real_, n))
@@ -26,6 +27,20 @@ arrange_observables <- function(tables, names, units, design) {
     result <- add_variants(result, own, rows, units, design)
   }
   result
+}
+
+# The table in which each of these `ids` of observables is written out in the formulas of others.
+with_inner_observables <- function(table, ids) {
+  for (id in ids) {
+    own <- table$observableId == id
+    pattern <- sprintf("(?<![\\w.])%s\\b(?!\\s*\\()", id)
+    text <- paste0("(", gsub("\\", "", table$observableFormula[own], fixed = TRUE), ")")
+    for (column in c("observableFormula", "noiseFormula")) {
+      at <- !own & nchar(table[[column]]) * as.double(nchar(text)) < 1e8
+      table[[column]][at] <- gsub(pattern, text, table[[column]][at], perl = TRUE)
+    }
+  }
+  table
 }
 
 # Its `label`, its formulas of `value` and `noise`, and for each of its `measured` rows the `sd` if

@@ -12,16 +12,16 @@
 #'   of one condition fill its placeholders in several ways, these are `y`, `y_2` and so on.
 #' * Each condition is a unit. Numbers that differ between conditions are `known` values. Where
 #'   parameters differ, a known position such as `k_choice` picks one with `switch()`.
-#' * Preequilibration is `steady()`, in which time stands still at 1e8. It cannot be combined with
-#'   events. Measurements at time `inf` are a unit of their own, which starts at rest. After a
-#'   preequilibration, or in a model that reads the time or has events, they are placed at time 1e8,
-#'   or 100 times the last other time if that is later.
+#' * Preequilibration is `steady()`, in which time runs from zero. It cannot be combined with
+#'   events. Measurements at time `inf` are a unit of their own, which shows its final rest at time
+#'   zero. Where there is no rest, that is an error.
 #' * Noise is normal, lognormal, Laplace or log-Laplace, with a known `sd` or a formula. The
 #'   log-likelihood is that of the measurements themselves, whatever their transformation.
 #' * Estimates are on the natural scale. A logarithmic `parameterScale` keeps a parameter positive,
 #'   and the optimiser steps in logarithms wherever that does better.
 #' * Objective priors become the fit's [priors][de_priors], which `priors = NULL` leaves out. They
-#'   are no part of the likelihood.
+#'   are no part of the likelihood. In [de_sample()], a parameter with none is flat on its
+#'   `parameterScale`.
 #'
 #' Format 2, extensions and problems of several models are refused. Tables may be as spreadsheets
 #' save them. The limits are those of [read_sbml()], and 100 kB for the YAML file.
@@ -59,7 +59,13 @@ read_petab <- function(yaml) {
   # What the equations do not use needs no other value while they settle.
   used <- c("t", names(parts$rates), formula_names(c(parts$rates, parts$quantities, design$steady)))
   steady <- as_equations(design$steady[names(design$steady) %in% used], "steady")
-  model <- as_sbml_model(parts, sbml, steady, of_noise)
+  rest <- if (any(units$is_rest)) {
+    call("~", quote(steady()),
+         by_unit(design, take_name(design, "at_rest"), as.list(as.double(units$is_rest))))
+  }
+  model <- as_sbml_model(parts, sbml, c(steady, rest), of_noise)
+  is_scaled <- petab_column(tables$parameter, "objectivePriorType") != "uniform"
+  model$logged <- parameters$name[parameters$scale != "lin" & is_scaled]
   needed <- setdiff(c(model$parameters, model$states, of_noise),
                     c("t", "pi", model$quantities, derived_states(model, character())))
   for (name in setdiff(needed, c(names(model$values), names(design$known)))) {

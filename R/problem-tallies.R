@@ -111,7 +111,7 @@ with_shares <- function(model, noise, variables) {
   }
   equations <- lapply(equations, function(equation) {
     left <- equation[[2L]]
-    if (rlang::is_call(left, "reset")) left[[3L]] <- unscaled(left[[3L]])
+    if (rlang::is_call(left, "reset")) left <- unscaled(left)
     call("~", left, unscaled(equation[[3L]]))
   })
   values <- lapply(variables, function(name) unscaled(as.name(name)))
@@ -125,7 +125,7 @@ with_shares <- function(model, noise, variables) {
     equations[[at[[v]]]] <-
       call("~", as.name(variables[[v]]), call("/", values[[v]], call("(", total)))
   }
-  list(model = de_model(equations), variables = variables)
+  list(model = new_model(equations), variables = variables)
 }
 
 # The arguments, in which a state that is the chance of survival starts at one.
@@ -142,6 +142,12 @@ with_all_alive <- function(arguments, noise, variables) {
           list(c(as.list(arguments$fixed), sapply(open, function(name) 1, simplify = FALSE))))
 }
 
+is_cohort_size <- function(problem) {
+  observations <- observations_of(problem)
+  is_tally(noise_of(problem), "series")[observations$variable] &
+    !duplicated(observations[["chain"]] %||% NA)
+}
+
 check_survivors <- function(problem) {
   observations <- observations_of(problem)
   is_alive <- is_tally(noise_of(problem), "series")[observations$variable]
@@ -153,8 +159,7 @@ check_survivors <- function(problem) {
                  "Use `method = \"trajectory\"`, and give any `history`.")
   }
   check_all_alive(problem)
-  is_late <- is_alive & !duplicated(observations$chain) &
-    observations$time > unit_starts(problem)[observations$unit]
+  is_late <- is_cohort_size(problem) & observations$time > unit_starts(problem)[observations$unit]
   if (any(is_late)) {
     abort_rows(problem$columns[[observations$variable[is_late][[1L]]]],
                "is first counted after the start", observations$row[is_late],
@@ -176,11 +181,26 @@ check_all_alive <- function(problem) {
   }
 }
 
+# A cohort's first count is its size, and must add nothing to the likelihood. Otherwise it has drawn
+# the other values toward those at which all are alive.
+check_survival_starts <- function(problem, estimate) {
+  observations <- observations_of(problem)
+  first <- which(is_cohort_size(problem))
+  misses <- abs(estimate$mean[first] - 1) * observations$given[first]
+  if (sum(misses) > 0.05) {
+    worst <- first[[which.max(misses)]]
+    abort_lagfit("value", sprintf(
+      "`%s` must be one at the start, as it is the probability of surviving from then.",
+      names(problem$columns)[[observations$variable[[worst]]]]
+    ), c("Write the model for the share that is alive, and not for the number.",
+         "If its formula has `t`, give the times of the data as time since the start."))
+  }
+}
+
 # The share of each observation's trials that could succeed: those that were alive before it.
 share_at_risk <- function(fit) {
   observations <- observations_of(fit)
-  is_later <- is_tally(noise_of(fit), "series")[observations$variable] &
-    duplicated(observations[["chain"]] %||% NA)
+  is_later <- is_tally(noise_of(fit), "series")[observations$variable] & !is_cohort_size(fit)
   ifelse(is_later, c(1, observed_values(fit))[seq_along(is_later)], 1)
 }
 
@@ -190,6 +210,8 @@ count_implied <- function(fit) {
   if (any(at)) length(unique(observations_of(fit)$chain[at])) +
     sum(share_at_risk(fit)[at] == 0) else 0L
 }
+
+count_informative <- function(fit) count_observations(fit) - count_implied(fit)
 
 # For each class in turn, a matrix with a row per sample: its observation and those of later
 # classes.

@@ -68,6 +68,9 @@ left_out <- function(fit) {
   if (!isTRUE(evidence[["nothing"]] < 0.5)) {
     return(character())
   }
+  if (length(model_of(fit)$states) == 0L) {
+    evidence[c("serial", "dynamics")] <- c(sum(evidence[c("serial", "dynamics")]), 0)
+  }
   evidence <- sort(evidence[names(allowance_titles)], decreasing = TRUE)
   names(evidence)[evidence >= min(0.5, evidence[[1L]])]
 }
@@ -81,7 +84,7 @@ describe_allowance <- function(fit) {
   found <- left_out(fit)
   what <- if (length(found) > 0L) {
     enumerate(allowance_titles[found])
-  } else if (is_mixed(fit) || method_of(fit)$is_smooth) {
+  } else if (is_mixed(fit) || method_of(fit)$is_smooth && count_units(fit) > 1L) {
     "any dependence within units or their groups"
   } else {
     "errors that are not as stated, of which there is little sign"

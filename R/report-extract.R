@@ -105,7 +105,7 @@ deviance.de_fit <- function(object, ...) {
 #' @export
 nobs.de_fit <- function(object, ...) {
   warn_dots(...)
-  count_observations(check_fit(object, "object"))
+  count_informative(check_fit(object, "object"))
 }
 
 #' @rdname de_fit_methods
@@ -137,7 +137,7 @@ logLik.de_fit <- function(object, ..., newdata = NULL, events = NULL, t0 = NULL)
   }
   refuse_unused(c("events"[!is.null(events)], "t0"[!is.null(t0)]), "It goes with `newdata`.")
   structure(object$estimate$log_likelihood + object$estimate$penalty,
-            nobs = count_observations(object),
+            nobs = count_informative(object),
             df = object$inference$df + count_spreads(object), class = "logLik")
 }
 

@@ -15,18 +15,21 @@
 #' @param x,object The result of `de_fit(by = )`.
 #' @param ... Passed to the method of each fit. For `update()`, arguments of [de_fit()].
 #' @param newdata Data frame or `NULL`, as in [predict.de_fit()]. If it has the columns of `by`,
-#'   each group gets its own rows.
+#'   each group gets its own rows. So it is with `events`.
 #' @param level Number between 0 and 1: the level of the bands.
 #' @param i Names or positions of groups.
-#' @return `coef()` gives a matrix with a row per group. `tidy()`, `glance()`, `augment()` and
-#'   `predict()` give the tables of all fits, after the columns of `by`. `glance()` adds each
-#'   group's `warnings` and any `error`. `plot()` draws a panel per group, for at most 96 of them.
+#' @return `coef()` gives a matrix with a row per group. `tidy()`, `summary()`, `glance()`,
+#'   `augment()`, `predict()` and [de_derive()] give the tables of all fits, after the columns of
+#'   `by`. `glance()` adds each group's `warnings` and any `error`. `logLik()` gives the total, for
+#'   `AIC()`. `confint()`, `vcov()`, `fitted()`, `residuals()` and the like give a list with an
+#'   entry per fit. `plot()` draws a panel per group, for at most 96 of them.
 #' @name de_fits
 #' @examples
 #' fits <- de_fit(de_model(d(size) ~ r * size * (1 - size / K)), Orange, time = "age",
 #'                observe = c(size = "circumference"), by = "Tree")
 #' coef(fits)
 #' tidy(fits, conf.int = TRUE)
+#' de_derive(fits, doubling = log(2) / r)
 #' plot(fits)
 NULL
 
@@ -35,9 +38,7 @@ NULL
 `[.de_fits` <- function(x, i) {
   at <- stats::setNames(seq_along(x), names(x))[i]
   if (anyNA(at)) abort_argument("i", "names or positions of groups", i)
-  structure(unclass(x)[at], class = class(x), keys = attr(x, "keys")[at, , drop = FALSE],
-            warnings = attr(x, "warnings")[at], call = attr(x, "call"),
-            arguments = attr(x, "arguments"))
+  `attributes<-`(unclass(x)[at], replace(attributes(x), "names", list(names(at))))
 }
 
 #' @export
@@ -66,7 +67,7 @@ coef.de_fits <- function(object, ...) {
 update.de_fits <- function(object, ...) {
   changes <- read_changes(..., .verb = "de_fit", .evaluate = TRUE)
   arguments <- attr(object, "arguments")
-  keys <- attr(object, "keys")
+  keys <- group_keys(object)
   data <- check_data(arguments$data)
   arguments$data <- data[!is.na(group_rows(keys, data[names(keys)])$new), , drop = FALSE]
   fit_arguments(replace(arguments, names(changes$values), changes$values),
@@ -75,11 +76,16 @@ update.de_fits <- function(object, ...) {
 
 # One table of those that `table_of` makes of each fit and its position. It may give NULL.
 stack_groups <- function(fits, table_of, chosen = which(is_fitted(fits))) {
-  keys <- attr(fits, "keys")
+  keys <- group_keys(fits)
   tables <- lapply(chosen, function(i) {
     table <- table_of(fits[[i]], i)
     if (!is.null(table)) {
-      c(lapply(keys, `[`, rep(i, nrow(table))), as.list(table)[!names(table) %in% names(keys)])
+      own <- lapply(keys, `[`, rep(i, nrow(table)))
+      is_key <- vapply(names(table), function(name) {
+        name %in% names(own) && identical(as.character(table[[name]]), as.character(own[[name]]))
+      }, NA)
+      table <- c(own, as.list(table)[!is_key])
+      stats::setNames(table, make.unique(names(table)))
     }
   })
   tables <- Filter(length, tables)
@@ -94,7 +100,7 @@ tidy.de_fits <- function(x, ...) stack_groups(x, function(fit, i) tidy(fit, ...)
 
 #' @rdname de_fits
 #' @export
-augment.de_fits <- function(x, ...) stack_groups(x, function(fit, i) augment(fit, ...))
+augment.de_fits <- function(x, ..., newdata = NULL) ask_groups(x, augment, newdata, ...)
 
 #' @rdname de_fits
 #' @export
@@ -102,7 +108,8 @@ glance.de_fits <- function(x, ...) {
   table <- stack_groups(x, chosen = seq_along(x), function(fit, i) {
     if (inherits(fit, "de_fit")) glance(fit, ...) else data.frame(converged = FALSE)
   })
-  table$warnings <- vapply(attr(x, "warnings"), function(own) toString(names(own)), "")
+  table$warnings <- vapply(attr(x, "warnings")[group_places(x)],
+                           function(own) toString(names(own)), "")
   table$error <- NA_character_
   table$error[!is_fitted(x)] <- vapply(x[!is_fitted(x)], conditionMessage, "")
   table
@@ -111,21 +118,91 @@ glance.de_fits <- function(x, ...) {
 #' @rdname de_fits
 #' @export
 predict.de_fits <- function(object, newdata = NULL, ...) {
-  keys <- attr(object, "keys")
+  ask_groups(object, stats::predict, newdata, ...)
+}
+
+# The stacked tables of a `verb`, in which each group gets its own rows of `newdata` and `events`.
+ask_groups <- function(.fits, .verb, newdata = NULL, ..., events = NULL) {
+  keys <- group_keys(.fits)
+  arguments <- attr(.fits, "arguments")
+  own_events <- group_events(events, keys, arguments$unit, check_data(arguments$data))
   named <- if (is.list(newdata)) intersect(names(keys), names(newdata))
-  if (length(named) == 0L) {
-    return(stack_groups(object, function(fit, i) stats::predict(fit, newdata, ...)))
+  if (length(named) > 0L) {
+    newdata <- check_data(list_as_table(newdata), "newdata")
+    own <- group_rows(keys[named], newdata[named])
+    if (anyNA(own$new)) {
+      abort_rows(named[[1L]], "names no group", which(is.na(own$new)),
+                 "Each group has its own fit, so a new one has none.")
+    }
   }
-  newdata <- check_data(list_as_table(newdata), "newdata")
-  own <- group_rows(keys[named], newdata[named])
-  if (anyNA(own$new)) {
-    abort_rows(named[[1L]], "names no group", which(is.na(own$new)),
-               "Each group has its own fit, so a new one has none.")
-  }
-  stack_groups(object, function(fit, i) {
-    rows <- own$new == own$known[[i]]
-    if (any(rows)) stats::predict(fit, newdata[rows, , drop = FALSE], ...)
+  stack_groups(.fits, function(fit, i) {
+    if (length(named) > 0L) newdata <- newdata[own$new == own$known[[i]], , drop = FALSE]
+    if (length(named) > 0L && nrow(newdata) == 0L) {
+      return(NULL)
+    }
+    events <- own_events[[i]] %||% events
+    if (is.null(events)) .verb(fit, newdata = newdata, ...) else
+      .verb(fit, newdata = newdata, ..., events = events)
   })
+}
+
+#' @rdname de_fits
+#' @export
+summary.de_fits <- function(object, ...) {
+  tidy(object, conf.int = TRUE, ...)
+}
+
+#' @rdname de_fits
+#' @export
+logLik.de_fits <- function(object, ...) {
+  check_no_dots(...)
+  if (!all(is_fitted(object))) {
+    abort_lagfit("data", sprintf("There is no fit for %s, so there is no total.",
+                                 quote_names(names(object)[!is_fitted(object)])))
+  }
+  each <- lapply(object, stats::logLik)
+  total <- function(name) sum(vapply(each, attr, 1, name))
+  structure(sum(unlist(each)), nobs = total("nobs"), df = total("df"), class = "logLik")
+}
+
+# A method that gives a list of what the `verb` gives for each fit.
+for_each_group <- function(verb) {
+  function(object, ...) lapply(unclass(object)[is_fitted(object)], verb, ...)
+}
+
+#' @export
+fitted.de_fits <- for_each_group(stats::fitted)
+
+#' @export
+residuals.de_fits <- for_each_group(stats::residuals)
+
+#' @export
+vcov.de_fits <- for_each_group(stats::vcov)
+
+#' @export
+nobs.de_fits <- for_each_group(stats::nobs)
+
+#' @export
+deviance.de_fits <- for_each_group(stats::deviance)
+
+#' @export
+df.residual.de_fits <- for_each_group(stats::df.residual)
+
+#' @export
+confint.de_fits <- function(object, parm, level = 0.95, ...) {
+  each <- for_each_group(stats::confint)
+  if (missing(parm)) each(object, level = level, ...) else each(object, parm, level, ...)
+}
+
+#' @export
+simulate.de_fits <- function(object, nsim = 1, seed = NULL, ...) {
+  abort_lagfit("method", "`simulate()` takes one fit.", "Choose a group, as in `fits[[1]]`.")
+}
+
+#' @export
+anova.de_fits <- function(object, ...) {
+  abort_lagfit("method", "`anova()` takes no fits by group.",
+               "To test whether the groups differ, fit them together with `unit` and `effects`.")
 }
 
 most_group_panels <- 96L
@@ -136,6 +213,7 @@ plot.de_fits <- function(x, level = 0.95, ...) {
   check_no_dots(...)
   level <- check_level(level)
   fitted <- which(is_fitted(x))
+  if (length(fitted) == 0L) abort_lagfit("data", "None of these groups has a fit.")
   shown <- fitted[unique(round(seq(1, length(fitted), length.out = most_group_panels)))]
   stack <- function(table_of, columns) {
     stack_groups(x, chosen = shown, function(fit, i) {

@@ -21,7 +21,7 @@ add_directions <- function(task, direction) {
     task$params[c(share, target)] <- list(0, direction[[kernel]])
     task$shares <- c(task$shares, share)
   }
-  if (length(direction) > 0L) task$model <- de_model(equations)
+  if (length(direction) > 0L) task$model <- new_model(equations)
   task
 }
 

@@ -193,7 +193,8 @@ match_event_column <- function(given, column, known, partial = FALSE) {
       "events",
       sprintf("Row %d of `events` has the unknown `%s` %s.", row, column,
               quote_names(toString(given[[row]]))),
-      sprintf("Choose from %s.", quote_names(known[nzchar(known)], most = 20L, last = "or"))
+      if (!any(nzchar(known))) "The model has no state for an event to act on." else
+        sprintf("Choose from %s.", quote_names(known[nzchar(known)], most = 20L, last = "or"))
     )
   }
   found

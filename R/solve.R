@@ -117,7 +117,7 @@ check_solve <- function(model, times, params, history, events, solver) {
     )))
   }
   # Without its class, `$` looks for no methods.
-  parts <- unclass(check_stored(model, "model", "de_model"))
+  parts <- unclass(model <- check_stored(model, "model", "de_model"))
   days <- check_solve_times(times)
   known <- c(parts$parameters, parts$states)
   params <- solve_values(if (!missing(params)) params, "params", known, times)

@@ -9,6 +9,8 @@
 \alias{augment.de_fits}
 \alias{glance.de_fits}
 \alias{predict.de_fits}
+\alias{summary.de_fits}
+\alias{logLik.de_fits}
 \alias{plot.de_fits}
 \title{A fit for each group}
 \usage{
@@ -20,11 +22,15 @@
 
 \method{tidy}{de_fits}(x, ...)
 
-\method{augment}{de_fits}(x, ...)
+\method{augment}{de_fits}(x, ..., newdata = NULL)
 
 \method{glance}{de_fits}(x, ...)
 
 \method{predict}{de_fits}(object, newdata = NULL, ...)
+
+\method{summary}{de_fits}(object, ...)
+
+\method{logLik}{de_fits}(object, ...)
 
 \method{plot}{de_fits}(x, level = 0.95, ...)
 }
@@ -36,14 +42,16 @@
 \item{...}{Passed to the method of each fit. For \code{update()}, arguments of \code{\link[=de_fit]{de_fit()}}.}
 
 \item{newdata}{Data frame or \code{NULL}, as in \code{\link[=predict.de_fit]{predict.de_fit()}}. If it has the columns of \code{by},
-each group gets its own rows.}
+each group gets its own rows. So it is with \code{events}.}
 
 \item{level}{Number between 0 and 1: the level of the bands.}
 }
 \value{
-\code{coef()} gives a matrix with a row per group. \code{tidy()}, \code{glance()}, \code{augment()} and
-\code{predict()} give the tables of all fits, after the columns of \code{by}. \code{glance()} adds each
-group's \code{warnings} and any \code{error}. \code{plot()} draws a panel per group, for at most 96 of them.
+\code{coef()} gives a matrix with a row per group. \code{tidy()}, \code{summary()}, \code{glance()},
+\code{augment()}, \code{predict()} and \code{\link[=de_derive]{de_derive()}} give the tables of all fits, after the columns of
+\code{by}. \code{glance()} adds each group's \code{warnings} and any \code{error}. \code{logLik()} gives the total, for
+\code{AIC()}. \code{confint()}, \code{vcov()}, \code{fitted()}, \code{residuals()} and the like give a list with an
+entry per fit. \code{plot()} draws a panel per group, for at most 96 of them.
 }
 \description{
 \code{de_fit(by = )} fits each group of rows by itself, as for the wells of a plate or a batch of
@@ -64,5 +72,6 @@ fits <- de_fit(de_model(d(size) ~ r * size * (1 - size / K)), Orange, time = "ag
                observe = c(size = "circumference"), by = "Tree")
 coef(fits)
 tidy(fits, conf.int = TRUE)
+de_derive(fits, doubling = log(2) / r)
 plot(fits)
 }

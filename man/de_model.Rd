@@ -37,11 +37,15 @@ nothing changes. \code{steady(dose) ~ 0} gives a parameter another value during 
 system that was at rest before it was treated. Time and measured inputs stand still at the start,
 or at \code{steady(t) ~ time}. Events and resets do not act, a lag is the present value and an
 integral is zero. A state with no \code{steady()} runs along, but then starts from its own initial
-value.
+value. With \code{steady(t) ~ Inf}, time runs on from the start for as long as the settling takes.
 
 \code{initial(R) ~ steady(R) + bolus} disturbs the steady state. Unless it is given, the history of a
-steady state is its initial value. Equations that do not come to rest are an error. Splines,
+steady state is its initial value. The rest is the stable one that the equations reach, within
+any conserved totals and in any units. Equations that cycle or grow are an error. Splines,
 \code{process}, \code{two_step()} and deSolve take no steady start.
+
+Where the parameter \code{late} is not zero, \code{steady() ~ late} makes every row show the rest that the
+model reaches in the end, after all its events and resets.
 }
 
 \section{Resets}{
@@ -50,6 +54,11 @@ steady state is its initial value. Equations that do not come to rest are an err
 turns from false to true. Both may use states, \code{t}, parameters and lags, and whatever they use
 can be estimated: \code{reset(A, t > start) ~ A + dose} gives a dose of unknown size and time. A
 condition that holds before the start must first turn false.
+
+An equality holds at the instant that its sides meet, so \code{reset(A, t \%\% 24 == 0) ~ A + dose}
+gives a dose at 0, 24, 48 and so on. In a rate, \code{t == 24} would do nothing, and is an error.
+\code{reset(X, X > limit, delay = 3) ~ X / 10} comes three units of time after the condition turned
+true, even if that has turned false again, and reads the states as they then are.
 
 Resets at one time all read the states from before any of them, after the \code{events} of that time.
 As with events, a row at that very time shows the state before. A reset that comes again within
@@ -91,7 +100,7 @@ is. It is then held wherever the model uses it.
 in place of \code{t}. \code{value_at(light, t \%\% 24)} repeats one day.
 \item \code{+}, \code{-}, \code{*}, \code{/}, \code{^}, \code{\%\%}, \code{\%/\%}.
 \item \code{exp}, \code{expm1}, \code{log}, \code{log1p}, \code{log2}, \code{log10}, \code{sqrt}, \code{sin}, \code{cos}, \code{tan}, \code{asin}, \code{acos},
-\code{atan}, \code{sinh}, \code{cosh}, \code{tanh}, \code{gamma}, \code{lgamma}, \code{factorial}.
+\code{atan}, \code{sinh}, \code{cosh}, \code{tanh}, \code{asinh}, \code{acosh}, \code{atanh}, \code{gamma}, \code{lgamma}, \code{factorial}.
 \item \code{dnorm(x, mean, sd, log)}, \code{pnorm(q, mean, sd, lower.tail)},
 \code{plogis(q, location, scale, lower.tail)}, \code{qlogis(p)}, \code{dlnorm(x, meanlog, sdlog)},
 \code{dexp(x, rate)}, \code{dgamma(x, shape, rate, scale)} and

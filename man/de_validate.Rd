@@ -35,7 +35,8 @@ A data frame of class \code{de_validation}, with a row per forecast observation.
 columns of units and time it has:
 \itemize{
 \item \code{variable}, and the \code{origin}, which for \code{folds} is the number of the fold;
-\item the \code{observed} value, the \code{predicted} one, and the band from \code{lower} to \code{upper};
+\item the \code{observed} value, the \code{predicted} one, and the band from \code{lower} to \code{upper}. Under \code{ar1}
+both go on from the last error;
 \item \code{pit}, the forecast's probability of a lower value, with half that of an equal one. These are
 spread evenly from 0 to 1 if the forecasts are right about their own uncertainty;
 \item \code{log_score}, the logarithm of the forecast's density or probability at the observed value.

@@ -40,16 +40,16 @@ problem's own by name. Any other argument replaces the problem's.
 of one condition fill its placeholders in several ways, these are \code{y}, \code{y_2} and so on.
 \item Each condition is a unit. Numbers that differ between conditions are \code{known} values. Where
 parameters differ, a known position such as \code{k_choice} picks one with \code{switch()}.
-\item Preequilibration is \code{steady()}, in which time stands still at 1e8. It cannot be combined with
-events. Measurements at time \code{inf} are a unit of their own, which starts at rest. After a
-preequilibration, or in a model that reads the time or has events, they are placed at time 1e8,
-or 100 times the last other time if that is later.
+\item Preequilibration is \code{steady()}, in which time runs from zero. It cannot be combined with
+events. Measurements at time \code{inf} are a unit of their own, which shows its final rest at time
+zero. Where there is no rest, that is an error.
 \item Noise is normal, lognormal, Laplace or log-Laplace, with a known \code{sd} or a formula. The
 log-likelihood is that of the measurements themselves, whatever their transformation.
 \item Estimates are on the natural scale. A logarithmic \code{parameterScale} keeps a parameter positive,
 and the optimiser steps in logarithms wherever that does better.
 \item Objective priors become the fit's \link[=de_priors]{priors}, which \code{priors = NULL} leaves out. They
-are no part of the likelihood.
+are no part of the likelihood. In \code{\link[=de_sample]{de_sample()}}, a parameter with none is flat on its
+\code{parameterScale}.
 }
 
 Format 2, extensions and problems of several models are refused. Tables may be as spreadsheets

@@ -19,23 +19,34 @@ carries the file's values. It needs the package xml2.
 \details{
 A species is a state, as a concentration or an amount as the file says. In a compartment that
 changes size, the state is \code{S_amount} and \code{S} is a named quantity. Reactions and assignment rules
-are named quantities, initial assignments become \code{initial()}, the delay symbol \code{lag()} and events
-\code{reset()}. Functions are written out, and the local parameter \code{k} of the reaction \code{R1} is \code{R1_k}.
+are named quantities, and so is the \code{rateOf} a species \code{S}, as \code{S_rate}. The delay symbol becomes
+\code{lag()}, and initial assignments \code{initial()}, or \code{history()} if a delay could read their past.
+Functions are written out, and the local parameter \code{k} of the reaction \code{R1} is \code{R1_k}.
 The ids \code{t}, \code{time}, \code{pi} and R's reserved words get an underscore behind, and \verb{_a} becomes
 \code{X_a}. Units are not converted, as SBML prescribes.
 }
 \section{Values}{
 
 The model's element \code{values} has the parameters and initial values of the file. \code{\link[=de_solve]{de_solve()}} uses
-them for whatever \code{params} leaves out. \code{\link[=de_fit]{de_fit()}} estimates those that \code{start}, the bounds or
-\code{effects} name, and holds the others. If those name none, it estimates every parameter but
-compartments and species, and starts from the file's values.
+them for whatever \code{params} leaves out. \code{\link[=de_fit]{de_fit()}} estimates every parameter but compartments and
+species, and starts from the file's values. If \code{start} or \code{effects} name any values, it estimates
+only those and holds the others. A value that a bound names is always estimated.
+}
+
+\section{Events}{
+
+Each assignment of an event is a \code{reset()} with that \code{event} number, and with its \code{delay} and
+\code{priority}. \code{early = TRUE} takes the value when the trigger turns true, and \code{persistent = FALSE}
+calls it off if the trigger turns false first. As SBML prescribes, events at one time act one
+after another, and a row at that time shows the state after them. Equal priorities are settled by
+lot, in the same way in every solve.
 }
 
 \section{What is refused}{
 
-Algebraic rules, fast reactions, \code{rateOf}, required packages such as comp, and events that have a
-delay, a priority or no inequality, or that resize a compartment. Constraints get a warning.
+Algebraic rules, fast reactions, packages such as comp and fbc, and the \code{rateOf} what a rule
+assigns. Where a compartment changes size, so are two rare kinds of event. Constraints get a
+warning.
 
 A file is data: nothing in it is run, and entities and URLs are refused. It may have 20 MB, a
 million tags and 256 levels, and a formula 5000 terms, within the limits of \code{\link[=de_model]{de_model()}}.

@@ -34,7 +34,7 @@ coverage <- in_parallel(
 )
 forecasts <- in_parallel(
   choose(forecast_labels, paste("forecast", c(
-    "growth chick_logistic", "cycles lynx_hare", "fishery albacore", "units theoph_mixed",
+    "growth chick_logistic", "cycles lynx_hare", "fishery albacore_catches", "units theoph_mixed",
     "simulated census_logistic"
   ))),
   function(label) score_source(label, count)

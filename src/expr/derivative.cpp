@@ -86,6 +86,12 @@ Expression rule(Graph& graph, NodeId id, const std::array<NodeId, 3>& slopes) {
       return da * call(Op::sinh, a);
     case Op::tanh:
       return da * (4.0 * call(Op::logistic, 2.0 * a) * call(Op::logistic, -(2.0 * a)));
+    case Op::asinh:
+      return da / call(Op::cosh, self);
+    case Op::acosh:
+      return call(Op::chain, da, one / call(Op::sinh, self));
+    case Op::atanh:
+      return da / ((one - a) * (one + a));
     case Op::logistic:
       return call(Op::chain, self * call(Op::logistic, -a), da);
     case Op::normal:

@@ -84,15 +84,29 @@ int Lowering::lower_model() {
   }
   for (int row : model_.quantities) system_.outputs.push_back(lower(row));
   for (const ModelRow& row : model_.rows) {
-    if (row.op != "reset") continue;
-    system_.resets.push_back(
-        {checked_index(row, model_.state_names), lower(row.args[0]), lower(row.args[1])});
+    if (row.op == "reset") system_.resets.push_back(reset_of(row));
+    if (row.op == "rest") system_.rest = Program(system_.graph, {lower(row.args[0], kAtStart)}, 0);
   }
   for (std::size_t i = 0; i < accumulated_.size(); ++i) {
     system_.rates.push_back(accumulated_[i]);
     system_.state_names.push_back("distributed lag " + std::to_string(i + 1));
   }
   return static_cast<int>(accumulated_.size());
+}
+
+Reset Lowering::reset_of(const ModelRow& row) {
+  Reset reset{checked_index(row, model_.state_names), lower(row.args[0]), lower(row.args[1]),
+              Graph::kZero, system_.graph.constant(-INFINITY)};
+  if (row.args[2] < 0) return reset;
+  const ModelRow& timing = model_.rows[row.args[2]];
+  require_intact(timing.op == "timing" && timing.value >= 0.0 && timing.value < 1e9, "resets");
+  reset.delay = lower(timing.args[0]);
+  if (timing.args[1] >= 0) reset.priority = lower(timing.args[1]);
+  const int code = static_cast<int>(timing.value);
+  reset.event = code / 4;
+  reset.is_early = code % 4 >= 2;
+  reset.is_persistent = code % 2 == 0;
+  return reset;
 }
 
 NodeId Lowering::lower(int row, int delay, int depth) {

@@ -45,6 +45,7 @@ class Lowering {
 
  private:
   void add_hidden_states();
+  Reset reset_of(const ModelRow& row);
   NodeId operate(const Operation& operation, int row_index, int delay, int depth);
   NodeId state(int index, int delay, int depth);
   NodeId value_at(const ModelRow& row, int delay, int depth);

@@ -26,6 +26,7 @@ int ModelTable::add(const ModelRow& row) {
   if (row.op == "increment") readings = kTime | kMemory | kIncrement;
   if (row.op == "<" || row.op == "<=" || row.op == "floor" || row.op == "nearest")
     readings = kSwitch;
+  if (row.op == "==") readings = kEquality;
   const bool is_switch = readings == kSwitch;
   for (int arg : row.args) readings |= arg >= 0 ? readings_[arg] : 0;
   if (is_switch && (readings & kState) != 0) readings |= kStateSwitch;

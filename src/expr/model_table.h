@@ -25,15 +25,19 @@ class ModelTable {
   void define_start(const std::string& op, int state, int formula) {
     add({op, {formula, -1, -1}, static_cast<double>(state)});
   }
-  void define_reset(int state, int value, int condition) {
-    add({"reset", {value, condition, -1}, static_cast<double>(state)});
+  void define_reset(int state, int value, int condition, int timing) {
+    add({"reset", {value, condition, timing}, static_cast<double>(state)});
+  }
+  int timing(int delay, int priority, int event, bool is_early, bool is_persistent) {
+    const double code = 4.0 * event + (is_early ? 2.0 : 0.0) + (is_persistent ? 0.0 : 1.0);
+    return add({"timing", {delay, priority, -1}, code});
   }
   // The option whose position, from one, is the whole part of `index`. NaN if there is none.
   int choose(int index, const std::vector<int>& options);
 
   const std::vector<ModelRow>& rows() const { return rows_; }
   // What a row reads, itself or through its arguments. Memory is anything of the past.
-  // A switch is an inequality or a rounding.
+  // A switch is an inequality or a rounding. An equality is none, as `!x` is one.
   enum Reading : std::uint8_t {
     kTime = 1,
     kState = 2,
@@ -41,11 +45,20 @@ class ModelTable {
     kIncrement = 8,
     kSwitch = 16,
     kSettled = 32,
-    kStateSwitch = 64  // one that reads a state
+    kStateSwitch = 64,  // one that reads a state
+    kEquality = 128
   };
   bool reads(int row, int readings) const { return (readings_[row] & readings) != 0; }
   // With time, whatever the parameters are.
   bool varies(int row) const { return reads(row, kTime | kState); }
+  bool is_number(int row, double value) const {
+    return rows_[row].op == "number" && rows_[row].value == value;
+  }
+  // Whether they are `a <= b` and `b <= a`.
+  bool are_mirrored(int one, int other) const {
+    const ModelRow &a = rows_[one], &b = rows_[other];
+    return a.op == "<=" && b.op == "<=" && a.args[0] == b.args[1] && a.args[1] == b.args[0];
+  }
   // The states that a row reads, and if asked those whose steady values it reads.
   std::vector<int> states_in(int row, bool with_settled) const;
 

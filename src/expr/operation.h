@@ -36,6 +36,9 @@ namespace lagfit {
   X(sinh,          "sinh",   1, std::sinh(a))                 \
   X(cosh,          "cosh",   1, std::cosh(a))                 \
   X(tanh,          "tanh",   1, std::tanh(a))                 \
+  X(asinh,         "asinh",  1, std::asinh(a))                \
+  X(acosh,         "acosh",  1, std::acosh(a))                \
+  X(atanh,         "atanh",  1, std::atanh(a))                \
   X(logistic,      "logistic", 1, logistic(a))                \
   X(normal,        "normal", 1, normal_probability(a))        \
   X(gamma,         "gamma",  1, gamma_function(a))            \

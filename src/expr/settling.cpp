@@ -9,7 +9,8 @@
 namespace lagfit {
 namespace {
 
-// At rest a lag is the present, and no integral has begun. Time and inputs stand still.
+// At rest a lag is the present, and no integral has begun. Inputs stand still, and so does time
+// unless the model has a clock for this.
 class SettlingLowering : private Lowering {
  public:
   SettlingLowering(const Model& model, System& system) : Lowering(model, system, 0) {}
@@ -34,7 +35,7 @@ class SettlingLowering : private Lowering {
       if (row.op != "steady_parameter") continue;
       held[checked_index(row, model_.parameter_names)] = lower(row.args[0], kAtStart);
     }
-    held.try_emplace(kTime, time(kAtStart));
+    if (!model_.has("steady_clock")) held.try_emplace(kTime, time(kAtStart));
     held_ = std::move(held);
     forget_delayed_rows();
   }

@@ -69,6 +69,17 @@ void System::set_start(double t0, double* values) const {
     values[layout.initial[state]] = *evaluator.output(state);
 }
 
+bool System::has_events() const {
+  return std::any_of(resets.begin(), resets.end(), [](const Reset& one) { return one.event > 0; });
+}
+
+bool System::is_shown_at_rest(const double* values) const {
+  if (rest.outputs.empty()) return false;
+  ScalarEvaluator evaluator(rest);
+  evaluator.set_parameters(values);
+  return *evaluator.output(0) != 0.0;
+}
+
 std::vector<NodeId> System::constant_delays() const {
   std::vector<NodeId> result = delays;
   for (int delay : varying_delays) result[delay] = Graph::kZero;

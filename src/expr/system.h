@@ -17,9 +17,11 @@ namespace lagfit {
 // "parameter", "state" (with `value` the number or index), "time", "lag", "integral",
 // "increment", "running_max", "distributed_lag", "gamma_kernel" or "value_at". A row "initial" or
 // "history" gives the state `value` the formula in its argument. A row "reset" gives it its first
-// argument when the second becomes true. A row "steady" gives it the value that it settles from,
-// "settled" reads where it ends, and "steady_parameter" and "steady_time" give a parameter or t a
-// value meanwhile.
+// argument when the second becomes true. Any third is a row "timing" of its delay and any priority,
+// whose `value` is four times the number of its event, plus two if it is early and one unless it is
+// persistent. A row "steady" gives a state the value that it settles from, "settled" reads where it
+// ends, and "steady_parameter" and "steady_time" give a parameter or t a value meanwhile, unless
+// there is a "steady_clock". Where the argument of "rest" is true, every time shows the final rest.
 struct ModelRow {
   bool is_integral() const { return op == "integral" || op == "increment"; }
   bool has_own_state() const { return is_integral() || op == "running_max"; }
@@ -79,7 +81,10 @@ struct DistributedLag {
 
 struct Reset {
   int state;
-  NodeId value, condition;
+  NodeId value, condition, delay, priority;  // the last is minus infinity if there is none
+  int event = 0;              // positive for the resets of one event of SBML, which act as one
+  bool is_early = false;      // its value is taken when the condition turns true
+  bool is_persistent = true;  // or else it is called off if the condition turns false
 };
 
 // A state with no rate, which holds the largest that `value` was at the start or at a peak since.
@@ -113,7 +118,9 @@ struct System {
   void set_start(double t0, double* values) const;
   bool has_increment(int output) const;
   // Whether states are set at times that depend on the solution. Only Solver can do that.
-  bool sets_states() const { return !resets.empty() || !maxima.empty(); }
+  bool sets_states() const { return !resets.empty() || !maxima.empty() || !rest.outputs.empty(); }
+  bool has_events() const;
+  bool is_shown_at_rest(const double* values) const;
   bool varies(int delay) const { return delay >= 0 && graph[delays[delay]].varies; }
   // The delays, with zero for each that varies.
   std::vector<NodeId> constant_delays() const;
@@ -129,6 +136,7 @@ struct System {
   std::vector<NodeId> rates;             // the derivative of each state
   std::vector<NodeId> initial;           // per declared state: an expression of parameters
   Program start;                         // those expressions, if the layout has a start
+  Program rest;                          // the argument of any row "rest"
   std::vector<NodeId> outputs;           // the declared states, then the named quantities
   std::vector<NodeId> delays;            // distinct expressions
   std::vector<int> varying_delays;       // those that are not of parameters alone, ascending

@@ -5,6 +5,7 @@
 #include "core/vectors.h"
 #include "exports.h"
 #include "expr/model_table.h"
+#include "glue/expansion.h"
 #include "glue/glue.h"
 #include "glue/syntax.h"
 
@@ -19,12 +20,6 @@ bool is_arithmetic(SEXP code) {
   return name == "+" || name == "-" || name == "*" || name == "/";
 }
 
-// NaN unless `code` is one number or logical value.
-double literal(SEXP code) {
-  const bool is_number = TYPEOF(code) == REALSXP || TYPEOF(code) == LGLSXP || Rf_isInteger(code);
-  return is_number && !Rf_isObject(code) && Rf_xlength(code) == 1 ? Rf_asReal(code) : NAN;
-}
-
 class Parser {
  public:
   Parser(const Rcpp::List& equations, std::vector<std::string> kinds, const Rcpp::List& functions)
@@ -33,7 +28,7 @@ class Parser {
       SEXP target = CADR(VECTOR_ELT(equations, i));
       sides_.push_back(CADDR(VECTOR_ELT(equations, i)));
       targets_.push_back(kinds_[i].empty() ? target : CADR(target));
-      conditions_.push_back(kinds_[i] == "reset" ? CADDR(target) : R_NilValue);
+      resets_.push_back(kinds_[i] == "reset" ? target : R_NilValue);
       if (kinds_[i] == "d" || kinds_[i].empty())
         declared_[targets_[i]] = {i, kinds_[i] == "d" ? n_states_++ : -1};
     }
@@ -47,11 +42,16 @@ class Parser {
       if (order.size() < needs.size()) blame_cycle("cycle", needs, order);
       for (int i : order) {
         equation_ = i;
+        if (kinds_[i] == "steady" && targets_[i] == time_ && literal(sides_[i]) == INFINITY) {
+          roots_[i] = table_.leaf("steady_clock");
+          continue;
+        }
         roots_[i] = parse(sides_[i], 0);
         if (kinds_[i] == "d") refuse_increment(sides_[i], roots_[i]);
         if (is_start(i)) define_start(i);
         if (kinds_[i] == "steady") define_steady(i);
         if (kinds_[i] == "reset") define_reset(i);
+        if (kinds_[i] == "rest") define_rest(i);
       }
       check_initial_values(false);
       check_initial_values(true);
@@ -105,13 +105,33 @@ class Parser {
     throw Mistake{"settled", call};
   }
 
+  void define_rest(int equation) {
+    if (table_.varies(roots_[equation])) throw Mistake{"rest", sides_[equation]};
+    table_.apply("rest", roots_[equation]);
+  }
+
+  int parse_part(SEXP code) {
+    if (code == nullptr) return -1;
+    const int row = parse(code, 0);
+    refuse_increment(code, row);
+    return row;
+  }
+
   void define_reset(int equation) {
-    SEXP code = conditions_[equation];
-    const int condition = parse(code, 0);
-    refuse_increment(code, condition);
+    const ResetCall reset = match_reset(resets_[equation]);
+    const int condition = parse_part(reset.condition);
     refuse_increment(sides_[equation], roots_[equation]);
-    if (!table_.reads(condition, ModelTable::kSwitch)) throw Mistake{"condition", code};
-    table_.define_reset(declared_.at(targets_[equation]).state, roots_[equation], condition);
+    if (!table_.reads(condition, ModelTable::kSwitch | ModelTable::kEquality))
+      throw Mistake{"condition", reset.condition};
+    int timing = -1;
+    if (Rf_length(resets_[equation]) > 3) {
+      const int delay = reset.delay != nullptr ? parse_part(reset.delay) : table_.number(0.0);
+      if (reset.delay != nullptr) check_delay(reset.delay, delay);
+      timing = table_.timing(delay, parse_part(reset.priority), reset.event, reset.is_early,
+                             reset.is_persistent);
+    }
+    table_.define_reset(declared_.at(targets_[equation]).state, roots_[equation], condition,
+                        timing);
   }
 
   // In initial(), a state stands for its initial value. Before the settling it stands for the value
@@ -145,7 +165,7 @@ class Parser {
   std::vector<std::vector<int>> scan_names() {
     std::vector<std::vector<int>> needs(sides_.size());
     for (std::size_t i = 0; i < sides_.size(); ++i) {
-      std::vector<SEXP> names = variables_in(conditions_[i]);
+      std::vector<SEXP> names = variables_in(resets_[i]);
       for (SEXP name : variables_in(sides_[i])) names.push_back(name);
       for (SEXP name : names) {
         if (const auto found = declared_.find(name); found != declared_.end()) {
@@ -246,13 +266,23 @@ class Parser {
       throw Mistake{name == "value_at" ? "input" : "stepwise", args[0]};
     }
     if (name == "round" && rows[1] >= 0 && table_.varies(rows[1])) throw Mistake{"digits", args[1]};
-    return apply(CAR(call), std::move(rows));
+    const int row = Expansion(definitions_, table_).apply(CAR(call), rows);
+    if (name == "==" || name == "!=")
+      note_equality(call, row, table_.apply("==", rows[0], rows[1]));
+    if ((name == "&" || name == "&&") && table_.are_mirrored(rows[0], rows[1]))
+      note_equality(call, row, rows[0]);
+    return row;
+  }
+
+  void note_equality(SEXP call, int row, int comparison) {
+    equalities_.push_back(call);
+    equality_places_.insert(equality_places_.end(), {equation_ + 1, row + 1, comparison + 1});
   }
 
   // The integral of a row over the last `width`. An integral is zero before the start.
   int window(int row, SEXP code, int width) {
     check_delay(code, width);
-    if (table_.varies(width) || is_number(width, 0.0)) throw Mistake{"width", code};
+    if (table_.varies(width) || table_.is_number(width, 0.0)) throw Mistake{"width", code};
     const int total = table_.apply("integral", row);
     return table_.apply("-", total, table_.apply("lag", total, width));
   }
@@ -275,65 +305,6 @@ class Parser {
     }
   }
 
-  // A function on the rows of its arguments, which are -1 where they were left out.
-  int apply(SEXP function, std::vector<int> rows) {
-    const auto found = definitions_.find(function);
-    if (found == definitions_.end() || found->second.body == R_NilValue) {
-      return apply_own(symbol_name(function), std::move(rows));
-    }
-    const Definition& definition = found->second;
-    rows.resize(definition.formals.size(), -1);
-    for (std::size_t i = 0; i < rows.size(); ++i) {
-      if (rows[i] < 0) rows[i] = expand(definition.defaults[i], definition, rows);
-    }
-    return expand(definition.body, definition, rows);
-  }
-
-  // Code of a definition, whose formals stand for `rows`.
-  int expand(SEXP code, const Definition& definition, const std::vector<int>& rows) {
-    if (TYPEOF(code) == SYMSXP) {
-      const auto& formals = definition.formals;
-      return rows.at(std::find(formals.begin(), formals.end(), code) - formals.begin());
-    }
-    if (TYPEOF(code) != LANGSXP) return table_.number(literal(code));
-    std::vector<int> args;
-    for (SEXP cell = CDR(code); cell != R_NilValue; cell = CDR(cell)) {
-      args.push_back(expand(CAR(cell), definition, rows));
-      // A flag such as `log = TRUE` leaves no trace of the other case.
-      if (args.size() == 1 && is_call_to(code, "if") && table_.rows()[args[0]].op == "number") {
-        return expand(is_number(args[0], 0.0) ? CADDDR(code) : CADDR(code), definition, rows);
-      }
-    }
-    return apply(CAR(code), std::move(args));
-  }
-
-  // An operation of the engine, or a function whose form depends on the number of its arguments.
-  int apply_own(const std::string& name, std::vector<int> rows) {
-    if (name == "switch") return table_.choose(rows[0], {rows.begin() + 1, rows.end()});
-    if (name == "min" || name == "max" || name == "pmin" || name == "pmax") {
-      const std::string op = name.substr(name.size() - 3);
-      for (std::size_t i = 1; i < rows.size(); ++i) rows[0] = table_.apply(op, rows[0], rows[i]);
-      return rows[0];
-    }
-    rows.resize(3, -1);
-    if (name == "+" && rows[1] < 0) return rows[0];
-    if (name == "-" && rows[1] < 0) return table_.apply(name, table_.number(0.0), rows[0]);
-    if (name == "log" && rows[1] >= 0) return logarithm(rows[0], rows[1]);
-    return table_.apply(name, rows[0], rows[1], rows[2]);
-  }
-
-  // As in R, it is exact at the powers of 2 and 10.
-  int logarithm(int x, int base) {
-    if (is_number(base, 2.0)) return table_.apply("log2", x);
-    if (is_number(base, 10.0)) return table_.apply("log10", x);
-    const int numerator = table_.apply("log", x);
-    return table_.apply("/", numerator, table_.apply("log", base));
-  }
-
-  bool is_number(int row, double value) const {
-    return table_.rows()[row].op == "number" && table_.rows()[row].value == value;
-  }
-
   Rcpp::List result() const {
     std::vector<std::string> op;
     std::vector<int> args, roots;
@@ -350,21 +321,26 @@ class Parser {
       SET_STRING_ELT(parameters, i, PRINTNAME(parameters_[i]));
       is_kernel[i] = static_cast<int>(uses_[i] == Use::kernel);
     }
-    return Rcpp::List::create(Rcpp::_["op"] = op, Rcpp::_["args"] = args, Rcpp::_["value"] = value,
-                              Rcpp::_["roots"] = roots, Rcpp::_["parameters"] = parameters,
-                              Rcpp::_["is_kernel"] = is_kernel);
+    return Rcpp::List::create(
+        Rcpp::_["op"] = op, Rcpp::_["args"] = args, Rcpp::_["value"] = value,
+        Rcpp::_["roots"] = roots, Rcpp::_["parameters"] = parameters,
+        Rcpp::_["is_kernel"] = is_kernel,
+        Rcpp::_["equalities"] = Rcpp::List(equalities_.begin(), equalities_.end()),
+        Rcpp::_["places"] = equality_places_);
   }
 
   std::unordered_map<SEXP, Definition> definitions_;
   SEXP time_ = Rf_install("t"), pi_ = Rf_install("pi");
   std::vector<std::string> kinds_;  // these five are per equation
-  std::vector<SEXP> targets_, conditions_, sides_;
+  std::vector<SEXP> targets_, resets_, sides_;
   std::vector<int> roots_;
   std::unordered_map<SEXP, Declared> declared_;
   std::vector<SEXP> parameters_;
   std::vector<Use> uses_;
   std::unordered_map<SEXP, int> parameter_index_;
   std::unordered_map<SEXP, int> parsed_;  // the row of each piece of code
+  std::vector<SEXP> equalities_;
+  std::vector<int> equality_places_;  // of each: its equation, its row, and that of its comparison
   ModelTable table_;
   int n_states_ = 0, equation_ = 0;
 };

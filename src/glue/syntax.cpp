@@ -1,6 +1,7 @@
 #include "glue/syntax.h"
 
 #include <algorithm>
+#include <cmath>
 #include <unordered_set>
 
 #include "exports.h"
@@ -53,6 +54,31 @@ std::vector<SEXP> match_arguments(SEXP call, const Definition& definition) {
     if (args[i] == nullptr && definition.defaults[i] == R_MissingArg) throw Mistake{"arity", call};
   }
   return args;
+}
+
+double literal(SEXP code) {
+  const bool is_number = TYPEOF(code) == REALSXP || TYPEOF(code) == LGLSXP || Rf_isInteger(code);
+  return is_number && !Rf_isObject(code) && Rf_xlength(code) == 1 ? Rf_asReal(code) : NAN;
+}
+
+ResetCall match_reset(SEXP call) {
+  Definition definition;
+  for (const char* name :
+       {"state", "condition", "delay", "event", "priority", "early", "persistent"}) {
+    definition.defaults.push_back(definition.formals.size() < 2 ? R_MissingArg : R_NilValue);
+    definition.formals.push_back(Rf_install(name));
+  }
+  const std::vector<SEXP> args = match_arguments(call, definition);
+  if (args[0] != CADR(call) || args[1] != CADDR(call)) throw Mistake{"reset_order", call};
+  const auto whole = [&](int i, double absent, double most) {
+    const double value = args[i] == nullptr ? absent : literal(args[i]);
+    if (!(value >= 0.0 && value <= most && value == std::floor(value)))
+      throw Mistake{"argument", call, definition.formals[i]};
+    return static_cast<int>(value);
+  };
+  const int event = whole(3, 0.0, 1e6);
+  if (event == 0 && args[4] != nullptr) throw Mistake{"argument", call, definition.formals[4]};
+  return {args[1], args[2], args[4], event, whole(5, 0.0, 1.0) == 1, whole(6, 1.0, 1.0) == 1};
 }
 
 // Without recursion, as a sum can be thousands of calls deep, and once for a part that is shared.
@@ -108,9 +134,13 @@ Rcpp::List engine_left_sides(const Rcpp::List& code) {
       kind[i] = word;
       target = CADR(target);
     }
-    if (lagfit::is_call_to(CADR(equation), "reset") && Rf_length(target) == 3) {
+    if (lagfit::is_call_to(CADR(equation), "reset") && Rf_length(target) >= 3) {
       kind[i] = "reset";
       target = CADR(target);
+    }
+    if (lagfit::is_call_to(CADR(equation), "steady") && Rf_length(CADR(equation)) == 1) {
+      kind[i] = "rest";
+      name[i] = "steady()";
     }
     if (TYPEOF(target) == SYMSXP) SET_STRING_ELT(name, i, PRINTNAME(target));
   }

@@ -43,6 +43,17 @@ std::vector<SEXP> variables_in(SEXP code);
 // a cycle.
 std::vector<int> order_by_needs(const std::vector<std::vector<int>>& needs);
 
+// NaN unless `code` is one number or logical value.
+double literal(SEXP code);
+
+// The arguments of a reset(). Code that was left out is null.
+struct ResetCall {
+  SEXP condition, delay, priority;
+  int event;
+  bool is_early, is_persistent;
+};
+ResetCall match_reset(SEXP call);
+
 }  // namespace lagfit
 
 #endif

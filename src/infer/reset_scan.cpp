@@ -13,7 +13,7 @@ constexpr double kReach = 8.0;  // a factor
 std::vector<int> list_scanned(const Problem& problem, const ParameterSpace& space) {
   std::vector<NodeId> roots;
   for (const Reset& reset : problem.system.resets)
-    roots.insert(roots.end(), {reset.condition, reset.value});
+    roots.insert(roots.end(), {reset.condition, reset.value, reset.delay});
   const std::vector<int> used = problem.system.graph.leaves(roots, Op::parameter);
   std::vector<int> scanned;
   for (int k = 0; k < space.n_free() && space.constraints.equalities.rows() == 0; ++k) {

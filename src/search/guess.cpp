@@ -155,11 +155,13 @@ class Balances {
       balance(product(a, 1.0, b, -1.0), sized(scales_.swing), 3.0);
       return std::nullopt;
     }
-    if (is({"exp", "expm1", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh",
-            "cosh", "tanh", "log2", "log10", "logistic", "normal", "gamma", "lgamma"})) {
+    if (is({"exp",  "expm1", "log",      "log1p",  "sin",   "cos",   "tan",   "asin",
+            "acos", "atan",  "sinh",     "cosh",   "tanh",  "asinh", "acosh", "atanh",
+            "log2", "log10", "logistic", "normal", "gamma", "lgamma"})) {
       balance(a, sized(1.0), is({"log", "log2", "log10"}) ? 0.1 : 0.3);
       return sized(1.0);
     }
+    if (is({"timing"})) balance(a, sized(scales_.swing), 3.0);
     if (is({"lag"})) balance(b, sized(scales_.swing), 3.0);
     return a;
   }

@@ -31,7 +31,8 @@ class SideCheck {
         fit_(refits.fit),
         precision_(precision),
         most_gain_(most_gain),
-        findings_(findings) {}
+        findings_(findings),
+        is_ridge_(fit_.summary.stop == Stop::ridge) {}
 
   void run() {
     if (std::isfinite(most_gain_)) walk_back();
@@ -63,7 +64,8 @@ class SideCheck {
   }
 
   // Values that have run off together, to zero or infinity, look as if only their ratio were
-  // determined. So the one that is furthest from its typical size is walked back there.
+  // determined. So the one that is furthest from its typical size is walked back there. If
+  // the likelihood falls on the way, they were on a ridge.
   void walk_back() {
     int furthest = -1;
     double distance = std::log(kRunOff);
@@ -84,7 +86,7 @@ class SideCheck {
     Route route = plan_route(refits_, precision_, j);
     std::fill(route.covariance.begin(), route.covariance.end(), 0.0);
     route.covariance[j] = std::pow(end - fit_.theta[j], 2);
-    walk(route, end > fit_.theta[j] ? 1 : -1, end);
+    is_ridge_ = walk(route, end > fit_.theta[j] ? 1 : -1, end).has_reached || is_ridge_;
   }
 
   // Plain values come first, and the least precise of them. With next to no degrees of freedom, no
@@ -99,8 +101,7 @@ class SideCheck {
       // value that has run off count.
       const bool is_additive = free.size() > 1 && !free.link.is_log;
       if (is_additive && departure(free.first) < std::log(kRunOff)) continue;
-      if (!precision_.is_determined(j))
-        looseness = is_additive || fit_.summary.stop == Stop::ridge ? INFINITY : 0.0;
+      if (!precision_.is_determined(j)) looseness = is_additive || is_ridge_ ? INFINITY : 0.0;
       const double least = free.size() > 1 || free.link.is_log         ? kLooseEffect
                            : precision_.most_entanglement < kEntangled ? kLoose
                                                                        : kLooseIfEntangled;
@@ -108,7 +109,7 @@ class SideCheck {
         (looseness > least ? found : others).emplace_back(free.size() > 1, -looseness, j);
     }
     // Far along a ridge rounding can make every value look precise, though one must be open.
-    if (found.empty() && !others.empty() && fit_.summary.stop == Stop::ridge)
+    if (found.empty() && !others.empty() && is_ridge_)
       found.push_back(*std::min_element(others.begin(), others.end()));
     std::sort(found.begin(), found.end());
     std::vector<int> suspects;
@@ -175,6 +176,7 @@ class SideCheck {
   const Precision& precision_;
   double most_gain_;
   Findings& findings_;
+  bool is_ridge_;
 };
 
 }  // namespace

@@ -92,7 +92,7 @@ Roles::Roles(const Problem& problem) : problem_(problem), roots_(problem.system.
   roots_.insert(roots_.end(), system.delays.begin(), system.delays.end());
   for (int output : problem.outputs) roots_.push_back(system.outputs[output]);
   for (const Reset& reset : system.resets)
-    roots_.insert(roots_.end(), {reset.value, reset.condition});
+    roots_.insert(roots_.end(), {reset.value, reset.condition, reset.delay});
   for (const HighWater& maximum : system.maxima) roots_.push_back(maximum.value);
   for (NodeId initial : system.initial) {
     if (graph[initial].op != Op::parameter || !system.layout.derived.empty())

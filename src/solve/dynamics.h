@@ -31,6 +31,11 @@ class Dynamics {
   void bind(const double* values, const SolveRequest& request, double end, bool sensitivities);
   // Follows bind() in a model with steady(), whose states have come to rest at `y`.
   void depart_from(const double* y);
+  // Where a state is below zero by no more than its error, and a root of it has no value for that
+  // reason, it counts as zero. The tolerances must outlive the solve.
+  void allow_dips(const std::vector<double>& atol) { atol_ = &atol; }
+  // Whether every lag reads the present, as it does at rest.
+  void drop_lags(bool drops);
   // Other values for state_rates() alone, until it is called again with the bound ones.
   void perturb(const double* values);
 
@@ -127,6 +132,7 @@ class Dynamics {
   ScalarEvaluator& run(FormulaEvaluator& formulas, double time, const double* y, Mode mode);
   ScalarEvaluator& run_at_delays(FormulaEvaluator& formulas, double time, const double* y,
                                  Mode mode);
+  void lift_dips(const Formulas& formulas, ScalarEvaluator& evaluator, bool derivatives);
   void move_delays(double time, const double* y, Mode mode);
   void find_delay_slopes(double time, const double* f);
   double root_slope(FormulaEvaluator& formulas, int root, double time, const double* f);
@@ -164,6 +170,7 @@ class Dynamics {
   Shape shape_;
   int n_sensitivities_ = 0;
   const double* values_ = nullptr;
+  const std::vector<double>* atol_ = nullptr;
   const double* marked_ = nullptr;
   const Past* past_ = nullptr;
   double t0_ = 0.0;

@@ -51,9 +51,7 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   span_ = end - t0_;
   magnitude_ = std::fabs(t0_) + std::min(span_, 1.0) + std::min(longest, 1e3 * span_);
   if (magnitude_ == 0.0) magnitude_ = std::min(longest, 1.0);
-  instant_ = nudge(t0_);
-  has_instant_ = std::any_of(plan_.memory_delays.begin(), plan_.memory_delays.end(),
-                             [&](int delay) { return delays_.length(delay) <= instant_; });
+  drop_lags(false);
   shortest_delay_ = std::numeric_limits<double>::infinity();
   for (int delay : plan_.feedback_delays) {
     const double length = delays_.length(delay);
@@ -66,6 +64,36 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   for (const Event& event : request.events) {
     if (is_infusion(event)) infusions_.add(event);
   }
+}
+
+void Dynamics::drop_lags(bool drops) {
+  instant_ = drops ? INFINITY : nudge(t0_);
+  has_instant_ = std::any_of(plan_.memory_delays.begin(), plan_.memory_delays.end(),
+                             [&](int delay) { return delays_.length(delay) <= instant_; });
+}
+
+void Dynamics::lift_dips(const Formulas& formulas, ScalarEvaluator& evaluator, bool derivatives) {
+  constexpr double kDip = 100.0;  // times atol
+  const auto has_dipped = [&](int variable) {
+    const double value = *evaluator.variable(variable);
+    if (value >= 0.0) return false;
+    const Variable& read = system_.variables[variable];
+    const int state =
+        read.kind == Variable::Kind::distributed ? lags_[read.index].lag().state : read.index;
+    return (read.kind == Variable::Kind::state || read.kind == Variable::Kind::distributed) &&
+           atol_ != nullptr && state < length(*atol_) && value > -kDip * (*atol_)[state];
+  };
+  if (std::none_of(formulas.rooted.begin(), formulas.rooted.end(), has_dipped)) return;
+  bool has_nan = false;
+  for (int root = 0; root < length((derivatives ? formulas.full : formulas.plain).outputs);
+       ++root) {
+    has_nan = has_nan || std::isnan(*evaluator.output(root));
+  }
+  if (!has_nan) return;
+  for (int variable : formulas.rooted) {
+    if (has_dipped(variable)) *evaluator.variable(variable) = 0.0;
+  }
+  evaluator.run();
 }
 
 void Dynamics::depart_from(const double* y) {

@@ -75,6 +75,8 @@ inline ScalarEvaluator& Dynamics::run_at_delays(FormulaEvaluator& formulas, doub
   registers[n_ - 1] = y[n_ - 1];
   for (int source : formulas.formulas().sources) registers[source] = read(source, time, y, mode);
   evaluator.run();
+  if (!formulas.formulas().rooted.empty())
+    lift_dips(formulas.formulas(), evaluator, mode.derivatives);
   return evaluator;
 }
 

@@ -65,8 +65,10 @@ Formulas::Formulas(Graph& graph, const System& system, const std::vector<NodeId>
   all.push_back(Graph::kZero);
   std::vector<std::pair<int, Term>> found;
   SparseDerivatives derivatives(graph, roots);
+  std::vector<NodeId> bases;
   for (NodeId leaf : graph.reachable(roots)) {
     const Node node = graph[leaf];
+    if (node.op == Op::power || node.op == Op::sqrt) bases.push_back(node.args[0]);
     const bool is_variable = node.op == Op::variable;
     if (!is_variable &&
         (node.op != Op::parameter || (places.empty() ? column : places)[node.index] < 0))
@@ -85,6 +87,7 @@ Formulas::Formulas(Graph& graph, const System& system, const std::vector<NodeId>
       }
     }
   }
+  if (!bases.empty()) rooted = graph.leaves(bases, Op::variable);
   plain = Program(graph, roots, system.n_variables());
   full = Program(graph, all, system.n_variables());
   for (int& place : direct) place = full.outputs[place];

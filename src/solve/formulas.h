@@ -34,6 +34,7 @@ struct Formulas {
   Program plain;                // the roots alone
   Program full;                 // the roots, then their derivatives
   std::vector<int> sources;     // the variables used, other than the current states
+  std::vector<int> rooted;      // the variables under a root, or a power that may not be whole
   std::vector<Term> terms;      // root by root
   std::vector<int> first_term;  // per root, and one past the last
   std::vector<int> direct;      // [root * width + k]: the register of the partial in free value k

@@ -13,8 +13,8 @@ namespace {
 
 constexpr double kPreludeSteps = 64.0;  // the fewest, where there may be something to step over
 constexpr double kSwitchWork = 0.3;     // of a step
-constexpr double kMostDampedDelays = 50.0;
-constexpr double kLongestSettling = 1e15;  // in spans of the solve
+// Of the times. The solve goes so much further, to carry out the events of its last time.
+constexpr double kOverrun = 1e-9;
 
 }  // namespace
 
@@ -25,16 +25,15 @@ Integrator::Integrator(const SolvePlan& plan, WorkMeter& meter)
       jumps_(dynamics_),
       switches_(dynamics_, schedule_, tolerance_),
       recorder_(dynamics_),
-      resets_(dynamics_, recorder_),
+      resets_(dynamics_, schedule_, recorder_),
       maxima_(dynamics_),
       troughs_(dynamics_, tolerance_, meter),
       pulses_(plan.pulses),
       explicit_(dynamics_, tolerance_, meter),
       stiff_(dynamics_, tolerance_, meter),
-      settler_(plan.settling ? std::make_unique<Integrator>(*plan.settling, meter) : nullptr) {}
+      rest_(dynamics_, tolerance_, meter) {}
 
-void Integrator::run(const double* values, const SolveRequest& request,
-                     const SolverOptions& options, bool sensitivities,
+void Integrator::run(const Task& task, const SolveRequest& request, const SolverOptions& options,
                      const std::vector<Depth>& depths, Solution& solution) {
   troughs_.clear();
   if (request.times.empty()) {
@@ -45,45 +44,37 @@ void Integrator::run(const double* values, const SolveRequest& request,
   check_request(request, dynamics_.plan().system->n_states());
   request_ = &request;
   solution_ = &solution;
-  dynamics_.bind(values, request, request.times.back() + options.jumps_ahead, sensitivities);
-  if (settler_) {
-    settler_->settle(values, request.times.back() - request.t0, options, sensitivities);
-    dynamics_.depart_from(settler_->y_.data());
+  shows_events_ = dynamics_.plan().system->has_events();
+  double end = request.times.back() + options.jumps_ahead;
+  if (shows_events_) {
+    const double size = std::fabs(end) + std::fabs(request.t0);
+    end += kOverrun * (size > 0.0 ? size : 1.0);
   }
-  pulses_.bind(values, dynamics_.delays());
+  dynamics_.bind(task.values, request, end, task.sensitivities);
+  dynamics_.allow_dips(tolerance_.atol());
+  if (task.departure != nullptr) dynamics_.depart_from(task.departure);
+  pulses_.bind(task.values, dynamics_.delays());
+  rest_.stop();
   const double prelude = dynamics_.begin_prelude(options.elements);
   if (prelude > 0.0) run_prelude(prelude, options);
   time_ = start_ = request.t0;
-  end_ = request.times.back() + options.jumps_ahead;
+  end_ = end;
+  span_ = task.rest_span > 0.0 ? task.rest_span : end_ - start_;
   y_.resize(dynamics_.shape().size);
   dynamics_.initial_values(y_.data());
   if (!maxima_.empty()) maxima_.start(time_, y_.data());
   require_finite(y_, fail_value);
   recorder_.start(request, solution);
-  recorder_.record_at(time_, y_.data());
+  if (!shows_events_) recorder_.record_at(time_, y_.data());
   if (dynamics_.wants_mesh()) dynamics_.enter_mesh(y_);
   if (dynamics_.has_mesh()) solution.spacing = dynamics_.mesh()->spacing();
   configure(options);
   for (const Depth& depth : depths) tolerance_.deepen(depth);
   schedule_.start(request, end_);
-  resets_.start(time_, end_ - time_, y_.data(), options.jumps_ahead > 0.0);
+  resets_.start(time_, span_, y_.data(), options.jumps_ahead > 0.0);
+  if (task.rest_span > 0.0) rest_.start(time_, span_, end_, y_);
   integrate();
-}
-
-void Integrator::settle(const double* values, double span, SolverOptions options,
-                        bool sensitivities) {
-  if (span <= 0.0) span = 1.0;
-  options.max_step = options.jumps_ahead = 0.0;
-  options.elements = 0;
-  const SolveRequest request{0.0, {kLongestSettling * span}, {}};
-  Solution solution;
-  rest_.start(span);
-  try {
-    run(values, request, options, sensitivities, {}, solution);
-  } catch (const Failure& failure) {
-    fail_settling(failure.what());
-  }
-  if (end_ == request.times[0]) fail_rest(fastest_state());
+  if (task.rest_span > 0.0 && end_ == end) fail_rest(fastest_state(), rest_.was_unstable());
 }
 
 // Fills the history with the time before the start. Nothing feeds back there, so it is not stiff.
@@ -91,6 +82,7 @@ void Integrator::run_prelude(double length, const SolverOptions& options) {
   static const SolveRequest no_times;
   end_ = request_->t0;
   time_ = start_ = end_ - length;
+  span_ = length;
   y_.resize(dynamics_.shape().size);
   configure(options);
   method_ = SolverOptions::Method::explicit_rk;
@@ -113,7 +105,7 @@ void Integrator::integrate() {
     advance(schedule_.next());
     require_finite(y_, fail_value);
     // An output that rounding has put just after an event still precedes it.
-    recorder_.record_at(time_ + 2.0 * dynamics_.nudge(time_), y_.data());
+    if (!shows_events_) recorder_.record_at(time_ + 2.0 * dynamics_.nudge(time_), y_.data());
   }
 }
 
@@ -133,6 +125,7 @@ void Integrator::configure(const SolverOptions& options) {
     for (std::size_t i = 1; i < request_->times.size(); ++i) {
       max_width_ = std::max(max_width_, request_->times[i] - request_->times[i - 1]);
     }
+    if (max_width_ == 0.0) max_width_ = INFINITY;
   }
   max_steps_ = options.most_steps();
   max_work_ = options.max_work;
@@ -156,7 +149,8 @@ void Integrator::configure(const SolverOptions& options) {
   width_ = 0.0;
   next_event_ = 0;
   speed_ = nullptr;
-  switches_.reset(end_ - time_);
+  crossing_ = 0.0;
+  switches_.reset(span_);
   use(method_ == SolverOptions::Method::stiff ? static_cast<Stepper&>(stiff_) : explicit_);
 }
 
@@ -168,6 +162,7 @@ void Integrator::use(Stepper& stepper) {
 void Integrator::apply_events(double last) {
   const std::vector<Event>& events = request_->events;
   if (next_event_ == events.size() || events[next_event_].time > last) return;
+  if (shows_events_) recorder_.record_at(last + 2.0 * dynamics_.nudge(last), y_.data());
   SplineMesh* mesh = dynamics_.mesh();
   if (mesh != nullptr) y1_ = y_;
   for (; next_event_ < events.size() && events[next_event_].time <= last; ++next_event_) {
@@ -193,14 +188,7 @@ void Integrator::restart() {
   // A delay too short to resolve reads the history at this very time.
   push_tangent();
   jumps_.apply(time_, cluster, y_.data());
-  if (!resets_.empty() && !dynamics_.in_prelude() && resets_.apply(time_, speed, y_.data())) {
-    require_finite(y_, fail_value);
-    tolerance_.observe(y_.data(), false);
-    schedule_.add_reset(time_, speed);
-    open_window(cluster.last);
-    dynamics_.history().pop();
-    push_tangent();
-  }
+  if (!resets_.empty() && !dynamics_.in_prelude()) apply_resets(cluster, speed);
   dynamics_.rates(time_, y_.data(), f_.data());
   require_finite(f_, fail_rate);
   dynamics_.history().pop();
@@ -208,12 +196,25 @@ void Integrator::restart() {
   if (!switches_.empty()) switches_.settle(time_, y_.data());
   if (width_ == 0.0) {
     watch_seeds();
-    const double span = std::min(end_, rest_.next()) - time_;
+    const double span = std::min(end_ - time_, rest_.next());
     width_ = std::max(tolerance_.first_width(y_.data(), f_.data(), span), 1e3 * shortest_width());
   }
   if (stepper_ == &stiff_ && cluster.order <= 1) stiff_.reset();
   stiff_.begin_stretch(schedule_.next());
   ++forced_steps_;
+}
+
+void Integrator::apply_resets(const Schedule::Cluster& cluster, const double* speed) {
+  // A reset that was put off is no scheduled stop: it may put itself off again without end.
+  if (cluster.is_sharp && cluster.order == kSmooth) --forced_steps_;
+  if (resets_.apply(time_, speed, {f_.data(), std::exchange(crossing_, 0.0)}, y_.data())) {
+    require_finite(y_, fail_value);
+    tolerance_.observe(y_.data(), false);
+    schedule_.add_reset(time_, resets_.speed());
+    dynamics_.history().pop();
+    push_tangent();
+  }
+  open_window(cluster.last);
 }
 
 void Integrator::open_window(double from) {
@@ -286,10 +287,7 @@ void Integrator::advance(double stop) {
       width_ = step.width * attempt.growth;
       ++solution_->rejected_steps;
     }
-    if (time_ >= rest_.next() && rest_.is_at_rest(time_, y_, dynamics_, tolerance_)) {
-      end_ = time_;
-      return;
-    }
+    if (time_ - start_ >= rest_.next() && comes_to_rest()) return;
     if (width_ < shortest_width()) explain_stall();
     if (method_ == SolverOptions::Method::automatic) {
       choose_method(meter_.total() - work_before, time_ - step.time, stretch);
@@ -299,7 +297,7 @@ void Integrator::advance(double stop) {
 
 bool Integrator::meets_switch(const Step& step, const Attempt& attempt) {
   if (switches_.chatters(time_)) {
-    const int state = resets_.state_since(time_ - kChatterShare * (end_ - start_));
+    const int state = resets_.state_since(time_ - kChatterShare * span_);
     if (state >= 0) fail_resets(culprit(state));
     fail_chatter(culprit(switches_.jumping_state()));
   }
@@ -330,12 +328,25 @@ bool Integrator::meets_peak(const Step& step) {
   return true;
 }
 
+// If so, the solve ends here. There is no rest while a breakpoint lies ahead.
+bool Integrator::comes_to_rest() {
+  if (!rest_.is_quiet(time_, y_) || schedule_.next() < end_) return false;
+  dynamics_.drop_lags(true);
+  const bool rests = rest_.finish(time_, y_);
+  if (rests) {
+    tolerance_.observe(y_.data(), true);
+    recorder_.record_at(std::exchange(end_, time_), y_.data());
+  }
+  dynamics_.drop_lags(false);
+  return rests;
+}
+
 void Integrator::commit(const Step& step, double time) {
   const bool is_stiff = stepper_ == &stiff_;
   if (memory_ > 0.0 || (is_stiff && stiff_.reads_history()) || recorder_.is_due(time)) {
     forget();
     stepper_->dense(step, f1_.data(), dynamics_.history().push(time_, step.width));
-    recorder_.record_through(time);
+    recorder_.record_through(shows_events_ ? time - 2.0 * dynamics_.nudge(time) : time);
   }
   time_ = time;
   y_.swap(y1_);
@@ -347,37 +358,13 @@ void Integrator::commit(const Step& step, double time) {
   if (!dynamics_.has_mesh() && !dynamics_.in_prelude()) watch_step(step);
 }
 
-// Before the first step nothing has been lost, so the solve need not be repeated.
-void Integrator::watch_seeds() {
-  if (is_atol_given_ || dynamics_.has_mesh() || dynamics_.in_prelude()) return;
-  while (troughs_.watch(time_, y_.data(), y_.data(), f_.data()) >= 0) {
-  }
-  for (const Depth& depth : troughs_.found()) tolerance_.deepen(depth);
-  troughs_.start(end_ - time_);
-  tolerance_.observe(y_.data(), false);
-}
-
-// Looks for the errors that the tolerances do not see.
-void Integrator::watch_step(const Step& step) {
-  Doubt& doubt = solution_->doubt;
-  const int sunken = troughs_.watch(time_, step.y, y_.data(), f_.data());
-  if (sunken >= 0 && doubt.kind.empty()) doubt = doubt_trough(culprit(sunken), is_atol_given_);
-  const double delay = dynamics_.shortest_delay();
-  if (stepper_ != &stiff_ || step.width <= delay || !doubt.kind.empty()) return;
-  const int unstable = dynamics_.find_overcorrected(time_, y_.data(), step.width);
-  damped_delays_ = unstable < 0 ? 0.0 : damped_delays_ + step.width / delay;
-  if (damped_delays_ <= kMostDampedDelays) return;
-  Culprit since = culprit(unstable);
-  since.time -= damped_delays_ * delay;
-  doubt = doubt_damping(since);
-}
-
 void Integrator::cross_switch(const Step& step, double time) {
   push_tangent();
-  recorder_.record_through(time);
+  if (!shows_events_) recorder_.record_through(time);
   dynamics_.empty_accumulators(y_.data());
   schedule_.add_found(time, switches_.cross(step, y1_.data()));
   speed_ = switches_.speed();
+  crossing_ = step.width;
   time_ = time;
   y_.swap(y1_);
   tolerance_.observe(y_.data(), true);
@@ -392,40 +379,6 @@ void Integrator::choose_method(double work, double progress, double stretch) {
                    width_)) {
     use(race_.is_stiff() ? static_cast<Stepper&>(stiff_) : explicit_);
   }
-}
-
-Culprit Integrator::culprit(int state) const {
-  return {dynamics_.plan().system->state_names[state % dynamics_.n_states()], y_[state], time_};
-}
-
-Culprit Integrator::fastest_state() const {
-  const auto speed = [&](int i) { return std::fabs(f_[i]) / tolerance_.allowed(i, y_[i]); };
-  int fastest = 0;
-  for (int state = 1; state < dynamics_.n_states(); ++state) {
-    if (speed(state) > speed(fastest)) fastest = state;
-  }
-  return culprit(fastest);
-}
-
-void Integrator::require_finite(const std::vector<double>& vector,
-                                void (*fail)(const Culprit&)) const {
-  const Shape& shape = dynamics_.shape();
-  for (std::ptrdiff_t i = 0; i < shape.size; ++i) {
-    if (std::isfinite(vector[i])) continue;
-    if (i < shape.head) fail(culprit(static_cast<int>(i)));
-    fail_sensitivity(culprit(static_cast<int>((i - shape.head) / shape.width)));
-  }
-}
-
-// Looks a little way along the tangent for a rate that is not finite.
-void Integrator::explain_stall() {
-  for (double reach = 1.0; reach < 1e3; reach *= 4.0) {
-    const double width = reach * shortest_width();
-    for (std::size_t i = 0; i < y_.size(); ++i) y1_[i] = y_[i] + width * f_[i];
-    dynamics_.rates(time_ + width, y1_.data(), f1_.data());
-    require_finite(f1_, fail_rate);
-  }
-  fail_step_size(fastest_state());
 }
 
 }  // namespace lagfit

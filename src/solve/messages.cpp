@@ -40,16 +40,15 @@ void fail_varying_delay(const Culprit& culprit) {
                                        : " is " + show(culprit.value, 4) + "."));
 }
 
-void fail_settling(const std::string& cause) {
-  throw Failure("solve",
-                "The equations reach no steady state before the start: they may cycle or "
-                "grow without end. Counted from when they began to settle: " +
-                    cause);
+std::string describe_unrest(const std::string& cause, bool is_before) {
+  return std::string("The equations reach no steady state") +
+         (is_before ? " before the start" : "") + ": they may cycle or grow without end. " +
+         (is_before ? "Counted from when they began to settle: " : "") + cause;
 }
 
-void fail_rest(const Culprit& culprit) {
-  throw Failure("solve", "The equations reach no steady state before the start: " +
-                             with_value(culprit) + " keeps changing.");
+void fail_rest(const Culprit& culprit, bool is_unstable) {
+  fail_at(culprit, with_value(culprit) + (is_unstable ? " is at an equilibrium that is unstable."
+                                                      : " keeps changing."));
 }
 
 void fail_gamma(double shape, double rate) {

@@ -25,11 +25,11 @@ struct Culprit {
 [[noreturn]] void fail_step_size(const Culprit& culprit);
 [[noreturn]] void fail_chatter(const Culprit& culprit);
 [[noreturn]] void fail_resets(const Culprit& culprit);
-// `cause` is why the solution stopped.
-[[noreturn]] void fail_settling(const std::string& cause);
-[[noreturn]] void fail_rest(const Culprit& culprit);
+[[noreturn]] void fail_rest(const Culprit& culprit, bool is_unstable);
 [[noreturn]] void fail_budget(const Culprit& culprit, long max_steps, bool may_be_stiff);
 
+// `cause` is why the solution stopped on its way to a rest, before the start or after it.
+std::string describe_unrest(const std::string& cause, bool is_before);
 Doubt doubt_trough(const Culprit& culprit, bool is_atol_given);
 Doubt doubt_damping(const Culprit& culprit);
 

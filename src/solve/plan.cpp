@@ -51,7 +51,7 @@ std::vector<int> carried_values(const System& system, const std::vector<int>& fr
     for (const auto* more : {&phase->initial, &phase->departure, &phase->delays}) {
       roots.insert(roots.end(), more->begin(), more->end());
     }
-    for (const Reset& reset : phase->resets) roots.push_back(reset.value);
+    for (const Reset& reset : phase->resets) roots.insert(roots.end(), {reset.value, reset.delay});
     for (const DistributedLag& lag : phase->distributed) {
       roots.insert(roots.end(), lag.kernel.coefficients.begin(), lag.kernel.coefficients.end());
     }
@@ -105,13 +105,12 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
     varying_delays.emplace_back(graph, solved, std::vector{solved.delays[delay]}, column,
                                 n_carried());
   }
-  std::vector<NodeId> tests, values;
-  for (const Reset& reset : solved.resets) {
-    tests.push_back(reset.condition);
-    values.push_back(reset.value);
+  conditions = ConditionFormulas(graph, solved);
+  std::vector<NodeId> values;
+  for (const auto part : {&Reset::value, &Reset::delay, &Reset::priority}) {
+    for (const Reset& reset : solved.resets) values.push_back(reset.*part);
   }
-  conditions = Formulas(graph, solved, tests, column, n_carried());
-  reset_values = Formulas(graph, solved, values, column, n_carried());
+  reset_formulas = Formulas(graph, solved, values, column, n_carried());
   values.clear();
   for (const HighWater& maximum : solved.maxima) values.push_back(maximum.value);
   maxima = Formulas(graph, solved, values, column, n_carried());
@@ -121,7 +120,7 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
   add_state_delays(solved, sources, feedback_delays);
   memory_delays = feedback_delays;
   add_state_delays(solved, quantities.sources, memory_delays);
-  add_state_delays(solved, reset_values.sources, memory_delays);
+  add_state_delays(solved, reset_formulas.sources, memory_delays);
   std::vector<NodeId> coefficients;
   for (const DistributedLag& lag : solved.distributed) {
     coefficients.insert(coefficients.end(), lag.kernel.coefficients.begin(),

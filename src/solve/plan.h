@@ -13,6 +13,16 @@
 
 namespace lagfit {
 
+// The conditions of resets, then the guard of each comparison and floor in them. Each of those
+// gives way to a further value, its pin, unless that is NaN. See Conditions.
+struct ConditionFormulas {
+  ConditionFormulas() = default;
+  ConditionFormulas(Graph& graph, const System& system);
+
+  Formulas formulas;
+  std::vector<Op> pinned;
+};
+
 // Immutable, so threads can share it. The system must outlive it.
 class SolvePlan {
  public:
@@ -38,8 +48,9 @@ class SolvePlan {
   Formulas rates;
   Formulas delays;  // the constant ones
   std::vector<Formulas> varying_delays;
-  Formulas conditions, reset_values;  // of each reset
-  Formulas maxima;                    // the values of those
+  ConditionFormulas conditions;
+  Formulas reset_formulas;  // the value of each reset, then each delay, then each priority
+  Formulas maxima;          // the values of those
   JacobianPattern jacobian;
   Formulas initial, departure;
   std::shared_ptr<const SolvePlan> settling;  // null unless the system has such equations

@@ -1,35 +1,188 @@
 #include "solve/rest.h"
 
-#include <utility>
+#include <algorithm>
+#include <numeric>
+
+#include "core/vectors.h"
 
 namespace lagfit {
 namespace {
 
-// In squared tolerances. An explicit method at its limit of stability wobbles by a few, and
-// rounding makes a conserved sum drift by far less than one.
-constexpr double kSmallMove = 100.0, kNoMove = 1e-4;
+// Near is so many times the error that the tolerances allow, and at least this share of a state.
+constexpr double kNearErrors = 100.0, kNearShare = 1e-4;
+constexpr double kNoRate = 1e-10;  // see Equilibrium::step()
+// A total may drift by so many times rtol, and by this share of the fastest rate through rounding.
+constexpr double kDriftErrors = 10.0, kRoundingDrift = 1e-15;
+constexpr double kLookAhead = 1.1;  // a factor on the time
+constexpr int kMostPolishes = 8;
 
 }  // namespace
 
-void RestWatch::start(double first) {
-  next_ = first;
-  last_move_ = 0.0;
-  last_.clear();
+void RestWatch::start(double t0, double span, double end, const std::vector<double>& y) {
+  next_ = span;
+  t0_ = t0;
+  end_ = end;
+  was_unstable_ = false;
+  last_.assign(y.begin(), y.begin() + dynamics_.n_states());
+  has_moved_.assign(last_.size(), 0);
+  move_.resize(last_.size());
+  sizes_.resize(last_.size());
+  f_.resize(y.size());
 }
 
-bool RestWatch::is_at_rest(double time, const std::vector<double>& y, const Dynamics& dynamics,
-                           const Tolerance& tolerance) {
-  next_ = 2.0 * time;
-  const std::vector<double> before = std::exchange(last_, y);
-  if (before.empty()) return false;
-  const Shape& shape = dynamics.shape();
-  move_.assign(y.size(), 0.0);
-  for (int state : dynamics.plan().system->steady) {
-    move_[state] = y[state] - before[state];
-    for (auto i = shape.row(state); i < shape.row(state + 1); ++i) move_[i] = y[i] - before[i];
+double RestWatch::near() const { return std::max(kNearShare, kNearErrors * tolerance_.rtol()); }
+
+double RestWatch::size_of(int state, double value) const {
+  return std::max(std::fabs(value), kNearErrors * tolerance_.allowed(state, 0.0) / near());
+}
+
+bool RestWatch::is_quiet(double time, const std::vector<double>& y) {
+  next_ = 2.0 * (time - t0_);
+  for (int i = 0; i < length(last_); ++i) {
+    move_[i] = (y[i] - last_[i]) / size_of(i, y[i]);
+    if (y[i] != last_[i]) has_moved_[i] = 1;
+    last_[i] = y[i];
   }
-  const double move = tolerance.square_norm(move_.data(), y.data(), y.data(), tolerance.slack());
-  return move <= std::clamp(std::exchange(last_move_, move), kNoMove, kSmallMove);
+  const System& system = *dynamics_.plan().system;
+  counted_ = system.steady;
+  if (counted_.empty()) {
+    counted_.resize(system.n_declared);
+    std::iota(counted_.begin(), counted_.end(), 0);
+  }
+  return std::all_of(counted_.begin(), counted_.end(),
+                     [&](int state) { return std::fabs(move_[state]) <= near(); });
+}
+
+void RestWatch::linearize(double time, const std::vector<double>& y) {
+  for (int i = 0; i < length(sizes_); ++i) sizes_[i] = size_of(i, y[i]);
+  dynamics_.jacobian(time, y.data(), INFINITY, entries_);
+  meter_.add(dynamics_.step_work() + 2.0 * std::pow(length(counted_), 3));
+}
+
+void RestWatch::add_feeders() {
+  const SparsePattern& pattern = dynamics_.plan().jacobian.pattern();
+  std::vector<char> is_counted(sizes_.size(), 0);
+  for (int state : counted_) is_counted[state] = 1;
+  const auto pull = [&](int at) { return std::fabs(entries_[at]) * sizes_[pattern.columns[at]]; };
+  for (std::size_t k = 0; k < counted_.size(); ++k) {
+    const int first = pattern.first[counted_[k]], last = pattern.first[counted_[k] + 1];
+    double strongest = 0.0;
+    for (int at = first; at < last; ++at) strongest = std::max(strongest, pull(at));
+    for (int at = first; at < last; ++at) {
+      const int other = pattern.columns[at];
+      if (is_counted[other] != 0 || pull(at) <= tolerance_.rtol() * strongest) continue;
+      is_counted[other] = 1;
+      counted_.push_back(other);
+    }
+  }
+}
+
+Table RestWatch::scaled_jacobian(const std::vector<int>& states) const {
+  const SparsePattern& pattern = dynamics_.plan().jacobian.pattern();
+  std::vector<int> place(sizes_.size(), -1);
+  for (int k = 0; k < length(states); ++k) place[states[k]] = k;
+  Table jacobian(length(states), length(states));
+  for (int state : states) {
+    for (int at = pattern.first[state]; at < pattern.first[state + 1]; ++at) {
+      const int other = pattern.columns[at];
+      if (place[other] < 0) continue;
+      jacobian[place[state]][place[other]] = entries_[at] * (sizes_[other] / sizes_[state]);
+    }
+  }
+  return jacobian;
+}
+
+double RestWatch::find_step(const Equilibrium& equilibrium) {
+  step_.clear();
+  for (int state : counted_) step_.push_back(f_[state] / sizes_[state]);
+  const bool is_possible = equilibrium.step(step_) <= kNoRate;
+  double size = 0.0;
+  for (double part : step_) size = std::isfinite(part) ? std::max(size, std::fabs(part)) : INFINITY;
+  return is_possible ? size : INFINITY;
+}
+
+double RestWatch::last_time(const Equilibrium& equilibrium, double time,
+                            const std::vector<double>& y) {
+  double last = NAN;
+  std::vector<double> before;
+  while (time < end_) {
+    dynamics_.state_rates(time, y.data(), f_.data());
+    const auto is_finite = [&](int state) { return std::isfinite(f_[state]); };
+    if (!std::all_of(counted_.begin(), counted_.end(), is_finite)) break;
+    const auto rates_end = f_.begin() + dynamics_.n_states();
+    if (!std::equal(f_.begin(), rates_end, before.begin(), before.end())) {
+      if (find_step(equilibrium) > near()) return NAN;
+      before.assign(f_.begin(), rates_end);
+      last = time;
+    }
+    time = dynamics_.plan().uses_time ? t0_ + kLookAhead * (time - t0_) : end_;
+  }
+  return last;
+}
+
+// A state that has never moved stays where it is however unstable that is, as an infection does
+// that was never there.
+bool RestWatch::finish(double time, std::vector<double>& y) {
+  linearize(time, y);
+  add_feeders();
+  std::vector<double> move;
+  std::vector<int> moved;
+  for (int state : counted_) {
+    if (std::fabs(move_[state]) > near()) return false;
+    move.push_back(move_[state]);
+    if (has_moved_[state] != 0) moved.push_back(state);
+  }
+  const double slowest = 1.0 / (end_ - t0_);
+  const Equilibrium equilibrium(scaled_jacobian(counted_), slowest);
+  if (equilibrium.drift(move) > kDriftErrors * tolerance_.rtol() +
+                                    kRoundingDrift * equilibrium.fastest_rate() * (time - t0_)) {
+    return false;
+  }
+  const double last = last_time(equilibrium, time, y);
+  if (std::isnan(last)) return false;
+  was_unstable_ = moved == counted_ ? !equilibrium.is_stable()
+                                    : !Equilibrium(scaled_jacobian(moved), slowest).is_stable();
+  if (!was_unstable_) polish(last, y);
+  return !was_unstable_;
+}
+
+// A step that lands within rounding of zero lands on it.
+void RestWatch::polish(double time, std::vector<double>& y) {
+  std::vector<double> trial = y;
+  double before = INFINITY;
+  for (int pass = 0; pass < kMostPolishes; ++pass) {
+    linearize(time, trial);
+    const Equilibrium equilibrium(scaled_jacobian(counted_), 1.0 / (end_ - t0_));
+    dynamics_.rates(time, trial.data(), f_.data());
+    const double size = find_step(equilibrium);
+    if (size >= before) return;
+    before = size;
+    const std::vector<double> step = step_;
+    polish_sensitivities(equilibrium, trial);
+    y = trial;
+    for (int k = 0; k < length(counted_); ++k) {
+      const int state = counted_[k];
+      double& value = trial[state];
+      value += step[k] * sizes_[state];
+      if (value * y[state] <= 0.0 && std::fabs(value) < 1e-3 * tolerance_.allowed(state, 0.0))
+        value = 0.0;
+    }
+    if (size <= tolerance_.rtol()) break;
+  }
+  y = trial;
+}
+
+void RestWatch::polish_sensitivities(const Equilibrium& equilibrium, std::vector<double>& y) {
+  const Shape& shape = dynamics_.shape();
+  for (int column = 0; column < shape.n_free; ++column) {
+    step_.clear();
+    for (int state : counted_) step_.push_back(f_[shape.row(state) + column] / sizes_[state]);
+    equilibrium.step(step_);
+    for (int k = 0; k < length(counted_); ++k) {
+      if (std::isfinite(step_[k]))
+        y[shape.row(counted_[k]) + column] += step_[k] * sizes_[counted_[k]];
+    }
+  }
 }
 
 }  // namespace lagfit

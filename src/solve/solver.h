@@ -10,7 +10,6 @@
 
 namespace lagfit {
 
-class Integrator;
 class WorkMeter;
 
 // The working memory of one thread, reusable from solve to solve. The plan must outlive it.
@@ -29,9 +28,11 @@ class Solver {
              bool sensitivities, const Executor& executor, Solution& solution);
 
  private:
-  const System* system_;
+  class Repeater;
+
+  const SolvePlan* plan_;
   std::unique_ptr<WorkMeter> meter_;
-  std::unique_ptr<Integrator> integrator_;
+  std::unique_ptr<Repeater> own_, settler_;  // of the plan, and of any settling before it
 };
 
 }  // namespace lagfit

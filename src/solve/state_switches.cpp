@@ -78,7 +78,9 @@ bool StateSwitches::changed_at(const Step& step, double time, const double* y, S
       jumping_state_ = state;
     }
   }
-  resolution_ = std::max(std::min(0.1 / speed, 1e-6 * span_), 2.0 * dynamics_.nudge(time));
+  // A reset may set moving what stands still now.
+  const double share = dynamics_.plan().system->resets.empty() ? 1e-6 : 0.1 * tolerance_.rtol();
+  resolution_ = std::max(std::min(0.1 / speed, share * span_), 2.0 * dynamics_.nudge(time));
   return true;
 }
 

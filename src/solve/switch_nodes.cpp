@@ -1,5 +1,7 @@
 #include "solve/switch_nodes.h"
 
+#include <algorithm>
+
 namespace lagfit {
 namespace {
 
@@ -14,6 +16,9 @@ std::vector<SwitchNode> find_switch_nodes(Graph& graph, const System& system,
                                           const std::vector<NodeId>& roots, bool of_states) {
   std::vector<SwitchNode> found;
   std::vector<char> uses_state(graph.size(), 0);
+  std::vector<NodeId> conditions;
+  for (const Reset& reset : system.resets) conditions.push_back(reset.condition);
+  if (!conditions.empty()) conditions = graph.reachable(conditions);
   for (NodeId id : graph.reachable(roots)) {
     const Node node = graph[id];
     bool uses = node.op == Op::variable && follows_states(system, system.variables[node.index]);
@@ -24,6 +29,9 @@ std::vector<SwitchNode> find_switch_nodes(Graph& graph, const System& system,
     const NodeId b = node.args[1];
     if (node.op == Op::less || node.op == Op::less_equal) {
       found.push_back({id, id, graph.make(Op::subtract, a, b), true});
+    } else if (node.op == Op::equal) {
+      if (!std::binary_search(conditions.begin(), conditions.end(), id)) continue;
+      found.push_back({id, graph.make(Op::less, a, b), graph.make(Op::subtract, a, b), true});
     } else if (node.op == Op::floor) {
       found.push_back({id, id, a, true});
     } else if (node.op == Op::nearest) {

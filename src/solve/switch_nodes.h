@@ -1,4 +1,5 @@
-// The nodes at which an expression is not smooth: comparisons, rounding, min, max and abs.
+// The nodes at which an expression is not smooth: inequalities, rounding, min, max and abs, and
+// equalities in the conditions of resets.
 #ifndef LAGFIT_SOLVE_SWITCH_NODES_H
 #define LAGFIT_SOLVE_SWITCH_NODES_H
 

@@ -44,6 +44,7 @@ class Tolerance {
   double sunken_level(int state) const { return sunken_ratio_ * atol_[state]; }
 
   double rtol() const { return rtol_; }
+  const std::vector<double>& atol() const { return atol_; }
   double slack() const { return slack_; }
   double inverse_size(int k) const { return inverse_size_[k]; }
   double allowed(int state, double value) const { return atol_[state] + rtol_ * std::fabs(value); }

@@ -90,3 +90,13 @@ test_that("text has no zone, so it does not pass for a local time", {
   fit <- fit_decay_from(transform(decay_at(0:7), time = first + 3600 * time))
   expect_error(predict(fit, times = "2024-01-10 14:00"), class = "lagfit_error_argument")
 })
+
+test_that("an integral has a given start, and a formula of time has none", {
+  data <- data.frame(time = c(3, 7, 14, 21, 28, 42, 56))
+  data$gas <- 100 * (1 - exp(-0.04 * data$time)) + with_seed(1L, rnorm(7L, 0, 0.1))
+  model <- de_model(d(C) ~ -k * C, gas ~ integral(k * C))
+  expect_refusal(de_fit(model, data), "start", "`integral(k * C)` is given")
+  expect_equal(coef(de_fit(model, data, t0 = 0))[["k"]], 0.04, tolerance = 0.02)
+  closed <- de_fit(de_model(gas ~ total * (1 - exp(-k * t))), data)
+  expect_identical(predict(closed, times = 0)$gas, 0)
+})

@@ -62,3 +62,35 @@ test_that("a long batch shows a bar", {
     capture.output(type = "message", invisible(fit_each_chick(control = de_control(threads = 1L))))
   expect_match(toString(shown), "100%")
 })
+
+wells <- with_seed(1L, data.frame(well = rep(c("a", "b", "c"), each = 6L), time = 0:5,
+                                  y = 10 * exp(-rep(2:4, each = 6L) * 0:5 / 10) +
+                                    rnorm(18L, 0, 0.1)))
+fit_wells <- function(data = wells, ...) de_fit(de_model(d(y) ~ -k * y), data, by = "well", ...)
+
+test_that("a group keeps its own rows, events and start, also when others are dropped", {
+  fits <- fit_wells()
+  fewer <- fits
+  fewer$a <- NULL
+  expect_equal(tidy(fewer), tidy(fits)[-(1:2), ], ignore_attr = TRUE)
+  expect_identical(glance(fewer)$well, c("b", "c"))
+  expect_identical(augment(fits, newdata = wells[8L, ])$well, "b")
+  dose <- data.frame(well = "b", var = "y", time = 0, value = 5, method = "add")
+  gain <- predict(fits, times = 1, events = dose)$y - predict(fits, times = 1)$y
+  expect_equal(gain, c(0, 5 * exp(-coef(fits)[["b", "k"]]), 0), tolerance = 1e-6)
+  expect_refusal(fit_wells(t0 = c(a = -1)), "argument", "no time for `b` and `c`")
+  expect_warning(fit_wells(transform(wells, y = replace(y, 17L, -1)), noise = "lognormal"),
+                 "row 17")
+  expect_refusal(tidy(stats::setNames(fits, 1:3)), "argument", "not the name of a group")
+})
+
+test_that("the verbs of a fit work on each group, or are refused", {
+  fits <- fit_wells()
+  expect_equal(de_derive(fits, half = log(2) / k, level = 0.9)[2L, -1L],
+               de_derive(fits$b, half = log(2) / k, level = 0.9), ignore_attr = TRUE)
+  expect_identical(residuals(fits), lapply(unclass(fits), residuals))
+  expect_identical(confint(fits, "k")$c, confint(fits$c, "k"))
+  expect_equal(AIC(fits), sum(vapply(fits, AIC, 1)))
+  expect_identical(summary(fits), tidy(fits, conf.int = TRUE))
+  expect_refusal(anova(fits), "method", "`unit` and `effects`")
+})

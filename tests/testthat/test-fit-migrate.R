@@ -53,3 +53,10 @@ test_that("every function takes a fit or bootstrap of format 1", {
 test_that("a fit of format 1 that cannot be migrated is refused", {
   expect_refusal(coef(replace(stored$profiling, "spec", "text")), "damaged", "damaged")
 })
+
+test_that("a model of format 1 gets the exact plogis() as it is opened", {
+  old <- de_model(d(x) ~ 0, p ~ 0.5 + 0.5 * tanh(q / 2))
+  old[c("equations", "format")] <- list(de_model(d(x) ~ 0, p ~ plogis(q))$equations, 1L)
+  expect_equal(log(de_solve(old, 0, c(x = 0, q = -40))$p), plogis(-40, log.p = TRUE))
+  expect_equal(log(de_solve(old, 0, c(x = 0), units = data.frame(q = -40))$p), -40)
+})

@@ -45,3 +45,15 @@ test_that("the drift is a random walk, and does not depend on where a scale has 
   expect_same(widths[[1L]], widths[[2L]], 0.01)
   expect_lt(widths[[1L]], 3 * diff(range(LakeHuron)))
 })
+
+test_that("under `ar1` the next band is as wide as the futures, and is validated from its centre", {
+  data <- data.frame(time = 1:60)
+  data$y <- 50 * exp(-0.02 * data$time) + with_seed(7L, c(stats::arima.sim(list(ar = 0.85), 60L)))
+  fit <- de_fit(de_model(d(y) ~ -k * y), data, noise = noise_normal(ar1 = TRUE))
+  band <- predict(fit, times = 61, interval = "prediction")
+  futures <- simulate(fit, 2000L, seed = 1L, times = 61)$y
+  expect_equal(band$y_upper - band$y_lower, diff(unname(quantile(futures, c(0.025, 0.975)))),
+               tolerance = 0.2)
+  checked <- de_validate(fit, origins = 50:58, horizon = 1)
+  expect_close(checked$predicted, (checked$lower + checked$upper) / 2, 0.3)
+})

@@ -11,8 +11,7 @@ test_that("round() and %in% make days", {
   }
   expect_same_as_desolve(weekly, c(X = 1), c(r = 2), off_jumps)
   instant <- function(t, y, p) list(t %in% c(2, 4) - y)
-  expect_warning(as_de_model(instant, "X"), "floor(t)", fixed = TRUE,
-                 class = "lagfit_warning_instant")
+  expect_refusal(as_de_model(instant, "X"), "equation", "floor(t)")
 })
 
 test_that("switch() on text, on a number, and on what changes with time", {

@@ -95,19 +95,24 @@ test_that("delays and events are solved, and a trigger's first value is respecte
   expect_equal(last(~ x > 0, ~ x + 10, first = "false"), 15)
 })
 
+test_that("a bound frees a value, and holds no other", {
+  model <- model_from(Parameters = sbml_values(x = 1, a = 1, b = 1),
+                      Rules = tag("rateRule", variable = "x", ~ a - b * x))
+  data <- de_solve(model, 0:6, c(a = 3, b = 0.5))
+  expect_equal(coef(de_fit(model, data, lower = c(a = 0))), c(a = 3, b = 0.5), tolerance = 1e-5)
+  expect_named(coef(de_fit(model, data, c(a = 2), fixed = c(b = 0.5))), "a")
+})
+
 test_that("what cannot be represented is refused by name", {
   refused <- function(code, name) expect_error(code, name, class = "lagfit_error_unsupported")
   refused(model_from(Rules = tag("algebraicRule", ~x)), "algebraicRule")
-  refused(growing(law = ~ rateOf(k)), "rateRule `x`: the MathML `rateOf`")
-  refused(growing(Events = event(~ x > 2, ~0, tag("delay", ~1))), "`dose`.* with a delay")
-  refused(growing(Events = event(~ x > 2, ~0, tag("priority", ~1))), "priority")
-  refused(growing(Events = event(~ TIME == 2, ~0)), "no inequality")
+  refused(growing(law = ~ median(k)), "rateRule `x`: the MathML `median`")
   refused(growing(Reactions = tag("reaction", id = "quick", fast = "true")), "`quick`: a fast")
   refused(growing(level = 1L), "level 1")
   refused(growing(Submodels = "<submodel/>"), "listOfSubmodels")
   refused(model_from(text = tag(
     "sbml", level = 3, `xmlns:comp` = "http://www.sbml.org/sbml/level3/version1/comp/version1",
-    `comp:required` = "true", "<model/>"
+    `comp:required` = "true", "<model><listOfSubmodels/></model>"
   )), "package `comp`")
   expect_warning(growing(Constraints = tag("constraint", ~ x > 0)), class = "lagfit_warning_file")
 })

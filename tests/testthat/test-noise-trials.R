@@ -167,3 +167,17 @@ test_that("the beta-binomial has its density, distribution and information", {
                         noise = noise_betabinomial(1)),
                  "data", "Single trials")
 })
+
+test_that("survival must start at one, and a cohort's size is no observation", {
+  later <- transform(subset(cohorts, dose == 1), time = time + 100)
+  expect_refusal(de_fit(de_model(S ~ exp(-h * t)), later, noise = "survival"), "value",
+                 "must be one at the start")
+  expect_refusal(fit_cohorts(fixed = c(S = 20)), "value", "not for the number")
+  fit <- fit_cohorts()
+  expect_equal(nobs(fit), df.residual(fit) + 2)
+  expect_identical(min(de_validate(fit, folds = 2L)$time), 1L)
+})
+
+test_that("a ridge that the search took for an optimum is found", {
+  expect_warning(guts(real_data("chlordan")), class = "lagfit_warning_one_sided")
+})

@@ -70,7 +70,8 @@ test_that("designs that cannot be fitted are named", {
   refuses(N ~ dose, "cannot also be in `fixed`", fixed = c(N = 1))
   refuses(r ~ food, "`contrasts` must be named", contrasts = list(fod = "contr.sum"))
   expect_refusal(fit_jars(r ~ food * light, subset(data, jar != 6)), "effects", "`food:light`")
-  expect_refusal(fit_growth(effects = r ~ 1), "effects", "needs `unit`")
+  expect_equal(unname(coef(fit_growth(effects = r ~ 1))), unname(coef(fit_growth())),
+               tolerance = 1e-5)
   expect_refusal(fit_jars(r ~ gap, data), "data", "`gap` is missing in row 2")
   expect_refusal(fit_jars(r ~ Food), "data", "Did you mean `food`?")
   expect_refusal(fit_jars(q ~ food), "value", "`effects` names `q`")

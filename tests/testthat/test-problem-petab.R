@@ -178,3 +178,33 @@ test_that("published problems have their published log-likelihoods, and are fitt
     expect_gt(c(logLik(fit)), published[[name]] - 0.01)
   }
 })
+
+test_that("a parameter with no prior is sampled flat on its own scale", {
+  median_of <- function(type) {
+    problem <- receptor_problem(
+      observables = function(table) transform(table, noiseFormula = 1e6),
+      measurements = function(table) table[names(table) != "noiseParameters"],
+      parameters = function(table) {
+        transform(table, estimate = as.integer(parameterId == parameterId[[1L]]),
+                  parameterScale = "log10", lowerBound = 1e-2, upperBound = 1e2,
+                  objectivePriorType = type)
+      }
+    )
+    suppressWarnings(stats::median(de_sample(de_fit(problem), seed = 1L)$draws[, , 1L]))
+  }
+  expect_lt(abs(log10(median_of(""))), 0.3)
+  expect_lt(abs(median_of("uniform") - 50), 8)
+})
+
+test_that("an observable may name another, and a condition's column is no misspelling", {
+  doubled <- receptor_problem(observables = function(table) {
+    inner <- transform(table, observableId = paste0("inner_", observableId))
+    inner$observableFormula <- "7"
+    inner$noiseFormula <- "1"
+    rbind(inner, transform(table, observableFormula = sprintf("(%s) * 14 / inner_%s",
+                                                              observableFormula, observableId)))
+  })
+  expect_equal(fitted(doubled), 2 * fitted(receptor_problem()))
+  expect_refusal(receptor_problem(conditions = function(table) cbind(table, upper_bound = 1)),
+                 "file", "no id of the model")
+})

@@ -79,7 +79,7 @@ test_that("a condition must become true: at the start, by an event, or on a sche
 
 test_that("a wrong reset is named, as is what cannot take one", {
   expect_refusal(de_model(d(x) ~ 1, reset(y, x > 1) ~ 0), "equation", "`y` is not a state")
-  expect_refusal(de_model(d(x) ~ 1, reset(x, t == 1) ~ 0), "equation", "no inequality")
+  expect_refusal(de_model(d(x) ~ 1, reset(x, t) ~ 0), "equation", "no comparison")
   expect_refusal(de_model(d(x) ~ 1, reset(x) ~ 0), "equation", "reset(X, condition)")
   expect_refusal(de_model(d(x) ~ 1, reset(x, increment(x) > 1) ~ 0), "equation", "increment")
   expect_identical(de_model(d(x) ~ reset)$parameters, "reset")
@@ -92,4 +92,60 @@ test_that("a wrong reset is named, as is what cannot take one", {
   expect_refusal(de_solve(halved, 0:2, halving, solver = "desolve",
                           events = data.frame(var = "y", time = 1, value = 1, method = "add")),
                  "unsupported", "reset()")
+})
+
+test_that("an equality acts at the instant that its sides meet", {
+  doses <- function(condition, times = c(0, 12, 24, 30, 50)) {
+    model <- de_model(list(d(A) ~ -k * A, d(x) ~ 0.1, call("~", call("reset", quote(A), condition),
+                                                           quote(A + 100))))
+    de_solve(model, times, c(A = 0, x = 0, k = 0.1))$A
+  }
+  given_at <- function(at, times = c(0, 12, 24, 30, 50)) {
+    rowSums(outer(times, at, function(t, s) ifelse(t > s, 100 * exp(-0.1 * (t - s)), 0)))
+  }
+  for (once in alist(t == 24, t == 24 & A < 50, t >= 24 & t <= 24, !(t != 24), t / 3 - 8 == 0)) {
+    expect_equal(doses(once), given_at(24), tolerance = 1e-7)
+  }
+  for (daily in alist(t %% 24 == 0, ceiling(t / 24) == t / 24, floor(t / 24) * 24 == t)) {
+    expect_equal(doses(daily), given_at(c(0, 24, 48)), tolerance = 1e-7)
+  }
+  expect_equal(doses(quote(t %% 24 == 8 & A < 5)), given_at(8), tolerance = 1e-7)
+  expect_equal(doses(quote(x == 2)), given_at(20), tolerance = 1e-7)
+  expect_equal(doses(quote(t %% 0.1 == 0), c(0, 0.95)), given_at(0:9 / 10, c(0, 0.95)),
+               tolerance = 1e-7)
+  expect_exact_slopes(de_model(d(A) ~ -k * A, reset(A, t %% gap == 0) ~ A + dose * t),
+                      c(0, 1.3, 3.9, 6), c(A = 1, k = 0.4, gap = 1.7, dose = 3))
+})
+
+test_that("an equality that would be missed is refused by name", {
+  expect_refusal(de_model(d(A) ~ ifelse(t == 24, 100, 0) - A), "equation", "`t == 24` singles out")
+  expect_refusal(de_model(d(A) ~ pulse - A, pulse ~ 5 * (hour == 8), hour ~ t %% 24), "equation",
+                 "`hour == 8`")
+  expect_refusal(de_model(d(A) ~ (t >= 2 & t <= 2) - A), "equation", "singles out")
+  expect_refusal(de_model(d(A) ~ 1 + (A == 2)), "equation", "`A == 2`")
+  expect_refusal(de_model(d(A) ~ -A, reset(A, cos(t) == 1) ~ 1), "equation", "would be missed")
+  model <- de_model(d(A) ~ (floor(t) == 1) + (min(t, 3) == 3) + (dose == 2) * (A == 0),
+                    is_two ~ t == 2)
+  expect_equal(de_solve(model, 0:4, c(A = 0, dose = 0))$A, c(0, 0, 1, 1, 2))
+  expect_refusal(as_desolve(de_model(d(A) ~ -A, reset(A, t == 2) ~ 1)), "unsupported", "t == 2")
+})
+
+test_that("a reset can come a while after its condition, whose delay can be estimated", {
+  sprayed <- de_model(d(N) ~ r * N, reset(N, N > limit, delay = wait) ~ N * left)
+  params <- c(N = 1, r = 0.5, limit = 10, wait = 3, left = 0.1)
+  sprays <- 2 * log(10) * 1:4 + 3
+  times <- 0:20
+  truth <- exp(0.5 * times) * 0.1^findInterval(times, sprays)
+  expect_equal(de_solve(sprayed, times, params)$N, truth, tolerance = 1e-7)
+  expect_exact_slopes(sprayed, times, params)
+  expect_exact_slopes(de_model(d(N) ~ r * N * (1 - lag(N, 1) / 50),
+                               reset(N, N > 10, N / w) ~ N / 4),
+                      0:12, c(N = 1, r = 0.5, w = 7))
+  queued <- de_model(d(A) ~ 0, reset(A, t %% 1 == 0, delay = 2.5) ~ A + 1)
+  expect_equal(de_solve(queued, 0:5, c(A = 0))$A, c(0, 0, 0, 1, 2, 3))
+  data <- data.frame(time = times, N = truth * with_seed(1L, exp(rnorm(21L, 0, 0.02))))
+  fit <- suppressWarnings(de_fit(sprayed, data, fixed = c(limit = 10), noise = "lognormal"))
+  expect_equal(coef(fit)[c("r", "left")], params[c("r", "left")], tolerance = 0.05)
+  expect_refusal(de_solve(sprayed, times, replace(params, "wait", -1)), "solve", "a reset of `N`")
+  expect_refusal(de_model(d(N) ~ N, reset(N, N > 1, after = 3) ~ 0), "equation", "`after`")
 })

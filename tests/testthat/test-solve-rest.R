@@ -82,3 +82,56 @@ test_that("a steady start is fitted from no start, with effects, or refused by n
   }
   expect_error(fit(process = "additive"), "steady", class = "lagfit_error_method")
 })
+
+test_that("an epidemic settles where it is endemic, however deep its troughs and slow its spiral", {
+  model <- de_model(d(S) ~ mu * N - b * S * I / N - mu * S, d(I) ~ b * S * I / N - (g + mu) * I,
+                    steady(S) ~ N / 2, steady(I) ~ seed * N)
+  for (number in c(0.5, 2, 8, 15)) {
+    for (size in c(1, 1e6)) {
+      params <- c(N = size, mu = 1 / 70, g = 52, b = number * (52 + 1 / 70), seed = 1e-3)
+      expect_equal(de_solve(model, 0:1, params)$S[[1L]], size * min(1 / number, 1),
+                   tolerance = 1e-9)
+    }
+  }
+  expect_exact_slopes(model, 0:1, params)
+  expect_equal(de_solve(model, 0, replace(params, "seed", 0))$S, size)
+})
+
+test_that("law: a steady start is where a long solve ends, in any units of states and time", {
+  rates <- list(d(A) ~ a * B / q - b * A^2 / p, d(B) ~ q * (b * A^2 / p - a * B / q),
+                d(C) ~ s * c * (B / q)^4 / (p^4 + (B / q)^4) + s * c / 50 - c * C,
+                d(E) ~ e * (C^2 / (0.16 * s^2 + C^2) * s - E) + e * s * E^4 / (s^4 + E^4))
+  settled <- de_model(rates, steady(A) ~ A0, steady(B) ~ 0, steady(C) ~ 0, steady(E) ~ E0)
+  for (seed in 1:25) {
+    draw <- with_seed(seed, stats::runif(10L, -1, 1))
+    speeds <- c(a = 10^draw[[1L]], b = 10^draw[[2L]], c = 100^draw[[3L]], e = 1e3^(draw[[4L]] - 1))
+    from <- c(A = 3 * 3^draw[[5L]], B = 0, C = 0, E = 2^draw[[6L]])
+    long <- de_solve(de_model(rates), c(0, 1e9), c(speeds, from, p = 1, q = 1, s = 1))[2L, -1L]
+    units <- c(p = 1e9^draw[[7L]], q = 1e4^draw[[8L]], s = 1e12^draw[[9L]])
+    sizes <- units[c("p", "p", "s", "s")] * c(1, units[["q"]], 1, 1)
+    start <- stats::setNames((from * sizes)[c(1L, 4L)], c("A0", "E0"))
+    found <- de_solve(settled, 0:1, c(speeds * 1e3^draw[[10L]], units, start))[1L, -1L]
+    expect_close(unlist(found) / sizes / unlist(long), rep(1, 4L), 1e-6)
+  }
+})
+
+test_that("a cycle is no rest, though a stiff method may land on the equilibrium inside it", {
+  model <- de_model(d(x) ~ y, d(y) ~ m * (1 - x^2) * y - x, steady(x) ~ 1e-9, steady(y) ~ 0)
+  expect_refusal(de_solve(model, 0:1, c(m = 1), solver = de_solver("stiff", max_steps = 2e4)),
+                 "solve", "no steady state")
+  expect_equal(de_solve(model, 0:1, c(m = -1))$x, c(0, 0), tolerance = 1e-15)
+})
+
+test_that("the clock can run while states settle, and rows can show the final rest", {
+  clocked <- function(rate) de_model(list(call("~", quote(d(x)), rate), steady(x) ~ 2 + t,
+                                          steady(t) ~ Inf))
+  expect_equal(de_solve(clocked(quote(exp(-t / 10))), 0)$x, 12, tolerance = 1e-8)
+  expect_equal(de_solve(clocked(quote(2 + (t > 500) - x)), 0)$x, 3)
+  expect_equal(de_solve(clocked(quote(2 + t / (1e9 + t) - x)), 0)$x, 3, tolerance = 1e-4)
+  model <- de_model(d(x) ~ k * (u - lag(x, 1)), y ~ 2 * lag(x, 1), reset(x, t > 30) ~ 9,
+                    steady() ~ late)
+  params <- c(x = 0, k = 1e-3, u = 3)
+  expect_equal(de_solve(model, 0:2, c(params, late = 1))$y, rep(6, 3L), tolerance = 1e-9)
+  expect_equal(de_solve(model, 0:1, c(params, late = 0))$x, c(0, 3e-3))
+  expect_refusal(de_solve(de_model(d(x) ~ 1, steady() ~ 1), 0, c(x = 0)), "solve", "keeps changing")
+})

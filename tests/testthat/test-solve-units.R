@@ -83,7 +83,8 @@ test_that("what cannot be used is refused by row and column", {
                  "The `id` in row 2 of `events` is `c`, which is no unit in `units`")
   expect_refusal(solve_pool(units, events = transform(doses, id = c("a", NA))), "events", "row 2")
   expect_refusal(solve_pool(data.frame(ID = "a"), events = doses), "events", "`ID` in `units`")
-  expect_warning(solve_pool(data.frame(k = 1), events = doses), "`id` in `events` is not used")
+  expect_refusal(solve_pool(data.frame(k = 1), events = doses), "events",
+                 "`id` in `events` is not used")
 })
 
 test_that("the first unit that fails is named, and doubts are gathered", {

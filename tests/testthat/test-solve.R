@@ -146,3 +146,19 @@ test_that("a saved model solves in a new process that has no compiler", {
                     stderr = FALSE)
   expect_close(as.double(output), 0.815444, 1e-6)
 })
+
+test_that("a power that is not whole is safe from a state that dips below zero by its error", {
+  loop <- function(base) {
+    de_model(list(stats::as.formula(sprintf("d(u) ~ 1 / (1 + %s^h) - u", base)), d(a) ~ u - a,
+                  d(b) ~ a - b, d(c) ~ b - c, d(x) ~ c - x, y ~ sqrt(x)))
+  }
+  params <- c(u = 1, a = 0, b = 0, c = 0, x = 0, h = 2.5)
+  for (base in c("x", "(x / 2)", "lag(x, 0.5)")) {
+    safe <- de_solve(loop(sprintf("abs(%s)", base)), 0:10, params, solver = "stiff")
+    expect_equal(de_solve(loop(base), 0:10, params), safe, tolerance = 1e-6)
+  }
+  expect_equal(de_solve(de_model(d(x) ~ -sqrt(x)), 0:4, c(x = 1))$x, c(1, 0.25, 0, 0, 0),
+               tolerance = 1e-6)
+  expect_refusal(de_solve(de_model(d(x) ~ -1, d(y) ~ x^1.5), 0:2, c(x = 1, y = 0)), "solve",
+                 "t = 1")
+})

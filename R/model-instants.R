@@ -1,0 +1,79 @@
+# Equalities that hold for an instant only. In a rate they change nothing, and in the condition of a
+# reset they are found only where their sides cross.
+
+# `table` is from tabulate_equations().
+check_instants <- function(equations, table) {
+  tests <- written_equalities(table)
+  if (is.null(tests)) {
+    return(invisible())
+  }
+  refuse <- function(is_wrong, problem, hint) {
+    for (i in utils::head(which(is_wrong), 1L)) {
+      abort_equation(equations[[tests$equation[[i]]]],
+                     sprintf(problem, show_code(tests$code[[i]])), hint)
+    }
+  }
+  # A state can stay at zero, as when it has not begun.
+  is_brief <- tests$course %in% c("straight", "curved") | tests$course == "state" & !tests$is_zero
+  refuse(tests$in_rate & is_brief, "`%s` singles out an instant, in which a rate does nothing.",
+         c("For a jump at that time, write `reset(X, condition) ~ value`.",
+           "For a stretch of time, write it with `<` and `>`, or for whole days test `floor(t)`."))
+  refuse(tests$in_reset & tests$course == "curved",
+         "`%s` may hold for an instant without its sides crossing, and would be missed.",
+         "Write it as an inequality, or as in `t == 24` or `t %% 24 == 0`.")
+}
+
+# The `code` and `equation` of each equality as it was written, which `a >= b & a <= b` is too. It
+# has the `course` of its sides, of which one may be zero, and steers a rate or a reset.
+written_equalities <- function(table) {
+  tests <- table$equalities
+  if (length(tests$code) == 0L) {
+    return(NULL)
+  }
+  sides <- table$args[1:2, tests$comparison, drop = FALSE]
+  is_zero <- table$op == "number" & table$value == 0
+  courses <- row_courses(table, is_zero[table$rates])
+  steers <- function(rows) {
+    is_used <- seq_along(table$op) %in% rows
+    for (row in rev(seq_along(is_used))) if (is_used[[row]]) is_used[table$args[, row]] <- TRUE
+    is_used[tests$row]
+  }
+  c(tests, list(
+    course = apply(sides, 2L, function(rows) joint_course("-", courses[rows])),
+    is_zero = is_zero[sides[1L, ]] | is_zero[sides[2L, ]],
+    in_rate = steers(c(table$rates, which(table$op %in% c("integral", "increment")))),
+    in_reset = steers(table$args[2L, table$op == "reset"])
+  ))
+}
+
+# How each row moves with time: not at all, in steps, without pause along `straight` lines or a
+# `curved` one, as a `state` does, or in a way that is `unknown`.
+row_courses <- function(table, is_still) {
+  courses <- character(length(table$op))
+  for (row in seq_along(courses)) {
+    op <- table$op[[row]]
+    courses[[row]] <- switch(op,
+      time = "straight", integral = , increment = "unknown",
+      state = if (is_still[[table$value[[row]] + 1]]) "stepped" else "state",
+      joint_course(op, courses[table$args[, row]])
+    )
+  }
+  courses
+}
+
+joint_course <- function(op, parts) {
+  order <- c("constant", "stepped", "straight", "curved", "state", "unknown")
+  most <- order[[max(match(parts, order), 1L)]]
+  if (most %in% c("constant", "stepped")) {
+    return(most)
+  }
+  bent <- if (most == "straight") "curved" else most
+  is_scaled <- parts[[if (op == "/") 2L else which.min(match(parts, order))]] == "constant"
+  switch(op,
+    `<` = , `<=` = , `==` = , floor = , nearest = "stepped",
+    `+` = , `-` = most,
+    `*` = , `/` = if (is_scaled) most else if ("stepped" %in% parts) "unknown" else bent,
+    `^` = , abs = , exp = , log = , sqrt = , sin = , cos = , tan = bent,
+    "unknown"
+  )
+}
