@@ -12,7 +12,7 @@ choose_start <- function(arguments, model, read, values, effects, events) {
   times <- arguments$data[[arguments$time]]
   is_dated <- identical(clock_of(times)$kind, "dates")
   is_calendar <- is_dated || min(t0) > max(read$observations$time) - min(t0)
-  if (if (is.null(model[["held"]])) is_closed_form(model) && !is_calendar else !is_dated) {
+  if (starts_at_zero(model, is_dated, is_calendar)) {
     return(pmin(t0, 0))
   }
   given <- lapply(list(c(names(values$fixed), names(arguments[["known"]]), names(values$history),
@@ -29,9 +29,12 @@ choose_start <- function(arguments, model, read, values, effects, events) {
   t0
 }
 
-# Such a model has the same values from any start.
-is_closed_form <- function(model) {
-  length(model$states) == 0L &&
+# The values of a file are those of time zero, and a formula of time is the same from any start.
+starts_at_zero <- function(model, is_dated, is_calendar) {
+  if (!is.null(model[["held"]])) {
+    return(!is_dated)
+  }
+  !is_calendar && length(model$states) == 0L &&
     !any(model_uses(model, c("integral", "increment", "running_max", "lag")))
 }
 

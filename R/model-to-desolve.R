@@ -102,9 +102,8 @@ write_desolve <- function(model, history, start, inputs) {
 
 check_desolve_resets <- function(resets, equations) {
   tests <- written_equalities(tabulate_equations(equations, declare_names(equations)))
-  timed <-
-    Filter(function(left) !all(rlang::names2(as.list(left))[-(1:3)] %in% c("event", "early")),
-                  lapply(resets, `[[`, 2L))
+  is_timed <- function(left) !all(rlang::names2(as.list(left))[-(1:3)] %in% c("event", "early"))
+  timed <- Filter(is_timed, lapply(resets, `[[`, 2L))
   for (code in c(timed, tests$code[tests$in_reset & !tests$course %in% c("constant", "stepped")])) {
     abort_lagfit("unsupported", sprintf("deSolve has no counterpart of `%s`.", show_code(code)),
                  "Use the default solver.")

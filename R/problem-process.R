@@ -74,10 +74,7 @@ read_process <- function(process, model, read) {
   if (length(process) == 0L) {
     return(NULL)
   }
-  if (is.list(process) && all(vapply(process, is_string, NA))) process <- unlist(process)
-  if (!is.character(process) || length(process) > 1L && !rlang::is_named(process)) {
-    abort_argument("process", "one string, or strings named by state", process)
-  }
+  process <- check_process_strings(process)
   if (length(model$states) == 0L) refuse_unused("process", "The model has no state.")
   named <- if (!is.null(names(process))) spell_as(model_names(names(process)), model$states)
   check_value_names(named, "process", model$states)
@@ -154,4 +151,12 @@ with_gaps <- function(spec, columns, time) {
   spec$gap_unit <- stats::median(gap[follows])
   spec$observations$gap <- gap / spec$gap_unit
   spec
+}
+
+check_process_strings <- function(process) {
+  if (is.list(process) && all(vapply(process, is_string, NA))) process <- unlist(process)
+  if (!is.character(process) || length(process) > 1L && !rlang::is_named(process)) {
+    abort_argument("process", "one string, or strings named by state", process)
+  }
+  process
 }

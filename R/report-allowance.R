@@ -105,17 +105,21 @@ modelling_call <- function(what, fit) {
     units = if (length(fit$inference$unit_tests) > 0L) call_with_random(fit, varied_in_units(fit)),
     serial = ar1_call(fit) %||% process_call(fit),
     dynamics = process_call(fit),
-    spread_call(fit, what)
+    trials_call(fit) %||% spread_call(fit, what)
   )
+}
+
+trials_call <- function(fit) {
+  noise <- noise_of(fit)
+  is_binomial <- ask_noise(noise, "limit_of") %in% "betabinomial"
+  if (all(is_binomial) && length(unique(noise$given)) == 1L && any(given_of(fit) > 1)) {
+    sprintf("update(fit, noise = noise_betabinomial(%s))", deparse1(noise$given[[1L]]))
+  }
 }
 
 spread_call <- function(fit, what) {
   noise <- noise_of(fit)
   family <- unique(noise$family)
-  if (identical(family, "binomial") && length(unique(noise$given)) == 1L &&
-        any(given_of(fit) > 1)) {
-    return(sprintf("update(fit, noise = noise_betabinomial(%s))", deparse1(noise$given[[1L]])))
-  }
   is_simple <- length(family) == 1L &&
     all(!has_limits(noise), !noise$ar1, lengths(noise$given) == 0L, noise$power == 0)
   is_positive <- all(observations_of(fit)$y > 0)

@@ -123,8 +123,9 @@ test_that("a cycle is no rest, though a stiff method may land on the equilibrium
 })
 
 test_that("the clock can run while states settle, and rows can show the final rest", {
-  clocked <- function(rate) de_model(list(call("~", quote(d(x)), rate), steady(x) ~ 2 + t,
-                                          steady(t) ~ Inf))
+  clocked <- function(rate) {
+    de_model(list(call("~", quote(d(x)), rate), steady(x) ~ 2 + t, steady(t) ~ Inf))
+  }
   expect_equal(de_solve(clocked(quote(exp(-t / 10))), 0)$x, 12, tolerance = 1e-8)
   expect_equal(de_solve(clocked(quote(2 + (t > 500) - x)), 0)$x, 3)
   expect_equal(de_solve(clocked(quote(2 + t / (1e9 + t) - x)), 0)$x, 3, tolerance = 1e-4)
