@@ -144,10 +144,11 @@
 #'   coefficients, as in `a + 2 * b ~ 1`.
 #' @param contrasts For the factors in `effects`: a string such as `"contr.treatment"`, a list as in
 #'   [model.matrix()], or `NULL` for effects that sum to zero.
-#' @param roughness Named numeric vector or `NULL`: weights that smooth the time splines and kernels
-#'   in `start`. Each weight, times the integral of the function's squared second derivative, is
-#'   added to minus twice the log-likelihood. Compare weights by `AIC()`. Standard errors leave out
-#'   the bias that smoothing brings.
+#' @param roughness `"auto"`, a named vector or list, or `NULL`: weights that smooth the time
+#'   splines and kernels in `start`. Each weight, times the integral of the function's squared
+#'   second derivative, is added to minus twice the log-likelihood. `"auto"`, for all or by name,
+#'   takes the weight with the highest marginal likelihood, which is then in `fit$roughness`.
+#'   Whoever chose the weight, standard errors allow for the bias that smoothing brings.
 #' @param known Named character vector or `NULL`: the columns that give parameters and initial
 #'   values, as in `c(A = "Dose")`. An entry with no name gives the value of its own name.
 #' @param long Named character vector or `NULL`: for data with a row per measurement, the columns of
@@ -232,7 +233,9 @@ complete_fit <- function(problem, estimate, call, earlier = NULL) {
     problem <- without_certain(problem, certain)
     estimate <- search_problem(problem, earlier)
   }
-  fit <- new_fit(problem, estimate, trim_environments(call, names(problem$arguments$data)))
+  settled <- settle_roughness(problem, estimate)
+  fit <- new_fit(settled$problem, settled$estimate,
+                 trim_environments(call, names(problem$arguments$data)))
   fit$inference$unit_tests <- test_units(fit)
   finish_fit(fit, "de_fit")
 }
@@ -302,5 +305,5 @@ new_fit <- function(problem, estimate, call = NULL,
     fit$path <- as_table(path$theta, path[kept])
   }
   if (length(estimate$rivals) > 0L) fit$rivals <- as_table(estimate$rivals)
-  with_findings(with_allowance(fit))
+  with_findings(with_smoothing_bias(with_allowance(fit), inference))
 }

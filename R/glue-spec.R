@@ -112,6 +112,13 @@ is_held <- function(problem) {
 # The rows whose squared products with the coefficients are the penalty on roughness.
 roughness_of <- function(fit) fit$spec$roughness
 
+# With the weight of each block of those `rows` times its one of `factors`.
+scale_roughness <- function(problem, rows, factors) {
+  at <- unlist(rows)
+  problem$spec$roughness[at, ] <- problem$spec$roughness[at, ] * rep(sqrt(factors), lengths(rows))
+  problem
+}
+
 # The output of the model that each observed variable is.
 observed_outputs <- function(fit) fit$spec$outputs
 

@@ -7,6 +7,9 @@ smoothing_ladder <- 10^seq(1, -10, by = -0.5)
 fit_smoothed <- function(problem, from) {
   bends <- density_roughness(problem)
   weights <- problem$arguments$smoothing
+  if (identical(weights, "auto")) {
+    return(fit_likeliest(problem, from, bends))
+  }
   if (identical(weights, "aic")) weights <- if (nrow(bends) > 0L) smoothing_ladder else 0
   n <- count_observations(problem)
   best <- NULL
@@ -20,6 +23,19 @@ fit_smoothed <- function(problem, from) {
     }
   }
   best[c("problem", "estimate")]
+}
+
+# The same at the weight with the highest marginal likelihood. It goes on from that of a coarser
+# grid.
+fit_likeliest <- function(problem, from, bends) {
+  weight <- if (nrow(bends) > 0L) population_of(problem)[["smoothing"]] %||% 1e-3 else 0
+  problem <- with_smoothing(problem, weight, bends)
+  found <- list(estimate = fit_population(problem, from), factors = 1)
+  if (weight > 0) {
+    found <- choose_weights(problem, found$estimate, list(seq_len(nrow(bends))), fit_population)
+  }
+  problem <- with_smoothing(problem, weight * found$factors, bends)
+  list(problem = problem, estimate = count_smoothed(problem, found$estimate))
 }
 
 # A matrix R with a column per unknown, for which |R theta|^2 is the sum over densities and axes of

@@ -37,9 +37,9 @@
 #'   its own, and predictions of what is not observed use their mean.
 #' @param joint Logical: estimate one joint distribution of all that `over` names, on every
 #'   combination of their nodes? Otherwise they are independent.
-#' @param smoothing Number, or `"aic"` to choose it by the corrected Akaike criterion: the weight on
-#'   the integral of each density's squared second derivative, with its range scaled to one. This
-#'   penalty is added to minus twice the log-likelihood.
+#' @param smoothing Number: the weight on the integral of each density's squared second derivative,
+#'   with its range scaled to one. This penalty is added to minus twice the log-likelihood. `"auto"`
+#'   chooses it by marginal likelihood, and `"aic"` by the corrected Akaike criterion.
 #' @param start Named list or numeric vector, or `NULL`: starts of the ordinary parameters.
 #' @param lower,upper Named lists or numeric vectors, or `NULL`: bounds on the ordinary parameters.
 #' @param solver A [de_solver()], or the name of its method. `rtol` is `1e-6` by default.
@@ -164,15 +164,17 @@ coarsening_shift <- function(fine, coarse, estimate) {
   max(distance(moved), 4 * distance(rough) / sqrt(length(spread)))
 }
 
-new_aggregate <- function(problem, estimate, call) {
-  population <- population_of(problem)
-  # A node at zero might have come out above it, so it is not taken as known.
-  is_node <- seq_along(estimate$theta) > population$n_scalars
+# A node at zero might have come out above it, so it is not taken as known.
+assess_loosely <- function(problem, estimate) {
+  is_node <- seq_along(estimate$theta) > population_of(problem)$n_scalars
   loose <- with_task(problem, lower = replace(constraints_of(problem)$lower, is_node, -Inf))
-  fit <- new_fit(problem, estimate, call,
-                 assess_estimate(loose, estimate, counted = assess_estimate(problem, estimate)))
+  assess_estimate(loose, estimate, counted = assess_estimate(problem, estimate))
+}
+
+new_aggregate <- function(problem, estimate, call) {
+  fit <- new_fit(problem, estimate, call, assess_loosely(problem, estimate))
   fit$densities <- fitted_distributions(fit)
-  fit$smoothing <- population$smoothing
+  fit$smoothing <- population_of(problem)$smoothing
   fit
 }
 

@@ -43,8 +43,9 @@ specify_aggregate <- function(arguments) {
 }
 
 check_smoothing <- function(smoothing) {
-  if (!identical(smoothing, "aic") && !(is_number(smoothing) && smoothing >= 0)) {
-    abort_argument("smoothing", "one number of zero or more, or \"aic\"", smoothing)
+  if (!(is_string(smoothing) && smoothing %in% c("auto", "aic")) &&
+        !(is_number(smoothing) && smoothing >= 0)) {
+    abort_argument("smoothing", "one number of zero or more, \"auto\" or \"aic\"", smoothing)
   }
 }
 

@@ -52,7 +52,8 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   spec <- new_spec(fitted$model, read, unknowns, noise, method, splines, events,
                    fill_in(control, added_controls), clock)
   if (has_state_delay(model)) spec$sketch <- as_starting_data(read, noise, model)$observations$y
-  spec$roughness <- roughness_rows(arguments$roughness, values$start, spec)
+  roughness <- starting_roughness(arguments, values$start)
+  spec$roughness <- roughness_rows(roughness, values$start, spec)
   spec$random <- read_random(effects, unknowns$free, data, read)
   unknowns$task$integration <- read_integration(spec)
   spec$process <- read_process(arguments[["process"]], model, read)
@@ -60,6 +61,7 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   spec <- with_gaps(spec, read$columns, arguments$time)
   problem <- list(arguments = arguments, spec = spec, task = unknowns$task, columns = read$columns,
                   units = read$units, effects = effects)
+  problem$roughness <- if (length(roughness) > 0L) roughness
   problem <- add_priors(problem)
   if (is_fitted) {
     check_groups(problem)

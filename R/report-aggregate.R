@@ -32,7 +32,7 @@ aggregate_checks <- function(fit, checks) {
       any(open), "warning", as.double(ncol(fit$inference$null)),
       sprintf("The data do not determine every node of %s, so those have no standard errors.",
               quote_names(unique(free_of(fit)$name[open]))),
-      "Use fewer nodes, or `smoothing = \"aic\"`."
+      "Use fewer nodes, or `smoothing = \"auto\"`."
     )
   }
   if (!is.null(checks$condition$advice)) {

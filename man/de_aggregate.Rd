@@ -60,9 +60,9 @@ its own, and predictions of what is not observed use their mean.}
 \item{joint}{Logical: estimate one joint distribution of all that \code{over} names, on every
 combination of their nodes? Otherwise they are independent.}
 
-\item{smoothing}{Number, or \code{"aic"} to choose it by the corrected Akaike criterion: the weight on
-the integral of each density's squared second derivative, with its range scaled to one. This
-penalty is added to minus twice the log-likelihood.}
+\item{smoothing}{Number: the weight on the integral of each density's squared second derivative,
+with its range scaled to one. This penalty is added to minus twice the log-likelihood. \code{"auto"}
+chooses it by marginal likelihood, and \code{"aic"} by the corrected Akaike criterion.}
 
 \item{start}{Named list or numeric vector, or \code{NULL}: starts of the ordinary parameters.}
 

@@ -79,10 +79,11 @@ coefficients, as in \code{a + 2 * b ~ 1}.}
 \item{contrasts}{For the factors in \code{effects}: a string such as \code{"contr.treatment"}, a list as in
 \code{\link[=model.matrix]{model.matrix()}}, or \code{NULL} for effects that sum to zero.}
 
-\item{roughness}{Named numeric vector or \code{NULL}: weights that smooth the time splines and kernels
-in \code{start}. Each weight, times the integral of the function's squared second derivative, is
-added to minus twice the log-likelihood. Compare weights by \code{AIC()}. Standard errors leave out
-the bias that smoothing brings.}
+\item{roughness}{\code{"auto"}, a named vector or list, or \code{NULL}: weights that smooth the time
+splines and kernels in \code{start}. Each weight, times the integral of the function's squared
+second derivative, is added to minus twice the log-likelihood. \code{"auto"}, for all or by name,
+takes the weight with the highest marginal likelihood, which is then in \code{fit$roughness}.
+Whoever chose the weight, standard errors allow for the bias that smoothing brings.}
 
 \item{known}{Named character vector or \code{NULL}: the columns that give parameters and initial
 values, as in \code{c(A = "Dose")}. An entry with no name gives the value of its own name.}

@@ -1,0 +1,60 @@
+# Simulated data of a curve itself, for which the model is linear and all has a closed form.
+curve_nodes_at <- seq(0, 10, 0.5)
+curve_data <- function(seed, truth = sin) {
+  time <- seq(0, 10, 0.125)
+  data.frame(time, y = truth(time) + with_seed(seed, rnorm(81L, 0, 0.3)))
+}
+fit_curve <- function(data, roughness, ...) {
+  de_fit(de_model(y ~ level), data, list(level = time_spline(curve_nodes_at, 1)), t0 = 0,
+         roughness = roughness, control = de_control(robust = FALSE), ...)
+}
+
+test_that("the automatic weight is that of the restricted likelihood, from a Bayesian covariance", {
+  data <- curve_data(1L)
+  basis <- apply(diag(21L), 2L, function(v) stats::approx(curve_nodes_at, v, data$time)$y)
+  penalty <- crossprod(diff(diag(21L), differences = 2L)) / 0.5^3
+  precision <- function(p) crossprod(basis) / exp(2 * p[[2L]]) + exp(p[[1L]]) * penalty
+  best <- stats::optim(c(0, -1), function(p) {
+    right <- crossprod(basis, data$y) / exp(2 * p[[2L]])
+    sum(data$y^2) / exp(2 * p[[2L]]) - sum(right * solve(precision(p), right)) + 162 * p[[2L]] +
+      determinant(precision(p))$modulus - 19 * p[[1L]]
+  })$par
+  fit <- fit_curve(data, "auto")
+  expect_equal(unname(coef(fit)),
+               drop(solve(precision(best), crossprod(basis, data$y))) / exp(2 * best[[2L]]),
+               tolerance = 0.01)
+  expect_close(sqrt(diag(vcov(fit)) / diag(solve(precision(best)))), rep(1.05, 21L), 0.1)
+  expect_equal(coef(fit_curve(data, fit$roughness)), coef(fit), tolerance = 1e-5)
+  expect_identical(coef(fit_curve(data, list(level = "auto"))), coef(fit))
+})
+
+test_that("intervals allow for the bias of smoothing, whoever chose the weight", {
+  for (roughness in list("auto", c(level = 1e3))) {
+    held <- vapply(1:20, function(seed) {
+      limits <- confint(suppressWarnings(fit_curve(curve_data(seed), roughness)))
+      limits[, 1L] < sin(curve_nodes_at) & sin(curve_nodes_at) < limits[, 2L]
+    }, logical(21L))
+    expect_gt(mean(held), 0.92)
+  }
+})
+
+test_that("a straight line is smoothed to one, and `auto` needs a curve", {
+  fit <- fit_curve(curve_data(2L, function(time) time / 5), "auto")
+  expect_lt(attr(logLik(fit), "df"), 4.5)
+  expect_refusal(de_fit(de_model(y ~ a * t), curve_data(1L), roughness = "auto"), "argument",
+                 "no time spline or kernel")
+})
+
+test_that("a density's smoothing can be chosen, and its bands then have no gaps", {
+  decay <- de_model(d(x) ~ -k * x)
+  truth <- spline_density(0:6 / 2, c(0, 2, 3, 2, 1, 0.3, 0))
+  data <- de_solve(decay, seq(0, 8, 0.1), list(x = 10, k = truth))
+  data$x <- data$x + with_seed(1L, rnorm(81L, 0, 0.02))
+  fit <-
+    de_aggregate(decay, data, list(k = spline_density(0:12 / 4)), c(x = 10), smoothing = "auto")
+  band <- de_density(fit)
+  expect_gt(mean(band$lower <= predict(truth, band$value) &
+                   predict(truth, band$value) <= band$upper),
+            0.9)
+  expect_lt(mean(band$upper - band$lower), 0.5)
+})
