@@ -15,7 +15,8 @@ check_instants <- function(equations, table) {
   }
   # A state can stay at zero, as when it has not begun.
   is_brief <- tests$course %in% c("straight", "curved") | tests$course == "state" & !tests$is_zero
-  refuse(tests$in_rate & is_brief, "`%s` singles out an instant, in which a rate does nothing.",
+  refuse(tests$in_rate & is_brief & !tests$is_guard,
+         "`%s` singles out an instant, in which a rate does nothing.",
          c("For a jump at that time, write `reset(X, condition) ~ value`.",
            "For a stretch of time, write it with `<` and `>`, or for whole days test `floor(t)`."))
   refuse(tests$in_reset & tests$course == "curved",
@@ -33,17 +34,29 @@ written_equalities <- function(table) {
   sides <- table$args[1:2, tests$comparison, drop = FALSE]
   is_zero <- table$op == "number" & table$value == 0
   courses <- row_courses(table, is_zero[table$rates])
-  steers <- function(rows) {
-    is_used <- seq_along(table$op) %in% rows
-    for (row in rev(seq_along(is_used))) if (is_used[[row]]) is_used[table$args[, row]] <- TRUE
-    is_used[tests$row]
-  }
+  course <- apply(sides, 2L, function(rows) joint_course("-", courses[rows]))
+  steers <- function(rows) rows_under(table, rows)[tests$row]
   c(tests, list(
-    course = apply(sides, 2L, function(rows) joint_course("-", courses[rows])),
-    is_zero = is_zero[sides[1L, ]] | is_zero[sides[2L, ]],
+    course = course, is_zero = is_zero[sides[1L, ]] | is_zero[sides[2L, ]],
+    is_guard = unlist(Map(guards_pole, tests$row, course == "state", list(table), list(courses))),
     in_rate = steers(c(table$rates, which(table$op %in% c("integral", "increment")))),
     in_reset = steers(table$args[2L, table$op == "reset"])
   ))
+}
+
+# Which rows go into these `rows`.
+rows_under <- function(table, rows) {
+  is_used <- seq_along(table$op) %in% rows
+  for (row in rev(seq_len(max(0L, rows)))) if (is_used[[row]]) is_used[table$args[, row]] <- TRUE
+  is_used
+}
+
+# Whether a test may stand in for a value that its instant lacks, as in `ifelse(t == 0, 1, sin(t) /
+# t)`.
+guards_pole <- function(row, is_of_state, table, courses) {
+  is_used <- rows_under(table, table$args[2:3, table$op == "ifelse" & table$args[1L, ] == row])
+  poles <- c(table$args[2L, is_used & table$op == "/"], table$args[1L, is_used & table$op == "log"])
+  any(courses[poles] %in% c(if (is_of_state) "state" else c("straight", "curved"), "unknown"))
 }
 
 # How each row moves with time: not at all, in steps, without pause along `straight` lines or a
@@ -71,7 +84,7 @@ joint_course <- function(op, parts) {
   is_scaled <- parts[[if (op == "/") 2L else which.min(match(parts, order))]] == "constant"
   switch(op,
     `<` = , `<=` = , `==` = , floor = , nearest = "stepped",
-    `+` = , `-` = most,
+    `+` = , `-` = if (all(parts == most)) "unknown" else most,
     `*` = , `/` = if (is_scaled) most else if ("stepped" %in% parts) "unknown" else bent,
     `^` = , abs = , exp = , log = , sqrt = , sin = , cos = , tan = bent,
     "unknown"

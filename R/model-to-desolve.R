@@ -104,7 +104,12 @@ check_desolve_resets <- function(resets, equations) {
   tests <- written_equalities(tabulate_equations(equations, declare_names(equations)))
   is_timed <- function(left) !all(rlang::names2(as.list(left))[-(1:3)] %in% c("event", "early"))
   timed <- Filter(is_timed, lapply(resets, `[[`, 2L))
-  for (code in c(timed, tests$code[tests$in_reset & !tests$course %in% c("constant", "stepped")])) {
+  # It would not follow what SBML says of several events, or of one at the start.
+  events <- Filter(function(left) !is.null(left$event), lapply(resets, `[[`, 2L))
+  are_several <- length(unique(lapply(events, `[[`, "event"))) > 1L
+  events <- Filter(function(left) are_several || "&" %in% all.names(left[[3L]]), events)
+  for (code in c(timed, events,
+                 tests$code[tests$in_reset & !tests$course %in% c("constant", "stepped")])) {
     abort_lagfit("unsupported", sprintf("deSolve has no counterpart of `%s`.", show_code(code)),
                  "Use the default solver.")
   }

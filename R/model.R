@@ -41,6 +41,7 @@
 #' true, even if that has turned false again, and reads the states as they then are.
 #'
 #' Resets at one time all read the states from before any of them, after the `events` of that time.
+#' Only those of one state act in turn, so that two doses add up.
 #' As with events, a row at that very time shows the state before. A reset that comes again within
 #' 1e-9 of the span is an error. Splines, `process` and `two_step()` take no resets, so a fit with
 #' lags too needs their history, or `method = "trajectory"`.

@@ -61,6 +61,7 @@ gives a dose at 0, 24, 48 and so on. In a rate, \code{t == 24} would do nothing,
 true, even if that has turned false again, and reads the states as they then are.
 
 Resets at one time all read the states from before any of them, after the \code{events} of that time.
+Only those of one state act in turn, so that two doses add up.
 As with events, a row at that very time shows the state before. A reset that comes again within
 1e-9 of the span is an error. Splines, \code{process} and \code{two_step()} take no resets, so a fit with
 lags too needs their history, or \code{method = "trajectory"}.

@@ -269,6 +269,7 @@ class Parser {
     const int row = Expansion(definitions_, table_).apply(CAR(call), rows);
     if (name == "==" || name == "!=")
       note_equality(call, row, table_.apply("==", rows[0], rows[1]));
+    if (name == "!") note_equality(call, row, row);
     if ((name == "&" || name == "&&") && table_.are_mirrored(rows[0], rows[1]))
       note_equality(call, row, rows[0]);
     return row;

@@ -1,5 +1,6 @@
 #include "infer/weight_score.h"
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -29,8 +30,8 @@ std::vector<double> predict_held_out(const TermPlan& plan, int degree, const Tas
 
 }  // namespace
 
-double score_weight(const TermPlan& plan, const ProfilingOptions& options, const Task& task,
-                    const Estimate& fit, const NoiseModel& noise, const Executor& executor) {
+WeightScore score_weight(const TermPlan& plan, const ProfilingOptions& options, const Task& task,
+                         const Estimate& fit, const NoiseModel& noise, const Executor& executor) {
   std::vector<double> mean;
   if (options.rule == ProfilingOptions::Rule::cross_validation) {
     const Task warm{task.y, task.space, fit.theta, fit.working_noise, fit.path};
@@ -39,9 +40,16 @@ double score_weight(const TermPlan& plan, const ProfilingOptions& options, const
   if (options.rule == ProfilingOptions::Rule::prediction_error) {
     mean = solve_from_splines(plan, options.degree, fit.theta, splines_of(fit).fit, executor);
   }
-  double sum = mean.empty() ? NAN : 0.0;
-  for (int i = 0; i < length(mean); ++i) sum += noise.loss(i, mean[i]).value;
-  return 2.0 * sum * (noise.state().scale[0] * noise.state().scale[0]);
+  if (mean.empty()) return {NAN, 0.0};
+  const double unit = 2.0 * noise.state().scale[0] * noise.state().scale[0];
+  double sum = 0.0, squares = 0.0;
+  for (int i = 0; i < length(mean); ++i) {
+    const double loss = unit * noise.loss(i, mean[i]).value;
+    sum += loss;
+    squares += loss * loss;
+  }
+  const bool is_sampled = options.rule == ProfilingOptions::Rule::cross_validation;
+  return {sum, is_sampled ? std::sqrt(std::max(squares - sum * sum / length(mean), 0.0)) : 0.0};
 }
 
 }  // namespace lagfit

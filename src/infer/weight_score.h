@@ -8,10 +8,15 @@
 
 namespace lagfit {
 
+struct WeightScore {
+  double value;
+  double error;  // the standard error of a cross-validation, or else zero
+};
+
 // Lower is better, and NaN means that the rule has no score. Give the same `noise` for all weights,
 // so that they compare.
-double score_weight(const TermPlan& plan, const ProfilingOptions& options, const Task& task,
-                    const Estimate& fit, const NoiseModel& noise, const Executor& executor);
+WeightScore score_weight(const TermPlan& plan, const ProfilingOptions& options, const Task& task,
+                         const Estimate& fit, const NoiseModel& noise, const Executor& executor);
 
 }  // namespace lagfit
 

@@ -68,7 +68,8 @@ Formulas::Formulas(Graph& graph, const System& system, const std::vector<NodeId>
   std::vector<NodeId> bases;
   for (NodeId leaf : graph.reachable(roots)) {
     const Node node = graph[leaf];
-    if (node.op == Op::power || node.op == Op::sqrt) bases.push_back(node.args[0]);
+    if (node.op == Op::power || node.op == Op::sqrt || node.op == Op::log)
+      bases.push_back(node.args[0]);
     const bool is_variable = node.op == Op::variable;
     if (!is_variable &&
         (node.op != Op::parameter || (places.empty() ? column : places)[node.index] < 0))

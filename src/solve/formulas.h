@@ -30,11 +30,12 @@ struct Formulas {
            const std::vector<int>& column, int n_free, const std::vector<int>& places = {});
 
   int n_roots = 0;
-  int width = 0;                // the number of free values, rounded to even
-  Program plain;                // the roots alone
-  Program full;                 // the roots, then their derivatives
-  std::vector<int> sources;     // the variables used, other than the current states
-  std::vector<int> rooted;      // the variables under a root, or a power that may not be whole
+  int width = 0;             // the number of free values, rounded to even
+  Program plain;             // the roots alone
+  Program full;              // the roots, then their derivatives
+  std::vector<int> sources;  // the variables used, other than the current states
+  std::vector<int>
+      rooted;  // the variables under a root, a logarithm, or a power that may not be whole
   std::vector<Term> terms;      // root by root
   std::vector<int> first_term;  // per root, and one past the last
   std::vector<int> direct;      // [root * width + k]: the register of the partial in free value k

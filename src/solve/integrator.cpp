@@ -73,8 +73,12 @@ void Integrator::run(const Task& task, const SolveRequest& request, const Solver
   schedule_.start(request, end_);
   resets_.start(time_, span_, y_.data(), options.jumps_ahead > 0.0);
   if (task.rest_span > 0.0) rest_.start(time_, span_, end_, y_);
-  integrate();
-  if (task.rest_span > 0.0 && end_ == end) fail_rest(fastest_state(), rest_.was_unstable());
+  try {
+    integrate();
+    if (task.rest_span > 0.0 && end_ == end) fail_rest(fastest_state(), rest_.was_unstable());
+  } catch (const Failure&) {
+    if (!rest_.fall_back(y_)) throw;
+  }
 }
 
 // Fills the history with the time before the start. Nothing feeds back there, so it is not stiff.

@@ -97,6 +97,7 @@ void Resets::look(Moment moment, const double* y) {
 
 void Resets::trigger(int group, const double* y) {
   const Reset& reset = leader(group);
+  count_act(group, y);
   Pending pending{group, time_, speed_, {}, {}};
   if (reset.is_early) work_out(pending, y);
   if (reset.delay != Graph::kZero) {
@@ -143,14 +144,22 @@ void Resets::drain(Moment moment, double* y) {
   }
 }
 
-// All the plain resets that are due, or else one of the events with the highest priority.
+// The first plain reset that is due for each state, or else one of the events with the highest
+// priority.
 std::vector<Resets::Pending> Resets::take_due(const double* y) {
   const double last = now_ + dynamics_.nudge(now_);
   const auto end = std::find_if(pending_.begin(), pending_.end(),
                                 [&](const Pending& pending) { return pending.time > last; });
-  auto stop = std::stable_partition(pending_.begin(), end, [&](const Pending& pending) {
-    return leader(pending.group).event == 0;
-  });
+  auto stop = pending_.begin();
+  for (auto next = stop; next != end; ++next) {
+    const Reset& reset = leader(next->group);
+    const auto is_rival = [&](const Pending& other) {
+      return leader(other.group).state == reset.state;
+    };
+    if (reset.event > 0 || std::any_of(pending_.begin(), stop, is_rival)) continue;
+    std::rotate(stop, next, next + 1);
+    ++stop;
+  }
   auto first = pending_.begin();
   if (stop == first && end != first) {
     const ScalarEvaluator& formulas = dynamics_.evaluate(formulas_, now_, y);
@@ -176,10 +185,9 @@ void Resets::count_act(int g, const double* y) {
     group.since = now_;
     group.acts = 0;
   }
-  latest_ = now_;
-  latest_state_ = leader(g).state;
+  const int state = leader(g).state;
   if (++group.acts > (leader(g).event > 0 ? kMostEventActs : 1)) {
-    fail_resets({dynamics_.plan().system->state_names[latest_state_], y[latest_state_], now_});
+    fail_resets({dynamics_.plan().system->state_names[state], y[state], now_});
   }
 }
 
@@ -196,10 +204,11 @@ void Resets::slide(double sign, double* y) {
 void Resets::carry_out(std::vector<Pending>& due, double* y) {
   const Shape& shape = dynamics_.shape();
   for (Pending& pending : due) {
-    count_act(pending.group, y);
     if (pending.values.empty()) work_out(pending, y);
   }
   speed_ = due.front().speed;
+  latest_ = now_;
+  latest_state_ = leader(due.front().group).state;
   slide(1.0, y);
   if (notes_jumps_) before_.assign(y, y + shape.size);
   for (const Pending& pending : due) {

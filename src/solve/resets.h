@@ -14,8 +14,8 @@
 namespace lagfit {
 
 // A condition can change only at a breakpoint or a switch, so it is looked at there. Plain resets
-// that are due at once all read the states from before any. Events go one by one, and the
-// conditions are looked at after each, as in SBML.
+// of different states that are due at once all read the states from before any. Events go one by
+// one, and the conditions are looked at after each, as in SBML.
 class Resets {
  public:
   Resets(Dynamics& dynamics, Schedule& schedule, Recorder& recorder);

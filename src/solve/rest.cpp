@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "core/vectors.h"
 
@@ -16,6 +17,25 @@ constexpr double kDriftErrors = 10.0, kRoundingDrift = 1e-15;
 constexpr double kLookAhead = 1.1;  // a factor on the time
 constexpr int kMostPolishes = 8;
 
+// The steady states and all that they read, at any remove. In the model itself, those declared.
+std::vector<int> states_behind_rest(const System& system) {
+  std::vector<int> states = system.steady;
+  if (states.empty()) {
+    states.resize(system.n_declared);
+    std::iota(states.begin(), states.end(), 0);
+    return states;
+  }
+  for (std::size_t done = 0; done < states.size();) {
+    std::vector<NodeId> rates;
+    for (; done < states.size(); ++done) rates.push_back(system.rates[states[done]]);
+    for (int read : system.graph.leaves(rates, Op::variable)) {
+      if (read < system.n_states() && std::count(states.begin(), states.end(), read) == 0)
+        states.push_back(read);
+    }
+  }
+  return states;
+}
+
 }  // namespace
 
 void RestWatch::start(double t0, double span, double end, const std::vector<double>& y) {
@@ -28,6 +48,7 @@ void RestWatch::start(double t0, double span, double end, const std::vector<doub
   move_.resize(last_.size());
   sizes_.resize(last_.size());
   f_.resize(y.size());
+  if (read_.empty()) read_ = states_behind_rest(*dynamics_.plan().system);
 }
 
 double RestWatch::near() const { return std::max(kNearShare, kNearErrors * tolerance_.rtol()); }
@@ -44,11 +65,8 @@ bool RestWatch::is_quiet(double time, const std::vector<double>& y) {
     last_[i] = y[i];
   }
   const System& system = *dynamics_.plan().system;
-  counted_ = system.steady;
-  if (counted_.empty()) {
-    counted_.resize(system.n_declared);
-    std::iota(counted_.begin(), counted_.end(), 0);
-  }
+  counted_ = system.steady.empty() ? read_ : system.steady;
+  meanwhile_.clear();
   return std::all_of(counted_.begin(), counted_.end(),
                      [&](int state) { return std::fabs(move_[state]) <= near(); });
 }
@@ -120,11 +138,27 @@ double RestWatch::last_time(const Equilibrium& equilibrium, double time,
   return last;
 }
 
+// A state that the steady ones read may steer them later, though it does not now. So it is waited
+// for, and the rest that they have meanwhile stands only if it finds none.
+bool RestWatch::finish(double time, std::vector<double>& y) {
+  const std::vector<int> steady = std::exchange(counted_, read_);
+  linearize(time, y);
+  if (lands(time, y)) return true;
+  counted_ = steady;
+  add_feeders();
+  std::vector<double> meanwhile = y;
+  if (counted_.size() < read_.size() && lands(time, meanwhile)) meanwhile_ = std::move(meanwhile);
+  return false;
+}
+
+bool RestWatch::fall_back(std::vector<double>& y) const {
+  if (!meanwhile_.empty()) y = meanwhile_;
+  return !meanwhile_.empty();
+}
+
 // A state that has never moved stays where it is however unstable that is, as an infection does
 // that was never there.
-bool RestWatch::finish(double time, std::vector<double>& y) {
-  linearize(time, y);
-  add_feeders();
+bool RestWatch::lands(double time, std::vector<double>& y) {
   std::vector<double> move;
   std::vector<int> moved;
   for (int state : counted_) {
@@ -132,8 +166,7 @@ bool RestWatch::finish(double time, std::vector<double>& y) {
     move.push_back(move_[state]);
     if (has_moved_[state] != 0) moved.push_back(state);
   }
-  const double slowest = 1.0 / (end_ - t0_);
-  const Equilibrium equilibrium(scaled_jacobian(counted_), slowest);
+  const Equilibrium equilibrium(scaled_jacobian(counted_), slowest());
   if (equilibrium.drift(move) > kDriftErrors * tolerance_.rtol() +
                                     kRoundingDrift * equilibrium.fastest_rate() * (time - t0_)) {
     return false;
@@ -141,35 +174,34 @@ bool RestWatch::finish(double time, std::vector<double>& y) {
   const double last = last_time(equilibrium, time, y);
   if (std::isnan(last)) return false;
   was_unstable_ = moved == counted_ ? !equilibrium.is_stable()
-                                    : !Equilibrium(scaled_jacobian(moved), slowest).is_stable();
+                                    : !Equilibrium(scaled_jacobian(moved), slowest()).is_stable();
   if (!was_unstable_) polish(last, y);
   return !was_unstable_;
 }
 
-// A step that lands within rounding of zero lands on it.
+// Sensitivities are polished only at the rest itself: short of it, a direction that is neutral
+// there, as an epidemic's final size is, seems to have an equilibrium of its own.
 void RestWatch::polish(double time, std::vector<double>& y) {
   std::vector<double> trial = y;
   double before = INFINITY;
-  for (int pass = 0; pass < kMostPolishes; ++pass) {
+  for (int pass = 0; pass < kMostPolishes && before > tolerance_.rtol(); ++pass) {
     linearize(time, trial);
-    const Equilibrium equilibrium(scaled_jacobian(counted_), 1.0 / (end_ - t0_));
-    dynamics_.rates(time, trial.data(), f_.data());
-    const double size = find_step(equilibrium);
-    if (size >= before) return;
+    dynamics_.state_rates(time, trial.data(), f_.data());
+    const double size = find_step(Equilibrium(scaled_jacobian(counted_), slowest()));
+    if (size >= before) break;
     before = size;
-    const std::vector<double> step = step_;
-    polish_sensitivities(equilibrium, trial);
     y = trial;
-    for (int k = 0; k < length(counted_); ++k) {
-      const int state = counted_[k];
-      double& value = trial[state];
-      value += step[k] * sizes_[state];
-      if (value * y[state] <= 0.0 && std::fabs(value) < 1e-3 * tolerance_.allowed(state, 0.0))
-        value = 0.0;
-    }
-    if (size <= tolerance_.rtol()) break;
+    for (int k = 0; k < length(counted_); ++k) trial[counted_[k]] += step_[k] * sizes_[counted_[k]];
+    if (size <= tolerance_.rtol()) y = trial;
   }
-  y = trial;
+  // A rest at zero is not missed on the side where a root has no value.
+  for (int state : counted_) {
+    if (y[state] < 0.0 && -y[state] < tolerance_.allowed(state, 0.0)) y[state] = 0.0;
+  }
+  if (dynamics_.shape().n_free == 0) return;
+  linearize(time, y);
+  dynamics_.rates(time, y.data(), f_.data());
+  polish_sensitivities(Equilibrium(scaled_jacobian(counted_), slowest()), y);
 }
 
 void RestWatch::polish_sensitivities(const Equilibrium& equilibrium, std::vector<double>& y) {

@@ -19,7 +19,10 @@ class RestWatch {
   RestWatch(Dynamics& dynamics, const Tolerance& tolerance, WorkMeter& meter)
       : dynamics_(dynamics), tolerance_(tolerance), meter_(meter) {}
 
-  void stop() { next_ = INFINITY; }
+  void stop() {
+    next_ = INFINITY;
+    meanwhile_.clear();
+  }
   // A solve from y at `t0` to `end`, which is first looked at after a `span`.
   void start(double t0, double span, double end, const std::vector<double>& y);
   // How long after the start the next look is due.
@@ -29,11 +32,16 @@ class RestWatch {
   // Follows that, with every lag read as the present. If they are at rest, y and its sensitivities
   // are moved there.
   bool finish(double time, std::vector<double>& y);
+  // After a solve that has failed: moves y to where the steady states last rested while a state
+  // that they read ran on. False if they did not.
+  bool fall_back(std::vector<double>& y) const;
   // Whether the last equilibrium that they came near was unstable.
   bool was_unstable() const { return was_unstable_; }
 
  private:
   double near() const;
+  double slowest() const { return 1.0 / (end_ - t0_); }
+  bool lands(double time, std::vector<double>& y);
   double size_of(int state, double value) const;
   void linearize(double time, const std::vector<double>& y);
   void add_feeders();
@@ -51,10 +59,10 @@ class RestWatch {
   WorkMeter& meter_;
   double t0_ = 0.0, end_ = 0.0, next_ = INFINITY;
   bool was_unstable_ = false;
-  std::vector<int> counted_;
+  std::vector<int> read_, counted_;
   std::vector<char> has_moved_;  // this and the next three are per state
   std::vector<double> last_, move_, sizes_;
-  std::vector<double> entries_, f_, step_;
+  std::vector<double> entries_, f_, step_, meanwhile_;
 };
 
 }  // namespace lagfit

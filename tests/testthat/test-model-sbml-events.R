@@ -36,6 +36,8 @@ test_that("events of one time go by priority, with early or late values, and may
                c(33, 13, 3, 11))
   rival <- sbml_event(~ and(TIME >= 1, x < 2), x = ~ x + 1, persistent = "false", early = "false")
   expect_equal(solve_events(rival, rival)[[5L]], 2)
+  twice <- sbml_event(~ TIME >= 1, x = ~ x + 1)
+  expect_refusal(as_desolve(with_events(twice, twice)), "unsupported", "no counterpart of `reset")
 })
 
 test_that("a delayed event takes its value and its sensitivities from the right time", {

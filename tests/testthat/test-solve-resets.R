@@ -149,3 +149,13 @@ test_that("a reset can come a while after its condition, whose delay can be esti
   expect_refusal(de_solve(sprayed, times, replace(params, "wait", -1)), "solve", "a reset of `N`")
   expect_refusal(de_model(d(N) ~ N, reset(N, N > 1, after = 3) ~ 0), "equation", "`after`")
 })
+
+test_that("two doses at one time add up, and a guard against 0 / 0 is no instant", {
+  loaded <- de_model(d(A) ~ 0, reset(A, t %% 24 == 0) ~ A + 1, reset(A, t == 0) ~ A + 10)
+  expect_equal(de_solve(loaded, c(0, 1, 25), c(A = 0))$A, c(0, 11, 12))
+  together <- de_model(d(A) ~ 0, reset(A, t == 1 | t == 2, delay = 5 - t) ~ A + 1)
+  expect_equal(de_solve(together, c(0, 6), c(A = 0))$A, c(0, 2))
+  guarded <- de_model(d(A) ~ ifelse(t == 0, 1, sin(t) / t) + (t - t %% 1 == 3))
+  expect_equal(de_solve(guarded, c(0, 1), c(A = 0))$A[[2L]], 0.946083070367, tolerance = 1e-7)
+  expect_refusal(de_model(d(A) ~ !(t %% 24)), "equation", "singles out")
+})

@@ -136,3 +136,26 @@ test_that("the clock can run while states settle, and rows can show the final re
   expect_equal(de_solve(model, 0:1, c(params, late = 0))$x, c(0, 3e-3))
   expect_refusal(de_solve(de_model(d(x) ~ 1, steady() ~ 1), 0, c(x = 0)), "solve", "keeps changing")
 })
+
+test_that("a rest that depends on the way there has the slopes of that way", {
+  spent <- de_model(d(E) ~ -E, d(S) ~ -b * E * S, steady(E) ~ 1, steady(S) ~ 1)
+  burnt <- de_model(d(S) ~ -b * S * I, d(I) ~ b * S * I - I, steady(S) ~ 1, steady(I) ~ 0.01)
+  for (span in c(1, 4, 9, 45)) {
+    for (model in list(spent, burnt)) expect_exact_slopes(model, c(0, span), c(b = 2))
+  }
+  expect_equal(de_solve(spent, 0, c(b = 2))$S, exp(-2), tolerance = 1e-7)
+})
+
+test_that("a state that runs along is waited for, if it comes to rest", {
+  start <- function(along, pull, z) {
+    model <- de_model(list(call("~", quote(d(z)), along),
+                           call("~", quote(d(x)), call("-", pull, quote(x))),
+                           steady(x) ~ 1))
+    de_solve(model, 0, c(z = z))$x
+  }
+  expect_equal(start(quote((1 - z) / 100), quote(1 + max(z - 0.5, 0)), 0), 1.5)
+  expect_equal(start(quote(-z / 100), quote(1 + (z > 0.5)), 1000), 1)
+  expect_equal(start(quote(z), quote(2 * z / (1 + z)), 1), 2, tolerance = 1e-7)
+  drained <- de_model(d(h) ~ q - sqrt(h), steady(h) ~ 1, steady(q) ~ 0)
+  expect_equal(de_solve(drained, c(0, 100), c(q = 2))$h, c(0, 4), tolerance = 1e-7)
+})
