@@ -40,7 +40,8 @@ density.
 Bands are pointwise. By default they are the estimate plus and minus a multiple of its standard
 error, cut at zero and at the most that a total of one allows. These ignore that no node can be
 negative, so they are wide where many are zero. A bootstrap respects that. Neither allows for the
-bias of too few nodes or of smoothing, or for the error of a distribution that was held fixed.
+bias of too few nodes, or for the error of a distribution that was held fixed. Wald bands allow
+for the bias of smoothing, and those of a bootstrap do not.
 }
 \examples{
 decay <- de_model(d(x) ~ -k * x)

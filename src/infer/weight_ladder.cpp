@@ -71,14 +71,13 @@ class WeightLadder {
     // A rule that scores weights needs the fit at each.
     if (lower != nullptr && !options_.is_scored()) resume(*lower);
     Estimate best;
-    WeightScore least{std::numeric_limits<double>::infinity(), 0.0};
+    double best_score = std::numeric_limits<double>::infinity();
     while ((!settled_ || must_rise(last_)) && step()) {
-      const WeightScore score =
-          score_weight(plan_, options_, task_, last_, scoring_noise, executor_);
-      rungs_.back().score = score.value;
-      if (score.value < least.value) least = score;
-      // Of weights that score alike, the highest gives the most precise estimates.
-      if (score.value <= least.value + least.error && std::isfinite(score.value)) best = last_;
+      rungs_.back().score = score_weight(plan_, options_, task_, last_, scoring_noise, executor_);
+      if (rungs_.back().score < best_score) {
+        best_score = rungs_.back().score;
+        best = last_;
+      }
     }
     if (is_first_) return last_;
     settled_ = settled_ || !best.theta.empty();

@@ -1,6 +1,5 @@
 #include "infer/weight_score.h"
 
-#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -30,8 +29,8 @@ std::vector<double> predict_held_out(const TermPlan& plan, int degree, const Tas
 
 }  // namespace
 
-WeightScore score_weight(const TermPlan& plan, const ProfilingOptions& options, const Task& task,
-                         const Estimate& fit, const NoiseModel& noise, const Executor& executor) {
+double score_weight(const TermPlan& plan, const ProfilingOptions& options, const Task& task,
+                    const Estimate& fit, const NoiseModel& noise, const Executor& executor) {
   std::vector<double> mean;
   if (options.rule == ProfilingOptions::Rule::cross_validation) {
     const Task warm{task.y, task.space, fit.theta, fit.working_noise, fit.path};
@@ -40,16 +39,9 @@ WeightScore score_weight(const TermPlan& plan, const ProfilingOptions& options, 
   if (options.rule == ProfilingOptions::Rule::prediction_error) {
     mean = solve_from_splines(plan, options.degree, fit.theta, splines_of(fit).fit, executor);
   }
-  if (mean.empty()) return {NAN, 0.0};
-  const double unit = 2.0 * noise.state().scale[0] * noise.state().scale[0];
-  double sum = 0.0, squares = 0.0;
-  for (int i = 0; i < length(mean); ++i) {
-    const double loss = unit * noise.loss(i, mean[i]).value;
-    sum += loss;
-    squares += loss * loss;
-  }
-  const bool is_sampled = options.rule == ProfilingOptions::Rule::cross_validation;
-  return {sum, is_sampled ? std::sqrt(std::max(squares - sum * sum / length(mean), 0.0)) : 0.0};
+  double sum = mean.empty() ? NAN : 0.0;
+  for (int i = 0; i < length(mean); ++i) sum += noise.loss(i, mean[i]).value;
+  return 2.0 * sum * (noise.state().scale[0] * noise.state().scale[0]);
 }
 
 }  // namespace lagfit

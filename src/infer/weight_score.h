@@ -8,15 +8,10 @@
 
 namespace lagfit {
 
-struct WeightScore {
-  double value;
-  double error;  // the standard error of a cross-validation, or else zero
-};
-
 // Lower is better, and NaN means that the rule has no score. Give the same `noise` for all weights,
 // so that they compare.
-WeightScore score_weight(const TermPlan& plan, const ProfilingOptions& options, const Task& task,
-                         const Estimate& fit, const NoiseModel& noise, const Executor& executor);
+double score_weight(const TermPlan& plan, const ProfilingOptions& options, const Task& task,
+                    const Estimate& fit, const NoiseModel& noise, const Executor& executor);
 
 }  // namespace lagfit
 
