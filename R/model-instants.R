@@ -35,7 +35,7 @@ written_equalities <- function(table) {
   is_zero <- table$op == "number" & table$value == 0
   courses <- row_courses(table, is_zero[table$rates])
   course <- apply(sides, 2L, function(rows) joint_course("-", courses[rows]))
-  steers <- function(rows) rows_under(table, rows)[tests$row]
+  steers <- function(rows) tests$row %in% rows_under(table, rows)
   c(tests, list(
     course = course, is_zero = is_zero[sides[1L, ]] | is_zero[sides[2L, ]],
     is_guard = unlist(Map(guards_pole, tests$row, course == "state", list(table), list(courses))),
@@ -44,17 +44,11 @@ written_equalities <- function(table) {
   ))
 }
 
-# Which rows go into these `rows`.
-rows_under <- function(table, rows) {
-  is_used <- seq_along(table$op) %in% rows
-  for (row in rev(seq_len(max(0L, rows)))) if (is_used[[row]]) is_used[table$args[, row]] <- TRUE
-  is_used
-}
-
 # Whether a test may stand in for a value that its instant lacks, as in `ifelse(t == 0, 1, sin(t) /
 # t)`.
 guards_pole <- function(row, is_of_state, table, courses) {
-  is_used <- rows_under(table, table$args[2:3, table$op == "ifelse" & table$args[1L, ] == row])
+  branches <- table$args[2:3, table$op == "ifelse" & table$args[1L, ] == row]
+  is_used <- seq_along(table$op) %in% rows_under(table, c(branches))
   poles <- c(table$args[2L, is_used & table$op == "/"], table$args[1L, is_used & table$op == "log"])
   any(courses[poles] %in% c(if (is_of_state) "state" else c("straight", "curved"), "unknown"))
 }
