@@ -18,7 +18,7 @@
 #' or a named quantity is an observation of it. `NA` means "not measured". States may be unobserved,
 #' times may repeat or differ between variables, and rows may be in any order. Other columns do not
 #' enter the equations, unless `known` names them. A column with the name of a parameter is an error
-#' if you have said neither that nor anything else about the parameter.
+#' unless `known`, `start`, `fixed` or `effects` says what the parameter is.
 #'
 #' With `long`, `data` has a row per measurement: one column has the label of its variable, and
 #' another its value. `observe` then names labels. Rows whose label matches nothing get a warning.

@@ -126,7 +126,8 @@ implied_upper <- function(fit) {
   for (row in seq_len(nrow(bounds$equalities))) {
     factors <- bounds$equalities[row, ]
     at <- which(factors != 0)
-    spare <- sum(factors[at] * (fit$coefficients[at] - bounds$lower[at]))
+    # The estimates meet their total only to rounding.
+    spare <- signif(sum(factors[at] * (fit$coefficients[at] - bounds$lower[at])), 12L)
     if (all(factors >= 0) && is.finite(spare)) {
       upper[at] <- pmin(upper[at], bounds$lower[at] + spare / factors[at])
     }

@@ -2,8 +2,7 @@
 #
 # The penalty is read as a prior. The marginal likelihood of its weight is then Laplace's, in the
 # linear model that touches the fit, where it has a closed form for any other weight. Bands average
-# the posterior over the weights (Nychka 1988; Wood, Pya and Saefken 2016), about the estimate that
-# is reported.
+# the posterior over the weights, about the estimate that is reported.
 
 # The logarithms of the factors on a weight that are looked at.
 weight_shifts <- seq(-16, 16, by = 0.1)
@@ -26,7 +25,7 @@ weight_profiles <- function(problem, estimate, inference, rows) {
   lapply(rows, function(at) {
     penalty <- roughness_of(problem)[at, , drop = FALSE]
     parts <- svd(multiply(penalty, root))
-    kept <- parts$d > 1e-7 * max(parts$d)
+    kept <- parts$d >= 1e-7 * max(parts$d)
     share <- pmin(parts$d[kept]^2, 1)
     bends <- drop(crossprod(parts$u[, kept, drop = FALSE], penalty %*% theta))
     change <- rep(expm1(weight_shifts), each = length(share))
@@ -62,8 +61,7 @@ with_smoothing_bias <- function(fit, inference) {
                                           roughness_of(fit))) / trust
   for (profile in weight_profiles(fit, fit$estimate, inference, roughness_blocks(fit))) {
     chance <- weight_posterior(profile)
-    # A plain mean would be that of the least weights, however unlikely, where only they hold a
-    # curve.
+    # Where the data say little, a plain mean would be ruled by the least and unlikeliest weights.
     excess <- pmax(expm1(drop(log(profile$variances) %*% chance)), 0) / trust
     spread <- cbind(diag(sqrt(excess), length(excess)),
                     profile$moves * by_draw(sqrt(chance), profile$moves))
@@ -107,10 +105,8 @@ settle_roughness <- function(problem, estimate) {
   if (length(chosen) == 0L) {
     return(list(problem = problem, estimate = estimate))
   }
-  found <-
-    choose_weights(problem, estimate, roughness_blocks(problem)[chosen], function(moved, from) {
-    refit(moved, estimate = from, wants_uncertainty = TRUE)
-  })
+  fit_again <- function(moved, from) refit(moved, estimate = from, wants_uncertainty = TRUE)
+  found <- choose_weights(problem, estimate, roughness_blocks(problem)[chosen], fit_again)
   problem <- found$problem
   problem$roughness[chosen] <- problem$roughness[chosen] * found$factors
   # The search's checks are for the weights that stand.

@@ -58,8 +58,8 @@ check_sbml_root <- function(root, where) {
   packages <- basename(dirname(spaces))
   # Files always call comp required, but without submodels it says nothing.
   is_idle <- packages == "comp" & is.null(xml_part(model, "listOfSubmodels"))
-  if (sum(attributes[grepl("(^|:)required$", names(attributes))] %in% c("true",
-                                                                        "1")) > any(is_idle)) {
+  is_required <- attributes[grepl("(^|:)required$", names(attributes))] %in% c("true", "1")
+  if (sum(is_required) > any(is_idle)) {
     refuse(paste("the SBML package", quote_names(packages[!is_idle], last = "or")),
            "Flatten the model to core SBML.")
   }
@@ -257,9 +257,9 @@ name_rates <- function(sbml) {
 rate_code <- function(name, sbml) {
   if (name %in% names(sbml$rules) || !name %in% sbml$names ||
         "t" %in% all.vars(sbml$start[[name]])) {
-    abort_file(sbml$where,
-               sprintf("the `rateOf` of `%s`, which a formula assigns, cannot be represented.",
-                                   name), cause = "unsupported")
+    abort_file(sbml$where, sprintf(
+      "the `rateOf` of `%s`, which a formula assigns, cannot be represented.", name
+    ), cause = "unsupported")
   }
   flow <- sbml$rates[[name]] %||% sbml$flows[[name]] %||% 0
   if (name %in% names(sbml$rates) || !name %in% names(sbml$volumes)) {

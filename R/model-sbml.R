@@ -26,7 +26,8 @@
 #'
 #' @section What is refused:
 #' Algebraic rules, fast reactions, packages such as comp and fbc, and the `rateOf` what a rule
-#' assigns. Where a compartment changes size, so are two rare kinds of event. Constraints get a
+#' assigns. So is an event that resizes the compartment of a concentration that has a rate rule,
+#' or that gives a concentration an earlier value in a compartment that changes. Constraints get a
 #' warning.
 #'
 #' A file is data: nothing in it is run, and entities and URLs are refused. It may have 20 MB, a
@@ -132,8 +133,7 @@ as_sbml_model <- function(parts, sbml, more = list(), kept = character()) {
   initials <- parts$start[!is_value & !names(parts$start) %in% names(histories)]
   equations <- c(as_equations(parts$rates, "d"), as_equations(parts$quantities),
                  as_equations(initials, "initial"), as_equations(histories, "history"),
-                 parts$resets,
-                 more)
+                 parts$resets, more)
   # A model needs an equation, and a file may have only constants.
   if (length(equations) == 0L) equations <- as_equations(lapply(parts$start, function(x) 0), "d")
   model <- tryCatch(new_model(equations), lagfit_error = function(error) {

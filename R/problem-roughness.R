@@ -11,6 +11,9 @@ read_roughness <- function(arguments) {
     if (length(curves) == 0L) refuse_unused("roughness", "`start` has no time spline or kernel.")
     roughness <- stats::setNames(rep("auto", length(curves)), curves)
   }
+  if (is_string(roughness) && !rlang::is_named(roughness)) {
+    abort_argument("roughness", "\"auto\", or weights by name", roughness)
+  }
   is_auto <- vapply(as.list(roughness), identical, NA, "auto")
   weights <- check_values(replace(as.list(roughness), is_auto, 1), "roughness", curves)
   weights <- unlist(Map(check_positive, weights, sprintf("roughness$%s", names(weights))))
@@ -23,8 +26,8 @@ starting_roughness <- function(arguments, start) {
   weights <- read_roughness(arguments)
   for (name in names(which(is.na(weights)))) {
     size <- mean(abs(start[[name]]$values))
-    weights[[name]] <- diff(range(curve_nodes(start[[name]])))^3 / (100 * if (size > 0) size^2 else
-                                                                      1)
+    span <- diff(range(curve_nodes(start[[name]])))
+    weights[[name]] <- span^3 / (100 * if (size > 0) size^2 else 1)
   }
   weights
 }

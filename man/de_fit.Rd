@@ -129,7 +129,7 @@ and \code{data} are needed. The other arguments fall into these groups:\tabular{
 or a named quantity is an observation of it. \code{NA} means "not measured". States may be unobserved,
 times may repeat or differ between variables, and rows may be in any order. Other columns do not
 enter the equations, unless \code{known} names them. A column with the name of a parameter is an error
-if you have said neither that nor anything else about the parameter.
+unless \code{known}, \code{start}, \code{fixed} or \code{effects} says what the parameter is.
 
 With \code{long}, \code{data} has a row per measurement: one column has the label of its variable, and
 another its value. \code{observe} then names labels. Rows whose label matches nothing get a warning.

@@ -45,7 +45,8 @@ lot, in the same way in every solve.
 \section{What is refused}{
 
 Algebraic rules, fast reactions, packages such as comp and fbc, and the \code{rateOf} what a rule
-assigns. Where a compartment changes size, so are two rare kinds of event. Constraints get a
+assigns. So is an event that resizes the compartment of a concentration that has a rate rule,
+or that gives a concentration an earlier value in a compartment that changes. Constraints get a
 warning.
 
 A file is data: nothing in it is run, and entities and URLs are refused. It may have 20 MB, a

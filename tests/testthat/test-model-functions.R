@@ -150,3 +150,16 @@ test_that("sensitivities follow the jumps of round(), switch() and value_at()", 
                  tolerance = 1e-4)
   }
 })
+
+test_that("the inverse hyperbolic functions and their slopes are right far in their tails", {
+  model <- de_model(s ~ asinh(a), c ~ acosh(b), h ~ atanh(e))
+  for (params in list(c(a = -1e200, b = 1e200, e = 1e-200),
+                      c(a = 1e-200, b = 1.25, e = 2^-40 - 1))) {
+    task <- check_solve(model, 0, params, NULL, NULL, de_solver())
+    found <- run_solver(task, bind_values(model, task$params, task$history), 1:3)
+    exact <- with(as.list(params), c(asinh(a), acosh(b), atanh(e), 1 / max(abs(a), 1),
+                                     1 / sqrt(b - 1) / sqrt(b + 1), 1 / (1 - e) / (1 + e)))
+    expect_close(c(unlist(found$values), diag(matrix(found$sensitivities, 3L))) / exact, rep(1, 6L),
+                 1e-12)
+  }
+})
