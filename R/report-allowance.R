@@ -111,9 +111,9 @@ modelling_call <- function(what, fit) {
 
 trials_call <- function(fit) {
   noise <- noise_of(fit)
-  is_binomial <- ask_noise(noise, "limit_of") %in% "betabinomial"
-  if (all(is_binomial) && length(unique(noise$given)) == 1L && any(given_of(fit) > 1)) {
-    sprintf("update(fit, noise = noise_betabinomial(%s))", deparse1(noise$given[[1L]]))
+  wider <- unique(ifelse(ask_noise(noise, "has_trials"), ask_noise(noise, "limit_of"), NA))
+  if (is_string(wider) && length(unique(noise$given)) == 1L && any(given_of(fit) > 1)) {
+    sprintf("update(fit, noise = noise_%s(%s))", wider, deparse1(noise$given[[1L]]))
   }
 }
 

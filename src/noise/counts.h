@@ -2,7 +2,7 @@
 #ifndef LAGFIT_NOISE_COUNTS_H
 #define LAGFIT_NOISE_COUNTS_H
 
-#include "noise/family.h"
+#include "noise/observation.h"
 
 namespace lagfit {
 
