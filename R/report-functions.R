@@ -33,6 +33,20 @@ function_table <- function(fit, level) {
   }))
 }
 
+# For each coefficient that is the value of a curve at a node, where that is. Otherwise "".
+node_remarks <- function(fit) {
+  given <- c(plain_values(as.list(fit$arguments$start), fit), fit$arguments[["over"]])
+  curves <- Filter(function(curve) is.list(curve) && length(curve_nodes(curve)) > 0L, given)
+  places <- unlist(lapply(names(curves), function(name) {
+    nodes <- curve_nodes(curves[[name]])
+    if (!is_distribution(curves[[name]])) nodes <- from_days(nodes, time_template(fit))
+    stats::setNames(paste("at", format(nodes, trim = TRUE, drop0trailing = TRUE)),
+                    sprintf("%s[%d]", name, seq_along(nodes)))
+  }))
+  remarks <- c(character(), places)[names(fit$coefficients)]
+  unname(replace(remarks, is.na(remarks), ""))
+}
+
 plot_functions <- function(fit, level) {
   table <- function_table(fit, level)
   is_kernel <- table$name %in% model_of(fit)$kernels

@@ -83,7 +83,7 @@ print.summary.de_fit <- function(x, digits = 4L, ...) {
 
 coefficient_remarks <- function(fit, is_profiled) {
   labels <- names(fit$coefficients)
-  remarks <- character(length(labels))
+  remarks <- node_remarks(fit)
   remarks[is_whole_value(fit, "initial")] <- "initial value"
   remarks[coefficient_table(fit)$kind == "noise"] <- "noise"
   remarks[coefficient_table(fit)$log_link] <- "log scale"

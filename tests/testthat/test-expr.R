@@ -49,12 +49,13 @@ test_that("every function has R's value and exact first and second derivatives",
   unary <- c("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "plogis", "sin", "cos",
              "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "abs", "sign", "floor",
              "ceiling", "-", "!", "gamma", "lgamma", "factorial", "trunc", "round", "qlogis",
-             "pnorm", "dnorm", "dlnorm", "dexp")
+             "pnorm", "dnorm", "dlnorm", "dexp", "asinh", "atanh")
   binary <- c("+", "-", "*", "/", "^", "%%", "%/%", "min", "max", "pmin", "pmax", "<", "<=", ">",
               ">=", "==", "!=", "&", "|", "log", "plogis", "pnorm", "dnorm", "dlnorm", "dexp",
               "dgamma", "pgamma")
   expect_setequal(setdiff(names(engine_operations()), c(unary, binary)),
-                  c("ifelse", "logistic", "normal", "nearest", "incomplete"))
+                  c("ifelse", "logistic", "normal", "nearest", "incomplete", "acosh"))
+  expect_exact_derivatives(quote(acosh(1 + x * y)), points)
   for (name in unary) expect_exact_derivatives(call(name, quote(x * y)), points)
   for (name in binary) expect_exact_derivatives(call(name, quote(k * x), quote(y^2)), points)
   others <- expression(

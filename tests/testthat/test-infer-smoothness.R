@@ -58,3 +58,10 @@ test_that("a density's smoothing can be chosen, and its bands then have no gaps"
             0.9)
   expect_lt(mean(band$upper - band$lower), 0.5)
 })
+
+test_that("a summary says where each node is", {
+  data <- transform(curve_data(1L), time = as.Date("2020-03-01") + round(8 * time))
+  nodes <- as.Date("2020-03-01") + 0:4 * 20
+  fit <- de_fit(de_model(y ~ level), data, list(level = time_spline(nodes, 1)))
+  expect_identical(summary(fit)$remarks, paste("at", nodes))
+})
