@@ -19,7 +19,7 @@ check_instants <- function(equations, table) {
          "`%s` singles out an instant, in which a rate does nothing.",
          c("For a jump at that time, write `reset(X, condition) ~ value`.",
            "For a stretch of time, write it with `<` and `>`, or for whole days test `floor(t)`."))
-  refuse(tests$in_reset & tests$course == "curved",
+  refuse(tests$in_reset & (tests$course == "curved" | tests$only_touches),
          "`%s` may hold for an instant without its sides crossing, and would be missed.",
          "Write it as an inequality, or as in `t == 24` or `t %% 24 == 0`.")
 }
@@ -35,9 +35,12 @@ written_equalities <- function(table) {
   is_zero <- table$op == "number" & table$value == 0
   courses <- row_courses(table, is_zero[table$rates])
   course <- apply(sides, 2L, function(rows) joint_course("-", courses[rows]))
+  is_folded <- table$op %in% c("abs", "^") & courses == "state"
   steers <- function(rows) tests$row %in% rows_under(table, rows)
   c(tests, list(
     course = course, is_zero = is_zero[sides[1L, ]] | is_zero[sides[2L, ]],
+    only_touches = is_folded[sides[1L, ]] & is_zero[sides[2L, ]] |
+      is_zero[sides[1L, ]] & is_folded[sides[2L, ]],
     is_guard = unlist(Map(guards_pole, tests$row, course == "state", list(table), list(courses))),
     in_rate = steers(c(table$rates, which(table$op %in% c("integral", "increment")))),
     in_reset = steers(table$args[2L, table$op == "reset"])

@@ -49,6 +49,40 @@ std::vector<int> ModelTable::states_in(int row, bool with_settled) const {
   return states;
 }
 
+// `x & y` is ifelse(x, ifelse(y, 1, 0), 0).
+std::vector<int> ModelTable::needed_bounds(int condition) const {
+  std::vector<int> bounds;
+  for (std::set<int> open{condition}; !open.empty();) {
+    const int row = open.extract(std::prev(open.end())).value();
+    const ModelRow& last = rows_[row];
+    if (last.op == "<=") bounds.push_back(row);
+    if (last.op == "ifelse" && is_number(last.args[2], 0.0))
+      open.insert({last.args[0], last.args[1]});
+  }
+  return bounds;
+}
+
+int ModelTable::find_mirrored(int one, int other) const {
+  const std::vector<int> others = needed_bounds(other);
+  for (int row : needed_bounds(one)) {
+    const std::array<int, 3> mirrored{rows_[row].args[1], rows_[row].args[0], -1};
+    for (int candidate : others) {
+      if (rows_[candidate].args == mirrored) return row;
+    }
+  }
+  return -1;
+}
+
+bool ModelTable::only_touches(int row) const {
+  if (rows_[row].op != "<=" || !is_number(rows_[row].args[1], 0.0)) return false;
+  const ModelRow& side = rows_[rows_[row].args[0]];
+  if (side.op != "-" || rows_[side.args[1]].op != "*") return side.op == "abs";
+  const ModelRow& product = rows_[side.args[1]];
+  const ModelRow& whole = rows_[product.args[1]];
+  const std::array<int, 3> quotient{side.args[0], product.args[0], -1};
+  return whole.op == "floor" && rows_[whole.args[0]].args == quotient;
+}
+
 int ModelTable::choose(int index, const std::vector<int>& options) {
   const int none = apply("/", number(0.0), number(0.0));
   std::vector<int> padded{none};

@@ -54,16 +54,16 @@ class ModelTable {
   bool is_number(int row, double value) const {
     return rows_[row].op == "number" && rows_[row].value == value;
   }
-  // Whether they are `a <= b` and `b <= a`.
-  bool are_mirrored(int one, int other) const {
-    const ModelRow &a = rows_[one], &b = rows_[other];
-    return a.op == "<=" && b.op == "<=" && a.args[0] == b.args[1] && a.args[1] == b.args[0];
-  }
+  // A row `a <= b` that the condition `one` needs, if `other` needs `b <= a`; or else -1.
+  int find_mirrored(int one, int other) const;
+  // Whether a row `a <= 0` has an `a` that is never negative: a remainder or an absolute value.
+  bool only_touches(int row) const;
   // The states that a row reads, and if asked those whose steady values it reads.
   std::vector<int> states_in(int row, bool with_settled) const;
 
  private:
   int add(const ModelRow& row);
+  std::vector<int> needed_bounds(int condition) const;
   int choose_between(int position, const std::vector<int>& options, int first, int last);
 
   std::vector<ModelRow> rows_;

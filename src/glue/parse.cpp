@@ -269,9 +269,12 @@ class Parser {
     const int row = Expansion(definitions_, table_).apply(CAR(call), rows);
     if (name == "==" || name == "!=")
       note_equality(call, row, table_.apply("==", rows[0], rows[1]));
-    if (name == "!") note_equality(call, row, row);
-    if ((name == "&" || name == "&&") && table_.are_mirrored(rows[0], rows[1]))
-      note_equality(call, row, rows[0]);
+    if (name == "!" || ((name == "<=" || name == ">=") && table_.only_touches(row)))
+      note_equality(call, row, row);
+    if (name == "&" || name == "&&") {
+      const int bound = table_.find_mirrored(rows[0], rows[1]);
+      if (bound >= 0) note_equality(call, row, bound);
+    }
     return row;
   }
 

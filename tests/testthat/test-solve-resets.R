@@ -157,5 +157,10 @@ test_that("two doses at one time add up, and a guard against 0 / 0 is no instant
   expect_equal(de_solve(together, c(0, 6), c(A = 0))$A, c(0, 2))
   guarded <- de_model(d(A) ~ ifelse(t == 0, 1, sin(t) / t) + (t - t %% 1 == 3))
   expect_equal(de_solve(guarded, c(0, 1), c(A = 0))$A[[2L]], 0.946083070367, tolerance = 1e-7)
-  expect_refusal(de_model(d(A) ~ !(t %% 24)), "equation", "singles out")
+  for (rate in alist(!(t %% 24), t %% 24 <= 0, 0 >= abs(t - 3), t >= 24 & A > 0 & t <= 24)) {
+    expect_refusal(de_model(list(call("~", quote(d(A)), rate))), "equation", "singles out")
+  }
+  expect_refusal(de_model(d(A) ~ 1, reset(A, (A - 2)^2 == 0) ~ 0), "equation", "would be missed")
+  daily <- de_model(d(A) ~ t >= 1 & t <= 2, reset(A, t %% 24 <= 0) ~ A + 1)
+  expect_equal(de_solve(daily, c(0, 25), c(A = 0))$A, c(0, 3))
 })
