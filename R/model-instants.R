@@ -15,8 +15,11 @@ check_instants <- function(equations, table) {
   }
   # A state can stay at zero, as when it has not begun.
   is_brief <- tests$course %in% c("straight", "curved") | tests$course == "state" & !tests$is_zero
-  refuse(tests$in_rate & is_brief & !tests$is_guard,
-         "`%s` singles out an instant, in which a rate does nothing.",
+  is_idle <- tests$in_rate & is_brief
+  for (i in which(is_idle)) {
+    is_idle[[i]] <- !guards_pole(tests$row[[i]], tests$course[[i]] == "state", table, tests$courses)
+  }
+  refuse(is_idle, "`%s` singles out an instant, in which a rate does nothing.",
          c("For a jump at that time, write `reset(X, condition) ~ value`.",
            "For a stretch of time, write it with `<` and `>`, or for whole days test `floor(t)`."))
   refuse(tests$in_reset & (tests$course == "curved" | tests$only_touches),
@@ -26,6 +29,7 @@ check_instants <- function(equations, table) {
 
 # The `code` and `equation` of each equality as it was written, which `a >= b & a <= b` is too. It
 # has the `course` of its sides, of which one may be zero, and steers a rate or a reset.
+# `courses` are those of all the table's rows.
 written_equalities <- function(table) {
   tests <- table$equalities
   if (length(tests$code) == 0L) {
@@ -38,17 +42,16 @@ written_equalities <- function(table) {
   is_folded <- table$op %in% c("abs", "^") & courses == "state"
   steers <- function(rows) tests$row %in% rows_under(table, rows)
   c(tests, list(
-    course = course, is_zero = is_zero[sides[1L, ]] | is_zero[sides[2L, ]],
+    course = course, courses = courses, is_zero = is_zero[sides[1L, ]] | is_zero[sides[2L, ]],
     only_touches = is_folded[sides[1L, ]] & is_zero[sides[2L, ]] |
       is_zero[sides[1L, ]] & is_folded[sides[2L, ]],
-    is_guard = unlist(Map(guards_pole, tests$row, course == "state", list(table), list(courses))),
     in_rate = steers(c(table$rates, which(table$op %in% c("integral", "increment")))),
     in_reset = steers(table$args[2L, table$op == "reset"])
   ))
 }
 
-# Whether a test may stand in for a value that its instant lacks, as in `ifelse(t == 0, 1, sin(t) /
-# t)`.
+# Whether a test may stand in for a value that its instant lacks, as in
+# `ifelse(t == 0, 1, sin(t) / t)`.
 guards_pole <- function(row, is_of_state, table, courses) {
   branches <- table$args[2:3, table$op == "ifelse" & table$args[1L, ] == row]
   is_used <- seq_along(table$op) %in% rows_under(table, c(branches))

@@ -164,17 +164,15 @@ coarsening_shift <- function(fine, coarse, estimate) {
   max(distance(moved), 4 * distance(rough) / sqrt(length(spread)))
 }
 
-# A node at zero might have come out above it, so it is not taken as known.
-assess_loosely <- function(problem, estimate) {
-  is_node <- seq_along(estimate$theta) > population_of(problem)$n_scalars
-  loose <- with_task(problem, lower = replace(constraints_of(problem)$lower, is_node, -Inf))
-  assess_estimate(loose, estimate, counted = assess_estimate(problem, estimate))
-}
-
 new_aggregate <- function(problem, estimate, call) {
-  fit <- new_fit(problem, estimate, call, assess_loosely(problem, estimate))
+  population <- population_of(problem)
+  # A node at zero might have come out above it, so it is not taken as known.
+  is_node <- seq_along(estimate$theta) > population$n_scalars
+  loose <- with_task(problem, lower = replace(constraints_of(problem)$lower, is_node, -Inf))
+  fit <- new_fit(problem, estimate, call,
+                 assess_estimate(loose, estimate, counted = assess_estimate(problem, estimate)))
   fit$densities <- fitted_distributions(fit)
-  fit$smoothing <- population_of(problem)$smoothing
+  fit$smoothing <- population$smoothing
   fit
 }
 
