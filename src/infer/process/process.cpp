@@ -29,6 +29,7 @@ NoiseModel checked_noise(const NoisyPlan& plan, const Task& task) {
   NoiseModel noise = first_noise(plan, task);
   require_intact(length(noise.state().levels) == plan.n_states() && noise.state().refinement >= 0,
                  "noise");
+  noise.follow_mean(true);
   return noise;
 }
 
