@@ -129,8 +129,9 @@ known_entry <- function(name, source, rows, model, has_nodes = FALSE, is_held = 
     return(list(index = index, values = values[given][first]))
   }
   nodes <- input_nodes(source, given, rows)
-  c(list(index = index), nodes,
-    list(is_held = rep(is_held %||% is_stepwise(nodes, name, model), rows$n_units)))
+  is_held <- is_held %||% is_stepwise(nodes, name, model)
+  check_ramps(model, name[!is_held && any(differs)])
+  c(list(index = index), nodes, list(is_held = rep(is_held, rows$n_units)))
 }
 
 # An input that stays at one of only two values in each unit is a switch, and needs no stepwise().
@@ -168,6 +169,7 @@ with_held_inputs <- function(values, model) {
   for (name in if (length(curves) > 0L) intersect(curves, held_inputs(model))) {
     values[[name]]$degree <- 0L
   }
+  check_ramps(model, Filter(function(name) values[[name]]$degree > 0L, curves))
   values
 }
 

@@ -3,7 +3,7 @@
 
 # `table` is from tabulate_equations().
 check_instants <- function(equations, table) {
-  tests <- written_equalities(table)
+  tests <- written_equalities(table, character())
   if (is.null(tests)) {
     return(invisible())
   }
@@ -13,13 +13,7 @@ check_instants <- function(equations, table) {
                      sprintf(problem, show_code(tests$code[[i]])), hint)
     }
   }
-  # A state can stay at zero, as when it has not begun.
-  is_brief <- tests$course %in% c("straight", "curved") | tests$course == "state" & !tests$is_zero
-  is_idle <- tests$in_rate & is_brief
-  for (i in which(is_idle)) {
-    is_idle[[i]] <- !guards_pole(tests$row[[i]], tests$course[[i]] == "state", table, tests$courses)
-  }
-  refuse(is_idle, "`%s` singles out an instant, in which a rate does nothing.",
+  refuse(is_idle_test(tests, table), "`%s` singles out an instant, in which a rate does nothing.",
          c("For a jump at that time, write `reset(X, condition) ~ value`.",
            "For a stretch of time, write it with `<` and `>`, or for whole days test `floor(t)`."))
   refuse(tests$in_reset & (tests$course == "curved" | tests$only_touches),
@@ -27,17 +21,46 @@ check_instants <- function(equations, table) {
          "Write it as an inequality, or as in `t == 24` or `t %% 24 == 0`.")
 }
 
+# The same for the parameters that are inputs, and `ramped` from one value to the next.
+check_ramps <- function(model, ramped) {
+  if (length(ramped) == 0L || !model_uses(model, "==")) {
+    return(invisible())
+  }
+  table <- tabulate_equations(model$equations, declare_names(model$equations))
+  is_idle <- function(ramped) is_idle_test(written_equalities(table, ramped), table)
+  for (name in ramped) {
+    for (i in utils::head(which(is_idle(name) & !is_idle(character())), 1L)) {
+      abort_equation(
+        model$equations[[table$equalities$equation[[i]]]],
+        sprintf("`%s` holds for an instant only as `%s` goes from one value to the next.",
+                show_code(table$equalities$code[[i]]), name),
+        sprintf("If it stays at each value, write `stepwise(%s)`. Otherwise use `<` and `>`.", name)
+      )
+    }
+  }
+}
+
+# A state can stay at zero, as when it has not begun.
+is_idle_test <- function(tests, table) {
+  is_brief <- tests$course %in% c("straight", "curved") | tests$course == "state" & !tests$is_zero
+  is_idle <- tests$in_rate & is_brief
+  for (i in which(is_idle)) {
+    is_idle[[i]] <- !guards_pole(tests$row[[i]], tests$course[[i]] == "state", table, tests$courses)
+  }
+  is_idle
+}
+
 # The `code` and `equation` of each equality as it was written, which `a >= b & a <= b` is too. It
 # has the `course` of its sides, of which one may be zero, and steers a rate or a reset.
 # `courses` are those of all the table's rows.
-written_equalities <- function(table) {
+written_equalities <- function(table, ramped) {
   tests <- table$equalities
   if (length(tests$code) == 0L) {
     return(NULL)
   }
   sides <- table$args[1:2, tests$comparison, drop = FALSE]
   is_zero <- table$op == "number" & table$value == 0
-  courses <- row_courses(table, is_zero[table$rates])
+  courses <- row_courses(table, is_zero[table$rates], table$parameters %in% ramped)
   course <- apply(sides, 2L, function(rows) joint_course("-", courses[rows]))
   is_folded <- table$op %in% c("abs", "^") & courses == "state"
   steers <- function(rows) tests$row %in% rows_under(table, rows)
@@ -60,14 +83,15 @@ guards_pole <- function(row, is_of_state, table, courses) {
 }
 
 # How each row moves with time: not at all, in steps, without pause along `straight` lines or a
-# `curved` one, as a `state` does, or in a way that is `unknown`.
-row_courses <- function(table, is_still) {
+# `curved` one, as a `state` or an input does, or in a way that is `unknown`.
+row_courses <- function(table, is_still, is_ramped) {
   courses <- character(length(table$op))
   for (row in seq_along(courses)) {
     op <- table$op[[row]]
     courses[[row]] <- switch(op,
       time = "straight", integral = , increment = "unknown",
       state = if (is_still[[table$value[[row]] + 1]]) "stepped" else "state",
+      parameter = if (is_ramped[[table$value[[row]] + 1]]) "state" else "constant",
       joint_course(op, courses[table$args[, row]])
     )
   }

@@ -27,7 +27,7 @@
 #' `process`, `two_step()` and deSolve take no steady start.
 #'
 #' Where the parameter `late` is not zero, `steady() ~ late` makes every row show the rest that the
-#' model reaches in the end, after all its events and resets.
+#' model reaches in the end, after all its events and resets. No rate may then have a lag.
 #'
 #' @section Resets:
 #' `reset(X, X > threshold) ~ X / 2` makes a state jump to a value each time that the condition

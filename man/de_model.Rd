@@ -45,7 +45,7 @@ any conserved totals and in any units. Equations that cycle or grow are an error
 \code{process}, \code{two_step()} and deSolve take no steady start.
 
 Where the parameter \code{late} is not zero, \code{steady() ~ late} makes every row show the rest that the
-model reaches in the end, after all its events and resets.
+model reaches in the end, after all its events and resets. No rate may then have a lag.
 }
 
 \section{Resets}{

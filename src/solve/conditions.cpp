@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "core/vectors.h"
 
@@ -18,20 +19,29 @@ ConditionFormulas::ConditionFormulas(Graph& graph, const System& system) {
   if (roots.empty()) return;
   std::vector<NodeId> image(graph.size(), kNoNode);
   const auto mapped = [&](NodeId arg) { return arg == kNoNode ? kNoNode : image[arg]; };
+  const auto with_pin = [&](Op op, NodeId value, NodeId guard) {
+    const NodeId pin = graph.parameter(system.layout.n_values + length(pinned));
+    guards.push_back(guard);
+    pinned.push_back(op);
+    return graph.make(Op::select, graph.make(Op::equal, pin, pin), pin, value);
+  };
   for (NodeId id : graph.reachable(roots)) {
     const Node node = graph[id];
     image[id] = id;
     if (is_leaf(node.op) || !node.varies) continue;
-    const NodeId a = mapped(node.args[0]), b = mapped(node.args[1]);
-    image[id] = graph.make(node.op, a, b, mapped(node.args[2]));
-    if (node.op != Op::less && node.op != Op::less_equal && node.op != Op::equal &&
-        node.op != Op::floor) {
-      continue;
+    NodeId a = mapped(node.args[0]), b = mapped(node.args[1]);
+    const bool is_order = node.op == Op::less || node.op == Op::less_equal;
+    // So `t %% 24` is below any positive number at its instant, however small that is.
+    for (const auto& [side, other] : {std::pair{&a, b}, std::pair{&b, a}}) {
+      if (is_order && other != Graph::kZero && !graph[other].varies && graph[*side].varies) {
+        *side = with_pin(Op::subtract, *side, *side);
+      }
     }
-    const NodeId pin = graph.parameter(system.layout.n_values + length(pinned));
-    image[id] = graph.make(Op::select, graph.make(Op::equal, pin, pin), pin, image[id]);
-    guards.push_back(node.op == Op::floor ? a : graph.make(Op::subtract, a, b));
-    pinned.push_back(node.op);
+    image[id] = graph.make(node.op, a, b, mapped(node.args[2]));
+    if (is_order || node.op == Op::equal || node.op == Op::floor) {
+      const NodeId guard = node.op == Op::floor ? a : graph.make(Op::subtract, a, b);
+      image[id] = with_pin(node.op, image[id], guard);
+    }
   }
   std::transform(roots.begin(), roots.end(), roots.begin(), mapped);
   roots.insert(roots.end(), guards.begin(), guards.end());
@@ -81,7 +91,8 @@ bool Conditions::pin(Moment moment, const ScalarEvaluator& now) {
     const double threshold = op == Op::floor ? std::round(guard) : 0.0;
     const double since = (guard - threshold) / (later_[k] - guard);  // in reaches
     const bool is_on = is_instant ? since >= 0.0 && since <= 1.0 : since == 0.0 && op == Op::equal;
-    const double value = op == Op::floor ? threshold : (is_instant && op != Op::less ? 1.0 : 0.0);
+    const bool holds = is_instant && (op == Op::equal || op == Op::less_equal);
+    const double value = holds ? 1.0 : threshold;
     has_changed = has_changed || (is_on ? pins[k] != value : !std::isnan(pins[k]));
     pins[k] = is_on ? value : NAN;
   }

@@ -11,7 +11,7 @@ namespace lagfit {
 
 // The solver stops just beyond each change of a comparison or a floor, and never on it. So one
 // whose guard has only just met its threshold is pinned to the value that it has when the two are
-// equal.
+// equal. Likewise a side of an inequality that has only just met zero is pinned to that.
 class Conditions {
  public:
   // At the `instant`, guards that have met their thresholds are on them. `after` takes all as they

@@ -20,7 +20,7 @@ struct ConditionFormulas {
   ConditionFormulas(Graph& graph, const System& system);
 
   Formulas formulas;
-  std::vector<Op> pinned;
+  std::vector<Op> pinned;  // `subtract` stands for a side of an inequality
 };
 
 // Immutable, so threads can share it. The system must outlive it.

@@ -131,6 +131,12 @@ bool Solver::solve(const double* values, const SolveRequest& request, const Solv
     task.departure = settler_->rest();
   }
   if (is_solved && has_times && system.is_shown_at_rest(values)) {
+    // A rest is judged by the Jacobian, which does not show what a delay makes unstable.
+    if (!plan_->feedback_delays.empty() || !plan_->feedback_lags.empty()) {
+      throw Failure("method",
+                    "`steady() ~ late` cannot be combined with a lag in a rate. "
+                    "Solve to a late time instead.");
+    }
     is_solved = own_->settle(task, request, options, solution);
     if (!is_solved) solution.failure = describe_unrest(solution.failure, false);
     repeat_rows(request.times.size(), solution.values);

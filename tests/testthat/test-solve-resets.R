@@ -103,10 +103,12 @@ test_that("an equality acts at the instant that its sides meet", {
   given_at <- function(at, times = c(0, 12, 24, 30, 50)) {
     rowSums(outer(times, at, function(t, s) ifelse(t > s, 100 * exp(-0.1 * (t - s)), 0)))
   }
-  for (once in alist(t == 24, t == 24 & A < 50, t >= 24 & t <= 24, !(t != 24), t / 3 - 8 == 0)) {
+  for (once in alist(t == 24, t == 24 & A < 50, t >= 24 & t <= 24, !(t != 24), t / 3 - 8 == 0,
+                     abs(t - 24) < 1e-15)) {
     expect_equal(doses(once), given_at(24), tolerance = 1e-7)
   }
-  for (daily in alist(t %% 24 == 0, ceiling(t / 24) == t / 24, floor(t / 24) * 24 == t)) {
+  for (daily in alist(t %% 24 == 0, ceiling(t / 24) == t / 24, floor(t / 24) * 24 == t,
+                      t %% 24 < 1e-12, t %% 24 <= 1e-300, 1e-14 > t - 24 * floor(t / 24))) {
     expect_equal(doses(daily), given_at(c(0, 24, 48)), tolerance = 1e-7)
   }
   expect_equal(doses(quote(t %% 24 == 8 & A < 5)), given_at(8), tolerance = 1e-7)
@@ -128,6 +130,16 @@ test_that("an equality that would be missed is refused by name", {
                     is_two ~ t == 2)
   expect_equal(de_solve(model, 0:4, c(A = 0, dose = 0))$A, c(0, 0, 1, 1, 2))
   expect_refusal(as_desolve(de_model(d(A) ~ -A, reset(A, t == 2) ~ 1)), "unsupported", "t == 2")
+})
+
+test_that("an equality of an input that is ramped is refused, and one of a held input works", {
+  levels <- c(0, 5, 7, 7)
+  ramp <- list(A = 0, u = time_spline(0:3, levels))
+  expect_refusal(de_solve(de_model(d(A) ~ u == 5), 0:3, ramp), "equation", "stepwise(u)")
+  expect_equal(de_solve(de_model(d(A) ~ stepwise(u) == 5), 0:3, ramp)$A, c(0, 0, 1, 1))
+  expect_equal(de_solve(de_model(d(A) ~ floor(u) == 6), 0:3, ramp)$A, c(0, 0, 0.5, 0.5))
+  data <- data.frame(time = 0:3, u = levels, A = c(0, 0.1, 1, 1.1))
+  expect_refusal(de_fit(de_model(d(A) ~ k * (u == 5)), data, known = "u"), "equation", "`u == 5`")
 })
 
 test_that("a reset can come a while after its condition, whose delay can be estimated", {

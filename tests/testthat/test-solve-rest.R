@@ -129,11 +129,12 @@ test_that("the clock can run while states settle, and rows can show the final re
   expect_equal(de_solve(clocked(quote(exp(-t / 10))), 0)$x, 12, tolerance = 1e-8)
   expect_equal(de_solve(clocked(quote(2 + (t > 500) - x)), 0)$x, 3)
   expect_equal(de_solve(clocked(quote(2 + t / (1e9 + t) - x)), 0)$x, 3, tolerance = 1e-4)
-  model <- de_model(d(x) ~ k * (u - lag(x, 1)), y ~ 2 * lag(x, 1), reset(x, t > 30) ~ 9,
-                    steady() ~ late)
+  expect_refusal(de_solve(de_model(d(x) ~ 2 * (1 - lag(x, 1)), steady() ~ 1), 0, c(x = 1 + 1e-6)),
+                 "method", "a lag in a rate")
+  model <- de_model(d(x) ~ k * (u - x), y ~ 2 * lag(x, 1), reset(x, t > 30) ~ 9, steady() ~ late)
   params <- c(x = 0, k = 1e-3, u = 3)
   expect_equal(de_solve(model, 0:2, c(params, late = 1))$y, rep(6, 3L), tolerance = 1e-9)
-  expect_equal(de_solve(model, 0:1, c(params, late = 0))$x, c(0, 3e-3))
+  expect_equal(de_solve(model, 0:1, c(params, late = 0))$x, c(0, -3 * expm1(-1e-3)))
   expect_refusal(de_solve(de_model(d(x) ~ 1, steady() ~ 1), 0, c(x = 0)), "solve", "keeps changing")
 })
 
