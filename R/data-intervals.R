@@ -144,17 +144,16 @@ counts_by_row <- function(model) {
   all(is_told)
 }
 
-# The marks for predictions at `times`, in a case that starts at `t0` and has its `own` in the data.
-# Those go on by the `step` of a regular schedule. Other times each count from the one before, and
-# the first interval is then as long as the second.
-marks_at <- function(times, own, t0, step, is_data) {
-  last <- max(own, t0)
-  later <- times[times > last]
-  if (is_data) {
-    return(own)
-  }
-  if (all(times %in% c(own, t0, later), is_whole_steps(later - last, step))) {
-    return(sort(c(own %||% t0, later, (later - step)[diff(c(last, later)) > 1.5 * step])))
+# The marks for a case that starts at `t0`, where the counts of the data have a regular `step`, or
+# else its `own` marks. NULL if neither tells what interval a row stands for.
+scheduled_marks <- function(own, t0, step) if (!is.na(step)) structure(t0, width = step) else own
+
+# Those by which each of `times` counts from the one before, and the first interval is as long as
+# the second. The times of the data, which are its `own` marks, keep their intervals.
+marks_by_row <- function(times, own, t0) {
+  later <- times[times > max(own, t0)]
+  if (length(own) > 0L && all(times %in% c(own, t0, later))) {
+    return(c(own, later))
   }
   c(max(if (length(times) > 1L) 2 * times[[1L]] - times[[2L]] else own[own < times], t0), times)
 }

@@ -123,8 +123,9 @@ new_units_task <- function(fit, spec, estimate) {
   ))
 }
 
-# For each case, each output's marks when it is predicted at that case's `days`. At the times of the
-# data, an observed variable keeps the intervals of the `fitted` unit.
+# For each case, each output's marks when it is predicted at that case's `days`. A new unit has
+# those that all fitted units share. Only an output that the data give no intervals, or one that is
+# told to, counts from row to row.
 prediction_marks <- function(fit, case, days, fitted = seq_len(count_units(fit)),
                              t0 = unit_starts(fit)) {
   spec <- fit$spec
@@ -135,20 +136,20 @@ prediction_marks <- function(fit, case, days, fitted = seq_len(count_units(fit))
   variables <- match(output_names(fit), names(fit$columns))
   variables[noise_of(fit)$sd_output] <- which(noise_of(fit)$sd_output > 0L)
   recorded <- read_times(fit$arguments$data, fit$arguments$time)
-  is_recorded <- !seq_along(times) %in% case[!days %in% recorded]
-  observations <- spec$observations
-  seen <- split(observations$time, list(factor(observations$variable, seq_along(fit$columns)),
-                                        observations$unit))
-  steps <- vapply(seq_along(fit$columns), function(v) usual_step(lapply(spec$marks, `[[`, v)), 1)
-  lapply(seq_along(times), function(i) {
-    unit <- fitted[[i]]
-    lapply(variables, function(v) {
-      own <- if (!is.na(v) && !is.na(unit)) spec$marks[[unit]][[v]]
-      is_data <- length(own) > 0L && is_recorded[[i]] &&
-        all(seen[[(unit - 1L) * length(fit$columns) + v]] %in% times[[i]])
-      marks_at(times[[i]], if (length(own) > 0L) own, t0[[i]], steps[v], is_data)
+  is_told <- counts_by_row(model_of(fit))
+  by_output <- lapply(variables, function(v) {
+    marks <- if (!is.na(v)) lapply(spec$marks, `[[`, v)
+    step <- if (is_told) NA else usual_step(marks)
+    is_shared <- length(unique(marks)) == 1L
+    lapply(seq_along(times), function(i) {
+      is_alike <- is_shared && t0[[i]] == unit_starts(fit)[[1L]]
+      own <- unlist(marks[if (!is.na(fitted[[i]])) fitted[[i]] else which(is_alike)])
+      is_data <- !is_told || all(times[[i]] %in% recorded)
+      (if (is_data) scheduled_marks(own, t0[[i]], step)) %||%
+        marks_by_row(times[[i]], own, t0[[i]])
     })
   })
+  do.call(Map, c(list(list), by_output))
 }
 
 # The problem in which each of the fit's units, its one of `unit`, has the fit's earlier marks too.

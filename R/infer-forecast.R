@@ -228,6 +228,13 @@ linear_draws <- function(fit, centre, v) {
   list(values = values, states = list(plan = plan, count = noise_draws))
 }
 
+# For each row, the last observation of `v` in the unit that it follows, or NA.
+last_observations <- function(target, v) {
+  observations <- observations_of(target$fit)
+  latest <- rev(which(observations$variable == v))
+  latest[match(target$follows[target$unit], observations$unit[latest])]
+}
+
 # Under `ar1`, the last `error` of `v` in the unit that each row follows, in standard deviations,
 # and the share of it that is `kept` in a later row.
 last_errors <- function(target, v) {
@@ -236,8 +243,7 @@ last_errors <- function(target, v) {
     return(list(kept = 0))
   }
   observations <- observations_of(fit)
-  latest <- rev(which(observations$variable == v))
-  last <- latest[match(target$follows[target$unit], observations$unit[latest])]
+  last <- last_observations(target, v)
   gap <- target$days - observations$time[last]
   error <- (family_values(fit) - fit$estimate$mean) / by_family(fitted_noise(fit), "sd")
   is_later <- gap > 0 & is.finite(error[last]) &
@@ -245,16 +251,18 @@ last_errors <- function(target, v) {
   list(kept = ifelse(is_later, phi_of(fit)[[v]]^gap, 0), error = ifelse(is_later, error[last], 0))
 }
 
-# The value of `v` in each row of a target, given that error.
-expected_forecast <- function(target, v, centre) {
+# A target's `columns`, in which each variable is what to expect given that error.
+with_last_errors <- function(columns, target) {
   fit <- target$fit
-  last <- last_errors(target, v)
-  value <- centre$values[, observed_outputs(fit)[[v]]]
-  if (!any(last$kept > 0)) {
-    return(value)
+  for (v in which(noise_of(fit)$ar1)) {
+    last <- last_errors(target, v)
+    centre <- list(values = do.call(cbind, columns[output_names(fit)]))
+    move <- ifelse(last$kept > 0, last$kept * last$error * central_sd(target, v, centre), 0)
+    value <- columns[[names(fit$columns)[[v]]]]
+    columns[[names(fit$columns)[[v]]]] <-
+      if (ask_noise(noise_of(fit), "is_logged")[[v]]) value * exp(move) else value + move
   }
-  move <- last$kept * last$error * central_sd(target, v, centre)
-  if (ask_noise(noise_of(fit), "is_logged")[[v]]) value * exp(move) else value + move
+  columns
 }
 
 # The noise given that error. What a draw is off by, it was mostly off by then too, so that shrinks

@@ -57,16 +57,44 @@ score_target <- function(target, source, variable, observed, limits, level) {
   centre <- list(values = do.call(cbind, band[output_names(fit)]))
   plan <- band_plan(max(count_draws(fit, draw_cost(target, source)), 200L))
   if (is_resampled(source)) plan <- given_plan(count_given(source, FALSE))
-  drawn <- draw_curves(with_most_work(target, source), source, plan, are_observed = TRUE)
+  draw <- function(target) checked_draws(target, source, plan)
+  drawn <- draw(target)
+  band <- with_last_errors(band, target)
   scores <- matrix(NA_real_, length(variable), 6L)
   for (v in unique(variable)) {
-    columns <- paste0(names(fit$columns)[[v]], c("_lower", "_upper"))
-    found <- cbind(expected_forecast(target, v, centre), do.call(cbind, band[columns]),
-                   score_mixture(new_observations(target, v, drawn, centre), observed, limits))
+    found <- if (is_tally(noise_of(fit), "series")[[v]]) {
+      score_survivors(target, v, source, draw, observed, limits, level)
+    } else {
+      cbind(do.call(cbind, band[paste0(names(fit$columns)[[v]], c("", "_lower", "_upper"))]),
+            score_mixture(new_observations(target, v, drawn, centre), observed, limits))
+    }
     found[, 1:3] <- at_limits(found[, 1:3], limits)
     scores[variable == v, ] <- found[variable == v, ]
   }
   scores
+}
+
+# Only those can survive that were alive at their cohort's last count, by the chance since then.
+score_survivors <- function(target, v, source, draw, observed, limits, level) {
+  fit <- target$fit
+  output <- observed_outputs(fit)[[v]]
+  last <- last_observations(target, v)
+  alive <- replace(observed_values(fit)[last], is.na(last), 1)
+  before <- replace(target, "days", list(
+    ifelse(is.na(last), case_starts(target)[target$unit], observations_of(fit)$time[last])
+  ))
+  since <- function(solve) {
+    found <- solve(target)
+    found$values[[output]] <-
+      pmin(found$values[[output]] / pmax(solve(before)$values[[output]], 1e-300), 1)
+    found
+  }
+  centre <- list(values = do.call(cbind, since(function(x) solve_central(x, source))$values))
+  target$given[[v]] <- round(alive * target$given[[v]])
+  noise <- new_observations(target, v, since(draw), centre)
+  band <- round(prediction_limits(noise, level) * noise$trials) / noise$trials
+  cbind(centre$values[, output], band, score_mixture(noise, observed / alive, limits)) *
+    cbind(alive, alive, alive, 1, 1, alive)
 }
 
 # The PIT, the log score and the CRPS of the values `y` under new_observations(). The draws are too

@@ -21,7 +21,7 @@
 #'   columns of units and time it has:
 #'   * `variable`, and the `origin`, which for `folds` is the number of the fold;
 #'   * the `observed` value, the `predicted` one, and the band from `lower` to `upper`. Under `ar1`
-#'     both go on from the last error;
+#'     both go on from the last error, and for survivors from the number alive at the origin;
 #'   * `pit`, the forecast's probability of a lower value, with half that of an equal one. These are
 #'     spread evenly from 0 to 1 if the forecasts are right about their own uncertainty;
 #'   * `log_score`, the logarithm of the forecast's density or probability at the observed value.
@@ -75,7 +75,8 @@ time_splits <- function(fit, origins, horizon) {
   if (length(days) == 0L) abort_lagfit("data", "The data have too few times to leave any out.")
   Map(function(origin, end) {
     split <- list(kept = time <= origin, origin = from_days(origin, time_template(fit)),
-                  forecast = which(time > origin & time - end <= 1e-9 * (end - origin)))
+                  forecast = which(time > origin & time - end <= 1e-9 * (end - origin) &
+                                     !is_foregone(fit, time <= origin)))
     if (!any(split$kept) || length(split$forecast) == 0L) {
       abort_lagfit("argument", sprintf("The origin %s has no observation %s.", format(split$origin),
                                        if (any(split$kept)) "to forecast" else "before it"))
@@ -96,9 +97,17 @@ unit_splits <- function(fit, folds) {
                                    drop = FALSE]
   turn <- order(do.call(order, c(unname(as.list(covariates)), list(seq_len(n)), method = "radix")))
   fold <- ((turn - 1L) %% folds + 1L)[observations_of(fit)$unit]
-  is_size <- is_cohort_size(fit)
-  lapply(seq_len(folds),
-         function(i) list(kept = fold != i, forecast = which(fold == i & !is_size), origin = i))
+  lapply(seq_len(folds), function(i) {
+    list(kept = fold != i, forecast = which(fold == i & !is_foregone(fit, fold != i)), origin = i)
+  })
+}
+
+# There is no forecasting a cohort's size, or its counts once the `kept` ones show none alive.
+is_foregone <- function(fit, kept) {
+  is_alive <- is_tally(noise_of(fit), "series")[observations_of(fit)$variable]
+  is_cohort_size(fit) |
+    is_alive &
+      chain_sums(kept & observed_values(fit) == 0, observations_of(fit)[["chain"]] %||% NA) > 0
 }
 
 validate_chunk <- function(indexes, job) {

@@ -199,8 +199,7 @@ linear_limits <- function(target, centre, request) {
 # `values` and `errors`.
 summarise_draws <- function(target, source, plan, request, centre) {
   fit <- target$fit
-  drawn <- draw_curves(with_most_work(target, source), source, plan, request$are_observed)
-  warn_unsolved(drawn, source)
+  drawn <- checked_draws(target, source, plan, request$are_observed)
   outputs <- seq_along(drawn$values)
   by_output <- function(measure) {
     matrix(vapply(drawn$values, measure, target$days), ncol = max(outputs))
@@ -232,26 +231,28 @@ summarise_draws <- function(target, source, plan, request, centre) {
   found
 }
 
-# A draw is given up once it has taken a hundred times the work of all cases at the estimates.
-with_most_work <- function(target, source) {
+# The draws behind a result. One is given up once it has taken a hundred times the work of all cases
+# at the estimates. It stays at its last values, and so still counts on the side to which it ran.
+# One that has no values at all, as where no path of it passes the data, is impossible and is left
+# out. If many are, the draws do not follow the likelihood, and the rest are no better.
+checked_draws <- function(target, source, plan, are_observed = TRUE) {
   if (method_of(target$fit)$is_solved && !has_path(target$fit)) {
     target$most_work <- 100 * draw_curves(target, source, central_plan)$work + 1e6
   }
-  target
-}
-
-# A draw that cannot be solved to the end stays at its last values, and so still counts on the side
-# to which it ran. One that has no values at all, as where no path of it passes the data, is
-# impossible and is left out.
-warn_unsolved <- function(drawn, source) {
+  drawn <- draw_curves(target, source, plan, are_observed)
   lost <- colSums(is.na(drawn$values[[1L]])) > 0L
+  problem <- sprintf("%d of %d draws cannot be solved at these times.", sum(lost), length(lost))
   if (all(lost)) {
     abort_lagfit("solve", c("No draw can be solved at these times.", x = drawn$obstacle))
+  } else if (!is.null(source$given)) {
+    if (any(lost)) warn_lagfit("replicates", problem, "They are left out.")
+  } else if (sum(lost) > stats::qbinom(0.99, length(lost), 0.025)) {
+    abort_lagfit("draws", c(problem, x = drawn$obstacle), c(
+      "The fit is too far from normal for a band or for futures.",
+      "Give priors to what the data leave open (see ?de_priors), and predict from de_sample()."
+    ))
   }
-  if (mean(lost) > if (is.null(source$given)) 0.05 else 0) {
-    warn_lagfit("replicates", sprintf("%d of %d draws cannot be solved at these times.", sum(lost),
-                                      length(lost)), "They are left out.")
-  }
+  drawn
 }
 
 blend_summaries <- function(found, drawn, rows, weights) {

@@ -40,7 +40,7 @@ draw_futures <- function(scene, source, plan, with_noise) {
   open <- character()
   for (target in with_new_given(scene, with_noise)) {
     centre <- list(values = do.call(cbind, draw_curves(target, source, central_plan)$values))
-    drawn <- draw_curves(with_most_work(target, source), source, plan, are_observed = TRUE)
+    drawn <- checked_draws(target, source, plan)
     failed <- failed | colSums(drawn$failed) > 0L
     observed <- if (with_noise) draw_variables(target, drawn, centre)
     drawn$values[observed_outputs(fit)[seq_along(observed)]] <- observed

@@ -118,7 +118,11 @@ trace_table <- function(fit, unit, days, outputs, level, source) {
   has_band <- !is.null(source$given) || !method_of(fit)$is_smooth
   request <- list(interval = if (has_band) "confidence" else "none", level = check_level(level),
                   with_errors = FALSE, outputs = outputs)
-  found <- predict_target(fitted_target(fit, unit, days), source, request)$fit
+  target <- fitted_target(fit, unit, days)
+  found <- tryCatch(predict_target(target, source, request), lagfit_error_draws = function(error) {
+    warn_lagfit("replicates", "The plot has no band.", conditionMessage(error))
+    predict_target(target, source, replace(request, "interval", "none"))
+  })$fit
   stack <- function(suffix) unlist(found[paste0(outputs, suffix)], use.names = FALSE) %||% NA_real_
   unit <- rep(unit, length(outputs))
   new_table(c(lapply(shown_units(fit), `[`, unit), list(

@@ -22,10 +22,11 @@
 #' `expand.grid(time = 1:9, Dose = 1:2)` gives two curves. But a parameter that has one value at
 #' each time in each unit that `newdata` names is an input, even if it was constant in the data.
 #'
-#' An `increment()` with a width covers that at any time. One with none has the data's intervals at
-#' the data's times, and a regular schedule goes on beyond the record. If any time is off that
-#' schedule, each row counts from the row before it, and the first interval is as long as the
-#' second.
+#' An `increment()` with a width covers that at any time. So does one whose counts have a regular
+#' schedule: weekly data give the count of the last week, on any day. On an irregular schedule a
+#' count runs from the unit's last one in the data, so later ones add up. Only with `width = NULL`,
+#' or where the data have no such count, does a row count from the row before it. The first interval
+#' is then as long as the second.
 #'
 #' @section Scenarios:
 #' `params` changes parameters, or with a state's name its initial value. Each entry is a number, a
@@ -60,7 +61,8 @@
 #' as the residuals show it, which may be more than the family states. Beyond the record it also
 #' allows for the model being wrong, by a random walk whose chance and size follow from the
 #' residuals. No band can foresee a change of which the record shows no sign, so check yours with
-#' [de_validate()]. Under `de_control(robust = FALSE)` the model is taken at its word.
+#' [de_validate()]. Under `de_control(robust = FALSE)` the model is taken at its word. Under `ar1`,
+#' this band and the value within it both go on from the unit's last error.
 #'
 #' Where the [noise] or `weights` read a column, a prediction band reads it from `newdata`, or from
 #' the data if neither that nor `times` is given. For binomial noise it is of the proportion.
@@ -133,6 +135,7 @@ answer_question <- function(scenes, source, request) {
     found <- list(fit = list(), errors = list(), df = list())
     for (target in with_new_given(scene, request$interval == "prediction")) {
       part <- predict_scenario(target, source, request, scenario)
+      if (request$interval == "prediction") part$fit <- with_last_errors(part$fit, target)
       for (kind in names(part)) {
         for (name in names(part[[kind]])) found[[kind]][[name]][target$at] <- part[[kind]][[name]]
       }

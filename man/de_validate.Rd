@@ -36,7 +36,7 @@ columns of units and time it has:
 \itemize{
 \item \code{variable}, and the \code{origin}, which for \code{folds} is the number of the fold;
 \item the \code{observed} value, the \code{predicted} one, and the band from \code{lower} to \code{upper}. Under \code{ar1}
-both go on from the last error;
+both go on from the last error, and for survivors from the number alive at the origin;
 \item \code{pit}, the forecast's probability of a lower value, with half that of an equal one. These are
 spread evenly from 0 to 1 if the forecasts are right about their own uncertainty;
 \item \code{log_score}, the logarithm of the forecast's density or probability at the observed value.

@@ -84,10 +84,11 @@ weather to come. Each value in another known column is a case of its own, so
 \code{expand.grid(time = 1:9, Dose = 1:2)} gives two curves. But a parameter that has one value at
 each time in each unit that \code{newdata} names is an input, even if it was constant in the data.
 
-An \code{increment()} with a width covers that at any time. One with none has the data's intervals at
-the data's times, and a regular schedule goes on beyond the record. If any time is off that
-schedule, each row counts from the row before it, and the first interval is as long as the
-second.
+An \code{increment()} with a width covers that at any time. So does one whose counts have a regular
+schedule: weekly data give the count of the last week, on any day. On an irregular schedule a
+count runs from the unit's last one in the data, so later ones add up. Only with \code{width = NULL},
+or where the data have no such count, does a row count from the row before it. The first interval
+is then as long as the second.
 }
 
 \section{Scenarios}{
@@ -126,7 +127,8 @@ A \strong{prediction} band is for a new observation, and always allows for that 
 as the residuals show it, which may be more than the family states. Beyond the record it also
 allows for the model being wrong, by a random walk whose chance and size follow from the
 residuals. No band can foresee a change of which the record shows no sign, so check yours with
-\code{\link[=de_validate]{de_validate()}}. Under \code{de_control(robust = FALSE)} the model is taken at its word.
+\code{\link[=de_validate]{de_validate()}}. Under \code{de_control(robust = FALSE)} the model is taken at its word. Under \code{ar1},
+this band and the value within it both go on from the unit's last error.
 
 Where the \link{noise} or \code{weights} read a column, a prediction band reads it from \code{newdata}, or from
 the data if neither that nor \code{times} is given. For binomial noise it is of the proportion.

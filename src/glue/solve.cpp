@@ -46,14 +46,18 @@ SolverOptions read_solver(const Rcpp::List& solver) {
 }
 
 std::vector<Marks> read_marks(const Rcpp::List& list, int n_units, int n_outputs) {
-  auto marks = field<std::vector<Marks>>(list, "marks");
-  require_intact(marks.empty() || length(marks) == n_units, "marks");
-  for (const Marks& unit : marks) {
-    require_intact(
-        length(unit) == n_outputs &&
-            std::all_of(unit.begin(), unit.end(),
-                        [](auto& times) { return std::is_sorted(times.begin(), times.end()); }),
-        "marks");
+  const auto units = field<std::vector<Rcpp::List>>(list, "marks");
+  require_intact(units.empty() || length(units) == n_units, "marks");
+  std::vector<Marks> marks;
+  for (const Rcpp::List& unit : units) {
+    require_intact(unit.size() == n_outputs, "marks");
+    Marks& own = marks.emplace_back();
+    for (const Rcpp::NumericVector times : unit) {
+      const double width = times.hasAttribute("width") ? Rcpp::as<double>(times.attr("width")) : 0;
+      require_intact(std::is_sorted(times.begin(), times.end()) && (width == 0 || times.size() > 0),
+                     "marks");
+      own.push_back({{times.begin(), times.end()}, width});
+    }
   }
   return marks;
 }

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_PROBLEM_H
 #define LAGFIT_SOLVE_PROBLEM_H
 
+#include <algorithm>
 #include <cmath>
 #include <string>
 #include <vector>
@@ -56,9 +57,22 @@ class Past {
   virtual double value(int state, double time) const = 0;
 };
 
-// Per output, the ascending times at which the intervals of its increments end. An increment runs
-// from the last mark before its time, or from the start. With no entries, every time is a mark.
-using Marks = std::vector<std::vector<double>>;
+// The intervals of an output's increments. Each runs from the last mark before its time, or from
+// the start. With a width it is that long instead, but begins no earlier than the first mark.
+struct Intervals {
+  // Minus infinity stands for the start.
+  double start_of(double time) const {
+    if (width > 0.0) return std::max(time - width, marks.front());
+    const auto next = std::lower_bound(marks.begin(), marks.end(), time);
+    return next == marks.begin() ? -INFINITY : *(next - 1);
+  }
+
+  std::vector<double> marks;  // ascending
+  double width = 0.0;
+};
+
+// Per output. With no entries, every time is a mark.
+using Marks = std::vector<Intervals>;
 
 struct SolveRequest {
   double t0 = 0.0;

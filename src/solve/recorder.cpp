@@ -1,6 +1,7 @@
 #include "solve/recorder.h"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "core/failure.h"
@@ -19,7 +20,7 @@ void Recorder::start(const SolveRequest& request, Solution& solution) {
   rows_.resize(n_outputs * shape.width);
   solution.values.resize(request.times.size() * n_outputs);
   solution.sensitivities.resize(solution.values.size() * dynamics_.n_sensitivities());
-  intervals_.clear();
+  counts_.clear();
   solution.jumps.clear();
   if (!dynamics_.plan().counted.empty() && !request.times.empty()) start_intervals();
 }
@@ -27,26 +28,40 @@ void Recorder::start(const SolveRequest& request, Solution& solution) {
 void Recorder::start_intervals() {
   const SolvePlan& plan = dynamics_.plan();
   const SolveRequest& request = *request_;
-  if (request.marks.empty()) {
-    intervals_.push_back({&request.times, {}});
-    return;
-  }
-  require_intact(request.marks.size() == plan.outputs.size(), "marks");
+  require_intact(request.marks.empty() || request.marks.size() == plan.outputs.size(), "marks");
   merged_ = request.times;
-  for (int output : plan.counted) {
-    const std::vector<double>& marks = request.marks[output];
-    Interval& interval = intervals_.emplace_back(Interval{&marks, {}});
-    const auto first = std::lower_bound(marks.begin(), marks.end(), request.t0);
-    merged_.insert(merged_.end(), first,
-                   std::lower_bound(first, marks.end(), request.times.back()));
-    if (request.past == nullptr || first == marks.begin()) continue;
-    for (int state = 0; state < plan.system->n_states() - plan.system->n_accumulators; ++state) {
-      interval.y.push_back(request.past->value(state, *(first - 1)));
-    }
+  if (request.marks.empty()) {
+    add_counts({request.times});
+  } else {
+    for (int output : plan.counted) add_counts(request.marks[output]);
   }
-  std::sort(merged_.begin(), merged_.end());
   merged_.erase(std::unique(merged_.begin(), merged_.end()), merged_.end());
   times_ = &merged_;
+}
+
+void Recorder::add_counts(const Intervals& intervals) {
+  const System& system = *dynamics_.plan().system;
+  Counts& counts = counts_.emplace_back();
+  const auto n_before = static_cast<std::ptrdiff_t>(merged_.size());
+  for (double time : request_->times) {
+    const double start = counts.starts.emplace_back(intervals.start_of(time));
+    if (start >= request_->t0) {
+      merged_.push_back(start);
+      continue;
+    }
+    begin_interval(counts, nullptr, 0);
+    if (request_->past == nullptr || std::isinf(start)) continue;
+    for (int state = 0; state < system.n_states() - system.n_accumulators; ++state) {
+      counts.open.back().push_back(request_->past->value(state, start));
+    }
+  }
+  std::inplace_merge(merged_.begin(), merged_.begin() + n_before, merged_.end());
+}
+
+void Recorder::begin_interval(Counts& counts, const double* y, std::ptrdiff_t size) {
+  spare_.assign(y, y + size);
+  counts.open.emplace_back().swap(spare_);
+  ++counts.n_begun;
 }
 
 // From the carried values to all that are free.
@@ -73,11 +88,13 @@ inline void Recorder::store(int output, double value, const double* row) {
 // The first pass serves every output but those with intervals of their own.
 void Recorder::store_quantities(const double* y) {
   const std::ptrdiff_t width = dynamics_.shape().width;
-  for (int pass = 0; pass < std::max(length(intervals_), 1); ++pass) {
+  for (int pass = 0; pass < std::max(length(counts_), 1); ++pass) {
     const double* marked = nullptr;
-    if (!intervals_.empty()) {
-      intervals_[pass].y.resize(dynamics_.shape().size, 0.0);
-      marked = intervals_[pass].y.data();
+    if (!counts_.empty()) {
+      spare_.swap(counts_[pass].open.front());
+      counts_[pass].open.pop_front();
+      spare_.resize(dynamics_.shape().size, 0.0);
+      marked = spare_.data();
     }
     dynamics_.quantities(request_->times[stored_], y, marked, values_.data(), rows_.data());
     for (int output = 0; output < length(values_); ++output) {
@@ -97,6 +114,13 @@ void Recorder::record(const double* y) {
   const Shape& shape = dynamics_.shape();
   const std::vector<double>& wanted = request_->times;
   const double time = (*times_)[next_++];
+  // At the start y may not have its final shape yet, and has no sensitivities to keep.
+  const std::ptrdiff_t size = time > request_->t0 ? shape.size : dynamics_.n_states();
+  for (Counts& counts : counts_) {
+    while (counts.n_begun < wanted.size() && counts.starts[counts.n_begun] <= time) {
+      begin_interval(counts, y, size);
+    }
+  }
   for (; stored_ < wanted.size() && wanted[stored_] <= time; ++stored_) {
     if (plan.quantities.n_roots > 0) {
       store_quantities(y);
@@ -104,13 +128,6 @@ void Recorder::record(const double* y) {
     }
     for (int output = 0; output < plan.n_outputs(); ++output) {
       store(output, y[plan.outputs[output]], y + shape.row(plan.outputs[output]));
-    }
-  }
-  // At the start y may not have its final shape yet, and has no sensitivities to keep.
-  const std::ptrdiff_t size = time > request_->t0 ? shape.size : dynamics_.n_states();
-  for (Interval& interval : intervals_) {
-    if (std::binary_search(interval.marks->begin(), interval.marks->end(), time)) {
-      interval.y.assign(y, y + size);
     }
   }
 }

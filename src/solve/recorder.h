@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_RECORDER_H
 #define LAGFIT_SOLVE_RECORDER_H
 
+#include <deque>
 #include <vector>
 
 #include "solve/dynamics.h"
@@ -23,13 +24,16 @@ class Recorder {
   void note_jump(double time, const double* speed, const double* before, const double* after);
 
  private:
-  // The state where the current interval of some outputs began.
-  struct Interval {
-    const std::vector<double>* marks;
-    std::vector<double> y;
+  // The intervals of some outputs, of which there is one for each requested time.
+  struct Counts {
+    std::vector<double> starts;
+    std::size_t n_begun = 0;
+    std::deque<std::vector<double>> open{};  // the states where those that have not ended began
   };
 
   void start_intervals();
+  void add_counts(const Intervals& intervals);
+  void begin_interval(Counts& counts, const double* y, std::ptrdiff_t size);
   void record(const double* y);
   void widen(const double* row, double* to) const;
   double* stored_row(int output);
@@ -38,11 +42,11 @@ class Recorder {
 
   Dynamics& dynamics_;
   const SolveRequest* request_ = nullptr;
-  const std::vector<double>* times_ = nullptr;  // those requested, and any marks among them
+  const std::vector<double>* times_ = nullptr;  // those requested, and where their intervals begin
   Solution* solution_ = nullptr;
   std::size_t next_ = 0, stored_ = 0;  // in `times_`, and in the request's
-  std::vector<Interval> intervals_;    // one for all outputs, or one for each that is counted
-  std::vector<double> merged_, point_, values_, rows_;
+  std::vector<Counts> counts_;         // one for all outputs, or one for each that is counted
+  std::vector<double> merged_, spare_, point_, values_, rows_;
 };
 
 }  // namespace lagfit

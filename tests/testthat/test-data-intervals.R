@@ -118,12 +118,29 @@ test_that("predictions, refits and saved fits keep the intervals", {
   fit <- readRDS(path)
   between <- function(times) left_between(times, coef(fit)[["k"]], coef(fit)[["X"]])[-1L]
   expect_close(predict(fit)$out, fitted(fit), 1e-5)
-  expect_close(predict(fit, times = c(6, 8, 20))$out, between(c(4, 6, 8, 20)), 1e-5)
+  expect_close(predict(fit, times = c(6, 8, 20))$out,
+               c(between(5:6), between(7:8), between(c(14, 20))), 1e-5)
   expect_close(predict(fit, times = 20)$out, between(c(14, 20)), 1e-5)
   again <- simulate(fit, seed = 1L, format = "data")[[1L]]
   expect_close(coef(update(fit, data = again)), coef(departures_nls(again)), 1e-5)
   expect_close(de_derive(de_bootstrap(fit, 100L, seed = 1L), k, X)$std.error,
                sqrt(diag(vcov(departures_nls()))), 0.25)
+})
+
+test_that("a predicted count does not depend on the other rows, unless it is told to", {
+  data <- data.frame(time = 1:12, X = 100 * exp(-0.2 * 1:12), out = left_between(1:12))
+  data <- with_noise(data, 1e-3)
+  times <- c(0.4, 2.25, 2.5, 3, 11.9, 12.5, 12.7, 20)
+  last_step <- 100 * (exp(-0.2 * pmax(times - 1, 0)) - exp(-0.2 * times))
+  fit <- function(...) suppressWarnings(de_fit(..., t0 = 0, noise = "lognormal"))
+  for (regular in list(fit(leaving, data), fit(leaving, data, method = profiling(1e4)),
+                       fit(leaving, data, process = "proportional"))) {
+    expect_close(predict(regular, times = times)$out, last_step, 0.01)
+    alone <- vapply(times, function(time) predict(regular, times = time)$out, 1)
+    expect_close(predict(regular, times = times)$out, alone, 1e-4)
+  }
+  told <- fit(de_model(d(X) ~ -k * X, out ~ increment(k * X, width = NULL)), data)
+  expect_close(predict(told, times = c(13, 15, 19))$out, left_between(c(12, 13, 15, 19))[-1L], 0.01)
 })
 
 test_that("a population's increments are the mean of its members'", {

@@ -51,6 +51,8 @@ test_that("under `ar1` the next band is as wide as the futures, and is validated
   data$y <- 50 * exp(-0.02 * data$time) + with_seed(7L, c(stats::arima.sim(list(ar = 0.85), 60L)))
   fit <- de_fit(de_model(d(y) ~ -k * y), data, noise = noise_normal(ar1 = TRUE))
   band <- predict(fit, times = 61, interval = "prediction")
+  last <- (data$y - fitted(fit))[[60L]] * phi_of(fit)[[1L]]
+  expect_equal(band$y, predict(fit, times = 61)$y + last, tolerance = 1e-6)
   futures <- simulate(fit, 2000L, seed = 1L, times = 61)$y
   expect_equal(band$y_upper - band$y_lower, diff(unname(quantile(futures, c(0.025, 0.975)))),
                tolerance = 0.2)

@@ -132,7 +132,7 @@ test_that("a fit moves on to a likelier level that its own check comes upon", {
   expect_gt(c(logLik(noisy)), c(logLik(plain)) + 1)
 })
 
-test_that("a level that the data leave open gets a warning, and a band that stays near the data", {
+test_that("a level that the data leave open gets a warning, and no band of impossible draws", {
   # Great tits in Wytham Wood from 1960 (McCleery and Perrins 1991).
   tits <- data.frame(time = 0:26, N = c(148, 258, 185, 170, 267, 239, 196, 132, 167, 186, 128, 227,
                                         174, 177, 137, 172, 119, 226, 166, 161, 199, 306, 206, 350,
@@ -142,8 +142,10 @@ test_that("a level that the data leave open gets a warning, and a band that stay
     noise = "lognormal", process = "proportional", control = de_control(restarts = 0)
   ))
   expect_match(found$warnings[["level"]], "hardly bound the level.*`r`")
-  expect_warning(curves <- plot(found$value)$data, class = "lagfit_warning_replicates")
-  expect_true(all(curves$.lower > min(tits$N) / 3, curves$.upper < 3 * max(tits$N)))
+  expect_warning(curves <- plot(found$value)$data, "no band", class = "lagfit_warning_replicates")
+  expect_true(all(is.na(curves$.lower)))
+  expect_refusal(predict(found$value, times = 28, interval = "prediction"), "draws", "de_sample()")
+  expect_refusal(simulate(found$value, 100L, seed = 1L, times = 28), "draws", "de_sample()")
   expect_identical(with(de_diagnose(fit_nile()), status[check == "level"]), "ok")
 })
 

@@ -178,6 +178,19 @@ test_that("survival must start at one, and a cohort's size is no observation", {
   expect_identical(min(de_validate(fit, folds = 2L)$time), 1L)
 })
 
+test_that("survivors are forecast from those alive at the origin", {
+  data <- transform(cohorts, S = ifelse(dose == 5 & time >= 3, 0, S))
+  checked <- de_validate(fit_cohorts(data, control = de_control(robust = FALSE)), origins = 4)
+  expect_false(5 %in% checked$dose)
+  trained <- coef(fit_cohorts(subset(data, time <= 4)))
+  alive <- subset(data, time == 4)$S[checked$dose + 1L]
+  chance <- exp(-(trained[["a"]] + trained[["b"]] * checked$dose) * (checked$time - 4))
+  expect_close(checked$predicted, alive * chance / 60, 1e-3)
+  expect_true(all(checked$upper <= alive / 60))
+  exact <- dbinom(round(60 * checked$observed), alive, chance, log = TRUE)
+  expect_lt(abs(mean(checked$log_score - exact)), 0.15)
+})
+
 test_that("a ridge that the search took for an optimum is found", {
   expect_warning(guts(real_data("chlordan")), class = "lagfit_warning_one_sided")
 })

@@ -11,12 +11,6 @@ namespace {
 
 constexpr double kMostNodes = 5e6;
 
-// `marks` are as in Marks, for one output.
-double mark_before(const std::vector<double>& marks, double time, double t0) {
-  const auto next = std::lower_bound(marks.begin(), marks.end(), time);
-  return next == marks.begin() ? t0 : std::max(*(next - 1), t0);
-}
-
 }  // namespace
 
 std::vector<Reading> list_readings(const Problem& problem, int index, bool with_data,
@@ -26,10 +20,9 @@ std::vector<Reading> list_readings(const Problem& problem, int index, bool with_
   const auto add = [&](const std::vector<double>& times, int output, const Marks& marks, int place,
                        int first, bool is_observed) {
     const bool is_counted = problem.system.has_increment(output);
+    const Intervals intervals = marks.empty() ? Intervals{times} : marks[place];
     for (int i = 0; i < length(times); ++i) {
-      const double mark = is_counted
-                              ? mark_before(marks.empty() ? times : marks[place], times[i], unit.t0)
-                              : times[i];
+      const double mark = is_counted ? std::max(intervals.start_of(times[i]), unit.t0) : times[i];
       readings.push_back({times[i], output, mark, first + i, is_observed,
                           is_observed ? problem.space.noise[place].sd_output : -1});
     }
@@ -54,8 +47,8 @@ Grid::Grid(const NoisyPlan& plan, const Unit& unit, int refinement, double end)
   }
   std::vector<std::pair<double, bool>> stops;  // each time, and whether there is a jump
   for (double time : unit.times) stops.emplace_back(time, false);
-  for (const std::vector<double>& marks : unit.marks) {
-    for (double time : marks) stops.emplace_back(std::min(time, last), false);
+  for (const Intervals& intervals : unit.marks) {
+    for (double time : intervals.marks) stops.emplace_back(std::min(time, last), false);
   }
   for (const Event& event : unit.events) {
     stops.emplace_back(event.time, event.duration == 0.0);

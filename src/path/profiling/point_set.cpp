@@ -4,12 +4,9 @@
 
 namespace lagfit {
 
-void PointSet::set_marks(const std::vector<double>& marks, double t0) {
+void PointSet::set_marks(const Intervals& intervals, double t0) {
   marked.clear();
-  for (double time : times) {
-    const auto next = std::lower_bound(marks.begin(), marks.end(), time);
-    marked.push_back(next == marks.begin() ? t0 : *(next - 1));
-  }
+  for (double time : times) marked.push_back(std::max(intervals.start_of(time), t0));
 }
 
 void PointSet::set_times(const std::vector<double>& at) {

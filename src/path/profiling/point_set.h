@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "path/profiling/unit_delays.h"
+#include "solve/problem.h"
 #include "spline/bspline.h"
 #include "spline/quadrature.h"
 
@@ -21,7 +22,7 @@ struct PointSet {
 
   void set_times(const std::vector<double>& at);
   // Follows that, if the terms have an increment.
-  void set_marks(const std::vector<double>& marks, double t0);
+  void set_marks(const Intervals& intervals, double t0);
   // Gauss nodes from `start` to the end of the basis, on pieces that end at every knot and at each
   // of `breaks`. The nodes and weights of a piece move with its ends, and `motion` records how.
   void set_quadrature(const BSplineBasis& basis, const GaussRule& rule, const Breakpoint& start,

@@ -97,7 +97,8 @@ void SplineTerms::lay_out_points(const Unit& unit, const Probes& probes) {
   const auto set_times = [&](PointSet& points, const std::vector<double>& times, const Marks& marks,
                              int output) {
     points.set_times(times);
-    if (!context_.integrals.empty()) points.set_marks(marks.empty() ? times : marks[output], t0);
+    if (context_.integrals.empty()) return;
+    points.set_marks(marks.empty() ? Intervals{times} : marks[output], t0);
   };
   std::vector<Breakpoint> breaks = find_breaks(plan, unit, context_.values, context_.delays);
   for (int i = first_stream(Role::equation); i < end_stream(Role::equation); ++i) {
