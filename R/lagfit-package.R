@@ -4,6 +4,7 @@
 #' @keywords internal
 #' @useDynLib lagfit, .registration = TRUE
 #' @importFrom Rcpp sourceCpp
+#' @importFrom RcppParallel RcppParallelLibs
 #' @importFrom stats anova coef confint deviance fitted logLik predict residuals update
 #' @importFrom rlang .data %||%
 "_PACKAGE"

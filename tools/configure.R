@@ -16,7 +16,10 @@ unlink(setdiff(list.files("src", "^all_.*\\.cpp$", full.names = TRUE), own))
 invisible(Map(write_changed, lapply(folders, sprintf, fmt = "#include \"%s\""), own))
 
 headers <- list.files("src", "\\.h$", recursive = TRUE)
+printed_by <- function(printer) paste(utils::capture.output(printer()), collapse = " ")
 write_changed(c(
+  paste("PARALLEL_FLAGS =", printed_by(RcppParallel::CxxFlags)),
+  paste("PARALLEL_LIBS =", printed_by(RcppParallel::RcppParallelLibs)),
   readLines("src/Makevars.in"), paste(c("$(OBJECTS):", headers), collapse = " "),
   paste0(names(folders), ".o: ", vapply(folders, paste, "", collapse = " "))
 ), "src/Makevars")

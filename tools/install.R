@@ -5,7 +5,7 @@ sources <- c(
   list.files(c("R", "src", "data", "inst", "man"), recursive = TRUE, full.names = TRUE)
 )
 sources <- sources[!grepl("\\.(o|so|dll)$|^src/(Makevars|all_.*)$", sources)]
-linked <- vapply(c("Rcpp", "RcppEigen"), function(package) {
+linked <- vapply(c("Rcpp", "RcppEigen", "RcppParallel"), function(package) {
   format(utils::packageVersion(package))
 }, "")
 toolchain <- paste(R.version.string, toString(linked), Sys.getenv("R_MAKEVARS_USER"))

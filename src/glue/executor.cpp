@@ -1,17 +1,24 @@
-// The core's Executor, on a team of threads and R's Ctrl-C.
+// The core's Executor, on RcppParallel's TBB and R's Ctrl-C.
 #include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <exception>
 #include <mutex>
+#include <optional>
 #include <thread>
 
 #ifndef _WIN32
 #include <unistd.h>
 #endif
 
+// RcppParallel says so where it has no TBB. There is then one thread.
+#if !defined(RCPP_PARALLEL_USE_TBB) || RCPP_PARALLEL_USE_TBB
+#define LAGFIT_HAS_TBB
+#include <tbb/task_arena.h>
+#include <tbb/task_group.h>
+#endif
+
 #include "core/interrupt.h"
-#include "core/team.h"
 #include "glue/glue.h"
 
 namespace lagfit {
@@ -19,7 +26,9 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-// After a fork, as under parallel::mclapply(), the cores have other work.
+constexpr std::chrono::microseconds kAwake{3000}, kNap{200};
+
+// TBB cannot be used after a fork, as under parallel::mclapply().
 #ifdef _WIN32
 bool is_forked() { return false; }
 #else
@@ -68,6 +77,31 @@ class TaskQueue {
   std::mutex mutex_;
 };
 
+// RcppParallel::parallelFor() would make a new arena for each of a fit's many short loops.
+class Arena {
+ public:
+  // Runs `work` here and on up to `helpers` of the `threads`, and then `wait`. Neither may throw.
+  template <class Work, class Wait>
+  void run([[maybe_unused]] int threads, [[maybe_unused]] int helpers, Work work, Wait wait) {
+#ifdef LAGFIT_HAS_TBB
+    if (!arena_) arena_.emplace(std::min(threads, tbb::this_task_arena::max_concurrency()));
+    arena_->execute([&] {
+      tbb::task_group group;
+      for (int i = 0; i < helpers; ++i) group.run(work);
+      work();
+      wait();
+      group.wait();
+    });
+  }
+
+ private:
+  std::optional<tbb::task_arena> arena_;
+#else
+    work();
+  }
+#endif
+};
+
 class RExecutor : public Executor {
  public:
   RExecutor(int threads, double quiet_seconds)
@@ -81,14 +115,22 @@ class RExecutor : public Executor {
   void for_each(int n, const std::function<void(int)>& task) const override {
     if (threads_ <= 1 || n <= 1 || busy_) return Executor::for_each(n, task);
     TaskQueue queue(n, task);
+    std::atomic<int> working{0};
     const auto work = [&] {
       const InterruptScope scope(*this);
+      ++working;
       queue.work();
+      --working;
     };
     // Only R's thread can see Ctrl-C, so it keeps looking while the others finish their tasks.
-    const auto wait = [&] { queue.attempt(n - 1, [&] { poll(); }); };
+    const auto wait = [&] {
+      for (const Clock::time_point rest_at = Clock::now() + kAwake; working > 0;) {
+        queue.attempt(n - 1, [&] { poll(); });
+        Clock::now() < rest_at ? std::this_thread::yield() : std::this_thread::sleep_for(kNap);
+      }
+    };
     busy_ = true;
-    team_.run(std::min(threads_, n) - 1, work, wait);
+    arena_.run(threads_, std::min(threads_, n) - 1, work, wait);
     busy_ = false;
     if (jump_ != nullptr) throw PausedJump(jump_);  // whatever else a task has thrown
     queue.rethrow();
@@ -129,7 +171,7 @@ class RExecutor : public Executor {
   mutable std::atomic<bool> busy_{false};
   mutable std::atomic<SEXP> jump_{nullptr};
   const InterruptScope scope_{*this};
-  mutable Team team_;
+  mutable Arena arena_;
 };
 
 }  // namespace
