@@ -18,6 +18,9 @@ time_together <- function(..., least = 0.1) {
   }, 1)
   # A call of several seconds is steady enough as it is, and counts only its time on a processor.
   again <- first < 5
+  if (!any(again)) {
+    return(first)
+  }
   rounds <- min(max(12 %/% sum(pmax(first[again], least)), 3L), 21L)
   calls <- ceiling(least / vapply(jobs[again], time_calls, 1, calls = 1L))
   seconds <- matrix(replicate(rounds, mapply(time_calls, jobs[again], calls)), sum(again))

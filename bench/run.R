@@ -4,8 +4,8 @@
 source("bench/common.R")
 
 scripts <- c("fits", "plots", "large", "collocinfer", "subjects", "mixed", "process", "sample",
-             "stiffness", "stiff", "spline-solver", "aggregate", "units", "scaling", "evaluator",
-             "linalg", "interrupt")
+             "stiffness", "stiff", "spline-solver", "aggregate", "units", "scaling", "threads",
+             "evaluator", "linalg", "interrupt")
 chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else scripts
 dir.create("build/bench", showWarnings = FALSE, recursive = TRUE)
 rows_of <- function(script) sprintf("build/bench/%s.tsv", script)

@@ -1,4 +1,4 @@
-# How time and memory grow with the observations and the units, and what a second thread gains.
+# How time and memory grow with the observations and the units.
 
 source("bench/common.R")
 source("bench/problems.R")
@@ -18,20 +18,15 @@ compare_sizes <- function(job, make, size, target) {
   report(job, "the usual size", memory[[2L]], memory[[1L]], target, at_most = TRUE, unit = "MiB")
 }
 
-compare_threads <- function(job, work) {
-  seconds <- time_together(one = work(1L), two = work(2L))
-  report(paste("Two threads:", job), "one thread", seconds[["two"]], seconds[["one"]], 1.8)
-}
-
-series <- quote(function(size, threads = 1L) {
+series <- quote(function(size) {
   problem <- hutchinson_problem(30 * size)
   method <- profiling(weight = 100, knots = length(problem$times))
-  function() our_fit(problem, method, control = de_control(threads))
+  function() our_fit(problem, method)
 })
 units <- function(method) {
-  bquote(function(size, threads = 1L) {
+  bquote(function(size) {
     data <- aphid_copies(size)
-    function() fit_aphids(data, .(method), control = de_control(threads))
+    function() fit_aphids(data, .(method))
   })
 }
 
@@ -63,10 +58,3 @@ memory <- vapply(sizes, function(n) peak_memory(bquote(job <- (.(cells))(.(n))),
 job <- "Profiling with a named weight, 1000 states"
 report(job, "250 states", seconds[[1L]], seconds[[2L]], at_most = TRUE)
 report(job, "250 states", memory[[1L]], memory[[2L]], at_most = TRUE, unit = "MiB")
-
-compare_threads("a series of 12,001 points", function(threads) eval(series)(100L, threads))
-compare_threads("270 units", function(threads) eval(units(methods$profiling))(10L, threads))
-compare_threads("a bootstrap", function(threads) {
-  fit <- our_fit(hutchinson_problem(), "profiling", control = de_control(threads))
-  function() de_bootstrap(fit, 200L, seed = 1L)
-})

@@ -7,10 +7,10 @@
 
 #include "exports.h"
 #include "glue/table.h"
-#include "linalg/band_matrix.h"
 #include "linalg/dense.h"
 #include "linalg/sparse_lu.h"
 #include "linalg/sparse_symmetric.h"
+#include "linalg/twisted_band.h"
 
 namespace {
 
@@ -86,18 +86,19 @@ Rcpp::List shim_band(const Rcpp::NumericMatrix& matrix, int bandwidth,
                      const Rcpp::NumericMatrix& right) {
   using namespace lagfit;
   const int n = matrix.nrow();
-  BandMatrix band, inverse;
-  band.reset(n, bandwidth);
+  const Executor executor;
+  TwistedBand band;
+  band.reset(n, bandwidth, executor);
   for (int i = 0; i < n; ++i) {
-    for (int j = i; j < std::min(n, i + bandwidth + 1); ++j) band[i][j - i] = matrix(i, j);
+    for (int j = i; j < std::min(n, i + bandwidth + 1); ++j) band.at(i, j) = matrix(i, j);
   }
   if (!band.factorize()) return {};
   Table all = read_table(right);
   std::vector<double> first(right.begin(), right.begin() + n), diagonal(n);
-  band.solve(all);
-  band.solve(first.data());
-  band.invert_band(inverse);
-  for (int i = 0; i < n; ++i) diagonal[i] = inverse[i][0];
+  band.solve(all[0], all.columns());
+  band.solve(first.data(), 1);
+  band.invert();
+  for (int i = 0; i < n; ++i) diagonal[i] = band.inverse_at(i, i);
   return Rcpp::List::create(Rcpp::_["all"] = write_table(all), Rcpp::_["first"] = first,
                             Rcpp::_["diagonal"] = diagonal);
 }

@@ -8,6 +8,28 @@
 #include "core/wide.h"
 
 namespace lagfit {
+namespace {
+
+// Several columns go side by side, since each alone would wait on its own last entry. `work` gets
+// an array as long as a group of them, and a function that finds that group in a row.
+template <class Work>
+void for_columns(double* right, int columns, Work work) {
+  for (int first = 0; columns > 1 && first < columns;) {
+    const auto take = [&](auto entries) {
+      work(entries, [=](int i) { return right + std::ptrdiff_t{i} * columns + first; });
+      first += length(entries);
+    };
+    if (columns - first >= 4) {
+      take(std::array<double, 4>{});
+    } else if (columns - first >= 2) {
+      take(std::array<double, 2>{});
+    } else {
+      take(std::array<double, 1>{});
+    }
+  }
+}
+
+}  // namespace
 
 void reset_band(Table& band, int rows, int columns) {
   constexpr int kRowsAtOnce = 1024;
@@ -34,12 +56,12 @@ void BandMatrix::substitute(int i, const Given& given) {
   add_scaled(reach_[i] = count, -1.0, given.data() + 1, row + 1);
 }
 
-LAGFIT_WIDE bool BandMatrix::factorize(const std::vector<Given>& given) {
+LAGFIT_WIDE bool BandMatrix::eliminate(int begin, int end, const std::vector<Given>& given) {
   const int n = size();
   reach_.resize(n);
   diagonal_.resize(n);
-  for (int i = 0; i < n; ++i) diagonal_[i] = std::fabs(rows_[i][0]);
-  for (int i = 0; i < n; ++i) {
+  for (int i = 0; begin == 0 && i < n; ++i) diagonal_[i] = std::fabs(rows_[i][0]);
+  for (int i = begin; i < end; ++i) {
     if (!given.empty() && !given[i].empty()) {
       substitute(i, given[i]);
       continue;
@@ -63,43 +85,38 @@ LAGFIT_WIDE bool BandMatrix::factorize(const std::vector<Given>& given) {
 }
 
 // One contiguous column is worked along the band, where the loops vectorise.
-void BandMatrix::solve(double* right) const {
-  for (int i = 0; i < size(); ++i) add_scaled(reach_[i], -right[i], rows_[i] + 1, right + i + 1);
-  for (int i = size() - 1; i >= 0; --i) {
+LAGFIT_WIDE void BandMatrix::forward(double* right, int columns, int begin, int end) const {
+  for (int i = begin; columns == 1 && i < end; ++i) {
+    add_scaled(reach_[i], -right[i], rows_[i] + 1, right + i + 1);
+  }
+  for_columns(right, columns, [&](auto entries, auto at) {
+    for (int i = begin; i < end; ++i) {
+      std::copy_n(at(i), entries.size(), entries.begin());
+      for (int k = 1; k <= reach_[i]; ++k) {
+        add_scaled(length(entries), -rows_[i][k], entries.data(), at(i + k));
+      }
+    }
+  });
+}
+
+LAGFIT_WIDE void BandMatrix::backward(double* right, int columns, int begin, int end) const {
+  for (int i = end - 1; columns == 1 && i >= begin; --i) {
     right[i] = right[i] * rows_[i][0] - dot(reach_[i], rows_[i] + 1, right + i + 1);
   }
-}
-
-// The columns go side by side, since each alone would wait on its own last entry.
-LAGFIT_WIDE void BandMatrix::solve(Table& right) const {
-  int k = 0;
-  for (; k + 4 <= right.columns(); k += 4) solve_columns<4>(right, k);
-  if (right.columns() - k >= 2) solve_columns<2>(right, k);
-  if (right.columns() % 2 == 1) solve_columns<1>(right, right.columns() - 1);
-}
-
-template <int Count>
-void BandMatrix::solve_columns(Table& right, int first) const {
-  std::array<double, Count> entries;
-  for (int i = 0; i < size(); ++i) {
-    std::copy_n(right[i] + first, Count, entries.begin());
-    for (int k = 1; k <= reach_[i]; ++k) {
-      add_scaled(Count, -rows_[i][k], entries.data(), right[i + k] + first);
+  for_columns(right, columns, [&](auto entries, auto at) {
+    for (int i = end - 1; i >= begin; --i) {
+      for (int j = 0; j < length(entries); ++j) entries[j] = at(i)[j] * rows_[i][0];
+      for (int k = reach_[i]; k >= 1; --k) {
+        add_scaled(length(entries), -rows_[i][k], at(i + k), entries.data());
+      }
+      std::copy(entries.begin(), entries.end(), at(i));
     }
-  }
-  for (int i = size() - 1; i >= 0; --i) {
-    for (int j = 0; j < Count; ++j) entries[j] = right[i][first + j] * rows_[i][0];
-    for (int k = reach_[i]; k >= 1; --k) {
-      add_scaled(Count, -rows_[i][k], right[i + k] + first, entries.data());
-    }
-    std::copy_n(entries.begin(), Count, right[i] + first);
-  }
-  poll_after(2.0 * Count * size() * bandwidth());
+    poll_after(2.0 * length(entries) * (end - begin) * bandwidth());
+  });
 }
 
-LAGFIT_WIDE void BandMatrix::invert_band(BandMatrix& inverse) const {
-  inverse.reset(size(), bandwidth());
-  for (int i = size() - 1; i >= 0; --i) {
+LAGFIT_WIDE void BandMatrix::invert_band(BandMatrix& inverse, int begin, int end) const {
+  for (int i = end - 1; i >= begin; --i) {
     const double* factor = rows_[i];
     double* row = inverse[i];
     const int width = std::min(bandwidth(), size() - 1 - i);

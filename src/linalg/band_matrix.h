@@ -38,18 +38,27 @@ class BandMatrix {
   // An unknown i may be `given`: it is then the sum of entry k of that row times the unknown i + k,
   // and solutions minimise the quadratic form under those conditions. Other rows are empty.
   using Given = std::vector<double>;
-  bool factorize(const std::vector<Given>& given = {});
+  bool factorize(const std::vector<Given>& given = {}) { return eliminate(0, size(), given); }
 
-  // After factorize(): solves in place, for one right-hand side or for each column of a table.
-  void solve(double* right) const;
-  void solve(Table& right) const;
+  // After factorize(): solves in place. `right` has a row of so many columns for each unknown.
+  void solve(double* right, int columns = 1) const {
+    forward(right, columns, 0, size());
+    backward(right, columns, 0, size());
+  }
   // After factorize(): the entries of the inverse that lie in the band (Takahashi et al. 1973).
-  void invert_band(BandMatrix& inverse) const;
+  void invert_band(BandMatrix& inverse) const {
+    inverse.reset(size(), bandwidth());
+    invert_band(inverse, 0, size());
+  }
+
+  // The parts of those that belong to the rows from `begin` to before `end`.
+  bool eliminate(int begin, int end, const std::vector<Given>& given = {});
+  void forward(double* right, int columns, int begin, int end) const;
+  void backward(double* right, int columns, int begin, int end) const;
+  void invert_band(BandMatrix& inverse, int begin, int end) const;
 
  private:
   void substitute(int i, const Given& given);
-  template <int Count>
-  void solve_columns(Table& right, int first) const;
 
   Table rows_;              // once factorised: 1 / D on the diagonal, L' above it
   std::vector<int> reach_;  // entries of L' to the right of each diagonal

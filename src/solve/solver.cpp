@@ -16,6 +16,7 @@ constexpr int kMostRepeats = 3;
 // that is only rounding error, so beyond that the solution stands as it was.
 constexpr double kDearer = 100.0, kLeastWork = 1e8;
 constexpr double kLongestSettling = 1e15;  // in spans of the solve
+constexpr int kLeastDividedElements = 64, kMostFreeInPart = 8;
 
 // The rows of a solution at one time, repeated.
 void repeat_rows(std::size_t count, std::vector<double>& rows) {
@@ -98,6 +99,19 @@ bool Solver::Repeater::settle(Integrator::Task task, SolveRequest request, Solve
   return is_at_rest;
 }
 
+// Solves for the sensitivities in some of the free values.
+struct Solver::Part {
+  Part(const SolvePlan& whole, int begin, int end)
+      : plan(*whole.system, whole.outputs, {whole.free.begin() + begin, whole.free.begin() + end}),
+        solver(plan),
+        first(begin) {}
+
+  SolvePlan plan;
+  Solver solver;
+  int first;
+  Solution solution{};
+};
+
 Solver::Solver(const SolvePlan& plan)
     : plan_(&plan),
       meter_(std::make_unique<WorkMeter>()),
@@ -107,8 +121,48 @@ Solver::Solver(Solver&& other) noexcept = default;
 Solver& Solver::operator=(Solver&& other) noexcept = default;
 Solver::~Solver() = default;
 
+// A rate on a mesh takes about a microsecond, which is too little to share out node by node. So the
+// nodal sensitivities are divided by free value, whatever the threads, and each part is a solve.
+// Where a reset acts, all must see it at the same time.
 bool Solver::solve(const double* values, const SolveRequest& request, const SolverOptions& options,
                    bool sensitivities, const Executor& executor, Solution& solution) {
+  const bool is_divided = sensitivities && options.elements >= kLeastDividedElements &&
+                          plan_->n_carried() > 2 && plan_->system->resets.empty() &&
+                          !(plan_->memory_delays.empty() && plan_->feedback_lags.empty());
+  return is_divided ? solve_in_parts(values, request, options, executor, solution)
+                    : solve_whole(values, request, options, sensitivities, executor, solution);
+}
+
+bool Solver::solve_in_parts(const double* values, const SolveRequest& request,
+                            const SolverOptions& options, const Executor& executor,
+                            Solution& solution) {
+  const int n_free = plan_->n_free(), n_pairs = (n_free + 1) / 2;
+  const int n_parts = 2 * (1 + (n_free - 1) / (2 * kMostFreeInPart));
+  const auto edge = [&](int i) { return std::min(2 * part_begin(n_pairs, i, n_parts), n_free); };
+  for (int i = length(parts_); i < n_parts; ++i) {
+    parts_.push_back(std::make_unique<Part>(*plan_, edge(i), edge(i + 1)));
+  }
+  executor.for_each(n_parts, [&](int i) {
+    parts_[i]->solver.solve_whole(values, request, options, true, executor, parts_[i]->solution);
+  });
+  solution = parts_[0]->solution;
+  solution.sensitivities.resize(solution.values.size() * n_free);
+  solution.work = 0.0;
+  for (const std::unique_ptr<Part>& part : parts_) {
+    solution.work += part->solution.work;
+    if (solution.failure.empty()) solution.failure = part->solution.failure;
+    const std::size_t width = part->plan.free.size();
+    for (std::size_t cell = 0; solution.failure.empty() && cell < solution.values.size(); ++cell) {
+      std::copy_n(&part->solution.sensitivities[cell * width], width,
+                  &solution.sensitivities[cell * n_free + part->first]);
+    }
+  }
+  return solution.failure.empty();
+}
+
+bool Solver::solve_whole(const double* values, const SolveRequest& request,
+                         const SolverOptions& options, bool sensitivities, const Executor& executor,
+                         Solution& solution) {
   const System& system = *plan_->system;
   std::vector<double> completed;
   if (system.layout.start >= 0 && request.past == nullptr) {

@@ -3,6 +3,7 @@
 #define LAGFIT_SOLVE_SOLVER_H
 
 #include <memory>
+#include <vector>
 
 #include "core/executor.h"
 #include "solve/plan.h"
@@ -29,10 +30,17 @@ class Solver {
 
  private:
   class Repeater;
+  struct Part;
+
+  bool solve_whole(const double* values, const SolveRequest& request, const SolverOptions& options,
+                   bool sensitivities, const Executor& executor, Solution& solution);
+  bool solve_in_parts(const double* values, const SolveRequest& request,
+                      const SolverOptions& options, const Executor& executor, Solution& solution);
 
   const SolvePlan* plan_;
   std::unique_ptr<WorkMeter> meter_;
   std::unique_ptr<Repeater> own_, settler_;  // of the plan, and of any settling before it
+  std::vector<std::unique_ptr<Part>> parts_;
 };
 
 }  // namespace lagfit

@@ -12,19 +12,6 @@ namespace {
 
 constexpr double kMaxUnknowns = 4e6;
 
-// Adds H w to node 0 of `to`, and writes it to the other nodes. A node has an even `count` of
-// entries.
-void apply_transport(const double* w, std::ptrdiff_t count, int elements, double* to) {
-  const std::ptrdiff_t last = elements * count;
-  for (std::ptrdiff_t i = 0; i < count; ++i) {
-    to[i] += 0.5 * (w[i] - w[count + i]);
-    to[last + i] = 0.5 * (w[last - count + i] - w[last + i]);
-  }
-  for (std::ptrdiff_t i = count; i < last; i += 2) {
-    store(to + i, 0.5 * (load(w + i - count) - load(w + i + count)));
-  }
-}
-
 // x(k) = right(k) - factor(k) x(k - 1), for k from 1 to `count`, given x(0). The wait for the
 // previous value is what limits its speed, so it is carried across four at a time.
 template <class Value, class Right, class Factor, class Put>
@@ -48,16 +35,19 @@ Value recur(Value carried, int count, Right right, Factor factor, Put put) {
 }
 
 // The nodal rates of one state, or of a Pair of them. The right side is H w plus the column's node
-// 0, worked out on the way. The first sweep leaves twice its values, which saves a product.
-template <class Value>
+// 0, worked out on the way, less half of a `drag` between the neighbours of each node. The first
+// sweep leaves twice its values, which saves a product.
+template <class Value, class Drag>
 void transport_column(const double* w, double* column, std::ptrdiff_t stride, int elements,
-                      const double* inverse_pivot, const double* multiplier) {
+                      const double* inverse_pivot, const double* multiplier, Drag drag) {
   const auto get = [stride](const double* from, int node) {
     Value value;
     std::memcpy(&value, from + node * stride, sizeof value);
     return value;
   };
-  const auto fall = [&](int younger, int older) { return get(w, younger) - get(w, older); };
+  const auto fall = [&](int younger, int older) {
+    return get(w, younger) - get(w, older) - drag(younger, older);
+  };
   const auto put = [&](int node, Value value) {
     std::memcpy(column + node * stride, &value, sizeof value);
   };
@@ -75,11 +65,12 @@ void transport_column(const double* w, double* column, std::ptrdiff_t stride, in
 
 LAGFIT_WIDE void transport_states(const double* w, double* f, int n, int elements,
                                   const double* inverse_pivot, const double* multiplier) {
+  const auto none = [](int /*younger*/, int /*older*/) { return 0.0; };
   int i = 0;
   for (; i + 1 < n; i += 2) {
-    transport_column<Pair>(w + i, f + i, n, elements, inverse_pivot, multiplier);
+    transport_column<Pair>(w + i, f + i, n, elements, inverse_pivot, multiplier, none);
   }
-  if (i < n) transport_column<double>(w + i, f + i, n, elements, inverse_pivot, multiplier);
+  if (i < n) transport_column<double>(w + i, f + i, n, elements, inverse_pivot, multiplier, none);
 }
 
 }  // namespace
@@ -130,13 +121,9 @@ void SplineMesh::sweep(double* block, std::ptrdiff_t count) const {
 }
 
 // Solves (E + h M) w = b in place.
+// The sensitivities have the further term -M w dh.
 void SplineMesh::solve_mass(double* vector) const {
   sweep(vector, n_);
-  solve_mass_rows(vector);
-}
-
-// The same for the sensitivities, once w is known. They have the further term -M w dh.
-void SplineMesh::solve_mass_rows(double* vector) const {
   if (shape_.n_free == 0) return;
   for (int i = 0; stretches_ && i < shape_.n_states; ++i) {
     const double younger = i >= n_ ? vector[i - n_] + 2.0 * vector[i] : 0.0;
@@ -149,8 +136,25 @@ void SplineMesh::solve_mass_rows(double* vector) const {
 void SplineMesh::transport(const double* y, double* f, bool rows) const {
   transport_states(y, f, n_, elements_, inverse_pivot_.data(), multiplier_.data());
   if (!rows) return;
-  apply_transport(y + shape_.head, std::ptrdiff_t{n_} * shape_.width, elements_, f + shape_.head);
-  solve_mass_rows(f);
+  const int count = n_ * shape_.width;
+  if (!stretches_) {
+    return transport_states(y + shape_.head, f + shape_.head, count, elements_,
+                            inverse_pivot_.data(), multiplier_.data());
+  }
+  for (int i = 0; i < count; i += 2) {
+    const Pair stretch = load(&stretch_[i % shape_.width]) / 3.0;
+    const auto rate = [&, own = f + i / shape_.width](int node) {
+      return own[std::ptrdiff_t{node} * n_];
+    };
+    // Twice M f dh. At either end the node is one of its own two neighbours.
+    const auto drag = [&](int younger, int older) {
+      const double own =
+          older - younger == 2 ? 4.0 * rate(younger + 1) : rate(younger == 0 ? 0 : elements_);
+      return stretch * (rate(younger) + own + rate(older));
+    };
+    transport_column<Pair>(y + shape_.head + i, f + shape_.head + i, count, elements_,
+                           inverse_pivot_.data(), multiplier_.data(), drag);
+  }
 }
 
 double SplineMesh::read(int state, double age, const double* y, double* row, double& slope) const {

@@ -50,7 +50,6 @@ class SplineMesh {
  private:
   void project_state(History& history, double t0, int state, bool accumulates, double* y) const;
   void solve_mass(double* vector) const;
-  void solve_mass_rows(double* vector) const;
   void sweep(double* block, std::ptrdiff_t count) const;
 
   int elements_ = 0;

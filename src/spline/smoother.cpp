@@ -59,7 +59,7 @@ double Smoother::residual_squares() const {
 }
 
 void Smoother::pull_back(Table& directions) const {
-  system_.solve(directions);
+  system_.solve(directions[0], directions.columns());
   Table result(rows_.rows(), directions.columns());
   for (int i = 0; i < rows_.rows(); ++i) {
     for (int j = 0; j < order_; ++j) {

@@ -30,6 +30,21 @@ test_that("a band factorisation agrees with solve(), and refuses an indefinite m
   expect_length(shim_band(x - diag(30, 40L), 5L, right), 0L)
 })
 
+test_that("so does a band that is long enough to be factorised from both ends", {
+  withr::local_seed(1)
+  for (n in 400:401) {
+    root <- random_matrix(n, n) + diag(20, n)
+    x <- crossprod(root * (col(root) - row(root)) %in% 0:45)
+    right <- random_matrix(n, 7L)
+    expect_equal(shim_band(x, 45L, right),
+                 list(all = solve(x, right), first = solve(x, right[, 1L]),
+                      diagonal = diag(solve(x))), tolerance = 1e-11)
+    for (at in c(3L, 200L, 398L)) {
+      expect_length(shim_band(x - diag(1e3 * (seq_len(n) == at)), 45L, right), 0L)
+    }
+  }
+})
+
 test_that("a shifted LU factorisation agrees with solve(), and refuses a singular matrix", {
   withr::local_seed(1)
   jacobian <- random_matrix(30L, 30L) * (runif(900L) < 0.3)

@@ -106,10 +106,24 @@ test_that("elements are checked", {
   expect_error(de_solver(elements = 8), "no `elements`", class = "lagfit_error_argument")
   expect_warning(de_solve(de_model(d(x) ~ -lag(x, 640)), 0:1, c(x = 1), solver = "spline"),
                  "is 5 units", class = "lagfit_warning_elements")
-  model <- de_model(d(x) ~ -u * lag(x, 1))
+  states <- stats::setNames(rep(1, 1000L), paste0("x", 1:1000))
+  model <- de_model(lapply(sprintf("d(%1$s) ~ -lag(%1$s, 1)", names(states)), str2lang))
   expect_error(
-    de_sensitivity(model, 0:1, list(x = 1, u = time_spline(1:1000, 1)),
-                   solver = de_solver("spline", elements = 4096)),
+    de_solve(model, 0:1, states, solver = de_solver("spline", elements = 4096)),
     "fewer `elements`", class = "lagfit_error_solve"
   )
+})
+
+test_that("sensitivities that are solved in parts are exact, and the same on any threads", {
+  model <- de_model(d(x) ~ -u * lag(x, tau) + a)
+  params <- list(x = 1, u = time_spline(0:3, c(0.5, 1, 0.7, 0.2)), tau = 0.8, a = 0.1)
+  slopes <- function(solver) de_sensitivity(model, 0:6 / 2, params, solver = solver)
+  mesh <- de_solver("spline", elements = 256L)
+  expect_equal(slopes(mesh), slopes(de_solver()), tolerance = 2e-3, ignore_attr = TRUE)
+  data <- with_noise(de_solve(model, 0:30 / 10, params), 0.01)
+  fit <- function(threads) {
+    coef(de_fit(model, data, params[c("x", "tau", "a")], params["u"], method = trajectory(mesh),
+                control = de_control(threads, restarts = 0L)))
+  }
+  expect_identical(fit(2L), fit(1L))
 })

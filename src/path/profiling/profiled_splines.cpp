@@ -304,7 +304,7 @@ SplineInfluence ProfiledSplines::influence(const Prediction& prediction) {
         pull[state][derived_[state]] = -slope;
         add_scaled(n_free, slope, current_[unit].response[state], result.initial_motion[state]);
       }
-      hessian.solve(pull);
+      hessian.solve(pull[0], n_free);
       for (int i = 0; i < readings.size(); ++i) {
         readings.project(i, pull, -1.0, result.score[begin + i]);
       }

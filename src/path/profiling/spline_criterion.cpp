@@ -123,16 +123,22 @@ double SplineCriterion::evaluate(const std::vector<double>& coefficients, Mode m
   executor_.charge(work(!is_plain));
   if (!is_plain) {
     gradient.assign(hessian.size(), 0.0);
-    hessian.clear();
+    hessian.clear(executor_);
   }
-  const double value =
+  double value =
       visit_terms(exact, false,
                   [&](TermCursor& cursor, const std::vector<Term>& own, Bench& bench) {
                     for (int i = 0; !is_plain && i < length(own); ++i) {
                       bench.assembly.add(cursor, own[i], bench.pulls[i], exact, gradient, hessian);
                     }
                   }) +
-      add_roughness(coefficients, !is_plain) + add_ties(coefficients, mode);
+      add_ties(coefficients, mode);
+  if (weights.roughness != nullptr) {
+    terms.for_each_block(executor_, [&](int block) {
+      benches_[block].value = add_roughness(coefficients, block, !is_plain);
+    });
+    for (int block = 0; block < terms.n_blocks(); ++block) value += benches_[block].value;
+  }
   if (!is_plain) hessian.gather(executor_);
   return value;
 }
@@ -170,16 +176,17 @@ double SplineCriterion::add_ties(const std::vector<double>& coefficients, Mode m
   return value;
 }
 
-double SplineCriterion::add_roughness(const std::vector<double>& coefficients,
+double SplineCriterion::add_roughness(const std::vector<double>& coefficients, int part,
                                       bool with_derivatives) {
-  if (weights.roughness == nullptr) return 0.0;
   const Table& form = *weights.roughness;
   const int n = form.rows(), n_states = terms.context().n_states;
+  const int begin = part_begin(n / n_states, part, terms.n_blocks());
+  const int end = part_begin(n / n_states, part + 1, terms.n_blocks());
   double value = 0.0;
   for (int state = 0; state < n_states; ++state) {
     const double factor = -weights.roughness_factor[state];
     const auto block = with_derivatives ? hessian.block(state, state) : SplineHessian::Block{};
-    for (int i = state, row = 0; i < n; i += n_states, ++row) {
+    for (int row = begin, i = row * n_states + state; row < end; i += n_states, ++row) {
       // Rows sum to zero, so the form is a sum of squared differences, which rounds far less.
       double squares = 0.0, pull = 0.0, ties = 0.0;
       for (int k = 1, j = i + n_states; k < form.columns() && j < n; ++k, j += n_states) {

@@ -60,7 +60,7 @@ class SplineCriterion {
                  Table& mixed) const;
   double tie_weight(const Tie& tie) const;
   double add_ties(const std::vector<double>& coefficients, Mode mode);
-  double add_roughness(const std::vector<double>& coefficients, bool with_derivatives);
+  double add_roughness(const std::vector<double>& coefficients, int part, bool with_derivatives);
 
   const Executor& executor_;
   std::vector<Bench> benches_;

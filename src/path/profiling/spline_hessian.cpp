@@ -98,8 +98,17 @@ std::shared_ptr<const FactorPattern> SplineHessian::find_pattern() const {
   return FactorPattern::of(pattern, kWideShare * band_work() / kProductWork);
 }
 
-void SplineHessian::clear() {
-  reset_band(blocks_, n_blocks_ * n_basis_, 2 * reach_ + 1);
+void SplineHessian::clear(const Executor& executor) {
+  const int rows = n_blocks_ * n_basis_, columns = 2 * reach_ + 1;
+  if (rows == blocks_.rows() && columns == blocks_.columns()) {
+    const int n_parts = 1 + rows / kRowsPerPart;
+    executor.for_each(n_parts, [&](int part) {
+      std::fill(blocks_[part_begin(rows, part, n_parts)],
+                blocks_[part_begin(rows, part + 1, n_parts)], 0.0);
+    });
+  } else {
+    reset_band(blocks_, rows, columns);
+  }
   if (!places_.empty()) reset_band(listed_, size(), bandwidth() + 1);
 }
 
@@ -132,7 +141,7 @@ void SplineHessian::widen(int distance) {
   listed_ = std::move(wider);
 }
 
-void SplineHessian::gather_listed() {
+void SplineHessian::gather_listed(const Executor& executor) {
   for (int i = 0; i < n_basis_ * n_states_; ++i) {
     visit_row(i / n_states_, i % n_states_,
               [&](int d, double entry) { add(i, i + d, d == 0 ? 0.5 * entry : entry); });
@@ -153,13 +162,13 @@ void SplineHessian::gather_listed() {
       }
     }
   }
-  band_.reset(size(), listed_.columns() - 1);
-  for (int i = 0; i < size(); ++i) std::copy_n(listed_[i], listed_.columns(), band_[i]);
+  band_.reset(size(), listed_.columns() - 1, executor, true);
+  for (int i = 0; i < size(); ++i) std::copy_n(listed_[i], listed_.columns(), &band_.at(i, i));
 }
 
 void SplineHessian::gather(const Executor& executor) {
-  if (!places_.empty()) return gather_listed();
-  pattern_ ? sparse_.reset(pattern_) : band_.reset(size(), bandwidth());
+  if (!places_.empty()) return gather_listed(executor);
+  pattern_ ? sparse_.reset(pattern_) : band_.reset(size(), bandwidth(), executor);
   const int n_parts = 1 + size() / kRowsPerPart;
   executor.for_each(n_parts, [&](int part) {
     const int end = part_begin(n_basis_, part + 1, n_parts);
@@ -169,8 +178,7 @@ void SplineHessian::gather(const Executor& executor) {
           visit_row(j, s, [&](int d, double entry) { *sparse_.find(i, i + d) = entry; });
           continue;
         }
-        double* row = band_[i];
-        visit_row(j, s, [row](int d, double entry) { row[d] = entry; });
+        visit_row(j, s, [&](int d, double entry) { band_.at(i, i + d) = entry; });
       }
       poll_after(static_cast<double>(n_states_) * bandwidth());
     }
@@ -178,32 +186,23 @@ void SplineHessian::gather(const Executor& executor) {
 }
 
 double SplineHessian::pin(int state) {
-  double& diagonal = pattern_ ? *sparse_.find(state, state) : band_[place(state)][0];
+  double& diagonal = pattern_ ? *sparse_.find(state, state) : band_.at(place(state), place(state));
   return diagonal = kStiffness * (std::fabs(diagonal) + 1.0);
 }
 
 bool SplineHessian::factorize() { return pattern_ ? sparse_.factorize() : band_.factorize(given_); }
 
-void SplineHessian::solve(double* right) const {
-  if (places_.empty()) return pattern_ ? sparse_.solve(right, 1) : band_.solve(right);
-  std::vector<double> placed(size());
-  for (int i = 0; i < size(); ++i) placed[places_[i]] = right[i];
-  band_.solve(placed.data());
-  for (int i = 0; i < size(); ++i) right[i] = placed[places_[i]];
-}
-
-void SplineHessian::solve(Table& right) const {
+void SplineHessian::solve(double* right, int columns) const {
   if (places_.empty())
-    return pattern_ ? sparse_.solve(right[0], right.columns()) : band_.solve(right);
-  Table placed(size(), right.columns());
-  for (int i = 0; i < size(); ++i) std::copy_n(right[i], right.columns(), placed[places_[i]]);
-  band_.solve(placed);
-  for (int i = 0; i < size(); ++i) std::copy_n(placed[places_[i]], right.columns(), right[i]);
+    return pattern_ ? sparse_.solve(right, columns) : band_.solve(right, columns);
+  Table placed(size(), columns);
+  const auto row = [&](int i) { return right + std::ptrdiff_t{i} * columns; };
+  for (int i = 0; i < size(); ++i) std::copy_n(row(i), columns, placed[places_[i]]);
+  band_.solve(placed[0], columns);
+  for (int i = 0; i < size(); ++i) std::copy_n(placed[places_[i]], columns, row(i));
 }
 
-void SplineHessian::invert() {
-  pattern_ ? sparse_.invert(sparse_inverse_) : band_.invert_band(band_inverse_);
-}
+void SplineHessian::invert() { pattern_ ? sparse_.invert(sparse_inverse_) : band_.invert(); }
 
 // A vector that ties states which no term ties needs entries that the inverse has not kept.
 double SplineHessian::inverse_form(const int* index, const double* entries, int count) {
@@ -213,9 +212,9 @@ double SplineHessian::inverse_form(const int* index, const double* entries, int 
     for (int b = 0; b < count && is_within; ++b) {
       const int i = std::min(place(index[a]), place(index[b])),
                 j = std::max(place(index[a]), place(index[b]));
-      const double* entry = pattern_ ? sparse_inverse_.find(i, j) : band_inverse_[i] + (j - i);
+      const double* entry = pattern_ ? sparse_inverse_.find(i, j) : nullptr;
       is_within = pattern_ ? entry != nullptr : j - i <= band_.bandwidth();
-      if (is_within) sum += entries[a] * entries[b] * *entry;
+      if (is_within) sum += entries[a] * entries[b] * (pattern_ ? *entry : band_.inverse_at(i, j));
     }
   }
   if (is_within) return sum;

@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "linalg/band_matrix.h"
 #include "linalg/sparse_symmetric.h"
+#include "linalg/twisted_band.h"
 #include "path/profiling/term_cursor.h"
 
 namespace lagfit {
@@ -29,7 +29,7 @@ class SplineHessian {
   double work() const;
 
   // The Hessian is A + A'. A is summed between these two calls.
-  void clear();
+  void clear(const Executor& executor);
   void gather(const Executor& executor);
   // The rows of A for state s, in the columns of a state t that is not before it.
   struct Block {
@@ -52,8 +52,7 @@ class SplineHessian {
 
   // As in BandMatrix.
   bool factorize();
-  void solve(double* right) const;
-  void solve(Table& right) const;
+  void solve(double* right, int columns = 1) const;
   void invert();
   // After that: u' H^-1 u, for the vector u that has those entries.
   double inverse_form(const int* index, const double* entries, int count);
@@ -64,7 +63,7 @@ class SplineHessian {
   std::shared_ptr<const FactorPattern> find_pattern() const;
   void order_unknowns();
   void widen(int distance);
-  void gather_listed();
+  void gather_listed(const Executor& executor);
   int place(int i) const { return places_.empty() ? i : places_[i]; }
   double band_work() const;
   int bandwidth() const { return std::min((reach_ + 1) * (size() / n_basis_), size()) - 1; }
@@ -79,7 +78,7 @@ class SplineHessian {
   Table blocks_, listed_;
   std::map<std::pair<int, int>, std::shared_ptr<const FactorPattern>> patterns_;  // recent ones
   std::shared_ptr<const FactorPattern> pattern_;                                  // null for a band
-  BandMatrix band_, band_inverse_;
+  TwistedBand band_;
   SparseSymmetric sparse_, sparse_inverse_;
 };
 

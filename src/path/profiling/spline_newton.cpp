@@ -121,7 +121,7 @@ void SplineNewton::respond(const std::vector<double>& coefficients, const Table&
   for (int i = 0; i < response.rows(); ++i) {
     for (int k = 0; k < n; ++k) response[i][k] = -response[i][k];
   }
-  criterion.hessian.solve(response);
+  criterion.hessian.solve(response[0], n);
   for (int p = 0; p < length(pinned); ++p) std::copy_n(pin_motion[p], n, response[pinned[p]]);
 }
 
