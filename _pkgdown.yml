@@ -76,6 +76,9 @@ reference:
   - title: Data
     contents:
       - blowfly
+      - blowfly_daily
+      - budworm
+      - daphnia
       - cotton_aphids_sim
       - sharpshooter_sim
       - badajoz_temperature

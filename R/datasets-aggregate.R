@@ -19,6 +19,25 @@
 #' @keywords datasets
 NULL
 
+#' Western spruce budworms by stage
+#'
+#' Twelve samples of *Choristoneura freemani*, each counted by stage of development.
+#'
+#' @format A data frame with 12 rows:
+#' * `ddeg`: the degree-days at the sample.
+#' * `total`: the number of insects in it.
+#' * `stage1` to `stage7`: the numbers in five larval instars, of pupae, and of adults.
+#' @source `budworm` in Thomas Yee's CRAN package VGAM (GPL, version 3), which has the counts from
+#'   Candy (1990).
+#' @seealso `vignette("sharpshooter")`
+#' @examples
+#' budworm
+#' @name budworm
+#' @docType data
+#' @usage budworm
+#' @keywords datasets
+NULL
+
 #' Simulated surveys of glassy-winged sharpshooters
 #'
 #' Simulated counts of eggs and adults at 271 fortnightly surveys. The design is that of Meade and

@@ -16,9 +16,10 @@ delta <- 1e-4 * c(14.9, -0.1, -1.2, 5.7, -1.8, 2.4, -5.7, 0.8, -3.1, -1.6, 3.8)
 truth <- c(setNames(lambda, paste0("lambda.", colnames(design))),
            setNames(delta, paste0("delta.", colnames(design))), s = 2.3)
 
-# The paper gives no initial values. This is one aphid on five leaves.
-initial <- 0.2
-weeks <- c(0, 1.14, 2.29, 3.57, 4.57, 5.57, 6.57)
+# The paper gives no initial values. The weeks are those of the real counts, and the initial value
+# and sigma about those of their fit at s = 2.3.
+initial <- 0.05
+weeks <- c(0, 1, 2, 3.14, 4.29, 5.57, 6.57)
 means <- lapply(seq_len(nrow(plots)), function(i) {
   values <- c(lambda = sum(design[i, ] * lambda), delta = sum(design[i, ] * delta), s = 2.3,
               N = initial)
@@ -28,6 +29,6 @@ means <- lapply(seq_len(nrow(plots)), function(i) {
 set.seed(2004L)
 cotton_aphids_sim <- data.frame(plots[rep(seq_len(nrow(plots)), each = length(weeks)), ],
                                 week = weeks, row.names = NULL)
-cotton_aphids_sim$N <- signif(unlist(means) * rlnorm(nrow(cotton_aphids_sim), 0, 0.22), 4L)
+cotton_aphids_sim$N <- signif(unlist(means) * rlnorm(nrow(cotton_aphids_sim), 0, 0.68), 4L)
 attr(cotton_aphids_sim, "truth") <- truth
 save(cotton_aphids_sim, file = "data/cotton_aphids_sim.rda", compress = "xz", version = 2L)

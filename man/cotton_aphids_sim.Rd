@@ -17,9 +17,10 @@ cotton_aphids_sim
 }
 \description{
 Simulated densities of aphids in 27 plots: three levels of irrigation by three of nitrogen, in
-three blocks, at seven times. They are solutions of \code{de_catalog("aphid_gmm")} from \code{N = 0.2}, at
+three blocks, at seven times. They are solutions of \code{de_catalog("aphid_gmm")} from \code{N = 0.05}, at
 the true values of the first simulation of Wang, Cao and Huang, times lognormal noise with sigma
-0.22. The design is that of a real experiment (Matis and others 2008); the values are not real.
+0.68. The design, the initial value and the noise follow a real experiment (Matis and others
+2008). The values are not real, and unlike the real ones are never zero.
 }
 \examples{
 plot(N ~ week, cotton_aphids_sim, log = "y")

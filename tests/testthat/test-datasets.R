@@ -4,10 +4,14 @@ test_that("blowfly has a count for every second day", {
   expect_true(all(blowfly$count > 0))
 })
 
-test_that("blowfly equals the reference copy", {
+test_that("the real data equal their reference copies", {
   folder <- Sys.getenv("LAGFIT_REFERENCE_DATA")
   skip_if(!nzchar(folder), "LAGFIT_REFERENCE_DATA is not set")
   expect_equal(blowfly, utils::read.csv(file.path(folder, "blowfly.csv")))
+  expect_equal(blowfly_daily, utils::read.csv(file.path(folder, "blowfly_culture1.csv")))
+  expect_equal(budworm, utils::read.csv(file.path(folder, "budworm.csv")))
+  expect_equal(daphnia[c(2:5, 1L)], utils::read.csv(file.path(folder, "chlordan.csv")),
+               ignore_attr = TRUE)
 })
 
 test_that("the temperatures cover the simulated surveys, without gaps", {
