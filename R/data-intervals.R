@@ -157,3 +157,14 @@ marks_by_row <- function(times, own, t0) {
   }
   c(max(if (length(times) > 1L) 2 * times[[1L]] - times[[2L]] else own[own < times], t0), times)
 }
+
+# `marks` are by output and then by case, and `times` by case.
+warn_overlaps <- function(marks, times) {
+  overlap <- function(own, times) is.null(attr(own, "width")) && sum(times > max(own, -Inf)) > 1L
+  for (name in names(Filter(function(each) any(mapply(overlap, each, times)), marks))) {
+    warn_lagfit("interval", sprintf(
+      "The counts of `%s` have no regular schedule, so each later one runs from the last of them.",
+      name
+    ), "For the count between two rows, take their difference, or fit with `width = NULL`.")
+  }
+}

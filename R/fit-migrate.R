@@ -45,6 +45,7 @@ from_format_2 <- function(fit) {
   kind[free$name %in% fit$spec[["sd_parameters"]] & kind != "node"] <- "noise"
   fit$spec$sd_parameters <- NULL
   fit$spec$control$robust <- FALSE
+  if (is_aggregate(fit)) fit$spec$population$pasts <- no_rows
   fit$spec$free[c("kind", "of_odds")] <- list(kind, logical(length(kind)))
   fit$spec$noise$formula_pool <- integer(length(fit$columns))
   fit$task$role <- value_roles(free_of(fit), model_of(fit))

@@ -24,9 +24,10 @@
 update.de_aggregate <- function(object, ..., evaluate = TRUE) {
   object <- check_aggregate(object, "object")
   old <- object$arguments
-  scalars <- seq_len(population_of(object)$n_scalars)
-  reached <- fill_values(as.list(old$start), object$coefficients[scalars],
-                         free_of(object)$name[scalars])
+  table <- coefficient_table(object)
+  scalars <- which(seq_along(table$name) <= population_of(object)$n_scalars &
+                     table$name %in% open_names(old) & is_whole_value(object, table$kind))
+  reached <- fill_values(as.list(old$start), object$coefficients[scalars], table$name[scalars])
   is_fit <- is_call_of_fit(object$call) && !any(...names() %in% aggregate_only())
   changes <- read_changes(..., .verb = if (is_fit) "de_fit" else "de_aggregate",
                           .evaluate = evaluate)
@@ -35,6 +36,7 @@ update.de_aggregate <- function(object, ..., evaluate = TRUE) {
   }
   arguments <- place_changes(object, changes$values)
   call <- change_call(as_aggregate_call(object), changes$written)
+  if (!is.null(arguments[["unit"]]) && is.null(call[["unit"]])) call$unit <- arguments$unit
   meanings <- replace(old, names(changes$values), changes$values)
   for (name in c("over", "fixed", "start")) {
     call <- change_call(call, stats::setNames(

@@ -149,6 +149,8 @@ prediction_marks <- function(fit, case, days, fitted = seq_len(count_units(fit))
         marks_by_row(times[[i]], own, t0[[i]])
     })
   })
+  warn_overlaps(stats::setNames(by_output, output_names(fit))[counted_outputs(model_of(fit))],
+                times)
   do.call(Map, c(list(list), by_output))
 }
 

@@ -1,13 +1,25 @@
 # The `population` in the spec of an aggregate fit, which src/glue/aggregate.cpp reads.
 
-# add_part() fills in its `parts` and `distributions`, and place_on_grid() its members.
-with_population <- function(problem, axes) {
+# add_part() fills in its `parts` and `distributions`, and place_on_grid() its members. `pasts` has
+# the rows of the penalty on estimated histories.
+with_population <- function(problem, axes, pasts) {
   problem$spec$method <- new_method("aggregate", solver = problem$spec$method$solver)
   problem$spec$population <- list(
     axes = axes, parts = list(), distributions = list(), n_scalars = length(problem$task$theta),
-    n_model_values = length(problem$spec$layout$values)
+    n_model_values = length(problem$spec$layout$values), pasts = pasts
   )
   problem
+}
+
+# The problem with these time splines as the histories of some states.
+with_histories <- function(problem, pasts) {
+  ordinary <- problem$arguments
+  ordinary$history <- c(as.list(ordinary$history), pasts)
+  suppressWarnings(specify_problem(ordinary), classes = "lagfit_warning")
+}
+
+likely_size <- function(problem, state) {
+  problem$spec$state_sizes[[match(state, model_of(problem)$states)]]
 }
 
 population_of <- function(fit) fit$spec$population
@@ -16,7 +28,7 @@ is_aggregate <- function(fit) !is.null(fit$spec$population)
 
 # Where a part's coefficients stand among the unknowns, with a column for each copy.
 part_unknowns <- function(fit, part) {
-  matrix(match(part_positions(part), fit$spec$free$value), part$size)
+  matrix(match(part_positions(part), fit$spec$free$value[fit$spec$free$source]), part$size)
 }
 
 # All that the members' solutions depend on, but for their own values.
@@ -31,14 +43,13 @@ ensemble_setup <- function(problem) {
        marks = spec$marks, parameters = names(spec$population$axes))
 }
 
-# With ordinary parameters to estimate, the engine solves the ensemble itself at each of their
-# values.
+# With several units, or ordinary parameters to estimate, the engine solves the ensemble itself.
 place_on_grid <- function(problem, setup, axes, known) {
   population <- problem$spec$population
   population$axes <- axes
   population$members <- grid_members(axes, setup$layout)
   population$weights <- unname(lapply(axes, axis_weights))
-  ensemble <- if (population$n_scalars == 0L) {
+  ensemble <- if (population$n_scalars == 0L && count_units(problem) == 1L) {
     solve_grid(setup, axes, known, problem$spec$control$threads)
   }
   population$projected <- if (is.null(ensemble)) no_rows else
@@ -50,7 +61,10 @@ place_on_grid <- function(problem, setup, axes, known) {
 # The problem with a penalty of this `weight` on the rows `bends`.
 with_smoothing <- function(problem, weight, bends) {
   problem$spec$population$smoothing <- weight
-  problem$spec$roughness <- sqrt(weight) * bends[rep(weight > 0, nrow(bends)), , drop = FALSE]
+  pasts <- problem$spec$population$pasts
+  problem$spec$roughness <-
+    rbind(sqrt(weight) * bends[rep(weight > 0, nrow(bends)), , drop = FALSE],
+                                  cbind(pasts, matrix(0, nrow(pasts), ncol(bends) - ncol(pasts))))
   problem
 }
 

@@ -112,6 +112,12 @@ is_held <- function(problem) {
 # The rows whose squared products with the coefficients are the penalty on roughness.
 roughness_of <- function(fit) fit$spec$roughness
 
+# The problem whose penalty pulls those products towards `targets`, and not towards zero.
+with_bend_targets <- function(problem, targets) {
+  problem$spec$bend_targets <- targets
+  problem
+}
+
 # With the weight of each block of those `rows` times its one of `factors`.
 scale_roughness <- function(problem, rows, factors) {
   at <- unlist(rows)

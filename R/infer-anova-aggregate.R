@@ -1,11 +1,11 @@
-#' Compare two aggregate fits, as in a test of a delay against none
+#' Compare two aggregate fits: a delay against none, or two sites against one
 #'
 #' Tests whether the second fit is better than the first by more than chance. Both must be of the
 #' same data, under the same noise. There is a warning if the second has fewer unknowns, or fixes a
 #' value that the first does not share.
 #'
-#' The statistic is `n * (J0 - J1) / J1`. Both costs are sums of squares under the weights of the
-#' second fit, and the first is refitted under those. Each fit's cost under its own weights says
+#' The statistics compare two costs, `J0` and `J1`. Both are sums of squares under the weights of
+#' the second fit, and the first is refitted under those. Each fit's cost under its own weights says
 #' nothing, since it always equals the number of observations.
 #'
 #' Prefer the bootstrap. A delay of zero lies on the edge of what the alternative allows, so no
@@ -19,13 +19,14 @@
 #' seldom.
 #'
 #' @param object,... Two fits from [de_aggregate()]: the null model, then the alternative. With no
-#'   distribution to estimate, the null is `update(fit, fixed = c(tau = 0))`.
-#' @param statistic String. `"U"` is that of Meade and others (2018): `n` counts the times of
-#'   observation, and chi-square has one degree of freedom. For `"residual"`, `n` counts the
-#'   observations, and the degrees of freedom are the unknowns that the second fit adds, less what
-#'   its smoothing takes. `"lr"` is twice the log-likelihood ratio and `"F"` the F statistic, on
-#'   those degrees of freedom too. All but `"lr"` need normal or lognormal noise; under any other
-#'   that is the default.
+#'   distribution to estimate, the null is `update(fit, fixed = c(tau = 0))`. For whether sites
+#'   differ, it is `update(fit, separate = NULL)`.
+#' @param statistic String. `"F"` is the F statistic, on the unknowns that the second fit adds, less
+#'   what its smoothing takes. `"residual"` is `n * (J0 - J1) / J1` for `n` observations, and `"lr"`
+#'   twice the log-likelihood ratio, each on those degrees of freedom too. `"U"` is that of Meade
+#'   and others (2018), whose `n` counts the times of observation. It has one degree of freedom
+#'   however many are added, and so can reject far too often. All but `"lr"` need normal or
+#'   lognormal noise; under any other that is the default.
 #' @param test String: `"asymptotic"` or `"bootstrap"`. `"F"` is the asymptotic test of that
 #'   statistic, and `"Chisq"` or `"LRT"` that of the likelihood ratio.
 #' @inheritParams anova.de_fit
@@ -43,9 +44,9 @@
 #' none <- update(delay, fixed = c(tau = 0))
 #' anova(none, delay, test = "bootstrap", replicates = 99)
 anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
-                               statistic = c("U", "residual", "lr", "F"), replicates = 999,
+                               statistic = c("F", "U", "residual", "lr"), replicates = 999,
                                seed = NULL) {
-  chosen <- choose_test(test, statistic, c("U", "residual", "lr", "F"), names(match.call()))
+  chosen <- choose_test(test, statistic, c("F", "U", "residual", "lr"), names(match.call()))
   fits <- check_compared(list(object, ...), identity)
   if (length(fits) != 2L || !inherits(fits[[2L]], "de_aggregate")) {
     abort_lagfit("comparison", "Give two fits from de_aggregate(): the null, then the alternative.",
@@ -54,7 +55,7 @@ anova.de_aggregate <- function(object, ..., test = c("asymptotic", "bootstrap"),
   small <- check_aggregate(object, "object")
   large <- check_aggregate(fits[[2L]], "...")
   has_squares <- all(ask_noise(noise_of(small), "is_gaussian"))
-  statistic <- chosen$statistic %||% if (has_squares) "U" else "lr"
+  statistic <- chosen$statistic %||% if (has_squares) "F" else "lr"
   check_alike(list(small, large), "cannot be compared", `of the same data` = fitted_data,
               `under the same noise` = ordered_noise)
   if (statistic != "lr" && !has_squares) abort_without_squares()
@@ -106,7 +107,7 @@ repeat_holding <- function(job, repeated) {
   before <- length(coefficient_names(job$large))
   for (name in repeated) {
     job$large <- free_part(job$large, population_of(job$large)$parts[[name]])
-    job$from <- c(job$from, which(free_of(job$small)$name == name))
+    job$from <- c(job$from, which(coefficient_table(job$small)$name == name))
   }
   job$to <- before + seq_along(job$from)
   job

@@ -35,10 +35,15 @@ replicate_surplus <- function(fit) {
   tcross_multiply(excess_root(fit)) - sandwich(allowance$basis, allowance$after - allowance$before)
 }
 
-# Moves the source by a draw of its `excess`. Means stay within their range.
+# Moves the source by a draw of its `excess`.
 draw_excess <- function(source) {
   move <- drop(source$excess %*% stats::rnorm(ncol(source$excess)))
   source$excess <- NULL
+  move_source(source, move)
+}
+
+# Means stay within their range.
+move_source <- function(source, move) {
   if (!is.null(source[["fit"]])) {
     bounds <- constraints_of(source$fit)
     at <- seq_along(move)

@@ -8,6 +8,9 @@
 #' (see [de_uncertainty]). Where an estimate varies less than that noise would make it, its standard
 #' error and limits are scaled down, though `estimates` is not.
 #'
+#' A penalty on roughness pulls each replicate towards its own draw of the curve's true bends. So
+#' the replicates of a smoothed fit are centred on it, and their spread allows for its bias.
+#'
 #' The replicates take the size of the errors as known. So percentile intervals and bands are
 #' widened by the ratio of two t quantiles: on the degrees of freedom of the estimate (see
 #' [confint.de_fit()]), and on those of the whole fit. If the latter are few too, prefer
@@ -55,7 +58,7 @@ de_bootstrap <- function(fit, replicates = 1000, type = c("parametric", "residua
 
 run_bootstrap <- function(fit, source, type, replicates, seed) {
   job <- list(source = in_fixed_order(source, fit), problem = fit["spec"], task = warm_task(fit),
-              threads = control_of(fit)$threads)
+              smoothing = smoothing_source(fit, source), threads = control_of(fit)$threads)
   states <- run_replicates(replicate_seeds(replicates, seed), bootstrap_chunk, job)
   converged <- check_converged(states)
   labels <- names(fit$coefficients)
@@ -68,8 +71,12 @@ run_bootstrap <- function(fit, source, type, replicates, seed) {
 }
 
 bootstrap_chunk <- function(seeds, job) {
-  ys <- draw_replicates(seeds, job$source)
-  lapply(fit_replicates(job$problem, job$task, ys, job$threads), function(estimate) {
+  estimates <- if (is.null(job$smoothing)) {
+    fit_replicates(job$problem, job$task, draw_replicates(seeds, job$source), job$threads)
+  } else {
+    lapply(run_problems(lapply(seeds, smoothed_replicate, job), job$threads), check_engine)
+  }
+  lapply(estimates, function(estimate) {
     splines <- splines_of(estimate)
     has_moved <- !identical(splines$knots, splines_of(job$task)$knots)
     c(estimate["theta"], splines[c("coefficients", if (has_moved) "knots")],

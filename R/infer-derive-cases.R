@@ -95,7 +95,10 @@ uses_own_effects <- function(term) {
 
 # Whether anything but a treatment makes the cases differ.
 differs_by_unit <- function(term) {
-  any(uses_own_values(term), term$base != term$base[, 1L],
+  # An aggregate fit has no effects, so only a unit's own values have a design there.
+  has_design <- is_aggregate(term$target$fit) &
+    vapply(term$inputs, function(input) ncol(input$weights) > 1L, NA)
+  any(uses_own_values(term), has_design, term$base != term$base[, 1L],
       uses_own_effects(term), vapply(program_targets(term[["program"]]), has_unlike_cases, NA))
 }
 

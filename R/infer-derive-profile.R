@@ -85,14 +85,14 @@ term_scale <- function(fit, delta, row, secant) {
 
 # The variance that the curvature of the criterion implies, over the real one.
 term_calibration <- function(fit, gradient, variance) {
-  if (method_of(fit)$is_solved || length(gradient) == 0L) {
+  if (has_true_curvature(fit) || length(gradient) == 0L) {
     return(1)
   }
   pieces <- uncertainty_of(fit$estimate)
   active <- (!fit$inference$on_bound | loose_nodes(fit)) & !pieces$derived
   inverse <- invert_information(fit, pieces, active)$matrix
   ratio <- mean(noise_excess(fit$estimate)) * sum(gradient * (inverse %*% gradient)) / variance
-  if (isTRUE(ratio > 0.01 && ratio < 100)) ratio else 1
+  plausible_calibration(fit, ratio)
 }
 
 # The two `limits`, and by how much any refit's log-likelihood beat the fit's.

@@ -12,7 +12,7 @@ read_terms <- function(written, fit) {
   if (length(written) == 0L) {
     abort_lagfit("argument", "Give a term to derive, as in `de_derive(fit, R0 = beta / gamma)`.")
   }
-  written <- name_terms(written)
+  written <- expand_moments(name_terms(written), fit)
   labels <- names(written)
   taken <- c(value_names(fit), model_of(fit)$quantities)
   for (label in labels[duplicated(labels)]) {
@@ -195,7 +195,8 @@ check_term_name <- function(name, fit, equation, defined) {
   model <- model_of(fit)
   labels <- names(layout_of(fit)$values)
   if (name %in% names(population_of(fit)$axes)) {
-    refuse("`%s` has a distribution, not one value.", "For its mean and spread, see summary().")
+    refuse("`%s` has a distribution, not one value.",
+           sprintf("Write `mean(%1$s)`, `sd(%1$s)` or `quantile(%1$s, 0.9)`.", name))
   }
   if (name %in% model$quantities) refuse("`%s` changes with the states.", over_time_hint)
   if (name %in% labels) {

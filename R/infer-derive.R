@@ -9,6 +9,9 @@
 #' * a state's name, for its initial value;
 #' * the names of `coef()`, in backticks if need be: `` `r.(Intercept)` `` or `` `b[2]` ``;
 #' * the model's named quantities, if they do not change with time;
+#' * `mean(k)`, `var(k)`, `sd(k)`, `median(k)` and `quantile(k, 0.9)` of a kernel, or of a
+#'   distribution of [de_aggregate()]. One with a copy for each site or variable gives a row for
+#'   each, and `mean(k.north)` names one copy;
 #' * the other terms.
 #'
 #' Variables of your workspace are not seen; insert one with `!!`, as in `log(2) / k * !!hours`. A

@@ -21,9 +21,20 @@ join_walks <- function(walks, fit) {
 }
 
 profile_scale <- function(fit, j, widening = coefficient_widening(fit)[[j]]) {
-  calibration <- fit$inference$calibration[[j]]
-  if (method_of(fit)$is_solved || !isTRUE(calibration > 0.01 && calibration < 100)) calibration <- 1
+  calibration <- if (has_true_curvature(fit)) 1 else
+    plausible_calibration(fit, fit$inference$calibration[[j]])
   widen_scale(calibration, stated_coefficient_df(fit)[[j]], coefficient_nobs(fit, j), widening)
+}
+
+# Whether the curvature of the criterion is the information, with no splines or smoothing in it.
+has_true_curvature <- function(fit) {
+  method_of(fit)$is_solved && is.null(fit$inference[["smoothing"]])
+}
+
+# The bias of smoothing may be of any size. Otherwise a far ratio is one of two rounding errors.
+plausible_calibration <- function(fit, ratio) {
+  least <- if (is.null(fit$inference[["smoothing"]])) 0.01 else 0
+  if (isTRUE(ratio > least && ratio < 100)) ratio else 1
 }
 
 # For profile_z(), under the stated model but with the square of z divided by the `widening`.

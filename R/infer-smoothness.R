@@ -50,7 +50,14 @@ weight_posterior <- function(profile) {
   exp(score - max(score)) / sum(exp(score - max(score)))
 }
 
-# The fit in whose covariance the variance of sampling has grown to the mean squared error.
+# A narrow matrix with the same product with its own transpose.
+covariance_factor <- function(x) {
+  parts <- La.svd(x, nv = 0L)
+  parts$u * rep(parts$d, each = nrow(x))
+}
+
+# The fit in whose covariance the variance of sampling has grown to the mean squared error. Part
+# of that is from `doubts` about the weights, whose columns are moves of the coefficients.
 with_smoothing_bias <- function(fit, inference) {
   if (length(roughness_of(fit)) == 0L || length(inference$linear$root) == 0L) {
     return(fit)
@@ -59,21 +66,50 @@ with_smoothing_bias <- function(fit, inference) {
   trust <- trust_in_sigma(fit, inference)
   bias <- tcross_multiply(tcross_multiply(tcross_multiply(basis, inference$linear$root),
                                           roughness_of(fit))) / trust
+  doubts <- matrix(0, nrow(bias), 0L)
   for (profile in weight_profiles(fit, fit$estimate, inference, roughness_blocks(fit))) {
     chance <- weight_posterior(profile)
     # Where the data say little, a plain mean would be ruled by the least and unlikeliest weights.
     excess <- pmax(expm1(drop(log(profile$variances) %*% chance)), 0) / trust
     spread <- cbind(diag(sqrt(excess), length(excess)),
                     profile$moves * by_draw(sqrt(chance), profile$moves))
-    bias <- bias +
-      sandwich(multiply(inference$linear$follows, profile$directions), tcross_multiply(spread))
+    doubts <- cbind(doubts, multiply(multiply(inference$linear$follows, profile$directions),
+                                     covariance_factor(spread)))
   }
+  bias <- bias + tcrossprod(doubts)
+  fit$inference$smoothing <- list(doubts = doubts, bend_sd = 1 / sqrt(trust))
   stated <- diag(stated_covariance(fit$inference))
   fit$inference$calibration <- fit$inference$calibration * stated /
     pmax(stated + diag(bias), 1e-300)
   fit$inference$covariance <- fit$inference$covariance + bias
   if (has_allowance(fit)) fit$inference$allowance$stated <- fit$inference$allowance$stated + bias
   fit
+}
+
+# What smoothed_replicate() needs, or NULL if the fit is not smoothed. A `source` that solves anew
+# takes the doubts in its coefficients, and any other in its means.
+smoothing_source <- function(fit, source) {
+  found <- fit$inference[["smoothing"]]
+  if (!is.null(found)) {
+    rows <- roughness_of(fit)
+    list(centre = drop(rows %*% fit$coefficients), bends = rows %*% found$doubts,
+         sd = found$bend_sd,
+         moves = if (is.null(source[["fit"]])) observed_slopes(fit) %*% found$doubts else
+           found$doubts)
+  }
+}
+
+# The problem of a bootstrap's replicate. Smoothing a smooth again would double its bias. So the
+# penalty pulls towards the bends of the curve behind the data, give or take what true ones may be.
+smoothed_replicate <- function(seed, job) {
+  smoothing <- job$smoothing
+  with_replicate_seed(seed, {
+    normals <- stats::rnorm(ncol(smoothing$moves))
+    y <- draw_from(move_source(job$source, drop(smoothing$moves %*% normals)))
+    with_bend_targets(c(job$problem, list(task = with_drawn(y, job$task))),
+                      smoothing$centre + drop(smoothing$bends %*% normals) +
+                        stats::rnorm(length(smoothing$centre), 0, smoothing$sd))
+  })
 }
 
 # The `problem` and `estimate` at the likeliest weights of the blocks of `rows`, and the `factors`

@@ -17,8 +17,19 @@
 #' that a state with a `history` starts where that ends unless it is in `start`. Such parameters
 #' make a fit slower, since each step solves the ensemble again, and their start must be reasonable.
 #'
+#' A history that neither `history` nor the model gives is estimated too, as a broken line on five
+#' nodes over the longest delay. It is the same for all members of a unit, and is held to a random
+#' walk that may go as far as the state is large. Give the history if you know it: the fit is then
+#' quicker and more precise.
+#'
 #' Standard errors come from the information of all nodes, those at zero included. The degrees of
 #' freedom count only the nodes above zero.
+#'
+#' @section Several populations:
+#' Each `unit` is a population with its own times, events and `known` values. It has its own history
+#' and initial values, where those are estimated. All share the ordinary parameters and the noise.
+#' They share the distributions too, unless `separate` gives each of its levels its own. To ask
+#' whether those differ, compare with `update(fit, separate = NULL)` by [anova.de_aggregate()].
 #'
 #' @section Limits:
 #' A fit estimates at most 1000 values at nodes. The ensemble has at most 1025 grid points for each
@@ -30,9 +41,9 @@
 #'   [spline_density()] or [point_masses()], which gives the nodes and the start. `NULL` estimates
 #'   none, for a model to compare with.
 #' @param fixed Named list or numeric vector, or `NULL`: values that are known. A distribution is
-#'   averaged over, and so is a list of them on the same nodes, named by observed variable.
+#'   averaged over, and so is a list of them on the same nodes, named as in a fit's `densities`.
 #' @param history Named list or numeric vector, or `NULL`: states before the start, each a number or
-#'   a [time_spline()]. A state with no history was constant at its initial value.
+#'   a [time_spline()]. One that is not given is estimated.
 #' @param shared Logical: do all observed variables have the same distributions? If not, each has
 #'   its own, and predictions of what is not observed use their mean.
 #' @param joint Logical: estimate one joint distribution of all that `over` names, on every
@@ -47,10 +58,14 @@
 #'   alike in every member of the population.
 #' @param known Named character vector or `NULL`: values and measured inputs that are read from
 #'   columns, as in [de_fit()]. They are the same for every member, and in every prediction.
+#' @param unit Character vector or `NULL`: the columns that together identify a population.
+#' @param separate String or `NULL`: a column whose levels each have their own distributions. It
+#'   counts among the columns of `unit`.
 #' @return An object of class `de_aggregate`, which is also a [de_fit()] and answers the same
 #'   generics. Its coefficients are the ordinary parameters and the values at the nodes.
 #'   `densities` is a named list of each parameter's distribution (its marginal one, if `joint`), or
-#'   of a list of them by variable, ready for `fixed`. `smoothing` is the weight that was used.
+#'   of a list of them by level and variable, ready for `fixed`. `smoothing` is the weight that was
+#'   used.
 #' @references Meade, A. E., Banks, H. T., Banks, J. E., Cody, N. G. and Hoddle, M. S. (2018). Delay
 #'   differential population models for the decline of *Homalodisca vitripennis* (Hemiptera:
 #'   Cicadellidae) densities over a ten-year period.
@@ -71,7 +86,7 @@ de_aggregate <- function(model, data, over, fixed = NULL, history = NULL, time =
                          observe = NULL, t0 = NULL, noise = "normal", shared = TRUE,
                          control = de_control(), joint = FALSE, smoothing = 0, start = NULL,
                          lower = NULL, upper = NULL, solver = de_solver(), events = NULL,
-                         known = NULL, long = NULL) {
+                         known = NULL, long = NULL, unit = NULL, separate = NULL) {
   if (missing(model) || missing(data) || missing(over)) {
     abort_lagfit("argument", "Give `model`, `data` and `over`.")
   }
@@ -179,7 +194,7 @@ new_aggregate <- function(problem, estimate, call) {
 # de_fit() with a distribution in `fixed`.
 fit_averaged <- function(arguments, call) {
   method <- as_method(arguments$method)
-  parts <- c("unit", "effects", "constraints", "roughness", "process", "priors")
+  parts <- c("effects", "constraints", "roughness", "process", "priors")
   unsupported <- lengths(arguments[parts]) > 0
   if (!kind_of(method)$is_solved || any(unsupported)) {
     abort_lagfit(
@@ -193,7 +208,7 @@ fit_averaged <- function(arguments, call) {
                  "If the errors are known, use `noise_normal(sd = )`.")
   }
   common <- intersect(names(arguments), names(formals(de_aggregate)))
-  fit <- do.call(de_aggregate, c(arguments[common], list(over = NULL, solver = method$solver)))
-  fit$call <- trim_environments(call)
-  fit
+  own <- c(arguments[common], list(over = NULL, solver = method$solver, has_level_past = TRUE))
+  run_aggregate(replace(lapply(formals(de_aggregate)[-(1:3)], eval, environment()), names(own),
+                        own), call)
 }

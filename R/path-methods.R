@@ -40,9 +40,10 @@
 #'
 #' @param weight Positive number: the penalty weight, beside a sum of squared residuals. `NULL` or
 #'   `Inf` raises it as far as it goes. `"cv"` takes the weight on that path that does best in
-#'   10-fold cross-validation. `"sspe"` takes the one whose estimates, when the equations are solved
-#'   from the start of the splines, give the least sum of squared prediction errors. Both scores
-#'   are often nearly flat, and a low weight that they choose is less precise than the default.
+#'   10-fold cross-validation, of those at which the equations bind the splines. `"sspe"` takes the
+#'   one whose estimates, when the equations are solved from the start of the splines, give the
+#'   least sum of squared prediction errors. Both scores are often nearly flat, and a low weight
+#'   that they choose is less precise than the default.
 #' @param knots A whole number of equally spaced knots, both ends included, or a vector of their
 #'   times, or `NULL`. Each repeat of a time lets one more derivative jump there.
 #' @param degree Whole number from 1 to 15: the degree of the splines.

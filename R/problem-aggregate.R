@@ -2,7 +2,8 @@
 #
 # The population has one or more independent `parts`, each the distribution of some `parameters`. A
 # part's `size` coefficients follow the model's values in the layout, from `first`: a position for
-# each observed variable, which is the same for all if they share it.
+# each observed variable, and then in each further unit if those differ. The positions that are the
+# same share a copy of the distribution, and `variables` has the labels of the copies.
 
 most_coefficients <- 1000L
 
@@ -15,6 +16,13 @@ specify_aggregate <- function(arguments) {
     abort_lagfit("argument", "The mean over a population cannot take a formula of `sd`.",
                  "Use `noise_normal(power = )`, or a known `sd`.")
   }
+  if (!is.null(arguments[["separate"]])) {
+    if (!is_string(arguments$separate)) {
+      abort_argument("separate", "the name of a column", arguments$separate)
+    }
+    arguments$separate <- check_columns(check_data(arguments$data), arguments$separate, "separate")
+    arguments$unit <- union(arguments$unit, arguments$separate)
+  }
   arguments <- tidy_data(arguments, model)
   clock <- clock_of(arguments$data[[check_time_column(arguments$data, arguments$time)]])
   over <- align_values(check_over(arguments, model), clock)
@@ -25,9 +33,13 @@ specify_aggregate <- function(arguments) {
     each <- if (is_distribution(given[[name]])) given[name] else given[[name]]
     structure(lapply(each, check_distribution, name), by_variable = !is_distribution(given[[name]]))
   })
-  problem <- specify_problem(ordinary_arguments(arguments, given))
+  ordinary <- ordinary_arguments(arguments, given)
+  problem <- specify_problem(ordinary)
+  pasts <- if (is.null(arguments[["has_level_past"]])) starting_pasts(problem, given)
+  if (length(pasts) > 0L) problem <- with_histories(problem, pasts)
   problem$arguments <- replace(arguments, "data", list(problem$arguments$data))
-  problem <- with_population(problem, new_axes(lapply(given, `[[`, 1L)))
+  freed <- free_pasts(with_all_shared(problem), names(pasts))
+  problem <- with_population(freed$problem, new_axes(lapply(given, `[[`, 1L)), freed$roughness)
   check_population_size(problem, names(over))
   tallies <- noise_of(problem)$family[is_tally(noise_of(problem))]
   for (title in c(part_titles(problem), sprintf("the %s family", tallies))) {
@@ -38,6 +50,10 @@ specify_aggregate <- function(arguments) {
   groups <- c(if (arguments$joint && length(over) > 0L) list(estimated) else as.list(estimated),
               as.list(setdiff(names(given), estimated)))
   for (parameters in groups) problem <- add_part(problem, given[parameters])
+  if (!is.null(arguments[["separate"]]) &&
+        length(unlist(lapply(population_of(problem)$parts, `[[`, "levels"))) == 0L) {
+    refuse_unused("separate", "It gives each level its own distributions, and there are none.")
+  }
   check_enough_data(problem)
   problem
 }
@@ -85,13 +101,14 @@ ordinary_arguments <- function(arguments, given) {
     data <- arguments$data
     # specify_problem() gives the warnings.
     suppressWarnings(classes = "lagfit_warning", {
-      t0 <- read_data(data, model, arguments$time, arguments$observe, NULL, arguments$t0,
-                      arguments$long, arguments$known)$t0
+      t0 <- read_data(data, model, arguments$time, arguments$observe, arguments[["unit"]],
+                      arguments$t0, arguments$long, arguments$known)$t0
       history <- align_values(history, clock_of(data[[arguments$time]]))
     })
-    fixed[continued] <- lapply(history[continued], function(past) {
-      if (is.list(past)) stats::predict(past, t0) else past
+    ends <- lapply(history[continued], function(past) {
+      if (is.list(past)) unique(stats::predict(past, t0)) else past
     })
+    fixed[continued[lengths(ends) == 1L]] <- ends[lengths(ends) == 1L]
   }
   method <- trajectory(arguments$solver)
   method$solver["rtol"] <- list(method$solver$rtol %||% 1e-6)
@@ -102,7 +119,7 @@ check_population_size <- function(problem, estimated) {
   arguments <- problem$arguments
   sizes <- vapply(population_of(problem)$axes, function(axis) length(axis$distribution$nodes), 1)
   count <- (if (arguments$joint) prod else sum)(sizes[estimated]) *
-    if (arguments$shared) 1 else length(problem$columns)
+    max(length(estimated_scheme(problem)$label), 1)
   if (count > most_coefficients) {
     abort_lagfit("limit", sprintf("The distributions have %.0f values to estimate, of at most %d.",
                                   count, most_coefficients), "Use fewer nodes.")
@@ -119,32 +136,30 @@ check_population_size <- function(problem, estimated) {
 # `given` has, for each parameter of the part, a list of its distribution or of one per variable.
 add_part <- function(problem, given) {
   population <- population_of(problem)
-  variables <- names(problem$columns)
   parameters <- names(given)
   is_estimated <- parameters[[1L]] %in% names(problem$arguments$over)
   product <- function(vectors) Reduce(function(a, b) c(outer(a, b)), vectors)
-  copies <- if (attr(given[[1L]], "by_variable")) {
-    lapply(check_by_variable(given[[1L]], parameters, variables), `[[`, "values")
+  if (attr(given[[1L]], "by_variable")) {
+    scheme <- given_scheme(problem, given[[1L]], parameters)
+    copies <- lapply(given[[1L]][scheme$label], `[[`, "values")
   } else {
-    values <- product(lapply(given, function(each) each[[1L]]$values))
-    if (is_estimated && !problem$arguments$shared) {
-      stats::setNames(rep(list(values), length(variables)), variables)
-    } else {
-      list(values)
-    }
+    scheme <- if (is_estimated) estimated_scheme(problem)
+    copies <- rep(list(product(lapply(given, function(each) each[[1L]]$values))),
+                  max(length(scheme$label), 1L))
   }
   nodes <- lapply(population$axes, function(axis) seq_along(axis$distribution$nodes))
   size <- length(copies[[1L]])
   part <- list(
     name = paste(parameters, collapse = ":"), parameters = parameters, size = size,
-    variables = names(copies), is_estimated = is_estimated,
+    variables = scheme$label, is_estimated = is_estimated,
     masses = product(lapply(given, function(each) unit_masses(each[[1L]]))),
     first = length(problem$spec$layout$values) + 1L +
-      size * (rep_len(seq_along(copies), length(variables)) - 1L)
+      size * (scheme$which %||% rep(1L, length(problem$columns))) - size
   )
+  if (!anyNA(scheme$level)) part$levels <- scheme[c("variable", "level")]
   strides <- cumprod(c(1, lengths(nodes[parameters])))[seq_along(parameters)]
   index <- (combinations(nodes)[, match(parameters, names(nodes)), drop = FALSE] - 1) %*% strides
-  stems <- if (is.null(part$variables)) part$name else paste(part$name, variables, sep = ".")
+  stems <- if (is.null(part$variables)) part$name else paste(part$name, part$variables, sep = ".")
   labels <- sprintf("%s[%s]", rep(stems, each = size),
                     apply(combinations(nodes[parameters]), 1L, paste, collapse = ","))
   layout <- problem$spec$layout
@@ -157,17 +172,6 @@ add_part <- function(problem, given) {
   if (is_estimated) free_part(problem, part) else problem
 }
 
-check_by_variable <- function(distributions, name, variables) {
-  shapes <- unique(lapply(distributions, function(x) list(class(x), x$nodes)))
-  if (!all(variables %in% names(distributions)) || length(shapes) > 1L) {
-    abort_lagfit("value", sprintf(
-      "`fixed$%s` must have a distribution for each of %s, all of one kind and on the same nodes.",
-      name, quote_names(variables)
-    ))
-  }
-  by_variable(distributions, sprintf("fixed$%s", name), variables)
-}
-
 # Where all of a part's coefficients stand among the values.
 part_positions <- function(part) {
   c(outer(seq_len(part$size) - 1L, unique(part$first), `+`))
@@ -176,26 +180,11 @@ part_positions <- function(part) {
 # Makes unknowns of a part's coefficients, which are not negative and have a total mass of one.
 free_part <- function(problem, part) {
   at <- part_positions(part)
-  values <- problem$spec$layout$values[at]
-  n <- length(at)
-  extend <- function(old, added) {
-    replace(old, names(added), Map(function(a, b) c(a, rep_len(b, n)), old[names(added)], added))
-  }
-  p <- length(problem$task$theta)
-  problem$spec$free <- extend(free_of(problem), list(
-    value = at, own = FALSE, design = list(NULL), name = part$name, label = names(values),
-    log_link = FALSE, of_odds = FALSE, least = -Inf, most = Inf, source = p + seq_len(n),
-    coefficient = names(values), kind = "node"
-  ))
-  roughness <- problem$spec$roughness
-  problem$spec$roughness <- cbind(roughness, matrix(0, nrow(roughness), n))
-  task <- extend(problem$task, list(theta = unname(values), lower = 0, upper = Inf,
-                                    origin = "held", typical = 1, role = "other"))
-  totals <- diag(n / part$size) %x% t(part$masses)
-  task$equalities <- rbind(cbind(task$equalities, matrix(0, nrow(task$equalities), n)),
-                           cbind(matrix(0, nrow(totals), p), totals))
-  problem$task <- task
-  problem
+  before <- length(coefficient_names(problem))
+  problem <- add_unknowns(problem, at, part$name, lower = 0)
+  totals <- diag(length(at) / part$size) %x% t(part$masses)
+  with_task(problem, equalities = rbind(problem$task$equalities,
+                                        cbind(matrix(0, nrow(totals), before), totals)))
 }
 
 # The matrix that takes one copy of a part's coefficients to the marginal values of a parameter.
@@ -209,7 +198,8 @@ marginal_map <- function(population, part, parameter) {
 
 fitted_distributions <- function(fit) {
   population <- population_of(fit)
-  values <- replace(fit$spec$layout$values, free_of(fit)$value, fit$estimate$theta)
+  values <-
+    replace(fit$spec$layout$values, free_of(fit)$value[free_of(fit)$source], fit$estimate$theta)
   found <- list()
   for (part in population$parts) {
     copies <- matrix(values[part_positions(part)], part$size)
@@ -221,4 +211,29 @@ fitted_distributions <- function(fit) {
     }
   }
   found
+}
+
+# The problem with further nodes among its unknowns, which are all shared: those `at` these places
+# of the layout, perhaps once for each unit.
+add_unknowns <- function(problem, at, name, by_unit = FALSE, lower = -Inf, typical = 1) {
+  values <- problem$spec$layout$values[at]
+  width <- if (by_unit) count_units(problem) else 1L
+  extend <- function(old, n, ...) {
+    added <- list(...)
+    replace(old, names(added), Map(function(a, b) c(a, rep_len(b, n)), old[names(added)], added))
+  }
+  free <- extend(free_of(problem), length(at), value = at, own = FALSE, name = name,
+                 design = list(if (by_unit) diag(width)), label = names(values), log_link = FALSE,
+                 of_odds = FALSE, least = -Inf, most = Inf, kind = "node")
+  n <- width * length(at)
+  problem$spec$free <- extend(
+    free, n, source = length(free$value) - length(at) + rep(seq_along(at), each = width),
+    coefficient = if (by_unit) labels_by_unit(problem, names(values)) else names(values)
+  )
+  widen <- function(rows) cbind(rows, matrix(0, nrow(rows), n))
+  problem$spec$roughness <- widen(problem$spec$roughness)
+  task <- extend(problem$task, length(at), origin = "held", typical = typical, role = "other")
+  problem$task <- extend(task, n, theta = rep(unname(values), each = width), lower = lower,
+                         upper = Inf)
+  with_task(problem, equalities = widen(task$equalities))
 }

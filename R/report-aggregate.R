@@ -13,8 +13,10 @@ print.de_aggregate <- function(x, digits = 4L, ...) {
                  vapply(each, describe_distribution, "")), sep = "\n")
     }
   }
-  scalars <- x$coefficients[seq_len(population$n_scalars)]
+  is_past <- coefficient_table(x)$name %in% paste0("history.", estimated_pasts(x))
+  scalars <- x$coefficients[seq_along(is_past) <= population$n_scalars & !is_past]
   if (length(scalars) > 0L) print(noquote(vapply(scalars, format, "", digits = digits)))
+  writeLines(describe_history(x) %||% character())
   if (x$smoothing > 0) {
     cat(sprintf("Smoothing %.3g, which leaves %.1f degrees of freedom\n", x$smoothing,
                 x$inference$df))
@@ -31,7 +33,7 @@ aggregate_checks <- function(fit, checks) {
     checks$identifiability <- finding(
       any(open), "warning", as.double(ncol(fit$inference$null)),
       sprintf("The data do not determine every node of %s, so those have no standard errors.",
-              quote_names(unique(free_of(fit)$name[open]))),
+              quote_names(unique(coefficient_table(fit)$name[open]))),
       "Use fewer nodes, or `smoothing = \"auto\"`."
     )
   }

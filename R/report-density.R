@@ -7,8 +7,8 @@
 #' Bands are pointwise. By default they are the estimate plus and minus a multiple of its standard
 #' error, cut at zero and at the most that a total of one allows. These ignore that no node can be
 #' negative, so they are wide where many are zero. A bootstrap respects that. Neither allows for the
-#' bias of too few nodes, or for the error of a distribution that was held fixed. Wald bands allow
-#' for the bias of smoothing, and those of a bootstrap do not.
+#' bias of too few nodes, or for the error of a distribution that was held fixed. Both allow for the
+#' bias of smoothing. Where the data leave nodes open, bands reach as far as those could move.
 #'
 #' @param fit A [de_aggregate()].
 #' @param parameter Character vector or `NULL`: which distributions, by default all estimated ones.
@@ -17,8 +17,7 @@
 #' @param level Number between 0 and 1.
 #' @param bootstrap A [de_bootstrap()] of this fit, or `NULL`.
 #' @return A data frame with the columns `parameter`, `variable` (`NA` for a shared distribution),
-#'   `value`, `estimate`, `std.error`, `lower` and `upper`. The last three are `NA` where the data
-#'   do not determine the estimate.
+#'   any of `separate`, `value`, `estimate`, `std.error`, `lower` and `upper`.
 #' @export
 #' @examples
 #' decay <- de_model(d(x) ~ -k * x)
@@ -43,8 +42,14 @@ de_density <- function(fit, parameter = NULL, at = NULL, type = c("density", "cu
     unknowns <- part_unknowns(fit, part)
     most <- most_of_unit_mass(map, part$masses)
     tables <- c(tables, lapply(seq_len(ncol(unknowns)), function(copy) {
-      data.frame(parameter = name, variable = part$variables[copy] %||% NA_character_,
-                 value = values, linear_bands(fit, map, unknowns[, copy], level, bootstrap, most))
+      keys <- list(parameter = name,
+                   variable = (part$levels$variable %||% part$variables)[copy] %||% NA_character_)
+      bands <- c(list(value = values),
+                 linear_bands(fit, map, unknowns[, copy], level, bootstrap, most))
+      if (!is.null(part[["levels"]])) {
+        keys[[fresh_name(fit$arguments$separate, names(c(keys, bands)))]] <- part$levels$level[copy]
+      }
+      data.frame(keys, bands, check.names = FALSE)
     }))
   }
   do.call(rbind, tables)
@@ -85,10 +90,9 @@ linear_bands <- function(fit, map, unknowns, level, bootstrap, most) {
     error <- apply(draws, 1L, stats::sd)
     limits <- stretch_limits(fit, row_quantiles(draws, level), estimate, df, level)
   }
-  null <- inference$null[unknowns, , drop = FALSE]
-  known <- ifelse(rowSums(abs(map %*% null)) > 1e-6 * rowSums(abs(map) %*% abs(null)), NA, 1)
-  list(estimate = estimate, std.error = known * error, lower = known * pmax(limits[[1L]], 0),
-       upper = known * pmin(limits[[2L]], most))
+  open <- open_range(fit, map, unknowns)
+  list(estimate = estimate, std.error = sqrt(error^2 + open^2 / 3),
+       lower = pmax(limits[[1L]] - open, 0), upper = pmin(limits[[2L]] + open, most))
 }
 
 #' Refit a distribution with different numbers of elements

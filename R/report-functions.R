@@ -22,15 +22,49 @@ function_table <- function(fit, level) {
     }, seq_along(nodes), which(free$name == name)))
     own <- which(free$name[free$source] == name)
     error <- sqrt(pmax(rowSums((gradient %*% fit$inference$covariance[own, own]) * gradient), 0))
-    error[drop(abs(gradient) %*% !fit$inference$determined[own]) > 0] <- NA
-    reach <- stats::qt((1 + level) / 2, contrast_df(fit$inference, gradient, own))
+    reach <- error * stats::qt((1 + level) / 2, contrast_df(fit$inference, gradient, own)) +
+      open_range(fit, gradient, own)
     value <- stats::predict(curve, at)
     is_positive <- all(constraints_of(fit)$lower[own] >= 0) && is.null(fit$effects[[name]])
     most <- if (name %in% model_of(fit)$kernels) most_of_unit_mass(gradient, node_areas(nodes))
     data.frame(name = name, at = at, is_node = at %in% nodes, value = value,
-               lower = pmax(value - reach * error, if (is_positive) 0 else -Inf),
-               upper = pmin(value + reach * error, most %||% Inf))
+               lower = pmax(value - reach, if (is_positive) 0 else -Inf),
+               upper = pmin(value + reach, most %||% Inf))
   }))
+}
+
+# How far each row of `map` times the coefficients `at` can move along the directions that the data
+# leave open, before one of them leaves its whole range.
+open_range <- function(fit, map, at) {
+  null <- fit$inference$null * !fit$inference$determined
+  null <- null[, colSums(null != 0) > 0L, drop = FALSE]
+  ranges <- implied_upper(fit) - coefficient_table(fit)$lower
+  slopes <- abs(map %*% null[at, , drop = FALSE])
+  moves <- slopes * rep(apply(ranges / abs(null), 2L, min, na.rm = TRUE), each = nrow(map))
+  rowSums(replace(moves, slopes <= 1e-6 * abs(map) %*% abs(null[at, , drop = FALSE]), 0))
+}
+
+# The fit with each estimated time spline as a further output, and for those outputs' names the
+# `rates` that they show.
+with_rates <- function(fit) {
+  rates <- setdiff(intersect(coefficient_table(fit)$name[coefficient_table(fit)$kind == "node"],
+                             model_of(fit)$parameters),
+                   c(model_of(fit)$kernels, names(population_of(fit)$axes)))
+  if (length(rates) == 0L) {
+    return(fit)
+  }
+  outputs <- sprintf("the value of %s", rates)
+  replace(with_quantities(fit, stats::setNames(lapply(rates, as.name), outputs)), "rates",
+          list(stats::setNames(rates, outputs)))
+}
+
+# A table of predictions from such a fit, with the names of the rates.
+name_rates <- function(table, fit) {
+  for (output in if (!is.null(table)) names(fit[["rates"]])) {
+    at <- names(table) %in% paste0(output, c("", "_lower", "_upper"))
+    names(table)[at] <- paste0(fit$rates[[output]], substring(names(table)[at], nchar(output) + 1L))
+  }
+  table
 }
 
 # For each coefficient that is the value of a curve at a node, where that is. Otherwise "".
@@ -61,11 +95,8 @@ plot_functions <- function(fit, level) {
     axis <- paste0(if (is_date) "Days since the start" else "Time", ", or age for a kernel")
   }
   ggplot2::ggplot(table, ggplot2::aes(.data$at, .data$value)) +
-    (if (!all(is.na(table$lower))) {
-      ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
-                           table[!is.na(table$lower), ],
-                           fill = plot_colours[[1L]], alpha = 0.2)
-    }) +
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper),
+                         fill = plot_colours[[1L]], alpha = 0.2) +
     ggplot2::geom_line(colour = plot_colours[[1L]]) +
     ggplot2::geom_point(data = table[table$is_node, ], colour = plot_colours[[1L]]) +
     ggplot2::facet_wrap("name", scales = "free") +

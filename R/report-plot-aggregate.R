@@ -40,7 +40,8 @@ plot_distributions <- function(fit, type, level, bootstrap, truth) {
     cbind(de_density(fit, name, plotted_values(over[[name]], type), type, level, bootstrap),
           is_mass = is_discrete(over[[name]]) && type == "density")
   }))
-  table$variable[is.na(table$variable)] <- "all"
+  keys <- Filter(Negate(anyNA), rev(table[2:(match("value", names(table)) - 1L)]))
+  table$variable <- if (length(keys) > 0L) in_order(unit_labels(keys)) else "all"
   groups <- length(unique(table$variable))
   limits <- ggplot2::aes(ymin = .data$lower, ymax = .data$upper)
   curves <- table[!table$is_mass, ]
@@ -50,7 +51,7 @@ plot_distributions <- function(fit, type, level, bootstrap, truth) {
     ggplot2::geom_ribbon(limits, curves[!is.na(curves$lower), ], colour = NA, alpha = 0.2) +
     ggplot2::geom_line(data = curves) + ggplot2::geom_point(data = masses) +
     ggplot2::geom_linerange(limits, masses, na.rm = TRUE) + truth_layers(truth, fit, type) +
-    scale_groups(groups, "Variable", c("colour", "fill"),
+    scale_groups(groups, fit$arguments[["separate"]] %||% "Variable", c("colour", "fill"),
                  guide = if (groups > 1L) "legend" else "none") +
     ggplot2::facet_wrap("parameter", scales = "free") + ggplot2::expand_limits(y = 0) +
     ggplot2::labs(

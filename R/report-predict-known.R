@@ -147,7 +147,8 @@ continued_fit <- function(fit, cases) {
     }
   }
   if (is_aggregate(fit) && (any(cases$is_new) || !identical(known, fitted))) {
-    abort_lagfit("method", "An aggregate fit cannot predict at other `known` values.",
+    abort_lagfit("method",
+                 "An aggregate fit cannot predict a new unit, or at other `known` values.",
                  "Use de_solve(), with the fit's `densities` among its parameters.")
   }
   with_known(fit, known)

@@ -90,8 +90,9 @@
 #' @param scenarios Named list of lists, or `NULL`.
 #' @param t0 When new units start: one time, a time for each by name, or `"first"` for the first
 #'   time that each is asked for.
-#' @return A data frame with the columns of units and time, and one for each state and named
-#'   quantity. An interval for `X` adds `X_lower` and `X_upper`, and `scenarios` add `scenario`.
+#' @return A data frame with the columns of units and time, and one for each state, named
+#'   quantity and estimated [time_spline()]. An interval for `X` adds `X_lower` and `X_upper`, and
+#'   `scenarios` add `scenario`.
 #'
 #'   With `se.fit = TRUE` it is a list, as for [predict.lm()]. `fit` is that data frame, and
 #'   `se.fit` has the same rows, with the standard error of each state and named quantity on its own
@@ -117,8 +118,8 @@ predict.de_fit <- function(object, newdata = NULL, times = NULL,
     interval = check_choice(interval, "interval", c("none", "confidence", "prediction")),
     level = check_level(level), with_errors = check_flag(se.fit, "se.fit")
   )
-  source <- draws_of(object, check_bootstrap_of(bootstrap, object))
-  scenes <- read_question(object, newdata, times, params, events, scenarios, t0, re.form)
+  source <- draws_of(with_rates(object), check_bootstrap_of(bootstrap, object))
+  scenes <- read_question(source$fit, newdata, times, params, events, scenarios, t0, re.form)
   found <- answer_question(scenes, source, request)
   if (!se.fit) {
     return(found$fit)
@@ -144,7 +145,8 @@ answer_question <- function(scenes, source, request) {
     found
   }, scenes, rlang::names2(scenes))
   plain <- function(kind) if (request$with_errors) stack_scenes(unname(lapply(answers, `[[`, kind)))
-  list(fit = stack_scenes(lapply(answers, `[[`, "fit")), errors = plain("errors"), df = plain("df"))
+  lapply(list(fit = stack_scenes(lapply(answers, `[[`, "fit")), errors = plain("errors"),
+              df = plain("df")), name_rates, source$fit)
 }
 
 # One `scenario` that collapses does not stop the others.

@@ -179,6 +179,8 @@ describe_history <- function(fit) {
     sprintf("History of %s: constant, at the initial value", enumerate(assumed[!is_noisy]))
   }, if (any(is_noisy)) {
     sprintf("History of %s: a random walk back from the start", enumerate(assumed[is_noisy]))
+  }, if (length(estimated_pasts(fit)) > 0L) {
+    sprintf("History of %s: estimated", enumerate(estimated_pasts(fit)))
   })
 }
 

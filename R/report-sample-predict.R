@@ -23,7 +23,7 @@ predict.de_sample <- function(object, newdata = NULL, times = NULL,
     interval = check_choice(interval, "interval", c("confidence", "prediction", "none")),
     level = check_level(level), with_errors = FALSE
   )
-  scenes <- read_question(object$fit, newdata, times, params, events, scenarios, t0, re.form)
-  answer_question(scenes, draws_of(object$fit, object, check_count(draws, "draws", 2L)),
-                  request)$fit
+  source <- draws_of(with_rates(object$fit), object, check_count(draws, "draws", 2L))
+  scenes <- read_question(source$fit, newdata, times, params, events, scenarios, t0, re.form)
+  answer_question(scenes, source, request)$fit
 }

@@ -2,30 +2,31 @@
 % Please edit documentation in R/infer-anova-aggregate.R
 \name{anova.de_aggregate}
 \alias{anova.de_aggregate}
-\title{Compare two aggregate fits, as in a test of a delay against none}
+\title{Compare two aggregate fits: a delay against none, or two sites against one}
 \usage{
 \method{anova}{de_aggregate}(
   object,
   ...,
   test = c("asymptotic", "bootstrap"),
-  statistic = c("U", "residual", "lr", "F"),
+  statistic = c("F", "U", "residual", "lr"),
   replicates = 999,
   seed = NULL
 )
 }
 \arguments{
 \item{object, ...}{Two fits from \code{\link[=de_aggregate]{de_aggregate()}}: the null model, then the alternative. With no
-distribution to estimate, the null is \code{update(fit, fixed = c(tau = 0))}.}
+distribution to estimate, the null is \code{update(fit, fixed = c(tau = 0))}. For whether sites
+differ, it is \code{update(fit, separate = NULL)}.}
 
 \item{test}{String: \code{"asymptotic"} or \code{"bootstrap"}. \code{"F"} is the asymptotic test of that
 statistic, and \code{"Chisq"} or \code{"LRT"} that of the likelihood ratio.}
 
-\item{statistic}{String. \code{"U"} is that of Meade and others (2018): \code{n} counts the times of
-observation, and chi-square has one degree of freedom. For \code{"residual"}, \code{n} counts the
-observations, and the degrees of freedom are the unknowns that the second fit adds, less what
-its smoothing takes. \code{"lr"} is twice the log-likelihood ratio and \code{"F"} the F statistic, on
-those degrees of freedom too. All but \code{"lr"} need normal or lognormal noise; under any other
-that is the default.}
+\item{statistic}{String. \code{"F"} is the F statistic, on the unknowns that the second fit adds, less
+what its smoothing takes. \code{"residual"} is \code{n * (J0 - J1) / J1} for \code{n} observations, and \code{"lr"}
+twice the log-likelihood ratio, each on those degrees of freedom too. \code{"U"} is that of Meade
+and others (2018), whose \code{n} counts the times of observation. It has one degree of freedom
+however many are added, and so can reject far too often. All but \code{"lr"} need normal or
+lognormal noise; under any other that is the default.}
 
 \item{replicates}{Whole number: for the bootstrap.}
 
@@ -43,8 +44,8 @@ same data, under the same noise. There is a warning if the second has fewer unkn
 value that the first does not share.
 }
 \details{
-The statistic is \code{n * (J0 - J1) / J1}. Both costs are sums of squares under the weights of the
-second fit, and the first is refitted under those. Each fit's cost under its own weights says
+The statistics compare two costs, \code{J0} and \code{J1}. Both are sums of squares under the weights of
+the second fit, and the first is refitted under those. Each fit's cost under its own weights says
 nothing, since it always equals the number of observations.
 
 Prefer the bootstrap. A delay of zero lies on the edge of what the alternative allows, so no

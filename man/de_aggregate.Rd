@@ -24,7 +24,9 @@ de_aggregate(
   solver = de_solver(),
   events = NULL,
   known = NULL,
-  long = NULL
+  long = NULL,
+  unit = NULL,
+  separate = NULL
 )
 }
 \arguments{
@@ -37,10 +39,10 @@ de_aggregate(
 none, for a model to compare with.}
 
 \item{fixed}{Named list or numeric vector, or \code{NULL}: values that are known. A distribution is
-averaged over, and so is a list of them on the same nodes, named by observed variable.}
+averaged over, and so is a list of them on the same nodes, named as in a fit's \code{densities}.}
 
 \item{history}{Named list or numeric vector, or \code{NULL}: states before the start, each a number or
-a \code{\link[=time_spline]{time_spline()}}. A state with no history was constant at its initial value.}
+a \code{\link[=time_spline]{time_spline()}}. One that is not given is estimated.}
 
 \item{time}{String: the column of times.}
 
@@ -78,12 +80,18 @@ columns, as in \code{\link[=de_fit]{de_fit()}}. They are the same for every memb
 
 \item{long}{Named character vector or \code{NULL}: for data with a row per measurement, the columns of
 labels and of values, as in \code{c(variable = "name", value = "value")}.}
+
+\item{unit}{Character vector or \code{NULL}: the columns that together identify a population.}
+
+\item{separate}{String or \code{NULL}: a column whose levels each have their own distributions. It
+counts among the columns of \code{unit}.}
 }
 \value{
 An object of class \code{de_aggregate}, which is also a \code{\link[=de_fit]{de_fit()}} and answers the same
 generics. Its coefficients are the ordinary parameters and the values at the nodes.
 \code{densities} is a named list of each parameter's distribution (its marginal one, if \code{joint}), or
-of a list of them by variable, ready for \code{fixed}. \code{smoothing} is the weight that was used.
+of a list of them by level and variable, ready for \code{fixed}. \code{smoothing} is the weight that was
+used.
 }
 \description{
 When every survey samples different individuals, the data follow the mean of the model's
@@ -104,8 +112,21 @@ What is in neither \code{over} nor \code{fixed} is estimated as one number for t
 that a state with a \code{history} starts where that ends unless it is in \code{start}. Such parameters
 make a fit slower, since each step solves the ensemble again, and their start must be reasonable.
 
+A history that neither \code{history} nor the model gives is estimated too, as a broken line on five
+nodes over the longest delay. It is the same for all members of a unit, and is held to a random
+walk that may go as far as the state is large. Give the history if you know it: the fit is then
+quicker and more precise.
+
 Standard errors come from the information of all nodes, those at zero included. The degrees of
 freedom count only the nodes above zero.
+}
+
+\section{Several populations}{
+
+Each \code{unit} is a population with its own times, events and \code{known} values. It has its own history
+and initial values, where those are estimated. All share the ordinary parameters and the noise.
+They share the distributions too, unless \code{separate} gives each of its levels its own. To ask
+whether those differ, compare with \code{update(fit, separate = NULL)} by \code{\link[=anova.de_aggregate]{anova.de_aggregate()}}.
 }
 
 \section{Limits}{

@@ -78,6 +78,9 @@ Each replicate also draws what the stated noise leaves out, such as the differen
 (see \link{de_uncertainty}). Where an estimate varies less than that noise would make it, its standard
 error and limits are scaled down, though \code{estimates} is not.
 
+A penalty on roughness pulls each replicate towards its own draw of the curve's true bends. So
+the replicates of a smoothed fit are centred on it, and their spread allows for its bias.
+
 The replicates take the size of the errors as known. So percentile intervals and bands are
 widened by the ratio of two t quantiles: on the degrees of freedom of the estimate (see
 \code{\link[=confint.de_fit]{confint.de_fit()}}), and on those of the whole fit. If the latter are few too, prefer

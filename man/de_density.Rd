@@ -28,8 +28,7 @@ de_density(
 }
 \value{
 A data frame with the columns \code{parameter}, \code{variable} (\code{NA} for a shared distribution),
-\code{value}, \code{estimate}, \code{std.error}, \code{lower} and \code{upper}. The last three are \code{NA} where the data
-do not determine the estimate.
+any of \code{separate}, \code{value}, \code{estimate}, \code{std.error}, \code{lower} and \code{upper}.
 }
 \description{
 The density or the distribution function of each parameter that a fit estimated, or the marginal
@@ -40,8 +39,8 @@ density.
 Bands are pointwise. By default they are the estimate plus and minus a multiple of its standard
 error, cut at zero and at the most that a total of one allows. These ignore that no node can be
 negative, so they are wide where many are zero. A bootstrap respects that. Neither allows for the
-bias of too few nodes, or for the error of a distribution that was held fixed. Wald bands allow
-for the bias of smoothing, and those of a bootstrap do not.
+bias of too few nodes, or for the error of a distribution that was held fixed. Both allow for the
+bias of smoothing. Where the data leave nodes open, bands reach as far as those could move.
 }
 \examples{
 decay <- de_model(d(x) ~ -k * x)

@@ -65,6 +65,9 @@ A term is written in the language of \code{\link[=de_model]{de_model()}}, withou
 \item a state's name, for its initial value;
 \item the names of \code{coef()}, in backticks if need be: \code{`r.(Intercept)`} or \code{`b[2]`};
 \item the model's named quantities, if they do not change with time;
+\item \code{mean(k)}, \code{var(k)}, \code{sd(k)}, \code{median(k)} and \code{quantile(k, 0.9)} of a kernel, or of a
+distribution of \code{\link[=de_aggregate]{de_aggregate()}}. One with a copy for each site or variable gives a row for
+each, and \code{mean(k.north)} names one copy;
 \item the other terms.
 }
 

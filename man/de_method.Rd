@@ -16,9 +16,10 @@ two_step(knots = NULL, degree = 3)
 \arguments{
 \item{weight}{Positive number: the penalty weight, beside a sum of squared residuals. \code{NULL} or
 \code{Inf} raises it as far as it goes. \code{"cv"} takes the weight on that path that does best in
-10-fold cross-validation. \code{"sspe"} takes the one whose estimates, when the equations are solved
-from the start of the splines, give the least sum of squared prediction errors. Both scores
-are often nearly flat, and a low weight that they choose is less precise than the default.}
+10-fold cross-validation, of those at which the equations bind the splines. \code{"sspe"} takes the
+one whose estimates, when the equations are solved from the start of the splines, give the
+least sum of squared prediction errors. Both scores are often nearly flat, and a low weight
+that they choose is less precise than the default.}
 
 \item{knots}{A whole number of equally spaced knots, both ends included, or a vector of their
 times, or \code{NULL}. Each repeat of a time lets one more derivative jump there.}

@@ -52,8 +52,9 @@ observation of each observed variable.}
 time that each is asked for.}
 }
 \value{
-A data frame with the columns of units and time, and one for each state and named
-quantity. An interval for \code{X} adds \code{X_lower} and \code{X_upper}, and \code{scenarios} add \code{scenario}.
+A data frame with the columns of units and time, and one for each state, named
+quantity and estimated \code{\link[=time_spline]{time_spline()}}. An interval for \code{X} adds \code{X_lower} and \code{X_upper}, and
+\code{scenarios} add \code{scenario}.
 
 With \code{se.fit = TRUE} it is a list, as for \code{\link[=predict.lm]{predict.lm()}}. \code{fit} is that data frame, and
 \code{se.fit} has the same rows, with the standard error of each state and named quantity on its own

@@ -3,7 +3,7 @@
 #   Rscript bench/calibration/run.R [pattern] [--quick] [--sets=500]
 
 source("bench/field/field.R")
-for (file in c("simulate", "coverage", "placebo", "forecasts", "report")) {
+for (file in c("simulate", "coverage", "placebo", "forecasts", "smoothing", "report")) {
   source(sprintf("bench/calibration/%s.R", file))
 }
 
@@ -39,10 +39,14 @@ forecasts <- in_parallel(
   ))),
   function(label) score_source(label, count)
 )
+smoothed <- in_parallel(choose(paste("smoothing", names(smoothing_cases)), "smoothing rate"),
+                        function(label) score_smoothing(sub(".* ", "", label), count %/% 5L * 2L))
 
-lines <- c(report_calibration(placebos, coverage, count), report_forecasts(forecasts, count))
+lines <- c(report_calibration(placebos, coverage, count), report_forecasts(forecasts, count),
+           report_smoothing(smoothed, count %/% 5L * 2L))
 writeLines(lines)
 if (!is_quick && !nzchar(flags$pattern) && count >= 500L) write_calibration(lines)
-faults <- c(calibration_faults(placebos, coverage, count), forecast_faults(forecasts))
+faults <- c(calibration_faults(placebos, coverage, count), forecast_faults(forecasts),
+            smoothing_faults(smoothed))
 writeLines(faults)
 quit(status = as.integer(length(faults) > 0L))

@@ -49,7 +49,8 @@ std::vector<Table> read_weights(const Rcpp::List& weights, int n_members) {
 Distribution read_distribution(const Rcpp::List& list, const Problem& problem, double products) {
   const int n_values = length(*problem.units[0].known);
   Distribution result{read_indices(list, "first", n_values), read_indices(list, "index", n_values)};
-  require_intact(length(result.first) == problem.n_variables() &&
+  require_intact((length(result.first) == problem.n_variables() ||
+                  length(result.first) == problem.n_variables() * problem.n_units()) &&
                      length(result.index) == products &&
                      *std::max_element(result.first.begin(), result.first.end()) +
                              *std::max_element(result.index.begin(), result.index.end()) <
@@ -74,19 +75,20 @@ std::unique_ptr<Estimator> read_aggregate(const Rcpp::List& spec, const Problem&
     require_intact(TYPEOF(distribution) == VECSXP, "distributions");
     population.distributions.push_back(read_distribution(distribution, problem, products));
   }
-  population.n_scalars = field<int>(given, "n_scalars");
+  const ParameterSpace& space = problem.space;
+  const int n_unknowns = field<int>(given, "n_scalars");
+  for (const FreeValue& value : space.free)
+    population.n_scalars += value.first < n_unknowns ? 1 : 0;
   population.projected = read_matrix(given, "projected");
-  const int p = problem.space.n_free();
-  require_intact(problem.n_units() == 1 && problem.space.size() == p &&
-                     problem.space.n_shared == p && population.n_scalars >= 0 &&
-                     population.n_scalars <= p &&
+  require_intact(space.n_own == 0 && n_unknowns >= 0 && n_unknowns <= space.n_shared &&
                      (products == 1.0 || !population.distributions.empty()),
                  "population");
-  require_intact(
-      population.n_scalars > 0 ||
-          (population.projected.columns() == products &&
-           population.projected.rows() == length(problem.units[0].times) * problem.n_variables()),
-      "ensemble");
+  require_intact(population.n_scalars > 0 || problem.n_units() > 1
+                     ? population.projected.rows() == 0
+                     : population.projected.columns() == products &&
+                           population.projected.rows() ==
+                               length(problem.units[0].times) * problem.n_variables(),
+                 "ensemble");
   const auto solver = field<Rcpp::List>(field<Rcpp::List>(spec, "method"), "solver");
   return std::make_unique<Aggregate>(problem, std::move(population), read_solver(solver),
                                      optimizer);

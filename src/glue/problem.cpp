@@ -251,6 +251,9 @@ Problem read_problem(const Rcpp::List& spec) {
       problem.state_sizes.empty() || length(problem.state_sizes) == problem.system.n_declared,
       "state_sizes");
   problem.roughness = read_rows(spec, "roughness", problem.space.n_shared);
+  problem.bend_targets = spec.containsElementNamed("bend_targets")
+                             ? sized<double>(spec, "bend_targets", problem.roughness.rows())
+                             : Numbers(problem.roughness.rows(), 0.0);
   if (spec.containsElementNamed("priors")) read_priors(field<Rcpp::List>(spec, "priors"), problem);
   return problem;
 }

@@ -41,12 +41,22 @@ Estimate Aggregate::fit(const Task& task, const Executor& executor) const {
   return likelihood.report(summary);
 }
 
-// The one unit has no unknowns of its own, so its local values are the shared unknowns.
 std::vector<Curves> Aggregate::trace(const Task& fitted, const CurveRequest& request,
                                      const Executor& executor) const {
-  Curves curves = model_.trace(problem_.values(fitted.theta, 0), request, executor);
-  if (request.with_variance) curves.own_variance.assign(curves.values.size(), 0.0);
-  return {curves};
+  std::vector<Curves> result(problem_.n_units());
+  for (int unit = 0; unit < problem_.n_units(); ++unit) {
+    if (request.times[unit].empty()) continue;
+    const std::vector<double> values = problem_.values(fitted.theta, unit);
+    Curves& curves = result[unit] = model_.trace(unit, values, request, executor);
+    if (!request.with_variance) continue;
+    curves.own_variance.assign(curves.values.size(), 0.0);
+    Table gradient(curves.gradient.rows(), problem_.space.n_shared);
+    for (int row = 0; row < gradient.rows(); ++row) {
+      problem_.space.chain(values, unit, curves.gradient[row], gradient[row]);
+    }
+    curves.gradient = std::move(gradient);
+  }
+  return result;
 }
 
 }  // namespace lagfit

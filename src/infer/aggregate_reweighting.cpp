@@ -16,19 +16,21 @@ constexpr int kFullSteps = 25;
 
 // The unknowns that move, each with its distribution and its mass per unit.
 struct Simplices {
-  explicit Simplices(const Constraints& constraints) {
+  explicit Simplices(const ParameterSpace& space) {
+    const Constraints& constraints = space.constraints;
     const Table& rows = constraints.equalities;
     for (int row = 0; row < rows.rows(); ++row) {
       for (int j = 0; j < rows.columns(); ++j) {
         if (rows[row][j] == 0.0 || constraints.lower[j] == constraints.upper[j]) continue;
         unknown.push_back(j);
+        source.push_back(space.source(j));
         group.push_back(row);
         area.push_back(rows[row][j]);
       }
     }
   }
 
-  std::vector<int> unknown, group;
+  std::vector<int> unknown, source, group;  // a source is the free value behind an unknown
   std::vector<double> area;
 };
 
@@ -39,14 +41,16 @@ struct Proposal {
 };
 
 // The minimum of the quadratic model at theta.
-Proposal propose(const Prediction& prediction, const Table& roughness, const NoiseModel& noise,
+Proposal propose(const Prediction& prediction, const Problem& problem, const NoiseModel& noise,
                  const Simplices& simplices, const std::vector<double>& theta, bool is_near,
                  const Executor& executor) {
+  const Table& roughness = problem.roughness;
   const int n = noise.size(), rows = n + roughness.rows(), p = length(simplices.unknown);
   Table columns(p + 1, rows);
   const auto set_row = [&](int row, double factor, const double* slopes, double residual) {
+    const std::vector<int>& place = row < n ? simplices.source : simplices.unknown;
     for (int k = 0; k < p; ++k) {
-      columns[k][row] = factor * slopes[simplices.unknown[k]] / simplices.area[k];
+      columns[k][row] = factor * slopes[place[k]] / simplices.area[k];
     }
     columns[p][row] = residual;
   };
@@ -56,7 +60,8 @@ Proposal propose(const Prediction& prediction, const Table& roughness, const Noi
     if (root > 0.0) set_row(i, root, prediction.jacobian[i], -loss.slope / root);
   }
   for (int r = 0; r < roughness.rows(); ++r) {
-    set_row(n + r, 1.0, roughness[r], -dot(length(theta), roughness[r], theta.data()));
+    set_row(n + r, 1.0, roughness[r],
+            problem.bend_targets[r] - dot(length(theta), roughness[r], theta.data()));
   }
   std::vector<double> mass(p), moved(rows, 0.0);
   for (int k = 0; k < p; ++k) {
@@ -101,12 +106,12 @@ OptimizerSummary fit_distributions(Likelihood& objective, const Problem& problem
                                    const OptimizerOptions& options, const Executor& executor) {
   OptimizerSummary summary;
   if (!objective.move_to(theta)) return summary;
-  const Simplices simplices(task.space.constraints);
+  const Simplices simplices(task.space);
   summary.stop = Stop::iteration_limit;
   while (summary.iterations < options.max_iterations) {
     const bool is_near = task.is_warm() || summary.iterations > 0;
     const Proposal proposal =
-        propose(objective.current(), problem.roughness, noise, simplices, theta, is_near, executor);
+        propose(objective.current(), problem, noise, simplices, theta, is_near, executor);
     summary.distance = proposal.distance;
     const bool arrives = proposal.distance <= options.tolerance;
     const int shortening = arrives ? 1 : 1 + summary.iterations / kFullSteps;

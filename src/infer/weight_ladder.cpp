@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 #include <utility>
 
@@ -71,11 +70,15 @@ class WeightLadder {
     // A rule that scores weights needs the fit at each.
     if (lower != nullptr && !options_.is_scored()) resume(*lower);
     Estimate best;
-    double best_score = std::numeric_limits<double>::infinity();
+    std::pair<bool, double> best_score{true, INFINITY};
     while ((!settled_ || must_rise(last_)) && step()) {
       rungs_.back().score = score_weight(plan_, options_, task_, last_, scoring_noise, executor_);
-      if (rungs_.back().score < best_score) {
-        best_score = rungs_.back().score;
+      // Splines that the equations do not bind can predict well at almost any parameters.
+      const bool is_loose =
+          options_.rule == Rule::cross_validation && last_.uncertainty.share < kSettledShare;
+      const std::pair score{is_loose, rungs_.back().score};
+      if (!std::isnan(score.second) && score < best_score) {
+        best_score = score;
         best = last_;
       }
     }

@@ -10,7 +10,7 @@ double penalty_at(const Problem& problem, const std::vector<double>& theta,
   const int p = rows.columns();
   double value = 0.0;
   for (int row = 0; row < rows.rows(); ++row) {
-    const double bend = dot(p, rows[row], theta.data());
+    const double bend = dot(p, rows[row], theta.data()) - problem.bend_targets[row];
     value += 0.5 * bend * bend;
     if (equations == nullptr) continue;
     add_scaled(p, bend, rows[row], equations->gradient.data());

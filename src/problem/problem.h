@@ -73,6 +73,7 @@ struct Problem {
   std::vector<double> sketch{};  // per observation: the first data, if a delay depends on a state
   std::vector<double> state_sizes{};  // per state, by dimensional analysis; or empty
   Table roughness{};  // half the squares of its rows times the shared unknowns add to the objective
+  std::vector<double> bend_targets{};  // per row: what is taken off that product, in a bootstrap
   std::vector<Prior> priors{};
   bool maximises = false;  // even a plain fit does, where a `power` would have it reweight
 };

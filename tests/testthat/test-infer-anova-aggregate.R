@@ -2,7 +2,8 @@ model <- de_model(d(x) ~ -a * lag(x, tau))
 times <- seq(0, 10, by = 0.25)
 fit_both <- function(means, sd, ...) {
   data <- data.frame(time = times, x = rnorm(length(times), means, sd))
-  delay <- de_aggregate(model, data, list(tau = spline_density(0:2)), c(x = 1, a = 0.5), ...)
+  delay <- de_aggregate(model, data, list(tau = spline_density(0:2)), c(x = 1, a = 0.5),
+                        history = c(x = 1), ...)
   list(none = suppressWarnings(update(delay, fixed = c(tau = 0))), delay = delay)
 }
 
@@ -20,7 +21,8 @@ test_that("both costs are under the weights of the alternative, and a delay is d
   y <- fits$delay$task$y
   cost <- function(mean) sum((y - mean)^2 / abs(fitted(fits$delay)))
   expected <- 41 * (cost(exp(-0.5 * times)) / cost(fitted(fits$delay)) - 1)
-  table <- anova(fits$none, fits$delay, test = "bootstrap", replicates = 99, seed = 1)
+  table <- anova(fits$none, fits$delay, statistic = "U", test = "bootstrap", replicates = 99,
+                 seed = 1)
   expect_equal(table$statistic[[2L]], expected, tolerance = 1e-4)
   expect_equal(table$p.asymptotic[[2L]], pchisq(table$statistic[[2L]], 1, lower.tail = FALSE))
   expect_lte(table$p.value[[2L]], 0.02)
@@ -43,7 +45,8 @@ test_that("each replicate repeats both steps of a sequence", {
   rates <- spline_density(c(0.2, 0.5, 0.8), c(1, 3, 2))
   data <- data.frame(time = times, x = rnorm(41L, decay_mean(times, rates, 1), 0.02))
   sequence <- function(data) {
-    first <- de_aggregate(model, data, list(a = spline_density(rates$nodes)), c(x = 1, tau = 0))
+    first <- de_aggregate(model, data, list(a = spline_density(rates$nodes)), c(x = 1, tau = 0),
+                          history = c(x = 1))
     list(first, update(first, over = list(tau = spline_density(0:2))))
   }
   fits <- sequence(data)

@@ -65,3 +65,43 @@ test_that("a summary says where each node is", {
   fit <- de_fit(de_model(y ~ level), data, list(level = time_spline(nodes, 1)))
   expect_identical(summary(fit)$remarks, paste("at", nodes))
 })
+
+test_that("a bootstrap and a profile of a smoothed fit are centred on it, and as wide as Wald's", {
+  for (roughness in list("auto", c(level = 1e3))) {
+    fit <- suppressWarnings(fit_curve(curve_data(3L), roughness))
+    errors <- sqrt(diag(vcov(fit)))
+    boot <- de_bootstrap(fit, 300L, seed = 1L)
+    expect_lt(max(abs(colMeans(boot$estimates) - coef(fit)) / errors), 0.25)
+    expect_close(sqrt(diag(vcov(boot))), errors, 0.2, floor = 0)
+    width <- function(method) diff(c(confint(fit, 4L, method = method)))
+    # Far from a smooth that misses the data, sigma grows, and the profile is the wider.
+    expect_true(width("profile") > 0.9 * width("wald") && width("profile") < 2 * width("wald"))
+    term <- de_derive(fit, 2 * `level[4]`, method = "profile")
+    expect_close(term$conf.high - term$conf.low, 2 * width("profile"), 0.05, floor = 0)
+  }
+})
+
+test_that("a prediction has each estimated rate with its band, also under a scenario", {
+  data <- transform(curve_data(1L), y = exp(y / 10 - 0.2 * time))
+  fit <- de_fit(de_model(d(y) ~ -k * y), data, list(k = time_spline(0:5 * 2, 0.2)),
+                noise = "lognormal", roughness = "auto")
+  found <- predict(fit, times = c(2, 3, 4), interval = "confidence", se.fit = TRUE)
+  expect_equal(found$fit$k, unname(c(coef(fit)[2L], mean(coef(fit)[2:3]), coef(fit)[3L])))
+  expect_equal(found$se.fit$k[[1L]], sqrt(vcov(fit)[2L, 2L]))
+  expect_equal(c(found$fit$k_lower[[1L]], found$fit$k_upper[[1L]]), c(confint(fit, 2L)),
+               tolerance = 0.01)
+  expect_equal(predict(fit, times = 2, params = list(k = ~ k / 2))$k, found$fit$k[[1L]] / 2)
+  boot <- de_bootstrap(fit, 50L, seed = 1L)
+  expect_true(all(c("k", "k_lower") %in% names(predict(boot, times = 2))))
+})
+
+test_that("nodes that the data leave open have the band of what is possible", {
+  withr::local_seed(1)
+  fit <- suppressWarnings(fit_decay(decay_data(), list(k = spline_density(0:20 / 7))))
+  expect_false(all(fit$inference$determined))
+  for (bootstrap in list(NULL, de_bootstrap(fit, 30L))) {
+    band <- de_density(fit, at = 1:5 / 2, type = "cumulative", bootstrap = bootstrap)
+    truth <- predict(decay_truth(), band$value, "cumulative")
+    expect_true(all(band$lower <= truth & truth <= band$upper))
+  }
+})

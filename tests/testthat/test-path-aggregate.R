@@ -5,7 +5,7 @@ delay_means <- vapply(delay_times, function(t) {
 }, 1)
 fit_delay <- function(data, ...) {
   de_aggregate(de_model(d(x) ~ -a * lag(x, tau)), data, fixed = c(x = 1, a = 0.6),
-               over = list(tau = spline_density(two_peaks$nodes)), ...)
+               over = list(tau = spline_density(two_peaks$nodes)), history = c(x = 1), ...)
 }
 
 test_that("noise-free data give back the density of a rate and of a delay", {
@@ -99,7 +99,8 @@ test_that("a delay is estimated beside the density of a rate", {
     mean_under(rates, function(a) vapply(a, delayed_decay, 1, t = t, tau = 1.5))
   }, 1)
   fit <- de_aggregate(de_model(d(x) ~ -a * lag(x, tau)), data.frame(time = delay_times, x),
-                      list(a = spline_density(rates$nodes)), c(x = 1), start = c(tau = 1.1))
+                      list(a = spline_density(rates$nodes)), c(x = 1), c(x = 1),
+                      start = c(tau = 1.1))
   expect_true(fit$converged)
   expect_equal(unname(coef(fit)), c(1.5, rates$values), tolerance = 1e-4)
 })

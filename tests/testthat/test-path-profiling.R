@@ -48,7 +48,8 @@ test_that("a scoring rule takes the weight with the best score", {
 test_that("cross-validation scores the held-out points, which are fitted worse than the rest", {
   fit <- allow_splines(fit_flies(start = fly_start, method = profiling("cv"),
                                  control = de_control(restarts = 0)))
-  expect_gt(min(fit$path$score), 1.5 * deviance(fit))
+  lowest <- suppressWarnings(update(fit, method = profiling(fit$path$weight[[1L]])))
+  expect_gt(fit$path$score[[1L]], 1.5 * deviance(lowest))
 })
 
 test_that("exact data give back their parameters by default", {
@@ -216,4 +217,17 @@ test_that("units that a spline method cannot take are refused", {
   expect_error(fit(method = "two_step", effects = X ~ 1), "`X`", class = "lagfit_error_method")
   data <- data[-(2:5), ]
   expect_error(fit(method = profiling(10)), "unit 1 is", class = "lagfit_error_data")
+})
+
+test_that("cross-validation takes no weight at which the splines ignore the equation", {
+  truth <- c(r = 1, K = 2, tau = 3 * pi / 5)
+  exact <- de_solve(de_catalog("hutchinson"), 0:60 / 2, c(truth, X = 1000))
+  errors <- vapply(1:30, function(seed) {
+    data <- with_seed(seed, transform(exact, X = X * rlnorm(61L, 0, 0.088)))
+    fit <- suppressWarnings(de_fit(de_catalog("hutchinson"), data, truth, noise = "lognormal",
+                                   method = profiling("cv")))
+    coef(fit)[["r"]] - 1
+  }, 1)
+  # The root mean squared error in Table 2 of Wang and Cao (2012).
+  expect_lt(sqrt(mean(errors^2)), 0.008)
 })

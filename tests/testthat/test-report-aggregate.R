@@ -56,12 +56,17 @@ test_that("the bootstrap agrees with the standard errors, on any number of threa
   expect_identical(de_bootstrap(single, 400, seed = 1)$estimates, boot$estimates)
 })
 
-test_that("nodes that the data leave open have no standard errors", {
+test_that("nodes that the data leave open have no standard errors, and a band of all they allow", {
   expect_warning(
     open <- fit_decay(data, list(x = spline_density(c(8, 9, 11, 12))), list(k = decay_truth())),
     "every node of `x`", class = "lagfit_warning_identifiability"
   )
-  expect_true(all(is.na(de_density(open)$std.error)))
+  expect_true(all(is.na(diag(vcov(open)))))
+  band <- de_density(open)
+  # Both of these have the mean, which is all that the data show.
+  for (heights in list(c(1, 0, 0, 1), c(0, 1, 1, 0) / 3)) {
+    expect_true(all(band$lower <= heights & heights <= band$upper))
+  }
 })
 
 test_that("de_elements() tabulates nested refits", {

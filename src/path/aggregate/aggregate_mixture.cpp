@@ -37,11 +37,13 @@ Table project_ensemble(const double* members, int cells, const std::vector<Table
   return result;
 }
 
-Mixture::Mixture(const std::vector<Distribution>& distributions, int variable,
+Mixture::Mixture(const std::vector<Distribution>& distributions, int series,
                  const std::vector<double>& values, const std::vector<int>& column)
     : weights_(distributions.empty() ? 1 : distributions.front().index.size(), 1.0) {
   for (int k = 0; k < length(weights_); ++k) {
-    const auto position = [&](const Distribution& of) { return of.first[variable] + of.index[k]; };
+    const auto position = [&](const Distribution& of) {
+      return of.first[series % of.first.size()] + of.index[k];
+    };
     for (const Distribution& own : distributions) {
       weights_[k] *= values[position(own)];
       if (column[position(own)] < 0) continue;

@@ -16,15 +16,17 @@ Table project_ensemble(const double* members, int cells, const std::vector<Table
 
 // One distribution: of one parameter, or of several jointly. Distributions are independent.
 struct Distribution {
-  std::vector<int> first;  // per observed variable: where its coefficients begin among the values
+  // Where the coefficients begin among the values: per observed variable, and then for each further
+  // unit, unless they are alike.
+  std::vector<int> first;
   std::vector<int> index;  // per product: which of those coefficients it has
 };
 
-// The weight on each product under one variable's distributions: a coefficient from each of them.
+// The weight on each product under one series' distributions: a coefficient from each of them.
 class Mixture {
  public:
   // `column` gives each value's place among the free ones, or -1.
-  Mixture(const std::vector<Distribution>& distributions, int variable,
+  Mixture(const std::vector<Distribution>& distributions, int series,
           const std::vector<double>& values, const std::vector<int>& column);
 
   // Both take a row of a projected ensemble.

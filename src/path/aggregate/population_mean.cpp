@@ -12,14 +12,15 @@ namespace lagfit {
 class PopulationModel::Cells {
  public:
   // `sources` gives for each output the variable whose distributions it has, or -1 for all.
-  Cells(const PopulationModel& model, const std::vector<double>& values, const Table& projected,
-        std::vector<int> sources, int n_times, bool with_derivatives)
+  Cells(const PopulationModel& model, int unit, const std::vector<double>& values,
+        const Table& projected, std::vector<int> sources, int n_times, bool with_derivatives)
       : projected_(projected),
         sources_(std::move(sources)),
         size_(n_times * length(sources_)),
         with_derivatives_(with_derivatives) {
     for (int v = 0; v < model.problem_.n_variables(); ++v) {
-      mixtures_.emplace_back(model.population_.distributions, v, values, model.column_);
+      mixtures_.emplace_back(model.population_.distributions,
+                             unit * model.problem_.n_variables() + v, values, model.column_);
     }
   }
 
@@ -53,7 +54,12 @@ PopulationModel::PopulationModel(const Problem& problem, Population population,
       population_(std::move(population)),
       solver_(std::move(solver)),
       column_(free_columns(problem.space.free_values(), length(*problem.units[0].known))),
-      observed_(ensemble_of(problem.outputs, true)) {}
+      observed_(ensemble_of(problem.outputs, true)),
+      prepared_(problem.n_units()),
+      fixed_(problem.n_units()),
+      locks_(problem.n_units()) {
+  fixed_[0] = std::move(population_.projected);
+}
 
 Ensemble PopulationModel::ensemble_of(const std::vector<int>& outputs,
                                       bool with_derivatives) const {
@@ -68,50 +74,63 @@ Table PopulationModel::project(const Ensemble& ensemble, const std::vector<doubl
   return project_ensemble(solved[0], solved.columns(), population_.weights);
 }
 
-void PopulationModel::prepare(const CurveRequest& request, const Executor& executor) {
-  if (n_scalars() > 0) return;
-  prepared_ = project(ensemble_of(request.outputs, false), *problem_.units[0].known,
-                      request.of(problem_, 0), executor);
+const Table& PopulationModel::fixed_ensemble(int unit, const Executor& executor) const {
+  const std::lock_guard<std::mutex> lock(locks_[unit]);
+  const Unit& own = problem_.units[unit];
+  if (fixed_[unit].rows() == 0)
+    fixed_[unit] = project(observed_, *own.known, own.request(), executor);
+  return fixed_[unit];
 }
 
-Curves PopulationModel::trace(const std::vector<double>& values, const CurveRequest& request,
-                              const Executor& executor) const {
-  const std::vector<double>& times = request.times[0];
+void PopulationModel::prepare(const CurveRequest& request, const Executor& executor) {
+  for (int unit = 0; n_scalars() == 0 && unit < problem_.n_units(); ++unit) {
+    prepared_[unit] = project(ensemble_of(request.outputs, false), *problem_.units[unit].known,
+                              request.of(problem_, unit), executor);
+  }
+}
+
+Curves PopulationModel::trace(int unit, const std::vector<double>& values,
+                              const CurveRequest& request, const Executor& executor) const {
+  const std::vector<double>& times = request.times[unit];
   const int n_free = request.with_variance ? problem_.space.n_free() : 0;
   check_ensemble_size(static_cast<double>(n_free) * length(times) * length(request.outputs));
+  const bool is_prepared = prepared_[unit].rows() > 0;
   Table solved;
-  if (prepared_.rows() == 0) {
+  if (!is_prepared) {
     solved = project(ensemble_of(request.outputs, request.with_variance), values,
-                     request.of(problem_, 0), executor);
+                     request.of(problem_, unit), executor);
   }
   std::vector<int> sources = request.outputs;
   for (int& source : sources) source = problem_.variable_of(source);
-  return read_curves(request, 0, n_free,
-                     Cells(*this, values, prepared_.rows() == 0 ? solved : prepared_, sources,
+  return read_curves(request, unit, n_free,
+                     Cells(*this, unit, values, is_prepared ? prepared_[unit] : solved, sources,
                            length(times), request.with_variance));
 }
 
 Outcome PopulationMean::predict(int unit, const std::vector<double>& values, double /*max_work*/,
                                 Prediction& prediction) {
   const Problem& problem = model_.problem_;
-  const std::vector<double>& times = problem.units[unit].times;
+  const Unit& own = problem.units[unit];
   std::vector<double> scalars(model_.n_scalars());
   for (int k = 0; k < length(scalars); ++k) scalars[k] = values[problem.space.free[k].value];
+  Solved& last = last_[unit];
+  const Table* projected = &last.projected;
   try {
-    if (scalars != scalars_)
-      projected_ =
-          model_.project(model_.observed_, values, problem.units[unit].request(), executor_);
+    if (scalars.empty()) {
+      projected = &model_.fixed_ensemble(unit, executor_);
+    } else if (scalars != last.scalars) {
+      last = {scalars, model_.project(model_.observed_, values, own.request(), executor_)};
+    }
   } catch (const Failure& failure) {
     if (failure.kind() != "solve") throw;
     return {failure.what()};
   }
-  scalars_ = std::move(scalars);
   std::vector<int> sources(problem.n_variables());
   std::iota(sources.begin(), sources.end(), 0);
-  const Table& projected = scalars_.empty() ? model_.population_.projected : projected_;
   return {read_prediction(
       problem, unit,
-      PopulationModel::Cells(model_, values, projected, sources, length(times), true), prediction)};
+      PopulationModel::Cells(model_, unit, values, *projected, sources, length(own.times), true),
+      prediction)};
 }
 
 }  // namespace lagfit
