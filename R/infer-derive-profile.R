@@ -40,8 +40,9 @@ term_row_keys <- function(term) {
   }), asplit(term$base, 1L), if (is_composite(term)) list(term$rows)))
 }
 
-# A column of limits for each of `rows`.
-term_profile_limits <- function(term, fit, delta, rows, level) {
+# A column of limits for each of `rows`. Where refits fail, they go on from any `wald` limits of all
+# rows.
+term_profile_limits <- function(term, fit, delta, rows, level, wald = NULL) {
   if (length(rows) == 0L) {
     return(matrix(0, 2L, 0L))
   }
@@ -51,14 +52,14 @@ term_profile_limits <- function(term, fit, delta, rows, level) {
   secant <- secant_of(fit)
   profiles <- lapply(distinct, function(row) {
     on.exit(report())
-    profile_term(term_row(term, row), fit, term_scale(fit, delta, row, secant), level)
+    profile_term(term_row(term, row), fit, term_scale(fit, delta, row, secant), level, wald[, row])
   })
   if (any(vapply(profiles, `[[`, 1, "gain") > 0.5)) {
     warn_lagfit("convergence", sprintf("The profile of `%s` found a better fit than the estimate.",
                                        term$label), "Refit from a start nearer to it.")
   }
   limits <- vapply(profiles, `[[`, double(2L), "limits")
-  if (anyNA(limits)) {
+  if (anyNA(limits) && is.null(wald)) {
     warn_lagfit("profile", sprintf("The refits failed before the profile of `%s` reached a limit.",
                                    term$label), "Use a bootstrap.")
   }
@@ -96,7 +97,7 @@ term_calibration <- function(fit, gradient, variance) {
 }
 
 # The two `limits`, and by how much any refit's log-likelihood beat the fit's.
-profile_term <- function(term, fit, scale, level) {
+profile_term <- function(term, fit, scale, level, wald = NULL) {
   if (!uses_unknowns(term, which(!is_held(fit)))) {
     return(list(limits = rep(scale$origin, 2L), gain = 0))
   }
@@ -105,7 +106,12 @@ profile_term <- function(term, fit, scale, level) {
   route <- c(scale, list(term = term, fit = fit, reach = stats::qt((1 + level) / 2, scale$df),
                          sizes = term_sizes(term, fit, scale$origin)))
   sides <- lapply(c(-1, 1), walk_term, route)
-  list(limits = vapply(sides, `[[`, 1, "limit"), gain = max(vapply(sides, `[[`, 1, "gain")))
+  limits <- vapply(sides, `[[`, 1, "limit")
+  for (k in which(is.na(limits) & !is.null(wald))) {
+    limits[[k]] <-
+      unreached_limit(wald[[k]], sides[[k]]$value, sides[[k]]$z, route$reach, 2 * k - 3)
+  }
+  list(limits = limits, gain = max(vapply(sides, `[[`, 1, "gain")))
 }
 
 # The least and greatest of the term's sizes at the estimates and at typical values of its inputs.

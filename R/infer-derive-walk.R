@@ -31,7 +31,7 @@ walk_term <- function(side, route) {
   }
   # The likelihood may be level as far out as the model can be evaluated.
   is_open <- side * at$value > 0 && is_level(walk, route$origin, 3 * route$sizes[[2L]], 0.03)
-  list(limit = if (is_open) side * Inf else NA_real_, gain = walk$gain)
+  c(walk, list(limit = if (is_open) side * Inf else NA_real_))
 }
 
 first_term_step <- function(route) {

@@ -52,8 +52,20 @@ profiled_coefficients <- function(fit, level) {
   choose_profiled(fit, replace(curvature, is_settled, 0))
 }
 
-# A side on which the refits fail keeps Wald's limit. So does one that is open only since the
-# splines of an unknown history take up all that a long delay leaves.
+# The limit on a `side` whose refits failed before their `z` got to `reach`. It is Wald's, unless
+# the last of their `values` is already beyond that. It is then where the trend of the last two
+# leads.
+unreached_limit <- function(wald, values, z, reach, side) {
+  n <- length(z)
+  if (n < 2L || !isTRUE(side * (values[[n]] - wald) > 0)) {
+    return(wald)
+  }
+  values[[n]] + side * (reach - z[[n]]) * abs(values[[n]] - values[[n - 1L]]) /
+    max(z[[n]] - z[[n - 1L]], 0)
+}
+
+# A side that is open only since the splines of an unknown history take up all that a long delay
+# leaves keeps Wald's limit.
 default_intervals <- function(fit, level, parm = seq_along(fit$coefficients)) {
   limits <- wald_intervals(fit, level)
   profiled <- intersect(profiled_coefficients(fit, level), parm)
@@ -65,6 +77,12 @@ default_intervals <- function(fit, level, parm = seq_along(fit$coefficients)) {
     found <- profile_limits(profile, level, coefficient_df(fit)[[j]])
     is_found <- if (method_of(fit)$is_solved) !is.na(found) else is.finite(found)
     limits[j, is_found] <- found[is_found]
+    for (k in which(is.na(found) & method_of(fit)$is_solved)) {
+      at <- seq(profile$centre, c(1L, length(profile$z))[[k]])
+      limit <- unreached_limit(limits[j, k], profile$value[at], abs(profile$z[at]),
+                               stats::qt((1 + level) / 2, coefficient_df(fit)[[j]]), 2 * k - 3)
+      limits[j, k] <- min(max(limit, coefficient_table(fit)$lower[[j]]), implied_upper(fit)[[j]])
+    }
   }
   list(limits = limits[parm, , drop = FALSE], is_profiled = parm %in% profiled)
 }
@@ -79,10 +97,10 @@ with_needed_profiles <- function(found, term, fit, delta, level) {
                     term_bend(term, fit, delta$gradient, reach))
   keys <- term_row_keys(term)
   rows <- which(keys %in% keys[choose_profiled(fit, replace(curvature, duplicated(keys), 0))])
-  limits <- suppressWarnings(term_profile_limits(term, fit, delta, rows, level),
-                             classes = "lagfit_warning_profile")
-  found$conf.low[rows] <- ifelse(is.na(limits[1L, ]), found$conf.low[rows], limits[1L, ])
-  found$conf.high[rows] <- ifelse(is.na(limits[2L, ]), found$conf.high[rows], limits[2L, ])
+  limits <- term_profile_limits(term, fit, delta, rows, level,
+                                rbind(found$conf.low, found$conf.high))
+  found$conf.low[rows] <- limits[1L, ]
+  found$conf.high[rows] <- limits[2L, ]
   found
 }
 

@@ -41,7 +41,8 @@
 #' model is close to linear across it, and a profile interval elsewhere. `summary()` marks the
 #' latter. Their time is limited to about two seconds times the `budget` of [de_control()], so a
 #' slow fit gets them for its least precise values only, or for none. `method = "profile"` has no
-#' such limit.
+#' such limit. Where the refits of a default interval fail beyond Wald's limit, it goes on by their
+#' trend.
 #'
 #' @name de_uncertainty
 #' @examples

@@ -51,7 +51,8 @@ By default \code{confint()}, \code{summary()}, \code{tidy()} and \code{\link[=de
 model is close to linear across it, and a profile interval elsewhere. \code{summary()} marks the
 latter. Their time is limited to about two seconds times the \code{budget} of \code{\link[=de_control]{de_control()}}, so a
 slow fit gets them for its least precise values only, or for none. \code{method = "profile"} has no
-such limit.
+such limit. Where the refits of a default interval fail beyond Wald's limit, it goes on by their
+trend.
 }
 
 \examples{

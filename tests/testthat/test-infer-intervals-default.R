@@ -35,3 +35,18 @@ test_that("a profile allows for the errors along the way that it takes", {
   }))
   expect_lte(sum(excludes), qbinom(0.99, 60L, 0.05))
 })
+
+test_that("a limit that the refits cannot reach is not put where they have already been", {
+  counts <- transform(real_data("cotton_aphids"), N = pmax(aphids, 0.2) / 20, block = factor(block))
+  fit_power <- function(...) {
+    suppressWarnings(de_fit(
+      de_catalog("aphid_gmm"), counts, ..., time = "week", unit = c("water", "nitrogen", "block"),
+      effects = list(lambda ~ water * nitrogen + block, delta ~ water * nitrogen + block),
+      noise = "lognormal", method = "trajectory", control = de_control(robust = FALSE)
+    ))
+  }
+  fit <- fit_power(start = c(s = 2.3))
+  expect_lt(logLik(fit) - logLik(fit_power(fixed = c(s = 8))), 1)
+  expect_gt(confint(fit, "s")[[2L]], 8)
+  expect_gt(de_derive(fit, 2 * s)$conf.high, 16)
+})
