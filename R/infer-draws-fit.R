@@ -121,9 +121,22 @@ along_logs <- function(fit, plan, moves, covariance, centre = fit$coefficients) 
   moves
 }
 
+# The draws within their bounds. Any that a bound has moved off the equalities, such as a kernel's
+# mass of one, is put back on them.
 within_range <- function(fit, plan, coefficients) {
   shared <- seq_along(fit$coefficients)
-  pmin(pmax(coefficients, draw_bounds(fit, plan)[shared]), constraints_of(fit)$upper[shared])
+  range <- list(lower = draw_bounds(fit, plan)[shared], upper = constraints_of(fit)$upper[shared])
+  inside <- pmin(pmax(coefficients, range$lower), range$upper)
+  factors <- constraints_of(fit)$equalities
+  if (nrow(factors) == 0L) {
+    return(inside)
+  }
+  factors <- factors[, shared, drop = FALSE]
+  rows <- cbind(factors, factors %*% fit$coefficients)
+  matrix(apply(inside, 2L, function(theta) {
+    tryCatch(impose_equalities(c(range, list(theta = theta)), rows)$theta,
+             lagfit_error_constraint = function(error) fit$coefficients)
+  }), length(shared))
 }
 
 # The work that the draws of one call may take, beside a `budget` of one: for a thousand, for 400,
@@ -155,7 +168,11 @@ is_normal_enough <- function(source) {
   remember(source, "is normal", refit_work(source) > slow_refit * control_of(fit)$budget && {
     reach <- coefficient_reach(fit, 0.95) * standard_errors(fit)
     curvature <- curvature_at_limits(fit, diag(length(reach)), reach)
-    all(curvature[!uncertainty_of(fit$estimate)$derived] <= 1)
+    table <- coefficient_table(fit)
+    is_tied <- colSums(constraints_of(fit)$equalities != 0)[seq_along(reach)] > 0
+    is_cut <- fit$coefficients - reach < table$lower | fit$coefficients + reach > table$upper
+    all(curvature[!uncertainty_of(fit$estimate)$derived] <= 1) &&
+      !any(is_tied & is_cut, na.rm = TRUE)
   })
 }
 

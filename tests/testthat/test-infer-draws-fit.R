@@ -1,0 +1,14 @@
+test_that("draws of a kernel keep its mass, so bands and futures agree with the errors", {
+  model <- de_model(d(x) ~ 2 * distributed_lag(x * exp(-x), m) - 0.5 * x)
+  kernel <- spline_density(1:5, c(0, 3, 2, 0.2, 0))
+  exact <- de_solve(model, 0:30 / 2, list(x = 0.1, m = kernel))
+  fit <- suppressWarnings(de_fit(model, with_noise(exact, 0.02), list(m = kernel), c(x = 0.1),
+                                 history = c(x = 0.1)))
+  moved <- within_range(fit, central_plan, coef(fit) + cbind(c(-9, 9, 0, 0, 0), c(0, 0, 1, 0, -1)))
+  expect_equal(colSums(moved * node_areas(1:5)), c(1, 1))
+  expect_gte(min(moved), 0)
+  found <- predict(fit, times = c(3, 12), interval = "confidence", se.fit = TRUE)
+  expect_true(all(found$fit$x_lower < found$fit$x & found$fit$x < found$fit$x_upper))
+  futures <- simulate(fit, 100, seed = 1, times = c(3, 12), noise = FALSE)
+  expect_lt(max(abs(futures$x - found$fit$x) / found$se.fit$x), 6)
+})
