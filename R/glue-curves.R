@@ -124,8 +124,8 @@ new_units_task <- function(fit, spec, estimate) {
 }
 
 # For each case, each output's marks when it is predicted at that case's `days`. A new unit has
-# those that all fitted units share. Only an output that the data give no intervals, or one that is
-# told to, counts from row to row.
+# those that all fitted units share, if it keeps to them. Only an output that the data give no
+# intervals, or one that is told to, counts from row to row.
 prediction_marks <- function(fit, case, days, fitted = seq_len(count_units(fit)),
                              t0 = unit_starts(fit)) {
   spec <- fit$spec
@@ -142,10 +142,11 @@ prediction_marks <- function(fit, case, days, fitted = seq_len(count_units(fit))
     step <- if (is_told) NA else usual_step(marks)
     is_shared <- length(unique(marks)) == 1L
     lapply(seq_along(times), function(i) {
-      is_alike <- is_shared && t0[[i]] == unit_starts(fit)[[1L]]
+      is_alike <- is_shared && t0[[i]] == unit_starts(fit)[[1L]] &&
+        all(times[[i]] %in% c(t0[[i]], marks[[1L]]) | times[[i]] > max(marks[[1L]], -Inf))
       own <- unlist(marks[if (!is.na(fitted[[i]])) fitted[[i]] else which(is_alike)])
       is_data <- !is_told || all(times[[i]] %in% recorded)
-      (if (is_data) scheduled_marks(own, t0[[i]], step)) %||%
+      (if (is_data) scheduled_marks(own, t0[[i]], step, times[[i]], time_template(fit))) %||%
         marks_by_row(times[[i]], own, t0[[i]])
     })
   })

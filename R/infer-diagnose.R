@@ -245,6 +245,6 @@ check_sign <- function(fit, lower = fit$coefficients) {
           collapse = " "),
     sprintf(paste("If that cannot be, use confint(update(fit, lower = c(%s)), method =",
                   "\"profile\"), which follows the likelihood and stays positive."),
-            toString(paste(named(TRUE), "= 0")))
+            toString(paste(show_names(named(TRUE)), "= 0")))
   )
 }

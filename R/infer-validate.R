@@ -65,10 +65,11 @@ de_validate <- function(fit, origins = NULL, horizon = NULL, folds = NULL, level
 # A split has the observations that are `kept` and those that are `forecast`, and its `origin`.
 time_splits <- function(fit, origins, horizon) {
   time <- observations_of(fit)$time
-  days <-
-    sort(unique(if (!is.null(origins)) check_times(origins, "origins", time_template(fit)) else
-    stats::quantile(unique(time), 6:9 / 10, names = FALSE, type = 1L)))
-  if (is.null(origins)) days <- days[days < max(time)]
+  is_alive <- is_tally(noise_of(fit), "series")[observations_of(fit)$variable]
+  telling <- unique(time[!is_alive | observed_values(fit) > 0])
+  days <- if (!is.null(origins)) check_times(origins, "origins", time_template(fit)) else
+    setdiff(stats::quantile(telling, 6:9 / 10, names = FALSE, type = 1L), max(time))
+  days <- sort(unique(days))
   ends <- if (is.null(horizon)) c(days[-1L], Inf) else
     days + check_positive(on_clock(horizon, fitted_clock(fit)), "horizon")
   if (length(horizon) > 1L) abort_argument("horizon", "one length of time", horizon)

@@ -59,7 +59,7 @@ with_rates <- function(fit) {
 }
 
 # A table of predictions from such a fit, with the names of the rates.
-name_rates <- function(table, fit) {
+with_rate_names <- function(table, fit) {
   for (output in if (!is.null(table)) names(fit[["rates"]])) {
     at <- names(table) %in% paste0(output, c("", "_lower", "_upper"))
     names(table)[at] <- paste0(fit$rates[[output]], substring(names(table)[at], nchar(output) + 1L))

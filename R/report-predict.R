@@ -23,8 +23,9 @@
 #' each time in each unit that `newdata` names is an input, even if it was constant in the data.
 #'
 #' An `increment()` with a width covers that at any time. So does one whose counts have a regular
-#' schedule: weekly data give the count of the last week, on any day. On an irregular schedule a
-#' count runs from the unit's last one in the data, so later ones add up. Only with `width = NULL`,
+#' schedule: weekly data give the count of the last week, on any day. Calendar months, or a
+#' step that is a unit's own, are carried on. On an irregular schedule a count runs from the unit's
+#' last one in the data, so later ones add up. Only with `width = NULL`,
 #' or where the data have no such count, does a row count from the row before it. The first interval
 #' is then as long as the second.
 #'
@@ -146,7 +147,7 @@ answer_question <- function(scenes, source, request) {
   }, scenes, rlang::names2(scenes))
   plain <- function(kind) if (request$with_errors) stack_scenes(unname(lapply(answers, `[[`, kind)))
   lapply(list(fit = stack_scenes(lapply(answers, `[[`, "fit")), errors = plain("errors"),
-              df = plain("df")), name_rates, source$fit)
+              df = plain("df")), with_rate_names, source$fit)
 }
 
 # One `scenario` that collapses does not stop the others.

@@ -86,8 +86,9 @@ weather to come. Each value in another known column is a case of its own, so
 each time in each unit that \code{newdata} names is an input, even if it was constant in the data.
 
 An \code{increment()} with a width covers that at any time. So does one whose counts have a regular
-schedule: weekly data give the count of the last week, on any day. On an irregular schedule a
-count runs from the unit's last one in the data, so later ones add up. Only with \code{width = NULL},
+schedule: weekly data give the count of the last week, on any day. Calendar months, or a
+step that is a unit's own, are carried on. On an irregular schedule a count runs from the unit's
+last one in the data, so later ones add up. Only with \code{width = NULL},
 or where the data have no such count, does a row count from the row before it. The first interval
 is then as long as the second.
 }

@@ -1,4 +1,5 @@
-# Checks that C++ includes point one way: down the layers, and never in a circle between files.
+# Checks that C++ includes point one way: down the layers, and never in a circle between files. And
+# that no name is defined in two files of R, where the later would silently replace the earlier.
 
 # The folders of src, from the top down. The glue, with the list of exports, alone may see R.
 layers <- c("glue", "search", "infer", "path", "problem", "solve", "optim", "noise", "expr",
@@ -28,4 +29,9 @@ wrong <- points_up | circles
 writeLines(sprintf("src/%s includes %s, %s", includes$from, includes$to,
                    ifelse(points_up, "from a layer above", "in a circle"))[wrong])
 cat(sprintf("Includes that point the wrong way: %d\n", sum(wrong)))
-quit(status = as.integer(any(wrong)))
+defined <- unlist(lapply(list.files("R", full.names = TRUE), function(file) {
+  assignments <- Filter(function(x) is.call(x) && identical(x[[1L]], quote(`<-`)), parse(file))
+  vapply(assignments, function(x) deparse1(x[[2L]]), "")
+}))
+writeLines(sprintf("`%s` is defined twice in R", defined[duplicated(defined)]))
+quit(status = as.integer(any(wrong, duplicated(defined))))

@@ -81,3 +81,10 @@ test_that("the predictive plot sets the data's quantiles among simulated ones", 
   wrong <- suppressWarnings(fit_growth(sigmoid_data()))
   expect_lt(with(plot(wrong, "predictive")$data, .value[[25L]] / .upper[[25L]]), 0.5)
 })
+
+test_that("default origins come while some of a cohort are alive", {
+  alive <- data.frame(time = 0:10, S = c(40, 31, 20, 14, 6, 2, 0, 0, 0, 0, 0))
+  fit <- de_fit(de_model(d(S) ~ -h * S), alive, c(h = 0.1), c(S = 1), noise = noise_survival())
+  expect_equal(max(de_validate(fit)$time), 10)
+  expect_lte(max(de_validate(fit)$origin), 5)
+})
