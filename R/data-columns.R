@@ -63,6 +63,10 @@ check_observe <- function(observe, present, outputs) {
 
 observed_columns <- function(data, model, observe, reserved) {
   outputs <- c(model$states, model$quantities)
+  whole <- setdiff(intersect(output_arrays(model), names(data)),
+                   c(reserved, unlist(observe), names(observe)))
+  observe <-
+    spread_names(c(unlist(observe), if (length(whole) > 0L) stats::setNames(nm = whole)), model)
   observe <- check_observe(observe, names(data), outputs)
   for (absent in setdiff(observe, names(data))) {
     hint <- long_hint(data, absent, reserved)

@@ -45,12 +45,14 @@ read_marks <- function(arguments, model, read) {
   times <- read_times(data, arguments$time)
   unit <- row_units(data, read$units)
   marks <- rep(list(rep(list(double()), length(read$t0))), length(read$columns))
+  claims <- if (is.null(long)) claimed_rows(data, read$columns, model)
   for (v in counted) {
     rows <- which(!is.na(unit) & !is.na(times))
     rows <- rows[order(unit[rows], times[rows])]
     by_unit <- function(rows) {
       lapply(split(times[rows], factor(unit[rows], seq_along(read$t0))), unique)
     }
+    if (!is.null(claims[[v]])) rows <- rows[claims[[v]][rows]]
     if (!is.null(long)) rows <- rows[label_rows(data, long, read$labels)[rows] %in% v]
     marks[[v]] <-
       by_unit(if (is.null(long)) interval_rows(arguments, model, read, v, rows, unit, times) else
@@ -145,8 +147,41 @@ counts_by_row <- function(model) {
 }
 
 # The marks for a case that starts at `t0`, where the counts of the data have a regular `step`, or
-# else its `own` marks. NULL if neither tells what interval a row stands for.
-scheduled_marks <- function(own, t0, step) if (!is.na(step)) structure(t0, width = step) else own
+# else its `own` marks, carried on past `times` if they keep a schedule of their own. NULL if
+# neither tells what interval a row stands for.
+scheduled_marks <- function(own, t0, step, times, template) {
+  if (!is.na(step)) {
+    return(structure(t0, width = step))
+  }
+  if (length(own) < 3L || all(times <= max(own))) {
+    return(own)
+  }
+  gaps <- diff(own)
+  n <- min(ceiling((max(times) - max(own)) / min(gaps)) + 1, 1e6)
+  is_even <- all(abs(gaps / gaps[[1L]] - 1) < 1e-4)
+  later <- if (is_even) max(own) + mean(gaps) * seq_len(n) else later_months(own, n, template)
+  # Rounding must not put a mark just before the time that it stands for.
+  at <- match(round(later / min(gaps), 6L), round(times / min(gaps), 6L))
+  c(own, ifelse(is.na(at), later, times[at]))
+}
+
+# The next `n` dates, where `days` are a fixed number of calendar months apart, from their first
+# days or to their last. Otherwise none.
+later_months <- function(days, n, template) {
+  months <- round(diff(days) / 30.44)
+  if (!inherits(template, c("Date", "POSIXt")) || months[[1L]] < 1 || any(months != months[[1L]])) {
+    return(double())
+  }
+  for (shift in 0:1) {
+    dates <- seq(from_days(days[[1L]] + shift, template), by = sprintf("%d months", months[[1L]]),
+                 length.out = length(days) + n)
+    found <- as_days(dates) - shift
+    if (all(abs(found[seq_along(days)] - days) < 1e-6)) {
+      return(found[-seq_along(days)])
+    }
+  }
+  double()
+}
 
 # Those by which each of `times` counts from the one before, and the first interval is as long as
 # the second. The times of the data, which are its `own` marks, keep their intervals.

@@ -36,7 +36,8 @@ read_known <- function(arguments, model, read, clock, with_effects) {
   rows <- list(unit = row_units(data, read$units), n_units = length(read$t0),
                times = read_times(data, arguments$time), needed = read$observations$row)
   Map(function(name, column) {
-    source <- known_source(data, column, arguments[["long"]], clock)
+    source <-
+      element_source(known_source(data, column, arguments[["long"]], clock), data, name, model)
     for (key in c(arguments$time[known_varies(source$values, rows$unit)], names(read$units))) {
       lost <- which(is.na(data[[key]]) & !is.na(source$values))
       if (length(lost) > 0L) {

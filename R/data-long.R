@@ -30,6 +30,7 @@ read_long <- function(data, model, observe, long, known) {
   }
   present <- unique(column[!is.na(column)])
   outputs <- c(model$states, model$quantities)
+  observe <- observe[!rlang::names2(observe) %in% names(arrays_of(model))]
   observe <- check_observe(observe, as.character(present), outputs)
   for (label in observe[is.na(match_labels(observe, present))]) {
     abort_label(label, long, present, "observe")
@@ -95,8 +96,16 @@ long_hint <- function(data, names, reserved, least = 1L) {
   }
 }
 
-# The observed variable of each row of `data`, or NA. NULL unless both fit and rows are long.
+# The observed variable of each row of `data`, or NA. NULL unless each row names its own, by a label
+# or as an element.
 row_variables <- function(fit, data = fit$arguments$data) {
   long <- fit$arguments[["long"]]
-  if (!is.null(long) && long[["variable"]] %in% names(data)) label_rows(data, long, labels_of(fit))
+  if (!is.null(long)) {
+    return(if (long[["variable"]] %in% names(data)) label_rows(data, long, labels_of(fit)))
+  }
+  claims <-
+    if (!is.null(arrays_of(model_of(fit))) && length(fit$columns) > 1L) variable_rows(fit, data)
+  if (!is.null(claims) && all(rowSums(claims) <= 1)) {
+    replace(max.col(claims, "first"), rowSums(claims) == 0, NA)
+  }
 }

@@ -38,7 +38,10 @@ read_data <- function(data, model, time, observe, unit, t0, long = NULL, known =
 # The `columns` of the variables, and the `y`, `row` and `variable` of each value in them.
 read_wide <- function(data, model, observe, reserved) {
   columns <- observed_columns(data, model, observe, reserved)
-  y <- unlist(lapply(columns, read_numbers, data = data), use.names = FALSE)
+  y <- unlist(Map(function(column, is_own) {
+    values <- read_numbers(data, column)
+    if (is.null(is_own)) values else replace(values, !is_own, NA)
+  }, columns, observed_rows(data, columns, model)), use.names = FALSE)
   n <- length(y) %/% length(columns)
   kept <- which(!is.na(y))
   list(columns = columns, y = y[kept], row = (kept - 1L) %% n + 1L,

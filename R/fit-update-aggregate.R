@@ -35,6 +35,7 @@ update.de_aggregate <- function(object, ..., evaluate = TRUE) {
     return(refit_averaged(object, reached, changes, evaluate))
   }
   arguments <- place_changes(object, changes$values)
+  arguments$has_level_past <- NULL
   call <- change_call(as_aggregate_call(object), changes$written)
   if (!is.null(arguments[["unit"]]) && is.null(call[["unit"]])) call$unit <- arguments$unit
   meanings <- replace(old, names(changes$values), changes$values)
@@ -60,8 +61,9 @@ open_names <- function(arguments) {
 # The fit's arguments with `changes`, and each name in only one of `over`, `fixed` and `start`.
 place_changes <- function(fit, changes) {
   old <- fit$arguments
+  model <- check_stored(changes$model %||% old$model, "model", "de_model")
+  changes <- spread_given(changes, model)
   arguments <- replace(old, names(changes), changes)
-  model <- check_stored(arguments$model, "model", "de_model")
   placed <- unlist(lapply(changes[c("over", "fixed", "start")], names))
   rest <- function(values, taken = NULL) {
     as.list(values)[setdiff(intersect(names(values), c(model$parameters, model$states)),

@@ -26,8 +26,9 @@ update.de_fit <- function(object, ..., evaluate = TRUE) {
 
 # de_fit() with `changes` to the arguments `old`, starting from the values `reached`.
 refit_changed <- function(fit, old, reached, changes, evaluate) {
+  model <- check_stored(changes$values$model %||% old$model, "model", "de_model")
+  changes$values <- spread_given(changes$values, model)
   arguments <- replace(old, names(changes$values), changes$values)
-  model <- check_stored(arguments$model, "model", "de_model")
   given <- as.list(changes$values$start)
   arguments <- carry_over(arguments, old, names(changes$values))
   derived <- derived_states(model, c(names(old$start), names(old$fixed), names(old[["known"]])))

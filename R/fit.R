@@ -202,6 +202,7 @@ as_fit_arguments <- function(arguments) {
 
 # The search also goes on from any `earlier` fit, if that is of the same problem.
 fit_arguments <- function(arguments, call, earlier = NULL) {
+  arguments <- spread_arguments(arguments, check_stored(arguments$model, "model", "de_model"))
   if (!is.null(arguments[["by"]])) {
     return(fit_groups(arguments, call))
   }

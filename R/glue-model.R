@@ -4,7 +4,7 @@
 # or has the place that `aliases` gives it. A state that gains an initial() gets a new place.
 with_equations <- function(spec, equations, values = list(), aliases = integer()) {
   old <- spec$model
-  model <- new_model(equations)
+  model <- new_model(equations, indexing = old[["indexing"]])
   layout <- spec$layout
   n_old <- length(old$parameters)
   add_signal <- function(first, times = double(), degree = 0L) {

@@ -15,6 +15,7 @@ with_population <- function(problem, axes, pasts) {
 with_histories <- function(problem, pasts) {
   ordinary <- problem$arguments
   ordinary$history <- c(as.list(ordinary$history), pasts)
+  ordinary$t0 <- ordinary$t0 %||% from_days(unit_starts(problem)[[1L]], time_template(problem))
   suppressWarnings(specify_problem(ordinary), classes = "lagfit_warning")
 }
 

@@ -33,15 +33,6 @@ weighted_code <- function(weights, parts) {
   sum_code(Map(function(weight, part) call("*", weight, part), weights, parts)[weights != 0])
 }
 
-# In halves, so that a long sum is not deep.
-sum_code <- function(parts) {
-  if (length(parts) < 2L) {
-    return(if (length(parts) == 0L) 0 else parts[[1L]])
-  }
-  first <- seq_len(length(parts) %/% 2L)
-  call("+", sum_code(parts[first]), sum_code(parts[-first]))
-}
-
 # The named terms with each such call written out. One that names a distribution with several
 # copies becomes a term for each.
 expand_moments <- function(written, fit) {
@@ -60,6 +51,7 @@ expand_moments <- function(written, fit) {
   }, written, names(written))))
 }
 
+# Each has the `range` that the nodes allow it.
 write_moments <- function(code, known, equation) {
   if (!is.call(code)) {
     return(code)
@@ -73,12 +65,17 @@ write_moments <- function(code, known, equation) {
   }
   kind <- rlang::call_name(code)
   share <- if (kind == "quantile" && length(code) == 3L) code[[3L]] else 0.5
-  if (length(code) != 2L + (kind == "quantile") || !is_number(share) || share <= 0 || share >= 1) {
+  is_valid <- length(code) == 2L + (kind == "quantile") && all(names(code) %in% c("", "probs"))
+  if (!is_valid || !is_number(share) || share <= 0 || share >= 1) {
     abort_equation(equation, sprintf("`%s` is no summary of a distribution.", show_code(code)),
                    "Write `mean(k)`, `sd(k)`, or `quantile(k, 0.9)` with one number below one.")
   }
-  switch(kind, median = , quantile = quantile_code(distribution, share),
-         moment_code(distribution, kind))
+  ends <- range(distribution$shape$nodes)
+  structure(
+    switch(kind, median = , quantile = quantile_code(distribution, share),
+           moment_code(distribution, kind)),
+    range = switch(kind, sd = c(0, diff(ends) / 2), var = c(0, diff(ends)^2 / 4), ends)
+  )
 }
 
 # Moments are taken about the middle of the range, where their difference rounds least.

@@ -12,7 +12,7 @@ read_terms <- function(written, fit) {
   if (length(written) == 0L) {
     abort_lagfit("argument", "Give a term to derive, as in `de_derive(fit, R0 = beta / gamma)`.")
   }
-  written <- expand_moments(name_terms(written), fit)
+  written <- expand_moments(expand_terms(name_terms(written), model_of(fit)), fit)
   labels <- names(written)
   taken <- c(value_names(fit), model_of(fit)$quantities)
   for (label in labels[duplicated(labels)]) {

@@ -126,9 +126,22 @@ de_derive <- function(.fit, ..., level = 0.95, method = c("auto", "delta", "prof
   terms <- scenario_terms(written, fit, scenarios, contrast, if (!missing(re.form)) list(re.form))
   if (method == "profile") lapply(do.call(c, terms), check_term_profile, fit)
   source <- draws_of(fit, if (resamples) de_bootstrap(fit, replicates, seed = seed) else given, Inf)
+  ranges <- if (is.null(contrast)) term_ranges(written)
   derived_table(lapply(terms, lapply, function(term) {
-    c(term[c("label", "keys")], list(numbers = derive_term(term, source, level, method)))
+    numbers <- within_limits(derive_term(term, source, level, method), ranges[[term$label]])
+    c(term[c("label", "keys")], list(numbers = numbers))
   }))
+}
+
+term_ranges <- function(written) {
+  stats::setNames(lapply(written, function(term) attr(term$code, "range")),
+                  vapply(written, `[[`, "", "label"))
+}
+
+within_limits <- function(numbers, range) {
+  limits <- c("conf.low", "conf.high")[!is.null(range)]
+  replace(numbers, limits,
+          lapply(numbers[limits], function(x) pmin(pmax(x, range[[1L]]), range[[2L]])))
 }
 
 derive_groups <- function(fits, terms, options) {

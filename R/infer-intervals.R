@@ -90,6 +90,7 @@ choose_coefficients <- function(fit, parm, argument = "parm") {
     abort_argument(argument, "names or positions of coefficients", parm)
   }
   owners <- coefficient_table(fit)$name
+  parm <- with_elements(parm, model_of(fit), free_of(fit)$name)
   own <- setdiff(intersect(parm, free_of(fit)$name), owners)
   if (length(own) > 0L) {
     abort_lagfit("value", sprintf("Each unit has its own %s, which is no coefficient.",

@@ -58,8 +58,12 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
                               observe = object$states, fixed = NULL, ...,
                               control = de_control()) {
   truth <- de_solve(object, times, params, history)
+  observe <- with_elements(observe, object)
   check_value_names(observe, "observe", names(truth)[-1L])
   params <- check_solve(object, times, params, history, NULL, "auto")$params
+  fixed <- with_elements(fixed, object, names(params))
+  sigma <- spread_names(sigma, object)
+  noise <- spread_noise(noise, object, observe)
   check_value_names(fixed, "fixed", names(params))
   arguments <- as_fit_arguments(list(
     model = object, data = truth[c("time", observe)], start = params[!names(params) %in% fixed],

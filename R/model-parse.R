@@ -87,6 +87,8 @@ hint_unknown_function <- function(name, declared) {
     sprintf("Write `%s` for its value now, and `lag(%s, delay)` for an earlier one.", name, name)
   } else if (name %in% c("initial", "history")) {
     sprintf("`%s(X)` can stand on the left only. Use a parameter for its value.", name)
+  } else if (name %in% c("[", "sum", "prod")) {
+    "Subscripts and sums need `index`, as in `sum(X[i], over = i)` with `index = list(i = 1:3)`."
   } else if (name == "reset") {
     "Write a reset as an equation of its own: `reset(X, condition) ~ value`."
   } else if (name == "d") {

@@ -39,9 +39,9 @@
 #' deSolve::ode(c(N = 1, integral_1 = 0), 0:5, aphids, c(lambda = 1, delta = 0.1))
 as_desolve <- function(model, history = NULL, start = 0, inputs = NULL) {
   check_stored(model, "model", "de_model")
-  history <- check_values(history, "history", model$states)
+  history <- check_values(spread_values(history, "history", model), "history", model$states)
   refuse_formula_states(model, names(history), "history", "history")
-  inputs <- check_values(inputs, "inputs", model$parameters)
+  inputs <- check_values(spread_values(inputs, "inputs", model), "inputs", model$parameters)
   if (!is_number(start)) abort_argument("start", "one finite number", start)
   for (name in names(inputs)) {
     check_made_by(inputs[[name]], paste0("inputs$", name), "time_spline")

@@ -5,6 +5,26 @@
 #' parameter, also `T`, `F`, `c`, `beta` and `gamma`. Equations are parsed, never run as R code.
 #' A model needs no state, if its quantities are formulas of time.
 #'
+#' @section Ages, stages and patches:
+#' With `index = list(a = ages, b = ages)`, `d(S[a]) ~ ...` stands for an equation for each age, and
+#' `sum(C[a, b] * I[b], over = b)` adds over them. `prod()`, `min()` and `max()` take `over` too. An
+#' index is labels or whole numbers. A subscript is an index, a label, a number, or arithmetic of
+#' those: `a - 1` is the label before, and `i %% 12 + 1` goes round a ring. Reading outside the
+#' range is an error.
+#'
+#' An equation for some of the elements, such as `d(L[1]) ~ ...`, overrides the general one. An
+#' `ifelse()` of indexes alone, as in `ifelse(a == "young", births, S[a - 1])`, is settled for each
+#' element, so the branch that it drops may be out of range.
+#'
+#' Elements are named `S[young]` and `C[young,old]`, and results have a column for each. Wherever
+#' values go by name, `S` takes a vector and `C` a matrix, matched by their names if they have any,
+#' or one value for all. An entry for one element, as in `list(I = 0, "I[young]" = 1)`, overrides
+#' that. In `effects`, `priors`, `noise` and `process`, the name of an array means each element. A
+#' term of [de_derive()] or a constraint that has an index in it stands for one at each value.
+#'
+#' In data and in `events`, a column with the name of an index says which element a row is of. Data
+#' may also have a column for each element, under its name or through `observe`.
+#'
 #' @section Initial values and histories:
 #' `initial(S) ~ N - I0` makes an initial value a formula of parameters, so that `S` takes no value
 #' of its own. In that formula a state stands for its initial value, and `t` for the start.
@@ -93,6 +113,7 @@
 #' one level. The shape of a gamma kernel is from 0.001 to 1e8, and its rate from 1e-30 to 1e30.
 #'
 #' @param ... Formulas, or lists of formulas: the equations.
+#' @param index Named list or `NULL`: the labels or whole numbers of each index.
 #' @return An object of class `de_model`. It is plain R data, and its elements `states`,
 #'   `quantities` and `parameters` are character vectors of names, as is `kernels`: the parameters
 #'   that are kernels.
@@ -115,16 +136,30 @@
 #' )
 #'
 #' de_model(d(N) ~ r * N * (1 - distributed_lag(N, gamma_kernel(shape, shape / tau)) / K))
-de_model <- function(...) {
-  new_model(collect_equations(rlang::enquos(...)), check_instants)
+#'
+#' ages <- c("young", "adult", "old")
+#' de_model(
+#'   d(S[a]) ~ -force[a] * S[a],
+#'   d(I[a]) ~ force[a] * S[a] - gamma * I[a],
+#'   force[a] ~ beta * sum(C[a, b] * I[b] / N[b], over = b),
+#'   index = list(a = ages, b = ages)
+#' )
+de_model <- function(..., index = NULL) {
+  equations <- collect_equations(rlang::enquos(...))
+  if (is.null(index)) {
+    return(new_model(equations, check_instants))
+  }
+  expanded <- expand_equations(equations, check_index(index))
+  new_model(expanded$equations, check_instants, expanded$indexing)
 }
 
 # From a list of bare calls. Those of a file or an earlier model need no further `check`.
-new_model <- function(equations, check = function(equations, table) NULL) {
+new_model <- function(equations, check = function(equations, table) NULL, indexing = NULL) {
   declared <- declare_names(equations)
   table <- tabulate_equations(equations, declared)
   check(equations, table)
-  structure(
+  if (!is.null(indexing)) table <- order_parameters(table, indexing)
+  model <- structure(
     list(
       equations = equations,
       states = declared$name[declared$kind == "d"],
@@ -136,16 +171,18 @@ new_model <- function(equations, check = function(equations, table) NULL) {
     ),
     class = "de_model"
   )
+  model$indexing <- indexing
+  model
 }
 
 #' @export
 print.de_model <- function(x, ...) {
   cat("<de_model> ", describe_model(x), "\n", sep = "")
-  cat(paste0("  ", vapply(x$equations, deparse1, "")), sep = "\n")
+  cat(paste0("  ", vapply(written_equations(x$equations), deparse1, "")), sep = "\n")
   lists <- list(States = x$states, Quantities = x$quantities, Parameters = x$parameters)
-  lists <- lists[lengths(lists) > 0L]
-  cat(strwrap(paste0(names(lists), ": ", vapply(lists, toString, "")), 100L, exdent = 2L),
-      sep = "\n")
+  lists <- lapply(lists[lengths(lists) > 0L], brief_names, x)
+  lines <- c(describe_indexes(x), paste0(names(lists), ": ", vapply(lists, toString, "")))
+  cat(strwrap(lines, 100L, exdent = 2L), sep = "\n")
   print_carried(x)
   invisible(x)
 }
@@ -168,13 +205,21 @@ describe_model <- function(model) {
 }
 
 abort_equation <- function(equation, problem, hint = NULL) {
-  abort_lagfit("equation", sprintf("In the equation `%s`: %s", show_code(equation), problem), hint)
+  written <- attr(equation, "written")
+  is_special <- !is.null(written) && !identical(written[[2L]], equation[[2L]])
+  element <- if (is_special) gsub("`", "", show_code(equation[[2L]]), fixed = TRUE)
+  is_general <- is_special && element != gsub("[\" ]", "", show_code(written[[2L]]))
+  abort_lagfit("equation", sprintf("In the equation `%s`%s: %s", show_code(written %||% equation),
+                                   if (is_general) sprintf(", for `%s`", element) else "", problem),
+               hint)
 }
 
-# The start of some code. Its deepest parts are left out, as deparse() could run out of stack.
+# The start of some code. Its deepest parts are left out, as deparse() could run out of stack, and
+# so is what follows the first thousand calls.
 show_code <- function(code) {
+  calls <- 0L
   prune <- function(code, depth) {
-    if (depth > 30L) {
+    if (depth > 30L || (calls <<- calls + 1L) > 1000L) {
       return(quote(...))
     }
     for (i in seq_along(code)) {
@@ -213,7 +258,7 @@ declare_names <- function(equations) {
   for (i in which(is.na(sides$name))) {
     abort_equation(equations[[i]], "the left side must be `d(X)` for a state, or a name.",
                    paste("A state can also have `initial(X)`, `history(X)`, `steady(X)` and",
-                         "`reset(X, condition)`."))
+                         "`reset(X, condition)`. Subscripts need `index`."))
   }
   is_state <- sides$kind == "d"
   is_start <- sides$kind %in% c("initial", "history", "reset", "steady")

@@ -104,14 +104,30 @@ quadrature_aim <- function(axes) {
 # `earlier` is a fit whose solutions are reused if they are of the same equations.
 run_aggregate <- function(arguments, call, earlier = NULL) {
   problem <- specify_aggregate(arguments)
-  call <- trim_environments(call)
   check_inputs_used(problem)
+  found <- fit_ensemble(problem, earlier)
+  # Each pass makes room for a delay that is half as long again as the last.
+  for (pass in 1:4) {
+    reached <- outgrowing_values(found$problem, found$estimate)
+    if (is.null(reached)) break
+    problem <- suppressWarnings(specify_aggregate(arguments, reached), classes = "lagfit_warning")
+    found <- fit_ensemble(problem, NULL)
+  }
+  fit <- new_aggregate(found$problem, found$estimate, trim_environments(call))
+  fit$ensemble <-
+    if (!is.null(found$ensemble)) c(found$ensemble, list(setup = ensemble_setup(problem)))
+  fit$quadrature <- found$error
+  finish_fit(fit, c("de_aggregate", "de_fit"))
+}
+
+# The `problem` on its finest grid, with its `estimate`, `ensemble` and the `error` of each axis.
+fit_ensemble <- function(problem, earlier) {
   setup <- ensemble_setup(problem)
   known <- if (identical(earlier$ensemble$setup, setup)) earlier$ensemble
   axes <- population_of(problem)$axes
   cells <- length(setup$times) * length(setup$outputs) * (1 + population_of(problem)$n_scalars)
   resumed <- resume_axes(axes, known)
-  found <- refine_grid(
+  refine_grid(
     if (fits_limits(resumed, cells)) resumed else axes, cells, quadrature_aim,
     evaluate = function(axes, last) {
       placed <- place_on_grid(last$problem %||% problem, setup, axes, last$ensemble %||% known)
@@ -119,10 +135,6 @@ run_aggregate <- function(arguments, call, earlier = NULL) {
     },
     error = function(result, scaled) quadrature_error(result, setup, scaled)
   )
-  fit <- new_aggregate(found$problem, found$estimate, call)
-  fit$ensemble <- if (!is.null(found$ensemble)) c(found$ensemble, list(setup = setup))
-  fit$quadrature <- found$error
-  finish_fit(fit, c("de_aggregate", "de_fit"))
 }
 
 # Takes up the grids of an earlier ensemble, where they span the same range.

@@ -33,7 +33,14 @@ estimated_scheme <- function(problem) {
 # That of a list of `distributions` in `fixed`, by their names.
 given_scheme <- function(problem, distributions, name) {
   schemes <- copy_schemes(problem)
-  found <- Find(function(scheme) all(scheme$label %in% names(distributions)), schemes)
+  fitting <- Filter(function(scheme) all(scheme$label %in% names(distributions)), schemes)
+  if (all(c("variable", "level") %in% names(fitting))) {
+    abort_lagfit("value", sprintf(
+      "The distributions of `%s` could be by observed variable or by `%s`, whose labels are alike.",
+      name, problem$arguments$separate
+    ), "Give that column other labels.")
+  }
+  found <- if (length(fitting) > 0L) fitting[[1L]]
   shapes <- unique(lapply(distributions, function(x) list(class(x), x$nodes)))
   if (is.null(found) || length(shapes) > 1L) {
     abort_lagfit("value", sprintf(

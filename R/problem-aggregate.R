@@ -7,8 +7,10 @@
 
 most_coefficients <- 1000L
 
-specify_aggregate <- function(arguments) {
+# The estimates that an earlier pass `reached` take the place of their starts.
+specify_aggregate <- function(arguments, reached = list()) {
   model <- arguments$model <- check_stored(arguments$model, "model", "de_model")
+  arguments <- spread_arguments(arguments, model)
   check_flag(arguments$shared, "shared")
   check_flag(arguments$joint, "joint")
   check_smoothing(arguments$smoothing)
@@ -34,6 +36,8 @@ specify_aggregate <- function(arguments) {
     structure(lapply(each, check_distribution, name), by_variable = !is_distribution(given[[name]]))
   })
   ordinary <- ordinary_arguments(arguments, given)
+  if (length(reached) > 0L) ordinary$start <-
+    replace(as.list(ordinary$start), names(reached), reached)
   problem <- specify_problem(ordinary)
   pasts <- if (is.null(arguments[["has_level_past"]])) starting_pasts(problem, given)
   if (length(pasts) > 0L) problem <- with_histories(problem, pasts)
@@ -215,7 +219,8 @@ fitted_distributions <- function(fit) {
 
 # The problem with further nodes among its unknowns, which are all shared: those `at` these places
 # of the layout, perhaps once for each unit.
-add_unknowns <- function(problem, at, name, by_unit = FALSE, lower = -Inf, typical = 1) {
+add_unknowns <-
+  function(problem, at, name, by_unit = FALSE, lower = -Inf, upper = Inf, typical = 1) {
   values <- problem$spec$layout$values[at]
   width <- if (by_unit) count_units(problem) else 1L
   extend <- function(old, n, ...) {
@@ -233,7 +238,8 @@ add_unknowns <- function(problem, at, name, by_unit = FALSE, lower = -Inf, typic
   widen <- function(rows) cbind(rows, matrix(0, nrow(rows), n))
   problem$spec$roughness <- widen(problem$spec$roughness)
   task <- extend(problem$task, length(at), origin = "held", typical = typical, role = "other")
-  problem$task <- extend(task, n, theta = rep(unname(values), each = width), lower = lower,
-                         upper = Inf)
+  problem$task <-
+    extend(task, n, theta = rep(pmin(pmax(unname(values), lower), upper), each = width),
+                         lower = lower, upper = upper)
   with_task(problem, equalities = widen(task$equalities))
 }

@@ -12,12 +12,14 @@ add_sd_formulas <- function(model, noise, variables, arguments) {
     abort_lagfit("method", "A formula of `sd` needs a likelihood, which two_step() lacks.",
                  "Use profiling or trajectory matching.")
   }
+  for (v in at) noise$given[[v]][[2L]] <-
+    bind_elements(noise$given[[v]][[2L]], variables[[v]], model)[[1L]]
   used <- formula_names(noise$given)
   taken <- c(model$parameters, model$states, model$quantities, used)
   labels <- vapply(paste0(variables[at], "_sd"), fresh_name, "", taken, USE.NAMES = FALSE)
   wider <- new_model(c(model$equations, Map(function(label, formula) {
     call("~", as.name(label), formula[[2L]])
-  }, labels, noise$given[at])))
+  }, labels, noise$given[at])), indexing = model[["indexing"]])
   named <- c(lapply(arguments[c("start", "fixed", "effects")], names), names(arguments$known))
   columns <- setdiff(intersect(wider$parameters, names(arguments$data)),
                      c(model$parameters, unlist(named)))

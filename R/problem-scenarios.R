@@ -59,11 +59,15 @@ check_scenarios <- function(scenarios) {
 read_params <- function(fit, params, unknowns = NULL) {
   model <- model_of(fit)
   known <- c(model$parameters, model$states)
+  params <- spread_values(params, "params", model)
   is_formula <- if (is.list(params)) vapply(params, rlang::is_formula, NA) else logical()
   values <- check_values(replace(params, which(is_formula), 0), "params", known)
   values <- align_values(values, fitted_clock(fit))
-  values[which(is_formula)] <- Map(read_param_formula, params[which(is_formula)],
-                                   names(values)[which(is_formula)], list(fit), list(unknowns))
+  for (formula in unique(params[which(is_formula)])) {
+    own <- names(values)[vapply(params, identical, NA, formula)]
+    code <- bind_elements(param_formula_code(formula, array_names(own[[1L]], model)), own, model)
+    values[own] <- Map(check_param_code, code, own, list(fit), list(unknowns))
+  }
   refuse <- function(names, problem, hint = NULL) {
     for (name in intersect(names(values), names)) {
       abort_lagfit("value", sprintf("`params` cannot change `%s`, which %s.", name, problem), hint)
@@ -82,16 +86,20 @@ read_params <- function(fit, params, unknowns = NULL) {
 
 readable_names <- function(fit) c(model_of(fit)$parameters, output_names(fit), "t", "pi", "time")
 
-read_param_formula <- function(formula, name, fit, unknowns) {
+param_formula_code <- function(formula, name) {
   label <- paste0("params$", name)
   if (length(formula) != 2L) abort_argument(label, "a one-sided formula, as in `~ 2 * r`", formula)
-  code <- tryCatch(
+  tryCatch(
     eval(as.call(list(rlang::expr, formula[[2L]])), environment(formula) %||% baseenv()),
     error = function(error) {
       abort_lagfit("value", c(sprintf("What follows `!!` in `%s` has no value.", label),
                               x = conditionMessage(error)))
     }
   )
+}
+
+check_param_code <- function(code, name, fit, unknowns) {
+  label <- paste0("params$", name)
   code <- inline_terms(code, list(), fit, label)
   if (name %in% model_of(fit)$states && "t" %in% code_names(code)) {
     abort_lagfit("value", sprintf("`%s` is an initial value, so it cannot change with `t`.", label),
@@ -162,7 +170,7 @@ scenario_events <- function(fit, scenario, keys, t0) {
   events <- join_events(check_events(NULL, model_of(fit)), check_events(NULL, model_of(fit)), n)
   is_given <- logical(n)
   for (given in scenario$events) {
-    table <- event_table(given, covariate_names(fit))
+    table <- event_table(spread_events(given, model_of(fit)), covariate_names(fit))
     own <- event_keys(table, stats::setNames(nm = covariate_names(fit)))
     for (column in setdiff(names(own), names(keys))) {
       abort_lagfit("events",

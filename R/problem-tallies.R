@@ -125,7 +125,7 @@ with_shares <- function(model, noise, variables) {
     equations[[at[[v]]]] <-
       call("~", as.name(variables[[v]]), call("/", values[[v]], call("(", total)))
   }
-  list(model = new_model(equations), variables = variables)
+  list(model = new_model(equations, indexing = model[["indexing"]]), variables = variables)
 }
 
 # The arguments, in which a state that is the chance of survival starts at one.
@@ -237,7 +237,7 @@ new_tally_trials <- function(fit, v, newdata, times, unit, days) {
   key <- function(unit, time) paste(unit, if (is_class) time)
   trials <- seen$given[match(key(unit, days), key(seen$unit, seen$time))]
   columns <- fit$columns[if (is_class) noise$set %in% noise$set[[v]] else v]
-  if (is.null(labels_of(fit)) && all(columns %in% names(newdata))) {
+  if (is.null(labels_of(fit)) && all(columns %in% names(newdata), !duplicated(columns))) {
     counts <- Reduce(`+`, lapply(columns, read_numbers, data = newdata))
     if (!is_class) {
       cases <- do.call(paste, c(list(""), newdata[intersect(covariate_names(fit), names(newdata))]))

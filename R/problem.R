@@ -3,7 +3,7 @@
 
 specify_problem <- function(arguments, is_fitted = TRUE) {
   arguments$model <- check_stored(arguments$model, "model", "de_model")
-  arguments <- with_carried_values(arguments)
+  arguments <- with_carried_values(spread_arguments(arguments, arguments$model))
   # Without its class, `$` looks for no methods, which would take a tenth of a small fit's time.
   model <- unclass(arguments$model)
   arguments <- tidy_data(arguments, model)
@@ -84,7 +84,7 @@ read_noted <- function(arguments, model) {
   }
   read <- read_weighted_data(arguments, read_from)
   variables <- names(read$columns)
-  noise <- resolve_noise(arguments$noise, variables)
+  noise <- resolve_noise(spread_noise(arguments$noise, model, variables), variables)
   read <- without_empty_samples(read, noise, arguments$data, read_from)
   observations <- with_given(read$observations, noise, arguments, variables)
   observations <- with_limits(observations, noise, arguments$data, read$columns)
@@ -113,8 +113,10 @@ tidy_data <- function(arguments, model) {
   arguments["known"] <- list(check_known(arguments[["known"]], model, arguments$noise))
   named <- intersect(c("time", "observe", "unit", "known", "long", "weights"), names(arguments))
   arguments[named] <- lapply(arguments[named], spell_as, names(data))
-  arguments$data <- with_dates(data, arguments$time)
-  replace(arguments, "long", list(check_long(arguments[["long"]], data)))
+  long <- check_long(arguments[["long"]], data)
+  arguments$data <-
+    with_element_labels(with_dates(data, arguments$time), long, arguments$observe, model)
+  replace(arguments, "long", list(long))
 }
 
 read_values <- function(arguments, model) {
@@ -159,6 +161,8 @@ check_newdata <- function(newdata, fit) {
   used <- c(fit$arguments$time, covariate_names(fit), known_columns(fit))
   names(newdata) <- spell_as(names(newdata), used)
   for (column in intersect(used, names(newdata))) check_column(newdata, column, "newdata")
+  newdata <-
+    with_element_labels(newdata, fit$arguments[["long"]], fit$arguments$observe, model_of(fit))
   spread_known_labels(with_dates(newdata, fit$arguments$time, fitted_clock(fit)), fit)
 }
 

@@ -32,7 +32,7 @@ aggregate_checks <- function(fit, checks) {
   if (!any(open & scalar)) {
     checks$identifiability <- finding(
       any(open), "warning", as.double(ncol(fit$inference$null)),
-      sprintf("The data do not determine every node of %s, so those have no standard errors.",
+      sprintf("The data do not determine every node of %s, so its band is wide there.",
               quote_names(unique(coefficient_table(fit)$name[open]))),
       "Use fewer nodes, or `smoothing = \"auto\"`."
     )

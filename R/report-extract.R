@@ -185,7 +185,7 @@ warn_incomparable <- function(fits) {
 # Where each observation, in the order that users see, stands in the engine's order.
 data_order <- function(fit) {
   observations <- observations_of(fit)
-  if (is.null(labels_of(fit))) order(observations$variable, observations$row) else
+  if (is.null(row_variables(fit))) order(observations$variable, observations$row) else
     order(observations$row)
 }
 

@@ -31,7 +31,9 @@ course_columns <- function(fit, newdata) {
     all(names(fit$units) %in% names(newdata)) && !anyNA(x) &&
       !known_varies(x, unit_labels(keys))
   }, NA)
-  is_course <- was_input | is_rate & is_series | is_label & vapply(newdata[columns], anyNA, NA)
+  is_split <- lengths(claimed_rows(newdata, columns, model_of(fit))) > 0L
+  is_course <- was_input | is_split | is_rate & is_series | is_label &
+    vapply(newdata[columns], anyNA, NA)
   setdiff(columns[is_course], c(covariate_names(fit), columns[!is_course]))
 }
 
@@ -74,7 +76,8 @@ pick_units <- function(entry, units) c(entry["index"], lapply(entry[-1L], `[`, u
 # groups that are `unfitted` need a value of that.
 new_known <- function(fit, name, newdata, group, unfitted) {
   column <- known_columns(fit)[[name]]
-  if (!column %in% names(newdata)) {
+  is_own <- claimed_rows(newdata, known_columns(fit)[name], model_of(fit))[[1L]]
+  if (!column %in% names(newdata) || !any(is_own %||% TRUE)) {
     if (length(unfitted) > 0L) {
       abort_lagfit("data", sprintf("`newdata` has no column `%s`.", column),
                    sprintf("A new unit needs its own `%s`, which is `known`.", name))
@@ -85,6 +88,7 @@ new_known <- function(fit, name, newdata, group, unfitted) {
   is_course <- column %in% course_columns(fit, newdata)
   has_nodes <- is_course && is_input(known_of(fit)[[name]])
   source$is_label <- is_course && !column %in% names(fit$arguments$data)
+  source <- element_source(source, newdata, name, model_of(fit))
   times <- if (is_course) {
     suppressWarnings(check_times(newdata[[fit$arguments$time]], "times", time_template(fit)),
                      classes = "lagfit_warning_clock")

@@ -39,7 +39,7 @@ summary.de_fit <- function(object, level = 0.95, ...) {
   coefficients <- cbind(Estimate = object$coefficients, `Std. Error` = standard_errors(object),
                         intervals$limits)
   structure(
-    list(title = describe_fit(object), equations = shown_equations(object),
+    list(title = describe_fit(object), equations = written_equations(shown_equations(object)),
          coefficients = coefficients, remarks = coefficient_remarks(object, intervals$is_profiled),
          details = c(describe_priors(object), describe_details(object)),
          findings = summary_findings(object, intervals$limits),
@@ -173,9 +173,10 @@ describe_groups <- function(fit) {
 
 # What the solver takes for a history that the user did not give.
 describe_history <- function(fit) {
-  assumed <- setdiff(lagged_states(model_of(fit)), names(fit$arguments$history))
+  assumed <-
+    setdiff(lagged_states(model_of(fit)), c(names(fit$arguments$history), estimated_pasts(fit)))
   is_noisy <- assumed %in% model_of(fit)$states[noisy_states(fit)]
-  c(if (any(!is_noisy) && method_of(fit)$is_solved) {
+  c(if (any(!is_noisy) && (method_of(fit)$is_solved || is_aggregate(fit))) {
     sprintf("History of %s: constant, at the initial value", enumerate(assumed[!is_noisy]))
   }, if (any(is_noisy)) {
     sprintf("History of %s: a random walk back from the start", enumerate(assumed[is_noisy]))

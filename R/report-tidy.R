@@ -155,6 +155,7 @@ augment_new <- function(fit, newdata, shown, asked) {
   table <- if (is.null(variable)) new_table(lapply(newdata, rep, length(fit$columns))) else newdata
   table$.variable <-
     names(fit$columns)[variable %||% rep(seq_along(fit$columns), each = nrow(newdata))]
+  if (is.null(variable)) table <- new_table(lapply(table, `[`, c(variable_rows(fit, newdata))))
   unread <- setdiff(model_of(fit)$states, c(covariate_names(fit), known_columns(fit)))
   rows <- table[!names(table) %in% unread]
   found <- predict_variables(fit, rows, table$.variable, asked)
@@ -169,8 +170,9 @@ observation_columns <- function(fit, asked) {
   empty <- setdiff(seq_len(nrow(data)), observations$row)
   labelled <- row_variables(fit)
   added <- labelled[empty] %||% rep(seq_along(fit$columns), each = length(empty))
-  row <- c(observations$row, rep_len(empty, length(added)))
-  variable <- c(observations$variable, added)
+  is_own <- if (is.null(labelled)) c(variable_rows(fit, data)[empty, ]) else TRUE
+  row <- c(observations$row, rep_len(empty, length(added))[is_own[length(added) > 0L]])
+  variable <- c(observations$variable, added[is_own[length(added) > 0L]])
   shown <- with_re_form(fit, asked$form)
   at <- if (is.null(labelled)) order(variable, row) else order(row)
   columns <- list(

@@ -8,7 +8,7 @@ check_events <- function(events, model, times = NULL) {
     return(list(var = character(), state = integer(), time = double(), value = double(),
                 method = character()))
   }
-  table <- event_table(events)
+  table <- event_table(spread_events(events, model))
   check_event_extras(table)
   checked <- read_events(table, model, clock_of(times))
   if (!is.null(times)) check_event_clock(table[["time"]], times)

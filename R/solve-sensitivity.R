@@ -55,7 +55,8 @@ de_sensitivity.de_model <- function(object, times, params, history = NULL, event
   task <- add_directions(task, direction)
   layout <- bind_values(task$model, task$params, task$history)
   shares <- match(task$shares, names(layout$values))
-  wanted <- if (!is.null(wrt) || length(shares) == 0L) choose_values(wrt, layout, task$continued)
+  wanted <- if (!is.null(wrt) || length(shares) == 0L) choose_values(with_elements(wrt, object),
+                                                                     layout, task$continued)
   wanted <- union(wanted, shares)
   starts <- layout$first[length(task$model$parameters) + match(task$continued, object$states)]
   free <- union(wanted, starts)

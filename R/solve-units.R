@@ -6,7 +6,8 @@ solve_units <- function(model, times, params, history, events, solver, units) {
   check_stored(model, "model", "de_model")
   check_solve_times(times)
   design <- read_solve_units(units, model, clock_of(times))
-  task <- check_averaged_solve(model, times, with_own_values(params, design$own), history, NULL,
+  task <-
+    check_averaged_solve(model, times, with_own_values(params, design$own, model), history, NULL,
                                solver)
   task$events <- read_solve_events(events, model, times, design)
   outputs <- c(model$states, model$quantities)
@@ -25,7 +26,8 @@ solve_units <- function(model, times, params, history, events, solver, units) {
 # `own` holds the columns that are values of the model, as numbers on `clock`, and `carried` those
 # that go into the result. `keys` are all that can say where an event acts.
 read_solve_units <- function(units, model, clock) {
-  units <- as.list(check_data(units, "units"))
+  units <- spread_names(as.list(check_data(units, "units")), model,
+                        formula_states(model, c("initial", "steady")))
   known <- c(model$parameters, model$states)
   names(units) <- spell_as(names(units), c(known, model$quantities))
   check_unit_columns(units, model)
@@ -94,11 +96,11 @@ read_unit_values <- function(given, column, clock) {
 }
 
 # `params` with the first unit's values, so that they can be checked as those of one solution.
-with_own_values <- function(params, own) {
+with_own_values <- function(params, own, model) {
   if (length(params) > 0L && !(is_value_collection(params) && rlang::is_named(params))) {
     check_values(params, "params", character())
   }
-  params <- as.list(params)
+  params <- as.list(spread_values(params, "params", model))
   c(params[!as_utf8(names(params)) %in% as_utf8(names(own))], lapply(own, `[[`, 1L))
 }
 
@@ -106,7 +108,7 @@ read_solve_events <- function(events, model, times, design) {
   if (is.null(events)) {
     return(check_events(NULL, model))
   }
-  table <- event_table(events, names(design$keys))
+  table <- event_table(spread_events(events, model), names(design$keys))
   checked <- read_unit_events(table, model, design$keys, clock_of(times))
   check_event_clock(table[["time"]], times)
   checked

@@ -78,7 +78,8 @@ de_solve <- function(model, times, params, history = NULL, events = NULL, solver
 check_averaged_solve <- function(model, times, params, history, events, solver) {
   distributions <- list()
   if (!missing(model) && !missing(params) && is.list(params)) {
-    averaged <- averaged_names(check_stored(model, "model", "de_model"), params)
+    params <- spread_values(params, "params", check_stored(model, "model", "de_model"))
+    averaged <- averaged_names(model, params)
     distributions <- Map(check_distribution, params[averaged], sprintf("params$%s", averaged))
     if (!missing(times)) distributions <- align_values(distributions, clock_of(times))
     params[averaged] <- 0
@@ -120,9 +121,10 @@ check_solve <- function(model, times, params, history, events, solver) {
   parts <- unclass(model <- check_stored(model, "model", "de_model"))
   days <- check_solve_times(times)
   known <- c(parts$parameters, parts$states)
-  params <- solve_values(if (!missing(params)) params, "params", known, times)
+  params <- spread_values(if (!missing(params)) params, "params", parts)
+  params <- solve_values(params, "params", known, times)
   params <- with_carried_params(params, parts)
-  history <- solve_values(history, "history", parts$states, times)
+  history <- solve_values(spread_values(history, "history", parts), "history", parts$states, times)
   check_kernels(parts, params)
   if (has_start_formulas(parts)) {
     refuse_formula_states(parts, names(params), "params")

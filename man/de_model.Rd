@@ -4,10 +4,12 @@
 \alias{de_model}
 \title{Write down a differential equation model}
 \usage{
-de_model(...)
+de_model(..., index = NULL)
 }
 \arguments{
 \item{...}{Formulas, or lists of formulas: the equations.}
+
+\item{index}{Named list or \code{NULL}: the labels or whole numbers of each index.}
 }
 \value{
 An object of class \code{de_model}. It is plain R data, and its elements \code{states},
@@ -20,6 +22,28 @@ other equations can use, in any order. \code{t} is time and \code{pi} is pi. Eve
 parameter, also \code{T}, \code{F}, \code{c}, \code{beta} and \code{gamma}. Equations are parsed, never run as R code.
 A model needs no state, if its quantities are formulas of time.
 }
+\section{Ages, stages and patches}{
+
+With \code{index = list(a = ages, b = ages)}, \code{d(S[a]) ~ ...} stands for an equation for each age, and
+\code{sum(C[a, b] * I[b], over = b)} adds over them. \code{prod()}, \code{min()} and \code{max()} take \code{over} too. An
+index is labels or whole numbers. A subscript is an index, a label, a number, or arithmetic of
+those: \code{a - 1} is the label before, and \code{i \%\% 12 + 1} goes round a ring. Reading outside the
+range is an error.
+
+An equation for some of the elements, such as \code{d(L[1]) ~ ...}, overrides the general one. An
+\code{ifelse()} of indexes alone, as in \code{ifelse(a == "young", births, S[a - 1])}, is settled for each
+element, so the branch that it drops may be out of range.
+
+Elements are named \code{S[young]} and \code{C[young,old]}, and results have a column for each. Wherever
+values go by name, \code{S} takes a vector and \code{C} a matrix, matched by their names if they have any,
+or one value for all. An entry for one element, as in \code{list(I = 0, "I[young]" = 1)}, overrides
+that. In \code{effects}, \code{priors}, \code{noise} and \code{process}, the name of an array means each element. A
+term of \code{\link[=de_derive]{de_derive()}} or a constraint that has an index in it stands for one at each value.
+
+In data and in \code{events}, a column with the name of an index says which element a row is of. Data
+may also have a column for each element, under its name or through \code{observe}.
+}
+
 \section{Initial values and histories}{
 
 \code{initial(S) ~ N - I0} makes an initial value a formula of parameters, so that \code{S} takes no value
@@ -138,6 +162,14 @@ de_model(
 )
 
 de_model(d(N) ~ r * N * (1 - distributed_lag(N, gamma_kernel(shape, shape / tau)) / K))
+
+ages <- c("young", "adult", "old")
+de_model(
+  d(S[a]) ~ -force[a] * S[a],
+  d(I[a]) ~ force[a] * S[a] - gamma * I[a],
+  force[a] ~ beta * sum(C[a, b] * I[b] / N[b], over = b),
+  index = list(a = ages, b = ages)
+)
 }
 \seealso{
 \code{\link[=de_fit]{de_fit()}}

@@ -161,3 +161,25 @@ test_that("an increment is refused where it has no interval, or a doubtful one",
   data$out[-(3:6)] <- NA
   expect_refusal(de_fit(leaving, data, t0 = 0), "interval", "row 3, `out`")
 })
+
+test_that("forecasts carry on calendar months and a unit's own step, and a new unit has its own", {
+  counted <- function(ends, k) left_between(ends, k) * (1 + 1e-4 * sin(seq_along(ends)))
+  for (shift in 0:1) {
+    months <- seq(as.Date("2020-02-01"), by = "month", length.out = 16L) - shift
+    exact <- counted(as.double(months[-1L] - months[[1L]]), 0.005)
+    fit <- de_fit(leaving, data.frame(time = months[2:13], out = exact[1:12]), c(k = 0.004),
+                  c(X = 100), t0 = months[[1L]])
+    expect_equal(predict(fit, times = months[14:16])$out, exact[13:15], tolerance = 1e-3)
+  }
+  fit_units <- function(...) {
+    data <- do.call(rbind, Map(function(id, time) data.frame(id, time, out = counted(time, 0.2)),
+                               seq_len(...length()), list(...)))
+    de_fit(leaving, data, c(k = 0.1), c(X = 100), unit = "id", t0 = 0)
+  }
+  stepped <- fit_units(1:5 * 2, 1:4 * 5)
+  expect_equal(predict(stepped, data.frame(id = 1, time = c(12, 14)))$out,
+               left_between(1:7 * 2)[6:7], tolerance = 1e-3)
+  shared <- fit_units(c(1, 2.5, 4.5, 8), c(1, 2.5, 4.5, 8))
+  expect_equal(predict(shared, data.frame(id = 3, time = c(2, 6, 7)))$out, left_between(c(2, 6, 7)),
+               tolerance = 1e-3)
+})

@@ -32,3 +32,11 @@ test_that("point masses, copies and kernels have them too", {
   age <- de_derive(fit, mean(m))
   expect_true(age$conf.low < 1 && 1 < age$conf.high && age$std.error < 0.02)
 })
+
+test_that("the limits of a summary stay within what the nodes allow", {
+  data <- with_noise(exact_data(decay_model(), 0:20 / 4, c(x = 10, k = 1)), 0.3)
+  fit <- suppressWarnings(fit_decay(data, list(k = point_masses(c(1, 9)))))
+  found <- suppressWarnings(de_derive(fit, mean(k), var(k)))
+  expect_equal(found$conf.low, c(1, 0))
+  expect_refusal(de_derive(fit, quantile(k, type = 0.3)), "equation", "no summary")
+})

@@ -35,3 +35,35 @@ test_that("each unit has its own past, and a trajectory's stays constant", {
     de_fit(logistic, after_past(0.3, 1L), c(r = 1), list(tau = delays), method = "trajectory")
   expect_named(coef(plain), c("r", "x"))
 })
+
+test_that("the past reaches as far back as the longest delay, whatever the start", {
+  with_delay <- function(tau, site = "a") {
+    exact <- de_solve(logistic, 0:60 / 5, list(r = spline_density(c(0.9, 1.3)), x = 0.3, tau = tau),
+                      list(x = falling))
+    with_seed(1L, transform(exact, x = x + rnorm(61L, 0, 0.01), site = site, delay = tau))
+  }
+  rates <- list(r = spline_density(c(0.9, 1.3)))
+  for (start in c(0, 0.1)) {
+    fit <- de_aggregate(logistic, with_delay(1.2), rates, start = c(tau = start))
+    expect_within_errors(fit, c(tau = 1.2, x = 0.3))
+    expect_lt(sigma(fit), 0.012)
+  }
+  both <- de_aggregate(logistic, rbind(with_delay(0.4), with_delay(1.3, "b")), rates,
+                       known = c(tau = "delay"), unit = "site")
+  expect_equal(range(unlist(layout_of(both)$times)), c(-1.3, 0))
+})
+
+test_that("an estimated past asks for no start, keeps to bounds, and follows the call", {
+  data <- after_past(falling, 1L)
+  fit <- fit_past(data)
+  expect_equal(coef(fit_past(transform(data, time = time + 3))), coef(fit), tolerance = 1e-4)
+  bounded <- suppressWarnings(de_aggregate(logistic, data, NULL, list(tau = delays, r = 1.2),
+                                           lower = 0, upper = 0.7))
+  past <- coef(bounded)[startsWith(names(coef(bounded)), "history")]
+  expect_true(all(past >= 0 & past <= 0.7) && any(past == 0.7))
+  level <-
+    suppressWarnings(de_fit(logistic, data, c(r = 1), list(tau = delays), method = "trajectory"))
+  expect_output(print(summary(level)), "History of x: constant")
+  freed <- update(level, over = list(tau = spline_density(delays$nodes)))
+  expect_equal(coef(freed)[["r"]], coef(fit)[["r"]], tolerance = 1e-3)
+})

@@ -55,3 +55,11 @@ test_that("what cannot be meant is refused by name", {
   expect_refusal(predict(fit_sites(unit = "site"), data.frame(site = "east", time = 1)), "method",
                  "a new unit")
 })
+
+test_that("sites that are named as the variables are not taken for them", {
+  data <- transform(sites, site = ifelse(site == "north", "x", "y"), y = 2 * x)
+  model <- de_model(d(x) ~ -k * x, y ~ 2 * x)
+  each <- list(x = decay_truth(), y = decay_truth())
+  expect_refusal(de_aggregate(model, data, NULL, list(k = each), separate = "site"), "value",
+                 "could be by observed variable or by `site`")
+})
