@@ -31,7 +31,7 @@ for (i in seq_len(nrow(results))) {
   none <- update(none, data = simulate_surveys())
   delay <- suppressWarnings(update(delay, data = none$arguments$data, fixed = none$densities["a1"]),
                             classes = "lagfit_warning_poor_fit")
-  table <- anova(none, delay, test = "bootstrap", replicates = 39L)
+  table <- anova(none, delay, statistic = "U", test = "bootstrap", replicates = 39L)
   results[i, ] <- unlist(table[2L, c("p.value", "p.asymptotic", "failed")])
 }
 

@@ -17,12 +17,17 @@ fit_plots <- function(model, data, start, method) {
 kpm_truth <- coef(fit_plots("aphid_kpm", cotton_aphids_sim, c(lambda = 1.2, delta = 0.05),
                             "trajectory"))[head(names(truth), -1L)]
 
+# The paper's estimator: quartic splines, at the weight with the least prediction error. Its own
+# knots are too few for them, so they are refined.
+estimators <- list(profiling = profiling("sspe", degree = 4L), trajectory = trajectory(),
+                   two_step = two_step())
+
 study_setup <- function(setup, model, truth, weeks, sigma, replicates,
-                        methods = c("profiling", "trajectory", "two_step")) {
+                        methods = names(estimators)) {
   shared <- truth[-(1:22)]
   means <- stack_rows(seq_len(nrow(plots)), function(i) {
     values <- c(lambda = sum(design[i, ] * truth[1:11]), delta = sum(design[i, ] * truth[12:22]),
-                shared, N = 0.2)
+                shared, N = 0.05)
     data.frame(plots[i, ], week = weeks, N = de_solve(de_catalog(model), weeks, values)$N,
                row.names = NULL)
   })
@@ -32,7 +37,7 @@ study_setup <- function(setup, model, truth, weeks, sigma, replicates,
     fits <- replicate(replicates, simplify = FALSE, {
       data <- means
       data$N <- data$N * rlnorm(nrow(data), 0, sigma)
-      fit <- fit_plots(model, data, start, method)
+      fit <- fit_plots(model, data, start, estimators[[method]])
       if (fit$converged) cbind(coef(fit)[names(truth)], quietly(wald(fit, names(truth))))
     })
     kept <- simplify2array(Filter(Negate(is.null), fits))
@@ -60,10 +65,9 @@ if (nzchar(folder)) {
   real <- read.csv(file.path(folder, "cotton_aphids.csv"))
   real[names(plots)] <- Map(factor, real[names(plots)], lapply(plots, levels))
   real$N <- ifelse(real$aphids > 0, real$aphids / 20, NA)
-  fit_real <- function(data, method = "trajectory", ...) {
+  fit_real <- function(data, method = "trajectory", noise = "lognormal", ...) {
     quietly(de_fit(de_catalog("aphid_gmm"), data, time = "week", unit = names(plots),
-                   effects = effects, noise = "lognormal", method = method, control = textbook(),
-                   ...))
+                   effects = effects, noise = noise, method = method, control = textbook(), ...))
   }
 
   # `deviance` sums the squared errors of the logarithms, and `per_leaf` those of aphids per leaf.
@@ -73,6 +77,19 @@ if (nzchar(folder)) {
                per_leaf = sum((real$aphids / 20 - predict(fit, real)$N)^2),
                coefficient = names(coef(fit)), estimate = coef(fit), se = sqrt(diag(vcov(fit))),
                row.names = NULL)
+  }))
+
+  # The paper does not say what it did with the ten zeros.
+  zeros <- list(`Left out` = NA, `Censored at half an aphid` = 0, `0.2 aphids` = 0.2,
+                `0.1 aphids` = 0.1, `0.05 aphids` = 0.05)
+  run_part("aphids-real-zeros", stack_rows(names(zeros), function(name) {
+    real$N <- ifelse(real$aphids > 0, real$aphids, zeros[[name]]) / 20
+    fit <- fit_real(real, start = c(s = 2.3),
+                    noise = noise_lognormal(limit = if (zeros[[name]] %in% 0) 0.5 / 20))
+    limits <- quietly(confint(fit, "s"))
+    effect <- function(term) coef(fit)[[paste0("lambda.", term)]]
+    data.frame(zeros = name, s = coef(fit)[["s"]], lower = limits[[1L]], upper = limits[[2L]],
+               lambda = effect("(Intercept)"), water1 = effect("water1"), block2 = effect("block2"))
   }))
 
   # The paper's Table 2: a parametric bootstrap, with sigma from the median absolute deviation.

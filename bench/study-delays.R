@@ -33,15 +33,17 @@ run_part("mackey-glass", stack_rows(c(20L, 50L, 100L), function(n) study_glass(n
 # The paper's setting: the weight by 10-fold cross-validation, and a knot at each observation. It
 # advises more knots for sparse data, so every Mackey-Glass design gets those of the densest.
 run_part("hutchinson-cv", stack_rows(c(61L, 121L, 241L), function(n) {
-  study_hutchinson(n, list(cv = profiling("cv", knots = n)), 500L)
+  study_hutchinson(n, list(cv = profiling("cv", knots = n), cv_refined = profiling("cv")), 500L)
 }))
 run_part("mackey-glass-cv", stack_rows(c(20L, 50L, 100L), function(n) {
-  study_glass(n, list(cv = profiling("cv", knots = 100L)), 200L)
+  study_glass(n, list(cv = profiling("cv", knots = 100L), cv_refined = profiling("cv")), 200L)
 }))
 
+# The daily counts, without their two zeros.
 blowfly_methods <- list(profiling = profiling(), cv = profiling("cv", knots = 201L))
 run_part("blowfly", stack_rows(names(blowfly_methods), function(method) {
-  fit <- quietly(de_fit(hutchinson, blowfly, start = c(r = 0.2, K = 2, tau = 9), time = "day",
+  fit <- quietly(de_fit(hutchinson, blowfly_daily[blowfly_daily$count > 0, ],
+                        start = c(r = 0.2, K = 2, tau = 9), time = "day",
                         observe = c(X = "count"), noise = "lognormal",
                         method = blowfly_methods[[method]], control = textbook()))
   boot <- quietly(de_bootstrap(fit, 1000L, seed = 1L))

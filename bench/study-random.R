@@ -7,7 +7,7 @@ plots <- unique(cotton_aphids_sim[c("water", "nitrogen", "block")])
 plots$plot <- factor(seq_len(nrow(plots)))
 weeks <- unique(cotton_aphids_sim$week)
 model <- de_catalog("aphid_gmm")
-truth <- c(lambda = 1.212, delta = 0.00149, s = 2.3, N = 0.2)
+truth <- c(lambda = 1.212, delta = 0.00149, s = 2.3, N = 0.05)
 
 simulate_trial <- function(variation) {
   plots$lambda <- truth[["lambda"]] * (1 + rnorm(nrow(plots), 0, variation))
