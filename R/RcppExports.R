@@ -137,3 +137,7 @@ engine_left_sides <- function(code) {
     .Call(`_lagfit_engine_left_sides`, code)
 }
 
+engine_recurrent <- function(equations) {
+    .Call(`_lagfit_engine_recurrent`, equations)
+}
+

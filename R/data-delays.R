@@ -82,7 +82,8 @@ lagged_states <- function(model) {
   if (!any(is_lag)) {
     return(character())
   }
-  is_used <- seq_along(is_lag) %in% table$rates | table$op %in% c("reset", "running_max")
+  is_used <- seq_along(is_lag) %in% table$rates |
+    table$op %in% c("reset", "running_max", "recurrent")
   is_lagged <- logical(length(is_lag))
   for (row in rev(which(table$op != "integral"))) {
     if (!is_used[[row]]) next

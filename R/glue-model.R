@@ -5,6 +5,10 @@
 with_equations <- function(spec, equations, values = list(), aliases = integer()) {
   old <- spec$model
   model <- new_model(equations, indexing = old[["indexing"]])
+  for (name in setdiff(model$states, old$states)) {
+    abort_lagfit("value", sprintf("`params` would make `%s` read its own past.", name),
+                 "Write that into the model, with its history.")
+  }
   layout <- spec$layout
   n_old <- length(old$parameters)
   add_signal <- function(first, times = double(), degree = 0L) {

@@ -34,7 +34,7 @@ can_be_serial <- function(fit) {
 process_call <- function(fit) {
   model <- model_of(fit)
   can_be_noisy <- length(model$states) > 0L && !any(is_tally(noise_of(fit), "series")) &&
-    !any(model_uses(model, c("reset", "steady", "running_max")))
+    !any(model_uses(model, c("reset", "steady", "running_max", "recurrent")))
   if (can_be_serial(fit) && can_be_noisy) sprintf("update(fit, process = %s)", process_code(fit))
 }
 

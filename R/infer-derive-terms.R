@@ -94,7 +94,7 @@ start_formulas <- function(fit) {
                     formula_states(model_of(fit), "steady"))
   lapply(stats::setNames(nm = states), function(state) {
     own <- equations[defined == state]
-    kinds <- vapply(own, function(equation) deparse1(equation[[2L]][[1L]]), "")
+    kinds <- engine_left_sides(own)$kind
     code <- own[[match(intersect(c("initial", "history"), kinds)[[1L]], kinds)]][[3L]]
     do.call(substitute, list(code, list(t = as.name(start_name))))
   })

@@ -61,6 +61,8 @@ de_study.de_model <- function(object, times, params, sigma = NULL, noise = "norm
   observe <- with_elements(observe, object)
   check_value_names(observe, "observe", names(truth)[-1L])
   params <- check_solve(object, times, params, history, NULL, "auto")$params
+  params <- params[!names(params) %in% intersect(recurrent_states(object),
+                                                 with_elements(names(history), object))]
   fixed <- with_elements(fixed, object, names(params))
   sigma <- spread_names(sigma, object)
   noise <- spread_noise(noise, object, observe)

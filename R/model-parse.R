@@ -9,7 +9,8 @@ tabulate_equations <- function(equations, declared) {
   places <- matrix(parsed$places, 3L)
   list(
     op = parsed$op, args = matrix(parsed$args, 3L), value = parsed$value,
-    rates = parsed$roots[declared$kind == "d"], quantities = parsed$roots[declared$kind == ""],
+    rates = parsed$roots[declared$kind %in% c("d", "recurrent")],
+    quantities = parsed$roots[declared$kind == ""],
     parameters = parameters, kernels = parameters[parsed$is_kernel],
     equalities = list(code = parsed$equalities, equation = places[1L, ], row = places[2L, ],
                       comparison = places[3L, ])
@@ -29,9 +30,7 @@ abort_parsing <- function(parsed, equations, declared) {
     number = "`%s` is not a finite number.",
     cycle = c("`%s` is defined in terms of itself.",
               sprintf("If it is a state, write `d(%s) ~ ...`.", shown),
-              if ("lag" %in% all.names(equations[[parsed$equation]])) {
-                "Neutral equations, in which a rate depends on its own past, are not supported."
-              }),
+              "A loop needs a lag() or a distributed_lag() in it."),
     initial_cycle = "the initial value of `%s` is defined in terms of itself.",
     initial = "the initial value of `%s` cannot use a lag, an integral or an increment.",
     steady_name = c("`%s` is neither a state nor a parameter.", steady_hint),
@@ -93,7 +92,7 @@ hint_unknown_function <- function(name, declared) {
     "Write a reset as an equation of its own: `reset(X, condition) ~ value`."
   } else if (name == "d") {
     c("A derivative can stand on the left only. Give its right side a name and use that.",
-      "Neutral equations, in which a rate depends on its own past, are not supported.")
+      "That name may read its own past, as in a neutral equation.")
   } else {
     c("See ?de_model for the functions, and write a product with `*`.",
       "A measured input is a parameter whose value is a time_spline().")

@@ -1,6 +1,8 @@
 # The states whose initial value or history is a formula of the model.
 
-has_start_formulas <- function(model) any(model$table$op %in% c("initial", "history", "steady"))
+has_start_formulas <- function(model) {
+  any(model$table$op %in% c("initial", "history", "steady", "recurrent"))
+}
 
 # `kind` is any of "initial", "history" and "steady".
 formula_states <- function(model, kind) {

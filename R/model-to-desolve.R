@@ -55,6 +55,10 @@ write_desolve <- function(model, history, start, inputs) {
     abort_lagfit("unsupported", "deSolve takes no `running_max()`, and needs a state.",
                  "Use the default solver.")
   }
+  if (model_uses(model, "recurrent")) {
+    abort_lagfit("unsupported", "deSolve takes no quantity that reads its own past.",
+                 "Use the default solver.")
+  }
   if (model_uses(model, "distributed_lag")) {
     abort_lagfit("unsupported", "deSolve has no counterpart of `distributed_lag()`.",
                  "Use the default solver, and `de_solver(\"spline\")` as a cross-check.")

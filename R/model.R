@@ -74,8 +74,20 @@
 #' negative is an error that names the time.
 #'
 #' Such a delay cannot stand around or inside a `distributed_lag()`. The spline solver and `process`
-#' refuse it, and splines cannot read an `integral()` at it. Neutral equations, with a lagged
-#' derivative, cannot be written.
+#' refuse it, and splines cannot read an `integral()` at it.
+#'
+#' @section Renewal and neutral equations:
+#' A quantity may read its own past. `cases ~ R * distributed_lag(cases, gamma_kernel(shape, rate))`
+#' is a renewal equation, and needs no state beside it. A neutral equation gives its rate a name, as
+#' in `d(X) ~ growth` with `growth ~ r * X * (1 - lag(X, tau) - c * lag(growth, tau))`. A loop with
+#' no delay in it is an error.
+#'
+#' The quantity that stands inside the lag is listed among the states, as it has a history. That is
+#' its `history()` or its entry in `history`, or else a constant under its own name. From the start
+#' on it is its formula, so it may jump there, and takes no `initial()`, resets, events or process
+#' noise of its own. Its delays must be constant and over zero. Splines, `steady()` and deSolve do
+#' not take it, so the default method needs its history: `history(cases) ~ first * exp(r * t)`
+#' estimates one that was growing.
 #'
 #' @section Functions:
 #' * `lag(expr, delay)`: any expression, `delay` earlier.
@@ -162,7 +174,7 @@ new_model <- function(equations, check = function(equations, table) NULL, indexi
   model <- structure(
     list(
       equations = equations,
-      states = declared$name[declared$kind == "d"],
+      states = declared$name[declared$kind %in% c("d", "recurrent")],
       quantities = declared$name[declared$kind == ""],
       parameters = table$parameters,
       kernels = table$kernels,
@@ -196,6 +208,9 @@ describe_model <- function(model) {
             "delay integro-differential")
   if (length(model$states) == 0L) {
     return("formulas of time")
+  }
+  if (length(recurrent_states(model)) == length(model$states)) {
+    return(if (length(model$states) > 1L) "renewal equations" else "renewal equation")
   }
   has_delay <- model_uses(model, "lag") || model_uses(model, "distributed_lag")
   paste(
@@ -260,7 +275,9 @@ declare_names <- function(equations) {
                    paste("A state can also have `initial(X)`, `history(X)`, `steady(X)` and",
                          "`reset(X, condition)`. Subscripts need `index`."))
   }
-  is_state <- sides$kind == "d"
+  is_named <- sides$kind == ""
+  sides$kind[is_named][engine_recurrent(equations[is_named])] <- "recurrent"
+  is_state <- sides$kind %in% c("d", "recurrent")
   is_start <- sides$kind %in% c("initial", "history", "reset", "steady")
   name <- model_names(sides$name)
   is_steady <- sides$kind == "steady"
@@ -280,6 +297,7 @@ declare_names <- function(equations) {
     abort_equation(equations[[i]], sprintf("`%s` is not a state.", name[[i]]),
                    if (is_steady[[i]]) steady_hint else suggest_name(name[[i]], name[is_state]))
   }
+  check_recurrent(equations, name, sides$kind)
   if (sum(is_state) > 1000L) abort_lagfit("limit", "The model has more than 1000 states.")
   list(name = name, kind = sides$kind)
 }

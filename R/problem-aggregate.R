@@ -100,7 +100,8 @@ ordinary_arguments <- function(arguments, given) {
   history <- check_values(arguments$history, "history", model$states)
   continued <- setdiff(names(history), c(names(fixed), names(arguments$start),
                                          names(arguments$known),
-                                         formula_states(model, c("initial", "steady"))))
+                                         formula_states(model,
+                                                        c("initial", "steady", "recurrent"))))
   if (length(continued) > 0L) {
     data <- arguments$data
     # specify_problem() gives the warnings.

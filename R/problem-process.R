@@ -79,7 +79,9 @@ read_process <- function(process, model, read) {
   named <- if (!is.null(names(process))) spell_as(model_names(names(process)), model$states)
   check_value_names(named, "process", model$states)
   kind <- stats::setNames(rep("none", length(model$states)), model$states)
-  kind[named %||% model$states] <- vapply(process, check_choice, "", "process", process_kinds)
+  moving <- setdiff(model$states, recurrent_states(model))
+  refuse_recurrent(model, named %||% if (length(moving) == 0L) model$states, "process", "argument")
+  kind[named %||% moving] <- vapply(process, check_choice, "", "process", process_kinds)
   if (all(kind == "none")) {
     return(NULL)
   }

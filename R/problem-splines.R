@@ -1,6 +1,6 @@
 # The splines of profiling and of the two-step method, and what they cannot represent.
 
-specify_splines <- function(method, model, noise, variables, values, events) {
+specify_splines <- function(method, model, noise, variables, values, events, has_process) {
   fixed <- c(values$least, values$fixed, literal_starts(model))
   states <- model$states
   ask <- function(question) states %in% variables[ask_noise(noise, question)]
@@ -22,6 +22,9 @@ specify_splines <- function(method, model, noise, variables, values, events) {
   weight <- method[["weight"]]
   knots <- method[["knots"]]
   rule <- weight_rule(method, unknown_histories(model, values, variables))
+  if (!has_process && !kind_of(method, rule)$is_solved) {
+    check_recurrent_pasts(model, unknown_histories(model, values, variables))
+  }
   list(
     rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,
     count = if (length(knots) == 1L) knots else 0L,
@@ -73,7 +76,7 @@ check_two_step <- function(problem) {
 suits_splines <- function(fit) {
   all(unit_ends(fit) > unit_starts(fit)) && !any(ask_noise(noise_of(fit), "has_corner")) &&
     length(model_of(fit)$states) > 0L && !any(is_tally(noise_of(fit), "series")) &&
-    !any(model_uses(model_of(fit), c("reset", "steady", "running_max")))
+    !any(model_uses(model_of(fit), c("reset", "steady", "running_max", "recurrent")))
 }
 
 # A fit of the solution as a problem for splines, whose weight rises until the estimates settle.

@@ -101,7 +101,7 @@ with_shares <- function(model, noise, variables) {
   equations <- model$equations
   sides <- engine_left_sides(equations)
   at <- match(variables, replace(model_names(sides$name), sides$kind != "", NA))
-  at[!is_tally(noise, "row")] <- NA
+  at[!is_tally(noise, "row") | variables %in% model$states] <- NA
   written <- stats::setNames(lapply(equations[at[!is.na(at)]], `[[`, 3L), variables[!is.na(at)])
   unscaled <- function(code) {
     while (any(model_names(all.vars(code)) %in% names(written))) {

@@ -35,6 +35,9 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
                             arguments[["dosed_units"]] %||% data, clock)
   read$widths <- count_widths(model, names(read$columns), values$fixed)
   read$t0 <- choose_start(arguments, model, read, values, effects, events)
+  refuse_second_pasts(model, names(effects), values$history, "effects")
+  refuse_second_pasts(model, names(arguments[["known"]]), values$history, "known")
+  values$fixed <- c(values$fixed, history_ends(model, values$history, read$t0[[1L]]))
   if (!is_other_data(arguments)) check_windows(read$widths, read)
   check_events_act(events, read, data[[arguments$time]])
   read$known <- read_known(arguments, model, read, clock, names(effects))
@@ -47,7 +50,8 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   unknowns <- restrict_sd_unknowns(unknowns, noise, fitted$parameters)
   if (length(fitted$parameters) > 0L) noise$formula_pool <- formula_pools(noise, unknowns)
   splines <- specify_splines(align_times(unclass(method), "knots", clock, "`knots`"), model, noise,
-                             names(read$columns), values, events)
+                             names(read$columns), values, events,
+                             length(arguments[["process"]]) > 0L)
   control <- unclass(check_made_by(arguments$control, "control", "de_control"))
   spec <- new_spec(fitted$model, read, unknowns, noise, method, splines, events,
                    fill_in(control, added_controls), clock)
@@ -126,6 +130,7 @@ read_values <- function(arguments, model) {
                  history = check_values(arguments$history, "history", model$states))
   for (argument in c("start", "fixed", "lower", "upper")) {
     refuse_formula_states(model, names(arguments[[argument]]), argument)
+    refuse_second_pasts(model, names(arguments[[argument]]), values$history, argument)
   }
   refuse_formula_states(model, names(values$history), "history", "history")
   both <- names(values$start)[names(values$start) %in% names(values$fixed)]

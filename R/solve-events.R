@@ -22,6 +22,7 @@ event_columns <- c(needed_event_columns, "duration", "sampled")
 read_events <- function(table, model, clock) {
   table <- with_dates(table, "time", clock)
   state <- match_event_column(table[["var"]], "var", model$states)
+  refuse_recurrent(model, model$states[state], "events", "events")
   methods <- c("replace", "add", "multiply")
   method <- methods[match_event_column(table[["method"]], "method", methods, partial = TRUE)]
   time <- check_event_numbers(on_clock(table[["time"]], clock), "time")

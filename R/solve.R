@@ -128,6 +128,7 @@ check_solve <- function(model, times, params, history, events, solver) {
   check_kernels(parts, params)
   if (has_start_formulas(parts)) {
     refuse_formula_states(parts, names(params), "params")
+    refuse_second_pasts(parts, names(params), history, "params")
     refuse_formula_states(parts, names(history), "history", "history")
     known <- setdiff(known, derived_states(parts, names(params)))
   }

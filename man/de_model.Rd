@@ -100,8 +100,22 @@ the flow out of a stage also has the factor one minus the slope of the delay. A 
 negative is an error that names the time.
 
 Such a delay cannot stand around or inside a \code{distributed_lag()}. The spline solver and \code{process}
-refuse it, and splines cannot read an \code{integral()} at it. Neutral equations, with a lagged
-derivative, cannot be written.
+refuse it, and splines cannot read an \code{integral()} at it.
+}
+
+\section{Renewal and neutral equations}{
+
+A quantity may read its own past. \code{cases ~ R * distributed_lag(cases, gamma_kernel(shape, rate))}
+is a renewal equation, and needs no state beside it. A neutral equation gives its rate a name, as
+in \code{d(X) ~ growth} with \code{growth ~ r * X * (1 - lag(X, tau) - c * lag(growth, tau))}. A loop with
+no delay in it is an error.
+
+The quantity that stands inside the lag is listed among the states, as it has a history. That is
+its \code{history()} or its entry in \code{history}, or else a constant under its own name. From the start
+on it is its formula, so it may jump there, and takes no \code{initial()}, resets, events or process
+noise of its own. Its delays must be constant and over zero. Splines, \code{steady()} and deSolve do
+not take it, so the default method needs its history: \code{history(cases) ~ first * exp(r * t)}
+estimates one that was growing.
 }
 
 \section{Functions}{

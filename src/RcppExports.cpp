@@ -415,6 +415,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_recurrent
+Rcpp::LogicalVector engine_recurrent(const Rcpp::List& equations);
+RcppExport SEXP _lagfit_engine_recurrent(SEXP equationsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type equations(equationsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_recurrent(equations));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_ensemble", (DL_FUNC) &_lagfit_engine_ensemble, 5},
@@ -451,6 +461,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_solve_units", (DL_FUNC) &_lagfit_engine_solve_units, 5},
     {"_lagfit_shim_time_switches", (DL_FUNC) &_lagfit_shim_time_switches, 4},
     {"_lagfit_engine_left_sides", (DL_FUNC) &_lagfit_engine_left_sides, 1},
+    {"_lagfit_engine_recurrent", (DL_FUNC) &_lagfit_engine_recurrent, 1},
     {NULL, NULL, 0}
 };
 

@@ -167,4 +167,9 @@ Rcpp::List shim_time_switches(const Rcpp::List& model, const Rcpp::List& layout,
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_left_sides(const Rcpp::List& code);
 
+// For the equations of named quantities: whether each is read at a lag by itself, or by one that it
+// depends on.
+// [[Rcpp::export(rng = false)]]
+Rcpp::LogicalVector engine_recurrent(const Rcpp::List& equations);
+
 #endif

@@ -47,6 +47,10 @@ Lowering::Lowering(const Model& model, System& system, int kernel_points)
     for (int arg : model.rows[row].args) require_intact(arg >= -1 && arg < row, "equations");
   }
   is_decisive_ = decisive_rows(model);
+  const std::vector<int> formulas = model.formulas("recurrent");
+  system.recurrences.resize(formulas.size());
+  for (std::size_t i = 0; i < formulas.size(); ++i)
+    system.recurrences[i].is_recurrent = formulas[i] >= 0;
 }
 
 // The integrals, and then the accumulators.
@@ -87,9 +91,10 @@ int Lowering::lower_model() {
     if (row.op == "reset") system_.resets.push_back(reset_of(row));
     if (row.op == "rest") system_.rest = Program(system_.graph, {lower(row.args[0], kAtStart)}, 0);
   }
+  if (system_.has_recurrence()) close_recurrences();
   for (std::size_t i = 0; i < accumulated_.size(); ++i) {
     system_.rates.push_back(accumulated_[i]);
-    system_.state_names.push_back("distributed lag " + std::to_string(i + 1));
+    system_.state_names.push_back(accumulator_names_[i]);
   }
   return static_cast<int>(accumulated_.size());
 }
@@ -241,9 +246,9 @@ void lower_model(const Model& model, int kernel_points, System& system) {
       kernel_points == 0 || (kernel_points >= 3 && kernel_points <= Lowering::kMaxDelays),
       "quadrature points");
   // States lead the variables, so accumulators have to be counted before anything is lowered.
-  if (kernel_points == 0 && model.has("distributed_lag")) {
+  if ((kernel_points == 0 && model.has("distributed_lag")) || model.has("recurrent")) {
     System trial = system;
-    system.n_accumulators = Lowering(model, trial, 0).lower_model();
+    system.n_accumulators = Lowering(model, trial, kernel_points).lower_model();
   }
   Lowering(model, system, kernel_points).lower_model();
 }

@@ -5,6 +5,7 @@
 #include <map>
 #include <string>
 #include <tuple>
+#include <unordered_map>
 #include <vector>
 
 #include "expr/system.h"
@@ -55,6 +56,10 @@ class Lowering {
   KernelSpec read_kernel(int row_index, int depth);
   NodeId sum_of_lags(const ModelRow& row, int delay, int depth);
   NodeId convolution(const ModelRow& row, int delay, int depth);
+  // Returns the state of a new accumulator.
+  int accumulate(NodeId rate, const std::string& name);
+  void close_recurrences();
+  void add_carriers(const std::unordered_map<NodeId, NodeId>& formulas);
   // The index of the delay that is `length` longer than `delay`.
   int extend(int delay, NodeId length);
   std::string describe(NodeId length) const;
@@ -64,8 +69,9 @@ class Lowering {
   int first_accumulator_ = 0;
   std::vector<bool> is_decisive_;
   std::vector<NodeId> accumulated_;  // the rate of each accumulator
-  std::vector<NodeId> plain_;        // per row: its node at no delay
-  std::map<int, int> integrals_;     // row, state
+  std::vector<std::string> accumulator_names_;
+  std::vector<NodeId> plain_;     // per row: its node at no delay
+  std::map<int, int> integrals_;  // row, state
   std::map<std::tuple<int, int, bool>, NodeId> lowered_;
   std::map<std::tuple<Variable::Kind, int, int>, int> leaves_;
 };

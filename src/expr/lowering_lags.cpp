@@ -69,15 +69,18 @@ NodeId Lowering::convolution(const ModelRow& row, int delay, int depth) {
   }
   const Node node = system_.graph[expression];
   DistributedLag lag{read_kernel(row.args[1], depth), node.index, false, {}};
-  // Only an accumulator carries the sensitivity to the time of a jump.
+  // Only an accumulator carries the sensitivity to the time of a jump, or a recurrence.
   const auto resets_it = [&](const ModelRow& other) {
-    return other.op == "reset" && other.value == node.index;
+    return (other.op == "reset" || other.op == "recurrent") && other.value == node.index;
   };
   if (node.op != Op::variable || node.index >= first_accumulator_ ||
       std::any_of(model_.rows.begin(), model_.rows.end(), resets_it)) {
-    lag.state = first_accumulator_ + static_cast<int>(accumulated_.size());
+    const bool is_recurrent = node.op == Op::variable && node.index < system_.n_declared &&
+                              system_.recurrences[node.index].is_recurrent;
+    lag.state = accumulate(
+        expression, is_recurrent ? model_.state_names[node.index]
+                                 : "distributed lag " + std::to_string(accumulated_.size() + 1));
     lag.accumulates = true;
-    accumulated_.push_back(expression);
     for (int variable : read) {
       const Variable& inside = system_.variables[variable];
       if (inside.kind == Variable::Kind::distributed) lag.inner.push_back(inside.index);
@@ -88,6 +91,60 @@ NodeId Lowering::convolution(const ModelRow& row, int delay, int depth) {
   }
   system_.distributed.push_back(std::move(lag));
   return leaf(Variable::Kind::distributed, static_cast<int>(system_.distributed.size()) - 1);
+}
+
+int Lowering::accumulate(NodeId rate, const std::string& name) {
+  accumulated_.push_back(rate);
+  accumulator_names_.push_back(name);
+  return first_accumulator_ + static_cast<int>(accumulated_.size()) - 1;
+}
+
+// Until now each recurrence has been read as a state. Wherever that has no delay, its formula takes
+// its place. What a kernel averages is also needed before the start, when it stays the history.
+void Lowering::close_recurrences() {
+  Graph& graph = system_.graph;
+  std::unordered_map<NodeId, NodeId> formulas, averaged;
+  const NodeId is_early = graph.make(Op::less, time(kNoDelay), time(kAtStart));
+  for (const ModelRow& row : model_.rows) {
+    if (row.op != "recurrent") continue;
+    const NodeId formula = graph.substitute({lower(row.args[0])}, formulas)[0];
+    for (int state : graph.leaves({formula}, Op::variable)) {
+      if (state >= system_.n_declared || !system_.recurrences[state].is_recurrent) continue;
+      throw Failure("equation", "`" + model_.state_names[state] +
+                                    "` is defined in terms of itself, with a delay of zero.");
+    }
+    const NodeId own = graph.variable(checked_index(row, model_.state_names));
+    formulas[own] = formula;
+    averaged[own] = graph.make(Op::select, is_early, own, formula);
+  }
+  accumulated_ = graph.substitute(accumulated_, averaged);
+  for (auto* nodes : {&system_.rates, &system_.outputs, &system_.delays}) {
+    *nodes = graph.substitute(*nodes, formulas);
+  }
+  const auto close = [&](NodeId& node) { node = graph.substitute({node}, formulas)[0]; };
+  for (HighWater& maximum : system_.maxima) close(maximum.value);
+  for (Reset& reset : system_.resets) {
+    for (NodeId* node : {&reset.value, &reset.condition, &reset.delay, &reset.priority})
+      close(*node);
+  }
+  add_carriers(formulas);
+}
+
+void Lowering::add_carriers(const std::unordered_map<NodeId, NodeId>& formulas) {
+  for (const Variable& v : system_.variables) {
+    if (v.kind != Variable::Kind::state || v.delay == kNoDelay || v.index >= system_.n_declared)
+      continue;
+    Recurrence& own = system_.recurrences[v.index];
+    if (!own.is_recurrent) continue;
+    const std::string& name = model_.state_names[v.index];
+    if (system_.varies(v.delay)) {
+      throw Failure(
+          "unsupported",
+          "`" + name + "` reads its own past, so it cannot be read at a delay that varies.");
+    }
+    if (own.carrier < 0)
+      own.carrier = accumulate(formulas.at(system_.graph.variable(v.index)), name);
+  }
 }
 
 int Lowering::extend(int delay, NodeId length) {

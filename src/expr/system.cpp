@@ -50,7 +50,8 @@ std::vector<int> Model::formulas(const std::string& op) const {
 System::System(const Model& model, Layout values_layout, int kernel_points)
     : layout(std::move(values_layout)),
       n_declared(static_cast<int>(model.state_names.size())),
-      state_names(model.state_names) {
+      state_names(model.state_names),
+      recurrences(model.state_names.size()) {
   check_layout(model, layout);
   if (model.has("steady")) {
     lower_steady_model(model, kernel_points, *this);
@@ -71,6 +72,11 @@ void System::set_start(double t0, double* values) const {
 
 bool System::has_events() const {
   return std::any_of(resets.begin(), resets.end(), [](const Reset& one) { return one.event > 0; });
+}
+
+bool System::has_recurrence() const {
+  return std::any_of(recurrences.begin(), recurrences.end(),
+                     [](const Recurrence& one) { return one.is_recurrent; });
 }
 
 bool System::is_shown_at_rest(const double* values) const {

@@ -22,6 +22,7 @@ namespace lagfit {
 // persistent. A row "steady" gives a state the value that it settles from, "settled" reads where it
 // ends, and "steady_parameter" and "steady_time" give a parameter or t a value meanwhile, unless
 // there is a "steady_clock". Where the argument of "rest" is true, every time shows the final rest.
+// A row "recurrent" makes the state `value` a Recurrence, equal to its argument.
 struct ModelRow {
   bool is_integral() const { return op == "integral" || op == "increment"; }
   bool has_own_state() const { return is_integral() || op == "running_max"; }
@@ -93,6 +94,14 @@ struct HighWater {
   NodeId value;
 };
 
+// A quantity that reads its own past. It has a declared state with no rate, which only holds its
+// history. From the start on, it is its formula wherever it is read with no delay. At a delay it is
+// the slope of its `carrier`, an accumulator that it has if it is ever read so.
+struct Recurrence {
+  bool is_recurrent = false;
+  int carrier = -1;
+};
+
 // Quadrature points per kernel that give solutions to about 1e-3 under a gamma kernel whose shape
 // is 0.5 or more, and to 3e-3 if the history has a jump. A piecewise-linear kernel does better.
 constexpr int kKernelPoints = 12;
@@ -120,6 +129,12 @@ struct System {
   // Whether states are set at times that depend on the solution. Only Solver can do that.
   bool sets_states() const { return !resets.empty() || !maxima.empty() || !rest.outputs.empty(); }
   bool has_events() const;
+  bool has_recurrence() const;
+  // Of the state that a variable reads at a delay, or else -1.
+  int carrier_of(const Variable& variable) const {
+    const bool is_lagged = variable.kind == Variable::Kind::state && variable.delay != kNoDelay;
+    return is_lagged && variable.index < n_declared ? recurrences[variable.index].carrier : -1;
+  }
   bool is_shown_at_rest(const double* values) const;
   bool varies(int delay) const { return delay >= 0 && graph[delays[delay]].varies; }
   // The delays, with zero for each that varies.
@@ -144,6 +159,7 @@ struct System {
   std::vector<HighWater> maxima;
   std::vector<std::string> delay_names;  // how messages refer to each delay
   std::vector<DistributedLag> distributed;
+  std::vector<Recurrence> recurrences;  // per declared state
   int n_accumulators = 0;
   // In a model with steady(): the equations that settle before the start, and the initial values,
   // in which a state's leaf is its value at rest. `initial` then has zero for those leaves.

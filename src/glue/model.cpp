@@ -52,7 +52,8 @@ Layout read_layout(const Rcpp::List& layout, const Model& model) {
     }
   }
   const auto is_start = [](const ModelRow& row) {
-    return row.op == "initial" || row.op == "history" || row.op == "steady";
+    return row.op == "initial" || row.op == "history" || row.op == "steady" ||
+           row.op == "recurrent";
   };
   if (std::any_of(model.rows.begin(), model.rows.end(), is_start)) {
     result.derived = read_indices(layout, "derived", result.n_values);

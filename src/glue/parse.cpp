@@ -27,10 +27,10 @@ class Parser {
     for (int i = 0; i < length(kinds_); ++i) {
       SEXP target = CADR(VECTOR_ELT(equations, i));
       sides_.push_back(CADDR(VECTOR_ELT(equations, i)));
-      targets_.push_back(kinds_[i].empty() ? target : CADR(target));
+      targets_.push_back(TYPEOF(target) == SYMSXP ? target : CADR(target));
       resets_.push_back(kinds_[i] == "reset" ? target : R_NilValue);
-      if (kinds_[i] == "d" || kinds_[i].empty())
-        declared_[targets_[i]] = {i, kinds_[i] == "d" ? n_states_++ : -1};
+      if (kinds_[i] == "d" || TYPEOF(target) == SYMSXP)
+        declared_[targets_[i]] = {i, kinds_[i].empty() ? -1 : n_states_++};
     }
     roots_.assign(sides_.size(), -1);
   }
@@ -48,6 +48,7 @@ class Parser {
         }
         roots_[i] = parse(sides_[i], 0);
         if (kinds_[i] == "d") refuse_increment(sides_[i], roots_[i]);
+        if (kinds_[i] == "recurrent") define_recurrent(i);
         if (is_start(i)) define_start(i);
         if (kinds_[i] == "steady") define_steady(i);
         if (kinds_[i] == "reset") define_reset(i);
@@ -79,6 +80,13 @@ class Parser {
         ModelTable::kMemory | (kinds_[equation] == "history" ? ModelTable::kState : 0);
     if (table_.reads(roots_[equation], banned)) throw Mistake{kinds_[equation], targets_[equation]};
     table_.define_start(kinds_[equation], declared_.at(targets_[equation]).state, roots_[equation]);
+  }
+
+  // Its state has no rate: see Recurrence.
+  void define_recurrent(int equation) {
+    refuse_increment(sides_[equation], roots_[equation]);
+    table_.define_start("recurrent", declared_.at(targets_[equation]).state, roots_[equation]);
+    roots_[equation] = table_.number(0.0);
   }
 
   // Of a state, where the settling begins. Of a parameter or `t`, its value meanwhile.
@@ -165,11 +173,14 @@ class Parser {
   std::vector<std::vector<int>> scan_names() {
     std::vector<std::vector<int>> needs(sides_.size());
     for (std::size_t i = 0; i < sides_.size(); ++i) {
-      std::vector<SEXP> names = variables_in(resets_[i]);
-      for (SEXP name : variables_in(sides_[i])) names.push_back(name);
-      for (SEXP name : names) {
+      std::vector<Mention> mentions = mentions_in(resets_[i]);
+      for (const Mention& mention : mentions_in(sides_[i])) mentions.push_back(mention);
+      for (const auto& [name, time] : mentions) {
         if (const auto found = declared_.find(name); found != declared_.end()) {
-          if (found->second.state < 0) needs[i].push_back(found->second.equation);
+          const auto [equation, state] = found->second;
+          if (state < 0 || (kinds_[equation] == "recurrent" && time == Mention::Time::now)) {
+            needs[i].push_back(equation);
+          }
         } else if (name != time_ && name != pi_ &&
                    parameter_index_.try_emplace(name, static_cast<int>(uses_.size())).second) {
           parameters_.push_back(name);

@@ -1,12 +1,27 @@
 #include "glue/syntax.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <unordered_set>
+#include <utility>
 
 #include "exports.h"
 
 namespace lagfit {
+namespace {
+
+// Where a call has its argument `expr`, which is the first of those with no name if none has that.
+SEXP expression_cell(SEXP call) {
+  SEXP found = nullptr;
+  for (SEXP cell = CDR(call); cell != R_NilValue; cell = CDR(cell)) {
+    if (TAG(cell) == Rf_install("expr")) return cell;
+    if (TAG(cell) == R_NilValue && found == nullptr) found = cell;
+  }
+  return found;
+}
+
+}  // namespace
 
 std::unordered_map<SEXP, Definition> read_definitions(const Rcpp::List& functions) {
   std::unordered_map<SEXP, Definition> definitions;
@@ -82,16 +97,24 @@ ResetCall match_reset(SEXP call) {
 }
 
 // Without recursion, as a sum can be thousands of calls deep, and once for a part that is shared.
-std::vector<SEXP> variables_in(SEXP code) {
-  std::vector<SEXP> found, pending{code};
-  std::unordered_set<SEXP> seen;
+std::vector<Mention> mentions_in(SEXP code) {
+  using Time = Mention::Time;
+  static const std::array<SEXP, 4> readers{Rf_install("lag"), Rf_install("distributed_lag"),
+                                           Rf_install("integral"), Rf_install("increment")};
+  std::vector<Mention> found, pending{{code, Time::now}};
+  std::array<std::unordered_set<SEXP>, 3> seen;
   while (!pending.empty()) {
-    SEXP next = pending.back();
+    const auto [next, time] = pending.back();
     pending.pop_back();
-    if (TYPEOF(next) == SYMSXP) found.push_back(next);
-    if (TYPEOF(next) != LANGSXP || !seen.insert(next).second) continue;
+    if (TYPEOF(next) == SYMSXP) found.push_back({next, time});
+    if (TYPEOF(next) != LANGSXP || !seen[static_cast<int>(time)].insert(next).second) continue;
+    const auto reader = std::find(readers.begin(), readers.end(), CAR(next)) - readers.begin();
+    SEXP past = reader < 4 ? expression_cell(next) : nullptr;
+    const Time within = reader < 2 && time != Time::summed ? Time::lagged : Time::summed;
     const auto first = static_cast<std::ptrdiff_t>(pending.size());
-    for (SEXP cell = CDR(next); cell != R_NilValue; cell = CDR(cell)) pending.push_back(CAR(cell));
+    for (SEXP cell = CDR(next); cell != R_NilValue; cell = CDR(cell)) {
+      pending.push_back({CAR(cell), cell == past ? within : time});
+    }
     std::reverse(pending.begin() + first, pending.end());
   }
   return found;
@@ -146,4 +169,32 @@ Rcpp::List engine_left_sides(const Rcpp::List& code) {
   }
   return Rcpp::List::create(Rcpp::_["is_formula"] = is_formula, Rcpp::_["name"] = name,
                             Rcpp::_["kind"] = kind);
+}
+
+Rcpp::LogicalVector engine_recurrent(const Rcpp::List& equations) {
+  const int n = static_cast<int>(equations.size());
+  std::unordered_map<SEXP, int> defined;
+  for (int i = 0; i < n; ++i) defined.emplace(CADR(VECTOR_ELT(equations, i)), i);
+  std::vector<std::vector<int>> reads(n), laggers(n);
+  for (int i = 0; i < n; ++i) {
+    for (const lagfit::Mention& mention : lagfit::mentions_in(CADDR(VECTOR_ELT(equations, i)))) {
+      const auto found = defined.find(mention.name);
+      if (found == defined.end()) continue;
+      reads[i].push_back(found->second);
+      if (mention.time == lagfit::Mention::Time::lagged) laggers[found->second].push_back(i);
+    }
+  }
+  Rcpp::LogicalVector result(n);
+  std::vector<int> reached_from(n, -1);
+  for (int i = 0; i < n; ++i) {
+    if (laggers[i].empty()) continue;
+    for (std::vector<int> pending{i}; !pending.empty();) {
+      const int next = pending.back();
+      pending.pop_back();
+      if (std::exchange(reached_from[next], i) == i) continue;
+      pending.insert(pending.end(), reads[next].begin(), reads[next].end());
+    }
+    for (int lagger : laggers[i]) result[i] = result[i] != 0 || reached_from[lagger] == i ? 1 : 0;
+  }
+  return result;
 }

@@ -36,8 +36,14 @@ std::unordered_map<SEXP, Definition> read_definitions(const Rcpp::List& function
 // The code for each formal, or nullptr where it takes its default, followed by that for the dots.
 std::vector<SEXP> match_arguments(SEXP call, const Definition& definition);
 
-// The symbols in `code` that are not called, from left to right. Some may be repeated.
-std::vector<SEXP> variables_in(SEXP code);
+// A symbol that is not called: read at the present time, within an integral, or within a lag.
+struct Mention {
+  enum class Time { now, summed, lagged };
+  SEXP name;
+  Time time;
+};
+// From left to right. Some may be repeated.
+std::vector<Mention> mentions_in(SEXP code);
 
 // An order in which each equation follows all that it `needs`. It leaves out those that wait for
 // a cycle.

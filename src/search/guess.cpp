@@ -141,7 +141,7 @@ class Balances {
       const bool is_large = a && a->factors.empty() && a->constant > std::log(scales_.level);
       return balance(a, state, is_large ? 10.0 : 1.0);
     }
-    if (is({"reset"})) return balance(a, named(n_parameters_ + row.value));
+    if (is({"reset", "recurrent"})) return balance(a, named(n_parameters_ + row.value));
     if (is({"<", "<=", "=="})) {
       balance(a, b);
       return sized(1.0);

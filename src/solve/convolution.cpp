@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 namespace lagfit {
 namespace {
@@ -16,18 +17,56 @@ void Convolution::bind(const Shape& shape, double t0) {
   shape_ = shape;
   t0_ = t0;
   cursor_ = first_run_ = 0;
+  next_tail_ = 0;
   runs_.clear();
+  for (Tail& tail : tails_) tail.time = NAN;
   slopes_.resize(kernel_.n_coefficients());
 }
 
 double Convolution::value(History& history, double time, double* row) {
-  std::fill(slopes_.begin(), slopes_.end(), 0.0);
-  if (row != nullptr) std::fill_n(row, shape_.width, 0.0);
-  double from = kernel_.shortest();
-  history.at(time - from, cursor_);
-  double sum = 0.0;
-  for (Cursor end = cursor_ + 1; from < kernel_.longest();) {
-    const Cursor count = end > cursor_ ? 1 : longest_run(history, end, time);
+  history.at(time - kernel_.shortest(), cursor_);
+  const Cursor settled = std::min(cursor_ + 1, history.end() - 1);
+  Tail& tail = find_tail(history, time, settled, row != nullptr);
+  if (tail.end < settled) {
+    slopes_.swap(tail.slopes);
+    tail.sum += add_steps(history, tail.end, settled, time, row != nullptr ? tail.row.data() : row);
+    slopes_.swap(tail.slopes);
+    tail.end = settled;
+  }
+  slopes_ = tail.slopes;
+  if (row != nullptr) std::copy(tail.row.begin(), tail.row.end(), row);
+  const double sum = tail.sum + add_steps(history, settled, cursor_ + 1, time, row);
+  for (int i = 0; row != nullptr && i < kernel_.n_coefficients(); ++i) {
+    kernel_.add_gradient(i, slopes_[i], shape_.width, row);
+  }
+  return sum;
+}
+
+// The one that is kept for this time, or else an empty one in place of the oldest.
+Convolution::Tail& Convolution::find_tail(const History& history, double time, Cursor settled,
+                                          bool has_row) {
+  const std::size_t width = has_row ? shape_.width : 0;
+  for (Tail& tail : tails_) {
+    if (tail.time == time && tail.row.size() == width && tail.end <= settled &&
+        tail.end > history.first()) {
+      return tail;
+    }
+  }
+  Tail& tail = tails_[next_tail_++ % tails_.size()];
+  tail.time = time;
+  tail.end = history.first();
+  tail.sum = 0.0;
+  tail.slopes.assign(kernel_.n_coefficients(), 0.0);
+  tail.row.assign(width, 0.0);
+  return tail;
+}
+
+double Convolution::add_steps(History& history, Cursor begin, Cursor end, double time,
+                              double* row) {
+  double from = kernel_.shortest(), sum = 0.0;
+  if (end <= cursor_) from = std::max(from, time - history.start(end));
+  while (end > begin && from < kernel_.longest()) {
+    const Cursor count = end > cursor_ ? 1 : longest_run(history, begin, end, time);
     const Cursor first = end - count;
     const double to = first == history.first() ? kernel_.longest() : time - history.start(first);
     if (count > 1) {
@@ -37,9 +76,6 @@ double Convolution::value(History& history, double time, double* row) {
     }
     from = std::max(from, to);
     end = first;
-  }
-  for (int i = 0; row != nullptr && i < kernel_.n_coefficients(); ++i) {
-    kernel_.add_gradient(i, slopes_[i], shape_.width, row);
   }
   return sum;
 }
@@ -53,12 +89,11 @@ double Convolution::slope(History& history, double time) {
 
 // How many steps before `end` can be taken at once. The newest step may yet be withdrawn, and the
 // oldest stands for all earlier times, so neither bounds a run.
-Convolution::Cursor Convolution::longest_run(const History& history, Cursor end,
+Convolution::Cursor Convolution::longest_run(const History& history, Cursor begin, Cursor end,
                                              double time) const {
   Cursor longest = 1;
   if (end + 1 >= history.end()) return longest;
-  for (Cursor count = kShortestRun; (end & (count - 1)) == 0 && end - count > history.first();
-       count *= 2) {
+  for (Cursor count = kShortestRun; (end & (count - 1)) == 0 && end - count > begin; count *= 2) {
     if (!kernel_.is_smooth(time - history.start(end), time - history.start(end - count))) break;
     longest = count;
   }

@@ -2,6 +2,7 @@
 #ifndef LAGFIT_SOLVE_CONVOLUTION_H
 #define LAGFIT_SOLVE_CONVOLUTION_H
 
+#include <array>
 #include <deque>
 #include <vector>
 
@@ -33,7 +34,17 @@ class Convolution {
  private:
   using Cursor = History::Cursor;
 
-  Cursor longest_run(const History& history, Cursor end, double time) const;
+  // What the steps before `end` add to the value at a time. A step that overlaps the kernel is
+  // swept several times at the same stages, and only its own part changes.
+  struct Tail {
+    double time = 0.0, sum = 0.0;
+    Cursor end = 0;
+    std::vector<double> slopes, row;
+  };
+
+  Tail& find_tail(const History& history, double time, Cursor settled, bool has_row);
+  double add_steps(History& history, Cursor begin, Cursor end, double time, double* row);
+  Cursor longest_run(const History& history, Cursor begin, Cursor end, double time) const;
   const std::vector<double>& masses(History& history, Cursor end, Cursor count);
   double add_run(History& history, Cursor end, Cursor count, double time, double* row);
   double add_step(History& history, Cursor step, double time, double from, double to, double* row);
@@ -55,6 +66,8 @@ class Convolution {
   // needed. A run is filed under its middle step, which no other run shares.
   std::deque<std::vector<double>> runs_;
   Cursor first_run_ = 0;
+  std::array<Tail, 6> tails_;  // enough for the stages of one step
+  std::size_t next_tail_ = 0;
 };
 
 }  // namespace lagfit

@@ -68,6 +68,8 @@ class Dynamics {
   // Of the kernels, and constant delays other than zero, that feed back on the rates; infinity if
   // there is none.
   double shortest_delay() const { return shortest_delay_; }
+  // The same of the delays at which they read a recurrence. No step may be longer.
+  double shortest_neutral_delay() const { return shortest_neutral_delay_; }
 
   // Of an explicit step, in the units of Executor::charge().
   double step_work() const { return rates_work_ + 15.0 * static_cast<double>(shape_.size); }
@@ -139,6 +141,8 @@ class Dynamics {
   double read(int source, double time, const double* y, Mode mode);
   double read_signal(const Signal& signal, double time, double* row, double& slope) const;
   double read_history(int state, double time, double* row, double& slope) const;
+  double read_carried(const DensePoint& point, int carrier, double* row, double& slope) const;
+  void bind_neutral_delays();
   void chain(FormulaEvaluator& formulas, int first, int last, const double* y, const double* f,
              double* result);
   void store_rates(const ScalarEvaluator& evaluator, double* f) const;
@@ -179,7 +183,7 @@ class Dynamics {
   double magnitude_ = 0.0;
   double instant_ = 0.0;  // a delay up to this long is zero
   bool has_instant_ = false;
-  double shortest_delay_ = 0.0;
+  double shortest_delay_ = 0.0, shortest_neutral_delay_ = 0.0;
   double latest_read_ = 0.0;
   double window_from_ = 0.0;
   double window_to_ = 0.0;

@@ -29,10 +29,10 @@ double Dynamics::mesh_reach(std::vector<double>& gradient) const {
 }
 
 double Dynamics::begin_prelude(int elements) {
-  if (elements > 0 && (!varying_.empty() || system_.sets_states())) {
+  if (elements > 0 && (!varying_.empty() || system_.sets_states() || system_.has_recurrence())) {
     throw Failure("solve",
-                  "The spline solver takes no delay that varies, no reset() and no running_max(). "
-                  "Use the default solver.");
+                  "The spline solver takes no delay that varies, no reset(), no running_max() and "
+                  "no quantity that reads its own past. Use the default solver.");
   }
   std::vector<double> gradient;
   double reach = elements > 0 ? mesh_reach(gradient) : 0.0;
@@ -70,6 +70,9 @@ void Dynamics::finish_prelude_rates(double time, double* f, bool rows) const {
     if (rows) std::copy_n(&earlier_[shape_.row(state)], shape_.width, f + shape_.row(state));
   };
   for (int state = 0; state < first_accumulator(); ++state) copy_state(state);
+  for (const Recurrence& own : system_.recurrences) {
+    if (own.carrier >= 0) copy_state(own.carrier);
+  }
   for (int lag = 0; lag < lags_.size(); ++lag) {
     const DistributedLag& spec = lags_[lag].lag();
     if (spec.accumulates && time < t0_ - lags_.lookback(lag)) copy_state(spec.state);

@@ -1,3 +1,4 @@
+#include "core/failure.h"
 #include "core/vectors.h"
 #include "solve/dynamics.h"
 #include "solve/dynamics_reading.h"
@@ -60,9 +61,22 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
   for (int lag : plan_.feedback_lags) {
     shortest_delay_ = std::min(shortest_delay_, lags_[lag].kernel().shortest());
   }
+  bind_neutral_delays();
   infusions_.clear();
   for (const Event& event : request.events) {
     if (is_infusion(event)) infusions_.add(event);
+  }
+}
+
+void Dynamics::bind_neutral_delays() {
+  for (const Variable& variable : system_.variables) {
+    if (system_.carrier_of(variable) < 0 || !is_instant(variable)) continue;
+    throw Failure("solve", "`" + system_.state_names[variable.index] + "` reads its own past, so " +
+                               system_.delay_names[variable.delay] + " cannot be zero.");
+  }
+  shortest_neutral_delay_ = INFINITY;
+  for (int delay : plan_.neutral_delays) {
+    shortest_neutral_delay_ = std::min(shortest_neutral_delay_, delays_.length(delay));
   }
 }
 
@@ -129,7 +143,7 @@ void Dynamics::initial_values(double* y) const {
   }
 }
 
-// In the next two, a `row` that is not null takes the sensitivities, and `slope` that in time.
+// In the next three, a `row` that is not null takes the sensitivities, and `slope` that in time.
 double Dynamics::read_signal(const Signal& signal, double time, double* row, double& slope) const {
   const SignalStencil stencil = signal.at(time, values_);
   if (row != nullptr) {
@@ -152,6 +166,15 @@ double Dynamics::read_history(int state, double time, double* row, double& slope
   }
   if (past_ != nullptr) return past_->value(state, time);
   return is_own ? initial_.length(state) : 0.0;
+}
+
+double Dynamics::read_carried(const DensePoint& point, int carrier, double* row,
+                              double& slope) const {
+  if (row != nullptr) {
+    for (int k = 0; k < shape_.width; ++k) row[k] = point.slope(shape_.row(carrier) + k);
+    slope = point.bend(carrier);
+  }
+  return point.slope(carrier);
 }
 
 inline void Dynamics::store_rates(const ScalarEvaluator& evaluator, double* f) const {

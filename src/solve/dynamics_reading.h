@@ -50,6 +50,9 @@ inline double Dynamics::read(int source, double time, const double* y, Mode mode
     return read_history(index, time, mode.rows ? row(source) : nullptr, slopes_[source]);
   }
   const DensePoint point = history_.at(time, cursors_[variable.delay]);
+  if (const int carrier = system_.carrier_of(variable); carrier >= 0) {
+    return read_carried(point, carrier, mode.rows ? row(source) : nullptr, slopes_[source]);
+  }
   if (mode.rows) {
     double* to = row(source);
     const std::ptrdiff_t from = shape_.row(index);

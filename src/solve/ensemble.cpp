@@ -65,8 +65,8 @@ Ensemble::Ensemble(const System& system, std::vector<int> outputs, const std::ve
     if (!signal.is_constant()) std::fill_n(&sets_timing_[signal.offset], signal.size(), 1);
   }
   has_batches_ = system.distributed.empty() && system.varying_delays.empty() &&
-                 !system.sets_states() && !system.settling && plan_.counted.empty() &&
-                 plan_.guards.n_roots == 0 && options_.elements == 0 &&
+                 !system.sets_states() && !system.has_recurrence() && !system.settling &&
+                 plan_.counted.empty() && plan_.guards.n_roots == 0 && options_.elements == 0 &&
                  options_.method != SolverOptions::Method::stiff && plan_.n_free() < kMostLanes &&
                  std::none_of(plan_.free.begin(), plan_.free.end(),
                               [&](int value) { return sets_timing_[value] != 0; });

@@ -41,6 +41,12 @@ struct DensePoint {
                             theta * theta * (3.0 * c[3 * stride] + 4.0 * theta * c[4 * stride]));
   }
 
+  double bend(std::ptrdiff_t i) const {
+    const double* c = terms + i;
+    return inverse_width * inverse_width *
+           (2.0 * c[2 * stride] + theta * (6.0 * c[3 * stride] + 12.0 * theta * c[4 * stride]));
+  }
+
   // Adds `factor` times the weights on the terms that give the value here, or else the slope.
   void add_weights(bool of_slope, double factor, DenseWeights& weights) const {
     double power = of_slope ? factor * inverse_width : factor;

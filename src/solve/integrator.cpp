@@ -179,7 +179,7 @@ void Integrator::apply_events(double last) {
 
 // Passes the breakpoints at the current time, and finds the rates beyond them.
 void Integrator::restart() {
-  const Schedule::Cluster& cluster = schedule_.pass(time_);
+  const Schedule::Cluster& cluster = schedule_.pass(time_, speed_);
   const double* speed = std::exchange(speed_, nullptr);
   if (speed == nullptr && !cluster.gradients.empty()) speed = cluster.gradients.front();
   if (!maxima_.empty() && time_ > request_->t0) maxima_.update(time_, speed, y_.data());
@@ -245,6 +245,7 @@ double Integrator::shortest_width() const {
 
 double Integrator::next_time(double stop) {
   double width = std::min({width_, max_width_, rest_.next()});
+  if (!dynamics_.in_prelude()) width = std::min(width, dynamics_.shortest_neutral_delay());
   // A step somewhat longer than a delay is not worth the iteration that it needs.
   const double delay = dynamics_.shortest_delay();
   if (width > delay && width < 3.0 * delay && stepper_ == &explicit_) width = delay;

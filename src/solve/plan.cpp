@@ -1,6 +1,7 @@
 #include "solve/plan.h"
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "core/failure.h"
@@ -87,7 +88,8 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
     require_intact(output >= 0 && output < static_cast<int>(solved.outputs.size()), "outputs");
     if (solved.has_increment(output)) counted.push_back(static_cast<int>(roots.size()));
     roots.push_back(solved.outputs[output]);
-    all_states = all_states && output < solved.n_declared;
+    all_states =
+        all_states && output < solved.n_declared && !solved.recurrences[output].is_recurrent;
   }
   delays = Formulas(graph, solved, solved.constant_delays(), column, n_carried());
   initial = Formulas(graph, solved, solved.initial, column, n_carried());
@@ -118,6 +120,10 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
   sources.erase(sources.begin(),
                 std::lower_bound(sources.begin(), sources.end(), solved.n_states()));
   add_state_delays(solved, sources, feedback_delays);
+  std::vector<int> carried_sources;
+  std::copy_if(sources.begin(), sources.end(), std::back_inserter(carried_sources),
+               [&](int source) { return solved.carrier_of(solved.variables[source]) >= 0; });
+  add_state_delays(solved, carried_sources, neutral_delays);
   memory_delays = feedback_delays;
   add_state_delays(solved, quantities.sources, memory_delays);
   add_state_delays(solved, reset_formulas.sources, memory_delays);

@@ -60,6 +60,7 @@ class SolvePlan {
   std::vector<int> counted;          // the places among the outputs of those that have an increment
   std::vector<int> sources;          // the variables of the drivers, other than the current states
   std::vector<int> feedback_delays;  // those at which the drivers read a state
+  std::vector<int> neutral_delays;   // those of them at which they read a recurrence
   std::vector<int> memory_delays;    // those at which anything reads a state
   bool uses_time = false;            // the drivers have t in them
   Formulas kernels;                  // the coefficients of each distributed lag's kernel in turn

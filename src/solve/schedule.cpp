@@ -2,12 +2,16 @@
 
 #include <algorithm>
 
+#include "core/failure.h"
 #include "core/vectors.h"
 
 namespace lagfit {
 namespace {
 
 constexpr std::size_t kFewNodes = 12;
+// After so many returns through a recurrence, kinks are left to error control, and then jumps are
+// refused.
+constexpr int kMostNeutralKinks = 10000, kMostNeutralJumps = 1000000;
 
 }  // namespace
 
@@ -22,6 +26,7 @@ void Schedule::start(const SolveRequest& request, double end) {
   pending_.clear();
   landmarks_.clear();
   speeds_.clear();
+  n_neutral_returns_ = 0;
   push({request.t0, 0, nullptr});
   for (const Event& event : request.events) {
     const bool is_infusion = dynamics_.is_infusion(event);
@@ -112,24 +117,25 @@ void Schedule::add_landmark(const Landmark& landmark) {
   }
 }
 
-void Schedule::add_reset(double time, const double* speed) {
+const double* Schedule::keep_sum(const double* speed, const double* also) {
   const int width = dynamics_.shape().width;
-  const auto keep = [&](const double* also) -> const double* {
-    if (width == 0) return nullptr;
-    double* sum = speeds_.emplace_back(width, 0.0).data();
-    for (const double* part : {speed, also}) {
-      if (part != nullptr) add_multiple(1.0, part, dynamics_.shape().n_free, sum);
-    }
-    return sum;
-  };
+  if (width == 0) return nullptr;
+  double* sum = speeds_.emplace_back(width, 0.0).data();
+  for (const double* part : {speed, also}) {
+    if (part != nullptr) add_multiple(1.0, part, dynamics_.shape().n_free, sum);
+  }
+  return sum;
+}
+
+void Schedule::add_reset(double time, const double* speed) {
   cluster_.order = 0;
   add_kernel_returns(time);
-  if (!dynamics_.plan().varying_delays.empty()) add_landmark({time, 0, keep(nullptr)});
+  if (!dynamics_.plan().varying_delays.empty()) add_landmark({time, 0, keep_sum(speed, nullptr)});
   for (int delay : dynamics_.plan().feedback_delays) {
     const double later = time + dynamics_.delays().length(delay);
     if (!dynamics_.plan().system->varies(delay) &&
         later > cluster_.last + 2.0 * dynamics_.nudge(time)) {
-      push({later, 1, keep(dynamics_.delays().gradient(delay)), true, true});
+      push({later, 1, keep_sum(speed, dynamics_.delays().gradient(delay)), true, true});
     }
   }
 }
@@ -150,6 +156,28 @@ void Schedule::add_kernel_returns(double time) {
   }
 }
 
+// A jump in a recurrence is one in the rates, and so is each of its returns.
+void Schedule::add_neutral_returns(double time, const double* speed) {
+  const int order = std::max(cluster_.order, 1);
+  if (order > 1 &&
+      (order >= std::min(highest_order_ + 1, kSmooth) || n_neutral_returns_ > kMostNeutralKinks))
+    return;
+  if (speed == nullptr) speed = cluster_.echo;
+  if (speed == nullptr && !cluster_.gradients.empty()) speed = cluster_.gradients.front();
+  for (int delay : dynamics_.plan().neutral_delays) {
+    if (++n_neutral_returns_ > kMostNeutralJumps) {
+      throw Failure(
+          "solve",
+          "A quantity that reads its own past would jump over a million times. Its delays "
+          "are too short, or too many, for this span of time.");
+    }
+    const double* gradient = dynamics_.delays().gradient(delay);
+    const bool moves = order == 1 && (speed != nullptr || gradient != nullptr);
+    push({time + dynamics_.delays().length(delay), order,
+          moves ? keep_sum(speed, gradient) : nullptr, cluster_.is_sharp, moves});
+  }
+}
+
 // With d delays a breakpoint has C(d + m - 1, m) descendants m generations on. Orders that would
 // have too many are left to error control. Jumps in the rates never are.
 void Schedule::limit_order() {
@@ -167,7 +195,7 @@ void Schedule::limit_order() {
   }
 }
 
-const Schedule::Cluster& Schedule::pass(double time) {
+const Schedule::Cluster& Schedule::pass(double time, const double* speed) {
   const double reach = 2.0 * dynamics_.nudge(time);
   cluster_.last = time;
   cluster_.order = kSmooth;
@@ -184,7 +212,10 @@ const Schedule::Cluster& Schedule::pass(double time) {
     if (entry.is_echo) cluster_.echo = entry.gradient;
     if (entry.order == 1 && entry.gradient != nullptr) cluster_.gradients.push_back(entry.gradient);
   }
-  if (highest_order_ > 0) add_kernel_returns(time);
+  if (highest_order_ > 0) {
+    add_kernel_returns(time);
+    add_neutral_returns(time, speed);
+  }
   if (cluster_.order >= highest_order_) return cluster_;
   if (cluster_.is_sharp && !dynamics_.plan().varying_delays.empty()) {
     add_landmark({time, cluster_.order, nullptr});

@@ -13,7 +13,8 @@ namespace lagfit {
 constexpr int kSmooth = 5;
 
 // A breakpoint's order is the lowest derivative of the states that may jump there. It comes back
-// after each delay, one order higher, until it is too smooth for the method to notice.
+// after each delay, one order higher, until it is too smooth for the method to notice. A
+// recurrence brings it back at the same order.
 //
 // When it comes back after a delay that varies is not known beforehand. So it is kept as a
 // landmark, for StateSwitches to see the delay cross it. That is done for jumps in the states or
@@ -46,8 +47,9 @@ class Schedule {
   // unless that is null.
   void add_reset(double time, const double* speed);
   const std::vector<Landmark>& landmarks() const { return landmarks_; }  // ascending
-  // Removes the breakpoints at `time` and schedules their returns.
-  const Cluster& pass(double time);
+  // Removes the breakpoints at `time` and schedules their returns. `speed` is the gradient of that
+  // time if it was found on the way, or else null.
+  const Cluster& pass(double time, const double* speed = nullptr);
   // The next breakpoint, or the end.
   double next() const { return pending_.empty() ? end_ : pending_.front().time; }
 
@@ -66,13 +68,15 @@ class Schedule {
   void add_history_knots(int state, int delay, double from, double t0);
   void add_lagged_knots(double from, double t0);
   void add_kernel_returns(double time);
+  void add_neutral_returns(double time, const double* speed);
+  const double* keep_sum(const double* speed, const double* also);
   void add_knot_landmarks(double t0);
   void add_landmark(const Landmark& landmark);
   void limit_order();
 
   const Dynamics& dynamics_;
   double end_ = 0.0;
-  int highest_order_ = 0;
+  int highest_order_ = 0, n_neutral_returns_ = 0;
   std::vector<Breakpoint> switches_;
   std::vector<Entry> pending_;  // a heap
   std::vector<Landmark> landmarks_;

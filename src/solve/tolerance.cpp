@@ -31,6 +31,13 @@ void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
   for (std::size_t i = 0; i < std::min(atol_.size(), options.state_scale.size()); ++i) {
     if (options.state_scale[i] > 0.0) atol_[i] *= options.state_scale[i];
   }
+  // A recurrence is followed by the accumulators alone.
+  const System& system = *dynamics.plan().system;
+  for (int state = 0; state < system.n_declared; ++state) {
+    if (!system.recurrences[state].is_recurrent) continue;
+    for (int i = n_ - system.n_accumulators; i < n_; ++i)
+      atol_[i] = std::min(atol_[i], atol_[state]);
+  }
   sunken_ratio_ = options.atol > 0.0 ? kSunken : std::max(1.0 / (kSunken * rtol_), kSunken);
   deep_.clear();
   const bool is_unscaled = largest_ == 0.0 && !dynamics.has_mesh();

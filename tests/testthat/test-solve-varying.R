@@ -125,8 +125,7 @@ test_that("a delay that turns negative names the time", {
 })
 
 test_that("what cannot take a delay that varies says so", {
-  expect_refusal(de_model(d(x) ~ lag(d(x), 1)), "equation", "Neutral")
-  expect_refusal(de_model(d(x) ~ rate, rate ~ -x + lag(rate, 1) / 2), "equation", "Neutral")
+  expect_refusal(de_model(d(x) ~ lag(d(x), 1)), "equation", "neutral equation")
   expect_refusal(de_solve(de_model(d(x) ~ lag(distributed_lag(x, gamma_kernel(2, 1)), t / 2)), 0:1,
                           c(x = 1)), "unsupported", "distributed_lag")
   model <- de_model(d(x) ~ -k * lag(x, t / 2))

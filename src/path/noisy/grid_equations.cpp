@@ -57,6 +57,9 @@ std::string GridEquations::place(const Unit& unit, const Grid& grid,
     const bool is_lagged = v.kind == Variable::Kind::state && v.delay != kNoDelay;
     if (!is_lagged && v.kind != Variable::Kind::marked) continue;
     reach_[v.index] = std::max(reach_[v.index], is_lagged ? *delays_.output(v.delay) : interval);
+    if (const int carrier = system_.carrier_of(v); carrier >= 0) {
+      reach_[carrier] = std::max(reach_[carrier], std::exchange(reach_[v.index], 0.0) + grid.step);
+    }
     if (plan_.has_walk(v.index))
       n_past_ = std::max(n_past_, -grid.floor(unit.t0 - reach_[v.index]));
   }
@@ -77,7 +80,8 @@ void GridEquations::find_breaks() {
     const Variable& v = system_.variables[i];
     if (v.kind != Variable::Kind::state || v.delay == kNoDelay) continue;
     const double delay = *delays_.output(v.delay);
-    if (plan_.has_history(v.index)) breaks_.push_back(unit.t0 + delay);
+    if (plan_.has_history(v.index) || system_.carrier_of(v) >= 0)
+      breaks_.push_back(unit.t0 + delay);
     for (const Event& event : unit.events) {
       if (event.state == v.index && event.duration == 0.0) breaks_.push_back(event.time + delay);
     }
@@ -140,6 +144,31 @@ double GridEquations::read_state(int state, double from, double to, const NoisyP
   return value;
 }
 
+// The mean of a recurrence over a stretch is the slope of its carrier. For a point it is taken over
+// one step about it, as far as that lies between the start and `now`.
+double GridEquations::read_recurrence(const Variable& variable, double from, double to, double now,
+                                      const NoisyPath& path) {
+  if (0.5 * (from + to) < unit_->t0 || now <= unit_->t0) {
+    return system_.layout.history[variable.index]
+        .at(0.5 * (from + to), values_->data())
+        .value(values_->data());
+  }
+  if (to == from) {
+    from = std::max(from - 0.5 * grid_->step, unit_->t0);
+    to = std::min(to + 0.5 * grid_->step, now);
+  }
+  const int carrier = system_.carrier_of(variable);
+  double value = 0.0;
+  for (const double sign : {-1.0, 1.0}) {
+    int term = length(terms_of_);
+    for (weigh_point(carrier, sign < 0.0 ? from : to); term < length(terms_of_); ++term) {
+      terms_of_[term].weight *= sign / (to - from);
+      value += terms_of_[term].weight * path[terms_of_[term].node][carrier];
+    }
+  }
+  return value;
+}
+
 void GridEquations::load(const SlopedFormulas& formulas, ScalarEvaluator& evaluator, double from,
                          double to, double mark, const NoisyPath& path) {
   terms_of_.clear();
@@ -150,8 +179,11 @@ void GridEquations::load(const SlopedFormulas& formulas, ScalarEvaluator& evalua
     const double time = 0.5 * (from + to) - delay;
     first_term_.push_back(length(terms_of_));
     double& value = *evaluator.variable(i) = time;
-    if (v.kind == Variable::Kind::state)
+    if (system_.carrier_of(v) >= 0) {
+      value = read_recurrence(v, from - delay, to - delay, to, path);
+    } else if (v.kind == Variable::Kind::state) {
       value = read_state(v.index, from - delay, to - delay, path);
+    }
     if (v.kind == Variable::Kind::marked) value = read_state(v.index, mark, mark, path);
     if (v.kind != Variable::Kind::input) continue;
     value = system_.layout.parameters[v.index].at(time, values_->data()).value(values_->data());

@@ -58,6 +58,8 @@ class GridEquations {
   void load(const SlopedFormulas& formulas, ScalarEvaluator& evaluator, double from, double to,
             double mark, const NoisyPath& path);
   double read_state(int state, double from, double to, const NoisyPath& path);
+  double read_recurrence(const Variable& variable, double from, double to, double now,
+                         const NoisyPath& path);
   void weigh_point(int state, double time);
   void weigh_stretch(int state, double from, double to);
   void add_piece(int k, double from, double to, const NoisyPath& path);

@@ -211,6 +211,7 @@ bool TermPlan::suits(const System& system) {
            system.varies(v.delay);
   };
   return system.n_declared > 0 && !system.sets_states() && !system.settling &&
+         !system.has_recurrence() &&
          std::none_of(system.variables.begin(), system.variables.end(), is_moving_integral);
 }
 
@@ -225,7 +226,8 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
     throw Failure(
         "method",
         "Splines need a state. They cannot jump at a reset(), start from steady(), keep a "
-        "running_max(), or read an integral() at a delay that varies. "
+        "running_max(), follow a quantity that reads its own past, or read an integral() at a "
+        "delay that varies. "
         "Use `method = \"trajectory\"`, which takes an unknown history to be constant.");
   }
   for (int k = 0; k < problem.space.n_free(); ++k) free_index[problem.space.free[k].value] = k;

@@ -1,0 +1,56 @@
+# Quantities that read their own past. Each is a state that has a history and nothing else.
+
+recurrent_states <- function(model) formula_states(model, "recurrent")
+
+# `name` and `kind` are those of each equation's left side.
+check_recurrent <- function(equations, name, kind) {
+  recurrent <- name[kind == "recurrent"]
+  is_wrong <- kind %in% c("initial", "reset") & name %in% recurrent |
+    kind %in% c("steady", "rest") & length(recurrent) > 0L
+  for (i in which(is_wrong)) {
+    abort_equation(
+      equations[[i]],
+      sprintf("`%s` reads its own past, so %s.",
+              c(intersect(name[[i]], recurrent), recurrent)[[1L]],
+              if (kind[[i]] %in% c("steady", "rest")) "the model takes no steady()" else
+                "its formula alone gives it from the start on"),
+      "It can have a `history()`."
+    )
+  }
+}
+
+# The value under its own name is a constant history, so it cannot stand beside another one.
+refuse_second_pasts <- function(model, given, history, argument) {
+  told <- c(names(history), formula_states(model, "history"))
+  for (name in intersect(intersect(recurrent_states(model), told), given)) {
+    abort_lagfit("value", sprintf("`%s` names `%s`, which already has a history.", argument, name),
+                 "A quantity that reads its own past has no initial value.")
+  }
+}
+
+# For those with an entry in `history`: its end at `t0`, which stands for their own value.
+history_ends <- function(model, history, t0) {
+  lapply(history[names(history) %in% recurrent_states(model)], function(past) {
+    if (is.list(past)) stats::predict(past, t0) else past
+  })
+}
+
+refuse_recurrent <- function(model, names, argument, cause) {
+  for (name in intersect(names, recurrent_states(model))) {
+    abort_lagfit(cause,
+                 sprintf("`%s` cannot act on `%s`, which its formula gives.", argument, name),
+                 "Let a state in that formula take it, or write it into the formula.")
+  }
+}
+
+# Only splines can do without a history, and they cannot follow such a quantity.
+check_recurrent_pasts <- function(model, unknown) {
+  if (length(recurrent_states(model)) > 0L && length(unknown) > 0L) {
+    abort_lagfit("method", sprintf("`%s` reads its own past, so the model needs the history of %s.",
+                                   recurrent_states(model)[[1L]], quote_names(unknown)), c(
+      sprintf("To estimate one that was growing, add `history(%s) ~ first * exp(growth * t)`.",
+              show_names(unknown[[1L]])),
+      "For one that was constant, use `method = \"trajectory\"`."
+    ))
+  }
+}

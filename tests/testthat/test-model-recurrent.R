@@ -1,0 +1,150 @@
+renewal <- de_model(y ~ R * distributed_lag(y, gamma_kernel(shape, rate)))
+
+# Bellman's method of steps: one copy of the ordinary equations for each delay that has passed.
+# `rates` gets the states, and those and their rates one delay before. `past` gives both of those.
+by_steps <- function(rates, past, delay, count) {
+  n <- length(past(0)$y)
+  starts <- past(0)$y
+  stacked <- function(s, y, parms) {
+    before <- past(s - delay)
+    list(unlist(lapply(split(y, (seq_along(y) - 1L) %/% n), function(own) {
+      before <<- list(y = own, rate = rates(own, before$y, before$rate))
+      before$rate
+    })))
+  }
+  for (i in seq_len(count)) {
+    ends <- deSolve::ode(starts, c(0, delay), stacked, NULL, rtol = 1e-12, atol = 1e-12)[2L, -1L]
+    starts <- c(past(0)$y, ends)
+  }
+  t(matrix(starts, n))
+}
+
+test_that("a renewal equation grows as Lotka's equation says, for any shape and in any units", {
+  growing <- de_model(renewal$equations, history(y) ~ first * exp(r * t))
+  for (shape in c(0.5, 1, 2.7, 30)) {
+    for (r in c(0.2, -0.1)) {
+      values <- c(R = (1 + r / (shape / 4))^shape, shape = shape, rate = shape / 4, r = r)
+      if (r < 0 && shape < 2) next
+      found <- de_solve(growing, 0:6 * 10, c(values, first = 1e-6))
+      expect_close(found$y, 1e-6 * exp(r * found$time), 1e-6)
+    }
+  }
+  late <- de_solve(renewal, c(0, 60, 61), c(y = 1, R = 1.8, shape = 2.5, rate = 0.6))$y
+  expect_equal(log(late[[3L]] / late[[2L]]), 0.6 * (1.8^(1 / 2.5) - 1), tolerance = 1e-6)
+})
+
+test_that("Kermack and McKendrick's renewal equation is the SEIR model", {
+  model <-
+    de_model(inc ~ S * (R * distributed_lag(inc, gamma_kernel(2, g)) + seed * t * exp(-g * t)),
+                    S ~ 1 - integral(inc))
+  seir <- function(t, y, parms) {
+    inc <- y[[1L]] * 2.5 * 0.5 * y[[3L]]
+    list(c(-inc, inc - 0.5 * y[[2L]], 0.5 * (y[[2L]] - y[[3L]])), inc)
+  }
+  wanted <- deSolve::ode(c(1, 1e-4, 0), 0:100, seir, NULL, rtol = 1e-12, atol = 1e-16)
+  found <- de_solve(model, 0:100, c(inc = 0, R = 2.5, g = 0.5, seed = 1e-4 * 2.5 * 0.25))
+  expect_close(found$inc[-1L], wanted[-1L, 5L], 1e-5)
+  expect_close(found$S, wanted[, 2L], 1e-6)
+})
+
+# Problems E1 and E2 of Enright and Hayashi (1997).
+test_that("neutral equations agree with the method of steps, by both methods", {
+  r <- pi / sqrt(3) + 1 / 20
+  c <- sqrt(3) / (2 * pi) - 1 / 25
+  limited <- de_model(d(y) ~ v, v ~ r * y * (1 - lag(y, 1) - c * lag(v, 1)), history(y) ~ 2 + t)
+  first <- by_steps(function(y, y1, v1) r * y * (1 - y1 - c * v1),
+                    function(t) list(y = 2 + t, rate = 1), 1, 12L)
+  gause <- de_model(d(x) ~ v, v ~ x * (1 - lag(x, 0.42) - 2.9 * lag(v, 0.42)) - y * eaten,
+                    d(y) ~ y * (eaten - 0.1), eaten ~ x^2 / (x^2 + 1), history(x) ~ 0.33 - t / 10)
+  second <- by_steps(function(y, y1, v1) {
+    eaten <- y[[1L]]^2 / (y[[1L]]^2 + 1)
+    c(y[[1L]] * (1 - y1[[1L]] - 2.9 * v1[[1L]]) - y[[2L]] * eaten, y[[2L]] * (eaten - 0.1))
+  }, function(t) list(y = c(0.33 - t / 10, 2.22), rate = c(-0.1, 0)), 0.42, 5L)
+  for (method in c("explicit", "stiff")) {
+    expect_close(de_solve(limited, 0:12, c(r = r, c = c, v = 1), solver = method)$y, first, 1e-5)
+    expect_close(de_solve(gause, 0:5 * 0.42, c(y = 2.22, v = -0.1), solver = method)[c("x", "y")],
+                 second, 1e-6)
+  }
+})
+
+test_that("jumps are carried forward for ever", {
+  map <- de_model(y ~ 2.9 * lag(y, 1) * (1 - lag(y, 1)), total ~ integral(y))
+  steps <- Reduce(function(y, i) 2.9 * y * (1 - y), 1:60, 0.2, accumulate = TRUE)[-1L]
+  expect_equal(de_solve(map, c(0, 1:59 + 0.5), c(y = 0.2))$y, steps, tolerance = 1e-10)
+  expect_equal(de_solve(map, c(0, 60), c(y = 0.2))$total[[2L]], sum(steps), tolerance = 1e-10)
+})
+
+test_that("derivatives are exact, also in delays, histories and the times of jumps", {
+  times <- c(0, 0.55, 1.9, 3.3, 5.7531)
+  past <- time_spline(c(-2, -0.6, 0), c(1, 2, 0.5))
+  expect_sensitivities(renewal, times, c(R = 1.4, shape = 2.3, rate = 1.5), list(y = past))
+  neutral <- de_model(d(x) ~ v, v ~ -a * x + b * lag(v, tau) + 0.2 * lag(v, other) + (t > on))
+  values <- c(x = 1, a = 0.7, b = 0.4, tau = 0.83, other = 1.37, on = 0.41)
+  expect_sensitivities(neutral, times, c(values, v = 0.3), events = halving("x", 0.2))
+  expect_sensitivities(neutral, times, values, list(v = past))
+  switched <- de_model(d(x) ~ v, v ~ (x > level) - 0.2 + b * lag(v, tau))
+  expect_sensitivities(switched, times, c(x = 1, v = 4, level = 1.3, b = 0.4, tau = 0.83))
+  mixed <- de_model(y ~ R * distributed_lag(y * exp(-y), m) + b * lag(y, tau))
+  expect_exact_slopes(mixed, times, list(y = 0.4, R = 2, b = 0.3, tau = 0.83,
+                                         m = spline_density(0:2, c(0, 2, 1))))
+})
+
+test_that("a loop with no delay, and what such a quantity cannot take, are refused", {
+  values <- c(y = 1, R = 1, shape = 2, rate = 1)
+  expect_refusal(de_model(y ~ y / 2 + lag(y, 1)), "equation", "in terms of itself")
+  expect_refusal(de_model(y ~ z + lag(y, 1), z ~ y / 2), "equation", "in terms of itself")
+  expect_refusal(de_solve(de_model(y ~ lag(y, 0)), 0:1, c(y = 1)), "equation", "a delay of zero")
+  expect_refusal(de_solve(de_model(y ~ lag(y, tau)), 0:1, c(y = 1, tau = 0)), "solve",
+                 "`tau` cannot be zero")
+  expect_refusal(de_solve(de_model(y ~ lag(y, 1 + t / 2)), 0:1, c(y = 1)), "unsupported", "varies")
+  expect_refusal(de_model(renewal$equations, initial(y) ~ 1), "equation", "`y` reads its own past")
+  expect_refusal(de_model(renewal$equations, reset(y, t > 1) ~ 1), "equation",
+                 "`y` reads its own past")
+  expect_refusal(de_model(renewal$equations, d(x) ~ y - x, steady(x) ~ 1), "equation",
+                 "no steady()")
+  expect_refusal(de_solve(renewal, 0:2, values, events = halving("y", 1)), "events",
+                 "cannot act on `y`")
+  expect_refusal(de_solve(renewal, 0:2, values, c(y = 2)), "value", "already has a history")
+  expect_refusal(de_solve(renewal, 0:2, values, solver = "spline"), "solve", "its own past")
+  expect_refusal(as_desolve(renewal), "unsupported", "its own past")
+  data <- de_solve(renewal, 0:9, values)
+  expect_refusal(de_fit(renewal, data), "method", "needs the history of `y`")
+  expect_refusal(de_fit(renewal, data, process = "additive"), "argument", "cannot act on `y`")
+})
+
+test_that("a renewal fit is that of optim(), with effects and a sample too", {
+  cases <- function(r, seed) {
+    exact <- de_solve(renewal, 0:25, c(R = r, shape = 2, rate = 0.5), c(y = 20))
+    transform(exact, y = with_seed(seed, rpois(26L, y)), id = seed)
+  }
+  # With a shape of two it is a linear ordinary equation.
+  mean_of <- function(r) {
+    k <- 0.5 * (c(1, -1) * sqrt(r) - 1)
+    20 * r * drop(exp(outer(0:25, k)) %*% solve(rbind(1, k), c(1, 0)))
+  }
+  data <- cases(1.4, 1L)
+  fit <- de_fit(renewal, data[1:2], fixed = c(shape = 2, rate = 0.5), history = c(y = 20),
+                noise = "poisson")
+  best <- optimise(function(r) sum(dpois(data$y, mean_of(r), log = TRUE)), c(1, 2), maximum = TRUE,
+                   tol = 1e-9)
+  expect_equal(c(coef(fit), logLik(fit)), unlist(best), tolerance = 1e-5, ignore_attr = TRUE)
+  level <- update(fit, history = NULL, method = "trajectory")
+  expect_within_errors(level, c(R = 1.4, y = 20))
+  sampled <-
+    suppressWarnings(de_sample(update(fit, priors = R ~ normal(1, 1)), 150, chains = 1, seed = 1))
+  expect_equal(tidy(sampled)$estimate[[1L]], coef(fit)[["R"]], tolerance = 0.005)
+  rates <- c(1.1, 1.2, 1.3, 1.4, 1.5)
+  mixed <-
+    update(fit, data = do.call(rbind, Map(cases, rates, 1:5)), unit = "id", effects = R ~ (1 | id))
+  expect_equal(coef(mixed, by = "unit")$R, rates, tolerance = 0.03)
+})
+
+test_that("a noisy rate in a renewal equation tends to the plain fit, and follows a change", {
+  model <- de_model(d(R) ~ 0, y ~ R * distributed_lag(y, gamma_kernel(3, 1)))
+  truth <- time_spline(c(0, 15, 25, 40), c(1.5, 1.5, 0.7, 0.7))
+  data <- de_solve(renewal, 0:40, list(R = truth, shape = 3, rate = 1), c(y = 50))
+  data$y <- with_seed(1L, rpois(41L, data$y))
+  fit <- suppressWarnings(de_fit(model, data, history = c(y = 50), noise = "poisson",
+                                 process = "proportional"))
+  expect_equal(predict(fit, times = c(10, 20, 33))$R, c(1.5, 1.1, 0.7), tolerance = 0.08)
+})
