@@ -166,7 +166,8 @@ calls_to <- function(code, name) {
 
 # The named `values`, with steps in the time splines that the model holds.
 with_held_inputs <- function(values, model) {
-  curves <- names(values)[vapply(values, inherits, NA, "time_spline")]
+  curves <- which(lengths(values) > 1L)
+  curves <- names(values)[curves[vapply(values[curves], inherits, NA, "time_spline")]]
   for (name in if (length(curves) > 0L) intersect(curves, held_inputs(model))) {
     values[[name]]$degree <- 0L
   }

@@ -49,19 +49,27 @@ spread_values <- function(values, argument, model, skipped = NULL) {
   if (is.null(arrays_of(model)) || !is_value_collection(values)) {
     return(values)
   }
-  known <- c(model$parameters, model$states, names(arrays_of(model)))
-  for (name in names(arrays_of(model))) {
+  known <- c(names(arrays_of(model)), model$parameters, model$states)
+  check_unjoined(names(values)[!names(values) %in% known], argument, model)
+  formulas <- formula_states(model, if (argument == "history") "history" else
+                               c("initial", "steady"))
+  spread <-
+    spread_names(as.list(values), model, c(skipped, formulas), function(value, array, name) {
+    split_value(value, array, sprintf("%s$%s", argument, name))
+  })
+  # Plain numbers are checked much faster as a vector.
+  is_plain <- all(vapply(values, is_plain_numbers, NA), lengths(spread) == 1L)
+  if (is_plain) stats::setNames(unlist(spread, use.names = FALSE), names(spread)) else spread
+}
+
+check_unjoined <- function(unknown, argument, model) {
+  for (name in if (length(unknown) > 0L) names(arrays_of(model))) {
     joined <- paste0(name, c("1", paste0(".", arrays_of(model)[[name]]$labels[[1L]])))
-    for (flat in intersect(joined, setdiff(names(values), known))) {
+    for (flat in intersect(joined, unknown)) {
       abort_lagfit("value", sprintf("`%s` names `%s`, as `c()` does to a vector.", argument, flat),
                    sprintf("Write `list(%s = c(...))`.", name))
     }
   }
-  formulas <- formula_states(model, if (argument == "history") "history" else
-                               c("initial", "steady"))
-  spread_names(as.list(values), model, c(skipped, formulas), function(value, array, name) {
-    split_value(value, array, sprintf("%s$%s", argument, name))
-  })
 }
 
 # A list with the value of each element.
@@ -89,7 +97,7 @@ split_value <- function(value, array, name) {
     at <- (at - 1) * wanted[[k]] +
       label_order(given[[k]], array$labels[[k]], name)[array$places[, k]]
   }
-  lapply(at, function(i) unname(value[[i]]))
+  if (is.object(value)) lapply(at, function(i) unname(value[[i]])) else as.list(value[at])
 }
 
 label_order <- function(given, labels, name) {

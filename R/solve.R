@@ -82,7 +82,7 @@ check_averaged_solve <- function(model, times, params, history, events, solver) 
     averaged <- averaged_names(model, params)
     distributions <- Map(check_distribution, params[averaged], sprintf("params$%s", averaged))
     if (!missing(times)) distributions <- align_values(distributions, clock_of(times))
-    params[averaged] <- 0
+    if (length(averaged) > 0L) params[averaged] <- 0
   }
   c(check_solve(model, times, params, history, events, solver), list(distributions = distributions))
 }

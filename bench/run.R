@@ -4,7 +4,8 @@
 source("bench/common.R")
 
 scripts <- c("fits", "plots", "large", "collocinfer", "subjects", "mixed", "process", "sample",
-             "stiffness", "stiff", "spline-solver", "aggregate", "units", "scaling", "threads",
+             "stiffness", "stiff", "spline-solver", "structured", "aggregate", "units", "scaling",
+             "threads",
              "evaluator", "linalg", "interrupt")
 chosen <- if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE) else scripts
 dir.create("build/bench", showWarnings = FALSE, recursive = TRUE)

@@ -201,6 +201,14 @@ ProcessOptions read_process(const Rcpp::List& process, const Problem& problem) {
   return options;
 }
 
+// Whether the mean is the solution itself, and neither a spline nor a noisy path.
+bool is_solved(const Rcpp::List& spec) {
+  const auto name = field<std::string>(field<Rcpp::List>(spec, "method"), "name");
+  return !spec.containsElementNamed("process") &&
+         (name == "trajectory" || name == "aggregate" ||
+          field<std::string>(field<Rcpp::List>(spec, "splines"), "rule") == "exact");
+}
+
 template <class Kind, class Options>
 decltype(Method::make) maker(const Options& options, const OptimizerOptions& optimizer) {
   return
@@ -214,8 +222,13 @@ Problem read_problem(const Rcpp::List& spec) {
   Layout layout = read_layout(field<Rcpp::List>(spec, "layout"), model);
   const auto known = read_known(spec, layout);
   Problem problem{System(model, layout)};
-  if (!problem.system.distributed.empty()) {
-    problem.exact = std::exchange(problem.system, System(model, layout, kKernelPoints));
+  try {
+    if (!problem.system.distributed.empty()) {
+      problem.exact = std::exchange(problem.system, System(model, layout, kKernelPoints));
+    }
+  } catch (const Failure& failure) {
+    // Nested kernels make too many discrete delays, which the solver does not need.
+    if (failure.kind() != "limit" || !is_solved(spec)) throw;
   }
   problem.outputs = read_indices(spec, "outputs", length(problem.system.outputs));
   read_noise(field<Rcpp::List>(spec, "noise"), problem);
@@ -310,7 +323,7 @@ Method read_method(const Rcpp::List& spec, const Problem& problem) {
         maker<Process>(read_process(field<Rcpp::List>(spec, "process"), problem), optimizer);
   } else if (name == "trajectory") {
     result.make = maker<Trajectory>(read_solver(field<Rcpp::List>(method, "solver")), optimizer);
-  } else if (field<std::string>(field<Rcpp::List>(spec, "splines"), "rule") == "exact") {
+  } else if (is_solved(spec)) {
     result.make = maker<Trajectory>(SolverOptions{}, optimizer);
   } else {
     require_intact(name == "profiling" || name == "two_step", "method");

@@ -148,3 +148,14 @@ test_that("a noisy rate in a renewal equation tends to the plain fit, and follow
                                  process = "proportional"))
   expect_equal(predict(fit, times = c(10, 20, 33))$R, c(1.5, 1.1, 0.7), tolerance = 0.08)
 })
+
+test_that("nested kernels are fitted, with no limit on delays", {
+  model <- de_model(laid ~ exp(-(t - 5)^2 / 4), first ~ distributed_lag(laid, gamma_kernel(2, g)),
+                    second ~ distributed_lag(first, gamma_kernel(3, g)),
+                    d(A) ~ distributed_lag(second, gamma_kernel(1.5, g)))
+  one <- de_model(d(A) ~ distributed_lag(exp(-(t - 5)^2 / 4), gamma_kernel(6.5, g)))
+  data <- with_noise(de_solve(one, 0:20, c(A = 0, g = 1.2)), 0.02)
+  local <- trajectory(rescue = FALSE)
+  expect_equal(coef(de_fit(model, data, c(g = 1), c(A = 0), method = local)),
+               coef(de_fit(one, data, c(g = 1), c(A = 0))), tolerance = 1e-5)
+})

@@ -211,7 +211,7 @@ bool TermPlan::suits(const System& system) {
            system.varies(v.delay);
   };
   return system.n_declared > 0 && !system.sets_states() && !system.settling &&
-         !system.has_recurrence() &&
+         !system.has_recurrence() && system.distributed.empty() &&
          std::none_of(system.variables.begin(), system.variables.end(), is_moving_integral);
 }
 
