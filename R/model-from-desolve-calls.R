@@ -76,7 +76,7 @@ read_arguments <- function(code, scope) {
 
 abort_unreadable_call <- function(name, reader) {
   hint <- switch(name,
-    lagderiv = "Neutral equations, which depend on an earlier derivative, are not supported.",
+    lagderiv = "Neutral equations are not translated. In de_model(), name the rate and lag that.",
     `<<-` = "A right-hand side cannot keep values between calls. Use a state or an extra output.",
     `while` = , `repeat` = , `break` = , `next` = "Use `for` over a constant range, with `if`.",
     mapply = , Map = , Reduce = "Use `for` or sapply() over a constant range.",

@@ -135,11 +135,12 @@ test_that("a renewal fit is that of optim(), with effects and a sample too", {
   expect_equal(tidy(sampled)$estimate[[1L]], coef(fit)[["R"]], tolerance = 0.005)
   rates <- c(1.1, 1.2, 1.3, 1.4, 1.5)
   mixed <-
-    update(fit, data = do.call(rbind, Map(cases, rates, 1:5)), unit = "id", effects = R ~ (1 | id))
+    update(fit, data = do.call(rbind, Map(cases, rates, 1:5)), unit = "id",
+                  effects = R ~ (1 | id), method = trajectory(rescue = FALSE))
   expect_equal(coef(mixed, by = "unit")$R, rates, tolerance = 0.03)
 })
 
-test_that("a noisy rate in a renewal equation tends to the plain fit, and follows a change", {
+test_that("a noisy rate in a renewal equation follows a change", {
   model <- de_model(d(R) ~ 0, y ~ R * distributed_lag(y, gamma_kernel(3, 1)))
   truth <- time_spline(c(0, 15, 25, 40), c(1.5, 1.5, 0.7, 0.7))
   data <- de_solve(renewal, 0:40, list(R = truth, shape = 3, rate = 1), c(y = 50))
@@ -158,4 +159,20 @@ test_that("nested kernels are fitted, with no limit on delays", {
   local <- trajectory(rescue = FALSE)
   expect_equal(coef(de_fit(model, data, c(g = 1), c(A = 0), method = local)),
                coef(de_fit(one, data, c(g = 1), c(A = 0))), tolerance = 1e-5)
+})
+
+test_that("the reproduction number of Baltimore's influenza is near the ratio of cases to earlier ones", {
+  flu <- real_data("flu1918_baltimore")
+  model <-
+    de_model(cases ~ R * distributed_lag(cases, gamma_kernel(3, 3 / 2.6)), history(cases) ~ first)
+  fit <- de_fit(model, flu, list(R = time_spline(seq(1, 92, by = 7), 1)), lower = 0, time = "day",
+                t0 = "first", noise = "negbin", roughness = "auto")
+  weights <- diff(pgamma(c(0, 1:14 + 0.5), 3, 3 / 2.6))
+  pressure <- stats::filter(flu$cases, c(0, weights), sides = 1L)
+  smooth <- predict(time_spline(seq(1, 92, by = 7), coef(fit)[sprintf("R[%d]", 1:14)]), flu$day)
+  for (days in list(rise = 15:38, fall = 45:80)) {
+    expect_equal(weighted.mean(smooth[days], pressure[days]),
+                 sum(flu$cases[days]) / sum(pressure[days]),
+                 tolerance = 0.1)
+  }
 })
