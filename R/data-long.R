@@ -100,7 +100,7 @@ long_hint <- function(data, names, reserved, least = 1L) {
 # or as an element.
 row_variables <- function(fit, data = fit$arguments$data) {
   long <- fit$arguments[["long"]]
-  if (!is.null(long)) {
+  if (!is.null(labels_of(fit))) {
     return(if (long[["variable"]] %in% names(data)) label_rows(data, long, labels_of(fit)))
   }
   claims <-

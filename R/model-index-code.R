@@ -20,7 +20,8 @@ reductions <- c(sum = "+", prod = "*", min = "min", max = "max")
 # one. The name of an array among `whole` stands for each of its elements.
 index_scope <- function(indexes, arrays = list(), whole = character()) {
   list2env(list(indexes = indexes, sizes = lengths(lapply(indexes, `[[`, "values")),
-                arrays = arrays, whole = whole, reads = list(), size = 0, equation = NULL))
+                arrays = arrays, whole = whole, reads = list(), size = 0, equation = NULL,
+                is_left = FALSE, in_sum = FALSE))
 }
 
 expand <- function(code, scope, depth = 0L, is_subscript = FALSE) {
@@ -50,6 +51,9 @@ expand_leaf <- function(code, scope, is_subscript) {
   if (name %in% names(scope$indexes)) {
     index <- scope$indexes[[name]]
     return(list(over = name, cells = index$values, family = index$family))
+  }
+  if (scope$in_sum && name %in% names(scope$arrays) && !is_subscript) {
+    abort_equation(scope$equation, sprintf("`%s` needs its subscripts.", name), sum_hint)
   }
   if (name %in% scope$whole && !is_subscript) {
     return(expand_element(with_own_indexes(code, scope), scope, 0L))
@@ -179,7 +183,10 @@ expand_reduction <- function(code, scope, depth) {
                                            show_code(code)),
                    c(sum_hint, sprintf("`index` has %s.", quote_names(names(scope$indexes)))))
   }
+  was_in_sum <- scope$in_sum
+  scope$in_sum <- TRUE
   term <- expand(code[[setdiff(2:3, match("over", names(code)))]], scope, depth)
+  scope$in_sum <- was_in_sum
   rest <- setdiff(term$over, over)
   cells <- code_cells(align_sheets(list(term), scope, c(over, rest))[[1L]], scope)
   groups <- split(cells, (seq_along(cells) - 1L) %/% prod(scope$sizes[over]))
@@ -221,7 +228,8 @@ expand_element <- function(code, scope, depth) {
   labels <- lapply(sheets, function(sheet) value_labels(sheet$cells, sheet$family))
   elements <- enc2native(sprintf("%s[%s]", name, do.call(paste, c(labels, sep = ","))))
   scope$reads[[length(scope$reads) + 1L]] <- list(
-    name = name, equation = scope$equation, elements = model_names(elements),
+    name = name, equation = scope$equation, is_left = scope$is_left,
+    elements = model_names(elements),
     values = do.call(cbind, lapply(sheets, `[[`, "cells")),
     families = lapply(sheets, `[[`, "family"), indexes = lapply(subscripts, `[[`, "over")
   )

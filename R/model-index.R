@@ -15,13 +15,18 @@ check_index <- function(index) {
   }
   index <- Map(check_index_values, as.list(index), sprintf("index$%s", names(index)))
   labelled <- Filter(is.character, index)
-  lapply(index, function(own) {
+  Map(function(own, name) {
     if (is.numeric(own)) {
       return(list(values = own))
     }
     family <- Find(function(other) all(own %in% other), labelled[order(-lengths(labelled))])
+    if (is.unsorted(match(own, family))) {
+      abort_lagfit("argument",
+                   sprintf("`index$%s` has the labels of another index in another order.", name),
+                   "List them alike, so that the label before one is the same in both.")
+    }
     list(values = match(own, family), family = family)
-  })
+  }, index, names(index))
 }
 
 check_index_values <- function(values, name) {
@@ -68,7 +73,10 @@ expand_equations <- function(written, indexes, arrays = list()) {
 # Each remembers how it was `written`, for printing and for errors.
 expand_equation <- function(equation, scope) {
   scope$equation <- equation
-  sides <- lapply(as.list(equation)[-1L], expand, scope)
+  sides <- Map(function(side, is_left) {
+    scope$is_left <- is_left
+    expand(side, scope)
+  }, as.list(equation)[-1L], c(TRUE, FALSE))
   for (name in setdiff(sides[[2L]]$over, sides[[1L]]$over)) {
     abort_equation(equation,
                    sprintf("the index `%s` is neither on the left nor summed over.", name),
@@ -119,7 +127,8 @@ describe_array <- function(reads, shape, indexes, used, defined, named) {
   elements <- unlist(lapply(reads, `[[`, "elements"))
   values <- do.call(rbind, lapply(reads, `[[`, "values"))
   written <- lapply(seq_along(shape$families), function(k) {
-    unique(unlist(lapply(reads, function(read) read$indexes[[k]])))
+    lefts_first <- reads[order(!vapply(reads, `[[`, NA, "is_left"))]
+    unique(unlist(lapply(lefts_first, function(read) read$indexes[[k]])))
   })
   ranges <- lapply(written, function(own) unlist(lapply(indexes[own], `[[`, "values")))
   is_defined <- any(elements %in% defined)
@@ -137,15 +146,17 @@ describe_array <- function(reads, shape, indexes, used, defined, named) {
   turn <- do.call(order, rev(asplit(places, 2L)))
   list(elements = elements[is_valid][turn], places = places[turn, , drop = FALSE], values = kept,
        labels = Map(value_labels, kept, shape$families), families = shape$families,
-       indexes = Map(fitting_indexes, written, kept, shape$families, list(indexes)))
+       indexes = Map(fitting_indexes, written, kept, shape$families,
+                     MoreArgs = list(indexes, unlist(lapply(written, utils::head, 1L)))))
 }
 
-# First come those that are written bare on the left, or anywhere.
-fitting_indexes <- function(written, values, family, indexes) {
+# The first that is `written` in a place, on the left if at all, is its own. So the `owned` ones of
+# the other places do not fit.
+fitting_indexes <- function(written, values, family, indexes, owned) {
   fits <- vapply(indexes, function(index) {
     identical(index$family, family) && (!is.null(family) || setequal(index$values, values))
   }, NA)
-  union(written, names(indexes)[fits])
+  union(utils::head(written, 1L), setdiff(c(written, names(indexes)[fits]), owned))
 }
 
 check_reads <- function(equations, used, reads, arrays) {

@@ -141,7 +141,7 @@ spread_arguments <- function(arguments, model) {
                formula_states(model, c("initial", "steady")))
   changed <- list(
     effects = spread_formulas(arguments[["effects"]], model, settled),
-    priors = spread_formulas(arguments[["priors"]], model, settled),
+    priors = spread_formulas(arguments[["priors"]], model, settled, check_prior_indexes),
     constraints = spread_constraints(arguments[["constraints"]], model),
     process = spread_names(arguments[["process"]], model),
     roughness = spread_names(arguments[["roughness"]], model, settled),
@@ -152,12 +152,13 @@ spread_arguments <- function(arguments, model) {
 }
 
 # Formulas whose left side names one thing, as those of effects and priors do.
-spread_formulas <- function(formulas, model, skipped) {
+spread_formulas <- function(formulas, model, skipped, check = function(formula, model) NULL) {
   each <- if (is.list(formulas)) formulas else list(formulas)
   if (length(formulas) == 0L || !all(vapply(each, rlang::is_formula, NA, lhs = TRUE))) {
     return(formulas)
   }
   lefts <- lapply(each, function(formula) {
+    check(formula, model)
     left <- formula[[2L]]
     name <- intersect(code_names(left), names(arrays_of(model)))
     if (length(name) != 1L || "[" %in% all.names(left)) expand_code(left, model, formula)$cells else
@@ -169,6 +170,14 @@ spread_formulas <- function(formulas, model, skipped) {
       !own %in% single & !vapply(own, function(left) any(code_names(left) %in% skipped), NA)
     lapply(own[is_open | !any(is_open)], function(left) `[[<-`(formula, 2L, left))
   }, each, lefts)))
+}
+
+# The right side of a prior is R code, in which an index would be a variable of the workspace.
+check_prior_indexes <- function(formula, model) {
+  for (index in intersect(code_names(formula[[3L]]), names(model$indexing$indexes))) {
+    abort_prior(formula, sprintf("the right side cannot use the index `%s`.", index),
+                "Give each element a prior of its own.")
+  }
 }
 
 spread_constraints <- function(constraints, model) {

@@ -74,6 +74,7 @@ read_params <- function(fit, params, unknowns = NULL) {
     }
   }
   refuse(model$kernels, "is a kernel", "Use de_solve().")
+  refuse(recurrent_states(model), "reads its own past", "Change a parameter of its `history()`.")
   refuse(setdiff(formula_states(model, c("steady", "history")), formula_states(model, "initial")),
          "starts from its steady() or history()", "Change a parameter of that, or use `events`.")
   for (name in names(Filter(is.list, values))) {

@@ -54,6 +54,11 @@ growing <- de_model(d(P) ~ r * P * (1 - P), cases ~ increment(200 * r * P * (1 -
 counts <- de_solve(growing, 0:10, c(P = 0.02, r = 0.7))[-1L, ]
 counts <- data.frame(time = counts$time, name = rep(c("P", "cases"), each = 10L),
                      value = c(rbinom(10L, 50L, counts$P), rpois(10L, counts$cases)))
+renewing <- de_model(X[a] ~ R[a] * distributed_lag(sum(X[b], over = b), gamma_kernel(2, 1)),
+                     index = list(a = c("young", "old"), b = c("young", "old")))
+renewed <- de_solve(renewing, 0:9, list(R = c(0.8, 0.4), X = 10))
+renewed <- data.frame(time = 0:9, a = rep(c("young", "old"), each = 10L),
+                      X = unlist(renewed[-1L], use.names = FALSE) * (1 + 0.05 * sin(1:20)))
 petab <- read_petab(system.file("extdata", "receptor", "problem.yaml", package = "lagfit"))
 features <- list(
   mixed = de_fit(oral, dosed, c(k = 0.3), c(X = 0), unit = "id", t0 = 0, known = "dose",
@@ -73,6 +78,7 @@ features <- list(
   priors = de_fit(model, one, truth, noise = "lognormal", method = "trajectory",
                   priors = list(r ~ lognormal(0, 1), sigma() ~ lognormal(-3, 1))),
   petab = de_fit(petab),
+  renewal = de_fit(renewing, renewed, c(R = 0.5), history = c(X = 10), noise = "lognormal"),
   crossed = de_fit(de_model(d(yield) ~ b), transform(nlme::Oats, v = as.integer(Variety) - 2),
                    time = "nitro", unit = c("Block", "Variety"),
                    effects = yield ~ (1 | Variety) + (1 + v || Block))

@@ -112,10 +112,10 @@ no delay in it is an error.
 
 The quantity that stands inside the lag is listed among the states, as it has a history. That is
 its \code{history()} or its entry in \code{history}, or else a constant under its own name. From the start
-on it is its formula, so it may jump there, and takes no \code{initial()}, resets, events or process
-noise of its own. Its delays must be constant and over zero. Splines, \code{steady()} and deSolve do
-not take it, so the default method needs its history: \code{history(cases) ~ first * exp(r * t)}
-estimates one that was growing.
+on it is its formula, so it may jump there. A row at a jump shows the value after it. It takes no
+\code{initial()}, resets, events or process noise of its own. Its delays must be constant and over
+zero. Splines, \code{steady()} and deSolve do not take it, so the default method needs its history:
+\code{history(cases) ~ first * exp(r * t)} estimates one that was growing.
 }
 
 \section{Functions}{

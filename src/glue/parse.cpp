@@ -29,6 +29,7 @@ class Parser {
       sides_.push_back(CADDR(VECTOR_ELT(equations, i)));
       targets_.push_back(TYPEOF(target) == SYMSXP ? target : CADR(target));
       resets_.push_back(kinds_[i] == "reset" ? target : R_NilValue);
+      if (kinds_[i] == "recurrent") recurrent_.push_back(n_states_);
       if (kinds_[i] == "d" || TYPEOF(target) == SYMSXP)
         declared_[targets_[i]] = {i, kinds_[i].empty() ? -1 : n_states_++};
     }
@@ -75,10 +76,18 @@ class Parser {
     return kinds_[equation] == "initial" || kinds_[equation] == "history";
   }
 
+  bool reads_recurrence(int row) const {
+    if (recurrent_.empty()) return false;
+    const std::vector<int> read = table_.states_in(row, false);
+    return std::find_first_of(read.begin(), read.end(), recurrent_.begin(), recurrent_.end()) !=
+           read.end();
+  }
+
   void define_start(int equation) {
     const int banned =
         ModelTable::kMemory | (kinds_[equation] == "history" ? ModelTable::kState : 0);
-    if (table_.reads(roots_[equation], banned)) throw Mistake{kinds_[equation], targets_[equation]};
+    if (table_.reads(roots_[equation], banned) || reads_recurrence(roots_[equation]))
+      throw Mistake{kinds_[equation], targets_[equation]};
     table_.define_start(kinds_[equation], declared_.at(targets_[equation]).state, roots_[equation]);
   }
 
@@ -350,6 +359,7 @@ class Parser {
   std::vector<SEXP> targets_, resets_, sides_;
   std::vector<int> roots_;
   std::unordered_map<SEXP, Declared> declared_;
+  std::vector<int> recurrent_;  // states
   std::vector<SEXP> parameters_;
   std::vector<Use> uses_;
   std::unordered_map<SEXP, int> parameter_index_;

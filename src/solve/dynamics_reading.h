@@ -40,7 +40,10 @@ inline double Dynamics::read(int source, double time, const double* y, Mode mode
     if (mode.rows) std::copy_n(y + shape_.row(index), shape_.width, row(source));
     return y[index];
   }
-  if (mode.is_output) {
+  const int carrier = system_.carrier_of(variable);
+  if (mode.is_output && carrier >= 0) {
+    time += nudge(now);  // a recurrence is its formula at the start, so it shows each jump at once
+  } else if (mode.is_output) {
     if (time >= t0_ - instant_) time = std::max(time - nudge(time), t0_);
   } else if (!varying_.empty() && system_.varies(variable.delay)) {
     time += nudge(now);
@@ -50,7 +53,7 @@ inline double Dynamics::read(int source, double time, const double* y, Mode mode
     return read_history(index, time, mode.rows ? row(source) : nullptr, slopes_[source]);
   }
   const DensePoint point = history_.at(time, cursors_[variable.delay]);
-  if (const int carrier = system_.carrier_of(variable); carrier >= 0) {
+  if (carrier >= 0) {
     return read_carried(point, carrier, mode.rows ? row(source) : nullptr, slopes_[source]);
   }
   if (mode.rows) {

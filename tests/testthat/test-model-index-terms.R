@@ -18,6 +18,9 @@ test_that("a scenario's formula and one of `sd` hold element by element", {
   expect_equal(under(C = ~ C / 2), solved(C = aged_known$C / 2), tolerance = 1e-4)
   expect_equal(under(C = ~ ifelse(a == "young" & b == "adult", 0, C)),
                solved(C = replace(aged_known$C, 4L, 0)), tolerance = 1e-4)
+  expect_equal(under(C = ~ C * (b != "old")), solved(C = replace(aged_known$C, 7:9, 0)),
+               tolerance = 1e-4)
+  expect_refusal(under(N = ~ N / sum(N, over = b)), "equation", "`N` needs its subscripts")
   expect_equal(under(I = c(1, 0, 0)), solved(I = c(1, 0, 0)), tolerance = 1e-4)
   expect_refusal(under(beta = ~ N[a]), "equation", "`a` has no value for `beta`")
   spread <- fit_aged(noise = noise_normal(sd = ~ s * sqrt(cases + 1)))

@@ -71,6 +71,8 @@ test_that("jumps are carried forward for ever", {
   map <- de_model(y ~ 2.9 * lag(y, 1) * (1 - lag(y, 1)), total ~ integral(y))
   steps <- Reduce(function(y, i) 2.9 * y * (1 - y), 1:60, 0.2, accumulate = TRUE)[-1L]
   expect_equal(de_solve(map, c(0, 1:59 + 0.5), c(y = 0.2))$y, steps, tolerance = 1e-10)
+  expect_equal(de_solve(map, 0:59, c(y = 0.2))$y, steps, tolerance = 1e-10)
+  expect_equal(de_solve(de_model(y ~ 2 * lag(y, 0.1)), 3 + 0:20 / 10, c(y = 1))$y, 2^(1:21))
   expect_equal(de_solve(map, c(0, 60), c(y = 0.2))$total[[2L]], sum(steps), tolerance = 1e-10)
 })
 
@@ -106,6 +108,7 @@ test_that("a loop with no delay, and what such a quantity cannot take, are refus
                  "cannot act on `y`")
   expect_refusal(de_solve(renewal, 0:2, values, c(y = 2)), "value", "already has a history")
   expect_refusal(de_solve(renewal, 0:2, values, solver = "spline"), "solve", "its own past")
+  expect_refusal(de_model(renewal$equations, d(x) ~ 0, initial(x) ~ y), "equation", "its own past")
   expect_refusal(as_desolve(renewal), "unsupported", "its own past")
   data <- de_solve(renewal, 0:9, values)
   expect_refusal(de_fit(renewal, data), "method", "needs the history of `y`")
@@ -128,6 +131,7 @@ test_that("a renewal fit is that of optim(), with effects and a sample too", {
   best <- optimise(function(r) sum(dpois(data$y, mean_of(r), log = TRUE)), c(1, 2), maximum = TRUE,
                    tol = 1e-9)
   expect_equal(c(coef(fit), logLik(fit)), unlist(best), tolerance = 1e-5, ignore_attr = TRUE)
+  expect_refusal(predict(fit, params = list(y = 9)), "value", "`y`, which reads its own past")
   level <- update(fit, history = NULL, method = "trajectory")
   expect_within_errors(level, c(R = 1.4, y = 20))
   sampled <-
@@ -161,7 +165,7 @@ test_that("nested kernels are fitted, with no limit on delays", {
                coef(de_fit(one, data, c(g = 1), c(A = 0))), tolerance = 1e-5)
 })
 
-test_that("the reproduction number of Baltimore's influenza is near the ratio of cases to earlier ones", {
+test_that("the reproduction number of Baltimore's influenza is near a plain ratio of cases", {
   flu <- real_data("flu1918_baltimore")
   model <-
     de_model(cases ~ R * distributed_lag(cases, gamma_kernel(3, 3 / 2.6)), history(cases) ~ first)

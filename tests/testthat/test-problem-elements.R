@@ -67,3 +67,19 @@ test_that("random effects, process noise and populations work on elements", {
          de_aggregate(plain, wide, list(k1 = rates, k2 = rates), c(X1 = 5, X2 = 5)))
   })
 })
+
+test_that("an index belongs to the place where the left side has it", {
+  model <- de_model(total[a] ~ sum(M[b, a], over = b), d(M[a, b]) ~ 0,
+                    index = list(a = c("x", "y"), b = c("x", "y")))
+  halved <- function(...) {
+    solved <- de_solve(model, c(0, 2), list(M = 2), events = cbind(halving("M", 1), ...))
+    model$states[unlist(solved[2L, model$states]) == 1]
+  }
+  expect_identical(halved(b = "y"), c("M[x,y]", "M[y,y]"))
+  expect_identical(halved(a = "x", b = "y"), "M[x,y]")
+  a <- "young"
+  expect_refusal(fit_aged(fixed = aged_known[1:3], priors = I[a] ~ normal(c(young = 5)[a], 1)),
+                 "prior", "the index `a`")
+  expect_refusal(de_model(d(X[s]) ~ 0, index = list(z = ages, s = rev(ages))), "argument",
+                 "another order")
+})
