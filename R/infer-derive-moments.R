@@ -51,7 +51,6 @@ expand_moments <- function(written, fit) {
   }, written, names(written))))
 }
 
-# Each has the `range` that the nodes allow it.
 write_moments <- function(code, known, equation) {
   if (!is.call(code)) {
     return(code)
@@ -63,10 +62,16 @@ write_moments <- function(code, known, equation) {
   if (!is.list(distribution)) {
     return(as.call(c(code[[1L]], lapply(as.list(code)[-1L], write_moments, known, equation))))
   }
+  summary_code(code, distribution, equation)
+}
+
+# It has the `range` that the nodes allow it.
+summary_code <- function(code, distribution, equation) {
   kind <- rlang::call_name(code)
   share <- if (kind == "quantile" && length(code) == 3L) code[[3L]] else 0.5
-  is_valid <- length(code) == 2L + (kind == "quantile") && all(names(code) %in% c("", "probs"))
-  if (!is_valid || !is_number(share) || share <= 0 || share >= 1) {
+  is_valid <- all(length(code) == 2L + (kind == "quantile"), names(code) %in% c("", "probs"),
+                  is_number(share))
+  if (!is_valid || abs(share - 0.5) >= 0.5) {
     abort_equation(equation, sprintf("`%s` is no summary of a distribution.", show_code(code)),
                    "Write `mean(k)`, `sd(k)`, or `quantile(k, 0.9)` with one number below one.")
   }

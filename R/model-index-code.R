@@ -52,13 +52,15 @@ expand_leaf <- function(code, scope, is_subscript) {
     index <- scope$indexes[[name]]
     return(list(over = name, cells = index$values, family = index$family))
   }
-  if (scope$in_sum && name %in% names(scope$arrays) && !is_subscript) {
+  if (is_subscript) list(cells = name) else expand_name(code, name, scope)
+}
+
+expand_name <- function(code, name, scope) {
+  if (scope$in_sum && name %in% names(scope$arrays)) {
     abort_equation(scope$equation, sprintf("`%s` needs its subscripts.", name), sum_hint)
   }
-  if (name %in% scope$whole && !is_subscript) {
-    return(expand_element(with_own_indexes(code, scope), scope, 0L))
-  }
-  list(cells = if (is_subscript) name else list(code))
+  if (name %in% scope$whole) expand_element(with_own_indexes(code, scope), scope, 0L) else
+    list(cells = list(code))
 }
 
 expand_call <- function(code, scope, depth, is_subscript) {
@@ -106,10 +108,10 @@ apply_to_sheets <- function(code, sheets, scope) {
   }
   name <- if (is.symbol(code[[1L]]) && is.null(names(code))) as.character(code[[1L]]) else ""
   is_known <- !vapply(sheets, function(sheet) is.list(sheet$cells), NA)
-  if (name %in% c("ifelse", "if") && length(sheets) == 3L && is.numeric(sheets[[1L]]$cells)) {
+  if (all(name %in% c("ifelse", "if"), length(sheets) == 3L, is.numeric(sheets[[1L]]$cells))) {
     return(choose_cells(sheets, all(is_known), scope))
   }
-  if (name %in% names(index_functions) && all(is_known)) {
+  if (all(name %in% names(index_functions), is_known)) {
     return(work_out(code, align_sheets(as_positions(sheets, scope), scope, built = FALSE), scope))
   }
   sheets <- align_sheets(sheets, scope)

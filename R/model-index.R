@@ -35,7 +35,7 @@ check_index_values <- function(values, name) {
   }
   own <- if (is.factor(values)) as.character(values) else values
   is_valid <- if (is.numeric(own)) all(is_integer_valued(own)) else is.character(own) && !anyNA(own)
-  if (!is_valid || length(own) == 0L || anyDuplicated(own) > 0L || !all(nzchar(own))) {
+  if (!is_valid || !all(length(own) > 0L, !duplicated(own), nzchar(own))) {
     abort_argument(name, "labels or whole numbers, each of them once", values)
   }
   if (is.numeric(own)) as.double(own) else as_utf8(as.character(own))

@@ -11,20 +11,7 @@ most_coefficients <- 1000L
 specify_aggregate <- function(arguments, reached = list()) {
   model <- arguments$model <- check_stored(arguments$model, "model", "de_model")
   arguments <- spread_arguments(arguments, model)
-  check_flag(arguments$shared, "shared")
-  check_flag(arguments$joint, "joint")
-  check_smoothing(arguments$smoothing)
-  if (length(formula_names(arguments$noise)) > 0L) {
-    abort_lagfit("argument", "The mean over a population cannot take a formula of `sd`.",
-                 "Use `noise_normal(power = )`, or a known `sd`.")
-  }
-  if (!is.null(arguments[["separate"]])) {
-    if (!is_string(arguments$separate)) {
-      abort_argument("separate", "the name of a column", arguments$separate)
-    }
-    arguments$separate <- check_columns(check_data(arguments$data), arguments$separate, "separate")
-    arguments$unit <- union(arguments$unit, arguments$separate)
-  }
+  arguments <- check_population_arguments(arguments)
   arguments <- tidy_data(arguments, model)
   clock <- clock_of(arguments$data[[check_time_column(arguments$data, arguments$time)]])
   over <- align_values(check_over(arguments, model), clock)
@@ -36,8 +23,9 @@ specify_aggregate <- function(arguments, reached = list()) {
     structure(lapply(each, check_distribution, name), by_variable = !is_distribution(given[[name]]))
   })
   ordinary <- ordinary_arguments(arguments, given)
-  if (length(reached) > 0L) ordinary$start <-
-    replace(as.list(ordinary$start), names(reached), reached)
+  if (length(reached) > 0L) {
+    ordinary$start <- replace(as.list(ordinary$start), names(reached), reached)
+  }
   problem <- specify_problem(ordinary)
   pasts <- if (is.null(arguments[["has_level_past"]])) starting_pasts(problem, given)
   if (length(pasts) > 0L) problem <- with_histories(problem, pasts)
@@ -60,6 +48,25 @@ specify_aggregate <- function(arguments, reached = list()) {
   }
   check_enough_data(problem)
   problem
+}
+
+# The arguments, with the column of `separate` among those of `unit`.
+check_population_arguments <- function(arguments) {
+  check_flag(arguments$shared, "shared")
+  check_flag(arguments$joint, "joint")
+  check_smoothing(arguments$smoothing)
+  if (length(formula_names(arguments$noise)) > 0L) {
+    abort_lagfit("argument", "The mean over a population cannot take a formula of `sd`.",
+                 "Use `noise_normal(power = )`, or a known `sd`.")
+  }
+  if (!is.null(arguments[["separate"]])) {
+    if (!is_string(arguments$separate)) {
+      abort_argument("separate", "the name of a column", arguments$separate)
+    }
+    arguments$separate <- check_columns(check_data(arguments$data), arguments$separate, "separate")
+    arguments$unit <- union(arguments$unit, arguments$separate)
+  }
+  arguments
 }
 
 check_smoothing <- function(smoothing) {
@@ -220,8 +227,8 @@ fitted_distributions <- function(fit) {
 
 # The problem with further nodes among its unknowns, which are all shared: those `at` these places
 # of the layout, perhaps once for each unit.
-add_unknowns <-
-  function(problem, at, name, by_unit = FALSE, lower = -Inf, upper = Inf, typical = 1) {
+add_unknowns <- function(problem, at, name, by_unit = FALSE, lower = -Inf, upper = Inf,
+                         typical = 1) {
   values <- problem$spec$layout$values[at]
   width <- if (by_unit) count_units(problem) else 1L
   extend <- function(old, n, ...) {

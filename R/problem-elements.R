@@ -27,16 +27,15 @@ all_elements <- function(model) {
 spread_names <- function(x, model, skipped = NULL, split = NULL) {
   arrays <- arrays_of(model)
   given <- spell_as(names(x), names(arrays))
-  if (!any(given %in% names(arrays)) || !is.vector(x) && !is.data.frame(x)) {
+  if (!any(given %in% names(arrays)) || !is.vector(x)) {
     return(x)
   }
   entries <- lapply(seq_along(x), function(i) {
     if (!given[[i]] %in% names(arrays)) {
-      return(if (is.list(x)) as.list(x)[i] else x[i])
+      return(x[i])
     }
     array <- arrays[[given[[i]]]]
-    own <- if (is.null(split)) rep(if (is.list(x)) list(x[[i]]) else
-                                     x[[i]], length(array$elements)) else
+    own <- if (is.null(split)) rep(x[i], length(array$elements)) else
       split(x[[i]], array, given[[i]])
     is_open <- !array$elements %in% skipped
     stats::setNames(own, array$elements)[(is_open | !any(is_open)) & !array$elements %in% given]
@@ -51,12 +50,9 @@ spread_values <- function(values, argument, model, skipped = NULL) {
   }
   known <- c(names(arrays_of(model)), model$parameters, model$states)
   check_unjoined(names(values)[!names(values) %in% known], argument, model)
-  formulas <- formula_states(model, if (argument == "history") "history" else
-                               c("initial", "steady"))
-  spread <-
-    spread_names(as.list(values), model, c(skipped, formulas), function(value, array, name) {
-    split_value(value, array, sprintf("%s$%s", argument, name))
-  })
+  kinds <- if (argument == "history") "history" else c("initial", "steady")
+  split <- function(value, array, name) split_value(value, array, sprintf("%s$%s", argument, name))
+  spread <- spread_names(as.list(values), model, c(skipped, formula_states(model, kinds)), split)
   # Plain numbers are checked much faster as a vector.
   is_plain <- all(vapply(values, is_plain_numbers, NA), lengths(spread) == 1L)
   if (is_plain) stats::setNames(unlist(spread, use.names = FALSE), names(spread)) else spread
@@ -236,8 +232,8 @@ spread_noise <- function(noise, model, variables) {
   hidden <- setdiff(all_elements(model), variables)
   if (!inherits(noise, "de_noise")) {
     noise <- spread_names(noise, model, hidden)
-    return(if (is.list(noise) && !is.object(noise)) lapply(noise, spread_noise, model,
-                                                           variables) else noise)
+    is_several <- is.list(noise) && !is.object(noise)
+    return(if (is_several) lapply(noise, spread_noise, model, variables) else noise)
   }
   noise[] <- lapply(noise, spread_names, model, hidden)
   if (!is.null(noise[["variables"]])) {

@@ -12,8 +12,9 @@ add_sd_formulas <- function(model, noise, variables, arguments) {
     abort_lagfit("method", "A formula of `sd` needs a likelihood, which two_step() lacks.",
                  "Use profiling or trajectory matching.")
   }
-  for (v in at) noise$given[[v]][[2L]] <-
-    bind_elements(noise$given[[v]][[2L]], variables[[v]], model)[[1L]]
+  for (v in at) {
+    noise$given[[v]][[2L]] <- bind_elements(noise$given[[v]][[2L]], variables[[v]], model)[[1L]]
+  }
   used <- formula_names(noise$given)
   taken <- c(model$parameters, model$states, model$quantities, used)
   labels <- vapply(paste0(variables[at], "_sd"), fresh_name, "", taken, USE.NAMES = FALSE)

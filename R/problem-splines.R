@@ -10,7 +10,22 @@ specify_splines <- function(method, model, noise, variables, values, events, has
   is_emptied <- events$value < 0 | events$value == 0 & events$method != "add"
   log_scale[events$var[is_emptied]] <- FALSE
   if (kind_of(method)$is_smooth) log_scale <- log_scale | ask("is_logged")
-  scale <- method[["scale"]]
+  log_scale <- with_given_scales(log_scale, method[["scale"]])
+  weight <- method[["weight"]]
+  knots <- method[["knots"]]
+  unknown <- unknown_histories(model, values, variables)
+  rule <- weight_rule(method, unknown)
+  check_recurrent_pasts(model, if (!any(has_process, kind_of(method, rule)$is_solved)) unknown)
+  list(
+    rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,
+    count = if (length(knots) == 1L) knots else 0L,
+    positions = if (length(knots) > 1L) knots else double(),
+    log_scale = log_scale, constant_history = kind_of(method, rule)$is_solved
+  )
+}
+
+with_given_scales <- function(log_scale, scale) {
+  states <- names(log_scale)
   if (!is.null(scale)) {
     if (is.null(names(scale)) && !length(scale) %in% c(1L, length(states))) {
       abort_argument("scale", "one string, or one for each state", scale)
@@ -19,18 +34,7 @@ specify_splines <- function(method, model, noise, variables, values, events, has
     check_value_names(names(scale), "scale", states)
     log_scale[names(scale) %||% states] <- scale == "log"
   }
-  weight <- method[["weight"]]
-  knots <- method[["knots"]]
-  rule <- weight_rule(method, unknown_histories(model, values, variables))
-  if (!has_process && !kind_of(method, rule)$is_solved) {
-    check_recurrent_pasts(model, unknown_histories(model, values, variables))
-  }
-  list(
-    rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,
-    count = if (length(knots) == 1L) knots else 0L,
-    positions = if (length(knots) > 1L) knots else double(),
-    log_scale = log_scale, constant_history = kind_of(method, rule)$is_solved
-  )
+  log_scale
 }
 
 check_splines <- function(problem) {

@@ -1,4 +1,5 @@
 # Coverage of the bands of a smoothed rate, kernel and density, in simulated data.
+# nolint start: object_usage_linter.
 
 # Each case gives the `truth` at some points, and the `limits` there for a data set's `seed`, with
 # automatic smoothing or with none.
@@ -70,3 +71,4 @@ smoothing_faults <- function(smoothed) {
   sprintf("The band of the smoothed %s covers too seldom, or is too wide.",
           smoothed$curve[is_faulty])
 }
+# nolint end

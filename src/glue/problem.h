@@ -4,10 +4,27 @@
 
 #include <memory>
 
+#include "glue/glue.h"
 #include "glue/table.h"
 #include "search/search.h"
 
 namespace lagfit {
+
+using Numbers = std::vector<double>;
+
+template <class Type>
+std::vector<Type> sized(const Rcpp::List& list, const char* name, std::size_t size) {
+  auto values = field<std::vector<Type>>(list, name);
+  require_intact(values.size() == size, name);
+  return values;
+}
+
+// A matrix of this many columns, or of no rows.
+inline Table read_rows(const Rcpp::List& list, const char* name, int columns) {
+  Table rows = read_table(field<Rcpp::NumericMatrix>(list, name));
+  require_intact(rows.rows() == 0 || rows.columns() == columns, name);
+  return rows;
+}
 
 // `spec` is from specify_problem() in R.
 Problem read_problem(const Rcpp::List& spec);

@@ -180,3 +180,12 @@ test_that("the reproduction number of Baltimore's influenza is near a plain rati
                  tolerance = 0.1)
   }
 })
+
+test_that("a population of renewal equations has its past estimated", {
+  rates <- spline_density(c(1.1, 1.3, 1.5), c(0, 1, 0))
+  model <- de_model(y ~ R * distributed_lag(y, m))
+  known <- list(m = spline_density(1:3, c(0, 1, 0)))
+  data <- with_noise(de_solve(model, 0:20, c(known, R = list(rates)), c(y = 2)), 0.01)
+  fit <- suppressWarnings(de_aggregate(model, data, list(R = spline_density(rates$nodes)), known))
+  expect_equal(de_derive(fit, mean(R))$estimate, 1.3, tolerance = 0.01)
+})

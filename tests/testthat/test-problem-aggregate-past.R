@@ -2,7 +2,7 @@ logistic <- de_model(d(x) ~ r * x * (1 - lag(x, tau)))
 delays <- spline_density(0:3 / 2, c(0, 3, 2, 0))
 after_past <- function(past, seed) {
   exact <- de_solve(logistic, 0:100 / 8, list(r = 1.2, x = 0.3, tau = delays), list(x = past))
-  with_seed(seed, transform(exact, x = x + rnorm(101L, 0, 0.02)))
+  with_seed(seed, transform(exact, x = exact$x + rnorm(101L, 0, 0.02)))
 }
 falling <- time_spline(c(-1.5, -0.75, 0), c(1.5, 0.8, 0.3))
 fit_past <- function(data, ...) {
