@@ -121,6 +121,10 @@ along_logs <- function(fit, plan, moves, covariance, centre = fit$coefficients) 
   moves
 }
 
+is_tied_value <- function(fit) {
+  colSums(constraints_of(fit)$equalities != 0)[seq_along(fit$coefficients)] > 0
+}
+
 # The draws within their bounds. Any that a bound has moved off the equalities, such as a kernel's
 # mass of one, is put back on them.
 within_range <- function(fit, plan, coefficients) {
@@ -169,10 +173,9 @@ is_normal_enough <- function(source) {
     reach <- coefficient_reach(fit, 0.95) * standard_errors(fit)
     curvature <- curvature_at_limits(fit, diag(length(reach)), reach)
     table <- coefficient_table(fit)
-    is_tied <- colSums(constraints_of(fit)$equalities != 0)[seq_along(reach)] > 0
     is_cut <- fit$coefficients - reach < table$lower | fit$coefficients + reach > table$upper
     all(curvature[!uncertainty_of(fit$estimate)$derived] <= 1) &&
-      !any(is_tied & is_cut, na.rm = TRUE)
+      !any(is_tied_value(fit) & is_cut, na.rm = TRUE)
   })
 }
 
@@ -243,9 +246,14 @@ refit_moves <- function(source, plan, moves, stretch, pinned = FALSE, most_work 
   theta <- do.call(rbind, fitted_states(fit, ncol(y))[c("theta", "tail")])
   is_unknown <- !uncertainty_of(fit$estimate)$derived
   fixed <- which(coefficient_table(fit)$kind == "noise" | pinned & is_unknown)
-  # A refit sets out from the normal draw, unless that changes some value by more than its own size.
-  drawn <- within_range(fit, plan, fit$coefficients + moves * is_unknown)
-  is_near <- if (length(drawn) > 0L) curvature_of(fit, t(moves * is_unknown)) < 4
+  # A refit sets out from the normal draw, unless that changes some value by more than its own size,
+  # or a bound cuts one that equalities tie to others.
+  normal <- fit$coefficients + moves * is_unknown
+  drawn <- within_range(fit, plan, normal)
+  is_near <- if (length(drawn) > 0L) {
+    curvature_of(fit, t(moves * is_unknown)) < 4 &
+      colSums(is_tied_value(fit) & abs(drawn - normal) > 1e-9 * abs(normal)) == 0
+  }
   theta[seq_len(nrow(drawn)), is_near] <- drawn[, is_near]
   theta[fixed, ] <- drawn[fixed, ]
   problem <- with_control(setup$problem, tolerance = if (is.null(plan$shares)) 0.02 else 0.1)

@@ -12,3 +12,15 @@ test_that("draws of a kernel keep its mass, so bands and futures agree with the 
   futures <- simulate(fit, 100, seed = 1, times = c(3, 12), noise = FALSE)
   expect_lt(max(abs(futures$x - found$fit$x) / found$se.fit$x), 6)
 })
+
+test_that("refits of a loose kernel stay with the optimum of an oscillating record", {
+  model <- de_model(d(N) ~ b * distributed_lag(N * exp(-N / 1000), k) - mu * N)
+  kernel <- spline_density(seq(5, 25, 2), dgamma(seq(0, 20, 2), 6, 0.7))
+  data <- de_solve(model, 0:200, list(N = 100, b = 8, mu = 0.25, k = kernel))
+  data$N <- data$N * with_seed(1L, rlnorm(201L, 0, 0.1))
+  fit <- de_fit(model, data, list(b = 8, mu = 0.25, k = kernel), c(N = 100), noise = "lognormal",
+                method = trajectory(rescue = FALSE))
+  drawn <- source_states(draws_of(fit), with_seed(1L, futures_plan(20L, TRUE)))$theta
+  at <- match("b", names(coef(fit)))
+  expect_lt(max(abs(drawn[at, ] - coef(fit)[["b"]])), 4 * sqrt(vcov(fit)[at, at]))
+})
