@@ -53,6 +53,13 @@ given_scheme <- function(problem, distributions, name) {
   found
 }
 
+check_separate_used <- function(problem) {
+  levels <- unlist(lapply(population_of(problem)$parts, `[[`, "levels"))
+  if (!is.null(problem$arguments[["separate"]]) && length(levels) == 0L) {
+    refuse_unused("separate", "It gives each level its own distributions, and there are none.")
+  }
+}
+
 labels_by_unit <- function(problem, labels) {
   paste(rep(labels, each = count_units(problem)), unit_labels(problem$units), sep = ".")
 }

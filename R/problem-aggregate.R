@@ -42,10 +42,7 @@ specify_aggregate <- function(arguments, reached = list()) {
   groups <- c(if (arguments$joint && length(over) > 0L) list(estimated) else as.list(estimated),
               as.list(setdiff(names(given), estimated)))
   for (parameters in groups) problem <- add_part(problem, given[parameters])
-  if (!is.null(arguments[["separate"]]) &&
-        length(unlist(lapply(population_of(problem)$parts, `[[`, "levels"))) == 0L) {
-    refuse_unused("separate", "It gives each level its own distributions, and there are none.")
-  }
+  check_separate_used(problem)
   check_enough_data(problem)
   problem
 }

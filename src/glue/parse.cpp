@@ -184,7 +184,7 @@ class Parser {
     for (std::size_t i = 0; i < sides_.size(); ++i) {
       std::vector<Mention> mentions = mentions_in(resets_[i]);
       for (const Mention& mention : mentions_in(sides_[i])) mentions.push_back(mention);
-      for (const auto& [name, time] : mentions) {
+      for (auto [name, time] : mentions) {
         if (const auto found = declared_.find(name); found != declared_.end()) {
           const auto [equation, state] = found->second;
           if (state < 0 || (kinds_[equation] == "recurrent" && time == Mention::Time::now)) {

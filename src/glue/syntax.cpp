@@ -104,7 +104,7 @@ std::vector<Mention> mentions_in(SEXP code) {
   std::vector<Mention> found, pending{{code, Time::now}};
   std::array<std::unordered_set<SEXP>, 3> seen;
   while (!pending.empty()) {
-    const auto [next, time] = pending.back();
+    auto [next, time] = pending.back();
     pending.pop_back();
     if (TYPEOF(next) == SYMSXP) found.push_back({next, time});
     if (TYPEOF(next) != LANGSXP || !seen[static_cast<int>(time)].insert(next).second) continue;
