@@ -116,7 +116,8 @@ draw_bounds <- function(fit, plan) {
 # Normal `moves` from the coefficients `centre`. Ridges are mostly those of products, so positive
 # values that are known to within their own size move along their logarithms.
 along_logs <- function(fit, plan, moves, covariance, centre = fit$coefficients) {
-  at <- which(is_positive_value(fit) & !is.null(plan$shares) & centre > sqrt(diag(covariance)))
+  least <- if (is.null(plan[["keeps_signs"]])) sqrt(diag(covariance)) else 0
+  at <- which(is_positive_value(fit) & !is.null(plan$shares) & centre > least)
   moves[at, ] <- centre[at] * expm1(moves[at, ] / centre[at])
   moves
 }

@@ -247,6 +247,9 @@ checked_draws <- function(target, source, plan, are_observed = TRUE) {
   } else if (!is.null(source$given)) {
     if (any(lost)) warn_lagfit("replicates", problem, "They are left out.")
   } else if (sum(lost) > stats::qbinom(0.99, length(lost), 0.025)) {
+    if (is.null(plan[["keeps_signs"]])) {
+      return(checked_draws(target, source, with_kept_signs(plan), are_observed))
+    }
     abort_lagfit("draws", c(problem, x = drawn$obstacle), c(
       "The fit is too far from normal for a band or for futures.",
       "Give priors to what the data leave open (see ?de_priors), and predict from de_sample()."

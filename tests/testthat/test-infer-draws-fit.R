@@ -24,3 +24,13 @@ test_that("refits of a loose kernel stay with the optimum of an oscillating reco
   at <- match("b", names(coef(fit)))
   expect_lt(max(abs(drawn[at, ] - coef(fit)[["b"]])), 4 * sqrt(vcov(fit)[at, at]))
 })
+
+test_that("a value that the equations need positive stays so, however loose it is", {
+  data <- data.frame(time = 1:113, x = c(datasets::lynx)[-1L])
+  fit <- suppressWarnings(de_fit(de_model(d(x) ~ k * x * log(mu / x)), data, fixed = c(x = 269),
+                                 t0 = 0, noise = "lognormal", process = "proportional"))
+  found <- predict(fit, times = 114, interval = "prediction")
+  plain <- predict(arima(log(data$x), c(1L, 0L, 0L)))
+  wanted <- c(plain$pred) + c(-1, 1) * qnorm(0.975) * c(plain$se)
+  expect_equal(log(c(found$x_lower, found$x_upper)), wanted, tolerance = 0.05)
+})
