@@ -12,11 +12,7 @@ row_elements <- function(data, name, model) {
     return(NULL)
   }
   if (anyNA(columns)) abort_unindexed(name, array)
-  places <- Map(function(column, labels) {
-    given <- drop_labels(data[[column]])
-    distinct <- unique(given)
-    match_labels(distinct, labels)[match(given, distinct)]
-  }, unname(columns), array$labels)
+  places <- Map(match_rows, .subset(data, columns), array$labels)
   array$elements[match(do.call(paste, unname(places)), do.call(paste, asplit(array$places, 2L)))]
 }
 
@@ -42,6 +38,9 @@ claimed_rows <- function(data, columns, model) {
 
 # The same for observed variables, where each value must be of one element.
 observed_rows <- function(data, columns, model) {
+  if (is.null(arrays_of(model))) {
+    return(vector("list", length(columns)))
+  }
   rows <- claimed_rows(data, columns, model)
   owners <- array_names(names(columns), model)
   for (at in split(seq_along(columns), paste(owners, columns))) {

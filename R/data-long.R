@@ -14,8 +14,10 @@ check_long <- function(long, data) {
 }
 
 # For each row, which of `labels` it has, or NA.
-label_rows <- function(data, long, labels) {
-  column <- drop_labels(data[[long[["variable"]]]])
+label_rows <- function(data, long, labels) match_rows(data[[long[["variable"]]]], labels)
+
+match_rows <- function(column, labels) {
+  column <- drop_labels(column)
   distinct <- unique(column)
   match_labels(distinct, labels)[match(column, distinct)]
 }

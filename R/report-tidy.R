@@ -170,9 +170,9 @@ observation_columns <- function(fit, asked) {
   empty <- setdiff(seq_len(nrow(data)), observations$row)
   labelled <- row_variables(fit)
   added <- labelled[empty] %||% rep(seq_along(fit$columns), each = length(empty))
-  is_own <- if (is.null(labelled)) c(variable_rows(fit, data)[empty, ]) else TRUE
-  row <- c(observations$row, rep_len(empty, length(added))[is_own[length(added) > 0L]])
-  variable <- c(observations$variable, added[is_own[length(added) > 0L]])
+  kept <- if (is.null(labelled)) which(variable_rows(fit, data)[empty, ]) else seq_along(added)
+  row <- c(observations$row, rep_len(empty, length(added))[kept])
+  variable <- c(observations$variable, added[kept])
   shown <- with_re_form(fit, asked$form)
   at <- if (is.null(labelled)) order(variable, row) else order(row)
   columns <- list(
