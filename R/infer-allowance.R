@@ -11,6 +11,7 @@ with_allowance <- function(fit) {
   inference <- fit$inference
   linear <- inference$linear
   estimate <- if (control_of(fit)$robust) with_plain_rows(fit, fit$estimate)
+  precision <- tangent_of(fit$estimate)$precision
   fit$inference$linear <- NULL
   fit$estimate <- without_tangent(fit$estimate)
   if (is.null(estimate) || ncol(linear$root) == 0L) {
@@ -23,11 +24,32 @@ with_allowance <- function(fit) {
   before <- sandwich(cross_multiply(linear$root, information), linear$covariance)
   found <- widest_allowance(lapply(each_division(estimate), find_allowance, fit = fit,
                                    root = linear$root, before = before))
+  empty <- empty_counts(fit, precision, linear$root)
+  if (nrow(found$scores) > 0L) found$covariance <- found$covariance + empty$unseen
+  basis <- multiply(linear$follows, linear$root)
+  fit$inference$covariance <- fit$inference$covariance + sandwich(basis, empty$unknown)
   with_found_allowance(fit, c(
-    list(basis = multiply(linear$follows, linear$root), before = before, after = found$covariance),
+    list(basis = basis, before = before, after = found$covariance),
     found[c("own", "modelled", "doubts", "evidence", "models")],
     if (has_few_units(found)) found[c("scores", "units")]
   ))
+}
+
+# Counts that expect less than their leverage belong to a group that expects less than one in all.
+# Its units then agree, but that shows nothing of their variance, which is `unseen`. Nor is its mean
+# known to better than one count, which is `unknown` to the stated information, as far as that
+# rests on them. Both are covariances in the coordinates of `root`.
+empty_counts <- function(fit, precision, root) {
+  is_counted <- is_count(noise_of(fit))[observations_of(fit)$variable] & !has_part(fit, "is_latent")
+  variance <- if (any(is_counted)) (trials_of(fit) / precision)^2 else double()
+  at <- which(is_counted & variance < 1)
+  if (length(at) == 0L) {
+    return(list(unseen = 0, unknown = diag(0, ncol(root))))
+  }
+  rows <- multiply(observed_slopes(fit)[at, , drop = FALSE] * precision[at], root)
+  shortfall <- pmax(rowSums(rows^2) / variance[at], 1)
+  unseen <- cross_multiply(rows * sqrt(1 - 1 / shortfall))
+  list(unseen = unseen, unknown = cross_multiply(multiply(rows * sqrt(shortfall - 1), unseen)))
 }
 
 with_found_allowance <- function(fit, allowance) {

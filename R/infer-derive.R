@@ -238,8 +238,7 @@ check_term_value <- function(term, estimate, source) {
 derive_by_draws <- function(term, source, level, method) {
   fit <- source$fit
   count <- count_given(source, has_part(fit, "is_latent"))
-  plan <- if (!is.null(count)) given_plan(count) else
-    band_plan(max(count_draws(fit, term_cost(term, source)), 200L))
+  plan <- if (!is.null(count)) given_plan(count) else term_plan(term, source)
   draws <- term_draws(term, source, plan)
   estimate <- if (method == "sample") posterior_centre(draws) else
     c(term_draws(term, source, central_plan))
@@ -263,16 +262,15 @@ posterior_centre <- function(draws) {
 # A term that reads the solution has the limits of a band. One that the data do not determine has
 # none.
 with_drawn_limits <- function(found, term, source, delta, level) {
-  count <- count_draws(source$fit, term_cost(term, source))
   is_known <- is.finite(found$std.error)
-  if (count == 0L || !any(is_known)) {
+  if (!any(is_known)) {
     return(found)
   }
   df <- source_states(source, pilot_plan)$df
   weight <- is_known * bend_weight(term_draws(term, source, pilot_plan) - found$estimate,
                                    found$estimate, found$std.error, df)
   if (any(weight > 0)) {
-    draws <- term_draws(term, source, band_plan(count))
+    draws <- term_draws(term, source, term_plan(term, source))
     warn_lost_draws(term, draws, is_known, 0.05)
     limits <- blend_limits(cbind(found$conf.low, found$conf.high),
                            drawn_limits(draws, df, level, delta$df), weight)
@@ -281,11 +279,11 @@ with_drawn_limits <- function(found, term, source, delta, level) {
   found
 }
 
-term_cost <- function(term, source) {
+term_plan <- function(term, source) {
   target <- term$target
   target[c("unit", "days")] <-
     list(term$rows, pmax(max(unit_ends(source$fit)), case_starts(target)[term$rows]))
-  draw_cost(target, source)
+  band_plan(max(count_draws(source$fit, draw_cost(target, source)), fewest_draws))
 }
 
 warn_lost_draws <- function(term, draws, rows, share = 0) {

@@ -114,9 +114,10 @@ draw_bounds <- function(fit, plan) {
 }
 
 # Normal `moves` from the coefficients `centre`. Ridges are mostly those of products, so positive
-# values that are known to within their own size move along their logarithms.
+# values that are known to within their own size move along their logarithms. So do those without
+# which the equations have no value.
 along_logs <- function(fit, plan, moves, covariance, centre = fit$coefficients) {
-  least <- if (is.null(plan[["keeps_signs"]])) sqrt(diag(covariance)) else 0
+  least <- sqrt(diag(covariance)) * !coefficient_table(fit)$name %in% kept_positive(model_of(fit))
   at <- which(is_positive_value(fit) & !is.null(plan$shares) & centre > least)
   moves[at, ] <- centre[at] * expm1(moves[at, ] / centre[at])
   moves
@@ -144,9 +145,10 @@ within_range <- function(fit, plan, coefficients) {
   }), length(shared))
 }
 
-# The work that the draws of one call may take, beside a `budget` of one: for a thousand, for 400,
-# and for the fewest that there may be. A unit is about a nanosecond.
+# The work that so many draws may take, beside a `budget` of one. A unit is about a nanosecond. What
+# is asked for and needs draws has the fewest however dear they are.
 draw_work <- c(`1000` = 6e7, `400` = 1.5e8, `200` = 6e9)
+fewest_draws <- 200L
 
 # Zero if even the fewest are too dear.
 count_draws <- function(fit, work) {
@@ -159,7 +161,7 @@ refit_work <- function(source) {
   remember(source, "work", {
     fit <- source$fit
     plan <- new_plan("probe", 1:2, shares = c(0.5, 0.5))
-    most <- 2 * draw_work[["200"]] / 200 * control_of(fit)$budget
+    most <- 2 * max(draw_work) / fewest_draws * control_of(fit)$budget
     found <- refit_moves(source, plan, normal_moves(fit, plan, c(1, 1)), c(1, 1), most_work = most)
     if (all(found$failed)) Inf else found$work / 2
   })
@@ -181,7 +183,7 @@ is_normal_enough <- function(source) {
 }
 
 # What all refits share: the working `problem`, the fitted values on their families' scales with
-# their `slopes`, `sd` and weights, and the rows of the `anchor`.
+# their `slopes`, standard `errors`, `sd` and weights, and the rows of the `anchor`.
 refit_setup <- function(source) {
   remember(source, "setup", {
     fit <- source$fit
@@ -199,6 +201,7 @@ refit_setup <- function(source) {
     inverse <- if (ncol(free) == 0L) tcrossprod(free) else
       invert_within(cross_multiply(rbind(weight * slopes, anchor)), free, least_information)$matrix
     list(problem = working_problem(fit, 1 / weight), slopes = slopes, anchor = anchor,
+         errors = sqrt(pmax(quadratic_forms(slopes, fit$inference$covariance), 0)),
          response = tcross_multiply(inverse, weight^2 * slopes),
          sd = sd * sqrt(variance_inflation(fit)[variable] * own_widening(fit$inference)))
   })
@@ -213,16 +216,19 @@ anchor_rows <- function(fit) {
 }
 
 # The fitted values, each moved by `by` to first order. Counts move along the scale on which their
-# variance is even, so they stay within their range.
-move_means <- function(fit, by) {
+# variance is even, so they stay within their range. That of a mean which is less than its standard
+# `errors` bends no more than at those.
+move_means <- function(fit, by, errors) {
   mean <- fit$estimate$mean
   variable <- observations_of(fit)$variable
   moved <- mean + by
-  at <- which(is_count(noise_of(fit))[variable] & mean > 0)
-  moved[at, ] <- pmax(sqrt(mean[at]) + by[at, ] / (2 * sqrt(mean[at])), 0)^2
-  at <- which(ask_noise(noise_of(fit), "has_trials")[variable] & mean > 0)
-  p <- pmin(mean[at], 1 - 1e-12)
-  moved[at, ] <- sin(pmin(pmax(asin(sqrt(p)) + by[at, ] / (2 * sqrt(p * (1 - p))), 0), pi / 2))^2
+  at <- which(is_count(noise_of(fit))[variable] & mean + errors > 0)
+  p <- pmax(mean, errors)[at]
+  moved[at, ] <- pmax(pmax(sqrt(p) + by[at, ] / (2 * sqrt(p)), 0)^2 + mean[at] - p, 0)
+  at <- which(ask_noise(noise_of(fit), "has_trials")[variable] & mean + errors > 0)
+  p <- pmin(pmax(mean, pmin(errors, 0.5)), 1 - pmin(errors, 0.5), 1 - 1e-12)[at]
+  angle <- pmin(pmax(asin(sqrt(p)) + by[at, ] / (2 * sqrt(p * (1 - p))), 0), pi / 2)
+  moved[at, ] <- pmin(pmax(sin(angle)^2 + mean[at] - p, 0), 1)
   moved
 }
 
@@ -241,7 +247,7 @@ refit_moves <- function(source, plan, moves, stretch, pinned = FALSE, most_work 
     errors <- setup$sd * correlate_rows(errors, correlations_of(fit)) * by_draw(stretch, errors)
     if (!pinned) shift <- moves - multiply(setup$response, errors)
   }
-  y <- move_means(fit, multiply(setup$slopes, moves)) + errors +
+  y <- move_means(fit, multiply(setup$slopes, moves), setup$errors) + errors +
     multiply(setup$slopes, shift - moves)
   y[takes_log(fit), ] <- exp(pmin(pmax(y[takes_log(fit), ], -700), 700))
   theta <- do.call(rbind, fitted_states(fit, ncol(y))[c("theta", "tail")])
@@ -255,13 +261,31 @@ refit_moves <- function(source, plan, moves, stretch, pinned = FALSE, most_work 
     curvature_of(fit, t(moves * is_unknown)) < 4 &
       colSums(is_tied_value(fit) & abs(drawn - normal) > 1e-9 * abs(normal)) == 0
   }
+  others <- second_starts(fit, theta, normal)
   theta[seq_len(nrow(drawn)), is_near] <- drawn[, is_near]
-  theta[fixed, ] <- drawn[fixed, ]
+  theta[fixed, ] <- others$theta[fixed, ] <- drawn[fixed, ]
   problem <- with_control(setup$problem, tolerance = if (is.null(plan$shares)) 0.02 else 0.1)
   run_refits(problem, lower = draw_bounds(fit, plan), list(
     y = y, theta = theta, centres = fit$coefficients + shift, pinned = fixed, most_work = most_work,
+    others = others$theta, tries_both = as.integer(others$is_moved),
     anchor = t(setup$anchor[seq_len(nrow(setup$anchor) * !pinned), , drop = FALSE])
   ))
+}
+
+# Where refits set out from if they fail: the estimates `theta`. But from an estimate that has run
+# off to where the fit no longer changes there is no slope to lead back. So a `normal` draw that
+# goes past that value's one limit is also refitted from there, and `is_moved`.
+second_starts <- function(fit, theta, normal) {
+  is_moved <- logical(ncol(theta))
+  for (name in names(fit$inference$one_sided)) {
+    j <- match(name, names(fit$coefficients))
+    limits <- profile_limits(fit$inference$one_sided[[name]], 0.95, coefficient_df(fit)[[j]])
+    inside <- pmin(pmax(normal[j, ], limits[[1L]]), limits[[2L]])
+    at <- which(inside != normal[j, ])
+    theta[j, at] <- inside[at]
+    is_moved[at] <- TRUE
+  }
+  list(theta = theta, is_moved = is_moved)
 }
 
 # The states with splines that suit their coefficients, and vary as the data leave them free to.

@@ -25,11 +25,14 @@ row_sd <- function(x) {
 bend_range <- c(0.05, 0.1)
 
 # How much the draws count beside the delta method. `moves` are from the `value` in the draws of the
-# pilot. Those at z and twice those at -z / 2 cancel as far as they are linear.
+# pilot. Those at z and twice those at -z / 2 cancel as far as they are linear. Where the slopes
+# all but vanish, the `error` may be far larger than any move, and is no measure of the bend.
 bend_weight <- function(moves, value, error, df) {
   half <- seq_len(ncol(moves) / 2)
+  size <- pmin(plan_stretch(pilot_plan, df)[[1L]] * error,
+               2 * sqrt(rowMeans(moves[, half, drop = FALSE]^2)))
   bend <- sqrt(rowMeans((moves[, half, drop = FALSE] + 2 * moves[, -half, drop = FALSE])^2)) / 1.5 /
-    (plan_stretch(pilot_plan, df)[[1L]] * error + 1e-6 * abs(value) + 1e-300)
+    (size + 1e-6 * abs(value) + 1e-300)
   pmin(pmax((replace(bend, is.na(bend), Inf) - bend_range[[1L]]) / diff(bend_range), 0), 1)
 }
 

@@ -40,12 +40,6 @@ band_plan <- function(count) {
            rep(even_shares(half), 2L))
 }
 
-# The same draws, with every positive value moving along its logarithm. That is for a model which
-# has no solution beyond zero.
-with_kept_signs <- function(plan) {
-  replace(plan, c("name", "keeps_signs"), list(paste(plan$name, "with signs"), TRUE))
-}
-
 # Probabilities that are spread more evenly than chance would, and leave R's random stream alone.
 even_shares <- function(n, step = (sqrt(5) - 1) / 2) (seq_len(n) * step) %% 1
 

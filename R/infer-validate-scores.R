@@ -55,7 +55,7 @@ score_target <- function(target, source, variable, observed, limits, level) {
   request <- list(interval = "prediction", level = level, with_errors = FALSE)
   band <- predict_target(target, source, request)$fit
   centre <- list(values = do.call(cbind, band[output_names(fit)]))
-  plan <- band_plan(max(count_draws(fit, draw_cost(target, source)), 200L))
+  plan <- band_plan(max(count_draws(fit, draw_cost(target, source)), fewest_draws))
   if (is_resampled(source)) plan <- given_plan(count_given(source, FALSE))
   draw <- function(target) checked_draws(target, source, plan)
   drawn <- draw(target)

@@ -31,6 +31,21 @@ states_read <- function(model, rows) {
   model$states[table$value[is_used & table$op == "state"] + 1]
 }
 
+# The parameters and states that are factors of something whose logarithm, root or power is taken.
+kept_positive <- function(model) {
+  table <- model$table
+  is_whole <- table$op == "number" & table$value %% 1 == 0
+  powers <- which(table$op == "^")
+  takers <- c(which(table$op %in% c("log", "log2", "log10", "sqrt")),
+              powers[!is_whole[table$args[2L, powers]]])
+  is_kept <- seq_along(table$op) %in% table$args[1L, takers]
+  for (row in rev(which(table$op %in% c("*", "/")))) {
+    if (is_kept[[row]]) is_kept[table$args[, row]] <- TRUE
+  }
+  c(model$parameters[table$value[is_kept & table$op == "parameter"] + 1],
+    model$states[table$value[is_kept & table$op == "state"] + 1])
+}
+
 # The initial values that are written as plain numbers, in a named list.
 literal_starts <- function(model) {
   table <- model$table

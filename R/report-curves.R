@@ -148,8 +148,12 @@ draw_weights <- function(target, source, centre, request) {
     return(list(by_cell = weights, plan = given_plan(count), is_needed = TRUE))
   }
   count <- count_draws(fit, draw_cost(target, source))
-  if (has_delta) weights[] <- if (count == 0L) 0 else bend_weights(target, source, centre, request)
-  list(by_cell = weights, plan = band_plan(max(count, 200L)), is_needed = is_needed)
+  # Draws move the fitted values along their slopes, so dear ones are not worth making for those.
+  is_fitted <- has_delta & count == 0L & outer(target$days <= target$handover[target$unit],
+                                               request$wanted %in% observed_outputs(fit))
+  if (has_delta && !all(is_fitted)) weights[] <- bend_weights(target, source, centre, request)
+  list(by_cell = weights * !is_fitted, plan = band_plan(max(count, fewest_draws)),
+       is_needed = is_needed)
 }
 
 # The work of one draw: its refit, or else its curves.
@@ -247,9 +251,6 @@ checked_draws <- function(target, source, plan, are_observed = TRUE) {
   } else if (!is.null(source$given)) {
     if (any(lost)) warn_lagfit("replicates", problem, "They are left out.")
   } else if (sum(lost) > stats::qbinom(0.99, length(lost), 0.025)) {
-    if (is.null(plan[["keeps_signs"]])) {
-      return(checked_draws(target, source, with_kept_signs(plan), are_observed))
-    }
     abort_lagfit("draws", c(problem, x = drawn$obstacle), c(
       "The fit is too far from normal for a band or for futures.",
       "Give priors to what the data leave open (see ?de_priors), and predict from de_sample()."

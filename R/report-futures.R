@@ -22,7 +22,7 @@ simulate_futures <- function(source, nsim, seed, asked, form, uncertainty, noise
         lapply(values, c))
     })
   })
-  structure(stack_scenes(tables), seed = state)
+  structure(with_rate_names(stack_scenes(tables), fit), seed = state)
 }
 
 futures_plan <- function(count, is_uncertain) {
@@ -46,7 +46,7 @@ draw_futures <- function(scene, source, plan, with_noise) {
     drawn$values[observed_outputs(fit)[seq_along(observed)]] <- observed
     spread <- matrix(vapply(drawn$values, drawn_errors, target$days), length(target$days))
     is_open <- plan$is_uncertain & open_reach(target, source) > 2 * pmax(spread, 0, na.rm = TRUE)
-    open <- union(open, names(values)[colSums(is_open) > 0L])
+    open <- union(open, names(with_rate_names(values, fit))[colSums(is_open) > 0L])
     for (output in seq_along(values)) {
       values[[output]][target$at, ] <- drawn$values[[output]]
       values[[output]][target$at[is_open[, output]], ] <- NA

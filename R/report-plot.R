@@ -4,6 +4,7 @@
 #' @param type String.
 #'   * `"fit"`: the data, the fitted curves and their pointwise band, in a panel per variable and
 #'     unit. With more than four units, each has one panel, without the states that are hidden.
+#'     A slow fit's hidden states have no band here: [predict.de_fit()] gives them one.
 #'     Where all units are observed at one and the same time, as in feeding trials, the plot is
 #'     against the known value that differs between them, and successes are numbers.
 #'     With [process noise][de_process], a paler band predicts each point from those before it.
@@ -114,22 +115,29 @@ forecast_layer <- function(fit, points, level, aesthetics) {
   ggplot2::geom_ribbon(aesthetics, points, alpha = 0.12, na.rm = TRUE)
 }
 
+is_slow_to_draw <- function(target, source) {
+  is.null(source$given) && count_draws(target$fit, draw_cost(target, source)) == 0L
+}
+
 trace_table <- function(fit, unit, days, outputs, level, source) {
   has_band <- !is.null(source$given) || !method_of(fit)$is_smooth
-  request <- list(interval = if (has_band) "confidence" else "none", level = check_level(level),
-                  with_errors = FALSE, outputs = outputs)
   target <- fitted_target(fit, unit, days)
+  banded <- if (has_band && is_slow_to_draw(target, source)) names(fit$columns) else outputs
+  request <- list(interval = if (has_band) "confidence" else "none", level = check_level(level),
+                  with_errors = FALSE, outputs = intersect(outputs, banded))
   found <- tryCatch(predict_target(target, source, request), lagfit_error_draws = function(error) {
     warn_lagfit("replicates", "The plot has no band.", conditionMessage(error))
     predict_target(target, source, replace(request, "interval", "none"))
   })$fit
-  stack <- function(suffix) unlist(found[paste0(outputs, suffix)], use.names = FALSE) %||% NA_real_
+  stack <- function(suffix) {
+    unlist(lapply(paste0(outputs, suffix), function(name) found[[name]] %||% (NA * days)))
+  }
   unit <- rep(unit, length(outputs))
   new_table(c(lapply(shown_units(fit), `[`, unit), list(
     .unit = unit, .days = rep(days, length(outputs)),
     .time = from_days(rep(days, length(outputs)), time_template(fit)),
     .variable = factor(rep(outputs, each = length(days)), shown_outputs(fit)), .value = stack(""),
-    .lower = rep_len(stack("_lower"), length(unit)), .upper = rep_len(stack("_upper"), length(unit))
+    .lower = stack("_lower"), .upper = stack("_upper")
   )))
 }
 
@@ -169,9 +177,10 @@ plot_curves <- function(fit, level, bootstrap, log) {
 band_layers <- function(fit, curves, points, level) {
   aesthetics <- ggplot2::aes(ymin = .data$.lower, ymax = .data$.upper, fill = .data$.colour)
   layers <- list()
-  if (!all(is.na(curves$.lower))) {
+  banded <- curves[stats::ave(!is.na(curves$.lower), curves$.unit, curves$.variable, FUN = any), ]
+  if (nrow(banded) > 0L) {
     layers[[sprintf("Band: pointwise %s%% confidence.", 100 * level)]] <-
-      ggplot2::geom_ribbon(aesthetics, alpha = 0.2, na.rm = TRUE)
+      ggplot2::geom_ribbon(aesthetics, banded, alpha = 0.2, na.rm = TRUE)
   }
   c(layers, ask_parts(fit, "plot_bands", points, level, aesthetics))
 }

@@ -53,8 +53,8 @@ simulate.de_fit <- function(object, nsim = 1, seed = NULL, format = c("columns",
                 scenarios = scenarios, t0 = t0)
   if (!all(vapply(asked, is.null, NA), missing(uncertainty), missing(noise))) {
     refuse_unused("format"[!missing(format)], "Futures are always one data frame.")
-    return(simulate_futures(draws_of(object), nsim, seed, asked, if (!missing(re.form)) re.form,
-                            uncertainty, noise))
+    return(simulate_futures(draws_of(with_rates(object)), nsim, seed, asked,
+                            if (!missing(re.form)) re.form, uncertainty, noise))
   }
   format <- check_choice(format, "format", c("columns", "data"))
   source <- data_source(object, keeps_groups = keeps_groups(re.form))
@@ -79,7 +79,8 @@ simulate.de_bootstrap <- function(object, nsim = 1, seed = NULL, ...,
   object <- check(object, "object")
   asked <- list(newdata = newdata, times = times, params = params, events = events,
                 scenarios = scenarios, t0 = t0)
-  simulate_futures(draws_of(object$fit, object), nsim, seed, asked, re.form, uncertainty, noise)
+  simulate_futures(draws_of(with_rates(object$fit), object), nsim, seed, asked, re.form,
+                   uncertainty, noise)
 }
 
 #' @rdname simulate.de_fit

@@ -20,6 +20,7 @@
 \itemize{
 \item \code{"fit"}: the data, the fitted curves and their pointwise band, in a panel per variable and
 unit. With more than four units, each has one panel, without the states that are hidden.
+A slow fit's hidden states have no band here: \code{\link[=predict.de_fit]{predict.de_fit()}} gives them one.
 Where all units are observed at one and the same time, as in feeding trials, the plot is
 against the known value that differs between them, and successes are numbers.
 With \link[=de_process]{process noise}, a paler band predicts each point from those before it.

@@ -116,8 +116,8 @@ of the record, which no scenario changes.
 Bands are pointwise. They are quantiles of up to a thousand draws of all that is uncertain, so
 they follow the bends of the model and stay within what it allows. Where a first few draws show
 that a value is as good as linear in the unknowns, its limits are the delta method's. So are
-those of a fit that is too slow for draws, unless you raise the \code{budget} of \code{\link[=de_control]{de_control()}}. The
-draws are the same every time, and leave R's random stream alone. They err by about a tenth
+those of a slow fit's observed variables within the record. Its other bands may take 200 refits.
+The draws are the same every time, and leave R's random stream alone. They err by about a tenth
 of a band's half-width. \code{\link[=simulate.de_fit]{simulate.de_fit()}} returns such draws. A value that the data do not
 determine, such as the births where only births less deaths are known, has \code{NA} for its limits.
 

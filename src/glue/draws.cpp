@@ -159,6 +159,9 @@ Rcpp::List engine_refits(const Rcpp::List& spec, const Rcpp::List& task, const R
     const Columns ys = read_columns(sets, "y", fitted.y.size(), n);
     const Columns centres = read_columns(sets, "centres", p, n);
     Columns thetas = read_columns(sets, "theta", fitted.theta.size(), n);
+    const Columns others = read_columns(sets, "others", fitted.theta.size(), n);
+    const auto tries_both = field<std::vector<int>>(sets, "tries_both");
+    require_intact(length(tries_both) == n, "tries_both");
     const Table rows = read_by_draw(sets, "anchor", p);
     const std::vector<int> pinned = read_indices(sets, "pinned", p);
     const double most_work = field<double>(sets, "most_work");
@@ -175,10 +178,13 @@ Rcpp::List engine_refits(const Rcpp::List& spec, const Rcpp::List& task, const R
       if (rows.rows() > 0) own.space.anchor = std::make_shared<Anchor>(Anchor{rows, centres[i]});
       const Budget budget(total, most_work);
       Estimate refit = method.estimator->fit(own, budget);
-      if (refit.has_failed()) {
-        own.theta = fitted.theta;
-        for (int j : pinned) own.theta[j] = thetas[i][j];
-        refit = method.estimator->fit(own, budget);
+      if (refit.has_failed() || tries_both[i] != 0) {
+        own.theta = others[i];
+        Estimate other = method.estimator->fit(own, budget);
+        if (refit.has_failed() ||
+            (!other.has_failed() && other.log_likelihood > refit.log_likelihood)) {
+          refit = std::move(other);
+        }
       }
       failed[i] = static_cast<char>(refit.has_failed());
       thetas[i] = refit.theta;

@@ -238,3 +238,29 @@ test_that("where a spline follows single counts, its band is no wider than their
   expect_lt(sqrt(vcov(fit)[["X", "X"]]) / coef(fit)[["X"]], 1.5 * sigma(fit))
   expect_gt(coefficient_widening(fit)[[2L]], 4)
 })
+
+test_that("a treatment with no events is not known to have none", {
+  data <- expand.grid(time = 1:5, id = 1:16)
+  data$g <- c("a", "b")[1L + (data$id > 8L)]
+  data$y <- with_seed(1L, rpois(80L, ifelse(data$g == "a", 3, 0)))
+  exact <- poisson.test(0, 40)$conf.int[[2L]]
+  for (effects in list(b ~ 0 + g, log(b) ~ 0 + g, log(b) ~ g)) {
+    fit <- suppressWarnings(de_fit(de_model(y ~ increment(b, 1)), data, unit = "id", t0 = 0,
+                                   noise = "poisson", effects = effects))
+    band <- predict(fit, data.frame(time = 1, g = "b"), interval = "confidence")
+    expect_equal(band$y_upper / exact, 1, tolerance = 0.2)
+  }
+})
+
+test_that("the band of a count's rate at zero is as high as its profile", {
+  data <- expand.grid(time = 1:12, id = 1:20)
+  data$y <- with_seed(1L, rpois(240L, pmax(data$time - 6.5, 0)))
+  fit <- de_fit(de_model(y ~ increment(b, 1)), data, list(b = time_spline(seq(0, 12, 3), 1)),
+                lower = c(b = 0), unit = "id", t0 = 0, noise = "poisson")
+  # The second node has 60 days of exposure, on which the log-likelihood falls in a straight line.
+  wanted <- qt(0.975, coefficient_df(fit)[[2L]])^2 / 2 / 60
+  upper <- function(...) confint(fit, "b[2]", ...)[[2L]] / wanted
+  expect_equal(upper(method = "profile"), 1, tolerance = 0.1)
+  # Wald's limit also lets the nodes beside it fall below zero.
+  expect_true(upper() > 1 && upper() < 2)
+})

@@ -34,3 +34,21 @@ test_that("a value that the equations need positive stays so, however loose it i
   wanted <- c(plain$pred) + c(-1, 1) * qnorm(0.975) * c(plain$se)
   expect_equal(log(c(found$x_lower, found$x_upper)), wanted, tolerance = 0.05)
 })
+
+test_that("the values that a logarithm, a root or a power needs are found in the equations", {
+  model <- de_model(d(x) ~ k * x * log(mu / x) + (a * y)^b - c^2, d(y) ~ sqrt(e + f))
+  expect_setequal(kept_positive(model), c("mu", "x", "a", "y"))
+})
+
+test_that("bands are within what is possible where two rates are equal, also in a slow fit", {
+  data <- data.frame(time = 1:8, y = c(3.1, 5.2, 5.6, 6.4, 5.5, 5.6, 4.3, 4.2))
+  fit <- de_fit(de_model(d(x) ~ -a * x, d(y) ~ a * x - k * y), data, c(a = 0.6, k = 0.1, x = 9),
+                fixed = c(y = 0), t0 = 0, lower = 0) |> suppressWarnings()
+  slow <- with_control(fit, budget = 1e-4)
+  bands <- lapply(list(fit, slow), predict, times = c(8, 20), interval = "confidence")
+  for (band in bands) expect_true(all(band$x_lower > -1e-6, band$x_upper < 20))
+  expect_equal(bands[[2L]]$y_lower, bands[[1L]]$y_lower, tolerance = 0.1)
+  curves <- plot_curves(slow, 0.95, NULL, NULL)$data
+  expect_equal(is.na(curves$.lower), curves$.variable == "x")
+  expect_no_error(ggplot2::ggplot_gtable(ggplot2::ggplot_build(plot(slow))))
+})

@@ -90,6 +90,8 @@ test_that("a prediction has each estimated rate with its band, also under a scen
   expect_equal(found$se.fit$k[[1L]], sqrt(vcov(fit)[2L, 2L]))
   expect_equal(c(found$fit$k_lower[[1L]], found$fit$k_upper[[1L]]), c(confint(fit, 2L)),
                tolerance = 0.01)
+  futures <- simulate(fit, 400L, 1L, times = 2)
+  expect_equal(sd(futures$k), found$se.fit$k[[1L]], tolerance = 0.2)
   expect_equal(predict(fit, times = 2, params = list(k = ~ k / 2))$k, found$fit$k[[1L]] / 2)
   boot <- de_bootstrap(fit, 50L, seed = 1L)
   expect_true(all(c("k", "k_lower") %in% names(predict(boot, times = 2))))
