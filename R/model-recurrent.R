@@ -43,14 +43,20 @@ refuse_recurrent <- function(model, names, argument, cause) {
   }
 }
 
-# Only splines can do without a history, and they cannot follow such a quantity.
-check_recurrent_pasts <- function(model, unknown) {
-  if (length(recurrent_states(model)) > 0L && length(unknown) > 0L) {
-    abort_lagfit("method", sprintf("`%s` reads its own past, so the model needs the history of %s.",
-                                   recurrent_states(model)[[1L]], quote_names(unknown)), c(
-      sprintf("To estimate one that was growing, add `history(%s) ~ first * exp(growth * t)`.",
-              show_names(unknown[[1L]])),
-      "For one that was constant, use `method = \"trajectory\"`."
-    ))
+# Splines stand for a history that is unknown. From a known one, or at an event, such a quantity
+# jumps, and they cannot. `unknown` names the states with no history.
+check_recurrent_splines <- function(model, unknown, events) {
+  recurrent <- recurrent_states(model)
+  known <- c(setdiff(recurrent, unknown), formula_states(model, "history"))
+  if (length(recurrent) == 0L || length(c(known, events$time)) == 0L) {
+    return(invisible())
   }
+  abort_lagfit("method", sprintf(
+    "`%s` reads its own past, so splines cannot follow it %s.", recurrent[[1L]],
+    if (length(known) > 0L) sprintf("beside the history of `%s`", known[[1L]]) else "past `events`"
+  ), if (length(unknown) == 0L) "Use the default method." else c(
+    sprintf("Give %s a history, such as `history(%s) ~ first * exp(growth * t)`.",
+            quote_names(unknown), show_names(unknown[[1L]])),
+    "For one that was constant, use `method = \"trajectory\"`."
+  ))
 }

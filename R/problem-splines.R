@@ -15,7 +15,9 @@ specify_splines <- function(method, model, noise, variables, values, events, has
   knots <- method[["knots"]]
   unknown <- unknown_histories(model, values, variables)
   rule <- weight_rule(method, unknown)
-  check_recurrent_pasts(model, if (!any(has_process, kind_of(method, rule)$is_solved)) unknown)
+  if (!any(has_process, kind_of(method, rule)$is_solved)) {
+    check_recurrent_splines(model, unknown, events)
+  }
   list(
     rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,
     count = if (length(knots) == 1L) knots else 0L,

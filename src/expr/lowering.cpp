@@ -48,7 +48,6 @@ Lowering::Lowering(const Model& model, System& system, int kernel_points)
   }
   is_decisive_ = decisive_rows(model);
   const std::vector<int> formulas = model.formulas("recurrent");
-  system.recurrences.resize(formulas.size());
   for (std::size_t i = 0; i < formulas.size(); ++i)
     system.recurrences[i].is_recurrent = formulas[i] >= 0;
 }
@@ -91,6 +90,8 @@ int Lowering::lower_model() {
     if (row.op == "reset") system_.resets.push_back(reset_of(row));
     if (row.op == "rest") system_.rest = Program(system_.graph, {lower(row.args[0], kAtStart)}, 0);
   }
+  system_.held_rates = system_.rates;
+  system_.held_outputs = system_.outputs;
   if (system_.has_recurrence()) close_recurrences();
   for (std::size_t i = 0; i < accumulated_.size(); ++i) {
     system_.rates.push_back(accumulated_[i]);

@@ -75,8 +75,7 @@ NodeId Lowering::convolution(const ModelRow& row, int delay, int depth) {
   };
   if (node.op != Op::variable || node.index >= first_accumulator_ ||
       std::any_of(model_.rows.begin(), model_.rows.end(), resets_it)) {
-    const bool is_recurrent = node.op == Op::variable && node.index < system_.n_declared &&
-                              system_.recurrences[node.index].is_recurrent;
+    const bool is_recurrent = node.op == Op::variable && system_.is_recurrent(node.index);
     lag.state = accumulate(
         expression, is_recurrent ? model_.state_names[node.index]
                                  : "distributed lag " + std::to_string(accumulated_.size() + 1));
@@ -109,11 +108,13 @@ void Lowering::close_recurrences() {
     if (row.op != "recurrent") continue;
     const NodeId formula = graph.substitute({lower(row.args[0])}, formulas)[0];
     for (int state : graph.leaves({formula}, Op::variable)) {
-      if (state >= system_.n_declared || !system_.recurrences[state].is_recurrent) continue;
+      if (!system_.is_recurrent(state)) continue;
       throw Failure("equation", "`" + model_.state_names[state] +
                                     "` is defined in terms of itself, with a delay of zero.");
     }
-    const NodeId own = graph.variable(checked_index(row, model_.state_names));
+    const int state = checked_index(row, model_.state_names);
+    const NodeId own = graph.variable(state);
+    system_.held_rates[state] = lower(row.args[0]);
     formulas[own] = formula;
     averaged[own] = graph.make(Op::select, is_early, own, formula);
   }
@@ -132,18 +133,11 @@ void Lowering::close_recurrences() {
 
 void Lowering::add_carriers(const std::unordered_map<NodeId, NodeId>& formulas) {
   for (const Variable& v : system_.variables) {
-    if (v.kind != Variable::Kind::state || v.delay == kNoDelay || v.index >= system_.n_declared)
+    if (v.kind != Variable::Kind::state || v.delay == kNoDelay || !system_.is_recurrent(v.index))
       continue;
-    Recurrence& own = system_.recurrences[v.index];
-    if (!own.is_recurrent) continue;
-    const std::string& name = model_.state_names[v.index];
-    if (system_.varies(v.delay)) {
-      throw Failure(
-          "unsupported",
-          "`" + name + "` reads its own past, so it cannot be read at a delay that varies.");
-    }
-    if (own.carrier < 0)
-      own.carrier = accumulate(formulas.at(system_.graph.variable(v.index)), name);
+    int& carrier = system_.recurrences[v.index].carrier;
+    if (carrier >= 0) continue;
+    carrier = accumulate(formulas.at(system_.graph.variable(v.index)), model_.state_names[v.index]);
   }
 }
 

@@ -130,6 +130,9 @@ struct System {
   bool sets_states() const { return !resets.empty() || !maxima.empty() || !rest.outputs.empty(); }
   bool has_events() const;
   bool has_recurrence() const;
+  bool is_recurrent(int state) const {
+    return state < n_declared && recurrences[state].is_recurrent;
+  }
   // Of the state that a variable reads at a delay, or else -1.
   int carrier_of(const Variable& variable) const {
     const bool is_lagged = variable.kind == Variable::Kind::state && variable.delay != kNoDelay;
@@ -160,6 +163,9 @@ struct System {
   std::vector<std::string> delay_names;  // how messages refer to each delay
   std::vector<DistributedLag> distributed;
   std::vector<Recurrence> recurrences;  // per declared state
+  // The rates, without accumulators, and the outputs for a path that holds each recurrence itself,
+  // as splines do. It is read there like any state, and has its formula in place of a rate.
+  std::vector<NodeId> held_rates, held_outputs;
   int n_accumulators = 0;
   // In a model with steady(): the equations that settle before the start, and the initial values,
   // in which a state's leaf is its value at rest. `initial` then has zero for those leaves.

@@ -31,7 +31,7 @@ void draw_splines(const SplineCurves& splines, const Task& fitted, const Draws& 
   if (followers.empty()) return;
   require_intact(length(draws.paths) == draws.size() && length(draws.thetas) == draws.size(),
                  "draws");
-  SolvedDraws solved(draws, draws.cases.system, options, curves, executor);
+  SolvedDraws solved(draws, draws.cases.spline_system(), options, curves, executor);
   executor.for_each(draws.size(), [&](int draw) {
     const SplineFit& fit = std::any_cast<const SplineReport&>(draws.paths[draw]).fit;
     const Table starts = equation_starts(splines.plan(), draws.thetas[draw]);

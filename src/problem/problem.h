@@ -50,6 +50,9 @@ struct Problem {
     return {space.noise, variable, recording, y};
   }
   const System& solved_system() const { return exact ? *exact : system; }
+  // What continues a spline. In a sum of discrete lags a recurrence would bring back too many
+  // kinks.
+  const System& spline_system() const { return system.has_recurrence() ? solved_system() : system; }
   // Every value of the model in one unit. Any `shift` moves each free one on its link's scale.
   std::vector<double> values(const std::vector<double>& theta, int unit,
                              const double* shift = nullptr) const {

@@ -35,7 +35,7 @@ bool has_spare_observations(const Problem& problem) {
 // the equations themselves. Resets may hide between observations.
 bool is_telling(const Problem& problem) {
   const System& system = problem.system;
-  const std::vector<int> used = system.graph.leaves(system.rates, Op::variable);
+  const std::vector<int> used = system.graph.leaves(system.held_rates, Op::variable);
   const auto is_time = [&](int i) { return system.variables[i].kind == Variable::Kind::time; };
   return system.resets.empty() && has_spare_observations(problem) && sees_every_state(problem) &&
          std::none_of(used.begin(), used.end(), is_time);
@@ -341,6 +341,7 @@ bool Exploration::may_be_out_of_phase() const {
 // Not where fits of the solution reach a good optimum readily by themselves.
 bool Exploration::needs_splines() const {
   if (options_.target == Target::noisy_path) return false;  // that stays in phase by itself
+  if (problem_.system.has_recurrence()) return false;       // it jumps from its history
   if (!allows_splines(problem_) || found_.empty()) return allows_splines(problem_);
   return is_flat(found_.best()) || (has_pattern(found_.best()) && found_.arrivals() < kWave);
 }

@@ -185,6 +185,7 @@ class Dynamics {
   bool has_instant_ = false;
   double shortest_delay_ = 0.0, shortest_neutral_delay_ = 0.0;
   double latest_read_ = 0.0;
+  std::vector<double> continued_;  // the values, with the start of a solve that continues a past
   double window_from_ = 0.0;
   double window_to_ = 0.0;
   std::vector<History::Cursor> cursors_;  // per delay

@@ -26,6 +26,12 @@ Dynamics::Dynamics(const SolvePlan& plan)
 
 void Dynamics::bind(const double* values, const SolveRequest& request, double end,
                     bool sensitivities) {
+  // A recurrence is its formula from the start on, and that is where a given past ends.
+  if (request.past != nullptr && system_.has_recurrence()) {
+    continued_.assign(values, values + system_.layout.n_values);
+    continued_[system_.layout.start] = request.t0;
+    values = continued_.data();
+  }
   values_ = values;
   past_ = request.past;
   t0_ = request.t0;
@@ -70,12 +76,14 @@ void Dynamics::bind(const double* values, const SolveRequest& request, double en
 
 void Dynamics::bind_neutral_delays() {
   for (const Variable& variable : system_.variables) {
-    if (system_.carrier_of(variable) < 0 || !is_instant(variable)) continue;
+    if (system_.carrier_of(variable) < 0 || system_.varies(variable.delay) || !is_instant(variable))
+      continue;
     throw Failure("solve", "`" + system_.state_names[variable.index] + "` reads its own past, so " +
                                system_.delay_names[variable.delay] + " cannot be zero.");
   }
   shortest_neutral_delay_ = INFINITY;
   for (int delay : plan_.neutral_delays) {
+    if (system_.varies(delay)) continue;
     shortest_neutral_delay_ = std::min(shortest_neutral_delay_, delays_.length(delay));
   }
 }

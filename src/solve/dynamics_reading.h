@@ -36,11 +36,12 @@ inline double Dynamics::read(int source, double time, const double* y, Mode mode
     return mesh_.read(index, delays_.length(variable.delay), y, mode.rows ? row(source) : nullptr,
                       slopes_[source]);
   }
-  if (is_instant(variable)) {
+  const int carrier = system_.carrier_of(variable);
+  // The state of a recurrence keeps its value from before the start.
+  if (is_instant(variable) && (carrier < 0 || time <= t0_ + 2.0 * instant_)) {
     if (mode.rows) std::copy_n(y + shape_.row(index), shape_.width, row(source));
     return y[index];
   }
-  const int carrier = system_.carrier_of(variable);
   if (mode.is_output && carrier >= 0) {
     time += nudge(now);  // a recurrence is its formula at the start, so it shows each jump at once
   } else if (mode.is_output) {

@@ -88,8 +88,7 @@ SolvePlan::SolvePlan(const System& solved, std::vector<int> wanted, std::vector<
     require_intact(output >= 0 && output < static_cast<int>(solved.outputs.size()), "outputs");
     if (solved.has_increment(output)) counted.push_back(static_cast<int>(roots.size()));
     roots.push_back(solved.outputs[output]);
-    all_states =
-        all_states && output < solved.n_declared && !solved.recurrences[output].is_recurrent;
+    all_states = all_states && output < solved.n_declared && !solved.is_recurrent(output);
   }
   delays = Formulas(graph, solved, solved.constant_delays(), column, n_carried());
   initial = Formulas(graph, solved, solved.initial, column, n_carried());

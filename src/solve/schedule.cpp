@@ -112,7 +112,8 @@ void Schedule::add_landmark(const Landmark& landmark) {
   const auto place = std::partition_point(landmarks_.begin(), landmarks_.end(), is_before);
   if (place == landmarks_.end() || place->time > landmark.time) {
     landmarks_.insert(place, landmark);
-  } else if (landmark.order <= place->order) {
+  } else if (landmark.order < place->order ||
+             (landmark.order == place->order && landmark.gradient != nullptr)) {
     *place = landmark;
   }
 }
@@ -170,6 +171,10 @@ void Schedule::add_neutral_returns(double time, const double* speed) {
           "solve",
           "A quantity that reads its own past would jump over a million times. Its delays "
           "are too short, or too many, for this span of time.");
+    }
+    if (dynamics_.plan().system->varies(delay)) {
+      add_landmark({time, cluster_.order, order == 1 ? keep_sum(speed, nullptr) : nullptr});
+      continue;
     }
     const double* gradient = dynamics_.delays().gradient(delay);
     const bool moves = order == 1 && (speed != nullptr || gradient != nullptr);

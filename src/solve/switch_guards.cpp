@@ -38,7 +38,11 @@ double SwitchGuards::threshold(int which, double from, double to) const {
 int SwitchGuards::order(int which, double from, double to) const {
   if (which < n_formulas_) return 1;
   const Schedule::Landmark* mark = landmark(which, from, to);
-  return mark != nullptr ? mark->order + 1 : kSmooth;
+  if (mark == nullptr) return kSmooth;
+  const std::vector<int>& neutral = dynamics_.plan().neutral_delays;
+  const bool is_neutral =
+      std::count(neutral.begin(), neutral.end(), delays_[(which - n_formulas_) / 2]) > 0;
+  return is_neutral ? std::max(mark->order, 1) : mark->order + 1;
 }
 
 double SwitchGuards::motion(int which, double from, double to, const Step& step, double* row) {

@@ -34,7 +34,7 @@ void Tolerance::bind(const Dynamics& dynamics, const SolverOptions& options) {
   // A recurrence is followed by the accumulators alone.
   const System& system = *dynamics.plan().system;
   for (int state = 0; state < system.n_declared; ++state) {
-    if (!system.recurrences[state].is_recurrent) continue;
+    if (!system.is_recurrent(state)) continue;
     for (int i = n_ - system.n_accumulators; i < n_; ++i)
       atol_[i] = std::min(atol_[i], atol_[state]);
   }

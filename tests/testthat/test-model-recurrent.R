@@ -67,12 +67,35 @@ test_that("neutral equations agree with the method of steps, by both methods", {
   }
 })
 
+# Their problems F1, F5, G1, H1 and H2, whose solutions are known.
+test_that("neutral equations are solved where the delay varies, vanishes or follows the state", {
+  expect_solution <- function(rate, end, values, exact) {
+    found <- de_solve(de_model(d(y) ~ v, rate), 0:5 / 5 * end, values)
+    expect_equal(found$y, exact(found$time), tolerance = 1e-7)
+  }
+  expect_solution(v ~ 2 * cos(2 * t) * lag(y, t / 2)^(2 * cos(t)) + log(lag(v, t / 2)) -
+                    log(2 * cos(t)) - sin(t), 0.1, c(y = 1, v = 2), function(t) exp(sin(2 * t)))
+  expect_solution(v ~ exp(-y) + 0.6 * (sin(lag(v, t * cos(pi * t)^2)) -
+                                         sin(1 / (3 + t * sin(pi * t)^2))),
+                  10, c(y = log(3), v = 1 / 3), function(t) log(t + 3))
+  expect_solution(v ~ -lag(v, y^2 / 4), 0.99, c(y = 1, v = -1), function(t) 1 + t)
+  expect_solution(v ~ -4 * t * y^2 / (4 + log(cos(2 * t))^2) + tan(2 * t) +
+                    atan(lag(v, t / (1 + y^2))) / 2,
+                  0.225 * pi, c(y = 0, v = 0), function(t) -log(cos(2 * t)) / 2)
+  expect_solution(v ~ cos(t) * (1 + lag(y, t - t * y^2)) + 0.1 * y * lag(v, t - t * y^2) +
+                    0.9 * sin(t) * cos(t * sin(t)^2) - sin(t + t * sin(t)^2),
+                  pi, c(y = 0, v = 1), sin)
+})
+
 test_that("jumps are carried forward for ever", {
   map <- de_model(y ~ 2.9 * lag(y, 1) * (1 - lag(y, 1)), total ~ integral(y))
   steps <- Reduce(function(y, i) 2.9 * y * (1 - y), 1:60, 0.2, accumulate = TRUE)[-1L]
   expect_equal(de_solve(map, c(0, 1:59 + 0.5), c(y = 0.2))$y, steps, tolerance = 1e-10)
   expect_equal(de_solve(map, 0:59, c(y = 0.2))$y, steps, tolerance = 1e-10)
   expect_equal(de_solve(de_model(y ~ 2 * lag(y, 0.1)), 3 + 0:20 / 10, c(y = 1))$y, 2^(1:21))
+  # This one doubles at the times 2, 6, 14 and 30.
+  doubling <- de_solve(de_model(y ~ 2 * lag(y, 1 + t / 2), total ~ integral(y)), c(0, 29), c(y = 1))
+  expect_equal(doubling$total[[2L]], sum(2^(1:4) * c(2, 4, 8, 15)), tolerance = 1e-7)
   expect_equal(de_solve(map, c(0, 60), c(y = 0.2))$total[[2L]], sum(steps), tolerance = 1e-10)
 })
 
@@ -86,6 +109,8 @@ test_that("derivatives are exact, also in delays, histories and the times of jum
   expect_sensitivities(neutral, times, values, list(v = past))
   switched <- de_model(d(x) ~ v, v ~ (x > level) - 0.2 + b * lag(v, tau))
   expect_sensitivities(switched, times, c(x = 1, v = 4, level = 1.3, b = 0.4, tau = 0.83))
+  varying <- de_model(d(x) ~ v, v ~ -a * x + b * lag(v, tau + c * sin(x) + cos(t) / 10))
+  expect_sensitivities(varying, times, c(x = 1, v = 0.3, a = 0.7, b = 0.4, tau = 0.8, c = 0.1))
   mixed <- de_model(y ~ R * distributed_lag(y * exp(-y), m) + b * lag(y, tau))
   expect_exact_slopes(mixed, times, list(y = 0.4, R = 2, b = 0.3, tau = 0.83,
                                          m = spline_density(0:2, c(0, 2, 1))))
@@ -98,7 +123,6 @@ test_that("a loop with no delay, and what such a quantity cannot take, are refus
   expect_refusal(de_solve(de_model(y ~ lag(y, 0)), 0:1, c(y = 1)), "equation", "a delay of zero")
   expect_refusal(de_solve(de_model(y ~ lag(y, tau)), 0:1, c(y = 1, tau = 0)), "solve",
                  "`tau` cannot be zero")
-  expect_refusal(de_solve(de_model(y ~ lag(y, 1 + t / 2)), 0:1, c(y = 1)), "unsupported", "varies")
   expect_refusal(de_model(renewal$equations, initial(y) ~ 1), "equation", "`y` reads its own past")
   expect_refusal(de_model(renewal$equations, reset(y, t > 1) ~ 1), "equation",
                  "`y` reads its own past")
@@ -111,7 +135,10 @@ test_that("a loop with no delay, and what such a quantity cannot take, are refus
   expect_refusal(de_model(renewal$equations, d(x) ~ 0, initial(x) ~ y), "equation", "its own past")
   expect_refusal(as_desolve(renewal), "unsupported", "its own past")
   data <- de_solve(renewal, 0:9, values)
-  expect_refusal(de_fit(renewal, data), "method", "needs the history of `y`")
+  expect_refusal(de_fit(renewal, data, history = c(y = 1), method = profiling(10)), "method",
+                 "beside the history of `y`")
+  expect_refusal(de_fit(de_model(renewal$equations, d(x) ~ y), data, events = halving("x", 2)),
+                 "method", "past `events`")
   expect_refusal(de_fit(renewal, data, process = "additive"), "argument", "cannot act on `y`")
 })
 
@@ -142,6 +169,25 @@ test_that("a renewal fit is that of optim(), with effects and a sample too", {
     update(fit, data = do.call(rbind, Map(cases, rates, 1:5)), unit = "id",
                   effects = R ~ (1 | id), method = trajectory(rescue = FALSE))
   expect_equal(coef(mixed, by = "unit")$R, rates, tolerance = 0.03)
+})
+
+test_that("the default method needs no history of a renewal or a neutral equation", {
+  values <- c(shape = 3, rate = 1.2)
+  waves <- de_model(renewal$equations, history(y) ~ 50 * (1 + sin(t)))
+  truth <- de_solve(waves, 0:45, c(values, R = 1.2))
+  data <- data.frame(time = 0:40, y = with_seed(1L, rpois(41L, truth$y[1:41])))
+  fit <- de_fit(renewal, data, fixed = values, noise = "poisson")
+  expect_within_errors(fit, c(R = 1.2))
+  band <- predict(fit, times = 45, interval = "confidence", level = 0.99)
+  expect_true(band$y_lower < truth$y[[46L]] && truth$y[[46L]] < band$y_upper)
+  expect_equal(log(band$y / predict(fit, times = 40)$y) / 5, 1.2 * (coef(fit)[["R"]]^(1 / 3) - 1),
+               tolerance = 0.005)
+  neutral <- de_model(d(y) ~ v, v ~ r * y * (1 - lag(y, tau) - c * lag(v, tau)))
+  values <- c(r = 1.85, c = 0.15, tau = 1)
+  truth <- de_solve(de_model(neutral$equations, history(y) ~ 1.5 + t / 2), 0:150 / 5,
+                    c(values, v = 0.5))
+  data <- with_noise(truth[truth$time >= 5, c("time", "y")], 0.005)
+  expect_within_errors(de_fit(neutral, data, c(r = 1.5, c = 0.1, tau = 1.2)), values)
 })
 
 test_that("a noisy rate in a renewal equation follows a change", {

@@ -39,15 +39,17 @@ class BorrowedHistories {
         rates_.variable(i)[lane] = read(system_.variables[i], time, lane);
     }
     rates_.run();
-    for (int state = system_.n_declared; state < system_.n_states(); ++state) {
+    for (int state = system_.n_declared; state < length(system_.held_rates); ++state) {
       integrals_[state] += step * *rates_.output(state);
     }
   }
 
   double squared_distance(int state, double time) const {
     double mean = 0.0, squares = 0.0;
-    const double slope = basis_.value(&coefficients_[state], system_.n_declared, time, 1) *
-                         (plan_.log_scale[state] ? state_at(state, time) : 1.0);
+    const double slope = system_.is_recurrent(state)
+                             ? state_at(state, time)
+                             : basis_.value(&coefficients_[state], system_.n_declared, time, 1) *
+                                   (plan_.log_scale[state] ? state_at(state, time) : 1.0);
     for (int lane = 0; lane < kBatchLanes; ++lane) {
       const double gap = rates_.output(state)[lane] - slope;
       mean += gap / kBatchLanes;
@@ -95,7 +97,7 @@ class BorrowedHistories {
 double first_stretch_strain(const TermPlan& plan, int degree, const std::vector<double>& theta,
                             const SplineFit& fit) {
   const System& system = plan.problem.system;
-  const Program rates(system.graph, system.rates, system.n_variables());
+  const Program rates(system.graph, system.held_rates, system.n_variables());
   double sum = 0.0, weights = 0.0;
   for (int unit = 0; unit < plan.problem.n_units(); ++unit) {
     const Unit& own = plan.problem.units[unit];

@@ -24,7 +24,7 @@ SplineCurves::SplineCurves(const TermPlan& plan, int degree, const std::vector<i
     : plan_(plan),
       degree_(degree),
       groups_(plan.compile_outputs(outputs)),
-      solve_plan_(plan.problem.system, outputs, {}) {}
+      solve_plan_(plan.problem.spline_system(), outputs, {}) {}
 
 void SplineCurves::read(int unit, const std::vector<double>& values, const SplineFit& fit,
                         const SolveRequest& request, double handover, const Executor& executor,

@@ -85,7 +85,7 @@ SplineFit start_splines(const TermPlan& plan, const DataSmooth& smooth,
       const int v = problem.variable_of(state);
       const Smoother* smoother = v < 0 ? nullptr : smooth.variables[v].of(unit);
       if (smoother == nullptr && solution.empty()) {
-        if (!solve_plan) solve_plan.emplace(problem.system, states, std::vector<int>{});
+        if (!solve_plan) solve_plan.emplace(problem.spline_system(), states, std::vector<int>{});
         solution = follow_solution(problem.units[unit], *solve_plan, basis, values, executor);
       }
       const bool is_log = smoother != nullptr && smooth.variables[v].on_log_scale;

@@ -8,6 +8,7 @@
 #include "core/failure.h"
 #include "expr/derivative.h"
 #include "expr/expression.h"
+#include "path/profiling/data_smooth.h"
 
 namespace lagfit {
 namespace {
@@ -39,14 +40,20 @@ class GroupCompiler {
       lengths_[delay] = graph.substitute({system_.delays[delay]}, images)[0];
       add_images(delay);
     }
-    rates = graph.substitute(system_.rates, images);
-    outputs = graph.substitute(system_.outputs, images);
+    rates = graph.substitute(system_.held_rates, images);
+    outputs = graph.substitute(system_.held_outputs, images);
     for (int i = system_.n_variables(); i < length(plan.variables); ++i) {
       if (plan.variables[i].kind != Variable::Kind::inflow) continue;
       NodeId& rate = rates[plan.variables[i].index];
       rate = graph.make(Op::add, rate, graph.variable(i));
     }
     for (int state = 0; state < system_.n_declared; ++state) {
+      // The gap between a recurrence and its formula counts as a slope between two observations.
+      if (system_.is_recurrent(state)) {
+        const Expression gap =
+            Expression{&graph, rates[state]} - Expression{&graph, outputs[state]};
+        rates[state] = (1.0 / typical_spacing(plan.problem) * gap).id;
+      }
       if (plan.log_scale[state])
         rates[state] = graph.make(Op::divide, rates[state], outputs[state]);
     }
@@ -67,7 +74,8 @@ class GroupCompiler {
       group.variables.push_back({i, place(group.delays, plan_.variables[i].delay)});
     }
     for (int i = 0; i < length(indices); ++i) {
-      group.terms.push_back({indices[i], are_equations, false, false, length(roots_), {}, {}, {}});
+      const bool has_slope = are_equations && !system_.is_recurrent(indices[i]);
+      group.terms.push_back({indices[i], has_slope, false, false, length(roots_), {}, {}, {}});
       roots_.push_back(expressions[i]);
       add_sites(group, group.terms.back());
     }
@@ -211,7 +219,7 @@ bool TermPlan::suits(const System& system) {
            system.varies(v.delay);
   };
   return system.n_declared > 0 && !system.sets_states() && !system.settling &&
-         !system.has_recurrence() && system.distributed.empty() &&
+         system.distributed.empty() &&
          std::none_of(system.variables.begin(), system.variables.end(), is_moving_integral);
 }
 
@@ -226,8 +234,7 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
     throw Failure(
         "method",
         "Splines need a state. They cannot jump at a reset(), start from steady(), keep a "
-        "running_max(), follow a quantity that reads its own past, or read an integral() at a "
-        "delay that varies. "
+        "running_max(), or read an integral() at a delay that varies. "
         "Use `method = \"trajectory\"`, which takes an unknown history to be constant.");
   }
   for (int k = 0; k < problem.space.n_free(); ++k) free_index[problem.space.free[k].value] = k;
@@ -260,7 +267,7 @@ TermPlan::TermPlan(const Problem& problem, std::vector<bool> log_scale, bool con
   for (int output : problem.sd_outputs()) {
     sd.push_back(compiler.compile({output}, {compiler.outputs[output]}, false));
   }
-  for (int state = system.n_declared; state < system.n_states(); ++state) {
+  for (int state = system.n_declared; state < length(system.held_rates); ++state) {
     integrands.push_back(compiler.compile({state}, {compiler.rates[state]}, false));
     integrands.back().terms[0].is_integrand = true;
   }

@@ -32,8 +32,8 @@ struct Partial {
   int output;
 };
 
-// One expression g of the splines. For an equation the term is g minus the slope of the spline at
-// site 0. Integrals, which read all earlier coefficients, are the last sites.
+// One expression g of the splines. For a differential equation the term is g minus the slope of
+// the spline at site 0. Integrals, which read all earlier coefficients, are the last sites.
 struct Term {
   int index;  // of the state or observed variable
   bool is_equation;
