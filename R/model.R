@@ -85,8 +85,8 @@
 #' The quantity that stands inside the lag is listed among the states, as it has a history. That is
 #' its `history()` or its entry in `history`, or else a constant under its own name. From the start
 #' on it is its formula, so it may jump there. A row at a jump shows the value after it. It takes no
-#' `initial()`, resets, events or process noise of its own. A constant delay on it must be over zero.
-#' `steady()` and deSolve do not take it.
+#' `initial()`, resets, events or process noise of its own. A constant delay on it must be over
+#' zero. `steady()` and deSolve do not take it.
 #'
 #' With no history, the default method fits it by a spline, as it does a state. That rests on the
 #' data alone until its delay or kernel has passed, and cannot stand beside `events` or a

@@ -113,9 +113,13 @@ no delay in it is an error.
 The quantity that stands inside the lag is listed among the states, as it has a history. That is
 its \code{history()} or its entry in \code{history}, or else a constant under its own name. From the start
 on it is its formula, so it may jump there. A row at a jump shows the value after it. It takes no
-\code{initial()}, resets, events or process noise of its own. Its delays must be constant and over
-zero. Splines, \code{steady()} and deSolve do not take it, so the default method needs its history:
-\code{history(cases) ~ first * exp(r * t)} estimates one that was growing.
+\code{initial()}, resets, events or process noise of its own. A constant delay on it must be over
+zero. \code{steady()} and deSolve do not take it.
+
+With no history, the default method fits it by a spline, as it does a state. That rests on the
+data alone until its delay or kernel has passed, and cannot stand beside \code{events} or a
+\code{history()}. To use the first days too, \code{history(cases) ~ first * exp(r * t)} estimates a history
+that was growing.
 }
 
 \section{Functions}{

@@ -7,7 +7,7 @@ for (file in c("data", "problem", "likelihood", "marginal", "dependent", "soluti
   source(sprintf("bench/field/%s.R", file))
 }
 for (file in c("growth", "drugs", "chemistry", "ecology", "epidemics", "delays", "factorial",
-               "experiments", "mixed", "dependent", "inputs", "records")) {
+               "experiments", "mixed", "dependent", "inputs", "records", "structured")) {
   source(sprintf("bench/field/problems/%s.R", file))
 }
 
@@ -110,13 +110,13 @@ rough_start <- function(case, reference) {
   start <- centre * factor / ifelse(is_fraction, 1 - centre + centre * factor, 1)
   upper <- case$arguments$upper
   start[names(upper)] <- pmin(start[names(upper)], 0.95 * upper)
-  model <- de_model(case$problem$equations)
+  model <- problem_model(case$problem)
   start[names(start) %in% setdiff(c(model$parameters, model$states), case$problem$observed)]
 }
 
 case_call <- function(case, reference, start) {
   arguments <- lapply(case$arguments, function(x) if (is.call(x)) eval(x) else x)
-  c(list(model = de_model(case$problem$equations), data = case$data), arguments,
+  c(list(model = problem_model(case$problem), data = case$data), arguments,
     if (start == "rough") list(start = rough_start(case, reference)))
 }
 

@@ -21,7 +21,7 @@ best_size <- function(y, means) {
 }
 
 count_deviates <- function(y, means, size) {
-  half <- ifelse(y > 0, y * log(y / means), 0) - if (is.finite(size)) {
+  half <- ifelse(y > 0, y * log(y / means), 0) - if (all(is.finite(size))) {
     (y + size) * (log(y + size) - log(means + size))
   } else {
     y - means
@@ -29,12 +29,14 @@ count_deviates <- function(y, means, size) {
   sign(y - means) * sqrt(2 * pmax(half, 0))
 }
 
-count_likelihood <- function(y, family, seen) {
+# Each `variable` has its own size.
+count_likelihood <- function(y, family, seen, variable) {
   list(
     at = function(means) {
       means <- count_means(means[seen])
       if (!all(is.finite(means))) return(list(value = -Inf))
-      size <- if (family == "poisson") Inf else best_size(y, means)
+      size <- if (family == "poisson") Inf else
+        mapply(best_size, split(y, variable), split(means, variable))[as.character(variable)]
       list(value = sum(stats::dnbinom(y, size, mu = means, log = TRUE)), scales = size)
     },
     deviates = function(means, scales) count_deviates(y, count_means(means[seen]), scales)
@@ -132,7 +134,7 @@ likelihood_of <- function(case) {
     betabinomial = betabinomial_likelihood(y, column(noise$size), seen),
     survival = survival_likelihood(y, column(case$arguments$unit), seen),
     multinomial = multinomial_likelihood(case$y),
-    poisson = , negbin = count_likelihood(y, noise$family, seen),
+    poisson = , negbin = count_likelihood(y, noise$family, seen, col(case$y)[seen]),
     if (!is.null(limit)) censored_likelihood(y, limit, seen, noise$family == "lognormal")
   )
   if (!is.null(other)) {

@@ -4,7 +4,7 @@
 field_problems <- new.env()
 
 # `curves`    a function that gives a data frame, or a named list of them, with a column `time`
-# `equations` the formulas for de_model()
+# `equations` the formulas for de_model(), or a model
 # `solution`  the same model again, as closed_form() or solved()
 # `typical`   a function of the data: a plausible value of each unknown
 # `observed`  the observed columns
@@ -28,6 +28,10 @@ problem <- function(name, curves, equations, solution, typical, observed, argume
 problem_with <- function(model, name, curves, ...) {
   model[...names()] <- list(...)
   do.call(problem, c(list(name, curves), model))
+}
+
+problem_model <- function(problem) {
+  if (inherits(problem$equations, "de_model")) problem$equations else de_model(problem$equations)
 }
 
 problem_curves <- function(problem) {

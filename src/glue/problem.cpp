@@ -180,6 +180,21 @@ bool is_solved(const Rcpp::List& spec) {
           field<std::string>(field<Rcpp::List>(spec, "splines"), "rule") == "exact");
 }
 
+// A noisy path shows a recurrence's sum of lags itself, and with it each step of that sum as a jump
+// from the history passes. So it gets more points, if there is room for them. Nested kernels may
+// leave no room even for the fewest, which the solver does not need.
+void add_discrete_lags(const Rcpp::List& spec, const Model& model, Problem& problem) {
+  const bool is_shown = spec.containsElementNamed("process") && problem.system.has_recurrence();
+  for (int points = (is_shown ? 4 : 1) * kKernelPoints; points >= kKernelPoints; points /= 2) {
+    try {
+      problem.exact = std::exchange(problem.system, System(model, problem.system.layout, points));
+      return;
+    } catch (const Failure& failure) {
+      if (failure.kind() != "limit" || (points == kKernelPoints && !is_solved(spec))) throw;
+    }
+  }
+}
+
 template <class Kind, class Options>
 decltype(Method::make) maker(const Options& options, const OptimizerOptions& optimizer) {
   return
@@ -193,14 +208,7 @@ Problem read_problem(const Rcpp::List& spec) {
   Layout layout = read_layout(field<Rcpp::List>(spec, "layout"), model);
   const auto known = read_known(spec, layout);
   Problem problem{System(model, layout)};
-  try {
-    if (!problem.system.distributed.empty()) {
-      problem.exact = std::exchange(problem.system, System(model, layout, kKernelPoints));
-    }
-  } catch (const Failure& failure) {
-    // Nested kernels make too many discrete delays, which the solver does not need.
-    if (failure.kind() != "limit" || !is_solved(spec)) throw;
-  }
+  if (!problem.system.distributed.empty()) add_discrete_lags(spec, model, problem);
   problem.outputs = read_indices(spec, "outputs", length(problem.system.outputs));
   read_noise(field<Rcpp::List>(spec, "noise"), problem);
   read_observations(field<Rcpp::List>(spec, "observations"), field<Numbers>(spec, "t0"), problem);

@@ -95,6 +95,12 @@ std::optional<Excerpt> first_part(const Problem& problem, const SearchTask& task
   return part;
 }
 
+std::optional<Excerpt> sample_beginning(const Problem& problem, const SearchTask& task) {
+  const double share =
+      kSampledTimes * problem.n_units() * problem.n_variables() / problem.n_observations();
+  return share <= kSampledShare ? first_part(problem, task, share) : std::nullopt;
+}
+
 std::optional<Excerpt> sample_units(const Problem& problem, const SearchTask& task) {
   const int most = static_cast<int>(kSampledShare * problem.n_units());
   const std::vector<int> units =

@@ -21,6 +21,9 @@ std::optional<Excerpt> sample_units(const Problem& problem, const SearchTask& ta
 // to fit, or lacks a variable.
 std::optional<Excerpt> first_part(const Problem& problem, const SearchTask& task, double share);
 
+// The beginning of each series, if they are long.
+std::optional<Excerpt> sample_beginning(const Problem& problem, const SearchTask& task);
+
 }  // namespace lagfit
 
 #endif

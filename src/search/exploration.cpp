@@ -92,13 +92,14 @@ void Exploration::explore_solutions() {
   sketch_own_start();
   sketch_leads(task_.leads);
   // Few data are quickly fitted from many starts, and no lead could end the search by itself.
-  if (!is_telling(problem_) && options_.target == Target::solution) sketch_scattered(2 * kWave);
+  if (!is_telling(problem_) && options_.target == Target::solution && !is_dear())
+    sketch_scattered(2 * kWave);
   Starts leads;
   if (!is_conclusive() && !is_confirmed(found_)) sketch_leads(leads = find_leads());
-  if (is_conclusive()) return;
+  if (is_conclusive() || is_as_expected()) return;
   sketch_scattered(2 * kWave);
   if (needs_splines()) sketch_through_splines(leads);
-  if (is_conclusive()) return;
+  if (is_conclusive() || is_as_expected()) return;
   sketch_scattered(kPersistence * options_.restarts);
   sketch_reflections();
 }
@@ -142,7 +143,7 @@ void Exploration::sketch_scattered(int end) {
 // other signs are tried if the best fit misses something in the data, or has run away.
 void Exploration::sketch_reflections() {
   if (options_.restarts == 0) return;
-  if (!found_.empty() && !has_pattern(found_.best()) && !is_flat(found_.best()) &&
+  if (!found_.empty() && !has_pattern(found_.best()) && (!is_flat(found_.best()) || is_dear()) &&
       surprise(task_, found_.best().theta).farthest < 2.0 * std::log(kGuessedReach)) {
     return;
   }
@@ -155,11 +156,13 @@ void Exploration::sketch_reflections() {
 }
 
 // Mirror images mostly swap two values, and scattered starts may well miss them. A conclusive fit
-// can have one only if the swap leaves the equations as they are.
+// can have one only if the swap leaves the equations as they are. None is tried where they are
+// many and dear, and the fit is beyond doubt.
 void Exploration::sketch_exchanges() {
   if (found_.empty() || options_.restarts == 0) return;
   const SearchTask best = task_.from(found_.best().theta);
   Starts starts = exchanges(best, 2 * kWave);
+  if (is_dear() && length(starts) > kWave && is_confirmed(found_)) return;
   if (!starts.empty() && is_conclusive()) {
     const auto differs = [&](const auto& theta) {
       return !roles_.is_same_model(best.theta, theta);
@@ -326,7 +329,35 @@ bool Exploration::may_owe_to_history() const {
          (splines_of(found_.best()).unchecked > 0.0 && !has_spare_observations(problem_));
 }
 
+// Whether one more wave of starts would take the search beyond what nobody waits for.
+bool Exploration::is_dear() const {
+  return !found_.empty() &&
+         budget_.spent() + kWave * found_.best().work > kUnnoticedWork * options_.budget;
+}
+
+// Another optimum could then gain only by fitting the noise.
+bool Exploration::leaves_noise() const {
+  return found_.is_sound() && found_.best().summary.stop == Stop::converged &&
+         has_spare_observations(problem_) && !has_pattern(found_.best());
+}
+
+// A full start that the data bear out is evidence too, and spares a dear search. They bear it out
+// if it was the optimum already, or is near one that leaves only noise.
+bool Exploration::is_as_expected() const {
+  if (!is_dear() || task_.has_origin(Origin::guessed) || own_.summary.stop != Stop::converged ||
+      found_.best().log_likelihood > own_.log_likelihood + kTie) {
+    return false;
+  }
+  return (leaves_noise() && !is_flat(own_) && is_within_reach(task_, own_.theta)) ||
+         (own_.summary.gain < kAboutAsWell &&
+          measure_misfit(problem_, data_, own_).unexplained < kNoFit);
+}
+
 bool Exploration::is_confirmed(const Optima& optima) const {
+  if (&optima == &found_ &&
+      (is_as_expected() || (is_dear() && leaves_noise() && found_.arrivals() >= kNoChance))) {
+    return true;
+  }
   const bool has_persisted = 2 * optima.n_tried() >= kPersistence * options_.restarts &&
                              options_.restarts >= kConfirmations;
   return optima.is_sound() && optima.arrivals() >= (has_persisted ? kNoChance : kConfirmations) &&

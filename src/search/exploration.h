@@ -66,6 +66,9 @@ class Exploration {
   bool is_conclusive() const;
   // Whether there is no sound fit, or the best may rank first only by freeing the splines.
   bool may_owe_to_history() const;
+  bool is_dear() const;
+  bool leaves_noise() const;
+  bool is_as_expected() const;
   bool is_confirmed(const Optima& optima) const;
   bool needs_splines() const;
 

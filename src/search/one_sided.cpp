@@ -49,6 +49,12 @@ class SideCheck {
   double typical(int j) const { return task_.value_of(j).typical; }
   bool is_parameter(int j) const { return task_.value_of(j).is_parameter; }
 
+  // Its bounds keep it from infinity and from zero, so neither side can be open.
+  bool is_boxed_in(int j) const {
+    const double lower = task_.space.constraints.lower[j], upper = task_.space.constraints.upper[j];
+    return std::isfinite(upper - lower) && (free_of(j).link.is_log || lower * upper > 0.0);
+  }
+
   // The logarithm of a value over its typical size. It is zero for an effect, or a value of zero.
   double departure(int j) const {
     const double logged =
@@ -72,7 +78,7 @@ class SideCheck {
     for (int j = 0; j < task_.space.n_shared; ++j) {
       const double own = std::fabs(departure(j));
       if (precision_.is_determined(j) || !is_parameter(j) || free_of(j).link.is_log ||
-          free_of(j).size() > 1 || own <= distance) {
+          free_of(j).size() > 1 || own <= distance || is_boxed_in(j)) {
         continue;
       }
       furthest = j;
@@ -105,7 +111,7 @@ class SideCheck {
       const double least = free.size() > 1 || free.link.is_log         ? kLooseEffect
                            : precision_.most_entanglement < kEntangled ? kLoose
                                                                        : kLooseIfEntangled;
-      if (is_parameter(j))
+      if (is_parameter(j) && !is_boxed_in(j))
         (looseness > least ? found : others).emplace_back(free.size() > 1, -looseness, j);
     }
     // Far along a ridge rounding can make every value look precise, though one must be open.

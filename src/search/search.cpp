@@ -83,7 +83,7 @@ class Search {
   }
 
   // Starts are explored with no random effects, which is far quicker, and on a sample of many
-  // units.
+  // units or of a long record.
   void explore() {
     SearchTask pooled = task_;
     pooled.space.random = nullptr;
@@ -102,7 +102,8 @@ class Search {
     if (sampled && exploration.found().empty()) return false;
     if (!exploration.found().empty()) result_.search = sampled.value_or(exploration.summary());
     Optima found = exploration.found();
-    if (exploration.may_be_out_of_phase()) follow_first_part(pooled, found);
+    const bool is_agreed = sampled && sampled->arrivals >= kNoChance;
+    if (!is_agreed && exploration.may_be_out_of_phase()) follow_first_part(pooled, found);
     finish(found);
     if (!task_.space.random) finish_own(found, exploration.own());
     return true;
@@ -123,10 +124,17 @@ class Search {
     result_.search.has_moved = false;
   }
 
+  // Whether the optimum of a record's beginning leads to that of the whole, however long it is.
+  bool keeps_phase() const {
+    return options_.target == Target::noisy_path ||
+           (options_.target == Target::profiling && options_.splines.is_default());
+  }
+
   // Makes leads of the sample's optima, unless it leaves something open.
   std::optional<ExplorationSummary> explore_sample(SearchTask& pooled) const {
-    const std::optional<Excerpt> sample =
-        options_.restarts > 0 ? sample_units(problem_, pooled) : std::nullopt;
+    if (options_.restarts == 0) return std::nullopt;
+    std::optional<Excerpt> sample = sample_units(problem_, pooled);
+    if (!sample && keeps_phase()) sample = sample_beginning(problem_, pooled);
     if (!sample) return std::nullopt;
     const std::unique_ptr<Estimator> estimator = method_.make(sample->problem);
     const Budget budget(executor_, kExploringShare * allowance(sample->problem, options_));

@@ -54,6 +54,8 @@ constexpr int kConfirmations = 7;
 // Where the best optimum is not reached that often, this many times `restarts` are tried, or half
 // as many if it is at least no chance find.
 constexpr int kPersistence = 4, kNoChance = 3;
+// A search may take this much, a thirtieth of a second, only to be surer of a fit that seems right.
+constexpr double kUnnoticedWork = 3e7;
 // Gradient matching is biased, so a lead with up to this many times the least misfit may hold the
 // optimum. The misfit of one that changes a sign counts for more.
 constexpr double kLeadMisfit = 2.0, kSignMisfit = 3.0;
@@ -62,6 +64,8 @@ constexpr double kLeadMisfit = 2.0, kSignMisfit = 3.0;
 // that are within this margin may be the best for all.
 constexpr int kSampledUnits = 32;
 constexpr double kSampledShare = 1.0 / 3.0, kSampleMargin = 10.0;
+// So they are on this many times of a long record.
+constexpr double kSampledTimes = 400.0;
 // A search in doubt is made again on this share of the record, if that has so many observations for
 // each unknown.
 constexpr double kFirstPart = 0.25;
@@ -77,6 +81,8 @@ constexpr int kTellingObservations = 30;
 // A fit that leaves more of the data's variance is little more than a flat line, which draws many
 // starts whether or not there is anything better.
 constexpr double kFlat = 0.5;
+// One that leaves this much may have stopped only because nothing moves it.
+constexpr double kNoFit = 0.9;
 
 // The budget, in the units of Executor::charge().
 

@@ -200,6 +200,13 @@ test_that("a noisy rate in a renewal equation follows a change", {
   expect_equal(predict(fit, times = c(10, 20, 33))$R, c(1.5, 1.1, 0.7), tolerance = 0.08)
 })
 
+test_that("a noisy renewal equation follows the jump from its history", {
+  exact <- de_solve(renewal, 0:15, c(R = 1.5, shape = 3, rate = 1), c(y = 5000))
+  fit <- de_fit(de_model(d(R) ~ 0, y ~ R * distributed_lag(y, gamma_kernel(3, 1))),
+                with_noise(exact, 25), history = c(y = 5000), process = "proportional")
+  expect_close(fitted(fit), exact$y, 0.02)
+})
+
 test_that("nested kernels are fitted, with no limit on delays", {
   model <- de_model(laid ~ exp(-(t - 5)^2 / 4), first ~ distributed_lag(laid, gamma_kernel(2, g)),
                     second ~ distributed_lag(first, gamma_kernel(3, g)),

@@ -194,17 +194,22 @@ void GridEquations::load(const SlopedFormulas& formulas, ScalarEvaluator& evalua
              kInstructionWork * length(formulas.program.body));
 }
 
+int& GridEquations::column_of(const PathTerm& term) {
+  const int place = (step_ - term.node) * plan_.n_states() + term.state;
+  if (place >= length(column_at_)) column_at_.resize(place + 1, -1);
+  return column_at_[place];
+}
+
 void GridEquations::add_slope(int k, int state, const PathTerm& term, double factor) {
   if (term.node == k + 1) {
     implicit_[state * plan_.n_states() + term.state] += factor * term.weight;
     return;
   }
-  int column = 0;
-  while (column < length(columns) &&
-         (columns[column].node != term.node || columns[column].state != term.state)) {
-    ++column;
+  int& column = column_of(term);
+  if (column < 0) {
+    column = length(columns);
+    columns.push_back(term);
   }
-  if (column == length(columns)) columns.push_back(term);
   entries_.push_back({state, column, factor * term.weight});
 }
 
@@ -262,6 +267,7 @@ void GridEquations::add_jump(int k, const NoisyPath& path) {
 bool GridEquations::linearize_step(int k, const NoisyPath& path) {
   const int n = plan_.n_states(), n_shocks = length(plan_.noisy);
   const double from = grid_->times[k], to = grid_->times[k + 1];
+  for (const PathTerm& term : columns) column_of(term) = -1;
   step_ = k;
   columns.clear();
   entries_.clear();

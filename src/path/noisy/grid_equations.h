@@ -65,6 +65,8 @@ class GridEquations {
   void add_piece(int k, double from, double to, const NoisyPath& path);
   void add_jump(int k, const NoisyPath& path);
   // To the slope of a state's residual in the step from node k.
+  // Its place among the columns of the step, or -1.
+  int& column_of(const PathTerm& term);
   void add_slope(int k, int state, const PathTerm& term, double factor);
   void find_breaks();
 
@@ -89,6 +91,7 @@ class GridEquations {
     double slope;
   };
   std::vector<Entry> entries_;
+  std::vector<int> column_at_;  // by the age of a node, and then by state
 };
 
 }  // namespace lagfit
