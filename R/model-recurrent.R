@@ -21,6 +21,9 @@ check_recurrent <- function(equations, name, kind) {
 
 # The value under its own name is a constant history, so it cannot stand beside another one.
 refuse_second_pasts <- function(model, given, history, argument) {
+  if (!any(model$table$op == "recurrent")) {
+    return(invisible())
+  }
   told <- c(names(history), formula_states(model, "history"))
   for (name in intersect(intersect(recurrent_states(model), told), given)) {
     abort_lagfit("value", sprintf("`%s` names `%s`, which already has a history.", argument, name),

@@ -56,7 +56,7 @@ literal_starts <- function(model) {
 
 # `given` are the names in an argument. None may be that of a state with a formula of this `kind`.
 refuse_formula_states <- function(model, given, argument, kind = c("initial", "steady")) {
-  twice <- given[given %in% formula_states(model, kind)]
+  twice <- if (length(given) > 0L) given[given %in% formula_states(model, kind)]
   if (length(twice) > 0L) {
     kind <- Find(function(one) twice[[1L]] %in% formula_states(model, one), kind)
     abort_lagfit("value", sprintf("`%s` names %s, but the model already has `%s(%s)`.", argument,

@@ -50,6 +50,9 @@ spread_values <- function(values, argument, model, skipped = NULL) {
   }
   known <- c(names(arrays_of(model)), model$parameters, model$states)
   check_unjoined(names(values)[!names(values) %in% known], argument, model)
+  if (!any(spell_as(names(values), names(arrays_of(model))) %in% names(arrays_of(model)))) {
+    return(values)
+  }
   kinds <- if (argument == "history") "history" else c("initial", "steady")
   split <- function(value, array, name) split_value(value, array, sprintf("%s$%s", argument, name))
   spread <- spread_names(as.list(values), model, c(skipped, formula_states(model, kinds)), split)

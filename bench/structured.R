@@ -89,3 +89,23 @@ seconds <- time_together(ours = function() {
 })
 report("A renewal fit of 100 days, with a smoothed rate", "a second", seconds[["ours"]], 1, 1,
        at_most = TRUE)
+
+# Baltimore's influenza of 1918, by weeks. EpiEstim's generation time is the same one, in whole
+# days.
+if (has_peer("EpiEstim")) {
+  flu <- data.frame(day = 1:92, cases = local({
+    utils::data("Flu1918", package = "EpiEstim", envir = environment())
+    Flu1918$incidence
+  }))
+  fit <- de_fit(de_model(cases ~ R * distributed_lag(cases, gamma_kernel(3, 3 / 2.6))), flu,
+                list(R = time_spline(seq(1, 92, by = 7), 1)), lower = 0, time = "day", t0 = "first",
+                noise = "negbin", roughness = "auto")
+  shares <- diff(stats::pgamma(c(0, 1:14 + 0.5, Inf), 3, 3 / 2.6))
+  weeks <- EpiEstim::estimate_R(flu$cases, "non_parametric_si", config = EpiEstim::make_config(
+    si_distr = c(0, shares), t_start = seq(12, 75, by = 7), t_end = seq(18, 81, by = 7)
+  ))$R
+  ours <- predict(fit, times = weeks$t_start + 3, interval = "confidence")
+  print(round(cbind(ours[c("day", "R", "R_lower", "R_upper")], EpiEstim = weeks[["Mean(R)"]]), 2L))
+  report("R(t) of the 1918 influenza: median distance from EpiEstim's", "its size",
+         stats::median(abs(ours$R / weeks[["Mean(R)"]] - 1)), 1, at_most = TRUE, unit = "")
+}

@@ -29,6 +29,7 @@ class Budget : public Executor {
   double limit() const override { return limit_; }
   bool is_spent() const override { return spent() >= limit_; }
 
+  const Executor& parent() const { return parent_; }
   double spent() const { return static_cast<double>(spent_); }
   double left() const { return std::max(limit_ - spent(), 0.0); }
 

@@ -16,8 +16,6 @@
 namespace lagfit {
 namespace {
 
-using Numbers = std::vector<double>;
-
 Table read_matrix(const Rcpp::List& list, const char* name) {
   return read_table(field<Rcpp::NumericMatrix>(list, name));
 }

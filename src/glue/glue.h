@@ -13,6 +13,8 @@
 
 namespace lagfit {
 
+using Numbers = std::vector<double>;
+
 // An element of a list, converted; a missing or mistyped one means that the object is damaged.
 template <class Type>
 Type field(const Rcpp::List& list, const char* name) {

@@ -10,8 +10,6 @@
 namespace lagfit {
 namespace {
 
-using Numbers = std::vector<double>;
-
 // A unit with fewer nodes than the signal has repeats its last.
 void append_nodes(const std::vector<Numbers>& nodes, int size, std::vector<Numbers>& units) {
   for (int unit = 0; unit < length(units); ++unit) {

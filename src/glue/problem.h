@@ -10,8 +10,6 @@
 
 namespace lagfit {
 
-using Numbers = std::vector<double>;
-
 template <class Type>
 std::vector<Type> sized(const Rcpp::List& list, const char* name, std::size_t size) {
   auto values = field<std::vector<Type>>(list, name);

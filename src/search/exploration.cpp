@@ -116,12 +116,13 @@ void Exploration::explore_splines() {
   if (may_owe_to_history()) sketch_shorter_delays();
 }
 
-// A fit from a full start runs to its end, whatever it costs. A ladder of weights that is cut short
-// here goes on when it is finished.
+// A fit from a full start runs to its end, and leaves the budget to the others. A ladder of weights
+// that is cut short here goes on when it is finished.
 void Exploration::sketch_own_start() {
   const bool is_limited = task_.has_origin(Origin::guessed) || options_.chooses_weight();
-  Candidate fit = sketch_from(
-      fitter_, task_.theta, Budget(budget_, is_limited ? kLeadShare * budget_.limit() : INFINITY));
+  Candidate fit =
+      is_limited ? sketch_from(fitter_, task_.theta, Budget(budget_, kLeadShare * budget_.limit()))
+                 : sketch_from(fitter_, task_.theta, Budget(budget_.parent()));
   own_ = fit;
   found_.add(std::move(fit));
 }
@@ -338,7 +339,7 @@ bool Exploration::is_dear() const {
 // Another optimum could then gain only by fitting the noise.
 bool Exploration::leaves_noise() const {
   return found_.is_sound() && found_.best().summary.stop == Stop::converged &&
-         has_spare_observations(problem_) && !has_pattern(found_.best());
+         !may_owe_to_history() && has_spare_observations(problem_) && !has_pattern(found_.best());
 }
 
 // A full start that the data bear out is evidence too, and spares a dear search. They bear it out
@@ -349,7 +350,7 @@ bool Exploration::is_as_expected() const {
     return false;
   }
   return (leaves_noise() && !is_flat(own_) && is_within_reach(task_, own_.theta)) ||
-         (own_.summary.gain < kAboutAsWell &&
+         (separation(own_, task_.theta) < kFarApart &&
           measure_misfit(problem_, data_, own_).unexplained < kNoFit);
 }
 
@@ -358,7 +359,8 @@ bool Exploration::is_confirmed(const Optima& optima) const {
       (is_as_expected() || (is_dear() && leaves_noise() && found_.arrivals() >= kNoChance))) {
     return true;
   }
-  const bool has_persisted = 2 * optima.n_tried() >= kPersistence * options_.restarts &&
+  const bool has_persisted = (2 * optima.n_tried() >= kPersistence * options_.restarts ||
+                              2.0 * budget_.spent() >= budget_.limit()) &&
                              options_.restarts >= kConfirmations;
   return optima.is_sound() && optima.arrivals() >= (has_persisted ? kNoChance : kConfirmations) &&
          (optima.best().mean.empty() || !is_flat(optima.best()) || !has_pattern(optima.best()));

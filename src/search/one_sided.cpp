@@ -199,6 +199,7 @@ Route plan_route(const Refits& refits, const Precision& precision, int j) {
     add_scaled(p, std::pow(precision.error(j), 2) / precision.inverse[j][j], precision.inverse[j],
                route.covariance.data());
   }
+  route.enough = route.reach;
   route.tolerance = kCheckTolerance;
   return route;
 }

@@ -46,8 +46,9 @@ class Walker {
         walk_.ends_at_pole = true;
         return end_at(0.0);
       }
-      if (misses_ > kMostMisses || length(walk_.value) >= kMostPoints ||
-          refits_.budget.is_spent() || walk_.gain > route_.most_gain) {
+      if ((is_dear_ && z_ >= route_.enough) || misses_ > kMostMisses ||
+          length(walk_.value) >= kMostPoints || refits_.budget.is_spent() ||
+          walk_.gain > route_.most_gain) {
         return end_at(unreached_end());
       }
       if (!step()) return end_at(value());
@@ -177,6 +178,7 @@ class Walker {
     const double spent = refits_.budget.spent();
     Estimate found = refit(target);
     if (std::fabs(found.theta[j_] - from) <= 1e-6 * std::fabs(target - from)) return false;
+    is_dear_ = found.summary.stop == Stop::out_of_work;
     const double taken = std::fabs(by_factors ? from * std::log(target / from) : target - from);
     const double widening = found.has_failed() ? 1.0 : route_.widening(found);
     const double z = found.has_failed() ? INFINITY : route_.z(fall(found)) / std::sqrt(widening);
@@ -221,7 +223,7 @@ class Walker {
   std::vector<double> before_;
   int misses_ = 0;
   double most_work_ = INFINITY;  // of the next refit: one that takes more has turned stiff
-  bool is_walled_ = false, has_faded_ = false;
+  bool is_walled_ = false, has_faded_ = false, is_dear_ = false;
   Walk walk_;
 };
 

@@ -25,6 +25,7 @@ struct Route {
   // The degrees of freedom of its error, the observations behind them, and the factor by which the
   // likelihood understates its information.
   double df = INFINITY, n = 1.0, calibration = 1.0;
+  double enough = INFINITY;     // a z beyond which the walk goes on only while that is cheap
   double tolerance = 0.01;      // of each refit, in standard errors
   double most_gain = INFINITY;  // a refit that is so much likelier than the fit ends the walk
   // Of a refit: what the square of its z is to be divided by. See R/infer-secant.R.

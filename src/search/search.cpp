@@ -37,7 +37,7 @@ SearchTask as_draft(SearchTask task, const Roles& roles) {
 class Search {
  public:
   Search(const Problem& problem, const Method& method, const SearchTask& task,
-         const Executor& executor)
+         const Budget& executor)
       : problem_(problem),
         method_(method),
         options_(method.search),
@@ -175,6 +175,8 @@ class Search {
     }
     if (std::isinf(fit.crossing_gain)) fit.crossing_gain = crossing_gain;
     const double before = found.empty() ? -INFINITY : found.best().log_likelihood;
+    if (!fit.has_failed() && std::fabs(fit.log_likelihood - before) < kRoughSlack)
+      ++result_.search.arrivals;
     found.add(std::move(fit));
     if (found.empty() || found.best().log_likelihood < before + kRoughSlack) return;
     result_.search = exploration.summary();
@@ -284,10 +286,14 @@ class Search {
     finished_.add(fitter_.finish_refit(std::move(other), finished_.best(), executor_));
   }
 
-  // A check that comes upon a likelier point sends the search on from there.
+  // A check that comes upon a likelier point sends the search on from there. The checks also get
+  // what the rough fits of a small problem have left of their share.
   void examine() {
     if (!task_.wants_uncertainty || options_.target == Target::two_step) return;
-    const Budget budget(executor_, kChecksShare * allowance_), unlimited(executor_);
+    const double spare =
+        std::max(kExploringShare * kWork * options_.budget - executor_.spent(), 0.0);
+    const Budget budget(executor_, kChecksShare * allowance_ + spare),
+        unlimited(executor_, INFINITY);
     for (int looks = kMostLooks;;) {
       const Candidate best = finished_.best();
       Findings& findings = result_.findings = {};
@@ -348,7 +354,7 @@ class Search {
   const Estimator& estimator_;
   const Roles roles_;
   const SearchTask task_;
-  const Executor& executor_;
+  const Budget& executor_;
   double allowance_;
   const Fitter fitter_;
   Optima finished_;

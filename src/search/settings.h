@@ -51,8 +51,8 @@ constexpr int kWave = 4;
 // If the best basin is no smaller than the others, the chance that it is missed halves each time
 // another is reached (Snyman and Fatti 1987). This many arrivals leave about 1%.
 constexpr int kConfirmations = 7;
-// Where the best optimum is not reached that often, this many times `restarts` are tried, or half
-// as many if it is at least no chance find.
+// Where the best optimum is not reached that often, this many times `restarts` are tried. If it
+// is at least no chance find, half as many will do, or half of the budget.
 constexpr int kPersistence = 4, kNoChance = 3;
 // A search may take this much, a thirtieth of a second, only to be surer of a fit that seems right.
 constexpr double kUnnoticedWork = 3e7;

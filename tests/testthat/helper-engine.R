@@ -15,10 +15,10 @@ expect_recovers <- function(fit, truth, tolerance) {
   expect_close(stats::coef(fit)[names(truth)], truth, tolerance)
 }
 
-real_data <- function(name) {
+real_data <- function(name, ...) {
   folder <- Sys.getenv("LAGFIT_REFERENCE_DATA")
   testthat::skip_if(!nzchar(folder), "LAGFIT_REFERENCE_DATA does not name the folder of real data")
-  utils::read.csv(file.path(folder, paste0(name, ".csv")))
+  utils::read.csv(file.path(folder, paste0(name, ".csv")), ...)
 }
 
 fitzhugh_nagumo <- function() {

@@ -85,3 +85,24 @@ test_that("a model that would be too large is refused before it is written out",
   shared <- Reduce(function(x, i) call("*", call("(", x), x), 1:40, quote(L[i]))
   expect_refusal(de_model(call("~", quote(x[i]), shared), index = list(i = 1:9)), "limit", "50,000")
 })
+
+test_that("a chain of stages whose speed follows the temperature converges from no start", {
+  counts <- real_data("culex_vtemp", fileEncoding = "UTF-8-BOM")
+  hours <- real_data("culex_temp_hourly", fileEncoding = "UTF-8-BOM")
+  daily <- tapply(hours$Tmean, as.Date(hours$Time, "%m/%d/%Y"), mean, na.rm = TRUE)
+  data <- with(counts, data.frame(Batch, time = as.Date(Date, "%d/%m/%Y"),
+                                  larvae = L1 + L2 + L3 + L4, pupae = P, adults = A))
+  data <- do.call(rbind, lapply(split(data, data$Batch), function(batch) {
+    transform(batch[which.max(batch$larvae):nrow(batch), ], first = larvae[[1L]])
+  }))
+  model <- de_model(d(L[1]) ~ -(g + mu) * L[1], d(L[i]) ~ g * L[i - 1] - (g + mu) * L[i],
+                    d(pupae) ~ g * L[12] - speed * g * pupae, d(adults) ~ speed * g * pupae,
+                    g ~ 12 * rate * exp(slope * (Temp - 20)), larvae ~ sum(L[i], over = i),
+                    initial(L[1]) ~ first, index = list(i = 1:12))
+  known <- list(L = 0, pupae = 0, adults = 0, Temp = time_spline(as.Date(names(daily)), daily))
+  fit <- de_fit(model, data, fixed = known, known = "first", unit = "Batch", t0 = "first",
+                noise = "negbin")
+  expect_true(fit$converged)
+  expect_gte(fit$estimate$arrivals, 3L)
+  expect_gt(confint(fit, "slope")[[1L]], 0)
+})

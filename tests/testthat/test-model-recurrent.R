@@ -187,7 +187,10 @@ test_that("the default method needs no history of a renewal or a neutral equatio
   truth <- de_solve(de_model(neutral$equations, history(y) ~ 1.5 + t / 2), 0:150 / 5,
                     c(values, v = 0.5))
   data <- with_noise(truth[truth$time >= 5, c("time", "y")], 0.005)
-  expect_within_errors(de_fit(neutral, data, c(r = 1.5, c = 0.1, tau = 1.2)), values)
+  # On one cycle, a shorter delay with the other sign of `c` does about as well.
+  fit <- suppressWarnings(de_fit(neutral, data, c(r = 1.5, c = 0.1, tau = 1.2)),
+                          classes = "lagfit_warning_rivals")
+  expect_within_errors(fit, values)
 })
 
 test_that("a noisy rate in a renewal equation follows a change", {
@@ -203,7 +206,8 @@ test_that("a noisy rate in a renewal equation follows a change", {
 test_that("a noisy renewal equation follows the jump from its history", {
   exact <- de_solve(renewal, 0:15, c(R = 1.5, shape = 3, rate = 1), c(y = 5000))
   fit <- de_fit(de_model(d(R) ~ 0, y ~ R * distributed_lag(y, gamma_kernel(3, 1))),
-                with_noise(exact, 25), history = c(y = 5000), process = "proportional")
+                with_noise(exact, 0.005), history = c(y = 5000), noise = "lognormal",
+                process = "proportional")
   expect_close(fitted(fit), exact$y, 0.02)
 })
 
