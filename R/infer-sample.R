@@ -5,6 +5,10 @@
 #' path is integrated out, as in the fit. An unknown history is set to its likeliest course at each
 #' draw, and the initial value at its end is not sampled.
 #'
+#' During the warm-up each chain also learns the shape of the posterior, and tries Metropolis steps
+#' that propose from that shape. These need no derivatives. If they give independent draws for less
+#' work, they do three quarters of it from then on.
+#'
 #' An unknown with no [prior][de_priors] is flat within its bounds, and so is a standard deviation
 #' of random effects or of process noise. A sigma with none is flat in its logarithm, or beside
 #' process noise in itself. A shape is flat in its logarithm. A point at which the solver fails
@@ -139,7 +143,7 @@ warn_sample <- function(sample) {
         "There are under 100 effective draws a chain of %s.", "Take more draws.")
   if (any(sample$diverged)) {
     warn_lagfit("divergence", sprintf("%d of %d paths diverged, so the sample may be biased.",
-                                      sum(sample$diverged), length(sample$diverged)),
+                                      sum(sample$diverged), sum(sample$steps > 0L)),
                 "Raise `acceptance`, or give priors that keep the equations solvable.")
   }
   if (!is.null(fit[["rivals"]])) {

@@ -36,6 +36,10 @@ path is integrated out, as in the fit. An unknown history is set to its likelies
 draw, and the initial value at its end is not sampled.
 }
 \details{
+During the warm-up each chain also learns the shape of the posterior, and tries Metropolis steps
+that propose from that shape. These need no derivatives. If they give independent draws for less
+work, they do three quarters of it from then on.
+
 An unknown with no \link[=de_priors]{prior} is flat within its bounds, and so is a standard deviation
 of random effects or of process noise. A sigma with none is flat in its logarithm, or beside
 process noise in itself. A shape is flat in its logarithm. A point at which the solver fails

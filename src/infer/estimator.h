@@ -68,7 +68,9 @@ struct Estimate : Residuals {
   std::vector<double> solution;  // per observation: an accurate solution, where one was compared
   double stray = 0.0;            // how far that is from `mean`, in standard deviations
   double grid_error = 0.0;       // of a noisy path, as a multiple of what is negligible
-  std::any path;                 // what theta does not determine, such as a SplineReport
+  // Of a noisy path, any fit on a coarser grid that has the same likelihood and precision.
+  std::shared_ptr<const Estimate> coarser{};
+  std::any path;  // what theta does not determine, such as a SplineReport
 };
 
 // What a search can tell an estimator, which may ignore any of it.

@@ -18,12 +18,20 @@ constexpr const char* kNoSpread =
 }  // namespace
 
 void ObservedDensity::prepare(const Prediction& /*last*/, Prediction& prediction) const {
+  make_room(n_slopes_, prediction);
+}
+
+void ObservedDensity::prepare_plain(const Prediction& /*last*/, Prediction& prediction) const {
+  make_room(predictor_.can_skip_slopes() ? 0 : n_slopes_, prediction);
+}
+
+void ObservedDensity::make_room(int n_slopes, Prediction& prediction) const {
   const int n = problem_.n_observations();
   const int n_sd = holds_formulas_ || problem_.sd_outputs().empty() ? 0 : n;
   prediction.mean.resize(n);
   prediction.sd.resize(n_sd);
-  if (prediction.jacobian.rows() != n) prediction.jacobian.reset(n, n_slopes_);
-  if (prediction.sd_jacobian.rows() != n_sd) prediction.sd_jacobian.reset(n_sd, n_slopes_);
+  if (prediction.jacobian.rows() != n) prediction.jacobian.reset(n, n_slopes);
+  if (prediction.sd_jacobian.rows() != n_sd) prediction.sd_jacobian.reset(n_sd, n_slopes);
   prediction.penalties.resize(problem_.system.resets.empty() ? 0 : problem_.n_units());
 }
 
@@ -46,6 +54,7 @@ UnitDensity::Term ObservedDensity::score(int unit, Outcome outcome, const NoiseM
   Term term{std::move(outcome)};
   if (!term.failure.empty()) return term;
   ObservationRows rows(noise, prediction, prediction.jacobian);
+  const int n = prediction.jacobian.columns();
   double size = 0.0;
   for (int i = problem_.units[unit].begin(); i < problem_.units[unit].end(); ++i) {
     rows.read(i);
@@ -54,10 +63,10 @@ UnitDensity::Term ObservedDensity::score(int unit, Outcome outcome, const NoiseM
       return term;
     }
     term.loss += rows.loss.value;
-    size += dot(n_slopes_, rows.mean_row, rows.mean_row);
+    size += dot(n, rows.mean_row, rows.mean_row);
     // Where a value is fitted exactly, this information grows without end. It must stay small
     // enough to be multiplied.
-    if (rows.sd_row != nullptr) size += std::pow(dot(n_slopes_, rows.sd_row, rows.sd_row), 2);
+    if (rows.sd_row != nullptr) size += std::pow(dot(n, rows.sd_row, rows.sd_row), 2);
   }
   for (int i = 0; !prediction.penalties.empty() && i < prediction.penalties[unit].rows(); ++i) {
     term.loss += 0.5 * std::pow(prediction.penalties[unit][i][0], 2);

@@ -19,6 +19,7 @@ class ObservedDensity : public UnitDensity {
         n_slopes_(has_derivatives ? problem.space.n_free() : 0) {}
 
   void prepare(const Prediction& last, Prediction& prediction) const override;
+  void prepare_plain(const Prediction& last, Prediction& prediction) const override;
   void evaluate(const Batch& batch, const NoiseModel& noise, const Take& take) override;
   double offset(const NoiseModel& noise) const override { return noise.offset(); }
   void describe(int unit, const NoiseModel& noise, const Prediction& prediction,
@@ -30,6 +31,7 @@ class ObservedDensity : public UnitDensity {
   void hold_formulas(bool holds) override { holds_formulas_ = holds; }
 
  private:
+  void make_room(int n_slopes, Prediction& prediction) const;
   Term score(int unit, Outcome outcome, const NoiseModel& noise,
              const Prediction& prediction) const;
   void describe_noise(int unit, const NoiseModel& noise, const Prediction& prediction,

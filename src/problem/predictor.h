@@ -72,6 +72,8 @@ class Predictor {
   virtual void predict_all(const Batch& batch, const Take& take, const Executor& executor);
   virtual void accept() {}
   virtual bool depends_on_noise() const { return false; }
+  // Whether it leaves out the derivatives if a prediction has no columns for them.
+  virtual bool can_skip_slopes() const { return false; }
 };
 
 // Outputs of a fitted model to be reported, at ascending times for each unit.

@@ -39,6 +39,10 @@ class UnitDensity {
   };
   // Readies a prediction for evaluations that set out from `last`.
   virtual void prepare(const Prediction& last, Prediction& prediction) const = 0;
+  // The same, for evaluations that will not be described. They may be much quicker.
+  virtual void prepare_plain(const Prediction& last, Prediction& prediction) const {
+    prepare(last, prediction);
+  }
   // Fills in each job's rows of its prediction. `take` gets its term, on any thread.
   using Take = std::function<void(int, Term)>;
   virtual void evaluate(const Batch& batch, const NoiseModel& noise, const Take& take) = 0;

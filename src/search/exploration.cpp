@@ -346,7 +346,7 @@ bool Exploration::leaves_noise() const {
 // if it was the optimum already, or is near one that leaves only noise.
 bool Exploration::is_as_expected() const {
   if (!is_dear() || task_.has_origin(Origin::guessed) || own_.summary.stop != Stop::converged ||
-      found_.best().log_likelihood > own_.log_likelihood + kTie) {
+      may_owe_to_history() || found_.best().log_likelihood > own_.log_likelihood + kTie) {
     return false;
   }
   return (leaves_noise() && !is_flat(own_) && is_within_reach(task_, own_.theta)) ||

@@ -130,7 +130,9 @@ void average_levels(const Refits& refits, const Roles& roles, Findings& findings
       refits.task.space.n_shared == 0) {
     return;
   }
-  const LevelWalk walk(refits, roles);
+  const Refits quickest{refits.problem, refits.estimator, refits.task,
+                        refits.fit.coarser ? *refits.fit.coarser : refits.fit, refits.budget};
+  const LevelWalk walk(quickest, roles);
   for (int a = 0; a < length(noisy); ++a) {
     findings.levels.push_back(walk.average(noisy[a], a, findings.better));
   }

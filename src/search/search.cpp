@@ -102,8 +102,8 @@ class Search {
     if (sampled && exploration.found().empty()) return false;
     if (!exploration.found().empty()) result_.search = sampled.value_or(exploration.summary());
     Optima found = exploration.found();
-    const bool is_agreed = sampled && sampled->arrivals >= kNoChance;
-    if (!is_agreed && exploration.may_be_out_of_phase()) follow_first_part(pooled, found);
+    is_sampled_ = sampled && sampled->arrivals >= kNoChance;
+    if (!is_sampled_ && exploration.may_be_out_of_phase()) follow_first_part(pooled, found);
     finish(found);
     if (!task_.space.random) finish_own(found, exploration.own());
     return true;
@@ -185,7 +185,7 @@ class Search {
 
   // The best rough fit is fitted to the end, and rivals as far as their share goes. Units that
   // differ can pull a fit that pools them into another basin, so random effects also set out from
-  // the task's own start.
+  // the task's own start, unless that is a guess and the units are very many.
   void finish(const Optima& rough) {
     std::vector<const Candidate*> contenders = rough.contenders(kAboutAsWell + kRoughSlack);
     contenders.resize(std::min(length(contenders), kWave));
@@ -211,8 +211,8 @@ class Search {
     });
     const double work = fits.empty() || !fits[0].summary.has_arrived() ? INFINITY : fits[0].work;
     for (Candidate& fit : fits) finished_.add(std::move(fit));
-    if (!is_mixed) return;
     const bool is_full = !task_.has_origin(Origin::guessed);
+    if (!is_mixed || (!is_full && is_sampled_ && std::isfinite(work))) return;
     const Budget budget(executor_,
                         is_full ? INFINITY : std::min(kRivalShare * allowance_, kDearStart * work));
     const Candidate own = fitter_.sketch(task_.theta, task_.guidance(), budget);
@@ -356,6 +356,7 @@ class Search {
   const SearchTask task_;
   const Budget& executor_;
   double allowance_;
+  bool is_sampled_ = false;  // several starts agreed on a sample of the data
   const Fitter fitter_;
   Optima finished_;
   SearchResult result_;

@@ -106,12 +106,12 @@ for (file in c("format-2.rds", "format-3.rds")) {
     for (name in names(stored$features$fits)) {
       fit <- stored$features$fits[[name]]
       expect_output(print(summary(fit)), "Converged")
-      # The stored limits are the delta method's, which a budget too small for any draws still
-      # gives.
-      unspent <- fit
-      unspent$spec$control$budget <- 1e-12
-      expect_equal(predict(unspent, interval = "confidence"), stored$features$predicted[[name]],
-                   tolerance = 1e-4, label = name)
+      # The stored limits are the delta method's, which a small budget gives the observed variables.
+      unspent <- predict(with_control(check_fit(fit), budget = 1e-12), interval = "confidence")
+      hidden <- setdiff(output_names(check_fit(fit)), names(fit$columns))
+      kept <- setdiff(names(unspent), outer(hidden, c("_lower", "_upper"), paste0))
+      expect_equal(unspent[kept], stored$features$predicted[[name]][kept], tolerance = 1e-4,
+                   label = name)
       expect_equal(predict(fit, interval = "confidence"), stored$features$predicted[[name]],
                    tolerance = 0.05, label = name)
       again <- suppressWarnings(update(fit, control = de_control(restarts = 0)))

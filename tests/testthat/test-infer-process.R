@@ -183,3 +183,12 @@ test_that("correlated errors beside resets are never less likely than independen
     expect_gt(fit(noise = noise_normal(ar1 = TRUE)) - fit(), -0.05)
   }
 })
+
+test_that("estimates that are carried on to a finer grid are the optimum there", {
+  model <- de_model(d(X) ~ r * X * (1 - lag(X, tau) / K))
+  data <- with_noise(de_solve(model, 0:299 / 2, c(X = 1, r = 0.8, K = 5, tau = 2.2)), 0.1)
+  fit <- de_fit(model, data, c(r = 0.7, K = 4, tau = 2), noise = "lognormal",
+                process = "proportional", control = de_control(robust = FALSE))
+  expect_gt(fit$estimate$warm$refinement, 2L)
+  expect_lt(max(abs(refit(fit)$theta - coef(fit)) / standard_errors(fit)), 0.05)
+})

@@ -215,3 +215,18 @@ test_that("draws keep to constraints, and a kernel's to an integral of one", {
   expect_gte(min(nodes), 0)
   expect_gt(sd(nodes[, 2L]), 0.01)
 })
+
+test_that("a curved ridge is sampled mostly without paths, and has the posterior of a grid", {
+  data <- data.frame(time = 1:10, y = 2 * (1:10) + c(0.1, -0.1))
+  fit <- de_fit(de_model(y ~ a * b * t), data, noise = noise_normal(sd = 1),
+                priors = list(a ~ beta(2, 2), b ~ gamma(4, 1)))
+  sample <- suppressWarnings(de_sample(fit, draws = 5000L, seed = 1L),
+                             classes = "lagfit_warning_divergence")
+  expect_lt(mean(sample$steps > 0L), 0.5)
+  # The product is as good as known, so each `a` has one `b`.
+  a <- (1:2000 - 0.5) / 2000
+  weight <- dbeta(a, 2, 2) * dgamma(coef(lm(y ~ 0 + time, data)) / a, 4, 1) / a
+  shares <- approx(a + 0.00025, cumsum(weight) / sum(weight),
+                   quantile(sample$draws[, , "a"], c(0.05, 0.5, 0.95)))$y
+  expect_lt(max(abs(shares - c(0.05, 0.5, 0.95))), 0.03)
+})

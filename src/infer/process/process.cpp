@@ -24,6 +24,8 @@ constexpr double kLeftShare = 1.0 / 3.0, kNegligibleShift = 0.1, kNegligibleLoss
 constexpr double kPerObservations = 150.0;
 // A grid that only leads to the next needs no finer tolerance.
 constexpr double kPassingTolerance = 0.05;
+// By what factor the error may fall from one grid to the next, for it to count as fourfold.
+constexpr double kLeastFall = 3.3, kMostFall = 5.0;
 
 NoiseModel checked_noise(const NoisyPlan& plan, const Task& task) {
   NoiseModel noise = first_noise(plan, task);
@@ -70,6 +72,32 @@ struct NoisyRun {
   Likelihood likelihood;
   std::vector<double> theta;
 };
+
+// In a long record of cycles the estimates still move with the grid once the likelihood has
+// settled, and by a quarter as much each time. So those on a grid that is several `halvings` finer
+// than that of the `fit` follow from it and the `coarse` one before it, and only their path is
+// found. That fails unless it is as likely, to within what is `negligible`.
+std::optional<Estimate> extrapolate(const NoisyPlan& plan, Task task, const Estimate& coarse,
+                                    const Estimate& fit, int halvings, double negligible,
+                                    const Executor& executor) {
+  const double ahead = kLeftShare * (1.0 - std::pow(0.25, halvings));
+  const Constraints& limits = task.space.constraints;
+  task.theta = fit.theta;
+  for (int j = 0; j < length(task.theta); ++j) {
+    task.theta[j] += ahead * (fit.theta[j] - coarse.theta[j]);
+    if (task.theta[j] < limits.lower[j] || task.theta[j] > limits.upper[j]) return std::nullopt;
+  }
+  task.noise = fit.working_noise;
+  task.noise.refinement += halvings;
+  task.wants_uncertainty = false;
+  NoisyRun run(plan, task, executor);
+  if (!run.likelihood.move_to(run.theta)) return std::nullopt;
+  Estimate fine = run.report(plan.problem, fit.summary);
+  if (!(fine.log_likelihood > fit.log_likelihood - negligible)) return std::nullopt;
+  fine.uncertainty = fit.uncertainty;
+  fine.coarser = std::make_shared<const Estimate>(fit);
+  return fine;
+}
 
 }  // namespace
 
@@ -130,7 +158,7 @@ Estimate Process::finish(const Task& task, const Guidance& /*guidance*/, const E
   Estimate estimate = run.report(plan_.problem, summary);
   const double negligible =
       kNegligibleLoss * std::max(plan_.problem.n_observations() / kPerObservations, 1.0);
-  double error = INFINITY;
+  double error = INFINITY, last_shift = 0.0;
   while (summary.stop != Stop::bad_start && summary.stop != Stop::out_of_work && error > 1.0 &&
          run.refinement() < kMostRefinements) {
     run.refine();
@@ -138,9 +166,24 @@ Estimate Process::finish(const Task& task, const Guidance& /*guidance*/, const E
     iterations += summary.iterations;
     if (summary.stop == Stop::bad_start) break;
     const Estimate coarse = std::exchange(estimate, run.report(plan_.problem, summary));
-    error = kLeftShare *
-            std::max(std::sqrt(2.0 * std::max(summary.gain, 0.0)) / kNegligibleShift,
-                     std::fabs(estimate.log_likelihood - coarse.log_likelihood) / negligible);
+    const double shift =
+        kLeftShare * std::sqrt(2.0 * std::max(summary.gain, 0.0)) / kNegligibleShift;
+    const double change =
+        kLeftShare * std::fabs(estimate.log_likelihood - coarse.log_likelihood) / negligible;
+    const double fall = std::exchange(last_shift, shift) / shift;
+    error = std::max(shift, change);
+    if (change < 1.0 && shift > 1.0 && fall > kLeastFall && fall < kMostFall &&
+        summary.stop == Stop::converged && !task.space.random &&
+        task.space.constraints.inequalities.rows() == 0) {
+      const int halvings = std::min(static_cast<int>(std::ceil(0.5 * std::log2(shift))),
+                                    kMostRefinements - run.refinement());
+      if (auto fine =
+              extrapolate(plan_, resumed, coarse, estimate, halvings, negligible, executor)) {
+        fine->summary.iterations = iterations;
+        fine->grid_error = shift * std::pow(0.25, halvings);
+        return *std::move(fine);
+      }
+    }
     if (!coarse.summary.has_arrived() && !summary.has_arrived()) break;
   }
   if (summary.stop == Stop::converged) {

@@ -1,5 +1,5 @@
 // The No-U-Turn sampler (Hoffman and Gelman 2014), with multinomial draws along each path
-// (Betancourt 2017).
+// (Betancourt 2017). Where the steps of jumper.h do more for their work, they take over most of it.
 #ifndef LAGFIT_INFER_SAMPLE_CHAIN_H
 #define LAGFIT_INFER_SAMPLE_CHAIN_H
 
@@ -16,7 +16,7 @@ struct ChainOptions {
   double acceptance;  // that the length of a step is adapted to
 };
 
-// The vectors have an entry per draw after the warm-up.
+// The vectors have an entry per draw after the warm-up. A draw that took no path has no `steps`.
 struct Chain {
   std::vector<Draw> draws;
   std::vector<int> diverged, steps;

@@ -100,6 +100,34 @@ double OpenSpace::evaluate(const std::vector<double>& z, std::vector<double>& gr
                                                                       : INFINITY;
 }
 
+std::vector<double> OpenSpace::place_of(const std::vector<double>& z) const {
+  const int n = opening_.size();
+  std::vector<double> place(size());
+  for (int a = 0; a < n; ++a) place[a] = centre_[a] + dot(n, root_[a], z.data());
+  for (int i = 0; i < length(scales_); ++i) place[n + i] = scales_[i] * z[n + i];
+  return place;
+}
+
+std::vector<double> OpenSpace::z_of(const std::vector<double>& place) const {
+  const int n = opening_.size();
+  Table columns(n + 1, n);
+  for (int a = 0; a < n; ++a) {
+    const double scale = 1.0 / std::sqrt(dot(n, root_[a], root_[a]));
+    for (int b = 0; b < n; ++b) columns[b][a] = scale * root_[a][b];
+    columns[n][a] = scale * (place[a] - centre_[a]);
+  }
+  substitute_back(columns, triangulate(columns, std::vector<double>(n, 0.0)), n);
+  std::vector<double> z(columns[n], columns[n] + n);
+  for (int i = 0; i < length(scales_); ++i) z.push_back(place[n + i] / scales_[i]);
+  return z;
+}
+
+double OpenSpace::value(const std::vector<double>& place, std::vector<double>& parts) {
+  std::copy(place.begin() + n_open(), place.end(), x_.begin() + length(target_.start()));
+  const double log_jacobian = opening_.open(place.data(), x_);
+  return std::isfinite(log_jacobian) ? target_.value(x_, parts) - log_jacobian : INFINITY;
+}
+
 void OpenSpace::adapt(const std::vector<std::vector<double>>& points, std::vector<double>& z) {
   const int n = opening_.size();
   const double earlier = kEarlierDraws + n, total = earlier + length(points);

@@ -20,6 +20,12 @@ class OpenSpace {
   int size() const { return opening_.size() + length(scales_); }
   // The negative log density of z, which is infinite where there is none, and its gradient.
   double evaluate(const std::vector<double>& z, std::vector<double>& gradient);
+  // A place is the open coordinates and then the scores' z, which no metric changes.
+  int n_open() const { return opening_.size(); }
+  std::vector<double> place_of(const std::vector<double>& z) const;
+  std::vector<double> z_of(const std::vector<double>& place) const;
+  // As Posterior::value().
+  double value(const std::vector<double>& place, std::vector<double>& parts);
   // Moves the metric towards the covariance of `points`, and `z` to the same place in the new one.
   void adapt(const std::vector<std::vector<double>>& points, std::vector<double>& z);
 

@@ -17,6 +17,8 @@ namespace {
 constexpr double kScoreDifference = 1e-6;  // in a spread of the random effects
 constexpr double kSquareLift = 0.2;        // in standard errors
 
+double total(const std::vector<double>& x) { return std::accumulate(x.begin(), x.end(), 0.0); }
+
 }  // namespace
 
 Posterior::Posterior(const Problem& problem, const ParameterSpace& space, UnitDensity& density,
@@ -57,8 +59,8 @@ Posterior::Posterior(const Problem& problem, const ParameterSpace& space, UnitDe
   point_ = anchor_;
 }
 
-double Posterior::place_scores(const double* z, std::vector<double>& theta) const {
-  if (n_scores() == 0) return 0.0;
+std::vector<double> Posterior::place_scores(const double* z, std::vector<double>& theta) const {
+  if (n_scores() == 0) return {};
   std::vector<double> parts(model_.n_clusters());
   model_.for_clusters([&](int i, ClusterSystem& system) {
     const Cluster& cluster = model_.cluster(i);
@@ -76,7 +78,44 @@ double Posterior::place_scores(const double* z, std::vector<double>& theta) cons
       parts[i] += 0.5 * score * score;
     }
   });
-  return std::accumulate(parts.begin(), parts.end(), 0.0);
+  return parts;
+}
+
+std::vector<double> Posterior::place(const std::vector<double>& x, Point& point) const {
+  const int size = length(start_);
+  point.theta = point_.theta;
+  chart_->write_unknowns({x.begin(), x.begin() + size}, point.theta);
+  point.noise = noise_at(*chart_, x.data() + chart_->n_shared(), point_.noise);
+  return place_scores(x.data() + size, point.theta);
+}
+
+double Posterior::shared_loss(const Point& point, NormalEquations* priors) const {
+  return penalty_at(problem_, point.theta, priors) + density_.offset(*point.noise) +
+         spread_penalty(problem_, point.theta, point.noise->state());
+}
+
+double Posterior::value(const std::vector<double>& x, std::vector<double>& parts) {
+  const ParameterSpace& space = model_.space();
+  parts = place(x, plain_);
+  density_.prepare_plain(point_.prediction, plain_.prediction);
+  std::vector<double> losses(space.n_units, INFINITY);
+  Batch batch;
+  batch.values = [&](int i) { return problem_.values(plain_.theta, batch.jobs[i].unit); };
+  for (int unit = 0; unit < space.n_units; ++unit) {
+    if (!space.allows(plain_.theta, unit)) continue;
+    batch.jobs.push_back({unit, worthwhile_work(point_.work[unit]), &plain_.prediction});
+  }
+  density_.evaluate(batch, *plain_.noise, [&](int i, const UnitDensity::Term& term) {
+    if (term.failure.empty()) losses[batch.jobs[i].unit] = term.loss;
+  });
+  std::vector<double> unused(chart_->n_spreads());
+  const double sum = total(parts) + total(losses) + shared_loss(plain_, nullptr) +
+                     chart_->jacobian_loss(x.data() + chart_->n_shared(), unused.data());
+  for (int i = 0; i < length(parts); ++i) {
+    for (int unit : model_.cluster(i).units) parts[i] += losses[unit];
+  }
+  is_plain_last_ = true;
+  return std::isfinite(sum) ? sum : INFINITY;
 }
 
 // Gives the point its prediction and its units' models, with the spreads of the noise.
@@ -151,7 +190,7 @@ void Posterior::add_factor_slopes(const std::vector<double>& x,
   std::vector<double> spreads = chart.spreads_of(x), theta = point_.theta;
   const auto value = [&] {
     chart.write_factors(spreads.data(), theta);
-    double sum = place_scores(x.data() + start_.size(), theta);
+    double sum = total(place_scores(x.data() + start_.size(), theta));
     for (int unit = 0; unit < problem_.n_units(); ++unit) {
       for (int term = 0; term < random.n_terms(); ++term) {
         sum += point_.units[unit].gradient[random.varied[term]] *
@@ -172,18 +211,15 @@ std::optional<double> Posterior::evaluate(const std::vector<double>& x,
                                           std::vector<double>& gradient) {
   const Chart& chart = *chart_;
   const int p = chart.n_shared(), size = length(start_);
-  trial_.theta = point_.theta;
-  chart.write_unknowns({x.begin(), x.begin() + size}, trial_.theta);
-  trial_.noise = noise_at(chart, x.data() + p, point_.noise);
-  double value = place_scores(x.data() + size, trial_.theta);
+  double value = total(place(x, trial_));
   if (!std::isfinite(value) || !describe(trial_)) return std::nullopt;
   std::swap(point_, trial_);
+  is_plain_last_ = false;
   density_.accept();
 
   NormalEquations priors;
   priors.reset(p + chart.n_spreads(), model_.space().n_own, problem_.n_units());
-  value += penalty_at(problem_, point_.theta, &priors) + density_.offset(*point_.noise) +
-           spread_penalty(problem_, point_.theta, point_.noise->state());
+  value += shared_loss(point_, &priors);
   chart.add_priors(x.data() + p, priors);
   gradient = std::move(priors.gradient);
   gradient.resize(x.size(), 0.0);
@@ -216,13 +252,14 @@ std::vector<double> Posterior::bend(const std::vector<double>& direction) const 
 }
 
 Draw Posterior::draw() const {
-  const NoiseModel& noise = *point_.noise;
+  const Point& point = is_plain_last_ ? plain_ : point_;
+  const NoiseModel& noise = *point.noise;
   const NoiseState& state = noise.state();
-  Draw draw{point_.theta, {state.scale, state.shape, {}, state.levels}, {}};
+  Draw draw{point.theta, {state.scale, state.shape, {}, state.levels}, {}};
   const bool is_independent = !noise.has_ar1() && !density_.traits().is_filtered();
   for (int i = 0; is_independent && i < noise.size(); ++i) {
     draw.pointwise.push_back(
-        noise.log_density(i, noise.step(i, point_.prediction.mean, point_.prediction.sd)));
+        noise.log_density(i, noise.step(i, point.prediction.mean, point.prediction.sd)));
   }
   return draw;
 }

@@ -30,7 +30,10 @@ class Posterior {
 
   // The negative log density less a constant, or nothing where it cannot be evaluated.
   std::optional<double> evaluate(const std::vector<double>& x, std::vector<double>& gradient);
-  // Of the last point that could be evaluated.
+  // The same value alone, which is infinite where there is none. Where there are scores, `parts`
+  // gets each cluster's share of it: all that its own z can change.
+  double value(const std::vector<double>& x, std::vector<double>& parts);
+  // Of the last point, if either of those could evaluate it.
   Draw draw() const;
 
   // These three leave out z.
@@ -40,10 +43,17 @@ class Posterior {
   std::vector<double> bend(const std::vector<double>& direction) const;
 
   int n_scores() const { return first_z_.back(); }
+  // Where each cluster's z begin, and then their number.
+  const std::vector<int>& first_z() const { return first_z_; }
 
  private:
-  // Puts the scores in theta. Returns their prior's loss, and that of the Jacobian.
-  double place_scores(const double* z, std::vector<double>& theta) const;
+  // Puts the scores in theta. Returns for each cluster their prior's loss, and that of the
+  // Jacobian.
+  std::vector<double> place_scores(const double* z, std::vector<double>& theta) const;
+  // Gives a point the unknowns, scores and noise of x. Returns what place_scores() does.
+  std::vector<double> place(const std::vector<double>& x, Point& point) const;
+  // The loss that belongs to no cluster. Its derivatives are added to any `priors`.
+  double shared_loss(const Point& point, NormalEquations* priors) const;
   bool describe(Point& point);
   // Lets the scores follow: each unit's row of `slopes` loses what their modes take back. Any
   // `z_slopes` gets the gradient in z.
@@ -55,9 +65,10 @@ class Posterior {
   const Problem& problem_;
   UnitDensity& density_;
   LinearMixed model_;
-  Point anchor_, point_, trial_;
+  Point anchor_, point_, trial_, plain_;
+  bool is_plain_last_ = false;
   std::optional<Chart> chart_;
-  std::vector<int> first_z_{0};  // per cluster, and then their number
+  std::vector<int> first_z_{0};
   std::vector<double> start_;
   Constraints bounds_;
   NormalEquations curvature_;  // of the priors and of the spreads

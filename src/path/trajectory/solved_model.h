@@ -21,7 +21,7 @@ class SolvedModel : public Predictor {
   SolvedModel(const Problem& problem, const SolvePlan& plan, SolverOptions solver,
               const Executor& executor);
 
-  // Derivatives are left out if the prediction has no room for them.
+  bool can_skip_slopes() const override { return true; }
   Outcome predict(int unit, const std::vector<double>& values, double max_work,
                   Prediction& prediction) override;
   void predict_all(const Batch& batch, const Take& take, const Executor& executor) override;
