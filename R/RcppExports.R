@@ -77,6 +77,10 @@ engine_quantiles <- function(values, shares) {
     .Call(`_lagfit_engine_quantiles`, values, shares)
 }
 
+engine_mean_gaps <- function(values) {
+    .Call(`_lagfit_engine_mean_gaps`, values)
+}
+
 engine_derive <- function(term, points) {
     .Call(`_lagfit_engine_derive`, term, points)
 }

@@ -92,6 +92,9 @@ quantiles_by_row <- function(values, shares) {
   check_engine(engine_quantiles(values, shares))$quantiles
 }
 
+# The mean distance between two draws of each row.
+mean_gaps <- function(values) check_engine(engine_mean_gaps(values))$gaps
+
 row_quantiles <- function(values, level) {
   limits <- quantiles_by_row(values, tails(level))
   list(limits[, 1L], limits[, 2L])

@@ -117,10 +117,7 @@ score_mixture <- function(noise, y, limits) {
                  (below(count + reach) - below(count - reach)) / (2 * reach))
   draws <- at_limits(draws, limits)
   pit <- if (family$has_scale) below(y) else (below(count + 0.5) + below(count - 0.5)) / 2
-  crps <- vapply(seq_along(y), function(i) {
-    x <- sort(draws[i, ])
-    mean(abs(x - y[[i]])) - mean((2 * seq_along(x) - length(x) - 1) * x) / length(x)
-  }, 1)
+  crps <- rowMeans(abs(draws - y), na.rm = TRUE) - mean_gaps(draws) / 2
   # Differences of probabilities end at rounding.
   span <- pmax(2 * reach, abs(y - c(quantiles_by_row(draws, 0.5))) * trials)
   least <- 1e-16 / ifelse(is_censored, 1, span)

@@ -240,6 +240,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_mean_gaps
+Rcpp::List engine_mean_gaps(const Rcpp::NumericMatrix& values);
+RcppExport SEXP _lagfit_engine_mean_gaps(SEXP valuesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type values(valuesSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_mean_gaps(values));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_derive
 Rcpp::List engine_derive(const Rcpp::List& term, const Rcpp::NumericMatrix& points);
 RcppExport SEXP _lagfit_engine_derive(SEXP termSEXP, SEXP pointsSEXP) {
@@ -446,6 +456,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_lagfit_engine_draws", (DL_FUNC) &_lagfit_engine_draws, 5},
     {"_lagfit_engine_refits", (DL_FUNC) &_lagfit_engine_refits, 4},
     {"_lagfit_engine_quantiles", (DL_FUNC) &_lagfit_engine_quantiles, 2},
+    {"_lagfit_engine_mean_gaps", (DL_FUNC) &_lagfit_engine_mean_gaps, 1},
     {"_lagfit_engine_derive", (DL_FUNC) &_lagfit_engine_derive, 2},
     {"_lagfit_shim_outer_criterion", (DL_FUNC) &_lagfit_shim_outer_criterion, 2},
     {"_lagfit_engine_sample", (DL_FUNC) &_lagfit_engine_sample, 6},

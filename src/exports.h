@@ -89,6 +89,10 @@ Rcpp::List engine_refits(const Rcpp::List& spec, const Rcpp::List& task, const R
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_quantiles(const Rcpp::NumericMatrix& values, const Rcpp::NumericMatrix& shares);
 
+// For each row, the mean distance between two of its values.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_mean_gaps(const Rcpp::NumericMatrix& values);
+
 // The last quantity of `term$model`, which is a formula of parameters, with its gradient. `points`
 // has a column of the values in `term$layout` for each result.
 // [[Rcpp::export(rng = false)]]

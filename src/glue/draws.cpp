@@ -2,6 +2,7 @@
 #include "problem/draws.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <memory>
@@ -110,6 +111,27 @@ double select_quantile(std::vector<double>& values, double share) {
   return above == *below ? above : (1.0 - part) * *below + part * above;
 }
 
+// Calls visit(i, row) for each row, less its missing values. They are read several at a time, as R
+// stores by columns.
+template <class Visit>
+void for_each_row(const Rcpp::NumericMatrix& values, Visit visit) {
+  constexpr int kAtOnce = 16;
+  std::array<std::vector<double>, kAtOnce> rows;
+  const int n_rows = values.nrow(), n_columns = values.ncol();
+  for (int first = 0; first < n_rows; first += kAtOnce) {
+    const int count = std::min(kAtOnce, n_rows - first);
+    for (std::vector<double>& row : rows) row.clear();
+    const double* column = values.begin() + first;
+    for (int j = 0; j < n_columns; ++j, column += j < n_columns ? n_rows : 0) {
+      for (int i = 0; i < count; ++i) {
+        if (!std::isnan(column[i])) rows[i].push_back(column[i]);
+      }
+    }
+    for (int i = 0; i < count; ++i) visit(first + i, rows[i]);
+    poll_after(count * n_columns);
+  }
+}
+
 }  // namespace
 }  // namespace lagfit
 
@@ -209,18 +231,25 @@ Rcpp::List engine_quantiles(const Rcpp::NumericMatrix& values, const Rcpp::Numer
   return guarded([&] {
     require_intact(shares.nrow() == values.nrow(), "shares");
     Rcpp::NumericMatrix quantiles(shares.nrow(), shares.ncol());
-    std::vector<double> row;
-    for (int i = 0; i < values.nrow(); ++i) {
-      row.clear();
-      for (int j = 0; j < values.ncol(); ++j) {
-        if (!std::isnan(values(i, j))) row.push_back(values(i, j));
-      }
+    for_each_row(values, [&](int i, std::vector<double>& row) {
       for (int k = 0; k < shares.ncol(); ++k) {
         const bool is_known = !row.empty() && !std::isnan(shares(i, k));
         quantiles(i, k) = is_known ? select_quantile(row, shares(i, k)) : NA_REAL;
       }
-      poll_after(values.ncol());
-    }
+    });
     return Rcpp::List::create(Rcpp::_["quantiles"] = quantiles);
+  });
+}
+
+Rcpp::List engine_mean_gaps(const Rcpp::NumericMatrix& values) {
+  using namespace lagfit;
+  return guarded([&] {
+    std::vector<double> gaps(values.nrow(), 0.0);
+    for_each_row(values, [&](int i, std::vector<double>& row) {
+      std::sort(row.begin(), row.end());
+      const double n = length(row);
+      for (int j = 0; j < length(row); ++j) gaps[i] += 2.0 * (2.0 * j + 1.0 - n) / (n * n) * row[j];
+    });
+    return Rcpp::List::create(Rcpp::_["gaps"] = gaps);
   });
 }

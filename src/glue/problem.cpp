@@ -13,6 +13,7 @@
 #include "infer/profiling.h"
 #include "infer/trajectory.h"
 #include "infer/two_step.h"
+#include "problem/twins.h"
 #include "spline/bspline.h"
 
 namespace lagfit {
@@ -247,6 +248,7 @@ Problem read_problem(const Rcpp::List& spec) {
                              ? sized<double>(spec, "bend_targets", problem.roughness.rows())
                              : Numbers(problem.roughness.rows(), 0.0);
   if (spec.containsElementNamed("priors")) read_priors(field<Rcpp::List>(spec, "priors"), problem);
+  find_kinds(problem);
   return problem;
 }
 

@@ -47,6 +47,7 @@ struct Unit {
   // Every value of the model: fixed parameters and the nodes of inputs, with room for what is
   // estimated. Units that know the same share one vector.
   std::shared_ptr<const std::vector<double>> known;
+  int kind = -1;  // see twins.h; it is negative if no other unit is of its kind
 };
 
 }  // namespace lagfit

@@ -163,3 +163,20 @@ test_that("the real aphids meet their references, and bound s from below only", 
     expect_identical(confint(free, "s")[[2L]], Inf)
   }
 })
+
+test_that("replicates of a treatment are solved once, to the same fit", {
+  model <- de_model(d(X) ~ r * X * (1 - lag(X, 1.2) / K))
+  data <- do.call(rbind, lapply(1:24, function(id) {
+    exact <- de_solve(model, 0:15, c(X = 1, r = c(0.6, 0.9)[[id %% 2L + 1L]], K = 5))
+    cbind(with_noise(exact, 0.1, id), id = id, group = letters[[id %% 2L + 1L]])
+  }))
+  fit <- function(data) {
+    de_fit(model, data, c(r = 0.7, K = 4), c(X = 1), unit = "id", effects = r ~ group, t0 = 0,
+           noise = "lognormal", method = trajectory(rescue = FALSE))
+  }
+  alike <- fit(data)
+  apart <- fit(transform(data, time = time * (1 + 1e-10 * id)))
+  expect_equal(coef(alike), coef(apart), tolerance = 1e-6)
+  expect_equal(vcov(alike), vcov(apart), tolerance = 1e-4)
+  expect_lt(alike$estimate$work, apart$estimate$work / 4)
+})

@@ -8,6 +8,7 @@
 
 #include "core/failure.h"
 #include "path/trajectory/reset_sides.h"
+#include "problem/twins.h"
 
 namespace lagfit {
 namespace {
@@ -118,15 +119,20 @@ Outcome SolvedModel::predict(int unit, const std::vector<double>& values, double
 
 void SolvedModel::predict_all(const Batch& batch, const Take& take, const Executor& executor) {
   if (batch.jobs.empty()) return;
-  const auto prepare = [&](int i, UnitJob& job) {
+  const Twins twins = find_twins(problem_, batch);
+  const auto prepare = [&](int solve, UnitJob& job) {
+    const int i = twins.firsts[solve];
     job.values = batch.values(i);
     prepare_prediction(batch.jobs[i].unit, batch.jobs[i].max_work, job);
     return true;
   };
-  const auto finish = [&](int i, UnitJob& job) {
-    take(i, read_outcome(batch.jobs[i].unit, job, *batch.jobs[i].prediction));
+  const auto finish = [&](int solve, UnitJob& job) {
+    for (int i = twins.firsts[solve]; i >= 0; i = twins.next[i]) {
+      take(i, read_outcome(batch.jobs[i].unit, job, *batch.jobs[i].prediction));
+      job.solution.work = 0.0;
+    }
   };
-  solver_.solve_all(length(batch.jobs), options, batch.jobs[0].prediction->jacobian.columns() > 0,
+  solver_.solve_all(length(twins.firsts), options, batch.jobs[0].prediction->jacobian.columns() > 0,
                     executor, prepare, finish, batch.needs_all);
 }
 
