@@ -98,9 +98,9 @@
 #' What `start` leaves out is guessed from the scales of the data. Other starts are then tried,
 #' around yours and around the guess, until several agree on the best optimum or the budget of
 #' [de_control()] is spent. Where they are slow, fewer need agree on a fit that leaves only noise,
-#' and none on a full start that the data bear out. A larger `budget` tries them all the same. With
-#' many units they are tried on a sample of them, and a long record is searched on its beginning. A
-#' fit never ends below its start.
+#' and none if your full start was near it. A larger `budget` tries them all the same. With many
+#' units they are tried on a sample of them. A long record is searched on its beginning, unless the
+#' rest then fits worse. A fit never ends below its start.
 #'
 #' The likeliest optimum is reported, with one exception. A value keeps the sign of its start, or
 #' stays positive if it has none, unless the likelihood rises across zero or no optimum with that

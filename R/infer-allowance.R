@@ -46,7 +46,8 @@ empty_counts <- function(fit, precision, root) {
   if (length(at) == 0L) {
     return(list(unseen = 0, unknown = diag(0, ncol(root))))
   }
-  rows <- multiply(observed_slopes(fit)[at, , drop = FALSE] * precision[at], root)
+  slopes <- slopes_given_alive(fit, observed_slopes(fit))
+  rows <- multiply(slopes[at, , drop = FALSE] * precision[at], root)
   shortfall <- pmax(rowSums(rows^2) / variance[at], 1)
   unseen <- cross_multiply(rows * sqrt(1 - 1 / shortfall))
   list(unseen = unseen, unknown = cross_multiply(multiply(rows * sqrt(shortfall - 1), unseen)))

@@ -56,7 +56,9 @@ de_sample <- function(fit, chains = 4, draws = 1000, seed = NULL, warmup = 500, 
 
 check_samplable <- function(fit) {
   obstacles <- c("A fit of two_step()" = method_of(fit)$is_smooth,
-                 "A fit of a population" = is_aggregate(fit))
+                 "A fit of a population" = is_aggregate(fit),
+                 "A fit with nothing unknown" =
+                   length(start_of(fit)) == 0L && noise_df(noise_of(fit)) == 0L)
   for (obstacle in names(which(obstacles))) {
     abort_lagfit("method", paste(obstacle, "cannot be sampled."))
   }

@@ -145,9 +145,6 @@ settle_roughness <- function(problem, estimate) {
   found <- choose_weights(problem, estimate, roughness_blocks(problem)[chosen], fit_again)
   problem <- found$problem
   problem$roughness[chosen] <- problem$roughness[chosen] * found$factors
-  # The search's checks and rivals are for the weights that stand. Its starts are not tried again.
-  again <- with_task(with_control(starting_at(problem, found$estimate$theta), restarts = 0L),
-                     leads = estimate$rivals)
-  tried <- c("starts", "arrivals", "has_moved", "ran_out")
-  list(problem = problem, estimate = replace(search_problem(again, NULL), tried, estimate[tried]))
+  # The first weights may hide the best optimum, so the search is for those that stand.
+  list(problem = problem, estimate = search_problem(problem, c(problem, found["estimate"])))
 }

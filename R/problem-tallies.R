@@ -199,9 +199,21 @@ check_survival_starts <- function(problem, estimate) {
 
 # The share of each observation's trials that could succeed: those that were alive before it.
 share_at_risk <- function(fit) {
-  observations <- observations_of(fit)
-  is_later <- is_tally(noise_of(fit), "series")[observations$variable] & !is_cohort_size(fit)
+  is_later <- counts_survivors(fit)
   ifelse(is_later, c(1, observed_values(fit))[seq_along(is_later)], 1)
+}
+
+counts_survivors <- function(fit) {
+  is_tally(noise_of(fit), "series")[observations_of(fit)$variable] & !is_cohort_size(fit)
+}
+
+# The `slopes` of the fitted values, as those of what is expected given the survivors before.
+slopes_given_alive <- function(fit, slopes) {
+  at <- which(counts_survivors(fit))
+  before <- pmax(fit$estimate$mean[at - 1L], 1e-150)
+  slopes[at, ] <- share_at_risk(fit)[at] / before *
+    (slopes[at, , drop = FALSE] - fit$estimate$mean[at] / before * slopes[at - 1L, , drop = FALSE])
+  slopes
 }
 
 # How many observations follow from others: one in each tally, and survivors after none were left.

@@ -342,16 +342,14 @@ bool Exploration::leaves_noise() const {
          !may_owe_to_history() && has_spare_observations(problem_) && !has_pattern(found_.best());
 }
 
-// A full start that the data bear out is evidence too, and spares a dear search. They bear it out
-// if it was the optimum already, or is near one that leaves only noise.
+// A full start is evidence too, and spares a dear search if it is near an optimum that leaves only
+// noise.
 bool Exploration::is_as_expected() const {
-  if (!is_dear() || task_.has_origin(Origin::guessed) || own_.summary.stop != Stop::converged ||
-      may_owe_to_history() || found_.best().log_likelihood > own_.log_likelihood + kTie) {
-    return false;
-  }
-  return (leaves_noise() && !is_flat(own_) && is_within_reach(task_, own_.theta)) ||
-         (separation(own_, task_.theta) < kFarApart &&
-          measure_misfit(problem_, data_, own_).unexplained < kNoFit);
+  return is_dear() && !task_.has_origin(Origin::guessed) && own_.summary.stop == Stop::converged &&
+         found_.best().log_likelihood <= own_.log_likelihood + kTie && leaves_noise() &&
+         (separation(own_, task_.theta) < kFarApart
+              ? measure_misfit(problem_, data_, own_).unexplained < kNoFit
+              : !is_flat(own_) && is_within_reach(task_, own_.theta));
 }
 
 bool Exploration::is_confirmed(const Optima& optima) const {

@@ -34,6 +34,17 @@ SearchTask as_draft(SearchTask task, const Roles& roles) {
   return task;
 }
 
+// The log-likelihood of an observation, less its share of the freedom that splines take.
+double mean_score(const Problem& problem, const Estimate& fit) {
+  return (fit.log_likelihood - fit.uncertainty.spline_df) / problem.n_observations();
+}
+
+struct Sampled {
+  ExplorationSummary summary;
+  // A record's beginning does not speak for a whole whose mean score is under this.
+  double least_score = -INFINITY;
+};
+
 class Search {
  public:
   Search(const Problem& problem, const Method& method, const SearchTask& task,
@@ -89,20 +100,21 @@ class Search {
     pooled.space.random = nullptr;
     pooled.is_draft = true;
     SearchTask led = pooled;
-    const std::optional<ExplorationSummary> sampled = explore_sample(led);
+    const std::optional<Sampled> sampled = explore_sample(led);
     // The other units' own starts may have no solution at the sample's optima.
     if (!sampled || !explore_whole(led, sampled)) explore_whole(pooled, std::nullopt);
   }
 
-  // False if the leads of a sample led nowhere.
-  bool explore_whole(const SearchTask& pooled, const std::optional<ExplorationSummary>& sampled) {
+  // False if the leads of a sample led nowhere, or to a worse fit than the sample had.
+  bool explore_whole(const SearchTask& pooled, const std::optional<Sampled>& sampled) {
     const Budget budget(executor_, kExploringShare * allowance(problem_, options_));
     const Exploration exploration(problem_, estimator_, options_, roles_, pooled, budget,
                                   sampled.has_value());
-    if (sampled && exploration.found().empty()) return false;
-    if (!exploration.found().empty()) result_.search = sampled.value_or(exploration.summary());
     Optima found = exploration.found();
-    is_sampled_ = sampled && sampled->arrivals >= kNoChance;
+    if (sampled && (found.empty() || mean_score(problem_, found.best()) < sampled->least_score))
+      return false;
+    if (!found.empty()) result_.search = sampled ? sampled->summary : exploration.summary();
+    is_sampled_ = sampled && sampled->summary.arrivals >= kNoChance;
     if (!is_sampled_ && exploration.may_be_out_of_phase()) follow_first_part(pooled, found);
     finish(found);
     if (!task_.space.random) finish_own(found, exploration.own());
@@ -131,10 +143,11 @@ class Search {
   }
 
   // Makes leads of the sample's optima, unless it leaves something open.
-  std::optional<ExplorationSummary> explore_sample(SearchTask& pooled) const {
+  std::optional<Sampled> explore_sample(SearchTask& pooled) const {
     if (options_.restarts == 0) return std::nullopt;
     std::optional<Excerpt> sample = sample_units(problem_, pooled);
-    if (!sample && keeps_phase()) sample = sample_beginning(problem_, pooled);
+    const bool is_beginning = !sample && keeps_phase();
+    if (is_beginning) sample = sample_beginning(problem_, pooled);
     if (!sample) return std::nullopt;
     const std::unique_ptr<Estimator> estimator = method_.make(sample->problem);
     const Budget budget(executor_, kExploringShare * allowance(sample->problem, options_));
@@ -151,9 +164,13 @@ class Search {
       std::copy_n(optimum->theta.begin(), task_.space.n_shared,
                   pooled.leads.emplace_back(task_.theta).begin());
     }
-    if (!task_.has_origin(Origin::guessed) && exploration.summary().has_moved)
+    if (!task_.has_origin(Origin::guessed) && (is_beginning || exploration.summary().has_moved))
       pooled.leads.push_back(task_.theta);
-    return exploration.summary();
+    if (!is_beginning) return Sampled{exploration.summary()};
+    // A normal error's log density has a variance of a half.
+    return Sampled{exploration.summary(),
+                   mean_score(sample->problem, found.best()) -
+                       std::sqrt(0.5 * kFarApart / sample->problem.n_observations())};
   }
 
   // Over few cycles a solution has no time to drift out of phase, so the optima are few and wide.

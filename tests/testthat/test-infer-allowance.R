@@ -264,3 +264,19 @@ test_that("the band of a count's rate at zero is as high as its profile", {
   # Wald's limit also lets the nodes beside it fall below zero.
   expect_true(upper() > 1 && upper() < 2)
 })
+
+test_that("few deaths a day are not taken for a group with none", {
+  lives <- with_seed(1L, rexp(30L, 0.02))
+  data <- data.frame(time = 0:60, N = vapply(0:60, function(day) sum(lives > day), 1), id = 1)
+  fit <- function(data, ...) {
+    suppressWarnings(de_fit(de_model(d(N) ~ -h * N), data, fixed = c(N = 1), unit = "id",
+                            noise = noise_survival(), ...))
+  }
+  one <- fit(data)
+  expect_equal(sqrt(vcov(one)[[1L]]) / coef(one)[[1L]] * sqrt(sum(lives <= 60)), 1, tolerance = 0.1)
+  data <- rbind(data, transform(data, N = 30, id = 2))
+  two <- fit(transform(data, g = letters[id]), effects = h ~ 0 + g)
+  expect_equal(sqrt(vcov(two)[[1L]] / vcov(one)[[1L]]), 1, tolerance = 0.1)
+  # The rate of the second is known to about one death in its 1,800 days at risk.
+  expect_equal(sqrt(vcov(two)[[2L, 2L]]) * 1800, 1, tolerance = 0.2)
+})

@@ -230,3 +230,10 @@ test_that("a curved ridge is sampled mostly without paths, and has the posterior
                    quantile(sample$draws[, , "a"], c(0.05, 0.5, 0.95)))$y
   expect_lt(max(abs(shares - c(0.05, 0.5, 0.95))), 0.03)
 })
+
+test_that("a fit with nothing unknown is refused", {
+  data <- data.frame(time = 0:3, x = c(1, 0.7, 0.3, 0.25))
+  fit <- de_fit(de_model(d(x) ~ -k * x), data, fixed = c(k = 0.5, x = 1),
+                noise = noise_normal(sd = 0.1))
+  expect_refusal(de_sample(fit), "method", "nothing unknown")
+})

@@ -107,3 +107,13 @@ test_that("nodes that the data leave open have the band of what is possible", {
     expect_true(all(band$lower <= truth & truth <= band$upper))
   }
 })
+
+test_that("an optimum that the first weight hides is found at the chosen one", {
+  model <- de_model(d(x) ~ b * (1 + A * sin(w * t)) - x)
+  truth <- list(x = 2, A = 0.3, w = 1.3, b = time_spline(0:60, 2 + sin(0:60 / 9)))
+  data <- de_solve(model, 0:120 / 2, truth)[c("time", "x")]
+  data$x <- data$x + with_seed(1L, rnorm(121L, 0, 0.2))
+  fit <- de_fit(model, data, list(b = time_spline(seq(0, 60, 3), 1), w = 1),
+                roughness = c(b = "auto"))
+  expect_equal(coef(fit)[["w"]], 1.3, tolerance = 0.02)
+})

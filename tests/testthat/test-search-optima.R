@@ -301,3 +301,23 @@ test_that("an update goes on from the fit, though its own start has no solution"
   fit <- de_fit(de_model(d(y) ~ r * y * (1 - y / K)), data, c(r = 0.76, K = 540))
   expect_close(coef(update(fit, control = de_control(restarts = 0))), coef(fit), 1e-3)
 })
+
+test_that("a start at a poor optimum does not end a dear search", {
+  pulses <- de_model(d(x) ~ 5 * exp(-(t - 20)^2 / 4) + 7 * exp(-(t - 70)^2 / 4) - 0.3 * x)
+  data <- merge(de_solve(pulses, 0:400 / 4, c(x = 0)), data.frame(id = 1:12))
+  data$x <- data$x + with_seed(1L, rnorm(nrow(data), 0, 0.5))
+  fit <- suppressWarnings(de_fit(de_model(d(x) ~ A * exp(-(t - mu)^2 / w^2) - k * x), data,
+                                 c(A = 5, mu = 20, w = 2, k = 0.3), fixed = c(x = 0), unit = "id"))
+  expect_equal(coef(fit)[["mu"]], 70, tolerance = 0.01)
+})
+
+test_that("a long record's beginning does not decide what only its end can tell", {
+  days <- -50:1250
+  weather <- with_seed(2L, 0.3 * as.numeric(arima.sim(list(ar = 0.9), length(days))))
+  u <- time_spline(days, sin(2 * pi * days / 20) + weather * (days > 450))
+  model <- de_model(d(x) ~ b * lag(u, tau) - k * lag(x, 1))
+  data <- de_solve(model, 0:1250, list(x = 0, b = 1, tau = 27, k = 0.3, u = u))[c("time", "x")]
+  data$x <- data$x + with_seed(2L, rnorm(nrow(data), 0, 0.2))
+  fit <- de_fit(model, data, c(b = 1, tau = 10, k = 0.2), fixed = list(u = u))
+  expect_equal(coef(fit)[["tau"]], 27, tolerance = 0.01)
+})
