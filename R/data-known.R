@@ -166,8 +166,11 @@ calls_to <- function(code, name) {
 
 # The named `values`, with steps in the time splines that the model holds.
 with_held_inputs <- function(values, model) {
-  curves <- which(lengths(values) > 1L)
-  curves <- names(values)[curves[vapply(values[curves], inherits, NA, "time_spline")]]
+  is_curve <- lengths(values) > 1L
+  if (!any(is_curve)) {
+    return(values)
+  }
+  curves <- names(values)[is_curve][vapply(values[is_curve], inherits, NA, "time_spline")]
   for (name in if (length(curves) > 0L) intersect(curves, held_inputs(model))) {
     values[[name]]$degree <- 0L
   }

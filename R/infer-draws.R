@@ -74,7 +74,8 @@ plan_stretch <- function(plan, df) {
 draw_df <- function(df) max(stats::median(df), 3)
 
 # `x` has an entry for each draw, or is a matrix like `like` already.
-by_draw <- function(x, like) if (is.matrix(x)) x else rep(x, each = nrow(like))
+# rep(each = ) takes several times as long.
+by_draw <- function(x, like) if (is.matrix(x)) x else rep.int(x, rep.int(nrow(like), length(x)))
 
 # The states of a plan. Those for a `target` that follows splines have theirs.
 source_states <- function(source, plan, target = NULL) {

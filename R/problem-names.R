@@ -61,8 +61,8 @@ names_each_once <- function(given, labels) {
 # deSolve takes a tolerance for each state, and here one holds for all.
 warn_named_tolerances <- function(solver, states) {
   for (setting in c("rtol", "atol")) {
-    name <- names(solver[[setting]])
-    if (length(states) > 1L && isTRUE(name %in% states)) {
+    name <- names(.subset2(solver, setting))
+    if (length(name) == 1L && length(states) > 1L && name %in% states) {
       warn_lagfit("argument", sprintf("`%s` is named `%s`, but holds for every state.", setting,
                                       name))
     }

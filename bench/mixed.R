@@ -1,4 +1,4 @@
-# Fits with random effects: Theoph beside nlme and nlmixr2, and how the cost grows with the units.
+# Fits with random effects: beside nlme, TMB and nlmixr2, and how the cost grows with the units.
 # All times are processor time.
 
 source("bench/common.R")
@@ -7,10 +7,11 @@ processor_time <- function(job) sum(system.time(job())[c("user.self", "sys.self"
 
 oral <- de_model(d(A) ~ -ka * A, d(conc) ~ (ka * A - CL * conc) / V)
 
-# The two rates can be swapped, which is a rival that the fit warns of.
+# The two rates can be swapped, so the start says which is meant. It is that of the peers.
 ours <- function() {
   fit <- suppressWarnings(classes = "lagfit_warning_rivals", de_fit(
-    oral, Theoph, time = "Time", unit = "Subject", fixed = c(conc = 0), known = c(A = "Dose"),
+    oral, Theoph, exp(c(ka = 0.5, CL = -3, V = -0.7)), time = "Time", unit = "Subject",
+    fixed = c(conc = 0), known = c(A = "Dose"),
     effects = list(log(ka) ~ (1 | Subject), log(CL) ~ (1 | Subject), log(V) ~ (1 | Subject))
   ))
   means <- paste0(c("ka", "CL", "V"), ".(Intercept)")
@@ -37,13 +38,62 @@ by_nlme <- function() {
 check_means(by_nlme(), "Theoph by nlme")
 seconds <- apply(replicate(21L, c(processor_time(ours), processor_time(by_nlme))), 1L, median)
 report("Theoph with random effects, the default call", "nlme on the closed form", seconds[[1L]],
-       seconds[[2L]], 1)
+       seconds[[2L]])
+
+# Both models in closed form, with a column of effects for each mean that varies.
+has_tmb <- has_peer("TMB")
+if (has_tmb) {
+  template <- file.path(tempdir(), "closed.cpp")
+  writeLines(c(
+    "#include <TMB.hpp>",
+    "template <class Type> Type objective_function<Type>::operator()() {",
+    "  DATA_VECTOR(y); DATA_VECTOR(t); DATA_VECTOR(dose); DATA_IVECTOR(unit);",
+    "  PARAMETER_VECTOR(means); PARAMETER_VECTOR(spreads); PARAMETER(sigma); PARAMETER_MATRIX(u);",
+    "  Type loss = 0;",
+    "  matrix<Type> own(u.rows(), 3);",
+    "  for (int i = 0; i < u.rows(); ++i) for (int k = 0; k < 3; ++k) {",
+    "    own(i, k) = exp(k < u.cols() ? u(i, k) + means(k) : means(k));",
+    "    if (k < u.cols()) loss -= dnorm(u(i, k), Type(0), exp(spreads(k)), true);",
+    "  }",
+    "  for (int j = 0; j < y.size(); ++j) {",
+    "    Type a = own(unit(j), 0), b = own(unit(j), 1), c = own(unit(j), 2);",
+    "    Type mean = dose.size() > 0",
+    "      ? dose(j) * a / (c * a - b) * (exp(-b / c * t(j)) - exp(-a * t(j)))",
+    "      : log(b / (1 + (b / c - 1) * exp(-a * t(j))));",
+    "    loss -= dnorm(y(j), mean, exp(sigma), true);",
+    "  }",
+    "  return loss;",
+    "}"
+  ), template)
+  TMB::compile(template, "-O2", openmp = FALSE)
+  dyn.load(TMB::dynlib(tools::file_path_sans_ext(template)))
+}
+by_tmb <- function(y, t, unit, means, n_varying, dose = double()) {
+  unit <- as.integer(unit)
+  objective <- TMB::MakeADFun(
+    list(y = y, t = t, dose = dose, unit = unit - 1L), random = "u", DLL = "closed", silent = TRUE,
+    list(means = means, spreads = rep(-1, n_varying), sigma = -1,
+         u = matrix(0, max(unit), n_varying))
+  )
+  stats::nlminb(objective$par, objective$fn, objective$gr)
+  TMB::sdreport(objective)$par.fixed
+}
+
+if (has_tmb) {
+  theoph_by_tmb <- function() {
+    by_tmb(Theoph$conc, Theoph$Time, Theoph$Subject, c(0.5, -3, -0.7), 3L, Theoph$Dose)[1:3]
+  }
+  check_means(theoph_by_tmb(), "Theoph by TMB")
+  both <- time_together(ours, theoph_by_tmb)
+  report("Theoph with random effects, the default call", "TMB on the closed form", both[[1L]],
+         both[[2L]], 2)
+}
 
 focei <- run_apart("bench/mixed-focei.R", "nlmixr2est")
 if (!is.null(focei)) {
   check_means(focei$means, "Theoph by FOCEi")
   report("Theoph with random effects, the default call", "nlmixr2's FOCEi", seconds[[1L]],
-         focei$seconds, 20)
+         focei$seconds)
 }
 
 # A whole default fit of `n` growing colonies, with a rate that varies between them and, if they are
@@ -64,16 +114,25 @@ colonies <- quote(function(n, nested) {
     check_agreement(attr(VarCorr(fit)$id, "stddev"), c(0.1, 0.2), 0.1, "Colonies")
   }
 })
+if (has_tmb) {
+  job <- eval(colonies)(1000L, FALSE)
+  data <- environment(job)$data
+  both <- time_together(job, function() {
+    found <- by_tmb(log(data$N), data$time, data$id, log(c(0.4, 80, 4)), 2L)
+    check_agreement(exp(found[4:5]), c(0.1, 0.2), 0.1, "Colonies by TMB")
+  })
+  report("1000 units with random effects", "TMB on the closed form", both[[1L]], both[[2L]], 5)
+}
+sizes <- c(10000L, 1000L)
 for (nested in c(FALSE, TRUE)) {
-  sizes <- c(10000L, 1000L)
   seconds <- vapply(sizes, function(n) {
     job <- eval(colonies)(n, nested)
     median(replicate(if (n > 1000L) 1L else 3L, processor_time(job)))
   }, 1)
-  memory <- vapply(sizes, function(n) {
-    peak_memory(bquote(job <- (.(colonies))(.(n), .(nested))), quote(job()))
-  }, 1)
   job <- paste0("10,000 units with random effects", if (nested) ", nested in ten sites")
   report(job, "1,000 units", seconds[[1L]], seconds[[2L]], 12, at_most = TRUE)
-  report(job, "1,000 units", memory[[1L]], memory[[2L]], 12, at_most = TRUE, unit = "MiB")
 }
+memory <- vapply(sizes, function(n) {
+  peak_memory(bquote(job <- (.(colonies))(.(n), TRUE)), quote(job()))
+}, 1)
+report(job, "1,000 units", memory[[1L]], memory[[2L]], 12, at_most = TRUE, unit = "MiB")

@@ -3,8 +3,7 @@
 source("tools/dependencies.R")
 
 # Debian's builds of RCurl and httr save fda from needing system headers.
-install_missing(c("minpack.lm", "dde", "FME", "RCurl", "httr", "fda", "spam", "pomp", "EpiEstim",
-                  "TMB"))
+install_missing(c("minpack.lm", "dde", "RCurl", "httr", "fda", "spam", "pomp", "EpiEstim", "TMB"))
 
 # CollocInfer asks for R 4.3, but runs on earlier versions.
 if (!nzchar(system.file(package = "CollocInfer"))) {

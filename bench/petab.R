@@ -10,7 +10,9 @@ references <- c(
   Fiedler = 58.5839, Fujita = 53.0838, Laske = -315.9059, Liu = NA, Lucarelli = -1681.6060,
   Perelson = -432.0386, SalazarCavazos = -367.1876, Sneyd = 319.7918
 )
-scattered <- c("Boehm", "Bruno", "Crauste", "Fujita", "Perelson", "Sneyd")
+# How many starts each gets.
+scattered <- c(Bachmann = 2L, Boehm = 20L, Bruno = 20L, Crauste = 20L, Fujita = 20L, Perelson = 20L,
+               Sneyd = 20L)
 
 # Whether the fit converged at the nominal likelihood or above, and its seconds of processor time.
 score_fit <- function(problem, start, nominal) {
@@ -24,9 +26,9 @@ describe_problem <- function(name) {
   nominal <- c(logLik(problem))
   own <- problem$arguments
   set.seed(1L)
-  starts <- if (name == "Bachmann") list(own$start) else if (name %in% scattered) {
-    replicate(20L, pmin(pmax(own$start * 3^runif(length(own$start), -1, 1), own$lower), own$upper),
-              simplify = FALSE)
+  starts <- if (name %in% names(scattered)) {
+    replicate(scattered[[name]], simplify = FALSE,
+              pmin(pmax(own$start * 3^runif(length(own$start), -1, 1), own$lower), own$upper))
   }
   scores <- vapply(starts, score_fit, double(2L), problem = problem, nominal = nominal)
   fits <- if (length(starts) == 0L) c("", "") else

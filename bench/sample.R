@@ -1,5 +1,5 @@
-# Effective draws per second beside rstan and deBInfer, each on one thread and with its warm-up. The
-# data are read from the folder LAGFIT_REFERENCE_DATA.
+# Effective draws per second beside rstan, each on one thread and with its warm-up. The data are
+# read from the folder LAGFIT_REFERENCE_DATA.
 
 source("bench/common.R")
 
@@ -68,44 +68,4 @@ if (has_peer("rstan")) {
   })
   compare("1000 effective draws, lynx and hare", "rstan, with a dense metric and a good start", own,
           other, 3)
-}
-
-if (has_peer("deBInfer")) {
-  spores <- stats::setNames(reference("chytrid"), c("time", "Z"))
-  shapes <- list(sr = c(5, 1), muz = c(5, 1), ds = c(1, 1), eta = c(1, 0.25), Tmin = c(40, 10))
-  priors <- c(fs ~ beta(1, 1), lapply(names(shapes), function(name) {
-    eval(bquote(.(as.name(name)) ~ gamma(.(shapes[[name]][[1L]]), .(shapes[[name]][[2L]]))))
-  }))
-  own <- ours(de_model(d(C) ~ -(sr + muz) * C, d(S) ~ sr * fs * lag(C, Tmin) - ds * S,
-                       d(Z) ~ eta * S - (sr + muz) * Z, seen ~ Z + 0.01),
-              spores, observe = c(seen = "Z"), fixed = c(C = 120, S = 0, Z = 0), history = c(C = 0),
-              t0 = 0, noise = "poisson", priors = priors)
-  rates <- function(t, y, p) {
-    settled <- if (t > p[["Tmin"]]) deSolve::lagvalue(t - p[["Tmin"]], 1L) else 0
-    loss <- p[["sr"]] + p[["muz"]]
-    list(c(-loss * y[[1L]], p[["sr"]] * p[["fs"]] * settled - p[["ds"]] * y[[2L]],
-           p[["eta"]] * y[[2L]] - loss * y[[3L]]))
-  }
-  observed <- function(data, sim.data, samp) { # nolint: object_name_linter.
-    means <- sim.data[match(data$time, sim.data[, 1L]), "Z"]
-    sum(stats::dpois(data$Z, pmax(means, 0) + 0.01, log = TRUE))
-  }
-  free <- lapply(c(names(shapes), "fs"), function(name) {
-    deBInfer::debinfer_par(
-      name, "de", FALSE, own$means[[name]], prior = if (name == "fs") "beta" else "gamma",
-      hypers = if (name == "fs") list(shape1 = 1, shape2 = 1) else
-        list(shape = shapes[[name]][[1L]], rate = shapes[[name]][[2L]]),
-      prop.var = (0.1 * own$sds[[name]])^2, samp.type = "rw"
-    )
-  })
-  first <- Map(deBInfer::debinfer_par, c("C", "S", "Z"), "init", TRUE, c(120, 0, 0))
-  other <- per_thousand(function() {
-    chain <- deBInfer::de_mcmc(1500L, spores, rates, observed,
-                               do.call(deBInfer::setup_debinfer, unname(c(free, first))),
-                               Tmax = max(spores$time), data.times = c(0, unique(spores$time)),
-                               cnt = 1e6, plot = FALSE, solver = "dede",
-                               verbose.mcmc = FALSE)$samples
-    array(chain, c(nrow(chain), 1L, ncol(chain)), list(NULL, NULL, colnames(chain)))
-  })
-  compare("1000 effective draws, chytrid", "deBInfer, from the posterior mean", own, other, 100)
 }

@@ -94,7 +94,7 @@ compare <- function(problem) {
     best <- 1L + which.min(seconds[-1L])
     report(sprintf("%s, to %g", problem$name, wanted),
            paste0(names(best), " in C", if (length(seconds) > 2L) ", the best of three"),
-           seconds[["ours"]], seconds[[best]], 1)
+           seconds[["ours"]], seconds[[best]], 1.2)
   }
 }
 

@@ -4,6 +4,7 @@
 #include <map>
 #include <utility>
 
+#include "core/wide.h"
 #include "linalg/dense.h"
 #include "linalg/square.h"
 
@@ -24,39 +25,52 @@ double median_or_zero(std::vector<double> values) {
 class ColumnFilter {
  public:
   ColumnFilter(int n_states, int n_columns)
-      : covariance_(n_states, n_states), means_(n_states, n_columns), gain_(n_states) {}
+      : n_columns_(n_columns),
+        moments_(n_states, (n_states + n_columns + 3) / 4 * 4),
+        shares_(moments_.columns(), 1.0),
+        step_(moments_.columns()) {}
 
-  // These states keep the share `kept` of themselves, and gain what restores their `variance`.
-  void advance(int begin, int end, double kept, double variance) {
-    const int n = covariance_.rows();
-    for (int a = begin; kept != 1.0 && a < end; ++a) {
-      for (int b = 0; b < n; ++b) {
-        covariance_[a][b] *= kept;
-        covariance_[b][a] *= kept;
-      }
-      for (int j = 0; j < means_.columns(); ++j) means_[a][j] *= kept;
-      covariance_[a][a] += variance * (1.0 - kept * kept);
+  // These states keep the share `kept` of themselves at each advance().
+  void set_decay(int begin, int end, double kept) {
+    std::fill(shares_.begin() + begin, shares_.begin() + end, kept);
+  }
+
+  // Each state gains what restores its entry of `variances`.
+  LAGFIT_WIDE void advance(const std::vector<double>& variances) {
+    for (int a = 0; a < moments_.rows(); ++a) {
+      const double kept = shares_[a];
+      double* row = moments_[a];
+      for (int j = 0, width = moments_.columns(); j < width; j += 4)
+        *quad_at(row, j) *= kept * *quad_at(shares_.data(), j);
+      row[a] += variances[a] * (1.0 - kept * kept);
     }
   }
 
   // Turns the row into its innovation, and returns the variance of that.
-  double observe(const std::vector<double>& loadings, double variance, double* row) {
-    const int n = covariance_.rows(), width = means_.columns();
+  LAGFIT_WIDE double observe(const std::vector<double>& loadings, double variance, double* row) {
+    const int n = moments_.rows(), width = moments_.columns();
+    if (n == 0) return variance;
+    double* step = step_.data();
+    std::fill(std::copy_n(row, n_columns_, std::fill_n(step, n, 0.0)), step + width, 0.0);
     for (int a = 0; a < n; ++a) {
-      gain_[a] = dot(n, covariance_[a], loadings.data());
-      add_scaled(width, -loadings[a], means_[a], row);
+      if (loadings[a] != 0.0) add_row(width, -loadings[a], moments_[a], step);
     }
-    variance += std::max(dot(n, gain_.data(), loadings.data()), 0.0);
-    for (int a = 0; a < n; ++a) {
-      add_scaled(width, gain_[a] / variance, row, means_[a]);
-      add_scaled(n, -gain_[a] / variance, gain_.data(), covariance_[a]);
-    }
+    variance += std::max(-dot(n, step, loadings.data()), 0.0);
+    const double precision = 1.0 / variance;
+    for (int a = 0; a < n; ++a) add_row(width, -step[a] * precision, step, moments_[a]);
+    std::copy_n(step + n, n_columns_, row);
     return variance;
   }
 
  private:
-  Table covariance_, means_;
-  std::vector<double> gain_;
+  static void add_row(int width, double factor, const double* from, double* to) {
+    for (int j = 0; j < width; j += 4) *quad_at(to, j) += factor * *quad_at(from, j);
+  }
+
+  int n_columns_;
+  // Each state's covariances and then its means, with zeros up to a multiple of four.
+  Table moments_;
+  std::vector<double> shares_, step_;
 };
 
 }  // namespace
@@ -156,21 +170,22 @@ double Series::whiten(const ErrorModel& model, int unit, Table& squares) const {
   const Table& values = value_sets_[model.values];
   const int n = n_errors + (model.wander > 0.0 ? values.columns() : 0);
   ColumnFilter filter(n, width);
-  filter.advance(0, n_errors, 0.0, model.share);
-  filter.advance(n_errors, n, 0.0, model.wander);
+  std::vector<double> variances(n, model.wander);
+  std::fill_n(variances.begin(), n_errors, model.share);
+  filter.set_decay(0, n, 0.0);
+  filter.advance(variances);
   squares.reset(width, width);
   OuterSum sum(squares, true);
   std::vector<double> loadings(n), row(width);
-  double log_determinant = 0.0, gap = 0.0, error_kept = 1.0, value_kept = 1.0;
+  double log_determinant = 0.0, gap = 0.0;
   for (int r = first_[unit]; r < first_[unit + 1]; ++r) {
     const Row& at = rows_[r];
     if (at.gap > 0.0 && n > 0) {
       if (std::exchange(gap, at.gap) != at.gap) {
-        error_kept = n_errors > 0 ? std::exp(-gap / model.range) : 1.0;
-        value_kept = std::exp(-gap / model.memory);
+        if (n_errors > 0) filter.set_decay(0, n_errors, std::exp(-gap / model.range));
+        if (n > n_errors) filter.set_decay(n_errors, n, std::exp(-gap / model.memory));
       }
-      filter.advance(0, n_errors, error_kept, model.share);
-      filter.advance(n_errors, n, value_kept, model.wander);
+      filter.advance(variances);
     }
     const double size = at.sizes[model.size] / model.knee;
     const double own = (model.is_dispersed ? at.dispersion : 1.0) + size * size;
