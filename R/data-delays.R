@@ -68,17 +68,19 @@ delay_parameters <- function(model) {
 # The states whose past the rates read, and that have no `history`. One that is never observed and
 # is fixed at zero is an empty compartment, which was empty before too.
 unknown_histories <- function(model, values, variables) {
-  open <- setdiff(lagged_states(model), names(values$history))
   fixed <- c(values$fixed, literal_starts(model))
+  # A quantity that reads its own past has no initial value, so what is said of it is its history.
+  level <- intersect(recurrent_states(model), c(names(fixed), values$with_effects))
+  open <- setdiff(lagged_states(model), c(names(values$history), level))
   is_empty <- vapply(fixed[open], function(value) is.numeric(value) && value == 0, NA)
   open[!is_empty | open %in% variables]
 }
 
 # The states that the rates read at a delay, but for those with a history() or a steady start. An
 # integral is a state of its own, with no past.
-lagged_states <- function(model) {
+lagged_states <- function(model, by = c("lag", "distributed_lag")) {
   table <- model$table
-  is_lag <- table$op %in% c("lag", "distributed_lag")
+  is_lag <- table$op %in% by
   if (!any(is_lag)) {
     return(character())
   }

@@ -47,16 +47,24 @@ refuse_recurrent <- function(model, names, argument, cause) {
 }
 
 # Splines stand for a history that is unknown. From a known one, or at an event, such a quantity
-# jumps, and they cannot. `unknown` names the states with no history.
-check_recurrent_splines <- function(model, unknown, events) {
+# jumps, and they cannot. A lag() repeats any jump, and only a state that has a rate smooths those
+# over. `unknown` names the states with no history.
+check_recurrent_splines <- function(model, unknown, events, variables) {
   recurrent <- recurrent_states(model)
+  if (length(recurrent) == 0L) {
+    return(invisible())
+  }
   known <- c(setdiff(recurrent, unknown), formula_states(model, "history"))
-  if (length(recurrent) == 0L || length(c(known, events$time)) == 0L) {
+  shows_jumps <- any(recurrent %in% lagged_states(model, "lag")) &&
+    !all(variables %in% setdiff(model$states, recurrent))
+  obstacles <- c(sprintf("beside the history of `%s`", known),
+                 if (length(events$time) > 0L) "past `events`",
+                 if (shows_jumps) "through the jumps that `lag()` may repeat")
+  if (length(obstacles) == 0L) {
     return(invisible())
   }
   abort_lagfit("method", sprintf(
-    "`%s` reads its own past, so splines cannot follow it %s.", recurrent[[1L]],
-    if (length(known) > 0L) sprintf("beside the history of `%s`", known[[1L]]) else "past `events`"
+    "`%s` reads its own past, so splines cannot follow it %s.", recurrent[[1L]], obstacles[[1L]]
   ), if (length(unknown) == 0L) "Use the default method." else c(
     sprintf("Give %s a history, such as `history(%s) ~ first * exp(growth * t)`.",
             quote_names(unknown), show_names(unknown[[1L]])),

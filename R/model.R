@@ -89,9 +89,10 @@
 #' zero. `steady()` and deSolve do not take it.
 #'
 #' With no history, the default method fits it by a spline, as it does a state. That rests on the
-#' data alone until its delay or kernel has passed, and cannot stand beside `events` or a
-#' `history()`. To use the first days too, `history(cases) ~ first * exp(r * t)` estimates a history
-#' that was growing.
+#' data alone until its delay or kernel has passed. A spline cannot jump, so it is refused beside
+#' `events` or a `history()`, and under `lag()` unless all that is observed has a `d()`. To use the
+#' first days too, `history(cases) ~ first * exp(r * t)` estimates a history that was growing. Its
+#' name in `fixed`, `known` or `effects` stands for a constant history.
 #'
 #' @section Functions:
 #' * `lag(expr, delay)`: any expression, `delay` earlier.

@@ -16,7 +16,7 @@ specify_splines <- function(method, model, noise, variables, values, events, has
   unknown <- unknown_histories(model, values, variables)
   rule <- weight_rule(method, unknown)
   if (!any(has_process, kind_of(method, rule)$is_solved)) {
-    check_recurrent_splines(model, unknown, events)
+    check_recurrent_splines(model, unknown, events, variables)
   }
   list(
     rule = rule, weight = if (rule == "fixed") weight else 1, degree = method[["degree"]] %||% 3L,

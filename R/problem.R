@@ -43,6 +43,7 @@ specify_problem <- function(arguments, is_fitted = TRUE) {
   read$known <- read_known(arguments, model, read, clock, names(effects))
   values$fixed <- c(values$fixed, known_stand_ins(read$known))
   values$least <- lapply(read$known, function(entry) min(unlist(entry$values)))
+  values$with_effects <- names(effects)
   read$marks <- read_marks(arguments, model, read)
   unknowns <- arrange_unknowns(model, values, bounds, effects,
                                as_starting_data(read, noise, model), events)

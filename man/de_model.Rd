@@ -117,9 +117,10 @@ on it is its formula, so it may jump there. A row at a jump shows the value afte
 zero. \code{steady()} and deSolve do not take it.
 
 With no history, the default method fits it by a spline, as it does a state. That rests on the
-data alone until its delay or kernel has passed, and cannot stand beside \code{events} or a
-\code{history()}. To use the first days too, \code{history(cases) ~ first * exp(r * t)} estimates a history
-that was growing.
+data alone until its delay or kernel has passed. A spline cannot jump, so it is refused beside
+\code{events} or a \code{history()}, and under \code{lag()} unless all that is observed has a \code{d()}. To use the
+first days too, \code{history(cases) ~ first * exp(r * t)} estimates a history that was growing. Its
+name in \code{fixed}, \code{known} or \code{effects} stands for a constant history.
 }
 
 \section{Functions}{

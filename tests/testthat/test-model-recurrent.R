@@ -246,3 +246,19 @@ test_that("a population of renewal equations has its past estimated", {
   fit <- suppressWarnings(de_aggregate(model, data, list(R = spline_density(rates$nodes)), known))
   expect_equal(de_derive(fit, mean(R))$estimate, 1.3, tolerance = 0.01)
 })
+
+test_that("a value under such a quantity's name is its history, and jumps are not smoothed over", {
+  values <- c(shape = 4, rate = 0.8)
+  data <- de_solve(renewal, 0:12, c(values, R = 2, y = 100))
+  data$y <- with_seed(1L, rpois(13L, data$y))
+  fit <- function(data, ...) de_fit(renewal, data, noise = "poisson", ...)
+  told <- fit(data, fixed = values, history = c(y = 100))
+  expect_equal(fitted(fit(data, fixed = c(values, y = 100))), fitted(told), tolerance = 1e-6)
+  expect_equal(fitted(fit(cbind(data, past = 100), fixed = values, known = c(y = "past"))),
+               fitted(told), tolerance = 1e-6)
+  other <- de_solve(renewal, 0:12, c(values, R = 1.2, y = 100))
+  both <- rbind(cbind(data, id = "a"), transform(other, y = with_seed(1L, rpois(13L, y)), id = "b"))
+  shared <- fit(both, fixed = values, unit = "id", effects = list(R ~ 0 + id, y ~ 1))
+  expect_equal(unname(fitted(shared)[c(1L, 14L)]), c(200, 120), tolerance = 0.05)
+  expect_refusal(de_fit(de_model(y ~ R * lag(y, tau)), data), "method", "jumps that")
+})

@@ -49,8 +49,10 @@ std::string SplineTerms::check_delays() const {
   const std::vector<double>& edges = context_.basis->edges();
   const auto complain = [&](int delay, const char* problem) {
     std::ostringstream text;
-    text << "The value of " << context_.plan->problem.system.delay_names[delay] << ", "
-         << context_.delays.lengths[delay] << ", " << problem;
+    const System& system = context_.plan->problem.system;
+    const bool is_named = system.graph[system.delays[delay]].op != Op::constant;
+    text << (is_named ? "The value of " + system.delay_names[delay] : "A delay or kernel's reach")
+         << ", " << context_.delays.lengths[delay] << ", " << problem;
     return text.str();
   };
   for (int delay = 0; delay < length(context_.delays.lengths); ++delay) {
