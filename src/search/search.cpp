@@ -101,8 +101,11 @@ class Search {
     pooled.is_draft = true;
     SearchTask led = pooled;
     const std::optional<Sampled> sampled = explore_sample(led);
-    // The other units' own starts may have no solution at the sample's optima.
-    if (!sampled || !explore_whole(led, sampled)) explore_whole(pooled, std::nullopt);
+    if (sampled && explore_whole(led, sampled)) return;
+    // Other units may have no solution at the sample's optimum, but at a start that led to it.
+    led.leads = {task_.theta};
+    if (!sampled || sampled->summary.has_moved || !explore_whole(led, sampled))
+      explore_whole(pooled, std::nullopt);
   }
 
   // False if the leads of a sample led nowhere, or to a worse fit than the sample had.
